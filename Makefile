@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALLED = $(VENV)/.installed
+
+.PHONY: install demo test lint check-install bench-edge bench-train bench-data study pretrain
+
+install: $(INSTALLED)
+
+$(INSTALLED): setup.cfg constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[edge,ray,dev]'
+	touch $@
+
+demo: $(INSTALLED)
+	$(BIN)/solarjax train --out runs/demo --overwrite
+	$(BIN)/solarjax export runs/demo
+	$(BIN)/solarjax verify runs/demo
+
+test: $(INSTALLED)
+	$(MAKE) -s -j2 -C kernels_c test
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check-install: $(INSTALLED)
+	PYTHON=$(PYTHON) bash .ci/check-install $(BIN)/python
+
+bench-edge bench-train bench-data: bench-%: $(INSTALLED)
+	$(BIN)/python -m experiments.benchmarks.$*
+
+# make study NAME=hayajneh ARGS="train.epochs=128"
+study: $(INSTALLED)
+	$(BIN)/python -m experiments.$(NAME).run $(ARGS)
+
+pretrain: $(INSTALLED)
+	$(BIN)/python -m experiments.pretrained.train

@@ -1,0 +1,2 @@
+# The files given on the command line, or else the built-in rooftop.
+files: []

@@ -1,0 +1,1 @@
+files: [nsrdb/2598300_*.csv]

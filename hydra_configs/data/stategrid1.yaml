@@ -1,0 +1,1 @@
+files: ["stategrid/Solar station site 1 *.xlsx"]

@@ -1,0 +1,2 @@
+files: [ufms]
+unit: W

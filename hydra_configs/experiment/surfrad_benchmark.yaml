@@ -1,0 +1,13 @@
+# @package _global_
+# Dazhi Yang's protocol: fit 2023, test 2024, zenith under 85 degrees, the file's clear-sky column.
+defaults:
+  - override /data: surfrad
+data:
+  step: 15min
+task:
+  horizons: [15min, 1h, 2h, 3h, 4h]
+  test_start: "2024-01-01"
+  split_by: week
+  max_zenith: 85
+features:
+  clear_sky: column

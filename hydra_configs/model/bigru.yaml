@@ -1,0 +1,5 @@
+# @package _global_
+defaults: [gru, _self_]
+model:
+  name: bigru
+  bidirectional: true

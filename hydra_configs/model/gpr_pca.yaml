@@ -1,0 +1,5 @@
+# @package _global_
+defaults: [gpr, _self_]
+model:
+  name: gpr_pca
+  pca: 0.95

@@ -1,0 +1,21 @@
+# @package _global_
+model:
+  name: solar_lstm
+  kind: lstm
+  units: [40]
+  dense: [64, 32]
+  quantiles: true
+task:
+  lookback: 4
+train:
+  epochs: 40
+  batch_size: 128
+  patience: null
+  learning_rate: 0.02
+  schedule: one_cycle
+  weight_decay: 0.15
+  average: 2.0
+  sensor_dropout: 0.1
+  phases: 2
+  round_weights: true
+rival: true

@@ -1,0 +1,3 @@
+schedule: step
+drop_period: 20
+drop_factor: 0.2

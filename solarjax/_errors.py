@@ -1,0 +1,9 @@
+"""The errors that a user can cure."""
+
+
+class SolarjaxError(ValueError):
+    """A mistake in a file or a setting. The message names the cause and the cure."""
+
+
+class TooLittleData(SolarjaxError):
+    """The data is sound, but there is not enough of it to train on."""
