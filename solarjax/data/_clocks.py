@@ -1,0 +1,147 @@
+"""Wall-clock stamps to steady time, and steady time to a regular grid."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.data._limits import check_limit
+from solarjax.data._stamps import zone_offset
+from solarjax.data._table import Clock, Log, spell
+
+_DAY = 86400
+_STEPS = np.array([s for s in range(1, _DAY + 1) if _DAY % s == 0 and (s % 60 == 0 or 60 % s == 0)])
+_USUAL_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, _DAY])
+
+
+def zone_clock(name: str, year: int) -> Clock:
+    """A zone's clock, with steady time as its standard time."""
+    if re.fullmatch(r"(UTC|GMT)?[-+]\d\d?(:?\d\d)?", name):
+        return Clock(int(zone_offset(name)))
+    try:
+        zone = ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise SolarjaxError(f"data.timezone={name} is unknown. Use a name such as Europe/Berlin, or +01:00.") from None
+    offsets = (pd.Timestamp(datetime(year, month, 1), tz=zone).utcoffset().total_seconds() for month in (1, 7))
+    return Clock(int(min(offsets)), name)
+
+
+def stated_clock(wall: np.ndarray, offset: np.ndarray) -> Clock:
+    """The clock that a file's own offsets describe."""
+    order = np.argsort(wall - offset)
+    utc, offset = (wall - offset)[order], offset[order]
+    changes = np.flatnonzero(np.diff(offset, prepend=np.inf))
+    return Clock(int(offset.min()), None, tuple((int(utc[i]), int(offset[i])) for i in changes))
+
+
+def wall_to_utc(wall: np.ndarray, clock: Clock, devices: np.ndarray) -> np.ndarray:
+    """Of a doubled hour, the rows that come first in the file are summer time. A skipped hour's are NaN."""
+    if clock.zone is None:
+        return wall - (clock.offset or 0)
+    index = pd.DatetimeIndex(np.floor(wall).astype("M8[s]"))
+
+    def utc(summer: bool) -> np.ndarray:
+        times = index.tz_localize(clock.zone, ambiguous=np.full(len(index), summer), nonexistent="NaT")
+        return np.where(times.isna(), np.nan, times.as_unit("s").asi8) + wall % 1
+
+    early, late = utc(True), utc(False)
+    doubled = np.flatnonzero(early < late)
+    rows = pd.Series(wall[doubled]).groupby([wall[doubled] // _DAY, devices[doubled]])
+    second = (rows.diff() <= 0).groupby(rows.ngroup()).cummax().to_numpy(bool)
+    early[doubled[second]] = late[doubled[second]]
+    return early
+
+
+def plausible(wall: np.ndarray) -> np.ndarray:
+    """False for a stamp that is absent, or a stray: one of a few, far from all the others."""
+    keep = (wall > 366 * _DAY) & (wall < 130 * 365 * _DAY)  # 1971 to 2099
+    days, counts = np.unique(wall[keep] // _DAY, return_counts=True)
+    if len(days):
+        clusters = np.cumsum(np.diff(days, prepend=days[0]) > 180)
+        sizes = np.bincount(clusters, counts)
+        strays = days[(sizes <= max(1, min(100, sizes.sum() / 100)))[clusters] & (sizes < sizes.max())[clusters]]
+        keep &= ~np.isin(np.floor_divide(wall, _DAY, where=keep, out=np.zeros_like(wall)), strays)
+    return keep
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Stamps `first + i * step`, in seconds. `centre` is where readings fall, from their stamp."""
+
+    first: int
+    step: int
+    length: int
+    centre: float = 0.0
+
+    def rows(self, times: np.ndarray) -> np.ndarray:
+        return np.floor((times - self.first - self.centre) / self.step + 0.5).astype(np.int64)
+
+    @property
+    def stamps(self) -> np.ndarray:
+        return self.first + self.step * np.arange(self.length)
+
+
+def usual_step(times: np.ndarray) -> int:
+    """The spacing of sorted, distinct times. Where it changes, the coarsest that is common."""
+    gaps = np.diff(times)
+    if not len(gaps):
+        raise SolarjaxError("The data is too short: it has one time stamp. Export a longer span.")
+    median = float(np.median(gaps))
+    if median > 1.5 * _DAY:
+        return int(round(median / _DAY)) * _DAY
+    steady = gaps[1:-1][(gaps[1:-1] == gaps[:-2]) & (gaps[1:-1] == gaps[2:]) & (gaps[1:-1] <= 3600)]
+    values, counts = np.unique(steady, return_counts=True)
+    median = max([median, *values[values * counts > 0.15 * gaps[gaps <= 3600].sum()]])
+    exact = _STEPS[np.abs(_STEPS - median).argmin()]
+    return int(
+        exact if abs(exact - median) < 0.03 * median else _USUAL_STEPS[np.abs(np.log(_USUAL_STEPS / median)).argmin()]
+    )
+
+
+def find_grid(times: np.ndarray, step: int, source: str, log: Log) -> Grid:
+    """The grid that sorted times sit on, or drift about."""
+    phases, counts = np.unique(np.round(times) % step, return_counts=True)
+    phase, centre = int(phases[counts.argmax()]), 0.0
+    spacing = float(np.median(np.diff(times))) if len(times) > 1 else step
+    if counts.max() < 0.9 * len(times) or phase % min(step, 60):
+        mean = np.exp(2j * np.pi * times / step).mean()
+        if abs(mean) > 0.8 or (spacing > 0.8 * step and abs(mean) > 0.3 and counts.max() < 0.2 * len(times)):
+            centre = float(np.angle(mean)) / (2 * np.pi) * step
+        else:  # several readings a step, or no rhythm: each belongs to the step it falls in
+            centre = step / 2 - 1e-3
+        phase = 0
+        log.notes.append(f"Stamps are off the grid; each reading went to its {spell(step)} step.")
+    ends = Grid(phase, step, 0, centre).rows(times[[0, -1]])
+    check_limit("rows on the regular grid", int(ends[1] - ends[0] + 1), source)
+    return Grid(phase + int(ends[0]) * step, step, int(ends[1] - ends[0] + 1), centre)
+
+
+def find_jumps(target: np.ndarray, grid: Grid) -> list[tuple[str, int]]:
+    """(date, minutes) wherever the middle of the producing day moves by about an hour and stays."""
+    per_day = _DAY // grid.step
+    if per_day < 24 or len(target) < 22 * per_day or not np.any(target > 0):
+        return []
+    lit = np.nan_to_num(target) > 0.01 * np.quantile(target[target > 0], 0.98)
+    profile = np.bincount(np.arange(len(lit)) % per_day, lit)
+    noon = np.angle((profile * np.exp(2j * np.pi * np.arange(per_day) / per_day)).sum()) / (2 * np.pi)
+    skip = int((noon + 0.5) % 1 * per_day)  # cut the days at solar midnight
+    days = lit[skip : skip + (len(lit) - skip) // per_day * per_day].reshape(-1, per_day)
+    used = np.flatnonzero(days.sum(axis=1) >= per_day / 6)
+    dawn = pd.Series(days[used].argmax(axis=1) * grid.step / 60)
+    dusk = pd.Series((per_day - days[used, ::-1].argmax(axis=1)) * grid.step / 60)
+    # Clouds make dawn late and dusk early, so look at the outer quartiles, and ask both to move.
+    edges = [edge.rolling(10).quantile(q) for edge, q in ((dawn, 0.25), (dusk, 0.75))]
+    first, second = (edge.shift(-9) - edge.shift(1) for edge in edges)
+    agreed = (first * second > 0) & (np.minimum(first.abs(), second.abs()) >= 25)
+    shift = ((first + second) / 2).where(agreed & ((first + second).abs() >= 90), 0).to_numpy()
+    middle, jumps = ((dawn + dusk) / 2).to_numpy(), []
+    for group in np.split(moved := np.flatnonzero(shift), np.flatnonzero(np.diff(moved) > 10) + 1):
+        if len(group) >= 3:
+            day = max(group, key=lambda i: abs(middle[i : i + 5].mean() - middle[i - 5 : i].mean()))
+            stamp = grid.first + (skip + used[day] * per_day + per_day // 2) * grid.step
+            jumps.append((str(np.datetime64(int(stamp), "s"))[:10], int(round(np.median(shift[group]) / 60) * 60)))
+    return jumps

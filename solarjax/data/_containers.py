@@ -1,0 +1,190 @@
+"""Paths to sheets: folders, archives, workbooks, Parquet and text, told apart by content."""
+
+import codecs
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePath
+
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.data._formats import read_known_format
+from solarjax.data._json import read_json_sheet
+from solarjax.data._layout import NoTable, read_cells, read_delimited
+from solarjax.data._limits import LIMITS, check_limit
+from solarjax.data._table import Log, Sheet
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1254", "cp1253", "cp850")
+
+
+def _legacy_code_page(raw: bytes) -> str:
+    """The code page under which the header holds the most words we know; else the likeliest."""
+    from solarjax.data._vocabulary import known_words
+
+    head = b"\n".join([line for line in raw[:200_000].splitlines() if not line.isascii()][:20])
+    fitting = [page for page in _CODE_PAGES if "\ufffd" not in head.decode(page, "replace")]
+    scores = {page: known_words(head.decode(page)) for page in fitting}
+    if scores and (max(scores.values()) or sum(byte > 127 for byte in head) < len(head) / 5):
+        return max(scores, key=lambda page: scores[page])
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(head).best()
+    return guess.encoding if guess else "latin-1"
+
+
+def _decode(raw: bytes, source: str, encoding: str | None, log: Log) -> str:
+    head = raw[:4096]
+    encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if (
+        encoding is None
+        and head.count(0) > len(head) / 4
+        and 0 in (head[::2].count(0) // 40, head[1::2].count(0) // 40)
+    ):
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    if encoding is None and sum(byte < 9 or 13 < byte < 26 for byte in head) > len(head) / 50:
+        raise NoTable(f"{source} is a binary file, not CSV, a workbook, Parquet or JSON.")
+    try:
+        text = raw.decode(encoding or "utf-8", "replace" if encoding else "strict")
+    except LookupError:
+        raise SolarjaxError(f"data.encoding={encoding} is unknown; try cp1252 or utf-16.") from None
+    except UnicodeDecodeError:
+        encoding = _legacy_code_page(raw)
+        log.notes.append(f"Text: not UTF-8; read as {encoding} (data.encoding overrides).")
+        text = raw.decode(encoding, "replace")
+    for junk in "\ufeff\0\x1a":
+        text = text.replace(junk, "")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _workbook(raw: bytes, source: str) -> Iterator[Sheet]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    found = False
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        for name in book.sheet_names:
+            page = book.get_sheet_by_name(name)
+            check_limit("columns", page.width, source)
+            try:
+                yield read_cells(page.to_python(), source)
+                found = True
+            except NoTable:
+                continue  # a cover or a summary sheet
+    except CalamineError as error:
+        raise SolarjaxError(f"{source} is a damaged or protected workbook ({error}). Save it again.") from error
+    if not found:
+        raise NoTable(f"{source} has no sheet with times and readings.")
+
+
+def _parquet(raw: bytes, source: str) -> Sheet:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(io.BytesIO(raw))
+        check_limit("columns", file.metadata.num_columns, source)
+        check_limit("cells", file.metadata.num_rows * file.metadata.num_columns, source)
+        return frame_sheet(file.read().to_pandas(), source)
+    except (pa.ArrowException, OSError) as error:
+        raise SolarjaxError(f"{source} is a damaged Parquet file ({error}).") from error
+
+
+def frame_sheet(data: pd.DataFrame | pd.Series, source: str) -> Sheet:
+    """A pandas object as a sheet. An index that holds more than row numbers becomes a column."""
+    frame = data.to_frame(data.name or "power") if isinstance(data, pd.Series) else data
+    if frame.index.name or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    frame = frame.rename(columns=str).reset_index(drop=True)
+    if frame.empty:
+        raise NoTable(f"{source} is empty.")
+    return Sheet(source, frame.loc[:, ~frame.columns.duplicated()])
+
+
+def _hidden(path: PurePath) -> bool:
+    return any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts)
+
+
+class _Opener:
+    """Opens one site's files, and counts what they unpack to."""
+
+    def __init__(self, encoding: str | None, log: Log) -> None:
+        self.encoding, self.log, self.unpacked = encoding, log, 0
+        self.skipped: list[NoTable] = []
+
+    def charge(self, size: int, source: str) -> None:
+        self.unpacked += size
+        check_limit("unpacked bytes", self.unpacked, source)
+
+    def sheets(self, raw: bytes, source: str, depth: int = 0) -> Iterator[Sheet]:
+        try:
+            yield from self._sheets(raw, source, depth)
+        except NoTable as reason:
+            self.skipped.append(reason)
+        except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+            raise SolarjaxError(f"{source} is a damaged or protected archive ({error}).") from error
+
+    def _sheets(self, raw: bytes, source: str, depth: int) -> Iterator[Sheet]:
+        if not raw[:65536].strip():
+            raise NoTable(f"{source} is empty.")
+        if depth > 3:
+            raise SolarjaxError(f"{source} is nested in too many archives. Unpack it first.")
+        if raw.startswith(b"\x1f\x8b"):
+            with gzip.open(io.BytesIO(raw)) as file:
+                while chunk := file.read(min(1 << 24, LIMITS["unpacked bytes"] + 1)):
+                    self.charge(len(chunk), source)  # measure first, so a bomb is never held in memory
+            yield from self.sheets(gzip.decompress(raw), source, depth + 1)
+        elif raw.startswith(b"PK\x03\x04"):
+            archive = zipfile.ZipFile(io.BytesIO(raw))
+            check_limit("files", len(archive.infolist()), source)
+            self.charge(sum(member.file_size for member in archive.infolist()), source)
+            if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+                yield from _workbook(raw, source)
+                return
+            for name in sorted(archive.namelist()):
+                if not name.endswith("/") and not _hidden(PurePath(name)):
+                    yield from self.sheets(archive.read(name), f"{source}/{name}", depth + 1)
+        elif raw.startswith(b"\xd0\xcf\x11\xe0"):
+            yield from _workbook(raw, source)
+        elif raw.startswith(b"PAR1"):
+            yield _parquet(raw, source)
+        else:
+            text = _decode(raw, source, self.encoding, self.log)
+            yield (
+                read_known_format(text, source)
+                or read_json_sheet(text, source)
+                or read_delimited(text, source, self.log)
+            )
+
+
+def list_files(paths: Sequence[Path]) -> list[Path]:
+    """The paths, with each folder replaced by the files in it."""
+    files = []
+    for path in paths:
+        if not path.exists():
+            raise SolarjaxError(f"{path} does not exist.")
+        inside = (p for p in path.rglob("*") if p.is_file() and not _hidden(p.relative_to(path)))
+        files += sorted(inside) if path.is_dir() else [path]
+    check_limit("files", len(files), str(paths[0]))
+    return files
+
+
+def open_sheets(paths: Sequence[Path], encoding: str | None, log: Log) -> list[Sheet]:
+    opener, sheets = _Opener(encoding, log), []
+    for file in list_files(paths):
+        check_limit("bytes in one file", file.stat().st_size, file.name)
+        sheets += opener.sheets(file.read_bytes(), file.name)
+    if not sheets:
+        raise opener.skipped[0] if opener.skipped else SolarjaxError(f"{paths[0]} holds no files.")
+    if opener.skipped:
+        log.warnings.append(f"Skipped {len(opener.skipped)} file(s) without readings. First: {opener.skipped[0]}")
+    return sheets

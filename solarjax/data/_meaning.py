@@ -1,0 +1,140 @@
+"""Which column is the PV output, what kind of quantity it holds, and which are weather."""
+
+import re
+import shlex
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.data import _vocabulary as words
+from solarjax.data._table import Log
+
+
+def is_counter(values: pd.Series) -> bool:
+    """True for a total that only grows, apart from resets."""
+    values = values[np.isfinite(values)]
+    change = values.diff()
+    falls = change < -1e-9 * values.abs()
+    resets = falls & ((values < 0.2 * values.shift()) | (values.index.to_series().diff() > 4 * 3600))
+    rises = int((change > 0).sum())
+    # A morning's interval energy also only rises, but a counter does so for longer or rests at its top.
+    rests = (
+        bool(((change == 0) & (values > 0)).any()) or values.index[-1] - values.index[0] > 8 * 3600 if rises else False
+    )
+    return rises >= 5 and (falls & ~resets).sum() <= 0.03 * rises and resets.sum() <= 0.25 * rises and rests
+
+
+def rests_at_night(values: pd.Series) -> bool:
+    """False only where a day or more of readings shows that this never goes dark."""
+    values = values[np.isfinite(values)]
+    values = (values.diff().clip(lower=0) if is_counter(values) else values).dropna().abs()
+    by_hour = values.groupby(values.index // 3600 % 24).median()
+    if not 20 <= len(by_hour) <= 24 or len(values) < 24:
+        return True
+    return bool((by_hour <= 0.03 * values.quantile(0.98)).sum() >= 3)
+
+
+def find_named(name: str, columns: Iterable[str]) -> str | None:
+    """The column that the user means: as in the file, with or without its unit, or by pvlib's name."""
+    columns = list(columns)
+    tests = (
+        lambda column: column == name,
+        lambda column: words.normal(name) in (words.normal(column), words.normal(words.as_in_file(column))),
+        lambda column: words.weather_name(column) == name,
+    )
+    return next((column for test in tests for column in columns if test(column)), None)
+
+
+def _offer(problem: str, names: Iterable[str]) -> SolarjaxError:
+    lines = [f"  {shlex.quote('data.target=' + words.as_in_file(name))}" for name in list(names)[:20]]
+    return SolarjaxError(
+        "\n".join([f"{problem} Add one of:", *lines]) if lines else f"{problem} No column holds numbers."
+    )
+
+
+def candidates(columns: dict[str, pd.Series]) -> tuple[list[str], str]:
+    """The columns that fit best, and why."""
+    ranks = {name: rank for name in columns if (rank := words.pv_rank(name))}
+    # A name that does not say PV must be backed by the readings.
+    ranks = {name: rank for name, rank in ranks.items() if rank[-1] or rests_at_night(columns[name])}
+    alive = {name: rank for name, rank in ranks.items() if columns[name].nunique() > 1} or ranks
+    if alive:
+        best = [name for name in alive if alive[name] == max(alive.values())]
+        if words.says_energy(best[0]) and len(best) > 1 and not any(re.search(r"\d", name) for name in best):
+            best = [name for name in best if not is_counter(columns[name])] or best[
+                :1
+            ]  # the same energy, summed in several ways
+        return [n for n in best if n == best[0] or not columns[n].equals(columns[best[0]])], "its name says PV output"
+    for weather in words.IRRADIANCE[:2]:
+        if found := [name for name in columns if words.weather_name(name) == weather]:
+            return found[:1], "there is no PV column, so irradiance is the target"
+    unnamed = [
+        name
+        for name, values in columns.items()
+        if not (words.is_other_flow(name) or words.weather_name(name))
+        and (len(columns) == 1 or re.fullmatch(r"column \d+|value|y|target", name.lower()))
+        and values.nunique() > 1
+        and rests_at_night(values)
+    ]
+    return [name for name in unnamed if not is_counter(columns[name])] or unnamed, "it alone follows the sun"
+
+
+def choose_target(columns: dict[str, pd.Series], given: str | None, expected: str | None, log: Log) -> str:
+    """`given` must exist; `expected`, from a model or a format, is used if it does."""
+    for name, why in ((given, "named by data.target"), (expected, "the expected column")):
+        if name and (found := find_named(name, columns)):
+            log.notes.append(f"Target: {words.as_in_file(found)!r} ({why}).")
+            return found
+    if given:
+        raise _offer(f"No numeric column is called {given!r}.", columns)
+    best, why = candidates(columns)
+    if not best and len(columns) == 1 and not np.any(next(iter(columns.values())) > 0):
+        best = list(columns)
+    if len(best) != 1:
+        raise _offer(
+            "Several columns could be the PV output." if best else "No column looks like PV output.", best or columns
+        )
+    log.notes.append(f"Target: {words.as_in_file(best[0])!r} ({why}).")
+    if expected:
+        log.warnings.append(f"The model was trained on column {expected!r}; this file's {best[0]!r} is used.")
+    return best[0]
+
+
+def kind_and_unit(
+    name: str, values: pd.Series, kind: str | None, unit: str | None, step: int
+) -> tuple[str, str | None]:
+    """(power, energy, counter or irradiance; the unit once it is power, if the file gives one)."""
+    if unit and unit.lower() not in words.UNITS and unit != "W/m2":
+        raise SolarjaxError(f"data.unit={unit} is unknown. Use W, kW, MW, Wh, kWh, MWh or W/m2.")
+    if kind == "irradiance" or unit == "W/m2" or (not kind and words.weather_name(name) in words.IRRADIANCE):
+        return "irradiance", "W/m2"
+    stated = words.UNITS[unit.lower()] if unit else words.unit_of(name)
+    energy = stated.energy if stated else words.says_energy(name)
+    if not kind:
+        counts = (energy or not stated) and step < 86400 and is_counter(values)
+        kind = "counter" if counts else "energy" if energy else "power"
+    return kind, stated.power if stated else None
+
+
+def weather_columns(columns: Iterable[str], target: str) -> dict[str, str]:
+    """pvlib's name -> the first column that holds it."""
+    found: dict[str, str] = {}
+    for column in columns:
+        if column != target and (name := words.weather_name(column)):
+            found.setdefault(name, column)
+    return found
+
+
+def to_pvlib_units(name: str, column: str, values: np.ndarray, step: int) -> np.ndarray:
+    """Degrees Celsius, m/s and W/m2, where the column's name gives another unit."""
+    text = f" {words.normal(column)} "
+    if name.startswith("temp_") and re.search(r" (deg)?f | fahrenheit ", text):
+        return (values - 32) / 1.8
+    if name.startswith("temp_") and " k " in text:
+        return values - 273.15
+    if name in words.IRRADIANCE and len(values) * step >= 86400 and 0.1 < np.nanmax(values, initial=0) < 2:
+        return values * 1000  # a whole day under 2 is in kW/m2
+    factors = {" km h ": 1 / 3.6, " mph ": 0.44704, " kw m": 1000.0}
+    return values * next((factor for unit, factor in factors.items() if unit in text), 1.0)

@@ -1,0 +1,114 @@
+"""Turns bad readings into missing ones, and counts them.
+
+No rule looks ahead: a reading is judged by itself, by earlier ones, and by the size of the system,
+which is taken from the first 70% of the span. So cleaning cannot carry the future into a forecast.
+"""
+
+import numpy as np
+import pandas as pd
+
+from solarjax.data._table import Log
+from solarjax.data._vocabulary import IRRADIANCE
+
+_SENTINELS = np.array([-99, -99.9, -99.99, -999, -999.9, -7999, -9999, -9999.9, -99999, -32768, -3276.8])
+_FULL_SCALE = np.array([999.9, 9999, 9999.9, 99999, 32767, 3276.7, 65535, 6553.5, 655.35, 2**31 - 1, 2**32 - 1])
+POSSIBLE = {
+    **dict.fromkeys((*IRRADIANCE, "ghi_clear"), (-50, 2000)),
+    "temp_air": (-70, 65),
+    "temp_dew": (-80, 45),
+    "temp_module": (-70, 110),
+    "relative_humidity": (0, 105),
+    "wind_speed": (0, 80),
+    "wind_direction": (0, 360),
+    "pressure": (1, 120_000),
+}
+_STUCK_HOURS = {
+    **dict.fromkeys(IRRADIANCE, 1.5),
+    "temp_air": 12,
+    "temp_module": 12,
+    "relative_humidity": 48,
+    "wind_speed": 48,
+    "pressure": 240,
+}
+
+
+def head(values: np.ndarray) -> np.ndarray:
+    return values[: max(1, int(0.7 * len(values)))]
+
+
+def usual_level(target: np.ndarray, step: int) -> float:
+    """A high but ordinary reading, which spikes do not move."""
+    early = head(target) if len(target) * step > 10 * 86400 and np.any(head(target) > 0) else target
+    positive = early[(early > 0) & (early < 1e12) & ~np.isin(early, _FULL_SCALE)]
+    return float(np.quantile(positive, 0.97, method="lower")) if len(positive) else 0.0
+
+
+def _repeats(values: np.ndarray) -> np.ndarray:
+    """For each reading, how many equal ones end at it."""
+    index = np.arange(len(values))
+    starts = np.where(np.diff(values, prepend=np.nan) != 0, index, 0)
+    return index - np.maximum.accumulate(starts) + 1
+
+
+def _drop(values: np.ndarray, bad: np.ndarray, column: str, fault: str, log: Log) -> np.ndarray:
+    log.count(column, fault, int((bad & ~np.isnan(values)).sum()))
+    return np.where(bad, np.nan, values)
+
+
+def without_sentinels(values: pd.Series, column: str, log: Log) -> pd.Series:
+    """Before any averaging, which would hide them."""
+    raw = values.to_numpy()
+    bad = np.isin(raw, _SENTINELS) | ((np.abs(raw) > 1e20) & np.isfinite(raw))
+    if (full := np.isin(raw, _FULL_SCALE)).any():
+        bad |= full & (
+            raw > 1.2 * np.nanmax(np.where(full | bad | np.isinf(raw), 0, raw)).clip(max=1.25 * usual_level(raw, 0))
+        )
+    return pd.Series(_drop(raw, bad, column, "sentinel", log), values.index) if bad.any() else values
+
+
+def clean_target(values: np.ndarray, level: float, ceiling: float, step: int, log: Log) -> np.ndarray:
+    values = _drop(values, (values > ceiling) | (values < -0.1 * level), "target", "impossible", log)
+    log.count("target", "slightly negative, set to 0", int((values < 0).sum()))
+    values = np.maximum(values, 0)
+    if step >= 86400:
+        return values
+    run = _repeats(values)
+    hours, lit = run * step / 3600, values > 0.02 * level
+    # An inverter at its limit repeats itself too, and so does a coarse counter, but not for half a day.
+    coarse = len(np.unique(head(values))) < 60
+    excused = (values > 0.9 * level) | coarse
+    values = _drop(values, lit & (run >= 6) & (hours >= np.where(excused, 12, 1.5)), "target", "stuck", log)
+    top = np.nanmax(values, initial=0)
+    at_limit = values >= 0.99 * top
+    if at_limit.sum() > max(10, 0.01 * lit.sum()) and (at_limit[1:] & at_limit[:-1]).sum() > at_limit.sum() / 2:
+        log.count("target", "clipped, kept", int(at_limit.sum()))
+    dark = _repeats(np.where(np.isnan(values), np.nan, lit)) * step
+    log.count("target", "outage of over a day, kept", int((~lit & (dark > 86400)).sum()))
+    return values
+
+
+def clean_input(name: str, values: np.ndarray, producing: np.ndarray, step: int, log: Log) -> np.ndarray:
+    low, high = POSSIBLE.get(name, (-np.inf, np.inf))
+    values = _drop(values, (values < low) | (values > high) | np.isinf(values), name, "impossible", log)
+    if name not in _STUCK_HOURS or step >= 86400:
+        return values
+    run = _repeats(values)
+    stuck = (run >= 6) & (run * step >= _STUCK_HOURS[name] * 3600)
+    if name in IRRADIANCE:
+        values = np.maximum(values, 0)
+        dark = values <= 0.02 * usual_level(values, step)
+        # Dead: dark through three hours of strong output. Overcast skies do that to the beam alone.
+        output = pd.Series(producing & dark).groupby(np.cumsum(values > 0.02 * usual_level(values, step))).cumsum()
+        dead = dark & (output.to_numpy() * step >= (24 if name == "dni" else 3) * 3600)
+        values, stuck = _drop(values, dead, name, "dead", log), stuck & ~dark
+    return _drop(values, stuck, name, "stuck", log)
+
+
+def is_dead(values: np.ndarray, producing: np.ndarray, step: int) -> bool:
+    """True for an input that is constant, mostly missing while the site produces, or has stopped for good."""
+    if len(values) * step > 10 * 86400:
+        values, producing = head(values), head(producing)
+    present = np.isfinite(values)
+    constant = not present.any() or (len(values) * step >= 86400 and np.ptp(values[present]) == 0)
+    working = present[producing]
+    return constant or (len(working) > 50 and (working.mean() < 0.5 or not working[-len(working) // 4 :].any()))

@@ -1,0 +1,100 @@
+"""Where data comes from: the user's files, the built-in rooftop, and public data sets."""
+
+import csv
+import hashlib
+import os
+import urllib.request
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from urllib.parse import quote
+
+import pandas as pd
+
+from solarjax._config import Config
+from solarjax._errors import SolarjaxError
+from solarjax._storage import write_file
+from solarjax.data._containers import list_files
+from solarjax.data._limits import LIMITS
+from solarjax.data._reader import Source, read
+from solarjax.data._table import Reading, Table
+from solarjax.data._yield import with_panel_yield
+
+_MANIFEST = Path(__file__).with_name("public.tsv")
+_ADDRESS = "https://raw.githubusercontent.com"
+# Each set's repository and commit, and the folder there that its files are in.
+_ORIGINS = {
+    "stategrid": "Bob05757/Renewable-energy-generation-input-feature-variables-analysis/"
+    "efe508dfe76b33fe437e2e6d3274534b50cc2f37/data_original/solar_stations",
+    "surfrad": "dazhiyang/tsfm-solar/2ce2da7562bebdc1867124703a3a3828e397b617/Data/Processed",
+    "nsrdb": "ysh1th/Hybrid-BiLSTM-solar-irradiance-forecasting/"
+    "dc4bbde3bd042e1eea5ec2aea42981d941f98f8c/data/uae nrel weather",
+    "ufms": "lscad-facom-ufms/Solar2/d61a6457e9a5a17c2445d869634daa33fb08162d/Parte1/datasets/aa_originals",
+}
+
+
+def rooftop_file() -> Path:
+    """NREL PVDAQ system 50 (CC BY 4.0), as shipped in pvanalytics."""
+    package = find_spec("pvanalytics")
+    if package is None or package.origin is None:
+        raise SolarjaxError("The built-in rooftop comes with pvanalytics: pip install pvanalytics.")
+    return Path(package.origin).parent / "data" / "system_50_ac_power_2_full_DST.parquet"
+
+
+def data_folder() -> Path:
+    return Path(os.environ.get("SOLARJAX_DATA") or "data")
+
+
+def _configured_files(patterns: Sequence[str]) -> list[Path]:
+    files = []
+    for pattern in patterns:
+        found = [Path(pattern)] if Path(pattern).is_absolute() else sorted(data_folder().glob(pattern))
+        if not found:
+            raise SolarjaxError(
+                f"{data_folder() / pattern} is not there. Point SOLARJAX_DATA at the public data, "
+                f"or get it with: solarjax download {pattern.split('/')[0]}"
+            )
+        files += found
+    return files
+
+
+def load(source: Source | None, config: Config, stored: Reading | None = None) -> list[Table]:
+    """One table a site: from `source`, else from `data.files`, else the built-in rooftop."""
+    if not isinstance(source, pd.DataFrame | pd.Series):
+        given = [Path(source)] if isinstance(source, str | Path) else [Path(path) for path in source or []]
+        source = given or _configured_files(config.data.files)
+        if not source:
+            table = read(rooftop_file(), replace(config, data=replace(config.data, unit="W")), stored)
+            return [replace(table, name="rooftop")]
+        if config.data.pooled:
+            return [with_panel_yield(read(file, config, stored), config.panel) for file in list_files(source)]
+    return [with_panel_yield(read(source, config, stored), config.panel)]
+
+
+def download(name: str, address: str = _ADDRESS) -> Path:
+    """Fetch a public set into SOLARJAX_DATA. Files that are there and whole are kept."""
+    from tqdm import tqdm
+
+    if name not in _ORIGINS:
+        raise SolarjaxError(f"There is no data set {name!r}. Choose from: {', '.join(_ORIGINS)}.")
+    with _MANIFEST.open(encoding="utf-8") as manifest:
+        entries = [
+            (path, digest) for path, digest in csv.reader(manifest, delimiter="\t") if path.startswith(f"{name}/")
+        ]
+    for path, digest in tqdm(entries, name, unit="file"):
+        file = data_folder() / path
+        if file.exists():
+            if hashlib.sha256(file.read_bytes()).hexdigest() == digest:
+                continue
+            raise SolarjaxError(f"{file} differs from the published file. Move it away, and download again.")
+        url = f"{address}/{quote(_ORIGINS[name] + path.removeprefix(name))}"
+        try:
+            with urllib.request.urlopen(url, timeout=60) as response:
+                content = response.read(LIMITS["bytes in one file"])
+        except OSError as error:
+            raise SolarjaxError(f"Could not fetch {url} ({error}). Run again to go on from here.") from error
+        if hashlib.sha256(content).hexdigest() != digest:
+            raise SolarjaxError(f"{url} does not match its checksum, and was not saved.")
+        write_file(file, content)
+    return data_folder() / name

@@ -1,0 +1,124 @@
+"""What reading gives: a regular table, its clock, and the decisions that produced it."""
+
+from dataclasses import dataclass, field
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from solarjax._config import SiteConfig
+
+LABEL_SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # in steps, from an interval's start to its stamp
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Maps steady time, which never jumps, to the clock of the user's file."""
+
+    offset: int | None = None  # seconds that steady time is ahead of UTC, if known
+    zone: str | None = None
+    changes: tuple[tuple[int, int], ...] = ()  # (UTC second, offset from then on), from the file's stamps
+
+    def show(self, steady: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Steady times as zone-aware times; with several offsets and no zone, in the latest."""
+        if self.offset is None:
+            return steady
+        latest = self.changes[-1][1] if self.changes else self.offset
+        zone: tzinfo = ZoneInfo(self.zone) if self.zone else timezone(timedelta(seconds=latest))
+        return (steady - pd.Timedelta(seconds=self.offset)).tz_localize("UTC").tz_convert(zone)
+
+    def iso(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """Times from `show` as ISO 8601 text, each with the offset that the file would give it."""
+        if times.tz is None:
+            return np.datetime_as_string(times.to_numpy(), unit="s")
+        utc = times.as_unit("s").asi8
+        offsets = times.tz_localize(None).as_unit("s").asi8 - utc
+        if self.changes and not self.zone:
+            starts, values = np.array(self.changes).T
+            offsets = values[np.maximum(np.searchsorted(starts, utc, "right") - 1, 0)]
+        codes, distinct = pd.factorize(offsets)
+        suffixes = np.array(
+            [f"{'-' if s < 0 else '+'}{abs(s) // 3600:02}:{abs(s) // 60 % 60:02}" for s in distinct], str
+        )
+        return np.char.add(np.datetime_as_string((utc + offsets).astype("M8[s]")), suffixes[codes])
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The decisions about a site's files. A model stores them, to read later files alike."""
+
+    target: str  # the column's name in the file
+    kind: str  # power, energy, counter or irradiance
+    unit: str  # of the table's values: energy has become power
+    step: int  # seconds
+    label: str
+    level: float  # a high but ordinary value of the target, for noticing another unit
+    ceiling: float  # a reading above this is impossible
+    phase: int  # intervals start this many seconds after a multiple of the step
+    place: list[float] | None = None  # latitude, longitude, altitude
+    columns: dict[str, str] = field(default_factory=dict)  # table name -> name in the file
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    offset: int | None = None
+    restamp: bool = False  # the file's offset is wrong; its stamps are wall time in data.timezone
+
+
+@dataclass
+class Log:
+    """What was decided and why, what looks wrong, and how many values were set aside."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    counts: dict[str, dict[str, int]] = field(default_factory=dict)  # column -> fault -> readings
+
+    def count(self, column: str, fault: str, number: int) -> None:
+        if number:
+            faults = self.counts.setdefault(column, {})
+            faults[fault] = faults.get(fault, 0) + int(number)
+
+
+@dataclass(frozen=True)
+class Table:
+    """One site. Rows are equal intervals, indexed by their start in steady time; missing is NaN."""
+
+    name: str
+    frame: pd.DataFrame  # `target`, then the inputs
+    clock: Clock
+    reading: Reading
+    site: SiteConfig
+    log: Log
+
+    def labels(self, starts: pd.DatetimeIndex, step: int) -> pd.DatetimeIndex:
+        """Interval starts as the user's file would stamp them."""
+        return self.clock.show(starts + pd.Timedelta(seconds=int(step * LABEL_SHIFT[self.reading.label])))
+
+    @property
+    def days(self) -> float:
+        return len(self.frame) * self.reading.step / 86400
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One table as found in a file, before anything is known about its meaning."""
+
+    source: str
+    frame: pd.DataFrame
+    preamble: str = ""  # the text above the header
+    label: str | None = None  # these four are set where the format defines them
+    target: str | None = None
+    site: SiteConfig | None = None
+    held: bool = False  # a value stands until the next row
+
+
+def spell(seconds: float) -> str:
+    """A duration as it is typed in settings: 30min, 2h."""
+    for size, unit in ((86400, "d"), (3600, "h"), (60, "min")):
+        if seconds >= size and seconds % size == 0:
+            return f"{seconds // size:.0f}{unit}"
+    return f"{seconds:g}s"
+
+
+def as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a CSV cell as a formula."""
+    return "'" + cell if cell[:1] in tuple("=+-@\t\r") else cell

@@ -1,0 +1,183 @@
+"""What a column's name says: its unit, whether it is PV output, or which weather it is."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    size: float  # in W or Wh
+    energy: bool
+
+    @property
+    def power(self) -> str:
+        return self.name.removesuffix("h")
+
+
+UNITS = {
+    f"{prefix}w{hours}".lower(): Unit(f"{prefix}W{hours}", size, bool(hours))
+    for prefix, size in (("", 1.0), ("k", 1e3), ("M", 1e6), ("G", 1e9))
+    for hours in ("", "h")
+}
+_SPELLED = {"watt": "w", "watts": "w", "kilowatt": "kw", "kilowatts": "kw", "wac": "w", "wdc": "w", "kwac": "kw"}
+_SPELLED |= {"вт": "w", "квт": "kw", "мвт": "mw", "瓦": "w", "千瓦": "kw", "千瓦时": "kwh", "度": "kwh"}
+_UNIT_CELL = re.compile(
+    r"[\[(]?\s*([km]?(w|wh|va|var)|k?w/m\^?[2²]|k?wh/m\^?[2²]|°\s?[cf]|deg ?[cf]?|[cvak%]|hz|ohm|m/s|km/h|hpa|mbar|mm"
+    r"|watts?|volts?|amps?|ts|rn)\s*[\])]?",
+    re.IGNORECASE,
+)
+
+
+def _words(*lines: str) -> re.Pattern[str]:
+    """Any of the blank-separated stems; `_` is a blank, and ^ and $ mark a word's edges."""
+    stems = normal(" ".join(lines), keep=r"^$_?|()[].*").split()
+    return re.compile("|".join(s.replace("_", " ").replace("^", r"\b").replace("$", r"\b") for s in stems))
+
+
+@lru_cache(maxsize=4096)
+def normal(name: str, keep: str = "") -> str:
+    """Lower-case words without accents: `GridMs.TotW` becomes `grid ms tot w`."""
+    name = re.sub(r"(?<![A-Za-z])([kKMG]W[hH]?)(?![a-z])|(?<=[a-z])(kWh?)", lambda m: f" {m[0].lower()} ", name)
+    name = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name
+    )
+    name = "".join(c for c in unicodedata.normalize("NFKD", name.lower()) if not unicodedata.combining(c))
+    return " ".join("".join(c if c.isalnum() or c in keep else " " for c in name).split())
+
+
+_PV = _words(
+    "^pv ^ppv$ ^epv ^fv$ solar photovolta fotovolta produ generat ^gen$ yield ertrag erzeug generac geracao ^gerad",
+    "opwek opbrengst uzysk vyroba tuotanto termel uretim выработ генерац 发电 發電 発電 光伏 太陽光 발전",
+)
+_INVERTER = _words(
+    "^ac$ ^pac$ ^wac$ ^eac$ inverter wechselrichter onduleur inversor omvormer output ^tot_w$ ^tot_wh_out 输出 出力"
+)
+_POWER = _words(
+    "power leistung puissance potencia potenza vermogen effekt ^moc$ vykon teho ^guc ^p$ ^pac$ ^ppv$ ^pdc$ мощност 功率 電力 出力 전력"
+)
+_ENERGY = _words(
+    "energ enerj yield ertrag opbrengst uzysk ^e_?(day|today|total) ^eac$ ^epv энерг 电量 電量 電力量 발전량"
+)
+_NOT_PV = _words(
+    "consum consom verbrauch verbruik forbruk forbrug zuzycie spotreba kulutus ^load ^last$ usage ^used$ ^use$ demand",
+    "house ^haus ^home$ ^casa$ maison carga carico ^grid ^netz ^net$ ^nett?o reseau ^rete$ ^red$ ^rede$ ^siec ^mains",
+    "import export feed einspeis bezug purchas bought ^sold$ inject inyec immess preleva soutir teruglever afname",
+    "^meter$ batt bater akku accu speicher storage charg ^self eigen autocons ^ev$ wallbox heat ^pump boiler",
+    "потреблен нагрузк ^сет 用电 负载 电网 电池 购电 馈电 消費 買電 売電 蓄電 소비",
+)
+_NOT_OUTPUT = _words(
+    "reactive apparent blind schein factor ^k?var?$ ^varac ^pf$ limit nominal rated capacity peak ^max ^min$ setpoint",
+    "forecast prognos predict expected anticipated estimat modell?ed ratio$ efficien specific normali kwp$ ^eur$ ^usd$",
+    "revenue saving ^co_2 volt spannung tension ^v$ ^a$ ^amp ^[vi](ac|dc|pv)$ ^i$ ^hz$ frequen status ^id$ temp$ tempera",
+    "irrad radia strahl ^w_m_?2 ^wm_2 angle zenith azimuth elevation ^wind",
+)
+_PART = _words("^dc$ ^pdc$ ^wdc$ string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_(1|2|3|4)$")
+_TOTAL = _words("^total ^tot$ gesamt ^sum totaal ^system$ ^plant$ 总 合計")
+# SMA's "GridMs" is the inverter's own AC side; its grid meter is "Metering.GridMs".
+_SMA_AC_SIDE = re.compile(r"^grid ms ")
+
+_IGNORED = _words("modell?ed ^flag ^std$ ^max$ ^min$ ^m_v$ forecast prognos predict ^cjc$")
+# pvlib's names; the first match wins.
+_WEATHER = {
+    "dni_clear": _words("clear.*dni dni.*clear"),
+    "dhi_clear": _words("clear.*dhi dhi.*clear"),
+    "ghi_clear": _words("clear_?sky ghi.*clear"),
+    "solar_zenith": _words("zenith ^sza$"),
+    "temp_dew": _words("^dew taupunkt"),
+    "temp_module": _words("(mod|panel|cell|back|panneau).*temp temp.*(mod|panel|cell) ^tmod 组件温度"),
+    "temp_air": _words(
+        "(air|amb|out|aussen|außen|luft|umgebung|buiten|exter).*temp temp.*(air|amb|ext|out) ^t_2_m$ ^t_?amb 气温 気温 环境温度"
+    ),
+    "relative_humidity": _words("humid ^rh$ feucht humedad umid vocht влажн 湿度"),
+    "wind_direction": _words("wind.*(dir|richt) ^wdir ^wd$ (vent|vient).*dir dir.*(vent|vient) 风向"),
+    "wind_speed": _words("^wind ^ws$ ^vent ^viento 风速 風速"),
+    "pressure": _words("pressure atmosphere luftdruck pression presion pressao ^baro 气压 気圧"),
+    "precipitable_water": _words("precipitable"),
+    "albedo": _words("albedo"),
+    "dni": _words("^dni$ ^direct direkt 直射"),
+    "dhi": _words("^dhi$ ^diffus 散射"),
+    "ghi": _words("^ghi$ ^global horizontal shortwave solar_radiation 水平"),
+    "poa_global": _words(
+        "^poa$ ^gti$ irrad ^irr$ einstrahl radiac irragg instraling ensoleil insolation ^w_m_?2 辐照 辐射 日射"
+    ),
+}
+_BARE_TEMPERATURE = re.compile(r"(temp|temperatur[ea]?|температура|温度)( (deg|c|f|k|avg|mean|2|m))*")
+IRRADIANCE = ("ghi", "poa_global", "dni", "dhi")
+
+
+def matches(cells: pd.Series, pattern: str) -> np.ndarray:
+    """Which cells contain the pattern, at Arrow's speed."""
+    return pc.match_substring_regex(pa.array(cells, pa.large_string()), pattern).to_numpy(zero_copy_only=False)
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A column's name with a unit that the file gives elsewhere, such as in a row below."""
+    return f"{name} ⟨{unit}⟩"
+
+
+def as_in_file(name: str) -> str:
+    return re.sub(r" ⟨.*⟩", "", name)
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT_CELL.fullmatch(cell))
+
+
+def unit_of(name: str) -> Unit | None:
+    """The last unit of power or energy in the name."""
+    words = re.sub(r"\b([kmg]?w|вт|квт)(att)? (h|hours?|ч)\b", r"\1h", normal(name)).replace("квтh", "kwh").split()
+    known = [_SPELLED.get(word, word) for word in words]
+    return next((UNITS[word] for word in reversed(known) if word in UNITS), None)
+
+
+def weather_name(name: str) -> str | None:
+    if name in _WEATHER:
+        return name
+    words = normal(name)
+    if _IGNORED.search(words) or (name.startswith("poa_") and name != "poa_global"):
+        return None
+    if _BARE_TEMPERATURE.fullmatch(words):
+        return "temp_air"
+    return next((weather for weather, pattern in _WEATHER.items() if pattern.search(words)), None)
+
+
+def says_energy(name: str) -> bool:
+    unit = unit_of(name)
+    return (
+        unit.energy
+        if unit
+        else bool(_ENERGY.search(normal(name))) and not _POWER.search(normal(name).replace("電力量", ""))
+    )
+
+
+def is_other_flow(name: str) -> bool:
+    """Consumption, grid or battery."""
+    return bool(_NOT_PV.search(_SMA_AC_SIDE.sub("", normal(name))))
+
+
+def pv_rank(name: str) -> tuple[bool, ...] | None:
+    """How well the name fits a whole system's output (greater is better), or None if it cannot be that."""
+    words = normal(name)
+    if is_other_flow(name) or _NOT_OUTPUT.search(re.sub(r"\bphs [abc]\b", "phs", words)) or weather_name(name):
+        return None
+    pv, inverter = bool(_PV.search(words)), bool(_INVERTER.search(words))
+    if not (pv or unit_of(name) or _POWER.search(words) or _ENERGY.search(words)):
+        return None
+    alternating = bool(re.search(r"\b([pw]?ac|tot w)\b", words))
+    whole = bool(_TOTAL.search(words)) and not says_energy(name)
+    return (not _PART.search(words), pv or inverter, not says_energy(name), alternating, whole, pv)
+
+
+def known_words(text: str) -> int:
+    """How many non-ASCII words of `text` make sense, for choosing a code page."""
+    patterns = (_PV, _POWER, _ENERGY, _NOT_PV, *_WEATHER.values())
+    found = [match[0] for pattern in patterns for match in pattern.finditer(normal(text))]
+    return sum(2 for word in found if not word.isascii()) + len(found) + text.count("°")

@@ -1,0 +1,7 @@
+"""Solar physics as plain functions, in pvlib's vocabulary."""
+
+from solarjax.solar._clear_sky import clear_sky_ghi
+from solarjax.solar._panel import cell_temperature, panel_power
+from solarjax.solar._tilt import tilted_irradiance
+
+__all__ = ["cell_temperature", "clear_sky_ghi", "panel_power", "tilted_irradiance"]
