@@ -1,0 +1,1 @@
+"""A table to the windows that models see. Private."""

@@ -1,0 +1,47 @@
+"""Which steps train, which validate and which test."""
+
+import numpy as np
+import pandas as pd
+
+from solarjax._config import TaskConfig
+from solarjax._errors import SolarjaxError
+
+UNUSED, TRAIN, VALIDATION, TEST = -1, 0, 1, 2
+
+
+def _in_order(count: int, task: TaskConfig, fitted: int | None) -> np.ndarray:
+    """Roles for consecutive steps, of which the first `fitted` (or the split's share) are not test."""
+    train, validation, test = task.split
+    fitted = round(count * (1 - test)) if fitted is None else fitted
+    position, roles = np.arange(fitted), np.full(count, TEST)
+    if task.fold is None:
+        roles[:fitted] = np.where(position < round(fitted * train / (train + validation)), TRAIN, VALIDATION)
+    elif task.cross_validation == "kfold":
+        roles[:fitted] = np.where(position * task.folds // max(fitted, 1) == task.fold, VALIDATION, TRAIN)
+    else:  # rolling origin: train on the blocks so far, validate on the next
+        block = position * (task.folds + 1) // max(fitted, 1) - 1
+        roles[:fitted] = np.select([block < task.fold, block == task.fold], [TRAIN, VALIDATION], UNUSED)
+    return roles
+
+
+def assign_roles(starts: np.ndarray, task: TaskConfig) -> np.ndarray:
+    """The role of each step, from its start in steady seconds."""
+    times = pd.DatetimeIndex(starts.astype("M8[s]"))
+    used = np.ones(len(times), bool)
+    for wanted, values in ((task.years, times.year), (task.months, times.month)):
+        used &= values.isin(wanted) if wanted else True
+    season = (times.year * 12 + times.month) // 3  # December to February, and so on
+    groups = np.asarray({"year": times.year, "season": season}.get(task.split_by, np.zeros(len(times))))
+    try:
+        test_start = pd.Timestamp(task.test_start).tz_localize(None) if task.test_start else None
+    except ValueError:
+        raise SolarjaxError(f"task.test_start={task.test_start} is not a date such as 2024-01-01.") from None
+    roles = np.full(len(times), UNUSED)
+    for group in np.unique(groups[used]):
+        rows = np.flatnonzero(used & (groups == group))
+        roles[rows] = _in_order(len(rows), task, None if test_start is None else int((times[rows] < test_start).sum()))
+    if task.split_by == "week" and task.fold is None:  # validation weeks are spread through the seasons
+        period = max(2, round(sum(task.split[:2]) / task.split[1]))
+        held_out = (starts - starts[0]) // (7 * 86400) % period == period // 2
+        roles = np.where(np.isin(roles, (TRAIN, VALIDATION)), np.where(held_out, VALIDATION, TRAIN), roles)
+    return roles

@@ -1,0 +1,103 @@
+"""A table at the model's step: each step's mean and its last reading."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from solarjax._config import Config
+from solarjax._errors import SolarjaxError
+from solarjax.data._table import Table, spell
+
+DAY = 86400
+_DEFAULT_STEP = 1800
+_DEFAULT_HORIZONS = (1800, 3600, 7200, 14400)
+
+
+@dataclass(frozen=True)
+class Steps:
+    starts: np.ndarray  # steady seconds
+    mean: pd.DataFrame
+    last: pd.DataFrame
+    measured: np.ndarray  # at least half of the target's readings are there, so it may be scored
+    complete: int  # steps that the data covers; the rest lie ahead of it
+
+
+def seconds(text: str, key: str) -> int:
+    if match := re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h|d)", str(text).lower()):
+        if value := round(float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": DAY}[match[2][0]]):
+            return value
+    raise SolarjaxError(f"{key}: {text!r} is not a duration. Write it as 30min or 2h.")
+
+
+def step_and_horizons(config: Config, native: int) -> tuple[int, tuple[int, ...]]:
+    """The model's step in seconds, and its horizons in steps."""
+    if native > 3 * 3600:
+        raise SolarjaxError(
+            f"The data has one reading every {spell(native)} (daily totals?), which is too coarse to "
+            "forecast hours ahead. Export it at one hour or finer."
+        )
+    asked = sorted({seconds(text, "task.horizons") for text in config.task.horizons or []})
+    if config.data.step:
+        step = seconds(config.data.step, "data.step")
+    else:
+        step = int(np.lcm(native, np.gcd.reduce([_DEFAULT_STEP, *asked])))
+    if step % native or DAY % step:
+        raise SolarjaxError(
+            f"data.step={spell(step)} must divide a day and be a multiple of the data's {spell(native)}."
+        )
+    if config.task.kind == "estimate":
+        return step, (0,)
+    horizons = asked or [h for h in _DEFAULT_HORIZONS if h % step == 0] or [step]
+    if any(h % step or h > DAY for h in horizons):
+        raise SolarjaxError(f"task.horizons must be multiples of the {spell(step)} step, and at most 24h.")
+    return step, tuple(h // step for h in horizons)
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    count = np.isfinite(values).sum(axis=-1)
+    return np.where(count > 0, np.nansum(values, axis=-1) / np.maximum(count, 1), np.nan)
+
+
+def resample(table: Table, columns: list[str], step: int, interval: int, ahead: int) -> Steps:
+    """Readings finer than `interval`, which the model was trained on, are first averaged to it.
+
+    Absent columns are all missing. `ahead` steps are added after the last complete one.
+    """
+    native = table.reading.step
+    if step % native:
+        raise SolarjaxError(
+            f"This data has {spell(native)} steps, which do not add up to the model's {spell(step)}. "
+            "Export finer data, or train a model on this step."
+        )
+    ratio, first = step // native, int(table.frame.index[:1].as_unit("s").asi8[0])
+    lead = first % step // native
+    complete = (lead + len(table.frame)) // ratio
+    total = complete + max(ahead, 1)
+    means, lasts = {}, {}
+    for name in columns:
+        padded = np.full(total * ratio, np.nan)
+        if name in table.frame:
+            padded[lead : lead + len(table.frame)] = table.frame[name]
+        if name == "target":
+            measured = (2 * np.isfinite(padded).reshape(total, ratio).sum(axis=1) >= ratio) & (
+                np.arange(total) < complete
+            )
+        blocks = _mean(padded.reshape(total, -1, 1 if interval % native else interval // native))
+        means[name] = _mean(blocks)
+        lasts[name] = blocks[np.arange(total), -1 - np.isfinite(blocks)[:, ::-1].argmax(axis=1)]
+    starts = first - lead * native + step * np.arange(total)
+    return Steps(starts, pd.DataFrame(means), pd.DataFrame(lasts), measured, complete)
+
+
+def age(valid: np.ndarray) -> np.ndarray:
+    """Steps since `valid` was last true; very large before it ever was."""
+    index = np.arange(len(valid))
+    return index - np.maximum.accumulate(np.where(valid, index, -(10**9)))
+
+
+def carried(values: np.ndarray, limit: int) -> np.ndarray:
+    """Gaps filled with the last value, for at most `limit` steps."""
+    since = age(np.isfinite(values))
+    return np.where(since <= limit, values[np.maximum(np.arange(len(values)) - since, 0)], np.nan)
