@@ -1,0 +1,1 @@
+"""Cells, sequence layers, networks and classical models. Private."""

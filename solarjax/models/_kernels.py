@@ -1,0 +1,93 @@
+"""Binds recurrent.c to JAX, with its hand-derived backward pass."""
+
+import logging
+import os
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from solarjax._errors import SolarjaxError
+from solarjax._native import load_library
+
+_WORK_FOR_A_THREAD = 1_500_000  # multiply-adds below which a second thread costs more than it gives
+
+
+@cache
+def available() -> bool:
+    """Builds and registers the kernels. False on an accelerator, or without a compiler."""
+    if jax.default_backend() != "cpu":
+        return False
+    try:
+        flags = ["-std=gnu11", "-ffp-contract=fast", "-pthread", f"-I{jax.ffi.include_dir()}"]
+        library = load_library([Path(__file__).with_name("recurrent.c")], flags)
+    except (SolarjaxError, OSError) as error:
+        logging.getLogger("solarjax").warning("Training runs in plain JAX, which is slower. %s", str(error)[:200])
+        return False
+    for kind in ("tanh", "relu", "gru", "lstm"):
+        jax.ffi.register_ffi_target(f"sj_{kind}", jax.ffi.pycapsule(getattr(library, f"sj_{kind}")), platform="cpu")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    library.sj_start_helpers(min(int(os.environ.get("OMP_NUM_THREADS") or cores), cores, 8) - 1)
+    return True
+
+
+def _buffers(xs: Array, recurrent: Array) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The shapes of the tape and the scratch. Chunks depend on shapes alone, so sums are reproducible."""
+    (steps, batch, inputs), (directions, units, all_gates) = xs.shape, recurrent.shape
+    work = steps * batch * (inputs + units) * all_gates
+    chunks = max(1, min(8, batch // 64) if batch >= 128 else 2 if directions == 1 and batch >= 16 else 1)
+    chunks = min(chunks, 1 + work // _WORK_FOR_A_THREAD)
+    rows, padded, wide = -(-batch // chunks), -(-units // 16) * 16, -(-inputs // 16) * 16
+    stride = all_gates // units * padded + 16
+    tape = steps * rows * stride + 2 * (steps + 1) * rows * padded
+    scratch = stride * (wide + padded + rows + inputs + units + 1) + rows * (wide + 3 * padded)
+    return (directions, chunks, tape), (directions, chunks, scratch)
+
+
+def _call(kind: str, shapes: list[tuple[int, ...]], *arrays: Array) -> Any:
+    results = [jax.ShapeDtypeStruct(shape, jnp.float32) for shape in shapes]
+    return jax.ffi.ffi_call(f"sj_{kind}", results, vmap_method="broadcast_all")(*arrays)
+
+
+def _run(kind: str, xs: Array, kernel: Array, recurrent: Array, bias: Array) -> tuple[Array, Array]:
+    outputs = (*xs.shape[:2], recurrent.shape[0] * recurrent.shape[1])
+    return _call(kind, [outputs, *_buffers(xs, recurrent)], xs, kernel, recurrent, bias)[:2]
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(0,))
+def recurrent(
+    kind: str,
+    xs: Float[Array, "time batch inputs"],
+    kernel: Float[Array, "directions inputs width"],
+    recurrent: Float[Array, "directions units width"],
+    bias: Float[Array, "directions width"],
+) -> Float[Array, "time batch outputs"]:
+    return _run(kind, xs, kernel, recurrent, bias)[0]
+
+
+def _forward(kind: str, *primals: Any) -> tuple[Array, Any]:
+    xs, kernel, recurrent, bias = (primal.value for primal in primals)
+    outputs, tape = _run(kind, xs, kernel, recurrent, bias)
+    # The first layer's input is data, whose gradient nobody wants.
+    return outputs, (xs, kernel, recurrent, tape, () if primals[0].perturbed else None)
+
+
+def _backward(kind: str, saved: Any, cotangent: Array) -> tuple[Array | None, Array, Array, Array]:
+    xs, kernel, recurrent, tape, wanted = saved
+    (directions, chunks, _), scratch = _buffers(xs, recurrent)
+    inputs, (_, units, width) = xs.shape[2], recurrent.shape
+    shapes = [
+        (0,) if wanted is None else (directions, *xs.shape),
+        (directions, chunks, inputs + units + 1, width),
+        scratch,
+    ]
+    dx, partial_sums, _ = _call(kind, shapes, xs, kernel, recurrent, tape, cotangent)
+    # Plain additions fuse with what follows; XLA's reductions on a CPU do not.
+    weights = sum(partial_sums[:, i] for i in range(1, chunks)) + partial_sums[:, 0]
+    return (None if wanted is None else sum(dx[1:], dx[0]), weights[:, :inputs], weights[:, inputs:-1], weights[:, -1])
+
+
+recurrent.defvjp(_forward, _backward, symbolic_zeros=True)
