@@ -1,0 +1,1 @@
+"""Losses, the compiled loop and fitted estimators. Private."""

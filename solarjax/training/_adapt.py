@@ -1,0 +1,80 @@
+"""Fine-tunes a trained network on a short history, if that helps on days held out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solarjax._config import Config, TaskConfig, override
+from solarjax._errors import SolarjaxError, TooLittleData
+from solarjax.data._table import Table
+from solarjax.features._windows import Windows
+from solarjax.training._estimators import Networks
+from solarjax.training._fit import fit, pose
+from solarjax.training._trained import Trained
+
+_HELD_OUT = 0.3  # of the span, and
+_MOST_HELD_OUT_DAYS = 30
+_BAND_DAYS = 20  # held-out days at which the new calibration counts as much as the old
+_MARGIN = 0.03  # the gain needed with one held-out day; it shrinks with the root of their number
+
+
+@dataclass(frozen=True)
+class Adapted:
+    trained: Trained
+    changed: bool
+    reason: str
+
+
+def _config(start: Trained, tables: list[Table], overrides: list[str]) -> Config:
+    old, share = start.config, min(_HELD_OUT, _MOST_HELD_OUT_DAYS / tables[0].days)
+    task = TaskConfig(horizons=old.task.horizons, lookback=old.task.lookback, split=[1 - share, share, 0.0])
+    train = replace(
+        old.train, epochs=20, batch_size=64, learning_rate=1e-3, schedule="one_cycle", weight_decay=0.0, patience=None
+    )
+    config = override(replace(old, task=task, train=train, rival=False), overrides)
+    if (config.model, config.task.lookback, config.task.horizons, config.data.step) != (
+        old.model,
+        task.lookback,
+        task.horizons,
+        old.data.step,
+    ):
+        raise SolarjaxError("Adapting keeps the model, its step and its horizons. To change those, use solarjax train.")
+    return config
+
+
+def relative_error(candidate: np.ndarray, incumbent: np.ndarray, windows: Windows) -> np.ndarray:
+    """For each horizon, the RMSE of one point forecast over that of another."""
+    new, old = (np.sqrt(np.nanmean((forecast - windows.observed) ** 2, axis=0)) for forecast in (candidate, incumbent))
+    return new / np.maximum(old, 1e-12)
+
+
+def adapt(start: Trained, tables: list[Table], overrides: list[str]) -> Adapted:
+    if not isinstance(start.estimator, Networks):
+        raise SolarjaxError(
+            f"{start.config.model.name} is a classical model, which cannot be fine-tuned. Use solarjax train."
+        )
+    config, table = _config(start, tables, overrides), tables[0]
+    pipeline = start.pipeline_for(table, rescale=True)
+    if pipeline.interval % table.reading.step:
+        pipeline = replace(pipeline, interval=table.reading.step)
+    end = int(table.frame.index[-1:].as_unit("s").asi8[0]) + table.reading.step
+    kept = replace(start, config=config, pipeline=pipeline, reading=table.reading, history={}, seen_until=end)
+    try:
+        problem = pose(tables, config, pipeline)
+    except TooLittleData:
+        return Adapted(kept, False, f"{table.days:.1f} days are too few to adapt on and check")
+    tuned, held = fit(problem, start=start.estimator), problem.validation
+    days = len(np.unique(held.origin // 86400))
+    gain = 1 - relative_error(tuned.forecast(held)[..., 0], kept.forecast(held)[..., 0], held).mean()
+    reason = f"adapting changed the RMSE by {-gain:+.1%} on {days} held-out days"
+    if not gain > _MARGIN / np.sqrt(days):
+        return Adapted(replace(kept, climate=tuned.climate), False, reason)
+    trust = days / (days + _BAND_DAYS)
+    # The old sample keeps the quantiser's ranges wide enough for seasons that the new data lacks.
+    samples = {
+        name: np.concatenate([getattr(model, name)[::2] for model in (start, tuned)])
+        for name in ("sample_sequences", "sample_context")
+    }
+    return Adapted(
+        replace(tuned, band=trust * tuned.band + (1 - trust) * start.band, seen_until=end, **samples), True, reason
+    )
