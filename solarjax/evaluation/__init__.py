@@ -1,0 +1,1 @@
+"""Metrics, reference forecasts and significance. Private."""

@@ -1,0 +1,143 @@
+"""Self-contained HTML reports. The template escapes every value."""
+
+import base64
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from solarjax.data._table import Table
+from solarjax.evaluation._ranking import Ranking
+from solarjax.evaluation._references import TITLES
+from solarjax.reporting import _tables
+from solarjax.reporting._figures import rendered
+from solarjax.reporting._tables import by_horizon, number, p_value
+
+RANKING_NOTE = (
+    "RMSE is the mean over horizons on the test rows that all runs share, and spread is its standard deviation over seeds. "
+    "Skill is over clear-sky persistence; p is Diebold and Mariano's. To choose a model, use the validation score "
+    "(RMSE over that of clear-sky persistence): choosing on the test span flatters the winner."
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    table: pd.DataFrame | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def page(title: str, subtitle: str, verdict: list[str], sections: list[Section], figures: dict[str, Figure]) -> str:
+    """The first section stands above the figures, and the rest below."""
+    template = jinja2.Template(Path(__file__).with_name("page.html").read_text(), autoescape=True)
+    images = {name: base64.b64encode(rendered(figure, "svg")).decode() for name, figure in figures.items()}
+    return template.render(title=title, subtitle=subtitle, verdict=verdict, sections=sections, figures=images)
+
+
+def _certainty(metrics: dict[str, Any]) -> Section:
+    horizons, rows = metrics["horizons"], {}
+    for name in horizons[0]["significance"]:
+        tests = [h["significance"][name] for h in horizons]
+        rows[TITLES[name]] = [
+            f"{' to '.join(number(v, '.1%') for v in t['skill_interval'])}, p {p_value(t['diebold_mariano_p'])}"
+            for t in tests
+        ]
+    note = "95% intervals come from resampling whole days, and p from the Diebold-Mariano test: errors of one day are not independent."
+    return Section("How sure", by_horizon(metrics, "skill over", rows), [note])
+
+
+def _details(metrics: dict[str, Any]) -> list[Section]:
+    horizons, unit = metrics["horizons"], metrics["unit"]
+    keys = {
+        "rmse": "RMSE",
+        "mae": "MAE",
+        "bias": "bias",
+        "error_std": "error deviation",
+        "r": "r",
+        "r2": "R2",
+        "nrmse": "RMSE / capacity",
+        "pinball": "pinball loss",
+    }
+    rows = {
+        f"{title}, {span}": [number(h[key]["model"][name]) for h in horizons]
+        for key, span in (("all", "all hours"), ("daylight", "daylight"))
+        for name, title in keys.items()
+    }
+    parts = {}
+    for group in ("sky", "season", "month", "site"):
+        values = list(horizons[0][f"rmse_by_{group}"])
+        for value in values * (len(values) > 1):
+            cells = [h[f"rmse_by_{group}"].get(value, {}) for h in horizons]
+            parts[f"{group} {value}"] = [
+                f"{number(c.get('model'))} ({number(c.get('clear_sky_persistence'))})" for c in cells
+            ]
+    sections = [
+        Section("All scores", by_horizon(metrics, unit, rows)),
+        Section(
+            "Where the error lies",
+            by_horizon(metrics, f"RMSE ({unit})", parts),
+            ["Clear-sky persistence is in brackets."],
+        ),
+    ]
+    if folds := metrics.get("cross_validation"):
+        table = by_horizon(
+            metrics, f"RMSE ({unit})", {f"fold {i}": list(map(number, fold["rmse"])) for i, fold in enumerate(folds)}
+        )
+        sections.append(Section("Cross-validation", table))
+    return sections
+
+
+def run_page(metrics: dict[str, Any], tables: tuple[Table, ...], figures: dict[str, Figure]) -> str:
+    span = metrics["span"]
+    faults = [
+        (t.name[:30], column, fault, f"{n:,}")
+        for t in tables
+        for column, found in t.log.counts.items()
+        for fault, n in found.items()
+    ]
+    quality = (
+        pd.DataFrame(faults, columns=["site", "column", "finding", "readings"]).iloc[:, int(len(tables) == 1) :]
+        if faults
+        else None
+    )
+    notes = dict.fromkeys(line for t in tables for line in (*(f"Warning: {w}" for w in t.log.warnings), *t.log.notes))
+    sections = [
+        Section(
+            "Scores", _tables.score_table(metrics), ["Every method is scored on the same rows. Lower RMSE is better."]
+        ),
+        _certainty(metrics),
+        *_details(metrics),
+        Section("Data quality", quality, list(notes)),
+    ]
+    subtitle = f"Scored on the {span['name']} span, {span['start'][:10]} to {span['end'][:10]}."
+    return page(
+        f"{metrics['model']} on {', '.join(metrics['sites'])}", subtitle, _tables.verdict(metrics), sections, figures
+    )
+
+
+def ranking_verdict(ranking: Ranking) -> list[str]:
+    table = ranking.table
+    ties = table["configuration"][table["p_vs_best"] >= 0.05]
+    lines = [f"Lowest test error: {table['configuration'][0]}, with RMSE {number(table['rmse'][0])} {ranking.unit}."]
+    if len(table) > 1:
+        lines.append(
+            f"Not clearly worse: {'; '.join(ties)}."
+            if len(ties)
+            else "Every other configuration is worse, with p under 0.05."
+        )
+        lines.append(f"Best on the validation span: {table['configuration'][table['validation'].idxmin()]}.")
+    return lines
+
+
+def comparison_page(ranking: Ranking, figures: dict[str, Figure]) -> str:
+    subtitle = f"{len(ranking.runs)} runs, scored on {ranking.rows:,} common rows."
+    return page(
+        "Comparison",
+        subtitle,
+        ranking_verdict(ranking),
+        [Section("Ranking", _tables.ranking_table(ranking), [RANKING_NOTE])],
+        figures,
+    )

@@ -1,0 +1,149 @@
+"""Weights & Biases: one run a trial, and the comparison as a Report."""
+
+import dataclasses
+import logging
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from solarjax._config import Config, LoggerConfig
+from solarjax._errors import SolarjaxError
+from solarjax.evaluation._ranking import Ranking
+from solarjax.reporting._figures import rendered
+from solarjax.reporting._pages import RANKING_NOTE, ranking_verdict
+from solarjax.reporting._tables import ranking_table
+
+
+def _sdk() -> Any:
+    os.environ["WANDB_ERROR_REPORTING"] = "false"  # read on import, and by its helper process
+    os.environ.setdefault("WANDB_SILENT", "true")
+    import wandb
+
+    return wandb
+
+
+def _log(
+    run: Any,
+    folder: Path,
+    metrics: dict[str, Any],
+    cost: dict[str, Any],
+    history: dict[str, list],
+    figures: dict[str, Figure],
+) -> None:
+    wandb = _sdk()
+    curves = pd.DataFrame(
+        {key: pd.DataFrame(history[key]).mean() for key in ("train_loss", "validation_loss") if key in history}
+    )
+    for epoch, losses in enumerate(curves.to_dict("records"), 1):
+        run.log({"epoch": epoch, **losses})
+    table = pd.json_normalize(
+        [{key: h[key] for key in ("horizon_min", "all", "daylight")} for h in metrics["horizons"]]
+    )
+    summary = {
+        "validation_score": metrics["validation_score"],
+        **{key: value for key, value in cost.items() if key != "epoch_seconds"},
+    }
+    summary |= {
+        "test_rmse": table["all.model.rmse"].mean(),
+        "test_skill": table["all.skill.clear_sky_persistence"].mean(),
+    }
+    summary |= {f"test_rmse_{row['horizon_min']:g}min": row["all.model.rmse"] for _, row in table.iterrows()}
+    kept = table.filter(regex=r"horizon_min|model|skill|\.rmse")
+    with tempfile.TemporaryDirectory() as scratch:
+        images = {}
+        for i, (title, figure) in enumerate(figures.items()):
+            (path := Path(scratch) / f"{i}.png").write_bytes(rendered(figure, "png"))
+            images[f"figures/{title}"] = wandb.Image(str(path))
+        run.log({**summary, **images, "by_horizon": wandb.Table(dataframe=kept)})
+    artifact = wandb.Artifact(f"model-{run.id}", type="model")
+    artifact.add_dir(str(folder / "model"), skip_cache=True, policy="immutable")
+    run.log_artifact(artifact)
+
+
+def log_run(folder: Path, group: str | None, config: Config, metrics: dict[str, Any], *results: Any) -> None:
+    """Called once the run is safely on disk. Whatever goes wrong here is only a warning."""
+    logger = config.logger
+    if logger.mode == "disabled":
+        return
+    try:
+        wandb, folder = _sdk(), folder.resolve()
+        os.environ["WANDB_DATA_DIR"] = str(folder / "wandb")  # staged tables then travel with the run
+        settings = wandb.Settings(
+            silent=True,
+            console="off",
+            disable_git=True,
+            x_disable_stats=True,
+            x_disable_meta=True,
+            x_disable_machine_info=True,
+            login_timeout=1,
+            init_timeout=30,
+        )
+        options = {
+            "project": logger.project,
+            "entity": logger.entity,
+            "mode": logger.mode,
+            "name": folder.name,
+            "group": group,
+        }
+        run = wandb.init(
+            dir=folder,
+            config=dataclasses.asdict(config) | {"run": metrics["identity"]},
+            settings=settings,
+            reinit="create_new",
+            **options,
+        )
+        try:
+            _log(run, folder, metrics, *results)
+        finally:
+            run.finish()
+    except Exception as error:
+        logging.getLogger("solarjax").warning("W&B logging failed; the run itself is saved. %s", error)
+
+
+def build_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) -> Any:
+    _sdk()
+    import wandb_workspaces.reports.v2 as wr
+
+    table = ranking_table(ranking).astype(str).replace(r"([|<>\[\]*`])", r"\\\1", regex=True)
+    rows = [table.columns, ["---"] * table.shape[1], *table.to_numpy()]
+    runs = wr.Runset(
+        entity=logger.entity or "",
+        project=logger.project,
+        name="Compared runs",
+        filters=f"Config('run') in {identities!r}",
+    )
+    panels = [
+        wr.ScatterPlot(title="Accuracy against size", x=wr.SummaryMetric("bytes"), y=wr.SummaryMetric("test_rmse"))
+    ]
+    panels += [wr.BarPlot(title=f"Effect of {key}", metrics=["test_rmse"], groupby=key) for key in ranking.swept]
+    panels.append(wr.LinePlot(title="Learning curves", x="epoch", y=["validation_loss"]))
+    blocks = [
+        wr.P(" ".join(ranking_verdict(ranking))),
+        wr.MarkdownBlock("\n".join(f"| {' | '.join(row)} |" for row in rows)),
+        wr.P(RANKING_NOTE),
+    ]
+    return wr.Report(
+        project=logger.project,
+        entity=logger.entity or "",
+        title="solarjax comparison",
+        blocks=[*blocks, wr.PanelGrid(runsets=[runs], panels=panels)],
+    )
+
+
+def publish_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) -> str:
+    """The report's address. This is a network call."""
+    report = build_report(ranking, identities, logger)
+    try:
+        if not _sdk().setup().settings.api_key and not any(
+            (Path.home() / name).exists() for name in (".netrc", "_netrc")
+        ):
+            raise PermissionError("you are not logged in")
+        return str(report.save().url)
+    except Exception as error:
+        raise SolarjaxError(
+            f"The W&B Report was not saved ({error}). Run `wandb login`, and `wandb sync` for offline runs."
+        ) from error
