@@ -1,0 +1,49 @@
+# The C runtime builds and tests itself without Python:  make -C kernels_c test
+# With VECTORS=path/to/sj_vectors.c, the run-* targets run the benchmark on each board.
+BUILD ?= build
+WARNINGS = -std=c99 -Wall -Wextra -Wpedantic -Wshadow -Werror
+FLAGS = $(WARNINGS) -Iinclude -O2
+SOURCES = $(wildcard src/*.c)
+HEADERS = $(wildcard include/*.h src/*.h tests/*.h)
+SANITIZE = -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+TESTS = $(basename $(notdir $(wildcard tests/test_*.c)))
+
+test: $(foreach kind,plain sanitized portable,$(TESTS:%=$(BUILD)/%-$(kind)))
+	@for program in $^; do $$program || exit 1; done
+
+$(BUILD)/%-plain: tests/%.c tests/support.c $(SOURCES) $(HEADERS) | $(BUILD)
+	$(CC) $(FLAGS) -o $@ $(filter %.c,$^)
+$(BUILD)/%-sanitized: tests/%.c tests/support.c $(SOURCES) $(HEADERS) | $(BUILD)
+	$(CC) $(FLAGS) $(SANITIZE) -o $@ $(filter %.c,$^)
+$(BUILD)/%-portable: tests/%.c tests/support.c $(SOURCES) $(HEADERS) | $(BUILD)
+	$(CC) $(FLAGS) $(SANITIZE) -DSJ_PORTABLE -o $@ $(filter %.c,$^)
+
+BENCH = -Ibench bench/sj_bench.c $(VECTORS) $(SOURCES)
+BARE = $(FLAGS) -Os -ffreestanding -nostdlib -Ibench/boards bench/boards/bare_string.c $(BENCH) \
+    -ffunction-sections -Wl,--gc-sections,-e,start,-u,vectors
+# Scheduling before register allocation makes GCC spill the inner loop's sums.
+CORTEX = arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb -fno-schedule-insns
+QEMU = -display none -monitor none -serial none -semihosting -icount 0
+
+run-host: | $(BUILD)
+	@$(CC) $(FLAGS) bench/boards/host.c $(BENCH) -o $(BUILD)/host
+	@$(BUILD)/host
+run-cortex-m4 run-cortex-m4-portable: | $(BUILD)
+	@$(CORTEX) $(if $(findstring portable,$@),-DSJ_PORTABLE) bench/boards/cortex_m4.c $(BARE) \
+	    -Wl,--section-start=.vectors=0,-Ttext=0x100,-Tbss=0x20000000 -lgcc -o $(BUILD)/$@.elf
+	@qemu-system-arm -M mps2-an386 $(QEMU) -kernel $(BUILD)/$@.elf 2>&1
+run-xtensa: | $(BUILD)
+	@xtensa-lx106-elf-gcc -fno-schedule-insns bench/boards/xtensa.c $(BARE) -Wl,-Ttext=0x60000000 -lgcc -o $(BUILD)/$@.elf
+	@qemu-system-xtensa -M sim -cpu sample_controller $(QEMU) -device loader,file=$(BUILD)/$@.elf,cpu-num=0
+
+# Code and deepest stack frames on a Cortex-M4F, of all but the reference path.
+size: | $(BUILD)
+	@cd $(BUILD) && $(CORTEX) -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffreestanding $(WARNINGS) -Os -fstack-usage \
+	    -I$(CURDIR)/include -I$(CURDIR)/bench/boards -c $(abspath $(filter-out %reference.c,$(SOURCES)))
+	@arm-none-eabi-size -t $(BUILD)/sj_*.o
+
+$(BUILD):
+	@mkdir -p $@
+clean:
+	rm -rf $(BUILD)
+.PHONY: test size clean run-host run-cortex-m4 run-cortex-m4-portable run-xtensa

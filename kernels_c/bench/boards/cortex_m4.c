@@ -1,0 +1,27 @@
+/* QEMU's mps2-an386. With -icount 0 an instruction takes 1 ns, and the timer runs at 25 MHz. */
+#include "sj_bench.h"
+
+#define TIMER ((volatile uint32_t *)0x40000000) /* control, value, reload */
+
+static void semihost(uint32_t call, const void *argument) {
+    register uint32_t r0 __asm__("r0") = call;
+    register const void *r1 __asm__("r1") = argument;
+    __asm__ volatile("bkpt 0xAB" : "+r"(r0) : "r"(r1) : "memory");
+}
+
+static uint32_t ticks(void) { return ~TIMER[1] * 40; }
+static void print(const char *text) { semihost(0x04, text); }
+
+void start(void) {
+    const sj_board board = {"Cortex-M4 (QEMU)", "instructions", 0, ticks, print, NULL};
+    TIMER[2] = TIMER[1] = 0xFFFFFFFF;
+    TIMER[0] = 1;
+    uint32_t loops = 50000, began = ticks(); /* 100,000 instructions, to check that ticks count them */
+    __asm__ volatile("1: subs %0, #1\n bne 1b" : "+r"(loops) : : "cc");
+    semihost(0x18, (const void *)(ticks() - began - 99800 > 400 || sj_bench(&board) ? 0x20023 : 0x20026));
+}
+
+__attribute__((section(".vectors"), used)) const struct {
+    uint32_t stack;
+    void (*reset)(void);
+} vectors = {0x20100000, start};

@@ -1,0 +1,139 @@
+/* solarjax runtime: a solar forecaster for microcontrollers. C99, no heap, no libm, no global state.
+ *
+ * Everything in this header is the public interface. All memory is the caller's: a model stays
+ * where it is (flash is fine) and must outlive its users. Models and buffers must be aligned to
+ * 4 bytes. The processor must be little-endian. Calls on one forecaster must not overlap. */
+#ifndef SOLARJAX_H
+#define SOLARJAX_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define SJ_FORMAT 1 /* the newest model.bin that this runtime reads */
+
+typedef enum {
+    SJ_OK = 0,
+    SJ_BAD_ARGUMENT = 1, /* a null or misaligned pointer */
+    SJ_DAMAGED = 2,      /* truncated, inconsistent, or the checksum differs */
+    SJ_NEWER_FORMAT = 3, /* update the runtime */
+    SJ_TOO_SMALL = 4,    /* the memory or the slot that was given */
+    SJ_INCOMPATIBLE = 5, /* made for other inputs, another step or other horizons */
+    SJ_WRONG_ANSWER = 6, /* the known-answer test failed */
+    SJ_WARMING_UP = 7,   /* less than a day of history so far */
+    SJ_STALE = 8,        /* too many recent readings are missing */
+    SJ_OUT_OF_ORDER = 9, /* the time lies in an interval that is already closed */
+    SJ_FLASH_ERROR = 10,
+    SJ_NO_MODEL = 11
+} sj_status;
+
+/* ---- Models ---- */
+
+typedef struct sj_model sj_model;
+
+typedef struct {
+    uint32_t bytes, checksum;    /* of the file */
+    uint32_t bits;               /* of the activations: 8 or 16 */
+    uint32_t inputs, outputs;    /* values that sj_invoke takes and gives */
+    uint32_t scratch_bytes;      /* for sj_invoke */
+    uint32_t memory_bytes;       /* for sj_start; this and the rest are 0 for a bare network */
+    uint32_t channels;           /* values in one reading: the target first */
+    uint32_t horizons;           /* predictions in one forecast */
+    uint32_t ahead;              /* values known ahead, for each horizon */
+    uint32_t step_seconds;       /* a new forecast is possible this often */
+    uint32_t reading_delay;      /* seconds from a logged row's stamp to the end of its interval */
+    uint32_t interface;          /* equal for models that take the same readings and state */
+} sj_info;
+
+/* Checks every size, offset and the checksum, reading only within `size` bytes. Trailing bytes are
+ * allowed. On success *model points into `bytes`. */
+sj_status sj_model_open(const void *bytes, size_t size, const sj_model **model);
+
+sj_info sj_model_info(const sj_model *model);
+
+/* Runs the network from a zero state. `input` is the quantised sequence, oldest step first, then
+ * the context; for an 8-bit model each value lies in -128..127. The result equals TFLite Micro's. */
+sj_status sj_invoke(const sj_model *model, const int16_t *input, int16_t *output, void *scratch, size_t size);
+
+/* The same result, by the short and slow code that defines it. */
+sj_status sj_invoke_reference(const sj_model *model, const int16_t *input, int16_t *output, void *scratch, size_t size);
+
+/* Runs the model's built-in input, and compares with its built-in answer. */
+sj_status sj_self_test(const sj_model *model, void *scratch, size_t size);
+
+/* ---- Forecasting ----
+ * Times are seconds since 1970: in UTC if the training data had a zone, and otherwise on that
+ * data's own clock. The exported sj_model.h says which. Values are in the training data's unit. */
+
+typedef struct {
+    const sj_model *model; /* private, like the rest */
+    void *memory;
+    size_t size;
+} sj_forecaster;
+
+typedef struct {
+    uint32_t time; /* the stamp that the predicted step will have */
+    float forecast, q10, q50, q90;
+} sj_prediction;
+
+/* Starts with no history. `memory` holds at least memory_bytes. */
+sj_status sj_start(sj_forecaster *forecaster, const sj_model *model, void *memory, size_t size);
+
+/* Adds one reading of `channels` values, as often as the training data had them or more often.
+ * NaN and impossible values count as missing. Nothing need be pushed at night. */
+sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values);
+
+/* Forecasts from the last step that ended at or before `now`, into `horizons` predictions.
+ * `ahead` is [horizons][ahead] values, or null if there are none. */
+sj_status sj_forecast(sj_forecaster *forecaster, uint32_t now, const float *ahead, sj_prediction *predictions);
+
+/* Seals the history and points at it, to be stored across a reboot. Returns its size in bytes.
+ * The bytes hold until the next call on this forecaster. */
+size_t sj_save(sj_forecaster *forecaster, const void **bytes);
+
+/* After sj_start: takes back what sj_save gave. On failure the forecaster is unchanged. */
+sj_status sj_restore(sj_forecaster *forecaster, const void *bytes, size_t size);
+
+/* Goes on with another model of the same interface, keeping the history. */
+sj_status sj_switch_model(sj_forecaster *forecaster, const sj_model *model);
+
+/* ---- Updating the model in flash ----
+ * Two slots of NOR flash hold a model each. A new one is written to the slot not in use, checked,
+ * and only then marked as current, so a power cut at any moment leaves a whole model. */
+
+#define SJ_SLOT_OVERHEAD 32 /* bytes of a slot that are not the model */
+
+typedef struct {
+    void *context;
+    size_t slot_bytes;
+    const void *slot[2]; /* memory-mapped; must show what was written once write or erase returns */
+    int (*erase)(void *context, int slot); /* sets the whole slot to 0xFF; 0 for success */
+    int (*write)(void *context, int slot, size_t offset, const void *bytes, size_t size);
+} sj_flash;
+
+typedef struct {
+    const sj_flash *flash; /* private, like the rest */
+    int slot;
+    size_t written;
+} sj_update;
+
+/* The newest whole model, or SJ_NO_MODEL. */
+sj_status sj_current_model(const sj_flash *flash, const sj_model **model);
+
+/* Erases the slot that is not current. */
+sj_status sj_update_begin(sj_update *update, const sj_flash *flash);
+
+/* Appends the next piece of model.bin, of any length. */
+sj_status sj_update_write(sj_update *update, const void *bytes, size_t size);
+
+/* Checks the checksum, format, interface, memory and known answer against the running forecaster.
+ * If all hold, marks the slot as current and switches the forecaster to it. */
+sj_status sj_update_finish(sj_update *update, sj_forecaster *forecaster);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

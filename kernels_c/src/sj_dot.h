@@ -1,0 +1,82 @@
+/* Four rows of weights times one vector: the inner loop, for each kind of processor. Private.
+ * Define SJ_PORTABLE for plain C everywhere. Sums wrap, which cancels the 128 in each weight.
+ * Returns the start of the next four rows. */
+#ifndef SJ_DOT_H
+#define SJ_DOT_H
+
+#include <stdint.h>
+
+#if !defined(SJ_PORTABLE) && defined(__SSE2__)
+#include <emmintrin.h>
+
+static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start, uint32_t *sum) {
+    __m128i total = _mm_set1_epi32((int32_t)start);
+    do {
+        const __m128i block = _mm_loadu_si128((const __m128i *)(const void *)w);
+        const __m128i four = _mm_loadl_epi64((const __m128i *)(const void *)x);
+        const __m128i first = _mm_madd_epi16(_mm_and_si128(block, _mm_set1_epi16(0xFF)), _mm_shuffle_epi32(four, 0x00));
+        const __m128i second = _mm_madd_epi16(_mm_srli_epi16(block, 8), _mm_shuffle_epi32(four, 0x55));
+        total = _mm_add_epi32(total, _mm_add_epi32(first, second));
+        w += 16;
+    } while ((x += 4) != end);
+    _mm_storeu_si128((__m128i *)(void *)sum, total);
+    return w;
+}
+
+#elif !defined(SJ_PORTABLE) && defined(__ARM_FEATURE_SIMD32) && defined(__GNUC__)
+
+/* In assembly, because compilers neither pair the loads nor fold the rotation into uxtb16. */
+#define SJ_ROW(sum, word) \
+    "uxtb16 %[t], " word "\n smlad " sum ", %[t], %[x01], " sum "\n" \
+    "uxtb16 %[t], " word ", ror #8\n smlad " sum ", %[t], %[x23], " sum "\n"
+#define SJ_BLOCK \
+    "ldrd %[x01], %[x23], [%[x]], #8\n" \
+    "ldrd %[u], %[v], [%[w]], #8\n" SJ_ROW("%[a]", "%[u]") SJ_ROW("%[b]", "%[v]") \
+    "ldrd %[u], %[v], [%[w]], #8\n" SJ_ROW("%[c]", "%[u]") SJ_ROW("%[d]", "%[v]")
+
+static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start, uint32_t *sum) {
+    uint32_t a = start, b = start, c = start, d = start, t, u, v, x01, x23;
+    __asm__("sub %[t], %[end], %[x]\n tst %[t], #8\n bne 2f\n" /* an odd count enters halfway */
+            "1:\n" SJ_BLOCK "2:\n" SJ_BLOCK "cmp %[x], %[end]\n bne 1b\n"
+            : [a] "+&r"(a), [b] "+&r"(b), [c] "+&r"(c), [d] "+&r"(d), [w] "+&r"(w), [x] "+&r"(x), [t] "=&r"(t),
+              [u] "=&r"(u), [v] "=&r"(v), [x01] "=&r"(x01), [x23] "=&r"(x23)
+            : [end] "r"(end)
+            : "cc", "memory");
+    sum[0] = a, sum[1] = b, sum[2] = c, sum[3] = d;
+    return w;
+}
+
+#else
+
+#ifdef __GNUC__ /* emits nothing; it stops the compiler from regrouping the sums, which spills them */
+#define SJ_KEEP(value) __asm__("" : "+r"(value))
+#else
+#define SJ_KEEP(value) (void)0
+#endif
+#define SJ_ADD(sum, place) \
+    sum += w[place] * value; \
+    SJ_KEEP(sum)
+#define SJ_COLUMN(place, i) \
+    value = (uint32_t)x[i]; \
+    SJ_ADD(a, place); \
+    SJ_ADD(b, place + 4); \
+    SJ_ADD(c, place + 8); \
+    SJ_ADD(d, place + 12)
+
+static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start, uint32_t *sum) {
+    uint32_t a = start, b = start, c = start, d = start, value;
+    do {
+        SJ_COLUMN(2, 1);
+        SJ_COLUMN(1, 2);
+        SJ_COLUMN(3, 3);
+        SJ_COLUMN(0, 0);
+        w += 16, x += 4;
+        SJ_KEEP(w);
+        SJ_KEEP(x);
+    } while (x != end);
+    sum[0] = a, sum[1] = b, sum[2] = c, sum[3] = d;
+    return w;
+}
+
+#endif
+#endif

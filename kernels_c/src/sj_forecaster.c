@@ -1,0 +1,122 @@
+/* Time and memory: readings into intervals, intervals into steps, and the history across a reboot. */
+#include <string.h>
+
+#include "sj_state.h"
+
+#define LONG_AGO 0x40000000u
+
+/* The start of each part of the memory after the sj_state, in the order of sj_view, then the total. */
+static void lay_out(const sj_model *m, uint32_t *at) {
+    const sj_pipeline *p = sj_pipeline_of(m);
+    const uint32_t slots = SJ_DAY / p->step;
+    at[0] = sizeof(sj_state);
+    at[1] = at[0] + p->channels * (uint32_t)sizeof(sj_tally);
+    at[2] = at[1] + 4 * m->steps * m->features;
+    at[3] = at[2] + 2 * slots * SJ_DAYS;
+    at[4] = at[3] + sj_pad4(slots);
+    at[5] = at[4] + sj_pad4(2 * sj_input_count(m));
+    at[6] = at[5] + sj_pad4(2 * sj_output_count(m));
+    at[7] = at[6] + sj_scratch_bytes(m);
+}
+
+uint32_t sj_memory_bytes(const sj_model *m) {
+    uint32_t at[8];
+    lay_out(m, at);
+    return at[7];
+}
+
+sj_view sj_view_of(const sj_forecaster *f) {
+    uint32_t at[8];
+    uint8_t *base = (uint8_t *)f->memory;
+    const sj_pipeline *p = sj_pipeline_of(f->model);
+    lay_out(f->model, at);
+    const sj_view view = {f->model, p, SJ_DAY / p->step, (void *)base, (void *)(base + at[0]), (void *)(base + at[1]),
+                          (void *)(base + at[2]), base + at[3], (void *)(base + at[4]), (void *)(base + at[5]), base + at[6]};
+    return view;
+}
+
+static size_t history_bytes(const sj_view *v) { return (size_t)((uint8_t *)v->input - (uint8_t *)v->state); }
+
+sj_status sj_start(sj_forecaster *f, const sj_model *model, void *memory, size_t size) {
+    if (!f || !model || sj_misplaced(memory)) return SJ_BAD_ARGUMENT;
+    if (!model->pipeline) return SJ_INCOMPATIBLE;
+    if (size < sj_memory_bytes(model)) return SJ_TOO_SMALL;
+    f->model = model;
+    f->memory = memset(memory, 0, sj_memory_bytes(model));
+    f->size = size;
+    const sj_view v = sj_view_of(f);
+    v.state->interface = v.pipeline->interface;
+    v.state->dark = v.state->unmeasured = LONG_AGO;
+    return SJ_OK;
+}
+
+static uint32_t interval_at(const sj_pipeline *p, uint32_t time) { return (time + (uint32_t)p->clock_offset - p->phase) / p->interval; }
+
+/* Closes what ends before `interval`. */
+static void advance(const sj_view *v, uint32_t interval) {
+    const uint32_t per_step = v->pipeline->step / v->pipeline->interval, step = interval / per_step;
+    if (v->state->interval && interval > v->state->interval) {
+        for (sj_tally *t = v->tallies; t < v->tallies + v->pipeline->channels; t++) {
+            if (t->count > 0) t->step_sum += t->last = t->sum / t->count, t->step_count++;
+            t->sum = t->count = 0;
+        }
+        /* After a day and a look-back of silence, further empty steps change nothing. */
+        uint32_t left = v->slots + v->model->steps + SJ_FILL + 1;
+        for (uint32_t open = v->state->interval / per_step; open < step && left; open++, left--) sj_close_step(v, open);
+    }
+    if (interval > v->state->interval) v->state->interval = interval;
+}
+
+sj_status sj_push(sj_forecaster *f, uint32_t time, const float *values) {
+    if (!f || !f->model || !values) return SJ_BAD_ARGUMENT;
+    const sj_view v = sj_view_of(f);
+    const uint32_t interval = interval_at(v.pipeline, time - (v.pipeline->label == 2)); /* a stamp at the end belongs before it */
+    if (interval < v.state->interval) return SJ_OUT_OF_ORDER;
+    advance(&v, interval);
+    for (uint32_t i = 0; i < v.pipeline->channels; i++) {
+        const sj_channel *c = sj_channels(v.pipeline) + i;
+        if (!(values[i] >= c->low && values[i] <= c->high)) continue;
+        v.tallies[i].sum += values[i] < c->floor ? c->floor : values[i];
+        v.tallies[i].count++;
+    }
+    return SJ_OK;
+}
+
+sj_status sj_forecast(sj_forecaster *f, uint32_t now, const float *ahead, sj_prediction *predictions) {
+    if (!f || !f->model || !predictions) return SJ_BAD_ARGUMENT;
+    const sj_view v = sj_view_of(f);
+    const uint32_t per_step = v.pipeline->step / v.pipeline->interval, step = interval_at(v.pipeline, now) / per_step;
+    if (step < v.state->interval / per_step) return SJ_OUT_OF_ORDER;
+    advance(&v, step * per_step);
+    return sj_predict(&v, step - 1, ahead, predictions);
+}
+
+size_t sj_save(sj_forecaster *f, const void **bytes) {
+    const sj_view v = sj_view_of(f);
+    v.state->checksum = sj_crc32(0, &v.state->interface, history_bytes(&v) - 4);
+    *bytes = v.state;
+    return history_bytes(&v);
+}
+
+sj_status sj_restore(sj_forecaster *f, const void *bytes, size_t size) {
+    if (!f || !f->model || !bytes) return SJ_BAD_ARGUMENT;
+    const sj_view v = sj_view_of(f);
+    sj_state saved;
+    if (size < sizeof saved) return SJ_DAMAGED;
+    memcpy(&saved, bytes, sizeof saved);
+    if (sj_crc32(0, (const uint8_t *)bytes + 4, size - 4) != saved.checksum) return SJ_DAMAGED;
+    if (saved.interface != v.pipeline->interface || size != history_bytes(&v)) return SJ_INCOMPATIBLE;
+    if (bytes != v.state) memcpy(v.state, bytes, size);
+    return SJ_OK;
+}
+
+sj_status sj_switch_model(sj_forecaster *f, const sj_model *model) {
+    if (!f || !f->model || !model) return SJ_BAD_ARGUMENT;
+    const sj_pipeline *old = sj_pipeline_of(f->model), *next = sj_pipeline_of(model);
+    /* The caller's buffers depend on these sizes, so they are not left to the interface's hash. */
+    if (!model->pipeline || memcmp(old, next, sizeof *old) || model->steps != f->model->steps || model->features != f->model->features)
+        return SJ_INCOMPATIBLE;
+    if (f->size < sj_memory_bytes(model)) return SJ_TOO_SMALL;
+    f->model = model;
+    return SJ_OK;
+}

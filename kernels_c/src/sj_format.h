@@ -1,0 +1,92 @@
+/* The layout of model.bin, format 1. solarjax/edge/_model_file.py writes it. Private.
+ * Every field is 32 bits and little-endian; offsets count from the start of the file. */
+#ifndef SJ_FORMAT_H
+#define SJ_FORMAT_H
+
+#include "solarjax.h"
+
+#define SJ_MAGIC 0x58414A53u /* "SJAX" */
+#define SJ_MAX_WIDTH 1024u
+#define SJ_MAX_LAYERS 16u
+#define SJ_MAX_STEPS 2000u
+#define SJ_DAY 86400u
+#define SJ_KNOTS 37u /* dates in a clear-sky table */
+
+typedef struct {
+    float scale; /* real value = scale * (integer - zero) */
+    int32_t zero;
+} sj_quant;
+
+typedef struct {
+    int32_t multiplier, shift; /* the factor multiplier * 2^(shift - 31) */
+} sj_factor;
+
+/* Weights are stored plus 128, so that they load without sign extension, in blocks of 16 bytes:
+ * four rows by four columns, with the columns in the order 0 2 1 3. An LSTM's four rows are the
+ * gates i, f, g, o of one unit. Rows and columns are padded to multiples of four with zeros. */
+typedef struct {
+    uint32_t inputs, units;
+    int32_t zero;       /* of the output */
+    int32_t relu;       /* dense only */
+    int32_t cell_power; /* LSTM only: the cell's scale is 2^cell_power */
+    uint32_t bias, weights, recurrent;
+    sj_factor factors[9]; /* dense: [0]. LSTM: four from the input, four from the state, one to the output */
+} sj_layer;
+
+struct sj_model {
+    uint32_t magic, format, bytes;
+    uint32_t checksum; /* CRC-32 of all that follows it */
+    uint32_t bits, steps, features, context;
+    uint32_t lstm_layers, dense_layers; /* their sj_layer records follow this header */
+    sj_quant sequence_quant, context_quant, output_quant;
+    uint32_t known_answer; /* int16 inputs, then outputs */
+    uint32_t pipeline;     /* 0 for a bare network */
+};
+
+enum { SJ_CURVE_LEARNED, SJ_CURVE_CHANNEL, SJ_CURVE_TABLE };
+enum { SJ_UNSEEN, SJ_LEVEL, SJ_TREND, SJ_SUNLIGHT }; /* how a channel becomes features */
+
+typedef struct {
+    float centre, spread;
+    float low, high; /* a reading outside is missing */
+    float floor;     /* and one below this is raised to it */
+    uint32_t use;
+} sj_channel;
+
+typedef struct {
+    uint32_t horizon; /* steps */
+    float band[3];
+} sj_horizon;
+
+/* Followed by sj_channel[channels + known], sj_horizon[horizons], and for SJ_CURVE_TABLE
+ * uint16[SJ_KNOTS][steps of a day] in tenths of W/m2. With SJ_CURVE_CHANNEL, the last channel and
+ * the last value known ahead are the clear-sky value. */
+typedef struct {
+    uint32_t interface;
+    uint32_t step, interval;    /* seconds: the model's step, and the logger's */
+    uint32_t phase;             /* steps start this long after a multiple of the step */
+    int32_t clock_offset;       /* added to the caller's time to get steady time */
+    uint32_t label;             /* half-intervals from an interval's start to its stamp: 0, 1 or 2 */
+    uint32_t delay;             /* seconds from a logged row's stamp to the end of its interval */
+    uint32_t solar, predicts_index, curve;
+    uint32_t channels, known, horizons, heads;
+} sj_pipeline;
+
+#define SJ_AT(type, model, offset) ((const type *)(const void *)((const uint8_t *)(model) + (offset)))
+
+static inline uint32_t sj_pad4(uint32_t n) { return (n + 3u) & ~3u; }
+static inline const sj_layer *sj_layers(const sj_model *m) { return SJ_AT(sj_layer, m, sizeof *m); }
+static inline uint32_t sj_input_count(const sj_model *m) { return m->steps * m->features + m->context; }
+static inline uint32_t sj_output_count(const sj_model *m) { return sj_layers(m)[m->lstm_layers + m->dense_layers - 1].units; }
+static inline const sj_pipeline *sj_pipeline_of(const sj_model *m) { return SJ_AT(sj_pipeline, m, m->pipeline); }
+static inline const sj_channel *sj_channels(const sj_pipeline *p) { return SJ_AT(sj_channel, p, sizeof *p); }
+static inline const sj_horizon *sj_horizons(const sj_pipeline *p) { return SJ_AT(sj_horizon, sj_channels(p) + p->channels + p->known, 0); }
+static inline int sj_misplaced(const void *pointer) { return !pointer || (uintptr_t)pointer % 4u; }
+
+uint32_t sj_crc32(uint32_t before, const void *bytes, size_t size); /* as zlib's */
+uint32_t sj_scratch_bytes(const sj_model *model);
+uint32_t sj_memory_bytes(const sj_model *model);
+uint32_t sj_feature_count(const sj_pipeline *pipeline);
+uint32_t sj_context_count(const sj_pipeline *pipeline);
+
+#endif

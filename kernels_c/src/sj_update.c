@@ -1,0 +1,77 @@
+/* Two model slots in NOR flash. A slot is a seal, then model.bin. The seal is written last, and
+ * counts only if it is whole and names the model behind it. The greater generation is current. */
+#include "sj_state.h"
+
+typedef struct {
+    uint32_t generation, checksum, inverse; /* inverse = ~generation, which a torn write or erase cannot keep */
+} seal;
+
+static sj_status open_slot(const sj_flash *flash, int slot, size_t size, const sj_model **model) {
+    return sj_model_open((const uint8_t *)flash->slot[slot] + SJ_SLOT_OVERHEAD, size, model);
+}
+
+/* The current slot, or -1. */
+static int current(const sj_flash *flash, const sj_model **model, uint32_t *generation) {
+    int found = -1;
+    *generation = 0;
+    for (int slot = 0; slot < 2; slot++) {
+        const seal *s = (const seal *)flash->slot[slot];
+        const sj_model *candidate;
+        if (s->inverse != ~s->generation || s->generation <= *generation) continue;
+        if (open_slot(flash, slot, flash->slot_bytes - SJ_SLOT_OVERHEAD, &candidate) != SJ_OK || candidate->checksum != s->checksum) continue;
+        found = slot;
+        *model = candidate;
+        *generation = s->generation;
+    }
+    return found;
+}
+
+static int unusable(const sj_flash *flash) {
+    return !flash || sj_misplaced(flash->slot[0]) || sj_misplaced(flash->slot[1]) || flash->slot_bytes < SJ_SLOT_OVERHEAD;
+}
+
+sj_status sj_current_model(const sj_flash *flash, const sj_model **model) {
+    uint32_t generation;
+    if (unusable(flash) || !model) return SJ_BAD_ARGUMENT;
+    return current(flash, model, &generation) < 0 ? SJ_NO_MODEL : SJ_OK;
+}
+
+sj_status sj_update_begin(sj_update *update, const sj_flash *flash) {
+    const sj_model *model;
+    uint32_t generation;
+    if (!update || unusable(flash)) return SJ_BAD_ARGUMENT;
+    update->slot = current(flash, &model, &generation) == 0;
+    update->written = 0;
+    update->flash = flash->erase(flash->context, update->slot) ? NULL : flash;
+    return update->flash ? SJ_OK : SJ_FLASH_ERROR;
+}
+
+sj_status sj_update_write(sj_update *update, const void *bytes, size_t size) {
+    if (!update || !update->flash || !bytes) return SJ_BAD_ARGUMENT;
+    const sj_flash *flash = update->flash;
+    if (size > flash->slot_bytes - SJ_SLOT_OVERHEAD - update->written) return SJ_TOO_SMALL;
+    if (flash->write(flash->context, update->slot, SJ_SLOT_OVERHEAD + update->written, bytes, size)) return SJ_FLASH_ERROR;
+    update->written += size;
+    return SJ_OK;
+}
+
+sj_status sj_update_finish(sj_update *update, sj_forecaster *forecaster) {
+    if (!update || !update->flash || !forecaster) return SJ_BAD_ARGUMENT;
+    const sj_flash *flash = update->flash;
+    const sj_model *model, *before;
+    update->flash = NULL; /* the slot may be live from here on, so no more writes */
+    sj_forecaster trial = *forecaster;
+    sj_status status = open_slot(flash, update->slot, update->written, &model);
+    if (status == SJ_OK) status = sj_switch_model(&trial, model);
+    if (status == SJ_OK) status = sj_self_test(model, sj_view_of(&trial).scratch, sj_scratch_bytes(model));
+    if (status != SJ_OK) return status;
+    seal s;
+    current(flash, &before, &s.generation);
+    s.inverse = ~++s.generation;
+    s.checksum = model->checksum;
+    /* Whatever the write reports, the flash decides: the forecaster must run what the next boot will. */
+    flash->write(flash->context, update->slot, 0, &s, sizeof s);
+    if (current(flash, &before, &s.generation) != update->slot) return SJ_FLASH_ERROR;
+    *forecaster = trial;
+    return SJ_OK;
+}
