@@ -1,0 +1,134 @@
+"""make bench-edge: the C runtime on the host and under QEMU, beside TFLite Micro."""
+
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solarjax._run_folder import open_model
+from solarjax._storage import packaged
+from solarjax.edge._c_sources import vectors_source
+from solarjax.edge._device_log import first_pass
+from solarjax.edge._fold import Stack
+from solarjax.edge._fused import fused_tflite
+from solarjax.edge._interpreters import Tflite
+from solarjax.edge._model_file import model_bin, pack
+from solarjax.edge._quantise import Quantised, quantise
+from solarjax.edge._runtime import CModel
+
+BOARDS = {"cortex-m4-portable": "M4 portable", "cortex-m4": "M4 DSP", "xtensa": "Xtensa", "host": "host ns"}
+# Instructions of esp-tflite-micro 1.4.0's fused LSTM on the same emulated Cortex-M4 (gcc 12, -O2).
+PEER = {
+    "7-64-32 x4 int8": 1_543_120,
+    "7-64-32 x4 16x8": 2_161_760,
+    "7-16-8 x8 int8": 378_880,
+    "7-16-8 x8 16x8": 472_640,
+}
+TABLE_4 = [(128, 64, 32), (64, 32, 24), (32, 16, 20), (16, 8, 16), (8, 4, 8)]
+
+
+def make(target: str, *variables: str) -> str:
+    with tempfile.TemporaryDirectory() as build:
+        command = ["make", "-s", "-C", packaged("kernels_c"), target, f"BUILD={build}", *variables]
+        output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, timeout=600).stdout
+        return output + "".join(path.read_text() for path in Path(build).glob("*.su"))
+
+
+def run_on(board: str, cases: dict[str, tuple[bytes, bytes, np.ndarray]]) -> dict[str, dict]:
+    """Each case's result. An output that differs from the reference path's is an error."""
+    with tempfile.NamedTemporaryFile("w", suffix=".c") as vectors:
+        vectors.write(vectors_source(cases))
+        vectors.flush()
+        return {
+            result["case"]: result
+            for result in first_pass(make(f"run-{board}", f"VECTORS={vectors.name}").splitlines())[1]
+        }
+
+
+def random_network(
+    lstm: tuple[int, ...], dense: tuple[int, ...], steps: int, bits: int
+) -> tuple[Quantised, np.ndarray]:
+    """Seven inputs. The work hardly depends on the weights' values."""
+    random, sizes = np.random.default_rng(0), (7, *lstm, *dense)
+    shapes = [
+        [(a, 4 * b), (b, 4 * b), (4 * b,)] if i < len(lstm) else [(a, b), (b,)]
+        for i, (a, b) in enumerate(zip(sizes, sizes[1:]))
+    ]
+    layers = [tuple(random.normal(0, 0.15, shape) for shape in layer) for layer in shapes]
+    sequences, context = random.random((64, steps, 7)), np.zeros((64, 0))
+    network = quantise(Stack(layers[: len(lstm)], layers[len(lstm) :]), sequences, context, bits)
+    return network, network.inputs(sequences, context)
+
+
+def interpreter_ns(network: Quantised) -> float:
+    """The fastest of many bare invoke() calls, as for our own runtime."""
+    interpreter, times = Tflite(fused_tflite(network)).micro(), []
+    for _ in range(300):
+        interpreter.reset()
+        began = time.perf_counter_ns()
+        interpreter.invoke()
+        times.append(time.perf_counter_ns() - began)
+    return min(times)
+
+
+def measure(networks: dict[str, tuple[Quantised, np.ndarray]]) -> pd.DataFrame:
+    cases = {name: (pack(network, inputs[0]), b"", inputs) for name, (network, inputs) in networks.items()}
+    table = pd.DataFrame({"bytes": {name: len(case[0]) for name, case in cases.items()}})
+    for board, title in BOARDS.items():
+        few = {
+            name: (model, b"", inputs if board == "host" else inputs[:2]) for name, (model, _, inputs) in cases.items()
+        }
+        table[title] = {name: result["ticks"] for name, result in run_on(board, few).items()}
+    table["TFLM host ns"] = {name: interpreter_ns(network) for name, (network, _) in networks.items()}
+    return table.assign(**{"host ratio": table["TFLM host ns"] / table["host ns"]})
+
+
+def main() -> None:
+    shapes = {"7-64-32 x4": ((64, 32), 4), "7-16-8 x8": ((16, 8), 8)}
+    layers = measure(
+        {
+            f"{name} {kind}": random_network(units, (), steps, bits)
+            for name, (units, steps) in shapes.items()
+            for kind, bits in (("int8", 8), ("16x8", 16))
+        }
+    )
+    layers["TFLM M4"] = pd.Series(PEER)
+    layers["portable ratio"], layers["DSP ratio"] = (
+        layers["TFLM M4"] / layers[name] for name in ("M4 portable", "M4 DSP")
+    )
+    print("The LSTM layers alone. M4 and Xtensa are instructions under QEMU, not cycles on a board.")
+    print(layers.to_string(float_format="%.1f"), end="\n\n")
+    sizes = {
+        f"{'+'.join(map(str, size))} x{steps}": random_network(size[:2], (size[2], 1), steps, 8)
+        for steps in (8, 4)
+        for size in TABLE_4
+    }
+    print(
+        "Hayajneh et al., Table 4: whole networks at int8.",
+        measure(sizes).to_string(float_format="%.1f"),
+        sep="\n",
+        end="\n\n",
+    )
+
+    content = model_bin(open_model("pretrained"))
+    info = CModel(content).info
+    counts = {
+        BOARDS[board]: run_on(board, {"default": (content, b"", np.zeros((2, info.inputs)))})["default"]["ticks"]
+        for board in BOARDS
+    }
+    print(f"The default model, power only: {info.bytes:,} bytes, {info.memory_bytes:,} bytes of RAM, {counts}")
+    lines = make("size").splitlines()
+    frames = sorted(
+        ((int(line.split()[1]), line.split()[0].rpartition(":")[2]) for line in lines if line.endswith("static")),
+        reverse=True,
+    )
+    print(
+        f"Code on a Cortex-M4F: {next(line.split()[0] for line in lines if 'TOTALS' in line)} bytes. Largest stack frames: {frames[:5]}"
+    )
+
+
+if __name__ == "__main__":
+    main()

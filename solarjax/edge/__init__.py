@@ -1,0 +1,1 @@
+"""Quantisation, TFLite, the C model file and the cross-check. Private."""

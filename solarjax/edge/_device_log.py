@@ -1,0 +1,63 @@
+"""Reads the JSON lines of kernels_c/bench from a device, and checks them against the host."""
+
+import json
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from solarjax._errors import SolarjaxError
+
+_NUMBERS = ("ticks", "crc32", "mismatches", "flash_bytes", "arena_bytes")
+
+
+def read_lines(source: str, baud: int, timeout: float) -> Iterator[str]:
+    if Path(source).is_file():
+        content = Path(source).read_bytes()
+        yield from content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace"
+        ).splitlines()
+        return
+    import serial
+
+    try:
+        with serial.Serial(source, baud, timeout=timeout) as port:
+            deadline = time.monotonic() + timeout
+            while time.monotonic() < deadline:
+                yield port.readline(4096).decode(errors="replace")
+    except (serial.SerialException, ValueError) as error:
+        raise SolarjaxError(f"{source} is neither a log file nor a serial port that opens ({error}).") from error
+
+
+def first_pass(lines: Iterable[str]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The first whole pass: its opening line and its results. Boot messages and torn lines are skipped."""
+    start: dict[str, Any] | None = None
+    results: list[dict[str, Any]] = []
+    for line in lines:
+        try:
+            record = json.loads(line[line.index("{") : line.rindex("}") + 1])
+        except ValueError:
+            continue
+        if {"board", "tick", "ticks_per_second"} <= record.keys():
+            start, results = record, []
+        elif {"case", "engine"} <= record.keys() and all(isinstance(record.get(key), int) for key in _NUMBERS):
+            results.append(record)
+        elif start and results and record.get("done") == len(results):
+            return start, results
+    raise SolarjaxError(
+        "No whole benchmark pass was found. Check the port and --baud, and that the firmware is running."
+    )
+
+
+def check(lines: Iterable[str], manifest: dict[str, Any]) -> dict[str, Any]:
+    start, results = first_pass(lines)
+    for result in results:
+        result["matches_host"] = (
+            result["crc32"] == manifest["bench_crc32"].get(result["case"]) and not result["mismatches"]
+        )
+    failures = [
+        f"{r['case']} on {r['engine']} differs from the host. Was the firmware built from this export?"
+        for r in results
+        if not r["matches_host"]
+    ]
+    return start | {"results": results, "failures": failures}

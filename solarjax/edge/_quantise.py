@@ -1,0 +1,144 @@
+"""A float LSTM stack to the integers that TFLite Micro and the C runtime share.
+
+Weights are int8 with one scale a tensor (one a gate, in an LSTM). Activations are int8 or int16,
+with ranges taken from training windows.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from solarjax._errors import SolarjaxError
+from solarjax.edge._fold import Stack
+
+GATE_SCALE = 2.0**-12
+_HEADROOM = 1.5  # on 16-bit ranges, where a bit is cheap and clipping is not
+
+
+@dataclass(frozen=True)
+class Quant:
+    """real = scale * (integer - zero). The scale is a float32, as in the files."""
+
+    scale: float
+    zero: int
+    bits: int
+
+    def quantise(self, real: np.ndarray) -> np.ndarray:
+        scaled = real.astype(np.float32) / np.float32(self.scale)
+        rounded = np.trunc(scaled + np.copysign(np.float32(0.5), scaled)) + self.zero
+        return np.clip(rounded, -(2 ** (self.bits - 1)), 2 ** (self.bits - 1) - 1).astype(f"int{self.bits}")
+
+    def real(self, integers: np.ndarray) -> np.ndarray:
+        return (integers.astype(np.float32) - self.zero) * np.float32(self.scale)
+
+
+@dataclass(frozen=True)
+class Product:
+    """One weight tensor, as TFLite lays it out: [outputs, inputs]."""
+
+    weights: np.ndarray
+    scale: float
+    bias: np.ndarray
+    source: Quant
+    result_scale: float
+
+    @property
+    def factor(self) -> tuple[int, int]:
+        """TFLite multiplies the two scales in float32, and divides in float64."""
+        return fixed_point(float(np.float32(self.source.scale) * np.float32(self.scale)) / self.result_scale)
+
+
+@dataclass(frozen=True)
+class Layer:
+    products: list[Product]  # dense: one. LSTM: i, f, g, o from the input, then from the state
+    output: Quant
+    relu: bool = False
+    cell_power: int = 0
+
+
+@dataclass(frozen=True)
+class Quantised:
+    steps: int
+    context: int  # these values take the last LSTM's scale, since TFLite Micro joins only equal scales
+    lstm: list[Layer]
+    dense: list[Layer]
+
+    @property
+    def input(self) -> Quant:
+        return self.lstm[0].products[0].source
+
+    @property
+    def output(self) -> Quant:
+        return (self.lstm + self.dense)[-1].output
+
+    def inputs(self, sequences: np.ndarray, context: np.ndarray) -> np.ndarray:
+        """[n, values] as sj_invoke takes them."""
+        parts = [self.input.quantise(sequences).reshape(len(sequences), -1), self.lstm[-1].output.quantise(context)]
+        return np.hstack(parts).astype(np.int16)
+
+
+def fixed_point(factor: float) -> tuple[int, int]:
+    """(multiplier, shift) with factor = multiplier * 2^(shift - 31)."""
+    fraction, shift = math.frexp(factor)
+    multiplier = math.floor(fraction * 2**31 + 0.5)
+    return (multiplier // 2, shift + 1) if multiplier == 2**31 else (multiplier, shift)
+
+
+def _covering(values: np.ndarray, bits: int, least: float = 1e-3) -> Quant:
+    low, high = min(float(values.min()), 0.0), max(float(values.max()), least)
+    if bits == 16:
+        return Quant(float(np.float32(_HEADROOM * max(-low, high) / 32767)), 0, 16)
+    scale = float(np.float32((high - low) / 255))
+    return Quant(scale, round(-128 - low / scale), 8)
+
+
+def _product(kernel: np.ndarray, bias: np.ndarray, source: Quant, result_scale: float) -> Product:
+    # Weights that decayed to nothing still need a scale at which the bias and the factor fit.
+    floor = max(np.abs(bias).max() / 2 ** (29 if source.bits == 16 else 24), result_scale * 2.0**-28) / source.scale
+    scale = float(np.float32(max(np.abs(kernel).max() / 127, floor)))
+    weights = np.round(kernel.T / scale).astype(np.int8)
+    product = Product(weights, scale, np.round(bias / (source.scale * scale)).astype(np.int64), source, result_scale)
+    largest = (
+        np.abs(weights.astype(np.int64)).sum(axis=1) * (255 if source.bits == 8 else 32768) + np.abs(product.bias)
+    ).max()
+    shift = product.factor[1]
+    if shift > 7 or int(largest) << max(shift + 1, source.bits == 8) >= 2**31:
+        raise SolarjaxError(
+            "This network is too wide, or its weights or inputs too large, for 32-bit sums. Use fewer model.units, or raise train.l2."
+        )
+    return product
+
+
+def _run_lstm(xs: np.ndarray, kernel: np.ndarray, recurrent: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, float]:
+    """The outputs, and the largest cell value, which the Flax layers do not show."""
+    h = c = np.zeros((len(xs), len(recurrent)))
+    outputs, largest = [], 0.0
+    for x in xs.swapaxes(0, 1):
+        i, f, g, o = np.split(x @ kernel + h @ recurrent + bias, 4, axis=1)
+        c = expit(f) * c + expit(i) * np.tanh(g)
+        h, largest = expit(o) * np.tanh(c), max(largest, np.abs(c).max())
+        outputs.append(h)
+    return np.stack(outputs, axis=1), largest
+
+
+def quantise(stack: Stack, sequences: np.ndarray, context: np.ndarray, bits: int) -> Quantised:
+    x, lstm, dense = sequences, [], []
+    source = _covering(x, bits)
+    for i, (kernel, recurrent, bias) in enumerate(stack.lstm):
+        x, cell = _run_lstm(x, kernel, recurrent, bias)
+        joined = context.shape[1] and i == len(stack.lstm) - 1  # context is clipped to -1..1
+        output = _covering(np.array([-1.0, 1.0]) if joined else x, bits, least=1e-2)
+        products = [_product(k, b, source, GATE_SCALE) for k, b in zip(np.split(kernel, 4, axis=1), np.split(bias, 4))]
+        products += [_product(k, np.zeros(len(k)), output, GATE_SCALE) for k in np.split(recurrent, 4, axis=1)]
+        lstm.append(Layer(products, output, cell_power=int(np.clip(np.ceil(np.log2(2 * cell + 1e-9)) - 15, -15, -8))))
+        source = output
+    x = np.hstack([x[:, -1], context])
+    for i, (kernel, bias) in enumerate(stack.dense):
+        relu, x = i < len(stack.dense) - 1, x @ kernel + bias
+        x = np.maximum(x, 0) if relu else x
+        output = _covering(x, bits, least=0.01 * np.abs(kernel).max() + 1e-3)
+        dense.append(Layer([_product(kernel, bias, source, output.scale)], output, relu))
+        source = output
+    return Quantised(sequences.shape[1], context.shape[1], lstm, dense)

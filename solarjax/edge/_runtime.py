@@ -1,0 +1,90 @@
+"""Binds the C runtime, compiled for this machine."""
+
+import ctypes
+from ctypes import byref, c_size_t, c_uint32, c_void_p
+from functools import cache
+
+import numpy as np
+
+from solarjax._errors import SolarjaxError
+from solarjax._native import load_library
+from solarjax._storage import packaged
+
+_INFO = "bytes checksum bits inputs outputs scratch_bytes memory_bytes channels horizons ahead step_seconds reading_delay interface"
+_REFUSALS = {
+    2: "is damaged",
+    3: "has a newer format than this solarjax reads",
+    5: "does not fit",
+    6: "fails its known-answer test",
+}
+_WARMING_UP, _STALE = 7, 8
+
+
+class Info(ctypes.Structure):
+    _fields_ = [(name, c_uint32) for name in _INFO.split()]
+
+
+@cache
+def library() -> ctypes.CDLL:
+    root = packaged("kernels_c")
+    loaded = load_library(sorted((root / "src").glob("*.c")), ["-std=c99", f"-I{root / 'include'}"])
+    loaded.sj_model_info.restype, loaded.sj_save.restype = Info, c_size_t
+    return loaded
+
+
+def address(array: np.ndarray) -> c_void_p:
+    return c_void_p(array.ctypes.data)
+
+
+def _check(status: int) -> None:
+    if status:
+        raise SolarjaxError(f"model.bin {_REFUSALS.get(status, f'was refused with status {status}')}. Export it again.")
+
+
+class CModel:
+    def __init__(self, content: bytes) -> None:
+        self.content, self.handle = np.frombuffer(content, np.uint8).copy(), c_void_p()
+        _check(library().sj_model_open(address(self.content), c_size_t(len(content)), byref(self.handle)))
+        self.info = library().sj_model_info(self.handle)
+
+    def invoke(self, inputs: np.ndarray, reference: bool = False) -> np.ndarray:
+        """[n, inputs] quantised values to [n, outputs]."""
+        call = library().sj_invoke_reference if reference else library().sj_invoke
+        inputs = np.ascontiguousarray(inputs, np.int16).reshape(-1, self.info.inputs)
+        outputs, scratch = (
+            np.zeros((len(inputs), self.info.outputs), np.int16),
+            np.zeros(self.info.scratch_bytes, np.uint8),
+        )
+        source, result, room = (inputs.ctypes.data, outputs.ctypes.data, (address(scratch), c_size_t(len(scratch))))
+        for i in range(len(inputs)):
+            _check(
+                call(
+                    self.handle,
+                    c_void_p(source + i * inputs.strides[0]),
+                    c_void_p(result + i * outputs.strides[0]),
+                    *room,
+                )
+            )
+        return outputs
+
+
+class CForecaster:
+    """The forecaster as firmware runs it."""
+
+    def __init__(self, model: CModel) -> None:
+        self.model, self.memory, self.handle = (model, np.zeros(model.info.memory_bytes, np.uint8), (c_void_p * 3)())
+        _check(library().sj_start(self.handle, model.handle, address(self.memory), c_size_t(len(self.memory))))
+
+    def push(self, time: int, values: np.ndarray) -> None:
+        values = np.ascontiguousarray(values, np.float32)
+        _check(library().sj_push(self.handle, c_uint32(time), address(values)))
+
+    def forecast(self, now: int, ahead: np.ndarray) -> np.ndarray:
+        """[horizons, (forecast, q10, q50, q90)]; NaN while it is warming up or stale."""
+        ahead, result = (
+            np.ascontiguousarray(ahead, np.float32),
+            np.full((self.model.info.horizons, 5), np.nan, np.float32),
+        )
+        status = library().sj_forecast(self.handle, c_uint32(now), address(ahead), address(result))
+        _check(0 if status in (_WARMING_UP, _STALE) else status)
+        return result[:, 1:]
