@@ -1,0 +1,3 @@
+from solarjax.cli._main import main
+
+raise SystemExit(main())

@@ -1,0 +1,116 @@
+"""The commands that open a trained model."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+import pandas as pd
+
+from solarjax import _forecasting, _run_folder, _training_run, _update
+from solarjax._errors import SolarjaxError
+from solarjax._storage import locked, to_json, write_file
+from solarjax.cli._train import show_run
+from solarjax.data._sources import load
+from solarjax.edge import _export, _verify
+from solarjax.evaluation import _scoring
+from solarjax.reporting._tables import as_screen, horizon_name, number
+from solarjax.training import _adapt
+
+
+def forecast(arguments: Namespace) -> None:
+    trained, tables = _forecasting.with_data(arguments.run, arguments.files, arguments.overrides)
+    frame = _forecasting.forecast(trained, tables, arguments.engine, Path(arguments.run) / "export")
+    if arguments.json:
+        print(to_json(_scoring.with_iso_times(frame, tuple(tables)).to_dict("records")), end="")
+    else:
+        print(_scoring.to_csv(frame, tuple(tables)), end="")
+
+
+def evaluate(arguments: Namespace) -> None:
+    if (arguments.out / "model").exists():
+        raise SolarjaxError(f"{arguments.out} is a run, whose own results would be lost. Choose another --out.")
+    trained, tables = _forecasting.with_data(arguments.run, arguments.files, arguments.overrides)
+    windows = trained.windows(tables).scored()
+    frame = _scoring.predictions(trained, windows)
+    metrics = _scoring.metrics(trained, frame, windows.tables, "whole")
+    with locked(arguments.out):
+        for name, text in _training_run.results_of(trained, windows, frame, metrics)[0].items():
+            write_file(arguments.out / name, text)
+    show_run(arguments.out, metrics, arguments.json)
+
+
+def export(arguments: Namespace) -> None:
+    trained, folder = _run_folder.open_model(arguments.run), arguments.out or Path(arguments.run) / "export"
+    manifest = _export.export(trained, folder)
+    if arguments.json:
+        print(to_json(manifest), end="")
+        return
+    rows = [
+        (name, f"{f['bytes']:,}", f"{f.get('arena_bytes') or f['ram_bytes']:,}")
+        for name, f in manifest["files"].items()
+    ]
+    print(as_screen(pd.DataFrame(rows, columns=["file", "flash bytes", "RAM bytes"])), end="\n\n")
+    print(
+        *(f"Ops of {name}: {' '.join(f['ops'])}" for name, f in manifest["files"].items() if "ops" in f),
+        f"Files: {folder}",
+        sep="\n",
+    )
+
+
+def verify(arguments: Namespace) -> int:
+    trained, run = _run_folder.open_model(arguments.run), Path(arguments.run)
+    tables = load(None, trained.config) if _run_folder.is_pretrained(run) else _run_folder.stored_tables(run)
+    windows = _training_run.held_out(trained.pipeline.windows(tables, trained.config.task))[0]
+    result = _verify.verify(trained, windows, arguments.export or run / "export")
+    if arguments.json:
+        print(to_json(result), end="")
+    else:
+        rows = [
+            (name, *map(number, f["rmse"]), number(f["skill"].mean(), ".1%"), number(f.get("rmse_loss"), "+.2%"))
+            for name, f in result["formats"].items()
+        ]
+        names = [f"RMSE ({tables[0].reading.unit})", *map(horizon_name, result["horizons_min"]), "skill", "worst loss"]
+        print(as_screen(pd.DataFrame(rows, columns=names)), end="\n\n")
+        if result["c_vs_tflm_mismatches"] is not None:
+            print(
+                f"C against TFLite Micro: {result['c_vs_tflm_mismatches']} differing outputs in {result['windows']:,} windows."
+            )
+        if "device" in result:
+            print(
+                f"C forecaster, from raw readings: within {result['device']['max_error_vs_float']:.3%} of capacity of JAX."
+            )
+    for failure in result["failures"]:
+        print(f"Failed: {failure}.", file=sys.stderr)
+    return 0 if result["ok"] else 1
+
+
+def adapt(arguments: Namespace) -> None:
+    start, tables = _forecasting.with_data(arguments.run, arguments.files, arguments.overrides, adapting=True)
+    adapted = _adapt.adapt(start, tables, arguments.overrides)
+    fitted = _training_run.Fitted(
+        adapted.trained, adapted.trained.pipeline.windows(tables, adapted.trained.config.task), []
+    )
+    metrics = _training_run.save_run(
+        arguments.out, fitted, arguments.overwrite, {"adapted": adapted.changed, "reason": adapted.reason}
+    )
+    print(f"{'Adapted' if adapted.changed else 'Kept the starting weights'}: {adapted.reason}.", file=sys.stderr)
+    show_run(arguments.out, metrics, arguments.json)
+
+
+def update(arguments: Namespace) -> int:
+    folder = arguments.publish or Path(arguments.run) / "published"
+    if bool(arguments.files) == arguments.rollback:
+        raise SolarjaxError("Give the site's files, or --rollback.")
+    result = (
+        _update.roll_back(folder)
+        if arguments.rollback
+        else _update.update(Path(arguments.run), arguments.files, folder, arguments.overrides)
+    )
+    if arguments.json:
+        print(to_json(result), end="")
+    else:
+        for when, health in result.get("drift", {}).items():
+            for name, values in health.items() if isinstance(health, dict) else ():
+                print(f"{name} {when.replace('_', ' ')}: {' '.join(number(value, '.1%') for value in values)}")
+        print(f"{result['outcome'].replace('_', ' ').capitalize()}: {result['reason']}.")
+    return {"kept": 3, "waiting": 4}.get(result["outcome"], 0)
