@@ -93,7 +93,7 @@ class ModelConfig:
 @dataclass
 class TrainConfig:
     epochs: int = 64
-    batch_size: int = 64
+    batch_size: int | None = 64  # null: a power of two that gives about 400 steps an epoch
     patience: int | None = 10
     learning_rate: float = 1e-3
     schedule: str = "constant"
@@ -104,7 +104,7 @@ class TrainConfig:
     weight_decay: float = 0.0
     average: float = 0.0  # epochs that the running average of the weights spans
     sensor_dropout: float = 0.0
-    phases: int = 1  # ways to cut the readings into steps, for more training windows
+    augment: bool = False
     round_weights: bool = False  # to the device's 8 bits, so that it computes what JAX does
     kernels: bool = True
 

@@ -59,7 +59,9 @@ def fit_configs(
         folds = range(config.task.folds) if config.task.folds > 1 and config.task.fold is None else ()
         own = []
         for variant in (config, *(replace(config, task=replace(config.task, fold=fold)) for fold in folds)):
-            key = _run_folder.digest(*map(dataclasses.asdict, (variant.data, variant.task, variant.features)))
+            key = _run_folder.digest(
+                *map(dataclasses.asdict, (variant.data, variant.task, variant.features)), variant.train.augment
+            )
             posed[key] = posed.get(key) or pose(tables, variant)
             own.append(replace(posed[key], config=variant))
         return own
@@ -197,5 +199,8 @@ def save_run(folder: Path, fitted: Fitted, overwrite: bool, extra: Metrics | Non
     """Writes a model that was fitted without a folder."""
     wanted = _run_folder.identity(fitted.trained.config, fitted.windows.tables, fingerprint(fitted.trained))
     with locked(folder):
-        finished = _run_folder.is_finished(folder, wanted, overwrite)
-        return read_json(folder / "metrics.json") if finished else write_run(folder, fitted, wanted, extra=extra)
+        with suppress(SolarjaxError):
+            if not overwrite and fingerprint(_run_folder.open_model(folder)) == fingerprint(fitted.trained):
+                return read_json(folder / "metrics.json")
+        _run_folder.is_finished(folder, wanted, overwrite)
+        return write_run(folder, fitted, wanted, extra=extra)

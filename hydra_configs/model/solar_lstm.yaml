@@ -8,14 +8,14 @@ model:
 task:
   lookback: 4
 train:
-  epochs: 40
-  batch_size: 128
+  epochs: 30
+  batch_size: null
   patience: null
   learning_rate: 0.02
   schedule: one_cycle
   weight_decay: 0.15
   average: 2.0
   sensor_dropout: 0.1
-  phases: 2
+  augment: true
   round_weights: true
 rival: true

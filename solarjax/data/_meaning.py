@@ -36,6 +36,12 @@ def rests_at_night(values: pd.Series) -> bool:
     return bool((by_hour <= 0.03 * values.quantile(0.98)).sum() >= 3)
 
 
+def follows_the_sun(values: pd.Series) -> bool:
+    """Many different values, none in the dark hours: not a flag, a code or a rain gauge."""
+    by_hour = values.groupby(values.index // 3600 % 24).median()
+    return values.nunique() > min(30, len(values) / 4) and by_hour.max() > 0 and rests_at_night(values)
+
+
 def find_named(name: str, columns: Iterable[str]) -> str | None:
     """The column that the user means: as in the file, with or without its unit, or by pvlib's name."""
     columns = list(columns)
@@ -54,6 +60,11 @@ def _offer(problem: str, names: Iterable[str]) -> SolarjaxError:
     )
 
 
+def _total_energy(name: str, values: pd.Series) -> float:
+    unit, values = words.unit_of(name), values[np.isfinite(values)]
+    return float((values.diff().clip(lower=0) if is_counter(values) else values).sum()) * (unit.size if unit else 1)
+
+
 def candidates(columns: dict[str, pd.Series]) -> tuple[list[str], str]:
     """The columns that fit best, and why."""
     ranks = {name: rank for name in columns if (rank := words.pv_rank(name))}
@@ -62,22 +73,27 @@ def candidates(columns: dict[str, pd.Series]) -> tuple[list[str], str]:
     alive = {name: rank for name, rank in ranks.items() if columns[name].nunique() > 1} or ranks
     if alive:
         best = [name for name in alive if alive[name] == max(alive.values())]
-        if words.says_energy(best[0]) and len(best) > 1 and not any(re.search(r"\d", name) for name in best):
-            best = [name for name in best if not is_counter(columns[name])] or best[
-                :1
-            ]  # the same energy, summed in several ways
+        if words.says_energy(best[0]) and len(best) > 1:
+            # Today's and the lifetime's counter, beside each interval's energy, are one quantity.
+            best.sort(key=lambda name: is_counter(columns[name]))
+            totals = [_total_energy(name, columns[name]) for name in best]
+            counted = [is_counter(columns[name]) for name in best]
+            resets = {bool((columns[name].diff() < 0).any()) for name in best}
+            if any(counted) and (not all(counted) or len(resets) > 1) and np.ptp(totals) <= 0.05 * max(totals):
+                best = best[:1]
         return [n for n in best if n == best[0] or not columns[n].equals(columns[best[0]])], "its name says PV output"
-    for weather in words.IRRADIANCE[:2]:
-        if found := [name for name in columns if words.weather_name(name) == weather]:
-            return found[:1], "there is no PV column, so irradiance is the target"
+    irradiance = [name for weather in words.IRRADIANCE[:2] for name in columns if words.weather_name(name) == weather]
     unnamed = [
         name
         for name, values in columns.items()
-        if not (words.is_other_flow(name) or words.weather_name(name))
-        and (len(columns) == 1 or re.fullmatch(r"column \d+|value|y|target", name.lower()))
-        and values.nunique() > 1
-        and rests_at_night(values)
+        if not (words.is_other_flow(name) or words.weather_name(name) or words.is_other_quantity(name))
+        and (len(columns) == 1 or irradiance or re.fullmatch(r"column \d+|value|y|target", name.lower()))
+        and follows_the_sun(values)
     ]
+    if irradiance and not unnamed:
+        return irradiance[:1], "there is no PV column, so irradiance is the target"
+    if irradiance and "target" not in unnamed:  # an unknown name may be the PV output, or another sensor
+        return [*unnamed, irradiance[0]], ""
     return [name for name in unnamed if not is_counter(columns[name])] or unnamed, "it alone follows the sun"
 
 

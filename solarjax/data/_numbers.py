@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from solarjax._errors import SolarjaxError
+from solarjax.data._table import Log
 from solarjax.data._vocabulary import UNITS, matches, with_unit
 
 MISSING = frozenset(
@@ -30,6 +31,11 @@ def _proven_mark(cells: pd.Series) -> str | None:
         decimal = rf"^-?\d*{mark}(\d\d?|\d{{4,}})$|^-?(0|\d{{4,}})?{mark}\d+$|{other}\d{{3}}{mark}|{mark}\d+[eE]|\d{other}\d{{3}}{other}\d{{3}}$"
         proven.append((int(matches(cells, decimal).sum()), name))
     return max(proven)[1] if max(proven)[0] else None
+
+
+def _plain(cells: pd.Series) -> pd.Series:
+    """Full-width digits, as East Asian keyboards give them, become ordinary ones."""
+    return (cells.str.normalize("NFKC") if _any(cells, "[０-９]") else cells).str.strip()
 
 
 def _tidy(cells: pd.Series) -> tuple[pd.Series, np.ndarray | float, str | None]:
@@ -60,7 +66,9 @@ def _to_float(cells: pd.Series, decimal: str) -> np.ndarray:
     return pc.cast(valid, pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def parse_numbers(frame: pd.DataFrame, given: str | None, stored: str | None) -> tuple[pd.DataFrame, str | None]:
+def parse_numbers(
+    frame: pd.DataFrame, given: str | None, stored: str | None, log: Log
+) -> tuple[pd.DataFrame, str | None]:
     """The columns that hold numbers, as floats, and the decimal mark that the file proved or was given."""
     numbers, text = {}, {}
     for name, column in frame.items():
@@ -68,7 +76,7 @@ def parse_numbers(frame: pd.DataFrame, given: str | None, stored: str | None) ->
             numbers[name] = column.to_numpy(float, na_value=np.nan)
         elif not pd.api.types.is_datetime64_any_dtype(column):
             codes, distinct = pd.factorize(column.astype("str").fillna(""))  # readings repeat: parse each once
-            text[name] = (codes, *_tidy(pd.Series(distinct).str.strip()))
+            text[name] = (codes, *_tidy(_plain(pd.Series(distinct))))
     proven = {name: _proven_mark(cells) for name, (_, cells, _, _) in text.items()}
     marks = set(proven.values()) - {None}
     decimal = given or (marks.pop() if len(marks) == 1 else stored)
@@ -78,6 +86,7 @@ def parse_numbers(frame: pd.DataFrame, given: str | None, stored: str | None) ->
         words = ~cells.str.lower().isin(MISSING).to_numpy()[codes] & np.isnan(values)
         if np.isfinite(values).sum() * 4 > words.sum():
             numbers[with_unit(name, unit) if unit else name] = values
+            log.count(str(name), "not a number", words.sum())
     order = {name: position for position, name in enumerate(frame)}
     ranked = sorted(numbers, key=lambda name: order.get(name, order.get(name.rpartition(" ⟨")[0], 0)))
     return pd.DataFrame({name: numbers[name] for name in ranked}, frame.index), decimal

@@ -155,9 +155,12 @@ def _inputs(
         )
         clean = _quality.clean_input(name, gridded, producing, grid.step, log)
         if not stored and _quality.is_dead(clean, producing, grid.step):
-            log.warnings.append(f"Dropped input {column!r}: it is dead, constant or mostly missing.")
-        else:
-            inputs[name] = (column, clean)
+            kept = bool({name, column} & set(config.features.inputs or []))
+            verb = "Kept, as features.inputs names it, input" if kept else "Dropped input"
+            log.warnings.append(f"{verb} {column!r}: it is dead, constant or mostly missing.")
+            if not kept:
+                continue
+        inputs[name] = (column, clean)
     return inputs
 
 

@@ -107,7 +107,7 @@ def to_series(sheet: Sheet, config: DataConfig, stored: Reading | None, restamp:
         times = _clocks.wall_to_utc(wall, clock, devices)
 
     numbers, decimal = parse_numbers(
-        frame.drop(columns=[device] if device else []), config.decimal, stored.decimal if stored else None
+        frame.drop(columns=[device] if device else []), config.decimal, stored.decimal if stored else None, log
     )
     value = next((name for name in numbers if normal(name) in ("state", "value")), None)
     if names is not None and value:  # one row a sensor: each becomes a column

@@ -79,7 +79,8 @@ _NOT_OUTPUT = _words(
     "revenue saving ^co_2 volt spannung tension ^v$ ^a$ ^amp ^[vi](ac|dc|pv)$ ^i$ ^hz$ frequen status ^id$ temp$ tempera",
     "irrad radia strahl ^w_m_?2 ^wm_2 angle zenith azimuth elevation ^wind",
 )
-_PART = _words("^dc$ ^pdc$ ^wdc$ string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_(1|2|3|4)$")
+_RADIATION = _words("^poa ^uv ^par$ ^lux$ illumin sunshine ^sun$ ^uw$ netsolar totalnet")
+_PART = _words("^dc$ ^pdc$ ^wdc$ ^input string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_(1|2|3|4)$")
 _TOTAL = _words("^total ^tot$ gesamt ^sum totaal ^system$ ^plant$ 总 合計")
 # SMA's "GridMs" is the inverter's own AC side; its grid meter is "Metering.GridMs".
 _SMA_AC_SIDE = re.compile(r"^grid ms ")
@@ -161,6 +162,11 @@ def says_energy(name: str) -> bool:
 def is_other_flow(name: str) -> bool:
     """Consumption, grid or battery."""
     return bool(_NOT_PV.search(_SMA_AC_SIDE.sub("", normal(name))))
+
+
+def is_other_quantity(name: str) -> bool:
+    """Voltage, a forecast, a kind of radiation that we do not use, and the like."""
+    return bool(_NOT_OUTPUT.search(normal(name)) or _IGNORED.search(normal(name)) or _RADIATION.search(normal(name)))
 
 
 def pv_rank(name: str) -> tuple[bool, ...] | None:

@@ -46,8 +46,7 @@ class Product:
 
     @property
     def factor(self) -> tuple[int, int]:
-        """TFLite multiplies the two scales in float32, and divides in float64."""
-        return fixed_point(float(np.float32(self.source.scale) * np.float32(self.scale)) / self.result_scale)
+        return fixed_point(self.source.scale * self.scale / self.result_scale)
 
 
 @dataclass(frozen=True)
@@ -86,18 +85,28 @@ def fixed_point(factor: float) -> tuple[int, int]:
     return (multiplier // 2, shift + 1) if multiplier == 2**31 else (multiplier, shift)
 
 
+def _short(scale: float, bits: int) -> float:
+    """Rounded up to `bits` significant bits.
+
+    Some versions of TFLite Micro multiply an activation's scale by a weight's in float32, and others
+    in float64. With 6 and 18 bits the product is exact in both, so all give the same outputs.
+    """
+    fraction, power = math.frexp(scale)
+    return math.ldexp(math.ceil(fraction * 2**bits), power - bits)
+
+
 def _covering(values: np.ndarray, bits: int, least: float = 1e-3) -> Quant:
     low, high = min(float(values.min()), 0.0), max(float(values.max()), least)
     if bits == 16:
-        return Quant(float(np.float32(_HEADROOM * max(-low, high) / 32767)), 0, 16)
-    scale = float(np.float32((high - low) / 255))
+        return Quant(_short(_HEADROOM * max(-low, high) / 32767, 6), 0, 16)
+    scale = _short((high - low) / 255, 6)
     return Quant(scale, round(-128 - low / scale), 8)
 
 
 def _product(kernel: np.ndarray, bias: np.ndarray, source: Quant, result_scale: float) -> Product:
     # Weights that decayed to nothing still need a scale at which the bias and the factor fit.
     floor = max(np.abs(bias).max() / 2 ** (29 if source.bits == 16 else 24), result_scale * 2.0**-28) / source.scale
-    scale = float(np.float32(max(np.abs(kernel).max() / 127, floor)))
+    scale = _short(max(np.abs(kernel).max() / 127, floor), 18)
     weights = np.round(kernel.T / scale).astype(np.int8)
     product = Product(weights, scale, np.round(bias / (source.scale * scale)).astype(np.int64), source, result_scale)
     largest = (

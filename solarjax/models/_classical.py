@@ -113,12 +113,18 @@ def _fit_boosted(model: ModelConfig, train: Rows, validation: Rows, seed: int) -
     booster = HistGradientBoostingRegressor(
         random_state=seed, **{"early_stopping": True, "n_iter_no_change": 25} | model.params
     )
-    booster.fit(
-        train.x, train.y, train.weight, X_val=validation.x, y_val=validation.y, sample_weight_val=validation.weight
-    )
+    # scikit-learn's weighted binning takes several times as long as its boosting, so bin here.
+    edges = np.quantile(train.x, np.linspace(0, 1, 256)[1:-1], axis=0, method="lower").T
+
+    def binned(x: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.searchsorted(own, column) for own, column in zip(edges, x.T)])
+
+    stopping = {"X_val": binned(validation.x), "y_val": validation.y, "sample_weight_val": validation.weight}
+    booster.fit(binned(train.x), train.y, train.weight, **(stopping if booster.early_stopping else {}))
     fields = ("is_leaf", "feature_idx", "num_threshold", "left", "right", "value")
     trees = [tuple(predictor.nodes[field] for field in fields) for (predictor,) in booster._predictors]
-    return _forest(trees, booster._baseline_prediction.item())
+    forest = _forest(trees, booster._baseline_prediction.item())
+    return forest | {"threshold": edges[forest["feature"], forest["threshold"].astype(int)]}
 
 
 def _predict_trees(model: ModelConfig, arrays: Arrays, x: np.ndarray) -> np.ndarray:

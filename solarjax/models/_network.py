@@ -90,6 +90,6 @@ class Network(nnx.Module):
         activation = jnp.tanh if self.shape.kind == "mlp" and self.shape.activation == "tanh" else jax.nn.relu
         for i, linear in enumerate(self.dense[:-1]):
             x = activation(linear(x))
-            if seed is not None:
+            if seed is not None and not self.layers:
                 x = dropout(x, self.shape.dropout, ~seed + jnp.uint32((i + 1) * 0x632BE5AB % 2**32))
         return self.dense[-1](x)

@@ -29,7 +29,7 @@ def _config(start: Trained, tables: list[Table], overrides: list[str]) -> Config
     old, share = start.config, min(_HELD_OUT, _MOST_HELD_OUT_DAYS / tables[0].days)
     task = TaskConfig(horizons=old.task.horizons, lookback=old.task.lookback, split=[1 - share, share, 0.0])
     train = replace(
-        old.train, epochs=20, batch_size=64, learning_rate=1e-3, schedule="one_cycle", weight_decay=0.0, patience=None
+        old.train, epochs=10, batch_size=64, learning_rate=1e-3, schedule="one_cycle", weight_decay=0.0, patience=None
     )
     config = override(replace(old, task=task, train=train, rival=False), overrides)
     if (config.model, config.task.lookback, config.task.horizons, config.data.step) != (

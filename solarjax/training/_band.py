@@ -8,7 +8,9 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax.features._windows import Windows
-from solarjax.training._losses import QUANTILES
+
+# A point wider on each side than the quantiles: coverage falls by about that on later data.
+_LEVELS = (0.09, 0.5, 0.91)
 
 
 def _values(outputs: np.ndarray, windows: Windows) -> np.ndarray:
@@ -17,13 +19,9 @@ def _values(outputs: np.ndarray, windows: Windows) -> np.ndarray:
 
 
 def calibrate(outputs: Float[np.ndarray, "n horizons heads"], windows: Windows) -> Float[np.ndarray, "horizons 3"]:
-    usable = windows.daylight & np.isfinite(windows.observed)
-    misses = (windows.observed[..., None] - _values(outputs, windows)[..., 1:]) / np.where(
-        usable, windows.curve, np.nan
-    )[..., None]
-    return np.array(
-        [[np.nanquantile(misses[:, h, i], q) for i, q in enumerate(QUANTILES)] for h in range(misses.shape[1])]
-    )
+    curve = np.where(windows.daylight, windows.curve, np.nan)
+    misses = (windows.observed[..., None] - _values(outputs, windows)[..., 1:]) / curve[..., None]
+    return np.stack([np.nanquantile(misses[..., i], level, axis=0) for i, level in enumerate(_LEVELS)], axis=1)
 
 
 def finish(

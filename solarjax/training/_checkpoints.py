@@ -1,6 +1,9 @@
 """Arrays on disk, through Orbax."""
 
+import errno
 import logging
+import os
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +22,9 @@ def _checkpointer() -> Any:
 
 def save_arrays(folder: Path, arrays: dict[str, np.ndarray]) -> None:
     """Orbax cannot store an empty array, so those are left out."""
+    # Orbax's writer threads fail noisily on a full disk, so ask first.
+    if shutil.disk_usage(folder.parent).free < 2 * sum(np.asarray(a).nbytes for a in arrays.values()) + 100_000:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder))
     try:
         _checkpointer().save(folder.resolve(), {name: np.asarray(a) for name, a in arrays.items() if np.size(a)})
     except ValueError as error:  # how TensorStore reports a full disk

@@ -11,9 +11,10 @@ import numpy as np
 from solarjax._config import NETWORKS, Config
 from solarjax._errors import SolarjaxError, TooLittleData
 from solarjax.data._table import Table
+from solarjax.features._augment import with_other_views
 from solarjax.features._pipeline import OWN_FEATURES, Pipeline, fit_pipeline
 from solarjax.features._splits import TRAIN, VALIDATION
-from solarjax.features._windows import Windows, join
+from solarjax.features._windows import Windows
 from solarjax.models._network import Architecture
 from solarjax.training._band import calibrate
 from solarjax.training._estimators import Classical, Estimator, Networks, flat_inputs
@@ -28,27 +29,14 @@ _ADAPT = "With little data, start from the pretrained model: solarjax adapt pret
 
 @dataclass(frozen=True)
 class Problem:
-    """Everything that fitting needs. The test span is not in `train` or `validation`."""
+    """Everything that fitting needs. The test span is not in what is fitted on."""
 
     config: Config
     pipeline: Pipeline
     windows: Windows
     train: Windows
+    examples: Windows  # `train`, and other views of the same readings
     validation: Windows
-
-
-def _with_other_phases(train: Windows, pipeline: Pipeline, config: Config) -> Windows:
-    """More windows from the same readings, with the steps cut at other moments (:15 and :45 besides :00 and :30)."""
-    parts = pipeline.step // pipeline.interval
-    count = min(parts, config.train.phases) if pipeline.clear_sky in ("learned", "column") else 1
-    for shift in (parts * i // count * pipeline.interval for i in range(1, count)):
-        moved = [replace(table, frame=table.frame.shift(-shift, freq="s")) for table in train.tables]
-        extra = pipeline.windows(moved, config.task)
-        # A moved step straddles two ordinary ones, and both must be wholly in the training span.
-        inside = (train.origin * len(moved) + train.site)[(train.role == TRAIN).all(axis=1)]
-        keep = [np.isin((extra.origin + later) * len(moved) + extra.site, inside) for later in (0, pipeline.step)]
-        train = join([train, extra[keep[0] & keep[1]].scored()], same_sites=True)
-    return train
 
 
 def pose(tables: list[Table], config: Config, pipeline: Pipeline | None = None) -> Problem:
@@ -68,13 +56,11 @@ def pose(tables: list[Table], config: Config, pipeline: Pipeline | None = None) 
         )
     if fresh and days < _FEW_DAYS and config.model.name == "solar_lstm":
         logging.getLogger("solarjax").warning("There are only %.0f days of data. %s", days, _ADAPT)
-    if pipeline.recipe == "solar":
-        train = _with_other_phases(train, pipeline, config)
+    examples = with_other_views(train, pipeline, config.task) if config.train.augment else train
+    parts = [train, examples, validation]
     if pipeline.recipe == "solar" or pipeline.predicts_index:  # night is zero by rule, so there is nothing to learn
-        train, validation = (
-            replace(w, observed=np.where(w.curve > 0, w.observed, np.nan)).scored() for w in (train, validation)
-        )
-    return Problem(config, pipeline, windows, train, validation)
+        parts = [replace(w, observed=np.where(w.curve > 0, w.observed, np.nan)).scored() for w in parts]
+    return Problem(config, pipeline, windows, *parts)
 
 
 def _targets(problem: Problem) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -90,7 +76,7 @@ def _targets(problem: Problem) -> list[tuple[np.ndarray, np.ndarray]]:
     usual = np.array([np.sqrt(np.nansum(e, axis=0) / np.maximum(np.isfinite(e).sum(axis=0), 1)) for e in known])
     usual = np.maximum(usual, [[0.01 * table.reading.level] for table in train.tables])
     result = []
-    for part in (train, problem.validation):
+    for part in (problem.examples, problem.validation):
         weight = part.gain / usual[part.site] if problem.pipeline.recipe == "solar" else np.ones(part.gain.shape)
         target = (part.observed - part.offset) / part.gain
         result.append((np.nan_to_num(target).astype(np.float32), (weight * np.isfinite(target)).astype(np.float32)))
@@ -113,9 +99,9 @@ def _sensors(pipeline: Pipeline) -> tuple[int, ...]:
 
 
 def _data(problem: Problem) -> Data:
-    parts = (problem.train, problem.validation)
+    parts = (problem.examples, problem.validation)
     ends, context = (np.concatenate([getattr(part, name) for part in parts]) for name in ("ends", "context"))
-    return Data(problem.train.rows, ends.astype(np.int32), context, *map(np.concatenate, zip(*_targets(problem))))
+    return Data(problem.examples.rows, ends.astype(np.int32), context, *map(np.concatenate, zip(*_targets(problem))))
 
 
 def _members(problem: Problem, data: Data, start: Networks | None) -> list[Member]:
@@ -126,7 +112,7 @@ def _members(problem: Problem, data: Data, start: Networks | None) -> list[Membe
         if config.model.per_horizon
         else np.ones((1, count))
     )
-    rows = np.split(np.arange(len(data.ends)), [len(problem.train)])
+    rows = np.split(np.arange(len(data.ends)), [len(problem.examples)])
     members = [
         Member(data, rows[0], rows[1], config.train, (config.seed + copy, i), factor)
         for copy in range(config.model.ensemble)
@@ -143,6 +129,8 @@ def _finish(problem: Problem, estimator: Estimator, history: dict) -> Trained:
     train, table = problem.train, problem.windows.tables[0]
     sample = train[np.linspace(0, len(train) - 1, min(len(train), _CALIBRATION_WINDOWS)).astype(int)]
     band = calibrate(estimator.predict(problem.validation), problem.validation)
+    if problem.config.model.quantiles:  # the validation span is one season, and alone it corrects too much
+        band = (band + calibrate(estimator.predict(train), train)) / 2
     seen = (
         np.concatenate([train.origin, problem.validation.origin]).max()
         + (problem.pipeline.horizons[-1] + 1) * problem.pipeline.step
@@ -200,7 +188,7 @@ def _from_outcomes(
 def _fit_classical(problem: Problem) -> Trained:
     from solarjax.models._classical import fit_classical
 
-    inputs = flat_inputs(problem.train), flat_inputs(problem.validation)
+    inputs = flat_inputs(problem.examples), flat_inputs(problem.validation)
     arrays = fit_classical(problem.config.model, problem.config.seed, inputs, _targets(problem))
     return _finish(problem, Classical(problem.config.model, len(problem.pipeline.horizons), arrays), {})
 

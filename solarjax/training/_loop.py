@@ -28,6 +28,15 @@ class Member:
     horizons: np.ndarray  # a factor on each horizon's weight
     start: Weights | None = None  # for fine-tuning; then these compete as "epoch 0"
 
+    @property
+    def batch_size(self) -> int:
+        """Weight decay acts once a step, so an epoch of similar length keeps one recipe right at any size."""
+        return self.settings.batch_size or int(2 ** np.clip(np.round(np.log2(len(self.train) / 400)), 5, 11))
+
+    @property
+    def steps(self) -> int:
+        return -(-len(self.train) // self.batch_size)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -65,8 +74,8 @@ def learning_rates(settings: TrainConfig, epoch: int, steps: int) -> np.ndarray:
 def _plan(member: Member, shift: int, epoch: int, steps: int, running: bool) -> Plan:
     """The draws depend on the member's seed and the epoch alone, which is what makes resuming exact."""
     settings, random = member.settings, np.random.default_rng([*member.seed, epoch])
-    own = -(-len(member.train) // settings.batch_size)
-    batches = np.resize(random.permutation(member.train), (steps, settings.batch_size)) + shift
+    own = member.steps
+    batches = np.resize(random.permutation(member.train), (steps, member.batch_size)) + shift
     rates = np.pad(learning_rates(settings, epoch, own) * running, (0, steps - own))
     averaging = min(1.0, 1 / (settings.average * own)) if settings.average else 1.0
     averaging = max(averaging, 3 / (own * (epoch + 1)))  # forget the random start soon
@@ -112,7 +121,7 @@ def train_members(
     engine, epochs = engine_for(settings.kernels), max(member.settings.epochs for member in members)
     run_epoch = _program.epoch_program(shape, settings.loss, engine, count, sensors, settings.sensor_dropout)
     data, shifts = _pooled(members)
-    steps = max(-(-len(member.train) // settings.batch_size) for member in members)
+    steps = max(member.steps for member in members)
     seeds = (np.random.SeedSequence(member.seed).generate_state(1)[0] for member in members)
     start = Weights(
         *_stack([member.start or _program.initialiser(shape)(seed) for member, seed in zip(members, seeds)])

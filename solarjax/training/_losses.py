@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 QUANTILES = (0.1, 0.5, 0.9)
-_PINBALL_SHARE = 0.5  # of the quantiles' loss, beside the point forecast's
+_PINBALL_SHARE = 2.0  # of the quantiles' loss, beside the point forecast's
 
 
 def point_loss(

@@ -4,6 +4,7 @@ Seeds, learning rates and the order of the rows arrive as data, so one program s
 of a shape. Weights are one flat vector, which makes the optimiser a handful of loops.
 """
 
+import logging
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -103,6 +104,7 @@ def _over_members(function: Callable, members: int, shared: int) -> Callable:
     devices = max(n for n in range(1, jax.local_device_count() + 1) if members % n == 0)
     if devices == 1:
         return jax.jit(stacked)
+    logging.getLogger("solarjax").info("%d members run on %d devices.", members, devices)
     mesh, split = Mesh(np.array(jax.local_devices()[:devices]), ("members",)), PartitionSpec("members")
 
     def sharded(*arguments: Any) -> Any:

@@ -1,0 +1,79 @@
+"""make study NAME=pretrained: error against days of history, each site left out of the pretraining."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from experiments.pretrained.train import pretrain, training_sites
+from experiments.study import Study
+from solarjax._config import compose
+from solarjax._errors import TooLittleData
+from solarjax._run_folder import open_model
+from solarjax.data._sources import load
+from solarjax.data._table import Table
+from solarjax.evaluation._references import references
+from solarjax.training._adapt import adapt
+from solarjax.training._fit import fit, pose
+from solarjax.training._trained import Trained
+
+HISTORIES = (3, 7, 14, 30, 90)
+TEST_DAYS = 45
+
+
+def trial(start: Trained, table: Table, moment: pd.Timestamp, days: int) -> list[dict]:
+    """Learn from `days` before `moment`, then forecast the days after it."""
+    known = table.frame[moment - pd.Timedelta(days=days) : moment + pd.Timedelta(days=TEST_DAYS)]
+    history = [replace(table, frame=known[known.index < moment])]
+    models = {"pretrained": start, "adapted": adapt(start, history, []).trained}
+    try:
+        models["from scratch"] = fit(pose(history, compose(["features.inputs=[]", "task.split=[0.7,0.3,0]"])))
+    except TooLittleData:
+        print(f"{days} days are too few to train from scratch")
+    windows = start.windows([replace(table, frame=known)]).scored()
+    windows = windows[windows.origin >= moment.timestamp()]
+    forecasts = {name: model.forecast(windows)[..., 0] for name, model in models.items()}
+    forecasts["clear-sky persistence"] = references(windows, models["adapted"].climate)["clear_sky_persistence"]
+    return [
+        {"start": f"{moment:%Y-%m-%d}", "days": days, "model": name, "horizon_min": minutes, "mse": error}
+        for name, forecast in forecasts.items()
+        for minutes, error in zip(start.pipeline.minutes, np.nanmean((forecast - windows.observed) ** 2, axis=0))
+    ]
+
+
+def main() -> None:
+    study, sites = Study("pretrained"), training_sites()
+    others = {"rooftop": load(None, compose()), "ufms": load(None, compose(["data=ufms"]))}
+    for name, (table, *_) in {**others, **{name: sites[name] for name in sites if name != "surfrad"}}.items():
+        start = (
+            open_model("pretrained")
+            if name in others
+            else pretrain([t for key in sites if key != name for t in sites[key]])
+        )
+        first, last = table.frame.index[[0, -1]].normalize()
+        for moment in pd.date_range(first + pd.Timedelta(days=91), last - pd.Timedelta(days=TEST_DAYS), periods=4)[
+            :: 3 if name == "ufms" else 1
+        ]:
+            study.rows += [
+                {"site": name} | row for days in HISTORIES for row in trial(start, table, moment.normalize(), days)
+            ]
+
+    rmse = study.results().pivot_table("mse", ["days", "site", "horizon_min"], "model", sort=False) ** 0.5
+    skill = 100 * (1 - rmse.div(rmse.pop("clear-sky persistence"), axis=0))
+    study.write_tables({
+        "Skill over clear-sky persistence in %, mean of the sites and horizons": skill.groupby("days").mean(),
+        "With 14 days, mean of the horizons": skill.loc[14].groupby("site").mean(),
+        "Adapted with 14 days, by minutes ahead": skill.loc[14, "adapted"].unstack(),
+    })  # fmt: skip
+    with study.figure("history", 5.2) as figure:
+        axes = (100 - skill.groupby("days").mean()).plot(
+            ax=figure.subplots(), marker="o", logx=True, xlabel="days of history"
+        )
+        axes.axhline(100, color="black", linewidth=1, linestyle="--", label="clear-sky persistence")
+        axes.set_xticks(HISTORIES, map(str, HISTORIES))
+        axes.set_ylabel("RMSE (% of clear-sky persistence)")
+        axes.legend()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,145 @@
+"""What the five studies share: running a config, scoring it, and writing tables and figures."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from solarjax._config import Config, compose
+from solarjax._errors import SolarjaxError
+from solarjax._storage import write_file
+from solarjax._training_run import Fitted, fit_configs
+from solarjax.data._sources import load
+from solarjax.data._table import Table
+from solarjax.evaluation import _scoring
+from solarjax.evaluation._metrics import point_scores
+from solarjax.features._splits import TEST, VALIDATION
+from solarjax.reporting._figures import canvas, rendered
+
+_QUICK = ["train.epochs=1", "model.max_rows=100"]
+DEFAULT, REFERENCE = "solarjax default", "clear-sky persistence"
+_REFERENCES = {"clear_sky_persistence": REFERENCE, "persistence": "persistence", "yesterday": "yesterday"}
+
+
+@dataclass(frozen=True)
+class Result:
+    fitted: Fitted
+    predictions: pd.DataFrame
+    rows: list[dict[str, Any]]  # of results.csv; add columns to them freely
+
+
+class Study:
+    def __init__(self, name: str, argv: Sequence[str] | None = None) -> None:
+        parser = argparse.ArgumentParser(f"make study NAME={name} ARGS=")
+        parser.add_argument("overrides", nargs="*", help="settings for the paper's models, such as train.epochs=128")
+        parser.add_argument("--files", nargs="+", help="your data, such as the paper's own, in place of the stand-ins")
+        parser.add_argument("--out", type=Path, default=Path(__file__).with_name(name))
+        parser.add_argument("--trials", type=int, help="of each Bayesian search")
+        parser.add_argument("--quick", action="store_true", help="one epoch of a few models: a check that it runs")
+        self.name, self.arguments, self.began = name, parser.parse_intermixed_args(argv), time.monotonic()
+        self.rows: list[dict[str, Any]] = []
+        self._tables: dict[str, list[Table]] = {}
+
+    def some(self, choices: Any, quick: int = 1) -> list:
+        """All of them, or the first few in a quick run."""
+        return list(choices)[: quick if self.arguments.quick else None]
+
+    def config(self, overrides: Sequence[str], default: bool = False) -> Config:
+        """With `default`, solarjax's own model on the study's data and task."""
+        quick = _QUICK * self.arguments.quick
+        paper = compose([f"experiment={self.name}", *overrides, *self.arguments.overrides, *quick])
+        own = compose(quick)
+        task = replace(paper.task, lookback=own.task.lookback, folds=1)
+        return replace(own, data=paper.data, site=paper.site, panel=paper.panel, task=task) if default else paper
+
+    def tables(self, config: Config) -> list[Table]:
+        key = repr((replace(config.data, step=None), config.site, config.panel, config.features.inputs))
+        if key not in self._tables:
+            self._tables[key] = load(self.arguments.files, config)
+        return self._tables[key]
+
+    def fit(self, config: Config) -> Fitted:
+        (fitted,) = fit_configs(self.tables(config), [config])
+        if isinstance(fitted, SolarjaxError):
+            raise fitted
+        return fitted
+
+    def run(self, model: str, overrides: Sequence[str], **labels: Any) -> Result:
+        """Fits and scores one model. The default also brings the references, on its rows."""
+        config, began = self.config(overrides, model == DEFAULT), time.monotonic()
+        fitted = self.fit(config)
+        extra = {"parameters": fitted.trained.estimator.parameters, "seconds": time.monotonic() - began}
+        extra |= {"cv_rmse": pd.DataFrame(fitted.folds)["rmse"].mean().mean()} if fitted.folds else {}
+        frame = _scoring.predictions(fitted.trained, fitted.windows.span(TEST))
+        capacity, rows = _scoring.capacity_of(fitted.windows.tables), []
+        for column, name in {"forecast": model, **(_REFERENCES if model == DEFAULT else {})}.items():
+            for minutes, part in frame.groupby("horizon_min"):
+                scores = point_scores(part["observed"].to_numpy(), part[column].to_numpy(), capacity)
+                kept = {key: scores[key] for key in ("rmse", "mse", "mae", "bias", "error_std", "r", "r2", "nrmse")}
+                rows.append(
+                    {**labels, "model": name, "horizon_min": minutes, "rows": len(part), **kept}
+                    | (extra if name == model else {})
+                )
+        self.rows += rows
+        print(f"{time.monotonic() - self.began:5.0f} s  {model} {labels}: RMSE {rows[0]['rmse']:.4g}", flush=True)
+        return Result(fitted, frame, rows)
+
+    def search(self, space: Callable[[Any], list[str]], trials: int) -> list[str]:
+        """The overrides with the best validation score, by Optuna's Bayesian search."""
+        import optuna
+
+        def objective(trial: Any) -> float:
+            trial.set_user_attr("overrides", overrides := space(trial))
+            fitted = self.fit(self.config(overrides))
+            scores = fitted.folds or [_scoring.validation_scores(fitted.trained, fitted.windows.span(VALIDATION))]
+            return pd.DataFrame(scores)["score"].mean()
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        trials = 1 if self.arguments.quick else self.arguments.trials or trials
+        search = optuna.create_study(
+            sampler=optuna.samplers.TPESampler(seed=0, n_startup_trials=min(10, max(1, trials // 2)))
+        )
+        search.optimize(objective, trials, catch=(SolarjaxError,))
+        return search.best_trial.user_attrs["overrides"]
+
+    def results(self) -> pd.DataFrame:
+        """Writes results.csv and reads it back: the tables and figures come from the file."""
+        write_file(self.arguments.out / "results.csv", pd.DataFrame(self.rows).to_csv(index=False, float_format="%.6g"))
+        return pd.read_csv(self.arguments.out / "results.csv")
+
+    def write_tables(self, tables: dict[str, pd.DataFrame]) -> None:
+        text = f"# {self.name}: tables\n\nWritten by `make study NAME={self.name}` from results.csv.\n"
+        write_file(
+            self.arguments.out / "tables.md",
+            text + "".join(f"\n## {title}\n\n{markdown(table)}\n" for title, table in tables.items()),
+        )
+
+    @contextmanager
+    def figure(self, name: str, width: float = 7, height: float = 3.2) -> Iterator[Figure]:
+        with canvas(width, height) as figure:
+            yield figure
+        write_file(self.arguments.out / f"{name}.png", rendered(figure, "png"))
+
+
+def markdown(table: pd.DataFrame) -> str:
+    def cell(value: Any) -> str:
+        if isinstance(value, tuple):
+            return " ".join(map(str, value)).strip()
+        return (
+            ""
+            if pd.isna(value)
+            else (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}")
+            if isinstance(value, float)
+            else str(value)
+        )
+
+    table = table.reset_index()
+    return "\n".join(
+        f"| {' | '.join(map(cell, row))} |" for row in (table.columns, ["---"] * table.shape[1], *table.to_numpy())
+    )

@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - bayes
+  - override /hydra/sweeper/sampler: random

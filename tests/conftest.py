@@ -1,0 +1,38 @@
+import os
+import shutil
+
+import pytest
+
+from solarjax.cli._process import tune
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
+os.environ.pop("SOLARJAX_DATA", None)
+tune()
+
+from tests.helpers import QUICK, cli, need, site  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def log_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("site") / "my roof [2023].csv"
+    site(weather=True).to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture(scope="session")
+def trained_run(tmp_path_factory, log_file):
+    folder = tmp_path_factory.mktemp("runs") / "roof"
+    cli("train", log_file, "--out", folder, *QUICK, "train.epochs=12")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def exported_run(trained_run):
+    need(module="tflite_micro")
+    cli("export", trained_run)
+    return trained_run
+
+
+@pytest.fixture
+def run_copy(trained_run, tmp_path):
+    return shutil.copytree(trained_run, tmp_path / "copy")

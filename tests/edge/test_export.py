@@ -1,0 +1,131 @@
+import io
+import json
+import os
+import shutil
+import subprocess
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments.benchmarks.edge import make
+from solarjax._training_run import held_out
+from solarjax.edge import _export, _interpreters, _verify
+from solarjax.edge._c_sources import c_string
+from tests.helpers import POWER, cli, need, site, train
+
+
+@pytest.fixture
+def export_copy(exported_run, tmp_path):
+    return shutil.copytree(exported_run, tmp_path / "copy")
+
+
+def test_the_default_model_survives_quantisation(exported_run):
+    result = json.loads(cli("verify", exported_run, "--json").out)
+    assert (result["c_vs_tflm_mismatches"], result["windows"] > 500) == (0, True)
+    assert result["formats"]["model_int16x8.tflite"]["rmse_loss"] < 0.005
+    assert result["formats"]["model_int8.tflite"]["rmse_loss"] < 0.02
+    assert result["formats"]["model_int8.tflite"]["desktop_vs_micro"] < 0.05
+    assert result["device"]["max_error_vs_float"] < 0.002
+
+
+@pytest.mark.parametrize(
+    "model",
+    [["model=rnn", "model.activation=relu"], ["model=bigru"], ["model=bilstm", "model.ensemble=2"], ["model=mlp"]],
+    ids=str,
+)
+def test_every_network_runs_in_tflite_micro(model, tmp_path):
+    need(module="tflite_micro")
+    trained, problem = train(
+        site(days=30, weather=True), *model, "model.units=[6,4]", "task.lookback=3", "train.epochs=8"
+    )
+    manifest = _export.export(trained, tmp_path / "export")
+    result = _verify.verify(trained, held_out(problem.windows)[0], tmp_path / "export")
+    assert (result["failures"], list(manifest["files"])) == ([], ["model_float32.tflite", "model_int8.tflite"])
+    assert result["formats"]["model_float32.tflite"]["max_output_error"] < 1e-5  # with batch normalisation folded
+    assert result["formats"]["model_int8.tflite"]["max_output_error"] < 0.1
+
+
+@pytest.mark.parametrize("name", ["model.bin", "model_int16x8.tflite", "model_float32.tflite"])
+def test_verify_fails_on_a_corrupted_weight(export_copy, name):
+    path = export_copy / "export" / name
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 0x40
+    path.write_bytes(content)
+    assert name in cli("verify", export_copy, status=1).err
+
+
+def test_verify_compares_outputs_and_not_only_checksums(export_copy, monkeypatch):
+    from ai_edge_litert import schema_py_generated as schema
+
+    path = export_copy / "export" / "model_int8.tflite"
+    content = bytearray(path.read_bytes())
+    schema.Model.GetRootAs(content).Buffers(1).DataAsNumpy()[:8] ^= 0x55
+    path.write_bytes(content)
+    monkeypatch.setattr(_verify, "is_intact", lambda *_: True)
+    assert json.loads(cli("verify", export_copy, "--json", status=1).out)["c_vs_tflm_mismatches"] > 0
+
+
+def test_engines_and_the_c_example_agree(export_copy, tmp_path):
+    log = site(days=20, weather=True, seed=3)[:-56]
+    log.to_csv(tmp_path / "now.csv", index=False)
+    jax, tflite, c = (
+        pd.read_csv(io.StringIO(cli("forecast", export_copy, tmp_path / "now.csv", "--engine", e).out))
+        for e in ("jax", "tflite", "c")
+    )
+    pd.testing.assert_frame_equal(tflite, jax, atol=0.1)
+    pd.testing.assert_frame_equal(c, jax, atol=8)
+    subprocess.run("cc -std=c99 -Wall -Wextra -Werror *.c", shell=True, cwd=export_copy / "export", check=True)
+    rows = log[[POWER, "GHI"]].set_axis(log["time"].dt.as_unit("s").astype(int)).to_csv(header=False)
+    printed = subprocess.run(
+        export_copy / "export" / "a.out", input=rows, capture_output=True, text=True, check=True
+    ).stdout
+    example = np.loadtxt(io.StringIO(printed), delimiter=",")
+    assert pd.to_datetime(example[:, 0], unit="s").tolist() == pd.to_datetime(c["target_time"]).tolist()
+    np.testing.assert_allclose(example[:, 1:], c[["forecast", "q10", "q90"]], rtol=1e-4)
+
+
+def test_exporting_again_keeps_the_users_files(export_copy):
+    (export_copy / "export" / "main.c").write_text("mine")
+    cli("export", export_copy)
+    assert (export_copy / "export" / "main.c").read_text() == "mine"
+
+
+def test_names_stay_text_in_c(tmp_path):
+    name = 'x */ "\\ ??/\n#error Größe'
+    (tmp_path / "a.c").write_text(f"#include <stdio.h>\nint main(void) {{ fputs({c_string(name)}, stdout); }}")
+    assert (
+        subprocess.run(
+            "cc -std=c99 -Wall -Werror a.c && ./a.out", shell=True, cwd=tmp_path, capture_output=True
+        ).stdout.decode()
+        == name
+    )
+
+
+def test_without_the_extra_export_says_what_to_install(run_copy, monkeypatch):
+    monkeypatch.setattr(_interpreters, "find_spec", lambda name: None)
+    assert "solarjax[edge]" in cli("export", run_copy, status=2).err
+
+
+def test_bench_reads_a_log_or_a_port_and_checks_it(export_copy, tmp_path):
+    printed = make("run-host", f"VECTORS={export_copy / 'export/bench/sj_vectors.c'}")
+    (tmp_path / "log").write_text(f"I (31) boot: {{ESP-IDF}}\n{printed[-150:]}{printed}")
+    assert [
+        r["matches_host"] for r in json.loads(cli("bench", export_copy, tmp_path / "log", "--json").out)["results"]
+    ] == [True, True]
+    (tmp_path / "log").write_text(printed.replace('"crc32": ', '"crc32": 1', 1))
+    assert "differs from the host" in cli("bench", export_copy, tmp_path / "log", status=1).err
+
+    device, port = os.openpty()
+    done = threading.Event()
+
+    def talk():
+        while not done.wait(0.2):
+            os.write(device, printed.encode())
+
+    threading.Thread(target=talk, daemon=True).start()
+    try:
+        assert "int16x8 on solarjax" in cli("bench", export_copy, os.ttyname(port), "--timeout", 10).out
+    finally:
+        done.set()

@@ -1,0 +1,82 @@
+"""Generated sites, and ways to run the product as a user does."""
+
+import contextlib
+import io
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solarjax._config import compose
+from solarjax.cli._main import main
+from solarjax.data._reader import read
+from solarjax.training._fit import fit, pose
+
+POWER = "PV power (W)"
+QUICK = ["train.epochs=3", "model.units=[8]", "model.dense=[16]", "logger=disabled", "rival=false"]
+
+
+def site(days=60, step="15min", start="2023-04-01", seed=0, weather=False):
+    """A 4 kW roof: half a sine from 06:00 to 18:00, under clouds that persist for hours."""
+    random = np.random.default_rng(seed)
+    times = pd.date_range(start, pd.Timestamp(start) + pd.Timedelta(days=days), freq=step, inclusive="left")
+    sun = np.sin(((times.hour + times.minute / 60).to_numpy() - 6) / 12 * np.pi).clip(0)
+    drift = pd.Series(random.normal(size=len(times))).ewm(span=len(times) / days / 3).mean()
+    clearness = 0.15 + 0.85 / (1 + np.exp(-2 * drift.to_numpy() / drift.std() - 1))
+    frame = pd.DataFrame({"time": times, POWER: (4000 * sun * clearness).round(1)})
+    if weather:
+        frame["GHI"] = (1000 * sun * clearness * random.uniform(0.95, 1.05, len(times))).round(1)
+        frame["Air temperature (°C)"] = (12 + 10 * sun + random.normal(size=len(times))).round(1)
+    return frame
+
+
+def table_of(source, *overrides):
+    return read(source, compose(overrides))
+
+
+def train(frame, *overrides):
+    """(trained model, its problem)."""
+    config = compose([*QUICK, *overrides])
+    problem = pose([read(frame, config)], config)
+    return fit(problem), problem
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+
+def cli(*arguments, status=0):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        result = Result(main([str(a) for a in arguments]), out.getvalue(), err.getvalue())
+    assert result.status == status, result
+    return result
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "solarjax", *map(str, arguments)]
+
+
+def process(*arguments, status=0, **environment):
+    done = subprocess.run(command(*arguments), capture_output=True, text=True, env=os.environ | environment)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def lacking(what):
+    """Skips; but in CI, where every tool is installed, fails."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def need(*tools, module=None):
+    for tool in [tool for tool in tools if not shutil.which(tool)] + [module] * bool(module and not find_spec(module)):
+        lacking(tool)

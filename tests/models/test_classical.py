@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from sklearn import ensemble, gaussian_process, svm
+
+from solarjax._config import compose
+from solarjax.models import _anfis
+from solarjax.models._classical import fit_classical, predict_classical
+from solarjax.training import _trained
+from tests.helpers import site, train
+
+RANDOM = np.random.default_rng(0)
+X, NEW = (RANDOM.integers(0, 17, (rows, 3)).astype("f") / 16 for rows in (300, 50))
+
+
+def truth(x):
+    return np.sin(3 * x[:, 0]) * x[:, 1] + x[:, 2]
+
+
+def ours(*overrides):
+    model = compose(overrides).model
+    target = (truth(X)[:, None], np.ones((len(X), 1)))
+    return predict_classical(model, fit_classical(model, 0, (X, X), [target, target]), 1, NEW)[:, 0]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "peer"),
+    [
+        (["model=svr"], svm.SVR(kernel="poly", degree=3, coef0=1, C=0.3, epsilon=0.02)),
+        (
+            ["model=bagged_trees"],
+            ensemble.RandomForestRegressor(50, min_samples_leaf=8, max_features=0.5, random_state=0),
+        ),
+        (
+            ["model=boosted_trees", "+model.params.early_stopping=false"],
+            ensemble.HistGradientBoostingRegressor(max_iter=300, learning_rate=0.05),
+        ),
+    ],
+)
+def test_stored_arrays_predict_what_scikit_learn_does(overrides, peer):
+    np.testing.assert_allclose(
+        ours(*overrides), peer.fit(X.astype(float), truth(X), np.ones(len(X))).predict(NEW), atol=1e-4
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_gpr_is_scikit_learns():
+    kernel = gaussian_process.kernels.ConstantKernel() * gaussian_process.kernels.Matern(nu=2.5)
+    np.testing.assert_allclose(
+        ours("model=gpr"),
+        gaussian_process.GaussianProcessRegressor(kernel, alpha=1e-8).fit(X, truth(X)).predict(NEW),
+        atol=3e-3,
+    )
+
+
+def test_levenberg_marquardt_fits_a_smooth_function():
+    np.testing.assert_allclose(ours("model=lm_network"), truth(NEW), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"partition": "grid", "memberships": 4},
+        {"partition": "subtractive", "radius": 0.4},
+        {"partition": "fcm", "clusters": 12},
+    ],
+)
+def test_anfis_learns_jangs_sinc_surface(options):
+    x = np.stack(np.meshgrid(*[np.linspace(-10, 10, 11)] * 2), axis=-1).reshape(-1, 2)
+    y = np.prod(np.sinc(x / np.pi), axis=1)
+    first, last = (
+        np.std(_anfis.predict(x, **_anfis.fit(x, y, x, y, epochs=epochs, **options)) - y) for epochs in (1, 150)
+    )
+    assert last < min(0.6 * first, y.std() / 3)  # the memberships' gradient steps are what gain this
+
+
+def test_clusterings_find_three_blobs():
+    centres = np.array([[0.1, 0.1], [0.5, 0.9], [0.9, 0.2]])
+    points = np.repeat(centres, 60, axis=0) + RANDOM.normal(0, 0.02, (180, 2))
+    for found in (
+        _anfis.subtractive_clusters(points, 0.4),
+        _anfis.fuzzy_c_means(points, 3, np.random.default_rng(0))[0],
+    ):
+        np.testing.assert_allclose(found[found[:, 0].argsort()], centres, atol=0.03)
+
+
+@pytest.mark.parametrize("model", ["svr_pca", "gpr_pca", "bagged_trees", "lm_network", "anfis_grid"])
+def test_saved_and_loaded_without_pickle(model, tmp_path, caplog):
+    trained, problem = train(site(days=20), f"model={model}", "task.horizons=[1h]", "model.max_rows=200")
+    _trained.save(trained, tmp_path / "model")
+    np.testing.assert_array_equal(
+        _trained.load(tmp_path / "model").forecast(problem.windows), trained.forecast(problem.windows)
+    )
+    assert "trains on 200 of" in caplog.text

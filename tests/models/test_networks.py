@@ -1,0 +1,125 @@
+import os
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from flax import nnx
+
+from solarjax.models import _kernels
+from solarjax.models._network import Architecture, Network, dropout
+from solarjax.training._program import layout_of
+from tests.helpers import need
+
+CELLS = [("rnn", "tanh"), ("rnn", "relu"), ("gru", "tanh"), ("lstm", "tanh")]
+
+
+def built(shape, seed=0):
+    """(graph, parameters), with biases that are not zero."""
+    graph, params = nnx.split(Network(shape, rngs=nnx.Rngs(seed)))
+    random = np.random.default_rng(seed)
+    return graph, jax.tree.map(lambda a: a + random.normal(0, 0.05, a.shape).astype("f"), params)
+
+
+def output_and_gradients(graph, params, xs, engine):
+    def loss(params, xs):
+        output = nnx.merge(graph, params)(xs, None, engine=engine)
+        return jnp.mean(output**2), output
+
+    gradients, output = jax.grad(loss, (0, 1), has_aux=True)(params, xs)
+    return output, gradients
+
+
+@pytest.mark.parametrize(
+    ("kind", "units", "count"),
+    [
+        ("mlp", (120,), 15_125),
+        ("mlp", (96, 96, 224, 32), 50_021),
+        ("rnn", (60,), 4_025),
+        ("lstm", (120,), 59_165),
+        ("lstm", (128, 64), 116_293),
+        ("rnn", (32, 32, 256, 32, 256, 32), 169_797),
+    ],
+)
+def test_sizes_are_andrades(kind, units, count):
+    assert sum(map(np.prod, layout_of(Architecture(kind, 120, 1, 5, units)).names(0).values())) == count
+
+
+@pytest.mark.parametrize(
+    ("kind", "activation", "bidirectional"),
+    [(*cell, both) for cell in CELLS for both in (False, True)] + [("mlp", "relu", False)],
+)
+def test_outputs_and_gradients_equal_keras(kind, activation, bidirectional):
+    need(module="tensorflow")
+    import keras
+    import tensorflow as tf
+
+    graph, params = built(Architecture(kind, 5, 3, 2, (6, 4), (7,), 0, bidirectional, activation))
+    layers = (
+        [keras.layers.Flatten(), keras.layers.Dense(6, "relu"), keras.layers.Dense(4, "relu")] if kind == "mlp" else []
+    )
+    for units, sequences in ((6, True), (4, False)) * (kind != "mlp"):
+        cell, options = {
+            "rnn": ("SimpleRNN", {"activation": activation}),
+            "gru": ("GRU", {"reset_after": False}),
+            "lstm": ("LSTM", {}),
+        }[kind]
+        layer = getattr(keras.layers, cell)(units, return_sequences=sequences, **options)
+        layers.append(keras.layers.Bidirectional(layer) if bidirectional else layer)
+    peer = keras.Sequential([keras.Input((5, 3)), *layers, keras.layers.Dense(7, "relu"), keras.layers.Dense(2)])
+
+    def in_keras_order(state):
+        network = nnx.merge(graph, state)
+        cells = [
+            getattr(cell, name)
+            for layer in network.layers
+            for cell in layer.cells
+            for name in ("kernel", "recurrent", "bias")
+        ]
+        return [
+            np.asarray(w[...]) for w in cells + [getattr(d, name) for d in network.dense for name in ("kernel", "bias")]
+        ]
+
+    peer.set_weights(in_keras_order(params))
+    xs = np.random.default_rng(1).normal(size=(8, 5, 3)).astype("f")
+    with tf.GradientTape() as tape:
+        expected = peer(xs)
+        loss = tf.reduce_mean(expected**2)
+    output, (gradients, _) = output_and_gradients(graph, params, xs.swapaxes(0, 1), "scan")
+    for ours, theirs in zip(
+        [output, *in_keras_order(gradients)], [expected, *tape.gradient(loss, peer.trainable_variables)], strict=True
+    ):
+        np.testing.assert_allclose(ours, theirs, atol=1e-5)
+
+
+@pytest.mark.parametrize(("kind", "activation"), CELLS)
+@pytest.mark.parametrize(("units", "batch", "bidirectional"), [((5, 20), 7, True), ((72, 33), 131, False)])
+def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidirectional):
+    assert _kernels.available()
+    shape = Architecture(kind, 6, 7, 2, units, (), 0, bidirectional, activation)
+    graph, params = built(shape)
+    members = jax.tree.map(lambda a: jnp.stack([a, 0.7 * a]), params)
+    xs = np.random.default_rng(0).normal(size=(6, batch, 7)).astype("f")
+    fused, plain = (
+        jax.jit(jax.vmap(lambda p, e=engine: output_and_gradients(graph, p, xs, e)))(members)
+        for engine in ("fused", "scan")
+    )
+    for ours, definition in zip(jax.tree.leaves(fused), jax.tree.leaves(plain), strict=True):
+        np.testing.assert_allclose(ours, definition, atol=2e-5 * max(1, np.abs(definition).max()))
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="these are x86 instruction sets")
+@pytest.mark.parametrize("flags", ["-march=x86-64", "-mavx2 -mfma"])
+def test_kernels_on_narrower_vectors_and_several_threads(flags):
+    chosen = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "under_vmap and units1 and (lstm or gru)"]
+    environment = os.environ | {"SOLARJAX_CFLAGS": f"{flags} -Wall -Wextra -Werror", "OMP_NUM_THREADS": "2"}
+    assert "2 passed" in subprocess.run(chosen, env=environment, capture_output=True, text=True).stdout
+
+
+def test_dropout_keeps_the_mean_and_masks_are_independent():
+    first, second = (np.asarray(dropout(jnp.ones((200, 500)), 0.2, jnp.uint32(seed))) for seed in (1, 2))
+    assert (first.mean(), (first == 0).mean()) == pytest.approx((1, 0.2), abs=0.01)
+    assert ((first == 0) & (second == 0)).mean() == pytest.approx(0.04, abs=0.005)
+    assert ((first[1:] == 0) & (first[:-1] == 0)).mean() == pytest.approx(0.04, abs=0.005)

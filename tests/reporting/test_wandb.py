@@ -1,0 +1,74 @@
+import json
+import struct
+
+import pytest
+import wandb
+from wandb.proto import wandb_internal_pb2
+
+from solarjax._config import LoggerConfig
+from solarjax.cli._compare import _entry
+from solarjax.evaluation._ranking import rank
+from solarjax.reporting._wandb import build_report
+from tests.helpers import QUICK, cli, process
+
+
+def stored_records(path):
+    """What `wandb sync` would upload. The file is a LevelDB log: 32 kB blocks of framed fragments."""
+    data, position, pending = path.read_bytes(), 7, b""
+    while position + 7 <= len(data):
+        if -position % 32768 in range(1, 7):
+            position += -position % 32768
+            continue
+        _, size, kind = struct.unpack_from("<IHB", data, position)
+        pending, position = pending + data[position + 7 : position + 7 + size], position + 7 + size
+        if kind in (1, 4):  # whole, or the last fragment
+            yield wandb_internal_pb2.Record.FromString(pending)
+            pending = b""
+
+
+@pytest.fixture(scope="module")
+def sweep(log_file, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("logged") / "question"
+    process(
+        "train", log_file, "-m", *[item for item in QUICK if "logger" not in item], "task.lookback=2,4", "--out", folder
+    )
+    return folder
+
+
+def test_an_offline_run_holds_everything(sweep):
+    assert len(list(sweep.glob("*/wandb/offline-run-*/*.wandb"))) == 2
+    folder = sweep / "task.lookback-2"
+    records = list(stored_records(next(folder.glob("wandb/offline-run-*/*.wandb"))))
+    run = next(record.run for record in records if record.HasField("run"))
+    rows = [
+        {"/".join(item.nested_key) or item.key: json.loads(item.value_json) for item in r.history.item}
+        for r in records
+        if r.HasField("history")
+    ]
+    metrics, history = (
+        json.loads((folder / "metrics.json").read_text()),
+        json.loads((folder / "model/model.json").read_text())["history"],
+    )
+    assert run.run_group == "question"
+    assert {item.key: json.loads(item.value_json) for item in run.config.update}["task"]["lookback"] == 2
+    assert [row["validation_loss"] for row in rows[:-1]] == pytest.approx(history["validation_loss"][0])
+    assert rows[-1]["test_rmse_30min"] == pytest.approx(metrics["horizons"][0]["all"]["model"]["rmse"])
+    assert {"edge_bytes", "edge_us", "by_horizon", "figures"} <= {key.split("/")[0] for key in rows[-1]}
+    model = next(record.artifact for record in records if record.artifact.type == "model")
+    assert str(folder / "model" / "model.json") in [entry.local_path for entry in model.manifest.contents]
+
+
+def test_a_failure_costs_no_run(log_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(wandb, "init", lambda **_: 1 / 0)
+    assert "W&B logging failed" in cli("train", log_file, "--out", tmp_path, *QUICK, "logger=offline").err
+    assert (tmp_path / "metrics.json").exists()
+
+
+def test_the_report_selects_the_compared_runs(sweep):
+    entries = [_entry(folder) for folder in sweep.glob("task*")]
+    identities = [entry.metrics["identity"] for entry in entries]
+    report = build_report(rank(entries), identities, LoggerConfig(entity="team"))
+    panels = [panel._to_model().model_dump_json() for panel in report.blocks[-1].panels]
+    assert "task.lookback=2" in report.blocks[1].text
+    assert all(identity in report.blocks[-1].runsets[0].filters for identity in identities)
+    assert ["bytes" in panels[0], "lookback" in panels[1], "validation_loss" in panels[2]] == [True] * 3
