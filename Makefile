@@ -27,15 +27,16 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-check-install: $(INSTALLED)
-	PYTHON=$(PYTHON) bash .ci/check-install $(BIN)/python
+check-install:
+	PYTHON=$(PYTHON) bash .ci/check-install
 
 bench-edge bench-train bench-data: bench-%: $(INSTALLED)
 	$(BIN)/python -m experiments.benchmarks.$*
 
+# PJRT_NPROC=1 keeps XLA's threads out of the way of the kernels', as the command line does.
 # make study NAME=hayajneh ARGS="train.epochs=128"
 study: $(INSTALLED)
-	$(BIN)/python -m experiments.$(NAME).run $(ARGS)
+	PJRT_NPROC=1 $(BIN)/python -m experiments.$(NAME).run $(ARGS)
 
 pretrain: $(INSTALLED)
-	$(BIN)/python -m experiments.pretrained.train
+	PJRT_NPROC=1 $(BIN)/python -m experiments.pretrained.train

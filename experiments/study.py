@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -75,7 +76,7 @@ class Study:
         config, began = self.config(overrides, model == DEFAULT), time.monotonic()
         fitted = self.fit(config)
         extra = {"parameters": fitted.trained.estimator.parameters, "seconds": time.monotonic() - began}
-        extra |= {"cv_rmse": pd.DataFrame(fitted.folds)["rmse"].mean().mean()} if fitted.folds else {}
+        extra |= {"cv_rmse": np.mean([fold["rmse"] for fold in fitted.folds])} if fitted.folds else {}
         frame = _scoring.predictions(fitted.trained, fitted.windows.span(TEST))
         capacity, rows = _scoring.capacity_of(fitted.windows.tables), []
         for column, name in {"forecast": model, **(_REFERENCES if model == DEFAULT else {})}.items():

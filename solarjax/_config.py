@@ -176,7 +176,7 @@ _RANGES = {
 
 def flatten(config: Config) -> dict[str, Any]:
     """Every setting under its dotted key."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for group, value in dataclasses.asdict(config).items():
         flat |= {f"{group}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {group: value}
     return flat

@@ -86,13 +86,16 @@ def _origin(trained: Trained, table: Table, windows: Windows) -> Windows:
     days = (seen[-1] - seen[0] + 1) * pipeline.step / DAY if len(seen) else 0.0
     if not len(windows):
         raise SolarjaxError(
-            f"The history is too short: {days:.1f} days with readings. A forecast needs a whole day after the first production, and is best with {DAYS}."
+            f"The history is too short: {days:.1f} days with readings. "
+            f"A forecast needs a whole day after the first production, and is best with {DAYS}."
         )
     if windows.origin[-1] < steps.starts[last]:
         when = table.clock.iso(table.labels(pd.DatetimeIndex(windows.origin[-1:].astype("M8[s]")), pipeline.step))[0]
         raise SolarjaxError(
-            f"The data is stale: the last time from which a forecast was possible is {when}. It needs production in the last "
-            f"24 hours, and {pipeline.lookback} steps of {spell(pipeline.step)} with no more than {FILL} missing in a row."
+            f"The data is stale: the last time from which a forecast was possible is {when}. "
+            "It needs production in the last "
+            f"24 hours, and {pipeline.lookback} steps of {spell(pipeline.step)} with no more than {FILL} "
+            "missing in a row."
         )
     window = windows[windows.origin == steps.starts[last]]
     if days < DAYS / 2:

@@ -1,6 +1,5 @@
 """From tables to finished run folders: fit, score, report and log."""
 
-import dataclasses
 import logging
 import shutil
 import time
@@ -59,9 +58,7 @@ def fit_configs(
         folds = range(config.task.folds) if config.task.folds > 1 and config.task.fold is None else ()
         own = []
         for variant in (config, *(replace(config, task=replace(config.task, fold=fold)) for fold in folds)):
-            key = _run_folder.digest(
-                *map(dataclasses.asdict, (variant.data, variant.task, variant.features)), variant.train.augment
-            )
+            key = repr((variant.data, variant.task, variant.features, variant.train.augment))
             posed[key] = posed.get(key) or pose(tables, variant)
             own.append(replace(posed[key], config=variant))
         return own

@@ -91,12 +91,16 @@ def update(run: Path, source: Source, folder: Path, overrides: list[str]) -> dic
         content, judged = model_bin(challenger), windows[windows.origin >= cut]
         if CModel(content).info.interface != CModel(deployed).info.interface:
             raise SolarjaxError(
-                "The new data has another unit, step or clock than the deployed model, so devices would refuse the update."
+                "The new data has another unit, step or clock than the deployed model, so devices would "
+                "refuse the update."
             )
         ratio = relative_error(
             _quantised_forecast(challenger, content, judged), _quantised_forecast(trained, deployed, judged), judged
         )
-        reason = f"the challenger's RMSE differs by {ratio.mean() - 1:+.1%} on {len(np.unique(judged.origin // DAY))} days that neither model has seen"
+        reason = (
+            f"the challenger's RMSE differs by {ratio.mean() - 1:+.1%} on {len(np.unique(judged.origin // DAY))} "
+            "days that neither model has seen"
+        )
         result |= {"outcome": "kept", "reason": reason, "rmse_ratio": ratio}
         if (folder / "runs" / _name(content) / "rolled_back").exists():
             return result | {"reason": "this very challenger was rolled back"}

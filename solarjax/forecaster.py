@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence as _Sequence
 from pathlib import Path as _Path
+from typing import TypeAlias as _TypeAlias
 
 import pandas as _pd
 
@@ -15,7 +16,7 @@ from solarjax.training import _adapt, _trained
 
 __all__ = ["Forecaster"]
 
-_Data = _pd.DataFrame | _pd.Series | str | _Path | _Sequence[str | _Path]
+_Data: _TypeAlias = _pd.DataFrame | _pd.Series | str | _Path | _Sequence[str | _Path]
 
 
 class Forecaster:
@@ -57,7 +58,7 @@ class Forecaster:
     def evaluate(self, data: _Data | None = None, *overrides: str) -> _pd.DataFrame:
         """Scores by horizon, beside the references: at every origin of `data`, or else on the test span."""
         if data is None:
-            model, windows = self._trained(), _training_run.held_out(self._own_data().windows)[0]
+            model, windows = self._ready(), _training_run.held_out(self._own_data().windows)[0]
         else:
             model, tables = _forecasting.with_data(self._source(), data, overrides)
             windows = model.windows(tables).scored()
@@ -85,18 +86,18 @@ class Forecaster:
 
     def export(self, folder: str | _Path) -> None:
         """Writes the TFLite models, model.bin and the C sources. Needs the `edge` extra."""
-        _export.export(self._trained(), _Path(folder))
+        _export.export(self._ready(), _Path(folder))
 
-    def _trained(self) -> _trained.Trained:
+    def _ready(self) -> _trained.Trained:
         if self._model is None:
             raise _errors.SolarjaxError("This forecaster is not trained. Call fit(), or use Forecaster.load().")
         return self._model
 
     def _source(self) -> _trained.Trained | str:
-        return "pretrained" if self._run and _run_folder.is_pretrained(self._run) else self._trained()
+        return "pretrained" if self._run and _run_folder.is_pretrained(self._run) else self._ready()
 
     def _own_data(self) -> _training_run.Fitted:
-        model = self._trained()
+        model = self._ready()
         if self._fitted is None:
             if self._run is None or _run_folder.is_pretrained(self._run):
                 raise _errors.SolarjaxError("The pretrained model has no data of its own. Call adapt() first.")

@@ -59,12 +59,23 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     results = study.results()
     overall = results.groupby("model", sort=False)[["mae", "mse", "error_std", "parameters", "inference_us"]].mean()
-    study.write_tables({
-        "Tables II and III: test errors in W over the five minutes": overall.assign(mse=overall["mse"] ** 0.5).rename(columns={"mse": "rmse"}),
-        "MAE in W, by minute": results.pivot_table("mae", "model", "horizon_min", sort=False),
-        "Table IV: p at five minutes (Welch on absolute, Diebold-Mariano on squared errors)": results.query("horizon_min == 5").set_index("model").filter(regex="_p_").dropna(how="all"),
-        "The best of each search": pd.DataFrame({"settings": {kind: " ".join(best[1:3]) for kind, best in found.items()}}).rename_axis("model"),
-    })  # fmt: skip
+    study.write_tables(
+        {
+            "Tables II and III: test errors in W over the five minutes": overall.assign(
+                mse=overall["mse"] ** 0.5
+            ).rename(columns={"mse": "rmse"}),
+            "MAE in W, by minute": results.pivot_table("mae", "model", "horizon_min", sort=False),
+            "Table IV: p at five minutes (Welch on absolute, Diebold-Mariano on squared errors)": results.query(
+                "horizon_min == 5"
+            )
+            .set_index("model")
+            .filter(regex="_p_")
+            .dropna(how="all"),
+            "The best of each search": pd.DataFrame(
+                {"settings": {kind: " ".join(best[1:3]) for kind, best in found.items()}}
+            ).rename_axis("model"),
+        }
+    )
     with study.figure("by_minute", 8, 3.6) as figure:
         shown = results[~results["model"].isin(["yesterday", REFERENCE])]
         for axes, metric in zip(figure.subplots(1, 2), ("mae", "error_std")):

@@ -126,7 +126,8 @@ def main() -> None:
         reverse=True,
     )
     print(
-        f"Code on a Cortex-M4F: {next(line.split()[0] for line in lines if 'TOTALS' in line)} bytes. Largest stack frames: {frames[:5]}"
+        f"Code on a Cortex-M4F: {next(line.split()[0] for line in lines if 'TOTALS' in line)} bytes. "
+        f"Largest stack frames: {frames[:5]}"
     )
 
 

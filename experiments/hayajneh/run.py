@@ -69,10 +69,14 @@ def main(argv: Sequence[str] | None = None) -> None:
         parts["table 3"].assign(error_variance=lambda t: t["error_std"] ** 2).set_index(["season", "inputs", "model"])
     )
     fourth = parts["table 4"].set_index(["lookback", "model"]).filter(regex="^nrmse|r2|bytes|instructions")
-    study.write_tables({
-        "Table 3: site 1 (nrmse is RMSE over the highest reading; errors are in MW)": third[["r2", "nrmse", "rmse", "bias", "error_variance"]],
-        "Table 4: site 3, with instructions for one int8 forecast counted under QEMU": fourth,
-    })  # fmt: skip
+    study.write_tables(
+        {
+            "Table 3: site 1 (nrmse is RMSE over the highest reading; errors are in MW)": third[
+                ["r2", "nrmse", "rmse", "bias", "error_variance"]
+            ],
+            "Table 4: site 3, with instructions for one int8 forecast counted under QEMU": fourth,
+        }
+    )
     with study.figure("lookback") as figure:
         for axes, (count, part) in zip(figure.subplots(1, 2), parts["figure 4"].groupby("inputs")):
             part.pivot(index="lookback", columns="model", values="r2").plot(

@@ -83,12 +83,18 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     results = study.results().astype({"period": str})
     estimates, columns = results.query("task == 'estimate'"), ["mae", "rmse", "nrmse", "r2", "seconds"]
-    study.write_tables({
-        "Tables 5 to 7: same-hour estimate (not a forecast), in W": estimates.query("period == 'year'").set_index("model")[[*columns, "settings"]],
-        "Forecast, one hour ahead, in W": results.query("task == 'forecast'").set_index("model")[columns],
-        "Tables 8 and 11: the estimate's R2 by season and month": estimates.pivot_table("r2", "period", "model", sort=False),
-        "Tables 9 and 12: seconds to train": estimates.pivot_table("seconds", "period", "model", sort=False),
-    })  # fmt: skip
+    study.write_tables(
+        {
+            "Tables 5 to 7: same-hour estimate (not a forecast), in W": estimates.query("period == 'year'").set_index(
+                "model"
+            )[[*columns, "settings"]],
+            "Forecast, one hour ahead, in W": results.query("task == 'forecast'").set_index("model")[columns],
+            "Tables 8 and 11: the estimate's R2 by season and month": estimates.pivot_table(
+                "r2", "period", "model", sort=False
+            ),
+            "Tables 9 and 12: seconds to train": estimates.pivot_table("seconds", "period", "model", sort=False),
+        }
+    )
     with study.figure("radar", 8, 4) as figure:
         monthly = estimates[estimates["period"].str.isdigit()]
         for axes, metric in zip(figure.subplots(1, 2, subplot_kw={"polar": True}), ("rmse", "mae")):

@@ -60,11 +60,13 @@ def main() -> None:
 
     rmse = study.results().pivot_table("mse", ["days", "site", "horizon_min"], "model", sort=False) ** 0.5
     skill = 100 * (1 - rmse.div(rmse.pop("clear-sky persistence"), axis=0))
-    study.write_tables({
-        "Skill over clear-sky persistence in %, mean of the sites and horizons": skill.groupby("days").mean(),
-        "With 14 days, mean of the horizons": skill.loc[14].groupby("site").mean(),
-        "Adapted with 14 days, by minutes ahead": skill.loc[14, "adapted"].unstack(),
-    })  # fmt: skip
+    study.write_tables(
+        {
+            "Skill over clear-sky persistence in %, mean of the sites and horizons": skill.groupby("days").mean(),
+            "With 14 days, mean of the horizons": skill.loc[14].groupby("site").mean(),
+            "Adapted with 14 days, by minutes ahead": skill.loc[14, "adapted"].unstack(),
+        }
+    )
     with study.figure("history", 5.2) as figure:
         axes = (100 - skill.groupby("days").mean()).plot(
             ax=figure.subplots(), marker="o", logx=True, xlabel="days of history"

@@ -9,8 +9,7 @@ features:
   inputs: []
   clear_sky: learned
 train:
-  epochs: 16
-  batch_size: 256
+  epochs: 24
   learning_rate: 0.01
   weight_decay: 0.05
 rival: false

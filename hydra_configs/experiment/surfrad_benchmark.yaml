@@ -11,3 +11,10 @@ task:
   max_zenith: 85
 features:
   clear_sky: column
+  inputs: [dni, dni_clear, solar_zenith]  # without dni, GHI is the only measurement
+model:
+  units: [48]
+  dense: [96, 48]
+train:
+  learning_rate: 0.01
+  weight_decay: 0.05

@@ -152,11 +152,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (SolarjaxError, OSError) as error:
-        cause = (
-            f"{error.strerror}: {error.filename}. Nothing stored was changed."
-            if getattr(error, "filename", None)
-            else error
-        )  # type: ignore[union-attr]
+        cause = f"{error.strerror}: {error.filename}" if isinstance(error, OSError) and error.filename else error
         print(f"Error: {cause}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -73,11 +73,13 @@ def verify(arguments: Namespace) -> int:
         print(as_screen(pd.DataFrame(rows, columns=names)), end="\n\n")
         if result["c_vs_tflm_mismatches"] is not None:
             print(
-                f"C against TFLite Micro: {result['c_vs_tflm_mismatches']} differing outputs in {result['windows']:,} windows."
+                f"C against TFLite Micro: {result['c_vs_tflm_mismatches']} differing outputs in "
+                f"{result['windows']:,} windows."
             )
         if "device" in result:
             print(
-                f"C forecaster, from raw readings: within {result['device']['max_error_vs_float']:.3%} of capacity of JAX."
+                f"C forecaster, from raw readings: within {result['device']['max_error_vs_float']:.3%} of "
+                "capacity of JAX."
             )
     for failure in result["failures"]:
         print(f"Failed: {failure}.", file=sys.stderr)

@@ -179,7 +179,8 @@ def list_files(paths: Sequence[Path]) -> list[Path]:
 
 
 def open_sheets(paths: Sequence[Path], encoding: str | None, log: Log) -> list[Sheet]:
-    opener, sheets = _Opener(encoding, log), []
+    opener = _Opener(encoding, log)
+    sheets: list[Sheet] = []
     for file in list_files(paths):
         check_limit("bytes in one file", file.stat().st_size, file.name)
         sheets += opener.sheets(file.read_bytes(), file.name)

@@ -28,7 +28,10 @@ def _proven_mark(cells: pd.Series) -> str | None:
     """The decimal mark, if some cell can be read in only one way."""
     proven = []
     for name, mark, other in (("point", r"\.", ","), ("comma", ",", r"\.")):
-        decimal = rf"^-?\d*{mark}(\d\d?|\d{{4,}})$|^-?(0|\d{{4,}})?{mark}\d+$|{other}\d{{3}}{mark}|{mark}\d+[eE]|\d{other}\d{{3}}{other}\d{{3}}$"
+        decimal = (
+            rf"^-?\d*{mark}(\d\d?|\d{{4,}})$|^-?(0|\d{{4,}})?{mark}\d+$|{other}\d{{3}}{mark}|{mark}\d+[eE]|"
+            rf"\d{other}\d{{3}}{other}\d{{3}}$"
+        )
         proven.append((int(matches(cells, decimal).sum()), name))
     return max(proven)[1] if max(proven)[0] else None
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from solarjax.data._series import Series, merge_alike, to_series
 from solarjax.data._table import LABEL_SHIFT, Clock, Log, Reading, Sheet, Table, spell
 from solarjax.data._vocabulary import UNITS, as_in_file, normal
 
-Source = pd.DataFrame | pd.Series | str | Path | Sequence[str | Path]
+Source: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[str | Path]
 
 
 def read(source: Source, config: Config, stored: Reading | None = None) -> Table:
@@ -49,7 +50,8 @@ def _common_clock(groups: list[Series], main: Series, stored: Reading | None, lo
     for group in groups:
         if (group.clock.offset is None) != (clock.offset is None):
             log.warnings.append(
-                f"Only some files state their zone; {group.sheet.source} is taken to be on the target's clock. Set data.timezone."
+                f"Only some files state their zone; {group.sheet.source} is taken to be on the target's "
+                "clock. Set data.timezone."
             )
         shift = 0 if group.clock.offset is None else group.clock.offset if clock.offset is None else clock.offset
         moved.append(replace(group, frame=group.frame.set_axis(group.frame.index + shift)))
@@ -205,14 +207,15 @@ def _assemble(
     grid = _grid(main, values, devices, times, log)
     known = stored if stored and stored.target == as_in_file(target) else None
     kind, stated = _meaning.kind_and_unit(
-        target, values[devices == devices[0]], data.kind or (known and known.kind), data.unit, grid.step
+        target, values[devices == devices[0]], data.kind or (known.kind if known else None), data.unit, grid.step
     )
     power = _gridding.target_on_grid(values, devices, kind, grid, main.sheet.held, log)
     if kind == "irradiance":
         power = _meaning.to_pvlib_units("ghi", target, power, grid.step)
     elif kind != "power":
         log.notes.append(
-            f"The target is {'a cumulative counter' if kind == 'counter' else 'energy in each step'}; it became mean power."
+            f"The target is {'a cumulative counter' if kind == 'counter' else 'energy in each step'}; it "
+            "became mean power."
         )
     if (
         _quality.usual_level(-power, grid.step) > 5 * _quality.usual_level(power, grid.step)
@@ -238,7 +241,8 @@ def _assemble(
     power = _quality.clean_target(power, size, ceiling, grid.step, log)
     if log.counts.get("target", {}).get("impossible", 0) > 0.02 * np.sum(power > 0) + 3:
         log.warnings.append(
-            f"Many readings lie outside 0 to {ceiling:g} and were dropped. If the unit or the system changed, split the file or set site.capacity."
+            f"Many readings lie outside 0 to {ceiling:g} and were dropped. "
+            "If the unit or the system changed, split the file or set site.capacity."
         )
 
     label = _label(main, kind, grid, data.label, known, log)
@@ -298,6 +302,7 @@ def _report_time(power: np.ndarray, grid: _clocks.Grid, log: Log) -> bool:
     if jumps := _clocks.find_jumps(power, grid):
         shown = ", ".join(f"{day} ({minutes:+} min)" for day, minutes in jumps[:4]) + " and later" * (len(jumps) > 4)
         log.warnings.append(
-            f"The clock jumps near {shown}. If that is daylight saving, name the zone, as in data.timezone=America/Denver."
+            f"The clock jumps near {shown}. If that is daylight saving, name the zone, as in "
+            "data.timezone=America/Denver."
         )
     return bool(jumps)

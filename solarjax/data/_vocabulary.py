@@ -61,7 +61,8 @@ _INVERTER = _words(
     "^ac$ ^pac$ ^wac$ ^eac$ inverter wechselrichter onduleur inversor omvormer output ^tot_w$ ^tot_wh_out 输出 出力"
 )
 _POWER = _words(
-    "power leistung puissance potencia potenza vermogen effekt ^moc$ vykon teho ^guc ^p$ ^pac$ ^ppv$ ^pdc$ мощност 功率 電力 出力 전력"
+    "power leistung puissance potencia potenza vermogen effekt ^moc$ vykon teho ^guc ^p$ ^pac$ ^ppv$ ^pdc$ "
+    "мощност 功率 電力 出力 전력"
 )
 _ENERGY = _words(
     "energ enerj yield ertrag opbrengst uzysk ^e_?(day|today|total) ^eac$ ^epv энерг 电量 電量 電力量 발전량"
@@ -76,7 +77,8 @@ _NOT_PV = _words(
 _NOT_OUTPUT = _words(
     "reactive apparent blind schein factor ^k?var?$ ^varac ^pf$ limit nominal rated capacity peak ^max ^min$ setpoint",
     "forecast prognos predict expected anticipated estimat modell?ed ratio$ efficien specific normali kwp$ ^eur$ ^usd$",
-    "revenue saving ^co_2 volt spannung tension ^v$ ^a$ ^amp ^[vi](ac|dc|pv)$ ^i$ ^hz$ frequen status ^id$ temp$ tempera",
+    "revenue saving ^co_2 volt spannung tension ^v$ ^a$ ^amp ^[vi](ac|dc|pv)$ ^i$ ^hz$ frequen status ^id$ "
+    "temp$ tempera",
     "irrad radia strahl ^w_m_?2 ^wm_2 angle zenith azimuth elevation ^wind",
 )
 _RADIATION = _words("^poa ^uv ^par$ ^lux$ illumin sunshine ^sun$ ^uw$ netsolar totalnet")
@@ -95,7 +97,8 @@ _WEATHER = {
     "temp_dew": _words("^dew taupunkt"),
     "temp_module": _words("(mod|panel|cell|back|panneau).*temp temp.*(mod|panel|cell) ^tmod 组件温度"),
     "temp_air": _words(
-        "(air|amb|out|aussen|außen|luft|umgebung|buiten|exter).*temp temp.*(air|amb|ext|out) ^t_2_m$ ^t_?amb 气温 気温 环境温度"
+        "(air|amb|out|aussen|außen|luft|umgebung|buiten|exter).*temp temp.*(air|amb|ext|out) ^t_2_m$ ^t_?amb "
+        "气温 気温 环境温度"
     ),
     "relative_humidity": _words("humid ^rh$ feucht humedad umid vocht влажн 湿度"),
     "wind_direction": _words("wind.*(dir|richt) ^wdir ^wd$ (vent|vient).*dir dir.*(vent|vient) 风向"),

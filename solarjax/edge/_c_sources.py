@@ -44,7 +44,7 @@ def forecaster_sources(trained: Trained, content: bytes) -> dict[str, str]:
         "CHANNEL_NAMES": f"{{{names[0]}}}",
         "AHEAD_NAMES": f"{{{names[1]}}}",
         "UNIT": c_string(reading.unit if reading else "any"),
-        "TIME_IS_UTC": f"{int(bool(reading and reading.offset is not None))} /* if 0, use the training log's own clock */",
+        "TIME_IS_UTC": f"{int(bool(reading and reading.offset is not None))} /* if 0, the training log's clock */",
     }
     body = "".join(f"#define SJ_MODEL_{name} {value}\n" for name, value in defines.items())
     files["sj_model.h"] = (
@@ -66,4 +66,7 @@ def vectors_source(cases: dict[str, tuple[bytes, bytes, np.ndarray]]) -> str:
         text += "".join(c_array(f"sj_case{i}_{part}", content) for part, content in parts.items())
         pointers = ", ".join(f"sj_case{i}_{part}" for part in parts)
         entries.append(f"{{{c_string(name)}, {pointers}, {len(model)}, {len(tflite)}, {len(inputs)}}}")
-    return f"{text}\nconst sj_case sj_cases[] = {{\n{_lines(entries, 1)}}};\nconst uint32_t sj_case_count = {len(entries)};\n"
+    return (
+        f"{text}\nconst sj_case sj_cases[] = {{\n{_lines(entries, 1)}}};\nconst uint32_t sj_case_count = "
+        f"{len(entries)};\n"
+    )

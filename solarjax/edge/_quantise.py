@@ -115,7 +115,8 @@ def _product(kernel: np.ndarray, bias: np.ndarray, source: Quant, result_scale: 
     shift = product.factor[1]
     if shift > 7 or int(largest) << max(shift + 1, source.bits == 8) >= 2**31:
         raise SolarjaxError(
-            "This network is too wide, or its weights or inputs too large, for 32-bit sums. Use fewer model.units, or raise train.l2."
+            "This network is too wide, or its weights or inputs too large, for 32-bit sums. "
+            "Use fewer model.units, or raise train.l2."
         )
     return product
 

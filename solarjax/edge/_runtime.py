@@ -10,7 +10,10 @@ from solarjax._errors import SolarjaxError
 from solarjax._native import load_library
 from solarjax._storage import packaged
 
-_INFO = "bytes checksum bits inputs outputs scratch_bytes memory_bytes channels horizons ahead step_seconds reading_delay interface"
+_INFO = (
+    "bytes checksum bits inputs outputs scratch_bytes memory_bytes channels horizons ahead step_seconds "
+    "reading_delay interface"
+)
 _REFUSALS = {
     2: "is damaged",
     3: "has a newer format than this solarjax reads",

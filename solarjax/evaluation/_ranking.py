@@ -48,7 +48,8 @@ def rank(entries: list[Entry]) -> Ranking:
     if len(kinds) > 1:
         groups = "\n".join(f"  {', '.join(names[:4])}{', ...' * (len(names) > 4)}" for names in kinds.values())
         raise SolarjaxError(
-            f"These runs differ in data, step, task or split, so they cannot be ranked together. Compare each group alone:\n{groups}"
+            "These runs differ in data, step, task or split, so they cannot be ranked together. "
+            f"Compare each group alone:\n{groups}"
         )
     frames = [entry.predictions.set_index(_KEYS) for entry in entries]
     errors = pd.concat(

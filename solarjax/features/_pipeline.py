@@ -4,6 +4,7 @@ kernels_c/src/sj_features.c is its twin on the device: a change here is a change
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -113,6 +114,8 @@ class Pipeline:
             if "solar_zenith" not in steps.mean:
                 raise SolarjaxError("task.max_zenith needs a column with the solar zenith angle.")
             lit = (steps.mean["solar_zenith"].to_numpy() < task.max_zenith) & (curve > 0)
+            if self.clear_sky == "column":
+                lit = lit & steps.mean["ghi_clear"].notna().to_numpy()
             daylight = lit[targets]
         if task.daylight_only or task.max_zenith is not None:
             scored = scored & daylight
@@ -270,7 +273,7 @@ def fit_pipeline(tables: list[Table], config: Config) -> Pipeline:
     )
 
 
-def pipeline_from_dict(stored: dict) -> Pipeline:
-    pipeline = Pipeline(**stored)
+def pipeline_from_dict(stored: Any) -> Pipeline:
     columns = {key: tuple(Scaled(**column) for column in stored[key]) for key in ("inputs", "ahead")}
-    return replace(pipeline, horizons=tuple(stored["horizons"]), target=Scaled(**stored["target"]), **columns)
+    fields = stored | columns | {"horizons": tuple(stored["horizons"]), "target": Scaled(**stored["target"])}
+    return Pipeline(**fields)

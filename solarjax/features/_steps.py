@@ -25,9 +25,9 @@ class Steps:
 
 
 def seconds(text: str, key: str) -> int:
-    if match := re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h|d)", str(text).lower()):
-        if value := round(float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": DAY}[match[2][0]]):
-            return value
+    match = re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h|d)", str(text).lower())
+    if match and (value := round(float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": DAY}[match[2][0]])):
+        return value
     raise SolarjaxError(f"{key}: {text!r} is not a duration. Write it as 30min or 2h.")
 
 

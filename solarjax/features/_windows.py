@@ -40,11 +40,10 @@ class Windows:
 
     def span(self, role: int) -> "Windows":
         """The origins with something to score in a span; their other targets are blanked."""
-        observed = np.where(self.role == role, self.observed, np.nan)
-        return replace(self, observed=observed)[np.isfinite(observed).any(axis=1)]
+        return replace(self, observed=np.where(self.role == role, self.observed, np.nan)).scored()
 
     def scored(self) -> "Windows":
-        return self[np.isfinite(self.observed).any(axis=1)]
+        return self[np.flatnonzero(np.isfinite(self.observed).any(axis=1))]
 
 
 _PER_ORIGIN = [field.name for field in fields(Windows)][3:]

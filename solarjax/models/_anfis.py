@@ -19,7 +19,8 @@ def grid_partition(inputs: int, memberships: int) -> np.ndarray:
     """[rules, inputs]: which membership each rule uses on each input."""
     if memberships < 2 or memberships**inputs > _MOST_RULES:
         raise ValueError(
-            f"a grid of {memberships}^{inputs} rules is not between 2 and {_MOST_RULES}; use fewer inputs or a clustering"
+            f"a grid of {memberships}^{inputs} rules is not between 2 and {_MOST_RULES}; use fewer inputs or "
+            "a clustering"
         )
     return np.array(list(itertools.product(range(memberships), repeat=inputs)))
 
@@ -118,6 +119,6 @@ def fit(
         # Jang's rule: longer steps after four gains in a row, shorter ones after two swings.
         trend = np.sign(np.diff(errors[-5:])).tolist()
         step *= 1.1 if trend == [-1] * 4 else 0.9 if trend == [1, -1, 1, -1] else 1
-        gradient *= step / max(np.linalg.norm(gradient), 1e-30)
+        gradient *= step / (np.linalg.norm(gradient) + 1e-30)
         centres, widths = centres - gradient[0], np.maximum(widths - gradient[1], 0.01)
     return min(candidates, key=lambda rules: np.mean((predict(x_check, **rules) - y_check) ** 2))

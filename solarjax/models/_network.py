@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +31,7 @@ class Architecture:
     batch_norm: bool = False
 
     @classmethod
-    def from_dict(cls, stored: dict) -> "Architecture":
+    def from_dict(cls, stored: Any) -> "Architecture":
         return cls(**stored | {"units": tuple(stored["units"]), "dense": tuple(stored["dense"])})
 
 
@@ -54,7 +55,9 @@ class Network(nnx.Module):
             return (LSTMCell if shape.kind == "lstm" else GRUCell)(inputs, units, rngs=rngs)
 
         self.shape = shape
-        self.layers, self.norms, self.dense = nnx.List(), nnx.List(), nnx.List()
+        self.layers: nnx.List[Recurrent] = nnx.List()
+        self.norms: nnx.List[nnx.BatchNorm] = nnx.List()
+        self.dense: nnx.List[nnx.Linear] = nnx.List()
         mlp, directions = shape.kind == "mlp", 1 + shape.bidirectional
         width = shape.features * (shape.lookback if mlp else 1)
         for units in () if mlp else shape.units:

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -16,11 +15,11 @@ from solarjax.evaluation._references import TITLES
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#666666", "#F0E442")
-_STYLE = {
+_STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.prop_cycle": f"cycler(color={[*PALETTE]})",
     "legend.frameon": False,
     "legend.fontsize": 8,
     "text.parse_math": False,  # a column may be named with dollar signs
@@ -107,7 +106,8 @@ def run_figures(
         for minute in sorted({minutes[0], minutes[-1]}):
             axes.hist(
                 errors[lit["horizon_min"] == minute],
-                np.linspace(-reach, reach, 51),
+                50,
+                range=(-reach, reach),
                 histtype="step",
                 label=f"{minute:g} min ahead",
             )

@@ -17,7 +17,8 @@ from solarjax.reporting._figures import rendered
 from solarjax.reporting._tables import by_horizon, number, p_value
 
 RANKING_NOTE = (
-    "RMSE is the mean over horizons on the test rows that all runs share, and spread is its standard deviation over seeds. "
+    "RMSE is the mean over horizons on the test rows that all runs share, and spread is its standard "
+    "deviation over seeds. "
     "Skill is over clear-sky persistence; p is Diebold and Mariano's. To choose a model, use the validation score "
     "(RMSE over that of clear-sky persistence): choosing on the test span flatters the winner."
 )
@@ -45,7 +46,10 @@ def _certainty(metrics: dict[str, Any]) -> Section:
             f"{' to '.join(number(v, '.1%') for v in t['skill_interval'])}, p {p_value(t['diebold_mariano_p'])}"
             for t in tests
         ]
-    note = "95% intervals come from resampling whole days, and p from the Diebold-Mariano test: errors of one day are not independent."
+    note = (
+        "95% intervals come from resampling whole days, and p from the Diebold-Mariano test: errors of one day "
+        "are not independent."
+    )
     return Section("How sure", by_horizon(metrics, "skill over", rows), [note])
 
 

@@ -1,6 +1,7 @@
 """Fine-tunes a trained network on a short history, if that helps on days held out."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,7 @@ def adapt(start: Trained, tables: list[Table], overrides: list[str]) -> Adapted:
         return Adapted(replace(kept, climate=tuned.climate), False, reason)
     trust = days / (days + _BAND_DAYS)
     # The old sample keeps the quantiser's ranges wide enough for seasons that the new data lacks.
-    samples = {
+    samples: dict[str, Any] = {
         name: np.concatenate([getattr(model, name)[::2] for model in (start, tuned)])
         for name in ("sample_sequences", "sample_context")
     }

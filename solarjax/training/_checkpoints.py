@@ -46,4 +46,4 @@ def load_progress(folder: Path, blank: Any) -> Any:
     if not folder.exists():
         return blank
     arrays, (leaves, tree) = load_arrays(folder / "arrays"), jax.tree.flatten(blank)
-    return tree.unflatten([np.array(arrays.get(str(i), leaf)) for i, leaf in enumerate(leaves)])
+    return jax.tree.unflatten(tree, [np.array(arrays.get(str(i), leaf)) for i, leaf in enumerate(leaves)])

@@ -60,7 +60,7 @@ class Networks:
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         """Each weight under its name in the network, with the members in front."""
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for part, flat in enumerate(self.weights):
             names = _program.layout_of(self.shape).names(part)
             pieces = np.split(

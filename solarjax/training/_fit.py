@@ -206,14 +206,10 @@ def fit_many(
             results[i] = _fit_classical(problem)
             continue
         shape = architecture(config, train.rows.shape[1], train.context.shape[1], len(problem.pipeline.horizons))
-        key = (
-            shape,
-            _sensors(problem.pipeline),
-            config.train.batch_size,
-            config.train.loss,
-            config.train.sensor_dropout,
-        )
-        groups[key][i] = _members(problem, data.setdefault(id(train), _data(problem)), start)
+        if id(train) not in data:
+            data[id(train)] = _data(problem)
+        own, settings = _members(problem, data[id(train)], start), config.train
+        groups[shape, _sensors(problem.pipeline), own[0].batch_size, settings.loss, settings.sensor_dropout][i] = own
     for number, ((shape, sensors, *_), group) in enumerate(groups.items()):
         members = [member for own in group.values() for member in own]
         outcomes = iter(train_members(shape, members, sensors, checkpoint / str(number) if checkpoint else None))

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -86,7 +86,7 @@ def _plan(member: Member, shift: int, epoch: int, steps: int, running: bool) -> 
     )
 
 
-def _stack(trees: list) -> State:
+def _stack(trees: list) -> Any:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
@@ -103,7 +103,7 @@ def _validation_losses(shape: Architecture, engine: str, members: list[Member], 
     """In one call for all members, unless they are folds with rows of their own."""
     data, rows = members[0].data, members[0].validation
     if any(member.data is not data for member in members):
-        alone = ([Weights(*(part[i : i + 1] for part in weights)), member] for i, member in enumerate(members))
+        alone = ((Weights(*(part[i : i + 1] for part in weights)), member) for i, member in enumerate(members))
         return np.concatenate([_validation_losses(shape, engine, [member], own) for own, member in alone])
     outputs = _program.predict(shape, engine, weights, data.rows, data.ends[rows], data.context[rows])
     point = outputs.reshape(len(members), len(rows), data.target.shape[1], -1)[..., 0]
@@ -144,7 +144,7 @@ def train_members(
             at, current, active = (
                 at._replace(state=state),
                 Weights(state.average, state.weights.statistics),
-                np.flatnonzero(at.running),
+                np.flatnonzero(at.running).tolist(),
             )
             losses = _validation_losses(shape, engine, members, current)
             for i in active:
@@ -161,9 +161,10 @@ def train_members(
             if checkpoint and time.monotonic() - saved > CHECKPOINT_SECONDS:
                 _checkpoints.save_progress(checkpoint, at)
                 saved = time.monotonic()
-    return [
-        Outcome(
-            Weights(*(part[i] for part in at.best)), *at.curves[i, : at.epochs[i]].T.tolist(), int(at.best_epoch[i])
+    outcomes = []
+    for i in range(count):
+        trained, validated, seconds = at.curves[i, : at.epochs[i]].T.tolist()
+        outcomes.append(
+            Outcome(Weights(*(part[i] for part in at.best)), trained, validated, seconds, int(at.best_epoch[i]))
         )
-        for i in range(count)
-    ]
+    return outcomes

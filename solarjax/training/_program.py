@@ -24,35 +24,38 @@ _ADAM = optax.scale_by_adam(eps=1e-7)
 _CHUNK = 512  # windows in one prediction call
 
 
+Tensor = Any  # a NumPy array between epochs, and a JAX array inside one
+
+
 class Weights(NamedTuple):
-    params: Float[Array, "*members size"]
-    statistics: Float[Array, "*members statistics"]  # of batch normalisation
+    params: Float[Tensor, "*members size"]
+    statistics: Float[Tensor, "*members statistics"]  # of batch normalisation
 
 
 class State(NamedTuple):
     weights: Weights
     optimiser: Any
-    average: Float[Array, "*members size"]
+    average: Float[Tensor, "*members size"]
 
 
 class Data(NamedTuple):
-    rows: Float[Array, "steps features"]
-    ends: Int[Array, " n"]
-    context: Float[Array, "n context"]
-    target: Float[Array, "n horizons"]
-    weight: Float[Array, "n horizons"]
+    rows: Float[Tensor, "steps features"]
+    ends: Int[Tensor, " n"]
+    context: Float[Tensor, "n context"]
+    target: Float[Tensor, "n horizons"]
+    weight: Float[Tensor, "n horizons"]
 
 
 class Plan(NamedTuple):
     """One member's epoch. A step with a rate of 0 changes nothing: it pads a shorter or stopped member."""
 
-    batches: Int[Array, "steps batch"]
-    rates: Float[Array, " steps"]
-    seeds: UInt32[Array, " steps"]
-    horizons: Float[Array, " horizons"]  # a factor on each horizon's weight
-    l2: Float[Array, ""]
-    weight_decay: Float[Array, ""]
-    averaging: Float[Array, ""]  # the newest weights' share in the running average
+    batches: Int[Tensor, "steps batch"]
+    rates: Float[Tensor, " steps"]
+    seeds: UInt32[Tensor, " steps"]
+    horizons: Float[Tensor, " horizons"]  # a factor on each horizon's weight
+    l2: Float[Tensor, ""]
+    weight_decay: Float[Tensor, ""]
+    averaging: Float[Tensor, ""]  # the newest weights' share in the running average
 
 
 class Layout:
@@ -77,7 +80,7 @@ class Layout:
         for template, flat in zip(self.templates, weights):
             leaves, tree = jax.tree.flatten(template)
             pieces = jnp.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1]) if leaves else []
-            states.append(tree.unflatten([piece.reshape(leaf.shape) for piece, leaf in zip(pieces, leaves)]))
+            states.append(jax.tree.unflatten(tree, [piece.reshape(leaf.shape) for piece, leaf in zip(pieces, leaves)]))
         return nnx.merge(self.graph, *states)
 
     def weights(self, network: Network) -> Weights:

@@ -33,7 +33,7 @@ TEXTS = {
     "sep line": "sep=;\n" + LOG.to_csv(index=False, sep=";"),
     "old Mac line ends": CSV.replace("\n", "\r"),
     "Windows line ends": CSV.replace("\n", "\r\n"),
-    "title and footer": f"Plant report\nCreated,2023-05-01 10:00\nPeak power,4.0\n\n{CSV}\nTotal,12345,,\nEnd of report\n",
+    "title and footer": f"Plant\nCreated,2023-05-01 10:00\nPeak power,4.0\n\n{CSV}\nTotal,12345,,\nThe end\n",
     "unit row": f"time,PV power,GHI,Air temperature\n,W,W/m2,°C\n{BODY}",
     "comment lines": f"# exported by a logger\n# {HEADER}\n{BODY}",
     "header repeated": CSV + CSV,

@@ -121,7 +121,8 @@ def test_pvoutput_history(tmp_path):
 
 
 def test_toa5_is_stamped_at_the_end(tmp_path):
-    head = '"TOA5","roof","CR1000","1","Std","CPU:a","2","Main"\n"TIMESTAMP","RECORD","Pac_Avg"\n"TS","RN","kW"\n"","","Avg"\n'
+    head = '"TOA5","roof","CR1000","1","Std","CPU:a","2","Main"\n'
+    head += '"TIMESTAMP","RECORD","Pac_Avg"\n"TS","RN","kW"\n"","","Avg"\n'
     (tmp_path / "roof.dat").write_text(
         head + '"2024-05-01 12:00:00",1,2.5\n"2024-05-01 12:01:00",2,"NAN"\n"2024-05-01 12:02:00",3,2.7\n'
     )
@@ -135,12 +136,21 @@ def test_toa5_is_stamped_at_the_end(tmp_path):
 
 
 def test_formats_with_coordinates(tmp_path):
-    nsrdb = "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone,Version\nNSRDB,1,40.5,-108.5,-7,2168,-7,4\n"
+    nsrdb = (
+        "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time "
+        "Zone,Version\nNSRDB,1,40.5,-108.5,-7,2168,-7,4\n"
+    )
     nsrdb += "Year,Month,Day,Hour,Minute,GHI,Temperature\n2023,6,1,11,30,800,20\n2023,6,1,12,30,900,21\n"
     surfrad = " Alamosa\n   37.70  105.92 2317 m version 1\n"
     surfrad += "".join(f" 2016 1 1 1 19 {m} 19.0 60.0 {800 + 100 * m} 0" + " 1.0 0" * 19 + "\n" for m in (0, 1))
-    pvgis = "Latitude (decimal degrees):\t45.000\nLongitude (decimal degrees):\t8.000\nElevation (m):\t250\nRadiation database:\tPVGIS-SARAH\n"
-    pvgis += "\n\nSlope: 30 deg. \nAzimuth: 0 deg. \ntime,P,G(i),H_sun,T2m,WS10m,Int\n20160601:1110,800,500,60,20,1,0\n20160601:1210,900,550,61,21,1,0\n\n"
+    pvgis = (
+        "Latitude (decimal degrees):\t45.000\nLongitude (decimal degrees):\t8.000\nElevation "
+        "(m):\t250\nRadiation database:\tPVGIS-SARAH\n"
+    )
+    pvgis += (
+        "\n\nSlope: 30 deg. \nAzimuth: 0 deg. "
+        "\ntime,P,G(i),H_sun,T2m,WS10m,Int\n20160601:1110,800,500,60,20,1,0\n20160601:1210,900,550,61,21,1,0\n\n"
+    )
     for text, longitude, offset in ((nsrdb, -108.5, -7 * 3600), (surfrad, -105.92, 0), (pvgis, 8, 0)):
         (tmp_path / "file").write_text(text)
         table = table_of(tmp_path / "file")

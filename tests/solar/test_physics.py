@@ -33,7 +33,7 @@ def test_olmo_by_hand():
 
 def test_cell_temperature_solves_the_heat_balance():
     cell = solar.cell_temperature(np.array(800.0), np.array(20.0), np.array(1.0), **SHEET)
-    assert 0.9 * 800 == pytest.approx(0.15 * (1 - 0.004 * (cell - 25)) * 800 + 27 * (cell - 20))
+    assert pytest.approx(0.15 * (1 - 0.004 * (cell - 25)) * 800 + 27 * (cell - 20)) == 0.9 * 800
     assert cell == pytest.approx(pvlib.temperature.faiman(800, 20, 1), abs=3)
 
 

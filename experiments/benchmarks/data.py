@@ -1,0 +1,80 @@
+"""make bench-data: the reader's time and memory as files grow, and a sweep's memory as trials go by."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from experiments.benchmarks.train import write_site
+
+SOLARJAX = [sys.executable, "-m", "solarjax"]
+
+
+def write_log(path: Path, days: int, step: str, european: bool) -> int:
+    times, random = (
+        pd.date_range("2015-01-01", pd.Timestamp("2015-01-01") + pd.Timedelta(days=days), freq=step),
+        np.random.default_rng(0),
+    )
+    light = np.sin(((times.hour + times.minute / 60).to_numpy() - 6) / 12 * np.pi).clip(0) * random.uniform(
+        0.5, 1, len(times)
+    )
+    columns = {"PV power (W)": 5000 * light, "GHI": 1000 * light, "Temperature": 15 + random.normal(size=len(times))}
+    style = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M"} if european else {}
+    pd.DataFrame(columns, times).round(2).to_csv(path, index_label="time", **style)
+    return len(times)
+
+
+def watched(*arguments: object, watch: Path | None = None) -> tuple[float, dict[int, float]]:
+    """Seconds, and the greatest memory in MB, by the number of runs finished in `watch`."""
+    began, memory = time.perf_counter(), {}
+    running = psutil.Popen([*SOLARJAX, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while running.poll() is None:
+        done = len(list(watch.glob("*/metrics.json"))) if watch else 0
+        memory[done] = max(memory.get(done, 0), running.memory_info().rss / 2**20)
+        time.sleep(0.2 if watch else 0.01)
+    if running.returncode:
+        raise RuntimeError(f"solarjax {arguments[0]} failed")
+    return time.perf_counter() - began, memory
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for days, step, european in (
+            (365, "15min", False),
+            (182, "1min", False),
+            (1826, "1min", False),
+            (1826, "1min", True),
+        ):
+            rows = write_log(folder / "log.csv", days, step, european)
+            seconds, memory = watched("inspect", folder / "log.csv")
+            print(
+                f"inspect, {rows:,} rows{', day first with decimal commas' * european}: {seconds:.1f} s, "
+                f"{memory[0]:.0f} MB",
+                flush=True,
+            )
+        write_site(folder / "site.parquet", 4000)
+        os.environ["SOLARJAX_CACHE"] = str(folder / "cache")
+        trials = [
+            "-m",
+            "train.epochs=2",
+            "rival=false",
+            "train.weight_decay=" + ",".join(str(i / 100) for i in range(50)),
+        ]
+        seconds, memory = watched(
+            "train", folder / "site.parquet", *trials, "--out", folder / "sweep", watch=folder / "sweep"
+        )
+        print(
+            f"A sweep of 50 trials, {seconds:.0f} s. MB after so many: "
+            f"{ {n: round(memory[n]) for n in (5, 10, 20, 30, 40, 49)} }"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+"""From the pretrained model to an updated device, on the built-in rooftop, which pretraining never saw."""
+
+import ctypes
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solarjax import Forecaster
+from solarjax._run_folder import open_model
+from solarjax.data._sources import rooftop_file
+from solarjax.edge._runtime import CForecaster, CModel, library
+from tests.helpers import cli, need, site
+
+ROOF = pd.read_parquet(rooftop_file()).set_index("measured_on")["ac_power_2"].rename("power (W)")
+SLOT = 1 << 16
+ERASE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int)
+WRITE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_size_t, ctypes.c_void_p, ctypes.c_size_t)
+
+
+class Flash(ctypes.Structure):
+    _fields_ = [
+        ("context", ctypes.c_void_p),
+        ("size", ctypes.c_size_t),
+        ("slot", ctypes.c_void_p * 2),
+        ("erase", ERASE),
+        ("write", WRITE),
+    ]
+
+
+class Device(CForecaster):
+    def __init__(self, content):
+        super().__init__(CModel(content))
+        self.slots = np.full((2, SLOT), 0xFF, np.uint8)
+        starts = [slot.ctypes.data for slot in self.slots]
+        erase = ERASE(lambda _, slot: ctypes.memset(starts[slot], 0xFF, SLOT) and 0)
+        write = WRITE(lambda _, slot, offset, data, size: ctypes.memmove(starts[slot] + offset, data, size) and 0)
+        self.flash = Flash(None, SLOT, (ctypes.c_void_p * 2)(*starts), erase, write)
+
+    def install(self, content):
+        update, c = (ctypes.c_void_p * 3)(), library()
+        status = c.sj_update_begin(update, ctypes.byref(self.flash)) or c.sj_update_write(
+            update, content, ctypes.c_size_t(len(content))
+        )
+        return status or c.sj_update_finish(update, self.handle)
+
+    def live(self, readings):
+        for time, watts in readings.items():
+            self.push(int(time.timestamp()), [watts])
+        return self.forecast(int(readings.index[-1].timestamp()) + 900, np.zeros(0))[:, 0]
+
+
+def saved(folder, end):
+    ROOF["2012-03-12":end].to_csv(folder / "log.csv")
+    return folder / "log.csv"
+
+
+def in_python(run, log):
+    return pd.read_csv(io.StringIO(cli("forecast", run, log).out))["forecast"]
+
+
+def test_the_whole_loop(tmp_path):
+    need(module="tflite_micro")
+    run, published = tmp_path / "roof", tmp_path / "published"
+    cli("adapt", "pretrained", saved(tmp_path, "2012-03-25"), "--out", run)
+    cli("export", run)
+    first = (run / "export" / "model.bin").read_bytes()
+    device = Device(first)
+    np.testing.assert_allclose(
+        device.live(ROOF["2012-03-12":"2012-03-28 09:45"]), in_python(run, saved(tmp_path, "2012-03-28 09:45")), atol=7
+    )
+
+    def update(end, status):
+        return json.loads(cli("update", run, saved(tmp_path, end), "--publish", published, "--json", status=status).out)
+
+    assert update("2012-03-28", status=4)["outcome"] == "waiting"
+    assert not (published / "model.bin").exists()
+    result = update("2012-10-20", status=0)
+    assert (result["outcome"], np.mean(result["rmse_ratio"]) < 1, len(result["drift"]["on_new_data"]["coverage"])) == (
+        "published",
+        True,
+        4,
+    )
+    second = (published / "model.bin").read_bytes()
+    assert (published / "previous.bin").read_bytes() == first != second
+    assert update("2012-10-20", status=3)["outcome"] == "kept"  # cron comes by again
+    assert (published / "model.bin").read_bytes() == second
+
+    device.live(ROOF["2012-03-28 10:00":"2012-10-20"])
+    assert device.install(second[:-1]) != 0
+    assert device.install(second) == 0
+    on_device, log = device.live(ROOF["2012-10-21":"2012-10-21 09:45"]), saved(tmp_path, "2012-10-21 09:45")
+    np.testing.assert_allclose(on_device, in_python(result["deployed_run"], log), atol=7)
+    assert np.abs(on_device - in_python(run, log)).max() > 14
+
+    cli("update", run, "--rollback", "--publish", published)
+    assert (published / "model.bin").read_bytes() == first
+    assert "rolled back" in update("2012-10-20", status=3)["reason"]
+
+
+def test_pretrained_beats_clear_sky_persistence_at_any_size_and_hour():
+    model, readings = Forecaster.load("pretrained"), ROOF["2012-04":"2012-07"].tz_localize(None)
+    scores = model.evaluate(readings)
+    elsewhere = model.evaluate((readings / 1000).rename("power (kW)").shift(9, freq="h"))
+    assert (scores["skill"] > 0.05).all()
+    np.testing.assert_allclose(elsewhere["rmse"], scores["rmse"] / 1000, rtol=2e-3)
+    assert model.predict(readings.resample("h").mean())["horizon_min"].tolist() == [60, 120, 240]
+
+
+@pytest.mark.parametrize(("days", "overrides"), [(2, []), (14, ["train.learning_rate=10"])])
+def test_adapting_keeps_the_weights_when_it_cannot_help(days, overrides, tmp_path):
+    site(days=days).to_csv(tmp_path / "log.csv", index=False)
+    assert (
+        "Kept the starting weights"
+        in cli("adapt", "pretrained", tmp_path / "log.csv", "--out", tmp_path / "run", *overrides).err
+    )
+    np.testing.assert_array_equal(
+        open_model(tmp_path / "run").estimator.weights.params, open_model("pretrained").estimator.weights.params
+    )

@@ -1,0 +1,38 @@
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments.study import DEFAULT, REFERENCE
+from tests.helpers import POWER, site
+
+
+def generated(name):
+    log = site(days=30, step="1min" if name == "andrade" else "15min", start="2023-12-10", weather=True)
+    noise, sun = (
+        np.random.default_rng(0).random(len(log)),
+        np.sin((log["time"].dt.hour + log["time"].dt.minute / 60 - 6) / 12 * np.pi),
+    )
+    log = log.assign(dni=log[POWER] / 5, poa_global=log["GHI"] * 1.1, temp_module=20 + log["GHI"] / 40 + noise)
+    log = log.assign(wind_speed=3 * noise, pressure=990 + noise, relative_humidity=60 - log["GHI"] / 50 + noise)
+    if name in ("mishra", "patel"):
+        return log.drop(columns=[POWER, "poa_global"]).assign(solar_zenith=np.degrees(np.arccos(sun)))
+    return log[: 6 * 1440]
+
+
+PLACE = ["site.latitude=0", "site.longitude=0", "data.timezone=UTC", "task.test_start=2024-01-01"]
+
+
+@pytest.mark.parametrize("name", ["hayajneh", "akhter", "andrade", "mishra", "patel"])
+def test_a_quick_study_puts_the_paper_beside_the_baselines(name, tmp_path):
+    generated(name).to_parquet(tmp_path / "site.parquet")
+    place = [*PLACE, "task.split_by=time"] * (name in ("mishra", "patel"))
+    import_module(f"experiments.{name}.run").main(
+        [*place, "--quick", "--out", str(tmp_path), "--files", str(tmp_path / "site.parquet")]
+    )
+    results = pd.read_csv(tmp_path / "results.csv")
+    assert {DEFAULT, REFERENCE, "persistence", "yesterday"} < set(results["model"])
+    assert (results["rmse"] > 0).all()
+    assert REFERENCE in (tmp_path / "tables.md").read_text()
+    assert list(tmp_path.glob("*.png"))
