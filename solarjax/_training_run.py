@@ -157,7 +157,8 @@ def write_run(
     with _run_folder.committing(folder, trained, tables) as staged:
         for name, text in (files | {"cost.json": to_json(cost)}).items():
             write_file(staged / name, text)
-    if (folder / "export").exists():
+    manifest = folder / "export" / "export.json"
+    if manifest.exists() and read_json(manifest).get("model") != fingerprint(trained):
         logging.getLogger("solarjax").warning(
             "%s is from the model before; run solarjax export again.", folder / "export"
         )

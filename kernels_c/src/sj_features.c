@@ -100,7 +100,7 @@ void sj_close_step(const sj_view *v, uint32_t step) {
     }
     float clearness;
     const sj_tally *given = t + p->channels - 1;
-    const float peak = peak_of(v, &clearness), curve = clear_sky(v, step, before.top, given->step_count > 0 ? mean_of(given) : -1);
+    const float peak = s->peak = peak_of(v, &clearness), curve = clear_sky(v, step, before.top, given->step_count > 0 ? mean_of(given) : -1);
     const float base = curve + SJ_FLOOR * peak;
     const int known = measured || (alive && curve <= SJ_DAYLIGHT * peak); /* silence at night is zero */
     s->unmeasured = known ? 0 : s->unmeasured + (s->unmeasured <= SJ_FILL);

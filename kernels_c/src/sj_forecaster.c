@@ -75,7 +75,8 @@ sj_status sj_push(sj_forecaster *f, uint32_t time, const float *values) {
     advance(&v, interval);
     for (uint32_t i = 0; i < v.pipeline->channels; i++) {
         const sj_channel *c = sj_channels(v.pipeline) + i;
-        if (!(values[i] >= c->low && values[i] <= c->high)) continue;
+        /* The target's ceiling grows with the seasons: a model fitted in winter must take summer's readings. */
+        if (!(values[i] >= c->low && (values[i] <= c->high || (!i && values[i] <= 4 * v.state->peak)))) continue;
         v.tallies[i].sum += values[i] < c->floor ? c->floor : values[i];
         v.tallies[i].count++;
     }

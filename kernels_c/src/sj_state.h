@@ -19,6 +19,7 @@ typedef struct {
     uint32_t dark;      /* steps since something was produced */
     uint32_t unmeasured; /* steps since the target was known */
     uint32_t fresh;     /* usable steps in a row, up to the look-back */
+    float peak;         /* of the history, when the last step closed */
 } sj_state;
 
 typedef struct {

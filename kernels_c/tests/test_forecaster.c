@@ -44,6 +44,13 @@ static void bad_readings_are_missing_and_a_gap_is_stale(void) {
     CHECK(forecast_at(24 * 400 + 9) == SJ_OK && near(out[0].forecast, 525));
 }
 
+static void the_ceiling_follows_the_seasons(void) {
+    const float spring = 4000, summer = 8000; /* the model's own ceiling is 5000 */
+    start(0.5f);
+    for (uint32_t hour = 0; hour < 72; hour++) CHECK(sj_push(&f, MIDNIGHT + hour * HOUR, hour < 24 ? &spring : &summer) == SJ_OK);
+    CHECK(forecast_at(72) == SJ_OK && near(out[0].forecast, 4200));
+}
+
 static void history_survives_a_reboot(void) {
     const void *bytes;
     uint8_t stored[2048];
@@ -63,6 +70,7 @@ static void history_survives_a_reboot(void) {
 int main(void) {
     RUN(forecast_is_the_ratio_times_the_curve);
     RUN(bad_readings_are_missing_and_a_gap_is_stale);
+    RUN(the_ceiling_follows_the_seasons);
     RUN(history_survives_a_reboot);
     return 0;
 }

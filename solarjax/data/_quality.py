@@ -67,7 +67,13 @@ def without_sentinels(values: pd.Series, column: str, log: Log) -> pd.Series:
 
 
 def clean_target(values: np.ndarray, level: float, ceiling: float, step: int, log: Log) -> np.ndarray:
-    values = _drop(values, (values > ceiling) | (values < -0.1 * level), "target", "impossible", log)
+    impossible = (values > ceiling) | (values < -0.1 * level)
+    if impossible.sum() > 0.02 * np.sum(values > 0) + 3:
+        log.warnings.append(
+            f"Many readings lie outside 0 to {ceiling:g} and were dropped. "
+            "If the unit or the system changed, split the file or set site.capacity."
+        )
+    values = _drop(values, impossible, "target", "impossible", log)
     log.count("target", "slightly negative, set to 0", int((values < 0).sum()))
     values = np.maximum(values, 0)
     if step >= 86400:
@@ -83,7 +89,11 @@ def clean_target(values: np.ndarray, level: float, ceiling: float, step: int, lo
     if at_limit.sum() > max(10, 0.01 * lit.sum()) and (at_limit[1:] & at_limit[:-1]).sum() > at_limit.sum() / 2:
         log.count("target", "clipped, kept", int(at_limit.sum()))
     dark = _repeats(np.where(np.isnan(values), np.nan, lit)) * step
-    log.count("target", "outage of over a day, kept", int((~lit & (dark > 86400)).sum()))
+    log.count("target", "outage of over a day, kept", outage := int((~lit & (dark > 86400)).sum()))
+    if outage > 0.1 * len(values):
+        log.warnings.append(
+            f"The target is near zero for {outage * step / 86400:.0f} whole days: an outage, or a change of unit?"
+        )
     return values
 
 

@@ -123,3 +123,26 @@ def to_series(sheet: Sheet, config: DataConfig, stored: Reading | None, restamp:
         sheet, devices = replace(sheet, held=held), np.zeros(len(wall), int)
     order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
     return Series(sheet, numbers.iloc[order].set_axis(times[order]), devices[order], clock, stamps, decimal)
+
+
+def column_of(groups: list[Series], name: str) -> pd.Series:
+    parts = [group.frame[name] for group in groups if name in group.frame]
+    return parts[0] if len(parts) == 1 else pd.concat(parts).sort_index(kind="stable")
+
+
+def common_clock(groups: list[Series], main: Series, stored: Reading | None, log: Log) -> tuple[list[Series], Clock]:
+    """Move every group to the target's steady time."""
+    clock = main.clock
+    if stored and stored.offset is not None and clock.offset is not None and abs(stored.offset - clock.offset) <= 3600:
+        changes = clock.changes or ((0, clock.offset),)  # a summer file must not shift the model's day
+        clock = replace(clock, offset=stored.offset, changes=changes)
+    moved = []
+    for group in groups:
+        if (group.clock.offset is None) != (clock.offset is None):
+            log.warnings.append(
+                f"Only some files state their zone; {group.sheet.source} is taken to be on the target's "
+                "clock. Set data.timezone."
+            )
+        shift = 0 if group.clock.offset is None else group.clock.offset if clock.offset is None else clock.offset
+        moved.append(replace(group, frame=group.frame.set_axis(group.frame.index + shift)))
+    return moved, clock

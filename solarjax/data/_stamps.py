@@ -53,6 +53,10 @@ _TIME_WORD = re.compile(
 _CLOCK_WORD = re.compile(r"time|zeit|hour|hora|heure|tijd|hhmm|\b(ora|hr|column 2)\b|时间|時")
 
 
+class NoDates(SolarjaxError):
+    """A sheet that is no time series."""
+
+
 @dataclass(frozen=True)
 class Stamps:
     wall: np.ndarray  # seconds since 1970 on the file's clock; NaN where a row has no time
@@ -290,6 +294,4 @@ def parse_stamps(frame: pd.DataFrame, context: str, dayfirst: bool | None, prefe
         return _parse_text(text, (day, clock) if clock else (day,), dayfirst, prefer)
     if clock and (found := re.search(r"20\d\d[-_.]?[01]\d[-_.]?[0-3]\d|\d\d?[./]\d\d?[./]20\d\d", context)):
         return _parse_text(found[0] + " " + _clock_column(frame[clock]), (clock,), dayfirst, prefer)
-    raise SolarjaxError(
-        f"No column of {context.splitlines()[0]} holds dates. Its columns: {', '.join(list(frame)[:12])}."
-    )
+    raise NoDates(f"No column of {context.splitlines()[0]} holds dates. Its columns: {', '.join(list(frame)[:12])}.")

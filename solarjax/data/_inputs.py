@@ -1,0 +1,53 @@
+"""Weather, and any other column that the user names, on the target's grid."""
+
+import numpy as np
+
+from solarjax._config import FeaturesConfig
+from solarjax._errors import SolarjaxError
+from solarjax.data import _clocks, _gridding, _meaning, _quality
+from solarjax.data._series import Series, column_of
+from solarjax.data._table import Log, Reading
+from solarjax.data._target import Target
+from solarjax.data._vocabulary import as_in_file
+
+
+def choose_inputs(
+    groups: list[Series], target: str, features: FeaturesConfig, stored: Reading | None
+) -> dict[str, str]:
+    """The table's name for each input -> its name in the file."""
+    names = list(dict.fromkeys(name for group in groups for name in group.frame))
+    chosen = _meaning.weather_columns(names, target)
+    chosen |= {name: column for name, column in (stored.columns if stored else {}).items() if column in names}
+    for asked in (*(features.inputs or []), *features.known_ahead):
+        column = _meaning.find_named(asked, names)
+        if column and column != target and column not in chosen.values():
+            chosen[column] = column
+        elif not column and asked not in ("target", "poa_global") and not stored:  # a panel's yield brings poa_global
+            raise SolarjaxError(f"No numeric column is called {asked!r}. The columns: {', '.join(names[:30])}.")
+    return chosen
+
+
+def read_inputs(
+    groups: list[Series], chosen: dict[str, str], target: Target, needed: list[str], log: Log
+) -> dict[str, np.ndarray]:
+    """Clean values. A dead input is dropped, unless it is `needed`."""
+    grid, producing, inputs = target.grid, target.power > 0.3 * target.level, {}
+    for name, column in chosen.items():
+        held = next(group.sheet.held for group in groups if column in group.frame)
+        values = _quality.without_sentinels(column_of(groups, column), name, log)
+        times = np.unique(values.dropna().index)
+        gridded = _gridding.input_on_grid(
+            values, grid, _clocks.usual_step(times) if len(times) > 1 else grid.step, held
+        )
+        gridded = _meaning.to_pvlib_units(name, column, gridded, grid.step)
+        inputs[name] = _quality.clean_input(name, gridded, producing, grid.step, log)
+        if _quality.is_dead(inputs[name], producing, grid.step):
+            kept = name in needed or column in needed
+            log.warnings.append(
+                f"{'Kept' if kept else 'Dropped'} input {column!r}: it is dead, constant or mostly missing."
+            )
+            if not kept:
+                del inputs[name]
+    if shown := [name if name == chosen[name] else f"{name} ({as_in_file(chosen[name])!r})" for name in inputs]:
+        log.notes.append(f"Inputs: {', '.join(shown)}.")
+    return inputs
