@@ -32,6 +32,14 @@ def evaluate(arguments: Namespace) -> None:
     trained, tables = _forecasting.with_data(arguments.run, arguments.files, arguments.overrides)
     windows = trained.windows(tables).scored()
     frame = _scoring.predictions(trained, windows)
+    if (
+        trained.reading
+        and trained.reading.target == tables[0].reading.target
+        and windows.origin[0] < trained.seen_until
+    ):
+        print(
+            "Warning: if this is the model's own site, the scores include days that it was fitted on.", file=sys.stderr
+        )
     metrics = _scoring.metrics(trained, frame, windows.tables, "whole")
     with locked(arguments.out):
         for name, text in _training_run.results_of(trained, windows, frame, metrics)[0].items():

@@ -1,11 +1,13 @@
 """Readings at their own times to one value for each step of the grid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._clocks import Grid
-from solarjax.data._table import Log
+from solarjax.data._clocks import Grid, usual_step
+from solarjax.data._table import LABEL_SHIFT, Log
 
 
 def mean_on_grid(values: pd.Series, grid: Grid, total: bool = False) -> np.ndarray:
@@ -69,11 +71,20 @@ def _power(values: pd.Series, kind: str, grid: Grid, held: bool) -> np.ndarray:
     return mean_on_grid(values, grid, total=True) / hours if kind == "energy" else mean_on_grid(values, grid)
 
 
-def input_on_grid(values: pd.Series, grid: Grid, step: int, held: bool) -> np.ndarray:
-    """A weather column, whose own spacing is `step`. No value comes from after its row."""
+def input_on_grid(values: pd.Series, grid: Grid, label: str, held: bool) -> np.ndarray:
+    """A weather column, which may keep its own time. No value comes from after its row's interval."""
+    values = values.dropna()
+    times = np.unique(values.index)
+    if len(times) < 2:
+        return mean_on_grid(values, grid)
     if held:
-        return _held_on_grid(values.dropna(), grid, counter=False)
-    return latest_on_grid(values, grid, step) if step > grid.step else mean_on_grid(values, grid)
+        return _held_on_grid(values, grid, counter=False)
+    if (step := usual_step(times)) > grid.step:
+        return latest_on_grid(values, grid, step)
+    astray = np.abs(times - grid.first - grid.centre - grid.step * grid.rows(times)) > 0.1 * grid.step
+    if astray.mean() > 0.3 and abs(grid.centre) < 0.4 * grid.step:
+        grid = replace(grid, centre=(1 - 2 * LABEL_SHIFT[label]) * (grid.step / 2 - 1e-3))
+    return mean_on_grid(values, grid)
 
 
 def target_on_grid(values: pd.Series, devices: np.ndarray, kind: str, grid: Grid, held: bool, log: Log) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from solarjax._config import FeaturesConfig
 from solarjax._errors import SolarjaxError
-from solarjax.data import _clocks, _gridding, _meaning, _quality
+from solarjax.data import _gridding, _meaning, _quality
 from solarjax.data._series import Series, column_of
 from solarjax.data._table import Log, Reading
 from solarjax.data._target import Target
@@ -28,18 +28,14 @@ def choose_inputs(
 
 
 def read_inputs(
-    groups: list[Series], chosen: dict[str, str], target: Target, needed: list[str], log: Log
+    groups: list[Series], chosen: dict[str, str], target: Target, label: str, needed: list[str], log: Log
 ) -> dict[str, np.ndarray]:
     """Clean values. A dead input is dropped, unless it is `needed`."""
     grid, producing, inputs = target.grid, target.power > 0.3 * target.level, {}
     for name, column in chosen.items():
         held = next(group.sheet.held for group in groups if column in group.frame)
         values = _quality.without_sentinels(column_of(groups, column), name, log)
-        times = np.unique(values.dropna().index)
-        gridded = _gridding.input_on_grid(
-            values, grid, _clocks.usual_step(times) if len(times) > 1 else grid.step, held
-        )
-        gridded = _meaning.to_pvlib_units(name, column, gridded, grid.step)
+        gridded = _meaning.to_pvlib_units(name, column, _gridding.input_on_grid(values, grid, label, held), grid.step)
         inputs[name] = _quality.clean_input(name, gridded, producing, grid.step, log)
         if _quality.is_dead(inputs[name], producing, grid.step):
             kept = name in needed or column in needed

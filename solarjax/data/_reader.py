@@ -114,7 +114,7 @@ def _assemble(
     starts = grid.stamps - int(grid.step * LABEL_SHIFT[label])
     chosen = choose_inputs(groups, column, config.features, stored)
     needed = [*(stored.columns if stored else config.features.inputs or []), *config.features.known_ahead]
-    inputs = read_inputs(groups, chosen, target, needed, log)
+    inputs = read_inputs(groups, chosen, target, label, needed, log)
     jumps = _report_time(target.power, grid, log)
     log.notes[:] = dict.fromkeys(log.notes)
 

@@ -42,15 +42,13 @@ def _certainty(metrics: dict[str, Any]) -> Section:
     horizons, rows = metrics["horizons"], {}
     for name in horizons[0]["significance"]:
         tests = [h["significance"][name] for h in horizons]
-        rows[TITLES[name]] = [
-            f"{' to '.join(number(v, '.1%') for v in t['skill_interval'])}, p {p_value(t['diebold_mariano_p'])}"
-            for t in tests
-        ]
+        rows[f"skill over {TITLES[name]}"] = [" to ".join(number(v, ".1%") for v in t["skill_interval"]) for t in tests]
+        rows[f"p against {TITLES[name]}"] = [p_value(t["diebold_mariano_p"]) for t in tests]
     note = (
         "95% intervals come from resampling whole days, and p from the Diebold-Mariano test: errors of one day "
         "are not independent."
     )
-    return Section("How sure", by_horizon(metrics, "skill over", rows), [note])
+    return Section("How sure", by_horizon(metrics, "", rows), [note])
 
 
 def _details(metrics: dict[str, Any]) -> list[Section]:

@@ -29,6 +29,8 @@ def save_arrays(folder: Path, arrays: dict[str, np.ndarray]) -> None:
         _checkpointer().save(folder.resolve(), {name: np.asarray(a) for name, a in arrays.items() if np.size(a)})
     except ValueError as error:  # how TensorStore reports a full disk
         raise OSError(f"{folder}: {str(error).split('[')[0]}") from error
+    for marker in folder.glob("commit_success.txt"):
+        marker.write_text("")  # it names this machine's path, and models get shared
 
 
 def load_arrays(folder: Path) -> dict[str, np.ndarray]:

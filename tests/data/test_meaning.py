@@ -174,3 +174,15 @@ def test_two_counters_of_one_system_are_not_ambiguous_but_two_roofs_are():
 def test_irradiance_is_not_taken_in_place_of_an_unknown_name():
     with pytest.raises(SolarjaxError, match="data.target=Dach"):
         table_of(LOG.rename(columns={POWER: "Dach"}))
+
+
+@pytest.mark.parametrize(("label", "first_minute"), [("start", 0), ("end", -14)])
+def test_finer_weather_is_averaged_over_the_rows_own_interval(tmp_path, label, first_minute):
+    LOG.iloc[:, :2].to_csv(tmp_path / "pv.csv", index=False)
+    minutes = np.arange(len(LOG) * 15)
+    pd.DataFrame({"time": TIME[0] + pd.to_timedelta(minutes, "min"), "temp_air": minutes / 1000}).to_csv(
+        tmp_path / "weather.csv", index=False
+    )
+    assert table_of(tmp_path, f"data.label={label}").frame["temp_air"].iloc[10] == pytest.approx(
+        (150 + first_minute + 7) / 1000
+    )

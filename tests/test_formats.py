@@ -1,0 +1,54 @@
+"""What users stored, and the settings that they type, keep working. Never regenerate a released fixture."""
+
+import io
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solarjax import Forecaster, SolarjaxError
+from solarjax._config import Config, flatten
+from solarjax.edge._runtime import CForecaster, CModel
+from tests.helpers import cli
+
+FIXTURE = Path(__file__).parent / "fixtures" / "format1"
+VALUES = ["forecast", "q10", "q50", "q90"]
+
+
+@pytest.mark.parametrize("name", ["network", "trees"])
+def test_a_stored_run_opens_whole_and_forecasts_the_same(name, tmp_path):
+    run = shutil.copytree(FIXTURE / name, tmp_path / "run")
+    printed = pd.read_csv(io.StringIO(cli("forecast", run, FIXTURE / "log.csv").out))
+    pd.testing.assert_frame_equal(printed, pd.read_csv(FIXTURE / f"{name}.csv"), rtol=1e-4)
+    stored = [h["all"]["model"]["rmse"] for h in json.loads((run / "metrics.json").read_text())["horizons"]]
+    np.testing.assert_allclose(Forecaster.load(run).evaluate()["rmse"], stored, rtol=1e-4)
+    assert json.loads(cli("compare", run, "--json").out)[0]["rmse"] == pytest.approx(np.mean(stored), rel=1e-4)
+
+
+def test_a_stored_model_bin_forecasts_the_same():
+    device, log = (
+        CForecaster(CModel((FIXTURE / "model.bin").read_bytes())),
+        pd.read_csv(FIXTURE / "log.csv", parse_dates=["time"]),
+    )
+    for time, *values in log.to_numpy():
+        device.push(int(time.timestamp()), values)
+    expected = pd.read_csv(FIXTURE / "network.csv")[VALUES]
+    np.testing.assert_allclose(device.forecast(int(time.timestamp()) + 1800, np.zeros(0)), expected, atol=2)
+
+
+def test_a_newer_or_cut_model_bin_is_refused():
+    content = (FIXTURE / "model.bin").read_bytes()
+    with pytest.raises(SolarjaxError, match="newer format"):
+        CModel(content[:4] + b"\2" + content[5:])
+    with pytest.raises(SolarjaxError, match="damaged"):
+        CModel(content[:-1])
+
+
+def test_every_released_setting_exists_and_every_setting_is_documented():
+    released = json.loads((FIXTURE / "network/model/model.json").read_text())["model"]["config"]
+    documented = set(re.findall(r"`([\w.]+)`", (Path(__file__).parents[1] / "docs/config.md").read_text()))
+    assert set(pd.json_normalize(released, max_level=1)) <= set(flatten(Config())) <= documented
