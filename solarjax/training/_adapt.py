@@ -16,7 +16,7 @@ from solarjax.training._trained import Trained
 _HELD_OUT = 0.3  # of the span, and
 _MOST_HELD_OUT_DAYS = 30
 _BAND_DAYS = 20  # held-out days at which the new calibration counts as much as the old
-_MARGIN = 0.03  # the gain needed with one held-out day; it shrinks with the root of their number
+_MARGIN = 0.01  # the gain needed with one held-out day; it shrinks with the root of their number
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,9 @@ class Adapted:
 def _config(start: Trained, tables: list[Table], overrides: list[str]) -> Config:
     old, share = start.config, min(_HELD_OUT, _MOST_HELD_OUT_DAYS / tables[0].days)
     task = TaskConfig(horizons=old.task.horizons, lookback=old.task.lookback, split=[1 - share, share, 0.0])
+    rate = 1e-4 * float(np.clip(tables[0].days / 20, 1, 5))  # a few weeks teach mostly their own weather
     train = replace(
-        old.train, epochs=10, batch_size=64, learning_rate=1e-3, schedule="one_cycle", weight_decay=0.0, patience=None
+        old.train, epochs=10, batch_size=64, learning_rate=rate, schedule="one_cycle", weight_decay=0.0, patience=None
     )
     config = override(replace(old, task=task, train=train, rival=False), overrides)
     if (config.model, config.task.lookback, config.task.horizons, config.data.step) != (
