@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 
-.PHONY: install demo test lint check-install bench-edge bench-train bench-data study pretrain
+.PHONY: install demo test lint check-install bench-accuracy bench-edge bench-train bench-data study pretrain
 
 install: $(INSTALLED)
 
@@ -30,7 +30,7 @@ lint: $(INSTALLED)
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
-bench-edge bench-train bench-data: bench-%: $(INSTALLED)
+bench-accuracy bench-edge bench-train bench-data: bench-%: $(INSTALLED)
 	$(BIN)/python -m experiments.benchmarks.$*
 
 # PJRT_NPROC=1 keeps XLA's threads out of the way of the kernels', as the command line does.

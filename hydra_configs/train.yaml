@@ -2,12 +2,12 @@
 defaults:
   - schema
   - _self_
+  - model: solar_lstm  # brings its own look-back, features and training, which the groups below can change
   - data: auto
   - task: forecast
-  - features: solar
-  - train: adam
+  - features: null
+  - train: null
   - logger: offline
-  - model: solar_lstm
   - experiment: null
   - search: null
 

@@ -84,7 +84,7 @@ def held_out(windows: Windows) -> tuple[Windows, str]:
     return (test, "test") if len(test) else (windows.span(VALIDATION), "validation")
 
 
-def _cost(trained: Trained, windows: Windows) -> dict[str, Any]:
+def cost_of(trained: Trained, windows: Windows) -> dict[str, Any]:
     """Size and speed. These are timings, so they stay out of metrics.json, which is reproducible."""
     estimator, sample = trained.estimator, windows[:2048]
     estimator.predict(sample[:1])
@@ -153,7 +153,7 @@ def write_run(
         "identity": identity,
         "comparable": _run_folder.digest(protocol, *(table.frame["target"] for table in tables)),
     }
-    (files, figures), cost = results_of(trained, windows, frame, metrics), _cost(trained, windows)
+    (files, figures), cost = results_of(trained, windows, frame, metrics), cost_of(trained, windows)
     with _run_folder.committing(folder, trained, tables) as staged:
         for name, text in (files | {"cost.json": to_json(cost)}).items():
             write_file(staged / name, text)

@@ -5,10 +5,11 @@ defaults:
 data:
   step: 15min
 task:
-  horizons: [15min, 1h, 2h, 3h, 4h]
+  horizons: [15min]
   test_start: "2024-01-01"
   split_by: week
   max_zenith: 85
+  lookback: 8
 features:
   clear_sky: column
   inputs: [dni, dni_clear, solar_zenith]  # without dni, GHI is the only measurement
@@ -18,3 +19,4 @@ model:
 train:
   learning_rate: 0.01
   weight_decay: 0.05
+  sensor_dropout: 0.0

@@ -34,6 +34,11 @@ def _kind(cell: str) -> str:
     return "time" if looks_like_time(cell) else "number" if NUMBER.fullmatch(cell) else "text"
 
 
+def _bare(cell: str) -> str:
+    """Without the ="..." or the apostrophe that keeps a spreadsheet from converting a cell."""
+    return re.sub(r'^="(.*)"$', r"\1", cell.strip()).strip("'")
+
+
 def _first_reading(rows: list[list[str]]) -> int | None:
     """The first row that is shaped like the bulk of the rows below it."""
     kinds = [tuple(_kind(cell) for cell in row) for row in rows]
@@ -93,7 +98,7 @@ def _names(above: list[list[str]], width: int) -> list[str]:
 
 def _find_table(rows: list[list[str]], source: str) -> tuple[int, list[str], str]:
     """(index of the first reading, column names, the text above)."""
-    rows = [[cell.strip().strip("'") for cell in row] or [""] for row in rows]
+    rows = [[_bare(cell) for cell in row] or [""] for row in rows]
     first = _first_reading(rows)
     if first is None:
         raise NoTable(f"{source} has no rows with a time and a number.")
@@ -120,9 +125,7 @@ def _delimiter(lines: Sequence[str]) -> str:
     """The first delimiter that cuts most lines into several cells, one of them a number."""
     for mark in "\t;|, ":
         rows = [row for row in csv.reader(lines, delimiter=mark, skipinitialspace=True) if row]
-        useful = sum(
-            len(row) > 1 and any(_kind(c.strip().strip("'")) in ("number", "time") for c in row) for row in rows
-        )
+        useful = sum(len(row) > 1 and any(_kind(_bare(c)) in ("number", "time") for c in row) for row in rows)
         if useful and useful * 3 >= len(rows):
             return mark
     return ","

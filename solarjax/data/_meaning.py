@@ -81,13 +81,20 @@ def candidates(columns: dict[str, pd.Series]) -> tuple[list[str], str]:
             resets = {bool((columns[name].diff() < 0).any()) for name in best}
             if any(counted) and (not all(counted) or len(resets) > 1) and np.ptp(totals) <= 0.05 * max(totals):
                 best = best[:1]
+        if len(best) > 1:  # several inverters, beside a column that is their sum
+            total = pd.concat([columns[name].groupby(level=0).mean() for name in best], axis=1).sum(axis=1)
+            for name in alive:
+                if (
+                    columns[name].groupby(level=0).mean() - total
+                ).abs().sum() < 0.01 * total.abs().sum() and name not in best:
+                    return [name], "it is the sum of the other PV columns"
         return [n for n in best if n == best[0] or not columns[n].equals(columns[best[0]])], "its name says PV output"
     irradiance = [name for weather in words.IRRADIANCE[:2] for name in columns if words.weather_name(name) == weather]
     unnamed = [
         name
         for name, values in columns.items()
         if not (words.is_other_flow(name) or words.weather_name(name) or words.is_other_quantity(name))
-        and (len(columns) == 1 or irradiance or re.fullmatch(r"column \d+|value|y|target", name.lower()))
+        and (len(columns) == 1 or irradiance or re.fullmatch(r"column \d+|value|y|target", words.normal(name)))
         and follows_the_sun(values)
     ]
     if irradiance and not unnamed:

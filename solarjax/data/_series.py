@@ -13,7 +13,7 @@ from solarjax.data import _clocks
 from solarjax.data._numbers import parse_numbers
 from solarjax.data._stamps import Stamps, parse_stamps, zone_offset
 from solarjax.data._table import Clock, Log, Reading, Sheet
-from solarjax.data._vocabulary import normal, with_unit
+from solarjax.data._vocabulary import normal, unit_of, with_unit
 
 _DEVICE = re.compile(r"\b(id|key|sn|serial|inv|inverter|device|wr|name|entity|sensor|channel|field|wechselrichter)\b")
 
@@ -61,12 +61,14 @@ def _device_column(frame: pd.DataFrame, wall: np.ndarray) -> str | None:
         named = bool(_DEVICE.search(normal(name)))
         if not named and (repeats < 0.3 or not column.head(50).astype("str").str.contains("[A-Za-z]").all()):
             continue
-        if 1 < column.nunique() <= min(2000, len(column) / 2):
-            interleaved = (column != column.shift()).iloc[np.argsort(wall, kind="stable")].mean() > 0.3
-            if (repeats > 0.3 or interleaved) and pd.DataFrame(
-                {"t": wall, "d": column.to_numpy()}
-            ).duplicated().mean() < 0.1:
-                return name
+        # An identifier is no reading: it has few values, and each comes back all through the file.
+        shares = column.value_counts(normalize=True)
+        if not 1 < len(shares) <= min(2000, len(column) / 2) or shares.iloc[0] > 5 * shares.median() or unit_of(name):
+            continue
+        interleaved = (column != column.shift()).iloc[np.argsort(wall, kind="stable")].mean() > 0.3
+        distinct = pd.DataFrame({"time": wall, "device": column.to_numpy()}).duplicated().mean() < 0.1
+        if (repeats > 0.3 or interleaved) and distinct:
+            return name
     return None
 
 

@@ -35,7 +35,7 @@ _STAMP = (
 _LOOKS = re.compile(
     rf"(\w+\.?,? )?(\d{{1,4}}[-/.年] ?\d\d?[-/.月] ?\d{{1,4}}(?!\d)|\d\d?\.?[- ]?[^\W\d]{{3,9}}\.?[- ,]*\d\d|"
     rf"[^\W\d]{{3,9}}\.? \d\d?,? \d\d)"
-    rf".{{0,40}}|\d{{8}}[T :_]\d\d.{{0,16}}|{_CLOCK}( ?- ?{_CLOCK})?"
+    rf".{{0,40}}|\d{{8}}[T :_]\d\d.{{0,16}}|{_CLOCK}( ?- ?{_CLOCK}|,? [-/.\d]{{8,10}})?"
 )
 _ABBREVIATIONS = {"CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "WET": 0, "WEST": 1, "BST": 1, "EET": 2, "EEST": 3}
 _ABBREVIATIONS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11}
@@ -43,6 +43,8 @@ _PARTS = {
     "year": "year yr yyyy jahr ano annee anno jaar 年",
     "month": "month mo monat mes mois mese maand 月",
     "day": "day dy tag dia jour giorno dag 日",
+    "ordinal": "doy jday dayofyear",
+    "hhmm": "hhmm",
     "hour": "hour hr stunde hora heure ora uur 时 時",
     "minute": "minute min minuto minuut 分",
     "second": "second sec sekunde",
@@ -155,6 +157,8 @@ def _parse_text(cells: pd.Series, columns: tuple[str, ...], dayfirst: bool | Non
         cells = cells.str.replace(r":(Z?)$", r"\1", regex=True).str.replace(
             r"(?i) (\d\d?) ?([ap]m)$", r" \1:00 \2", regex=True
         )
+    if cells.head(1).str.match(r"\d\d?:\d\d").all():  # the time before the date
+        cells = cells.str.replace(r"^(.*?),? ([-/.\d]{8,10})$", r"\2 \1", regex=True)
     parts = pc.extract_regex(pa.array(cells), _STAMP)
     day, clock, zone, year = (pc.struct_field(parts, i).to_pandas().set_axis(cells.index) for i in range(4))
     clock_codes, clocks = _each(clock)
@@ -173,7 +177,7 @@ def _parse_text(cells: pd.Series, columns: tuple[str, ...], dayfirst: bool | Non
 def _text(column: pd.Series) -> pd.Series:
     if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 == 0).all():
         column = column.astype("Int64")
-    return column.astype("str").fillna("").str.strip().str.strip("'\"").str.replace("[\xa0\u202f]", " ", regex=True)
+    return column.astype("str").fillna("").str.strip().str.strip("='\"").str.replace("[\xa0\u202f]", " ", regex=True)
 
 
 def _numeric(column: pd.Series) -> pd.Series:
@@ -227,19 +231,20 @@ def _role(name: str, column: pd.Series) -> str | None:
 
 def _from_parts(frame: pd.DataFrame) -> Stamps | None:
     found = {part: name for part, words in _PARTS.items() for name in frame if normal(name) in words.split()}
-    if not {"year", "month", "day"} <= found.keys():
+    if "year" not in found or not ({"month", "day"} <= found.keys() or "ordinal" in found):
         return None
     values = {part: _numeric(frame[name]) for part, name in found.items()}
-    days = pd.to_datetime(pd.DataFrame({part: values[part] for part in ("year", "month", "day")}), errors="coerce")
-    wall = (days - pd.Timestamp(0)).dt.total_seconds()
+    if "hhmm" in values:
+        values["hour"], values["minute"] = divmod(values["hhmm"], 100)
+    fields = {"year": values["year"], "month": 1, "day": 1}
+    if {"month", "day"} <= values.keys():
+        fields |= {"month": values["month"], "day": values["day"]}
+        values.pop("ordinal", None)
+    wall = (pd.to_datetime(pd.DataFrame(fields), errors="coerce") - pd.Timestamp(0)).dt.total_seconds()
+    wall += 86400 * (values.get("ordinal", 1) - 1)
     wall += sum(values[part] * size for part, size in (("hour", 3600), ("minute", 60), ("second", 1)) if part in values)
-    return Stamps(
-        wall.to_numpy(),
-        None,
-        tuple(found.values()),
-        "one column a field",
-        ends="hour" in values and values["hour"].max() == 24,
-    )
+    ends = "hour" in values and values["hour"].max() == 24
+    return Stamps(wall.to_numpy(), None, tuple(found.values()), "one column a field", ends=ends)
 
 
 def parse_stamps(frame: pd.DataFrame, context: str, dayfirst: bool | None, prefer: bool | None) -> Stamps:

@@ -82,7 +82,7 @@ _NOT_OUTPUT = _words(
     "irrad radia strahl ^w_m_?2 ^wm_2 angle zenith azimuth elevation ^wind",
 )
 _RADIATION = _words("^poa ^uv ^par$ ^lux$ illumin sunshine ^sun$ ^uw$ netsolar totalnet")
-_PART = _words("^dc$ ^pdc$ ^wdc$ ^input string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_(1|2|3|4)$")
+_PART = _words("^dc$ ^pdc$ ^wdc$ ^pac_[rst]$ ^input string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_(1|2|3|4)$")
 _TOTAL = _words("^total ^tot$ gesamt ^sum totaal ^system$ ^plant$ 总 合計")
 # SMA's "GridMs" is the inverter's own AC side; its grid meter is "Metering.GridMs".
 _SMA_AC_SIDE = re.compile(r"^grid ms ")
@@ -97,7 +97,7 @@ _WEATHER = {
     "temp_dew": _words("^dew taupunkt"),
     "temp_module": _words("(mod|panel|cell|back|panneau).*temp temp.*(mod|panel|cell) ^tmod 组件温度"),
     "temp_air": _words(
-        "(air|amb|out|aussen|außen|luft|umgebung|buiten|exter).*temp temp.*(air|amb|ext|out) ^t_2_m$ ^t_?amb "
+        "(air|amb|weather|out|aussen|außen|luft|umgebung|buiten|exter).*temp temp.*(air|amb|ext|out) ^t_2_m$ ^t_?amb "
         "气温 気温 环境温度"
     ),
     "relative_humidity": _words("humid ^rh$ feucht humedad umid vocht влажн 湿度"),
@@ -147,6 +147,8 @@ def weather_name(name: str) -> str | None:
         return name
     words = normal(name)
     if _IGNORED.search(words) or (name.startswith("poa_") and name != "poa_global"):
+        return None
+    if is_other_flow(name) or (unit_of(name) and not re.search(r"\bm ?2\b", words)):  # "direct use", "wind (MW)"
         return None
     if _BARE_TEMPERATURE.fullmatch(words):
         return "temp_air"

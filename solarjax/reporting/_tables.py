@@ -58,8 +58,8 @@ def verdict(metrics: dict[str, Any]) -> list[str]:
             else f"Not clearly different from {TITLES[name]}"
         )
         change = " to ".join(dict.fromkeys(number(-skill, "+.1%") for skill in (skills.max(), skills.min())))
-        sure = ", with 95% confidence" if wins or losses else ", which could be chance"
-        lines.append(f"{claim}{f', and worse at {losses}' if wins > losses > 0 else ''}: RMSE {change}{sure}.")
+        sure = (f" and worse at {losses}" if wins > losses > 0 else "") + " (95% confidence)" * bool(wins or losses)
+        lines.append(f"{claim}{sure}. RMSE differs by {change}{', by horizon' * (count > 1)}.")
     return ["This is an estimate from the same step's inputs, not a forecast."] * (
         metrics["task"] != "forecast"
     ) + lines

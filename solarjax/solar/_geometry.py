@@ -7,12 +7,12 @@ from pvlib import solarposition
 
 def declination(times: pd.DatetimeIndex) -> np.ndarray:
     """Cooper (1969)."""
-    return np.asarray(solarposition.declination_cooper69(times.dayofyear))
+    return np.asarray(solarposition.declination_cooper69(times.day_of_year))
 
 
 def hour_angle(times: pd.DatetimeIndex, longitude: float) -> np.ndarray:
     """Zero at solar noon, with Spencer's (1971) equation of time."""
-    equation = solarposition.equation_of_time_spencer71(times.dayofyear)
+    equation = solarposition.equation_of_time_spencer71(times.day_of_year)
     return np.radians(np.asarray(solarposition.hour_angle(times, longitude, equation)))
 
 

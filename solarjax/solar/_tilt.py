@@ -24,6 +24,6 @@ def tilted_irradiance(
     phi, delta, omega = np.radians(latitude), declination(times), hour_angle(times, longitude)
     slope = phi - delta if tilt is None else np.copysign(np.radians(tilt), latitude)
     zenith, incidence = angle_from_normal(phi, delta, omega), angle_from_normal(phi - slope, delta, omega)
-    outside = _SOLAR_CONSTANT * (1 + 0.033 * np.cos(2 * np.pi * times.dayofyear.to_numpy() / 365)) * np.cos(zenith)
+    outside = _SOLAR_CONSTANT * (1 + 0.033 * np.cos(2 * np.pi * times.day_of_year.to_numpy() / 365)) * np.cos(zenith)
     clearness = np.clip(ghi / np.maximum(outside, 1.0), 0, 1)  # at dawn the ratio is unbounded
     return ghi * np.exp(-clearness * (incidence**2 - zenith**2)) * (1 + albedo * np.sin(incidence / 2) ** 2)

@@ -9,6 +9,7 @@ import pytest
 
 import solarjax
 from solarjax import Forecaster, SolarjaxError, solar
+from solarjax._config import compose
 from tests.helpers import POWER, QUICK, cli, process, site
 
 COLUMNS = ["site", "origin", "target_time", "horizon_min", "observed", "forecast", "q10", "q90"]
@@ -104,6 +105,11 @@ def test_missing_short_and_stale_data(trained_run, tmp_path):
 def test_mistakes_get_status_2_and_a_cause(arguments, cause, tmp_path):
     assert cause in cli("train", *arguments, "--out", tmp_path / "run", status=2).err
     assert not (tmp_path / "run").exists()
+
+
+def test_groups_change_what_a_model_brings():
+    config = compose(["model=lstm", "features=solar"]), compose(["train=stepwise"])
+    assert (config[0].features.recipe, config[1].train.schedule) == ("solar", "step")
 
 
 def test_cross_validation_and_the_rival_are_reported(log_file, tmp_path):

@@ -186,3 +186,14 @@ def test_finer_weather_is_averaged_over_the_rows_own_interval(tmp_path, label, f
     assert table_of(tmp_path, f"data.label={label}").frame["temp_air"].iloc[10] == pytest.approx(
         (150 + first_minute + 7) / 1000
     )
+
+
+def test_a_column_for_each_inverter_beside_their_total():
+    columns = {
+        "Inverter 1 (W)": WATTS * 0.4,
+        "Inverter 2 (W)": WATTS * 0.6,
+        "Total (W)": WATTS,
+        "Direct use (W)": WATTS / 3,
+    }
+    table = table_of(pd.DataFrame({"time": TIME, **columns}).round())
+    assert (table.reading.target, list(table.frame)) == ("Total (W)", ["target"])

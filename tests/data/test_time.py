@@ -29,6 +29,8 @@ FORMATS += [
     "%a %b %d %H:%M:%S %Y",
     "%Y-%m-%d %H:%M:%S.000",
     "%d.%m.%Y %H.%M",
+    "%H:%M:%S %d/%m/%Y",
+    '="%d.%m.%Y %H:%M"',
 ]
 COLUMNS = {form: {"time": TIME.strftime(form)} for form in FORMATS} | {
     "epoch": {"timestamp": SECONDS},
@@ -37,6 +39,7 @@ COLUMNS = {form: {"time": TIME.strftime(form)} for form in FORMATS} | {
     "split": {"Datum": TIME.strftime("%d.%m.%Y"), "Uhrzeit": TIME.strftime("%H:%M")},
     "split integers": {"dia": TIME.strftime("%Y%m%d"), "hora": TIME.hour * 10000 + TIME.minute * 100},
     "fields": {"Year": TIME.year, "Month": TIME.month, "Day": TIME.day, "Hour": TIME.hour, "Minute": TIME.minute},
+    "day of the year": {"year": TIME.year, "doy": TIME.day_of_year, "hhmm": TIME.hour * 100 + TIME.minute},
     "no midnight": {"time": TIME.strftime("%d/%m/%Y %H:%M").str.removesuffix(" 00:00")},
 }
 
