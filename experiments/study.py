@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarjax._config import Config, compose
+from solarjax._config import Config
 from solarjax._errors import SolarjaxError
+from solarjax._overrides import compose
 from solarjax._storage import write_file
 from solarjax._training_run import Fitted, fit_configs
 from solarjax.data._sources import load
@@ -36,7 +37,7 @@ class Result:
 
 
 class Study:
-    def __init__(self, name: str, argv: Sequence[str] | None = None) -> None:
+    def __init__(self, name: str, argv: Sequence[str] | None = None, timed: bool = False) -> None:
         parser = argparse.ArgumentParser(f"make study NAME={name} ARGS=")
         parser.add_argument("overrides", nargs="*", help="settings for the paper's models, such as train.epochs=128")
         parser.add_argument("--files", nargs="+", help="your data, such as the paper's own, in place of the stand-ins")
@@ -44,6 +45,7 @@ class Study:
         parser.add_argument("--trials", type=int, help="of each Bayesian search")
         parser.add_argument("--quick", action="store_true", help="one epoch of a few models: a check that it runs")
         self.name, self.arguments, self.began = name, parser.parse_intermixed_args(argv), time.monotonic()
+        self.timed = timed
         self.rows: list[dict[str, Any]] = []
         self._tables: dict[str, list[Table]] = {}
 
@@ -75,7 +77,8 @@ class Study:
         """Fits and scores one model. The default also brings the references, on its rows."""
         config, began = self.config(overrides, model == DEFAULT), time.monotonic()
         fitted = self.fit(config)
-        extra = {"parameters": fitted.trained.estimator.parameters, "seconds": time.monotonic() - began}
+        extra = {"parameters": fitted.trained.estimator.parameters}
+        extra |= {"seconds": time.monotonic() - began} if self.timed else {}
         extra |= {"cv_rmse": np.mean([fold["rmse"] for fold in fitted.folds])} if fitted.folds else {}
         frame = _scoring.predictions(fitted.trained, fitted.windows.span(TEST))
         capacity, rows = _scoring.capacity_of(fitted.windows.tables), []

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solarjax._config import DataConfig, SiteConfig, override
+from solarjax._config import DataConfig, SiteConfig
 from solarjax._errors import SolarjaxError
+from solarjax._overrides import override
 from solarjax._run_folder import is_pretrained, open_model, warn_about
 from solarjax.data._reader import Source
 from solarjax.data._sources import load

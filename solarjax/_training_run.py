@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from solarjax import _run_folder
-from solarjax._config import Config, compose
+from solarjax._config import Config
 from solarjax._errors import SolarjaxError
+from solarjax._overrides import compose
 from solarjax._storage import locked, read_json, to_json, write_file
 from solarjax.data._table import Table
 from solarjax.edge._fold import is_fusable

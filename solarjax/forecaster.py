@@ -8,7 +8,7 @@ from typing import TypeAlias as _TypeAlias
 
 import pandas as _pd
 
-from solarjax import _config, _errors, _forecasting, _run_folder, _storage, _training_run
+from solarjax import _errors, _forecasting, _overrides, _run_folder, _storage, _training_run
 from solarjax.data import _sources
 from solarjax.edge import _export
 from solarjax.evaluation import _scoring
@@ -28,7 +28,7 @@ class Forecaster:
     """
 
     def __init__(self, *overrides: str) -> None:
-        self._config = _config.compose(overrides)
+        self._config = _overrides.compose(overrides)
         self._model: _trained.Trained | None = None
         self._fitted: _training_run.Fitted | None = None
         self._run: str | _Path | None = None  # where a loaded model came from

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarjax._config import compose
+from solarjax._overrides import compose
 from solarjax.cli._main import main
 from solarjax.data._reader import read
 from solarjax.training._fit import fit, pose

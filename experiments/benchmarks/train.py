@@ -72,9 +72,9 @@ def write_site(path: Path, rows: int) -> None:
 
 def windows(case: Case, path: str) -> list[tuple[np.ndarray, np.ndarray]]:
     """Training and validation arrays, from solarjax's own pipeline."""
-    from solarjax._config import compose
+    from solarjax._overrides import compose
     from solarjax.data._sources import load
-    from solarjax.features._pipeline import fit_pipeline
+    from solarjax.features._fitting import fit_pipeline
 
     config = compose(case.overrides())
     tables = load(path, config)

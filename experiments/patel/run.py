@@ -69,7 +69,7 @@ def data_figures(study: Study) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    study = Study("patel", argv)
+    study = Study("patel", argv, timed=True)
     periods = {"year": None, **SEASONS, **{str(month): [month] for month in range(1, 13)}}
     for model, space in study.some({"trees": trees, "SVM": svm, "GPR": gpr, "network": network}.items()):
         best = study.search(lambda trial, space=space: [*space(trial), "task.folds=5"], 6)[:-1]

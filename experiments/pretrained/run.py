@@ -7,8 +7,8 @@ import pandas as pd
 
 from experiments.pretrained.train import pretrain, training_sites
 from experiments.study import Study
-from solarjax._config import compose
 from solarjax._errors import TooLittleData
+from solarjax._overrides import compose
 from solarjax._run_folder import open_model
 from solarjax.data._sources import load
 from solarjax.data._table import Table

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solarjax._config import compose
+from solarjax._overrides import compose
 from solarjax._run_folder import PRETRAINED
 from solarjax.data._sources import load
 from solarjax.data._table import Table

@@ -12,7 +12,9 @@ static uint32_t open_runtime(const sj_case *c, uint32_t *flash) {
     return needed <= sizeof scratch ? needed : 0;
 }
 
-static void run_runtime(const int16_t *input, int16_t *result) { sj_invoke(model, input, result, scratch, sizeof scratch); }
+static void run_runtime(const int16_t *input, int16_t *result) {
+    sj_invoke(model, input, result, scratch, sizeof scratch);
+}
 
 /* Bare boards have no printf. */
 static void field(const sj_board *board, const char *before, uint32_t value) {

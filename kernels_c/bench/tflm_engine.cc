@@ -28,7 +28,7 @@ uint32_t Open(const sj_case *c, uint32_t *flash) {
 }
 
 void Run(const int16_t *input, int16_t *output) {
-    interpreter->Reset();  // the fused op keeps its state between calls
+    interpreter->Reset(); // the fused op keeps its state between calls
     for (size_t i = 0; i < interpreter->inputs_size(); i++) {
         TfLiteTensor *tensor = interpreter->input(i);
         if (tensor->type == kTfLiteInt8) {
@@ -44,6 +44,6 @@ void Run(const int16_t *input, int16_t *output) {
         output[j] = narrow ? result->data.int8[j] : result->data.i16[j];
 }
 
-}  // namespace
+} // namespace
 
 const sj_engine sj_tflm_engine = {"tflite-micro", Open, Run};

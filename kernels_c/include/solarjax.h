@@ -35,17 +35,17 @@ typedef enum {
 typedef struct sj_model sj_model;
 
 typedef struct {
-    uint32_t bytes, checksum;    /* of the file */
-    uint32_t bits;               /* of the activations: 8 or 16 */
-    uint32_t inputs, outputs;    /* values that sj_invoke takes and gives */
-    uint32_t scratch_bytes;      /* for sj_invoke */
-    uint32_t memory_bytes;       /* for sj_start; this and the rest are 0 for a bare network */
-    uint32_t channels;           /* values in one reading: the target first */
-    uint32_t horizons;           /* predictions in one forecast */
-    uint32_t ahead;              /* values known ahead, for each horizon */
-    uint32_t step_seconds;       /* a new forecast is possible this often */
-    uint32_t reading_delay;      /* seconds from a logged row's stamp to the end of its interval */
-    uint32_t interface;          /* equal for models that take the same readings and state */
+    uint32_t bytes, checksum; /* of the file */
+    uint32_t bits;            /* of the activations: 8 or 16 */
+    uint32_t inputs, outputs; /* values that sj_invoke takes and gives */
+    uint32_t scratch_bytes;   /* for sj_invoke */
+    uint32_t memory_bytes;    /* for sj_start; this and the rest are 0 for a bare network */
+    uint32_t channels;        /* values in one reading: the target first */
+    uint32_t horizons;        /* predictions in one forecast */
+    uint32_t ahead;           /* values known ahead, for each horizon */
+    uint32_t step_seconds;    /* a new forecast is possible this often */
+    uint32_t reading_delay;   /* seconds from a logged row's stamp to the end of its interval */
+    uint32_t interface;       /* equal for models that take the same readings and state */
 } sj_info;
 
 /* Checks every size, offset and the checksum, reading only within `size` bytes. Trailing bytes are
@@ -109,7 +109,7 @@ sj_status sj_switch_model(sj_forecaster *forecaster, const sj_model *model);
 typedef struct {
     void *context;
     size_t slot_bytes;
-    const void *slot[2]; /* memory-mapped; must show what was written once write or erase returns */
+    const void *slot[2];                   /* memory-mapped; must show what was written once write or erase returns */
     int (*erase)(void *context, int slot); /* sets the whole slot to 0xFF; 0 for success */
     int (*write)(void *context, int slot, size_t offset, const void *bytes, size_t size);
 } sj_flash;

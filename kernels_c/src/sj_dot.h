@@ -9,7 +9,8 @@
 #if !defined(SJ_PORTABLE) && defined(__SSE2__)
 #include <emmintrin.h>
 
-static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start, uint32_t *sum) {
+static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start,
+                                     uint32_t *sum) {
     __m128i total = _mm_set1_epi32((int32_t)start);
     do {
         const __m128i block = _mm_loadu_si128((const __m128i *)(const void *)w);
@@ -26,6 +27,7 @@ static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const i
 #elif !defined(SJ_PORTABLE) && defined(__ARM_FEATURE_SIMD32) && defined(__GNUC__)
 
 /* In assembly, because compilers neither pair the loads nor fold the rotation into uxtb16. */
+/* clang-format off */
 #define SJ_ROW(sum, word) \
     "uxtb16 %[t], " word "\n smlad " sum ", %[t], %[x01], " sum "\n" \
     "uxtb16 %[t], " word ", ror #8\n smlad " sum ", %[t], %[x23], " sum "\n"
@@ -33,15 +35,18 @@ static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const i
     "ldrd %[x01], %[x23], [%[x]], #8\n" \
     "ldrd %[u], %[v], [%[w]], #8\n" SJ_ROW("%[a]", "%[u]") SJ_ROW("%[b]", "%[v]") \
     "ldrd %[u], %[v], [%[w]], #8\n" SJ_ROW("%[c]", "%[u]") SJ_ROW("%[d]", "%[v]")
+/* clang-format on */
 
-static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start, uint32_t *sum) {
+static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start,
+                                     uint32_t *sum) {
     uint32_t a = start, b = start, c = start, d = start, t, u, v, x01, x23;
-    __asm__("sub %[t], %[end], %[x]\n tst %[t], #8\n bne 2f\n" /* an odd count enters halfway */
-            "1:\n" SJ_BLOCK "2:\n" SJ_BLOCK "cmp %[x], %[end]\n bne 1b\n"
-            : [a] "+&r"(a), [b] "+&r"(b), [c] "+&r"(c), [d] "+&r"(d), [w] "+&r"(w), [x] "+&r"(x), [t] "=&r"(t),
-              [u] "=&r"(u), [v] "=&r"(v), [x01] "=&r"(x01), [x23] "=&r"(x23)
-            : [end] "r"(end)
-            : "cc", "memory");
+    __asm__(
+        "sub %[t], %[end], %[x]\n tst %[t], #8\n bne 2f\n" /* an odd count enters halfway */
+        "1:\n" SJ_BLOCK "2:\n" SJ_BLOCK "cmp %[x], %[end]\n bne 1b\n"
+        : [a] "+&r"(a), [b] "+&r"(b), [c] "+&r"(c), [d] "+&r"(d), [w] "+&r"(w), [x] "+&r"(x), [t] "=&r"(t),
+          [u] "=&r"(u), [v] "=&r"(v), [x01] "=&r"(x01), [x23] "=&r"(x23)
+        : [end] "r"(end)
+        : "cc", "memory");
     sum[0] = a, sum[1] = b, sum[2] = c, sum[3] = d;
     return w;
 }
@@ -63,7 +68,8 @@ static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const i
     SJ_ADD(c, place + 8); \
     SJ_ADD(d, place + 12)
 
-static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start, uint32_t *sum) {
+static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start,
+                                     uint32_t *sum) {
     uint32_t a = start, b = start, c = start, d = start, value;
     do {
         SJ_COLUMN(2, 1);

@@ -2,7 +2,7 @@
 #include "sj_state.h"
 
 #define OWN_FEATURES 6u
-#define YEAR 31556952u /* seconds */
+#define YEAR 31556952u                 /* seconds */
 #define HALF_BIAS ((127u - 21u) << 10) /* 16-bit floats keep 10 bits of fraction, and exponents from -20 */
 
 typedef union {
@@ -27,11 +27,14 @@ static float clip(float x) { return x > -1 ? least(x, 1) : -1; }
 
 uint32_t sj_feature_count(const sj_pipeline *p) {
     uint32_t count = p->solar ? OWN_FEATURES : 0;
-    for (uint32_t i = p->solar != 0; i < p->channels; i++) count += (sj_channels(p)[i].use != SJ_UNSEEN) + (p->solar && sj_channels(p)[i].use == SJ_SUNLIGHT);
+    for (uint32_t i = p->solar != 0; i < p->channels; i++)
+        count += (sj_channels(p)[i].use != SJ_UNSEEN) + (p->solar && sj_channels(p)[i].use == SJ_SUNLIGHT);
     return count;
 }
 
-uint32_t sj_context_count(const sj_pipeline *p) { return p->known * p->horizons + (p->solar ? sj_feature_count(p) + 1 + 4 * p->horizons : 0); }
+uint32_t sj_context_count(const sj_pipeline *p) {
+    return p->known * p->horizons + (p->solar ? sj_feature_count(p) + 1 + 4 * p->horizons : 0);
+}
 
 typedef struct {
     float top, mean, latest, recent;
@@ -100,7 +103,8 @@ void sj_close_step(const sj_view *v, uint32_t step) {
     }
     float clearness;
     const sj_tally *given = t + p->channels - 1;
-    const float peak = s->peak = peak_of(v, &clearness), curve = clear_sky(v, step, before.top, given->step_count > 0 ? mean_of(given) : -1);
+    const float peak = s->peak = peak_of(v, &clearness),
+                curve = clear_sky(v, step, before.top, given->step_count > 0 ? mean_of(given) : -1);
     const float base = curve + SJ_FLOOR * peak;
     const int known = measured || (alive && curve <= SJ_DAYLIGHT * peak); /* silence at night is zero */
     s->unmeasured = known ? 0 : s->unmeasured + (s->unmeasured <= SJ_FILL);
@@ -111,7 +115,8 @@ void sj_close_step(const sj_view *v, uint32_t step) {
     float *const first = row;
     for (const sj_channel *c = sj_channels(p); c < sj_channels(p) + p->channels; c++, t++) {
         const int own = t == v->tallies, present = t->step_count > 0;
-        const float mean = mean_of(t), level = (mean - c->centre) / c->spread, trend = present ? 2 * (t->last - mean) / base : 0;
+        const float mean = mean_of(t), level = (mean - c->centre) / c->spread,
+                    trend = present ? 2 * (t->last - mean) / base : 0;
         if (own && p->solar) {
             ratio = carry(t, known, target / base);
             *row++ = ratio - 0.75f;
@@ -132,7 +137,8 @@ void sj_close_step(const sj_view *v, uint32_t step) {
 }
 
 static int16_t quantise(const sj_model *m, sj_quant q, float real) {
-    const float largest = m->bits == 8 ? 127 : 32767, scaled = least(most(real / q.scale, -largest - 1 - (float)q.zero), largest - (float)q.zero);
+    const float largest = m->bits == 8 ? 127 : 32767,
+                scaled = least(most(real / q.scale, -largest - 1 - (float)q.zero), largest - (float)q.zero);
     return (int16_t)((int32_t)(scaled + (scaled < 0 ? -0.5f : 0.5f)) + q.zero);
 }
 
@@ -150,7 +156,9 @@ static void fill_context(const sj_view *v, uint32_t step, const float *ahead, fl
     int16_t *context = v->input + m->steps * m->features;
     if (p->solar) {
         for (uint32_t i = 0; i <= m->features; i++)
-            *context++ = quantise(m, m->context_quant, i < m->features ? v->rows[(m->steps - 1) * m->features + i] : clip(2 * clearness - 1));
+            *context++ =
+                quantise(m, m->context_quant,
+                         i < m->features ? v->rows[(m->steps - 1) * m->features + i] : clip(2 * clearness - 1));
     }
     for (uint32_t h = 0; h < p->horizons; h++) {
         const past usual = past_of(v, step + sj_horizons(p)[h].horizon);
@@ -186,8 +194,10 @@ sj_status sj_predict(const sj_view *v, uint32_t step, const float *ahead, sj_pre
         const int relative = p->solar || p->predicts_index;
         float value[4];
         for (uint32_t i = 0; i < 4; i++) {
-            const float real = (float)(v->output[h * p->heads + i % p->heads] - m->output_quant.zero) * m->output_quant.scale;
-            value[i] = relative ? real * (curve + SJ_FLOOR * peak) : real * sj_channels(p)->spread + sj_channels(p)->centre;
+            const float real =
+                (float)(v->output[h * p->heads + i % p->heads] - m->output_quant.zero) * m->output_quant.scale;
+            value[i] =
+                relative ? real * (curve + SJ_FLOOR * peak) : real * sj_channels(p)->spread + sj_channels(p)->centre;
             value[i] = curve > 0 ? most(value[i] + (i ? horizon->band[i - 1] * curve : 0), 0) : 0;
         }
         out->time = (step + horizon->horizon) * p->step + p->phase + p->step * p->label / 2 - (uint32_t)p->clock_offset;

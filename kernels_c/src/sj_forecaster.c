@@ -30,8 +30,17 @@ sj_view sj_view_of(const sj_forecaster *f) {
     uint8_t *base = (uint8_t *)f->memory;
     const sj_pipeline *p = sj_pipeline_of(f->model);
     lay_out(f->model, at);
-    const sj_view view = {f->model, p, SJ_DAY / p->step, (void *)base, (void *)(base + at[0]), (void *)(base + at[1]),
-                          (void *)(base + at[2]), base + at[3], (void *)(base + at[4]), (void *)(base + at[5]), base + at[6]};
+    const sj_view view = {f->model,
+                          p,
+                          SJ_DAY / p->step,
+                          (void *)base,
+                          (void *)(base + at[0]),
+                          (void *)(base + at[1]),
+                          (void *)(base + at[2]),
+                          base + at[3],
+                          (void *)(base + at[4]),
+                          (void *)(base + at[5]),
+                          base + at[6]};
     return view;
 }
 
@@ -50,7 +59,9 @@ sj_status sj_start(sj_forecaster *f, const sj_model *model, void *memory, size_t
     return SJ_OK;
 }
 
-static uint32_t interval_at(const sj_pipeline *p, uint32_t time) { return (time + (uint32_t)p->clock_offset - p->phase) / p->interval; }
+static uint32_t interval_at(const sj_pipeline *p, uint32_t time) {
+    return (time + (uint32_t)p->clock_offset - p->phase) / p->interval;
+}
 
 /* Closes what ends before `interval`. */
 static void advance(const sj_view *v, uint32_t interval) {
@@ -70,7 +81,8 @@ static void advance(const sj_view *v, uint32_t interval) {
 sj_status sj_push(sj_forecaster *f, uint32_t time, const float *values) {
     if (!f || !f->model || !values) return SJ_BAD_ARGUMENT;
     const sj_view v = sj_view_of(f);
-    const uint32_t interval = interval_at(v.pipeline, time - (v.pipeline->label == 2)); /* a stamp at the end belongs before it */
+    const uint32_t interval =
+        interval_at(v.pipeline, time - (v.pipeline->label == 2)); /* a stamp at the end belongs before it */
     if (interval < v.state->interval) return SJ_OUT_OF_ORDER;
     advance(&v, interval);
     for (uint32_t i = 0; i < v.pipeline->channels; i++) {
@@ -115,7 +127,8 @@ sj_status sj_switch_model(sj_forecaster *f, const sj_model *model) {
     if (!f || !f->model || !model) return SJ_BAD_ARGUMENT;
     const sj_pipeline *old = sj_pipeline_of(f->model), *next = sj_pipeline_of(model);
     /* The caller's buffers depend on these sizes, so they are not left to the interface's hash. */
-    if (!model->pipeline || memcmp(old, next, sizeof *old) || model->steps != f->model->steps || model->features != f->model->features)
+    if (!model->pipeline || memcmp(old, next, sizeof *old) || model->steps != f->model->steps ||
+        model->features != f->model->features)
         return SJ_INCOMPATIBLE;
     if (f->size < sj_memory_bytes(model)) return SJ_TOO_SMALL;
     f->model = model;

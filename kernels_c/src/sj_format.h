@@ -63,11 +63,11 @@ typedef struct {
  * the last value known ahead are the clear-sky value. */
 typedef struct {
     uint32_t interface;
-    uint32_t step, interval;    /* seconds: the model's step, and the logger's */
-    uint32_t phase;             /* steps start this long after a multiple of the step */
-    int32_t clock_offset;       /* added to the caller's time to get steady time */
-    uint32_t label;             /* half-intervals from an interval's start to its stamp: 0, 1 or 2 */
-    uint32_t delay;             /* seconds from a logged row's stamp to the end of its interval */
+    uint32_t step, interval; /* seconds: the model's step, and the logger's */
+    uint32_t phase;          /* steps start this long after a multiple of the step */
+    int32_t clock_offset;    /* added to the caller's time to get steady time */
+    uint32_t label;          /* half-intervals from an interval's start to its stamp: 0, 1 or 2 */
+    uint32_t delay;          /* seconds from a logged row's stamp to the end of its interval */
     uint32_t solar, predicts_index, curve;
     uint32_t channels, known, horizons, heads;
 } sj_pipeline;
@@ -77,10 +77,14 @@ typedef struct {
 static inline uint32_t sj_pad4(uint32_t n) { return (n + 3u) & ~3u; }
 static inline const sj_layer *sj_layers(const sj_model *m) { return SJ_AT(sj_layer, m, sizeof *m); }
 static inline uint32_t sj_input_count(const sj_model *m) { return m->steps * m->features + m->context; }
-static inline uint32_t sj_output_count(const sj_model *m) { return sj_layers(m)[m->lstm_layers + m->dense_layers - 1].units; }
+static inline uint32_t sj_output_count(const sj_model *m) {
+    return sj_layers(m)[m->lstm_layers + m->dense_layers - 1].units;
+}
 static inline const sj_pipeline *sj_pipeline_of(const sj_model *m) { return SJ_AT(sj_pipeline, m, m->pipeline); }
 static inline const sj_channel *sj_channels(const sj_pipeline *p) { return SJ_AT(sj_channel, p, sizeof *p); }
-static inline const sj_horizon *sj_horizons(const sj_pipeline *p) { return SJ_AT(sj_horizon, sj_channels(p) + p->channels + p->known, 0); }
+static inline const sj_horizon *sj_horizons(const sj_pipeline *p) {
+    return SJ_AT(sj_horizon, sj_channels(p) + p->channels + p->known, 0);
+}
 static inline int sj_misplaced(const void *pointer) { return !pointer || (uintptr_t)pointer % 4u; }
 
 uint32_t sj_crc32(uint32_t before, const void *bytes, size_t size); /* as zlib's */

@@ -12,7 +12,8 @@ typedef struct {
     void (*dense)(const sj_model *, const sj_layer *, const int16_t *x, int16_t *out);
 } sj_kernels;
 
-sj_status sj_run(const sj_kernels *, const sj_model *, const int16_t *input, int16_t *output, void *scratch, size_t size);
+sj_status sj_run(const sj_kernels *, const sj_model *, const int16_t *input, int16_t *output, void *scratch,
+                 size_t size);
 
 /* 65536 * sigmoid(i / 24), as TFLite Micro tabulates it. */
 extern const uint16_t sj_sigmoid_table[256];

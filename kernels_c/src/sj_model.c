@@ -18,14 +18,19 @@ static int holds(const sj_model *m, uint32_t offset, uint32_t size) {
 static int within(uint32_t value, uint32_t most) { return value >= 1 && value <= most; }
 
 /* 16-bit tensors are symmetric. */
-static int valid_zero(const sj_model *m, int32_t zero) { return m->bits == 8 ? zero >= -128 && zero <= 127 : zero == 0; }
+static int valid_zero(const sj_model *m, int32_t zero) {
+    return m->bits == 8 ? zero >= -128 && zero <= 127 : zero == 0;
+}
 
-static int valid_quant(const sj_model *m, sj_quant q) { return q.scale > 1e-20f && q.scale < 1e20f && valid_zero(m, q.zero); }
+static int valid_quant(const sj_model *m, sj_quant q) {
+    return q.scale > 1e-20f && q.scale < 1e20f && valid_zero(m, q.zero);
+}
 
 static int valid_layer(const sj_model *m, const sj_layer *l, int lstm) {
     if (!within(l->inputs, SJ_MAX_WIDTH) || !within(l->units, SJ_MAX_WIDTH) || !valid_zero(m, l->zero)) return 0;
     for (int i = 0; i < 9; i++)
-        if (l->factors[i].multiplier < 0 || l->factors[i].shift < -30 || l->factors[i].shift > (i < 8 ? 7 : -1)) return 0;
+        if (l->factors[i].multiplier < 0 || l->factors[i].shift < -30 || l->factors[i].shift > (i < 8 ? 7 : -1))
+            return 0;
     const uint32_t rows = lstm ? 4 * l->units : sj_pad4(l->units);
     if (!holds(m, l->bias, 4 * rows) || !holds(m, l->weights, rows * sj_pad4(l->inputs))) return 0;
     return !lstm || (l->cell_power >= -15 && l->cell_power <= -8 && holds(m, l->recurrent, rows * sj_pad4(l->units)));
@@ -34,13 +39,15 @@ static int valid_layer(const sj_model *m, const sj_layer *l, int lstm) {
 static int valid_network(const sj_model *m) {
     if ((m->bits != 8 && m->bits != 16) || !within(m->steps, SJ_MAX_STEPS) || m->context > SJ_MAX_WIDTH) return 0;
     if (!within(m->lstm_layers, SJ_MAX_LAYERS) || m->dense_layers > SJ_MAX_LAYERS) return 0;
-    if (!valid_quant(m, m->sequence_quant) || !valid_quant(m, m->context_quant) || !valid_quant(m, m->output_quant)) return 0;
+    if (!valid_quant(m, m->sequence_quant) || !valid_quant(m, m->context_quant) || !valid_quant(m, m->output_quant))
+        return 0;
     const uint32_t count = m->lstm_layers + m->dense_layers;
     if (!holds(m, sizeof *m, count * (uint32_t)sizeof(sj_layer)) || (m->context && !m->dense_layers)) return 0;
     uint32_t width = m->features;
     for (uint32_t i = 0; i < count; i++) {
         const sj_layer *l = sj_layers(m) + i;
-        if (l->inputs != width + (i == m->lstm_layers ? m->context : 0) || !valid_layer(m, l, i < m->lstm_layers)) return 0;
+        if (l->inputs != width + (i == m->lstm_layers ? m->context : 0) || !valid_layer(m, l, i < m->lstm_layers))
+            return 0;
         width = l->units;
     }
     return holds(m, m->known_answer, 2 * (sj_input_count(m) + width));
@@ -49,15 +56,18 @@ static int valid_network(const sj_model *m) {
 static int valid_pipeline(const sj_model *m) {
     if (!holds(m, m->pipeline, sizeof(sj_pipeline))) return 0;
     const sj_pipeline *p = sj_pipeline_of(m);
-    if (!within(p->step, SJ_DAY) || SJ_DAY % p->step || !within(p->interval, p->step) || p->step % p->interval) return 0;
-    if (p->phase >= p->interval || p->label > 2 || p->curve > SJ_CURVE_TABLE || (p->heads != 1 && p->heads != 4)) return 0;
+    if (!within(p->step, SJ_DAY) || SJ_DAY % p->step || !within(p->interval, p->step) || p->step % p->interval)
+        return 0;
+    if (p->phase >= p->interval || p->label > 2 || p->curve > SJ_CURVE_TABLE || (p->heads != 1 && p->heads != 4))
+        return 0;
     if (!within(p->channels, 64) || p->known > 64 || !within(p->horizons, SJ_MAX_WIDTH)) return 0;
     const uint32_t slots = SJ_DAY / p->step, table = p->curve == SJ_CURVE_TABLE ? 2 * SJ_KNOTS * slots : 0;
     const size_t lists = (p->channels + p->known) * sizeof(sj_channel) + p->horizons * sizeof(sj_horizon);
     if (!holds(m, m->pipeline, (uint32_t)(sizeof *p + lists) + table)) return 0;
     for (uint32_t h = 0; h < p->horizons; h++)
         if (!within(sj_horizons(p)[h].horizon, slots)) return 0;
-    return sj_feature_count(p) == m->features && sj_context_count(p) == m->context && p->horizons * p->heads == sj_output_count(m);
+    return sj_feature_count(p) == m->features && sj_context_count(p) == m->context &&
+           p->horizons * p->heads == sj_output_count(m);
 }
 
 sj_status sj_model_open(const void *bytes, size_t size, const sj_model **model) {
@@ -73,7 +83,9 @@ sj_status sj_model_open(const void *bytes, size_t size, const sj_model **model) 
 }
 
 sj_info sj_model_info(const sj_model *m) {
-    sj_info info = {m->bytes, m->checksum, m->bits, sj_input_count(m), sj_output_count(m), sj_scratch_bytes(m), 0, 0, 0, 0, 0, 0, 0};
+    sj_info info = {
+        m->bytes, m->checksum, m->bits, sj_input_count(m), sj_output_count(m), sj_scratch_bytes(m), 0, 0, 0, 0,
+        0,        0,           0};
     if (m->pipeline) {
         const sj_pipeline *p = sj_pipeline_of(m);
         info.memory_bytes = sj_memory_bytes(m);

@@ -21,7 +21,8 @@ static void shifted(int16_t *to, const int16_t *from, uint32_t count, int32_t by
     while (count--) *to++ = (int16_t)(*from++ + by);
 }
 
-sj_status sj_run(const sj_kernels *kernels, const sj_model *m, const int16_t *input, int16_t *output, void *scratch, size_t size) {
+sj_status sj_run(const sj_kernels *kernels, const sj_model *m, const int16_t *input, int16_t *output, void *scratch,
+                 size_t size) {
     if (!m || !input || !output || sj_misplaced(scratch)) return SJ_BAD_ARGUMENT;
     if (size < sj_scratch_bytes(m)) return SJ_TOO_SMALL;
     memset(scratch, 0, sj_scratch_bytes(m));

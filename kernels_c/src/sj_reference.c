@@ -17,7 +17,8 @@ static int64_t scale64(int64_t x, sj_factor f) {
     return (x * multiplier + ((int64_t)1 << (14 - f.shift))) >> (15 - f.shift);
 }
 
-static int64_t scaled_row(const sj_model *m, uint32_t weights, uint32_t row, const int16_t *x, uint32_t count, int64_t sum, sj_factor f) {
+static int64_t scaled_row(const sj_model *m, uint32_t weights, uint32_t row, const int16_t *x, uint32_t count,
+                          int64_t sum, sj_factor f) {
     static const uint8_t place[4] = {0, 2, 1, 3};
     const uint8_t *blocks = SJ_AT(uint8_t, m, weights) + row / 4 * 4 * sj_pad4(count) + row % 4 * 4;
     for (uint32_t i = 0; x && i < count; i++) sum += (blocks[i / 4 * 16 + place[i % 4]] - 128) * x[i];
@@ -47,24 +48,30 @@ static int16_t activation(const sj_model *m, const sj_layer *l, int64_t x, int r
     return (int16_t)(x < low ? low : x > high ? high : x);
 }
 
-static void lstm(const sj_model *m, const sj_layer *l, const int16_t *x, const int16_t *h, int16_t *cell, int16_t *out) {
+static void lstm(const sj_model *m, const sj_layer *l, const int16_t *x, const int16_t *h, int16_t *cell,
+                 int16_t *out) {
     const sj_factor keep = {1 << 30, -14}, add = {1 << 30, -29 - l->cell_power};
     for (uint32_t unit = 0; unit < l->units; unit++) {
         int32_t gate[4]; /* input, forget, candidate, output */
         for (uint32_t g = 0; g < 4; g++) {
             const uint32_t row = 4 * unit + g;
-            const int32_t from_x = saturate(scaled_row(m, l->weights, row, x, l->inputs, SJ_AT(int32_t, m, l->bias)[row], l->factors[g]));
+            const int32_t from_x =
+                saturate(scaled_row(m, l->weights, row, x, l->inputs, SJ_AT(int32_t, m, l->bias)[row], l->factors[g]));
             const int32_t from_h = saturate(scaled_row(m, l->recurrent, row, h, l->units, 0, l->factors[4 + g]));
             gate[g] = g == 2 ? hyperbolic_tangent(saturate(from_x + from_h), -12) : sigmoid(saturate(from_x + from_h));
         }
-        cell[unit] = (int16_t)saturate(saturate(scale32(gate[1] * cell[unit], keep)) + saturate(scale32(gate[0] * gate[2], add)));
-        out[unit] = activation(m, l, scale32(gate[3] * hyperbolic_tangent(cell[unit], l->cell_power), l->factors[8]), 0);
+        cell[unit] = (int16_t)saturate(saturate(scale32(gate[1] * cell[unit], keep)) +
+                                       saturate(scale32(gate[0] * gate[2], add)));
+        out[unit] =
+            activation(m, l, scale32(gate[3] * hyperbolic_tangent(cell[unit], l->cell_power), l->factors[8]), 0);
     }
 }
 
 static void dense(const sj_model *m, const sj_layer *l, const int16_t *x, int16_t *out) {
     for (uint32_t row = 0; row < l->units; row++)
-        out[row] = activation(m, l, scaled_row(m, l->weights, row, x, l->inputs, SJ_AT(int32_t, m, l->bias)[row], l->factors[0]), l->relu);
+        out[row] = activation(
+            m, l, scaled_row(m, l->weights, row, x, l->inputs, SJ_AT(int32_t, m, l->bias)[row], l->factors[0]),
+            l->relu);
 }
 
 sj_status sj_invoke_reference(const sj_model *m, const int16_t *input, int16_t *output, void *scratch, size_t size) {

@@ -15,11 +15,11 @@
 typedef struct {
     uint32_t checksum; /* of the rest of the history; valid only after sj_save */
     uint32_t interface;
-    uint32_t interval;  /* the one being filled, counted from 1970; 0 before the first reading */
-    uint32_t dark;      /* steps since something was produced */
+    uint32_t interval;   /* the one being filled, counted from 1970; 0 before the first reading */
+    uint32_t dark;       /* steps since something was produced */
     uint32_t unmeasured; /* steps since the target was known */
-    uint32_t fresh;     /* usable steps in a row, up to the look-back */
-    float peak;         /* of the history, when the last step closed */
+    uint32_t fresh;      /* usable steps in a row, up to the look-back */
+    float peak;          /* of the history, when the last step closed */
 } sj_state;
 
 typedef struct {

@@ -22,7 +22,9 @@ APART void prepare(scaler *s, sj_factor f, uint32_t bits) {
     s->left = (shift > 0 ? shift : 0) + (bits == 8);
     s->right = shift > 0 ? 0 : -shift;
     s->sign = -(bits == 8 && s->right);
-    s->multiplier = bits == 8 ? f.multiplier : f.multiplier < 0x7FFF0000 ? (f.multiplier + 0x8000) & 0x7FFF0000 : 0x7FFF0000;
+    s->multiplier = bits == 8                   ? f.multiplier
+                    : f.multiplier < 0x7FFF0000 ? (f.multiplier + 0x8000) & 0x7FFF0000
+                                                : 0x7FFF0000;
     s->nudge = (int64_t)((1u << s->right) >> 1) << 32 | (bits == 8 || !s->right ? 0x80000000u : 0);
 }
 
@@ -49,9 +51,7 @@ HOT int32_t saturate(int32_t x) {
 }
 
 /* x / 2^(shift + 1), rounded twice as the reference does. */
-HOT int32_t halved(int32_t x, int32_t shift) {
-    return (x + 2 * (x >> 31) + ((1 << shift) + 1)) >> (shift + 1);
-}
+HOT int32_t halved(int32_t x, int32_t shift) { return (x + 2 * (x >> 31) + ((1 << shift) + 1)) >> (shift + 1); }
 
 HOT int32_t interpolate(int32_t size, int bits) {
     const uint16_t *entry = sj_sigmoid_table + (size >> bits);
@@ -80,7 +80,8 @@ static uint32_t correction(const int16_t *x, uint32_t padded) {
     return (uint32_t)total * 128;
 }
 
-APART void multiply(const uint8_t *w, const int16_t *x, const int16_t *x_end, uint32_t start, uint32_t *b, const uint32_t *end) {
+APART void multiply(const uint8_t *w, const int16_t *x, const int16_t *x_end, uint32_t start, uint32_t *b,
+                    const uint32_t *end) {
     do w = sj_dot4(w, x, x_end, start, b);
     while ((b += BLOCK) != end);
 }
@@ -97,7 +98,8 @@ APART void rescale(uint32_t *b, const uint32_t *end, const uint32_t *bias, const
     }
 }
 
-static void lstm(const sj_model *m, const sj_layer *l, const int16_t *x, const int16_t *h, int16_t *cell, int16_t *out) {
+static void lstm(const sj_model *m, const sj_layer *l, const int16_t *x, const int16_t *h, int16_t *cell,
+                 int16_t *out) {
     const uint32_t inputs = sj_pad4(l->inputs), units = sj_pad4(l->units);
     const uint32_t from_x = correction(x, inputs), from_h = h ? correction(h, units) : 0;
     const int32_t high = sj_largest(m) - l->zero, low = -sj_largest(m) - 1 - l->zero, power = l->cell_power;
@@ -108,16 +110,19 @@ static void lstm(const sj_model *m, const sj_layer *l, const int16_t *x, const i
     for (uint32_t unit = 0; unit < l->units; unit += GROUP) {
         const uint32_t *b = group, *end = group + BLOCK * (l->units - unit < GROUP ? l->units - unit : GROUP);
         multiply(SJ_AT(uint8_t, m, l->weights) + 4 * unit * inputs, x, x + inputs, from_x, group, end);
-        for (uint32_t g = 0; g < 4; g++) rescale(group + g, end + g, SJ_AT(uint32_t, m, l->bias) + 4 * unit + g, scalers + g);
+        for (uint32_t g = 0; g < 4; g++)
+            rescale(group + g, end + g, SJ_AT(uint32_t, m, l->bias) + 4 * unit + g, scalers + g);
         if (h) {
             multiply(SJ_AT(uint8_t, m, l->recurrent) + 4 * unit * units, h, h + units, from_h, group, end);
             for (uint32_t g = 0; g < 4; g++) rescale(group + g, end + g, NULL, scalers + 4 + g);
         }
         do {
             const int32_t *g = (const int32_t *)b + 4;
-            const int32_t c = saturate(halved(sigmoid(g[1]) * *cell, 14) + halved(sigmoid(g[0]) * tangent(3 * g[2]), 29 + power));
+            const int32_t c =
+                saturate(halved(sigmoid(g[1]) * *cell, 14) + halved(sigmoid(g[0]) * tangent(3 * g[2]), 29 + power));
             *cell++ = (int16_t)c;
-            *out++ = (int16_t)sj_clamp(scale((uint32_t)(sigmoid(g[3]) * tangent((c * cell_factor + 4) >> 3)), scalers + 8), low, high);
+            *out++ = (int16_t)sj_clamp(
+                scale((uint32_t)(sigmoid(g[3]) * tangent((c * cell_factor + 4) >> 3)), scalers + 8), low, high);
         } while ((b += BLOCK) != end);
     }
 }
@@ -129,7 +134,8 @@ static void dense(const sj_model *m, const sj_layer *l, const int16_t *x, int16_
     scaler s;
     prepare(&s, l->factors[0], m->bits);
     for (uint32_t row = 0; row < l->units; row++) {
-        if (row % 4 == 0) multiply(SJ_AT(uint8_t, m, l->weights) + row * inputs, x, x + inputs, start, sums, sums + BLOCK);
+        if (row % 4 == 0)
+            multiply(SJ_AT(uint8_t, m, l->weights) + row * inputs, x, x + inputs, start, sums, sums + BLOCK);
         out[row] = (int16_t)sj_clamp(scale(sums[row % 4] + SJ_AT(uint32_t, m, l->bias)[row], &s), low, high);
     }
 }

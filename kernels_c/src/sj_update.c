@@ -18,7 +18,9 @@ static int current(const sj_flash *flash, const sj_model **model, uint32_t *gene
         const seal *s = (const seal *)flash->slot[slot];
         const sj_model *candidate;
         if (s->inverse != ~s->generation || s->generation <= *generation) continue;
-        if (open_slot(flash, slot, flash->slot_bytes - SJ_SLOT_OVERHEAD, &candidate) != SJ_OK || candidate->checksum != s->checksum) continue;
+        if (open_slot(flash, slot, flash->slot_bytes - SJ_SLOT_OVERHEAD, &candidate) != SJ_OK ||
+            candidate->checksum != s->checksum)
+            continue;
         found = slot;
         *model = candidate;
         *generation = s->generation;
@@ -27,7 +29,8 @@ static int current(const sj_flash *flash, const sj_model **model, uint32_t *gene
 }
 
 static int unusable(const sj_flash *flash) {
-    return !flash || sj_misplaced(flash->slot[0]) || sj_misplaced(flash->slot[1]) || flash->slot_bytes < SJ_SLOT_OVERHEAD;
+    return !flash || sj_misplaced(flash->slot[0]) || sj_misplaced(flash->slot[1]) ||
+           flash->slot_bytes < SJ_SLOT_OVERHEAD;
 }
 
 sj_status sj_current_model(const sj_flash *flash, const sj_model **model) {
@@ -50,7 +53,8 @@ sj_status sj_update_write(sj_update *update, const void *bytes, size_t size) {
     if (!update || !update->flash || !bytes) return SJ_BAD_ARGUMENT;
     const sj_flash *flash = update->flash;
     if (size > flash->slot_bytes - SJ_SLOT_OVERHEAD - update->written) return SJ_TOO_SMALL;
-    if (flash->write(flash->context, update->slot, SJ_SLOT_OVERHEAD + update->written, bytes, size)) return SJ_FLASH_ERROR;
+    if (flash->write(flash->context, update->slot, SJ_SLOT_OVERHEAD + update->written, bytes, size))
+        return SJ_FLASH_ERROR;
     update->written += size;
     return SJ_OK;
 }

@@ -5,7 +5,8 @@
 
 #include "../src/sj_state.h"
 
-#define CHECK(condition) ((condition) ? (void)0 : (printf("%s:%d: failed: %s\n", __FILE__, __LINE__, #condition), exit(1)))
+#define CHECK(condition) \
+    ((condition) ? (void)0 : (printf("%s:%d: failed: %s\n", __FILE__, __LINE__, #condition), exit(1)))
 #define RUN(test) (test(), printf("ok %s\n", #test))
 #define MODEL_WORDS 4096
 

@@ -17,7 +17,9 @@ static void feed(uint32_t from_hour, uint32_t to_hour) {
 
 static sj_status forecast_at(uint32_t hour) { return sj_forecast(&f, MIDNIGHT + hour * HOUR, NULL, out); }
 static int near(float value, float expected) { return value > expected - 0.01f && value < expected + 0.01f; }
-static void start(float ratio) { CHECK(sj_start(&f, build_model(words, 16, 4, ratio), memory, sizeof memory) == SJ_OK); }
+static void start(float ratio) {
+    CHECK(sj_start(&f, build_model(words, 16, 4, ratio), memory, sizeof memory) == SJ_OK);
+}
 
 /* The curve is the hourly mean, 1000 W. The forecast is half of that plus its 5% floor. */
 static void forecast_is_the_ratio_times_the_curve(void) {
@@ -47,7 +49,8 @@ static void bad_readings_are_missing_and_a_gap_is_stale(void) {
 static void the_ceiling_follows_the_seasons(void) {
     const float spring = 4000, summer = 8000; /* the model's own ceiling is 5000 */
     start(0.5f);
-    for (uint32_t hour = 0; hour < 72; hour++) CHECK(sj_push(&f, MIDNIGHT + hour * HOUR, hour < 24 ? &spring : &summer) == SJ_OK);
+    for (uint32_t hour = 0; hour < 72; hour++)
+        CHECK(sj_push(&f, MIDNIGHT + hour * HOUR, hour < 24 ? &spring : &summer) == SJ_OK);
     CHECK(forecast_at(72) == SJ_OK && near(out[0].forecast, 4200));
 }
 

@@ -49,14 +49,16 @@ static void truncated_or_flipped_files_are_refused(void) {
 
 /* Changes fields and mends the checksum, so that only the structural checks stand in the way. */
 static void fuzzed_files_are_refused_or_safe(void) {
-    static const uint32_t edges[] = {0, 1, 2, 3, 4, 8, 16, 1024, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF, 0xFFFFFFFC, 0x7F800000, 0x7FC00000};
+    static const uint32_t edges[] = {0,    1,          2,          3,          4,          8,          16,
+                                     1024, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF, 0xFFFFFFFC, 0x7F800000, 0x7FC00000};
     int accepted = 0;
     for (int round = 0; round < FUZZ_ROUNDS; round++) {
         sj_model *m = build_model(words, round % 2 ? 8 : 16, 1 + random_below(3), 0);
         const uint32_t size = m->bytes;
         for (uint32_t changes = 1 + random_below(3); changes--;) {
             uint32_t *word = words + 4 + random_below(random_below(4) ? 100 : size / 4 - 4);
-            const uint32_t choices[] = {edges[random_below(14)], *word + random_below(9) - 4, size - random_below(64), random_below(0xFFFFFFFF)};
+            const uint32_t choices[] = {edges[random_below(14)], *word + random_below(9) - 4, size - random_below(64),
+                                        random_below(0xFFFFFFFF)};
             *word = choices[random_below(4)];
         }
         seal_model(m);

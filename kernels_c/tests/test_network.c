@@ -10,7 +10,8 @@ static void tuned_equals_reference(void) {
         int16_t input[64], fast[2], slow[2];
         for (int call = 0; call < 10; call++) {
             for (uint32_t i = 0; i < sj_input_count(m); i++)
-                input[i] = (int16_t)((int32_t)(call < 3 ? random_below(2) * (range - 1) : random_below(range)) - (int32_t)range / 2);
+                input[i] = (int16_t)((int32_t)(call < 3 ? random_below(2) * (range - 1) : random_below(range)) -
+                                     (int32_t)range / 2);
             CHECK(sj_invoke(m, input, fast, scratch, sizeof scratch) == SJ_OK);
             CHECK(sj_invoke_reference(m, input, slow, scratch, sizeof scratch) == SJ_OK);
             CHECK(!memcmp(fast, slow, sizeof fast));

@@ -36,7 +36,8 @@ static const sj_flash flash = {NULL, SLOT, {slots[0], slots[1]}, erase, write};
 static sj_status install(const sj_model *m, uint32_t size) {
     sj_update update;
     sj_status status = sj_update_begin(&update, &flash);
-    for (uint32_t at = 0; status == SJ_OK && at < size; at += 100) status = sj_update_write(&update, (const uint8_t *)m + at, size - at < 100 ? size - at : 100);
+    for (uint32_t at = 0; status == SJ_OK && at < size; at += 100)
+        status = sj_update_write(&update, (const uint8_t *)m + at, size - at < 100 ? size - at : 100);
     return status == SJ_OK ? sj_update_finish(&update, &f) : status;
 }
 
@@ -58,12 +59,14 @@ static void every_power_cut_leaves_a_whole_model(void) {
     for (generation = 1; generation < 4; generation++) { /* into empty flash, into the other slot, over an old model */
         memcpy(before, slots, sizeof slots);
         for (cut = 0;; cut++) {
-            const sj_model *old = (const sj_model *)models[generation - 1], *next = (const sj_model *)models[generation];
+            const sj_model *old = (const sj_model *)models[generation - 1],
+                           *next = (const sj_model *)models[generation];
             memcpy(slots, before, sizeof slots);
             CHECK(boot() == old->checksum);
             until_cut = cut;
             if (!setjmp(power)) {
-                CHECK(install((const sj_model *)models[generation], ((const sj_model *)models[generation])->bytes) == SJ_OK);
+                CHECK(install((const sj_model *)models[generation], ((const sj_model *)models[generation])->bytes) ==
+                      SJ_OK);
                 break;
             }
             old = (const sj_model *)models[generation - 1], next = (const sj_model *)models[generation];

@@ -3,8 +3,9 @@
 import sys
 from argparse import Namespace
 
-from solarjax._config import Config, compose
+from solarjax._config import Config
 from solarjax._errors import SolarjaxError
+from solarjax._overrides import compose
 from solarjax._storage import to_json, write_file
 from solarjax.data import _describe, _sources
 

@@ -5,6 +5,7 @@ import shutil
 import sys
 from contextlib import suppress
 
+from solarjax._config import Config
 from solarjax._storage import cache_folder
 
 
@@ -28,3 +29,13 @@ def tune(members: int = 1, kernels: bool = True) -> None:
             os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
             os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(500 << 20))
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+
+
+def tune_for(configs: list[Config]) -> None:
+    model, task = configs[0].model, configs[0].task
+    copies = (
+        model.ensemble
+        * (1 + task.folds * (task.folds > 1 and task.fold is None))
+        * ((len(task.horizons or []) or 4) if model.per_horizon else 1)
+    )
+    tune(len(configs) * copies, configs[0].train.kernels and model.kind in ("lstm", "gru", "rnn"))

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
+from solarjax.data._dates import zone_offset
 from solarjax.data._limits import check_limit
-from solarjax.data._stamps import zone_offset
 from solarjax.data._table import Clock, Log, spell
 
 _DAY = 86400

@@ -93,19 +93,23 @@ def target_on_grid(values: pd.Series, devices: np.ndarray, kind: str, grid: Grid
         if devices.max() == 0:
             _check_repeats(values[np.isfinite(values)], log)
         return _power(values, kind, grid, held)
-    total, lacking = np.zeros(grid.length), np.zeros(grid.length, int)
+    total, lacking, present = (np.zeros(grid.length) for _ in range(3))
+    count, day = devices.max() + 1, 86400
     for _, own in values.groupby(devices):
         power = _power(own, kind, grid, held)
+        installed = (grid.stamps > own.index[0] - day) & (grid.stamps < own.index[-1] + day)
         total += np.nan_to_num(power)
-        lacking += np.isnan(power)
-    count = devices.max() + 1
+        lacking += np.isnan(power) & installed
+        present += np.isfinite(power)
+        if not installed.all():
+            log.warnings.append("An inverter was added or removed partway; the sum is of those that were there.")
     # A sum that lacks a producing inverter would pass for a cloud.
-    partial = (lacking > 0) & (lacking < count)
+    partial = (lacking > 0) & (present > 0)
     log.notes.append(f"One row an inverter: the target is the sum of {count}.")
     if partial.any():
         log.count("target", "lacks an inverter", int(partial.sum()))
         log.warnings.append(f"{partial.sum()} stamps lack an inverter; their sum is treated as missing.")
-    return np.where(lacking > 0, np.nan, total)
+    return np.where((lacking > 0) | (present == 0), np.nan, total)
 
 
 def _check_repeats(values: pd.Series, log: Log) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
+from solarjax.data._dates import looks_like_time
 from solarjax.data._layout import NoTable
 from solarjax.data._limits import check_limit
-from solarjax.data._stamps import looks_like_time
 from solarjax.data._table import Sheet
 from solarjax.data._vocabulary import with_unit
 

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from solarjax._errors import SolarjaxError
+from solarjax.data._dates import looks_like_time
 from solarjax.data._limits import check_limit
 from solarjax.data._numbers import MISSING, NUMBER
-from solarjax.data._stamps import looks_like_time
 from solarjax.data._table import Log, Sheet
 from solarjax.data._vocabulary import is_unit, with_unit
 

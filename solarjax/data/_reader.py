@@ -116,7 +116,7 @@ def _assemble(
     needed = [*(stored.columns if stored else config.features.inputs or []), *config.features.known_ahead]
     inputs = read_inputs(groups, chosen, target, label, needed, log)
     jumps = _report_time(target.power, grid, log)
-    log.notes[:] = dict.fromkeys(log.notes)
+    log.notes[:], log.warnings[:] = dict.fromkeys(log.notes), dict.fromkeys(log.warnings)
 
     site = config.site
     if site.latitude is None:

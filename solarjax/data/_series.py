@@ -10,8 +10,9 @@ import pandas as pd
 from solarjax._config import DataConfig
 from solarjax._errors import SolarjaxError
 from solarjax.data import _clocks
+from solarjax.data._dates import Stamps, zone_offset
 from solarjax.data._numbers import parse_numbers
-from solarjax.data._stamps import Stamps, parse_stamps, zone_offset
+from solarjax.data._stamps import parse_stamps
 from solarjax.data._table import Clock, Log, Reading, Sheet
 from solarjax.data._vocabulary import normal, unit_of, with_unit
 

@@ -54,14 +54,16 @@ static void copy(float *to, const float *from, long count) {
 static void pad_rows(const layer *l, float *to, const float *from, long rows) {
     if (l->padded != l->units) memset(to, 0, sizeof(float) * rows * l->stride);
     for (long k = 0; k < rows; k++)
-        for (long g = 0; g < l->gates; g++) copy(to + k * l->stride + g * l->padded, from + (k * l->gates + g) * l->units, l->units);
+        for (long g = 0; g < l->gates; g++)
+            copy(to + k * l->stride + g * l->padded, from + (k * l->gates + g) * l->units, l->units);
 }
 
 static void pad_transposed(const layer *l, float *to, long stride, const float *from, long rows) {
     memset(to, 0, sizeof(float) * l->width * stride);
     for (long g = 0; g < l->gates; g++)
         for (long j = 0; j < l->units; j++)
-            for (long k = 0; k < rows; k++) to[(g * l->padded + j) * stride + k] = from[(k * l->gates + g) * l->units + j];
+            for (long k = 0; k < rows; k++)
+                to[(g * l->padded + j) * stride + k] = from[(k * l->gates + g) * l->units + j];
 }
 
 #define EACH_VECTOR \
@@ -90,7 +92,8 @@ static void forward(const void *job, long index) {
                 AT(z + g + 3 * p) = sigmoid(AT(z + g + 3 * p));
                 AT(e + plane + u) = forget * AT(e + u) + in * news;
             }
-            EACH_VECTOR AT(next + u) = AT(z + g + 3 * p) * tanh_vec(AT(e + plane + u));
+            EACH_VECTOR
+                AT(next + u) = AT(z + g + 3 * p) * tanh_vec(AT(e + plane + u));
         } else if (l->kind == GRU) {
             EACH_VECTOR {
                 AT(z + g) = sigmoid(AT(z + g));
@@ -102,9 +105,11 @@ static void forward(const void *job, long index) {
                 AT(next + u) = news + AT(z + g) * (AT(h + u) - news);
             }
         } else {
-            EACH_VECTOR AT(next + u) = l->kind == TANH ? tanh_vec(AT(z + g)) : pick(AT(z + g) < 0.0f, all(0), AT(z + g));
+            EACH_VECTOR
+                AT(next + u) = l->kind == TANH ? tanh_vec(AT(z + g)) : pick(AT(z + g) < 0.0f, all(0), AT(z + g));
         }
-        for (long r = 0; r < t.rows; r++) copy(l->y + ((row + r) * l->directions + t.backward) * l->units, next + r * p, l->units);
+        for (long r = 0; r < t.rows; r++)
+            copy(l->y + ((row + r) * l->directions + t.backward) * l->units, next + r * p, l->units);
     }
 }
 
@@ -123,7 +128,8 @@ static void backward(const void *job, long index) {
     for (long s = l->steps - 1; s >= 0; s--) {
         const long row = row_of(l, &t, t.member, s);
         const float *z = t.z + s * t.rows * ld, *h = t.h + s * plane, *e = t.extra + s * plane;
-        for (long r = 0; r < t.rows; r++) copy(dy + r * p, l->dy + ((row + r) * l->directions + t.backward) * l->units, l->units);
+        for (long r = 0; r < t.rows; r++)
+            copy(dy + r * p, l->dy + ((row + r) * l->directions + t.backward) * l->units, l->units);
         if (l->kind == LSTM) {
             EACH_VECTOR {
                 vec in = AT(z + g), forget = AT(z + g + p), news = AT(z + g + 2 * p), out = AT(z + g + 3 * p);
@@ -164,7 +170,8 @@ static void backward(const void *job, long index) {
         }
         if (!l->dx) continue;
         product(dx, wide, 0, 0, (strided){dz, ld, 1}, wt, wide, t.rows, wide, l->width);
-        for (long r = 0; r < t.rows; r++) copy(l->dx + (row_of(l, &t, t.cell, s) + r) * l->inputs, dx + r * wide, l->inputs);
+        for (long r = 0; r < t.rows; r++)
+            copy(l->dx + (row_of(l, &t, t.cell, s) + r) * l->inputs, dx + r * wide, l->inputs);
     }
     for (long k = 0; k < weight_rows; k++)
         for (long g = 0; g < l->gates; g++)
@@ -178,17 +185,28 @@ static long axis(const XLA_FFI_Buffer *buffer, int from_end) { return (long)buff
 static XLA_FFI_Error *handle(XLA_FFI_CallFrame *frame, enum kind kind) {
     if (frame->extension_start && frame->extension_start->type == XLA_FFI_Extension_Metadata) {
         XLA_FFI_Metadata *metadata = ((XLA_FFI_Metadata_Extension *)frame->extension_start)->metadata;
-        metadata->api_version = (XLA_FFI_Api_Version){XLA_FFI_Api_Version_STRUCT_SIZE, 0, XLA_FFI_API_MAJOR, XLA_FFI_API_MINOR};
+        metadata->api_version =
+            (XLA_FFI_Api_Version){XLA_FFI_Api_Version_STRUCT_SIZE, 0, XLA_FFI_API_MAJOR, XLA_FFI_API_MINOR};
         metadata->traits = 0;
         return 0;
     }
     XLA_FFI_Buffer **in = (XLA_FFI_Buffer **)frame->args.args, **out = (XLA_FFI_Buffer **)frame->rets.rets;
     const int reverse = frame->args.size == 5;
     const XLA_FFI_Buffer *tape = reverse ? in[3] : out[1];
-    layer l = {.kind = kind, .steps = axis(in[0], 3), .batch = axis(in[0], 2), .inputs = axis(in[0], 1),
-               .units = axis(in[2], 2), .directions = axis(tape, 3), .chunks = axis(tape, 2),
-               .tape_size = axis(tape, 1), .scratch_size = axis(out[2], 1), .x = in[0]->data,
-               .kernel = in[1]->data, .recurrent = in[2]->data, .tape = tape->data, .scratch = out[2]->data};
+    layer l = {.kind = kind,
+               .steps = axis(in[0], 3),
+               .batch = axis(in[0], 2),
+               .inputs = axis(in[0], 1),
+               .units = axis(in[2], 2),
+               .directions = axis(tape, 3),
+               .chunks = axis(tape, 2),
+               .tape_size = axis(tape, 1),
+               .scratch_size = axis(out[2], 1),
+               .x = in[0]->data,
+               .kernel = in[1]->data,
+               .recurrent = in[2]->data,
+               .tape = tape->data,
+               .scratch = out[2]->data};
     l.gates = axis(in[2], 1) / l.units;
     l.padded = round_up(l.units);
     l.width = l.gates * l.padded;

@@ -63,9 +63,11 @@ INLINE void panel(int rows, int vectors, float *c, long ldc, const float *start,
                   long ldb, long m, long depth) {
     long i = 0;
     for (; i + rows <= m; i += rows)
-        tile(rows, vectors, c + i * ldc, ldc, start ? start + i * lds : 0, lds, a.data + i * a.row, a.row, a.column, b, ldb, depth);
+        tile(rows, vectors, c + i * ldc, ldc, start ? start + i * lds : 0, lds, a.data + i * a.row, a.row, a.column, b,
+             ldb, depth);
     for (; i < m; i++)
-        tile(1, vectors, c + i * ldc, ldc, start ? start + i * lds : 0, lds, a.data + i * a.row, a.row, a.column, b, ldb, depth);
+        tile(1, vectors, c + i * ldc, ldc, start ? start + i * lds : 0, lds, a.data + i * a.row, a.row, a.column, b,
+             ldb, depth);
 }
 
 /* C[m][n] = START + A[m][depth] B[depth][n], with n a multiple of LANES.

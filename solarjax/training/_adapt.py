@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from solarjax._config import Config, TaskConfig, override
+from solarjax._config import Config, TaskConfig
 from solarjax._errors import SolarjaxError, TooLittleData
+from solarjax._overrides import override
 from solarjax.data._table import Table
 from solarjax.features._windows import Windows
 from solarjax.training._estimators import Networks

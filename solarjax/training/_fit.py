@@ -12,7 +12,8 @@ from solarjax._config import NETWORKS, Config
 from solarjax._errors import SolarjaxError, TooLittleData
 from solarjax.data._table import Table
 from solarjax.features._augment import with_other_views
-from solarjax.features._pipeline import OWN_FEATURES, Pipeline, fit_pipeline
+from solarjax.features._fitting import fit_pipeline
+from solarjax.features._pipeline import OWN_FEATURES, Pipeline
 from solarjax.features._splits import TRAIN, VALIDATION
 from solarjax.features._windows import Windows
 from solarjax.models._network import Architecture

@@ -9,7 +9,7 @@ import pytest
 
 import solarjax
 from solarjax import Forecaster, SolarjaxError, solar
-from solarjax._config import compose
+from solarjax._overrides import compose
 from tests.helpers import POWER, QUICK, cli, process, site
 
 COLUMNS = ["site", "origin", "target_time", "horizon_min", "observed", "forecast", "q10", "q90"]

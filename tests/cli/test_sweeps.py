@@ -9,7 +9,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from solarjax.cli import _train
+from solarjax.cli import _sweep
 from tests.helpers import QUICK, cli, command, lacking, need, process, site
 
 GRID = ["-m", *QUICK, "model=lstm,gru", "task.lookback=2,4", "seed=0,1"]
@@ -68,8 +68,8 @@ def test_a_killed_sweep_resumes_to_the_same_numbers(sweep, log_file, tmp_path):
 
 
 def test_failing_trials_are_recorded_and_data_is_parsed_once(log_file, tmp_path, monkeypatch):
-    parsed, load = [], _train.load
-    monkeypatch.setattr(_train, "load", lambda *arguments: parsed.append(1) or load(*arguments))
+    parsed, load = [], _sweep.load
+    monkeypatch.setattr(_sweep, "load", lambda *arguments: parsed.append(1) or load(*arguments))
     summary = json.loads(
         cli(
             "train",

@@ -72,6 +72,12 @@ def test_inverters_are_summed_and_a_partial_sum_is_missing():
     np.testing.assert_allclose(power, (3 * WATTS).mask(WATTS.index == 48))
 
 
+def test_an_inverter_that_comes_later_counts_from_then():
+    first = LOG[["time", POWER]]
+    power = table_of(pd.concat([first.assign(inverter="A"), first[288:].assign(inverter="B")])).frame["target"]
+    np.testing.assert_allclose(power.iloc[np.r_[:192, 288:480]], [*WATTS[:192], *(2 * WATTS[288:])])
+
+
 def test_two_sites_are_not_averaged():
     with pytest.raises(SolarjaxError, match="several sites"):
         table_of(pd.concat([site(days=5), site(days=5, seed=1)]))

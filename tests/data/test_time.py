@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from solarjax import SolarjaxError
-from solarjax._config import compose
+from solarjax._overrides import compose
 from solarjax.data._describe import clean_csv
 from solarjax.data._reader import read
 from solarjax.data._sources import load

@@ -4,7 +4,7 @@ import pvlib
 import pytest
 
 from solarjax import SolarjaxError
-from solarjax._config import compose
+from solarjax._overrides import compose
 from solarjax.features._curve import learn_history
 from solarjax.features._splits import TEST, TRAIN, UNUSED, VALIDATION, assign_roles
 from solarjax.solar import clear_sky_ghi

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn import ensemble, gaussian_process, svm
 
-from solarjax._config import compose
+from solarjax._overrides import compose
 from solarjax.models import _anfis
 from solarjax.models._classical import fit_classical, predict_classical
 from solarjax.training import _trained

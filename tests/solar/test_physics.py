@@ -4,7 +4,7 @@ import pvlib
 import pytest
 
 from solarjax import solar
-from solarjax._config import compose
+from solarjax._overrides import compose
 from solarjax.data._sources import load
 from solarjax.solar import _geometry
 from tests.helpers import table_of

@@ -6,7 +6,8 @@ import pytest
 from sklearn.metrics import mean_pinball_loss
 
 from solarjax import SolarjaxError
-from solarjax._config import TrainConfig, compose
+from solarjax._config import TrainConfig
+from solarjax._overrides import compose
 from solarjax._training_run import fit_configs
 from solarjax.features._splits import TEST
 from solarjax.training import _loop

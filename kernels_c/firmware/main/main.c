@@ -15,6 +15,7 @@ static void print(const char *text) {
 }
 
 void app_main(void) {
-    const sj_board board = {"ESP32-S3", "cycles", esp_rom_get_cpu_ticks_per_us() * 1000000, ticks, print, &sj_tflm_engine};
+    const sj_board board = {"ESP32-S3", "cycles", esp_rom_get_cpu_ticks_per_us() * 1000000,
+                            ticks,      print,    &sj_tflm_engine};
     for (;; vTaskDelay(pdMS_TO_TICKS(5000))) sj_bench(&board);
 }

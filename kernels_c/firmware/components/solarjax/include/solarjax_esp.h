@@ -15,7 +15,8 @@ esp_err_t sj_esp_open_flash(sj_flash *flash);
 /* Fetches model.bin from an https:// address and, if it passes every check, switches to it.
  * The server's certificate must verify against `ca_pem`, or if that is null, against ESP-IDF's bundle.
  * A file that is already running is not written again. On ESP_FAIL, *status says why it was refused. */
-esp_err_t sj_esp_update(const char *url, const char *ca_pem, const sj_flash *flash, sj_forecaster *forecaster, sj_status *status);
+esp_err_t sj_esp_update(const char *url, const char *ca_pem, const sj_flash *flash, sj_forecaster *forecaster,
+                        sj_status *status);
 
 #ifdef __cplusplus
 }
