@@ -86,6 +86,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         for axes, count in zip(figure.subplots(1, 2, sharey=True), sorted(INPUTS)):
             for model in (model for model, inputs in errors if inputs == count):
                 axes.hist(errors[model, count], np.linspace(-15, 15, 61), histtype="step", label=model, log=True)
+            axes.yaxis.set_major_formatter("{x:g}")
             axes.set(title=f"{count} inputs", xlabel="forecast minus measured (MW)", ylabel="test rows")
         axes.legend()
     with study.figure("correlations", 5.4, 4.4) as figure:

@@ -59,7 +59,8 @@ def main() -> None:
             ]
 
     rmse = study.results().pivot_table("mse", ["days", "site", "horizon_min"], "model", sort=False) ** 0.5
-    skill = 100 * (1 - rmse.div(rmse.pop("clear-sky persistence"), axis=0))
+    reference = rmse.pop("clear-sky persistence").loc[max(HISTORIES)]  # at its best, whatever the models were given
+    skill = 100 * (1 - rmse.div(reference.reindex(rmse.index.droplevel("days")).to_numpy(), axis=0))
     study.write_tables(
         {
             "Skill over clear-sky persistence in %, mean of the sites and horizons": skill.groupby("days").mean(),
@@ -74,6 +75,7 @@ def main() -> None:
         axes.axhline(100, color="black", linewidth=1, linestyle="--", label="clear-sky persistence")
         axes.set_xticks(HISTORIES, map(str, HISTORIES))
         axes.set_ylabel("RMSE (% of clear-sky persistence)")
+        axes.minorticks_off()
         axes.legend()
 
 

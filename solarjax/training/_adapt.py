@@ -17,6 +17,7 @@ from solarjax.training._trained import Trained
 _HELD_OUT = 0.3  # of the span, and
 _MOST_HELD_OUT_DAYS = 30
 _BAND_DAYS = 20  # held-out days at which the new calibration counts as much as the old
+_CLIMATE_DAYS = 60  # with fewer, the first days' rough curve would skew the mean index, and so the references
 _MARGIN = 0.01  # the gain needed with one held-out day; it shrinks with the root of their number
 
 
@@ -67,6 +68,8 @@ def adapt(start: Trained, tables: list[Table], overrides: list[str]) -> Adapted:
     except TooLittleData:
         return Adapted(kept, False, f"{table.days:.1f} days are too few to adapt on and check")
     tuned, held = fit(problem, start=start.estimator), problem.validation
+    if table.days < _CLIMATE_DAYS:
+        tuned = replace(tuned, climate=start.climate)
     days = len(np.unique(held.origin // 86400))
     gain = 1 - relative_error(tuned.forecast(held)[..., 0], kept.forecast(held)[..., 0], held).mean()
     reason = f"adapting changed the RMSE by {-gain:+.1%} on {days} held-out days"
