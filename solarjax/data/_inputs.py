@@ -15,7 +15,8 @@ def choose_inputs(
     groups: list[Series], target: str, features: FeaturesConfig, stored: Reading | None
 ) -> dict[str, str]:
     """The table's name for each input -> its name in the file."""
-    names = list(dict.fromkeys(name for group in groups for name in group.frame))
+    nearest = sorted(groups, key=lambda group: target not in group.frame)  # of two sensors, the inverter's own
+    names = list(dict.fromkeys(name for group in nearest for name in group.frame))
     chosen = _meaning.weather_columns(names, target)
     chosen |= {name: column for name, column in (stored.columns if stored else {}).items() if column in names}
     for asked in (*(features.inputs or []), *features.known_ahead):

@@ -203,3 +203,9 @@ def test_a_column_for_each_inverter_beside_their_total():
     }
     table = table_of(pd.DataFrame({"time": TIME, **columns}).round())
     assert (table.reading.target, list(table.frame)) == ("Total (W)", ["target"])
+
+
+def test_of_two_sensors_the_one_beside_the_target_is_used(tmp_path):
+    pd.DataFrame({"time": TIME, "irr": WATTS / 5}).to_csv(tmp_path / "a station.csv", index=False)
+    LOG.iloc[:, :2].assign(IRR=WATTS / 4).to_csv(tmp_path / "inverter.csv", index=False)
+    assert table_of(tmp_path).reading.columns == {"poa_global": "IRR"}
