@@ -66,9 +66,10 @@ def _device_column(frame: pd.DataFrame, wall: np.ndarray) -> str | None:
         shares = column.value_counts(normalize=True)
         if not 1 < len(shares) <= min(2000, len(column) / 2) or shares.iloc[0] > 5 * shares.median() or unit_of(name):
             continue
-        interleaved = (column != column.shift()).iloc[np.argsort(wall, kind="stable")].mean() > 0.3
-        distinct = pd.DataFrame({"time": wall, "device": column.to_numpy()}).duplicated().mean() < 0.1
-        if (repeats > 0.3 or interleaved) and distinct:
+        in_time = column.iloc[np.argsort(wall, kind="stable")]
+        interleaved = (in_time != in_time.shift()).mean() > 0.3
+        distinct = pd.DataFrame({"time": wall, "device": column.to_numpy()}).duplicated().mean() <= max(repeats / 3, 0.01)
+        if (repeats > 0.03 or interleaved) and distinct:
             return name
     return None
 
