@@ -59,7 +59,7 @@ def main() -> None:
             f"{cost['edge_ram_bytes']:,}\n",
             flush=True,
         )
-    print(pd.DataFrame(read_json(RUNS / "surfrad/metrics.json")["horizons"][0]["rmse_by_site"]).round(1))
+    print(pd.DataFrame(read_json(RUNS / "surfrad/metrics.json")["horizons"][0]["rmse_by_site"]).round(1).to_string())
     damage(RUNS / "stategrid1")
     with _figures.canvas(8.4, 2.8) as figure:
         days = _figures.days(pd.read_csv(RUNS / "rooftop/predictions.csv"))

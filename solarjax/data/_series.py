@@ -68,7 +68,9 @@ def _device_column(frame: pd.DataFrame, wall: np.ndarray) -> str | None:
             continue
         in_time = column.iloc[np.argsort(wall, kind="stable")]
         interleaved = (in_time != in_time.shift()).mean() > 0.3
-        distinct = pd.DataFrame({"time": wall, "device": column.to_numpy()}).duplicated().mean() <= max(repeats / 3, 0.01)
+        distinct = pd.DataFrame({"time": wall, "device": column.to_numpy()}).duplicated().mean() <= max(
+            repeats / 3, 0.01
+        )
         if (repeats > 0.03 or interleaved) and distinct:
             return name
     return None
