@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.evaluation._significance import diebold_mariano
+from solarjax.evaluation._significance import diebold_mariano, welch
 
 _KEYS = ["site", "origin", "horizon_min"]
 _REPEATS = ("seed", "task.fold")  # runs that differ only in these are one entry
@@ -84,9 +84,13 @@ def rank(entries: list[Entry]) -> Ranking:
 
     best = typical_error(table.index[0])
     lags = 2 * len(best) // shared["day"].nunique()
-    table.insert(
-        4, "p_vs_best", [np.nan, *(diebold_mariano(typical_error(name), best, lags) for name in table.index[1:])]
-    )
+
+    def p_value(name: str) -> float:
+        """A lead must stand out from the weather's noise, and from that of the seeds if there are several."""
+        seeds = [runs.loc[runs["configuration"] == key, "rmse"].to_numpy() for key in (name, table.index[0])]
+        return float(np.fmax(diebold_mariano(typical_error(name), best, lags), welch(*seeds)))
+
+    table.insert(4, "p_vs_best", [np.nan, *map(p_value, table.index[1:])])
     table = table.reset_index().astype({"parameters": int, "bytes": int})
     table.insert(0, "rank", range(1, len(table) + 1))
     return Ranking(table, runs, swept, len(errors), entries[0].metrics["unit"])

@@ -17,10 +17,10 @@ from solarjax.reporting._figures import rendered
 from solarjax.reporting._tables import by_horizon, number, p_value
 
 RANKING_NOTE = (
-    "RMSE is the mean over horizons on the test rows that all runs share, and spread is its standard "
-    "deviation over seeds. "
-    "Skill is over clear-sky persistence; p is Diebold and Mariano's. To choose a model, use the validation score "
-    "(RMSE over that of clear-sky persistence): choosing on the test span flatters the winner."
+    "RMSE is the mean over horizons on the test rows that all runs share, and spread is its standard deviation over "
+    "seeds. Skill is over clear-sky persistence. p is the greater of Diebold and Mariano's over time and Welch's over "
+    "seeds. To choose a model, use the validation score (RMSE over that of clear-sky persistence): choosing on the "
+    "test span flatters the winner."
 )
 
 

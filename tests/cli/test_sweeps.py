@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from scipy import stats
 
 from solarjax.cli import _sweep
 from tests.helpers import QUICK, cli, command, lacking, need, process, site
@@ -46,6 +47,8 @@ def test_compare_ranks_on_common_rows(sweep, tmp_path):
     assert table.loc["gru task.lookback=4", ["rmse", "spread", "runs"]].tolist() == pytest.approx(
         [np.mean(errors), np.std(errors, ddof=1), 2]
     )
+    best, second = (table.iloc[i][["rmse", "spread", "runs"]] for i in (0, 1))
+    assert table["p_vs_best"].iloc[1] >= stats.ttest_ind_from_stats(*best, *second, equal_var=False).pvalue - 1e-9
     assert table["rmse"].is_monotonic_increasing
     assert "Effect of task.lookback" in (tmp_path / "report.html").read_text()
 
