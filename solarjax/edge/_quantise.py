@@ -14,7 +14,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.edge._fold import Stack
 
 GATE_SCALE = 2.0**-12
-_HEADROOM = 1.5  # on 16-bit ranges, where a bit is cheap and clipping is not
+_HEADROOM = 3.0  # on 16-bit ranges, where a bit is cheap and clipping is not
 
 
 @dataclass(frozen=True)
