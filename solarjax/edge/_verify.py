@@ -20,10 +20,6 @@ _FLOAT_TOLERANCE = 1e-3  # on the network's outputs, which are of order 1
 _DEVICE_TOLERANCE = 0.002  # of capacity
 
 
-def _rmse(forecast: np.ndarray, windows: Windows) -> np.ndarray:
-    return np.sqrt(np.nanmean((forecast - windows.observed) ** 2, axis=0))
-
-
 def _device(trained: Trained, model: CModel, windows: Windows, expected: dict[str, np.ndarray]) -> dict[str, Any]:
     """The C forecaster, given raw readings, against Python's pipeline. Errors are shares of capacity."""
     own = windows.site == 0
@@ -42,8 +38,8 @@ def verify(trained: Trained, windows: Windows, folder: Path) -> dict[str, Any]:
     failures = [f"{name} is missing or differs from what export wrote" for name in damaged]
     sequences, exact = windows.sequences(), trained.estimator.predict(windows)
     forecasts = {"jax": finish(exact, windows, trained.band)}
-    float_rmse = _rmse(forecasts["jax"][..., 0], windows)
-    reference = _rmse(references(windows, trained.climate)["clear_sky_persistence"], windows)
+    float_rmse = windows.rmse(forecasts["jax"][..., 0])
+    reference = windows.rmse(references(windows, trained.climate)["clear_sky_persistence"])
     formats: dict[str, dict[str, Any]] = {"jax": {"rmse": float_rmse, "skill": 1 - float_rmse / reference}}
     result: dict[str, Any] = {
         "windows": len(windows),
@@ -62,7 +58,7 @@ def verify(trained: Trained, windows: Windows, folder: Path) -> dict[str, Any]:
             continue
         outputs = model.real(micro).reshape(exact.shape)
         forecasts[name] = finish(outputs, windows, trained.band)
-        error_by_horizon = _rmse(forecasts[name][..., 0], windows)
+        error_by_horizon = windows.rmse(forecasts[name][..., 0])
         formats[name] = facts = {
             "rmse": error_by_horizon,
             "skill": 1 - error_by_horizon / reference,

@@ -80,7 +80,7 @@ def to_csv(frame: pd.DataFrame, tables: tuple[Table, ...]) -> str:
 def validation_scores(trained: Trained, windows: Windows) -> dict[str, Any]:
     """`score` is what searches minimise: RMSE over that of clear-sky persistence, averaged over the horizons."""
     forecasts = (trained.forecast(windows)[..., 0], references(windows, trained.climate)["clear_sky_persistence"])
-    own, reference = (np.sqrt(np.nanmean((forecast - windows.observed) ** 2, axis=0)) for forecast in forecasts)
+    own, reference = (windows.rmse(forecast) for forecast in forecasts)
     return {"score": float(np.mean(own / np.maximum(reference, 1e-12))), "rmse": own}
 
 

@@ -38,6 +38,9 @@ class Windows:
     def sequences(self) -> Float[np.ndarray, "n lookback features"]:
         return self.rows[self.ends[:, None] + np.arange(1 - self.lookback, 1)]
 
+    def rmse(self, forecast: Float[np.ndarray, "n horizons"]) -> Float[np.ndarray, " horizons"]:
+        return np.sqrt(np.nanmean((forecast - self.observed) ** 2, axis=0))
+
     def span(self, role: int) -> "Windows":
         """The origins with something to score in a span; their other targets are blanked."""
         return replace(self, observed=np.where(self.role == role, self.observed, np.nan)).scored()

@@ -48,7 +48,7 @@ def _config(start: Trained, tables: list[Table], overrides: list[str]) -> Config
 
 def relative_error(candidate: np.ndarray, incumbent: np.ndarray, windows: Windows) -> np.ndarray:
     """For each horizon, the RMSE of one point forecast over that of another."""
-    new, old = (np.sqrt(np.nanmean((forecast - windows.observed) ** 2, axis=0)) for forecast in (candidate, incumbent))
+    new, old = (windows.rmse(forecast) for forecast in (candidate, incumbent))
     return new / np.maximum(old, 1e-12)
 
 
