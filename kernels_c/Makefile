@@ -32,6 +32,10 @@ run-cortex-m4 run-cortex-m4-portable: | $(BUILD)
 	@$(CORTEX) $(if $(findstring portable,$@),-DSJ_PORTABLE) bench/boards/cortex_m4.c $(BARE) \
 	    -Wl,--section-start=.vectors=0,-Ttext=0x100,-Tbss=0x20000000 -lgcc -o $(BUILD)/$@.elf
 	@qemu-system-arm -M mps2-an386 $(QEMU) -kernel $(BUILD)/$@.elf 2>&1
+run-cortex-a7: | $(BUILD)
+	@arm-none-eabi-gcc -mcpu=cortex-a7 -marm bench/boards/cortex_a7.c $(BARE) -Wl,-Ttext=0x40100000,-u,run -lgcc \
+	    -o $(BUILD)/$@.elf
+	@qemu-system-arm -M virt -cpu cortex-a7 -nic none $(QEMU) -kernel $(BUILD)/$@.elf 2>&1
 run-xtensa: | $(BUILD)
 	@xtensa-lx106-elf-gcc -fno-schedule-insns bench/boards/xtensa.c $(BARE) -Wl,-Ttext=0x60000000 -lgcc -o $(BUILD)/$@.elf
 	@qemu-system-xtensa -M sim -cpu sample_controller $(QEMU) -device loader,file=$(BUILD)/$@.elf,cpu-num=0
@@ -46,4 +50,4 @@ $(BUILD):
 	@mkdir -p $@
 clean:
 	rm -rf $(BUILD)
-.PHONY: test size clean run-host run-cortex-m4 run-cortex-m4-portable run-xtensa
+.PHONY: test size clean run-host run-cortex-m4 run-cortex-m4-portable run-cortex-a7 run-xtensa

@@ -31,10 +31,15 @@ static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const i
 #define SJ_ROW(sum, word) \
     "uxtb16 %[t], " word "\n smlad " sum ", %[t], %[x01], " sum "\n" \
     "uxtb16 %[t], " word ", ror #8\n smlad " sum ", %[t], %[x23], " sum "\n"
+#ifdef __thumb2__
+#define SJ_LOAD(first, second, from) "ldrd " first ", " second ", [" from "], #8\n"
+#else /* in Arm mode, ldrd takes only neighbouring registers, which the compiler cannot be asked for */
+#define SJ_LOAD(first, second, from) "ldr " first ", [" from "], #4\n ldr " second ", [" from "], #4\n"
+#endif
 #define SJ_BLOCK \
-    "ldrd %[x01], %[x23], [%[x]], #8\n" \
-    "ldrd %[u], %[v], [%[w]], #8\n" SJ_ROW("%[a]", "%[u]") SJ_ROW("%[b]", "%[v]") \
-    "ldrd %[u], %[v], [%[w]], #8\n" SJ_ROW("%[c]", "%[u]") SJ_ROW("%[d]", "%[v]")
+    SJ_LOAD("%[x01]", "%[x23]", "%[x]") \
+    SJ_LOAD("%[u]", "%[v]", "%[w]") SJ_ROW("%[a]", "%[u]") SJ_ROW("%[b]", "%[v]") \
+    SJ_LOAD("%[u]", "%[v]", "%[w]") SJ_ROW("%[c]", "%[u]") SJ_ROW("%[d]", "%[v]")
 /* clang-format on */
 
 static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start,

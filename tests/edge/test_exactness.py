@@ -1,11 +1,13 @@
 """The C runtime against TFLite Micro itself, on the host and on emulated processors."""
 
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from experiments.benchmarks.edge import run_on
+from solarjax._storage import packaged
 from solarjax.edge._fold import Stack
 from solarjax.edge._model_file import pack
 from solarjax.edge._quantise import quantise
@@ -54,7 +56,7 @@ def test_both_paths_equal_tflite_micro(bits):
     assert distinct > 150 * 15
 
 
-@pytest.mark.parametrize("board", ["cortex-m4", "cortex-m4-portable", "xtensa"])
+@pytest.mark.parametrize("board", ["cortex-m4", "cortex-m4-portable", "cortex-a7", "xtensa"])
 def test_vectors_on_emulated_processors(board):
     need("arm-none-eabi-gcc", "qemu-system-arm", "xtensa-lx106-elf-gcc", "qemu-system-xtensa")
     cases = {}
@@ -63,3 +65,17 @@ def test_vectors_on_emulated_processors(board):
         inputs = network.inputs(sequences, context)
         cases[str(seed)] = (pack(network, inputs[0]), b"", inputs)
     assert {name: result["mismatches"] for name, result in run_on(board, cases).items()} == dict.fromkeys(cases, 0)
+
+
+@pytest.mark.parametrize(
+    "processor", ["cortex-a7 -marm", "cortex-a7 -mthumb", "arm1176jzf-s -marm", "cortex-m0 -mthumb"]
+)
+@pytest.mark.parametrize("flags", ["-O0", "-O2 -fPIC -fno-omit-frame-pointer"])
+def test_the_runtime_compiles_for_any_arm(processor, flags, tmp_path):
+    need("arm-none-eabi-gcc")
+    root = packaged("kernels_c")
+    options = f"-mcpu={processor} {flags} -std=c99 -Wall -Wextra -Werror -ffreestanding -c".split()
+    sources = list(root.glob("src/*.c"))
+    headers = [f"-I{root / 'include'}", f"-I{root / 'bench/boards'}"]
+    subprocess.run(["arm-none-eabi-gcc", *options, *headers, *sources], cwd=tmp_path, check=True)
+    assert len(list(tmp_path.glob("*.o"))) == len(sources)
