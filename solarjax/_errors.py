@@ -7,3 +7,7 @@ class SolarjaxError(ValueError):
 
 class TooLittleData(SolarjaxError):
     """The data is sound, but there is not enough of it to train on."""
+
+
+class Occupied(SolarjaxError):
+    """Something that must not be lost is where a result should go."""

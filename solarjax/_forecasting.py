@@ -3,27 +3,30 @@
 import logging
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from solarjax._config import DataConfig, SiteConfig
+from solarjax import _scope
+from solarjax._config import Config, DataConfig, SiteConfig, flatten
 from solarjax._errors import SolarjaxError
-from solarjax._overrides import override
+from solarjax._overrides import changed, settings_in
 from solarjax._run_folder import is_pretrained, open_model, warn_about
 from solarjax.data._reader import Source
 from solarjax.data._sources import load
 from solarjax.data._table import Table, spell
-from solarjax.edge._export import is_intact, open_export
+from solarjax.edge._export import read_exported
 from solarjax.edge._interpreters import Tflite, require_edge_extra
 from solarjax.edge._replay import replay
 from solarjax.edge._runtime import CModel
 from solarjax.evaluation._scoring import long_table
 from solarjax.features._curve import DAYS
+from solarjax.features._fitting import resolve
 from solarjax.features._pipeline import FILL
-from solarjax.features._steps import DAY
+from solarjax.features._steps import DAY, seconds
 from solarjax.features._windows import Windows
 from solarjax.training._band import finish
 from solarjax.training._trained import Trained
@@ -31,28 +34,85 @@ from solarjax.training._trained import Trained
 _log = logging.getLogger("solarjax")
 
 
-def with_data(
-    model: Trained | str | Path, source: Source, overrides: Sequence[str], adapting: bool = False
-) -> tuple[Trained, list[Table]]:
-    """The model, and data read as its own was. For `adapting`, which may be to another site, it is read afresh."""
-    trained = model if isinstance(model, Trained) else open_model(model)
+@dataclass(frozen=True)
+class Opened:
+    trained: Trained
+    tables: list[Table]
+    settings: dict[str, Any]  # those typed that the command follows
+
+
+def _followed(command: str, trained: Trained) -> tuple[str, ...]:
+    """Coordinates matter only to a physical curve or a computed yield."""
+    if trained.config.panel.power is not None:
+        return (*_scope.FOLLOWED[command], *_scope.PLACE, *_scope.PANEL)
+    if trained.pipeline.clear_sky in ("ineichen", "bird"):
+        return (*_scope.FOLLOWED[command], *_scope.PLACE)
+    return _scope.FOLLOWED[command]
+
+
+def _held(trained: Trained, settings: dict[str, Any]) -> dict[str, Any]:
+    """The model's own settings; its step and horizons as they were typed, if they mean the same."""
+    held, pipeline = flatten(trained.config), trained.pipeline
+    if (step := settings.get("data.step")) and seconds(step, "data.step") == pipeline.step:
+        held["data.step"] = step
+    horizons = settings.get("task.horizons") or []
+    if {seconds(text, "task.horizons") for text in horizons} == {h * pipeline.step for h in pipeline.horizons}:
+        held["task.horizons"] = horizons
+    return held
+
+
+def _reading_config(trained: Trained, afresh: bool) -> Config:
     config = trained.config
+    if afresh:
+        return replace(
+            config,
+            data=DataConfig(step=config.data.step),
+            site=SiteConfig(),
+            features=replace(config.features, inputs=None),
+        )
     # What was said about the training files is in `trained.reading`, where later files may differ from it.
-    config = replace(
-        config, data=replace(config.data, target=None, unit=None, kind=None, dayfirst=None, decimal=None, encoding=None)
-    )
-    if adapting:
-        features = replace(config.features, inputs=None)
-        config = replace(config, data=DataConfig(step=config.data.step), site=SiteConfig(), features=features)
-    config = override(config, overrides)
-    tables = load(source, config, None if adapting else trained.reading)
+    data = replace(config.data, target=None, unit=None, kind=None, dayfirst=None, decimal=None, encoding=None)
+    return replace(config, data=data, site=replace(config.site, capacity=None))
+
+
+def _with_capacity(table: Table, trained: Trained) -> Table:
+    """The capacity that the model was given, in this table's unit, unless another was typed."""
+    if table.site.capacity or not trained.config.site.capacity:
+        return table
+    return replace(table, site=replace(table.site, capacity=trained.config.site.capacity * trained.unit_factor(table)))
+
+
+def with_data(model: Trained | str | Path, source: Source, overrides: Sequence[str], command: str) -> Opened:
+    """The model, and data read as its own was. To `adapt`, which may be to another site, it is read afresh."""
+    trained = model if isinstance(model, Trained) else open_model(model)
+    afresh = command == "adapt"
+    typed = settings_in(overrides)
+    settings = {key: value for key, value in typed.items() if key in _followed(command, trained)}
+    config = changed(_reading_config(trained, afresh), settings)
+    if afresh and "features.inputs" in typed:  # these name the model's inputs in the new files
+        config = changed(config, {"features.inputs": typed.pop("features.inputs")})
+    tables = load(source, config, None if afresh else trained.reading)
     if not isinstance(model, Trained) and is_pretrained(model):
         trained = open_model(model, tables[0].reading.step)
         config = replace(config, data=replace(config.data, step=trained.config.data.step), task=trained.config.task)
+    _scope.refuse_others(command, {k: v for k, v in typed.items() if k not in settings}, _held(trained, typed))
     for table in tables:
         _compare(trained, table)
     warn_about(tables)
-    return replace(trained, config=config) if adapting else trained, tables
+    if afresh:
+        _check_inputs(trained, config.features.inputs, tables[0])
+        return Opened(replace(trained, config=config), tables, settings)
+    tables = [_with_capacity(table, trained) for table in tables]
+    if command == "evaluate":
+        scoring = {key: value for key, value in settings.items() if key in _scope.SCORING}
+        trained = replace(trained, config=changed(trained.config, scoring))
+    return Opened(trained, tables, settings)
+
+
+def _check_inputs(trained: Trained, asked: list[str] | None, table: Table) -> None:
+    own = {column.name for column in trained.pipeline.inputs} - {"target"}
+    if asked is not None and asked != trained.config.features.inputs and set(resolve(asked, table)) - {"target"} != own:
+        _scope.refuse_others("adapt", {"features.inputs": asked}, {})
 
 
 def _compare(trained: Trained, table: Table) -> None:
@@ -111,25 +171,16 @@ def _origin(trained: Trained, table: Table, windows: Windows) -> Windows:
     return window
 
 
-def _exported(trained: Trained, folder: Path, name: str) -> bytes:
-    manifest = open_export(trained, folder)
-    if name not in manifest["files"]:
-        raise SolarjaxError("The C runtime takes only unidirectional LSTMs. Use --engine tflite.")
-    if not is_intact(manifest, folder, name):
-        raise SolarjaxError(f"{folder / name} is missing or damaged. Run solarjax export again.")
-    return (folder / name).read_bytes()
-
-
 def forecast(trained: Trained, tables: list[Table], engine: str = "jax", export: Path = Path("export")) -> pd.DataFrame:
     """One row for each site and horizon, from the end of the data."""
     parts = []
     for table in tables:
         window = _origin(trained, table, trained.windows([table]))
         if engine == "c":
-            values = replay(trained, CModel(_exported(trained, export, "model.bin")), table, window.origin)
+            values = replay(trained, CModel(read_exported(trained, export, "model.bin")), table, window.origin)
         elif engine == "tflite":
             require_edge_extra()
-            model = Tflite(_exported(trained, export, "model_float32.tflite"))
+            model = Tflite(read_exported(trained, export, "model_float32.tflite"))
             outputs = model.run_desktop(model.feeds(window.sequences(), window.context))
             values = finish(outputs.reshape(1, len(trained.pipeline.horizons), -1), window, trained.band)
         else:

@@ -2,12 +2,15 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from solarjax._config import Config, flatten, from_dict, validate
 from solarjax._errors import SolarjaxError
+from solarjax._scope import FOLLOWED, refuse_others, warn_of_idle
 from solarjax._storage import packaged
+
+_PLAIN_GROUPS = ("data", "task", "features", "train", "logger")  # their files set only keys of their own section
 
 
 def quoted(override: str) -> str:
@@ -46,6 +49,30 @@ def from_hydra(composed: Any) -> Config:
         raise SolarjaxError(f"Unknown setting: {str(error).split()[-1]}. See docs/config.md.") from error
 
 
+def for_one_run(overrides: Sequence[str]) -> Config:
+    """`compose`, for a run outside a sweep."""
+    for key in map(key_of, overrides):
+        if key == "search" or key.startswith(("hydra.", "hydra/")):
+            raise SolarjaxError(f"{key} has an effect only in a sweep: add -m.")
+    config = compose(overrides)
+    warn_of_idle(config, map(key_of, overrides))
+    return config
+
+
+def for_reading(overrides: Sequence[str]) -> Config:
+    """`compose`, where data is only read. An experiment brings its own data settings."""
+    plain = [item for item in overrides if key_of(item) != "experiment"]
+    refuse_others("inspect", {k: v for k, v in settings_in(plain).items() if k not in FOLLOWED["inspect"]}, {})
+    config = compose(overrides) if overrides else Config()
+    warn_of_idle(config, map(key_of, overrides))
+    return config
+
+
+def refuse_two_sources(overrides: Sequence[str], files: Sequence[object]) -> None:
+    if files and "data.files" in map(key_of, overrides):
+        refuse_others("train", {"data.files": None}, {})
+
+
 def explain(error: BaseException) -> SolarjaxError:
     """Hydra's complaint, cut down to the part that helps."""
     import difflib
@@ -82,14 +109,36 @@ def _composed(overrides: Sequence[str]) -> Config:
         GlobalHydra.instance().hydra = running
 
 
-def override(config: Config, overrides: Sequence[str]) -> Config:
-    """A copy of `config` with plain `key=value` overrides applied."""
+def key_of(override: str) -> str:
+    """The setting or the group that an override names."""
+    key = override.partition("=")[0].lstrip("+~")
+    return "model.params" if key.startswith("model.params.") else key
+
+
+def settings_in(overrides: Sequence[str]) -> dict[str, Any]:
+    """Each setting that the overrides name, with its value. A small group, as `logger=disabled`, gives its keys."""
     if not overrides:
-        return config
-    stored, given = dataclasses.asdict(config), flatten(_composed(overrides))
-    for key in (item.partition("=")[0] for item in overrides):
-        if key not in given:
-            raise SolarjaxError(f"{key} cannot be changed for a trained model.")
+        return {}
+    import yaml
+
+    values = flatten(_composed(overrides))
+    keys = []
+    for item in overrides:
+        key, choice = key_of(item), item.partition("=")[2]
+        file = packaged("hydra_configs") / key / f"{choice}.yaml"
+        if key in _PLAIN_GROUPS and file.is_file():
+            keys += [f"{key}.{name}" for name in yaml.safe_load(file.read_text(encoding="utf-8"))]
+        elif key in values:
+            keys.append(key)
+        else:
+            raise SolarjaxError(f"{item} has no effect in this command. It is a setting of solarjax train.")
+    return {key: values[key] for key in keys}
+
+
+def changed(config: Config, settings: Mapping[str, Any]) -> Config:
+    """A checked copy of `config`, with `settings` under their dotted keys."""
+    stored = dataclasses.asdict(config)
+    for key, value in settings.items():
         group, _, name = key.rpartition(".")
-        (stored[group] if group else stored)[name] = given[key]
+        (stored[group] if group else stored)[name] = value
     return validate(from_dict(stored))

@@ -4,24 +4,24 @@ import dataclasses
 import hashlib
 import json
 import logging
-import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 import yaml
 
+from solarjax._commit import committing, settle
 from solarjax._config import Config, SiteConfig
-from solarjax._errors import SolarjaxError
-from solarjax._storage import locked, read_json, replacing_folder, to_json
+from solarjax._errors import Occupied, SolarjaxError
+from solarjax._ownership import check_folder, check_writable, in_the_way, is_own, is_run, own_files
+from solarjax._storage import read_json, to_json, write_file
 from solarjax.data._table import Clock, Log, Reading, Table
 from solarjax.training import _trained
 from solarjax.training._trained import Trained
 
 PRETRAINED = Path(__file__).with_name("_pretrained")
-_ENTRIES = ("data", "model", "config.yaml", "predictions.csv", "report.html", "cost.json", "metrics.json")
-_STAGED = ".staged"
+_RESULTS = ("config.yaml", "predictions.csv", "report.html", "cost.json", "metrics.json")
+_FOLDERS = ("model", "data")
 
 
 def digest(*parts: object) -> str:
@@ -48,56 +48,53 @@ def identity(config: Config, tables: Sequence[Table], parent: str = "") -> str:
     return digest(changed, parent, *(table.frame for table in tables))
 
 
-def is_finished(folder: Path, wanted: str, overwrite: bool) -> bool:
-    """True if `folder` already holds this very run. Call it with the folder locked."""
-    _complete_commit(folder)
-    if overwrite or not any((folder / name).exists() for name in _ENTRIES):
+def _run_files(folder: Path) -> set[str]:
+    """What the run in `folder` consists of. Its export, and what the user put there, are not part of it."""
+    return {name for name in own_files(folder) if name.partition("/")[0] in (*_FOLDERS, *_RESULTS)}
+
+
+def holds_run(folder: Path, wanted: str) -> bool:
+    """True if `folder` holds the run whose identity is `wanted`."""
+    if not (is_run(folder) and is_own(folder, "metrics.json")):
         return False
-    if (
-        (folder / "metrics.json").exists()
-        and (folder / "model").exists()
-        and read_json(folder / "metrics.json").get("identity") == wanted
-    ):
-        return True
-    if not (folder / "model" / "model.json").exists():
-        raise SolarjaxError(f"{folder} is not a run, but has files that a run would replace. Choose another --out.")
-    raise SolarjaxError(f"{folder} holds a different run. Choose another --out, or add --overwrite.")
+    return read_json(folder / "metrics.json").get("identity") == wanted
 
 
-def _complete_commit(folder: Path) -> None:
-    """Move a staged run into place. If this is cut off, the next writer or reader goes on with it."""
-    staged = folder / _STAGED
-    if not staged.exists():
-        return
-    for name in _ENTRIES:
-        if (staged / name).exists():
-            if (folder / name).is_dir():
-                (folder / name).rename(staged / f"old-{name}")
-            (staged / name).replace(folder / name)
-    shutil.rmtree(staged)
-
-
-@contextmanager
-def committing(folder: Path, trained: Trained, tables: Sequence[Table]) -> Iterator[Path]:
-    """A folder for the run's results. They and the model replace the old run together. Needs the lock."""
-    with replacing_folder(folder / _STAGED) as staged:
-        _trained.save(trained, staged / "model")
-        (staged / "config.yaml").write_text(
-            yaml.safe_dump(dataclasses.asdict(trained.config), sort_keys=False, allow_unicode=True), encoding="utf-8"
+def holds_model(folder: Path, trained: Trained) -> bool:
+    """True if `folder` holds a scored run of this very model."""
+    try:
+        return is_own(folder, "metrics.json") and _trained.fingerprint(open_model(folder)) == _trained.fingerprint(
+            trained
         )
-        (staged / "data").mkdir()
-        for i, table in enumerate(tables):
-            table.frame.to_parquet(staged / "data" / f"{i}.parquet", compression="zstd")
-        described = [dataclasses.asdict(dataclasses.replace(table, frame=None)) for table in tables]
-        (staged / "data" / "tables.json").write_text(to_json(described), encoding="utf-8")
-        yield staged
-    _complete_commit(folder)
+    except SolarjaxError:
+        return False
 
 
-def settle(folder: Path) -> None:
-    if (folder / _STAGED).exists():
-        with locked(folder):
-            _complete_commit(folder)
+def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
+    """Stops unless a new run can go into `folder` at no loss. Call it before training, with the folder locked."""
+    own = _run_files(folder)
+    names = ["model/model.json", "data/tables.json", *(f"data/{site}.parquet" for site in range(sites)), *_RESULTS]
+    check_folder(folder, "model/arrays")
+    check_writable(folder, [*names, *sorted(own)], inputs)
+    if not is_run(folder):
+        for name in _FOLDERS:
+            if (folder / name).exists() and any((folder / name).iterdir()):
+                raise in_the_way(folder / name)
+    if own and not overwrite:
+        held = "a different run" if is_run(folder) else "other results"
+        raise Occupied(f"{folder} holds {held}. Choose another --out, or add --overwrite.")
+
+
+def commit_run(folder: Path, trained: Trained, tables: Sequence[Table], results: Mapping[str, str]) -> None:
+    """The model, its data and the `results` replace the old run together. Needs the lock."""
+    settings = yaml.safe_dump(dataclasses.asdict(trained.config), sort_keys=False, allow_unicode=True)
+    described = [dataclasses.asdict(dataclasses.replace(table, frame=None)) for table in tables]
+    with committing(folder, retiring=_run_files(folder)) as staged:
+        _trained.save(trained, staged / "model")
+        for site, table in enumerate(tables):
+            write_file(staged / "data" / f"{site}.parquet", table.frame.to_parquet(compression="zstd"))
+        for name, text in {"config.yaml": settings, "data/tables.json": to_json(described), **results}.items():
+            write_file(staged / name, text)
 
 
 def is_pretrained(run: str | Path) -> bool:

@@ -1,9 +1,9 @@
-"""Atomic writes, folder locks, and where packaged files live."""
+"""Atomic writes, JSON, and where packaged files live."""
 
-import ctypes
 import json
 import math
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from solarjax._errors import SolarjaxError
+
+PARTIAL = re.compile(r"\.solarjax-[0-9a-f]{16}\.partial")  # the name of anything that is still being written
 
 
 def packaged(name: str) -> Path:
@@ -26,14 +28,16 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SOLARJAX_CACHE") or root / "solarjax")
 
 
-def _sibling(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
+def partial_beside(path: Path) -> Path:
+    return path.with_name(f".solarjax-{uuid.uuid4().hex[:16]}.partial")
 
 
 def write_file(path: Path, content: str | bytes) -> None:
     """Replace `path` in one step: a reader sees the old content or the new, never a part."""
+    if path.is_symlink():
+        raise SolarjaxError(f"{path} is a symbolic link, and would be lost. Move it away.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = _sibling(path)
+    partial = partial_beside(path)
     try:
         with partial.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
@@ -68,13 +72,6 @@ def read_json(path: Path) -> Any:
         raise SolarjaxError(f"{path} is damaged ({error}). Restore it from a copy.") from error
 
 
-def _exchange(first: Path, second: Path) -> bool:
-    """Swap two folders in one step, where the system can (Linux's renameat2)."""
-    current_folder, exchange = -100, 2
-    call = getattr(ctypes.CDLL(None), "renameat2", None) if os.name == "posix" else None
-    return call is not None and not call(current_folder, bytes(first), current_folder, bytes(second), exchange)
-
-
 def recover(path: Path) -> None:
     """Undo a replacement that was cut off between its two renames."""
     aside = path.with_name(f".{path.name}.old")
@@ -84,38 +81,20 @@ def recover(path: Path) -> None:
 
 @contextmanager
 def replacing_folder(path: Path) -> Iterator[Path]:
-    """An empty folder to fill, which takes the place of `path` only if the block completes."""
-    path = path.resolve()
+    """An empty folder to fill, which takes the place of `path` only if the block completes.
+
+    All that was in `path` is removed, so this is for folders in which users keep nothing.
+    """
     recover(path)
-    partial, aside = _sibling(path), path.with_name(f".{path.name}.old")
+    partial = partial_beside(path)
+    aside = path.with_name(f".{path.name}.old")
     partial.mkdir(parents=True)
     try:
         yield partial
-        if not path.exists():
-            partial.rename(path)
-        elif not _exchange(partial, path):
+        if path.exists():
             shutil.rmtree(aside, ignore_errors=True)
             path.rename(aside)
-            partial.rename(path)
-            shutil.rmtree(aside)
+        partial.rename(path)
+        shutil.rmtree(aside, ignore_errors=True)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Hold `folder` for one writer. The system frees the lock if the process dies."""
-    from filelock import FileLock, Timeout
-
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise SolarjaxError(f"Another solarjax is writing to {folder}. Wait, or choose another --out.") from None
-    try:
-        for leftover in folder.glob(".*.partial"):
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
-        yield
-    finally:
-        lock.release()

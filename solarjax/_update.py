@@ -13,13 +13,16 @@ import numpy as np
 import pandas as pd
 
 from solarjax import _run_folder
+from solarjax._commit import locked
 from solarjax._errors import SolarjaxError
 from solarjax._forecasting import with_data
-from solarjax._storage import locked, read_json, write_file
+from solarjax._ownership import check_folder, check_writable
+from solarjax._storage import read_json, write_file
 from solarjax._training_run import Fitted, save_run
 from solarjax.data._reader import Source
 from solarjax.data._table import Table
-from solarjax.edge._model_file import model_bin, quantised
+from solarjax.edge._export import read_exported
+from solarjax.edge._model_file import model_bin
 from solarjax.edge._runtime import CModel
 from solarjax.evaluation import _scoring
 from solarjax.features._steps import DAY
@@ -39,15 +42,14 @@ def _name(content: bytes) -> str:
 
 def _quantised_forecast(trained: Trained, content: bytes, windows: Windows) -> np.ndarray:
     """What the C runtime gives with this model.bin."""
-    model = CModel(content)
-    network = quantised(trained, model.info.bits)
-    outputs = network.output.real(model.invoke(network.inputs(windows.sequences(), windows.context)))
+    outputs = CModel(content).run(windows.sequences(), windows.context)
     return finish(outputs.reshape(*windows.gain.shape, -1), windows, trained.band)[..., 0]
 
 
 def _health(horizons: list[dict]) -> dict[str, list[float]]:
     return {
         "skill": [h["all"]["skill"]["clear_sky_persistence"] for h in horizons],
+        "skill_over_strongest": [h["all"]["skill"][_scoring.strongest(h)] for h in horizons],
         "coverage": [h["daylight"]["model"]["coverage"] for h in horizons],
     }
 
@@ -62,6 +64,27 @@ def _before(table: Table, moment: int) -> Table:
     return replace(table, frame=table.frame[table.frame.index < pd.Timestamp(moment, unit="s")])
 
 
+def _deployed(run: Path, trained: Trained, folder: Path) -> tuple[Path, Trained, bytes]:
+    """The run and the model.bin that devices have. An earlier release may have quantised that in another way."""
+    live = folder / "model.bin"
+    if not live.exists():
+        try:
+            return run, trained, read_exported(trained, run / "export", "model.bin")
+        except SolarjaxError:
+            return run, trained, model_bin(trained)
+    content = live.read_bytes()
+    if (published := folder / "runs" / _name(content)).exists():
+        return published, _run_folder.open_model(published), content
+    if CModel(content).pipeline != CModel(model_bin(trained)).pipeline:
+        raise SolarjaxError(f"{live} was not made from {run}. Give the deployed run, or another --publish folder.")
+    return run, trained, content
+
+
+def _check_room(folder: Path) -> None:
+    check_writable(folder, ["model.bin", "previous.bin"])
+    check_folder(folder, "runs")
+
+
 def update(run: Path, source: Source, folder: Path, overrides: list[str]) -> dict[str, Any]:
     """`outcome` is `published`, `kept` or `waiting`. After a publication, that model is the one to beat."""
     trained, live = _run_folder.open_model(run), folder / "model.bin"
@@ -69,14 +92,11 @@ def update(run: Path, source: Source, folder: Path, overrides: list[str]) -> dic
         raise SolarjaxError(
             "The pretrained model belongs to no site yet. Run solarjax adapt first, and update that run."
         )
-    deployed = model_bin(trained)
     with locked(folder):
-        if live.exists() and (folder / "runs" / _name(live.read_bytes())).exists():
-            deployed = live.read_bytes()
-            trained = _run_folder.open_model(run := folder / "runs" / _name(deployed))
-        elif live.exists() and live.read_bytes() != deployed:
-            raise SolarjaxError(f"{live} was not made from {run}. Give the deployed run, or another --publish folder.")
-        table = with_data(trained, source, overrides)[1][0]
+        _check_room(folder)
+        run, trained, deployed = _deployed(run, trained, folder)
+        opened = with_data(trained, source, overrides, "update")
+        table = opened.tables[0]
         windows = trained.windows([table]).scored()
         windows = windows[windows.origin >= trained.seen_until]
         days = len(np.unique(windows.origin // DAY))
@@ -87,7 +107,7 @@ def update(run: Path, source: Source, folder: Path, overrides: list[str]) -> dic
 
         cut = int(np.unique(windows.origin // DAY)[-int(np.clip(_JUDGED * days, 7, 30))]) * DAY
         earlier = [_before(table, cut)]
-        challenger = adapt(trained, earlier, overrides).trained
+        challenger = adapt(trained, earlier, opened.settings).trained
         content, judged = model_bin(challenger), windows[windows.origin >= cut]
         if CModel(content).info.interface != CModel(deployed).info.interface:
             raise SolarjaxError(
@@ -120,9 +140,12 @@ def update(run: Path, source: Source, folder: Path, overrides: list[str]) -> dic
 def roll_back(folder: Path) -> dict[str, Any]:
     live, previous = folder / "model.bin", folder / "previous.bin"
     with locked(folder):
+        _check_room(folder)
         if not (live.exists() and previous.exists()) or live.read_bytes() == previous.read_bytes():
             raise SolarjaxError(f"{folder} holds no earlier model to go back to.")
         CModel(previous.read_bytes())
-        write_file(folder / "runs" / _name(live.read_bytes()) / "rolled_back", "")
+        withdrawn = folder / "runs" / _name(live.read_bytes())
+        check_writable(withdrawn, ["rolled_back"])
+        write_file(withdrawn / "rolled_back", "")
         write_file(live, previous.read_bytes())
     return {"outcome": "rolled_back", "model": str(live), "reason": "the previous model is published again"}

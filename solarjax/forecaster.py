@@ -28,7 +28,7 @@ class Forecaster:
     """
 
     def __init__(self, *overrides: str) -> None:
-        self._config = _overrides.compose(overrides)
+        self._config = _overrides.for_one_run(overrides)
         self._model: _trained.Trained | None = None
         self._fitted: _training_run.Fitted | None = None
         self._run: str | _Path | None = None  # where a loaded model came from
@@ -53,28 +53,33 @@ class Forecaster:
 
     def predict(self, data: _Data, *overrides: str) -> _pd.DataFrame:
         """One row a horizon, from the end of the data. `overrides` say how to read it."""
-        return _forecasting.forecast(*_forecasting.with_data(self._source(), data, overrides))
+        opened = _forecasting.with_data(self._source(), data, overrides, "forecast")
+        return _forecasting.forecast(opened.trained, opened.tables)
 
     def evaluate(self, data: _Data | None = None, *overrides: str) -> _pd.DataFrame:
         """Scores by horizon, beside the references: at every origin of `data`, or else on the test span."""
         if data is None:
+            if overrides:
+                raise _errors.SolarjaxError("Settings say how data is read and scored, so give the data as well.")
             model, windows = self._ready(), _training_run.held_out(self._own_data().windows)[0]
         else:
-            model, tables = _forecasting.with_data(self._source(), data, overrides)
-            windows = model.windows(tables).scored()
+            opened = _forecasting.with_data(self._source(), data, overrides, "evaluate")
+            model, windows = opened.trained, opened.trained.windows(opened.tables).scored()
         horizons = _scoring.scores(_scoring.predictions(model, windows), _scoring.capacity_of(windows.tables))
         rows = {
             h["horizon_min"]: {name: h["all"]["model"][name] for name in ("rmse", "mae", "bias", "r2")}
             | {f"rmse_{name}": h["all"][name]["rmse"] for name in h["all"]["skill"]}
             | {"skill": h["all"]["skill"]["clear_sky_persistence"], "coverage": h["daylight"]["model"]["coverage"]}
+            | {"strongest": _scoring.strongest(h), "skill_over_strongest": h["all"]["skill"][_scoring.strongest(h)]}
             for h in horizons
         }
         return _pd.DataFrame.from_dict(rows, "index").rename_axis("horizon_min")
 
     def adapt(self, data: _Data, *overrides: str) -> Forecaster:
         """A new forecaster, fine-tuned on `data`. It has the same weights if tuning did not help."""
-        model, tables = _forecasting.with_data(self._source(), data, overrides, adapting=True)
-        tuned = _adapt.adapt(model, tables, list(overrides)).trained
+        opened = _forecasting.with_data(self._source(), data, overrides, "adapt")
+        tables = opened.tables
+        tuned = _adapt.adapt(opened.trained, tables, opened.settings).trained
         result = Forecaster.__new__(Forecaster)
         result._config, result._model, result._run = tuned.config, tuned, None
         result._fitted = _training_run.Fitted(tuned, tuned.pipeline.windows(tables, tuned.config.task), [])

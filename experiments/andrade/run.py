@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.study import DEFAULT, REFERENCE, Result, Study
-from solarjax._training_run import cost_of
+from solarjax._training_run import speed_of
 from solarjax.evaluation._significance import diebold_mariano, welch
 
 # The paper's six networks, with the epochs and folds that fit the time. It gives each 128 and 8.
@@ -32,7 +32,7 @@ def space(kind: str, trial: Any) -> list[str]:
 
 def add_tests(result: Result) -> None:
     """Against the paper's baseline and against the last value, at each minute."""
-    timing = cost_of(result.fitted.trained, result.fitted.windows)["inference_us"]
+    timing = speed_of(result.fitted.trained, result.fitted.windows)["inference_us"]
     for row, (_, part) in zip(result.rows, result.predictions.groupby("horizon_min")):
         own, yesterday, last = (
             (part[name] - part["observed"]).to_numpy() for name in ("forecast", "yesterday", "persistence")

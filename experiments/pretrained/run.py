@@ -25,7 +25,7 @@ def trial(start: Trained, table: Table, moment: pd.Timestamp, days: int) -> list
     """Learn from `days` before `moment`, then forecast the days after it."""
     known = table.frame[moment - pd.Timedelta(days=days) : moment + pd.Timedelta(days=TEST_DAYS)]
     history = [replace(table, frame=known[known.index < moment])]
-    models = {"pretrained": start, "adapted": adapt(start, history, []).trained}
+    models = {"pretrained": start, "adapted": adapt(start, history, {}).trained}
     try:
         models["from scratch"] = fit(pose(history, compose(["features.inputs=[]", "task.split=[0.7,0.3,0]"])))
     except TooLittleData:
@@ -33,7 +33,7 @@ def trial(start: Trained, table: Table, moment: pd.Timestamp, days: int) -> list
     windows = start.windows([replace(table, frame=known)]).scored()
     windows = windows[windows.origin >= moment.timestamp()]
     forecasts = {name: model.forecast(windows)[..., 0] for name, model in models.items()}
-    forecasts["clear-sky persistence"] = references(windows, models["adapted"].climate)["clear_sky_persistence"]
+    forecasts["CLIPER"] = references(windows, models["adapted"].climate)["cliper"]
     return [
         {"start": f"{moment:%Y-%m-%d}", "days": days, "model": name, "horizon_min": minutes, "mse": error}
         for name, forecast in forecasts.items()
@@ -59,11 +59,11 @@ def main() -> None:
             ]
 
     rmse = study.results().pivot_table("mse", ["days", "site", "horizon_min"], "model", sort=False) ** 0.5
-    reference = rmse.pop("clear-sky persistence").loc[max(HISTORIES)]  # at its best, whatever the models were given
+    reference = rmse.pop("CLIPER").loc[max(HISTORIES)]  # at its best, whatever the models were given
     skill = 100 * (1 - rmse.div(reference.reindex(rmse.index.droplevel("days")).to_numpy(), axis=0))
     study.write_tables(
         {
-            "Skill over clear-sky persistence in %, mean of the sites and horizons": skill.groupby("days").mean(),
+            "Skill over CLIPER in %, mean of the sites and horizons": skill.groupby("days").mean(),
             "With 14 days, mean of the horizons": skill.loc[14].groupby("site").mean(),
             "Adapted with 14 days, by minutes ahead": skill.loc[14, "adapted"].unstack(),
         }
@@ -72,9 +72,9 @@ def main() -> None:
         axes = (100 - skill.groupby("days").mean()).plot(
             ax=figure.subplots(), marker="o", logx=True, xlabel="days of history"
         )
-        axes.axhline(100, color="black", linewidth=1, linestyle="--", label="clear-sky persistence")
+        axes.axhline(100, color="black", linewidth=1, linestyle="--", label="CLIPER")
         axes.set_xticks(HISTORIES, map(str, HISTORIES))
-        axes.set_ylabel("RMSE (% of clear-sky persistence)")
+        axes.set_ylabel("RMSE (% of CLIPER)")
         axes.minorticks_off()
         axes.legend()
 

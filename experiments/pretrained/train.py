@@ -6,6 +6,7 @@ import numpy as np
 
 from solarjax._overrides import compose
 from solarjax._run_folder import PRETRAINED
+from solarjax._storage import replacing_folder
 from solarjax.data._sources import load
 from solarjax.data._table import Table
 from solarjax.training._fit import fit, pose
@@ -29,4 +30,5 @@ def pretrain(tables: list[Table], step: str = "30min") -> Trained:
 if __name__ == "__main__":
     sites = [table for tables in training_sites().values() for table in tables]
     for step in ("30min", "60min"):
-        save(pretrain(sites, step), PRETRAINED / step)
+        with replacing_folder(PRETRAINED / step) as fresh:
+            save(pretrain(sites, step), fresh)

@@ -1,18 +1,9 @@
 # @package _global_
-# Optuna's tree-structured Parzen estimator. Its seed makes a search repeat, and so resume.
-# A setting given on the command line replaces its range here.
+# Optuna's tree-structured Parzen estimator, over the ranges in random.yaml.
 defaults:
-  - override /hydra/sweeper: optuna
+  - random
   - override /hydra/sweeper/sampler: tpe
 hydra:
   sweeper:
-    direction: minimize
-    n_trials: 20
-    n_jobs: 1
     sampler:
-      seed: 0
-    params:
-      train.learning_rate: tag(log, interval(0.0003, 0.03))
-      train.weight_decay: tag(log, interval(0.01, 0.3))
-      task.lookback: choice(4, 8, 16)
-      model.units: choice([16], [40], [32,16])
+      n_startup_trials: 3  # drawn at random; each later trial follows from the scores so far

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from solarjax._commit import commit_files, locked
 from solarjax._run_folder import open_model
-from solarjax._storage import to_json, write_file
+from solarjax._storage import to_json
 from solarjax.edge._device_log import check, read_lines
 from solarjax.edge._export import open_export
 from solarjax.reporting._pages import Section, page
@@ -32,17 +33,10 @@ def bench(arguments: Namespace) -> int:
     )
     verdict = result["failures"] or ["Every output equals the host's."]
     out = arguments.out or run / "bench"
-    write_file(out / "bench.json", to_json(result))
-    write_file(
-        out / "bench.html",
-        page(
-            f"Benchmark on {result['board']}",
-            f"Time is in {result['tick']} for one forecast.",
-            verdict,
-            [Section("Results", table)],
-            {},
-        ),
-    )
+    subtitle = f"Time is in {result['tick']} for one forecast."
+    report = page(f"Benchmark on {result['board']}", subtitle, verdict, [Section("Results", table)], {})
+    with locked(out):
+        commit_files(out, {"bench.json": to_json(result), "bench.html": report})
     print(
         to_json(result)
         if arguments.json

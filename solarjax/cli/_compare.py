@@ -4,22 +4,25 @@ import logging
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from solarjax import _run_folder
+from solarjax._commit import commit_files, locked, settle
 from solarjax._config import LoggerConfig, flatten, from_dict
 from solarjax._errors import SolarjaxError
-from solarjax._storage import read_json, to_json, write_file
+from solarjax._ownership import is_own, is_run
+from solarjax._storage import read_json, to_json
 from solarjax.data._table import as_text
 from solarjax.evaluation._ranking import Entry, rank
+from solarjax.evaluation._references import SIMPLE
 from solarjax.reporting import _figures, _pages, _tables, _wandb
 
 
 def _entry(folder: Path) -> Entry:
-    _run_folder.settle(folder)
+    settle(folder)
     try:
         settings = flatten(from_dict(read_json(folder / "model" / "model.json")["model"]["config"]))
-        columns = ["origin", "site", "horizon_min", "observed", "forecast", "clear_sky_persistence", "day"]
+        columns = ["origin", "site", "horizon_min", "observed", "forecast", *SIMPLE, "day"]
         predictions = pd.read_csv(
             folder / "predictions.csv", usecols=columns, dtype={"site": str}, keep_default_na=False
         )
@@ -27,7 +30,12 @@ def _entry(folder: Path) -> Entry:
         raise SolarjaxError(f"{folder} is damaged, or from a newer solarjax ({error}).") from error
     if len(sites := predictions["site"].unique()) == 1 and sites[0]:
         predictions["site"] = ""  # the same data may have come under another file name
-    cost = {key: value for key, value in read_json(folder / "cost.json").items() if key != "epoch_seconds"}
+    stored = read_json(folder / "cost.json")
+    cost = {
+        "parameters": stored["parameters"],
+        "bytes": stored["bytes"],
+        "inference_us": stored["inference_us"] or np.nan,
+    }
     return Entry(str(folder), settings, read_json(folder / "metrics.json"), cost, predictions)
 
 
@@ -52,13 +60,12 @@ def compare(arguments: Namespace) -> None:
     entries = [_entry(folder) for folder in folders]
     ranking = rank(entries)
     out = arguments.out or folders[0].parent / "comparison"
-    if (out / "model").exists():
-        raise SolarjaxError(f"{out} is a run, whose own report would be lost. Choose another --out.")
-    write_file(
-        out / "ranking.csv",
-        ranking.table.assign(configuration=ranking.table["configuration"].map(as_text)).to_csv(index=False),
-    )
-    write_file(out / "report.html", _pages.comparison_page(ranking, _figures.comparison_figures(ranking)))
+    if is_run(out) or is_own(out, "metrics.json"):
+        raise SolarjaxError(f"{out} holds a model's scores, whose own report would be lost. Choose another --out.")
+    table = ranking.table.assign(configuration=ranking.table["configuration"].map(as_text))
+    report = _pages.comparison_page(ranking, _figures.comparison_figures(ranking))
+    with locked(out):
+        commit_files(out, {"ranking.csv": table.to_csv(index=False), "report.html": report})
     if arguments.json:
         print(to_json(ranking.table.to_dict("records")), end="")
     else:

@@ -3,25 +3,23 @@
 import sys
 from argparse import Namespace
 
-from solarjax._config import Config
 from solarjax._errors import SolarjaxError
-from solarjax._overrides import compose
+from solarjax._overrides import for_reading, refuse_two_sources
+from solarjax._ownership import check_clean_table
 from solarjax._storage import to_json, write_file
 from solarjax.data import _describe, _sources
+from solarjax.data._containers import list_files
 
 
 def inspect(arguments: Namespace) -> None:
-    if (
-        arguments.out
-        and arguments.out.exists()
-        and any(arguments.out.samefile(file) for file in arguments.files if file.exists())
-    ):
-        raise SolarjaxError("--out names an input file, which would be lost. Choose another name.")
-    tables = _sources.load(arguments.files, compose(arguments.overrides) if arguments.overrides else Config())
+    if arguments.out:
+        check_clean_table(arguments.out, list_files(arguments.files) if arguments.files else [])
+    refuse_two_sources(arguments.overrides, arguments.files)
+    tables = _sources.load(arguments.files, for_reading(arguments.overrides))
     if arguments.out:
         if len(tables) > 1:
             raise SolarjaxError("--out writes one site's table; leave out data.pooled.")
-        write_file(arguments.out, _describe.clean_csv(tables[0]))
+        write_file(arguments.out.resolve(), _describe.clean_csv(tables[0]))
     if arguments.json:
         summaries = [_describe.summary(table) for table in tables]
         print(to_json(summaries if len(tables) > 1 else summaries[0]), end="")

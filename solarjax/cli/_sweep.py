@@ -12,8 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from solarjax import _config, _overrides
+from solarjax._commit import locked
 from solarjax._config import Config
-from solarjax._storage import locked, packaged, to_json, write_file
+from solarjax._errors import Occupied
+from solarjax._ownership import check_writable, is_own, is_run
+from solarjax._scope import warn_of_idle
+from solarjax._storage import packaged, to_json, write_file
 from solarjax.cli._process import tune_for
 from solarjax.data._sources import load
 from solarjax.data._table import Table
@@ -29,6 +33,13 @@ def _trial_name(overrides: list[str]) -> str:
     plain = "_".join(item.replace("=", "-", 1) for item in overrides) or "run"
     safe = re.sub(r"[^\w.,-]+", "", plain)
     return safe if len(safe) < 120 and safe == re.sub(r"[\[\]]", "", plain) else f"{safe[:100]}-{digest(overrides)[:8]}"
+
+
+def _warn_if_blind(sweeper: Any) -> None:
+    """A Bayesian search draws its first trials at random."""
+    blind = (sweeper.get("sampler") or {}).get("n_startup_trials", 0)
+    if sweeper.get("n_trials", blind + 1) <= blind:
+        _log.warning("The first %d trials of this search are random, and it has no more. Raise n_trials.", blind)
 
 
 @dataclass
@@ -59,29 +70,32 @@ class _Job:
         results: dict[Path, Any] = {}
         try:
             base = _config.validate(_overrides.from_hydra(composed))
-            configs = [_overrides.override(base, member) for member in self.members]
+            configs = [_overrides.changed(base, _overrides.settings_in(member)) for member in self.members]
+            warn_of_idle(base, map(_overrides.key_of, [*HydraConfig.get().overrides.task, *self.members[0]]))
+            _warn_if_blind(HydraConfig.get().sweeper)
             tune_for(configs)
             from solarjax._training_run import train_runs
 
             trials = {self.folder / _trial_name(own + member): config for member, config in zip(self.members, configs)}
-            results |= train_runs(self.tables(base), trials, self.overwrite, self.folder.name)
+            results |= train_runs(self.tables(base), trials, self.overwrite, self.folder.name, self.files)
         except OSError:
             raise  # a full disk is no fault of this trial's
         except Exception as error:
             results |= {self.folder / _trial_name(own + member): error for member in self.members}
-        scores = []
-        for folder, result in results.items():
-            if isinstance(result, Exception):
-                scores.append(float("inf"))
-                write_file(
-                    folder / "failed.json", to_json({"overrides": own, "error": f"{type(result).__name__}: {result}"})
-                )
-                _log.warning("%s failed: %s", folder.name, result)
-            else:
-                scores.append(result["validation_score"])
-                (folder / "failed.json").unlink(missing_ok=True)
-                _log.info("%s: validation score %.4f", folder.name, scores[-1])
+        scores = [self._record(folder, result, own) for folder, result in results.items()]
         return sum(scores) / len(scores)
+
+    def _record(self, folder: Path, result: dict[str, Any] | Exception, overrides: list[str]) -> float:
+        if isinstance(result, Exception):
+            _log.warning("%s failed: %s", folder.name, result)
+            check_writable(folder, ["failed.json"])
+            failure = {"overrides": overrides, "error": f"{type(result).__name__}: {result}"}
+            write_file(folder / "failed.json", to_json(failure))
+            return float("inf")
+        if is_own(folder, "failed.json"):
+            (folder / "failed.json").unlink()
+        _log.info("%s: validation score %.4f", folder.name, result["validation_score"])
+        return result["validation_score"]
 
 
 def _split(overrides: list[str]) -> tuple[list[str], list[str], list[list[str]]]:
@@ -135,6 +149,7 @@ def sweep(arguments: Namespace) -> int:
             return job(composed)
 
         with locked(folder):
+            check_writable(folder, ["multirun.yaml", "optimization_results.yaml"])  # which Hydra writes
             hydra.main(str(packaged("hydra_configs")), "train", version_base="1.3")(task)()
     except (HydraException, OmegaConfBaseException) as error:
         raise _overrides.explain(error) from error
@@ -146,11 +161,12 @@ def sweep(arguments: Namespace) -> int:
 def _summary(folder: Path, as_json: bool) -> int:
     from solarjax._storage import read_json
 
-    failed = {path.parent.name: read_json(path)["error"] for path in sorted(folder.glob("*/failed.json"))}
+    trials = sorted(path for path in folder.iterdir() if path.is_dir())
+    failed = {trial.name: read_json(trial / "failed.json")["error"] for trial in trials if is_own(trial, "failed.json")}
     scores = {
-        path.parent.name: read_json(path)["validation_score"]
-        for path in folder.glob("*/metrics.json")
-        if path.parent.name not in failed
+        trial.name: read_json(trial / "metrics.json")["validation_score"]
+        for trial in trials
+        if trial.name not in failed and is_run(trial) and is_own(trial, "metrics.json")
     }
     ranked = dict(sorted(scores.items(), key=lambda item: item[1]))
     if as_json:
@@ -163,4 +179,4 @@ def _summary(folder: Path, as_json: bool) -> int:
             sep="\n",
         )
         print(f"Next: solarjax compare {folder}")
-    return 2 if not ranked or any("holds a different run" in why for why in failed.values()) else 0
+    return 2 if not ranked or any(why.startswith(Occupied.__name__) for why in failed.values()) else 0

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from solarjax._errors import SolarjaxError
-from solarjax._overrides import compose
+from solarjax._overrides import for_one_run, refuse_two_sources
 from solarjax._storage import to_json
 from solarjax.cli._process import tune_for
 from solarjax.cli._sweep import sweep
@@ -32,18 +32,17 @@ def show_run(folder: Path, metrics: dict[str, Any], as_json: bool) -> None:
 
 
 def train(arguments: Namespace) -> int:
+    refuse_two_sources(arguments.overrides, arguments.files)
     if arguments.multirun:
         return sweep(arguments)
-    if any(item.startswith("search=") for item in arguments.overrides):
-        raise SolarjaxError("A search is a sweep: add -m.")
-    config = compose(arguments.overrides)
+    config = for_one_run(arguments.overrides)
     tables = load(arguments.files, config)
     tune_for([config])
     from solarjax import _run_folder, _training_run
 
     _run_folder.warn_about(tables)
     folder = arguments.out or Path("runs") / f"{config.model.name}-{_run_folder.identity(config, tables)[:8]}"
-    result = _training_run.train_runs(tables, {folder: config}, arguments.overwrite)[folder]
+    result = _training_run.train_runs(tables, {folder: config}, arguments.overwrite, inputs=arguments.files)[folder]
     _run_folder.warn_about(tables)
     if isinstance(result, SolarjaxError):
         raise result

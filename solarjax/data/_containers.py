@@ -11,6 +11,7 @@ from pathlib import Path, PurePath
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
+from solarjax._ownership import users_files
 from solarjax.data._formats import read_known_format
 from solarjax.data._json import read_json_sheet
 from solarjax.data._layout import NoTable, read_cells, read_delimited
@@ -167,13 +168,15 @@ class _Opener:
 
 
 def list_files(paths: Sequence[Path]) -> list[Path]:
-    """The paths, with each folder replaced by the files in it."""
+    """The paths, with each folder replaced by the files in it, apart from solarjax's own results."""
     files = []
     for path in paths:
         if not path.exists():
             raise SolarjaxError(f"{path} does not exist.")
-        inside = (p for p in path.rglob("*") if p.is_file() and not _hidden(p.relative_to(path)))
-        files += sorted(inside) if path.is_dir() else [path]
+        if path.is_dir():
+            files += [file for file in users_files(path) if not _hidden(file.relative_to(path))]
+        else:
+            files.append(path)
     check_limit("files", len(files), str(paths[0]))
     return files
 

@@ -120,7 +120,9 @@ def _assemble(
 
     site = config.site
     if site.latitude is None:
-        site = replace(main.sheet.site or SiteConfig(), capacity=site.capacity)
+        stated = main.sheet.site or SiteConfig()
+        altitude = stated.altitude if site.altitude is None else site.altitude
+        site = replace(stated, altitude=altitude, capacity=site.capacity)
     reading = Reading(
         target=as_in_file(column),
         kind=target.kind,

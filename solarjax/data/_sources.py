@@ -65,7 +65,9 @@ def load(source: Source | None, config: Config, stored: Reading | None = None) -
         given = [Path(source)] if isinstance(source, str | Path) else [Path(path) for path in source or []]
         source = given or _configured_files(config.data.files)
         if not source:
-            table = read(rooftop_file(), replace(config, data=replace(config.data, unit="W")), stored)
+            table = read(
+                rooftop_file(), replace(config, data=replace(config.data, unit=config.data.unit or "W")), stored
+            )
             return [replace(table, name="rooftop")]
         if config.data.pooled:
             return [with_panel_yield(read(file, config, stored), config.panel) for file in list_files(source)]

@@ -129,5 +129,5 @@ def read_target(groups: list[Series], name: str, config: Config, stored: Reading
     if stored:
         _check_size(level, unit, stored, grid.length * grid.step / 86400, log)
         level = max(level, stored.level if unit == stored.unit else 0)
-    ceiling = _ceiling(kind, level, unit, None if stored else config.site.capacity)
+    ceiling = _ceiling(kind, level, unit, config.site.capacity)
     return Target(_quality.clean_target(power, level, ceiling, grid.step, log), grid, kind, unit, level, ceiling)

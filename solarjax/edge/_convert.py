@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from solarjax._errors import SolarjaxError
 from solarjax.edge._fold import networks_of, without_batch_norm
+from solarjax.edge._interpreters import Tflite
 from solarjax.models._network import Architecture
 from solarjax.training._program import Weights, layout_of
 from solarjax.training._trained import Trained
@@ -36,12 +38,19 @@ def unrolled_tflite(trained: Trained) -> dict[str, bytes]:
             context=trained.sample_context,
         )
         environment = os.environ | {"TF_CPP_MIN_LOG_LEVEL": "3", "JAX_PLATFORMS": "cpu", "CUDA_VISIBLE_DEVICES": ""}
+        environment["JAX_ENABLE_X64"] = "0"
         done = subprocess.run(
             [sys.executable, "-P", "-m", __name__, name], env=environment, capture_output=True, text=True
         )
         if done.returncode:
             raise SolarjaxError(f"TensorFlow's converter failed with status {done.returncode}:\n{done.stderr[-1500:]}")
-        return {kind: (folder / kind).read_bytes() for kind in ("float32", "int8")}
+        models = {kind: (folder / kind).read_bytes() for kind in ("float32", "int8")}
+    if Tflite(models["int8"]).has_channel_scales:
+        raise SolarjaxError(
+            f"TensorFlow {version('tensorflow')} no longer gives a dense layer one scale, which the ESP32-S3 needs. "
+            "Nothing was exported. Install a release that is known to work: pip install 'tensorflow==2.22.*'"
+        )
+    return models
 
 
 def _convert(folder: Path) -> None:
@@ -72,6 +81,7 @@ def _convert(folder: Path) -> None:
             converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
             converter.inference_input_type = converter.inference_output_type = tf.int8
             # Narrow per-channel dense layers have given wrong results in esp-nn on the ESP32-S3.
+            # The flag is private, so `unrolled_tflite` checks that it had its effect.
             converter._experimental_disable_per_channel_quantization_for_dense_layers = True
         (folder / kind).write_bytes(converter.convert())
 

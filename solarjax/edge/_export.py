@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from solarjax._errors import SolarjaxError
-from solarjax._storage import read_json, recover, replacing_folder, to_json
+from solarjax._commit import commit_files, is_vacant, locked, settle
+from solarjax._errors import Occupied, SolarjaxError
+from solarjax._ownership import exported_files, in_the_way, is_own
+from solarjax._storage import read_json, to_json
 from solarjax.edge._c_sources import forecaster_sources, vectors_source
 from solarjax.edge._convert import unrolled_tflite
 from solarjax.edge._fold import is_fusable, networks_of
@@ -20,10 +22,15 @@ from solarjax.training._trained import Trained, fingerprint
 # For each precision: its bits, its .tflite file, and its file for the C runtime.
 FUSED = {"int16x8": (16, "model_int16x8.tflite", "model.bin"), "int8": (8, "model_int8.tflite", "model_int8.bin")}
 _VECTORS = 16
+_EXAMPLE = "example.c"
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _describe(name: str, content: bytes) -> dict[str, Any]:
-    facts: dict[str, Any] = {"bytes": len(content), "sha256": hashlib.sha256(content).hexdigest()}
+    facts: dict[str, Any] = {"bytes": len(content), "sha256": _sha256(content)}
     if name.endswith(".bin"):
         return facts | {"ram_bytes": CModel(content).info.memory_bytes}
     model = Tflite(content)
@@ -36,9 +43,9 @@ def export(trained: Trained, folder: Path) -> dict[str, Any]:
     require_edge_extra()
     from solarjax.edge._fused import fused_tflite
 
-    recover(folder)
-    if folder.exists() and any(folder.iterdir()) and not (folder / "export.json").exists():
-        raise SolarjaxError(f"{folder} holds other files, which an export would replace. Choose an empty folder.")
+    settle(folder)
+    if not (is_vacant(folder) or is_own(folder, "export.json")):
+        raise Occupied(f"{folder} holds other files, which an export would replace. Choose an empty folder.")
     unrolled, sources, answers = unrolled_tflite(trained), {}, {}
     models = {
         "model_float32.tflite": unrolled["float32"],
@@ -62,25 +69,34 @@ def export(trained: Trained, folder: Path) -> dict[str, Any]:
         "files": {name: _describe(name, content) for name, content in models.items()},
         "bench_crc32": answers,
     }
-    ours = {*models, *sources, "export.json"}
-    with replacing_folder(folder) as fresh:
-        # Whatever the user keeps in the folder, such as a main.c, is carried over.
-        known = (
-            set(read_json(folder / "export.json").get("written", [])) if (folder / "export.json").exists() else set()
-        )
-        kept = {str(p.relative_to(folder)): p for p in folder.rglob("*") if p.is_file()}
-        contents = {name: path.read_bytes() for name, path in kept.items() if name not in ours | known}
-        contents |= models | {name: text.encode() for name, text in sources.items()}
-        for name, content in (
-            contents | {"export.json": to_json(manifest | {"written": sorted(ours)}).encode()}
-        ).items():
-            (fresh / name).parent.mkdir(parents=True, exist_ok=True)
-            (fresh / name).write_bytes(content)
+    _write(folder, manifest, models, {name: text.encode() for name, text in sources.items()})
     return manifest
 
 
+def _edited_sources(folder: Path) -> set[str]:
+    """The C files of an earlier export that have been changed since."""
+    present = exported_files(folder)
+    digests = read_json(folder / "export.json").get("sources", {}) if present else {}
+    return {name for name in present & digests.keys() if _sha256((folder / name).read_bytes()) != digests[name]}
+
+
+def _write(folder: Path, manifest: dict[str, Any], models: dict[str, bytes], sources: dict[str, bytes]) -> None:
+    """Whatever the user keeps in the folder stays, and so does an example that they made their own."""
+    files = models | sources
+    record = manifest | {
+        "written": sorted([*files, "export.json"]),
+        "sources": {name: _sha256(content) for name, content in sources.items()},
+    }
+    with locked(folder):
+        edited = _edited_sources(folder)
+        if others := sorted(edited - {_EXAMPLE}):
+            raise in_the_way(folder / others[0])
+        files = {name: content for name, content in files.items() if name not in edited}
+        commit_files(folder, files | {"export.json": to_json(record).encode()}, exported_files(folder) - edited)
+
+
 def open_export(trained: Trained, folder: Path) -> dict[str, Any]:
-    recover(folder)
+    settle(folder)
     if not (folder / "export.json").exists():
         raise SolarjaxError(f"{folder} holds no export. Run solarjax export first.")
     manifest = read_json(folder / "export.json")
@@ -90,6 +106,14 @@ def open_export(trained: Trained, folder: Path) -> dict[str, Any]:
 
 
 def is_intact(manifest: dict[str, Any], folder: Path, name: str) -> bool:
-    return (folder / name).is_file() and hashlib.sha256((folder / name).read_bytes()).hexdigest() == manifest["files"][
-        name
-    ]["sha256"]
+    return (folder / name).is_file() and _sha256((folder / name).read_bytes()) == manifest["files"][name]["sha256"]
+
+
+def read_exported(trained: Trained, folder: Path, name: str) -> bytes:
+    """One of the export's models, checked."""
+    manifest = open_export(trained, folder)
+    if name not in manifest["files"]:
+        raise SolarjaxError("The C runtime takes only unidirectional LSTMs. Use --engine tflite.")
+    if not is_intact(manifest, folder, name):
+        raise SolarjaxError(f"{folder / name} is missing or damaged. Run solarjax export again.")
+    return (folder / name).read_bytes()

@@ -59,6 +59,8 @@ class Tflite:
             else None
             for t in (graph.tensors[i] for i in (*graph.inputs, graph.outputs[0]))
         )
+        scales = (tensor.quantization.scale for tensor in graph.tensors if tensor.quantization)
+        self.has_channel_scales = any(scale is not None and len(scale) > 1 for scale in scales)
         self.is_sequence = [len(graph.tensors[i].shape) == 3 for i in graph.inputs]
 
     def feeds(self, sequences: np.ndarray, context: np.ndarray) -> list[np.ndarray]:

@@ -1,6 +1,7 @@
 """Binds the C runtime, compiled for this machine."""
 
 import ctypes
+import struct
 from ctypes import byref, c_size_t, c_uint32, c_void_p
 from functools import cache
 
@@ -9,6 +10,7 @@ import numpy as np
 from solarjax._errors import SolarjaxError
 from solarjax._native import load_library
 from solarjax._storage import packaged
+from solarjax.edge._quantise import Quant
 
 _INFO = (
     "bytes checksum bits inputs outputs scratch_bytes memory_bytes channels horizons ahead step_seconds "
@@ -21,6 +23,7 @@ _REFUSALS = {
     6: "fails its known-answer test",
 }
 _WARMING_UP, _STALE = 7, 8
+_SCALES_AT, _PIPELINE_AT = 40, 68  # bytes into struct sj_model
 
 
 class Info(ctypes.Structure):
@@ -69,6 +72,19 @@ class CModel:
                 )
             )
         return outputs
+
+    def run(self, sequences: np.ndarray, context: np.ndarray) -> np.ndarray:
+        """The network on real values, by the scales that this file holds: [n, outputs]."""
+        numbers = struct.unpack_from("<fififi", self.content.data, _SCALES_AT)
+        of_sequence, of_context, of_output = (Quant(*pair, self.info.bits) for pair in zip(numbers[::2], numbers[1::2]))
+        inputs = np.hstack([of_sequence.quantise(sequences).reshape(len(sequences), -1), of_context.quantise(context)])
+        return of_output.real(self.invoke(inputs))
+
+    @property
+    def pipeline(self) -> bytes:
+        """The file's last section: all but the network. Its band and scales tell one training from another."""
+        (start,) = struct.unpack_from("<I", self.content.data, _PIPELINE_AT)
+        return self.content[start : self.info.bytes].tobytes()
 
 
 class CForecaster:

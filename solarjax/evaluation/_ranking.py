@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
+from solarjax.evaluation._references import SIMPLE
 from solarjax.evaluation._significance import diebold_mariano, welch
 
 _KEYS = ["site", "origin", "horizon_min"]
@@ -59,7 +60,7 @@ def rank(entries: list[Entry]) -> Ranking:
         raise SolarjaxError("These runs have no forecast rows in common. Do their horizons differ?")
     shared = frames[0].loc[errors.index]
     by_horizon = np.sqrt((errors**2).groupby("horizon_min").mean())
-    reference = np.sqrt(((shared["clear_sky_persistence"] - shared["observed"]) ** 2).groupby("horizon_min").mean())
+    references = np.sqrt((shared[list(SIMPLE)].sub(shared["observed"], axis=0) ** 2).groupby("horizon_min").mean())
     swept = _swept(entries)
     runs = pd.DataFrame(
         [{key: str(entry.settings[key]).replace(" ", "") for key in swept} | entry.cost for entry in entries]
@@ -68,9 +69,12 @@ def rank(entries: list[Entry]) -> Ranking:
         " ".join([e.settings["model.name"], *(f"{k}={runs.at[i, k]}" for k in swept if k != "model.name")])
         for i, e in enumerate(entries)
     ]
-    runs["rmse"], runs["skill"] = by_horizon.mean(), 1 - by_horizon.div(reference, axis=0).mean()
+    runs["rmse"] = by_horizon.mean()
+    runs["skill"] = 1 - by_horizon.div(references["clear_sky_persistence"], axis=0).mean()
+    runs["skill_over_strongest"] = 1 - by_horizon.div(references.min(axis=1), axis=0).mean()
     runs["validation"] = [entry.metrics["validation_score"] for entry in entries]
-    means = {name: (name, "mean") for name in ("skill", "validation", "parameters", "bytes", "inference_us")}
+    averaged = ("skill", "validation", "parameters", "bytes", "inference_us", "skill_over_strongest")
+    means = {name: (name, "mean") for name in averaged}
     table = (
         runs.groupby("configuration")
         .agg(runs=("rmse", "size"), rmse=("rmse", "mean"), spread=("rmse", "std"), **means)

@@ -11,6 +11,7 @@ TITLES = {
     "cliper": "CLIPER",
     "boosting": "gradient boosting",
 }
+SIMPLE = ("cliper", "clear_sky_persistence", "persistence", "yesterday")  # need no training, unlike the rival
 _HIGHEST_INDEX = 1.3  # near sunrise the ratio to clear sky can be anything
 
 
@@ -30,3 +31,8 @@ def references(windows: Windows, climate: dict[str, list[float]]) -> dict[str, n
         "clear_sky_persistence": np.minimum(index, _HIGHEST_INDEX) * windows.curve,
         "cliper": (memory * index + (1 - memory) * mean) * windows.curve,
     }
+
+
+def lowest_rmse(windows: Windows, climate: dict[str, list[float]]) -> np.ndarray:
+    """For each horizon, the RMSE of the strongest reference."""
+    return np.min([windows.rmse(forecast) for forecast in references(windows, climate).values()], axis=0)

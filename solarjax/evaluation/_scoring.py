@@ -9,7 +9,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.data._table import Table, as_text
 from solarjax.evaluation import _significance
 from solarjax.evaluation._metrics import band_scores, point_scores, rmse, skill
-from solarjax.evaluation._references import TITLES, references
+from solarjax.evaluation._references import SIMPLE, TITLES, references
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._steps import DAY
 from solarjax.features._windows import Windows
@@ -50,11 +50,11 @@ def solar_days(windows: Windows, pipeline: Pipeline) -> np.ndarray:
     return np.floor(target / DAY - noon[windows.site, None] + 0.5).astype(int) + 1_000_000 * windows.site[:, None]
 
 
-def predictions(trained: Trained, windows: Windows, rival: Trained | None = None) -> pd.DataFrame:
-    """The rows that can be scored, with every reference's forecast for the same rows."""
+def predictions(trained: Trained, windows: Windows, rival: np.ndarray | None = None) -> pd.DataFrame:
+    """The rows that can be scored, with every reference's forecast for the same rows, and the `rival`'s."""
     if not np.isfinite(windows.observed).any():
         raise SolarjaxError("There is nothing to score. A forecast needs a day of history, and readings after it.")
-    extra = references(windows, trained.climate) | ({"boosting": rival.forecast(windows)[..., 0]} if rival else {})
+    extra = references(windows, trained.climate) | ({} if rival is None else {"boosting": rival})
     extra |= {"clear_sky": windows.curve, "daylight": windows.daylight, "day": solar_days(windows, trained.pipeline)}
     frame = long_table(trained.pipeline, windows, trained.forecast(windows), extra).dropna(subset="observed")
     sums = frame.groupby("day")[["observed", "clear_sky"]].transform("sum")
@@ -106,6 +106,12 @@ def _breakdown(rows: pd.DataFrame, key: Any, names: list[str]) -> dict[str, Any]
     }
 
 
+def strongest(horizon: dict[str, Any]) -> str:
+    """The simple reference with the lowest RMSE, in one horizon's scores."""
+    block = horizon["all"]
+    return min(SIMPLE, key=lambda name: np.nan_to_num(np.float64(block[name]["rmse"]), nan=np.inf))
+
+
 def scores(frame: pd.DataFrame, capacity: float) -> list[dict[str, Any]]:
     """For each horizon: all scores, RMSE by month, season, sky and site, and tests against each reference."""
     names, result = [name for name in TITLES if name in frame], []
@@ -137,6 +143,7 @@ def scores(frame: pd.DataFrame, capacity: float) -> list[dict[str, Any]]:
                 **{f"rmse_by_{name}": _breakdown(rows, key, names) for name, key in groups.items()},
             }
         )
+        result[-1]["strongest_reference"] = strongest(result[-1])
     return result
 
 

@@ -18,7 +18,7 @@ _SOLAR_INPUTS = (*IRRADIANCE, "dni_clear")
 _NEVER_DEFAULT = ("ghi_clear", "dni_clear", "dhi_clear", "wind_direction")
 
 
-def _resolve(asked: list[str], table: Table) -> list[str]:
+def resolve(asked: list[str], table: Table) -> list[str]:
     """Table columns for names as the user typed them; a dropped input is left out."""
     in_file = {table.reading.target: "target", **{column: name for name, column in table.reading.columns.items()}}
     found = (name if name in table.frame else in_file.get(find_named(name, in_file) or "") for name in asked)
@@ -57,11 +57,11 @@ def fit_pipeline(tables: list[Table], config: Config) -> Pipeline:
     interval = int(np.lcm.reduce([table.reading.step for table in tables]))
     step, horizons = step_and_horizons(config, interval)
     solar = features.recipe == "solar"
-    ahead = _resolve(features.known_ahead, first)
+    ahead = resolve(features.known_ahead, first)
     if "target" in ahead:
         raise SolarjaxError("features.known_ahead cannot name the target itself.")
     if features.inputs is not None:
-        names = _resolve(features.inputs, first)
+        names = resolve(features.inputs, first)
     else:
         names = [n for n in first.frame if (n in _SOLAR_INPUTS if solar else n not in (*_NEVER_DEFAULT, *ahead))]
     if solar or config.task.kind == "estimate":

@@ -7,7 +7,8 @@ those, so that a saved model needs no pickle and outlives the library's version.
 import logging
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -107,24 +108,56 @@ def _fit_bagged(model: ModelConfig, train: Rows, validation: Rows, seed: int) ->
     )
 
 
-def _fit_boosted(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
+@dataclass(frozen=True)
+class Booster:
+    """scikit-learn's gradient boosting, on columns that are binned here: its weighted binning is slow."""
+
+    edges: np.ndarray  # [columns, 254]
+    estimator: Any
+
+    def binned(self, x: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.searchsorted(edges, column) for edges, column in zip(self.edges, x.T)])
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return self.estimator.predict(self.binned(x))
+
+
+def fit_booster(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Booster:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
-    booster = HistGradientBoostingRegressor(
-        random_state=seed, **{"early_stopping": True, "n_iter_no_change": 25} | model.params
-    )
-    # scikit-learn's weighted binning takes several times as long as its boosting, so bin here.
+    options = {"early_stopping": True, "n_iter_no_change": 25} | model.params
     edges = np.quantile(train.x, np.linspace(0, 1, 256)[1:-1], axis=0, method="lower").T
+    booster = Booster(edges, HistGradientBoostingRegressor(random_state=seed, **options))
+    stopping = {}
+    if options["early_stopping"]:
+        stopping = {
+            "X_val": booster.binned(validation.x),
+            "y_val": validation.y,
+            "sample_weight_val": validation.weight,
+        }
+    booster.estimator.fit(booster.binned(train.x), train.y, train.weight, **stopping)
+    return booster
 
-    def binned(x: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.searchsorted(own, column) for own, column in zip(edges, x.T)])
 
-    stopping = {"X_val": binned(validation.x), "y_val": validation.y, "sample_weight_val": validation.weight}
-    booster.fit(binned(train.x), train.y, train.weight, **(stopping if booster.early_stopping else {}))
+def _fit_boosted(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
+    """scikit-learn has no public way to its trees, so what is read from them is checked against its own forecast."""
+    import sklearn
+
+    booster = fit_booster(model, train, validation, seed)
+    sample = train.x[:: 1 + len(train.x) // 500]
     fields = ("is_leaf", "feature_idx", "num_threshold", "left", "right", "value")
-    trees = [tuple(predictor.nodes[field] for field in fields) for (predictor,) in booster._predictors]
-    forest = _forest(trees, booster._baseline_prediction.item())
-    return forest | {"threshold": edges[forest["feature"], forest["threshold"].astype(int)]}
+    try:
+        trees = [tuple(tree.nodes[field] for field in fields) for (tree,) in booster.estimator._predictors]
+        forest = _forest(trees, booster.estimator._baseline_prediction.item())
+        forest["threshold"] = booster.edges[forest["feature"], forest["threshold"].astype(int)]
+        if not np.allclose(_predict_trees(model, forest, sample), booster.predict(sample)):
+            raise ValueError("the stored trees forecast other values")
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise SolarjaxError(
+            f"the trees of scikit-learn {sklearn.__version__} cannot be stored ({error}). "
+            "Install a release that is known to work: pip install 'scikit-learn==1.9.*'"
+        ) from error
+    return forest
 
 
 def _predict_trees(model: ModelConfig, arrays: Arrays, x: np.ndarray) -> np.ndarray:
@@ -196,6 +229,12 @@ def _projected(arrays: Arrays, x: np.ndarray) -> np.ndarray:
     return (x - arrays["pca_mean"]) @ arrays["pca_axes"].T if "pca_mean" in arrays else x.astype(float)
 
 
+def rows_of(x: np.ndarray, y: np.ndarray, weight: np.ndarray, seed: int = 0, most: int | None = None) -> Rows:
+    """The rows that count for one horizon; at `most` so many, drawn at random."""
+    rows = np.sort(np.random.default_rng(seed).permutation(np.flatnonzero(weight))[:most])
+    return Rows(x[rows].astype(float), y[rows].astype(float), weight[rows].astype(float) ** 2)
+
+
 def fit_classical(
     model: ModelConfig, seed: int, inputs: tuple[np.ndarray, np.ndarray], targets: list[tuple[np.ndarray, np.ndarray]]
 ) -> Arrays:
@@ -212,10 +251,8 @@ def fit_classical(
     for h in range(targets[0][0].shape[1]):
         parts = []
         for x, (y, weight) in zip(inputs, targets):
-            rows = np.sort(np.random.default_rng(seed).permutation(np.flatnonzero(weight[:, h]))[: model.max_rows])
-            parts.append(
-                Rows(_projected(arrays, x[rows]), y[rows, h].astype(float), weight[rows, h].astype(float) ** 2)
-            )
+            rows = rows_of(x, y[:, h], weight[:, h], seed, model.max_rows)
+            parts.append(replace(rows, x=_projected(arrays, rows.x)))
         try:
             with warnings.catch_warnings(action="ignore"):  # a bound or an iteration cap reached shows in the scores
                 fitted = _METHODS[model.kind][0](model, parts[0], parts[1], seed)

@@ -11,16 +11,16 @@ from matplotlib.figure import Figure
 
 from solarjax.data._table import Table
 from solarjax.evaluation._ranking import Ranking
-from solarjax.evaluation._references import TITLES
+from solarjax.evaluation._references import SIMPLE, TITLES
 from solarjax.reporting import _tables
 from solarjax.reporting._figures import rendered
 from solarjax.reporting._tables import by_horizon, number, p_value
 
 RANKING_NOTE = (
     "RMSE is the mean over horizons on the test rows that all runs share, and spread is its standard deviation over "
-    "seeds. Skill is over clear-sky persistence. p is the greater of Diebold and Mariano's over time and Welch's over "
-    "seeds. To choose a model, use the validation score (RMSE over that of clear-sky persistence): choosing on the "
-    "test span flatters the winner."
+    "seeds. Skill is over the best simple reference at each horizon, usually CLIPER. p is the greater of Diebold and "
+    "Mariano's over time and Welch's over seeds. To choose a model, use the validation score (RMSE over that of "
+    "clear-sky persistence): choosing on the test span flatters the winner."
 )
 
 
@@ -40,7 +40,7 @@ def page(title: str, subtitle: str, verdict: list[str], sections: list[Section],
 
 def _certainty(metrics: dict[str, Any]) -> Section:
     horizons, rows = metrics["horizons"], {}
-    for name in horizons[0]["significance"]:
+    for name in _tables.by_strength(metrics):
         tests = [h["significance"][name] for h in horizons]
         rows[f"skill over {TITLES[name]}"] = [" to ".join(number(v, ".1%") for v in t["skill_interval"]) for t in tests]
         rows[f"p against {TITLES[name]}"] = [p_value(t["diebold_mariano_p"]) for t in tests]
@@ -69,19 +69,16 @@ def _details(metrics: dict[str, Any]) -> list[Section]:
         for name, title in keys.items()
     }
     parts = {}
+    leader = next(name for name in _tables.by_strength(metrics) if name in SIMPLE)
     for group in ("sky", "season", "month", "site"):
         values = list(horizons[0][f"rmse_by_{group}"])
         for value in values * (len(values) > 1):
             cells = [h[f"rmse_by_{group}"].get(value, {}) for h in horizons]
-            parts[f"{group} {value}"] = [
-                f"{number(c.get('model'))} ({number(c.get('clear_sky_persistence'))})" for c in cells
-            ]
+            parts[f"{group} {value}"] = [f"{number(c.get('model'))} ({number(c.get(leader))})" for c in cells]
     sections = [
         Section("All scores", by_horizon(metrics, unit, rows)),
         Section(
-            "Where the error lies",
-            by_horizon(metrics, f"RMSE ({unit})", parts),
-            ["Clear-sky persistence is in brackets."],
+            "Where the error lies", by_horizon(metrics, f"RMSE ({unit})", parts), [f"In brackets: {TITLES[leader]}."]
         ),
     ]
     if folds := metrics.get("cross_validation"):

@@ -8,6 +8,7 @@ import pandas as pd
 from solarjax.data._table import spell
 from solarjax.evaluation._ranking import Ranking
 from solarjax.evaluation._references import TITLES
+from solarjax.evaluation._scoring import strongest
 
 
 def number(value: float | None, form: str = "") -> str:
@@ -29,40 +30,51 @@ def by_horizon(metrics: dict[str, Any], title: str, rows: dict[str, list[str]]) 
     return pd.DataFrame([[label, *cells] for label, cells in rows.items()], columns=[title, *names])
 
 
+def by_strength(metrics: dict[str, Any]) -> list[str]:
+    """The references and the rival that were scored, the strongest first."""
+    horizons = metrics["horizons"]
+    skills = {
+        name: np.array([h["all"]["skill"][name] for h in horizons], float) for name in horizons[0]["significance"]
+    }
+    return sorted(skills, key=lambda name: skills[name].mean())
+
+
 def score_table(metrics: dict[str, Any]) -> pd.DataFrame:
     horizons = metrics["horizons"]
-    names = {"model": metrics["model"]} | {name: title for name, title in TITLES.items() if name in horizons[0]["all"]}
+    names = {"model": metrics["model"]} | {name: TITLES[name] for name in by_strength(metrics)}
     rows = {title: [number(h["all"][name]["rmse"]) for h in horizons] for name, title in names.items()}
-    rows["skill over clear-sky persistence"] = [
-        number(h["all"]["skill"]["clear_sky_persistence"], ".1%") for h in horizons
-    ]
+    leaders = [strongest(h) for h in horizons]
+    over = TITLES[leaders[0]] if len(set(leaders)) == 1 else "the best simple reference"
+    rows[f"skill over {over}"] = [number(h["all"]["skill"][name], ".1%") for h, name in zip(horizons, leaders)]
     rows["80% band covers, in daylight"] = [number(h["daylight"]["model"]["coverage"], ".1%") for h in horizons]
     return by_horizon(metrics, f"RMSE ({metrics['unit']})", rows)
 
 
+def _standing(horizon: dict[str, Any], name: str) -> str:
+    low, high = np.array(horizon["significance"][name]["skill_interval"], float)
+    if np.isnan(low):
+        return "too few days to tell"
+    if low > 0:
+        return "better"
+    return "worse" if high < 0 else "level"
+
+
 def verdict(metrics: dict[str, Any]) -> list[str]:
-    """One sentence for each serious reference. A lead counts where its 95% interval excludes zero."""
-    horizons, lines = metrics["horizons"], []
-    for name in ("clear_sky_persistence", "persistence", "cliper", "boosting"):
-        if name not in horizons[0]["significance"]:
-            continue
-        low, high = np.array([h["significance"][name]["skill_interval"] for h in horizons], float).T
-        skills = np.array([h["all"]["skill"][name] for h in horizons], float)
-        wins, losses, count = int((low > 0).sum()), int((high < 0).sum()), len(horizons)
-        where = "at every horizon" if count in (wins, losses) else f"at {max(wins, losses)} of {count} horizons"
-        claim = (
-            f"Better than {TITLES[name]} {where}"
-            if wins > losses
-            else f"Worse than {TITLES[name]} {where}"
-            if losses
-            else f"Not clearly different from {TITLES[name]}"
-        )
-        change = " to ".join(dict.fromkeys(number(-skill, "+.1%") for skill in (skills.max(), skills.min())))
-        sure = (f" and worse at {losses}" if wins > losses > 0 else "") + " (95% confidence)" * bool(wins or losses)
-        lines.append(f"{claim}{sure}. RMSE differs by {change}{', by horizon' * (count > 1)}.")
-    return ["This is an estimate from the same step's inputs, not a forecast."] * (
-        metrics["task"] != "forecast"
-    ) + lines
+    """A sentence for the rival and for each serious reference, the strongest first, and what the words mean."""
+    horizons = metrics["horizons"]
+    serious = {"boosting", "cliper", "clear_sky_persistence", *map(strongest, horizons)}
+    lines = (
+        [] if metrics["task"] == "forecast" else ["This is an estimate from the same step's inputs, not a forecast."]
+    )
+    for name in (name for name in by_strength(metrics) if name in serious):
+        places: dict[str, list[str]] = {}
+        for horizon in horizons:
+            change = number(-np.float64(horizon["all"]["skill"][name]), "+.1%")
+            place = f"{horizon_name(horizon['horizon_min'])} ({change})"
+            places.setdefault(_standing(horizon, name), []).append(place)
+        parts = (f"{standing} at {', '.join(where)}" for standing, where in places.items())
+        lines.append(f"Against {TITLES[name]}: {'; '.join(parts)}.")
+    return [*lines, "In brackets is the change in RMSE. Level means that its 95% interval includes zero."]
 
 
 def ranking_table(ranking: Ranking) -> pd.DataFrame:
@@ -73,7 +85,7 @@ def ranking_table(ranking: Ranking) -> pd.DataFrame:
             "runs": table["runs"],
             f"RMSE ({ranking.unit})": table["rmse"].map(number),
             "spread": table["spread"].map(number),
-            "skill": [number(value, ".1%") for value in table["skill"]],
+            "skill": [number(value, ".1%") for value in table["skill_over_strongest"]],
             "p vs best": table["p_vs_best"].map(p_value),
             "validation": [number(value, ".4f") for value in table["validation"]],
             "parameters": [number(value, ",") for value in table["parameters"]],

@@ -7,12 +7,14 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from solarjax._config import Config, LoggerConfig
 from solarjax._errors import SolarjaxError
 from solarjax.evaluation._ranking import Ranking
+from solarjax.evaluation._scoring import strongest
 from solarjax.reporting._figures import rendered
 from solarjax.reporting._pages import RANKING_NOTE, ranking_verdict
 from solarjax.reporting._tables import ranking_table
@@ -24,6 +26,14 @@ def _sdk() -> Any:
     import wandb
 
     return wandb
+
+
+def _mode(asked: str) -> str:
+    """The quieter of what was asked and what W&B's own variables say."""
+    stated = os.environ.get("WANDB_MODE", "").lower()
+    if stated == "disabled" or os.environ.get("WANDB_DISABLED", "").lower() in ("true", "1"):
+        return "disabled"
+    return "offline" if stated in ("offline", "dryrun") and asked == "online" else asked
 
 
 def _log(
@@ -50,6 +60,7 @@ def _log(
     summary |= {
         "test_rmse": table["all.model.rmse"].mean(),
         "test_skill": table["all.skill.clear_sky_persistence"].mean(),
+        "test_skill_over_strongest": np.mean([h["all"]["skill"][strongest(h)] for h in metrics["horizons"]]),
     }
     summary |= {f"test_rmse_{row['horizon_min']:g}min": row["all.model.rmse"] for _, row in table.iterrows()}
     kept = table.filter(regex=r"horizon_min|model|skill|\.rmse")
@@ -60,14 +71,18 @@ def _log(
             images[f"figures/{title}"] = wandb.Image(str(path))
         run.log({**summary, **images, "by_horizon": wandb.Table(dataframe=kept)})
     artifact = wandb.Artifact(f"model-{run.id}", type="model")
-    artifact.add_dir(str(folder / "model"), skip_cache=True, policy="immutable")
+    # `mutable` stages a copy. An offline run is uploaded later, when --overwrite may have replaced the model.
+    artifact.add_dir(str(folder / "model"), skip_cache=True, policy="mutable")
     run.log_artifact(artifact)
 
 
 def log_run(folder: Path, group: str | None, config: Config, metrics: dict[str, Any], *results: Any) -> None:
     """Called once the run is safely on disk. Whatever goes wrong here is only a warning."""
     logger = config.logger
-    if logger.mode == "disabled":
+    mode = _mode(logger.mode)
+    if logger.mode == "online" != mode:
+        logging.getLogger("solarjax").warning("W&B is %s, not online, because WANDB_MODE says so.", mode)
+    if mode == "disabled":
         return
     try:
         wandb, folder = _sdk(), folder.resolve()
@@ -76,6 +91,7 @@ def log_run(folder: Path, group: str | None, config: Config, metrics: dict[str, 
             silent=True,
             console="off",
             disable_git=True,
+            symlink=False,  # which would replace the `latest-run` of a user's own wandb folder
             x_disable_stats=True,
             x_disable_meta=True,
             x_disable_machine_info=True,
@@ -85,7 +101,7 @@ def log_run(folder: Path, group: str | None, config: Config, metrics: dict[str, 
         options = {
             "project": logger.project,
             "entity": logger.entity,
-            "mode": logger.mode,
+            "mode": mode,
             "name": folder.name,
             "group": group,
         }
@@ -105,16 +121,14 @@ def log_run(folder: Path, group: str | None, config: Config, metrics: dict[str, 
 
 
 def build_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) -> Any:
+    """`logger` must name its entity."""
     _sdk()
     import wandb_workspaces.reports.v2 as wr
 
     table = ranking_table(ranking).astype(str).replace(r"([|<>\[\]*`])", r"\\\1", regex=True)
     rows = [table.columns, ["---"] * table.shape[1], *table.to_numpy()]
     runs = wr.Runset(
-        entity=logger.entity or "",
-        project=logger.project,
-        name="Compared runs",
-        filters=f"Config('run') in {identities!r}",
+        entity=logger.entity, project=logger.project, name="Compared runs", filters=f"Config('run') in {identities!r}"
     )
     panels = [
         wr.ScatterPlot(title="Accuracy against size", x=wr.SummaryMetric("bytes"), y=wr.SummaryMetric("test_rmse"))
@@ -128,7 +142,7 @@ def build_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) 
     ]
     return wr.Report(
         project=logger.project,
-        entity=logger.entity or "",
+        entity=logger.entity,
         title="solarjax comparison",
         blocks=[*blocks, wr.PanelGrid(runsets=[runs], panels=panels)],
     )
@@ -136,13 +150,16 @@ def build_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) 
 
 def publish_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) -> str:
     """The report's address. This is a network call."""
-    report = build_report(ranking, identities, logger)
+    if (mode := _mode("online")) != "online":
+        raise SolarjaxError(f"A W&B Report needs the network, and WANDB_MODE keeps W&B {mode}.")
+    wandb = _sdk()
     try:
-        if not _sdk().setup().settings.api_key and not any(
-            (Path.home() / name).exists() for name in (".netrc", "_netrc")
-        ):
+        if not wandb.setup().settings.api_key and not any((Path.home() / n).exists() for n in (".netrc", "_netrc")):
             raise PermissionError("you are not logged in")
-        return str(report.save().url)
+        entity = logger.entity or os.environ.get("WANDB_ENTITY") or wandb.Api().default_entity
+        if not entity:
+            raise LookupError("your account has no default entity; set WANDB_ENTITY")
+        return str(build_report(ranking, identities, dataclasses.replace(logger, entity=entity)).save().url)
     except Exception as error:
         raise SolarjaxError(
             f"The W&B Report was not saved ({error}). Run `wandb login`, and `wandb sync` for offline runs."

@@ -1,5 +1,6 @@
 """Fine-tunes a trained network on a short history, if that helps on days held out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from solarjax._config import Config, TaskConfig
 from solarjax._errors import SolarjaxError, TooLittleData
-from solarjax._overrides import override
+from solarjax._overrides import changed
+from solarjax._scope import warn_of_idle
 from solarjax.data._table import Table
 from solarjax.features._windows import Windows
 from solarjax.training._estimators import Networks
@@ -28,21 +30,15 @@ class Adapted:
     reason: str
 
 
-def _config(start: Trained, tables: list[Table], overrides: list[str]) -> Config:
+def _config(start: Trained, tables: list[Table], settings: Mapping[str, Any]) -> Config:
     old, share = start.config, min(_HELD_OUT, _MOST_HELD_OUT_DAYS / tables[0].days)
     task = TaskConfig(horizons=old.task.horizons, lookback=old.task.lookback, split=[1 - share, share, 0.0])
     rate = 1e-4 * float(np.clip(tables[0].days / 20, 1, 5))  # a few weeks teach mostly their own weather
     train = replace(
         old.train, epochs=10, batch_size=64, learning_rate=rate, schedule="one_cycle", weight_decay=0.0, patience=None
     )
-    config = override(replace(old, task=task, train=train, rival=False), overrides)
-    if (config.model, config.task.lookback, config.task.horizons, config.data.step) != (
-        old.model,
-        task.lookback,
-        task.horizons,
-        old.data.step,
-    ):
-        raise SolarjaxError("Adapting keeps the model, its step and its horizons. To change those, use solarjax train.")
+    config = changed(replace(old, task=task, train=train, rival=False), settings)
+    warn_of_idle(config, settings)
     return config
 
 
@@ -52,12 +48,12 @@ def relative_error(candidate: np.ndarray, incumbent: np.ndarray, windows: Window
     return new / np.maximum(old, 1e-12)
 
 
-def adapt(start: Trained, tables: list[Table], overrides: list[str]) -> Adapted:
+def adapt(start: Trained, tables: list[Table], settings: Mapping[str, Any]) -> Adapted:
     if not isinstance(start.estimator, Networks):
         raise SolarjaxError(
             f"{start.config.model.name} is a classical model, which cannot be fine-tuned. Use solarjax train."
         )
-    config, table = _config(start, tables, overrides), tables[0]
+    config, table = _config(start, tables, settings), tables[0]
     pipeline = start.pipeline_for(table, rescale=True)
     if pipeline.interval % table.reading.step:
         pipeline = replace(pipeline, interval=table.reading.step)

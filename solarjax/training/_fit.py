@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from solarjax.features._pipeline import OWN_FEATURES, Pipeline
 from solarjax.features._splits import TRAIN, VALIDATION
 from solarjax.features._windows import Windows
 from solarjax.models._network import Architecture
-from solarjax.training._band import calibrate
+from solarjax.training._band import calibrate, finish
 from solarjax.training._estimators import Classical, Estimator, Networks, flat_inputs
 from solarjax.training._loop import Member, Outcome, train_members
 from solarjax.training._program import Data, Weights
@@ -192,6 +192,24 @@ def _fit_classical(problem: Problem) -> Trained:
     inputs = flat_inputs(problem.examples), flat_inputs(problem.validation)
     arrays = fit_classical(problem.config.model, problem.config.seed, inputs, _targets(problem))
     return _finish(problem, Classical(problem.config.model, len(problem.pipeline.horizons), arrays), {})
+
+
+def fit_rival(problem: Problem) -> Callable[[Windows], np.ndarray]:
+    """Gradient boosting, as a function from windows to [n, horizons] forecasts. It is scored and never stored."""
+    from solarjax.models._classical import fit_booster, rows_of
+
+    spans = list(zip((flat_inputs(problem.examples), flat_inputs(problem.validation)), _targets(problem)))
+    boosters = []
+    for h in range(len(problem.pipeline.horizons)):
+        train, validation = (rows_of(x, y[:, h], weight[:, h]) for x, (y, weight) in spans)
+        boosters.append(fit_booster(problem.config.model, train, validation, problem.config.seed))
+
+    def forecast(windows: Windows) -> np.ndarray:
+        x = flat_inputs(windows)
+        outputs = np.stack([booster.predict(x) for booster in boosters], axis=1)
+        return finish(outputs[..., None], windows, np.zeros((len(boosters), 3)))[..., 0]
+
+    return forecast
 
 
 def fit_many(

@@ -6,7 +6,7 @@ of a shape. Weights are one flat vector, which makes the optimiser a handful of 
 
 import logging
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, wraps
 from typing import Any, NamedTuple
 
 import jax
@@ -58,9 +58,21 @@ class Plan(NamedTuple):
     averaging: Float[Tensor, ""]  # the newest weights' share in the running average
 
 
+def _with_jax_defaults(function: Callable) -> Callable:
+    """The kernels and the stored weights are float32, whatever the user has set for their own JAX code."""
+
+    @wraps(function)
+    def wrapped(*arguments: Any, **options: Any) -> Any:
+        with jax.enable_x64(False), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+            return function(*arguments, **options)
+
+    return wrapped
+
+
 class Layout:
     """Between a `Network` and its two flat vectors."""
 
+    @_with_jax_defaults
     def __init__(self, shape: Architecture) -> None:
         network = nnx.eval_shape(lambda: Network(shape, rngs=nnx.Rngs(0)))
         self.graph, *self.templates = nnx.split(network, nnx.Param, nnx.BatchStat)
@@ -106,7 +118,7 @@ def _over_members(function: Callable, members: int, shared: int) -> Callable:
 
     devices = max(n for n in range(1, jax.local_device_count() + 1) if members % n == 0)
     if devices == 1:
-        return jax.jit(stacked)
+        return _with_jax_defaults(jax.jit(stacked))
     logging.getLogger("solarjax").info("%d members run on %d devices.", members, devices)
     mesh, split = Mesh(np.array(jax.local_devices()[:devices]), ("members",)), PartitionSpec("members")
 
@@ -114,15 +126,16 @@ def _over_members(function: Callable, members: int, shared: int) -> Callable:
         specs = (split,) * (len(arguments) - shared) + (PartitionSpec(),) * shared
         return jax.shard_map(stacked, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(*arguments)
 
-    return jax.jit(sharded)
+    return _with_jax_defaults(jax.jit(sharded))
 
 
 @lru_cache(maxsize=8)
 def initialiser(shape: Architecture) -> Callable[[int], Weights]:
-    # This generator compiles in a fraction of threefry's time.
-    return jax.jit(
-        lambda seed: layout_of(shape).weights(Network(shape, rngs=nnx.Rngs(jax.random.key(seed, impl="rbg"))))
-    )
+    def initialise(seed: int) -> Weights:
+        key = jax.random.key(seed, impl="rbg")  # this generator compiles in a fraction of threefry's time
+        return layout_of(shape).weights(Network(shape, rngs=nnx.Rngs(key)))
+
+    return _with_jax_defaults(jax.jit(initialise))
 
 
 def fresh_state(weights: Weights) -> State:

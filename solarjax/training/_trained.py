@@ -10,7 +10,7 @@ import numpy as np
 
 from solarjax._config import Config, from_dict
 from solarjax._errors import SolarjaxError
-from solarjax._storage import read_json, recover, replacing_folder, to_json
+from solarjax._storage import read_json, to_json, write_file
 from solarjax.data._table import Reading, Table
 from solarjax.data._vocabulary import UNITS
 from solarjax.features._pipeline import Pipeline, pipeline_from_dict
@@ -87,6 +87,7 @@ def fingerprint(trained: Trained) -> str:
 
 
 def save(trained: Trained, folder: Path) -> None:
+    """Into a `folder` that is new or empty."""
     description, arrays = _contents(trained)
     header = {
         "format": FORMAT,
@@ -94,14 +95,12 @@ def save(trained: Trained, folder: Path) -> None:
         "model": description,
         "history": {k: v for k, v in trained.history.items() if k != "seconds"},
     }
-    with replacing_folder(folder) as fresh:
-        save_arrays(fresh / "arrays", arrays)
-        (fresh / "model.json").write_text(to_json(header), encoding="utf-8")
+    write_file(folder / "model.json", to_json(header))
+    save_arrays(folder / "arrays", arrays)
 
 
 def load(folder: Path) -> Trained:
     """Only JSON and plain arrays are read: nothing is unpickled, and no stored name is imported."""
-    recover(folder)
     if not (folder / "model.json").is_file():
         raise SolarjaxError(
             f"{folder.parent} holds no trained model. Give the folder that `solarjax train --out` wrote."

@@ -125,6 +125,14 @@ def test_cross_validation_and_the_rival_are_reported(log_file, tmp_path):
     assert metrics["horizons"][0]["all"]["boosting"]["rmse"] < metrics["horizons"][0]["all"]["persistence"]["rmse"]
 
 
+def test_the_rival_trains_on_the_models_augmented_windows(log_file, tmp_path):
+    def rmse(name, *settings):
+        printed = cli("train", log_file, "--out", tmp_path / name, *QUICK, "task.horizons=[90min]", *settings, "--json")
+        return json.loads(printed.out)["horizons"][0]["all"][name]["rmse"]
+
+    assert rmse("boosting", "rival=true") == pytest.approx(rmse("model", "model=boosting", "train.augment=true"))
+
+
 def test_without_a_compiler_training_falls_back_to_plain_jax(log_file, tmp_path):
     done = process("train", log_file, "--out", tmp_path / "slow", *QUICK, "--json", CC="no-such-compiler")
     fast = json.loads(cli("train", log_file, "--out", tmp_path / "fast", *QUICK, "--json").out)

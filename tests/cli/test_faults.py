@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from solarjax import Forecaster, _storage
-from solarjax._run_folder import committing, open_model, stored_tables
-from solarjax._storage import locked
+from solarjax._commit import locked
+from solarjax._run_folder import commit_run, open_model, stored_tables
 from solarjax.training._trained import fingerprint
 from tests.helpers import POWER, QUICK, cli, command, lacking, site, train
 
@@ -61,18 +61,42 @@ def test_a_kill_at_any_rename_leaves_one_whole_run(trained_run, tmp_path, monkey
 
     for name in ("rename", "replace"):
         monkeypatch.setattr(Path, name, mortal(getattr(Path, name)))
-    for moment in range(1, 10):
+    for moment in range(1, 30, 2):
         folder, left[0] = shutil.copytree(trained_run, tmp_path / str(moment)), moment
-        with contextlib.suppress(Killed), committing(folder, new, tables) as staged:
-            (staged / "metrics.json").write_text("new")
+        with contextlib.suppress(Killed):
+            commit_run(folder, new, tables, {"metrics.json": "new"})
         left[0] = 0
         found.add(model := fingerprint(open_model(folder)))
         assert (folder / "metrics.json").read_text() == pairs[model]
     assert found == set(pairs)
 
 
-def test_a_folder_swap_cut_in_half_is_undone(tmp_path, monkeypatch):
-    monkeypatch.setattr(_storage, "_exchange", lambda *_: False)  # as on macOS
+@pytest.mark.parametrize(
+    "step", ["sklearn.ensemble.HistGradientBoostingRegressor.fit", "matplotlib.figure.Figure.savefig"]
+)
+def test_a_failure_after_training_is_a_warning(step, log_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(step, lambda *_, **__: 1 / 0)
+    said = cli("train", log_file, "--out", tmp_path, *QUICK, "rival=true", "task.horizons=[2h]").err
+    assert "saved without" in said and "ZeroDivisionError" in said
+    assert len(Forecaster.load(tmp_path).evaluate()) == 1
+
+
+def test_a_kill_after_training_costs_no_training(log_file, tmp_path, monkeypatch):
+    def kill(*_, **__):
+        raise Killed
+
+    arguments = ["train", log_file, "--out", tmp_path, *QUICK, "rival=true", "task.horizons=[3h]", "--json"]
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr("sklearn.ensemble.HistGradientBoostingRegressor.fit", kill)
+        cli(*arguments)
+    assert len(Forecaster.load(tmp_path).predict(log_file)) == 1
+    cli("compare", tmp_path, "--out", tmp_path / "compared")
+    monkeypatch.setattr("solarjax.training._fit.train_members", kill)
+    assert "boosting" in json.loads(cli(*arguments).out)["horizons"][0]["all"]
+    assert json.loads((tmp_path / "cost.json").read_text())["inference_us"] > 0
+
+
+def test_a_folder_swap_cut_in_half_is_undone(tmp_path):
     for text in ("old", "new"):
         with _storage.replacing_folder(tmp_path / "export") as fresh:
             (fresh / "file").write_text(text)

@@ -100,6 +100,25 @@ def test_the_whole_loop(tmp_path):
     assert "rolled back" in update("2012-10-20", status=3)["reason"]
 
 
+@pytest.mark.parametrize("place", ["export", "published"])
+def test_the_deployed_model_is_scored_with_its_own_scales(place, tmp_path, monkeypatch):
+    need(module="tflite_micro")
+    run, log = tmp_path / "roof", tmp_path / "log.csv"
+    cli("adapt", "pretrained", saved(tmp_path, "2012-03-25"), "--out", run, "logger.mode=disabled")
+    with monkeypatch.context() as patch:  # as another release might have quantised it
+        patch.setattr("solarjax.edge._quantise._HEADROOM", 1.2)
+        cli("export", run)
+    deployed = (run / "export" / "model.bin").read_bytes()
+    if place == "published":
+        (run / "published").mkdir()
+        (run / "export" / "model.bin").rename(run / "published" / "model.bin")
+    saved(tmp_path, "2012-10-20")
+    unchanged = json.loads(cli("update", run, log, "train.learning_rate=1e-12", "--json", status=3).out)
+    np.testing.assert_allclose(unchanged["rmse_ratio"], 1, atol=1e-3)
+    cli("update", run, log)
+    assert (run / "published" / "previous.bin").read_bytes() == deployed
+
+
 def test_pretrained_beats_clear_sky_persistence_at_any_size_and_hour():
     model, readings = Forecaster.load("pretrained"), ROOF["2012-04":"2012-07"].tz_localize(None)
     scores = model.evaluate(readings)

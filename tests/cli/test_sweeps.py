@@ -108,6 +108,24 @@ def test_searches_minimise_a_validation_score_and_resume(log_file, tmp_path, sea
     assert f"best_value: {min(scores.values())}" in (tmp_path / "optimization_results.yaml").read_text()
 
 
+@pytest.mark.parametrize(("search", "learns"), [("bayes", True), ("random", False)])
+def test_later_trials_follow_from_earlier_scores(log_file, tmp_path, monkeypatch, search, learns):
+    def rates_tried(sign):
+        tried = []
+
+        def score(job, composed):
+            tried.append(composed.train.learning_rate)
+            return sign * tried[-1]
+
+        monkeypatch.setattr(_sweep._Job, "__call__", score)
+        cli("train", log_file, "-m", f"search={search}", "hydra.sweeper.n_trials=10", "--out", tmp_path, status=2)
+        return tried
+
+    low_is_best, high_is_best = rates_tried(1), rates_tried(-1)
+    assert low_is_best[:3] == high_is_best[:3]
+    assert (np.median(low_is_best[3:]) < np.median(high_is_best[3:])) == learns
+
+
 def test_members_sharded_over_devices_equal_one_device(log_file, tmp_path):
     scores = []
     for devices in (1, 4):

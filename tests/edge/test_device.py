@@ -1,4 +1,4 @@
-"""The C forecaster, fed raw readings, against the Python pipeline."""
+"""The C forecaster, fed a table row by row, against the Python pipeline."""
 
 import numpy as np
 import pandas as pd

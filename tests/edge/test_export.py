@@ -67,6 +67,37 @@ def test_verify_compares_outputs_and_not_only_checksums(export_copy, monkeypatch
     assert json.loads(cli("verify", export_copy, "--json", status=1).out)["c_vs_tflm_mismatches"] > 0
 
 
+def test_verify_fails_a_network_that_quantisation_ruined(tmp_path, monkeypatch):
+    need(module="tflite_micro")
+    from ai_edge_litert import schema_py_generated as schema
+
+    def ruined(trained):
+        models = convert(trained)
+        content = bytearray(models["int8"])
+        model = schema.Model.GetRootAs(content)
+        largest = max((model.Buffers(i) for i in range(model.BuffersLength())), key=lambda buffer: buffer.DataLength())
+        largest.DataAsNumpy()[:] ^= 0x80
+        return models | {"int8": bytes(content)}
+
+    convert = _export.unrolled_tflite
+    monkeypatch.setattr(_export, "unrolled_tflite", ruined)
+    trained, problem = train(site(days=30), "model=gru", "task.lookback=2", "train.epochs=8", "model.dense=[32]")
+    _export.export(trained, tmp_path)
+    (failure,) = _verify.verify(trained, held_out(problem.windows)[0], tmp_path)["failures"]
+    assert "model_int8.tflite lost too much" in failure
+
+
+def test_a_converter_that_ignores_its_flag_is_noticed(export_copy, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import tensorflow as tf\n"
+        "flag = property(lambda self: False, lambda self, value: None)\n"
+        "tf.lite.TFLiteConverter.__mro__[-2]._experimental_disable_per_channel_quantization_for_dense_layers = flag\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    assert "one scale" in cli("export", export_copy, status=2).err
+    cli("verify", export_copy)
+
+
 def test_engines_and_the_c_example_agree(export_copy, tmp_path):
     log = site(days=20, weather=True, seed=3)[:-56]
     log.to_csv(tmp_path / "now.csv", index=False)
@@ -84,12 +115,6 @@ def test_engines_and_the_c_example_agree(export_copy, tmp_path):
     example = np.loadtxt(io.StringIO(printed), delimiter=",")
     assert pd.to_datetime(example[:, 0], unit="s").tolist() == pd.to_datetime(c["target_time"]).tolist()
     np.testing.assert_allclose(example[:, 1:], c[["forecast", "q10", "q90"]], rtol=1e-4)
-
-
-def test_exporting_again_keeps_the_users_files(export_copy):
-    (export_copy / "export" / "main.c").write_text("mine")
-    cli("export", export_copy)
-    assert (export_copy / "export" / "main.c").read_text() == "mine"
 
 
 def test_names_stay_text_in_c(tmp_path):

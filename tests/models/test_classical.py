@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from sklearn import ensemble, gaussian_process, svm
 
+from solarjax import Forecaster, SolarjaxError
 from solarjax._overrides import compose
 from solarjax.models import _anfis
 from solarjax.models._classical import fit_classical, predict_classical
 from solarjax.training import _trained
-from tests.helpers import site, train
+from tests.helpers import QUICK, site, train
 
 RANDOM = np.random.default_rng(0)
 X, NEW = (RANDOM.integers(0, 17, (rows, 3)).astype("f") / 16 for rows in (300, 50))
@@ -40,6 +41,27 @@ def test_stored_arrays_predict_what_scikit_learn_does(overrides, peer):
     np.testing.assert_allclose(
         ours(*overrides), peer.fit(X.astype(float), truth(X), np.ones(len(X))).predict(NEW), atol=1e-4
     )
+
+
+@pytest.mark.parametrize("change", ["renamed", "another meaning"])
+def test_a_change_in_scikit_learns_trees_is_noticed_and_spares_the_rival(change, monkeypatch, tmp_path):
+    class Changed:
+        """The public interface of the real one, with other insides."""
+
+        def __init__(self, **options):
+            self.inner = real(**options)
+
+        def fit(self, *arguments, **options):
+            self.predict = self.inner.fit(*arguments, **options).predict
+            if change == "another meaning":
+                self._predictors, self._baseline_prediction = self.inner._predictors, np.zeros(1)
+
+    real = ensemble.HistGradientBoostingRegressor
+    monkeypatch.setattr(ensemble, "HistGradientBoostingRegressor", Changed)
+    with pytest.raises(SolarjaxError, match="scikit-learn"):
+        ours("model=boosted_trees")
+    Forecaster(*QUICK, "rival=true").fit(site(days=20)).save(tmp_path)
+    assert "boosting" in (tmp_path / "metrics.json").read_text()
 
 
 @pytest.mark.filterwarnings("ignore")

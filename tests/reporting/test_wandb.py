@@ -1,5 +1,7 @@
 import json
 import struct
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import wandb
@@ -55,7 +57,38 @@ def test_an_offline_run_holds_everything(sweep):
     assert rows[-1]["test_rmse_30min"] == pytest.approx(metrics["horizons"][0]["all"]["model"]["rmse"])
     assert {"edge_bytes", "edge_us", "by_horizon", "figures"} <= {key.split("/")[0] for key in rows[-1]}
     model = next(record.artifact for record in records if record.artifact.type == "model")
-    assert str(folder / "model" / "model.json") in [entry.local_path for entry in model.manifest.contents]
+    assert "model.json" in [entry.path for entry in model.manifest.contents]
+
+
+def test_an_offline_artifact_outlives_its_overwritten_model(log_file, tmp_path):
+    arguments = ["train", log_file, "--out", tmp_path, *QUICK, "--overwrite"]
+    process(*arguments, "logger=offline")
+    first = (tmp_path / "model" / "model.json").read_bytes()
+    cli(*arguments, "seed=1")
+    records = stored_records(next(tmp_path.glob("wandb/offline-run-*/*.wandb")))
+    entries = next(record.artifact for record in records if record.artifact.type == "model").manifest.contents
+    assert next(Path(entry.local_path) for entry in entries if entry.path == "model.json").read_bytes() == first
+    assert all(Path(entry.local_path).is_relative_to(tmp_path / "wandb") for entry in entries)
+
+
+def test_wandb_mode_can_switch_it_off(log_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("WANDB_MODE", "disabled")
+    cli("train", log_file, "--out", tmp_path, *QUICK, "logger=offline")
+    assert not (tmp_path / "wandb").exists()
+    assert "WANDB_MODE" in cli("compare", tmp_path, "--out", tmp_path / "compared", "--wandb", status=2).err
+
+
+def test_a_report_goes_to_the_accounts_default_entity(sweep, tmp_path, monkeypatch):
+    from wandb_workspaces.reports.v2 import Report
+
+    def save(report):
+        return SimpleNamespace(url=f"{report.entity}/{report.blocks[-1].runsets[0].entity}")
+
+    monkeypatch.delenv("WANDB_ENTITY", raising=False)
+    monkeypatch.setattr(wandb, "setup", lambda: SimpleNamespace(settings=SimpleNamespace(api_key="key")))
+    monkeypatch.setattr(wandb, "Api", lambda: SimpleNamespace(default_entity="team"))
+    monkeypatch.setattr(Report, "save", save)
+    assert "W&B Report: team/team" in cli("compare", sweep, "--out", tmp_path, "--wandb").err
 
 
 def test_a_failure_costs_no_run(log_file, tmp_path, monkeypatch):
