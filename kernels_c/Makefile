@@ -8,8 +8,14 @@ HEADERS = $(wildcard include/*.h src/*.h tests/*.h)
 SANITIZE = -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 TESTS = $(basename $(notdir $(wildcard tests/test_*.c)))
 
-test: $(foreach kind,plain sanitized portable,$(TESTS:%=$(BUILD)/%-$(kind)))
-	@for program in $^; do $$program || exit 1; done
+test: $(BUILD)/layers $(foreach kind,plain sanitized portable,$(TESTS:%=$(BUILD)/%-$(kind)))
+	@for program in $(filter-out %/layers,$^); do $$program || exit 1; done
+
+# Calls run one way: each layer links with only those before it.
+LAYERS = "model" "sigmoid network tuned reference" "features forecaster" "update"
+$(BUILD)/layers: $(SOURCES) $(HEADERS) | $(BUILD)
+	@for layer in $(LAYERS); do for name in $$layer; do files="$$files src/sj_$$name.c"; done; \
+	    echo 'int main(void) { return 0; }' | $(CC) $(FLAGS) $$files -xc - -o $@ || exit 1; done
 
 $(BUILD)/%-plain: tests/%.c tests/support.c $(SOURCES) $(HEADERS) | $(BUILD)
 	$(CC) $(FLAGS) -o $@ $(filter %.c,$^)

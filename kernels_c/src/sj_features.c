@@ -1,7 +1,6 @@
-/* The twin of solarjax/features (_curve.py and _pipeline.py) and of training/_band.py. */
+/* The twin of solarjax/features and of solarjax/runs/_band.py. */
 #include "sj_state.h"
 
-#define OWN_FEATURES 6u
 #define YEAR 31556952u                 /* seconds */
 #define HALF_BIAS ((127u - 21u) << 10) /* 16-bit floats keep 10 bits of fraction, and exponents from -20 */
 
@@ -24,17 +23,6 @@ static float from_half(uint32_t half) {
 static float least(float a, float b) { return a < b ? a : b; }
 static float most(float a, float b) { return a > b ? a : b; }
 static float clip(float x) { return x > -1 ? least(x, 1) : -1; }
-
-uint32_t sj_feature_count(const sj_pipeline *p) {
-    uint32_t count = p->solar ? OWN_FEATURES : 0;
-    for (uint32_t i = p->solar != 0; i < p->channels; i++)
-        count += (sj_channels(p)[i].use != SJ_UNSEEN) + (p->solar && sj_channels(p)[i].use == SJ_SUNLIGHT);
-    return count;
-}
-
-uint32_t sj_context_count(const sj_pipeline *p) {
-    return p->known * p->horizons + (p->solar ? sj_feature_count(p) + 1 + 4 * p->horizons : 0);
-}
 
 typedef struct {
     float top, mean, latest, recent;
@@ -119,12 +107,13 @@ void sj_close_step(const sj_view *v, uint32_t step) {
                     trend = present ? 2 * (t->last - mean) / base : 0;
         if (own && p->solar) {
             ratio = carry(t, known, target / base);
-            *row++ = ratio - 0.75f;
-            *row++ = trend;
-            *row++ = ratio * base / peak - 0.5f;
-            *row++ = curve / peak - 0.5f;
-            *row++ = before.mean / base - 0.5f;
-            *row++ = (float)!known;
+            row[SJ_RATIO] = ratio - 0.75f;
+            row[SJ_RATIO_TREND] = trend;
+            row[SJ_TARGET_LEVEL] = ratio * base / peak - 0.5f;
+            row[SJ_STEP_CURVE] = curve / peak - 0.5f;
+            row[SJ_STEP_USUAL] = before.mean / base - 0.5f;
+            row[SJ_MISSING] = (float)!known;
+            row += SJ_TARGET_FEATURES;
         } else if (p->solar && (c->use == SJ_SUNLIGHT || c->use == SJ_TREND)) {
             if (c->use == SJ_SUNLIGHT) *row++ = present ? (level * peak / base - ratio) / 2 : 0;
             *row++ = trend * peak / c->spread;
@@ -163,10 +152,13 @@ static void fill_context(const sj_view *v, uint32_t step, const float *ahead, fl
     for (uint32_t h = 0; h < p->horizons; h++) {
         const past usual = past_of(v, step + sj_horizons(p)[h].horizon);
         const float curve = curve_ahead(v, step, h, ahead, peak), gain = curve + SJ_FLOOR * peak;
-        const float shape[4] = {curve / peak, usual.mean / gain, usual.latest / gain, usual.recent / gain};
-        const uint32_t own = p->solar ? 4 : 0;
+        const float features[] = {[SJ_CURVE_AHEAD] = curve / peak,
+                                  [SJ_USUAL_AHEAD] = usual.mean / gain,
+                                  [SJ_LATEST_AHEAD] = usual.latest / gain,
+                                  [SJ_RECENT_AHEAD] = usual.recent / gain};
+        const uint32_t own = p->solar ? SJ_AHEAD_FEATURES : 0;
         for (uint32_t i = 0; i < own + p->known; i++) {
-            float value = i < own ? shape[i] - 0.5f : 0;
+            float value = i < own ? features[i] - 0.5f : 0;
             if (i >= own && ahead) {
                 const sj_channel *c = sj_channels(p) + p->channels + i - own;
                 const float given = ahead[h * (p->known + (p->curve == SJ_CURVE_CHANNEL)) + i - own];

@@ -5,42 +5,21 @@
 
 #define LONG_AGO 0x40000000u
 
-/* The start of each part of the memory after the sj_state, in the order of sj_view, then the total. */
-static void lay_out(const sj_model *m, uint32_t *at) {
-    const sj_pipeline *p = sj_pipeline_of(m);
-    const uint32_t slots = SJ_DAY / p->step;
-    at[0] = sizeof(sj_state);
-    at[1] = at[0] + p->channels * (uint32_t)sizeof(sj_tally);
-    at[2] = at[1] + 4 * m->steps * m->features;
-    at[3] = at[2] + 2 * slots * SJ_DAYS;
-    at[4] = at[3] + sj_pad4(slots);
-    at[5] = at[4] + sj_pad4(2 * sj_input_count(m));
-    at[6] = at[5] + sj_pad4(2 * sj_output_count(m));
-    at[7] = at[6] + sj_scratch_bytes(m);
-}
-
-uint32_t sj_memory_bytes(const sj_model *m) {
-    uint32_t at[8];
-    lay_out(m, at);
-    return at[7];
-}
-
 sj_view sj_view_of(const sj_forecaster *f) {
-    uint32_t at[8];
     uint8_t *base = (uint8_t *)f->memory;
     const sj_pipeline *p = sj_pipeline_of(f->model);
-    lay_out(f->model, at);
-    const sj_view view = {f->model,
-                          p,
-                          SJ_DAY / p->step,
-                          (void *)base,
-                          (void *)(base + at[0]),
-                          (void *)(base + at[1]),
-                          (void *)(base + at[2]),
-                          base + at[3],
-                          (void *)(base + at[4]),
-                          (void *)(base + at[5]),
-                          base + at[6]};
+    const sj_layout at = sj_layout_of(f->model);
+    const sj_view view = {.model = f->model,
+                          .pipeline = p,
+                          .slots = SJ_DAY / p->step,
+                          .state = (void *)base,
+                          .tallies = (void *)(base + at.tallies),
+                          .rows = (void *)(base + at.rows),
+                          .history = (void *)(base + at.history),
+                          .days = base + at.days,
+                          .input = (void *)(base + at.input),
+                          .output = (void *)(base + at.output),
+                          .scratch = base + at.scratch};
     return view;
 }
 
@@ -49,9 +28,9 @@ static size_t history_bytes(const sj_view *v) { return (size_t)((uint8_t *)v->in
 sj_status sj_start(sj_forecaster *f, const sj_model *model, void *memory, size_t size) {
     if (!f || !model || sj_misplaced(memory)) return SJ_BAD_ARGUMENT;
     if (!model->pipeline) return SJ_INCOMPATIBLE;
-    if (size < sj_memory_bytes(model)) return SJ_TOO_SMALL;
+    if (size < sj_layout_of(model).end) return SJ_TOO_SMALL;
     f->model = model;
-    f->memory = memset(memory, 0, sj_memory_bytes(model));
+    f->memory = memset(memory, 0, sj_layout_of(model).end);
     f->size = size;
     const sj_view v = sj_view_of(f);
     v.state->interface = v.pipeline->interface;
@@ -130,7 +109,7 @@ sj_status sj_switch_model(sj_forecaster *f, const sj_model *model) {
     if (!model->pipeline || memcmp(old, next, sizeof *old) || model->steps != f->model->steps ||
         model->features != f->model->features)
         return SJ_INCOMPATIBLE;
-    if (f->size < sj_memory_bytes(model)) return SJ_TOO_SMALL;
+    if (f->size < sj_layout_of(model).end) return SJ_TOO_SMALL;
     f->model = model;
     return SJ_OK;
 }

@@ -1,4 +1,4 @@
-/* The layout of model.bin, format 1. solarjax/edge/_model_file.py writes it. Private.
+/* The layout of model.bin, format 1. solarjax/edge writes it. Private.
  * Every field is 32 bits and little-endian; offsets count from the start of the file. */
 #ifndef SJ_FORMAT_H
 #define SJ_FORMAT_H
@@ -87,10 +87,16 @@ static inline const sj_horizon *sj_horizons(const sj_pipeline *p) {
 }
 static inline int sj_misplaced(const void *pointer) { return !pointer || (uintptr_t)pointer % 4u; }
 
+/* The solar recipe's features of the target, at each step. Sensors' features follow them. */
+enum { SJ_RATIO, SJ_RATIO_TREND, SJ_TARGET_LEVEL, SJ_STEP_CURVE, SJ_STEP_USUAL, SJ_MISSING, SJ_TARGET_FEATURES };
+/* Its features of each target time. Values known ahead follow them. */
+enum { SJ_CURVE_AHEAD, SJ_USUAL_AHEAD, SJ_LATEST_AHEAD, SJ_RECENT_AHEAD, SJ_AHEAD_FEATURES };
+
+/* From sj_model.c, which needs no other file. */
 uint32_t sj_crc32(uint32_t before, const void *bytes, size_t size); /* as zlib's */
-uint32_t sj_scratch_bytes(const sj_model *model);
-uint32_t sj_memory_bytes(const sj_model *model);
 uint32_t sj_feature_count(const sj_pipeline *pipeline);
 uint32_t sj_context_count(const sj_pipeline *pipeline);
+uint32_t sj_widest(const sj_model *model); /* of the layers' inputs and outputs, padded */
+uint32_t sj_scratch_bytes(const sj_model *model);
 
 #endif

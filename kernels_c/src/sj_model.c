@@ -1,5 +1,6 @@
-/* Opens model.bin. What passes here can be run without any further check. */
-#include "sj_format.h"
+/* Opens model.bin, and knows the sizes that follow from it. What passes here can be run without any
+ * further check. */
+#include "sj_memory.h"
 
 uint32_t sj_crc32(uint32_t before, const void *bytes, size_t size) {
     const uint8_t *byte = (const uint8_t *)bytes;
@@ -9,6 +10,46 @@ uint32_t sj_crc32(uint32_t before, const void *bytes, size_t size) {
         for (int bit = 0; bit < 8; bit++) crc = (crc >> 1) ^ (0xEDB88320u & (0u - (crc & 1u)));
     }
     return ~crc;
+}
+
+uint32_t sj_feature_count(const sj_pipeline *p) {
+    uint32_t count = p->solar ? SJ_TARGET_FEATURES : 0;
+    for (uint32_t i = p->solar != 0; i < p->channels; i++)
+        count += (sj_channels(p)[i].use != SJ_UNSEEN) + (p->solar && sj_channels(p)[i].use == SJ_SUNLIGHT);
+    return count;
+}
+
+uint32_t sj_context_count(const sj_pipeline *p) {
+    return p->known * p->horizons + (p->solar ? sj_feature_count(p) + 1 + SJ_AHEAD_FEATURES * p->horizons : 0);
+}
+
+uint32_t sj_widest(const sj_model *m) {
+    uint32_t most = sj_output_count(m);
+    for (uint32_t i = 0; i < m->lstm_layers + m->dense_layers; i++)
+        if (sj_layers(m)[i].inputs > most) most = sj_layers(m)[i].inputs;
+    return sj_pad4(most);
+}
+
+/* Two buffers to pass activations between, then each LSTM's output and cell. */
+uint32_t sj_scratch_bytes(const sj_model *m) {
+    uint32_t values = 2 * sj_widest(m);
+    for (uint32_t i = 0; i < m->lstm_layers; i++) values += 2 * sj_pad4(sj_layers(m)[i].units);
+    return 2 * values;
+}
+
+sj_layout sj_layout_of(const sj_model *m) {
+    const sj_pipeline *p = sj_pipeline_of(m);
+    const uint32_t slots = SJ_DAY / p->step;
+    sj_layout at;
+    at.tallies = sizeof(sj_state);
+    at.rows = at.tallies + p->channels * (uint32_t)sizeof(sj_tally);
+    at.history = at.rows + 4 * m->steps * m->features;
+    at.days = at.history + 2 * slots * SJ_DAYS;
+    at.input = at.days + sj_pad4(slots);
+    at.output = at.input + sj_pad4(2 * sj_input_count(m));
+    at.scratch = at.output + sj_pad4(2 * sj_output_count(m));
+    at.end = at.scratch + sj_scratch_bytes(m);
+    return at;
 }
 
 static int holds(const sj_model *m, uint32_t offset, uint32_t size) {
@@ -83,12 +124,15 @@ sj_status sj_model_open(const void *bytes, size_t size, const sj_model **model) 
 }
 
 sj_info sj_model_info(const sj_model *m) {
-    sj_info info = {
-        m->bytes, m->checksum, m->bits, sj_input_count(m), sj_output_count(m), sj_scratch_bytes(m), 0, 0, 0, 0,
-        0,        0,           0};
+    sj_info info = {.bytes = m->bytes,
+                    .checksum = m->checksum,
+                    .bits = m->bits,
+                    .inputs = sj_input_count(m),
+                    .outputs = sj_output_count(m),
+                    .scratch_bytes = sj_scratch_bytes(m)};
     if (m->pipeline) {
         const sj_pipeline *p = sj_pipeline_of(m);
-        info.memory_bytes = sj_memory_bytes(m);
+        info.memory_bytes = sj_layout_of(m).end;
         info.channels = p->channels;
         info.horizons = p->horizons;
         info.ahead = p->known + (p->curve == SJ_CURVE_CHANNEL);

@@ -3,20 +3,6 @@
 
 #include "sj_kernels.h"
 
-static uint32_t widest(const sj_model *m) {
-    uint32_t most = sj_output_count(m);
-    for (uint32_t i = 0; i < m->lstm_layers + m->dense_layers; i++)
-        if (sj_layers(m)[i].inputs > most) most = sj_layers(m)[i].inputs;
-    return sj_pad4(most);
-}
-
-/* Two buffers to pass activations between, then each LSTM's output and cell. */
-uint32_t sj_scratch_bytes(const sj_model *m) {
-    uint32_t values = 2 * widest(m);
-    for (uint32_t i = 0; i < m->lstm_layers; i++) values += 2 * sj_pad4(sj_layers(m)[i].units);
-    return 2 * values;
-}
-
 static void shifted(int16_t *to, const int16_t *from, uint32_t count, int32_t by) {
     while (count--) *to++ = (int16_t)(*from++ + by);
 }
@@ -26,7 +12,7 @@ sj_status sj_run(const sj_kernels *kernels, const sj_model *m, const int16_t *in
     if (!m || !input || !output || sj_misplaced(scratch)) return SJ_BAD_ARGUMENT;
     if (size < sj_scratch_bytes(m)) return SJ_TOO_SMALL;
     memset(scratch, 0, sj_scratch_bytes(m));
-    int16_t *x = (int16_t *)scratch, *y = x + widest(m), *const states = y + widest(m);
+    int16_t *x = (int16_t *)scratch, *y = x + sj_widest(m), *const states = y + sj_widest(m);
     const sj_layer *layer = sj_layers(m);
     for (uint32_t t = 0; t < m->steps; t++, input += m->features) {
         int16_t *h = states;
