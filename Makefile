@@ -2,17 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
+FOR_DEMO = $(VENV)/.installed-demo
+PIP_INSTALL = $(PYTHON) -m venv $(VENV) && $(BIN)/pip install --quiet -c constraints.txt -e
 
-.PHONY: install demo test lint check-install bench-accuracy bench-edge bench-train bench-data study pretrain
+.PHONY: install demo test test-quick lint check-install bench-accuracy bench-edge bench-train bench-data study pretrain
 
 install: $(INSTALLED)
 
 $(INSTALLED): setup.cfg constraints.txt
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[edge,ray,dev]'
+	$(PIP_INSTALL) '.[edge,ray,dev]'
+	touch $@ $(FOR_DEMO)
+
+$(FOR_DEMO): setup.cfg constraints.txt
+	$(PIP_INSTALL) '.[micro]'
 	touch $@
 
-demo: $(INSTALLED)
+demo: $(FOR_DEMO)
 	$(BIN)/solarjax train --out runs/demo --overwrite
 	$(BIN)/solarjax export runs/demo
 	$(BIN)/solarjax verify runs/demo
@@ -20,6 +25,9 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(MAKE) -s -j2 -C kernels_c test
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-quick: $(INSTALLED)
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow'
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -12,20 +12,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarjax._config import Config
-from solarjax._errors import SolarjaxError
-from solarjax._overrides import compose
-from solarjax._storage import write_file
-from solarjax._training_run import Fitted, fit_configs
-from solarjax.data._sources import load
-from solarjax.data._table import Table
-from solarjax.evaluation import _scoring
-from solarjax.evaluation._metrics import point_scores
-from solarjax.features._splits import TEST, VALIDATION
-from solarjax.reporting._figures import canvas, rendered
+from solarjax import SolarjaxError
+from solarjax.config import Config, compose
+from solarjax.data import Table, load_tables
+from solarjax.evaluation import capacity_of, point_scores, predictions_of
+from solarjax.features import TEST
+from solarjax.reporting import canvas, rendered
+from solarjax.storage import write_file
+from solarjax.training import Fitted, fit_config
 
 _QUICK = ["train.epochs=1", "model.max_rows=100"]
-DEFAULT, REFERENCE = "solarjax default", "clear-sky persistence"
+DEFAULT = "solarjax default"
+REFERENCE = "clear-sky persistence"
 _REFERENCES = {"clear_sky_persistence": REFERENCE, "persistence": "persistence", "yesterday": "yesterday"}
 
 
@@ -44,7 +42,9 @@ class Study:
         parser.add_argument("--out", type=Path, default=Path(__file__).with_name(name))
         parser.add_argument("--trials", type=int, help="of each Bayesian search")
         parser.add_argument("--quick", action="store_true", help="one epoch of a few models: a check that it runs")
-        self.name, self.arguments, self.began = name, parser.parse_intermixed_args(argv), time.monotonic()
+        self.name = name
+        self.arguments = parser.parse_intermixed_args(argv)
+        self.began = time.monotonic()
         self.timed = timed
         self.rows: list[dict[str, Any]] = []
         self._tables: dict[str, list[Table]] = {}
@@ -55,7 +55,7 @@ class Study:
 
     def config(self, overrides: Sequence[str], default: bool = False) -> Config:
         """With `default`, solarjax's own model on the study's data and task."""
-        quick = _QUICK * self.arguments.quick
+        quick = _QUICK if self.arguments.quick else []
         paper = compose([f"experiment={self.name}", *overrides, *self.arguments.overrides, *quick])
         own = compose(quick)
         task = replace(paper.task, lookback=own.task.lookback, folds=1)
@@ -64,24 +64,23 @@ class Study:
     def tables(self, config: Config) -> list[Table]:
         key = repr((replace(config.data, step=None), config.site, config.panel, config.features.inputs))
         if key not in self._tables:
-            self._tables[key] = load(self.arguments.files, config)
+            self._tables[key] = load_tables(self.arguments.files, config)
         return self._tables[key]
 
     def fit(self, config: Config) -> Fitted:
-        (fitted,) = fit_configs(self.tables(config), [config])
-        if isinstance(fitted, SolarjaxError):
-            raise fitted
-        return fitted
+        return fit_config(self.tables(config), config)
 
     def run(self, model: str, overrides: Sequence[str], **labels: Any) -> Result:
         """Fits and scores one model. The default also brings the references, on its rows."""
-        config, began = self.config(overrides, model == DEFAULT), time.monotonic()
+        config = self.config(overrides, model == DEFAULT)
+        began = time.monotonic()
         fitted = self.fit(config)
         extra = {"parameters": fitted.trained.estimator.parameters}
         extra |= {"seconds": time.monotonic() - began} if self.timed else {}
         extra |= {"cv_rmse": np.mean([fold["rmse"] for fold in fitted.folds])} if fitted.folds else {}
-        frame = _scoring.predictions(fitted.trained, fitted.windows.span(TEST))
-        capacity, rows = _scoring.capacity_of(fitted.windows.tables), []
+        frame = predictions_of(fitted.trained, fitted.windows.span(TEST))
+        capacity = capacity_of(fitted.windows.tables)
+        rows = []
         for column, name in {"forecast": model, **(_REFERENCES if model == DEFAULT else {})}.items():
             for minutes, part in frame.groupby("horizon_min"):
                 scores = point_scores(part["observed"].to_numpy(), part[column].to_numpy(), capacity)
@@ -100,9 +99,7 @@ class Study:
 
         def objective(trial: Any) -> float:
             trial.set_user_attr("overrides", overrides := space(trial))
-            fitted = self.fit(self.config(overrides))
-            scores = fitted.folds or [_scoring.validation_scores(fitted.trained, fitted.windows.span(VALIDATION))]
-            return pd.DataFrame(scores)["score"].mean()
+            return self.fit(self.config(overrides)).validation_score
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         trials = 1 if self.arguments.quick else self.arguments.trials or trials
@@ -135,13 +132,11 @@ def markdown(table: pd.DataFrame) -> str:
     def cell(value: Any) -> str:
         if isinstance(value, tuple):
             return " ".join(map(str, value)).strip()
-        return (
-            ""
-            if pd.isna(value)
-            else (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}")
-            if isinstance(value, float)
-            else str(value)
-        )
+        if pd.isna(value):
+            return ""
+        if isinstance(value, float):
+            return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return str(value)
 
     table = table.reset_index()
     return "\n".join(

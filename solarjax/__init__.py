@@ -1,6 +1,6 @@
 """From a solar site's log file to a forecast that runs on a microcontroller.
 
-The public interface is `__all__` here and in `solarjax.solar`. Every other name is private.
+docs/interfaces.md lists what is public.
 """
 
 from importlib import import_module as _import
@@ -10,13 +10,15 @@ from solarjax._errors import SolarjaxError
 
 if _TYPE_CHECKING:
     from solarjax.forecaster import Forecaster
+    from solarjax.workflows import read, sweep
 
 __version__ = "1.0.0"
-__all__ = ["Forecaster", "SolarjaxError"]
+__all__ = ["Forecaster", "SolarjaxError", "read", "sweep"]
+_HOMES = {"Forecaster": "solarjax.forecaster", "read": "solarjax.workflows", "sweep": "solarjax.workflows"}
 
 
 def __getattr__(name: str) -> object:
-    # JAX takes a second to import, which `--help` and `inspect` should not pay.
-    if name == "Forecaster":
-        return _import("solarjax.forecaster").Forecaster
+    # These import pandas, which `--help` should not pay for.
+    if name in _HOMES:
+        return getattr(_import(_HOMES[name]), name)
     raise AttributeError(f"module 'solarjax' has no attribute {name!r}")

@@ -1,3 +1,3 @@
-from solarjax.cli._main import main
+from solarjax.cli import main
 
 raise SystemExit(main())

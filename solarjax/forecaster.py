@@ -2,111 +2,156 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence as _Sequence
-from pathlib import Path as _Path
-from typing import TypeAlias as _TypeAlias
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as _pd
+import pandas as pd
 
-from solarjax import _errors, _forecasting, _overrides, _run_folder, _storage, _training_run
-from solarjax.data import _sources
-from solarjax.edge import _export
-from solarjax.evaluation import _scoring
-from solarjax.training import _adapt, _trained
+from solarjax import workflows
+from solarjax._errors import SolarjaxError
+from solarjax.config import compose_run
+from solarjax.data import Source
+from solarjax.edge import write_export
+from solarjax.evaluation import score
+from solarjax.models import check_kind
+from solarjax.runs import TrainedModel, is_pretrained, open_model
+
+if TYPE_CHECKING:
+    from solarjax.training import Fitted
 
 __all__ = ["Forecaster"]
-
-_Data: _TypeAlias = _pd.DataFrame | _pd.Series | str | _Path | _Sequence[str | _Path]
 
 
 class Forecaster:
     """Forecasts a solar site from its own log.
 
-    Settings are the command line's overrides: `Forecaster("model=gru", "task.horizons=[1h,2h]")`.
-    Data is a pandas object, a path or a list of paths. A mistake raises `SolarjaxError`, and
-    warnings go to the `solarjax` logger.
+    Wherever a method takes `data`, that is a path, a list of paths, a DataFrame or a Series, as the
+    logger wrote it. A mistake raises `SolarjaxError`, and warnings go to the `solarjax` logger.
+
+    Args:
+        overrides: The command line's settings, such as `"model.kind=gru"` or `"task.horizons=[1h,2h]"`.
+
+    Example:
+        >>> model = Forecaster("task.horizons=[1h,2h]").fit("my roof.csv")  # doctest: +SKIP
+        >>> model.predict("my roof.csv")[["target_time", "forecast", "q10", "q90"]]  # doctest: +SKIP
     """
 
     def __init__(self, *overrides: str) -> None:
-        self._config = _overrides.for_one_run(overrides)
-        self._model: _trained.Trained | None = None
-        self._fitted: _training_run.Fitted | None = None
-        self._run: str | _Path | None = None  # where a loaded model came from
+        self._config = compose_run(overrides)
+        check_kind(self._config.model.kind)
+        self._model: TrainedModel | None = None
+        self._fitted: Fitted | None = None
+        self._run: str | Path | None = None  # where a loaded model came from
 
     @classmethod
-    def load(cls, run: str | _Path) -> Forecaster:
-        """Opens a run folder, or the shipped model by the name `pretrained`."""
+    def _holding(cls, model: TrainedModel, fitted: Fitted | None = None, run: str | Path | None = None) -> Forecaster:
         forecaster = cls.__new__(cls)
-        forecaster._model, forecaster._fitted, forecaster._run = _run_folder.open_model(run), None, run
-        forecaster._config = forecaster._model.config
+        forecaster._config = model.config
+        forecaster._model = model
+        forecaster._fitted = fitted
+        forecaster._run = run
         return forecaster
 
-    def fit(self, data: _Data | None = None) -> Forecaster:
-        """Trains on the first 70% and stops on the next 10%. Without data, on the built-in rooftop."""
-        tables = _sources.load(data, self._config)
-        _run_folder.warn_about(tables)
-        (fitted,) = _training_run.fit_configs(tables, [self._config])
-        if isinstance(fitted, _errors.SolarjaxError):
-            raise fitted
-        self._model, self._fitted, self._run = fitted.trained, fitted, None
+    @classmethod
+    def load(cls, run: str | Path) -> Forecaster:
+        """Opens a stored model.
+
+        Args:
+            run: A run folder, or `"pretrained"` for the shipped model. A cell of your own must be registered first.
+        """
+        return cls._holding(open_model(run), run=run)
+
+    def fit(self, data: Source | None = None) -> Forecaster:
+        """Trains on the first 70% of the span, and chooses the epoch on the next 10%.
+
+        Args:
+            data: The site's log. Without it, `data.files`, or else the built-in rooftop.
+
+        Returns:
+            This forecaster.
+        """
+        self._fitted = workflows.fit(data, self._config)
+        self._model = self._fitted.trained
+        self._run = None
         return self
 
-    def predict(self, data: _Data, *overrides: str) -> _pd.DataFrame:
-        """One row a horizon, from the end of the data. `overrides` say how to read it."""
-        opened = _forecasting.with_data(self._source(), data, overrides, "forecast")
-        return _forecasting.forecast(opened.trained, opened.tables)
+    def predict(self, data: Source, *overrides: str) -> pd.DataFrame:
+        """Forecasts from the end of the data.
 
-    def evaluate(self, data: _Data | None = None, *overrides: str) -> _pd.DataFrame:
-        """Scores by horizon, beside the references: at every origin of `data`, or else on the test span."""
-        if data is None:
-            if overrides:
-                raise _errors.SolarjaxError("Settings say how data is read and scored, so give the data as well.")
-            model, windows = self._ready(), _training_run.held_out(self._own_data().windows)[0]
+        Args:
+            data: The log up to now: at least a day of it, and best 14.
+            overrides: Settings that say how to read it.
+
+        Returns:
+            One row a horizon: `site`, `origin` (the last step seen), `target_time`, `horizon_min`, and the `forecast`
+            with its quantiles `q10`, `q90` and `q50`, as mean power over one step in the unit of `data`.
+        """
+        rows, _ = workflows.forecast(self._source(), data, overrides)
+        return rows
+
+    def evaluate(self, data: Source | None = None, *overrides: str) -> pd.DataFrame:
+        """Scores the model beside the simple references.
+
+        Args:
+            data: Scored at every origin. Without it, the model's own test span is.
+            overrides: Settings that say how to read `data`, and which of its hours count.
+
+        Returns:
+            One row a horizon, indexed by `horizon_min`. `rmse`, `mae`, `bias` and each reference's `rmse_NAME` are
+            in the data's unit. `skill_over_strongest` is the share of RMSE that is gone against the `strongest`
+            reference, and `skill` that against clear-sky persistence. `coverage` is of the 80% band, in daylight.
+        """
+        if data is not None:
+            scored = workflows.score_on(self._source(), data, overrides)
+        elif overrides:
+            raise SolarjaxError("Settings say how data is read and scored, so give the data as well.")
         else:
-            opened = _forecasting.with_data(self._source(), data, overrides, "evaluate")
-            model, windows = opened.trained, opened.trained.windows(opened.tables).scored()
-        horizons = _scoring.scores(_scoring.predictions(model, windows), _scoring.capacity_of(windows.tables))
-        rows = {
-            h["horizon_min"]: {name: h["all"]["model"][name] for name in ("rmse", "mae", "bias", "r2")}
-            | {f"rmse_{name}": h["all"][name]["rmse"] for name in h["all"]["skill"]}
-            | {"skill": h["all"]["skill"]["clear_sky_persistence"], "coverage": h["daylight"]["model"]["coverage"]}
-            | {"strongest": _scoring.strongest(h), "skill_over_strongest": h["all"]["skill"][_scoring.strongest(h)]}
-            for h in horizons
-        }
-        return _pd.DataFrame.from_dict(rows, "index").rename_axis("horizon_min")
+            scored = score(self._ready(), *self._own_data().windows.held_out())
+        return scored.summary()
 
-    def adapt(self, data: _Data, *overrides: str) -> Forecaster:
-        """A new forecaster, fine-tuned on `data`. It has the same weights if tuning did not help."""
-        opened = _forecasting.with_data(self._source(), data, overrides, "adapt")
-        tables = opened.tables
-        tuned = _adapt.adapt(opened.trained, tables, opened.settings).trained
-        result = Forecaster.__new__(Forecaster)
-        result._config, result._model, result._run = tuned.config, tuned, None
-        result._fitted = _training_run.Fitted(tuned, tuned.pipeline.windows(tables, tuned.config.task), [])
-        return result
+    def adapt(self, data: Source, *overrides: str) -> Forecaster:
+        """Fine-tunes on another site, or on newer data.
 
-    def save(self, run: str | _Path, *, overwrite: bool = False) -> None:
-        """Writes a run folder, as `solarjax train` does."""
-        _training_run.save_run(_Path(run), self._own_data(), overwrite)
+        Args:
+            data: That site's log, which is read afresh.
+            overrides: Settings for reading it, and `train.*` for the tuning.
 
-    def export(self, folder: str | _Path) -> None:
-        """Writes the TFLite models, model.bin and the C sources. Needs the `edge` extra."""
-        _export.export(self._ready(), _Path(folder))
+        Returns:
+            A new forecaster. It has the same weights if tuning did not help on the days held out.
+        """
+        fitted, _ = workflows.adapted_to(self._source(), data, overrides)
+        return self._holding(fitted.trained, fitted)
 
-    def _ready(self) -> _trained.Trained:
+    def save(self, run: str | Path, *, overwrite: bool = False) -> None:
+        """Writes a run folder with the model, its scores and its report, as `solarjax train` does.
+
+        Args:
+            run: The folder.
+            overwrite: Replace a different run there.
+        """
+        workflows.save_run(Path(run), self._own_data(), overwrite)
+
+    def export(self, folder: str | Path) -> None:
+        """Writes model.bin and the C sources; with the `edge` extra, the TFLite models too.
+
+        Args:
+            folder: New, empty, or an earlier export.
+        """
+        write_export(self._ready(), Path(folder))
+
+    def _ready(self) -> TrainedModel:
         if self._model is None:
-            raise _errors.SolarjaxError("This forecaster is not trained. Call fit(), or use Forecaster.load().")
+            raise SolarjaxError("This forecaster is not trained. Call fit(), or use Forecaster.load().")
         return self._model
 
-    def _source(self) -> _trained.Trained | str:
-        return "pretrained" if self._run and _run_folder.is_pretrained(self._run) else self._ready()
+    def _source(self) -> TrainedModel | str:
+        """The pretrained model goes by its name, since the data's step decides which of them is used."""
+        return "pretrained" if self._run and is_pretrained(self._run) else self._ready()
 
-    def _own_data(self) -> _training_run.Fitted:
+    def _own_data(self) -> Fitted:
         model = self._ready()
         if self._fitted is None:
-            if self._run is None or _run_folder.is_pretrained(self._run):
-                raise _errors.SolarjaxError("The pretrained model has no data of its own. Call adapt() first.")
-            windows = model.pipeline.windows(_run_folder.stored_tables(_Path(self._run)), model.config.task)
-            folds = _storage.read_json(_Path(self._run) / "metrics.json")["cross_validation"]
-            self._fitted = _training_run.Fitted(model, windows, folds)
+            if self._run is None or is_pretrained(self._run):
+                raise SolarjaxError("The pretrained model has no data of its own. Call adapt() first.")
+            self._fitted = workflows.reopen_run(Path(self._run), model)
         return self._fitted

@@ -3,11 +3,12 @@ import shutil
 
 import pytest
 
-from solarjax.cli._process import tune
+from solarjax.host import cache_programs, share_cores
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
 os.environ.pop("SOLARJAX_DATA", None)
-tune()
+cache_programs()
+share_cores()
 
 from tests.helpers import QUICK, cli, need, site  # noqa: E402
 

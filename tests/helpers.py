@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarjax._overrides import compose
-from solarjax.cli._main import main
-from solarjax.data._reader import read
-from solarjax.training._fit import fit, pose
+from solarjax.cli import main
+from solarjax.config import compose
+from solarjax.data._reader import read_site
+from solarjax.training import build_problem, fit_one
 
 POWER = "PV power (W)"
 QUICK = ["train.epochs=3", "model.units=[8]", "model.dense=[16]", "logger=disabled", "rival=false"]
@@ -37,14 +37,14 @@ def site(days=60, step="15min", start="2023-04-01", seed=0, weather=False):
 
 
 def table_of(source, *overrides):
-    return read(source, compose(overrides))
+    return read_site(source, compose(overrides))
 
 
 def train(frame, *overrides):
     """(trained model, its problem)."""
     config = compose([*QUICK, *overrides])
-    problem = pose([read(frame, config)], config)
-    return fit(problem), problem
+    problem = build_problem([read_site(frame, config)], config)
+    return fit_one(problem), problem
 
 
 @dataclass
@@ -55,7 +55,8 @@ class Result:
 
 
 def cli(*arguments, status=0):
-    out, err = io.StringIO(), io.StringIO()
+    out = io.StringIO()
+    err = io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         result = Result(main([str(a) for a in arguments]), out.getvalue(), err.getvalue())
     assert result.status == status, result

@@ -11,8 +11,10 @@ import pandas as pd
 import pytest
 
 from solarjax import Forecaster, SolarjaxError
-from solarjax._config import Config, flatten
-from solarjax.edge._runtime import CForecaster, CModel
+from solarjax.config import Config, flatten
+from solarjax.edge import CModel, model_bin
+from solarjax.edge._runtime import CForecaster
+from solarjax.runs import fingerprint, open_model
 from tests.helpers import cli
 
 FIXTURE = Path(__file__).parent / "fixtures" / "format1"
@@ -30,10 +32,8 @@ def test_a_stored_run_opens_whole_and_forecasts_the_same(name, tmp_path):
 
 
 def test_a_stored_model_bin_forecasts_the_same():
-    device, log = (
-        CForecaster(CModel((FIXTURE / "model.bin").read_bytes())),
-        pd.read_csv(FIXTURE / "log.csv", parse_dates=["time"]),
-    )
+    device = CForecaster(CModel((FIXTURE / "model.bin").read_bytes()))
+    log = pd.read_csv(FIXTURE / "log.csv", parse_dates=["time"])
     for time, *values in log.to_numpy():
         device.push(int(time.timestamp()), values)
     expected = pd.read_csv(FIXTURE / "network.csv")[VALUES]
@@ -52,3 +52,16 @@ def test_every_released_setting_exists_and_every_setting_is_documented():
     released = json.loads((FIXTURE / "network/model/model.json").read_text())["model"]["config"]
     documented = set(re.findall(r"`([\w.]+)`", (Path(__file__).parents[1] / "docs/config.md").read_text()))
     assert set(pd.json_normalize(released, max_level=1)) <= set(flatten(Config())) <= documented
+
+
+@pytest.mark.parametrize("name", ["network", "trees"])
+def test_a_stored_run_keeps_the_fingerprint_that_its_exports_name(name):
+    assert (
+        fingerprint(open_model(FIXTURE / name))
+        == json.loads((FIXTURE / name / "model/model.json").read_text())["sha256"]
+    )
+
+
+def test_a_stored_run_exports_what_its_devices_can_take():
+    today = CModel(model_bin(open_model(FIXTURE / "network")))
+    assert today.pipeline == CModel((FIXTURE / "model.bin").read_bytes()).pipeline

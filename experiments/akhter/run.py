@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from experiments.study import DEFAULT, Study
-from solarjax.data._sources import data_folder
+from solarjax.data import data_folder
 
 FOLDS = "task.folds=5"
 NETWORKS = {"lstm": [], "lstm, two layers": ["model.units=[100,100]"], "bilstm": ["model=bilstm"]}
@@ -27,7 +27,8 @@ SITES = {
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    study, sites = Study("akhter", argv), dict(SITES)
+    study = Study("akhter", argv)
+    sites = dict(SITES)
     if study.arguments.files:
         sites = {"your files": ([], "poa_global,temp_air,temp_module,wind_speed")}
     elif not list(data_folder().glob(KAGGLE)):
@@ -43,7 +44,8 @@ def main(argv: Sequence[str] | None = None) -> None:
                 study.run(model, [f"model={model}", *data, *settings, *own, steps], site=site, task=task)
         study.run(DEFAULT, data, site=site, task="forecast")
 
-    results, tables = study.results(), {}
+    results = study.results()
+    tables = {}
     titles = {"estimate": "Same-hour estimate (not a forecast)", "forecast": "Forecast, one hour ahead"}
     for task, part in results.groupby("task"):
         for metric in ("r2", "rmse", "mae"):

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from experiments.study import DEFAULT, REFERENCE, Result, Study
-from solarjax._training_run import speed_of
-from solarjax.evaluation._significance import diebold_mariano, welch
+from solarjax.evaluation import diebold_mariano, welch
+from solarjax.workflows import speed_of
 
 # The paper's six networks, with the epochs and folds that fit the time. It gives each 128 and 8.
 MODELS = {
@@ -42,7 +42,8 @@ def add_tests(result: Result) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    study, found = Study("andrade", argv), {}
+    study = Study("andrade", argv)
+    found = {}
     for name, (kind, units, epochs, folds) in study.some(MODELS.items()):
         folds = min(folds, 2) if study.arguments.quick else folds
         add_tests(
@@ -51,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     add_tests(study.run(DEFAULT, []))
     for kind in study.some(SEARCHES):
         # Recurrent trials see one month, for the time that they take.
-        month = ["task.months=[11]"] * (kind != "mlp" and not study.arguments.trials)
+        month = [] if kind == "mlp" or study.arguments.trials else ["task.months=[11]"]
         found[kind] = study.search(
             partial(lambda kind, month, trial: space(kind, trial) + month, kind, month), SEARCHES[kind][2]
         )

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solarjax._run_folder import open_model, stored_tables
-from solarjax._storage import read_json, write_file
-from solarjax.data._table import Table
-from solarjax.features._splits import TEST
-from solarjax.reporting import _figures
+from solarjax.data import Table
+from solarjax.features import TEST
+from solarjax.reporting import canvas, draw_day, rendered, typical_days
+from solarjax.runs import open_model, stored_tables
+from solarjax.storage import read_json, write_file
 
 RUNS = Path("runs/accuracy")
 SURFRAD = "experiment=surfrad_benchmark"
@@ -29,7 +29,8 @@ CASES = {
 
 
 def damage(run: Path) -> None:
-    trained, (table,) = open_model(run), stored_tables(run)
+    trained = open_model(run)
+    (table,) = stored_tables(run)
 
     def rmse(table: Table) -> np.ndarray:
         windows = trained.windows([table]).span(TEST)
@@ -59,13 +60,15 @@ def main() -> None:
             f"{cost['edge_ram_bytes']:,}\n",
             flush=True,
         )
-    print(pd.DataFrame(read_json(RUNS / "surfrad/metrics.json")["horizons"][0]["rmse_by_site"]).round(1).to_string())
+    for name in ("surfrad-ghi-only", "surfrad"):
+        by_site = read_json(RUNS / name / "metrics.json")["horizons"][0]["rmse_by_site"]
+        print(name, pd.DataFrame(by_site).round(1).to_string(), sep="\n")
     damage(RUNS / "stategrid1")
-    with _figures.canvas(8.4, 2.8) as figure:
-        days = _figures.days(pd.read_csv(RUNS / "rooftop/predictions.csv"))
+    with canvas(8.4, 2.8) as figure:
+        days = typical_days(pd.read_csv(RUNS / "rooftop/predictions.csv"))
         for axes, (sky, day) in zip(figure.subplots(1, 2), days.items()):
-            _figures.draw_day(axes, day, sky, "W")
-    write_file(Path("docs/forecast.png"), _figures.rendered(figure, "png"))
+            draw_day(axes, day, sky, "W")
+    write_file(Path("docs/forecast.png"), rendered(figure, "png"))
 
 
 if __name__ == "__main__":

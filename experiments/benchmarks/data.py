@@ -17,10 +17,8 @@ SOLARJAX = [sys.executable, "-m", "solarjax"]
 
 
 def write_log(path: Path, days: int, step: str, european: bool) -> int:
-    times, random = (
-        pd.date_range("2015-01-01", pd.Timestamp("2015-01-01") + pd.Timedelta(days=days), freq=step),
-        np.random.default_rng(0),
-    )
+    times = pd.date_range("2015-01-01", pd.Timestamp("2015-01-01") + pd.Timedelta(days=days), freq=step)
+    random = np.random.default_rng(0)
     light = np.sin(((times.hour + times.minute / 60).to_numpy() - 6) / 12 * np.pi).clip(0) * random.uniform(
         0.5, 1, len(times)
     )
@@ -32,7 +30,8 @@ def write_log(path: Path, days: int, step: str, european: bool) -> int:
 
 def watched(*arguments: object, watch: Path | None = None) -> tuple[float, dict[int, float]]:
     """Seconds, and the greatest memory in MB, by the number of runs finished in `watch`."""
-    began, memory = time.perf_counter(), {}
+    began = time.perf_counter()
+    memory = {}
     running = psutil.Popen([*SOLARJAX, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while running.poll() is None:
         done = len(list(watch.glob("*/metrics.json"))) if watch else 0
@@ -55,7 +54,7 @@ def main() -> None:
             rows = write_log(folder / "log.csv", days, step, european)
             seconds, memory = watched("inspect", folder / "log.csv")
             print(
-                f"inspect, {rows:,} rows{', day first with decimal commas' * european}: {seconds:.1f} s, "
+                f"inspect, {rows:,} rows{', day first with decimal commas' if european else ''}: {seconds:.1f} s, "
                 f"{memory[0]:.0f} MB",
                 flush=True,
             )

@@ -8,16 +8,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solarjax._run_folder import open_model
-from solarjax._storage import packaged
-from solarjax.edge._c_sources import vectors_source
-from solarjax.edge._device_log import first_pass
-from solarjax.edge._fold import Stack
-from solarjax.edge._fused import fused_tflite
-from solarjax.edge._interpreters import Tflite
-from solarjax.edge._model_file import model_bin, pack
-from solarjax.edge._quantise import Quantised, quantise
-from solarjax.edge._runtime import CModel
+from solarjax.edge import (
+    BenchCase,
+    CModel,
+    Quantised,
+    Tflite,
+    first_pass,
+    fused_tflite,
+    integer_outputs,
+    model_bin,
+    pack,
+    quantise,
+    quantised,
+    vectors_source,
+)
+from solarjax.models import DenseLayer, LstmLayer, Stack
+from solarjax.runs import open_model
+from solarjax.storage import packaged
 
 BOARDS = {"cortex-m4-portable": "M4 portable", "cortex-m4": "M4 DSP", "xtensa": "Xtensa", "host": "host ns"}
 # Instructions of esp-tflite-micro 1.4.0's fused LSTM on the same emulated Cortex-M4 (gcc 12, -O2).
@@ -26,6 +33,13 @@ PEER = {
     "7-64-32 x4 16x8": 2_161_760,
     "7-16-8 x8 int8": 378_880,
     "7-16-8 x8 16x8": 472_640,
+}
+# CMSIS-NN (99f736a6) at the flags that suit it best, on the same emulator, with no interpreter around it.
+CMSIS_NN = {
+    "7-64-32 x4 int8": 374_520,
+    "7-64-32 x4 16x8": 471_480,
+    "7-16-8 x8 int8": 143_480,
+    "7-16-8 x8 16x8": 178_880,
 }
 TABLE_4 = [(128, 64, 32), (64, 32, 24), (32, 16, 20), (16, 8, 16), (8, 4, 8)]
 
@@ -37,8 +51,12 @@ def make(target: str, *variables: str) -> str:
         return output + "".join(path.read_text() for path in Path(build).glob("*.su"))
 
 
-def run_on(board: str, cases: dict[str, tuple[bytes, bytes, np.ndarray]]) -> dict[str, dict]:
-    """Each case's result. An output that differs from the reference path's is an error."""
+def bench_case(network: Quantised, inputs: np.ndarray) -> BenchCase:
+    return BenchCase(model=pack(network, inputs[0]), inputs=inputs, outputs=integer_outputs(network, inputs))
+
+
+def run_on(board: str, cases: dict[str, BenchCase]) -> dict[str, dict]:
+    """Each case's result. A wrong output is an error."""
     with tempfile.NamedTemporaryFile("w", suffix=".c") as vectors:
         vectors.write(vectors_source(cases))
         vectors.flush()
@@ -52,20 +70,28 @@ def random_network(
     lstm: tuple[int, ...], dense: tuple[int, ...], steps: int, bits: int
 ) -> tuple[Quantised, np.ndarray]:
     """Seven inputs. The work hardly depends on the weights' values."""
-    random, sizes = np.random.default_rng(0), (7, *lstm, *dense)
+    random = np.random.default_rng(0)
+    sizes = (7, *lstm, *dense)
     shapes = [
         [(a, 4 * b), (b, 4 * b), (4 * b,)] if i < len(lstm) else [(a, b), (b,)]
         for i, (a, b) in enumerate(zip(sizes, sizes[1:]))
     ]
     layers = [tuple(random.normal(0, 0.15, shape) for shape in layer) for layer in shapes]
-    sequences, context = random.random((64, steps, 7)), np.zeros((64, 0))
-    network = quantise(Stack(layers[: len(lstm)], layers[len(lstm) :]), sequences, context, bits)
+    sequences = random.random((64, steps, 7))
+    context = np.zeros((64, 0))
+    network = quantise(
+        Stack([LstmLayer(*a) for a in layers[: len(lstm)]], [DenseLayer(*a) for a in layers[len(lstm) :]]),
+        sequences,
+        context,
+        bits,
+    )
     return network, network.inputs(sequences, context)
 
 
 def interpreter_ns(network: Quantised) -> float:
     """The fastest of many bare invoke() calls, as for our own runtime."""
-    interpreter, times = Tflite(fused_tflite(network)).micro(), []
+    interpreter = Tflite(fused_tflite(network)).micro()
+    times = []
     for _ in range(300):
         interpreter.reset()
         began = time.perf_counter_ns()
@@ -75,12 +101,11 @@ def interpreter_ns(network: Quantised) -> float:
 
 
 def measure(networks: dict[str, tuple[Quantised, np.ndarray]]) -> pd.DataFrame:
-    cases = {name: (pack(network, inputs[0]), b"", inputs) for name, (network, inputs) in networks.items()}
-    table = pd.DataFrame({"bytes": {name: len(case[0]) for name, case in cases.items()}})
+    cases = {name: bench_case(network, inputs) for name, (network, inputs) in networks.items()}
+    table = pd.DataFrame({"bytes": {name: len(case.model) for name, case in cases.items()}})
+    emulated = {name: bench_case(network, inputs[:2]) for name, (network, inputs) in networks.items()}
     for board, title in BOARDS.items():
-        few = {
-            name: (model, b"", inputs if board == "host" else inputs[:2]) for name, (model, _, inputs) in cases.items()
-        }
+        few = cases if board == "host" else emulated
         table[title] = {name: result["ticks"] for name, result in run_on(board, few).items()}
     table["TFLM host ns"] = {name: interpreter_ns(network) for name, (network, _) in networks.items()}
     return table.assign(**{"host ratio": table["TFLM host ns"] / table["host ns"]})
@@ -99,6 +124,7 @@ def main() -> None:
     layers["portable ratio"], layers["DSP ratio"] = (
         layers["TFLM M4"] / layers[name] for name in ("M4 portable", "M4 DSP")
     )
+    layers["DSP over CMSIS-NN"] = pd.Series(CMSIS_NN) / layers["M4 DSP"]
     print("The LSTM layers alone. M4 and Xtensa are instructions under QEMU, not cycles on a board.")
     print(layers.to_string(float_format="%.1f"), end="\n\n")
     sizes = {
@@ -113,12 +139,10 @@ def main() -> None:
         end="\n\n",
     )
 
-    content = model_bin(open_model("pretrained"))
-    info = CModel(content).info
-    counts = {
-        BOARDS[board]: run_on(board, {"default": (content, b"", np.zeros((2, info.inputs)))})["default"]["ticks"]
-        for board in BOARDS
-    }
+    pretrained = open_model("pretrained")
+    info = CModel(model_bin(pretrained)).info
+    default = {"default": bench_case(quantised(pretrained, 16), np.zeros((2, info.inputs)))}
+    counts = {title: run_on(board, default)["default"]["ticks"] for board, title in BOARDS.items()}
     print(f"The default model, power only: {info.bytes:,} bytes, {info.memory_bytes:,} bytes of RAM, {counts}")
     lines = make("size").splitlines()
     frames = sorted(

@@ -17,7 +17,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-FEATURES, DENSE = 7, 24
+FEATURES = 7
+DENSE = 24
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Case:
     @property
     def gflop(self) -> float:
         """Of one epoch's recurrent products: forward, and twice that backward."""
-        directions, gates = 1 + self.model.startswith("bi"), 3 if "gru" in self.model else 4
+        directions = 1 + self.model.startswith("bi")
+        gates = 3 if "gru" in self.model else 4
         inputs = [FEATURES, *(directions * units for units in self.units)]
         products = sum(directions * gates * units * (units + width) for units, width in zip(self.units, inputs))
         return 6 * products * self.lookback * 0.7 * self.rows / 1e9
@@ -60,7 +62,8 @@ CASES = {
 
 def write_site(path: Path, rows: int) -> None:
     """Power and six weather columns, under clouds that persist."""
-    random, times = np.random.default_rng(0), pd.date_range("2001-01-01", periods=rows, freq="30min")
+    random = np.random.default_rng(0)
+    times = pd.date_range("2001-01-01", periods=rows, freq="30min")
     sun = np.sin((np.arange(rows) / 2 % 24 - 6) / 12 * np.pi).clip(0)
     light = sun / (1 + np.exp(-1 - 6 * pd.Series(random.normal(size=rows)).ewm(span=16).mean().to_numpy()))
     columns = {name: 900 * light * random.uniform(0.9, 1.1, rows) for name in ("power (W)", "ghi", "dni", "poa_global")}
@@ -72,22 +75,27 @@ def write_site(path: Path, rows: int) -> None:
 
 def windows(case: Case, path: str) -> list[tuple[np.ndarray, np.ndarray]]:
     """Training and validation arrays, from solarjax's own pipeline."""
-    from solarjax._overrides import compose
-    from solarjax.data._sources import load
-    from solarjax.features._fitting import fit_pipeline
+    from solarjax.config import compose
+    from solarjax.data import load_tables
+    from solarjax.features import TRAIN, VALIDATION, fit_pipeline
 
     config = compose(case.overrides())
-    tables = load(path, config)
-    parts = (fit_pipeline(tables, config).windows(tables, config.task).span(role) for role in (0, 1))
+    tables = load_tables(path, config)
+    parts = (fit_pipeline(tables, config).windows(tables, config.task).span(role) for role in (TRAIN, VALIDATION))
     return [(w.sequences(), ((w.observed - w.offset) / w.gain).astype("f")) for w in parts]
 
 
-def with_solarjax(case: Case, path: str, *extra: str) -> tuple[list[float], float]:
-    from solarjax.cli._main import main
+def with_solarjax(case: Case, path: str, *swept: str) -> tuple[list[float], float]:
+    from solarjax import workflows
+    from solarjax.host import cache_programs
 
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SOLARJAX_CACHE"] = f"{folder}/cache"  # so the first epoch pays for compiling
-        main(["train", path, *case.overrides(), *extra, "--out", f"{folder}/run"])
+        cache_programs()
+        if swept:
+            workflows.sweep_into(Path(folder) / "run", path, [*case.overrides(), *swept], own_process=True)
+        else:
+            workflows.train(path, case.overrides(), Path(folder) / "run", own_process=True)
         cost = next(Path(folder).rglob("cost.json"))
         history = json.loads((cost.parent / "model/model.json").read_text())["history"]
         return json.loads(cost.read_text())["epoch_seconds"], history["train_loss"][0][-1]
@@ -97,7 +105,8 @@ def with_keras(case: Case, path: str, tuned: bool) -> tuple[list[float], float]:
     import keras
 
     (x, y), validation = windows(case, path)
-    layers, times = [keras.Input(x.shape[1:])], []
+    layers = [keras.Input(x.shape[1:])]
+    times = []
     for i, units in enumerate(case.units, 1):
         options = {
             "return_sequences": i < len(case.units),
@@ -127,14 +136,16 @@ def with_torch(case: Case, path: str) -> tuple[list[float], float]:
     from torch import nn
 
     (x, y), (x_check, _) = ([torch.from_numpy(a) for a in pair] for pair in windows(case, path))
-    both, cell = case.model.startswith("bi"), nn.GRU if "gru" in case.model else nn.LSTM
+    both = case.model.startswith("bi")
+    cell = nn.GRU if "gru" in case.model else nn.LSTM
     widths = [FEATURES, *((1 + both) * units for units in case.units)]
     layers = nn.ModuleList(
         cell(width, units, batch_first=True, bidirectional=both) for width, units in zip(widths, case.units)
     )
     norms = nn.ModuleList(nn.Sequential(nn.Dropout(0.2), nn.BatchNorm1d(width, 1e-3, 0.01)) for width in widths[1:])
     head = nn.Sequential(nn.Linear(widths[-1], DENSE), nn.ReLU(), nn.Linear(DENSE, 1))
-    model, times = nn.ModuleList([layers, norms, head]), [time.perf_counter()]
+    model = nn.ModuleList([layers, norms, head])
+    times = [time.perf_counter()]
     groups = [[p for name, p in model.named_parameters() if ("weight_ih" in name) == flag] for flag in (True, False)]
     optimiser = torch.optim.Adam([{"params": groups[0], "weight_decay": 2e-3}, {"params": groups[1]}], fused=True)
 
@@ -187,7 +198,8 @@ def measure(engine: str, case: Case, *extra: str) -> dict[str, float]:
 
 
 def sgemm_gflops() -> float:
-    matrix, times = np.ones((2048, 2048), "f"), []
+    matrix = np.ones((2048, 2048), "f")
+    times = []
     for _ in range(8):
         began = time.perf_counter()
         matrix @ matrix
@@ -205,7 +217,7 @@ def main() -> None:
     small = Case("lstm", [16, 8], epochs=12)
     one = measure("solarjax", small)
     others = {
-        "eight members": measure("solarjax", small, "-m", "seed=range(0,8)"),
+        "eight members": measure("solarjax", small, "seed=range(0,8)"),
         "ten times the rows": measure("solarjax", Case("lstm", [16, 8], rows=10 * small.rows)),
         "ten times the rows and the look-back": measure(
             "solarjax", Case("lstm", [16, 8], 80, rows=10 * small.rows, epochs=2)

@@ -5,13 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.benchmarks.edge import TABLE_4, run_on
+from experiments.benchmarks.edge import TABLE_4, bench_case, run_on
 from experiments.study import DEFAULT, Study
-from solarjax.edge._fused import fused_tflite
-from solarjax.edge._model_file import model_bin, quantised
-from solarjax.edge._runtime import CModel
-from solarjax.features._splits import TEST
-from solarjax.training._band import finish
+from solarjax.edge import CModel, fused_tflite, model_bin, quantised
+from solarjax.features import TEST
 
 MODELS = ("lstm", "birnn", "bigru", "bilstm")
 INPUTS = {
@@ -27,26 +24,29 @@ def table_4(study: Study) -> None:
         result = study.run(
             f"{first}+{second}+{dense}", ["data=stategrid3", INPUTS[7], *size], part="table 4", lookback=steps
         )
-        trained, windows = result.fitted.trained, result.fitted.windows.span(TEST)
-        network, content = quantised(trained, 8), model_bin(trained, 8)
+        trained = result.fitted.trained
+        windows = result.fitted.windows.span(TEST)
+        network = quantised(trained, 8)
+        content = model_bin(trained, 8)
         inputs = network.inputs(windows.sequences(), windows.context)
-        error = (
-            finish(network.output.real(CModel(content).invoke(inputs))[..., None], windows, trained.band)[..., 0]
-            - windows.observed
-        )
+        outputs = CModel(content).run(windows.sequences(), windows.context)
+        error = trained.from_outputs(outputs, windows)[..., 0] - windows.observed
         edge = {
             "int8_r2": 1 - np.mean(error**2) / windows.observed.var(),
             "bin_bytes": len(content),
             "tflite_bytes": len(fused_tflite(network)),
         }
         for board in study.some(("cortex-m4", "xtensa"), quick=0):
-            edge[f"{board} instructions"] = run_on(board, {"model": (content, b"", inputs[20:22])})["model"]["ticks"]
+            edge[f"{board} instructions"] = run_on(board, {"model": bench_case(network, inputs[20:22])})["model"][
+                "ticks"
+            ]
         result.rows[0].update(edge)
     study.run(DEFAULT, ["data=stategrid3"], part="table 4")
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    study, errors = Study("hayajneh", argv), {}
+    study = Study("hayajneh", argv)
+    errors = {}
     for season in study.some(SEASONS):
         for count, model in study.some(itertools.product(INPUTS, MODELS)):
             result = study.run(
@@ -91,7 +91,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         axes.legend()
     with study.figure("correlations", 5.4, 4.4) as figure:
         frame = study.tables(study.config([INPUTS[7]]))[0].frame
-        matrix, axes = frame[: int(0.7 * len(frame))].corr(), figure.subplots()
+        matrix = frame[: int(0.7 * len(frame))].corr()
+        axes = figure.subplots()
         figure.colorbar(axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1), label="Pearson's r, training span")
         axes.set_xticks(range(len(matrix)), matrix, rotation=40, ha="right")
         axes.set_yticks(range(len(matrix)), matrix)

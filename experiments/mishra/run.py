@@ -40,7 +40,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             study.run(model, [*data, *INTRA_HOUR], station=station, means="15-minute")
 
     results = study.results()
-    hourly, tables = results.query("means == 'hourly' and model not in ['yesterday', 'persistence']"), {}
+    hourly = results.query("means == 'hourly' and model not in ['yesterday', 'persistence']")
+    tables = {}
     for means, part in results.groupby("means", sort=False):
         tables[f"RMSE in W/m2 of {means} means by minutes ahead, mean of the stations"] = part.pivot_table(
             "rmse", "model", "horizon_min", sort=False

@@ -18,12 +18,14 @@ def params(**values: Any) -> list[str]:
 
 def svm(trial: Any) -> list[str]:
     degree = trial.suggest_int("degree", 0, 3)  # 0 stands for the Gaussian kernel
-    cost, tube = trial.suggest_float("C", 1e-3, 10, log=True), trial.suggest_float("epsilon", 1e-3, 0.1, log=True)
+    cost = trial.suggest_float("C", 1e-3, 10, log=True)
+    tube = trial.suggest_float("epsilon", 1e-3, 0.1, log=True)
     return ["model=svr", *params(kernel="poly" if degree else "rbf", degree=degree, C=cost, epsilon=tube)]
 
 
 def trees(trial: Any) -> list[str]:
-    leaf, count = trial.suggest_int("leaf", 1, 388, log=True), trial.suggest_int("learners", 10, 150, log=True)
+    leaf = trial.suggest_int("leaf", 1, 388, log=True)
+    count = trial.suggest_int("learners", 10, 150, log=True)
     if trial.suggest_categorical("method", ["boost", "bag"]) == "bag":
         return ["model=bagged_trees", *params(min_samples_leaf=leaf, n_estimators=count)]
     rate = trial.suggest_float("rate", 0.01, 0.99, log=True)
@@ -37,10 +39,8 @@ def gpr(trial: Any) -> list[str]:
 
 def network(trial: Any) -> list[str]:
     units = [trial.suggest_int(f"units{i}", 4, 300, log=True) for i in range(trial.suggest_int("layers", 1, 3))]
-    activation, decay = (
-        trial.suggest_categorical("activation", ["relu", "tanh"]),
-        trial.suggest_float("decay", 1e-6, 0.1, log=True),
-    )
+    activation = trial.suggest_categorical("activation", ["relu", "tanh"])
+    decay = trial.suggest_float("decay", 1e-6, 0.1, log=True)
     return [
         "model=mlp",
         f"model.units={units}",
@@ -53,17 +53,22 @@ def network(trial: Any) -> list[str]:
 def data_figures(study: Study) -> None:
     frame = study.tables(study.config([]))[0].frame.query("target > 0").rename(columns={"target": "yield (W)"})
     with study.figure("monthly_yield") as figure:
-        months, axes = frame["yield (W)"].groupby(frame.index.month), figure.subplots()
+        months = frame["yield (W)"].groupby(frame.index.month)
+        axes = figure.subplots()
         axes.boxplot([values for _, values in months], tick_labels=list(months.groups))
         axes.set(xlabel="month", ylabel="computed yield in daylight (W)")
     with study.figure("pairs", 6, 6) as figure:
         sample = frame[["yield (W)", "poa_global", "ghi", "temp_air"]].sample(min(len(frame), 800), random_state=0)
         for (row, column), axes in np.ndenumerate(figure.subplots(4, 4)):
-            x, y = sample.iloc[:, column], sample.iloc[:, row]
-            axes.hist(x, 20) if row == column else axes.scatter(x, y, s=1)
+            x = sample.iloc[:, column]
+            y = sample.iloc[:, row]
+            if row == column:
+                axes.hist(x, 20)
+            else:
+                axes.scatter(x, y, s=1)
             axes.set(
-                xlabel=x.name * (row == 3),
-                ylabel=y.name * (column == 0),
+                xlabel=x.name if row == 3 else "",
+                ylabel=y.name if column == 0 else "",
                 yticks=[] if column or not row else axes.get_yticks()[1:-1],
             )
 
@@ -74,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     for model, space in study.some({"trees": trees, "SVM": svm, "GPR": gpr, "network": network}.items()):
         best = study.search(lambda trial, space=space: [*space(trial), "task.folds=5"], 6)[:-1]
         for period, months in study.some(periods.items()):
-            settings = " ".join(best).replace("++model.params.", "") * (months is None)
+            settings = " ".join(best).replace("++model.params.", "") if months is None else ""
             study.run(
                 model, [*best, f"task.months={months or 'null'}"], task="estimate", period=period, settings=settings
             )
@@ -82,7 +87,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     study.run(DEFAULT, FORECAST, task="forecast", period="year")
 
     results = study.results().astype({"period": str})
-    estimates, columns = results.query("task == 'estimate'"), ["mae", "rmse", "nrmse", "r2", "seconds"]
+    estimates = results.query("task == 'estimate'")
+    columns = ["mae", "rmse", "nrmse", "r2", "seconds"]
     study.write_tables(
         {
             "Tables 5 to 7: same-hour estimate (not a forecast), in W": estimates.query("period == 'year'").set_index(

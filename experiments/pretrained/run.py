@@ -7,27 +7,26 @@ import pandas as pd
 
 from experiments.pretrained.train import pretrain, training_sites
 from experiments.study import Study
-from solarjax._errors import TooLittleData
-from solarjax._overrides import compose
-from solarjax._run_folder import open_model
-from solarjax.data._sources import load
-from solarjax.data._table import Table
-from solarjax.evaluation._references import references
-from solarjax.training._adapt import adapt
-from solarjax.training._fit import fit, pose
-from solarjax.training._trained import Trained
+from solarjax import TooLittleData
+from solarjax.config import compose
+from solarjax.data import Table, load_tables
+from solarjax.evaluation import references
+from solarjax.runs import TrainedModel, open_model
+from solarjax.training import build_problem, fine_tune, fit_one
 
 HISTORIES = (3, 7, 14, 30, 90)
 TEST_DAYS = 45
 
 
-def trial(start: Trained, table: Table, moment: pd.Timestamp, days: int) -> list[dict]:
+def trial(start: TrainedModel, table: Table, moment: pd.Timestamp, days: int) -> list[dict]:
     """Learn from `days` before `moment`, then forecast the days after it."""
     known = table.frame[moment - pd.Timedelta(days=days) : moment + pd.Timedelta(days=TEST_DAYS)]
     history = [replace(table, frame=known[known.index < moment])]
-    models = {"pretrained": start, "adapted": adapt(start, history, {}).trained}
+    models = {"pretrained": start, "adapted": fine_tune(start, history, {}).trained}
     try:
-        models["from scratch"] = fit(pose(history, compose(["features.inputs=[]", "task.split=[0.7,0.3,0]"])))
+        models["from scratch"] = fit_one(
+            build_problem(history, compose(["features.inputs=[]", "task.split=[0.7,0.3,0]"]))
+        )
     except TooLittleData:
         print(f"{days} days are too few to train from scratch")
     windows = start.windows([replace(table, frame=known)]).scored()
@@ -42,8 +41,9 @@ def trial(start: Trained, table: Table, moment: pd.Timestamp, days: int) -> list
 
 
 def main() -> None:
-    study, sites = Study("pretrained"), training_sites()
-    others = {"rooftop": load(None, compose()), "ufms": load(None, compose(["data=ufms"]))}
+    study = Study("pretrained")
+    sites = training_sites()
+    others = {"rooftop": load_tables(None, compose()), "ufms": load_tables(None, compose(["data=ufms"]))}
     for name, (table, *_) in {**others, **{name: sites[name] for name in sites if name != "surfrad"}}.items():
         start = (
             open_model("pretrained")

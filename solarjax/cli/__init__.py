@@ -1,1 +1,5 @@
-"""Arguments and Hydra entry points. Private."""
+"""The command line: arguments and printing only."""
+
+from solarjax.cli._main import main
+
+__all__ = ["main"]

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
-from solarjax._errors import SolarjaxError
+CLASSICAL_KINDS = ("svr", "gpr", "bagged_trees", "boosted_trees", "lm_network", "anfis")
 
 
 @dataclass
@@ -57,6 +57,11 @@ class TaskConfig:
     fold: int | None = None  # train this fold alone
     cross_validation: str = "rolling"
 
+    @property
+    def extra_folds(self) -> range:
+        """The folds that train beside the final model."""
+        return range(self.folds if self.folds > 1 and self.fold is None else 0)
+
 
 @dataclass
 class FeaturesConfig:
@@ -72,7 +77,7 @@ class FeaturesConfig:
 @dataclass
 class ModelConfig:
     name: str = "solar_lstm"
-    kind: str = "lstm"
+    kind: str = "lstm"  # a cell's name, `mlp`, or one of CLASSICAL_KINDS
     units: list[int] = field(default_factory=list)
     dense: list[int] = field(default_factory=list)
     bidirectional: bool = False
@@ -85,6 +90,10 @@ class ModelConfig:
     pca: float | None = None  # share of the variance kept
     max_rows: int | None = None
     params: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_network(self) -> bool:
+        return self.kind not in CLASSICAL_KINDS
 
 
 @dataclass
@@ -127,50 +136,6 @@ class Config:
     rival: bool = False  # also fit gradient boosting on the same information
 
 
-NETWORKS = ("lstm", "gru", "rnn", "mlp")
-_CHOICES = {
-    "data.kind": (None, "power", "energy", "counter", "irradiance"),
-    "data.label": (None, "start", "end", "middle"),
-    "data.decimal": (None, "point", "comma"),
-    "task.kind": ("forecast", "estimate"),
-    "task.split_by": ("time", "year", "season", "week"),
-    "task.cross_validation": ("rolling", "kfold"),
-    "features.recipe": ("solar", "plain"),
-    "features.clear_sky": ("auto", "learned", "column", "ineichen", "bird"),
-    "features.scaling": ("minmax", "zscore"),
-    "model.kind": (*NETWORKS, "svr", "gpr", "bagged_trees", "boosted_trees", "lm_network", "anfis"),
-    "model.activation": ("tanh", "relu"),
-    "train.schedule": ("constant", "one_cycle", "step"),
-    "train.loss": ("mse", "mae"),
-    "logger.mode": ("offline", "online", "disabled"),
-}
-_RANGES = {
-    "site.latitude": (-90, 90),
-    "site.longitude": (-180, 180),
-    "site.capacity": (1e-9, 1e15),
-    "panel.power": (1e-3, 1e12),
-    "panel.area": (1e-6, 1e12),
-    "task.lookback": (1, 2000),
-    "task.months": (1, 12),
-    "task.hours": (0, 24),
-    "task.split": (0, 1),
-    "task.folds": (1, 100),
-    "model.units": (1, 4096),
-    "model.dense": (1, 4096),
-    "model.dropout": (0, 0.99),
-    "model.ensemble": (1, 256),
-    "model.pca": (0.01, 0.9999),
-    "model.max_rows": (10, 1e9),
-    "train.epochs": (1, 1e6),
-    "train.batch_size": (1, 1e6),
-    "train.patience": (1, 1e6),
-    "train.learning_rate": (1e-12, 1e38),
-    "train.drop_period": (1, 1e6),
-    "train.sensor_dropout": (0, 1),
-    "seed": (0, 2**31 - 1),
-}
-
-
 def flatten(config: Config) -> dict[str, Any]:
     """Every setting under its dotted key."""
     flat: dict[str, Any] = {}
@@ -179,35 +144,7 @@ def flatten(config: Config) -> dict[str, Any]:
     return flat
 
 
-def validate(config: Config) -> Config:
-    flat = flatten(config)
-    for key, choices in _CHOICES.items():
-        if flat[key] not in choices:
-            raise SolarjaxError(f"{key}={flat[key]} is not one of: {', '.join(filter(None, choices))}.")
-    for key, (low, high) in _RANGES.items():
-        for value in flat[key] if isinstance(flat[key], list) else [flat[key]]:
-            if value is not None and not low <= value <= high:
-                raise SolarjaxError(f"{key}={value} must be between {low:g} and {high:g}.")
-    task = config.task
-    rules = {
-        "task.split needs three shares that sum to 1, such as [0.7,0.1,0.2].": len(task.split) == 3
-        and abs(sum(task.split) - 1) < 1e-6
-        and min(task.split[:2]) > 0,
-        "task.hours needs a first and a last hour, such as [7,19].": task.hours is None or len(task.hours) == 2,
-        "task.fold counts from 0 and must be below task.folds.": task.fold is None or 0 <= task.fold < task.folds > 1,
-        "Give site.latitude and site.longitude together.": (config.site.latitude is None)
-        == (config.site.longitude is None),
-        "Give panel.power and panel.area together.": (config.panel.power is None) == (config.panel.area is None),
-        "model.units needs at least one layer.": config.model.kind not in NETWORKS or bool(config.model.units),
-        "task.kind=estimate needs features.recipe=plain.": task.kind == "forecast" or config.features.recipe == "plain",
-    }
-    for message, holds in rules.items():
-        if not holds:
-            raise SolarjaxError(message)
-    return config
-
-
-def from_dict(stored: dict[str, Any]) -> Config:
+def config_from_dict(stored: dict[str, Any]) -> Config:
     """A stored config. Keys added since it was written take their defaults."""
     blank = Config()
     return Config(**{k: type(getattr(blank, k))(**v) if isinstance(v, dict) else v for k, v in stored.items()})

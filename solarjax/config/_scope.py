@@ -4,8 +4,9 @@ import logging
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from solarjax._config import NETWORKS, Config, flatten
 from solarjax._errors import SolarjaxError
+from solarjax.config._overrides import compose, key_of, settings_in
+from solarjax.config._schema import Config, flatten
 
 _KEYS = tuple(flatten(Config()))
 
@@ -15,18 +16,25 @@ def _group(name: str, but: Sequence[str] = ()) -> tuple[str, ...]:
 
 
 _READING = (*_group("data", but=("data.files", "data.step")), "site.capacity")
-PLACE = ("site.latitude", "site.longitude", "site.altitude")
-PANEL = _group("panel")
-SCORING = ("task.hours", "task.daylight_only", "task.max_zenith")
+_PLACE = ("site.latitude", "site.longitude", "site.altitude")
+_PANEL = _group("panel")
+SCORING_KEYS = ("task.hours", "task.daylight_only", "task.max_zenith")
 _SPANS = ("task.split", "task.split_by", "task.test_start", "task.years", "task.months")
-_TUNING = (*SCORING, *_SPANS, *_group("train"), *_group("logger"), "seed", "rival")
-FOLLOWED = {
-    "inspect": (*_READING, *PLACE, *PANEL, "data.files", "features.inputs", "features.known_ahead"),
+_TUNING = (*SCORING_KEYS, *_SPANS, *_group("train"), *_group("logger"), "seed", "rival")
+_FOLLOWED = {
+    "inspect": (*_READING, *_PLACE, *_PANEL, "data.files", "features.inputs", "features.known_ahead"),
     "forecast": _READING,
-    "evaluate": (*_READING, *SCORING),
-    "adapt": (*_READING, *PLACE, *PANEL, *_TUNING),
+    "evaluate": (*_READING, *SCORING_KEYS),
+    "adapt": (*_READING, *_PLACE, *_PANEL, *_TUNING),
     "update": (*(key for key in _READING if key != "data.pooled"), *_TUNING),
 }
+
+
+def followed_by(command: str, *, panel: bool = False, physical_curve: bool = False) -> tuple[str, ...]:
+    """The keys that `command` follows. Coordinates matter to a computed yield and to a physical clear-sky curve."""
+    if panel:
+        return (*_FOLLOWED[command], *_PLACE, *_PANEL)
+    return (*_FOLLOWED[command], *_PLACE) if physical_curve else _FOLLOWED[command]
 
 
 def refuse_others(command: str, settings: Mapping[str, Any], held: Mapping[str, Any]) -> None:
@@ -45,20 +53,21 @@ def refuse_others(command: str, settings: Mapping[str, Any], held: Mapping[str, 
 
 def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
     """Rows of (whether the row applies, the settings that then do nothing, why)."""
-    kind, recipe = config.model.kind, config.features.recipe
+    kind = config.model.kind
+    recipe = config.features.recipe
     layers = ("model.dense", "model.bidirectional", "model.activation", "model.dropout", "model.batch_norm")
     of_networks = (*layers, "model.per_horizon", "model.ensemble", *_group("train", but=("train.augment",)))
     with_kind = f"with model.kind={kind}"
     return [
-        (kind not in NETWORKS, of_networks, with_kind),
-        (kind not in (*NETWORKS, "lm_network"), ("model.units",), with_kind),
-        (kind in NETWORKS, ("model.pca", "model.max_rows", "model.params"), with_kind),
+        (not config.model.is_network, of_networks, with_kind),
+        (not config.model.is_network and kind != "lm_network", ("model.units",), with_kind),
+        (config.model.is_network, ("model.pca", "model.max_rows", "model.params"), with_kind),
         (kind in ("lstm", "gru"), ("model.activation",), with_kind),
         (kind == "mlp", ("model.bidirectional", "model.batch_norm", "train.l2"), with_kind),
         (recipe == "solar", ("features.scaling", "features.clear_sky_index"), "with features.recipe=solar"),
         (recipe == "plain", ("train.sensor_dropout",), "with features.recipe=plain"),
         (config.train.schedule != "step", ("train.drop_period", "train.drop_factor"), "without train.schedule=step"),
-        (config.panel.power is None, PANEL, "without panel.power"),
+        (config.panel.power is None, _PANEL, "without panel.power"),
         (config.task.folds == 1, ("task.cross_validation",), "without task.folds"),
         (config.task.kind == "estimate", ("task.horizons",), "with task.kind=estimate"),
     ]
@@ -72,3 +81,29 @@ def warn_of_idle(config: Config, keys: Iterable[str]) -> None:
             verb = "have" if len(found) > 1 else "has"
             logging.getLogger("solarjax").warning("%s %s no effect %s.", ", ".join(found), verb, why)
             typed -= set(found)
+
+
+def refuse_two_sources(overrides: Sequence[str], has_data: bool) -> None:
+    if has_data and "data.files" in map(key_of, overrides):
+        refuse_others("train", {"data.files": None}, {})
+
+
+def compose_run(overrides: Sequence[str]) -> Config:
+    """`compose`, for a run outside a sweep."""
+    for key in map(key_of, overrides):
+        if key == "search" or key.startswith(("hydra.", "hydra/")):
+            raise SolarjaxError(f"{key} has an effect only in a sweep: add -m.")
+    config = compose(overrides)
+    warn_of_idle(config, map(key_of, overrides))
+    return config
+
+
+def compose_reading(overrides: Sequence[str]) -> Config:
+    """`compose`, where data is only read. An experiment brings its own data settings."""
+    if not overrides:
+        return Config()  # without importing Hydra
+    typed = settings_in([item for item in overrides if key_of(item) != "experiment"])
+    refuse_others("inspect", {key: value for key, value in typed.items() if key not in _FOLLOWED["inspect"]}, {})
+    config = compose(overrides)
+    warn_of_idle(config, map(key_of, overrides))
+    return config

@@ -1,1 +1,34 @@
-"""Files to one clean, regular table. Private."""
+"""Files to one clean table: `parsing` gives cells, and the rest gives them meaning, a time grid and a quality check."""
+
+from solarjax.data._describe import clean_csv, screen_of, summary_of
+from solarjax.data._meaning import find_named
+from solarjax.data._quality import POSSIBLE
+from solarjax.data._reader import Source, paths_in
+from solarjax.data._sources import data_folder, download_set, load_tables
+from solarjax.data._table import LABEL_SHIFT, Clock, FileDescription, Table, as_text, spell, warn_about
+from solarjax.data._vocabulary import IRRADIANCE
+from solarjax.data.parsing import UNITS, Findings, list_files
+
+__all__ = [
+    "Clock",
+    "FileDescription",
+    "Findings",
+    "IRRADIANCE",
+    "LABEL_SHIFT",
+    "POSSIBLE",
+    "Source",
+    "Table",
+    "UNITS",
+    "as_text",
+    "clean_csv",
+    "data_folder",
+    "download_set",
+    "find_named",
+    "list_files",
+    "load_tables",
+    "paths_in",
+    "screen_of",
+    "spell",
+    "summary_of",
+    "warn_about",
+]

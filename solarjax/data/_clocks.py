@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._dates import zone_offset
-from solarjax.data._limits import check_limit
-from solarjax.data._table import Clock, Log, spell
+from solarjax.data._table import Clock, spell
+from solarjax.data.parsing import Findings, check_limit, zone_offset
 
 _DAY = 86400
 _STEPS = np.array([s for s in range(1, _DAY + 1) if _DAY % s == 0 and (s % 60 == 0 or 60 % s == 0)])
@@ -33,7 +32,8 @@ def zone_clock(name: str, year: int) -> Clock:
 def stated_clock(wall: np.ndarray, offset: np.ndarray) -> Clock:
     """The clock that a file's own offsets describe."""
     order = np.argsort(wall - offset)
-    utc, offset = (wall - offset)[order], offset[order]
+    utc = (wall - offset)[order]
+    offset = offset[order]
     changes = np.flatnonzero(np.diff(offset, prepend=np.inf))
     return Clock(int(offset.min()), None, tuple((int(utc[i]), int(offset[i])) for i in changes))
 
@@ -48,7 +48,8 @@ def wall_to_utc(wall: np.ndarray, clock: Clock, devices: np.ndarray) -> np.ndarr
         times = index.tz_localize(clock.zone, ambiguous=np.full(len(index), summer), nonexistent="NaT")
         return np.where(times.isna(), np.nan, times.as_unit("s").asi8) + wall % 1
 
-    early, late = utc(True), utc(False)
+    early = utc(True)
+    late = utc(False)
     doubled = np.flatnonzero(early < late)
     rows = pd.Series(wall[doubled]).groupby([wall[doubled] // _DAY, devices[doubled]])
     second = (rows.diff() <= 0).groupby(rows.ngroup()).cummax().to_numpy(bool)
@@ -102,10 +103,11 @@ def usual_step(times: np.ndarray) -> int:
     )
 
 
-def find_grid(times: np.ndarray, step: int, source: str, log: Log) -> Grid:
+def find_grid(times: np.ndarray, step: int, source: str, findings: Findings) -> Grid:
     """The grid that sorted times sit on, or drift about."""
     phases, counts = np.unique(np.round(times) % step, return_counts=True)
-    phase, centre = int(phases[counts.argmax()]), 0.0
+    phase = int(phases[counts.argmax()])
+    centre = 0.0
     spacing = float(np.median(np.diff(times))) if len(times) > 1 else step
     if counts.max() < 0.9 * len(times) or phase % min(step, 60):
         mean = np.exp(2j * np.pi * times / step).mean()
@@ -114,7 +116,7 @@ def find_grid(times: np.ndarray, step: int, source: str, log: Log) -> Grid:
         else:  # several readings a step, or no rhythm: each belongs to the step it falls in
             centre = step / 2 - 1e-3
         phase = 0
-        log.notes.append(f"Stamps are off the grid; each reading went to its {spell(step)} step.")
+        findings.notes.append(f"Stamps are off the grid; each reading went to its {spell(step)} step.")
     ends = Grid(phase, step, 0, centre).rows(times[[0, -1]])
     check_limit("rows on the regular grid", int(ends[1] - ends[0] + 1), source)
     return Grid(phase + int(ends[0]) * step, step, int(ends[1] - ends[0] + 1), centre)
@@ -138,7 +140,8 @@ def find_jumps(target: np.ndarray, grid: Grid) -> list[tuple[str, int]]:
     first, second = (edge.shift(-9) - edge.shift(1) for edge in edges)
     agreed = (first * second > 0) & (np.minimum(first.abs(), second.abs()) >= 25)
     shift = ((first + second) / 2).where(agreed & ((first + second).abs() >= 90), 0).to_numpy()
-    middle, jumps = ((dawn + dusk) / 2).to_numpy(), []
+    middle = ((dawn + dusk) / 2).to_numpy()
+    jumps = []
     for group in np.split(moved := np.flatnonzero(shift), np.flatnonzero(np.diff(moved) > 10) + 1):
         if len(group) >= 3:
             day = max(group, key=lambda i: abs(middle[i : i + 5].mean() - middle[i - 5 : i].mean()))

@@ -7,7 +7,8 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.data._clocks import Grid, usual_step
-from solarjax.data._table import LABEL_SHIFT, Log
+from solarjax.data._table import LABEL_SHIFT
+from solarjax.data.parsing import Findings
 
 
 def mean_on_grid(values: pd.Series, grid: Grid, total: bool = False) -> np.ndarray:
@@ -34,7 +35,8 @@ def latest_on_grid(values: pd.Series, grid: Grid, reach: float) -> np.ndarray:
 
 def _held_on_grid(values: pd.Series, grid: Grid, counter: bool) -> np.ndarray:
     """Time-weighted means of states that stand until the next. Only zero may stand for hours."""
-    times, states = values.index.to_numpy(), values.to_numpy()
+    times = values.index.to_numpy()
+    states = values.to_numpy()
     edges = np.append(grid.stamps, grid.stamps[-1] + grid.step)
     if counter:
         return np.append(latest_on_grid(values, Grid(int(edges[0]), grid.step, len(edges)), 86400), np.nan)[:-1]
@@ -53,7 +55,8 @@ def _increments(counter: pd.Series, step: int) -> pd.Series:
     # A total that drops and at once comes back was a dropout, not a reset.
     dropout = (counter < 0.2 * counter.shift()) & (counter.shift(-1) >= counter.shift())
     counter = counter[~dropout]
-    change, gap = counter.diff(), counter.index.to_series().diff()
+    change = counter.diff()
+    gap = counter.index.to_series().diff()
     change = change.mask(change < 0, counter.where(counter < 0.2 * counter.shift()))
     return change.where(gap <= 1.5 * step)
 
@@ -87,14 +90,17 @@ def input_on_grid(values: pd.Series, grid: Grid, label: str, held: bool) -> np.n
     return mean_on_grid(values, grid)
 
 
-def target_on_grid(values: pd.Series, devices: np.ndarray, kind: str, grid: Grid, held: bool, log: Log) -> np.ndarray:
+def target_on_grid(
+    values: pd.Series, devices: np.ndarray, kind: str, grid: Grid, held: bool, findings: Findings
+) -> np.ndarray:
     """Mean power in each step, summed over inverters."""
     if devices.max() == 0 or kind == "irradiance":
         if devices.max() == 0:
-            _check_repeats(values[np.isfinite(values)], log)
+            _check_repeats(values[np.isfinite(values)], findings)
         return _power(values, kind, grid, held)
     total, lacking, present = (np.zeros(grid.length) for _ in range(3))
-    count, day = devices.max() + 1, 86400
+    count = devices.max() + 1
+    day = 86400
     for _, own in values.groupby(devices):
         power = _power(own, kind, grid, held)
         installed = (grid.stamps > own.index[0] - day) & (grid.stamps < own.index[-1] + day)
@@ -102,28 +108,28 @@ def target_on_grid(values: pd.Series, devices: np.ndarray, kind: str, grid: Grid
         lacking += np.isnan(power) & installed
         present += np.isfinite(power)
         if not installed.all():
-            log.warnings.append("An inverter was added or removed partway; the sum is of those that were there.")
+            findings.warnings.append("An inverter was added or removed partway; the sum is of those that were there.")
     # A sum that lacks a producing inverter would pass for a cloud.
     partial = (lacking > 0) & (present > 0)
-    log.notes.append(f"One row an inverter: the target is the sum of {count}.")
+    findings.notes.append(f"One row an inverter: the target is the sum of {count}.")
     if partial.any():
-        log.count("target", "lacks an inverter", int(partial.sum()))
-        log.warnings.append(f"{partial.sum()} stamps lack an inverter; their sum is treated as missing.")
+        findings.count("target", "lacks an inverter", int(partial.sum()))
+        findings.warnings.append(f"{partial.sum()} stamps lack an inverter; their sum is treated as missing.")
     return np.where((lacking > 0) | (present == 0), np.nan, total)
 
 
-def _check_repeats(values: pd.Series, log: Log) -> None:
+def _check_repeats(values: pd.Series, findings: Findings) -> None:
     if not values.index.has_duplicates:
         return
     repeated = values[values.index.duplicated(keep=False)].groupby(level=0)
     differing = int((repeated.max() - repeated.min() > 0.01 * repeated.max().abs()).sum())
-    log.count("target", "repeated stamp", int(values.index.duplicated().sum()))
+    findings.count("target", "repeated stamp", int(values.index.duplicated().sum()))
     if differing > max(60, 0.2 * values[values > 0].index.nunique()):
         raise SolarjaxError(
             f"{differing} times have several different readings, so this looks like several sites or inverters. "
             "Give one site's files, or add data.pooled=true to train one model on all of them."
         )
     if differing:
-        log.warnings.append(
+        findings.warnings.append(
             f"{differing} times have different readings, which were averaged. If clocks went back, set data.timezone."
         )

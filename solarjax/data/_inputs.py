@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from solarjax._config import FeaturesConfig
 from solarjax._errors import SolarjaxError
+from solarjax.config import FeaturesConfig
 from solarjax.data import _gridding, _meaning, _quality
 from solarjax.data._series import Series, column_of
-from solarjax.data._table import Log, Reading
+from solarjax.data._table import FileDescription
 from solarjax.data._target import Target
-from solarjax.data._vocabulary import as_in_file
+from solarjax.data.parsing import Findings, as_in_file
 
 
 def choose_inputs(
-    groups: list[Series], target: str, features: FeaturesConfig, stored: Reading | None
+    groups: list[Series], target: str, features: FeaturesConfig, stored: FileDescription | None
 ) -> dict[str, str]:
     """The table's name for each input -> its name in the file."""
     nearest = sorted(groups, key=lambda group: target not in group.frame)  # of two sensors, the inverter's own
@@ -29,22 +29,24 @@ def choose_inputs(
 
 
 def read_inputs(
-    groups: list[Series], chosen: dict[str, str], target: Target, label: str, needed: list[str], log: Log
+    groups: list[Series], chosen: dict[str, str], target: Target, label: str, needed: list[str], findings: Findings
 ) -> dict[str, np.ndarray]:
     """Clean values. A dead input is dropped, unless it is `needed`."""
-    grid, producing, inputs = target.grid, target.power > 0.3 * target.level, {}
+    grid = target.grid
+    producing = target.power > 0.3 * target.level
+    inputs = {}
     for name, column in chosen.items():
         held = next(group.sheet.held for group in groups if column in group.frame)
-        values = _quality.without_sentinels(column_of(groups, column), name, log)
+        values = _quality.without_sentinels(column_of(groups, column), name, findings)
         gridded = _meaning.to_pvlib_units(name, column, _gridding.input_on_grid(values, grid, label, held), grid.step)
-        inputs[name] = _quality.clean_input(name, gridded, producing, grid.step, log)
+        inputs[name] = _quality.clean_input(name, gridded, producing, grid.step, findings)
         if _quality.is_dead(inputs[name], producing, grid.step):
             kept = name in needed or column in needed
-            log.warnings.append(
+            findings.warnings.append(
                 f"{'Kept' if kept else 'Dropped'} input {column!r}: it is dead, constant or mostly missing."
             )
             if not kept:
                 del inputs[name]
     if shown := [name if name == chosen[name] else f"{name} ({as_in_file(chosen[name])!r})" for name in inputs]:
-        log.notes.append(f"Inputs: {', '.join(shown)}.")
+        findings.notes.append(f"Inputs: {', '.join(shown)}.")
     return inputs

@@ -7,8 +7,8 @@ which is taken from the first 70% of the span. So cleaning cannot carry the futu
 import numpy as np
 import pandas as pd
 
-from solarjax.data._table import Log
 from solarjax.data._vocabulary import IRRADIANCE
+from solarjax.data.parsing import Findings
 
 _SENTINELS = np.array([-99, -99.9, -99.99, -999, -999.9, -7999, -9999, -9999.9, -99999, -32768, -3276.8])
 _FULL_SCALE = np.array([999.9, 9999, 9999.9, 99999, 32767, 3276.7, 65535, 6553.5, 655.35, 2**31 - 1, 2**32 - 1])
@@ -50,12 +50,12 @@ def _repeats(values: np.ndarray) -> np.ndarray:
     return index - np.maximum.accumulate(starts) + 1
 
 
-def _drop(values: np.ndarray, bad: np.ndarray, column: str, fault: str, log: Log) -> np.ndarray:
-    log.count(column, fault, int((bad & ~np.isnan(values)).sum()))
+def _drop(values: np.ndarray, bad: np.ndarray, column: str, fault: str, findings: Findings) -> np.ndarray:
+    findings.count(column, fault, int((bad & ~np.isnan(values)).sum()))
     return np.where(bad, np.nan, values)
 
 
-def without_sentinels(values: pd.Series, column: str, log: Log) -> pd.Series:
+def without_sentinels(values: pd.Series, column: str, findings: Findings) -> pd.Series:
     """Before any averaging, which would hide them."""
     raw = values.to_numpy()
     bad = np.isin(raw, _SENTINELS) | ((np.abs(raw) > 1e20) & np.isfinite(raw))
@@ -63,43 +63,44 @@ def without_sentinels(values: pd.Series, column: str, log: Log) -> pd.Series:
         bad |= full & (
             raw > 1.2 * np.nanmax(np.where(full | bad | np.isinf(raw), 0, raw)).clip(max=1.25 * usual_level(raw, 0))
         )
-    return pd.Series(_drop(raw, bad, column, "sentinel", log), values.index) if bad.any() else values
+    return pd.Series(_drop(raw, bad, column, "sentinel", findings), values.index) if bad.any() else values
 
 
-def clean_target(values: np.ndarray, level: float, ceiling: float, step: int, log: Log) -> np.ndarray:
+def clean_target(values: np.ndarray, level: float, ceiling: float, step: int, findings: Findings) -> np.ndarray:
     impossible = (values > ceiling) | (values < -0.1 * level)
     if impossible.sum() > 0.02 * np.sum(values > 0) + 3:
-        log.warnings.append(
+        findings.warnings.append(
             f"Many readings lie outside 0 to {ceiling:g} and were dropped. "
             "If the unit or the system changed, split the file or set site.capacity."
         )
-    values = _drop(values, impossible, "target", "impossible", log)
-    log.count("target", "slightly negative, set to 0", int((values < 0).sum()))
+    values = _drop(values, impossible, "target", "impossible", findings)
+    findings.count("target", "slightly negative, set to 0", int((values < 0).sum()))
     values = np.maximum(values, 0)
     if step >= 86400:
         return values
     run = _repeats(values)
-    hours, lit = run * step / 3600, values > 0.02 * level
+    hours = run * step / 3600
+    lit = values > 0.02 * level
     # An inverter at its limit repeats itself too, and so does a coarse counter, but not for half a day.
     coarse = len(np.unique(head(values))) < 60
     excused = (values > 0.9 * level) | coarse
-    values = _drop(values, lit & (run >= 6) & (hours >= np.where(excused, 12, 1.5)), "target", "stuck", log)
+    values = _drop(values, lit & (run >= 6) & (hours >= np.where(excused, 12, 1.5)), "target", "stuck", findings)
     top = np.nanmax(values, initial=0)
     at_limit = values >= 0.99 * top
     if at_limit.sum() > max(10, 0.01 * lit.sum()) and (at_limit[1:] & at_limit[:-1]).sum() > at_limit.sum() / 2:
-        log.count("target", "clipped, kept", int(at_limit.sum()))
+        findings.count("target", "clipped, kept", int(at_limit.sum()))
     dark = _repeats(np.where(np.isnan(values), np.nan, lit)) * step
-    log.count("target", "outage of over a day, kept", outage := int((~lit & (dark > 86400)).sum()))
+    findings.count("target", "outage of over a day, kept", outage := int((~lit & (dark > 86400)).sum()))
     if outage > 0.1 * len(values):
-        log.warnings.append(
+        findings.warnings.append(
             f"The target is near zero for {outage * step / 86400:.0f} whole days: an outage, or a change of unit?"
         )
     return values
 
 
-def clean_input(name: str, values: np.ndarray, producing: np.ndarray, step: int, log: Log) -> np.ndarray:
+def clean_input(name: str, values: np.ndarray, producing: np.ndarray, step: int, findings: Findings) -> np.ndarray:
     low, high = POSSIBLE.get(name, (-np.inf, np.inf))
-    values = _drop(values, (values < low) | (values > high) | np.isinf(values), name, "impossible", log)
+    values = _drop(values, (values < low) | (values > high) | np.isinf(values), name, "impossible", findings)
     if name not in _STUCK_HOURS or step >= 86400:
         return values
     run = _repeats(values)
@@ -110,14 +111,16 @@ def clean_input(name: str, values: np.ndarray, producing: np.ndarray, step: int,
         # Dead: dark through three hours of strong output. Overcast skies do that to the beam alone.
         output = pd.Series(producing & dark).groupby(np.cumsum(values > 0.02 * usual_level(values, step))).cumsum()
         dead = dark & (output.to_numpy() * step >= (24 if name == "dni" else 3) * 3600)
-        values, stuck = _drop(values, dead, name, "dead", log), stuck & ~dark
-    return _drop(values, stuck, name, "stuck", log)
+        values = _drop(values, dead, name, "dead", findings)
+        stuck = stuck & ~dark
+    return _drop(values, stuck, name, "stuck", findings)
 
 
 def is_dead(values: np.ndarray, producing: np.ndarray, step: int) -> bool:
     """True for an input that is constant, mostly missing while the site produces, or has stopped for good."""
     if len(values) * step > 10 * 86400:
-        values, producing = head(values), head(producing)
+        values = head(values)
+        producing = head(producing)
     present = np.isfinite(values)
     constant = not present.any() or (len(values) * step >= 86400 and np.ptp(values[present]) == 0)
     working = present[producing]

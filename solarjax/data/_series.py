@@ -7,14 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from solarjax._config import DataConfig
 from solarjax._errors import SolarjaxError
+from solarjax.config import DataConfig
 from solarjax.data import _clocks
-from solarjax.data._dates import Stamps, zone_offset
-from solarjax.data._numbers import parse_numbers
-from solarjax.data._stamps import parse_stamps
-from solarjax.data._table import Clock, Log, Reading, Sheet
-from solarjax.data._vocabulary import normal, unit_of, with_unit
+from solarjax.data._table import Clock, FileDescription
+from solarjax.data.parsing import (
+    Findings,
+    Sheet,
+    Stamps,
+    normal,
+    parse_numbers,
+    parse_stamps,
+    unit_of,
+    with_unit,
+    zone_offset,
+)
 
 _DEVICE = re.compile(r"\b(id|key|sn|serial|inv|inverter|device|wr|name|entity|sensor|channel|field|wechselrichter)\b")
 
@@ -83,7 +90,9 @@ def _stated_offset(sheet: Sheet, stamps: Stamps) -> np.ndarray | None:
     return stamps.offset
 
 
-def to_series(sheet: Sheet, config: DataConfig, stored: Reading | None, restamp: bool, log: Log) -> Series:
+def to_series(
+    sheet: Sheet, config: DataConfig, stored: FileDescription | None, restamp: bool, findings: Findings
+) -> Series:
     stamps = parse_stamps(
         sheet.frame, f"{sheet.source}\n{sheet.preamble}", config.dayfirst, stored.dayfirst if stored else None
     )
@@ -91,29 +100,31 @@ def to_series(sheet: Sheet, config: DataConfig, stored: Reading | None, restamp:
     if not keep.any():
         raise SolarjaxError(f"{sheet.source} has no time stamps between 1971 and 2099.")
     if strays := int((~keep & np.isfinite(stamps.wall)).sum()):
-        log.warnings.append(f"{sheet.source}: dropped {strays} row(s) with a stray date, far from all others.")
+        findings.warnings.append(f"{sheet.source}: dropped {strays} row(s) with a stray date, far from all others.")
     untimed = sheet.frame[np.isnan(stamps.wall)].astype("str")
     if lost := int(untimed[stamps.columns[0]].str.contains(r"\d").sum()):
-        log.warnings.append(f"{sheet.source}: dropped {lost} row(s) whose time cannot be read.")
+        findings.warnings.append(f"{sheet.source}: dropped {lost} row(s) whose time cannot be read.")
     rows = np.flatnonzero(keep)
     if np.sign(np.diff(stamps.wall[rows])).sum() < 0:
         rows = rows[::-1]
-        log.notes.append("Rows are newest first.")
+        findings.notes.append("Rows are newest first.")
     frame = sheet.frame.drop(columns=list(stamps.columns))
-    frame, wall = frame if len(rows) == len(frame) and rows[0] == 0 else frame.iloc[rows], stamps.wall[rows]
+    frame = frame if len(rows) == len(frame) and rows[0] == 0 else frame.iloc[rows]
+    wall = stamps.wall[rows]
     device = _device_column(frame, wall)
     devices, names = pd.factorize(frame[device].fillna("")) if device else (np.zeros(len(wall), int), None)
 
     offset = _stated_offset(sheet, stamps)
     zone = _clocks.zone_clock(config.timezone, 1970 + int(wall[0] // 31557600)) if config.timezone else None
     if offset is not None and not restamp:
-        times, clock = wall - offset[rows], zone or _clocks.stated_clock(wall, offset[rows])
+        times = wall - offset[rows]
+        clock = zone or _clocks.stated_clock(wall, offset[rows])
     else:
         clock = zone or Clock()
         times = _clocks.wall_to_utc(wall, clock, devices)
 
     numbers, decimal = parse_numbers(
-        frame.drop(columns=[device] if device else []), config.decimal, stored.decimal if stored else None, log
+        frame.drop(columns=[device] if device else []), config.decimal, stored.decimal if stored else None, findings
     )
     value = next((name for name in numbers if normal(name) in ("state", "value")), None)
     if names is not None and value:  # one row a sensor: each becomes a column
@@ -126,7 +137,8 @@ def to_series(sheet: Sheet, config: DataConfig, stored: Reading | None, restamp:
         # Where a state holds until the next, "unavailable" must end it: infinity marks that.
         values = numbers[value].fillna(np.inf) if held else numbers[value]
         numbers = pd.DataFrame({title: values.where(devices == i) for i, title in enumerate(titles)})
-        sheet, devices = replace(sheet, held=held), np.zeros(len(wall), int)
+        sheet = replace(sheet, held=held)
+        devices = np.zeros(len(wall), int)
     order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
     return Series(sheet, numbers.iloc[order].set_axis(times[order]), devices[order], clock, stamps, decimal)
 
@@ -136,7 +148,9 @@ def column_of(groups: list[Series], name: str) -> pd.Series:
     return parts[0] if len(parts) == 1 else pd.concat(parts).sort_index(kind="stable")
 
 
-def common_clock(groups: list[Series], main: Series, stored: Reading | None, log: Log) -> tuple[list[Series], Clock]:
+def common_clock(
+    groups: list[Series], main: Series, stored: FileDescription | None, findings: Findings
+) -> tuple[list[Series], Clock]:
     """Move every group to the target's steady time."""
     clock = main.clock
     if stored and stored.offset is not None and clock.offset is not None and abs(stored.offset - clock.offset) <= 3600:
@@ -145,7 +159,7 @@ def common_clock(groups: list[Series], main: Series, stored: Reading | None, log
     moved = []
     for group in groups:
         if (group.clock.offset is None) != (clock.offset is None):
-            log.warnings.append(
+            findings.warnings.append(
                 f"Only some files state their zone; {group.sheet.source} is taken to be on the target's "
                 "clock. Set data.timezone."
             )

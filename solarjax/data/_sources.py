@@ -3,7 +3,6 @@
 import csv
 import hashlib
 import os
-import urllib.request
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.util import find_spec
@@ -12,14 +11,13 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from solarjax._config import Config
 from solarjax._errors import SolarjaxError
-from solarjax._storage import write_file
-from solarjax.data._containers import list_files
-from solarjax.data._limits import LIMITS
-from solarjax.data._reader import Source, read
-from solarjax.data._table import Reading, Table
+from solarjax.config import Config
+from solarjax.data._reader import Source, paths_in, read_site
+from solarjax.data._table import FileDescription, Table
 from solarjax.data._yield import with_panel_yield
+from solarjax.data.parsing import LIMITS, list_files
+from solarjax.storage import write_file
 
 _MANIFEST = Path(__file__).with_name("public.tsv")
 _ADDRESS = "https://raw.githubusercontent.com"
@@ -59,23 +57,24 @@ def _configured_files(patterns: Sequence[str]) -> list[Path]:
     return files
 
 
-def load(source: Source | None, config: Config, stored: Reading | None = None) -> list[Table]:
+def load_tables(source: Source | None, config: Config, stored: FileDescription | None = None) -> list[Table]:
     """One table a site: from `source`, else from `data.files`, else the built-in rooftop."""
     if not isinstance(source, pd.DataFrame | pd.Series):
-        given = [Path(source)] if isinstance(source, str | Path) else [Path(path) for path in source or []]
-        source = given or _configured_files(config.data.files)
+        source = paths_in(source) or _configured_files(config.data.files)
         if not source:
-            table = read(
+            table = read_site(
                 rooftop_file(), replace(config, data=replace(config.data, unit=config.data.unit or "W")), stored
             )
             return [replace(table, name="rooftop")]
         if config.data.pooled:
-            return [with_panel_yield(read(file, config, stored), config.panel) for file in list_files(source)]
-    return [with_panel_yield(read(source, config, stored), config.panel)]
+            return [with_panel_yield(read_site(file, config, stored), config.panel) for file in list_files(source)]
+    return [with_panel_yield(read_site(source, config, stored), config.panel)]
 
 
-def download(name: str, address: str = _ADDRESS) -> Path:
+def download_set(name: str, address: str = _ADDRESS) -> Path:
     """Fetch a public set into SOLARJAX_DATA. Files that are there and whole are kept."""
+    import urllib.request
+
     from tqdm import tqdm
 
     if name not in _ORIGINS:

@@ -1,5 +1,7 @@
 """What reading gives: a regular table, its clock, and the decisions that produced it."""
 
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -7,7 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from solarjax._config import SiteConfig
+from solarjax.config import SiteConfig
+from solarjax.data.parsing import Findings
 
 LABEL_SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # in steps, from an interval's start to its stamp
 
@@ -45,8 +48,8 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The decisions about a site's files. A model stores them, to read later files alike."""
+class FileDescription:
+    """What was decided about a site's files. A model stores them, to read later files alike."""
 
     target: str  # the column's name in the file
     kind: str  # power, energy, counter or irradiance
@@ -64,51 +67,30 @@ class Reading:
     restamp: bool = False  # the file's offset is wrong; its stamps are wall time in data.timezone
 
 
-@dataclass
-class Log:
-    """What was decided and why, what looks wrong, and how many values were set aside."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    counts: dict[str, dict[str, int]] = field(default_factory=dict)  # column -> fault -> readings
-
-    def count(self, column: str, fault: str, number: int) -> None:
-        if number:
-            faults = self.counts.setdefault(column, {})
-            faults[fault] = faults.get(fault, 0) + int(number)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Table:
     """One site. Rows are equal intervals, indexed by their start in steady time; missing is NaN."""
 
     name: str
     frame: pd.DataFrame  # `target`, then the inputs
     clock: Clock
-    reading: Reading
+    description: FileDescription
     site: SiteConfig
-    log: Log
+    findings: Findings
 
-    def labels(self, starts: pd.DatetimeIndex, step: int) -> pd.DatetimeIndex:
-        """Interval starts as the user's file would stamp them."""
-        return self.clock.show(starts + pd.Timedelta(seconds=int(step * LABEL_SHIFT[self.reading.label])))
+    def labels(self, starts: np.ndarray, step: int) -> pd.DatetimeIndex:
+        """Interval starts, in steady seconds, as the user's file would stamp them."""
+        stamps = starts + int(step * LABEL_SHIFT[self.description.label])
+        return self.clock.show(pd.DatetimeIndex(stamps.astype("M8[s]")))
+
+    @property
+    def starts(self) -> np.ndarray:
+        """Each row's start, in steady seconds."""
+        return self.frame.index.as_unit("s").asi8
 
     @property
     def days(self) -> float:
-        return len(self.frame) * self.reading.step / 86400
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """One table as found in a file, before anything is known about its meaning."""
-
-    source: str
-    frame: pd.DataFrame
-    preamble: str = ""  # the text above the header
-    label: str | None = None  # these four are set where the format defines them
-    target: str | None = None
-    site: SiteConfig | None = None
-    held: bool = False  # a value stands until the next row
+        return len(self.frame) * self.description.step / 86400
 
 
 def spell(seconds: float) -> str:
@@ -117,6 +99,11 @@ def spell(seconds: float) -> str:
         if seconds >= size and seconds % size == 0:
             return f"{seconds // size:.0f}{unit}"
     return f"{seconds:g}s"
+
+
+def warn_about(tables: Sequence[Table]) -> None:
+    for warning in dict.fromkeys(warning for table in tables for warning in table.findings.warnings):
+        logging.getLogger("solarjax").warning("%s", warning)
 
 
 def as_text(cell: str) -> str:

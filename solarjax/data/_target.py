@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solarjax._config import Config
 from solarjax._errors import SolarjaxError
+from solarjax.config import Config
 from solarjax.data import _clocks, _gridding, _meaning, _quality
 from solarjax.data._series import Series, column_of
-from solarjax.data._table import Log, Reading
-from solarjax.data._vocabulary import UNITS, as_in_file
+from solarjax.data._table import FileDescription
+from solarjax.data.parsing import UNITS, Findings, as_in_file
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Target:
     ceiling: float
 
 
-def _target_readings(groups: list[Series], target: str, log: Log) -> tuple[pd.Series, np.ndarray, np.ndarray]:
+def _target_readings(groups: list[Series], target: str, findings: Findings) -> tuple[pd.Series, np.ndarray, np.ndarray]:
     """(values, their devices, all times), including files of other dates that name the column differently."""
     values = column_of(groups, target)
     parts = [(group.frame[target], group.devices) for group in groups if target in group.frame]
@@ -41,13 +41,13 @@ def _target_readings(groups: list[Series], target: str, log: Log) -> tuple[pd.Se
                 )
             factor = UNITS[unit.lower()].size / UNITS[own[1].lower()].size if unit and own[1] and unit != own[1] else 1
             parts.append((group.frame[name] * factor, group.devices))
-            log.warnings.append(f"{name!r} in {group.sheet.source} was joined to {target!r}, times {factor:g}.")
+            findings.warnings.append(f"{name!r} in {group.sheet.source} was joined to {target!r}, times {factor:g}.")
     values = pd.concat([part[0] for part in parts])
     order = np.argsort(values.index, kind="stable")
     return values.iloc[order], np.concatenate([part[1] for part in parts])[order], np.unique(values.index)
 
 
-def _grid(main: Series, values: pd.Series, devices: np.ndarray, times: np.ndarray, log: Log) -> _clocks.Grid:
+def _grid(main: Series, values: pd.Series, devices: np.ndarray, times: np.ndarray, findings: Findings) -> _clocks.Grid:
     present = np.unique(values.index[values.notna() & (devices == devices[0])])
     if main.sheet.held:  # a row is written only on change, so take a step that most changes fit in
         gaps = np.diff(present)
@@ -58,17 +58,21 @@ def _grid(main: Series, values: pd.Series, devices: np.ndarray, times: np.ndarra
         )
         step = next(s for s in (60, 300, 900, 1800, 3600) if s >= 0.9 * usual)
         first, last = (int(time // step) for time in times[[0, -1]])
-        return _clocks.find_grid(np.array([first, last]) * step, step, main.sheet.source, log)
-    return _clocks.find_grid(times, _clocks.usual_step(present if len(present) > 3 else times), main.sheet.source, log)
+        return _clocks.find_grid(np.array([first, last]) * step, step, main.sheet.source, findings)
+    return _clocks.find_grid(
+        times, _clocks.usual_step(present if len(present) > 3 else times), main.sheet.source, findings
+    )
 
 
-def _unit(stated: str | None, power: np.ndarray, level: float, stored: Reading | None, log: Log) -> str:
+def _unit(
+    stated: str | None, power: np.ndarray, level: float, stored: FileDescription | None, findings: Findings
+) -> str:
     if stated:
         return stated
     if stored:
         return stored.unit
     whole = 300 <= level <= 50_000 and np.mean(power[power > 0] % 1 == 0) > 0.95
-    log.warnings.append(
+    findings.warnings.append(
         "The file gives no unit"
         + ("; whole numbers of this size are taken as W" if whole else "")
         + ". Set it with data.unit."
@@ -76,7 +80,7 @@ def _unit(stated: str | None, power: np.ndarray, level: float, stored: Reading |
     return "W" if whole else "unknown"
 
 
-def _check_size(level: float, unit: str, stored: Reading, days: float, log: Log) -> None:
+def _check_size(level: float, unit: str, stored: FileDescription, days: float, findings: Findings) -> None:
     """Notice readings in another unit than the model's, where no header says so."""
     if unit != stored.unit or not level or not stored.level:
         return
@@ -87,14 +91,14 @@ def _check_size(level: float, unit: str, stored: Reading, days: float, log: Log)
             f"({unit}). If it has changed, give it with data.unit; for another site, use solarjax adapt."
         )
     if ratio > 3 or (ratio < 1 / 5 and days >= 14):
-        log.warnings.append(f"Readings are about {ratio:.2g} times those the model was trained on.")
+        findings.warnings.append(f"Readings are about {ratio:.2g} times those the model was trained on.")
 
 
-def _signed(power: np.ndarray, values: pd.Series, step: int, log: Log) -> np.ndarray:
+def _signed(power: np.ndarray, values: pd.Series, step: int, findings: Findings) -> np.ndarray:
     """Some meters count what is fed in as negative. A steady standby draw is not that."""
     inverted = _quality.usual_level(-power, step) > 5 * _quality.usual_level(power, step)
     if inverted and len(np.unique(power[power < 0])) > 50 and _meaning.rests_at_night(values):
-        log.warnings.append("Production is logged as negative; its sign was changed.")
+        findings.warnings.append("Production is logged as negative; its sign was changed.")
         return 0.0 - power
     return power
 
@@ -107,27 +111,31 @@ def _ceiling(kind: str, level: float, unit: str, capacity: float | None) -> floa
     return 2000 if kind == "irradiance" else 1.5 * capacity if capacity else 4 * level
 
 
-def read_target(groups: list[Series], name: str, config: Config, stored: Reading | None, log: Log) -> Target:
+def read_target(
+    groups: list[Series], name: str, config: Config, stored: FileDescription | None, findings: Findings
+) -> Target:
     main = next(group for group in groups if name in group.frame)
-    values, devices, times = _target_readings(groups, name, log)
-    values = _quality.without_sentinels(values, "target", log)
-    grid = _grid(main, values, devices, times, log)
+    values, devices, times = _target_readings(groups, name, findings)
+    values = _quality.without_sentinels(values, "target", findings)
+    grid = _grid(main, values, devices, times, findings)
     known = stored if stored and stored.target == as_in_file(name) else None
     given = config.data.kind or (known.kind if known else None)
     kind, stated = _meaning.kind_and_unit(name, values[devices == devices[0]], given, config.data.unit, grid.step)
-    power = _signed(_gridding.target_on_grid(values, devices, kind, grid, main.sheet.held, log), values, grid.step, log)
+    power = _signed(
+        _gridding.target_on_grid(values, devices, kind, grid, main.sheet.held, findings), values, grid.step, findings
+    )
     if kind == "irradiance":
         power = _meaning.to_pvlib_units("ghi", name, power, grid.step)
     elif kind != "power":
         what = "a cumulative counter" if kind == "counter" else "energy in each step"
-        log.notes.append(f"The target is {what}; it became mean power.")
+        findings.notes.append(f"The target is {what}; it became mean power.")
 
     level = _quality.usual_level(power, grid.step)
     if not level and not stored:
         raise SolarjaxError(f"Every reading of {name!r} is zero or missing. Check the export, or set data.target.")
-    unit = _unit(stated, power, level, known, log)
+    unit = _unit(stated, power, level, known, findings)
     if stored:
-        _check_size(level, unit, stored, grid.length * grid.step / 86400, log)
+        _check_size(level, unit, stored, grid.length * grid.step / 86400, findings)
         level = max(level, stored.level if unit == stored.unit else 0)
     ceiling = _ceiling(kind, level, unit, config.site.capacity)
-    return Target(_quality.clean_target(power, level, ceiling, grid.step, log), grid, kind, unit, level, ceiling)
+    return Target(_quality.clean_target(power, level, ceiling, grid.step, findings), grid, kind, unit, level, ceiling)

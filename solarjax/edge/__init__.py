@@ -1,1 +1,36 @@
-"""Quantisation, TFLite, the C model file and the cross-check. Private."""
+"""Quantisation, TFLite, the C runtime's model file, and the cross-check of them all."""
+
+from solarjax.edge._c_sources import BenchCase, vectors_source
+from solarjax.edge._device_log import check_device_log, device_lines, first_pass
+from solarjax.edge._export import open_export, read_exported, write_export
+from solarjax.edge._fused import fused_tflite
+from solarjax.edge._integer import integer_outputs
+from solarjax.edge._interpreters import Tflite
+from solarjax.edge._model_file import model_bin, pack
+from solarjax.edge._quantise import Quantised, fits_c_runtime, quantise, quantised
+from solarjax.edge._replay import replay
+from solarjax.edge._runtime import CModel
+from solarjax.edge._verify import cross_check
+
+__all__ = [
+    "BenchCase",
+    "CModel",
+    "Quantised",
+    "Tflite",
+    "check_device_log",
+    "cross_check",
+    "device_lines",
+    "first_pass",
+    "fits_c_runtime",
+    "fused_tflite",
+    "integer_outputs",
+    "model_bin",
+    "open_export",
+    "pack",
+    "quantise",
+    "quantised",
+    "read_exported",
+    "replay",
+    "vectors_source",
+    "write_export",
+]

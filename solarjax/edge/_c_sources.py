@@ -1,13 +1,16 @@
 """The C files of an export: the runtime, the model as an array, and the benchmark's vectors."""
 
 import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Int
 
-from solarjax._storage import packaged
-from solarjax.edge._model_file import channels
-from solarjax.edge._runtime import CModel
-from solarjax.training._trained import Trained
+from solarjax.edge._pipeline_section import channels, memory_bytes
+from solarjax.edge._quantise import Quantised
+from solarjax.runs import TrainedModel
+from solarjax.storage import packaged
 
 
 def c_string(text: str) -> str:
@@ -27,46 +30,62 @@ def c_array(name: str, content: bytes) -> str:
     )
 
 
-def forecaster_sources(trained: Trained, content: bytes) -> dict[str, str]:
-    """A folder that builds with `cc *.c`."""
-    root, info, reading = packaged("kernels_c"), CModel(content).info, trained.reading
-    files = {
-        path.name: path.read_text() for part in ("include", "src", "example") for path in (root / part).glob("*.[ch]")
-    }
-    in_file = {"target": reading.target, **reading.columns} if reading else {}
-    names = [", ".join(c_string(in_file.get(name, name)) for name in group) or "0" for group in channels(trained)]
+def _c_list(texts: Iterable[str]) -> str:
+    return "{" + (", ".join(map(c_string, texts)) or "0") + "}"
+
+
+def _header(trained: TrainedModel, network: Quantised, size: int) -> str:
+    pipeline = trained.pipeline
+    site = trained.description
+    in_file = {"target": site.target, **site.columns} if site else {}
+    measured, ahead = channels(pipeline)
     defines = {
-        "BYTES": info.bytes,
-        "MEMORY_BYTES": info.memory_bytes,
-        "CHANNELS": info.channels,
-        "HORIZONS": info.horizons,
-        "AHEAD": info.ahead,
-        "CHANNEL_NAMES": f"{{{names[0]}}}",
-        "AHEAD_NAMES": f"{{{names[1]}}}",
-        "UNIT": c_string(reading.unit if reading else "any"),
-        "TIME_IS_UTC": f"{int(bool(reading and reading.offset is not None))} /* if 0, the training log's clock */",
+        "BYTES": size,
+        "MEMORY_BYTES": memory_bytes(pipeline, network),
+        "CHANNELS": len(measured),
+        "HORIZONS": len(pipeline.horizons),
+        "AHEAD": len(ahead),
+        "CHANNEL_NAMES": _c_list(in_file.get(name, name) for name in measured),
+        "AHEAD_NAMES": _c_list(in_file.get(name, name) for name in ahead),
+        "FEATURE_NAMES": _c_list(feature.name for feature in pipeline.sequence_features),
+        "CONTEXT_NAMES": _c_list(feature.name for feature in pipeline.context_features),
+        "UNIT": c_string(site.unit if site else "any"),
+        "TIME_IS_UTC": f"{int(bool(site and site.offset is not None))} /* if 0, the training log's clock */",
     }
     body = "".join(f"#define SJ_MODEL_{name} {value}\n" for name, value in defines.items())
-    files["sj_model.h"] = (
+    return (
         '/* Written by solarjax export. */\n#ifndef SJ_MODEL_H\n#define SJ_MODEL_H\n\n#include "solarjax.h"\n\n'
         f"{body}\nextern const uint32_t sj_model_data[];\n\n#endif\n"
     )
-    files["sj_model_data.c"] = '/* model.bin, written by solarjax export. */\n#include "sj_model.h"\n\n' + c_array(
-        "sj_model_data", content
-    )
+
+
+def forecaster_sources(trained: TrainedModel, network: Quantised, content: bytes) -> dict[str, str]:
+    """A folder that builds with `cc *.c`. `content` is the model.bin of `network`."""
+    paths = (path for part in ("include", "src", "example") for path in (packaged("kernels_c") / part).glob("*.[ch]"))
+    files = {path.name: path.read_text(encoding="utf-8") for path in paths}
+    opening = '/* model.bin, written by solarjax export. */\n#include "sj_model.h"\n\n'
+    files["sj_model_data.c"] = opening + c_array("sj_model_data", content)
+    files["sj_model.h"] = _header(trained, network, len(content))
     return files
 
 
-def vectors_source(cases: dict[str, tuple[bytes, bytes, np.ndarray]]) -> str:
-    """For kernels_c/bench: name -> (model.bin, the same network as .tflite or nothing, quantised inputs)."""
-    text, entries = '/* Benchmark vectors, written by solarjax. */\n#include "sj_bench.h"\n\n', []
-    for i, (name, (model, tflite, inputs)) in enumerate(cases.items()):
-        parts = {"model": model, "tflite": tflite or bytes(4), "inputs": inputs.astype("<i2").tobytes()}
-        parts["outputs"] = CModel(model).invoke(inputs, reference=True).astype("<i2").tobytes()
+@dataclass(frozen=True, kw_only=True)
+class BenchCase:
+    model: bytes  # model.bin
+    tflite: bytes = b""  # the same network, if it is to be had
+    inputs: Int[np.ndarray, "n inputs"]
+    outputs: Int[np.ndarray, "n outputs"]
+
+
+def vectors_source(cases: Mapping[str, BenchCase]) -> str:
+    """sj_vectors.c, for kernels_c/bench."""
+    text = '/* Benchmark vectors, written by solarjax. */\n#include "sj_bench.h"\n\n'
+    entries = []
+    for i, (name, case) in enumerate(cases.items()):
+        parts = {"model": case.model, "tflite": case.tflite or bytes(4)}
+        parts |= {"inputs": case.inputs.astype("<i2").tobytes(), "outputs": case.outputs.astype("<i2").tobytes()}
         text += "".join(c_array(f"sj_case{i}_{part}", content) for part, content in parts.items())
         pointers = ", ".join(f"sj_case{i}_{part}" for part in parts)
-        entries.append(f"{{{c_string(name)}, {pointers}, {len(model)}, {len(tflite)}, {len(inputs)}}}")
-    return (
-        f"{text}\nconst sj_case sj_cases[] = {{\n{_lines(entries, 1)}}};\nconst uint32_t sj_case_count = "
-        f"{len(entries)};\n"
-    )
+        entries.append(f"{{{c_string(name)}, {pointers}, {len(case.model)}, {len(case.tflite)}, {len(case.inputs)}}}")
+    text += f"\nconst sj_case sj_cases[] = {{\n{_lines(entries, 1)}}};\n"
+    return text + f"const uint32_t sj_case_count = {len(entries)};\n"

@@ -11,7 +11,7 @@ from solarjax._errors import SolarjaxError
 _NUMBERS = ("ticks", "crc32", "mismatches", "flash_bytes", "arena_bytes")
 
 
-def read_lines(source: str, baud: int, timeout: float) -> Iterator[str]:
+def device_lines(source: str, baud: int, timeout: float) -> Iterator[str]:
     if Path(source).is_file():
         content = Path(source).read_bytes()
         yield from content.decode(
@@ -39,7 +39,8 @@ def first_pass(lines: Iterable[str]) -> tuple[dict[str, Any], list[dict[str, Any
         except ValueError:
             continue
         if {"board", "tick", "ticks_per_second"} <= record.keys():
-            start, results = record, []
+            start = record
+            results = []
         elif {"case", "engine"} <= record.keys() and all(isinstance(record.get(key), int) for key in _NUMBERS):
             results.append(record)
         elif start and results and record.get("done") == len(results):
@@ -49,7 +50,7 @@ def first_pass(lines: Iterable[str]) -> tuple[dict[str, Any], list[dict[str, Any
     )
 
 
-def check(lines: Iterable[str], manifest: dict[str, Any]) -> dict[str, Any]:
+def check_device_log(lines: Iterable[str], manifest: dict[str, Any]) -> dict[str, Any]:
     start, results = first_pass(lines)
     for result in results:
         result["matches_host"] = (

@@ -1,75 +1,132 @@
 """Writes the export folder, and reads it back."""
 
 import hashlib
+import logging
 import zlib
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solarjax._commit import commit_files, is_vacant, locked, settle
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax._ownership import exported_files, in_the_way, is_own
-from solarjax._storage import read_json, to_json
-from solarjax.edge._c_sources import forecaster_sources, vectors_source
+from solarjax.edge._c_sources import BenchCase, forecaster_sources, vectors_source
 from solarjax.edge._convert import unrolled_tflite
-from solarjax.edge._fold import is_fusable, networks_of
-from solarjax.edge._interpreters import Tflite, require_edge_extra
-from solarjax.edge._model_file import model_bin, quantised
-from solarjax.edge._runtime import CModel
-from solarjax.training._trained import Trained, fingerprint
+from solarjax.edge._fused import fused_tflite
+from solarjax.edge._integer import integer_outputs
+from solarjax.edge._interpreters import Tflite
+from solarjax.edge._model_file import model_bin, sample_inputs
+from solarjax.edge._pipeline_section import memory_bytes
+from solarjax.edge._quantise import exportable, fits_c_runtime, quantised
+from solarjax.edge._tools import INSTALL_EDGE, has_tensorflow, has_tflite, has_tflite_micro
+from solarjax.runs import TrainedModel, fingerprint
+from solarjax.storage import (
+    commit_files,
+    exported_files,
+    in_the_way,
+    is_own,
+    is_vacant,
+    locked,
+    read_json,
+    settle,
+    to_json,
+)
 
-# For each precision: its bits, its .tflite file, and its file for the C runtime.
-FUSED = {"int16x8": (16, "model_int16x8.tflite", "model.bin"), "int8": (8, "model_int8.tflite", "model_int8.bin")}
+
+class Precision(NamedTuple):
+    """A fused network's two files."""
+
+    name: str
+    bits: int
+    tflite: str
+    binary: str  # for the C runtime
+
+
+PRECISIONS = (
+    Precision("int16x8", 16, "model_int16x8.tflite", "model.bin"),
+    Precision("int8", 8, "model_int8.tflite", "model_int8.bin"),
+)
 _VECTORS = 16
 _EXAMPLE = "example.c"
+
+
+@dataclass
+class _Contents:
+    models: dict[str, bytes] = field(default_factory=dict)
+    facts: dict[str, dict[str, Any]] = field(default_factory=dict)  # about each of those
+    sources: dict[str, str] = field(default_factory=dict)
+    answers: dict[str, int] = field(default_factory=dict)  # the checksum of each benchmark case's outputs
+
+    def add(self, name: str, content: bytes, **facts: Any) -> None:
+        self.models[name] = content
+        self.facts[name] = {"bytes": len(content), "sha256": _sha256(content), **facts}
+
+    def add_tflite(self, name: str, content: bytes) -> None:
+        model = Tflite(content)
+        arena = None
+        if has_tflite_micro():
+            try:
+                arena = model.arena_bytes()
+            except RuntimeError:
+                logging.getLogger("solarjax").warning(
+                    "TFLite Micro cannot run %s: one of %s.", name, " ".join(model.ops)
+                )
+        self.add(name, content, arena_bytes=arena, ops=model.ops)
 
 
 def _sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _describe(name: str, content: bytes) -> dict[str, Any]:
-    facts: dict[str, Any] = {"bytes": len(content), "sha256": _sha256(content)}
-    if name.endswith(".bin"):
-        return facts | {"ram_bytes": CModel(content).info.memory_bytes}
-    model = Tflite(content)
-    return facts | {"arena_bytes": model.arena_bytes(), "ops": model.ops}
+def _add_unrolled(contents: _Contents, trained: TrainedModel) -> None:
+    int8 = "model_int8_unrolled.tflite" if fits_c_runtime(trained) else "model_int8.tflite"
+    for precision, content in unrolled_tflite(trained).items():
+        contents.add_tflite(int8 if precision == "int8" else "model_float32.tflite", content)
 
 
-def export(trained: Trained, folder: Path) -> dict[str, Any]:
-    """Returns the content of export.json."""
-    networks_of(trained)
-    require_edge_extra()
-    from solarjax.edge._fused import fused_tflite
+def _add_fused(contents: _Contents, trained: TrainedModel) -> None:
+    cases = {}
+    for precision in PRECISIONS:
+        network = quantised(trained, precision.bits)
+        content = model_bin(trained, precision.bits)
+        tflite = fused_tflite(network) if has_tflite() else b""
+        if tflite:
+            contents.add_tflite(precision.tflite, tflite)
+        contents.add(precision.binary, content, ram_bytes=memory_bytes(trained.pipeline, network))
+        if precision.binary == "model.bin":
+            contents.sources |= forecaster_sources(trained, network, content)
+        samples = sample_inputs(trained, network)
+        inputs = samples[np.linspace(0, len(samples) - 1, _VECTORS).astype(int)]
+        outputs = integer_outputs(network, inputs)
+        cases[precision.name] = BenchCase(model=content, tflite=tflite, inputs=inputs, outputs=outputs)
+        contents.answers[precision.name] = zlib.crc32(outputs.tobytes())
+    contents.sources["bench/sj_vectors.c"] = vectors_source(cases)
 
+
+def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
+    """Writes what this machine's tools allow, and says what they do not. Returns the content of export.json."""
+    exportable(trained)
+    if not (has_tensorflow() or fits_c_runtime(trained)):
+        raise SolarjaxError(f"{trained.title} exports only to TFLite, which needs TensorFlow: {INSTALL_EDGE}.")
     settle(folder)
     if not (is_vacant(folder) or is_own(folder, "export.json")):
         raise Occupied(f"{folder} holds other files, which an export would replace. Choose an empty folder.")
-    unrolled, sources, answers = unrolled_tflite(trained), {}, {}
-    models = {
-        "model_float32.tflite": unrolled["float32"],
-        "model_int8_unrolled.tflite" if is_fusable(trained) else "model_int8.tflite": unrolled["int8"],
-    }
-    if is_fusable(trained):
-        cases = {}
-        for precision, (bits, tflite, binary) in FUSED.items():
-            network = quantised(trained, bits)
-            models[tflite], models[binary] = fused_tflite(network), model_bin(trained, bits)
-            inputs = network.inputs(trained.sample_sequences, trained.sample_context)
-            cases[precision] = (
-                models[binary],
-                models[tflite],
-                inputs[np.linspace(0, len(inputs) - 1, _VECTORS).astype(int)],
-            )
-            answers[precision] = zlib.crc32(CModel(models[binary]).invoke(cases[precision][2]).astype("<i2").tobytes())
-        sources = forecaster_sources(trained, models["model.bin"]) | {"bench/sj_vectors.c": vectors_source(cases)}
+    contents = _Contents()
+    if has_tensorflow():
+        _add_unrolled(contents, trained)
+    else:
+        lacking = "The float32 and unrolled TFLite files" if has_tflite() else "The TFLite files"
+        logging.getLogger("solarjax").warning("%s are not written. They need TensorFlow: %s.", lacking, INSTALL_EDGE)
+    if fits_c_runtime(trained):
+        _add_fused(contents, trained)
     manifest = {
         "model": fingerprint(trained),
-        "files": {name: _describe(name, content) for name, content in models.items()},
-        "bench_crc32": answers,
+        "files": contents.facts,
+        "bench_crc32": contents.answers,
+        "sequence": [feature.name for feature in trained.pipeline.sequence_features],
+        "context": [feature.name for feature in trained.pipeline.context_features],
     }
-    _write(folder, manifest, models, {name: text.encode() for name, text in sources.items()})
+    _write(folder, manifest, contents.models, {name: text.encode() for name, text in contents.sources.items()})
     return manifest
 
 
@@ -95,7 +152,7 @@ def _write(folder: Path, manifest: dict[str, Any], models: dict[str, bytes], sou
         commit_files(folder, files | {"export.json": to_json(record).encode()}, exported_files(folder) - edited)
 
 
-def open_export(trained: Trained, folder: Path) -> dict[str, Any]:
+def open_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
     settle(folder)
     if not (folder / "export.json").exists():
         raise SolarjaxError(f"{folder} holds no export. Run solarjax export first.")
@@ -109,11 +166,13 @@ def is_intact(manifest: dict[str, Any], folder: Path, name: str) -> bool:
     return (folder / name).is_file() and _sha256((folder / name).read_bytes()) == manifest["files"][name]["sha256"]
 
 
-def read_exported(trained: Trained, folder: Path, name: str) -> bytes:
+def read_exported(trained: TrainedModel, folder: Path, name: str) -> bytes:
     """One of the export's models, checked."""
     manifest = open_export(trained, folder)
     if name not in manifest["files"]:
-        raise SolarjaxError("The C runtime takes only unidirectional LSTMs. Use --engine tflite.")
+        if name.endswith(".tflite"):
+            raise SolarjaxError(f"{folder} has no {name}. Export again with TensorFlow: {INSTALL_EDGE}.")
+        raise SolarjaxError("The C runtime takes only standard unidirectional LSTMs. Use --engine tflite.")
     if not is_intact(manifest, folder, name):
         raise SolarjaxError(f"{folder / name} is missing or damaged. Run solarjax export again.")
     return (folder / name).read_bytes()

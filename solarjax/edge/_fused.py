@@ -1,18 +1,22 @@
 """Writes a quantised LSTM as a TFLite flatbuffer with the fused op, which no converter gives for JAX."""
 
+from types import ModuleType
 from typing import Any
 
-import flatbuffers
 import numpy as np
-from ai_edge_litert import schema_py_generated as schema
 
 from solarjax.edge._quantise import GATE_SCALE, Layer, Product, Quant, Quantised
+from solarjax.edge._tools import tflite_module
 
 _ABSENT = -1
 
 
+def _schema() -> ModuleType:
+    return tflite_module("schema_py_generated")
+
+
 def _made(kind: str, **fields: Any) -> Any:
-    record = getattr(schema, f"{kind}T")()
+    record = getattr(_schema(), f"{kind}T")()
     vars(record).update(fields)
     return record
 
@@ -22,13 +26,13 @@ class _Graph:
         self.tensors: list[Any] = []
         self.operators: list[Any] = []
         self.codes: list[int] = []
-        self.buffers = [schema.BufferT()]
+        self.buffers = [_schema().BufferT()]
 
     def tensor(self, shape: Any, quant: Quant | None, data: np.ndarray | None = None, **fields: Any) -> int:
         if data is not None:
             self.buffers.append(_made("Buffer", data=np.frombuffer(data.tobytes(), np.uint8)))
         scales = quant and _made("QuantizationParameters", scale=[quant.scale], zeroPoint=[quant.zero])
-        kind = getattr(schema.TensorType, f"INT{quant.bits if quant else 32}")
+        kind = getattr(_schema().TensorType, f"INT{quant.bits if quant else 32}")
         buffer = 0 if data is None else len(self.buffers) - 1
         self.tensors.append(_made("Tensor", shape=list(shape), type=kind, buffer=buffer, quantization=scales, **fields))
         return len(self.tensors) - 1
@@ -51,10 +55,11 @@ class _Graph:
         intermediates: list[int] | None = None,
         **fields: Any,
     ) -> int:
-        code = getattr(schema.BuiltinOperator, name)
-        self.codes += [code] * (code not in self.codes)
+        code = getattr(_schema().BuiltinOperator, name)
+        if code not in self.codes:
+            self.codes.append(code)
         settings = {
-            "builtinOptionsType": getattr(schema.BuiltinOptions, options),
+            "builtinOptionsType": getattr(_schema().BuiltinOptions, options),
             "builtinOptions": _made(options, **fields),
         }
         self.operators.append(
@@ -70,7 +75,7 @@ class _Graph:
         return output
 
     def lstm(self, x: int, layer: Layer, steps: int) -> int:
-        units = len(layer.products[0].weights)
+        units = layer.units
         state = [
             self.tensor((1, units), quant, isVariable=True)
             for quant in (layer.output, Quant(2.0**layer.cell_power, 0, 16))
@@ -89,7 +94,7 @@ class _Graph:
             self.tensor((0,), quant) for quant in (*[Quant(GATE_SCALE, 0, 16)] * 4, layer.output)
         ]  # desktop TFLite reads these
         output = self.tensor((1, steps, units), layer.output)
-        tanh = schema.ActivationFunctionType.TANH
+        tanh = _schema().ActivationFunctionType.TANH
         return self.operator(
             "UNIDIRECTIONAL_SEQUENCE_LSTM",
             inputs,
@@ -100,6 +105,8 @@ class _Graph:
         )
 
     def serialised(self, inputs: list[int], output: int) -> bytes:
+        import flatbuffers  # which comes with the schema
+
         graph = _made("SubGraph", tensors=self.tensors, inputs=inputs, outputs=[output], operators=self.operators)
         codes = [_made("OperatorCode", builtinCode=code, deprecatedBuiltinCode=code, version=1) for code in self.codes]
         builder = flatbuffers.Builder()
@@ -112,9 +119,11 @@ class _Graph:
 
 def fused_tflite(network: Quantised) -> bytes:
     """Inputs: the sequence, then the context if there is one. The op keeps its state: reset before each call."""
-    graph, last = _Graph(), network.lstm[-1]
-    x = graph.tensor((1, network.steps, network.lstm[0].products[0].weights.shape[1]), network.input, name="sequence")
-    inputs, units = [x], len(last.products[0].weights)
+    graph = _Graph()
+    last = network.lstm[-1]
+    x = graph.tensor((1, network.steps, network.features), network.input, name="sequence")
+    inputs = [x]
+    units = last.units
     for layer in network.lstm:
         x = graph.lstm(x, layer, network.steps)
     bounds = [
@@ -134,8 +143,9 @@ def fused_tflite(network: Quantised) -> bytes:
             axis=1,
         )
     for layer in network.dense:
-        (product,), output = layer.products, graph.tensor((1, len(layer.products[0].weights)), layer.output)
-        activation = schema.ActivationFunctionType.RELU if layer.relu else schema.ActivationFunctionType.NONE
+        (product,) = layer.products
+        output = graph.tensor((1, layer.units), layer.output)
+        activation = _schema().ActivationFunctionType.RELU if layer.relu else _schema().ActivationFunctionType.NONE
         x = graph.operator(
             "FULLY_CONNECTED",
             [x, graph.weights(product), graph.bias(product)],

@@ -4,23 +4,15 @@ import os
 import re
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from typing import IO, Any
 
 import numpy as np
 
-from solarjax._errors import SolarjaxError
 from solarjax.edge._quantise import Quant
-
-
-def require_edge_extra() -> None:
-    if missing := [name for name in ("tensorflow", "ai_edge_litert", "tflite_micro") if find_spec(name) is None]:
-        raise SolarjaxError(
-            f"This needs the edge extra ({', '.join(missing)} not found). "
-            "Install it: pip install 'solarjax[edge]', or pip install '.[edge]' in a checkout."
-        )
+from solarjax.edge._tools import tflite_module
 
 
 @contextmanager
@@ -38,17 +30,14 @@ def _native_stderr() -> Iterator[IO[bytes]]:
 
 
 class Tflite:
-    """Takes and gives real values; `integers` gives the output as the model does."""
+    """`feeds` and `real` convert real values to the model's own numbers and back."""
 
     def __init__(self, content: bytes) -> None:
-        from ai_edge_litert import schema_py_generated as schema
-
+        schema = tflite_module("schema_py_generated")
         self.content = content
         model = schema.ModelT.InitFromPackedBuf(content)
-        graph, names = (
-            model.subgraphs[0],
-            {code: name for name, code in vars(schema.BuiltinOperator).items() if name.isupper()},
-        )
+        graph = model.subgraphs[0]
+        names = {code: name for name, code in vars(schema.BuiltinOperator).items() if name.isupper()}
         codes = (model.operatorCodes[operator.opcodeIndex] for operator in graph.operators)
         self.ops = sorted({names[max(code.builtinCode, code.deprecatedBuiltinCode)] for code in codes})
         self.fused = "UNIDIRECTIONAL_SEQUENCE_LSTM" in self.ops
@@ -62,6 +51,11 @@ class Tflite:
         scales = (tensor.quantization.scale for tensor in graph.tensors if tensor.quantization)
         self.has_channel_scales = any(scale is not None and len(scale) > 1 for scale in scales)
         self.is_sequence = [len(graph.tensors[i].shape) == 3 for i in graph.inputs]
+
+    @property
+    def runs_on_desktop(self) -> bool:
+        """Desktop TFLite has no 16x8 LSTM."""
+        return not (self.output and self.output.bits == 16)
 
     def feeds(self, sequences: np.ndarray, context: np.ndarray) -> list[np.ndarray]:
         values = (sequences if sequence else context for sequence in self.is_sequence)
@@ -78,7 +72,8 @@ class Tflite:
         return runtime.Interpreter.from_bytes(self.content, arena_size=10 * len(self.content) + 200_000)
 
     def run_micro(self, feeds: list[np.ndarray]) -> np.ndarray:
-        interpreter, outputs = self.micro(), []
+        interpreter = self.micro()
+        outputs = []
         for one in zip(*feeds):
             if self.fused:
                 interpreter.reset()  # the op keeps its state between calls
@@ -89,16 +84,13 @@ class Tflite:
         return np.array(outputs)
 
     def run_desktop(self, feeds: list[np.ndarray]) -> np.ndarray:
-        from ai_edge_litert.interpreter import Interpreter, OpResolverType
-
-        interpreter = Interpreter(
-            model_content=self.content, experimental_op_resolver_type=OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES
-        )
+        desktop = tflite_module("interpreter")
+        resolver = desktop.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES
+        with warnings.catch_warnings(action="ignore"):  # TensorFlow's own copy says that it is deprecated
+            interpreter = desktop.Interpreter(model_content=self.content, experimental_op_resolver_type=resolver)
         interpreter.allocate_tensors()
-        places, result = (
-            [d["index"] for d in interpreter.get_input_details()],
-            interpreter.get_output_details()[0]["index"],
-        )
+        places = [d["index"] for d in interpreter.get_input_details()]
+        result = interpreter.get_output_details()[0]["index"]
         outputs = []
         for one in zip(*feeds):
             interpreter.reset_all_variables()

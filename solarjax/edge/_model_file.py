@@ -1,27 +1,23 @@
-"""Writes model.bin. kernels_c/src/sj_format.h defines the layout."""
+"""Writes model.bin. kernels_c/src/sj_format.h defines the layout, and has the structs named here."""
 
 import struct
 import zlib
-from dataclasses import replace
 
 import numpy as np
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._quality import POSSIBLE
-from solarjax.data._table import LABEL_SHIFT
-from solarjax.data._vocabulary import IRRADIANCE
-from solarjax.edge._fold import as_stack, is_fusable, networks_of
-from solarjax.edge._quantise import Layer, Quantised, fixed_point, quantise
-from solarjax.edge._runtime import CModel
-from solarjax.features._curve import year_table
-from solarjax.features._pipeline import Scaled
-from solarjax.training._trained import Trained
+from solarjax.edge._integer import integer_outputs
+from solarjax.edge._pipeline_section import pipeline_section
+from solarjax.edge._quantise import Layer, Quantised, quantised
+from solarjax.runs import TrainedModel
 
-FORMAT = 1
-_HEADER, _LAYER = struct.Struct("<6I" + "fi" * 3 + "2I"), struct.Struct("<2I3i3I18i")
-_START = 16  # magic, format, size and checksum come before the header's other fields
-_USES = ("unseen", "level", "trend", "sunlight")
-_UNBOUNDED = 3e38
+_FORMAT = 1
+_SEAL = struct.Struct("<4s3I")  # the start of sj_model: magic, format, size and checksum
+_HEADER = struct.Struct("<6I fi fi fi 2I")  # the rest of it
+_LAYER = struct.Struct("<2I 3i 3I 18i")
+_NO_FACTOR = (0, -1)
+_MOST_LAYERS = 16
+_MOST_WIDTH = 1024
 
 
 def _blocks(rows: np.ndarray) -> bytes:
@@ -37,101 +33,58 @@ def _sections(layer: Layer) -> list[bytes]:
     return [np.pad(bias, (0, -len(bias) % 4)).astype("<i4").tobytes(), *map(_blocks, matrices)]
 
 
-def _sealed(body: bytes) -> bytes:
-    return struct.pack("<4s3I", b"SJAX", FORMAT, _START + len(body), zlib.crc32(body)) + body
+def _aligned(content: bytes) -> bytes:
+    return content + bytes(-len(content) % 16)
+
+
+def _layer_record(layer: Layer, offsets: list[int]) -> bytes:
+    factors = [product.factor for product in layer.products]
+    if len(factors) > 1:
+        factors.append(layer.output_factor)
+    else:
+        factors += [_NO_FACTOR] * 8
+        offsets = [*offsets, 0]  # no recurrent weights
+    sizes = (layer.inputs, layer.units)
+    return _LAYER.pack(*sizes, layer.output.zero, layer.relu, layer.cell_power, *offsets, *np.ravel(factors))
+
+
+def _check_limits(network: Quantised) -> None:
+    widest = max(max(layer.inputs, layer.units) for layer in network.layers)
+    if widest > _MOST_WIDTH or max(len(network.lstm), len(network.dense)) > _MOST_LAYERS:
+        raise SolarjaxError(
+            f"The C runtime takes up to {_MOST_LAYERS} layers of each kind, each up to {_MOST_WIDTH} wide over all "
+            "members. Use fewer model.units or a smaller model.ensemble."
+        )
 
 
 def pack(network: Quantised, known_input: np.ndarray, pipeline: bytes = b"") -> bytes:
-    """The file for a network. The known answer comes from the C runtime's reference path."""
-    layers, records = network.lstm + network.dense, b""
-    first = -(-(_START + _HEADER.size + len(layers) * _LAYER.size) // 16) * 16
+    """The file for a network, with its answer to `known_input` for the device's self-test."""
+    _check_limits(network)
+    head_size = len(_aligned(bytes(_SEAL.size + _HEADER.size + len(network.layers) * _LAYER.size)))
     data = bytearray()
 
     def place(section: bytes) -> int:
-        offset = first + len(data)
-        data.extend(section + bytes(-len(section) % 16))
+        offset = head_size + len(data)
+        data.extend(_aligned(section))
         return offset
 
-    for layer in layers:
-        offsets = [*map(place, _sections(layer)), 0][:3]
-        factors = [product.factor for product in layer.products]
-        factors += [fixed_point(2.0**-30 / layer.output.scale)] if len(factors) > 1 else [(0, -1)] * 8
-        units, inputs = layer.products[0].weights.shape
-        records += _LAYER.pack(
-            inputs, units, layer.output.zero, layer.relu, layer.cell_power, *offsets, *np.ravel(factors)
-        )
-    features = network.lstm[0].products[0].weights.shape[1]
-    sizes = (network.input.bits, network.steps, features, network.context, len(network.lstm), len(network.dense))
-    quants = [
-        number
-        for quant in (network.input, network.lstm[-1].output, network.output)
-        for number in (quant.scale, quant.zero)
-    ]
-    known = place(known_input.astype("<i2").tobytes() + bytes(2 * units))
-    head = (_HEADER.pack(*sizes, *quants, known, place(pipeline) if pipeline else 0) + records).ljust(
-        first - _START, b"\0"
-    )
-    answer = CModel(_sealed(head + data)).invoke(known_input, reference=True).astype("<i2").tobytes()
-    at = known - first + 2 * known_input.size
-    data[at : at + len(answer)] = answer
-    return _sealed(head + data)
+    records = [_layer_record(layer, [place(section) for section in _sections(layer)]) for layer in network.layers]
+    known_at = place(known_input.astype("<i2").tobytes() + integer_outputs(network, known_input[None]).tobytes())
+    pipeline_at = place(pipeline) if pipeline else 0
+    sizes = (network.steps, network.features, network.context, len(network.lstm), len(network.dense))
+    quants = (network.input, network.lstm[-1].output, network.output)
+    scales = [number for quant in quants for number in (quant.scale, quant.zero)]
+    head = _HEADER.pack(network.input.bits, *sizes, *scales, known_at, pipeline_at) + b"".join(records)
+    body = head.ljust(head_size - _SEAL.size, b"\0") + data
+    return _SEAL.pack(b"SJAX", _FORMAT, _SEAL.size + len(body), zlib.crc32(body)) + body
 
 
-def channels(trained: Trained) -> tuple[list[str], list[str]]:
-    """The table's columns that make one reading, and those that are given ahead."""
-    pipeline, curve = trained.pipeline, ["ghi_clear"] * (trained.pipeline.clear_sky == "column")
-    return ["target", *(c.name for c in pipeline.inputs if c.name != "target"), *curve], [
-        *(c.name for c in pipeline.ahead),
-        *curve,
-    ]
+def sample_inputs(trained: TrainedModel, network: Quantised) -> np.ndarray:
+    return network.inputs(trained.sample_sequences, trained.sample_context)
 
 
-def _channel(column: Scaled, limits: tuple[float, float] | None = None) -> bytes:
-    low, high = limits or POSSIBLE.get(column.name, (-_UNBOUNDED, _UNBOUNDED))
-    floor = 0.0 if column.name in ("target", *IRRADIANCE) else -_UNBOUNDED
-    return struct.pack("<5fI", column.centre, column.spread, low, high, floor, _USES.index(column.use))
-
-
-def _pipeline(trained: Trained) -> bytes:
-    pipeline, reading, solar = trained.pipeline, trained.reading, trained.pipeline.recipe == "solar"
-    limits = (-0.1 * reading.level, reading.ceiling) if reading else (-_UNBOUNDED, _UNBOUNDED)
-    records = [
-        _channel(replace(pipeline.target, use="level" if pipeline.target in pipeline.inputs else "unseen"), limits)
-    ]
-    records += [_channel(c) for c in pipeline.inputs if c.name != "target"]
-    records += [_channel(Scaled("ghi_clear", 0, 1, "unseen"))] * (pipeline.clear_sky == "column")
-    phase, offset = (reading.phase, reading.offset or 0) if reading else (0, 0)
-    label = LABEL_SHIFT[reading.label if reading else "start"]
-    timing = (
-        pipeline.step,
-        pipeline.interval,
-        phase,
-        offset,
-        int(2 * label),
-        int((1 - label) * (reading.step if reading else pipeline.interval)),
-    )
-    curve = {"learned": 0, "column": 1}.get(pipeline.clear_sky, 2)
-    sizes = (len(records), len(pipeline.ahead), len(pipeline.horizons), 4 if trained.config.model.quantiles else 1)
-    fields = struct.pack("<3Ii2I7I", *timing, solar, pipeline.predicts_index, curve, *sizes)
-    # What firmware and a saved state depend on: not the weights, nor the scales.
-    identity = repr(
-        (channels(trained), pipeline.horizons, pipeline.lookback, reading and reading.unit, [r[-4:] for r in records])
-    )
-    records += [_channel(column) for column in pipeline.ahead]
-    records += [struct.pack("<I3f", steps, *band) for steps, band in zip(pipeline.horizons, trained.band)]
-    if curve == 2 and reading:
-        records.append(np.round(10 * year_table(pipeline.clear_sky, reading, pipeline.step)).astype("<u2").tobytes())
-    return struct.pack("<I", zlib.crc32(fields + identity.encode())) + fields + b"".join(records)
-
-
-def quantised(trained: Trained, bits: int) -> Quantised:
-    networks_of(trained)
-    if not is_fusable(trained):
-        raise SolarjaxError(f"The C runtime takes unidirectional LSTMs, and {trained.config.model.name} is not one.")
-    return quantise(as_stack(trained), trained.sample_sequences, trained.sample_context, bits)
-
-
-def model_bin(trained: Trained, bits: int = 16) -> bytes:
+def model_bin(trained: TrainedModel, bits: int = 16) -> bytes:
     """The whole forecaster for the device."""
-    network, middle = quantised(trained, bits), len(trained.sample_sequences) // 2
-    return pack(network, network.inputs(trained.sample_sequences, trained.sample_context)[middle], _pipeline(trained))
+    network = quantised(trained, bits)
+    inputs = sample_inputs(trained, network)
+    return pack(network, inputs[len(inputs) // 2], pipeline_section(trained))

@@ -8,10 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from solarjax._errors import SolarjaxError
-from solarjax.edge._fold import Stack
+from solarjax.models import LstmLayer, Stack
+from solarjax.runs import Networks, TrainedModel
 
 GATE_SCALE = 2.0**-12
 _HEADROOM = 3.0  # on 16-bit ranges, where a bit is cheap and clipping is not
@@ -54,10 +54,23 @@ class Layer:
     products: list[Product]  # dense: one. LSTM: i, f, g, o from the input, then from the state
     output: Quant
     relu: bool = False
-    cell_power: int = 0
+    cell_power: int = 0  # an LSTM's cell state has the scale 2^cell_power
+
+    @property
+    def units(self) -> int:
+        return self.products[0].weights.shape[0]
+
+    @property
+    def inputs(self) -> int:
+        return self.products[0].weights.shape[1]
+
+    @property
+    def output_factor(self) -> tuple[int, int]:
+        """In an LSTM, from the product of two gates to the output."""
+        return fixed_point(2.0**-30 / self.output.scale)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Quantised:
     steps: int
     context: int  # these values take the last LSTM's scale, since TFLite Micro joins only equal scales
@@ -65,12 +78,20 @@ class Quantised:
     dense: list[Layer]
 
     @property
+    def layers(self) -> list[Layer]:
+        return self.lstm + self.dense
+
+    @property
+    def features(self) -> int:
+        return self.lstm[0].inputs
+
+    @property
     def input(self) -> Quant:
         return self.lstm[0].products[0].source
 
     @property
     def output(self) -> Quant:
-        return (self.lstm + self.dense)[-1].output
+        return self.layers[-1].output
 
     def inputs(self, sequences: np.ndarray, context: np.ndarray) -> np.ndarray:
         """[n, values] as sj_invoke takes them."""
@@ -96,7 +117,8 @@ def _short(scale: float, bits: int) -> float:
 
 
 def _covering(values: np.ndarray, bits: int, least: float = 1e-3) -> Quant:
-    low, high = min(float(values.min()), 0.0), max(float(values.max()), least)
+    low = min(float(values.min()), 0.0)
+    high = max(float(values.max()), least)
     if bits == 16:
         return Quant(_short(_HEADROOM * max(-low, high) / 32767, 6), 0, 16)
     scale = _short((high - low) / 255, 6)
@@ -108,7 +130,13 @@ def _product(kernel: np.ndarray, bias: np.ndarray, source: Quant, result_scale: 
     floor = max(np.abs(bias).max() / 2 ** (29 if source.bits == 16 else 24), result_scale * 2.0**-28) / source.scale
     scale = _short(max(np.abs(kernel).max() / 127, floor), 18)
     weights = np.round(kernel.T / scale).astype(np.int8)
-    product = Product(weights, scale, np.round(bias / (source.scale * scale)).astype(np.int64), source, result_scale)
+    product = Product(
+        weights=weights,
+        scale=scale,
+        bias=np.round(bias / (source.scale * scale)).astype(np.int64),
+        source=source,
+        result_scale=result_scale,
+    )
     largest = (
         np.abs(weights.astype(np.int64)).sum(axis=1) * (255 if source.bits == 8 else 32768) + np.abs(product.bias)
     ).max()
@@ -121,34 +149,52 @@ def _product(kernel: np.ndarray, bias: np.ndarray, source: Quant, result_scale: 
     return product
 
 
-def _run_lstm(xs: np.ndarray, kernel: np.ndarray, recurrent: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, float]:
-    """The outputs, and the largest cell value, which the Flax layers do not show."""
-    h = c = np.zeros((len(xs), len(recurrent)))
-    outputs, largest = [], 0.0
-    for x in xs.swapaxes(0, 1):
-        i, f, g, o = np.split(x @ kernel + h @ recurrent + bias, 4, axis=1)
-        c = expit(f) * c + expit(i) * np.tanh(g)
-        h, largest = expit(o) * np.tanh(c), max(largest, np.abs(c).max())
-        outputs.append(h)
-    return np.stack(outputs, axis=1), largest
+def _lstm_layer(layer: LstmLayer, source: Quant, output: Quant, largest_cell: float) -> Layer:
+    gates = zip(np.split(layer.kernel, 4, axis=1), np.split(layer.bias, 4))
+    products = [_product(kernel, bias, source, GATE_SCALE) for kernel, bias in gates]
+    products += [_product(k, np.zeros(len(k)), output, GATE_SCALE) for k in np.split(layer.recurrent, 4, axis=1)]
+    power = np.ceil(np.log2(2 * largest_cell + 1e-9)) - 15  # with room for twice as much
+    return Layer(products, output, cell_power=int(np.clip(power, -15, -8)))
 
 
 def quantise(stack: Stack, sequences: np.ndarray, context: np.ndarray, bits: int) -> Quantised:
-    x, lstm, dense = sequences, [], []
+    x = sequences
     source = _covering(x, bits)
-    for i, (kernel, recurrent, bias) in enumerate(stack.lstm):
-        x, cell = _run_lstm(x, kernel, recurrent, bias)
-        joined = context.shape[1] and i == len(stack.lstm) - 1  # context is clipped to -1..1
-        output = _covering(np.array([-1.0, 1.0]) if joined else x, bits, least=1e-2)
-        products = [_product(k, b, source, GATE_SCALE) for k, b in zip(np.split(kernel, 4, axis=1), np.split(bias, 4))]
-        products += [_product(k, np.zeros(len(k)), output, GATE_SCALE) for k in np.split(recurrent, 4, axis=1)]
-        lstm.append(Layer(products, output, cell_power=int(np.clip(np.ceil(np.log2(2 * cell + 1e-9)) - 15, -15, -8))))
+    lstm = []
+    for layer in stack.lstm:
+        x, cells = layer.run(x)
+        joins_context = context.shape[1] and layer is stack.lstm[-1]  # which is clipped to -1..1
+        output = _covering(np.array([-1.0, 1.0]) if joins_context else x, bits, least=1e-2)
+        lstm.append(_lstm_layer(layer, source, output, np.abs(cells).max()))
         source = output
     x = np.hstack([x[:, -1], context])
+    dense = []
     for i, (kernel, bias) in enumerate(stack.dense):
-        relu, x = i < len(stack.dense) - 1, x @ kernel + bias
-        x = np.maximum(x, 0) if relu else x
+        relu = i < len(stack.dense) - 1
+        x = np.maximum(x @ kernel + bias, 0) if relu else x @ kernel + bias
         output = _covering(x, bits, least=0.01 * np.abs(kernel).max() + 1e-3)
         dense.append(Layer([_product(kernel, bias, source, output.scale)], output, relu))
         source = output
-    return Quantised(sequences.shape[1], context.shape[1], lstm, dense)
+    return Quantised(steps=sequences.shape[1], context=context.shape[1], lstm=lstm, dense=dense)
+
+
+def exportable(trained: TrainedModel) -> Networks:
+    if not isinstance(trained.estimator, Networks):
+        raise SolarjaxError(f"{trained.config.model.name} is a classical model; only networks can be exported.")
+    if trained.config.task.kind != "forecast":
+        raise SolarjaxError("This model makes same-step estimates; only forecasters can be exported.")
+    return trained.estimator
+
+
+def fits_c_runtime(trained: TrainedModel) -> bool:
+    estimator = trained.estimator
+    return (
+        isinstance(estimator, Networks) and estimator.architecture.is_stack and trained.config.task.kind == "forecast"
+    )
+
+
+def quantised(trained: TrainedModel, bits: int) -> Quantised:
+    networks = exportable(trained)
+    if not fits_c_runtime(trained):
+        raise SolarjaxError(f"The C runtime takes standard unidirectional LSTMs, and {trained.title} is not one.")
+    return quantise(networks.as_stack(), trained.sample_sequences, trained.sample_context, bits)

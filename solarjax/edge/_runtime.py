@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from solarjax._errors import SolarjaxError
-from solarjax._native import load_library
-from solarjax._storage import packaged
 from solarjax.edge._quantise import Quant
+from solarjax.host import load_library
+from solarjax.storage import packaged
 
 _INFO = (
     "bytes checksum bits inputs outputs scratch_bytes memory_bytes channels horizons ahead step_seconds "
@@ -22,8 +22,10 @@ _REFUSALS = {
     5: "does not fit",
     6: "fails its known-answer test",
 }
-_WARMING_UP, _STALE = 7, 8
-_SCALES_AT, _PIPELINE_AT = 40, 68  # bytes into struct sj_model
+_WARMING_UP = 7
+_STALE = 8
+_SCALES_AT = 40
+_PIPELINE_AT = 68  # bytes into struct sj_model
 
 
 class Info(ctypes.Structure):
@@ -31,10 +33,11 @@ class Info(ctypes.Structure):
 
 
 @cache
-def library() -> ctypes.CDLL:
+def c_library() -> ctypes.CDLL:
     root = packaged("kernels_c")
     loaded = load_library(sorted((root / "src").glob("*.c")), ["-std=c99", f"-I{root / 'include'}"])
-    loaded.sj_model_info.restype, loaded.sj_save.restype = Info, c_size_t
+    loaded.sj_model_info.restype = Info
+    loaded.sj_save.restype = c_size_t
     return loaded
 
 
@@ -49,19 +52,20 @@ def _check(status: int) -> None:
 
 class CModel:
     def __init__(self, content: bytes) -> None:
-        self.content, self.handle = np.frombuffer(content, np.uint8).copy(), c_void_p()
-        _check(library().sj_model_open(address(self.content), c_size_t(len(content)), byref(self.handle)))
-        self.info = library().sj_model_info(self.handle)
+        self.content = np.frombuffer(content, np.uint8).copy()
+        self.handle = c_void_p()
+        _check(c_library().sj_model_open(address(self.content), c_size_t(len(content)), byref(self.handle)))
+        self.info = c_library().sj_model_info(self.handle)
 
     def invoke(self, inputs: np.ndarray, reference: bool = False) -> np.ndarray:
         """[n, inputs] quantised values to [n, outputs]."""
-        call = library().sj_invoke_reference if reference else library().sj_invoke
+        call = c_library().sj_invoke_reference if reference else c_library().sj_invoke
         inputs = np.ascontiguousarray(inputs, np.int16).reshape(-1, self.info.inputs)
-        outputs, scratch = (
-            np.zeros((len(inputs), self.info.outputs), np.int16),
-            np.zeros(self.info.scratch_bytes, np.uint8),
-        )
-        source, result, room = (inputs.ctypes.data, outputs.ctypes.data, (address(scratch), c_size_t(len(scratch))))
+        outputs = np.zeros((len(inputs), self.info.outputs), np.int16)
+        scratch = np.zeros(self.info.scratch_bytes, np.uint8)
+        source = inputs.ctypes.data
+        result = outputs.ctypes.data
+        room = (address(scratch), c_size_t(len(scratch)))
         for i in range(len(inputs)):
             _check(
                 call(
@@ -91,19 +95,19 @@ class CForecaster:
     """The forecaster as firmware runs it."""
 
     def __init__(self, model: CModel) -> None:
-        self.model, self.memory, self.handle = (model, np.zeros(model.info.memory_bytes, np.uint8), (c_void_p * 3)())
-        _check(library().sj_start(self.handle, model.handle, address(self.memory), c_size_t(len(self.memory))))
+        self.model = model
+        self.memory = np.zeros(model.info.memory_bytes, np.uint8)
+        self.handle = (c_void_p * 3)()
+        _check(c_library().sj_start(self.handle, model.handle, address(self.memory), c_size_t(len(self.memory))))
 
     def push(self, time: int, values: np.ndarray) -> None:
         values = np.ascontiguousarray(values, np.float32)
-        _check(library().sj_push(self.handle, c_uint32(time), address(values)))
+        _check(c_library().sj_push(self.handle, c_uint32(time), address(values)))
 
     def forecast(self, now: int, ahead: np.ndarray) -> np.ndarray:
         """[horizons, (forecast, q10, q50, q90)]; NaN while it is warming up or stale."""
-        ahead, result = (
-            np.ascontiguousarray(ahead, np.float32),
-            np.full((self.model.info.horizons, 5), np.nan, np.float32),
-        )
-        status = library().sj_forecast(self.handle, c_uint32(now), address(ahead), address(result))
+        ahead = np.ascontiguousarray(ahead, np.float32)
+        result = np.full((self.model.info.horizons, 5), np.nan, np.float32)
+        status = c_library().sj_forecast(self.handle, c_uint32(now), address(ahead), address(result))
         _check(0 if status in (_WARMING_UP, _STALE) else status)
         return result[:, 1:]

@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from solarjax._errors import SolarjaxError
-from solarjax.edge._export import FUSED, is_intact, open_export
-from solarjax.edge._interpreters import Tflite, require_edge_extra
+from solarjax.edge._export import PRECISIONS, Precision, is_intact, open_export
+from solarjax.edge._interpreters import Tflite
 from solarjax.edge._replay import replay
 from solarjax.edge._runtime import CModel
-from solarjax.evaluation._references import lowest_rmse, references
-from solarjax.evaluation._scoring import capacity_of
-from solarjax.features._windows import Windows
-from solarjax.training._band import finish
-from solarjax.training._trained import Trained
+from solarjax.edge._tools import INSTALL_EDGE, has_tflite, has_tflite_micro
+from solarjax.evaluation import capacity_of, references
+from solarjax.features import Windows
+from solarjax.host import NoCompiler
+from solarjax.runs import TrainedModel
 
 _FLOAT_TOLERANCE = 1e-3  # on the network's outputs, which are of order 1
 _DEVICE_TOLERANCE = 0.002  # of capacity
@@ -23,98 +22,134 @@ _MOST_LOSS = 0.05  # of JAX's RMSE, at any horizon; a rise within the device's t
 _MOST_DRIFT = 0.03  # of capacity: the root mean square of its distance from JAX, in daylight
 
 
-def _drift(forecast: np.ndarray, exact: np.ndarray, windows: Windows) -> float:
-    """The worst of the horizons' forecasts and quantiles, as a share of capacity."""
-    squares = np.square(forecast - exact) * windows.daylight[..., None]
-    means = squares.sum(axis=0) / np.maximum(windows.daylight.sum(axis=0), 1)[:, None]
-    return float(np.sqrt(means.max())) / capacity_of(windows.tables)
+class _CrossCheck:
+    """Gathers each file's scores, what failed, and what could not be tried."""
 
+    def __init__(self, trained: TrainedModel, windows: Windows) -> None:
+        self.trained = trained
+        self.windows = windows
+        self.capacity = capacity_of(windows.tables)
+        self.exact = trained.estimator.predict(windows)
+        self.forecasts = {"jax": trained.from_outputs(self.exact, windows)}
+        self.formats = {"jax": self._skills(self.forecasts["jax"])}
+        self.micro: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # each file's integer inputs and outputs
+        self.mismatches: int | None = None
+        self.device: dict[str, Any] = {}
+        self.failures: list[str] = []
+        self.not_checked: list[str] = []
 
-def _is_ruined(facts: dict[str, Any], float_rmse: np.ndarray, capacity: float) -> bool:
-    allowed = float_rmse + np.maximum(_MOST_LOSS * float_rmse, _DEVICE_TOLERANCE * capacity)
-    return bool((facts["rmse"] > allowed).any()) or not facts["drift"] <= _MOST_DRIFT
-
-
-def _device(trained: Trained, model: CModel, windows: Windows, expected: dict[str, np.ndarray]) -> dict[str, Any]:
-    """The C forecaster, given the clean table row by row, against Python's pipeline. Errors are shares of capacity."""
-    own = windows.site == 0
-    device = replay(trained, model, windows.tables[0], windows.origin[own])
-    errors = {
-        name: np.nan_to_num(np.abs(device - values[own]), nan=np.inf).max() / capacity_of(windows.tables)
-        for name, values in expected.items()
-    }
-    return {"forecasts": int(own.sum()), **errors}
-
-
-def verify(trained: Trained, windows: Windows, folder: Path) -> dict[str, Any]:
-    require_edge_extra()
-    manifest = open_export(trained, folder)
-    damaged = [name for name in manifest["files"] if not is_intact(manifest, folder, name)]
-    failures = [f"{name} is missing or differs from what export wrote" for name in damaged]
-    sequences, exact = windows.sequences(), trained.estimator.predict(windows)
-    forecasts = {"jax": finish(exact, windows, trained.band)}
-    float_rmse = windows.rmse(forecasts["jax"][..., 0])
-    reference = windows.rmse(references(windows, trained.climate)["clear_sky_persistence"])
-    strongest = lowest_rmse(windows, trained.climate)
-
-    def scores(rmse: np.ndarray) -> dict[str, Any]:
-        return {"rmse": rmse, "skill": 1 - rmse / reference, "skill_over_strongest": 1 - rmse / strongest}
-
-    formats = {"jax": scores(float_rmse)}
-    result: dict[str, Any] = {
-        "windows": len(windows),
-        "c_vs_tflm_mismatches": None,
-        "horizons_min": trained.pipeline.minutes,
-        "formats": formats,
-    }
-    binaries = {tflite: binary for _, tflite, binary in FUSED.values() if binary in manifest["files"]}
-    for name in (name for name in manifest["files"] if name.endswith(".tflite")):
-        try:
-            model = Tflite((folder / name).read_bytes())
-            feeds = model.feeds(sequences, windows.context)
-            micro = model.run_micro(feeds)
-        except Exception as error:  # a damaged flatbuffer fails in many ways
-            failures.append(f"{name} does not run in TFLite Micro: {error}")
-            continue
-        outputs = model.real(micro).reshape(exact.shape)
-        forecasts[name] = finish(outputs, windows, trained.band)
-        error_by_horizon = windows.rmse(forecasts[name][..., 0])
-        formats[name] = facts = scores(error_by_horizon) | {
-            "drift": _drift(forecasts[name], forecasts["jax"], windows),
-            "rmse_loss": float(np.max(error_by_horizon / float_rmse - 1)),
-            "max_output_error": float(np.abs(outputs - exact).max()),
+    def _skills(self, forecast: np.ndarray) -> dict[str, Any]:
+        errors = {name: self.windows.rmse(own) for name, own in references(self.windows, self.trained.climate).items()}
+        rmse = self.windows.rmse(forecast[..., 0])
+        return {
+            "rmse": rmse,
+            "skill": 1 - rmse / errors["clear_sky_persistence"],
+            "skill_over_strongest": 1 - rmse / np.min(list(errors.values()), axis=0),
         }
-        if name not in damaged and not (model.output and model.output.bits == 16):  # desktop TFLite has no 16x8 LSTM
-            facts["desktop_vs_micro"] = float(np.abs(model.real(model.run_desktop(feeds)) - model.real(micro)).max())
-        if (
-            model.output is None
-            and not max(facts["max_output_error"], facts.get("desktop_vs_micro", 0)) <= _FLOAT_TOLERANCE
-        ):
-            failures.append(f"{name} differs from JAX by {facts['max_output_error']:.2g}")
-        if model.output and _is_ruined(facts, float_rmse, capacity_of(windows.tables)):
-            failures.append(
+
+    def _drift(self, forecast: np.ndarray) -> float:
+        """The worst of the horizons' forecasts and quantiles, as a share of capacity."""
+        daylight = self.windows.daylight[..., None]
+        squares = np.where(daylight, np.square(forecast - self.forecasts["jax"]), 0)
+        return float(np.sqrt(squares.sum(axis=0) / np.maximum(daylight.sum(axis=0), 1)).max()) / self.capacity
+
+    def _score(self, name: str, outputs: np.ndarray, quantised: bool) -> None:
+        exact_rmse = self.formats["jax"]["rmse"]
+        self.forecasts[name] = self.trained.from_outputs(outputs, self.windows)
+        facts = self.formats[name] = self._skills(self.forecasts[name])
+        facts["rmse_loss"] = float(np.max(facts["rmse"] / exact_rmse - 1))
+        facts["max_output_error"] = float(np.abs(outputs.reshape(self.exact.shape) - self.exact).max())
+        facts["drift"] = self._drift(self.forecasts[name])
+        allowed = exact_rmse + np.maximum(_MOST_LOSS * exact_rmse, _DEVICE_TOLERANCE * self.capacity)
+        if not quantised and not facts["max_output_error"] <= _FLOAT_TOLERANCE:
+            self.failures.append(f"{name} differs from JAX by {facts['max_output_error']:.2g}")
+        if quantised and not ((facts["rmse"] <= allowed).all() and facts["drift"] <= _MOST_DRIFT):
+            self.failures.append(
                 f"{name} lost too much in quantisation: its RMSE differs from JAX's by {facts['rmse_loss']:+.1%}, "
                 f"and its values by {facts['drift']:.1%} of capacity"
             )
-        if name not in binaries:
-            continue
+
+    def tflite(self, name: str, content: bytes) -> None:
+        model = Tflite(content)
+        feeds = model.feeds(self.windows.sequences(), self.windows.context)
+        desktop = model.real(model.run_desktop(feeds)) if model.runs_on_desktop else None
+        if not has_tflite_micro():
+            if desktop is None:
+                self.not_checked.append(f"{name}, which only TFLite Micro runs")
+            else:
+                self._score(name, desktop, quantised=model.output is not None)
+            return
         try:
-            compiled = CModel((folder / binaries[name]).read_bytes())
-        except (SolarjaxError, OSError) as error:
-            failures.append(f"{binaries[name]} was refused: {error}")
-            continue
-        facts["c_mismatches"] = int(
-            (compiled.invoke(np.hstack([feed.reshape(len(feed), -1) for feed in feeds])) != micro).sum()
-        )
-        result["c_vs_tflm_mismatches"] = (result["c_vs_tflm_mismatches"] or 0) + facts["c_mismatches"]
-        if binaries[name] == "model.bin":
-            result["device"] = _device(
-                trained, compiled, windows, {"max_error": forecasts[name], "max_error_vs_float": forecasts["jax"]}
-            )
-            if result["device"]["max_error"] > _DEVICE_TOLERANCE:
-                failures.append(
-                    f"the C forecaster differs from Python by {result['device']['max_error']:.2%} of capacity"
-                )
-    if result["c_vs_tflm_mismatches"]:
-        failures.append(f"C and TFLite Micro differ in {result['c_vs_tflm_mismatches']} outputs")
-    return result | {"failures": failures, "ok": not failures}
+            outputs = model.run_micro(feeds)
+        except RuntimeError as error:
+            self.failures.append(f"{name} does not run in TFLite Micro: {error}")
+            return
+        self.micro[name] = (np.hstack([feed.reshape(len(feed), -1) for feed in feeds]), outputs)
+        self._score(name, model.real(outputs), quantised=model.output is not None)
+        if desktop is not None:
+            apart = self.formats[name]["desktop_vs_micro"] = float(np.abs(desktop - model.real(outputs)).max())
+            if model.output is None and not apart <= _FLOAT_TOLERANCE:
+                self.failures.append(f"{name} differs between TFLite and TFLite Micro by {apart:.2g}")
+
+    def binary(self, precision: Precision, content: bytes) -> None:
+        """Bit for bit against TFLite Micro where that ran, and otherwise against JAX."""
+        model = CModel(content)
+        scored_as = precision.tflite if precision.tflite in self.micro else precision.binary
+        if precision.tflite in self.micro:
+            inputs, outputs = self.micro[precision.tflite]
+            differing = self.formats[scored_as]["c_mismatches"] = int((model.invoke(inputs) != outputs).sum())
+            self.mismatches = (self.mismatches or 0) + differing
+            if differing:
+                self.failures.append(f"{precision.binary} in C and TFLite Micro differ in {differing} outputs")
+        else:
+            self._score(scored_as, model.run(self.windows.sequences(), self.windows.context), quantised=True)
+        if precision.binary == "model.bin":
+            self._forecaster(model, scored_as)
+
+    def _forecaster(self, model: CModel, scored_as: str) -> None:
+        """The C forecaster, given the clean table row by row, against Python's pipeline."""
+        own = self.windows.site == 0
+        device = replay(self.trained, model, self.windows.tables[0], self.windows.origin[own])
+        self.device["forecasts"] = int(own.sum())
+        for key, name in (("max_error", scored_as), ("max_error_vs_float", "jax")):
+            errors = np.nan_to_num(np.abs(device - self.forecasts[name][own]), nan=np.inf)
+            self.device[key] = errors.max() / self.capacity
+        if self.device["max_error"] > _DEVICE_TOLERANCE:
+            self.failures.append(f"the C forecaster differs from Python by {self.device['max_error']:.2%} of capacity")
+
+
+def cross_check(trained: TrainedModel, windows: Windows, folder: Path) -> dict[str, Any]:
+    """What `verify --json` prints. A check that this machine has no tool for is listed, and is no failure."""
+    manifest = open_export(trained, folder)
+    check = _CrossCheck(trained, windows)
+    intact = [name for name in manifest["files"] if is_intact(manifest, folder, name)]
+    check.failures += [
+        f"{n} is missing or differs from what export wrote" for n in manifest["files"] if n not in intact
+    ]
+    tflite = [name for name in intact if name.endswith(".tflite")]
+    if has_tflite():
+        for name in tflite:
+            check.tflite(name, (folder / name).read_bytes())
+    elif tflite:
+        check.not_checked.append(f"the TFLite files, for lack of TFLite ({INSTALL_EDGE})")
+    if not has_tflite_micro():
+        check.not_checked.append("TFLite Micro, whose Python package needs the edge extra and x86-64 Linux")
+    elif not tflite:
+        check.not_checked.append("TFLite Micro, since the export has no TFLite files")
+    try:
+        for precision in PRECISIONS:
+            if precision.binary in intact:
+                check.binary(precision, (folder / precision.binary).read_bytes())
+    except NoCompiler:
+        check.not_checked.append("the C runtime, for lack of a C compiler")
+    return {
+        "windows": len(windows),
+        "c_vs_tflm_mismatches": check.mismatches,
+        "horizons_min": trained.pipeline.minutes,
+        "unit": windows.tables[0].description.unit,
+        "formats": check.formats,
+        **({"device": check.device} if check.device else {}),
+        "not_checked": check.not_checked,
+        "failures": check.failures,
+        "ok": not check.failures,
+    }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solarjax.training._losses import QUANTILES
+from solarjax.runs import pinball_loss
 
 
 def rmse(observed: np.ndarray, forecast: np.ndarray) -> float:
@@ -19,7 +19,8 @@ def point_scores(observed: np.ndarray, forecast: np.ndarray, capacity: float) ->
     if observed.shape != forecast.shape:
         raise ValueError(f"shapes differ: {observed.shape} and {forecast.shape}")
     observed, forecast = (a if len(a) > 1 else np.full(2, np.nan) for a in (observed, forecast))
-    error, root = forecast - observed, rmse(observed, forecast)
+    error = forecast - observed
+    root = rmse(observed, forecast)
     absolute = {"rmse": root, "mae": np.abs(error).mean(), "bias": error.mean(), "error_std": error.std(ddof=1)}
     varies = observed.std() > 0 and forecast.std() > 0
     return {
@@ -36,9 +37,9 @@ def band_scores(observed: np.ndarray, quantiles: np.ndarray) -> dict[str, float]
     """`quantiles` is [n, 3]. The pinball loss is the mean over the three levels."""
     if not len(observed):
         return {"pinball": np.nan, "coverage": np.nan, "band_width": np.nan}
-    miss, levels = observed[:, None] - quantiles, np.array(QUANTILES)
+    miss = observed[:, None] - quantiles
     return {
-        "pinball": np.maximum(levels * miss, (levels - 1) * miss).mean(),
+        "pinball": pinball_loss(miss).mean(),
         "coverage": np.mean((miss[:, 0] >= 0) & (miss[:, 2] <= 0)),
         "band_width": np.mean(quantiles[:, 2] - quantiles[:, 0]),
     }

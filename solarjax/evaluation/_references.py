@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solarjax.features._windows import Windows
+from solarjax.features import Windows
 
 TITLES = {
     "persistence": "persistence",
@@ -23,16 +23,12 @@ def references(windows: Windows, climate: dict[str, list[float]]) -> dict[str, n
     """
     unseen = np.mean(list(climate.values()), axis=0)
     own = np.array([climate.get(table.name, unseen) for table in windows.tables])[windows.site]
-    mean, memory = own[:, :1], own[:, 1:]
-    index = np.where(np.isnan(windows.index[:, None]), mean, windows.index[:, None])
+    mean = own[:, :1]
+    memory = own[:, 1:]
+    last_index = np.where(np.isnan(windows.clear_sky_index[:, None]), mean, windows.clear_sky_index[:, None])
     return {
         "persistence": np.broadcast_to(windows.latest[:, None], windows.curve.shape),
         "yesterday": windows.yesterday,
-        "clear_sky_persistence": np.minimum(index, _HIGHEST_INDEX) * windows.curve,
-        "cliper": (memory * index + (1 - memory) * mean) * windows.curve,
+        "clear_sky_persistence": np.minimum(last_index, _HIGHEST_INDEX) * windows.curve,
+        "cliper": (memory * last_index + (1 - memory) * mean) * windows.curve,
     }
-
-
-def lowest_rmse(windows: Windows, climate: dict[str, list[float]]) -> np.ndarray:
-    """For each horizon, the RMSE of the strongest reference."""
-    return np.min([windows.rmse(forecast) for forecast in references(windows, climate).values()], axis=0)

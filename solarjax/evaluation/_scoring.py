@@ -1,43 +1,23 @@
 """A model's forecasts as one long table, beside the references, and the scores of that table."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._table import Table, as_text
-from solarjax.evaluation import _significance
+from solarjax.data import Table
 from solarjax.evaluation._metrics import band_scores, point_scores, rmse, skill
 from solarjax.evaluation._references import SIMPLE, TITLES, references
-from solarjax.features._pipeline import Pipeline
-from solarjax.features._steps import DAY
-from solarjax.features._windows import Windows
-from solarjax.training._trained import Trained
+from solarjax.evaluation._significance import diebold_mariano, skill_interval, welch
+from solarjax.features import DAY, VALIDATION, Pipeline, Windows
+from solarjax.runs import TrainedModel, forecasts_csv, long_table, with_iso_times
+from solarjax.storage import to_json
 
-COLUMNS = ["site", "origin", "target_time", "horizon_min", "observed", "forecast", "q10", "q90", "q50"]
 _CLEAR_DAY = 0.8  # of the day's clear-sky sum
 _SEASONS = np.array(["Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov"])
-
-
-def long_table(
-    pipeline: Pipeline, windows: Windows, forecast: np.ndarray, extra: dict[str, np.ndarray]
-) -> pd.DataFrame:
-    """One row for each origin and horizon, with times on the user's clock."""
-    horizons, parts = np.array(pipeline.horizons), []
-    columns = {
-        "observed": windows.observed,
-        **{name: forecast[..., i] for name, i in zip(COLUMNS[5:], (0, 1, 3, 2))},
-        **extra,
-    }
-    for site, table in enumerate(windows.tables):
-        own = windows.site == site
-        origin = np.repeat(windows.origin[own], len(horizons))
-        target = origin + np.tile(horizons, own.sum()) * pipeline.step
-        times = (table.labels(pd.DatetimeIndex(t.astype("M8[s]")), pipeline.step) for t in (origin, target))
-        start = dict(zip(COLUMNS, (table.name, *times, np.tile(pipeline.minutes, own.sum()))))
-        parts.append(pd.DataFrame(start | {name: values[own].ravel() for name, values in columns.items()}))
-    return pd.concat(parts, ignore_index=True)
 
 
 def solar_days(windows: Windows, pipeline: Pipeline) -> np.ndarray:
@@ -50,7 +30,7 @@ def solar_days(windows: Windows, pipeline: Pipeline) -> np.ndarray:
     return np.floor(target / DAY - noon[windows.site, None] + 0.5).astype(int) + 1_000_000 * windows.site[:, None]
 
 
-def predictions(trained: Trained, windows: Windows, rival: np.ndarray | None = None) -> pd.DataFrame:
+def predictions_of(trained: TrainedModel, windows: Windows, rival: np.ndarray | None = None) -> pd.DataFrame:
     """The rows that can be scored, with every reference's forecast for the same rows, and the `rival`'s."""
     if not np.isfinite(windows.observed).any():
         raise SolarjaxError("There is nothing to score. A forecast needs a day of history, and readings after it.")
@@ -63,22 +43,9 @@ def predictions(trained: Trained, windows: Windows, rival: np.ndarray | None = N
     ).reset_index(drop=True)
 
 
-def with_iso_times(frame: pd.DataFrame, tables: tuple[Table, ...]) -> pd.DataFrame:
-    times = {name: np.empty(len(frame), object) for name in ("origin", "target_time")}
-    for table in tables:
-        own = (frame["site"] == table.name).to_numpy()
-        for name, text in times.items():
-            text[own] = table.clock.iso(pd.DatetimeIndex(frame.loc[own, name]))
-    return frame.assign(**times)
-
-
-def to_csv(frame: pd.DataFrame, tables: tuple[Table, ...]) -> str:
-    frame = with_iso_times(frame, tables)
-    return frame.assign(site=frame["site"].map(as_text)).to_csv(index=False, float_format="%.7g")
-
-
-def validation_scores(trained: Trained, windows: Windows) -> dict[str, Any]:
+def validation_scores(trained: TrainedModel, windows: Windows) -> dict[str, Any]:
     """`score` is what searches minimise: RMSE over that of clear-sky persistence, averaged over the horizons."""
+    windows = windows.span(VALIDATION)
     forecasts = (trained.forecast(windows)[..., 0], references(windows, trained.climate)["clear_sky_persistence"])
     own, reference = (windows.rmse(forecast) for forecast in forecasts)
     return {"score": float(np.mean(own / np.maximum(reference, 1e-12))), "rmse": own}
@@ -112,55 +79,91 @@ def strongest(horizon: dict[str, Any]) -> str:
     return min(SIMPLE, key=lambda name: np.nan_to_num(np.float64(block[name]["rmse"]), nan=np.inf))
 
 
-def scores(frame: pd.DataFrame, capacity: float) -> list[dict[str, Any]]:
+def _tests(rows: pd.DataFrame, name: str) -> dict[str, Any]:
+    own = (rows["forecast"] - rows["observed"]).to_numpy()
+    other = (rows[name] - rows["observed"]).to_numpy()
+    two_days = 2 * len(rows) // rows["day"].nunique()
+    return {
+        "skill_interval": skill_interval(own, other, rows["day"].to_numpy()),
+        "diebold_mariano_p": diebold_mariano(own, other, two_days),
+        "welch_p": welch(own, other),
+    }
+
+
+def _months(times: pd.Series) -> np.ndarray:
+    """Sites in different zones leave the times as objects."""
+    return np.array([time.month for time in times]) if times.dtype == object else times.dt.month.to_numpy()
+
+
+def _horizon_scores(minutes: float, rows: pd.DataFrame, capacity: float) -> dict[str, Any]:
+    names = [name for name in TITLES if name in rows]
+    month = _months(rows["target_time"])
+    groups = {"month": month, "season": _SEASONS[month % 12 // 3], "sky": "sky", "site": "site"}
+    scores = {
+        "horizon_min": minutes,
+        "all": _block(rows, names, capacity),
+        "daylight": _block(rows[rows["daylight"]], names, capacity),
+        "significance": {name: _tests(rows, name) for name in names},
+        **{f"rmse_by_{name}": _breakdown(rows, key, names) for name, key in groups.items()},
+    }
+    return scores | {"strongest_reference": strongest(scores)}
+
+
+def scores_by_horizon(frame: pd.DataFrame, capacity: float) -> list[dict[str, Any]]:
     """For each horizon: all scores, RMSE by month, season, sky and site, and tests against each reference."""
-    names, result = [name for name in TITLES if name in frame], []
-    for minutes, rows in frame.groupby("horizon_min"):
-        month = (
-            np.array([t.month for t in rows["target_time"]])
-            if rows["target_time"].dtype == object
-            else rows["target_time"].dt.month.to_numpy()
-        )
-        errors = {name: (rows[name] - rows["observed"]).to_numpy() for name in ("forecast", *names)}
-        two_days = 2 * len(rows) // rows["day"].nunique()
-        tests = {
-            name: {
-                "skill_interval": _significance.skill_interval(
-                    errors["forecast"], errors[name], rows["day"].to_numpy()
-                ),
-                "diebold_mariano_p": _significance.diebold_mariano(errors["forecast"], errors[name], two_days),
-                "welch_p": _significance.welch(errors["forecast"], errors[name]),
-            }
-            for name in names
-        }
-        groups = {"month": month, "season": _SEASONS[month % 12 // 3], "sky": "sky", "site": "site"}
-        result.append(
-            {
-                "horizon_min": minutes,
-                "all": _block(rows, names, capacity),
-                "daylight": _block(rows[rows["daylight"]], names, capacity),
-                "significance": tests,
-                **{f"rmse_by_{name}": _breakdown(rows, key, names) for name, key in groups.items()},
-            }
-        )
-        result[-1]["strongest_reference"] = strongest(result[-1])
-    return result
+    return [_horizon_scores(minutes, rows, capacity) for minutes, rows in frame.groupby("horizon_min")]
 
 
-def capacity_of(tables: tuple[Table, ...]) -> float:
+def capacity_of(tables: Sequence[Table]) -> float:
     """site.capacity, or else the highest reading."""
     return max(table.site.capacity or float(table.frame["target"].max()) for table in tables) or 1.0
 
 
-def metrics(trained: Trained, frame: pd.DataFrame, tables: tuple[Table, ...], span: str) -> dict[str, Any]:
+def _metrics(trained: TrainedModel, frame: pd.DataFrame, tables: Sequence[Table], span: str) -> dict[str, Any]:
     """The content of metrics.json."""
     edges = with_iso_times(frame.iloc[[0, -1]], tables)["target_time"]
     return {
         "model": trained.config.model.name,
+        "title": trained.title,
         "task": "forecast" if trained.config.task.kind == "forecast" else "same-step estimate, not a forecast",
         "sites": [table.name for table in tables],
-        "unit": tables[0].reading.unit,
+        "unit": tables[0].description.unit,
         "capacity": capacity_of(tables),
         "span": {"name": span, "start": edges.iloc[0], "end": edges.iloc[1]},
-        "horizons": scores(frame, capacity_of(tables)),
+        "horizons": scores_by_horizon(frame, capacity_of(tables)),
     }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scored:
+    """A model's forecasts on one span, and their scores."""
+
+    trained: TrainedModel
+    tables: tuple[Table, ...]
+    rows: pd.DataFrame  # of predictions.csv
+    metrics: dict[str, Any]
+
+    def summary(self) -> pd.DataFrame:
+        """The main scores, with a row for each horizon."""
+        rows = {}
+        for horizon in self.metrics["horizons"]:
+            block = horizon["all"]
+            rows[horizon["horizon_min"]] = {
+                **{name: block["model"][name] for name in ("rmse", "mae", "bias", "r2")},
+                **{f"rmse_{name}": block[name]["rmse"] for name in block["skill"]},
+                "skill": block["skill"]["clear_sky_persistence"],
+                "coverage": horizon["daylight"]["model"]["coverage"],
+                "strongest": strongest(horizon),
+                "skill_over_strongest": block["skill"][strongest(horizon)],
+            }
+        return pd.DataFrame.from_dict(rows, "index").rename_axis("horizon_min")
+
+    def files(self) -> dict[str, str]:
+        return {"predictions.csv": forecasts_csv(self.rows, self.tables), "metrics.json": to_json(self.metrics)}
+
+
+def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray | None = None) -> Scored:
+    rows = predictions_of(trained, windows, rival)
+    return Scored(
+        trained=trained, tables=windows.tables, rows=rows, metrics=_metrics(trained, rows, windows.tables, span)
+    )

@@ -1,18 +1,20 @@
 """Whether one forecast's lead over another could be chance. Errors are in time order."""
 
+import math
+
 import numpy as np
-from scipy import stats
 
 
 def diebold_mariano(first: np.ndarray, second: np.ndarray, lags: int) -> float:
     """Two-sided p for equal squared error, with a Newey-West variance over `lags` (Diebold and Mariano, 1995)."""
     difference = first**2 - second**2
-    centred, count = difference - difference.mean(), len(difference)
+    centred = difference - difference.mean()
+    count = len(difference)
     lags = min(lags, count // 4)
     variance = centred @ centred + 2 * sum(
         (1 - k / (lags + 1)) * (centred[k:] @ centred[:-k]) for k in range(1, lags + 1)
     )
-    return float(2 * stats.norm.sf(abs(difference.mean()) * count / np.sqrt(variance))) if variance > 0 else 1.0
+    return math.erfc(abs(difference.mean()) * count / np.sqrt(2 * variance)) if variance > 0 else 1.0
 
 
 def skill_interval(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> list[float]:
@@ -27,6 +29,8 @@ def skill_interval(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> l
 
 def welch(first: np.ndarray, second: np.ndarray) -> float:
     """Two-sided p for equal absolute error. It treats errors as independent, which they are not."""
+    from scipy import stats  # slow to import, and a forecast does without
+
     if min(len(first), len(second)) < 2 or np.ptp(np.abs(first)) == 0 or np.ptp(np.abs(second)) == 0:
         return np.nan
     return float(stats.ttest_ind(np.abs(first), np.abs(second), equal_var=False).pvalue)

@@ -1,1 +1,28 @@
-"""A table to the windows that models see. Private."""
+"""A table to the windows that models see. A recipe is one module."""
+
+from solarjax.features._augment import with_other_views
+from solarjax.features._curve import HISTORY_DAYS, year_table
+from solarjax.features._fitting import columns_named, fit_pipeline
+from solarjax.features._pipeline import Pipeline
+from solarjax.features._recipe import FILL, Scaled
+from solarjax.features._splits import TEST, TRAIN, VALIDATION
+from solarjax.features._steps import DAY, DEFAULT_HORIZONS, parse_duration
+from solarjax.features._windows import Windows
+
+__all__ = [
+    "DAY",
+    "DEFAULT_HORIZONS",
+    "FILL",
+    "HISTORY_DAYS",
+    "Pipeline",
+    "Scaled",
+    "TEST",
+    "TRAIN",
+    "VALIDATION",
+    "Windows",
+    "columns_named",
+    "fit_pipeline",
+    "parse_duration",
+    "with_other_views",
+    "year_table",
+]

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solarjax._config import TaskConfig
-from solarjax.data._table import Table
+from solarjax.config import TaskConfig
+from solarjax.data import Table
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._windows import Windows, join
@@ -15,14 +15,14 @@ def _training_part(table: Table, pipeline: Pipeline, task: TaskConfig) -> Table:
     """The table with all but the training span blanked, so that no view can reach beyond it."""
     steps = pipeline.steps(table)
     roles = np.append(assign_roles(steps.starts[: steps.complete], task), -1)
-    inside = roles[(table.frame.index.as_unit("s").asi8 - steps.starts[0]) // pipeline.step] == TRAIN
+    inside = roles[(table.starts - steps.starts[0]) // pipeline.step] == TRAIN
     frame = table.frame.mul(np.where(inside, 1, np.nan), axis=0)
     return replace(table, frame=frame.iloc[inside.argmax() : len(inside) - inside[::-1].argmax()])
 
 
 def with_other_views(train: Windows, pipeline: Pipeline, task: TaskConfig) -> Windows:
     """Adds the steps cut half a step later, and time run backwards: clouds pass much alike both ways."""
-    if pipeline.clear_sky not in ("learned", "column"):  # a physical curve is tied to the clock
+    if pipeline.has_physical_curve:  # which is tied to the clock
         return train
     forward = [_training_part(table, pipeline, task) for table in train.tables]
     views = [[replace(table, frame=table.frame[::-1].set_axis(table.frame.index)) for table in forward]]

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._table import Reading
+from solarjax.data import FileDescription
 from solarjax.features._steps import DAY, age
 
-DAYS = 14
+HISTORY_DAYS = 14
 KNOTS = 37  # dates of the year at which a physical curve is tabulated
 YEAR = 31_556_952  # s
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class History:
     """For each step, what its time of day looked like on the 14 producing days before."""
 
@@ -40,7 +40,8 @@ def half_precision(values: np.ndarray) -> np.ndarray:
 
 def learn_history(target: np.ndarray, step: int) -> History:
     """A step without a reading counts as dark while the site is alive, and is passed over otherwise."""
-    slots, count = DAY // step, len(target)
+    slots = DAY // step
+    count = len(target)
     alive = age(target > 0) < slots
     values = np.where(alive, half_precision(np.nan_to_num(target)), np.nan)
     grid = np.append(values, np.full(-count % slots, np.nan)).reshape(-1, slots)
@@ -48,8 +49,10 @@ def learn_history(target: np.ndarray, step: int) -> History:
     for slot in range(slots):
         days = np.flatnonzero(np.isfinite(grid[:, slot]))
         if len(days):
-            recent = np.lib.stride_tricks.sliding_window_view(np.append(np.zeros(DAYS - 1), grid[days, slot]), DAYS)
-            held = np.minimum(np.arange(1, len(days) + 1), DAYS)
+            recent = np.lib.stride_tricks.sliding_window_view(
+                np.append(np.zeros(HISTORY_DAYS - 1), grid[days, slot]), HISTORY_DAYS
+            )
+            held = np.minimum(np.arange(1, len(days) + 1), HISTORY_DAYS)
             after[:, days, slot] = (
                 recent.max(axis=1),
                 recent.sum(axis=1) / held,
@@ -68,7 +71,14 @@ def learn_history(target: np.ndarray, step: int) -> History:
     clearness = day(latest).sum().to_numpy() / np.maximum(day(top).sum().to_numpy(), 1e-30)
     fewest = pd.Series(held).rolling(slots).min().fillna(0).to_numpy()
     return History(
-        before(top), before(mean), before(latest), before(three), day(top).max().to_numpy(), clearness, alive, fewest
+        top=before(top),
+        mean=before(mean),
+        latest=before(latest),
+        recent=before(three),
+        peak=day(top).max().to_numpy(),
+        clearness=clearness,
+        alive=alive,
+        days=fewest,
     )
 
 
@@ -84,15 +94,16 @@ def _year(model: str, latitude: float, longitude: float, altitude: float, shift:
     return np.round(ghi.reshape(times.shape).mean(axis=2) * 10) / 10
 
 
-def year_table(model: str, reading: Reading, step: int) -> np.ndarray:
+def year_table(model: str, description: FileDescription, step: int) -> np.ndarray:
     """Clear-sky GHI in W/m2, to a tenth, by date and step of the day. The device carries this table."""
-    if reading.place is None or reading.offset is None:
+    if description.place is None or description.offset is None:
         raise SolarjaxError(f"features.clear_sky={model} needs site.latitude, site.longitude and data.timezone.")
-    return _year(model, *reading.place, reading.phase - reading.offset, step)
+    return _year(model, *description.place, description.phase - description.offset, step)
 
 
 def from_year_table(year: np.ndarray, starts: np.ndarray, step: int) -> np.ndarray:
     position = starts // DAY * DAY % YEAR / YEAR * KNOTS
-    knot, slot = position.astype(int), starts % DAY // step
+    knot = position.astype(int)
+    slot = starts % DAY // step
     share = position - knot
     return (1 - share) * year[knot, slot] + share * year[(knot + 1) % KNOTS, slot]

@@ -1,26 +1,29 @@
 """Chooses a pipeline's inputs and fits their scales, on the training span alone."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from solarjax._config import Config
 from solarjax._errors import SolarjaxError
-from solarjax.data._meaning import find_named
-from solarjax.data._table import Table
-from solarjax.data._vocabulary import IRRADIANCE
-from solarjax.features import _splits
-from solarjax.features._pipeline import Pipeline, Scaled
+from solarjax.config import Config, TaskConfig
+from solarjax.data import IRRADIANCE, Findings, Table, find_named
+from solarjax.features._pipeline import Pipeline
+from solarjax.features._recipe import Scaled
+from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._steps import resample, step_and_horizons
 
 _SOLAR_INPUTS = (*IRRADIANCE, "dni_clear")
 _NEVER_DEFAULT = ("ghi_clear", "dni_clear", "dhi_clear", "wind_direction")
 
 
-def resolve(asked: list[str], table: Table) -> list[str]:
+def columns_named(asked: list[str], table: Table) -> list[str]:
     """Table columns for names as the user typed them; a dropped input is left out."""
-    in_file = {table.reading.target: "target", **{column: name for name, column in table.reading.columns.items()}}
+    in_file = {
+        table.description.target: "target",
+        **{column: name for name, column in table.description.columns.items()},
+    }
     found = (name if name in table.frame else in_file.get(find_named(name, in_file) or "") for name in asked)
     return list(dict.fromkeys(name for name in found if name))
 
@@ -35,76 +38,94 @@ def _scaled(name: str, values: pd.Series, scaling: str) -> Scaled:
     return Scaled(name, float(np.nan_to_num(centre)), float(spread) if spread > 0 else 1.0)
 
 
-def _clear_sky_source(config: Config, tables: list[Table]) -> str:
+def _clear_sky_source(config: Config, tables: Sequence[Table]) -> str:
     """A physical curve describes GHI. It does not know a roof's tilt or shade, and the learned one does."""
-    choice, irradiance = (
-        config.features.clear_sky,
-        all(t.reading.kind == "irradiance" and t.reading.unit == "W/m2" for t in tables),
-    )
+    choice = config.features.clear_sky
+    irradiance = all(t.description.kind == "irradiance" and t.description.unit == "W/m2" for t in tables)
     if choice != "auto":
         if choice in ("ineichen", "bird") and not irradiance:
             raise SolarjaxError(f"features.clear_sky={choice} is for irradiance targets; power uses the learned curve.")
         return choice
-    if not irradiance or any(find_named("ghi", [t.reading.target]) is None for t in tables):
+    if not irradiance or any(find_named("ghi", [t.description.target]) is None for t in tables):
         return "learned"
     if all("ghi_clear" in t.frame for t in tables):
         return "column"
     return "ineichen" if all(t.site.latitude is not None and t.clock.offset is not None for t in tables) else "learned"
 
 
-def fit_pipeline(tables: list[Table], config: Config) -> Pipeline:
-    features, first = config.features, tables[0]
-    interval = int(np.lcm.reduce([table.reading.step for table in tables]))
+def _input_names(config: Config, table: Table, ahead: list[str]) -> list[str]:
+    features = config.features
+    if features.inputs is not None:
+        names = columns_named(features.inputs, table)
+    elif features.recipe == "solar":
+        names = [name for name in table.frame if name in _SOLAR_INPUTS]
+    else:
+        names = [name for name in table.frame if name not in (*_NEVER_DEFAULT, *ahead)]
+    if features.recipe == "solar" or config.task.kind == "estimate":
+        return [name for name in names if name != "target"]
+    return sorted(names, key=lambda name: name != "target")  # the device takes the target first
+
+
+def _training_means(table: Table, names: list[str], step: int, interval: int, task: TaskConfig) -> pd.DataFrame:
+    steps = resample(table, list(dict.fromkeys(names)), step, interval, 0)
+    return steps.mean[: steps.complete][assign_roles(steps.starts[: steps.complete], task) == TRAIN]
+
+
+def _useful(names: list[str], training: pd.DataFrame, least_correlation: float, findings: Findings) -> list[str]:
+    kept = []
+    for name in names:
+        if name == "target":
+            kept.append(name)
+        elif training[name].nunique() < 2:
+            findings.warnings.append(f"Dropped input {name!r}: it is constant or missing in the training span.")
+        elif least_correlation and abs(r := training[name].corr(training["target"])) < least_correlation:
+            findings.warnings.append(f"Dropped input {name!r}: its correlation with the target is {r:.2f}.")
+        else:
+            kept.append(name)
+    return kept
+
+
+def _solar_inputs(names: list[str], training: pd.DataFrame, unit: str) -> tuple[Scaled, ...]:
+    """Off the panels' plane, irradiance drifts against power with the seasons; only its trend helps."""
+    in_plane = names if unit == "W/m2" else [name for name in ("poa_global", "ghi") if name in names][:1]
+
+    def scaled(name: str) -> Scaled:
+        if name not in IRRADIANCE:
+            return _scaled(name, training[name], "wide")
+        return replace(_scaled(name, training[name], "level"), use="sunlight" if name in in_plane else "trend")
+
+    return tuple(map(scaled, names))
+
+
+def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
+    features = config.features
+    first = tables[0]
+    interval = int(np.lcm.reduce([table.description.step for table in tables]))
     step, horizons = step_and_horizons(config, interval)
-    solar = features.recipe == "solar"
-    ahead = resolve(features.known_ahead, first)
+    ahead = columns_named(features.known_ahead, first)
     if "target" in ahead:
         raise SolarjaxError("features.known_ahead cannot name the target itself.")
-    if features.inputs is not None:
-        names = resolve(features.inputs, first)
-    else:
-        names = [n for n in first.frame if (n in _SOLAR_INPUTS if solar else n not in (*_NEVER_DEFAULT, *ahead))]
-    if solar or config.task.kind == "estimate":
-        names = [name for name in names if name != "target"]
-    parts = []
-    for table in tables:
-        steps = resample(table, list(dict.fromkeys(["target", *names, *ahead])), step, interval, 0)
-        parts.append(
-            steps.mean[: steps.complete][
-                _splits.assign_roles(steps.starts[: steps.complete], config.task) == _splits.TRAIN
-            ]
-        )
+    names = _input_names(config, first, ahead)
+    parts = [_training_means(table, ["target", *names, *ahead], step, interval, config.task) for table in tables]
     training = pd.concat(parts, ignore_index=True)
-    for name in [name for name in names if name != "target"]:
-        if training[name].nunique() < 2:
-            reason = "it is constant or missing in the training span"
-        elif features.min_correlation and abs(r := training[name].corr(training["target"])) < features.min_correlation:
-            reason = f"its correlation with the target is {r:.2f}"
-        else:
-            continue
-        names.remove(name)
-        first.log.warnings.append(f"Dropped input {name!r}: {reason}.")
-    names.sort(key=lambda name: name != "target")  # the device takes the target first
-    if not (names or solar):
+    names = _useful(names, training, features.min_correlation, first.findings)
+    if features.recipe == "solar":
+        target = _scaled("target", training["target"], "level")
+        inputs = _solar_inputs(names, training, first.description.unit)
+    elif names:
+        target = _scaled("target", training["target"], features.scaling)
+        inputs = tuple(_scaled(name, training[name], features.scaling) for name in names)
+    else:
         raise SolarjaxError("No input is left for the model. Check features.inputs and features.min_correlation.")
-    inputs = tuple(
-        _scaled(n, training[n], ("level" if n in IRRADIANCE else "wide") if solar else features.scaling) for n in names
-    )
-    if solar:
-        # Off the panels' plane, irradiance drifts against power with the seasons; only its trend helps.
-        fitting = names if first.reading.unit == "W/m2" else [n for n in ("poa_global", "ghi") if n in names][:1]
-        inputs = tuple(
-            replace(c, use="sunlight" if c.name in fitting else "trend") if c.name in IRRADIANCE else c for c in inputs
-        )
     return Pipeline(
-        features.recipe,
-        step,
-        interval,
-        horizons,
-        config.task.lookback,
-        _clear_sky_source(config, tables),
-        features.clear_sky_index,
-        _scaled("target", training["target"], "level" if solar else features.scaling),
-        inputs,
-        tuple(_scaled(name, training[name], "wide") for name in ahead),
+        recipe=features.recipe,
+        step=step,
+        interval=interval,
+        horizons=horizons,
+        lookback=config.task.lookback,
+        clear_sky=_clear_sky_source(config, tables),
+        predicts_index=features.clear_sky_index,
+        target=target,
+        inputs=inputs,
+        ahead=tuple(_scaled(name, training[name], "wide") for name in ahead),
     )

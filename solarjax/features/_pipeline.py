@@ -3,179 +3,156 @@
 kernels_c/src/sj_features.c is its twin on the device: a change here is a change there.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from solarjax._config import TaskConfig
 from solarjax._errors import SolarjaxError
-from solarjax.data._table import Table
-from solarjax.features import _curve, _splits
-from solarjax.features._steps import DAY, Steps, age, carried, resample
+from solarjax.config import TaskConfig
+from solarjax.data import Table, spell
+from solarjax.features import _scored
+from solarjax.features._curve import History, from_year_table, learn_history, year_table
+from solarjax.features._plain_recipe import PlainRecipe
+from solarjax.features._recipe import DAYLIGHT, FILL, NIGHT, Feature, Inputs, Origins, Recipe, Scaled, Site
+from solarjax.features._solar_recipe import SolarRecipe
+from solarjax.features._steps import Steps, age, carried, resample
 from solarjax.features._windows import Windows, join
 
-FILL = 3  # steps for which a missing value is carried forward
-# Shares of the recent peak:
-NIGHT = 0.004  # a clear-sky value below this is night
-DAYLIGHT = 0.05  # and one above this is daylight
-FLOOR = 0.05  # added to the curve, so that ratios stay tame at dawn
-OWN_FEATURES = 6  # columns of the solar recipe that come from the target
 
-
-@dataclass(frozen=True)
-class Scaled:
-    """A column that enters the model as (value - centre) / spread."""
-
-    name: str
-    centre: float
-    spread: float
-    use: str = "level"  # or for irradiance: `trend` within the step, or `sunlight`, which adds its level
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        return (values - self.centre) / self.spread
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Pipeline:
+    """All that turns a table into windows. A run stores these fields."""
+
     recipe: str
     step: int  # s
     interval: int  # s between the readings that it was fitted on
     horizons: tuple[int, ...]  # steps
     lookback: int
-    clear_sky: str
+    clear_sky: str  # learned, column, or a physical model's name
     predicts_index: bool
     target: Scaled
     inputs: tuple[Scaled, ...]  # the plain recipe lists the target here too, if it sees it
     ahead: tuple[Scaled, ...]  # known at the target time
 
+    @classmethod
+    def from_dict(cls, stored: Any) -> "Pipeline":
+        columns = {key: tuple(Scaled(**column) for column in stored[key]) for key in ("inputs", "ahead")}
+        return cls(**stored | columns | {"horizons": tuple(stored["horizons"]), "target": Scaled(**stored["target"])})
+
     @property
     def minutes(self) -> list[int | float]:
+        """The horizons, in minutes."""
         return [h * self.step // 60 if h * self.step % 60 == 0 else h * self.step / 60 for h in self.horizons]
 
+    @property
+    def has_physical_curve(self) -> bool:
+        return self.clear_sky not in ("learned", "column")
+
+    @property
+    def is_relative(self) -> bool:
+        """True if the model forecasts a ratio to the clear-sky curve."""
+        return self.recipe == "solar" or self.predicts_index
+
+    @property
+    def _recipe(self) -> Recipe:
+        if self.recipe == "solar":
+            return SolarRecipe(self.inputs)
+        return PlainRecipe(self.inputs, self.target, self.predicts_index)
+
+    @property
+    def _at_targets(self) -> list[Feature]:
+        known = (Feature(f"{column.name}.ahead", f"{column.name} as known ahead, scaled") for column in self.ahead)
+        return [*self._recipe.at_targets, *known]
+
+    @property
+    def sequence_features(self) -> list[Feature]:
+        """The columns of `Windows.rows`."""
+        return self._recipe.sequence
+
+    @property
+    def context_features(self) -> list[Feature]:
+        """The columns of `Windows.context`: those of the origin, then each of the others at every horizon."""
+        leads = [spell(horizon * self.step) for horizon in self.horizons]
+        later = (replace(f, name=f"{f.name}@{lead}") for f in self._at_targets for lead in leads)
+        return [*self._recipe.at_origin, *later]
+
     def steps(self, table: Table) -> Steps:
-        extra = ["ghi_clear"] * (self.clear_sky == "column") + ["solar_zenith"] * ("solar_zenith" in table.frame)
-        names = ["target", *(column.name for column in self.inputs + self.ahead), *extra]
+        names = ["target", *(column.name for column in self.inputs + self.ahead)]
+        if self.clear_sky == "column":
+            names.append("ghi_clear")
+        if "solar_zenith" in table.frame:
+            names.append("solar_zenith")
         return resample(table, list(dict.fromkeys(names)), self.step, self.interval, self.horizons[-1])
 
-    def windows(self, tables: list[Table], task: TaskConfig) -> Windows:
+    def windows(self, tables: Sequence[Table], task: TaskConfig) -> Windows:
         """Every origin that has a whole look-back. `task` gives the spans and what is scored."""
         return join([self._site_windows(table, task) for table in tables])
 
-    def _clear_sky(self, table: Table, steps: Steps, history: _curve.History) -> np.ndarray:
+    def _clear_sky(self, table: Table, steps: Steps, history: History) -> np.ndarray:
         if self.clear_sky == "learned":
             return history.top
-        if self.clear_sky != "column":
-            return _curve.from_year_table(
-                _curve.year_table(self.clear_sky, table.reading, self.step), steps.starts, self.step
-            )
+        if self.has_physical_curve:
+            return from_year_table(year_table(self.clear_sky, table.description, self.step), steps.starts, self.step)
         if "ghi_clear" not in table.frame:
             raise SolarjaxError("This model needs the file's clear-sky column, and there is none.")
         return steps.mean["ghi_clear"].fillna(pd.Series(history.top)).to_numpy()
 
-    def _site_windows(self, table: Table, task: TaskConfig) -> Windows:
+    def _site(self, table: Table) -> Site:
         steps = self.steps(table)
-        target = steps.mean["target"].to_numpy()
-        history = _curve.learn_history(target, self.step)
-        curve, peak = self._clear_sky(table, steps, history), np.maximum(history.peak, 1e-30)
-        target = np.where(np.isnan(target) & history.alive & (curve <= DAYLIGHT * peak), 0.0, target)
-
-        fresh = (age(np.isfinite(target)) <= FILL) & history.alive
-        whole = (age(~fresh) >= self.lookback) & (np.arange(len(fresh)) >= self.lookback - 1) & (history.days >= 1)
-        ends = np.flatnonzero(whole[: steps.complete])
-        targets = ends[:, None] + np.array(self.horizons)
-        scale = peak[ends, None]
-        clear = np.where(curve[targets] > NIGHT * scale, curve[targets], 0.0)
-        known = [np.nan_to_num(column(steps.mean[column.name].to_numpy()[targets])) for column in self.ahead]
-        if self.recipe == "solar":
-            rows = self._solar_rows(steps, target, curve, history)
-            gain, offset = clear + FLOOR * scale, np.zeros(clear.shape)
-            shape = [
-                clear / scale - 0.5,
-                *(past[targets] / gain - 0.5 for past in (history.mean, history.latest, history.recent)),
-            ]
-            context = np.clip(np.hstack([rows[ends], 2 * history.clearness[ends, None] - 1, *shape, *known]), -1, 1)
-        else:
-            rows = self._plain_rows(steps, target, curve, peak)
-            gain, offset = np.full(clear.shape, self.target.spread), np.full(clear.shape, self.target.centre)
-            if self.predicts_index:
-                gain, offset = clear + FLOOR * scale, np.zeros(clear.shape)
-            context = np.clip(np.hstack([np.zeros((len(ends), 0)), *known]), -1, 1)
-
-        lit, daylight = curve > DAYLIGHT * peak, clear > DAYLIGHT * scale
-        scored = steps.measured[targets]
-        if task.max_zenith is not None:
-            if "solar_zenith" not in steps.mean:
-                raise SolarjaxError("task.max_zenith needs a column with the solar zenith angle.")
-            lit = (steps.mean["solar_zenith"].to_numpy() < task.max_zenith) & (curve > 0)
-            if self.clear_sky == "column":
-                lit = lit & steps.mean["ghi_clear"].notna().to_numpy()
-            daylight = lit[targets]
-        if task.daylight_only or task.max_zenith is not None:
-            scored = scored & daylight
-        if task.hours:
-            hour = steps.starts[targets] % DAY // 3600
-            scored = scored & (hour >= task.hours[0]) & (hour < task.hours[1])
-        roles = np.full(len(target), _splits.UNUSED)
-        roles[: steps.complete] = _splits.assign_roles(steps.starts[: steps.complete], task)
-        filled = carried(target, FILL)
-        seen = ends - (self.horizons == (0,))  # an estimate's references know only the step before
-        daily = pd.Series(target).groupby(np.arange(len(target)) % (DAY // self.step)).ffill().shift(DAY // self.step)
-        return Windows(
-            (table,),
-            rows.astype(np.float32),
-            self.lookback,
-            ends,
-            site=np.zeros(len(ends), int),
-            origin=steps.starts[ends],
-            context=context.astype(np.float32),
-            gain=gain,
-            offset=offset,
-            curve=clear,
-            daylight=daylight,
-            observed=np.where(scored, steps.mean["target"].to_numpy()[targets], np.nan),
-            role=np.where(roles[targets] == roles[ends, None], roles[targets], _splits.UNUSED),
-            yesterday=daily.fillna(0).to_numpy()[targets],
-            latest=np.nan_to_num(filled[seen]),
-            index=carried(np.where(lit, target, np.nan) / np.maximum(curve, 1e-30), FILL)[seen]
-            * np.where(lit[seen], 1, np.nan),
+        measured = steps.mean["target"].to_numpy()
+        history = learn_history(measured, self.step)
+        curve = self._clear_sky(table, steps, history)
+        peak = np.maximum(history.peak, 1e-30)
+        silent_at_night = np.isnan(measured) & history.alive & (curve <= DAYLIGHT * peak)
+        return Site(
+            steps=steps, target=np.where(silent_at_night, 0.0, measured), history=history, curve=curve, peak=peak
         )
 
-    def _solar_rows(self, steps: Steps, target: np.ndarray, curve: np.ndarray, history: _curve.History) -> np.ndarray:
-        """Everything as a ratio to the clear-sky curve or the recent peak, so no unit or size remains."""
-        peak = np.maximum(history.peak, 1e-30)
-        base = curve + FLOOR * peak
-        ratio = np.nan_to_num(carried(target / base, FILL))
-        columns = [
-            ratio - 0.75,
-            2 * np.nan_to_num((steps.last["target"].to_numpy() - target) / base),
-            ratio * base / peak - 0.5,
-            curve / peak - 0.5,
-            history.mean / base - 0.5,
-            np.isnan(target),
-        ]
-        for column in self.inputs:
-            mean, last = (column(frame[column.name].to_numpy()) for frame in (steps.mean, steps.last))
-            # Irradiance enters as differences, which are 0 when it tells nothing new or is missing.
-            if column.use == "sunlight":
-                columns.append(np.nan_to_num(mean * peak / base - ratio) / 2)
-            columns.append(
-                np.nan_to_num(carried(mean, FILL) if column.use == "level" else 2 * (last - mean) * peak / base)
-            )
-        return np.clip(np.stack(columns, axis=1), -1, 1)
+    def _origins(self, site: Site) -> Origins:
+        usable = (age(np.isfinite(site.target)) <= FILL) & site.history.alive
+        whole_lookback = (age(~usable) >= self.lookback) & (np.arange(len(usable)) >= self.lookback - 1)
+        ends = np.flatnonzero((whole_lookback & (site.history.days >= 1))[: site.steps.complete])
+        targets = ends[:, None] + np.array(self.horizons)
+        peak = site.peak[ends, None]
+        curve = site.curve[targets]
+        return Origins(ends=ends, targets=targets, peak=peak, curve=np.where(curve > NIGHT * peak, curve, 0.0))
 
-    def _plain_rows(self, steps: Steps, target: np.ndarray, curve: np.ndarray, peak: np.ndarray) -> np.ndarray:
-        columns = []
-        for column in self.inputs:
-            values = column(target if column.name == "target" else steps.mean[column.name].to_numpy())
-            if column.name == "target" and self.predicts_index:
-                values = target / (curve + FLOOR * peak)
-            columns.append(np.nan_to_num(carried(values, FILL)))
-        return np.stack(columns, axis=1)
+    def _context(self, site: Site, origins: Origins, inputs: Inputs) -> Float[np.ndarray, "n context"]:
+        at_targets = dict(inputs.at_targets)
+        for column in self.ahead:
+            values = site.steps.mean[column.name].to_numpy()[origins.targets]
+            at_targets[f"{column.name}.ahead"] = np.nan_to_num(column(values))
+        columns = [inputs.at_origin[feature.name] for feature in self._recipe.at_origin]
+        columns += [at_targets[feature.name] for feature in self._at_targets]
+        return np.clip(np.column_stack([np.zeros((len(origins.ends), 0)), *columns]), -1, 1)
 
-
-def pipeline_from_dict(stored: Any) -> Pipeline:
-    columns = {key: tuple(Scaled(**column) for column in stored[key]) for key in ("inputs", "ahead")}
-    fields = stored | columns | {"horizons": tuple(stored["horizons"]), "target": Scaled(**stored["target"])}
-    return Pipeline(**fields)
+    def _site_windows(self, table: Table, task: TaskConfig) -> Windows:
+        site = self._site(table)
+        origins = self._origins(site)
+        inputs = self._recipe.inputs(site, origins)
+        lit = _scored.lit_steps(site, task, curve_is_column=self.clear_sky == "column")
+        daylight = _scored.lit_targets(origins, lit, task)
+        # An estimate's references know only the step before.
+        last_seen = origins.ends - 1 if self.horizons == (0,) else origins.ends
+        return Windows(
+            tables=(table,),
+            rows=np.column_stack([inputs.sequence[f.name] for f in self.sequence_features]).astype(np.float32),
+            lookback=self.lookback,
+            ends=origins.ends,
+            site=np.zeros(len(origins.ends), int),
+            origin=site.steps.starts[origins.ends],
+            context=self._context(site, origins, inputs).astype(np.float32),
+            gain=inputs.gain,
+            offset=inputs.offset,
+            curve=origins.curve,
+            daylight=daylight,
+            observed=_scored.observed(site.steps, origins, daylight, task),
+            role=_scored.roles(site.steps, origins, task),
+            yesterday=_scored.yesterday(site, self.step)[origins.targets],
+            latest=np.nan_to_num(carried(site.target, FILL)[last_seen]),
+            clear_sky_index=_scored.clear_sky_index(site, lit)[last_seen],
+        )

@@ -3,17 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from solarjax._config import TaskConfig
 from solarjax._errors import SolarjaxError
+from solarjax.config import TaskConfig
 
-UNUSED, TRAIN, VALIDATION, TEST = -1, 0, 1, 2
+UNUSED = -1
+TRAIN = 0
+VALIDATION = 1
+TEST = 2
 
 
 def _in_order(count: int, task: TaskConfig, fitted: int | None) -> np.ndarray:
     """Roles for consecutive steps, of which the first `fitted` (or the split's share) are not test."""
     train, validation, test = task.split
     fitted = round(count * (1 - test)) if fitted is None else fitted
-    position, roles = np.arange(fitted), np.full(count, TEST)
+    position = np.arange(fitted)
+    roles = np.full(count, TEST)
     if task.fold is None:
         roles[:fitted] = np.where(position < round(fitted * train / (train + validation)), TRAIN, VALIDATION)
     elif task.cross_validation == "kfold":

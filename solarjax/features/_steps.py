@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solarjax._config import Config
 from solarjax._errors import SolarjaxError
-from solarjax.data._table import Table, spell
+from solarjax.config import Config
+from solarjax.data import Table, spell
 
 DAY = 86400
 _DEFAULT_STEP = 1800
-_DEFAULT_HORIZONS = (1800, 3600, 7200, 14400)
+DEFAULT_HORIZONS = (1800, 3600, 7200, 14400)
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Steps:
     complete: int  # steps that the data covers; the rest lie ahead of it
 
 
-def seconds(text: str, key: str) -> int:
+def parse_duration(text: str, key: str) -> int:
     match = re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h|d)", str(text).lower())
     if match and (value := round(float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": DAY}[match[2][0]])):
         return value
@@ -38,9 +38,9 @@ def step_and_horizons(config: Config, native: int) -> tuple[int, tuple[int, ...]
             f"The data has one reading every {spell(native)} (daily totals?), which is too coarse to "
             "forecast hours ahead. Export it at one hour or finer."
         )
-    asked = sorted({seconds(text, "task.horizons") for text in config.task.horizons or []})
+    asked = sorted({parse_duration(text, "task.horizons") for text in config.task.horizons or []})
     if config.data.step:
-        step = seconds(config.data.step, "data.step")
+        step = parse_duration(config.data.step, "data.step")
     else:
         step = int(np.lcm(native, np.gcd.reduce([_DEFAULT_STEP, *asked])))
     if step % native or DAY % step:
@@ -49,7 +49,7 @@ def step_and_horizons(config: Config, native: int) -> tuple[int, tuple[int, ...]
         )
     if config.task.kind == "estimate":
         return step, (0,)
-    horizons = asked or [h for h in _DEFAULT_HORIZONS if h % step == 0] or [step]
+    horizons = asked or [h for h in DEFAULT_HORIZONS if h % step == 0] or [step]
     if any(h % step or h > DAY for h in horizons):
         raise SolarjaxError(f"task.horizons must be multiples of the {spell(step)} step, and at most 24h.")
     return step, tuple(h // step for h in horizons)
@@ -65,17 +65,19 @@ def resample(table: Table, columns: list[str], step: int, interval: int, ahead: 
 
     Absent columns are all missing. `ahead` steps are added after the last complete one.
     """
-    native = table.reading.step
+    native = table.description.step
     if step % native:
         raise SolarjaxError(
             f"This data has {spell(native)} steps, which do not add up to the model's {spell(step)}. "
             "Export finer data, or train a model on this step."
         )
-    ratio, first = step // native, int(table.frame.index[:1].as_unit("s").asi8[0])
+    ratio = step // native
+    first = int(table.starts[0])
     lead = first % step // native
     complete = (lead + len(table.frame)) // ratio
     total = complete + max(ahead, 1)
-    means, lasts = {}, {}
+    means = {}
+    lasts = {}
     for name in columns:
         padded = np.full(total * ratio, np.nan)
         if name in table.frame:

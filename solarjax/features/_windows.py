@@ -1,14 +1,16 @@
 """Windows: what a model sees at each origin, and what then happened."""
 
-from dataclasses import dataclass, fields, replace
+import dataclasses
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from solarjax.data._table import Table
+from solarjax.data import Table
+from solarjax.features._splits import TEST, VALIDATION
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Windows:
     """A look-back is a slice of `rows`, never a copy. Values are in the table's unit unless scaled."""
 
@@ -16,7 +18,7 @@ class Windows:
     rows: Float[np.ndarray, "steps features"]
     lookback: int
     ends: Int[np.ndarray, " n"]  # each origin's row
-    site: Int[np.ndarray, " n"]  # index into `tables`
+    site: Int[np.ndarray, " n"]  # position in `tables`
     origin: Int[np.ndarray, " n"]  # the start of the last step seen, in steady seconds
     context: Float[np.ndarray, "n context"]  # what the dense layers see besides the sequence
     gain: Float[np.ndarray, "n horizons"]  # forecast = gain * model output + offset
@@ -27,7 +29,7 @@ class Windows:
     role: Int[np.ndarray, "n horizons"]  # the span that holds both origin and target
     yesterday: Float[np.ndarray, "n horizons"]
     latest: Float[np.ndarray, " n"]  # the target at the origin
-    index: Float[np.ndarray, " n"]  # its clear-sky index; NaN outside daylight
+    clear_sky_index: Float[np.ndarray, " n"]  # at the origin; NaN outside daylight
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -38,30 +40,43 @@ class Windows:
     def sequences(self) -> Float[np.ndarray, "n lookback features"]:
         return self.rows[self.ends[:, None] + np.arange(1 - self.lookback, 1)]
 
+    def flat_inputs(self) -> Float[np.ndarray, "n inputs"]:
+        """The sequence and the context in one row, for models that know no order."""
+        width = self.lookback * self.rows.shape[1]
+        return np.hstack([self.sequences().reshape(len(self), width), self.context])
+
     def rmse(self, forecast: Float[np.ndarray, "n horizons"]) -> Float[np.ndarray, " horizons"]:
         return np.sqrt(np.nanmean((forecast - self.observed) ** 2, axis=0))
 
+    def keeping(self, targets: Bool[np.ndarray, "n horizons"]) -> "Windows":
+        """The origins that have one of these targets to score; their other targets are blanked."""
+        return replace(self, observed=np.where(targets, self.observed, np.nan)).scored()
+
     def span(self, role: int) -> "Windows":
-        """The origins with something to score in a span; their other targets are blanked."""
-        return replace(self, observed=np.where(self.role == role, self.observed, np.nan)).scored()
+        return self.keeping(self.role == role)
 
     def scored(self) -> "Windows":
         return self[np.flatnonzero(np.isfinite(self.observed).any(axis=1))]
 
+    def held_out(self) -> tuple["Windows", str]:
+        """The test span and its name; or the validation span of a run that keeps none, as an adapted one."""
+        test = self.span(TEST)
+        return (test, "test") if len(test) else (self.span(VALIDATION), "validation")
 
-_PER_ORIGIN = [field.name for field in fields(Windows)][3:]
+
+_SHARED = ("tables", "rows", "lookback")
+_PER_ORIGIN = [field.name for field in dataclasses.fields(Windows) if field.name not in _SHARED]
 
 
 def join(parts: list[Windows], same_sites: bool = False) -> Windows:
     """One set from several: a site each, or all of the same sites. The first part's rows keep their place."""
     if len(parts) == 1:
         return parts[0]
-    shifts = np.cumsum([0, *(len(part.rows) for part in parts)])
-    parts = [
-        replace(part, ends=part.ends + shifts[i], site=part.site + (0 if same_sites else i))
-        for i, part in enumerate(parts)
-    ]
+    first_rows = np.cumsum([0, *(len(part.rows) for part in parts)])
+    parts = [replace(part, ends=part.ends + first) for part, first in zip(parts, first_rows)]
+    tables = parts[0].tables
+    if not same_sites:
+        parts = [replace(part, site=part.site + site) for site, part in enumerate(parts)]
+        tables = tuple(part.tables[0] for part in parts)
     arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("rows", *_PER_ORIGIN)}
-    return Windows(
-        parts[0].tables if same_sites else tuple(part.tables[0] for part in parts), lookback=parts[0].lookback, **arrays
-    )
+    return Windows(tables=tables, lookback=parts[0].lookback, **arrays)

@@ -4,40 +4,62 @@ import ctypes
 import hashlib
 import os
 import shlex
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 from solarjax._errors import SolarjaxError
-from solarjax._storage import cache_folder, write_file
+from solarjax.storage import cache_folder, write_file
+
+_SUFFIX = ".dll" if os.name == "nt" else ".so"
 
 
-def _compiler(*arguments: str) -> str:
-    command = [*shlex.split(os.environ.get("CC", "cc")), *arguments]
+class NoCompiler(SolarjaxError):
+    """There is no C compiler, or it fails."""
+
+
+def _words(text: str) -> list[str]:
+    """As a shell would split them. On Windows a backslash is part of a path."""
+    return [word.strip('"') for word in shlex.split(text, posix=os.name != "nt")]
+
+
+def _command() -> list[str]:
+    """CC; or the first of the usual names, since Windows has no `cc`."""
+    usual = next((name for name in ("cc", "gcc", "clang") if shutil.which(name)), "cc")
+    return _words(os.environ.get("CC", "")) or [usual]
+
+
+def has_compiler() -> bool:
+    return shutil.which(_command()[0]) is not None
+
+
+def _compile(*arguments: str) -> str:
     try:
-        done = subprocess.run(command, input="", capture_output=True, text=True, check=True)
+        done = subprocess.run([*_command(), *arguments], input="", capture_output=True, text=True, check=True)
     except (OSError, subprocess.CalledProcessError) as error:
         detail = getattr(error, "stderr", None) or error
-        raise SolarjaxError(f"This needs a working C compiler (install gcc or clang, or set CC): {detail}") from error
+        raise NoCompiler(f"This needs a working C compiler (install gcc or clang, or set CC): {detail}") from error
     return done.stdout
 
 
 def load_library(sources: Sequence[Path], flags: Sequence[str]) -> ctypes.CDLL:
     """The cache key is the preprocessed source and the processor's features, so machines can share a home."""
-    tuning = shlex.split(os.environ.get("SOLARJAX_CFLAGS", "-march=native"))
+    tuning = _words(os.environ.get("SOLARJAX_CFLAGS", "-march=native"))
     try:
-        features = _compiler(*tuning, "-dM", "-E", "-xc", "-")
-    except SolarjaxError:
-        tuning, features = [], ""
+        features = _compile(*tuning, "-dM", "-E", "-xc", "-")
+    except NoCompiler:  # not every compiler for Arm knows -march=native
+        tuning = []
+        features = ""
     arguments = ["-O2", *tuning, *flags, *map(str, sources)]
-    key = hashlib.sha256((features + str(flags) + _compiler("-E", "-P", *arguments)).encode()).hexdigest()[:24]
-    cached = cache_folder() / f"{sources[0].stem}-{key}.so"
+    key = hashlib.sha256((features + str(flags) + _compile("-E", "-P", *arguments)).encode()).hexdigest()[:24]
+    cached = cache_folder() / f"{sources[0].stem}-{key}{_SUFFIX}"
     if cached.exists():
         return ctypes.CDLL(str(cached))
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:  # Windows cannot remove a loaded library
         built = Path(folder) / cached.name
-        _compiler("-shared", "-fPIC", "-o", str(built), *arguments, "-lm")
+        _compile("-shared", "-fPIC", "-o", str(built), *arguments, "-lm")
         try:
             write_file(cached, built.read_bytes())
         except OSError:

@@ -1,38 +1,19 @@
 """The one network: recurrent layers (or none, for an MLP), then dense layers."""
 
+import inspect
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array, Float, UInt32
 
-from solarjax.models._cells import Cell, GRUCell, LSTMCell, RNNCell
-from solarjax.models._sequence import Recurrent
+from solarjax.models._architecture import NORM_EPSILON, Architecture
+from solarjax.models._cells import Cell
+from solarjax.models._registry import cell_class
+from solarjax.models._sequence import Engine, Recurrent
 
-NORM_EPSILON = 1e-3  # Keras's, like the momentum, so that the papers' settings carry over
-_NORM_MOMENTUM = 0.99
-
-
-@dataclass(frozen=True)
-class Architecture:
-    kind: str  # lstm, gru, rnn or mlp
-    lookback: int
-    features: int
-    outputs: int
-    units: tuple[int, ...]
-    dense: tuple[int, ...] = ()
-    context: int = 0
-    bidirectional: bool = False
-    activation: str = "tanh"
-    dropout: float = 0.0
-    batch_norm: bool = False
-
-    @classmethod
-    def from_dict(cls, stored: Any) -> "Architecture":
-        return cls(**stored | {"units": tuple(stored["units"]), "dense": tuple(stored["dense"])})
+_NORM_MOMENTUM = 0.99  # Keras's
 
 
 def random_bits(seed: UInt32[Array, ""], shape: tuple[int, ...]) -> UInt32[Array, "..."]:
@@ -47,28 +28,60 @@ def dropout(x: Array, rate: float, seed: UInt32[Array, ""]) -> Array:
     return jnp.where(random_bits(seed, x.shape) >= jnp.uint32(rate * 2**32), x / (1 - rate), 0) if rate else x
 
 
-class Network(nnx.Module):
-    def __init__(self, shape: Architecture, *, rngs: nnx.Rngs) -> None:
-        def cell(inputs: int, units: int) -> Cell:
-            if shape.kind == "rnn":
-                return RNNCell(inputs, units, rngs=rngs, activation=shape.activation)
-            return (LSTMCell if shape.kind == "lstm" else GRUCell)(inputs, units, rngs=rngs)
+def _layer_seed(seed: UInt32[Array, ""], layer: int) -> UInt32[Array, ""]:
+    return seed + jnp.uint32(layer * 0x632BE5AB % 2**32)
 
-        self.shape = shape
+
+def build_cell(architecture: Architecture, inputs: int, units: int, rngs: nnx.Rngs) -> Cell:
+    cls = cell_class(architecture.kind)
+    options = (
+        {"activation": architecture.activation} if "activation" in inspect.signature(cls.__init__).parameters else {}
+    )
+    return cls(inputs, units, rngs=rngs, **options)
+
+
+class Network(nnx.Module):
+    def __init__(self, architecture: Architecture, *, rngs: nnx.Rngs) -> None:
+        self.architecture = architecture
         self.layers: nnx.List[Recurrent] = nnx.List()
         self.norms: nnx.List[nnx.BatchNorm] = nnx.List()
         self.dense: nnx.List[nnx.Linear] = nnx.List()
-        mlp, directions = shape.kind == "mlp", 1 + shape.bidirectional
-        width = shape.features * (shape.lookback if mlp else 1)
-        for units in () if mlp else shape.units:
-            self.layers.append(Recurrent(*(cell(width, units) for _ in range(directions))))
-            width = units * directions
-            if shape.batch_norm:
-                self.norms.append(nnx.BatchNorm(width, momentum=_NORM_MOMENTUM, epsilon=NORM_EPSILON, rngs=rngs))
-        width += shape.context
-        for units in (*(shape.units if mlp else ()), *shape.dense, shape.outputs):
+        if architecture.is_recurrent:
+            width = self._add_recurrent_layers(rngs)
+            hidden = architecture.dense
+        else:
+            width = architecture.features * architecture.lookback
+            hidden = (*architecture.units, *architecture.dense)
+        width += architecture.context
+        for units in (*hidden, architecture.outputs):
             self.dense.append(nnx.Linear(width, units, kernel_init=nnx.initializers.glorot_uniform(), rngs=rngs))
             width = units
+
+    def _add_recurrent_layers(self, rngs: nnx.Rngs) -> int:
+        """Returns the width of the last one's output."""
+        architecture = self.architecture
+        directions = 2 if architecture.bidirectional else 1
+        width = architecture.features
+        for units in architecture.units:
+            self.layers.append(Recurrent(*(build_cell(architecture, width, units, rngs) for _ in range(directions))))
+            width = units * directions
+            if architecture.batch_norm:
+                self.norms.append(nnx.BatchNorm(width, momentum=_NORM_MOMENTUM, epsilon=NORM_EPSILON, rngs=rngs))
+        return width
+
+    def _encode(self, xs: Array, seed: Array | None, engine: Engine) -> Float[Array, "batch width"]:
+        if not self.layers:
+            return jnp.swapaxes(xs, 0, 1).reshape(xs.shape[1], -1)
+        x = xs
+        for i, layer in enumerate(self.layers):
+            x = layer(x, engine=engine)
+            if i == len(self.layers) - 1:
+                x = layer.final(x)
+            if seed is not None:
+                x = dropout(x, self.architecture.dropout, _layer_seed(seed, i))
+            if self.norms:
+                x = self.norms[i](x, use_running_average=seed is None)
+        return x
 
     def __call__(
         self,
@@ -76,23 +89,16 @@ class Network(nnx.Module):
         context: Float[Array, "batch context"],
         *,
         seed: UInt32[Array, ""] | None = None,
-        engine: str = "scan",
+        engine: Engine = "scan",
     ) -> Float[Array, "batch outputs"]:
         """With a `seed`, this is a training pass: dropout is on and batch statistics move."""
-        x = xs if self.layers else jnp.swapaxes(xs, 0, 1).reshape(xs.shape[1], -1)
-        for i, layer in enumerate(self.layers):
-            x = layer(x, engine=engine)
-            if i == len(self.layers) - 1:
-                x = layer.final(x)
-            if seed is not None:
-                x = dropout(x, self.shape.dropout, seed + jnp.uint32(i * 0x632BE5AB % 2**32))
-            if self.norms:
-                x = self.norms[i](x, use_running_average=seed is None)
-        if self.shape.context:
+        architecture = self.architecture
+        x = self._encode(xs, seed, engine)
+        if architecture.context:
             x = jnp.concatenate([x, context], axis=1)
-        activation = jnp.tanh if self.shape.kind == "mlp" and self.shape.activation == "tanh" else jax.nn.relu
+        activation = jnp.tanh if not self.layers and architecture.activation == "tanh" else jax.nn.relu
         for i, linear in enumerate(self.dense[:-1]):
             x = activation(linear(x))
             if seed is not None and not self.layers:
-                x = dropout(x, self.shape.dropout, ~seed + jnp.uint32((i + 1) * 0x632BE5AB % 2**32))
+                x = dropout(x, architecture.dropout, _layer_seed(~seed, i + 1))
         return self.dense[-1](x)

@@ -1,53 +1,72 @@
-"""Runs cells over time. Sequences are time-major.
+"""Runs cells over time. Sequences are time-major."""
 
-An engine is `scan` (plain JAX), `unrolled` (for export: no loop op) or `fused` (the C kernels).
-"""
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array, Float
 
-from solarjax.models import _kernels
+from solarjax._errors import SolarjaxError
 from solarjax.models._cells import Cell
+from solarjax.models.fused import FUSED_WEIGHTS, fused_layer
+
+Engine = Literal["scan", "unrolled", "fused"]  # plain JAX; the same without a loop op, for export; the C kernels
 
 
-def run(
-    cell: Cell, xs: Float[Array, "time batch inputs"], *, reverse: bool = False, unrolled: bool = False
+def _run(
+    cell: Cell, xs: Float[Array, "time batch inputs"], *, reverse: bool, unrolled: bool
 ) -> Float[Array, "time batch units"]:
-    """The cell's output at every step, from a zero carry."""
     carry = cell.initial_carry(xs.shape[1])
     if not unrolled:
         return jax.lax.scan(lambda c, p: cell.advance(c, p), carry, cell.project(xs), reverse=reverse)[1]
-    outputs = []
-    for t in range(len(xs))[:: -1 if reverse else 1]:
-        carry, output = cell(carry, xs[t])
-        outputs.append(output)
-    return jnp.stack(outputs[:: -1 if reverse else 1])
+    outputs = {}
+    for t in sorted(range(len(xs)), reverse=reverse):
+        carry, outputs[t] = cell.advance(carry, cell.project(xs[t]))
+    return jnp.stack([outputs[t] for t in range(len(xs))])
 
 
 class Recurrent(nnx.Module):
-    """One cell run forward or, given two, the second run backward and their outputs joined."""
+    """A layer that runs a cell along a sequence, from the cell's initial carry.
+
+    Args:
+        cells: One cell, which runs forward; or two, of which the second runs backward.
+
+    Example:
+        >>> from solarjax.models import GRUCell
+        >>> rngs = nnx.Rngs(0)
+        >>> layer = Recurrent(GRUCell(3, 8, rngs=rngs), GRUCell(3, 8, rngs=rngs))
+        >>> outputs = layer(jnp.ones((5, 2, 3)))
+        >>> outputs.shape, layer.final(outputs).shape
+        ((5, 2, 16), (2, 16))
+    """
 
     def __init__(self, *cells: Cell) -> None:
+        if len(cells) not in (1, 2):
+            raise SolarjaxError(f"Recurrent takes one cell or two, not {len(cells)}.")
         self.cells = nnx.List(cells)
 
     def __call__(
-        self, xs: Float[Array, "time batch inputs"], *, engine: str = "scan"
+        self, xs: Float[Array, "time batch inputs"], *, engine: Engine = "scan"
     ) -> Float[Array, "time batch outputs"]:
+        """Every step's output.
+
+        Args:
+            xs: [time, batch, inputs].
+            engine: For solarjax's own use.
+
+        Returns:
+            [time, batch, units], or with two cells their outputs side by side.
+        """
         if engine == "fused":
-            weights = (
-                jnp.stack([getattr(cell, name)[...] for cell in self.cells]) for name in ("kernel", "recurrent", "bias")
-            )
-            return _kernels.recurrent(self.cells[0].kind, xs, *weights)
-        outputs = [run(cell, xs, reverse=i == 1, unrolled=engine == "unrolled") for i, cell in enumerate(self.cells)]
+            weights = (jnp.stack([getattr(cell, name)[...] for cell in self.cells]) for name in FUSED_WEIGHTS)
+            return fused_layer(self.cells[0].fused_kernel, xs, *weights)
+        outputs = [_run(cell, xs, reverse=i == 1, unrolled=engine == "unrolled") for i, cell in enumerate(self.cells)]
         return jnp.concatenate(outputs, axis=-1)
 
     def final(self, outputs: Float[Array, "time batch outputs"]) -> Float[Array, "batch outputs"]:
-        """What each direction gave after seeing the whole sequence."""
+        """Of this layer's `outputs`, what each direction gave after seeing the whole sequence."""
+        if len(self.cells) == 1:
+            return outputs[-1]
         units = self.cells[0].units
-        return (
-            outputs[-1]
-            if len(self.cells) == 1
-            else jnp.concatenate([outputs[-1, :, :units], outputs[0, :, units:]], axis=-1)
-        )
+        return jnp.concatenate([outputs[-1, :, :units], outputs[0, :, units:]], axis=-1)

@@ -1,1 +1,5 @@
-"""Figures, HTML and W&B. Private."""
+"""Tables, figures, HTML and W&B."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

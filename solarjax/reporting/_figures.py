@@ -1,46 +1,16 @@
-"""The figures of the reports. Each is small enough to read at the width of a phone."""
+"""The figures of a run's report. Each is small enough to read at the width of a phone."""
 
-import io
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarjax.evaluation._ranking import Ranking
-from solarjax.evaluation._references import TITLES
-
-# Okabe and Ito's palette, which the colour-blind can tell apart.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#666666", "#F0E442")
-_STYLE: Any = {
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.prop_cycle": f"cycler(color={[*PALETTE]})",
-    "legend.frameon": False,
-    "legend.fontsize": 8,
-    "text.parse_math": False,  # a column may be named with dollar signs
-    "axes.formatter.use_mathtext": False,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "solarjax",
-}
-
-
-@contextmanager
-def canvas(width: float = 4.6, height: float = 3.0) -> Iterator[Figure]:
-    with matplotlib.rc_context(_STYLE):
-        yield Figure((width, height), layout="constrained")
-
-
-def rendered(figure: Figure, kind: str) -> bytes:
-    """`svg` or `png`."""
-    output = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # the browser has the missing glyphs
-        figure.savefig(output, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
-    return output.getvalue()
+from solarjax.data import Table
+from solarjax.evaluation import Scored
+from solarjax.features import Pipeline
+from solarjax.reporting._canvas import PALETTE, drawn
+from solarjax.reporting._tables import method_titles
 
 
 def _typical_day(rows: pd.DataFrame, sky: str) -> pd.DataFrame:
@@ -68,106 +38,72 @@ def draw_day(axes: Any, day: pd.DataFrame, sky: str, unit: str) -> None:
     axes.legend(loc="upper center", ncols=3, borderaxespad=0)
 
 
-def days(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def typical_days(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
     rows = frame[frame["horizon_min"] == frame["horizon_min"].min()]
     return {sky: day for sky in ("clear", "cloudy") if len(day := _typical_day(rows, sky))}
 
 
-def run_figures(
-    frame: pd.DataFrame, metrics: dict[str, Any], history: dict[str, list], columns: pd.DataFrame
-) -> dict[str, Figure]:
-    """Title -> figure. `columns` holds the target and the inputs."""
-    figures, unit, horizons = {}, metrics["unit"], metrics["horizons"]
-    for sky, day in days(frame).items():
-        with canvas() as figure:
-            draw_day(figure.subplots(), day, sky, unit)
-            figures[f"Forecast and measurement on a {sky} day"] = figure
-    with canvas() as figure:
-        axes, minutes = figure.subplots(), [h["horizon_min"] for h in horizons]
-        for name, title in {"model": metrics["model"], **TITLES}.items():
-            if name in horizons[0]["all"]:
-                axes.plot(
-                    minutes,
-                    [h["all"][name]["rmse"] for h in horizons],
-                    marker="o",
-                    markersize=3,
-                    label=title,
-                    linewidth=2.2 if name == "model" else 1,
-                )
-        axes.set(
-            xlabel="minutes ahead", ylabel=f"RMSE ({unit})", ylim=(0, None), xticks=minutes[:: 1 + len(minutes) // 9]
-        )
-        figure.legend(loc="outside upper center", ncols=3)
-        figures["Error by horizon"] = figure
-    with canvas() as figure:
-        axes, lit = figure.subplots(), frame[frame["daylight"]]
-        errors = lit["forecast"] - lit["observed"]
-        reach = float(errors.abs().quantile(0.99)) if errors.abs().max() > 0 else 1.0
-        for minute in sorted({minutes[0], minutes[-1]}):
-            axes.hist(
-                errors[lit["horizon_min"] == minute],
-                50,
-                range=(-reach, reach),
-                histtype="step",
-                label=f"{minute:g} min ahead",
-            )
-        axes.set(xlabel=f"forecast minus measured ({unit})", ylabel="daylight forecasts")
-        axes.legend()
-        figures["Distribution of errors"] = figure
-    if history.get("validation_loss"):
-        with canvas() as figure:
-            axes = figure.subplots()
-            for colour, (key, label) in zip(
-                PALETTE, (("train_loss", "training (all outputs)"), ("validation_loss", "validation (forecast only)"))
-            ):
-                for member, curve in enumerate(history[key]):
-                    axes.plot(
-                        range(1, len(curve) + 1),
-                        curve,
-                        color=colour,
-                        marker="." * (len(curve) < 5),
-                        label=None if member else label,
-                    )
-            axes.set(xlabel="epoch", ylabel="loss", ylim=(0, None))
-            axes.legend()
-            figures["Learning curve"] = figure
-    with canvas() as figure:
-        axes, target = figure.subplots(), columns["target"]
-        lags = {
-            f"target, {m:g} min before": target.shift(round(m * 60 / columns.attrs["step"]))
-            for m in sorted({minutes[0], minutes[-1]})
-            if m
-        }
-        with warnings.catch_warnings(action="ignore"):  # a constant column has no correlation
-            r = columns.drop(columns="target").assign(**lags).corrwith(target).sort_values()
-        axes.barh([name[:26] for name in r.index], r, height=0.6)
-        axes.axvline(0, color="black", linewidth=0.6)
-        axes.set(xlabel="Pearson's r with the target", xlim=(-1, 1))
-        figures["Input correlations"] = figure
-    return figures
+def _draw_one_day(figure: Figure, day: pd.DataFrame, sky: str, unit: str) -> None:
+    draw_day(figure.subplots(), day, sky, unit)
 
 
-def comparison_figures(ranking: Ranking) -> dict[str, Figure]:
-    table, label = ranking.table, f"mean RMSE ({ranking.unit})"
-    with canvas() as figure:
-        axes = figure.subplots()
-        axes.errorbar(table["bytes"] / 1000, table["rmse"], table["spread"].fillna(0), fmt="o")
-        for row in table.itertuples():
-            axes.annotate(str(row.rank), (row.bytes / 1000, row.rmse), xytext=(5, 3), textcoords="offset points")
-        axes.set(xlabel="size (kB); the labels are ranks", ylabel=label, xlim=(0, 1.15 * table["bytes"].max() / 1000))
-        figures = {"Accuracy against size": figure}
-    for key in ranking.swept:
-        with canvas() as figure:
-            axes, numbers = figure.subplots(), pd.to_numeric(ranking.runs[key], errors="coerce")
-            continuous = numbers.notna().all() and numbers.nunique() > 6
-            runs = ranking.runs.assign(order=numbers).sort_values(["order", key])
-            axes.scatter(runs["order"] if continuous else runs[key], runs["rmse"], alpha=0.6, label="runs")
-            if not continuous:
-                means = runs.groupby(key, sort=False)["rmse"].mean()
-                axes.scatter(means.index, means, marker="_", s=500, color="black", label="mean")
-                axes.margins(x=0.2)
-                axes.tick_params(axis="x", labelrotation=30 * (len(means) > 4))
-            axes.set(xlabel=key, ylabel=label)
-            figure.legend(loc="outside upper center", ncols=2, markerscale=0.6)
-            figures[f"Effect of {key}"] = figure
+def _draw_errors_by_horizon(figure: Figure, metrics: dict[str, Any]) -> None:
+    axes = figure.subplots()
+    minutes = [horizon["horizon_min"] for horizon in metrics["horizons"]]
+    for name, title in method_titles(metrics).items():
+        errors = [horizon["all"][name]["rmse"] for horizon in metrics["horizons"]]
+        axes.plot(minutes, errors, marker="o", markersize=3, label=title, linewidth=2.2 if name == "model" else 1)
+    axes.set(xlabel="minutes ahead", ylabel=f"RMSE ({metrics['unit']})", ylim=(0, None))
+    axes.set_xticks(minutes[:: 1 + len(minutes) // 9])
+    figure.legend(loc="outside upper center", ncols=3)
+
+
+def _draw_error_histogram(figure: Figure, frame: pd.DataFrame, unit: str) -> None:
+    axes = figure.subplots()
+    lit = frame[frame["daylight"]]
+    errors = lit["forecast"] - lit["observed"]
+    reach = float(errors.abs().quantile(0.99)) if errors.abs().max() > 0 else 1.0
+    for minutes in sorted({frame["horizon_min"].min(), frame["horizon_min"].max()}):
+        own = errors[lit["horizon_min"] == minutes]
+        axes.hist(own, 50, range=(-reach, reach), histtype="step", label=f"{minutes:g} min ahead")
+    axes.set(xlabel=f"forecast minus measured ({unit})", ylabel="daylight forecasts")
+    axes.legend()
+
+
+def _draw_learning_curves(figure: Figure, history: dict[str, list]) -> None:
+    axes = figure.subplots()
+    labels = {"train_loss": "training (all outputs)", "validation_loss": "validation (forecast only)"}
+    for colour, (key, label) in zip(PALETTE, labels.items()):
+        for member, curve in enumerate(history[key]):
+            marker = "." if len(curve) < 5 else ""
+            axes.plot(range(1, len(curve) + 1), curve, color=colour, marker=marker, label=None if member else label)
+    axes.set(xlabel="epoch", ylabel="loss", ylim=(0, None))
+    axes.legend()
+
+
+def _draw_correlations(figure: Figure, pipeline: Pipeline, table: Table) -> None:
+    axes = figure.subplots()
+    columns = pipeline.steps(table).mean.drop(columns="solar_zenith", errors="ignore")
+    target = columns.pop("target")
+    for steps in sorted({pipeline.horizons[0], pipeline.horizons[-1]} - {0}):
+        columns[f"target, {steps * pipeline.step / 60:g} min before"] = target.shift(steps)
+    with warnings.catch_warnings(action="ignore"):  # a constant column has no correlation
+        correlations = columns.corrwith(target).sort_values()
+    axes.barh([name[:26] for name in correlations.index], correlations, height=0.6)
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.set(xlabel="Pearson's r with the target", xlim=(-1, 1))
+
+
+def run_figures(scored: Scored) -> dict[str, Figure]:
+    """By title."""
+    unit = scored.metrics["unit"]
+    figures = {
+        f"Forecast and measurement on a {sky} day": drawn(_draw_one_day, day, sky, unit)
+        for sky, day in typical_days(scored.rows).items()
+    }
+    figures["Error by horizon"] = drawn(_draw_errors_by_horizon, scored.metrics)
+    figures["Distribution of errors"] = drawn(_draw_error_histogram, scored.rows, unit)
+    if scored.trained.history.get("validation_loss"):
+        figures["Learning curve"] = drawn(_draw_learning_curves, scored.trained.history)
+    figures["Input correlations"] = drawn(_draw_correlations, scored.trained.pipeline, scored.tables[0])
     return figures

@@ -1,6 +1,7 @@
 """Self-contained HTML reports. The template escapes every value."""
 
 import base64
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,12 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarjax.data._table import Table
-from solarjax.evaluation._ranking import Ranking
-from solarjax.evaluation._references import SIMPLE, TITLES
-from solarjax.reporting import _tables
-from solarjax.reporting._figures import rendered
-from solarjax.reporting._tables import by_horizon, number, p_value
+from solarjax.data import Table, spell
+from solarjax.evaluation import SIMPLE, TITLES, Ranking, Scored
+from solarjax.features import Pipeline
+from solarjax.reporting._canvas import rendered
+from solarjax.reporting._comparison_figures import comparison_figures
+from solarjax.reporting._tables import by_horizon, by_strength, number, p_value, ranking_table, score_table, verdict
 
 RANKING_NOTE = (
     "RMSE is the mean over horizons on the test rows that all runs share, and spread is its standard deviation over "
@@ -31,16 +32,19 @@ class Section:
     notes: list[str] = field(default_factory=list)
 
 
-def page(title: str, subtitle: str, verdict: list[str], sections: list[Section], figures: dict[str, Figure]) -> str:
+def html_page(
+    title: str, subtitle: str, headlines: list[str], sections: list[Section], figures: dict[str, Figure]
+) -> str:
     """The first section stands above the figures, and the rest below."""
-    template = jinja2.Template(Path(__file__).with_name("page.html").read_text(), autoescape=True)
+    template = jinja2.Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True)
     images = {name: base64.b64encode(rendered(figure, "svg")).decode() for name, figure in figures.items()}
-    return template.render(title=title, subtitle=subtitle, verdict=verdict, sections=sections, figures=images)
+    return template.render(title=title, subtitle=subtitle, verdict=headlines, sections=sections, figures=images)
 
 
 def _certainty(metrics: dict[str, Any]) -> Section:
-    horizons, rows = metrics["horizons"], {}
-    for name in _tables.by_strength(metrics):
+    horizons = metrics["horizons"]
+    rows = {}
+    for name in by_strength(metrics):
         tests = [h["significance"][name] for h in horizons]
         rows[f"skill over {TITLES[name]}"] = [" to ".join(number(v, ".1%") for v in t["skill_interval"]) for t in tests]
         rows[f"p against {TITLES[name]}"] = [p_value(t["diebold_mariano_p"]) for t in tests]
@@ -52,7 +56,8 @@ def _certainty(metrics: dict[str, Any]) -> Section:
 
 
 def _details(metrics: dict[str, Any]) -> list[Section]:
-    horizons, unit = metrics["horizons"], metrics["unit"]
+    horizons = metrics["horizons"]
+    unit = metrics["unit"]
     keys = {
         "rmse": "RMSE",
         "mae": "MAE",
@@ -69,10 +74,10 @@ def _details(metrics: dict[str, Any]) -> list[Section]:
         for name, title in keys.items()
     }
     parts = {}
-    leader = next(name for name in _tables.by_strength(metrics) if name in SIMPLE)
+    leader = next(name for name in by_strength(metrics) if name in SIMPLE)
     for group in ("sky", "season", "month", "site"):
         values = list(horizons[0][f"rmse_by_{group}"])
-        for value in values * (len(values) > 1):
+        for value in values if len(values) > 1 else ():
             cells = [h[f"rmse_by_{group}"].get(value, {}) for h in horizons]
             parts[f"{group} {value}"] = [f"{number(c.get('model'))} ({number(c.get(leader))})" for c in cells]
     sections = [
@@ -89,32 +94,44 @@ def _details(metrics: dict[str, Any]) -> list[Section]:
     return sections
 
 
-def run_page(metrics: dict[str, Any], tables: tuple[Table, ...], figures: dict[str, Figure]) -> str:
-    span = metrics["span"]
-    faults = [
-        (t.name[:30], column, fault, f"{n:,}")
-        for t in tables
-        for column, found in t.log.counts.items()
-        for fault, n in found.items()
-    ]
-    quality = (
-        pd.DataFrame(faults, columns=["site", "column", "finding", "readings"]).iloc[:, int(len(tables) == 1) :]
-        if faults
-        else None
+def _inputs(pipeline: Pipeline) -> Section:
+    rows = [(feature.name, "each step", feature.meaning) for feature in pipeline.sequence_features]
+    rows += [(f.name, "context", f.meaning) for f in pipeline.context_features if f not in pipeline.sequence_features]
+    note = (
+        f"The model looks back {pipeline.lookback} steps of {spell(pipeline.step)}. NAME@LEAD is of that target time."
     )
-    notes = dict.fromkeys(line for t in tables for line in (*(f"Warning: {w}" for w in t.log.warnings), *t.log.notes))
+    return Section("What the model sees", pd.DataFrame(rows, columns=["feature", "where", "meaning"]), [note])
+
+
+def _quality(tables: Sequence[Table]) -> Section:
+    faults = [
+        (table.name[:30], column, fault, f"{count:,}")
+        for table in tables
+        for column, found in table.findings.counts.items()
+        for fault, count in found.items()
+    ]
+    counts = pd.DataFrame(faults, columns=["site", "column", "finding", "readings"])
+    if len(tables) == 1:
+        del counts["site"]
+    notes = []
+    for table in tables:
+        notes += [*(f"Warning: {warning}" for warning in table.findings.warnings), *table.findings.notes]
+    return Section("Data quality", counts if faults else None, list(dict.fromkeys(notes)))
+
+
+def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
+    metrics = scored.metrics
+    span = metrics["span"]
     sections = [
-        Section(
-            "Scores", _tables.score_table(metrics), ["Every method is scored on the same rows. Lower RMSE is better."]
-        ),
+        Section("Scores", score_table(metrics), ["Every method is scored on the same rows. Lower RMSE is better."]),
         _certainty(metrics),
         *_details(metrics),
-        Section("Data quality", quality, list(notes)),
+        _quality(scored.tables),
+        _inputs(scored.trained.pipeline),
     ]
+    title = f"{scored.trained.title} on {', '.join(metrics['sites'])}"
     subtitle = f"Scored on the {span['name']} span, {span['start'][:10]} to {span['end'][:10]}."
-    return page(
-        f"{metrics['model']} on {', '.join(metrics['sites'])}", subtitle, _tables.verdict(metrics), sections, figures
-    )
+    return html_page(title, subtitle, verdict(metrics), sections, figures)
 
 
 def ranking_verdict(ranking: Ranking) -> list[str]:
@@ -131,12 +148,12 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
     return lines
 
 
-def comparison_page(ranking: Ranking, figures: dict[str, Figure]) -> str:
+def comparison_page(ranking: Ranking) -> str:
     subtitle = f"{len(ranking.runs)} runs, scored on {ranking.rows:,} common rows."
-    return page(
+    return html_page(
         "Comparison",
         subtitle,
         ranking_verdict(ranking),
-        [Section("Ranking", _tables.ranking_table(ranking), [RANKING_NOTE])],
-        figures,
+        [Section("Ranking", ranking_table(ranking), [RANKING_NOTE])],
+        comparison_figures(ranking),
     )

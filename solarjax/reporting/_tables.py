@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solarjax.data._table import spell
-from solarjax.evaluation._ranking import Ranking
-from solarjax.evaluation._references import TITLES
-from solarjax.evaluation._scoring import strongest
+from solarjax.data import spell
+from solarjax.evaluation import TITLES, Ranking, strongest
 
 
 def number(value: float | None, form: str = "") -> str:
@@ -39,10 +37,14 @@ def by_strength(metrics: dict[str, Any]) -> list[str]:
     return sorted(skills, key=lambda name: skills[name].mean())
 
 
+def method_titles(metrics: dict[str, Any]) -> dict[str, str]:
+    """The model first."""
+    return {"model": metrics.get("title", metrics["model"])} | {name: TITLES[name] for name in by_strength(metrics)}
+
+
 def score_table(metrics: dict[str, Any]) -> pd.DataFrame:
     horizons = metrics["horizons"]
-    names = {"model": metrics["model"]} | {name: TITLES[name] for name in by_strength(metrics)}
-    rows = {title: [number(h["all"][name]["rmse"]) for h in horizons] for name, title in names.items()}
+    rows = {title: [number(h["all"][name]["rmse"]) for h in horizons] for name, title in method_titles(metrics).items()}
     leaders = [strongest(h) for h in horizons]
     over = TITLES[leaders[0]] if len(set(leaders)) == 1 else "the best simple reference"
     rows[f"skill over {over}"] = [number(h["all"]["skill"][name], ".1%") for h, name in zip(horizons, leaders)]

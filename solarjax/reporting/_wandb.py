@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarjax._config import Config, LoggerConfig
 from solarjax._errors import SolarjaxError
-from solarjax.evaluation._ranking import Ranking
-from solarjax.evaluation._scoring import strongest
-from solarjax.reporting._figures import rendered
+from solarjax.config import LoggerConfig
+from solarjax.evaluation import Ranking, Scored, strongest
+from solarjax.reporting._canvas import rendered
 from solarjax.reporting._pages import RANKING_NOTE, ranking_verdict
 from solarjax.reporting._tables import ranking_table
 
@@ -36,15 +35,10 @@ def _mode(asked: str) -> str:
     return "offline" if stated in ("offline", "dryrun") and asked == "online" else asked
 
 
-def _log(
-    run: Any,
-    folder: Path,
-    metrics: dict[str, Any],
-    cost: dict[str, Any],
-    history: dict[str, list],
-    figures: dict[str, Figure],
-) -> None:
+def _log(run: Any, folder: Path, scored: Scored, cost: dict[str, Any], figures: dict[str, Figure]) -> None:
     wandb = _sdk()
+    metrics = scored.metrics
+    history = scored.trained.history
     curves = pd.DataFrame(
         {key: pd.DataFrame(history[key]).mean() for key in ("train_loss", "validation_loss") if key in history}
     )
@@ -76,8 +70,9 @@ def _log(
     run.log_artifact(artifact)
 
 
-def log_run(folder: Path, group: str | None, config: Config, metrics: dict[str, Any], *results: Any) -> None:
+def log_run(folder: Path, group: str | None, scored: Scored, cost: dict[str, Any], figures: dict[str, Figure]) -> None:
     """Called once the run is safely on disk. Whatever goes wrong here is only a warning."""
+    config = scored.trained.config
     logger = config.logger
     mode = _mode(logger.mode)
     if logger.mode == "online" != mode:
@@ -85,7 +80,8 @@ def log_run(folder: Path, group: str | None, config: Config, metrics: dict[str, 
     if mode == "disabled":
         return
     try:
-        wandb, folder = _sdk(), folder.resolve()
+        wandb = _sdk()
+        folder = folder.resolve()
         os.environ["WANDB_DATA_DIR"] = str(folder / "wandb")  # staged tables then travel with the run
         settings = wandb.Settings(
             silent=True,
@@ -107,13 +103,13 @@ def log_run(folder: Path, group: str | None, config: Config, metrics: dict[str, 
         }
         run = wandb.init(
             dir=folder,
-            config=dataclasses.asdict(config) | {"run": metrics["identity"]},
+            config=dataclasses.asdict(config) | {"run": scored.metrics["identity"]},
             settings=settings,
             reinit="create_new",
             **options,
         )
         try:
-            _log(run, folder, metrics, *results)
+            _log(run, folder, scored, cost, figures)
         finally:
             run.finish()
     except Exception as error:

@@ -1,99 +1,94 @@
-"""What maps windows to raw outputs of shape [n, horizons, heads]: networks, or a classical model."""
+"""What maps windows to raw outputs: networks, or a classical model. Both are plain named arrays."""
 
+import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from jaxtyping import Float
 
-from solarjax._config import ModelConfig
-from solarjax.features._windows import Windows
-from solarjax.models._network import Architecture
-from solarjax.training import _program
-from solarjax.training._loop import engine_for
-from solarjax.training._program import Weights
+from solarjax import models
+from solarjax.config import ModelConfig
+from solarjax.features import Windows
+from solarjax.models import Architecture, Stack
 
-
-def flat_inputs(windows: Windows) -> np.ndarray:
-    return np.hstack(
-        [windows.sequences().reshape(len(windows), windows.lookback * windows.rows.shape[1]), windows.context]
-    )
+_CLASSICAL_CHUNK = 4096  # windows at a time: a kernel machine's memory grows with them
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Networks:
-    """One or more members of one shape: an ensemble, one model a horizon, or both."""
+    """One or more members of one architecture: an ensemble, one model a horizon, or both."""
 
-    shape: Architecture
-    weights: Weights
+    architecture: Architecture
+    arrays: dict[str, np.ndarray]  # each weight under its name in the network, with the members in front
+    horizons: int
     per_horizon: bool
     kernels: bool
 
-    def shares(self, horizons: int) -> np.ndarray:
-        """[members, outputs]: how much each member counts in each output."""
-        members = len(self.weights.params)
-        own = np.eye(horizons)[np.arange(members) % horizons] if self.per_horizon else np.ones((members, horizons))
-        return np.repeat(own / own.sum(axis=0), self.shape.outputs // horizons, axis=1).astype(np.float32)
-
-    def predict(self, windows: Windows) -> np.ndarray:
-        horizons = windows.gain.shape[1]
-        outputs = _program.predict(
-            self.shape, engine_for(self.kernels), self.weights, windows.rows, windows.ends, windows.context
-        )
-        return (
-            (outputs * self.shares(horizons)[:, None]).sum(axis=0).reshape(-1, horizons, self.shape.outputs // horizons)
-        )
-
-    def rounded(self) -> "Networks":
-        """With each matrix (each gate's, in an LSTM) on the 8-bit grid that export will give it."""
-        arrays = self.arrays
-        for name in (name for name in arrays if name.endswith(("kernel", "recurrent"))):
-            gates = np.split(arrays[name], 4 if name.startswith("layers") and self.shape.kind == "lstm" else 1, axis=-1)
-            scales = [np.maximum(np.abs(gate).max() / 127, 1e-30) for gate in gates]
-            arrays[name] = np.concatenate(
-                [np.round(gate / scale) * scale for gate, scale in zip(gates, scales)], axis=-1
-            )
-        return replace(self, weights=self.flatten(self.shape, arrays))
+    @property
+    def members(self) -> int:
+        return len(self.arrays["dense.0.bias"])
 
     @property
     def parameters(self) -> int:
-        return self.weights.params.size
+        return sum(array.size for name, array in self.arrays.items() if not re.fullmatch(r"norms.*\.(mean|var)", name))
 
     @property
-    def arrays(self) -> dict[str, np.ndarray]:
-        """Each weight under its name in the network, with the members in front."""
-        arrays: dict[str, np.ndarray] = {}
-        for part, flat in enumerate(self.weights):
-            names = _program.layout_of(self.shape).names(part)
-            pieces = np.split(
-                np.asarray(flat), np.cumsum([int(np.prod(shape)) for shape in names.values()], dtype=int)[:-1], axis=1
-            )
-            arrays |= {name: piece.reshape(-1, *shape) for (name, shape), piece in zip(names.items(), pieces)}
-        return arrays
+    def shares(self) -> Float[np.ndarray, "members outputs"]:
+        """How much each member counts in each output."""
+        if self.per_horizon:
+            counts = np.eye(self.horizons)[np.arange(self.members) % self.horizons]
+        else:
+            counts = np.ones((self.members, self.horizons))
+        heads = self.architecture.outputs // self.horizons
+        return np.repeat(counts / counts.sum(axis=0), heads, axis=1).astype(np.float32)
 
-    @staticmethod
-    def flatten(shape: Architecture, arrays: dict[str, np.ndarray]) -> Weights:
-        members = len(arrays["dense.0.bias"])
-        parts = (
-            [arrays[name].reshape(members, -1) for name in _program.layout_of(shape).names(part)] for part in (0, 1)
-        )
-        return Weights(*(np.hstack([np.zeros((members, 0), np.float32), *part]) for part in parts))
+    @cached_property
+    def checked_architecture(self) -> Architecture:
+        """What JAX may compile: asking for it stops if the cell has changed since training."""
+        return models.with_checked_cell(self.architecture)
+
+    def predict(self, windows: Windows) -> Float[np.ndarray, "n horizons heads"]:
+        """Compiled by JAX."""
+        architecture = self.checked_architecture
+        engine = models.engine_for(architecture, self.kernels)
+        weights = models.layout_of(architecture).flat(self.arrays)
+        outputs = models.predict_members(architecture, engine, weights, windows.rows, windows.ends, windows.context)
+        mixed = (outputs * self.shares[:, None]).sum(axis=0)
+        return mixed.reshape(-1, self.horizons, architecture.outputs // self.horizons)
+
+    def predict_few(self, windows: Windows) -> Float[np.ndarray, "n horizons heads"]:
+        """The same to float32's precision; but a standard LSTM runs in NumPy, which spares loading JAX."""
+        if not self.architecture.is_stack:
+            return self.predict(windows)
+        return self.as_stack()(windows.sequences(), windows.context).reshape(len(windows), self.horizons, -1)
+
+    def without_batch_norm(self) -> "Networks":
+        architecture = replace(self.architecture, batch_norm=False)
+        return replace(self, architecture=architecture, arrays=models.fold_batch_norm(self.architecture, self.arrays))
+
+    def as_stack(self) -> Stack:
+        return models.merge_members(self.architecture, self.without_batch_norm().arrays, self.shares)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Classical:
     model: ModelConfig
-    horizons: int
     arrays: dict[str, np.ndarray]
-
-    def predict(self, windows: Windows) -> np.ndarray:
-        from solarjax.models._classical import predict_classical
-
-        chunks = [flat_inputs(windows[start : start + 4096]) for start in range(0, len(windows), 4096)]
-        outputs = [predict_classical(self.model, self.arrays, self.horizons, chunk) for chunk in chunks]
-        return np.vstack([np.zeros((0, self.horizons)), *outputs])[..., None]
+    horizons: int
 
     @property
     def parameters(self) -> int:
         return sum(array.size for array in self.arrays.values())
+
+    def predict(self, windows: Windows) -> Float[np.ndarray, "n horizons 1"]:
+        outputs = [np.zeros((0, self.horizons))]
+        for start in range(0, len(windows), _CLASSICAL_CHUNK):
+            inputs = windows[start : start + _CLASSICAL_CHUNK].flat_inputs()
+            outputs.append(models.predict_classical(self.model, self.arrays, self.horizons, inputs))
+        return np.vstack(outputs)[..., None]
+
+    predict_few = predict
 
 
 Estimator = Networks | Classical

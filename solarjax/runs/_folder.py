@@ -1,25 +1,35 @@
 """A run on disk: writing it all or nothing, and opening it again."""
 
-import dataclasses
 import hashlib
 import json
-import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import yaml
 
-from solarjax._commit import committing, settle
-from solarjax._config import Config, SiteConfig
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax._ownership import check_folder, check_writable, in_the_way, is_own, is_run, own_files
-from solarjax._storage import read_json, to_json, write_file
-from solarjax.data._table import Clock, Log, Reading, Table
-from solarjax.training import _trained
-from solarjax.training._trained import Trained
+from solarjax.config import Config, SiteConfig
+from solarjax.data import Clock, FileDescription, Findings, Table
+from solarjax.runs._format import fingerprint, load_model, save_model
+from solarjax.runs._model import TrainedModel
+from solarjax.storage import (
+    check_folder,
+    check_writable,
+    committing,
+    in_the_way,
+    is_own,
+    is_run,
+    own_files,
+    read_json,
+    settle,
+    to_json,
+    write_file,
+)
 
-PRETRAINED = Path(__file__).with_name("_pretrained")
+PRETRAINED = Path(__file__).with_name("pretrained")
 _RESULTS = ("config.yaml", "predictions.csv", "report.html", "cost.json", "metrics.json")
 _FOLDERS = ("model", "data")
 
@@ -28,23 +38,22 @@ def digest(*parts: object) -> str:
     """A short hash of settings and tables."""
     total = hashlib.sha256()
     for part in parts:
-        is_data = isinstance(part, pd.DataFrame | pd.Series)
-        total.update(
-            pd.util.hash_pandas_object(part).to_numpy().tobytes()
-            if is_data
-            else json.dumps(part, sort_keys=True, default=str).encode()
-        )
+        if isinstance(part, pd.DataFrame | pd.Series):
+            total.update(pd.util.hash_pandas_object(part).to_numpy().tobytes())
+        else:
+            total.update(json.dumps(part, sort_keys=True, default=str).encode())
     return total.hexdigest()[:16]
 
 
-def identity(config: Config, tables: Sequence[Table], parent: str = "") -> str:
-    """Equal for two runs that give the same numbers. Defaults are left out, so new settings do not change it."""
-    blank, settings = dataclasses.asdict(Config()), dataclasses.asdict(config)
-    changed = {
-        g: {k: x for k, x in v.items() if x != blank[g][k]} if isinstance(v, dict) else v
-        for g, v in settings.items()
-        if v != blank[g] and g != "logger"
-    }
+def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> str:
+    """Equal for two runs of the same settings and data. Defaults are left out, so new settings do not change it."""
+    defaults = asdict(Config())
+    changed = {}
+    for group, value in asdict(config).items():
+        if group == "logger" or value == defaults[group]:
+            continue
+        is_section = isinstance(value, dict)
+        changed[group] = {k: v for k, v in value.items() if v != defaults[group][k]} if is_section else value
     return digest(changed, parent, *(table.frame for table in tables))
 
 
@@ -60,12 +69,10 @@ def holds_run(folder: Path, wanted: str) -> bool:
     return read_json(folder / "metrics.json").get("identity") == wanted
 
 
-def holds_model(folder: Path, trained: Trained) -> bool:
+def holds_model(folder: Path, trained: TrainedModel) -> bool:
     """True if `folder` holds a scored run of this very model."""
     try:
-        return is_own(folder, "metrics.json") and _trained.fingerprint(open_model(folder)) == _trained.fingerprint(
-            trained
-        )
+        return is_own(folder, "metrics.json") and fingerprint(open_model(folder)) == fingerprint(trained)
     except SolarjaxError:
         return False
 
@@ -85,12 +92,29 @@ def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path]
         raise Occupied(f"{folder} holds {held}. Choose another --out, or add --overwrite.")
 
 
-def commit_run(folder: Path, trained: Trained, tables: Sequence[Table], results: Mapping[str, str]) -> None:
+def _stored(table: Table) -> dict[str, Any]:
+    parts = {"clock": table.clock, "reading": table.description, "site": table.site, "log": table.findings}
+    return {"name": table.name, "frame": None} | {key: asdict(part) for key, part in parts.items()}  # type: ignore[call-overload]
+
+
+def _table(stored: dict[str, Any], frame: pd.DataFrame) -> Table:
+    changes = tuple(map(tuple, stored["clock"]["changes"]))
+    return Table(
+        name=stored["name"],
+        frame=frame,
+        clock=Clock(**stored["clock"] | {"changes": changes}),
+        description=FileDescription(**stored["reading"]),
+        site=SiteConfig(**stored["site"]),
+        findings=Findings(**stored["log"]),
+    )
+
+
+def commit_run(folder: Path, trained: TrainedModel, tables: Sequence[Table], results: Mapping[str, str]) -> None:
     """The model, its data and the `results` replace the old run together. Needs the lock."""
-    settings = yaml.safe_dump(dataclasses.asdict(trained.config), sort_keys=False, allow_unicode=True)
-    described = [dataclasses.asdict(dataclasses.replace(table, frame=None)) for table in tables]
+    settings = yaml.safe_dump(asdict(trained.config), sort_keys=False, allow_unicode=True)
+    described = [_stored(table) for table in tables]
     with committing(folder, retiring=_run_files(folder)) as staged:
-        _trained.save(trained, staged / "model")
+        save_model(trained, staged / "model")
         for site, table in enumerate(tables):
             write_file(staged / "data" / f"{site}.parquet", table.frame.to_parquet(compression="zstd"))
         for name, text in {"config.yaml": settings, "data/tables.json": to_json(described), **results}.items():
@@ -101,34 +125,22 @@ def is_pretrained(run: str | Path) -> bool:
     return str(run) == "pretrained" and not Path(run, "model").exists()
 
 
-def open_model(run: str | Path, interval: int = 0) -> Trained:
+def open_model(run: str | Path, interval: int = 0) -> TrainedModel:
     """`pretrained` names the shipped model: the hourly one if readings come every `interval` > 30 minutes."""
     if is_pretrained(run):
-        return _trained.load(PRETRAINED / ("60min" if interval and 1800 % interval else "30min"))
+        return load_model(PRETRAINED / ("60min" if interval and 1800 % interval else "30min"))
     settle(Path(run))
-    return _trained.load(Path(run) / "model")
+    return load_model(Path(run) / "model")
 
 
 def stored_tables(folder: Path) -> list[Table]:
     """The clean data that the run was made from."""
     try:
+        entries = read_json(folder / "data" / "tables.json")
         return [
-            Table(
-                entry["name"],
-                pd.read_parquet(folder / "data" / f"{i}.parquet"),
-                Clock(**entry["clock"] | {"changes": tuple(map(tuple, entry["clock"]["changes"]))}),
-                Reading(**entry["reading"]),
-                SiteConfig(**entry["site"]),
-                Log(**entry["log"]),
-            )
-            for i, entry in enumerate(read_json(folder / "data" / "tables.json"))
+            _table(entry, pd.read_parquet(folder / "data" / f"{site}.parquet")) for site, entry in enumerate(entries)
         ]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise SolarjaxError(
             f"The run's copy of its data, {folder / 'data'}, is missing or damaged ({error})."
         ) from error
-
-
-def warn_about(tables: Sequence[Table]) -> None:
-    for warning in dict.fromkeys(warning for table in tables for warning in table.log.warnings):
-        logging.getLogger("solarjax").warning("%s", warning)

@@ -8,10 +8,22 @@ import pvlib
 def clear_sky_ghi(
     times: pd.DatetimeIndex, latitude: float, longitude: float, *, altitude: float = 0.0, model: str = "ineichen"
 ) -> np.ndarray:
-    """Global horizontal irradiance in W/m2 at zone-aware `times`; degrees north and east, metres.
+    """Global horizontal irradiance under a cloudless sky.
 
-    `ineichen` (Ineichen and Perez, 2002) uses pvlib's monthly Linke turbidity. `bird` (Bird and
-    Hulstrom, 1981) uses an optical depth of 0.15 at 380 nm and 0.1 at 500 nm, and 1.5 cm of water.
+    Args:
+        times: With a time zone.
+        latitude: Degrees north.
+        longitude: Degrees east.
+        altitude: Metres above the sea.
+        model: `ineichen` (Ineichen and Perez, 2002) uses pvlib's monthly Linke turbidity. `bird` (Bird and
+            Hulstrom, 1981) uses an optical depth of 0.15 at 380 nm and 0.1 at 500 nm, and 1.5 cm of water.
+
+    Returns:
+        W/m2, one value for each of `times`.
+
+    Example:
+        >>> clear_sky_ghi(pd.DatetimeIndex(["2024-06-21 00:00", "2024-06-21 12:00"], tz="UTC"), 52.0, 0.0) > 700
+        array([False,  True])
     """
     if times.tz is None or model not in ("ineichen", "bird"):
         raise ValueError("times must have a zone, and model must be 'ineichen' or 'bird'")

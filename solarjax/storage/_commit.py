@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from solarjax._errors import SolarjaxError
-from solarjax._ownership import check_writable, in_the_way, is_own, is_plain_file
-from solarjax._storage import PARTIAL, partial_beside, read_json, to_json, write_file
+from solarjax.storage._files import PARTIAL, partial_beside, read_json, to_json, write_file
+from solarjax.storage._ownership import check_writable, in_the_way, is_own, is_plain_file
 
 _LOCK = ".lock"
 _STAGED = ".staged"

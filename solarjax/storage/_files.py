@@ -1,4 +1,4 @@
-"""Atomic writes, JSON, and where packaged files live."""
+"""Atomic writes, and strict JSON."""
 
 import json
 import math
@@ -14,18 +14,6 @@ from typing import Any
 from solarjax._errors import SolarjaxError
 
 PARTIAL = re.compile(r"\.solarjax-[0-9a-f]{16}\.partial")  # the name of anything that is still being written
-
-
-def packaged(name: str) -> Path:
-    """`hydra_configs` or `kernels_c`: inside the package in a wheel, beside it in a checkout."""
-    inside = Path(__file__).parent / f"_{name}"
-    return inside if inside.is_dir() else Path(__file__).parent.parent / name
-
-
-def cache_folder() -> Path:
-    """Where compiled kernels and programs are kept between runs."""
-    root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("SOLARJAX_CACHE") or root / "solarjax")
 
 
 def partial_beside(path: Path) -> Path:

@@ -1,1 +1,17 @@
-"""Losses, the compiled loop and fitted estimators. Private."""
+"""Losses, the compiled loop, members that train together, and the band's calibration."""
+
+from solarjax.training._configs import Fitted, fit_config, fit_configs
+from solarjax.training._fine_tuning import fine_tune, relative_error
+from solarjax.training._fit import fit_one, fit_rival
+from solarjax.training._problem import build_problem
+
+__all__ = [
+    "Fitted",
+    "build_problem",
+    "fine_tune",
+    "fit_config",
+    "fit_configs",
+    "fit_one",
+    "fit_rival",
+    "relative_error",
+]

@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from solarjax._config import Config, TaskConfig
 from solarjax._errors import SolarjaxError, TooLittleData
-from solarjax._overrides import changed
-from solarjax._scope import warn_of_idle
-from solarjax.data._table import Table
-from solarjax.features._windows import Windows
-from solarjax.training._estimators import Networks
-from solarjax.training._fit import fit, pose
-from solarjax.training._trained import Trained
+from solarjax.config import Config, TaskConfig, warn_of_idle, with_settings
+from solarjax.data import Table
+from solarjax.features import DAY, Windows
+from solarjax.runs import Networks, TrainedModel
+from solarjax.training._fit import fit_one
+from solarjax.training._problem import build_problem
 
 _HELD_OUT = 0.3  # of the span, and
 _MOST_HELD_OUT_DAYS = 30
@@ -25,19 +23,20 @@ _MARGIN = 0.01  # the gain needed with one held-out day; it shrinks with the roo
 
 @dataclass(frozen=True)
 class Adapted:
-    trained: Trained
+    trained: TrainedModel
     changed: bool
     reason: str
 
 
-def _config(start: Trained, tables: list[Table], settings: Mapping[str, Any]) -> Config:
-    old, share = start.config, min(_HELD_OUT, _MOST_HELD_OUT_DAYS / tables[0].days)
+def _config(start: TrainedModel, tables: list[Table], settings: Mapping[str, Any]) -> Config:
+    old = start.config
+    share = min(_HELD_OUT, _MOST_HELD_OUT_DAYS / tables[0].days)
     task = TaskConfig(horizons=old.task.horizons, lookback=old.task.lookback, split=[1 - share, share, 0.0])
     rate = 1e-4 * float(np.clip(tables[0].days / 20, 1, 5))  # a few weeks teach mostly their own weather
     train = replace(
         old.train, epochs=10, batch_size=64, learning_rate=rate, schedule="one_cycle", weight_decay=0.0, patience=None
     )
-    config = changed(replace(old, task=task, train=train, rival=False), settings)
+    config = with_settings(replace(old, task=task, train=train, rival=False), settings)
     warn_of_idle(config, settings)
     return config
 
@@ -48,25 +47,27 @@ def relative_error(candidate: np.ndarray, incumbent: np.ndarray, windows: Window
     return new / np.maximum(old, 1e-12)
 
 
-def adapt(start: Trained, tables: list[Table], settings: Mapping[str, Any]) -> Adapted:
+def fine_tune(start: TrainedModel, tables: list[Table], settings: Mapping[str, Any]) -> Adapted:
     if not isinstance(start.estimator, Networks):
         raise SolarjaxError(
             f"{start.config.model.name} is a classical model, which cannot be fine-tuned. Use solarjax train."
         )
-    config, table = _config(start, tables, settings), tables[0]
+    config = _config(start, tables, settings)
+    table = tables[0]
     pipeline = start.pipeline_for(table, rescale=True)
-    if pipeline.interval % table.reading.step:
-        pipeline = replace(pipeline, interval=table.reading.step)
-    end = int(table.frame.index[-1:].as_unit("s").asi8[0]) + table.reading.step
-    kept = replace(start, config=config, pipeline=pipeline, reading=table.reading, history={}, seen_until=end)
+    if pipeline.interval % table.description.step:
+        pipeline = replace(pipeline, interval=table.description.step)
+    end = int(table.starts[-1]) + table.description.step
+    kept = replace(start, config=config, pipeline=pipeline, description=table.description, history={}, seen_until=end)
     try:
-        problem = pose(tables, config, pipeline)
+        problem = build_problem(tables, config, pipeline)
     except TooLittleData:
         return Adapted(kept, False, f"{table.days:.1f} days are too few to adapt on and check")
-    tuned, held = fit(problem, start=start.estimator), problem.validation
+    tuned = fit_one(problem, start=start.estimator)
+    held = problem.validation
     if table.days < _CLIMATE_DAYS:
         tuned = replace(tuned, climate=start.climate)
-    days = len(np.unique(held.origin // 86400))
+    days = len(np.unique(held.origin // DAY))
     gain = 1 - relative_error(tuned.forecast(held)[..., 0], kept.forecast(held)[..., 0], held).mean()
     reason = f"adapting changed the RMSE by {-gain:+.1%} on {days} held-out days"
     if not gain > _MARGIN / np.sqrt(days):

@@ -1,243 +1,155 @@
-"""From tables and a config to trained models."""
+"""From problems to trained models."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from jaxtyping import Float
 
-from solarjax._config import NETWORKS, Config
-from solarjax._errors import SolarjaxError, TooLittleData
-from solarjax.data._table import Table
-from solarjax.features._augment import with_other_views
-from solarjax.features._fitting import fit_pipeline
-from solarjax.features._pipeline import OWN_FEATURES, Pipeline
-from solarjax.features._splits import TRAIN, VALIDATION
-from solarjax.features._windows import Windows
-from solarjax.models._network import Architecture
-from solarjax.training._band import calibrate, finish
-from solarjax.training._estimators import Classical, Estimator, Networks, flat_inputs
-from solarjax.training._loop import Member, Outcome, train_members
-from solarjax.training._program import Data, Weights
-from solarjax.training._trained import Trained
+from solarjax import models
+from solarjax._errors import SolarjaxError
+from solarjax.features import Windows
+from solarjax.models import Architecture, layout_of, with_todays_cell
+from solarjax.runs import HEADS, QUANTILES, Classical, Estimator, Networks, TrainedModel, digest, with_band
+from solarjax.training._calibration import calibrate, climate_of
+from solarjax.training._loop import Outcome, stacked, train_members
+from solarjax.training._members import Member, examples_of, members_of
+from solarjax.training._problem import Problem
+from solarjax.training._program import Examples, Objective
 
-_CALIBRATION_WINDOWS = 512
-_FEW_DAYS = 45
-_ADAPT = "With little data, start from the pretrained model: solarjax adapt pretrained FILE --out RUN"
+_SAMPLE_WINDOWS = 512
+_DIVERGED_LOSS = 1e6
 
 
-@dataclass(frozen=True)
-class Problem:
-    """Everything that fitting needs. The test span is not in what is fitted on."""
-
-    config: Config
-    pipeline: Pipeline
-    windows: Windows
-    train: Windows
-    examples: Windows  # `train`, and other views of the same readings
-    validation: Windows
-
-
-def pose(tables: list[Table], config: Config, pipeline: Pipeline | None = None) -> Problem:
-    """With `pipeline`, a trained model's features are kept, as fine-tuning needs."""
-    fresh, pipeline = pipeline is None, pipeline or fit_pipeline(tables, config)
-    windows = pipeline.windows(tables, config.task)
-    train, validation = windows.span(TRAIN), windows.span(VALIDATION)
-    days = sum(table.days for table in tables)
-    counts = [
-        (part.daylight & np.isfinite(part.observed)).sum(axis=0).min(initial=10**9) if len(part) else 0
-        for part in (train, validation)
-    ]
-    if counts[0] < (40 if fresh else 5) or counts[1] < 3:
-        raise TooLittleData(
-            f"The data is too short: {days:.1f} days give {counts[0]} daylight windows to train on and "
-            f"{counts[1]} to validate. Give a longer span, or check the split. " + _ADAPT * fresh
-        )
-    if fresh and days < _FEW_DAYS and config.model.name == "solar_lstm":
-        logging.getLogger("solarjax").warning("There are only %.0f days of data. %s", days, _ADAPT)
-    examples = with_other_views(train, pipeline, config.task) if config.train.augment else train
-    parts = [train, examples, validation]
-    if pipeline.recipe == "solar" or pipeline.predicts_index:  # night is zero by rule, so there is nothing to learn
-        parts = [replace(w, observed=np.where(w.curve > 0, w.observed, np.nan)).scored() for w in parts]
-    return Problem(config, pipeline, windows, *parts)
+def _objective(problem: Problem) -> Objective:
+    config = problem.config
+    model = config.model
+    features = problem.pipeline.sequence_features
+    architecture = Architecture(
+        kind=model.kind,
+        lookback=config.task.lookback,
+        features=len(features),
+        outputs=len(problem.pipeline.horizons) * (len(HEADS) if model.quantiles else 1),
+        units=tuple(model.units),
+        dense=tuple(model.dense),
+        context=len(problem.pipeline.context_features),
+        bidirectional=model.bidirectional,
+        activation=model.activation,
+        dropout=model.dropout,
+        batch_norm=model.batch_norm,
+    )
+    sensors = list(dict.fromkeys(feature.sensor for feature in features if feature.sensor))
+    return Objective(
+        architecture=with_todays_cell(architecture),
+        loss=config.train.loss,
+        sensor_dropout=config.train.sensor_dropout,
+        sensors=tuple(sensors.index(feature.sensor) if feature.sensor else None for feature in features),
+    )
 
 
-def _targets(problem: Problem) -> list[tuple[np.ndarray, np.ndarray]]:
-    """(target, weight) of the training and the validation windows, as the model outputs them.
-
-    The solar recipe weights errors back into power, as a share of what simple persistence gets
-    wrong at that site and horizon. So no horizon and no site outweighs the others.
-    """
+def _trained(problem: Problem, estimator: Estimator, history: dict[str, list]) -> TrainedModel:
     train = problem.train
-    naive = np.square(np.nan_to_num(train.index, nan=0.7).clip(0, 1.2)[:, None] * train.curve - train.observed)
-    sites = range(len(train.tables))
-    known = [naive[train.site == site] for site in sites]
-    usual = np.array([np.sqrt(np.nansum(e, axis=0) / np.maximum(np.isfinite(e).sum(axis=0), 1)) for e in known])
-    usual = np.maximum(usual, [[0.01 * table.reading.level] for table in train.tables])
-    result = []
-    for part in (problem.examples, problem.validation):
-        weight = part.gain / usual[part.site] if problem.pipeline.recipe == "solar" else np.ones(part.gain.shape)
-        target = (part.observed - part.offset) / part.gain
-        result.append((np.nan_to_num(target).astype(np.float32), (weight * np.isfinite(target)).astype(np.float32)))
-    return result
-
-
-def architecture(config: Config, features: int, context: int, horizons: int) -> Architecture:
-    model, outputs = config.model, horizons * (4 if config.model.quantiles else 1)
-    sizes = (config.task.lookback, features, outputs, tuple(model.units), tuple(model.dense), context)
-    return Architecture(model.kind, *sizes, model.bidirectional, model.activation, model.dropout, model.batch_norm)
-
-
-def _sensors(pipeline: Pipeline) -> tuple[int, ...]:
-    """For each feature, the sensor that it comes from, or -1."""
-    if pipeline.recipe != "solar":
-        return (-1,)
-    return (-1,) * OWN_FEATURES + tuple(
-        i for i, column in enumerate(pipeline.inputs) for _ in range(1 + (column.use == "sunlight"))
+    pipeline = problem.pipeline
+    sample = train[np.linspace(0, len(train) - 1, min(len(train), _SAMPLE_WINDOWS)).astype(int)]
+    last_origin = max(train.origin.max(), problem.validation.origin.max())
+    return TrainedModel(
+        config=problem.config,
+        pipeline=pipeline,
+        description=problem.windows.tables[0].description,
+        estimator=estimator,
+        band=calibrate(estimator, problem),
+        history=history,
+        sample_sequences=sample.sequences(),
+        sample_context=sample.context,
+        seen_until=int(last_origin + (pipeline.horizons[-1] + 1) * pipeline.step),
+        climate=climate_of(problem.windows),
     )
 
 
-def _data(problem: Problem) -> Data:
-    parts = (problem.examples, problem.validation)
-    ends, context = (np.concatenate([getattr(part, name) for part in parts]) for name in ("ends", "context"))
-    return Data(problem.examples.rows, ends.astype(np.int32), context, *map(np.concatenate, zip(*_targets(problem))))
-
-
-def _members(problem: Problem, data: Data, start: Networks | None) -> list[Member]:
-    """An ensemble's copies, each as one joint model or as one model a horizon."""
-    config, count = problem.config, len(problem.pipeline.horizons)
-    factors = (
-        np.eye(count) * count ** (0.5 if config.train.loss == "mse" else 1)
-        if config.model.per_horizon
-        else np.ones((1, count))
-    )
-    rows = np.split(np.arange(len(data.ends)), [len(problem.examples)])
-    members = [
-        Member(data, rows[0], rows[1], config.train, (config.seed + copy, i), factor)
-        for copy in range(config.model.ensemble)
-        for i, factor in enumerate(factors)
-    ]
-    return (
-        [replace(m, start=Weights(*(part[i] for part in start.weights))) for i, m in enumerate(members)]
-        if start
-        else members
-    )
-
-
-def _finish(problem: Problem, estimator: Estimator, history: dict) -> Trained:
-    train, table = problem.train, problem.windows.tables[0]
-    sample = train[np.linspace(0, len(train) - 1, min(len(train), _CALIBRATION_WINDOWS)).astype(int)]
-    band = calibrate(estimator.predict(problem.validation), problem.validation)
-    if problem.config.model.quantiles:  # the validation span is one season, and alone it corrects too much
-        band = (band + calibrate(estimator.predict(train), train)) / 2
-    seen = (
-        np.concatenate([train.origin, problem.validation.origin]).max()
-        + (problem.pipeline.horizons[-1] + 1) * problem.pipeline.step
-    )
-    return Trained(
-        problem.config,
-        problem.pipeline,
-        table.reading,
-        estimator,
-        band,
-        history,
-        sample.sequences(),
-        sample.context,
-        int(seen),
-        _climate(problem),
-    )
-
-
-def _climate(problem: Problem) -> dict[str, list[float]]:
-    """For CLIPER, by site: the mean clear-sky index, then its autocorrelation at each horizon."""
-    windows, climate = problem.windows, {}
-    fitted = np.isin(windows.role, (TRAIN, VALIDATION)) & windows.daylight & np.isfinite(windows.observed)
-    index = windows.observed / np.where(fitted, windows.curve, np.nan)
-    for site, table in enumerate(windows.tables):
-        now, later = windows.index[windows.site == site], index[windows.site == site]
-        pairs = [np.isfinite(now + column) for column in later.T]
-        with np.errstate(all="ignore"):
-            lags = [
-                np.corrcoef(now[both], column[both])[0, 1] if both.sum() > 2 else 0
-                for both, column in zip(pairs, later.T)
-            ]
-        known = later[np.isfinite(later[:, 0]), 0]
-        climate[table.name] = np.nan_to_num([known.mean() if len(known) else 1.0, *lags]).tolist()
-    return climate
+def _rounded(architecture: Architecture, name: str, array: np.ndarray) -> np.ndarray:
+    """A matrix (each gate's, in an LSTM) on the 8-bit grid that export will give it."""
+    if not name.endswith(("kernel", "recurrent")):
+        return array
+    gates = np.split(array, 4 if name.startswith("layers") and architecture.has_standard_lstm else 1, axis=-1)
+    scales = [np.maximum(np.abs(gate).max() / 127, 1e-30) for gate in gates]
+    return np.concatenate([np.round(gate / scale) * scale for gate, scale in zip(gates, scales)], axis=-1)
 
 
 def _from_outcomes(
-    problem: Problem, shape: Architecture, outcomes: list[Outcome], tuned: bool
-) -> Trained | SolarjaxError:
-    worst = max(
-        outcome.validation_loss[-1] if np.isfinite(outcome.validation_loss[-1]) else np.inf for outcome in outcomes
-    )
-    if not tuned and not (worst < 1e6 and all(outcome.best_epoch for outcome in outcomes)):
-        rate = problem.config.train.learning_rate
+    problem: Problem, architecture: Architecture, outcomes: list[Outcome], tuning: bool
+) -> TrainedModel | SolarjaxError:
+    config = problem.config
+    sound = all(outcome.best_epoch and outcome.validation_loss[-1] < _DIVERGED_LOSS for outcome in outcomes)
+    if not (sound or tuning):  # tuning falls back on the weights that it started from
+        rate = config.train.learning_rate
         return SolarjaxError(
             f"Training diverged: the loss became NaN or huge. Lower train.learning_rate (now {rate:g})."
         )
-    weights = Weights(*map(np.stack, zip(*(outcome.weights for outcome in outcomes))))
-    networks = Networks(shape, weights, problem.config.model.per_horizon, problem.config.train.kernels)
+    arrays = layout_of(architecture).named(stacked([outcome.weights for outcome in outcomes]))
+    if config.train.round_weights:
+        arrays = {name: _rounded(architecture, name, array) for name, array in arrays.items()}
+    networks = Networks(
+        architecture=architecture,
+        arrays=arrays,
+        horizons=len(problem.pipeline.horizons),
+        per_horizon=config.model.per_horizon,
+        kernels=config.train.kernels,
+    )
     keys = ("train_loss", "validation_loss", "seconds", "best_epoch")
-    history = {key: [getattr(outcome, key) for outcome in outcomes] for key in keys}
-    return _finish(problem, networks.rounded() if problem.config.train.round_weights else networks, history)
+    return _trained(problem, networks, {key: [getattr(outcome, key) for outcome in outcomes] for key in keys})
 
 
-def _fit_classical(problem: Problem) -> Trained:
-    from solarjax.models._classical import fit_classical
+def _fit_classical(problem: Problem) -> TrainedModel:
+    config = problem.config
+    samples = (problem.sample(problem.augmented), problem.sample(problem.validation))
+    arrays = models.fit_classical(config.model, config.seed, *samples)
+    return _trained(problem, Classical(model=config.model, arrays=arrays, horizons=len(problem.pipeline.horizons)), {})
 
-    inputs = flat_inputs(problem.examples), flat_inputs(problem.validation)
-    arrays = fit_classical(problem.config.model, problem.config.seed, inputs, _targets(problem))
-    return _finish(problem, Classical(problem.config.model, len(problem.pipeline.horizons), arrays), {})
 
-
-def fit_rival(problem: Problem) -> Callable[[Windows], np.ndarray]:
-    """Gradient boosting, as a function from windows to [n, horizons] forecasts. It is scored and never stored."""
-    from solarjax.models._classical import fit_booster, rows_of
-
-    spans = list(zip((flat_inputs(problem.examples), flat_inputs(problem.validation)), _targets(problem)))
-    boosters = []
-    for h in range(len(problem.pipeline.horizons)):
-        train, validation = (rows_of(x, y[:, h], weight[:, h]) for x, (y, weight) in spans)
-        boosters.append(fit_booster(problem.config.model, train, validation, problem.config.seed))
+def fit_rival(problem: Problem) -> Callable[[Windows], Float[np.ndarray, "n horizons"]]:
+    """Gradient boosting, as a function that forecasts. It is scored and never stored."""
+    config = problem.config
+    train = problem.sample(problem.augmented)
+    validation = problem.sample(problem.validation)
+    horizons = range(len(problem.pipeline.horizons))
+    boosters = [models.fit_booster(config.model, train.rows(h), validation.rows(h), config.seed) for h in horizons]
 
     def forecast(windows: Windows) -> np.ndarray:
-        x = flat_inputs(windows)
+        x = windows.flat_inputs()
         outputs = np.stack([booster.predict(x) for booster in boosters], axis=1)
-        return finish(outputs[..., None], windows, np.zeros((len(boosters), 3)))[..., 0]
+        return with_band(outputs[..., None], windows, np.zeros((len(boosters), len(QUANTILES))))[..., 0]
 
     return forecast
 
 
 def fit_many(
     problems: Sequence[Problem], checkpoint: Path | None = None, start: Networks | None = None
-) -> list[Trained | SolarjaxError]:
-    """Networks of one shape train together. A model that fails is returned as its error."""
-    results: dict[int, Trained | SolarjaxError] = {}
-    groups: dict[tuple, dict[int, list[Member]]] = defaultdict(dict)
-    data: dict[int, Data] = {}
+) -> list[TrainedModel | SolarjaxError]:
+    """Networks of one objective train together. A model that fails is returned as its error."""
+    results: dict[int, TrainedModel | SolarjaxError] = {}
+    groups: dict[tuple[Objective, int], dict[int, list[Member]]] = defaultdict(dict)
+    examples: dict[int, Examples] = {}  # shared by the problems that have the same windows
+    weights = layout_of(start.checked_architecture).flat(start.arrays) if start else None
     for i, problem in enumerate(problems):
-        config, train = problem.config, problem.train
-        if config.model.kind not in NETWORKS:
+        if not problem.config.model.is_network:
             results[i] = _fit_classical(problem)
             continue
-        shape = architecture(config, train.rows.shape[1], train.context.shape[1], len(problem.pipeline.horizons))
-        if id(train) not in data:
-            data[id(train)] = _data(problem)
-        own, settings = _members(problem, data[id(train)], start), config.train
-        groups[shape, _sensors(problem.pipeline), own[0].batch_size, settings.loss, settings.sensor_dropout][i] = own
-    for number, ((shape, sensors, *_), group) in enumerate(groups.items()):
-        members = [member for own in group.values() for member in own]
-        outcomes = iter(train_members(shape, members, sensors, checkpoint / str(number) if checkpoint else None))
+        if id(problem.train) not in examples:
+            examples[id(problem.train)] = examples_of(problem)
+        members = members_of(problem, examples[id(problem.train)], weights)
+        groups[_objective(problem), members[0].batch_size][i] = members
+    for number, ((objective, _), group) in enumerate(groups.items()):
+        # A checkpoint of a cell that has changed since is of no use.
+        place = checkpoint / f"{number}-{digest(repr(objective.architecture.signature))}" if checkpoint else None
+        outcomes = iter(train_members(objective, [member for own in group.values() for member in own], place))
         for i, own in group.items():
-            results[i] = _from_outcomes(problems[i], shape, [next(outcomes) for _ in own], start is not None)
+            own_outcomes = [next(outcomes) for _ in own]
+            results[i] = _from_outcomes(problems[i], objective.architecture, own_outcomes, tuning=start is not None)
     return [results[i] for i in range(len(problems))]
 
 
-def fit(problem: Problem, checkpoint: Path | None = None, start: Networks | None = None) -> Trained:
+def fit_one(problem: Problem, checkpoint: Path | None = None, start: Networks | None = None) -> TrainedModel:
     (result,) = fit_many([problem], checkpoint, start)
     if isinstance(result, SolarjaxError):
         raise result

@@ -1,51 +1,71 @@
-"""Arrays on disk, through Orbax."""
+"""How far a stack of members has come, and that on disk, so that an interrupted training goes on."""
 
-import errno
-import logging
-import os
-import shutil
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
-from solarjax._storage import recover, replacing_folder
-
-
-def _checkpointer() -> Any:
-    import orbax.checkpoint as ocp
-
-    logging.getLogger("absl").setLevel(logging.ERROR)
-    return ocp.Checkpointer(ocp.PyTreeCheckpointHandler())
+from solarjax.config import TrainConfig
+from solarjax.models import Weights
+from solarjax.runs import load_arrays, save_arrays
+from solarjax.storage import recover, replacing_folder
+from solarjax.training._program import State, fresh_state
 
 
-def save_arrays(folder: Path, arrays: dict[str, np.ndarray]) -> None:
-    """Orbax cannot store an empty array, so those are left out."""
-    # Orbax's writer threads fail noisily on a full disk, so ask first.
-    if shutil.disk_usage(folder.parent).free < 2 * sum(np.asarray(a).nbytes for a in arrays.values()) + 100_000:
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder))
-    try:
-        _checkpointer().save(folder.resolve(), {name: np.asarray(a) for name, a in arrays.items() if np.size(a)})
-    except ValueError as error:  # how TensorStore reports a full disk
-        raise OSError(f"{folder}: {str(error).split('[')[0]}") from error
-    for marker in folder.glob("commit_success.txt"):
-        marker.write_text("")  # it names this machine's path, and models get shared
+class Progress(NamedTuple):
+    """Each array has the members in front, and all but `state` are updated in place."""
+
+    state: State
+    best: Weights
+    best_loss: np.ndarray
+    best_epoch: np.ndarray  # counted from 1; 0 until an epoch gives a finite improvement
+    running: np.ndarray
+    epochs: np.ndarray  # done
+    curves: Float[np.ndarray, "members epochs 3"]  # training loss, validation loss, and the whole stack's seconds
+
+    @classmethod
+    def at_start(cls, weights: Weights, losses: np.ndarray, epochs: int) -> "Progress":
+        count = len(losses)
+        return cls(
+            state=fresh_state(weights),
+            best=Weights(*(part.copy() for part in weights)),
+            best_loss=losses,
+            best_epoch=np.zeros(count, int),
+            running=np.ones(count, bool),
+            epochs=np.zeros(count, int),
+            curves=np.zeros((count, epochs, 3)),
+        )
+
+    @property
+    def averaged(self) -> Weights:
+        """What is validated and kept."""
+        return Weights(self.state.average, self.state.weights.statistics)
+
+    def record(self, member: int, settings: TrainConfig, train_loss: float, loss: float, seconds: float) -> None:
+        """Notes a member's epoch, and whether it goes on."""
+        self.curves[member, self.epochs[member]] = (train_loss, loss, seconds)
+        self.epochs[member] += 1
+        if loss < self.best_loss[member]:
+            self.best_loss[member] = loss
+            self.best_epoch[member] = self.epochs[member]
+            for kept, current in zip(self.best, self.averaged):
+                kept[member] = current[member]
+        patient = self.epochs[member] - self.best_epoch[member] < (settings.patience or np.inf)
+        self.running[member] = np.isfinite(loss) and patient and self.epochs[member] < settings.epochs
 
 
-def load_arrays(folder: Path) -> dict[str, np.ndarray]:
-    return dict(_checkpointer().restore(folder.resolve()))
-
-
-def save_progress(folder: Path, progress: Any) -> None:
+def save_progress(folder: Path, progress: Progress) -> None:
     with replacing_folder(folder) as fresh:
         save_arrays(fresh / "arrays", {str(i): leaf for i, leaf in enumerate(jax.tree.leaves(progress))})
 
 
-def load_progress(folder: Path, blank: Any) -> Any:
-    """The saved tree, shaped like `blank`; or `blank`, if none was saved."""
+def load_progress(folder: Path, blank: Progress) -> Progress:
+    """What was saved, or else `blank`."""
     recover(folder)
     if not folder.exists():
         return blank
-    arrays, (leaves, tree) = load_arrays(folder / "arrays"), jax.tree.flatten(blank)
+    arrays = load_arrays(folder / "arrays")
+    leaves, tree = jax.tree.flatten(blank)
     return jax.tree.unflatten(tree, [np.array(arrays.get(str(i), leaf)) for i, leaf in enumerate(leaves)])

@@ -1,47 +1,38 @@
-"""bench."""
+"""Checks a device's benchmark output against the host, and reports it."""
 
-import sys
-from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from solarjax._commit import commit_files, locked
-from solarjax._run_folder import open_model
-from solarjax._storage import to_json
-from solarjax.edge._device_log import check, read_lines
-from solarjax.edge._export import open_export
-from solarjax.reporting._pages import Section, page
-from solarjax.reporting._tables import as_screen, number
+from solarjax.edge import check_device_log, device_lines, open_export
+from solarjax.reporting import Section, html_page, number
+from solarjax.runs import open_model
+from solarjax.storage import commit_files, locked, to_json
 
 
-def bench(arguments: Namespace) -> int:
-    run = Path(arguments.run)
-    result = check(
-        read_lines(arguments.source, arguments.baud, arguments.timeout), open_export(open_model(run), run / "export")
-    )
+def bench_table(result: dict[str, Any]) -> pd.DataFrame:
     rows = [
         (
-            f"{r['case']} on {r['engine']}",
-            *(number(r.get(key), ",.0f") for key in ("ticks", "rate_hz", "flash_bytes", "arena_bytes")),
-            "equal" if r["matches_host"] else "DIFFER",
+            f"{row['case']} on {row['engine']}",
+            *(number(row.get(key), ",.0f") for key in ("ticks", "rate_hz", "flash_bytes", "arena_bytes")),
+            "equal" if row["matches_host"] else "DIFFER",
         )
-        for r in result["results"]
+        for row in result["results"]
     ]
-    table = pd.DataFrame(
-        rows, columns=["model", result["tick"], "forecasts/s", "flash bytes", "arena bytes", "outputs"]
-    )
-    verdict = result["failures"] or ["Every output equals the host's."]
-    out = arguments.out or run / "bench"
+    return pd.DataFrame(rows, columns=["model", result["tick"], "forecasts/s", "flash bytes", "arena bytes", "outputs"])
+
+
+def bench_verdict(result: dict[str, Any]) -> list[str]:
+    return result["failures"] or ["Every output equals the host's."]
+
+
+def bench(run: Path, source: str, out: Path, *, baud: int, timeout: float) -> dict[str, Any]:
+    """`source` is a serial port or a saved log. Returns the content of bench.json."""
+    result = check_device_log(device_lines(source, baud, timeout), open_export(open_model(run), run / "export"))
     subtitle = f"Time is in {result['tick']} for one forecast."
-    report = page(f"Benchmark on {result['board']}", subtitle, verdict, [Section("Results", table)], {})
+    sections = [Section("Results", bench_table(result))]
+    report = html_page(f"Benchmark on {result['board']}", subtitle, bench_verdict(result), sections, {})
     with locked(out):
         commit_files(out, {"bench.json": to_json(result), "bench.html": report})
-    print(
-        to_json(result)
-        if arguments.json
-        else f"{result['board']}\n{as_screen(table)}\n\nReport: {out / 'bench.html'}\n",
-        end="",
-    )
-    print(*verdict, sep="\n", file=sys.stderr)
-    return 1 if result["failures"] else 0
+    return result

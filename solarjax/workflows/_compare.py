@@ -1,27 +1,27 @@
-"""compare."""
+"""Ranks finished runs, and reports the ranking."""
 
 import logging
-from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from solarjax._commit import commit_files, locked, settle
-from solarjax._config import LoggerConfig, flatten, from_dict
-from solarjax._errors import SolarjaxError
-from solarjax._ownership import is_own, is_run
-from solarjax._storage import read_json, to_json
-from solarjax.data._table import as_text
-from solarjax.evaluation._ranking import Entry, rank
-from solarjax.evaluation._references import SIMPLE
-from solarjax.reporting import _figures, _pages, _tables, _wandb
+from solarjax._errors import Occupied, SolarjaxError
+from solarjax.config import LoggerConfig, config_from_dict, flatten
+from solarjax.data import as_text
+from solarjax.evaluation import SIMPLE, Entry, Ranking, rank
+from solarjax.reporting import comparison_page, publish_report
+from solarjax.runs import stored_signature
+from solarjax.storage import commit_files, is_own, is_run, locked, read_json, settle
 
 
 def _entry(folder: Path) -> Entry:
     settle(folder)
     try:
-        settings = flatten(from_dict(read_json(folder / "model" / "model.json")["model"]["config"]))
+        header = read_json(folder / "model" / "model.json")
+        settings = flatten(config_from_dict(header["model"]["config"]))
         columns = ["origin", "site", "horizon_min", "observed", "forecast", *SIMPLE, "day"]
         predictions = pd.read_csv(
             folder / "predictions.csv", usecols=columns, dtype={"site": str}, keep_default_na=False
@@ -36,48 +36,52 @@ def _entry(folder: Path) -> Entry:
         "bytes": stored["bytes"],
         "inference_us": stored["inference_us"] or np.nan,
     }
-    return Entry(str(folder), settings, read_json(folder / "metrics.json"), cost, predictions)
+    return Entry(
+        name=str(folder),
+        settings=settings,
+        metrics=read_json(folder / "metrics.json"),
+        cost=cost,
+        predictions=predictions,
+        signature=stored_signature(header),
+    )
 
 
-def _run_folders(paths: list[Path]) -> list[Path]:
+def _run_folders(paths: Sequence[Path]) -> list[Path]:
+    """Each path is a run, or a sweep of them."""
     folders = []
     for path in paths:
-        found = (
-            [path]
-            if (path / "cost.json").exists()
-            else sorted(file.parent for file in path.glob("*/cost.json") if file.parent.name[0] != ".")
-        )
+        trials = sorted(trial for trial in path.glob("*") if not trial.name.startswith("."))
+        found = [path] if is_own(path, "cost.json") else [trial for trial in trials if is_own(trial, "cost.json")]
         if not found:
             raise SolarjaxError(f"{path} holds no finished run.")
-        for failed in path.glob("*/failed.json"):
-            logging.getLogger("solarjax").warning("%s failed: %s", failed.parent, read_json(failed)["error"])
+        for trial in (trial for trial in trials if is_own(trial, "failed.json")):
+            logging.getLogger("solarjax").warning("%s failed: %s", trial, read_json(trial / "failed.json")["error"])
         folders += found
     return list({folder.resolve(): folder for folder in folders}.values())
 
 
-def compare(arguments: Namespace) -> None:
-    folders = _run_folders(arguments.runs)
+@dataclass(frozen=True)
+class Comparison:
+    entries: list[Entry]
+    ranking: Ranking
+    folder: Path  # of ranking.csv and report.html
+
+    def publish(self) -> str:
+        """Saves it as a W&B Report, and returns that report's address."""
+        settings = self.entries[0].settings
+        logger = LoggerConfig("online", settings["logger.project"], settings["logger.entity"])
+        return publish_report(self.ranking, [entry.metrics["identity"] for entry in self.entries], logger)
+
+
+def compare(runs: Sequence[Path], out: Path | None = None) -> Comparison:
+    folders = _run_folders(runs)
     entries = [_entry(folder) for folder in folders]
     ranking = rank(entries)
-    out = arguments.out or folders[0].parent / "comparison"
+    out = out or folders[0].parent / "comparison"
     if is_run(out) or is_own(out, "metrics.json"):
-        raise SolarjaxError(f"{out} holds a model's scores, whose own report would be lost. Choose another --out.")
+        raise Occupied(f"{out} holds a model's scores, whose own report would be lost. Choose another --out.")
     table = ranking.table.assign(configuration=ranking.table["configuration"].map(as_text))
-    report = _pages.comparison_page(ranking, _figures.comparison_figures(ranking))
+    files = {"ranking.csv": table.to_csv(index=False, lineterminator="\n"), "report.html": comparison_page(ranking)}
     with locked(out):
-        commit_files(out, {"ranking.csv": table.to_csv(index=False), "report.html": report})
-    if arguments.json:
-        print(to_json(ranking.table.to_dict("records")), end="")
-    else:
-        print(
-            _tables.as_screen(_tables.ranking_table(ranking)),
-            "",
-            *_pages.ranking_verdict(ranking),
-            f"Report: {out / 'report.html'}",
-            sep="\n",
-        )
-    if arguments.wandb:
-        logger = LoggerConfig("online", entries[0].settings["logger.project"], entries[0].settings["logger.entity"])
-        logging.getLogger("solarjax").info(
-            "W&B Report: %s", _wandb.publish_report(ranking, [entry.metrics["identity"] for entry in entries], logger)
-        )
+        commit_files(out, files)
+    return Comparison(entries, ranking, out)

@@ -1,182 +1,154 @@
-"""train -m: a Hydra sweep."""
+"""Trains a run for each combination of settings, or for each trial of a search."""
 
-import dataclasses
-import itertools
 import logging
-import os
+import math
 import re
-import sys
-from argparse import Namespace
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from solarjax import _config, _overrides
-from solarjax._commit import locked
-from solarjax._config import Config
+import numpy as np
+import pandas as pd
+
 from solarjax._errors import Occupied
-from solarjax._ownership import check_writable, is_own, is_run
-from solarjax._scope import warn_of_idle
-from solarjax._storage import packaged, to_json, write_file
-from solarjax.cli._process import tune_for
-from solarjax.data._sources import load
-from solarjax.data._table import Table
+from solarjax.config import HYDRA_FILES, Config, Job, plan_sweep, refuse_two_sources, run_sweep
+from solarjax.data import Source, Table, load_tables, paths_in, warn_about
+from solarjax.models import check_kind, register_cell, registered_cells
+from solarjax.runs import digest
+from solarjax.storage import check_writable, is_own, is_run, locked, read_json, to_json, write_file
+from solarjax.workflows._saving import Metrics
+from solarjax.workflows._train import share_cores_for, train_runs
 
 _log = logging.getLogger("solarjax")
-# Sweeps over these never change a shape, so they are taken from Hydra and trained together.
-_MEMBER_KEYS = ("seed", "task.fold", "train.learning_rate")
+_KEPT_TABLES = 4  # sets of parsed files, in a sweep over data
 
 
 def _trial_name(overrides: list[str]) -> str:
-    from solarjax._run_folder import digest
-
     plain = "_".join(item.replace("=", "-", 1) for item in overrides) or "run"
     safe = re.sub(r"[^\w.,-]+", "", plain)
     return safe if len(safe) < 120 and safe == re.sub(r"[\[\]]", "", plain) else f"{safe[:100]}-{digest(overrides)[:8]}"
 
 
-def _warn_if_blind(sweeper: Any) -> None:
-    """A Bayesian search draws its first trials at random."""
-    blind = (sweeper.get("sampler") or {}).get("n_startup_trials", 0)
-    if sweeper.get("n_trials", blind + 1) <= blind:
-        _log.warning("The first %d trials of this search are random, and it has no more. Raise n_trials.", blind)
+def _record(folder: Path, result: Metrics | Exception, overrides: list[str]) -> float:
+    """Returns the trial's score."""
+    if isinstance(result, Exception):
+        _log.warning("%s failed: %s", folder.name, result)
+        check_writable(folder, ["failed.json"])
+        write_file(
+            folder / "failed.json", to_json({"overrides": overrides, "error": f"{type(result).__name__}: {result}"})
+        )
+        return math.inf
+    if is_own(folder, "failed.json"):
+        (folder / "failed.json").unlink()
+    _log.info("%s: validation score %.4f", folder.name, result["validation_score"])
+    return result["validation_score"]
 
 
-@dataclass
-class _Job:
-    """What Hydra calls for each of its jobs. It is pickled to workers whole, with the parsed data."""
+@dataclass(kw_only=True)
+class _Worker:
+    """What is called for each job. It is pickled to other processes whole, with the parsed data and the cells."""
 
-    files: list[Path]
+    data: Source | None
     folder: Path
     overwrite: bool
-    fixed: list[str]  # the keys that every trial shares
-    members: list[list[str]]
+    own_process: bool
+    cells: dict[str, Any] = field(default_factory=registered_cells)
     parsed: dict[str, list[Table]] = field(default_factory=dict)
 
     def tables(self, config: Config) -> list[Table]:
-        data = dataclasses.replace(config.data, step=None)
-        key = repr((data, config.site, config.panel, config.features.inputs, config.features.known_ahead))
+        features = config.features
+        key = repr((replace(config.data, step=None), config.site, config.panel, features.inputs, features.known_ahead))
         if key not in self.parsed:
-            self.parsed = dict(list(self.parsed.items())[-3:]) | {key: load(self.files, config)}
-            for warning in (warning for table in self.parsed[key] for warning in table.log.warnings):
-                _log.warning("%s", warning)
+            self.parsed = dict([*self.parsed.items(), (key, load_tables(self.data, config))][-_KEPT_TABLES:])
+            warn_about(self.parsed[key])
         return self.parsed[key]
 
-    def __call__(self, composed: Any) -> float:
+    def _train(self, job: Job, folders: list[Path]) -> Mapping[Path, Metrics | Exception]:
+        configs = job.configs()
+        for name, cls in self.cells.items():
+            register_cell(name, cls)
+        check_kind(job.config.model.kind)
+        if self.own_process:
+            share_cores_for(configs)
+        trials = dict(zip(folders, configs))
+        inputs = paths_in(self.data)
+        return train_runs(
+            self.tables(job.config), trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs
+        )
+
+    def __call__(self, job: Job) -> float:
         """The validation score, averaged over the members; infinite if one failed."""
-        from hydra.core.hydra_config import HydraConfig
-
-        own = [item for item in HydraConfig.get().overrides.task if item.partition("=")[0] not in self.fixed]
-        results: dict[Path, Any] = {}
+        folders = [self.folder / _trial_name(job.swept + member) for member in job.members]
         try:
-            base = _config.validate(_overrides.from_hydra(composed))
-            configs = [_overrides.changed(base, _overrides.settings_in(member)) for member in self.members]
-            warn_of_idle(base, map(_overrides.key_of, [*HydraConfig.get().overrides.task, *self.members[0]]))
-            _warn_if_blind(HydraConfig.get().sweeper)
-            tune_for(configs)
-            from solarjax._training_run import train_runs
-
-            trials = {self.folder / _trial_name(own + member): config for member, config in zip(self.members, configs)}
-            results |= train_runs(self.tables(base), trials, self.overwrite, self.folder.name, self.files)
+            results = self._train(job, folders)
         except OSError:
             raise  # a full disk is no fault of this trial's
         except Exception as error:
-            results |= {self.folder / _trial_name(own + member): error for member in self.members}
-        scores = [self._record(folder, result, own) for folder, result in results.items()]
-        return sum(scores) / len(scores)
-
-    def _record(self, folder: Path, result: dict[str, Any] | Exception, overrides: list[str]) -> float:
-        if isinstance(result, Exception):
-            _log.warning("%s failed: %s", folder.name, result)
-            check_writable(folder, ["failed.json"])
-            failure = {"overrides": overrides, "error": f"{type(result).__name__}: {result}"}
-            write_file(folder / "failed.json", to_json(failure))
-            return float("inf")
-        if is_own(folder, "failed.json"):
-            (folder / "failed.json").unlink()
-        _log.info("%s: validation score %.4f", folder.name, result["validation_score"])
-        return result["validation_score"]
+            results = dict.fromkeys(folders, error)
+        return float(np.mean([_record(folder, result, job.swept) for folder, result in results.items()]))
 
 
-def _split(overrides: list[str]) -> tuple[list[str], list[str], list[list[str]]]:
-    """(overrides for Hydra, those of them that are not swept, each member's overrides)."""
-    from hydra.core.override_parser.overrides_parser import OverridesParser
+@dataclass(frozen=True)
+class SweepResult:
+    scores: dict[str, float]  # by trial, the best first
+    failed: dict[str, str]  # by trial, why
 
-    searching = any(item.startswith(("search=", "hydra/sweeper=")) for item in overrides)
-    passed, fixed, axes = [], [], []
-    for text, item in zip(overrides, OverridesParser.create().parse_overrides(overrides)):
-        key = item.key_or_group
-        if item.is_discrete_sweep() and key in _MEMBER_KEYS[: 2 if searching else 3]:
-            axes.append([f"{key}={value}" for value in dict.fromkeys(item.sweep_string_iterator())])
-        else:
-            passed.append(text)
-            fixed += [text] * (not item.is_sweep_override())
-    return passed, fixed, [list(member) for member in itertools.product(*axes)]
+    @property
+    def is_complete(self) -> bool:
+        """A trial may fail on its settings; but not all of them, and none for want of its folder."""
+        return bool(self.scores) and not any(why.startswith(Occupied.__name__) for why in self.failed.values())
 
 
-def sweep(arguments: Namespace) -> int:
-    import hydra
-    from hydra.errors import HydraException
-    from omegaconf.errors import OmegaConfBaseException
-
-    folder = (arguments.out or Path("runs") / "sweep").resolve()
-    os.environ.update(HYDRA_FULL_ERROR="1", RAY_USAGE_STATS_ENABLED="0")
-    argv = sys.argv
-    try:
-        passed, fixed, members = _split(
-            [item if re.match(r"data\.\w+=[\w/]+,", item) else _overrides.quoted(item) for item in arguments.overrides]
-        )
-        job = _Job(
-            [file.resolve() for file in arguments.files],
-            folder,
-            arguments.overwrite,
-            [item.partition("=")[0] for item in fixed],
-            members,
-        )
-        shared = _overrides.compose([item for item in fixed if not item.lstrip("+").startswith("hydra")])
-        if not any(re.match(r"data\b|experiment", item) for item in set(passed) - set(fixed)):
-            job.tables(shared)  # once, here: a bad file stops the sweep, and workers need not see the files
-        place = _overrides.quoted(f"data.target={folder}").partition("=")[2]
-        options = [
-            f"hydra.sweep.dir={place}",
-            "hydra.sweep.subdir=.",
-            "hydra/job_logging=none",
-            "hydra/hydra_logging=none",
-        ]
-        sys.argv = ["solarjax", "--multirun", *passed, *options]
-
-        def task(composed: Any) -> float:
-            return job(composed)
-
-        with locked(folder):
-            check_writable(folder, ["multirun.yaml", "optimization_results.yaml"])  # which Hydra writes
-            hydra.main(str(packaged("hydra_configs")), "train", version_base="1.3")(task)()
-    except (HydraException, OmegaConfBaseException) as error:
-        raise _overrides.explain(error) from error
-    finally:
-        sys.argv = argv
-    return _summary(folder, arguments.json)
+def _result(folder: Path) -> SweepResult:
+    scores = {}
+    failed = {}
+    for trial in sorted(folder.iterdir()):
+        if is_own(trial, "failed.json"):
+            failed[trial.name] = read_json(trial / "failed.json")["error"]
+        elif is_run(trial) and is_own(trial, "metrics.json"):
+            scores[trial.name] = read_json(trial / "metrics.json")["validation_score"]
+    return SweepResult(dict(sorted(scores.items(), key=lambda item: item[1])), failed)
 
 
-def _summary(folder: Path, as_json: bool) -> int:
-    from solarjax._storage import read_json
+def sweep_into(
+    folder: Path, data: Source | None, overrides: Sequence[str], *, overwrite: bool = False, own_process: bool = False
+) -> SweepResult:
+    refuse_two_sources(overrides, has_data=data is not None)
+    plan = plan_sweep(overrides)
+    shared = plan.shared_config()
+    check_kind(shared.model.kind)
+    if paths := paths_in(data):
+        data = [path.resolve() for path in paths]  # a worker may have another working folder
+    worker = _Worker(data=data, folder=folder.resolve(), overwrite=overwrite, own_process=own_process)
+    if not plan.sweeps_data:
+        worker.tables(shared)  # once, here: a bad file stops the sweep, and workers need not see the files
+    with locked(folder):
+        check_writable(folder, HYDRA_FILES)
+        run_sweep(plan, worker.folder, worker)
+    return _result(folder)
 
-    trials = sorted(path for path in folder.iterdir() if path.is_dir())
-    failed = {trial.name: read_json(trial / "failed.json")["error"] for trial in trials if is_own(trial, "failed.json")}
-    scores = {
-        trial.name: read_json(trial / "metrics.json")["validation_score"]
-        for trial in trials
-        if trial.name not in failed and is_run(trial) and is_own(trial, "metrics.json")
+
+def sweep(data: Source | None, *overrides: str, out: str | Path, overwrite: bool = False) -> pd.DataFrame:
+    """Train a run for each combination of settings, as `solarjax train -m` does.
+
+    Args:
+        data: A path, a list of paths, a DataFrame or a Series; or None for the built-in rooftop.
+        overrides: Settings. Those with several values, such as `"model.kind=lstm,gru"`, are swept.
+        out: The folder that gets a run folder for each trial. Finished trials there are kept.
+        overwrite: Train them again, and replace different runs.
+
+    Returns:
+        One row a trial, indexed by its folder's name, the best first: `validation_score`, which is RMSE over that of
+        clear-sky persistence, or else the `error` that stopped it.
+
+    Example:
+        >>> trials = sweep("my roof.csv", "model.kind=lstm,gru", "seed=0,1", out="runs/cells")  # doctest: +SKIP
+        >>> best = Forecaster.load(f"runs/cells/{trials.index[0]}")  # doctest: +SKIP
+    """
+    result = sweep_into(Path(out), data, overrides, overwrite=overwrite)
+    columns = {
+        "validation_score": pd.Series(result.scores, dtype=float),
+        "error": pd.Series(result.failed, dtype="str"),
     }
-    ranked = dict(sorted(scores.items(), key=lambda item: item[1]))
-    if as_json:
-        print(to_json({"validation_scores": ranked, "failed": failed}), end="")
-    else:
-        print("Validation RMSE over that of clear-sky persistence (lower is better):")
-        print(
-            *(f"  {score:.4f}  {name}" for name, score in ranked.items()),
-            *(f"  failed  {name}: {why}" for name, why in failed.items()),
-            sep="\n",
-        )
-        print(f"Next: solarjax compare {folder}")
-    return 2 if not ranked or any(why.startswith(Occupied.__name__) for why in failed.values()) else 0
+    return pd.DataFrame(columns, index=pd.Index([*result.scores, *result.failed], name="trial"))

@@ -1,16 +1,19 @@
+import doctest
 import io
 import json
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import solarjax
-from solarjax import Forecaster, SolarjaxError, solar
-from solarjax._overrides import compose
-from tests.helpers import POWER, QUICK, cli, process, site
+from solarjax import Forecaster, SolarjaxError, models, solar
+from solarjax.config import compose
+from tests.helpers import POWER, QUICK, cli, process, site, train
 
 COLUMNS = ["site", "origin", "target_time", "horizon_min", "observed", "forecast", "q10", "q90"]
 MORNING = site(weather=True)[:-56]  # ends at 09:45
@@ -38,16 +41,35 @@ def test_inspect(log_file, tmp_path):
     assert json.loads(cli("inspect", tmp_path / "clean.csv", "--json").out)["energy"] == pytest.approx(facts["energy"])
 
 
-def test_inspect_loads_nothing_heavy(log_file):
-    script = (
-        f"import sys; from solarjax.cli._main import main; main(['inspect', {str(log_file)!r}]); print(*sys.modules)"
-    )
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"jax", "tensorflow", "wandb", "ray", "scipy"} & set(loaded)
+@pytest.mark.parametrize("command", ["inspect", "forecast RUN", "forecast pretrained"])
+def test_inspect_and_forecast_load_nothing_heavy_and_need_no_compiler(command, trained_run, log_file):
+    arguments = [str(trained_run) if word == "RUN" else word for word in (*command.split(), str(log_file))]
+    script = f"import sys; from solarjax.cli import main; assert not main({arguments}); print(*sys.modules)"
+    environment = os.environ | {"CC": "no-such-compiler"}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=environment)
+    assert not {"jax", "tensorflow", "wandb", "ray", "scipy", "matplotlib", "hydra"} & set(done.stdout.split())
+    assert "compiler" not in done.stderr
+
+
+def test_read_gives_the_table_that_inspect_describes(log_file, tmp_path):
+    facts = json.loads(cli("inspect", log_file, "data.label=end", "--json", "--out", tmp_path / "clean.csv").out)
+    table = solarjax.read(log_file, "data.label=end")
+    written = pd.read_csv(tmp_path / "clean.csv", index_col="time", parse_dates=True)
+    pd.testing.assert_frame_equal(table, written, check_index_type=False, check_freq=False)
+    assert table.attrs == facts
+    np.testing.assert_array_equal(solarjax.read(MORNING)["target"], MORNING[POWER])
+
+
+@pytest.mark.parametrize("model", ["solar_lstm", "lstm"])
+def test_numpy_forecasts_what_jax_does(model):
+    trained, problem = train(MORNING, f"model={model}", "model.units=[5,3]", "model.ensemble=2")
+    windows = problem.validation
+    np.testing.assert_allclose(trained.estimator.predict_few(windows), trained.estimator.predict(windows), atol=1e-5)
 
 
 def test_a_run_holds_scores_that_follow_from_its_predictions(trained_run):
-    rows, metrics = pd.read_csv(trained_run / "predictions.csv"), json.loads((trained_run / "metrics.json").read_text())
+    rows = pd.read_csv(trained_run / "predictions.csv")
+    metrics = json.loads((trained_run / "metrics.json").read_text())
     assert list(rows)[:8] == COLUMNS
     assert (rows["site"][0], rows["origin"][0]) == ("my roof [2023]", "2023-05-19T00:00:00")
     for scores, (_, part) in zip(metrics["horizons"], rows.groupby("horizon_min"), strict=True):
@@ -154,7 +176,7 @@ def test_from_python(tmp_path):
 
 
 def test_the_public_surface():
-    assert solarjax.__all__ == ["Forecaster", "SolarjaxError"]
+    assert solarjax.__all__ == ["Forecaster", "SolarjaxError", "read", "sweep"]
     assert solar.__all__ == ["cell_temperature", "clear_sky_ghi", "panel_power", "tilted_irradiance"]
     assert [name for name in dir(Forecaster) if name[0] != "_"] == [
         "adapt",
@@ -165,3 +187,19 @@ def test_the_public_surface():
         "predict",
         "save",
     ]
+
+
+@pytest.mark.parametrize("package", [solarjax, solar, models])
+def test_public_names_are_listed_and_their_examples_hold(package):
+    listed = (Path(__file__).parents[2] / "docs" / "interfaces.md").read_text(encoding="utf-8")
+    public = (
+        ["Cell", "GRUCell", "LSTMCell", "RNNCell", "Recurrent", "register_cell"]
+        if package is models
+        else package.__all__
+    )
+    runner = doctest.DocTestRunner()
+    for name in public:
+        assert f"`{name}" in listed
+        for example in doctest.DocTestFinder().find(getattr(package, name)):
+            runner.run(example)
+    assert (runner.failures, runner.tries > 0) == (0, True)

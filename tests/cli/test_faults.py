@@ -11,10 +11,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from solarjax import Forecaster, _storage
-from solarjax._commit import locked
-from solarjax._run_folder import commit_run, open_model, stored_tables
-from solarjax.training._trained import fingerprint
+from solarjax import Forecaster
+from solarjax.runs import commit_run, fingerprint, open_model, stored_tables
+from solarjax.storage import locked, recover, replacing_folder
 from tests.helpers import POWER, QUICK, cli, command, lacking, site, train
 
 
@@ -46,9 +45,11 @@ class Killed(BaseException):
 
 
 def test_a_kill_at_any_rename_leaves_one_whole_run(trained_run, tmp_path, monkeypatch):
-    new, tables = train(site(), "seed=5")[0], stored_tables(trained_run)
+    new = train(site(), "seed=5")[0]
+    tables = stored_tables(trained_run)
     pairs = {fingerprint(open_model(trained_run)): (trained_run / "metrics.json").read_text(), fingerprint(new): "new"}
-    found, left = set(), [0]
+    found = set()
+    left = [0]
 
     def mortal(call):
         def renaming(*arguments):
@@ -62,7 +63,8 @@ def test_a_kill_at_any_rename_leaves_one_whole_run(trained_run, tmp_path, monkey
     for name in ("rename", "replace"):
         monkeypatch.setattr(Path, name, mortal(getattr(Path, name)))
     for moment in range(1, 30, 2):
-        folder, left[0] = shutil.copytree(trained_run, tmp_path / str(moment)), moment
+        folder = shutil.copytree(trained_run, tmp_path / str(moment))
+        left[0] = moment
         with contextlib.suppress(Killed):
             commit_run(folder, new, tables, {"metrics.json": "new"})
         left[0] = 0
@@ -98,10 +100,10 @@ def test_a_kill_after_training_costs_no_training(log_file, tmp_path, monkeypatch
 
 def test_a_folder_swap_cut_in_half_is_undone(tmp_path):
     for text in ("old", "new"):
-        with _storage.replacing_folder(tmp_path / "export") as fresh:
+        with replacing_folder(tmp_path / "export") as fresh:
             (fresh / "file").write_text(text)
     (tmp_path / "export").rename(tmp_path / ".export.old")
-    _storage.recover(tmp_path / "export")
+    recover(tmp_path / "export")
     assert (tmp_path / "export" / "file").read_text() == "new"
 
 
@@ -146,7 +148,8 @@ def test_a_newer_or_damaged_run_is_refused(run_copy, log_file, fault):
 
 
 def test_hostile_names_stay_text(tmp_path):
-    target, extra = "<script>alert(1)</script> PV */ ${oc.env:HOME} $x^ (W)", "=cmd|<b>x</b> $\\bad$"
+    target = "<script>alert(1)</script> PV */ ${oc.env:HOME} $x^ (W)"
+    extra = "=cmd|<b>x</b> $\\bad$"
     path = tmp_path / "=1+1 <img src=x>.csv"
     site(weather=True).rename(columns={POWER: target, "GHI": extra}).to_csv(path, index=False)
     settings = [f"data.target={target}", f"features.inputs=[{extra}]"]
@@ -157,4 +160,4 @@ def test_hostile_names_stay_text(tmp_path):
     assert pd.read_csv(tmp_path / "run" / "predictions.csv")["site"][0] == "'=1+1 <img src=x>"
     assert f"'{extra}" in pd.read_csv(tmp_path / "clean.csv")
     assert len(Forecaster.load(tmp_path / "run").predict(path)) == 4
-    assert open_model(tmp_path / "run").reading.target == target
+    assert open_model(tmp_path / "run").description.target == target

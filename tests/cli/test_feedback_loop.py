@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 
 from solarjax import Forecaster
-from solarjax._run_folder import open_model
 from solarjax.data._sources import rooftop_file
-from solarjax.edge._runtime import CForecaster, CModel, library
+from solarjax.edge import CModel
+from solarjax.edge._runtime import CForecaster, c_library
+from solarjax.runs import open_model
 from tests.helpers import cli, need, site
 
 ROOF = pd.read_parquet(rooftop_file()).set_index("measured_on")["ac_power_2"].rename("power (W)")
@@ -40,7 +41,8 @@ class Device(CForecaster):
         self.flash = Flash(None, SLOT, (ctypes.c_void_p * 2)(*starts), erase, write)
 
     def install(self, content):
-        update, c = (ctypes.c_void_p * 3)(), library()
+        update = (ctypes.c_void_p * 3)()
+        c = c_library()
         status = c.sj_update_begin(update, ctypes.byref(self.flash)) or c.sj_update_write(
             update, content, ctypes.c_size_t(len(content))
         )
@@ -63,7 +65,8 @@ def in_python(run, log):
 
 def test_the_whole_loop(tmp_path):
     need(module="tflite_micro")
-    run, published = tmp_path / "roof", tmp_path / "published"
+    run = tmp_path / "roof"
+    published = tmp_path / "published"
     cli("adapt", "pretrained", saved(tmp_path, "2012-03-25"), "--out", run)
     cli("export", run)
     first = (run / "export" / "model.bin").read_bytes()
@@ -91,7 +94,8 @@ def test_the_whole_loop(tmp_path):
     device.live(ROOF["2012-03-28 10:00":"2012-10-20"])
     assert device.install(second[:-1]) != 0
     assert device.install(second) == 0
-    on_device, log = device.live(ROOF["2012-10-21":"2012-10-21 09:45"]), saved(tmp_path, "2012-10-21 09:45")
+    on_device = device.live(ROOF["2012-10-21":"2012-10-21 09:45"])
+    log = saved(tmp_path, "2012-10-21 09:45")
     np.testing.assert_allclose(on_device, in_python(result["deployed_run"], log), atol=7)
     assert np.abs(on_device - in_python(run, log)).max() > 14
 
@@ -103,7 +107,8 @@ def test_the_whole_loop(tmp_path):
 @pytest.mark.parametrize("place", ["export", "published"])
 def test_the_deployed_model_is_scored_with_its_own_scales(place, tmp_path, monkeypatch):
     need(module="tflite_micro")
-    run, log = tmp_path / "roof", tmp_path / "log.csv"
+    run = tmp_path / "roof"
+    log = tmp_path / "log.csv"
     cli("adapt", "pretrained", saved(tmp_path, "2012-03-25"), "--out", run, "logger.mode=disabled")
     with monkeypatch.context() as patch:  # as another release might have quantised it
         patch.setattr("solarjax.edge._quantise._HEADROOM", 1.2)
@@ -120,7 +125,8 @@ def test_the_deployed_model_is_scored_with_its_own_scales(place, tmp_path, monke
 
 
 def test_pretrained_beats_clear_sky_persistence_at_any_size_and_hour():
-    model, readings = Forecaster.load("pretrained"), ROOF["2012-04":"2012-07"].tz_localize(None)
+    model = Forecaster.load("pretrained")
+    readings = ROOF["2012-04":"2012-07"].tz_localize(None)
     scores = model.evaluate(readings)
     elsewhere = model.evaluate((readings / 1000).rename("power (kW)").shift(9, freq="h"))
     assert (scores["skill"] > 0.05).all()
@@ -135,6 +141,4 @@ def test_adapting_keeps_the_weights_when_it_cannot_help(days, overrides, tmp_pat
         "Kept the starting weights"
         in cli("adapt", "pretrained", tmp_path / "log.csv", "--out", tmp_path / "run", *overrides).err
     )
-    np.testing.assert_array_equal(
-        open_model(tmp_path / "run").estimator.weights.params, open_model("pretrained").estimator.weights.params
-    )
+    np.testing.assert_equal(open_model(tmp_path / "run").estimator.arrays, open_model("pretrained").estimator.arrays)

@@ -31,7 +31,7 @@ def test_what_a_trained_model_cannot_follow_is_refused(command, setting, trained
 
 
 @pytest.mark.parametrize(
-    "setting", ["seed=3", "train.epochs=2", "logger=online", "site.latitude=5", "task.hours=[9,15]"]
+    "setting", ["seed=3", "train.epochs=2", "logger=online", "site.altitude=5", "task.hours=[9,15]"]
 )
 def test_forecast_refuses_what_only_other_commands_follow(setting, trained_run, log_file):
     cli("forecast", trained_run, log_file, setting, status=2)

@@ -10,7 +10,7 @@ import psutil
 import pytest
 from scipy import stats
 
-from solarjax.cli import _sweep
+from solarjax.workflows import _sweep
 from tests.helpers import QUICK, cli, command, lacking, need, process, site
 
 GRID = ["-m", *QUICK, "model=lstm,gru", "task.lookback=2,4", "seed=0,1"]
@@ -71,8 +71,9 @@ def test_a_killed_sweep_resumes_to_the_same_numbers(sweep, log_file, tmp_path):
 
 
 def test_failing_trials_are_recorded_and_data_is_parsed_once(log_file, tmp_path, monkeypatch):
-    parsed, load = [], _sweep.load
-    monkeypatch.setattr(_sweep, "load", lambda *arguments: parsed.append(1) or load(*arguments))
+    parsed = []
+    load_tables = _sweep.load_tables
+    monkeypatch.setattr(_sweep, "load_tables", lambda *arguments: parsed.append(1) or load_tables(*arguments))
     summary = json.loads(
         cli(
             "train",
@@ -113,15 +114,16 @@ def test_later_trials_follow_from_earlier_scores(log_file, tmp_path, monkeypatch
     def rates_tried(sign):
         tried = []
 
-        def score(job, composed):
-            tried.append(composed.train.learning_rate)
+        def score(worker, job):
+            tried.append(job.config.train.learning_rate)
             return sign * tried[-1]
 
-        monkeypatch.setattr(_sweep._Job, "__call__", score)
+        monkeypatch.setattr(_sweep._Worker, "__call__", score)
         cli("train", log_file, "-m", f"search={search}", "hydra.sweeper.n_trials=10", "--out", tmp_path, status=2)
         return tried
 
-    low_is_best, high_is_best = rates_tried(1), rates_tried(-1)
+    low_is_best = rates_tried(1)
+    high_is_best = rates_tried(-1)
     assert low_is_best[:3] == high_is_best[:3]
     assert (np.median(low_is_best[3:]) < np.median(high_is_best[3:])) == learns
 

@@ -10,7 +10,7 @@ import pytest
 import xlwt
 
 from solarjax import SolarjaxError
-from solarjax.data import _limits
+from solarjax.data.parsing import _limits
 from tests.helpers import POWER, site, table_of
 
 LOG = site(days=4, start="2023-04-11", weather=True)
@@ -54,7 +54,7 @@ TEXTS = {
 def assert_is_the_log(source, columns=("ghi", "temp_air")):
     table = table_of(source)
     assert list(table.frame) == ["target", *columns]
-    assert table.reading.unit == "W"
+    assert table.description.unit == "W"
     np.testing.assert_array_equal(table.frame.index, LOG["time"])
     np.testing.assert_allclose(table.frame, LOG.iloc[:, 1 : 2 + len(columns)], atol=1e-6)
 
@@ -81,7 +81,7 @@ def test_text_layouts(tmp_path, name):
 def test_encodings(tmp_path, encoding, name):
     (tmp_path / "log.csv").write_bytes(CSV.replace("PV power", name).encode(encoding))
     assert_is_the_log(tmp_path / "log.csv")
-    assert table_of(tmp_path / "log.csv").reading.target == f"{name} (W)"
+    assert table_of(tmp_path / "log.csv").description.target == f"{name} (W)"
 
 
 def test_binary_containers(tmp_path):

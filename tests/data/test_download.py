@@ -11,7 +11,8 @@ from solarjax.data import _sources
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     """(address, what it serves, the paths asked for)."""
-    served, asked = [b"real content"], []
+    served = [b"real content"]
+    asked = []
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
@@ -33,7 +34,7 @@ def server(tmp_path, monkeypatch):
 def test_fetches_from_the_pinned_commit_once(server):
     address, _, asked = server
     for _ in range(2):
-        assert (_sources.download("nsrdb", address) / "a file.csv").read_bytes() == b"real content"
+        assert (_sources.download_set("nsrdb", address) / "a file.csv").read_bytes() == b"real content"
     assert len(asked) == 1
     assert asked[0].endswith("/dc4bbde3bd042e1eea5ec2aea42981d941f98f8c/data/uae%20nrel%20weather/a%20file.csv")
 
@@ -42,5 +43,5 @@ def test_fetches_from_the_pinned_commit_once(server):
 def test_a_bad_download_leaves_nothing(server, tmp_path, content, cause):
     server[1][0] = content
     with pytest.raises(SolarjaxError, match=cause):
-        _sources.download("nsrdb", server[0])
+        _sources.download_set("nsrdb", server[0])
     assert not (tmp_path / "data").exists()

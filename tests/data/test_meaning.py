@@ -8,7 +8,8 @@ from solarjax import SolarjaxError
 from tests.helpers import POWER, site, table_of
 
 LOG = site(days=5, weather=True)
-TIME, WATTS = LOG["time"], LOG[POWER]
+TIME = LOG["time"]
+WATTS = LOG[POWER]
 
 
 @pytest.mark.parametrize(
@@ -30,7 +31,7 @@ def test_finds_pv_among_lookalikes(target, unit, others):
     table = table_of(
         pd.DataFrame({"time": TIME, **{name: WATTS / (2 + i) for i, name in enumerate(others)}, target: WATTS})
     )
-    assert (table.reading.target, table.reading.unit) == (target, unit)
+    assert (table.description.target, table.description.unit) == (target, unit)
     np.testing.assert_array_equal(table.frame["target"], WATTS)
 
 
@@ -54,7 +55,7 @@ def test_ambiguity_shows_the_override_to_type():
 )
 def test_energy_becomes_mean_power(energy):
     table = table_of(pd.DataFrame({"time": TIME, "Yield (kWh)": energy / 1000}))
-    assert table.reading.unit == "kW"
+    assert table.description.unit == "kW"
     np.testing.assert_allclose(table.frame["target"][1:], WATTS[1:] / 1000, atol=1e-9)
 
 
@@ -113,7 +114,7 @@ def test_home_assistant_states_hold_until_they_change(tmp_path):
     for path in tmp_path.iterdir():
         power = table_of(path).frame["target"]
         np.testing.assert_array_equal(power["2024-05-01 05:45":"2024-05-01 06:45"], [0, 200, 400, np.nan, 500])
-    assert table_of(tmp_path / "history.json").reading.unit == "kW"
+    assert table_of(tmp_path / "history.json").description.unit == "kW"
 
 
 def test_pvoutput_history(tmp_path):
@@ -123,7 +124,11 @@ def test_pvoutput_history(tmp_path):
     ]
     (tmp_path / "status.csv").write_text(";".join(records))
     table = table_of(tmp_path / "status.csv")
-    assert (table.frame["target"].tolist(), table.reading.unit, table.reading.step) == ([2000, 2005, 2010], "W", 300)
+    assert (table.frame["target"].tolist(), table.description.unit, table.description.step) == (
+        [2000, 2005, 2010],
+        "W",
+        300,
+    )
 
 
 def test_toa5_is_stamped_at_the_end(tmp_path):
@@ -133,7 +138,7 @@ def test_toa5_is_stamped_at_the_end(tmp_path):
         head + '"2024-05-01 12:00:00",1,2.5\n"2024-05-01 12:01:00",2,"NAN"\n"2024-05-01 12:02:00",3,2.7\n'
     )
     table = table_of(tmp_path / "roof.dat")
-    assert (table.reading.target, table.reading.unit, table.frame.index[0]) == (
+    assert (table.description.target, table.description.unit, table.frame.index[0]) == (
         "Pac_Avg",
         "kW",
         pd.Timestamp("2024-05-01 11:59"),
@@ -202,10 +207,10 @@ def test_a_column_for_each_inverter_beside_their_total():
         "Direct use (W)": WATTS / 3,
     }
     table = table_of(pd.DataFrame({"time": TIME, **columns}).round())
-    assert (table.reading.target, list(table.frame)) == ("Total (W)", ["target"])
+    assert (table.description.target, list(table.frame)) == ("Total (W)", ["target"])
 
 
 def test_of_two_sensors_the_one_beside_the_target_is_used(tmp_path):
     pd.DataFrame({"time": TIME, "irr": WATTS / 5}).to_csv(tmp_path / "a station.csv", index=False)
     LOG.iloc[:, :2].assign(IRR=WATTS / 4).to_csv(tmp_path / "inverter.csv", index=False)
-    assert table_of(tmp_path).reading.columns == {"poa_global": "IRR"}
+    assert table_of(tmp_path).description.columns == {"poa_global": "IRR"}

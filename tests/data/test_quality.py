@@ -21,7 +21,7 @@ def test_a_bad_reading_becomes_missing_and_is_counted(value, fault):
     log.loc[500, POWER] = value
     table = table_of(log)
     np.testing.assert_array_equal(table.frame["target"], log[POWER].mask(log.index == 500))
-    assert table.log.counts["target"][fault] == 1
+    assert table.findings.counts["target"][fault] == 1
 
 
 def test_a_stuck_run_is_what_pvanalytics_finds_without_looking_ahead():
@@ -37,7 +37,7 @@ def test_clipping_and_outages_are_real_and_are_kept():
     log[POWER] = log[POWER].clip(upper=2500).mask(log["time"].dt.day.isin([5, 6]), 0)
     table = table_of(log)
     np.testing.assert_array_equal(table.frame["target"], log[POWER])
-    assert {"clipped, kept", "outage of over a day, kept"} <= table.log.counts["target"].keys()
+    assert {"clipped, kept", "outage of over a day, kept"} <= table.findings.counts["target"].keys()
 
 
 def test_a_dead_sensor_is_dropped_with_a_warning():
@@ -46,8 +46,8 @@ def test_a_dead_sensor_is_dropped_with_a_warning():
     log.loc[7, "Air temperature (°C)"] = -127
     table = table_of(log)
     assert list(table.frame) == ["target", "temp_air"]
-    assert table.log.counts["temp_air"] == {"impossible": 1}
-    assert any("Dropped input 'GHI'" in warning for warning in table.log.warnings)
+    assert table.findings.counts["temp_air"] == {"impossible": 1}
+    assert any("Dropped input 'GHI'" in warning for warning in table.findings.warnings)
 
 
 def test_production_logged_as_negative():

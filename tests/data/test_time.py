@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 
 from solarjax import SolarjaxError
-from solarjax._overrides import compose
-from solarjax.data._describe import clean_csv
-from solarjax.data._reader import read
-from solarjax.data._sources import load
+from solarjax.config import compose
+from solarjax.data import clean_csv, load_tables
+from solarjax.data._reader import read_site
 from tests.helpers import POWER, site, table_of
 
 LOG = site(days=4, start="2023-04-03")  # every day and month is under 13
@@ -62,7 +61,7 @@ def test_one_ambiguous_day_stops_unless_a_model_knows(tmp_path):
     with pytest.raises(SolarjaxError, match="data.dayfirst=true"):
         table_of(path)
     assert table_of(path, "data.dayfirst=false").frame.index[0] == pd.Timestamp("2023-03-04")
-    assert read(path, compose(), whole.reading).frame.index[0] == pd.Timestamp("2023-04-03")
+    assert read_site(path, compose(), whole.description).frame.index[0] == pd.Timestamp("2023-04-03")
 
 
 def test_drift_duplicates_and_strays(tmp_path):
@@ -73,7 +72,7 @@ def test_drift_duplicates_and_strays(tmp_path):
     )
     np.testing.assert_array_equal(table.frame.index, LOG["time"])
     np.testing.assert_array_equal(table.frame["target"], LOG[POWER])
-    assert any("3 row(s) with a stray date" in warning for warning in table.log.warnings)
+    assert any("3 row(s) with a stray date" in warning for warning in table.findings.warnings)
 
 
 @pytest.mark.parametrize("start", ["2023-03-24", "2023-10-27"])
@@ -100,12 +99,12 @@ def test_daylight_saving_without_a_zone_keeps_the_wall_clock(tmp_path):
 
 
 def test_the_rooftop_clock_jumps_until_its_zone_is_named():
-    assert any("2012-03-11 (+60 min)" in warning for warning in load(None, compose())[0].log.warnings)
-    mended = load(None, compose(["data.timezone=America/Denver"]))[0]
+    assert any("2012-03-11 (+60 min)" in warning for warning in load_tables(None, compose())[0].findings.warnings)
+    mended = load_tables(None, compose(["data.timezone=America/Denver"]))[0]
     lit = mended.frame.index[mended.frame["target"] > 20].to_series()
     dawn = (lit.dt.hour + lit.dt.minute / 60).groupby(lit.dt.date).min()
     before, after = (dawn[pd.Timestamp(day).date() :][:7].median() for day in ("2012-03-03", "2012-03-12"))
-    assert not mended.log.warnings
+    assert not mended.findings.warnings
     assert abs(before - after) <= 0.5
 
 
@@ -126,7 +125,7 @@ def test_end_labels(tmp_path):
 def test_a_logger_that_sleeps_at_night_invents_nothing():
     table = table_of(LOG[LOG[POWER] > 0])
     assert table.frame["target"].count() == (LOG[POWER] > 0).sum()
-    assert "silent at night" in table.log.counts["target"]
+    assert "silent at night" in table.findings.counts["target"]
 
 
 def test_one_row_a_day(tmp_path):

@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarjax.edge._model_file import model_bin, quantised
-from solarjax.edge._replay import replay
-from solarjax.edge._runtime import CModel
-from solarjax.training._band import finish
+from solarjax.edge import CModel, model_bin, quantised, replay
+from solarjax.edge._pipeline_section import memory_bytes
 from tests.helpers import POWER, site, train
 
 
 def rough(log):
     """Holes, a long gap, a three-day outage and silent nights."""
-    random, day = np.random.default_rng(0), np.arange(len(log)) * 60 // len(log)
+    random = np.random.default_rng(0)
+    day = np.arange(len(log)) * 60 // len(log)
     log = log.assign(**{name: log[name].mask(random.random(len(log)) < 0.06) for name in log.columns[1:]})
     log.loc[(day >= 30) & (day < 33), log.columns[1]] = 0
     return log[log["time"].dt.hour.between(5, 19) & ((day < 44) | (day > 47))]
@@ -39,18 +38,16 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_agrees_over_two_rough_months(name):
     trained, problem = train(rough(CASES[name][0]), *CASES[name][1])
-    windows, table, model = problem.windows, problem.windows.tables[0], CModel(model_bin(trained))
+    windows = problem.windows
+    table = problem.windows.tables[0]
+    model = CModel(model_bin(trained))
     every = np.arange(windows.origin[0] - 86400, windows.origin[-1] + 1, trained.pipeline.step)
     device = replay(trained, model, table, every)
     np.testing.assert_array_equal(every[np.isfinite(device[:, 0, 0])], windows.origin)  # it refuses where Python does
-    device, capacity, network = (
-        device[np.isin(every, windows.origin)],
-        table.frame["target"].max(),
-        quantised(trained, 16),
-    )
-    outputs = network.output.real(model.invoke(network.inputs(windows.sequences(), windows.context)))
-    np.testing.assert_allclose(
-        device, finish(outputs.reshape(*windows.gain.shape, -1), windows, trained.band), atol=0.001 * capacity
-    )
+    device = device[np.isin(every, windows.origin)]
+    capacity = table.frame["target"].max()
+    outputs = model.run(windows.sequences(), windows.context)
+    np.testing.assert_allclose(device, trained.from_outputs(outputs, windows), atol=0.001 * capacity)
+    assert memory_bytes(trained.pipeline, quantised(trained, 16)) == model.info.memory_bytes
     exact_weights = trained.config.train.round_weights and trained.config.model.ensemble == 1
     np.testing.assert_allclose(device, trained.forecast(windows), atol=(0.002 if exact_weights else 0.04) * capacity)

@@ -6,20 +6,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from experiments.benchmarks.edge import run_on
-from solarjax._storage import packaged
-from solarjax.edge._fold import Stack
-from solarjax.edge._model_file import pack
-from solarjax.edge._quantise import quantise
-from solarjax.edge._runtime import CModel
+from experiments.benchmarks.edge import bench_case, run_on
+from solarjax.edge import CModel, Tflite, fused_tflite, integer_outputs, pack, quantise
+from solarjax.models import DenseLayer, LstmLayer, Stack
+from solarjax.storage import packaged
 from tests.helpers import need
 
 
 def drawn(seed, bits):
     """A network of random shape and scale, with inputs that go far past its calibration."""
     random = np.random.default_rng(seed)
-    steps, features, context = random.integers(1, 10), random.integers(1, 14), random.integers(0, 6)
-    lstm, dense, width, size = [], [], features, 10 ** random.uniform(-1.5, 0.3)
+    steps = random.integers(1, 10)
+    features = random.integers(1, 14)
+    context = random.integers(0, 6)
+    lstm = []
+    dense = []
+    width = features
+    size = 10 ** random.uniform(-1.5, 0.3)
     for units in random.integers(1, 41, random.integers(1, 4)):
         lstm.append(
             tuple(random.normal(0, size, shape) for shape in ((width, 4 * units), (units, 4 * units), 4 * units))
@@ -31,7 +34,7 @@ def drawn(seed, bits):
         width = units
     sequences = random.normal(random.normal(), 10 ** random.uniform(-1, 0.5), (24, steps, features))
     extra = random.uniform(-1, 1, (24, context))
-    network = quantise(Stack(lstm, dense), sequences, extra, bits)
+    network = quantise(Stack([LstmLayer(*a) for a in lstm], [DenseLayer(*a) for a in dense]), sequences, extra, bits)
     network = replace(
         network, lstm=[replace(layer, cell_power=int(random.integers(-15, -7))) for layer in network.lstm]
     )
@@ -40,18 +43,18 @@ def drawn(seed, bits):
 
 
 @pytest.mark.parametrize("bits", [8, 16])
-def test_both_paths_equal_tflite_micro(bits):
+def test_both_paths_and_numpy_equal_tflite_micro(bits):
     need(module="tflite_micro")
-    from solarjax.edge._fused import fused_tflite
-    from solarjax.edge._interpreters import Tflite
-
     distinct = 0
     for seed in range(150):
         network, sequences, context = drawn(seed, bits)
-        inputs, oracle = network.inputs(sequences, context), Tflite(fused_tflite(network))
-        expected, model = oracle.run_micro(oracle.feeds(sequences, context)), CModel(pack(network, inputs[0]))
+        inputs = network.inputs(sequences, context)
+        oracle = Tflite(fused_tflite(network))
+        expected = oracle.run_micro(oracle.feeds(sequences, context))
+        model = CModel(pack(network, inputs[0]))
         for reference in (True, False, False):
             np.testing.assert_array_equal(model.invoke(inputs, reference), expected, f"seed {seed}")
+        np.testing.assert_array_equal(integer_outputs(network, inputs), expected, f"seed {seed}")
         distinct += len(np.unique(expected, axis=0))
     assert distinct > 150 * 15
 
@@ -63,7 +66,7 @@ def test_vectors_on_emulated_processors(board):
     for seed in range(24):
         network, sequences, context = drawn(seed, 8 << seed % 2)
         inputs = network.inputs(sequences, context)
-        cases[str(seed)] = (pack(network, inputs[0]), b"", inputs)
+        cases[str(seed)] = bench_case(network, inputs)
     assert {name: result["mismatches"] for name, result in run_on(board, cases).items()} == dict.fromkeys(cases, 0)
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from experiments.benchmarks.edge import make
-from solarjax._training_run import held_out
-from solarjax.edge import _export, _interpreters, _verify
+from solarjax.edge import _export, _verify, cross_check, write_export
 from solarjax.edge._c_sources import c_string
+from solarjax.edge._convert import unrolled_tflite
 from tests.helpers import POWER, cli, need, site, train
 
 
@@ -40,8 +40,8 @@ def test_every_network_runs_in_tflite_micro(model, tmp_path):
     trained, problem = train(
         site(days=30, weather=True), *model, "model.units=[6,4]", "task.lookback=3", "train.epochs=8"
     )
-    manifest = _export.export(trained, tmp_path / "export")
-    result = _verify.verify(trained, held_out(problem.windows)[0], tmp_path / "export")
+    manifest = write_export(trained, tmp_path / "export")
+    result = cross_check(trained, problem.windows.held_out()[0], tmp_path / "export")
     assert (result["failures"], list(manifest["files"])) == ([], ["model_float32.tflite", "model_int8.tflite"])
     assert result["formats"]["model_float32.tflite"]["max_output_error"] < 1e-5  # with batch normalisation folded
     assert result["formats"]["model_int8.tflite"]["max_output_error"] < 0.1
@@ -79,11 +79,11 @@ def test_verify_fails_a_network_that_quantisation_ruined(tmp_path, monkeypatch):
         largest.DataAsNumpy()[:] ^= 0x80
         return models | {"int8": bytes(content)}
 
-    convert = _export.unrolled_tflite
+    convert = unrolled_tflite
     monkeypatch.setattr(_export, "unrolled_tflite", ruined)
     trained, problem = train(site(days=30), "model=gru", "task.lookback=2", "train.epochs=8", "model.dense=[32]")
-    _export.export(trained, tmp_path)
-    (failure,) = _verify.verify(trained, held_out(problem.windows)[0], tmp_path)["failures"]
+    write_export(trained, tmp_path)
+    (failure,) = cross_check(trained, problem.windows.held_out()[0], tmp_path)["failures"]
     assert "model_int8.tflite lost too much" in failure
 
 
@@ -126,11 +126,6 @@ def test_names_stay_text_in_c(tmp_path):
         ).stdout.decode()
         == name
     )
-
-
-def test_without_the_extra_export_says_what_to_install(run_copy, monkeypatch):
-    monkeypatch.setattr(_interpreters, "find_spec", lambda name: None)
-    assert "solarjax[edge]" in cli("export", run_copy, status=2).err
 
 
 def test_bench_reads_a_log_or_a_port_and_checks_it(export_copy, tmp_path):

@@ -5,9 +5,9 @@ import statsmodels.api as sm
 from scipy import signal, stats
 from sklearn import metrics
 
-from solarjax.evaluation import _scoring, _significance
-from solarjax.evaluation._metrics import band_scores, point_scores
-from solarjax.features._splits import TEST
+from solarjax.evaluation import _significance, point_scores, predictions_of
+from solarjax.evaluation._metrics import band_scores
+from solarjax.features import TEST
 from tests.helpers import POWER, site, train
 
 RANDOM = np.random.default_rng(0)
@@ -50,7 +50,8 @@ def test_diebold_mariano_is_a_newey_west_test():
 
 
 def test_day_blocks_are_not_fooled_by_autocorrelation_as_welch_is():
-    random, days = np.random.default_rng(1), np.arange(1920) // 48
+    random = np.random.default_rng(1)
+    days = np.arange(1920) // 48
     pairs = [signal.lfilter([1], [1, -0.95], random.normal(size=(2, 1920))) for _ in range(100)]  # equally good
     assert sum(np.prod(_significance.skill_interval(*pair, days)) > 0 for pair in pairs) <= 12
     assert sum(_significance.welch(*pair) < 0.05 for pair in pairs) > 30
@@ -59,13 +60,15 @@ def test_day_blocks_are_not_fooled_by_autocorrelation_as_welch_is():
 def test_references_by_hand():
     log = site(days=40)
     trained, problem = train(log)
-    rows = _scoring.predictions(trained, problem.windows.span(TEST))
+    rows = predictions_of(trained, problem.windows.span(TEST))
     means = log.set_index("time")[POWER].resample("30min").mean()
     curve = pd.concat([means.shift(48 * day) for day in range(1, 15)], axis=1).max(axis=1)
-    origin, target = pd.Timestamp("2023-05-08 10:00"), pd.Timestamp("2023-05-08 12:00")
+    origin = pd.Timestamp("2023-05-08 10:00")
+    target = pd.Timestamp("2023-05-08 12:00")
     row = rows[(rows["origin"] == origin) & (rows["target_time"] == target)].iloc[0]
     index = (means / curve).where(curve > 200)["2023-04-02 06:00":"2023-05-02"]
-    memory, now = index.corr(index.shift(-4)), means[origin] / curve[origin]
+    memory = index.corr(index.shift(-4))
+    now = means[origin] / curve[origin]
     assert [row["observed"], row["persistence"], row["yesterday"]] == pytest.approx(
         means[[target, origin, target - pd.Timedelta(days=1)]]
     )

@@ -10,10 +10,8 @@ from tests.helpers import POWER, site
 
 def generated(name):
     log = site(days=30, step="1min" if name == "andrade" else "15min", start="2023-12-10", weather=True)
-    noise, sun = (
-        np.random.default_rng(0).random(len(log)),
-        np.sin((log["time"].dt.hour + log["time"].dt.minute / 60 - 6) / 12 * np.pi),
-    )
+    noise = np.random.default_rng(0).random(len(log))
+    sun = np.sin((log["time"].dt.hour + log["time"].dt.minute / 60 - 6) / 12 * np.pi)
     log = log.assign(dni=log[POWER] / 5, poa_global=log["GHI"] * 1.1, temp_module=20 + log["GHI"] / 40 + noise)
     log = log.assign(wind_speed=3 * noise, pressure=990 + noise, relative_humidity=60 - log["GHI"] / 50 + noise)
     if name in ("mishra", "patel"):

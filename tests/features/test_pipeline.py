@@ -4,12 +4,13 @@ import pvlib
 import pytest
 
 from solarjax import SolarjaxError
-from solarjax._overrides import compose
+from solarjax.config import compose
+from solarjax.features import TEST, TRAIN, VALIDATION
 from solarjax.features._curve import learn_history
-from solarjax.features._splits import TEST, TRAIN, UNUSED, VALIDATION, assign_roles
+from solarjax.features._splits import UNUSED, assign_roles
+from solarjax.runs import fingerprint
 from solarjax.solar import clear_sky_ghi
-from solarjax.training._fit import pose
-from solarjax.training._trained import fingerprint
+from solarjax.training import build_problem
 from tests.helpers import POWER, site, table_of, train
 
 LOG = site(weather=True)
@@ -17,7 +18,7 @@ HOURS = pd.date_range("2021-01-01", "2023-01-01", freq="h", inclusive="left")
 
 
 def posed(frame, *overrides):
-    return pose([table_of(frame, *overrides)], compose(overrides))
+    return build_problem([table_of(frame, *overrides)], compose(overrides))
 
 
 def times(seconds):
@@ -32,7 +33,8 @@ def roles(*overrides):
 @pytest.mark.parametrize("day", [25, 50])
 def test_nothing_leaks_from_the_future(model, day):
     moment = LOG["time"][day * 96 + 50]
-    changed, later = LOG.copy(), LOG["time"] >= moment
+    changed = LOG.copy()
+    later = LOG["time"] >= moment
     changed.loc[later, changed.columns[1:]] = site(weather=True, seed=9)[later].iloc[:, 1:] * 1.7
     trained, problem = train(LOG, f"model={model}")
     forecasts = [
@@ -135,3 +137,14 @@ def test_impossible_tasks_name_the_cause(frame, overrides, cause):
 
 def test_hourly_data_gets_the_horizons_it_can_have():
     assert posed(site(step="1h")).pipeline.minutes == [60, 120, 240]
+
+
+def test_features_have_names():
+    problem = posed(LOG, "task.horizons=[1h,2h]", "features.known_ahead=[temp_air]")
+    window = problem.windows[1000:1001]
+    step = dict(zip((f.name for f in problem.pipeline.sequence_features), window.sequences()[0, -1], strict=True))
+    context = dict(zip((f.name for f in problem.pipeline.context_features), window.context[0], strict=True))
+    assert list(step) == ["ratio", "trend", "level", "curve", "usual", "missing", "ghi.excess", "ghi.trend"]
+    assert {name: context[name] for name in step} == step
+    later = LOG.set_index("time")["Air temperature (°C)"].resample("30min").mean()[times(window.origin[0] + 7200)]
+    assert context["temp_air.ahead@2h"] == pytest.approx(problem.pipeline.ahead[0](later))

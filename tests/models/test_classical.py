@@ -3,10 +3,11 @@ import pytest
 from sklearn import ensemble, gaussian_process, svm
 
 from solarjax import Forecaster, SolarjaxError
-from solarjax._overrides import compose
-from solarjax.models import _anfis
-from solarjax.models._classical import fit_classical, predict_classical
-from solarjax.training import _trained
+from solarjax.config import compose
+from solarjax.models import Sample, fit_classical, predict_classical
+from solarjax.models.classical import _anfis
+from solarjax.runs import save_model
+from solarjax.runs._format import load_model
 from tests.helpers import QUICK, site, train
 
 RANDOM = np.random.default_rng(0)
@@ -19,8 +20,8 @@ def truth(x):
 
 def ours(*overrides):
     model = compose(overrides).model
-    target = (truth(X)[:, None], np.ones((len(X), 1)))
-    return predict_classical(model, fit_classical(model, 0, (X, X), [target, target]), 1, NEW)[:, 0]
+    sample = Sample(X, truth(X)[:, None], np.ones((len(X), 1)))
+    return predict_classical(model, fit_classical(model, 0, sample, sample), 1, NEW)[:, 0]
 
 
 @pytest.mark.parametrize(
@@ -54,7 +55,8 @@ def test_a_change_in_scikit_learns_trees_is_noticed_and_spares_the_rival(change,
         def fit(self, *arguments, **options):
             self.predict = self.inner.fit(*arguments, **options).predict
             if change == "another meaning":
-                self._predictors, self._baseline_prediction = self.inner._predictors, np.zeros(1)
+                self._predictors = self.inner._predictors
+                self._baseline_prediction = np.zeros(1)
 
     real = ensemble.HistGradientBoostingRegressor
     monkeypatch.setattr(ensemble, "HistGradientBoostingRegressor", Changed)
@@ -108,8 +110,8 @@ def test_clusterings_find_three_blobs():
 @pytest.mark.parametrize("model", ["svr_pca", "gpr_pca", "bagged_trees", "lm_network", "anfis_grid"])
 def test_saved_and_loaded_without_pickle(model, tmp_path, caplog):
     trained, problem = train(site(days=20), f"model={model}", "task.horizons=[1h]", "model.max_rows=200")
-    _trained.save(trained, tmp_path / "model")
+    save_model(trained, tmp_path / "model")
     np.testing.assert_array_equal(
-        _trained.load(tmp_path / "model").forecast(problem.windows), trained.forecast(problem.windows)
+        load_model(tmp_path / "model").forecast(problem.windows), trained.forecast(problem.windows)
     )
     assert "trains on 200 of" in caplog.text

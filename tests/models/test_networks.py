@@ -1,4 +1,5 @@
 import os
+import platform
 import subprocess
 import sys
 
@@ -8,17 +9,16 @@ import numpy as np
 import pytest
 from flax import nnx
 
-from solarjax.models import _kernels
-from solarjax.models._network import Architecture, Network, dropout
-from solarjax.training._program import layout_of
+from solarjax.models import Architecture, kernels_available, layout_of
+from solarjax.models._network import Network, dropout
 from tests.helpers import need
 
 CELLS = [("rnn", "tanh"), ("rnn", "relu"), ("gru", "tanh"), ("lstm", "tanh")]
 
 
-def built(shape, seed=0):
+def built(seed=0, **architecture):
     """(graph, parameters), with biases that are not zero."""
-    graph, params = nnx.split(Network(shape, rngs=nnx.Rngs(seed)))
+    graph, params = nnx.split(Network(Architecture(outputs=2, **architecture), rngs=nnx.Rngs(seed)))
     random = np.random.default_rng(seed)
     return graph, jax.tree.map(lambda a: a + random.normal(0, 0.05, a.shape).astype("f"), params)
 
@@ -44,7 +44,8 @@ def output_and_gradients(graph, params, xs, engine):
     ],
 )
 def test_sizes_are_andrades(kind, units, count):
-    assert sum(map(np.prod, layout_of(Architecture(kind, 120, 1, 5, units)).names(0).values())) == count
+    architecture = Architecture(kind=kind, lookback=120, features=1, outputs=5, units=units)
+    assert layout_of(architecture).mask(lambda name: True).sum() == count
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,9 @@ def test_outputs_and_gradients_equal_keras(kind, activation, bidirectional):
     import keras
     import tensorflow as tf
 
-    graph, params = built(Architecture(kind, 5, 3, 2, (6, 4), (7,), 0, bidirectional, activation))
+    graph, params = built(
+        kind=kind, lookback=5, features=3, units=(6, 4), dense=(7,), bidirectional=bidirectional, activation=activation
+    )
     layers = (
         [keras.layers.Flatten(), keras.layers.Dense(6, "relu"), keras.layers.Dense(4, "relu")] if kind == "mlp" else []
     )
@@ -97,9 +100,10 @@ def test_outputs_and_gradients_equal_keras(kind, activation, bidirectional):
 @pytest.mark.parametrize(("kind", "activation"), CELLS)
 @pytest.mark.parametrize(("units", "batch", "bidirectional"), [((5, 20), 7, True), ((72, 33), 131, False)])
 def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidirectional):
-    assert _kernels.available()
-    shape = Architecture(kind, 6, 7, 2, units, (), 0, bidirectional, activation)
-    graph, params = built(shape)
+    assert kernels_available()
+    graph, params = built(
+        kind=kind, lookback=6, features=7, units=units, bidirectional=bidirectional, activation=activation
+    )
     members = jax.tree.map(lambda a: jnp.stack([a, 0.7 * a]), params)
     xs = np.random.default_rng(0).normal(size=(6, batch, 7)).astype("f")
     fused, plain = (
@@ -110,7 +114,7 @@ def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidi
         np.testing.assert_allclose(ours, definition, atol=2e-5 * max(1, np.abs(definition).max()))
 
 
-@pytest.mark.skipif(os.uname().machine != "x86_64", reason="these are x86 instruction sets")
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
 @pytest.mark.parametrize("flags", ["-march=x86-64", "-mavx2 -mfma"])
 def test_kernels_on_narrower_vectors_and_several_threads(flags):
     chosen = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "under_vmap and units1 and (lstm or gru)"]

@@ -1,4 +1,4 @@
-from solarjax.reporting._tables import score_table, verdict
+from solarjax.reporting import score_table, verdict
 
 
 def horizon(minutes, boosting, interval):

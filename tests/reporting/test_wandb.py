@@ -7,22 +7,25 @@ import pytest
 import wandb
 from wandb.proto import wandb_internal_pb2
 
-from solarjax._config import LoggerConfig
-from solarjax.cli._compare import _entry
-from solarjax.evaluation._ranking import rank
+from solarjax import workflows
+from solarjax.config import LoggerConfig
+from solarjax.evaluation import rank
 from solarjax.reporting._wandb import build_report
 from tests.helpers import QUICK, cli, process
 
 
 def stored_records(path):
     """What `wandb sync` would upload. The file is a LevelDB log: 32 kB blocks of framed fragments."""
-    data, position, pending = path.read_bytes(), 7, b""
+    data = path.read_bytes()
+    position = 7
+    pending = b""
     while position + 7 <= len(data):
         if -position % 32768 in range(1, 7):
             position += -position % 32768
             continue
         _, size, kind = struct.unpack_from("<IHB", data, position)
-        pending, position = pending + data[position + 7 : position + 7 + size], position + 7 + size
+        pending = pending + data[position + 7 : position + 7 + size]
+        position = position + 7 + size
         if kind in (1, 4):  # whole, or the last fragment
             yield wandb_internal_pb2.Record.FromString(pending)
             pending = b""
@@ -47,10 +50,8 @@ def test_an_offline_run_holds_everything(sweep):
         for r in records
         if r.HasField("history")
     ]
-    metrics, history = (
-        json.loads((folder / "metrics.json").read_text()),
-        json.loads((folder / "model/model.json").read_text())["history"],
-    )
+    metrics = json.loads((folder / "metrics.json").read_text())
+    history = json.loads((folder / "model/model.json").read_text())["history"]
     assert run.run_group == "question"
     assert {item.key: json.loads(item.value_json) for item in run.config.update}["task"]["lookback"] == 2
     assert [row["validation_loss"] for row in rows[:-1]] == pytest.approx(history["validation_loss"][0])
@@ -98,7 +99,7 @@ def test_a_failure_costs_no_run(log_file, tmp_path, monkeypatch):
 
 
 def test_the_report_selects_the_compared_runs(sweep):
-    entries = [_entry(folder) for folder in sweep.glob("task*")]
+    entries = workflows.compare([sweep]).entries
     identities = [entry.metrics["identity"] for entry in entries]
     report = build_report(rank(entries), identities, LoggerConfig(entity="team"))
     panels = [panel._to_model().model_dump_json() for panel in report.blocks[-1].panels]

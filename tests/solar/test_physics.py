@@ -4,8 +4,8 @@ import pvlib
 import pytest
 
 from solarjax import solar
-from solarjax._overrides import compose
-from solarjax.data._sources import load
+from solarjax.config import compose
+from solarjax.data import load_tables
 from solarjax.solar import _geometry
 from tests.helpers import table_of
 
@@ -38,7 +38,8 @@ def test_cell_temperature_solves_the_heat_balance():
 
 
 def test_panel_power_is_pvwatts():
-    poa, cell = np.array([0, 400, 1000.0]), np.array([5, 25, 60.0])
+    poa = np.array([0, 400, 1000.0])
+    cell = np.array([5, 25, 60.0])
     np.testing.assert_allclose(
         solar.panel_power(poa, cell, area=2, **SHEET), pvlib.pvsystem.pvwatts_dc(poa, cell, 300, -0.004)
     )
@@ -55,6 +56,6 @@ def test_a_data_sheet_turns_weather_into_yield():
         {"time": DAY, "ghi": solar.clear_sky_ghi(DAY, 25, 55), "temp_air": np.arange(25, 36), "wind_speed": 2.0}
     )
     place = ["site.latitude=25", "site.longitude=55"]
-    table = load(weather, compose([*place, "panel.power=250", "panel.area=1.667"]))[0]
-    assert (table.reading.unit, table_of(weather, *place).reading.unit) == ("W", "W/m2")
+    table = load_tables(weather, compose([*place, "panel.power=250", "panel.area=1.667"]))[0]
+    assert (table.description.unit, table_of(weather, *place).description.unit) == ("W", "W/m2")
     assert 0.8 < table.frame["target"].max() / (250 * weather["ghi"].max() / 1000) < 0.95  # a hot panel loses power

@@ -6,14 +6,13 @@ import pytest
 from sklearn.metrics import mean_pinball_loss
 
 from solarjax import SolarjaxError
-from solarjax._config import TrainConfig
-from solarjax._overrides import compose
-from solarjax._training_run import fit_configs
-from solarjax.features._splits import TEST
-from solarjax.training import _loop
-from solarjax.training._fit import fit, fit_many
+from solarjax.config import TrainConfig, compose
+from solarjax.features import TEST
+from solarjax.runs import fingerprint
+from solarjax.training import _loop, fit_configs, fit_one
+from solarjax.training._fit import fit_many
 from solarjax.training._losses import total_loss
-from solarjax.training._trained import fingerprint
+from solarjax.training._members import Member, schedule_of
 from tests.helpers import POWER, QUICK, site, table_of, train
 
 LOG = site(days=40)
@@ -35,7 +34,8 @@ def test_members_equal_training_alone_each_with_its_own_stop():
         ["task.fold=1", "seed=1"],
         ["task.fold=1", "train.learning_rate=0.2", "train.patience=1"],
     ]
-    configs, tables = [compose(common + variant) for variant in variants], [table_of(LOG)]
+    configs = [compose(common + variant) for variant in variants]
+    tables = [table_of(LOG)]
     together = fit_configs(tables, configs)
     for config, member in zip(configs, together):
         alone = fit_configs(tables, [config])[0].trained
@@ -59,25 +59,26 @@ def test_one_model_a_horizon_learns_each_horizon():
     (joint, problem), (apart, _) = (
         train(LOG, "train.epochs=10", f"model.per_horizon={flag}") for flag in (False, True)
     )
-    assert len(apart.estimator.weights.params) == 4
+    assert apart.estimator.members == 4
     np.testing.assert_array_less(error(apart, problem.validation), 1.25 * error(joint, problem.validation))
 
 
 def test_resuming_gives_the_same_weights(tmp_path, monkeypatch):
     whole, problem = train(LOG, "model=gru", "train.epochs=4")
-    plan, planned = _loop._plan, []
+    plan = Member.plan
+    planned = []
 
-    def interrupted(member, shift, epoch, *rest):
+    def interrupted(member, epoch, *rest):
         planned.append(epoch)
         if planned == [0, 1, 2]:
             raise KeyboardInterrupt
-        return plan(member, shift, epoch, *rest)
+        return plan(member, epoch, *rest)
 
     monkeypatch.setattr(_loop, "CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(_loop, "_plan", interrupted)
+    monkeypatch.setattr(Member, "plan", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        fit(problem, tmp_path)
-    assert fingerprint(fit(problem, tmp_path)) == fingerprint(whole)
+        fit_one(problem, tmp_path)
+    assert fingerprint(fit_one(problem, tmp_path)) == fingerprint(whole)
     assert planned == [0, 1, 2, 2, 3]
 
 
@@ -85,19 +86,18 @@ def test_a_diverging_member_fails_alone():
     problem = train(LOG)[1]
     wild = replace(problem, config=compose([*QUICK, "train.learning_rate=1e30"]))
     sound, diverged = fit_many([problem, wild])
-    assert np.isfinite(sound.estimator.weights.params).all()
+    assert all(np.isfinite(array).all() for array in sound.estimator.arrays.values())
     assert isinstance(diverged, SolarjaxError) and "NaN" in str(diverged)
 
 
 def test_losses_and_schedules():
-    outputs, target = np.random.default_rng(0).random((50, 1, 4)), np.random.default_rng(1).random((50, 1))
+    outputs = np.random.default_rng(0).random((50, 1, 4))
+    target = np.random.default_rng(1).random((50, 1))
     pinball = sum(mean_pinball_loss(target, outputs[..., i + 1], alpha=q) for i, q in enumerate((0.1, 0.5, 0.9)))
     loss = total_loss("mae", jnp.array(outputs), jnp.array(target), jnp.ones((50, 1)))
     assert loss == pytest.approx(np.abs(outputs[..., 0] - target).mean() + 2 * pinball, rel=1e-5)
     stepwise = TrainConfig(learning_rate=0.01, schedule="step", drop_period=2, drop_factor=0.1)
-    assert [_loop.learning_rates(stepwise, epoch, 1)[0] for epoch in range(5)] == pytest.approx(
-        [0.01, 0.01, 0.001, 0.001, 1e-4]
-    )
+    assert [schedule_of(stepwise)(epoch + 0.5) for epoch in range(5)] == pytest.approx([0.01, 0.01, 0.001, 0.001, 1e-4])
 
 
 def test_forecasts_are_ordered_dark_at_night_and_calibrated():

@@ -5,18 +5,18 @@ import gzip
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PurePath
 
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax._ownership import users_files
-from solarjax.data._formats import read_known_format
-from solarjax.data._json import read_json_sheet
-from solarjax.data._layout import NoTable, read_cells, read_delimited
-from solarjax.data._limits import LIMITS, check_limit
-from solarjax.data._table import Log, Sheet
+from solarjax.data.parsing._formats import read_known_format
+from solarjax.data.parsing._json import read_json_sheet
+from solarjax.data.parsing._layout import NoTable, read_cells, read_delimited
+from solarjax.data.parsing._limits import LIMITS, check_limit
+from solarjax.data.parsing._sheet import Findings, Sheet
+from solarjax.storage import users_files
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,10 +28,8 @@ _MARKS = {
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1254", "cp1253", "cp850")
 
 
-def _legacy_code_page(raw: bytes) -> str:
+def _legacy_code_page(raw: bytes, known_words: Callable[[str], int]) -> str:
     """The code page under which the header holds the most words we know; else the likeliest."""
-    from solarjax.data._vocabulary import known_words
-
     head = b"\n".join([line for line in raw[:200_000].splitlines() if not line.isascii()][:20])
     fitting = [page for page in _CODE_PAGES if "\ufffd" not in head.decode(page, "replace")]
     scores = {page: known_words(head.decode(page)) for page in fitting}
@@ -43,7 +41,9 @@ def _legacy_code_page(raw: bytes) -> str:
     return guess.encoding if guess else "latin-1"
 
 
-def _decode(raw: bytes, source: str, encoding: str | None, log: Log) -> str:
+def _decode(
+    raw: bytes, source: str, encoding: str | None, known_words: Callable[[str], int], findings: Findings
+) -> str:
     head = raw[:4096]
     encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     if (
@@ -59,8 +59,8 @@ def _decode(raw: bytes, source: str, encoding: str | None, log: Log) -> str:
     except LookupError:
         raise SolarjaxError(f"data.encoding={encoding} is unknown; try cp1252 or utf-16.") from None
     except UnicodeDecodeError:
-        encoding = _legacy_code_page(raw)
-        log.notes.append(f"Text: not UTF-8; read as {encoding} (data.encoding overrides).")
+        encoding = _legacy_code_page(raw, known_words)
+        findings.notes.append(f"Text: not UTF-8; read as {encoding} (data.encoding overrides).")
         text = raw.decode(encoding, "replace")
     for junk in "\ufeff\0\x1a":
         text = text.replace(junk, "")
@@ -118,8 +118,11 @@ def _hidden(path: PurePath) -> bool:
 class _Opener:
     """Opens one site's files, and counts what they unpack to."""
 
-    def __init__(self, encoding: str | None, log: Log) -> None:
-        self.encoding, self.log, self.unpacked = encoding, log, 0
+    def __init__(self, encoding: str | None, known_words: Callable[[str], int], findings: Findings) -> None:
+        self.encoding = encoding
+        self.known_words = known_words
+        self.findings = findings
+        self.unpacked = 0
         self.skipped: list[NoTable] = []
 
     def charge(self, size: int, source: str) -> None:
@@ -159,11 +162,11 @@ class _Opener:
         elif raw.startswith(b"PAR1"):
             yield _parquet(raw, source)
         else:
-            text = _decode(raw, source, self.encoding, self.log)
+            text = _decode(raw, source, self.encoding, self.known_words, self.findings)
             yield (
                 read_known_format(text, source)
                 or read_json_sheet(text, source)
-                or read_delimited(text, source, self.log)
+                or read_delimited(text, source, self.findings)
             )
 
 
@@ -181,8 +184,11 @@ def list_files(paths: Sequence[Path]) -> list[Path]:
     return files
 
 
-def open_sheets(paths: Sequence[Path], encoding: str | None, log: Log) -> list[Sheet]:
-    opener = _Opener(encoding, log)
+def open_sheets(
+    paths: Sequence[Path], encoding: str | None, known_words: Callable[[str], int], findings: Findings
+) -> list[Sheet]:
+    """`known_words` scores a text, and so tells which code page is the right one."""
+    opener = _Opener(encoding, known_words, findings)
     sheets: list[Sheet] = []
     for file in list_files(paths):
         check_limit("bytes in one file", file.stat().st_size, file.name)
@@ -190,5 +196,5 @@ def open_sheets(paths: Sequence[Path], encoding: str | None, log: Log) -> list[S
     if not sheets:
         raise opener.skipped[0] if opener.skipped else SolarjaxError(f"{paths[0]} holds no files.")
     if opener.skipped:
-        log.warnings.append(f"Skipped {len(opener.skipped)} file(s) without readings. First: {opener.skipped[0]}")
+        findings.warnings.append(f"Skipped {len(opener.skipped)} file(s) without readings. First: {opener.skipped[0]}")
     return sheets

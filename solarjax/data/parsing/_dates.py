@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._vocabulary import normal
+from solarjax.data.parsing._names import normal
 
 _MONTHS = [
     "jan ene gen sty",
@@ -114,7 +114,9 @@ def _days(
 def second_of_day(text: str) -> float:
     if not (match := re.search(r"(\d\d?)[:：h](\d\d)(?:[:：](\d\d(?:[.,]\d+)?))?", text)):
         return 0.0 if not text else np.nan
-    hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
+    hour = int(match[1])
+    minute = int(match[2])
+    second = float((match[3] or "0").replace(",", "."))
     if half := re.search(r"(?i)([ap])\.? ?m|(上午|午前)|下午|午後", text):
         hour = hour % 12 + (0 if half[2] or (half[1] or "p").lower() == "a" else 12)
     return hour * 3600 + minute * 60 + second if hour <= 24 and minute < 60 and second <= 60 else np.nan
@@ -152,5 +154,7 @@ def parse_text(cells: pd.Series, columns: tuple[str, ...], dayfirst: bool | None
     seconds = np.array([second_of_day(text) for text in clocks])
     offsets = np.array([zone_offset(text) for text in zones])
     offset = pd.Series(offsets[zone_codes]).ffill().bfill().to_numpy() if np.isfinite(offsets).any() else None
-    how = {True: "day first", False: "month first", None: "dates unambiguous"}[order] + ", 12-hour clock" * twelve_hour
+    how = {True: "day first", False: "month first", None: "dates unambiguous"}[order]
+    if twelve_hour:
+        how += ", 12-hour clock"
     return Stamps(days * 86400 + seconds[clock_codes], offset, columns, how, order, ends=86400 in seconds)

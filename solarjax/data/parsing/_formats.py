@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from solarjax._config import SiteConfig
-from solarjax.data._table import Sheet
+from solarjax.config import SiteConfig
+from solarjax.data.parsing._sheet import Sheet
 
 # PVOutput's getstatus history: fields split by commas, records by semicolons, no header.
 _PVOUTPUT = re.compile(r"\d{8},\d\d:\d\d(,[^,;\n]*){9,}\s*(;|\n|$)")
@@ -41,7 +41,7 @@ def _surfrad(text: str, source: str) -> Sheet:
 
     with tempfile.TemporaryDirectory() as folder:  # pvlib takes only a path here
         path = Path(folder) / "day.dat"
-        path.write_text(text)
+        path.write_text(text, encoding="utf-8")
         frame, meta = iotools.read_surfrad(path)
     measured = [name for name in frame if f"{name}_flag" in frame]
     kept = {name: frame[name].where(frame[f"{name}_flag"] == 0) for name in measured}

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._dates import looks_like_time
-from solarjax.data._layout import NoTable
-from solarjax.data._limits import check_limit
-from solarjax.data._table import Sheet
-from solarjax.data._vocabulary import with_unit
+from solarjax.data.parsing._dates import looks_like_time
+from solarjax.data.parsing._layout import NoTable
+from solarjax.data.parsing._limits import check_limit
+from solarjax.data.parsing._names import with_unit
+from solarjax.data.parsing._sheet import Sheet
 
 
 def _tables(node: Any, name: str, unit: str) -> Iterator[pd.DataFrame]:

@@ -14,11 +14,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._dates import looks_like_time
-from solarjax.data._limits import check_limit
-from solarjax.data._numbers import MISSING, NUMBER
-from solarjax.data._table import Log, Sheet
-from solarjax.data._vocabulary import is_unit, with_unit
+from solarjax.data.parsing._dates import looks_like_time
+from solarjax.data.parsing._limits import check_limit
+from solarjax.data.parsing._names import is_unit, with_unit
+from solarjax.data.parsing._numbers import MISSING, NUMBER
+from solarjax.data.parsing._sheet import Findings, Sheet
 
 _SAMPLE = 300  # rows that decide the layout
 
@@ -131,7 +131,7 @@ def _delimiter(lines: Sequence[str]) -> str:
     return ","
 
 
-def _body(text: str, mark: str, width: int, source: str, log: Log) -> pd.DataFrame:
+def _body(text: str, mark: str, width: int, source: str, findings: Findings) -> pd.DataFrame:
     names = [str(i) for i in range(width)]
     ragged: list[str] = []
 
@@ -151,7 +151,8 @@ def _body(text: str, mark: str, width: int, source: str, log: Log) -> pd.DataFra
     if not ragged:
         return frame
     # Rows of another length: pad the short ones, and keep their place, which doubled hours need.
-    output, long = io.StringIO(), 0
+    output = io.StringIO()
+    long = 0
     writer = csv.writer(output, delimiter=mark)
     if len(ragged) < 50 and not any(looks_like_time(c) or c.isdigit() for row in ragged for c in row.split(mark)[:2]):
         return frame  # only a footer
@@ -160,27 +161,31 @@ def _body(text: str, mark: str, width: int, source: str, log: Log) -> pd.DataFra
         if not overflows:
             writer.writerow([*row, *[""] * width][:width])
     if long:
-        log.warnings.append(f"{source}: dropped {long} row(s) with more cells than the header.")
+        findings.warnings.append(f"{source}: dropped {long} row(s) with more cells than the header.")
     return parse(output.getvalue())
 
 
-def read_delimited(text: str, source: str, log: Log) -> Sheet:
+def read_delimited(text: str, source: str, findings: Findings) -> Sheet:
     if declared := re.match(r'\s*"?sep=(.)"?.*\n', text):
         text = text[declared.end() :]
     lines = text[: 1 << 22].split("\n", _SAMPLE)[:_SAMPLE]
     try:
         mark = declared[1] if declared else _delimiter(lines)
         if mark == " ":  # aligned columns
-            text, mark = re.sub(r" +", "\t", re.sub(r"(?m)^ +| +$", "", text)), "\t"
+            text = re.sub(r" +", "\t", re.sub(r"(?m)^ +| +$", "", text))
+            mark = "\t"
             lines = text.split("\n", _SAMPLE)[:_SAMPLE]
         reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
-        rows, ends = [], [0]
+        rows = []
+        ends = [0]
         for row in reader:
             check_limit("columns", len(row), source)
             rows.append(row)
             ends.append(reader.line_num)
         first, names, preamble = _find_table(rows, source)
-        frame = _body(text[sum(len(line) + 1 for line in lines[: ends[first]]) :] + "\n", mark, len(names), source, log)
+        frame = _body(
+            text[sum(len(line) + 1 for line in lines[: ends[first]]) :] + "\n", mark, len(names), source, findings
+        )
     except (csv.Error, pa.ArrowInvalid) as error:
         raise NoTable(f"{source} is not a table ({str(error)[:80]}).") from error
     # Campbell loggers stamp a record at the end of its interval.
@@ -199,6 +204,6 @@ def read_cells(cells: list[list[Any]], source: str) -> Sheet:
     """A workbook's sheet."""
     rows = [[_cell_text(cell) for cell in row] for row in cells]
     if rows and len(rows[0]) == 1:  # a CSV file that was opened with the wrong delimiter
-        return read_delimited("\n".join(row[0] for row in rows), source, Log())
+        return read_delimited("\n".join(row[0] for row in rows), source, Findings())
     first, names, preamble = _find_table(rows[:_SAMPLE], source)
     return Sheet(source, pd.DataFrame(rows[first:], columns=names, dtype="str"), preamble)

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._table import Log
-from solarjax.data._vocabulary import UNITS, matches, with_unit
+from solarjax.data.parsing._names import UNITS, matches, with_unit
+from solarjax.data.parsing._sheet import Findings
 
 MISSING = frozenset(
     ["", "-", "--", "---", "–", "—", "nan", "na", "n/a", "#n/a", "null", "none", "unknown", "unavailable"]
@@ -70,10 +70,11 @@ def _to_float(cells: pd.Series, decimal: str) -> np.ndarray:
 
 
 def parse_numbers(
-    frame: pd.DataFrame, given: str | None, stored: str | None, log: Log
+    frame: pd.DataFrame, given: str | None, stored: str | None, findings: Findings
 ) -> tuple[pd.DataFrame, str | None]:
     """The columns that hold numbers, as floats, and the decimal mark that the file proved or was given."""
-    numbers, text = {}, {}
+    numbers = {}
+    text = {}
     for name, column in frame.items():
         if pd.api.types.is_numeric_dtype(column):
             numbers[name] = column.to_numpy(float, na_value=np.nan)
@@ -89,7 +90,7 @@ def parse_numbers(
         words = ~cells.str.lower().isin(MISSING).to_numpy()[codes] & np.isnan(values)
         if np.isfinite(values).sum() * 4 > words.sum():
             numbers[with_unit(name, unit) if unit else name] = values
-            log.count(str(name), "not a number", words.sum())
+            findings.count(str(name), "not a number", words.sum())
     order = {name: position for position, name in enumerate(frame)}
     ranked = sorted(numbers, key=lambda name: order.get(name, order.get(name.rpartition(" ⟨")[0], 0)))
     return pd.DataFrame({name: numbers[name] for name in ranked}, frame.index), decimal

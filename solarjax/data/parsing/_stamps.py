@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._dates import CLOCK, Stamps, looks_like_time, parse_text, second_of_day
-from solarjax.data._vocabulary import normal
+from solarjax.data.parsing._dates import CLOCK, Stamps, looks_like_time, parse_text, second_of_day
+from solarjax.data.parsing._names import normal
 
 _PARTS = {
     "year": "year yr yyyy jahr ano annee anno jaar 年",

@@ -29,7 +29,8 @@ def subtractive_clusters(points: np.ndarray, radius: float) -> np.ndarray:
     """Chiu (1994), with his squash factor of 1.25 and his 0.5 and 0.15 for accepting and rejecting."""
     distance = cdist(points, points, "sqeuclidean")
     potential = np.exp(-4 * distance / radius**2).sum(axis=1)
-    first, chosen = potential.max(), []  # type: float, list[int]
+    first = potential.max()
+    chosen: list[int] = []
     while potential.max() > 0.15 * first and len(chosen) < _MOST_RULES:
         best = int(potential.argmax())
         share = potential[best] / first
@@ -80,27 +81,34 @@ def fit(
     seed: int = 0,
 ) -> dict[str, np.ndarray]:
     """The arguments of `predict`, from the epoch that did best on the checking rows."""
-    low, span, random = x.min(axis=0), np.maximum(np.ptp(x, axis=0), 1e-12), np.random.default_rng(seed)
-    x, inputs = (x - low) / span, x.shape[1]
+    low = x.min(axis=0)
+    span = np.maximum(np.ptp(x, axis=0), 1e-12)
+    random = np.random.default_rng(seed)
+    x = (x - low) / span
+    inputs = x.shape[1]
     joint = random.permutation(np.column_stack([x, (y - y.min()) / max(np.ptp(y), 1e-12)]))[:3000]
     if partition == "grid":
         used = grid_partition(inputs, memberships)
         centres = np.tile(np.linspace(0, 1, memberships)[:, None], inputs)
         widths = np.full(centres.shape, 0.425 / (memberships - 1))  # neighbours cross at one half
     elif partition in ("subtractive", "fcm"):
-        found = (
-            fuzzy_c_means(joint, clusters, random)
-            if partition == "fcm"
-            else (c := subtractive_clusters(joint, radius), np.full(c.shape, radius / 8**0.5))
-        )
+        if partition == "fcm":
+            found = fuzzy_c_means(joint, clusters, random)
+        else:
+            points = subtractive_clusters(joint, radius)
+            found = (points, np.full(points.shape, radius / 8**0.5))
         centres, widths = (part[:, :inputs] for part in found)
         used = np.tile(np.arange(len(centres))[:, None], inputs)
     else:
         raise ValueError(f"partition must be grid, subtractive or fcm, not {partition!r}")
-    place, extended = (used, np.arange(inputs)), np.column_stack([x, np.ones(len(x))])
-    step, errors, candidates = 0.01, [], []
+    place = (used, np.arange(inputs))
+    extended = np.column_stack([x, np.ones(len(x))])
+    step = 0.01
+    errors = []
+    candidates = []
     for _ in range(epochs):
-        c, w = centres[place], widths[place]
+        c = centres[place]
+        w = widths[place]
         strength = _strengths(x, c, w)
         design = (strength[:, :, None] * extended[:, None]).reshape(len(x), -1)
         linear = solve(
@@ -112,13 +120,19 @@ def fit(
         candidates.append({"low": low, "span": span, "centres": c, "widths": w, "linear": linear})
 
         pull = (output - y)[:, None] * strength * (rules - output[:, None])  # d error / d log strength
-        total, first, second = pull.sum(axis=0)[:, None], pull.T @ x, pull.T @ x**2
+        total = pull.sum(axis=0)[:, None]
+        first = pull.T @ x
+        second = pull.T @ x**2
         gradient = np.zeros((2, *centres.shape))
         np.add.at(gradient[0], place, (first - c * total) / w**2)
         np.add.at(gradient[1], place, (second - 2 * c * first + c**2 * total) / w**3)
         # Jang's rule: longer steps after four gains in a row, shorter ones after two swings.
         trend = np.sign(np.diff(errors[-5:])).tolist()
-        step *= 1.1 if trend == [-1] * 4 else 0.9 if trend == [1, -1, 1, -1] else 1
+        if trend == [-1, -1, -1, -1]:
+            step *= 1.1
+        elif trend == [1, -1, 1, -1]:
+            step *= 0.9
         gradient *= step / (np.linalg.norm(gradient) + 1e-30)
-        centres, widths = centres - gradient[0], np.maximum(widths - gradient[1], 0.01)
+        centres = centres - gradient[0]
+        widths = np.maximum(widths - gradient[1], 0.01)
     return min(candidates, key=lambda rules: np.mean((predict(x_check, **rules) - y_check) ** 2))

@@ -1,7 +1,6 @@
 """Binds recurrent.c to JAX, with its hand-derived backward pass."""
 
 import logging
-import os
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,16 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from solarjax._errors import SolarjaxError
-from solarjax._native import load_library
+from solarjax.host import load_library, thread_count
 
+FUSED_GATES: dict[str | None, int] = {"tanh": 1, "relu": 1, "gru": 3, "lstm": 4}  # by kernel
+FUSED_WEIGHTS = ("kernel", "recurrent", "bias")  # all that a cell with a kernel may have
+_MOST_THREADS = 8
 _WORK_FOR_A_THREAD = 1_500_000  # multiply-adds below which a second thread costs more than it gives
 
 
 @cache
-def available() -> bool:
+def kernels_available() -> bool:
     """Builds and registers the kernels. False on an accelerator, or without a compiler."""
     if jax.default_backend() != "cpu":
         return False
@@ -27,20 +29,23 @@ def available() -> bool:
     except (SolarjaxError, OSError) as error:
         logging.getLogger("solarjax").warning("Training runs in plain JAX, which is slower. %s", str(error)[:200])
         return False
-    for kind in ("tanh", "relu", "gru", "lstm"):
+    for kind in FUSED_GATES:
         jax.ffi.register_ffi_target(f"sj_{kind}", jax.ffi.pycapsule(getattr(library, f"sj_{kind}")), platform="cpu")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    library.sj_start_helpers(min(int(os.environ.get("OMP_NUM_THREADS") or cores), cores, 8) - 1)
+    library.sj_start_helpers(min(thread_count(), _MOST_THREADS) - 1)
     return True
 
 
 def _buffers(xs: Array, recurrent: Array) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The shapes of the tape and the scratch. Chunks depend on shapes alone, so sums are reproducible."""
-    (steps, batch, inputs), (directions, units, all_gates) = xs.shape, recurrent.shape
+    (steps, batch, inputs) = xs.shape
+    (directions, units, all_gates) = recurrent.shape
     work = steps * batch * (inputs + units) * all_gates
-    chunks = max(1, min(8, batch // 64) if batch >= 128 else 2 if directions == 1 and batch >= 16 else 1)
+    halves = 2 if directions == 1 and batch >= 16 else 1
+    chunks = min(_MOST_THREADS, batch // 64) if batch >= 128 else halves
     chunks = min(chunks, 1 + work // _WORK_FOR_A_THREAD)
-    rows, padded, wide = -(-batch // chunks), -(-units // 16) * 16, -(-inputs // 16) * 16
+    rows = -(-batch // chunks)
+    padded = -(-units // 16) * 16
+    wide = -(-inputs // 16) * 16
     stride = all_gates // units * padded + 16
     tape = steps * rows * stride + 2 * (steps + 1) * rows * padded
     scratch = stride * (wide + padded + rows + inputs + units + 1) + rows * (wide + 3 * padded)
@@ -58,7 +63,7 @@ def _run(kind: str, xs: Array, kernel: Array, recurrent: Array, bias: Array) -> 
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(0,))
-def recurrent(
+def fused_layer(
     kind: str,
     xs: Float[Array, "time batch inputs"],
     kernel: Float[Array, "directions inputs width"],
@@ -78,7 +83,8 @@ def _forward(kind: str, *primals: Any) -> tuple[Array, Any]:
 def _backward(kind: str, saved: Any, cotangent: Array) -> tuple[Array | None, Array, Array, Array]:
     xs, kernel, recurrent, tape, wanted = saved
     (directions, chunks, _), scratch = _buffers(xs, recurrent)
-    inputs, (_, units, width) = xs.shape[2], recurrent.shape
+    inputs = xs.shape[2]
+    (_, units, width) = recurrent.shape
     shapes = [
         (0,) if wanted is None else (directions, *xs.shape),
         (directions, chunks, inputs + units + 1, width),
@@ -90,4 +96,4 @@ def _backward(kind: str, saved: Any, cotangent: Array) -> tuple[Array | None, Ar
     return (None if wanted is None else sum(dx[1:], dx[0]), weights[:, :inputs], weights[:, inputs:-1], weights[:, -1])
 
 
-recurrent.defvjp(_forward, _backward, symbolic_zeros=True)
+fused_layer.defvjp(_forward, _backward, symbolic_zeros=True)

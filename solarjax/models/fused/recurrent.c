@@ -1,5 +1,5 @@
 /* Fused forward and backward passes of a recurrent layer, called through XLA's FFI.
- * _cells.py is the definition, and _kernels.py gives the buffers' shapes.
+ * ../_cells.py is the definition, and _kernels.py gives the buffers' shapes.
  *
  * A task is one member (the leading axes that vmap adds), one direction and one chunk of the
  * batch. Inside it, every gate is padded to a multiple of 16 units. */

@@ -1,0 +1,23 @@
+"""The commands that need no model. Like all commands, each returns its exit status."""
+
+from argparse import Namespace
+
+from solarjax import workflows
+from solarjax.data import download_set, screen_of, summary_of, warn_about
+from solarjax.storage import to_json
+
+
+def inspect(arguments: Namespace) -> int:
+    tables = workflows.inspect_data(arguments.files or None, arguments.overrides, arguments.out)
+    if arguments.json:
+        summaries = [summary_of(table) for table in tables]
+        print(to_json(summaries if len(tables) > 1 else summaries[0]), end="")
+        warn_about(tables)
+    else:
+        print("\n\n".join(map(screen_of, tables)))
+    return 0
+
+
+def download(arguments: Namespace) -> int:
+    print(download_set(arguments.name))
+    return 0

@@ -1,0 +1,57 @@
+"""The typed settings, and Hydra's overrides and sweeps. No Hydra object leaves this package."""
+
+from solarjax.config._checks import with_settings
+from solarjax.config._multirun import HYDRA_FILES, Job, plan_sweep, run_sweep
+from solarjax.config._overrides import compose, settings_in
+from solarjax.config._schema import (
+    CLASSICAL_KINDS,
+    Config,
+    DataConfig,
+    FeaturesConfig,
+    LoggerConfig,
+    ModelConfig,
+    PanelConfig,
+    SiteConfig,
+    TaskConfig,
+    TrainConfig,
+    config_from_dict,
+    flatten,
+)
+from solarjax.config._scope import (
+    SCORING_KEYS,
+    compose_reading,
+    compose_run,
+    followed_by,
+    refuse_others,
+    refuse_two_sources,
+    warn_of_idle,
+)
+
+__all__ = [
+    "CLASSICAL_KINDS",
+    "Config",
+    "DataConfig",
+    "FeaturesConfig",
+    "HYDRA_FILES",
+    "Job",
+    "LoggerConfig",
+    "ModelConfig",
+    "PanelConfig",
+    "SCORING_KEYS",
+    "SiteConfig",
+    "TaskConfig",
+    "TrainConfig",
+    "compose",
+    "compose_reading",
+    "compose_run",
+    "config_from_dict",
+    "flatten",
+    "followed_by",
+    "plan_sweep",
+    "refuse_others",
+    "refuse_two_sources",
+    "run_sweep",
+    "settings_in",
+    "warn_of_idle",
+    "with_settings",
+]

@@ -1,0 +1,108 @@
+"""A Hydra sweep, whose jobs reach the caller as plain configs."""
+
+import itertools
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from solarjax.config._checks import with_settings
+from solarjax.config._overrides import compose, from_hydra, key_of, literal, own_hydra, quoted, settings_in
+from solarjax.config._schema import Config
+from solarjax.config._scope import warn_of_idle
+from solarjax.storage import packaged
+
+HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")  # which Hydra writes into the sweep's folder
+# Sweeps over these never change a shape, so they are taken from Hydra and trained together.
+_MEMBER_KEYS = ("seed", "task.fold", "train.learning_rate")
+_SEARCHED_KEYS = ("train.learning_rate",)  # but a search has to choose these itself
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    for_hydra: list[str]
+    shared: list[str]  # those of them that are not swept
+    members: list[list[str]]  # each member's own overrides
+
+    def shared_config(self) -> Config:
+        return compose([item for item in self.shared if not key_of(item).startswith("hydra")])
+
+    @property
+    def sweeps_data(self) -> bool:
+        return any(re.match(r"data\b|experiment", item) for item in self.for_hydra if item not in self.shared)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One of Hydra's jobs: a trial for each member."""
+
+    swept: list[str]  # the overrides that tell it from the other jobs
+    members: list[list[str]]
+    config: Config  # not checked yet, so that a bad value fails this job alone
+    typed: list[str]  # the keys of all its overrides
+
+    def configs(self) -> list[Config]:
+        warn_of_idle(self.config, self.typed)
+        return [with_settings(self.config, settings_in(member)) for member in self.members]
+
+
+def plan_sweep(overrides: Sequence[str]) -> SweepPlan:
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+
+    # A list of plain words, as in data.unit=W,kW, is a sweep and not one name with a comma.
+    texts = [item if re.match(r"data\.\w+=[\w/]+,", item) else quoted(item) for item in overrides]
+    searching = any(item.startswith(("search=", "hydra/sweeper=")) for item in texts)
+    together = [key for key in _MEMBER_KEYS if not (searching and key in _SEARCHED_KEYS)]
+    with own_hydra():
+        parsed = OverridesParser.create().parse_overrides(texts)
+    for_hydra = []
+    shared = []
+    axes = []
+    for text, item in zip(texts, parsed):
+        if item.is_discrete_sweep() and item.key_or_group in together:
+            axes.append([f"{item.key_or_group}={value}" for value in dict.fromkeys(item.sweep_string_iterator())])
+            continue
+        for_hydra.append(text)
+        if not item.is_sweep_override():
+            shared.append(text)
+    return SweepPlan(for_hydra, shared, members=[list(member) for member in itertools.product(*axes)])
+
+
+def _current_job(plan: SweepPlan, composed: Any) -> Job:
+    from hydra.core.hydra_config import HydraConfig
+
+    hydra = HydraConfig.get()
+    blind = (hydra.sweeper.get("sampler") or {}).get("n_startup_trials", 0)
+    if blind and hydra.sweeper.n_trials <= blind:
+        message = "The first %d trials of this search are random, and it has no more. Raise hydra.sweeper.n_trials."
+        logging.getLogger("solarjax").warning(message, blind)
+    shared = {item.partition("=")[0] for item in plan.shared}
+    return Job(
+        swept=[item for item in hydra.overrides.task if item.partition("=")[0] not in shared],
+        members=plan.members,
+        config=from_hydra(composed),
+        typed=[key_of(item) for item in (*hydra.overrides.task, *plan.members[0])],
+    )
+
+
+def run_sweep(plan: SweepPlan, folder: Path, work: Callable[[Job], float]) -> None:
+    """Calls `work` for each job, perhaps in other processes. A search minimises what it returns."""
+    import hydra
+
+    def task(composed: Any) -> float:
+        return work(_current_job(plan, composed))
+
+    os.environ.update(HYDRA_FULL_ERROR="1", RAY_USAGE_STATS_ENABLED="0")
+    place = [f"hydra.sweep.dir={literal(folder.as_posix())}", "hydra.sweep.subdir=."]
+    silence = ["hydra/job_logging=none", "hydra/hydra_logging=none"]
+    argv = sys.argv
+    sys.argv = ["solarjax", "--multirun", *plan.for_hydra, *place, *silence]  # Hydra sweeps only from there
+    try:
+        with own_hydra():
+            hydra.main(str(packaged("hydra_configs")), "train", version_base="1.3")(task)()
+    finally:
+        sys.argv = argv

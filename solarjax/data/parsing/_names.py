@@ -1,0 +1,72 @@
+"""Column names as plain words, and the units in them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    size: float  # in W or Wh
+    energy: bool
+
+    @property
+    def power(self) -> str:
+        return self.name.removesuffix("h")
+
+
+UNITS = {
+    f"{prefix}w{hours}".lower(): Unit(f"{prefix}W{hours}", size, bool(hours))
+    for prefix, size in (("", 1.0), ("k", 1e3), ("M", 1e6), ("G", 1e9))
+    for hours in ("", "h")
+}
+_SPELLED = {"watt": "w", "watts": "w", "kilowatt": "kw", "kilowatts": "kw", "wac": "w", "wdc": "w", "kwac": "kw"}
+_SPELLED |= {"вт": "w", "квт": "kw", "мвт": "mw", "瓦": "w", "千瓦": "kw", "千瓦时": "kwh", "度": "kwh"}
+_UNIT_CELL = re.compile(
+    r"[\[(]?\s*([km]?(w|wh|va|var)|k?w/m\^?[2²]|k?wh/m\^?[2²]|°\s?[cf]|deg ?[cf]?|[cvak%]|hz|ohm|m/s|km/h|hpa|mbar|mm"
+    r"|watts?|volts?|amps?|ts|rn)\s*[\])]?",
+    re.IGNORECASE,
+)
+
+
+@lru_cache(maxsize=4096)
+def normal(name: str, keep: str = "") -> str:
+    """Lower-case words without accents: `GridMs.TotW` becomes `grid ms tot w`."""
+    name = re.sub(r"(?<![A-Za-z])([kKMG]W[hH]?)(?![a-z])|(?<=[a-z])(kWh?)", lambda m: f" {m[0].lower()} ", name)
+    name = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name
+    )
+    name = "".join(c for c in unicodedata.normalize("NFKD", name.lower()) if not unicodedata.combining(c))
+    return " ".join("".join(c if c.isalnum() or c in keep else " " for c in name).split())
+
+
+def matches(cells: pd.Series, pattern: str) -> np.ndarray:
+    """Which cells contain the pattern, at Arrow's speed."""
+    return pc.match_substring_regex(pa.array(cells, pa.large_string()), pattern).to_numpy(zero_copy_only=False)
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A column's name with a unit that the file gives elsewhere, such as in a row below."""
+    return f"{name} ⟨{unit}⟩"
+
+
+def as_in_file(name: str) -> str:
+    return re.sub(r" ⟨.*⟩", "", name)
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT_CELL.fullmatch(cell))
+
+
+def unit_of(name: str) -> Unit | None:
+    """The last unit of power or energy in the name."""
+    words = re.sub(r"\b([kmg]?w|вт|квт)(att)? (h|hours?|ч)\b", r"\1h", normal(name)).replace("квтh", "kwh").split()
+    known = [_SPELLED.get(word, word) for word in words]
+    return next((UNITS[word] for word in reversed(known) if word in UNITS), None)

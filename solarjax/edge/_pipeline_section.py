@@ -1,0 +1,87 @@
+"""The part of model.bin that tells the device how readings become features: sj_pipeline, and what follows it."""
+
+import struct
+import zlib
+from dataclasses import replace
+
+import numpy as np
+
+from solarjax.data import IRRADIANCE, LABEL_SHIFT, POSSIBLE, FileDescription
+from solarjax.edge._quantise import Quantised
+from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Scaled, year_table
+from solarjax.runs import HEADS, TrainedModel
+
+_PIPELINE = struct.Struct("<3I i 2I 7I")  # sj_pipeline after its `interface`
+_CHANNEL = struct.Struct("<5f I")
+_HORIZON = struct.Struct("<I 3f")
+_USES = ("unseen", "level", "trend", "sunlight")
+_CURVES = {"learned": 0, "column": 1, "ineichen": 2, "bird": 2}
+_UNBOUNDED = (-3e38, 3e38)
+_STATE_BYTES = 28  # of sj_state
+_TALLY_BYTES = 28  # of sj_tally
+
+
+def _sensors(pipeline: Pipeline) -> list[Scaled]:
+    """The channels after the target."""
+    columns = [column for column in pipeline.inputs if column.name != "target"]
+    if pipeline.clear_sky == "column":
+        columns.append(Scaled("ghi_clear", 0, 1, "unseen"))
+    return columns
+
+
+def channels(pipeline: Pipeline) -> tuple[list[str], list[str]]:
+    """The table's columns that make one reading, and those that are given ahead."""
+    ahead = [column.name for column in pipeline.ahead]
+    if pipeline.clear_sky == "column":
+        ahead.append("ghi_clear")
+    return ["target", *(column.name for column in _sensors(pipeline))], ahead
+
+
+def _channel(column: Scaled, limits: tuple[float, float] | None = None) -> bytes:
+    low, high = limits or POSSIBLE.get(column.name, _UNBOUNDED)
+    floor = 0.0 if column.name in ("target", *IRRADIANCE) else _UNBOUNDED[0]
+    return _CHANNEL.pack(column.centre, column.spread, low, high, floor, _USES.index(column.use))
+
+
+def _timing(pipeline: Pipeline, site: FileDescription | None) -> tuple[int, ...]:
+    """sj_pipeline's fields from `step` to `delay`."""
+    if site is None:
+        return pipeline.step, pipeline.interval, 0, 0, 0, pipeline.interval
+    label = LABEL_SHIFT[site.label]
+    return pipeline.step, pipeline.interval, site.phase, site.offset or 0, int(2 * label), int((1 - label) * site.step)
+
+
+def pipeline_section(trained: TrainedModel) -> bytes:
+    pipeline = trained.pipeline
+    site = trained.description
+    target = replace(pipeline.target, use="level" if pipeline.target in pipeline.inputs else "unseen")
+    limits = (-0.1 * site.level, site.ceiling) if site else _UNBOUNDED
+    records = [_channel(target, limits), *map(_channel, _sensors(pipeline))]
+    recipe = (pipeline.recipe == "solar", pipeline.predicts_index, _CURVES[pipeline.clear_sky])
+    heads = len(HEADS) if trained.config.model.quantiles else 1
+    sizes = (len(records), len(pipeline.ahead), len(pipeline.horizons), heads)
+    settings = _PIPELINE.pack(*_timing(pipeline, site), *recipe, *sizes)
+    # What firmware and a saved state depend on: not the weights, nor the scales. Devices compare its hash.
+    uses = [record[-4:] for record in records]
+    interface = repr((channels(pipeline), pipeline.horizons, pipeline.lookback, site.unit if site else None, uses))
+    records += map(_channel, pipeline.ahead)
+    records += [_HORIZON.pack(steps, *band) for steps, band in zip(pipeline.horizons, trained.band)]
+    if pipeline.has_physical_curve and site:
+        records.append(np.round(10 * year_table(pipeline.clear_sky, site, pipeline.step)).astype("<u2").tobytes())
+    return struct.pack("<I", zlib.crc32(settings + interface.encode())) + settings + b"".join(records)
+
+
+def memory_bytes(pipeline: Pipeline, network: Quantised) -> int:
+    """What sj_start needs: the runtime's `memory_bytes`, without compiling it."""
+
+    def padded(count: int) -> int:
+        return count + -count % 4
+
+    slots = DAY // pipeline.step
+    values = network.steps * network.features
+    outputs = network.layers[-1].units
+    tallies = len(channels(pipeline)[0]) * _TALLY_BYTES
+    history = _STATE_BYTES + tallies + 4 * values + 2 * slots * HISTORY_DAYS + padded(slots)
+    widest = padded(max(outputs, *(layer.inputs for layer in network.layers)))
+    scratch = 4 * (widest + sum(padded(layer.units) for layer in network.lstm))
+    return history + padded(2 * (values + network.context)) + padded(2 * outputs) + scratch

@@ -1,0 +1,95 @@
+"""What a recipe is given, and what it gives: named features, and the way from a model's output to a forecast."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from solarjax.features._curve import History
+from solarjax.features._steps import Steps
+
+FILL = 3  # steps for which a missing value is carried forward
+# Shares of the recent peak:
+NIGHT = 0.004  # a clear-sky value below this is night
+DAYLIGHT = 0.05  # and one above this is daylight
+FLOOR = 0.05  # added to the curve, so that ratios stay tame at dawn
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A column that enters the model as (value - centre) / spread."""
+
+    name: str
+    centre: float
+    spread: float
+    use: str = "level"  # or for irradiance: `trend` within the step, or `sunlight`, which adds its level
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return (values - self.centre) / self.spread
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    meaning: str
+    sensor: str | None = None  # the column that it comes from, if training may hide that
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """One site at the model's step. Each array has a value for every step."""
+
+    steps: Steps
+    target: np.ndarray  # with silence at night as zero
+    history: History
+    curve: np.ndarray  # clear sky
+    peak: np.ndarray  # of the history, and never zero
+
+    @property
+    def base(self) -> np.ndarray:
+        """What ratios to the curve are divided by."""
+        return self.curve + FLOOR * self.peak
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origins:
+    """The steps from which a forecast can be made."""
+
+    ends: Int[np.ndarray, " n"]
+    targets: Int[np.ndarray, "n horizons"]  # the steps that are forecast
+    peak: Float[np.ndarray, "n 1"]  # as known at the origin
+    curve: Float[np.ndarray, "n horizons"]  # 0 at night
+
+    @property
+    def base(self) -> Float[np.ndarray, "n horizons"]:
+        return self.curve + FLOOR * self.peak
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """Values under their features' names. Only a recipe's lists of features decide their order."""
+
+    sequence: dict[str, Float[np.ndarray, " steps"]]
+    at_origin: dict[str, Float[np.ndarray, " n"]]
+    at_targets: dict[str, Float[np.ndarray, "n horizons"]]
+    gain: Float[np.ndarray, "n horizons"]  # forecast = gain * model output + offset
+    offset: Float[np.ndarray, "n horizons"]
+
+
+class Recipe(Protocol):
+    """A way to turn readings into a model's inputs. Stored models depend on it, so its meaning never changes."""
+
+    @property
+    def sequence(self) -> list[Feature]:
+        """What the recurrent layers see at each step."""
+
+    @property
+    def at_origin(self) -> list[Feature]:
+        """What the dense layers see of the origin."""
+
+    @property
+    def at_targets(self) -> list[Feature]:
+        """What they see of each target time."""
+
+    def inputs(self, site: Site, origins: Origins) -> Inputs: ...

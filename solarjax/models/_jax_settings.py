@@ -1,0 +1,13 @@
+"""Shields solarjax's programs from what users set for their own JAX code."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import jax
+
+
+@contextmanager
+def jax_defaults(*, float64: bool = False) -> Iterator[None]:
+    """For this thread and this block only. The kernels and the stored weights are float32."""
+    with jax.enable_x64(float64), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield

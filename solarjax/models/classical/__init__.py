@@ -1,0 +1,7 @@
+"""Regressors that are not networks, kept as plain arrays."""
+
+from solarjax.models.classical._methods import fit_classical, predict_classical
+from solarjax.models.classical._rows import Sample
+from solarjax.models.classical._trees import fit_booster
+
+__all__ = ["Sample", "fit_booster", "fit_classical", "predict_classical"]

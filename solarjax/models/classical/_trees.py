@@ -1,0 +1,107 @@
+"""Bagged and boosted trees."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import ModelConfig
+from solarjax.models.classical._rows import Arrays, Rows
+
+
+def _forest(trees: list[tuple[np.ndarray, ...]], start: float) -> Arrays:
+    """Trees of (is a leaf, feature, threshold, left, right, value) as one table; a leaf points at itself."""
+    roots = np.cumsum([0, *(len(tree[0]) for tree in trees)])[:-1]
+    leaf, feature, threshold, left, right, value = (np.concatenate(column) for column in zip(*trees))
+    shift = np.repeat(roots, [len(tree[0]) for tree in trees])
+    own = np.arange(len(leaf))
+    children = np.where(leaf, own, np.stack([left, right]).astype(int) + shift).astype(np.int32)
+    splits = {"feature": np.where(leaf, 0, feature).astype(np.int32), "threshold": threshold}
+    return {"roots": roots, "children": children, "value": value, "start": np.array([start]), **splits}
+
+
+def fit_bagged(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
+    from sklearn.ensemble import RandomForestRegressor
+
+    fitted = RandomForestRegressor(random_state=seed, n_jobs=-1, **model.params).fit(train.x, train.y, train.weight)
+    trees = [estimator.tree_ for estimator in fitted.estimators_]
+    return _forest(
+        [
+            (
+                t.children_left < 0,
+                t.feature,
+                t.threshold,
+                t.children_left,
+                t.children_right,
+                t.value.ravel() / len(trees),
+            )
+            for t in trees
+        ],
+        0.0,
+    )
+
+
+@dataclass(frozen=True)
+class Booster:
+    """scikit-learn's gradient boosting, on columns that are binned here: its weighted binning is slow."""
+
+    edges: np.ndarray  # [columns, 254]
+    estimator: Any
+
+    def binned(self, x: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.searchsorted(edges, column) for edges, column in zip(self.edges, x.T)])
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return self.estimator.predict(self.binned(x))
+
+
+def fit_booster(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Booster:
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    options = {"early_stopping": True, "n_iter_no_change": 25} | model.params
+    edges = np.quantile(train.x, np.linspace(0, 1, 256)[1:-1], axis=0, method="lower").T
+    booster = Booster(edges, HistGradientBoostingRegressor(random_state=seed, **options))
+    stopping = {}
+    if options["early_stopping"]:
+        stopping = {
+            "X_val": booster.binned(validation.x),
+            "y_val": validation.y,
+            "sample_weight_val": validation.weight,
+        }
+    booster.estimator.fit(booster.binned(train.x), train.y, train.weight, **stopping)
+    return booster
+
+
+def fit_boosted(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
+    """scikit-learn has no public way to its trees, so what is read from them is checked against its own forecast."""
+    import sklearn
+
+    booster = fit_booster(model, train, validation, seed)
+    sample = train.x[:: 1 + len(train.x) // 500]
+    fields = ("is_leaf", "feature_idx", "num_threshold", "left", "right", "value")
+    try:
+        trees = [tuple(tree.nodes[field] for field in fields) for (tree,) in booster.estimator._predictors]
+        forest = _forest(trees, booster.estimator._baseline_prediction.item())
+        forest["threshold"] = booster.edges[forest["feature"], forest["threshold"].astype(int)]
+        if not np.allclose(predict_trees(model, forest, sample), booster.predict(sample)):
+            raise ValueError("the stored trees forecast other values")
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise SolarjaxError(
+            f"the trees of scikit-learn {sklearn.__version__} cannot be stored ({error}). "
+            "Install a release that is known to work: pip install 'scikit-learn==1.9.*'"
+        ) from error
+    return forest
+
+
+def predict_trees(model: ModelConfig, arrays: Arrays, x: np.ndarray) -> np.ndarray:
+    nodes = np.tile(arrays["roots"], len(x))
+    rows = np.repeat(np.arange(len(x)), len(arrays["roots"]))
+    moving = np.arange(len(nodes))
+    while len(moving):
+        at = nodes[moving]
+        nodes[moving] = arrays["children"][
+            (x[rows[moving], arrays["feature"][at]] > arrays["threshold"][at]).astype(int), at
+        ]
+        moving = moving[nodes[moving] != at]
+    return arrays["value"][nodes].reshape(len(x), -1).sum(axis=1) + arrays["start"]

@@ -1,0 +1,26 @@
+from ._canvas import canvas, rendered
+from ._figures import draw_day, run_figures, typical_days
+from ._pages import Section, comparison_page, html_page, ranking_verdict, run_page
+from ._tables import as_screen, horizon_name, number, ranking_table, score_table, verdict
+from ._wandb import log_run, publish_report
+
+__all__ = [
+    "Section",
+    "as_screen",
+    "canvas",
+    "comparison_page",
+    "draw_day",
+    "horizon_name",
+    "html_page",
+    "log_run",
+    "number",
+    "publish_report",
+    "ranking_table",
+    "ranking_verdict",
+    "rendered",
+    "run_figures",
+    "run_page",
+    "score_table",
+    "typical_days",
+    "verdict",
+]

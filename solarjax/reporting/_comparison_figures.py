@@ -1,0 +1,37 @@
+"""The figures of a comparison."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from solarjax.evaluation import Ranking
+from solarjax.reporting._canvas import drawn
+
+
+def _draw_sizes(figure: Figure, ranking: Ranking) -> None:
+    table = ranking.table
+    axes = figure.subplots()
+    axes.errorbar(table["bytes"] / 1000, table["rmse"], table["spread"].fillna(0), fmt="o")
+    for row in table.itertuples():
+        axes.annotate(str(row.rank), (row.bytes / 1000, row.rmse), xytext=(5, 3), textcoords="offset points")
+    axes.set(xlabel="size (kB); the labels are ranks", ylabel=f"mean RMSE ({ranking.unit})")
+    axes.set_xlim(0, 1.15 * table["bytes"].max() / 1000)
+
+
+def _draw_effect(figure: Figure, ranking: Ranking, key: str) -> None:
+    axes = figure.subplots()
+    numbers = pd.to_numeric(ranking.runs[key], errors="coerce")
+    continuous = numbers.notna().all() and numbers.nunique() > 6
+    runs = ranking.runs.assign(order=numbers).sort_values(["order", key])
+    axes.scatter(runs["order"] if continuous else runs[key], runs["rmse"], alpha=0.6, label="runs")
+    if not continuous:
+        means = runs.groupby(key, sort=False)["rmse"].mean()
+        axes.scatter(means.index, means, marker="_", s=500, color="black", label="mean")
+        axes.margins(x=0.2)
+        axes.tick_params(axis="x", labelrotation=30 if len(means) > 4 else 0)
+    axes.set(xlabel=key, ylabel=f"mean RMSE ({ranking.unit})")
+    figure.legend(loc="outside upper center", ncols=2, markerscale=0.6)
+
+
+def comparison_figures(ranking: Ranking) -> dict[str, Figure]:
+    figures = {"Accuracy against size": drawn(_draw_sizes, ranking)}
+    return figures | {f"Effect of {key}": drawn(_draw_effect, ranking, key) for key in ranking.swept}

@@ -1,0 +1,48 @@
+"""Forecasts as one long table, with a row for each origin and horizon."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from solarjax.data import Table, as_text
+from solarjax.features import Pipeline, Windows
+from solarjax.runs._band import HEADS
+
+_PRINTED = ("forecast", "q10", "q90", "q50")  # the order of the released CSV
+
+
+def long_table(
+    pipeline: Pipeline, windows: Windows, forecast: Float[np.ndarray, "n horizons 4"], extra: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
+    """Times are on the user's clock. Each of `extra` is [n, horizons], and becomes a column."""
+    horizons = np.array(pipeline.horizons)
+    values = {"observed": windows.observed, **{name: forecast[..., HEADS.index(name)] for name in _PRINTED}, **extra}
+    parts = []
+    for site, table in enumerate(windows.tables):
+        own = windows.site == site
+        origin = np.repeat(windows.origin[own], len(horizons))
+        target = origin + np.tile(horizons, own.sum()) * pipeline.step
+        keys = {
+            "site": table.name,
+            "origin": table.labels(origin, pipeline.step),
+            "target_time": table.labels(target, pipeline.step),
+            "horizon_min": np.tile(pipeline.minutes, own.sum()),
+        }
+        parts.append(pd.DataFrame(keys | {name: column[own].ravel() for name, column in values.items()}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def with_iso_times(frame: pd.DataFrame, tables: Sequence[Table]) -> pd.DataFrame:
+    times = {name: np.empty(len(frame), object) for name in ("origin", "target_time")}
+    for table in tables:
+        own = (frame["site"] == table.name).to_numpy()
+        for name, text in times.items():
+            text[own] = table.clock.iso(pd.DatetimeIndex(frame.loc[own, name]))
+    return frame.assign(**times)
+
+
+def forecasts_csv(frame: pd.DataFrame, tables: Sequence[Table]) -> str:
+    frame = with_iso_times(frame, tables)
+    return frame.assign(site=frame["site"].map(as_text)).to_csv(index=False, float_format="%.7g", lineterminator="\n")

@@ -1,0 +1,140 @@
+"""A trained model as a folder: `model.json` and its arrays. The keys here are the stored format's, and stay."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import Config, config_from_dict
+from solarjax.data import FileDescription
+from solarjax.features import Pipeline
+from solarjax.models import Architecture, Signature, check_kind
+from solarjax.runs._arrays import load_arrays, save_arrays
+from solarjax.runs._estimators import Classical, Estimator, Networks
+from solarjax.runs._model import TrainedModel
+from solarjax.storage import read_json, to_json, write_file
+
+FORMAT = 1
+
+
+def _checksum(described: dict, arrays: Mapping[str, np.ndarray]) -> str:
+    digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
+    for name in sorted(arrays):
+        digest.update(np.ascontiguousarray(arrays[name]).tobytes())
+    return digest.hexdigest()
+
+
+def _described(trained: TrainedModel) -> dict[str, Any]:
+    architecture = None
+    if isinstance(trained.estimator, Networks):
+        architecture = asdict(trained.estimator.architecture)
+        del architecture["signature"]
+    described = {
+        "config": asdict(trained.config),
+        "pipeline": asdict(trained.pipeline),
+        "reading": asdict(trained.description) if trained.description else None,
+        "architecture": architecture,
+        "seen_until": trained.seen_until,
+        "climate": trained.climate,
+    }
+    return json.loads(to_json(described))
+
+
+def _arrays_of(trained: TrainedModel) -> dict[str, np.ndarray]:
+    samples = {"sample_sequences": trained.sample_sequences, "sample_context": trained.sample_context}
+    return trained.estimator.arrays | samples | {"band": trained.band}
+
+
+def fingerprint(trained: TrainedModel) -> str:
+    """Exports name their model by this, so it must not change from one release to the next."""
+    return _checksum(_described(trained), _arrays_of(trained))
+
+
+def save_model(trained: TrainedModel, folder: Path) -> None:
+    """Into a `folder` that is new or empty."""
+    signature = trained.estimator.architecture.signature if isinstance(trained.estimator, Networks) else None
+    header = {
+        "format": FORMAT,
+        "sha256": fingerprint(trained),
+        "model": _described(trained),
+        "history": {key: curves for key, curves in trained.history.items() if key != "seconds"},
+        "cell_signature": asdict(signature) if signature else None,
+    }
+    write_file(folder / "model.json", to_json(header))
+    save_arrays(folder / "arrays", _arrays_of(trained))
+
+
+def _tupled(stored: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
+
+
+def stored_signature(header: dict[str, Any]) -> Signature | None:
+    return Signature(**_tupled(header["cell_signature"])) if header.get("cell_signature") else None
+
+
+def _estimator(header: dict[str, Any], config: Config, horizons: int, arrays: dict[str, np.ndarray]) -> Estimator:
+    if not header["model"]["architecture"]:
+        return Classical(model=config.model, arrays=arrays, horizons=horizons)
+    return Networks(
+        architecture=Architecture(**_tupled(header["model"]["architecture"]), signature=stored_signature(header)),
+        arrays=arrays,
+        horizons=horizons,
+        per_horizon=config.model.per_horizon,
+        kernels=config.train.kernels,
+    )
+
+
+def _restored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TrainedModel:
+    stored = header["model"]
+    if header["format"] != FORMAT or _checksum(stored, arrays) != header["sha256"]:
+        raise ValueError("its checksum does not match")
+    config = config_from_dict(stored["config"])
+    pipeline = Pipeline.from_dict(stored["pipeline"])
+    band = arrays.pop("band")
+    sequences = arrays.pop("sample_sequences")
+    context = arrays.pop("sample_context", np.zeros((len(sequences), 0), np.float32))
+    return TrainedModel(
+        config=config,
+        pipeline=pipeline,
+        description=FileDescription(**stored["reading"]) if stored["reading"] else None,
+        estimator=_estimator(header, config, len(pipeline.horizons), arrays),
+        band=band,
+        history=header["history"],
+        sample_sequences=sequences,
+        sample_context=context,
+        seen_until=stored["seen_until"],
+        climate=stored["climate"],
+    )
+
+
+def load_model(folder: Path) -> TrainedModel:
+    """Only JSON and plain arrays are read: nothing is unpickled, and no stored name is imported."""
+    if not (folder / "model.json").is_file():
+        raise SolarjaxError(
+            f"{folder.parent} holds no trained model. Give the folder that `solarjax train --out` wrote."
+        )
+    header = read_json(folder / "model.json")
+    version = header.get("format") if isinstance(header, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise SolarjaxError(
+            f"{folder} has format {version}, newer than this solarjax reads ({FORMAT}). Upgrade solarjax."
+        )
+    try:
+        trained = _restored(header, load_arrays(folder / "arrays"))
+    except Exception as error:  # TensorStore raises many kinds for a damaged folder
+        raise SolarjaxError(
+            f"{folder} is damaged ({str(error)[:120]}). Restore it from a copy, or train again."
+        ) from error
+    try:
+        check_kind(trained.config.model.kind)
+    except SolarjaxError:
+        raise SolarjaxError(
+            f"{folder.parent} was trained with the cell {trained.config.model.kind!r}, which is not registered. "
+            "Call solarjax.models.register_cell first, or name the module that does so with --import."
+        ) from None
+    return trained

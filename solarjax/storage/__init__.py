@@ -1,0 +1,40 @@
+"""Files on disk: atomic writes, commits of several files, and whose file is whose."""
+
+from solarjax.storage._commit import commit_files, committing, is_vacant, locked, settle
+from solarjax.storage._files import read_json, recover, replacing_folder, to_json, write_file
+from solarjax.storage._ownership import (
+    check_clean_table,
+    check_folder,
+    check_writable,
+    exported_files,
+    in_the_way,
+    is_own,
+    is_run,
+    own_files,
+    users_files,
+)
+from solarjax.storage._places import cache_folder, packaged
+
+__all__ = [
+    "cache_folder",
+    "check_clean_table",
+    "check_folder",
+    "check_writable",
+    "commit_files",
+    "committing",
+    "exported_files",
+    "in_the_way",
+    "is_own",
+    "is_run",
+    "is_vacant",
+    "locked",
+    "own_files",
+    "packaged",
+    "read_json",
+    "recover",
+    "replacing_folder",
+    "settle",
+    "to_json",
+    "users_files",
+    "write_file",
+]

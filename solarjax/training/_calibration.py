@@ -1,0 +1,49 @@
+"""What is measured on a fitted model's own data: the band's calibration, and the climate that CLIPER needs."""
+
+import numpy as np
+from jaxtyping import Float
+
+from solarjax.features import TRAIN, VALIDATION, Windows
+from solarjax.runs import Estimator, in_units
+from solarjax.training._problem import Problem
+
+# A point wider on each side than the quantiles: coverage falls by about that on later data.
+_LEVELS = (0.09, 0.5, 0.91)
+
+
+def _shifts(estimator: Estimator, windows: Windows) -> Float[np.ndarray, "horizons 3"]:
+    curve = np.where(windows.daylight, windows.curve, np.nan)
+    quantiles = in_units(estimator.predict(windows), windows)[..., 1:]
+    misses = (windows.observed[..., None] - quantiles) / curve[..., None]
+    return np.stack([np.nanquantile(misses[..., i], level, axis=0) for i, level in enumerate(_LEVELS)], axis=1)
+
+
+def calibrate(estimator: Estimator, problem: Problem) -> Float[np.ndarray, "horizons 3"]:
+    """For each quantile, the multiple of clear sky that puts the right share of daylight readings below it.
+
+    This is split conformal prediction.
+    """
+    band = _shifts(estimator, problem.validation)
+    if problem.config.model.quantiles:  # the validation span is one season, and alone it corrects too much
+        band = (band + _shifts(estimator, problem.train)) / 2
+    return band
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    both = np.isfinite(first + second)
+    with np.errstate(all="ignore"):
+        return float(np.corrcoef(first[both], second[both])[0, 1]) if both.sum() > 2 else 0.0
+
+
+def climate_of(windows: Windows) -> dict[str, list[float]]:
+    """By site: the mean clear-sky index before the test span, then its autocorrelation at each horizon."""
+    fitted = np.isin(windows.role, (TRAIN, VALIDATION)) & windows.daylight & np.isfinite(windows.observed)
+    at_targets = windows.observed / np.where(fitted, windows.curve, np.nan)
+    climate = {}
+    for site, table in enumerate(windows.tables):
+        now = windows.clear_sky_index[windows.site == site]
+        later = at_targets[windows.site == site]
+        known = later[np.isfinite(later[:, 0]), 0]
+        mean = known.mean() if len(known) else 1.0
+        climate[table.name] = np.nan_to_num([mean, *(_correlation(now, column) for column in later.T)]).tolist()
+    return climate

@@ -1,0 +1,68 @@
+"""From tables and configs to fitted models, with their cross-validation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import Config
+from solarjax.data import Table
+from solarjax.evaluation import validation_scores
+from solarjax.features import Windows
+from solarjax.runs import TrainedModel
+from solarjax.training._fit import fit_many
+from solarjax.training._problem import Problem, build_problem
+
+
+@dataclass(frozen=True)
+class Fitted:
+    trained: TrainedModel
+    windows: Windows  # of all its spans
+    folds: list[dict[str, Any]] = field(default_factory=list)  # their validation scores
+
+    @property
+    def validation_score(self) -> float:
+        """What searches minimise: the mean over the folds, if there are any."""
+        parts = self.folds or [validation_scores(self.trained, self.windows)]
+        return float(np.mean([part["score"] for part in parts]))
+
+
+def _fitted(problems: list[Problem], outcomes: list[TrainedModel | SolarjaxError]) -> Fitted | SolarjaxError:
+    """Of a final model, and then its folds."""
+    trained = []
+    for outcome in outcomes:
+        if isinstance(outcome, SolarjaxError):
+            return outcome
+        trained.append(outcome)
+    folds = [validation_scores(model, problem.windows) for model, problem in zip(trained[1:], problems[1:])]
+    return Fitted(trained[0], problems[0].windows, folds)
+
+
+def fit_configs(
+    tables: Sequence[Table], configs: Sequence[Config], checkpoint: Path | None = None
+) -> list[Fitted | SolarjaxError]:
+    """All are trained together. With task.folds, so are a config's folds, beside its final model."""
+    built: dict[str, Problem] = {}
+
+    def problem_for(config: Config) -> Problem:
+        key = repr((config.data, config.task, config.features, config.train.augment))
+        if key not in built:
+            built[key] = build_problem(tables, config)
+        return replace(built[key], config=config)
+
+    groups = []
+    for config in configs:
+        folds = (replace(config, task=replace(config.task, fold=fold)) for fold in config.task.extra_folds)
+        groups.append([problem_for(variant) for variant in (config, *folds)])
+    outcomes = iter(fit_many([problem for group in groups for problem in group], checkpoint))
+    return [_fitted(group, [next(outcomes) for _ in group]) for group in groups]
+
+
+def fit_config(tables: Sequence[Table], config: Config) -> Fitted:
+    (fitted,) = fit_configs(tables, [config])
+    if isinstance(fitted, SolarjaxError):
+        raise fitted
+    return fitted

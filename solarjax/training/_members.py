@@ -1,0 +1,118 @@
+"""A member: one network in a stack that trains together, with its own rows, seed and schedule."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+import optax
+from jaxtyping import Float, Int
+
+from solarjax.config import TrainConfig
+from solarjax.models import Weights, jax_defaults
+from solarjax.training._problem import Problem
+from solarjax.training._program import Examples, Plan
+
+_STEPS_AN_EPOCH = 400  # what the automatic batch size aims at
+_WARM_UP = 0.1  # of a one-cycle schedule
+_LAST_RATE = 0.005  # of its peak
+
+
+def schedule_of(settings: TrainConfig) -> optax.Schedule:
+    """The learning rate by the epochs done, which may be a fraction."""
+    rate = settings.learning_rate
+    if settings.schedule == "one_cycle":
+        return optax.warmup_cosine_decay_schedule(
+            0, rate, _WARM_UP * settings.epochs, settings.epochs, _LAST_RATE * rate
+        )  # type: ignore[arg-type]
+    if settings.schedule == "step":
+        return optax.exponential_decay(rate, settings.drop_period, settings.drop_factor, staircase=True)
+    return optax.constant_schedule(rate)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Member:
+    examples: Examples
+    train: Int[np.ndarray, " n"]  # positions in `examples`
+    validation: Int[np.ndarray, " m"]
+    settings: TrainConfig
+    seed: tuple[int, ...]
+    horizons: Float[np.ndarray, " horizons"]  # a factor on each horizon's weight
+    start: Weights | None = None  # for fine-tuning; then these compete as "epoch 0"
+
+    @property
+    def batch_size(self) -> int:
+        """Weight decay acts once a step, so an epoch of similar length keeps one recipe right at any size."""
+        automatic = 2 ** np.clip(np.round(np.log2(len(self.train) / _STEPS_AN_EPOCH)), 5, 11)
+        return self.settings.batch_size or int(automatic)
+
+    @property
+    def steps(self) -> int:
+        return math.ceil(len(self.train) / self.batch_size)
+
+    def learning_rates(self, epoch: int) -> Float[np.ndarray, " steps"]:
+        """At the middle of each step."""
+        with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]):
+            rates = schedule_of(self.settings)(epoch + (np.arange(self.steps) + 0.5) / self.steps)
+        return np.broadcast_to(rates, self.steps)
+
+    def _averaging(self, epoch: int) -> float:
+        share = 1 / (self.settings.average * self.steps) if self.settings.average else 1.0
+        soon_forgetting_the_start = 3 / (self.steps * (epoch + 1))
+        return min(1.0, max(share, soon_forgetting_the_start))
+
+    def plan(self, epoch: int, steps: int, first: int, running: bool) -> Plan:
+        """An epoch padded to `steps`, for examples that begin at `first` in the stack's.
+
+        The draws depend on the seed and the epoch alone, which is what makes resuming exact.
+        """
+        random = np.random.default_rng([*self.seed, epoch])
+        rates = np.zeros(steps, np.float32)
+        if running:
+            rates[: self.steps] = self.learning_rates(epoch)
+        return Plan(
+            batches=(first + np.resize(random.permutation(self.train), (steps, self.batch_size))).astype(np.int32),
+            rates=rates,
+            seeds=random.integers(2**32, size=steps, dtype=np.uint32),
+            horizons=self.horizons.astype(np.float32),
+            l2=np.float32(self.settings.l2),
+            weight_decay=np.float32(self.settings.weight_decay),
+            averaging=np.float32(self._averaging(epoch)),
+        )
+
+
+def examples_of(problem: Problem) -> Examples:
+    """The training windows, then the validation windows."""
+    parts = (problem.augmented, problem.validation)
+    targets, weights = zip(*map(problem.targets, parts))
+    return Examples(
+        rows=problem.augmented.rows,
+        ends=np.concatenate([part.ends for part in parts]).astype(np.int32),
+        context=np.concatenate([part.context for part in parts]),
+        target=np.concatenate(targets),
+        weight=np.concatenate(weights),
+    )
+
+
+def members_of(problem: Problem, examples: Examples, start: Weights | None) -> list[Member]:
+    """An ensemble's copies, each as one joint model or as one model a horizon."""
+    config = problem.config
+    count = len(problem.pipeline.horizons)
+    factors = np.ones((1, count))
+    if config.model.per_horizon:  # scaled so that the mean over the horizons is the one horizon's loss
+        factors = np.eye(count) * (count**0.5 if config.train.loss == "mse" else count)
+    train, validation = np.split(np.arange(len(examples.ends)), [len(problem.augmented)])
+    members: list[Member] = []
+    for copy, (position, factor) in itertools.product(range(config.model.ensemble), enumerate(factors)):
+        member = Member(
+            examples=examples,
+            train=train,
+            validation=validation,
+            settings=config.train,
+            seed=(config.seed + copy, position),
+            horizons=factor,
+            start=Weights(*(part[len(members)] for part in start)) if start else None,
+        )
+        members.append(member)
+    return members

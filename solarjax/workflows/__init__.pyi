@@ -1,0 +1,36 @@
+from ._adapt import adapt, adapted_to
+from ._bench import bench, bench_table, bench_verdict
+from ._compare import compare
+from ._evaluate import evaluate, score_on
+from ._export import export, verify
+from ._forecast import forecast
+from ._inspect import inspect_data, read
+from ._saving import reopen_run, save_run, speed_of
+from ._sweep import sweep, sweep_into
+from ._train import fit, train
+from ._update import roll_back, update
+
+__all__ = [
+    "adapt",
+    "adapted_to",
+    "bench",
+    "bench_table",
+    "bench_verdict",
+    "compare",
+    "evaluate",
+    "export",
+    "fit",
+    "forecast",
+    "inspect_data",
+    "read",
+    "reopen_run",
+    "roll_back",
+    "save_run",
+    "score_on",
+    "speed_of",
+    "sweep",
+    "sweep_into",
+    "train",
+    "update",
+    "verify",
+]

@@ -1,0 +1,38 @@
+"""Scores a model at every origin of other data."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from solarjax._errors import Occupied
+from solarjax.data import Source
+from solarjax.evaluation import Scored, score
+from solarjax.reporting import run_figures, run_page
+from solarjax.storage import check_writable, commit_files, is_run, locked
+from solarjax.workflows._opening import ModelSource, open_with_data
+
+
+def score_on(model: ModelSource, data: Source, overrides: Sequence[str]) -> Scored:
+    opened = open_with_data(model, data, overrides, "evaluate")
+    trained = opened.trained
+    windows = trained.windows(opened.tables).scored()
+    scored = score(trained, windows, "whole")
+    same_column = trained.description and trained.description.target == opened.tables[0].description.target
+    if same_column and windows.origin[0] < trained.seen_until:
+        logging.getLogger("solarjax").warning(
+            "If this is the model's own site, the scores include days that it was fitted on."
+        )
+    return scored
+
+
+def evaluate(model: ModelSource, files: Sequence[Path], overrides: Sequence[str], out: Path) -> dict[str, Any]:
+    """Writes predictions, metrics and a report into `out`, and returns the metrics."""
+    if is_run(out):
+        raise Occupied(f"{out} is a run, whose own results would be lost. Choose another --out.")
+    check_writable(out, ["predictions.csv", "metrics.json", "report.html"], files)
+    scored = score_on(model, files, overrides)
+    results = scored.files() | {"report.html": run_page(scored, run_figures(scored))}
+    with locked(out):
+        commit_files(out, results)
+    return scored.metrics

@@ -1,0 +1,79 @@
+"""Forecasts from the end of a site's data."""
+
+import logging
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.data import Source, Table, spell
+from solarjax.edge import CModel, Tflite, read_exported, replay
+from solarjax.features import DAY, FILL, HISTORY_DAYS, Pipeline, Windows
+from solarjax.runs import TrainedModel, long_table
+from solarjax.workflows._opening import ModelSource, open_with_data
+
+_log = logging.getLogger("solarjax")
+
+
+def _stale(pipeline: Pipeline, table: Table, windows: Windows) -> SolarjaxError:
+    (when,) = table.clock.iso(table.labels(windows.origin[-1:], pipeline.step))
+    return SolarjaxError(
+        f"The data is stale: the last time from which a forecast was possible is {when}. It needs production in the "
+        f"last 24 hours, and {pipeline.lookback} steps of {spell(pipeline.step)} with no more than {FILL} missing "
+        "in a row."
+    )
+
+
+def _last_window(trained: TrainedModel, table: Table) -> Windows:
+    """The window at the end of the data, or a plain account of why there is none."""
+    pipeline = trained.pipeline
+    windows = trained.windows([table])
+    steps = pipeline.steps(table)
+    seen = np.flatnonzero(steps.mean["target"].notna()[: steps.complete])
+    days = (seen[-1] - seen[0] + 1) * pipeline.step / DAY if len(seen) else 0.0
+    if not len(windows):
+        raise SolarjaxError(
+            f"The history is too short: {days:.1f} days with readings. "
+            f"A forecast needs a whole day after the first production, and is best with {HISTORY_DAYS}."
+        )
+    # Rows that hold only values known ahead are the future, not missing readings.
+    last = seen[-1] if pipeline.ahead or pipeline.clear_sky == "column" else steps.complete - 1
+    if windows.origin[-1] < steps.starts[last]:
+        raise _stale(pipeline, table, windows)
+    window = windows[windows.origin == steps.starts[last]]
+    if days < HISTORY_DAYS / 2:
+        _log.warning(
+            "The history is short (%.1f days), so the clear-sky curve is rough. %d days are best.", days, HISTORY_DAYS
+        )
+    missing = steps.mean["target"][last + 1 - pipeline.lookback : last + 1].isna().sum()
+    if missing and np.isfinite(window.clear_sky_index[0]):
+        _log.warning(
+            "%d of the last %d steps have no reading; they were filled from the past.", missing, pipeline.lookback
+        )
+    if (behind := (time.time() - window.origin[0] + (table.clock.offset or 0)) / DAY) > 1:
+        _log.warning("The data ended %.0f days ago. The forecast is from then, not from now.", behind)
+    return window
+
+
+def _values(trained: TrainedModel, window: Windows, engine: str, export: Path) -> np.ndarray:
+    if engine == "c":
+        return replay(trained, CModel(read_exported(trained, export, "model.bin")), window.tables[0], window.origin)
+    if engine == "tflite":
+        model = Tflite(read_exported(trained, export, "model_float32.tflite"))
+        return trained.from_outputs(model.run_desktop(model.feeds(window.sequences(), window.context)), window)
+    return trained.from_outputs(trained.estimator.predict_few(window), window)
+
+
+def forecast(
+    model: ModelSource, data: Source, overrides: Sequence[str], engine: str = "jax", export: Path = Path("export")
+) -> tuple[pd.DataFrame, list[Table]]:
+    """One row for each site and horizon, and the tables that were read."""
+    opened = open_with_data(model, data, overrides, "forecast")
+    parts = []
+    for table in opened.tables:
+        window = _last_window(opened.trained, table)
+        parts.append(long_table(opened.trained.pipeline, window, _values(opened.trained, window, engine, export), {}))
+    return pd.concat(parts, ignore_index=True).drop(columns="observed"), opened.tables
