@@ -15,7 +15,7 @@ import pytest
 
 from solarjax.cli import main
 from solarjax.config import compose
-from solarjax.data._reader import read_site
+from solarjax.data import load_tables
 from solarjax.training import build_problem, fit_one
 
 POWER = "PV power (W)"
@@ -37,13 +37,23 @@ def site(days=60, step="15min", start="2023-04-01", seed=0, weather=False):
 
 
 def table_of(source, *overrides):
-    return read_site(source, compose(overrides))
+    (table,) = load_tables(source, compose(overrides))
+    return table
+
+
+def read_text(folder, text, *overrides, name="log.csv"):
+    (folder / name).write_text(text, encoding="utf-8")
+    return table_of(folder / name, *overrides)
+
+
+def energy_of(table):
+    return table.frame["target"].sum() * table.description.step / 3600
 
 
 def train(frame, *overrides):
     """(trained model, its problem)."""
     config = compose([*QUICK, *overrides])
-    problem = build_problem([read_site(frame, config)], config)
+    problem = build_problem(load_tables(frame, config), config)
     return fit_one(problem), problem
 
 

@@ -42,22 +42,36 @@ def watched(*arguments: object, watch: Path | None = None) -> tuple[float, dict[
     return time.perf_counter() - began, memory
 
 
+def _show(what: str, *arguments: object) -> None:
+    seconds, memory = min((watched(*arguments) for _ in range(2)), key=lambda result: result[0])
+    print(f"{what}: {seconds:.1f} s, {memory[0]:.0f} MB", flush=True)
+
+
+def _write_daily_files(folder: Path) -> None:
+    write_log(folder / "log.csv", 364, "5min", european=True)
+    log = pd.read_csv(folder / "log.csv", sep=";", dtype=str)[:-1]
+    (folder / "days").mkdir()
+    for number, (_, day) in enumerate(log.groupby(log["time"].str[:10])):
+        day.to_csv(folder / "days" / f"{number}.csv", sep=";", index=False)
+
+
+def reading(folder: Path) -> None:
+    log = folder / "log.csv"
+    write_log(log, 365, "15min", european=False)
+    _show("inspect, a year of 15 minutes", "inspect", log)
+    watched("train", log, "train.epochs=2", "rival=false", "logger=disabled", "--out", folder / "run")
+    _show("forecast from the same file", "forecast", folder / "run", log)
+    _write_daily_files(folder)
+    _show("inspect, 364 daily files of 5 minutes", "inspect", folder / "days")
+    for days, european in ((182, False), (1826, False), (1826, True)):
+        rows = write_log(log, days, "1min", european)
+        _show(f"inspect, {rows:,} rows{', day first with decimal commas' if european else ''}", "inspect", log)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for days, step, european in (
-            (365, "15min", False),
-            (182, "1min", False),
-            (1826, "1min", False),
-            (1826, "1min", True),
-        ):
-            rows = write_log(folder / "log.csv", days, step, european)
-            seconds, memory = watched("inspect", folder / "log.csv")
-            print(
-                f"inspect, {rows:,} rows{', day first with decimal commas' if european else ''}: {seconds:.1f} s, "
-                f"{memory[0]:.0f} MB",
-                flush=True,
-            )
+        reading(folder)
         write_site(folder / "site.parquet", 4000)
         os.environ["SOLARJAX_CACHE"] = str(folder / "cache")
         trials = [

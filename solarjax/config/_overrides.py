@@ -12,7 +12,7 @@ from solarjax.config._schema import Config, config_from_dict, flatten
 from solarjax.storage import packaged
 
 _PLAIN_GROUPS = ("data", "task", "features", "train", "logger")  # their files set only keys of their own section
-_TEXT_KEYS = ("data.target", "data.unit", "data.timezone")
+_TEXT_KEYS = ("data.target", "data.site", "data.unit", "data.timezone")
 _LIST_KEYS = ("features.inputs", "features.known_ahead")
 
 

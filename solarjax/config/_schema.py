@@ -11,6 +11,7 @@ CLASSICAL_KINDS = ("svr", "gpr", "bagged_trees", "boosted_trees", "lm_network", 
 class DataConfig:
     files: list[str] = field(default_factory=list)  # used when none are given; under SOLARJAX_DATA
     pooled: bool = False  # each file is a site of its own
+    site: str | None = None  # in a long file of several: one's id, or a pattern of ids to sum
     target: str | None = None
     unit: str | None = None
     kind: str | None = None

@@ -1,7 +1,8 @@
 """Files to one clean table: `parsing` gives cells, and the rest gives them meaning, a time grid and a quality check."""
 
+from solarjax.data._account import left_out
+from solarjax.data._choosing import find_named
 from solarjax.data._describe import clean_csv, screen_of, summary_of
-from solarjax.data._meaning import find_named
 from solarjax.data._quality import POSSIBLE
 from solarjax.data._reader import Source, paths_in
 from solarjax.data._sources import data_folder, download_set, load_tables
@@ -24,6 +25,7 @@ __all__ = [
     "data_folder",
     "download_set",
     "find_named",
+    "left_out",
     "list_files",
     "load_tables",
     "paths_in",

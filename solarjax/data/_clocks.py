@@ -122,29 +122,13 @@ def find_grid(times: np.ndarray, step: int, source: str, findings: Findings) -> 
     return Grid(phase + int(ends[0]) * step, step, int(ends[1] - ends[0] + 1), centre)
 
 
-def find_jumps(target: np.ndarray, grid: Grid) -> list[tuple[str, int]]:
-    """(date, minutes) wherever the middle of the producing day moves by about an hour and stays."""
-    per_day = _DAY // grid.step
-    if per_day < 24 or len(target) < 22 * per_day or not np.any(target > 0):
-        return []
-    lit = np.nan_to_num(target) > 0.01 * np.quantile(target[target > 0], 0.98)
-    profile = np.bincount(np.arange(len(lit)) % per_day, lit)
-    noon = np.angle((profile * np.exp(2j * np.pi * np.arange(per_day) / per_day)).sum()) / (2 * np.pi)
-    skip = int((noon + 0.5) % 1 * per_day)  # cut the days at solar midnight
-    days = lit[skip : skip + (len(lit) - skip) // per_day * per_day].reshape(-1, per_day)
-    used = np.flatnonzero(days.sum(axis=1) >= per_day / 6)
-    dawn = pd.Series(days[used].argmax(axis=1) * grid.step / 60)
-    dusk = pd.Series((per_day - days[used, ::-1].argmax(axis=1)) * grid.step / 60)
-    # Clouds make dawn late and dusk early, so look at the outer quartiles, and ask both to move.
-    edges = [edge.rolling(10).quantile(q) for edge, q in ((dawn, 0.25), (dusk, 0.75))]
-    first, second = (edge.shift(-9) - edge.shift(1) for edge in edges)
-    agreed = (first * second > 0) & (np.minimum(first.abs(), second.abs()) >= 25)
-    shift = ((first + second) / 2).where(agreed & ((first + second).abs() >= 90), 0).to_numpy()
-    middle = ((dawn + dusk) / 2).to_numpy()
-    jumps = []
-    for group in np.split(moved := np.flatnonzero(shift), np.flatnonzero(np.diff(moved) > 10) + 1):
-        if len(group) >= 3:
-            day = max(group, key=lambda i: abs(middle[i : i + 5].mean() - middle[i - 5 : i].mean()))
-            stamp = grid.first + (skip + used[day] * per_day + per_day // 2) * grid.step
-            jumps.append((str(np.datetime64(int(stamp), "s"))[:10], int(round(np.median(shift[group]) / 60) * 60)))
-    return jumps
+def time_mean(knots: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Between each two `edges`, the mean of a curve that has `values` between its `knots`, if half of it is known."""
+    known = np.isfinite(values)
+    if np.isin(knots, edges).all() and (np.diff(knots)[known] == edges[1] - edges[0]).all():  # exactly, where it can be
+        return pd.Series(values, knots[:-1]).groupby(level=0).last().reindex(edges[:-1]).to_numpy()
+    area, covered = (
+        np.diff(np.interp(edges, knots, np.append(0, np.cumsum(np.where(known, height, 0) * np.diff(knots)))))
+        for height in (values, 1)
+    )
+    return np.where(covered >= np.diff(edges) / 2, area / np.maximum(covered, 1e-9), np.nan)

@@ -3,6 +3,7 @@
 import textwrap
 from typing import Any
 
+from solarjax.data._account import left_out
 from solarjax.data._table import Table, as_text, spell
 
 
@@ -26,6 +27,11 @@ def summary_of(table: Table) -> dict[str, Any]:
         "latitude": table.site.latitude,
         "longitude": table.site.longitude,
         "decisions": table.findings.notes,
+        "left_out": {
+            "sheets": table.findings.unused_sheets,
+            "columns": table.findings.unused_columns,
+            "rows": table.findings.unused_rows,
+        },
         "quality": table.findings.counts,
         "warnings": table.findings.warnings,
     }
@@ -38,6 +44,7 @@ def screen_of(table: Table) -> str:
         f"{table.name}: {facts['rows']:,} rows of {spell(table.description.step)}, {facts['start']} to {facts['end']}",
         f"Peak {facts['peak']:,.6g} {unit}; {facts['energy']:,.1f} {unit} x h in all",
         *table.findings.notes,
+        *left_out(table.findings),
     ]
     if table.site.latitude is not None:
         lines.append(f"Site: latitude {table.site.latitude:g}, longitude {table.site.longitude:g}.")

@@ -1,12 +1,14 @@
 """Readings at their own times to one value for each step of the grid."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._clocks import Grid, usual_step
+from solarjax.data._clocks import Grid, time_mean, usual_step
+from solarjax.data._counters import counter_power
 from solarjax.data._table import LABEL_SHIFT
 from solarjax.data.parsing import Findings
 
@@ -33,45 +35,55 @@ def latest_on_grid(values: pd.Series, grid: Grid, reach: float) -> np.ndarray:
     return np.where(fresh, values.to_numpy()[latest], np.nan)
 
 
-def _held_on_grid(values: pd.Series, grid: Grid, counter: bool) -> np.ndarray:
+def _held_on_grid(values: pd.Series, grid: Grid) -> np.ndarray:
     """Time-weighted means of states that stand until the next. Only zero may stand for hours."""
     times = values.index.to_numpy()
     states = values.to_numpy()
     edges = np.append(grid.stamps, grid.stamps[-1] + grid.step)
-    if counter:
-        return np.append(latest_on_grid(values, Grid(int(edges[0]), grid.step, len(edges)), 86400), np.nan)[:-1]
     lasts = np.diff(times, append=max(edges[-1], times[-1]))
     known = np.isfinite(states) & (lasts <= np.where(states == 0, 86400, max(2 * 3600, grid.step)))
-    knots = np.append(times, times[-1] + lasts[-1])
-    area, covered = (
-        np.diff(np.interp(edges, knots, np.append(0, np.cumsum(np.where(known, v, 0) * lasts)))) for v in (states, 1)
-    )
-    return np.where(covered >= grid.step / 2, area / np.maximum(covered, 1), np.nan)
+    return time_mean(np.append(times, times[-1] + lasts[-1]), np.where(known, states, np.nan), edges)
 
 
-def _increments(counter: pd.Series, step: int) -> pd.Series:
-    """The energy added by each reading since the one before, if that was a step ago."""
-    counter = counter[np.isfinite(counter)].groupby(level=0).last()
-    # A total that drops and at once comes back was a dropout, not a reset.
-    dropout = (counter < 0.2 * counter.shift()) & (counter.shift(-1) >= counter.shift())
-    counter = counter[~dropout]
-    change = counter.diff()
-    gap = counter.index.to_series().diff()
-    change = change.mask(change < 0, counter.where(counter < 0.2 * counter.shift()))
-    return change.where(gap <= 1.5 * step)
+def _held_counter(values: pd.Series, grid: Grid, findings: Findings) -> np.ndarray:
+    """The total as it stood at each step's start and end."""
+    edges = Grid(grid.first, grid.step, grid.length + 1)
+    totals = pd.Series(latest_on_grid(values, edges, 86400), edges.stamps)
+    return counter_power(totals, replace(grid, first=grid.first + grid.step), findings)
 
 
-def _power(values: pd.Series, kind: str, grid: Grid, held: bool) -> np.ndarray:
-    hours = grid.step / 3600
-    if held:
-        states = _held_on_grid(values.dropna(), grid, kind == "counter")
-        if kind != "counter":
-            return states / (hours if kind == "energy" else 1)
-        edges = pd.Series(states, grid.first + grid.step * np.arange(-1, grid.length))
-        return _increments(edges, grid.step).reindex(grid.stamps).to_numpy() / hours
+def _keeps_its_own_pace(values: pd.Series, grid: Grid) -> float | None:
+    """The spacing of a logger that writes about once a step, but neither in time with the grid nor on it."""
+    times = np.unique(values.index[np.isfinite(values)])
+    gaps = np.diff(times)
+    if len(gaps) < 10 or not 0.6 * grid.step < (usual := float(np.median(gaps))) < 1.6 * grid.step:
+        return None
+    rows_apart = np.diff(grid.rows(times))[gaps < 1.5 * usual]
+    return usual if np.mean(rows_apart != 1) > 0.02 else None
+
+
+def _sampled_on_grid(values: pd.Series, grid: Grid) -> np.ndarray:
+    """A step that falls between two successive readings of a slow logger takes the earlier."""
+    means = mean_on_grid(values, grid)
+    if pace := _keeps_its_own_pace(values, grid):
+        middles = replace(grid, first=grid.first + round(grid.centre))
+        return np.where(np.isnan(means), latest_on_grid(values[np.isfinite(values)], middles, 1.25 * pace), means)
+    return means
+
+
+def _power(values: pd.Series, kind: str, grid: Grid, held: bool, findings: Findings) -> np.ndarray:
     if kind == "counter":
-        return mean_on_grid(_increments(values, grid.step), grid, total=True) / hours
-    return mean_on_grid(values, grid, total=True) / hours if kind == "energy" else mean_on_grid(values, grid)
+        return _held_counter(values.dropna(), grid, findings) if held else counter_power(values, grid, findings)
+    hours = grid.step / 3600 if kind == "energy" else 1
+    if held:
+        return _held_on_grid(values.dropna(), grid) / hours
+    if kind != "energy":
+        return _sampled_on_grid(values, grid)
+    if pace := _keeps_its_own_pace(values, grid):  # each amount is of the time since the reading before
+        amounts = values[np.isfinite(values)].groupby(level=0).mean()
+        gaps = amounts.index.to_series().diff()
+        return _sampled_on_grid(3600 * amounts / gaps.where(gaps < 1.5 * pace, pace), grid)
+    return mean_on_grid(values, grid, total=True) / hours
 
 
 def input_on_grid(values: pd.Series, grid: Grid, label: str, held: bool) -> np.ndarray:
@@ -81,7 +93,9 @@ def input_on_grid(values: pd.Series, grid: Grid, label: str, held: bool) -> np.n
     if len(times) < 2:
         return mean_on_grid(values, grid)
     if held:
-        return _held_on_grid(values, grid, counter=False)
+        return _held_on_grid(values, grid)
+    if _keeps_its_own_pace(values, grid):
+        return _sampled_on_grid(values, grid)
     if (step := usual_step(times)) > grid.step:
         return latest_on_grid(values, grid, step)
     astray = np.abs(times - grid.first - grid.centre - grid.step * grid.rows(times)) > 0.1 * grid.step
@@ -90,20 +104,17 @@ def input_on_grid(values: pd.Series, grid: Grid, label: str, held: bool) -> np.n
     return mean_on_grid(values, grid)
 
 
-def target_on_grid(
-    values: pd.Series, devices: np.ndarray, kind: str, grid: Grid, held: bool, findings: Findings
-) -> np.ndarray:
-    """Mean power in each step, summed over inverters."""
-    if devices.max() == 0 or kind == "irradiance":
-        if devices.max() == 0:
-            _check_repeats(values[np.isfinite(values)], findings)
-        return _power(values, kind, grid, held)
+def target_on_grid(parts: Sequence[pd.Series], kind: str, grid: Grid, held: bool, findings: Findings) -> np.ndarray:
+    """Mean power in each step, summed over a site's parts."""
+    for values in parts:
+        _check_repeats(values[np.isfinite(values)], grid.step, findings)
+    if len(parts) == 1:
+        return _power(parts[0], kind, grid, held, findings)
     total, lacking, present = (np.zeros(grid.length) for _ in range(3))
-    count = devices.max() + 1
-    day = 86400
-    for _, own in values.groupby(devices):
-        power = _power(own, kind, grid, held)
-        installed = (grid.stamps > own.index[0] - day) & (grid.stamps < own.index[-1] + day)
+    for values in parts:
+        power = _power(values, kind, grid, held, findings)
+        seen = values.index[values.notna()]
+        installed = (grid.stamps > seen[0] - 86400) & (grid.stamps < seen[-1] + 86400)
         total += np.nan_to_num(power)
         lacking += np.isnan(power) & installed
         present += np.isfinite(power)
@@ -111,23 +122,22 @@ def target_on_grid(
             findings.warnings.append("An inverter was added or removed partway; the sum is of those that were there.")
     # A sum that lacks a producing inverter would pass for a cloud.
     partial = (lacking > 0) & (present > 0)
-    findings.notes.append(f"One row an inverter: the target is the sum of {count}.")
     if partial.any():
         findings.count("target", "lacks an inverter", int(partial.sum()))
         findings.warnings.append(f"{partial.sum()} stamps lack an inverter; their sum is treated as missing.")
     return np.where((lacking > 0) | (present == 0), np.nan, total)
 
 
-def _check_repeats(values: pd.Series, findings: Findings) -> None:
+def _check_repeats(values: pd.Series, step: int, findings: Findings) -> None:
     if not values.index.has_duplicates:
         return
     repeated = values[values.index.duplicated(keep=False)].groupby(level=0)
     differing = int((repeated.max() - repeated.min() > 0.01 * repeated.max().abs()).sum())
     findings.count("target", "repeated stamp", int(values.index.duplicated().sum()))
-    if differing > max(60, 0.2 * values[values > 0].index.nunique()):
+    if differing > max(min(60, 3600 // step + 2), 0.2 * values[values > 0].index.nunique()):
         raise SolarjaxError(
             f"{differing} times have several different readings, so this looks like several sites or inverters. "
-            "Give one site's files, or add data.pooled=true to train one model on all of them."
+            "No column says whose each row is. Export one site, or one file a site and add data.pooled=true."
         )
     if differing:
         findings.warnings.append(

@@ -1,27 +1,35 @@
 """Weather, and any other column that the user names, on the target's grid."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
+import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import FeaturesConfig
-from solarjax.data import _gridding, _meaning, _quality
-from solarjax.data._series import Series, column_of
+from solarjax.data._choosing import find_named
+from solarjax.data._clocks import usual_step
+from solarjax.data._gridding import input_on_grid
+from solarjax.data._quality import clean_input, is_dead, without_sentinels
+from solarjax.data._series import Choices, Series, column_of
 from solarjax.data._table import FileDescription
 from solarjax.data._target import Target
+from solarjax.data._weather import to_pvlib_units, weather_columns
 from solarjax.data.parsing import Findings, as_in_file
 
 
 def choose_inputs(
-    groups: list[Series], target: str, features: FeaturesConfig, stored: FileDescription | None
+    columns: Mapping[str, pd.Series], target: Sequence[str], features: FeaturesConfig, stored: FileDescription | None
 ) -> dict[str, str]:
-    """The table's name for each input -> its name in the file."""
-    nearest = sorted(groups, key=lambda group: target not in group.frame)  # of two sensors, the inverter's own
-    names = list(dict.fromkeys(name for group in nearest for name in group.frame))
-    chosen = _meaning.weather_columns(names, target)
-    chosen |= {name: column for name, column in (stored.columns if stored else {}).items() if column in names}
+    """The table's name for each input -> its name in the file. Of two sensors, the first in `columns` is taken."""
+    names = list(columns)
+    chosen = weather_columns({name: values for name, values in columns.items() if name not in target})
+    for name, before in (stored.columns if stored else {}).items():
+        if found := next((own for own in names if as_in_file(before) == as_in_file(own)), None):
+            chosen = {key: own for key, own in chosen.items() if own != found} | {name: found}
     for asked in (*(features.inputs or []), *features.known_ahead):
-        column = _meaning.find_named(asked, names)
-        if column and column != target and column not in chosen.values():
+        column = find_named(asked, names)
+        if column and column not in target and column not in chosen.values():
             chosen[column] = column
         elif not column and asked not in ("target", "poa_global") and not stored:  # a panel's yield brings poa_global
             raise SolarjaxError(f"No numeric column is called {asked!r}. The columns: {', '.join(names[:30])}.")
@@ -29,7 +37,13 @@ def choose_inputs(
 
 
 def read_inputs(
-    groups: list[Series], chosen: dict[str, str], target: Target, label: str, needed: list[str], findings: Findings
+    groups: list[Series],
+    chosen: dict[str, str],
+    target: Target,
+    label: str,
+    needed: list[str],
+    choices: Choices,
+    findings: Findings,
 ) -> dict[str, np.ndarray]:
     """Clean values. A dead input is dropped, unless it is `needed`."""
     grid = target.grid
@@ -37,16 +51,20 @@ def read_inputs(
     inputs = {}
     for name, column in chosen.items():
         held = next(group.sheet.held for group in groups if column in group.frame)
-        values = _quality.without_sentinels(column_of(groups, column), name, findings)
-        gridded = _meaning.to_pvlib_units(name, column, _gridding.input_on_grid(values, grid, label, held), grid.step)
-        inputs[name] = _quality.clean_input(name, gridded, producing, grid.step, findings)
-        if _quality.is_dead(inputs[name], producing, grid.step):
+        values = without_sentinels(column_of(groups, column), name, findings)
+        times = np.unique(values.dropna().index[:1000])
+        own_step = usual_step(times) if len(times) > 1 and choices.converts_irradiation else grid.step
+        gridded = input_on_grid(values, grid, label, held)
+        gridded = to_pvlib_units(name, column, gridded, own_step, per_step=choices.converts_irradiation)
+        inputs[name] = clean_input(name, gridded, producing, grid.step, findings)
+        if is_dead(inputs[name], producing, grid.step):
             kept = name in needed or column in needed
             findings.warnings.append(
                 f"{'Kept' if kept else 'Dropped'} input {column!r}: it is dead, constant or mostly missing."
             )
             if not kept:
                 del inputs[name]
+                findings.unused_columns[as_in_file(column)] = "dead, constant or mostly missing"
     if shown := [name if name == chosen[name] else f"{name} ({as_in_file(chosen[name])!r})" for name in inputs]:
         findings.notes.append(f"Inputs: {', '.join(shown)}.")
     return inputs

@@ -1,6 +1,10 @@
 """The way from one site's files to its table."""
 
-from collections.abc import Sequence
+import copy
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -8,14 +12,33 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from solarjax._errors import SolarjaxError
 from solarjax.config import Config, SiteConfig
-from solarjax.data import _clocks, _meaning
+from solarjax.data._account import account_for
+from solarjax.data._choosing import Choice, choose_target, further_parts
+from solarjax.data._clocks import Grid
+from solarjax.data._home_assistant import has_statistics, with_statistics_on_time
+from solarjax.data._ids import SeveralSites
 from solarjax.data._inputs import choose_inputs, read_inputs
-from solarjax.data._series import Series, column_of, common_clock, merge_alike, to_series
+from solarjax.data._jumps import find_jumps
+from solarjax.data._series import Choices, Series, common_clock, to_series
 from solarjax.data._table import LABEL_SHIFT, FileDescription, Table, spell
-from solarjax.data._target import read_target
+from solarjax.data._target import Target, read_target
 from solarjax.data._vocabulary import known_words
-from solarjax.data.parsing import Findings, NoDates, Sheet, as_in_file, frame_sheet, normal, open_sheets
+from solarjax.data._weather import with_global_irradiance
+from solarjax.data.parsing import (
+    FILE_COLUMN,
+    Findings,
+    NoDates,
+    Sheet,
+    as_cells,
+    as_in_file,
+    frame_sheet,
+    join_alike,
+    normal,
+    open_sheets,
+    shown_rows,
+)
 
 Source: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[str | Path]
 
@@ -27,55 +50,119 @@ def paths_in(source: Source | None) -> list[Path]:
     return [Path(source)] if isinstance(source, str | Path) else [Path(path) for path in source]
 
 
-def read_site(source: Source, config: Config, stored: FileDescription | None = None) -> Table:
-    """Read one site. With `stored`, what the files leave open is decided as it was for a model."""
-    findings = Findings()
-    if isinstance(source, pd.DataFrame | pd.Series):
-        name = "site"
-        sheets = [frame_sheet(source, "the data")]
-    else:
-        paths = paths_in(source)
-        name = paths[0].resolve().stem
-        sheets = open_sheets(paths, config.data.encoding, known_words, findings)
-    sheets = merge_alike(sheets)
-    restamp = bool(stored and stored.restamp)
-    table, fixed_offset_jumps = _assemble(name, sheets, config, stored, restamp, findings)
-    if fixed_offset_jumps:
-        mended = _assemble(name, sheets, config, stored, True, findings)[0]
-        if not any("clock jumps" in warning for warning in mended.findings.warnings):
-            mended.findings.notes.append(
-                f"The stamps' fixed offset hid daylight saving; read as wall time in {config.data.timezone}."
-            )
-            return mended
+def _opened(source: Source, config: Config, findings: Findings) -> tuple[str, list[Sheet]]:
+    """The site's name, and a sheet for each layout."""
+    paths = paths_in(source)
+    if not paths:
+        return "site", join_alike([frame_sheet(source, "the data")], findings)
+    return paths[0].resolve().stem, join_alike(
+        open_sheets(paths, config.data.encoding, known_words, findings), findings
+    )
+
+
+@contextmanager
+def _showing(sheet: Sheet) -> Iterator[None]:
+    """A refusal also shows the first rows as they were understood."""
+    try:
+        yield
+    except SolarjaxError as error:
+        if "\n  | " not in str(error):
+            head = sheet.frame.head(3).drop(columns=FILE_COLUMN, errors="ignore")
+            rows = shown_rows([list(map(as_in_file, head.columns)), *head.to_numpy().tolist()])
+            error.args = (f"{error}\n{sheet.source} was understood as:\n{rows}",)
+        raise
+
+
+def _read(name: str, sheets: list[Sheet], config: Config, stored: FileDescription | None, findings: Findings) -> Table:
+    choices = Choices(data=config.data, stored=stored, restamp=bool(stored and stored.restamp))
+    with _showing(max(sheets, key=lambda sheet: len(sheet.frame))):
+        table, may_hide_daylight_saving = _assemble(name, sheets, config, choices, findings)
+        if may_hide_daylight_saving:
+            mended, _ = _assemble(name, sheets, config, replace(choices, restamp=True), findings)
+            if not any("clock jumps" in warning for warning in mended.findings.warnings):
+                note = f"The stamps' fixed offset hid daylight saving; read as wall time in {config.data.timezone}."
+                mended.findings.notes.append(note)
+                return mended
     return table
 
 
-def _all_series(
-    sheets: list[Sheet], config: Config, stored: FileDescription | None, restamp: bool, findings: Findings
-) -> list[Series]:
+def _by_site(sheets: list[Sheet], column: str) -> dict[str, list[Sheet]]:
+    """A sheet without that column, such as the weather, serves every site."""
+    sites: dict[str, list[Sheet]] = defaultdict(list)
+    for sheet in (sheet for sheet in sheets if column in sheet.frame):
+        for site, rows in sheet.frame.groupby(as_cells(sheet.frame[column]), sort=False):
+            if site and site != column:  # which is a repeated header
+                sites[str(site)].append(replace(sheet, frame=rows.drop(columns=column).reset_index(drop=True)))
+    return {site: own + [sheet for sheet in sheets if column not in sheet.frame] for site, own in sites.items()}
+
+
+def read_sites(source: Source, config: Config, stored: FileDescription | None = None) -> list[Table]:
+    """One site; or with data.pooled, each site of a long file. `stored` settles what the files leave open."""
+    findings = Findings()
+    name, sheets = _opened(source, config, findings)
+    try:
+        return [_read(name, sheets, config, stored, findings)]
+    except SeveralSites as several:
+        if not config.data.pooled:
+            raise
+        sites = _by_site(sheets, several.column)
+    return [_read(f"{name} {site}", own, config, stored, findings) for site, own in sites.items()]
+
+
+def _all_series(sheets: list[Sheet], choices: Choices, findings: Findings) -> list[Series]:
     """A sheet without dates, such as a list of stations, is skipped if there are others."""
     groups = []
     undated = []
     for sheet in sheets:
         try:
-            groups.append(to_series(sheet, config.data, stored, restamp, findings))
+            with _showing(sheet):
+                series = to_series(sheet, choices, findings)
+            groups.append(replace(series, frame=with_global_irradiance(series.frame, findings)))
         except NoDates as reason:
             undated.append(reason)
+            findings.unused_sheets[sheet.source] = "no dates"
     if not groups:
         raise undated[0]
-    findings.warnings += [f"Skipped: {reason}" for reason in undated]
+    findings.warnings += [f"Skipped: {str(reason).splitlines()[0]}" for reason in undated]
     return groups
 
 
-def _label(
-    main: Series, kind: str, grid: _clocks.Grid, given: str | None, stored: FileDescription | None, findings: Findings
-) -> str:
+def _columns(groups: list[Series]) -> dict[str, pd.Series]:
+    """Each column as it is judged: on the site's own clock, and of several devices the one that has most of it."""
+    pieces = defaultdict(list)
+    for group in groups:
+        for name, values in group.frame.set_axis(group.frame.index + (group.clock.offset or 0)).items():
+            if len(group.device_names) > 1:
+                values = values[group.devices == np.bincount(group.devices, values.fillna(0).to_numpy() != 0).argmax()]
+            pieces[name].append(values)
+    return {name: parts[0] if len(parts) == 1 else pd.concat(parts).sort_index() for name, parts in pieces.items()}
+
+
+def _choose(groups: list[Series], choices: Choices, findings: Findings) -> Choice:
+    columns = _columns(groups)
+    expected = choices.stored.target if choices.stored else groups[0].sheet.target
+    maybe_utc = not any(group.clock.offset for group in groups)
+    choice = choose_target(columns, choices.data.target, expected, maybe_utc, findings)
+    what = "the sum of " if len(choice.parts) > 1 else ""
+    findings.notes.append(f"Target: {what}{', '.join(repr(as_in_file(part)) for part in choice.parts)} ({choice.why}).")
+    if not choices.data.target and (further := further_parts(choice, columns)):
+        findings.warnings.append(
+            f"The sum lacks {', '.join(map(repr, further))}. If the site has grown, set data.target."
+        )
+    return choice
+
+
+def _label(main: Series, target: Target, choices: Choices, stored: FileDescription | None, findings: Findings) -> str:
+    grid = target.grid
+    kind = target.kind
     whole_days = grid.first % 86400 == grid.step and grid.stamps[-1] % 86400 == 0
-    named_end = bool({"end", "ending", "ende", "bis", "fin"} & set(normal(main.stamps.columns[0]).split()))
+    named_end = bool({"end", "ending", "ende", "bis", "fin"} & set(normal(" ".join(main.stamps.columns)).split()))
+    open_meteo = any(re.fullmatch(r"(shortwave|direct|diffuse)_radiation( .*)?", name) for name in main.frame)
     reasons = (
-        (given, "data.label"),
+        (choices.data.label, "data.label"),
         (stored and stored.label, "as for the model"),
         (main.sheet.label, "the format says so"),
+        ("end" if open_meteo and kind == "irradiance" else None, "Open-Meteo gives the mean before each stamp"),
         ("start" if main.sheet.held else None, "states are averaged over each step"),
         ("end" if kind == "counter" else None, "a counter is read after the energy flowed"),
         ("end" if main.stamps.ends or named_end or whole_days else None, "the stamps show it"),
@@ -86,7 +173,7 @@ def _label(
     return label
 
 
-def _report_time(power: np.ndarray, grid: _clocks.Grid, findings: Findings) -> bool:
+def _report_time(power: np.ndarray, grid: Grid, findings: Findings) -> bool:
     """Count gaps, and say whether the clock jumps."""
     missing = np.isnan(power)
     slot = grid.stamps % 86400 // grid.step
@@ -98,7 +185,7 @@ def _report_time(power: np.ndarray, grid: _clocks.Grid, findings: Findings) -> b
     findings.count("target", "missing in all", int(missing.sum()))
     if grid.step > 3 * 3600:
         findings.warnings.append(f"One reading every {spell(grid.step)} is too coarse to forecast hours ahead.")
-    if jumps := _clocks.find_jumps(power, grid):
+    if jumps := find_jumps(power, grid):
         shown = ", ".join(f"{day} ({minutes:+} min)" for day, minutes in jumps[:4])
         if len(jumps) > 4:
             shown += " and later"
@@ -109,39 +196,48 @@ def _report_time(power: np.ndarray, grid: _clocks.Grid, findings: Findings) -> b
     return bool(jumps)
 
 
+def _site(main: Series, given: SiteConfig) -> SiteConfig:
+    if given.latitude is not None:
+        return given
+    stated = main.sheet.site or SiteConfig()
+    return replace(
+        stated, altitude=stated.altitude if given.altitude is None else given.altitude, capacity=given.capacity
+    )
+
+
 def _assemble(
-    name: str, sheets: list[Sheet], config: Config, stored: FileDescription | None, restamp: bool, opening: Findings
+    name: str, sheets: list[Sheet], config: Config, choices: Choices, opening: Findings
 ) -> tuple[Table, bool]:
     """The table, and whether its clock jumps under a fixed offset that data.timezone might mend."""
-    findings = Findings(list(opening.notes), list(opening.warnings))
-    groups = _all_series(sheets, config, stored, restamp, findings)
-    columns = {column: column_of(groups, column) for group in groups for column in group.frame}
-    column = _meaning.choose_target(
-        columns, config.data.target, stored.target if stored else groups[0].sheet.target, findings
-    )
-    main = next(group for group in groups if column in group.frame)
+    findings = copy.deepcopy(opening)
+    stored = choices.stored
+    groups = _all_series(sheets, choices, findings)
+    choice = _choose(groups, choices, findings)
+    groups.sort(key=lambda group: choice.parts[0] not in group.frame)  # of two sensors, the inverter's own is first
+    main = groups[0]
+    known = stored if stored and stored.target == choice.name else None
+    statistics = has_statistics(main, choice.parts)
+    if statistics:
+        groups[0] = with_statistics_on_time(main, choice.parts, choices.data.label, findings)
     groups, clock = common_clock(groups, main, stored, findings)
     findings.notes.append(f"Time: {' + '.join(repr(as_in_file(c)) for c in main.stamps.columns)} ({main.stamps.how}).")
 
-    target = read_target(groups, column, config, stored, findings)
+    target = read_target(groups, choice, choices, config.site.capacity, findings)
     grid = target.grid
-    same_source = stored and stored.target == as_in_file(column)
-    label = _label(main, target.kind, grid, config.data.label, stored if same_source else None, findings)
-    starts = grid.stamps - int(grid.step * LABEL_SHIFT[label])
-    chosen = choose_inputs(groups, column, config.features, stored)
+    label = _label(main, target, choices, known, findings)
+    # Statistics have been moved to the start of their hour already.
+    starts = grid.stamps - (0 if statistics else int(grid.step * LABEL_SHIFT[label]))
+    chosen = choose_inputs(_columns(groups), target.columns, config.features, stored)
     needed = [*(stored.columns if stored else config.features.inputs or []), *config.features.known_ahead]
-    inputs = read_inputs(groups, chosen, target, label, needed, findings)
+    inputs = read_inputs(groups, chosen, target, label, needed, choices, findings)
+    account_for(groups, [*target.columns, *(chosen[name] for name in inputs)], findings)
     jumps = _report_time(target.power, grid, findings)
     findings.notes[:] = dict.fromkeys(findings.notes)
     findings.warnings[:] = dict.fromkeys(findings.warnings)
 
-    site = config.site
-    if site.latitude is None:
-        stated = main.sheet.site or SiteConfig()
-        altitude = stated.altitude if site.altitude is None else site.altitude
-        site = replace(stated, altitude=altitude, capacity=site.capacity)
+    site = _site(main, config.site)
     description = FileDescription(
-        target=as_in_file(column),
+        target=choice.name,
         kind=target.kind,
         unit=target.unit,
         step=grid.step,
@@ -154,8 +250,9 @@ def _assemble(
         dayfirst=main.stamps.dayfirst,
         decimal=main.decimal,
         offset=clock.offset,
-        restamp=restamp,
+        restamp=choices.restamp,
+        reader=choices.reader,
     )
     frame = pd.DataFrame({"target": target.power, **inputs}, pd.DatetimeIndex(starts.astype("M8[s]")))
-    mendable = jumps and config.data.timezone is not None and main.stamps.offset is not None and not restamp
+    mendable = jumps and config.data.timezone is not None and main.stamps.offset is not None and not choices.restamp
     return Table(name=name, frame=frame, clock=clock, description=description, site=site, findings=findings), mendable

@@ -13,7 +13,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.data._reader import Source, paths_in, read_site
+from solarjax.data._reader import Source, paths_in, read_sites
 from solarjax.data._table import FileDescription, Table
 from solarjax.data._yield import with_panel_yield
 from solarjax.data.parsing import LIMITS, list_files
@@ -59,16 +59,15 @@ def _configured_files(patterns: Sequence[str]) -> list[Path]:
 
 def load_tables(source: Source | None, config: Config, stored: FileDescription | None = None) -> list[Table]:
     """One table a site: from `source`, else from `data.files`, else the built-in rooftop."""
-    if not isinstance(source, pd.DataFrame | pd.Series):
-        source = paths_in(source) or _configured_files(config.data.files)
-        if not source:
-            table = read_site(
-                rooftop_file(), replace(config, data=replace(config.data, unit=config.data.unit or "W")), stored
-            )
-            return [replace(table, name="rooftop")]
-        if config.data.pooled:
-            return [with_panel_yield(read_site(file, config, stored), config.panel) for file in list_files(source)]
-    return [with_panel_yield(read_site(source, config, stored), config.panel)]
+    sources: list[Source]
+    if isinstance(source, pd.DataFrame | pd.Series):
+        sources = [source]
+    elif paths := paths_in(source) or _configured_files(config.data.files):
+        sources = [*list_files(paths)] if config.data.pooled else [paths]
+    else:
+        in_watts = replace(config, data=replace(config.data, unit=config.data.unit or "W"))
+        return [replace(table, name="rooftop") for table in read_sites(rooftop_file(), in_watts, stored)]
+    return [with_panel_yield(table, config.panel) for one in sources for table in read_sites(one, config, stored)]
 
 
 def download_set(name: str, address: str = _ADDRESS) -> Path:

@@ -12,6 +12,7 @@ import pandas as pd
 from solarjax.config import SiteConfig
 from solarjax.data.parsing import Findings
 
+READER = 2
 LABEL_SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # in steps, from an interval's start to its stamp
 
 
@@ -65,6 +66,7 @@ class FileDescription:
     decimal: str | None = None
     offset: int | None = None
     restamp: bool = False  # the file's offset is wrong; its stamps are wall time in data.timezone
+    reader: int = 1  # the version of the rules for reading, where a later one would change a model's inputs
 
 
 @dataclass(frozen=True, kw_only=True)

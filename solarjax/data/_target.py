@@ -1,67 +1,135 @@
 """The target column's readings as clean mean power on a grid."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import Config
-from solarjax.data import _clocks, _gridding, _meaning, _quality
-from solarjax.data._series import Series, column_of
+from solarjax.data._behaviour import is_counter, is_upside_down, rests_at_night, share_a_sky
+from solarjax.data._choosing import Choice, candidates
+from solarjax.data._clocks import Grid, find_grid, usual_step
+from solarjax.data._gridding import target_on_grid
+from solarjax.data._ids import SeveralSites, names_a_device
+from solarjax.data._quality import clean_target, usual_level, without_sentinels
+from solarjax.data._series import Choices, Series, column_of
 from solarjax.data._table import FileDescription
-from solarjax.data.parsing import UNITS, Findings, as_in_file
+from solarjax.data._vocabulary import IRRADIANCE, says_energy, weather_name
+from solarjax.data._weather import to_pvlib_units
+from solarjax.data.parsing import UNITS, Findings, as_in_file, unit_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Target:
     power: np.ndarray
-    grid: _clocks.Grid
+    grid: Grid
     kind: str
     unit: str
     level: float
     ceiling: float
+    columns: list[str]  # all that it was read from
 
 
-def _target_readings(groups: list[Series], target: str, findings: Findings) -> tuple[pd.Series, np.ndarray, np.ndarray]:
-    """(values, their devices, all times), including files of other dates that name the column differently."""
-    values = column_of(groups, target)
-    parts = [(group.frame[target], group.devices) for group in groups if target in group.frame]
-    own = _meaning.kind_and_unit(target, values, None, None, 0)
-    for group in (group for group in groups if target not in group.frame):
-        if np.isin(group.frame.index // 86400, values.index // 86400).mean() > 0.5:
-            continue
-        for name in _meaning.candidates(dict(group.frame.items()))[0][:1]:
-            kind, unit = _meaning.kind_and_unit(name, group.frame[name], None, None, 0)
-            if kind == "irradiance" != own[0]:
-                continue
-            if kind != own[0] or (unit is None) != (own[1] is None):
-                raise SolarjaxError(
-                    f"The files disagree: {target!r} and {name!r} are not the same quantity. Export them alike."
-                )
-            factor = UNITS[unit.lower()].size / UNITS[own[1].lower()].size if unit and own[1] and unit != own[1] else 1
-            parts.append((group.frame[name] * factor, group.devices))
-            findings.warnings.append(f"{name!r} in {group.sheet.source} was joined to {target!r}, times {factor:g}.")
-    values = pd.concat([part[0] for part in parts])
-    order = np.argsort(values.index, kind="stable")
-    return values.iloc[order], np.concatenate([part[1] for part in parts])[order], np.unique(values.index)
+def kind_and_unit(
+    name: str, values: pd.Series, kind: str | None, unit: str | None, step: int
+) -> tuple[str, str | None]:
+    """(power, energy, counter or irradiance; the unit once it is power, if the file gives one)."""
+    if unit and unit.lower() not in UNITS and unit != "W/m2":
+        raise SolarjaxError(f"data.unit={unit} is unknown. Use W, kW, MW, Wh, kWh, MWh or W/m2.")
+    if kind == "irradiance" or unit == "W/m2" or (not kind and weather_name(name) in (*IRRADIANCE, "bhi")):
+        return "irradiance", "W/m2"
+    stated = UNITS[unit.lower()] if unit else unit_of(name)
+    energy = stated.energy if stated else says_energy(name)
+    if not kind and (energy or not stated) and step < 86400 and is_counter(values):
+        kind = "counter"
+    return kind or ("energy" if energy else "power"), stated.power if stated else None
 
 
-def _grid(main: Series, values: pd.Series, devices: np.ndarray, times: np.ndarray, findings: Findings) -> _clocks.Grid:
-    present = np.unique(values.index[values.notna() & (devices == devices[0])])
-    if main.sheet.held:  # a row is written only on change, so take a step that most changes fit in
-        gaps = np.diff(present)
-        usual = (
-            np.quantile(gaps[gaps <= 3600], 0.5, weights=gaps[gaps <= 3600], method="inverted_cdf")
-            if np.any(gaps <= 3600)
-            else 3600
+def _factor(name: str, values: pd.Series, like: str, its_values: pd.Series) -> float:
+    """What brings a column to the unit of another that it is joined or added to."""
+    kind, unit = kind_and_unit(name, values, None, None, 0)
+    its_kind, its_unit = kind_and_unit(like, its_values, None, None, 0)
+    if (kind != its_kind and values.nunique() > 5) or (unit is None) != (its_unit is None):
+        raise SolarjaxError(
+            f"{as_in_file(like)!r} and {as_in_file(name)!r} are not the same quantity. Export them alike."
         )
-        step = next(s for s in (60, 300, 900, 1800, 3600) if s >= 0.9 * usual)
-        first, last = (int(time // step) for time in times[[0, -1]])
-        return _clocks.find_grid(np.array([first, last]) * step, step, main.sheet.source, findings)
-    return _clocks.find_grid(
-        times, _clocks.usual_step(present if len(present) > 3 else times), main.sheet.source, findings
-    )
+    return UNITS[unit.lower()].size / UNITS[its_unit.lower()].size if unit and its_unit and unit != its_unit else 1.0
+
+
+def _by_device(group: Series, name: str) -> dict[str, pd.Series]:
+    """Without the devices that never give this column, such as a weather station among inverters."""
+    if not group.device_names:
+        return {"": group.frame[name]}
+    parts = group.frame[name].groupby(group.devices)
+    return {group.device_names[device]: values for device, values in parts if values.notna().any()}
+
+
+def _continuation(group: Series, first: str, own: pd.Series) -> str | None:
+    """The column of a file of other dates that names the target differently. It must look like the target."""
+    if np.isin(group.frame.index // 86400, own.index // 86400).mean() > 0.5 or group.frame.index.nunique() < 3:
+        return None
+    found, _ = candidates(dict(group.frame.items()), maybe_utc=True)
+    if (
+        len(found) != 1
+        or len(found[0].parts) > 1
+        or (weather_name(found[0].name) in IRRADIANCE) != (weather_name(first) in IRRADIANCE)
+    ):
+        return None
+    steps = [usual_step(np.unique(times)) for times in (group.frame.index, own.index)]
+    return found[0].parts[0] if max(steps) <= 3 * 3600 or steps[0] == steps[1] else None
+
+
+def _parts(groups: list[Series], choice: Choice, findings: Findings) -> tuple[list[pd.Series], list[str]]:
+    """The readings of each column and device that the target is the sum of, in one unit; and those columns."""
+    first = choice.parts[0]
+    own = column_of(groups, first)
+    pieces: dict[tuple[str, str], list[pd.Series]] = defaultdict(list)
+    used = list(choice.parts)
+    for group in groups:
+        sources = {name: name for name in choice.parts if name in group.frame}
+        if not sources and len(choice.parts) == 1 and (other := _continuation(group, first, own)):
+            sources = {first: other}
+            used.append(other)
+        for part, name in sources.items():
+            factor = 1.0 if name == first else _factor(name, group.frame[name], first, own)
+            if name != part:
+                findings.warnings.append(f"{name!r} in {group.sheet.source} was joined to {first!r}, times {factor:g}.")
+            for device, values in _by_device(group, name).items():
+                pieces[part, device].append(without_sentinels(values, "target", findings) * factor)
+    parts = [
+        values[0] if len(values) == 1 else pd.concat(values).sort_index(kind="stable") for values in pieces.values()
+    ]
+    return [values for values in parts if values.notna().any()] or parts[:1] or [own], used
+
+
+def _check_devices(main: Series, parts: list[pd.Series], choices: Choices, findings: Findings) -> None:
+    """Rows of several ids are summed if those are devices under one sky."""
+    if len(main.device_names) < 2 or len(parts) < 2:
+        return
+    column = main.ids.site or main.ids.parts[0]
+    is_device = names_a_device(column, pd.Series(main.device_names))
+    if not (choices.sums_any_id or (is_device and share_a_sky(parts))):
+        raise SeveralSites(column, main.device_names)
+    findings.notes.append(f"One row for each {column!r}: the target is the sum of {len(parts)}.")
+
+
+def _held_step(times: np.ndarray) -> int:
+    """A row is written only on change, so take a step that most changes fit in."""
+    gaps = np.diff(times)
+    gaps = gaps[(gaps > 0) & (gaps <= 3600)]
+    usual = np.quantile(gaps, 0.5, weights=gaps, method="inverted_cdf") if len(gaps) else 3600
+    return next(step for step in (60, 300, 900, 1800, 3600) if step >= 0.9 * usual)
+
+
+def _grid(main: Series, parts: list[pd.Series], findings: Findings) -> Grid:
+    present = np.unique(max(parts, key=pd.Series.count).dropna().index)
+    if main.sheet.held:
+        step = _held_step(present)
+        ends = np.array([min(part.index[0] for part in parts), max(part.index[-1] for part in parts)])
+        return find_grid(ends // step * step, step, main.sheet.source, findings)
+    times = np.unique(np.concatenate([part.index for part in parts]))
+    return find_grid(times, usual_step(present if len(present) > 3 else times), main.sheet.source, findings)
 
 
 def _unit(
@@ -94,10 +162,9 @@ def _check_size(level: float, unit: str, stored: FileDescription, days: float, f
         findings.warnings.append(f"Readings are about {ratio:.2g} times those the model was trained on.")
 
 
-def _signed(power: np.ndarray, values: pd.Series, step: int, findings: Findings) -> np.ndarray:
-    """Some meters count what is fed in as negative. A steady standby draw is not that."""
-    inverted = _quality.usual_level(-power, step) > 5 * _quality.usual_level(power, step)
-    if inverted and len(np.unique(power[power < 0])) > 50 and _meaning.rests_at_night(values):
+def _signed(power: np.ndarray, values: pd.Series, findings: Findings) -> np.ndarray:
+    """Some meters count what is fed in as negative."""
+    if is_upside_down(pd.Series(power)) and rests_at_night(values):
         findings.warnings.append("Production is logged as negative; its sign was changed.")
         return 0.0 - power
     return power
@@ -112,30 +179,35 @@ def _ceiling(kind: str, level: float, unit: str, capacity: float | None) -> floa
 
 
 def read_target(
-    groups: list[Series], name: str, config: Config, stored: FileDescription | None, findings: Findings
+    groups: list[Series], choice: Choice, choices: Choices, capacity: float | None, findings: Findings
 ) -> Target:
-    main = next(group for group in groups if name in group.frame)
-    values, devices, times = _target_readings(groups, name, findings)
-    values = _quality.without_sentinels(values, "target", findings)
-    grid = _grid(main, values, devices, times, findings)
-    known = stored if stored and stored.target == as_in_file(name) else None
-    given = config.data.kind or (known.kind if known else None)
-    kind, stated = _meaning.kind_and_unit(name, values[devices == devices[0]], given, config.data.unit, grid.step)
-    power = _signed(
-        _gridding.target_on_grid(values, devices, kind, grid, main.sheet.held, findings), values, grid.step, findings
-    )
+    first = choice.parts[0]
+    stored = choices.stored
+    main = next(group for group in groups if first in group.frame)
+    parts, used = _parts(groups, choice, findings)
+    grid = _grid(main, parts, findings)
+    known = stored if stored and stored.target == choice.name else None
+    given = choices.data.kind or (known.kind if known else None)
+    kind, stated = kind_and_unit(first, max(parts, key=pd.Series.count), given, choices.data.unit, grid.step)
+    if kind == "irradiance" and len(choice.parts) == 1 and len(parts) > 1:  # several sensors of it are averaged
+        parts = [pd.concat(parts).groupby(level=0).mean()]
+    _check_devices(main, parts, choices, findings)
+    power = _signed(target_on_grid(parts, kind, grid, main.sheet.held, findings), parts[0], findings)
     if kind == "irradiance":
-        power = _meaning.to_pvlib_units("ghi", name, power, grid.step)
+        power = to_pvlib_units("ghi", first, power, grid.step, per_step=choices.converts_irradiation)
     elif kind != "power":
         what = "a cumulative counter" if kind == "counter" else "energy in each step"
         findings.notes.append(f"The target is {what}; it became mean power.")
 
-    level = _quality.usual_level(power, grid.step)
+    level = usual_level(power, grid.step)
     if not level and not stored:
-        raise SolarjaxError(f"Every reading of {name!r} is zero or missing. Check the export, or set data.target.")
+        raise SolarjaxError(
+            f"Every reading of {choice.name!r} is zero or missing. Check the export, or set data.target."
+        )
     unit = _unit(stated, power, level, known, findings)
     if stored:
         _check_size(level, unit, stored, grid.length * grid.step / 86400, findings)
         level = max(level, stored.level if unit == stored.unit else 0)
-    ceiling = _ceiling(kind, level, unit, config.site.capacity)
-    return Target(_quality.clean_target(power, level, ceiling, grid.step, findings), grid, kind, unit, level, ceiling)
+    ceiling = _ceiling(kind, level, unit, capacity)
+    power = clean_target(power, level, ceiling, grid.step, findings)
+    return Target(power=power, grid=grid, kind=kind, unit=unit, level=level, ceiling=ceiling, columns=used)

@@ -1,22 +1,25 @@
 """What a column's name says: whether it is PV output, or which weather it is."""
 
 import re
+from functools import lru_cache
+from typing import NamedTuple
 
 from solarjax.data.parsing import normal, unit_of
 
 
 def _words(*lines: str) -> re.Pattern[str]:
     """Any of the blank-separated stems; `_` is a blank, and ^ and $ mark a word's edges."""
-    stems = normal(" ".join(lines), keep=r"^$_?|()[].*").split()
+    stems = normal(" ".join(lines), keep=r"^$_?|()[].*-").split()
     return re.compile("|".join(s.replace("_", " ").replace("^", r"\b").replace("$", r"\b") for s in stems))
 
 
 _PV = _words(
-    "^pv ^ppv$ ^epv ^fv$ solar photovolta fotovolta produ generat ^gen$ yield ertrag erzeug generac geracao ^gerad",
-    "opwek opbrengst uzysk vyroba tuotanto termel uretim выработ генерац 发电 發電 発電 光伏 太陽光 발전",
+    "^pv ^ppv$ ^epv ^fv$ ^gg$ solar photovolta fotovolta produ generat ^gen$ yield ertrag erzeug generac geracao",
+    "^gerad opwek opbrengst uzysk vyroba tuotanto termel uretim выработ генерац 发电 發電 発電 光伏 太陽光 발전",
 )
 _INVERTER = _words(
-    "^ac$ ^pac$ ^wac$ ^eac$ inverter wechselrichter onduleur inversor omvormer output ^tot_w$ ^tot_wh_out 输出 出力"
+    "^ac$ ^pac$ ^wac$ ^eac$ inverter ^inv$ ^wr$ 逆变器 인버터 wechselrichter onduleur inversor omvormer",
+    "output ^tot_w$ ^tot_wh_out 输出 出力",
 )
 _POWER = _words(
     "power leistung puissance potencia potenza vermogen effekt ^moc$ vykon teho ^guc ^p$ ^pac$ ^ppv$ ^pdc$ "
@@ -27,65 +30,102 @@ _ENERGY = _words(
 )
 _NOT_PV = _words(
     "consum consom verbrauch verbruik forbruk forbrug zuzycie spotreba kulutus ^load ^last$ usage ^used$ ^use$ demand",
-    "house ^haus ^home$ ^casa$ maison carga carico ^grid ^netz ^net$ ^nett?o reseau ^rete$ ^red$ ^rede$ ^siec ^mains",
+    "^house ^haus ^home$ ^casa$ maison carga carico ^grid ^netz ^net$ ^nett?o reseau ^rete$ ^red$ ^rede$ ^siec ^mains",
     "import export feed einspeis bezug purchas bought ^sold$ inject inyec immess preleva soutir teruglever afname",
-    "^meter$ batt bater akku accu speicher storage charg ^self eigen autocons ^ev$ wallbox heat ^pump boiler",
-    "потреблен нагрузк ^сет 用电 负载 电网 电池 购电 馈电 消費 買電 売電 蓄電 소비",
+    "^return ^offtake ^invoeding ^gc$ batt bater akku ^accus?$ speicher storage charg ^self eigen autocons ^ev$",
+    "wallbox divert heat ^pump boiler потреблен нагрузк ^сет 用电 负载 电网 电池 购电 馈电 消費 買電 売電 蓄電 소비",
 )
+_METER = _words("^meter$ ^mtr$ zahler compteur contador contatore")
+# A meter's two directions, as IEC 62056 writes them.
+_DIRECTION = re.compile(r"(?<![A-Za-z])(?:[PAE][+−]|[PAE]-(?![A-Za-z\d])|[-+][PA]\b)|\b[12]\.[78]\.\d\b")
+_FORECAST = _words(
+    "forecast prognos predict previs vorhersage expected anticipated estimat modell?ed ^nwp$ ^fcst$ 预测 予測 예측"
+)
+_MONEY = re.compile(r"[$€£¥₩]|(?i:\b(price|preis|prix|precio|cost|tarif+|revenue|savings?|eur|usd|yen|cents?)\b)")
 _NOT_OUTPUT = _words(
-    "reactive apparent blind schein factor ^k?var?$ ^varac ^pf$ limit nominal rated capacity peak ^max ^min$ setpoint",
-    "forecast prognos predict expected anticipated estimat modell?ed ratio$ efficien specific normali kwp$ ^eur$ ^usd$",
-    "revenue saving ^co_2 volt spannung tension ^v$ ^a$ ^amp ^[vi](ac|dc|pv)$ ^i$ ^hz$ frequen status ^id$ "
-    "temp$ tempera",
-    "irrad radia strahl ^w_m_?2 ^wm_2 angle zenith azimuth elevation ^wind",
+    "reactive apparent blind schein factor ^k?var?$ ^varac ^pf$ limit nominal ^rated capacity peak ^max ^min$ setpoint",
+    "ratio$ efficien specific normali kwp$ ^co_2 ^volts?$ voltage spannung ^tension",
+    "^v$ ^amp ^[vi](ac|dc|pv)$ ^i$ ^hz$ frequen",
+    "status ^id$ temp$ tempera irrad radia strahl ^w_m_?2 ^wm_2 angle zenith azimuth elevation ^wind",
 )
+_OTHER_UNIT = re.compile(r"[(\[⟨]\s*(%|A|m|mm|cm|s|h|°C?|hPa|lx)\s*[)\]⟩]|[ _]A$")
 _RADIATION = _words("^poa ^uv ^par$ ^lux$ illumin sunshine ^sun$ ^uw$ netsolar totalnet")
-_PART = _words("^dc$ ^pdc$ ^wdc$ ^pac_[rst]$ ^input string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_(1|2|3|4)$")
+_PART = _words("^dc$ ^pdc$ ^wdc$ ^pac_[rst]$ ^input string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_[0-9][0-9]?$")
+_SITE = _words("^site ^plant ^zone ^station ^location ^customer ^house ^building ^sys(tem)?$ ^nmi$ ^anlage ^ss$")
 _TOTAL = _words("^total ^tot$ gesamt ^sum totaal ^system$ ^plant$ 总 合計")
 # SMA's "GridMs" is the inverter's own AC side; its grid meter is "Metering.GridMs".
 _SMA_AC_SIDE = re.compile(r"^grid ms ")
 
-_IGNORED = _words("modell?ed ^flag ^std$ ^max$ ^min$ ^m_v$ forecast prognos predict ^cjc$")
+_IGNORED = _words(
+    "^flag ^std(ev)?$ ^max$ ^min$ ^m_v$ ^cjc$ ^source$ ^uncert ^qc$ accumul ^apparent_temp",
+    # Light that no panel sees.
+    "^etrn?$ ^extra$ extraterr ^toa$ ^terrestrial ^lum$ lumin illum infrared ^ir$ longwave ^lw ^uv[ab]?$ ^par$ upwell",
+    "reflect ^net$ ^poa_(direct|diffuse|sky|ground)",
+)
 # pvlib's names; the first match wins.
 _WEATHER = {
     "dni_clear": _words("clear.*dni dni.*clear"),
+    "bhi_clear": _words("clear.*bhi bhi.*clear"),
     "dhi_clear": _words("clear.*dhi dhi.*clear"),
-    "ghi_clear": _words("clear_?sky ghi.*clear"),
+    "ghi_clear": _words("clear_?sky ghi.*clear ^clrsky_sfc_sw_dwn"),
     "solar_zenith": _words("zenith ^sza$"),
-    "temp_dew": _words("^dew taupunkt"),
+    "temp_dew": _words("^dew taupunkt ^t_2_mdew"),
     "temp_module": _words("(mod|panel|cell|back|panneau).*temp temp.*(mod|panel|cell) ^tmod 组件温度"),
     "temp_air": _words(
         "(air|amb|weather|out|aussen|außen|luft|umgebung|buiten|exter).*temp temp.*(air|amb|ext|out) ^t_2_m$ ^t_?amb "
-        "气温 気温 环境温度"
+        "dry_?bulb 气温 気温 环境温度 기온"
     ),
-    "relative_humidity": _words("humid ^rh$ feucht humedad umid vocht влажн 湿度"),
+    "relative_humidity": _words("humid ^rh(um)?$ feucht humedad umid vocht влажн 湿度"),
     "wind_direction": _words("wind.*(dir|richt) ^wdir ^wd$ (vent|vient).*dir dir.*(vent|vient) 风向"),
-    "wind_speed": _words("^wind ^ws$ ^vent ^viento 风速 風速"),
-    "pressure": _words("pressure atmosphere luftdruck pression presion pressao ^baro 气压 気圧"),
-    "precipitable_water": _words("precipitable"),
-    "albedo": _words("albedo"),
-    "dni": _words("^dni$ ^direct direkt 直射"),
-    "dhi": _words("^dhi$ ^diffus 散射"),
-    "ghi": _words("^ghi$ ^global horizontal shortwave solar_radiation 水平"),
-    "poa_global": _words(
-        "^poa$ ^gti$ irrad ^irr$ einstrahl radiac irragg instraling ensoleil insolation ^w_m_?2 辐照 辐射 日射"
-    ),
+    "wind_speed": _words("^wind ^ws$ ^wspd$ ^vent ^viento 风速 風速"),
+    "pressure": _words("pressure atmosphere luftdruck pression presion pressao ^baro ^ps$ 气压 気圧"),
+    "precipitable_water": _words("precipitable ^pwat$"),
+    "albedo": _words("albedo ^alb$"),
+    "bhi": _words("^bhi$ ^direct_radiation ^(direct|beam).*horiz"),  # the beam on level ground, which is not DNI
+    "dni": _words("^dni$ ^direct ^beam direkt 直射"),
+    "dhi": _words("^dhi$ ^diff_?hor ^sw_diff$ ^diffus 散射"),
+    "poa_global": _words("^poa$ ^gti$ tilted ^glob_inc$ plane_of_array 경사"),
+    "ghi": _words("^ghi$ ^global ^glob_hor$ horizontal shortwave solar_radiation ^allsky_sfc_sw_dwn 水平 수평"),
 }
-_BARE_TEMPERATURE = re.compile(r"(temp|temperatur[ea]?|температура|温度)( (deg|c|f|k|avg|mean|2|m))*")
+_SOME_IRRADIANCE = _words("irrad ^irr$ einstrahl radiac irragg instraling ensoleil insolation 辐照 辐射 日射 일사")
+_BARE_TEMPERATURE = re.compile(
+    r"((lmd|measured|met|station|avg) )?(temp|temperatur[ea]?|температура|温度)( (deg|c|f|k|avg|mean|2|m))*"
+)
 IRRADIANCE = ("ghi", "poa_global", "dni", "dhi")
 
 
+def is_forecast(name: str) -> bool:
+    return bool(_FORECAST.search(normal(name)))
+
+
+def has_no_plane(name: str) -> bool:
+    """True for sunlight of which the name does not say where it falls."""
+    return weather_name(name) == "poa_global" and not _WEATHER["poa_global"].search(normal(name))
+
+
+def has_only_irradiances_unit(name: str) -> bool:
+    """True if nothing but W/m2 says that this is sunlight."""
+    return has_no_plane(name) and not _SOME_IRRADIANCE.search(normal(name))
+
+
+@lru_cache(maxsize=4096)
 def weather_name(name: str) -> str | None:
+    """pvlib's name for what a sensor with this name measures. Irradiance of no stated plane counts as the panels'."""
     if name in _WEATHER:
         return name
     words = normal(name)
-    if _IGNORED.search(words) or (name.startswith("poa_") and name != "poa_global"):
+    if _IGNORED.search(words) or is_forecast(name):
         return None
     if is_other_flow(name) or (unit_of(name) and not re.search(r"\bm ?2\b", words)):  # "direct use", "wind (MW)"
         return None
     if _BARE_TEMPERATURE.fullmatch(words):
         return "temp_air"
-    return next((weather for weather, pattern in _WEATHER.items() if pattern.search(words)), None)
+    # A name may list several sensors before its own, as in "Station (with POA and GHI), GHI".
+    own = normal(re.sub(r"\(.*\)(?=.*\w{3})", " ", name))
+    for text in (own, words):
+        if found := next((weather for weather, pattern in _WEATHER.items() if pattern.search(text)), None):
+            return found
+    return "poa_global" if _SOME_IRRADIANCE.search(words) or re.search(r"\bw ?m ?2\b", words) else None
 
 
 def says_energy(name: str) -> bool:
@@ -97,28 +137,68 @@ def says_energy(name: str) -> bool:
     )
 
 
+def says_pv(name: str) -> bool:
+    return bool(_PV.search(normal(name)))
+
+
+def says_inverter(name: str) -> bool:
+    return bool(_INVERTER.search(normal(name)))
+
+
+def says_meter(name: str) -> bool:
+    return bool(_METER.search(normal(name)))
+
+
+def says_site(name: str) -> bool:
+    return bool(_SITE.search(normal(name)))
+
+
 def is_other_flow(name: str) -> bool:
-    """Consumption, grid or battery."""
+    """Consumption, grid or battery. A meter is one of these, unless it is a production meter."""
+    if _DIRECTION.search(name) or says_meter(name):
+        return not says_pv(name) or bool(_NOT_PV.search(normal(name)))
     return bool(_NOT_PV.search(_SMA_AC_SIDE.sub("", normal(name))))
 
 
+def _is_no_output(name: str) -> bool:
+    phases = re.sub(r"\b(phs|phase|inverter|inv|string) [abc]\b", r"\1", normal(name))
+    other_unit = _OTHER_UNIT.search(name) and not unit_of(name) and phases == normal(name)
+    return bool(_NOT_OUTPUT.search(phases) or _MONEY.search(name) or other_unit) or is_forecast(name)
+
+
 def is_other_quantity(name: str) -> bool:
-    """Voltage, a forecast, a kind of radiation that we do not use, and the like."""
-    return bool(_NOT_OUTPUT.search(normal(name)) or _IGNORED.search(normal(name)) or _RADIATION.search(normal(name)))
+    """Voltage, a price, a forecast, a kind of radiation that we do not use, and the like."""
+    return _is_no_output(name) or bool(_IGNORED.search(normal(name)) or _RADIATION.search(normal(name)))
 
 
-def pv_rank(name: str) -> tuple[bool, ...] | None:
-    """How well the name fits a whole system's output (greater is better), or None if it cannot be that."""
+class PvRank(NamedTuple):
+    """How well a name fits a whole system's output. Greater is better, and earlier fields count for more."""
+
+    whole: bool  # not one string or phase, nor the DC side
+    says_source: bool  # PV or an inverter
+    power: bool  # not energy
+    metered: bool
+    alternating: bool
+    total: bool
+    says_pv: bool
+
+
+def pv_rank(name: str) -> PvRank | None:
+    """None if the name cannot be that of PV output."""
     words = normal(name)
-    if is_other_flow(name) or _NOT_OUTPUT.search(re.sub(r"\bphs [abc]\b", "phs", words)) or weather_name(name):
+    if is_other_flow(name) or _is_no_output(name) or weather_name(name) or re.search(r"\bm ?2\b", words):
         return None
-    pv = bool(_PV.search(words))
-    inverter = bool(_INVERTER.search(words))
-    if not (pv or unit_of(name) or _POWER.search(words) or _ENERGY.search(words)):
+    if not (says_pv(name) or unit_of(name) or _POWER.search(words) or _ENERGY.search(words)):
         return None
-    alternating = bool(re.search(r"\b([pw]?ac|tot w)\b", words))
-    whole = bool(_TOTAL.search(words)) and not says_energy(name)
-    return (not _PART.search(words), pv or inverter, not says_energy(name), alternating, whole, pv)
+    return PvRank(
+        whole=not _PART.search(words),
+        says_source=says_pv(name) or says_inverter(name),
+        power=not says_energy(name),
+        metered=says_meter(name),
+        alternating=bool(re.search(r"\b([pw]?ac|tot w)\b", words)),
+        total=bool(_TOTAL.search(words)) and not says_energy(name),
+        says_pv=says_pv(name),
+    )
 
 
 def known_words(text: str) -> int:

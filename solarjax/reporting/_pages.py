@@ -10,7 +10,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarjax.data import Table, spell
+from solarjax.data import Table, left_out, spell
 from solarjax.evaluation import SIMPLE, TITLES, Ranking, Scored
 from solarjax.features import Pipeline
 from solarjax.reporting._canvas import rendered
@@ -116,6 +116,7 @@ def _quality(tables: Sequence[Table]) -> Section:
     notes = []
     for table in tables:
         notes += [*(f"Warning: {warning}" for warning in table.findings.warnings), *table.findings.notes]
+        notes += left_out(table.findings)
     return Section("Data quality", counts if faults else None, list(dict.fromkeys(notes)))
 
 

@@ -1,7 +1,9 @@
 """A trained model as a folder: `model.json` and its arrays. The keys here are the stored format's, and stay."""
 
+import functools
 import hashlib
 import json
+import operator
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -20,6 +22,9 @@ from solarjax.runs._model import TrainedModel
 from solarjax.storage import read_json, to_json, write_file
 
 FORMAT = 1
+# Fields that the first release lacked, and their values in its models. Such values are left out of what is
+# stored, so that those models keep their fingerprints.
+_LATER_FIELDS: dict[tuple[str, ...], dict[str, Any]] = {("config", "data"): {"site": None}, ("reading",): {"reader": 1}}
 
 
 def _checksum(described: dict, arrays: Mapping[str, np.ndarray]) -> str:
@@ -34,7 +39,7 @@ def _described(trained: TrainedModel) -> dict[str, Any]:
     if isinstance(trained.estimator, Networks):
         architecture = asdict(trained.estimator.architecture)
         del architecture["signature"]
-    described = {
+    described: dict[str, Any] = {
         "config": asdict(trained.config),
         "pipeline": asdict(trained.pipeline),
         "reading": asdict(trained.description) if trained.description else None,
@@ -42,6 +47,10 @@ def _described(trained: TrainedModel) -> dict[str, Any]:
         "seen_until": trained.seen_until,
         "climate": trained.climate,
     }
+    for path, defaults in _LATER_FIELDS.items():
+        section: Any = functools.reduce(operator.getitem, path, described) or {}
+        for key in [key for key, value in section.items() if key in defaults and value == defaults[key]]:
+            del section[key]
     return json.loads(to_json(described))
 
 

@@ -42,6 +42,7 @@ def test_inspect(log_file, tmp_path):
 
 
 @pytest.mark.parametrize("command", ["inspect", "forecast RUN", "forecast pretrained"])
+@pytest.mark.slow
 def test_inspect_and_forecast_load_nothing_heavy_and_need_no_compiler(command, trained_run, log_file):
     arguments = [str(trained_run) if word == "RUN" else word for word in (*command.split(), str(log_file))]
     script = f"import sys; from solarjax.cli import main; assert not main({arguments}); print(*sys.modules)"
@@ -61,6 +62,7 @@ def test_read_gives_the_table_that_inspect_describes(log_file, tmp_path):
 
 
 @pytest.mark.parametrize("model", ["solar_lstm", "lstm"])
+@pytest.mark.slow
 def test_numpy_forecasts_what_jax_does(model):
     trained, problem = train(MORNING, f"model={model}", "model.units=[5,3]", "model.ensemble=2")
     windows = problem.validation
@@ -134,6 +136,7 @@ def test_groups_change_what_a_model_brings():
     assert (config[0].features.recipe, config[1].train.schedule) == ("solar", "step")
 
 
+@pytest.mark.slow
 def test_cross_validation_and_the_rival_are_reported(log_file, tmp_path):
     metrics = json.loads(
         cli(
@@ -147,6 +150,7 @@ def test_cross_validation_and_the_rival_are_reported(log_file, tmp_path):
     assert metrics["horizons"][0]["all"]["boosting"]["rmse"] < metrics["horizons"][0]["all"]["persistence"]["rmse"]
 
 
+@pytest.mark.slow
 def test_the_rival_trains_on_the_models_augmented_windows(log_file, tmp_path):
     def rmse(name, *settings):
         printed = cli("train", log_file, "--out", tmp_path / name, *QUICK, "task.horizons=[90min]", *settings, "--json")
@@ -155,6 +159,7 @@ def test_the_rival_trains_on_the_models_augmented_windows(log_file, tmp_path):
     assert rmse("boosting", "rival=true") == pytest.approx(rmse("model", "model=boosting", "train.augment=true"))
 
 
+@pytest.mark.slow
 def test_without_a_compiler_training_falls_back_to_plain_jax(log_file, tmp_path):
     done = process("train", log_file, "--out", tmp_path / "slow", *QUICK, "--json", CC="no-such-compiler")
     fast = json.loads(cli("train", log_file, "--out", tmp_path / "fast", *QUICK, "--json").out)
@@ -162,6 +167,7 @@ def test_without_a_compiler_training_falls_back_to_plain_jax(log_file, tmp_path)
     assert json.loads(done.stdout)["validation_score"] == pytest.approx(fast["validation_score"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_from_python(tmp_path):
     model = Forecaster(*QUICK, "task.horizons=[1h,2h]").fit(MORNING.set_index("time")[POWER])
     predicted = model.predict(MORNING)

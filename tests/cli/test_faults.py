@@ -16,6 +16,8 @@ from solarjax.runs import commit_run, fingerprint, open_model, stored_tables
 from solarjax.storage import locked, recover, replacing_folder
 from tests.helpers import POWER, QUICK, cli, command, lacking, site, train
 
+pytestmark = pytest.mark.slow
+
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".lock"}

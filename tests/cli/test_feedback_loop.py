@@ -15,6 +15,8 @@ from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.runs import open_model
 from tests.helpers import cli, need, site
 
+pytestmark = pytest.mark.slow
+
 ROOF = pd.read_parquet(rooftop_file()).set_index("measured_on")["ac_power_2"].rename("power (W)")
 SLOT = 1 << 16
 ERASE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int)

@@ -9,6 +9,8 @@ import pytest
 from solarjax import Forecaster, SolarjaxError
 from tests.helpers import QUICK, cli
 
+pytestmark = pytest.mark.slow
+
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "format1"
 RUN_FILES = ["config.yaml", "metrics.json", "cost.json", "report.html", "predictions.csv", "data/0.parquet"]
 HIDDEN = [".lock", ".staged/notes", ".progress/notes", ".download.partial"]

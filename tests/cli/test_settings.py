@@ -25,6 +25,7 @@ from tests.helpers import POWER, QUICK, cli, process, site
         "hydra/launcher=joblib",
     ],
 )
+@pytest.mark.slow
 def test_what_a_trained_model_cannot_follow_is_refused(command, setting, trained_run, log_file, tmp_path):
     place = {"forecast": [], "update": ["--publish", tmp_path]}.get(command, ["--out", tmp_path])
     assert setting.partition("=")[0] in cli(command, trained_run, log_file, *place, setting, status=2).err
@@ -58,6 +59,7 @@ def test_a_capacity_holds_for_later_files_too(trained_run, tmp_path):
     assert pd.read_csv(tmp_path / "out" / "predictions.csv")["observed"].max() <= 4000
 
 
+@pytest.mark.slow
 def test_adapt_takes_a_logger_group(log_file, tmp_path):
     cli("adapt", "pretrained", log_file, "--out", tmp_path, "logger=disabled", "train.epochs=1")
     assert not (tmp_path / "wandb").exists()
@@ -86,6 +88,7 @@ def test_the_built_in_rooftop_takes_a_unit():
     assert json.loads(cli("inspect", "data.unit=kW", "--json").out)["unit"] == "kW"
 
 
+@pytest.mark.slow
 def test_jax_settings_of_the_user_change_nothing(log_file, tmp_path):
     odd = {"JAX_ENABLE_X64": "1", "JAX_NUMPY_RANK_PROMOTION": "raise", "JAX_NUMPY_DTYPE_PROMOTION": "strict"}
     process("train", log_file, "--out", tmp_path / "odd", *QUICK, **odd)

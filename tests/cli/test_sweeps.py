@@ -13,6 +13,8 @@ from scipy import stats
 from solarjax.workflows import _sweep
 from tests.helpers import QUICK, cli, command, lacking, need, process, site
 
+pytestmark = pytest.mark.slow
+
 GRID = ["-m", *QUICK, "model=lstm,gru", "task.lookback=2,4", "seed=0,1"]
 
 

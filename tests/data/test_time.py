@@ -7,8 +7,7 @@ import pytest
 from solarjax import SolarjaxError
 from solarjax.config import compose
 from solarjax.data import clean_csv, load_tables
-from solarjax.data._reader import read_site
-from tests.helpers import POWER, site, table_of
+from tests.helpers import POWER, read_text, site, table_of
 
 LOG = site(days=4, start="2023-04-03")  # every day and month is under 13
 TIME = LOG["time"].dt
@@ -61,7 +60,7 @@ def test_one_ambiguous_day_stops_unless_a_model_knows(tmp_path):
     with pytest.raises(SolarjaxError, match="data.dayfirst=true"):
         table_of(path)
     assert table_of(path, "data.dayfirst=false").frame.index[0] == pd.Timestamp("2023-03-04")
-    assert read_site(path, compose(), whole.description).frame.index[0] == pd.Timestamp("2023-04-03")
+    assert load_tables(path, compose(), whole.description)[0].frame.index[0] == pd.Timestamp("2023-04-03")
 
 
 def test_drift_duplicates_and_strays(tmp_path):
@@ -133,3 +132,24 @@ def test_one_row_a_day(tmp_path):
         index="Date", columns="clock", values=POWER
     )
     np.testing.assert_array_equal(table_of(saved(tmp_path, wide.reset_index())).frame["target"], LOG[POWER])
+
+
+@pytest.mark.parametrize(
+    "written", ["%m/%d/%y %I.%M %p", "%Y-%m-%d %H:%M:%S CEST +0200", "%a %b %d %Y %H:%M:%S GMT+0200 (CEST)"]
+)
+def test_dotted_hours_two_digit_years_and_named_zones(tmp_path, written):
+    log = site(days=3, start="1990-06-13")
+    table = read_text(tmp_path, log.assign(time=log["time"].dt.strftime(written)).to_csv(index=False))
+    np.testing.assert_allclose(table.frame["target"], log[POWER])
+    assert table.frame.index[0] == pd.Timestamp("1990-06-13")
+    assert table.clock.offset == (7200 if "CEST" in written else None)
+
+
+@pytest.mark.parametrize("step", ["5min", "30min", "1h"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clock_warning_gives_the_day_and_the_size(step, seed):
+    log = site(days=90, step=step, seed=seed)
+    assert not table_of(log).findings.warnings
+    log.loc[log["time"].between("2023-05-01", "2023-06-01"), "time"] += pd.Timedelta("1h")
+    warning = table_of(log).findings.warnings[-1]
+    assert "near 2023-05-01 (+60 min), 2023-06-01 (-60 min)." in warning

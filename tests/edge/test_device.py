@@ -36,6 +36,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_agrees_over_two_rough_months(name):
     trained, problem = train(rough(CASES[name][0]), *CASES[name][1])
     windows = problem.windows

@@ -43,6 +43,7 @@ def drawn(seed, bits):
 
 
 @pytest.mark.parametrize("bits", [8, 16])
+@pytest.mark.slow
 def test_both_paths_and_numpy_equal_tflite_micro(bits):
     need(module="tflite_micro")
     distinct = 0
@@ -60,6 +61,7 @@ def test_both_paths_and_numpy_equal_tflite_micro(bits):
 
 
 @pytest.mark.parametrize("board", ["cortex-m4", "cortex-m4-portable", "cortex-a7", "xtensa"])
+@pytest.mark.slow
 def test_vectors_on_emulated_processors(board):
     need("arm-none-eabi-gcc", "qemu-system-arm", "xtensa-lx106-elf-gcc", "qemu-system-xtensa")
     cases = {}
@@ -74,6 +76,7 @@ def test_vectors_on_emulated_processors(board):
     "processor", ["cortex-a7 -marm", "cortex-a7 -mthumb", "arm1176jzf-s -marm", "cortex-m0 -mthumb"]
 )
 @pytest.mark.parametrize("flags", ["-O0", "-O2 -fPIC -fno-omit-frame-pointer"])
+@pytest.mark.slow
 def test_the_runtime_compiles_for_any_arm(processor, flags, tmp_path):
     need("arm-none-eabi-gcc")
     root = packaged("kernels_c")

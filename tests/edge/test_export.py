@@ -15,6 +15,8 @@ from solarjax.edge._c_sources import c_string
 from solarjax.edge._convert import unrolled_tflite
 from tests.helpers import POWER, cli, need, site, train
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def export_copy(exported_run, tmp_path):

@@ -7,6 +7,8 @@ import pytest
 from experiments.study import DEFAULT, REFERENCE
 from tests.helpers import POWER, site
 
+pytestmark = pytest.mark.slow
+
 
 def generated(name):
     log = site(days=30, step="1min" if name == "andrade" else "15min", start="2023-12-10", weather=True)

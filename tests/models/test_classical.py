@@ -45,6 +45,7 @@ def test_stored_arrays_predict_what_scikit_learn_does(overrides, peer):
 
 
 @pytest.mark.parametrize("change", ["renamed", "another meaning"])
+@pytest.mark.slow
 def test_a_change_in_scikit_learns_trees_is_noticed_and_spares_the_rival(change, monkeypatch, tmp_path):
     class Changed:
         """The public interface of the real one, with other insides."""

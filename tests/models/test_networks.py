@@ -52,6 +52,7 @@ def test_sizes_are_andrades(kind, units, count):
     ("kind", "activation", "bidirectional"),
     [(*cell, both) for cell in CELLS for both in (False, True)] + [("mlp", "relu", False)],
 )
+@pytest.mark.slow
 def test_outputs_and_gradients_equal_keras(kind, activation, bidirectional):
     need(module="tensorflow")
     import keras
@@ -99,6 +100,7 @@ def test_outputs_and_gradients_equal_keras(kind, activation, bidirectional):
 
 @pytest.mark.parametrize(("kind", "activation"), CELLS)
 @pytest.mark.parametrize(("units", "batch", "bidirectional"), [((5, 20), 7, True), ((72, 33), 131, False)])
+@pytest.mark.slow
 def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidirectional):
     assert kernels_available()
     graph, params = built(
@@ -116,6 +118,7 @@ def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidi
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
 @pytest.mark.parametrize("flags", ["-march=x86-64", "-mavx2 -mfma"])
+@pytest.mark.slow
 def test_kernels_on_narrower_vectors_and_several_threads(flags):
     chosen = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "under_vmap and units1 and (lstm or gru)"]
     environment = os.environ | {"SOLARJAX_CFLAGS": f"{flags} -Wall -Wextra -Werror", "OMP_NUM_THREADS": "2"}

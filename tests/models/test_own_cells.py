@@ -82,6 +82,7 @@ def architecture(kind, units=8, **options):
 
 @pytest.mark.parametrize("units", [1, 8, 120, 256])
 @pytest.mark.parametrize(("kind", "activation"), [("lstm", "tanh"), ("gru", "tanh"), ("rnn", "tanh"), ("rnn", "relu")])
+@pytest.mark.slow
 def test_the_built_in_cells_get_their_kernels(kind, activation, units):
     assert engine_for(architecture(kind, units, activation=activation), kernels=True) == "fused"
 
@@ -96,6 +97,7 @@ def test_a_kernel_stands_in_only_where_it_agrees(cls, engine):
     assert architecture("mine").is_stack == (cls is Renamed)
 
 
+@pytest.mark.slow
 def test_editing_a_built_in_cell_changes_training(log_file, tmp_path, monkeypatch):
     before, after = tmp_path / "before", tmp_path / "after"
     assert "plain JAX" not in cli("train", log_file, "--out", before, *QUICK).err
@@ -115,6 +117,7 @@ def test_editing_a_built_in_cell_changes_training(log_file, tmp_path, monkeypatc
     assert "has changed" in cli("forecast", after, log_file, status=2).err
 
 
+@pytest.mark.slow
 def test_other_initial_weights_are_another_run(log_file, tmp_path):
     class Forgetful(LSTMCell):
         def __init__(self, inputs, units, *, rngs):
@@ -127,6 +130,7 @@ def test_other_initial_weights_are_another_run(log_file, tmp_path):
     cli("forecast", tmp_path, log_file)  # it computes the same, so the weights still fit
 
 
+@pytest.mark.slow
 def test_a_run_stores_only_the_name(tmp_path):
     register_cell("peephole", Peephole)
     model = Forecaster(*QUICK, "model.kind=peephole", "model.bidirectional=true").fit(LOG)

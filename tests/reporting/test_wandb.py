@@ -13,6 +13,8 @@ from solarjax.evaluation import rank
 from solarjax.reporting._wandb import build_report
 from tests.helpers import QUICK, cli, process
 
+pytestmark = pytest.mark.slow
+
 
 def stored_records(path):
     """What `wandb sync` would upload. The file is a LevelDB log: 32 kB blocks of framed fragments."""

@@ -22,11 +22,13 @@ def error(trained, windows):
     return np.sqrt(np.nanmean((trained.forecast(windows)[..., 0] - windows.observed) ** 2, axis=0))
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_numbers():
     first, again, other = (fingerprint(train(LOG, f"seed={seed}")[0]) for seed in (0, 0, 1))
     assert first == again != other
 
 
+@pytest.mark.slow
 def test_members_equal_training_alone_each_with_its_own_stop():
     common = [*QUICK, "model=lstm", "train.epochs=6", "task.folds=2"]
     variants = [
@@ -63,6 +65,7 @@ def test_one_model_a_horizon_learns_each_horizon():
     np.testing.assert_array_less(error(apart, problem.validation), 1.25 * error(joint, problem.validation))
 
 
+@pytest.mark.slow
 def test_resuming_gives_the_same_weights(tmp_path, monkeypatch):
     whole, problem = train(LOG, "model=gru", "train.epochs=4")
     plan = Member.plan
@@ -111,6 +114,7 @@ def test_forecasts_are_ordered_dark_at_night_and_calibrated():
     assert 0.75 < covered[windows.daylight & np.isfinite(windows.observed)].mean() < 0.87
 
 
+@pytest.mark.slow
 def test_a_dead_sensor_or_missing_readings_cost_little():
     log = site(days=120, weather=True)
     trained, problem = train(log, "train.epochs=10")
@@ -120,6 +124,7 @@ def test_a_dead_sensor_or_missing_readings_cost_little():
         np.testing.assert_array_less(error(trained, windows), allowed * error(trained, problem.windows.span(TEST)))
 
 
+@pytest.mark.slow
 def test_a_weather_forecast_column_helps():
     log = site(days=90, weather=True).rename(columns={"GHI": "NWP forecast (W/m2)"})
     errors = [

@@ -1,28 +1,38 @@
 """Bytes to sheets of cells, and cells to times and numbers."""
 
 from solarjax.data.parsing._containers import frame_sheet, list_files, open_sheets
+from solarjax.data.parsing._context import stated_unit
 from solarjax.data.parsing._dates import Stamps, zone_offset
+from solarjax.data.parsing._joining import join_alike
 from solarjax.data.parsing._limits import LIMITS, check_limit
-from solarjax.data.parsing._names import UNITS, as_in_file, normal, unit_of, with_unit
+from solarjax.data.parsing._names import UNITS, as_in_file, is_unit, normal, unit_of, with_unit
 from solarjax.data.parsing._numbers import parse_numbers
-from solarjax.data.parsing._sheet import Findings, Sheet
-from solarjax.data.parsing._stamps import NoDates, parse_stamps
+from solarjax.data.parsing._reshape import ACROSS_COLUMN
+from solarjax.data.parsing._sheet import FILE_COLUMN, Findings, Sheet, shown_rows
+from solarjax.data.parsing._stamps import NoDates, as_cells, parse_stamps
 
 __all__ = [
+    "ACROSS_COLUMN",
+    "FILE_COLUMN",
     "Findings",
     "LIMITS",
     "NoDates",
     "Sheet",
     "Stamps",
     "UNITS",
+    "as_cells",
     "as_in_file",
     "check_limit",
     "frame_sheet",
+    "is_unit",
+    "join_alike",
     "list_files",
     "normal",
     "open_sheets",
     "parse_numbers",
     "parse_stamps",
+    "shown_rows",
+    "stated_unit",
     "unit_of",
     "with_unit",
     "zone_offset",

@@ -5,17 +5,19 @@ import gzip
 import io
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PurePath
 
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data.parsing._formats import read_known_format
 from solarjax.data.parsing._json import read_json_sheet
-from solarjax.data.parsing._layout import NoTable, read_cells, read_delimited
+from solarjax.data.parsing._layout import read_cells, read_delimited
 from solarjax.data.parsing._limits import LIMITS, check_limit
-from solarjax.data.parsing._sheet import Findings, Sheet
+from solarjax.data.parsing._logger_formats import read_logger_format
+from solarjax.data.parsing._pvlib_formats import read_pvlib_format
+from solarjax.data.parsing._sheet import Findings, NoTable, Sheet
 from solarjax.storage import users_files
 
 _MARKS = {
@@ -67,24 +69,25 @@ def _decode(
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _workbook(raw: bytes, source: str) -> Iterator[Sheet]:
+def _workbook(raw: bytes, source: str, findings: Findings) -> list[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook
 
-    found = False
+    sheets = []
+    skipped = {}
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        for name in book.sheet_names:
-            page = book.get_sheet_by_name(name)
-            check_limit("columns", page.width, source)
+        for title in book.sheet_names:
+            name = f"{source} [{title}]" if len(book.sheet_names) > 1 else source
             try:
-                yield read_cells(page.to_python(), source)
-                found = True
-            except NoTable:
-                continue  # a cover or a summary sheet
+                sheets.append(read_cells(book.get_sheet_by_name(title).to_python(), name, findings))
+            except NoTable as reason:  # a cover or a summary
+                skipped[name] = reason
     except CalamineError as error:
         raise SolarjaxError(f"{source} is a damaged or protected workbook ({error}). Save it again.") from error
-    if not found:
-        raise NoTable(f"{source} has no sheet with times and readings.")
+    if not sheets:
+        raise NoTable("\n".join([f"{source} has no sheet with times and readings.", *map(str, skipped.values())][:4]))
+    findings.unused_sheets |= dict.fromkeys(skipped, "no rows with a time and a number")
+    return sheets
 
 
 def _parquet(raw: bytes, source: str) -> Sheet:
@@ -134,6 +137,7 @@ class _Opener:
             yield from self._sheets(raw, source, depth)
         except NoTable as reason:
             self.skipped.append(reason)
+            self.findings.unused_sheets[source] = "no readings"
         except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
             raise SolarjaxError(f"{source} is a damaged or protected archive ({error}).") from error
 
@@ -152,20 +156,21 @@ class _Opener:
             check_limit("files", len(archive.infolist()), source)
             self.charge(sum(member.file_size for member in archive.infolist()), source)
             if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-                yield from _workbook(raw, source)
+                yield from _workbook(raw, source, self.findings)
                 return
             for name in sorted(archive.namelist()):
                 if not name.endswith("/") and not _hidden(PurePath(name)):
                     yield from self.sheets(archive.read(name), f"{source}/{name}", depth + 1)
         elif raw.startswith(b"\xd0\xcf\x11\xe0"):
-            yield from _workbook(raw, source)
+            yield from _workbook(raw, source, self.findings)
         elif raw.startswith(b"PAR1"):
             yield _parquet(raw, source)
         else:
             text = _decode(raw, source, self.encoding, self.known_words, self.findings)
             yield (
-                read_known_format(text, source)
-                or read_json_sheet(text, source)
+                read_pvlib_format(text, source)
+                or read_logger_format(text, source, self.findings)
+                or read_json_sheet(text, source, self.findings)
                 or read_delimited(text, source, self.findings)
             )
 
@@ -190,11 +195,16 @@ def open_sheets(
     """`known_words` scores a text, and so tells which code page is the right one."""
     opener = _Opener(encoding, known_words, findings)
     sheets: list[Sheet] = []
-    for file in list_files(paths):
+    files = list_files(paths)
+    names = Counter(file.name for file in files)
+    for file in files:
         check_limit("bytes in one file", file.stat().st_size, file.name)
-        sheets += opener.sheets(file.read_bytes(), file.name)
+        # Where names repeat, the folder is what holds the date or the inverter.
+        sheets += opener.sheets(file.read_bytes(), file.name if names[file.name] == 1 else "/".join(file.parts[-4:]))
     if not sheets:
         raise opener.skipped[0] if opener.skipped else SolarjaxError(f"{paths[0]} holds no files.")
     if opener.skipped:
-        findings.warnings.append(f"Skipped {len(opener.skipped)} file(s) without readings. First: {opener.skipped[0]}")
+        findings.warnings.append(
+            f"Skipped {len(opener.skipped)} file(s) without readings. First: {str(opener.skipped[0]).splitlines()[0]}"
+        )
     return sheets

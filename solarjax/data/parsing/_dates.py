@@ -27,18 +27,28 @@ _MONTHS = [
     "dec dez dic gru",
 ]
 CLOCK = r"(?:[上下]午|午[前後])?\s*\d{1,2}[:：h]\d\d(?:[:：]\d\d(?:[.,]\d+)?)?\s*(?:[AaPp]\.? ?[Mm]\.?)?"
-_ZONE = r"(?:Z|UTC|GMT)?\s?(?:[-+]\d\d?(?::?\d\d)?)?|[A-Z]{3,4}"
-_STAMP = (
-    rf"^(?P<day>.*?)[T ,_@]*(?P<clock>{CLOCK})(?: - \d.*|-\d\d:\d\d:\d\d)?\s*(?P<zone>{_ZONE})(?: ?Uhr|\[.*\])"
-    rf"?(?P<year> \d{{4}})?$"
-)
-_LOOKS = re.compile(
-    rf"(\w+\.?,? )?(\d{{1,4}}[-/.年] ?\d\d?[-/.月] ?\d{{1,4}}(?!\d)|\d\d?\.?[- ]?[^\W\d]{{3,9}}\.?[- ,]*\d\d|"
-    rf"[^\W\d]{{3,9}}\.? \d\d?,? \d\d)"
-    rf".{{0,40}}|\d{{8}}[T :_]\d\d.{{0,16}}|{CLOCK}( ?- ?{CLOCK}|,? [-/.\d]{{8,10}})?"
-)
+HOUR = r"\d\d? ?(?:[시時时点點h]|Uhr|[AaPp][Mm])"  # a time of day without minutes
+_ZONE = r"(?:Z|[A-Z]{3,5})?\s?(?:[-+]\d\d?(?::?\d\d)?)?"
+_END_OF_RANGE = r"(?: (?:[-–~]|to|bis) \d.*|-\d\d:\d\d:\d\d)?"
+_REMARK = r"(?: ?Uhr|\[.*\]| \(.*\)| [A-Z]{3,5})?"  # such as the name of the zone, after its offset
+_STAMP = rf"^(?P<day>.*?)[T ,_@]*(?P<clock>{CLOCK}){_END_OF_RANGE}\s*(?P<zone>{_ZONE}){_REMARK}(?P<year> \d{{4}})?$"
+_DATES = [
+    r"\d{1,4}[-/.年년] ?\d\d?[-/.月월] ?\d{1,4}(?!\d)",  # 2024-06-01
+    r"\d\d?\.?[- ]?[^\W\d]{3,9}\.?[- ,]*\d\d",  # 1 June 2024
+    r"[^\W\d]{3,9}\.? \d\d?,? \d\d",  # June 1, 2024
+]
+_TIMES = [
+    rf"(\w+\.?,? )?({'|'.join(_DATES)}).{{0,40}}",  # after a weekday, perhaps
+    r"\d{8}[T :_]\d\d.{0,16}",  # 20240601:1300
+    rf"{CLOCK}( ?- ?{CLOCK}|,? [-/.\d]{{8,10}})?",  # 13:00, 13:00-13:15 or 13:00 01.06.2024
+    HOUR,
+    rf"\d\d?[-/.]\d\d?\.? +{CLOCK}",  # 01.06. 13:00
+]
+_LOOKS = re.compile("|".join(_TIMES))
 _ABBREVIATIONS = {"CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "WET": 0, "WEST": 1, "BST": 1, "EET": 2, "EEST": 3}
+_ABBREVIATIONS |= {"HST": -10, "JST": 9, "KST": 9, "AWST": 8, "NZST": 12, "NZDT": 13}
 _ABBREVIATIONS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11}
+YEARLESS = 2000  # for dates without a year: a leap year, so that each of them exists
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,11 @@ class Stamps:
     how: str
     dayfirst: bool | None = None
     ends: bool = False  # the file shows that it stamps the ends of intervals
+    yearless: bool = False  # the file gives no year, so `wall` is in YEARLESS
+
+
+class UnreadDates(Exception):
+    """Most dates fit no order."""
 
 
 def looks_like_time(cell: str) -> bool:
@@ -75,7 +90,9 @@ def _day_number(text: str, order: str) -> float:
     if len(parts["y"]) not in (2, 4) or len(parts["d"]) > 2:
         return np.nan
     try:
-        year = int(parts["y"]) + (2000 if len(parts["y"]) == 2 else 0)
+        year = int(parts["y"])
+        if len(parts["y"]) == 2:
+            year += 1900 if year >= 70 else 2000
         return (date(year, int(parts["m"]), int(parts["d"])) - date(1970, 1, 1)).days
     except ValueError:
         return np.nan
@@ -92,7 +109,7 @@ def _days(
     parsed = {order: np.array([_day_number(text, order) for text in texts]) for order in orders}
     most = max(np.isfinite(days).sum() for days in parsed.values())
     if most * 2 < sum(bool(re.search(r"\d", text)) for text in texts) or not most:
-        raise SolarjaxError(f"Cannot read the dates, such as {texts[0]!r}. Check data.dayfirst, or export ISO 8601.")
+        raise UnreadDates
     valid = {order: days for order, days in parsed.items() if np.isfinite(days).sum() == most}
     # The wrong order scatters consecutive days over months or years.
     spans = {order: np.nanmax(days) - np.nanmin(days) for order, days in valid.items()}
@@ -112,6 +129,8 @@ def _days(
 
 
 def second_of_day(text: str) -> float:
+    if re.fullmatch(HOUR, text):
+        text = re.sub(r"\d+", r"\g<0>:00 ", text)
     if not (match := re.search(r"(\d\d?)[:：h](\d\d)(?:[:：](\d\d(?:[.,]\d+)?))?", text)):
         return 0.0 if not text else np.nan
     hour = int(match[1])
@@ -129,20 +148,38 @@ def zone_offset(text: str) -> float:
     return 0.0 if text in ("Z", "UTC", "GMT") else _ABBREVIATIONS.get(text, np.nan) * 3600
 
 
+def _usual_form(cells: pd.Series) -> pd.Series:
+    """The date first, and then a time with colons."""
+    sample = cells.head(200)
+    if not sample.str.contains(r"\d:\d\d.*|\dh\d").any() or sample.head(1).str.match(r"\d{8}:").all():
+        for pattern, replacement in (
+            (r"^(\d{8})[T :_](\d\d)(\d\d)(\d\d)?", r"\1 \2:\3:\4"),
+            (r"[ T](\d\d?)[.-](\d\d)(?:[.-](\d\d))?( ?[AaPp]\.?[Mm]\.?)?$", r" \1:\2:\3\4"),
+            (r":(Z| ?[AaPp]\.?[Mm]\.?|)$", r"\1"),
+            (r"(?i) (\d\d?) ?([ap]m)$", r" \1:00 \2"),
+            (r"(\d\d?) ?[시時时] ?(\d\d?) ?[분分]$", r"\1:\2"),
+            (r"([ 日일])(\d\d?) ?(?:[시時时点點h]|Uhr)$", r"\1\2:00"),
+        ):
+            cells = cells.str.replace(pattern, replacement, regex=True)
+    if cells.head(1).str.match(r"\d\d?:\d\d").all():
+        cells = cells.str.replace(r"^(.*?),? ([-/.\d]{8,10})$", r"\2 \1", regex=True)
+    return cells
+
+
+def _lacks_years(days: pd.Series) -> bool:
+    """True for dates such as `06/13` and `13 Jun`."""
+    sample = days[days != ""].head(200)
+    return len(sample) > 0 and sample.str.fullmatch(r"\d\d?[-/.]\d\d?\.?|\D*\d\d?\D*").mean() > 0.9
+
+
 def parse_text(cells: pd.Series, columns: tuple[str, ...], dayfirst: bool | None, prefer: bool | None) -> Stamps:
     try:
         exact = pc.cast(pa.array(cells), pa.timestamp("s")).to_numpy(zero_copy_only=False)
         return Stamps(np.where(np.isnat(exact), np.nan, exact.astype(float)), None, columns, "ISO 8601")
     except pa.ArrowInvalid:
         pass
-    if not cells.head(200).str.contains(r"\d:\d\d.*|\dh\d").any() or cells.head(1).str.match(r"\d{8}:").all():
-        cells = cells.str.replace(r"^(\d{8})[T :_](\d\d)(\d\d)(\d\d)?", r"\1 \2:\3:\4", regex=True)
-        cells = cells.str.replace(r"[ T](\d\d?)[.-](\d\d)(?:[.-](\d\d))?$", r" \1:\2:\3", regex=True)
-        cells = cells.str.replace(r":(Z?)$", r"\1", regex=True).str.replace(
-            r"(?i) (\d\d?) ?([ap]m)$", r" \1:00 \2", regex=True
-        )
-    if cells.head(1).str.match(r"\d\d?:\d\d").all():  # the time before the date
-        cells = cells.str.replace(r"^(.*?),? ([-/.\d]{8,10})$", r"\2 \1", regex=True)
+    written = cells
+    cells = _usual_form(cells)
     parts = pc.extract_regex(pa.array(cells), _STAMP)
     day, clock, zone, year = (pc.struct_field(parts, i).to_pandas().set_axis(cells.index) for i in range(4))
     clock_codes, clocks = _each(clock)
@@ -150,11 +187,19 @@ def parse_text(cells: pd.Series, columns: tuple[str, ...], dayfirst: bool | None
     twelve_hour = any("m" in text.lower() for text in clocks)
     # Without a clock, a cell is a bare date (spreadsheets drop midnight's) or no time at all.
     day = (day + year).fillna(cells.where(~cells.str.contains(":"), ""))
-    days, order = _days(day, dayfirst, prefer, twelve_hour)
+    yearless = _lacks_years(day)
+    try:
+        days, order = _days(day + f" {YEARLESS}" if yearless else day, dayfirst, prefer, twelve_hour)
+    except UnreadDates:
+        example = next((cell for cell in written if cell), "")
+        cure = "Check data.dayfirst" if dayfirst is not None else "Export them as in 2024-06-13 14:30"
+        raise SolarjaxError(f"Cannot read the times in {columns[0]!r}, such as {example!r}. {cure}.") from None
     seconds = np.array([second_of_day(text) for text in clocks])
     offsets = np.array([zone_offset(text) for text in zones])
     offset = pd.Series(offsets[zone_codes]).ffill().bfill().to_numpy() if np.isfinite(offsets).any() else None
     how = {True: "day first", False: "month first", None: "dates unambiguous"}[order]
     if twelve_hour:
         how += ", 12-hour clock"
-    return Stamps(days * 86400 + seconds[clock_codes], offset, columns, how, order, ends=86400 in seconds)
+    return Stamps(
+        days * 86400 + seconds[clock_codes], offset, columns, how, order, ends=86400 in seconds, yearless=yearless
+    )

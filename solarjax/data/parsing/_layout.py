@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -15,59 +15,80 @@ import pyarrow.csv
 
 from solarjax._errors import SolarjaxError
 from solarjax.data.parsing._dates import looks_like_time
-from solarjax.data.parsing._limits import check_limit
+from solarjax.data.parsing._limits import LIMITS, check_limit
 from solarjax.data.parsing._names import is_unit, with_unit
 from solarjax.data.parsing._numbers import MISSING, NUMBER
-from solarjax.data.parsing._sheet import Findings, Sheet
+from solarjax.data.parsing._sheet import Findings, NoTable, Sheet, shown_rows
 
 _SAMPLE = 300  # rows that decide the layout
 
 
-class NoTable(SolarjaxError):
-    """A file without readings: skipped among others, an error on its own."""
+_ZEROS = str.maketrans("123456789", "000000000")
 
 
 @lru_cache(maxsize=4096)
-def _kind(cell: str) -> str:
-    if cell.lower() in MISSING:
+def _kind_of_shape(shape: str) -> str:
+    if shape.lower() in MISSING:
         return "missing"
-    return "time" if looks_like_time(cell) else "number" if NUMBER.fullmatch(cell) else "text"
+    if looks_like_time(shape):
+        return "time"
+    return "number" if NUMBER.fullmatch(shape) else "text"
+
+
+def _kind(cell: str) -> str:
+    """It does not depend on which digits a cell has, so few cells need a closer look."""
+    return _kind_of_shape(cell.translate(_ZEROS))
 
 
 def _bare(cell: str) -> str:
     """Without the ="..." or the apostrophe that keeps a spreadsheet from converting a cell."""
-    return re.sub(r'^="(.*)"$', r"\1", cell.strip()).strip("'")
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+
+
+Kinds: TypeAlias = tuple[str, ...]
+
+
+def _usual_shape(kinds: list[Kinds]) -> Kinds | None:
+    shapes = Counter(row for row in kinds if "number" in row and len(row) - row.count("missing") > 1)
+    timed = Counter({row: count for row, count in shapes.items() if "time" in row})
+    return (timed if timed.total() * 3 > shapes.total() else shapes).most_common(1)[0][0] if shapes else None
+
+
+def _fits(row: Kinds, usual: Kinds) -> bool:
+    if "time" in usual:
+        at = usual.index("time")
+        return row[at : at + 1] in (("time",), ("number",)) and row[0] in (usual[0], "missing", "number")
+    pairs = [(own, wanted) for own, wanted in zip(row, usual) if wanted == "number" and own != "missing"]
+    return len(pairs) > 1 and sum(own == wanted for own, wanted in pairs) > len(pairs) / 2 and row[0] == usual[0]
+
+
+def _is_reading_too(row: Kinds, usual: Kinds) -> bool:
+    """For a row of another shape, such as one device's among several. No header has a time under the time column."""
+    if "time" in usual:
+        return any(own == wanted == "time" for own, wanted in zip(row, usual)) and len(row) > 1
+    return len(row) == len(usual) and row[0] == usual[0] == "number" and row.count("number") > row.count("text")
 
 
 def _first_reading(rows: list[list[str]]) -> int | None:
-    """The first row that is shaped like the bulk of the rows below it."""
-    kinds = [tuple(_kind(cell) for cell in row) for row in rows]
-    shapes = Counter(k for k in kinds if "number" in k and len(k) - k.count("missing") > 1)
-    timed = Counter({k: n for k, n in shapes.items() if "time" in k})
-    if not shapes:
+    """The first row that is shaped like the bulk below it, or the first of the readings just above that."""
+    kinds = [tuple(map(_kind, row)) for row in rows]
+    usual = _usual_shape(kinds)
+    if usual is None:
         return None
-    usual = (timed if timed.total() * 3 > shapes.total() else shapes).most_common(1)[0][0]
-    clock = [i for i, kind in enumerate(usual) if kind == "time"]
-
-    def fits(row: tuple[str, ...]) -> bool:
-        pairs = [(a, b) for a, b in zip(row, usual) if b == "number" and a != "missing"]
-        if clock:
-            return row[clock[0] : clock[0] + 1] in (("time",), ("number",)) and row[0] in (
-                usual[0],
-                "missing",
-                "number",
-            )
-        return len(pairs) > 1 and sum(a == b for a, b in pairs) > len(pairs) / 2 and row[0] == usual[0]
-
     filled = [i for i, row in enumerate(kinds) if set(row) - {"missing"} and not rows[i][0].startswith("#")]
-    for position, index in enumerate(filled):
-        if all(fits(kinds[i]) for i in filled[position : position + 2]):
-            return index
-    return next((i for i in filled if fits(kinds[i])), None)
+    fitting = [_fits(kinds[i], usual) for i in filled]
+    starts = (at for size in (2, 1) for at in range(len(filled)) if all(fitting[at : at + size]))
+    at = next(starts, None)
+    if at is None:
+        return None
+    while at and _is_reading_too(kinds[filled[at - 1]], usual):
+        at -= 1
+    return filled[at]
 
 
-def _names(above: list[list[str]], width: int) -> list[str]:
-    """Column names from the rows above the first reading, each with its unit if a row gives one."""
+def _header_rows(above: list[list[str]], width: int) -> list[list[str]]:
+    """The rows just above the readings that fill the table's width, or give units."""
     block: list[list[str]] = []
     for row in reversed(above):
         if sum(map(bool, row[:width])) >= max(2, width / 2) or any(map(is_unit, row[1:])):
@@ -76,49 +97,73 @@ def _names(above: list[list[str]], width: int) -> list[str]:
             break
         elif width == 2 and row[:1] == [""] and any(row):  # an unnamed index beside one column
             block.insert(0, row[:2])
+    return block
+
+
+def _distinct(names: list[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    result = []
+    for i, name in enumerate(" ".join(name.split()) for name in names):
+        seen[name] += 1
+        result.append(f"{name} #{seen[name]}" if name and seen[name] > 1 else name or f"column {i + 1}")
+    return result
+
+
+def _names(above: list[list[str]], body: list[list[str]], width: int) -> list[str]:
+    """Column names from the rows above the first reading, each with its unit if a row gives one."""
+    block = _header_rows(above, width)
     units = [row for row in block if sum(map(is_unit, row[1:])) * 2 >= max(1, sum(map(bool, row[1:])))]
     titles = [row for row in block if row not in units] or units[-1:]
-    names = list(max(reversed(titles), key=lambda row: len(set(row) - {""}))) if titles else [""] * width
-    names[0] = names[0].lstrip("# ")
-    plain = list(names)
-    repeated = {name for name, times in Counter(names).items() if times > 1}
-    for i, name in enumerate(names):
-        if name in repeated and (
-            twins := [j for j, other in enumerate(plain) if other == name]
-        ):  # a group row above, such as the inverter, tells them apart
-            names[i] = " ".join(row[i] for row in titles if row[i] == name or len({row[j] for j in twins}) > 1).strip()
-        if units and units[-1] not in titles and is_unit(units[-1][i]) and name:
-            names[i] = with_unit(names[i], units[-1][i].strip("[]() "))
-    seen: Counter[str] = Counter()
-    for i, name in enumerate(names):
-        seen[name] += 1
-        names[i] = f"column {i + 1}" if not name else name if seen[name] == 1 else f"{name} #{seen[name]}"
-    return [" ".join(name.split()) for name in names]
+    used = [i for i in range(width) if any(row[i] for row in body if i < len(row))]
+    fullest = max(reversed(titles), key=lambda row: len({row[i] for i in used} - {""}), default=[""] * width)
+    plain = fullest.copy()
+    plain[0] = plain[0].lstrip("# ")
+    repeated = {name for name, times in Counter(plain).items() if times > 1}
+    names = []
+    for i, name in enumerate(plain):
+        if name in repeated:  # a group row above, such as the inverter, tells them apart
+            twins = [j for j, other in enumerate(plain) if other == name]
+            name = " ".join(row[i] for row in titles if row[i] == name or len({row[j] for j in twins}) > 1).strip()
+        if plain[i] and units and units[-1] not in titles and is_unit(units[-1][i]):
+            name = with_unit(name, units[-1][i].strip("[]() "))
+        names.append(name)
+    return _distinct(names)
 
 
-def _find_table(rows: list[list[str]], source: str) -> tuple[int, list[str], str]:
-    """(index of the first reading, column names, the text above)."""
+def _check_width(header: list[str], body: list[list[str]], width: int, source: str) -> None:
+    """Stops at a header that is narrower than the readings, since the names might then sit on the wrong columns."""
+    if not any(header) or len(header) >= width or any(map(is_unit, header)) or not all(row[-1] for row in body[:5]):
+        return
+    problem = f"{source}: the header has {len(header)} columns, but the rows below it have {width}."
+    if not any(re.search(r"\d[.,]\d", cell) for row in body for cell in row if _kind(cell) == "number"):
+        problem += " If commas are both delimiter and decimal mark, export again with semicolons."
+    raise SolarjaxError(f"{problem}\n{shown_rows([header, *body])}")
+
+
+def _check_columns(row: list[str], source: str) -> None:
+    """Time may run across any number of columns."""
+    if len(row) > LIMITS["columns"] and _kind(_bare(row[len(row) // 2])) != "time":
+        check_limit("columns", len(row), source)
+
+
+def _find_table(rows: list[list[str]], source: str, findings: Findings) -> tuple[int, list[str], str]:
+    """(position of the first reading, column names, the text above)."""
     rows = [[_bare(cell) for cell in row] or [""] for row in rows]
     first = _first_reading(rows)
     if first is None:
-        raise NoTable(f"{source} has no rows with a time and a number.")
+        raise NoTable(f"{source} has no rows with a time and a number.\n{shown_rows(rows)}")
     above = rows[1:first] if rows[0][0] == "TOA5" else rows[:first]
-    body = Counter(len(row) for row in rows[first:] if any(row)).most_common(1)[0][0]
+    body = [row for row in rows[first:] if any(row)]
+    width = Counter(map(len, body)).most_common(1)[0][0]
     header = next((row for row in reversed(above) if sum(map(bool, row)) > 1), [])
-    named = max((i + 1 for i, cell in enumerate(header) if cell), default=0)
-    if (
-        0 < named < body
-        and not any(map(is_unit, header))
-        and len(header) < body
-        and all(r[-1] for r in rows[first : first + 5])
-    ):
-        raise SolarjaxError(
-            f"{source}: the header has {named} columns but line {first + 1} has {body}. "
-            "If commas are both delimiter and decimal mark, export again with semicolons."
-        )
-    width = max(body, named)
-    check_limit("columns", width, source)
-    return first, _names(above, width), "\n".join(" ".join(row) for row in rows[:first])
+    _check_width(header, body, width, source)
+    width = max([width, *(i + 1 for i, cell in enumerate(header) if cell)])
+    _check_columns(header or body[0], source)
+    kinds = [set(map(_kind, row)) for row in rows[:first] if any(row) and row is not header]
+    dated = sum({"time", "number"} <= row for row in kinds)
+    findings.drop_rows(source, dated, "above the header")
+    findings.skip_rows(len(kinds) - dated, "of titles, units or metadata")
+    return first, _names(above, body, width), "\n".join(",".join(row) for row in rows[:first])
 
 
 def _delimiter(lines: Sequence[str]) -> str:
@@ -142,7 +187,7 @@ def _body(text: str, mark: str, width: int, source: str, findings: Findings) -> 
     def parse(content: str) -> pd.DataFrame:
         return pyarrow.csv.read_csv(
             io.BytesIO(content.encode()),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=max(1 << 20, 64 * width)),
             pyarrow.csv.ParseOptions(delimiter=mark, newlines_in_values=True, invalid_row_handler=set_aside),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         ).to_pandas()
@@ -150,18 +195,21 @@ def _body(text: str, mark: str, width: int, source: str, findings: Findings) -> 
     frame = parse(text)
     if not ragged:
         return frame
+    cells = (row.split(mark) for row in ragged)
+    if len(ragged) < 50 and not any(row[0].isdigit() or any(map(looks_like_time, row)) for row in cells):
+        findings.drop_rows(source, sum(bool(re.search(r"\d", row)) for row in ragged), "without a time")
+        findings.skip_rows(sum(not re.search(r"\d", row) for row in ragged), "of titles, units or metadata")
+        return frame
     # Rows of another length: pad the short ones, and keep their place, which doubled hours need.
     output = io.StringIO()
-    long = 0
     writer = csv.writer(output, delimiter=mark)
-    if len(ragged) < 50 and not any(looks_like_time(c) or c.isdigit() for row in ragged for c in row.split(mark)[:2]):
-        return frame  # only a footer
+    too_long = 0
     for row in csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True):
-        long += (overflows := any(row[width:]))
-        if not overflows:
+        if any(row[width:]):
+            too_long += 1
+        else:
             writer.writerow([*row, *[""] * width][:width])
-    if long:
-        findings.warnings.append(f"{source}: dropped {long} row(s) with more cells than the header.")
+    findings.drop_rows(source, too_long, "with more cells than the header", tolerated=0)
     return parse(output.getvalue())
 
 
@@ -179,10 +227,9 @@ def read_delimited(text: str, source: str, findings: Findings) -> Sheet:
         rows = []
         ends = [0]
         for row in reader:
-            check_limit("columns", len(row), source)
             rows.append(row)
             ends.append(reader.line_num)
-        first, names, preamble = _find_table(rows, source)
+        first, names, preamble = _find_table(rows, source, findings)
         frame = _body(
             text[sum(len(line) + 1 for line in lines[: ends[first]]) :] + "\n", mark, len(names), source, findings
         )
@@ -200,10 +247,10 @@ def _cell_text(cell: Any) -> str:
     return str(cell)
 
 
-def read_cells(cells: list[list[Any]], source: str) -> Sheet:
+def read_cells(cells: list[list[Any]], source: str, findings: Findings) -> Sheet:
     """A workbook's sheet."""
     rows = [[_cell_text(cell) for cell in row] for row in cells]
     if rows and len(rows[0]) == 1:  # a CSV file that was opened with the wrong delimiter
-        return read_delimited("\n".join(row[0] for row in rows), source, Findings())
-    first, names, preamble = _find_table(rows[:_SAMPLE], source)
+        return read_delimited("\n".join(row[0] for row in rows), source, findings)
+    first, names, preamble = _find_table(rows[:_SAMPLE], source, findings)
     return Sheet(source, pd.DataFrame(rows[first:], columns=names, dtype="str"), preamble)

@@ -53,7 +53,7 @@ def matches(cells: pd.Series, pattern: str) -> np.ndarray:
 
 
 def with_unit(name: str, unit: str) -> str:
-    """A column's name with a unit that the file gives elsewhere, such as in a row below."""
+    """A column's name with a unit, or other words, that the file gives elsewhere, such as in a row below."""
     return f"{name} ⟨{unit}⟩"
 
 
@@ -66,7 +66,8 @@ def is_unit(cell: str) -> bool:
 
 
 def unit_of(name: str) -> Unit | None:
-    """The last unit of power or energy in the name."""
+    """The last unit of power or energy in the name. A price per kWh has none."""
+    name = re.sub(r"(?i)(/|\bper |\bpro )\s*[kmg]?wh?\b", " ", name)
     words = re.sub(r"\b([kmg]?w|вт|квт)(att)? (h|hours?|ч)\b", r"\1h", normal(name)).replace("квтh", "kwh").split()
     known = [_SPELLED.get(word, word) for word in words]
     return next((UNITS[word] for word in reversed(known) if word in UNITS), None)

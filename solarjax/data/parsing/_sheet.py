@@ -1,24 +1,49 @@
 """What parsing gives: sheets of cells, and an account of what was done."""
 
+import itertools
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
+from solarjax._errors import SolarjaxError
 from solarjax.config import SiteConfig
+
+FILE_COLUMN = "⟨file⟩"  # in sheets that were joined: where each row came from
+_FEW_ROWS = 3
+
+
+class NoTable(SolarjaxError):
+    """A file or a sheet without readings: skipped among others, an error on its own."""
 
 
 @dataclass
 class Findings:
-    """What was decided and why, what looks wrong, and how many values were set aside."""
+    """What was decided and why, what looks wrong, and all that was set aside."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     counts: dict[str, dict[str, int]] = field(default_factory=dict)  # column -> fault -> readings
+    unused_sheets: dict[str, str] = field(default_factory=dict)  # file or sheet -> why
+    unused_columns: dict[str, str] = field(default_factory=dict)  # name in the file -> why
+    unused_rows: dict[str, int] = field(default_factory=dict)  # why -> how many
 
     def count(self, column: str, fault: str, number: int) -> None:
         if number:
             faults = self.counts.setdefault(column, {})
             faults[fault] = faults.get(fault, 0) + int(number)
+
+    def skip_rows(self, number: int, why: str) -> None:
+        """Rows that hold no readings, or that the user asked to leave out."""
+        if number:
+            self.unused_rows[why] = self.unused_rows.get(why, 0) + int(number)
+
+    def drop_rows(self, source: str, number: int, why: str, *, tolerated: int = _FEW_ROWS) -> None:
+        """Rows that may hold readings."""
+        self.skip_rows(number, why)
+        if number > tolerated:
+            self.warnings.append(f"{source}: dropped {number:,} row(s) {why}.")
 
 
 @dataclass(frozen=True)
@@ -28,7 +53,22 @@ class Sheet:
     source: str
     frame: pd.DataFrame
     preamble: str = ""  # the text above the header
-    label: str | None = None  # these four are set where the format defines them
+    label: str | None = None  # these are set where the format defines them
     target: str | None = None
     site: SiteConfig | None = None
+    offset: int | None = None  # seconds that stamps without a zone are ahead of UTC
     held: bool = False  # a value stands until the next row
+
+
+def _shown(cell: object) -> str:
+    text = f"{float(str(cell)):.10g}" if re.fullmatch(r"-?\d\.\d{15}e[-+]\d+", str(cell)) else str(cell)  # a workbook's
+    return "".join(c if c.isprintable() else "?" for c in text[:28])
+
+
+def shown_rows(rows: Iterable[Sequence[object]], most_columns: int = 7) -> str:
+    """The start of a table, for a message. Nothing in it can steer a terminal."""
+    lines = []
+    for row in itertools.islice(rows, 4):
+        cells = map(_shown, row[:most_columns])
+        lines.append("  | " + " | ".join(cells) + (" | ..." if len(row) > most_columns else " |"))
+    return "\n".join(lines)

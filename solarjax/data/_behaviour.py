@@ -1,0 +1,122 @@
+"""What a column's values say, whatever its name. Values are indexed by sorted seconds on the site's own clock."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+_DAY = 86400
+_HOUR = 3600
+
+
+def is_counter(values: pd.Series) -> bool:
+    """True for a total that only grows, apart from resets."""
+    values = values[np.isfinite(values)]
+    change = values.diff()
+    falls = change < -1e-9 * values.abs()
+    resets = falls & ((values < 0.2 * values.shift()) | (values.index.to_series().diff() > 4 * 3600))
+    rises = int((change > 0).sum())
+    # A morning's interval energy also only rises, but a counter does so for longer or rests at its top.
+    rests = (
+        bool(((change == 0) & (values > 0)).any()) or values.index[-1] - values.index[0] > 8 * 3600 if rises else False
+    )
+    return rises >= 5 and (falls & ~resets).sum() <= 0.03 * rises and resets.sum() <= 0.25 * rises and rests
+
+
+def as_flow(values: pd.Series) -> pd.Series:
+    """The finite readings; of a counter, its rises."""
+    values = values[np.isfinite(values)]
+    return values.diff().clip(lower=0).dropna() if is_counter(values) else values
+
+
+def _hours(values: pd.Series) -> np.ndarray:
+    return (values.index.to_numpy() // _HOUR % 24).astype(int)
+
+
+def _by_hour(flow: pd.Series) -> pd.Series | None:
+    """Each hour of the day's median, if the readings cover a day."""
+    medians = flow.groupby(_hours(flow)).median()
+    return medians if len(medians) >= 20 and len(flow) >= 24 else None
+
+
+def rests_at_night(values: pd.Series, share: float = 0.03) -> bool:
+    """False only where a day or more of readings shows that this never falls to a `share` of its high."""
+    flow = as_flow(values).abs()
+    medians = _by_hour(flow)
+    return medians is None or bool((medians <= share * flow.quantile(0.98)).sum() >= 3)
+
+
+def middle_of_the_day(values: pd.Series) -> float:
+    """The hour about which the readings are centred."""
+    flow = as_flow(values).abs()
+    flow = flow.clip(upper=flow.quantile(0.98) or None)
+    return float(np.angle((flow * np.exp(2j * np.pi * flow.index.to_numpy() / _DAY)).sum()) / (2 * np.pi) % 1 * 24)
+
+
+def rises_and_sets(values: pd.Series) -> bool:
+    """True for the shape of a day: one stretch of hours that starts low, is highest about its middle, and ends low."""
+    flow = as_flow(values).abs()
+    flow = flow.clip(upper=flow.quantile(0.98) or None)
+    profile = flow.groupby(_hours(flow)).mean().reindex(range(24), fill_value=0).to_numpy()
+    profile = np.roll(profile, 12 - round(middle_of_the_day(values))) / max(profile.max(), 1e-30)
+    lit = np.flatnonzero(profile > 0.08)
+    if not 4 <= len(lit) <= 21 or len(lit) < np.ptp(lit):
+        return False
+    top = (np.flatnonzero(profile > 0.8).mean() - lit[0]) / np.ptp(lit)
+    return bool(max(profile[lit[[0, -1]]]) < 0.6 and 0.25 < top < 0.75)
+
+
+def follows_the_sun(values: pd.Series) -> bool:
+    """Many different values, and none in the dark hours: not a flag, a code or a rain gauge."""
+    flow = as_flow(values)
+    if flow.nunique() <= min(30, len(flow) / 4) or not rests_at_night(values) or not flow.max() > -flow.min():
+        return False
+    if _by_hour(flow) is None:  # less than a day, or no rows at night
+        return bool(np.median(np.diff(flow.index)) <= _DAY) if len(flow) > 1 else False
+    return rises_and_sets(values)
+
+
+def is_upside_down(values: pd.Series) -> bool:
+    """True for many different negative values and hardly a positive one. A steady standby draw is not that."""
+    flow = as_flow(values)
+    low, high = flow.quantile([0.03, 0.97]) if len(flow) else (0, 0)
+    return bool(-low > 5 * abs(high)) and flow[flow < 0].nunique() > min(50, len(flow) / 4)
+
+
+def flows_both_ways(values: pd.Series) -> bool:
+    """As a grid meter or a battery does."""
+    flow = as_flow(values)
+    high = flow.quantile(0.98) if len(flow) else 0
+    usual_low = flow[(flow < 0) & (flow > -5 * high)]  # beyond that are error codes
+    return bool(high > 0 and (usual_low < -0.1 * high).sum() > 0.1 * len(flow)) and usual_low.nunique() > 10
+
+
+def is_active_at_night(values: pd.Series) -> bool:
+    """True if it is centred on the night, and its shape does not show a day on another clock."""
+    flow = as_flow(values)
+    if len(flow) < 2 or np.median(np.diff(np.unique(flow.index)[:1000]), axis=None) > 3 * _HOUR or not flow.any():
+        return False
+    return not 6 <= middle_of_the_day(values) <= 18 and not rises_and_sets(values)
+
+
+def is_the_same_every_day(values: pd.Series) -> bool:
+    """As a computed curve is, and no measurement."""
+    flow = as_flow(values).groupby(level=0).mean()
+    change = (flow - flow.set_axis(flow.index + _DAY)).dropna()
+    return len(change) > 20 and change.abs().mean() < 0.02 * flow.abs().mean()
+
+
+def share_a_sky(parts: Sequence[pd.Series]) -> bool:
+    """False only where two weeks or more show that their good and bad days differ."""
+    days = pd.DataFrame({i: (flow := as_flow(part)).groupby(flow.index // _DAY).mean() for i, part in enumerate(parts)})
+    days = days.where(days > 0)
+    days = days.loc[:, (days.count() >= 14) & (days.std() > 0.1 * days.mean())]
+    pairs = days.corr(min_periods=14).to_numpy()[np.triu_indices(days.shape[1], 1)]
+    return not np.isfinite(pairs).any() or bool(np.nanmedian(pairs) > 0.5)
+
+
+def take_turns(one: pd.Series, other: pd.Series) -> bool:
+    """True if each flows only while the other rests, as a meter's two directions do."""
+    flows = pd.concat([as_flow(values).groupby(level=0).mean() for values in (one, other)], axis=1, join="inner")
+    first, second = (flows > 0.02 * flows.quantile(0.98)).to_numpy().T
+    return len(flows) >= 24 and (first & second).sum() < 0.2 * min(first.sum(), second.sum())

@@ -1,0 +1,275 @@
+"""Which column is the PV output, or which columns add up to it."""
+
+import re
+import shlex
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.data._behaviour import (
+    as_flow,
+    flows_both_ways,
+    follows_the_sun,
+    is_active_at_night,
+    is_counter,
+    is_upside_down,
+    middle_of_the_day,
+    rests_at_night,
+    rises_and_sets,
+    share_a_sky,
+    take_turns,
+)
+from solarjax.data._vocabulary import (
+    IRRADIANCE,
+    PvRank,
+    is_other_flow,
+    is_other_quantity,
+    pv_rank,
+    says_inverter,
+    says_meter,
+    says_pv,
+    says_site,
+    weather_name,
+)
+from solarjax.data._weather import sensors_of
+from solarjax.data.parsing import Findings, as_in_file, normal, unit_of
+
+Columns: TypeAlias = Mapping[str, pd.Series]  # indexed by seconds on the site's own clock
+_PLUS = " + "
+_DARK = 0.015  # of its high; a house's base load is seldom less
+_UNNAMED = re.compile(r"column \d+|value|y|target")
+
+
+@dataclass(frozen=True)
+class Choice:
+    parts: tuple[str, ...]
+    why: str
+
+    @property
+    def name(self) -> str:
+        """As in the file. A model stores it, and data.target takes it."""
+        return _PLUS.join(map(as_in_file, self.parts))
+
+
+def find_named(name: str, columns: Iterable[str]) -> str | None:
+    """The column that the user means: as in the file, with or without its unit, or by pvlib's name."""
+    columns = list(columns)
+    tests = (
+        lambda column: name in (column, as_in_file(column)),
+        lambda column: normal(name) in (normal(column), normal(as_in_file(column))),
+        lambda column: weather_name(column) == name,
+    )
+    return next((column for test in tests for column in columns if test(column)), None)
+
+
+def _listed(pieces: list[str], separator: str, columns: list[str]) -> list[str] | None:
+    """The columns that the pieces name in turn. A name may hold the separator itself."""
+    for end in range(1, len(pieces) + 1):
+        if column := find_named(separator.join(pieces[:end]).strip(" '\""), columns):
+            rest = _listed(pieces[end:], separator, columns) if pieces[end:] else []
+            if rest is not None:
+                return [column, *rest]
+    return None
+
+
+def columns_meant(asked: str, columns: Iterable[str]) -> list[str]:
+    """One column by its name, a sum as `A + B` or `[A,B]`, or all that fit a pattern with `*` and `?`."""
+    columns = list(columns)
+    if exact := next((column for column in columns if asked in (column, as_in_file(column))), None):
+        return [exact]
+    if re.search(r"[*?]", asked):
+        pattern = asked.lower().replace("[", "[[]")
+        return [column for column in columns if fnmatchcase(as_in_file(column).lower(), pattern)]
+    if asked.startswith("[") and asked.endswith("]"):
+        return list(dict.fromkeys(_listed(asked[1:-1].split(","), ",", columns) or []))
+    return list(dict.fromkeys(_listed(asked.split("+"), "+", columns) or []))
+
+
+def doubt_about(name: str, columns: Columns, maybe_utc: bool) -> str | None:
+    """What in the values speaks against this being PV output. A name that says PV needs less backing."""
+    values = columns[name]
+    named = says_pv(name) or says_inverter(name)
+    # Under the midnight sun PV never rests fully, and an inverter's meter may show a standby draw.
+    if not rests_at_night(values, share=0.3 if says_pv(name) else 0.1 if named else _DARK):
+        return "it does not go dark at night"
+    if flows_both_ways(values):
+        return "it is often negative, as a battery or a grid meter is"
+    if not (maybe_utc and named) and is_active_at_night(values):
+        return "it is active at night, and does not follow the day"
+    if named:
+        return None
+    if is_upside_down(values) and not (rises_and_sets(values) and 9 <= middle_of_the_day(values) <= 15):
+        return "it is negative"
+    if others := [other for other in columns if other != name and _is_other_direction(other, name, columns)]:
+        return f"beside {as_in_file(others[0])!r}, it may be a meter's export"
+    return None
+
+
+def _is_other_direction(other: str, name: str, columns: Columns) -> bool:
+    """True if `other` is named as vaguely as `name`, and behaves as a meter's import would."""
+    rank = pv_rank(other)
+    if not rank or rank.says_source or unit_of(other) != unit_of(name):
+        return False
+    return not rests_at_night(columns[other], _DARK) or take_turns(columns[name], columns[other])
+
+
+def _form(name: str) -> str:
+    """A name without the number, the letter or the serial number that tells one part from another."""
+    without_serials = re.sub(r"[A-Za-z\d]*\d[A-Za-z]*\d{4}[A-Za-z\d]*", "0", name)
+    return re.sub(r"\b(\d+|[abcrst])\b", "#", normal(without_serials))
+
+
+def _are_parts(names: Sequence[str], columns: Columns) -> bool:
+    """True for numbered inverters, strings or phases; not for numbered sites, meters or years."""
+    if len(names) < 2 or len({_form(name) for name in names}) > 1:
+        return False
+    words = [normal(name).split() for name in names]
+    differing = next((i for i, same in enumerate(zip(*words)) if len(set(same)) > 1), 0)
+    counted = words[0][differing - 1] if differing else ""
+    if says_site(counted) or says_meter(counted) or re.fullmatch(r"20[0-3]\d", words[0][differing]):
+        return False
+    return share_a_sky([columns[name] for name in names])
+
+
+def _in_watts(name: str, values: pd.Series) -> pd.Series:
+    """By the hour, so that columns with stamps of their own can be compared."""
+    flow = as_flow(values)
+    unit = unit_of(name)
+    return flow.groupby(flow.index // 3600).mean() * (unit.size if unit else 1)
+
+
+def _is_their_sum(name: str, parts: Sequence[str], columns: Columns, tolerance: float) -> bool:
+    total = pd.concat([_in_watts(part, columns[part]) for part in parts], axis=1).sum(axis=1)
+    own = _in_watts(name, columns[name])
+    return len(own) >= 0.9 * len(total) and (own - total).abs().sum() < tolerance * total.abs().sum()
+
+
+def _total_of(parts: Sequence[str], columns: Columns) -> str | None:
+    """The column that measures these parts together, after losses of up to a few per cent."""
+    for name in parts if len(parts) > 2 else ():
+        rest = [part for part in parts if part != name]
+        # One that is numbered like the rest is a part, though it may be as large as all of them.
+        if _form(name) not in map(_form, rest) and _is_their_sum(name, rest, columns, 0.002):
+            return name
+    others = [name for name in columns if name not in parts and not (is_other_quantity(name) or weather_name(name))]
+    for name in sorted(others, key=is_other_flow):
+        if (says_meter(name) or not is_other_flow(name)) and _is_their_sum(name, parts, columns, 0.06):
+            return name
+    return None
+
+
+def _one_quantity(names: list[str], columns: Columns) -> list[str]:
+    """Today's and the lifetime's counter, beside each interval's energy, are one quantity. So are equal columns."""
+    counters = [is_counter(columns[name]) for name in names]
+    resets = {bool((columns[name].diff() < 0).any()) for name in names}
+    totals = [_in_watts(name, columns[name]).sum() for name in names]
+    if any(counters) and (not all(counters) or len(resets) > 1) and np.ptp(totals) <= 0.05 * max(totals):
+        return [names[counters.index(min(counters))]]
+    return [name for name in names if name == names[0] or not columns[name].equals(columns[names[0]])]
+
+
+def _among_named(ranks: dict[str, PvRank], columns: Columns) -> list[Choice]:
+    best = [name for name in ranks if ranks[name] == max(ranks.values())]
+    if len(best) > 1 and (total := _total_of(best, columns)):
+        return [Choice((total,), "it is the sum of the other PV columns")]
+    families: dict[str, list[str]] = defaultdict(list)
+    for name in best:
+        families[_form(name)].append(name)
+    whole = [family for family in families.values() if _are_parts(family, columns)]
+    # Of several families, such as each inverter's energy today and in all, one will do if they are one quantity.
+    if whole and len(whole) == len(families) and len(_one_quantity([family[0] for family in whole], columns)) == 1:
+        return [Choice(tuple(whole[0]), "they are parts of one site")]
+    best = _one_quantity(best, columns) if len(best) > 1 else best
+    why = "its name says PV output" if ranks[best[0]].says_source else "it is power or energy, and follows the day"
+    singles = [Choice((name,), why) for name in best]
+    sums = whole or ([best] if len(best) > 1 else [])
+    return singles + [Choice(tuple(parts), "their sum") for parts in sums]
+
+
+def _among_unnamed(columns: Columns, doubts: Mapping[str, str]) -> list[Choice]:
+    sunlight = [name for kind in IRRADIANCE[:2] for name in sensors_of(kind, columns)]
+    unnamed = [
+        name
+        for name, values in columns.items()
+        if not (is_other_flow(name) or weather_name(name) or is_other_quantity(name) or name in doubts)
+        and (len(columns) == 1 or sunlight or _UNNAMED.fullmatch(normal(as_in_file(name))))
+        and follows_the_sun(values)
+    ]
+    if sunlight and "target" not in unnamed:
+        # A column that is or may be PV output is never passed over for irradiance without asking.
+        doubted = [name for name in doubts if says_pv(name) or says_inverter(name)]
+        why = "there is no PV column, so irradiance is the target"
+        return [Choice((name,), why) for name in (*unnamed, *doubted, sunlight[0])]
+    powers = [name for name in unnamed if not is_counter(columns[name])]
+    return [Choice((name,), "it alone follows the sun") for name in powers or unnamed]
+
+
+def candidates(columns: Columns, maybe_utc: bool) -> tuple[list[Choice], dict[str, str]]:
+    """The choices that fit best; and why each column that is named like PV output does not look like it."""
+    ranks = {name: rank for name in columns if (rank := pv_rank(name))}
+    varying = {name: rank for name, rank in ranks.items() if columns[name].nunique() > 1}
+    doubts: dict[str, str] = {}
+    # Columns are checked from the best-named down, so that a file of hundreds need not be checked whole.
+    for rank in sorted(set(varying.values()), reverse=True):
+        named = [name for name in varying if varying[name] == rank]
+        doubts |= {name: why for name in named if (why := doubt_about(name, columns, maybe_utc))}
+        if backed := {name: rank for name in named if name not in doubts}:
+            return _among_named(backed, columns), doubts
+    if ranks and not varying and not any(sensors_of(kind, columns) for kind in IRRADIANCE[:2]):
+        return [Choice((max(ranks, key=lambda name: ranks[name]),), "its name says PV output")], doubts
+    return _among_unnamed(columns, doubts), doubts
+
+
+def _question(problem: str, first: list[Choice], columns: Columns, doubts: Mapping[str, str]) -> SolarjaxError:
+    """It offers the likeliest answers first, and then every other column that follows the sun."""
+    offered = {choice.name: "" if len(choice.parts) == 1 else choice.why for choice in first}
+    offered |= {as_in_file(name): f"but {why}" for name, why in doubts.items()}
+    others = [name for name in columns if as_in_file(name) not in offered]
+    sunlit = [name for name in others if not is_other_quantity(name) and follows_the_sun(columns[name])]
+    for name in sunlit + ([] if first else others):
+        offered.setdefault(
+            as_in_file(name), "but its name says consumption, grid or battery" if is_other_flow(name) else ""
+        )
+    if not offered:
+        return SolarjaxError(f"{problem} No column holds numbers.")
+    # The sum stays in sight, however many parts it has.
+    shown = [name for i, name in enumerate(offered) if i < max(20, len(first))]
+    lines = [
+        f"  {shlex.quote('data.target=' + name)}" + (f"   ({offered[name]})" if offered[name] else "") for name in shown
+    ]
+    return SolarjaxError("\n".join([f"{problem} Add one of:", *lines]))
+
+
+def choose_target(
+    columns: Columns, given: str | None, expected: str | None, maybe_utc: bool, findings: Findings
+) -> Choice:
+    """`given` must exist; `expected`, from a model or a format, is used if it does."""
+    for name, why in ((given, "named by data.target"), (expected, "the expected column")):
+        if name and (parts := columns_meant(name, columns)):
+            return Choice(tuple(parts), why)
+        if given:
+            raise _question(f"No numeric column is called {given!r}.", [], columns, {})
+    best, doubts = candidates(columns, maybe_utc)
+    if not best and not doubts and len(columns) == 1 and not np.any(next(iter(columns.values())).fillna(0) != 0):
+        best = [Choice(tuple(columns), "it is the only column")]
+    if len(best) != 1:
+        problem = "Several columns could be the PV output." if best else "No column looks like PV output."
+        raise _question(problem, best, columns, doubts)
+    findings.unused_columns |= {as_in_file(name): why for name, why in doubts.items()}
+    if expected:
+        findings.warnings.append(f"The model was trained on column {expected!r}; this file's {best[0].name!r} is used.")
+    return best[0]
+
+
+def further_parts(choice: Choice, columns: Columns) -> list[str]:
+    """Columns that are numbered like the parts of a sum, and are not in it."""
+    forms = {_form(part) for part in choice.parts} if len(choice.parts) > 1 else set()
+    return [
+        name for name in columns if name not in choice.parts and _form(name) in forms and columns[name].nunique() > 1
+    ]

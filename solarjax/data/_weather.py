@@ -1,0 +1,81 @@
+"""Which columns are weather, checked against their values, and their values in pvlib's units."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from solarjax.data._behaviour import is_counter, is_the_same_every_day, rests_at_night
+from solarjax.data._quality import POSSIBLE
+from solarjax.data._vocabulary import IRRADIANCE, has_no_plane, has_only_irradiances_unit, weather_name
+from solarjax.data.parsing import Findings, as_in_file, normal
+
+# Joules in an amount of irradiation, by how its unit begins.
+_IRRADIATION = {"kwh m": 3.6e6, "k whr m": 3.6e6, "wh m": 3600.0, "mj m": 1e6, "kj m": 1e3, "j cm": 1e4, "j m": 1.0}
+_UNUSED = ("bhi", "bhi_clear")
+
+
+def to_pvlib_units(name: str, column: str, values: np.ndarray, step: int, *, per_step: bool = True) -> np.ndarray:
+    """Degrees Celsius, m/s and W/m2, where the column's name gives another unit.
+
+    With `per_step`, an amount of irradiation is taken to be each `step`'s.
+    """
+    text = f" {normal(column)} "
+    if name.startswith("temp_") and re.search(r" (deg)?f | fahrenheit ", text):
+        return (values - 32) / 1.8
+    if name.startswith("temp_") and " k " in text:
+        return values - 273.15
+    if (
+        per_step
+        and name in IRRADIANCE
+        and (unit := next((unit for unit in _IRRADIATION if f" {unit} 2" in text), None))
+    ):
+        return values * _IRRADIATION[unit] / step
+    if name in IRRADIANCE and len(values) * step >= 86400 and 0.1 < np.nanmax(values, initial=0) < 2:
+        return values * 1000  # a whole day under 2 is in kW/m2
+    factors = {" km h ": 1 / 3.6, " mph ": 0.44704, " kw m": 1000.0}
+    return values * next((factor for unit, factor in factors.items() if unit in text), 1.0)
+
+
+def doubt_about_weather(column: str, values: pd.Series) -> str | None:
+    """What in the values speaks against the weather that the column's name says."""
+    name = weather_name(column) or ""
+    values = values[np.isfinite(values) & (values > -99)]
+    low, high = POSSIBLE.get(name, (-np.inf, np.inf))
+    converted = to_pvlib_units(name, column, values.to_numpy(), 3600)
+    if len(values) and np.mean((converted >= low) & (converted <= high)) < 0.5:
+        return f"its values are impossible for {name}"
+    if name not in IRRADIANCE:
+        return None
+    if is_counter(values):
+        return "it accumulates"
+    if not rests_at_night(values, share=0.03 if has_only_irradiances_unit(column) else 0.3):
+        return "it does not go dark at night"
+    if has_only_irradiances_unit(column) and is_the_same_every_day(values):
+        return "it is the same every day, so it is no measurement"
+    return None
+
+
+def sensors_of(name: str, columns: Mapping[str, pd.Series]) -> list[str]:
+    """The columns that hold this weather. The vaguer its name, the later a column comes."""
+    named = [column for column in columns if weather_name(column) == name]
+    named.sort(key=lambda column: (has_no_plane(column), has_only_irradiances_unit(column)))
+    return [column for column in named if not doubt_about_weather(column, columns[column])]
+
+
+def weather_columns(columns: Mapping[str, pd.Series]) -> dict[str, str]:
+    """pvlib's name -> the first column that holds it."""
+    names = dict.fromkeys(name for column in columns if (name := weather_name(column)) and name not in _UNUSED)
+    return {name: sensors[0] for name in names if (sensors := sensors_of(name, columns))}
+
+
+def with_global_irradiance(frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Without GHI, the direct and the diffuse light on level ground add up to it."""
+    by_name = {weather_name(column): column for column in reversed(frame.columns)}
+    if "ghi" in by_name or not {"bhi", "dhi"} <= by_name.keys():
+        return frame
+    direct = by_name["bhi"]
+    diffuse = by_name["dhi"]
+    findings.notes.append(f"GHI is the sum of {as_in_file(direct)!r} and {as_in_file(diffuse)!r}.")
+    return frame.assign(ghi=frame[direct] + frame[diffuse])
