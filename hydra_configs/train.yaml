@@ -1,4 +1,4 @@
-# Every key, its type and its default are in solarjax/_config.py; docs/config.md explains them.
+# Every key, its type and its default are in solarjax/config/_schema.py; docs/config.md explains them.
 defaults:
   - schema
   - _self_
@@ -10,6 +10,9 @@ defaults:
   - logger: offline
   - experiment: null
   - search: null
+
+features:
+  recipe: roof
 
 hydra:
   output_subdir: null

@@ -43,7 +43,7 @@ def test_a_stored_model_bin_forecasts_the_same():
 def test_a_newer_or_cut_model_bin_is_refused():
     content = (FIXTURE / "model.bin").read_bytes()
     with pytest.raises(SolarjaxError, match="newer format"):
-        CModel(content[:4] + b"\2" + content[5:])
+        CModel(content[:4] + b"\3" + content[5:])
     with pytest.raises(SolarjaxError, match="damaged"):
         CModel(content[:-1])
 

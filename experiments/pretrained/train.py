@@ -1,32 +1,83 @@
 """make pretrain: writes the models that ship in the wheel."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from experiments.pretrained.faults import with_faults
+from experiments.pretrained.loggers import Logger, with_flicker
+from experiments.pretrained.sites import training_sites
 from solarjax.config import compose
-from solarjax.data import Table, load_tables
+from solarjax.data import Table
+from solarjax.features import fit_pipeline
 from solarjax.runs import PRETRAINED, TrainedModel, save_model
 from solarjax.storage import replacing_folder
 from solarjax.training import build_problem, fit_one
 
-# State Grid is CC0, and SURFRAD as processed by Dazhi Yang is MIT. UFMS states no licence, so it stays out.
-SETS = ("stategrid1", "stategrid3", "stategrid5", "surfrad")
+STEPS = (30, 60)  # minutes
+_INTERVAL = 600  # s; finer readings are averaged to this, and the device keeps those of 10, 15 and 30 minutes apart
+_VIEW_DAYS = 120
+_VIEWS_OF_A_SITE = 20  # that is alone at its place, for the 30-minute model
+_LOGGERS = {
+    30: [*[Logger(15, False)] * 3, Logger(30, False), Logger(30, True)],
+    60: [Logger(15, False), *[Logger(60, False)] * 3, *[Logger(60, True)] * 2],
+}
 
 
-def training_sites() -> dict[str, list[Table]]:
-    return {name: load_tables(None, compose([f"data={name}"])) for name in SETS}
+def _view(table: Table, loggers: list[Logger], random: np.random.Generator) -> Table:
+    """Some months of a site: perhaps backwards, on another clock, with faults, and through one of the loggers."""
+    rows = _VIEW_DAYS * 86400 // table.description.step
+    start = random.integers(len(table.frame) - rows)
+    frame = table.frame[start : start + rows]
+    frame = frame[:: random.choice([1, 1, -1])].set_axis(frame.index)
+    view = replace(table, frame=frame.shift(random.integers(96) * table.description.step, freq="s"))
+    if random.random() < 0.2:
+        view = with_flicker(view, random)
+    return loggers[random.integers(len(loggers))].log(with_faults(view, random))
 
 
-def pretrain(tables: list[Table], step: str = "30min") -> TrainedModel:
-    trained = fit_one(build_problem(tables, compose(["experiment=pretrained", f"data.step={step}"])))
-    climate = {"any site": np.mean(list(trained.climate.values()), axis=0).tolist()}
-    config = replace(trained.config, task=compose().task)
-    return replace(trained, config=config, description=None, seen_until=0, climate=climate, history={})
+class Pretraining:
+    """Many views of every site, from which models are trained with or without a place."""
+
+    def __init__(self, sites: Sequence[tuple[str, Table]], step: int, overrides: Sequence[str] = ()) -> None:
+        random = np.random.default_rng(step)
+        neighbours = Counter(place for place, _ in sites)
+        views = []
+        for place, table in sites:
+            loggers = [logger for logger in _LOGGERS[step] if logger.can_log(table)]
+            count = round(_VIEWS_OF_A_SITE * step / 30 / neighbours[place] ** 0.4) if loggers else 0
+            views += [(place, _view(table, loggers, random)) for _ in range(count)]
+        tables = [replace(view, name=str(number)) for number, (_, view) in enumerate(views)]
+        config = compose(["experiment=pretrained", f"data.step={step}min", *overrides])
+        self.places = pd.Series([place for place, _ in views])
+        self.problem = build_problem(tables, config, replace(fit_pipeline(tables, config), interval=_INTERVAL))
+
+    def model(self, without: str | None = None) -> TrainedModel:
+        kept = (self.places != without).to_numpy()
+        train, validation = (part[kept[part.site]] for part in (self.problem.train, self.problem.validation))
+        trained = fit_one(replace(self.problem, windows=train, train=train, augmented=train, validation=validation))
+        climates = np.array(list(trained.climate.values()))[kept]
+        default = compose()
+        return replace(
+            trained,
+            config=replace(trained.config, task=default.task, train=replace(trained.config.train, augment=True)),
+            description=None,
+            seen_until=0,
+            climate={"any site": np.median(climates, axis=0).tolist()},
+            history={},
+        )
+
+
+def main() -> None:
+    sites = training_sites()
+    for step in STEPS:
+        trained = Pretraining(sites, step).model()
+        with replacing_folder(PRETRAINED / f"{step}min") as fresh:
+            save_model(trained, fresh)
 
 
 if __name__ == "__main__":
-    sites = [table for tables in training_sites().values() for table in tables]
-    for step in ("30min", "60min"):
-        with replacing_folder(PRETRAINED / step) as fresh:
-            save_model(pretrain(sites, step), fresh)
+    main()

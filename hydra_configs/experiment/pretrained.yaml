@@ -3,13 +3,17 @@
 data:
   step: 30min
 task:
-  split: [0.9, 0.1, 0.0]
+  split: [0.93, 0.07, 0.0]
   split_by: week
 features:
   inputs: []
   clear_sky: learned
 train:
-  epochs: 24
+  epochs: 7
+  batch_size: 1024
   learning_rate: 0.01
-  weight_decay: 0.05
+  weight_decay: 0.08
+  average: 0.5
+  from_pretrained: false
+  augment: false  # its sites come in many views already
 rival: false

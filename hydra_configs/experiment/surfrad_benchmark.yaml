@@ -11,6 +11,7 @@ task:
   max_zenith: 85
   lookback: 8
 features:
+  recipe: solar  # which scores only the rows of the protocol
   clear_sky: column
   inputs: [dni, dni_clear, solar_zenith]  # without dni, GHI is the only measurement
 model:

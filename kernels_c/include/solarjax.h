@@ -13,7 +13,7 @@
 extern "C" {
 #endif
 
-#define SJ_FORMAT 1 /* the newest model.bin that this runtime reads */
+#define SJ_FORMAT 2 /* the newest model.bin that this runtime reads */
 
 typedef enum {
     SJ_OK = 0,
@@ -24,7 +24,7 @@ typedef enum {
     SJ_INCOMPATIBLE = 5, /* made for other inputs, another step or other horizons */
     SJ_WRONG_ANSWER = 6, /* the known-answer test failed */
     SJ_WARMING_UP = 7,   /* less than a day of history so far */
-    SJ_STALE = 8,        /* too many recent readings are missing */
+    SJ_STALE = 8,        /* no reading for a day; with a format-1 model, for a few steps */
     SJ_OUT_OF_ORDER = 9, /* the time lies in an interval that is already closed */
     SJ_FLASH_ERROR = 10,
     SJ_NO_MODEL = 11
@@ -83,12 +83,22 @@ typedef struct {
 sj_status sj_start(sj_forecaster *forecaster, const sj_model *model, void *memory, size_t size);
 
 /* Adds one reading of `channels` values, as often as the training data had them or more often.
- * NaN and impossible values count as missing. Nothing need be pushed at night. */
+ * NaN and impossible values count as missing: push NaN while output is curtailed on purpose. Nothing
+ * need be pushed at night. The call that ends a step runs the network once, as sj_forecast does. */
 sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values);
 
 /* Forecasts from the last step that ended at or before `now`, into `horizons` predictions.
  * `ahead` is [horizons][ahead] values, or null if there are none. */
 sj_status sj_forecast(sj_forecaster *forecaster, uint32_t now, const float *ahead, sj_prediction *predictions);
+
+enum {
+    SJ_DOWN = 1,    /* no output for a day, as under snow: the forecast is zero until there is some */
+    SJ_LIMITED = 2, /* the readings show a limit, and the forecast stays below it */
+    SJ_GAP = 4      /* recent readings are missing, so the band is wider */
+};
+
+/* Those that hold for the last forecast, as bits. Always 0 with a format-1 model. */
+uint32_t sj_conditions(const sj_forecaster *forecaster);
 
 /* Seals the history and points at it, to be stored across a reboot. Returns its size in bytes.
  * The bytes hold until the next call on this forecaster. */

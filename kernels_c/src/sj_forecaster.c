@@ -17,6 +17,8 @@ sj_view sj_view_of(const sj_forecaster *f) {
                           .rows = (void *)(base + at.rows),
                           .history = (void *)(base + at.history),
                           .days = base + at.days,
+                          .roof = p->recipe == SJ_ROOF ? (void *)(base + at.roof) : NULL,
+                          .bands = (void *)(base + at.bands),
                           .input = (void *)(base + at.input),
                           .output = (void *)(base + at.output),
                           .scratch = base + at.scratch};
@@ -42,17 +44,31 @@ static uint32_t interval_at(const sj_pipeline *p, uint32_t time) {
     return (time + (uint32_t)p->clock_offset - p->phase) / p->interval;
 }
 
+static void close_interval(const sj_view *v, uint32_t step) {
+    for (sj_tally *t = v->tallies; t < v->tallies + v->pipeline->channels; t++) {
+        const float reading = t->sum / sj_most(t->count, 1);
+        if (t->count > 0 && !(v->roof && t == v->tallies && sj_is_glitch(v, step, reading))) {
+            t->step_sum += t->last = reading;
+            t->step_count++;
+        }
+        t->sum = t->count = 0;
+    }
+}
+
 /* Closes what ends before `interval`. */
 static void advance(const sj_view *v, uint32_t interval) {
-    const uint32_t per_step = v->pipeline->step / v->pipeline->interval, step = interval / per_step;
+    const sj_pipeline *p = v->pipeline;
+    const uint32_t per_step = p->step / p->interval, step = interval / per_step, first = v->state->interval / per_step;
     if (v->state->interval && interval > v->state->interval) {
-        for (sj_tally *t = v->tallies; t < v->tallies + v->pipeline->channels; t++) {
-            if (t->count > 0) t->step_sum += t->last = t->sum / t->count, t->step_count++;
-            t->sum = t->count = 0;
+        close_interval(v, first);
+        /* After three days of silence, further empty steps change nothing but the look-back. */
+        const uint32_t settled = 3 * v->slots + SJ_FILL;
+        for (uint32_t open = first; open < step; open++) {
+            if (open - first > settled && step - open > v->model->steps) open = step - v->model->steps;
+            sj_close_step(v, open);
+            /* The band learns from every step, whether or not its forecast is asked for. */
+            if (v->roof && !p->known && p->curve != SJ_CURVE_CHANNEL) sj_predict(v, open, NULL, NULL);
         }
-        /* After a day and a look-back of silence, further empty steps change nothing. */
-        uint32_t left = v->slots + v->model->steps + SJ_FILL + 1;
-        for (uint32_t open = v->state->interval / per_step; open < step && left; open++, left--) sj_close_step(v, open);
     }
     if (interval > v->state->interval) v->state->interval = interval;
 }
@@ -81,6 +97,14 @@ sj_status sj_forecast(sj_forecaster *f, uint32_t now, const float *ahead, sj_pre
     if (step < v.state->interval / per_step) return SJ_OUT_OF_ORDER;
     advance(&v, step * per_step);
     return sj_predict(&v, step - 1, ahead, predictions);
+}
+
+uint32_t sj_conditions(const sj_forecaster *f) {
+    const sj_view v = sj_view_of(f);
+    if (!v.roof) return 0;
+    const float ceiling = sj_ceiling(&v);
+    const uint32_t of_output = ceiling == 0 ? SJ_DOWN : ceiling < SJ_NO_LIMIT ? SJ_LIMITED : 0;
+    return of_output | (sj_missing_share(&v) > 0 ? SJ_GAP : 0);
 }
 
 size_t sj_save(sj_forecaster *f, const void **bytes) {

@@ -1,4 +1,4 @@
-/* The layout of model.bin, format 1. solarjax/edge writes it. Private.
+/* The layout of model.bin. solarjax/edge writes it. Format 2 adds the roof recipe. Private.
  * Every field is 32 bits and little-endian; offsets count from the start of the file. */
 #ifndef SJ_FORMAT_H
 #define SJ_FORMAT_H
@@ -43,6 +43,7 @@ struct sj_model {
     uint32_t pipeline;     /* 0 for a bare network */
 };
 
+enum { SJ_PLAIN, SJ_SOLAR, SJ_ROOF }; /* the recipes of solarjax/features */
 enum { SJ_CURVE_LEARNED, SJ_CURVE_CHANNEL, SJ_CURVE_TABLE };
 enum { SJ_UNSEEN, SJ_LEVEL, SJ_TREND, SJ_SUNLIGHT }; /* how a channel becomes features */
 
@@ -58,9 +59,9 @@ typedef struct {
     float band[3];
 } sj_horizon;
 
-/* Followed by sj_channel[channels + known], sj_horizon[horizons], and for SJ_CURVE_TABLE
- * uint16[SJ_KNOTS][steps of a day] in tenths of W/m2. With SJ_CURVE_CHANNEL, the last channel and
- * the last value known ahead are the clear-sky value. */
+/* Followed by sj_channel[channels + known], sj_horizon[horizons], for SJ_ROOF the site's capacity as
+ * a float, and for SJ_CURVE_TABLE uint16[SJ_KNOTS][steps of a day] in tenths of W/m2. With SJ_CURVE_CHANNEL, the last
+ * channel and the last value known ahead are the clear-sky value. */
 typedef struct {
     uint32_t interface;
     uint32_t step, interval; /* seconds: the model's step, and the logger's */
@@ -68,7 +69,7 @@ typedef struct {
     int32_t clock_offset;    /* added to the caller's time to get steady time */
     uint32_t label;          /* half-intervals from an interval's start to its stamp: 0, 1 or 2 */
     uint32_t delay;          /* seconds from a logged row's stamp to the end of its interval */
-    uint32_t solar, predicts_index, curve;
+    uint32_t recipe, predicts_index, curve;
     uint32_t channels, known, horizons, heads;
 } sj_pipeline;
 
@@ -85,12 +86,26 @@ static inline const sj_channel *sj_channels(const sj_pipeline *p) { return SJ_AT
 static inline const sj_horizon *sj_horizons(const sj_pipeline *p) {
     return SJ_AT(sj_horizon, sj_channels(p) + p->channels + p->known, 0);
 }
+static inline const float *sj_capacity(const sj_pipeline *p) { return SJ_AT(float, sj_horizons(p) + p->horizons, 0); }
+static inline const uint16_t *sj_curve_table(const sj_pipeline *p) {
+    return SJ_AT(uint16_t, sj_capacity(p) + (p->recipe == SJ_ROOF), 0);
+}
 static inline int sj_misplaced(const void *pointer) { return !pointer || (uintptr_t)pointer % 4u; }
 
 /* The solar recipe's features of the target, at each step. Sensors' features follow them. */
 enum { SJ_RATIO, SJ_RATIO_TREND, SJ_TARGET_LEVEL, SJ_STEP_CURVE, SJ_STEP_USUAL, SJ_MISSING, SJ_TARGET_FEATURES };
 /* Its features of each target time. Values known ahead follow them. */
 enum { SJ_CURVE_AHEAD, SJ_USUAL_AHEAD, SJ_LATEST_AHEAD, SJ_RECENT_AHEAD, SJ_AHEAD_FEATURES };
+
+/* What the roof recipe adds: to each step after the sensors, to the origin after its clearness, and to
+ * each target time. */
+enum { SJ_STEP_HIGH, SJ_LONE, SJ_ROOF_STEP_FEATURES };
+enum { SJ_JITTER, SJ_ROUGHNESS, SJ_SURPLUS, SJ_SPELL, SJ_LOST, SJ_HAS_LIMIT, SJ_ROOF_ORIGIN_FEATURES };
+enum { SJ_HIGH_AHEAD = SJ_AHEAD_FEATURES, SJ_ROOF_AHEAD_FEATURES };
+
+static inline uint32_t sj_features_ahead(const sj_pipeline *p) {
+    return p->recipe == SJ_ROOF ? SJ_ROOF_AHEAD_FEATURES : p->recipe == SJ_SOLAR ? SJ_AHEAD_FEATURES : 0;
+}
 
 /* From sj_model.c, which needs no other file. */
 uint32_t sj_crc32(uint32_t before, const void *bytes, size_t size); /* as zlib's */

@@ -25,9 +25,28 @@ typedef struct {
     uint32_t age;               /* the steps since */
 } sj_tally;
 
+/* What the roof recipe keeps besides. */
+typedef struct {
+    float day_peak;         /* of the history, as the day began */
+    float limit;            /* that the history showed then; 0 for none */
+    float highest;          /* step of this day */
+    float previous;         /* reading, even if it was a glitch */
+    uint32_t surprised;     /* by that reading */
+    uint32_t lost;          /* seconds of daylight with readings but no output, since there last was some */
+    float ratio;            /* of the last step */
+    float running[SJ_LOST]; /* the features that are running means */
+} sj_roof;
+
+/* One horizon's band as it calibrates itself; the low side, then the high one. Followed by the bands
+ * that await their reading: [horizon in steps][2]. */
+typedef struct {
+    float widened[2]; /* the factor on that side, less 1 */
+    float misses[2];  /* today's, beyond the tenth that is due */
+} sj_band;
+
 /* Where each part starts, in bytes. The sj_state comes first. */
 typedef struct {
-    uint32_t tallies, rows, history, days, input, output, scratch, end;
+    uint32_t tallies, rows, history, days, roof, bands, input, output, scratch, end;
 } sj_layout;
 
 sj_layout sj_layout_of(const sj_model *model);

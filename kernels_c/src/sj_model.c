@@ -13,14 +13,16 @@ uint32_t sj_crc32(uint32_t before, const void *bytes, size_t size) {
 }
 
 uint32_t sj_feature_count(const sj_pipeline *p) {
-    uint32_t count = p->solar ? SJ_TARGET_FEATURES : 0;
-    for (uint32_t i = p->solar != 0; i < p->channels; i++)
-        count += (sj_channels(p)[i].use != SJ_UNSEEN) + (p->solar && sj_channels(p)[i].use == SJ_SUNLIGHT);
+    const int relative = p->recipe != SJ_PLAIN;
+    uint32_t count = (relative ? SJ_TARGET_FEATURES : 0) + (p->recipe == SJ_ROOF ? SJ_ROOF_STEP_FEATURES : 0);
+    for (uint32_t i = (uint32_t)relative; i < p->channels; i++)
+        count += (sj_channels(p)[i].use != SJ_UNSEEN) + (relative && sj_channels(p)[i].use == SJ_SUNLIGHT);
     return count;
 }
 
 uint32_t sj_context_count(const sj_pipeline *p) {
-    return p->known * p->horizons + (p->solar ? sj_feature_count(p) + 1 + SJ_AHEAD_FEATURES * p->horizons : 0);
+    const uint32_t of_origin = sj_feature_count(p) + 1 + (p->recipe == SJ_ROOF ? SJ_ROOF_ORIGIN_FEATURES : 0);
+    return (p->recipe == SJ_PLAIN ? 0 : of_origin) + (sj_features_ahead(p) + p->known) * p->horizons;
 }
 
 uint32_t sj_widest(const sj_model *m) {
@@ -45,7 +47,12 @@ sj_layout sj_layout_of(const sj_model *m) {
     at.rows = at.tallies + p->channels * (uint32_t)sizeof(sj_tally);
     at.history = at.rows + 4 * m->steps * m->features;
     at.days = at.history + 2 * slots * SJ_DAYS;
-    at.input = at.days + sj_pad4(slots);
+    at.roof = at.bands = at.input = at.days + sj_pad4(slots);
+    if (p->recipe == SJ_ROOF) {
+        at.bands = at.input = at.roof + (uint32_t)sizeof(sj_roof);
+        for (uint32_t h = 0; h < p->horizons; h++)
+            at.input += (uint32_t)sizeof(sj_band) + 8 * sj_horizons(p)[h].horizon;
+    }
     at.output = at.input + sj_pad4(2 * sj_input_count(m));
     at.scratch = at.output + sj_pad4(2 * sj_output_count(m));
     at.end = at.scratch + sj_scratch_bytes(m);
@@ -101,10 +108,11 @@ static int valid_pipeline(const sj_model *m) {
         return 0;
     if (p->phase >= p->interval || p->label > 2 || p->curve > SJ_CURVE_TABLE || (p->heads != 1 && p->heads != 4))
         return 0;
+    if (p->recipe > (m->format == 1 ? SJ_SOLAR : SJ_ROOF)) return 0;
     if (!within(p->channels, 64) || p->known > 64 || !within(p->horizons, SJ_MAX_WIDTH)) return 0;
     const uint32_t slots = SJ_DAY / p->step, table = p->curve == SJ_CURVE_TABLE ? 2 * SJ_KNOTS * slots : 0;
     const size_t lists = (p->channels + p->known) * sizeof(sj_channel) + p->horizons * sizeof(sj_horizon);
-    if (!holds(m, m->pipeline, (uint32_t)(sizeof *p + lists) + table)) return 0;
+    if (!holds(m, m->pipeline, (uint32_t)(sizeof *p + lists) + (p->recipe == SJ_ROOF ? 4 : 0) + table)) return 0;
     for (uint32_t h = 0; h < p->horizons; h++)
         if (!within(sj_horizons(p)[h].horizon, slots)) return 0;
     return sj_feature_count(p) == m->features && sj_context_count(p) == m->context &&

@@ -19,16 +19,74 @@ typedef struct {
     float *rows;       /* [look-back][features], oldest first */
     uint16_t *history; /* [slots][SJ_DAYS], newest first, as 16-bit floats */
     uint8_t *days;     /* [slots]: how many of those are filled */
+    sj_roof *roof;     /* null for other recipes */
+    sj_band *bands;
     int16_t *input, *output;
     void *scratch;
 } sj_view;
 
 sj_view sj_view_of(const sj_forecaster *forecaster);
 
-/* Turns the tallies of a finished step (counted from 1970) into history and a row of features. */
+static inline float sj_least(float a, float b) { return a < b ? a : b; }
+static inline float sj_most(float a, float b) { return a > b ? a : b; }
+static inline float sj_between(float x, float low, float high) { return x > low ? sj_least(x, high) : low; }
+
+/* ---- sj_history.c. A step is counted from 1970, and stands for its time of day. ---- */
+
+typedef struct {
+    float top, third, mean, latest, recent;
+} sj_past;
+
+uint16_t sj_to_half(float value, int upward);
+float sj_from_half(uint32_t half);
+sj_past sj_past_of(const sj_view *view, uint32_t step);
+void sj_remember(const sj_view *view, uint32_t step, uint16_t half);
+
+/* The greatest value in the history, and the last 24 hours as a share of their clear-sky sum. */
+float sj_peak_of(const sj_view *view, float *clearness);
+
+/* ---- sj_roof.c ---- */
+
+int sj_is_glitch(const sj_view *view, uint32_t step, float reading);
+
+/* Takes in a finished step's mean, which is 0 if it was not `measured`. */
+void sj_watch_roof(const sj_view *view, uint32_t step, int measured, float mean);
+
+/* After a day's last step. */
+void sj_begin_day(const sj_view *view);
+
+/* The limit that the readings show: 0 while the system is down, and SJ_NO_LIMIT without one. */
+float sj_ceiling(const sj_view *view);
+#define SJ_NO_LIMIT 3e38f
+
+/* Moves the running means by a step of daylight with this `surplus` over the usual, as a share of the peak. */
+void sj_follow_roof(const sj_view *view, float ratio, float surplus);
+
+/* ---- sj_band.c ---- */
+
+/* The share of the look-back that has no readings. */
+float sj_missing_share(const sj_view *view);
+
+/* Widens the band of horizon `h` by its earlier misses. If it is `judged`, it will count among them. */
+void sj_widen(const sj_view *view, uint32_t h, uint32_t target_step, int judged, sj_prediction *prediction);
+
+/* Holds the bands that were made for this finished step against its mean. */
+void sj_judge_bands(const sj_view *view, uint32_t step, int measured, float mean);
+
+/* ---- sj_features.c ---- */
+
+/* Turns the tallies of a finished step into history and a row of features. */
 void sj_close_step(const sj_view *view, uint32_t step);
 
-/* The forecast from `step`, which has just been closed. */
+/* The network's input, at the end of `step`. Returns the peak. */
+float sj_fill_input(const sj_view *view, uint32_t step, const float *ahead);
+
+/* Clear sky at horizon `h`; 0 at night. */
+float sj_curve_ahead(const sj_view *view, uint32_t step, uint32_t h, const float *ahead, float peak);
+
+/* ---- sj_predict.c ---- */
+
+/* The forecast from `step`, which has just been closed. Without `predictions`, only the band learns from it. */
 sj_status sj_predict(const sj_view *view, uint32_t step, const float *ahead, sj_prediction *predictions);
 
 #endif

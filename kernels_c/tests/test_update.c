@@ -83,9 +83,9 @@ static void unfit_models_are_refused(void) {
     sj_model *m = build_model(models[1], 16, 2, 0);
     CHECK(install(m, m->bytes - 4) == SJ_DAMAGED);
     CHECK(install(m, SLOT) == SJ_TOO_SMALL);
-    m->format++;
+    m->format = SJ_FORMAT + 1;
     CHECK(install(m, m->bytes) == SJ_NEWER_FORMAT);
-    m->format--;
+    m->format = 1;
     ((int16_t *)m)[m->known_answer / 2 + sj_input_count(m)] ^= 1, seal_model(m);
     CHECK(install(m, m->bytes) == SJ_WRONG_ANSWER);
     models[1][m->pipeline / 4]++, seal_model(m);

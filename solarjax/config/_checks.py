@@ -14,7 +14,7 @@ _CHOICES = {
     "task.kind": ("forecast", "estimate"),
     "task.split_by": ("time", "year", "season", "week"),
     "task.cross_validation": ("rolling", "kfold"),
-    "features.recipe": ("solar", "plain"),
+    "features.recipe": ("roof", "solar", "plain"),
     "features.clear_sky": ("auto", "learned", "column", "ineichen", "bird"),
     "features.scaling": ("minmax", "zscore"),
     "model.activation": ("tanh", "relu"),

@@ -13,6 +13,7 @@ class DataConfig:
     pooled: bool = False  # each file is a site of its own
     site: str | None = None  # in a long file of several: one's id, or a pattern of ids to sum
     target: str | None = None
+    curtailed: str | None = None  # a column that is non-zero while output was held down on purpose
     unit: str | None = None
     kind: str | None = None
     timezone: str | None = None
@@ -66,7 +67,7 @@ class TaskConfig:
 
 @dataclass
 class FeaturesConfig:
-    recipe: str = "solar"
+    recipe: str = "solar"  # train.yaml chooses `roof`; a default here is left out of a run's identity, so it stays
     inputs: list[str] | None = None
     known_ahead: list[str] = field(default_factory=list)
     clear_sky: str = "auto"
@@ -112,6 +113,7 @@ class TrainConfig:
     average: float = 0.0  # epochs that the running average of the weights spans
     sensor_dropout: float = 0.0
     augment: bool = False
+    from_pretrained: bool = False  # start from the shipped weights, where they fit the network
     round_weights: bool = False  # to the device's 8 bits, so that it computes what JAX does
     kernels: bool = True
 

@@ -64,7 +64,7 @@ def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
         (config.model.is_network, ("model.pca", "model.max_rows", "model.params"), with_kind),
         (kind in ("lstm", "gru"), ("model.activation",), with_kind),
         (kind == "mlp", ("model.bidirectional", "model.batch_norm", "train.l2"), with_kind),
-        (recipe == "solar", ("features.scaling", "features.clear_sky_index"), "with features.recipe=solar"),
+        (recipe != "plain", ("features.scaling", "features.clear_sky_index"), f"with features.recipe={recipe}"),
         (recipe == "plain", ("train.sensor_dropout",), "with features.recipe=plain"),
         (config.train.schedule != "step", ("train.drop_period", "train.drop_factor"), "without train.schedule=step"),
         (config.panel.power is None, _PANEL, "without panel.power"),

@@ -3,9 +3,10 @@
 from solarjax.data._account import left_out
 from solarjax.data._choosing import find_named
 from solarjax.data._describe import clean_csv, screen_of, summary_of
-from solarjax.data._quality import POSSIBLE
+from solarjax.data._download import download_set
+from solarjax.data._quality import MOST_GROWTH, POSSIBLE
 from solarjax.data._reader import Source, paths_in
-from solarjax.data._sources import data_folder, download_set, load_tables
+from solarjax.data._sources import data_folder, load_tables
 from solarjax.data._table import LABEL_SHIFT, Clock, FileDescription, Table, as_text, spell, warn_about
 from solarjax.data._vocabulary import IRRADIANCE
 from solarjax.data.parsing import UNITS, Findings, list_files
@@ -16,6 +17,7 @@ __all__ = [
     "Findings",
     "IRRADIANCE",
     "LABEL_SHIFT",
+    "MOST_GROWTH",
     "POSSIBLE",
     "Source",
     "Table",

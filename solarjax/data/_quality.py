@@ -12,6 +12,7 @@ from solarjax.data.parsing import Findings
 
 _SENTINELS = np.array([-99, -99.9, -99.99, -999, -999.9, -7999, -9999, -9999.9, -99999, -32768, -3276.8])
 _FULL_SCALE = np.array([999.9, 9999, 9999.9, 99999, 32767, 3276.7, 65535, 6553.5, 655.35, 2**31 - 1, 2**32 - 1])
+MOST_GROWTH = 30  # times its usual level: beyond that, a system has not grown, but its unit has changed
 POSSIBLE = {
     **dict.fromkeys((*IRRADIANCE, "ghi_clear"), (-50, 2000)),
     "temp_air": (-70, 65),
@@ -66,8 +67,38 @@ def without_sentinels(values: pd.Series, column: str, findings: Findings) -> pd.
     return pd.Series(_drop(raw, bad, column, "sentinel", findings), values.index) if bad.any() else values
 
 
-def clean_target(values: np.ndarray, level: float, ceiling: float, step: int, findings: Findings) -> np.ndarray:
-    impossible = (values > ceiling) | (values < -0.1 * level)
+def _ceilings(values: np.ndarray, level: float, ceiling: float) -> np.ndarray:
+    """A system that has grown raises its ceiling, by three different readings in a row."""
+    series = pd.Series(values)
+    moving = series.where((series.diff() != 0) & (series <= MOST_GROWTH * level))
+    return np.fmax(ceiling, 2 * moving.rolling(3).min().cummax().ffill().to_numpy())
+
+
+def _was_dark_lately(lit: np.ndarray, step: int) -> np.ndarray:
+    """True at the times of day that had no output on the two weeks of days before."""
+    slots = 86400 // step
+    days = pd.DataFrame(np.pad(lit, (0, -len(lit) % slots)).reshape(-1, slots))
+    return (days.rolling(14, min_periods=2).max().shift() == 0).to_numpy().ravel()[: len(lit)]
+
+
+def _stuck(values: np.ndarray, level: float, step: int, keeps_flat: bool, findings: Findings) -> np.ndarray:
+    """An inverter at its limit repeats itself, as do a full battery and a coarse counter, but not into the night."""
+    run = _repeats(values)
+    hours = run * step / 3600
+    lit = values > 0.02 * level
+    flat = lit & (run >= 6) & (hours >= 1.5)
+    excused = (values > 0.9 * level) | (len(np.unique(head(values))) < 60)
+    if not keeps_flat:
+        return flat & ((hours >= 12) | ~excused)
+    stuck = flat & ((hours >= 16) | _was_dark_lately(lit, step))
+    findings.count("target", "held flat, kept (see data.curtailed)", (flat & ~stuck & ~excused).sum())
+    return stuck
+
+
+def clean_target(
+    values: np.ndarray, level: float, ceiling: float, step: int, findings: Findings, *, keeps_flat: bool, may_grow: bool
+) -> np.ndarray:
+    impossible = (values > (_ceilings(values, level, ceiling) if may_grow else ceiling)) | (values < -0.1 * level)
     if impossible.sum() > 0.02 * np.sum(values > 0) + 3:
         findings.warnings.append(
             f"Many readings lie outside 0 to {ceiling:g} and were dropped. "
@@ -78,13 +109,8 @@ def clean_target(values: np.ndarray, level: float, ceiling: float, step: int, fi
     values = np.maximum(values, 0)
     if step >= 86400:
         return values
-    run = _repeats(values)
-    hours = run * step / 3600
     lit = values > 0.02 * level
-    # An inverter at its limit repeats itself too, and so does a coarse counter, but not for half a day.
-    coarse = len(np.unique(head(values))) < 60
-    excused = (values > 0.9 * level) | coarse
-    values = _drop(values, lit & (run >= 6) & (hours >= np.where(excused, 12, 1.5)), "target", "stuck", findings)
+    values = _drop(values, _stuck(values, level, step, keeps_flat, findings), "target", "stuck", findings)
     top = np.nanmax(values, initial=0)
     at_limit = values >= 0.99 * top
     if at_limit.sum() > max(10, 0.01 * lit.sum()) and (at_limit[1:] & at_limit[:-1]).sum() > at_limit.sum() / 2:

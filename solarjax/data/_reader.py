@@ -15,8 +15,9 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, SiteConfig
 from solarjax.data._account import account_for
-from solarjax.data._choosing import Choice, choose_target, further_parts
+from solarjax.data._choosing import Choice, choose_target, find_named, further_parts
 from solarjax.data._clocks import Grid
+from solarjax.data._curtailment import without_curtailed
 from solarjax.data._home_assistant import has_statistics, with_statistics_on_time
 from solarjax.data._ids import SeveralSites
 from solarjax.data._inputs import choose_inputs, read_inputs
@@ -140,6 +141,7 @@ def _columns(groups: list[Series]) -> dict[str, pd.Series]:
 
 def _choose(groups: list[Series], choices: Choices, findings: Findings) -> Choice:
     columns = _columns(groups)
+    columns.pop(find_named(choices.data.curtailed or "", columns) or "", None)
     expected = choices.stored.target if choices.stored else groups[0].sheet.target
     maybe_utc = not any(group.clock.offset for group in groups)
     choice = choose_target(columns, choices.data.target, expected, maybe_utc, findings)
@@ -225,6 +227,8 @@ def _assemble(
     target = read_target(groups, choice, choices, config.site.capacity, findings)
     grid = target.grid
     label = _label(main, target, choices, known, findings)
+    if curtailed := config.data.curtailed:
+        target = without_curtailed(target, groups, curtailed, label, findings, required=stored is None)
     # Statistics have been moved to the start of their hour already.
     starts = grid.stamps - (0 if statistics else int(grid.step * LABEL_SHIFT[label]))
     chosen = choose_inputs(_columns(groups), target.columns, config.features, stored)

@@ -32,6 +32,7 @@ from solarjax.data.parsing import (
 )
 
 _PLAIN_VALUE = re.compile(r"(meas )?(state|value|val|values|reading|wert|volume|quantity|amount)( f)?")
+_SWITCHES = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
 _DESCRIBES = re.compile(r"\b(type|category|description|metric|measurement|meas name|field|parameter|variable)\b")
 
 
@@ -63,6 +64,11 @@ class Choices:
     @property
     def sums_any_id(self) -> bool:
         return self.data.site is not None or (self.reader == 1 and not self.data.pooled)
+
+    @property
+    def expects_faults(self) -> bool:
+        """Output may be held flat, and the system may grow."""
+        return self.reader > 1
 
     @property
     def converts_irradiation(self) -> bool:
@@ -194,6 +200,15 @@ def _devices(frame: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, list[
     return devices, list(names)
 
 
+def _with_switches_as_numbers(readings: pd.DataFrame, choices: Choices) -> pd.DataFrame:
+    """For data.curtailed, whose column may say `on` or `true`."""
+    if choices.data.curtailed is None:
+        return readings
+    words = (name for name in readings if not pd.api.types.is_numeric_dtype(readings[name]))
+    cells = {name: as_cells(readings[name]) for name in words}
+    return readings.assign(**{name: text.str.lower().map(_SWITCHES).fillna(text) for name, text in cells.items()})
+
+
 def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     stored = choices.stored
     stamps = parse_stamps(sheet, choices.data.dayfirst, stored.dayfirst if stored else None)
@@ -210,7 +225,7 @@ def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
         stamps.wall[rows], None if stamps.offset is None else stamps.offset[rows], devices, choices
     )
 
-    readings = frame.drop(columns=[*keys, FILE_COLUMN], errors="ignore")
+    readings = _with_switches_as_numbers(frame.drop(columns=[*keys, FILE_COLUMN], errors="ignore"), choices)
     numbers, decimal = parse_numbers(readings, choices.data.decimal, stored.decimal if stored else None, findings)
     skipped = numbers[np.isnan(times)].fillna(0).any(axis=1)
     findings.drop_rows(sheet.source, skipped.sum(), "in an hour that the zone's clocks skip")

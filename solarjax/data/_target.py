@@ -209,5 +209,8 @@ def read_target(
         _check_size(level, unit, stored, grid.length * grid.step / 86400, findings)
         level = max(level, stored.level if unit == stored.unit else 0)
     ceiling = _ceiling(kind, level, unit, capacity)
-    power = clean_target(power, level, ceiling, grid.step, findings)
+    may_grow = choices.expects_faults and not capacity and kind != "irradiance"
+    power = clean_target(
+        power, level, ceiling, grid.step, findings, keeps_flat=choices.expects_faults, may_grow=may_grow
+    )
     return Target(power=power, grid=grid, kind=kind, unit=unit, level=level, ceiling=ceiling, columns=used)

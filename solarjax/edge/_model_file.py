@@ -11,7 +11,6 @@ from solarjax.edge._pipeline_section import pipeline_section
 from solarjax.edge._quantise import Layer, Quantised, quantised
 from solarjax.runs import TrainedModel
 
-_FORMAT = 1
 _SEAL = struct.Struct("<4s3I")  # the start of sj_model: magic, format, size and checksum
 _HEADER = struct.Struct("<6I fi fi fi 2I")  # the rest of it
 _LAYER = struct.Struct("<2I 3i 3I 18i")
@@ -57,7 +56,7 @@ def _check_limits(network: Quantised) -> None:
         )
 
 
-def pack(network: Quantised, known_input: np.ndarray, pipeline: bytes = b"") -> bytes:
+def pack(network: Quantised, known_input: np.ndarray, pipeline: bytes = b"", version: int = 1) -> bytes:
     """The file for a network, with its answer to `known_input` for the device's self-test."""
     _check_limits(network)
     head_size = len(_aligned(bytes(_SEAL.size + _HEADER.size + len(network.layers) * _LAYER.size)))
@@ -76,7 +75,7 @@ def pack(network: Quantised, known_input: np.ndarray, pipeline: bytes = b"") -> 
     scales = [number for quant in quants for number in (quant.scale, quant.zero)]
     head = _HEADER.pack(network.input.bits, *sizes, *scales, known_at, pipeline_at) + b"".join(records)
     body = head.ljust(head_size - _SEAL.size, b"\0") + data
-    return _SEAL.pack(b"SJAX", _FORMAT, _SEAL.size + len(body), zlib.crc32(body)) + body
+    return _SEAL.pack(b"SJAX", version, _SEAL.size + len(body), zlib.crc32(body)) + body
 
 
 def sample_inputs(trained: TrainedModel, network: Quantised) -> np.ndarray:
@@ -84,7 +83,8 @@ def sample_inputs(trained: TrainedModel, network: Quantised) -> np.ndarray:
 
 
 def model_bin(trained: TrainedModel, bits: int = 16) -> bytes:
-    """The whole forecaster for the device."""
+    """The whole forecaster for the device, in the oldest format that holds it."""
     network = quantised(trained, bits)
     inputs = sample_inputs(trained, network)
-    return pack(network, inputs[len(inputs) // 2], pipeline_section(trained))
+    version = 2 if trained.pipeline.recipe == "roof" else 1
+    return pack(network, inputs[len(inputs) // 2], pipeline_section(trained), version)

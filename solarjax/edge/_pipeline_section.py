@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solarjax.data import IRRADIANCE, LABEL_SHIFT, POSSIBLE, FileDescription
+from solarjax.data import IRRADIANCE, LABEL_SHIFT, MOST_GROWTH, POSSIBLE, FileDescription
 from solarjax.edge._quantise import Quantised
 from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Scaled, year_table
 from solarjax.runs import HEADS, TrainedModel
@@ -15,10 +15,13 @@ _PIPELINE = struct.Struct("<3I i 2I 7I")  # sj_pipeline after its `interface`
 _CHANNEL = struct.Struct("<5f I")
 _HORIZON = struct.Struct("<I 3f")
 _USES = ("unseen", "level", "trend", "sunlight")
+_RECIPES = ("plain", "solar", "roof")
 _CURVES = {"learned": 0, "column": 1, "ineichen": 2, "bird": 2}
 _UNBOUNDED = (-3e38, 3e38)
 _STATE_BYTES = 28  # of sj_state
 _TALLY_BYTES = 28  # of sj_tally
+_ROOF_BYTES = 44  # of sj_roof
+_BAND_BYTES = 16  # of sj_band
 
 
 def _sensors(pipeline: Pipeline) -> list[Scaled]:
@@ -51,13 +54,21 @@ def _timing(pipeline: Pipeline, site: FileDescription | None) -> tuple[int, ...]
     return pipeline.step, pipeline.interval, site.phase, site.offset or 0, int(2 * label), int((1 - label) * site.step)
 
 
+def _possible(trained: TrainedModel) -> tuple[float, float]:
+    """The target's range. The roof recipe finds glitches itself, so it can let a system grow."""
+    site = trained.description
+    if site is None:
+        return _UNBOUNDED
+    may_grow = trained.pipeline.recipe == "roof" and not trained.config.site.capacity and site.kind != "irradiance"
+    return -0.1 * site.level, MOST_GROWTH * site.level if may_grow else site.ceiling
+
+
 def pipeline_section(trained: TrainedModel) -> bytes:
     pipeline = trained.pipeline
     site = trained.description
     target = replace(pipeline.target, use="level" if pipeline.target in pipeline.inputs else "unseen")
-    limits = (-0.1 * site.level, site.ceiling) if site else _UNBOUNDED
-    records = [_channel(target, limits), *map(_channel, _sensors(pipeline))]
-    recipe = (pipeline.recipe == "solar", pipeline.predicts_index, _CURVES[pipeline.clear_sky])
+    records = [_channel(target, _possible(trained)), *map(_channel, _sensors(pipeline))]
+    recipe = (_RECIPES.index(pipeline.recipe), pipeline.predicts_index, _CURVES[pipeline.clear_sky])
     heads = len(HEADS) if trained.config.model.quantiles else 1
     sizes = (len(records), len(pipeline.ahead), len(pipeline.horizons), heads)
     settings = _PIPELINE.pack(*_timing(pipeline, site), *recipe, *sizes)
@@ -66,6 +77,8 @@ def pipeline_section(trained: TrainedModel) -> bytes:
     interface = repr((channels(pipeline), pipeline.horizons, pipeline.lookback, site.unit if site else None, uses))
     records += map(_channel, pipeline.ahead)
     records += [_HORIZON.pack(steps, *band) for steps, band in zip(pipeline.horizons, trained.band)]
+    if pipeline.recipe == "roof":
+        records.append(struct.pack("<f", trained.config.site.capacity or _UNBOUNDED[1]))
     if pipeline.has_physical_curve and site:
         records.append(np.round(10 * year_table(pipeline.clear_sky, site, pipeline.step)).astype("<u2").tobytes())
     return struct.pack("<I", zlib.crc32(settings + interface.encode())) + settings + b"".join(records)
@@ -82,6 +95,8 @@ def memory_bytes(pipeline: Pipeline, network: Quantised) -> int:
     outputs = network.layers[-1].units
     tallies = len(channels(pipeline)[0]) * _TALLY_BYTES
     history = _STATE_BYTES + tallies + 4 * values + 2 * slots * HISTORY_DAYS + padded(slots)
+    if pipeline.recipe == "roof":
+        history += _ROOF_BYTES + sum(_BAND_BYTES + 8 * steps for steps in pipeline.horizons)
     widest = padded(max(outputs, *(layer.inputs for layer in network.layers)))
     scratch = 4 * (widest + sum(padded(layer.units) for layer in network.lstm))
     return history + padded(2 * (values + network.context)) + padded(2 * outputs) + scratch

@@ -6,7 +6,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.data import Table
 from solarjax.edge._pipeline_section import channels
 from solarjax.edge._runtime import CForecaster, CModel
-from solarjax.runs import TrainedModel
+from solarjax.runs import HEADS, TrainedModel
 
 
 def replay(trained: TrainedModel, model: CModel, table: Table, origins: np.ndarray) -> np.ndarray:
@@ -24,12 +24,15 @@ def replay(trained: TrainedModel, model: CModel, table: Table, origins: np.ndarr
     steps = pipeline.steps(table)
     known = steps.mean[ahead].to_numpy()
     forecaster = CForecaster(model)
-    forecasts = []
+    forecasts = {}
     row = 0
-    for origin in origins:
+    # The band learns from every step, and with values known ahead it has to be asked for each.
+    for step, origin in enumerate(steps.starts[: np.searchsorted(steps.starts, origins[-1], "right")]):
         while row < len(middles) and middles[row] < origin + pipeline.step:
             forecaster.push(int(middles[row]) - offset, values[row])
             row += 1
-        targets = (origin - steps.starts[0]) // pipeline.step + np.array(pipeline.horizons)
-        forecasts.append(forecaster.forecast(int(origin) + pipeline.step - offset, known[targets]))
-    return np.array(forecasts, float) * factor
+        targets = step + np.array(pipeline.horizons)
+        forecasts[origin] = forecaster.forecast(int(origin) + pipeline.step - offset, known[targets])
+    nothing = np.full((len(pipeline.horizons), len(HEADS)), np.nan)
+    result = np.array([forecasts.get(origin, nothing) for origin in origins], float) * factor
+    return np.minimum(result, table.site.capacity or np.inf) if pipeline.recipe == "roof" else result

@@ -104,6 +104,14 @@ class CForecaster:
         values = np.ascontiguousarray(values, np.float32)
         _check(c_library().sj_push(self.handle, c_uint32(time), address(values)))
 
+    def save(self) -> bytes:
+        start = c_void_p()
+        size = c_library().sj_save(self.handle, byref(start))
+        return ctypes.string_at(start, size)
+
+    def restore(self, state: bytes) -> None:
+        _check(c_library().sj_restore(self.handle, state, c_size_t(len(state))))
+
     def forecast(self, now: int, ahead: np.ndarray) -> np.ndarray:
         """[horizons, (forecast, q10, q50, q90)]; NaN while it is warming up or stale."""
         ahead = np.ascontiguousarray(ahead, np.float32)

@@ -104,16 +104,21 @@ class _CrossCheck:
         else:
             self._score(scored_as, model.run(self.windows.sequences(), self.windows.context), quantised=True)
         if precision.binary == "model.bin":
-            self._forecaster(model, scored_as)
+            self._forecaster(model)
 
-    def _forecaster(self, model: CModel, scored_as: str) -> None:
+    def _forecaster(self, model: CModel) -> None:
         """The C forecaster, given the clean table row by row, against Python's pipeline."""
+        trained = self.trained
         own = self.windows.site == 0
-        device = replay(self.trained, model, self.windows.tables[0], self.windows.origin[own])
+        every = trained.own_windows(self.windows.tables[:1])
+        outputs = model.run(every.sequences(), every.context)
+        checked = np.isin(every.origin, self.windows.origin[own])
+        # The band follows its own earlier misses, so Python's must follow the same network.
+        in_python = trained.from_outputs(outputs, trained.calibrated(every, outputs))[checked]
+        device = replay(trained, model, every.tables[0], every.origin[checked])
         self.device["forecasts"] = int(own.sum())
-        for key, name in (("max_error", scored_as), ("max_error_vs_float", "jax")):
-            errors = np.nan_to_num(np.abs(device - self.forecasts[name][own]), nan=np.inf)
-            self.device[key] = errors.max() / self.capacity
+        for key, expected in (("max_error", in_python), ("max_error_vs_float", self.forecasts["jax"][own])):
+            self.device[key] = np.nan_to_num(np.abs(device - expected), nan=np.inf).max() / self.capacity
         if self.device["max_error"] > _DEVICE_TOLERANCE:
             self.failures.append(f"the C forecaster differs from Python by {self.device['max_error']:.2%} of capacity")
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import FileDescription
@@ -60,10 +61,17 @@ def learn_history(target: np.ndarray, step: int) -> History:
                 recent[:, -3:].max(axis=1),
                 held,
             )
-    top, mean, latest, three, held = (pd.DataFrame(a).ffill().fillna(0).to_numpy().ravel()[:count] for a in after)
+    return history_from(
+        np.stack([pd.DataFrame(a).ffill().fillna(0).to_numpy().ravel()[:count] for a in after]), alive, slots
+    )
+
+
+def history_from(after: Float[np.ndarray, "5 steps"], alive: np.ndarray, slots: int) -> History:
+    """`after` has each step's time of day once that step is in: its top, mean, latest, recent, and its days."""
+    top, mean, latest, three, held = after
 
     def before(series: np.ndarray) -> np.ndarray:
-        return np.append(np.zeros(slots), series)[:count]
+        return np.append(np.zeros(slots), series)[: len(series)]
 
     def day(series: np.ndarray) -> "pd.api.typing.Rolling":
         return pd.Series(series).rolling(slots, min_periods=1)

@@ -57,11 +57,11 @@ def _input_names(config: Config, table: Table, ahead: list[str]) -> list[str]:
     features = config.features
     if features.inputs is not None:
         names = columns_named(features.inputs, table)
-    elif features.recipe == "solar":
+    elif features.recipe != "plain":
         names = [name for name in table.frame if name in _SOLAR_INPUTS]
     else:
         names = [name for name in table.frame if name not in (*_NEVER_DEFAULT, *ahead)]
-    if features.recipe == "solar" or config.task.kind == "estimate":
+    if features.recipe != "plain" or config.task.kind == "estimate":
         return [name for name in names if name != "target"]
     return sorted(names, key=lambda name: name != "target")  # the device takes the target first
 
@@ -109,7 +109,7 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     parts = [_training_means(table, ["target", *names, *ahead], step, interval, config.task) for table in tables]
     training = pd.concat(parts, ignore_index=True)
     names = _useful(names, training, features.min_correlation, first.findings)
-    if features.recipe == "solar":
+    if features.recipe != "plain":
         target = _scaled("target", training["target"], "level")
         inputs = _solar_inputs(names, training, first.description.unit)
     elif names:

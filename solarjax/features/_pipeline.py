@@ -18,8 +18,10 @@ from solarjax.features import _scored
 from solarjax.features._curve import History, from_year_table, learn_history, year_table
 from solarjax.features._plain_recipe import PlainRecipe
 from solarjax.features._recipe import DAYLIGHT, FILL, NIGHT, Feature, Inputs, Origins, Recipe, Scaled, Site
+from solarjax.features._roof_history import watch_roof
+from solarjax.features._roof_recipe import RoofRecipe
 from solarjax.features._solar_recipe import SolarRecipe
-from solarjax.features._steps import Steps, age, carried, resample
+from solarjax.features._steps import DAY, Steps, age, carried, resample
 from solarjax.features._windows import Windows, join
 
 
@@ -55,10 +57,12 @@ class Pipeline:
     @property
     def is_relative(self) -> bool:
         """True if the model forecasts a ratio to the clear-sky curve."""
-        return self.recipe == "solar" or self.predicts_index
+        return self.recipe != "plain" or self.predicts_index
 
     @property
     def _recipe(self) -> Recipe:
+        if self.recipe == "roof":
+            return RoofRecipe(self.inputs, self.step)
         if self.recipe == "solar":
             return SolarRecipe(self.inputs)
         return PlainRecipe(self.inputs, self.target, self.predicts_index)
@@ -103,19 +107,28 @@ class Pipeline:
 
     def _site(self, table: Table) -> Site:
         steps = self.steps(table)
-        measured = steps.mean["target"].to_numpy()
-        history = learn_history(measured, self.step)
+        roof = watch_roof(steps, self.step) if self.recipe == "roof" else None
+        measured = roof.mean if roof else steps.mean["target"].to_numpy()
+        history = roof.history if roof else learn_history(measured, self.step)
         curve = self._clear_sky(table, steps, history)
         peak = np.maximum(history.peak, 1e-30)
-        silent_at_night = np.isnan(measured) & history.alive & (curve <= DAYLIGHT * peak)
+        heard = age(np.isfinite(measured)) < DAY // self.step if roof else history.alive
+        target = np.where(np.isnan(measured) & heard & (curve <= DAYLIGHT * peak), 0.0, measured)  # silence at night
+        # The roof recipe goes on through a gap; the others wait for a whole look-back after it.
+        usable = heard if roof else age((age(np.isfinite(target)) > FILL) | ~heard) >= self.lookback
         return Site(
-            steps=steps, target=np.where(silent_at_night, 0.0, measured), history=history, curve=curve, peak=peak
+            steps=steps,
+            target=target,
+            history=history,
+            curve=curve,
+            peak=peak,
+            last=roof.last if roof else steps.last["target"].to_numpy(),
+            usable=usable & (history.days >= 1) & (np.arange(len(usable)) >= self.lookback - 1),
+            roof=roof,
         )
 
     def _origins(self, site: Site) -> Origins:
-        usable = (age(np.isfinite(site.target)) <= FILL) & site.history.alive
-        whole_lookback = (age(~usable) >= self.lookback) & (np.arange(len(usable)) >= self.lookback - 1)
-        ends = np.flatnonzero((whole_lookback & (site.history.days >= 1))[: site.steps.complete])
+        ends = np.flatnonzero(site.usable[: site.steps.complete])
         targets = ends[:, None] + np.array(self.horizons)
         peak = site.peak[ends, None]
         curve = site.curve[targets]
@@ -138,6 +151,9 @@ class Pipeline:
         daylight = _scored.lit_targets(origins, lit, task)
         # An estimate's references know only the step before.
         last_seen = origins.ends - 1 if self.horizons == (0,) else origins.ends
+        ceiling = np.minimum(site.roof.ceiling, table.site.capacity or np.inf) if site.roof else np.inf
+        believed = site.roof.mean if site.roof else site.steps.mean["target"].to_numpy()
+        missing = pd.Series(np.isnan(site.target)).rolling(self.lookback, min_periods=1).mean().to_numpy()
         return Windows(
             tables=(table,),
             rows=np.column_stack([inputs.sequence[f.name] for f in self.sequence_features]).astype(np.float32),
@@ -149,10 +165,14 @@ class Pipeline:
             gain=inputs.gain,
             offset=inputs.offset,
             curve=origins.curve,
+            ceiling=np.broadcast_to(ceiling, site.curve.shape)[origins.ends],
+            missing=missing[origins.ends],
+            widening=np.ones((*origins.curve.shape, 2), np.float32),
+            believed=believed[origins.targets],
             daylight=daylight,
             observed=_scored.observed(site.steps, origins, daylight, task),
             role=_scored.roles(site.steps, origins, task),
             yesterday=_scored.yesterday(site, self.step)[origins.targets],
-            latest=np.nan_to_num(carried(site.target, FILL)[last_seen]),
+            latest=np.nan_to_num(carried(site.target, DAY // self.step)[last_seen]),
             clear_sky_index=_scored.clear_sky_index(site, lit)[last_seen],
         )

@@ -37,6 +37,19 @@ class Feature:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Roof:
+    """What the `roof` recipe knows besides. Each array has a value for every step."""
+
+    history: History
+    mean: np.ndarray  # of the step's readings, without glitches
+    last: np.ndarray
+    readings: np.ndarray  # how many those are
+    third: np.ndarray  # the third highest value at this time of day, in the history
+    lost: np.ndarray  # s of daylight with readings but no output, since there last was some
+    ceiling: np.ndarray  # the limit that the readings show: infinite without one, and 0 while the system is down
+
+
+@dataclass(frozen=True, kw_only=True)
 class Site:
     """One site at the model's step. Each array has a value for every step."""
 
@@ -45,6 +58,9 @@ class Site:
     history: History
     curve: np.ndarray  # clear sky
     peak: np.ndarray  # of the history, and never zero
+    last: np.ndarray  # the target's last reading
+    usable: np.ndarray  # a forecast can be made as this step ends
+    roof: Roof | None = None
 
     @property
     def base(self) -> np.ndarray:

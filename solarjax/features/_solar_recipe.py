@@ -40,7 +40,7 @@ def _features_of(column: Scaled) -> list[Feature]:
 def _target_values(site: Site, ratio: np.ndarray) -> dict[str, np.ndarray]:
     return {
         "ratio": ratio - 0.75,
-        "trend": 2 * np.nan_to_num((site.steps.last["target"].to_numpy() - site.target) / site.base),
+        "trend": 2 * np.nan_to_num((site.last - site.target) / site.base),
         "level": ratio * site.base / site.peak - 0.5,
         "curve": site.curve / site.peak - 0.5,
         "usual": site.history.mean / site.base - 0.5,
@@ -77,8 +77,11 @@ class SolarRecipe:
         return _AT_TARGETS
 
     def inputs(self, site: Site, origins: Origins) -> Inputs:
+        return self.from_ratio(site, origins, np.nan_to_num(carried(site.target / site.base, FILL)))
+
+    def from_ratio(self, site: Site, origins: Origins, ratio: np.ndarray) -> Inputs:
+        """`ratio` is the target over the curve, with its gaps filled."""
         history = site.history
-        ratio = np.nan_to_num(carried(site.target / site.base, FILL))
         values = _target_values(site, ratio)
         for column in self.sensors:
             values |= _sensor_values(column, site, ratio)

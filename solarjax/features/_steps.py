@@ -20,6 +20,7 @@ class Steps:
     starts: np.ndarray  # steady seconds
     mean: pd.DataFrame
     last: pd.DataFrame
+    readings: np.ndarray  # the target's, as [steps, readings in each]
     measured: np.ndarray  # at least half of the target's readings are there, so it may be scored
     complete: int  # steps that the data covers; the rest lie ahead of it
 
@@ -55,9 +56,14 @@ def step_and_horizons(config: Config, native: int) -> tuple[int, tuple[int, ...]
     return step, tuple(h // step for h in horizons)
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
+def mean_of(values: np.ndarray) -> np.ndarray:
     count = np.isfinite(values).sum(axis=-1)
     return np.where(count > 0, np.nansum(values, axis=-1) / np.maximum(count, 1), np.nan)
+
+
+def last_of(values: np.ndarray) -> np.ndarray:
+    """Each row's last value that is there."""
+    return values[np.arange(len(values)), -1 - np.isfinite(values)[:, ::-1].argmax(axis=1)]
 
 
 def resample(table: Table, columns: list[str], step: int, interval: int, ahead: int) -> Steps:
@@ -82,15 +88,15 @@ def resample(table: Table, columns: list[str], step: int, interval: int, ahead: 
         padded = np.full(total * ratio, np.nan)
         if name in table.frame:
             padded[lead : lead + len(table.frame)] = table.frame[name]
+        blocks = mean_of(padded.reshape(total, -1, 1 if interval % native else interval // native))
         if name == "target":
-            measured = (2 * np.isfinite(padded).reshape(total, ratio).sum(axis=1) >= ratio) & (
-                np.arange(total) < complete
-            )
-        blocks = _mean(padded.reshape(total, -1, 1 if interval % native else interval // native))
-        means[name] = _mean(blocks)
-        lasts[name] = blocks[np.arange(total), -1 - np.isfinite(blocks)[:, ::-1].argmax(axis=1)]
+            readings = blocks
+            mostly_there = 2 * np.isfinite(padded).reshape(total, ratio).sum(axis=1) >= ratio
+        means[name] = mean_of(blocks)
+        lasts[name] = last_of(blocks)
     starts = first - lead * native + step * np.arange(total)
-    return Steps(starts, pd.DataFrame(means), pd.DataFrame(lasts), measured, complete)
+    measured = mostly_there & (np.arange(total) < complete)
+    return Steps(starts, pd.DataFrame(means), pd.DataFrame(lasts), readings, measured, complete)
 
 
 def age(valid: np.ndarray) -> np.ndarray:

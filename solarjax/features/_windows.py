@@ -24,6 +24,10 @@ class Windows:
     gain: Float[np.ndarray, "n horizons"]  # forecast = gain * model output + offset
     offset: Float[np.ndarray, "n horizons"]
     curve: Float[np.ndarray, "n horizons"]  # clear sky at the target; 0 at night
+    ceiling: Float[np.ndarray, " n"]  # no forecast is above this; 0 while the system is down
+    missing: Float[np.ndarray, " n"]  # the share of the look-back that has no readings
+    widening: Float[np.ndarray, "n horizons 2"]  # factors on the band's two sides, from a model's earlier misses
+    believed: Float[np.ndarray, "n horizons"]  # what was measured at the target, without glitches
     daylight: Bool[np.ndarray, "n horizons"]
     observed: Float[np.ndarray, "n horizons"]  # NaN where there is nothing to score
     role: Int[np.ndarray, "n horizons"]  # the span that holds both origin and target

@@ -25,14 +25,29 @@ def in_units(outputs: Float[np.ndarray, "n horizons heads"], windows: Windows) -
     return np.broadcast_to(values, (*values.shape[:2], len(HEADS)))
 
 
-def with_band(
+def ordered(
     outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, band: Float[np.ndarray, "horizons 3"]
 ) -> Float[np.ndarray, "n horizons 4"]:
-    """The `HEADS`: in order, never negative, and zero at night. `band` moves each quantile by a share of clear sky."""
+    """The `HEADS`, with the forecast inside the band. `band` moves each quantile by a share of clear sky."""
     values = in_units(outputs, windows)
     point = values[..., 0]
     low, median, high = np.moveaxis(values[..., 1:] + band * windows.curve[..., None], -1, 0)
     low = np.minimum(low, point)
     high = np.maximum(high, point)
-    result = np.stack([point, low, np.clip(median, low, high), high], axis=-1)
-    return np.where(windows.curve[..., None] > 0, np.maximum(result, 0), 0.0)
+    return np.stack([point, low, np.clip(median, low, high), high], axis=-1)
+
+
+def widened(heads: Float[np.ndarray, "*batch 4"], factors: Float[np.ndarray, "*batch 2"]) -> np.ndarray:
+    """With each side of the band at a multiple of its distance from the median."""
+    point, low, median, high = np.moveaxis(heads, -1, 0)
+    low = np.minimum(low - (factors[..., 0] - 1) * (median - low), point)
+    high = np.maximum(high + (factors[..., 1] - 1) * (high - median), point)
+    return np.stack([point, low, median, high], axis=-1)
+
+
+def with_band(
+    outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, band: Float[np.ndarray, "horizons 3"]
+) -> Float[np.ndarray, "n horizons 4"]:
+    """The `HEADS`: in order, between zero and the ceiling, and zero at night."""
+    heads = widened(ordered(outputs, windows, band), windows.widening)
+    return np.where(windows.curve[..., None] > 0, np.clip(heads, 0, windows.ceiling[:, None, None]), 0.0)

@@ -1,6 +1,7 @@
 """What maps windows to raw outputs: networks, or a classical model. Both are plain named arrays."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,11 @@ from solarjax.config import ModelConfig
 from solarjax.features import Windows
 from solarjax.models import Architecture, Stack
 
-_CLASSICAL_CHUNK = 4096  # windows at a time: a kernel machine's memory grows with them
+_CHUNK = 2048  # windows at a time, since memory grows with them
+
+
+def _in_chunks(windows: Windows) -> Iterator[Windows]:
+    return (windows[start : start + _CHUNK] for start in range(0, len(windows), _CHUNK))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +66,9 @@ class Networks:
         """The same to float32's precision; but a standard LSTM runs in NumPy, which spares loading JAX."""
         if not self.architecture.is_stack:
             return self.predict(windows)
-        return self.as_stack()(windows.sequences(), windows.context).reshape(len(windows), self.horizons, -1)
+        stack = self.as_stack()
+        outputs = [stack(part.sequences(), part.context) for part in _in_chunks(windows)]
+        return np.vstack(outputs).reshape(len(windows), self.horizons, -1)
 
     def without_batch_norm(self) -> "Networks":
         architecture = replace(self.architecture, batch_norm=False)
@@ -83,9 +90,8 @@ class Classical:
 
     def predict(self, windows: Windows) -> Float[np.ndarray, "n horizons 1"]:
         outputs = [np.zeros((0, self.horizons))]
-        for start in range(0, len(windows), _CLASSICAL_CHUNK):
-            inputs = windows[start : start + _CLASSICAL_CHUNK].flat_inputs()
-            outputs.append(models.predict_classical(self.model, self.arrays, self.horizons, inputs))
+        for part in _in_chunks(windows):
+            outputs.append(models.predict_classical(self.model, self.arrays, self.horizons, part.flat_inputs()))
         return np.vstack(outputs)[..., None]
 
     predict_few = predict

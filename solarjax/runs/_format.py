@@ -21,10 +21,14 @@ from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._model import TrainedModel
 from solarjax.storage import read_json, to_json, write_file
 
-FORMAT = 1
-# Fields that the first release lacked, and their values in its models. Such values are left out of what is
-# stored, so that those models keep their fingerprints.
-_LATER_FIELDS: dict[tuple[str, ...], dict[str, Any]] = {("config", "data"): {"site": None}, ("reading",): {"reader": 1}}
+FORMAT = 2
+# Fields that format 1 lacks, and their values in its models. Such values are left out of what is stored, so that
+# those models keep their fingerprints.
+_LATER_FIELDS: dict[tuple[str, ...], dict[str, Any]] = {
+    ("config", "data"): {"site": None, "curtailed": None},
+    ("config", "train"): {"from_pretrained": False},
+    ("reading",): {"reader": 1},
+}
 
 
 def _checksum(described: dict, arrays: Mapping[str, np.ndarray]) -> str:
@@ -100,7 +104,7 @@ def _estimator(header: dict[str, Any], config: Config, horizons: int, arrays: di
 
 def _restored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TrainedModel:
     stored = header["model"]
-    if header["format"] != FORMAT or _checksum(stored, arrays) != header["sha256"]:
+    if header["format"] not in range(1, FORMAT + 1) or _checksum(stored, arrays) != header["sha256"]:
         raise ValueError("its checksum does not match")
     config = config_from_dict(stored["config"])
     pipeline = Pipeline.from_dict(stored["pipeline"])

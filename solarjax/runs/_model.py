@@ -9,8 +9,9 @@ from jaxtyping import Float
 from solarjax.config import Config
 from solarjax.data import UNITS, FileDescription, Table
 from solarjax.features import Pipeline, Windows
-from solarjax.runs._band import with_band
+from solarjax.runs._band import ordered, with_band
 from solarjax.runs._estimators import Estimator
+from solarjax.runs._self_calibration import widening_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,16 +56,27 @@ class TrainedModel:
     def windows(self, tables: Sequence[Table]) -> Windows:
         """Every origin of other data."""
         task = replace(self.config.task, test_start=None, fold=None)
-        return self.pipeline_for(tables[0]).windows(tables, task)
+        return self.calibrated(self.pipeline_for(tables[0]).windows(tables, task))
 
     def own_windows(self, tables: Sequence[Table]) -> Windows:
         """Every origin of the data that it was fitted on, in the spans that it was fitted with."""
-        return self.pipeline.windows(tables, self.config.task)
+        return self.calibrated(self.pipeline.windows(tables, self.config.task))
+
+    def calibrated(self, windows: Windows, outputs: np.ndarray | None = None) -> Windows:
+        """Every origin of some sites, with the band's widening there. `outputs` are those of another engine."""
+        if self.pipeline.recipe != "roof" or not len(windows):
+            return windows
+        outputs = self.estimator.predict_few(windows) if outputs is None else outputs
+        heads = ordered(self._by_horizon(outputs), windows, self.band)
+        return replace(windows, widening=widening_of(heads, windows, self.pipeline))
+
+    def _by_horizon(self, outputs: np.ndarray) -> Float[np.ndarray, "n horizons heads"]:
+        horizons = len(self.pipeline.horizons)
+        return outputs.reshape(len(outputs), horizons, np.prod(outputs.shape[1:]) // horizons)
 
     def from_outputs(self, outputs: np.ndarray, windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
         """The forecast and its quantiles in the target's unit, from the network's outputs on any engine."""
-        heads = outputs.shape[-1] if outputs.ndim == 3 else outputs.shape[-1] // len(self.pipeline.horizons)
-        return with_band(outputs.reshape(*windows.gain.shape, heads), windows, self.band)
+        return with_band(self._by_horizon(outputs), windows, self.band)
 
     def forecast(self, windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
         return self.from_outputs(self.estimator.predict(windows), windows)

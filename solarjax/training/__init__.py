@@ -1,5 +1,6 @@
 """Losses, the compiled loop, members that train together, and the band's calibration."""
 
+from solarjax.training._calibration import climate_of
 from solarjax.training._configs import Fitted, fit_config, fit_configs
 from solarjax.training._fine_tuning import fine_tune, relative_error
 from solarjax.training._fit import fit_one, fit_rival
@@ -8,6 +9,7 @@ from solarjax.training._problem import build_problem
 __all__ = [
     "Fitted",
     "build_problem",
+    "climate_of",
     "fine_tune",
     "fit_config",
     "fit_configs",

@@ -38,7 +38,7 @@ def _fitted(problems: list[Problem], outcomes: list[TrainedModel | SolarjaxError
             return outcome
         trained.append(outcome)
     folds = [validation_scores(model, problem.windows) for model, problem in zip(trained[1:], problems[1:])]
-    return Fitted(trained[0], problems[0].windows, folds)
+    return Fitted(trained[0], trained[0].calibrated(problems[0].windows), folds)
 
 
 def fit_configs(

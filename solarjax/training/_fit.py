@@ -13,6 +13,7 @@ from solarjax.features import Windows
 from solarjax.models import Architecture, layout_of, with_todays_cell
 from solarjax.runs import HEADS, QUANTILES, Classical, Estimator, Networks, TrainedModel, digest, with_band
 from solarjax.training._calibration import calibrate, climate_of
+from solarjax.training._head_start import with_head_start
 from solarjax.training._loop import Outcome, stacked, train_members
 from solarjax.training._members import Member, examples_of, members_of
 from solarjax.training._problem import Problem
@@ -80,7 +81,8 @@ def _from_outcomes(
     problem: Problem, architecture: Architecture, outcomes: list[Outcome], tuning: bool
 ) -> TrainedModel | SolarjaxError:
     config = problem.config
-    sound = all(outcome.best_epoch and outcome.validation_loss[-1] < _DIVERGED_LOSS for outcome in outcomes)
+    improved = all(outcome.best_epoch for outcome in outcomes) or config.train.from_pretrained
+    sound = improved and all(outcome.validation_loss[-1] < _DIVERGED_LOSS for outcome in outcomes)
     if not (sound or tuning):  # tuning falls back on the weights that it started from
         rate = config.train.learning_rate
         return SolarjaxError(
@@ -128,7 +130,7 @@ def fit_many(
 ) -> list[TrainedModel | SolarjaxError]:
     """Networks of one objective train together. A model that fails is returned as its error."""
     results: dict[int, TrainedModel | SolarjaxError] = {}
-    groups: dict[tuple[Objective, int], dict[int, list[Member]]] = defaultdict(dict)
+    groups: dict[tuple[Objective, int, bool], dict[int, list[Member]]] = defaultdict(dict)
     examples: dict[int, Examples] = {}  # shared by the problems that have the same windows
     weights = layout_of(start.checked_architecture).flat(start.arrays) if start else None
     for i, problem in enumerate(problems):
@@ -138,8 +140,10 @@ def fit_many(
         if id(problem.train) not in examples:
             examples[id(problem.train)] = examples_of(problem)
         members = members_of(problem, examples[id(problem.train)], weights)
-        groups[_objective(problem), members[0].batch_size][i] = members
-    for number, ((objective, _), group) in enumerate(groups.items()):
+        if problem.config.train.from_pretrained and not start:
+            members = with_head_start(members, _objective(problem).architecture, problem.pipeline)
+        groups[_objective(problem), members[0].batch_size, members[0].start is None][i] = members
+    for number, ((objective, *_), group) in enumerate(groups.items()):
         # A checkpoint of a cell that has changed since is of no use.
         place = checkpoint / f"{number}-{digest(repr(objective.architecture.signature))}" if checkpoint else None
         outcomes = iter(train_members(objective, [member for own in group.values() for member in own], place))

@@ -48,11 +48,11 @@ class Problem:
     def targets(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         """(target as the model outputs it, weight on its error), each [n, horizons].
 
-        The solar recipe weights errors back into power, as a share of the usual error at that site
+        A relative recipe weights errors back into power, as a share of the usual error at that site
         and horizon. So no horizon and no site outweighs the others.
         """
-        target = (windows.observed - windows.offset) / windows.gain
-        weight = windows.gain / self._usual_error[windows.site] if self.pipeline.recipe == "solar" else 1.0
+        target = (np.where(np.isnan(windows.observed), np.nan, windows.believed) - windows.offset) / windows.gain
+        weight = windows.gain / self._usual_error[windows.site] if self.pipeline.recipe != "plain" else 1.0
         return np.nan_to_num(target).astype(np.float32), np.where(np.isfinite(target), weight, 0).astype(np.float32)
 
     def sample(self, windows: Windows) -> Sample:
@@ -88,8 +88,9 @@ def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | 
     validation = windows.span(VALIDATION)
     _check_enough(train, validation, config, tuning)
     augmented = with_other_views(train, pipeline, config.task) if config.train.augment else train
-    if pipeline.is_relative:  # night is zero by rule, so there is nothing to learn
-        train, augmented, validation = (part.keeping(part.curve > 0) for part in (train, augmented, validation))
+    if pipeline.is_relative:  # night and an outage are zero by rule, so there is nothing to learn
+        parts = (train, augmented, validation)
+        train, augmented, validation = (p.keeping((p.curve > 0) & (p.ceiling[:, None] > 0)) for p in parts)
     return Problem(
         config=config, pipeline=pipeline, windows=windows, train=train, augmented=augmented, validation=validation
     )

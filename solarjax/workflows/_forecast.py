@@ -20,10 +20,14 @@ _log = logging.getLogger("solarjax")
 
 def _stale(pipeline: Pipeline, table: Table, windows: Windows) -> SolarjaxError:
     (when,) = table.clock.iso(table.labels(windows.origin[-1:], pipeline.step))
+    needs = "a reading in the last 24 hours"
+    if pipeline.recipe != "roof":
+        needs = (
+            f"production in the last 24 hours, and {pipeline.lookback} steps of {spell(pipeline.step)} with no more "
+            f"than {FILL} missing in a row"
+        )
     return SolarjaxError(
-        f"The data is stale: the last time from which a forecast was possible is {when}. It needs production in the "
-        f"last 24 hours, and {pipeline.lookback} steps of {spell(pipeline.step)} with no more than {FILL} missing "
-        "in a row."
+        f"The data is stale: the last time from which a forecast was possible is {when}. It needs {needs}."
     )
 
 
@@ -48,8 +52,11 @@ def _last_window(trained: TrainedModel, table: Table) -> Windows:
         _log.warning(
             "The history is short (%.1f days), so the clear-sky curve is rough. %d days are best.", days, HISTORY_DAYS
         )
-    missing = steps.mean["target"][last + 1 - pipeline.lookback : last + 1].isna().sum()
-    if missing and np.isfinite(window.clear_sky_index[0]):
+    if window.ceiling[0] == 0:
+        _log.warning(
+            "There has been no output for over a day: snow, or an outage? The forecast is zero until there is some."
+        )
+    if missing := round(window.missing[0] * pipeline.lookback):
         _log.warning(
             "%d of the last %d steps have no reading; they were filled from the past.", missing, pipeline.lookback
         )

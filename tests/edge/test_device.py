@@ -27,6 +27,8 @@ CASES = {
         LOG,
         ["data.label=end", "features.inputs=[temp_air]", "features.known_ahead=[GHI]"],
     ),
+    "format 1": (LOG, ["features.recipe=solar"]),
+    "capacity, a long horizon": (LOG, ["site.capacity=3500", "task.horizons=[30min,24h]"]),
     "plain, batch norm": (LOG, ["model=lstm", "model.units=[8,6]"]),
     "ensemble, a model a horizon": (LOG, ["model.ensemble=2", "model.per_horizon=true", "model.units=[4,3]"]),
     "index": (SKY, ["model=lstm", "features.clear_sky_index=true"]),
@@ -39,7 +41,7 @@ CASES = {
 @pytest.mark.slow
 def test_agrees_over_two_rough_months(name):
     trained, problem = train(rough(CASES[name][0]), *CASES[name][1])
-    windows = problem.windows
+    windows = trained.calibrated(problem.windows)
     table = problem.windows.tables[0]
     model = CModel(model_bin(trained))
     every = np.arange(windows.origin[0] - 86400, windows.origin[-1] + 1, trained.pipeline.step)
@@ -48,7 +50,9 @@ def test_agrees_over_two_rough_months(name):
     device = device[np.isin(every, windows.origin)]
     capacity = table.frame["target"].max()
     outputs = model.run(windows.sequences(), windows.context)
-    np.testing.assert_allclose(device, trained.from_outputs(outputs, windows), atol=0.001 * capacity)
+    np.testing.assert_allclose(
+        device, trained.from_outputs(outputs, trained.calibrated(windows, outputs)), atol=0.001 * capacity
+    )
     assert memory_bytes(trained.pipeline, quantised(trained, 16)) == model.info.memory_bytes
     exact_weights = trained.config.train.round_weights and trained.config.model.ensemble == 1
     np.testing.assert_allclose(device, trained.forecast(windows), atol=(0.002 if exact_weights else 0.04) * capacity)

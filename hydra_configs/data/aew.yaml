@@ -1,0 +1,3 @@
+files: [aew/*.csv]
+pooled: true
+timezone: Europe/Zurich

@@ -1,0 +1,3 @@
+files: [ausgrid/*.csv]
+unit: kW
+timezone: Australia/Sydney

@@ -1,0 +1,4 @@
+files: [hkust/*.csv]
+pooled: true
+unit: W
+label: end

@@ -1,0 +1,2 @@
+files: ["pvdaq/[0-9]*.csv"]
+pooled: true

@@ -1,0 +1,30 @@
+"""The steps in which output was held down on purpose. They say nothing of the power that was available."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solarjax._errors import SolarjaxError
+from solarjax.data._choosing import find_named
+from solarjax.data._gridding import input_on_grid
+from solarjax.data._series import Series, column_of
+from solarjax.data._target import Target
+from solarjax.data.parsing import Findings
+
+
+def without_curtailed(
+    target: Target, groups: list[Series], asked: str, label: str, findings: Findings, *, required: bool
+) -> Target:
+    """A model's later files may lack the column."""
+    names = [name for group in groups for name in group.frame]
+    column = find_named(asked, names)
+    if column is None:
+        problem = f"data.curtailed: no column of numbers, or of true and false, is called {asked!r}."
+        if required:
+            raise SolarjaxError(f"{problem} The columns: {', '.join(names[:30])}.")
+        findings.warnings.append(f"{problem} All output is taken to be what was available.")
+        return target
+    held = next(group.sheet.held for group in groups if column in group.frame)
+    curtailed = input_on_grid(column_of(groups, column).abs(), target.grid, label, held) > 0
+    findings.count("target", "curtailed, left out", (curtailed & np.isfinite(target.power)).sum())
+    return replace(target, power=np.where(curtailed, np.nan, target.power), columns=[*target.columns, column])

@@ -1,0 +1,82 @@
+"""The `roof` recipe: the `solar` recipe's ratios, from a history that faults do not spoil, and signs of the faults.
+
+kernels_c/src/sj_features.c and sj_roof.c have the same names.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from solarjax.features._recipe import DAYLIGHT, FILL, Feature, Inputs, Origins, Roof, Scaled, Site
+from solarjax.features._solar_recipe import SolarRecipe
+from solarjax.features._steps import carried
+
+_HOUR = 3600
+_HIGH = "third highest value on recent days, over the curve"
+_OF_THE_STEP = [Feature("high", f"this time of day's {_HIGH}"), Feature("lone", "1 if the step has only one reading")]
+_OF_THE_ORIGIN = [
+    Feature("jitter", "how much the ratio changed from step to step, in the last hours of daylight"),
+    Feature("roughness", "the same in the last week, which tells the climate and the logger"),
+    Feature("surplus", "how far the last hours of daylight were above the usual"),
+    Feature("spell", "the same in the last two days"),
+    Feature("lost", "how long it has been light without any output"),
+    Feature("limited", "1 if the readings show a limit"),
+]
+
+
+def _running_mean(values: np.ndarray, counted: np.ndarray, share: float) -> np.ndarray:
+    """From zero, each counted value moves it by `share` of the way."""
+    moved = pd.Series(np.append(0, values[counted])).ewm(alpha=min(share, 1), adjust=False).mean()
+    return moved.to_numpy()[np.cumsum(counted)]
+
+
+@dataclass(frozen=True)
+class RoofRecipe:
+    sensors: tuple[Scaled, ...]
+    step: int  # s
+
+    @property
+    def _solar(self) -> SolarRecipe:
+        return SolarRecipe(self.sensors)
+
+    @property
+    def sequence(self) -> list[Feature]:
+        return [*self._solar.sequence, *_OF_THE_STEP]
+
+    @property
+    def at_origin(self) -> list[Feature]:
+        return [*self.sequence, self._solar.at_origin[-1], *_OF_THE_ORIGIN]
+
+    @property
+    def at_targets(self) -> list[Feature]:
+        return [*self._solar.at_targets, Feature("high", f"its {_HIGH}")]
+
+    def _of_the_origin(self, site: Site, roof: Roof, ratio: np.ndarray) -> dict[str, np.ndarray]:
+        lit = np.isfinite(roof.mean) & (site.curve > DAYLIGHT * site.peak)
+        change = np.abs(np.diff(np.minimum(ratio, 2), prepend=0)) - 0.1
+        surplus = np.clip((roof.mean - site.history.mean) / site.peak, -1, 1)
+        hours = self.step / _HOUR
+        return {
+            "jitter": 5 * _running_mean(change, lit, hours / 3),
+            "roughness": 10 * _running_mean(change, lit, hours / 70),
+            "surplus": 3 * _running_mean(surplus, lit, hours / 4),
+            "spell": 5 * _running_mean(surplus, lit, hours / 20),
+            "lost": roof.lost / (6 * _HOUR),
+            "limited": np.isfinite(roof.ceiling).astype(float),
+        }
+
+    def inputs(self, site: Site, origins: Origins) -> Inputs:
+        roof = site.roof
+        assert roof is not None
+        ratio = carried(site.target / site.base, FILL)
+        ratio = np.where(np.isnan(ratio), site.history.mean / site.base, ratio)  # a long gap looks like a usual day
+        solar = self._solar.from_ratio(site, origins, ratio)
+        of_the_step = {"high": np.minimum(roof.third / site.base - 0.5, 1), "lone": (roof.readings == 1).astype(float)}
+        at_origin = of_the_step | self._of_the_origin(site, roof, ratio)
+        return replace(
+            solar,
+            sequence=solar.sequence | of_the_step,
+            at_origin=solar.at_origin | {name: values[origins.ends] for name, values in at_origin.items()},
+            at_targets=solar.at_targets | {"high": roof.third[origins.targets] / origins.base - 0.5},
+        )
