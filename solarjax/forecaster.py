@@ -61,40 +61,42 @@ class Forecaster:
         """
         return cls._holding(open_model(run), run=run)
 
-    def fit(self, data: Source | None = None) -> Forecaster:
+    def fit(self, data: Source | None = None, *, weather: Source | None = None) -> Forecaster:
         """Trains on the first 70% of the span, and chooses the epoch on the next 10%.
 
         Args:
             data: The site's log. Without it, `data.files`, or else the built-in rooftop.
+            weather: Weather forecasts, in any of the forms of `data`.
 
         Returns:
             This forecaster.
         """
-        self._fitted = workflows.fit(data, self._config)
+        self._fitted = workflows.fit(data, self._config, weather)
         self._model = self._fitted.trained
         self._run = None
         return self
 
-    def predict(self, data: Source, *overrides: str) -> pd.DataFrame:
+    def predict(self, data: Source, *overrides: str, weather: Source | None = None) -> pd.DataFrame:
         """Forecasts from the end of the data.
 
         Args:
             data: The log up to now: at least a day of it, and best 14.
             overrides: Settings that say how to read it.
+            weather: Weather forecasts, in any of the forms of `data`.
 
         Returns:
             One row a horizon: `site`, `origin` (the last step seen), `target_time`, `horizon_min`, and the `forecast`
             with its quantiles `q10`, `q90` and `q50`, as mean power over one step in the unit of `data`.
         """
-        rows, _ = workflows.forecast(self._source(), data, overrides)
-        return rows
+        return workflows.forecast(self._source(), data, overrides, weather=weather).rows
 
-    def evaluate(self, data: Source | None = None, *overrides: str) -> pd.DataFrame:
+    def evaluate(self, data: Source | None = None, *overrides: str, weather: Source | None = None) -> pd.DataFrame:
         """Scores the model beside the simple references.
 
         Args:
             data: Scored at every origin. Without it, the model's own test span is.
             overrides: Settings that say how to read `data`, and which of its hours count.
+            weather: Weather forecasts, in any of the forms of `data`.
 
         Returns:
             One row a horizon, indexed by `horizon_min`. `rmse`, `mae`, `bias` and each reference's `rmse_NAME` are
@@ -102,24 +104,25 @@ class Forecaster:
             reference, and `skill` that against clear-sky persistence. `coverage` is of the 80% band, in daylight.
         """
         if data is not None:
-            scored = workflows.score_on(self._source(), data, overrides)
-        elif overrides:
-            raise SolarjaxError("Settings say how data is read and scored, so give the data as well.")
+            scored = workflows.score_on(self._source(), data, overrides, weather)
+        elif overrides or weather is not None:
+            raise SolarjaxError("Settings and weather are for other data, so give the data as well.")
         else:
             scored = score(self._ready(), *self._own_data().windows.held_out())
         return scored.summary()
 
-    def adapt(self, data: Source, *overrides: str) -> Forecaster:
+    def adapt(self, data: Source, *overrides: str, weather: Source | None = None) -> Forecaster:
         """Fine-tunes on another site, or on newer data.
 
         Args:
             data: That site's log, which is read afresh.
             overrides: Settings for reading it, and `train.*` for the tuning.
+            weather: Weather forecasts, in any of the forms of `data`.
 
         Returns:
             A new forecaster. It has the same weights if tuning did not help on the days held out.
         """
-        fitted, _ = workflows.adapted_to(self._source(), data, overrides)
+        fitted, _ = workflows.adapted_to(self._source(), data, overrides, weather)
         return self._holding(fitted.trained, fitted)
 
     def save(self, run: str | Path, *, overwrite: bool = False) -> None:

@@ -6,6 +6,7 @@ import os
 import re
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,16 @@ from typing import Any
 from solarjax import __version__
 
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w./@]*=")
-_TAKE_OVERRIDES = ("inspect", "train", "forecast", "evaluate", "adapt", "update")
-_TAKE_PATHS = ("--out", "--publish", "--export", "--import")  # whose value may look like a setting
+_TAKE_OVERRIDES = ("inspect", "train", "forecast", "evaluate", "adapt", "update", "weather")
+_TAKE_WEATHER = ("train", "forecast", "evaluate", "adapt", "update")
+_TAKE_PATHS = (
+    "--weather",
+    "--plot",
+    "--out",
+    "--publish",
+    "--export",
+    "--import",
+)  # whose value may look like a setting
 _RUN = "a run folder, or `pretrained`"
 _SWITCHES = {"--json": "print JSON", "--overwrite": "replace a different finished run"}
 
@@ -34,6 +43,9 @@ def _command(
         parser.add_argument("--out", type=Path, help=out, required=name in ("evaluate", "adapt"))
     for switch in switches:
         parser.add_argument(switch, action="store_true", help=_SWITCHES[switch])
+    if name in _TAKE_WEATHER:
+        what = "weather forecasts; give them after the site's files"
+        parser.add_argument("--weather", metavar="FILE", nargs="+", action="extend", type=Path, help=what)
     parser.set_defaults(imports=[])
     if run or name == "train":
         what = "a module or a .py file that registers your own cells; may be repeated"
@@ -52,6 +64,10 @@ def _add_model_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
     train.add_argument("-m", "--multirun", action="store_true", help="sweep over settings such as model=lstm,gru")
     forecast = add("forecast", "forecast from the end of the data, as CSV", run=_RUN, files="+", switches=["--json"])
     forecast.add_argument("--engine", choices=("jax", "tflite", "c"), default="jax", help="tflite and c run the export")
+    forecast.add_argument(
+        "--format", choices=("csv", "evcc", "emhass", "energy"), default="csv", help="all but csv are JSON"
+    )
+    forecast.add_argument("--plot", metavar="FILE", type=Path, help="also draw it, as .png, .svg or .pdf")
     add(
         "evaluate",
         "score a model at every origin of other data",
@@ -125,8 +141,11 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     )
     _add_model_commands(add)
     _add_device_commands(add)
+    weather = add("weather", "add Open-Meteo's forecast for site.latitude and site.longitude to a file")
+    weather.add_argument("--out", type=Path, required=True, metavar="FILE", help="a CSV file, which grows")
+    weather.add_argument("--from", dest="first", metavar="DATE", type=date.fromisoformat, help="archived forecasts too")
     download = add("download", "fetch a public data set into SOLARJAX_DATA")
-    download.add_argument("name", metavar="NAME", help="stategrid, surfrad, nsrdb or ufms")
+    download.add_argument("name", metavar="NAME", help="such as stategrid; see docs/data.md")
     return parser, commands.choices
 
 

@@ -18,6 +18,12 @@ def inspect(arguments: Namespace) -> int:
     return 0
 
 
+def weather(arguments: Namespace) -> int:
+    added = workflows.fetch_weather(arguments.out, arguments.overrides, arguments.first)
+    print(f"Added {added:,} rows to {arguments.out}. Weather data by Open-Meteo.com (CC BY 4.0).")
+    return 0
+
+
 def download(arguments: Namespace) -> int:
     print(download_set(arguments.name))
     return 0

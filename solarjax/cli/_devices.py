@@ -82,7 +82,7 @@ def update(arguments: Namespace) -> int:
     if arguments.rollback:
         result = workflows.roll_back(folder, arguments.overrides)
     else:
-        result = workflows.update(Path(arguments.run), arguments.files, arguments.overrides, folder)
+        result = workflows.update(Path(arguments.run), arguments.files, arguments.overrides, folder, arguments.weather)
     if arguments.json:
         print(to_json(result), end="")
     else:

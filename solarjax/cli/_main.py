@@ -14,7 +14,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.cli._arguments import parse_arguments
 from solarjax.host import cache_programs, share_cores
 
-_DATA_COMMANDS = ("inspect", "download")
+_DATA_COMMANDS = ("inspect", "weather", "download")
 _DEVICE_COMMANDS = ("export", "verify", "update", "bench")
 
 

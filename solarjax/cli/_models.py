@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from solarjax import reporting, workflows
+from solarjax._errors import SolarjaxError
 from solarjax.runs import forecasts_csv, with_iso_times
-from solarjax.storage import to_json
+from solarjax.storage import to_json, write_file
 
 
 def _show_scores(folder: Path, metrics: dict[str, Any], as_json: bool) -> int:
@@ -24,7 +25,7 @@ def _show_scores(folder: Path, metrics: dict[str, Any], as_json: bool) -> int:
 
 def _sweep(arguments: Namespace) -> int:
     folder = (arguments.out or Path("runs") / "sweep").resolve()
-    options = {"overwrite": arguments.overwrite, "own_process": arguments.own_process}
+    options = {"weather": arguments.weather, "overwrite": arguments.overwrite, "own_process": arguments.own_process}
     result = workflows.sweep_into(folder, arguments.files or None, arguments.overrides, **options)
     if arguments.json:
         print(to_json({"validation_scores": result.scores, "failed": result.failed}), end="")
@@ -41,26 +42,41 @@ def _sweep(arguments: Namespace) -> int:
 def train(arguments: Namespace) -> int:
     if arguments.multirun:
         return _sweep(arguments)
-    options = {"overwrite": arguments.overwrite, "own_process": arguments.own_process}
+    options = {"weather": arguments.weather, "overwrite": arguments.overwrite, "own_process": arguments.own_process}
     folder, metrics = workflows.train(arguments.files or None, arguments.overrides, arguments.out, **options)
     return _show_scores(folder, metrics, arguments.json)
 
 
 def forecast(arguments: Namespace) -> int:
+    if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise SolarjaxError(f"--plot {arguments.plot} must end in .png, .svg or .pdf.")
     exported = Path(arguments.run) / "export"
-    rows, tables = workflows.forecast(arguments.run, arguments.files, arguments.overrides, arguments.engine, exported)
-    text = to_json(with_iso_times(rows, tables).to_dict("records")) if arguments.json else forecasts_csv(rows, tables)
+    result = workflows.forecast(
+        arguments.run, arguments.files, arguments.overrides, arguments.engine, exported, arguments.weather
+    )
+    if arguments.format != "csv":
+        text = to_json(workflows.for_planner(result, arguments.format))
+    elif arguments.json:
+        text = to_json(with_iso_times(result.rows, result.tables).to_dict("records"))
+    else:
+        text = forecasts_csv(result.rows, result.tables)
+    if arguments.plot:
+        write_file(
+            arguments.plot, reporting.forecast_picture(result.rows, result.tables, arguments.plot.suffix[1:].lower())
+        )
     print(text, end="")
     return 0
 
 
 def evaluate(arguments: Namespace) -> int:
-    metrics = workflows.evaluate(arguments.run, arguments.files, arguments.overrides, arguments.out)
+    metrics = workflows.evaluate(arguments.run, arguments.files, arguments.overrides, arguments.out, arguments.weather)
     return _show_scores(arguments.out, metrics, arguments.json)
 
 
 def adapt(arguments: Namespace) -> int:
-    metrics = workflows.adapt(arguments.run, arguments.files, arguments.overrides, arguments.out, arguments.overwrite)
+    metrics = workflows.adapt(
+        arguments.run, arguments.files, arguments.overrides, arguments.out, arguments.overwrite, arguments.weather
+    )
     return _show_scores(arguments.out, metrics, arguments.json)
 
 

@@ -14,6 +14,7 @@ from solarjax.config._schema import (
     SiteConfig,
     TaskConfig,
     TrainConfig,
+    WeatherConfig,
     config_from_dict,
     flatten,
 )
@@ -41,6 +42,7 @@ __all__ = [
     "SiteConfig",
     "TaskConfig",
     "TrainConfig",
+    "WeatherConfig",
     "compose",
     "compose_reading",
     "compose_run",

@@ -10,8 +10,9 @@ from solarjax.config._schema import Config, config_from_dict, flatten
 _CHOICES = {
     "data.kind": (None, "power", "energy", "counter", "irradiance"),
     "data.label": (None, "start", "end", "middle"),
+    "weather.label": (None, "start", "end", "middle"),
     "data.decimal": (None, "point", "comma"),
-    "task.kind": ("forecast", "estimate"),
+    "task.kind": ("forecast", "day_ahead", "estimate"),
     "task.split_by": ("time", "year", "season", "week"),
     "task.cross_validation": ("rolling", "kfold"),
     "features.recipe": ("roof", "solar", "plain"),
@@ -29,6 +30,7 @@ _RANGES = {
     "panel.power": (1e-3, 1e12),
     "panel.area": (1e-6, 1e12),
     "task.lookback": (1, 2000),
+    "task.quantiles": (0.01, 0.99),
     "task.months": (1, 12),
     "task.hours": (0, 24),
     "task.split": (0, 1),
@@ -64,6 +66,14 @@ def _broken_rules(config: Config) -> Iterator[str]:
         yield "Give panel.power and panel.area together."
     if config.model.is_network and not config.model.units:
         yield "model.units needs at least one layer."
+    if task.kind == "day_ahead":
+        model = config.model
+        if config.features.recipe != "roof" or not model.is_network or model.kind == "mlp":
+            yield "task=day_ahead needs features.recipe=roof and a recurrent cell. Boosting is its built-in rival."
+        if model.per_horizon or model.batch_norm or not model.quantiles:
+            yield "task=day_ahead needs model.quantiles, and takes neither model.per_horizon nor model.batch_norm."
+    elif task.quantiles:
+        yield "task.quantiles needs task=day_ahead."
     if task.kind == "estimate" and config.features.recipe != "plain":
         yield "task.kind=estimate needs features.recipe=plain."
 

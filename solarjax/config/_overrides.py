@@ -12,8 +12,16 @@ from solarjax.config._schema import Config, config_from_dict, flatten
 from solarjax.storage import packaged
 
 _PLAIN_GROUPS = ("data", "task", "features", "train", "logger")  # their files set only keys of their own section
-_TEXT_KEYS = ("data.target", "data.site", "data.unit", "data.timezone")
-_LIST_KEYS = ("features.inputs", "features.known_ahead")
+_TEXT_KEYS = (
+    "data.target",
+    "data.site",
+    "data.curtailed",
+    "data.unit",
+    "data.timezone",
+    "weather.timezone",
+    "weather.url",
+)
+_LIST_KEYS = ("features.inputs", "features.known_ahead", "weather.inputs")
 
 
 def literal(text: str) -> str:
@@ -103,7 +111,9 @@ def settings_in(overrides: Sequence[str]) -> dict[str, Any]:
         key = key_of(item)
         choice = item.partition("=")[2]
         file = packaged("hydra_configs") / key / f"{choice}.yaml"
-        if key in _PLAIN_GROUPS and file.is_file():
+        if (key, choice) == ("task", "day_ahead"):  # whose file also chooses a network
+            keys.append("task.kind")
+        elif key in _PLAIN_GROUPS and file.is_file():
             keys += [f"{key}.{name}" for name in yaml.safe_load(file.read_text(encoding="utf-8"))]
         elif key in values:
             keys.append(key)

@@ -25,6 +25,16 @@ class DataConfig:
 
 
 @dataclass
+class WeatherConfig:
+    """Of the files given with --weather."""
+
+    label: str | None = None
+    timezone: str | None = None
+    inputs: list[str] | None = None
+    url: str | None = None  # of another server than Open-Meteo's own
+
+
+@dataclass
 class SiteConfig:
     latitude: float | None = None
     longitude: float | None = None
@@ -46,6 +56,7 @@ class PanelConfig:
 class TaskConfig:
     kind: str = "forecast"
     horizons: list[str] | None = None
+    quantiles: list[float] = field(default_factory=list)  # day_ahead: levels to give beside 0.1, 0.5 and 0.9
     lookback: int = 8
     split: list[float] = field(default_factory=lambda: [0.7, 0.1, 0.2])
     split_by: str = "time"
@@ -128,6 +139,7 @@ class LoggerConfig:
 @dataclass
 class Config:
     data: DataConfig = field(default_factory=DataConfig)
+    weather: WeatherConfig = field(default_factory=WeatherConfig)
     site: SiteConfig = field(default_factory=SiteConfig)
     panel: PanelConfig = field(default_factory=PanelConfig)
     task: TaskConfig = field(default_factory=TaskConfig)

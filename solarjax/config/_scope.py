@@ -16,6 +16,7 @@ def _group(name: str, but: Sequence[str] = ()) -> tuple[str, ...]:
 
 
 _READING = (*_group("data", but=("data.files", "data.step")), "site.capacity")
+_WEATHER = ("weather.label", "weather.timezone")
 _PLACE = ("site.latitude", "site.longitude", "site.altitude")
 _PANEL = _group("panel")
 SCORING_KEYS = ("task.hours", "task.daylight_only", "task.max_zenith")
@@ -23,10 +24,11 @@ _SPANS = ("task.split", "task.split_by", "task.test_start", "task.years", "task.
 _TUNING = (*SCORING_KEYS, *_SPANS, *_group("train"), *_group("logger"), "seed", "rival")
 _FOLLOWED = {
     "inspect": (*_READING, *_PLACE, *_PANEL, "data.files", "features.inputs", "features.known_ahead"),
-    "forecast": _READING,
-    "evaluate": (*_READING, *SCORING_KEYS),
-    "adapt": (*_READING, *_PLACE, *_PANEL, *_TUNING),
-    "update": (*(key for key in _READING if key != "data.pooled"), *_TUNING),
+    "weather": ("site.latitude", "site.longitude", "weather.url"),
+    "forecast": (*_READING, *_WEATHER, "task.quantiles"),
+    "evaluate": (*_READING, *_WEATHER, "task.quantiles", *SCORING_KEYS),
+    "adapt": (*_READING, *_WEATHER, *_PLACE, *_PANEL, *_TUNING),
+    "update": (*(key for key in _READING if key != "data.pooled"), *_WEATHER, *_TUNING),
 }
 
 
@@ -44,6 +46,8 @@ def refuse_others(command: str, settings: Mapping[str, Any], held: Mapping[str, 
             continue
         if key == "data.files":
             raise SolarjaxError("data.files has no effect when files are given. Leave out one or the other.")
+        if command == "weather":
+            raise SolarjaxError(f"{key} has no effect on solarjax weather. Leave it out.")
         if command == "inspect":
             raise SolarjaxError(f"{key} has no effect on how files are read. It is a setting of solarjax train.")
         if key.partition(".")[0] in ("model", "features") or key in ("data.step", "task.horizons", "task.lookback"):
@@ -68,6 +72,7 @@ def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
         (recipe == "plain", ("train.sensor_dropout",), "with features.recipe=plain"),
         (config.train.schedule != "step", ("train.drop_period", "train.drop_factor"), "without train.schedule=step"),
         (config.panel.power is None, _PANEL, "without panel.power"),
+        (True, ("weather.url",), "outside solarjax weather"),
         (config.task.folds == 1, ("task.cross_validation",), "without task.folds"),
         (config.task.kind == "estimate", ("task.horizons",), "with task.kind=estimate"),
     ]

@@ -4,6 +4,7 @@ from solarjax.data._account import left_out
 from solarjax.data._choosing import find_named
 from solarjax.data._describe import clean_csv, screen_of, summary_of
 from solarjax.data._download import download_set
+from solarjax.data._open_meteo import add_forecasts
 from solarjax.data._quality import MOST_GROWTH, POSSIBLE
 from solarjax.data._reader import Source, paths_in
 from solarjax.data._sources import data_folder, load_tables
@@ -22,6 +23,7 @@ __all__ = [
     "Source",
     "Table",
     "UNITS",
+    "add_forecasts",
     "as_text",
     "clean_csv",
     "data_folder",

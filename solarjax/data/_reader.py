@@ -1,7 +1,6 @@
 """The way from one site's files to its table."""
 
 import copy
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -26,7 +25,7 @@ from solarjax.data._series import Choices, Series, common_clock, to_series
 from solarjax.data._table import LABEL_SHIFT, FileDescription, Table, spell
 from solarjax.data._target import Target, read_target
 from solarjax.data._vocabulary import known_words
-from solarjax.data._weather import with_global_irradiance
+from solarjax.data._weather import stamps_radiation_at_the_end, with_global_irradiance
 from solarjax.data.parsing import (
     FILE_COLUMN,
     Findings,
@@ -51,18 +50,16 @@ def paths_in(source: Source | None) -> list[Path]:
     return [Path(source)] if isinstance(source, str | Path) else [Path(path) for path in source]
 
 
-def _opened(source: Source, config: Config, findings: Findings) -> tuple[str, list[Sheet]]:
+def open_source(source: Source, encoding: str | None, findings: Findings) -> tuple[str, list[Sheet]]:
     """The site's name, and a sheet for each layout."""
     paths = paths_in(source)
     if not paths:
         return "site", join_alike([frame_sheet(source, "the data")], findings)
-    return paths[0].resolve().stem, join_alike(
-        open_sheets(paths, config.data.encoding, known_words, findings), findings
-    )
+    return paths[0].resolve().stem, join_alike(open_sheets(paths, encoding, known_words, findings), findings)
 
 
 @contextmanager
-def _showing(sheet: Sheet) -> Iterator[None]:
+def showing(sheet: Sheet) -> Iterator[None]:
     """A refusal also shows the first rows as they were understood."""
     try:
         yield
@@ -76,7 +73,7 @@ def _showing(sheet: Sheet) -> Iterator[None]:
 
 def _read(name: str, sheets: list[Sheet], config: Config, stored: FileDescription | None, findings: Findings) -> Table:
     choices = Choices(data=config.data, stored=stored, restamp=bool(stored and stored.restamp))
-    with _showing(max(sheets, key=lambda sheet: len(sheet.frame))):
+    with showing(max(sheets, key=lambda sheet: len(sheet.frame))):
         table, may_hide_daylight_saving = _assemble(name, sheets, config, choices, findings)
         if may_hide_daylight_saving:
             mended, _ = _assemble(name, sheets, config, replace(choices, restamp=True), findings)
@@ -100,7 +97,7 @@ def _by_site(sheets: list[Sheet], column: str) -> dict[str, list[Sheet]]:
 def read_sites(source: Source, config: Config, stored: FileDescription | None = None) -> list[Table]:
     """One site; or with data.pooled, each site of a long file. `stored` settles what the files leave open."""
     findings = Findings()
-    name, sheets = _opened(source, config, findings)
+    name, sheets = open_source(source, config.data.encoding, findings)
     try:
         return [_read(name, sheets, config, stored, findings)]
     except SeveralSites as several:
@@ -116,7 +113,7 @@ def _all_series(sheets: list[Sheet], choices: Choices, findings: Findings) -> li
     undated = []
     for sheet in sheets:
         try:
-            with _showing(sheet):
+            with showing(sheet):
                 series = to_series(sheet, choices, findings)
             groups.append(replace(series, frame=with_global_irradiance(series.frame, findings)))
         except NoDates as reason:
@@ -159,7 +156,7 @@ def _label(main: Series, target: Target, choices: Choices, stored: FileDescripti
     kind = target.kind
     whole_days = grid.first % 86400 == grid.step and grid.stamps[-1] % 86400 == 0
     named_end = bool({"end", "ending", "ende", "bis", "fin"} & set(normal(" ".join(main.stamps.columns)).split()))
-    open_meteo = any(re.fullmatch(r"(shortwave|direct|diffuse)_radiation( .*)?", name) for name in main.frame)
+    open_meteo = stamps_radiation_at_the_end(main.frame)
     reasons = (
         (choices.data.label, "data.label"),
         (stored and stored.label, "as for the model"),

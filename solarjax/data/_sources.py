@@ -10,6 +10,8 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
+from solarjax.data._forecast_checks import doubts_about_forecasts
+from solarjax.data._forecast_files import read_forecasts
 from solarjax.data._reader import Source, paths_in, read_sites
 from solarjax.data._table import FileDescription, Table
 from solarjax.data._yield import with_panel_yield
@@ -41,8 +43,7 @@ def _configured_files(patterns: Sequence[str]) -> list[Path]:
     return files
 
 
-def load_tables(source: Source | None, config: Config, stored: FileDescription | None = None) -> list[Table]:
-    """One table a site: from `source`, else from `data.files`, else the built-in rooftop."""
+def _sites(source: Source | None, config: Config, stored: FileDescription | None) -> list[Table]:
     sources: list[Source]
     if isinstance(source, pd.DataFrame | pd.Series):
         sources = [source]
@@ -52,3 +53,17 @@ def load_tables(source: Source | None, config: Config, stored: FileDescription |
         in_watts = replace(config, data=replace(config.data, unit=config.data.unit or "W"))
         return [replace(table, name="rooftop") for table in read_sites(rooftop_file(), in_watts, stored)]
     return [with_panel_yield(table, config.panel) for one in sources for table in read_sites(one, config, stored)]
+
+
+def _with_weather(table: Table, weather: Source, config: Config) -> Table:
+    table = replace(table, weather=read_forecasts(weather, table, config.weather))
+    table.findings.warnings.extend(doubts_about_forecasts(table))
+    return table
+
+
+def load_tables(
+    source: Source | None, config: Config, stored: FileDescription | None = None, weather: Source | None = None
+) -> list[Table]:
+    """One table a site: from `source`, else from `data.files`, else the built-in rooftop."""
+    tables = _sites(source, config, stored)
+    return tables if weather is None else [_with_weather(table, weather, config) for table in tables]

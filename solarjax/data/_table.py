@@ -69,6 +69,9 @@ class FileDescription:
     reader: int = 1  # the version of the rules for reading, where a later one would change a model's inputs
 
 
+NEVER_LATE = -(2**40)  # the issue time of a forecast that states none
+
+
 @dataclass(frozen=True, kw_only=True)
 class Table:
     """One site. Rows are equal intervals, indexed by their start in steady time; missing is NaN."""
@@ -79,6 +82,8 @@ class Table:
     description: FileDescription
     site: SiteConfig
     findings: Findings
+    # Weather forecasts, in order: each interval's `start` and `end` and its `issued`, in steady seconds; then values.
+    weather: pd.DataFrame | None = None
 
     def labels(self, starts: np.ndarray, step: int) -> pd.DatetimeIndex:
         """Interval starts, in steady seconds, as the user's file would stamp them."""

@@ -91,6 +91,7 @@ _SOME_IRRADIANCE = _words("irrad ^irr$ einstrahl radiac irragg instraling ensole
 _BARE_TEMPERATURE = re.compile(
     r"((lmd|measured|met|station|avg) )?(temp|temperatur[ea]?|температура|温度)( (deg|c|f|k|avg|mean|2|m))*"
 )
+_CLOUDS = re.compile(r"(total )?(clouds?|tcc|bewolkung)( ?(cover(age)?|opacity|fraction))?")
 IRRADIANCE = ("ghi", "poa_global", "dni", "dhi")
 
 
@@ -126,6 +127,12 @@ def weather_name(name: str) -> str | None:
         if found := next((weather for weather, pattern in _WEATHER.items() if pattern.search(text)), None):
             return found
     return "poa_global" if _SOME_IRRADIANCE.search(words) or re.search(r"\bw ?m ?2\b", words) else None
+
+
+def forecast_of(name: str) -> str | None:
+    """pvlib's name for the weather that this column forecasts; or `cloud_cover`."""
+    words = " ".join(word for word in normal(name).split() if not _FORECAST.search(word))
+    return "cloud_cover" if _CLOUDS.fullmatch(words) else weather_name(words.replace(" ", "_"))
 
 
 def says_energy(name: str) -> bool:

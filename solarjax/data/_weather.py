@@ -1,7 +1,7 @@
 """Which columns are weather, checked against their values, and their values in pvlib's units."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -79,3 +79,8 @@ def with_global_irradiance(frame: pd.DataFrame, findings: Findings) -> pd.DataFr
     diffuse = by_name["dhi"]
     findings.notes.append(f"GHI is the sum of {as_in_file(direct)!r} and {as_in_file(diffuse)!r}.")
     return frame.assign(ghi=frame[direct] + frame[diffuse])
+
+
+def stamps_radiation_at_the_end(columns: Iterable[str]) -> bool:
+    """True for Open-Meteo's names: it gives the mean before each stamp."""
+    return any(re.fullmatch(r"(shortwave|direct|diffuse)_radiation( .*)?", name) for name in columns)

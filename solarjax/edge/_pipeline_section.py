@@ -34,7 +34,7 @@ def _sensors(pipeline: Pipeline) -> list[Scaled]:
 
 def channels(pipeline: Pipeline) -> tuple[list[str], list[str]]:
     """The table's columns that make one reading, and those that are given ahead."""
-    ahead = [column.name for column in pipeline.ahead]
+    ahead = [column.name for column in pipeline.given_ahead]
     if pipeline.clear_sky == "column":
         ahead.append("ghi_clear")
     return ["target", *(column.name for column in _sensors(pipeline))], ahead
@@ -70,12 +70,12 @@ def pipeline_section(trained: TrainedModel) -> bytes:
     records = [_channel(target, _possible(trained)), *map(_channel, _sensors(pipeline))]
     recipe = (_RECIPES.index(pipeline.recipe), pipeline.predicts_index, _CURVES[pipeline.clear_sky])
     heads = len(HEADS) if trained.config.model.quantiles else 1
-    sizes = (len(records), len(pipeline.ahead), len(pipeline.horizons), heads)
+    sizes = (len(records), len(pipeline.given_ahead), len(pipeline.horizons), heads)
     settings = _PIPELINE.pack(*_timing(pipeline, site), *recipe, *sizes)
     # What firmware and a saved state depend on: not the weights, nor the scales. Devices compare its hash.
     uses = [record[-4:] for record in records]
     interface = repr((channels(pipeline), pipeline.horizons, pipeline.lookback, site.unit if site else None, uses))
-    records += map(_channel, pipeline.ahead)
+    records += map(_channel, pipeline.given_ahead)
     records += [_HORIZON.pack(steps, *band) for steps, band in zip(pipeline.horizons, trained.band)]
     if pipeline.recipe == "roof":
         records.append(struct.pack("<f", trained.config.site.capacity or _UNBOUNDED[1]))

@@ -181,7 +181,7 @@ def quantise(stack: Stack, sequences: np.ndarray, context: np.ndarray, bits: int
 def exportable(trained: TrainedModel) -> Networks:
     if not isinstance(trained.estimator, Networks):
         raise SolarjaxError(f"{trained.config.model.name} is a classical model; only networks can be exported.")
-    if trained.config.task.kind != "forecast":
+    if trained.config.task.kind == "estimate":
         raise SolarjaxError("This model makes same-step estimates; only forecasters can be exported.")
     return trained.estimator
 
@@ -195,6 +195,10 @@ def fits_c_runtime(trained: TrainedModel) -> bool:
 
 def quantised(trained: TrainedModel, bits: int) -> Quantised:
     networks = exportable(trained)
+    if trained.pipeline.is_day_ahead:
+        raise SolarjaxError(
+            "A day-ahead model has no model.bin: it exports to TFLite Micro. To keep it current, use solarjax adapt."
+        )
     if not fits_c_runtime(trained):
         raise SolarjaxError(f"The C runtime takes standard unidirectional LSTMs, and {trained.title} is not one.")
     return quantise(networks.as_stack(), trained.sample_sequences, trained.sample_context, bits)

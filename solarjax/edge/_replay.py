@@ -22,17 +22,18 @@ def replay(trained: TrainedModel, model: CModel, table: Table, origins: np.ndarr
     values[:, 0] /= factor
     middles = table.starts + (table.description.step + 1) // 2  # inside the interval, whatever its label
     steps = pipeline.steps(table)
-    known = steps.mean[ahead].to_numpy()
+    starts = steps.starts[: np.searchsorted(steps.starts, origins[-1], "right")]
+    given = pipeline.values_ahead(table, steps, np.arange(len(starts)))
+    known = np.stack([given[name] for name in ahead], axis=-1) if ahead else np.zeros((len(starts), 0))
     forecaster = CForecaster(model)
     forecasts = {}
     row = 0
     # The band learns from every step, and with values known ahead it has to be asked for each.
-    for step, origin in enumerate(steps.starts[: np.searchsorted(steps.starts, origins[-1], "right")]):
+    for step, origin in enumerate(starts):
         while row < len(middles) and middles[row] < origin + pipeline.step:
             forecaster.push(int(middles[row]) - offset, values[row])
             row += 1
-        targets = step + np.array(pipeline.horizons)
-        forecasts[origin] = forecaster.forecast(int(origin) + pipeline.step - offset, known[targets])
+        forecasts[origin] = forecaster.forecast(int(origin) + pipeline.step - offset, known[step])
     nothing = np.full((len(pipeline.horizons), len(HEADS)), np.nan)
     result = np.array([forecasts.get(origin, nothing) for origin in origins], float) * factor
     return np.minimum(result, table.site.capacity or np.inf) if pipeline.recipe == "roof" else result

@@ -9,6 +9,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import Table
+from solarjax.evaluation._day_ahead import daily_energy, daily_scores, reliability
 from solarjax.evaluation._metrics import band_scores, point_scores, rmse, skill
 from solarjax.evaluation._references import SIMPLE, TITLES, references
 from solarjax.evaluation._significance import diebold_mariano, skill_interval, welch
@@ -30,13 +31,19 @@ def solar_days(windows: Windows, pipeline: Pipeline) -> np.ndarray:
     return np.floor(target / DAY - noon[windows.site, None] + 0.5).astype(int) + 1_000_000 * windows.site[:, None]
 
 
-def predictions_of(trained: TrainedModel, windows: Windows, rival: np.ndarray | None = None) -> pd.DataFrame:
+def predictions_of(
+    trained: TrainedModel, windows: Windows, rival: np.ndarray | None = None, outputs: np.ndarray | None = None
+) -> pd.DataFrame:
     """The rows that can be scored, with every reference's forecast for the same rows, and the `rival`'s."""
     if not np.isfinite(windows.observed).any():
         raise SolarjaxError("There is nothing to score. A forecast needs a day of history, and readings after it.")
     extra = references(windows, trained.climate) | ({} if rival is None else {"boosting": rival})
     extra |= {"clear_sky": windows.curve, "daylight": windows.daylight, "day": solar_days(windows, trained.pipeline)}
-    frame = long_table(trained.pipeline, windows, trained.forecast(windows), extra).dropna(subset="observed")
+    outputs = trained.estimator.predict(windows) if outputs is None else outputs
+    extra |= trained.further_quantiles(outputs, windows)
+    frame = long_table(trained.pipeline, windows, trained.from_outputs(outputs, windows), extra).dropna(
+        subset="observed"
+    )
     sums = frame.groupby("day")[["observed", "clear_sky"]].transform("sum")
     return frame.assign(
         sky=np.where(sums["observed"] >= _CLEAR_DAY * sums["clear_sky"], "clear", "cloudy")
@@ -121,11 +128,12 @@ def capacity_of(tables: Sequence[Table]) -> float:
 
 def _metrics(trained: TrainedModel, frame: pd.DataFrame, tables: Sequence[Table], span: str) -> dict[str, Any]:
     """The content of metrics.json."""
+    kind = trained.config.task.kind
     edges = with_iso_times(frame.iloc[[0, -1]], tables)["target_time"]
     return {
         "model": trained.config.model.name,
         "title": trained.title,
-        "task": "forecast" if trained.config.task.kind == "forecast" else "same-step estimate, not a forecast",
+        "task": "same-step estimate, not a forecast" if kind == "estimate" else kind,
         "sites": [table.name for table in tables],
         "unit": tables[0].description.unit,
         "capacity": capacity_of(tables),
@@ -142,6 +150,7 @@ class Scored:
     tables: tuple[Table, ...]
     rows: pd.DataFrame  # of predictions.csv
     metrics: dict[str, Any]
+    days: pd.DataFrame | None = None  # of a day-ahead model: each day's energy
 
     def summary(self) -> pd.DataFrame:
         """The main scores, with a row for each horizon."""
@@ -163,7 +172,14 @@ class Scored:
 
 
 def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray | None = None) -> Scored:
-    rows = predictions_of(trained, windows, rival)
-    return Scored(
-        trained=trained, tables=windows.tables, rows=rows, metrics=_metrics(trained, rows, windows.tables, span)
-    )
+    outputs = trained.estimator.predict(windows) if len(windows) else None
+    rows = predictions_of(trained, windows, rival, outputs)
+    metrics = _metrics(trained, rows, windows.tables, span)
+    days = None
+    if trained.pipeline.is_day_ahead and outputs is not None:
+        heads = trained.from_outputs(outputs, windows)
+        days = daily_energy(trained, windows, heads)
+        blind = windows.blind[windows.daylight].mean() if trained.pipeline.weather else 1.0
+        metrics |= {"daily_energy": daily_scores(days), "reliability": reliability(outputs, windows, heads)}
+        metrics["share_without_weather"] = blind
+    return Scored(trained=trained, tables=windows.tables, rows=rows, metrics=metrics, days=days)

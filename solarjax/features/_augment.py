@@ -10,6 +10,9 @@ from solarjax.features._pipeline import Pipeline
 from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._windows import Windows, join
 
+_HOLE_HOURS = 20
+_ONE_ORIGIN_IN = 7
+
 
 def _training_part(table: Table, pipeline: Pipeline, task: TaskConfig) -> Table:
     """The table with all but the training span blanked, so that no view can reach beyond it."""
@@ -20,9 +23,29 @@ def _training_part(table: Table, pipeline: Pipeline, task: TaskConfig) -> Table:
     return replace(table, frame=frame.iloc[inside.argmax() : len(inside) - inside[::-1].argmax()])
 
 
+def _with_holes(table: Table, random: np.random.Generator) -> Table:
+    """Without about half of its weather, in stretches of hours to days."""
+    if table.weather is None:
+        return table
+    hours = (table.weather["start"].to_numpy() - table.weather["start"].iloc[0]) // 3600
+    stretches = np.cumsum(random.random(hours[-1] + 1) < 1 / _HOLE_HOURS)
+    kept = table.weather[(stretches % 2 == 0)[hours]]
+    return replace(table, weather=kept if len(kept) else None)
+
+
+def _with_less_weather(train: Windows, pipeline: Pipeline, task: TaskConfig) -> Windows:
+    """Adds some of the origins again, with holes in the weather and with none, so that the model can do without."""
+    random = np.random.default_rng(0)
+    views = [[_with_holes(t, random) for t in train.tables], [replace(t, weather=None) for t in train.tables]]
+    others = (pipeline.windows(view, task).span(TRAIN)[::_ONE_ORIGIN_IN] for view in views)
+    return join([train, *others], same_sites=True)
+
+
 def with_other_views(train: Windows, pipeline: Pipeline, task: TaskConfig) -> Windows:
     """Adds the steps cut half a step later, and time run backwards: clouds pass much alike both ways."""
-    if pipeline.has_physical_curve:  # which is tied to the clock
+    if pipeline.weather:  # which cannot run backwards
+        return _with_less_weather(train, pipeline, task)
+    if pipeline.has_physical_curve or pipeline.is_day_ahead:  # tied to the clock; or many times alike already
         return train
     forward = [_training_part(table, pipeline, task) for table in train.tables]
     views = [[replace(table, frame=table.frame[::-1].set_axis(table.frame.index)) for table in forward]]

@@ -9,6 +9,7 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TaskConfig
 from solarjax.data import IRRADIANCE, Findings, Table, find_named
+from solarjax.features._day_ahead_recipe import SUNLIGHT, clear_sky_table
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._recipe import Scaled
 from solarjax.features._splits import TRAIN, assign_roles
@@ -97,6 +98,29 @@ def _solar_inputs(names: list[str], training: pd.DataFrame, unit: str) -> tuple[
     return tuple(map(scaled, names))
 
 
+def _training_weather(table: Table, task: TaskConfig) -> pd.DataFrame:
+    """Indexed by each interval's start."""
+    if table.weather is None:
+        return pd.DataFrame()
+    trains = np.append(assign_roles(table.starts, task) == TRAIN, False)
+    rows = (table.weather["start"].to_numpy() - table.starts[0]) // table.description.step
+    return table.weather[trains[np.clip(rows, -1, len(table.frame))]].set_index("start").drop(columns=["end", "issued"])
+
+
+def _with_weather(pipeline: Pipeline, tables: Sequence[Table], task: TaskConfig) -> Pipeline:
+    if all(table.weather is None for table in tables):
+        return pipeline
+    training = pd.concat(_training_weather(table, task) for table in tables)
+    names = [name for name in training if training[name].nunique() > 1]
+    if not names:
+        raise SolarjaxError(
+            "The weather has no forecasts for the training span. Add archived ones with solarjax weather --from DATE."
+        )
+    sun = next((name for name in SUNLIGHT if name in names and pipeline.is_day_ahead), None)
+    weather = tuple(_scaled(name, training[name], "level" if name == sun else "wide") for name in names)
+    return replace(pipeline, weather=weather, usual_clear_sky=clear_sky_table(training[sun]) if sun else ())
+
+
 def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     features = config.features
     first = tables[0]
@@ -117,8 +141,8 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
         inputs = tuple(_scaled(name, training[name], features.scaling) for name in names)
     else:
         raise SolarjaxError("No input is left for the model. Check features.inputs and features.min_correlation.")
-    return Pipeline(
-        recipe=features.recipe,
+    pipeline = Pipeline(
+        recipe="day_ahead" if config.task.kind == "day_ahead" else features.recipe,
         step=step,
         interval=interval,
         horizons=horizons,
@@ -129,3 +153,4 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
         inputs=inputs,
         ahead=tuple(_scaled(name, training[name], "wide") for name in ahead),
     )
+    return _with_weather(pipeline, tables, config.task)

@@ -16,12 +16,14 @@ from solarjax.config import TaskConfig
 from solarjax.data import Table, spell
 from solarjax.features import _scored
 from solarjax.features._curve import History, from_year_table, learn_history, year_table
+from solarjax.features._day_ahead_recipe import DayAheadRecipe
 from solarjax.features._plain_recipe import PlainRecipe
 from solarjax.features._recipe import DAYLIGHT, FILL, NIGHT, Feature, Inputs, Origins, Recipe, Scaled, Site
 from solarjax.features._roof_history import watch_roof
 from solarjax.features._roof_recipe import RoofRecipe
 from solarjax.features._solar_recipe import SolarRecipe
 from solarjax.features._steps import DAY, Steps, age, carried, resample
+from solarjax.features._weather import Forecasts
 from solarjax.features._windows import Windows, join
 
 
@@ -39,11 +41,30 @@ class Pipeline:
     target: Scaled
     inputs: tuple[Scaled, ...]  # the plain recipe lists the target here too, if it sees it
     ahead: tuple[Scaled, ...]  # known at the target time
+    weather: tuple[Scaled, ...] = ()  # of the weather forecast
+    usual_clear_sky: tuple[tuple[float, ...], ...] = ()  # for the day_ahead recipe
 
     @classmethod
     def from_dict(cls, stored: Any) -> "Pipeline":
-        columns = {key: tuple(Scaled(**column) for column in stored[key]) for key in ("inputs", "ahead")}
-        return cls(**stored | columns | {"horizons": tuple(stored["horizons"]), "target": Scaled(**stored["target"])})
+        lists = {
+            key: tuple(Scaled(**column) for column in stored.get(key, [])) for key in ("inputs", "ahead", "weather")
+        }
+        lists["usual_clear_sky"] = tuple(map(tuple, stored.get("usual_clear_sky", [])))
+        return cls(**stored | lists | {"horizons": tuple(stored["horizons"]), "target": Scaled(**stored["target"])})
+
+    @property
+    def is_day_ahead(self) -> bool:
+        return self.recipe == "day_ahead"
+
+    @property
+    def watches_roof(self) -> bool:
+        """True if it copes with faults, and its band calibrates itself."""
+        return self.recipe in ("roof", "day_ahead")
+
+    @property
+    def origins_apart(self) -> int:
+        """In steps. A whole curve from every quarter of an hour would only repeat itself."""
+        return max(1, 3600 // self.step) if self.is_day_ahead else 1
 
     @property
     def minutes(self) -> list[int | float]:
@@ -61,6 +82,8 @@ class Pipeline:
 
     @property
     def _recipe(self) -> Recipe:
+        if self.is_day_ahead:
+            return DayAheadRecipe(self.inputs, self.step, self.weather, self.usual_clear_sky)
         if self.recipe == "roof":
             return RoofRecipe(self.inputs, self.step)
         if self.recipe == "solar":
@@ -68,8 +91,15 @@ class Pipeline:
         return PlainRecipe(self.inputs, self.target, self.predicts_index)
 
     @property
-    def _at_targets(self) -> list[Feature]:
-        known = (Feature(f"{column.name}.ahead", f"{column.name} as known ahead, scaled") for column in self.ahead)
+    def given_ahead(self) -> tuple[Scaled, ...]:
+        """Columns that enter as they are, scaled, at each target time. The day_ahead recipe makes more of weather."""
+        weather = () if self.is_day_ahead else self.weather
+        return (*self.ahead, *(replace(column, name=f"weather.{column.name}") for column in weather))
+
+    @property
+    def target_features(self) -> list[Feature]:
+        """What the model sees of each target time."""
+        known = (Feature(f"{c.name}.ahead", f"{c.name} as known ahead, scaled") for c in self.given_ahead)
         return [*self._recipe.at_targets, *known]
 
     @property
@@ -81,7 +111,7 @@ class Pipeline:
     def context_features(self) -> list[Feature]:
         """The columns of `Windows.context`: those of the origin, then each of the others at every horizon."""
         leads = [spell(horizon * self.step) for horizon in self.horizons]
-        later = (replace(f, name=f"{f.name}@{lead}") for f in self._at_targets for lead in leads)
+        later = (replace(f, name=f"{f.name}@{lead}") for f in self.target_features for lead in leads)
         return [*self._recipe.at_origin, *later]
 
     def steps(self, table: Table) -> Steps:
@@ -107,7 +137,7 @@ class Pipeline:
 
     def _site(self, table: Table) -> Site:
         steps = self.steps(table)
-        roof = watch_roof(steps, self.step) if self.recipe == "roof" else None
+        roof = watch_roof(steps, self.step) if self.watches_roof else None
         measured = roof.mean if roof else steps.mean["target"].to_numpy()
         history = roof.history if roof else learn_history(measured, self.step)
         curve = self._clear_sky(table, steps, history)
@@ -116,6 +146,8 @@ class Pipeline:
         target = np.where(np.isnan(measured) & heard & (curve <= DAYLIGHT * peak), 0.0, measured)  # silence at night
         # The roof recipe goes on through a gap; the others wait for a whole look-back after it.
         usable = heard if roof else age((age(np.isfinite(target)) > FILL) | ~heard) >= self.lookback
+        if self.is_day_ahead:  # a weather forecast is of use however old the last reading is
+            usable = np.ones(len(usable), bool)
         return Site(
             steps=steps,
             target=target,
@@ -125,27 +157,53 @@ class Pipeline:
             last=roof.last if roof else steps.last["target"].to_numpy(),
             usable=usable & (history.days >= 1) & (np.arange(len(usable)) >= self.lookback - 1),
             roof=roof,
+            weather=self._weather(table, steps.starts, steps.starts + self.step),
         )
 
-    def _origins(self, site: Site) -> Origins:
-        ends = np.flatnonzero(site.usable[: site.steps.complete])
-        targets = ends[:, None] + np.array(self.horizons)
-        peak = site.peak[ends, None]
-        curve = site.curve[targets]
-        return Origins(ends=ends, targets=targets, peak=peak, curve=np.where(curve > NIGHT * peak, curve, 0.0))
+    def _weather(self, table: Table, starts: np.ndarray, known_by: np.ndarray) -> dict[str, np.ndarray]:
+        names = [column.name for column in self.weather]
+        if table.weather is None or not names:
+            return {name: np.full(starts.shape, np.nan) for name in names}
+        return dict(zip(names, np.moveaxis(Forecasts(table.weather, names).means(starts, self.step, known_by), -1, 0)))
 
-    def _context(self, site: Site, origins: Origins, inputs: Inputs) -> Float[np.ndarray, "n context"]:
-        at_targets = dict(inputs.at_targets)
-        for column in self.ahead:
-            values = site.steps.mean[column.name].to_numpy()[origins.targets]
-            at_targets[f"{column.name}.ahead"] = np.nan_to_num(column(values))
+    def values_ahead(self, table: Table, steps: Steps, ends: np.ndarray) -> dict[str, Float[np.ndarray, "n horizons"]]:
+        """What a caller knows of the target times, at the origins `ends`: the table's columns, and the weather."""
+        targets = ends[:, None] + np.array(self.horizons)
+        weather = self._weather(table, steps.starts[targets], steps.starts[ends, None] + self.step)
+        columns = [column.name for column in self.ahead] + ["ghi_clear"] * (self.clear_sky == "column")
+        known = {name: steps.mean[name].to_numpy()[targets] for name in columns}
+        return known | {f"weather.{name}": values for name, values in weather.items()}
+
+    def _origins(self, table: Table, site: Site) -> Origins:
+        ends = np.flatnonzero(site.usable[: site.steps.complete])
+        on_the_hour = (site.steps.starts[ends] // self.step + 1) % self.origins_apart == 0
+        ends = ends[on_the_hour | (ends == site.steps.complete - 1)]
+        horizons = np.array(self.horizons)
+        slots = DAY // self.step
+        alike = ends[:, None] + np.where(horizons > slots, horizons - slots, horizons)
+        peak = site.peak[ends, None]
+        curve = site.curve[alike]
+        ahead = self.values_ahead(table, site.steps, ends)
+        return Origins(
+            ends=ends,
+            targets=ends[:, None] + horizons,
+            alike=alike,
+            peak=peak,
+            curve=np.where(curve > NIGHT * peak, curve, 0.0),
+            ahead=ahead,
+        )
+
+    def _context(self, origins: Origins, inputs: Inputs) -> Float[np.ndarray, "n context"]:
+        at_targets = inputs.at_targets | {
+            f"{c.name}.ahead": np.nan_to_num(c(origins.ahead[c.name])) for c in self.given_ahead
+        }
         columns = [inputs.at_origin[feature.name] for feature in self._recipe.at_origin]
-        columns += [at_targets[feature.name] for feature in self._at_targets]
+        columns += [at_targets[feature.name] for feature in self.target_features]
         return np.clip(np.column_stack([np.zeros((len(origins.ends), 0)), *columns]), -1, 1)
 
     def _site_windows(self, table: Table, task: TaskConfig) -> Windows:
         site = self._site(table)
-        origins = self._origins(site)
+        origins = self._origins(table, site)
         inputs = self._recipe.inputs(site, origins)
         lit = _scored.lit_steps(site, task, curve_is_column=self.clear_sky == "column")
         daylight = _scored.lit_targets(origins, lit, task)
@@ -161,18 +219,19 @@ class Pipeline:
             ends=origins.ends,
             site=np.zeros(len(origins.ends), int),
             origin=site.steps.starts[origins.ends],
-            context=self._context(site, origins, inputs).astype(np.float32),
+            context=self._context(origins, inputs).astype(np.float32),
             gain=inputs.gain,
             offset=inputs.offset,
             curve=origins.curve,
             ceiling=np.broadcast_to(ceiling, site.curve.shape)[origins.ends],
             missing=missing[origins.ends],
             widening=np.ones((*origins.curve.shape, 2), np.float32),
+            blind=origins.blind,
             believed=believed[origins.targets],
             daylight=daylight,
             observed=_scored.observed(site.steps, origins, daylight, task),
             role=_scored.roles(site.steps, origins, task),
-            yesterday=_scored.yesterday(site, self.step)[origins.targets],
+            yesterday=_scored.yesterday(site, self.step)[origins.alike],
             latest=np.nan_to_num(carried(site.target, DAY // self.step)[last_seen]),
             clear_sky_index=_scored.clear_sky_index(site, lit)[last_seen],
         )

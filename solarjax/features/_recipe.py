@@ -1,10 +1,10 @@
 """What a recipe is given, and what it gives: named features, and the way from a model's output to a forecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from solarjax.features._curve import History
 from solarjax.features._steps import Steps
@@ -61,6 +61,7 @@ class Site:
     last: np.ndarray  # the target's last reading
     usable: np.ndarray  # a forecast can be made as this step ends
     roof: Roof | None = None
+    weather: dict[str, np.ndarray] = field(default_factory=dict)  # as last forecast before each step ended
 
     @property
     def base(self) -> np.ndarray:
@@ -74,8 +75,21 @@ class Origins:
 
     ends: Int[np.ndarray, " n"]
     targets: Int[np.ndarray, "n horizons"]  # the steps that are forecast
+    alike: Int[np.ndarray, "n horizons"]  # the same time of day within a day of the origin, whose history is known
     peak: Float[np.ndarray, "n 1"]  # as known at the origin
     curve: Float[np.ndarray, "n horizons"]  # 0 at night
+    ahead: dict[str, Float[np.ndarray, "n horizons"]]  # what is known of the targets, by column
+
+    @property
+    def weather(self) -> dict[str, Float[np.ndarray, "n horizons"]]:
+        """As forecast by the origin."""
+        return {name.removeprefix("weather."): own for name, own in self.ahead.items() if name.startswith("weather.")}
+
+    @property
+    def blind(self) -> Bool[np.ndarray, "n horizons"]:
+        """Where a weather forecast is wanted, and there is none."""
+        lacking = [np.isnan(values) for values in self.weather.values()]
+        return np.all(lacking, axis=0) if lacking else np.zeros(self.targets.shape, bool)
 
     @property
     def base(self) -> Float[np.ndarray, "n horizons"]:

@@ -78,5 +78,5 @@ class RoofRecipe:
             solar,
             sequence=solar.sequence | of_the_step,
             at_origin=solar.at_origin | {name: values[origins.ends] for name, values in at_origin.items()},
-            at_targets=solar.at_targets | {"high": roof.third[origins.targets] / origins.base - 0.5},
+            at_targets=solar.at_targets | {"high": roof.third[origins.alike] / origins.base - 0.5},
         )

@@ -88,7 +88,7 @@ class SolarRecipe:
         sequence = {name: np.clip(value, -1, 1) for name, value in values.items()}
         at_origin = sequence | {"clearness": 2 * history.clearness - 1}
         past = {"usual": history.mean, "latest": history.latest, "recent": history.recent}
-        at_targets = {name: value[origins.targets] / origins.base - 0.5 for name, value in past.items()}
+        at_targets = {name: value[origins.alike] / origins.base - 0.5 for name, value in past.items()}
         return Inputs(
             sequence=sequence,
             at_origin={name: value[origins.ends] for name, value in at_origin.items()},

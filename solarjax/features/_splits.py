@@ -47,5 +47,7 @@ def assign_roles(starts: np.ndarray, task: TaskConfig) -> np.ndarray:
     if task.split_by == "week" and task.fold is None:  # validation weeks are spread through the seasons
         period = max(2, round(sum(task.split[:2]) / task.split[1]))
         held_out = (starts - starts[0]) // (7 * 86400) % period == period // 2
-        roles = np.where(np.isin(roles, (TRAIN, VALIDATION)), np.where(held_out, VALIDATION, TRAIN), roles)
+        fitted = np.isin(roles, (TRAIN, VALIDATION))
+        if (fitted & held_out).sum() >= np.sum(roles == VALIDATION) / 2:  # a short log has no such week
+            roles = np.where(fitted, np.where(held_out, VALIDATION, TRAIN), roles)
     return roles

@@ -42,6 +42,8 @@ def step_and_horizons(config: Config, native: int) -> tuple[int, tuple[int, ...]
     asked = sorted({parse_duration(text, "task.horizons") for text in config.task.horizons or []})
     if config.data.step:
         step = parse_duration(config.data.step, "data.step")
+    elif config.task.kind == "day_ahead":
+        step = int(np.lcm(native, 3600))
     else:
         step = int(np.lcm(native, np.gcd.reduce([_DEFAULT_STEP, *asked])))
     if step % native or DAY % step:
@@ -50,6 +52,11 @@ def step_and_horizons(config: Config, native: int) -> tuple[int, tuple[int, ...]
         )
     if config.task.kind == "estimate":
         return step, (0,)
+    if config.task.kind == "day_ahead":
+        last = max(asked, default=2 * DAY)
+        if last % step or last > 2 * DAY:
+            raise SolarjaxError(f"task.horizons must end at a multiple of the {spell(step)} step, and at most at 48h.")
+        return step, tuple(range(1, last // step + 1))
     horizons = asked or [h for h in DEFAULT_HORIZONS if h % step == 0] or [step]
     if any(h % step or h > DAY for h in horizons):
         raise SolarjaxError(f"task.horizons must be multiples of the {spell(step)} step, and at most 24h.")

@@ -20,6 +20,8 @@ class Architecture:
     activation: str = "tanh"
     dropout: float = 0.0
     batch_norm: bool = False
+    leads: int = 0  # if set, a second layer runs both ways across so many target times,
+    per_lead: int = 0  # of each of which the context ends with so many features
     signature: Signature | None = None  # of the cell as it was trained; the first release stored none
 
     @property
@@ -34,4 +36,4 @@ class Architecture:
     @property
     def is_stack(self) -> bool:
         """True if it can be written as a `Stack`, which runs in NumPy and in the C runtime."""
-        return not self.bidirectional and self.has_standard_lstm
+        return not self.bidirectional and not self.leads and self.has_standard_lstm

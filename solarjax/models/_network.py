@@ -1,10 +1,11 @@
-"""The one network: recurrent layers (or none, for an MLP), then dense layers."""
+"""The one network: recurrent layers (or none, for an MLP), perhaps one across the target times, then dense layers."""
 
 import inspect
 import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float, UInt32
 
@@ -14,6 +15,8 @@ from solarjax.models._registry import cell_class
 from solarjax.models._sequence import Engine, Recurrent
 
 _NORM_MOMENTUM = 0.99  # Keras's
+_SUMMARY = 6  # values that tell each target time of the origin
+_SUMMARY_FADES = 0.1  # over this share of the leads. At full strength it would identify each day, and be memorised
 
 
 def random_bits(seed: UInt32[Array, ""], shape: tuple[int, ...]) -> UInt32[Array, "..."]:
@@ -53,7 +56,9 @@ class Network(nnx.Module):
             width = architecture.features * architecture.lookback
             hidden = (*architecture.units, *architecture.dense)
         width += architecture.context
-        for units in (*hidden, architecture.outputs):
+        if architecture.leads:
+            width = self._add_layer_across(width, rngs)
+        for units in (*hidden, architecture.outputs // max(architecture.leads, 1)):
             self.dense.append(nnx.Linear(width, units, kernel_init=nnx.initializers.glorot_uniform(), rngs=rngs))
             width = units
 
@@ -68,6 +73,24 @@ class Network(nnx.Module):
             if architecture.batch_norm:
                 self.norms.append(nnx.BatchNorm(width, momentum=_NORM_MOMENTUM, epsilon=NORM_EPSILON, rngs=rngs))
         return width
+
+    def _add_layer_across(self, width: int, rngs: nnx.Rngs) -> int:
+        """Returns the width of what each target time passes on."""
+        architecture = self.architecture
+        units = architecture.units[-1]
+        self.summary = nnx.Linear(width - architecture.leads * architecture.per_lead, _SUMMARY, rngs=rngs)
+        inputs = architecture.per_lead + _SUMMARY
+        self.across = Recurrent(*(build_cell(architecture, inputs, units, rngs) for _ in range(2)))
+        return inputs + 2 * units
+
+    def _across(self, x: Float[Array, "batch width"], engine: Engine) -> Float[Array, "leads_and_batch width"]:
+        """Each target time sees its own features, a summary of the origin, and through the cells its neighbours."""
+        leads = self.architecture.leads
+        origin, targets = jnp.split(x, [x.shape[1] - leads * self.architecture.per_lead], axis=1)
+        fading = np.exp(-np.arange(leads) / (leads * _SUMMARY_FADES))[:, None, None].astype(np.float32)
+        summary = jnp.tanh(self.summary(origin)) * fading
+        xs = jnp.concatenate([targets.reshape(len(x), -1, leads).transpose(2, 0, 1), summary], axis=-1)
+        return jnp.concatenate([xs, self.across(xs, engine=engine)], axis=-1).reshape(leads * len(x), -1)
 
     def _encode(self, xs: Array, seed: Array | None, engine: Engine) -> Float[Array, "batch width"]:
         if not self.layers:
@@ -96,9 +119,14 @@ class Network(nnx.Module):
         x = self._encode(xs, seed, engine)
         if architecture.context:
             x = jnp.concatenate([x, context], axis=1)
+        if architecture.leads:
+            x = self._across(x, engine)
         activation = jnp.tanh if not self.layers and architecture.activation == "tanh" else jax.nn.relu
         for i, linear in enumerate(self.dense[:-1]):
             x = activation(linear(x))
             if seed is not None and not self.layers:
                 x = dropout(x, architecture.dropout, _layer_seed(~seed, i + 1))
-        return self.dense[-1](x)
+        outputs = self.dense[-1](x)
+        if architecture.leads:
+            return outputs.reshape(architecture.leads, len(context), -1).swapaxes(0, 1).reshape(len(context), -1)
+        return outputs

@@ -12,6 +12,13 @@ from solarjax.models._cells import Cell
 from solarjax.models.fused import FUSED_WEIGHTS, fused_layer
 
 Engine = Literal["scan", "unrolled", "fused"]  # plain JAX; the same without a loop op, for export; the C kernels
+_MOST_JOINED = 10
+
+
+def _stacked(parts: list[Array]) -> Array:
+    """In groups, since TFLite Micro joins at most ten tensors at a time."""
+    groups = [jnp.concatenate(parts[i : i + _MOST_JOINED]) for i in range(0, len(parts), _MOST_JOINED)]
+    return groups[0] if len(groups) == 1 else _stacked(groups)
 
 
 def _run(
@@ -23,7 +30,7 @@ def _run(
     outputs = {}
     for t in sorted(range(len(xs)), reverse=reverse):
         carry, outputs[t] = cell.advance(carry, cell.project(xs[t]))
-    return jnp.stack([outputs[t] for t in range(len(xs))])
+    return _stacked([outputs[t][None] for t in range(len(xs))])
 
 
 class Recurrent(nnx.Module):

@@ -1,4 +1,5 @@
 from ._canvas import canvas, rendered
+from ._day_ahead_figures import forecast_picture
 from ._figures import draw_day, run_figures, typical_days
 from ._pages import Section, comparison_page, html_page, ranking_verdict, run_page
 from ._tables import as_screen, horizon_name, number, ranking_table, score_table, verdict
@@ -10,6 +11,7 @@ __all__ = [
     "canvas",
     "comparison_page",
     "draw_day",
+    "forecast_picture",
     "horizon_name",
     "html_page",
     "log_run",

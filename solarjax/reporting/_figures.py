@@ -10,7 +10,8 @@ from solarjax.data import Table
 from solarjax.evaluation import Scored
 from solarjax.features import Pipeline
 from solarjax.reporting._canvas import PALETTE, drawn
-from solarjax.reporting._tables import method_titles
+from solarjax.reporting._day_ahead_figures import day_ahead_figures
+from solarjax.reporting._tables import horizon_name, method_titles
 
 
 def _typical_day(rows: pd.DataFrame, sky: str) -> pd.DataFrame:
@@ -31,7 +32,7 @@ def draw_day(axes: Any, day: pd.DataFrame, sky: str, unit: str) -> None:
     axes.set(
         xlabel="hour",
         ylabel=unit,
-        title=f"A typical {sky} day ({times[0]:%Y-%m-%d}), {day['horizon_min'].iloc[0]:g} min ahead",
+        title=f"A typical {sky} day ({times[0]:%Y-%m-%d}), {horizon_name(day['horizon_min'].iloc[0])} ahead",
     )
     axes.title.set_fontsize(9)
     axes.set_ylim(0, 1.18 * axes.get_ylim()[1])
@@ -39,7 +40,9 @@ def draw_day(axes: Any, day: pd.DataFrame, sky: str, unit: str) -> None:
 
 
 def typical_days(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    rows = frame[frame["horizon_min"] == frame["horizon_min"].min()]
+    """At the shortest horizon; of a whole curve, a day ahead."""
+    minutes = frame["horizon_min"]
+    rows = frame[minutes == (1440 if minutes.nunique() >= 24 and (minutes == 1440).any() else minutes.min())]
     return {sky: day for sky in ("clear", "cloudy") if len(day := _typical_day(rows, sky))}
 
 
@@ -49,12 +52,12 @@ def _draw_one_day(figure: Figure, day: pd.DataFrame, sky: str, unit: str) -> Non
 
 def _draw_errors_by_horizon(figure: Figure, metrics: dict[str, Any]) -> None:
     axes = figure.subplots()
-    minutes = [horizon["horizon_min"] for horizon in metrics["horizons"]]
+    leads = [horizon["horizon_min"] / 60 for horizon in metrics["horizons"]]
     for name, title in method_titles(metrics).items():
         errors = [horizon["all"][name]["rmse"] for horizon in metrics["horizons"]]
-        axes.plot(minutes, errors, marker="o", markersize=3, label=title, linewidth=2.2 if name == "model" else 1)
-    axes.set(xlabel="minutes ahead", ylabel=f"RMSE ({metrics['unit']})", ylim=(0, None))
-    axes.set_xticks(minutes[:: 1 + len(minutes) // 9])
+        marker = "o" if len(leads) < 13 else ""
+        axes.plot(leads, errors, marker=marker, markersize=3, label=title, linewidth=2.2 if name == "model" else 1)
+    axes.set(xlabel="hours ahead", ylabel=f"RMSE ({metrics['unit']})", xlim=(0, None), ylim=(0, None))
     figure.legend(loc="outside upper center", ncols=3)
 
 
@@ -65,7 +68,7 @@ def _draw_error_histogram(figure: Figure, frame: pd.DataFrame, unit: str) -> Non
     reach = float(errors.abs().quantile(0.99)) if errors.abs().max() > 0 else 1.0
     for minutes in sorted({frame["horizon_min"].min(), frame["horizon_min"].max()}):
         own = errors[lit["horizon_min"] == minutes]
-        axes.hist(own, 50, range=(-reach, reach), histtype="step", label=f"{minutes:g} min ahead")
+        axes.hist(own, 50, range=(-reach, reach), histtype="step", label=f"{horizon_name(minutes)} ahead")
     axes.set(xlabel=f"forecast minus measured ({unit})", ylabel="daylight forecasts")
     axes.legend()
 
@@ -102,6 +105,8 @@ def run_figures(scored: Scored) -> dict[str, Figure]:
         for sky, day in typical_days(scored.rows).items()
     }
     figures["Error by horizon"] = drawn(_draw_errors_by_horizon, scored.metrics)
+    if scored.trained.pipeline.is_day_ahead:
+        figures |= day_ahead_figures(scored)
     figures["Distribution of errors"] = drawn(_draw_error_histogram, scored.rows, unit)
     if scored.trained.history.get("validation_loss"):
         figures["Learning curve"] = drawn(_draw_learning_curves, scored.trained.history)

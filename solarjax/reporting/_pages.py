@@ -15,7 +15,16 @@ from solarjax.evaluation import SIMPLE, TITLES, Ranking, Scored
 from solarjax.features import Pipeline
 from solarjax.reporting._canvas import rendered
 from solarjax.reporting._comparison_figures import comparison_figures
-from solarjax.reporting._tables import by_horizon, by_strength, number, p_value, ranking_table, score_table, verdict
+from solarjax.reporting._tables import (
+    by_horizon,
+    by_strength,
+    number,
+    p_value,
+    ranking_table,
+    score_table,
+    shown_horizons,
+    verdict,
+)
 
 RANKING_NOTE = (
     "RMSE is the mean over horizons on the test rows that all runs share, and spread is its standard deviation over "
@@ -42,7 +51,7 @@ def html_page(
 
 
 def _certainty(metrics: dict[str, Any]) -> Section:
-    horizons = metrics["horizons"]
+    horizons = shown_horizons(metrics)
     rows = {}
     for name in by_strength(metrics):
         tests = [h["significance"][name] for h in horizons]
@@ -56,7 +65,7 @@ def _certainty(metrics: dict[str, Any]) -> Section:
 
 
 def _details(metrics: dict[str, Any]) -> list[Section]:
-    horizons = metrics["horizons"]
+    horizons = shown_horizons(metrics)
     unit = metrics["unit"]
     keys = {
         "rmse": "RMSE",
@@ -96,10 +105,13 @@ def _details(metrics: dict[str, Any]) -> list[Section]:
 
 def _inputs(pipeline: Pipeline) -> Section:
     rows = [(feature.name, "each step", feature.meaning) for feature in pipeline.sequence_features]
-    rows += [(f.name, "context", f.meaning) for f in pipeline.context_features if f not in pipeline.sequence_features]
-    note = (
-        f"The model looks back {pipeline.lookback} steps of {spell(pipeline.step)}. NAME@LEAD is of that target time."
-    )
+    rows += [
+        (f.name, "origin", f.meaning)
+        for f in pipeline.context_features
+        if "@" not in f.name and f not in pipeline.sequence_features
+    ]
+    rows += [(f"{feature.name}@LEAD", "each target time", feature.meaning) for feature in pipeline.target_features]
+    note = f"The model looks back {pipeline.lookback} steps of {spell(pipeline.step)}."
     return Section("What the model sees", pd.DataFrame(rows, columns=["feature", "where", "meaning"]), [note])
 
 

@@ -23,14 +23,34 @@ def horizon_name(minutes: float) -> str:
     return spell(minutes * 60) if minutes else "same step"
 
 
+def shown_horizons(metrics: dict[str, Any]) -> list[dict[str, Any]]:
+    """All of them; but of a day-ahead curve, a few."""
+    horizons = metrics["horizons"]
+    if metrics["task"] != "day_ahead":
+        return horizons
+    return [h for h in horizons if h["horizon_min"] / 60 in (1, 2, 4, 12, 24) or h is horizons[-1]]
+
+
+def _of_the_days(metrics: dict[str, Any]) -> list[str]:
+    lines = []
+    if (days := metrics["daily_energy"])["days"]:
+        lines.append(
+            f"A day's energy, forecast at noon on the day before: RMSE {number(days['rmse'])} {metrics['unit']} x h on "
+            f"{days['days']} days that averaged {number(days['mean'])}; its 80% band covers {days['coverage']:.0%}."
+        )
+    if (blind := metrics["share_without_weather"]) > 0.005:
+        lines.append(f"{blind:.0%} of the daylight steps were forecast without weather.")
+    return lines
+
+
 def by_horizon(metrics: dict[str, Any], title: str, rows: dict[str, list[str]]) -> pd.DataFrame:
-    names = [horizon_name(h["horizon_min"]) for h in metrics["horizons"]]
+    names = [horizon_name(h["horizon_min"]) for h in shown_horizons(metrics)]
     return pd.DataFrame([[label, *cells] for label, cells in rows.items()], columns=[title, *names])
 
 
 def by_strength(metrics: dict[str, Any]) -> list[str]:
     """The references and the rival that were scored, the strongest first."""
-    horizons = metrics["horizons"]
+    horizons = shown_horizons(metrics)
     skills = {
         name: np.array([h["all"]["skill"][name] for h in horizons], float) for name in horizons[0]["significance"]
     }
@@ -43,7 +63,7 @@ def method_titles(metrics: dict[str, Any]) -> dict[str, str]:
 
 
 def score_table(metrics: dict[str, Any]) -> pd.DataFrame:
-    horizons = metrics["horizons"]
+    horizons = shown_horizons(metrics)
     rows = {title: [number(h["all"][name]["rmse"]) for h in horizons] for name, title in method_titles(metrics).items()}
     leaders = [strongest(h) for h in horizons]
     over = TITLES[leaders[0]] if len(set(leaders)) == 1 else "the best simple reference"
@@ -63,11 +83,10 @@ def _standing(horizon: dict[str, Any], name: str) -> str:
 
 def verdict(metrics: dict[str, Any]) -> list[str]:
     """A sentence for the rival and for each serious reference, the strongest first, and what the words mean."""
-    horizons = metrics["horizons"]
+    horizons = shown_horizons(metrics)
     serious = {"boosting", "cliper", "clear_sky_persistence", *map(strongest, horizons)}
-    lines = (
-        [] if metrics["task"] == "forecast" else ["This is an estimate from the same step's inputs, not a forecast."]
-    )
+    is_estimate = metrics["task"] not in ("forecast", "day_ahead")
+    lines = ["This is an estimate from the same step's inputs, not a forecast."] if is_estimate else []
     for name in (name for name in by_strength(metrics) if name in serious):
         places: dict[str, list[str]] = {}
         for horizon in horizons:
@@ -76,7 +95,8 @@ def verdict(metrics: dict[str, Any]) -> list[str]:
             places.setdefault(_standing(horizon, name), []).append(place)
         parts = (f"{standing} at {', '.join(where)}" for standing, where in places.items())
         lines.append(f"Against {TITLES[name]}: {'; '.join(parts)}.")
-    return [*lines, "In brackets is the change in RMSE. Level means that its 95% interval includes zero."]
+    lines.append("In brackets is the change in RMSE. Level means that its 95% interval includes zero.")
+    return lines + _of_the_days(metrics) if metrics["task"] == "day_ahead" else lines
 
 
 def ranking_table(ranking: Ranking) -> pd.DataFrame:

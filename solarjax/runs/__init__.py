@@ -1,7 +1,8 @@
 """A trained model, its forecasts, and its folder on disk. None of it needs the trainer."""
 
 from solarjax.runs._arrays import load_arrays, save_arrays
-from solarjax.runs._band import HEADS, QUANTILES, in_units, pinball_loss, with_band
+from solarjax.runs._band import FURTHER_LEVELS, HEADS, QUANTILES, in_units, pinball_loss, quantiles_at, with_band
+from solarjax.runs._days import first_whole_day, fit_shares, observed_total, total_of
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._folder import (
     PRETRAINED,
@@ -22,6 +23,7 @@ from solarjax.runs._model import TrainedModel
 __all__ = [
     "Classical",
     "Estimator",
+    "FURTHER_LEVELS",
     "HEADS",
     "Networks",
     "PRETRAINED",
@@ -31,6 +33,8 @@ __all__ = [
     "commit_run",
     "digest",
     "fingerprint",
+    "first_whole_day",
+    "fit_shares",
     "forecasts_csv",
     "holds_model",
     "holds_run",
@@ -39,12 +43,15 @@ __all__ = [
     "is_pretrained",
     "load_arrays",
     "long_table",
+    "observed_total",
     "open_model",
     "pinball_loss",
+    "quantiles_at",
     "save_arrays",
     "save_model",
     "stored_signature",
     "stored_tables",
+    "total_of",
     "with_band",
     "with_iso_times",
 ]

@@ -1,5 +1,6 @@
 """A model's raw outputs to a forecast and its quantiles."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,9 @@ from solarjax.models import Tensor
 
 QUANTILES = (0.1, 0.5, 0.9)
 HEADS = ("forecast", "q10", "q50", "q90")
+# What a day-ahead network gives after the HEADS. Other levels lie on lines between these.
+FURTHER_LEVELS = (0.01, 0.03, 0.05, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.95, 0.97, 0.99)
+_WITHOUT_WEATHER = 1.1  # times as wide a band, beyond what the network gives it
 
 
 def pinball_loss(miss: Tensor, levels: Sequence[float] = QUANTILES) -> Tensor:
@@ -21,7 +25,7 @@ def pinball_loss(miss: Tensor, levels: Sequence[float] = QUANTILES) -> Tensor:
 
 def in_units(outputs: Float[np.ndarray, "n horizons heads"], windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
     """A model without quantiles starts them at its forecast."""
-    values = outputs * windows.gain[..., None] + windows.offset[..., None]
+    values = outputs[..., : len(HEADS)] * windows.gain[..., None] + windows.offset[..., None]
     return np.broadcast_to(values, (*values.shape[:2], len(HEADS)))
 
 
@@ -34,14 +38,15 @@ def ordered(
     low, median, high = np.moveaxis(values[..., 1:] + band * windows.curve[..., None], -1, 0)
     low = np.minimum(low, point)
     high = np.maximum(high, point)
-    return np.stack([point, low, np.clip(median, low, high), high], axis=-1)
+    heads = np.stack([point, low, np.clip(median, low, high), high], axis=-1)
+    return widened(heads, np.where(windows.blind, _WITHOUT_WEATHER, 1)[..., None]) if windows.blind.any() else heads
 
 
 def widened(heads: Float[np.ndarray, "*batch 4"], factors: Float[np.ndarray, "*batch 2"]) -> np.ndarray:
     """With each side of the band at a multiple of its distance from the median."""
     point, low, median, high = np.moveaxis(heads, -1, 0)
     low = np.minimum(low - (factors[..., 0] - 1) * (median - low), point)
-    high = np.maximum(high + (factors[..., 1] - 1) * (high - median), point)
+    high = np.maximum(high + (factors[..., -1] - 1) * (high - median), point)
     return np.stack([point, low, median, high], axis=-1)
 
 
@@ -51,3 +56,27 @@ def with_band(
     """The `HEADS`: in order, between zero and the ceiling, and zero at night."""
     heads = widened(ordered(outputs, windows, band), windows.widening)
     return np.where(windows.curve[..., None] > 0, np.clip(heads, 0, windows.ceiling[:, None, None]), 0.0)
+
+
+def quantiles_at(
+    levels: Sequence[float], outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, final: np.ndarray
+) -> Float[np.ndarray, "n horizons levels"]:
+    """From a day-ahead network. Each moves as its neighbours among the `final` HEADS were moved by calibration."""
+    learned = np.array([*QUANTILES, *FURTHER_LEVELS])
+    order = np.argsort(learned)
+
+    def between(known: np.ndarray, wanted: Sequence[float], values: np.ndarray) -> np.ndarray:
+        return values @ np.stack([np.interp(wanted, known, one) for one in np.eye(len(known))])
+
+    raw = np.sort(outputs[..., 1:] * windows.gain[..., None] + windows.offset[..., None], axis=-1)
+    highest = np.where(windows.curve > 0, windows.ceiling[:, None], 0)[..., None]
+    raw = np.clip(raw, 0, highest)
+    anchors = np.searchsorted(learned[order], QUANTILES)
+    moved = raw + between(np.array(QUANTILES), learned[order], final[..., 1:] - raw[..., anchors])
+    for first, last in itertools.pairwise(anchors):
+        moved[..., first:last] = np.clip(moved[..., first:last], moved[..., [first]], moved[..., [last]])
+    return between(learned[order], levels, np.clip(np.sort(moved, axis=-1), 0, highest))
+
+
+def quantile_name(level: float) -> str:
+    return f"q{round(100 * level, 4):g}"

@@ -54,7 +54,8 @@ def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> st
             continue
         is_section = isinstance(value, dict)
         changed[group] = {k: v for k, v in value.items() if v != defaults[group][k]} if is_section else value
-    return digest(changed, parent, *(table.frame for table in tables))
+    weather = (table.weather for table in tables if table.weather is not None)
+    return digest(changed, parent, *(table.frame for table in tables), *weather)
 
 
 def _run_files(folder: Path) -> set[str]:
@@ -80,7 +81,8 @@ def holds_model(folder: Path, trained: TrainedModel) -> bool:
 def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
     """Stops unless a new run can go into `folder` at no loss. Call it before training, with the folder locked."""
     own = _run_files(folder)
-    names = ["model/model.json", "data/tables.json", *(f"data/{site}.parquet" for site in range(sites)), *_RESULTS]
+    names = ["model/model.json", "data/tables.json", *_RESULTS]
+    names += [f"data/{site}{kind}.parquet" for site in range(sites) for kind in ("", ".weather")]
     check_folder(folder, "model/arrays")
     check_writable(folder, [*names, *sorted(own)], inputs)
     if not is_run(folder):
@@ -94,14 +96,17 @@ def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path]
 
 def _stored(table: Table) -> dict[str, Any]:
     parts = {"clock": table.clock, "reading": table.description, "site": table.site, "log": table.findings}
-    return {"name": table.name, "frame": None} | {key: asdict(part) for key, part in parts.items()}  # type: ignore[call-overload]
+    return {"name": table.name, "frame": None, "weather": table.weather is not None} | {
+        key: asdict(part) for key, part in parts.items()
+    }  # type: ignore[call-overload]
 
 
-def _table(stored: dict[str, Any], frame: pd.DataFrame) -> Table:
+def _table(stored: dict[str, Any], folder: Path, site: int) -> Table:
     changes = tuple(map(tuple, stored["clock"]["changes"]))
     return Table(
         name=stored["name"],
-        frame=frame,
+        frame=pd.read_parquet(folder / f"{site}.parquet"),
+        weather=pd.read_parquet(folder / f"{site}.weather.parquet") if stored.get("weather") else None,
         clock=Clock(**stored["clock"] | {"changes": changes}),
         description=FileDescription(**stored["reading"]),
         site=SiteConfig(**stored["site"]),
@@ -117,6 +122,8 @@ def commit_run(folder: Path, trained: TrainedModel, tables: Sequence[Table], res
         save_model(trained, staged / "model")
         for site, table in enumerate(tables):
             write_file(staged / "data" / f"{site}.parquet", table.frame.to_parquet(compression="zstd"))
+            if table.weather is not None:
+                write_file(staged / "data" / f"{site}.weather.parquet", table.weather.to_parquet(compression="zstd"))
         for name, text in {"config.yaml": settings, "data/tables.json": to_json(described), **results}.items():
             write_file(staged / name, text)
 
@@ -137,9 +144,7 @@ def stored_tables(folder: Path) -> list[Table]:
     """The clean data that the run was made from."""
     try:
         entries = read_json(folder / "data" / "tables.json")
-        return [
-            _table(entry, pd.read_parquet(folder / "data" / f"{site}.parquet")) for site, entry in enumerate(entries)
-        ]
+        return [_table(entry, folder / "data", site) for site, entry in enumerate(entries)]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise SolarjaxError(
             f"The run's copy of its data, {folder / 'data'}, is missing or damaged ({error})."

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import Config, config_from_dict
+from solarjax.config import Config, WeatherConfig, config_from_dict
 from solarjax.data import FileDescription
 from solarjax.features import Pipeline
 from solarjax.models import Architecture, Signature, check_kind
@@ -26,6 +26,10 @@ FORMAT = 2
 # those models keep their fingerprints.
 _LATER_FIELDS: dict[tuple[str, ...], dict[str, Any]] = {
     ("config", "data"): {"site": None, "curtailed": None},
+    ("config",): {"weather": asdict(WeatherConfig())},
+    ("config", "task"): {"quantiles": []},
+    ("pipeline",): {"weather": (), "usual_clear_sky": ()},
+    ("architecture",): {"leads": 0, "per_lead": 0},
     ("config", "train"): {"from_pretrained": False},
     ("reading",): {"reader": 1},
 }
@@ -60,7 +64,8 @@ def _described(trained: TrainedModel) -> dict[str, Any]:
 
 def _arrays_of(trained: TrainedModel) -> dict[str, np.ndarray]:
     samples = {"sample_sequences": trained.sample_sequences, "sample_context": trained.sample_context}
-    return trained.estimator.arrays | samples | {"band": trained.band}
+    bands = {"band": trained.band} | ({} if trained.day_band is None else {"day_band": trained.day_band})
+    return trained.estimator.arrays | samples | bands
 
 
 def fingerprint(trained: TrainedModel) -> str:
@@ -109,6 +114,7 @@ def _restored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TrainedM
     config = config_from_dict(stored["config"])
     pipeline = Pipeline.from_dict(stored["pipeline"])
     band = arrays.pop("band")
+    day_band = arrays.pop("day_band", None)
     sequences = arrays.pop("sample_sequences")
     context = arrays.pop("sample_context", np.zeros((len(sequences), 0), np.float32))
     return TrainedModel(
@@ -117,6 +123,7 @@ def _restored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TrainedM
         description=FileDescription(**stored["reading"]) if stored["reading"] else None,
         estimator=_estimator(header, config, len(pipeline.horizons), arrays),
         band=band,
+        day_band=day_band,
         history=header["history"],
         sample_sequences=sequences,
         sample_context=context,

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from solarjax.config import Config
 from solarjax.data import UNITS, FileDescription, Table
 from solarjax.features import Pipeline, Windows
-from solarjax.runs._band import ordered, with_band
+from solarjax.runs._band import QUANTILES, ordered, quantile_name, quantiles_at, with_band
 from solarjax.runs._estimators import Estimator
 from solarjax.runs._self_calibration import widening_of
 
@@ -26,6 +26,7 @@ class TrainedModel:
     sample_context: Float[np.ndarray, "n context"]
     seen_until: int  # steady seconds up to which data was used for fitting
     climate: dict[str, list[float]]  # for CLIPER, by site: the mean clear-sky index, then its autocorrelations
+    day_band: Float[np.ndarray, " 2"] | None = None  # of a day-ahead model: see `total_of`
 
     @property
     def title(self) -> str:
@@ -64,11 +65,14 @@ class TrainedModel:
 
     def calibrated(self, windows: Windows, outputs: np.ndarray | None = None) -> Windows:
         """Every origin of some sites, with the band's widening there. `outputs` are those of another engine."""
-        if self.pipeline.recipe != "roof" or not len(windows):
+        if not self.pipeline.watches_roof or not len(windows):
             return windows
         outputs = self.estimator.predict_few(windows) if outputs is None else outputs
         heads = ordered(self._by_horizon(outputs), windows, self.band)
-        return replace(windows, widening=widening_of(heads, windows, self.pipeline))
+        judged = windows
+        if self.pipeline.is_day_ahead:  # it has few days to learn from, and does better on those than on any others
+            judged = replace(windows, daylight=windows.daylight & (windows.origin >= self.seen_until)[:, None])
+        return replace(windows, widening=widening_of(heads, judged, self.pipeline))
 
     def _by_horizon(self, outputs: np.ndarray) -> Float[np.ndarray, "n horizons heads"]:
         horizons = len(self.pipeline.horizons)
@@ -80,3 +84,11 @@ class TrainedModel:
 
     def forecast(self, windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
         return self.from_outputs(self.estimator.predict(windows), windows)
+
+    def further_quantiles(self, outputs: np.ndarray, windows: Windows) -> dict[str, Float[np.ndarray, "n horizons"]]:
+        """Those of task.quantiles that are not among the HEADS, by their columns' names."""
+        levels = sorted(set(self.config.task.quantiles) - set(QUANTILES))
+        if not levels:
+            return {}
+        values = quantiles_at(levels, self._by_horizon(outputs), windows, self.from_outputs(outputs, windows))
+        return {quantile_name(level): values[..., i] for i, level in enumerate(levels)}

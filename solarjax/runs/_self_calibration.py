@@ -29,18 +29,19 @@ def _at_one_site(heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pip
     slots = DAY // pipeline.step
     steps = windows.origin // pipeline.step
     days = (steps + 1) // slots  # a day's last step ends in the next
-    falls_today = (steps[:, None] + np.array(pipeline.horizons)) // slots == days[:, None]
+    days_ahead = (steps[:, None] + np.array(pipeline.horizons)) // slots - days[:, None]
     believed = np.where(windows.daylight & (windows.ceiling[:, None] > 0), windows.believed, np.nan)
     after_gaps = 1 + _AFTER_A_GAP * windows.missing[:, None, None]
+    rate = _RATE * pipeline.step * pipeline.origins_apart
     widening = np.empty(windows.widening.shape, np.float32)
     factors = np.ones(widening.shape[1:])
-    overnight = np.zeros(factors.shape)  # the misses of yesterday's forecasts for today
+    due = np.zeros((3, *factors.shape))  # the misses that come to light today, tomorrow and the day after
     for rows in np.split(np.arange(len(days)), np.flatnonzero(np.diff(days)) + 1):
         widening[rows] = factors * after_gaps[rows]
         excess = _excess_misses(widened(heads[rows], widening[rows]), believed[rows])
-        today = (excess * falls_today[rows, :, None]).sum(axis=0)
-        factors = np.clip(factors * (1 + _RATE * pipeline.step * (today + overnight)), *_FACTORS)
-        overnight = excess.sum(axis=0) - today
+        due += [excess.sum(axis=0, where=days_ahead[rows, :, None] == day) for day in range(len(due))]
+        factors = np.clip(factors * (1 + rate * due[0]), *_FACTORS)
+        due = np.concatenate([due[1:], np.zeros_like(due[:1])])
     return widening
 
 

@@ -3,8 +3,9 @@
 from solarjax.training._calibration import climate_of
 from solarjax.training._configs import Fitted, fit_config, fit_configs
 from solarjax.training._fine_tuning import fine_tune, relative_error
-from solarjax.training._fit import fit_one, fit_rival
+from solarjax.training._fit import fit_one
 from solarjax.training._problem import build_problem
+from solarjax.training._rival import fit_rival
 
 __all__ = [
     "Fitted",

@@ -1,10 +1,11 @@
 """What is measured on a fitted model's own data: the band's calibration, and the climate that CLIPER needs."""
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 from solarjax.features import TRAIN, VALIDATION, Windows
-from solarjax.runs import Estimator, in_units
+from solarjax.runs import Estimator, fit_shares, in_units, with_band
 from solarjax.training._problem import Problem
 
 # A point wider on each side than the quantiles: coverage falls by about that on later data.
@@ -24,9 +25,16 @@ def calibrate(estimator: Estimator, problem: Problem) -> Float[np.ndarray, "hori
     This is split conformal prediction.
     """
     band = _shifts(estimator, problem.validation)
+    if problem.pipeline.is_day_ahead:  # one lead's few days are noisy, and its neighbours are much alike
+        return pd.DataFrame(band).rolling(len(band) // 2 + 1, 1, center=True).mean().fillna(0).to_numpy()
     if problem.config.model.quantiles:  # the validation span is one season, and alone it corrects too much
         band = (band + _shifts(estimator, problem.train)) / 2
     return band
+
+
+def calibrate_days(estimator: Estimator, problem: Problem, band: np.ndarray) -> Float[np.ndarray, " 2"]:
+    windows = problem.windows.keeping(np.isin(problem.windows.role, (TRAIN, VALIDATION)))
+    return fit_shares(with_band(estimator.predict(windows), windows, band), windows, problem.pipeline)
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:

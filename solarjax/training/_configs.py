@@ -48,7 +48,7 @@ def fit_configs(
     built: dict[str, Problem] = {}
 
     def problem_for(config: Config) -> Problem:
-        key = repr((config.data, config.task, config.features, config.train.augment))
+        key = repr((config.data, config.task, config.weather, config.features, config.train.augment))
         if key not in built:
             built[key] = build_problem(tables, config)
         return replace(built[key], config=config)

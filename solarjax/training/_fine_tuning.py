@@ -31,7 +31,13 @@ class Adapted:
 def _config(start: TrainedModel, tables: list[Table], settings: Mapping[str, Any]) -> Config:
     old = start.config
     share = min(_HELD_OUT, _MOST_HELD_OUT_DAYS / tables[0].days)
-    task = TaskConfig(horizons=old.task.horizons, lookback=old.task.lookback, split=[1 - share, share, 0.0])
+    task = TaskConfig(
+        kind=old.task.kind,
+        horizons=old.task.horizons,
+        quantiles=old.task.quantiles,
+        lookback=old.task.lookback,
+        split=[1 - share, share, 0.0],
+    )
     rate = 1e-4 * float(np.clip(tables[0].days / 20, 1, 5))  # a few weeks teach mostly their own weather
     train = replace(
         old.train, epochs=10, batch_size=64, learning_rate=rate, schedule="one_cycle", weight_decay=0.0, patience=None

@@ -1,18 +1,16 @@
 """From problems to trained models."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from jaxtyping import Float
 
 from solarjax import models
 from solarjax._errors import SolarjaxError
-from solarjax.features import Windows
 from solarjax.models import Architecture, layout_of, with_todays_cell
-from solarjax.runs import HEADS, QUANTILES, Classical, Estimator, Networks, TrainedModel, digest, with_band
-from solarjax.training._calibration import calibrate, climate_of
+from solarjax.runs import FURTHER_LEVELS, HEADS, Classical, Estimator, Networks, TrainedModel, digest
+from solarjax.training._calibration import calibrate, calibrate_days, climate_of
 from solarjax.training._head_start import with_head_start
 from solarjax.training._loop import Outcome, stacked, train_members
 from solarjax.training._members import Member, examples_of, members_of
@@ -27,11 +25,13 @@ def _objective(problem: Problem) -> Objective:
     config = problem.config
     model = config.model
     features = problem.pipeline.sequence_features
+    pipeline = problem.pipeline
+    heads = (len(HEADS) if model.quantiles else 1) + (len(FURTHER_LEVELS) if pipeline.is_day_ahead else 0)
     architecture = Architecture(
         kind=model.kind,
         lookback=config.task.lookback,
         features=len(features),
-        outputs=len(problem.pipeline.horizons) * (len(HEADS) if model.quantiles else 1),
+        outputs=len(pipeline.horizons) * heads,
         units=tuple(model.units),
         dense=tuple(model.dense),
         context=len(problem.pipeline.context_features),
@@ -39,6 +39,8 @@ def _objective(problem: Problem) -> Objective:
         activation=model.activation,
         dropout=model.dropout,
         batch_norm=model.batch_norm,
+        leads=len(pipeline.horizons) if pipeline.is_day_ahead else 0,
+        per_lead=len(pipeline.target_features) if pipeline.is_day_ahead else 0,
     )
     sensors = list(dict.fromkeys(feature.sensor for feature in features if feature.sensor))
     return Objective(
@@ -54,12 +56,14 @@ def _trained(problem: Problem, estimator: Estimator, history: dict[str, list]) -
     pipeline = problem.pipeline
     sample = train[np.linspace(0, len(train) - 1, min(len(train), _SAMPLE_WINDOWS)).astype(int)]
     last_origin = max(train.origin.max(), problem.validation.origin.max())
+    band = calibrate(estimator, problem)
     return TrainedModel(
         config=problem.config,
         pipeline=pipeline,
         description=problem.windows.tables[0].description,
         estimator=estimator,
-        band=calibrate(estimator, problem),
+        band=band,
+        day_band=calibrate_days(estimator, problem, band) if pipeline.is_day_ahead else None,
         history=history,
         sample_sequences=sample.sequences(),
         sample_context=sample.context,
@@ -107,22 +111,6 @@ def _fit_classical(problem: Problem) -> TrainedModel:
     samples = (problem.sample(problem.augmented), problem.sample(problem.validation))
     arrays = models.fit_classical(config.model, config.seed, *samples)
     return _trained(problem, Classical(model=config.model, arrays=arrays, horizons=len(problem.pipeline.horizons)), {})
-
-
-def fit_rival(problem: Problem) -> Callable[[Windows], Float[np.ndarray, "n horizons"]]:
-    """Gradient boosting, as a function that forecasts. It is scored and never stored."""
-    config = problem.config
-    train = problem.sample(problem.augmented)
-    validation = problem.sample(problem.validation)
-    horizons = range(len(problem.pipeline.horizons))
-    boosters = [models.fit_booster(config.model, train.rows(h), validation.rows(h), config.seed) for h in horizons]
-
-    def forecast(windows: Windows) -> np.ndarray:
-        x = windows.flat_inputs()
-        outputs = np.stack([booster.predict(x) for booster in boosters], axis=1)
-        return with_band(outputs[..., None], windows, np.zeros((len(boosters), len(QUANTILES))))[..., 0]
-
-    return forecast
 
 
 def fit_many(

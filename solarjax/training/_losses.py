@@ -3,7 +3,7 @@
 from jaxtyping import Array, Float
 
 from solarjax.models import Tensor
-from solarjax.runs import QUANTILES, pinball_loss
+from solarjax.runs import FURTHER_LEVELS, QUANTILES, pinball_loss
 
 _PINBALL_SHARE = 2.0  # of the quantiles' loss, beside the point forecast's
 
@@ -19,9 +19,11 @@ def total_loss(
     target: Float[Array, "batch horizons"],
     weight: Float[Array, "batch horizons"],
 ) -> Float[Array, ""]:
-    """The first head is the point forecast; three more are the quantiles."""
+    """The first head is the point forecast; the rest are quantiles."""
     loss = point_loss(kind, weight * (outputs[..., 0] - target)).mean()
     if outputs.shape[-1] > 1:
         miss = weight[..., None] * (target[..., None] - outputs[..., 1:])
-        loss += _PINBALL_SHARE * len(QUANTILES) * pinball_loss(miss).mean()
+        loss += (
+            _PINBALL_SHARE * len(QUANTILES) * pinball_loss(miss, (*QUANTILES, *FURTHER_LEVELS)[: miss.shape[-1]]).mean()
+        )
     return loss

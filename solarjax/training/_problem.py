@@ -15,6 +15,7 @@ from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline
 from solarjax.models import Sample
 
 _FEW_DAYS = 45
+_MOST_CURVES = 12_000  # day-ahead windows to train on
 _FEWEST_TO_TRAIN = 40  # daylight windows at each horizon
 _FEWEST_TO_TUNE = 5
 _FEWEST_TO_VALIDATE = 3
@@ -75,7 +76,7 @@ def _check_enough(train: Windows, validation: Windows, config: Config, tuning: b
             f"{to_validate} to validate. Give a longer span, or check the split."
         )
         raise TooLittleData(problem if tuning else f"{problem} {_ADVICE}")
-    if not tuning and days < _FEW_DAYS and config.model.name == "solar_lstm":
+    if not tuning and days < _FEW_DAYS and config.model.name == "solar_lstm" and config.task.kind == "forecast":
         logging.getLogger("solarjax").warning("There are only %.0f days of data. %s", days, _ADVICE)
 
 
@@ -88,6 +89,8 @@ def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | 
     validation = windows.span(VALIDATION)
     _check_enough(train, validation, config, tuning)
     augmented = with_other_views(train, pipeline, config.task) if config.train.augment else train
+    if pipeline.is_day_ahead and len(augmented) > _MOST_CURVES:  # neighbouring origins are much alike
+        augmented = augmented[np.sort(np.random.default_rng(0).choice(len(augmented), _MOST_CURVES, replace=False))]
     if pipeline.is_relative:  # night and an outage are zero by rule, so there is nothing to learn
         parts = (train, augmented, validation)
         train, augmented, validation = (p.keeping((p.curve > 0) & (p.ceiling[:, None] > 0)) for p in parts)

@@ -5,10 +5,12 @@ from ._evaluate import evaluate, score_on
 from ._export import export, verify
 from ._forecast import forecast
 from ._inspect import inspect_data, read
+from ._planners import for_planner
 from ._saving import reopen_run, save_run, speed_of
 from ._sweep import sweep, sweep_into
 from ._train import fit, train
 from ._update import roll_back, update
+from ._weather import fetch_weather
 
 __all__ = [
     "adapt",
@@ -19,7 +21,9 @@ __all__ = [
     "compare",
     "evaluate",
     "export",
+    "fetch_weather",
     "fit",
+    "for_planner",
     "forecast",
     "inspect_data",
     "read",

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from solarjax._errors import Occupied
-from solarjax.data import Source
+from solarjax.data import Source, paths_in
 from solarjax.evaluation import Scored, score
 from solarjax.reporting import run_figures, run_page
 from solarjax.storage import check_writable, commit_files, is_run, locked
 from solarjax.workflows._opening import ModelSource, open_with_data
 
 
-def score_on(model: ModelSource, data: Source, overrides: Sequence[str]) -> Scored:
-    opened = open_with_data(model, data, overrides, "evaluate")
+def score_on(model: ModelSource, data: Source, overrides: Sequence[str], weather: Source | None = None) -> Scored:
+    opened = open_with_data(model, data, overrides, "evaluate", weather)
     trained = opened.trained
     windows = trained.windows(opened.tables).scored()
     scored = score(trained, windows, "whole")
@@ -26,12 +26,14 @@ def score_on(model: ModelSource, data: Source, overrides: Sequence[str]) -> Scor
     return scored
 
 
-def evaluate(model: ModelSource, files: Sequence[Path], overrides: Sequence[str], out: Path) -> dict[str, Any]:
+def evaluate(
+    model: ModelSource, files: Sequence[Path], overrides: Sequence[str], out: Path, weather: Source | None = None
+) -> dict[str, Any]:
     """Writes predictions, metrics and a report into `out`, and returns the metrics."""
     if is_run(out):
         raise Occupied(f"{out} is a run, whose own results would be lost. Choose another --out.")
-    check_writable(out, ["predictions.csv", "metrics.json", "report.html"], files)
-    scored = score_on(model, files, overrides)
+    check_writable(out, ["predictions.csv", "metrics.json", "report.html"], [*files, *paths_in(weather)])
+    scored = score_on(model, files, overrides, weather)
     results = scored.files() | {"report.html": run_page(scored, run_figures(scored))}
     with locked(out):
         commit_files(out, results)

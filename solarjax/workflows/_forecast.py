@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,13 @@ def _stale(pipeline: Pipeline, table: Table, windows: Windows) -> SolarjaxError:
     return SolarjaxError(
         f"The data is stale: the last time from which a forecast was possible is {when}. It needs {needs}."
     )
+
+
+def _up_to_now(table: Table, pipeline: Pipeline) -> Table:
+    """A file that holds the weather as well goes on into the future, with no power there."""
+    if not pipeline.weather or pipeline.ahead or pipeline.clear_sky == "column":
+        return table
+    return replace(table, frame=table.frame.loc[: table.frame["target"].last_valid_index()])
 
 
 def _last_window(trained: TrainedModel, table: Table) -> Windows:
@@ -65,22 +73,56 @@ def _last_window(trained: TrainedModel, table: Table) -> Windows:
     return window
 
 
-def _values(trained: TrainedModel, window: Windows, engine: str, export: Path) -> np.ndarray:
+def _warn_of_blind_steps(pipeline: Pipeline, window: Windows) -> None:
+    blind = (window.blind & window.daylight)[0]
+    if pipeline.is_day_ahead and not pipeline.weather:
+        _log.warning(
+            "This model has no weather forecast, so beyond a few hours it gives a usual day, with a wide band."
+        )
+    elif blind.any():
+        _log.warning(
+            "There is no weather forecast for %d of the %d steps of daylight, first %s ahead; the band is wider there.",
+            blind.sum(),
+            window.daylight.sum(),
+            spell(pipeline.horizons[blind.argmax()] * pipeline.step),
+        )
+
+
+def _rows(trained: TrainedModel, window: Windows, engine: str, export: Path) -> pd.DataFrame:
     if engine == "c":
-        return replay(trained, CModel(read_exported(trained, export, "model.bin")), window.tables[0], window.origin)
+        values = replay(trained, CModel(read_exported(trained, export, "model.bin")), window.tables[0], window.origin)
+        return long_table(trained.pipeline, window, values, {})
     if engine == "tflite":
         model = Tflite(read_exported(trained, export, "model_float32.tflite"))
-        return trained.from_outputs(model.run_desktop(model.feeds(window.sequences(), window.context)), window)
-    return trained.from_outputs(trained.estimator.predict_few(window), window)
+        outputs = model.run_desktop(model.feeds(window.sequences(), window.context))
+    else:
+        outputs = trained.estimator.predict_few(window)
+    further = trained.further_quantiles(outputs, window)
+    return long_table(trained.pipeline, window, trained.from_outputs(outputs, window), further)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    trained: TrainedModel
+    rows: pd.DataFrame  # one for each site and horizon
+    windows: list[Windows]  # each site's last
+
+    @property
+    def tables(self) -> list[Table]:
+        return [window.tables[0] for window in self.windows]
 
 
 def forecast(
-    model: ModelSource, data: Source, overrides: Sequence[str], engine: str = "jax", export: Path = Path("export")
-) -> tuple[pd.DataFrame, list[Table]]:
-    """One row for each site and horizon, and the tables that were read."""
-    opened = open_with_data(model, data, overrides, "forecast")
-    parts = []
-    for table in opened.tables:
-        window = _last_window(opened.trained, table)
-        parts.append(long_table(opened.trained.pipeline, window, _values(opened.trained, window, engine, export), {}))
-    return pd.concat(parts, ignore_index=True).drop(columns="observed"), opened.tables
+    model: ModelSource,
+    data: Source,
+    overrides: Sequence[str],
+    engine: str = "jax",
+    export: Path = Path("export"),
+    weather: Source | None = None,
+) -> Forecast:
+    opened = open_with_data(model, data, overrides, "forecast", weather)
+    windows = [_last_window(opened.trained, _up_to_now(table, opened.trained.pipeline)) for table in opened.tables]
+    for window in windows:
+        _warn_of_blind_steps(opened.trained.pipeline, window)
+    rows = pd.concat([_rows(opened.trained, window, engine, export) for window in windows], ignore_index=True)
+    return Forecast(opened.trained, rows.drop(columns="observed"), windows)

@@ -14,6 +14,7 @@ from solarjax.config import (
     Config,
     DataConfig,
     SiteConfig,
+    WeatherConfig,
     flatten,
     followed_by,
     refuse_others,
@@ -52,6 +53,7 @@ def _reading_config(trained: TrainedModel, afresh: bool) -> Config:
         return replace(
             config,
             data=DataConfig(step=config.data.step),
+            weather=WeatherConfig(),
             site=SiteConfig(),
             features=replace(config.features, inputs=None),
         )
@@ -67,7 +69,9 @@ def _with_capacity(table: Table, trained: TrainedModel) -> Table:
     return replace(table, site=replace(table.site, capacity=trained.config.site.capacity * trained.unit_factor(table)))
 
 
-def open_with_data(model: ModelSource, source: Source, overrides: Sequence[str], command: str) -> Opened:
+def open_with_data(
+    model: ModelSource, source: Source, overrides: Sequence[str], command: str, weather: Source | None = None
+) -> Opened:
     """The model, and data read as its own was. To `adapt`, which may be to another site, it is read afresh."""
     trained = model if isinstance(model, TrainedModel) else open_model(model)
     afresh = command == "adapt"
@@ -78,7 +82,10 @@ def open_with_data(model: ModelSource, source: Source, overrides: Sequence[str],
     config = with_settings(_reading_config(trained, afresh), settings)
     if afresh and "features.inputs" in typed:  # these name the model's inputs in the new files
         config = with_settings(config, {"features.inputs": typed.pop("features.inputs")})
-    tables = load_tables(source, config, None if afresh else trained.description)
+    if weather is not None and not trained.pipeline.weather:
+        raise SolarjaxError("This model was trained without weather, and cannot use it. Train one with --weather.")
+    reading = replace(config, weather=replace(config.weather, inputs=[c.name for c in trained.pipeline.weather]))
+    tables = load_tables(source, reading, None if afresh else trained.description, weather)
     if not isinstance(model, TrainedModel) and is_pretrained(model):
         trained = open_model(model, tables[0].description.step)
         config = replace(config, data=replace(config.data, step=trained.config.data.step), task=trained.config.task)
@@ -90,9 +97,13 @@ def open_with_data(model: ModelSource, source: Source, overrides: Sequence[str],
         _check_inputs(trained, config.features.inputs, tables[0])
         return Opened(replace(trained, config=config), tables, settings)
     tables = [_with_capacity(table, trained) for table in tables]
-    if command == "evaluate":
-        scoring = {key: value for key, value in settings.items() if key in SCORING_KEYS}
-        trained = replace(trained, config=with_settings(trained.config, scoring))
+    changes = {key: value for key, value in settings.items() if key in (*SCORING_KEYS, "task.quantiles")}
+    if (
+        changes
+        and command in ("evaluate", "forecast")
+        and not all(flatten(trained.config)[k] == changes[k] for k in changes)
+    ):
+        trained = replace(trained, config=with_settings(trained.config, changes))
     return Opened(trained, tables, settings)
 
 
@@ -129,3 +140,11 @@ def _compare(trained: TrainedModel, table: Table) -> None:
             warnings.append(
                 f"Input {name!r} is missing or dead. The forecast goes on without it, and may be less accurate."
             )
+    given = [] if table.weather is None else list(table.weather)
+    if lacking := [column.name for column in trained.pipeline.weather if column.name not in given]:
+        what = (
+            f"The weather lacks {', '.join(lacking)}"
+            if given
+            else "The model uses weather, and none was given (--weather)"
+        )
+        warnings.append(f"{what}. The forecast goes on without, and is less accurate.")

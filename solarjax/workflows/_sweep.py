@@ -50,6 +50,7 @@ class _Worker:
     """What is called for each job. It is pickled to other processes whole, with the parsed data and the cells."""
 
     data: Source | None
+    weather: Source | None
     folder: Path
     overwrite: bool
     own_process: bool
@@ -58,9 +59,12 @@ class _Worker:
 
     def tables(self, config: Config) -> list[Table]:
         features = config.features
-        key = repr((replace(config.data, step=None), config.site, config.panel, features.inputs, features.known_ahead))
+        key = repr((replace(config.data, step=None), config.weather, config.site, config.panel))
+        key += repr((features.inputs, features.known_ahead))
         if key not in self.parsed:
-            self.parsed = dict([*self.parsed.items(), (key, load_tables(self.data, config))][-_KEPT_TABLES:])
+            self.parsed = dict(
+                [*self.parsed.items(), (key, load_tables(self.data, config, weather=self.weather))][-_KEPT_TABLES:]
+            )
             warn_about(self.parsed[key])
         return self.parsed[key]
 
@@ -72,7 +76,7 @@ class _Worker:
         if self.own_process:
             share_cores_for(configs)
         trials = dict(zip(folders, configs))
-        inputs = paths_in(self.data)
+        inputs = [*paths_in(self.data), *paths_in(self.weather)]
         return train_runs(
             self.tables(job.config), trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs
         )
@@ -111,16 +115,26 @@ def _result(folder: Path) -> SweepResult:
     return SweepResult(dict(sorted(scores.items(), key=lambda item: item[1])), failed)
 
 
+def _absolute(source: Source | None) -> Source | None:
+    """A worker may have another working folder."""
+    return [path.resolve() for path in paths_in(source)] or source
+
+
 def sweep_into(
-    folder: Path, data: Source | None, overrides: Sequence[str], *, overwrite: bool = False, own_process: bool = False
+    folder: Path,
+    data: Source | None,
+    overrides: Sequence[str],
+    *,
+    weather: Source | None = None,
+    overwrite: bool = False,
+    own_process: bool = False,
 ) -> SweepResult:
     refuse_two_sources(overrides, has_data=data is not None)
     plan = plan_sweep(overrides)
     shared = plan.shared_config()
     check_kind(shared.model.kind)
-    if paths := paths_in(data):
-        data = [path.resolve() for path in paths]  # a worker may have another working folder
-    worker = _Worker(data=data, folder=folder.resolve(), overwrite=overwrite, own_process=own_process)
+    data, weather = map(_absolute, (data, weather))
+    worker = _Worker(data=data, weather=weather, folder=folder.resolve(), overwrite=overwrite, own_process=own_process)
     if not plan.sweeps_data:
         worker.tables(shared)  # once, here: a bad file stops the sweep, and workers need not see the files
     with locked(folder):
@@ -129,13 +143,16 @@ def sweep_into(
     return _result(folder)
 
 
-def sweep(data: Source | None, *overrides: str, out: str | Path, overwrite: bool = False) -> pd.DataFrame:
+def sweep(
+    data: Source | None, *overrides: str, out: str | Path, weather: Source | None = None, overwrite: bool = False
+) -> pd.DataFrame:
     """Train a run for each combination of settings, as `solarjax train -m` does.
 
     Args:
         data: A path, a list of paths, a DataFrame or a Series; or None for the built-in rooftop.
         overrides: Settings. Those with several values, such as `"model.kind=lstm,gru"`, are swept.
         out: The folder that gets a run folder for each trial. Finished trials there are kept.
+        weather: Weather forecasts, in any of the forms of `data`.
         overwrite: Train them again, and replace different runs.
 
     Returns:
@@ -146,7 +163,7 @@ def sweep(data: Source | None, *overrides: str, out: str | Path, overwrite: bool
         >>> trials = sweep("my roof.csv", "model.kind=lstm,gru", "seed=0,1", out="runs/cells")  # doctest: +SKIP
         >>> best = Forecaster.load(f"runs/cells/{trials.index[0]}")  # doctest: +SKIP
     """
-    result = sweep_into(Path(out), data, overrides, overwrite=overwrite)
+    result = sweep_into(Path(out), data, overrides, weather=weather, overwrite=overwrite)
     columns = {
         "validation_score": pd.Series(result.scores, dtype=float),
         "error": pd.Series(result.failed, dtype="str"),

@@ -98,6 +98,7 @@ def train(
     overrides: Sequence[str],
     out: Path | None,
     *,
+    weather: Source | None = None,
     overwrite: bool = False,
     own_process: bool = False,
 ) -> tuple[Path, Metrics]:
@@ -105,20 +106,22 @@ def train(
     refuse_two_sources(overrides, has_data=data is not None)
     config = compose_run(overrides)
     check_kind(config.model.kind)
-    tables = load_tables(data, config)
+    tables = load_tables(data, config, weather=weather)
     warn_about(tables)
     if own_process:
         share_cores_for([config])
     folder = out or Path("runs") / f"{config.model.name}-{identity_of(config, tables)[:8]}"
-    result = train_runs(tables, {folder: config}, overwrite=overwrite, inputs=paths_in(data))[folder]
+    result = train_runs(tables, {folder: config}, overwrite=overwrite, inputs=[*paths_in(data), *paths_in(weather)])[
+        folder
+    ]
     warn_about(tables)  # fitting may have dropped an input
     if isinstance(result, SolarjaxError):
         raise result
     return folder, result
 
 
-def fit(data: Source | None, config: Config) -> Fitted:
+def fit(data: Source | None, config: Config, weather: Source | None = None) -> Fitted:
     """One model, without a folder."""
-    tables = load_tables(data, config)
+    tables = load_tables(data, config, weather=weather)
     warn_about(tables)
     return fit_config(tables, config)

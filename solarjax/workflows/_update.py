@@ -113,7 +113,9 @@ def _challenge(deployed: _Deployed, opened: Opened, new: Windows, folder: Path) 
     return result | {"outcome": "published", "deployed_run": str(run)}
 
 
-def update(run: Path, data: Source, overrides: Sequence[str], folder: Path) -> dict[str, Any]:
+def update(
+    run: Path, data: Source, overrides: Sequence[str], folder: Path, weather: Source | None = None
+) -> dict[str, Any]:
     """`outcome` is `published`, `kept` or `waiting`. After a publication, that model is the one to beat."""
     trained = open_model(run)
     if trained.description is None:
@@ -124,7 +126,7 @@ def update(run: Path, data: Source, overrides: Sequence[str], folder: Path) -> d
     with locked(folder):
         _check_room(folder)
         deployed = _deployed(run, trained, folder)
-        opened = open_with_data(deployed.trained, data, overrides, "update")
+        opened = open_with_data(deployed.trained, data, overrides, "update", weather)
         windows = deployed.trained.windows(opened.tables[:1]).scored()
         new = windows[windows.origin >= deployed.trained.seen_until]
         days = len(np.unique(new.origin // DAY))

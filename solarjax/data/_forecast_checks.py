@@ -1,0 +1,57 @@
+"""Holds a site's weather forecasts against its power, to notice those that cannot be what they seem."""
+
+import numpy as np
+import pandas as pd
+
+from solarjax.data._jumps import middles_of_days
+from solarjax.data._table import NEVER_LATE, Table
+
+_HOUR = 3600
+_FEWEST_DAYS = 7
+_TOO_GOOD = 0.93  # the correlation of the hours' departures from clear sky; real forecasts reach 0.5 to 0.8
+_LEAST_MINUTES = 40
+
+
+def _hourly(values: pd.Series) -> pd.Series:
+    """By the second at the middle of each hour."""
+    return values.groupby(values.index // _HOUR * _HOUR + _HOUR // 2).mean()
+
+
+def _clearness(hourly: pd.Series) -> pd.Series:
+    top = hourly.groupby(hourly.index % 86400).transform(lambda own: own.rolling(15, 1, center=True).max())
+    return (hourly / top)[top > 0.3 * hourly.max()]
+
+
+def _minutes_late(light: pd.Series, power: pd.Series) -> float:
+    late = (middles_of_days(light) - middles_of_days(power)).dropna()
+    return float(((late.median() + 43200) % 86400 - 43200) / 60) if len(late) >= _FEWEST_DAYS // 2 else 0.0
+
+
+def doubts_about_forecasts(table: Table) -> list[str]:
+    weather = table.weather
+    assert weather is not None
+    doubts = []
+    if (weather["issued"] == NEVER_LATE).any():
+        doubts.append(
+            "The weather has no `issued` column, so each value is assumed to have been known at every earlier time. "
+            "If it came from a later run, scores at long leads are too good."
+        )
+    name = next((name for name in ("ghi", "poa_global", "dni") if name in weather), None)
+    if name is None:
+        return doubts
+    earliest = weather.drop_duplicates("start")
+    light = pd.Series(earliest[name].to_numpy(), (earliest["start"] + earliest["end"]).to_numpy() // 2).dropna()
+    power = pd.Series(table.frame["target"].to_numpy(), table.starts + table.description.step // 2).dropna()
+    both = pd.concat([_clearness(_hourly(light)), _clearness(_hourly(power))], axis=1).dropna().to_numpy()
+    if len(both) > 6 * _FEWEST_DAYS and both.std(axis=0).all() and (r := np.corrcoef(both.T)[0, 1]) > _TOO_GOOD:
+        doubts.append(
+            f"The weather follows the clouds as closely as a measurement does (r = {r:.2f}). If it is not a forecast "
+            "that was made beforehand, the scores are too good, and the model will trust real forecasts too much."
+        )
+    is_fine = max(weather["end"].iloc[0] - weather["start"].iloc[0], table.description.step) <= _HOUR
+    if is_fine and name != "dni" and abs(late := _minutes_late(light, power)) >= _LEAST_MINUTES:
+        doubts.append(
+            f"The weather's daylight lies {abs(late):.0f} minutes {'after' if late > 0 else 'before'} the power's. "
+            "Check weather.timezone and weather.label, and data.timezone and data.label."
+        )
+    return doubts

@@ -1,0 +1,135 @@
+"""Weather forecasts from files, on a site's steady time and under pvlib's names."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import WeatherConfig
+from solarjax.data._choosing import find_named
+from solarjax.data._clocks import plausible, usual_step, wall_to_utc, zone_clock
+from solarjax.data._ids import names_a_site
+from solarjax.data._quality import POSSIBLE, without_sentinels
+from solarjax.data._reader import Source, open_source, showing
+from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, spell
+from solarjax.data._vocabulary import IRRADIANCE, forecast_of, is_forecast, pv_rank
+from solarjax.data._weather import stamps_radiation_at_the_end, to_pvlib_units
+from solarjax.data.parsing import (
+    FILE_COLUMN,
+    Findings,
+    Sheet,
+    Stamps,
+    as_cells,
+    as_in_file,
+    normal,
+    parse_numbers,
+    parse_stamps,
+)
+
+KEYS = ["start", "end", "issued"]
+_ISSUED = re.compile(r"\b(issued?|init|initiali[sz]ation|reference time|run time|model run|created|fetched)\b")
+_USUAL_INPUTS = (*IRRADIANCE, "bhi", "cloud_cover", "temp_air", "relative_humidity")
+
+
+def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, source: str) -> np.ndarray:
+    """Stamps that state no zone are in `zone`, or else on the power log's clock."""
+    clock = table.clock
+    wall = np.where(plausible(stamps.wall), stamps.wall, np.nan)
+    timed = np.isfinite(wall)
+    if clock.offset is None:
+        if stamps.offset is not None or zone:
+            table.findings.warnings.append(
+                f"{source} has a zone and the power log has none, so both are taken to be on one clock. "
+                "Set data.timezone."
+            )
+        return wall
+    if stamps.offset is not None:
+        return wall - stamps.offset + clock.offset
+    if not zone and not clock.zone and clock.changes:
+        starts, offsets = np.array(clock.changes).T
+        return wall - offsets[np.maximum(np.searchsorted(starts + offsets, wall, "right") - 1, 0)] + clock.offset
+    own = zone_clock(zone, table.frame.index[0].year) if zone else clock
+    wall[timed] = wall_to_utc(wall[timed], own, runs[timed]) + clock.offset
+    return wall
+
+
+def _of_this_site(sheet: Sheet, table: Table) -> Sheet:
+    """A long file of several sites gives each site of a pool its own rows."""
+    column = next(
+        (n for n in sheet.frame if n != FILE_COLUMN and names_a_site(n) and sheet.frame[n].nunique() > 1), None
+    )
+    if column is None:
+        return sheet
+    own = as_cells(sheet.frame[column]).map(lambda name: f" {table.name}".endswith(f" {name}"))
+    if not own.any():
+        raise SolarjaxError(
+            f"No {column} of {sheet.source} names the site {table.name!r}. Give that site's weather alone."
+        )
+    return replace(sheet, frame=sheet.frame[own].drop(columns=column).reset_index(drop=True))
+
+
+def _chosen(columns: list[str], asked: Sequence[str] | None, table: Table) -> dict[str, str]:
+    """The name for each input -> its column. Beside columns named as forecasts, the others are measurements."""
+    columns = [name for name in columns if as_in_file(name) != table.description.target]
+    forecasts = [name for name in columns if is_forecast(name)] or columns
+    known = {weather: name for name in reversed(forecasts) if (weather := forecast_of(name))}
+    if asked is not None:
+        found = (known.get(name) or find_named(name, columns) for name in asked)
+        return {next((k for k, own in known.items() if own == c), as_in_file(c)): c for c in found if c}
+    if known.keys() & {*IRRADIANCE, "cloud_cover"}:
+        return {name: known[name] for name in _USUAL_INPUTS if name in known}
+    return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
+
+
+def _values(name: str, column: pd.Series, step: int, findings: Findings) -> np.ndarray:
+    values = without_sentinels(column, f"weather {name}", findings).to_numpy()
+    values = to_pvlib_units(name, str(column.name), values, step)
+    if name == "temp_air" and np.nanmedian(values) > 200:  # kelvin
+        values = values - 273.15
+    low, high = POSSIBLE.get(name, (-1e30, 1e30))
+    return np.where((values >= low) & (values <= high), values, np.nan)
+
+
+def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> pd.DataFrame:
+    findings = table.findings
+    dayfirst = table.description.dayfirst
+    issue = next((name for name in sheet.frame if _ISSUED.search(normal(name))), None)
+    cells = sheet.frame.drop(columns=[issue or FILE_COLUMN, FILE_COLUMN], errors="ignore")
+    stamps = parse_stamps(replace(sheet, frame=cells), None, dayfirst)
+    runs = pd.factorize(sheet.frame[issue])[0] if issue else np.zeros(len(cells), int)
+    times = _steady(stamps, runs, table, config.timezone, sheet.source)
+    issued = np.full(len(times), NEVER_LATE)
+    if issue:
+        when = parse_stamps(replace(sheet, frame=sheet.frame[issue].to_frame("time")), None, dayfirst)
+        issued = _steady(when, np.arange(len(times)), table, config.timezone, sheet.source)
+    timed = np.isfinite(times + issued)
+    findings.drop_rows(sheet.source, (~timed).sum(), "of weather without a readable time")
+    step = usual_step(np.unique(times[timed]))
+    numbers, _ = parse_numbers(cells.drop(columns=list(stamps.columns))[timed], None, None, findings)
+    chosen = _chosen(list(numbers), config.inputs, table)
+    at_the_end = stamps.ends or stamps_radiation_at_the_end(numbers) or "end" in normal(stamps.columns[0]).split()
+    label = config.label or sheet.label or ("end" if at_the_end else "start")
+    shown = ", ".join(name if name == column else f"{name} ({as_in_file(column)!r})" for name, column in chosen.items())
+    findings.notes.append(
+        f"Weather: {shown or 'nothing'} from {sheet.source}, every {spell(step)}, stamped at the {label}."
+    )
+    starts = times[timed] - step * LABEL_SHIFT[label]
+    keys = pd.DataFrame(dict(zip(KEYS, (starts, starts + step, issued[timed])))).round().astype(np.int64)
+    return keys.assign(**{name: _values(name, numbers[column], step, findings) for name, column in chosen.items()})
+
+
+def read_forecasts(source: Source, table: Table, config: WeatherConfig) -> pd.DataFrame:
+    """For `Table.weather`. What was decided goes into the table's findings."""
+    parts = []
+    for sheet in open_source(source, None, table.findings)[1]:
+        with showing(sheet):
+            parts.append(_rows(_of_this_site(sheet, table), table, config))
+    rows = pd.concat(parts).groupby(KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
+    if rows.empty:
+        raise SolarjaxError("The weather has no column of forecasts, such as ghi. Name them with weather.inputs.")
+    if (rows["end"] - rows["start"]).nunique() > 1:
+        raise SolarjaxError("The weather files differ in their step. Give files of one step.")
+    return rows

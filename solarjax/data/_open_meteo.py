@@ -1,0 +1,143 @@
+"""Adds Open-Meteo's forecasts to a file. Nothing else in solarjax sends a site's coordinates anywhere."""
+
+import io
+import json
+import time
+from collections.abc import Iterator, Mapping
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode, urlsplit
+
+import pandas as pd
+
+from solarjax._errors import Occupied, SolarjaxError
+from solarjax.config import Config
+from solarjax.storage import write_file
+
+_FORECASTS = "https://api.open-meteo.com"
+_PREVIOUS_RUNS = "https://previous-runs-api.open-meteo.com"
+_VARIABLES = {
+    "shortwave_radiation": "ghi",
+    "direct_normal_irradiance": "dni",
+    "diffuse_radiation": "dhi",
+    "cloud_cover": "cloud_cover",
+    "temperature_2m": "temp_air",
+    "relative_humidity_2m": "relative_humidity",
+    "wind_speed_10m": "wind_speed",
+}
+_COLUMNS = ["time", "issued", *_VARIABLES.values()]
+_STAMP = "%Y-%m-%dT%H:%M:%SZ"
+_DAYS_AHEAD = 4  # today, and three more: 48 hours are still covered after a day without the service
+_ARCHIVED_LEADS = (1, 2)  # days
+_DAYS_A_REQUEST = 90
+_MOST_BYTES = 1 << 24
+TIMEOUT = 30.0  # s
+PAUSES = (2.0, 8.0)  # s, before each further attempt
+
+
+def _address(server: str) -> str:
+    parts = urlsplit(server)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise SolarjaxError(f"weather.url={server} is not an address such as https://example.org.")
+    return server if parts.path.strip("/") else f"{server.rstrip('/')}/v1/forecast"
+
+
+def _reason(body: bytes) -> str:
+    try:
+        text = str(json.loads(body)["reason"])
+    except (ValueError, KeyError, TypeError):
+        text = body.decode(errors="replace")
+    return "".join(c if c.isprintable() else " " for c in text[:300])
+
+
+def _get(address: str, query: Mapping[str, Any]) -> Any:
+    """Tries again after a time-out, a busy server or a broken connection; not after a refusal."""
+    import http.client
+    import urllib.error
+    import urllib.request
+
+    url = f"{address}{'&' if '?' in address else '?'}{urlencode(query, safe=',')}"
+    for pause in (*PAUSES, None):
+        try:
+            with urllib.request.urlopen(url, timeout=TIMEOUT) as response:
+                return json.loads(response.read(_MOST_BYTES))
+        except urllib.error.HTTPError as error:
+            problem = f"answered {error.code}: {_reason(error.read(4096))}"
+            if error.code != 429 and error.code < 500:
+                break
+        except (OSError, http.client.HTTPException) as error:
+            problem = f"could not be reached: {error}"
+        except ValueError:
+            problem = "gave a reply that is not whole JSON"
+        time.sleep(pause or 0)
+    raise SolarjaxError(f"{urlsplit(address).hostname} {problem}\nThe weather file is as it was.")
+
+
+def _hours(reply: Any, suffix: str = "") -> pd.DataFrame:
+    """Indexed by each hour's end in UTC, since radiation is the mean of the hour before its stamp."""
+    try:
+        hourly = reply["hourly"]
+        ends = pd.to_datetime(hourly["time"]) - pd.Timedelta(seconds=reply.get("utc_offset_seconds", 0))
+        values = {name: hourly[theirs + suffix] for theirs, name in _VARIABLES.items() if theirs + suffix in hourly}
+        frame = pd.DataFrame(values, ends, list(_VARIABLES.values()), dtype=float)
+        if reply.get("hourly_units", {}).get(f"wind_speed_10m{suffix}") == "km/h":
+            frame["wind_speed"] = (frame["wind_speed"] / 3.6).round(2)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise SolarjaxError(
+            f"The reply holds no hourly forecast ({error!r}). The weather file is as it was."
+        ) from error
+    return frame.dropna(how="all")
+
+
+def _rows(hours: pd.DataFrame, issued: Any) -> pd.DataFrame:
+    starts = hours.index - pd.Timedelta("1h")
+    return hours.assign(time=starts.strftime(_STAMP), issued=issued.strftime(_STAMP))[_COLUMNS]
+
+
+def _archived(address: str, place: Mapping[str, Any], first: date, today: date) -> Iterator[pd.DataFrame]:
+    """Each value was forecast a fixed number of days before its hour, so each has an issue time of its own."""
+    names = ",".join(f"{name}_previous_day{lead}" for name in _VARIABLES for lead in _ARCHIVED_LEADS)
+    for start in pd.date_range(first, today, freq=f"{_DAYS_A_REQUEST}D").date:
+        end = min(today, start + timedelta(_DAYS_A_REQUEST - 1))
+        reply = _get(address, {**place, "hourly": names, "start_date": start, "end_date": end})
+        for lead in _ARCHIVED_LEADS:
+            hours = _hours(reply, f"_previous_day{lead}")
+            yield _rows(hours, hours.index - pd.Timedelta(days=lead))
+
+
+def _held(path: Path) -> pd.DataFrame:
+    content = path.read_bytes() if path.exists() else b""
+    if content and not content.removeprefix(b"\xef\xbb\xbf").startswith(",".join(_COLUMNS).encode()):
+        raise Occupied(f"{path} is not a file of solarjax weather, so nothing was added to it. Choose another --out.")
+    try:
+        return pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False) if content else pd.DataFrame()
+    except ValueError as error:
+        raise SolarjaxError(f"{path} is damaged ({str(error).strip()}), so nothing was added to it.") from error
+
+
+def add_forecasts(path: Path, config: Config, first: date | None = None) -> int:
+    """Today's forecast, and from `first` on the archived ones. Returns how many rows are new."""
+    from filelock import FileLock
+
+    if config.site.latitude is None:
+        raise SolarjaxError("Say where the site is, as in site.latitude=52.5 site.longitude=13.4.")
+    today = pd.Timestamp.now("UTC").date()
+    if first and first > today:
+        raise SolarjaxError(f"--from {first} is in the future.")
+    _held(path)  # a foreign file stops it before anything is sent
+    place = {"latitude": config.site.latitude, "longitude": config.site.longitude, "timezone": "GMT"}
+    place["wind_speed_unit"] = "ms"
+    server = config.weather.url
+    parts = list(_archived(_address(server or _PREVIOUS_RUNS), place, first, today)) if first else []
+    query = {**place, "hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
+    hours = _hours(_get(_address(server or _FORECASTS), query))
+    if hours.empty:
+        raise SolarjaxError("The reply holds no values. The weather file is as it was.")
+    parts.append(_rows(hours, pd.Timestamp.now("UTC")))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_name(f".{path.name}.lock"), timeout=TIMEOUT):  # cron may start a second
+        held = _held(path)
+        rows = pd.concat([held, *parts]).drop_duplicates(["time", "issued"])
+        write_file(path, rows.to_csv(index=False, lineterminator="\n"))
+    return len(rows) - len(held)

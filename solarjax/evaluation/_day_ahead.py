@@ -1,0 +1,54 @@
+"""What only a day-ahead forecast can be scored on: each day's energy, and whether its quantiles are what they claim."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from solarjax.evaluation._metrics import rmse
+from solarjax.features import DAY, Windows
+from solarjax.runs import (
+    FURTHER_LEVELS,
+    QUANTILES,
+    TrainedModel,
+    first_whole_day,
+    observed_total,
+    quantiles_at,
+    total_of,
+)
+
+_ISSUED_AT = 12 * 3600  # s into the day before
+
+
+def daily_energy(trained: TrainedModel, windows: Windows, heads: np.ndarray) -> pd.DataFrame:
+    """A row for each whole day with all its daylight measured, as forecast at noon on the day before."""
+    step = trained.pipeline.step
+    steps = first_whole_day(windows, trained.pipeline)
+    assert trained.day_band is not None
+    days = pd.DataFrame(
+        {
+            "date": (windows.origin // DAY + 1).astype("M8[D]"),
+            "observed": observed_total(windows, steps, step),
+            **total_of(heads, steps, step, trained.day_band)._asdict(),
+            "yesterday": windows.yesterday.sum(axis=1, where=steps) * step / 3600,
+        }
+    )
+    return days[(windows.origin + step) % DAY // step == _ISSUED_AT // step].dropna().reset_index(drop=True)
+
+
+def daily_scores(days: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "days": len(days),
+        "mean": days["observed"].mean(),
+        "rmse": rmse(days["observed"], days["expected"]),
+        "rmse_yesterday": rmse(days["observed"], days["yesterday"]),
+        "coverage": days["observed"].between(days["q10"], days["q90"]).mean(),
+    }
+
+
+def reliability(outputs: np.ndarray, windows: Windows, heads: np.ndarray) -> dict[str, list[float]]:
+    """The share of daylight readings below each quantile. One that equals it, as at a limit, counts as half."""
+    levels = sorted((*QUANTILES, *FURTHER_LEVELS))
+    counted = windows.daylight & np.isfinite(windows.observed)
+    above = np.sign(quantiles_at(levels, outputs, windows, heads) - windows.observed[..., None])[counted]
+    return {"levels": levels, "below": ((above.sum(axis=0) / max(len(above), 1) + 1) / 2).tolist()}

@@ -1,0 +1,46 @@
+"""What the weather forecasts said of each step, as known at an origin."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from solarjax.features._steps import mean_of
+
+
+class Forecasts:
+    """For each of the weather's intervals, the newest forecast that was issued by a given time."""
+
+    def __init__(self, weather: pd.DataFrame, names: list[str]) -> None:
+        starts, ends, issued = (weather[key].to_numpy() for key in ("start", "end", "issued"))
+        self._first = starts[0]
+        self._step = ends[0] - starts[0]
+        self._issues = np.unique(issued)
+        self._intervals = np.round((starts - self._first) / self._step).astype(np.int64)
+        self._keys = self._key(self._intervals, issued)  # ascending, as the rows are in order
+        values = weather.reindex(columns=names).to_numpy(np.float32)
+        self._values = np.vstack([values, np.full(len(names), np.nan, np.float32)])
+
+    def _key(self, intervals: np.ndarray, known_by: np.ndarray) -> np.ndarray:
+        return intervals * (len(self._issues) + 1) + np.searchsorted(self._issues, known_by, "right")
+
+    def _newest(self, intervals: np.ndarray, known_by: np.ndarray) -> np.ndarray:
+        rows = np.searchsorted(self._keys, self._key(intervals, known_by), "right") - 1
+        return self._values[np.where((rows >= 0) & (self._intervals[rows] == intervals), rows, -1)]
+
+    def _at(self, times: np.ndarray, known_by: np.ndarray) -> np.ndarray:
+        """On a line between the middles of two intervals, or else that of the interval that holds the time."""
+        before, share = np.divmod((times - self._first) / self._step - 0.5, 1)
+        earlier = self._newest(before.astype(np.int64), known_by)
+        if not share.any():
+            return earlier
+        later = self._newest(before.astype(np.int64) + 1, known_by)
+        between = earlier + share[..., None].astype(np.float32) * (later - earlier)
+        return np.where(np.isnan(between), np.where(share[..., None] < 0.5, earlier, later), between)
+
+    def means(
+        self, starts: Int[np.ndarray, "*steps"], step: int, known_by: Int[np.ndarray, "*#steps"]
+    ) -> Float[np.ndarray, "*steps names"]:
+        """Over steps of `step` seconds. NaN where there is no forecast."""
+        samples = max(1, round(step / self._step))
+        within = (np.arange(samples) + 0.5) * step / samples
+        return mean_of(np.stack([self._at(starts + offset, known_by) for offset in within], axis=-1))

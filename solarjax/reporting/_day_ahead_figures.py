@@ -1,0 +1,62 @@
+"""The figures of a day-ahead forecast."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib import dates
+from matplotlib.figure import Figure
+
+from solarjax.data import Table
+from solarjax.evaluation import Scored
+from solarjax.reporting._canvas import PALETTE, canvas, drawn, rendered
+
+
+def _with_dates(axes: Any) -> None:
+    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(maxticks=8))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def _draw_daily_energy(figure: Figure, days: pd.DataFrame, unit: str) -> None:
+    axes = figure.subplots()
+    axes.vlines(days["date"], days["q10"], days["q90"], color=PALETTE[0], alpha=0.3, linewidth=2.5, label="80% band")
+    axes.plot(days["date"], days["expected"], "_", color=PALETTE[0], markersize=4, label="forecast")
+    axes.plot(days["date"], days["observed"], ".", color="black", markersize=3, label="measured")
+    axes.set(ylabel=f"{unit} x h", ylim=(0, None))
+    _with_dates(axes)
+    figure.legend(loc="outside upper center", ncols=3)
+
+
+def _draw_reliability(figure: Figure, reliability: dict[str, list[float]]) -> None:
+    axes = figure.subplots()
+    axes.plot([0, 1], [0, 1], color="black", linewidth=0.8, linestyle="--", label="ideal")
+    axes.plot(reliability["levels"], reliability["below"], marker="o", markersize=3, color=PALETTE[0], label="model")
+    axes.set(xlabel="level of the quantile", ylabel="daylight readings below it")
+    axes.legend()
+
+
+def day_ahead_figures(scored: Scored) -> dict[str, Figure]:
+    figures = {"Reliability of the quantiles": drawn(_draw_reliability, scored.metrics["reliability"])}
+    if scored.days is None or scored.days.empty:
+        return figures
+    days = scored.days.tail(90)
+    return {
+        "Daily energy, forecast at noon on the day before": drawn(_draw_daily_energy, days, scored.metrics["unit"])
+    } | figures
+
+
+def forecast_picture(rows: pd.DataFrame, tables: list[Table], kind: str) -> bytes:
+    """For each site, the last day's readings and the forecast. `kind` is png, svg or pdf."""
+    with canvas(8, 3 * len(tables)) as figure:
+        for table, axes in zip(tables, figure.subplots(len(tables), squeeze=False)[:, 0]):
+            own = rows[rows["site"] == table.name]
+            times = pd.DatetimeIndex(own["target_time"]).tz_localize(None)
+            step = table.description.step
+            past = table.frame["target"].set_axis(table.labels(table.starts, step).tz_localize(None))
+            origin = own["origin"].iloc[0].tz_localize(None)
+            axes.plot(past[past.index > origin - pd.Timedelta("1D")], color="black", linewidth=1, label="measured")
+            axes.fill_between(times, own["q10"], own["q90"], color=PALETTE[0], alpha=0.2, linewidth=0, label="80% band")
+            axes.plot(times, own["forecast"], color=PALETTE[0], marker=".", markersize=3, label="forecast")
+            axes.set(title=table.name, ylabel=table.description.unit, ylim=(0, 1.2 * axes.get_ylim()[1]))
+            _with_dates(axes)
+            axes.legend(loc="upper center", ncols=3, borderaxespad=0)
+    return rendered(figure, kind)

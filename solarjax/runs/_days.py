@@ -1,0 +1,64 @@
+"""A day's energy from a day-ahead forecast, with a band of its own.
+
+The steps' errors partly cancel, so a day's band is narrower than the sum of theirs. By how much is measured.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from solarjax.features import DAY, Pipeline, Windows
+from solarjax.runs._band import QUANTILES
+
+_SHARES = (0.3, 1.2)  # of the sum of the steps' widths
+
+
+class Total(NamedTuple):
+    """In the target's unit times hours."""
+
+    expected: np.ndarray
+    q10: np.ndarray
+    q90: np.ndarray
+
+
+def first_whole_day(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n horizons"]:
+    """For each origin, the targets of the next calendar day of steady time; none if the horizons end within it."""
+    days = (windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step) // DAY
+    own = days == windows.origin[:, None] // DAY + 1
+    return own & (own.sum(axis=1, keepdims=True) == DAY // pipeline.step)
+
+
+def observed_total(windows: Windows, steps: Bool[np.ndarray, "n horizons"], step: int) -> Float[np.ndarray, " n"]:
+    """NaN if a step of daylight has no reading."""
+    observed = np.where(windows.daylight, windows.observed, np.nan_to_num(windows.observed))
+    return np.where(steps.any(axis=1), observed.sum(axis=1, where=steps) * step / 3600, np.nan)
+
+
+def total_of(
+    heads: Float[np.ndarray, "n horizons 4"], steps: Bool[np.ndarray, "n horizons"], step: int, shares: np.ndarray
+) -> Total:
+    """`shares` is how much of the steps' summed band, below and above the forecast, the total's band keeps."""
+    expected, low, _, high = heads.sum(axis=1, where=steps[..., None]).T * step / 3600
+    below, above = np.moveaxis(shares, -1, 0)
+    return Total(expected, np.maximum(expected - below * (expected - low), 0), expected + above * (high - expected))
+
+
+def fit_shares(heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipeline: Pipeline) -> np.ndarray:
+    """How far the days' errors reach, in widths of the band, against how far the steps' do.
+
+    A ratio of the two holds on later data, although the band is too narrow or too wide on these.
+    """
+    steps = first_whole_day(windows, pipeline)
+    total = total_of(heads, steps, pipeline.step, np.ones(2))
+    miss = observed_total(windows, steps, pipeline.step) - total.expected
+    whole = np.isfinite(miss) & (total.q90 > total.q10)
+    lit = steps & windows.daylight & np.isfinite(windows.observed) & (heads[..., 3] > heads[..., 1])
+    if whole.sum() < 100:
+        return np.array([0.8, 0.8])
+    shares = []
+    for level, day_edge, head in ((QUANTILES[0], total.q10, 1), (QUANTILES[-1], total.q90, 3)):
+        of_days = np.quantile(miss[whole] / np.maximum(np.abs(day_edge - total.expected)[whole], 1e-9), level)
+        width = np.maximum(np.abs(heads[..., head] - heads[..., 0]), 1e-9)
+        shares.append(of_days / np.quantile(((windows.observed - heads[..., 0]) / width)[lit], level))
+    return np.clip(np.nan_to_num(shares, nan=0.8), *_SHARES)
