@@ -12,7 +12,7 @@ test: $(BUILD)/layers $(foreach kind,plain sanitized portable,$(TESTS:%=$(BUILD)
 	@for program in $(filter-out %/layers,$^); do $$program || exit 1; done
 
 # Calls run one way: each layer links with only those before it.
-LAYERS = "model" "sigmoid network tuned reference" "history" "roof band" "features" "predict" "forecaster" "update"
+LAYERS = "model" "gates_thumb gates" "sigmoid network tuned reference" "history" "roof band" "features" "predict" "forecaster" "update"
 $(BUILD)/layers: $(SOURCES) $(HEADERS) | $(BUILD)
 	@for layer in $(LAYERS); do for name in $$layer; do files="$$files src/sj_$$name.c"; done; \
 	    echo 'int main(void) { return 0; }' | $(CC) $(FLAGS) $$files -xc - -o $@ || exit 1; done
@@ -25,10 +25,11 @@ $(BUILD)/%-portable: tests/%.c tests/support.c $(SOURCES) $(HEADERS) | $(BUILD)
 	$(CC) $(FLAGS) $(SANITIZE) -DSJ_PORTABLE -o $@ $(filter %.c,$^)
 
 BENCH = -Ibench bench/sj_bench.c $(VECTORS) $(SOURCES)
-BARE = $(FLAGS) -Os -ffreestanding -nostdlib -Ibench/boards bench/boards/bare_string.c $(BENCH) \
+# The ESP-IDF component has these too. Scheduling before register allocation makes GCC spill the inner loop's sums.
+TUNING ?= -Os -fno-schedule-insns
+BARE = $(FLAGS) $(TUNING) -ffreestanding -nostdlib -Ibench/boards bench/boards/bare_string.c $(BENCH) \
     -ffunction-sections -Wl,--gc-sections,-e,start,-u,vectors
-# Scheduling before register allocation makes GCC spill the inner loop's sums.
-CORTEX = arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb -fno-schedule-insns
+CORTEX = arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb
 QEMU = -display none -monitor none -serial none -semihosting -icount 0
 
 run-host: | $(BUILD)
@@ -43,12 +44,17 @@ run-cortex-a7: | $(BUILD)
 	    -o $(BUILD)/$@.elf
 	@qemu-system-arm -M virt -cpu cortex-a7 -nic none $(QEMU) -kernel $(BUILD)/$@.elf 2>&1
 run-xtensa: | $(BUILD)
-	@xtensa-lx106-elf-gcc -fno-schedule-insns bench/boards/xtensa.c $(BARE) -Wl,-Ttext=0x60000000 -lgcc -o $(BUILD)/$@.elf
+	@xtensa-lx106-elf-gcc bench/boards/xtensa.c $(BARE) -Wl,-Ttext=0x60000000 -lgcc -o $(BUILD)/$@.elf
 	@qemu-system-xtensa -M sim -cpu sample_controller $(QEMU) -device loader,file=$(BUILD)/$@.elf,cpu-num=0
+run-riscv32: | $(BUILD)
+	@riscv64-unknown-elf-gcc -march=rv32imc_zicsr -mabi=ilp32 -mno-relax bench/boards/riscv32.c $(BARE) \
+	    -Wl,--no-relax,--no-warn-rwx-segments,--section-start=.reset=0x80000000,-Ttext=0x80001000 -o $(BUILD)/$@.elf \
+	    $$(riscv64-unknown-elf-gcc -march=rv32im -mabi=ilp32 -print-libgcc-file-name)
+	@qemu-system-riscv32 -M virt -bios none -nic none $(QEMU) -kernel $(BUILD)/$@.elf 2>&1
 
 # Code and deepest stack frames on a Cortex-M4F, of all but the reference path.
 size: | $(BUILD)
-	@cd $(BUILD) && $(CORTEX) -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffreestanding $(WARNINGS) -Os -fstack-usage \
+	@cd $(BUILD) && $(CORTEX) -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffreestanding $(WARNINGS) $(TUNING) -fstack-usage \
 	    -I$(CURDIR)/include -I$(CURDIR)/bench/boards -c $(abspath $(filter-out %reference.c,$(SOURCES)))
 	@arm-none-eabi-size -t $(BUILD)/sj_*.o
 
@@ -56,4 +62,4 @@ $(BUILD):
 	@mkdir -p $@
 clean:
 	rm -rf $(BUILD)
-.PHONY: test size clean run-host run-cortex-m4 run-cortex-m4-portable run-cortex-a7 run-xtensa
+.PHONY: test size clean run-host run-cortex-m4 run-cortex-m4-portable run-cortex-a7 run-xtensa run-riscv32

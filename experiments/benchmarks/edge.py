@@ -26,7 +26,7 @@ from solarjax.models import DenseLayer, LstmLayer, Stack
 from solarjax.runs import open_model
 from solarjax.storage import packaged
 
-BOARDS = {"cortex-m4-portable": "M4 portable", "cortex-m4": "M4 DSP", "xtensa": "Xtensa", "host": "host ns"}
+BOARDS = {"cortex-m4-portable": "M4 portable", "cortex-m4": "M4 DSP", "xtensa": "Xtensa", "riscv32": "RV32IMC", "host": "host ns"}
 # Instructions of esp-tflite-micro 1.4.0's fused LSTM on the same emulated Cortex-M4 (gcc 12, -O2).
 PEER = {
     "7-64-32 x4 int8": 1_543_120,
@@ -125,7 +125,7 @@ def main() -> None:
         layers["TFLM M4"] / layers[name] for name in ("M4 portable", "M4 DSP")
     )
     layers["DSP over CMSIS-NN"] = pd.Series(CMSIS_NN) / layers["M4 DSP"]
-    print("The LSTM layers alone. M4 and Xtensa are instructions under QEMU, not cycles on a board.")
+    print("The LSTM layers alone. M4, Xtensa and RV32IMC are instructions under QEMU, not cycles on a board.")
     print(layers.to_string(float_format="%.1f"), end="\n\n")
     sizes = {
         f"{'+'.join(map(str, size))} x{steps}": random_network(size[:2], (size[2], 1), steps, 8)

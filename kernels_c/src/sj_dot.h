@@ -89,5 +89,56 @@ static inline const uint8_t *sj_dot4(const uint8_t *w, const int16_t *x, const i
     return w;
 }
 
+/* These have the registers for eight rows, which share each load of x. */
+#if defined(__GNUC__) && (defined(__XTENSA__) || defined(__riscv))
+#define SJ_HAS_DOT8
+#ifdef __XTENSA__ /* whose compiler would spill. Two at a time, so that neither waits for its load or its product */
+#define SJ_PAIR(first, second, from, place) \
+    do { \
+        uint32_t t, u; \
+        __asm__ volatile( \
+            "l8ui %2, %4, %6\n l8ui %3, %4, %6 + 4\n mul16s %2, %2, %5\n mul16s %3, %3, %5\n" \
+            "add %0, %0, %2\n add %1, %1, %3" \
+            : "+r"(first), "+r"(second), "=&r"(t), "=&r"(u) \
+            : "r"(from), "r"(value), "i"(place) \
+            : "memory"); \
+    } while (0)
+#else
+#define SJ_PAIR(first, second, from, place) \
+    first += from[place] * value, second += from[place + 4] * value; \
+    SJ_KEEP(first); \
+    SJ_KEEP(second)
+#endif
+#define SJ_COLUMN8(place, i) \
+    value = (uint32_t)x[i]; \
+    SJ_PAIR(a, b, w, place); \
+    SJ_PAIR(c, d, w, place + 8); \
+    SJ_PAIR(e, f, next, place); \
+    SJ_PAIR(g, h, next, place + 8)
+#define SJ_BLOCK8(n) \
+    SJ_COLUMN8(16 * n + 0, 4 * n + 0); \
+    SJ_COLUMN8(16 * n + 2, 4 * n + 1); \
+    SJ_COLUMN8(16 * n + 1, 4 * n + 2); \
+    SJ_COLUMN8(16 * n + 3, 4 * n + 3)
+
+/* Two blocks of four rows, over a multiple of eight columns. */
+static inline const uint8_t *sj_dot8(const uint8_t *w, const int16_t *x, const int16_t *end, uint32_t start,
+                                     uint32_t *sum) {
+    const uint8_t *next = w + 4 * (end - x);
+    const int16_t *volatile const last = end; /* in memory, which leaves its register to the sums */
+    uint32_t a = start, b = start, c = start, d = start, e = start, f = start, g = start, h = start, value;
+    do {
+        SJ_BLOCK8(0);
+        SJ_BLOCK8(1);
+        w += 32, next += 32, x += 8;
+        SJ_KEEP(w);
+        SJ_KEEP(next);
+        SJ_KEEP(x);
+    } while (x != last);
+    sum[0] = a, sum[1] = b, sum[2] = c, sum[3] = d, sum[4] = e, sum[5] = f, sum[6] = g, sum[7] = h;
+    return next;
+}
+#endif
+
 #endif
 #endif

@@ -15,8 +15,41 @@ typedef struct {
 sj_status sj_run(const sj_kernels *, const sj_model *, const int16_t *input, int16_t *output, void *scratch,
                  size_t size);
 
-/* 65536 * sigmoid(i / 24), as TFLite Micro tabulates it. */
-extern const uint16_t sj_sigmoid_table[256];
+/* ---- sj_gates.c ---- */
+
+#define SJ_GROUP 16 /* units done in one call: more is faster, and takes more stack */
+
+/* Four sums for each unit of a group, and then its four gates. The spare three keep each gate's end pointer inside. */
+typedef struct {
+    uint32_t words[8 * SJ_GROUP + 3];
+} sj_group;
+
+/* A group's weights times one vector. */
+typedef struct {
+    const uint8_t *weights;
+    const uint32_t *bias; /* null for the recurrent weights */
+    const int16_t *x;
+    uint32_t padded, correction;
+    const sj_factor *factors;
+} sj_product;
+
+/* What the 128 in every weight adds to a row's sum, negated. Padding counts, so it need not be zero. */
+uint32_t sj_correction(const int16_t *x, uint32_t padded);
+
+/* The sums of so many `blocks` of four rows, each begun at `start`. */
+void sj_multiply(const uint8_t *w, const int16_t *x, uint32_t padded, uint32_t start, uint32_t *sums, uint32_t blocks);
+
+/* With a bias this sets the gates, and without one it adds to them. Each part is saturated, but not their total. */
+void sj_add_to_gates(const sj_product *product, uint32_t bits, uint32_t units, sj_group *group);
+
+#if !defined(SJ_PORTABLE) && defined(__thumb2__) && defined(__ARM_FEATURE_SIMD32) && defined(__GNUC__)
+#define SJ_HAS_THUMB_GATES
+/* Returns 0, with nothing done, if a factor is near 1 or above, which is rare. */
+int sj_thumb_gates(const sj_product *product, uint32_t bits, uint32_t units, uint32_t *gates);
+#endif
+
+/* 65536 * sigmoid(i / 24), as TFLite Micro tabulates it; and its last entry again, to interpolate towards. */
+extern const uint16_t sj_sigmoid_table[257];
 
 static inline int32_t sj_clamp(int32_t x, int32_t low, int32_t high) { return x < low ? low : x > high ? high : x; }
 

@@ -3,6 +3,13 @@
 
 #include "sj_kernels.h"
 
+/* Two activations at once. Every buffer in the scratch is a multiple of two of these. */
+#ifdef __GNUC__
+typedef uint32_t __attribute__((may_alias)) pair;
+#else
+typedef uint32_t pair;
+#endif
+
 static void shifted(int16_t *to, const int16_t *from, uint32_t count, int32_t by) {
     while (count--) *to++ = (int16_t)(*from++ + by);
 }
@@ -11,7 +18,7 @@ sj_status sj_run(const sj_kernels *kernels, const sj_model *m, const int16_t *in
                  size_t size) {
     if (!m || !input || !output || sj_misplaced(scratch)) return SJ_BAD_ARGUMENT;
     if (size < sj_scratch_bytes(m)) return SJ_TOO_SMALL;
-    memset(scratch, 0, sj_scratch_bytes(m));
+    for (pair *zero = scratch, *end = zero + sj_scratch_bytes(m) / 4; zero != end; zero += 2) zero[0] = zero[1] = 0;
     int16_t *x = (int16_t *)scratch, *y = x + sj_widest(m), *const states = y + sj_widest(m);
     const sj_layer *layer = sj_layers(m);
     for (uint32_t t = 0; t < m->steps; t++, input += m->features) {
@@ -21,7 +28,8 @@ sj_status sj_run(const sj_kernels *kernels, const sj_model *m, const int16_t *in
         for (layer = sj_layers(m); layer < sj_layers(m) + m->lstm_layers; layer++) {
             const uint32_t padded = sj_pad4(layer->units);
             kernels->lstm(m, layer, below, t ? h : NULL, h + padded, y);
-            shifted(h, y, layer->units, 0);
+            for (uint32_t i = 0; i < padded / 2; i += 2)
+                ((pair *)h)[i] = ((pair *)y)[i], ((pair *)h)[i + 1] = ((pair *)y)[i + 1];
             below = h;
             h += 2 * padded;
         }

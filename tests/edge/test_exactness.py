@@ -60,10 +60,11 @@ def test_both_paths_and_numpy_equal_tflite_micro(bits):
     assert distinct > 150 * 15
 
 
-@pytest.mark.parametrize("board", ["cortex-m4", "cortex-m4-portable", "cortex-a7", "xtensa"])
+@pytest.mark.parametrize("board", ["cortex-m4", "cortex-m4-portable", "cortex-a7", "xtensa", "riscv32"])
 @pytest.mark.slow
 def test_vectors_on_emulated_processors(board):
     need("arm-none-eabi-gcc", "qemu-system-arm", "xtensa-lx106-elf-gcc", "qemu-system-xtensa")
+    need("riscv64-unknown-elf-gcc", "qemu-system-riscv32")
     cases = {}
     for seed in range(24):
         network, sequences, context = drawn(seed, 8 << seed % 2)
@@ -73,7 +74,7 @@ def test_vectors_on_emulated_processors(board):
 
 
 @pytest.mark.parametrize(
-    "processor", ["cortex-a7 -marm", "cortex-a7 -mthumb", "arm1176jzf-s -marm", "cortex-m0 -mthumb"]
+    "processor", ["cortex-a7 -marm", "cortex-a7 -mthumb", "cortex-m4 -mthumb", "arm1176jzf-s -marm", "cortex-m0 -mthumb"]
 )
 @pytest.mark.parametrize("flags", ["-O0", "-O2 -fPIC -fno-omit-frame-pointer"])
 @pytest.mark.slow

@@ -1,0 +1,30 @@
+/* QEMU's virt board, with the instructions of an ESP32-C3: RV32IMC. With -icount 0, minstret counts them. */
+#include "sj_bench.h"
+
+/* The three instructions that mark a semihosting call must be full size, and on one page. */
+static void semihost(uint32_t call, const void *argument) {
+    register uint32_t a0 __asm__("a0") = call;
+    register const void *a1 __asm__("a1") = argument;
+    __asm__ volatile(
+        ".balign 16\n .option push\n .option norvc\n slli x0, x0, 31\n ebreak\n srai x0, x0, 7\n .option pop"
+        : "+r"(a0)
+        : "r"(a1)
+        : "memory");
+}
+
+static uint32_t ticks(void) {
+    uint32_t count;
+    __asm__ volatile("csrr %0, minstret" : "=r"(count));
+    return count;
+}
+
+static void print(const char *text) { semihost(0x04, text); }
+
+void run(void) {
+    const sj_board board = {"RV32IMC (QEMU)", "instructions", 0, ticks, print, NULL};
+    uint32_t loops = 50000, began = ticks(); /* 100,000 instructions, to check that ticks count them */
+    __asm__ volatile("1: addi %0, %0, -1\n bnez %0, 1b" : "+r"(loops));
+    semihost(0x18, (const void *)(ticks() - began - 99800 > 400 || sj_bench(&board) ? 0x20023 : 0x20026));
+}
+
+__asm__(".section .reset, \"ax\"\n .global start\n start: li sp, 0x84000000\n call run\n .text");

@@ -1,0 +1,106 @@
+/* The sums that enter an LSTM's gates: its weights times a vector, scaled to Q3.12. */
+#include "sj_dot.h"
+#include "sj_kernels.h"
+#include "sj_scale.h"
+
+uint32_t sj_correction(const int16_t *x, uint32_t padded) {
+    int32_t total = 0;
+    for (const int16_t *end = x + padded; x != end; x += 4) total -= x[0] + x[1] + x[2] + x[3];
+    return (uint32_t)total * 128;
+}
+
+#ifdef SJ_HAS_DOT8
+SJ_APART const uint8_t *multiply_pairs(const uint8_t *w, const int16_t *x, const int16_t *x_end, uint32_t start,
+                                       uint32_t *sums, const uint32_t *end) {
+    for (; sums != end; sums += 8) w = sj_dot8(w, x, x_end, start, sums);
+    return w;
+}
+#endif
+
+void sj_multiply(const uint8_t *w, const int16_t *x, uint32_t padded, uint32_t start, uint32_t *sums, uint32_t blocks) {
+    const uint32_t *const end = sums + 4 * blocks;
+#ifdef SJ_HAS_DOT8
+    if (padded % 8 == 0 && blocks > 1) {
+        w = multiply_pairs(w, x, x + padded, start, sums, sums + blocks / 2 * 8);
+        sums += blocks / 2 * 8;
+    }
+#endif
+    for (; sums != end; sums += 4) w = sj_dot4(w, x, x + padded, start, sums);
+}
+
+/* Runs over one gate of each unit, so that its factor stays in registers. A gate lies SJ_GROUP units after its sum. */
+#define EACH_UNIT(SCALED) \
+    if (bias) { \
+        do { \
+            const uint32_t x = *sum + *bias; \
+            sum[4 * SJ_GROUP] = (uint32_t)(SCALED), bias += 4; \
+        } while ((sum += 4) != end); \
+    } else { \
+        do { \
+            const uint32_t x = *sum; \
+            sum[4 * SJ_GROUP] += (uint32_t)(SCALED); \
+        } while ((sum += 4) != end); \
+    }
+
+SJ_APART void rescale(uint32_t *sum, const uint32_t *end, const uint32_t *bias, sj_factor factor, uint32_t bits) {
+    const sj_scaler s = sj_scaler_of(factor, bits);
+    EACH_UNIT(sj_saturate(sj_scale(x, &s)))
+}
+
+#ifdef SJ_NARROW_MULTIPLY
+/* A sum of up to 20 bits times a third of the multiplier fits in a word. One that is larger, or that may saturate,
+ * is rare: then this stops, and returns where. */
+SJ_APART uint32_t *rescale_small(uint32_t *sum, const uint32_t *end, const uint32_t *bias, sj_factor factor) {
+    const int32_t right = -factor.shift, m = factor.multiplier, low = m & 2047, middle = m >> 11 & 1023, high = m >> 21;
+    const uint32_t limit = right < 5 ? 32767u << right : 32767u << 5, span = 2 * limit;
+    const int32_t nudge = 512 + (512 << right), shift = 10 + right;
+#define SMALL(x) ((x * high + ((x * middle + (x * low >> 11)) >> 10) + (x < 0 ? nudge - 1024 : nudge)) >> shift)
+    if (bias) {
+        do {
+            const int32_t x = (int32_t)(*sum + *bias);
+            if ((uint32_t)x + limit > span) break;
+            sum[4 * SJ_GROUP] = (uint32_t)SMALL(x), bias += 4;
+        } while ((sum += 4) != end);
+    } else {
+        do {
+            const int32_t x = (int32_t)*sum;
+            if ((uint32_t)x + limit > span) break;
+            sum[4 * SJ_GROUP] += (uint32_t)SMALL(x);
+        } while ((sum += 4) != end);
+    }
+    return sum;
+}
+
+/* A 16-bit model's multiplier has no lower half. */
+SJ_APART void rescale_short(uint32_t *sum, const uint32_t *end, const uint32_t *bias, sj_factor factor) {
+    const int32_t m = sj_short_multiplier(factor) >> 16, right = -factor.shift - 1, half = 1 << (right - 1);
+    EACH_UNIT(sj_saturate((((int32_t)x >> 16) * m + (int32_t)((x & 0xFFFF) * (uint32_t)m >> 16) + half) >> right))
+}
+#endif
+
+static void rescale_gate(uint32_t *sum, const uint32_t *end, const uint32_t *bias, sj_factor factor, uint32_t bits) {
+#ifdef SJ_NARROW_MULTIPLY
+    if (bits == 16 && factor.shift < -1) {
+        rescale_short(sum, end, bias, factor);
+        return;
+    }
+    while (bits == 8 && factor.shift < 0 && factor.shift > -20) {
+        uint32_t *const large = rescale_small(sum, end, bias, factor);
+        if (large == end) return;
+        if (bias) bias += large - sum;
+        rescale(large, large + 4, bias, factor, bits);
+        if ((sum = large + 4) == end) return;
+        if (bias) bias += 4;
+    }
+#endif
+    rescale(sum, end, bias, factor, bits);
+}
+
+void sj_add_to_gates(const sj_product *p, uint32_t bits, uint32_t units, sj_group *group) {
+#ifdef SJ_HAS_THUMB_GATES
+    if (sj_thumb_gates(p, bits, units, group->words + 4 * SJ_GROUP)) return;
+#endif
+    sj_multiply(p->weights, p->x, p->padded, p->correction, group->words, units);
+    for (uint32_t g = 0; g < 4; g++)
+        rescale_gate(group->words + g, group->words + 4 * units + g, p->bias ? p->bias + g : NULL, p->factors[g], bits);
+}
