@@ -3,9 +3,15 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 FOR_DEMO = $(VENV)/.installed-demo
+ESPHOME_VENV ?= $(CURDIR)/.venv-esphome
+# ESPHome needs Python 3.12 or later, and pins libraries of its own.
+NEWER_PYTHONS = $(PYTHON) python3.14 python3.13 python3.12 $(wildcard $(HOME)/.pyenv/versions/3.1[2-9]*/bin/python3)
+ESPHOME_PYTHON ?= $(firstword $(foreach python,$(NEWER_PYTHONS),\
+    $(shell $(python) -c 'import sys; print(sys.executable * (sys.version_info >= (3, 12)))' 2>/dev/null)))
+export ESPHOME_VENV
 PIP_INSTALL = $(PYTHON) -m venv $(VENV) && $(BIN)/pip install --quiet -c constraints.txt -e
 
-.PHONY: install demo test test-quick lint check-install bench-accuracy bench-edge bench-train bench-data study pretrain
+.PHONY: install install-esphome demo test test-quick lint check-install bench-accuracy bench-edge bench-train bench-data study pretrain
 
 install: $(INSTALLED)
 
@@ -16,6 +22,12 @@ $(INSTALLED): setup.cfg constraints.txt
 $(FOR_DEMO): setup.cfg constraints.txt
 	$(PIP_INSTALL) '.[micro]'
 	touch $@
+
+install-esphome: $(ESPHOME_VENV)/bin/esphome
+
+$(ESPHOME_VENV)/bin/esphome:
+	$(or $(ESPHOME_PYTHON),$(error ESPHome needs Python 3.12 or later; name one with ESPHOME_PYTHON)) -m venv $(ESPHOME_VENV)
+	$(ESPHOME_VENV)/bin/pip install --quiet --no-compile esphome==2026.10.0 ninja
 
 demo: $(FOR_DEMO)
 	$(BIN)/solarjax train --out runs/demo --overwrite

@@ -33,7 +33,7 @@ CORTEX = arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb
 QEMU = -display none -monitor none -serial none -semihosting -icount 0
 
 run-host: | $(BUILD)
-	@$(CC) $(FLAGS) bench/boards/host.c $(BENCH) -o $(BUILD)/host
+	@$(CC) $(FLAGS) bench/boards/host.c bench/sj_replay.c $(BENCH) -o $(BUILD)/host
 	@$(BUILD)/host
 run-cortex-m4 run-cortex-m4-portable: | $(BUILD)
 	@$(CORTEX) $(if $(findstring portable,$@),-DSJ_PORTABLE) bench/boards/cortex_m4.c $(BARE) \

@@ -91,3 +91,12 @@ def lacking(what):
 def need(*tools, module=None):
     for tool in [tool for tool in tools if not shutil.which(tool)] + [module] * bool(module and not find_spec(module)):
         lacking(tool)
+
+
+def loopback_only():
+    """The start of a command that runs where there is no other network."""
+    need("unshare", "ip")
+    jail = ["unshare", "--user", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    if subprocess.run([*jail, "true"], capture_output=True).returncode:
+        lacking("network namespaces")
+    return jail

@@ -26,7 +26,13 @@ from solarjax.models import DenseLayer, LstmLayer, Stack
 from solarjax.runs import open_model
 from solarjax.storage import packaged
 
-BOARDS = {"cortex-m4-portable": "M4 portable", "cortex-m4": "M4 DSP", "xtensa": "Xtensa", "riscv32": "RV32IMC", "host": "host ns"}
+BOARDS = {
+    "cortex-m4-portable": "M4 portable",
+    "cortex-m4": "M4 DSP",
+    "xtensa": "Xtensa",
+    "riscv32": "RV32IMC",
+    "host": "host ns",
+}
 # Instructions of esp-tflite-micro 1.4.0's fused LSTM on the same emulated Cortex-M4 (gcc 12, -O2).
 PEER = {
     "7-64-32 x4 int8": 1_543_120,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from solarjax import TooLittleData
+from solarjax import SolarjaxError
 from solarjax.config import compose
 from solarjax.data import Table
 from solarjax.evaluation import references
@@ -26,7 +26,7 @@ def _trial(start: TrainedModel, table: Table, moment: pd.Timestamp, days: int) -
         models["from scratch"] = fit_one(
             build_problem(history, compose(["train.from_pretrained=false", "task.split=[0.7,0.3,0]"]))
         )
-    except TooLittleData:
+    except SolarjaxError:
         print(f"{days} days are too few to train from scratch")
     windows = start.windows([replace(table, frame=known)]).scored()
     windows = windows[windows.origin >= moment.timestamp()]

@@ -17,5 +17,6 @@ train:
   average: 2.0
   sensor_dropout: 0.1
   augment: true
+  from_pretrained: true
   round_weights: true
 rival: true

@@ -7,19 +7,19 @@ task:
 features:
   recipe: roof
 model:
-  units: [16]
+  units: [32]
   dense: [32]
   quantiles: true
   batch_norm: false
   dropout: 0.0
   ensemble: 2
 train:
-  epochs: 8
+  epochs: 12
   batch_size: 64
   patience: null
   learning_rate: 0.01
   schedule: one_cycle
-  weight_decay: 0.5
+  weight_decay: 0.7
   l2: 0.0
   average: 2.0
   augment: true

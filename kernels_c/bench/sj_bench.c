@@ -31,29 +31,36 @@ static void text(const sj_board *board, const char *before, const char *value) {
     board->print("\"");
 }
 
-static uint32_t measure(const sj_board *board, const sj_engine *engine, const sj_case *c) {
+static sj_result measure(const sj_board *board, const sj_engine *engine, const sj_case *c) {
     const sj_info info = sj_model_info(model);
-    uint32_t flash = 0, fastest = 0xFFFFFFFFu, mismatches = 0, crc = 0;
-    const uint32_t arena = engine->open(c, &flash);
-    for (uint32_t i = 0; arena && i < c->count; i++) {
+    sj_result result = {0, 0, 0, 0, 0};
+    result.arena_bytes = engine->open(c, &result.flash_bytes);
+    if (!result.arena_bytes) result.mismatches = c->count * info.outputs;
+    for (uint32_t i = 0; result.arena_bytes && i < c->count; i++) {
         const int16_t *expected = (const int16_t *)c->outputs + i * info.outputs;
         const uint32_t began = board->ticks();
         engine->run((const int16_t *)c->inputs + i * info.inputs, output);
         const uint32_t took = board->ticks() - began;
-        fastest = took < fastest ? took : fastest; /* the others met an interrupt or a cold cache */
-        for (uint32_t j = 0; j < info.outputs; j++) mismatches += output[j] != expected[j];
-        crc = sj_crc32(crc, output, 2 * info.outputs);
+        if (!i || took < result.ticks) result.ticks = took; /* the others met an interrupt or a cold cache */
+        for (uint32_t j = 0; j < info.outputs; j++) result.mismatches += output[j] != expected[j];
+        result.crc32 = sj_crc32(result.crc32, output, 2 * info.outputs);
     }
-    text(board, "{\"case\": \"", c->name);
-    text(board, ", \"engine\": \"", engine->name);
-    field(board, ", \"ticks\": ", arena ? fastest : 0);
-    if (board->ticks_per_second && fastest) field(board, ", \"rate_hz\": ", board->ticks_per_second / fastest);
-    field(board, ", \"flash_bytes\": ", flash);
-    field(board, ", \"arena_bytes\": ", arena);
-    field(board, ", \"crc32\": ", crc);
-    field(board, ", \"mismatches\": ", arena ? mismatches : c->count * info.outputs);
+    return result;
+}
+
+/* Returns 1 if it failed. */
+static uint32_t report(const sj_board *board, const char *name, const char *engine, sj_result result) {
+    text(board, "{\"case\": \"", name);
+    text(board, ", \"engine\": \"", engine);
+    field(board, ", \"ticks\": ", result.ticks);
+    if (board->ticks_per_second && result.ticks)
+        field(board, ", \"rate_hz\": ", board->ticks_per_second / result.ticks);
+    field(board, ", \"flash_bytes\": ", result.flash_bytes);
+    field(board, ", \"arena_bytes\": ", result.arena_bytes);
+    field(board, ", \"crc32\": ", result.crc32);
+    field(board, ", \"mismatches\": ", result.mismatches);
     board->print("}\n");
-    return mismatches || !arena;
+    return result.mismatches != 0;
 }
 
 int sj_bench(const sj_board *board) {
@@ -65,9 +72,13 @@ int sj_bench(const sj_board *board) {
     board->print("}\n");
     for (const sj_case *c = sj_cases; c < sj_cases + sj_case_count; c++) {
         if (sj_model_open(c->model, c->model_bytes, &model) != SJ_OK) return 1;
-        failures += measure(board, &runtime, c), lines++;
-        if (board->peer && c->tflite_bytes) failures += measure(board, board->peer, c), lines++;
+        failures += report(board, c->name, runtime.name, measure(board, &runtime, c)), lines++;
+        if (board->peer && c->tflite_bytes)
+            failures += report(board, c->name, board->peer->name, measure(board, board->peer, c)), lines++;
     }
+    sj_result whole;
+    if (board->replay && board->replay(board->ticks, &whole))
+        failures += report(board, "forecaster", runtime.name, whole), lines++;
     field(board, "{\"done\": ", lines);
     board->print("}\n");
     return (int)failures;

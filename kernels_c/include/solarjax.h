@@ -27,7 +27,9 @@ typedef enum {
     SJ_STALE = 8,        /* no reading for a day; with a format-1 model, for a few steps */
     SJ_OUT_OF_ORDER = 9, /* the time lies in an interval that is already closed */
     SJ_FLASH_ERROR = 10,
-    SJ_NO_MODEL = 11
+    SJ_NO_MODEL = 11,
+    SJ_NETWORK_ERROR = 12, /* no connection, a reply that is no model, or one that was cut off */
+    SJ_TIMED_OUT = 13
 } sj_status;
 
 /* ---- Models ---- */
@@ -99,6 +101,9 @@ enum {
 
 /* Those that hold for the last forecast, as bits. Always 0 with a format-1 model. */
 uint32_t sj_conditions(const sj_forecaster *forecaster);
+
+/* For a clock that was set back: goes on from `now`, with the history but without the open step. */
+sj_status sj_rewind(sj_forecaster *forecaster, uint32_t now);
 
 /* Seals the history and points at it, to be stored across a reboot. Returns its size in bytes.
  * The bytes hold until the next call on this forecaster. */

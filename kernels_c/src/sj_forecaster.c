@@ -99,6 +99,16 @@ sj_status sj_forecast(sj_forecaster *f, uint32_t now, const float *ahead, sj_pre
     return sj_predict(&v, step - 1, ahead, predictions);
 }
 
+sj_status sj_rewind(sj_forecaster *f, uint32_t now) {
+    if (!f || !f->model) return SJ_BAD_ARGUMENT;
+    const sj_view v = sj_view_of(f);
+    if (interval_at(v.pipeline, now) >= v.state->interval) return SJ_OK;
+    v.state->interval = interval_at(v.pipeline, now);
+    for (sj_tally *t = v.tallies; t < v.tallies + v.pipeline->channels; t++)
+        t->sum = t->count = t->step_sum = t->step_count = 0;
+    return SJ_OK;
+}
+
 uint32_t sj_conditions(const sj_forecaster *f) {
     const sj_view v = sj_view_of(f);
     if (!v.roof) return 0;

@@ -70,10 +70,20 @@ static void history_survives_a_reboot(void) {
     CHECK(sj_start(&f, f.model, other, sj_model_info(f.model).memory_bytes - 1) == SJ_TOO_SMALL);
 }
 
+static void a_clock_that_is_set_back_keeps_the_history(void) {
+    start(0.5f);
+    feed(24 * 400, 24 * 402 + 9);
+    CHECK(forecast_at(48 + 9) == SJ_OUT_OF_ORDER);
+    CHECK(sj_rewind(&f, MIDNIGHT + (48 + 9) * HOUR) == SJ_OK);
+    feed(48 + 9, 48 + 11);
+    CHECK(forecast_at(48 + 11) == SJ_OK && near(out[0].forecast, 525));
+}
+
 int main(void) {
     RUN(forecast_is_the_ratio_times_the_curve);
     RUN(bad_readings_are_missing_and_a_gap_is_stale);
     RUN(the_ceiling_follows_the_seasons);
     RUN(history_survives_a_reboot);
+    RUN(a_clock_that_is_set_back_keeps_the_history);
     return 0;
 }

@@ -31,6 +31,8 @@ def export(arguments: Namespace) -> int:
         if "ops" in facts:
             print(f"Ops of {name}: {' '.join(facts['ops'])}")
     print(f"Files: {folder}")
+    if (example := folder / "esphome" / "forecaster.yaml").exists():
+        print(f"For ESPHome, start from {example}")
     return 0
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from solarjax.edge._pipeline_section import channels, memory_bytes
 from solarjax.edge._quantise import Quantised
@@ -39,12 +39,17 @@ def _header(trained: TrainedModel, network: Quantised, size: int) -> str:
     site = trained.description
     in_file = {"target": site.target, **site.columns} if site else {}
     measured, ahead = channels(pipeline)
+    phase = site.phase - (site.offset or 0) if site else 0
     defines = {
         "BYTES": size,
         "MEMORY_BYTES": memory_bytes(pipeline, network),
         "CHANNELS": len(measured),
         "HORIZONS": len(pipeline.horizons),
         "AHEAD": len(ahead),
+        "STEP_SECONDS": pipeline.step,
+        "INTERVAL_SECONDS": f"{pipeline.interval} /* readings are averaged over so long */",
+        "STEP_PHASE": f"{phase % pipeline.step} /* a step starts this long after each multiple of its length */",
+        "STEPS_AHEAD": "{" + ", ".join(map(str, pipeline.horizons)) + "}",
         "CHANNEL_NAMES": _c_list(in_file.get(name, name) for name in measured),
         "AHEAD_NAMES": _c_list(in_file.get(name, name) for name in ahead),
         "FEATURE_NAMES": _c_list(feature.name for feature in pipeline.sequence_features),
@@ -77,7 +82,29 @@ class BenchCase:
     outputs: Int[np.ndarray, "n outputs"]
 
 
-def vectors_source(cases: Mapping[str, BenchCase]) -> str:
+@dataclass(frozen=True, kw_only=True)
+class ReplayCase:
+    """The fields of sj_replay. Its model is that of the first case."""
+
+    readings: Float[np.ndarray, "count channels"]
+    expected: Float[np.ndarray, "horizons 4"]
+    first_time: int
+    seconds_apart: int
+    end_time: int
+    tolerance: float
+
+
+def _replay_source(replay: ReplayCase | None, model_bytes: int) -> str:
+    if replay is None:
+        return "const sj_replay sj_replayed = {0, 0, 0, 0, 0, 0, 0, 0, 0};\n"
+    arrays = {"sj_readings": replay.readings, "sj_expected": replay.expected}
+    text = "".join(c_array(name, values.astype("<f4").tobytes()) for name, values in arrays.items())
+    numbers = (model_bytes, len(replay.readings), replay.first_time, replay.seconds_apart, replay.end_time)
+    fields = ["sj_case0_model", *arrays, *map(str, numbers), f"{replay.tolerance:e}f"]
+    return f"{text}const sj_replay sj_replayed = {{{', '.join(fields)}}};\n"
+
+
+def vectors_source(cases: Mapping[str, BenchCase], replay: ReplayCase | None = None) -> str:
     """sj_vectors.c, for kernels_c/bench."""
     text = '/* Benchmark vectors, written by solarjax. */\n#include "sj_bench.h"\n\n'
     entries = []
@@ -88,4 +115,5 @@ def vectors_source(cases: Mapping[str, BenchCase]) -> str:
         pointers = ", ".join(f"sj_case{i}_{part}" for part in parts)
         entries.append(f"{{{c_string(name)}, {pointers}, {len(case.model)}, {len(case.tflite)}, {len(case.inputs)}}}")
     text += f"\nconst sj_case sj_cases[] = {{\n{_lines(entries, 1)}}};\n"
-    return text + f"const uint32_t sj_case_count = {len(entries)};\n"
+    text += f"const uint32_t sj_case_count = {len(entries)};\n"
+    return text + _replay_source(replay, len(next(iter(cases.values())).model))

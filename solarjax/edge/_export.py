@@ -11,10 +11,12 @@ import numpy as np
 
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.edge._c_sources import BenchCase, forecaster_sources, vectors_source
+from solarjax.edge._components import components, is_example
 from solarjax.edge._convert import unrolled_tflite
 from solarjax.edge._fused import fused_tflite
 from solarjax.edge._integer import integer_outputs
 from solarjax.edge._interpreters import Tflite
+from solarjax.edge._known_days import known_days
 from solarjax.edge._model_file import model_bin, sample_inputs
 from solarjax.edge._pipeline_section import memory_bytes
 from solarjax.edge._quantise import exportable, fits_c_runtime, quantised
@@ -47,7 +49,6 @@ PRECISIONS = (
     Precision("int8", 8, "model_int8.tflite", "model_int8.bin"),
 )
 _VECTORS = 16
-_EXAMPLE = "example.c"
 
 
 @dataclass
@@ -94,13 +95,16 @@ def _add_fused(contents: _Contents, trained: TrainedModel) -> None:
             contents.add_tflite(precision.tflite, tflite)
         contents.add(precision.binary, content, ram_bytes=memory_bytes(trained.pipeline, network))
         if precision.binary == "model.bin":
-            contents.sources |= forecaster_sources(trained, network, content)
+            sources = forecaster_sources(trained, network, content)
+            contents.sources |= sources | components(trained, sources)
+            replay = known_days(trained, network)
         samples = sample_inputs(trained, network)
         inputs = samples[np.linspace(0, len(samples) - 1, _VECTORS).astype(int)]
         outputs = integer_outputs(network, inputs)
         cases[precision.name] = BenchCase(model=content, tflite=tflite, inputs=inputs, outputs=outputs)
         contents.answers[precision.name] = zlib.crc32(outputs.tobytes())
-    contents.sources["bench/sj_vectors.c"] = vectors_source(cases)
+    contents.answers["forecaster"] = 0  # its floats are compared within a tolerance, on the board
+    contents.sources["bench/sj_vectors.c"] = vectors_source(cases, replay)
 
 
 def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
@@ -146,7 +150,7 @@ def _write(folder: Path, manifest: dict[str, Any], models: dict[str, bytes], sou
     }
     with locked(folder):
         edited = _edited_sources(folder)
-        if others := sorted(edited - {_EXAMPLE}):
+        if others := sorted(name for name in edited if not is_example(name)):
             raise in_the_way(folder / others[0])
         files = {name: content for name, content in files.items() if name not in edited}
         commit_files(folder, files | {"export.json": to_json(record).encode()}, exported_files(folder) - edited)

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from solarjax.workflows import _sweep
-from tests.helpers import QUICK, cli, command, lacking, need, process, site
+from tests.helpers import QUICK, cli, command, loopback_only, need, process, site
 
 pytestmark = pytest.mark.slow
 
@@ -148,11 +148,8 @@ def test_joblib_gives_the_serial_results(sweep, log_file, tmp_path):
 
 
 def test_ray_gives_the_serial_results_though_a_worker_is_killed(sweep, log_file, tmp_path):
-    need("unshare", "ip", module="ray")
-    # Ray probes cloud addresses, so it runs where there is only loopback.
-    jail = ["unshare", "--user", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    if subprocess.run([*jail, "true"], capture_output=True).returncode:
-        lacking("network namespaces")
+    need(module="ray")
+    jail = loopback_only()  # Ray probes cloud addresses
     ray = [
         "hydra/launcher=ray",
         "+hydra.launcher.ray.init.num_cpus=2",

@@ -74,7 +74,8 @@ def test_vectors_on_emulated_processors(board):
 
 
 @pytest.mark.parametrize(
-    "processor", ["cortex-a7 -marm", "cortex-a7 -mthumb", "cortex-m4 -mthumb", "arm1176jzf-s -marm", "cortex-m0 -mthumb"]
+    "processor",
+    ["cortex-a7 -marm", "cortex-a7 -mthumb", "cortex-m4 -mthumb", "arm1176jzf-s -marm", "cortex-m0 -mthumb"],
 )
 @pytest.mark.parametrize("flags", ["-O0", "-O2 -fPIC -fno-omit-frame-pointer"])
 @pytest.mark.slow

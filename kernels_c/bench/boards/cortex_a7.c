@@ -17,7 +17,7 @@ static uint32_t ticks(void) {
 static void print(const char *text) { semihost(0x04, text); }
 
 void run(void) {
-    const sj_board board = {"Cortex-A7 in Arm mode (QEMU)", "instructions", 0, ticks, print, NULL};
+    const sj_board board = {"Cortex-A7 in Arm mode (QEMU)", "instructions", 0, ticks, print, NULL, NULL};
     semihost(0x18, (const void *)(sj_bench(&board) ? 0x20023 : 0x20026));
 }
 

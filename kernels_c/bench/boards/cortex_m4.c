@@ -13,7 +13,7 @@ static uint32_t ticks(void) { return ~TIMER[1] * 40; }
 static void print(const char *text) { semihost(0x04, text); }
 
 void start(void) {
-    const sj_board board = {"Cortex-M4 (QEMU)", "instructions", 0, ticks, print, NULL};
+    const sj_board board = {"Cortex-M4 (QEMU)", "instructions", 0, ticks, print, NULL, NULL};
     TIMER[2] = TIMER[1] = 0xFFFFFFFF;
     TIMER[0] = 1;
     uint32_t loops = 50000, began = ticks(); /* 100,000 instructions, to check that ticks count them */

@@ -13,6 +13,6 @@ static uint32_t ticks(void) {
 static void print(const char *text) { fputs(text, stdout); }
 
 int main(void) {
-    const sj_board board = {"host", "nanoseconds", 1000000000u, ticks, print, NULL};
+    const sj_board board = {"host", "nanoseconds", 1000000000u, ticks, print, NULL, sj_replay_forecaster};
     return sj_bench(&board);
 }

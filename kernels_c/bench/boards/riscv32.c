@@ -21,7 +21,7 @@ static uint32_t ticks(void) {
 static void print(const char *text) { semihost(0x04, text); }
 
 void run(void) {
-    const sj_board board = {"RV32IMC (QEMU)", "instructions", 0, ticks, print, NULL};
+    const sj_board board = {"RV32IMC (QEMU)", "instructions", 0, ticks, print, NULL, NULL};
     uint32_t loops = 50000, began = ticks(); /* 100,000 instructions, to check that ticks count them */
     __asm__ volatile("1: addi %0, %0, -1\n bnez %0, 1b" : "+r"(loops));
     semihost(0x18, (const void *)(ticks() - began - 99800 > 400 || sj_bench(&board) ? 0x20023 : 0x20026));

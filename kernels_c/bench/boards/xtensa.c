@@ -29,7 +29,7 @@ static void print(const char *text) {
 }
 
 void run(void) {
-    const sj_board board = {"Xtensa (QEMU)", "instructions", 0, ticks, print, NULL};
+    const sj_board board = {"Xtensa (QEMU)", "instructions", 0, ticks, print, NULL, NULL};
     uint32_t loops = 50000, began = ticks(); /* 100,000 instructions, to check that ticks count them */
     __asm__ volatile("1: addi %0, %0, -1\n bnez %0, 1b" : "+r"(loops));
     simcall(1, ticks() - began - 99800 > 400 || sj_bench(&board), NULL, 0);

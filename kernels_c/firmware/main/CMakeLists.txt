@@ -4,5 +4,6 @@ if(NOT CMAKE_BUILD_EARLY_EXPANSION AND NOT EXISTS "${SJ_EXPORT}/bench/sj_vectors
 endif()
 
 idf_component_register(
-    SRCS "main.c" "${bench}/sj_bench.c" "${bench}/tflm_engine.cc" "${SJ_EXPORT}/bench/sj_vectors.c"
+    SRCS "main.c" "${bench}/sj_bench.c" "${bench}/sj_replay.c"
+         "${bench}/tflm_engine.cc" "${SJ_EXPORT}/bench/sj_vectors.c"
     PRIV_INCLUDE_DIRS "${bench}")

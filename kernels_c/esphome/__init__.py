@@ -1,0 +1,1 @@
+"""solarjax's forecaster for ESPHome. Its settings are in sensor.py."""

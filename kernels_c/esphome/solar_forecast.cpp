@@ -1,0 +1,118 @@
+#include "solar_forecast.h"
+
+#include "esphome/core/log.h"
+
+namespace esphome::solarjax {
+
+static const char *const TAG = "solarjax";
+static constexpr uint32_t INTERVAL = SJ_MODEL_INTERVAL_SECONDS, STEP = SJ_MODEL_STEP_SECONDS;
+static constexpr uint32_t LONGEST_LEAP = 86400; // s; a clock that leaps further has been set, and no time has passed
+
+/// The start of the interval or the step that holds `time`.
+static uint32_t start_of(uint32_t time, uint32_t length) { return time - (time - SJ_MODEL_STEP_PHASE) % length; }
+
+static const char *describe(sj_status status, uint32_t conditions) {
+    if (status == SJ_WARMING_UP) return "warming up";
+    if (status != SJ_OK) return "no readings";
+    return conditions & SJ_DOWN ? "no output: snow or an outage" : "forecasting";
+}
+
+void SolarForecast::setup() {
+    const sj_model *model;
+    if (sj_model_open(sj_model_data, SJ_MODEL_BYTES, &model) != SJ_OK ||
+        sj_self_test(model, memory_, sizeof memory_) != SJ_OK ||
+        sj_start(&forecaster_, model, memory_, sizeof memory_) != SJ_OK) {
+        status_->publish_state("the model is damaged");
+        mark_failed();
+        return;
+    }
+    const bool restored = store_.restore(&forecaster_);
+    ESP_LOGI(TAG, "%s", restored ? "The history was restored" : "There is no history for this model yet");
+    status_->publish_state("waiting for the clock");
+    for (int channel = 0; channel < SJ_MODEL_CHANNELS; channel++) {
+        if (sources_[channel] == nullptr) continue;
+        sources_[channel]->add_on_state_callback([this, channel](float) {
+            update(); // the value before stood until now
+            take_reading_(channel);
+        });
+    }
+}
+
+void SolarForecast::take_reading_(int channel) {
+    const sensor::Sensor *source = sources_[channel];
+    if (source == nullptr || !source->has_state()) return;
+    means_[channel].set(source->state * (channel ? 1 : reading_unit_ / model_unit_), passed_, hold_);
+}
+
+void SolarForecast::update() {
+    const ESPTime time = clock_->utcnow();
+    if (!time.is_valid()) return;
+    const auto now = static_cast<uint32_t>(time.timestamp);
+    const uint32_t step_before = passed_ ? start_of(passed_, STEP) : 0;
+    // A clock that is put back by a little is only waited for.
+    if (passed_ == 0 || now + INTERVAL < passed_ || now > passed_ + LONGEST_LEAP) begin_at_(now);
+    pass_until_(now);
+    if (start_of(passed_, STEP) == step_before) return;
+    publish_(passed_);
+    if (passed_ - saved_ >= save_interval_) {
+        saved_ = passed_;
+        store_.save(&forecaster_);
+    }
+}
+
+void SolarForecast::begin_at_(uint32_t now) {
+    sj_rewind(&forecaster_, now);
+    passed_ = now;
+    saved_ = start_of(now, STEP);
+    for (int channel = 0; channel < SJ_MODEL_CHANNELS; channel++) {
+        means_[channel].take();
+        take_reading_(channel);
+    }
+}
+
+void SolarForecast::pass_until_(uint32_t now) {
+    while (passed_ < now) {
+        const uint32_t end = start_of(passed_, INTERVAL) + INTERVAL, until = std::min(now, end);
+        for (HeldMean &mean : means_) mean.pass(passed_, until);
+        passed_ = until;
+        if (until < end) break;
+        float values[SJ_MODEL_CHANNELS];
+        for (int channel = 0; channel < SJ_MODEL_CHANNELS; channel++) values[channel] = means_[channel].take();
+        sj_push(&forecaster_, end - INTERVAL / 2, values); // inside the interval, whichever end the model stamps
+    }
+}
+
+/// In kWh, up to the last horizon. The steps between two horizons lie on a line.
+float SolarForecast::energy_of_(const sj_prediction *predictions) const {
+    static constexpr uint32_t STEPS_AHEAD[] = SJ_MODEL_STEPS_AHEAD;
+    float total = predictions[0].forecast * STEPS_AHEAD[0];
+    for (int h = 1; h < SJ_MODEL_HORIZONS; h++) {
+        const float before = predictions[h - 1].forecast, after = predictions[h].forecast;
+        total += after + (before + after) / 2 * static_cast<float>(STEPS_AHEAD[h] - STEPS_AHEAD[h - 1] - 1);
+    }
+    return total * model_unit_ * STEP / 3600 / 1000;
+}
+
+void SolarForecast::publish_(uint32_t now) {
+    sj_prediction predictions[SJ_MODEL_HORIZONS];
+    const sj_status status = sj_forecast(&forecaster_, now, nullptr, predictions);
+    if (status != SJ_OK) std::fill_n(predictions, SJ_MODEL_HORIZONS, sj_prediction{0, NAN, NAN, NAN, NAN});
+    for (int h = 0; h < SJ_MODEL_HORIZONS; h++) {
+        outputs_[h][FORECAST]->publish_state(predictions[h].forecast * model_unit_);
+        outputs_[h][LOW_EDGE]->publish_state(predictions[h].q10 * model_unit_);
+        outputs_[h][HIGH_EDGE]->publish_state(predictions[h].q90 * model_unit_);
+    }
+    energy_->publish_state(energy_of_(predictions));
+    status_->publish_state(describe(status, sj_conditions(&forecaster_)));
+}
+
+void SolarForecast::on_shutdown() {
+    if (passed_ != 0) store_.save(&forecaster_);
+}
+
+void SolarForecast::dump_config() {
+    ESP_LOGCONFIG(TAG, "solarjax: a model of %u bytes, with a forecast every %u s",
+                  static_cast<unsigned>(SJ_MODEL_BYTES), static_cast<unsigned>(STEP));
+}
+
+} // namespace esphome::solarjax

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "esphome/components/sensor/sensor.h"
+#include "esphome/components/text_sensor/text_sensor.h"
+#include "esphome/components/time/real_time_clock.h"
+#include "esphome/core/component.h"
+#include "held_mean.h"
+#include "history_store.h"
+#include "sj_model.h"
+
+namespace esphome::solarjax {
+
+/// Feeds sensors to the forecaster, and publishes its forecast as each step ends. Its times are UTC, which never jumps.
+class SolarForecast : public PollingComponent {
+   public:
+    enum Output { FORECAST, LOW_EDGE, HIGH_EDGE, OUTPUT_COUNT };
+
+    void set_clock(time::RealTimeClock *clock) { clock_ = clock; }
+    void set_timing(uint32_t hold, uint32_t save_interval) { hold_ = hold, save_interval_ = save_interval; }
+    /// How many watts one unit is: of the power sensor, and of the model.
+    void set_units(float reading, float model) { reading_unit_ = reading, model_unit_ = model; }
+    void set_source(int channel, sensor::Sensor *source) { sources_[channel] = source; }
+    void set_output(int horizon, int output, sensor::Sensor *sensor) { outputs_[horizon][output] = sensor; }
+    void set_energy(sensor::Sensor *energy) { energy_ = energy; }
+    void set_status(text_sensor::TextSensor *status) { status_ = status; }
+
+    void setup() override;
+    void update() override;
+    void on_shutdown() override;
+    void dump_config() override;
+
+   protected:
+    void take_reading_(int channel);
+    void begin_at_(uint32_t now);
+    void pass_until_(uint32_t now);
+    void publish_(uint32_t now);
+    float energy_of_(const sj_prediction *predictions) const;
+
+    time::RealTimeClock *clock_{nullptr};
+    sensor::Sensor *sources_[SJ_MODEL_CHANNELS]{};
+    sensor::Sensor *outputs_[SJ_MODEL_HORIZONS][OUTPUT_COUNT]{};
+    sensor::Sensor *energy_{nullptr};
+    text_sensor::TextSensor *status_{nullptr};
+    float reading_unit_{1}, model_unit_{1};
+    uint32_t hold_{0}, save_interval_{0};
+
+    sj_forecaster forecaster_{};
+    uint32_t memory_[SJ_MODEL_MEMORY_BYTES / 4];
+    HeldMean means_[SJ_MODEL_CHANNELS];
+    HistoryStore store_;
+    uint32_t passed_{0}; // the time up to which readings are accounted for; 0 until the clock is valid
+    uint32_t saved_{0};
+};
+
+} // namespace esphome::solarjax

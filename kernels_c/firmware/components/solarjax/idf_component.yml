@@ -1,0 +1,5 @@
+description: A solar forecaster that runs on the device
+version: "1.0.0"
+license: MIT
+dependencies:
+  idf: ">=5.1"

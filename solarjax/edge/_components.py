@@ -1,0 +1,66 @@
+"""The forecaster as a component of ESPHome, and of ESP-IDF. Each holds all that it needs."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from solarjax.data import spell
+from solarjax.edge._pipeline_section import channels
+from solarjax.runs import TrainedModel
+from solarjax.storage import packaged, to_json
+
+_PUBLIC_HEADERS = ("solarjax.h", "sj_model.h")
+_YAML = "forecaster.yaml"
+_EXAMPLES = ("example.c", f"esphome/{_YAML}", "esp-idf/example/")
+_IN_THE_TREE = 'set(root "${CMAKE_CURRENT_LIST_DIR}/../../..")\n'
+
+
+def is_example(name: str) -> bool:
+    """True for the files of an export that are there to be changed."""
+    return name.startswith(_EXAMPLES)
+
+
+def _texts(folder: Path) -> dict[str, str]:
+    """By relative path, without what a build or Python may have left there."""
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file())
+    kept = (path for path in files if not {"__pycache__", "build", "sdkconfig"} & set(path.relative_to(folder).parts))
+    return {path.relative_to(folder).as_posix(): path.read_text(encoding="utf-8") for path in kept}
+
+
+def _example_yaml(text: str, inputs: list[str]) -> str:
+    if not inputs:
+        return text
+    lines = ["    # The model's other inputs. One that is left out counts as a dead sensor.", "    # inputs:"]
+    return text + "".join(f"{line}\n" for line in lines + [f"    #   {json.dumps(name)}: SENSOR_ID" for name in inputs])
+
+
+def _esphome(trained: TrainedModel, runtime: Mapping[str, str]) -> dict[str, str]:
+    """ESPHome wants the sources flat, and includes every header as C++."""
+    pipeline = trained.pipeline
+    files = _texts(packaged("kernels_c") / "esphome")
+    inputs = channels(pipeline)[0][1:]
+    example = _example_yaml(files.pop(_YAML), [name for name in inputs if name != "ghi_clear"])
+    for name, text in runtime.items():
+        is_private = name.endswith(".h") and name not in _PUBLIC_HEADERS
+        files[name] = f"#ifndef __cplusplus\n{text}#endif\n" if is_private else text
+    leads = [spell(steps * pipeline.step) for steps in pipeline.horizons]
+    unit = trained.description.unit if trained.description else "any"
+    files["model.json"] = to_json({"unit": unit, "inputs": inputs, "leads": leads})
+    return {f"esphome/components/solarjax/{name}": text for name, text in files.items()} | {f"esphome/{_YAML}": example}
+
+
+def _esp_idf(runtime: Mapping[str, str]) -> dict[str, str]:
+    root = packaged("kernels_c")
+    files = _texts(root / "firmware/components/solarjax")
+    rest = files["CMakeLists.txt"].partition(_IN_THE_TREE)[2]
+    opening = "# The runtime and its model. Copy this folder into a project's components.\n"
+    files["CMakeLists.txt"] = opening + 'set(root "${CMAKE_CURRENT_LIST_DIR}")\n' + rest
+    files |= {f"{'include' if name in _PUBLIC_HEADERS else 'src'}/{name}": text for name, text in runtime.items()}
+    example = {f"esp-idf/example/{name}": text for name, text in _texts(root / "example/esp-idf").items()}
+    return {f"esp-idf/solarjax/{name}": text for name, text in files.items()} | example
+
+
+def components(trained: TrainedModel, sources: Mapping[str, str]) -> dict[str, str]:
+    """`sources` are the export's flat C files. ESPHome has no sensor of the future, for a model that needs one."""
+    runtime = {name: text for name, text in sources.items() if not is_example(name)}
+    return _esp_idf(runtime) | ({} if trained.pipeline.given_ahead else _esphome(trained, runtime))

@@ -1,0 +1,129 @@
+"""The exported component in the real ESPHome: generated for the ESP32-S3, and run on the host against Python."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import solarjax
+from solarjax.edge import model_bin, quantised
+from solarjax.edge._c_sources import forecaster_sources
+from solarjax.edge._components import components
+from solarjax.runs import open_model
+from tests.helpers import POWER, lacking, loopback_only
+
+pytestmark = pytest.mark.slow
+OWN = Path(__file__).with_name("esphome")
+TOOLS = Path(os.environ.get("ESPHOME_VENV", Path(__file__).parents[2] / ".venv-esphome")) / "bin"
+LEADS = ["30min", "1h", "2h", "4h"]
+STATUS = "Solar forecast status"
+ONLY_TIME = -1  # in place of a reading
+
+
+def exported(run, folder):
+    """The export's ESPHome folder, without waiting for the TFLite files."""
+    trained = open_model(run)
+    sources = forecaster_sources(trained, quantised(trained, 16), model_bin(trained))
+    for name, text in components(trained, sources).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+    return folder / "esphome"
+
+
+def run(folder, program, *arguments, status=0, stdin=None):
+    """ESPHome announces itself and writes to its home, so it gets a network and a home of its own."""
+    if not (TOOLS / "esphome").exists():
+        lacking("ESPHome (make install-esphome)")
+    environment = os.environ | {"HOME": str(folder), "PATH": f"{TOOLS}:{os.environ['PATH']}"}
+    command = [*loopback_only(), TOOLS / program, *arguments]
+    done = subprocess.run(
+        command, cwd=folder, env=environment, input=stdin, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+def test_the_example_generates_for_the_esp32_s3(trained_run, tmp_path):
+    folder = exported(trained_run, tmp_path)
+    (folder / "secrets.yaml").write_text("wifi_ssid: home\nwifi_password: eight-or-more\n")
+    example = folder / "forecaster.yaml"
+    text = (
+        example.read_text().replace("    # inputs:", "    inputs:").replace('#   "ghi": SENSOR_ID', "  ghi: pv_power")
+    )
+    example.write_text(text)
+    run(folder, "esphome", "compile", "--only-generate", example.name)
+    (main,) = folder.glob(".esphome/build/*/src/main.cpp")
+    assert "set_source(1, pv_power)" in main.read_text()
+    assert (main.parent / "esphome/components/solarjax/sj_model_data.c").exists()
+    example.write_text(text.replace("  ghi: pv_power", "  dni: pv_power"))
+    assert "[dni] is an invalid option" in run(folder, "esphome", "config", example.name, status=2)
+
+
+@pytest.fixture(scope="module")
+def power():
+    """Sixteen real days in UTC, with each reading held for its 15 minutes."""
+    watts = solarjax.read(None, "data.timezone=America/Denver")["target"].tz_convert("UTC").tz_localize(None)
+    return watts["2013-05-01 07:00":"2013-05-17 07:00"].ffill().resample("5min").ffill()
+
+
+def readings(power, first, last, every="5min", on_change=False):
+    """From `first` until the clock shows `last`."""
+    kilowatts = power.resample(every).ffill()[first:last].iloc[:-1] / 1000
+    if on_change:
+        kilowatts = kilowatts[kilowatts.diff() != 0]
+    rows = [(int(time.timestamp()), value) for time, value in kilowatts.items()]
+    return [*rows, (int(pd.Timestamp(last).timestamp()), ONLY_TIME)]
+
+
+def assert_agrees(states, power, now, tolerance):
+    log = power[:now].iloc[:-1].rename(POWER)
+    expected = solarjax.Forecaster.load("pretrained").predict(log)
+    shown = [[states[f"Solar forecast in {lead}{edge}"] for edge in ("", " low", " high")] for lead in LEADS]
+    assert states[STATUS] == "forecasting"
+    assert expected["forecast"].max() > 500
+    np.testing.assert_allclose(shown, expected[["forecast", "q10", "q90"]], atol=tolerance)
+    kilowatt_hours = np.interp(range(1, 9), [1, 2, 4, 8], expected["forecast"]).sum() / 2 / 1000
+    assert states["Solar energy in the next 4h"] == pytest.approx(kilowatt_hours, abs=4 * tolerance / 1000)
+
+
+def test_on_the_host_through_restarts_and_a_wrong_clock(power, tmp_path):
+    folder = exported("pretrained", tmp_path)
+    shutil.copytree(OWN, folder, dirs_exist_ok=True)
+    run(folder, "esphome", "compile", "host.yaml")
+    (program,) = [path for path in folder.glob(".esphome/build/**/program") if path.is_file()]
+    plan = {
+        "no clock": [(1000, 1.5), (5000, 2.5)],
+        "first day": readings(power, "2013-05-01 07:00", "2013-05-01 20:00"),
+        "on change": readings(power, "2013-05-01 20:00", "2013-05-08 17:00", on_change=True),
+        "reboot": "SIGTERM",
+        "every second": readings(power, "2013-05-08 17:00", "2013-05-08 18:00", every="1s"),
+        "a week more": readings(power, "2013-05-08 18:00", "2013-05-15 16:00"),
+        "power cut": "SIGKILL",
+        "after the cut": readings(power, "2013-05-15 16:00", "2013-05-15 19:00"),
+        "ten years ahead": [(int(pd.Timestamp("2023-05-15 19:10").timestamp()), 1.0)],
+        "set back": readings(power, "2013-05-15 19:10", "2013-05-16 17:00"),
+    }
+    # ESPHome takes no time before 2019 as valid.
+    later = 3653 * 86400
+    plan = {
+        name: item if isinstance(item, str) else [(time + later * (time > 1e6), value) for time, value in item]
+        for name, item in plan.items()
+    }
+    seen = json.loads(run(folder, "python", "drive.py", program, stdin=json.dumps(plan)))
+
+    assert seen["no clock"][STATUS] == "waiting for the clock"
+    assert seen["first day"][STATUS] == "warming up"
+    assert np.isnan(seen["first day"]["Solar forecast in 1h"])
+    assert_agrees(seen["on change"], power, "2013-05-08 17:00", 10)
+    assert_agrees(seen["every second"], power, "2013-05-08 18:00", 10)
+    assert_agrees(seen["a week more"], power, "2013-05-15 16:00", 10)
+    assert_agrees(seen["after the cut"], power, "2013-05-15 19:00", 60)  # up to an hour of readings is lost
+    assert seen["ten years ahead"][STATUS] == "no readings"
+    assert_agrees(seen["set back"], power, "2013-05-16 17:00", 150)
+    assert seen["entities"]["Solar forecast in 4h high"] == ["W", "power"]
+    assert seen["entities"]["Solar energy in the next 4h"] == ["kWh", "energy"]
