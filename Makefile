@@ -11,7 +11,7 @@ ESPHOME_PYTHON ?= $(firstword $(foreach python,$(NEWER_PYTHONS),\
 export ESPHOME_VENV
 PIP_INSTALL = $(PYTHON) -m venv $(VENV) && $(BIN)/pip install --quiet -c constraints.txt -e
 
-.PHONY: install install-esphome demo test test-quick lint check-install bench-accuracy bench-edge bench-train bench-data study pretrain
+.PHONY: install install-esphome demo test test-quick lint check-install bench-accuracy bench-day_ahead bench-edge bench-train bench-data study pretrain
 
 install: $(INSTALLED)
 
@@ -50,7 +50,7 @@ lint: $(INSTALLED)
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
-bench-accuracy bench-edge bench-train bench-data: bench-%: $(INSTALLED)
+bench-accuracy bench-day_ahead bench-edge bench-train bench-data: bench-%: $(INSTALLED)
 	$(BIN)/python -m experiments.benchmarks.$*
 
 # PJRT_NPROC=1 keeps XLA's threads out of the way of the kernels', as the command line does.

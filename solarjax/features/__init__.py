@@ -7,7 +7,7 @@ from solarjax.features._pipeline import Pipeline
 from solarjax.features._recipe import FILL, Feature, Scaled
 from solarjax.features._splits import TEST, TRAIN, VALIDATION
 from solarjax.features._steps import DAY, DEFAULT_HORIZONS, parse_duration
-from solarjax.features._windows import Windows
+from solarjax.features._windows import Windows, join
 
 __all__ = [
     "DAY",
@@ -23,6 +23,7 @@ __all__ = [
     "Windows",
     "columns_named",
     "fit_pipeline",
+    "join",
     "parse_duration",
     "with_other_views",
     "year_table",

@@ -1,7 +1,8 @@
 """The recipe of task=day_ahead: the `roof` recipe, with each target time's lead and its weather forecast.
 
 The network corrects a first guess: the forecast sunlight, times the power that such sunlight lately gave at that
-time of day, drawn towards the last reading in the first hours. So a few weeks of history are enough for the weather to help.
+time of day, drawn towards the last reading in the first hours. So a few weeks of history are enough for the weather
+to help.
 """
 
 from dataclasses import dataclass, replace

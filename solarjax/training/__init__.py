@@ -4,11 +4,12 @@ from solarjax.training._calibration import climate_of
 from solarjax.training._configs import Fitted, fit_config, fit_configs
 from solarjax.training._fine_tuning import fine_tune, relative_error
 from solarjax.training._fit import fit_one
-from solarjax.training._problem import build_problem
+from solarjax.training._problem import Problem, build_problem
 from solarjax.training._rival import fit_rival
 
 __all__ = [
     "Fitted",
+    "Problem",
     "build_problem",
     "climate_of",
     "fine_tune",

@@ -16,7 +16,7 @@ def _shifts(estimator: Estimator, windows: Windows) -> Float[np.ndarray, "horizo
     curve = np.where(windows.daylight, windows.curve, np.nan)
     quantiles = in_units(estimator.predict(windows), windows)[..., 1:]
     misses = (windows.observed[..., None] - quantiles) / curve[..., None]
-    return np.stack([np.nanquantile(misses[..., i], level, axis=0) for i, level in enumerate(_LEVELS)], axis=1)
+    return np.stack([pd.DataFrame(misses[..., i]).quantile(level) for i, level in enumerate(_LEVELS)], axis=1)
 
 
 def calibrate(estimator: Estimator, problem: Problem) -> Float[np.ndarray, "horizons 3"]:

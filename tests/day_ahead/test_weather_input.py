@@ -1,0 +1,107 @@
+"""Each origin sees the newest forecast that was issued by then, on the power log's clock."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solarjax import SolarjaxError
+from solarjax.config import compose
+from solarjax.data import load_tables
+from solarjax.features import fit_pipeline
+from tests.day_ahead.weather import runs_of, zoned_site
+from tests.helpers import POWER
+
+SITE = zoned_site(days=30)
+LOG = SITE[["time", POWER]]
+RUNS = runs_of(SITE)
+HOURLY = SITE.set_index("time")["GHI"].resample("1h").mean()
+
+
+def table_with(weather, *overrides, log=LOG):
+    return load_tables(log, compose(overrides), weather=weather)[0]
+
+
+def seen_from(origin, weather, *overrides):
+    """The forecast GHI at each step ahead, for the origin that ends at this local time."""
+    table = table_with(weather, *overrides)
+    pipeline = fit_pipeline([table], compose(["task=day_ahead", *overrides]))
+    steps = pipeline.steps(table)
+    ends = np.flatnonzero(steps.starts + pipeline.step == pd.Timestamp(origin).timestamp())
+    return pipeline.values_ahead(table, steps, ends)["weather.ghi"][0]
+
+
+def run_issued(local):
+    return RUNS[RUNS["issued"] == pd.Timestamp(local, tz="Etc/GMT-2")]["ghi"].to_numpy()
+
+
+def test_an_origin_sees_the_newest_run_issued_by_then():
+    np.testing.assert_allclose(seen_from("2023-04-10 23:00", RUNS), run_issued("2023-04-10")[23:71], rtol=1e-6)
+    np.testing.assert_allclose(seen_from("2023-04-11 00:00", RUNS), run_issued("2023-04-11")[:48], rtol=1e-6)
+
+
+def test_later_runs_and_later_power_change_nothing():
+    config = compose(["task=day_ahead"])
+    table = table_with(RUNS)
+    pipeline = fit_pipeline([table], config)
+    moment = pd.Timestamp("2023-04-25 13:00", tz="Etc/GMT-2")
+    later_runs = RUNS.assign(ghi=RUNS["ghi"].mask(RUNS["issued"] > moment, 777))
+    a_second_late = RUNS.assign(issued=moment + pd.Timedelta("1s"), ghi=55.0)
+    later_power = LOG.assign(**{POWER: LOG[POWER].mask(LOG["time"] >= moment, LOG[POWER] / 2)})
+    changed = table_with(pd.concat([later_runs, a_second_late]), log=later_power)
+    before, after = (pipeline.windows([own], config.task) for own in (table, changed))
+    earlier = before.origin + 3600 <= moment.tz_localize(None).timestamp()
+    for name in ("context", "gain", "offset", "yesterday"):
+        np.testing.assert_array_equal(getattr(before, name)[earlier], getattr(after, name)[earlier])
+    assert not np.array_equal(before.context[~earlier][0], after.context[~earlier][0])
+
+
+@pytest.mark.parametrize(
+    ("times", "overrides"),
+    [
+        (HOURLY.index.tz_convert("UTC"), []),
+        (HOURLY.index.tz_localize(None), []),
+        (HOURLY.index.tz_convert("UTC").tz_localize(None), ["weather.timezone=UTC"]),
+        (HOURLY.index + pd.Timedelta("1h"), ["weather.label=end"]),
+    ],
+)
+def test_zones_and_labels(times, overrides):
+    weather = pd.DataFrame({"time": times, "ghi": HOURLY.to_numpy()})
+    np.testing.assert_allclose(
+        seen_from("2023-04-11", weather, *overrides), HOURLY["2023-04-11":"2023-04-12"], rtol=1e-6
+    )
+    assert not any("daylight lies" in warning for warning in table_with(weather, *overrides).findings.warnings)
+
+
+def test_other_steps_are_averaged_or_interpolated():
+    finer = seen_from("2023-04-11", SITE[["time", "GHI"]])
+    np.testing.assert_allclose(finer, HOURLY["2023-04-11":"2023-04-12"], rtol=1e-5)
+    ramp = pd.DataFrame({"time": HOURLY.index, "ghi": 40.0 * HOURLY.index.hour})
+    assert list(seen_from("2023-04-11 10:00", ramp, "data.step=30min")[:4]) == [390, 410, 430, 450]
+
+
+def test_beside_forecasts_measurements_are_left_alone():
+    both = SITE.assign(nwp_globalirrad=SITE["GHI"] / 2, lmd_temperature=20.0)
+    weather = table_with(both, log=both).weather
+    assert list(weather) == ["start", "end", "issued", "ghi"]
+    np.testing.assert_allclose(weather["ghi"], SITE["GHI"] / 2)
+
+
+@pytest.mark.parametrize(
+    ("weather", "said"),
+    [
+        (RUNS, []),
+        (RUNS.drop_duplicates("time").drop(columns="issued"), ["no `issued` column"]),
+        (runs_of(SITE, error=0), ["as closely as a measurement"]),
+        (RUNS.assign(time=RUNS["time"] + pd.Timedelta("1h")), ["minutes after the power's"]),
+        (RUNS.assign(time=RUNS["time"] - pd.Timedelta("2h")), ["minutes before the power's"]),
+    ],
+)
+def test_what_is_assumed_or_doubtful_is_said(weather, said):
+    warnings = table_with(weather).findings.warnings
+    assert len(warnings) == len(said)
+    assert all(words in warning for words, warning in zip(said, warnings))
+
+
+def test_weather_that_misses_the_training_span_is_refused():
+    with pytest.raises(SolarjaxError, match="--from DATE"):
+        fit_pipeline([table_with(RUNS[-72:])], compose(["task=day_ahead"]))

@@ -1,0 +1,1 @@
+/* Without the certificate bundle. */
