@@ -16,9 +16,16 @@ _MOST_JOINED = 10
 
 
 def _stacked(parts: list[Array]) -> Array:
-    """In groups, since TFLite Micro joins at most ten tensors at a time."""
-    groups = [jnp.concatenate(parts[i : i + _MOST_JOINED]) for i in range(0, len(parts), _MOST_JOINED)]
-    return groups[0] if len(groups) == 1 else _stacked(groups)
+    """As `jnp.stack`, but TFLite Micro joins at most ten tensors at a time."""
+    if len(parts) <= _MOST_JOINED:
+        return jnp.stack(parts)
+    shape = (len(parts), *parts[0].shape)
+    rank = 0
+    while len(parts) > 1:
+        rank += 1  # each round has a shape of its own, or the converter would merge the rounds again
+        flat = [part.reshape(*[1] * rank, -1) for part in parts]
+        parts = [jnp.concatenate(flat[i : i + _MOST_JOINED], axis=-1) for i in range(0, len(flat), _MOST_JOINED)]
+    return parts[0].reshape(shape)
 
 
 def _run(
@@ -30,7 +37,7 @@ def _run(
     outputs = {}
     for t in sorted(range(len(xs)), reverse=reverse):
         carry, outputs[t] = cell.advance(carry, cell.project(xs[t]))
-    return _stacked([outputs[t][None] for t in range(len(xs))])
+    return _stacked([outputs[t] for t in range(len(xs))])
 
 
 class Recurrent(nnx.Module):
