@@ -12,7 +12,7 @@ task:
   split: [0.99, 0.01, 0.0]
   split_by: time
 model:
-  ensemble: 4
+  ensemble: 3
 train:
   epochs: 20
   batch_size: 32

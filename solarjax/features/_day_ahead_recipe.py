@@ -18,6 +18,8 @@ from solarjax.features._roof_recipe import RoofRecipe
 from solarjax.features._steps import DAY
 
 SUNLIGHT = ("poa_global", "ghi", "dni", "bhi", "dhi")  # the first of these that is there gives the guess
+# These enter as departures from the last two weeks: a new season would take them beyond all that was trained on.
+_SEASONAL = ("temp_air", "relative_humidity")
 _HOUR = 3600
 _FEWEST_DAYS = 5  # of earlier forecasts, to learn their clear sky from
 _FADING_HOURS = 3  # of what the last step tells
@@ -84,20 +86,23 @@ class DayAheadRecipe:
         slots = DAY // self.step
         return pd.DataFrame(np.pad(values, (0, -len(values) % slots), constant_values=np.nan).reshape(-1, slots))
 
+    @staticmethod
+    def _before(days: pd.DataFrame) -> np.ndarray:
+        """For each step, the value at its time of day on the day before."""
+        return days.shift().to_numpy().ravel()
+
     def _learn(self, site: Site, light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each step, from the days before: the forecasts' clear sky, and the power for each unit of them."""
-
-        def before(days: pd.DataFrame) -> np.ndarray:
-            return days.shift().to_numpy().ravel()[: len(light)]
-
         times = pd.DatetimeIndex(site.steps.starts.astype("M8[s]"))
         usual = np.array(self.usual_clear_sky)[times.month - 1, times.hour]
-        clear = before(self._by_day(light).rolling(HISTORY_DAYS, _FEWEST_DAYS).max())
+        clear = self._before(self._by_day(light).rolling(HISTORY_DAYS, _FEWEST_DAYS).max())[: len(light)]
         clear = np.where(np.isnan(clear), usual, clear)
         assert site.roof is not None
         paired = np.isfinite(site.roof.mean + light) & site.history.alive
         power, sunlight, count = (
-            np.nan_to_num(before(self._by_day(np.where(paired, part, np.nan)).ewm(_YIELD_DAYS, ignore_na=True).sum()))
+            np.nan_to_num(
+                self._before(self._by_day(np.where(paired, part, np.nan)).ewm(_YIELD_DAYS, ignore_na=True).sum())
+            )[: len(light)]
             for part in (site.roof.mean, light, np.ones(len(light)))
         )
         return clear, (power + _CLEAR_DAYS * site.curve) / (sunlight + _CLEAR_DAYS * clear + 2 * (count + 1))
@@ -118,8 +123,14 @@ class DayAheadRecipe:
             values |= {"guess": 2 * guess / origins.base - 1, "sun": np.nan_to_num(2 * light / brightness - 1)}
         for column in self.weather:
             own = origins.weather[column.name]
-            relative = sun and column.name in (*IRRADIANCE, "bhi")
-            values[f"weather.{column.name}"] = np.nan_to_num(own / brightness - 0.5 if relative else column(own))
+            if sun and column.name in (*IRRADIANCE, "bhi"):
+                scaled = own / brightness - 0.5
+            elif column.name in _SEASONAL:
+                lately = self._before(self._by_day(site.weather[column.name]).rolling(HISTORY_DAYS, 3).mean())
+                scaled = (own - lately[origins.alike]) / column.spread
+            else:
+                scaled = column(own)
+            values[f"weather.{column.name}"] = np.nan_to_num(scaled)
         above = np.nan_to_num((site.target - np.minimum(guessed_now, 1.1 * site.curve)) / site.base)[origins.ends, None]
         soon = np.exp(-hours / _FADING_HOURS)
         persisted = np.clip(above + roof.at_origin["trend"][:, None] / 4, -1, 1) * soon
