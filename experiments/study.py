@@ -1,4 +1,4 @@
-"""What the five studies share: running a config, scoring it, and writing tables and figures."""
+"""What the studies share: running a config, scoring it, and writing tables and figures."""
 
 import argparse
 import time
@@ -57,7 +57,7 @@ class Study:
         """With `default`, solarjax's own model on the study's data and task."""
         quick = _QUICK if self.arguments.quick else []
         paper = compose([f"experiment={self.name}", *overrides, *self.arguments.overrides, *quick])
-        own = compose(quick)
+        own = compose([*quick, "train.from_pretrained=false"])  # which has seen some of the studies' sites
         task = replace(paper.task, lookback=own.task.lookback, folds=1)
         return replace(own, data=paper.data, site=paper.site, panel=paper.panel, task=task) if default else paper
 

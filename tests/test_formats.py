@@ -65,3 +65,27 @@ def test_a_stored_run_keeps_the_fingerprint_that_its_exports_name(name):
 def test_a_stored_run_exports_what_its_devices_can_take():
     today = CModel(model_bin(open_model(FIXTURE / "network")))
     assert today.pipeline == CModel((FIXTURE / "model.bin").read_bytes()).pipeline
+
+
+FORMAT_2 = FIXTURE.with_name("format2")
+
+
+@pytest.mark.parametrize(("name", "weather"), [("roof", []), ("day_ahead", ["--weather", FORMAT_2 / "weather.csv"])])
+def test_a_run_of_format_2_opens_whole_and_forecasts_the_same(name, weather):
+    run = FORMAT_2 / name
+    printed = pd.read_csv(io.StringIO(cli("forecast", run, FIXTURE / "log.csv", *weather).out))
+    pd.testing.assert_frame_equal(printed, pd.read_csv(FORMAT_2 / f"{name}.csv"), atol=0.1)
+    stored = [h["all"]["model"]["rmse"] for h in json.loads((run / "metrics.json").read_text())["horizons"]]
+    np.testing.assert_allclose(Forecaster.load(run).evaluate()["rmse"], stored, rtol=1e-4)
+    assert fingerprint(open_model(run)) == json.loads((run / "model/model.json").read_text())["sha256"]
+
+
+@pytest.mark.parametrize(("folder", "expected"), [(FIXTURE, "network.csv"), (FORMAT_2, "roof.csv")])
+def test_a_device_goes_on_from_its_saved_state(folder, expected):
+    """The state is from before the log's last eight rows."""
+    device = CForecaster(CModel((folder / "model.bin").read_bytes()))
+    device.restore((folder / "state.bin").read_bytes())
+    for time, *values in pd.read_csv(FIXTURE / "log.csv", parse_dates=["time"]).to_numpy()[-8:]:
+        device.push(int(time.timestamp()), values)
+    forecast = device.forecast(int(time.timestamp()) + 1800, np.zeros(0))
+    np.testing.assert_allclose(forecast, pd.read_csv(folder / expected)[VALUES], atol=2)

@@ -17,7 +17,7 @@ def _reason(name: str, values: pd.Series) -> str:
     if values.nunique() < 2:
         return "constant or empty"
     if is_forecast(name):
-        return "a forecast or a model's value, and no sensor (features.known_ahead takes it)"
+        return "a forecast or a model's value, and no sensor (--weather takes it)"
     if weather := weather_name(name):
         return doubt_about_weather(name, values) or f"{weather} is not used, or comes from another column"
     if is_other_flow(name):

@@ -46,7 +46,7 @@ class Pipeline:
 
     @classmethod
     def from_dict(cls, stored: Any) -> "Pipeline":
-        lists = {
+        lists: dict[str, Any] = {
             key: tuple(Scaled(**column) for column in stored.get(key, [])) for key in ("inputs", "ahead", "weather")
         }
         lists["usual_clear_sky"] = tuple(map(tuple, stored.get("usual_clear_sky", [])))

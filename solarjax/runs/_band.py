@@ -65,7 +65,7 @@ def quantiles_at(
     learned = np.array([*QUANTILES, *FURTHER_LEVELS])
     order = np.argsort(learned)
 
-    def between(known: np.ndarray, wanted: Sequence[float], values: np.ndarray) -> np.ndarray:
+    def between(known: np.ndarray, wanted: Sequence[float] | np.ndarray, values: np.ndarray) -> np.ndarray:
         return values @ np.stack([np.interp(wanted, known, one) for one in np.eye(len(known))])
 
     raw = np.sort(outputs[..., 1:] * windows.gain[..., None] + windows.offset[..., None], axis=-1)

@@ -95,10 +95,15 @@ def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path]
 
 
 def _stored(table: Table) -> dict[str, Any]:
-    parts = {"clock": table.clock, "reading": table.description, "site": table.site, "log": table.findings}
-    return {"name": table.name, "frame": None, "weather": table.weather is not None} | {
-        key: asdict(part) for key, part in parts.items()
-    }  # type: ignore[call-overload]
+    return {
+        "name": table.name,
+        "frame": None,
+        "weather": table.weather is not None,
+        "clock": asdict(table.clock),
+        "reading": asdict(table.description),
+        "site": asdict(table.site),
+        "log": asdict(table.findings),
+    }
 
 
 def _table(stored: dict[str, Any], folder: Path, site: int) -> Table:
