@@ -98,11 +98,11 @@ def _stored(table: Table) -> dict[str, Any]:
     return {
         "name": table.name,
         "frame": None,
-        "weather": table.weather is not None,
         "clock": asdict(table.clock),
         "reading": asdict(table.description),
         "site": asdict(table.site),
         "log": asdict(table.findings),
+        "weather": table.weather is not None,
     }
 
 

@@ -71,7 +71,10 @@ def _model_and_data(folder: Path) -> list[str]:
         arrays = (path for path in (folder / "model" / "arrays").rglob("*") if _ORBAX_FILE.fullmatch(path.name))
         names += [path.relative_to(folder).as_posix() for path in arrays]
     if is_own(folder, "data/tables.json"):
-        names += [f"data/{site}.parquet" for site in range(len(_listed(folder / "data" / "tables.json")))]
+        for site, entry in enumerate(_listed(folder / "data" / "tables.json")):
+            names.append(f"data/{site}.parquet")
+            if isinstance(entry, dict) and entry.get("weather"):
+                names.append(f"data/{site}.weather.parquet")
     return names
 
 

@@ -108,7 +108,8 @@ def test_missing_short_and_stale_data(trained_run, tmp_path):
 
     assert "'ghi' is missing or dead" in forecast(trained_run, MORNING.drop(columns="GHI"), tmp_path)[1]
     assert "filled from the past" in forecast(trained_run, without_last(2), tmp_path)[1]
-    assert "stale" in forecast(trained_run, without_last(12), tmp_path, status=2)[0]
+    assert "4 of the last 4 steps" in forecast(trained_run, without_last(12), tmp_path)[1]
+    assert "stale" in forecast(trained_run, without_last(100), tmp_path, status=2)[0]
     assert "too short" in forecast(trained_run, MORNING[-30:], tmp_path, status=2)[0]
 
 

@@ -3,12 +3,13 @@
 import ctypes
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from solarjax import Forecaster
+from solarjax import Forecaster, workflows
 from solarjax.data._sources import rooftop_file
 from solarjax.edge import CModel
 from solarjax.edge._runtime import CForecaster, c_library
@@ -65,11 +66,19 @@ def in_python(run, log):
     return pd.read_csv(io.StringIO(cli("forecast", run, log).out))["forecast"]
 
 
+def deploy(run, log):
+    """The pretrained model with a bias, so that an update has something to mend."""
+    trained = open_model("pretrained")
+    arrays = trained.estimator.arrays
+    biased = replace(trained.estimator, arrays=arrays | {"dense.2.bias": arrays["dense.2.bias"] + 0.08})
+    workflows.adapt(replace(trained, estimator=biased), [log], ["logger=disabled"], run, overwrite=False)
+
+
 def test_the_whole_loop(tmp_path):
     need(module="tflite_micro")
     run = tmp_path / "roof"
     published = tmp_path / "published"
-    cli("adapt", "pretrained", saved(tmp_path, "2012-03-25"), "--out", run)
+    deploy(run, saved(tmp_path, "2012-03-25"))
     cli("export", run)
     first = (run / "export" / "model.bin").read_bytes()
     device = Device(first)
@@ -111,7 +120,7 @@ def test_the_deployed_model_is_scored_with_its_own_scales(place, tmp_path, monke
     need(module="tflite_micro")
     run = tmp_path / "roof"
     log = tmp_path / "log.csv"
-    cli("adapt", "pretrained", saved(tmp_path, "2012-03-25"), "--out", run, "logger.mode=disabled")
+    deploy(run, saved(tmp_path, "2012-03-25"))
     with monkeypatch.context() as patch:  # as another release might have quantised it
         patch.setattr("solarjax.edge._quantise._HEADROOM", 1.2)
         cli("export", run)

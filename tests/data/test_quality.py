@@ -25,11 +25,18 @@ def test_a_bad_reading_becomes_missing_and_is_counted(value, fault):
 
 
 def test_a_stuck_run_is_what_pvanalytics_finds_without_looking_ahead():
-    log = site(days=12)
-    log.loc[232:260, POWER] = 1234.5
-    stale = gaps.stale_values_diff(log[POWER], window=6, mark="end") & (log[POWER] > 0)
+    log = site(days=12, weather=True)
+    log.loc[232:260, "GHI"] = 234.5
+    stale = gaps.stale_values_diff(log["GHI"], window=6, mark="end") & (log["GHI"] > 0)
     assert stale.sum() == 24
-    np.testing.assert_array_equal(table_of(log).frame["target"].isna(), stale)
+    np.testing.assert_array_equal(table_of(log).frame["ghi"].isna(), stale)
+
+
+def test_flat_power_is_stuck_only_once_it_runs_into_the_night():
+    log = site(days=12)
+    log.loc[5 * 96 + 48 : 5 * 96 + 87, POWER] = 1234.5  # from noon to 22:00; the sun sets at 18:00
+    missing = table_of(log).frame["target"].isna()
+    assert list(np.flatnonzero(missing)) == list(range(5 * 96 + 72, 5 * 96 + 88))
 
 
 def test_clipping_and_outages_are_real_and_are_kept():

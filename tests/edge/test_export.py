@@ -135,7 +135,7 @@ def test_bench_reads_a_log_or_a_port_and_checks_it(export_copy, tmp_path):
     (tmp_path / "log").write_text(f"I (31) boot: {{ESP-IDF}}\n{printed[-150:]}{printed}")
     assert [
         r["matches_host"] for r in json.loads(cli("bench", export_copy, tmp_path / "log", "--json").out)["results"]
-    ] == [True, True]
+    ] == [True, True, True]  # each precision, and the whole forecaster
     (tmp_path / "log").write_text(printed.replace('"crc32": ', '"crc32": 1', 1))
     assert "differs from the host" in cli("bench", export_copy, tmp_path / "log", status=1).err
 

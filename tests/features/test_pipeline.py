@@ -39,7 +39,7 @@ def test_nothing_leaks_from_the_future(model, day):
     trained, problem = train(LOG, f"model={model}")
     forecasts = [
         trained.forecast(w[times(w.origin + 1800) <= moment])
-        for w in (problem.windows, trained.windows([table_of(changed)]))
+        for w in (trained.calibrated(problem.windows), trained.windows([table_of(changed)]))
     ]
     assert len(forecasts[0]) > 1000
     np.testing.assert_array_equal(*forecasts)
@@ -64,11 +64,11 @@ def test_windows_hold_half_hour_means_and_scale_on_training_data():
     np.testing.assert_allclose(window.observed[0], means[origin + pd.to_timedelta([30, 60, 120, 240], "min")])
 
 
-def test_no_window_bridges_a_gap_and_no_filled_target_is_scored():
+def test_in_the_solar_recipe_no_window_bridges_a_gap_and_no_filled_target_is_scored():
     gap = LOG["time"].between("2023-04-20 09:00", "2023-04-20 13:45") | LOG["time"].between(
         "2023-04-25 12:00", "2023-04-25 12:15"
     )
-    windows = posed(LOG[~gap]).windows
+    windows = posed(LOG[~gap], "features.recipe=solar").windows
     origins = times(windows.origin)
     assert not ((origins >= "2023-04-20 10:30") & (origins < "2023-04-20 15:30")).any()
     assert windows[origins == "2023-04-25 12:00"].sequences()[0, :, 5].tolist() == [0, 0, 0, 1]  # filled, and marked
@@ -144,7 +144,18 @@ def test_features_have_names():
     window = problem.windows[1000:1001]
     step = dict(zip((f.name for f in problem.pipeline.sequence_features), window.sequences()[0, -1], strict=True))
     context = dict(zip((f.name for f in problem.pipeline.context_features), window.context[0], strict=True))
-    assert list(step) == ["ratio", "trend", "level", "curve", "usual", "missing", "ghi.excess", "ghi.trend"]
+    assert list(step) == [
+        "ratio",
+        "trend",
+        "level",
+        "curve",
+        "usual",
+        "missing",
+        "ghi.excess",
+        "ghi.trend",
+        "high",
+        "lone",
+    ]
     assert {name: context[name] for name in step} == step
     later = LOG.set_index("time")["Air temperature (°C)"].resample("30min").mean()[times(window.origin[0] + 7200)]
     assert context["temp_air.ahead@2h"] == pytest.approx(problem.pipeline.ahead[0](later))
