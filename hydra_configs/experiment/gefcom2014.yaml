@@ -1,5 +1,5 @@
 # @package _global_
-# The day-ahead model, as `make study NAME=gefcom2014` trains it. Chosen on tasks 1 to 3.
+# The day-ahead model, as `make study NAME=gefcom2014` trains it.
 defaults:
   - override /task: day_ahead
 data:

@@ -1,11 +1,12 @@
 import hashlib
 import http.server
+import re
 import threading
 
 import pytest
 
 from solarjax import SolarjaxError
-from solarjax.data import _sources
+from solarjax.data import _download
 
 
 @pytest.fixture
@@ -21,8 +22,10 @@ def server(tmp_path, monkeypatch):
             self.end_headers()
             self.wfile.write(served[0])
 
-    (tmp_path / "list.tsv").write_text(f"nsrdb/a file.csv\t{hashlib.sha256(served[0]).hexdigest()}\n")
-    monkeypatch.setattr(_sources, "_MANIFEST", tmp_path / "list.tsv")
+    (tmp_path / "list.tsv").write_text(
+        f"nsrdb/a file.csv\t{hashlib.sha256(served[0]).hexdigest()}\towner/name/{'d' * 40}/its folder/a file.csv\n"
+    )
+    monkeypatch.setattr(_download, "_MANIFEST", tmp_path / "list.tsv")
     monkeypatch.setenv("SOLARJAX_DATA", str(tmp_path / "data"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as running:
@@ -34,14 +37,19 @@ def server(tmp_path, monkeypatch):
 def test_fetches_from_the_pinned_commit_once(server):
     address, _, asked = server
     for _ in range(2):
-        assert (_sources.download_set("nsrdb", address) / "a file.csv").read_bytes() == b"real content"
+        assert (_download.download_set("nsrdb", address) / "a file.csv").read_bytes() == b"real content"
     assert len(asked) == 1
-    assert asked[0].endswith("/dc4bbde3bd042e1eea5ec2aea42981d941f98f8c/data/uae%20nrel%20weather/a%20file.csv")
+    assert asked[0] == f"/owner/name/{'d' * 40}/its%20folder/a%20file.csv"
 
 
 @pytest.mark.parametrize(("content", "cause"), [(b"other content", "checksum"), (b"", "404")])
 def test_a_bad_download_leaves_nothing(server, tmp_path, content, cause):
     server[1][0] = content
     with pytest.raises(SolarjaxError, match=cause):
-        _sources.download_set("nsrdb", server[0])
+        _download.download_set("nsrdb", server[0])
     assert not (tmp_path / "data").exists()
+
+
+def test_every_public_file_has_a_checksum_and_a_pinned_commit():
+    for line in _download._MANIFEST.read_text(encoding="utf-8").splitlines():
+        assert re.fullmatch(r"\w+/[^\t]+\t[0-9a-f]{64}\t[^/]+/[^/]+/[0-9a-f]{40}/.+", line)
