@@ -24,14 +24,15 @@ _HOUR = 3600
 _FEWEST_DAYS = 5  # of earlier forecasts, to learn their clear sky from
 _FADING_HOURS = 3  # of what the last step tells
 _YIELD_DAYS = 10  # the memory of the power for each unit of sunlight
+_DIM = 2.0  # W/m2 added to each day's sunlight, which keeps the ratio tame at dawn
 _CLEAR_DAYS = 1.0  # a clear day's ratio counts as so many days of that
 _OF_THE_LEAD = [
     Feature("lead", "how far ahead it is"),
     Feature("soon", "1 at the origin, and fading within hours"),
     Feature("persisted", "how far the last step was above its first guess, fading likewise"),
 ]
+_BLIND = Feature("blind", "1 if there is no weather forecast for it")
 _OF_THE_GUESS = [
-    Feature("blind", "1 if there is no weather forecast for it"),
     Feature("guess", "the forecast sunlight times its recent yield, over the curve"),
     Feature("sun", "the forecast sunlight over its own clear sky"),
 ]
@@ -70,17 +71,13 @@ class DayAheadRecipe:
 
     @property
     def at_targets(self) -> list[Feature]:
-        others = [
-            Feature(f"weather.{c.name}", f"the forecast of {c.name}, scaled")
-            for c in self.weather
-            if c != self._sunlight
-        ]
-        return [
-            *self._roof.at_targets,
-            *_OF_THE_LEAD,
-            *_OF_THE_GUESS[: 3 if self._sunlight else len(others[:1])],
-            *others,
-        ]
+        features = [*self._roof.at_targets, *_OF_THE_LEAD]
+        if self.weather:
+            features.append(_BLIND)
+        if self._sunlight:
+            features += _OF_THE_GUESS
+        others = (column.name for column in self.weather if column != self._sunlight)
+        return features + [Feature(f"weather.{name}", f"the forecast of {name}, scaled") for name in others]
 
     def _by_day(self, values: Float[np.ndarray, " steps"]) -> pd.DataFrame:
         slots = DAY // self.step
@@ -99,13 +96,13 @@ class DayAheadRecipe:
         clear = np.where(np.isnan(clear), usual, clear)
         assert site.roof is not None
         paired = np.isfinite(site.roof.mean + light) & site.history.alive
-        power, sunlight, count = (
-            np.nan_to_num(
-                self._before(self._by_day(np.where(paired, part, np.nan)).ewm(_YIELD_DAYS, ignore_na=True).sum())
-            )[: len(light)]
-            for part in (site.roof.mean, light, np.ones(len(light)))
-        )
-        return clear, (power + _CLEAR_DAYS * site.curve) / (sunlight + _CLEAR_DAYS * clear + 2 * (count + 1))
+
+        def lately(values: np.ndarray) -> np.ndarray:
+            sums = self._by_day(np.where(paired, values, np.nan)).ewm(_YIELD_DAYS, ignore_na=True).sum()
+            return np.nan_to_num(self._before(sums)[: len(light)])
+
+        power = lately(site.roof.mean) + _CLEAR_DAYS * site.curve
+        return clear, power / (lately(light + _DIM) + _CLEAR_DAYS * clear + _DIM)
 
     def inputs(self, site: Site, origins: Origins) -> Inputs:
         roof = self._roof.inputs(site, origins)

@@ -170,7 +170,9 @@ class Pipeline:
         """What a caller knows of the target times, at the origins `ends`: the table's columns, and the weather."""
         targets = ends[:, None] + np.array(self.horizons)
         weather = self._weather(table, steps.starts[targets], steps.starts[ends, None] + self.step)
-        columns = [column.name for column in self.ahead] + ["ghi_clear"] * (self.clear_sky == "column")
+        columns = [column.name for column in self.ahead]
+        if self.clear_sky == "column":
+            columns.append("ghi_clear")
         known = {name: steps.mean[name].to_numpy()[targets] for name in columns}
         return known | {f"weather.{name}": values for name, values in weather.items()}
 

@@ -1,13 +1,21 @@
 """Named arrays on disk, as an Orbax checkpoint."""
 
 import errno
+import hashlib
+import io
 import logging
 import os
 import shutil
+import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+
+from solarjax.storage import cache_folder, write_file
+
+_MOST_CACHED_BYTES = 1 << 20
 
 
 def save_arrays(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
@@ -27,7 +35,7 @@ def save_arrays(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
         marker.write_text("")  # it names this machine's path, and models get shared
 
 
-def load_arrays(folder: Path) -> dict[str, np.ndarray]:
+def _read(folder: Path) -> dict[str, np.ndarray]:
     """By TensorStore, which Orbax writes with: Orbax itself would import JAX."""
     import tensorstore
 
@@ -38,4 +46,23 @@ def load_arrays(folder: Path) -> dict[str, np.ndarray]:
         if driver := {".zarray": "zarr", "zarr.json": "zarr3"}.get(part):
             array = tensorstore.open({"driver": driver, "kvstore": store | {"path": name}}, read=True).result()
             arrays[name] = array.read().result()
+    return arrays
+
+
+def _cached(key: str) -> Path:
+    return cache_folder() / "arrays" / f"{key}.npz"
+
+
+def load_arrays(folder: Path) -> dict[str, np.ndarray]:
+    """Loading TensorStore takes a third of a forecast's time, so a small model's arrays are cached by their bytes."""
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    if sum(path.stat().st_size for path in files) > _MOST_CACHED_BYTES:
+        return _read(folder)
+    content = hashlib.sha256(b"".join(path.read_bytes() for path in files))
+    with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return dict(np.load(io.BytesIO(_cached(content.hexdigest()).read_bytes())))
+    arrays = _read(folder)
+    np.savez(packed := io.BytesIO(), allow_pickle=False, **arrays)
+    with suppress(OSError):
+        write_file(_cached(content.hexdigest()), packed.getvalue())
     return arrays

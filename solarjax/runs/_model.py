@@ -9,7 +9,7 @@ from jaxtyping import Float
 from solarjax.config import Config
 from solarjax.data import UNITS, FileDescription, Table
 from solarjax.features import Pipeline, Windows
-from solarjax.runs._band import QUANTILES, ordered, quantile_name, quantiles_at, with_band
+from solarjax.runs._band import HEADS, QUANTILES, ordered, quantile_name, quantiles_at, with_band
 from solarjax.runs._estimators import Estimator
 from solarjax.runs._self_calibration import widening_of
 
@@ -67,12 +67,15 @@ class TrainedModel:
         """Every origin of some sites, with the band's widening there. `outputs` are those of another engine."""
         if not self.pipeline.watches_roof or not len(windows):
             return windows
-        outputs = self.estimator.predict_few(windows) if outputs is None else outputs
-        heads = ordered(self._by_horizon(outputs), windows, self.band)
-        judged = windows
+        judged = windows.daylight
         if self.pipeline.is_day_ahead:  # it has few days to learn from, and does better on those than on any others
-            judged = replace(windows, daylight=windows.daylight & (windows.origin >= self.seen_until)[:, None])
-        return replace(windows, widening=widening_of(heads, judged, self.pipeline))
+            judged = judged & (windows.origin >= self.seen_until)[:, None]
+        heads = np.zeros((*judged.shape, len(HEADS)))
+        if (needed := judged.any(axis=1)).any():
+            part = windows[needed]
+            outputs = self.estimator.predict_few(part) if outputs is None else outputs[needed]
+            heads[needed] = ordered(self._by_horizon(outputs), part, self.band)
+        return replace(windows, widening=widening_of(heads, replace(windows, daylight=judged), self.pipeline))
 
     def _by_horizon(self, outputs: np.ndarray) -> Float[np.ndarray, "n horizons heads"]:
         horizons = len(self.pipeline.horizons)

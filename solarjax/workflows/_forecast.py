@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
+from solarjax.config import with_settings
 from solarjax.data import Source, Table, spell
 from solarjax.edge import CModel, Tflite, read_exported, replay
 from solarjax.features import DAY, FILL, HISTORY_DAYS, Pipeline, Windows
 from solarjax.runs import TrainedModel, long_table
-from solarjax.workflows._opening import ModelSource, open_with_data
+from solarjax.workflows._opening import ModelSource, Opened, open_with_data
 
 _log = logging.getLogger("solarjax")
 
@@ -88,7 +89,10 @@ def _warn_of_blind_steps(pipeline: Pipeline, window: Windows) -> None:
         )
 
 
-def _rows(trained: TrainedModel, window: Windows, engine: str, export: Path) -> pd.DataFrame:
+def _rows(opened: Opened, window: Windows, engine: str, export: Path) -> pd.DataFrame:
+    trained = opened.trained
+    levels = {key: value for key, value in opened.settings.items() if key == "task.quantiles"}
+    as_asked = replace(trained, config=with_settings(trained.config, levels))  # the export knows only `trained`
     if engine == "c":
         values = replay(trained, CModel(read_exported(trained, export, "model.bin")), window.tables[0], window.origin)
         return long_table(trained.pipeline, window, values, {})
@@ -97,7 +101,7 @@ def _rows(trained: TrainedModel, window: Windows, engine: str, export: Path) -> 
         outputs = model.run_desktop(model.feeds(window.sequences(), window.context))
     else:
         outputs = trained.estimator.predict_few(window)
-    further = trained.further_quantiles(outputs, window)
+    further = as_asked.further_quantiles(outputs, window)
     return long_table(trained.pipeline, window, trained.from_outputs(outputs, window), further)
 
 
@@ -124,5 +128,5 @@ def forecast(
     windows = [_last_window(opened.trained, _up_to_now(table, opened.trained.pipeline)) for table in opened.tables]
     for window in windows:
         _warn_of_blind_steps(opened.trained.pipeline, window)
-    rows = pd.concat([_rows(opened.trained, window, engine, export) for window in windows], ignore_index=True)
+    rows = pd.concat([_rows(opened, window, engine, export) for window in windows], ignore_index=True)
     return Forecast(opened.trained, rows.drop(columns="observed"), windows)

@@ -97,13 +97,9 @@ def open_with_data(
         _check_inputs(trained, config.features.inputs, tables[0])
         return Opened(replace(trained, config=config), tables, settings)
     tables = [_with_capacity(table, trained) for table in tables]
-    changes = {key: value for key, value in settings.items() if key in (*SCORING_KEYS, "task.quantiles")}
-    if (
-        changes
-        and command in ("evaluate", "forecast")
-        and not all(flatten(trained.config)[k] == changes[k] for k in changes)
-    ):
-        trained = replace(trained, config=with_settings(trained.config, changes))
+    if command == "evaluate":
+        scoring = {key: value for key, value in settings.items() if key in (*SCORING_KEYS, "task.quantiles")}
+        trained = replace(trained, config=with_settings(trained.config, scoring))
     return Opened(trained, tables, settings)
 
 
