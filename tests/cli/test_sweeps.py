@@ -75,7 +75,9 @@ def test_a_killed_sweep_resumes_to_the_same_numbers(sweep, log_file, tmp_path):
 def test_failing_trials_are_recorded_and_data_is_parsed_once(log_file, tmp_path, monkeypatch):
     parsed = []
     load_tables = _sweep.load_tables
-    monkeypatch.setattr(_sweep, "load_tables", lambda *arguments: parsed.append(1) or load_tables(*arguments))
+    monkeypatch.setattr(
+        _sweep, "load_tables", lambda *arguments, **options: parsed.append(1) or load_tables(*arguments, **options)
+    )
     summary = json.loads(
         cli(
             "train",
