@@ -71,6 +71,7 @@ FORMAT_2 = FIXTURE.with_name("format2")
 
 
 @pytest.mark.parametrize(("name", "weather"), [("roof", []), ("day_ahead", ["--weather", FORMAT_2 / "weather.csv"])])
+@pytest.mark.slow
 def test_a_run_of_format_2_opens_whole_and_forecasts_the_same(name, weather):
     run = FORMAT_2 / name
     printed = pd.read_csv(io.StringIO(cli("forecast", run, FIXTURE / "log.csv", *weather).out))

@@ -71,7 +71,7 @@ class TrainedModel:
         if self.pipeline.is_day_ahead:  # it has few days to learn from, and does better on those than on any others
             judged = judged & (windows.origin >= self.seen_until)[:, None]
         heads = np.zeros((*judged.shape, len(HEADS)))
-        if (needed := judged.any(axis=1)).any():
+        if len(needed := np.flatnonzero(judged.any(axis=1))):
             part = windows[needed]
             outputs = self.estimator.predict_few(part) if outputs is None else outputs[needed]
             heads[needed] = ordered(self._by_horizon(outputs), part, self.band)

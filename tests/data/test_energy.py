@@ -20,6 +20,7 @@ def clear_days(pace, days=3):
 
 @pytest.mark.parametrize("pace", [52, 70, 135, 280, 330, 700, 1000])
 @pytest.mark.parametrize("kind", ["power", "energy", "counter"])
+@pytest.mark.slow
 def test_a_logger_with_a_pace_of_its_own(pace, kind):
     times, power, total = clear_days(pace)
     columns = {

@@ -75,6 +75,7 @@ def test_a_model_reads_its_sum_again():
 
 
 @pytest.mark.parametrize("column", ["ZONEID", "site_name", "id"])
+@pytest.mark.slow
 def test_a_long_file_of_sites_is_pooled_or_one_is_chosen(column):
     sites = {number: site(days=20, seed=number) for number in (1, 2, 3)}
     log = pd.concat(own.assign(**{column: number}) for number, own in sites.items())

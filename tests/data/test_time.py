@@ -147,6 +147,7 @@ def test_dotted_hours_two_digit_years_and_named_zones(tmp_path, written):
 
 @pytest.mark.parametrize("step", ["5min", "30min", "1h"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_clock_warning_gives_the_day_and_the_size(step, seed):
     log = site(days=90, step=step, seed=seed)
     assert not table_of(log).findings.warnings

@@ -31,6 +31,7 @@ def roles(*overrides):
 
 @pytest.mark.parametrize("model", ["solar_lstm", "gru"])
 @pytest.mark.parametrize("day", [25, 50])
+@pytest.mark.slow
 def test_nothing_leaks_from_the_future(model, day):
     moment = LOG["time"][day * 96 + 50]
     changed = LOG.copy()
