@@ -10,7 +10,7 @@ import pandas as pd
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
-from solarjax.reporting import as_screen, horizon_name, number
+from solarjax.reporting import as_screen, horizon_name, number, positions_to_show
 from solarjax.storage import to_json
 
 _EXIT_STATUS = {"published": 0, "rolled_back": 0, "kept": 3, "waiting": 4}
@@ -37,16 +37,18 @@ def export(arguments: Namespace) -> int:
 
 
 def _show_checks(result: dict[str, Any]) -> None:
+    minutes = result["horizons_min"]
+    shown = positions_to_show(minutes)
     rows = [
         (
             name,
-            *map(number, f["rmse"]),
+            *(number(f["rmse"][i]) for i in shown),
             number(f["skill_over_strongest"].mean(), ".1%"),
             number(f.get("rmse_loss"), "+.2%"),
         )
         for name, f in result["formats"].items()
     ]
-    names = [f"RMSE ({result['unit']})", *map(horizon_name, result["horizons_min"]), "skill", "worst loss"]
+    names = [f"RMSE ({result['unit']})", *(horizon_name(minutes[i]) for i in shown), "skill", "worst loss"]
     print(as_screen(pd.DataFrame(rows, columns=names)), end="\n\n")
     print("Skill is over the best simple reference, and loss is the rise in RMSE over JAX's.")
     if (differing := result["c_vs_tflm_mismatches"]) is not None:

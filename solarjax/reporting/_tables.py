@@ -1,5 +1,6 @@
 """Results as tables of text and as sentences, for the terminal and the pages alike."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from solarjax.data import spell
 from solarjax.evaluation import TITLES, Ranking, strongest
+
+_MOST_COLUMNS = 8
 
 
 def number(value: float | None, form: str = "") -> str:
@@ -23,12 +26,17 @@ def horizon_name(minutes: float) -> str:
     return spell(minutes * 60) if minutes else "same step"
 
 
+def positions_to_show(minutes: Sequence[float]) -> list[int]:
+    """Of all the horizons; but of a long curve, a few."""
+    few = [i for i, ahead in enumerate(minutes) if ahead / 60 in (1, 2, 4, 12, 24) or i == len(minutes) - 1]
+    return few if len(minutes) > _MOST_COLUMNS else list(range(len(minutes)))
+
+
 def shown_horizons(metrics: dict[str, Any]) -> list[dict[str, Any]]:
-    """All of them; but of a day-ahead curve, a few."""
     horizons = metrics["horizons"]
     if metrics["task"] != "day_ahead":
         return horizons
-    return [h for h in horizons if h["horizon_min"] / 60 in (1, 2, 4, 12, 24) or h is horizons[-1]]
+    return [horizons[i] for i in positions_to_show([h["horizon_min"] for h in horizons])]
 
 
 def _of_the_days(metrics: dict[str, Any]) -> list[str]:
