@@ -44,8 +44,11 @@ def _forecasts() -> pd.DataFrame:
     hour = 2 * np.pi * frame["time"].dt.hour / 24
     season = 2 * np.pi * frame["time"].dt.dayofyear / 365
     clock = {"hour_x": np.cos(hour), "hour_y": np.sin(hour), "season_x": np.cos(season), "season_y": np.sin(season)}
+    # Direct sunlight as a vector in the earth's frame. Any panel's share of it is a weighted sum of these.
+    beam = ((frame["transmitted"] - 0.2) / 0.55).clip(0, 1) * (frame["above_air"] / 220).clip(0, 1)
+    beams = {f"beam_{name}": beam * clock[name] for name in ("hour_x", "hour_y", "season_x")}
     zones = {f"is_{zone}": (frame["ZONEID"] == zone).astype(float) for zone in (1, 2)}
-    return frame.join(means).assign(**clock, **zones)
+    return frame.join(means).assign(**clock, **beams, **zones)
 
 
 def zones(config: Config) -> list[Table]:

@@ -11,11 +11,15 @@ task:
   horizons: [24h]
   split: [0.99, 0.01, 0.0]
   split_by: time
+features:
+  first_guess: false  # the last reading is up to a month old
 model:
-  ensemble: 3
+  units: [24]
+  dense: [64]
+  ensemble: 8
 train:
-  epochs: 20
-  batch_size: 32
-  weight_decay: 0.3
+  epochs: 14
+  loss: mae  # as the quantiles' own loss: nobody scores the mean
+  average: 2.0
   augment: false
 rival: false

@@ -7,21 +7,21 @@ task:
 features:
   recipe: roof
 model:
-  units: [32]
+  units: [16]
   dense: [32]
   quantiles: true
   batch_norm: false
   dropout: 0.0
   ensemble: 2
 train:
-  epochs: 12
-  batch_size: 64
+  epochs: 4
+  batch_size: 32
   patience: null
   learning_rate: 0.01
   schedule: one_cycle
   weight_decay: 0.7
   l2: 0.0
-  average: 2.0
+  average: 0.5
   augment: true
   from_pretrained: false
   round_weights: false

@@ -85,6 +85,7 @@ class FeaturesConfig:
     scaling: str = "minmax"
     min_correlation: float = 0.0
     clear_sky_index: bool = False  # the plain recipe predicts the index in place of the value
+    first_guess: bool = True  # day_ahead: the network corrects a guess, and does not give the power itself
 
 
 @dataclass

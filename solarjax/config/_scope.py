@@ -73,6 +73,7 @@ def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
         (config.train.schedule != "step", ("train.drop_period", "train.drop_factor"), "without train.schedule=step"),
         (config.panel.power is None, _PANEL, "without panel.power"),
         (True, ("weather.url",), "outside solarjax weather"),
+        (config.task.kind != "day_ahead", ("features.first_guess",), "without task=day_ahead"),
         (config.task.folds == 1, ("task.cross_validation",), "without task.folds"),
         (config.task.kind == "estimate", ("task.horizons",), "with task.kind=estimate"),
     ]

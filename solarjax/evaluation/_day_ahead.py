@@ -29,7 +29,7 @@ def daily_energy(trained: TrainedModel, windows: Windows, heads: np.ndarray) -> 
         {
             "date": (windows.origin // DAY + 1).astype("M8[D]"),
             "observed": observed_total(windows, steps, step),
-            **total_of(heads, steps, step, trained.day_band)._asdict(),
+            **total_of(heads, steps, step, trained.day_band * windows.day_widening)._asdict(),
             "yesterday": windows.yesterday.sum(axis=1, where=steps) * step / 3600,
         }
     )

@@ -9,7 +9,8 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TaskConfig
 from solarjax.data import IRRADIANCE, Findings, Table, find_named
-from solarjax.features._day_ahead_recipe import SUNLIGHT, clear_sky_table
+from solarjax.features._day_ahead_recipe import SUNLIGHT
+from solarjax.features._first_guess import clear_sky_table
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._recipe import Scaled
 from solarjax.features._splits import TRAIN, assign_roles
@@ -149,6 +150,7 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
         lookback=config.task.lookback,
         clear_sky=_clear_sky_source(config, tables),
         predicts_index=features.clear_sky_index,
+        first_guess=features.first_guess,
         target=target,
         inputs=inputs,
         ahead=tuple(_scaled(name, training[name], "wide") for name in ahead),

@@ -5,6 +5,7 @@ kernels_c/src/sj_features.c is its twin on the device: a change here is a change
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,13 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import TaskConfig
 from solarjax.data import Table, spell
 from solarjax.features import _scored
-from solarjax.features._curve import History, from_year_table, learn_history, year_table
+from solarjax.features._curve import History, from_year_table, year_table
 from solarjax.features._day_ahead_recipe import DayAheadRecipe
 from solarjax.features._plain_recipe import PlainRecipe
-from solarjax.features._recipe import DAYLIGHT, FILL, NIGHT, Feature, Inputs, Origins, Recipe, Scaled, Site
-from solarjax.features._roof_history import watch_roof
+from solarjax.features._recipe import NIGHT, Feature, Inputs, Log, Origins, Recipe, Scaled, Site
 from solarjax.features._roof_recipe import RoofRecipe
 from solarjax.features._solar_recipe import SolarRecipe
-from solarjax.features._steps import DAY, Steps, age, carried, resample
+from solarjax.features._steps import DAY, Steps, carried, resample
 from solarjax.features._weather import Forecasts
 from solarjax.features._windows import Windows, join
 
@@ -43,6 +43,7 @@ class Pipeline:
     ahead: tuple[Scaled, ...]  # known at the target time
     weather: tuple[Scaled, ...] = ()  # of the weather forecast
     usual_clear_sky: tuple[tuple[float, ...], ...] = ()  # for the day_ahead recipe
+    first_guess: bool = True  # likewise
 
     @classmethod
     def from_dict(cls, stored: Any) -> "Pipeline":
@@ -83,7 +84,13 @@ class Pipeline:
     @property
     def _recipe(self) -> Recipe:
         if self.is_day_ahead:
-            return DayAheadRecipe(self.inputs, self.step, self.weather, self.usual_clear_sky)
+            return DayAheadRecipe(
+                sensors=self.inputs,
+                step=self.step,
+                weather=self.weather,
+                usual_clear_sky=self.usual_clear_sky,
+                level=None if self.first_guess else self.target.spread,
+            )
         if self.recipe == "roof":
             return RoofRecipe(self.inputs, self.step)
         if self.recipe == "solar":
@@ -137,28 +144,17 @@ class Pipeline:
 
     def _site(self, table: Table) -> Site:
         steps = self.steps(table)
-        roof = watch_roof(steps, self.step) if self.watches_roof else None
-        measured = roof.mean if roof else steps.mean["target"].to_numpy()
-        history = roof.history if roof else learn_history(measured, self.step)
-        curve = self._clear_sky(table, steps, history)
-        peak = np.maximum(history.peak, 1e-30)
-        heard = age(np.isfinite(measured)) < DAY // self.step if roof else history.alive
-        target = np.where(np.isnan(measured) & heard & (curve <= DAYLIGHT * peak), 0.0, measured)  # silence at night
-        # The roof recipe goes on through a gap; the others wait for a whole look-back after it.
-        usable = heard if roof else age((age(np.isfinite(target)) > FILL) | ~heard) >= self.lookback
-        if self.is_day_ahead:  # a weather forecast is of use however old the last reading is
-            usable = np.ones(len(usable), bool)
-        return Site(
+        log = Log(
             steps=steps,
-            target=target,
-            history=history,
-            curve=curve,
-            peak=peak,
-            last=roof.last if roof else steps.last["target"].to_numpy(),
-            usable=usable & (history.days >= 1) & (np.arange(len(usable)) >= self.lookback - 1),
-            roof=roof,
-            weather=self._weather(table, steps.starts, steps.starts + self.step),
+            step=self.step,
+            lookback=self.lookback,
+            capacity=table.site.capacity,
+            clear_sky=partial(self._clear_sky, table, steps),
         )
+        site = self._recipe.site(log)
+        has_history = (site.history.days >= 1) & (np.arange(len(site.usable)) >= self.lookback - 1)
+        weather = self._weather(table, steps.starts, steps.starts + self.step)
+        return replace(site, usable=site.usable & has_history, weather=weather)
 
     def _weather(self, table: Table, starts: np.ndarray, known_by: np.ndarray) -> dict[str, np.ndarray]:
         names = [column.name for column in self.weather]
@@ -211,8 +207,6 @@ class Pipeline:
         daylight = _scored.lit_targets(origins, lit, task)
         # An estimate's references know only the step before.
         last_seen = origins.ends - 1 if self.horizons == (0,) else origins.ends
-        ceiling = np.minimum(site.roof.ceiling, table.site.capacity or np.inf) if site.roof else np.inf
-        believed = site.roof.mean if site.roof else site.steps.mean["target"].to_numpy()
         missing = pd.Series(np.isnan(site.target)).rolling(self.lookback, min_periods=1).mean().to_numpy()
         return Windows(
             tables=(table,),
@@ -225,11 +219,12 @@ class Pipeline:
             gain=inputs.gain,
             offset=inputs.offset,
             curve=origins.curve,
-            ceiling=np.broadcast_to(ceiling, site.curve.shape)[origins.ends],
+            ceiling=site.ceiling[origins.ends],
             missing=missing[origins.ends],
             widening=np.ones((*origins.curve.shape, 2), np.float32),
+            day_widening=np.ones((len(origins.ends), 2), np.float32),
             blind=origins.blind,
-            believed=believed[origins.targets],
+            believed=site.believed[origins.targets],
             daylight=daylight,
             observed=_scored.observed(site.steps, origins, daylight, task),
             role=_scored.roles(site.steps, origins, task),

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solarjax.features._recipe import FILL, Feature, Inputs, Origins, Scaled, Site
+from solarjax.features._recipe import FILL, Feature, Inputs, Log, Origins, Scaled, Site
+from solarjax.features._sites import site_as_read
 from solarjax.features._steps import carried
 
 
@@ -33,6 +34,9 @@ class PlainRecipe:
         if column.name != "target":
             return column(site.steps.mean[column.name].to_numpy())
         return site.target / site.base if self.predicts_index else column(site.target)
+
+    def site(self, log: Log) -> Site:
+        return site_as_read(log)
 
     def inputs(self, site: Site, origins: Origins) -> Inputs:
         shape = origins.curve.shape

@@ -1,5 +1,6 @@
 """What a recipe is given, and what it gives: named features, and the way from a model's output to a forecast."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -37,6 +38,17 @@ class Feature:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Log:
+    """One site's readings at the model's step, before a recipe has judged them."""
+
+    steps: Steps
+    step: int  # s
+    lookback: int
+    capacity: float | None
+    clear_sky: Callable[[History], np.ndarray]  # gives the curve, which may be a learned one
+
+
+@dataclass(frozen=True, kw_only=True)
 class Roof:
     """What the `roof` recipe knows besides. Each array has a value for every step."""
 
@@ -54,11 +66,13 @@ class Site:
     """One site at the model's step. Each array has a value for every step."""
 
     steps: Steps
-    target: np.ndarray  # with silence at night as zero
+    believed: np.ndarray  # the target, without what the recipe takes for glitches
+    target: np.ndarray  # the same, with silence at night as zero
     history: History
     curve: np.ndarray  # clear sky
     peak: np.ndarray  # of the history, and never zero
     last: np.ndarray  # the target's last reading
+    ceiling: np.ndarray  # no forecast is above this
     usable: np.ndarray  # a forecast can be made as this step ends
     roof: Roof | None = None
     weather: dict[str, np.ndarray] = field(default_factory=dict)  # as last forecast before each step ended
@@ -121,5 +135,7 @@ class Recipe(Protocol):
     @property
     def at_targets(self) -> list[Feature]:
         """What they see of each target time."""
+
+    def site(self, log: Log) -> Site: ...
 
     def inputs(self, site: Site, origins: Origins) -> Inputs: ...

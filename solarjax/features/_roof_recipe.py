@@ -6,11 +6,11 @@ kernels_c/src/sj_features.c and sj_roof.c have the same names.
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from solarjax.features._recipe import DAYLIGHT, FILL, Feature, Inputs, Origins, Roof, Scaled, Site
+from solarjax.features._recipe import DAYLIGHT, FILL, Feature, Inputs, Log, Origins, Roof, Scaled, Site
+from solarjax.features._sites import watched_site
 from solarjax.features._solar_recipe import SolarRecipe
-from solarjax.features._steps import carried
+from solarjax.features._steps import carried, running_mean
 
 _HOUR = 3600
 _HIGH = "third highest value on recent days, over the curve"
@@ -23,12 +23,6 @@ _OF_THE_ORIGIN = [
     Feature("lost", "how long it has been light without any output"),
     Feature("limited", "1 if the readings show a limit"),
 ]
-
-
-def _running_mean(values: np.ndarray, counted: np.ndarray, share: float) -> np.ndarray:
-    """From zero, each counted value moves it by `share` of the way."""
-    moved = pd.Series(np.append(0, values[counted])).ewm(alpha=min(share, 1), adjust=False).mean()
-    return moved.to_numpy()[np.cumsum(counted)]
 
 
 @dataclass(frozen=True)
@@ -58,13 +52,16 @@ class RoofRecipe:
         surplus = np.clip((roof.mean - site.history.mean) / site.peak, -1, 1)
         hours = self.step / _HOUR
         return {
-            "jitter": 5 * _running_mean(change, lit, hours / 3),
-            "roughness": 10 * _running_mean(change, lit, hours / 70),
-            "surplus": 3 * _running_mean(surplus, lit, hours / 4),
-            "spell": 5 * _running_mean(surplus, lit, hours / 20),
+            "jitter": 5 * running_mean(change, lit, hours / 3),
+            "roughness": 10 * running_mean(change, lit, hours / 70),
+            "surplus": 3 * running_mean(surplus, lit, hours / 4),
+            "spell": 5 * running_mean(surplus, lit, hours / 20),
             "lost": roof.lost / (6 * _HOUR),
             "limited": np.isfinite(roof.ceiling).astype(float),
         }
+
+    def site(self, log: Log) -> Site:
+        return watched_site(log)
 
     def inputs(self, site: Site, origins: Origins) -> Inputs:
         roof = site.roof

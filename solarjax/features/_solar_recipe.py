@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solarjax.features._recipe import FILL, Feature, Inputs, Origins, Scaled, Site
+from solarjax.features._recipe import FILL, Feature, Inputs, Log, Origins, Scaled, Site
+from solarjax.features._sites import site_as_read
 from solarjax.features._steps import carried
 
 _OF_THE_TARGET = [
@@ -75,6 +76,9 @@ class SolarRecipe:
     @property
     def at_targets(self) -> list[Feature]:
         return _AT_TARGETS
+
+    def site(self, log: Log) -> Site:
+        return site_as_read(log)
 
     def inputs(self, site: Site, origins: Origins) -> Inputs:
         return self.from_ratio(site, origins, np.nan_to_num(carried(site.target / site.base, FILL)))

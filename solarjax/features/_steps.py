@@ -116,3 +116,9 @@ def carried(values: np.ndarray, limit: int) -> np.ndarray:
     """Gaps filled with the last value, for at most `limit` steps."""
     since = age(np.isfinite(values))
     return np.where(since <= limit, values[np.maximum(np.arange(len(values)) - since, 0)], np.nan)
+
+
+def running_mean(values: np.ndarray, counted: np.ndarray, share: float) -> np.ndarray:
+    """From zero, each counted value moves it by `share` of the way."""
+    moved = pd.Series(np.append(0, values[counted])).ewm(alpha=min(share, 1), adjust=False).mean()
+    return moved.to_numpy()[np.cumsum(counted)]

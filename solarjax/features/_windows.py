@@ -27,6 +27,7 @@ class Windows:
     ceiling: Float[np.ndarray, " n"]  # no forecast is above this; 0 while the system is down
     missing: Float[np.ndarray, " n"]  # the share of the look-back that has no readings
     widening: Float[np.ndarray, "n horizons 2"]  # factors on the band's two sides, from a model's earlier misses
+    day_widening: Float[np.ndarray, "n 2"]  # the same for the band of a day's total
     blind: Bool[np.ndarray, "n horizons"]  # the model wants a weather forecast there, and has none
     believed: Float[np.ndarray, "n horizons"]  # what was measured at the target, without glitches
     daylight: Bool[np.ndarray, "n horizons"]

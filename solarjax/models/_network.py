@@ -17,6 +17,7 @@ from solarjax.models._sequence import Engine, Recurrent
 _NORM_MOMENTUM = 0.99  # Keras's
 _SUMMARY = 6  # values that tell each target time of the origin
 _SUMMARY_FADES = 0.1  # over this share of the leads. At full strength it would identify each day, and be memorised
+_TRUST_GAIN = 6.0  # lets small weights undo the first guess, in spite of their decay
 
 
 def random_bits(seed: UInt32[Array, ""], shape: tuple[int, ...]) -> UInt32[Array, "..."]:
@@ -61,6 +62,8 @@ class Network(nnx.Module):
         for units in (*hidden, architecture.outputs // max(architecture.leads, 1)):
             self.dense.append(nnx.Linear(width, units, kernel_init=nnx.initializers.glorot_uniform(), rngs=rngs))
             width = units
+        if architecture.leads:
+            self.trust = nnx.Linear(self.dense[-1].in_features, 1, kernel_init=nnx.initializers.zeros, rngs=rngs)
 
     def _add_recurrent_layers(self, rngs: nnx.Rngs) -> int:
         """Returns the width of the last one's output."""
@@ -92,6 +95,13 @@ class Network(nnx.Module):
         xs = jnp.concatenate([targets.reshape(len(x), -1, leads).transpose(2, 0, 1), summary], axis=-1)
         return jnp.concatenate([xs, self.across(xs, engine=engine)], axis=-1).reshape(leads * len(x), -1)
 
+    def _by_lead(
+        self, x: Float[Array, "leads_and_batch width"], guesses: Float[Array, "leads_and_batch 1"], batch: int
+    ) -> Float[Array, "batch outputs"]:
+        """A target time's first feature is a guess, of which the network may add or take away a share."""
+        outputs = self.dense[-1](x) + _TRUST_GAIN * self.trust(x) * guesses
+        return outputs.reshape(self.architecture.leads, batch, -1).swapaxes(0, 1).reshape(batch, -1)
+
     def _encode(self, xs: Array, seed: Array | None, engine: Engine) -> Float[Array, "batch width"]:
         if not self.layers:
             return jnp.swapaxes(xs, 0, 1).reshape(xs.shape[1], -1)
@@ -121,12 +131,10 @@ class Network(nnx.Module):
             x = jnp.concatenate([x, context], axis=1)
         if architecture.leads:
             x = self._across(x, engine)
+            guesses = x[:, :1]
         activation = jnp.tanh if not self.layers and architecture.activation == "tanh" else jax.nn.relu
         for i, linear in enumerate(self.dense[:-1]):
             x = activation(linear(x))
             if seed is not None and not self.layers:
                 x = dropout(x, architecture.dropout, _layer_seed(~seed, i + 1))
-        outputs = self.dense[-1](x)
-        if architecture.leads:
-            return outputs.reshape(architecture.leads, len(context), -1).swapaxes(0, 1).reshape(len(context), -1)
-        return outputs
+        return self._by_lead(x, guesses, len(context)) if architecture.leads else self.dense[-1](x)

@@ -50,12 +50,16 @@ def widened(heads: Float[np.ndarray, "*batch 4"], factors: Float[np.ndarray, "*b
     return np.stack([point, low, median, high], axis=-1)
 
 
+def within_limits(heads: Float[np.ndarray, "n horizons 4"], windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
+    """Between zero and the ceiling, and zero at night."""
+    return np.where(windows.curve[..., None] > 0, np.clip(heads, 0, windows.ceiling[:, None, None]), 0.0)
+
+
 def with_band(
     outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, band: Float[np.ndarray, "horizons 3"]
 ) -> Float[np.ndarray, "n horizons 4"]:
-    """The `HEADS`: in order, between zero and the ceiling, and zero at night."""
-    heads = widened(ordered(outputs, windows, band), windows.widening)
-    return np.where(windows.curve[..., None] > 0, np.clip(heads, 0, windows.ceiling[:, None, None]), 0.0)
+    """The `HEADS`, as users get them."""
+    return within_limits(widened(ordered(outputs, windows, band), windows.widening), windows)
 
 
 def quantiles_at(

@@ -9,9 +9,18 @@ from jaxtyping import Float
 from solarjax.config import Config
 from solarjax.data import UNITS, FileDescription, Table
 from solarjax.features import Pipeline, Windows
-from solarjax.runs._band import HEADS, QUANTILES, ordered, quantile_name, quantiles_at, with_band
+from solarjax.runs._band import (
+    HEADS,
+    QUANTILES,
+    ordered,
+    quantile_name,
+    quantiles_at,
+    widened,
+    with_band,
+    within_limits,
+)
 from solarjax.runs._estimators import Estimator
-from solarjax.runs._self_calibration import widening_of
+from solarjax.runs._self_calibration import day_widening_of, widening_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +84,11 @@ class TrainedModel:
             part = windows[needed]
             outputs = self.estimator.predict_few(part) if outputs is None else outputs[needed]
             heads[needed] = ordered(self._by_horizon(outputs), part, self.band)
-        return replace(windows, widening=widening_of(heads, replace(windows, daylight=judged), self.pipeline))
+        windows = replace(windows, widening=widening_of(heads, replace(windows, daylight=judged), self.pipeline))
+        if self.day_band is None:
+            return windows
+        final = within_limits(widened(heads, windows.widening), windows)
+        return replace(windows, day_widening=day_widening_of(final, windows, self.pipeline, self.day_band))
 
     def _by_horizon(self, outputs: np.ndarray) -> Float[np.ndarray, "n horizons heads"]:
         horizons = len(self.pipeline.horizons)

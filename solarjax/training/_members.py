@@ -102,9 +102,6 @@ def members_of(problem: Problem, examples: Examples, start: Weights | None) -> l
     factors = np.ones((1, count))
     if config.model.per_horizon:  # scaled so that the mean over the horizons is the one horizon's loss
         factors = np.eye(count) * (count**0.5 if config.train.loss == "mse" else count)
-    if problem.pipeline.is_day_ahead:  # the first hours have much more to learn from, and are few among so many
-        hours = np.array(problem.pipeline.horizons) * problem.pipeline.step / 3600
-        factors *= 1 + 3.5 * np.exp(-hours / 2)
     train, validation = np.split(np.arange(len(examples.ends)), [len(problem.augmented)])
     members: list[Member] = []
     for copy, (position, factor) in itertools.product(range(config.model.ensemble), enumerate(factors)):

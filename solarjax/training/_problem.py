@@ -16,6 +16,7 @@ from solarjax.models import Sample
 
 _FEW_DAYS = 45
 _MOST_CURVES = 12_000  # day-ahead windows to train on
+_FIRST_HOURS = 8  # times the weight of the others, at the origin
 _FEWEST_TO_TRAIN = 40  # daylight windows at each horizon
 _FEWEST_TO_TUNE = 5
 _FEWEST_TO_VALIDATE = 3
@@ -46,6 +47,11 @@ class Problem:
             errors.append(np.maximum(rmse, 0.01 * table.description.level))
         return np.array(errors)
 
+    def _emphasis(self, windows: Windows) -> Float[np.ndarray, "n horizons"]:
+        """After fresh readings, the first hours have much more to learn from, and are few among so many."""
+        hours = np.array(self.pipeline.horizons) * self.pipeline.step / 3600
+        return 1 + _FIRST_HOURS * np.exp(-hours / 2) * (1 - windows.missing[:, None])
+
     def targets(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         """(target as the model outputs it, weight on its error), each [n, horizons].
 
@@ -54,6 +60,8 @@ class Problem:
         """
         target = (np.where(np.isnan(windows.observed), np.nan, windows.believed) - windows.offset) / windows.gain
         weight = windows.gain / self._usual_error[windows.site] if self.pipeline.recipe != "plain" else 1.0
+        if self.pipeline.is_day_ahead:
+            weight = weight * self._emphasis(windows)
         return np.nan_to_num(target).astype(np.float32), np.where(np.isfinite(target), weight, 0).astype(np.float32)
 
     def sample(self, windows: Windows) -> Sample:

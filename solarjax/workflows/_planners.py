@@ -65,7 +65,7 @@ def _energy(forecast: Forecast) -> list[dict[str, Any]]:
     for day in (day for day in dict.fromkeys(dates) if day < times[-1].date()):
         produced, to_come = _so_far(table, day, times[0], pd.Series(window.curve[0], times[:-1]))
         # The fewer steps are left, the less their errors cancel.
-        shares = 1 + (trained.day_band - 1) * min(to_come, 1)
+        shares = 1 + (trained.day_band * window.day_widening - 1) * min(to_come, 1)
         total = total_of(heads, (dates == day)[None], trained.pipeline.step, shares)
         amounts = {"produced": produced, **{name: produced + value[0] for name, value in total._asdict().items()}}
         rounded = {name: float(f"{value:.6g}") for name, value in amounts.items()}

@@ -1,0 +1,43 @@
+"""From a site's steps to what recipes work on: as they were read, or with a real roof's faults taken out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solarjax.features._curve import History, learn_history
+from solarjax.features._recipe import DAYLIGHT, FILL, Log, Site
+from solarjax.features._roof_history import watch_roof
+from solarjax.features._steps import DAY, age
+
+
+def _site(log: Log, believed: np.ndarray, history: History, heard: np.ndarray) -> Site:
+    """`heard` is where the logger is known to work, so that its silence at night means zero."""
+    curve = log.clear_sky(history)
+    peak = np.maximum(history.peak, 1e-30)
+    return Site(
+        steps=log.steps,
+        believed=believed,
+        target=np.where(np.isnan(believed) & heard & (curve <= DAYLIGHT * peak), 0.0, believed),
+        history=history,
+        curve=curve,
+        peak=peak,
+        last=log.steps.last["target"].to_numpy(),
+        ceiling=np.full(len(curve), np.inf),
+        usable=heard,
+    )
+
+
+def site_as_read(log: Log) -> Site:
+    """After a gap, forecasts wait for a whole look-back."""
+    measured = log.steps.mean["target"].to_numpy()
+    history = learn_history(measured, log.step)
+    site = _site(log, measured, history, history.alive)
+    in_a_gap = (age(np.isfinite(site.target)) > FILL) | ~history.alive
+    return replace(site, usable=age(in_a_gap) >= log.lookback)
+
+
+def watched_site(log: Log) -> Site:
+    """Forecasts go on through a gap of up to a day."""
+    roof = watch_roof(log.steps, log.step)
+    site = _site(log, roof.mean, roof.history, age(np.isfinite(roof.mean)) < DAY // log.step)
+    return replace(site, last=roof.last, ceiling=np.minimum(roof.ceiling, log.capacity or np.inf), roof=roof)
