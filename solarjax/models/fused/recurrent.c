@@ -2,7 +2,7 @@
  * ../_cells.py is the definition, and _kernels.py gives the buffers' shapes.
  *
  * A task is one member (the leading axes that vmap adds), one direction and one chunk of the
- * batch. Inside it, every gate is padded to a multiple of 16 units. */
+ * batch. Inside it, every gate is padded to whole vectors. */
 #include "thread_pool.h"
 #include "vector_math.h"
 #include "xla/ffi/api/c_api.h"
@@ -24,7 +24,7 @@ typedef struct {
     float *z, *h, *extra, *scratch; /* the tape: gate values, outputs, and c (LSTM) or r h (GRU) */
 } task;
 
-static long round_up(long n) { return (n + 15) / 16 * 16; }
+static long round_up(long n) { return (n + LANES - 1) / LANES * LANES; }
 
 static task locate(const layer *l, long index) {
     long most = (l->batch + l->chunks - 1) / l->chunks;
@@ -44,7 +44,7 @@ static long row_of(const layer *l, const task *t, long member, long s) {
     return (member * l->steps + (t->backward ? l->steps - 1 - s : s)) * l->batch + t->first;
 }
 
-static void copy(float *to, const float *from, long count) {
+INLINE void copy(float *to, const float *from, long count) {
     long i = 0;
     for (; i + LANES <= count; i += LANES) AT(to + i) = AT(from + i);
     for (; i + 4 <= count; i += 4) memcpy(to + i, from + i, 16);
@@ -59,11 +59,17 @@ static void pad_rows(const layer *l, float *to, const float *from, long rows) {
 }
 
 static void pad_transposed(const layer *l, float *to, long stride, const float *from, long rows) {
-    memset(to, 0, sizeof(float) * l->width * stride);
+    const long apart = l->gates * l->units;
+    if (l->padded != l->units || stride != rows) memset(to, 0, sizeof(float) * l->width * stride);
     for (long g = 0; g < l->gates; g++)
-        for (long j = 0; j < l->units; j++)
-            for (long k = 0; k < rows; k++)
-                to[(g * l->padded + j) * stride + k] = from[(k * l->gates + g) * l->units + j];
+        for (long j = 0; j < l->units; j++) {
+            float *row = to + (g * l->padded + j) * stride;
+            const float *at = from + g * l->units + j;
+            long k = 0;
+            for (; k + 4 <= rows; k += 4, at += 4 * apart)
+                *(quad *)(row + k) = (quad){at[0], at[apart], at[2 * apart], at[3 * apart]};
+            for (; k < rows; k++, at += apart) row[k] = *at;
+        }
 }
 
 #define EACH_VECTOR \
@@ -121,7 +127,6 @@ static void backward(const void *job, long index) {
     float *wt = t.scratch, *vt = wt + l->width * wide, *dz = vt + l->width * p, *dx = dz + t.rows * ld;
     float *dy = dx + t.rows * wide, *dh = dy + plane, *de = dh + plane, *dw = de + plane;
     float *dv = dw + l->inputs * ld, *db = dv + l->units * ld;
-    const float one = 1;
     if (l->dx) pad_transposed(l, wt, wide, l->kernel + t.cell * l->inputs * l->gates * l->units, l->inputs);
     pad_transposed(l, vt, p, l->recurrent + t.cell * l->units * l->gates * l->units, l->units);
     memset(dy, 0, sizeof(float) * (3 * plane + weight_rows * ld));
@@ -163,7 +168,8 @@ static void backward(const void *job, long index) {
             }
         }
         product(dw, ld, dw, ld, (strided){l->x + row * l->inputs, 1, l->inputs}, dz, ld, l->inputs, l->width, t.rows);
-        product(db, ld, db, ld, (strided){&one, 0, 0}, dz, ld, 1, l->width, t.rows);
+        for (long r = 0; r < t.rows; r++)
+            for (long j = 0; j < l->width; j += LANES) AT(db + j) += AT(dz + r * ld + j);
         if (s) {
             product(dv, ld, dv, ld, (strided){h, 1, p}, dz, ld, l->units, direct, t.rows);
             product(dh, p, l->kind == GRU ? dh : 0, p, (strided){dz, ld, 1}, vt, p, t.rows, p, direct);

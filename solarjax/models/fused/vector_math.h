@@ -11,13 +11,14 @@
 #define LANES 4
 #endif
 #if defined(__AVX512F__) || defined(__aarch64__)
-#define PANEL 4 /* vectors across one tile of a product; 32 registers hold 4 by 4 */
+#define PANEL 4 /* vectors across one tile of a product: six rows of them take three quarters of the registers */
 #else
 #define PANEL 2
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
 typedef float vec __attribute__((vector_size(LANES * 4), aligned(4), may_alias));
+typedef float quad __attribute__((vector_size(16), aligned(4), may_alias));
 typedef int32_t ivec __attribute__((vector_size(LANES * 4)));
 #define AT(pointer) (*(vec *)(pointer))
 
@@ -59,15 +60,20 @@ INLINE void tile(int rows, int vectors, float *c, long ldc, const float *start, 
         for (int j = 0; j < vectors; j++) AT(c + i * ldc + j * LANES) = sum[i][j];
 }
 
-INLINE void panel(int rows, int vectors, float *c, long ldc, const float *start, long lds, strided a, const float *b,
+/* Tiles of `most` rows, and then ever lower ones. A low tile has too few sums to hide the latency of each. */
+INLINE void panel(int most, int vectors, float *c, long ldc, const float *start, long lds, strided a, const float *b,
                   long ldb, long m, long depth) {
     long i = 0;
-    for (; i + rows <= m; i += rows)
-        tile(rows, vectors, c + i * ldc, ldc, start ? start + i * lds : 0, lds, a.data + i * a.row, a.row, a.column, b,
-             ldb, depth);
-    for (; i < m; i++)
-        tile(1, vectors, c + i * ldc, ldc, start ? start + i * lds : 0, lds, a.data + i * a.row, a.row, a.column, b,
-             ldb, depth);
+#define TILE(rows) \
+    (tile(rows, vectors, c + i * ldc, ldc, start ? start + i * lds : 0, lds, a.data + i * a.row, a.row, a.column, b, \
+          ldb, depth), \
+     i += rows)
+    while (m - i == most || m - i > most + 2) TILE(most);
+    while (m - i >= 4) TILE(4);
+    if (m - i == 3) TILE(3);
+    if (m - i == 2) TILE(2);
+    if (m - i == 1) TILE(1);
+#undef TILE
 }
 
 /* C[m][n] = START + A[m][depth] B[depth][n], with n a multiple of LANES.
@@ -76,7 +82,7 @@ static void product(float *c, long ldc, const float *start, long lds, strided a,
                     long n, long depth) {
     long j = 0;
     for (; j + PANEL * LANES <= n; j += PANEL * LANES)
-        panel(4, PANEL, c + j, ldc, start ? start + j : 0, lds, a, b + j, ldb, m, depth);
+        panel(6, PANEL, c + j, ldc, start ? start + j : 0, lds, a, b + j, ldb, m, depth);
     for (; PANEL > 2 && j + 2 * LANES <= n; j += 2 * LANES)
         panel(8, 2, c + j, ldc, start ? start + j : 0, lds, a, b + j, ldb, m, depth);
     for (; j < n; j += LANES) panel(8, 1, c + j, ldc, start ? start + j : 0, lds, a, b + j, ldb, m, depth);
