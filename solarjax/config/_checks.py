@@ -43,6 +43,7 @@ _RANGES = {
     "model.max_rows": (10, 1e9),
     "train.epochs": (1, 1e6),
     "train.batch_size": (1, 1e6),
+    "train.steps_per_epoch": (1, 1e9),
     "train.patience": (1, 1e6),
     "train.learning_rate": (1e-12, 1e38),
     "train.drop_period": (1, 1e6),

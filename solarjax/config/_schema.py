@@ -114,6 +114,7 @@ class ModelConfig:
 class TrainConfig:
     epochs: int = 64
     batch_size: int | None = 64  # null: a power of two that gives about 400 steps an epoch
+    steps_per_epoch: int | None = None  # at most; an epoch then draws its windows at random
     patience: int | None = 10
     learning_rate: float = 1e-3
     schedule: str = "constant"

@@ -31,7 +31,7 @@ _LATER_FIELDS: dict[tuple[str, ...], dict[str, Any]] = {
     ("pipeline",): {"weather": (), "usual_clear_sky": (), "first_guess": True},
     ("config", "features"): {"first_guess": True},
     ("architecture",): {"leads": 0, "per_lead": 0},
-    ("config", "train"): {"from_pretrained": False},
+    ("config", "train"): {"from_pretrained": False, "steps_per_epoch": None},
     ("reading",): {"reader": 1},
 }
 

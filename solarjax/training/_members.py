@@ -49,7 +49,8 @@ class Member:
 
     @property
     def steps(self) -> int:
-        return math.ceil(len(self.train) / self.batch_size)
+        whole_pass = math.ceil(len(self.train) / self.batch_size)
+        return min(whole_pass, self.settings.steps_per_epoch or whole_pass)
 
     def learning_rates(self, epoch: int) -> Float[np.ndarray, " steps"]:
         """At the middle of each step."""

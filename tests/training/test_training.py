@@ -103,6 +103,17 @@ def test_losses_and_schedules():
     assert [schedule_of(stepwise)(epoch + 0.5) for epoch in range(5)] == pytest.approx([0.01, 0.01, 0.001, 0.001, 1e-4])
 
 
+@pytest.mark.parametrize(("limit", "steps"), [(None, 10), (3, 3), (50, 10)])
+def test_a_short_epoch_draws_other_windows_each_time(limit, steps):
+    settings = TrainConfig(batch_size=10, steps_per_epoch=limit)
+    member = Member(
+        examples=None, train=np.arange(100), validation=None, settings=settings, seed=(0,), horizons=np.ones(1)
+    )
+    drawn = [member.plan(epoch, member.steps, 0, running=True).batches for epoch in range(40)]
+    assert drawn[0].shape == (steps, 10) and len(np.unique(drawn[0])) == 10 * steps
+    assert len(np.unique(drawn)) == 100
+
+
 def test_forecasts_are_ordered_dark_at_night_and_calibrated():
     trained, problem = train(site(days=200), "train.epochs=10")
     windows = problem.windows.span(TEST)
