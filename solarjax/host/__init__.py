@@ -1,7 +1,7 @@
 """This machine: its cores, its C compiler, and how JAX should use them."""
 
 from solarjax.host._compiler import NoCompiler, load_library
-from solarjax.host._cores import thread_count
+from solarjax.host._cores import side_by_side, thread_count
 from solarjax.host._process import cache_programs, share_cores
 
-__all__ = ["NoCompiler", "cache_programs", "load_library", "share_cores", "thread_count"]
+__all__ = ["NoCompiler", "cache_programs", "load_library", "share_cores", "side_by_side", "thread_count"]

@@ -10,7 +10,7 @@ from ._sequence import Engine, Recurrent
 from ._signature import Signature
 from ._standard_lstm import DenseLayer, LstmLayer, Stack, Tensor
 from ._weights import Layout, Weights, layout_of
-from .classical import Sample, fit_booster, fit_classical, predict_classical
+from .classical import Sample, fit_classical, fit_quick_booster, predict_classical
 from .fused import kernels_available
 
 __all__ = [
@@ -32,8 +32,8 @@ __all__ = [
     "cell_projects_plainly",
     "check_kind",
     "engine_for",
-    "fit_booster",
     "fit_classical",
+    "fit_quick_booster",
     "fold_batch_norm",
     "import_cells",
     "initialiser",

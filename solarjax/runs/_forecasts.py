@@ -45,4 +45,7 @@ def with_iso_times(frame: pd.DataFrame, tables: Sequence[Table]) -> pd.DataFrame
 
 def forecasts_csv(frame: pd.DataFrame, tables: Sequence[Table]) -> str:
     frame = with_iso_times(frame, tables)
-    return frame.assign(site=frame["site"].map(as_text)).to_csv(index=False, float_format="%.7g", lineterminator="\n")
+    # Several times as fast as to_csv's own float_format.
+    numbers = {name: [f"{x:.7g}" for x in own.tolist()] for name, own in frame.select_dtypes("floating").items()}
+    text = frame.assign(site=frame["site"].map({name: as_text(name) for name in frame["site"].unique()}), **numbers)
+    return text.mask(frame.isna(), "").to_csv(index=False, lineterminator="\n")

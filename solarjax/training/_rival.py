@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from solarjax import models
 from solarjax.features import Pipeline, Windows
+from solarjax.host import side_by_side
 from solarjax.models import Sample
 from solarjax.runs import QUANTILES, with_band
 from solarjax.training._problem import Problem
@@ -38,13 +39,16 @@ def fit_rival(problem: Problem) -> Callable[[Windows], Float[np.ndarray, "n hori
     config = problem.config
     pipeline = problem.pipeline
     parts = [(windows, problem.targets(windows)) for windows in (problem.augmented, problem.validation)]
-    boosters = []
-    for horizon in range(len(pipeline.horizons)):
+
+    def fit(horizon: int) -> Callable[[np.ndarray], np.ndarray]:
         rows = (Sample(_inputs(windows, pipeline, horizon), *targets).rows(horizon) for windows, targets in parts)
-        boosters.append(models.fit_booster(config.model, next(rows), next(rows), config.seed))
+        return models.fit_quick_booster(config.model, next(rows), next(rows), config.seed)
+
+    horizons = range(len(pipeline.horizons))
+    boosters = side_by_side(fit, horizons)
 
     def forecast(windows: Windows) -> np.ndarray:
-        outputs = np.stack([own.predict(_inputs(windows, pipeline, h)) for h, own in enumerate(boosters)], axis=1)
+        outputs = np.stack(side_by_side(lambda h: boosters[h](_inputs(windows, pipeline, h)), horizons), axis=1)
         return with_band(outputs[..., None], windows, np.zeros((len(boosters), len(QUANTILES))))[..., 0]
 
     return forecast

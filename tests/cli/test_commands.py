@@ -1,3 +1,4 @@
+import builtins
 import doctest
 import io
 import json
@@ -152,12 +153,22 @@ def test_cross_validation_and_the_rival_are_reported(log_file, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_rival_trains_on_the_models_augmented_windows(log_file, tmp_path):
+def test_the_rival_matches_scikit_learn_on_the_augmented_windows_and_falls_back_on_it(log_file, tmp_path, monkeypatch):
     def rmse(name, *settings):
         printed = cli("train", log_file, "--out", tmp_path / name, *QUICK, "task.horizons=[90min]", *settings, "--json")
         return json.loads(printed.out)["horizons"][0]["all"][name]["rmse"]
 
-    assert rmse("boosting", "rival=true") == pytest.approx(rmse("model", "model=boosting", "train.augment=true"))
+    def import_without_openmp(name, *arguments, **options):
+        if name == "lightgbm":
+            raise OSError("Library not loaded: libomp.dylib")
+        return real_import(name, *arguments, **options)
+
+    peer = rmse("model", "model=boosting", "train.augment=true")
+    assert rmse("boosting", "rival=true") == pytest.approx(peer, rel=0.03)
+    real_import = builtins.__import__
+    monkeypatch.setattr(builtins, "__import__", import_without_openmp)
+    monkeypatch.setattr("solarjax.workflows._saving._rivals", {})
+    assert rmse("boosting", "rival=true", "--overwrite") == pytest.approx(peer)
 
 
 @pytest.mark.slow

@@ -75,9 +75,7 @@ def test_a_kill_at_any_rename_leaves_one_whole_run(trained_run, tmp_path, monkey
     assert found == set(pairs)
 
 
-@pytest.mark.parametrize(
-    "step", ["sklearn.ensemble.HistGradientBoostingRegressor.fit", "matplotlib.figure.Figure.savefig"]
-)
+@pytest.mark.parametrize("step", ["lightgbm.train", "matplotlib.figure.Figure.savefig"])
 def test_a_failure_after_training_is_a_warning(step, log_file, tmp_path, monkeypatch):
     monkeypatch.setattr(step, lambda *_, **__: 1 / 0)
     said = cli("train", log_file, "--out", tmp_path, *QUICK, "rival=true", "task.horizons=[2h]").err
@@ -91,7 +89,7 @@ def test_a_kill_after_training_costs_no_training(log_file, tmp_path, monkeypatch
 
     arguments = ["train", log_file, "--out", tmp_path, *QUICK, "rival=true", "task.horizons=[3h]", "--json"]
     with monkeypatch.context() as patch, pytest.raises(Killed):
-        patch.setattr("sklearn.ensemble.HistGradientBoostingRegressor.fit", kill)
+        patch.setattr("lightgbm.train", kill)
         cli(*arguments)
     assert len(Forecaster.load(tmp_path).predict(log_file)) == 1
     cli("compare", tmp_path, "--out", tmp_path / "compared")

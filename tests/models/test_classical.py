@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from sklearn import ensemble, gaussian_process, svm
 
-from solarjax import Forecaster, SolarjaxError
+from solarjax import SolarjaxError
 from solarjax.config import compose
 from solarjax.models import Sample, fit_classical, predict_classical
 from solarjax.models.classical import _anfis
+from solarjax.models.classical._trees import fit_booster
 from solarjax.runs import save_model
 from solarjax.runs._format import load_model
-from tests.helpers import QUICK, site, train
+from tests.helpers import site, train
 
 RANDOM = np.random.default_rng(0)
 X, NEW = (RANDOM.integers(0, 17, (rows, 3)).astype("f") / 16 for rows in (300, 50))
@@ -46,7 +47,7 @@ def test_stored_arrays_predict_what_scikit_learn_does(overrides, peer):
 
 @pytest.mark.parametrize("change", ["renamed", "another meaning"])
 @pytest.mark.slow
-def test_a_change_in_scikit_learns_trees_is_noticed_and_spares_the_rival(change, monkeypatch, tmp_path):
+def test_a_change_in_scikit_learns_trees_is_noticed_and_spares_the_rival(change, monkeypatch):
     class Changed:
         """The public interface of the real one, with other insides."""
 
@@ -63,8 +64,9 @@ def test_a_change_in_scikit_learns_trees_is_noticed_and_spares_the_rival(change,
     monkeypatch.setattr(ensemble, "HistGradientBoostingRegressor", Changed)
     with pytest.raises(SolarjaxError, match="scikit-learn"):
         ours("model=boosted_trees")
-    Forecaster(*QUICK, "rival=true").fit(site(days=20)).save(tmp_path)
-    assert "boosting" in (tmp_path / "metrics.json").read_text()
+    rows = Sample(X, truth(X)[:, None], np.ones((len(X), 1))).rows(0)
+    fallback = fit_booster(compose(["model=boosting"]).model, rows, rows, 0)
+    assert np.corrcoef(fallback.predict(NEW), truth(NEW))[0, 1] > 0.9
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -2,6 +2,6 @@
 
 from solarjax.models.classical._methods import fit_classical, predict_classical
 from solarjax.models.classical._rows import Sample
-from solarjax.models.classical._trees import fit_booster
+from solarjax.models.classical._trees import fit_quick_booster
 
-__all__ = ["Sample", "fit_booster", "fit_classical", "predict_classical"]
+__all__ = ["Sample", "fit_classical", "fit_quick_booster", "predict_classical"]

@@ -14,6 +14,7 @@ import numpy as np
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import ModelConfig
+from solarjax.host import side_by_side
 from solarjax.models.classical import _anfis
 from solarjax.models.classical._kernel_machines import fit_gpr, fit_svr, predict_gpr, predict_svr
 from solarjax.models.classical._levenberg_marquardt import fit_lm, predict_lm
@@ -58,16 +59,19 @@ def fit_classical(model: ModelConfig, seed: int, train: Sample, validation: Samp
     if model.max_rows and len(train.x) > model.max_rows:
         message = "%s is exact and slow, so it trains on %s of the %s rows, drawn at random (model.max_rows)."
         logging.getLogger("solarjax").warning(message, model.name, model.max_rows, len(train.x))
-    for horizon in range(train.y.shape[1]):
+
+    def fit(horizon: int) -> Arrays:
         drawn = (sample.rows(horizon, seed, model.max_rows) for sample in (train, validation))
         fitted_on, checked_on = (replace(rows, x=_projected(arrays, rows.x)) for rows in drawn)
-        try:
-            with warnings.catch_warnings(action="ignore"):  # a bound or an iteration cap reached shows in the scores
-                fitted = _METHODS[model.kind].fit(model, fitted_on, checked_on, seed)
-        except (TypeError, ValueError) as error:
-            raise SolarjaxError(f"{model.name} could not be fitted: {error}") from error
-        arrays |= {f"{horizon}.{name}": array for name, array in fitted.items()}
-    return arrays
+        return _METHODS[model.kind].fit(model, fitted_on, checked_on, seed)
+
+    each = side_by_side if model.kind == "boosted_trees" else map  # the others use every core by themselves
+    try:
+        with warnings.catch_warnings(action="ignore"):  # a bound or an iteration cap reached shows in the scores
+            fitted = list(each(fit, range(train.y.shape[1])))
+    except (TypeError, ValueError) as error:
+        raise SolarjaxError(f"{model.name} could not be fitted: {error}") from error
+    return arrays | {f"{horizon}.{name}": array for horizon, own in enumerate(fitted) for name, array in own.items()}
 
 
 def predict_classical(model: ModelConfig, arrays: Arrays, horizons: int, x: np.ndarray) -> np.ndarray:
