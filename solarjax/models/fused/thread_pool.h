@@ -7,17 +7,18 @@
 #include <stdatomic.h>
 
 #define SPINS 2000
+#define CALLS_ALONE 256
 
 static struct {
-    pthread_mutex_t owner, sleep;
+    pthread_mutex_t sleep;
     pthread_cond_t wake;
     void (*run)(const void *job, long task);
     const void *job;
     fenv_t environment; /* the caller flushes denormals to zero, and helpers must too */
     atomic_long unclaimed, unfinished;
-    atomic_int sleepers;
+    atomic_int sleepers, callers, calls_alone;
     int helpers;
-} pool = {.owner = PTHREAD_MUTEX_INITIALIZER, .sleep = PTHREAD_MUTEX_INITIALIZER, .wake = PTHREAD_COND_INITIALIZER};
+} pool = {.sleep = PTHREAD_MUTEX_INITIALIZER, .wake = PTHREAD_COND_INITIALIZER};
 
 static void drain(int helping) {
     for (long left = atomic_load(&pool.unclaimed); left > 0; left = atomic_load(&pool.unclaimed)) {
@@ -48,11 +49,7 @@ void sj_start_helpers(int count) {
     while (pool.helpers < count && !pthread_create(&thread, 0, help, 0)) pool.helpers += !pthread_detach(thread);
 }
 
-static void run_tasks(void (*run)(const void *, long), const void *job, long count) {
-    if (count < 2 || !pool.helpers || pthread_mutex_trylock(&pool.owner)) {
-        for (long task = 0; task < count; task++) run(job, task);
-        return;
-    }
+static void run_with_helpers(void (*run)(const void *, long), const void *job, long count) {
     pool.run = run;
     pool.job = job;
     fegetenv(&pool.environment);
@@ -65,5 +62,17 @@ static void run_tasks(void (*run)(const void *, long), const void *job, long cou
     }
     drain(0);
     while (atomic_load(&pool.unfinished)) sched_yield();
-    pthread_mutex_unlock(&pool.owner);
+}
+
+/* Callers that overlap are JAX devices, which fill the cores by themselves. Helpers would only take
+ * their time, so after an overlap the next calls work alone. */
+static void run_tasks(void (*run)(const void *, long), const void *job, long count) {
+    const int overlaps = atomic_fetch_add(&pool.callers, 1);
+    const int alone = overlaps ? CALLS_ALONE : atomic_load(&pool.calls_alone);
+    if (alone) atomic_store(&pool.calls_alone, alone - 1);
+    if (alone || count < 2 || !pool.helpers)
+        for (long task = 0; task < count; task++) run(job, task);
+    else
+        run_with_helpers(run, job, count);
+    atomic_fetch_sub(&pool.callers, 1);
 }
