@@ -2,34 +2,46 @@
 
 import argparse
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from experiments.progress import Fit, Progress, Value
+from experiments.scoring import by_horizon, on_rows, rows_to_score
 from solarjax import SolarjaxError
 from solarjax.config import Config, compose
 from solarjax.data import Table, load_tables
-from solarjax.evaluation import capacity_of, point_scores, predictions_of
-from solarjax.features import TEST
+from solarjax.evaluation import capacity_of, predictions_of
+from solarjax.features import TEST, Windows
+from solarjax.host import thread_count
 from solarjax.reporting import canvas, rendered
+from solarjax.runs import TrainedModel, identity_of
 from solarjax.storage import write_file
-from solarjax.training import Fitted, fit_config
 
 _QUICK = ["train.epochs=1", "model.max_rows=100"]
 DEFAULT = "solarjax default"
 REFERENCE = "clear-sky persistence"
-_REFERENCES = {"clear_sky_persistence": REFERENCE, "persistence": "persistence", "yesterday": "yesterday"}
+_REFERENCES = {
+    "cliper": "CLIPER",
+    "clear_sky_persistence": REFERENCE,
+    "persistence": "persistence",
+    "yesterday": "yesterday",
+}
+_MOST_WORKERS = 8  # each takes about 1 GB
+_tables: dict[str, list[Table]] = {}  # each process reads its own
 
 
 @dataclass(frozen=True)
 class Result:
-    fitted: Fitted
+    trained: TrainedModel
     predictions: pd.DataFrame
     rows: list[dict[str, Any]]  # of results.csv; add columns to them freely
 
@@ -44,62 +56,97 @@ class Study:
         parser.add_argument("--quick", action="store_true", help="one epoch of a few models: a check that it runs")
         self.name = name
         self.arguments = parser.parse_intermixed_args(argv)
-        self.began = time.monotonic()
+        self.began = time.time()
         self.timed = timed
         self.rows: list[dict[str, Any]] = []
-        self._tables: dict[str, list[Table]] = {}
+        self.progress = Progress(self.arguments.out)
 
     def some(self, choices: Any, quick: int = 1) -> list:
-        """All of them, or the first few in a quick run."""
-        return list(choices)[: quick if self.arguments.quick else None]
+        """All of them, or in a quick run the first few, or the last few if `quick` is negative."""
+        every = list(choices)
+        few = every[quick:] if quick < 0 else every[:quick]
+        return few if self.arguments.quick else every
 
     def config(self, overrides: Sequence[str], default: bool = False) -> Config:
         """With `default`, solarjax's own model on the study's data and task."""
         quick = _QUICK if self.arguments.quick else []
         paper = compose([f"experiment={self.name}", *overrides, *self.arguments.overrides, *quick])
         own = compose([*quick, "train.from_pretrained=false"])  # which has seen some of the studies' sites
-        task = replace(paper.task, lookback=own.task.lookback, folds=1)
+        task = replace(paper.task, lookback=own.task.lookback, folds=1, fold=None)
         return replace(own, data=paper.data, site=paper.site, panel=paper.panel, task=task) if default else paper
 
     def tables(self, config: Config) -> list[Table]:
-        key = repr((replace(config.data, step=None), config.site, config.panel, config.features.inputs))
-        if key not in self._tables:
-            self._tables[key] = load_tables(self.arguments.files, config)
-        return self._tables[key]
+        files = self.arguments.files
+        key = repr((files, replace(config.data, step=None), config.site, config.panel, config.features.inputs))
+        if key not in _tables:
+            _tables[key] = load_tables(files, config)
+        return _tables[key]
 
-    def fit(self, config: Config) -> Fitted:
-        return fit_config(self.tables(config), config)
+    def test_windows(self, trained: TrainedModel) -> Windows:
+        return trained.own_windows(self.tables(trained.config)).span(TEST)
+
+    def fit(self, config: Config) -> Fit:
+        return self.progress.fit(self.tables(config), config)
+
+    def _predictions(self, trained: TrainedModel, default: Config) -> pd.DataFrame:
+        config = trained.config
+        tables = self.tables(config)
+        name = f"{identity_of(config, tables)}-test"
+        frame = self.progress.once(name, lambda: predictions_of(trained, self.test_windows(trained)))
+        if config == default or config.task.kind == "estimate":  # the default makes no estimates
+            return frame
+        tables = self.tables(default)
+        rows = self.progress.once(f"{identity_of(default, tables)}-rows", lambda: rows_to_score(tables, default))
+        return on_rows(frame, rows)
+
+    def scored(self, model: str, overrides: Sequence[str], **labels: Any) -> Result:
+        """Fits and scores one model. The default also brings the references."""
+        config = self.config(overrides, model == DEFAULT)
+        fit = self.fit(config)
+        trained = fit.trained
+        extra: dict[str, Any] = {"parameters": trained.estimator.parameters}
+        if trained.history:
+            extra |= {"epochs": len(trained.history["train_loss"][0]), "best_epoch": trained.history["best_epoch"][0]}
+        extra |= {"seconds": fit.seconds} if self.timed else {}
+        extra |= {"cv_rmse": np.mean([fold["rmse"] for fold in fit.folds])} if fit.folds else {}
+        frame = self._predictions(trained, self.config(overrides, default=True))
+        rows = [
+            {**labels, "model": name, **scores, **(extra if name == model else {})}
+            for column, name in {"forecast": model, **(_REFERENCES if model == DEFAULT else {})}.items()
+            for scores in by_horizon(frame, column, capacity_of(self.tables(config)))
+        ]
+        print(f"{time.time() - self.began:5.0f} s  {model} {labels}: RMSE {rows[0]['rmse']:.4g}", flush=True)
+        return Result(trained, frame, rows)
 
     def run(self, model: str, overrides: Sequence[str], **labels: Any) -> Result:
-        """Fits and scores one model. The default also brings the references, on its rows."""
-        config = self.config(overrides, model == DEFAULT)
-        began = time.monotonic()
-        fitted = self.fit(config)
-        extra = {"parameters": fitted.trained.estimator.parameters}
-        extra |= {"seconds": time.monotonic() - began} if self.timed else {}
-        extra |= {"cv_rmse": np.mean([fold["rmse"] for fold in fitted.folds])} if fitted.folds else {}
-        frame = predictions_of(fitted.trained, fitted.windows.span(TEST))
-        capacity = capacity_of(fitted.windows.tables)
-        rows = []
-        for column, name in {"forecast": model, **(_REFERENCES if model == DEFAULT else {})}.items():
-            for minutes, part in frame.groupby("horizon_min"):
-                scores = point_scores(part["observed"].to_numpy(), part[column].to_numpy(), capacity)
-                kept = {key: scores[key] for key in ("rmse", "mse", "mae", "bias", "error_std", "r", "r2", "nrmse")}
-                rows.append(
-                    {**labels, "model": name, "horizon_min": minutes, "rows": len(part), **kept}
-                    | (extra if name == model else {})
-                )
-        self.rows += rows
-        print(f"{time.monotonic() - self.began:5.0f} s  {model} {labels}: RMSE {rows[0]['rmse']:.4g}", flush=True)
-        return Result(fitted, frame, rows)
+        """As `scored`, and the rows go into results.csv."""
+        result = self.scored(model, overrides, **labels)
+        self.rows += result.rows
+        return result
 
-    def search(self, space: Callable[[Any], list[str]], trials: int) -> list[str]:
-        """The overrides with the best validation score, by Optuna's Bayesian search."""
+    def side_by_side(self, jobs: Iterable[Callable[[], Value]]) -> list[Value]:
+        """A process with one thread on each core. Put the longest jobs first, so that no core waits at the end."""
+        workers = 1 if self.arguments.quick else min(thread_count(), _MOST_WORKERS)
+        with joblib.parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
+            return joblib.Parallel(workers, batch_size=1)(joblib.delayed(job)() for job in jobs)
+
+    def run_all(self, jobs: Iterable[Callable[[], Result]]) -> list[Result]:
+        results = self.side_by_side(jobs)
+        self.rows += (row for result in results for row in result.rows)
+        return results
+
+    def search(
+        self,
+        space: Callable[[Any], list[str]],
+        trials: int,
+        score: Callable[[Fit], float] = attrgetter("validation_score"),
+    ) -> list[str]:
+        """The overrides with the lowest `score`, by Optuna's Bayesian search. It is seeded, so it can resume."""
         import optuna
 
         def objective(trial: Any) -> float:
             trial.set_user_attr("overrides", overrides := space(trial))
-            return self.fit(self.config(overrides)).validation_score
+            return score(self.fit(self.config(overrides)))
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         trials = 1 if self.arguments.quick else self.arguments.trials or trials

@@ -1,38 +1,83 @@
 """De Andrade et al.: an MLP against an RNN and an LSTM, minutes ahead."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from experiments.study import DEFAULT, REFERENCE, Result, Study
+from experiments.andrade.report import write_report
+from experiments.progress import Fit
+from experiments.study import DEFAULT, Result, Study
 from solarjax.evaluation import diebold_mariano, welch
 from solarjax.workflows import speed_of
 
-# The paper's six networks, with the epochs and folds that fit the time. It gives each 128 and 8.
+FOLDS = 8
+DAYLIGHT = "task.daylight_only=true"
+# Neighbouring windows share 119 of their 120 minutes, so a whole pass between validations is mostly repetition.
+SHORT_EPOCHS = ["train.batch_size=128", "train.steps_per_epoch=125", "train.average=1", "train.patience=4"]
+LSTM_RATE = "train.learning_rate=0.003"
+# The paper's six networks, and two of them under its own recipe: their settings and folds, the costliest first.
 MODELS = {
-    "MLP 120": ("mlp", [120], 40, 8),
-    "MLP 96-96-224-32": ("mlp", [96, 96, 224, 32], 40, 1),
-    "RNN 60": ("rnn", [60], 10, 1),
-    "RNN 32-32-256-32-256-32": ("rnn", [32, 32, 256, 32, 256, 32], 2, 1),
-    "LSTM 120": ("lstm", [120], 4, 1),
-    "LSTM 128-64": ("lstm", [128, 64], 3, 1),
+    "RNN 32-32-256-32-256-32": (["model=rnn", "model.units=[32,32,256,32,256,32]", *SHORT_EPOCHS], 1),
+    "LSTM 128-64": (["model=lstm", "model.units=[128,64]", LSTM_RATE, *SHORT_EPOCHS], 1),
+    "LSTM 120": (["model=lstm", "model.units=[120]", LSTM_RATE, *SHORT_EPOCHS], FOLDS),
+    "RNN 60, whole epochs": (["model=rnn", "model.units=[60]"], 1),
+    "RNN 60": (["model=rnn", "model.units=[60]", *SHORT_EPOCHS], FOLDS),
+    "MLP 96-96-224-32": (["model=mlp", "model.units=[96,96,224,32]", *SHORT_EPOCHS], FOLDS),
+    "MLP 120, whole epochs": (["model=mlp", "model.units=[120]"], FOLDS),
+    "MLP 120": (["model=mlp", "model.units=[120]", *SHORT_EPOCHS], FOLDS),
 }
-# The paper's spaces (most layers, step between widths), then our trials and epochs for each.
-SEARCHES = {"mlp": (6, 16, 10, 10), "rnn": (6, 16, 2, 1), "lstm": (3, 32, 2, 1)}
+# The paper's spaces (most layers, step between widths), and our trials.
+SEARCHES = {"lstm": (3, 32, 12), "rnn": (6, 16, 12), "mlp": (6, 16, 20)}
+_TRIAL_LOOKBACK = 15
+_TRIAL_WORK = 1.5e6  # weights times epochs
 
 
-def space(kind: str, trial: Any) -> list[str]:
-    layers, step, _, epochs = SEARCHES[kind]
+def _on_fold(fold: int) -> list[str]:
+    return [DAYLIGHT, f"task.folds={FOLDS}", f"task.fold={fold}", f"seed={fold}"]
+
+
+def _limits(kind: str, units: list[int]) -> list[str]:
+    """A recurrent trial gets a short look-back, and at most as much arithmetic as any other."""
+    if kind == "mlp":
+        return []
+    gates = 4 if kind == "lstm" else 1
+    weights = sum(gates * width * (inputs + width) for inputs, width in zip([1, *units], units))
+    return [f"task.lookback={_TRIAL_LOOKBACK}", f"train.epochs={np.clip(round(_TRIAL_WORK / weights), 2, 40)}"]
+
+
+def _space(kind: str, trial: Any) -> list[str]:
+    """What is searched comes first."""
+    layers, step, _ = SEARCHES[kind]
     units = [trial.suggest_int(f"units{i}", 32, 256, step) for i in range(trial.suggest_int("layers", 1, layers))]
-    rate = trial.suggest_float("rate", 1e-4, 1e-3, log=True)
-    return [f"model={kind}", f"model.units={units}", f"train.learning_rate={rate:.2g}", f"train.epochs={epochs}"]
+    rate = trial.suggest_float("rate", 3e-4, 3e-3, log=True)
+    searched = [f"model.units={units}", f"train.learning_rate={rate:.2g}"]
+    return [*searched, f"model={kind}", *SHORT_EPOCHS, *_on_fold(FOLDS - 1), *_limits(kind, units)]
 
 
-def add_tests(result: Result) -> None:
+def _validation_mae(fit: Fit) -> float:
+    return min(fit.trained.history["validation_loss"][0])
+
+
+def _searched(study: Study, kind: str) -> Result:
+    """The winner of a search, trained out like the others."""
+    best = study.search(partial(_space, kind), SEARCHES[kind][2], _validation_mae)[:2]
+    overrides = [f"model={kind}", *best, *SHORT_EPOCHS, *_on_fold(FOLDS - 1)]
+    return study.scored(f"{kind.upper()}, our search", overrides, fold=FOLDS - 1, settings=" ".join(best))
+
+
+def _jobs(study: Study) -> Iterator[Callable[[], Result]]:
+    yield from (partial(_searched, study, kind) for kind in study.some(SEARCHES, quick=-1))
+    yield partial(study.scored, DEFAULT, [DAYLIGHT], fold=FOLDS - 1)
+    for name, (settings, folds) in study.some(MODELS.items(), quick=-1):
+        for fold in study.some(range(FOLDS - folds, FOLDS), quick=-2):
+            yield partial(study.scored, name, [*settings, *_on_fold(fold)], fold=fold)
+
+
+def _add_tests(study: Study, result: Result) -> None:
     """Against the paper's baseline and against the last value, at each minute."""
-    timing = speed_of(result.fitted.trained, result.fitted.windows)["inference_us"]
+    timing = speed_of(result.trained, study.test_windows(result.trained))["inference_us"]
     for row, (_, part) in zip(result.rows, result.predictions.groupby("horizon_min")):
         own, yesterday, last = (
             (part[name] - part["observed"]).to_numpy() for name in ("forecast", "yesterday", "persistence")
@@ -43,49 +88,10 @@ def add_tests(result: Result) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     study = Study("andrade", argv)
-    found = {}
-    for name, (kind, units, epochs, folds) in study.some(MODELS.items()):
-        folds = min(folds, 2) if study.arguments.quick else folds
-        add_tests(
-            study.run(name, [f"model={kind}", f"model.units={units}", f"train.epochs={epochs}", f"task.folds={folds}"])
-        )
-    add_tests(study.run(DEFAULT, []))
-    for kind in study.some(SEARCHES):
-        # Recurrent trials see one month, for the time that they take.
-        month = [] if kind == "mlp" or study.arguments.trials else ["task.months=[11]"]
-        found[kind] = study.search(
-            partial(lambda kind, month, trial: space(kind, trial) + month, kind, month), SEARCHES[kind][2]
-        )
-    add_tests(study.run("MLP, our search", [*found["mlp"], "train.epochs=40"], settings=" ".join(found["mlp"][1:3])))
-
-    results = study.results()
-    overall = results.groupby("model", sort=False)[["mae", "mse", "error_std", "parameters", "inference_us"]].mean()
-    study.write_tables(
-        {
-            "Tables II and III: test errors in W over the five minutes": overall.assign(
-                mse=overall["mse"] ** 0.5
-            ).rename(columns={"mse": "rmse"}),
-            "MAE in W, by minute": results.pivot_table("mae", "model", "horizon_min", sort=False),
-            "Table IV: p at five minutes (Welch on absolute, Diebold-Mariano on squared errors)": results.query(
-                "horizon_min == 5"
-            )
-            .set_index("model")
-            .filter(regex="_p_")
-            .dropna(how="all"),
-            "The best of each search": pd.DataFrame(
-                {"settings": {kind: " ".join(best[1:3]) for kind, best in found.items()}}
-            ).rename_axis("model"),
-        }
-    )
-    with study.figure("by_minute", 8, 3.6) as figure:
-        shown = results[~results["model"].isin(["yesterday", REFERENCE])]
-        for axes, metric in zip(figure.subplots(1, 2), ("mae", "error_std")):
-            for model, rows in shown.groupby("model", sort=False):
-                axes.plot(rows["horizon_min"], rows[metric], "k--" if model == "persistence" else "-", label=model)
-            axes.set(
-                xlabel="minutes ahead", ylabel={"mae": "MAE (W)"}.get(metric, "error deviation (W)"), xticks=range(1, 6)
-            )
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
+    for result in study.run_all(_jobs(study)):
+        if result.rows[0]["fold"] == FOLDS - 1:  # which every model has
+            _add_tests(study, result)
+    write_report(study)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ import numpy as np
 from experiments.benchmarks.edge import TABLE_4, bench_case, run_on
 from experiments.study import DEFAULT, Study
 from solarjax.edge import CModel, fused_tflite, model_bin, quantised
-from solarjax.features import TEST
 
 MODELS = ("lstm", "birnn", "bigru", "bilstm")
 INPUTS = {
@@ -24,8 +23,8 @@ def table_4(study: Study) -> None:
         result = study.run(
             f"{first}+{second}+{dense}", ["data=stategrid3", INPUTS[7], *size], part="table 4", lookback=steps
         )
-        trained = result.fitted.trained
-        windows = result.fitted.windows.span(TEST)
+        trained = result.trained
+        windows = study.test_windows(trained)
         network = quantised(trained, 8)
         content = model_bin(trained, 8)
         inputs = network.inputs(windows.sequences(), windows.context)

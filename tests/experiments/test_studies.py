@@ -32,7 +32,7 @@ def test_a_quick_study_puts_the_paper_beside_the_baselines(name, tmp_path):
         [*place, "--quick", "--out", str(tmp_path), "--files", str(tmp_path / "site.parquet")]
     )
     results = pd.read_csv(tmp_path / "results.csv")
-    assert {DEFAULT, REFERENCE, "persistence", "yesterday"} < set(results["model"])
+    assert {DEFAULT, REFERENCE, "CLIPER", "persistence", "yesterday"} < set(results["model"])
     assert (results["rmse"] > 0).all()
     assert REFERENCE in (tmp_path / "tables.md").read_text()
     assert list(tmp_path.glob("*.png"))
