@@ -114,6 +114,8 @@ def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidi
     )
     for ours, definition in zip(jax.tree.leaves(fused), jax.tree.leaves(plain), strict=True):
         np.testing.assert_allclose(ours, definition, atol=2e-5 * max(1, np.abs(definition).max()))
+    without_tape = jax.jit(jax.vmap(lambda p: nnx.merge(graph, p)(xs, None, engine="fused")))(members)
+    np.testing.assert_allclose(without_tape, plain[0], atol=2e-5)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")

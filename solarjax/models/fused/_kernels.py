@@ -35,7 +35,7 @@ def kernels_available() -> bool:
     return True
 
 
-def _buffers(xs: Array, recurrent: Array) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def _buffers(xs: Array, recurrent: Array, training: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The shapes of the tape and the scratch. Chunks depend on shapes alone, so sums are reproducible."""
     (steps, batch, inputs) = xs.shape
     (directions, units, all_gates) = recurrent.shape
@@ -47,7 +47,8 @@ def _buffers(xs: Array, recurrent: Array) -> tuple[tuple[int, ...], tuple[int, .
     padded = -(-units // 16) * 16
     wide = -(-inputs // 16) * 16
     stride = all_gates // units * padded + 16
-    tape = steps * rows * stride + 2 * (steps + 1) * rows * padded
+    taped = steps if training else 1
+    tape = taped * rows * stride + 2 * (taped + 1) * rows * padded
     scratch = stride * (wide + padded + rows + inputs + units + 1) + rows * (wide + 3 * padded)
     return (directions, chunks, tape), (directions, chunks, scratch)
 
@@ -57,9 +58,9 @@ def _call(kind: str, shapes: list[tuple[int, ...]], *arrays: Array) -> Any:
     return jax.ffi.ffi_call(f"sj_{kind}", results, vmap_method="broadcast_all")(*arrays)
 
 
-def _run(kind: str, xs: Array, kernel: Array, recurrent: Array, bias: Array) -> tuple[Array, Array]:
+def _run(kind: str, xs: Array, kernel: Array, recurrent: Array, bias: Array, training: bool) -> tuple[Array, Array]:
     outputs = (*xs.shape[:2], recurrent.shape[0] * recurrent.shape[1])
-    return _call(kind, [outputs, *_buffers(xs, recurrent)], xs, kernel, recurrent, bias)[:2]
+    return _call(kind, [outputs, *_buffers(xs, recurrent, training)], xs, kernel, recurrent, bias)[:2]
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(0,))
@@ -70,19 +71,19 @@ def fused_layer(
     recurrent: Float[Array, "directions units width"],
     bias: Float[Array, "directions width"],
 ) -> Float[Array, "time batch outputs"]:
-    return _run(kind, xs, kernel, recurrent, bias)[0]
+    return _run(kind, xs, kernel, recurrent, bias, training=False)[0]
 
 
 def _forward(kind: str, *primals: Any) -> tuple[Array, Any]:
     xs, kernel, recurrent, bias = (primal.value for primal in primals)
-    outputs, tape = _run(kind, xs, kernel, recurrent, bias)
+    outputs, tape = _run(kind, xs, kernel, recurrent, bias, training=True)
     # The first layer's input is data, whose gradient nobody wants.
     return outputs, (xs, kernel, recurrent, tape, () if primals[0].perturbed else None)
 
 
 def _backward(kind: str, saved: Any, cotangent: Array) -> tuple[Array | None, Array, Array, Array]:
     xs, kernel, recurrent, tape, wanted = saved
-    (directions, chunks, _), scratch = _buffers(xs, recurrent)
+    (directions, chunks, _), scratch = _buffers(xs, recurrent, training=True)
     inputs = xs.shape[2]
     (_, units, width) = recurrent.shape
     shapes = [

@@ -14,6 +14,7 @@ typedef struct {
     long steps, batch, inputs, units, directions, chunks;
     long gates, padded, width, stride; /* width = gates * padded; rows are `stride` apart to spare the cache */
     long tape_size, scratch_size;
+    long taped; /* steps that the tape holds: all, or one if no backward pass follows */
     const float *x, *kernel, *recurrent, *bias, *dy;
     float *y, *tape, *scratch, *dx, *dweights;
 } layer;
@@ -33,8 +34,8 @@ static task locate(const layer *l, long index) {
     t.backward = (int)(t.cell % l->directions);
     t.rows = l->batch - t.first < most ? l->batch - t.first : most;
     t.z = l->tape + index * l->tape_size;
-    t.h = t.z + l->steps * most * l->stride;
-    t.extra = t.h + (l->steps + 1) * most * l->padded;
+    t.h = t.z + l->taped * most * l->stride;
+    t.extra = t.h + (l->taped + 1) * most * l->padded;
     t.scratch = l->scratch + index * l->scratch_size;
     return t;
 }
@@ -88,7 +89,9 @@ static void forward(const void *job, long index) {
     memset(t.extra, 0, sizeof(float) * plane);
     for (long s = 0; s < l->steps; s++) {
         const long row = row_of(l, &t, t.member, s);
-        float *z = t.z + s * t.rows * ld, *h = t.h + s * plane, *next = h + plane, *e = t.extra + s * plane;
+        const long before = s % (l->taped + 1) * plane, after = (s + 1) % (l->taped + 1) * plane;
+        float *z = t.z + s % l->taped * t.rows * ld;
+        float *h = t.h + before, *next = t.h + after, *e = t.extra + before, *c = t.extra + after;
         product(z, ld, b, 0, (strided){l->x + row * l->inputs, l->inputs, 1}, w, ld, t.rows, l->width, l->inputs);
         if (s) product(z, ld, z, ld, (strided){h, p, 1}, v, ld, t.rows, direct, l->units);
         if (l->kind == LSTM) {
@@ -96,10 +99,10 @@ static void forward(const void *job, long index) {
                 vec in = AT(z + g) = sigmoid(AT(z + g)), forget = AT(z + g + p) = sigmoid(AT(z + g + p));
                 vec news = AT(z + g + 2 * p) = tanh_vec(AT(z + g + 2 * p));
                 AT(z + g + 3 * p) = sigmoid(AT(z + g + 3 * p));
-                AT(e + plane + u) = forget * AT(e + u) + in * news;
+                AT(c + u) = forget * AT(e + u) + in * news;
             }
             EACH_VECTOR
-                AT(next + u) = AT(z + g + 3 * p) * tanh_vec(AT(e + plane + u));
+                AT(next + u) = AT(z + g + 3 * p) * tanh_vec(AT(c + u));
         } else if (l->kind == GRU) {
             EACH_VECTOR {
                 AT(z + g) = sigmoid(AT(z + g));
@@ -217,6 +220,8 @@ static XLA_FFI_Error *handle(XLA_FFI_CallFrame *frame, enum kind kind) {
     l.padded = round_up(l.units);
     l.width = l.gates * l.padded;
     l.stride = l.width + 16;
+    const long most = (l.batch + l.chunks - 1) / l.chunks;
+    l.taped = l.tape_size >= most * (l.steps * l.stride + 2 * (l.steps + 1) * l.padded) ? l.steps : 1;
     if (reverse) {
         l.dy = in[4]->data;
         l.dx = axis(out[0], 1) ? out[0]->data : 0;
