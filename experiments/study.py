@@ -2,6 +2,7 @@
 
 import argparse
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -127,6 +128,7 @@ class Study:
     def side_by_side(self, jobs: Iterable[Callable[[], Value]]) -> list[Value]:
         """A process with one thread on each core. Put the longest jobs first, so that no core waits at the end."""
         workers = 1 if self.arguments.quick else min(thread_count(), _MOST_WORKERS)
+        warnings.filterwarnings("ignore", "A worker stopped")  # joblib renews one that has grown, between two jobs
         with joblib.parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
             return joblib.Parallel(workers, batch_size=1)(joblib.delayed(job)() for job in jobs)
 

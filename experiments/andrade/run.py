@@ -16,15 +16,18 @@ FOLDS = 8
 DAYLIGHT = "task.daylight_only=true"
 # Neighbouring windows share 119 of their 120 minutes, so a whole pass between validations is mostly repetition.
 SHORT_EPOCHS = ["train.batch_size=128", "train.steps_per_epoch=125", "train.average=1", "train.patience=4"]
+PATIENT = [*SHORT_EPOCHS, "train.patience=16"]
 LSTM_RATE = "train.learning_rate=0.003"
-# The paper's six networks, and two of them under its own recipe: their settings and folds, the costliest first.
+# The paper's six networks, and checks on the short epochs: their settings and folds, the costliest first.
 MODELS = {
     "RNN 32-32-256-32-256-32": (["model=rnn", "model.units=[32,32,256,32,256,32]", *SHORT_EPOCHS], 1),
+    "LSTM 120, patient": (["model=lstm", "model.units=[120]", LSTM_RATE, *PATIENT], 1),
     "LSTM 128-64": (["model=lstm", "model.units=[128,64]", LSTM_RATE, *SHORT_EPOCHS], 1),
     "LSTM 120": (["model=lstm", "model.units=[120]", LSTM_RATE, *SHORT_EPOCHS], FOLDS),
-    "RNN 60, whole epochs": (["model=rnn", "model.units=[60]"], 1),
+    "RNN 60, patient": (["model=rnn", "model.units=[60]", *PATIENT], 1),
     "RNN 60": (["model=rnn", "model.units=[60]", *SHORT_EPOCHS], FOLDS),
     "MLP 96-96-224-32": (["model=mlp", "model.units=[96,96,224,32]", *SHORT_EPOCHS], FOLDS),
+    "MLP 120, patient": (["model=mlp", "model.units=[120]", *PATIENT], 1),
     "MLP 120, whole epochs": (["model=mlp", "model.units=[120]"], FOLDS),
     "MLP 120": (["model=mlp", "model.units=[120]", *SHORT_EPOCHS], FOLDS),
 }

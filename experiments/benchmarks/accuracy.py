@@ -28,6 +28,11 @@ CASES = {
 }
 
 
+def train(name: str, overrides: list[str]) -> None:
+    command = [sys.executable, "-m", "solarjax", "train", *overrides, "--out", str(RUNS / name), "--overwrite"]
+    subprocess.run(command, check=True)
+
+
 def damage(run: Path) -> None:
     trained = open_model(run)
     (table,) = stored_tables(run)
@@ -51,15 +56,15 @@ def damage(run: Path) -> None:
 def main() -> None:
     for name, overrides in CASES.items():
         began = time.monotonic()
-        subprocess.run(
-            [sys.executable, "-m", "solarjax", "train", *overrides, "--out", RUNS / name, "--overwrite"], check=True
-        )
+        train(name, overrides)
         cost = read_json(RUNS / name / "cost.json")
         print(
             f"{time.monotonic() - began:.0f} s; model.bin {cost['edge_bytes']:,} bytes; RAM "
             f"{cost['edge_ram_bytes']:,}\n",
             flush=True,
         )
+    for name in ("rooftop", "stategrid1", "stategrid5", "ufms"):
+        train(f"{name}-boosting", [*CASES[name], "model=boosting", "train.augment=true"])
     for name in ("surfrad-ghi-only", "surfrad"):
         by_site = read_json(RUNS / name / "metrics.json")["horizons"][0]["rmse_by_site"]
         print(name, pd.DataFrame(by_site).round(1).to_string(), sep="\n")
