@@ -84,7 +84,7 @@ def fit_booster(model: ModelConfig, train: Rows, validation: Rows, seed: int) ->
 
 
 def fit_quick_booster(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Callable[[np.ndarray], Any]:
-    """As `fit_booster`, by LightGBM: as accurate in a quarter of the time, since a tree sums only its own columns."""
+    """As `fit_booster`, by LightGBM, which is faster since a tree sums only its own columns. The trees differ."""
     try:
         import lightgbm
     except OSError as error:  # it needs the system's OpenMP library, which macOS lacks
