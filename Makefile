@@ -8,10 +8,11 @@ ESPHOME_VENV ?= $(CURDIR)/.venv-esphome
 NEWER_PYTHONS = $(PYTHON) python3.14 python3.13 python3.12 $(wildcard $(HOME)/.pyenv/versions/3.1[2-9]*/bin/python3)
 ESPHOME_PYTHON ?= $(firstword $(foreach python,$(NEWER_PYTHONS),\
     $(shell $(python) -c 'import sys; print(sys.executable * (sys.version_info >= (3, 12)))' 2>/dev/null)))
-export ESPHOME_VENV
+EMHASS_VENV ?= $(CURDIR)/.venv-emhass
+export ESPHOME_VENV EMHASS_VENV
 PIP_INSTALL = $(PYTHON) -m venv $(VENV) && $(BIN)/pip install --quiet -c constraints.txt -e
 
-.PHONY: install install-esphome demo test test-quick lint check-install bench-accuracy bench-day_ahead bench-edge bench-train bench-data study pretrain
+.PHONY: install install-esphome install-emhass demo test test-quick lint check-install bench-accuracy bench-day_ahead bench-edge bench-train bench-data study pretrain
 
 install: $(INSTALLED)
 
@@ -28,6 +29,13 @@ install-esphome: $(ESPHOME_VENV)/bin/esphome
 $(ESPHOME_VENV)/bin/esphome:
 	$(or $(ESPHOME_PYTHON),$(error ESPHome needs Python 3.12 or later; name one with ESPHOME_PYTHON)) -m venv $(ESPHOME_VENV)
 	$(ESPHOME_VENV)/bin/pip install --quiet --no-compile esphome==2026.10.0 ninja
+
+install-emhass: $(EMHASS_VENV)/.installed
+
+$(EMHASS_VENV)/.installed:
+	$(PYTHON) -m venv $(EMHASS_VENV)
+	$(EMHASS_VENV)/bin/pip install --quiet --no-compile emhass==0.18.7
+	touch $@
 
 demo: $(FOR_DEMO)
 	$(BIN)/solarjax train --out runs/demo --overwrite

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -76,19 +77,24 @@ class Forecaster:
         self._run = None
         return self
 
-    def predict(self, data: Source, *overrides: str, weather: Source | None = None) -> pd.DataFrame:
-        """Forecasts from the end of the data.
+    def predict(
+        self, data: Source, *overrides: str, weather: Source | None = None, at: str | datetime | None = None
+    ) -> pd.DataFrame:
+        """Forecasts from one moment.
 
         Args:
             data: The log up to now: at least a day of it, and best 14.
             overrides: Settings that say how to read it.
             weather: Weather forecasts, in any of the forms of `data`.
+            at: `"now"`, or a time; without a zone, on the log's clock. Readings after it, and weather issued after it,
+                are not seen. By default it is now for a day-ahead model whose log or weather reaches the present,
+                and otherwise the end of the data.
 
         Returns:
             One row a horizon: `site`, `origin` (the last step seen), `target_time`, `horizon_min`, and the `forecast`
             with its quantiles `q10`, `q90` and `q50`, as mean power over one step in the unit of `data`.
         """
-        return workflows.forecast(self._source(), data, overrides, weather=weather).rows
+        return workflows.forecast(self._source(), data, overrides, weather=weather, at=at).rows
 
     def evaluate(self, data: Source | None = None, *overrides: str, weather: Source | None = None) -> pd.DataFrame:
         """Scores the model beside the simple references.

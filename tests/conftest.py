@@ -1,12 +1,16 @@
 import os
 import shutil
+import time
 
+import pandas as pd
 import pytest
 
 from solarjax.host import cache_programs, share_cores
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
 os.environ.pop("SOLARJAX_DATA", None)
+os.environ.pop("OPEN_METEO_API_KEY", None)
+os.environ["no_proxy"] = "127.0.0.1"
 cache_programs()
 share_cores()
 
@@ -32,6 +36,12 @@ def exported_run(trained_run):
     need(module="tflite_micro")
     cli("export", trained_run)
     return trained_run
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Call it with a time that has a zone, and the clock stands there."""
+    return lambda now: monkeypatch.setattr(time, "time", pd.Timestamp(now).timestamp)
 
 
 @pytest.fixture

@@ -38,8 +38,12 @@ static closing take_in(const sj_view *v, uint32_t step) {
     closing now = {sj_past_of(v, step), mean_of(v->tallies), 0, 0, 0};
     int heard;
     if (v->roof) {
-        sj_watch_roof(v, step, measured, now.target);
         sj_judge_bands(v, step, measured, now.target);
+        sj_check_scale(v, now.target);
+        v->tallies->step_sum *= sj_scale_of(v);
+        v->tallies->last *= sj_scale_of(v);
+        now.target = mean_of(v->tallies);
+        sj_watch_roof(v, step, measured, now.target);
         if ((step + 1) % v->slots == 0) sj_begin_day(v);
         s->unmeasured = measured ? 0 : s->unmeasured + (s->unmeasured < v->slots);
         heard = s->unmeasured < v->slots;
@@ -55,7 +59,7 @@ static closing take_in(const sj_view *v, uint32_t step) {
     now.known = measured || (heard && now.curve <= SJ_DAYLIGHT * now.peak);
     if (!v->roof) s->unmeasured = now.known ? 0 : s->unmeasured + (s->unmeasured <= SJ_FILL);
     const int usable = v->roof || (heard && s->unmeasured <= SJ_FILL);
-    s->fresh = usable ? s->fresh + (s->fresh < v->model->steps) : 0;
+    s->fresh = usable ? (uint16_t)(s->fresh + (s->fresh < v->model->steps)) : 0;
     return now;
 }
 

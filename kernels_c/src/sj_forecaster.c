@@ -114,7 +114,7 @@ uint32_t sj_conditions(const sj_forecaster *f) {
     if (!v.roof) return 0;
     const float ceiling = sj_ceiling(&v);
     const uint32_t of_output = ceiling == 0 ? SJ_DOWN : ceiling < SJ_NO_LIMIT ? SJ_LIMITED : 0;
-    return of_output | (sj_missing_share(&v) > 0 ? SJ_GAP : 0);
+    return of_output | (sj_scale_of(&v) != 1 ? SJ_RESCALED : 0) | (sj_missing_share(&v) > 0 ? SJ_GAP : 0);
 }
 
 size_t sj_save(sj_forecaster *f, const void **bytes) {

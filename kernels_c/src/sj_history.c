@@ -9,7 +9,7 @@ typedef union {
 } word;
 
 uint16_t sj_to_half(float x, int upward) {
-    const word w = {x < 1e12f ? x : 1e12f};
+    const word w = {x < SJ_LARGEST ? x : SJ_LARGEST};
     return x >= 1.0f / 1048576 ? (uint16_t)(((w.bits + (upward ? 0x1FF0 : 0x1000)) >> 13) - HALF_BIAS) : 0;
 }
 
@@ -40,6 +40,27 @@ void sj_remember(const sj_view *v, uint32_t step, uint16_t half) {
     for (uint32_t day = SJ_DAYS - 1; day; day--) days[day] = days[day - 1];
     days[0] = half;
     v->days[step % v->slots] += v->days[step % v->slots] < SJ_DAYS;
+}
+
+void sj_forget_above(const sj_view *v, uint32_t step, float most) {
+    uint16_t *days = v->history + step % v->slots * SJ_DAYS, highest = 0;
+    for (uint32_t day = 0; day < SJ_DAYS; day++)
+        if (sj_from_half(days[day]) <= most && days[day] > highest) highest = days[day];
+    for (uint32_t day = 0; day < SJ_DAYS; day++)
+        if (days[day] > highest) days[day] = highest;
+}
+
+float sj_highest_up_to(const sj_view *v, float most, uint32_t *above) {
+    float highest = 0;
+    *above = 0;
+    for (uint32_t i = 0; i < v->slots * SJ_DAYS; i++) {
+        const float value = sj_from_half(v->history[i]);
+        if (value > most)
+            ++*above;
+        else
+            highest = sj_most(highest, value);
+    }
+    return highest;
 }
 
 float sj_peak_of(const sj_view *v, float *clearness) {

@@ -13,7 +13,8 @@ typedef struct {
     uint32_t interval;   /* the one being filled, counted from 1970; 0 before the first reading */
     uint32_t dark;       /* steps since something was produced */
     uint32_t unmeasured; /* steps since the target was known */
-    uint32_t fresh;      /* usable steps in a row, up to the look-back */
+    uint16_t fresh;      /* usable steps in a row, up to the look-back */
+    uint16_t faint_peak; /* yesterday's highest step as a 16-bit float, if that day had no output; else 0 */
     float peak;          /* of the history, when the last step closed */
 } sj_state;
 
@@ -27,11 +28,13 @@ typedef struct {
 
 /* What the roof recipe keeps besides. */
 typedef struct {
-    float day_peak;         /* of the history, as the day began */
+    float day_peak;         /* of the history, as the day began. Values above it are being forgotten */
     float limit;            /* that the history showed then; 0 for none */
     float highest;          /* step of this day */
     float previous;         /* reading, even if it was a glitch */
-    uint32_t surprised;     /* by that reading */
+    uint8_t surprised;      /* by that reading */
+    uint8_t scale;          /* on readings, as the high byte of a 16-bit float; 0 unless the history was relearned */
+    uint8_t lit, unlit;     /* steps of faint output's slopes and night, until there are enough */
     uint32_t lost;          /* seconds of daylight with readings but no output, since there last was some */
     float ratio;            /* of the last step */
     float running[SJ_LOST]; /* the features that are running means */

@@ -30,12 +30,13 @@ sj_status sj_predict(const sj_view *v, uint32_t step, const float *ahead, sj_pre
     const sj_status status = readiness(v);
     if (status != SJ_OK) return status;
     const float peak = sj_fill_input(v, step, ahead);
-    const float ceiling = v->roof ? sj_least(sj_ceiling(v), *sj_capacity(p)) : SJ_NO_LIMIT;
+    const float scale = sj_scale_of(v), capacity = v->roof ? *sj_capacity(p) : SJ_NO_LIMIT;
+    const float limit = v->roof ? sj_ceiling(v) : SJ_NO_LIMIT, ceiling = sj_least(limit / scale, capacity);
     sj_invoke(v->model, v->input, v->output, v->scratch, sj_scratch_bytes(v->model));
     for (uint32_t h = 0; h < p->horizons; h++) {
         const uint32_t target = step + sj_horizons(p)[h].horizon;
         const float curve = sj_curve_ahead(v, step, h, ahead, peak), most = curve > 0 ? ceiling : 0;
-        sj_prediction one = ordered(v, h, curve, peak);
+        sj_prediction one = ordered(v, h, curve / scale, peak / scale);
         if (v->roof) sj_widen(v, h, target, curve > SJ_DAYLIGHT * peak && ceiling > 0, &one);
         if (!out) continue;
         out[h].time = target * p->step + p->phase + p->step * p->label / 2 - (uint32_t)p->clock_offset;
@@ -43,6 +44,7 @@ sj_status sj_predict(const sj_view *v, uint32_t step, const float *ahead, sj_pre
         out[h].q10 = sj_between(one.q10, 0, most);
         out[h].q50 = sj_between(one.q50, 0, most);
         out[h].q90 = sj_between(one.q90, 0, most);
+        if (limit == 0 && sj_night_within(v, step, target - step, peak)) out[h].q90 = sj_least(curve / scale, capacity);
     }
     return SJ_OK;
 }

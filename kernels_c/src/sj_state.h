@@ -9,6 +9,7 @@
 #define SJ_NIGHT 0.004f
 #define SJ_DAYLIGHT 0.05f
 #define SJ_FLOOR 0.05f
+#define SJ_NO_LIMIT 3e38f
 
 typedef struct {
     const sj_model *model;
@@ -37,13 +38,36 @@ typedef struct {
     float top, third, mean, latest, recent;
 } sj_past;
 
+#define SJ_LARGEST 1e12f /* that a 16-bit float holds */
 uint16_t sj_to_half(float value, int upward);
 float sj_from_half(uint32_t half);
 sj_past sj_past_of(const sj_view *view, uint32_t step);
 void sj_remember(const sj_view *view, uint32_t step, uint16_t half);
 
+/* At this time of day, each value above `most` gives way to the highest other. */
+void sj_forget_above(const sj_view *view, uint32_t step, float most);
+
+/* The greatest value in the history that is not above `most`, and how many values are above it. */
+float sj_highest_up_to(const sj_view *view, float most, uint32_t *above);
+
 /* The greatest value in the history, and the last 24 hours as a share of their clear-sky sum. */
 float sj_peak_of(const sj_view *view, float *clearness);
+
+/* ---- sj_relearn.c ---- */
+
+#define SJ_PRODUCING 0.03f
+
+/* What readings are multiplied by, to bring them to the history's size. */
+float sj_scale_of(const sj_view *view);
+
+/* Ends the scaling if a finished step's `mean`, as it was read, shows that the output is back. */
+void sj_check_scale(const sj_view *view, float mean);
+
+/* Notes whether faint output follows the sun. */
+void sj_watch_faint(const sj_view *view, int measured, float mean);
+
+/* After a day's last step: sets the next day's peak, and relearns the history if it has to. */
+void sj_review_history(const sj_view *view);
 
 /* ---- sj_roof.c ---- */
 
@@ -57,7 +81,9 @@ void sj_begin_day(const sj_view *view);
 
 /* The limit that the readings show: 0 while the system is down, and SJ_NO_LIMIT without one. */
 float sj_ceiling(const sj_view *view);
-#define SJ_NO_LIMIT 3e38f
+
+/* True if the sun is low at `step`, or a night begins within `steps` of it. */
+int sj_night_within(const sj_view *view, uint32_t step, uint32_t steps, float peak);
 
 /* Moves the running means by a step of daylight with this `surplus` over the usual, as a share of the peak. */
 void sj_follow_roof(const sj_view *view, float ratio, float surplus);

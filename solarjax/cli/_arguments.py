@@ -62,7 +62,13 @@ def _add_model_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
         switches=["--overwrite", "--json"],
     )
     train.add_argument("-m", "--multirun", action="store_true", help="sweep over settings such as model=lstm,gru")
-    forecast = add("forecast", "forecast from the end of the data, as CSV", run=_RUN, files="+", switches=["--json"])
+    forecast = add("forecast", "forecast the coming hours or days, as CSV", run=_RUN, files="+", switches=["--json"])
+    forecast.add_argument(
+        "--at",
+        metavar="TIME",
+        help="`now`, or a time such as 2024-06-13T14:00; later readings and weather are not seen "
+        "(default: now for a day-ahead model whose files reach the present, and else the end of the data)",
+    )
     forecast.add_argument("--engine", choices=("jax", "tflite", "c"), default="jax", help="tflite and c run the export")
     forecast.add_argument(
         "--format", choices=("csv", "evcc", "emhass", "energy"), default="csv", help="all but csv are JSON"

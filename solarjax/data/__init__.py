@@ -7,8 +7,9 @@ from solarjax.data._download import download_set
 from solarjax.data._open_meteo import add_forecasts
 from solarjax.data._quality import MOST_GROWTH, POSSIBLE
 from solarjax.data._reader import Source, paths_in
+from solarjax.data._recent import Recent
 from solarjax.data._sources import data_folder, load_tables
-from solarjax.data._table import LABEL_SHIFT, Clock, FileDescription, Table, as_text, spell, warn_about
+from solarjax.data._table import LABEL_SHIFT, Clock, FileDescription, Table, as_text, spell, spell_roughly, warn_about
 from solarjax.data._vocabulary import IRRADIANCE
 from solarjax.data.parsing import UNITS, Findings, list_files
 
@@ -20,6 +21,7 @@ __all__ = [
     "LABEL_SHIFT",
     "MOST_GROWTH",
     "POSSIBLE",
+    "Recent",
     "Source",
     "Table",
     "UNITS",
@@ -35,6 +37,7 @@ __all__ = [
     "paths_in",
     "screen_of",
     "spell",
+    "spell_roughly",
     "summary_of",
     "warn_about",
 ]

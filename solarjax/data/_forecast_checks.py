@@ -39,6 +39,11 @@ def doubts_about_forecasts(table: Table) -> list[str]:
     name = next((name for name in ("ghi", "poa_global", "dni") if name in weather), None)
     if name is None:
         return doubts
+    has_sunlight = weather[name].notna().groupby(weather["start"] // 86400).any()
+    if (days := int((~has_sunlight).sum())) > 2:
+        doubts.append(
+            f"The weather has no {name} on {days:,} of its {len(has_sunlight):,} days, so it tells little there."
+        )
     earliest = weather.drop_duplicates("start")
     light = pd.Series(earliest[name].to_numpy(), (earliest["start"] + earliest["end"]).to_numpy() // 2).dropna()
     power = pd.Series(table.frame["target"].to_numpy(), table.starts + table.description.step // 2).dropna()

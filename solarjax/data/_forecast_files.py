@@ -13,10 +13,11 @@ from solarjax.data._choosing import find_named
 from solarjax.data._clocks import plausible, usual_step, wall_to_utc, zone_clock
 from solarjax.data._ids import names_a_site
 from solarjax.data._quality import POSSIBLE, without_sentinels
-from solarjax.data._reader import Source, open_source, showing
+from solarjax.data._reader import Source, open_source, paths_in, showing
 from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, spell
 from solarjax.data._vocabulary import IRRADIANCE, forecast_of, is_forecast, pv_rank
 from solarjax.data._weather import stamps_radiation_at_the_end, to_pvlib_units
+from solarjax.data._weather_archive import read_archive
 from solarjax.data.parsing import (
     FILE_COLUMN,
     Findings,
@@ -87,7 +88,7 @@ def _chosen(columns: list[str], asked: Sequence[str] | None, table: Table) -> di
 def _values(name: str, column: pd.Series, step: int, findings: Findings) -> np.ndarray:
     values = without_sentinels(column, f"weather {name}", findings).to_numpy()
     values = to_pvlib_units(name, str(column.name), values, step)
-    if name == "temp_air" and np.nanmedian(values) > 200:  # kelvin
+    if name == "temp_air" and pd.Series(values).median() > 200:  # kelvin
         values = values - 273.15
     low, high = POSSIBLE.get(name, (-1e30, 1e30))
     return np.where((values >= low) & (values <= high), values, np.nan)
@@ -121,10 +122,23 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> pd.DataFrame:
     return keys.assign(**{name: _values(name, numbers[column], step, findings) for name, column in chosen.items()})
 
 
-def read_forecasts(source: Source, table: Table, config: WeatherConfig) -> pd.DataFrame:
-    """For `Table.weather`. What was decided goes into the table's findings."""
+def _sheets(source: Source, findings: Findings, first: pd.Timestamp | None, last: pd.Timestamp | None) -> list[Sheet]:
+    archives = [(path, read_archive(path, first, last)) for path in paths_in(source)]
+    if archives and all(rows is not None for _, rows in archives):
+        return [Sheet(path.name, rows) for path, rows in archives]
+    return open_source(source, None, findings)[1]
+
+
+def read_forecasts(
+    source: Source,
+    table: Table,
+    config: WeatherConfig,
+    first: pd.Timestamp | None = None,
+    last: pd.Timestamp | None = None,
+) -> pd.DataFrame:
+    """For `Table.weather`, with at least the hours from `first` to `last`. Decisions go into the table's findings."""
     parts = []
-    for sheet in open_source(source, None, table.findings)[1]:
+    for sheet in _sheets(source, table.findings, first, last):
         with showing(sheet):
             parts.append(_rows(_of_this_site(sheet, table), table, config))
     rows = pd.concat(parts).groupby(KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()

@@ -1,22 +1,26 @@
 """Adds Open-Meteo's forecasts to a file. Nothing else in solarjax sends a site's coordinates anywhere."""
 
-import io
 import json
+import logging
+import os
 import time
 from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import quote_plus, urlencode, urlsplit
 
 import pandas as pd
 
-from solarjax._errors import Occupied, SolarjaxError
+from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.storage import write_file
+from solarjax.data._weather_archive import STAMP, VALUES, add_rows, check_archive
 
-_FORECASTS = "https://api.open-meteo.com"
-_PREVIOUS_RUNS = "https://previous-runs-api.open-meteo.com"
+_KEY_VARIABLE = "OPEN_METEO_API_KEY"
+_FORECASTS = "api.open-meteo.com"
+_PREVIOUS_RUNS = "previous-runs-api.open-meteo.com"
+_WITH_A_KEY = "customer-"  # before either host
+_ARCHIVE_BEGINS = date(2016, 1, 1)
 _VARIABLES = {
     "shortwave_radiation": "ghi",
     "direct_normal_irradiance": "dni",
@@ -26,20 +30,39 @@ _VARIABLES = {
     "relative_humidity_2m": "relative_humidity",
     "wind_speed_10m": "wind_speed",
 }
-_COLUMNS = ["time", "issued", *_VARIABLES.values()]
-_STAMP = "%Y-%m-%dT%H:%M:%SZ"
 _DAYS_AHEAD = 4  # today, and three more: 48 hours are still covered after a day without the service
 _ARCHIVED_LEADS = (1, 2)  # days
 _DAYS_A_REQUEST = 90
 _MOST_BYTES = 1 << 24
 TIMEOUT = 30.0  # s
 PAUSES = (2.0, 8.0)  # s, before each further attempt
+_log = logging.getLogger("solarjax")
 
 
-def _address(server: str) -> str:
+def _now() -> pd.Timestamp:
+    return pd.Timestamp(time.time(), unit="s", tz="UTC")
+
+
+def _api_key() -> str:
+    return os.environ.get(_KEY_VARIABLE, "").strip()
+
+
+def _without_key(text: str) -> str:
+    """A server, or a library's error, may repeat the address."""
+    key = _api_key()
+    return text.replace(quote_plus(key), "***").replace(key, "***") if key else text
+
+
+def _address(server: str | None, host: str) -> str:
+    """Of `weather.url`, or else of Open-Meteo's `host`. Its forecast host goes back only 93 days."""
+    server = server or f"https://{_WITH_A_KEY * bool(_api_key())}{host}"
     parts = urlsplit(server)
+    if parts.hostname in (_FORECASTS, _WITH_A_KEY + _FORECASTS):
+        server = server.replace(_FORECASTS, host, 1)
     if parts.scheme not in ("http", "https") or not parts.hostname:
         raise SolarjaxError(f"weather.url={server} is not an address such as https://example.org.")
+    if _api_key() and parts.scheme == "http" and parts.hostname not in ("localhost", "127.0.0.1", "::1"):
+        raise SolarjaxError(f"{_KEY_VARIABLE} would go to {parts.hostname} unencrypted. Use https, or unset it.")
     return server if parts.path.strip("/") else f"{server.rstrip('/')}/v1/forecast"
 
 
@@ -48,7 +71,7 @@ def _reason(body: bytes) -> str:
         text = str(json.loads(body)["reason"])
     except (ValueError, KeyError, TypeError):
         text = body.decode(errors="replace")
-    return "".join(c if c.isprintable() else " " for c in text[:300])
+    return "".join(c if c.isprintable() else " " for c in _without_key(text)[:300])
 
 
 def _get(address: str, query: Mapping[str, Any]) -> Any:
@@ -57,6 +80,7 @@ def _get(address: str, query: Mapping[str, Any]) -> Any:
     import urllib.error
     import urllib.request
 
+    query = {**query, "apikey": _api_key()} if _api_key() else query
     url = f"{address}{'&' if '?' in address else '?'}{urlencode(query, safe=',')}"
     for pause in (*PAUSES, None):
         try:
@@ -71,7 +95,7 @@ def _get(address: str, query: Mapping[str, Any]) -> Any:
         except ValueError:
             problem = "gave a reply that is not whole JSON"
         time.sleep(pause or 0)
-    raise SolarjaxError(f"{urlsplit(address).hostname} {problem}\nThe weather file is as it was.")
+    raise SolarjaxError(f"{urlsplit(address).hostname} {_without_key(problem)}\nThe weather file is as it was.")
 
 
 def _hours(reply: Any, suffix: str = "") -> pd.DataFrame:
@@ -80,19 +104,18 @@ def _hours(reply: Any, suffix: str = "") -> pd.DataFrame:
         hourly = reply["hourly"]
         ends = pd.to_datetime(hourly["time"]) - pd.Timedelta(seconds=reply.get("utc_offset_seconds", 0))
         values = {name: hourly[theirs + suffix] for theirs, name in _VARIABLES.items() if theirs + suffix in hourly}
-        frame = pd.DataFrame(values, ends, list(_VARIABLES.values()), dtype=float)
+        frame = pd.DataFrame(values, ends, VALUES, dtype=float)
         if reply.get("hourly_units", {}).get(f"wind_speed_10m{suffix}") == "km/h":
             frame["wind_speed"] = (frame["wind_speed"] / 3.6).round(2)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise SolarjaxError(
-            f"The reply holds no hourly forecast ({error!r}). The weather file is as it was."
-        ) from error
+        problem = _without_key(repr(error))
+        raise SolarjaxError(f"The reply holds no hourly forecast ({problem}). The weather file is as it was.") from None
     return frame.dropna(how="all")
 
 
 def _rows(hours: pd.DataFrame, issued: Any) -> pd.DataFrame:
     starts = hours.index - pd.Timedelta("1h")
-    return hours.assign(time=starts.strftime(_STAMP), issued=issued.strftime(_STAMP))[_COLUMNS]
+    return hours.assign(time=starts.strftime(STAMP), issued=issued.strftime(STAMP))
 
 
 def _archived(address: str, place: Mapping[str, Any], first: date, today: date) -> Iterator[pd.DataFrame]:
@@ -106,14 +129,21 @@ def _archived(address: str, place: Mapping[str, Any], first: date, today: date) 
             yield _rows(hours, hours.index - pd.Timedelta(days=lead))
 
 
-def _held(path: Path) -> pd.DataFrame:
-    content = path.read_bytes() if path.exists() else b""
-    if content and not content.removeprefix(b"\xef\xbb\xbf").startswith(",".join(_COLUMNS).encode()):
-        raise Occupied(f"{path} is not a file of solarjax weather, so nothing was added to it. Choose another --out.")
-    try:
-        return pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False) if content else pd.DataFrame()
-    except ValueError as error:
-        raise SolarjaxError(f"{path} is damaged ({str(error).strip()}), so nothing was added to it.") from error
+def _archived_from(address: str, place: Mapping[str, Any], first: date, today: date) -> pd.DataFrame:
+    if first < _ARCHIVE_BEGINS:
+        _log.warning("The archive begins on %s, so that is taken for --from.", _ARCHIVE_BEGINS)
+        first = _ARCHIVE_BEGINS
+    rows = pd.concat(_archived(address, place, first, today))
+    with_sunlight = rows.loc[rows["ghi"].notna(), "time"].str[:10]
+    lacking = pd.date_range(first, today).strftime("%Y-%m-%d").difference(with_sunlight)
+    if len(lacking):
+        _log.warning(
+            "The archive has no sunlight for %d of the days, from %s to %s. A model learns little from those.",
+            len(lacking),
+            lacking[0],
+            lacking[-1],
+        )
+    return rows
 
 
 def add_forecasts(path: Path, config: Config, first: date | None = None) -> int:
@@ -122,22 +152,19 @@ def add_forecasts(path: Path, config: Config, first: date | None = None) -> int:
 
     if config.site.latitude is None:
         raise SolarjaxError("Say where the site is, as in site.latitude=52.5 site.longitude=13.4.")
-    today = pd.Timestamp.now("UTC").date()
+    today = _now().date()
     if first and first > today:
         raise SolarjaxError(f"--from {first} is in the future.")
-    _held(path)  # a foreign file stops it before anything is sent
+    check_archive(path)  # a foreign file stops it before anything is sent
     place = {"latitude": config.site.latitude, "longitude": config.site.longitude, "timezone": "GMT"}
     place["wind_speed_unit"] = "ms"
     server = config.weather.url
-    parts = list(_archived(_address(server or _PREVIOUS_RUNS), place, first, today)) if first else []
+    parts = [_archived_from(_address(server, _PREVIOUS_RUNS), place, first, today)] if first else []
     query = {**place, "hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
-    hours = _hours(_get(_address(server or _FORECASTS), query))
+    hours = _hours(_get(_address(server, _FORECASTS), query))
     if hours.empty:
         raise SolarjaxError("The reply holds no values. The weather file is as it was.")
-    parts.append(_rows(hours, pd.Timestamp.now("UTC")))
+    parts.append(_rows(hours, _now()))
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_name(f".{path.name}.lock"), timeout=TIMEOUT):  # cron may start a second
-        held = _held(path)
-        rows = pd.concat([held, *parts]).drop_duplicates(["time", "issued"])
-        write_file(path, rows.to_csv(index=False, lineterminator="\n"))
-    return len(rows) - len(held)
+        return add_rows(path, pd.concat(parts).drop_duplicates(["time", "issued"]))

@@ -21,6 +21,7 @@ from solarjax.data._home_assistant import has_statistics, with_statistics_on_tim
 from solarjax.data._ids import SeveralSites
 from solarjax.data._inputs import choose_inputs, read_inputs
 from solarjax.data._jumps import find_jumps
+from solarjax.data._recent import Recent, readings_until
 from solarjax.data._series import Choices, Series, common_clock, to_series
 from solarjax.data._table import LABEL_SHIFT, FileDescription, Table, spell
 from solarjax.data._target import Target, read_target
@@ -71,12 +72,21 @@ def showing(sheet: Sheet) -> Iterator[None]:
         raise
 
 
-def _read(name: str, sheets: list[Sheet], config: Config, stored: FileDescription | None, findings: Findings) -> Table:
-    choices = Choices(data=config.data, stored=stored, restamp=bool(stored and stored.restamp))
+def _read(
+    name: str,
+    sheets: list[Sheet],
+    config: Config,
+    stored: FileDescription | None,
+    findings: Findings,
+    recent: Recent | None,
+) -> Table:
+    restamp = bool(stored and stored.restamp)
+    choices = Choices(data=config.data, stored=stored, restamp=restamp, is_for_a_forecast=recent is not None)
+    until = recent.until if recent else None
     with showing(max(sheets, key=lambda sheet: len(sheet.frame))):
-        table, may_hide_daylight_saving = _assemble(name, sheets, config, choices, findings)
+        table, may_hide_daylight_saving = _assemble(name, sheets, config, choices, findings, until)
         if may_hide_daylight_saving:
-            mended, _ = _assemble(name, sheets, config, replace(choices, restamp=True), findings)
+            mended, _ = _assemble(name, sheets, config, replace(choices, restamp=True), findings, until)
             if not any("clock jumps" in warning for warning in mended.findings.warnings):
                 note = f"The stamps' fixed offset hid daylight saving; read as wall time in {config.data.timezone}."
                 mended.findings.notes.append(note)
@@ -94,17 +104,19 @@ def _by_site(sheets: list[Sheet], column: str) -> dict[str, list[Sheet]]:
     return {site: own + [sheet for sheet in sheets if column not in sheet.frame] for site, own in sites.items()}
 
 
-def read_sites(source: Source, config: Config, stored: FileDescription | None = None) -> list[Table]:
+def read_sites(
+    source: Source, config: Config, stored: FileDescription | None = None, recent: Recent | None = None
+) -> list[Table]:
     """One site; or with data.pooled, each site of a long file. `stored` settles what the files leave open."""
     findings = Findings()
     name, sheets = open_source(source, config.data.encoding, findings)
     try:
-        return [_read(name, sheets, config, stored, findings)]
+        return [_read(name, sheets, config, stored, findings, recent)]
     except SeveralSites as several:
         if not config.data.pooled:
             raise
         sites = _by_site(sheets, several.column)
-    return [_read(f"{name} {site}", own, config, stored, findings) for site, own in sites.items()]
+    return [_read(f"{name} {site}", own, config, stored, findings, recent) for site, own in sites.items()]
 
 
 def _all_series(sheets: list[Sheet], choices: Choices, findings: Findings) -> list[Series]:
@@ -205,7 +217,7 @@ def _site(main: Series, given: SiteConfig) -> SiteConfig:
 
 
 def _assemble(
-    name: str, sheets: list[Sheet], config: Config, choices: Choices, opening: Findings
+    name: str, sheets: list[Sheet], config: Config, choices: Choices, opening: Findings, until: pd.Timestamp | None
 ) -> tuple[Table, bool]:
     """The table, and whether its clock jumps under a fixed offset that data.timezone might mend."""
     findings = copy.deepcopy(opening)
@@ -219,6 +231,9 @@ def _assemble(
     if statistics:
         groups[0] = with_statistics_on_time(main, choice.parts, choices.data.label, findings)
     groups, clock = common_clock(groups, main, stored, findings)
+    if until is not None:
+        looks_ahead = bool(config.features.known_ahead or (stored and "ghi_clear" in stored.columns))
+        groups = readings_until(groups, tuple(choice.parts), clock, until, looks_ahead)
     findings.notes.append(f"Time: {' + '.join(repr(as_in_file(c)) for c in main.stamps.columns)} ({main.stamps.how}).")
 
     target = read_target(groups, choice, choices, config.site.capacity, findings)

@@ -13,6 +13,7 @@ from solarjax.config import Config
 from solarjax.data._forecast_checks import doubts_about_forecasts
 from solarjax.data._forecast_files import read_forecasts
 from solarjax.data._reader import Source, paths_in, read_sites
+from solarjax.data._recent import Recent
 from solarjax.data._table import FileDescription, Table
 from solarjax.data._yield import with_panel_yield
 from solarjax.data.parsing import list_files
@@ -43,7 +44,7 @@ def _configured_files(patterns: Sequence[str]) -> list[Path]:
     return files
 
 
-def _sites(source: Source | None, config: Config, stored: FileDescription | None) -> list[Table]:
+def _sites(source: Source | None, config: Config, stored: FileDescription | None, recent: Recent | None) -> list[Table]:
     sources: list[Source]
     if isinstance(source, pd.DataFrame | pd.Series):
         sources = [source]
@@ -52,18 +53,24 @@ def _sites(source: Source | None, config: Config, stored: FileDescription | None
     else:
         in_watts = replace(config, data=replace(config.data, unit=config.data.unit or "W"))
         return [replace(table, name="rooftop") for table in read_sites(rooftop_file(), in_watts, stored)]
-    return [with_panel_yield(table, config.panel) for one in sources for table in read_sites(one, config, stored)]
+    tables = (table for one in sources for table in read_sites(one, config, stored, recent))
+    return [with_panel_yield(table, config.panel) for table in tables]
 
 
-def _with_weather(table: Table, weather: Source, config: Config) -> Table:
-    table = replace(table, weather=read_forecasts(weather, table, config.weather))
+def _with_weather(table: Table, weather: Source, config: Config, recent: Recent | None) -> Table:
+    span = recent.span_of_weather(table) if recent else (None, None)
+    table = replace(table, weather=read_forecasts(weather, table, config.weather, *span))
     table.findings.warnings.extend(doubts_about_forecasts(table))
     return table
 
 
 def load_tables(
-    source: Source | None, config: Config, stored: FileDescription | None = None, weather: Source | None = None
+    source: Source | None,
+    config: Config,
+    stored: FileDescription | None = None,
+    weather: Source | None = None,
+    recent: Recent | None = None,
 ) -> list[Table]:
     """One table a site: from `source`, else from `data.files`, else the built-in rooftop."""
-    tables = _sites(source, config, stored)
-    return tables if weather is None else [_with_weather(table, weather, config) for table in tables]
+    tables = [recent.of_log(table) if recent else table for table in _sites(source, config, stored, recent)]
+    return tables if weather is None else [_with_weather(table, weather, config, recent) for table in tables]

@@ -32,6 +32,24 @@ class Clock:
         zone: tzinfo = ZoneInfo(self.zone) if self.zone else timezone(timedelta(seconds=latest))
         return (steady - pd.Timedelta(seconds=self.offset)).tz_localize("UTC").tz_convert(zone)
 
+    def steady(self, time: pd.Timestamp) -> int:
+        """The inverse of `show`, in seconds. If either has no zone, `time` is read off this clock as it stands."""
+        if self.offset is None:
+            return int(time.tz_localize(None).timestamp())
+        if time.tz is None and self.zone:
+            time = time.tz_localize(self.zone, ambiguous=True, nonexistent="shift_forward")
+        if time.tz is not None:
+            return int(time.timestamp()) + self.offset
+        wall = int(time.timestamp())
+        changes = self.changes or ((0, self.offset),)
+        offset = next((offset for utc, offset in reversed(changes) if utc + offset <= wall), changes[0][1])
+        return wall - offset + self.offset
+
+    def text(self, steady: float) -> str:
+        """A moment for a message, such as 2024-06-13 14:05."""
+        (stamp,) = self.iso(self.show(pd.DatetimeIndex(np.array([steady], "i8").astype("M8[s]"))))
+        return str(stamp)[:16].replace("T", " ")
+
     def iso(self, times: pd.DatetimeIndex) -> np.ndarray:
         """Times from `show` as ISO 8601 text, each with the offset that the file would give it."""
         if times.tz is None:
@@ -84,6 +102,8 @@ class Table:
     findings: Findings
     # Weather forecasts, in order: each interval's `start` and `end` and its `issued`, in steady seconds; then values.
     weather: pd.DataFrame | None = None
+    # Steady seconds up to which it holds the log, if not to its last row. Later rows hold only what is known ahead.
+    until: int | None = None
 
     def labels(self, starts: np.ndarray, step: int) -> pd.DatetimeIndex:
         """Interval starts, in steady seconds, as the user's file would stamp them."""
@@ -96,6 +116,17 @@ class Table:
         return self.frame.index.as_unit("s").asi8
 
     @property
+    def end(self) -> int:
+        """Of the last row, in steady seconds."""
+        return int(self.starts[-1]) + self.description.step
+
+    @property
+    def last_reading(self) -> int | None:
+        """The end of the last interval that has a reading of the target, in steady seconds."""
+        present = np.flatnonzero(self.frame["target"].notna())
+        return int(self.starts[present[-1]]) + self.description.step if len(present) else None
+
+    @property
     def days(self) -> float:
         return len(self.frame) * self.description.step / 86400
 
@@ -106,6 +137,13 @@ def spell(seconds: float) -> str:
         if seconds >= size and seconds % size == 0:
             return f"{seconds // size:.0f}{unit}"
     return f"{seconds:g}s"
+
+
+def spell_roughly(seconds: float) -> str:
+    """A duration in a sentence: 40 minutes, 3 hours."""
+    size, unit = (86400, "day") if seconds >= 2 * 86400 else (3600, "hour") if seconds >= 2 * 3600 else (60, "minute")
+    count = round(seconds / size)
+    return f"{count:,} {unit}{'' if count == 1 else 's'}"
 
 
 def warn_about(tables: Sequence[Table]) -> None:

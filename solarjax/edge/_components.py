@@ -45,7 +45,8 @@ def _esphome(trained: TrainedModel, runtime: Mapping[str, str]) -> dict[str, str
         files[name] = f"#ifndef __cplusplus\n{text}#endif\n" if is_private else text
     leads = [spell(steps * pipeline.step) for steps in pipeline.horizons]
     unit = trained.description.unit if trained.description else "any"
-    files["model.json"] = to_json({"unit": unit, "inputs": inputs, "leads": leads})
+    level = trained.description.level if trained.description else None
+    files["model.json"] = to_json({"unit": unit, "level": level, "inputs": inputs, "leads": leads})
     return {f"esphome/components/solarjax/{name}": text for name, text in files.items()} | {f"esphome/{_YAML}": example}
 
 

@@ -24,12 +24,11 @@ def daily_energy(trained: TrainedModel, windows: Windows, heads: np.ndarray) -> 
     """A row for each whole day with all its daylight measured, as forecast at noon on the day before."""
     step = trained.pipeline.step
     steps = first_whole_day(windows, trained.pipeline)
-    assert trained.day_band is not None
     days = pd.DataFrame(
         {
             "date": (windows.origin // DAY + 1).astype("M8[D]"),
             "observed": observed_total(windows, steps, step),
-            **total_of(heads, steps, step, trained.day_band * windows.day_widening)._asdict(),
+            **total_of(heads, steps, step, trained.day_shares(windows))._asdict(),
             "yesterday": windows.yesterday.sum(axis=1, where=steps) * step / 3600,
         }
     )

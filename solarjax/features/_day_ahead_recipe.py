@@ -11,6 +11,7 @@ import numpy as np
 from solarjax.data import IRRADIANCE
 from solarjax.features._curve import HISTORY_DAYS
 from solarjax.features._first_guess import Guess, by_day, day_before, forecast_clear_sky, from_sunlight, usual_day
+from solarjax.features._output_change import Change, find_changes
 from solarjax.features._recipe import DAYLIGHT, FLOOR, Feature, Inputs, Log, Origins, Scaled, Site
 from solarjax.features._roof_recipe import RoofRecipe
 from solarjax.features._steps import DAY, age, running_mean
@@ -82,6 +83,12 @@ class DayAheadRecipe:
         """A weather forecast is of use however old the last reading is."""
         site = self._roof.site(log)
         return replace(site, usable=np.ones_like(site.usable))
+
+    def changes(self, site: Site) -> list[Change]:
+        if not self._sunlight or self.level:  # a network that gives the power itself hardly heeds the history's size
+            return []
+        power = np.where(site.history.alive, site.target, np.nan)[: site.steps.complete]
+        return find_changes(power, site.weather[self._sunlight.name][: site.steps.complete], self.step)
 
     def _of_the_weather(self, site: Site, origins: Origins) -> tuple[dict[str, np.ndarray], Guess]:
         values = {"blind": origins.blind.astype(float)}

@@ -18,13 +18,17 @@ from solarjax.data import Table, spell
 from solarjax.features import _scored
 from solarjax.features._curve import History, from_year_table, year_table
 from solarjax.features._day_ahead_recipe import DayAheadRecipe
+from solarjax.features._output_change import Change
 from solarjax.features._plain_recipe import PlainRecipe
-from solarjax.features._recipe import NIGHT, Feature, Inputs, Log, Origins, Recipe, Scaled, Site
+from solarjax.features._recipe import DAYLIGHT, NIGHT, Feature, Inputs, Log, Origins, Recipe, Scaled, Site
 from solarjax.features._roof_recipe import RoofRecipe
 from solarjax.features._solar_recipe import SolarRecipe
 from solarjax.features._steps import DAY, Steps, carried, resample
 from solarjax.features._weather import Forecasts
-from solarjax.features._windows import Windows, join
+from solarjax.features._windows import Windows, join, revised
+
+_LOW_SUN = 0.3  # of the peak: no output under such a sun does not write off the day
+_MEMORY = 60 * DAY  # older readings hardly change a feature
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,9 +203,43 @@ class Pipeline:
         columns += [at_targets[feature.name] for feature in self.target_features]
         return np.clip(np.column_stack([np.zeros((len(origins.ends), 0)), *columns]), -1, 1)
 
+    def _recovery(self, site: Site, origins: Origins) -> Float[np.ndarray, "n horizons"]:
+        """A system that is down may be back after the next night, and then give all of its curve."""
+        down = np.flatnonzero(site.ceiling[origins.ends] == 0)
+        within_a_day = np.arange(min(self.horizons[-1], DAY // self.step) + 1)
+        darkness = np.where(within_a_day, DAYLIGHT, _LOW_SUN) * origins.peak[down]
+        dark = site.history.top[origins.ends[down, None] + within_a_day] <= darkness
+        night = np.column_stack([dark, np.ones(len(down), bool)]).argmax(axis=1)
+        recovery = np.zeros(origins.curve.shape)
+        recovery[down] = origins.curve[down] * (np.array(self.horizons) >= night[:, None])
+        return recovery
+
     def _site_windows(self, table: Table, task: TaskConfig) -> Windows:
         site = self._site(table)
-        origins = self._origins(table, site)
+        recipe = self._recipe
+        changes = recipe.changes(site) if isinstance(recipe, DayAheadRecipe) else []
+        revisions = [self._since(change, table, site.steps) for change in changes]
+        return revised(self._windows_of(table, site, task), revisions)
+
+    def _since(self, change: Change, table: Table, steps: Steps) -> Windows:
+        """The origins that know of a change in output, as if the plant had always been of its present size."""
+        of_row = (table.starts - steps.starts[0]) // self.step
+        in_past = (of_row >= change.past.start) & (of_row < change.past.stop)
+        frame = table.frame.assign(target=table.frame["target"] * np.where(in_past, change.factor, 1))
+        first = steps.starts[change.known.start]
+        until = steps.starts[min(change.known.stop, steps.complete)]
+        recent = table.starts >= min(first, table.end) - _MEMORY
+        rescaled = replace(table, frame=frame[recent], until=int(until))
+        site = self._site(rescaled)
+        windows = self._windows_of(rescaled, site, TaskConfig(), first)
+        is_origin = (windows.origin // self.step + 1) % self.origins_apart == 0
+        windows = windows[is_origin | (windows.origin == steps.starts[steps.complete - 1])]
+        return replace(windows, size=windows.size * change.share)
+
+    def _windows_of(self, table: Table, site: Site, task: TaskConfig, first: int = 0) -> Windows:
+        """From the origin that starts at `first` on."""
+        origins = self._origins(table, replace(site, usable=site.usable & (site.steps.starts >= first)))
+        size = 1 / site.scale_after[origins.ends, None]
         inputs = self._recipe.inputs(site, origins)
         lit = _scored.lit_steps(site, task, curve_is_column=self.clear_sky == "column")
         daylight = _scored.lit_targets(origins, lit, task)
@@ -216,19 +254,21 @@ class Pipeline:
             site=np.zeros(len(origins.ends), int),
             origin=site.steps.starts[origins.ends],
             context=self._context(origins, inputs).astype(np.float32),
-            gain=inputs.gain,
-            offset=inputs.offset,
-            curve=origins.curve,
-            ceiling=site.ceiling[origins.ends],
+            gain=inputs.gain * size,
+            offset=inputs.offset * size,
+            curve=origins.curve * size,
+            ceiling=site.ceiling[origins.ends] * size[:, 0],
+            recovery=np.minimum(self._recovery(site, origins) * size, table.site.capacity or np.inf),
+            size=size[:, 0],
             missing=missing[origins.ends],
             widening=np.ones((*origins.curve.shape, 2), np.float32),
             day_widening=np.ones((len(origins.ends), 2), np.float32),
             blind=origins.blind,
-            believed=site.believed[origins.targets],
+            believed=(site.believed / site.scale)[origins.targets],
             daylight=daylight,
             observed=_scored.observed(site.steps, origins, daylight, task),
             role=_scored.roles(site.steps, origins, task),
-            yesterday=_scored.yesterday(site, self.step)[origins.alike],
-            latest=np.nan_to_num(carried(site.target, DAY // self.step)[last_seen]),
+            yesterday=_scored.yesterday(site.target / site.scale, self.step)[origins.alike],
+            latest=np.nan_to_num(carried(site.target / site.scale, DAY // self.step)[last_seen]),
             clear_sky_index=_scored.clear_sky_index(site, lit)[last_seen],
         )

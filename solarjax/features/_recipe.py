@@ -59,11 +59,13 @@ class Roof:
     third: np.ndarray  # the third highest value at this time of day, in the history
     lost: np.ndarray  # s of daylight with readings but no output, since there last was some
     ceiling: np.ndarray  # the limit that the readings show: infinite without one, and 0 while the system is down
+    scale: np.ndarray  # on the step's readings, to bring them to the history's size; 1 unless that was relearned
+    scale_after: np.ndarray  # the same as the step ends
 
 
 @dataclass(frozen=True, kw_only=True)
 class Site:
-    """One site at the model's step. Each array has a value for every step."""
+    """One site at the model's step, at the size of its history. Each array has a value for every step."""
 
     steps: Steps
     believed: np.ndarray  # the target, without what the recipe takes for glitches
@@ -74,6 +76,8 @@ class Site:
     last: np.ndarray  # the target's last reading
     ceiling: np.ndarray  # no forecast is above this
     usable: np.ndarray  # a forecast can be made as this step ends
+    scale: np.ndarray  # as in `Roof`
+    scale_after: np.ndarray
     roof: Roof | None = None
     weather: dict[str, np.ndarray] = field(default_factory=dict)  # as last forecast before each step ended
 

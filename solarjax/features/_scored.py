@@ -47,10 +47,10 @@ def roles(steps: Steps, origins: Origins, task: TaskConfig) -> Int[np.ndarray, "
     return np.where(of_target == of_step[origins.ends, None], of_target, UNUSED)
 
 
-def yesterday(site: Site, step: int) -> Float[np.ndarray, " steps"]:
+def yesterday(target: Float[np.ndarray, " steps"], step: int) -> Float[np.ndarray, " steps"]:
     """The last known value at each time of day, from an earlier day."""
     slots = DAY // step
-    known = pd.Series(site.target).groupby(np.arange(len(site.target)) % slots).ffill()
+    known = pd.Series(target).groupby(np.arange(len(target)) % slots).ffill()
     return known.shift(slots).fillna(0).to_numpy()
 
 

@@ -24,6 +24,8 @@ def _site(log: Log, believed: np.ndarray, history: History, heard: np.ndarray) -
         last=log.steps.last["target"].to_numpy(),
         ceiling=np.full(len(curve), np.inf),
         usable=heard,
+        scale=np.ones(len(curve)),
+        scale_after=np.ones(len(curve)),
     )
 
 
@@ -40,4 +42,5 @@ def watched_site(log: Log) -> Site:
     """Forecasts go on through a gap of up to a day."""
     roof = watch_roof(log.steps, log.step)
     site = _site(log, roof.mean, roof.history, age(np.isfinite(roof.mean)) < DAY // log.step)
-    return replace(site, last=roof.last, ceiling=np.minimum(roof.ceiling, log.capacity or np.inf), roof=roof)
+    ceiling = np.minimum(roof.ceiling, (log.capacity or np.inf) * roof.scale_after)
+    return replace(site, last=roof.last, ceiling=ceiling, scale=roof.scale, scale_after=roof.scale_after, roof=roof)

@@ -87,14 +87,15 @@ def resample(table: Table, columns: list[str], step: int, interval: int, ahead: 
     ratio = step // native
     first = int(table.starts[0])
     lead = first % step // native
-    complete = (lead + len(table.frame)) // ratio
+    complete = max(0, lead + ((table.until or table.end) - first) // native) // ratio
     total = complete + max(ahead, 1)
+    frame = table.frame.iloc[: total * ratio - lead]
     means = {}
     lasts = {}
     for name in columns:
         padded = np.full(total * ratio, np.nan)
         if name in table.frame:
-            padded[lead : lead + len(table.frame)] = table.frame[name]
+            padded[lead : lead + len(frame)] = frame[name]
         blocks = mean_of(padded.reshape(total, -1, 1 if interval % native else interval // native))
         if name == "target":
             readings = blocks

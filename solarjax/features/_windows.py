@@ -25,6 +25,8 @@ class Windows:
     offset: Float[np.ndarray, "n horizons"]
     curve: Float[np.ndarray, "n horizons"]  # clear sky at the target; 0 at night
     ceiling: Float[np.ndarray, " n"]  # no forecast is above this; 0 while the system is down
+    recovery: Float[np.ndarray, "n horizons"]  # what a system that is down may give by then; else 0
+    size: Float[np.ndarray, " n"]  # of the output, as a share of what it was before a change; else 1
     missing: Float[np.ndarray, " n"]  # the share of the look-back that has no readings
     widening: Float[np.ndarray, "n horizons 2"]  # factors on the band's two sides, from a model's earlier misses
     day_widening: Float[np.ndarray, "n 2"]  # the same for the band of a day's total
@@ -72,6 +74,20 @@ class Windows:
 
 _SHARED = ("tables", "rows", "lookback")
 _PER_ORIGIN = [field.name for field in dataclasses.fields(Windows) if field.name not in _SHARED]
+
+
+# What follows from the history, unlike what is scored.
+_OF_THE_HISTORY = ("ends", "context", "gain", "offset", "curve", "ceiling", "recovery", "size", "clear_sky_index")
+
+
+def revised(windows: Windows, revisions: list[Windows]) -> Windows:
+    """One site's windows, with the inputs at some of its origins taken from `revisions`."""
+    if not revisions:
+        return windows
+    joined = join([windows, *revisions], same_sites=True)
+    chosen = np.arange(len(windows))
+    chosen[np.searchsorted(windows.origin, joined.origin[len(windows) :])] = np.arange(len(windows), len(joined))
+    return replace(windows, rows=joined.rows, **{name: getattr(joined, name)[chosen] for name in _OF_THE_HISTORY})
 
 
 def join(parts: list[Windows], same_sites: bool = False) -> Windows:

@@ -59,7 +59,9 @@ def with_band(
     outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, band: Float[np.ndarray, "horizons 3"]
 ) -> Float[np.ndarray, "n horizons 4"]:
     """The `HEADS`, as users get them."""
-    return within_limits(widened(ordered(outputs, windows, band), windows.widening), windows)
+    heads = within_limits(widened(ordered(outputs, windows, band), windows.widening), windows)
+    heads[..., -1] = np.maximum(heads[..., -1], windows.recovery)
+    return heads
 
 
 def quantiles_at(
@@ -79,7 +81,7 @@ def quantiles_at(
     moved = raw + between(np.array(QUANTILES), learned[order], final[..., 1:] - raw[..., anchors])
     for first, last in itertools.pairwise(anchors):
         moved[..., first:last] = np.clip(moved[..., first:last], moved[..., [first]], moved[..., [last]])
-    return between(learned[order], levels, np.clip(np.sort(moved, axis=-1), 0, highest))
+    return between(learned[order], levels, np.clip(np.sort(moved, axis=-1), 0, np.maximum(highest, final[..., -1:])))
 
 
 def quantile_name(level: float) -> str:

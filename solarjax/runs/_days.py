@@ -52,7 +52,8 @@ def fit_shares(heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipel
     steps = first_whole_day(windows, pipeline)
     total = total_of(heads, steps, pipeline.step, np.ones(2))
     miss = observed_total(windows, steps, pipeline.step) - total.expected
-    whole = np.isfinite(miss) & (total.q90 > total.q10)
+    steps = steps & (windows.ceiling[:, None] > 0)  # the band of a system that is down is set by rule
+    whole = np.isfinite(miss) & (total.q90 > total.q10) & steps.any(axis=1)
     lit = steps & windows.daylight & np.isfinite(windows.observed) & (heads[..., 3] > heads[..., 1])
     if whole.sum() < 100:
         return np.array([0.8, 0.8])

@@ -63,10 +63,11 @@ class TrainedModel:
         inputs = tuple(new if column == old else column for column in self.pipeline.inputs)
         return replace(self.pipeline, target=new, inputs=inputs)
 
-    def windows(self, tables: Sequence[Table]) -> Windows:
-        """Every origin of other data."""
+    def windows(self, tables: Sequence[Table], since: int = 0) -> Windows:
+        """Every origin of other data, from the steady second `since` on."""
         task = replace(self.config.task, test_start=None, fold=None)
-        return self.calibrated(self.pipeline_for(tables[0]).windows(tables, task))
+        windows = self.pipeline_for(tables[0]).windows(tables, task)
+        return self.calibrated(windows[windows.origin >= since] if since else windows)
 
     def own_windows(self, tables: Sequence[Table]) -> Windows:
         """Every origin of the data that it was fitted on, in the spans that it was fitted with."""
@@ -89,6 +90,11 @@ class TrainedModel:
             return windows
         final = within_limits(widened(heads, windows.widening), windows)
         return replace(windows, day_widening=day_widening_of(final, windows, self.pipeline, self.day_band))
+
+    def day_shares(self, windows: Windows) -> Float[np.ndarray, "n 2"]:
+        """For `total_of`. A system that is down comes back for the whole day, so nothing cancels."""
+        assert self.day_band is not None
+        return np.where(windows.ceiling[:, None] > 0, self.day_band * windows.day_widening, 1.0)
 
     def _by_horizon(self, outputs: np.ndarray) -> Float[np.ndarray, "n horizons heads"]:
         horizons = len(self.pipeline.horizons)

@@ -1,7 +1,7 @@
 """Files on disk: atomic writes, commits of several files, and whose file is whose."""
 
 from solarjax.storage._commit import commit_files, committing, is_vacant, locked, settle
-from solarjax.storage._files import read_json, recover, replacing_folder, to_json, write_file
+from solarjax.storage._files import append_file, read_json, recover, replacing_folder, to_json, write_file
 from solarjax.storage._ownership import (
     check_clean_table,
     check_folder,
@@ -16,6 +16,7 @@ from solarjax.storage._ownership import (
 from solarjax.storage._places import cache_folder, packaged
 
 __all__ = [
+    "append_file",
     "cache_folder",
     "check_clean_table",
     "check_folder",

@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from solarjax._errors import SolarjaxError
 
@@ -20,15 +20,15 @@ def partial_beside(path: Path) -> Path:
     return path.with_name(f".solarjax-{uuid.uuid4().hex[:16]}.partial")
 
 
-def write_file(path: Path, content: str | bytes) -> None:
-    """Replace `path` in one step: a reader sees the old content or the new, never a part."""
+@contextmanager
+def _replacing_file(path: Path) -> Iterator[BinaryIO]:
     if path.is_symlink():
         raise SolarjaxError(f"{path} is a symbolic link, and would be lost. Move it away.")
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = partial_beside(path)
     try:
         with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
@@ -37,6 +37,23 @@ def write_file(path: Path, content: str | bytes) -> None:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one step: a reader sees the old content or the new, never a part."""
+    with _replacing_file(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def append_file(path: Path, lines: str) -> None:
+    """Add lines to `path`, also in one step, and without holding it in memory."""
+    with _replacing_file(path) as file:
+        if path.exists() and path.stat().st_size:
+            with path.open("rb") as old:
+                shutil.copyfileobj(old, file)
+                old.seek(-1, os.SEEK_END)
+                file.write(b"" if old.read() == b"\n" else b"\n")
+        file.write(lines.encode())
 
 
 def to_json(value: Any) -> str:

@@ -1,23 +1,55 @@
-"""Forecasts from the end of a site's data."""
+"""Forecasts from one moment: now, a given time, or the end of a site's data."""
 
-import logging
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import with_settings
 from solarjax.data import Source, Table, spell
 from solarjax.edge import CModel, Tflite, read_exported, replay
 from solarjax.features import DAY, FILL, HISTORY_DAYS, Pipeline, Windows
-from solarjax.runs import TrainedModel, long_table
-from solarjax.workflows._opening import ModelSource, Opened, open_with_data
+from solarjax.runs import HEADS, TrainedModel, long_table
+from solarjax.workflows._forecast_warnings import warn_about_forecast
+from solarjax.workflows._moment import Moment, When, known_at, moment_of, parse_moment
+from solarjax.workflows._opening import CALIBRATION_DAYS, ModelSource, Opened, open_with_data
 
-_log = logging.getLogger("solarjax")
+
+@dataclass(frozen=True, kw_only=True)
+class SiteForecast:
+    moment: Moment
+    windows: Windows  # the origins that led up to it, and last its own
+    rows: pd.DataFrame  # one for each horizon
+
+    @property
+    def window(self) -> Windows:
+        return self.windows[-1:]
+
+    @property
+    def table(self) -> Table:
+        return self.windows.tables[0]
+
+    @property
+    def heads(self) -> Float[np.ndarray, "horizons 4"]:
+        return self.rows[list(HEADS)].to_numpy()
+
+
+@dataclass(frozen=True)
+class Forecast:
+    trained: TrainedModel
+    sites: list[SiteForecast]
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        return pd.concat([site.rows for site in self.sites], ignore_index=True)
+
+    @property
+    def tables(self) -> list[Table]:
+        return [site.table for site in self.sites]
 
 
 def _stale(pipeline: Pipeline, table: Table, windows: Windows) -> SolarjaxError:
@@ -33,60 +65,23 @@ def _stale(pipeline: Pipeline, table: Table, windows: Windows) -> SolarjaxError:
     )
 
 
-def _up_to_now(table: Table, pipeline: Pipeline) -> Table:
-    """A file that holds the weather as well goes on into the future, with no power there."""
-    if not pipeline.weather or pipeline.ahead or pipeline.clear_sky == "column":
-        return table
-    return replace(table, frame=table.frame.loc[: table.frame["target"].last_valid_index()])
-
-
-def _last_window(trained: TrainedModel, table: Table) -> Windows:
-    """The window at the end of the data, or a plain account of why there is none."""
+def _windows_up_to(trained: TrainedModel, table: Table, moment: Moment) -> Windows:
+    """The last is the moment's own; or else there is a plain account of why it has none."""
     pipeline = trained.pipeline
-    windows = trained.windows([table])
     steps = pipeline.steps(table)
     seen = np.flatnonzero(steps.mean["target"].notna()[: steps.complete])
     days = (seen[-1] - seen[0] + 1) * pipeline.step / DAY if len(seen) else 0.0
-    if not len(windows):
+    since = (table.last_reading or moment.time) - CALIBRATION_DAYS * DAY if pipeline.is_day_ahead else 0
+    windows = trained.windows([table], since) if days >= (0 if moment.is_end else 1) else None
+    if not windows:
         raise SolarjaxError(
             f"The history is too short: {days:.1f} days with readings. "
             f"A forecast needs a whole day after the first production, and is best with {HISTORY_DAYS}."
         )
-    # Rows that hold only values known ahead are the future, not missing readings.
-    last = seen[-1] if pipeline.ahead or pipeline.clear_sky == "column" else steps.complete - 1
-    if windows.origin[-1] < steps.starts[last]:
+    if windows.origin[-1] < steps.starts[steps.complete - 1]:
         raise _stale(pipeline, table, windows)
-    window = windows[windows.origin == steps.starts[last]]
-    if days < HISTORY_DAYS / 2:
-        _log.warning(
-            "The history is short (%.1f days), so the clear-sky curve is rough. %d days are best.", days, HISTORY_DAYS
-        )
-    if window.ceiling[0] == 0:
-        _log.warning(
-            "There has been no output for over a day: snow, or an outage? The forecast is zero until there is some."
-        )
-    if missing := round(window.missing[0] * pipeline.lookback):
-        _log.warning(
-            "%d of the last %d steps have no reading; they were filled from the past.", missing, pipeline.lookback
-        )
-    if (behind := (time.time() - window.origin[0] + (table.clock.offset or 0)) / DAY) > 1:
-        _log.warning("The data ended %.0f days ago. The forecast is from then, not from now.", behind)
-    return window
-
-
-def _warn_of_blind_steps(pipeline: Pipeline, window: Windows) -> None:
-    blind = (window.blind & window.daylight)[0]
-    if pipeline.is_day_ahead and not pipeline.weather:
-        _log.warning(
-            "This model has no weather forecast, so beyond a few hours it gives a usual day, with a wide band."
-        )
-    elif blind.any():
-        _log.warning(
-            "There is no weather forecast for %d of the %d steps of daylight, first %s ahead; the band is wider there.",
-            blind.sum(),
-            window.daylight.sum(),
-            spell(pipeline.horizons[blind.argmax()] * pipeline.step),
-        )
+    warn_about_forecast(pipeline, windows, moment, days)
+    return windows
 
 
 def _rows(opened: Opened, window: Windows, engine: str, export: Path) -> pd.DataFrame:
@@ -105,17 +100,6 @@ def _rows(opened: Opened, window: Windows, engine: str, export: Path) -> pd.Data
     return long_table(trained.pipeline, window, trained.from_outputs(outputs, window), further)
 
 
-@dataclass(frozen=True)
-class Forecast:
-    trained: TrainedModel
-    rows: pd.DataFrame  # one for each site and horizon
-    windows: list[Windows]  # each site's last
-
-    @property
-    def tables(self) -> list[Table]:
-        return [window.tables[0] for window in self.windows]
-
-
 def forecast(
     model: ModelSource,
     data: Source,
@@ -123,10 +107,15 @@ def forecast(
     engine: str = "jax",
     export: Path = Path("export"),
     weather: Source | None = None,
+    at: When | None = None,
 ) -> Forecast:
-    opened = open_with_data(model, data, overrides, "forecast", weather)
-    windows = [_last_window(opened.trained, _up_to_now(table, opened.trained.pipeline)) for table in opened.tables]
-    for window in windows:
-        _warn_of_blind_steps(opened.trained.pipeline, window)
-    rows = pd.concat([_rows(opened, window, engine, export) for window in windows], ignore_index=True)
-    return Forecast(opened.trained, rows.drop(columns="observed"), windows)
+    asked = None if at is None else parse_moment(at)
+    opened = open_with_data(model, data, overrides, "forecast", weather, until=asked)
+    pipeline = opened.trained.pipeline
+    sites = []
+    for table in opened.tables:
+        moment = moment_of(table, pipeline, asked)
+        windows = _windows_up_to(opened.trained, known_at(table, moment, pipeline.step), moment)
+        rows = _rows(opened, windows[-1:], engine, export).drop(columns="observed")
+        sites.append(SiteForecast(moment=moment, windows=windows, rows=rows))
+    return Forecast(opened.trained, sites)

@@ -21,11 +21,15 @@ from solarjax.config import (
     settings_in,
     with_settings,
 )
-from solarjax.data import Source, Table, load_tables, spell, warn_about
+from solarjax.data import Recent, Source, Table, load_tables, spell, warn_about
 from solarjax.features import DAY, columns_named, parse_duration
 from solarjax.runs import TrainedModel, is_pretrained, open_model
 
 ModelSource: TypeAlias = TrainedModel | str | Path  # a model, its run folder, or `pretrained`
+# So that a day-ahead forecast costs no more as the files grow: the days that its band calibrates itself on, and those
+# that the first of them need as history.
+CALIBRATION_DAYS = 75
+_WARM_UP_DAYS = 25
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,17 @@ def _with_capacity(table: Table, trained: TrainedModel) -> Table:
 
 
 def open_with_data(
-    model: ModelSource, source: Source, overrides: Sequence[str], command: str, weather: Source | None = None
+    model: ModelSource,
+    source: Source,
+    overrides: Sequence[str],
+    command: str,
+    weather: Source | None = None,
+    until: pd.Timestamp | None = None,
 ) -> Opened:
-    """The model, and data read as its own was. To `adapt`, which may be to another site, it is read afresh."""
+    """The model, and data read as its own was. To `adapt`, which may be to another site, it is read afresh.
+
+    For `forecast`, readings after `until` are left out.
+    """
     trained = model if isinstance(model, TrainedModel) else open_model(model)
     afresh = command == "adapt"
     typed = settings_in(overrides)
@@ -85,7 +97,9 @@ def open_with_data(
     if weather is not None and not trained.pipeline.weather:
         raise SolarjaxError("This model was trained without weather, and cannot use it. Train one with --weather.")
     reading = replace(config, weather=replace(config.weather, inputs=[c.name for c in trained.pipeline.weather]))
-    tables = load_tables(source, reading, None if afresh else trained.description, weather)
+    days = CALIBRATION_DAYS + _WARM_UP_DAYS if trained.pipeline.is_day_ahead else None
+    recent = Recent(until=until, days=days) if command == "forecast" else None
+    tables = load_tables(source, reading, None if afresh else trained.description, weather, recent)
     if not isinstance(model, TrainedModel) and is_pretrained(model):
         trained = open_model(model, tables[0].description.step)
         config = replace(config, data=replace(config.data, step=trained.config.data.step), task=trained.config.task)

@@ -5,83 +5,72 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import UNITS, Table
-from solarjax.runs import HEADS, total_of
-from solarjax.workflows._forecast import Forecast
+from solarjax.data import UNITS
+from solarjax.runs import HEADS, TrainedModel
+from solarjax.workflows._energy import daily_energy
+from solarjax.workflows._forecast import Forecast, SiteForecast
+
+_EVCC_SLOT = 900  # s. evcc cuts a slot into these from its start, and stretches a shorter one
 
 
-def _starts(forecast: Forecast) -> pd.DatetimeIndex:
-    """Of the steps ahead, and of the one after the last, on the user's clock."""
-    pipeline = forecast.trained.pipeline
-    (window,) = forecast.windows
-    seconds = window.origin[0] + pipeline.step * np.arange(1, len(pipeline.horizons) + 2)
-    return window.tables[0].clock.show(pd.DatetimeIndex(seconds.astype("M8[s]")))
-
-
-def _in_watts(forecast: Forecast) -> list[float]:
-    """For a program that also needs to know the zone."""
-    (table,) = forecast.tables
-    unit = UNITS.get(table.description.unit.lower())
+def _in_watts(site: SiteForecast, head: str) -> Float[np.ndarray, " horizons"]:
+    unit = UNITS.get(site.table.description.unit.lower())
     if unit is None:
-        raise SolarjaxError(f"This format is in W, and the log's unit is {table.description.unit}. Set data.unit.")
-    if table.clock.offset is None:
+        raise SolarjaxError(f"This format is in W, and the log's unit is {site.table.description.unit}. Set data.unit.")
+    return site.heads[:, HEADS.index(head)] * unit.size
+
+
+def _edges(site: SiteForecast, step: int) -> np.ndarray:
+    """Of the steps ahead, in UTC seconds."""
+    if site.table.clock.offset is None:
         raise SolarjaxError("This format needs the log's zone. Add it, as in data.timezone=Europe/Berlin.")
-    return (forecast.rows["forecast"] * unit.size).round(1).tolist()
+    return site.window.origin[0] - site.table.clock.offset + step * np.arange(1, len(site.heads) + 2)
 
 
-def _evcc(forecast: Forecast) -> list[dict[str, Any]]:
-    watts = _in_watts(forecast)
-    times = _starts(forecast).tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ")
-    return [{"start": start, "end": end, "value": value} for start, end, value in zip(times, times[1:], watts)]
+def _utc(seconds: np.ndarray) -> pd.DatetimeIndex:
+    return pd.to_datetime(seconds, unit="s", utc=True)
 
 
-def _emhass(forecast: Forecast) -> dict[str, dict[str, float]]:
-    watts = _in_watts(forecast)
-    times = _starts(forecast).tz_convert("UTC")  # one offset, also across a change of the clocks
-    return {"pv_power_forecast": {time.isoformat(): value for time, value in zip(times, watts)}}
+def _evcc(trained: TrainedModel, site: SiteForecast) -> list[dict[str, Any]]:
+    step = trained.pipeline.step
+    watts = _in_watts(site, "forecast")
+    edges = _edges(site, step)
+    if (edges % _EVCC_SLOT).any():  # quarters of an hour, with the same energy
+        first = edges[0] - edges[0] % _EVCC_SLOT
+        quarters = np.arange(first, edges[-1] + 1, _EVCC_SLOT)
+        energy = np.interp(quarters, edges, np.append(0, np.cumsum(watts * step)))
+        watts = np.diff(energy) / np.diff(np.maximum(quarters, edges[0]))
+        edges = quarters
+    times = _utc(edges).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return [{"start": start, "end": end, "value": round(w, 1)} for start, end, w in zip(times, times[1:], watts)]
 
 
-def _so_far(table: Table, day: Any, until: pd.Timestamp, curve: pd.Series) -> tuple[float, float]:
-    """The day's energy before `until`, and the share of its clear-sky energy that is still to come."""
-    times = table.clock.show(pd.DatetimeIndex(table.frame.index))
-    power = table.frame["target"].interpolate(limit_area="inside")  # a gap is not a dark hour
-    produced = power[(times.date == day) & (times < until)].sum() * table.description.step / 3600
-    a_whole_day = curve[curve.index < until + pd.Timedelta("1D")].sum()
-    return produced, curve[curve.index.date == day].sum() / a_whole_day if a_whole_day else 1.0
+def _emhass(trained: TrainedModel, site: SiteForecast) -> dict[str, dict[str, float]]:
+    curves = {"pv_power_forecast": _in_watts(site, "forecast"), "pv_power_forecast_p10": _in_watts(site, "q10")}
+    step = trained.pipeline.step
+    an_hour = -(-3600 // step)
+    # EMHASS takes the mean of each of its own steps, of up to an hour, and holds the last for ever.
+    if curves["pv_power_forecast"][-an_hour:].any():
+        curves = {name: np.pad(watts, (0, an_hour)) for name, watts in curves.items()}
+    starts = _edges(site, step)[0] + step * np.arange(len(site.heads) + an_hour)
+    times = [time.isoformat() for time in _utc(starts)]
+    return {name: dict(zip(times, watts.round(1).tolist())) for name, watts in curves.items()}
 
 
-def _energy(forecast: Forecast) -> list[dict[str, Any]]:
-    trained = forecast.trained
-    (window,) = forecast.windows
-    (table,) = forecast.tables
-    times = _starts(forecast)
-    dates = times[:-1].date
-    heads = forecast.rows[list(HEADS)].to_numpy()[None]
-    unit = table.description.unit
-    assert trained.day_band is not None
-    days = []
-    for day in (day for day in dict.fromkeys(dates) if day < times[-1].date()):
-        produced, to_come = _so_far(table, day, times[0], pd.Series(window.curve[0], times[:-1]))
-        # The fewer steps are left, the less their errors cancel.
-        shares = 1 + (trained.day_band * window.day_widening - 1) * min(to_come, 1)
-        total = total_of(heads, (dates == day)[None], trained.pipeline.step, shares)
-        amounts = {"produced": produced, **{name: produced + value[0] for name, value in total._asdict().items()}}
-        rounded = {name: float(f"{value:.6g}") for name, value in amounts.items()}
-        days.append(
-            {"date": day.isoformat(), **rounded, "unit": {"W/m2": "Wh/m2", "unknown": unit}.get(unit, f"{unit}h")}
-        )
-    return days
-
-
-_FORMATS: dict[str, Callable[[Forecast], Any]] = {"evcc": _evcc, "emhass": _emhass, "energy": _energy}
+_FORMATS: dict[str, Callable[[TrainedModel, SiteForecast], Any]] = {
+    "evcc": _evcc,
+    "emhass": _emhass,
+    "energy": daily_energy,
+}
 
 
 def for_planner(forecast: Forecast, name: str) -> Any:
     """What `--format NAME` prints as JSON."""
     if not forecast.trained.pipeline.is_day_ahead:
         raise SolarjaxError(f"--format {name} needs every step ahead. Train a model with task=day_ahead.")
-    if len(forecast.windows) > 1:
+    if len(forecast.sites) > 1:
         raise SolarjaxError(f"--format {name} is for one site. Give one site's files.")
-    return _FORMATS[name](forecast)
+    return _FORMATS[name](forecast.trained, forecast.sites[0])

@@ -1,7 +1,13 @@
 import pytest
 
+from solarjax.data import _open_meteo
 from tests.day_ahead.weather import SMALL, runs_of, zoned_site
 from tests.helpers import cli
+
+
+@pytest.fixture(autouse=True)
+def no_pauses(monkeypatch):
+    monkeypatch.setattr(_open_meteo, "PAUSES", (0, 0))
 
 
 @pytest.fixture(scope="session")

@@ -75,7 +75,7 @@ def test_emhass_gets_watts_by_each_steps_start_whatever_the_log_is_like(curve_ru
     watts = json.loads(cli("forecast", curve_run, tmp_path / "kw.csv", "--format", "emhass", *weather).out)
     watts = watts["pv_power_forecast"]
     assert next(iter(watts)) == "2023-06-29T09:00:00+00:00"
-    np.testing.assert_allclose(list(watts.values()), curve(curve_run)["forecast"], atol=5)
+    np.testing.assert_allclose(list(watts.values()), [*curve(curve_run)["forecast"], 0], atol=5)
 
 
 def test_a_days_energy_has_a_band_of_its_own(curve_run):

@@ -1,71 +1,37 @@
 """solarjax weather, against a local server that answers as Open-Meteo's source does."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, urlsplit
-
 import pandas as pd
 import pytest
 
-from solarjax.data import _open_meteo
+from solarjax.config import compose
+from solarjax.data import Recent, _open_meteo, load_tables
+from tests.day_ahead.server import hours_asked, reply_of, serving
+from tests.day_ahead.weather import zoned_site
 from tests.helpers import cli
 
-TODAY = pd.Timestamp.now("UTC").tz_localize(None).normalize()
+TODAY = pd.Timestamp("2025-03-10")
+NOW = pd.Timestamp("2025-03-10 09:05Z")
 
 
 def reply_to(query):
     """Radiation is 100 times the stamp's hour, plus the lead in days. It begins two days ago in the archive."""
-    first = pd.Timestamp(query.get("start_date", TODAY))
-    last = (
-        pd.Timestamp(query["end_date"])
-        if "end_date" in query
-        else first + pd.Timedelta(days=int(query["forecast_days"]) - 1)
-    )
-    times = pd.date_range(first, last + pd.Timedelta("23h"), freq="h")
-    hourly = {"time": list(times.strftime("%Y-%m-%dT%H:%M"))}
+    times = hours_asked(query, TODAY)
+    values = {}
     for name in query["hourly"].split(","):
         lead = int(name[-1]) if "_previous_day" in name else 0
-        hourly[name] = [100 * t.hour + lead if t >= TODAY - pd.Timedelta("2D") else None for t in times]
-    return {"utc_offset_seconds": 0, "timezone": "GMT", "hourly_units": {"wind_speed_10m": "m/s"}, "hourly": hourly}
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        address = urlsplit(self.path)
-        self.server.asked.append((address.path, dict(parse_qsl(address.query))))
-        fault = self.server.faults.pop(0) if self.server.faults else None
-        if fault == "stall":
-            return self.rfile.read()  # until the client gives up
-        reply = (
-            {"error": True, "reason": "The service's own words"}
-            if fault in (400, 429, 503)
-            else reply_to(self.server.asked[-1][1])
-        )
-        body = json.dumps(reply).encode()
-        self.send_response(fault if isinstance(fault, int) else 200)
-        self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        self.wfile.write(body[:200] if fault == "cut" else body)
-
-    def log_message(self, *arguments):
-        pass
+        values[name] = [100 * t.hour + lead if t >= TODAY - pd.Timedelta("2D") else None for t in times]
+    return reply_of(times, values)
 
 
 @pytest.fixture
-def server(monkeypatch):
-    monkeypatch.setattr(_open_meteo, "PAUSES", (0, 0))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
-        running.asked = []
-        running.faults = []
-        threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
+def server(clock):
+    clock(NOW)
+    with serving(reply_to) as running:
         yield running
-        running.shutdown()
 
 
 def fetch(server, out, *arguments, status=0):
-    place = ["site.latitude=52.5", "site.longitude=13.4", f"weather.url=http://127.0.0.1:{server.server_port}"]
+    place = ["site.latitude=52.5", "site.longitude=13.4", f"weather.url={server.url}"]
     return cli("weather", "--out", out, *place, *arguments, status=status)
 
 
@@ -84,7 +50,7 @@ def test_each_hour_is_stamped_at_its_start_with_the_time_of_the_fetch(server, tm
     )
     rows = rows_of(tmp_path / "weather.csv")
     assert set(rows[rows["time"].dt.hour == 11]["ghi"]) == {1200}
-    assert (pd.Timestamp.now("UTC") - rows["issued"]).between(pd.Timedelta(0), pd.Timedelta("10min")).all()
+    assert set(rows["issued"]) == {NOW}
 
 
 def test_archived_forecasts_are_added_once_with_their_own_issue_times(server, tmp_path):
@@ -128,3 +94,67 @@ def test_nothing_is_sent_for_a_foreign_file_or_without_a_place(server, tmp_path)
     assert "not a file of solarjax weather" in fetch(server, tmp_path / "mine.csv", status=2).err
     assert "site.latitude" in cli("weather", "--out", tmp_path / "new.csv", status=2).err
     assert not server.asked
+
+
+def test_a_key_is_sent_and_never_shown_or_stored(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("OPEN_METEO_API_KEY", "s3cret/+key")
+    done = fetch(server, tmp_path / "weather.csv", "--from", "2025-03-09")
+    server.faults.append(400)
+    refused = fetch(server, tmp_path / "weather.csv", status=2)
+    assert [query["apikey"] for _, query in server.asked] == ["s3cret/+key"] * 3
+    stored = "".join(path.read_text() for path in tmp_path.iterdir())
+    assert "own words" in refused.err
+    assert "s3cret" not in done.out + done.err + refused.out + refused.err + stored
+
+
+def test_a_key_chooses_the_customers_hosts_and_needs_https(monkeypatch):
+    monkeypatch.setenv("OPEN_METEO_API_KEY", "key")
+    archive = "https://customer-previous-runs-api.open-meteo.com/v1/forecast"
+    assert _open_meteo._address(None, _open_meteo._FORECASTS) == "https://customer-api.open-meteo.com/v1/forecast"
+    assert _open_meteo._address(None, _open_meteo._PREVIOUS_RUNS) == archive
+    assert _open_meteo._address("https://customer-api.open-meteo.com", _open_meteo._PREVIOUS_RUNS) == archive
+    with pytest.raises(ValueError, match="unencrypted"):
+        _open_meteo._address("http://example.org", _open_meteo._FORECASTS)
+
+
+def test_from_is_held_to_the_archive_and_days_without_sunlight_are_said(server, tmp_path, clock):
+    clock("2016-03-01 12:00Z")
+    server.reply_to = lambda query: reply_of(
+        times := hours_asked(query, "2016-03-01"),
+        {name: [None if "radiation_previous" in name else 5] * len(times) for name in query["hourly"].split(",")},
+    )
+    said = fetch(server, tmp_path / "weather.csv", "--from", "2011-05-01").err
+    assert server.asked[0][1]["start_date"] == "2016-01-01"
+    assert "begins on 2016-01-01" in said
+    assert "no sunlight for 61 of the days, from 2016-01-01 to 2016-03-01" in said
+
+
+def test_the_users_own_rows_and_columns_stay_byte_for_byte(server, tmp_path, clock):
+    out = tmp_path / "weather.csv"
+    fetch(server, out)
+    header, first, *rows = out.read_text().splitlines()
+    edited = "\r\n".join([f"{header},note", f"{first},mine", *(f"{row}," for row in [*rows, rows[0]])]).encode()
+    out.write_bytes(edited)
+    clock(NOW + pd.Timedelta("1h"))
+    fetch(server, out)
+    assert out.read_bytes().startswith(edited)
+    assert len(rows_of(out)) == 2 * 96 + 1
+
+
+def test_a_forecast_reads_only_the_recent_part_of_an_archive(tmp_path):
+    log = zoned_site(days=40).drop(columns="GHI")
+    times = pd.date_range("2022-01-01", "2023-05-14", freq="h", tz="UTC")
+    rows = pd.DataFrame({"time": times, "issued": times - pd.Timedelta("1D"), "ghi": times.hour * 1.1})
+    rows = rows.reindex(columns=["time", "issued", *_open_meteo.VALUES]).sample(frac=1, random_state=0)
+    rows.to_csv(tmp_path / "weather.csv", index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
+    rows.to_csv(tmp_path / "resaved.csv", index=False)
+
+    def weather_in(name, recent):
+        return load_tables(log, compose([]), weather=tmp_path / name, recent=recent)[0].weather
+
+    whole = weather_in("resaved.csv", Recent(days=10))
+    part = weather_in("weather.csv", Recent(days=10))
+    assert len(whole) == len(rows)
+    assert 13 * 24 < len(part) < 20 * 24
+    pd.testing.assert_frame_equal(part, whole.tail(len(part)).reset_index(drop=True))
+    pd.testing.assert_frame_equal(weather_in("weather.csv", None), whole)

@@ -1,0 +1,52 @@
+"""The part of a site's data that one forecast reads."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.data._series import Series
+from solarjax.data._table import Clock, Table
+
+_OUTPUT = 0.03  # of the usual level
+_MARGIN = pd.Timedelta("4D")  # beyond any horizon and any zone
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recent:
+    until: pd.Timestamp | None = None  # later readings are left out
+    days: int | None = None  # and so are all but this many days with output
+
+    def of_log(self, table: Table) -> Table:
+        """An outage does not count, so that the curve from before it is kept."""
+        days = table.starts // 86400
+        with_output = np.unique(days[table.frame["target"] > _OUTPUT * table.description.level])
+        if self.days is None or len(with_output) <= self.days:
+            return table
+        return replace(table, frame=table.frame[days >= with_output[-self.days]])
+
+    def span_of_weather(self, table: Table) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
+        """The first and the last hour that may be needed."""
+        first = int(table.starts[0])
+        if self.days:
+            first = max(first, (table.last_reading or table.end) - self.days * 86400)
+        return pd.Timestamp(first, unit="s") - _MARGIN, self.until + _MARGIN if self.until else None
+
+
+def readings_until(
+    groups: list[Series], target: tuple[str, ...], clock: Clock, until: pd.Timestamp, looks_ahead: bool
+) -> list[Series]:
+    """Before cleaning, which judges by the size of all readings. Later rows stay if the model `looks_ahead`."""
+    moment = clock.steady(until)
+    if not (groups[0].frame[target[0]].loc[:moment].notna().sum() > 1):
+        raise SolarjaxError(f"The log has no readings before {clock.text(moment)}.")
+    kept = []
+    for group in groups:
+        earlier = group.frame.index <= moment
+        if looks_ahead:
+            blanked = {name: group.frame[name].where(earlier) for name in target if name in group.frame}
+            kept.append(replace(group, frame=group.frame.assign(**blanked)))
+        elif earlier.any():
+            kept.append(replace(group, frame=group.frame[earlier], devices=group.devices[earlier]))
+    return kept

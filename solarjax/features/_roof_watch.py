@@ -1,0 +1,165 @@
+"""Takes a real roof's readings into its history, one day after another, and keeps faults out of it.
+
+Thresholds are shares of the peak as it stood when the day began. A history that only took in days above a share of its
+own peak could never be corrected, so there are two ways out:
+
+- An outlier, which no other days come near, is forgotten.
+- If output stays under that share but follows the sun, the history is relearned. Readings are then multiplied by a
+  `scale`, which keeps the curve; or, if the curve is itself the fault, all that is far above them is forgotten.
+
+kernels_c/src/sj_roof.c computes the same.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from solarjax.features._curve import HISTORY_DAYS
+from solarjax.features._recipe import DAYLIGHT
+from solarjax.features._steps import DAY, age, mean_of
+
+PRODUCING = 0.03  # less is standby, or light through snow
+_OUTLIER = 6.0  # times both today's highest step and the third highest day
+_FEWEST_DAYS = 5  # of history, to tell an outlier by
+# Output follows the sun if it has slopes between these shares of yesterday's highest step, and has a night.
+_LIT = 0.1
+_PLATEAU = 0.85
+_SHORTEST_DAY = 9000  # s
+_SHORTEST_NIGHT = 3 * 3600
+_FAR_ABOVE = 4.0  # times the output of the last two days
+_BACK_TO_NORMAL = (1.5, 8.0)  # the least and most times the peak at which a scaled step ends the scaling
+_LARGEST = 1e12  # that the device stores
+
+
+def half_rounded_up(values: np.ndarray) -> np.ndarray:
+    """To the 11 significant bits that the device stores. A limit is then never below the readings that show it."""
+    bits = np.where(values < 2.0**-20, 0, np.minimum(values, _LARGEST)).astype(np.float32).view(np.uint32)
+    return ((bits + 0x1FF0) & 0xFFFFE000).view(np.float32)  # the last four bits are noise from averaging
+
+
+def _stored_scale(scale: float) -> float:
+    """Rounded down to the three significant bits that the device keeps of it."""
+    return float((half_rounded_up(np.array([max(scale, 1)])).view(np.uint32) & 0xFFE00000).view(np.float32)[0])
+
+
+def _steps_in(seconds: int, step: int) -> int:
+    return min(math.ceil(seconds / step), 255)  # the device counts them in a byte
+
+
+def _follows_the_sun(means: Float[np.ndarray, " slots"], yesterdays_highest: float, step: int) -> bool:
+    """Standby power has no slopes, and noise no unbroken day. A missing step interrupts neither day nor night."""
+    lit = means > _LIT * yesterdays_highest
+
+    def longest_run(flags: np.ndarray) -> int:
+        return int(age(np.append(True, ~flags)).max())
+
+    has_day = longest_run(lit[means < _PLATEAU * yesterdays_highest]) >= _steps_in(_SHORTEST_DAY, step)
+    return has_day and longest_run(~lit) >= _steps_in(_SHORTEST_NIGHT, step)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Day:
+    """One day's readings, as the history took them."""
+
+    readings: Float[np.ndarray, "slots each"]  # without glitches, and times `scale`
+    scale: Float[np.ndarray, " slots"]  # that held for each step
+    relearned: bool  # as the day ended
+
+
+class RoofWatch:
+    def __init__(self, step: int) -> None:
+        self.step = step
+        slots = DAY // step
+        self.values = np.zeros((slots, HISTORY_DAYS), np.float32)  # newest first
+        self.held = np.zeros(slots, int)
+        self.peak = 0.0  # as the day began. Values above it are forgotten as their time of day comes
+        self.scale = 1.0
+        self._was_surprised = False
+        self._dark = slots  # steps since there was output
+        self._faint_peak = 0.0  # yesterday's highest step, if that day had no output
+
+    def take_in(self, readings: Float[np.ndarray, "slots each"], previous: Float[np.ndarray, "slots each"]) -> Day:
+        """`previous` has the reading before each."""
+        top = self.values.max(axis=1).astype(float)
+        scale = np.full(len(top), self.scale)
+        kept, surprised = self._without_glitches(readings, previous, top, scale)
+        if self.scale != 1:
+            is_back = mean_of(kept) * self.scale > np.clip(PRODUCING * self.scale, *_BACK_TO_NORMAL) * self.peak
+            if is_back.any():
+                scale[is_back.argmax() + 1 :] = self.scale = 1.0
+                kept, surprised = self._without_glitches(readings, previous, top, scale)
+                scale[is_back.argmax()] = 1.0
+        self._was_surprised = surprised
+        kept = kept * scale[:, None]
+        means = mean_of(kept)
+        self._forget_outliers()
+        self._remember(means, top, scale)
+        return Day(readings=kept, scale=scale, relearned=self._end_day(means))
+
+    def _without_glitches(
+        self, readings: np.ndarray, previous: np.ndarray, top: np.ndarray, scale: np.ndarray
+    ) -> tuple[np.ndarray, bool]:
+        """A glitch leaps above both the reading before it and its time of day's best. A second in a row is real.
+
+        Also gives whether the last reading leapt.
+        """
+        expected = np.maximum(top[:, None], previous * scale[:, None])
+        surprising = readings * scale[:, None] > expected + np.minimum(expected + 0.1 * self.peak, 0.35 * self.peak)
+        surprising &= (self.held > 0)[:, None] & (self.peak > 0)
+        present = np.isfinite(readings)
+        in_turn = np.append(self._was_surprised, surprising[present])
+        surprising[present] &= ~in_turn[:-1]
+        return np.where(surprising, np.nan, readings), in_turn[-1]
+
+    def _forget_outliers(self) -> None:
+        """Each gives way to the highest other value at its time of day."""
+        sound = self.values <= self.peak
+        if not sound.all():
+            self.values = np.where(sound, self.values, self.values.max(axis=1, where=sound, initial=0, keepdims=True))
+
+    def _remember(self, means: np.ndarray, top: np.ndarray, scale: np.ndarray) -> None:
+        """Silence counts as darkness at night, and is passed over by day."""
+        dark = np.minimum(age(means > PRODUCING * self.peak), self._dark + 1 + np.arange(len(means)))
+        self._dark = dark[-1]
+        stored = (dark < len(means)) & (np.isfinite(means) | (top <= DAYLIGHT * self.peak))
+        # At dawn, the old size passes for a bright step until the sun is high enough to tell.
+        most = np.where(scale == 1, np.inf, np.minimum(2 * top + 0.1 * self.peak, self.peak))
+        values = np.minimum(np.fmax(means, 0), most)
+        self.values[stored, 1:] = self.values[stored, :-1]
+        self.values[stored, 0] = half_rounded_up(values[stored])
+        self.held = np.minimum(self.held + stored, HISTORY_DAYS)
+
+    def _highest_up_to(self, most: float) -> float:
+        return float(self.values.max(where=self.values <= most, initial=0))
+
+    def _end_day(self, means: np.ndarray) -> bool:
+        """Sets tomorrow's peak. True if the history is relearned."""
+        highest = float(half_rounded_up(np.fmax(means, 0)).max())
+        usual = max(highest, float(np.sort(self.values)[:, -3].max()))
+        self.peak = self._highest_up_to(_OUTLIER * usual if self.held.max() >= _FEWEST_DAYS else np.inf)
+        if self.scale != 1 and highest > self.peak:  # it was judged on dull days, or the snow is thinning
+            self.scale = _stored_scale(self.scale * self.peak / highest)
+        is_faint = self._dark >= len(means)
+        yesterdays = self._faint_peak
+        self._faint_peak = highest if is_faint else 0.0
+        if not (is_faint and yesterdays and _follows_the_sun(means, yesterdays, self.step)):
+            return False
+        self._relearn(max(highest, yesterdays))
+        self._dark = 0
+        self._faint_peak = 0.0
+        return True
+
+    def _relearn(self, highest: float) -> None:
+        """A sound history has a night, and some hours of output on its average day."""
+        if highest > PRODUCING * self.peak:  # the peak was an outlier, and is gone
+            return
+        night = (self.values.max(axis=1) <= DAYLIGHT * self.peak).sum()
+        daylight = (self.values > PRODUCING * self.peak).sum() / self.held.max()
+        is_sound = night >= _steps_in(_SHORTEST_NIGHT, self.step) and daylight >= _steps_in(_SHORTEST_DAY, self.step)
+        scale = self.scale * self.peak / highest
+        if is_sound and max(self.peak, scale) < _LARGEST / 10:  # scaled readings need room above the peak
+            self.scale = _stored_scale(scale)
+        else:
+            self.peak = self._highest_up_to(min(_FAR_ABOVE * highest, PRODUCING * self.peak))

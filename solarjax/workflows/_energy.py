@@ -1,0 +1,130 @@
+"""Today's and tomorrow's energy: what was produced, with its gaps filled, and what is still to come."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from solarjax.data import spell_roughly
+from solarjax.features import DAY, DAYLIGHT
+from solarjax.runs import TrainedModel, total_of
+from solarjax.workflows._forecast import SiteForecast
+
+_HOUR = 3600
+_CLOUDS_LAST = 5400  # s: how far into a gap the readings beside it tell of the sky
+_BRIGHT = 0.2  # of the curve's top. A reading under a lower sun tells little
+_WORTH_SAYING = 0.02  # of the day's energy
+_log = logging.getLogger("solarjax")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Produced:
+    """In the target's unit times hours."""
+
+    measured: float = 0.0
+    estimated: float = 0.0  # in the gaps
+    below: float = 0.0  # how far the band of that reaches
+    above: float = 0.0
+    seconds_missing: float = 0.0  # of daylight
+
+
+def _shares_within(starts: np.ndarray, length: int, first: int, last: int) -> np.ndarray:
+    """Of each interval, between two times."""
+    return np.clip(np.minimum(starts + length, last) - np.maximum(starts, first), 0, None) / length
+
+
+def _as_it_went(trained: TrainedModel, site: SiteForecast, times: np.ndarray) -> Float[np.ndarray, "5 times"]:
+    """The HEADS and the clear-sky curve at these times of today, each as forecast from the last origin before it."""
+    step = trained.pipeline.step
+    windows = site.windows[site.windows.origin >= times[0] - 2 * max(step, _HOUR)]
+    values = np.dstack([trained.forecast(windows), windows.curve]).reshape(-1, 5)
+    middles = (windows.origin[:, None] + (np.array(trained.pipeline.horizons) + 0.5) * step).ravel()
+    newest = pd.DataFrame(values).groupby(middles).last()
+    return np.stack([np.interp(times, newest.index, newest[column]) for column in newest])
+
+
+def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Produced:
+    """A gap follows the clear-sky curve: near a reading as clear as that was, and further off as the model expects."""
+    table = site.table
+    interval = table.description.step
+    starts = np.arange(midnight - (midnight - table.description.phase) % interval, site.moment.time, interval)
+    if not len(starts):
+        return _Produced()
+    hours = _shares_within(starts, interval, midnight, site.moment.time) * interval / _HOUR
+    power = table.frame["target"].set_axis(table.starts).reindex(starts).to_numpy()
+    expected, low, _, high, curve = _as_it_went(trained, site, starts + interval / 2)
+    top = max(curve.max(), site.window.curve.max())
+    is_gap = np.isnan(power) & (curve > DAYLIGHT * top)
+    trust = np.zeros(len(starts))
+    if (bright := np.flatnonzero(np.isfinite(power) & (curve > _BRIGHT * top))).size:
+        trust = np.exp(-np.abs(starts[:, None] - starts[bright]).min(axis=1) / _CLOUDS_LAST)
+        clearness = np.interp(starts, starts[bright], power[bright] / curve[bright])
+        nearby = np.minimum(clearness * curve, site.window.ceiling[0] or np.inf)
+    else:
+        nearby = expected
+    doubt = hours * is_gap * (1 - trust / 2)
+    return _Produced(
+        measured=np.nansum(power * hours),
+        estimated=(trust * nearby + (1 - trust) * expected) @ (hours * is_gap),
+        below=(expected - low) @ doubt,
+        above=(high - expected) @ doubt,
+        seconds_missing=_HOUR * hours @ (is_gap & (starts + interval <= site.moment.time)),
+    )
+
+
+def _midnights(site: SiteForecast) -> tuple[pd.DatetimeIndex, list[int]]:
+    """The dates of today and the two days after it on the log's clock, and the steady second at which each begins."""
+    clock = site.table.clock
+    now = clock.show(pd.DatetimeIndex([pd.Timestamp(site.moment.time, unit="s")]))[0]
+    dates = pd.date_range(now.date(), periods=3)
+    return dates, [clock.steady(date) for date in dates]
+
+
+def _with_an_hour_more(values: Float[np.ndarray, "horizons ..."], step: int) -> np.ndarray:
+    """As on the day before. When the clocks go back, today and tomorrow have 49 hours."""
+    slots = DAY // step
+    return np.concatenate([values, values[-slots:][: -(-_HOUR // step)]]) if len(values) >= 2 * slots else values
+
+
+def daily_energy(trained: TrainedModel, site: SiteForecast) -> list[dict[str, Any]]:
+    """A day is left out if the horizons end before it does."""
+    step = trained.pipeline.step
+    window = site.window
+    heads, curve = (_with_an_hour_more(values, step) for values in (site.heads, window.curve[0]))
+    starts = window.origin[0] + step * np.arange(1, len(curve) + 1)
+    dates, midnights = _midnights(site)
+    unit = site.table.description.unit
+    days = []
+    for date, first, last in zip(dates, midnights, midnights[1:]):
+        if starts[-1] + step < last:
+            break
+        produced = _produced(trained, site, first)
+        to_come = _shares_within(starts, step, max(first, site.moment.time), last)
+        # The fewer steps are left, the less their errors cancel.
+        a_whole_day = curve[: DAY // step].sum()
+        left = min(curve @ to_come / a_whole_day, 1) if a_whole_day else 1.0
+        shares = 1 + (trained.day_shares(window) - 1) * left
+        total = total_of((heads * to_come[:, None])[None], np.ones((1, len(heads)), bool), step, shares)
+        so_far = produced.measured + produced.estimated
+        amounts = {
+            "produced": so_far,
+            "expected": so_far + total.expected[0],
+            "q10": produced.measured + max(produced.estimated - produced.below, 0) + total.q10[0],
+            "q90": so_far + produced.above + total.q90[0],
+            "remaining": total.expected[0],
+            "estimated": produced.estimated,
+        }
+        if produced.estimated + produced.above > _WORTH_SAYING * amounts["q90"] and produced.seconds_missing > step / 4:
+            _log.warning(
+                "Today's log lacks %s of daylight. That gap was filled along the day's curve, and widens the band.",
+                spell_roughly(produced.seconds_missing),
+            )
+        rounded = {name: float(f"{value:.6g}") for name, value in amounts.items()}
+        in_hours = {"W/m2": "Wh/m2", "unknown": unit}.get(unit, f"{unit}h")
+        days.append({"date": date.date().isoformat(), **rounded, "unit": in_hours})
+    if len(days) < 2:
+        _log.warning("The model's horizons end before %s does, so that day is left out.", dates[len(days)].date())
+    return days

@@ -1,0 +1,89 @@
+"""What a user should know before trusting a forecast."""
+
+import logging
+
+import numpy as np
+
+from solarjax.data import spell, spell_roughly
+from solarjax.features import DAY, HISTORY_DAYS, SUNLIGHT, Pipeline, Windows
+from solarjax.workflows._moment import Moment
+
+_log = logging.getLogger("solarjax")
+_OUTAGE = 0.04  # of the former output
+
+
+def _warn_of_output(window: Windows) -> None:
+    size = window.size[0]
+    if window.ceiling[0] == 0:
+        _log.warning(
+            "There has been no output for over a day: snow, or an outage? The forecast is zero until there is some, "
+            "and after the next night its band allows for that."
+        )
+    elif size < _OUTAGE:
+        _log.warning(
+            "Output follows the sun at about 1/%.0f of its former size: snow, or another unit? "
+            "The forecast is of the new size.",
+            1 / size,
+        )
+    elif size < 1:
+        _log.warning(
+            "Output has fallen to about %.0f%% of what this sunlight used to give: a failed string, snow or smog? "
+            "The forecast is of the new size.",
+            100 * size,
+        )
+    elif size > 1:
+        _log.warning("Output has risen to %.1f times what this sunlight used to give. The forecast follows.", size)
+
+
+def _warn_of_gaps(pipeline: Pipeline, windows: Windows, moment: Moment) -> None:
+    (table,) = windows.tables
+    last = table.last_reading
+    if last and not moment.is_end and (windows.missing[windows.origin >= last] > 0.5).any():
+        _log.warning(
+            "The last reading is from %s, %s before the forecast. Has the logger stopped?",
+            table.clock.text(last),
+            spell_roughly(moment.time - last),
+        )
+    if missing := round(windows.missing[-1] * pipeline.lookback):
+        message = "%d of the last %d steps have no reading; they were filled from the past."
+        _log.warning(message + " The band is wider." * pipeline.watches_roof, missing, pipeline.lookback)
+
+
+def _warn_of_steps(pipeline: Pipeline, window: Windows, lacking: np.ndarray, what: str, then: str) -> None:
+    if (lacking := lacking[0] & window.daylight[0]).any():
+        first = spell(pipeline.horizons[lacking.argmax()] * pipeline.step)
+        message = "There is no %s for %d of the %d steps of daylight, first %s ahead; %s."
+        _log.warning(message, what, lacking.sum(), window.daylight.sum(), first, then)
+
+
+def _warn_of_inputs(pipeline: Pipeline, window: Windows) -> None:
+    (table,) = window.tables
+    if pipeline.is_day_ahead and not pipeline.weather:
+        _log.warning(
+            "This model has no weather forecast, so beyond a few hours it gives a usual day, with a wide band."
+        )
+    _warn_of_steps(pipeline, window, window.blind, "weather forecast", "the band is wider there")
+    steps = pipeline.steps(table)
+    known = pipeline.values_ahead(table, steps, np.searchsorted(steps.starts, window.origin))
+    sunlight = [name for name in (f"weather.{name}" for name in SUNLIGHT) if name in known][:1]
+    for name in (*sunlight, *(column.name for column in pipeline.ahead)):
+        lacking = np.isnan(known[name]) & ~(window.blind & (name in sunlight))
+        _warn_of_steps(pipeline, window, lacking, f"value of {name}", "a usual one stands in")
+
+
+def _warn_of_old_weather(window: Windows, moment: Moment) -> None:
+    weather = window.tables[0].weather
+    if weather is not None and not moment.is_end and 0 < (issued := weather["issued"].max()) < moment.time - 1.5 * DAY:
+        _log.warning("The newest weather is %s old. Is it still being fetched?", spell_roughly(moment.time - issued))
+
+
+def warn_about_forecast(pipeline: Pipeline, windows: Windows, moment: Moment, days: float) -> None:
+    """`windows` are one site's, up to the forecast's own, and `days` is how many its readings span."""
+    if days < HISTORY_DAYS / 2:
+        _log.warning(
+            "The history is short (%.1f days), so the clear-sky curve is rough. %d days are best.", days, HISTORY_DAYS
+        )
+    _warn_of_output(windows[-1:])
+    _warn_of_gaps(pipeline, windows, moment)
+    _warn_of_inputs(pipeline, windows[-1:])
+    _warn_of_old_weather(windows[-1:], moment)

@@ -1,0 +1,56 @@
+"""A local server that answers as Open-Meteo's source does."""
+
+import json
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+import pandas as pd
+
+
+def hours_asked(query, today):
+    """The stamps of a reply, in UTC without a zone."""
+    first = pd.Timestamp(query.get("start_date", today))
+    last = pd.Timestamp(query.get("end_date", first + pd.Timedelta(days=int(query.get("forecast_days", 1)) - 1)))
+    return pd.date_range(first, last + pd.Timedelta("23h"), freq="h")
+
+
+def reply_of(times, values):
+    hourly = {"time": list(times.strftime("%Y-%m-%dT%H:%M")), **values}
+    return {"utc_offset_seconds": 0, "timezone": "GMT", "hourly_units": {"wind_speed_10m": "m/s"}, "hourly": hourly}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        address = urlsplit(self.path)
+        self.server.asked.append((address.path, dict(parse_qsl(address.query))))
+        fault = self.server.faults.pop(0) if self.server.faults else None
+        if fault == "stall":
+            return self.rfile.read()  # until the client gives up
+        reply = (
+            {"error": True, "reason": f"The service's own words on {self.path}"}
+            if fault in (400, 429, 503)
+            else self.server.reply_to(self.server.asked[-1][1])
+        )
+        body = json.dumps(reply).encode()
+        self.send_response(fault if isinstance(fault, int) else 200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[:200] if fault == "cut" else body)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@contextmanager
+def serving(reply_to):
+    """`asked` has each request's path and query. Each of `faults` spoils one request."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
+        running.reply_to = reply_to
+        running.asked = []
+        running.faults = []
+        running.url = f"http://127.0.0.1:{running.server_port}"
+        threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
+        yield running
+        running.shutdown()
