@@ -35,18 +35,20 @@ bool HistoryStore::restore(sj_forecaster *forecaster) {
     return false;
 }
 
-void HistoryStore::save(sj_forecaster *forecaster) {
+bool HistoryStore::save(sj_forecaster *forecaster) {
     const void *state;
     const size_t size = sj_save(forecaster, &state);
-    Copy &copy = copies_[++number_ % 2];
+    Copy &copy = copies_[(number_ + 1) % 2];
     for (size_t i = 0; i < copy.pieces.size(); i++) {
         Piece piece{};
         const size_t first = i * sizeof piece;
         memcpy(&piece, static_cast<const uint8_t *>(state) + first, std::min(sizeof piece, size - first));
-        copy.pieces[i].save(&piece);
+        if (!copy.pieces[i].save(&piece)) return false;
     }
-    copy.number.save(&number_);
-    global_preferences->sync();
+    const uint32_t number = number_ + 1;
+    if (!copy.number.save(&number) || !global_preferences->sync()) return false;
+    number_ = number; // only now, so that a save that fails again leaves the whole copy alone
+    return true;
 }
 
 } // namespace esphome::solarjax

@@ -13,7 +13,8 @@ class HistoryStore {
    public:
     /// Restores the newest whole copy that fits this model. False if there is none.
     bool restore(sj_forecaster *forecaster);
-    void save(sj_forecaster *forecaster);
+    /// False if the chip did not take all of it.
+    bool save(sj_forecaster *forecaster);
 
    private:
     struct Copy {

@@ -1,6 +1,7 @@
 """The `solarjax` sensor platform. ESPHome runs this file; model.json beside it describes the exported model."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,10 @@ AUTO_LOAD = ["text_sensor"]
 MODEL = json.loads(Path(__file__).with_name("model.json").read_text(encoding="utf-8"))
 WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
 IS_IRRADIANCE = MODEL["unit"] == "W/m2"
+SMALL_STORES = ("esp8266", "rp2", "rp2040")  # 512 bytes of preferences
+# A sensor in the wrong unit is off by a thousand times, and a dull day by twenty.
+PLAUSIBLE = 100  # times less or more than the site's usual high
+LEAST_PEAK = 30.0  # W, for a model of no one site
 # In the order of the component's `Output`.
 OUTPUTS = {"forecast": "Solar forecast in {}", "low": "Solar forecast in {} low", "high": "Solar forecast in {} high"}
 
@@ -33,8 +38,8 @@ def _entities() -> dict[Any, Any]:
         energy = {"unit_of_measurement": "kWh/m²"}
     else:
         power = {"unit_of_measurement": "W", "device_class": "power"}
-        energy = {"unit_of_measurement": "kWh", "device_class": "energy"}  # no state class: it is not a meter
-    of_power = sensor.sensor_schema(accuracy_decimals=0, state_class="measurement", **power)
+        energy = {"unit_of_measurement": "kWh", "device_class": "energy"}
+    of_power = sensor.sensor_schema(accuracy_decimals=0, **power)  # no state class: a forecast is no measurement
     entities = {
         f"{key}_{lead}": _named(name.format(lead), of_power) for lead in MODEL["leads"] for key, name in OUTPUTS.items()
     }
@@ -52,6 +57,7 @@ CONFIG_SCHEMA = cv.Schema(
         cv.GenerateID(CONF_TIME_ID): cv.use_id(time.RealTimeClock),
         cv.Required(CONF_POWER): cv.use_id(sensor.Sensor),
         cv.Optional("power_unit"): cv.one_of(*WATTS),
+        cv.Optional("power_unit_sensor"): cv.use_id(text_sensor.TextSensor),
         cv.Optional("inputs", default={}): {cv.Optional(name): cv.use_id(sensor.Sensor) for name in MODEL["inputs"]},
         cv.Optional("hold", default="2h"): cv.positive_time_period_seconds,
         cv.Optional("save_interval", default="1h"): cv.All(
@@ -60,6 +66,18 @@ CONFIG_SCHEMA = cv.Schema(
         **_entities(),
     }
 ).extend(cv.polling_component_schema("5s"))
+
+
+def _warn_of_a_small_store(config: dict[str, Any]) -> dict[str, Any]:
+    if CORE.target_platform in SMALL_STORES:
+        logging.getLogger(__name__).warning(
+            "solarjax: this chip's store is too small for the history, so each reboot loses it, "
+            "and forecasts then stop for a day. Use an ESP32."
+        )
+    return config
+
+
+FINAL_VALIDATE_SCHEMA = _warn_of_a_small_store
 
 
 def _watts_in_a_reading(config: dict[str, Any]) -> float:
@@ -74,7 +92,14 @@ async def to_code(config: dict[str, Any]) -> None:
     cg.add(forecast.set_clock(await cg.get_variable(config[CONF_TIME_ID])))
     cg.add(forecast.set_timing(config["hold"].total_seconds, config["save_interval"].total_seconds))
     reading = _watts_in_a_reading(config)
-    cg.add(forecast.set_units(reading, WATTS.get(MODEL["unit"], reading)))
+    unit = WATTS.get(MODEL["unit"], reading)
+    cg.add(forecast.set_units(reading, unit))
+    if "power_unit_sensor" in config and "power_unit" not in config:
+        cg.add(forecast.set_unit_source(await cg.get_variable(config["power_unit_sensor"])))
+    if level := MODEL["level"]:
+        cg.add(forecast.set_plausible_peak(level * unit / PLAUSIBLE, level * unit * PLAUSIBLE))
+    else:
+        cg.add(forecast.set_plausible_peak(LEAST_PEAK, WATTS["GW"]))
     cg.add(forecast.set_source(0, await cg.get_variable(config[CONF_POWER])))
     for name, source in config["inputs"].items():
         cg.add(forecast.set_source(1 + MODEL["inputs"].index(name), await cg.get_variable(source)))

@@ -7,14 +7,20 @@ namespace esphome::solarjax {
 static const char *const TAG = "solarjax";
 static constexpr uint32_t INTERVAL = SJ_MODEL_INTERVAL_SECONDS, STEP = SJ_MODEL_STEP_SECONDS;
 static constexpr uint32_t LONGEST_LEAP = 86400; // s; a clock that leaps further has been set, and no time has passed
+static constexpr uint32_t UNIT_EVIDENCE = 6 * 3600; // s of output, which reach well past dawn
 
 /// The start of the interval or the step that holds `time`.
 static uint32_t start_of(uint32_t time, uint32_t length) { return time - (time - SJ_MODEL_STEP_PHASE) % length; }
 
-static const char *describe(sj_status status, uint32_t conditions) {
+const char *SolarForecast::describe_(sj_status status) const {
+    const uint32_t conditions = sj_conditions(&forecaster_);
+    if (seconds_lit_ >= UNIT_EVIDENCE && highest_ < least_peak_) return "readings are too small: is the sensor in kW?";
+    if (seconds_too_large_ >= UNIT_EVIDENCE / 2) return "readings are too large: is the sensor in W?";
     if (status == SJ_WARMING_UP) return "warming up";
     if (status != SJ_OK) return "no readings";
-    return conditions & SJ_DOWN ? "no output: snow or an outage" : "forecasting";
+    if (conditions & SJ_DOWN) return "no output: snow or an outage";
+    if (conditions & SJ_RESCALED) return "very little output: snow, or another unit?";
+    return save_failed_ ? "forecasting, but the history cannot be saved" : "forecasting";
 }
 
 void SolarForecast::setup() {
@@ -36,6 +42,22 @@ void SolarForecast::setup() {
             take_reading_(channel);
         });
     }
+    if (unit_source_ == nullptr) return;
+    take_unit_();
+    unit_source_->add_on_state_callback([this](const auto &) {
+        update();
+        take_unit_();
+        take_reading_(0);
+    });
+}
+
+void SolarForecast::take_unit_() {
+    const std::string &unit = unit_source_->state;
+    if (unit == "W" || unit == "kW" || unit == "MW") {
+        reading_unit_ = unit == "W" ? 1 : unit == "kW" ? 1e3f : 1e6f;
+    } else if (!unit.empty() && unit != "W/m²") {
+        ESP_LOGW(TAG, "The power sensor's unit is '%s', which is no unit of power", unit.c_str());
+    }
 }
 
 void SolarForecast::take_reading_(int channel) {
@@ -56,8 +78,13 @@ void SolarForecast::update() {
     publish_(passed_);
     if (passed_ - saved_ >= save_interval_) {
         saved_ = passed_;
-        store_.save(&forecaster_);
+        save_();
     }
+}
+
+void SolarForecast::save_() {
+    save_failed_ = !store_.save(&forecaster_);
+    if (save_failed_) ESP_LOGW(TAG, "The history could not be saved, and a reboot will lose it. Is the store full?");
 }
 
 void SolarForecast::begin_at_(uint32_t now) {
@@ -78,8 +105,18 @@ void SolarForecast::pass_until_(uint32_t now) {
         if (until < end) break;
         float values[SJ_MODEL_CHANNELS];
         for (int channel = 0; channel < SJ_MODEL_CHANNELS; channel++) values[channel] = means_[channel].take();
+        judge_unit_(values[0] * model_unit_);
         sj_push(&forecaster_, end - INTERVAL / 2, values); // inside the interval, whichever end the model stamps
     }
+}
+
+void SolarForecast::judge_unit_(float watts) {
+    if (!(watts > 0)) return;
+    highest_ = std::max(highest_, watts);
+    seconds_lit_ = std::min(seconds_lit_ + INTERVAL, UNIT_EVIDENCE);
+    const uint32_t before = seconds_too_large_; // which dawn and dusk wear down, and which a glitch hardly raises
+    seconds_too_large_ =
+        watts > most_peak_ ? std::min(before + INTERVAL, UNIT_EVIDENCE) : before - std::min(before, INTERVAL);
 }
 
 /// In kWh, up to the last horizon. The steps between two horizons lie on a line.
@@ -103,11 +140,11 @@ void SolarForecast::publish_(uint32_t now) {
         outputs_[h][HIGH_EDGE]->publish_state(predictions[h].q90 * model_unit_);
     }
     energy_->publish_state(energy_of_(predictions));
-    status_->publish_state(describe(status, sj_conditions(&forecaster_)));
+    status_->publish_state(describe_(status));
 }
 
 void SolarForecast::on_shutdown() {
-    if (passed_ != 0) store_.save(&forecaster_);
+    if (passed_ != 0) save_();
 }
 
 void SolarForecast::dump_config() {

@@ -19,6 +19,10 @@ class SolarForecast : public PollingComponent {
     void set_timing(uint32_t hold, uint32_t save_interval) { hold_ = hold, save_interval_ = save_interval; }
     /// How many watts one unit is: of the power sensor, and of the model.
     void set_units(float reading, float model) { reading_unit_ = reading, model_unit_ = model; }
+    /// Its state, if that is W, kW or MW, replaces the power sensor's unit.
+    void set_unit_source(text_sensor::TextSensor *source) { unit_source_ = source; }
+    /// The range, in watts, in which a plausible sensor's highest reading lies.
+    void set_plausible_peak(float least, float most) { least_peak_ = least, most_peak_ = most; }
     void set_source(int channel, sensor::Sensor *source) { sources_[channel] = source; }
     void set_output(int horizon, int output, sensor::Sensor *sensor) { outputs_[horizon][output] = sensor; }
     void set_energy(sensor::Sensor *energy) { energy_ = energy; }
@@ -31,17 +35,23 @@ class SolarForecast : public PollingComponent {
 
    protected:
     void take_reading_(int channel);
+    void take_unit_();
     void begin_at_(uint32_t now);
     void pass_until_(uint32_t now);
     void publish_(uint32_t now);
+    void save_();
+    void judge_unit_(float watts);
+    const char *describe_(sj_status status) const;
     float energy_of_(const sj_prediction *predictions) const;
 
     time::RealTimeClock *clock_{nullptr};
     sensor::Sensor *sources_[SJ_MODEL_CHANNELS]{};
     sensor::Sensor *outputs_[SJ_MODEL_HORIZONS][OUTPUT_COUNT]{};
     sensor::Sensor *energy_{nullptr};
+    text_sensor::TextSensor *unit_source_{nullptr};
     text_sensor::TextSensor *status_{nullptr};
     float reading_unit_{1}, model_unit_{1};
+    float least_peak_{0}, most_peak_{INFINITY};
     uint32_t hold_{0}, save_interval_{0};
 
     sj_forecaster forecaster_{};
@@ -50,6 +60,10 @@ class SolarForecast : public PollingComponent {
     HistoryStore store_;
     uint32_t passed_{0}; // the time up to which readings are accounted for; 0 until the clock is valid
     uint32_t saved_{0};
+    bool save_failed_{false};
+    float highest_{0};        // mean of an interval since the start, in watts
+    uint32_t seconds_lit_{0}; // with any output, since the start
+    uint32_t seconds_too_large_{0};
 };
 
 } // namespace esphome::solarjax

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -45,7 +46,7 @@ def run(folder, program, *arguments, status=0, stdin=None):
         command, cwd=folder, env=environment, input=stdin, capture_output=True, text=True, timeout=600
     )
     assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]
-    return done.stdout
+    return done.stdout if stdin else done.stdout + done.stderr
 
 
 def test_the_example_generates_for_the_esp32_s3(trained_run, tmp_path):
@@ -60,6 +61,10 @@ def test_the_example_generates_for_the_esp32_s3(trained_run, tmp_path):
     (main,) = folder.glob(".esphome/build/*/src/main.cpp")
     assert "set_source(1, pv_power)" in main.read_text()
     assert (main.parent / "esphome/components/solarjax/sj_model_data.c").exists()
+    assert all(call in main.read_text() for call in ("ESPHomeOTAComponent", "set_unit_source(pv_power_unit)"))
+    assert "too small" not in run(folder, "esphome", "config", example.name)
+    example.write_text(re.sub(r"esp32:\n(  .*\n)+", "esp8266:\n  board: d1_mini\n", text))
+    assert "too small for the history" in run(folder, "esphome", "config", example.name)
     example.write_text(text.replace("  ghi: pv_power", "  dni: pv_power"))
     assert "[dni] is an invalid option" in run(folder, "esphome", "config", example.name, status=2)
 
@@ -91,11 +96,26 @@ def assert_agrees(states, power, now, tolerance):
     assert states["Solar energy in the next 4h"] == pytest.approx(kilowatt_hours, abs=4 * tolerance / 1000)
 
 
-def test_on_the_host_through_restarts_and_a_wrong_clock(power, tmp_path):
-    folder = exported("pretrained", tmp_path)
+@pytest.fixture(scope="module")
+def program(tmp_path_factory):
+    folder = exported("pretrained", tmp_path_factory.mktemp("device"))
     shutil.copytree(OWN, folder, dirs_exist_ok=True)
     run(folder, "esphome", "compile", "host.yaml")
-    (program,) = [path for path in folder.glob(".esphome/build/**/program") if path.is_file()]
+    (built,) = [path for path in folder.glob(".esphome/build/**/program") if path.is_file()]
+    return built
+
+
+def drive(program, plan, home):
+    """What the device showed after each item of the plan. Its store is in `home`."""
+    later = 3653 * 86400  # ESPHome takes no time before 2019 as valid
+    plan = {
+        name: [(time + later * (time > 1e6), value) for time, value in item] if isinstance(item, list) else item
+        for name, item in plan.items()
+    }
+    return json.loads(run(home, "python", OWN / "drive.py", program, stdin=json.dumps(plan)))
+
+
+def test_on_the_host_through_restarts_and_a_wrong_clock(power, program, tmp_path):
     plan = {
         "no clock": [(1000, 1.5), (5000, 2.5)],
         "first day": readings(power, "2013-05-01 07:00", "2013-05-01 20:00"),
@@ -108,13 +128,7 @@ def test_on_the_host_through_restarts_and_a_wrong_clock(power, tmp_path):
         "ten years ahead": [(int(pd.Timestamp("2023-05-15 19:10").timestamp()), 1.0)],
         "set back": readings(power, "2013-05-15 19:10", "2013-05-16 17:00"),
     }
-    # ESPHome takes no time before 2019 as valid.
-    later = 3653 * 86400
-    plan = {
-        name: item if isinstance(item, str) else [(time + later * (time > 1e6), value) for time, value in item]
-        for name, item in plan.items()
-    }
-    seen = json.loads(run(folder, "python", "drive.py", program, stdin=json.dumps(plan)))
+    seen = drive(program, plan, tmp_path)
 
     assert seen["no clock"][STATUS] == "waiting for the clock"
     assert seen["first day"][STATUS] == "warming up"
@@ -127,3 +141,27 @@ def test_on_the_host_through_restarts_and_a_wrong_clock(power, tmp_path):
     assert_agrees(seen["set back"], power, "2013-05-16 17:00", 150)
     assert seen["entities"]["Solar forecast in 4h high"] == ["W", "power"]
     assert seen["entities"]["Solar energy in the next 4h"] == ["kWh", "energy"]
+    assert seen["state classes"] == [0]
+
+
+def test_a_sensor_in_another_unit_is_noticed_or_followed(power, program, tmp_path):
+    """The configuration says kW."""
+    plan = {
+        "in MW": readings(power / 1000, "2013-05-02 07:00", "2013-05-03 07:00"),
+        "its unit arrives": {"unit": "MW"},
+        "followed": readings(power / 1000, "2013-05-03 07:00", "2013-05-10 17:00"),
+        "its unit changes": {"unit": "W"},
+        "still followed": readings(power * 1000, "2013-05-10 17:00", "2013-05-17 06:00"),
+        "relearned": readings(power.shift(14, freq="D"), "2013-05-17 06:00", "2013-05-21 17:00"),
+    }
+    seen = drive(program, plan, tmp_path)
+    assert seen["in MW"][STATUS] == "readings are too small: is the sensor in kW?"
+    assert seen["followed"][STATUS] == seen["still followed"][STATUS] == "forecasting"
+    assert 500 < seen["followed"]["Solar forecast in 1h"] < 3400
+    assert seen["relearned"][STATUS] == "very little output: snow, or another unit?"
+
+
+def test_a_save_that_fails_is_said(power, program, tmp_path):
+    (tmp_path / ".esphome/prefs/replay.prefs").mkdir(parents=True)
+    seen = drive(program, {"days": readings(power, "2013-05-01 07:00", "2013-05-03 17:00")}, tmp_path)
+    assert seen["days"][STATUS] == "forecasting, but the history cannot be saved"

@@ -21,7 +21,8 @@ class Device:
                 break
             except APIConnectionError:
                 await asyncio.sleep(0.1)
-        self.entities, (self.action,) = await self.client.list_entities_services()
+        self.entities, actions = await self.client.list_entities_services()
+        self.actions = {action.name: action for action in actions}
         names = {entity.key: entity.name for entity in self.entities}
         self.states = {}
         self.mark = 0
@@ -36,7 +37,8 @@ class Device:
         for first in range(0, len(readings), BATCH):
             times, values = zip(*readings[first : first + BATCH])
             self.mark += 1
-            await self.client.execute_service(self.action, {"times": times, "values": values, "mark": self.mark})
+            arguments = {"times": times, "values": values, "mark": self.mark}
+            await self.client.execute_service(self.actions["replay"], arguments)
             async with asyncio.timeout(30):
                 while self.states.get("done") != self.mark:
                     await asyncio.sleep(0.01)
@@ -51,9 +53,12 @@ async def main():
             if isinstance(item, str):
                 await device.stop(item)
                 await device.start()
+            elif isinstance(item, dict):
+                await device.client.execute_service(device.actions["set_unit"], item)
             else:
                 await device.replay(item)
                 seen[name] = dict(device.states)
+        seen["state classes"] = sorted({int(getattr(e, "state_class", 0)) for e in device.entities})
         seen["entities"] = {e.name: [getattr(e, "unit_of_measurement", ""), e.device_class] for e in device.entities}
     finally:
         device.process.kill()

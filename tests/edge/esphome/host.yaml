@@ -19,12 +19,21 @@ api:
             }
         - delay: 100ms
         - lambda: id(done).publish_state(mark);
+    - action: set_unit
+      variables:
+        unit: string
+      then:
+        - lambda: id(pv_unit).publish_state(unit);
 external_components:
   - source: components
 time:
   - platform: replayed
     id: replay_clock
     timezone: UTC
+text_sensor:
+  - platform: template
+    id: pv_unit
+    update_interval: never
 sensor:
   - platform: template
     id: done
@@ -37,3 +46,4 @@ sensor:
   - platform: solarjax
     id: solar
     power: pv_power
+    power_unit_sensor: pv_unit
