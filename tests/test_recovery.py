@@ -21,6 +21,7 @@ pytestmark = pytest.mark.slow
 FIXTURES = Path(__file__).parent / "fixtures"
 DOWN = 1
 RESCALED = 8
+IMPLAUSIBLE = 16
 START = pd.Timestamp("2023-04-01")
 SUN = np.sin((np.arange(96) / 4 - 6) / 12 * np.pi).clip(0).round(6)
 NOTHING_AHEAD = np.zeros(0)
@@ -88,6 +89,38 @@ def test_it_relearns_within_days(engine, before, peak, days):
     assert engine(up_to_half_past_ten(before, days_of(peak, days, 1))) == pytest.approx(0.85 * peak, rel=0.25)
 
 
+@pytest.mark.parametrize("engine", [in_python, on_the_device])
+@pytest.mark.parametrize("days", [1, 2, 3])
+@pytest.mark.parametrize(
+    "fault", [days_of(8e5, 1), days_of(8e3, 1), np.full(96, 65535.0), with_readings(days_of(800, 1), 40, [65535] * 16)]
+)
+def test_a_day_of_readings_that_are_too_high_leaves_no_trace(engine, days, fault):
+    power = up_to_half_past_ten(days_of(800, 20), fault, days_of(800, days, 1))
+    assert engine(power) == pytest.approx(0.85 * 800, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "power", [np.append(days_of(0.8, 20), days_of(800, 1)), with_readings(days_of(800, 3), 44, [4e9])]
+)
+def test_the_device_says_when_readings_are_far_too_high(power):
+    device = CForecaster(device_model())
+    for row, value in enumerate(up_to_half_past_ten(power)):
+        device.push(int(START.timestamp()) + 900 * row, [value])
+    assert c_library().sj_conditions(device.handle) & IMPLAUSIBLE
+
+
+def test_a_sites_own_model_follows_a_larger_unit(trained_run, caplog):
+    """Its model.bin takes readings over 30 times the site's usual high to be impossible."""
+    device = CForecaster(CModel(model_bin(open_model(trained_run))))
+    power = up_to_half_past_ten(days_of(4000, 20), days_of(4e6, 3))
+    for row, value in enumerate(power):
+        device.push(int(START.timestamp()) + 900 * row, [value, *[np.nan] * (device.model.info.channels - 1)])
+    forecast = device.forecast(int(START.timestamp()) + 900 * len(power), NOTHING_AHEAD)
+    assert forecast[0, 0] == pytest.approx(0.85 * 4e6, rel=0.25)
+    assert in_python(power[: -2 * 96]) == pytest.approx(0.85 * 4000, rel=0.25)
+    assert "far above those of other days" in caplog.text
+
+
 @st.composite
 def stretches(draw):
     """Of one reading to five days, of any size and shape."""
@@ -138,7 +171,7 @@ def test_standby_power_is_still_an_outage(standby, caplog):
 
 def test_the_device_agrees_with_python_through_it_all():
     power = site(days=60)[POWER].to_numpy()
-    size = np.repeat([1, 1e-3, 1, 1, 0.01, 0], 10 * 96)
+    size = np.repeat([1, 1, 1e-3, 1e-3, 1, 1, 1, 1e3, 1, 1, 0.01, 0], 5 * 96)
     table = table_of(site(days=60))
     table.frame["target"] = with_readings(power * size, 32 * 96 + 40, [65535] * 3)
     trained = open_model("pretrained")
@@ -146,7 +179,7 @@ def test_the_device_agrees_with_python_through_it_all():
     forecast = trained.forecast(windows)
     device = replay(trained, device_model(), table, windows.origin)
     highest = pd.Series(windows.curve.max(axis=1)).rolling(96, 1, center=True).max().to_numpy()
-    assert np.isin([1, 1 / 1024], np.exp2(np.log2(windows.size).round())).all()
+    assert np.isin([1, 1 / 1024, 1024], np.exp2(np.log2(windows.size).round())).all()
     np.testing.assert_allclose(*(values / highest[:, None, None] for values in (device, forecast)), atol=0.01)
 
 

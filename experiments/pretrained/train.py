@@ -13,7 +13,7 @@ from experiments.pretrained.sites import training_sites
 from solarjax.config import compose
 from solarjax.data import Table
 from solarjax.features import fit_pipeline
-from solarjax.runs import PRETRAINED, TrainedModel, save_model
+from solarjax.runs import PRETRAINED, TrainedModel, save_model, save_pretraining_data
 from solarjax.storage import replacing_folder
 from solarjax.training import build_problem, fit_one
 
@@ -73,6 +73,7 @@ class Pretraining:
 
 def main() -> None:
     sites = training_sites()
+    save_pretraining_data([table for _, table in sites])
     for step in STEPS:
         trained = Pretraining(sites, step).model()
         with replacing_folder(PRETRAINED / f"{step}min") as fresh:

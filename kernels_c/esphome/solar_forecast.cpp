@@ -18,8 +18,9 @@ const char *SolarForecast::describe_(sj_status status) const {
     if (seconds_too_large_ >= UNIT_EVIDENCE / 2) return "readings are too large: is the sensor in W?";
     if (status == SJ_WARMING_UP) return "warming up";
     if (status != SJ_OK) return "no readings";
+    if (conditions & SJ_IMPLAUSIBLE) return "readings are far above the usual";
     if (conditions & SJ_DOWN) return "no output: snow or an outage";
-    if (conditions & SJ_RESCALED) return "very little output: snow, or another unit?";
+    if (conditions & SJ_RESCALED) return "output has changed size: snow, or another unit?";
     return save_failed_ ? "forecasting, but the history cannot be saved" : "forecasting";
 }
 

@@ -94,10 +94,11 @@ sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values)
 sj_status sj_forecast(sj_forecaster *forecaster, uint32_t now, const float *ahead, sj_prediction *predictions);
 
 enum {
-    SJ_DOWN = 1,    /* no output for a day, as under snow: all but tomorrow's q90 is zero until there is some */
-    SJ_LIMITED = 2, /* the readings show a limit, and the forecast stays below it */
-    SJ_GAP = 4,     /* recent readings are missing, so the band is wider */
-    SJ_RESCALED = 8 /* output follows the sun at under 3% of its old size, as in a new unit; so does the forecast */
+    SJ_DOWN = 1,        /* no output for a day, as under snow: all but tomorrow's q90 is zero until there is some */
+    SJ_LIMITED = 2,     /* the readings show a limit, and the forecast stays below it */
+    SJ_GAP = 4,         /* recent readings are missing, so the band is wider */
+    SJ_RESCALED = 8,    /* output follows the sun at a very different size, as in a new unit; so does the forecast */
+    SJ_IMPLAUSIBLE = 16 /* recent readings were far too high: do not trust the forecast */
 };
 
 /* Those that hold for the last forecast, as bits. Always 0 with a format-1 model. */

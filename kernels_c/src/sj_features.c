@@ -34,12 +34,13 @@ typedef struct {
 /* Moves the history on. */
 static closing take_in(const sj_view *v, uint32_t step) {
     sj_state *s = v->state;
+    if (v->roof && !sj_check_size(v, step, v->tallies->step_count > 0, mean_of(v->tallies)))
+        v->tallies->step_sum = v->tallies->step_count = 0;
     const int measured = v->tallies->step_count > 0;
     closing now = {sj_past_of(v, step), mean_of(v->tallies), 0, 0, 0};
     int heard;
     if (v->roof) {
         sj_judge_bands(v, step, measured, now.target);
-        sj_check_scale(v, now.target);
         v->tallies->step_sum *= sj_scale_of(v);
         v->tallies->last *= sj_scale_of(v);
         now.target = mean_of(v->tallies);

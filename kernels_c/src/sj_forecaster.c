@@ -80,10 +80,12 @@ sj_status sj_push(sj_forecaster *f, uint32_t time, const float *values) {
         interval_at(v.pipeline, time - (v.pipeline->label == 2)); /* a stamp at the end belongs before it */
     if (interval < v.state->interval) return SJ_OUT_OF_ORDER;
     advance(&v, interval);
+    /* The target's ceiling grows with the seasons: a model fitted in winter must take summer's readings. With enough
+     * history the roof recipe judges for itself, and has to see readings in a new unit to relearn. */
+    const float ceiling = v.roof && v.roof->flags & SJ_CAN_JUDGE ? SJ_NO_LIMIT : 4 * v.state->peak;
     for (uint32_t i = 0; i < v.pipeline->channels; i++) {
         const sj_channel *c = sj_channels(v.pipeline) + i;
-        /* The target's ceiling grows with the seasons: a model fitted in winter must take summer's readings. */
-        if (!(values[i] >= c->low && (values[i] <= c->high || (!i && values[i] <= 4 * v.state->peak)))) continue;
+        if (!(values[i] >= c->low && (values[i] <= c->high || (!i && values[i] <= ceiling)))) continue;
         v.tallies[i].sum += values[i] < c->floor ? c->floor : values[i];
         v.tallies[i].count++;
     }
@@ -114,7 +116,8 @@ uint32_t sj_conditions(const sj_forecaster *f) {
     if (!v.roof) return 0;
     const float ceiling = sj_ceiling(&v);
     const uint32_t of_output = ceiling == 0 ? SJ_DOWN : ceiling < SJ_NO_LIMIT ? SJ_LIMITED : 0;
-    return of_output | (sj_scale_of(&v) != 1 ? SJ_RESCALED : 0) | (sj_missing_share(&v) > 0 ? SJ_GAP : 0);
+    const uint32_t of_size = (sj_scale_of(&v) != 1 ? SJ_RESCALED : 0) | (sj_is_implausible(&v) ? SJ_IMPLAUSIBLE : 0);
+    return of_output | of_size | (sj_missing_share(&v) > 0 ? SJ_GAP : 0);
 }
 
 size_t sj_save(sj_forecaster *f, const void **bytes) {

@@ -14,7 +14,7 @@ typedef struct {
     uint32_t dark;       /* steps since something was produced */
     uint32_t unmeasured; /* steps since the target was known */
     uint16_t fresh;      /* usable steps in a row, up to the look-back */
-    uint16_t faint_peak; /* yesterday's highest step as a 16-bit float, if that day had no output; else 0 */
+    uint16_t odd_peak;   /* yesterday's highest step as a 16-bit float, if that day had no output or too much */
     float peak;          /* of the history, when the last step closed */
 } sj_state;
 
@@ -26,15 +26,21 @@ typedef struct {
     uint32_t age;               /* the steps since */
 } sj_tally;
 
+enum {
+    SJ_SURPRISED = 1, /* by the previous reading */
+    SJ_CAN_JUDGE = 2, /* the history was long enough, as the day began, to tell what is too high */
+    SJ_TOO_MUCH = 4   /* a step of this day was */
+};
+
 /* What the roof recipe keeps besides. */
 typedef struct {
     float day_peak;         /* of the history, as the day began. Values above it are being forgotten */
     float limit;            /* that the history showed then; 0 for none */
     float highest;          /* step of this day */
     float previous;         /* reading, even if it was a glitch */
-    uint8_t surprised;      /* by that reading */
+    uint8_t flags;          /* of those below */
     uint8_t scale;          /* on readings, as the high byte of a 16-bit float; 0 unless the history was relearned */
-    uint8_t lit, unlit;     /* steps of faint output's slopes and night, until there are enough */
+    uint8_t lit, unlit;     /* steps of odd output's slopes and night, until there are enough */
     uint32_t lost;          /* seconds of daylight with readings but no output, since there last was some */
     float ratio;            /* of the last step */
     float running[SJ_LOST]; /* the features that are running means */

@@ -11,10 +11,11 @@ int sj_is_glitch(const sj_view *v, uint32_t step, float reading) {
     const float peak = roof->day_peak, scale = sj_scale_of(v);
     const float expected = sj_most(sj_past_of(v, step).top, roof->previous * scale);
     const float most = expected + sj_least(expected + 0.1f * peak, 0.35f * peak);
-    const int before = roof->surprised;
+    const int before = roof->flags & SJ_SURPRISED;
+    const int surprised = v->days[step % v->slots] && peak > 0 && reading * scale > most;
     roof->previous = reading;
-    roof->surprised = v->days[step % v->slots] && peak > 0 && reading * scale > most;
-    return roof->surprised && !before;
+    roof->flags = (uint8_t)((roof->flags & ~SJ_SURPRISED) | (surprised ? SJ_SURPRISED : 0));
+    return surprised && !before;
 }
 
 void sj_watch_roof(const sj_view *v, uint32_t step, int measured, float mean) {
@@ -31,8 +32,6 @@ void sj_watch_roof(const sj_view *v, uint32_t step, int measured, float mean) {
     }
     sj_forget_above(v, step, roof->day_peak);
     if (s->dark < v->slots && (measured || !by_day)) sj_remember(v, step, sj_to_half(sj_least(mean, most), 1));
-    roof->highest = sj_most(roof->highest, sj_from_half(sj_to_half(mean, 1)));
-    sj_watch_faint(v, measured, mean);
 }
 
 /* The highest value of the last `days`, if `fewest` steps are at it; else 0. */

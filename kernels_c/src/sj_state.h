@@ -60,11 +60,12 @@ float sj_peak_of(const sj_view *view, float *clearness);
 /* What readings are multiplied by, to bring them to the history's size. */
 float sj_scale_of(const sj_view *view);
 
-/* Ends the scaling if a finished step's `mean`, as it was read, shows that the output is back. */
-void sj_check_scale(const sj_view *view, float mean);
+/* For a finished step's `mean`, as it was read. Ends the scaling if the output is back, and notes whether odd output
+ * follows the sun. False if the step is too high to be believed. */
+int sj_check_size(const sj_view *view, uint32_t step, int measured, float mean);
 
-/* Notes whether faint output follows the sun. */
-void sj_watch_faint(const sj_view *view, int measured, float mean);
+/* True if today's or yesterday's readings were too high, or if the history holds little but an outlier. */
+int sj_is_implausible(const sj_view *view);
 
 /* After a day's last step: sets the next day's peak, and relearns the history if it has to. */
 void sj_review_history(const sj_view *view);

@@ -7,7 +7,7 @@ from typing import Any
 
 from solarjax import reporting, workflows
 from solarjax._errors import SolarjaxError
-from solarjax.runs import forecasts_csv, with_iso_times
+from solarjax.runs import Record, forecasts_csv, with_iso_times
 from solarjax.storage import to_json, write_file
 
 
@@ -19,6 +19,9 @@ def _show_scores(folder: Path, metrics: dict[str, Any], as_json: bool) -> int:
     print(f"{', '.join(metrics['sites'])}: {span['name']} span, {span['start'][:10]} to {span['end'][:10]}\n")
     print(reporting.as_screen(reporting.score_table(metrics)), end="\n\n")
     print(*reporting.verdict(metrics), sep="\n", end="\n\n")
+    if "record" in metrics:
+        facts = list(reporting.record_facts(Record.from_dict(metrics["record"])).items())
+        print(*(f"{title}: {text}" for title, text in facts[:4]), sep="\n", end="\n\n")
     print(f"Files:  {folder}\nReport: {folder / 'report.html'}")
     return 0
 
@@ -28,10 +31,13 @@ def _sweep(arguments: Namespace) -> int:
     options = {"weather": arguments.weather, "overwrite": arguments.overwrite, "own_process": arguments.own_process}
     result = workflows.sweep_into(folder, arguments.files or None, arguments.overrides, **options)
     if arguments.json:
-        print(to_json({"validation_scores": result.scores, "failed": result.failed}), end="")
+        print(
+            to_json({"validation_scores": result.scores, "failed": result.failed, "validation_ratios": result.ratios}),
+            end="",
+        )
     else:
-        print("Validation RMSE over that of clear-sky persistence (lower is better):")
-        for name, score in result.scores.items():
+        print("Validation ratio: RMSE over that of clear-sky persistence (lower is better)")
+        for name, score in result.ratios.items():
             print(f"  {score:.4f}  {name}")
         for name, why in result.failed.items():
             print(f"  failed  {name}: {why}")

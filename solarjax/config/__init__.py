@@ -1,7 +1,7 @@
 """The typed settings, and Hydra's overrides and sweeps. No Hydra object leaves this package."""
 
 from solarjax.config._checks import with_settings
-from solarjax.config._multirun import HYDRA_FILES, Job, plan_sweep, run_sweep
+from solarjax.config._multirun import HYDRA_FILES, Job, SweepPlan, plan_sweep, run_sweep
 from solarjax.config._overrides import compose, settings_in
 from solarjax.config._schema import (
     CLASSICAL_KINDS,
@@ -26,6 +26,7 @@ from solarjax.config._scope import (
     refuse_others,
     refuse_two_sources,
     warn_of_idle,
+    warn_of_idle_weather,
 )
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "PanelConfig",
     "SCORING_KEYS",
     "SiteConfig",
+    "SweepPlan",
     "TaskConfig",
     "TrainConfig",
     "WeatherConfig",
@@ -55,5 +57,6 @@ __all__ = [
     "run_sweep",
     "settings_in",
     "warn_of_idle",
+    "warn_of_idle_weather",
     "with_settings",
 ]

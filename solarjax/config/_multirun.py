@@ -5,13 +5,24 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from solarjax._errors import SolarjaxError
 from solarjax.config._checks import with_settings
-from solarjax.config._overrides import compose, from_hydra, key_of, literal, own_hydra, quoted, settings_in
+from solarjax.config._overrides import (
+    compose,
+    from_hydra,
+    key_of,
+    literal,
+    own_hydra,
+    quoted,
+    search_ranges,
+    settings_in,
+)
 from solarjax.config._schema import Config
 from solarjax.config._scope import warn_of_idle
 from solarjax.storage import packaged
@@ -34,6 +45,32 @@ class SweepPlan:
     @property
     def sweeps_data(self) -> bool:
         return any(re.match(r"data\b|experiment", item) for item in self.for_hydra if item not in self.shared)
+
+    def axes(self) -> dict[str, list[str]]:
+        """The values of each setting that Hydra sweeps or searches; of a continuous range, its ends."""
+        from hydra.core.override_parser.overrides_parser import OverridesParser
+
+        def values(item: Any) -> list[str]:
+            if item.is_interval_sweep():
+                return [str(item.value().start), str(item.value().end)]
+            return list(item.sweep_string_iterator()) if item.is_sweep_override() else []
+
+        texts = [*search_ranges(self.shared), *self.for_hydra]  # a typed setting replaces its range
+        with own_hydra():
+            parsed = {item.key_or_group: item for item in OverridesParser.create().parse_overrides(texts)}
+            return {key: values(item) for key, item in parsed.items() if item.is_sweep_override()}
+
+    def configs_across(self, keys: str) -> Iterator[Config]:
+        """For each combination of the axes that match the pattern `keys`, unless that is no sound config."""
+        axes = {key: values for key, values in self.axes().items() if re.fullmatch(keys, key)}
+        shared = [item for item in self.shared if not key_of(item).startswith("hydra")]
+        for values in itertools.product(*axes.values()):
+            with suppress(SolarjaxError):
+                yield compose([*shared, *map("{}={}".format, axes, values)])
+
+    def with_setting(self, key: str, value: str) -> "SweepPlan":
+        for_hydra, shared = ([item for item in items if key_of(item) != key] for items in (self.for_hydra, self.shared))
+        return replace(self, for_hydra=[*for_hydra, f"{key}={value}"], shared=[*shared, f"{key}={value}"])
 
 
 @dataclass(frozen=True)

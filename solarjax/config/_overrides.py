@@ -94,6 +94,15 @@ def _composed(overrides: Sequence[str]) -> Config:
         return from_hydra(hydra.compose("train", [quoted(item) for item in overrides]))
 
 
+def search_ranges(overrides: Sequence[str]) -> list[str]:
+    """Those of the search that the overrides choose, as overrides."""
+    import hydra
+
+    with own_hydra(), hydra.initialize_config_dir(str(packaged("hydra_configs")), version_base="1.3"):
+        sweeper = hydra.compose("train", list(overrides), return_hydra_config=True).hydra.sweeper
+        return [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
+
+
 def compose(overrides: Sequence[str] = ()) -> Config:
     """The defaults with Hydra overrides such as `model=gru` applied and checked."""
     return validate(_composed(overrides))

@@ -89,6 +89,12 @@ def warn_of_idle(config: Config, keys: Iterable[str]) -> None:
             typed -= set(found)
 
 
+def warn_of_idle_weather(config: Config, has_weather: bool) -> None:
+    given = [key for key in (*_WEATHER, "weather.inputs") if flatten(config)[key] is not None]
+    if given and not has_weather:
+        logging.getLogger("solarjax").warning("Without --weather, these have no effect: %s.", ", ".join(given))
+
+
 def refuse_two_sources(overrides: Sequence[str], has_data: bool) -> None:
     if has_data and "data.files" in map(key_of, overrides):
         refuse_others("train", {"data.files": None}, {})

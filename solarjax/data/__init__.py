@@ -2,6 +2,7 @@
 
 from solarjax.data._account import left_out
 from solarjax.data._choosing import find_named
+from solarjax.data._copies import copied_days
 from solarjax.data._describe import clean_csv, screen_of, summary_of
 from solarjax.data._download import download_set
 from solarjax.data._open_meteo import add_forecasts
@@ -9,7 +10,17 @@ from solarjax.data._quality import MOST_GROWTH, POSSIBLE
 from solarjax.data._reader import Source, paths_in
 from solarjax.data._recent import Recent
 from solarjax.data._sources import data_folder, load_tables
-from solarjax.data._table import LABEL_SHIFT, Clock, FileDescription, Table, as_text, spell, spell_roughly, warn_about
+from solarjax.data._table import (
+    LABEL_SHIFT,
+    Clock,
+    FileDescription,
+    Table,
+    as_text,
+    spell,
+    spell_roughly,
+    warn_about,
+    warn_of,
+)
 from solarjax.data._vocabulary import IRRADIANCE
 from solarjax.data.parsing import UNITS, Findings, list_files
 
@@ -28,6 +39,7 @@ __all__ = [
     "add_forecasts",
     "as_text",
     "clean_csv",
+    "copied_days",
     "data_folder",
     "download_set",
     "find_named",
@@ -40,4 +52,5 @@ __all__ = [
     "spell_roughly",
     "summary_of",
     "warn_about",
+    "warn_of",
 ]

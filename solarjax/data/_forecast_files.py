@@ -32,6 +32,7 @@ from solarjax.data.parsing import (
 
 KEYS = ["start", "end", "issued"]
 _ISSUED = re.compile(r"\b(issued?|init|initiali[sz]ation|reference time|run time|model run|created|fetched)\b")
+_SAME_READINGS = 0.997  # their rank correlation by day
 _USUAL_INPUTS = (*IRRADIANCE, "bhi", "cloud_cover", "temp_air", "relative_humidity")
 
 
@@ -72,9 +73,8 @@ def _of_this_site(sheet: Sheet, table: Table) -> Sheet:
     return replace(sheet, frame=sheet.frame[own].drop(columns=column).reset_index(drop=True))
 
 
-def _chosen(columns: list[str], asked: Sequence[str] | None, table: Table) -> dict[str, str]:
+def _chosen(columns: list[str], asked: Sequence[str] | None) -> dict[str, str]:
     """The name for each input -> its column. Beside columns named as forecasts, the others are measurements."""
-    columns = [name for name in columns if as_in_file(name) != table.description.target]
     forecasts = [name for name in columns if is_forecast(name)] or columns
     known = {weather: name for name in reversed(forecasts) if (weather := forecast_of(name))}
     if asked is not None:
@@ -83,6 +83,17 @@ def _chosen(columns: list[str], asked: Sequence[str] | None, table: Table) -> di
     if known.keys() & {*IRRADIANCE, "cloud_cover"}:
         return {name: known[name] for name in _USUAL_INPUTS if name in known}
     return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
+
+
+def _is_the_target(column: pd.Series, times: np.ndarray, table: Table) -> bool:
+    """True for the log's own readings, in the log's file or a copy of it. A forecast may have the same name."""
+    if as_in_file(str(column.name)) != table.description.target:
+        return False
+    rows = (times - table.starts[0]) // table.description.step - (table.description.label == "end")
+    target = table.frame["target"].reset_index(drop=True)
+    ranks = pd.concat([column.groupby(rows).mean(), target[target > 0]], axis=1).dropna().rank()
+    is_a_copy = len(ranks) > 2 and ranks.std().all() and abs(ranks.corr().iloc[0, 1]) > _SAME_READINGS
+    return is_a_copy or table.description.kind == "counter"
 
 
 def _values(name: str, column: pd.Series, step: int, findings: Findings) -> np.ndarray:
@@ -110,13 +121,16 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> pd.DataFrame:
     findings.drop_rows(sheet.source, (~timed).sum(), "of weather without a readable time")
     step = usual_step(np.unique(times[timed]))
     numbers, _ = parse_numbers(cells.drop(columns=list(stamps.columns))[timed], None, None, findings)
-    chosen = _chosen(list(numbers), config.inputs, table)
+    measured = [name for name in numbers if not issue and _is_the_target(numbers[name], times[timed], table)]
+    chosen = _chosen([name for name in numbers if name not in measured], config.inputs)
     at_the_end = stamps.ends or stamps_radiation_at_the_end(numbers) or "end" in normal(stamps.columns[0]).split()
     label = config.label or sheet.label or ("end" if at_the_end else "start")
     shown = ", ".join(name if name == column else f"{name} ({as_in_file(column)!r})" for name, column in chosen.items())
     findings.notes.append(
         f"Weather: {shown or 'nothing'} from {sheet.source}, every {spell(step)}, stamped at the {label}."
     )
+    if others := [as_in_file(name) for name in numbers if name not in (*chosen.values(), *measured)]:
+        findings.notes.append(f"Left out of the weather: {', '.join(others)} (weather.inputs takes them).")
     starts = times[timed] - step * LABEL_SHIFT[label]
     keys = pd.DataFrame(dict(zip(KEYS, (starts, starts + step, issued[timed])))).round().astype(np.int64)
     return keys.assign(**{name: _values(name, numbers[column], step, findings) for name, column in chosen.items()})

@@ -13,7 +13,6 @@ from solarjax.data.parsing import Findings
 _SENTINELS = np.array([-99, -99.9, -99.99, -999, -999.9, -7999, -9999, -9999.9, -99999, -32768, -3276.8])
 _FULL_SCALE = np.array([999.9, 9999, 9999.9, 99999, 32767, 3276.7, 65535, 6553.5, 655.35, 2**31 - 1, 2**32 - 1])
 MOST_GROWTH = 30  # times its usual level: beyond that, a system has not grown, but its unit has changed
-_NEW_UNIT_AFTER = 8 * 3600  # s of such readings, within two days
 POSSIBLE = {
     **dict.fromkeys((*IRRADIANCE, "ghi_clear"), (-50, 2000)),
     "temp_air": (-70, 65),
@@ -68,13 +67,10 @@ def without_sentinels(values: pd.Series, column: str, findings: Findings) -> pd.
     return pd.Series(_drop(raw, bad, column, "sentinel", findings), values.index) if bad.any() else values
 
 
-def _ceilings(values: np.ndarray, level: float, ceiling: float, step: int, may_change_unit: bool) -> np.ndarray:
-    """A system that has grown raises its ceiling, by three different readings in a row. A new unit takes hours."""
+def _ceilings(values: np.ndarray, level: float, ceiling: float, may_change_unit: bool) -> np.ndarray:
+    """A system that has grown raises its ceiling, by three different readings in a row."""
     series = pd.Series(values)
-    moving = series.where(series.diff() != 0)
-    is_huge = moving > MOST_GROWTH * level
-    has_lasted = is_huge.rolling(max(1, 2 * 86400 // step), min_periods=1).sum() * step >= _NEW_UNIT_AFTER
-    moving = moving.where(~is_huge | (has_lasted & may_change_unit))
+    moving = series.where((series.diff() != 0) & (may_change_unit | (series <= MOST_GROWTH * level)))
     return np.fmax(ceiling, 2 * moving.rolling(3).min().cummax().ffill().to_numpy())
 
 
@@ -110,7 +106,7 @@ def clean_target(
     may_grow: bool,
     may_change_unit: bool,
 ) -> np.ndarray:
-    ceilings = _ceilings(values, level, ceiling, step, may_change_unit) if may_grow else ceiling
+    ceilings = _ceilings(values, level, ceiling, may_change_unit) if may_grow else ceiling
     impossible = (values > ceilings) | (values < -0.1 * level)
     if impossible.sum() > 0.02 * np.sum(values > 0) + 3:
         findings.warnings.append(

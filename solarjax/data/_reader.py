@@ -51,6 +51,11 @@ def paths_in(source: Source | None) -> list[Path]:
     return [Path(source)] if isinstance(source, str | Path) else [Path(path) for path in source]
 
 
+def file_names(source: Source) -> list[str]:
+    """Without their folders, since runs get shared."""
+    return [path.resolve().name for path in paths_in(source)]
+
+
 def open_source(source: Source, encoding: str | None, findings: Findings) -> tuple[str, list[Sheet]]:
     """The site's name, and a sheet for each layout."""
     paths = paths_in(source)
@@ -81,7 +86,9 @@ def _read(
     recent: Recent | None,
 ) -> Table:
     restamp = bool(stored and stored.restamp)
-    choices = Choices(data=config.data, stored=stored, restamp=restamp, is_for_a_forecast=recent is not None)
+    choices = Choices(
+        data=config.data, stored=stored, restamp=restamp, may_change_unit=bool(recent and recent.may_change_unit)
+    )
     until = recent.until if recent else None
     with showing(max(sheets, key=lambda sheet: len(sheet.frame))):
         table, may_hide_daylight_saving = _assemble(name, sheets, config, choices, findings, until)
@@ -111,12 +118,13 @@ def read_sites(
     findings = Findings()
     name, sheets = open_source(source, config.data.encoding, findings)
     try:
-        return [_read(name, sheets, config, stored, findings, recent)]
+        tables = [_read(name, sheets, config, stored, findings, recent)]
     except SeveralSites as several:
         if not config.data.pooled:
             raise
         sites = _by_site(sheets, several.column)
-    return [_read(f"{name} {site}", own, config, stored, findings, recent) for site, own in sites.items()]
+        tables = [_read(f"{name} {site}", own, config, stored, findings, recent) for site, own in sites.items()]
+    return [replace(table, files=file_names(source)) for table in tables]
 
 
 def _all_series(sheets: list[Sheet], choices: Choices, findings: Findings) -> list[Series]:

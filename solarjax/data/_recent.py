@@ -17,6 +17,7 @@ _MARGIN = pd.Timedelta("4D")  # beyond any horizon and any zone
 class Recent:
     until: pd.Timestamp | None = None  # later readings are left out
     days: int | None = None  # and so are all but this many days with output
+    may_change_unit: bool = False  # the model follows readings of any size
 
     def of_log(self, table: Table) -> Table:
         """An outage does not count, so that the curve from before it is kept."""
@@ -28,9 +29,8 @@ class Recent:
 
     def span_of_weather(self, table: Table) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
         """The first and the last hour that may be needed."""
-        first = int(table.starts[0])
-        if self.days:
-            first = max(first, (table.last_reading or table.end) - self.days * 86400)
+        logged = np.unique(table.starts[table.frame["target"].notna()] // 86400)[-(self.days or 0) :]
+        first = int(logged[0] * 86400 if len(logged) else table.starts[0])
         return pd.Timestamp(first, unit="s") - _MARGIN, self.until + _MARGIN if self.until else None
 
 

@@ -55,7 +55,7 @@ class Choices:
     data: DataConfig
     stored: FileDescription | None
     restamp: bool  # the file's offset is wrong; its stamps are wall time in data.timezone
-    is_for_a_forecast: bool = False  # which follows the readings into any new unit
+    may_change_unit: bool = False
 
     @property
     def reader(self) -> int:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
+from solarjax.data._copies import report_copies
 from solarjax.data._forecast_checks import doubts_about_forecasts
 from solarjax.data._forecast_files import read_forecasts
-from solarjax.data._reader import Source, paths_in, read_sites
+from solarjax.data._reader import Source, file_names, paths_in, read_sites
 from solarjax.data._recent import Recent
 from solarjax.data._table import FileDescription, Table
 from solarjax.data._yield import with_panel_yield
@@ -59,7 +60,9 @@ def _sites(source: Source | None, config: Config, stored: FileDescription | None
 
 def _with_weather(table: Table, weather: Source, config: Config, recent: Recent | None) -> Table:
     span = recent.span_of_weather(table) if recent else (None, None)
-    table = replace(table, weather=read_forecasts(weather, table, config.weather, *span))
+    table = replace(
+        table, weather=read_forecasts(weather, table, config.weather, *span), weather_files=file_names(weather)
+    )
     table.findings.warnings.extend(doubts_about_forecasts(table))
     return table
 
@@ -73,4 +76,6 @@ def load_tables(
 ) -> list[Table]:
     """One table a site: from `source`, else from `data.files`, else the built-in rooftop."""
     tables = [recent.of_log(table) if recent else table for table in _sites(source, config, stored, recent)]
+    for table in () if recent else tables:
+        report_copies(table)
     return tables if weather is None else [_with_weather(table, weather, config, recent) for table in tables]

@@ -1,7 +1,7 @@
 """What reading gives: a regular table, its clock, and the decisions that produced it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -104,6 +104,8 @@ class Table:
     weather: pd.DataFrame | None = None
     # Steady seconds up to which it holds the log, if not to its last row. Later rows hold only what is known ahead.
     until: int | None = None
+    files: list[str] | None = None  # their names, if known; none for a pandas object
+    weather_files: list[str] | None = None
 
     def labels(self, starts: np.ndarray, step: int) -> pd.DatetimeIndex:
         """Interval starts, in steady seconds, as the user's file would stamp them."""
@@ -146,9 +148,13 @@ def spell_roughly(seconds: float) -> str:
     return f"{count:,} {unit}{'' if count == 1 else 's'}"
 
 
-def warn_about(tables: Sequence[Table]) -> None:
-    for warning in dict.fromkeys(warning for table in tables for warning in table.findings.warnings):
+def warn_of(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
         logging.getLogger("solarjax").warning("%s", warning)
+
+
+def warn_about(tables: Sequence[Table]) -> None:
+    warn_of(warning for table in tables for warning in table.findings.warnings)
 
 
 def as_text(cell: str) -> str:

@@ -210,6 +210,6 @@ def read_target(
         level = max(level, stored.level if unit == stored.unit else 0)
     ceiling = _ceiling(kind, level, unit, capacity)
     may_grow = choices.expects_faults and not capacity and kind != "irradiance"
-    rules = {"keeps_flat": choices.expects_faults, "may_grow": may_grow, "may_change_unit": choices.is_for_a_forecast}
+    rules = {"keeps_flat": choices.expects_faults, "may_grow": may_grow, "may_change_unit": choices.may_change_unit}
     power = clean_target(power, level, ceiling, grid.step, findings, **rules)
     return Target(power=power, grid=grid, kind=kind, unit=unit, level=level, ceiling=ceiling, columns=used)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solarjax.features import Windows
+from solarjax.features import TRAIN, VALIDATION, Windows
 
 TITLES = {
     "persistence": "persistence",
@@ -32,3 +32,23 @@ def references(windows: Windows, climate: dict[str, list[float]]) -> dict[str, n
         "clear_sky_persistence": np.minimum(last_index, _HIGHEST_INDEX) * windows.curve,
         "cliper": (memory * last_index + (1 - memory) * mean) * windows.curve,
     }
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    both = np.isfinite(first + second)
+    with np.errstate(all="ignore"):
+        return float(np.corrcoef(first[both], second[both])[0, 1]) if both.sum() > 2 else 0.0
+
+
+def climate_of(windows: Windows) -> dict[str, list[float]]:
+    """By site: the mean clear-sky index before the test span, then its autocorrelation at each horizon."""
+    fitted = np.isin(windows.role, (TRAIN, VALIDATION)) & windows.daylight & np.isfinite(windows.observed)
+    at_targets = windows.observed / np.where(fitted, windows.curve, np.nan)
+    climate = {}
+    for site, table in enumerate(windows.tables):
+        now = windows.clear_sky_index[windows.site == site]
+        later = at_targets[windows.site == site]
+        known = later[np.isfinite(later[:, 0]), 0]
+        mean = known.mean() if len(known) else 1.0
+        climate[table.name] = np.nan_to_num([mean, *(_correlation(now, column) for column in later.T)]).tolist()
+    return climate

@@ -1,7 +1,7 @@
 """A model's forecasts as one long table, beside the references, and the scores of that table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import Table
+from solarjax.evaluation._cautions import cautions_about
 from solarjax.evaluation._day_ahead import daily_energy, daily_scores, reliability
 from solarjax.evaluation._metrics import band_scores, point_scores, rmse, skill
 from solarjax.evaluation._references import SIMPLE, TITLES, references
 from solarjax.evaluation._significance import diebold_mariano, skill_interval, welch
-from solarjax.features import DAY, VALIDATION, Pipeline, Windows
-from solarjax.runs import TrainedModel, forecasts_csv, long_table, with_iso_times
+from solarjax.features import DAY, Pipeline, Windows
+from solarjax.runs import TrainedModel, bare_record, forecasts_csv, long_table, with_iso_times
 from solarjax.storage import to_json
 
 _CLEAR_DAY = 0.8  # of the day's clear-sky sum
@@ -48,14 +49,6 @@ def predictions_of(
     return frame.assign(
         sky=np.where(sums["observed"] >= _CLEAR_DAY * sums["clear_sky"], "clear", "cloudy")
     ).reset_index(drop=True)
-
-
-def validation_scores(trained: TrainedModel, windows: Windows) -> dict[str, Any]:
-    """`score` is what searches minimise: RMSE over that of clear-sky persistence, averaged over the horizons."""
-    windows = windows.span(VALIDATION)
-    forecasts = (trained.forecast(windows)[..., 0], references(windows, trained.climate)["clear_sky_persistence"])
-    own, reference = (windows.rmse(forecast) for forecast in forecasts)
-    return {"score": float(np.mean(own / np.maximum(reference, 1e-12))), "rmse": own}
 
 
 def _block(rows: pd.DataFrame, names: list[str], capacity: float) -> dict[str, Any]:
@@ -175,6 +168,8 @@ def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray 
     outputs = trained.estimator.predict(windows) if len(windows) else None
     rows = predictions_of(trained, windows, rival, outputs)
     metrics = _metrics(trained, rows, windows.tables, span)
+    metrics["cautions"] = cautions_about(trained, windows, span)
+    metrics["record"] = asdict(trained.record or bare_record(trained.pipeline, trained.history))
     days = None
     if trained.pipeline.is_day_ahead and outputs is not None:
         heads = trained.from_outputs(outputs, windows)

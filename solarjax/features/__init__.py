@@ -6,8 +6,8 @@ from solarjax.features._day_ahead_recipe import SUNLIGHT
 from solarjax.features._fitting import columns_named, fit_pipeline
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._recipe import DAYLIGHT, FILL, Feature, Scaled
-from solarjax.features._splits import TEST, TRAIN, VALIDATION
-from solarjax.features._steps import DAY, DEFAULT_HORIZONS, parse_duration
+from solarjax.features._splits import TEST, TRAIN, VALIDATION, assign_roles
+from solarjax.features._steps import DAY, DEFAULT_HORIZONS, parse_duration, step_and_horizons
 from solarjax.features._windows import Windows, join
 
 __all__ = [
@@ -24,10 +24,12 @@ __all__ = [
     "TRAIN",
     "VALIDATION",
     "Windows",
+    "assign_roles",
     "columns_named",
     "fit_pipeline",
     "join",
     "parse_duration",
+    "step_and_horizons",
     "with_other_views",
     "year_table",
 ]

@@ -108,15 +108,20 @@ def _training_weather(table: Table, task: TaskConfig) -> pd.DataFrame:
     return table.weather[trains[np.clip(rows, -1, len(table.frame))]].set_index("start").drop(columns=["end", "issued"])
 
 
-def _with_weather(pipeline: Pipeline, tables: Sequence[Table], task: TaskConfig) -> Pipeline:
+def _with_weather(pipeline: Pipeline, tables: Sequence[Table], config: Config) -> Pipeline:
     if all(table.weather is None for table in tables):
         return pipeline
-    training = pd.concat(_training_weather(table, task) for table in tables)
+    training = pd.concat(_training_weather(table, config.task) for table in tables)
     names = [name for name in training if training[name].nunique() > 1]
     if not names:
         raise SolarjaxError(
             "The weather has no forecasts for the training span. Add archived ones with solarjax weather --from DATE."
         )
+    warnings = tables[0].findings.warnings
+    if dropped := [name for name in training if name not in names]:
+        warnings.append(f"Dropped weather {', '.join(dropped)}: constant or missing in the training span.")
+    if len(asked := config.weather.inputs or []) > training.shape[1]:
+        warnings.append(f"Of weather.inputs ({', '.join(asked)}), the weather has only {', '.join(training)}.")
     sun = next((name for name in SUNLIGHT if name in names and pipeline.is_day_ahead), None)
     weather = tuple(_scaled(name, training[name], "level" if name == sun else "wide") for name in names)
     return replace(pipeline, weather=weather, usual_clear_sky=clear_sky_table(training[sun]) if sun else ())
@@ -133,6 +138,8 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     names = _input_names(config, first, ahead)
     parts = [_training_means(table, ["target", *names, *ahead], step, interval, config.task) for table in tables]
     training = pd.concat(parts, ignore_index=True)
+    if further := sorted({name for table in tables for name in _input_names(config, table, ahead)} - set(names)):
+        first.findings.warnings.append(f"Dropped input {', '.join(further)}: the first site, {first.name}, lacks it.")
     names = _useful(names, training, features.min_correlation, first.findings)
     if features.recipe != "plain":
         target = _scaled("target", training["target"], "level")
@@ -155,4 +162,4 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
         inputs=inputs,
         ahead=tuple(_scaled(name, training[name], "wide") for name in ahead),
     )
-    return _with_weather(pipeline, tables, config.task)
+    return _with_weather(pipeline, tables, config)

@@ -58,10 +58,12 @@ def watch_roof(steps: Steps, step: int) -> Roof:
     scale = np.ones((len(readings), slots))
     scale_after = np.ones_like(scale)
     relearned = np.zeros(scale.shape, bool)
+    all_means = np.empty_like(scale)
     for i in range(len(readings)):
         peak[i] = watch.peak
         day = watch.take_in(readings[i], previous[i])
         readings[i] = day.readings
+        all_means[i] = day.means
         scale[i] = day.scale
         scale_after[i] = np.append(day.scale[:-1], watch.scale)
         relearned[i, -1] = day.relearned
@@ -73,7 +75,7 @@ def watch_roof(steps: Steps, step: int) -> Roof:
     producing = ((means > PRODUCING * peak) | relearned).ravel()
     lost = step * _count_since((np.isfinite(means) & (top[:-1] > DAYLIGHT * peak)).ravel(), producing)
     alive = age(producing) < slots
-    ceiling = np.where(~alive & (lost >= _DOWN_AFTER), 0, _ceilings(_limits(values), means))
+    ceiling = np.where(~alive & (lost >= _DOWN_AFTER), 0, _ceilings(_limits(values), all_means))
     usual = values.sum(axis=2, dtype=float) / np.maximum(held, 1)
     after = (top, usual, values[..., 0].astype(float), values[..., :3].max(axis=2).astype(float), held)
     return Roof(

@@ -1,11 +1,11 @@
 """Takes a real roof's readings into its history, one day after another, and keeps faults out of it.
 
-Thresholds are shares of the peak as it stood when the day began. A history that only took in days above a share of its
-own peak could never be corrected, so there are two ways out:
+Thresholds are shares of the peak as it stood when the day began. The history takes in neither days far below that peak
+nor steps far above it. So that it can still be corrected, there are two ways out:
 
 - An outlier, which no other days come near, is forgotten.
-- If output stays under that share but follows the sun, the history is relearned. Readings are then multiplied by a
-  `scale`, which keeps the curve; or, if the curve is itself the fault, all that is far above them is forgotten.
+- If output of the wrong size follows the sun, the history is relearned. Readings are then multiplied by a `scale`,
+  which keeps the curve; or, if the curve is itself the fault, the peak becomes theirs.
 
 kernels_c/src/sj_roof.c computes the same.
 """
@@ -17,12 +17,13 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax.features._curve import HISTORY_DAYS
-from solarjax.features._recipe import DAYLIGHT
+from solarjax.features._recipe import DAYLIGHT, FLOOR
 from solarjax.features._steps import DAY, age, mean_of
 
 PRODUCING = 0.03  # less is standby, or light through snow
 _OUTLIER = 6.0  # times both today's highest step and the third highest day
-_FEWEST_DAYS = 5  # of history, to tell an outlier by
+_TOO_HIGH = 5.0  # times the curve, with its floor; a step must pass the peak too
+_FEWEST_DAYS = 5  # of history, to tell either by
 # Output follows the sun if it has slopes between these shares of yesterday's highest step, and has a night.
 _LIT = 0.1
 _PLATEAU = 0.85
@@ -30,7 +31,9 @@ _SHORTEST_DAY = 9000  # s
 _SHORTEST_NIGHT = 3 * 3600
 _FAR_ABOVE = 4.0  # times the output of the last two days
 _BACK_TO_NORMAL = (1.5, 8.0)  # the least and most times the peak at which a scaled step ends the scaling
+_SAME_SIZE = 2.0  # a relearned scale within this factor of 1 is none
 _LARGEST = 1e12  # that the device stores
+_SCALES = (1e-5, 1e11)  # that it can work with
 
 
 def half_rounded_up(values: np.ndarray) -> np.ndarray:
@@ -41,7 +44,7 @@ def half_rounded_up(values: np.ndarray) -> np.ndarray:
 
 def _stored_scale(scale: float) -> float:
     """Rounded down to the three significant bits that the device keeps of it."""
-    return float((half_rounded_up(np.array([max(scale, 1)])).view(np.uint32) & 0xFFE00000).view(np.float32)[0])
+    return float((half_rounded_up(np.array([max(scale, _SCALES[0])])).view(np.uint32) & 0xFFE00000).view(np.float32)[0])
 
 
 def _steps_in(seconds: int, step: int) -> int:
@@ -64,6 +67,7 @@ class Day:
     """One day's readings, as the history took them."""
 
     readings: Float[np.ndarray, "slots each"]  # without glitches, and times `scale`
+    means: Float[np.ndarray, " slots"]  # likewise, but with the steps that are too high
     scale: Float[np.ndarray, " slots"]  # that held for each step
     relearned: bool  # as the day ended
 
@@ -76,16 +80,17 @@ class RoofWatch:
         self.held = np.zeros(slots, int)
         self.peak = 0.0  # as the day began. Values above it are forgotten as their time of day comes
         self.scale = 1.0
+        self._can_judge = False  # whether the history was long enough, as the day began
         self._was_surprised = False
         self._dark = slots  # steps since there was output
-        self._faint_peak = 0.0  # yesterday's highest step, if that day had no output
+        self._odd_peak = 0.0  # yesterday's highest step, if that day had no output or too much
 
     def take_in(self, readings: Float[np.ndarray, "slots each"], previous: Float[np.ndarray, "slots each"]) -> Day:
         """`previous` has the reading before each."""
         top = self.values.max(axis=1).astype(float)
         scale = np.full(len(top), self.scale)
         kept, surprised = self._without_glitches(readings, previous, top, scale)
-        if self.scale != 1:
+        if self.scale > 1:
             is_back = mean_of(kept) * self.scale > np.clip(PRODUCING * self.scale, *_BACK_TO_NORMAL) * self.peak
             if is_back.any():
                 scale[is_back.argmax() + 1 :] = self.scale = 1.0
@@ -94,9 +99,11 @@ class RoofWatch:
         self._was_surprised = surprised
         kept = kept * scale[:, None]
         means = mean_of(kept)
+        too_high = self._can_judge & (means > np.maximum(_TOO_HIGH * (top + FLOOR * self.peak), self.peak))
+        kept[too_high] = np.nan
         self._forget_outliers()
-        self._remember(means, top, scale)
-        return Day(readings=kept, scale=scale, relearned=self._end_day(means))
+        self._remember(mean_of(kept), top, scale)
+        return Day(readings=kept, means=means, scale=scale, relearned=self._end_day(means, too_high.any()))
 
     def _without_glitches(
         self, readings: np.ndarray, previous: np.ndarray, top: np.ndarray, scale: np.ndarray
@@ -134,32 +141,37 @@ class RoofWatch:
     def _highest_up_to(self, most: float) -> float:
         return float(self.values.max(where=self.values <= most, initial=0))
 
-    def _end_day(self, means: np.ndarray) -> bool:
+    def _end_day(self, means: np.ndarray, had_too_much: bool) -> bool:
         """Sets tomorrow's peak. True if the history is relearned."""
         highest = float(half_rounded_up(np.fmax(means, 0)).max())
         usual = max(highest, float(np.sort(self.values)[:, -3].max()))
-        self.peak = self._highest_up_to(_OUTLIER * usual if self.held.max() >= _FEWEST_DAYS else np.inf)
-        if self.scale != 1 and highest > self.peak:  # it was judged on dull days, or the snow is thinning
-            self.scale = _stored_scale(self.scale * self.peak / highest)
-        is_faint = self._dark >= len(means)
-        yesterdays = self._faint_peak
-        self._faint_peak = highest if is_faint else 0.0
-        if not (is_faint and yesterdays and _follows_the_sun(means, yesterdays, self.step)):
-            return False
-        self._relearn(max(highest, yesterdays))
-        self._dark = 0
-        self._faint_peak = 0.0
-        return True
+        is_long = self.held.max() >= _FEWEST_DAYS
+        self.peak = self._highest_up_to(_OUTLIER * usual if is_long else np.inf)
+        is_odd = had_too_much or self._dark >= len(means)
+        yesterdays = self._odd_peak
+        self._odd_peak = highest if is_odd else 0.0
+        relearns = is_odd and yesterdays > 0 and _follows_the_sun(means, yesterdays, self.step)
+        if relearns:
+            self._relearn(max(highest, yesterdays))
+            self._dark = 0
+            self._odd_peak = 0.0
+        elif self.scale != 1 and not is_odd and highest > self.peak:  # it was judged on dull days, or the snow thins
+            self.scale = _stored_scale(max(self.scale * self.peak / highest, float(self.scale > 1)))
+        self._can_judge = is_long and self.peak > 0
+        return relearns
 
     def _relearn(self, highest: float) -> None:
         """A sound history has a night, and some hours of output on its average day."""
-        if highest > PRODUCING * self.peak:  # the peak was an outlier, and is gone
+        if PRODUCING * self.peak < highest <= self.peak:  # the peak was an outlier, and is gone
             return
         night = (self.values.max(axis=1) <= DAYLIGHT * self.peak).sum()
         daylight = (self.values > PRODUCING * self.peak).sum() / self.held.max()
         is_sound = night >= _steps_in(_SHORTEST_NIGHT, self.step) and daylight >= _steps_in(_SHORTEST_DAY, self.step)
         scale = self.scale * self.peak / highest
-        if is_sound and max(self.peak, scale) < _LARGEST / 10:  # scaled readings need room above the peak
-            self.scale = _stored_scale(scale)
+        if is_sound and scale > _SCALES[0] and max(self.peak, scale) < _SCALES[1]:
+            is_as_before = self.scale != 1 and 1 / _SAME_SIZE < scale < _SAME_SIZE
+            self.scale = 1.0 if is_as_before else _stored_scale(scale)
+        elif highest > self.peak:
+            self.peak = highest
         else:
             self.peak = self._highest_up_to(min(_FAR_ABOVE * highest, PRODUCING * self.peak))

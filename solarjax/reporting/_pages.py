@@ -1,12 +1,13 @@
 """Self-contained HTML reports. The template escapes every value."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -15,6 +16,7 @@ from solarjax.evaluation import SIMPLE, TITLES, Ranking, Scored
 from solarjax.features import Pipeline
 from solarjax.reporting._canvas import rendered
 from solarjax.reporting._comparison_figures import comparison_figures
+from solarjax.reporting._record import record_facts
 from solarjax.reporting._tables import (
     by_horizon,
     by_strength,
@@ -25,12 +27,13 @@ from solarjax.reporting._tables import (
     shown_horizons,
     verdict,
 )
+from solarjax.runs import Record
 
 RANKING_NOTE = (
-    "RMSE is the mean over horizons on the test rows that all runs share, and spread is its standard deviation over "
-    "seeds. Skill is over the best simple reference at each horizon, usually CLIPER. p is the greater of Diebold and "
-    "Mariano's over time and Welch's over seeds. To choose a model, use the validation score (RMSE over that of "
-    "clear-sky persistence): choosing on the test span flatters the winner."
+    "RMSE is the mean over horizons on the rows that all runs share, and spread is its standard deviation over seeds. "
+    "Skill is over the strongest simple reference of any run at each horizon, usually CLIPER. p is the greater of "
+    "Diebold and Mariano's over time and Welch's over seeds. To choose a model, use the validation ratio (RMSE over "
+    "that of clear-sky persistence, on the same rows for all): choosing on the test span flatters the winner."
 )
 
 
@@ -132,6 +135,14 @@ def _quality(tables: Sequence[Table]) -> Section:
     return Section("Data quality", counts if faults else None, list(dict.fromkeys(notes)))
 
 
+def _happened(record: Record) -> Section:
+    return Section("What happened", notes=[f"{title}: {text}." for title, text in record_facts(record).items()])
+
+
+def _warnings(cautions: list[str]) -> list[str]:
+    return [f"Warning: {caution}" for caution in cautions]
+
+
 def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
     metrics = scored.metrics
     span = metrics["span"]
@@ -139,26 +150,38 @@ def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
         Section("Scores", score_table(metrics), ["Every method is scored on the same rows. Lower RMSE is better."]),
         _certainty(metrics),
         *_details(metrics),
+        _happened(Record.from_dict(metrics["record"])),
         _quality(scored.tables),
         _inputs(scored.trained.pipeline),
     ]
     title = f"{scored.trained.title} on {', '.join(metrics['sites'])}"
     subtitle = f"Scored on the {span['name']} span, {span['start'][:10]} to {span['end'][:10]}."
-    return html_page(title, subtitle, verdict(metrics), sections, figures)
+    return html_page(title, subtitle, verdict(metrics) + _warnings(metrics["cautions"]), sections, figures)
 
 
 def ranking_verdict(ranking: Ranking) -> list[str]:
     table = ranking.table
+    lowest = f"{number(table['rmse'][0])} {ranking.unit}"
     ties = table["configuration"][table["p_vs_best"] >= 0.05]
-    lines = [f"Lowest test error: {table['configuration'][0]}, with RMSE {number(table['rmse'][0])} {ranking.unit}."]
+    lines = [f"Lowest {ranking.span} error: {table['configuration'][0]}, with RMSE {lowest}."]
     if len(table) > 1:
         lines.append(
             f"Not clearly worse: {'; '.join(ties)}."
             if len(ties)
             else "Every other configuration is worse, with p under 0.05."
         )
-        lines.append(f"Best on the validation span: {table['configuration'][table['validation'].idxmin()]}.")
+        if table["validation_ratio"].notna().all():
+            lines.append(f"Best on the validation span: {table['configuration'][table['validation_ratio'].idxmin()]}.")
     return lines
+
+
+def _configurations(ranking: Ranking) -> Iterator[Section]:
+    """What happened in each one's runs."""
+    for row in ranking.table.itertuples():
+        own = np.flatnonzero(ranking.runs["configuration"] == row.configuration)
+        facts = pd.DataFrame(record_facts(ranking.entries[i].record) for i in own)
+        notes = [f"{title}: {'; '.join(facts[title].unique())}." for title in facts]
+        yield Section(f"{row.rank}. {row.configuration}", notes=notes)
 
 
 def comparison_page(ranking: Ranking) -> str:
@@ -166,7 +189,7 @@ def comparison_page(ranking: Ranking) -> str:
     return html_page(
         "Comparison",
         subtitle,
-        ranking_verdict(ranking),
-        [Section("Ranking", ranking_table(ranking), [RANKING_NOTE])],
+        ranking_verdict(ranking) + _warnings(ranking.cautions),
+        [Section("Ranking", ranking_table(ranking), [RANKING_NOTE]), *_configurations(ranking)],
         comparison_figures(ranking),
     )

@@ -49,6 +49,10 @@ def _log(run: Any, folder: Path, scored: Scored, cost: dict[str, Any], figures: 
     )
     summary = {
         "validation_score": metrics["validation_score"],
+        "validation_ratio": metrics.get("validation_ratio"),
+        "scored_span": metrics["span"]["name"],
+        "best_epoch": max(metrics["record"]["best_epochs"] or [], default=None),
+        "cautions": " ".join(metrics["cautions"]),
         **{key: value for key, value in cost.items() if key != "epoch_seconds"},
     }
     summary |= {
@@ -103,7 +107,7 @@ def log_run(folder: Path, group: str | None, scored: Scored, cost: dict[str, Any
         }
         run = wandb.init(
             dir=folder,
-            config=dataclasses.asdict(config) | {"run": scored.metrics["identity"]},
+            config=dataclasses.asdict(config) | {"run": scored.metrics["identity"], "record": scored.metrics["record"]},
             settings=settings,
             reinit="create_new",
             **options,
@@ -132,7 +136,7 @@ def build_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) 
     panels += [wr.BarPlot(title=f"Effect of {key}", metrics=["test_rmse"], groupby=key) for key in ranking.swept]
     panels.append(wr.LinePlot(title="Learning curves", x="epoch", y=["validation_loss"]))
     blocks = [
-        wr.P(" ".join(ranking_verdict(ranking))),
+        wr.P(" ".join([*ranking_verdict(ranking), *ranking.cautions])),
         wr.MarkdownBlock("\n".join(f"| {' | '.join(row)} |" for row in rows)),
         wr.P(RANKING_NOTE),
     ]

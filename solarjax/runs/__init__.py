@@ -3,12 +3,12 @@
 from solarjax.runs._arrays import load_arrays, save_arrays
 from solarjax.runs._band import FURTHER_LEVELS, HEADS, QUANTILES, in_units, pinball_loss, quantiles_at, with_band
 from solarjax.runs._days import first_whole_day, fit_shares, observed_total, total_of
+from solarjax.runs._digest import digest
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._folder import (
     PRETRAINED,
     check_room,
     commit_run,
-    digest,
     holds_model,
     holds_run,
     identity_of,
@@ -19,18 +19,25 @@ from solarjax.runs._folder import (
 from solarjax.runs._forecasts import forecasts_csv, long_table, with_iso_times
 from solarjax.runs._format import fingerprint, save_model, stored_signature
 from solarjax.runs._model import TrainedModel
+from solarjax.runs._pretraining_data import days_in_pretraining, save_pretraining_data
+from solarjax.runs._record import PRETRAINED_START, DataRecord, Record, bare_record, inputs_of, sources_of, versions
 
 __all__ = [
     "Classical",
+    "DataRecord",
     "Estimator",
     "FURTHER_LEVELS",
     "HEADS",
     "Networks",
     "PRETRAINED",
+    "PRETRAINED_START",
     "QUANTILES",
+    "Record",
     "TrainedModel",
+    "bare_record",
     "check_room",
     "commit_run",
+    "days_in_pretraining",
     "digest",
     "fingerprint",
     "first_whole_day",
@@ -40,6 +47,7 @@ __all__ = [
     "holds_run",
     "identity_of",
     "in_units",
+    "inputs_of",
     "is_pretrained",
     "load_arrays",
     "long_table",
@@ -49,9 +57,12 @@ __all__ = [
     "quantiles_at",
     "save_arrays",
     "save_model",
+    "save_pretraining_data",
+    "sources_of",
     "stored_signature",
     "stored_tables",
     "total_of",
+    "versions",
     "with_band",
     "with_iso_times",
 ]

@@ -1,7 +1,5 @@
 """A run on disk: writing it all or nothing, and opening it again."""
 
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +11,7 @@ import yaml
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import Config, SiteConfig
 from solarjax.data import Clock, FileDescription, Findings, Table
+from solarjax.runs._digest import digest
 from solarjax.runs._format import fingerprint, load_model, save_model
 from solarjax.runs._model import TrainedModel
 from solarjax.storage import (
@@ -32,17 +31,6 @@ from solarjax.storage import (
 PRETRAINED = Path(__file__).with_name("pretrained")
 _RESULTS = ("config.yaml", "predictions.csv", "report.html", "cost.json", "metrics.json")
 _FOLDERS = ("model", "data")
-
-
-def digest(*parts: object) -> str:
-    """A short hash of settings and tables."""
-    total = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, pd.DataFrame | pd.Series):
-            total.update(pd.util.hash_pandas_object(part).to_numpy().tobytes())
-        else:
-            total.update(json.dumps(part, sort_keys=True, default=str).encode())
-    return total.hexdigest()[:16]
 
 
 def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> str:
@@ -103,6 +91,8 @@ def _stored(table: Table) -> dict[str, Any]:
         "site": asdict(table.site),
         "log": asdict(table.findings),
         "weather": table.weather is not None,
+        "files": table.files,
+        "weather_files": table.weather_files,
     }
 
 
@@ -116,6 +106,8 @@ def _table(stored: dict[str, Any], folder: Path, site: int) -> Table:
         description=FileDescription(**stored["reading"]),
         site=SiteConfig(**stored["site"]),
         findings=Findings(**stored["log"]),
+        files=stored.get("files"),
+        weather_files=stored.get("weather_files"),
     )
 
 

@@ -19,6 +19,7 @@ from solarjax.models import Architecture, Signature, check_kind
 from solarjax.runs._arrays import load_arrays, save_arrays
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._model import TrainedModel
+from solarjax.runs._record import Record
 from solarjax.storage import read_json, to_json, write_file
 
 FORMAT = 2
@@ -83,6 +84,7 @@ def save_model(trained: TrainedModel, folder: Path) -> None:
         "model": _described(trained),
         "history": {key: curves for key, curves in trained.history.items() if key != "seconds"},
         "cell_signature": asdict(signature) if signature else None,
+        "record": asdict(trained.record) if trained.record else None,
     }
     write_file(folder / "model.json", to_json(header))
     save_arrays(folder / "arrays", _arrays_of(trained))
@@ -126,6 +128,7 @@ def _restored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TrainedM
         band=band,
         day_band=day_band,
         history=header["history"],
+        record=Record.from_dict(header["record"]) if header.get("record") else None,
         sample_sequences=sequences,
         sample_context=context,
         seen_until=stored["seen_until"],

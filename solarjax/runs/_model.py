@@ -20,6 +20,7 @@ from solarjax.runs._band import (
     within_limits,
 )
 from solarjax.runs._estimators import Estimator
+from solarjax.runs._record import Record
 from solarjax.runs._self_calibration import day_widening_of, widening_of
 
 
@@ -36,6 +37,7 @@ class TrainedModel:
     seen_until: int  # steady seconds up to which data was used for fitting
     climate: dict[str, list[float]]  # for CLIPER, by site: the mean clear-sky index, then its autocorrelations
     day_band: Float[np.ndarray, " 2"] | None = None  # of a day-ahead model: see `total_of`
+    record: Record | None = None  # the shipped models have none, and neither do runs of earlier releases
 
     @property
     def title(self) -> str:
@@ -43,6 +45,13 @@ class TrainedModel:
         model = self.config.model
         cell = f"bi{model.kind}" if model.bidirectional else model.kind
         return f"{model.name} ({cell})" if model.is_network and not model.name.endswith(cell) else model.name
+
+    @property
+    def may_know_pretraining(self) -> bool:
+        """True if its weights descend from the shipped ones; without a record, if they might."""
+        if self.record:
+            return bool(self.record.knows_pretraining)
+        return self.description is None or self.config.train.from_pretrained
 
     def unit_factor(self, table: Table) -> float:
         """From the model's unit to the table's."""

@@ -1,4 +1,4 @@
-"""What is measured on a fitted model's own data: the band's calibration, and the climate that CLIPER needs."""
+"""The band's calibration, on a fitted model's own data."""
 
 import numpy as np
 import pandas as pd
@@ -35,23 +35,3 @@ def calibrate(estimator: Estimator, problem: Problem) -> Float[np.ndarray, "hori
 def calibrate_days(estimator: Estimator, problem: Problem, band: np.ndarray) -> Float[np.ndarray, " 2"]:
     windows = problem.windows.keeping(np.isin(problem.windows.role, (TRAIN, VALIDATION)))
     return fit_shares(with_band(estimator.predict(windows), windows, band), windows, problem.pipeline)
-
-
-def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    both = np.isfinite(first + second)
-    with np.errstate(all="ignore"):
-        return float(np.corrcoef(first[both], second[both])[0, 1]) if both.sum() > 2 else 0.0
-
-
-def climate_of(windows: Windows) -> dict[str, list[float]]:
-    """By site: the mean clear-sky index before the test span, then its autocorrelation at each horizon."""
-    fitted = np.isin(windows.role, (TRAIN, VALIDATION)) & windows.daylight & np.isfinite(windows.observed)
-    at_targets = windows.observed / np.where(fitted, windows.curve, np.nan)
-    climate = {}
-    for site, table in enumerate(windows.tables):
-        now = windows.clear_sky_index[windows.site == site]
-        later = at_targets[windows.site == site]
-        known = later[np.isfinite(later[:, 0]), 0]
-        mean = known.mean() if len(known) else 1.0
-        climate[table.name] = np.nan_to_num([mean, *(_correlation(now, column) for column in later.T)]).tolist()
-    return climate

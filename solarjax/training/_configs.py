@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
 from solarjax.data import Table
-from solarjax.evaluation import validation_scores
+from solarjax.evaluation import validation_scores, validation_summary
 from solarjax.features import Windows
 from solarjax.runs import TrainedModel
 from solarjax.training._fit import fit_many
@@ -23,11 +22,14 @@ class Fitted:
     windows: Windows  # of all its spans
     folds: list[dict[str, Any]] = field(default_factory=list)  # their validation scores
 
+    @cached_property
+    def validation(self) -> dict[str, Any]:
+        """Its entries in metrics.json: the mean over the folds, if there are any."""
+        return validation_summary(self.folds or [validation_scores(self.trained, self.windows)])
+
     @property
     def validation_score(self) -> float:
-        """What searches minimise: the mean over the folds, if there are any."""
-        parts = self.folds or [validation_scores(self.trained, self.windows)]
-        return float(np.mean([part["score"] for part in parts]))
+        return self.validation["validation_score"]
 
 
 def _fitted(problems: list[Problem], outcomes: list[TrainedModel | SolarjaxError]) -> Fitted | SolarjaxError:

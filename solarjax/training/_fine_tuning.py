@@ -13,6 +13,7 @@ from solarjax.features import DAY, Windows
 from solarjax.runs import Networks, TrainedModel
 from solarjax.training._fit import fit_one
 from solarjax.training._problem import build_problem
+from solarjax.training._recording import untrained_record
 
 _HELD_OUT = 0.3  # of the span, and
 _MOST_HELD_OUT_DAYS = 30
@@ -65,11 +66,12 @@ def fine_tune(start: TrainedModel, tables: list[Table], settings: Mapping[str, A
         pipeline = replace(pipeline, interval=table.description.step)
     end = int(table.starts[-1]) + table.description.step
     kept = replace(start, config=config, pipeline=pipeline, description=table.description, history={}, seen_until=end)
+    kept = replace(kept, record=untrained_record(tables, pipeline, start))
     try:
         problem = build_problem(tables, config, pipeline)
     except TooLittleData:
         return Adapted(kept, False, f"{table.days:.1f} days are too few to adapt on and check")
-    tuned = fit_one(problem, start=start.estimator)
+    tuned = fit_one(problem, start=start)
     held = problem.validation
     if table.days < _CLIMATE_DAYS:
         tuned = replace(tuned, climate=start.climate)

@@ -8,14 +8,16 @@ import numpy as np
 
 from solarjax import models
 from solarjax._errors import SolarjaxError
+from solarjax.evaluation import climate_of
 from solarjax.models import Architecture, layout_of, with_todays_cell
 from solarjax.runs import FURTHER_LEVELS, HEADS, Classical, Estimator, Networks, TrainedModel, digest
-from solarjax.training._calibration import calibrate, calibrate_days, climate_of
+from solarjax.training._calibration import calibrate, calibrate_days
 from solarjax.training._head_start import with_head_start
 from solarjax.training._loop import Outcome, stacked, train_members
 from solarjax.training._members import Member, examples_of, members_of
 from solarjax.training._problem import Problem
 from solarjax.training._program import Examples, Objective
+from solarjax.training._recording import record_of
 
 _SAMPLE_WINDOWS = 512
 _DIVERGED_LOSS = 1e6
@@ -51,7 +53,13 @@ def _objective(problem: Problem) -> Objective:
     )
 
 
-def _trained(problem: Problem, estimator: Estimator, history: dict[str, list]) -> TrainedModel:
+def _trained(
+    problem: Problem,
+    estimator: Estimator,
+    history: dict[str, list],
+    start: TrainedModel | None = None,
+    rate: float = 0.0,
+) -> TrainedModel:
     train = problem.train
     pipeline = problem.pipeline
     sample = train[np.linspace(0, len(train) - 1, min(len(train), _SAMPLE_WINDOWS)).astype(int)]
@@ -65,6 +73,7 @@ def _trained(problem: Problem, estimator: Estimator, history: dict[str, list]) -
         band=band,
         day_band=calibrate_days(estimator, problem, band) if pipeline.is_day_ahead else None,
         history=history,
+        record=record_of(problem, history, start, rate),
         sample_sequences=sample.sequences(),
         sample_context=sample.context,
         seen_until=int(last_origin + (pipeline.horizons[-1] + 1) * pipeline.step),
@@ -82,15 +91,20 @@ def _rounded(architecture: Architecture, name: str, array: np.ndarray) -> np.nda
 
 
 def _from_outcomes(
-    problem: Problem, architecture: Architecture, outcomes: list[Outcome], tuning: bool
+    problem: Problem,
+    architecture: Architecture,
+    outcomes: list[Outcome],
+    start: TrainedModel | None,
+    rate: float,
+    tuning: bool,
 ) -> TrainedModel | SolarjaxError:
     config = problem.config
-    improved = all(outcome.best_epoch for outcome in outcomes) or config.train.from_pretrained
+    improved = all(outcome.best_epoch for outcome in outcomes) or start is not None
     sound = improved and all(outcome.validation_loss[-1] < _DIVERGED_LOSS for outcome in outcomes)
     if not (sound or tuning):  # tuning falls back on the weights that it started from
-        rate = config.train.learning_rate
         return SolarjaxError(
-            f"Training diverged: the loss became NaN or huge. Lower train.learning_rate (now {rate:g})."
+            "Training diverged: the loss became NaN or huge. "
+            f"Lower train.learning_rate (now {config.train.learning_rate:g})."
         )
     arrays = layout_of(architecture).named(stacked([outcome.weights for outcome in outcomes]))
     if config.train.round_weights:
@@ -103,7 +117,9 @@ def _from_outcomes(
         kernels=config.train.kernels,
     )
     keys = ("train_loss", "validation_loss", "seconds", "best_epoch")
-    return _trained(problem, networks, {key: [getattr(outcome, key) for outcome in outcomes] for key in keys})
+    return _trained(
+        problem, networks, {key: [getattr(outcome, key) for outcome in outcomes] for key in keys}, start, rate
+    )
 
 
 def _fit_classical(problem: Problem) -> TrainedModel:
@@ -114,13 +130,16 @@ def _fit_classical(problem: Problem) -> TrainedModel:
 
 
 def fit_many(
-    problems: Sequence[Problem], checkpoint: Path | None = None, start: Networks | None = None
+    problems: Sequence[Problem], checkpoint: Path | None = None, start: TrainedModel | None = None
 ) -> list[TrainedModel | SolarjaxError]:
     """Networks of one objective train together. A model that fails is returned as its error."""
     results: dict[int, TrainedModel | SolarjaxError] = {}
     groups: dict[tuple[Objective, int, bool], dict[int, list[Member]]] = defaultdict(dict)
     examples: dict[int, Examples] = {}  # shared by the problems that have the same windows
-    weights = layout_of(start.checked_architecture).flat(start.arrays) if start else None
+    starts: dict[int, TrainedModel | None] = dict.fromkeys(range(len(problems)), start)
+    weights = None
+    if start and isinstance(start.estimator, Networks):
+        weights = layout_of(start.estimator.checked_architecture).flat(start.estimator.arrays)
     for i, problem in enumerate(problems):
         if not problem.config.model.is_network:
             results[i] = _fit_classical(problem)
@@ -129,7 +148,7 @@ def fit_many(
             examples[id(problem.train)] = examples_of(problem)
         members = members_of(problem, examples[id(problem.train)], weights)
         if problem.config.train.from_pretrained and not start:
-            members = with_head_start(members, _objective(problem).architecture, problem.pipeline)
+            members, starts[i] = with_head_start(members, _objective(problem).architecture, problem)
         groups[_objective(problem), members[0].batch_size, members[0].start is None][i] = members
     for number, ((objective, *_), group) in enumerate(groups.items()):
         # A checkpoint of a cell that has changed since is of no use.
@@ -137,11 +156,14 @@ def fit_many(
         outcomes = iter(train_members(objective, [member for own in group.values() for member in own], place))
         for i, own in group.items():
             own_outcomes = [next(outcomes) for _ in own]
-            results[i] = _from_outcomes(problems[i], objective.architecture, own_outcomes, tuning=start is not None)
+            rate = own[0].settings.learning_rate
+            results[i] = _from_outcomes(
+                problems[i], objective.architecture, own_outcomes, starts[i], rate, tuning=start is not None
+            )
     return [results[i] for i in range(len(problems))]
 
 
-def fit_one(problem: Problem, checkpoint: Path | None = None, start: Networks | None = None) -> TrainedModel:
+def fit_one(problem: Problem, checkpoint: Path | None = None, start: TrainedModel | None = None) -> TrainedModel:
     (result,) = fit_many([problem], checkpoint, start)
     if isinstance(result, SolarjaxError):
         raise result

@@ -1,15 +1,24 @@
 """The shipped model's weights as the start of a new network, which may have more inputs."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
+from solarjax.config import Config, flatten
 from solarjax.features import Feature, Pipeline
 from solarjax.models import Architecture, Weights, layout_of
-from solarjax.runs import Networks, open_model
+from solarjax.runs import TrainedModel, open_model
 from solarjax.training._members import Member
+from solarjax.training._problem import Problem
 
 _RATE_SHARE = 0.1  # of train.learning_rate: at the whole of it, the start is soon forgotten
+_OF_THE_NETWORK = (
+    "task.kind",
+    "features.recipe",
+    "task.lookback",
+    *(f"model.{key}" for key in ("kind", "units", "dense", "bidirectional", "dropout", "batch_norm", "quantiles")),
+)
 
 
 def _rows_by_name(kernel: np.ndarray, old: list[Feature], new: list[Feature]) -> np.ndarray:
@@ -18,16 +27,21 @@ def _rows_by_name(kernel: np.ndarray, old: list[Feature], new: list[Feature]) ->
     return np.stack([rows.get(feature.name, np.zeros_like(kernel[0])) for feature in new])
 
 
-def _shipped_weights(architecture: Architecture, pipeline: Pipeline) -> Weights | None:
-    """None unless this is the shipped network, with its recipe, step and horizons."""
-    shipped = open_model("pretrained", pipeline.step) if pipeline.step in (1800, 3600) else None
-    if shipped is None or not isinstance(shipped.estimator, Networks) or not architecture.is_stack:
-        return None
+def _shipped(step: int) -> TrainedModel | None:
+    return open_model("pretrained", step) if step in (1800, 3600) else None
+
+
+def misfit_with_pretrained(config: Config, step: int, horizons: tuple[int, ...]) -> str | None:
+    """The first setting in which this network is not the shipped one, if there is any."""
+    if (shipped := _shipped(step)) is None:
+        return "data.step"
+    ours, theirs = flatten(config), flatten(shipped.config)
+    differing = [key for key in _OF_THE_NETWORK if ours[key] != theirs[key]]
+    return differing[0] if differing else None if horizons == shipped.pipeline.horizons else "task.horizons"
+
+
+def _shipped_weights(shipped: TrainedModel, architecture: Architecture, pipeline: Pipeline) -> Weights:
     own = shipped.pipeline
-    resized = replace(shipped.estimator.architecture, features=architecture.features, context=architecture.context)
-    same_network = replace(resized, signature=None) == replace(architecture, signature=None)
-    if not same_network or (own.recipe, own.horizons) != (pipeline.recipe, pipeline.horizons):
-        return None
     arrays = {name: array[0] for name, array in shipped.estimator.arrays.items()}
     first = next(name for name in arrays if name.startswith("layers.0") and name.endswith("kernel"))
     arrays[first] = _rows_by_name(arrays[first], own.sequence_features, pipeline.sequence_features)
@@ -38,9 +52,20 @@ def _shipped_weights(architecture: Architecture, pipeline: Pipeline) -> Weights 
     return Weights(*(part[0] for part in stack_of_one))
 
 
-def with_head_start(members: list[Member], architecture: Architecture, pipeline: Pipeline) -> list[Member]:
-    weights = _shipped_weights(architecture, pipeline)
-    if weights is None:
-        return members
+def with_head_start(
+    members: list[Member], architecture: Architecture, problem: Problem
+) -> tuple[list[Member], TrainedModel | None]:
+    """The members, and the shipped model if they start from it."""
+    pipeline = problem.pipeline
+    misfit = misfit_with_pretrained(problem.config, pipeline.step, pipeline.horizons)
+    shipped = _shipped(pipeline.step)
+    if shipped is None or misfit or not architecture.is_stack:
+        logging.getLogger("solarjax").warning(
+            "The pretrained weights do not fit this %s, so training starts from scratch. With only months of data "
+            "that costs accuracy. train.from_pretrained=false says the same without this warning.",
+            misfit or "cell",
+        )
+        return members, None
+    weights = _shipped_weights(shipped, architecture, pipeline)
     settings = replace(members[0].settings, learning_rate=_RATE_SHARE * members[0].settings.learning_rate)
-    return [replace(member, start=weights, settings=settings) for member in members]
+    return [replace(member, start=weights, settings=settings) for member in members], shipped

@@ -9,12 +9,13 @@ import numpy as np
 import optax
 from jaxtyping import Float, Int
 
-from solarjax.config import TrainConfig
+from solarjax.config import Config, TrainConfig
 from solarjax.models import Weights, jax_defaults
 from solarjax.training._problem import Problem
 from solarjax.training._program import Examples, Plan
 
 _STEPS_AN_EPOCH = 400  # what the automatic batch size aims at
+_MOST_HORIZONS = 1 << 17  # more than a day has steps
 _WARM_UP = 0.1  # of a one-cycle schedule
 _LAST_RATE = 0.005  # of its peak
 
@@ -96,6 +97,13 @@ def examples_of(problem: Problem) -> Examples:
     )
 
 
+def _seed(config: Config, copy: int, position: int) -> tuple[int, int]:
+    """No two seeds share a member. Seed 0's ensemble is that of the single networks of seeds 0, 1, and so on."""
+    if config.seed == 0 or config.model.ensemble == 1:
+        return config.seed + copy, position
+    return config.seed, position + _MOST_HORIZONS * (copy + 1)
+
+
 def members_of(problem: Problem, examples: Examples, start: Weights | None) -> list[Member]:
     """An ensemble's copies, each as one joint model or as one model a horizon."""
     config = problem.config
@@ -111,7 +119,7 @@ def members_of(problem: Problem, examples: Examples, start: Weights | None) -> l
             train=train,
             validation=validation,
             settings=config.train,
-            seed=(config.seed + copy, position),
+            seed=_seed(config, copy, position),
             horizons=factor,
             start=Weights(*(part[len(members)] for part in start)) if start else None,
         )

@@ -33,6 +33,7 @@ class Problem:
     train: Windows
     augmented: Windows  # `train`, and other views of the same readings
     validation: Windows
+    augmented_share: float = 0.0  # of `augmented`, that is other views
 
     @cached_property
     def _usual_error(self) -> Float[np.ndarray, "sites horizons"]:
@@ -97,11 +98,18 @@ def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | 
     validation = windows.span(VALIDATION)
     _check_enough(train, validation, config, tuning)
     augmented = with_other_views(train, pipeline, config.task) if config.train.augment else train
+    share = 1 - len(train) / len(augmented)
     if pipeline.is_day_ahead and len(augmented) > _MOST_CURVES:  # neighbouring origins are much alike
         augmented = augmented[np.sort(np.random.default_rng(0).choice(len(augmented), _MOST_CURVES, replace=False))]
     if pipeline.is_relative:  # night and an outage are zero by rule, so there is nothing to learn
         parts = (train, augmented, validation)
         train, augmented, validation = (p.keeping((p.curve > 0) & (p.ceiling[:, None] > 0)) for p in parts)
     return Problem(
-        config=config, pipeline=pipeline, windows=windows, train=train, augmented=augmented, validation=validation
+        config=config,
+        pipeline=pipeline,
+        windows=windows,
+        train=train,
+        augmented=augmented,
+        validation=validation,
+        augmented_share=share,
     )

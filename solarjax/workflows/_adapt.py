@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from solarjax.data import Source, paths_in
+from solarjax.data import Source, paths_in, warn_of
+from solarjax.evaluation import cautions_about
 from solarjax.training import Fitted, fine_tune
 from solarjax.workflows._opening import ModelSource, open_with_data
 from solarjax.workflows._saving import Metrics, save_run
@@ -18,6 +19,7 @@ def adapted_to(
     opened = open_with_data(model, data, overrides, "adapt", weather)
     adapted = fine_tune(opened.trained, opened.tables, opened.settings)
     fitted = Fitted(adapted.trained, adapted.trained.own_windows(opened.tables))
+    warn_of(cautions_about(fitted.trained, *fitted.windows.held_out()))
     return fitted, {"adapted": adapted.changed, "reason": adapted.reason}
 
 

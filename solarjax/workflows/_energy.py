@@ -86,7 +86,7 @@ def _midnights(site: SiteForecast) -> tuple[pd.DatetimeIndex, list[int]]:
 def _with_an_hour_more(values: Float[np.ndarray, "horizons ..."], step: int) -> np.ndarray:
     """As on the day before. When the clocks go back, today and tomorrow have 49 hours."""
     slots = DAY // step
-    return np.concatenate([values, values[-slots:][: -(-_HOUR // step)]]) if len(values) >= 2 * slots else values
+    return np.concatenate([values, values[-slots:][: -(-_HOUR // step)]]) if len(values) >= slots else values
 
 
 def daily_energy(trained: TrainedModel, site: SiteForecast) -> list[dict[str, Any]]:
@@ -125,6 +125,8 @@ def daily_energy(trained: TrainedModel, site: SiteForecast) -> list[dict[str, An
         rounded = {name: float(f"{value:.6g}") for name, value in amounts.items()}
         in_hours = {"W/m2": "Wh/m2", "unknown": unit}.get(unit, f"{unit}h")
         days.append({"date": date.date().isoformat(), **rounded, "unit": in_hours})
+    if curve[_shares_within(starts, step, midnights[1], midnights[1] + 1) > 0].sum() > _BRIGHT * curve.max():
+        _log.warning("Midnight on the log's clock is in daylight. For the site's own days, set data.timezone.")
     if len(days) < 2:
         _log.warning("The model's horizons end before %s does, so that day is left out.", dates[len(days)].date())
     return days

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from solarjax._errors import Occupied
-from solarjax.data import Source, paths_in
+from solarjax.data import Source, paths_in, warn_of
 from solarjax.evaluation import Scored, score
 from solarjax.reporting import run_figures, run_page
 from solarjax.storage import check_writable, commit_files, is_run, locked
@@ -18,6 +18,7 @@ def score_on(model: ModelSource, data: Source, overrides: Sequence[str], weather
     trained = opened.trained
     windows = trained.windows(opened.tables).scored()
     scored = score(trained, windows, "whole")
+    warn_of(scored.metrics["cautions"])
     same_column = trained.description and trained.description.target == opened.tables[0].description.target
     if same_column and windows.origin[0] < trained.seen_until:
         logging.getLogger("solarjax").warning(

@@ -10,6 +10,9 @@ from solarjax.workflows._moment import Moment
 
 _log = logging.getLogger("solarjax")
 _OUTAGE = 0.04  # of the former output
+_NEW_UNIT = 5
+_FAR_ABOVE = 1.8  # times the fourth highest day
+_FROZEN = 3 * 3600  # s
 
 
 def _warn_of_output(window: Windows) -> None:
@@ -19,6 +22,8 @@ def _warn_of_output(window: Windows) -> None:
             "There has been no output for over a day: snow, or an outage? The forecast is zero until there is some, "
             "and after the next night its band allows for that."
         )
+    elif size > _NEW_UNIT:
+        _log.warning("Output is about %.0f times its former size: another unit? The forecast is of the new size.", size)
     elif size < _OUTAGE:
         _log.warning(
             "Output follows the sun at about 1/%.0f of its former size: snow, or another unit? "
@@ -33,6 +38,26 @@ def _warn_of_output(window: Windows) -> None:
         )
     elif size > 1:
         _log.warning("Output has risen to %.1f times what this sunlight used to give. The forecast follows.", size)
+
+
+def _warn_of_readings(pipeline: Pipeline, windows: Windows) -> None:
+    """Of those that are doubtful, but may be believed."""
+    (table,) = windows.tables
+    readings = table.frame["target"].set_axis(table.starts).dropna()
+    highest = readings.groupby(readings.index // DAY).max()
+    recent = readings[readings.index >= windows.origin[-1] - HISTORY_DAYS * DAY]
+    is_far_above = len(highest) >= HISTORY_DAYS and recent.max() > _FAR_ABOVE * highest.nlargest(4).iloc[-1]
+    if is_far_above and windows.size[-1] <= 1:
+        message = "The reading of %g at %s is far above those of other days. If it is wrong, the forecast may be too."
+        _log.warning(message, recent.max(), table.clock.text(recent.idxmax()))
+    last = readings[readings.index >= windows.origin[-1] + pipeline.step - _FROZEN]
+    if len(last) < 3 or last.nunique() > 1 or windows.ceiling[-1] == 0:
+        return
+    value = last.iloc[-1]
+    was_daylight = np.isfinite(windows.clear_sky_index[windows.origin > windows.origin[-1] - _FROZEN]).all()
+    if value < 0.9 * recent.max() and (was_daylight or value > _OUTAGE * recent.max()):  # neither a limit nor standby
+        message = "Every reading of the last %s is %g, and that is believed. Is the sensor frozen?"
+        _log.warning(message, spell_roughly(_FROZEN), value)
 
 
 def _warn_of_gaps(pipeline: Pipeline, windows: Windows, moment: Moment) -> None:
@@ -71,9 +96,13 @@ def _warn_of_inputs(pipeline: Pipeline, window: Windows) -> None:
         _warn_of_steps(pipeline, window, lacking, f"value of {name}", "a usual one stands in")
 
 
-def _warn_of_old_weather(window: Windows, moment: Moment) -> None:
-    weather = window.tables[0].weather
-    if weather is not None and not moment.is_end and 0 < (issued := weather["issued"].max()) < moment.time - 1.5 * DAY:
+def _warn_of_weather(pipeline: Pipeline, window: Windows, moment: Moment) -> None:
+    if (weather := window.tables[0].weather) is None:
+        return
+    earlier = weather["start"].between(moment.time - HISTORY_DAYS * DAY, moment.time - 2 * DAY)
+    if pipeline.is_day_ahead and not earlier.any():
+        _log.warning("The weather lacks the last two weeks, which tell what its sunlight gives. Add them with --from.")
+    if not moment.is_end and 0 < (issued := weather["issued"].max()) < moment.time - 1.5 * DAY:
         _log.warning("The newest weather is %s old. Is it still being fetched?", spell_roughly(moment.time - issued))
 
 
@@ -84,6 +113,7 @@ def warn_about_forecast(pipeline: Pipeline, windows: Windows, moment: Moment, da
             "The history is short (%.1f days), so the clear-sky curve is rough. %d days are best.", days, HISTORY_DAYS
         )
     _warn_of_output(windows[-1:])
+    _warn_of_readings(pipeline, windows)
     _warn_of_gaps(pipeline, windows, moment)
     _warn_of_inputs(pipeline, windows[-1:])
-    _warn_of_old_weather(windows[-1:], moment)
+    _warn_of_weather(pipeline, windows[-1:], moment)

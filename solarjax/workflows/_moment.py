@@ -73,7 +73,7 @@ def _asked(table: Table, at: pd.Timestamp) -> Moment:
 def _from_now(table: Table, now: pd.Timestamp, last_reading: int) -> Moment:
     moment = _asked(table, now)
     ahead = last_reading - table.description.step - moment.time
-    if table.clock.offset is None:
+    if table.clock.offset is None and ahead < DAY:
         return replace(moment, time=max(moment.time, last_reading - table.description.step))
     if ahead > table.description.step:
         message = "The log goes on for %s after now, and that part is left out. Check data.timezone and the clocks."
@@ -88,7 +88,8 @@ def moment_of(table: Table, pipeline: Pipeline, at: pd.Timestamp | None) -> Mome
     clock_time = _now()
     now = table.clock.steady(clock_time)
     last_reading = table.last_reading or table.end
-    log_is_live = -DAY < now - last_reading < _PRESENT
+    read_at = table.starts[table.frame["target"].notna()]
+    log_is_live = ((read_at > now - _PRESENT) & (read_at < now + DAY)).any()
     weather_is_live = table.weather is not None and table.weather["end"].iloc[-1] > now > last_reading
     if pipeline.is_day_ahead and (log_is_live or weather_is_live):
         return _from_now(table, clock_time, last_reading)

@@ -98,8 +98,10 @@ def open_with_data(
         raise SolarjaxError("This model was trained without weather, and cannot use it. Train one with --weather.")
     reading = replace(config, weather=replace(config.weather, inputs=[c.name for c in trained.pipeline.weather]))
     days = CALIBRATION_DAYS + _WARM_UP_DAYS if trained.pipeline.is_day_ahead else None
-    recent = Recent(until=until, days=days) if command == "forecast" else None
-    tables = load_tables(source, reading, None if afresh else trained.description, weather, recent)
+    recent = Recent(until=until, days=days, may_change_unit=trained.pipeline.watches_roof)
+    tables = load_tables(
+        source, reading, None if afresh else trained.description, weather, recent if command == "forecast" else None
+    )
     if not isinstance(model, TrainedModel) and is_pretrained(model):
         trained = open_model(model, tables[0].description.step)
         config = replace(config, data=replace(config.data, step=trained.config.data.step), task=trained.config.task)

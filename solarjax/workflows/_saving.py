@@ -94,8 +94,7 @@ def _comparable(trained: TrainedModel, tables: Sequence[Table]) -> str:
 def _first_results(fitted: Fitted, identity: str, extra: Metrics) -> dict[str, str]:
     scored = score(fitted.trained, *fitted.windows.held_out())
     scored.metrics.update(
-        extra,
-        validation_score=fitted.validation_score,
+        extra | fitted.validation,
         cross_validation=fitted.folds,
         identity=identity,
         comparable=_comparable(fitted.trained, scored.tables),

@@ -1,10 +1,12 @@
 """Trains a run for each combination of settings, or for each trial of a search."""
 
+import copy
 import logging
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +14,17 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import Occupied
-from solarjax.config import HYDRA_FILES, Config, Job, plan_sweep, refuse_two_sources, run_sweep
-from solarjax.data import Source, Table, load_tables, paths_in, warn_about
+from solarjax.config import HYDRA_FILES, Config, Job, plan_sweep, refuse_two_sources, run_sweep, warn_of_idle_weather
+from solarjax.data import Source, Table, load_tables, paths_in, warn_about, warn_of
 from solarjax.models import check_kind, register_cell, registered_cells
 from solarjax.runs import digest
-from solarjax.storage import check_writable, is_own, is_run, locked, read_json, to_json, write_file
+from solarjax.storage import check_folder, check_writable, is_own, is_run, locked, read_json, to_json, write_file
 from solarjax.workflows._saving import Metrics
+from solarjax.workflows._sweep_start import with_one_start
 from solarjax.workflows._train import share_cores_for, train_runs
 
 _log = logging.getLogger("solarjax")
+_OUTCOMES = ".outcomes"
 _KEPT_TABLES = 4  # sets of parsed files, in a sweep over data
 
 
@@ -30,19 +34,55 @@ def _trial_name(overrides: list[str]) -> str:
     return safe if len(safe) < 120 and safe == re.sub(r"[\[\]]", "", plain) else f"{safe[:100]}-{digest(overrides)[:8]}"
 
 
-def _record(folder: Path, result: Metrics | Exception, overrides: list[str]) -> float:
-    """Returns the trial's score."""
-    if isinstance(result, Exception):
-        _log.warning("%s failed: %s", folder.name, result)
+@dataclass(frozen=True, kw_only=True)
+class _Outcome:
+    """Of one trial. Workers leave these in the sweep's folder, which may hold other sweeps' runs too."""
+
+    trial: str
+    error: str | None = None
+    score: float = math.inf
+    ratio: float = math.inf
+    start: str | None = None  # of a network
+    ground: str = ""  # equal for trials whose ratios compare
+
+
+def _failed(folder: Path, error: Exception, overrides: list[str]) -> _Outcome:
+    _log.warning("%s failed: %s", folder.name, error)
+    why = f"{type(error).__name__}: {error}"
+    if not is_run(folder):  # a run that is there is no worse for it
         check_writable(folder, ["failed.json"])
-        write_file(
-            folder / "failed.json", to_json({"overrides": overrides, "error": f"{type(result).__name__}: {result}"})
-        )
-        return math.inf
+        write_file(folder / "failed.json", to_json({"overrides": overrides, "error": why}))
+    return _Outcome(trial=folder.name, error=why)
+
+
+def _finished(folder: Path, metrics: Metrics) -> _Outcome:
     if is_own(folder, "failed.json"):
         (folder / "failed.json").unlink()
-    _log.info("%s: validation score %.4f", folder.name, result["validation_score"])
-    return result["validation_score"]
+    ratio = metrics.get("validation_ratio") or metrics["validation_score"]  # which is all that an older run has
+    _log.info("%s: validation ratio %.4f", folder.name, ratio)
+    warn_of(f"{folder.name}: {caution}" for caution in metrics.get("cautions", []))
+    record = metrics.get("record", {})
+    return _Outcome(
+        trial=folder.name,
+        score=metrics["validation_score"],
+        ratio=ratio,
+        start=record.get("start") if record.get("epochs") else None,
+        ground=digest(metrics["comparable"], [horizon["horizon_min"] for horizon in metrics["horizons"]]),
+    )
+
+
+def _take_outcomes(folder: Path) -> list[_Outcome]:
+    """And removes their files."""
+    check_folder(folder, _OUTCOMES)
+    files = [path for path in (folder / _OUTCOMES).glob("*.json") if re.fullmatch("[0-9a-f]{16}", path.stem)]
+    outcomes = [
+        _Outcome(**{key: value for key, value in read_json(path).items() if value is not None}) for path in files
+    ]
+    for path in files:
+        path.unlink()
+    with suppress(OSError):  # absent, or it holds something of the user's
+        (folder / _OUTCOMES).rmdir()
+    return sorted(outcomes, key=lambda outcome: (outcome.ratio, outcome.trial))
 
 
 @dataclass(kw_only=True)
@@ -77,12 +117,15 @@ class _Worker:
             share_cores_for(configs)
         trials = dict(zip(folders, configs))
         inputs = [*paths_in(self.data), *paths_in(self.weather)]
-        return train_runs(
-            self.tables(job.config), trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs
-        )
+        # Fitting adds to the findings, and what it drops in one trial is not dropped in the next.
+        tables = [replace(table, findings=copy.deepcopy(table.findings)) for table in self.tables(job.config)]
+        before = len(tables[0].findings.warnings)
+        results = train_runs(tables, trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs)
+        warn_of(tables[0].findings.warnings[before:])
+        return results
 
     def __call__(self, job: Job) -> float:
-        """The validation score, averaged over the members; infinite if one failed."""
+        """The validation ratio, averaged over the members; infinite if one failed."""
         folders = [self.folder / _trial_name(job.swept + member) for member in job.members]
         try:
             results = self._train(job, folders)
@@ -90,12 +133,19 @@ class _Worker:
             raise  # a full disk is no fault of this trial's
         except Exception as error:
             results = dict.fromkeys(folders, error)
-        return float(np.mean([_record(folder, result, job.swept) for folder, result in results.items()]))
+        outcomes = [
+            _failed(folder, result, job.swept) if isinstance(result, Exception) else _finished(folder, result)
+            for folder, result in results.items()
+        ]
+        for outcome in outcomes:
+            write_file(self.folder / _OUTCOMES / f"{digest(outcome.trial)}.json", to_json(asdict(outcome)))
+        return float(np.mean([outcome.ratio for outcome in outcomes]))
 
 
 @dataclass(frozen=True)
 class SweepResult:
-    scores: dict[str, float]  # by trial, the best first
+    ratios: dict[str, float]  # by trial, the best first
+    scores: dict[str, float]  # likewise, but each against its own reference
     failed: dict[str, str]  # by trial, why
 
     @property
@@ -104,15 +154,16 @@ class SweepResult:
         return bool(self.scores) and not any(why.startswith(Occupied.__name__) for why in self.failed.values())
 
 
-def _result(folder: Path) -> SweepResult:
-    scores = {}
-    failed = {}
-    for trial in sorted(folder.iterdir()):
-        if is_own(trial, "failed.json"):
-            failed[trial.name] = read_json(trial / "failed.json")["error"]
-        elif is_run(trial) and is_own(trial, "metrics.json"):
-            scores[trial.name] = read_json(trial / "metrics.json")["validation_score"]
-    return SweepResult(dict(sorted(scores.items(), key=lambda item: item[1])), failed)
+def _warn_about_trials(folder: Path, outcomes: list[_Outcome], sweeps_start: bool) -> None:
+    finished = [outcome for outcome in outcomes if outcome.error is None]
+    names = {outcome.trial for outcome in finished}
+    if others := [trial.name for trial in folder.iterdir() if is_run(trial) and trial.name not in names]:
+        message = "%s also holds %d run(s) from before, such as %s. They are not listed, but compare would take them."
+        _log.warning(message, folder, len(others), min(others))
+    if len({outcome.ground for outcome in finished}) > 1:
+        _log.warning("These trials differ in data, step, split or horizons, so their order is no ranking.")
+    if len({outcome.start for outcome in finished} - {None}) > 1 and not sweeps_start:
+        _log.warning("Only some trials could start from the pretrained weights. Add train.from_pretrained=false.")
 
 
 def _absolute(source: Source | None) -> Source | None:
@@ -135,12 +186,21 @@ def sweep_into(
     check_kind(shared.model.kind)
     data, weather = map(_absolute, (data, weather))
     worker = _Worker(data=data, weather=weather, folder=folder.resolve(), overwrite=overwrite, own_process=own_process)
-    if not plan.sweeps_data:
-        worker.tables(shared)  # once, here: a bad file stops the sweep, and workers need not see the files
+    warn_of_idle_weather(shared, weather is not None)
+    # Once, here: a bad file stops the sweep, and workers need not see the files.
+    plan = with_one_start(plan, None if plan.sweeps_data else worker.tables(shared))
     with locked(folder):
         check_writable(folder, HYDRA_FILES)
+        _take_outcomes(folder)  # of a sweep that was killed
         run_sweep(plan, worker.folder, worker)
-    return _result(folder)
+        outcomes = _take_outcomes(folder)
+    _warn_about_trials(folder, outcomes, sweeps_start="train.from_pretrained" in plan.axes())
+    finished = [outcome for outcome in outcomes if outcome.error is None]
+    return SweepResult(
+        ratios={outcome.trial: outcome.ratio for outcome in finished},
+        scores={outcome.trial: outcome.score for outcome in finished},
+        failed={outcome.trial: outcome.error for outcome in outcomes if outcome.error},
+    )
 
 
 def sweep(
@@ -156,8 +216,9 @@ def sweep(
         overwrite: Train them again, and replace different runs.
 
     Returns:
-        One row a trial, indexed by its folder's name, the best first: `validation_score`, which is RMSE over that of
-        clear-sky persistence, or else the `error` that stopped it.
+        One row a trial, indexed by its folder's name, the best first: `validation_ratio`, which is RMSE over that of
+        clear-sky persistence on the same rows for all, or else the `error` that stopped it. `validation_score` is the
+        same on the trial's own rows and clear-sky curve.
 
     Example:
         >>> trials = sweep("my roof.csv", "model.kind=lstm,gru", "seed=0,1", out="runs/cells")  # doctest: +SKIP
@@ -167,5 +228,6 @@ def sweep(
     columns = {
         "validation_score": pd.Series(result.scores, dtype=float),
         "error": pd.Series(result.failed, dtype="str"),
+        "validation_ratio": pd.Series(result.ratios, dtype=float),
     }
     return pd.DataFrame(columns, index=pd.Index([*result.scores, *result.failed], name="trial"))

@@ -7,8 +7,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax.config import Config, compose_run, refuse_two_sources
-from solarjax.data import Source, Table, load_tables, paths_in, warn_about
+from solarjax.config import Config, compose_run, refuse_two_sources, warn_of_idle_weather
+from solarjax.data import Source, Table, load_tables, paths_in, warn_about, warn_of
+from solarjax.evaluation import cautions_about
 from solarjax.features import DEFAULT_HORIZONS
 from solarjax.host import share_cores
 from solarjax.models import check_kind, trains_as_before
@@ -106,6 +107,7 @@ def train(
     refuse_two_sources(overrides, has_data=data is not None)
     config = compose_run(overrides)
     check_kind(config.model.kind)
+    warn_of_idle_weather(config, weather is not None)
     tables = load_tables(data, config, weather=weather)
     warn_about(tables)
     if own_process:
@@ -117,11 +119,16 @@ def train(
     warn_about(tables)  # fitting may have dropped an input
     if isinstance(result, SolarjaxError):
         raise result
+    warn_of(result.get("cautions", []))
     return folder, result
 
 
 def fit(data: Source | None, config: Config, weather: Source | None = None) -> Fitted:
     """One model, without a folder."""
+    warn_of_idle_weather(config, weather is not None)
     tables = load_tables(data, config, weather=weather)
     warn_about(tables)
-    return fit_config(tables, config)
+    before = len(tables[0].findings.warnings)
+    fitted = fit_config(tables, config)
+    warn_of([*tables[0].findings.warnings[before:], *cautions_about(fitted.trained, *fitted.windows.held_out())])
+    return fitted

@@ -4,9 +4,10 @@ In the publishing folder, `model.bin` is what devices fetch, `previous.bin` is t
 `runs/` holds the run behind each, named by the file's checksum. Replacing `model.bin` is the commit.
 """
 
+import functools
 import zlib
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,17 +17,18 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import refuse_others, settings_in
 from solarjax.data import Source, Table
-from solarjax.edge import CModel, model_bin, quantised, read_exported
+from solarjax.edge import CModel, model_bin, read_exported
 from solarjax.evaluation import predictions_of, scores_by_horizon, strongest
 from solarjax.features import DAY, Windows
-from solarjax.runs import TrainedModel, open_model
-from solarjax.storage import check_folder, check_writable, locked, read_json, write_file
+from solarjax.runs import TrainedModel, fingerprint, open_model, stored_tables
+from solarjax.storage import check_folder, check_writable, is_run, locked, read_json, write_file
 from solarjax.training import Fitted, fine_tune, relative_error
 from solarjax.workflows._opening import Opened, open_with_data
 from solarjax.workflows._saving import save_run
 
 _FEWEST_NEW_DAYS = 14
-_JUDGED = 0.3  # of the new days, and between 7 and 30 of them
+_JUDGED = 0.3  # of the new days
+_JUDGED_DAYS = (7, 30)  # the fewest and the most
 _MARGIN = 0.005  # of RMSE, averaged over the horizons
 
 
@@ -57,25 +59,31 @@ def _before(table: Table, moment: int) -> Table:
     return replace(table, frame=table.frame[table.frame.index < pd.Timestamp(moment, unit="s")])
 
 
-class _Deployed(NamedTuple):
+class _Model(NamedTuple):
     run: Path
     trained: TrainedModel
-    content: bytes  # of the model.bin that devices have, which an earlier release may have quantised in another way
+    content: bytes  # of the model.bin that devices get, which an earlier release may have quantised in another way
 
 
-def _deployed(run: Path, trained: TrainedModel, folder: Path) -> _Deployed:
+def _given(run: Path, trained: TrainedModel) -> _Model:
+    try:
+        return _Model(run, trained, read_exported(trained, run / "export", "model.bin"))
+    except SolarjaxError:
+        return _Model(run, trained, model_bin(trained))
+
+
+def _deployed(given: _Model, folder: Path) -> _Model:
     live = folder / "model.bin"
     if not live.exists():
-        try:
-            return _Deployed(run, trained, read_exported(trained, run / "export", "model.bin"))
-        except SolarjaxError:
-            return _Deployed(run, trained, model_bin(trained))
+        return given
     content = live.read_bytes()
-    if (published := folder / "runs" / _name(content)).exists():
-        return _Deployed(published, open_model(published), content)
-    if CModel(content).pipeline != CModel(model_bin(trained)).pipeline:
-        raise SolarjaxError(f"{live} was not made from {run}. Give the deployed run, or another --publish folder.")
-    return _Deployed(run, trained, content)
+    if (published := folder / "runs" / _name(content)).exists() and is_run(published):
+        return _Model(published, open_model(published), content)
+    if CModel(content).pipeline != CModel(model_bin(given.trained)).pipeline:
+        raise SolarjaxError(
+            f"{live} was not made from {given.run}. Give the deployed run, or another --publish folder."
+        )
+    return given._replace(content=content)
 
 
 def _check_room(folder: Path) -> None:
@@ -83,60 +91,125 @@ def _check_room(folder: Path) -> None:
     check_folder(folder, "runs")
 
 
-def _challenge(deployed: _Deployed, opened: Opened, new: Windows, folder: Path) -> dict[str, Any]:
-    """Fine-tunes on all but the last of the `new` days, and publishes the result if it is better on those."""
-    days = np.unique(new.origin // DAY)
-    judged_days = int(np.clip(_JUDGED * len(days), 7, 30))
-    cut = int(days[-judged_days]) * DAY
-    judged = new[new.origin >= cut]
+@dataclass(frozen=True, kw_only=True)
+class _Challenger:
+    kind: str  # `tuned` from the deployed model, or the `given` run
+    trained: TrainedModel
+    content: bytes
+    tables: Sequence[Table]  # that it was fitted on
+    windows: Windows  # of the new data, as it sees them
+    account: str  # for the result's reason
+
+
+def _tuned(deployed: _Model, opened: Opened, cut: int, new: Windows) -> _Challenger:
     earlier = [_before(opened.tables[0], cut)]
-    challenger = fine_tune(deployed.trained, earlier, opened.settings).trained
-    content = model_bin(challenger)
+    adapted = fine_tune(deployed.trained, earlier, opened.settings)
+    content = model_bin(adapted.trained)
     if CModel(content).info.interface != CModel(deployed.content).info.interface:
         raise SolarjaxError(
             "The new data has another unit, step or clock than the deployed model, so devices would refuse the update."
         )
-    incumbent = _quantised_forecast(deployed.trained, deployed.content, judged)
-    ratio = relative_error(_quantised_forecast(challenger, content, judged), incumbent, judged)
-    reason = (
-        f"the challenger's RMSE differs by {ratio.mean() - 1:+.1%} on {judged_days} days that neither model has seen"
+    account = "the challenger's" if adapted.changed else f"tuning kept the weights ({adapted.reason}), so the"
+    return _Challenger(
+        kind="tuned", trained=adapted.trained, content=content, tables=earlier, windows=new, account=account
     )
-    result = {"outcome": "kept", "reason": reason, "rmse_ratio": ratio}
-    run = folder / "runs" / _name(content)
-    if (run / "rolled_back").exists():
-        return result | {"reason": "this very challenger was rolled back"}
-    if not ratio.mean() < 1 - _MARGIN:
+
+
+def _as_given(given: _Model, deployed: _Model, tables: list[Table]) -> _Challenger:
+    if CModel(given.content).info.interface != CModel(deployed.content).info.interface:
+        raise SolarjaxError(
+            f"{given.run} has other inputs, horizons, unit or clock than the published model, so devices would refuse "
+            "it. Flash its export, and give it a --publish folder of its own."
+        )
+    windows = given.trained.windows(tables[:1]).scored()
+    return _Challenger(
+        kind="given",
+        trained=given.trained,
+        content=given.content,
+        tables=stored_tables(given.run) if (given.run / "data").exists() else tables,
+        windows=windows[windows.origin >= given.trained.seen_until],
+        account=f"{given.run}'s",
+    )
+
+
+def _days_of(windows: Windows) -> np.ndarray:
+    return np.unique(windows.origin // DAY)
+
+
+def _judge(deployed: _Model, challengers: list[_Challenger], new: Windows, cut: int, folder: Path) -> dict[str, Any]:
+    """Publishes the best of them if it beats the deployed model, on the origins from `cut` on that none has seen."""
+    origins = functools.reduce(
+        np.intersect1d, [one.windows.origin for one in challengers], new.origin[new.origin >= cut]
+    )
+    judged = new[np.isin(new.origin, origins)]
+    incumbent = _quantised_forecast(deployed.trained, deployed.content, judged)
+    ratios = {}
+    for one in challengers:
+        forecast = _quantised_forecast(one.trained, one.content, one.windows[np.isin(one.windows.origin, origins)])
+        ratios[one.kind] = relative_error(forecast, incumbent, judged)
+
+    def was_rolled_back(one: _Challenger) -> bool:
+        return (folder / "runs" / _name(one.content) / "rolled_back").exists()
+
+    ranked = sorted(challengers, key=lambda one: (was_rolled_back(one), ratios[one.kind].mean()))
+    accounts = [
+        f"the {one.kind} challenger was rolled back"
+        if was_rolled_back(one)
+        else f"{one.account} RMSE differs by {ratios[one.kind].mean() - 1:+.1%}"
+        for one in ranked
+    ]
+    best = ranked[0]
+    reason = f"{'; '.join(accounts)}, on {len(_days_of(judged))} days that no model has seen"
+    result = {"outcome": "kept", "reason": reason, "rmse_ratio": ratios[best.kind], "challenger": best.kind}
+    if was_rolled_back(best) or not ratios[best.kind].mean() < 1 - _MARGIN:
         return result
-    save_run(run, Fitted(challenger, challenger.own_windows(earlier)), overwrite=True)
+    run = folder / "runs" / _name(best.content)
+    save_run(run, Fitted(best.trained, best.trained.own_windows(best.tables)), overwrite=True)
     write_file(folder / "previous.bin", deployed.content)
-    write_file(folder / "model.bin", content)
+    write_file(folder / "model.bin", best.content)
     return result | {"outcome": "published", "deployed_run": str(run)}
+
+
+def _challenge(
+    deployed: _Model, opened: Opened, new: Windows, given: _Challenger | None, folder: Path
+) -> dict[str, Any]:
+    days = _days_of(new)
+    waiting = {"reason": f"{len(days)} days are new to the deployed model; {_FEWEST_NEW_DAYS} are needed"}
+    if given and (unseen := len(_days_of(given.windows))) < _JUDGED_DAYS[0] <= len(days):
+        return {"reason": f"{unseen} days are new to the given run; {_JUDGED_DAYS[0]} are needed to judge it"}
+    if len(days) >= _FEWEST_NEW_DAYS:
+        cut = int(days[-int(np.clip(_JUDGED * len(days), *_JUDGED_DAYS))]) * DAY
+        return _judge(deployed, [_tuned(deployed, opened, cut, new), *filter(None, [given])], new, cut, folder)
+    if given and len(days) >= _JUDGED_DAYS[0]:  # it needs no days to be tuned on
+        result = _judge(deployed, [given], new, 0, folder)
+        return result if result["outcome"] == "published" else {"reason": f"{waiting['reason']}; {result['reason']}"}
+    return waiting
 
 
 def update(
     run: Path, data: Source, overrides: Sequence[str], folder: Path, weather: Source | None = None
 ) -> dict[str, Any]:
-    """`outcome` is `published`, `kept` or `waiting`. After a publication, that model is the one to beat."""
+    """`outcome` is `published`, `kept` or `waiting`. The published model is the one to beat, also for `run`."""
     trained = open_model(run)
     if trained.description is None:
         raise SolarjaxError(
             "The pretrained model belongs to no site yet. Run solarjax adapt first, and update that run."
         )
-    quantised(trained, 16)  # stops, before any folder is made, if no device can run it
+    given = _given(run, trained)  # stops, before any folder is made, if no device can run it
     with locked(folder):
         _check_room(folder)
-        deployed = _deployed(run, trained, folder)
+        deployed = _deployed(given, folder)
         opened = open_with_data(deployed.trained, data, overrides, "update", weather)
         windows = deployed.trained.windows(opened.tables[:1]).scored()
         new = windows[windows.origin >= deployed.trained.seen_until]
-        days = len(np.unique(new.origin // DAY))
-        result: dict[str, Any] = {"outcome": "waiting", "new_days": days, "model": str(folder / "model.bin")}
-        result["deployed_run"] = str(deployed.run)
-        if days:
+        result: dict[str, Any] = {"outcome": "waiting", "new_days": len(_days_of(new))}
+        result |= {"model": str(folder / "model.bin"), "deployed_run": str(deployed.run)}
+        if len(new):
             result["drift"] = _drift(deployed.run, deployed.trained, new)
-        if days < _FEWEST_NEW_DAYS:
-            return result | {"reason": f"{days} days are new to the deployed model; {_FEWEST_NEW_DAYS} are needed"}
-        return result | _challenge(deployed, opened, new, folder)
+        competes = fingerprint(trained) != fingerprint(deployed.trained)
+        return result | _challenge(
+            deployed, opened, new, _as_given(given, deployed, opened.tables) if competes else None, folder
+        )
 
 
 def roll_back(folder: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:

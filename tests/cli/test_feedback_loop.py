@@ -11,7 +11,7 @@ import pytest
 
 from solarjax import Forecaster, workflows
 from solarjax.data._sources import rooftop_file
-from solarjax.edge import CModel
+from solarjax.edge import CModel, model_bin
 from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.runs import open_model
 from tests.helpers import cli, need, site
@@ -153,3 +153,21 @@ def test_adapting_keeps_the_weights_when_it_cannot_help(days, overrides, tmp_pat
         in cli("adapt", "pretrained", tmp_path / "log.csv", "--out", tmp_path / "run", *overrides).err
     )
     np.testing.assert_equal(open_model(tmp_path / "run").estimator.arrays, open_model("pretrained").estimator.arrays)
+
+
+def test_a_new_run_competes_with_what_was_published(tmp_path):
+    published = tmp_path / "published"
+    deploy(tmp_path / "biased", saved(tmp_path, "2012-03-25"))
+    slightly = ["train.learning_rate=2e-5", "train.epochs=1", "--publish", published, "--json"]
+    cli("update", tmp_path / "biased", saved(tmp_path, "2012-06-01"), *slightly)
+    cli("adapt", "pretrained", saved(tmp_path, "2012-06-01"), "logger=disabled", "--out", tmp_path / "new")
+
+    def update(end, status):
+        return json.loads(cli("update", tmp_path / "new", saved(tmp_path, end), *slightly, status=status).out)
+
+    assert "3 days are new to the given run" in update("2012-06-04", status=4)["reason"]
+    result = update("2012-07-01", status=0)
+    assert result["challenger"] == "given"
+    assert (published / "model.bin").read_bytes() == model_bin(open_model(tmp_path / "new"))
+    slightly[0] = "train.learning_rate=1e-12"
+    assert "tuning kept the weights" in update("2012-07-01", status=3)["reason"]

@@ -48,7 +48,7 @@ WATTS = (5 * ACTUAL_GHI * np.select([during(TIMES, SNOW), during(TIMES, STRING_L
 def log_at(now):
     """The inverter is silent at night, and the logger a quarter of an hour late."""
     known = at(LOG_NOT_COPIED[0]) if during(now, LOG_NOT_COPIED) else now - pd.Timedelta("30min")
-    written = WATTS[(TIMES < known) & (GHI > 0) & ~during(TIMES, LOGGER_OFF)]
+    written = WATTS[(known > TIMES) & (GHI > 0) & ~during(TIMES, LOGGER_OFF)]
     return written.tz_localize(None).rename(POWER).rename_axis("time")
 
 

@@ -194,3 +194,40 @@ def test_values_known_ahead_on_the_half_hour(forecast, tmp_path):
     assert (rows["target_time"][0], len(rows)) == ("2023-05-19T10:30:00+02:00", 12)
     assert "no value of" not in said
     assert "no value of model light" in forecast(log[: 48 * 96 + 50], None, model=tmp_path / "run")[1]
+
+
+def test_a_row_stamped_in_the_future_is_left_out(forecast, clock):
+    clock(local("25 12:05"))
+    stray = pd.DataFrame({"time": [local("25 12:00") + pd.Timedelta("100D")], POWER: 50.0})
+    rows, said = forecast(pd.concat([until("25 12:00"), stray]), runs_by("25 12:00"))
+    pd.testing.assert_frame_equal(rows, forecast(until("25 12:00"), runs_by("25 12:00"))[0])
+    assert "after now" in said
+
+
+def with_power(first, last, values):
+    during = LOG["time"].between(local(first), local(last), inclusive="left")
+    return until("25 12:00", LOG.assign(**{POWER: LOG[POWER].mask(during, values)}))
+
+
+def test_a_day_in_another_unit_does_not_inflate_the_days_after_it(forecast, clock):
+    clock(local("25 12:05"))
+    rows, said = forecast(with_power("23 00:00", "24 00:00", 1000 * LOG[POWER]), RUNS)
+    assert rows["forecast"].sum() == pytest.approx(forecast(until("25 12:00"), RUNS)[0]["forecast"].sum(), rel=0.1)
+    assert "far above" in said
+
+
+@pytest.mark.parametrize(
+    ("log", "weather", "words"),
+    [
+        (with_power("24 11:00", "24 13:00", 12000 + LOG[POWER] / 10), RUNS, "far above those of other days"),
+        (with_power("25 08:00", "25 12:00", 812.5), RUNS, "frozen"),
+        (with_power("25 08:00", "25 12:00", 0), RUNS, "frozen"),
+        (until("25 12:00"), runs_by("25 12:00")[-72:], "lacks the last two weeks"),
+        (until("25 12:00"), runs_by("23 12:00"), "newest weather is 3 days old"),
+        (until("25 12:00").assign(time=lambda log: log["time"].dt.tz_convert("Etc/GMT+9")), RUNS, "Midnight"),
+    ],
+)
+def test_what_is_doubtful_is_said(forecast, clock, log, weather, words):
+    clock(local("25 12:05"))
+    assert words in forecast(log, weather, "--format", "energy")[1]
+    assert forecast(until("25 12:00"), RUNS, "--format", "energy")[1] == ""

@@ -158,7 +158,7 @@ def test_a_sensor_in_another_unit_is_noticed_or_followed(power, program, tmp_pat
     assert seen["in MW"][STATUS] == "readings are too small: is the sensor in kW?"
     assert seen["followed"][STATUS] == seen["still followed"][STATUS] == "forecasting"
     assert 500 < seen["followed"]["Solar forecast in 1h"] < 3400
-    assert seen["relearned"][STATUS] == "very little output: snow, or another unit?"
+    assert seen["relearned"][STATUS] == "output has changed size: snow, or another unit?"
 
 
 def test_a_save_that_fails_is_said(power, program, tmp_path):

@@ -1,0 +1,88 @@
+"""Finds days that repeat earlier days, as where a gap was filled from another year, perhaps with noise or a factor.
+
+Second differences keep the clouds and lose the sun's curve. Clear days are alike anyway, so a distance between two
+days only counts once a cloudy day repeats at it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+from solarjax.data._table import Table
+
+_DAY = 86400
+_FINEST = 900  # s; finer readings are averaged to this
+_FEWEST_DAYS = 10
+_ALIKE = 0.98  # the correlation of second differences. Of different cloudy days in the public data, none reaches it
+_EXACT = 0.9995
+_ROUGH = 2.0  # the sum of a cloudy day's second differences, over its range
+_STANDBY = 0.03  # of the usual range of a day
+_FEATURES = (6, 3)  # that a cloudy day has, if it is alike, and if it is exact
+_EVIDENCE_OF_AN_INPUT = 4  # cloudy days, since a coarse sensor repeats itself by chance
+_NEARBY = 14  # days from a cloudy copy, within which a clear one counts
+
+
+def _by_day(table: Table, column: str) -> Float[np.ndarray, "days slots"]:
+    step = _FINEST if _FINEST % table.description.step == 0 else table.description.step
+    slots = table.starts // step - table.starts[0] // _DAY * (_DAY // step)
+    means = table.frame[column].groupby(slots).mean()
+    per_day = _DAY // step
+    return means.reindex(range(slots[-1] + 1 + -(slots[-1] + 1) % per_day)).to_numpy().reshape(-1, per_day)
+
+
+def _pairs(days: Float[np.ndarray, "days slots"]) -> tuple[np.ndarray, np.ndarray, Bool[np.ndarray, " pairs"]]:
+    """Each day that is like an earlier one, that earlier day, and whether chance is ruled out."""
+    bends = np.nan_to_num(np.diff(days, 2, axis=1))
+    shapes = (bends / np.maximum(np.linalg.norm(bends, axis=1, keepdims=True), 1e-30)).astype(np.float32)
+    correlations = np.tril(shapes @ shapes.T, -1)
+    later, earlier = np.nonzero(correlations > _ALIKE)
+    features = 1 / np.maximum((shapes**4).sum(axis=1), 1e-9)  # how many bends carry the correlation
+    ranges = np.nan_to_num(np.fmax.reduce(days, axis=1) - np.fmin.reduce(days, axis=1))
+    is_rough = (np.abs(bends).sum(axis=1) > _ROUGH * ranges) & (ranges > _STANDBY * np.quantile(ranges, 0.9))
+    needed = np.where(correlations[later, earlier] > _EXACT, _FEATURES[1], _FEATURES[0])
+    return later, earlier, is_rough[later] & (features[later] > needed)
+
+
+def copied_days(table: Table, column: str = "target") -> pd.DataFrame:
+    """A row for each pair: the `copy` and its `original`, as days since 1970 in steady time."""
+    pairs = pd.DataFrame({"copy": [], "original": []}, dtype=int)
+    if table.days < _FEWEST_DAYS or table.description.step > 3600 or _DAY % table.description.step:
+        return pairs
+    later, earlier, is_certain = _pairs(_by_day(table, column))
+    distances = later - earlier
+    kept = np.zeros(len(later), bool)
+    for distance in np.unique(distances[is_certain]):
+        rows = np.flatnonzero(distances == distance)
+        certain = later[rows[is_certain[rows]]]
+        nearby = np.searchsorted(certain, later[rows] + _NEARBY, "right") - np.searchsorted(
+            certain, later[rows] - _NEARBY
+        )
+        kept[rows] = nearby >= (1 if column == "target" else _EVIDENCE_OF_AN_INPUT)
+    return pd.DataFrame({"copy": later[kept], "original": earlier[kept]}) + table.starts[0] // _DAY
+
+
+def _span(days: pd.Series) -> str:
+    first, last = (np.datetime64(int(day), "D") for day in (days.min(), days.max()))
+    return str(first) if first == last else f"{first} to {last}"
+
+
+def _described(pairs: pd.DataFrame) -> str:
+    first = pairs.drop_duplicates("copy")
+    return f"{len(first):,} day(s) of {_span(first['copy'])} repeat days of {_span(first['original'])}"
+
+
+def _warnings(table: Table) -> Iterator[str]:
+    columns: dict[str, list[str]] = {}
+    for name in table.frame:
+        is_computed = name.endswith("_clear") or name.startswith("solar_")
+        if not is_computed and len(pairs := copied_days(table, name)):
+            table.findings.counts.setdefault(name, {})["copied days, kept"] = pairs["copy"].nunique()
+            columns.setdefault(_described(pairs), []).append(name)
+    for description, names in columns.items():
+        yield f"In {', '.join(names)}, {description}. They look copied, not measured."
+
+
+def report_copies(table: Table) -> None:
+    table.findings.warnings.extend(_warnings(table))

@@ -1,0 +1,111 @@
+"""Which runs are repeats of one configuration, and a name for each configuration."""
+
+import json
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from solarjax.models import Signature
+from solarjax.runs import DataRecord, Record
+
+_REPEATS = ("seed", "task.fold")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A finished run."""
+
+    name: str
+    settings: dict[str, Any]
+    record: Record
+    metrics: dict[str, Any]
+    cost: dict[str, Any]
+    predictions: pd.DataFrame
+    signature: Signature | None  # of its cell
+    fingerprint: str  # of its model
+
+
+def in_order(entries: Sequence[Entry]) -> list[Entry]:
+    """By what they hold, so that no result depends on the order in which they were given."""
+    return sorted(entries, key=lambda e: (json.dumps(e.settings, sort_keys=True), e.fingerprint, e.name))
+
+
+def _settings(entry: Entry) -> dict[str, str]:
+    is_model = (key for key in entry.settings if key not in _REPEATS and not key.startswith("logger."))
+    return {key: json.dumps(entry.settings[key], sort_keys=True) for key in is_model}
+
+
+def swept_settings(entries: Sequence[Entry]) -> list[str]:
+    """Those that differ, without those that merely follow from the choice of model."""
+    settings = pd.DataFrame(map(_settings, entries))
+    keys = [key for key in settings if settings[key].nunique() > 1]
+    return [key for key in keys if key == "model.name" or settings.groupby("model.name")[key].nunique().max() > 1]
+
+
+def shown_setting(value: Any) -> str:
+    return value if isinstance(value, str) else str(value).replace(" ", "")
+
+
+def _hashes(sources: list[DataRecord] | None, entry: Entry) -> str:
+    """A run that has lost its data is like no other."""
+    if sources is None:
+        return f"unknown:{entry.fingerprint[:6]}"
+    return "+".join(source.hash[:6] for source in sources) or "none"
+
+
+def _start(entry: Entry) -> str:
+    record = entry.record
+    if record.start is None:
+        return f"unknown:{entry.fingerprint[:6]}" if "adapted" in entry.metrics else "unknown"
+    return f"{record.start}:{record.start_model[:6]}" if record.start_model else record.start
+
+
+def _versions(entry: Entry, entries: Sequence[Entry]) -> str:
+    """The ones in which these runs differ."""
+    if (own := entry.record.versions) is None:
+        return "unknown"
+    known = [other.record.versions for other in entries if other.record.versions]
+    differing = [name for name in own if any(other.get(name) != own[name] for other in known)]
+    return ",".join(f"{name}-{own[name]}" for name in differing or ["solarjax"])
+
+
+def _cell_version(entry: Entry, entries: Sequence[Entry]) -> int:
+    """From 1, among runs from before and after an edit to the cell."""
+    seen: list[Signature] = []
+    for other in entries:
+        if other.signature and not any(map(other.signature.trains_like, seen)):
+            seen.append(other.signature)
+    return next((i for i, one in enumerate(seen, 1) if entry.signature and entry.signature.trains_like(one)), 1)
+
+
+def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
+    """For runs whose `name` says the same of their settings: with whatever else tells them apart."""
+    all_settings = list(dict.fromkeys(json.dumps(_settings(entry)) for entry in entries))
+    facts: dict[str, Callable[[Entry], Hashable]] = {
+        "settings": lambda entry: all_settings.index(json.dumps(_settings(entry))) + 1,
+        "weather": lambda entry: _hashes(entry.record.weather, entry),
+        "data": lambda entry: _hashes(entry.record.data, entry),
+        "start": _start,
+        "versions": lambda entry: _versions(entry, entries),
+    }
+    differing = {key: fact for key, fact in facts.items() if len(set(map(fact, entries))) > 1}
+    names = []
+    for entry in entries:
+        version = _cell_version(entry, entries)
+        words = [name, *(f"{key}={fact(entry)}" for key, fact in differing.items())]
+        names.append(" ".join(words) + (f" (cell version {version})" if version > 1 else ""))
+    return names
+
+
+def configurations(entries: Sequence[Entry], swept: Sequence[str]) -> list[str]:
+    """A name for each run. Two share it only if nothing but the seed or the fold sets them apart."""
+    groups: dict[str, list[int]] = {}
+    for i, entry in enumerate(entries):
+        settings = (f"{key}={shown_setting(entry.settings[key])}" for key in swept if key != "model.name")
+        groups.setdefault(" ".join([entry.settings["model.name"], *settings]), []).append(i)
+    names: dict[int, str] = {}
+    for name, members in groups.items():
+        names.update(zip(members, _names_among([entries[i] for i in members], name)))
+    return [names[i] for i in range(len(entries))]

@@ -1,0 +1,46 @@
+"""A run's record in words."""
+
+from collections.abc import Sequence
+
+from solarjax.runs import DataRecord, Record
+
+_UNKNOWN = "unknown"
+_MOST_NAMED = 3
+_STARTS = {"scratch": "from scratch", "pretrained": "from the pretrained weights", "run": "from another run's weights"}
+
+
+def _some(names: Sequence[str], separator: str = ", ") -> str:
+    more = len(names) - _MOST_NAMED
+    return separator.join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _source(source: DataRecord) -> str:
+    files = _some(source.files) if source.files else source.site
+    return f"{files} ({source.start[:10]} to {source.end[:10]}, {source.rows:,} rows, hash {source.hash[:6]})"
+
+
+def _sources(sources: list[DataRecord] | None) -> str:
+    return _UNKNOWN if sources is None else _some(list(map(_source, sources)), "; ") or "none"
+
+
+def _training(record: Record) -> str:
+    parts = [_STARTS.get(record.start or "", "start unknown") + " (kept as they were)" * record.kept_its_start]
+    if record.learning_rate != 0:
+        parts.append(f"learning rate {_UNKNOWN if record.learning_rate is None else format(record.learning_rate, 'g')}")
+    if record.best_epochs and record.epochs:
+        parts.append(f"best epoch {_some(list(map(str, record.best_epochs)))} of {max(record.epochs)}")
+    return ", ".join(parts)
+
+
+def record_facts(record: Record) -> dict[str, str]:
+    """By title. The first four are what a terminal shows."""
+    idle = f" (given, but without a say: {', '.join(record.idle_inputs)})" if record.idle_inputs else ""
+    windows = f"{record.training_windows or 0:,}, {record.augmented_share or 0:.0%} of them by augmentation"
+    return {
+        "Data": _sources(record.data),
+        "Weather": _sources(record.weather),
+        "Inputs": ", ".join(record.inputs) + idle,
+        "Training": _training(record),
+        "Training windows": _UNKNOWN if record.training_windows is None else windows,
+        "Versions": ", ".join(map(" ".join, record.versions.items())) if record.versions else _UNKNOWN,
+    }

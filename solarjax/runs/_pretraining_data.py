@@ -1,0 +1,67 @@
+"""What the shipped model was trained on, so that it is not scored there unawares.
+
+A site is known by how its energy changes from day to day. That survives another file name, unit, zone or logger, and
+it also knows a close neighbour, whose clouds are the same.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solarjax.data import Table
+from solarjax.features import DAY
+from solarjax.storage import read_json, to_json, write_file
+
+_FILE = Path(__file__).with_name("pretrained") / "sites.json"
+_LEVELS = 254  # of a day's energy, in a byte; one more is a day without readings
+_FEWEST_DAYS = 10
+_SAME_SKY = 0.95  # the correlation of the changes. Towns 40 km apart reach 0.8
+
+
+def _daily_energy(table: Table) -> pd.Series:
+    """By the day, since 1970, that holds its noon in steady time. Days are cut at the site's own midnight."""
+    power = table.frame["target"].to_numpy()
+    noon = np.angle(np.nan_to_num(power) @ np.exp(2j * np.pi * table.starts / DAY)) / (2 * np.pi) % 1 * DAY
+    days = (table.starts - int(noon) + DAY // 2) // DAY
+    return pd.Series(power).groupby(days).sum(min_count=1).reindex(range(days[0], days[-1] + 1))
+
+
+def save_pretraining_data(tables: Sequence[Table]) -> None:
+    sites = {}
+    for table in tables:
+        energy = _daily_energy(table)
+        levels = (_LEVELS * energy / energy.quantile(0.995)).clip(upper=_LEVELS).round().fillna(_LEVELS + 1)
+        first = str(np.datetime64(int(energy.index[0]), "D"))
+        sites[table.name] = {"first_day": first, "energy": levels.to_numpy(np.uint8).tobytes().hex()}
+    write_file(_FILE, to_json(sites))
+
+
+@cache
+def _known_sites() -> dict[str, pd.Series]:
+    sites = {}
+    for name, site in read_json(_FILE).items():
+        levels = np.frombuffer(bytes.fromhex(site["energy"]), np.uint8)
+        days = np.datetime64(site["first_day"]).astype(int) + np.arange(len(levels))
+        sites[name] = pd.Series(np.where(levels > _LEVELS, np.nan, levels), days)
+    return sites
+
+
+def days_in_pretraining(table: Table) -> tuple[str, np.ndarray] | None:
+    """The most alike of the pretraining's sites, and the days since 1970 that it shares with this one."""
+    own = _daily_energy(table)
+    changes = own.iloc[1:-1].diff()  # the first and the last day may be parts
+    found = None
+    best = _SAME_SKY
+    for name, energy in _known_sites().items():
+        for shift in (0, -1, 1):  # another zone may put noon on another date
+            shifted = energy.set_axis(energy.index + shift)
+            both = (
+                pd.concat([changes, shifted.diff()], axis=1, join="inner").dropna().rank()
+            )  # so that no glitch decides
+            if len(both) >= _FEWEST_DAYS and both.std().all() and (r := np.corrcoef(both.T)[0, 1]) > best:
+                best = r
+                found = name, own.index.intersection(shifted.index).to_numpy()
+    return found

@@ -1,0 +1,129 @@
+"""What happened in a run, as against the settings that were asked for."""
+
+import hashlib
+import platform
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solarjax.data import Table
+from solarjax.features import Pipeline
+from solarjax.runs._digest import digest
+
+PRETRAINED_START = "pretrained"
+_LIBRARIES = ("solarjax", "jax", "jaxlib", "flax", "optax", "numpy", "pandas", "scikit-learn", "lightgbm")
+_COMPUTING = ("solar", "features", "models", "runs", "training")  # the packages between a table and a forecast
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataRecord:
+    """One site's log, or its weather forecasts."""
+
+    site: str
+    files: list[str] | None  # their names; empty for a pandas object
+    start: str
+    end: str
+    rows: int
+    columns: list[str]
+    hash: str  # of the values as they were read
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """None is unknown, in a run from before there were records."""
+
+    data: list[DataRecord] | None
+    weather: list[DataRecord] | None
+    inputs: list[str]  # that have a say in the forecast: columns, `NAME.ahead` and `weather.NAME`
+    idle_inputs: list[str] | None = None  # that were given, and have none
+    start: str | None = None  # `scratch`, `pretrained`, or `run` for another of the user's
+    start_model: str | None = None  # a hash of those weights; empty from scratch
+    knows_pretraining: bool | None = None  # its weights descend from the shipped ones
+    learning_rate: float | None = None  # the schedule's highest; 0 where there was none
+    best_epochs: list[int] | None = None  # of each member; 0 if the starting weights were kept
+    epochs: list[int] | None = None  # that each member ran
+    training_windows: int | None = None
+    augmented_share: float | None = None  # of those
+    versions: dict[str, str] | None = None
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Record":
+        sources: dict[str, Any] = {
+            key: stored[key] and [DataRecord(**one) for one in stored[key]] for key in ("data", "weather")
+        }
+        return cls(**stored | sources)
+
+    @property
+    def kept_its_start(self) -> bool:
+        return self.start not in (None, "scratch") and self.best_epochs is not None and not any(self.best_epochs)
+
+
+def _data_record(table: Table) -> DataRecord:
+    start, end = table.clock.iso(table.labels(table.starts[[0, -1]], table.description.step))
+    return DataRecord(
+        site=table.name,
+        files=table.files,
+        start=str(start),
+        end=str(end),
+        rows=len(table.frame),
+        columns=list(table.frame),
+        hash=digest(table.frame, list(table.frame), table.description.unit, table.clock.offset, asdict(table.site)),
+    )
+
+
+def _weather_record(table: Table) -> DataRecord:
+    weather = table.weather
+    assert weather is not None
+    start, end = (table.clock.text(time) for time in (weather["start"].min(), weather["end"].max()))
+    return DataRecord(
+        site=table.name,
+        files=table.weather_files,
+        start=start.replace(" ", "T"),
+        end=end.replace(" ", "T"),
+        rows=len(weather),
+        columns=list(weather.columns.drop(["start", "end", "issued"])),
+        hash=digest(weather, list(weather)),
+    )
+
+
+def sources_of(tables: Sequence[Table]) -> dict[str, Any]:
+    """A record's `data` and `weather`."""
+    weather = [_weather_record(table) for table in tables if table.weather is not None]
+    return {"data": list(map(_data_record, tables)), "weather": weather}
+
+
+def inputs_of(pipeline: Pipeline) -> list[str]:
+    past = ["target"] * (pipeline.recipe != "plain") + [column.name for column in pipeline.inputs]
+    known = [column.name for column in pipeline.ahead] + ["ghi_clear"] * (pipeline.clear_sky == "column")
+    return [*past, *(f"{name}.ahead" for name in known), *(f"weather.{column.name}" for column in pipeline.weather)]
+
+
+def bare_record(pipeline: Pipeline, history: dict[str, list], tables: Sequence[Table] | None = None) -> Record:
+    """What can still be told of a run that stored no record."""
+    return Record(
+        **({"data": None, "weather": None} if tables is None else sources_of(tables)),
+        inputs=inputs_of(pipeline),
+        best_epochs=history.get("best_epoch"),
+        epochs=list(map(np.size, history["validation_loss"])) if "validation_loss" in history else None,
+    )
+
+
+@cache
+def versions() -> dict[str, str]:
+    """`source` tells apart two states of a checkout, which have one version."""
+    found = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "not installed"
+    root = Path(__file__).parents[1]
+    files = sorted(
+        path for name in _COMPUTING for path in (root / name).rglob("*") if path.suffix in (".py", ".c", ".h")
+    )
+    return found | {"source": hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]}

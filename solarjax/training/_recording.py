@@ -1,0 +1,54 @@
+"""The record of a training."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from solarjax.data import Table
+from solarjax.features import Pipeline
+from solarjax.runs import PRETRAINED_START, Record, TrainedModel, digest, inputs_of, sources_of, versions
+from solarjax.training._problem import Problem
+
+
+def _of_the_start(start: TrainedModel | None) -> dict:
+    if start is None:
+        return {"start": "scratch", "start_model": "", "knows_pretraining": False}
+    return {
+        "start": PRETRAINED_START if start.description is None else "run",
+        "start_model": digest(*(array.tobytes().hex() for _, array in sorted(start.estimator.arrays.items()))),
+        "knows_pretraining": start.may_know_pretraining,
+    }
+
+
+def untrained_record(tables: Sequence[Table], pipeline: Pipeline, start: TrainedModel | None) -> Record:
+    """Of a model that is still its `start`. Inputs that the start lacks have weights of zero."""
+    given = inputs_of(pipeline)
+    heard = given if start is None else start.record.inputs if start.record else inputs_of(start.pipeline)
+    heard = [name for name in given if name in heard or name == "ghi_clear.ahead"]  # which is the curve, no feature
+    return Record(
+        **sources_of(tables),
+        **_of_the_start(start),
+        inputs=heard,
+        idle_inputs=[name for name in given if name not in heard],
+        learning_rate=0.0,
+        best_epochs=[],
+        epochs=[],
+        training_windows=0,
+        augmented_share=0.0,
+        versions=versions(),
+    )
+
+
+def record_of(problem: Problem, history: dict[str, list], start: TrainedModel | None, learning_rate: float) -> Record:
+    """`history` is empty for a classical model."""
+    best_epochs = history.get("best_epoch", [])
+    record = untrained_record(problem.windows.tables, problem.pipeline, start)
+    if any(best_epochs):
+        record = replace(record, inputs=inputs_of(problem.pipeline), idle_inputs=[])
+    return replace(
+        record,
+        learning_rate=float(f"{learning_rate:.12g}"),
+        best_epochs=best_epochs,
+        epochs=list(map(len, history.get("validation_loss", []))),
+        training_windows=len(problem.augmented),
+        augmented_share=round(problem.augmented_share, 4),
+    )

@@ -1,0 +1,39 @@
+"""Gives the trials of a sweep one kind of start, which would otherwise pass for the effect of what is swept."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import SweepPlan
+from solarjax.data import Table
+from solarjax.features import step_and_horizons
+from solarjax.training import misfit_with_pretrained
+
+_START = "train.from_pretrained"
+# The settings and groups that decide whether the pretrained weights fit.
+_DECIDING = r"(model|task|features|train|experiment|data\.step|model\.(?!params|ensemble|per_horizon)\w+"
+_DECIDING += r"|task\.(kind|lookback|horizons)|features\.recipe)"
+_USUAL_INTERVAL = 900  # s, of data that is not read yet
+
+
+def with_one_start(plan: SweepPlan, tables: Sequence[Table] | None) -> SweepPlan:
+    """If only some of its networks can start from the pretrained weights, none does."""
+    if _START in plan.axes():
+        return plan
+    interval = max(table.description.step for table in tables) if tables else _USUAL_INTERVAL
+    misfits = []
+    for config in plan.configs_across(_DECIDING):
+        with suppress(SolarjaxError):  # that trial will fail by itself
+            if config.model.is_network:
+                misfit = misfit_with_pretrained(config, *step_and_horizons(config, interval))
+                misfits.append(misfit or (None if config.train.from_pretrained else _START))
+        if None in misfits and any(misfits):
+            logging.getLogger("solarjax").warning(
+                "The pretrained weights do not fit every %s of this sweep. So that its trials can be compared, all "
+                "start from scratch (%s=false).",
+                next(filter(None, misfits)),
+                _START,
+            )
+            return plan.with_setting(_START, "false")
+    return plan

@@ -1,0 +1,142 @@
+"""A run records what happened, and says what makes its scores mislead."""
+
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import solarjax
+from solarjax.config import compose
+from solarjax.data import copied_days, load_tables
+from solarjax.runs import _pretraining_data, days_in_pretraining, open_model
+from tests.day_ahead.weather import runs_of, zoned_site
+from tests.helpers import POWER, QUICK, cli, site, table_of, train
+
+pytestmark = pytest.mark.slow
+SHIPPED = ["train.epochs=1", "logger=disabled", "rival=false"]  # the network that has pretrained weights
+
+
+def metrics_of(run):
+    return json.loads((run / "metrics.json").read_text())
+
+
+def test_it_is_in_the_terminal_the_report_and_the_model(log_file, tmp_path):
+    result = cli("train", log_file, *SHIPPED, "train.epochs=2", "--out", tmp_path)
+    record = metrics_of(tmp_path)["record"]
+    (data,) = record["data"]
+    assert (data["files"], data["start"], data["rows"]) == ([log_file.name], "2023-04-01T00:00:00", 60 * 96)
+    assert (record["start"], record["learning_rate"], record["weather"]) == ("pretrained", 0.002, [])
+    assert record["inputs"] == ["target", "ghi"]
+    assert record["best_epochs"] == [np.argmin(open_model(tmp_path).history["validation_loss"]) + 1]
+    assert record["versions"]["pandas"] == pd.__version__
+    assert open_model(tmp_path).record.data[0].hash == data["hash"]
+    for text in (result.out, (tmp_path / "report.html").read_text()):
+        assert "Training: from the pretrained weights, learning rate 0.002, best epoch" in text
+        assert f"hash {data['hash'][:6]}" in text
+
+
+def test_a_start_that_does_not_fit_is_said_and_recorded(log_file, tmp_path):
+    said = cli("train", log_file, *SHIPPED, "task.horizons=[1h,2h]", "--out", tmp_path).err
+    assert "do not fit this task.horizons" in said
+    assert [metrics_of(tmp_path)["record"][key] for key in ("start", "learning_rate")] == ["scratch", 0.02]
+
+
+def test_weights_that_were_kept_are_said_with_the_inputs_that_have_no_say(tmp_path):
+    log = zoned_site(days=60)
+    log.drop(columns="GHI").to_csv(tmp_path / "log.csv", index=False)
+    runs_of(log).to_csv(tmp_path / "weather.csv", index=False)
+    settings = [*SHIPPED, "train.learning_rate=30", "--weather", tmp_path / "weather.csv"]
+    said = cli("train", tmp_path / "log.csv", "--out", tmp_path / "run", *settings).err
+    record = metrics_of(tmp_path / "run")["record"]
+    assert (record["best_epochs"], record["inputs"], record["idle_inputs"]) == ([0], ["target"], ["weather.ghi"])
+    assert "so they were kept" in said
+    assert "weather.ghi have no say" in (tmp_path / "run/report.html").read_text()
+
+
+def test_an_adapted_run_names_its_start(trained_run, log_file, tmp_path):
+    cli("adapt", trained_run, log_file, "train.epochs=1", "--out", tmp_path)
+    assert metrics_of(tmp_path)["record"]["start"] == "run"
+    assert metrics_of(tmp_path)["record"]["start_model"] not in ("", None)
+
+
+def test_a_run_of_an_earlier_release_has_what_is_unknown_marked(tmp_path):
+    fixtures = Path(__file__).parents[1] / "fixtures"
+    run = shutil.copytree(fixtures / "format2/roof", tmp_path / "run")
+    (row,) = json.loads(cli("compare", run, "--json").out)
+    assert row["start"] == "unknown"
+    assert row["validation_ratio"] == pytest.approx(row["validation"], rel=1e-4)
+    assert "start unknown, learning rate unknown" in (tmp_path / "comparison/report.html").read_text()
+    assert "start unknown" in cli("evaluate", run, fixtures / "format1/log.csv", "--out", tmp_path / "scored").out
+
+
+def test_a_forecast_with_the_targets_name_is_kept_and_the_target_itself_is_not():
+    log = zoned_site(days=30)[["time", "GHI"]].rename(columns={"GHI": "ghi"})
+    forecasts = runs_of(log.rename(columns={"ghi": "GHI"}))
+
+    def columns_of(weather):
+        return list(load_tables(log, compose([]), weather=weather)[0].weather)[3:]
+
+    assert columns_of(forecasts) == columns_of(forecasts.drop_duplicates("time").drop(columns="issued")) == ["ghi"]
+    assert columns_of(log.assign(cloud_cover=np.arange(len(log)) % 100)) == ["cloud_cover"]
+
+
+def test_what_is_dropped_or_idle_is_said(caplog):
+    log = zoned_site(days=40)
+    weather = runs_of(log).assign(temp_air=20.0)
+    solarjax.Forecaster(*QUICK, "weather.inputs=[ghi,temp_air,dni]").fit(log[["time", POWER]], weather=weather)
+    solarjax.Forecaster(*QUICK, "weather.label=end").fit(log[["time", POWER]])
+    for words in ("Dropped weather temp_air", "the weather has only ghi, temp_air", "no effect: weather.label"):
+        assert words in caplog.text
+
+
+def test_no_two_seeds_share_a_member():
+    def members(seed, ensemble):
+        arrays = train(site(days=30), f"seed={seed}", f"model.ensemble={ensemble}", "train.epochs=1")[
+            0
+        ].estimator.arrays
+        return list(arrays["dense.0.kernel"])
+
+    all_of_them = [member for seed in (0, 1, 2) for member in members(seed, 2)]
+    correlations = np.corrcoef(np.reshape(all_of_them, (6, -1)))
+    assert np.abs(np.triu(correlations, 1)).max() < 0.5
+    assert np.corrcoef(all_of_them[0].ravel(), members(0, 1)[0].ravel())[0, 1] > 0.99
+
+
+def test_the_shipped_model_lists_its_sites():
+    sites = _pretraining_data._known_sites()
+    assert len(sites) == 25
+    assert len(sites["State Grid 1"]) == pytest.approx(0.7 * 731, abs=2)
+
+
+def test_days_that_the_pretraining_saw_are_known_in_any_unit_zone_or_step(monkeypatch, tmp_path):
+    log = site(days=60)
+    monkeypatch.setattr(_pretraining_data, "_FILE", tmp_path / "sites.json")
+    monkeypatch.setattr(_pretraining_data, "_known_sites", _pretraining_data._known_sites.__wrapped__)
+    _pretraining_data.save_pretraining_data([replace(table_of(log[: 55 * 96]), name="a known roof")])
+    disguised = (log.set_index("time")[POWER] / 1000).resample("h").mean().shift(14, freq="h").rename("PV power (kW)")
+    assert days_in_pretraining(table_of(disguised))[0] == "a known roof"
+    assert days_in_pretraining(table_of(site(days=60, seed=1))) is None
+
+    log.to_csv(tmp_path / "log.csv", index=False)
+    assert "have seen 7 of the 12 days" in cli("train", tmp_path / "log.csv", *SHIPPED, "--out", tmp_path / "a").err
+    assert "have seen" in cli("evaluate", "pretrained", tmp_path / "log.csv", "--out", tmp_path / "b").err
+    assert "have seen" in cli("adapt", "pretrained", tmp_path / "log.csv", "--out", tmp_path / "c", *SHIPPED).err
+    assert "have seen" in cli("compare", tmp_path / "a").err
+    scratch = [*SHIPPED, "train.from_pretrained=false"]
+    assert "have seen" not in cli("train", tmp_path / "log.csv", *scratch, "--out", tmp_path / "d").err
+
+
+def test_copied_days_are_reported_and_so_are_test_days_among_them(tmp_path):
+    power = solarjax.read(None, "data.timezone=America/Denver")["target"].tz_convert("Etc/GMT+7").tz_localize(None)
+    power = power["2013-05-01":"2013-07-29"].rename(POWER)
+    assert copied_days(table_of(power)).empty
+    noise = np.random.default_rng(0).normal(1, 0.002, 10 * 96)
+    power["2013-07-15":"2013-07-24"] = (0.9 * power["2013-05-20":"2013-05-29"].to_numpy() * noise).round(1)
+    power.to_csv(tmp_path / "log.csv")
+    (warning,) = [text for text in solarjax.read(power).attrs["warnings"] if "copied" in text]
+    assert "10 day(s) of 2013-07-15 to 2013-07-24 repeat days of 2013-05-20 to 2013-05-29" in warning
+    assert "10 of the 18 test days" in cli("train", tmp_path / "log.csv", *QUICK, "--out", tmp_path / "run").err
