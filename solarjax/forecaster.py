@@ -11,7 +11,7 @@ import pandas as pd
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
 from solarjax.config import compose_run
-from solarjax.data import Source
+from solarjax.data import Source, warn_of
 from solarjax.edge import write_export
 from solarjax.evaluation import score
 from solarjax.models import check_kind
@@ -115,6 +115,7 @@ class Forecaster:
             raise SolarjaxError("Settings and weather are for other data, so give the data as well.")
         else:
             scored = score(self._ready(), *self._own_data().windows.held_out())
+            warn_of(scored.metrics["cautions"])
         return scored.summary()
 
     def adapt(self, data: Source, *overrides: str, weather: Source | None = None) -> Forecaster:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from experiments.benchmarks import lost_string
 from experiments.study import markdown
 from solarjax.config import compose
 from solarjax.data import Table, data_folder, load_tables
@@ -61,6 +62,8 @@ def main() -> None:
     table = pd.DataFrame(rows).T
     table.loc["mean"] = table.mean()
     print("RMSE against boosting's, and the rest, in %:", markdown(table.round(2)), sep="\n")
+    failures = pd.concat((lost_string.failures_of(RUNS / name) for name in rows), ignore_index=True)
+    print("By the days since half the array failed:", markdown(lost_string.summary(failures).round(1)), sep="\n")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any
 
 from solarjax import reporting, workflows
 from solarjax._errors import SolarjaxError
-from solarjax.runs import Record, forecasts_csv, with_iso_times
+from solarjax.runs import forecasts_csv, with_iso_times
 from solarjax.storage import to_json, write_file
 
 
@@ -20,8 +20,10 @@ def _show_scores(folder: Path, metrics: dict[str, Any], as_json: bool) -> int:
     print(reporting.as_screen(reporting.score_table(metrics)), end="\n\n")
     print(*reporting.verdict(metrics), sep="\n", end="\n\n")
     if "record" in metrics:
-        facts = list(reporting.record_facts(Record.from_dict(metrics["record"])).items())
-        print(*(f"{title}: {text}" for title, text in facts[:4]), sep="\n", end="\n\n")
+        facts = list(reporting.run_facts(metrics).items())
+        print(*(f"{title}: {text}" for title, text in facts[:-2]), sep="\n", end="\n\n")
+    else:
+        print("This run is from a release that kept no record, so its start and learning rate are unknown.\n")
     print(f"Files:  {folder}\nReport: {folder / 'report.html'}")
     return 0
 

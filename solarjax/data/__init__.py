@@ -5,6 +5,7 @@ from solarjax.data._choosing import find_named
 from solarjax.data._copies import copied_days
 from solarjax.data._describe import clean_csv, screen_of, summary_of
 from solarjax.data._download import download_set
+from solarjax.data._forecast_checks import check_known_ahead
 from solarjax.data._open_meteo import add_forecasts
 from solarjax.data._quality import MOST_GROWTH, POSSIBLE
 from solarjax.data._reader import Source, paths_in
@@ -38,6 +39,7 @@ __all__ = [
     "UNITS",
     "add_forecasts",
     "as_text",
+    "check_known_ahead",
     "clean_csv",
     "copied_days",
     "data_folder",

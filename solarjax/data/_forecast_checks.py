@@ -27,36 +27,47 @@ def _minutes_late(light: pd.Series, power: pd.Series) -> float:
     return float(((late.median() + 43200) % 86400 - 43200) / 60) if len(late) >= _FEWEST_DAYS // 2 else 0.0
 
 
-def doubts_about_forecasts(table: Table) -> list[str]:
+def _power(table: Table) -> pd.Series:
+    return pd.Series(table.frame["target"].to_numpy(), table.starts + table.description.step // 2).dropna()
+
+
+def _check_foresight(what: str, light: pd.Series, table: Table) -> None:
+    both = pd.concat([_clearness(_hourly(light)), _clearness(_hourly(_power(table)))], axis=1).dropna().to_numpy()
+    if len(both) > 6 * _FEWEST_DAYS and both.std(axis=0).all() and (r := np.corrcoef(both.T)[0, 1]) > _TOO_GOOD:
+        table.findings.caution(
+            f"{what} follows the clouds as closely as a measurement does (r = {r:.2f}). If it is not a forecast "
+            "that was made beforehand, the scores are too good, and the model will trust real forecasts too much."
+        )
+
+
+def check_known_ahead(table: Table, name: str) -> None:
+    values = pd.Series(table.frame[name].to_numpy(), table.starts + table.description.step // 2).dropna()
+    if len(values) and values.max() > 0:
+        _check_foresight(f"{name}, of features.known_ahead,", values, table)
+
+
+def check_forecasts(table: Table) -> None:
+    """Doubts go into the table's findings."""
     weather = table.weather
     assert weather is not None
-    doubts = []
+    findings = table.findings
     if (weather["issued"] == NEVER_LATE).any():
-        doubts.append(
+        findings.caution(
             "The weather has no `issued` column, so each value is assumed to have been known at every earlier time. "
             "If it came from a later run, scores at long leads are too good."
         )
     name = next((name for name in ("ghi", "poa_global", "dni") if name in weather), None)
     if name is None:
-        return doubts
+        return
     has_sunlight = weather[name].notna().groupby(weather["start"] // 86400).any()
     if (days := int((~has_sunlight).sum())) > 2:
-        doubts.append(
-            f"The weather has no {name} on {days:,} of its {len(has_sunlight):,} days, so it tells little there."
-        )
+        findings.warnings.append(f"The weather has no {name} on {days:,} of its {len(has_sunlight):,} days.")
     earliest = weather.drop_duplicates("start")
     light = pd.Series(earliest[name].to_numpy(), (earliest["start"] + earliest["end"]).to_numpy() // 2).dropna()
-    power = pd.Series(table.frame["target"].to_numpy(), table.starts + table.description.step // 2).dropna()
-    both = pd.concat([_clearness(_hourly(light)), _clearness(_hourly(power))], axis=1).dropna().to_numpy()
-    if len(both) > 6 * _FEWEST_DAYS and both.std(axis=0).all() and (r := np.corrcoef(both.T)[0, 1]) > _TOO_GOOD:
-        doubts.append(
-            f"The weather follows the clouds as closely as a measurement does (r = {r:.2f}). If it is not a forecast "
-            "that was made beforehand, the scores are too good, and the model will trust real forecasts too much."
-        )
+    _check_foresight("The weather", light, table)
     is_fine = max(weather["end"].iloc[0] - weather["start"].iloc[0], table.description.step) <= _HOUR
-    if is_fine and name != "dni" and abs(late := _minutes_late(light, power)) >= _LEAST_MINUTES:
-        doubts.append(
+    if is_fine and name != "dni" and abs(late := _minutes_late(light, _power(table))) >= _LEAST_MINUTES:
+        findings.warnings.append(
             f"The weather's daylight lies {abs(late):.0f} minutes {'after' if late > 0 else 'before'} the power's. "
             "Check weather.timezone and weather.label, and data.timezone and data.label."
         )
-    return doubts

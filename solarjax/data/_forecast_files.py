@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import WeatherConfig
+from solarjax.config import Config, WeatherConfig
 from solarjax.data._choosing import find_named
 from solarjax.data._clocks import plausible, usual_step, wall_to_utc, zone_clock
 from solarjax.data._ids import names_a_site
@@ -33,6 +33,7 @@ from solarjax.data.parsing import (
 KEYS = ["start", "end", "issued"]
 _ISSUED = re.compile(r"\b(issued?|init|initiali[sz]ation|reference time|run time|model run|created|fetched)\b")
 _SAME_READINGS = 0.997  # their rank correlation by day
+_DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
 _USUAL_INPUTS = (*IRRADIANCE, "bhi", "cloud_cover", "temp_air", "relative_humidity")
 
 
@@ -58,14 +59,14 @@ def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, so
     return wall
 
 
-def _of_this_site(sheet: Sheet, table: Table) -> Sheet:
-    """A long file of several sites gives each site of a pool its own rows."""
+def _of_this_site(sheet: Sheet, table: Table, chosen: str | None) -> Sheet:
+    """A long file of several sites gives each site of a pool its own rows, or the site that data.site has `chosen`."""
     column = next(
         (n for n in sheet.frame if n != FILE_COLUMN and names_a_site(n) and sheet.frame[n].nunique() > 1), None
     )
     if column is None:
         return sheet
-    own = as_cells(sheet.frame[column]).map(lambda name: f" {table.name}".endswith(f" {name}"))
+    own = as_cells(sheet.frame[column]).map(lambda name: name == chosen or f" {table.name}".endswith(f" {name}"))
     if not own.any():
         raise SolarjaxError(
             f"No {column} of {sheet.source} names the site {table.name!r}. Give that site's weather alone."
@@ -129,6 +130,8 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> pd.DataFrame:
     findings.notes.append(
         f"Weather: {shown or 'nothing'} from {sheet.source}, every {spell(step)}, stamped at the {label}."
     )
+    if measured:
+        findings.notes.append(f"Left out of the weather: {as_in_file(measured[0])}, which is the target itself.")
     if others := [as_in_file(name) for name in numbers if name not in (*chosen.values(), *measured)]:
         findings.notes.append(f"Left out of the weather: {', '.join(others)} (weather.inputs takes them).")
     starts = times[timed] - step * LABEL_SHIFT[label]
@@ -144,20 +147,22 @@ def _sheets(source: Source, findings: Findings, first: pd.Timestamp | None, last
 
 
 def read_forecasts(
-    source: Source,
-    table: Table,
-    config: WeatherConfig,
-    first: pd.Timestamp | None = None,
-    last: pd.Timestamp | None = None,
-) -> pd.DataFrame:
-    """For `Table.weather`, with at least the hours from `first` to `last`. Decisions go into the table's findings."""
+    source: Source, table: Table, config: Config, first: pd.Timestamp | None = None, last: pd.Timestamp | None = None
+) -> tuple[pd.DataFrame, int]:
+    """`Table.weather`, with at least the hours from `first` to `last`; and for how many times the source disagrees.
+
+    Decisions go into the table's findings.
+    """
     parts = []
     for sheet in _sheets(source, table.findings, first, last):
         with showing(sheet):
-            parts.append(_rows(_of_this_site(sheet, table), table, config))
-    rows = pd.concat(parts).groupby(KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
+            parts.append(_rows(_of_this_site(sheet, table, config.data.site), table, config.weather))
+    given = pd.concat(parts)
+    repeated = given[given.duplicated(KEYS, keep=False)].groupby(KEYS)
+    conflicts = int((repeated.nunique() > 1).any(axis=1).sum())
+    rows = given.groupby(KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
     if rows.empty:
         raise SolarjaxError("The weather has no column of forecasts, such as ghi. Name them with weather.inputs.")
     if (rows["end"] - rows["start"]).nunique() > 1:
         raise SolarjaxError("The weather files differ in their step. Give files of one step.")
-    return rows
+    return rows, conflicts if conflicts > _DOUBLED_HOUR * (1 + table.days / 365) else 0

@@ -1,6 +1,7 @@
 """Where data comes from: the user's files, the built-in rooftop, and public data sets on disk."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.util import find_spec
@@ -11,7 +12,7 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
 from solarjax.data._copies import report_copies
-from solarjax.data._forecast_checks import doubts_about_forecasts
+from solarjax.data._forecast_checks import check_forecasts
 from solarjax.data._forecast_files import read_forecasts
 from solarjax.data._reader import Source, file_names, paths_in, read_sites
 from solarjax.data._recent import Recent
@@ -55,15 +56,43 @@ def _sites(source: Source | None, config: Config, stored: FileDescription | None
         in_watts = replace(config, data=replace(config.data, unit=config.data.unit or "W"))
         return [replace(table, name="rooftop") for table in read_sites(rooftop_file(), in_watts, stored)]
     tables = (table for one in sources for table in read_sites(one, config, stored, recent))
-    return [with_panel_yield(table, config.panel) for table in tables]
+    return _with_distinct_names([with_panel_yield(table, config.panel) for table in tables])
 
 
-def _with_weather(table: Table, weather: Source, config: Config, recent: Recent | None) -> Table:
+def _with_distinct_names(tables: list[Table]) -> list[Table]:
+    """Files of one name may lie in several folders."""
+    names = [table.name for table in tables]
+    numbers = (names[: i + 1].count(name) for i, name in enumerate(names))
+    return [table if n == 1 else replace(table, name=f"{table.name} ({n})") for table, n in zip(tables, numbers)]
+
+
+def _weather_of(table: Table, tables: list[Table], weather: Source) -> Source:
+    """In a pool, the files whose names hold the site's, if every site has such files; else all."""
+
+    def named_for(site: Table) -> list[Path]:
+        return [
+            path for path in paths_in(weather) if re.search(rf"(?<![^\W_]){re.escape(site.name)}(?![^\W_])", path.stem)
+        ]
+
+    return named_for(table) if len(tables) > 1 and all(map(named_for, tables)) else weather
+
+
+def _with_weather(table: Table, tables: list[Table], weather: Source, config: Config, recent: Recent | None) -> Table:
+    source = _weather_of(table, tables, weather)
     span = recent.span_of_weather(table) if recent else (None, None)
-    table = replace(
-        table, weather=read_forecasts(weather, table, config.weather, *span), weather_files=file_names(weather)
-    )
-    table.findings.warnings.extend(doubts_about_forecasts(table))
+    forecasts, conflicts = read_forecasts(source, table, config, *span)
+    if conflicts and len(tables) > 1 and len(paths_in(source)) > 1:
+        raise SolarjaxError(
+            "The weather files give different values for the same times, and nothing says whose each is. Put each "
+            f"site's name into its file's, as in '{table.name} weather.csv', or give one file with a column of sites."
+        )
+    if conflicts:
+        table.findings.warnings.append(
+            f"The weather has different values for {conflicts:,} times, and the last was taken. "
+            "If they are of different runs, add a column `issued`."
+        )
+    table = replace(table, weather=forecasts, weather_files=file_names(source))
+    check_forecasts(table)
     return table
 
 
@@ -78,4 +107,4 @@ def load_tables(
     tables = [recent.of_log(table) if recent else table for table in _sites(source, config, stored, recent)]
     for table in () if recent else tables:
         report_copies(table)
-    return tables if weather is None else [_with_weather(table, weather, config, recent) for table in tables]
+    return tables if weather is None else [_with_weather(table, tables, weather, config, recent) for table in tables]

@@ -1,12 +1,12 @@
 """Reasons not to take a run's scores at face value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from solarjax.data import Table, copied_days
 from solarjax.features import DAY, TEST, TRAIN, VALIDATION, Windows, assign_roles
-from solarjax.runs import PRETRAINED_START, TrainedModel, days_in_pretraining
+from solarjax.runs import PRETRAINED_START, TrainedModel, days_in_pretraining, have_the_same_sky
 
 
 def _of_the_start(trained: TrainedModel) -> Iterator[str]:
@@ -32,12 +32,39 @@ def _of_the_pretraining(trained: TrainedModel, table: Table, days: np.ndarray) -
         )
 
 
+def _of_its_own_past(trained: TrainedModel, windows: Windows, span: str) -> Iterator[str]:
+    if span == "whole":
+        if trained.may_know(windows.tables[0]) and windows.origin.min() < trained.seen_until:
+            yield "If this is the model's own site, the scores include days that it was fitted on."
+    elif trained.record and windows.origin.min() < (trained.record.start_seen_until or 0):
+        yield "If this is the site of the run it started from, the scores include days which that run was fitted on."
+
+
+def _days_in(table: Table, trained: TrainedModel, *roles: int) -> np.ndarray:
+    return np.unique(table.starts[np.isin(assign_roles(table.starts, trained.config.task), roles)] // DAY)
+
+
+def _of_the_pool(trained: TrainedModel, tables: Sequence[Table], span: str) -> Iterator[str]:
+    if len(units := dict.fromkeys(table.description.unit for table in tables)) > 1:
+        yield f"The sites are in different units ({', '.join(units)}), which the pooled scores mix. Read those by site."
+    if span != "test" or len(tables) == 1:
+        return
+    fitted = [_days_in(table, trained, TRAIN, VALIDATION) for table in tables]
+    for table in tables:
+        tested = _days_in(table, trained, TEST)
+        overlapping = (other for other, days in zip(tables, fitted) if np.isin(tested, days).sum() > 1)
+        if other := next((other for other in overlapping if have_the_same_sky(table, other)), None):
+            yield (
+                f"Test days of {table.name} are training days of {other.name}, which has the same clouds. "
+                "Each site is split alone; task.test_start gives all one date."
+            )
+
+
 def _of_copies(trained: TrainedModel, table: Table, days: np.ndarray) -> Iterator[str]:
-    roles = assign_roles(table.starts, trained.config.task)
-    fitted, tested = (np.unique(table.starts[np.isin(roles, own)] // DAY) for own in ((TRAIN, VALIDATION), TEST))
+    fitted = _days_in(table, trained, TRAIN, VALIDATION)
     pairs = copied_days(table).to_numpy()
     pairs = np.vstack([pairs, pairs[:, ::-1]])
-    leaked = np.unique(pairs[np.isin(pairs[:, 0], np.intersect1d(days, tested)) & np.isin(pairs[:, 1], fitted), 0])
+    leaked = np.unique(pairs[np.isin(pairs[:, 0], days) & np.isin(pairs[:, 1], fitted), 0])
     if len(leaked):
         yield (
             f"{len(leaked):,} of the {len(days):,} test days of {table.name} are copies of days that the model was "
@@ -47,10 +74,13 @@ def _of_copies(trained: TrainedModel, table: Table, days: np.ndarray) -> Iterato
 
 def cautions_about(trained: TrainedModel, windows: Windows, span: str) -> list[str]:
     """`windows` are those that are scored."""
+    if not len(windows):
+        return []
     cautions = list(_of_the_start(trained)) if span != "whole" else []
+    cautions += [*_of_its_own_past(trained, windows, span), *_of_the_pool(trained, windows.tables, span)]
     for site, table in enumerate(windows.tables):
         days = np.unique(windows.origin[windows.site == site] // DAY)
-        cautions += _of_the_pretraining(trained, table, days)
+        cautions += [*table.findings.cautions, *_of_the_pretraining(trained, table, days)]
         if span == "test":
             cautions += _of_copies(trained, table, days)
-    return cautions
+    return list(dict.fromkeys(cautions))

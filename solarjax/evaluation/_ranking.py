@@ -11,6 +11,7 @@ from solarjax.data import spell
 from solarjax.evaluation._configurations import Entry, configurations, in_order, shown_setting, swept_settings
 from solarjax.evaluation._references import SIMPLE
 from solarjax.evaluation._significance import diebold_mariano, welch
+from solarjax.runs import digest
 
 _KEYS = ["site", "origin", "horizon_min"]
 _MOST_NAMED = 4
@@ -152,8 +153,12 @@ def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame)
 
 
 def _distinct(entries: list[Entry]) -> list[Entry]:
-    """A copy of a run is no second seed."""
-    return list({(entry.fingerprint, entry.metrics["identity"]): entry for entry in reversed(entries)}.values())[::-1]
+    """A copy of a run is no second seed, even if it was trained again on a file of another name."""
+    kept: dict[str, Entry] = {}
+    for entry in entries:
+        settings = {key: value for key, value in entry.settings.items() if not key.startswith("logger.")}
+        kept.setdefault(digest(settings, entry.predictions[["forecast", "observed"]]), entry)
+    return list(kept.values())
 
 
 def rank(given: list[Entry]) -> Ranking:

@@ -15,7 +15,7 @@ from solarjax.evaluation._metrics import band_scores, point_scores, rmse, skill
 from solarjax.evaluation._references import SIMPLE, TITLES, references
 from solarjax.evaluation._significance import diebold_mariano, skill_interval, welch
 from solarjax.features import DAY, Pipeline, Windows
-from solarjax.runs import TrainedModel, bare_record, forecasts_csv, long_table, with_iso_times
+from solarjax.runs import TrainedModel, bare_record, forecasts_csv, long_table, sources_of, with_iso_times
 from solarjax.storage import to_json
 
 _CLEAR_DAY = 0.8  # of the day's clear-sky sum
@@ -122,7 +122,8 @@ def capacity_of(tables: Sequence[Table]) -> float:
 def _metrics(trained: TrainedModel, frame: pd.DataFrame, tables: Sequence[Table], span: str) -> dict[str, Any]:
     """The content of metrics.json."""
     kind = trained.config.task.kind
-    edges = with_iso_times(frame.iloc[[0, -1]], tables)["target_time"]
+    by_site = frame.groupby("site", sort=False)
+    edges = with_iso_times(pd.concat([by_site.head(1), by_site.tail(1)]), tables)["target_time"]
     return {
         "model": trained.config.model.name,
         "title": trained.title,
@@ -130,7 +131,7 @@ def _metrics(trained: TrainedModel, frame: pd.DataFrame, tables: Sequence[Table]
         "sites": [table.name for table in tables],
         "unit": tables[0].description.unit,
         "capacity": capacity_of(tables),
-        "span": {"name": span, "start": edges.iloc[0], "end": edges.iloc[1]},
+        "span": {"name": span, "start": edges.min(), "end": edges.max()},
         "horizons": scores_by_horizon(frame, capacity_of(tables)),
     }
 
@@ -170,6 +171,8 @@ def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray 
     metrics = _metrics(trained, rows, windows.tables, span)
     metrics["cautions"] = cautions_about(trained, windows, span)
     metrics["record"] = asdict(trained.record or bare_record(trained.pipeline, trained.history))
+    if span == "whole":  # of other data than the record's
+        metrics["scored_on"] = {key: list(map(asdict, own)) for key, own in sources_of(windows.tables).items()}
     days = None
     if trained.pipeline.is_day_ahead and outputs is not None:
         heads = trained.from_outputs(outputs, windows)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TaskConfig
-from solarjax.data import IRRADIANCE, Findings, Table, find_named
+from solarjax.data import IRRADIANCE, Findings, Table, check_known_ahead, find_named
 from solarjax.features._day_ahead_recipe import SUNLIGHT
 from solarjax.features._first_guess import clear_sky_table
 from solarjax.features._pipeline import Pipeline
@@ -135,6 +135,8 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     ahead = columns_named(features.known_ahead, first)
     if "target" in ahead:
         raise SolarjaxError("features.known_ahead cannot name the target itself.")
+    for table, name in ((table, name) for table in tables for name in ahead if name in table.frame):
+        check_known_ahead(table, name)
     names = _input_names(config, first, ahead)
     parts = [_training_means(table, ["target", *names, *ahead], step, interval, config.task) for table in tables]
     training = pd.concat(parts, ignore_index=True)

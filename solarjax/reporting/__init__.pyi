@@ -2,7 +2,7 @@ from ._canvas import canvas, rendered
 from ._day_ahead_figures import forecast_picture
 from ._figures import draw_day, run_figures, typical_days
 from ._pages import Section, comparison_page, html_page, ranking_verdict, run_page
-from ._record import record_facts
+from ._record import run_facts
 from ._tables import as_screen, horizon_name, number, positions_to_show, ranking_table, score_table, verdict
 from ._wandb import log_run, publish_report
 
@@ -21,8 +21,8 @@ __all__ = [
     "publish_report",
     "ranking_table",
     "ranking_verdict",
-    "record_facts",
     "rendered",
+    "run_facts",
     "run_figures",
     "run_page",
     "score_table",

@@ -16,7 +16,7 @@ from solarjax.evaluation import SIMPLE, TITLES, Ranking, Scored
 from solarjax.features import Pipeline
 from solarjax.reporting._canvas import rendered
 from solarjax.reporting._comparison_figures import comparison_figures
-from solarjax.reporting._record import record_facts
+from solarjax.reporting._record import record_facts, run_facts
 from solarjax.reporting._tables import (
     by_horizon,
     by_strength,
@@ -27,7 +27,6 @@ from solarjax.reporting._tables import (
     shown_horizons,
     verdict,
 )
-from solarjax.runs import Record
 
 RANKING_NOTE = (
     "RMSE is the mean over horizons on the rows that all runs share, and spread is its standard deviation over seeds. "
@@ -135,8 +134,8 @@ def _quality(tables: Sequence[Table]) -> Section:
     return Section("Data quality", counts if faults else None, list(dict.fromkeys(notes)))
 
 
-def _happened(record: Record) -> Section:
-    return Section("What happened", notes=[f"{title}: {text}." for title, text in record_facts(record).items()])
+def _happened(metrics: dict[str, Any]) -> Section:
+    return Section("What happened", notes=[f"{title}: {text}." for title, text in run_facts(metrics).items()])
 
 
 def _warnings(cautions: list[str]) -> list[str]:
@@ -150,7 +149,7 @@ def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
         Section("Scores", score_table(metrics), ["Every method is scored on the same rows. Lower RMSE is better."]),
         _certainty(metrics),
         *_details(metrics),
-        _happened(Record.from_dict(metrics["record"])),
+        _happened(metrics),
         _quality(scored.tables),
         _inputs(scored.trained.pipeline),
     ]

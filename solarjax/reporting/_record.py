@@ -1,6 +1,7 @@
 """A run's record in words."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from solarjax.runs import DataRecord, Record
 
@@ -16,6 +17,8 @@ def _some(names: Sequence[str], separator: str = ", ") -> str:
 
 def _source(source: DataRecord) -> str:
     files = _some(source.files) if source.files else source.site
+    if source.files and not files.startswith(source.site):
+        files += f" for {source.site}"
     return f"{files} ({source.start[:10]} to {source.end[:10]}, {source.rows:,} rows, hash {source.hash[:6]})"
 
 
@@ -32,8 +35,19 @@ def _training(record: Record) -> str:
     return ", ".join(parts)
 
 
+def run_facts(metrics: dict[str, Any]) -> dict[str, str]:
+    """Those of a run's record; after what was scored, if that was other data."""
+    facts = record_facts(Record.from_dict(metrics["record"]))
+    if "scored_on" not in metrics:
+        return facts
+    scored = {
+        f"Scored {key}": _sources([DataRecord(**one) for one in own]) for key, own in metrics["scored_on"].items()
+    }
+    return scored | {"Training data": facts.pop("Data"), "Training weather": facts.pop("Weather"), **facts}
+
+
 def record_facts(record: Record) -> dict[str, str]:
-    """By title. The first four are what a terminal shows."""
+    """By title. A terminal does without the last two."""
     idle = f" (given, but without a say: {', '.join(record.idle_inputs)})" if record.idle_inputs else ""
     windows = f"{record.training_windows or 0:,}, {record.augmented_share or 0:.0%} of them by augmentation"
     return {

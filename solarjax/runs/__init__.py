@@ -19,7 +19,7 @@ from solarjax.runs._folder import (
 from solarjax.runs._forecasts import forecasts_csv, long_table, with_iso_times
 from solarjax.runs._format import fingerprint, save_model, stored_signature
 from solarjax.runs._model import TrainedModel
-from solarjax.runs._pretraining_data import days_in_pretraining, save_pretraining_data
+from solarjax.runs._pretraining_data import days_in_pretraining, have_the_same_sky, save_pretraining_data
 from solarjax.runs._record import PRETRAINED_START, DataRecord, Record, bare_record, inputs_of, sources_of, versions
 
 __all__ = [
@@ -43,6 +43,7 @@ __all__ = [
     "first_whole_day",
     "fit_shares",
     "forecasts_csv",
+    "have_the_same_sky",
     "holds_model",
     "holds_run",
     "identity_of",

@@ -53,6 +53,10 @@ class TrainedModel:
             return bool(self.record.knows_pretraining)
         return self.description is None or self.config.train.from_pretrained
 
+    def may_know(self, table: Table) -> bool:
+        """True if this may be its own site: no more can be told than that the target has the same name."""
+        return self.description is not None and self.description.target == table.description.target
+
     def unit_factor(self, table: Table) -> float:
         """From the model's unit to the table's."""
         if self.description is None:

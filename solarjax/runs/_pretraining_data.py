@@ -18,7 +18,7 @@ from solarjax.storage import read_json, to_json, write_file
 _FILE = Path(__file__).with_name("pretrained") / "sites.json"
 _LEVELS = 254  # of a day's energy, in a byte; one more is a day without readings
 _FEWEST_DAYS = 10
-_SAME_SKY = 0.95  # the correlation of the changes. Towns 40 km apart reach 0.8
+_SAME_SKY = 0.95  # the rank correlation of the changes
 
 
 def _daily_energy(table: Table) -> pd.Series:
@@ -49,19 +49,25 @@ def _known_sites() -> dict[str, pd.Series]:
     return sites
 
 
+def _shared_sky(own: pd.Series, other: pd.Series) -> tuple[float, np.ndarray]:
+    """How closely two sites' days follow each other, and those of `own` that they share."""
+    changes = own.iloc[1:-1].diff()  # the first and the last day may be parts
+    best = (0.0, np.zeros(0, int))
+    for shift in (0, -1, 1):  # another zone may put noon on another date
+        shifted = other.set_axis(other.index + shift)
+        both = pd.concat([changes, shifted.diff()], axis=1, join="inner").dropna().rank()  # so that no glitch decides
+        if len(both) >= _FEWEST_DAYS and both.std().all() and (r := np.corrcoef(both.T)[0, 1]) > best[0]:
+            best = r, own.index.intersection(shifted.index).to_numpy()
+    return best
+
+
+def have_the_same_sky(first: Table, second: Table) -> bool:
+    return _shared_sky(_daily_energy(first), _daily_energy(second))[0] > _SAME_SKY
+
+
 def days_in_pretraining(table: Table) -> tuple[str, np.ndarray] | None:
     """The most alike of the pretraining's sites, and the days since 1970 that it shares with this one."""
     own = _daily_energy(table)
-    changes = own.iloc[1:-1].diff()  # the first and the last day may be parts
-    found = None
-    best = _SAME_SKY
-    for name, energy in _known_sites().items():
-        for shift in (0, -1, 1):  # another zone may put noon on another date
-            shifted = energy.set_axis(energy.index + shift)
-            both = (
-                pd.concat([changes, shifted.diff()], axis=1, join="inner").dropna().rank()
-            )  # so that no glitch decides
-            if len(both) >= _FEWEST_DAYS and both.std().all() and (r := np.corrcoef(both.T)[0, 1]) > best:
-                best = r
-                found = name, own.index.intersection(shifted.index).to_numpy()
-    return found
+    shared = {name: _shared_sky(own, energy) for name, energy in _known_sites().items()}
+    name = max(shared, key=lambda name: shared[name][0])
+    return (name, shared[name][1]) if shared[name][0] > _SAME_SKY else None

@@ -9,12 +9,13 @@ from solarjax.runs import PRETRAINED_START, Record, TrainedModel, digest, inputs
 from solarjax.training._problem import Problem
 
 
-def _of_the_start(start: TrainedModel | None) -> dict:
+def _of_the_start(start: TrainedModel | None, table: Table) -> dict:
     if start is None:
         return {"start": "scratch", "start_model": "", "knows_pretraining": False}
     return {
         "start": PRETRAINED_START if start.description is None else "run",
         "start_model": digest(*(array.tobytes().hex() for _, array in sorted(start.estimator.arrays.items()))),
+        "start_seen_until": start.seen_until if start.may_know(table) else None,
         "knows_pretraining": start.may_know_pretraining,
     }
 
@@ -26,7 +27,7 @@ def untrained_record(tables: Sequence[Table], pipeline: Pipeline, start: Trained
     heard = [name for name in given if name in heard or name == "ghi_clear.ahead"]  # which is the curve, no feature
     return Record(
         **sources_of(tables),
-        **_of_the_start(start),
+        **_of_the_start(start, tables[0]),
         inputs=heard,
         idle_inputs=[name for name in given if name not in heard],
         learning_rate=0.0,
@@ -40,6 +41,7 @@ def untrained_record(tables: Sequence[Table], pipeline: Pipeline, start: Trained
 
 def record_of(problem: Problem, history: dict[str, list], start: TrainedModel | None, learning_rate: float) -> Record:
     """`history` is empty for a classical model."""
+    most_rows = None if history else problem.config.model.max_rows
     best_epochs = history.get("best_epoch", [])
     record = untrained_record(problem.windows.tables, problem.pipeline, start)
     if any(best_epochs):
@@ -49,6 +51,6 @@ def record_of(problem: Problem, history: dict[str, list], start: TrainedModel | 
         learning_rate=float(f"{learning_rate:.12g}"),
         best_epochs=best_epochs,
         epochs=list(map(len, history.get("validation_loss", []))),
-        training_windows=len(problem.augmented),
+        training_windows=min(len(problem.augmented), most_rows or len(problem.augmented)),
         augmented_share=round(problem.augmented_share, 4),
     )

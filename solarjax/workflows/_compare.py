@@ -85,15 +85,15 @@ def _run_folders(paths: Sequence[Path]) -> list[Path]:
 
 @dataclass(frozen=True)
 class Comparison:
+    entries: list[Entry]
     ranking: Ranking
     folder: Path  # of ranking.csv and report.html
 
     def publish(self) -> str:
         """Saves it as a W&B Report, and returns that report's address."""
-        entries = self.ranking.entries
-        settings = entries[0].settings
+        settings = self.entries[0].settings
         logger = LoggerConfig("online", settings["logger.project"], settings["logger.entity"])
-        return publish_report(self.ranking, [entry.metrics["identity"] for entry in entries], logger)
+        return publish_report(self.ranking, [entry.metrics["identity"] for entry in self.entries], logger)
 
 
 def compare(runs: Sequence[Path], out: Path | None = None) -> Comparison:
@@ -107,4 +107,4 @@ def compare(runs: Sequence[Path], out: Path | None = None) -> Comparison:
     files = {"ranking.csv": table.to_csv(index=False, lineterminator="\n"), "report.html": comparison_page(ranking)}
     with locked(out):
         commit_files(out, files)
-    return Comparison(ranking, out)
+    return Comparison(ranking.entries, ranking, out)

@@ -1,6 +1,5 @@
 """Scores a model at every origin of other data."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,11 +18,6 @@ def score_on(model: ModelSource, data: Source, overrides: Sequence[str], weather
     windows = trained.windows(opened.tables).scored()
     scored = score(trained, windows, "whole")
     warn_of(scored.metrics["cautions"])
-    same_column = trained.description and trained.description.target == opened.tables[0].description.target
-    if same_column and windows.origin[0] < trained.seen_until:
-        logging.getLogger("solarjax").warning(
-            "If this is the model's own site, the scores include days that it was fitted on."
-        )
     return scored
 
 

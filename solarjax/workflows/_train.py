@@ -64,25 +64,31 @@ def train_runs(
 ) -> dict[Path, Metrics | SolarjaxError]:
     """Trains them together. Finished runs are kept, and an interrupted group goes on from its checkpoint."""
     identities = {folder: identity_of(config, tables) for folder, config in trials.items()}
-    first = next(iter(trials))
     fresh: dict[Path, Fitted | SolarjaxError] = {}
     results: dict[Path, Metrics | SolarjaxError] = {}
     with ExitStack() as locks:
+        waiting = []
         for folder in trials:
             locks.enter_context(locked(folder))
-        waiting = [folder for folder in trials if overwrite or not _is_trained(folder, identities[folder])]
-        for folder in waiting:
-            check_room(folder, len(tables), overwrite, inputs)
-        if waiting:
+        for folder in trials:
+            try:
+                if overwrite or not _is_trained(folder, identities[folder]):
+                    check_room(folder, len(tables), overwrite, inputs)
+                    waiting.append(folder)
+            except Occupied as error:  # which need not stop the others
+                fresh[folder] = error
+        first = next((folder for folder in trials if folder not in fresh), None)
+        if first and waiting:
             checkpoint = f"{_PROGRESS}/{digest(*identities.values())}"
             check_folder(first, checkpoint)
             # Finished members stay in the stack, so that the others' arithmetic is what it would have been.
             outcomes = fit_configs(tables, list(trials.values()), first / checkpoint)
-            fresh = {folder: outcome for folder, outcome in zip(trials, outcomes) if folder in waiting}
+            fresh |= {folder: outcome for folder, outcome in zip(trials, outcomes) if folder in waiting}
         for folder, outcome in fresh.items():
             if isinstance(outcome, Fitted):
                 commit_model(folder, outcome, identities[folder])
-        _remove_checkpoints(first)
+        if first:
+            _remove_checkpoints(first)
         for folder in trials:
             match fresh.get(folder):
                 case Fitted() as fitted:

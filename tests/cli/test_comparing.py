@@ -91,6 +91,8 @@ def test_a_copy_of_a_run_is_no_second_seed(runs, tmp_path):
     table, said = compared(runs, "plain-0", shutil.copytree(runs / "plain-0", tmp_path / "copy"))
     assert list(table["runs"]) == [1]
     assert "count once" in said
+    cli("train", shutil.copy(runs / "sky.csv", tmp_path / "renamed.csv"), *SMALL, "--out", tmp_path / "again")
+    assert list(compared(runs, "plain-0", "plain-1", tmp_path / "again")[0]["runs"]) == [2]
 
 
 def test_every_run_has_the_same_references(runs):
@@ -159,3 +161,9 @@ def test_a_sweep_gives_one_start_and_keeps_to_its_own_trials(log_file, tmp_path)
     result = cli("train", tmp_path / "other.csv", *sweep, "data.step=20min,25min", status=2)
     assert json.loads(result.out)["validation_scores"] == {}
     assert "2 run(s) from before" in result.err
+
+
+def test_an_occupied_folder_does_not_stop_the_seeds_beside_it(log_file, tmp_path):
+    cli("train", log_file, *QUICK, "train.epochs=1", "--out", tmp_path / "seed-0")
+    result = json.loads(cli("train", log_file, "-m", *QUICK, "seed=0,7", "--out", tmp_path, "--json", status=2).out)
+    assert (list(result["failed"]), list(result["validation_ratios"])) == (["seed-0"], ["seed-7"])

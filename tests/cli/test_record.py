@@ -140,3 +140,44 @@ def test_copied_days_are_reported_and_so_are_test_days_among_them(tmp_path):
     (warning,) = [text for text in solarjax.read(power).attrs["warnings"] if "copied" in text]
     assert "10 day(s) of 2013-07-15 to 2013-07-24 repeat days of 2013-05-20 to 2013-05-29" in warning
     assert "10 of the 18 test days" in cli("train", tmp_path / "log.csv", *QUICK, "--out", tmp_path / "run").err
+
+
+def test_each_pooled_site_gets_its_own_weather_and_a_name_of_its_own(tmp_path):
+    log = zoned_site(days=20)
+    for name, factor in (("roof1", 1), ("roof10", 0.5)):
+        log[["time", POWER]].to_csv(tmp_path / f"{name}.csv", index=False)
+        for weather in (f"{name}_weather.csv", f"sky{factor}.csv"):
+            runs_of(log).assign(ghi=lambda runs, factor=factor: factor * runs["ghi"]).to_csv(
+                tmp_path / weather, index=False
+            )
+    logs = [tmp_path / "roof1.csv", tmp_path / "roof10.csv"]
+    pooled = compose(["data.pooled=true"])
+    first, second = load_tables(logs, pooled, weather=sorted(tmp_path.glob("*_weather.csv")))
+    np.testing.assert_allclose(second.weather["ghi"], first.weather["ghi"] / 2)
+    assert first.weather_files == ["roof1_weather.csv"]
+    with pytest.raises(ValueError, match="nothing says whose"):
+        load_tables(logs, pooled, weather=sorted(tmp_path.glob("sky*.csv")))
+    (alone,) = load_tables(logs[0], compose([]), weather=sorted(tmp_path.glob("sky*.csv")))
+    assert any("the last was taken" in warning for warning in alone.findings.warnings)
+    (tmp_path / "other").mkdir()
+    twin = shutil.copy(logs[0], tmp_path / "other")
+    assert [table.name for table in load_tables([logs[0], twin], pooled)] == ["roof1", "roof1 (2)"]
+
+
+def test_leaks_and_mixed_units_are_cautions(tmp_path):
+    log = site(days=60, weather=True).rename(columns={"GHI": "model light"})
+    log[: 40 * 96].to_csv(tmp_path / "short.csv", index=False)
+    log.rename(columns={POWER: "PV power (kW)"}).to_csv(tmp_path / "long.csv", index=False)
+    settings = [*QUICK, "train.epochs=1", "data.pooled=true", "features.known_ahead=[model light]"]
+    cli("train", tmp_path / "short.csv", tmp_path / "long.csv", *settings, "--out", tmp_path / "run")
+    said = cli("compare", tmp_path / "run").err
+    for words in ("different units (W, kW)", "Test days of short are training days of long", "as a measurement"):
+        assert words in said
+
+
+def test_days_that_a_run_or_its_parent_was_fitted_on_are_a_caution(trained_run, log_file, tmp_path):
+    cli("adapt", trained_run, log_file, "train.epochs=1", "--out", tmp_path / "adapted")
+    assert "which that run was fitted on" in " ".join(metrics_of(tmp_path / "adapted")["cautions"])
+    other = shutil.copy(log_file, tmp_path / "later.csv")
+    assert "Scored data: later.csv" in cli("evaluate", trained_run, other, "--out", tmp_path / "scored").out
+    assert "days that it was fitted on" in (tmp_path / "scored/report.html").read_text()

@@ -55,7 +55,9 @@ def test_an_offline_run_holds_everything(sweep):
     metrics = json.loads((folder / "metrics.json").read_text())
     history = json.loads((folder / "model/model.json").read_text())["history"]
     assert run.run_group == "question"
-    assert {item.key: json.loads(item.value_json) for item in run.config.update}["task"]["lookback"] == 2
+    config = {item.key: json.loads(item.value_json) for item in run.config.update}
+    assert (config["task"]["lookback"], config["record"]["start"]) == (2, "scratch")
+    assert rows[-1]["best_epoch"] == history["best_epoch"][0]
     assert [row["validation_loss"] for row in rows[:-1]] == pytest.approx(history["validation_loss"][0])
     assert rows[-1]["test_rmse_30min"] == pytest.approx(metrics["horizons"][0]["all"]["model"]["rmse"])
     assert {"edge_bytes", "edge_us", "by_horizon", "figures"} <= {key.split("/")[0] for key in rows[-1]}

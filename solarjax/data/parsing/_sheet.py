@@ -24,10 +24,15 @@ class Findings:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)  # those of the warnings that put a model's scores in doubt
     counts: dict[str, dict[str, int]] = field(default_factory=dict)  # column -> fault -> readings
     unused_sheets: dict[str, str] = field(default_factory=dict)  # file or sheet -> why
     unused_columns: dict[str, str] = field(default_factory=dict)  # name in the file -> why
     unused_rows: dict[str, int] = field(default_factory=dict)  # why -> how many
+
+    def caution(self, warning: str) -> None:
+        self.warnings.append(warning)
+        self.cautions.append(warning)
 
     def count(self, column: str, fault: str, number: int) -> None:
         if number:
