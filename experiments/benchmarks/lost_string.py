@@ -49,7 +49,7 @@ def summary(failures: pd.DataFrame) -> pd.DataFrame:
     is_near = (failures["forecast"] / failures["half"] - 1).abs() < 0.2
     return pd.DataFrame(
         {
-            "days": failures.groupby("days").size(),
+            "forecasts": failures.groupby("days").size(),
             "warned": 100 * failures.groupby("days")["warned"].mean(),
             "within 20% of half the sound forecast": 100 * is_near.groupby(failures["days"]).mean(),
             "bias": 100 * (sums["forecast"] / sums["measured"] - 1),

@@ -139,6 +139,10 @@ def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame)
     networks = runs[[bool(entry.record.epochs) for entry in entries]]
     if len(starts := sorted(set(networks["start"]))) > 1:
         yield f"The networks did not all start alike ({', '.join(starts)}), and that alone changes the scores."
+    for kind in ("data", "weather"):
+        given = (getattr(entry.record, kind) for entry in entries)
+        if len({tuple(source.hash for source in sources) for sources in given if sources is not None}) > 1:
+            yield f"The runs were not all given the same {kind}. The report has each one's."
     for name, own in runs.groupby("configuration"):
         if errors[own.index].T.duplicated().any():
             yield f"Some runs of {name} give the very same forecasts, so their spread says nothing of the seed."

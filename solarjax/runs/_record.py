@@ -3,7 +3,7 @@
 import hashlib
 import platform
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -57,7 +57,8 @@ class Record:
         sources: dict[str, Any] = {
             key: stored[key] and [DataRecord(**one) for one in stored[key]] for key in ("data", "weather")
         }
-        return cls(**stored | sources)
+        known = {field.name for field in fields(cls)}  # a later release may have added more
+        return cls(**{key: value for key, value in stored.items() if key in known} | sources)
 
     @property
     def kept_its_start(self) -> bool:

@@ -81,7 +81,8 @@ def test_order_does_not_matter_and_only_seeds_are_merged(entries, data):
 
 
 def test_runs_are_named_by_what_sets_them_apart(runs):
-    table, _ = compared(runs, "plain-0", "weather-1")
+    table, said = compared(runs, "plain-0", "weather-1")
+    assert "not all given the same weather" in said
     assert sorted(name.split("=")[0] for name in table["configuration"]) == ["solar_lstm weather"] * 2
     assert "solar_lstm weather=none" in list(table["configuration"])
     assert list(compared(runs, "from plain-0", "from sensor-0")[0]["runs"]) == [1, 1]
