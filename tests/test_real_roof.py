@@ -142,6 +142,13 @@ def test_snow_is_forecast_scored_and_recovered_from(engine, days, through_snow):
     np.testing.assert_allclose(soon["forecast"], clean(engine).loc[back + HALF_HOUR, "forecast"], atol=0.15 * PEAK)
 
 
+def test_light_through_snow_does_not_spoil_the_reference():
+    power = rooftop().copy()
+    power["2013-05-20":"2013-06-01 10:00"] *= 0.002
+    rows = between(forecasts("python", power), "2013-06-20", "2013-07-30")
+    assert (rmse(rows, "cliper") < 1.05 * rmse(clean("python").loc[rows.index], "cliper")).all()
+
+
 def test_the_command_warns_under_snow(tmp_path):
     power = rooftop()[:"2013-04-20 11:59"].copy()
     power["2013-04-17":] = 0

@@ -43,6 +43,8 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 def climate_of(windows: Windows) -> dict[str, list[float]]:
     """By site: the mean clear-sky index before the test span, then its autocorrelation at each horizon."""
     fitted = np.isin(windows.role, (TRAIN, VALIDATION)) & windows.daylight & np.isfinite(windows.observed)
+    # Against a curve that was scaled down under snow, the first sunny hour has an index of hundreds.
+    fitted &= (windows.size == 1)[:, None]
     at_targets = windows.observed / np.where(fitted, windows.curve, np.nan)
     climate = {}
     for site, table in enumerate(windows.tables):
