@@ -1,16 +1,7 @@
-"""Files to one clean table: `parsing` gives cells, and the rest gives them meaning, a time grid and a quality check."""
+"""Files to one clean table. `parsing` gives cells; `meaning`, `cleaning` and `site_log` make a site's table of them."""
 
-from solarjax.data._account import left_out
-from solarjax.data._choosing import find_named
-from solarjax.data._copies import copied_days
 from solarjax.data._describe import clean_csv, screen_of, summary_of
-from solarjax.data._download import download_set
-from solarjax.data._forecast_checks import check_known_ahead
-from solarjax.data._open_meteo import add_forecasts
-from solarjax.data._quality import MOST_GROWTH, POSSIBLE
-from solarjax.data._reader import Source, paths_in
-from solarjax.data._recent import Recent
-from solarjax.data._sources import data_folder, load_tables
+from solarjax.data._sources import load_tables
 from solarjax.data._table import (
     LABEL_SHIFT,
     Clock,
@@ -22,8 +13,12 @@ from solarjax.data._table import (
     warn_about,
     warn_of,
 )
-from solarjax.data._vocabulary import IRRADIANCE
+from solarjax.data.cleaning import MOST_GROWTH, copied_days
+from solarjax.data.meaning import IRRADIANCE, POSSIBLE, find_named
 from solarjax.data.parsing import UNITS, Findings, list_files
+from solarjax.data.public import data_folder, download_set
+from solarjax.data.site_log import Recent, Source, left_out, paths_in
+from solarjax.data.weather import add_forecasts, check_known_ahead
 
 __all__ = [
     "Clock",

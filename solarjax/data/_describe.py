@@ -3,8 +3,8 @@
 import textwrap
 from typing import Any
 
-from solarjax.data._account import left_out
 from solarjax.data._table import Table, as_text, spell
+from solarjax.data.site_log import left_out
 
 
 def summary_of(table: Table) -> dict[str, Any]:

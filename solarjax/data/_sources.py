@@ -1,56 +1,27 @@
 """Where data comes from: the user's files, the built-in rooftop, and public data sets on disk."""
 
-import os
 import re
-from collections.abc import Sequence
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.data._copies import report_copies
-from solarjax.data._forecast_checks import check_forecasts
-from solarjax.data._forecast_files import read_forecasts
-from solarjax.data._reader import Source, file_names, paths_in, read_sites
-from solarjax.data._recent import Recent
 from solarjax.data._table import FileDescription, Table
 from solarjax.data._yield import with_panel_yield
+from solarjax.data.cleaning import report_copies
 from solarjax.data.parsing import list_files
-
-
-def rooftop_file() -> Path:
-    """NREL PVDAQ system 50 (CC BY 4.0), as shipped in pvanalytics."""
-    package = find_spec("pvanalytics")
-    if package is None or package.origin is None:
-        raise SolarjaxError("The built-in rooftop comes with pvanalytics: pip install pvanalytics.")
-    return Path(package.origin).parent / "data" / "system_50_ac_power_2_full_DST.parquet"
-
-
-def data_folder() -> Path:
-    return Path(os.environ.get("SOLARJAX_DATA") or "data")
-
-
-def _configured_files(patterns: Sequence[str]) -> list[Path]:
-    files = []
-    for pattern in patterns:
-        found = [Path(pattern)] if Path(pattern).is_absolute() else sorted(data_folder().glob(pattern))
-        if not found:
-            raise SolarjaxError(
-                f"{data_folder() / pattern} is not there. Point SOLARJAX_DATA at the public data, "
-                f"or get it with: solarjax download {pattern.split('/')[0]}"
-            )
-        files += found
-    return files
+from solarjax.data.public import configured_files, rooftop_file
+from solarjax.data.site_log import Recent, Source, file_names, paths_in, read_sites
+from solarjax.data.weather import check_forecasts, read_forecasts
 
 
 def _sites(source: Source | None, config: Config, stored: FileDescription | None, recent: Recent | None) -> list[Table]:
     sources: list[Source]
     if isinstance(source, pd.DataFrame | pd.Series):
         sources = [source]
-    elif paths := paths_in(source) or _configured_files(config.data.files):
+    elif paths := paths_in(source) or configured_files(config.data.files):
         sources = [*list_files(paths)] if config.data.pooled else [paths]
     else:
         in_watts = replace(config, data=replace(config.data, unit=config.data.unit or "W"))

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from solarjax import Forecaster, workflows
-from solarjax.data._sources import rooftop_file
+from solarjax.data.public import rooftop_file
 from solarjax.edge import CModel, model_bin
 from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.runs import open_model

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from solarjax import SolarjaxError
-from solarjax.data import _download
+from solarjax.data.public import _download
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.data._weather_archive import STAMP, VALUES, add_rows, check_archive
+from solarjax.data.weather._archive import STAMP, VALUES, add_rows, check_archive
 
 _KEY_VARIABLE = "OPEN_METEO_API_KEY"
 _FORECASTS = "api.open-meteo.com"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from solarjax.data._clocks import Grid
+from solarjax.data.cleaning._clocks import Grid
 
 _DAY = 86400
 _DAYS_COMPARED = 10  # on each side

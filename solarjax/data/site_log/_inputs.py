@@ -7,15 +7,12 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import FeaturesConfig
-from solarjax.data._choosing import find_named
-from solarjax.data._clocks import usual_step
-from solarjax.data._gridding import input_on_grid
-from solarjax.data._quality import clean_input, is_dead, without_sentinels
-from solarjax.data._series import Choices, Series, column_of
 from solarjax.data._table import FileDescription
-from solarjax.data._target import Target
-from solarjax.data._weather import to_pvlib_units, weather_columns
+from solarjax.data.cleaning import clean_input, input_on_grid, is_dead, usual_step, without_sentinels
+from solarjax.data.meaning import find_named, to_pvlib_units, weather_columns
 from solarjax.data.parsing import Findings, as_in_file
+from solarjax.data.site_log._series import Choices, Series, column_of
+from solarjax.data.site_log._target import Target
 
 
 def choose_inputs(

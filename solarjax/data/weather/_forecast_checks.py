@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from solarjax.data._jumps import middles_of_days
 from solarjax.data._table import NEVER_LATE, Table
+from solarjax.data.cleaning import middles_of_days
 
 _HOUR = 3600
 _FEWEST_DAYS = 7

@@ -7,17 +7,32 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._behaviour import is_counter, is_upside_down, rests_at_night, share_a_sky
-from solarjax.data._choosing import Choice, candidates
-from solarjax.data._clocks import Grid, find_grid, usual_step
-from solarjax.data._gridding import target_on_grid
-from solarjax.data._ids import SeveralSites, names_a_device
-from solarjax.data._quality import clean_target, usual_level, without_sentinels
-from solarjax.data._series import Choices, Series, column_of
 from solarjax.data._table import FileDescription
-from solarjax.data._vocabulary import IRRADIANCE, says_energy, weather_name
-from solarjax.data._weather import to_pvlib_units
+from solarjax.data.cleaning import (
+    Grid,
+    clean_target,
+    find_grid,
+    target_on_grid,
+    usual_level,
+    usual_step,
+    without_sentinels,
+)
+from solarjax.data.meaning import (
+    IRRADIANCE,
+    Choice,
+    SeveralSites,
+    candidates,
+    is_counter,
+    is_upside_down,
+    names_a_device,
+    rests_at_night,
+    says_energy,
+    share_a_sky,
+    to_pvlib_units,
+    weather_name,
+)
 from solarjax.data.parsing import UNITS, Findings, as_in_file, unit_of
+from solarjax.data.site_log._series import Choices, Series, column_of
 
 
 @dataclass(frozen=True, kw_only=True)

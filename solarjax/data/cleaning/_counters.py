@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from solarjax.data._clocks import Grid, time_mean
+from solarjax.data.cleaning._clocks import Grid, time_mean
 from solarjax.data.parsing import Findings
 
 _LONGEST_STALL = 3600  # s; the steps of a longer one are missing

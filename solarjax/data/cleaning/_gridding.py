@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._clocks import Grid, time_mean, usual_step
-from solarjax.data._counters import counter_power
 from solarjax.data._table import LABEL_SHIFT
+from solarjax.data.cleaning._clocks import Grid, time_mean, usual_step
+from solarjax.data.cleaning._counters import counter_power
 from solarjax.data.parsing import Findings
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._choosing import find_named
-from solarjax.data._gridding import input_on_grid
-from solarjax.data._series import Series, column_of
-from solarjax.data._target import Target
+from solarjax.data.cleaning import input_on_grid
+from solarjax.data.meaning import find_named
 from solarjax.data.parsing import Findings
+from solarjax.data.site_log._series import Series, column_of
+from solarjax.data.site_log._target import Target
 
 
 def without_curtailed(

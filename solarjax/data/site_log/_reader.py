@@ -13,20 +13,18 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, SiteConfig
-from solarjax.data._account import account_for
-from solarjax.data._choosing import Choice, choose_target, find_named, further_parts
-from solarjax.data._clocks import Grid
-from solarjax.data._curtailment import without_curtailed
-from solarjax.data._home_assistant import has_statistics, with_statistics_on_time
-from solarjax.data._ids import SeveralSites
-from solarjax.data._inputs import choose_inputs, read_inputs
-from solarjax.data._jumps import find_jumps
-from solarjax.data._recent import Recent, readings_until
-from solarjax.data._series import Choices, Series, common_clock, to_series
 from solarjax.data._table import LABEL_SHIFT, FileDescription, Table, spell
-from solarjax.data._target import Target, read_target
-from solarjax.data._vocabulary import known_words
-from solarjax.data._weather import stamps_radiation_at_the_end, with_global_irradiance
+from solarjax.data.cleaning import Grid, find_jumps
+from solarjax.data.meaning import (
+    Choice,
+    SeveralSites,
+    choose_target,
+    find_named,
+    further_parts,
+    known_words,
+    stamps_radiation_at_the_end,
+    with_global_irradiance,
+)
 from solarjax.data.parsing import (
     FILE_COLUMN,
     Findings,
@@ -40,6 +38,13 @@ from solarjax.data.parsing import (
     open_sheets,
     shown_rows,
 )
+from solarjax.data.site_log._account import account_for
+from solarjax.data.site_log._curtailment import without_curtailed
+from solarjax.data.site_log._home_assistant import has_statistics, with_statistics_on_time
+from solarjax.data.site_log._inputs import choose_inputs, read_inputs
+from solarjax.data.site_log._recent import Recent, readings_until
+from solarjax.data.site_log._series import Choices, Series, common_clock, to_series
+from solarjax.data.site_log._target import Target, read_target
 
 Source: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[str | Path]
 

@@ -6,11 +6,13 @@ from pathlib import Path
 from urllib.parse import quote
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._sources import data_folder
 from solarjax.data.parsing import LIMITS
+from solarjax.data.public._places import data_folder
 from solarjax.storage import write_file
 
-_MANIFEST = Path(__file__).with_name("public.tsv")  # each file's path here, its SHA-256, and its repository/commit/path
+_MANIFEST = Path(__file__).with_name(
+    "manifest.tsv"
+)  # each file's path here, its SHA-256, and its repository/commit/path
 _ADDRESS = "https://raw.githubusercontent.com"
 
 

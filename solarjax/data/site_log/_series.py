@@ -9,10 +9,9 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import DataConfig
-from solarjax.data._clocks import plausible, stated_clock, wall_to_utc, zone_clock
-from solarjax.data._ids import Ids, SeveralSites, find_ids
 from solarjax.data._table import READER, Clock, FileDescription
-from solarjax.data._vocabulary import is_other_quantity, pv_rank, weather_name
+from solarjax.data.cleaning import plausible, stated_clock, wall_to_utc, zone_clock
+from solarjax.data.meaning import Ids, SeveralSites, find_ids, is_other_quantity, pv_rank, weather_name
 from solarjax.data.parsing import (
     ACROSS_COLUMN,
     FILE_COLUMN,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._vocabulary import is_other_quantity, says_inverter, says_site, weather_name
+from solarjax.data.meaning._vocabulary import is_other_quantity, says_inverter, says_site, weather_name
 from solarjax.data.parsing import FILE_COLUMN, as_cells, normal, unit_of
 
 _DEVICE = re.compile(r"\b(id|key|sn|serial|inv|inverter|device|wr|name|entity|sensor|channel|field|wechselrichter)\b")

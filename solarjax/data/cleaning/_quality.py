@@ -7,22 +7,12 @@ which is taken from the first 70% of the span. So cleaning cannot carry the futu
 import numpy as np
 import pandas as pd
 
-from solarjax.data._vocabulary import IRRADIANCE
+from solarjax.data.meaning import IRRADIANCE, POSSIBLE
 from solarjax.data.parsing import Findings
 
 _SENTINELS = np.array([-99, -99.9, -99.99, -999, -999.9, -7999, -9999, -9999.9, -99999, -32768, -3276.8])
 _FULL_SCALE = np.array([999.9, 9999, 9999.9, 99999, 32767, 3276.7, 65535, 6553.5, 655.35, 2**31 - 1, 2**32 - 1])
 MOST_GROWTH = 30  # times its usual level: beyond that, a system has not grown, but its unit has changed
-POSSIBLE = {
-    **dict.fromkeys((*IRRADIANCE, "ghi_clear"), (-50, 2000)),
-    "temp_air": (-70, 65),
-    "temp_dew": (-80, 45),
-    "temp_module": (-70, 110),
-    "relative_humidity": (0, 105),
-    "wind_speed": (0, 80),
-    "wind_direction": (0, 360),
-    "pressure": (1, 120_000),
-}
 _STUCK_HOURS = {
     **dict.fromkeys(IRRADIANCE, 1.5),
     "temp_air": 12,

@@ -5,10 +5,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from solarjax.data._series import Series
-from solarjax.data._vocabulary import is_forecast, is_other_flow, pv_rank, weather_name
-from solarjax.data._weather import doubt_about_weather
+from solarjax.data.meaning import doubt_about_weather, is_forecast, is_other_flow, pv_rank, weather_name
 from solarjax.data.parsing import Findings, as_in_file
+from solarjax.data.site_log._series import Series
 
 _MOST_NAMED = 8  # in one line; the JSON has them all
 

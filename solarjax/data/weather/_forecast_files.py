@@ -9,15 +9,19 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig
-from solarjax.data._choosing import find_named
-from solarjax.data._clocks import plausible, usual_step, wall_to_utc, zone_clock
-from solarjax.data._ids import names_a_site
-from solarjax.data._quality import POSSIBLE, without_sentinels
-from solarjax.data._reader import Source, open_source, paths_in, showing
 from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, spell
-from solarjax.data._vocabulary import IRRADIANCE, forecast_of, is_forecast, pv_rank
-from solarjax.data._weather import stamps_radiation_at_the_end, to_pvlib_units
-from solarjax.data._weather_archive import read_archive
+from solarjax.data.cleaning import plausible, usual_step, wall_to_utc, without_sentinels, zone_clock
+from solarjax.data.meaning import (
+    IRRADIANCE,
+    POSSIBLE,
+    find_named,
+    forecast_of,
+    is_forecast,
+    names_a_site,
+    pv_rank,
+    stamps_radiation_at_the_end,
+    to_pvlib_units,
+)
 from solarjax.data.parsing import (
     FILE_COLUMN,
     Findings,
@@ -29,6 +33,8 @@ from solarjax.data.parsing import (
     parse_numbers,
     parse_stamps,
 )
+from solarjax.data.site_log import Source, open_source, paths_in, showing
+from solarjax.data.weather._archive import read_archive
 
 KEYS = ["start", "end", "issued"]
 _ISSUED = re.compile(r"\b(issued?|init|initiali[sz]ation|reference time|run time|model run|created|fetched)\b")

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._series import Series
 from solarjax.data._table import Clock, Table
+from solarjax.data.site_log._series import Series
 
 _OUTPUT = 0.03  # of the usual level
 _MARGIN = pd.Timedelta("4D")  # beyond any horizon and any zone

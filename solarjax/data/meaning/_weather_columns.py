@@ -6,11 +6,20 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from solarjax.data._behaviour import is_counter, is_the_same_every_day, rests_at_night
-from solarjax.data._quality import POSSIBLE
-from solarjax.data._vocabulary import IRRADIANCE, has_no_plane, has_only_irradiances_unit, weather_name
+from solarjax.data.meaning._behaviour import is_counter, is_the_same_every_day, rests_at_night
+from solarjax.data.meaning._vocabulary import IRRADIANCE, has_no_plane, has_only_irradiances_unit, weather_name
 from solarjax.data.parsing import Findings, as_in_file, normal
 
+POSSIBLE = {  # the least and the most, in pvlib's units
+    **dict.fromkeys((*IRRADIANCE, "ghi_clear"), (-50, 2000)),
+    "temp_air": (-70, 65),
+    "temp_dew": (-80, 45),
+    "temp_module": (-70, 110),
+    "relative_humidity": (0, 105),
+    "wind_speed": (0, 80),
+    "wind_direction": (0, 360),
+    "pressure": (1, 120_000),
+}
 # Joules in an amount of irradiation, by how its unit begins.
 _IRRADIATION = {"kwh m": 3.6e6, "k whr m": 3.6e6, "wh m": 3600.0, "mj m": 1e6, "kj m": 1e3, "j cm": 1e4, "j m": 1.0}
 _UNUSED = ("bhi", "bhi_clear")

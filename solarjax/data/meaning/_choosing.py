@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._behaviour import (
+from solarjax.data.meaning._behaviour import (
     as_flow,
     flows_both_ways,
     follows_the_sun,
@@ -25,7 +25,7 @@ from solarjax.data._behaviour import (
     share_a_sky,
     take_turns,
 )
-from solarjax.data._vocabulary import (
+from solarjax.data.meaning._vocabulary import (
     IRRADIANCE,
     PvRank,
     is_other_flow,
@@ -37,7 +37,7 @@ from solarjax.data._vocabulary import (
     says_site,
     weather_name,
 )
-from solarjax.data._weather import sensors_of
+from solarjax.data.meaning._weather_columns import sensors_of
 from solarjax.data.parsing import Findings, as_in_file, normal, unit_of
 
 Columns: TypeAlias = Mapping[str, pd.Series]  # indexed by seconds on the site's own clock

@@ -9,12 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from solarjax.data._behaviour import is_counter
-from solarjax.data._clocks import Grid
-from solarjax.data._gridding import target_on_grid
-from solarjax.data._jumps import middles_of_days
-from solarjax.data._series import Series
+from solarjax.data.cleaning import Grid, middles_of_days, target_on_grid
+from solarjax.data.meaning import is_counter
 from solarjax.data.parsing import Findings
+from solarjax.data.site_log._series import Series
 
 _HOUR = 3600
 _DAYS_COMPARED = 5
