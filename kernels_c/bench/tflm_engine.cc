@@ -12,7 +12,7 @@ alignas(16) uint8_t arena[48 * 1024];
 alignas(tflite::MicroInterpreter) uint8_t place[sizeof(tflite::MicroInterpreter)];
 tflite::MicroInterpreter *interpreter;
 
-uint32_t Open(const sj_case *c, uint32_t *flash) {
+uint32_t Open(const sj_case *test_case, uint32_t *flash) {
     static tflite::MicroMutableOpResolver<4> resolver;
     if (interpreter) {
         interpreter->~MicroInterpreter();
@@ -22,8 +22,9 @@ uint32_t Open(const sj_case *c, uint32_t *flash) {
         resolver.AddConcatenation();
         resolver.AddFullyConnected();
     }
-    *flash = c->tflite_bytes;
-    interpreter = new (place) tflite::MicroInterpreter(tflite::GetModel(c->tflite), resolver, arena, sizeof arena);
+    *flash = test_case->tflite_bytes;
+    interpreter =
+        new (place) tflite::MicroInterpreter(tflite::GetModel(test_case->tflite), resolver, arena, sizeof arena);
     return interpreter->AllocateTensors() == kTfLiteOk ? static_cast<uint32_t>(interpreter->arena_used_bytes()) : 0;
 }
 

@@ -2,167 +2,199 @@
 #include "sj_state.h"
 
 #define YEAR 31556952u /* seconds */
+#define TABLE_UNITS 10 /* in one W/m2 */
+#define NOT_GIVEN (-1)
+#define LOST_SPAN (6 * SJ_HOUR) /* of daylight without output, at which that feature is 1 */
 
-static float clip(float x) { return sj_between(x, -1, 1); }
+/* Taken off, so that each feature lies about zero. */
+#define RATIO_CENTRE 0.75f
+#define CENTRE 0.5f
+
+static float clip_feature(float x) { return sj_clip(x, -1, 1); }
 
 /* `given` is the caller's clear-sky value; negative or NaN if there is none. */
-static float clear_sky(const sj_view *v, uint32_t step, float learned, float given) {
-    const sj_pipeline *p = v->pipeline;
-    if (p->curve != SJ_CURVE_TABLE) return p->curve == SJ_CURVE_CHANNEL && given >= 0 ? given : learned;
-    const uint16_t *table = sj_curve_table(p) + step % v->slots;
-    const uint32_t position = step / v->slots * SJ_DAY % YEAR * SJ_KNOTS, knot = position / YEAR;
+static float clear_sky(const sj_view *view, uint32_t step, float learned, float given) {
+    const sj_pipeline *pipeline = view->pipeline;
+    if (pipeline->curve != SJ_CURVE_TABLE) return pipeline->curve == SJ_CURVE_CHANNEL && given >= 0 ? given : learned;
+    const uint16_t *table = sj_curve_table(pipeline) + step % view->slots;
+    const uint32_t position = step / view->slots * SJ_DAY % YEAR * SJ_KNOTS;
+    const uint32_t knot = position / YEAR;
     const float share = (float)(position % YEAR) / YEAR;
-    return ((1 - share) * table[knot * v->slots] + share * table[(knot + 1) % SJ_KNOTS * v->slots]) / 10;
+    return ((1 - share) * table[knot * view->slots] + share * table[(knot + 1) % SJ_KNOTS * view->slots]) / TABLE_UNITS;
 }
 
 /* A value that is known, or else the last that was, for a few steps, or else the `usual` one. */
-static float carry(sj_tally *t, int known, float value, float usual) {
-    t->age = known ? 0 : t->age + (t->age <= SJ_FILL);
-    if (known) t->carried = value;
-    return t->age <= SJ_FILL ? t->carried : usual;
+static float forward_fill(sj_tally *tally, int known, float value, float usual) {
+    tally->age = known ? 0 : tally->age + (tally->age <= SJ_FILL);
+    if (known) tally->carried = value;
+    return tally->age <= SJ_FILL ? tally->carried : usual;
 }
 
-static float mean_of(const sj_tally *t) { return t->step_sum / sj_most(t->step_count, 1); }
+static float mean_of(const sj_tally *tally) { return tally->step_sum / sj_max(tally->step_count, 1); }
 
 /* A step as it closes. */
 typedef struct {
     sj_past before;
     float target, curve, peak;
     int known; /* measured, or silent at night */
-} closing;
+} closing_step;
 
 /* Moves the history on. */
-static closing take_in(const sj_view *v, uint32_t step) {
-    sj_state *s = v->state;
-    if (v->roof && !sj_check_size(v, step, v->tallies->step_count > 0, mean_of(v->tallies)))
-        v->tallies->step_sum = v->tallies->step_count = 0;
-    const int measured = v->tallies->step_count > 0;
-    closing now = {sj_past_of(v, step), mean_of(v->tallies), 0, 0, 0};
-    int heard;
-    if (v->roof) {
-        sj_judge_bands(v, step, measured, now.target);
-        v->tallies->step_sum *= sj_scale_of(v);
-        v->tallies->last *= sj_scale_of(v);
-        now.target = mean_of(v->tallies);
-        sj_watch_roof(v, step, measured, now.target);
-        if ((step + 1) % v->slots == 0) sj_begin_day(v);
-        s->unmeasured = measured ? 0 : s->unmeasured + (s->unmeasured < v->slots);
-        heard = s->unmeasured < v->slots;
+static closing_step update_history(const sj_view *view, uint32_t step) {
+    sj_state *state = view->state;
+    if (view->roof &&
+        !sj_check_size(view, step, view->tallies[SJ_TARGET].step_count > 0, mean_of(&view->tallies[SJ_TARGET]))) {
+        view->tallies[SJ_TARGET].step_count = 0;
+        view->tallies[SJ_TARGET].step_sum = 0;
+    }
+    const int measured = view->tallies[SJ_TARGET].step_count > 0;
+    closing_step now = {.before = sj_past_of(view, step),
+                        .target = mean_of(&view->tallies[SJ_TARGET]),
+                        .curve = 0,
+                        .peak = 0,
+                        .known = 0};
+    int is_reporting;
+    if (view->roof) {
+        sj_calibrate_bands(view, step, measured, now.target);
+        view->tallies[SJ_TARGET].step_sum *= sj_scale_of(view);
+        view->tallies[SJ_TARGET].last *= sj_scale_of(view);
+        now.target = mean_of(&view->tallies[SJ_TARGET]);
+        sj_filter_history(view, step, measured, now.target);
+        if ((step + 1) % view->slots == 0) sj_begin_day(view);
+        state->unmeasured = measured ? 0 : state->unmeasured + (state->unmeasured < view->slots);
+        is_reporting = state->unmeasured < view->slots;
     } else {
-        s->dark = now.target > 0 ? 0 : s->dark + (s->dark < v->slots);
-        heard = s->dark < v->slots;
-        if (heard) sj_remember(v, step, sj_to_half(now.target, 0));
+        state->dark = now.target > 0 ? 0 : state->dark + (state->dark < view->slots);
+        is_reporting = state->dark < view->slots;
+        if (is_reporting) sj_remember(view, step, sj_to_half(now.target, SJ_ROUND_NEAREST));
     }
     float clearness;
-    const sj_tally *given = v->tallies + v->pipeline->channels - 1;
-    now.peak = s->peak = sj_peak_of(v, &clearness);
-    now.curve = clear_sky(v, step, now.before.top, given->step_count > 0 ? mean_of(given) : -1);
-    now.known = measured || (heard && now.curve <= SJ_DAYLIGHT * now.peak);
-    if (!v->roof) s->unmeasured = now.known ? 0 : s->unmeasured + (s->unmeasured <= SJ_FILL);
-    const int usable = v->roof || (heard && s->unmeasured <= SJ_FILL);
-    s->fresh = usable ? (uint16_t)(s->fresh + (s->fresh < v->model->steps)) : 0;
+    const sj_tally *given = view->tallies + view->pipeline->channels - 1;
+    state->peak = sj_peak_of(view, &clearness);
+    now.peak = state->peak;
+    now.curve = clear_sky(view, step, now.before.top, given->step_count > 0 ? mean_of(given) : NOT_GIVEN);
+    now.known = measured || (is_reporting && now.curve <= SJ_DAYLIGHT * now.peak);
+    if (!view->roof) state->unmeasured = now.known ? 0 : state->unmeasured + (state->unmeasured <= SJ_FILL);
+    const int usable = view->roof || (is_reporting && state->unmeasured <= SJ_FILL);
+    state->fresh = usable ? (uint16_t)(state->fresh + (state->fresh < view->model->steps)) : 0;
     return now;
 }
 
-void sj_close_step(const sj_view *v, uint32_t step) {
-    const sj_pipeline *p = v->pipeline;
-    const closing now = take_in(v, step);
-    const float base = now.curve + SJ_FLOOR * now.peak, readings = v->tallies->step_count;
-    const int relative = p->recipe != SJ_PLAIN;
-    float *row = v->rows, ratio = 0;
-    for (uint32_t count = (v->model->steps - 1) * v->model->features; count--; row++) *row = row[v->model->features];
-    float *const first = row;
-    sj_tally *t = v->tallies;
-    for (const sj_channel *c = sj_channels(p); c < sj_channels(p) + p->channels; c++, t++) {
-        const int own = t == v->tallies, present = t->step_count > 0;
-        const float mean = mean_of(t), level = (mean - c->centre) / c->spread,
-                    trend = present ? 2 * (t->last - mean) / base : 0;
-        if (own && relative) {
-            ratio = carry(t, now.known, now.target / base, v->roof ? now.before.mean / base : 0);
-            row[SJ_RATIO] = ratio - 0.75f;
+void sj_close_step(const sj_view *view, uint32_t step) {
+    const sj_pipeline *pipeline = view->pipeline;
+    const closing_step now = update_history(view, step);
+    const float base = now.curve + SJ_FLOOR * now.peak;
+    const float readings = view->tallies[SJ_TARGET].step_count;
+    const int relative = pipeline->recipe != SJ_PLAIN;
+    float *row = view->rows;
+    float ratio = 0;
+    for (uint32_t count = (view->model->steps - 1) * view->model->features; count--; row++)
+        *row = row[view->model->features];
+    float *const row_start = row;
+    sj_tally *tally = view->tallies;
+    for (const sj_channel *channel = sj_channels(pipeline); channel < sj_channels(pipeline) + pipeline->channels;
+         channel++, tally++) {
+        const int is_target = tally == &view->tallies[SJ_TARGET];
+        const int present = tally->step_count > 0;
+        const float mean = mean_of(tally);
+        const float level = (mean - channel->centre) / channel->spread;
+        const float trend = present ? 2 * (tally->last - mean) / base : 0;
+        if (is_target && relative) {
+            ratio = forward_fill(tally, now.known, now.target / base, view->roof ? now.before.mean / base : 0);
+            row[SJ_RATIO] = ratio - RATIO_CENTRE;
             row[SJ_RATIO_TREND] = trend;
-            row[SJ_TARGET_LEVEL] = ratio * base / now.peak - 0.5f;
-            row[SJ_STEP_CURVE] = now.curve / now.peak - 0.5f;
-            row[SJ_STEP_USUAL] = now.before.mean / base - 0.5f;
+            row[SJ_TARGET_LEVEL] = ratio * base / now.peak - CENTRE;
+            row[SJ_STEP_CURVE] = now.curve / now.peak - CENTRE;
+            row[SJ_STEP_USUAL] = now.before.mean / base - CENTRE;
             row[SJ_MISSING] = (float)!now.known;
             row += SJ_TARGET_FEATURES;
-        } else if (relative && (c->use == SJ_SUNLIGHT || c->use == SJ_TREND)) {
-            if (c->use == SJ_SUNLIGHT) *row++ = present ? (level * now.peak / base - ratio) / 2 : 0;
-            *row++ = trend * now.peak / c->spread;
-        } else if (c->use != SJ_UNSEEN) {
-            *row++ = carry(t, own ? now.known : present, own && p->predicts_index ? now.target / base : level, 0);
+        } else if (relative && (channel->use == SJ_SUNLIGHT || channel->use == SJ_TREND)) {
+            if (channel->use == SJ_SUNLIGHT) *row++ = present ? (level * now.peak / base - ratio) / 2 : 0;
+            *row++ = trend * now.peak / channel->spread;
+        } else if (channel->use != SJ_UNSEEN) {
+            *row++ = forward_fill(tally, is_target ? now.known : present,
+                                  is_target && pipeline->predicts_index ? now.target / base : level, 0);
         }
-        t->step_sum = t->step_count = 0;
+        tally->step_count = 0;
+        tally->step_sum = 0;
     }
-    if (v->roof) {
-        row[SJ_STEP_HIGH] = now.before.third / base - 0.5f;
+    if (view->roof) {
+        row[SJ_STEP_HIGH] = now.before.third / base - CENTRE;
         row[SJ_LONE] = (float)(readings == 1);
         row += SJ_ROOF_STEP_FEATURES;
         if (readings > 0 && now.curve > SJ_DAYLIGHT * now.peak)
-            sj_follow_roof(v, ratio, (now.target - now.before.mean) / now.peak);
-        v->roof->ratio = ratio;
+            sj_update_running_means(view, ratio, (now.target - now.before.mean) / now.peak);
+        view->roof->ratio = ratio;
     }
-    while (relative && row-- != first) *row = clip(*row);
+    while (relative && row-- != row_start) *row = clip_feature(*row);
 }
 
-static int16_t quantise(const sj_model *m, sj_quant q, float real) {
-    const float largest = m->bits == 8 ? 127 : 32767,
-                scaled = sj_between(real / q.scale, -largest - 1 - (float)q.zero, largest - (float)q.zero);
-    return (int16_t)((int32_t)(scaled + (scaled < 0 ? -0.5f : 0.5f)) + q.zero);
+static int16_t quantise(const sj_model *model, sj_quant quant, float real) {
+    const float largest = model->bits == 8 ? INT8_MAX : INT16_MAX;
+    const float scaled = sj_clip(real / quant.scale, -largest - 1 - (float)quant.zero, largest - (float)quant.zero);
+    return (int16_t)((int32_t)(scaled + (scaled < 0 ? -0.5f : 0.5f)) + quant.zero);
 }
 
-static int16_t as_context(const sj_model *m, float real) { return quantise(m, m->context_quant, clip(real)); }
+static int16_t as_context(const sj_model *model, float real) {
+    return quantise(model, model->context_quant, clip_feature(real));
+}
 
-float sj_curve_ahead(const sj_view *v, uint32_t step, uint32_t h, const float *ahead, float peak) {
-    const sj_pipeline *p = v->pipeline;
-    const uint32_t target = step + sj_horizons(p)[h].horizon;
-    const float given = ahead && p->curve == SJ_CURVE_CHANNEL ? ahead[h * (p->known + 1) + p->known] : -1;
-    const float curve = clear_sky(v, target, sj_past_of(v, target).top, given);
+float sj_curve_ahead(const sj_view *view, uint32_t step, uint32_t horizon_index, const float *ahead, float peak) {
+    const sj_pipeline *pipeline = view->pipeline;
+    const uint32_t target_step = step + sj_horizons(pipeline)[horizon_index].horizon;
+    const float given = ahead && pipeline->curve == SJ_CURVE_CHANNEL
+                            ? ahead[horizon_index * (pipeline->known + 1) + pipeline->known]
+                            : NOT_GIVEN;
+    const float curve = clear_sky(view, target_step, sj_past_of(view, target_step).top, given);
     return curve > SJ_NIGHT * peak ? curve : 0;
 }
 
 /* Returns where the features of the target times go. */
-static int16_t *fill_origin(const sj_view *v, int16_t *context, float clearness) {
-    const sj_model *m = v->model;
-    if (v->pipeline->recipe == SJ_PLAIN) return context;
-    for (uint32_t i = 0; i < m->features; i++) *context++ = as_context(m, v->rows[(m->steps - 1) * m->features + i]);
-    *context++ = as_context(m, 2 * clearness - 1);
-    if (!v->roof) return context;
-    for (uint32_t i = 0; i < SJ_LOST; i++) context[i] = as_context(m, v->roof->running[i]);
-    context[SJ_LOST] = as_context(m, (float)v->roof->lost / (6 * 3600));
-    context[SJ_HAS_LIMIT] = as_context(m, (float)(sj_ceiling(v) < SJ_NO_LIMIT));
+static int16_t *fill_origin(const sj_view *view, int16_t *context, float clearness) {
+    const sj_model *model = view->model;
+    if (view->pipeline->recipe == SJ_PLAIN) return context;
+    for (uint32_t i = 0; i < model->features; i++)
+        *context++ = as_context(model, view->rows[(model->steps - 1) * model->features + i]);
+    *context++ = as_context(model, 2 * clearness - 1);
+    if (!view->roof) return context;
+    for (uint32_t i = 0; i < SJ_RUNNING_MEANS; i++) context[i] = as_context(model, view->roof->running_means[i]);
+    context[SJ_LOST] = as_context(model, (float)view->roof->lost / LOST_SPAN);
+    context[SJ_HAS_LIMIT] = as_context(model, (float)(sj_ceiling(view) < SJ_NO_LIMIT));
     return context + SJ_ROOF_ORIGIN_FEATURES;
 }
 
-static void fill_targets(const sj_view *v, int16_t *context, uint32_t step, const float *ahead, float peak) {
-    const sj_pipeline *p = v->pipeline;
-    const uint32_t own = sj_features_ahead(p);
-    for (uint32_t h = 0; h < p->horizons; h++) {
-        const sj_past past = sj_past_of(v, step + sj_horizons(p)[h].horizon);
-        const float curve = sj_curve_ahead(v, step, h, ahead, peak), gain = curve + SJ_FLOOR * peak;
+static void fill_targets(const sj_view *view, int16_t *context, uint32_t step, const float *ahead, float peak) {
+    const sj_pipeline *pipeline = view->pipeline;
+    const uint32_t recipe_features = sj_features_ahead(pipeline);
+    for (uint32_t horizon_index = 0; horizon_index < pipeline->horizons; horizon_index++) {
+        const sj_past past = sj_past_of(view, step + sj_horizons(pipeline)[horizon_index].horizon);
+        const float curve = sj_curve_ahead(view, step, horizon_index, ahead, peak);
+        const float gain = curve + SJ_FLOOR * peak;
         const float features[] = {[SJ_CURVE_AHEAD] = curve / peak,
                                   [SJ_USUAL_AHEAD] = past.mean / gain,
                                   [SJ_LATEST_AHEAD] = past.latest / gain,
                                   [SJ_RECENT_AHEAD] = past.recent / gain,
                                   [SJ_HIGH_AHEAD] = past.third / gain};
-        for (uint32_t i = 0; i < own + p->known; i++) {
-            float value = i < own ? features[i] - 0.5f : 0;
-            if (i >= own && ahead) {
-                const sj_channel *c = sj_channels(p) + p->channels + i - own;
-                const float given = ahead[h * (p->known + (p->curve == SJ_CURVE_CHANNEL)) + i - own];
-                if (given >= c->low && given <= c->high) value = (given - c->centre) / c->spread;
+        for (uint32_t i = 0; i < recipe_features + pipeline->known; i++) {
+            float value = i < recipe_features ? features[i] - CENTRE : 0;
+            if (i >= recipe_features && ahead) {
+                const sj_channel *channel = sj_channels(pipeline) + pipeline->channels + i - recipe_features;
+                const float given = ahead[horizon_index * (pipeline->known + (pipeline->curve == SJ_CURVE_CHANNEL)) +
+                                          i - recipe_features];
+                if (given >= channel->low && given <= channel->high)
+                    value = (given - channel->centre) / channel->spread;
             }
-            context[i * p->horizons + h] = as_context(v->model, value);
+            context[i * pipeline->horizons + horizon_index] = as_context(view->model, value);
         }
     }
 }
 
-float sj_fill_input(const sj_view *v, uint32_t step, const float *ahead) {
-    const sj_model *m = v->model;
-    const uint32_t values = m->steps * m->features;
+float sj_fill_input(const sj_view *view, uint32_t step, const float *ahead) {
+    const sj_model *model = view->model;
+    const uint32_t values = model->steps * model->features;
     float clearness;
-    const float peak = sj_peak_of(v, &clearness);
-    for (uint32_t i = 0; i < values; i++) v->input[i] = quantise(m, m->sequence_quant, v->rows[i]);
-    fill_targets(v, fill_origin(v, v->input + values, clearness), step, ahead, peak);
+    const float peak = sj_peak_of(view, &clearness);
+    for (uint32_t i = 0; i < values; i++) view->input[i] = quantise(model, model->sequence_quant, view->rows[i]);
+    fill_targets(view, fill_origin(view, view->input + values, clearness), step, ahead, peak);
     return peak;
 }

@@ -3,150 +3,169 @@
 
 #include "sj_state.h"
 
-#define LONG_AGO 0x40000000u
+#define LONG_AGO 0x40000000u /* steps */
+#define CEILING_OVER_PEAK 4
+#define CHECKSUM_BYTES offsetof(sj_state, interface)
 
-sj_view sj_view_of(const sj_forecaster *f) {
-    uint8_t *base = (uint8_t *)f->memory;
-    const sj_pipeline *p = sj_pipeline_of(f->model);
-    const sj_layout at = sj_layout_of(f->model);
-    const sj_view view = {.model = f->model,
-                          .pipeline = p,
-                          .slots = SJ_DAY / p->step,
+sj_view sj_view_of(const sj_forecaster *forecaster) {
+    uint8_t *base = (uint8_t *)forecaster->memory;
+    const sj_pipeline *pipeline = sj_pipeline_of(forecaster->model);
+    const sj_layout layout = sj_layout_of(forecaster->model);
+    const sj_view view = {.model = forecaster->model,
+                          .pipeline = pipeline,
+                          .slots = SJ_DAY / pipeline->step,
                           .state = (void *)base,
-                          .tallies = (void *)(base + at.tallies),
-                          .rows = (void *)(base + at.rows),
-                          .history = (void *)(base + at.history),
-                          .days = base + at.days,
-                          .roof = p->recipe == SJ_ROOF ? (void *)(base + at.roof) : NULL,
-                          .bands = (void *)(base + at.bands),
-                          .input = (void *)(base + at.input),
-                          .output = (void *)(base + at.output),
-                          .scratch = base + at.scratch};
+                          .tallies = (void *)(base + layout.tallies),
+                          .rows = (void *)(base + layout.rows),
+                          .history = (void *)(base + layout.history),
+                          .days = base + layout.days,
+                          .roof = pipeline->recipe == SJ_ROOF ? (void *)(base + layout.roof) : NULL,
+                          .bands = (void *)(base + layout.bands),
+                          .input = (void *)(base + layout.input),
+                          .output = (void *)(base + layout.output),
+                          .scratch = base + layout.scratch};
     return view;
 }
 
-static size_t history_bytes(const sj_view *v) { return (size_t)((uint8_t *)v->input - (uint8_t *)v->state); }
+static size_t history_bytes(const sj_view *view) { return (size_t)((uint8_t *)view->input - (uint8_t *)view->state); }
 
-sj_status sj_start(sj_forecaster *f, const sj_model *model, void *memory, size_t size) {
-    if (!f || !model || sj_misplaced(memory)) return SJ_BAD_ARGUMENT;
+sj_status sj_start(sj_forecaster *forecaster, const sj_model *model, void *memory, size_t size) {
+    if (!forecaster || !model || sj_null_or_unaligned(memory)) return SJ_BAD_ARGUMENT;
     if (!model->pipeline) return SJ_INCOMPATIBLE;
     if (size < sj_layout_of(model).end) return SJ_TOO_SMALL;
-    f->model = model;
-    f->memory = memset(memory, 0, sj_layout_of(model).end);
-    f->size = size;
-    const sj_view v = sj_view_of(f);
-    v.state->interface = v.pipeline->interface;
-    v.state->dark = v.state->unmeasured = LONG_AGO;
+    forecaster->model = model;
+    forecaster->memory = memset(memory, 0, sj_layout_of(model).end);
+    forecaster->size = size;
+    const sj_view view = sj_view_of(forecaster);
+    view.state->interface = view.pipeline->interface;
+    view.state->unmeasured = LONG_AGO;
+    view.state->dark = LONG_AGO;
     return SJ_OK;
 }
 
-static uint32_t interval_at(const sj_pipeline *p, uint32_t time) {
-    return (time + (uint32_t)p->clock_offset - p->phase) / p->interval;
+static uint32_t interval_at(const sj_pipeline *pipeline, uint32_t time) {
+    return (time + (uint32_t)pipeline->clock_offset - pipeline->phase) / pipeline->interval;
 }
 
-static void close_interval(const sj_view *v, uint32_t step) {
-    for (sj_tally *t = v->tallies; t < v->tallies + v->pipeline->channels; t++) {
-        const float reading = t->sum / sj_most(t->count, 1);
-        if (t->count > 0 && !(v->roof && t == v->tallies && sj_is_glitch(v, step, reading))) {
-            t->step_sum += t->last = reading;
-            t->step_count++;
+static void close_interval(const sj_view *view, uint32_t step) {
+    for (sj_tally *tally = view->tallies; tally < view->tallies + view->pipeline->channels; tally++) {
+        const float reading = tally->sum / sj_max(tally->count, 1);
+        if (tally->count > 0 &&
+            !(view->roof && tally == &view->tallies[SJ_TARGET] && sj_is_glitch(view, step, reading))) {
+            tally->last = reading;
+            tally->step_sum += reading;
+            tally->step_count++;
         }
-        t->sum = t->count = 0;
+        tally->count = 0;
+        tally->sum = 0;
     }
 }
 
 /* Closes what ends before `interval`. */
-static void advance(const sj_view *v, uint32_t interval) {
-    const sj_pipeline *p = v->pipeline;
-    const uint32_t per_step = p->step / p->interval, step = interval / per_step, first = v->state->interval / per_step;
-    if (v->state->interval && interval > v->state->interval) {
-        close_interval(v, first);
+static void advance(const sj_view *view, uint32_t interval) {
+    const sj_pipeline *pipeline = view->pipeline;
+    const uint32_t intervals_per_step = pipeline->step / pipeline->interval;
+    const uint32_t step = interval / intervals_per_step;
+    const uint32_t first = view->state->interval / intervals_per_step;
+    if (view->state->interval && interval > view->state->interval) {
+        close_interval(view, first);
         /* After three days of silence, further empty steps change nothing but the look-back. */
-        const uint32_t settled = 3 * v->slots + SJ_FILL;
-        for (uint32_t open = first; open < step; open++) {
-            if (open - first > settled && step - open > v->model->steps) open = step - v->model->steps;
-            sj_close_step(v, open);
+        const uint32_t settled = 3 * view->slots + SJ_FILL;
+        for (uint32_t closing = first; closing < step; closing++) {
+            if (closing - first > settled && step - closing > view->model->steps) closing = step - view->model->steps;
+            sj_close_step(view, closing);
             /* The band learns from every step, whether or not its forecast is asked for. */
-            if (v->roof && !p->known && p->curve != SJ_CURVE_CHANNEL) sj_predict(v, open, NULL, NULL);
+            if (view->roof && !pipeline->known && pipeline->curve != SJ_CURVE_CHANNEL)
+                sj_predict(view, closing, NULL, NULL);
         }
     }
-    if (interval > v->state->interval) v->state->interval = interval;
+    if (interval > view->state->interval) view->state->interval = interval;
 }
 
-sj_status sj_push(sj_forecaster *f, uint32_t time, const float *values) {
-    if (!f || !f->model || !values) return SJ_BAD_ARGUMENT;
-    const sj_view v = sj_view_of(f);
-    const uint32_t interval =
-        interval_at(v.pipeline, time - (v.pipeline->label == 2)); /* a stamp at the end belongs before it */
-    if (interval < v.state->interval) return SJ_OUT_OF_ORDER;
-    advance(&v, interval);
+sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values) {
+    if (!forecaster || !forecaster->model || !values) return SJ_BAD_ARGUMENT;
+    const sj_view view = sj_view_of(forecaster);
+    /* A stamp at the end of an interval belongs before it. */
+    const uint32_t interval = interval_at(view.pipeline, time - (view.pipeline->label == SJ_LABEL_END));
+    if (interval < view.state->interval) return SJ_OUT_OF_ORDER;
+    advance(&view, interval);
     /* The target's ceiling grows with the seasons: a model fitted in winter must take summer's readings. With enough
      * history the roof recipe judges for itself, and has to see readings in a new unit to relearn. */
-    const float ceiling = v.roof && v.roof->flags & SJ_CAN_JUDGE ? SJ_NO_LIMIT : 4 * v.state->peak;
-    for (uint32_t i = 0; i < v.pipeline->channels; i++) {
-        const sj_channel *c = sj_channels(v.pipeline) + i;
-        if (!(values[i] >= c->low && (values[i] <= c->high || (!i && values[i] <= ceiling)))) continue;
-        v.tallies[i].sum += values[i] < c->floor ? c->floor : values[i];
-        v.tallies[i].count++;
+    const float ceiling =
+        view.roof && view.roof->flags & SJ_CAN_JUDGE ? SJ_NO_LIMIT : CEILING_OVER_PEAK * view.state->peak;
+    for (uint32_t i = 0; i < view.pipeline->channels; i++) {
+        const sj_channel *channel = sj_channels(view.pipeline) + i;
+        if (!(values[i] >= channel->low && (values[i] <= channel->high || (i == SJ_TARGET && values[i] <= ceiling))))
+            continue;
+        view.tallies[i].sum += values[i] < channel->floor ? channel->floor : values[i];
+        view.tallies[i].count++;
     }
     return SJ_OK;
 }
 
-sj_status sj_forecast(sj_forecaster *f, uint32_t now, const float *ahead, sj_prediction *predictions) {
-    if (!f || !f->model || !predictions) return SJ_BAD_ARGUMENT;
-    const sj_view v = sj_view_of(f);
-    const uint32_t per_step = v.pipeline->step / v.pipeline->interval, step = interval_at(v.pipeline, now) / per_step;
-    if (step < v.state->interval / per_step) return SJ_OUT_OF_ORDER;
-    advance(&v, step * per_step);
-    return sj_predict(&v, step - 1, ahead, predictions);
+sj_status sj_forecast(sj_forecaster *forecaster, uint32_t now, const float *ahead, sj_prediction *predictions) {
+    if (!forecaster || !forecaster->model || !predictions) return SJ_BAD_ARGUMENT;
+    const sj_view view = sj_view_of(forecaster);
+    const uint32_t intervals_per_step = view.pipeline->step / view.pipeline->interval;
+    const uint32_t step = interval_at(view.pipeline, now) / intervals_per_step;
+    if (step < view.state->interval / intervals_per_step) return SJ_OUT_OF_ORDER;
+    advance(&view, step * intervals_per_step);
+    return sj_predict(&view, step - 1, ahead, predictions);
 }
 
-sj_status sj_rewind(sj_forecaster *f, uint32_t now) {
-    if (!f || !f->model) return SJ_BAD_ARGUMENT;
-    const sj_view v = sj_view_of(f);
-    if (interval_at(v.pipeline, now) >= v.state->interval) return SJ_OK;
-    v.state->interval = interval_at(v.pipeline, now);
-    for (sj_tally *t = v.tallies; t < v.tallies + v.pipeline->channels; t++)
-        t->sum = t->count = t->step_sum = t->step_count = 0;
+sj_status sj_rewind(sj_forecaster *forecaster, uint32_t now) {
+    if (!forecaster || !forecaster->model) return SJ_BAD_ARGUMENT;
+    const sj_view view = sj_view_of(forecaster);
+    if (interval_at(view.pipeline, now) >= view.state->interval) return SJ_OK;
+    view.state->interval = interval_at(view.pipeline, now);
+    for (sj_tally *tally = view.tallies; tally < view.tallies + view.pipeline->channels; tally++) {
+        tally->step_count = 0;
+        tally->step_sum = 0;
+        tally->count = 0;
+        tally->sum = 0;
+    }
     return SJ_OK;
 }
 
-uint32_t sj_conditions(const sj_forecaster *f) {
-    const sj_view v = sj_view_of(f);
-    if (!v.roof) return 0;
-    const float ceiling = sj_ceiling(&v);
-    const uint32_t of_output = ceiling == 0 ? SJ_DOWN : ceiling < SJ_NO_LIMIT ? SJ_LIMITED : 0;
-    const uint32_t of_size = (sj_scale_of(&v) != 1 ? SJ_RESCALED : 0) | (sj_is_implausible(&v) ? SJ_IMPLAUSIBLE : 0);
-    return of_output | of_size | (sj_missing_share(&v) > 0 ? SJ_GAP : 0);
+uint32_t sj_conditions(const sj_forecaster *forecaster) {
+    const sj_view view = sj_view_of(forecaster);
+    if (!view.roof) return 0;
+    const float ceiling = sj_ceiling(&view);
+    const uint32_t output_flags = ceiling == 0 ? SJ_DOWN : ceiling < SJ_NO_LIMIT ? SJ_LIMITED : 0;
+    const uint32_t scale_flags =
+        (sj_scale_of(&view) != 1 ? SJ_RESCALED : 0) | (sj_is_implausible(&view) ? SJ_IMPLAUSIBLE : 0);
+    return output_flags | scale_flags | (sj_missing_share(&view) > 0 ? SJ_GAP : 0);
 }
 
-size_t sj_save(sj_forecaster *f, const void **bytes) {
-    const sj_view v = sj_view_of(f);
-    v.state->checksum = sj_crc32(0, &v.state->interface, history_bytes(&v) - 4);
-    *bytes = v.state;
-    return history_bytes(&v);
+size_t sj_save(sj_forecaster *forecaster, const void **bytes) {
+    const sj_view view = sj_view_of(forecaster);
+    view.state->checksum = sj_crc32(0, &view.state->interface, history_bytes(&view) - CHECKSUM_BYTES);
+    *bytes = view.state;
+    return history_bytes(&view);
 }
 
-sj_status sj_restore(sj_forecaster *f, const void *bytes, size_t size) {
-    if (!f || !f->model || !bytes) return SJ_BAD_ARGUMENT;
-    const sj_view v = sj_view_of(f);
+sj_status sj_restore(sj_forecaster *forecaster, const void *bytes, size_t size) {
+    if (!forecaster || !forecaster->model || !bytes) return SJ_BAD_ARGUMENT;
+    const sj_view view = sj_view_of(forecaster);
     sj_state saved;
     if (size < sizeof saved) return SJ_DAMAGED;
     memcpy(&saved, bytes, sizeof saved);
-    if (sj_crc32(0, (const uint8_t *)bytes + 4, size - 4) != saved.checksum) return SJ_DAMAGED;
-    if (saved.interface != v.pipeline->interface || size != history_bytes(&v)) return SJ_INCOMPATIBLE;
-    if (bytes != v.state) memcpy(v.state, bytes, size);
+    if (sj_crc32(0, (const uint8_t *)bytes + CHECKSUM_BYTES, size - CHECKSUM_BYTES) != saved.checksum)
+        return SJ_DAMAGED;
+    if (saved.interface != view.pipeline->interface || size != history_bytes(&view)) return SJ_INCOMPATIBLE;
+    if (bytes != view.state) memcpy(view.state, bytes, size);
     return SJ_OK;
 }
 
-sj_status sj_switch_model(sj_forecaster *f, const sj_model *model) {
-    if (!f || !f->model || !model) return SJ_BAD_ARGUMENT;
-    const sj_pipeline *old = sj_pipeline_of(f->model), *next = sj_pipeline_of(model);
+sj_status sj_switch_model(sj_forecaster *forecaster, const sj_model *model) {
+    if (!forecaster || !forecaster->model || !model) return SJ_BAD_ARGUMENT;
+    const sj_pipeline *old = sj_pipeline_of(forecaster->model);
+    const sj_pipeline *next = sj_pipeline_of(model);
     /* The caller's buffers depend on these sizes, so they are not left to the interface's hash. */
-    if (!model->pipeline || memcmp(old, next, sizeof *old) || model->steps != f->model->steps ||
-        model->features != f->model->features)
+    if (!model->pipeline || memcmp(old, next, sizeof *old) || model->steps != forecaster->model->steps ||
+        model->features != forecaster->model->features)
         return SJ_INCOMPATIBLE;
-    if (f->size < sj_layout_of(model).end) return SJ_TOO_SMALL;
-    f->model = model;
+    if (forecaster->size < sj_layout_of(model).end) return SJ_TOO_SMALL;
+    forecaster->model = model;
     return SJ_OK;
 }

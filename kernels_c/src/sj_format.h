@@ -9,8 +9,13 @@
 #define SJ_MAX_WIDTH 1024u
 #define SJ_MAX_LAYERS 16u
 #define SJ_MAX_STEPS 2000u
+#define SJ_MAX_CHANNELS 64u
+#define SJ_HOUR 3600u
 #define SJ_DAY 86400u
-#define SJ_KNOTS 37u /* dates in a clear-sky table */
+#define SJ_KNOTS 37u          /* dates in a clear-sky table */
+#define SJ_PREAMBLE_BYTES 16u /* magic, format, bytes and checksum */
+#define SJ_WEIGHT_OFFSET 128
+#define SJ_BLOCK_BYTES 16
 
 typedef struct {
     float scale; /* real value = scale * (integer - zero) */
@@ -21,6 +26,12 @@ typedef struct {
     int32_t multiplier, shift; /* the factor multiplier * 2^(shift - 31) */
 } sj_factor;
 
+enum { SJ_INPUT_GATE, SJ_FORGET_GATE, SJ_CANDIDATE, SJ_OUTPUT_GATE, SJ_GATES };
+
+/* An LSTM has a factor for each gate from the input, then for each from the state, then one to the output.
+ * A dense layer has only the first. */
+enum { SJ_DENSE_FACTOR = 0, SJ_RECURRENT_FACTORS = SJ_GATES, SJ_OUTPUT_FACTOR = 2 * SJ_GATES, SJ_FACTORS };
+
 /* Weights are stored plus 128, so that they load without sign extension, in blocks of 16 bytes:
  * four rows by four columns, with the columns in the order 0 2 1 3. An LSTM's four rows are the
  * gates i, f, g, o of one unit. Rows and columns are padded to multiples of four with zeros. */
@@ -30,7 +41,7 @@ typedef struct {
     int32_t relu;       /* dense only */
     int32_t cell_power; /* LSTM only: the cell's scale is 2^cell_power */
     uint32_t bias, weights, recurrent;
-    sj_factor factors[9]; /* dense: [0]. LSTM: four from the input, four from the state, one to the output */
+    sj_factor factors[SJ_FACTORS];
 } sj_layer;
 
 struct sj_model {
@@ -46,6 +57,9 @@ struct sj_model {
 enum { SJ_PLAIN, SJ_SOLAR, SJ_ROOF }; /* the recipes of solarjax/features */
 enum { SJ_CURVE_LEARNED, SJ_CURVE_CHANNEL, SJ_CURVE_TABLE };
 enum { SJ_UNSEEN, SJ_LEVEL, SJ_TREND, SJ_SUNLIGHT }; /* how a channel becomes features */
+enum { SJ_TARGET };                                  /* among the channels */
+enum { SJ_LABEL_START, SJ_LABEL_MIDDLE, SJ_LABEL_END };
+enum { SJ_HEAD_FORECAST, SJ_HEAD_Q10, SJ_HEAD_Q50, SJ_HEAD_Q90, SJ_HEADS };
 
 typedef struct {
     float centre, spread;
@@ -56,7 +70,7 @@ typedef struct {
 
 typedef struct {
     uint32_t horizon; /* steps */
-    float band[3];
+    float band[SJ_HEADS - SJ_HEAD_Q10];
 } sj_horizon;
 
 /* Followed by sj_channel[channels + known], sj_horizon[horizons], for SJ_ROOF the site's capacity as
@@ -76,21 +90,27 @@ typedef struct {
 #define SJ_AT(type, model, offset) ((const type *)(const void *)((const uint8_t *)(model) + (offset)))
 
 static inline uint32_t sj_pad4(uint32_t n) { return (n + 3u) & ~3u; }
-static inline const sj_layer *sj_layers(const sj_model *m) { return SJ_AT(sj_layer, m, sizeof *m); }
-static inline uint32_t sj_input_count(const sj_model *m) { return m->steps * m->features + m->context; }
-static inline uint32_t sj_output_count(const sj_model *m) {
-    return sj_layers(m)[m->lstm_layers + m->dense_layers - 1].units;
+static inline const sj_layer *sj_layers(const sj_model *model) { return SJ_AT(sj_layer, model, sizeof *model); }
+static inline uint32_t sj_input_count(const sj_model *model) { return model->steps * model->features + model->context; }
+static inline uint32_t sj_output_count(const sj_model *model) {
+    return sj_layers(model)[model->lstm_layers + model->dense_layers - 1].units;
 }
-static inline const sj_pipeline *sj_pipeline_of(const sj_model *m) { return SJ_AT(sj_pipeline, m, m->pipeline); }
-static inline const sj_channel *sj_channels(const sj_pipeline *p) { return SJ_AT(sj_channel, p, sizeof *p); }
-static inline const sj_horizon *sj_horizons(const sj_pipeline *p) {
-    return SJ_AT(sj_horizon, sj_channels(p) + p->channels + p->known, 0);
+static inline const sj_pipeline *sj_pipeline_of(const sj_model *model) {
+    return SJ_AT(sj_pipeline, model, model->pipeline);
 }
-static inline const float *sj_capacity(const sj_pipeline *p) { return SJ_AT(float, sj_horizons(p) + p->horizons, 0); }
-static inline const uint16_t *sj_curve_table(const sj_pipeline *p) {
-    return SJ_AT(uint16_t, sj_capacity(p) + (p->recipe == SJ_ROOF), 0);
+static inline const sj_channel *sj_channels(const sj_pipeline *pipeline) {
+    return SJ_AT(sj_channel, pipeline, sizeof *pipeline);
 }
-static inline int sj_misplaced(const void *pointer) { return !pointer || (uintptr_t)pointer % 4u; }
+static inline const sj_horizon *sj_horizons(const sj_pipeline *pipeline) {
+    return SJ_AT(sj_horizon, sj_channels(pipeline) + pipeline->channels + pipeline->known, 0);
+}
+static inline const float *sj_capacity(const sj_pipeline *pipeline) {
+    return SJ_AT(float, sj_horizons(pipeline) + pipeline->horizons, 0);
+}
+static inline const uint16_t *sj_curve_table(const sj_pipeline *pipeline) {
+    return SJ_AT(uint16_t, sj_capacity(pipeline) + (pipeline->recipe == SJ_ROOF), 0);
+}
+static inline int sj_null_or_unaligned(const void *pointer) { return !pointer || (uintptr_t)pointer % 4u; }
 
 /* The solar recipe's features of the target, at each step. Sensors' features follow them. */
 enum { SJ_RATIO, SJ_RATIO_TREND, SJ_TARGET_LEVEL, SJ_STEP_CURVE, SJ_STEP_USUAL, SJ_MISSING, SJ_TARGET_FEATURES };
@@ -100,11 +120,12 @@ enum { SJ_CURVE_AHEAD, SJ_USUAL_AHEAD, SJ_LATEST_AHEAD, SJ_RECENT_AHEAD, SJ_AHEA
 /* What the roof recipe adds: to each step after the sensors, to the origin after its clearness, and to
  * each target time. */
 enum { SJ_STEP_HIGH, SJ_LONE, SJ_ROOF_STEP_FEATURES };
-enum { SJ_JITTER, SJ_ROUGHNESS, SJ_SURPLUS, SJ_SPELL, SJ_LOST, SJ_HAS_LIMIT, SJ_ROOF_ORIGIN_FEATURES };
+enum { SJ_JITTER, SJ_ROUGHNESS, SJ_SURPLUS, SJ_SPELL, SJ_RUNNING_MEANS };
+enum { SJ_LOST = SJ_RUNNING_MEANS, SJ_HAS_LIMIT, SJ_ROOF_ORIGIN_FEATURES };
 enum { SJ_HIGH_AHEAD = SJ_AHEAD_FEATURES, SJ_ROOF_AHEAD_FEATURES };
 
-static inline uint32_t sj_features_ahead(const sj_pipeline *p) {
-    return p->recipe == SJ_ROOF ? SJ_ROOF_AHEAD_FEATURES : p->recipe == SJ_SOLAR ? SJ_AHEAD_FEATURES : 0;
+static inline uint32_t sj_features_ahead(const sj_pipeline *pipeline) {
+    return pipeline->recipe == SJ_ROOF ? SJ_ROOF_AHEAD_FEATURES : pipeline->recipe == SJ_SOLAR ? SJ_AHEAD_FEATURES : 0;
 }
 
 /* From sj_model.c, which needs no other file. */

@@ -6,26 +6,27 @@
 uint32_t sj_correction(const int16_t *x, uint32_t padded) {
     int32_t total = 0;
     for (const int16_t *end = x + padded; x != end; x += 4) total -= x[0] + x[1] + x[2] + x[3];
-    return (uint32_t)total * 128;
+    return (uint32_t)total * SJ_WEIGHT_OFFSET;
 }
 
 #ifdef SJ_HAS_DOT8
-SJ_APART const uint8_t *multiply_pairs(const uint8_t *w, const int16_t *x, const int16_t *x_end, uint32_t start,
+SJ_APART const uint8_t *multiply_pairs(const uint8_t *weights, const int16_t *x, const int16_t *x_end, uint32_t start,
                                        uint32_t *sums, const uint32_t *end) {
-    for (; sums != end; sums += 8) w = sj_dot8(w, x, x_end, start, sums);
-    return w;
+    for (; sums != end; sums += 8) weights = sj_dot8(weights, x, x_end, start, sums);
+    return weights;
 }
 #endif
 
-void sj_multiply(const uint8_t *w, const int16_t *x, uint32_t padded, uint32_t start, uint32_t *sums, uint32_t blocks) {
+void sj_multiply(const uint8_t *weights, const int16_t *x, uint32_t padded, uint32_t start, uint32_t *sums,
+                 uint32_t blocks) {
     const uint32_t *const end = sums + 4 * blocks;
 #ifdef SJ_HAS_DOT8
     if (padded % 8 == 0 && blocks > 1) {
-        w = multiply_pairs(w, x, x + padded, start, sums, sums + blocks / 2 * 8);
+        weights = multiply_pairs(weights, x, x + padded, start, sums, sums + blocks / 2 * 8);
         sums += blocks / 2 * 8;
     }
 #endif
-    for (; sums != end; sums += 4) w = sj_dot4(w, x, x + padded, start, sums);
+    for (; sums != end; sums += 4) weights = sj_dot4(weights, x, x + padded, start, sums);
 }
 
 /* Runs over one gate of each unit, so that its factor stays in registers. A gate lies SJ_GROUP units after its sum. */
@@ -33,48 +34,59 @@ void sj_multiply(const uint8_t *w, const int16_t *x, uint32_t padded, uint32_t s
     if (bias) { \
         do { \
             const uint32_t x = *sum + *bias; \
-            sum[4 * SJ_GROUP] = (uint32_t)(SCALED), bias += 4; \
-        } while ((sum += 4) != end); \
+            sum[SJ_GROUP_ROWS] = (uint32_t)(SCALED); \
+            bias += SJ_GATES; \
+        } while ((sum += SJ_GATES) != end); \
     } else { \
         do { \
             const uint32_t x = *sum; \
-            sum[4 * SJ_GROUP] += (uint32_t)(SCALED); \
-        } while ((sum += 4) != end); \
+            sum[SJ_GROUP_ROWS] += (uint32_t)(SCALED); \
+        } while ((sum += SJ_GATES) != end); \
     }
 
 SJ_APART void rescale(uint32_t *sum, const uint32_t *end, const uint32_t *bias, sj_factor factor, uint32_t bits) {
-    const sj_scaler s = sj_scaler_of(factor, bits);
-    EACH_UNIT(sj_saturate(sj_scale(x, &s)))
+    const sj_scaler scaler = sj_scaler_of(factor, bits);
+    EACH_UNIT(sj_saturate(sj_scale(x, &scaler)))
 }
 
 #ifdef SJ_NARROW_MULTIPLY
 /* A sum of up to 20 bits times a third of the multiplier fits in a word. One that is larger, or that may saturate,
  * is rare: then this stops, and returns where. */
 SJ_APART uint32_t *rescale_small(uint32_t *sum, const uint32_t *end, const uint32_t *bias, sj_factor factor) {
-    const int32_t right = -factor.shift, m = factor.multiplier, low = m & 2047, middle = m >> 11 & 1023, high = m >> 21;
-    const uint32_t limit = right < 5 ? 32767u << right : 32767u << 5, span = 2 * limit;
-    const int32_t nudge = 512 + (512 << right), shift = 10 + right;
+    const int32_t right_shift = -factor.shift;
+    const int32_t multiplier = factor.multiplier;
+    const int32_t low = multiplier & 2047;          /* 11 bits */
+    const int32_t middle = multiplier >> 11 & 1023; /* 10 bits */
+    const int32_t high = multiplier >> 21;          /* 10 bits */
+    const uint32_t limit = right_shift < 5 ? 32767u << right_shift : 32767u << 5;
+    const uint32_t span = 2 * limit;
+    const int32_t nudge = 512 + (512 << right_shift);
+    const int32_t shift = 10 + right_shift;
 #define SMALL(x) ((x * high + ((x * middle + (x * low >> 11)) >> 10) + (x < 0 ? nudge - 1024 : nudge)) >> shift)
     if (bias) {
         do {
             const int32_t x = (int32_t)(*sum + *bias);
             if ((uint32_t)x + limit > span) break;
-            sum[4 * SJ_GROUP] = (uint32_t)SMALL(x), bias += 4;
-        } while ((sum += 4) != end);
+            sum[SJ_GROUP_ROWS] = (uint32_t)SMALL(x);
+            bias += SJ_GATES;
+        } while ((sum += SJ_GATES) != end);
     } else {
         do {
             const int32_t x = (int32_t)*sum;
             if ((uint32_t)x + limit > span) break;
-            sum[4 * SJ_GROUP] += (uint32_t)SMALL(x);
-        } while ((sum += 4) != end);
+            sum[SJ_GROUP_ROWS] += (uint32_t)SMALL(x);
+        } while ((sum += SJ_GATES) != end);
     }
     return sum;
 }
 
 /* A 16-bit model's multiplier has no lower half. */
 SJ_APART void rescale_short(uint32_t *sum, const uint32_t *end, const uint32_t *bias, sj_factor factor) {
-    const int32_t m = sj_short_multiplier(factor) >> 16, right = -factor.shift - 1, half = 1 << (right - 1);
-    EACH_UNIT(sj_saturate((((int32_t)x >> 16) * m + (int32_t)((x & 0xFFFF) * (uint32_t)m >> 16) + half) >> right))
+    const int32_t multiplier = sj_short_multiplier(factor) >> 16;
+    const int32_t right_shift = -factor.shift - 1;
+    const int32_t half = 1 << (right_shift - 1);
+#define HIGH_PRODUCT(x) (((int32_t)x >> 16) * multiplier + (int32_t)((x & 0xFFFF) * (uint32_t)multiplier >> 16))
+    EACH_UNIT(sj_saturate((HIGH_PRODUCT(x) + half) >> right_shift))
 }
 #endif
 
@@ -88,19 +100,20 @@ static void rescale_gate(uint32_t *sum, const uint32_t *end, const uint32_t *bia
         uint32_t *const large = rescale_small(sum, end, bias, factor);
         if (large == end) return;
         if (bias) bias += large - sum;
-        rescale(large, large + 4, bias, factor, bits);
-        if ((sum = large + 4) == end) return;
-        if (bias) bias += 4;
+        rescale(large, large + SJ_GATES, bias, factor, bits);
+        if ((sum = large + SJ_GATES) == end) return;
+        if (bias) bias += SJ_GATES;
     }
 #endif
     rescale(sum, end, bias, factor, bits);
 }
 
-void sj_add_to_gates(const sj_product *p, uint32_t bits, uint32_t units, sj_group *group) {
+void sj_add_to_gates(const sj_product *product, uint32_t bits, uint32_t units, sj_group *group) {
 #ifdef SJ_HAS_THUMB_GATES
-    if (sj_thumb_gates(p, bits, units, group->words + 4 * SJ_GROUP)) return;
+    if (sj_thumb_gates(product, bits, units, group->words + SJ_GROUP_ROWS)) return;
 #endif
-    sj_multiply(p->weights, p->x, p->padded, p->correction, group->words, units);
-    for (uint32_t g = 0; g < 4; g++)
-        rescale_gate(group->words + g, group->words + 4 * units + g, p->bias ? p->bias + g : NULL, p->factors[g], bits);
+    sj_multiply(product->weights, product->x, product->padded, product->correction, group->words, units);
+    for (uint32_t gate = 0; gate < SJ_GATES; gate++)
+        rescale_gate(group->words + gate, group->words + SJ_GATES * units + gate,
+                     product->bias ? product->bias + gate : NULL, product->factors[gate], bits);
 }

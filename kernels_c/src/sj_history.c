@@ -2,76 +2,90 @@
 #include "sj_state.h"
 
 #define HALF_BIAS ((127u - 21u) << 10) /* 16-bit floats keep 10 bits of fraction, and exponents from -20 */
+#define SMALLEST (1.0f / 1048576)      /* 2^-20 */
+#define DROPPED_BITS 13                /* of a float's fraction */
+#define HALF_A_UNIT 0x1000
+#define NEARLY_A_UNIT 0x1FF0 /* the last four bits are noise from averaging */
+#define RECENT_DAYS 3
+#define TINY 1e-30f /* keeps a divisor above zero */
 
 typedef union {
     float real;
     uint32_t bits;
-} word;
+} float_bits;
 
-uint16_t sj_to_half(float x, int upward) {
-    const word w = {x < SJ_LARGEST ? x : SJ_LARGEST};
-    return x >= 1.0f / 1048576 ? (uint16_t)(((w.bits + (upward ? 0x1FF0 : 0x1000)) >> 13) - HALF_BIAS) : 0;
+uint16_t sj_to_half(float x, int round_up) {
+    const float_bits number = {x < SJ_LARGEST ? x : SJ_LARGEST};
+    if (!(x >= SMALLEST)) return 0;
+    const uint32_t rounded = number.bits + (round_up ? NEARLY_A_UNIT : HALF_A_UNIT);
+    return (uint16_t)((rounded >> DROPPED_BITS) - HALF_BIAS);
 }
 
 float sj_from_half(uint32_t half) {
-    word w;
-    w.bits = half ? (half + HALF_BIAS) << 13 : 0;
-    return w.real;
+    float_bits number;
+    number.bits = half ? (half + HALF_BIAS) << DROPPED_BITS : 0;
+    return number.real;
 }
 
-sj_past sj_past_of(const sj_view *v, uint32_t step) {
-    const uint16_t *days = v->history + step % v->slots * SJ_DAYS;
-    sj_past result = {0, 0, 0, sj_from_half(days[0]), 0};
+sj_past sj_past_of(const sj_view *view, uint32_t step) {
+    const uint16_t *same_time_of_day = view->history + step % view->slots * SJ_DAYS;
+    sj_past past = {.top = 0, .third = 0, .mean = 0, .latest = sj_from_half(same_time_of_day[0]), .recent = 0};
     float second = 0;
     for (uint32_t day = 0; day < SJ_DAYS; day++) {
-        const float value = sj_from_half(days[day]);
-        result.third = sj_between(value, result.third, second);
-        second = sj_between(value, second, result.top);
-        result.top = sj_most(result.top, value);
-        result.mean += value;
-        if (day < 3) result.recent = result.top;
+        const float value = sj_from_half(same_time_of_day[day]);
+        past.third = sj_clip(value, past.third, second);
+        second = sj_clip(value, second, past.top);
+        past.top = sj_max(past.top, value);
+        past.mean += value;
+        if (day < RECENT_DAYS) past.recent = past.top;
     }
-    result.mean /= sj_most(v->days[step % v->slots], 1);
-    return result;
+    past.mean /= sj_max(view->days[step % view->slots], 1);
+    return past;
 }
 
-void sj_remember(const sj_view *v, uint32_t step, uint16_t half) {
-    uint16_t *days = v->history + step % v->slots * SJ_DAYS;
-    for (uint32_t day = SJ_DAYS - 1; day; day--) days[day] = days[day - 1];
-    days[0] = half;
-    v->days[step % v->slots] += v->days[step % v->slots] < SJ_DAYS;
+void sj_remember(const sj_view *view, uint32_t step, uint16_t half) {
+    uint16_t *same_time_of_day = view->history + step % view->slots * SJ_DAYS;
+    for (uint32_t day = SJ_DAYS - 1; day; day--) same_time_of_day[day] = same_time_of_day[day - 1];
+    same_time_of_day[0] = half;
+    view->days[step % view->slots] += view->days[step % view->slots] < SJ_DAYS;
 }
 
-void sj_forget_above(const sj_view *v, uint32_t step, float most) {
-    uint16_t *days = v->history + step % v->slots * SJ_DAYS, highest = 0;
+void sj_forget_above(const sj_view *view, uint32_t step, float most) {
+    uint16_t *same_time_of_day = view->history + step % view->slots * SJ_DAYS;
+    uint16_t highest = 0;
     for (uint32_t day = 0; day < SJ_DAYS; day++)
-        if (sj_from_half(days[day]) <= most && days[day] > highest) highest = days[day];
+        if (sj_from_half(same_time_of_day[day]) <= most && same_time_of_day[day] > highest)
+            highest = same_time_of_day[day];
     for (uint32_t day = 0; day < SJ_DAYS; day++)
-        if (days[day] > highest) days[day] = highest;
+        if (same_time_of_day[day] > highest) same_time_of_day[day] = highest;
 }
 
-float sj_highest_up_to(const sj_view *v, float most, uint32_t *above) {
+float sj_highest_up_to(const sj_view *view, float most, uint32_t *above) {
     float highest = 0;
     *above = 0;
-    for (uint32_t i = 0; i < v->slots * SJ_DAYS; i++) {
-        const float value = sj_from_half(v->history[i]);
+    for (uint32_t i = 0; i < view->slots * SJ_DAYS; i++) {
+        const float value = sj_from_half(view->history[i]);
         if (value > most)
             ++*above;
         else
-            highest = sj_most(highest, value);
+            highest = sj_max(highest, value);
     }
     return highest;
 }
 
-float sj_peak_of(const sj_view *v, float *clearness) {
-    float peak = 1e-30f, latest = 0, top = 1e-30f;
-    for (const uint16_t *days = v->history; days < v->history + v->slots * SJ_DAYS; days += SJ_DAYS) {
+float sj_peak_of(const sj_view *view, float *clearness) {
+    float peak = TINY;
+    float latest_sum = 0;
+    float clear_sky_sum = TINY;
+    for (const uint16_t *same_time_of_day = view->history; same_time_of_day < view->history + view->slots * SJ_DAYS;
+         same_time_of_day += SJ_DAYS) {
         uint32_t highest = 0; /* halves order as integers do */
-        for (uint32_t day = 0; day < SJ_DAYS; day++) highest = days[day] > highest ? days[day] : highest;
-        peak = sj_most(peak, sj_from_half(highest));
-        top += sj_from_half(highest);
-        latest += sj_from_half(days[0]);
+        for (uint32_t day = 0; day < SJ_DAYS; day++)
+            highest = same_time_of_day[day] > highest ? same_time_of_day[day] : highest;
+        peak = sj_max(peak, sj_from_half(highest));
+        clear_sky_sum += sj_from_half(highest);
+        latest_sum += sj_from_half(same_time_of_day[0]);
     }
-    *clearness = latest / top;
+    *clearness = latest_sum / clear_sky_sum;
     return peak;
 }

@@ -7,8 +7,9 @@
 #include "sj_format.h"
 
 typedef struct {
-    /* One time step. `h` is null at the first, when the state is zero. `cell` is updated in place. */
-    void (*lstm)(const sj_model *, const sj_layer *, const int16_t *x, const int16_t *h, int16_t *cell, int16_t *out);
+    /* One time step. `hidden` is null at the first, when the state is zero. `cell` is updated in place. */
+    void (*lstm)(const sj_model *, const sj_layer *, const int16_t *x, const int16_t *hidden, int16_t *cell,
+                 int16_t *out);
     void (*dense)(const sj_model *, const sj_layer *, const int16_t *x, int16_t *out);
 } sj_kernels;
 
@@ -18,10 +19,12 @@ sj_status sj_run(const sj_kernels *, const sj_model *, const int16_t *input, int
 /* ---- sj_gates.c ---- */
 
 #define SJ_GROUP 16 /* units done in one call: more is faster, and takes more stack */
+#define SJ_GROUP_ROWS (SJ_GATES * SJ_GROUP)
+#define SJ_GATE_POWER (-12) /* what enters a gate is Q3.12 */
 
 /* Four sums for each unit of a group, and then its four gates. The spare three keep each gate's end pointer inside. */
 typedef struct {
-    uint32_t words[8 * SJ_GROUP + 3];
+    uint32_t words[2 * SJ_GROUP_ROWS + SJ_GATES - 1];
 } sj_group;
 
 /* A group's weights times one vector. */
@@ -37,7 +40,8 @@ typedef struct {
 uint32_t sj_correction(const int16_t *x, uint32_t padded);
 
 /* The sums of so many `blocks` of four rows, each begun at `start`. */
-void sj_multiply(const uint8_t *w, const int16_t *x, uint32_t padded, uint32_t start, uint32_t *sums, uint32_t blocks);
+void sj_multiply(const uint8_t *weights, const int16_t *x, uint32_t padded, uint32_t start, uint32_t *sums,
+                 uint32_t blocks);
 
 /* With a bias this sets the gates, and without one it adds to them. Each part is saturated, but not their total. */
 void sj_add_to_gates(const sj_product *product, uint32_t bits, uint32_t units, sj_group *group);
@@ -54,6 +58,6 @@ extern const uint16_t sj_sigmoid_table[257];
 static inline int32_t sj_clamp(int32_t x, int32_t low, int32_t high) { return x < low ? low : x > high ? high : x; }
 
 /* The largest activation; the smallest is one less than its negative. */
-static inline int32_t sj_largest(const sj_model *m) { return m->bits == 8 ? 127 : 32767; }
+static inline int32_t sj_largest(const sj_model *model) { return model->bits == 8 ? INT8_MAX : INT16_MAX; }
 
 #endif

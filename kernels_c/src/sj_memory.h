@@ -34,23 +34,25 @@ enum {
 
 /* What the roof recipe keeps besides. */
 typedef struct {
-    float day_peak;         /* of the history, as the day began. Values above it are being forgotten */
-    float limit;            /* that the history showed then; 0 for none */
-    float highest;          /* step of this day */
-    float previous;         /* reading, even if it was a glitch */
-    uint8_t flags;          /* of those below */
-    uint8_t scale;          /* on readings, as the high byte of a 16-bit float; 0 unless the history was relearned */
-    uint8_t lit, unlit;     /* steps of odd output's slopes and night, until there are enough */
-    uint32_t lost;          /* seconds of daylight with readings but no output, since there last was some */
-    float ratio;            /* of the last step */
-    float running[SJ_LOST]; /* the features that are running means */
+    float day_peak;     /* of the history, as the day began. Values above it are being forgotten */
+    float limit;        /* that the history showed then; 0 for none */
+    float highest;      /* step of this day */
+    float previous;     /* reading, even if it was a glitch */
+    uint8_t flags;      /* of those below */
+    uint8_t scale;      /* on readings, as the high byte of a 16-bit float; 0 unless the history was relearned */
+    uint8_t lit, unlit; /* steps of odd output's slopes and night, until there are enough */
+    uint32_t lost;      /* seconds of daylight with readings but no output, since there last was some */
+    float ratio;        /* of the last step */
+    float running_means[SJ_RUNNING_MEANS];
 } sj_roof;
 
-/* One horizon's band as it calibrates itself; the low side, then the high one. Followed by the bands
- * that await their reading: [horizon in steps][2]. */
+enum { SJ_LOWER, SJ_UPPER, SJ_SIDES };
+
+/* One horizon's band as it calibrates itself. Followed by the edges of the bands that await their reading:
+ * [horizon in steps][SJ_SIDES]. */
 typedef struct {
-    float widened[2]; /* the factor on that side, less 1 */
-    float misses[2];  /* today's, beyond the tenth that is due */
+    float widened[SJ_SIDES]; /* the factor on that side, less 1 */
+    float misses[SJ_SIDES];  /* today's, beyond the tenth that is due */
 } sj_band;
 
 /* Where each part starts, in bytes. The sj_state comes first. */

@@ -1,50 +1,62 @@
 /* The network's outputs into a forecast and its band. The twin of solarjax/runs/_band.py. */
 #include "sj_state.h"
 
-static sj_status readiness(const sj_view *v) {
-    for (uint32_t slot = 0; slot < v->slots; slot++)
-        if (!v->days[slot]) return SJ_WARMING_UP;
-    const int silent_for_a_day = v->roof && v->state->unmeasured >= v->slots;
-    return v->state->fresh < v->model->steps || silent_for_a_day ? SJ_STALE : SJ_OK;
+static sj_status readiness(const sj_view *view) {
+    for (uint32_t slot = 0; slot < view->slots; slot++)
+        if (!view->days[slot]) return SJ_WARMING_UP;
+    const int silent_for_a_day = view->roof && view->state->unmeasured >= view->slots;
+    return view->state->fresh < view->model->steps || silent_for_a_day ? SJ_STALE : SJ_OK;
 }
 
 /* With the forecast inside the band. */
-static sj_prediction ordered(const sj_view *v, uint32_t h, float curve, float peak) {
-    const sj_model *m = v->model;
-    const sj_pipeline *p = v->pipeline;
-    const int relative = p->recipe != SJ_PLAIN || p->predicts_index;
-    float value[4];
-    for (uint32_t i = 0; i < 4; i++) {
+static sj_prediction ordered_prediction(const sj_view *view, uint32_t horizon_index, float curve, float peak) {
+    const sj_model *model = view->model;
+    const sj_pipeline *pipeline = view->pipeline;
+    const int relative = pipeline->recipe != SJ_PLAIN || pipeline->predicts_index;
+    float value[SJ_HEADS];
+    for (uint32_t head = 0; head < SJ_HEADS; head++) {
         const float real =
-            (float)(v->output[h * p->heads + i % p->heads] - m->output_quant.zero) * m->output_quant.scale;
-        value[i] = relative ? real * (curve + SJ_FLOOR * peak) : real * sj_channels(p)->spread + sj_channels(p)->centre;
-        if (i) value[i] += sj_horizons(p)[h].band[i - 1] * curve;
+            (float)(view->output[horizon_index * pipeline->heads + head % pipeline->heads] - model->output_quant.zero) *
+            model->output_quant.scale;
+        value[head] = relative ? real * (curve + SJ_FLOOR * peak)
+                               : real * sj_channels(pipeline)->spread + sj_channels(pipeline)->centre;
+        if (head != SJ_HEAD_FORECAST)
+            value[head] += sj_horizons(pipeline)[horizon_index].band[head - SJ_HEAD_Q10] * curve;
     }
-    sj_prediction result = {0, value[0], sj_least(value[1], value[0]), 0, sj_most(value[3], value[0])};
-    result.q50 = sj_between(value[2], result.q10, result.q90);
-    return result;
+    sj_prediction prediction = {.time = 0,
+                                .forecast = value[SJ_HEAD_FORECAST],
+                                .q10 = sj_min(value[SJ_HEAD_Q10], value[SJ_HEAD_FORECAST]),
+                                .q50 = 0,
+                                .q90 = sj_max(value[SJ_HEAD_Q90], value[SJ_HEAD_FORECAST])};
+    prediction.q50 = sj_clip(value[SJ_HEAD_Q50], prediction.q10, prediction.q90);
+    return prediction;
 }
 
-sj_status sj_predict(const sj_view *v, uint32_t step, const float *ahead, sj_prediction *out) {
-    const sj_pipeline *p = v->pipeline;
-    const sj_status status = readiness(v);
+sj_status sj_predict(const sj_view *view, uint32_t step, const float *ahead, sj_prediction *predictions) {
+    const sj_pipeline *pipeline = view->pipeline;
+    const sj_status status = readiness(view);
     if (status != SJ_OK) return status;
-    const float peak = sj_fill_input(v, step, ahead);
-    const float scale = sj_scale_of(v), capacity = v->roof ? *sj_capacity(p) : SJ_NO_LIMIT;
-    const float limit = v->roof ? sj_ceiling(v) : SJ_NO_LIMIT, ceiling = sj_least(limit / scale, capacity);
-    sj_invoke(v->model, v->input, v->output, v->scratch, sj_scratch_bytes(v->model));
-    for (uint32_t h = 0; h < p->horizons; h++) {
-        const uint32_t target = step + sj_horizons(p)[h].horizon;
-        const float curve = sj_curve_ahead(v, step, h, ahead, peak), most = curve > 0 ? ceiling : 0;
-        sj_prediction one = ordered(v, h, curve / scale, peak / scale);
-        if (v->roof) sj_widen(v, h, target, curve > SJ_DAYLIGHT * peak && ceiling > 0, &one);
-        if (!out) continue;
-        out[h].time = target * p->step + p->phase + p->step * p->label / 2 - (uint32_t)p->clock_offset;
-        out[h].forecast = sj_between(one.forecast, 0, most);
-        out[h].q10 = sj_between(one.q10, 0, most);
-        out[h].q50 = sj_between(one.q50, 0, most);
-        out[h].q90 = sj_between(one.q90, 0, most);
-        if (limit == 0 && sj_night_within(v, step, target - step, peak)) out[h].q90 = sj_least(curve / scale, capacity);
+    const float peak = sj_fill_input(view, step, ahead);
+    const float scale = sj_scale_of(view);
+    const float capacity = view->roof ? *sj_capacity(pipeline) : SJ_NO_LIMIT;
+    const float limit = view->roof ? sj_ceiling(view) : SJ_NO_LIMIT;
+    const float ceiling = sj_min(limit / scale, capacity);
+    sj_invoke(view->model, view->input, view->output, view->scratch, sj_scratch_bytes(view->model));
+    for (uint32_t i = 0; i < pipeline->horizons; i++) {
+        const uint32_t target_step = step + sj_horizons(pipeline)[i].horizon;
+        const float curve = sj_curve_ahead(view, step, i, ahead, peak);
+        const float upper_bound = curve > 0 ? ceiling : 0;
+        sj_prediction prediction = ordered_prediction(view, i, curve / scale, peak / scale);
+        if (view->roof) sj_widen(view, i, target_step, curve > SJ_DAYLIGHT * peak && ceiling > 0, &prediction);
+        if (!predictions) continue;
+        predictions[i].time = target_step * pipeline->step + pipeline->phase + pipeline->step * pipeline->label / 2 -
+                              (uint32_t)pipeline->clock_offset;
+        predictions[i].forecast = sj_clip(prediction.forecast, 0, upper_bound);
+        predictions[i].q10 = sj_clip(prediction.q10, 0, upper_bound);
+        predictions[i].q50 = sj_clip(prediction.q50, 0, upper_bound);
+        predictions[i].q90 = sj_clip(prediction.q90, 0, upper_bound);
+        if (limit == 0 && sj_night_within(view, step, target_step - step, peak))
+            predictions[i].q90 = sj_min(curve / scale, capacity);
     }
     return SJ_OK;
 }

@@ -28,9 +28,9 @@ typedef struct {
 
 sj_view sj_view_of(const sj_forecaster *forecaster);
 
-static inline float sj_least(float a, float b) { return a < b ? a : b; }
-static inline float sj_most(float a, float b) { return a > b ? a : b; }
-static inline float sj_between(float x, float low, float high) { return x > low ? sj_least(x, high) : low; }
+static inline float sj_min(float a, float b) { return a < b ? a : b; }
+static inline float sj_max(float a, float b) { return a > b ? a : b; }
+static inline float sj_clip(float x, float low, float high) { return x > low ? sj_min(x, high) : low; }
 
 /* ---- sj_history.c. A step is counted from 1970, and stands for its time of day. ---- */
 
@@ -39,7 +39,8 @@ typedef struct {
 } sj_past;
 
 #define SJ_LARGEST 1e12f /* that a 16-bit float holds */
-uint16_t sj_to_half(float value, int upward);
+enum { SJ_ROUND_NEAREST, SJ_ROUND_UP };
+uint16_t sj_to_half(float value, int round_up);
 float sj_from_half(uint32_t half);
 sj_past sj_past_of(const sj_view *view, uint32_t step);
 void sj_remember(const sj_view *view, uint32_t step, uint16_t half);
@@ -61,7 +62,7 @@ float sj_peak_of(const sj_view *view, float *clearness);
 float sj_scale_of(const sj_view *view);
 
 /* For a finished step's `mean`, as it was read. Ends the scaling if the output is back, and notes whether odd output
- * follows the sun. False if the step is too high to be believed. */
+ * follows the sun. False if the step is implausibly high. */
 int sj_check_size(const sj_view *view, uint32_t step, int measured, float mean);
 
 /* True if today's or yesterday's readings were too high, or if the history holds little but an outlier. */
@@ -74,8 +75,8 @@ void sj_review_history(const sj_view *view);
 
 int sj_is_glitch(const sj_view *view, uint32_t step, float reading);
 
-/* Takes in a finished step's mean, which is 0 if it was not `measured`. */
-void sj_watch_roof(const sj_view *view, uint32_t step, int measured, float mean);
+/* Lets a finished step's mean into the history, unless it shows a fault. It is 0 if it was not `measured`. */
+void sj_filter_history(const sj_view *view, uint32_t step, int measured, float mean);
 
 /* After a day's last step. */
 void sj_begin_day(const sj_view *view);
@@ -87,18 +88,18 @@ float sj_ceiling(const sj_view *view);
 int sj_night_within(const sj_view *view, uint32_t step, uint32_t steps, float peak);
 
 /* Moves the running means by a step of daylight with this `surplus` over the usual, as a share of the peak. */
-void sj_follow_roof(const sj_view *view, float ratio, float surplus);
+void sj_update_running_means(const sj_view *view, float ratio, float surplus);
 
 /* ---- sj_band.c ---- */
 
 /* The share of the look-back that has no readings. */
 float sj_missing_share(const sj_view *view);
 
-/* Widens the band of horizon `h` by its earlier misses. If it is `judged`, it will count among them. */
-void sj_widen(const sj_view *view, uint32_t h, uint32_t target_step, int judged, sj_prediction *prediction);
+/* Widens a horizon's band by its earlier misses. If it is `judged`, it will count among them. */
+void sj_widen(const sj_view *view, uint32_t horizon_index, uint32_t target_step, int judged, sj_prediction *prediction);
 
-/* Holds the bands that were made for this finished step against its mean. */
-void sj_judge_bands(const sj_view *view, uint32_t step, int measured, float mean);
+/* Counts the misses of the bands that were made for this finished step. */
+void sj_calibrate_bands(const sj_view *view, uint32_t step, int measured, float mean);
 
 /* ---- sj_features.c ---- */
 
@@ -108,8 +109,8 @@ void sj_close_step(const sj_view *view, uint32_t step);
 /* The network's input, at the end of `step`. Returns the peak. */
 float sj_fill_input(const sj_view *view, uint32_t step, const float *ahead);
 
-/* Clear sky at horizon `h`; 0 at night. */
-float sj_curve_ahead(const sj_view *view, uint32_t step, uint32_t h, const float *ahead, float peak);
+/* Clear sky at a horizon; 0 at night. */
+float sj_curve_ahead(const sj_view *view, uint32_t step, uint32_t horizon_index, const float *ahead, float peak);
 
 /* ---- sj_predict.c ---- */
 

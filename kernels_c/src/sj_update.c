@@ -4,46 +4,46 @@
 
 typedef struct {
     uint32_t generation, checksum, inverse; /* inverse = ~generation, which a torn write or erase cannot keep */
-} seal;
+} slot_seal;
 
 static sj_status open_slot(const sj_flash *flash, int slot, size_t size, const sj_model **model) {
     return sj_model_open((const uint8_t *)flash->slot[slot] + SJ_SLOT_OVERHEAD, size, model);
 }
 
 /* The current slot, or -1. */
-static int current(const sj_flash *flash, const sj_model **model, uint32_t *generation) {
+static int current_slot(const sj_flash *flash, const sj_model **model, uint32_t *generation) {
     int found = -1;
     *generation = 0;
     for (int slot = 0; slot < 2; slot++) {
-        const seal *s = (const seal *)flash->slot[slot];
+        const slot_seal *seal = (const slot_seal *)flash->slot[slot];
         const sj_model *candidate;
-        if (s->inverse != ~s->generation || s->generation <= *generation) continue;
+        if (seal->inverse != ~seal->generation || seal->generation <= *generation) continue;
         if (open_slot(flash, slot, flash->slot_bytes - SJ_SLOT_OVERHEAD, &candidate) != SJ_OK ||
-            candidate->checksum != s->checksum)
+            candidate->checksum != seal->checksum)
             continue;
         found = slot;
         *model = candidate;
-        *generation = s->generation;
+        *generation = seal->generation;
     }
     return found;
 }
 
 static int unusable(const sj_flash *flash) {
-    return !flash || sj_misplaced(flash->slot[0]) || sj_misplaced(flash->slot[1]) ||
+    return !flash || sj_null_or_unaligned(flash->slot[0]) || sj_null_or_unaligned(flash->slot[1]) ||
            flash->slot_bytes < SJ_SLOT_OVERHEAD;
 }
 
 sj_status sj_current_model(const sj_flash *flash, const sj_model **model) {
     uint32_t generation;
     if (unusable(flash) || !model) return SJ_BAD_ARGUMENT;
-    return current(flash, model, &generation) < 0 ? SJ_NO_MODEL : SJ_OK;
+    return current_slot(flash, model, &generation) < 0 ? SJ_NO_MODEL : SJ_OK;
 }
 
 sj_status sj_update_begin(sj_update *update, const sj_flash *flash) {
     const sj_model *model;
     uint32_t generation;
     if (!update || unusable(flash)) return SJ_BAD_ARGUMENT;
-    update->slot = current(flash, &model, &generation) == 0;
+    update->slot = current_slot(flash, &model, &generation) == 0;
     update->written = 0;
     update->flash = flash->erase(flash->context, update->slot) ? NULL : flash;
     return update->flash ? SJ_OK : SJ_FLASH_ERROR;
@@ -69,13 +69,14 @@ sj_status sj_update_finish(sj_update *update, sj_forecaster *forecaster) {
     if (status == SJ_OK) status = sj_switch_model(&trial, model);
     if (status == SJ_OK) status = sj_self_test(model, sj_view_of(&trial).scratch, sj_scratch_bytes(model));
     if (status != SJ_OK) return status;
-    seal s;
-    current(flash, &before, &s.generation);
-    s.inverse = ~++s.generation;
-    s.checksum = model->checksum;
+    slot_seal seal;
+    current_slot(flash, &before, &seal.generation);
+    seal.generation++;
+    seal.inverse = ~seal.generation;
+    seal.checksum = model->checksum;
     /* Whatever the write reports, the flash decides: the forecaster must run what the next boot will. */
-    flash->write(flash->context, update->slot, 0, &s, sizeof s);
-    if (current(flash, &before, &s.generation) != update->slot) return SJ_FLASH_ERROR;
+    flash->write(flash->context, update->slot, 0, &seal, sizeof seal);
+    if (current_slot(flash, &before, &seal.generation) != update->slot) return SJ_FLASH_ERROR;
     *forecaster = trial;
     return SJ_OK;
 }

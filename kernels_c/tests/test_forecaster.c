@@ -4,21 +4,24 @@
 #define HOUR 3600u
 
 static uint32_t words[MODEL_WORDS], memory[1024], other[1024];
-static sj_forecaster f;
-static sj_prediction out[2];
+static sj_forecaster forecaster;
+static sj_prediction predictions[2];
 
 /* From 06:00 to 18:00, 900 W in the first half of each hour and 1100 W in the second. Silent at night. */
 static void feed(uint32_t from_hour, uint32_t to_hour) {
     for (uint32_t half = 2 * from_hour; half < 2 * to_hour; half++) {
         const float watts = half % 2 ? 1100 : 900;
-        if (half / 2 % 24 >= 6 && half / 2 % 24 < 18) CHECK(sj_push(&f, MIDNIGHT + half * HOUR / 2, &watts) == SJ_OK);
+        if (half / 2 % 24 >= 6 && half / 2 % 24 < 18)
+            CHECK(sj_push(&forecaster, MIDNIGHT + half * HOUR / 2, &watts) == SJ_OK);
     }
 }
 
-static sj_status forecast_at(uint32_t hour) { return sj_forecast(&f, MIDNIGHT + hour * HOUR, NULL, out); }
+static sj_status forecast_at(uint32_t hour) {
+    return sj_forecast(&forecaster, MIDNIGHT + hour * HOUR, NULL, predictions);
+}
 static int near(float value, float expected) { return value > expected - 0.01f && value < expected + 0.01f; }
 static void start(float ratio) {
-    CHECK(sj_start(&f, build_model(words, 16, 4, ratio), memory, sizeof memory) == SJ_OK);
+    CHECK(sj_start(&forecaster, build_model(words, 16, 4, ratio), memory, sizeof memory) == SJ_OK);
 }
 
 /* The curve is the hourly mean, 1000 W. The forecast is half of that plus its 5% floor. */
@@ -28,30 +31,33 @@ static void forecast_is_the_ratio_times_the_curve(void) {
     CHECK(forecast_at(12) == SJ_WARMING_UP);
     feed(12, 48 + 17);
     CHECK(forecast_at(48 + 17) == SJ_OK);
-    CHECK(out[0].time == MIDNIGHT + (48 + 17) * HOUR);
-    CHECK(near(out[0].forecast, 525) && near(out[0].q10, 425) && near(out[0].q50, 525) && near(out[0].q90, 625));
-    CHECK(out[1].forecast == 0 && out[1].q90 == 0); /* 18:00 is night */
+    CHECK(predictions[0].time == MIDNIGHT + (48 + 17) * HOUR);
+    CHECK(near(predictions[0].forecast, 525) && near(predictions[0].q10, 425) && near(predictions[0].q50, 525) &&
+          near(predictions[0].q90, 625));
+    CHECK(predictions[1].forecast == 0 && predictions[1].q90 == 0); /* 18:00 is night */
 }
 
 static void bad_readings_are_missing_and_a_gap_is_stale(void) {
-    const float spike = 1e9f, nothing = 0.0f / 0.0f;
+    const float spike = 1e9f;
+    const float nothing = 0.0f / 0.0f;
     start(0.5f);
     feed(0, 48 + 8);
-    CHECK(sj_push(&f, MIDNIGHT + (48 + 8) * HOUR, &spike) == SJ_OK);
-    CHECK(sj_push(&f, MIDNIGHT + (48 + 9) * HOUR, &nothing) == SJ_OK);
-    CHECK(forecast_at(48 + 11) == SJ_OK && near(out[0].forecast, 525));
+    CHECK(sj_push(&forecaster, MIDNIGHT + (48 + 8) * HOUR, &spike) == SJ_OK);
+    CHECK(sj_push(&forecaster, MIDNIGHT + (48 + 9) * HOUR, &nothing) == SJ_OK);
+    CHECK(forecast_at(48 + 11) == SJ_OK && near(predictions[0].forecast, 525));
     CHECK(forecast_at(48 + 12) == SJ_STALE);
-    CHECK(sj_push(&f, MIDNIGHT, &spike) == SJ_OUT_OF_ORDER);
+    CHECK(sj_push(&forecaster, MIDNIGHT, &spike) == SJ_OUT_OF_ORDER);
     feed(24 * 400, 24 * 400 + 9); /* over a year later, the curve is still there */
-    CHECK(forecast_at(24 * 400 + 9) == SJ_OK && near(out[0].forecast, 525));
+    CHECK(forecast_at(24 * 400 + 9) == SJ_OK && near(predictions[0].forecast, 525));
 }
 
 static void the_ceiling_follows_the_seasons(void) {
-    const float spring = 4000, summer = 8000; /* the model's own ceiling is 5000 */
+    const float spring = 4000;
+    const float summer = 8000; /* the model's ceiling is 5000 */
     start(0.5f);
     for (uint32_t hour = 0; hour < 72; hour++)
-        CHECK(sj_push(&f, MIDNIGHT + hour * HOUR, hour < 24 ? &spring : &summer) == SJ_OK);
-    CHECK(forecast_at(72) == SJ_OK && near(out[0].forecast, 4200));
+        CHECK(sj_push(&forecaster, MIDNIGHT + hour * HOUR, hour < 24 ? &spring : &summer) == SJ_OK);
+    CHECK(forecast_at(72) == SJ_OK && near(predictions[0].forecast, 4200));
 }
 
 static void history_survives_a_reboot(void) {
@@ -59,24 +65,25 @@ static void history_survives_a_reboot(void) {
     uint8_t stored[2048];
     start(0);
     feed(0, 48 + 10);
-    const size_t size = sj_save(&f, &bytes);
+    const size_t size = sj_save(&forecaster, &bytes);
     memcpy(stored, bytes, size);
     CHECK(forecast_at(48 + 10) == SJ_OK);
-    const sj_prediction before = out[1];
-    CHECK(sj_start(&f, f.model, other, sizeof other) == SJ_OK);
-    CHECK(sj_restore(&f, stored, size - 1) == SJ_DAMAGED);
-    CHECK(sj_restore(&f, stored, size) == SJ_OK);
-    CHECK(forecast_at(48 + 10) == SJ_OK && !memcmp(&before, out + 1, sizeof before));
-    CHECK(sj_start(&f, f.model, other, sj_model_info(f.model).memory_bytes - 1) == SJ_TOO_SMALL);
+    const sj_prediction before = predictions[1];
+    CHECK(sj_start(&forecaster, forecaster.model, other, sizeof other) == SJ_OK);
+    CHECK(sj_restore(&forecaster, stored, size - 1) == SJ_DAMAGED);
+    CHECK(sj_restore(&forecaster, stored, size) == SJ_OK);
+    CHECK(forecast_at(48 + 10) == SJ_OK && !memcmp(&before, predictions + 1, sizeof before));
+    CHECK(sj_start(&forecaster, forecaster.model, other, sj_model_info(forecaster.model).memory_bytes - 1) ==
+          SJ_TOO_SMALL);
 }
 
 static void a_clock_that_is_set_back_keeps_the_history(void) {
     start(0.5f);
     feed(24 * 400, 24 * 402 + 9);
     CHECK(forecast_at(48 + 9) == SJ_OUT_OF_ORDER);
-    CHECK(sj_rewind(&f, MIDNIGHT + (48 + 9) * HOUR) == SJ_OK);
+    CHECK(sj_rewind(&forecaster, MIDNIGHT + (48 + 9) * HOUR) == SJ_OK);
     feed(48 + 9, 48 + 11);
-    CHECK(forecast_at(48 + 11) == SJ_OK && near(out[0].forecast, 525));
+    CHECK(forecast_at(48 + 11) == SJ_OK && near(predictions[0].forecast, 525));
 }
 
 int main(void) {

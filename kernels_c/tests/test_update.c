@@ -10,7 +10,7 @@
 static uint32_t slots[2][SLOT / 4], models[4][MODEL_WORDS], memory[1024];
 static long until_cut = -1;
 static jmp_buf power;
-static sj_forecaster f;
+static sj_forecaster forecaster;
 
 static int erase(void *context, int slot) {
     for (uint8_t *sector = (uint8_t *)slots[slot]; sector < (uint8_t *)slots[slot] + SLOT; sector += SECTOR) {
@@ -33,21 +33,21 @@ static int write(void *context, int slot, size_t offset, const void *bytes, size
 
 static const sj_flash flash = {NULL, SLOT, {slots[0], slots[1]}, erase, write};
 
-static sj_status install(const sj_model *m, uint32_t size) {
+static sj_status install(const sj_model *model, uint32_t size) {
     sj_update update;
     sj_status status = sj_update_begin(&update, &flash);
     for (uint32_t at = 0; status == SJ_OK && at < size; at += 100)
-        status = sj_update_write(&update, (const uint8_t *)m + at, size - at < 100 ? size - at : 100);
-    return status == SJ_OK ? sj_update_finish(&update, &f) : status;
+        status = sj_update_write(&update, (const uint8_t *)model + at, size - at < 100 ? size - at : 100);
+    return status == SJ_OK ? sj_update_finish(&update, &forecaster) : status;
 }
 
 /* Wakes as firmware does: the newest model in flash, or else the one that was built in. */
 static uint32_t boot(void) {
-    const sj_model *m = (const sj_model *)models[0];
-    sj_current_model(&flash, &m);
-    CHECK(sj_start(&f, m, memory, sizeof memory) == SJ_OK);
-    CHECK(sj_self_test(m, sj_view_of(&f).scratch, sj_model_info(m).scratch_bytes) == SJ_OK);
-    return m->checksum;
+    const sj_model *model = (const sj_model *)models[0];
+    sj_current_model(&flash, &model);
+    CHECK(sj_start(&forecaster, model, memory, sizeof memory) == SJ_OK);
+    CHECK(sj_self_test(model, sj_view_of(&forecaster).scratch, sj_model_info(model).scratch_bytes) == SJ_OK);
+    return model->checksum;
 }
 
 static void every_power_cut_leaves_a_whole_model(void) {
@@ -59,8 +59,8 @@ static void every_power_cut_leaves_a_whole_model(void) {
     for (generation = 1; generation < 4; generation++) { /* into empty flash, into the other slot, over an old model */
         memcpy(before, slots, sizeof slots);
         for (cut = 0;; cut++) {
-            const sj_model *old = (const sj_model *)models[generation - 1],
-                           *next = (const sj_model *)models[generation];
+            const sj_model *old = (const sj_model *)models[generation - 1];
+            const sj_model *next = (const sj_model *)models[generation];
             memcpy(slots, before, sizeof slots);
             CHECK(boot() == old->checksum);
             until_cut = cut;
@@ -69,31 +69,34 @@ static void every_power_cut_leaves_a_whole_model(void) {
                       SJ_OK);
                 break;
             }
-            old = (const sj_model *)models[generation - 1], next = (const sj_model *)models[generation];
+            old = (const sj_model *)models[generation - 1];
+            next = (const sj_model *)models[generation];
             CHECK(boot() == old->checksum || boot() == next->checksum);
             CHECK(install(next, next->bytes) == SJ_OK && boot() == next->checksum); /* and a retry works */
         }
         until_cut = -1;
-        CHECK(cut > 500 && f.model->checksum == ((const sj_model *)models[generation])->checksum);
+        CHECK(cut > 500 && forecaster.model->checksum == ((const sj_model *)models[generation])->checksum);
     }
 }
 
 static void unfit_models_are_refused(void) {
     const uint32_t running = boot();
-    sj_model *m = build_model(models[1], 16, 2, 0);
-    CHECK(install(m, m->bytes - 4) == SJ_DAMAGED);
-    CHECK(install(m, SLOT) == SJ_TOO_SMALL);
-    m->format = SJ_FORMAT + 1;
-    CHECK(install(m, m->bytes) == SJ_NEWER_FORMAT);
-    m->format = 1;
-    ((int16_t *)m)[m->known_answer / 2 + sj_input_count(m)] ^= 1, seal_model(m);
-    CHECK(install(m, m->bytes) == SJ_WRONG_ANSWER);
-    models[1][m->pipeline / 4]++, seal_model(m);
-    CHECK(install(m, m->bytes) == SJ_INCOMPATIBLE);
-    f.size = sj_model_info(f.model).memory_bytes;
-    m = build_model(models[1], 16, 9, 0);
-    CHECK(m->bytes < SLOT - SJ_SLOT_OVERHEAD && install(m, m->bytes) == SJ_TOO_SMALL);
-    CHECK(f.model->checksum == running && boot() == running);
+    sj_model *model = build_model(models[1], 16, 2, 0);
+    CHECK(install(model, model->bytes - 4) == SJ_DAMAGED);
+    CHECK(install(model, SLOT) == SJ_TOO_SMALL);
+    model->format = SJ_FORMAT + 1;
+    CHECK(install(model, model->bytes) == SJ_NEWER_FORMAT);
+    model->format = 1;
+    ((int16_t *)model)[model->known_answer / 2 + sj_input_count(model)] ^= 1;
+    seal_model(model);
+    CHECK(install(model, model->bytes) == SJ_WRONG_ANSWER);
+    models[1][model->pipeline / 4]++;
+    seal_model(model);
+    CHECK(install(model, model->bytes) == SJ_INCOMPATIBLE);
+    forecaster.size = sj_model_info(forecaster.model).memory_bytes;
+    model = build_model(models[1], 16, 9, 0);
+    CHECK(model->bytes < SLOT - SJ_SLOT_OVERHEAD && install(model, model->bytes) == SJ_TOO_SMALL);
+    CHECK(forecaster.model->checksum == running && boot() == running);
 }
 
 int main(void) {

@@ -12,7 +12,8 @@ void *memset(void *to, int value, size_t size) {
 }
 
 int memcmp(const void *first, const void *second, size_t size) {
-    const unsigned char *a = first, *b = second;
+    const unsigned char *a = first;
+    const unsigned char *b = second;
     for (; size && *a == *b; size--) a++, b++;
     return size ? *a - *b : 0;
 }

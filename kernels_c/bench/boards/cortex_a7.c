@@ -2,6 +2,9 @@
  * instruction takes 1 ns. */
 #include "sj_bench.h"
 
+/* Arm's semihosting calls, and the reasons that SYS_EXIT takes. */
+enum { SYS_WRITE0 = 0x04, SYS_EXIT = 0x18, RUN_TIME_ERROR = 0x20023, APPLICATION_EXIT = 0x20026 };
+
 static void semihost(uint32_t call, const void *argument) {
     register uint32_t r0 __asm__("r0") = call;
     register const void *r1 __asm__("r1") = argument;
@@ -14,11 +17,11 @@ static uint32_t ticks(void) {
     return low * (1000000000u / hertz);
 }
 
-static void print(const char *text) { semihost(0x04, text); }
+static void print(const char *text) { semihost(SYS_WRITE0, text); }
 
 void run(void) {
     const sj_board board = {"Cortex-A7 in Arm mode (QEMU)", "instructions", 0, ticks, print, NULL, NULL};
-    semihost(0x18, (const void *)(sj_bench(&board) ? 0x20023 : 0x20026));
+    semihost(SYS_EXIT, (const void *)(sj_bench(&board) ? RUN_TIME_ERROR : APPLICATION_EXIT));
 }
 
 __attribute__((naked)) void start(void) { __asm__("mov sp, #0x44000000\n bl run"); }

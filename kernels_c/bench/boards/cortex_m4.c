@@ -1,7 +1,11 @@
 /* QEMU's mps2-an386. With -icount 0 an instruction takes 1 ns, and the timer runs at 25 MHz. */
 #include "sj_bench.h"
 
-#define TIMER ((volatile uint32_t *)0x40000000) /* control, value, reload */
+/* Arm's semihosting calls, and the reasons that SYS_EXIT takes. */
+enum { SYS_WRITE0 = 0x04, SYS_EXIT = 0x18, RUN_TIME_ERROR = 0x20023, APPLICATION_EXIT = 0x20026 };
+
+#define TIMER ((volatile uint32_t *)0x40000000)
+enum { CONTROL, VALUE, RELOAD };
 
 static void semihost(uint32_t call, const void *argument) {
     register uint32_t r0 __asm__("r0") = call;
@@ -9,16 +13,19 @@ static void semihost(uint32_t call, const void *argument) {
     __asm__ volatile("bkpt 0xAB" : "+r"(r0) : "r"(r1) : "memory");
 }
 
-static uint32_t ticks(void) { return ~TIMER[1] * 40; }
-static void print(const char *text) { semihost(0x04, text); }
+static uint32_t ticks(void) { return ~TIMER[VALUE] * 40; }
+static void print(const char *text) { semihost(SYS_WRITE0, text); }
 
 void start(void) {
     const sj_board board = {"Cortex-M4 (QEMU)", "instructions", 0, ticks, print, NULL, NULL};
-    TIMER[2] = TIMER[1] = 0xFFFFFFFF;
-    TIMER[0] = 1;
-    uint32_t loops = 50000, began = ticks(); /* 100,000 instructions, to check that ticks count them */
+    TIMER[VALUE] = 0xFFFFFFFF;
+    TIMER[RELOAD] = 0xFFFFFFFF;
+    TIMER[CONTROL] = 1;
+    uint32_t loops = 50000; /* 100,000 instructions, to check that ticks count them */
+    uint32_t began = ticks();
     __asm__ volatile("1: subs %0, #1\n bne 1b" : "+r"(loops) : : "cc");
-    semihost(0x18, (const void *)(ticks() - began - 99800 > 400 || sj_bench(&board) ? 0x20023 : 0x20026));
+    semihost(SYS_EXIT,
+             (const void *)(ticks() - began - 99800 > 400 || sj_bench(&board) ? RUN_TIME_ERROR : APPLICATION_EXIT));
 }
 
 __attribute__((section(".vectors"), used)) const struct {
