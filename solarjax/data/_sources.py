@@ -76,6 +76,7 @@ def load_tables(
 ) -> list[Table]:
     """One table a site: from `source`, else from `data.files`, else the built-in rooftop."""
     tables = [recent.of_log(table) if recent else table for table in _sites(source, config, stored, recent)]
-    for table in () if recent else tables:
-        report_copies(table)
+    if not recent:
+        for table in tables:
+            report_copies(table)
     return tables if weather is None else [_with_weather(table, tables, weather, config, recent) for table in tables]

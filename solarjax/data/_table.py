@@ -16,6 +16,11 @@ READER = 2
 LABEL_SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # in steps, from an interval's start to its stamp
 
 
+def _iso_offset(seconds: int) -> str:
+    """Such as +01:00."""
+    return f"{'-' if seconds < 0 else '+'}{abs(seconds) // 3600:02}:{abs(seconds) // 60 % 60:02}"
+
+
 @dataclass(frozen=True)
 class Clock:
     """Maps steady time, which never jumps, to the clock of the user's file."""
@@ -60,9 +65,7 @@ class Clock:
             starts, values = np.array(self.changes).T
             offsets = values[np.maximum(np.searchsorted(starts, utc, "right") - 1, 0)]
         codes, distinct = pd.factorize(offsets)
-        suffixes = np.array(
-            [f"{'-' if s < 0 else '+'}{abs(s) // 3600:02}:{abs(s) // 60 % 60:02}" for s in distinct], str
-        )
+        suffixes = np.array([_iso_offset(seconds) for seconds in distinct], str)
         return np.char.add(np.datetime_as_string((utc + offsets).astype("M8[s]")), suffixes[codes])
 
 

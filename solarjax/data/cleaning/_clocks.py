@@ -64,7 +64,8 @@ def plausible(wall: np.ndarray) -> np.ndarray:
     if len(days):
         clusters = np.cumsum(np.diff(days, prepend=days[0]) > 180)
         sizes = np.bincount(clusters, counts)
-        strays = days[(sizes <= max(1, min(100, sizes.sum() / 100)))[clusters] & (sizes < sizes.max())[clusters]]
+        is_stray_cluster = (sizes <= max(1, min(100, sizes.sum() / 100))) & (sizes < sizes.max())
+        strays = days[is_stray_cluster[clusters]]
         keep &= ~np.isin(np.floor_divide(wall, _DAY, where=keep, out=np.zeros_like(wall)), strays)
     return keep
 
@@ -98,9 +99,9 @@ def usual_step(times: np.ndarray) -> int:
     values, counts = np.unique(steady, return_counts=True)
     median = max([median, *values[values * counts > 0.15 * gaps[gaps <= 3600].sum()]])
     exact = _STEPS[np.abs(_STEPS - median).argmin()]
-    return int(
-        exact if abs(exact - median) < 0.03 * median else _USUAL_STEPS[np.abs(np.log(_USUAL_STEPS / median)).argmin()]
-    )
+    if abs(exact - median) < 0.03 * median:
+        return int(exact)
+    return int(_USUAL_STEPS[np.abs(np.log(_USUAL_STEPS / median)).argmin()])
 
 
 def find_grid(times: np.ndarray, step: int, source: str, findings: Findings) -> Grid:

@@ -15,11 +15,13 @@ from solarjax.data._table import Table
 _DAY = 86400
 _FINEST = 900  # s; finer readings are averaged to this
 _FEWEST_DAYS = 10
-_ALIKE = 0.98  # the correlation of second differences. Of different cloudy days in the public data, none reaches it
-_EXACT = 0.9995
+# Correlations of second differences. No two different cloudy days in the public data reach the first.
+_NEAR_COPY = 0.98
+_EXACT_COPY = 0.9995
 _ROUGH = 2.0  # the sum of a cloudy day's second differences, over its range
 _STANDBY = 0.03  # of the usual range of a day
-_FEATURES = (6, 3)  # that a cloudy day has, if it is alike, and if it is exact
+_BENDS_OF_A_NEAR_COPY = 6  # that a cloudy day has at least
+_BENDS_OF_AN_EXACT_COPY = 3
 _EVIDENCE_OF_AN_INPUT = 4  # cloudy days, since a coarse sensor repeats itself by chance
 _NEARBY = 14  # days from a cloudy copy, within which a clear one counts
 
@@ -37,12 +39,12 @@ def _pairs(days: Float[np.ndarray, "days slots"]) -> tuple[np.ndarray, np.ndarra
     bends = np.nan_to_num(np.diff(days, 2, axis=1))
     shapes = (bends / np.maximum(np.linalg.norm(bends, axis=1, keepdims=True), 1e-30)).astype(np.float32)
     correlations = np.tril(shapes @ shapes.T, -1)
-    later, earlier = np.nonzero(correlations > _ALIKE)
-    features = 1 / np.maximum((shapes**4).sum(axis=1), 1e-9)  # how many bends carry the correlation
+    later, earlier = np.nonzero(correlations > _NEAR_COPY)
+    effective_bends = 1 / np.maximum((shapes**4).sum(axis=1), 1e-9)  # how many bends carry the correlation
     ranges = np.nan_to_num(np.fmax.reduce(days, axis=1) - np.fmin.reduce(days, axis=1))
     is_rough = (np.abs(bends).sum(axis=1) > _ROUGH * ranges) & (ranges > _STANDBY * np.quantile(ranges, 0.9))
-    needed = np.where(correlations[later, earlier] > _EXACT, _FEATURES[1], _FEATURES[0])
-    return later, earlier, is_rough[later] & (features[later] > needed)
+    needed = np.where(correlations[later, earlier] > _EXACT_COPY, _BENDS_OF_AN_EXACT_COPY, _BENDS_OF_A_NEAR_COPY)
+    return later, earlier, is_rough[later] & (effective_bends[later] > needed)
 
 
 def copied_days(table: Table, column: str = "target") -> pd.DataFrame:
@@ -56,9 +58,8 @@ def copied_days(table: Table, column: str = "target") -> pd.DataFrame:
     for distance in np.unique(distances[is_certain]):
         rows = np.flatnonzero(distances == distance)
         certain = later[rows[is_certain[rows]]]
-        nearby = np.searchsorted(certain, later[rows] + _NEARBY, "right") - np.searchsorted(
-            certain, later[rows] - _NEARBY
-        )
+        days = later[rows]
+        nearby = np.searchsorted(certain, days + _NEARBY, "right") - np.searchsorted(certain, days - _NEARBY)
         kept[rows] = nearby >= (1 if column == "target" else _EVIDENCE_OF_AN_INPUT)
     return pd.DataFrame({"copy": later[kept], "original": earlier[kept]}) + table.starts[0] // _DAY
 

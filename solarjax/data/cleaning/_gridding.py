@@ -52,7 +52,7 @@ def _held_counter(values: pd.Series, grid: Grid, findings: Findings) -> np.ndarr
     return counter_power(totals, replace(grid, first=grid.first + grid.step), findings)
 
 
-def _keeps_its_own_pace(values: pd.Series, grid: Grid) -> float | None:
+def _off_grid_spacing(values: pd.Series, grid: Grid) -> float | None:
     """The spacing of a logger that writes about once a step, but neither in time with the grid nor on it."""
     times = np.unique(values.index[np.isfinite(values)])
     gaps = np.diff(times)
@@ -65,9 +65,9 @@ def _keeps_its_own_pace(values: pd.Series, grid: Grid) -> float | None:
 def _sampled_on_grid(values: pd.Series, grid: Grid) -> np.ndarray:
     """A step that falls between two successive readings of a slow logger takes the earlier."""
     means = mean_on_grid(values, grid)
-    if pace := _keeps_its_own_pace(values, grid):
+    if spacing := _off_grid_spacing(values, grid):
         middles = replace(grid, first=grid.first + round(grid.centre))
-        return np.where(np.isnan(means), latest_on_grid(values[np.isfinite(values)], middles, 1.25 * pace), means)
+        return np.where(np.isnan(means), latest_on_grid(values[np.isfinite(values)], middles, 1.25 * spacing), means)
     return means
 
 
@@ -79,10 +79,10 @@ def _power(values: pd.Series, kind: str, grid: Grid, held: bool, findings: Findi
         return _held_on_grid(values.dropna(), grid) / hours
     if kind != "energy":
         return _sampled_on_grid(values, grid)
-    if pace := _keeps_its_own_pace(values, grid):  # each amount is of the time since the reading before
+    if spacing := _off_grid_spacing(values, grid):  # each amount is of the time since the reading before
         amounts = values[np.isfinite(values)].groupby(level=0).mean()
         gaps = amounts.index.to_series().diff()
-        return _sampled_on_grid(3600 * amounts / gaps.where(gaps < 1.5 * pace, pace), grid)
+        return _sampled_on_grid(3600 * amounts / gaps.where(gaps < 1.5 * spacing, spacing), grid)
     return mean_on_grid(values, grid, total=True) / hours
 
 
@@ -94,12 +94,12 @@ def input_on_grid(values: pd.Series, grid: Grid, label: str, held: bool) -> np.n
         return mean_on_grid(values, grid)
     if held:
         return _held_on_grid(values, grid)
-    if _keeps_its_own_pace(values, grid):
+    if _off_grid_spacing(values, grid):
         return _sampled_on_grid(values, grid)
     if (step := usual_step(times)) > grid.step:
         return latest_on_grid(values, grid, step)
-    astray = np.abs(times - grid.first - grid.centre - grid.step * grid.rows(times)) > 0.1 * grid.step
-    if astray.mean() > 0.3 and abs(grid.centre) < 0.4 * grid.step:
+    off_grid = np.abs(times - grid.first - grid.centre - grid.step * grid.rows(times)) > 0.1 * grid.step
+    if off_grid.mean() > 0.3 and abs(grid.centre) < 0.4 * grid.step:
         grid = replace(grid, centre=(1 - 2 * LABEL_SHIFT[label]) * (grid.step / 2 - 1e-3))
     return mean_on_grid(values, grid)
 

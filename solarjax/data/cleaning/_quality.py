@@ -34,7 +34,7 @@ def usual_level(target: np.ndarray, step: int) -> float:
     return float(np.quantile(positive, 0.97, method="lower")) if len(positive) else 0.0
 
 
-def _repeats(values: np.ndarray) -> np.ndarray:
+def _run_lengths(values: np.ndarray) -> np.ndarray:
     """For each reading, how many equal ones end at it."""
     index = np.arange(len(values))
     starts = np.where(np.diff(values, prepend=np.nan) != 0, index, 0)
@@ -51,9 +51,8 @@ def without_sentinels(values: pd.Series, column: str, findings: Findings) -> pd.
     raw = values.to_numpy()
     bad = np.isin(raw, _SENTINELS) | ((np.abs(raw) > 1e20) & np.isfinite(raw))
     if (full := np.isin(raw, _FULL_SCALE)).any():
-        bad |= full & (
-            raw > 1.2 * np.nanmax(np.where(full | bad | np.isinf(raw), 0, raw)).clip(max=1.25 * usual_level(raw, 0))
-        )
+        highest_other = np.nanmax(np.where(full | bad | np.isinf(raw), 0, raw)).clip(max=1.25 * usual_level(raw, 0))
+        bad |= full & (raw > 1.2 * highest_other)
     return pd.Series(_drop(raw, bad, column, "sentinel", findings), values.index) if bad.any() else values
 
 
@@ -73,7 +72,7 @@ def _was_dark_lately(lit: np.ndarray, step: int) -> np.ndarray:
 
 def _stuck(values: np.ndarray, level: float, step: int, keeps_flat: bool, findings: Findings) -> np.ndarray:
     """An inverter at its limit repeats itself, as do a full battery and a coarse counter, but not into the night."""
-    run = _repeats(values)
+    run = _run_lengths(values)
     hours = run * step / 3600
     lit = values > 0.02 * level
     flat = lit & (run >= 6) & (hours >= 1.5)
@@ -114,8 +113,9 @@ def clean_target(
     at_limit = values >= 0.99 * top
     if at_limit.sum() > max(10, 0.01 * lit.sum()) and (at_limit[1:] & at_limit[:-1]).sum() > at_limit.sum() / 2:
         findings.count("target", "clipped, kept", int(at_limit.sum()))
-    dark = _repeats(np.where(np.isnan(values), np.nan, lit)) * step
-    findings.count("target", "outage of over a day, kept", outage := int((~lit & (dark > 86400)).sum()))
+    dark = _run_lengths(np.where(np.isnan(values), np.nan, lit)) * step
+    outage = int((~lit & (dark > 86400)).sum())
+    findings.count("target", "outage of over a day, kept", outage)
     if outage > 0.1 * len(values):
         findings.warnings.append(
             f"The target is near zero for {outage * step / 86400:.0f} whole days: an outage, or a change of unit?"
@@ -128,7 +128,7 @@ def clean_input(name: str, values: np.ndarray, producing: np.ndarray, step: int,
     values = _drop(values, (values < low) | (values > high) | np.isinf(values), name, "impossible", findings)
     if name not in _STUCK_HOURS or step >= 86400:
         return values
-    run = _repeats(values)
+    run = _run_lengths(values)
     stuck = (run >= 6) & (run * step >= _STUCK_HOURS[name] * 3600)
     if name in IRRADIANCE:
         values = np.maximum(values, 0)

@@ -106,9 +106,13 @@ def is_the_same_every_day(values: pd.Series) -> bool:
     return len(change) > 20 and change.abs().mean() < 0.02 * flow.abs().mean()
 
 
+def _daily_mean(flow: pd.Series) -> pd.Series:
+    return flow.groupby(flow.index // _DAY).mean()
+
+
 def share_a_sky(parts: Sequence[pd.Series]) -> bool:
     """False only where two weeks or more show that their good and bad days differ."""
-    days = pd.DataFrame({i: (flow := as_flow(part)).groupby(flow.index // _DAY).mean() for i, part in enumerate(parts)})
+    days = pd.DataFrame({i: _daily_mean(as_flow(part)) for i, part in enumerate(parts)})
     days = days.where(days > 0)
     days = days.loc[:, (days.count() >= 14) & (days.std() > 0.1 * days.mean())]
     pairs = days.corr(min_periods=14).to_numpy()[np.triu_indices(days.shape[1], 1)]

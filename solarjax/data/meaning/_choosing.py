@@ -146,8 +146,8 @@ def _in_watts(name: str, values: pd.Series) -> pd.Series:
 
 def _is_their_sum(name: str, parts: Sequence[str], columns: Columns, tolerance: float) -> bool:
     total = pd.concat([_in_watts(part, columns[part]) for part in parts], axis=1).sum(axis=1)
-    own = _in_watts(name, columns[name])
-    return len(own) >= 0.9 * len(total) and (own - total).abs().sum() < tolerance * total.abs().sum()
+    candidate = _in_watts(name, columns[name])
+    return len(candidate) >= 0.9 * len(total) and (candidate - total).abs().sum() < tolerance * total.abs().sum()
 
 
 def _total_of(parts: Sequence[str], columns: Columns) -> str | None:
@@ -170,7 +170,8 @@ def _one_quantity(names: list[str], columns: Columns) -> list[str]:
     resets = {bool((columns[name].diff() < 0).any()) for name in names}
     totals = [_in_watts(name, columns[name]).sum() for name in names]
     if any(counters) and (not all(counters) or len(resets) > 1) and np.ptp(totals) <= 0.05 * max(totals):
-        return [names[counters.index(min(counters))]]
+        not_counters = [name for name, counter in zip(names, counters) if not counter]
+        return (not_counters or names)[:1]
     return [name for name in names if name == names[0] or not columns[name].equals(columns[names[0]])]
 
 

@@ -60,7 +60,7 @@ def _may_be_an_id(name: str, column: pd.Series, most: int) -> bool:
     return not is_fractional and not is_other_quantity(re.sub(r"\bid\b", "", normal(name)))
 
 
-def _repeats(keys: pd.DataFrame) -> float:
+def _duplicate_share(keys: pd.DataFrame) -> float:
     return float(keys.duplicated().mean())
 
 
@@ -69,16 +69,17 @@ def _recurs_at_the_same_stamps(column: pd.Series, shared: np.ndarray) -> bool:
     return pd.Series(shared).groupby(column.to_numpy(), dropna=False).mean().max() >= 0.5
 
 
-def _resolving(frame: pd.DataFrame, wall: np.ndarray) -> list[str]:
+def _key_columns(frame: pd.DataFrame, wall: np.ndarray) -> list[str]:
     """The fewest columns that leave each row alone at its time; those that name a site first."""
     keys = pd.DataFrame({"⟨time⟩": wall}, frame.index)
-    before = left = _repeats(keys)
+    before = _duplicate_share(keys)
+    left = before
     most = min(_MOST_IDS, 2 * pd.Series(wall).value_counts().max() + 2)
     shared = keys.duplicated(keep=False).to_numpy()
     candidates = [name for name in frame if _may_be_an_id(name, frame[name], most)]
     candidates = [name for name in candidates if _recurs_at_the_same_stamps(frame[name], shared)]
     while candidates and left > 0.01:
-        after = {name: _repeats(keys.join(frame[name])) for name in candidates}
+        after = {name: _duplicate_share(keys.join(frame[name])) for name in candidates}
         candidates = [name for name in candidates if after[name] < left - 0.005]
         if candidates:
             best = min(
@@ -106,7 +107,7 @@ def _taking_turns(frame: pd.DataFrame, wall: np.ndarray) -> list[str]:
 def _files_disagree(frame: pd.DataFrame, keys: pd.DataFrame) -> bool:
     """True if many times have other readings in other files, and no two in the same file."""
     times = keys.drop_duplicates()
-    return keys.duplicated().sum() > max(5, 0.2 * len(times)) and _repeats(keys.join(frame[FILE_COLUMN])) < 0.01
+    return keys.duplicated().sum() > max(5, 0.2 * len(times)) and _duplicate_share(keys.join(frame[FILE_COLUMN])) < 0.01
 
 
 def find_ids(frame: pd.DataFrame, wall: np.ndarray) -> Ids:
@@ -118,7 +119,7 @@ def find_ids(frame: pd.DataFrame, wall: np.ndarray) -> Ids:
     else:
         # Exports that overlap repeat whole rows.
         distinct = ~cells.astype("str").assign(**{"⟨time⟩": wall}).duplicated().to_numpy()
-        found = _resolving(cells[distinct], wall[distinct]) if distinct.sum() > 1 else []
+        found = _key_columns(cells[distinct], wall[distinct]) if distinct.sum() > 1 else []
         keys = cells.loc[distinct, found].assign(**{"⟨time⟩": wall[distinct]})
         if FILE_COLUMN in frame and _files_disagree(frame, keys):
             found = [FILE_COLUMN, *found]

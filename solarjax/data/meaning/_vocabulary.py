@@ -122,8 +122,8 @@ def weather_name(name: str) -> str | None:
     if _BARE_TEMPERATURE.fullmatch(words):
         return "temp_air"
     # A name may list several sensors before its own, as in "Station (with POA and GHI), GHI".
-    own = normal(re.sub(r"\(.*\)(?=.*\w{3})", " ", name))
-    for text in (own, words):
+    without_sensor_list = normal(re.sub(r"\(.*\)(?=.*\w{3})", " ", name))
+    for text in (without_sensor_list, words):
         if found := next((weather for weather, pattern in _WEATHER.items() if pattern.search(text)), None):
             return found
     return "poa_global" if _SOME_IRRADIANCE.search(words) or re.search(r"\bw ?m ?2\b", words) else None

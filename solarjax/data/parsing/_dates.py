@@ -70,7 +70,7 @@ def looks_like_time(cell: str) -> bool:
     return bool(_LOOKS.fullmatch(cell)) and not re.fullmatch(r"\d{1,3}(\.\d{3})+(,\d+)?", cell)
 
 
-def _each(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
+def _factorize(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
     codes, distinct = pd.factorize(cells.fillna(""))
     return codes, list(distinct)
 
@@ -98,11 +98,18 @@ def _day_number(text: str, order: str) -> float:
         return np.nan
 
 
+def _customary_dayfirst(example: str, twelve_hour: bool) -> bool | None:
+    """Dots go with the day first, and AM and PM with the month first."""
+    if "." in example:
+        return True
+    return False if twelve_hour else None
+
+
 def _days(
     cells: pd.Series, dayfirst: bool | None, prefer: bool | None, twelve_hour: bool
 ) -> tuple[np.ndarray, bool | None]:
     """Day numbers, and whether the day comes first (None where that does not arise)."""
-    codes, texts = _each(cells)
+    codes, texts = _factorize(cells)
     orders = {"dmy": True, "mdy": False, "ymd": None}
     if dayfirst is not None:
         del orders["mdy" if dayfirst else "dmy"]
@@ -117,8 +124,8 @@ def _days(
     if {"dmy", "mdy"} <= set(best):
         if np.array_equal(valid["dmy"], valid["mdy"], equal_nan=True):
             return valid["dmy"][codes], prefer
-        habit = True if "." in texts[0] else False if twelve_hour else None
-        if (choice := habit if prefer is None else prefer) is None:
+        choice = _customary_dayfirst(texts[0], twelve_hour) if prefer is None else prefer
+        if choice is None:
             raise SolarjaxError(
                 f"{texts[0]!r} may be day first or month first. Add data.dayfirst=true or data.dayfirst=false."
             )
@@ -182,8 +189,8 @@ def parse_text(cells: pd.Series, columns: tuple[str, ...], dayfirst: bool | None
     cells = _usual_form(cells)
     parts = pc.extract_regex(pa.array(cells), _STAMP)
     day, clock, zone, year = (pc.struct_field(parts, i).to_pandas().set_axis(cells.index) for i in range(4))
-    clock_codes, clocks = _each(clock)
-    zone_codes, zones = _each(zone)
+    clock_codes, clocks = _factorize(clock)
+    zone_codes, zones = _factorize(zone)
     twelve_hour = any("m" in text.lower() for text in clocks)
     # Without a clock, a cell is a bare date (spreadsheets drop midnight's) or no time at all.
     day = (day + year).fillna(cells.where(~cells.str.contains(":"), ""))

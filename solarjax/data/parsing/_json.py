@@ -43,10 +43,10 @@ def _tables(node: Any, name: str, unit: str) -> Iterator[pd.DataFrame]:
         elif len(node) > 1 and all(isinstance(v, dict) and "0" in v for v in node.values()):
             yield pd.DataFrame(node)
         else:
-            own = next((v for k, v in node.items() if k in ("name", "type") and isinstance(v, str)), name)
+            node_name = next((v for k, v in node.items() if k in ("name", "type") and isinstance(v, str)), name)
             for key, child in node.items():
                 units = node.get(f"{key}_units")  # as Open-Meteo gives them
-                for table in _tables(child, own if key in ("values", "data", "records") else key, unit):
+                for table in _tables(child, node_name if key in ("values", "data", "records") else key, unit):
                     yield _with_units(table, units) if isinstance(units, dict) else table
     elif isinstance(node, list) and node:
         if all(isinstance(item, list) for item in node):

@@ -59,14 +59,14 @@ def _fits(row: Kinds, usual: Kinds) -> bool:
     if "time" in usual:
         at = usual.index("time")
         return row[at : at + 1] in (("time",), ("number",)) and row[0] in (usual[0], "missing", "number")
-    pairs = [(own, wanted) for own, wanted in zip(row, usual) if wanted == "number" and own != "missing"]
-    return len(pairs) > 1 and sum(own == wanted for own, wanted in pairs) > len(pairs) / 2 and row[0] == usual[0]
+    pairs = [(kind, wanted) for kind, wanted in zip(row, usual) if wanted == "number" and kind != "missing"]
+    return len(pairs) > 1 and sum(kind == wanted for kind, wanted in pairs) > len(pairs) / 2 and row[0] == usual[0]
 
 
 def _is_reading_too(row: Kinds, usual: Kinds) -> bool:
     """For a row of another shape, such as one device's among several. No header has a time under the time column."""
     if "time" in usual:
-        return any(own == wanted == "time" for own, wanted in zip(row, usual)) and len(row) > 1
+        return any(kind == wanted == "time" for kind, wanted in zip(row, usual)) and len(row) > 1
     return len(row) == len(usual) and row[0] == usual[0] == "number" and row.count("number") > row.count("text")
 
 
@@ -87,12 +87,17 @@ def _first_reading(rows: list[list[str]]) -> int | None:
     return filled[at]
 
 
+def _to_width(row: list[str], width: int) -> list[str]:
+    """Padded with empty cells, or cut."""
+    return [*row, *[""] * width][:width]
+
+
 def _header_rows(above: list[list[str]], width: int) -> list[list[str]]:
     """The rows just above the readings that fill the table's width, or give units."""
     block: list[list[str]] = []
     for row in reversed(above):
         if sum(map(bool, row[:width])) >= max(2, width / 2) or any(map(is_unit, row[1:])):
-            block.insert(0, [*row, *[""] * width][:width])
+            block.insert(0, _to_width(row, width))
         elif block and any(row):
             break
         elif width == 2 and row[:1] == [""] and any(row):  # an unnamed index beside one column
@@ -208,7 +213,7 @@ def _body(text: str, mark: str, width: int, source: str, findings: Findings) -> 
         if any(row[width:]):
             too_long += 1
         else:
-            writer.writerow([*row, *[""] * width][:width])
+            writer.writerow(_to_width(row, width))
     findings.drop_rows(source, too_long, "with more cells than the header", tolerated=0)
     return parse(output.getvalue())
 

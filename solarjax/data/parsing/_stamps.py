@@ -46,6 +46,7 @@ _NUMBERED = (
     ("packed", 1.99e13, 2.1e13),
     ("epoch", 6e8, 4e18),
 )
+_SERIAL_OF_1970 = 25569  # a spreadsheet's day number for 1970-01-01
 _PERIODS_A_DAY = (48, 96, 144, 288)
 
 
@@ -138,9 +139,8 @@ def _counts_through_the_day(column: pd.Series, days: np.ndarray) -> bool:
     if len(seconds) < 4 or seconds[-1] > _DAY + 3600 or seconds[-1] - seconds[0] < 3 * 3600:
         return False
     gaps = np.diff(seconds)
-    return bool(np.mean(gaps == np.median(gaps)) > 0.8) and rows.groupby("day")["value"].nunique().max() > 0.7 * len(
-        seconds
-    )
+    is_evenly_spaced = bool(np.mean(gaps == np.median(gaps)) > 0.8)
+    return is_evenly_spaced and rows.groupby("day")["value"].nunique().max() > 0.7 * len(seconds)
 
 
 def _clock_name(frame: pd.DataFrame, roles: dict[str, str], taken: Collection[str], days: np.ndarray) -> str | None:
@@ -210,7 +210,10 @@ def _from_days(
     """A column of dates, and perhaps one of times of day."""
     if roles[day] == "serial":
         stamps = Stamps(
-            ((_numeric(frame[day]) - 25569) * _DAY).round().to_numpy(), None, (day,), "spreadsheet day numbers"
+            ((_numeric(frame[day]) - _SERIAL_OF_1970) * _DAY).round().to_numpy(),
+            None,
+            (day,),
+            "spreadsheet day numbers",
         )
         if np.nansum(stamps.wall % _DAY):
             return stamps

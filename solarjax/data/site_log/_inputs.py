@@ -21,9 +21,9 @@ def choose_inputs(
     """The table's name for each input -> its name in the file. Of two sensors, the first in `columns` is taken."""
     names = list(columns)
     chosen = weather_columns({name: values for name, values in columns.items() if name not in target})
-    for name, before in (stored.columns if stored else {}).items():
-        if found := next((own for own in names if as_in_file(before) == as_in_file(own)), None):
-            chosen = {key: own for key, own in chosen.items() if own != found} | {name: found}
+    for name, stored_column in (stored.columns if stored else {}).items():
+        if found := next((column for column in names if as_in_file(stored_column) == as_in_file(column)), None):
+            chosen = {key: column for key, column in chosen.items() if column != found} | {name: found}
     for asked in (*(features.inputs or []), *features.known_ahead):
         column = find_named(asked, names)
         if column and column not in target and column not in chosen.values():
@@ -50,9 +50,9 @@ def read_inputs(
         held = next(group.sheet.held for group in groups if column in group.frame)
         values = without_sentinels(column_of(groups, column), name, findings)
         times = np.unique(values.dropna().index[:1000])
-        own_step = usual_step(times) if len(times) > 1 and choices.converts_irradiation else grid.step
+        sensor_step = usual_step(times) if len(times) > 1 and choices.converts_irradiation else grid.step
         gridded = input_on_grid(values, grid, label, held)
-        gridded = to_pvlib_units(name, column, gridded, own_step, per_step=choices.converts_irradiation)
+        gridded = to_pvlib_units(name, column, gridded, sensor_step, per_step=choices.converts_irradiation)
         inputs[name] = clean_input(name, gridded, producing, grid.step, findings)
         if is_dead(inputs[name], producing, grid.step):
             kept = name in needed or column in needed

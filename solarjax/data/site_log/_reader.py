@@ -113,7 +113,8 @@ def _by_site(sheets: list[Sheet], column: str) -> dict[str, list[Sheet]]:
         for site, rows in sheet.frame.groupby(as_cells(sheet.frame[column]), sort=False):
             if site and site != column:  # which is a repeated header
                 sites[str(site)].append(replace(sheet, frame=rows.drop(columns=column).reset_index(drop=True)))
-    return {site: own + [sheet for sheet in sheets if column not in sheet.frame] for site, own in sites.items()}
+    shared = [sheet for sheet in sheets if column not in sheet.frame]
+    return {site: site_sheets + shared for site, site_sheets in sites.items()}
 
 
 def read_sites(
@@ -128,7 +129,10 @@ def read_sites(
         if not config.data.pooled:
             raise
         sites = _by_site(sheets, several.column)
-        tables = [_read(f"{name} {site}", own, config, stored, findings, recent) for site, own in sites.items()]
+        tables = [
+            _read(f"{name} {site}", site_sheets, config, stored, findings, recent)
+            for site, site_sheets in sites.items()
+        ]
     return [replace(table, files=file_names(source)) for table in tables]
 
 
@@ -156,7 +160,8 @@ def _columns(groups: list[Series]) -> dict[str, pd.Series]:
     for group in groups:
         for name, values in group.frame.set_axis(group.frame.index + (group.clock.offset or 0)).items():
             if len(group.device_names) > 1:
-                values = values[group.devices == np.bincount(group.devices, values.fillna(0).to_numpy() != 0).argmax()]
+                nonzero_readings = np.bincount(group.devices, values.fillna(0).to_numpy() != 0)
+                values = values[group.devices == nonzero_readings.argmax()]
             pieces[name].append(values)
     return {name: parts[0] if len(parts) == 1 else pd.concat(parts).sort_index() for name, parts in pieces.items()}
 

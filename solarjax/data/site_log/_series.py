@@ -169,11 +169,12 @@ def _one_column_a_sensor(
     # Where a state holds until the next, "unavailable" must end it: infinity marks that.
     values = numbers[value].fillna(np.inf) if held else numbers[value]
     unit = _unit_column(text)
-    own_unit = unit_of(value)
+    header_unit = unit_of(value)
     columns = {}
     for device, name in enumerate(names):
-        own = devices == device
-        title, column = _described(with_unit(name, own_unit.name) if own_unit else name, values[own], text[own], unit)
+        rows = devices == device
+        name_with_unit = with_unit(name, header_unit.name) if header_unit else name
+        title, column = _described(name_with_unit, values[rows], text[rows], unit)
         columns[title] = column
     return pd.DataFrame(columns, numbers.index)
 
@@ -261,6 +262,13 @@ def column_of(groups: list[Series], name: str) -> pd.Series:
     return parts[0] if len(parts) == 1 else pd.concat(parts).sort_index(kind="stable")
 
 
+def _shift_to_steady(group_clock: Clock, target_clock: Clock) -> int:
+    """Seconds. Only a group that knows its offset is indexed in UTC."""
+    if group_clock.offset is None:
+        return 0
+    return group_clock.offset if target_clock.offset is None else target_clock.offset
+
+
 def common_clock(
     groups: list[Series], main: Series, stored: FileDescription | None, findings: Findings
 ) -> tuple[list[Series], Clock]:
@@ -276,6 +284,6 @@ def common_clock(
                 f"Only some files state their zone; {group.sheet.source} is taken to be on the target's "
                 "clock. Set data.timezone."
             )
-        shift = 0 if group.clock.offset is None else group.clock.offset if clock.offset is None else clock.offset
+        shift = _shift_to_steady(group.clock, clock)
         moved.append(replace(group, frame=group.frame.set_axis(group.frame.index + shift)))
     return moved, clock

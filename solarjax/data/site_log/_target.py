@@ -61,15 +61,17 @@ def kind_and_unit(
     return kind or ("energy" if energy else "power"), stated.power if stated else None
 
 
-def _factor(name: str, values: pd.Series, like: str, its_values: pd.Series) -> float:
+def _unit_factor(name: str, values: pd.Series, reference: str, reference_values: pd.Series) -> float:
     """What brings a column to the unit of another that it is joined or added to."""
     kind, unit = kind_and_unit(name, values, None, None, 0)
-    its_kind, its_unit = kind_and_unit(like, its_values, None, None, 0)
-    if (kind != its_kind and values.nunique() > 5) or (unit is None) != (its_unit is None):
+    reference_kind, reference_unit = kind_and_unit(reference, reference_values, None, None, 0)
+    if (kind != reference_kind and values.nunique() > 5) or (unit is None) != (reference_unit is None):
         raise SolarjaxError(
-            f"{as_in_file(like)!r} and {as_in_file(name)!r} are not the same quantity. Export them alike."
+            f"{as_in_file(reference)!r} and {as_in_file(name)!r} are not the same quantity. Export them alike."
         )
-    return UNITS[unit.lower()].size / UNITS[its_unit.lower()].size if unit and its_unit and unit != its_unit else 1.0
+    if unit and reference_unit and unit != reference_unit:
+        return UNITS[unit.lower()].size / UNITS[reference_unit.lower()].size
+    return 1.0
 
 
 def _by_device(group: Series, name: str) -> dict[str, pd.Series]:
@@ -80,9 +82,10 @@ def _by_device(group: Series, name: str) -> dict[str, pd.Series]:
     return {group.device_names[device]: values for device, values in parts if values.notna().any()}
 
 
-def _continuation(group: Series, first: str, own: pd.Series) -> str | None:
+def _continuation(group: Series, first: str, target_values: pd.Series) -> str | None:
     """The column of a file of other dates that names the target differently. It must look like the target."""
-    if np.isin(group.frame.index // 86400, own.index // 86400).mean() > 0.5 or group.frame.index.nunique() < 3:
+    overlap = np.isin(group.frame.index // 86400, target_values.index // 86400).mean()
+    if overlap > 0.5 or group.frame.index.nunique() < 3:
         return None
     found, _ = candidates(dict(group.frame.items()), maybe_utc=True)
     if (
@@ -91,23 +94,23 @@ def _continuation(group: Series, first: str, own: pd.Series) -> str | None:
         or (weather_name(found[0].name) in IRRADIANCE) != (weather_name(first) in IRRADIANCE)
     ):
         return None
-    steps = [usual_step(np.unique(times)) for times in (group.frame.index, own.index)]
+    steps = [usual_step(np.unique(times)) for times in (group.frame.index, target_values.index)]
     return found[0].parts[0] if max(steps) <= 3 * 3600 or steps[0] == steps[1] else None
 
 
 def _parts(groups: list[Series], choice: Choice, findings: Findings) -> tuple[list[pd.Series], list[str]]:
     """The readings of each column and device that the target is the sum of, in one unit; and those columns."""
     first = choice.parts[0]
-    own = column_of(groups, first)
+    target_values = column_of(groups, first)
     pieces: dict[tuple[str, str], list[pd.Series]] = defaultdict(list)
     used = list(choice.parts)
     for group in groups:
         sources = {name: name for name in choice.parts if name in group.frame}
-        if not sources and len(choice.parts) == 1 and (other := _continuation(group, first, own)):
+        if not sources and len(choice.parts) == 1 and (other := _continuation(group, first, target_values)):
             sources = {first: other}
             used.append(other)
         for part, name in sources.items():
-            factor = 1.0 if name == first else _factor(name, group.frame[name], first, own)
+            factor = 1.0 if name == first else _unit_factor(name, group.frame[name], first, target_values)
             if name != part:
                 findings.warnings.append(f"{name!r} in {group.sheet.source} was joined to {first!r}, times {factor:g}.")
             for device, values in _by_device(group, name).items():
@@ -115,7 +118,7 @@ def _parts(groups: list[Series], choice: Choice, findings: Findings) -> tuple[li
     parts = [
         values[0] if len(values) == 1 else pd.concat(values).sort_index(kind="stable") for values in pieces.values()
     ]
-    return [values for values in parts if values.notna().any()] or parts[:1] or [own], used
+    return [values for values in parts if values.notna().any()] or parts[:1] or [target_values], used
 
 
 def _check_devices(main: Series, parts: list[pd.Series], choices: Choices, findings: Findings) -> None:

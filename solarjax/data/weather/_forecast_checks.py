@@ -18,8 +18,9 @@ def _hourly(values: pd.Series) -> pd.Series:
 
 
 def _clearness(hourly: pd.Series) -> pd.Series:
-    top = hourly.groupby(hourly.index % 86400).transform(lambda own: own.rolling(15, 1, center=True).max())
-    return (hourly / top)[top > 0.3 * hourly.max()]
+    same_time_of_day = hourly.groupby(hourly.index % 86400)
+    clear_sky = same_time_of_day.transform(lambda days: days.rolling(15, 1, center=True).max())
+    return (hourly / clear_sky)[clear_sky > 0.3 * hourly.max()]
 
 
 def _minutes_late(light: pd.Series, power: pd.Series) -> float:
@@ -31,7 +32,7 @@ def _power(table: Table) -> pd.Series:
     return pd.Series(table.frame["target"].to_numpy(), table.starts + table.description.step // 2).dropna()
 
 
-def _check_foresight(what: str, light: pd.Series, table: Table) -> None:
+def _check_leakage(what: str, light: pd.Series, table: Table) -> None:
     both = pd.concat([_clearness(_hourly(light)), _clearness(_hourly(_power(table)))], axis=1).dropna().to_numpy()
     if len(both) > 6 * _FEWEST_DAYS and both.std(axis=0).all() and (r := np.corrcoef(both.T)[0, 1]) > _TOO_GOOD:
         table.findings.caution(
@@ -43,7 +44,7 @@ def _check_foresight(what: str, light: pd.Series, table: Table) -> None:
 def check_known_ahead(table: Table, name: str) -> None:
     values = pd.Series(table.frame[name].to_numpy(), table.starts + table.description.step // 2).dropna()
     if len(values) and values.max() > 0:
-        _check_foresight(f"{name}, of features.known_ahead,", values, table)
+        _check_leakage(f"{name}, of features.known_ahead,", values, table)
 
 
 def check_forecasts(table: Table) -> None:
@@ -64,7 +65,7 @@ def check_forecasts(table: Table) -> None:
         findings.warnings.append(f"The weather has no {name} on {days:,} of its {len(has_sunlight):,} days.")
     earliest = weather.drop_duplicates("start")
     light = pd.Series(earliest[name].to_numpy(), (earliest["start"] + earliest["end"]).to_numpy() // 2).dropna()
-    _check_foresight("The weather", light, table)
+    _check_leakage("The weather", light, table)
     is_fine = max(weather["end"].iloc[0] - weather["start"].iloc[0], table.description.step) <= _HOUR
     if is_fine and name != "dni" and abs(late := _minutes_late(light, _power(table))) >= _LEAST_MINUTES:
         findings.warnings.append(

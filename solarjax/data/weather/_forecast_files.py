@@ -60,8 +60,8 @@ def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, so
     if not zone and not clock.zone and clock.changes:
         starts, offsets = np.array(clock.changes).T
         return wall - offsets[np.maximum(np.searchsorted(starts + offsets, wall, "right") - 1, 0)] + clock.offset
-    own = zone_clock(zone, table.frame.index[0].year) if zone else clock
-    wall[timed] = wall_to_utc(wall[timed], own, runs[timed]) + clock.offset
+    weather_clock = zone_clock(zone, table.frame.index[0].year) if zone else clock
+    wall[timed] = wall_to_utc(wall[timed], weather_clock, runs[timed]) + clock.offset
     return wall
 
 
@@ -72,12 +72,14 @@ def _of_this_site(sheet: Sheet, table: Table, chosen: str | None) -> Sheet:
     )
     if column is None:
         return sheet
-    own = as_cells(sheet.frame[column]).map(lambda name: name == chosen or f" {table.name}".endswith(f" {name}"))
-    if not own.any():
+    is_this_site = as_cells(sheet.frame[column]).map(
+        lambda name: name == chosen or f" {table.name}".endswith(f" {name}")
+    )
+    if not is_this_site.any():
         raise SolarjaxError(
             f"No {column} of {sheet.source} names the site {table.name!r}. Give that site's weather alone."
         )
-    return replace(sheet, frame=sheet.frame[own].drop(columns=column).reset_index(drop=True))
+    return replace(sheet, frame=sheet.frame[is_this_site].drop(columns=column).reset_index(drop=True))
 
 
 def _chosen(columns: list[str], asked: Sequence[str] | None) -> dict[str, str]:
@@ -86,7 +88,8 @@ def _chosen(columns: list[str], asked: Sequence[str] | None) -> dict[str, str]:
     known = {weather: name for name in reversed(forecasts) if (weather := forecast_of(name))}
     if asked is not None:
         found = (known.get(name) or find_named(name, columns) for name in asked)
-        return {next((k for k, own in known.items() if own == c), as_in_file(c)): c for c in found if c}
+        pvlib_names = {column: weather for weather, column in known.items()}
+        return {pvlib_names.get(column, as_in_file(column)): column for column in found if column}
     if known.keys() & {*IRRADIANCE, "cloud_cover"}:
         return {name: known[name] for name in _USUAL_INPUTS if name in known}
     return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
