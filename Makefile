@@ -12,7 +12,7 @@ EMHASS_VENV ?= $(CURDIR)/.venv-emhass
 export ESPHOME_VENV EMHASS_VENV
 PIP_INSTALL = $(PYTHON) -m venv $(VENV) && $(BIN)/pip install --quiet -c constraints.txt -e
 
-.PHONY: install install-esphome install-emhass demo test test-quick lint check-install bench-accuracy bench-day_ahead bench-edge bench-train bench-data study pretrain
+.PHONY: install install-esphome install-emhass demo test test-quick lint check-install bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data study pretrain
 
 install: $(INSTALLED)
 
@@ -58,7 +58,7 @@ lint: $(INSTALLED)
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
-bench-accuracy bench-day_ahead bench-edge bench-train bench-data: bench-%: $(INSTALLED)
+bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data: bench-%: $(INSTALLED)
 	$(BIN)/python -m experiments.benchmarks.$*
 
 # PJRT_NPROC=1 keeps XLA's threads out of the way of the kernels', as the command line does.

@@ -7,11 +7,12 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import solarjax
 from solarjax.config import Config
 from solarjax.data import Table
+from solarjax.evaluation import ValidationScores
 from solarjax.runs import TrainedModel, identity_of
 from solarjax.storage import write_file
 from solarjax.training import fit_config
@@ -23,7 +24,7 @@ Value = TypeVar("Value")
 class Fit:
     trained: TrainedModel
     validation_score: float
-    folds: list[dict[str, Any]]
+    folds: list[ValidationScores]
     seconds: float  # since the last interruption
 
 

@@ -34,4 +34,4 @@ def by_horizon(frame: pd.DataFrame, column: str, capacity: float) -> Iterator[di
     for minutes, part in frame.groupby("horizon_min"):
         scores = point_scores(part["observed"].to_numpy(), part[column].to_numpy(), capacity)
         counts = {"rows": len(part), "declined": int(part["declined"].sum()) if "declined" in part else 0}
-        yield {"horizon_min": minutes, **counts, **{key: scores[key] for key in _SCORES}}
+        yield {"horizon_min": minutes, **counts, **{key: getattr(scores, key) for key in _SCORES}}

@@ -97,7 +97,7 @@ class Study:
         config = trained.config
         name = f"{identity_of(config, self.tables(config))}-test"
         frame = self.progress.once(name, lambda: predictions_of(trained, self.test_windows(trained)))
-        if config.task.kind == "estimate":
+        if not trained.pipeline.task.sees_target:
             widest = replace(config, task=replace(config.task, lookback=1))
         else:
             widest = self.config(overrides, default=True)
@@ -116,7 +116,7 @@ class Study:
         if trained.history:
             extra |= {"epochs": len(trained.history["train_loss"][0]), "best_epoch": trained.history["best_epoch"][0]}
         extra |= {"seconds": fit.seconds} if self.timed else {}
-        extra |= {"cv_rmse": np.mean([fold["rmse"] for fold in fit.folds])} if fit.folds else {}
+        extra |= {"cv_rmse": np.mean([fold.rmse for fold in fit.folds])} if fit.folds else {}
         frame = self._predictions(trained, overrides)
         rows = [
             {**labels, "model": name, **scores, **(extra if name == model else {})}

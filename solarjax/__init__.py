@@ -10,11 +10,11 @@ from solarjax._errors import SolarjaxError
 
 if _TYPE_CHECKING:
     from solarjax.forecaster import Forecaster
-    from solarjax.workflows import read, sweep
+    from solarjax.workflows import read, sweep, windows
 
 __version__ = "1.0.0"
-__all__ = ["Forecaster", "SolarjaxError", "read", "sweep"]
-_HOMES = {"Forecaster": "solarjax.forecaster", "read": "solarjax.workflows", "sweep": "solarjax.workflows"}
+__all__ = ["Forecaster", "SolarjaxError", "read", "sweep", "windows"]
+_HOMES = {"Forecaster": "solarjax.forecaster", **dict.fromkeys(("read", "sweep", "windows"), "solarjax.workflows")}
 
 
 def __getattr__(name: str) -> object:

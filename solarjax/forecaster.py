@@ -10,14 +10,14 @@ import pandas as pd
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
-from solarjax.config import compose_run
 from solarjax.data import Source, warn_of
 from solarjax.edge import write_export
 from solarjax.evaluation import score
-from solarjax.models import check_kind
-from solarjax.runs import TrainedModel, is_pretrained, open_model
+from solarjax.runs import Networks, TrainedModel, is_pretrained, open_model
 
 if TYPE_CHECKING:
+    from flax import nnx
+
     from solarjax.training import Fitted
 
 __all__ = ["Forecaster"]
@@ -31,15 +31,17 @@ class Forecaster:
 
     Args:
         overrides: The command line's settings, such as `"model.kind=gru"` or `"task.horizons=[1h,2h]"`.
+        config: A YAML file to start from, such as a run's `config.yaml`.
+        config_dir: A folder of your own Hydra groups.
 
     Example:
         >>> model = Forecaster("task.horizons=[1h,2h]").fit("my roof.csv")  # doctest: +SKIP
         >>> model.predict("my roof.csv")[["target_time", "forecast", "q10", "q90"]]  # doctest: +SKIP
     """
 
-    def __init__(self, *overrides: str) -> None:
-        self._config = compose_run(overrides)
-        check_kind(self._config.model.kind)
+    def __init__(self, *overrides: str, config: str | Path | None = None, config_dir: str | Path | None = None) -> None:
+        self._config = workflows.config_for_run(overrides, config, config_dir)
+        self._config_file = config
         self._model: TrainedModel | None = None
         self._fitted: Fitted | None = None
         self._run: str | Path | None = None  # where a loaded model came from
@@ -48,6 +50,7 @@ class Forecaster:
     def _holding(cls, model: TrainedModel, fitted: Fitted | None = None, run: str | Path | None = None) -> Forecaster:
         forecaster = cls.__new__(cls)
         forecaster._config = model.config
+        forecaster._config_file = None
         forecaster._model = model
         forecaster._fitted = fitted
         forecaster._run = run
@@ -58,7 +61,7 @@ class Forecaster:
         """Opens a stored model.
 
         Args:
-            run: A run folder, or `"pretrained"` for the shipped model. A cell of your own must be registered first.
+            run: A run folder, or `"pretrained"` for the shipped model. Register its cells, layers and features first.
         """
         return cls._holding(open_model(run), run=run)
 
@@ -72,10 +75,23 @@ class Forecaster:
         Returns:
             This forecaster.
         """
-        self._fitted = workflows.fit(data, self._config, weather)
+        self._fitted = workflows.fit(data, self._config, weather, self._config_file)
         self._model = self._fitted.trained
         self._run = None
         return self
+
+    @property
+    def network(self) -> nnx.Module:
+        """The trained Flax module, as a copy: changing it does not change this forecaster.
+
+        `network(sequences, context)` takes the arrays of `solarjax.windows`, made with the same data and settings.
+        It gives [batch, horizons * heads]: for each horizon the forecast, then any quantiles. `to_power` takes that.
+        With `seed=`, an integer, the call is a training pass. An ensemble is one module, with its `members`.
+        """
+        model = self._ready()
+        if not isinstance(model.estimator, Networks):
+            raise SolarjaxError(f"{model.config.model.name} is a classical model, and has no network.")
+        return model.estimator.as_module()
 
     def predict(
         self, data: Source, *overrides: str, weather: Source | None = None, at: str | datetime | None = None
@@ -115,7 +131,7 @@ class Forecaster:
             raise SolarjaxError("Settings and weather are for other data, so give the data as well.")
         else:
             scored = score(self._ready(), *self._own_data().windows.held_out())
-            warn_of(scored.metrics["cautions"])
+            warn_of(scored.scores.cautions)
         return scored.summary()
 
     def adapt(self, data: Source, *overrides: str, weather: Source | None = None) -> Forecaster:

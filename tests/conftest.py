@@ -47,3 +47,8 @@ def clock(monkeypatch):
 @pytest.fixture
 def run_copy(trained_run, tmp_path):
     return shutil.copytree(trained_run, tmp_path / "copy")
+
+
+@pytest.fixture(autouse=True)
+def nothing_stays_registered(monkeypatch):
+    monkeypatch.setattr("solarjax.plugins._registry._registered", {})

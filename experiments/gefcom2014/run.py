@@ -51,7 +51,7 @@ def _windows(pipeline: Pipeline, config: Config, tables: list[Table], hidden: np
     kept[kept] = hidden[rows[kept, 0]]
     truth = np.stack([table.frame["target"] for table in tables])[windows.site[kept, None], rows[kept]]
     # A limit that month-old readings show has no later reading to lift it.
-    return replace(windows[kept], observed=truth, believed=truth, ceiling=np.full(len(truth), np.inf))
+    return replace(windows[kept], observed=truth, deglitched=truth, ceiling=np.full(len(truth), np.inf))
 
 
 def _before(tables: list[Table], end: pd.Timestamp) -> list[Table]:

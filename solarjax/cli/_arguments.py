@@ -23,6 +23,9 @@ _TAKE_PATHS = (
     "--publish",
     "--export",
     "--import",
+    "--config",
+    "--config-dir",
+    "-cd",
 )  # whose value may look like a setting
 _RUN = "a run folder, or `pretrained`"
 _SWITCHES = {"--json": "print JSON", "--overwrite": "replace a different finished run"}
@@ -48,7 +51,9 @@ def _command(
         parser.add_argument("--weather", metavar="FILE", nargs="+", action="extend", type=Path, help=what)
     parser.set_defaults(imports=[])
     if run or name == "train":
-        what = "a module or a .py file that registers your own cells; may be repeated"
+        what = (
+            "a module or a .py file that registers your own cells, layers, features, losses and so on; may be repeated"
+        )
         parser.add_argument("--import", dest="imports", metavar="MODULE", action="append", help=what)
     return parser
 
@@ -62,6 +67,11 @@ def _add_model_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
         switches=["--overwrite", "--json"],
     )
     train.add_argument("-m", "--multirun", action="store_true", help="sweep over settings such as model=lstm,gru")
+    train.add_argument(
+        "--config", metavar="FILE", type=Path, help="start from a YAML file, such as a run's config.yaml"
+    )
+    train.add_argument("-cd", "--config-dir", metavar="DIR", type=Path, help="a folder of your own Hydra groups")
+    train.add_argument("-c", "--cfg", choices=["job"], help="print the composed settings, and train nothing")
     forecast = add("forecast", "forecast the coming hours or days, as CSV", run=_RUN, files="+", switches=["--json"])
     forecast.add_argument(
         "--at",
@@ -84,11 +94,17 @@ def _add_model_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
     )
     compare = add(
         "compare",
-        "rank runs on their common rows",
+        "rank runs, and other tools' forecasts, on their common rows",
         out="the folder for report.html and ranking.csv",
         switches=["--json"],
     )
-    compare.add_argument("runs", metavar="RUN_OR_SWEEP", nargs="+", type=Path)
+    compare.add_argument(
+        "runs",
+        metavar="RUN_OR_FILE",
+        nargs="+",
+        type=Path,
+        help="runs, sweeps, and CSV files of origin, target_time and forecast",
+    )
     compare.add_argument("--wandb", action="store_true", help="also save a W&B Report (needs the network)")
     add(
         "adapt",

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from solarjax import models
 from solarjax._errors import SolarjaxError
 from solarjax.cli._arguments import parse_arguments
 from solarjax.host import cache_programs, share_cores
@@ -56,7 +55,7 @@ def _run(arguments: Namespace) -> int:
         if command != "train":  # which first has to see its settings
             share_cores()
     for source in arguments.imports:
-        models.import_cells(source)
+        import_module("solarjax.plugins").import_plugins(source)
     module = "_devices" if command in _DEVICE_COMMANDS else "_models"
     return getattr(import_module(f"solarjax.cli.{module}"), command)(arguments)
 

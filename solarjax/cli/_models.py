@@ -7,20 +7,20 @@ from typing import Any
 
 from solarjax import reporting, workflows
 from solarjax._errors import SolarjaxError
+from solarjax.evaluation import Scores
 from solarjax.runs import forecasts_csv, with_iso_times
 from solarjax.storage import to_json, write_file
 
 
-def _show_scores(folder: Path, metrics: dict[str, Any], as_json: bool) -> int:
+def _show_scores(folder: Path, scores: Scores, as_json: bool) -> int:
     if as_json:
-        print(to_json(metrics), end="")
+        print(to_json(scores.to_json()), end="")
         return 0
-    span = metrics["span"]
-    print(f"{', '.join(metrics['sites'])}: {span['name']} span, {span['start'][:10]} to {span['end'][:10]}\n")
-    print(reporting.as_screen(reporting.score_table(metrics)), end="\n\n")
-    print(*reporting.verdict(metrics), sep="\n", end="\n\n")
-    if "record" in metrics:
-        facts = list(reporting.run_facts(metrics).items())
+    span = scores.span
+    print(f"{', '.join(scores.sites)}: {span.name} span, {span.start[:10]} to {span.end[:10]}\n")
+    print(reporting.as_screen(reporting.score_table(scores)), end="\n\n")
+    print(*reporting.verdict(scores), sep="\n", end="\n\n")
+    if facts := list(reporting.run_facts(scores).items()):
         print(*(f"{title}: {text}" for title, text in facts[:-2]), sep="\n", end="\n\n")
     else:
         print("This run is from a release that kept no record, so its start and learning rate are unknown.\n")
@@ -28,10 +28,14 @@ def _show_scores(folder: Path, metrics: dict[str, Any], as_json: bool) -> int:
     return 0
 
 
+def _training_options(arguments: Namespace) -> dict[str, Any]:
+    options = {name: getattr(arguments, name) for name in ("weather", "overwrite", "own_process", "config_dir")}
+    return options | {"config_file": arguments.config}
+
+
 def _sweep(arguments: Namespace) -> int:
     folder = (arguments.out or Path("runs") / "sweep").resolve()
-    options = {"weather": arguments.weather, "overwrite": arguments.overwrite, "own_process": arguments.own_process}
-    result = workflows.sweep_into(folder, arguments.files or None, arguments.overrides, **options)
+    result = workflows.sweep_into(folder, arguments.files or None, arguments.overrides, **_training_options(arguments))
     if arguments.json:
         print(
             to_json({"validation_scores": result.scores, "failed": result.failed, "validation_ratios": result.ratios}),
@@ -48,11 +52,15 @@ def _sweep(arguments: Namespace) -> int:
 
 
 def train(arguments: Namespace) -> int:
+    if arguments.cfg:
+        print(workflows.composed_yaml(arguments.overrides, arguments.config, arguments.config_dir), end="")
+        return 0
     if arguments.multirun:
         return _sweep(arguments)
-    options = {"weather": arguments.weather, "overwrite": arguments.overwrite, "own_process": arguments.own_process}
-    folder, metrics = workflows.train(arguments.files or None, arguments.overrides, arguments.out, **options)
-    return _show_scores(folder, metrics, arguments.json)
+    folder, scores = workflows.train(
+        arguments.files or None, arguments.overrides, arguments.out, **_training_options(arguments)
+    )
+    return _show_scores(folder, scores, arguments.json)
 
 
 def forecast(arguments: Namespace) -> int:
@@ -77,15 +85,15 @@ def forecast(arguments: Namespace) -> int:
 
 
 def evaluate(arguments: Namespace) -> int:
-    metrics = workflows.evaluate(arguments.run, arguments.files, arguments.overrides, arguments.out, arguments.weather)
-    return _show_scores(arguments.out, metrics, arguments.json)
+    scores = workflows.evaluate(arguments.run, arguments.files, arguments.overrides, arguments.out, arguments.weather)
+    return _show_scores(arguments.out, scores, arguments.json)
 
 
 def adapt(arguments: Namespace) -> int:
-    metrics = workflows.adapt(
+    scores = workflows.adapt(
         arguments.run, arguments.files, arguments.overrides, arguments.out, arguments.overwrite, arguments.weather
     )
-    return _show_scores(arguments.out, metrics, arguments.json)
+    return _show_scores(arguments.out, scores, arguments.json)
 
 
 def compare(arguments: Namespace) -> int:

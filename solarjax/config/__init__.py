@@ -2,7 +2,7 @@
 
 from solarjax.config._checks import with_settings
 from solarjax.config._multirun import HYDRA_FILES, Job, SweepPlan, plan_sweep, run_sweep
-from solarjax.config._overrides import compose, settings_in
+from solarjax.config._overrides import compose, key_of, settings_in
 from solarjax.config._schema import (
     CLASSICAL_KINDS,
     Config,
@@ -15,6 +15,7 @@ from solarjax.config._schema import (
     TaskConfig,
     TrainConfig,
     WeatherConfig,
+    as_yaml,
     config_from_dict,
     flatten,
 )
@@ -27,7 +28,9 @@ from solarjax.config._scope import (
     refuse_two_sources,
     warn_of_idle,
     warn_of_idle_weather,
+    warn_of_no_effect,
 )
+from solarjax.config._user_files import with_user_files
 
 __all__ = [
     "CLASSICAL_KINDS",
@@ -45,12 +48,14 @@ __all__ = [
     "TaskConfig",
     "TrainConfig",
     "WeatherConfig",
+    "as_yaml",
     "compose",
     "compose_reading",
     "compose_run",
     "config_from_dict",
     "flatten",
     "followed_by",
+    "key_of",
     "plan_sweep",
     "refuse_others",
     "refuse_two_sources",
@@ -58,5 +63,7 @@ __all__ = [
     "settings_in",
     "warn_of_idle",
     "warn_of_idle_weather",
+    "warn_of_no_effect",
     "with_settings",
+    "with_user_files",
 ]

@@ -1,26 +1,22 @@
-"""The values that each setting may take. Whether `model.kind` names a cell is for `solarjax.models` to say."""
+"""The values that each setting may take. Names of tasks, recipes, layers and the like are checked where those live."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from solarjax._errors import SolarjaxError
-from solarjax.config._schema import Config, config_from_dict, flatten
+from solarjax.config._schema import CLASSICAL_KINDS, Config, config_from_dict, flatten
 
 _CHOICES = {
     "data.kind": (None, "power", "energy", "counter", "irradiance"),
     "data.label": (None, "start", "end", "middle"),
     "weather.label": (None, "start", "end", "middle"),
     "data.decimal": (None, "point", "comma"),
-    "task.kind": ("forecast", "day_ahead", "estimate"),
     "task.split_by": ("time", "year", "season", "week"),
     "task.cross_validation": ("rolling", "kfold"),
-    "features.recipe": ("roof", "solar", "plain"),
     "features.clear_sky": ("auto", "learned", "column", "ineichen", "bird"),
     "features.scaling": ("minmax", "zscore"),
     "model.activation": ("tanh", "relu"),
-    "train.schedule": ("constant", "one_cycle", "step"),
-    "train.loss": ("mse", "mae"),
     "logger.mode": ("offline", "online", "disabled"),
 }
 _RANGES = {
@@ -67,16 +63,13 @@ def _broken_rules(config: Config) -> Iterator[str]:
         yield "Give panel.power and panel.area together."
     if config.model.is_network and not config.model.units:
         yield "model.units needs at least one layer."
-    if task.kind == "day_ahead":
-        model = config.model
-        if config.features.recipe != "roof" or not model.is_network or model.kind == "mlp":
-            yield "task=day_ahead needs features.recipe=roof and a recurrent cell. Boosting is its built-in rival."
-        if model.per_horizon or model.batch_norm or not model.quantiles:
-            yield "task=day_ahead needs model.quantiles, and takes neither model.per_horizon nor model.batch_norm."
-    elif task.quantiles:
-        yield "task.quantiles needs task=day_ahead."
-    if task.kind == "estimate" and config.features.recipe != "plain":
-        yield "task.kind=estimate needs features.recipe=plain."
+    model = config.model
+    if not (model.kinds and all(isinstance(kind, str) for kind in model.kinds)):
+        yield f"model.kind={model.kind} must be a name, or a list of names such as [conv,lstm]."
+    if isinstance(model.kind, list) and len(model.kind) != len(model.units):
+        yield f"model.kind names {len(model.kind)} layers and model.units has {len(model.units)}. They must match."
+    if len(model.kinds) > 1 and (whole := [kind for kind in model.kinds if kind in ("mlp", *CLASSICAL_KINDS)]):
+        yield f"{whole[0]} is a whole model, and cannot be one layer of model.kind."
 
 
 def validate(config: Config) -> Config:
@@ -90,6 +83,8 @@ def validate(config: Config) -> Config:
                 raise SolarjaxError(f"{key}={value} must be between {low:g} and {high:g}.")
     if problem := next(_broken_rules(config), None):
         raise SolarjaxError(problem)
+    if len(kinds := set(config.model.kinds)) == 1:  # [lstm,lstm] is the same model as lstm
+        return dataclasses.replace(config, model=dataclasses.replace(config.model, kind=kinds.pop()))
     return config
 
 

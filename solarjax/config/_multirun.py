@@ -16,15 +16,16 @@ from solarjax.config._checks import with_settings
 from solarjax.config._overrides import (
     compose,
     from_hydra,
+    is_of_a_sweep,
     key_of,
     literal,
     own_hydra,
+    primary_config,
     quoted,
     search_ranges,
     settings_in,
 )
 from solarjax.config._schema import Config
-from solarjax.config._scope import warn_of_idle
 from solarjax.storage import packaged
 
 HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")  # which Hydra writes into the sweep's folder
@@ -40,7 +41,11 @@ class SweepPlan:
     members: list[list[str]]  # each member's own overrides
 
     def shared_config(self) -> Config:
-        return compose([item for item in self.shared if not key_of(item).startswith("hydra")])
+        return compose(self._shared_settings)
+
+    @property
+    def _shared_settings(self) -> list[str]:
+        return [item for item in self.shared if key_of(item) == "search" or not is_of_a_sweep(key_of(item))]
 
     @property
     def sweeps_data(self) -> bool:
@@ -63,10 +68,10 @@ class SweepPlan:
     def configs_across(self, keys: str) -> Iterator[Config]:
         """For each combination of the axes that match the pattern `keys`, unless that is no sound config."""
         axes = {key: values for key, values in self.axes().items() if re.fullmatch(keys, key)}
-        shared = [item for item in self.shared if not key_of(item).startswith("hydra")]
+        typed = {key_of(item): item.partition("=")[0] for item in self.for_hydra}  # a user's group has a + before it
         for values in itertools.product(*axes.values()):
             with suppress(SolarjaxError):
-                yield compose([*shared, *map("{}={}".format, axes, values)])
+                yield compose([*self._shared_settings, *map("{}={}".format, map(typed.get, axes, axes), values)])
 
     def with_setting(self, key: str, value: str) -> "SweepPlan":
         for_hydra, shared = ([item for item in items if key_of(item) != key] for items in (self.for_hydra, self.shared))
@@ -83,7 +88,6 @@ class Job:
     typed: list[str]  # the keys of all its overrides
 
     def configs(self) -> list[Config]:
-        warn_of_idle(self.config, self.typed)
         return [with_settings(self.config, settings_in(member)) for member in self.members]
 
 
@@ -140,6 +144,6 @@ def run_sweep(plan: SweepPlan, folder: Path, work: Callable[[Job], float]) -> No
     sys.argv = ["solarjax", "--multirun", *plan.for_hydra, *place, *silence]  # Hydra sweeps only from there
     try:
         with own_hydra():
-            hydra.main(str(packaged("hydra_configs")), "train", version_base="1.3")(task)()
+            hydra.main(str(packaged("hydra_configs")), primary_config(plan.shared), version_base="1.3")(task)()
     finally:
         sys.argv = argv

@@ -11,7 +11,10 @@ from solarjax.config._checks import validate
 from solarjax.config._schema import Config, config_from_dict, flatten
 from solarjax.storage import packaged
 
-_PLAIN_GROUPS = ("data", "task", "features", "train", "logger")  # their files set only keys of their own section
+SEARCH_PATH = "hydra.searchpath"
+START_FILE = "start_file"  # a group, whose choices are the files of --config
+_DICTIONARY_KEYS = ("model.params", "train.optimizer_args", "train.schedule_args", "train.loss_args")
+_PLAIN_GROUPS = ("data", "task", "features", "train", "logger")  # their files set keys of their own section
 _TEXT_KEYS = (
     "data.target",
     "data.site",
@@ -21,7 +24,7 @@ _TEXT_KEYS = (
     "weather.timezone",
     "weather.url",
 )
-_LIST_KEYS = ("features.inputs", "features.known_ahead", "weather.inputs")
+_LIST_KEYS = ("features.inputs", "features.known_ahead", "features.drop", "weather.inputs")
 
 
 def literal(text: str) -> str:
@@ -34,6 +37,10 @@ def literal(text: str) -> str:
 def quoted(override: str) -> str:
     """Let a column name be typed as it stands in the file, which Hydra's grammar would refuse."""
     key, _, value = override.partition("=")
+    if key == "+experiment":  # as other Hydra programs want it
+        return override[1:]
+    if key[:1].isalpha() and key_of(key) != key:  # an entry of a dictionary, whether that has it yet or not
+        return f"++{override}"
     if key in _TEXT_KEYS:
         return f"{key}={literal(value)}"
     if key in _LIST_KEYS and re.fullmatch(r"\[[^'\"]+\]", value) and "],[" not in value:
@@ -44,7 +51,15 @@ def quoted(override: str) -> str:
 def key_of(override: str) -> str:
     """The setting or the group that an override names."""
     key = override.partition("=")[0].lstrip("+~")
-    return "model.params" if key.startswith("model.params.") else key
+    return next((whole for whole in _DICTIONARY_KEYS if key.startswith(f"{whole}.")), key)
+
+
+def is_of_a_sweep(key: str) -> bool:
+    return key == "search" or (key.startswith(("hydra.", "hydra/")) and key != SEARCH_PATH)
+
+
+def primary_config(overrides: Sequence[str]) -> str:
+    return "train_from_file" if START_FILE in map(key_of, overrides) else "train"
 
 
 def from_hydra(composed: Any) -> Config:
@@ -91,7 +106,7 @@ def _composed(overrides: Sequence[str]) -> Config:
     import hydra
 
     with own_hydra(), hydra.initialize_config_dir(str(packaged("hydra_configs")), version_base="1.3"):
-        return from_hydra(hydra.compose("train", [quoted(item) for item in overrides]))
+        return from_hydra(hydra.compose(primary_config(overrides), [quoted(item) for item in overrides]))
 
 
 def search_ranges(overrides: Sequence[str]) -> list[str]:
@@ -99,7 +114,7 @@ def search_ranges(overrides: Sequence[str]) -> list[str]:
     import hydra
 
     with own_hydra(), hydra.initialize_config_dir(str(packaged("hydra_configs")), version_base="1.3"):
-        sweeper = hydra.compose("train", list(overrides), return_hydra_config=True).hydra.sweeper
+        sweeper = hydra.compose(primary_config(overrides), list(overrides), return_hydra_config=True).hydra.sweeper
         return [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
 
 
@@ -120,10 +135,10 @@ def settings_in(overrides: Sequence[str]) -> dict[str, Any]:
         key = key_of(item)
         choice = item.partition("=")[2]
         file = packaged("hydra_configs") / key / f"{choice}.yaml"
-        if (key, choice) == ("task", "day_ahead"):  # whose file also chooses a network
-            keys.append("task.kind")
-        elif key in _PLAIN_GROUPS and file.is_file():
-            keys += [f"{key}.{name}" for name in yaml.safe_load(file.read_text(encoding="utf-8"))]
+        if key in _PLAIN_GROUPS and file.is_file():
+            content = yaml.safe_load(file.read_text(encoding="utf-8"))
+            is_global = key in content  # as a task's file that also chooses a network
+            keys += [f"{key}.kind"] if is_global else [f"{key}.{name}" for name in content]
         elif key in values:
             keys.append(key)
         else:

@@ -81,6 +81,8 @@ class FeaturesConfig:
     recipe: str = "solar"  # train.yaml chooses `roof`; a default here is left out of a run's identity, so it stays
     inputs: list[str] | None = None
     known_ahead: list[str] = field(default_factory=list)
+    drop: list[str] = field(default_factory=list)  # names of features, or patterns
+    extra: list[str] = field(default_factory=list)  # registered features
     clear_sky: str = "auto"
     scaling: str = "minmax"
     min_correlation: float = 0.0
@@ -91,7 +93,7 @@ class FeaturesConfig:
 @dataclass
 class ModelConfig:
     name: str = "solar_lstm"
-    kind: str = "lstm"  # a cell's name, `mlp`, or one of CLASSICAL_KINDS
+    kind: Any = "lstm"  # a cell's or a layer's name, or a list with one for each of `units`; `mlp`; or a classical kind
     units: list[int] = field(default_factory=list)
     dense: list[int] = field(default_factory=list)
     bidirectional: bool = False
@@ -106,6 +108,10 @@ class ModelConfig:
     params: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def kinds(self) -> list[str]:
+        return self.kind if isinstance(self.kind, list) else [self.kind]
+
+    @property
     def is_network(self) -> bool:
         return self.kind not in CLASSICAL_KINDS
 
@@ -117,10 +123,14 @@ class TrainConfig:
     steps_per_epoch: int | None = None  # at most; an epoch then draws its windows at random
     patience: int | None = 10
     learning_rate: float = 1e-3
+    optimizer: str = "adam"
+    optimizer_args: dict[str, Any] = field(default_factory=dict)
     schedule: str = "constant"
+    schedule_args: dict[str, Any] = field(default_factory=dict)
     drop_period: int = 20
     drop_factor: float = 0.2
     loss: str = "mse"
+    loss_args: dict[str, Any] = field(default_factory=dict)
     l2: float = 0.0
     weight_decay: float = 0.0
     average: float = 0.0  # epochs that the running average of the weights spans
@@ -159,6 +169,12 @@ def flatten(config: Config) -> dict[str, Any]:
     for group, value in dataclasses.asdict(config).items():
         flat |= {f"{group}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {group: value}
     return flat
+
+
+def as_yaml(config: Config) -> str:
+    import yaml
+
+    return yaml.safe_dump(dataclasses.asdict(config), sort_keys=False, allow_unicode=True)
 
 
 def config_from_dict(stored: dict[str, Any]) -> Config:

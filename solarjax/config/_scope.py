@@ -1,11 +1,11 @@
 """Which settings each command can follow, so that none is ignored in silence."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from solarjax._errors import SolarjaxError
-from solarjax.config._overrides import compose, key_of, settings_in
+from solarjax.config._overrides import compose, is_of_a_sweep, key_of, settings_in
 from solarjax.config._schema import Config, flatten
 
 _KEYS = tuple(flatten(Config()))
@@ -58,35 +58,37 @@ def refuse_others(command: str, settings: Mapping[str, Any], held: Mapping[str, 
 def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
     """Rows of (whether the row applies, the settings that then do nothing, why)."""
     kind = config.model.kind
-    recipe = config.features.recipe
     layers = ("model.dense", "model.bidirectional", "model.activation", "model.dropout", "model.batch_norm")
     of_networks = (*layers, "model.per_horizon", "model.ensemble", *_group("train", but=("train.augment",)))
-    with_kind = f"with model.kind={kind}"
+    layers_only = {"conv", "attention"}
+    with_kind = f"with model.kind={','.join(config.model.kinds)}"
     return [
         (not config.model.is_network, of_networks, with_kind),
         (not config.model.is_network and kind != "lm_network", ("model.units",), with_kind),
         (config.model.is_network, ("model.pca", "model.max_rows", "model.params"), with_kind),
-        (kind in ("lstm", "gru"), ("model.activation",), with_kind),
+        (set(config.model.kinds) <= {"lstm", "gru"} | layers_only, ("model.activation",), with_kind),
+        (set(config.model.kinds) <= layers_only, ("model.bidirectional",), with_kind),
         (kind == "mlp", ("model.bidirectional", "model.batch_norm", "train.l2"), with_kind),
-        (recipe != "plain", ("features.scaling", "features.clear_sky_index"), f"with features.recipe={recipe}"),
-        (recipe == "plain", ("train.sensor_dropout",), "with features.recipe=plain"),
         (config.train.schedule != "step", ("train.drop_period", "train.drop_factor"), "without train.schedule=step"),
         (config.panel.power is None, _PANEL, "without panel.power"),
         (True, ("weather.url",), "outside solarjax weather"),
-        (config.task.kind != "day_ahead", ("features.first_guess",), "without task=day_ahead"),
         (config.task.folds == 1, ("task.cross_validation",), "without task.folds"),
-        (config.task.kind == "estimate", ("task.horizons",), "with task.kind=estimate"),
     ]
+
+
+def warn_of_no_effect(keys: Collection[str], why: str) -> None:
+    if keys:
+        verb = "have" if len(keys) > 1 else "has"
+        logging.getLogger("solarjax").warning("%s %s no effect %s.", ", ".join(sorted(keys)), verb, why)
 
 
 def warn_of_idle(config: Config, keys: Iterable[str]) -> None:
     """Names the typed settings that this model has no use for. One sweep may span models, so these are no errors."""
     typed = set(keys)
     for applies, idle, why in _idle(config):
-        if applies and (found := sorted(typed.intersection(idle))):
-            verb = "have" if len(found) > 1 else "has"
-            logging.getLogger("solarjax").warning("%s %s no effect %s.", ", ".join(found), verb, why)
-            typed -= set(found)
+        if applies:
+            warn_of_no_effect(typed.intersection(idle), why)
+            typed -= set(idle)
 
 
 def warn_of_idle_weather(config: Config, has_weather: bool) -> None:
@@ -103,11 +105,9 @@ def refuse_two_sources(overrides: Sequence[str], has_data: bool) -> None:
 def compose_run(overrides: Sequence[str]) -> Config:
     """`compose`, for a run outside a sweep."""
     for key in map(key_of, overrides):
-        if key == "search" or key.startswith(("hydra.", "hydra/")):
+        if is_of_a_sweep(key):
             raise SolarjaxError(f"{key} has an effect only in a sweep: add -m.")
-    config = compose(overrides)
-    warn_of_idle(config, map(key_of, overrides))
-    return config
+    return compose(overrides)
 
 
 def compose_reading(overrides: Sequence[str]) -> Config:

@@ -13,6 +13,7 @@ from solarjax.config import SiteConfig
 from solarjax.data.parsing import Findings
 
 READER = 2
+_MOST_NAMED = 3
 LABEL_SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # in steps, from an interval's start to its stamp
 
 
@@ -149,6 +150,12 @@ def spell_roughly(seconds: float) -> str:
     size, unit = (86400, "day") if seconds >= 2 * 86400 else (3600, "hour") if seconds >= 2 * 3600 else (60, "minute")
     count = round(seconds / size)
     return f"{count:,} {unit}{'' if count == 1 else 's'}"
+
+
+def some_of(names: Sequence[str], separator: str = ", ") -> str:
+    """The first few, for a message."""
+    more = len(names) - _MOST_NAMED
+    return separator.join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def warn_of(warnings: Iterable[str]) -> None:

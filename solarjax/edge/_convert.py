@@ -1,7 +1,7 @@
 """Any network to TFLite through jax2tf, with the time loop unrolled.
 
 TensorFlow runs in a child process: it is large, and its int8 converter has crashed on other graphs.
-The child gets the traced function, so it needs no cell's code.
+The child gets the traced function, so it needs no cell's or layer's code.
 """
 
 import logging
@@ -22,6 +22,8 @@ from solarjax.edge._interpreters import Tflite
 from solarjax.edge._quantise import exportable
 from solarjax.runs import Networks, TrainedModel
 
+FLOAT_TOLERANCE = 1e-3  # on the network's outputs, which are of order 1
+_CHECKED_EVERY = 16  # of the sample windows
 _CHILD = Path(__file__).with_name("_tensorflow_child.py")
 _CHILD_ENVIRONMENT = {
     "TF_CPP_MIN_LOG_LEVEL": "3",
@@ -34,13 +36,13 @@ _CHILD_ENVIRONMENT = {
 def _forward(networks: Networks) -> Callable:
     """Of one window."""
     architecture = networks.checked_architecture
-    layout = models.layout_of(architecture)
-    members = [layout.network(models.Weights(*member)) for member in zip(*layout.flat(networks.arrays))]
+    network = networks.as_module()
+    engine = models.export_engine(architecture)
 
     def forward(sequence: Any, context: Any = None) -> Any:
-        xs = sequence.reshape(architecture.lookback, 1, architecture.features)
-        outputs = [member(xs, context, engine="unrolled") for member in members]
-        return outputs[0] if len(members) == 1 else sum(out * share for out, share in zip(outputs, networks.shares))
+        return network.forward(
+            sequence.reshape(architecture.lookback, 1, architecture.features), context, engine=engine
+        )
 
     return forward
 
@@ -48,15 +50,29 @@ def _forward(networks: Networks) -> Callable:
 def _traced(networks: Networks, samples: Mapping[str, np.ndarray]) -> bytearray:
     import jax
 
-    if models.cell_projects_plainly(networks.architecture):
+    if models.can_fold_batch_norm(networks.architecture):
         networks = networks.without_batch_norm()
     with models.jax_defaults():
         shapes = [jax.ShapeDtypeStruct((1, *sample.shape[1:]), np.float32) for sample in samples.values()]
         return jax.export.export(jax.jit(_forward(networks)), platforms=["cpu"])(*shapes).serialize()
 
 
+def _check_equal(content: bytes, trained: TrainedModel, networks: Networks) -> None:
+    """Stops unless the float32 model gives what was trained and scored."""
+    sequences, context = trained.sample_sequences[::_CHECKED_EVERY], trained.sample_context[::_CHECKED_EVERY]
+    with models.jax_defaults():
+        expected = networks.as_module()(sequences, context)
+    model = Tflite(content)
+    apart = np.abs(model.run_desktop(model.feeds(sequences, context)) - expected).max()
+    if not apart <= FLOAT_TOLERANCE:
+        raise SolarjaxError(
+            f"Converted to TFLite, {trained.title} computes something else: its outputs differ by {apart:.2g}. Nothing "
+            "was exported. Does a cell or a layer depend on the size of the batch, or on its other windows?"
+        )
+
+
 def unrolled_tflite(trained: TrainedModel) -> dict[str, bytes]:
-    """The `float32` model, and the `int8` one unless the converter cannot quantise an op of the cell's."""
+    """The `float32` model, and the `int8` one unless the converter cannot quantise one of its ops."""
     networks = exportable(trained)
     samples = {"sequence": trained.sample_sequences}
     if networks.architecture.context:
@@ -78,4 +94,5 @@ def unrolled_tflite(trained: TrainedModel) -> dict[str, bytes]:
             f"TensorFlow {version('tensorflow')} no longer gives a dense layer one scale, which the ESP32-S3 needs. "
             "Nothing was exported. Install a release that is known to work: pip install 'tensorflow==2.22.*'"
         )
+    _check_equal(converted["float32"], trained, networks)
     return converted

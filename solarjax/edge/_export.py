@@ -19,7 +19,7 @@ from solarjax.edge._interpreters import Tflite
 from solarjax.edge._known_days import known_days
 from solarjax.edge._model_file import model_bin, sample_inputs
 from solarjax.edge._pipeline_section import memory_bytes
-from solarjax.edge._quantise import exportable, fits_c_runtime, quantised
+from solarjax.edge._quantise import exportable, fits_c_runtime, quantised, why_no_model_bin
 from solarjax.edge._tools import INSTALL_EDGE, has_tensorflow, has_tflite, has_tflite_micro
 from solarjax.runs import TrainedModel, fingerprint
 from solarjax.storage import (
@@ -49,6 +49,10 @@ PRECISIONS = (
     Precision("int8", 8, "model_int8.tflite", "model_int8.bin"),
 )
 _VECTORS = 16
+_ONLY_TFLITE = (
+    "%s So the export has no C forecaster, only the bare network for TFLite Micro. Your firmware has to compute the "
+    "features that export.json lists."
+)
 
 
 @dataclass
@@ -111,7 +115,7 @@ def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
     """Writes what this machine's tools allow, and says what they do not. Returns the content of export.json."""
     exportable(trained)
     if not (has_tensorflow() or fits_c_runtime(trained)):
-        raise SolarjaxError(f"{trained.title} exports only to TFLite, which needs TensorFlow: {INSTALL_EDGE}.")
+        raise SolarjaxError(f"{why_no_model_bin(trained)} Its export to TFLite needs TensorFlow: {INSTALL_EDGE}.")
     settle(folder)
     if not (is_vacant(folder) or is_own(folder, "export.json")):
         raise Occupied(f"{folder} holds other files, which an export would replace. Choose an empty folder.")
@@ -121,7 +125,9 @@ def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
     else:
         lacking = "The float32 and unrolled TFLite files" if has_tflite() else "The TFLite files"
         logging.getLogger("solarjax").warning("%s are not written. They need TensorFlow: %s.", lacking, INSTALL_EDGE)
-    if fits_c_runtime(trained):
+    if why := why_no_model_bin(trained):
+        logging.getLogger("solarjax").warning(_ONLY_TFLITE, why)
+    else:
         _add_fused(contents, trained)
     manifest = {
         "model": fingerprint(trained),
@@ -176,7 +182,7 @@ def read_exported(trained: TrainedModel, folder: Path, name: str) -> bytes:
     if name not in manifest["files"]:
         if name.endswith(".tflite"):
             raise SolarjaxError(f"{folder} has no {name}. Export again with TensorFlow: {INSTALL_EDGE}.")
-        raise SolarjaxError("The C runtime takes only standard unidirectional LSTMs. Use --engine tflite.")
+        raise SolarjaxError(f"{why_no_model_bin(trained)} Use --engine tflite.")
     if not is_intact(manifest, folder, name):
         raise SolarjaxError(f"{folder / name} is missing or damaged. Run solarjax export again.")
     return (folder / name).read_bytes()

@@ -64,18 +64,20 @@ def _activation(layer: Layer, x: np.ndarray) -> np.ndarray:
 
 
 def _lstm(layer: Layer, xs: np.ndarray) -> np.ndarray:
-    h = cell = np.zeros((len(xs), layer.units), np.int64)
+    hidden = cell = np.zeros((len(xs), layer.units), np.int64)
     outputs = []
     for x in xs.swapaxes(0, 1):
         i, f, g, o = (
-            _saturate(_saturate(_scaled_rows(from_x, x)) + _saturate(_scaled_rows(from_h, h)))
-            for from_x, from_h in zip(layer.products[:4], layer.products[4:])
+            _saturate(_saturate(_scaled_rows(from_input, x)) + _saturate(_scaled_rows(from_hidden, hidden)))
+            for from_input, from_hidden in zip(layer.products[:4], layer.products[4:])
         )
         kept = _scale32(_sigmoid(f) * cell, (1 << 30, -14))
         added = _scale32(_sigmoid(i) * _hyperbolic_tangent(g, -12), (1 << 30, -29 - layer.cell_power))
         cell = _saturate(_saturate(kept) + _saturate(added))
-        h = _activation(layer, _scale32(_sigmoid(o) * _hyperbolic_tangent(cell, layer.cell_power), layer.output_factor))
-        outputs.append(h)
+        hidden = _activation(
+            layer, _scale32(_sigmoid(o) * _hyperbolic_tangent(cell, layer.cell_power), layer.output_factor)
+        )
+        outputs.append(hidden)
     return np.stack(outputs, axis=1)
 
 

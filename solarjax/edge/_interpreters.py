@@ -39,7 +39,8 @@ class Tflite:
         graph = model.subgraphs[0]
         names = {code: name for name, code in vars(schema.BuiltinOperator).items() if name.isupper()}
         codes = (model.operatorCodes[operator.opcodeIndex] for operator in graph.operators)
-        self.ops = sorted({names[max(code.builtinCode, code.deprecatedBuiltinCode)] for code in codes})
+        ops = [names[max(code.builtinCode, code.deprecatedBuiltinCode)] for code in codes]
+        self.ops = sorted(set(ops))
         self.fused = "UNIDIRECTIONAL_SEQUENCE_LSTM" in self.ops
         bits = {schema.TensorType.INT8: 8, schema.TensorType.INT16: 16}
         *self.inputs, self.output = (
@@ -48,7 +49,8 @@ class Tflite:
             else None
             for t in (graph.tensors[i] for i in (*graph.inputs, graph.outputs[0]))
         )
-        scales = (tensor.quantization.scale for tensor in graph.tensors if tensor.quantization)
+        weights = (graph.tensors[op.inputs[1]] for op, name in zip(graph.operators, ops) if name == "FULLY_CONNECTED")
+        scales = (tensor.quantization.scale for tensor in weights if tensor.quantization)
         self.has_channel_scales = any(scale is not None and len(scale) > 1 for scale in scales)
         self.is_sequence = [len(graph.tensors[i].shape) == 3 for i in graph.inputs]
 

@@ -86,5 +86,5 @@ def model_bin(trained: TrainedModel, bits: int = 16) -> bytes:
     """The whole forecaster for the device, in the oldest format that holds it."""
     network = quantised(trained, bits)
     inputs = sample_inputs(trained, network)
-    version = 2 if trained.pipeline.recipe == "roof" else 1
+    version = 2 if trained.pipeline.recipe.handles_faults else 1
     return pack(network, inputs[len(inputs) // 2], pipeline_section(trained), version)

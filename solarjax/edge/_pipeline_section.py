@@ -59,7 +59,7 @@ def _possible(trained: TrainedModel) -> tuple[float, float]:
     site = trained.description
     if site is None:
         return _UNBOUNDED
-    may_grow = trained.pipeline.recipe == "roof" and not trained.config.site.capacity and site.kind != "irradiance"
+    may_grow = trained.pipeline.recipe.handles_faults and not trained.config.site.capacity and site.kind != "irradiance"
     return -0.1 * site.level, MOST_GROWTH * site.level if may_grow else site.ceiling
 
 
@@ -68,7 +68,7 @@ def pipeline_section(trained: TrainedModel) -> bytes:
     site = trained.description
     target = replace(pipeline.target, use="level" if pipeline.target in pipeline.inputs else "unseen")
     records = [_channel(target, _possible(trained)), *map(_channel, _sensors(pipeline))]
-    recipe = (_RECIPES.index(pipeline.recipe), pipeline.predicts_index, _CURVES[pipeline.clear_sky])
+    recipe = (_RECIPES.index(str(pipeline.recipe.device_twin)), pipeline.predicts_index, _CURVES[pipeline.clear_sky])
     heads = len(HEADS) if trained.config.model.quantiles else 1
     sizes = (len(records), len(pipeline.given_ahead), len(pipeline.horizons), heads)
     settings = _PIPELINE.pack(*_timing(pipeline, site), *recipe, *sizes)
@@ -77,7 +77,7 @@ def pipeline_section(trained: TrainedModel) -> bytes:
     interface = repr((channels(pipeline), pipeline.horizons, pipeline.lookback, site.unit if site else None, uses))
     records += map(_channel, pipeline.given_ahead)
     records += [_HORIZON.pack(steps, *band) for steps, band in zip(pipeline.horizons, trained.band)]
-    if pipeline.recipe == "roof":
+    if pipeline.recipe.handles_faults:
         records.append(struct.pack("<f", trained.config.site.capacity or _UNBOUNDED[1]))
     if pipeline.has_physical_curve and site:
         records.append(np.round(10 * year_table(pipeline.clear_sky, site, pipeline.step)).astype("<u2").tobytes())
@@ -95,7 +95,7 @@ def memory_bytes(pipeline: Pipeline, network: Quantised) -> int:
     outputs = network.layers[-1].units
     tallies = len(channels(pipeline)[0]) * _TALLY_BYTES
     history = _STATE_BYTES + tallies + 4 * values + 2 * slots * HISTORY_DAYS + padded(slots)
-    if pipeline.recipe == "roof":
+    if pipeline.recipe.handles_faults:
         history += _ROOF_BYTES + sum(_BAND_BYTES + 8 * steps for steps in pipeline.horizons)
     widest = padded(max(outputs, *(layer.inputs for layer in network.layers)))
     scratch = 4 * (widest + sum(padded(layer.units) for layer in network.lstm))

@@ -181,24 +181,35 @@ def quantise(stack: Stack, sequences: np.ndarray, context: np.ndarray, bits: int
 def exportable(trained: TrainedModel) -> Networks:
     if not isinstance(trained.estimator, Networks):
         raise SolarjaxError(f"{trained.config.model.name} is a classical model; only networks can be exported.")
-    if trained.config.task.kind == "estimate":
-        raise SolarjaxError("This model makes same-step estimates; only forecasters can be exported.")
+    if why := trained.pipeline.task.why_no_export:
+        raise SolarjaxError(why)
     return trained.estimator
 
 
+def why_no_model_bin(trained: TrainedModel) -> str | None:
+    """None if the C forecaster can follow this model."""
+    pipeline = trained.pipeline
+    if why := pipeline.task.why_no_model_bin:
+        return why
+    if not (isinstance(trained.estimator, Networks) and trained.estimator.architecture.is_stack):
+        return f"The C runtime takes only standard unidirectional LSTMs, and {trained.title} is not one."
+    if pipeline.recipe.device_twin is None:
+        return f"The C forecaster does not compute the {pipeline.recipe_name} recipe."
+    if pipeline.extra:
+        return f"The C forecaster cannot compute the feature {pipeline.extra[0].name}, which is written in Python."
+    if pipeline.dropped:
+        return (
+            f"The C forecaster computes all of a recipe's features, and this model drops {', '.join(pipeline.dropped)}."
+        )
+    return None
+
+
 def fits_c_runtime(trained: TrainedModel) -> bool:
-    estimator = trained.estimator
-    return (
-        isinstance(estimator, Networks) and estimator.architecture.is_stack and trained.config.task.kind == "forecast"
-    )
+    return why_no_model_bin(trained) is None
 
 
 def quantised(trained: TrainedModel, bits: int) -> Quantised:
     networks = exportable(trained)
-    if trained.pipeline.is_day_ahead:
-        raise SolarjaxError(
-            "A day-ahead model has no model.bin: it exports to TFLite Micro. To keep it current, use solarjax adapt."
-        )
-    if not fits_c_runtime(trained):
-        raise SolarjaxError(f"The C runtime takes standard unidirectional LSTMs, and {trained.title} is not one.")
+    if why := why_no_model_bin(trained):
+        raise SolarjaxError(why)
     return quantise(networks.as_stack(), trained.sample_sequences, trained.sample_context, bits)

@@ -36,4 +36,4 @@ def replay(trained: TrainedModel, model: CModel, table: Table, origins: np.ndarr
         forecasts[origin] = forecaster.forecast(int(origin) + pipeline.step - offset, known[step])
     nothing = np.full((len(pipeline.horizons), len(HEADS)), np.nan)
     result = np.array([forecasts.get(origin, nothing) for origin in origins], float) * factor
-    return np.minimum(result, table.site.capacity or np.inf) if pipeline.recipe == "roof" else result
+    return np.minimum(result, table.site.capacity or np.inf) if pipeline.recipe.handles_faults else result

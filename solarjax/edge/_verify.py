@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from solarjax.edge._convert import FLOAT_TOLERANCE
 from solarjax.edge._export import PRECISIONS, Precision, is_intact, open_export
 from solarjax.edge._interpreters import Tflite
 from solarjax.edge._replay import replay
@@ -15,7 +16,6 @@ from solarjax.features import Windows
 from solarjax.host import NoCompiler
 from solarjax.runs import TrainedModel
 
-_FLOAT_TOLERANCE = 1e-3  # on the network's outputs, which are of order 1
 _DEVICE_TOLERANCE = 0.002  # of capacity
 # A quantised model fails past either of these. The second also covers the band, and a model too poor to get worse.
 _MOST_LOSS = 0.05  # of JAX's RMSE, at any horizon; a rise within the device's tolerance never counts
@@ -39,7 +39,9 @@ class _CrossCheck:
         self.not_checked: list[str] = []
 
     def _skills(self, forecast: np.ndarray) -> dict[str, Any]:
-        errors = {name: self.windows.rmse(own) for name, own in references(self.windows, self.trained.climate).items()}
+        errors = {
+            name: self.windows.rmse(values) for name, values in references(self.windows, self.trained.climate).items()
+        }
         rmse = self.windows.rmse(forecast[..., 0])
         return {
             "rmse": rmse,
@@ -61,7 +63,7 @@ class _CrossCheck:
         facts["max_output_error"] = float(np.abs(outputs.reshape(self.exact.shape) - self.exact).max())
         facts["drift"] = self._drift(self.forecasts[name])
         allowed = exact_rmse + np.maximum(_MOST_LOSS * exact_rmse, _DEVICE_TOLERANCE * self.capacity)
-        if not quantised and not facts["max_output_error"] <= _FLOAT_TOLERANCE:
+        if not quantised and not facts["max_output_error"] <= FLOAT_TOLERANCE:
             self.failures.append(f"{name} differs from JAX by {facts['max_output_error']:.2g}")
         if quantised and not ((facts["rmse"] <= allowed).all() and facts["drift"] <= _MOST_DRIFT):
             self.failures.append(
@@ -88,7 +90,7 @@ class _CrossCheck:
         self._score(name, model.real(outputs), quantised=model.output is not None)
         if desktop is not None:
             apart = self.formats[name]["desktop_vs_micro"] = float(np.abs(desktop - model.real(outputs)).max())
-            if model.output is None and not apart <= _FLOAT_TOLERANCE:
+            if model.output is None and not apart <= FLOAT_TOLERANCE:
                 self.failures.append(f"{name} differs between TFLite and TFLite Micro by {apart:.2g}")
 
     def binary(self, precision: Precision, content: bytes) -> None:
@@ -109,15 +111,15 @@ class _CrossCheck:
     def _forecaster(self, model: CModel) -> None:
         """The C forecaster, given the clean table row by row, against Python's pipeline."""
         trained = self.trained
-        own = self.windows.site == 0
+        first_site = self.windows.site == 0
         every = trained.own_windows(self.windows.tables[:1])
         outputs = model.run(every.sequences(), every.context)
-        checked = np.isin(every.origin, self.windows.origin[own])
+        checked = np.isin(every.origin, self.windows.origin[first_site])
         # The band follows its own earlier misses, so Python's must follow the same network.
         in_python = trained.from_outputs(outputs, trained.calibrated(every, outputs))[checked]
         device = replay(trained, model, every.tables[0], every.origin[checked])
-        self.device["forecasts"] = int(own.sum())
-        for key, expected in (("max_error", in_python), ("max_error_vs_float", self.forecasts["jax"][own])):
+        self.device["forecasts"] = int(first_site.sum())
+        for key, expected in (("max_error", in_python), ("max_error_vs_float", self.forecasts["jax"][first_site])):
             self.device[key] = np.nan_to_num(np.abs(device - expected), nan=np.inf).max() / self.capacity
         if self.device["max_error"] > _DEVICE_TOLERANCE:
             self.failures.append(f"the C forecaster differs from Python by {self.device['max_error']:.2%} of capacity")

@@ -2,31 +2,51 @@
 
 from solarjax.evaluation._cautions import cautions_about
 from solarjax.evaluation._configurations import Entry
+from solarjax.evaluation._forecast_files import ForecastFile, quantile_columns, read_forecast_file
 from solarjax.evaluation._metrics import point_scores
 from solarjax.evaluation._ranking import Ranking, rank
 from solarjax.evaluation._references import SIMPLE, TITLES, climate_of, references
-from solarjax.evaluation._scoring import Scored, capacity_of, predictions_of, score, scores_by_horizon, strongest
+from solarjax.evaluation._scores import (
+    Adaptation,
+    CurveScores,
+    HorizonScores,
+    Reliability,
+    RunScores,
+    Scores,
+    read_scores,
+)
+from solarjax.evaluation._scoring import Scored, capacity_of, predictions_of, score, scores_by_horizon
 from solarjax.evaluation._significance import diebold_mariano, welch
-from solarjax.evaluation._validation import validation_scores, validation_summary
+from solarjax.evaluation._validation import Validation, ValidationScores, validation_scores
 
 __all__ = [
+    "Adaptation",
+    "CurveScores",
     "Entry",
+    "ForecastFile",
+    "HorizonScores",
     "Ranking",
+    "Reliability",
+    "RunScores",
     "SIMPLE",
     "Scored",
+    "Scores",
     "TITLES",
+    "Validation",
+    "ValidationScores",
     "capacity_of",
     "cautions_about",
     "climate_of",
     "diebold_mariano",
     "point_scores",
     "predictions_of",
+    "quantile_columns",
     "rank",
+    "read_forecast_file",
+    "read_scores",
     "references",
     "score",
     "scores_by_horizon",
-    "strongest",
     "validation_scores",
-    "validation_summary",
     "welch",
 ]

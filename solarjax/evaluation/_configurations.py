@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from solarjax.models import Signature
+from solarjax.evaluation._scores import Scores
+from solarjax.plugins import Signature
 from solarjax.runs import DataRecord, Record
 
 _REPEATS = ("seed", "task.fold")
@@ -20,10 +21,10 @@ class Entry:
     name: str
     settings: dict[str, Any]
     record: Record
-    metrics: dict[str, Any]
+    scores: Scores
     cost: dict[str, Any]
     predictions: pd.DataFrame
-    signature: Signature | None  # of its cell
+    signatures: dict[str, Signature]  # by part: its cell, and whatever else is the user's own
     fingerprint: str  # of its model
 
 
@@ -58,26 +59,26 @@ def _hashes(sources: list[DataRecord] | None, entry: Entry) -> str:
 def _start(entry: Entry) -> str:
     record = entry.record
     if record.start is None:
-        return f"unknown:{entry.fingerprint[:6]}" if "adapted" in entry.metrics else "unknown"
+        return f"unknown:{entry.fingerprint[:6]}" if entry.scores.of_run.adaptation else "unknown"
     return f"{record.start}:{record.start_model[:6]}" if record.start_model else record.start
 
 
 def _versions(entry: Entry, entries: Sequence[Entry]) -> str:
     """The ones in which these runs differ."""
-    if (own := entry.record.versions) is None:
+    if (versions := entry.record.versions) is None:
         return "unknown"
     known = [other.record.versions for other in entries if other.record.versions]
-    differing = [name for name in own if any(other.get(name) != own[name] for other in known)]
-    return ",".join(f"{name}-{own[name]}" for name in differing or ["solarjax"])
+    differing = [name for name in versions if any(other.get(name) != versions[name] for other in known)]
+    return ",".join(f"{name}-{versions[name]}" for name in differing or ["solarjax"])
 
 
-def _cell_version(entry: Entry, entries: Sequence[Entry]) -> int:
-    """From 1, among runs from before and after an edit to the cell."""
-    seen: list[Signature] = []
-    for other in entries:
-        if other.signature and not any(map(other.signature.trains_like, seen)):
-            seen.append(other.signature)
-    return next((i for i, one in enumerate(seen, 1) if entry.signature and entry.signature.trains_like(one)), 1)
+def _code_version(part: str, entry: Entry, entries: Sequence[Entry]) -> int:
+    """From 1, among runs from before and after an edit to that part's code."""
+    distinct: list[Signature] = []
+    for signature in (other.signatures[part] for other in entries if part in other.signatures):
+        if not any(map(signature.trains_like, distinct)):
+            distinct.append(signature)
+    return next(i for i, signature in enumerate(distinct, 1) if entry.signatures[part].trains_like(signature))
 
 
 def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
@@ -93,9 +94,9 @@ def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
     differing = {key: fact for key, fact in facts.items() if len(set(map(fact, entries))) > 1}
     names = []
     for entry in entries:
-        version = _cell_version(entry, entries)
+        edits = {part: _code_version(part, entry, entries) for part in entry.signatures}
         words = [name, *(f"{key}={fact(entry)}" for key, fact in differing.items())]
-        names.append(" ".join(words) + (f" (cell version {version})" if version > 1 else ""))
+        names.append(" ".join([*words, *(f"({part} version {n})" for part, n in edits.items() if n > 1)]))
     return names
 
 

@@ -1,11 +1,10 @@
 """What only a day-ahead forecast can be scored on: each day's energy, and whether its quantiles are what they claim."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from solarjax.evaluation._metrics import rmse
+from solarjax.evaluation._scores import CurveScores, DailyEnergy, Reliability
 from solarjax.features import DAY, Windows
 from solarjax.runs import (
     FURTHER_LEVELS,
@@ -20,7 +19,7 @@ from solarjax.runs import (
 _ISSUED_AT = 12 * 3600  # s into the day before
 
 
-def daily_energy(trained: TrainedModel, windows: Windows, heads: np.ndarray) -> pd.DataFrame:
+def _daily_energy(trained: TrainedModel, windows: Windows, heads: np.ndarray) -> pd.DataFrame:
     """A row for each whole day with all its daylight measured, as forecast at noon on the day before."""
     step = trained.pipeline.step
     steps = first_whole_day(windows, trained.pipeline)
@@ -35,19 +34,31 @@ def daily_energy(trained: TrainedModel, windows: Windows, heads: np.ndarray) -> 
     return days[(windows.origin + step) % DAY // step == _ISSUED_AT // step].dropna().reset_index(drop=True)
 
 
-def daily_scores(days: pd.DataFrame) -> dict[str, Any]:
-    return {
-        "days": len(days),
-        "mean": days["observed"].mean(),
-        "rmse": rmse(days["observed"], days["expected"]),
-        "rmse_yesterday": rmse(days["observed"], days["yesterday"]),
-        "coverage": days["observed"].between(days["q10"], days["q90"]).mean(),
-    }
+def _daily_scores(days: pd.DataFrame) -> DailyEnergy:
+    return DailyEnergy(
+        days=len(days),
+        mean=days["observed"].mean(),
+        rmse=rmse(days["observed"], days["expected"]),
+        rmse_yesterday=rmse(days["observed"], days["yesterday"]),
+        coverage=days["observed"].between(days["q10"], days["q90"]).mean(),
+    )
 
 
-def reliability(outputs: np.ndarray, windows: Windows, heads: np.ndarray) -> dict[str, list[float]]:
-    """The share of daylight readings below each quantile. One that equals it, as at a limit, counts as half."""
+def _reliability(outputs: np.ndarray, windows: Windows, heads: np.ndarray) -> Reliability:
+    """A reading that equals a quantile, as at a limit, counts as half below it."""
     levels = sorted((*QUANTILES, *FURTHER_LEVELS))
     counted = windows.daylight & np.isfinite(windows.observed)
     above = np.sign(quantiles_at(levels, outputs, windows, heads) - windows.observed[..., None])[counted]
-    return {"levels": levels, "below": ((above.sum(axis=0) / max(len(above), 1) + 1) / 2).tolist()}
+    return Reliability(levels=levels, below=((above.sum(axis=0) / max(len(above), 1) + 1) / 2).tolist())
+
+
+def curve_scores(trained: TrainedModel, windows: Windows, outputs: np.ndarray) -> tuple[CurveScores, pd.DataFrame]:
+    """And each day's energy."""
+    heads = trained.from_outputs(outputs, windows)
+    days = _daily_energy(trained, windows, heads)
+    scores = CurveScores(
+        daily_energy=_daily_scores(days),
+        reliability=_reliability(outputs, windows, heads),
+        share_without_weather=windows.weather_missing[windows.daylight].mean() if trained.pipeline.weather else 1.0,
+    )
+    return scores, days

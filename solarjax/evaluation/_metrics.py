@@ -1,8 +1,35 @@
 """Scores of a forecast against what was observed. Errors are forecast minus observed."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from solarjax.runs import pinball_loss
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointScores:
+    """The names that begin with n are shares of the capacity."""
+
+    rmse: float
+    mae: float
+    bias: float
+    error_std: float
+    mse: float
+    r: float
+    r2: float
+    nrmse: float
+    nmae: float
+    nbias: float
+    nerror_std: float
+    nmse: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BandScores:
+    pinball: float = np.nan  # the mean over the three levels
+    coverage: float = np.nan
+    band_width: float = np.nan
 
 
 def rmse(observed: np.ndarray, forecast: np.ndarray) -> float:
@@ -14,8 +41,7 @@ def skill(error: float, reference: float) -> float:
     return 1 - error / reference if reference > 0 else np.nan
 
 
-def point_scores(observed: np.ndarray, forecast: np.ndarray, capacity: float) -> dict[str, float]:
-    """The names that begin with n are shares of `capacity`."""
+def point_scores(observed: np.ndarray, forecast: np.ndarray, capacity: float) -> PointScores:
     if observed.shape != forecast.shape:
         raise ValueError(f"shapes differ: {observed.shape} and {forecast.shape}")
     observed, forecast = (a if len(a) > 1 else np.full(2, np.nan) for a in (observed, forecast))
@@ -23,23 +49,23 @@ def point_scores(observed: np.ndarray, forecast: np.ndarray, capacity: float) ->
     root = rmse(observed, forecast)
     absolute = {"rmse": root, "mae": np.abs(error).mean(), "bias": error.mean(), "error_std": error.std(ddof=1)}
     varies = observed.std() > 0 and forecast.std() > 0
-    return {
+    return PointScores(
         **absolute,
-        "mse": root**2,
-        "r": np.corrcoef(observed, forecast)[0, 1] if varies else np.nan,
-        "r2": skill(root**2, observed.var()),
         **{f"n{name}": value / capacity for name, value in absolute.items()},
-        "nmse": (root / capacity) ** 2,
-    }
+        mse=root**2,
+        nmse=(root / capacity) ** 2,
+        r=np.corrcoef(observed, forecast)[0, 1] if varies else np.nan,
+        r2=skill(root**2, observed.var()),
+    )
 
 
-def band_scores(observed: np.ndarray, quantiles: np.ndarray) -> dict[str, float]:
-    """`quantiles` is [n, 3]. The pinball loss is the mean over the three levels."""
+def band_scores(observed: np.ndarray, quantiles: np.ndarray) -> BandScores:
+    """`quantiles` is [n, 3]."""
     if not len(observed):
-        return {"pinball": np.nan, "coverage": np.nan, "band_width": np.nan}
+        return BandScores()
     miss = observed[:, None] - quantiles
-    return {
-        "pinball": pinball_loss(miss).mean(),
-        "coverage": np.mean((miss[:, 0] >= 0) & (miss[:, 2] <= 0)),
-        "band_width": np.mean(quantiles[:, 2] - quantiles[:, 0]),
-    }
+    return BandScores(
+        pinball=pinball_loss(miss).mean(),
+        coverage=np.mean((miss[:, 0] >= 0) & (miss[:, 2] <= 0)),
+        band_width=np.mean(quantiles[:, 2] - quantiles[:, 0]),
+    )

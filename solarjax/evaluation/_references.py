@@ -22,9 +22,9 @@ def references(windows: Windows, climate: dict[str, list[float]]) -> dict[str, n
     Before daylight, the last index is taken to be the mean.
     """
     unseen = np.mean(list(climate.values()), axis=0)
-    own = np.array([climate.get(table.name, unseen) for table in windows.tables])[windows.site]
-    mean = own[:, :1]
-    memory = own[:, 1:]
+    of_origin = np.array([climate.get(table.name, unseen) for table in windows.tables])[windows.site]
+    mean = of_origin[:, :1]
+    memory = of_origin[:, 1:]
     last_index = np.where(np.isnan(windows.clear_sky_index[:, None]), mean, windows.clear_sky_index[:, None])
     return {
         "persistence": np.broadcast_to(windows.latest[:, None], windows.curve.shape),

@@ -1,7 +1,7 @@
 """A model's forecasts as one long table, beside the references, and the scores of that table."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.data import Table
 from solarjax.evaluation._cautions import cautions_about
-from solarjax.evaluation._day_ahead import daily_energy, daily_scores, reliability
-from solarjax.evaluation._metrics import band_scores, point_scores, rmse, skill
-from solarjax.evaluation._references import SIMPLE, TITLES, references
+from solarjax.evaluation._day_ahead import curve_scores
+from solarjax.evaluation._metrics import band_scores, point_scores, rmse
+from solarjax.evaluation._references import TITLES, references
+from solarjax.evaluation._scores import HorizonScores, RunScores, Scores, Significance, Span, SubsetScores
 from solarjax.evaluation._significance import diebold_mariano, skill_interval, welch
 from solarjax.features import DAY, Pipeline, Windows
 from solarjax.runs import TrainedModel, bare_record, forecasts_csv, long_table, sources_of, with_iso_times
@@ -51,16 +52,14 @@ def predictions_of(
     ).reset_index(drop=True)
 
 
-def _block(rows: pd.DataFrame, names: list[str], capacity: float) -> dict[str, Any]:
+def _subset_scores(rows: pd.DataFrame, names: list[str], capacity: float) -> SubsetScores:
     observed = rows["observed"].to_numpy()
-    scores = {name: point_scores(observed, rows[name].to_numpy(), capacity) for name in ("forecast", *names)}
-    own = scores.pop("forecast") | band_scores(observed, rows[["q10", "q50", "q90"]].to_numpy())
-    return {
-        "rows": len(rows),
-        "model": own,
-        **scores,
-        "skill": {name: skill(own["rmse"], scores[name]["rmse"]) for name in names},
-    }
+    return SubsetScores(
+        rows=len(rows),
+        model=point_scores(observed, rows["forecast"].to_numpy(), capacity),
+        band=band_scores(observed, rows[["q10", "q50", "q90"]].to_numpy()),
+        references={name: point_scores(observed, rows[name].to_numpy(), capacity) for name in names},
+    )
 
 
 def _breakdown(rows: pd.DataFrame, key: Any, names: list[str]) -> dict[str, Any]:
@@ -73,21 +72,14 @@ def _breakdown(rows: pd.DataFrame, key: Any, names: list[str]) -> dict[str, Any]
     }
 
 
-def strongest(horizon: dict[str, Any]) -> str:
-    """The simple reference with the lowest RMSE, in one horizon's scores."""
-    block = horizon["all"]
-    return min(SIMPLE, key=lambda name: np.nan_to_num(np.float64(block[name]["rmse"]), nan=np.inf))
-
-
-def _tests(rows: pd.DataFrame, name: str) -> dict[str, Any]:
-    own = (rows["forecast"] - rows["observed"]).to_numpy()
-    other = (rows[name] - rows["observed"]).to_numpy()
+def _significance(rows: pd.DataFrame, name: str) -> Significance:
+    errors = [(rows[column] - rows["observed"]).to_numpy() for column in ("forecast", name)]
     two_days = 2 * len(rows) // rows["day"].nunique()
-    return {
-        "skill_interval": skill_interval(own, other, rows["day"].to_numpy()),
-        "diebold_mariano_p": diebold_mariano(own, other, two_days),
-        "welch_p": welch(own, other),
-    }
+    return Significance(
+        skill_interval=skill_interval(errors[0], errors[1], rows["day"].to_numpy()),
+        diebold_mariano_p=diebold_mariano(errors[0], errors[1], two_days),
+        welch_p=welch(*errors),
+    )
 
 
 def _months(times: pd.Series) -> np.ndarray:
@@ -95,22 +87,20 @@ def _months(times: pd.Series) -> np.ndarray:
     return np.array([time.month for time in times]) if times.dtype == object else times.dt.month.to_numpy()
 
 
-def _horizon_scores(minutes: float, rows: pd.DataFrame, capacity: float) -> dict[str, Any]:
+def _horizon_scores(minutes: float, rows: pd.DataFrame, capacity: float) -> HorizonScores:
     names = [name for name in TITLES if name in rows]
     month = _months(rows["target_time"])
     groups = {"month": month, "season": _SEASONS[month % 12 // 3], "sky": "sky", "site": "site"}
-    scores = {
-        "horizon_min": minutes,
-        "all": _block(rows, names, capacity),
-        "daylight": _block(rows[rows["daylight"]], names, capacity),
-        "significance": {name: _tests(rows, name) for name in names},
-        **{f"rmse_by_{name}": _breakdown(rows, key, names) for name, key in groups.items()},
-    }
-    return scores | {"strongest_reference": strongest(scores)}
+    return HorizonScores(
+        minutes=minutes,
+        all=_subset_scores(rows, names, capacity),
+        daylight=_subset_scores(rows[rows["daylight"]], names, capacity),
+        significance={name: _significance(rows, name) for name in names},
+        rmse_by={name: _breakdown(rows, key, names) for name, key in groups.items()},
+    )
 
 
-def scores_by_horizon(frame: pd.DataFrame, capacity: float) -> list[dict[str, Any]]:
-    """For each horizon: all scores, RMSE by month, season, sky and site, and tests against each reference."""
+def scores_by_horizon(frame: pd.DataFrame, capacity: float) -> list[HorizonScores]:
     return [_horizon_scores(minutes, rows, capacity) for minutes, rows in frame.groupby("horizon_min")]
 
 
@@ -119,21 +109,10 @@ def capacity_of(tables: Sequence[Table]) -> float:
     return max(table.site.capacity or float(table.frame["target"].max()) for table in tables) or 1.0
 
 
-def _metrics(trained: TrainedModel, frame: pd.DataFrame, tables: Sequence[Table], span: str) -> dict[str, Any]:
-    """The content of metrics.json."""
-    kind = trained.config.task.kind
-    by_site = frame.groupby("site", sort=False)
+def _span(name: str, rows: pd.DataFrame, tables: Sequence[Table]) -> Span:
+    by_site = rows.groupby("site", sort=False)
     edges = with_iso_times(pd.concat([by_site.head(1), by_site.tail(1)]), tables)["target_time"]
-    return {
-        "model": trained.config.model.name,
-        "title": trained.title,
-        "task": "same-step estimate, not a forecast" if kind == "estimate" else kind,
-        "sites": [table.name for table in tables],
-        "unit": tables[0].description.unit,
-        "capacity": capacity_of(tables),
-        "span": {"name": span, "start": edges.min(), "end": edges.max()},
-        "horizons": scores_by_horizon(frame, capacity_of(tables)),
-    }
+    return Span(name=name, start=edges.min(), end=edges.max())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,41 +122,52 @@ class Scored:
     trained: TrainedModel
     tables: tuple[Table, ...]
     rows: pd.DataFrame  # of predictions.csv
-    metrics: dict[str, Any]
-    days: pd.DataFrame | None = None  # of a day-ahead model: each day's energy
+    scores: Scores
+    days: pd.DataFrame | None = None  # each day's energy, if the task totals days
+
+    def as_run(self, run: RunScores) -> "Scored":
+        return replace(self, scores=replace(self.scores, run=run))
 
     def summary(self) -> pd.DataFrame:
         """The main scores, with a row for each horizon."""
-        rows = {}
-        for horizon in self.metrics["horizons"]:
-            block = horizon["all"]
-            rows[horizon["horizon_min"]] = {
-                **{name: block["model"][name] for name in ("rmse", "mae", "bias", "r2")},
-                **{f"rmse_{name}": block[name]["rmse"] for name in block["skill"]},
-                "skill": block["skill"]["clear_sky_persistence"],
-                "coverage": horizon["daylight"]["model"]["coverage"],
-                "strongest": strongest(horizon),
-                "skill_over_strongest": block["skill"][strongest(horizon)],
+        rows = {
+            horizon.minutes: {
+                **{name: getattr(horizon.all.model, name) for name in ("rmse", "mae", "bias", "r2")},
+                **{f"rmse_{name}": scores.rmse for name, scores in horizon.all.references.items()},
+                "skill": horizon.skill,
+                "coverage": horizon.daylight.band.coverage,
+                "strongest": horizon.strongest,
+                "skill_over_strongest": horizon.skill_over_strongest,
             }
+            for horizon in self.scores.horizons
+        }
         return pd.DataFrame.from_dict(rows, "index").rename_axis("horizon_min")
 
     def files(self) -> dict[str, str]:
-        return {"predictions.csv": forecasts_csv(self.rows, self.tables), "metrics.json": to_json(self.metrics)}
+        return {
+            "predictions.csv": forecasts_csv(self.rows, self.tables),
+            "metrics.json": to_json(self.scores.to_json()),
+        }
 
 
 def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray | None = None) -> Scored:
+    tables = windows.tables
+    task = trained.pipeline.task
     outputs = trained.estimator.predict(windows) if len(windows) else None
     rows = predictions_of(trained, windows, rival, outputs)
-    metrics = _metrics(trained, rows, windows.tables, span)
-    metrics["cautions"] = cautions_about(trained, windows, span)
-    metrics["record"] = asdict(trained.record or bare_record(trained.pipeline, trained.history))
-    if span == "whole":  # of other data than the record's
-        metrics["scored_on"] = {key: list(map(asdict, own)) for key, own in sources_of(windows.tables).items()}
-    days = None
-    if trained.pipeline.is_day_ahead and outputs is not None:
-        heads = trained.from_outputs(outputs, windows)
-        days = daily_energy(trained, windows, heads)
-        blind = windows.blind[windows.daylight].mean() if trained.pipeline.weather else 1.0
-        metrics |= {"daily_energy": daily_scores(days), "reliability": reliability(outputs, windows, heads)}
-        metrics["share_without_weather"] = blind
-    return Scored(trained=trained, tables=windows.tables, rows=rows, metrics=metrics, days=days)
+    curve, days = curve_scores(trained, windows, outputs) if task.totals_days and outputs is not None else (None, None)
+    scores = Scores(
+        model=trained.config.model.name,
+        title=trained.title,
+        task=task.title,
+        sites=[table.name for table in tables],
+        unit=tables[0].description.unit,
+        capacity=capacity_of(tables),
+        span=_span(span, rows, tables),
+        horizons=scores_by_horizon(rows, capacity_of(tables)),
+        cautions=cautions_about(trained, windows, span),
+        record=trained.record or bare_record(trained.pipeline, trained.history),
+        scored_on=sources_of(tables) if span == "whole" else None,
+        curve=curve,
+    )
+    return Scored(trained=trained, tables=tables, rows=rows, scores=scores, days=days)

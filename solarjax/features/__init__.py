@@ -1,22 +1,32 @@
-"""A table to the windows that models see. A recipe is one module."""
+"""A table to the windows that models see. Each task and each recipe is one module, in `tasks/` and `recipes/`.
 
+Public is `register_feature`; the other names are for solarjax's own use.
+"""
+
+from solarjax.features import recipes, tasks
 from solarjax.features._augment import with_other_views
 from solarjax.features._curve import HISTORY_DAYS, year_table
-from solarjax.features._day_ahead_recipe import SUNLIGHT
+from solarjax.features._extra_features import FEATURES, register_feature
+from solarjax.features._first_guess import SUNLIGHT
 from solarjax.features._fitting import columns_named, fit_pipeline
 from solarjax.features._pipeline import Pipeline
-from solarjax.features._recipe import DAYLIGHT, FILL, Feature, Scaled
+from solarjax.features._recipe import DAYLIGHT, FILL, Feature
+from solarjax.features._scaling import Scaled
+from solarjax.features._settings import check_feature_names, check_features, check_task
 from solarjax.features._splits import TEST, TRAIN, VALIDATION, assign_roles
-from solarjax.features._steps import DAY, DEFAULT_HORIZONS, parse_duration, step_and_horizons
+from solarjax.features._steps import DAY, HOUR, parse_duration
+from solarjax.features._task import DEFAULT_HORIZONS, step_and_horizons
 from solarjax.features._windows import Windows, join
 
 __all__ = [
     "DAY",
     "DAYLIGHT",
     "DEFAULT_HORIZONS",
+    "FEATURES",
     "FILL",
     "Feature",
     "HISTORY_DAYS",
+    "HOUR",
     "Pipeline",
     "SUNLIGHT",
     "Scaled",
@@ -25,11 +35,17 @@ __all__ = [
     "VALIDATION",
     "Windows",
     "assign_roles",
+    "check_feature_names",
+    "check_features",
+    "check_task",
     "columns_named",
     "fit_pipeline",
     "join",
     "parse_duration",
+    "recipes",
+    "register_feature",
     "step_and_horizons",
+    "tasks",
     "with_other_views",
     "year_table",
 ]

@@ -1,5 +1,6 @@
 """More training windows from the same readings."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +46,14 @@ def with_other_views(train: Windows, pipeline: Pipeline, task: TaskConfig) -> Wi
     """Adds the steps cut half a step later, and time run backwards: clouds pass much alike both ways."""
     if pipeline.weather:  # which cannot run backwards
         return _with_less_weather(train, pipeline, task)
-    if pipeline.has_physical_curve or pipeline.is_day_ahead:  # tied to the clock; or many times alike already
+    if pipeline.has_physical_curve or not pipeline.task.is_reversible:  # such a curve is tied to the clock
+        return train
+    if of_the_clock := [feature.name for feature in pipeline.extra if feature.reads_the_clock]:
+        logging.getLogger("solarjax").warning(
+            "The feature %s reads the clock, so time cannot run backwards, and there is no augmentation. For a fair "
+            "comparison with runs that lack it, give all train.augment=false.",
+            of_the_clock[0],
+        )
         return train
     forward = [_training_part(table, pipeline, task) for table in train.tables]
     views = [[replace(table, frame=table.frame[::-1].set_axis(table.frame.index)) for table in forward]]

@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TaskConfig
-from solarjax.data import IRRADIANCE, Findings, Table, check_known_ahead, find_named
-from solarjax.features._day_ahead_recipe import SUNLIGHT
-from solarjax.features._first_guess import clear_sky_table
+from solarjax.data import Findings, Table, check_known_ahead, find_named
+from solarjax.features._causality import check_causal, needs_long_history, reads_the_clock
+from solarjax.features._curve import HISTORY_DAYS
+from solarjax.features._extra_features import ExtraFeature, definition_of, past_of, probe_past, signature_of
 from solarjax.features._pipeline import Pipeline
-from solarjax.features._recipe import Scaled
+from solarjax.features._recipe import RECIPES, Recipe
+from solarjax.features._scaling import fit_scale
+from solarjax.features._settings import check_feature_names
 from solarjax.features._splits import TRAIN, assign_roles
-from solarjax.features._steps import resample, step_and_horizons
-
-_SOLAR_INPUTS = (*IRRADIANCE, "dni_clear")
-_NEVER_DEFAULT = ("ghi_clear", "dni_clear", "dhi_clear", "wind_direction")
+from solarjax.features._steps import resample
+from solarjax.features._task import step_and_horizons, task_named
 
 
 def columns_named(asked: list[str], table: Table) -> list[str]:
@@ -28,16 +30,6 @@ def columns_named(asked: list[str], table: Table) -> list[str]:
     }
     found = (name if name in table.frame else in_file.get(find_named(name, in_file) or "") for name in asked)
     return list(dict.fromkeys(name for name in found if name))
-
-
-def _scaled(name: str, values: pd.Series, scaling: str) -> Scaled:
-    centre, spread = {
-        "minmax": (values.min(), values.max() - values.min()),
-        "zscore": (values.mean(), values.std()),
-        "level": (0.0, values.quantile(0.995)),
-        "wide": (values.mean(), 3 * values.std()),  # into -1..1, with a missing value at the mean
-    }[scaling]
-    return Scaled(name, float(np.nan_to_num(centre)), float(spread) if spread > 0 else 1.0)
 
 
 def _clear_sky_source(config: Config, tables: Sequence[Table]) -> str:
@@ -55,15 +47,10 @@ def _clear_sky_source(config: Config, tables: Sequence[Table]) -> str:
     return "ineichen" if all(t.site.latitude is not None and t.clock.offset is not None for t in tables) else "learned"
 
 
-def _input_names(config: Config, table: Table, ahead: list[str]) -> list[str]:
-    features = config.features
-    if features.inputs is not None:
-        names = columns_named(features.inputs, table)
-    elif features.recipe != "plain":
-        names = [name for name in table.frame if name in _SOLAR_INPUTS]
-    else:
-        names = [name for name in table.frame if name not in (*_NEVER_DEFAULT, *ahead)]
-    if features.recipe != "plain" or config.task.kind == "estimate":
+def _input_names(config: Config, recipe: type[Recipe], table: Table, ahead: list[str]) -> list[str]:
+    asked = config.features.inputs
+    names = recipe.default_columns(table, ahead) if asked is None else columns_named(asked, table)
+    if recipe.always_sees_target or not task_named(config.task.kind).sees_target:
         return [name for name in names if name != "target"]
     return sorted(names, key=lambda name: name != "target")  # the device takes the target first
 
@@ -85,18 +72,6 @@ def _useful(names: list[str], training: pd.DataFrame, least_correlation: float, 
         else:
             kept.append(name)
     return kept
-
-
-def _solar_inputs(names: list[str], training: pd.DataFrame, unit: str) -> tuple[Scaled, ...]:
-    """Off the panels' plane, irradiance drifts against power with the seasons; only its trend helps."""
-    in_plane = names if unit == "W/m2" else [name for name in ("poa_global", "ghi") if name in names][:1]
-
-    def scaled(name: str) -> Scaled:
-        if name not in IRRADIANCE:
-            return _scaled(name, training[name], "wide")
-        return replace(_scaled(name, training[name], "level"), use="sunlight" if name in in_plane else "trend")
-
-    return tuple(map(scaled, names))
 
 
 def _training_weather(table: Table, task: TaskConfig) -> pd.DataFrame:
@@ -122,12 +97,60 @@ def _with_weather(pipeline: Pipeline, tables: Sequence[Table], config: Config) -
         warnings.append(f"Dropped weather {', '.join(dropped)}: constant or missing in the training span.")
     if len(asked := config.weather.inputs or []) > training.shape[1]:
         warnings.append(f"Of weather.inputs ({', '.join(asked)}), the weather has only {', '.join(training)}.")
-    sun = next((name for name in SUNLIGHT if name in names and pipeline.is_day_ahead), None)
-    weather = tuple(_scaled(name, training[name], "level" if name == sun else "wide") for name in names)
-    return replace(pipeline, weather=weather, usual_clear_sky=clear_sky_table(training[sun]) if sun else ())
+    weather, usual_clear_sky = pipeline.recipe.fit_weather(training[names])
+    return replace(pipeline, weather=weather, usual_clear_sky=usual_clear_sky)
+
+
+def _fit_extra(name: str, pipeline: Pipeline, tables: Sequence[Table], task: TaskConfig) -> ExtraFeature:
+    definition = definition_of(name)
+    first = tables[0]
+    step = pipeline.step
+    level = pipeline.target.spread
+    if name in pipeline.feature_names:
+        raise SolarjaxError(f"The {pipeline.recipe_name} recipe has a feature called {name}. Give yours another name.")
+    if lacking := [column for column in definition.inputs if column not in (*first.frame, "clear_sky")]:
+        raise SolarjaxError(
+            f"The feature {name} needs {', '.join(lacking)}, and the table has only {', '.join(first.frame)}. "
+            "features.inputs makes it read further columns."
+        )
+    pasts = [past_of(pipeline.site(table, definition.inputs), definition.inputs) for table in tables]
+    probe = probe_past(step, level, definition.inputs)
+    for past in (probe, pasts[0]):
+        check_causal(definition, past, step)
+    training = pd.concat(pd.Series(definition(past))[assign_roles(past.index.asi8, task) == TRAIN] for past in pasts)
+    if training.nunique() < 2:
+        raise SolarjaxError(f"The feature {name} is constant or missing in the whole training span.")
+    if needs_long_history(definition, probe, step):
+        first.findings.warnings.append(
+            f"The feature {name} depends on readings from more than {HISTORY_DAYS} days before. On a shorter log than "
+            "it needs, it has other values than in training."
+        )
+    scale = fit_scale(name, training, "wide")
+    return ExtraFeature(
+        scale=scale,
+        inputs=definition.inputs,
+        level=level,
+        reads_the_clock=reads_the_clock(definition, probe),
+        signature=signature_of(definition, scale, step, level),
+    )
+
+
+def _without(patterns: list[str], pipeline: Pipeline) -> Pipeline:
+    """Without the features that have these names, or match these patterns."""
+    names = pipeline.feature_names
+    for pattern in patterns:
+        if not any(name == pattern or fnmatchcase(name, pattern) for name in names):
+            raise SolarjaxError(f"features.drop names {pattern}, and this model's features are: {', '.join(names)}.")
+    dropped = (name for name in names if name in patterns or any(fnmatchcase(name, one) for one in patterns))
+    pipeline = replace(pipeline, dropped=tuple(dropped))
+    if not pipeline.sequence_features:
+        raise SolarjaxError("features.drop leaves the model nothing to see of the past steps.")
+    return replace(pipeline, extra=tuple(feature for feature in pipeline.extra if feature.name not in pipeline.dropped))
 
 
 def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
+    check_feature_names(config)
+    recipe = RECIPES[task_named(config.task.kind).recipe_name(config)]
     features = config.features
     first = tables[0]
     interval = int(np.lcm.reduce([table.description.step for table in tables]))
@@ -137,22 +160,17 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
         raise SolarjaxError("features.known_ahead cannot name the target itself.")
     for table, name in ((table, name) for table in tables for name in ahead if name in table.frame):
         check_known_ahead(table, name)
-    names = _input_names(config, first, ahead)
+    names = _input_names(config, recipe, first, ahead)
     parts = [_training_means(table, ["target", *names, *ahead], step, interval, config.task) for table in tables]
     training = pd.concat(parts, ignore_index=True)
-    if further := sorted({name for table in tables for name in _input_names(config, table, ahead)} - set(names)):
+    of_any_site = {name for table in tables for name in _input_names(config, recipe, table, ahead)}
+    if further := sorted(of_any_site - set(names)):
         first.findings.warnings.append(f"Dropped input {', '.join(further)}: the first site, {first.name}, lacks it.")
     names = _useful(names, training, features.min_correlation, first.findings)
-    if features.recipe != "plain":
-        target = _scaled("target", training["target"], "level")
-        inputs = _solar_inputs(names, training, first.description.unit)
-    elif names:
-        target = _scaled("target", training["target"], features.scaling)
-        inputs = tuple(_scaled(name, training[name], features.scaling) for name in names)
-    else:
-        raise SolarjaxError("No input is left for the model. Check features.inputs and features.min_correlation.")
+    target, inputs = recipe.fit_columns(names, training, first.description.unit, features)
     pipeline = Pipeline(
-        recipe="day_ahead" if config.task.kind == "day_ahead" else features.recipe,
+        task_name=config.task.kind,
+        recipe_name=recipe.name,
         step=step,
         interval=interval,
         horizons=horizons,
@@ -162,6 +180,8 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
         first_guess=features.first_guess,
         target=target,
         inputs=inputs,
-        ahead=tuple(_scaled(name, training[name], "wide") for name in ahead),
+        ahead=tuple(fit_scale(name, training[name], "wide") for name in ahead),
     )
-    return _with_weather(pipeline, tables, config)
+    pipeline = _with_weather(pipeline, tables, config)
+    extra = tuple(_fit_extra(name, pipeline, tables, config.task) for name in dict.fromkeys(features.extra))
+    return _without(features.drop, replace(pipeline, extra=extra))

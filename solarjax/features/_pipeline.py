@@ -4,7 +4,7 @@ kernels_c/src/sj_features.c is its twin on the device: a change here is a change
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,13 +17,23 @@ from solarjax.config import TaskConfig
 from solarjax.data import Table, spell
 from solarjax.features import _scored
 from solarjax.features._curve import History, from_year_table, year_table
-from solarjax.features._day_ahead_recipe import DayAheadRecipe
+from solarjax.features._extra_features import ExtraFeature
 from solarjax.features._output_change import Change
-from solarjax.features._plain_recipe import PlainRecipe
-from solarjax.features._recipe import DAYLIGHT, NIGHT, Feature, Inputs, Log, Origins, Recipe, Scaled, Site
-from solarjax.features._roof_recipe import RoofRecipe
-from solarjax.features._solar_recipe import SolarRecipe
+from solarjax.features._recipe import (
+    DAYLIGHT,
+    NIGHT,
+    RECIPES,
+    ClearSkyTable,
+    Feature,
+    Inputs,
+    Log,
+    Origins,
+    Recipe,
+    Site,
+)
+from solarjax.features._scaling import Scaled
 from solarjax.features._steps import DAY, Steps, carried, resample
+from solarjax.features._task import Task, task_named
 from solarjax.features._weather import Forecasts
 from solarjax.features._windows import Windows, join, revised
 
@@ -35,7 +45,8 @@ _MEMORY = 60 * DAY  # older readings hardly change a feature
 class Pipeline:
     """All that turns a table into windows. A run stores these fields."""
 
-    recipe: str
+    task_name: str
+    recipe_name: str
     step: int  # s
     interval: int  # s between the readings that it was fitted on
     horizons: tuple[int, ...]  # steps
@@ -46,30 +57,52 @@ class Pipeline:
     inputs: tuple[Scaled, ...]  # the plain recipe lists the target here too, if it sees it
     ahead: tuple[Scaled, ...]  # known at the target time
     weather: tuple[Scaled, ...] = ()  # of the weather forecast
-    usual_clear_sky: tuple[tuple[float, ...], ...] = ()  # for the day_ahead recipe
-    first_guess: bool = True  # likewise
+    usual_clear_sky: ClearSkyTable = ()  # as in `Recipe`
+    first_guess: bool = True
+    dropped: tuple[str, ...] = ()  # of the recipe's features
+    extra: tuple[ExtraFeature, ...] = ()  # the user's
 
     @classmethod
-    def from_dict(cls, stored: Any) -> "Pipeline":
-        lists: dict[str, Any] = {
+    def from_dict(cls, stored: Any, task_name: str) -> "Pipeline":
+        fields: dict[str, Any] = {
             key: tuple(Scaled(**column) for column in stored.get(key, [])) for key in ("inputs", "ahead", "weather")
         }
-        lists["usual_clear_sky"] = tuple(map(tuple, stored.get("usual_clear_sky", [])))
-        return cls(**stored | lists | {"horizons": tuple(stored["horizons"]), "target": Scaled(**stored["target"])})
+        fields |= {
+            "horizons": tuple(stored["horizons"]),
+            "target": Scaled(**stored["target"]),
+            "usual_clear_sky": tuple(map(tuple, stored.get("usual_clear_sky", []))),
+            "dropped": tuple(stored.get("dropped", [])),
+            "extra": tuple(map(ExtraFeature.from_dict, stored.get("extra", []))),
+        }
+        fields = stored | fields
+        return cls(task_name=task_name, recipe_name=fields.pop("recipe"), **fields)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Without the task, which a run has in its settings."""
+        fields = asdict(self)
+        del fields["task_name"]
+        return {"recipe": fields.pop("recipe_name"), **fields}
 
     @property
-    def is_day_ahead(self) -> bool:
-        return self.recipe == "day_ahead"
+    def task(self) -> Task:
+        return task_named(self.task_name)
 
     @property
-    def watches_roof(self) -> bool:
-        """True if it copes with faults, and its band calibrates itself."""
-        return self.recipe in ("roof", "day_ahead")
+    def recipe(self) -> Recipe:
+        return RECIPES[self.recipe_name](
+            step=self.step,
+            target=self.target,
+            columns=self.inputs,
+            weather=self.weather,
+            usual_clear_sky=self.usual_clear_sky,
+            predicts_index=self.predicts_index,
+            first_guess=self.first_guess,
+        )
 
     @property
     def origins_apart(self) -> int:
-        """In steps. A whole curve from every quarter of an hour would only repeat itself."""
-        return max(1, 3600 // self.step) if self.is_day_ahead else 1
+        """In steps."""
+        return self.task.origins_apart(self.step)
 
     @property
     def minutes(self) -> list[int | float]:
@@ -81,52 +114,56 @@ class Pipeline:
         return self.clear_sky not in ("learned", "column")
 
     @property
-    def is_relative(self) -> bool:
-        """True if the model forecasts a ratio to the clear-sky curve."""
-        return self.recipe != "plain" or self.predicts_index
-
-    @property
-    def _recipe(self) -> Recipe:
-        if self.is_day_ahead:
-            return DayAheadRecipe(
-                sensors=self.inputs,
-                step=self.step,
-                weather=self.weather,
-                usual_clear_sky=self.usual_clear_sky,
-                level=None if self.first_guess else self.target.spread,
-            )
-        if self.recipe == "roof":
-            return RoofRecipe(self.inputs, self.step)
-        if self.recipe == "solar":
-            return SolarRecipe(self.inputs)
-        return PlainRecipe(self.inputs, self.target, self.predicts_index)
-
-    @property
     def given_ahead(self) -> tuple[Scaled, ...]:
-        """Columns that enter as they are, scaled, at each target time. The day_ahead recipe makes more of weather."""
-        weather = () if self.is_day_ahead else self.weather
+        """Columns that enter as they are, scaled, at each target time."""
+        weather = self.recipe.weather_as_given
         return (*self.ahead, *(replace(column, name=f"weather.{column.name}") for column in weather))
+
+    @property
+    def columns_read(self) -> list[str]:
+        """Those of the table that its features are made of, the target first."""
+        of_extra = (name for feature in self.extra for name in feature.inputs if name != "clear_sky")
+        return list(dict.fromkeys(["target", *(column.name for column in self.inputs + self.ahead), *of_extra]))
+
+    def _kept(self, features: list[Feature]) -> list[Feature]:
+        return [feature for feature in features if feature.name not in self.dropped]
+
+    @property
+    def _extra_features(self) -> list[Feature]:
+        return [Feature(feature.name, "a registered feature, scaled") for feature in self.extra]
+
+    @property
+    def sequence_features(self) -> list[Feature]:
+        """The columns of `Windows.rows`."""
+        return self._kept([*self.recipe.sequence, *self._extra_features])
+
+    @property
+    def origin_features(self) -> list[Feature]:
+        """A recipe that shows the origin to the dense layers shows the user's features there too."""
+        at_origin = self.recipe.at_origin
+        return self._kept([*at_origin, *self._extra_features]) if at_origin else []
 
     @property
     def target_features(self) -> list[Feature]:
         """What the model sees of each target time."""
         known = (Feature(f"{c.name}.ahead", f"{c.name} as known ahead, scaled") for c in self.given_ahead)
-        return [*self._recipe.at_targets, *known]
-
-    @property
-    def sequence_features(self) -> list[Feature]:
-        """The columns of `Windows.rows`."""
-        return self._recipe.sequence
+        return self._kept([*self.recipe.at_targets, *known])
 
     @property
     def context_features(self) -> list[Feature]:
         """The columns of `Windows.context`: those of the origin, then each of the others at every horizon."""
         leads = [spell(horizon * self.step) for horizon in self.horizons]
         later = (replace(f, name=f"{f.name}@{lead}") for f in self.target_features for lead in leads)
-        return [*self._recipe.at_origin, *later]
+        return [*self.origin_features, *later]
 
-    def steps(self, table: Table) -> Steps:
-        names = ["target", *(column.name for column in self.inputs + self.ahead)]
+    @property
+    def feature_names(self) -> list[str]:
+        """Each once, wherever the model sees it."""
+        features = (*self.sequence_features, *self.origin_features, *self.target_features)
+        return list(dict.fromkeys(feature.name for feature in features))
+
+    def steps(self, table: Table, further_columns: Sequence[str] = ()) -> Steps:
+        names = [*self.columns_read, *further_columns]
         if self.clear_sky == "column":
             names.append("ghi_clear")
         if "solar_zenith" in table.frame:
@@ -146,8 +183,8 @@ class Pipeline:
             raise SolarjaxError("This model needs the file's clear-sky column, and there is none.")
         return steps.mean["ghi_clear"].fillna(pd.Series(history.top)).to_numpy()
 
-    def _site(self, table: Table) -> Site:
-        steps = self.steps(table)
+    def site(self, table: Table, further_columns: Sequence[str] = ()) -> Site:
+        steps = self.steps(table, further_columns)
         log = Log(
             steps=steps,
             step=self.step,
@@ -155,7 +192,7 @@ class Pipeline:
             capacity=table.site.capacity,
             clear_sky=partial(self._clear_sky, table, steps),
         )
-        site = self._recipe.site(log)
+        site = self.recipe.site(log)
         has_history = (site.history.days >= 1) & (np.arange(len(site.usable)) >= self.lookback - 1)
         weather = self._weather(table, steps.starts, steps.starts + self.step)
         return replace(site, usable=site.usable & has_history, weather=weather)
@@ -182,24 +219,30 @@ class Pipeline:
         ends = ends[on_the_hour | (ends == site.steps.complete - 1)]
         horizons = np.array(self.horizons)
         slots = DAY // self.step
-        alike = ends[:, None] + np.where(horizons > slots, horizons - slots, horizons)
+        same_time_of_day = ends[:, None] + np.where(horizons > slots, horizons - slots, horizons)
         peak = site.peak[ends, None]
-        curve = site.curve[alike]
+        curve = site.curve[same_time_of_day]
         ahead = self.values_ahead(table, site.steps, ends)
         return Origins(
             ends=ends,
             targets=ends[:, None] + horizons,
-            alike=alike,
+            same_time_of_day=same_time_of_day,
             peak=peak,
             curve=np.where(curve > NIGHT * peak, curve, 0.0),
             ahead=ahead,
         )
 
+    def _inputs(self, site: Site, origins: Origins) -> Inputs:
+        inputs = self.recipe.inputs(site, origins)
+        extra = {feature.name: feature.values(site, self.step, self.target.spread) for feature in self.extra}
+        at_origin = {name: values[origins.ends] for name, values in extra.items()}
+        return replace(inputs, sequence=inputs.sequence | extra, at_origin=inputs.at_origin | at_origin)
+
     def _context(self, origins: Origins, inputs: Inputs) -> Float[np.ndarray, "n context"]:
         at_targets = inputs.at_targets | {
             f"{c.name}.ahead": np.nan_to_num(c(origins.ahead[c.name])) for c in self.given_ahead
         }
-        columns = [inputs.at_origin[feature.name] for feature in self._recipe.at_origin]
+        columns = [inputs.at_origin[feature.name] for feature in self.origin_features]
         columns += [at_targets[feature.name] for feature in self.target_features]
         return np.clip(np.column_stack([np.zeros((len(origins.ends), 0)), *columns]), -1, 1)
 
@@ -215,10 +258,8 @@ class Pipeline:
         return recovery
 
     def _site_windows(self, table: Table, task: TaskConfig) -> Windows:
-        site = self._site(table)
-        recipe = self._recipe
-        changes = recipe.changes(site) if isinstance(recipe, DayAheadRecipe) else []
-        revisions = [self._since(change, table, site.steps) for change in changes]
+        site = self.site(table)
+        revisions = [self._since(change, table, site.steps) for change in self.recipe.changes(site)]
         return revised(self._windows_of(table, site, task), revisions)
 
     def _since(self, change: Change, table: Table, steps: Steps) -> Windows:
@@ -230,7 +271,7 @@ class Pipeline:
         until = steps.starts[min(change.known.stop, steps.complete)]
         recent = table.starts >= min(first, table.end) - _MEMORY
         rescaled = replace(table, frame=frame[recent], until=int(until))
-        site = self._site(rescaled)
+        site = self.site(rescaled)
         windows = self._windows_of(rescaled, site, TaskConfig(), first)
         is_origin = (windows.origin // self.step + 1) % self.origins_apart == 0
         windows = windows[is_origin | (windows.origin == steps.starts[steps.complete - 1])]
@@ -240,11 +281,11 @@ class Pipeline:
         """From the origin that starts at `first` on."""
         origins = self._origins(table, replace(site, usable=site.usable & (site.steps.starts >= first)))
         size = 1 / site.scale_after[origins.ends, None]
-        inputs = self._recipe.inputs(site, origins)
+        inputs = self._inputs(site, origins)
         lit = _scored.lit_steps(site, task, curve_is_column=self.clear_sky == "column")
         daylight = _scored.lit_targets(origins, lit, task)
         # An estimate's references know only the step before.
-        last_seen = origins.ends - 1 if self.horizons == (0,) else origins.ends
+        last_seen = origins.ends if self.task.sees_target else origins.ends - 1
         missing = pd.Series(np.isnan(site.target)).rolling(self.lookback, min_periods=1).mean().to_numpy()
         return Windows(
             tables=(table,),
@@ -263,12 +304,12 @@ class Pipeline:
             missing=missing[origins.ends],
             widening=np.ones((*origins.curve.shape, 2), np.float32),
             day_widening=np.ones((len(origins.ends), 2), np.float32),
-            blind=origins.blind,
-            believed=(site.believed / site.scale)[origins.targets],
+            weather_missing=origins.weather_missing,
+            deglitched=(site.deglitched / site.scale)[origins.targets],
             daylight=daylight,
             observed=_scored.observed(site.steps, origins, daylight, task),
             role=_scored.roles(site.steps, origins, task),
-            yesterday=_scored.yesterday(site.target / site.scale, self.step)[origins.alike],
+            yesterday=_scored.yesterday(site.target / site.scale, self.step)[origins.same_time_of_day],
             latest=np.nan_to_num(carried(site.target / site.scale, DAY // self.step)[last_seen]),
             clear_sky_index=_scored.clear_sky_index(site, lit)[last_seen],
         )

@@ -1,13 +1,19 @@
 """What a recipe is given, and what it gives: named features, and the way from a model's output to a forecast."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
 
+from solarjax.config import FeaturesConfig
+from solarjax.data import Table, spell
 from solarjax.features._curve import History
+from solarjax.features._output_change import Change
+from solarjax.features._scaling import Scaled, fit_scale
 from solarjax.features._steps import Steps
 
 FILL = 3  # steps for which a missing value is carried forward
@@ -18,23 +24,11 @@ FLOOR = 0.05  # added to the curve, so that ratios stay tame at dawn
 
 
 @dataclass(frozen=True)
-class Scaled:
-    """A column that enters the model as (value - centre) / spread."""
-
-    name: str
-    centre: float
-    spread: float
-    use: str = "level"  # or for irradiance: `trend` within the step, or `sunlight`, which adds its level
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        return (values - self.centre) / self.spread
-
-
-@dataclass(frozen=True)
 class Feature:
     name: str
     meaning: str
     sensor: str | None = None  # the column that it comes from, if training may hide that
+    is_guess: bool = False  # of the target, of which a network may add or take away a share
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +62,7 @@ class Site:
     """One site at the model's step, at the size of its history. Each array has a value for every step."""
 
     steps: Steps
-    believed: np.ndarray  # the target, without what the recipe takes for glitches
+    deglitched: np.ndarray  # the target, without what the recipe takes for glitches
     target: np.ndarray  # the same, with silence at night as zero
     history: History
     curve: np.ndarray  # clear sky
@@ -93,7 +87,7 @@ class Origins:
 
     ends: Int[np.ndarray, " n"]
     targets: Int[np.ndarray, "n horizons"]  # the steps that are forecast
-    alike: Int[np.ndarray, "n horizons"]  # the same time of day within a day of the origin, whose history is known
+    same_time_of_day: Int[np.ndarray, "n horizons"]  # within a day of the origin, so its history is known
     peak: Float[np.ndarray, "n 1"]  # as known at the origin
     curve: Float[np.ndarray, "n horizons"]  # 0 at night
     ahead: dict[str, Float[np.ndarray, "n horizons"]]  # what is known of the targets, by column
@@ -101,10 +95,11 @@ class Origins:
     @property
     def weather(self) -> dict[str, Float[np.ndarray, "n horizons"]]:
         """As forecast by the origin."""
-        return {name.removeprefix("weather."): own for name, own in self.ahead.items() if name.startswith("weather.")}
+        names = (name for name in self.ahead if name.startswith("weather."))
+        return {name.removeprefix("weather."): self.ahead[name] for name in names}
 
     @property
-    def blind(self) -> Bool[np.ndarray, "n horizons"]:
+    def weather_missing(self) -> Bool[np.ndarray, "n horizons"]:
         """Where a weather forecast is wanted, and there is none."""
         lacking = [np.isnan(values) for values in self.weather.values()]
         return np.all(lacking, axis=0) if lacking else np.zeros(self.targets.shape, bool)
@@ -125,21 +120,92 @@ class Inputs:
     offset: Float[np.ndarray, "n horizons"]
 
 
-class Recipe(Protocol):
-    """A way to turn readings into a model's inputs. Stored models depend on it, so its meaning never changes."""
+ClearSkyTable = tuple[tuple[float, ...], ...]  # [month][hour]
+RECIPES: dict[str, type["Recipe"]] = {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe(ABC):
+    """A way to turn readings into a model's inputs. A subclass in `recipes/` is `features.recipe=NAME`.
+
+    Stored models depend on it, so its meaning never changes. Its fields are what a run stores of its fitting.
+    """
+
+    step: int  # s
+    target: Scaled
+    columns: tuple[Scaled, ...]  # of the log
+    weather: tuple[Scaled, ...]  # of the weather forecast
+    usual_clear_sky: ClearSkyTable  # of the forecast sunlight, for when no earlier forecasts are at hand
+    predicts_index: bool  # features.clear_sky_index
+    first_guess: bool  # features.first_guess
+
+    name: ClassVar[str]
+    settings: ClassVar[tuple[str, ...]] = ()  # that it follows, and some other recipe does not
+    belongs_to_a_task: ClassVar[bool] = False  # which chooses it
+    always_sees_target: ClassVar[bool] = True  # though that is not among its `columns`
+    handles_faults: ClassVar[bool] = False  # glitches, outages, limits and gaps; its band then calibrates itself
+    weighs_errors_in_power: ClassVar[bool] = True
+    device_twin: ClassVar[str | None] = None  # the recipe of the C forecaster that computes the same; not inherited
+
+    def __init_subclass__(cls) -> None:
+        RECIPES[cls.name] = cls
+        cls.device_twin = vars(cls).get("device_twin")
+
+    @classmethod
+    @abstractmethod
+    def default_columns(cls, table: Table, known_ahead: list[str]) -> list[str]:
+        """Those that it takes without features.inputs."""
+
+    @classmethod
+    @abstractmethod
+    def fit_columns(
+        cls, names: list[str], training: pd.DataFrame, unit: str, settings: FeaturesConfig
+    ) -> tuple[Scaled, tuple[Scaled, ...]]:
+        """Its `target` and `columns`."""
+
+    @classmethod
+    def fit_weather(cls, training: pd.DataFrame) -> tuple[tuple[Scaled, ...], ClearSkyTable]:
+        """Its `weather` and `usual_clear_sky`."""
+        return tuple(fit_scale(name, training[name], "wide") for name in training), ()
 
     @property
+    def is_relative(self) -> bool:
+        """True if the model forecasts a ratio to the clear-sky curve."""
+        return True
+
+    @property
+    def weather_as_given(self) -> tuple[Scaled, ...]:
+        """The columns of which it makes no features. They enter at each target time, scaled."""
+        return self.weather
+
+    @property
+    @abstractmethod
     def sequence(self) -> list[Feature]:
-        """What the recurrent layers see at each step."""
+        """What the sequence layers see at each step."""
 
     @property
     def at_origin(self) -> list[Feature]:
         """What the dense layers see of the origin."""
+        return []
 
     @property
     def at_targets(self) -> list[Feature]:
         """What they see of each target time."""
+        return []
 
+    @abstractmethod
     def site(self, log: Log) -> Site: ...
 
+    @abstractmethod
     def inputs(self, site: Site, origins: Origins) -> Inputs: ...
+
+    def changes(self, site: Site) -> list[Change]:
+        """Lasting changes in the plant's output, to which the history is rescaled."""
+        return []
+
+    def needs(self, lookback: int) -> str:
+        """For a forecast, in words."""
+        return (
+            f"production in the last 24 hours, and {lookback} steps of {spell(self.step)} with no more "
+            f"than {FILL} missing in a row"
+        )

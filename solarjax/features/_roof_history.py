@@ -8,8 +8,8 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from solarjax.features._curve import HISTORY_DAYS, history_from
+from solarjax.features._history_filter import PRODUCING, HistoryFilter, half_rounded_up
 from solarjax.features._recipe import DAYLIGHT, Roof
-from solarjax.features._roof_watch import PRODUCING, RoofWatch, half_rounded_up
 from solarjax.features._steps import DAY, Steps, age, last_of, mean_of
 
 _DOWN_AFTER = 3 * 3600  # s of daylight without output, once there has been none for a day
@@ -43,7 +43,7 @@ def _count_since(counted: Bool[np.ndarray, " steps"], reset: Bool[np.ndarray, " 
     return total - np.maximum.accumulate(np.where(reset, total, 0))
 
 
-def watch_roof(steps: Steps, step: int) -> Roof:
+def filtered_history(steps: Steps, step: int) -> Roof:
     slots = DAY // step
     lead = int(steps.starts[0] // step % slots)
     logged = slice(lead, lead + len(steps.starts))  # among the steps of whole days
@@ -51,7 +51,7 @@ def watch_roof(steps: Steps, step: int) -> Roof:
     readings = padded.reshape(-1, slots, padded.shape[1])
     previous = pd.Series(readings.ravel()).ffill().shift().fillna(0).to_numpy().reshape(readings.shape)
 
-    watch = RoofWatch(step)
+    history_filter = HistoryFilter(step)
     values = np.zeros((len(readings) + 1, slots, HISTORY_DAYS), np.float32)  # as each day begins
     held = np.zeros((len(readings) + 1, slots), int)
     peak = np.zeros((len(readings), 1))
@@ -60,15 +60,15 @@ def watch_roof(steps: Steps, step: int) -> Roof:
     relearned = np.zeros(scale.shape, bool)
     all_means = np.empty_like(scale)
     for i in range(len(readings)):
-        peak[i] = watch.peak
-        day = watch.take_in(readings[i], previous[i])
+        peak[i] = history_filter.peak
+        day = history_filter.take_in(readings[i], previous[i])
         readings[i] = day.readings
         all_means[i] = day.means
         scale[i] = day.scale
-        scale_after[i] = np.append(day.scale[:-1], watch.scale)
+        scale_after[i] = np.append(day.scale[:-1], history_filter.scale)
         relearned[i, -1] = day.relearned
-        values[i + 1] = watch.values
-        held[i + 1] = watch.held
+        values[i + 1] = history_filter.values
+        held[i + 1] = history_filter.held
 
     means = mean_of(readings)
     top = values.max(axis=2).astype(float)

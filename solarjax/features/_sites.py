@@ -6,18 +6,18 @@ import numpy as np
 
 from solarjax.features._curve import History, learn_history
 from solarjax.features._recipe import DAYLIGHT, FILL, Log, Site
-from solarjax.features._roof_history import watch_roof
+from solarjax.features._roof_history import filtered_history
 from solarjax.features._steps import DAY, age
 
 
-def _site(log: Log, believed: np.ndarray, history: History, heard: np.ndarray) -> Site:
+def _site(log: Log, deglitched: np.ndarray, history: History, heard: np.ndarray) -> Site:
     """`heard` is where the logger is known to work, so that its silence at night means zero."""
     curve = log.clear_sky(history)
     peak = np.maximum(history.peak, 1e-30)
     return Site(
         steps=log.steps,
-        believed=believed,
-        target=np.where(np.isnan(believed) & heard & (curve <= DAYLIGHT * peak), 0.0, believed),
+        deglitched=deglitched,
+        target=np.where(np.isnan(deglitched) & heard & (curve <= DAYLIGHT * peak), 0.0, deglitched),
         history=history,
         curve=curve,
         peak=peak,
@@ -38,9 +38,9 @@ def site_as_read(log: Log) -> Site:
     return replace(site, usable=age(in_a_gap) >= log.lookback)
 
 
-def watched_site(log: Log) -> Site:
+def filtered_site(log: Log) -> Site:
     """Forecasts go on through a gap of up to a day."""
-    roof = watch_roof(log.steps, log.step)
+    roof = filtered_history(log.steps, log.step)
     site = _site(log, roof.mean, roof.history, age(np.isfinite(roof.mean)) < DAY // log.step)
     ceiling = np.minimum(roof.ceiling, (log.capacity or np.inf) * roof.scale_after)
     return replace(site, last=roof.last, ceiling=ceiling, scale=roof.scale, scale_after=roof.scale_after, roof=roof)

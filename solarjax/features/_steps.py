@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import Config
 from solarjax.data import Table, spell
 
+HOUR = 3600
 DAY = 86400
-_DEFAULT_STEP = 1800
-DEFAULT_HORIZONS = (1800, 3600, 7200, 14400)
 
 
 @dataclass(frozen=True)
@@ -30,37 +28,6 @@ def parse_duration(text: str, key: str) -> int:
     if match and (value := round(float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": DAY}[match[2][0]])):
         return value
     raise SolarjaxError(f"{key}: {text!r} is not a duration. Write it as 30min or 2h.")
-
-
-def step_and_horizons(config: Config, native: int) -> tuple[int, tuple[int, ...]]:
-    """The model's step in seconds, and its horizons in steps."""
-    if native > 3 * 3600:
-        raise SolarjaxError(
-            f"The data has one reading every {spell(native)} (daily totals?), which is too coarse to "
-            "forecast hours ahead. Export it at one hour or finer."
-        )
-    asked = sorted({parse_duration(text, "task.horizons") for text in config.task.horizons or []})
-    if config.data.step:
-        step = parse_duration(config.data.step, "data.step")
-    elif config.task.kind == "day_ahead":
-        step = int(np.lcm(native, 3600))
-    else:
-        step = int(np.lcm(native, np.gcd.reduce([_DEFAULT_STEP, *asked])))
-    if step % native or DAY % step:
-        raise SolarjaxError(
-            f"data.step={spell(step)} must divide a day and be a multiple of the data's {spell(native)}."
-        )
-    if config.task.kind == "estimate":
-        return step, (0,)
-    if config.task.kind == "day_ahead":
-        last = max(asked, default=2 * DAY)
-        if last % step or last > 2 * DAY:
-            raise SolarjaxError(f"task.horizons must end at a multiple of the {spell(step)} step, and at most at 48h.")
-        return step, tuple(range(1, last // step + 1))
-    horizons = asked or [h for h in DEFAULT_HORIZONS if h % step == 0] or [step]
-    if any(h % step or h > DAY for h in horizons):
-        raise SolarjaxError(f"task.horizons must be multiples of the {spell(step)} step, and at most 24h.")
-    return step, tuple(h // step for h in horizons)
 
 
 def mean_of(values: np.ndarray) -> np.ndarray:

@@ -30,8 +30,8 @@ class Windows:
     missing: Float[np.ndarray, " n"]  # the share of the look-back that has no readings
     widening: Float[np.ndarray, "n horizons 2"]  # factors on the band's two sides, from a model's earlier misses
     day_widening: Float[np.ndarray, "n 2"]  # the same for the band of a day's total
-    blind: Bool[np.ndarray, "n horizons"]  # the model wants a weather forecast there, and has none
-    believed: Float[np.ndarray, "n horizons"]  # what was measured at the target, without glitches
+    weather_missing: Bool[np.ndarray, "n horizons"]  # the model wants a weather forecast there, and has none
+    deglitched: Float[np.ndarray, "n horizons"]  # what was measured at the target, without glitches
     daylight: Bool[np.ndarray, "n horizons"]
     observed: Float[np.ndarray, "n horizons"]  # NaN where there is nothing to score
     role: Int[np.ndarray, "n horizons"]  # the span that holds both origin and target
@@ -77,7 +77,7 @@ _PER_ORIGIN = [field.name for field in dataclasses.fields(Windows) if field.name
 
 
 # What follows from the history, unlike what is scored.
-_OF_THE_HISTORY = ("ends", "context", "gain", "offset", "curve", "ceiling", "recovery", "size", "clear_sky_index")
+_FROM_HISTORY = ("ends", "context", "gain", "offset", "curve", "ceiling", "recovery", "size", "clear_sky_index")
 
 
 def revised(windows: Windows, revisions: list[Windows]) -> Windows:
@@ -87,7 +87,7 @@ def revised(windows: Windows, revisions: list[Windows]) -> Windows:
     joined = join([windows, *revisions], same_sites=True)
     chosen = np.arange(len(windows))
     chosen[np.searchsorted(windows.origin, joined.origin[len(windows) :])] = np.arange(len(windows), len(joined))
-    return replace(windows, rows=joined.rows, **{name: getattr(joined, name)[chosen] for name in _OF_THE_HISTORY})
+    return replace(windows, rows=joined.rows, **{name: getattr(joined, name)[chosen] for name in _FROM_HISTORY})
 
 
 def join(parts: list[Windows], same_sites: bool = False) -> Windows:

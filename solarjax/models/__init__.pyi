@@ -1,13 +1,16 @@
 from ._architecture import Architecture
 from ._cells import Cell, GRUCell, LSTMCell, RNNCell
-from ._compiled import initialiser, over_members, predict_members
+from ._compiled import initialiser, over_members, predict_members, trained_network
+from ._dropout import random_bits
 from ._folding import fold_batch_norm, merge_members
 from ._jax_settings import jax_defaults
-from ._network import random_bits
-from ._probe import cell_projects_plainly, engine_for, trains_as_before, with_checked_cell, with_todays_cell
-from ._registry import check_kind, import_cells, register_cell, registered_cells
+from ._layers import CausalConv, SelfAttention
+from ._networks import Network
+from ._parts import Parts, Role
+from ._registry import KINDS, check_kinds, is_known_kind, register_cell, register_layer
 from ._sequence import Engine, Recurrent
-from ._signature import Signature
+from ._signatures import ready_to_run, ready_to_train
+from ._stand_ins import can_fold_batch_norm, cells_of, engine_for, export_engine, trains_as_before
 from ._standard_lstm import DenseLayer, LstmLayer, Stack, Tensor
 from ._weights import Layout, Weights, layout_of
 from .classical import Sample, fit_classical, fit_quick_booster, predict_classical
@@ -15,28 +18,35 @@ from .fused import kernels_available
 
 __all__ = [
     "Architecture",
+    "CausalConv",
     "Cell",
     "DenseLayer",
     "Engine",
     "GRUCell",
+    "KINDS",
     "LSTMCell",
     "Layout",
     "LstmLayer",
+    "Network",
+    "Parts",
     "RNNCell",
     "Recurrent",
+    "Role",
     "Sample",
-    "Signature",
+    "SelfAttention",
     "Stack",
     "Tensor",
     "Weights",
-    "cell_projects_plainly",
-    "check_kind",
+    "can_fold_batch_norm",
+    "cells_of",
+    "check_kinds",
     "engine_for",
+    "export_engine",
     "fit_classical",
     "fit_quick_booster",
     "fold_batch_norm",
-    "import_cells",
     "initialiser",
+    "is_known_kind",
     "jax_defaults",
     "kernels_available",
     "layout_of",
@@ -45,9 +55,10 @@ __all__ = [
     "predict_classical",
     "predict_members",
     "random_bits",
+    "ready_to_run",
+    "ready_to_train",
     "register_cell",
-    "registered_cells",
+    "register_layer",
+    "trained_network",
     "trains_as_before",
-    "with_checked_cell",
-    "with_todays_cell",
 ]

@@ -1,15 +1,16 @@
 """All that fixes a network but its weights. Compiled programs are cached under it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from solarjax.models._signature import Signature
+from solarjax.models._probe_inputs import standard_lstm_signature
+from solarjax.plugins import Signature
 
 NORM_EPSILON = 1e-3  # of batch normalisation: Keras's, so that the papers' settings carry over
 
 
 @dataclass(frozen=True, kw_only=True)
 class Architecture:
-    kind: str  # a cell's name, or `mlp`
+    kind: str | tuple[str, ...]  # `mlp`; or a cell's or a layer's name, for all of `units` or for each
     lookback: int
     features: int
     outputs: int
@@ -21,17 +22,29 @@ class Architecture:
     dropout: float = 0.0
     batch_norm: bool = False
     leads: int = 0  # if set, a second layer runs both ways across so many target times,
-    per_lead: int = 0  # of each of which the context ends with so many features
-    signature: Signature | None = None  # of the cell as it was trained; the first release stored none
+    per_lead: int = 0  # of each of which the context ends with so many features;
+    guess: int | None = 0  # and this one of those is a guess of the target
+    signature: Signature | None = None  # of its cells and layers as they were trained; the first release stored none
 
     @property
-    def is_recurrent(self) -> bool:
-        return self.kind != "mlp"
+    def kinds(self) -> tuple[str, ...]:
+        """Of each sequence layer. An MLP has none."""
+        if isinstance(self.kind, tuple):
+            return self.kind
+        return () if self.kind == "mlp" else (self.kind,) * len(self.units)
+
+    def first_of_each_kind(self) -> list["Architecture"]:
+        """Each kind's first layer, as a network of its own."""
+        units = {kind: self.units[self.kinds.index(kind)] for kind in self.kinds}
+        signature = self.signature if len(units) == 1 else None
+        return [replace(self, kind=kind, units=(width,), signature=signature) for kind, width in units.items()]
 
     @property
     def has_standard_lstm(self) -> bool:
-        """True if the cell computes the standard LSTM's equations, under whatever name."""
-        return self.signature.is_standard_lstm(self.units[0]) if self.signature else self.kind == "lstm"
+        """True if its one kind of cell computes the standard LSTM's equations, under whatever name."""
+        if self.signature is None:
+            return self.kind == "lstm"
+        return self.signature.computes_like(standard_lstm_signature(self.units[0]))
 
     @property
     def is_stack(self) -> bool:

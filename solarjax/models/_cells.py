@@ -60,7 +60,10 @@ class Cell(nnx.Module):
         return tuple(jnp.zeros((batch, self.units)) for _ in range(self.states))
 
     def project(self, x: Float[Array, "*batch inputs"]) -> Float[Array, "*batch width"]:
-        """x W + b, which needs no carry and so can leave the time loop."""
+        """x W + b, which needs no carry and so can leave the time loop.
+
+        A layer gives it the whole sequence, [time, batch, inputs], so an override may convolve along the first axis.
+        """
         return x @ self.kernel[...] + self.bias[...]
 
     def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> Step:

@@ -1,7 +1,7 @@
 """Compiled programs over a stack of members: networks of one architecture, each with its own weights."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from solarjax.models._architecture import Architecture
 from solarjax.models._jax_settings import jax_defaults
-from solarjax.models._network import Network
+from solarjax.models._networks import Ensemble, Network, build_network
 from solarjax.models._sequence import Engine
 from solarjax.models._weights import Weights, layout_of
 
@@ -21,13 +21,13 @@ _CHUNK = 512  # windows in one prediction call
 
 
 def over_members(function: Callable, members: int) -> Callable:
-    """Compiles `function(own, shared)` for each member of `own`, and spreads the members over JAX's devices."""
+    """Compiles `function(member, shared)` for each member of a stack, and spreads the members over JAX's devices."""
 
-    def stacked(own: Any, shared: Any) -> Any:
-        if len(jax.tree.leaves(own)[0]) > 1:
-            return jax.vmap(function, in_axes=(0, None))(own, shared)
+    def stacked(stack: Any, shared: Any) -> Any:
+        if len(jax.tree.leaves(stack)[0]) > 1:
+            return jax.vmap(function, in_axes=(0, None))(stack, shared)
         # XLA's batched products are slower than its plain ones.
-        return jax.tree.map(lambda a: a[None], function(jax.tree.map(lambda a: a[0], own), shared))
+        return jax.tree.map(lambda a: a[None], function(jax.tree.map(lambda a: a[0], stack), shared))
 
     program = stacked
     devices = max(n for n in range(1, jax.local_device_count() + 1) if members % n == 0)
@@ -43,7 +43,7 @@ def over_members(function: Callable, members: int) -> Callable:
 def initialiser(architecture: Architecture) -> Callable[[int], Weights]:
     def initialise(seed: int) -> Weights:
         key = jax.random.key(seed, impl="rbg")  # this generator compiles in a fraction of threefry's time
-        return layout_of(architecture).weights(Network(architecture, rngs=nnx.Rngs(key)))
+        return layout_of(architecture).weights(build_network(architecture, nnx.Rngs(key)))
 
     return jax_defaults()(jax.jit(initialise))
 
@@ -51,9 +51,19 @@ def initialiser(architecture: Architecture) -> Callable[[int], Weights]:
 @lru_cache(maxsize=8)
 def _forward(architecture: Architecture, engine: Engine, members: int) -> Callable:
     def forward(weights: Weights, inputs: tuple[Array, Array]) -> Array:
-        return layout_of(architecture).network(weights)(*inputs, engine=engine)
+        return layout_of(architecture).network(weights).forward(*inputs, engine=engine)
 
     return over_members(forward, members)
+
+
+def trained_network(
+    architecture: Architecture, arrays: Mapping[str, np.ndarray], shares: Float[np.ndarray, "members outputs"]
+) -> Network:
+    """One Flax module that gives the members' mix."""
+    layout = layout_of(architecture)
+    with jax_defaults():
+        members = [layout.network(Weights(*member)) for member in zip(*layout.flat(arrays))]
+    return members[0] if len(members) == 1 else Ensemble(members, shares)
 
 
 def predict_members(

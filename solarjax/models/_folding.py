@@ -6,23 +6,27 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax.models._architecture import NORM_EPSILON, Architecture
+from solarjax.models._parts import Parts
 from solarjax.models._standard_lstm import DenseLayer, LstmLayer, Stack
 
 
 def fold_batch_norm(architecture: Architecture, weights: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Each normalisation moved into the layer that reads it, which must take its input as x W + b."""
-    if not (architecture.batch_norm and architecture.is_recurrent):
+    if not (architecture.batch_norm and architecture.kinds):
         return dict(weights)
-    arrays = {name: array.astype(float) for name, array in weights.items()}
-    for i in range(len(architecture.units)):
-        factor = arrays[f"norms.{i}.scale"] / np.sqrt(arrays[f"norms.{i}.var"] + NORM_EPSILON)
-        shift = arrays[f"norms.{i}.bias"] - arrays[f"norms.{i}.mean"] * factor
-        cells = [f"layers.{i + 1}.cells.{direction}" for direction in range(2 if architecture.bidirectional else 1)]
-        for reader in cells if i + 1 < len(architecture.units) else ["dense.0"]:
-            kernel = arrays[f"{reader}.kernel"][:, : factor.shape[1]]  # a view; context rows come after
-            arrays[f"{reader}.bias"] += np.einsum("mi,mij->mj", shift, kernel)
+    parts = Parts({name: array.astype(float) for name, array in weights.items()})
+    layers = len(architecture.units)
+    directions = range(2 if architecture.bidirectional else 1)
+    for i in range(layers):
+        norm = parts.norm(i)
+        factor = norm.scale / np.sqrt(norm.var + NORM_EPSILON)
+        shift = norm.bias - norm.mean * factor
+        readers: list[LstmLayer | DenseLayer] = [parts.cell(i + 1, way) for way in directions if i + 1 < layers]
+        for reader in readers or [parts.dense(0)]:
+            kernel = reader.kernel[:, : factor.shape[1]]  # a view; context rows come after
+            reader.bias[...] += np.einsum("mi,mij->mj", shift, kernel)
             kernel *= factor[..., None]
-    return {name: array.astype(np.float32) for name, array in arrays.items() if not name.startswith("norms.")}
+    return {name: array.astype(np.float32) for name, array in parts.without_norms().arrays.items()}
 
 
 def _diagonal(matrices: Float[np.ndarray, "members rows columns"]) -> np.ndarray:
@@ -46,16 +50,17 @@ def merge_members(
     architecture: Architecture, arrays: Mapping[str, np.ndarray], shares: Float[np.ndarray, "members outputs"]
 ) -> Stack:
     """Unidirectional LSTMs without batch normalisation, as one wider network that gives their mix."""
+    parts = Parts(arrays)
     lstm = []
     for i in range(len(architecture.units)):
-        kernel, recurrent, bias = (arrays[f"layers.{i}.cells.0.{name}"] for name in LstmLayer._fields)
+        kernel, recurrent, bias = parts.cell(i)
         from_input = _by_gate(kernel, _diagonal if i else _beside)
         lstm.append(LstmLayer(from_input, _by_gate(recurrent, _diagonal), _by_gate(bias, _beside)))
     dense = []
-    for i, own in enumerate((architecture.units[-1], *architecture.dense)):
-        kernel = arrays[f"dense.{i}.kernel"]
-        with_context = np.vstack([_diagonal(kernel[:, :own]), _beside(kernel[:, own:])])
-        dense.append(DenseLayer(with_context, _beside(arrays[f"dense.{i}.bias"])))
+    for i, width in enumerate((architecture.units[-1], *architecture.dense)):
+        kernel, bias = parts.dense(i)
+        with_context = np.vstack([_diagonal(kernel[:, :width]), _beside(kernel[:, width:])])
+        dense.append(DenseLayer(with_context, _beside(bias)))
     mix = np.vstack([np.diag(share) for share in shares])
     dense[-1] = DenseLayer(dense[-1].kernel @ mix, dense[-1].bias @ mix)
     return Stack(lstm, dense)

@@ -1,23 +1,31 @@
-"""Cells by the names that `model.kind` gives them."""
+"""Cells and layers by the names that `model.kind` gives them."""
 
-import os
-import re
-import runpy
-import sys
 from importlib import import_module
-from importlib.util import find_spec
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import CLASSICAL_KINDS
+from solarjax.config import CLASSICAL_KINDS, ModelConfig
+from solarjax.plugins import Registry
 
 if TYPE_CHECKING:
+    from flax import nnx
+
     from solarjax.models._cells import Cell
 
-_BUILT_IN = {"lstm": "LSTMCell", "gru": "GRUCell", "rnn": "RNNCell"}
-_RESERVED = (*_BUILT_IN, "mlp", *CLASSICAL_KINDS)
-_registered: dict[str, type["Cell"]] = {}
+_BUILT_IN = {
+    "lstm": ("_cells", "LSTMCell"),
+    "gru": ("_cells", "GRUCell"),
+    "rnn": ("_cells", "RNNCell"),
+    "conv": ("_layers", "CausalConv"),
+    "attention": ("_layers", "SelfAttention"),
+}
+# A cell of the user's may be called `conv` or `attention`, as it could be before those were built in.
+KINDS = Registry[type](
+    "model.kind",
+    "cell or layer",
+    "solarjax.models.register_cell or register_layer",
+    ("lstm", "gru", "rnn", "mlp", *CLASSICAL_KINDS),
+)
 
 
 def register_cell(name: str, cls: type["Cell"]) -> None:
@@ -42,44 +50,69 @@ def register_cell(name: str, cls: type["Cell"]) -> None:
     """
     from solarjax.models._cells import Cell
 
-    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z_][\w-]*", name)):
-        raise SolarjaxError(f"{name!r} cannot name a cell. Use letters, digits, _ and -.")
-    if name in _RESERVED:
-        raise SolarjaxError(f"{name} is a built-in model. Give your cell another name.")
     if not (isinstance(cls, type) and issubclass(cls, Cell)):
         raise SolarjaxError(f"{cls!r} is not a subclass of solarjax.models.Cell.")
     if cls.advance is Cell.advance:
         raise SolarjaxError(f"{cls.__name__} must override advance(carry, projected).")
-    _registered[name] = cls
+    KINDS.add(name, cls)
 
 
-def registered_cells() -> dict[str, type["Cell"]]:
-    """The users' own."""
-    return dict(_registered)
+def register_layer(name: str, cls: type["nnx.Module"]) -> None:
+    """Make a layer that is not recurrent available as `model.kind=NAME`, or among others as `model.kind=[NAME,lstm]`.
+
+    As with a cell, a run stores only the name. If the layer is the last, the network goes on from its last time step.
+
+    Args:
+        name: Letters, digits, `_` and `-`. Registering it again replaces the class.
+        cls: A Flax NNX module. It is built as `cls(inputs, units, rngs=rngs)`, and maps [time, batch, inputs] to
+            [time, batch, units]. Its `nnx.Dropout` and `nnx.BatchNorm` follow training and evaluation by themselves.
+
+    Raises:
+        SolarjaxError: The name is malformed or is a built-in model's, or `cls` is no such module.
+
+    Example:
+        >>> from flax import nnx
+        >>> class Gelu(nnx.Module):
+        ...     def __init__(self, inputs, units, *, rngs):
+        ...         self.linear = nnx.Linear(inputs, units, rngs=rngs)
+        ...     def __call__(self, xs):
+        ...         return nnx.gelu(self.linear(xs))
+        >>> register_layer("gelu", Gelu)
+    """
+    from flax import nnx
+
+    from solarjax.models._cells import Cell
+
+    if not (isinstance(cls, type) and issubclass(cls, nnx.Module)):
+        raise SolarjaxError(f"{cls!r} is not a subclass of flax.nnx.Module.")
+    if issubclass(cls, Cell):
+        raise SolarjaxError(f"{cls.__name__} is a cell. Use register_cell.")
+    KINDS.add(name, cls)
 
 
-def check_kind(kind: str) -> None:
-    if kind not in _RESERVED and kind not in _registered:
-        raise SolarjaxError(
-            f"model.kind={kind} is not one of: {', '.join([*_RESERVED, *_registered])}. If it is your own cell, it is "
-            "not registered: call solarjax.models.register_cell, or name the module that does so with --import."
-        )
+def is_known_kind(kind: str) -> bool:
+    return kind in (*KINDS.built_in, *_BUILT_IN) or KINDS.get(kind) is not None
 
 
-def cell_class(kind: str) -> type["Cell"]:
-    check_kind(kind)
-    return _registered.get(kind) or getattr(import_module("solarjax.models._cells"), _BUILT_IN[kind])
+def _check_kind(kind: str) -> None:
+    if not is_known_kind(kind):
+        raise KINDS.unknown(kind, *(name for name in _BUILT_IN if name not in KINDS.built_in))
 
 
-def import_cells(source: str) -> None:
-    """Run a user's module, given by its name or its file, for the cells that it registers."""
-    if source.endswith(".py"):
-        if not Path(source).is_file():
-            raise SolarjaxError(f"{source} does not exist.")
-        runpy.run_path(source, run_name="solarjax_cells")  # its classes then travel to workers by value
-        return
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    if find_spec(source.partition(".")[0]) is None:
-        raise SolarjaxError(f"There is no module called {source}, here or installed.")
-    import_module(source)
+def check_kinds(model: ModelConfig) -> None:
+    for kind in model.kinds:
+        _check_kind(kind)
+
+
+def class_of(kind: str) -> Any:
+    _check_kind(kind)
+    if cls := KINDS.get(kind):
+        return cls
+    module, name = _BUILT_IN[kind]
+    return getattr(import_module(f"solarjax.models.{module}"), name)
+
+
+def is_cell(kind: str) -> bool:
+    from solarjax.models._cells import Cell
+
+    return issubclass(class_of(kind), Cell)

@@ -1,4 +1,4 @@
-"""Runs cells over time. Sequences are time-major."""
+"""Runs cells and other layers over time. Sequences are time-major."""
 
 from typing import Literal
 
@@ -9,9 +9,11 @@ from jaxtyping import Array, Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.models._cells import Cell
+from solarjax.models._dropout import Seed
 from solarjax.models.fused import FUSED_WEIGHTS, fused_layer
 
-Engine = Literal["scan", "unrolled", "fused"]  # plain JAX; the same without a loop op, for export; the C kernels
+# Plain JAX; the C kernels; and for export, no loop op, with the inputs projected all at once or step by step.
+Engine = Literal["scan", "fused", "unrolled", "unrolled_by_step"]
 _MOST_JOINED = 10
 
 
@@ -29,14 +31,15 @@ def _stacked(parts: list[Array]) -> Array:
 
 
 def _run(
-    cell: Cell, xs: Float[Array, "time batch inputs"], *, reverse: bool, unrolled: bool
+    cell: Cell, xs: Float[Array, "time batch inputs"], *, reverse: bool, engine: Engine
 ) -> Float[Array, "time batch units"]:
     carry = cell.initial_carry(xs.shape[1])
-    if not unrolled:
+    if engine == "scan":
         return jax.lax.scan(lambda c, p: cell.advance(c, p), carry, cell.project(xs), reverse=reverse)[1]
+    projected = cell.project(xs) if engine == "unrolled" else None
     outputs = {}
     for t in sorted(range(len(xs)), reverse=reverse):
-        carry, outputs[t] = cell.advance(carry, cell.project(xs[t]))
+        carry, outputs[t] = cell.advance(carry, cell.project(xs[t]) if projected is None else projected[t])
     return _stacked([outputs[t] for t in range(len(xs))])
 
 
@@ -75,7 +78,7 @@ class Recurrent(nnx.Module):
         if engine == "fused":
             weights = (jnp.stack([getattr(cell, name)[...] for cell in self.cells]) for name in FUSED_WEIGHTS)
             return fused_layer(self.cells[0].fused_kernel, xs, *weights)
-        outputs = [_run(cell, xs, reverse=i == 1, unrolled=engine == "unrolled") for i, cell in enumerate(self.cells)]
+        outputs = [_run(cell, xs, reverse=i == 1, engine=engine) for i, cell in enumerate(self.cells)]
         return jnp.concatenate(outputs, axis=-1)
 
     def final(self, outputs: Float[Array, "time batch outputs"]) -> Float[Array, "batch outputs"]:
@@ -84,3 +87,33 @@ class Recurrent(nnx.Module):
             return outputs[-1]
         units = self.cells[0].units
         return jnp.concatenate([outputs[-1, :, :units], outputs[0, :, units:]], axis=-1)
+
+
+class WholeSequence(nnx.Module):
+    """Holds a module that is not recurrent, and tells its dropout and batch normalisation whether this is training."""
+
+    def __init__(self, module: nnx.Module) -> None:
+        self.module = module
+        # Flax takes an array attribute for data, unless that was made while tracing, as here.
+        for part in [node for _, node in nnx.iter_graph(module) if isinstance(node, nnx.Module)]:
+            for name, value in vars(part).copy().items():
+                if isinstance(value, jax.Array):
+                    setattr(part, name, nnx.data(value))
+        module.eval()
+
+    def __call__(
+        self, xs: Float[Array, "time batch inputs"], seed: Seed | None = None
+    ) -> Float[Array, "time batch units"]:
+        """With a `seed`, this is a training pass."""
+        if seed is None:
+            return self.module(xs)
+        self.module.train()
+        streams = (node for _, node in nnx.iter_graph(self.module) if isinstance(node, nnx.RngStream))
+        for i, stream in enumerate(streams):
+            stream.key.set_value(jax.random.fold_in(jax.random.key(seed), i))
+        outputs = self.module(xs)
+        self.module.eval()
+        return outputs
+
+    def final(self, outputs: Float[Array, "time batch units"]) -> Float[Array, "batch units"]:
+        return outputs[-1]

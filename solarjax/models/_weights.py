@@ -9,11 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from solarjax.models._architecture import Architecture
 from solarjax.models._jax_settings import jax_defaults
-from solarjax.models._network import Network
+from solarjax.models._networks import Network, build_network
+from solarjax.models._parts import Parts, Role
 from solarjax.models._standard_lstm import Tensor
 
 Shapes = dict[str, tuple[int, ...]]
@@ -21,13 +22,26 @@ Shapes = dict[str, tuple[int, ...]]
 
 class Weights(NamedTuple):
     params: Float[Tensor, "*members size"]
-    statistics: Float[Tensor, "*members statistics"]  # of batch normalisation
+    statistics: Float[Tensor, "*members statistics"]  # of batch normalisation, and a layer's constants
 
 
 def named_leaves(state: nnx.State) -> dict[str, Any]:
     """In the order of `jax.tree.leaves`."""
     leaves = jax.tree.leaves_with_path(state)
-    return {jax.tree_util.keystr(path[:-1], simple=True, separator="."): leaf for path, leaf in leaves}
+    return {jax.tree_util.keystr(path, simple=True, separator=".").removesuffix(".value"): x for path, x in leaves}
+
+
+def _split_states(network: Network) -> tuple[Any, nnx.State, nnx.State, nnx.State]:
+    """Its graph, its parameters, whatever other arrays it keeps, and its random streams."""
+    graph, *states = nnx.split(network, nnx.Param, nnx.RngState, ...)
+    params, streams, statistics = states
+    return graph, params, statistics, streams
+
+
+def _placeholder(leaf: jax.ShapeDtypeStruct) -> Array:
+    """For a random stream, which each training pass seeds anew."""
+    is_key = jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+    return jax.random.key(0) if is_key else jnp.zeros(leaf.shape, leaf.dtype)
 
 
 def _split(flat: Tensor, shapes: Shapes, split: Callable) -> dict[str, Tensor]:
@@ -42,26 +56,36 @@ class Layout:
 
     def __init__(self, architecture: Architecture) -> None:
         with jax_defaults():
-            network = nnx.eval_shape(lambda: Network(architecture, rngs=nnx.Rngs(0)))
-        self._graph, *states = nnx.split(network, nnx.Param, nnx.BatchStat)
-        self._trees = [jax.tree.structure(state) for state in states]
-        self._shapes = [{name: leaf.shape for name, leaf in named_leaves(state).items()} for state in states]
+            network = nnx.eval_shape(lambda: build_network(architecture, nnx.Rngs(0)))
+        self._graph, params, statistics, self._streams = _split_states(network)
+        self._states = (params, statistics)
+        self._shapes = [{name: leaf.shape for name, leaf in named_leaves(state).items()} for state in self._states]
 
-    def mask(self, wanted: Callable[[str], bool]) -> Float[np.ndarray, " size"]:
-        """1 for each parameter whose array's name is `wanted`."""
+    def mask(self, wanted: Callable[[Role], bool]) -> Float[np.ndarray, " size"]:
+        """1 for each parameter whose array is `wanted`."""
         shapes, _ = self._shapes
-        return np.concatenate([np.full(math.prod(shape), wanted(name), np.float32) for name, shape in shapes.items()])
+        masks = [np.full(math.prod(shape), wanted(Role(name)), np.float32) for name, shape in shapes.items()]
+        return np.concatenate(masks)
+
+    def by_name(self, params: Float[Array, " size"]) -> dict[str, Array]:
+        """One member's parameters, or their gradients, as its arrays."""
+        return _split(params, self._shapes[0], jnp.split)
+
+    def as_vector(self, arrays: Mapping[str, Array]) -> Float[Array, " size"]:
+        """The inverse of `by_name`."""
+        return jnp.concatenate([arrays[name].ravel() for name in self._shapes[0]])
 
     def network(self, weights: Weights) -> Network:
         """Of one member."""
-        states = (
-            jax.tree.unflatten(tree, _split(flat, shapes, jnp.split).values())
-            for flat, shapes, tree in zip(weights, self._shapes, self._trees)
-        )
-        return nnx.merge(self._graph, *states)
+        states = []
+        for flat, shapes, blank in zip(weights, self._shapes, self._states):
+            leaves, tree = jax.tree.flatten(blank)
+            arrays = _split(flat, shapes, jnp.split).values()
+            states.append(jax.tree.unflatten(tree, [array.astype(leaf.dtype) for array, leaf in zip(arrays, leaves)]))
+        return nnx.merge(self._graph, *states, jax.tree.map(_placeholder, self._streams))
 
     def weights(self, network: Network) -> Weights:
-        states = nnx.state(network, nnx.Param, nnx.BatchStat)
+        _, *states, _ = _split_states(network)
         return Weights(*(jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, jax.tree.leaves(state))]) for state in states))
 
     def named(self, weights: Weights) -> dict[str, np.ndarray]:
@@ -71,7 +95,7 @@ class Layout:
 
     def flat(self, arrays: Mapping[str, np.ndarray]) -> Weights:
         """The inverse of `named`."""
-        empty = np.zeros((len(arrays["dense.0.bias"]), 0), np.float32)
+        empty = np.zeros((Parts(arrays).members, 0), np.float32)
         parts = ([arrays[name].reshape(len(empty), -1) for name in shapes] for shapes in self._shapes)
         return Weights(*(np.hstack([empty, *part]) for part in parts))
 

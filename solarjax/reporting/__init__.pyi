@@ -3,11 +3,14 @@ from ._day_ahead_figures import forecast_picture
 from ._figures import draw_day, run_figures, typical_days
 from ._pages import Section, comparison_page, html_page, ranking_verdict, run_page
 from ._record import run_facts
+from ._run_log import RunLog
 from ._tables import as_screen, horizon_name, number, positions_to_show, ranking_table, score_table, verdict
-from ._wandb import log_run, publish_report
+from ._wandb import allowed_mode, publish_report
 
 __all__ = [
+    "RunLog",
     "Section",
+    "allowed_mode",
     "as_screen",
     "canvas",
     "comparison_page",
@@ -15,7 +18,6 @@ __all__ = [
     "forecast_picture",
     "horizon_name",
     "html_page",
-    "log_run",
     "number",
     "positions_to_show",
     "publish_report",

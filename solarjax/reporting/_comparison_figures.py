@@ -8,20 +8,25 @@ from solarjax.reporting._canvas import drawn
 
 
 def _draw_sizes(figure: Figure, ranking: Ranking) -> None:
-    table = ranking.table
+    is_run = ranking.table["bytes"].notna()
+    table = ranking.table[is_run].astype({"bytes": int})
     axes = figure.subplots()
     axes.errorbar(table["bytes"] / 1000, table["rmse"], table["spread"].fillna(0), fmt="o")
     for row in table.itertuples():
         axes.annotate(str(row.rank), (row.bytes / 1000, row.rmse), xytext=(5, 3), textcoords="offset points")
+    for row in ranking.table[~is_run].itertuples():  # a file's size is unknown
+        axes.axhline(row.rmse, color="black", linewidth=0.8, linestyle="--")
+        axes.annotate(str(row.rank), (0, row.rmse), xytext=(5, 3), textcoords="offset points")
     axes.set(xlabel="size (kB); the labels are ranks", ylabel=f"mean RMSE ({ranking.unit})")
     axes.set_xlim(0, 1.15 * table["bytes"].max() / 1000)
 
 
 def _draw_effect(figure: Figure, ranking: Ranking, key: str) -> None:
     axes = figure.subplots()
-    numbers = pd.to_numeric(ranking.runs[key], errors="coerce")
+    runs = ranking.runs[: len(ranking.entries)]
+    numbers = pd.to_numeric(runs[key], errors="coerce")
     continuous = numbers.notna().all() and numbers.nunique() > 6
-    runs = ranking.runs.assign(order=numbers).sort_values(["order", key])
+    runs = runs.assign(order=numbers).sort_values(["order", key])
     axes.scatter(runs["order"] if continuous else runs[key], runs["rmse"], alpha=0.6, label="runs")
     if not continuous:
         means = runs.groupby(key, sort=False)["rmse"].mean()

@@ -7,7 +7,7 @@ from matplotlib import dates
 from matplotlib.figure import Figure
 
 from solarjax.data import Table
-from solarjax.evaluation import Scored
+from solarjax.evaluation import CurveScores, Reliability
 from solarjax.reporting._canvas import PALETTE, canvas, drawn, rendered
 
 
@@ -26,21 +26,20 @@ def _draw_daily_energy(figure: Figure, days: pd.DataFrame, unit: str) -> None:
     figure.legend(loc="outside upper center", ncols=3)
 
 
-def _draw_reliability(figure: Figure, reliability: dict[str, list[float]]) -> None:
+def _draw_reliability(figure: Figure, reliability: Reliability) -> None:
     axes = figure.subplots()
     axes.plot([0, 1], [0, 1], color="black", linewidth=0.8, linestyle="--", label="ideal")
-    axes.plot(reliability["levels"], reliability["below"], marker="o", markersize=3, color=PALETTE[0], label="model")
+    axes.plot(reliability.levels, reliability.below, marker="o", markersize=3, color=PALETTE[0], label="model")
     axes.set(xlabel="level of the quantile", ylabel="daylight readings below it")
     axes.legend()
 
 
-def day_ahead_figures(scored: Scored) -> dict[str, Figure]:
-    figures = {"Reliability of the quantiles": drawn(_draw_reliability, scored.metrics["reliability"])}
-    if scored.days is None or scored.days.empty:
+def day_ahead_figures(curve: CurveScores, days: pd.DataFrame | None, unit: str) -> dict[str, Figure]:
+    figures = {"Reliability of the quantiles": drawn(_draw_reliability, curve.reliability)}
+    if days is None or days.empty:
         return figures
-    days = scored.days.tail(90)
     return {
-        "Daily energy, forecast at noon on the day before": drawn(_draw_daily_energy, days, scored.metrics["unit"])
+        "Daily energy, forecast at noon on the day before": drawn(_draw_daily_energy, days.tail(90), unit)
     } | figures
 
 
@@ -48,14 +47,16 @@ def forecast_picture(rows: pd.DataFrame, tables: list[Table], kind: str) -> byte
     """For each site, the last day's readings and the forecast. `kind` is png, svg or pdf."""
     with canvas(8, 3 * len(tables)) as figure:
         for table, axes in zip(tables, figure.subplots(len(tables), squeeze=False)[:, 0]):
-            own = rows[rows["site"] == table.name]
-            times = pd.DatetimeIndex(own["target_time"]).tz_localize(None)
+            ahead = rows[rows["site"] == table.name]
+            times = pd.DatetimeIndex(ahead["target_time"]).tz_localize(None)
             step = table.description.step
             past = table.frame["target"].set_axis(table.labels(table.starts, step).tz_localize(None))
-            origin = own["origin"].iloc[0].tz_localize(None)
+            origin = ahead["origin"].iloc[0].tz_localize(None)
             axes.plot(past[past.index > origin - pd.Timedelta("1D")], color="black", linewidth=1, label="measured")
-            axes.fill_between(times, own["q10"], own["q90"], color=PALETTE[0], alpha=0.2, linewidth=0, label="80% band")
-            axes.plot(times, own["forecast"], color=PALETTE[0], marker=".", markersize=3, label="forecast")
+            axes.fill_between(
+                times, ahead["q10"], ahead["q90"], color=PALETTE[0], alpha=0.2, linewidth=0, label="80% band"
+            )
+            axes.plot(times, ahead["forecast"], color=PALETTE[0], marker=".", markersize=3, label="forecast")
             axes.set(title=table.name, ylabel=table.description.unit, ylim=(0, 1.2 * axes.get_ylim()[1]))
             _with_dates(axes)
             axes.legend(loc="upper center", ncols=3, borderaxespad=0)

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from solarjax.data import Table
-from solarjax.evaluation import Scored
+from solarjax.evaluation import Scored, Scores
 from solarjax.features import Pipeline
 from solarjax.reporting._canvas import PALETTE, drawn
 from solarjax.reporting._day_ahead_figures import day_ahead_figures
-from solarjax.reporting._tables import horizon_name, method_titles
+from solarjax.reporting._tables import horizon_name, rmse_by_method
 
 
 def _typical_day(rows: pd.DataFrame, sky: str) -> pd.DataFrame:
@@ -50,14 +50,13 @@ def _draw_one_day(figure: Figure, day: pd.DataFrame, sky: str, unit: str) -> Non
     draw_day(figure.subplots(), day, sky, unit)
 
 
-def _draw_errors_by_horizon(figure: Figure, metrics: dict[str, Any]) -> None:
+def _draw_errors_by_horizon(figure: Figure, scores: Scores) -> None:
     axes = figure.subplots()
-    leads = [horizon["horizon_min"] / 60 for horizon in metrics["horizons"]]
-    for name, title in method_titles(metrics).items():
-        errors = [horizon["all"][name]["rmse"] for horizon in metrics["horizons"]]
-        marker = "o" if len(leads) < 13 else ""
-        axes.plot(leads, errors, marker=marker, markersize=3, label=title, linewidth=2.2 if name == "model" else 1)
-    axes.set(xlabel="hours ahead", ylabel=f"RMSE ({metrics['unit']})", xlim=(0, None), ylim=(0, None))
+    leads = [horizon.minutes / 60 for horizon in scores.horizons]
+    marker = "o" if len(leads) < 13 else ""
+    for i, (title, errors) in enumerate(rmse_by_method(scores, scores.horizons).items()):
+        axes.plot(leads, errors, marker=marker, markersize=3, label=title, linewidth=1 if i else 2.2)
+    axes.set(xlabel="hours ahead", ylabel=f"RMSE ({scores.unit})", xlim=(0, None), ylim=(0, None))
     figure.legend(loc="outside upper center", ncols=3)
 
 
@@ -67,8 +66,8 @@ def _draw_error_histogram(figure: Figure, frame: pd.DataFrame, unit: str) -> Non
     errors = lit["forecast"] - lit["observed"]
     reach = float(errors.abs().quantile(0.99)) if errors.abs().max() > 0 else 1.0
     for minutes in sorted({frame["horizon_min"].min(), frame["horizon_min"].max()}):
-        own = errors[lit["horizon_min"] == minutes]
-        axes.hist(own, 50, range=(-reach, reach), histtype="step", label=f"{horizon_name(minutes)} ahead")
+        at_horizon = errors[lit["horizon_min"] == minutes]
+        axes.hist(at_horizon, 50, range=(-reach, reach), histtype="step", label=f"{horizon_name(minutes)} ahead")
     axes.set(xlabel=f"forecast minus measured ({unit})", ylabel="daylight forecasts")
     axes.legend()
 
@@ -80,7 +79,7 @@ def _draw_learning_curves(figure: Figure, history: dict[str, list]) -> None:
         for member, curve in enumerate(history[key]):
             marker = "." if len(curve) < 5 else ""
             axes.plot(range(1, len(curve) + 1), curve, color=colour, marker=marker, label=None if member else label)
-    axes.set(xlabel="epoch", ylabel="loss", ylim=(0, None))
+    axes.set(xlabel="epoch", ylabel="loss", ylim=(min(0, axes.dataLim.ymin), None))
     axes.legend()
 
 
@@ -99,14 +98,14 @@ def _draw_correlations(figure: Figure, pipeline: Pipeline, table: Table) -> None
 
 def run_figures(scored: Scored) -> dict[str, Figure]:
     """By title."""
-    unit = scored.metrics["unit"]
+    unit = scored.scores.unit
     figures = {
         f"Forecast and measurement on a {sky} day": drawn(_draw_one_day, day, sky, unit)
         for sky, day in typical_days(scored.rows).items()
     }
-    figures["Error by horizon"] = drawn(_draw_errors_by_horizon, scored.metrics)
-    if scored.trained.pipeline.is_day_ahead:
-        figures |= day_ahead_figures(scored)
+    figures["Error by horizon"] = drawn(_draw_errors_by_horizon, scored.scores)
+    if scored.scores.curve:
+        figures |= day_ahead_figures(scored.scores.curve, scored.days, unit)
     figures["Distribution of errors"] = drawn(_draw_error_histogram, scored.rows, unit)
     if scored.trained.history.get("validation_loss"):
         figures["Learning curve"] = drawn(_draw_learning_curves, scored.trained.history)

@@ -4,7 +4,6 @@ import base64
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from solarjax.data import Table, left_out, spell
-from solarjax.evaluation import SIMPLE, TITLES, Ranking, Scored
+from solarjax.evaluation import SIMPLE, TITLES, Ranking, Scored, Scores
 from solarjax.features import Pipeline
 from solarjax.reporting._canvas import rendered
 from solarjax.reporting._comparison_figures import comparison_figures
@@ -34,6 +33,7 @@ RANKING_NOTE = (
     "Diebold and Mariano's over time and Welch's over seeds. To choose a model, use the validation ratio (RMSE over "
     "that of clear-sky persistence, on the same rows for all): choosing on the test span flatters the winner."
 )
+_OF_A_FILE = "Another tool's forecasts, from a file. What it was trained on, and what it saw, cannot be told from that."
 
 
 @dataclass(frozen=True)
@@ -52,23 +52,23 @@ def html_page(
     return template.render(title=title, subtitle=subtitle, verdict=headlines, sections=sections, figures=images)
 
 
-def _certainty(metrics: dict[str, Any]) -> Section:
-    horizons = shown_horizons(metrics)
+def _certainty(scores: Scores) -> Section:
+    horizons = shown_horizons(scores)
     rows = {}
-    for name in by_strength(metrics):
-        tests = [h["significance"][name] for h in horizons]
-        rows[f"skill over {TITLES[name]}"] = [" to ".join(number(v, ".1%") for v in t["skill_interval"]) for t in tests]
-        rows[f"p against {TITLES[name]}"] = [p_value(t["diebold_mariano_p"]) for t in tests]
+    for name in by_strength(scores):
+        tests = [h.significance[name] for h in horizons]
+        rows[f"skill over {TITLES[name]}"] = [" to ".join(number(v, ".1%") for v in t.skill_interval) for t in tests]
+        rows[f"p against {TITLES[name]}"] = [p_value(t.diebold_mariano_p) for t in tests]
     note = (
         "95% intervals come from resampling whole days, and p from the Diebold-Mariano test: errors of one day "
         "are not independent."
     )
-    return Section("How sure", by_horizon(metrics, "", rows), [note])
+    return Section("How sure", by_horizon(scores, "", rows), [note])
 
 
-def _details(metrics: dict[str, Any]) -> list[Section]:
-    horizons = shown_horizons(metrics)
-    unit = metrics["unit"]
+def _details(scores: Scores) -> list[Section]:
+    horizons = shown_horizons(scores)
+    unit = scores.unit
     keys = {
         "rmse": "RMSE",
         "mae": "MAE",
@@ -77,29 +77,28 @@ def _details(metrics: dict[str, Any]) -> list[Section]:
         "r": "r",
         "r2": "R2",
         "nrmse": "RMSE / capacity",
-        "pinball": "pinball loss",
     }
-    rows = {
-        f"{title}, {span}": [number(h[key]["model"][name]) for h in horizons]
-        for key, span in (("all", "all hours"), ("daylight", "daylight"))
-        for name, title in keys.items()
-    }
+    rows = {}
+    for hours, subsets in {"all hours": [h.all for h in horizons], "daylight": [h.daylight for h in horizons]}.items():
+        for name, title in keys.items():
+            rows[f"{title}, {hours}"] = [number(getattr(subset.model, name)) for subset in subsets]
+        rows[f"pinball loss, {hours}"] = [number(subset.band.pinball) for subset in subsets]
     parts = {}
-    leader = next(name for name in by_strength(metrics) if name in SIMPLE)
+    leader = next(name for name in by_strength(scores) if name in SIMPLE)
     for group in ("sky", "season", "month", "site"):
-        values = list(horizons[0][f"rmse_by_{group}"])
+        values = list(horizons[0].rmse_by[group])
         for value in values if len(values) > 1 else ():
-            cells = [h[f"rmse_by_{group}"].get(value, {}) for h in horizons]
+            cells = [h.rmse_by[group].get(value, {}) for h in horizons]
             parts[f"{group} {value}"] = [f"{number(c.get('model'))} ({number(c.get(leader))})" for c in cells]
     sections = [
-        Section("All scores", by_horizon(metrics, unit, rows)),
+        Section("All scores", by_horizon(scores, unit, rows)),
         Section(
-            "Where the error lies", by_horizon(metrics, f"RMSE ({unit})", parts), [f"In brackets: {TITLES[leader]}."]
+            "Where the error lies", by_horizon(scores, f"RMSE ({unit})", parts), [f"In brackets: {TITLES[leader]}."]
         ),
     ]
-    if folds := metrics.get("cross_validation"):
+    if scores.run and (folds := scores.run.folds):
         table = by_horizon(
-            metrics, f"RMSE ({unit})", {f"fold {i}": list(map(number, fold["rmse"])) for i, fold in enumerate(folds)}
+            scores, f"RMSE ({unit})", {f"fold {i}": list(map(number, fold.rmse)) for i, fold in enumerate(folds)}
         )
         sections.append(Section("Cross-validation", table))
     return sections
@@ -107,13 +106,11 @@ def _details(metrics: dict[str, Any]) -> list[Section]:
 
 def _inputs(pipeline: Pipeline) -> Section:
     rows = [(feature.name, "each step", feature.meaning) for feature in pipeline.sequence_features]
-    rows += [
-        (f.name, "origin", f.meaning)
-        for f in pipeline.context_features
-        if "@" not in f.name and f not in pipeline.sequence_features
-    ]
+    rows += [(f.name, "origin", f.meaning) for f in pipeline.origin_features if f not in pipeline.sequence_features]
     rows += [(f"{feature.name}@LEAD", "each target time", feature.meaning) for feature in pipeline.target_features]
     note = f"The model looks back {pipeline.lookback} steps of {spell(pipeline.step)}."
+    if pipeline.dropped:
+        note += f" Left out by features.drop: {', '.join(pipeline.dropped)}."
     return Section("What the model sees", pd.DataFrame(rows, columns=["feature", "where", "meaning"]), [note])
 
 
@@ -134,8 +131,8 @@ def _quality(tables: Sequence[Table]) -> Section:
     return Section("Data quality", counts if faults else None, list(dict.fromkeys(notes)))
 
 
-def _happened(metrics: dict[str, Any]) -> Section:
-    return Section("What happened", notes=[f"{title}: {text}." for title, text in run_facts(metrics).items()])
+def _happened(scores: Scores) -> Section:
+    return Section("What happened", notes=[f"{title}: {text}." for title, text in run_facts(scores).items()])
 
 
 def _warnings(cautions: list[str]) -> list[str]:
@@ -143,19 +140,19 @@ def _warnings(cautions: list[str]) -> list[str]:
 
 
 def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
-    metrics = scored.metrics
-    span = metrics["span"]
+    scores = scored.scores
+    span = scores.span
     sections = [
-        Section("Scores", score_table(metrics), ["Every method is scored on the same rows. Lower RMSE is better."]),
-        _certainty(metrics),
-        *_details(metrics),
-        _happened(metrics),
+        Section("Scores", score_table(scores), ["Every method is scored on the same rows. Lower RMSE is better."]),
+        _certainty(scores),
+        *_details(scores),
+        _happened(scores),
         _quality(scored.tables),
         _inputs(scored.trained.pipeline),
     ]
-    title = f"{scored.trained.title} on {', '.join(metrics['sites'])}"
-    subtitle = f"Scored on the {span['name']} span, {span['start'][:10]} to {span['end'][:10]}."
-    return html_page(title, subtitle, verdict(metrics) + _warnings(metrics["cautions"]), sections, figures)
+    title = f"{scored.trained.title} on {', '.join(scores.sites)}"
+    subtitle = f"Scored on the {span.name} span, {span.start[:10]} to {span.end[:10]}."
+    return html_page(title, subtitle, verdict(scores) + _warnings(scores.cautions), sections, figures)
 
 
 def ranking_verdict(ranking: Ranking) -> list[str]:
@@ -169,22 +166,25 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
             if len(ties)
             else "Every other configuration is worse, with p under 0.05."
         )
-        if table["validation_ratio"].notna().all():
-            lines.append(f"Best on the validation span: {table['configuration'][table['validation_ratio'].idxmin()]}.")
+        runs = table[~table["configuration"].isin([outsider.name for outsider in ranking.outsiders])]
+        if len(runs) > 1 and runs["validation_ratio"].notna().all():
+            best = runs["configuration"][runs["validation_ratio"].idxmin()]
+            lines.append(f"Best {'run ' * bool(ranking.outsiders)}on the validation span: {best}.")
     return lines
 
 
 def _configurations(ranking: Ranking) -> Iterator[Section]:
     """What happened in each one's runs."""
     for row in ranking.table.itertuples():
-        own = np.flatnonzero(ranking.runs["configuration"] == row.configuration)
-        facts = pd.DataFrame(record_facts(ranking.entries[i].record) for i in own)
-        notes = [f"{title}: {'; '.join(facts[title].unique())}." for title in facts]
+        chosen = np.flatnonzero(ranking.runs["configuration"][: len(ranking.entries)] == row.configuration)
+        facts = pd.DataFrame(record_facts(ranking.entries[i].record) for i in chosen)
+        notes = [f"{title}: {'; '.join(facts[title].unique())}." for title in facts] or [_OF_A_FILE]
         yield Section(f"{row.rank}. {row.configuration}", notes=notes)
 
 
 def comparison_page(ranking: Ranking) -> str:
-    subtitle = f"{len(ranking.runs)} runs, scored on {ranking.rows:,} common rows."
+    files = f" and {len(ranking.outsiders)} file(s)" if ranking.outsiders else ""
+    subtitle = f"{len(ranking.entries)} run(s){files}, scored on {ranking.rows:,} common rows."
     return html_page(
         "Comparison",
         subtitle,

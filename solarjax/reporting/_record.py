@@ -1,29 +1,22 @@
 """A run's record in words."""
 
-from collections.abc import Sequence
-from typing import Any
-
+from solarjax.data import some_of
+from solarjax.evaluation import Scores
 from solarjax.runs import DataRecord, Record
 
 _UNKNOWN = "unknown"
-_MOST_NAMED = 3
 _STARTS = {"scratch": "from scratch", "pretrained": "from the pretrained weights", "run": "from another run's weights"}
 
 
-def _some(names: Sequence[str], separator: str = ", ") -> str:
-    more = len(names) - _MOST_NAMED
-    return separator.join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
-
-
 def _source(source: DataRecord) -> str:
-    files = _some(source.files) if source.files else source.site
+    files = some_of(source.files) if source.files else source.site
     if source.files and not files.startswith(source.site):
         files += f" for {source.site}"
     return f"{files} ({source.start[:10]} to {source.end[:10]}, {source.rows:,} rows, hash {source.hash[:6]})"
 
 
 def _sources(sources: list[DataRecord] | None) -> str:
-    return _UNKNOWN if sources is None else _some(list(map(_source, sources)), "; ") or "none"
+    return _UNKNOWN if sources is None else some_of(list(map(_source, sources)), "; ") or "none"
 
 
 def _training(record: Record) -> str:
@@ -31,18 +24,16 @@ def _training(record: Record) -> str:
     if record.learning_rate != 0:
         parts.append(f"learning rate {_UNKNOWN if record.learning_rate is None else format(record.learning_rate, 'g')}")
     if record.best_epochs and record.epochs:
-        parts.append(f"best epoch {_some(list(map(str, record.best_epochs)))} of {max(record.epochs)}")
+        parts.append(f"best epoch {some_of(list(map(str, record.best_epochs)))} of {max(record.epochs)}")
     return ", ".join(parts)
 
 
-def run_facts(metrics: dict[str, Any]) -> dict[str, str]:
+def run_facts(scores: Scores) -> dict[str, str]:
     """Those of a run's record; after what was scored, if that was other data."""
-    facts = record_facts(Record.from_dict(metrics["record"]))
-    if "scored_on" not in metrics:
+    facts = record_facts(scores.record) if scores.record else {}
+    if not scores.scored_on:
         return facts
-    scored = {
-        f"Scored {key}": _sources([DataRecord(**one) for one in own]) for key, own in metrics["scored_on"].items()
-    }
+    scored = {f"Scored {key}": _sources(sources) for key, sources in scores.scored_on.items()}
     return scored | {"Training data": facts.pop("Data"), "Training weather": facts.pop("Weather"), **facts}
 
 

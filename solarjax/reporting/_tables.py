@@ -1,13 +1,12 @@
 """Results as tables of text and as sentences, for the terminal and the pages alike."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from solarjax.data import spell
-from solarjax.evaluation import TITLES, Ranking, strongest
+from solarjax.evaluation import TITLES, CurveScores, HorizonScores, Ranking, Scores
 
 _MOST_COLUMNS = 8
 
@@ -32,56 +31,53 @@ def positions_to_show(minutes: Sequence[float]) -> list[int]:
     return few if len(minutes) > _MOST_COLUMNS else list(range(len(minutes)))
 
 
-def shown_horizons(metrics: dict[str, Any]) -> list[dict[str, Any]]:
-    horizons = metrics["horizons"]
-    if metrics["task"] != "day_ahead":
-        return horizons
-    return [horizons[i] for i in positions_to_show([h["horizon_min"] for h in horizons])]
+def shown_horizons(scores: Scores) -> list[HorizonScores]:
+    horizons = scores.horizons
+    return [horizons[i] for i in positions_to_show([h.minutes for h in horizons])] if scores.curve else horizons
 
 
-def _of_the_days(metrics: dict[str, Any]) -> list[str]:
+def _of_the_days(curve: CurveScores, unit: str) -> list[str]:
     lines = []
-    if (days := metrics["daily_energy"])["days"]:
+    if (energy := curve.daily_energy).days:
         lines.append(
-            f"A day's energy, forecast at noon on the day before: RMSE {number(days['rmse'])} {metrics['unit']} x h on "
-            f"{days['days']} days that averaged {number(days['mean'])}; its 80% band covers {days['coverage']:.0%}."
+            f"A day's energy, forecast at noon on the day before: RMSE {number(energy.rmse)} {unit} x h on "
+            f"{energy.days} days that averaged {number(energy.mean)}; its 80% band covers {energy.coverage:.0%}."
         )
-    if (blind := metrics["share_without_weather"]) > 0.005:
-        lines.append(f"{blind:.0%} of the daylight steps were forecast without weather.")
+    if curve.share_without_weather > 0.005:
+        lines.append(f"{curve.share_without_weather:.0%} of the daylight steps were forecast without weather.")
     return lines
 
 
-def by_horizon(metrics: dict[str, Any], title: str, rows: dict[str, list[str]]) -> pd.DataFrame:
-    names = [horizon_name(h["horizon_min"]) for h in shown_horizons(metrics)]
+def by_horizon(scores: Scores, title: str, rows: dict[str, list[str]]) -> pd.DataFrame:
+    names = [horizon_name(h.minutes) for h in shown_horizons(scores)]
     return pd.DataFrame([[label, *cells] for label, cells in rows.items()], columns=[title, *names])
 
 
-def by_strength(metrics: dict[str, Any]) -> list[str]:
+def by_strength(scores: Scores) -> list[str]:
     """The references and the rival that were scored, the strongest first."""
-    horizons = shown_horizons(metrics)
-    skills = {
-        name: np.array([h["all"]["skill"][name] for h in horizons], float) for name in horizons[0]["significance"]
-    }
-    return sorted(skills, key=lambda name: skills[name].mean())
+    horizons = shown_horizons(scores)
+    return sorted(horizons[0].significance, key=lambda name: np.mean([h.all.skill(name) for h in horizons]))
 
 
-def method_titles(metrics: dict[str, Any]) -> dict[str, str]:
-    """The model first."""
-    return {"model": metrics.get("title", metrics["model"])} | {name: TITLES[name] for name in by_strength(metrics)}
+def rmse_by_method(scores: Scores, horizons: list[HorizonScores]) -> dict[str, list[float]]:
+    """By title, the model first."""
+    others = {TITLES[name]: [h.all.references[name].rmse for h in horizons] for name in by_strength(scores)}
+    title = f"{scores.title} (this model)" if scores.title in others else scores.title
+    return {title: [h.all.model.rmse for h in horizons]} | others
 
 
-def score_table(metrics: dict[str, Any]) -> pd.DataFrame:
-    horizons = shown_horizons(metrics)
-    rows = {title: [number(h["all"][name]["rmse"]) for h in horizons] for name, title in method_titles(metrics).items()}
-    leaders = [strongest(h) for h in horizons]
+def score_table(scores: Scores) -> pd.DataFrame:
+    horizons = shown_horizons(scores)
+    rows = {title: list(map(number, errors)) for title, errors in rmse_by_method(scores, horizons).items()}
+    leaders = [h.strongest for h in horizons]
     over = TITLES[leaders[0]] if len(set(leaders)) == 1 else "the best simple reference"
-    rows[f"skill over {over}"] = [number(h["all"]["skill"][name], ".1%") for h, name in zip(horizons, leaders)]
-    rows["80% band covers, in daylight"] = [number(h["daylight"]["model"]["coverage"], ".1%") for h in horizons]
-    return by_horizon(metrics, f"RMSE ({metrics['unit']})", rows)
+    rows[f"skill over {over}"] = [number(h.skill_over_strongest, ".1%") for h in horizons]
+    rows["80% band covers, in daylight"] = [number(h.daylight.band.coverage, ".1%") for h in horizons]
+    return by_horizon(scores, f"RMSE ({scores.unit})", rows)
 
 
-def _standing(horizon: dict[str, Any], name: str) -> str:
-    low, high = np.array(horizon["significance"][name]["skill_interval"], float)
+def _standing(horizon: HorizonScores, name: str) -> str:
+    low, high = horizon.significance[name].skill_interval
     if np.isnan(low):
         return "too few days to tell"
     if low > 0:
@@ -89,26 +85,29 @@ def _standing(horizon: dict[str, Any], name: str) -> str:
     return "worse" if high < 0 else "level"
 
 
-def verdict(metrics: dict[str, Any]) -> list[str]:
+def verdict(scores: Scores) -> list[str]:
     """A sentence for the rival and for each serious reference, the strongest first, and what the words mean."""
-    horizons = shown_horizons(metrics)
-    serious = {"boosting", "cliper", "clear_sky_persistence", *map(strongest, horizons)}
-    is_estimate = metrics["task"] not in ("forecast", "day_ahead")
-    lines = ["This is an estimate from the same step's inputs, not a forecast."] if is_estimate else []
-    for name in (name for name in by_strength(metrics) if name in serious):
+    horizons = shown_horizons(scores)
+    serious = {"boosting", "cliper", "clear_sky_persistence", *(h.strongest for h in horizons)}
+    lines = [] if horizons[-1].minutes else ["This is an estimate from the same step's inputs, not a forecast."]
+    for name in (name for name in by_strength(scores) if name in serious):
         places: dict[str, list[str]] = {}
         for horizon in horizons:
-            change = number(-np.float64(horizon["all"]["skill"][name]), "+.1%")
-            place = f"{horizon_name(horizon['horizon_min'])} ({change})"
+            place = f"{horizon_name(horizon.minutes)} ({number(-horizon.all.skill(name), '+.1%')})"
             places.setdefault(_standing(horizon, name), []).append(place)
         parts = (f"{standing} at {', '.join(where)}" for standing, where in places.items())
         lines.append(f"Against {TITLES[name]}: {'; '.join(parts)}.")
     lines.append("In brackets is the change in RMSE. Level means that its 95% interval includes zero.")
-    return lines + _of_the_days(metrics) if metrics["task"] == "day_ahead" else lines
+    return lines + _of_the_days(scores.curve, scores.unit) if scores.curve else lines
 
 
 def ranking_table(ranking: Ranking) -> pd.DataFrame:
     table = ranking.table
+    of_files = {
+        "rows lacking": [number(value, ",") for value in table["rows_declined"]],
+        "pinball": table["pinball"].map(number),
+        "80% band covers": [number(value, ".1%") for value in table["coverage"]],
+    }
     return pd.DataFrame(
         {
             "configuration": [f"{row.rank}. {row.configuration}" for row in table.itertuples()],
@@ -117,6 +116,7 @@ def ranking_table(ranking: Ranking) -> pd.DataFrame:
             "spread": table["spread"].map(number),
             "skill over strongest": [number(value, ".1%") for value in table["skill_over_strongest"]],
             "p vs best": table["p_vs_best"].map(p_value),
+            **(of_files if ranking.outsiders else {}),
             "validation ratio": [number(value, ".4f") for value in table["validation_ratio"]],
             "start": table["start"],
             "parameters": [number(value, ",") for value in table["parameters"]],

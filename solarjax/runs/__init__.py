@@ -1,7 +1,17 @@
 """A trained model, its forecasts, and its folder on disk. None of it needs the trainer."""
 
 from solarjax.runs._arrays import load_arrays, save_arrays
-from solarjax.runs._band import FURTHER_LEVELS, HEADS, QUANTILES, in_units, pinball_loss, quantiles_at, with_band
+from solarjax.runs._band import (
+    FURTHER_LEVELS,
+    HEADS,
+    QUANTILES,
+    heads_of,
+    in_units,
+    pinball_loss,
+    quantiles_at,
+    with_band,
+    within_limits,
+)
 from solarjax.runs._days import first_whole_day, fit_shares, observed_total, total_of
 from solarjax.runs._digest import digest
 from solarjax.runs._estimators import Classical, Estimator, Networks
@@ -17,8 +27,8 @@ from solarjax.runs._folder import (
     stored_tables,
 )
 from solarjax.runs._forecasts import forecasts_csv, long_table, with_iso_times
-from solarjax.runs._format import fingerprint, save_model, stored_signature
-from solarjax.runs._model import TrainedModel
+from solarjax.runs._format import fingerprint, save_model, stored_pipeline, stored_signatures
+from solarjax.runs._model import History, TrainedModel
 from solarjax.runs._pretraining_data import days_in_pretraining, have_the_same_sky, save_pretraining_data
 from solarjax.runs._record import PRETRAINED_START, DataRecord, Record, bare_record, inputs_of, sources_of, versions
 
@@ -28,6 +38,7 @@ __all__ = [
     "Estimator",
     "FURTHER_LEVELS",
     "HEADS",
+    "History",
     "Networks",
     "PRETRAINED",
     "PRETRAINED_START",
@@ -44,6 +55,7 @@ __all__ = [
     "fit_shares",
     "forecasts_csv",
     "have_the_same_sky",
+    "heads_of",
     "holds_model",
     "holds_run",
     "identity_of",
@@ -60,10 +72,12 @@ __all__ = [
     "save_model",
     "save_pretraining_data",
     "sources_of",
-    "stored_signature",
+    "stored_pipeline",
+    "stored_signatures",
     "stored_tables",
     "total_of",
     "versions",
     "with_band",
     "with_iso_times",
+    "within_limits",
 ]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from solarjax.features import Windows
+from solarjax.features import Pipeline, Windows
 from solarjax.models import Tensor
 
 QUANTILES = (0.1, 0.5, 0.9)
@@ -14,6 +14,11 @@ HEADS = ("forecast", "q10", "q50", "q90")
 # What a day-ahead network gives after the HEADS. Other levels lie on lines between these.
 FURTHER_LEVELS = (0.01, 0.03, 0.05, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.95, 0.97, 0.99)
 _WITHOUT_WEATHER = 1.1  # times as wide a band, beyond what the network gives it
+
+
+def heads_of(pipeline: Pipeline, quantiles: bool) -> int:
+    """How many outputs a network has for each horizon."""
+    return (len(HEADS) if quantiles else 1) + (len(FURTHER_LEVELS) if pipeline.task.learns_further_quantiles else 0)
 
 
 def pinball_loss(miss: Tensor, levels: Sequence[float] = QUANTILES) -> Tensor:
@@ -39,7 +44,11 @@ def ordered(
     low = np.minimum(low, point)
     high = np.maximum(high, point)
     heads = np.stack([point, low, np.clip(median, low, high), high], axis=-1)
-    return widened(heads, np.where(windows.blind, _WITHOUT_WEATHER, 1)[..., None]) if windows.blind.any() else heads
+    return (
+        widened(heads, np.where(windows.weather_missing, _WITHOUT_WEATHER, 1)[..., None])
+        if windows.weather_missing.any()
+        else heads
+    )
 
 
 def widened(heads: Float[np.ndarray, "*batch 4"], factors: Float[np.ndarray, "*batch 2"]) -> np.ndarray:

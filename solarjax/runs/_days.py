@@ -25,8 +25,8 @@ class Total(NamedTuple):
 def first_whole_day(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n horizons"]:
     """For each origin, the targets of the next calendar day of steady time; none if the horizons end within it."""
     days = (windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step) // DAY
-    own = days == windows.origin[:, None] // DAY + 1
-    return own & (own.sum(axis=1, keepdims=True) == DAY // pipeline.step)
+    tomorrow = days == windows.origin[:, None] // DAY + 1
+    return tomorrow & (tomorrow.sum(axis=1, keepdims=True) == DAY // pipeline.step)
 
 
 def observed_total(windows: Windows, steps: Bool[np.ndarray, "n horizons"], step: int) -> Float[np.ndarray, " n"]:

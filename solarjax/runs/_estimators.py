@@ -1,6 +1,5 @@
 """What maps windows to raw outputs: networks, or a classical model. Both are plain named arrays."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +10,7 @@ from jaxtyping import Float
 from solarjax import models
 from solarjax.config import ModelConfig
 from solarjax.features import Windows
-from solarjax.models import Architecture, Stack
+from solarjax.models import Architecture, Parts, Role, Stack
 
 _CHUNK = 2048  # windows at a time, since memory grows with them
 
@@ -32,11 +31,11 @@ class Networks:
 
     @property
     def members(self) -> int:
-        return len(self.arrays["dense.0.bias"])
+        return Parts(self.arrays).members
 
     @property
     def parameters(self) -> int:
-        return sum(array.size for name, array in self.arrays.items() if not re.fullmatch(r"norms.*\.(mean|var)", name))
+        return sum(array.size for name, array in self.arrays.items() if not Role(name).is_batch_statistic)
 
     @property
     def shares(self) -> Float[np.ndarray, "members outputs"]:
@@ -50,8 +49,8 @@ class Networks:
 
     @cached_property
     def checked_architecture(self) -> Architecture:
-        """What JAX may compile: asking for it stops if the cell has changed since training."""
-        return models.with_checked_cell(self.architecture)
+        """What JAX may compile: asking for it stops if a cell or a layer has changed since training."""
+        return models.ready_to_run(self.architecture)
 
     def predict(self, windows: Windows) -> Float[np.ndarray, "n horizons heads"]:
         """Compiled by JAX."""
@@ -69,6 +68,9 @@ class Networks:
         stack = self.as_stack()
         outputs = [stack(part.sequences(), part.context) for part in _in_chunks(windows)]
         return np.vstack(outputs).reshape(len(windows), self.horizons, -1)
+
+    def as_module(self) -> "models.Network":
+        return models.trained_network(self.checked_architecture, self.arrays, self.shares)
 
     def without_batch_norm(self) -> "Networks":
         architecture = replace(self.architecture, batch_norm=False)

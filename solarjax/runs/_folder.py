@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax.config import Config, SiteConfig
+from solarjax.config import Config, SiteConfig, as_yaml
 from solarjax.data import Clock, FileDescription, Findings, Table
 from solarjax.runs._digest import digest
 from solarjax.runs._format import fingerprint, load_model, save_model
@@ -68,16 +67,16 @@ def holds_model(folder: Path, trained: TrainedModel) -> bool:
 
 def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
     """Stops unless a new run can go into `folder` at no loss. Call it before training, with the folder locked."""
-    own = _run_files(folder)
+    existing = _run_files(folder)
     names = ["model/model.json", "data/tables.json", *_RESULTS]
     names += [f"data/{site}{kind}.parquet" for site in range(sites) for kind in ("", ".weather")]
     check_folder(folder, "model/arrays")
-    check_writable(folder, [*names, *sorted(own)], inputs)
+    check_writable(folder, [*names, *sorted(existing)], inputs)
     if not is_run(folder):
         for name in _FOLDERS:
             if (folder / name).exists() and any((folder / name).iterdir()):
                 raise in_the_way(folder / name)
-    if own and not overwrite:
+    if existing and not overwrite:
         held = "a different run" if is_run(folder) else "other results"
         raise Occupied(f"{folder} holds {held}. Choose another --out, or add --overwrite.")
 
@@ -113,7 +112,7 @@ def _table(stored: dict[str, Any], folder: Path, site: int) -> Table:
 
 def commit_run(folder: Path, trained: TrainedModel, tables: Sequence[Table], results: Mapping[str, str]) -> None:
     """The model, its data and the `results` replace the old run together. Needs the lock."""
-    settings = yaml.safe_dump(asdict(trained.config), sort_keys=False, allow_unicode=True)
+    settings = as_yaml(trained.config)
     described = [_stored(table) for table in tables]
     with committing(folder, retiring=_run_files(folder)) as staged:
         save_model(trained, staged / "model")

@@ -21,31 +21,31 @@ def long_table(
     values = {"observed": windows.observed, **{name: forecast[..., HEADS.index(name)] for name in _PRINTED}, **extra}
     parts = []
     for site, table in enumerate(windows.tables):
-        own = windows.site == site
-        origin = np.repeat(windows.origin[own], len(horizons))
-        target = origin + np.tile(horizons, own.sum()) * pipeline.step
+        chosen = windows.site == site
+        origin = np.repeat(windows.origin[chosen], len(horizons))
+        target = origin + np.tile(horizons, chosen.sum()) * pipeline.step
         keys = {
             "site": table.name,
             "origin": table.labels(origin, pipeline.step),
             "target_time": table.labels(target, pipeline.step),
-            "horizon_min": np.tile(pipeline.minutes, own.sum()),
+            "horizon_min": np.tile(pipeline.minutes, chosen.sum()),
         }
-        parts.append(pd.DataFrame(keys | {name: column[own].ravel() for name, column in values.items()}))
+        parts.append(pd.DataFrame(keys | {name: column[chosen].ravel() for name, column in values.items()}))
     return pd.concat(parts, ignore_index=True)
 
 
 def with_iso_times(frame: pd.DataFrame, tables: Sequence[Table]) -> pd.DataFrame:
     times = {name: np.empty(len(frame), object) for name in ("origin", "target_time")}
     for table in tables:
-        own = (frame["site"] == table.name).to_numpy()
+        chosen = (frame["site"] == table.name).to_numpy()
         for name, text in times.items():
-            text[own] = table.clock.iso(pd.DatetimeIndex(frame.loc[own, name]))
+            text[chosen] = table.clock.iso(pd.DatetimeIndex(frame.loc[chosen, name]))
     return frame.assign(**times)
 
 
 def forecasts_csv(frame: pd.DataFrame, tables: Sequence[Table]) -> str:
     frame = with_iso_times(frame, tables)
     # Several times as fast as to_csv's own float_format.
-    numbers = {name: [f"{x:.7g}" for x in own.tolist()] for name, own in frame.select_dtypes("floating").items()}
+    numbers = {name: [f"{x:.7g}" for x in column.tolist()] for name, column in frame.select_dtypes("floating").items()}
     text = frame.assign(site=frame["site"].map({name: as_text(name) for name in frame["site"].unique()}), **numbers)
     return text.mask(frame.isna(), "").to_csv(index=False, lineterminator="\n")

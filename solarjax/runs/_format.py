@@ -14,8 +14,9 @@ import numpy as np
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig, config_from_dict
 from solarjax.data import FileDescription
-from solarjax.features import Pipeline
-from solarjax.models import Architecture, Signature, check_kind
+from solarjax.features import FEATURES, Pipeline
+from solarjax.models import KINDS, Architecture, is_known_kind
+from solarjax.plugins import Signature
 from solarjax.runs._arrays import load_arrays, save_arrays
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._model import TrainedModel
@@ -29,10 +30,17 @@ _LATER_FIELDS: dict[tuple[str, ...], dict[str, Any]] = {
     ("config", "data"): {"site": None, "curtailed": None},
     ("config",): {"weather": asdict(WeatherConfig())},
     ("config", "task"): {"quantiles": []},
-    ("pipeline",): {"weather": (), "usual_clear_sky": (), "first_guess": True},
-    ("config", "features"): {"first_guess": True},
-    ("architecture",): {"leads": 0, "per_lead": 0},
-    ("config", "train"): {"from_pretrained": False, "steps_per_epoch": None},
+    ("pipeline",): {"weather": (), "usual_clear_sky": (), "first_guess": True, "dropped": (), "extra": ()},
+    ("config", "features"): {"first_guess": True, "drop": [], "extra": []},
+    ("architecture",): {"leads": 0, "per_lead": 0, "guess": 0},
+    ("config", "train"): {
+        "from_pretrained": False,
+        "steps_per_epoch": None,
+        "optimizer": "adam",
+        "optimizer_args": {},
+        "loss_args": {},
+        "schedule_args": {},
+    },
     ("reading",): {"reader": 1},
 }
 
@@ -51,7 +59,7 @@ def _described(trained: TrainedModel) -> dict[str, Any]:
         del architecture["signature"]
     described: dict[str, Any] = {
         "config": asdict(trained.config),
-        "pipeline": asdict(trained.pipeline),
+        "pipeline": trained.pipeline.to_dict(),
         "reading": asdict(trained.description) if trained.description else None,
         "architecture": architecture,
         "seen_until": trained.seen_until,
@@ -85,6 +93,7 @@ def save_model(trained: TrainedModel, folder: Path) -> None:
         "history": {key: curves for key, curves in trained.history.items() if key != "seconds"},
         "cell_signature": asdict(signature) if signature else None,
         "record": asdict(trained.record) if trained.record else None,
+        "signatures": {part: asdict(signature) for part, signature in trained.signatures.items()},
     }
     write_file(folder / "model.json", to_json(header))
     save_arrays(folder / "arrays", _arrays_of(trained))
@@ -94,15 +103,30 @@ def _tupled(stored: dict[str, Any]) -> dict[str, Any]:
     return {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
 
 
-def stored_signature(header: dict[str, Any]) -> Signature | None:
-    return Signature(**_tupled(header["cell_signature"])) if header.get("cell_signature") else None
+def _cell_signature(header: dict[str, Any]) -> Signature | None:
+    return Signature.from_dict(header["cell_signature"]) if header.get("cell_signature") else None
+
+
+def _training_signatures(header: dict[str, Any]) -> dict[str, Signature]:
+    return {part: Signature.from_dict(stored) for part, stored in header.get("signatures", {}).items()}
+
+
+def stored_pipeline(header: dict[str, Any]) -> Pipeline:
+    return Pipeline.from_dict(header["model"]["pipeline"], header["model"]["config"]["task"]["kind"])
+
+
+def stored_signatures(header: dict[str, Any]) -> dict[str, Signature]:
+    """Of every part whose code may change under its name, by what to call that part."""
+    features = {f"feature {feature.name}": feature.signature for feature in stored_pipeline(header).extra}
+    cell = _cell_signature(header)
+    return ({"cell": cell} if cell else {}) | features | _training_signatures(header)
 
 
 def _estimator(header: dict[str, Any], config: Config, horizons: int, arrays: dict[str, np.ndarray]) -> Estimator:
     if not header["model"]["architecture"]:
         return Classical(model=config.model, arrays=arrays, horizons=horizons)
     return Networks(
-        architecture=Architecture(**_tupled(header["model"]["architecture"]), signature=stored_signature(header)),
+        architecture=Architecture(**_tupled(header["model"]["architecture"]), signature=_cell_signature(header)),
         arrays=arrays,
         horizons=horizons,
         per_horizon=config.model.per_horizon,
@@ -115,7 +139,7 @@ def _restored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TrainedM
     if header["format"] not in range(1, FORMAT + 1) or _checksum(stored, arrays) != header["sha256"]:
         raise ValueError("its checksum does not match")
     config = config_from_dict(stored["config"])
-    pipeline = Pipeline.from_dict(stored["pipeline"])
+    pipeline = stored_pipeline(header)
     band = arrays.pop("band")
     day_band = arrays.pop("day_band", None)
     sequences = arrays.pop("sample_sequences")
@@ -133,6 +157,7 @@ def _restored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TrainedM
         sample_context=context,
         seen_until=stored["seen_until"],
         climate=stored["climate"],
+        signatures=_training_signatures(header),
     )
 
 
@@ -154,11 +179,8 @@ def load_model(folder: Path) -> TrainedModel:
         raise SolarjaxError(
             f"{folder} is damaged ({str(error)[:120]}). Restore it from a copy, or train again."
         ) from error
-    try:
-        check_kind(trained.config.model.kind)
-    except SolarjaxError:
-        raise SolarjaxError(
-            f"{folder.parent} was trained with the cell {trained.config.model.kind!r}, which is not registered. "
-            "Call solarjax.models.register_cell first, or name the module that does so with --import."
-        ) from None
+    for kind in (kind for kind in trained.config.model.kinds if not is_known_kind(kind)):
+        raise KINDS.needed_by(kind, folder.parent)
+    for feature in (feature for feature in trained.pipeline.extra if FEATURES.get(feature.name) is None):
+        raise FEATURES.needed_by(feature.name, folder.parent)
     return trained

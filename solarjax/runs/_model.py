@@ -1,7 +1,7 @@
 """A trained model, with everything that it needs to forecast."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from jaxtyping import Float
@@ -9,6 +9,7 @@ from jaxtyping import Float
 from solarjax.config import Config
 from solarjax.data import UNITS, FileDescription, Table
 from solarjax.features import Pipeline, Windows
+from solarjax.plugins import Signature
 from solarjax.runs._band import (
     HEADS,
     QUANTILES,
@@ -23,6 +24,8 @@ from solarjax.runs._estimators import Estimator
 from solarjax.runs._record import Record
 from solarjax.runs._self_calibration import day_widening_of, widening_of
 
+History = dict[str, list]  # learning curves by name, one for each member
+
 
 @dataclass(frozen=True, kw_only=True)
 class TrainedModel:
@@ -31,19 +34,21 @@ class TrainedModel:
     description: FileDescription | None  # of the site's files; None for a model that belongs to no one site
     estimator: Estimator
     band: Float[np.ndarray, "horizons 3"]  # each quantile's calibration, as a share of clear sky
-    history: dict[str, list]  # learning curves, one for each member
+    history: History
     sample_sequences: Float[np.ndarray, "n lookback features"]  # training windows, for the quantiser's ranges
     sample_context: Float[np.ndarray, "n context"]
     seen_until: int  # steady seconds up to which data was used for fitting
     climate: dict[str, list[float]]  # for CLIPER, by site: the mean clear-sky index, then its autocorrelations
     day_band: Float[np.ndarray, " 2"] | None = None  # of a day-ahead model: see `total_of`
     record: Record | None = None  # the shipped models have none, and neither do runs of earlier releases
+    signatures: dict[str, Signature] = field(default_factory=dict)  # of a loss, optimizer or schedule from outside
 
     @property
     def title(self) -> str:
         """The model's name, and its cell if the name does not say which."""
         model = self.config.model
-        cell = f"bi{model.kind}" if model.bidirectional else model.kind
+        kinds = "+".join(dict.fromkeys(model.kinds))
+        cell = f"bi{kinds}" if model.bidirectional and kinds == model.kind else kinds
         return f"{model.name} ({cell})" if model.is_network and not model.name.endswith(cell) else model.name
 
     @property
@@ -88,10 +93,10 @@ class TrainedModel:
 
     def calibrated(self, windows: Windows, outputs: np.ndarray | None = None) -> Windows:
         """Every origin of some sites, with the band's widening there. `outputs` are those of another engine."""
-        if not self.pipeline.watches_roof or not len(windows):
+        if not self.pipeline.recipe.handles_faults or not len(windows):
             return windows
         judged = windows.daylight
-        if self.pipeline.is_day_ahead:  # it has few days to learn from, and does better on those than on any others
+        if not self.pipeline.task.calibrates_on_fitted_days:
             judged = judged & (windows.origin >= self.seen_until)[:, None]
         heads = np.zeros((*judged.shape, len(HEADS)))
         if len(needed := np.flatnonzero(judged.any(axis=1))):

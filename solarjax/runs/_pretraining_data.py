@@ -49,15 +49,15 @@ def _known_sites() -> dict[str, pd.Series]:
     return sites
 
 
-def _shared_sky(own: pd.Series, other: pd.Series) -> tuple[float, np.ndarray]:
-    """How closely two sites' days follow each other, and those of `own` that they share."""
-    changes = own.iloc[1:-1].diff()  # the first and the last day may be parts
+def _shared_sky(energy_here: pd.Series, other: pd.Series) -> tuple[float, np.ndarray]:
+    """How closely two sites' days follow each other, and those of `energy_here` that they share."""
+    changes = energy_here.iloc[1:-1].diff()  # the first and the last day may be parts
     best = (0.0, np.zeros(0, int))
     for shift in (0, -1, 1):  # another zone may put noon on another date
         shifted = other.set_axis(other.index + shift)
         both = pd.concat([changes, shifted.diff()], axis=1, join="inner").dropna().rank()  # so that no glitch decides
         if len(both) >= _FEWEST_DAYS and both.std().all() and (r := np.corrcoef(both.T)[0, 1]) > best[0]:
-            best = r, own.index.intersection(shifted.index).to_numpy()
+            best = r, energy_here.index.intersection(shifted.index).to_numpy()
     return best
 
 
@@ -67,7 +67,7 @@ def have_the_same_sky(first: Table, second: Table) -> bool:
 
 def days_in_pretraining(table: Table) -> tuple[str, np.ndarray] | None:
     """The most alike of the pretraining's sites, and the days since 1970 that it shares with this one."""
-    own = _daily_energy(table)
-    shared = {name: _shared_sky(own, energy) for name, energy in _known_sites().items()}
+    energy_here = _daily_energy(table)
+    shared = {name: _shared_sky(energy_here, energy) for name, energy in _known_sites().items()}
     name = max(shared, key=lambda name: shared[name][0])
     return (name, shared[name][1]) if shared[name][0] > _SAME_SKY else None

@@ -51,6 +51,7 @@ class Record:
     training_windows: int | None = None
     augmented_share: float | None = None  # of those
     versions: dict[str, str] | None = None
+    trained_beside: int | None = None  # members of other runs or folds in its stack, which change the rounding
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Record":
@@ -99,10 +100,20 @@ def sources_of(tables: Sequence[Table]) -> dict[str, Any]:
     return {"data": list(map(_data_record, tables)), "weather": weather}
 
 
+def _is_dropped(column: str, pipeline: Pipeline) -> bool:
+    """True if features.drop took away every feature that is named for this input."""
+
+    def has_one(names: Sequence[str]) -> bool:
+        return any(name == column or name.rpartition(".")[0] == column for name in names)
+
+    return has_one(pipeline.dropped) and not has_one(pipeline.feature_names)
+
+
 def inputs_of(pipeline: Pipeline) -> list[str]:
-    past = ["target"] * (pipeline.recipe != "plain") + [column.name for column in pipeline.inputs]
+    past = ["target"] * pipeline.recipe.always_sees_target + [column.name for column in pipeline.inputs]
     known = [column.name for column in pipeline.ahead] + ["ghi_clear"] * (pipeline.clear_sky == "column")
-    return [*past, *(f"{name}.ahead" for name in known), *(f"weather.{column.name}" for column in pipeline.weather)]
+    given = [*past, *(f"{name}.ahead" for name in known), *(f"weather.{column.name}" for column in pipeline.weather)]
+    return [*(name for name in given if not _is_dropped(name, pipeline)), *(feature.name for feature in pipeline.extra)]
 
 
 def bare_record(pipeline: Pipeline, history: dict[str, list], tables: Sequence[Table] | None = None) -> Record:

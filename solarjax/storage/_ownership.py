@@ -136,7 +136,7 @@ def users_files(folder: Path) -> list[Path]:
     for parent, folders, names in os.walk(folder):
         here = Path(parent)
         results |= {here / name for name in own_files(here)}
-        if is_run(here) and "wandb" in folders:
+        if "wandb" in folders and (is_run(here) or any((here / "wandb").glob("*run-*/run-*.wandb"))):
             folders.remove("wandb")
         files += [here / name for name in names if here / name not in results and (here / name).is_file()]
     return sorted(files)

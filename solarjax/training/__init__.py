@@ -1,17 +1,28 @@
-"""Losses, the compiled loop, members that train together, and the band's calibration."""
+"""Losses, optimisers, the compiled loop, members that train together, and the band's calibration.
+
+Public are `register_loss`, `register_optimizer` and `register_schedule`; the other names are for solarjax's own use.
+"""
 
 from solarjax.evaluation import climate_of
 from solarjax.training._configs import Fitted, fit_config, fit_configs
 from solarjax.training._fine_tuning import fine_tune, relative_error
-from solarjax.training._fit import fit_one
+from solarjax.training._fit import Listener, fit_one
 from solarjax.training._head_start import misfit_with_pretrained
+from solarjax.training._losses import register_loss
+from solarjax.training._objective import changed_since, check_names, check_settings
+from solarjax.training._optimizers import register_optimizer
 from solarjax.training._problem import Problem, build_problem
 from solarjax.training._rival import fit_rival
+from solarjax.training._schedules import register_schedule
 
 __all__ = [
     "Fitted",
+    "Listener",
     "Problem",
     "build_problem",
+    "changed_since",
+    "check_names",
+    "check_settings",
     "climate_of",
     "fine_tune",
     "fit_config",
@@ -19,5 +30,8 @@ __all__ = [
     "fit_one",
     "fit_rival",
     "misfit_with_pretrained",
+    "register_loss",
+    "register_optimizer",
+    "register_schedule",
     "relative_error",
 ]

@@ -1,5 +1,7 @@
 """The band's calibration, on a fitted model's own data."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -24,12 +26,8 @@ def calibrate(estimator: Estimator, problem: Problem) -> Float[np.ndarray, "hori
 
     This is split conformal prediction.
     """
-    band = _shifts(estimator, problem.validation)
-    if problem.pipeline.is_day_ahead:  # one lead's few days are noisy, and its neighbours are much alike
-        return pd.DataFrame(band).rolling(len(band) // 2 + 1, 1, center=True).mean().fillna(0).to_numpy()
-    if problem.config.model.quantiles:  # the validation span is one season, and alone it corrects too much
-        band = (band + _shifts(estimator, problem.train)) / 2
-    return band
+    on_training = partial(_shifts, estimator, problem.train) if problem.config.model.quantiles else None
+    return problem.pipeline.task.band_shifts(_shifts(estimator, problem.validation), on_training)
 
 
 def calibrate_days(estimator: Estimator, problem: Problem, band: np.ndarray) -> Float[np.ndarray, " 2"]:

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
 from solarjax.data import Table
-from solarjax.evaluation import validation_scores, validation_summary
+from solarjax.evaluation import Validation, ValidationScores, validation_scores
 from solarjax.features import Windows
 from solarjax.runs import TrainedModel
-from solarjax.training._fit import fit_many
+from solarjax.training._fit import Listener, fit_many
+from solarjax.training._objective import check_settings
 from solarjax.training._problem import Problem, build_problem
 
 
@@ -20,16 +20,16 @@ from solarjax.training._problem import Problem, build_problem
 class Fitted:
     trained: TrainedModel
     windows: Windows  # of all its spans
-    folds: list[dict[str, Any]] = field(default_factory=list)  # their validation scores
+    folds: list[ValidationScores] = field(default_factory=list)
 
     @cached_property
-    def validation(self) -> dict[str, Any]:
-        """Its entries in metrics.json: the mean over the folds, if there are any."""
-        return validation_summary(self.folds or [validation_scores(self.trained, self.windows)])
+    def validation(self) -> Validation:
+        """The mean over the folds, if there are any."""
+        return Validation.mean_of(self.folds or [validation_scores(self.trained, self.windows)])
 
     @property
     def validation_score(self) -> float:
-        return self.validation["validation_score"]
+        return self.validation.score
 
 
 def _fitted(problems: list[Problem], outcomes: list[TrainedModel | SolarjaxError]) -> Fitted | SolarjaxError:
@@ -44,7 +44,7 @@ def _fitted(problems: list[Problem], outcomes: list[TrainedModel | SolarjaxError
 
 
 def fit_configs(
-    tables: Sequence[Table], configs: Sequence[Config], checkpoint: Path | None = None
+    tables: Sequence[Table], configs: Sequence[Config], checkpoint: Path | None = None, listener: Listener | None = None
 ) -> list[Fitted | SolarjaxError]:
     """All are trained together. With task.folds, so are a config's folds, beside its final model."""
     built: dict[str, Problem] = {}
@@ -57,14 +57,17 @@ def fit_configs(
 
     groups = []
     for config in configs:
+        check_settings(config)
         folds = (replace(config, task=replace(config.task, fold=fold)) for fold in config.task.extra_folds)
         groups.append([problem_for(variant) for variant in (config, *folds)])
-    outcomes = iter(fit_many([problem for group in groups for problem in group], checkpoint))
+    outcomes = iter(fit_many([problem for group in groups for problem in group], checkpoint, listener=listener))
     return [_fitted(group, [next(outcomes) for _ in group]) for group in groups]
 
 
-def fit_config(tables: Sequence[Table], config: Config, checkpoint: Path | None = None) -> Fitted:
-    (fitted,) = fit_configs(tables, [config], checkpoint)
+def fit_config(
+    tables: Sequence[Table], config: Config, checkpoint: Path | None = None, listener: Listener | None = None
+) -> Fitted:
+    (fitted,) = fit_configs(tables, [config], checkpoint, listener)
     if isinstance(fitted, SolarjaxError):
         raise fitted
     return fitted

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from solarjax._errors import SolarjaxError, TooLittleData
-from solarjax.config import Config, TaskConfig, warn_of_idle, with_settings
+from solarjax.config import Config, TaskConfig, with_settings
 from solarjax.data import Table
 from solarjax.features import DAY, Windows
 from solarjax.runs import Networks, TrainedModel
-from solarjax.training._fit import fit_one
+from solarjax.training._fit import Listener, fit_one
+from solarjax.training._objective import check_settings
 from solarjax.training._problem import build_problem
 from solarjax.training._recording import untrained_record
 
@@ -41,10 +42,17 @@ def _config(start: TrainedModel, tables: list[Table], settings: Mapping[str, Any
     )
     rate = 1e-4 * float(np.clip(tables[0].days / 20, 1, 5))  # a few weeks teach mostly their own weather
     train = replace(
-        old.train, epochs=10, batch_size=64, learning_rate=rate, schedule="one_cycle", weight_decay=0.0, patience=None
+        old.train,
+        epochs=10,
+        batch_size=64,
+        learning_rate=rate,
+        schedule="one_cycle",
+        schedule_args={},
+        weight_decay=0.0,
+        patience=None,
     )
     config = with_settings(replace(old, task=task, train=train, rival=False), settings)
-    warn_of_idle(config, settings)
+    check_settings(config, settings)
     return config
 
 
@@ -54,7 +62,9 @@ def relative_error(candidate: np.ndarray, incumbent: np.ndarray, windows: Window
     return new / np.maximum(old, 1e-12)
 
 
-def fine_tune(start: TrainedModel, tables: list[Table], settings: Mapping[str, Any]) -> Adapted:
+def fine_tune(
+    start: TrainedModel, tables: list[Table], settings: Mapping[str, Any], listener: Listener | None = None
+) -> Adapted:
     if not isinstance(start.estimator, Networks):
         raise SolarjaxError(
             f"{start.config.model.name} is a classical model, which cannot be fine-tuned. Use solarjax train."
@@ -71,7 +81,7 @@ def fine_tune(start: TrainedModel, tables: list[Table], settings: Mapping[str, A
         problem = build_problem(tables, config, pipeline)
     except TooLittleData:
         return Adapted(kept, False, f"{table.days:.1f} days are too few to adapt on and check")
-    tuned = fit_one(problem, start=start)
+    tuned = fit_one(problem, start=start, listener=listener)
     held = problem.validation
     if table.days < _CLIMATE_DAYS:
         tuned = replace(tuned, climate=start.climate)

@@ -1,64 +1,43 @@
 """From problems to trained models."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from solarjax import models
 from solarjax._errors import SolarjaxError
+from solarjax.config import Config
 from solarjax.evaluation import climate_of
-from solarjax.models import Architecture, layout_of, with_todays_cell
-from solarjax.runs import FURTHER_LEVELS, HEADS, Classical, Estimator, Networks, TrainedModel, digest
+from solarjax.models import Architecture, Role, layout_of
+from solarjax.runs import Classical, Estimator, History, Networks, TrainedModel, digest
 from solarjax.training._calibration import calibrate, calibrate_days
 from solarjax.training._head_start import with_head_start
 from solarjax.training._loop import Outcome, stacked, train_members
 from solarjax.training._members import Member, examples_of, members_of
+from solarjax.training._objective import Objective, objective_of, training_signatures
 from solarjax.training._problem import Problem
-from solarjax.training._program import Examples, Objective
+from solarjax.training._program import Examples
 from solarjax.training._recording import record_of
 
 _SAMPLE_WINDOWS = 512
 _DIVERGED_LOSS = 1e6
 
 
-def _objective(problem: Problem) -> Objective:
-    config = problem.config
-    model = config.model
-    features = problem.pipeline.sequence_features
-    pipeline = problem.pipeline
-    heads = (len(HEADS) if model.quantiles else 1) + (len(FURTHER_LEVELS) if pipeline.is_day_ahead else 0)
-    architecture = Architecture(
-        kind=model.kind,
-        lookback=config.task.lookback,
-        features=len(features),
-        outputs=len(pipeline.horizons) * heads,
-        units=tuple(model.units),
-        dense=tuple(model.dense),
-        context=len(problem.pipeline.context_features),
-        bidirectional=model.bidirectional,
-        activation=model.activation,
-        dropout=model.dropout,
-        batch_norm=model.batch_norm,
-        leads=len(pipeline.horizons) if pipeline.is_day_ahead else 0,
-        per_lead=len(pipeline.target_features) if pipeline.is_day_ahead else 0,
-    )
-    sensors = list(dict.fromkeys(feature.sensor for feature in features if feature.sensor))
-    return Objective(
-        architecture=with_todays_cell(architecture),
-        loss=config.train.loss,
-        sensor_dropout=config.train.sensor_dropout,
-        sensors=tuple(sensors.index(feature.sensor) if feature.sensor else None for feature in features),
-    )
+# Is called as each epoch ends, with a config and the learning curves of its members so far.
+Listener = Callable[[Config, History], None]
+
+
+def _history(outcomes: list[Outcome]) -> History:
+    keys = ("train_loss", "validation_loss", "seconds", "best_epoch")
+    return {key: [getattr(outcome, key) for outcome in outcomes] for key in keys}
 
 
 def _trained(
-    problem: Problem,
-    estimator: Estimator,
-    history: dict[str, list],
-    start: TrainedModel | None = None,
-    rate: float = 0.0,
+    problem: Problem, estimator: Estimator, history: History, start: TrainedModel | None = None, rate: float = 0.0
 ) -> TrainedModel:
     train = problem.train
     pipeline = problem.pipeline
@@ -71,7 +50,7 @@ def _trained(
         description=problem.windows.tables[0].description,
         estimator=estimator,
         band=band,
-        day_band=calibrate_days(estimator, problem, band) if pipeline.is_day_ahead else None,
+        day_band=calibrate_days(estimator, problem, band) if pipeline.task.totals_days else None,
         history=history,
         record=record_of(problem, history, start, rate),
         sample_sequences=sample.sequences(),
@@ -81,34 +60,40 @@ def _trained(
     )
 
 
-def _rounded(architecture: Architecture, name: str, array: np.ndarray) -> np.ndarray:
+def _rounded(architecture: Architecture, role: Role, array: np.ndarray) -> np.ndarray:
     """A matrix (each gate's, in an LSTM) on the 8-bit grid that export will give it."""
-    if not name.endswith(("kernel", "recurrent")):
+    if not role.is_matrix:
         return array
-    gates = np.split(array, 4 if name.startswith("layers") and architecture.has_standard_lstm else 1, axis=-1)
+    gates = np.split(array, 4 if role.is_in_sequence_layer and architecture.has_standard_lstm else 1, axis=-1)
     scales = [np.maximum(np.abs(gate).max() / 127, 1e-30) for gate in gates]
     return np.concatenate([np.round(gate / scale) * scale for gate, scale in zip(gates, scales)], axis=-1)
 
 
 def _from_outcomes(
     problem: Problem,
-    architecture: Architecture,
+    objective: Objective,
     outcomes: list[Outcome],
     start: TrainedModel | None,
     rate: float,
     tuning: bool,
 ) -> TrainedModel | SolarjaxError:
     config = problem.config
+    architecture = objective.architecture
     improved = all(outcome.best_epoch for outcome in outcomes) or start is not None
     sound = improved and all(outcome.validation_loss[-1] < _DIVERGED_LOSS for outcome in outcomes)
     if not (sound or tuning):  # tuning falls back on the weights that it started from
         return SolarjaxError(
             "Training diverged: the loss became NaN or huge. "
-            f"Lower train.learning_rate (now {config.train.learning_rate:g})."
+            f"Lower train.learning_rate (now {config.train.learning_rate:g})"
+            + (
+                f", or see that the loss {config.train.loss} is finite at zero power."
+                if objective.loss.signature
+                else "."
+            )
         )
     arrays = layout_of(architecture).named(stacked([outcome.weights for outcome in outcomes]))
     if config.train.round_weights:
-        arrays = {name: _rounded(architecture, name, array) for name, array in arrays.items()}
+        arrays = {name: _rounded(architecture, Role(name), array) for name, array in arrays.items()}
     networks = Networks(
         architecture=architecture,
         arrays=arrays,
@@ -116,10 +101,8 @@ def _from_outcomes(
         per_horizon=config.model.per_horizon,
         kernels=config.train.kernels,
     )
-    keys = ("train_loss", "validation_loss", "seconds", "best_epoch")
-    return _trained(
-        problem, networks, {key: [getattr(outcome, key) for outcome in outcomes] for key in keys}, start, rate
-    )
+    trained = _trained(problem, networks, _history(outcomes), start, rate)
+    return replace(trained, signatures=training_signatures(objective, config))
 
 
 def _fit_classical(problem: Problem) -> TrainedModel:
@@ -129,12 +112,40 @@ def _fit_classical(problem: Problem) -> TrainedModel:
     return _trained(problem, Classical(model=config.model, arrays=arrays, horizons=len(problem.pipeline.horizons)), {})
 
 
+Group = dict[int, list[Member]]  # the members that train together, by their problem's position
+
+
+def _by_problem(group: Group, outcomes: list[Outcome]) -> dict[int, list[Outcome]]:
+    remaining = iter(outcomes)
+    return {i: [next(remaining) for _ in members] for i, members in group.items()}
+
+
+def _tell(listener: Listener, problems: Sequence[Problem], group: Group, outcomes: list[Outcome]) -> None:
+    for i, of_problem in _by_problem(group, outcomes).items():
+        listener(problems[i].config, _history(of_problem))
+
+
+def _noting_the_others(result: TrainedModel | SolarjaxError, others: int) -> TrainedModel | SolarjaxError:
+    if isinstance(result, SolarjaxError) or result.record is None:
+        return result
+    return replace(result, record=replace(result.record, trained_beside=others))
+
+
+def _checkpoint_name(number: int, objective: Objective, problems: list[Problem]) -> str:
+    """A checkpoint is of no use once the code of a part has changed."""
+    parts = [(training_signatures(objective, problem.config), problem.pipeline.extra) for problem in problems]
+    return f"{number}-{digest(repr((objective.architecture.signature, parts)))}"
+
+
 def fit_many(
-    problems: Sequence[Problem], checkpoint: Path | None = None, start: TrainedModel | None = None
+    problems: Sequence[Problem],
+    checkpoint: Path | None = None,
+    start: TrainedModel | None = None,
+    listener: Listener | None = None,
 ) -> list[TrainedModel | SolarjaxError]:
     """Networks of one objective train together. A model that fails is returned as its error."""
     results: dict[int, TrainedModel | SolarjaxError] = {}
-    groups: dict[tuple[Objective, int, bool], dict[int, list[Member]]] = defaultdict(dict)
+    groups: dict[tuple[Objective, int, bool], Group] = defaultdict(dict)
     examples: dict[int, Examples] = {}  # shared by the problems that have the same windows
     starts: dict[int, TrainedModel | None] = dict.fromkeys(range(len(problems)), start)
     weights = None
@@ -146,25 +157,29 @@ def fit_many(
             continue
         if id(problem.train) not in examples:
             examples[id(problem.train)] = examples_of(problem)
-        members = members_of(problem, examples[id(problem.train)], weights)
+        objective = objective_of(problem.config, problem.pipeline)
+        members = members_of(problem, examples[id(problem.train)], objective.loss, weights)
         if problem.config.train.from_pretrained and not start:
-            members, starts[i] = with_head_start(members, _objective(problem).architecture, problem)
-        groups[_objective(problem), members[0].batch_size, members[0].start is None][i] = members
+            members, starts[i] = with_head_start(members, objective.architecture, problem)
+        groups[objective, members[0].batch_size, members[0].start is None][i] = members
     for number, ((objective, *_), group) in enumerate(groups.items()):
-        # A checkpoint of a cell that has changed since is of no use.
-        place = checkpoint / f"{number}-{digest(repr(objective.architecture.signature))}" if checkpoint else None
-        outcomes = iter(train_members(objective, [member for own in group.values() for member in own], place))
-        for i, own in group.items():
-            own_outcomes = [next(outcomes) for _ in own]
-            rate = own[0].settings.learning_rate
-            results[i] = _from_outcomes(
-                problems[i], objective.architecture, own_outcomes, starts[i], rate, tuning=start is not None
-            )
+        place = checkpoint and checkpoint / _checkpoint_name(number, objective, [problems[i] for i in group])
+        stack = [member for members in group.values() for member in members]
+        outcomes = train_members(objective, stack, place, listener and partial(_tell, listener, problems, group))
+        for i, of_problem in _by_problem(group, outcomes).items():
+            rate = group[i][0].settings.learning_rate
+            result = _from_outcomes(problems[i], objective, of_problem, starts[i], rate, tuning=start is not None)
+            results[i] = _noting_the_others(result, len(stack) - len(of_problem))
     return [results[i] for i in range(len(problems))]
 
 
-def fit_one(problem: Problem, checkpoint: Path | None = None, start: TrainedModel | None = None) -> TrainedModel:
-    (result,) = fit_many([problem], checkpoint, start)
+def fit_one(
+    problem: Problem,
+    checkpoint: Path | None = None,
+    start: TrainedModel | None = None,
+    listener: Listener | None = None,
+) -> TrainedModel:
+    (result,) = fit_many([problem], checkpoint, start, listener)
     if isinstance(result, SolarjaxError):
         raise result
     return result

@@ -4,10 +4,11 @@ import logging
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float
 
 from solarjax.config import Config, flatten
 from solarjax.features import Feature, Pipeline
-from solarjax.models import Architecture, Weights, layout_of
+from solarjax.models import Architecture, Parts, Weights, layout_of
 from solarjax.runs import TrainedModel, open_model
 from solarjax.training._members import Member
 from solarjax.training._problem import Problem
@@ -16,15 +17,16 @@ _RATE_SHARE = 0.1  # of train.learning_rate: at the whole of it, the start is so
 _OF_THE_NETWORK = (
     "task.kind",
     "features.recipe",
+    "features.drop",
     "task.lookback",
     *(f"model.{key}" for key in ("kind", "units", "dense", "bidirectional", "dropout", "batch_norm", "quantiles")),
 )
 
 
-def _rows_by_name(kernel: np.ndarray, old: list[Feature], new: list[Feature]) -> np.ndarray:
+def _rows_by_name(kernel: Float[np.ndarray, "1 old units"], old: list[Feature], new: list[Feature]) -> np.ndarray:
     """An input that the shipped model lacks starts with no say."""
-    rows = {feature.name: row for feature, row in zip(old, kernel)}
-    return np.stack([rows.get(feature.name, np.zeros_like(kernel[0])) for feature in new])
+    rows = {feature.name: kernel[:, i] for i, feature in enumerate(old)}
+    return np.stack([rows.get(feature.name, np.zeros_like(kernel[:, 0])) for feature in new], axis=1)
 
 
 def _shipped(step: int) -> TrainedModel | None:
@@ -41,14 +43,15 @@ def misfit_with_pretrained(config: Config, step: int, horizons: tuple[int, ...])
 
 
 def _shipped_weights(shipped: TrainedModel, architecture: Architecture, pipeline: Pipeline) -> Weights:
-    own = shipped.pipeline
-    arrays = {name: array[0] for name, array in shipped.estimator.arrays.items()}
-    first = next(name for name in arrays if name.startswith("layers.0") and name.endswith("kernel"))
-    arrays[first] = _rows_by_name(arrays[first], own.sequence_features, pipeline.sequence_features)
-    of_cells, of_context = np.split(arrays["dense.0.kernel"], [architecture.units[-1]])
-    of_context = _rows_by_name(of_context, own.context_features, pipeline.context_features)
-    arrays["dense.0.kernel"] = np.vstack([of_cells, of_context])
-    stack_of_one = layout_of(architecture).flat({name: array[None] for name, array in arrays.items()})
+    old = shipped.pipeline
+    parts = Parts({name: array[:1] for name, array in shipped.estimator.arrays.items()})
+    of_cells, of_context = np.split(parts.dense(0).kernel, [architecture.units[-1]], axis=1)
+    of_context = _rows_by_name(of_context, old.context_features, pipeline.context_features)
+    parts = parts.with_input_kernels(
+        of_sequence=_rows_by_name(parts.cell(0).kernel, old.sequence_features, pipeline.sequence_features),
+        of_dense=np.concatenate([of_cells, of_context], axis=1),
+    )
+    stack_of_one = layout_of(architecture).flat(parts.arrays)
     return Weights(*(part[0] for part in stack_of_one))
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,20 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from solarjax.models import Architecture, Engine, Weights, engine_for, initialiser, kernels_available, predict_members
-from solarjax.training._losses import point_loss
+from solarjax.models import (
+    Architecture,
+    Engine,
+    Weights,
+    cells_of,
+    engine_for,
+    initialiser,
+    jax_defaults,
+    kernels_available,
+    predict_members,
+)
 from solarjax.training._members import Member
-from solarjax.training._program import Examples, Objective, epoch_program
+from solarjax.training._objective import Objective
+from solarjax.training._program import Examples, State, epoch_program
 from solarjax.training._progress import Progress, load_progress, save_progress
 
 CHECKPOINT_SECONDS = 10.0
@@ -35,9 +45,10 @@ def stacked(trees: Sequence[Any]) -> Any:
 
 def _engine(architecture: Architecture, kernels: bool) -> Engine:
     engine = engine_for(architecture, kernels)
-    if engine == "scan" and kernels and architecture.is_recurrent and kernels_available():
+    cells = [cell.kinds[0] for cell in cells_of(architecture)]
+    if engine == "scan" and kernels and cells and kernels_available():
         message = "No fused kernel computes what the cell %s does, so it trains in plain JAX (scan), which is slower."
-        logging.getLogger("solarjax").warning(message, architecture.kind)
+        logging.getLogger("solarjax").warning(message, " or ".join(cells))
     return engine
 
 
@@ -58,15 +69,14 @@ def _validation_losses(objective: Objective, engine: Engine, members: list[Membe
     examples = members[0].examples
     if any(member.examples is not examples for member in members):
         alone = [Weights(*(part[i : i + 1] for part in weights)) for i in range(len(members))]
-        return np.concatenate([_validation_losses(objective, engine, [m], own) for m, own in zip(members, alone)])
+        return np.concatenate([_validation_losses(objective, engine, [m], one) for m, one in zip(members, alone)])
     rows = members[0].validation
     inputs = (examples.rows, examples.ends[rows], examples.context[rows])
     outputs = predict_members(objective.architecture, engine, weights, *inputs)
     point = outputs.reshape(len(members), len(rows), examples.target.shape[1], -1)[..., 0]
-    factors = np.array([member.horizons for member in members])[:, None]
-    with np.errstate(all="ignore"):
-        error = (point - examples.target[rows]) * examples.weight[rows] * factors
-        return point_loss(objective.loss, error).mean(axis=(1, 2))
+    emphasis = np.array([member.emphasis for member in members])[:, None]
+    with np.errstate(all="ignore"), jax_defaults():
+        return np.asarray(objective.loss(point, examples.targets(rows), emphasis), float).mean(axis=(1, 2))
 
 
 def _start(objective: Objective, engine: Engine, members: list[Member]) -> Progress:
@@ -75,7 +85,12 @@ def _start(objective: Objective, engine: Engine, members: list[Member]) -> Progr
     weights = stacked([member.start or initialise(seed) for member, seed in zip(members, seeds)])
     tuning = members[0].start is not None
     losses = _validation_losses(objective, engine, members, weights) if tuning else np.full(len(members), np.inf)
-    return Progress.at_start(weights, losses, max(member.settings.epochs for member in members))
+    with jax_defaults():
+        rates = np.array([member.settings.learning_rate for member in members], np.float32)
+        moments = jax.device_get(jax.jit(jax.vmap(objective.optimizer.init))(weights.params, rates))
+    return Progress.at_start(
+        State(weights, moments, weights.params), losses, max(member.settings.epochs for member in members)
+    )
 
 
 def _outcome(progress: Progress, member: int) -> Outcome:
@@ -89,7 +104,12 @@ def _outcome(progress: Progress, member: int) -> Outcome:
     )
 
 
-def train_members(objective: Objective, members: list[Member], checkpoint: Path | None = None) -> list[Outcome]:
+def train_members(
+    objective: Objective,
+    members: list[Member],
+    checkpoint: Path | None = None,
+    after_epoch: Callable[[list[Outcome]], None] | None = None,
+) -> list[Outcome]:
     """Members share the batch size. With `checkpoint`, an interrupted call resumes."""
     engine = _engine(objective.architecture, members[0].settings.kernels)
     run_epoch = epoch_program(objective, engine, len(members))
@@ -116,6 +136,8 @@ def train_members(objective: Objective, members: list[Member], checkpoint: Path 
                 progress.record(i, members[i].settings, train_losses[i], losses[i], seconds)
             bar.set_postfix(validation=f"{progress.best_loss.min():.4g}", refresh=False)
             bar.update()
+            if after_epoch:
+                after_epoch([_outcome(progress, i) for i in range(len(members))])
             if checkpoint and time.monotonic() - saved > CHECKPOINT_SECONDS:
                 save_progress(checkpoint, progress)
                 saved = time.monotonic()

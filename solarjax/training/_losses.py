@@ -1,29 +1,136 @@
-"""Losses over a batch. A weight of 0 leaves a target out."""
+"""Losses over a batch: the two built in, optax's, and users' own. A weight of 0 leaves a target out."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
 from jaxtyping import Array, Float
 
-from solarjax.models import Tensor
+from solarjax._errors import SolarjaxError
+from solarjax.config import TrainConfig
+from solarjax.models import Tensor, jax_defaults
+from solarjax.plugins import Registry, Signature, coarsely_condensed, probe_values
 from solarjax.runs import FURTHER_LEVELS, QUANTILES, pinball_loss
+from solarjax.training._choices import Choice, blamed_on
 
 _PINBALL_SHARE = 2.0  # of the quantiles' loss, beside the point forecast's
+_POWERS = {"mse": 2, "mae": 1}
+_PROBE_SCALES = np.geomspace(0.01, 30, 48)[:, None]
+_LOSSES = Registry[Callable]("train.loss", "loss", "solarjax.training.register_loss", tuple(_POWERS))
 
 
-def point_loss(kind: str, error: Float[Tensor, "*batch"]) -> Float[Tensor, "*batch"]:
-    """Of weighted errors, in NumPy or in JAX."""
-    return error**2 if kind == "mse" else abs(error)
+def register_loss(name: str, loss: Callable[..., Array]) -> None:
+    """Make a loss of the point forecast available as `train.loss=NAME`, in this process and in its sweeps' workers.
+
+    It trains the network and chooses the best epoch. Quantiles keep the pinball loss.
+
+    Args:
+        name: Letters, digits, `_` and `-`.
+        loss: As optax's: `loss(predictions, targets, **train.loss_args)` gives a value for each element, in JAX. Both
+            are [..., horizons], and are power in a scale where persistence errs by about 1; with the `plain` recipe,
+            in that of `features.scaling`.
+
+    Example:
+        >>> register_loss("cautious", lambda forecast, truth: (forecast - truth) ** 2 * (1 + (forecast > truth)))
+    """
+    _LOSSES.add(name, loss)
+
+
+class Targets(NamedTuple):
+    """Power is proportional to `values + offset`."""
+
+    values: Float[Tensor, "*batch horizons"]  # as the network gives them
+    offset: Float[Tensor, "*batch horizons"]
+    weight: Float[Tensor, "*batch horizons"]  # on the error
+
+
+@dataclass(frozen=True)
+class PowerLoss:
+    """The weighted error's size, or its square. It runs in NumPy too."""
+
+    power: int
+    signature = None
+
+    def emphasis(self, times: float) -> float:
+        """The factor that makes a horizon count so many times."""
+        return times ** (1 / self.power)
+
+    def __call__(self, forecast: Tensor, targets: Targets, emphasis: Tensor) -> Float[Tensor, "*batch horizons"]:
+        error = targets.weight * emphasis * (forecast - targets.values)
+        return error**2 if self.power == 2 else abs(error)
+
+
+@dataclass(frozen=True)
+class ChosenLoss:
+    choice: Choice
+    signature: Signature
+
+    def emphasis(self, times: float) -> float:
+        return times
+
+    def __call__(self, forecast: Tensor, targets: Targets, emphasis: Tensor) -> Float[Array, "*batch horizons"]:
+        counted = targets.weight * emphasis > 0
+        # Elsewhere it gets a harmless pair, since a NaN would reach the gradient through the mask.
+        predictions = jnp.where(counted, targets.weight * (forecast + targets.offset), 2.0)
+        truth = jnp.where(counted, targets.weight * (targets.values + targets.offset), 1.0)
+        return jnp.where(counted, emphasis * self.choice(predictions, truth), 0.0)
+
+
+Loss = PowerLoss | ChosenLoss
+
+
+def _of_optax(name: str) -> Callable | None:
+    """Those for regression."""
+    function = getattr(optax.losses, name, None) or getattr(optax.losses, f"{name}_loss", None)
+    parameters = list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
+    return function if parameters[:2] == ["predictions", "targets"] and "dice" not in name else None
+
+
+def _signature(choice: Choice) -> Signature:
+    with jax_defaults(float64=True), blamed_on(choice):
+        shape = (len(_PROBE_SCALES), 4)
+        predictions, truth = (jnp.abs(probe_values(name, shape)) * _PROBE_SCALES for name in ("forecast", "truth"))
+        values = choice(predictions, truth)
+        if jnp.shape(values) != shape:
+            raise SolarjaxError(
+                f"{choice} must give a value for each element, {shape}, and not {jnp.shape(values)}. "
+                "solarjax leaves out the targets that do not count, and takes the mean."
+            )
+        gradient = jax.grad(lambda forecast: choice(forecast, truth).sum())(predictions)
+    if not np.any(gradient):
+        raise SolarjaxError(f"{choice} has no gradient, so nothing could be learned from it.")
+    return Signature(training=coarsely_condensed([values, gradient]))
+
+
+def loss_choice(settings: TrainConfig) -> Choice | None:
+    """None for a built-in one."""
+    name = settings.loss
+    if name in _POWERS:
+        if settings.loss_args:
+            raise SolarjaxError(f"train.loss={name} takes no train.loss_args.")
+        return None
+    if (function := _LOSSES.get(name) or _of_optax(name)) is None:
+        raise _LOSSES.unknown(name, "or optax's for regression, such as huber")
+    return Choice.of("train.loss", name, function, settings.loss_args)
+
+
+def loss_of(settings: TrainConfig) -> Loss:
+    choice = loss_choice(settings)
+    return ChosenLoss(choice, _signature(choice)) if choice else PowerLoss(_POWERS[settings.loss])
 
 
 def total_loss(
-    kind: str,
-    outputs: Float[Array, "batch horizons heads"],
-    target: Float[Array, "batch horizons"],
-    weight: Float[Array, "batch horizons"],
+    loss: Loss, outputs: Float[Array, "batch horizons heads"], targets: Targets, emphasis: Float[Array, " horizons"]
 ) -> Float[Array, ""]:
     """The first head is the point forecast; the rest are quantiles."""
-    loss = point_loss(kind, weight * (outputs[..., 0] - target)).mean()
+    total = loss(outputs[..., 0], targets, emphasis).mean()
     if outputs.shape[-1] > 1:
-        miss = weight[..., None] * (target[..., None] - outputs[..., 1:])
-        loss += (
-            _PINBALL_SHARE * len(QUANTILES) * pinball_loss(miss, (*QUANTILES, *FURTHER_LEVELS)[: miss.shape[-1]]).mean()
-        )
-    return loss
+        miss = (targets.weight * emphasis)[..., None] * (targets.values[..., None] - outputs[..., 1:])
+        levels = (*QUANTILES, *FURTHER_LEVELS)[: miss.shape[-1]]
+        total += _PINBALL_SHARE * len(QUANTILES) * pinball_loss(miss, levels).mean()
+    return total

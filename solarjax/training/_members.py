@@ -4,32 +4,18 @@ import itertools
 import math
 from dataclasses import dataclass
 
-import jax
 import numpy as np
-import optax
 from jaxtyping import Float, Int
 
 from solarjax.config import Config, TrainConfig
-from solarjax.models import Weights, jax_defaults
+from solarjax.models import Weights
+from solarjax.training._losses import Loss
 from solarjax.training._problem import Problem
 from solarjax.training._program import Examples, Plan
+from solarjax.training._schedules import learning_rates
 
 _STEPS_AN_EPOCH = 400  # what the automatic batch size aims at
 _MOST_HORIZONS = 1 << 17  # more than a day has steps
-_WARM_UP = 0.1  # of a one-cycle schedule
-_LAST_RATE = 0.005  # of its peak
-
-
-def schedule_of(settings: TrainConfig) -> optax.Schedule:
-    """The learning rate by the epochs done, which may be a fraction."""
-    rate = settings.learning_rate
-    if settings.schedule == "one_cycle":
-        return optax.warmup_cosine_decay_schedule(
-            0, rate, _WARM_UP * settings.epochs, settings.epochs, _LAST_RATE * rate
-        )  # type: ignore[arg-type]
-    if settings.schedule == "step":
-        return optax.exponential_decay(rate, settings.drop_period, settings.drop_factor, staircase=True)
-    return optax.constant_schedule(rate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +25,7 @@ class Member:
     validation: Int[np.ndarray, " m"]
     settings: TrainConfig
     seed: tuple[int, ...]
-    horizons: Float[np.ndarray, " horizons"]  # a factor on each horizon's weight
+    emphasis: Float[np.ndarray, " horizons"]  # as the loss takes it
     start: Weights | None = None  # for fine-tuning; then these compete as "epoch 0"
 
     @property
@@ -52,12 +38,6 @@ class Member:
     def steps(self) -> int:
         whole_pass = math.ceil(len(self.train) / self.batch_size)
         return min(whole_pass, self.settings.steps_per_epoch or whole_pass)
-
-    def learning_rates(self, epoch: int) -> Float[np.ndarray, " steps"]:
-        """At the middle of each step."""
-        with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]):
-            rates = schedule_of(self.settings)(epoch + (np.arange(self.steps) + 0.5) / self.steps)
-        return np.broadcast_to(rates, self.steps)
 
     def _averaging(self, epoch: int) -> float:
         share = 1 / (self.settings.average * self.steps) if self.settings.average else 1.0
@@ -72,12 +52,13 @@ class Member:
         random = np.random.default_rng([*self.seed, epoch])
         rates = np.zeros(steps, np.float32)
         if running:
-            rates[: self.steps] = self.learning_rates(epoch)
+            rates[: self.steps] = learning_rates(self.settings, epoch, self.steps)
         return Plan(
             batches=(first + np.resize(random.permutation(self.train), (steps, self.batch_size))).astype(np.int32),
             rates=rates,
             seeds=random.integers(2**32, size=steps, dtype=np.uint32),
-            horizons=self.horizons.astype(np.float32),
+            taken=running & (np.arange(steps) < self.steps),
+            emphasis=self.emphasis.astype(np.float32),
             l2=np.float32(self.settings.l2),
             weight_decay=np.float32(self.settings.weight_decay),
             averaging=np.float32(self._averaging(epoch)),
@@ -93,6 +74,7 @@ def examples_of(problem: Problem) -> Examples:
         ends=np.concatenate([part.ends for part in parts]).astype(np.int32),
         context=np.concatenate([part.context for part in parts]),
         target=np.concatenate(targets),
+        offset=np.concatenate([part.offset / part.gain for part in parts]).astype(np.float32),
         weight=np.concatenate(weights),
     )
 
@@ -104,13 +86,13 @@ def _seed(config: Config, copy: int, position: int) -> tuple[int, int]:
     return config.seed, position + _MOST_HORIZONS * (copy + 1)
 
 
-def members_of(problem: Problem, examples: Examples, start: Weights | None) -> list[Member]:
+def members_of(problem: Problem, examples: Examples, loss: Loss, start: Weights | None) -> list[Member]:
     """An ensemble's copies, each as one joint model or as one model a horizon."""
     config = problem.config
     count = len(problem.pipeline.horizons)
     factors = np.ones((1, count))
     if config.model.per_horizon:  # scaled so that the mean over the horizons is the one horizon's loss
-        factors = np.eye(count) * (count**0.5 if config.train.loss == "mse" else count)
+        factors = np.eye(count) * loss.emphasis(count)
     train, validation = np.split(np.arange(len(examples.ends)), [len(problem.augmented)])
     members: list[Member] = []
     for copy, (position, factor) in itertools.product(range(config.model.ensemble), enumerate(factors)):
@@ -120,7 +102,7 @@ def members_of(problem: Problem, examples: Examples, start: Weights | None) -> l
             validation=validation,
             settings=config.train,
             seed=_seed(config, copy, position),
-            horizons=factor,
+            emphasis=factor,
             start=Weights(*(part[len(members)] for part in start)) if start else None,
         )
         members.append(member)

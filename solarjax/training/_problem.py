@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from solarjax._errors import TooLittleData
 from solarjax.config import Config
@@ -15,12 +15,15 @@ from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline
 from solarjax.models import Sample
 
 _FEW_DAYS = 45
-_MOST_CURVES = 12_000  # day-ahead windows to train on
-_FIRST_HOURS = 8  # times the weight of the others, at the origin
 _FEWEST_TO_TRAIN = 40  # daylight windows at each horizon
 _FEWEST_TO_TUNE = 5
 _FEWEST_TO_VALIDATE = 3
 _ADVICE = "With little data, start from the pretrained model: solarjax adapt pretrained FILE --out RUN"
+
+
+def _is_learned(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n horizons"]:
+    """For a ratio to the curve, night and an outage are zero by rule, so there is nothing to learn."""
+    return ((windows.curve > 0) & (windows.ceiling[:, None] > 0)) | (not pipeline.recipe.is_relative)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,15 +46,10 @@ class Problem:
         squares = np.square(persisted - train.observed)
         errors = []
         for site, table in enumerate(train.tables):
-            own = squares[train.site == site]
-            rmse = np.sqrt(np.nansum(own, axis=0) / np.maximum(np.isfinite(own).sum(axis=0), 1))
+            of_site = squares[train.site == site]
+            rmse = np.sqrt(np.nansum(of_site, axis=0) / np.maximum(np.isfinite(of_site).sum(axis=0), 1))
             errors.append(np.maximum(rmse, 0.01 * table.description.level))
         return np.array(errors)
-
-    def _emphasis(self, windows: Windows) -> Float[np.ndarray, "n horizons"]:
-        """After fresh readings, the first hours have much more to learn from, and are few among so many."""
-        hours = np.array(self.pipeline.horizons) * self.pipeline.step / 3600
-        return 1 + _FIRST_HOURS * np.exp(-hours / 2) * (1 - windows.missing[:, None])
 
     def targets(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         """(target as the model outputs it, weight on its error), each [n, horizons].
@@ -59,11 +57,15 @@ class Problem:
         A relative recipe weights errors back into power, as a share of the usual error at that site
         and horizon. So no horizon and no site outweighs the others.
         """
-        target = (np.where(np.isnan(windows.observed), np.nan, windows.believed) - windows.offset) / windows.gain
-        weight = windows.gain / self._usual_error[windows.site] if self.pipeline.recipe != "plain" else 1.0
-        if self.pipeline.is_day_ahead:
-            weight = weight * self._emphasis(windows)
+        pipeline = self.pipeline
+        target = (np.where(np.isnan(windows.observed), np.nan, windows.deglitched) - windows.offset) / windows.gain
+        weight = windows.gain / self._usual_error[windows.site] if pipeline.recipe.weighs_errors_in_power else 1.0
+        weight = weight * pipeline.task.emphasis(windows, pipeline)
         return np.nan_to_num(target).astype(np.float32), np.where(np.isfinite(target), weight, 0).astype(np.float32)
+
+    def learnable(self, windows: Windows) -> Windows:
+        """The same origins, with the targets blanked that `_is_learned` leaves out."""
+        return replace(windows, observed=np.where(_is_learned(windows, self.pipeline), windows.observed, np.nan))
 
     def sample(self, windows: Windows) -> Sample:
         """For a classical model."""
@@ -75,7 +77,7 @@ def _daylight_count(windows: Windows) -> int:
     return int((windows.daylight & np.isfinite(windows.observed)).sum(axis=0).min())
 
 
-def _check_enough(train: Windows, validation: Windows, config: Config, tuning: bool) -> None:
+def _check_enough(train: Windows, validation: Windows, config: Config, pipeline: Pipeline, tuning: bool) -> None:
     days = sum(table.days for table in train.tables)
     to_train = _daylight_count(train)
     to_validate = _daylight_count(validation)
@@ -85,7 +87,8 @@ def _check_enough(train: Windows, validation: Windows, config: Config, tuning: b
             f"{to_validate} to validate. Give a longer span, or check the split."
         )
         raise TooLittleData(problem if tuning else f"{problem} {_ADVICE}")
-    if not tuning and days < _FEW_DAYS and config.model.name == "solar_lstm" and config.task.kind == "forecast":
+    could_adapt = config.model.name == "solar_lstm" and pipeline.task.has_pretrained_model
+    if not tuning and days < _FEW_DAYS and could_adapt:
         logging.getLogger("solarjax").warning("There are only %.0f days of data. %s", days, _ADVICE)
 
 
@@ -96,14 +99,14 @@ def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | 
     windows = pipeline.windows(tables, config.task)
     train = windows.span(TRAIN)
     validation = windows.span(VALIDATION)
-    _check_enough(train, validation, config, tuning)
+    _check_enough(train, validation, config, pipeline, tuning)
     augmented = with_other_views(train, pipeline, config.task) if config.train.augment else train
     share = 1 - len(train) / len(augmented)
-    if pipeline.is_day_ahead and len(augmented) > _MOST_CURVES:  # neighbouring origins are much alike
-        augmented = augmented[np.sort(np.random.default_rng(0).choice(len(augmented), _MOST_CURVES, replace=False))]
-    if pipeline.is_relative:  # night and an outage are zero by rule, so there is nothing to learn
-        parts = (train, augmented, validation)
-        train, augmented, validation = (p.keeping((p.curve > 0) & (p.ceiling[:, None] > 0)) for p in parts)
+    if (most := pipeline.task.most_windows) and len(augmented) > most:
+        augmented = augmented[np.sort(np.random.default_rng(0).choice(len(augmented), most, replace=False))]
+    train, augmented, validation = (
+        part.keeping(_is_learned(part, pipeline)) for part in (train, augmented, validation)
+    )
     return Problem(
         config=config,
         pipeline=pipeline,

@@ -11,7 +11,7 @@ from solarjax.config import TrainConfig
 from solarjax.models import Weights
 from solarjax.runs import load_arrays, save_arrays
 from solarjax.storage import recover, replacing_folder
-from solarjax.training._program import State, fresh_state
+from solarjax.training._program import State
 
 
 class Progress(NamedTuple):
@@ -26,11 +26,11 @@ class Progress(NamedTuple):
     curves: Float[np.ndarray, "members epochs 3"]  # training loss, validation loss, and the whole stack's seconds
 
     @classmethod
-    def at_start(cls, weights: Weights, losses: np.ndarray, epochs: int) -> "Progress":
+    def at_start(cls, state: State, losses: np.ndarray, epochs: int) -> "Progress":
         count = len(losses)
         return cls(
-            state=fresh_state(weights),
-            best=Weights(*(part.copy() for part in weights)),
+            state=state,
+            best=Weights(*(part.copy() for part in state.weights)),
             best_loss=losses,
             best_epoch=np.zeros(count, int),
             running=np.ones(count, bool),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from solarjax.data import Table
 from solarjax.features import Pipeline
-from solarjax.runs import PRETRAINED_START, Record, TrainedModel, digest, inputs_of, sources_of, versions
+from solarjax.runs import PRETRAINED_START, History, Record, TrainedModel, digest, inputs_of, sources_of, versions
 from solarjax.training._problem import Problem
 
 
@@ -39,7 +39,7 @@ def untrained_record(tables: Sequence[Table], pipeline: Pipeline, start: Trained
     )
 
 
-def record_of(problem: Problem, history: dict[str, list], start: TrainedModel | None, learning_rate: float) -> Record:
+def record_of(problem: Problem, history: History, start: TrainedModel | None, learning_rate: float) -> Record:
     """`history` is empty for a classical model."""
     most_rows = None if history else problem.config.model.max_rows
     best_epochs = history.get("best_epoch", [])

@@ -7,10 +7,12 @@ from ._forecast import forecast
 from ._inspect import inspect_data, read
 from ._planners import for_planner
 from ._saving import reopen_run, save_run, speed_of
+from ._settings import composed_yaml, config_for_run
 from ._sweep import sweep, sweep_into
 from ._train import fit, train
 from ._update import roll_back, update
 from ._weather import fetch_weather
+from ._windows import windows
 
 __all__ = [
     "adapt",
@@ -19,6 +21,8 @@ __all__ = [
     "bench_table",
     "bench_verdict",
     "compare",
+    "composed_yaml",
+    "config_for_run",
     "evaluate",
     "export",
     "fetch_weather",
@@ -37,4 +41,5 @@ __all__ = [
     "train",
     "update",
     "verify",
+    "windows",
 ]

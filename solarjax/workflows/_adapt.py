@@ -3,24 +3,27 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from solarjax.data import Source, paths_in, warn_of
-from solarjax.evaluation import cautions_about
-from solarjax.training import Fitted, fine_tune
+from solarjax.evaluation import Adaptation, Scores, cautions_about
+from solarjax.reporting import RunLog
+from solarjax.training import Fitted, Listener, fine_tune
 from solarjax.workflows._opening import ModelSource, open_with_data
-from solarjax.workflows._saving import Metrics, save_run
+from solarjax.workflows._saving import save_run
 
 
 def adapted_to(
-    model: ModelSource, data: Source, overrides: Sequence[str], weather: Source | None = None
-) -> tuple[Fitted, dict[str, Any]]:
-    """The result, and what its metrics should say of it."""
+    model: ModelSource,
+    data: Source,
+    overrides: Sequence[str],
+    weather: Source | None = None,
+    listener: Listener | None = None,
+) -> tuple[Fitted, Adaptation]:
     opened = open_with_data(model, data, overrides, "adapt", weather)
-    adapted = fine_tune(opened.trained, opened.tables, opened.settings)
+    adapted = fine_tune(opened.trained, opened.tables, opened.settings, listener)
     fitted = Fitted(adapted.trained, adapted.trained.own_windows(opened.tables))
     warn_of(cautions_about(fitted.trained, *fitted.windows.held_out()))
-    return fitted, {"adapted": adapted.changed, "reason": adapted.reason}
+    return fitted, Adaptation(adapted=adapted.changed, reason=adapted.reason)
 
 
 def adapt(
@@ -30,10 +33,12 @@ def adapt(
     out: Path,
     overwrite: bool,
     weather: Source | None = None,
-) -> Metrics:
-    """Writes the new run into `out`, and returns its metrics."""
-    fitted, outcome = adapted_to(model, files, overrides, weather)
-    metrics = save_run(out, fitted, overwrite, outcome, [*files, *paths_in(weather)])
-    verb = "Adapted" if outcome["adapted"] else "Kept the starting weights"
-    logging.getLogger("solarjax").info("%s: %s.", verb, outcome["reason"])
-    return metrics
+) -> Scores:
+    """Writes the new run into `out`."""
+    is_free = overwrite or not (out.exists() and any(out.iterdir()))  # or else it may not be written to at all
+    with RunLog(out) as log:
+        fitted, outcome = adapted_to(model, files, overrides, weather, log.epochs if is_free else None)
+        scores = save_run(out, fitted, overwrite, outcome, [*files, *paths_in(weather)], log)
+    verb = "Adapted" if outcome.adapted else "Kept the starting weights"
+    logging.getLogger("solarjax").info("%s: %s.", verb, outcome.reason)
+    return scores

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,26 +13,41 @@ import pandas as pd
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import LoggerConfig, config_from_dict, flatten
 from solarjax.data import as_text, warn_of
-from solarjax.evaluation import SIMPLE, Entry, Ranking, cautions_about, rank, validation_scores, validation_summary
-from solarjax.features import Pipeline
+from solarjax.evaluation import (
+    SIMPLE,
+    Entry,
+    ForecastFile,
+    Ranking,
+    Scores,
+    Validation,
+    cautions_about,
+    quantile_columns,
+    rank,
+    read_forecast_file,
+    read_scores,
+    validation_scores,
+)
 from solarjax.reporting import comparison_page, publish_report
-from solarjax.runs import Record, bare_record, open_model, stored_signature, stored_tables
+from solarjax.runs import bare_record, open_model, stored_pipeline, stored_signatures, stored_tables
 from solarjax.storage import commit_files, is_own, is_run, locked, read_json, settle
 
+_COLUMNS = ("site", "origin", "target_time", "horizon_min", "observed", "forecast", *SIMPLE, "daylight", "day")
 
-def _of_an_older_run(folder: Path, header: dict[str, Any], metrics: dict[str, Any]) -> dict[str, Any]:
-    """What its metrics lack, as far as its model and its copy of the data still tell."""
-    pipeline = Pipeline.from_dict(header["model"]["pipeline"])
-    found: dict[str, Any] = {"record": asdict(bare_record(pipeline, header["history"]))}
+
+def _of_an_older_run(folder: Path, header: dict[str, Any], scores: Scores) -> Scores:
+    """With what its scores lack, as far as its model and its copy of the data still tell."""
+    pipeline = stored_pipeline(header)
+    scores = replace(scores, record=bare_record(pipeline, header["history"]))
     with suppress(SolarjaxError):  # its data is gone, or its cell is not registered
         tables = stored_tables(folder)
-        found["record"] = asdict(bare_record(pipeline, header["history"], tables))
+        scores = replace(scores, record=bare_record(pipeline, header["history"], tables))
         trained = open_model(folder)
         windows = trained.pipeline.windows(tables, trained.config.task)
-        found["cautions"] = cautions_about(trained, *windows.held_out())
-        if not metrics["cross_validation"]:
-            found["validation"] = validation_summary([validation_scores(trained, windows)])["validation"]
-    return found
+        scores = replace(scores, cautions=cautions_about(trained, *windows.held_out()))
+        if not (run := scores.of_run).folds:
+            validation = replace(Validation.mean_of([validation_scores(trained, windows)]), score=run.validation.score)
+            scores = replace(scores, run=replace(run, validation=validation))
+    return scores
 
 
 def _entry(folder: Path) -> Entry:
@@ -40,7 +55,7 @@ def _entry(folder: Path) -> Entry:
     try:
         header = read_json(folder / "model" / "model.json")
         settings = flatten(config_from_dict(header["model"]["config"]))
-        columns = ["origin", "site", "horizon_min", "observed", "forecast", *SIMPLE, "day"]
+        columns = [*_COLUMNS, *quantile_columns(pd.read_csv(folder / "predictions.csv", nrows=0).columns)]
         predictions = pd.read_csv(
             folder / "predictions.csv", usecols=columns, dtype={"site": str}, keep_default_na=False
         )
@@ -54,18 +69,19 @@ def _entry(folder: Path) -> Entry:
         "bytes": stored["bytes"],
         "inference_us": stored["inference_us"] or np.nan,
     }
-    metrics = read_json(folder / "metrics.json")
+    scores = read_scores(folder)
     if not header.get("record"):
-        metrics |= _of_an_older_run(folder, header, metrics)
+        scores = _of_an_older_run(folder, header, scores)
+    assert scores.record is not None
     return Entry(
         name=str(folder),
         settings=settings,
-        record=Record.from_dict(header.get("record") or metrics["record"]),
+        record=scores.record,
         fingerprint=header["sha256"],
-        metrics=metrics,
+        scores=scores,
         cost=cost,
         predictions=predictions,
-        signature=stored_signature(header),
+        signatures=stored_signatures(header),
     )
 
 
@@ -76,35 +92,45 @@ def _run_folders(paths: Sequence[Path]) -> list[Path]:
         trials = sorted(trial for trial in path.glob("*") if not trial.name.startswith("."))
         found = [path] if is_own(path, "cost.json") else [trial for trial in trials if is_own(trial, "cost.json")]
         if not found:
-            raise SolarjaxError(f"{path} holds no finished run.")
+            raise SolarjaxError(f"{path} {'holds no finished run' if path.exists() else 'does not exist'}.")
         for trial in (trial for trial in trials if is_own(trial, "failed.json") and trial not in found):
             logging.getLogger("solarjax").warning("%s failed: %s", trial, read_json(trial / "failed.json")["error"])
         folders += found
     return list({folder.resolve(): folder for folder in folders}.values())
 
 
+def _forecast_files(paths: Sequence[Path]) -> list[ForecastFile]:
+    """Each goes by its name, or by its path if another has that name."""
+    paths = list({path.resolve(): path for path in paths}.values())
+    names = [path.name for path in paths]
+    return [read_forecast_file(path, path.name if names.count(path.name) == 1 else str(path)) for path in paths]
+
+
 @dataclass(frozen=True)
 class Comparison:
-    entries: list[Entry]
     ranking: Ranking
     folder: Path  # of ranking.csv and report.html
 
     def publish(self) -> str:
         """Saves it as a W&B Report, and returns that report's address."""
-        settings = self.entries[0].settings
-        logger = LoggerConfig("online", settings["logger.project"], settings["logger.entity"])
-        return publish_report(self.ranking, [entry.metrics["identity"] for entry in self.entries], logger)
+        entries = self.ranking.entries
+        logger = LoggerConfig("online", entries[0].settings["logger.project"], entries[0].settings["logger.entity"])
+        return publish_report(self.ranking, [entry.scores.of_run.identity for entry in entries], logger)
 
 
-def compare(runs: Sequence[Path], out: Path | None = None) -> Comparison:
-    folders = _run_folders(runs)
-    ranking = rank([_entry(folder) for folder in folders])
+def compare(paths: Sequence[Path], out: Path | None = None) -> Comparison:
+    """Each path is a run, a sweep, or a file of another tool's forecasts."""
+    files = [path for path in paths if path.is_file()]
+    folders = _run_folders([path for path in paths if path not in files])
+    if not folders:
+        raise SolarjaxError("Give a run too: files are scored on its test rows, and against its references.")
+    ranking = rank([_entry(folder) for folder in folders], _forecast_files(files))
     warn_of(ranking.cautions)
     out = out or folders[0].parent / "comparison"
     if is_run(out) or is_own(out, "metrics.json"):
         raise Occupied(f"{out} holds a model's scores, whose own report would be lost. Choose another --out.")
     table = ranking.table.assign(configuration=ranking.table["configuration"].map(as_text))
-    files = {"ranking.csv": table.to_csv(index=False, lineterminator="\n"), "report.html": comparison_page(ranking)}
+    results = {"ranking.csv": table.to_csv(index=False, lineterminator="\n"), "report.html": comparison_page(ranking)}
     with locked(out):
-        commit_files(out, files)
-    return Comparison(ranking.entries, ranking, out)
+        commit_files(out, results)
+    return Comparison(ranking, out)

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from solarjax._errors import Occupied
 from solarjax.data import Source, paths_in, warn_of
-from solarjax.evaluation import Scored, score
+from solarjax.evaluation import Scored, Scores, score
 from solarjax.reporting import run_figures, run_page
 from solarjax.storage import check_writable, commit_files, is_run, locked
 from solarjax.workflows._opening import ModelSource, open_with_data
@@ -17,14 +16,14 @@ def score_on(model: ModelSource, data: Source, overrides: Sequence[str], weather
     trained = opened.trained
     windows = trained.windows(opened.tables).scored()
     scored = score(trained, windows, "whole")
-    warn_of(scored.metrics["cautions"])
+    warn_of(scored.scores.cautions)
     return scored
 
 
 def evaluate(
     model: ModelSource, files: Sequence[Path], overrides: Sequence[str], out: Path, weather: Source | None = None
-) -> dict[str, Any]:
-    """Writes predictions, metrics and a report into `out`, and returns the metrics."""
+) -> Scores:
+    """Writes predictions, metrics and a report into `out`."""
     if is_run(out):
         raise Occupied(f"{out} is a run, whose own results would be lost. Choose another --out.")
     check_writable(out, ["predictions.csv", "metrics.json", "report.html"], [*files, *paths_in(weather)])
@@ -32,4 +31,4 @@ def evaluate(
     results = scored.files() | {"report.html": run_page(scored, run_figures(scored))}
     with locked(out):
         commit_files(out, results)
-    return scored.metrics
+    return scored.scores

@@ -10,13 +10,13 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import with_settings
-from solarjax.data import Source, Table, spell
+from solarjax.data import Source, Table
 from solarjax.edge import CModel, Tflite, read_exported, replay
-from solarjax.features import DAY, FILL, HISTORY_DAYS, Pipeline, Windows
+from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Windows
 from solarjax.runs import HEADS, TrainedModel, long_table
 from solarjax.workflows._forecast_warnings import warn_about_forecast
 from solarjax.workflows._moment import Moment, When, known_at, moment_of, parse_moment
-from solarjax.workflows._opening import CALIBRATION_DAYS, ModelSource, Opened, open_with_data
+from solarjax.workflows._opening import ModelSource, Opened, open_with_data
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,12 +54,7 @@ class Forecast:
 
 def _stale(pipeline: Pipeline, table: Table, windows: Windows) -> SolarjaxError:
     (when,) = table.clock.iso(table.labels(windows.origin[-1:], pipeline.step))
-    needs = "a reading in the last 24 hours"
-    if pipeline.recipe != "roof":
-        needs = (
-            f"production in the last 24 hours, and {pipeline.lookback} steps of {spell(pipeline.step)} with no more "
-            f"than {FILL} missing in a row"
-        )
+    needs = pipeline.recipe.needs(pipeline.lookback)
     return SolarjaxError(
         f"The data is stale: the last time from which a forecast was possible is {when}. It needs {needs}."
     )
@@ -71,7 +66,8 @@ def _windows_up_to(trained: TrainedModel, table: Table, moment: Moment) -> Windo
     steps = pipeline.steps(table)
     seen = np.flatnonzero(steps.mean["target"].notna()[: steps.complete])
     days = (seen[-1] - seen[0] + 1) * pipeline.step / DAY if len(seen) else 0.0
-    since = (table.last_reading or moment.time) - CALIBRATION_DAYS * DAY if pipeline.is_day_ahead else 0
+    calibration_days = pipeline.task.calibration_days
+    since = (table.last_reading or moment.time) - calibration_days * DAY if calibration_days else 0
     windows = trained.windows([table], since) if days >= (0 if moment.is_end else 1) else None
     if not windows:
         raise SolarjaxError(

@@ -71,7 +71,7 @@ def _warn_of_gaps(pipeline: Pipeline, windows: Windows, moment: Moment) -> None:
         )
     if missing := round(windows.missing[-1] * pipeline.lookback):
         message = "%d of the last %d steps have no reading; they were filled from the past."
-        _log.warning(message + " The band is wider." * pipeline.watches_roof, missing, pipeline.lookback)
+        _log.warning(message + " The band is wider." * pipeline.recipe.handles_faults, missing, pipeline.lookback)
 
 
 def _warn_of_steps(pipeline: Pipeline, window: Windows, lacking: np.ndarray, what: str, then: str) -> None:
@@ -83,16 +83,16 @@ def _warn_of_steps(pipeline: Pipeline, window: Windows, lacking: np.ndarray, wha
 
 def _warn_of_inputs(pipeline: Pipeline, window: Windows) -> None:
     (table,) = window.tables
-    if pipeline.is_day_ahead and not pipeline.weather:
+    if pipeline.task.relies_on_weather and not pipeline.weather:
         _log.warning(
             "This model has no weather forecast, so beyond a few hours it gives a usual day, with a wide band."
         )
-    _warn_of_steps(pipeline, window, window.blind, "weather forecast", "the band is wider there")
+    _warn_of_steps(pipeline, window, window.weather_missing, "weather forecast", "the band is wider there")
     steps = pipeline.steps(table)
     known = pipeline.values_ahead(table, steps, np.searchsorted(steps.starts, window.origin))
     sunlight = [name for name in (f"weather.{name}" for name in SUNLIGHT) if name in known][:1]
     for name in (*sunlight, *(column.name for column in pipeline.ahead)):
-        lacking = np.isnan(known[name]) & ~(window.blind & (name in sunlight))
+        lacking = np.isnan(known[name]) & ~(window.weather_missing & (name in sunlight))
         _warn_of_steps(pipeline, window, lacking, f"value of {name}", "a usual one stands in")
 
 
@@ -100,7 +100,7 @@ def _warn_of_weather(pipeline: Pipeline, window: Windows, moment: Moment) -> Non
     if (weather := window.tables[0].weather) is None:
         return
     earlier = weather["start"].between(moment.time - HISTORY_DAYS * DAY, moment.time - 2 * DAY)
-    if pipeline.is_day_ahead and not earlier.any():
+    if pipeline.task.relies_on_weather and not earlier.any():
         _log.warning("The weather lacks the last two weeks, which tell what its sunlight gives. Add them with --from.")
     if not moment.is_end and 0 < (issued := weather["issued"].max()) < moment.time - 1.5 * DAY:
         _log.warning("The newest weather is %s old. Is it still being fetched?", spell_roughly(moment.time - issued))

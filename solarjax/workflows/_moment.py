@@ -59,8 +59,8 @@ def _end_of_data(table: Table, pipeline: Pipeline) -> int:
 
 def _weather_by(table: Table, moment: pd.Timestamp) -> int:
     """Beside a log without a zone, the weather's times may be in UTC or on the log's clock."""
-    own = table.clock.steady(moment)
-    return own if table.clock.offset is not None or moment.tz is None else max(own, int(moment.timestamp()))
+    steady = table.clock.steady(moment)
+    return steady if table.clock.offset is not None or moment.tz is None else max(steady, int(moment.timestamp()))
 
 
 def _asked(table: Table, at: pd.Timestamp) -> Moment:
@@ -91,7 +91,7 @@ def moment_of(table: Table, pipeline: Pipeline, at: pd.Timestamp | None) -> Mome
     read_at = table.starts[table.frame["target"].notna()]
     log_is_live = ((read_at > now - _PRESENT) & (read_at < now + DAY)).any()
     weather_is_live = table.weather is not None and table.weather["end"].iloc[-1] > now > last_reading
-    if pipeline.is_day_ahead and (log_is_live or weather_is_live):
+    if pipeline.task.starts_from_now and (log_is_live or weather_is_live):
         return _from_now(table, clock_time, last_reading)
     end = _end_of_data(table, pipeline)
     if (age := now - max(end, last_reading)) >= 2 * pipeline.step:

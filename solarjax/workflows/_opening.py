@@ -22,14 +22,11 @@ from solarjax.config import (
     with_settings,
 )
 from solarjax.data import Recent, Source, Table, load_tables, spell, warn_about
-from solarjax.features import DAY, columns_named, parse_duration
+from solarjax.features import DAY, check_task, columns_named, parse_duration
 from solarjax.runs import TrainedModel, is_pretrained, open_model
 
 ModelSource: TypeAlias = TrainedModel | str | Path  # a model, its run folder, or `pretrained`
-# So that a day-ahead forecast costs no more as the files grow: the days that its band calibrates itself on, and those
-# that the first of them need as history.
-CALIBRATION_DAYS = 75
-_WARM_UP_DAYS = 25
+_WARM_UP_DAYS = 25  # of history, that the first of the days need on which a band calibrates itself
 
 
 @dataclass(frozen=True)
@@ -92,13 +89,15 @@ def open_with_data(
     followed = followed_by(command, panel=has_panel, physical_curve=trained.pipeline.has_physical_curve)
     settings = {key: value for key, value in typed.items() if key in followed}
     config = with_settings(_reading_config(trained, afresh), settings)
+    check_task(config)
     if afresh and "features.inputs" in typed:  # these name the model's inputs in the new files
         config = with_settings(config, {"features.inputs": typed.pop("features.inputs")})
     if weather is not None and not trained.pipeline.weather:
         raise SolarjaxError("This model was trained without weather, and cannot use it. Train one with --weather.")
     reading = replace(config, weather=replace(config.weather, inputs=[c.name for c in trained.pipeline.weather]))
-    days = CALIBRATION_DAYS + _WARM_UP_DAYS if trained.pipeline.is_day_ahead else None
-    recent = Recent(until=until, days=days, may_change_unit=trained.pipeline.watches_roof)
+    calibration_days = trained.pipeline.task.calibration_days
+    days = calibration_days and calibration_days + _WARM_UP_DAYS
+    recent = Recent(until=until, days=days, may_change_unit=trained.pipeline.recipe.handles_faults)
     tables = load_tables(
         source, reading, None if afresh else trained.description, weather, recent if command == "forecast" else None
     )
@@ -120,11 +119,11 @@ def open_with_data(
 
 
 def _check_inputs(trained: TrainedModel, asked: list[str] | None, table: Table) -> None:
-    own = {column.name for column in trained.pipeline.inputs} - {"target"}
+    of_model = {column.name for column in trained.pipeline.inputs} - {"target"}
     if (
         asked is not None
         and asked != trained.config.features.inputs
-        and set(columns_named(asked, table)) - {"target"} != own
+        and set(columns_named(asked, table)) - {"target"} != of_model
     ):
         refuse_others("adapt", {"features.inputs": asked}, {})
 
@@ -146,7 +145,7 @@ def _compare(trained: TrainedModel, table: Table) -> None:
         warnings.append(
             f"The model was trained on readings every {spell(old.step)}, and this file's step is {spell(new.step)}."
         )
-    for name in (column.name for column in trained.pipeline.inputs + trained.pipeline.ahead if column.name != "target"):
+    for name in trained.pipeline.columns_read[1:]:
         recent = table.frame[name].iloc[-(DAY // new.step) :] if name in table.frame else pd.Series([np.nan])
         if recent.isna().mean() > 0.25:
             warnings.append(

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,9 +19,9 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TrainConfig, compose
 from solarjax.data import Table
 from solarjax.edge import CModel, fits_c_runtime, model_bin
-from solarjax.evaluation import score
+from solarjax.evaluation import Adaptation, RunScores, Scores, read_scores, score
 from solarjax.features import Windows
-from solarjax.reporting import log_run, run_figures, run_page
+from solarjax.reporting import RunLog, run_figures, run_page
 from solarjax.runs import (
     Networks,
     TrainedModel,
@@ -37,7 +37,6 @@ from solarjax.runs import (
 from solarjax.storage import commit_files, is_own, locked, read_json, to_json
 from solarjax.training import Fitted, build_problem, fit_rival
 
-Metrics: TypeAlias = dict[str, Any]
 _log = logging.getLogger("solarjax")
 _rivals: dict[str, Callable[[Windows], np.ndarray]] = {}  # the last one: it is the same for many trials of a sweep
 
@@ -91,23 +90,24 @@ def _comparable(trained: TrainedModel, tables: Sequence[Table]) -> str:
     return digest((*protocol, trained.pipeline.step), *(table.frame["target"] for table in tables))
 
 
-def _first_results(fitted: Fitted, identity: str, extra: Metrics) -> dict[str, str]:
-    scored = score(fitted.trained, *fitted.windows.held_out())
-    scored.metrics.update(
-        extra | fitted.validation,
-        cross_validation=fitted.folds,
+def _first_results(fitted: Fitted, identity: str, adaptation: Adaptation | None) -> dict[str, str]:
+    run = RunScores(
+        validation=fitted.validation,
+        folds=fitted.folds,
         identity=identity,
-        comparable=_comparable(fitted.trained, scored.tables),
+        comparable=_comparable(fitted.trained, fitted.windows.tables),
+        adaptation=adaptation,
     )
+    scored = score(fitted.trained, *fitted.windows.held_out()).as_run(run)
     cost = _size_of(fitted.trained) | {"unfinished": True}
     return scored.files() | {"report.html": run_page(scored, {}), "cost.json": to_json(cost)}
 
 
-def commit_model(folder: Path, fitted: Fitted, identity: str, extra: Metrics | None = None) -> None:
+def commit_model(folder: Path, fitted: Fitted, identity: str, adaptation: Adaptation | None = None) -> None:
     """The first commit. Needs the lock."""
     trained = fitted.trained
     try:
-        results = _first_results(fitted, identity, extra or {})
+        results = _first_results(fitted, identity, adaptation)
     except Exception as error:
         commit_run(folder, trained, fitted.windows.tables, {})
         raise SolarjaxError(f"The model is saved in {folder}, but it could not be scored: {error}") from error
@@ -125,7 +125,7 @@ def _optional(what: str) -> Iterator[None]:
         _log.warning("The run is saved without %s. %s: %s", what, type(error).__name__, error)
 
 
-def finish_run(folder: Path, fitted: Fitted, group: str | None = None) -> Metrics:
+def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> Scores:
     """The second commit. Needs the lock."""
     trained = fitted.trained
     windows, span = fitted.windows.held_out()
@@ -135,8 +135,7 @@ def finish_run(folder: Path, fitted: Fitted, group: str | None = None) -> Metric
     if trained.config.rival:
         with _optional("the gradient boosting rival"):
             rival = _rival(trained.config, windows.tables)(windows)
-    scored = score(trained, windows, span, rival)
-    scored = replace(scored, metrics=read_json(folder / "metrics.json") | scored.metrics)
+    scored = score(trained, windows, span, rival).as_run(read_scores(folder).of_run)
     with _optional("timings"):
         cost |= speed_of(trained, windows)
     files = {} if rival is None else scored.files()
@@ -145,33 +144,40 @@ def finish_run(folder: Path, fitted: Fitted, group: str | None = None) -> Metric
         figures = run_figures(scored)
         files["report.html"] = run_page(scored, figures)
     commit_files(folder, files | {"cost.json": to_json(cost)})
-    log_run(folder, group, scored, cost, figures)
-    return read_json(folder / "metrics.json")
+    log.results(scored, cost, figures)
+    return scored.scores
 
 
-def resume_run(folder: Path, tables: Sequence[Table], group: str | None = None) -> Metrics:
-    """The metrics of a run that is already trained. What was cut off is done first."""
+def resume_run(folder: Path, tables: Sequence[Table], log: RunLog) -> Scores:
+    """The scores of a run that is already trained. What was cut off is done first."""
     if is_own(folder, "cost.json") and read_json(folder / "cost.json").get("unfinished"):
         trained = open_model(folder)
-        return finish_run(folder, Fitted(trained, trained.own_windows(tables)), group)
+        return finish_run(folder, Fitted(trained, trained.own_windows(tables)), log)
     _log.info("%s is already finished.", folder)
-    return read_json(folder / "metrics.json")
+    return read_scores(folder)
 
 
 def save_run(
-    folder: Path, fitted: Fitted, overwrite: bool, extra: Metrics | None = None, inputs: Sequence[Path] = ()
-) -> Metrics:
+    folder: Path,
+    fitted: Fitted,
+    overwrite: bool,
+    adaptation: Adaptation | None = None,
+    inputs: Sequence[Path] = (),
+    log: RunLog | None = None,
+) -> Scores:
     """Writes a model that was fitted without a folder. No file of `inputs` is replaced."""
     tables = fitted.windows.tables
-    with locked(folder):
+    with locked(folder), log or RunLog(folder) as log:
         if not overwrite and holds_model(folder, fitted.trained):
-            return resume_run(folder, tables)
+            return resume_run(folder, tables, log)
         check_room(folder, len(tables), overwrite, inputs)
-        commit_model(folder, fitted, identity_of(fitted.trained.config, tables, fingerprint(fitted.trained)), extra)
-        return finish_run(folder, fitted)
+        commit_model(
+            folder, fitted, identity_of(fitted.trained.config, tables, fingerprint(fitted.trained)), adaptation
+        )
+        return finish_run(folder, fitted, log)
 
 
 def reopen_run(folder: Path, trained: TrainedModel) -> Fitted:
     """A stored model, with the data that it was fitted on."""
-    folds = read_json(folder / "metrics.json")["cross_validation"] if (folder / "metrics.json").exists() else []
+    folds = read_scores(folder).of_run.folds if (folder / "metrics.json").exists() else []
     return Fitted(trained, trained.own_windows(stored_tables(folder)), folds)

@@ -14,12 +14,22 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import Occupied
-from solarjax.config import HYDRA_FILES, Config, Job, plan_sweep, refuse_two_sources, run_sweep, warn_of_idle_weather
+from solarjax.config import (
+    HYDRA_FILES,
+    Config,
+    Job,
+    plan_sweep,
+    refuse_two_sources,
+    run_sweep,
+    warn_of_idle_weather,
+    with_user_files,
+)
 from solarjax.data import Source, Table, load_tables, paths_in, warn_about, warn_of
-from solarjax.models import check_kind, register_cell, registered_cells
+from solarjax.evaluation import Scores
+from solarjax.plugins import registered, restore
 from solarjax.runs import digest
 from solarjax.storage import check_folder, check_writable, is_own, is_run, locked, read_json, to_json, write_file
-from solarjax.workflows._saving import Metrics
+from solarjax.training import check_names, check_settings
 from solarjax.workflows._sweep_start import with_one_start
 from solarjax.workflows._train import share_cores_for, train_runs
 
@@ -55,19 +65,20 @@ def _failed(folder: Path, error: Exception, overrides: list[str]) -> _Outcome:
     return _Outcome(trial=folder.name, error=why)
 
 
-def _finished(folder: Path, metrics: Metrics) -> _Outcome:
+def _finished(folder: Path, scores: Scores) -> _Outcome:
     if is_own(folder, "failed.json"):
         (folder / "failed.json").unlink()
-    ratio = metrics.get("validation_ratio") or metrics["validation_score"]  # which is all that an older run has
+    validation = scores.of_run.validation
+    ratio = validation.score if math.isnan(validation.ratio) else validation.ratio  # an older run has only the first
     _log.info("%s: validation ratio %.4f", folder.name, ratio)
-    warn_of(f"{folder.name}: {caution}" for caution in metrics.get("cautions", []))
-    record = metrics.get("record", {})
+    warn_of(f"{folder.name}: {caution}" for caution in scores.cautions)
+    record = scores.record
     return _Outcome(
         trial=folder.name,
-        score=metrics["validation_score"],
+        score=validation.score,
         ratio=ratio,
-        start=record.get("start") if record.get("epochs") else None,
-        ground=digest(metrics["comparable"], [horizon["horizon_min"] for horizon in metrics["horizons"]]),
+        start=record.start if record and record.epochs else None,
+        ground=digest(scores.of_run.comparable, [horizon.minutes for horizon in scores.horizons]),
     )
 
 
@@ -87,14 +98,14 @@ def _take_outcomes(folder: Path) -> list[_Outcome]:
 
 @dataclass(kw_only=True)
 class _Worker:
-    """What is called for each job. It is pickled to other processes whole, with the parsed data and the cells."""
+    """What is called for each job. It is pickled to other processes whole, with the parsed data and the plugins."""
 
     data: Source | None
     weather: Source | None
     folder: Path
     overwrite: bool
     own_process: bool
-    cells: dict[str, Any] = field(default_factory=registered_cells)
+    plugins: dict[tuple[str, str], Any] = field(default_factory=registered)
     parsed: dict[str, list[Table]] = field(default_factory=dict)
 
     def tables(self, config: Config) -> list[Table]:
@@ -108,13 +119,12 @@ class _Worker:
             warn_about(self.parsed[key])
         return self.parsed[key]
 
-    def _train(self, job: Job, folders: list[Path]) -> Mapping[Path, Metrics | Exception]:
+    def _train(self, job: Job, folders: list[Path]) -> Mapping[Path, Scores | Exception]:
         configs = job.configs()
-        for name, cls in self.cells.items():
-            register_cell(name, cls)
-        check_kind(job.config.model.kind)
+        restore(self.plugins)
         if self.own_process:
             share_cores_for(configs)
+        check_settings(configs[0], job.typed)
         trials = dict(zip(folders, configs))
         inputs = [*paths_in(self.data), *paths_in(self.weather)]
         # Fitting adds to the findings, and what it drops in one trial is not dropped in the next.
@@ -179,11 +189,13 @@ def sweep_into(
     weather: Source | None = None,
     overwrite: bool = False,
     own_process: bool = False,
+    config_file: str | Path | None = None,
+    config_dir: str | Path | None = None,
 ) -> SweepResult:
     refuse_two_sources(overrides, has_data=data is not None)
-    plan = plan_sweep(overrides)
+    plan = plan_sweep(with_user_files(overrides, config_file, config_dir))
     shared = plan.shared_config()
-    check_kind(shared.model.kind)
+    check_names(shared)
     data, weather = map(_absolute, (data, weather))
     worker = _Worker(data=data, weather=weather, folder=folder.resolve(), overwrite=overwrite, own_process=own_process)
     warn_of_idle_weather(shared, weather is not None)
@@ -204,7 +216,13 @@ def sweep_into(
 
 
 def sweep(
-    data: Source | None, *overrides: str, out: str | Path, weather: Source | None = None, overwrite: bool = False
+    data: Source | None,
+    *overrides: str,
+    out: str | Path,
+    weather: Source | None = None,
+    overwrite: bool = False,
+    config: str | Path | None = None,
+    config_dir: str | Path | None = None,
 ) -> pd.DataFrame:
     """Train a run for each combination of settings, as `solarjax train -m` does.
 
@@ -214,6 +232,7 @@ def sweep(
         out: The folder that gets a run folder for each trial. Finished trials there are kept.
         weather: Weather forecasts, in any of the forms of `data`.
         overwrite: Train them again, and replace different runs.
+        config, config_dir: As `--config` and `--config-dir`.
 
     Returns:
         One row a trial, indexed by its folder's name, the best first: `validation_ratio`, which is RMSE over that of
@@ -224,7 +243,9 @@ def sweep(
         >>> trials = sweep("my roof.csv", "model.kind=lstm,gru", "seed=0,1", out="runs/cells")  # doctest: +SKIP
         >>> best = Forecaster.load(f"runs/cells/{trials.index[0]}")  # doctest: +SKIP
     """
-    result = sweep_into(Path(out), data, overrides, weather=weather, overwrite=overwrite)
+    result = sweep_into(
+        Path(out), data, overrides, weather=weather, overwrite=overwrite, config_file=config, config_dir=config_dir
+    )
     columns = {
         "validation_score": pd.Series(result.scores, dtype=float),
         "error": pd.Series(result.failed, dtype="str"),

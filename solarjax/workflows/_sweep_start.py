@@ -7,13 +7,13 @@ from contextlib import suppress
 from solarjax._errors import SolarjaxError
 from solarjax.config import SweepPlan
 from solarjax.data import Table
-from solarjax.features import step_and_horizons
+from solarjax.features import check_task, step_and_horizons
 from solarjax.training import misfit_with_pretrained
 
 _START = "train.from_pretrained"
 # The settings and groups that decide whether the pretrained weights fit.
-_DECIDING = r"(model|task|features|train|experiment|data\.step|model\.(?!params|ensemble|per_horizon)\w+"
-_DECIDING += r"|task\.(kind|lookback|horizons)|features\.recipe)"
+_DECIDING = r"(?!seed|rival|logger)\w+|data\.step|model\.(?!params|ensemble|per_horizon)\w+"
+_DECIDING += r"|task\.(kind|lookback|horizons)|features\.(recipe|drop)"
 _USUAL_INTERVAL = 900  # s, of data that is not read yet
 
 
@@ -25,6 +25,7 @@ def with_one_start(plan: SweepPlan, tables: Sequence[Table] | None) -> SweepPlan
     misfits = []
     for config in plan.configs_across(_DECIDING):
         with suppress(SolarjaxError):  # that trial will fail by itself
+            check_task(config)
             if config.model.is_network:
                 misfit = misfit_with_pretrained(config, *step_and_horizons(config, interval))
                 misfits.append(misfit or (None if config.train.from_pretrained else _START))

@@ -7,16 +7,17 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax.config import Config, compose_run, refuse_two_sources, warn_of_idle_weather
+from solarjax.config import Config, warn_of_idle_weather
 from solarjax.data import Source, Table, load_tables, paths_in, warn_about, warn_of
-from solarjax.evaluation import cautions_about
+from solarjax.evaluation import Scores, cautions_about
 from solarjax.features import DEFAULT_HORIZONS
 from solarjax.host import share_cores
-from solarjax.models import check_kind, trains_as_before
-from solarjax.runs import Networks, check_room, digest, holds_run, identity_of, open_model
-from solarjax.storage import check_folder, locked
-from solarjax.training import Fitted, fit_config, fit_configs
-from solarjax.workflows._saving import Metrics, commit_model, finish_run, resume_run
+from solarjax.reporting import RunLog, allowed_mode
+from solarjax.runs import History, check_room, digest, holds_run, identity_of, open_model
+from solarjax.storage import cache_folder, check_folder, locked
+from solarjax.training import Fitted, changed_since, fit_config, fit_configs
+from solarjax.workflows._saving import commit_model, finish_run, resume_run
+from solarjax.workflows._settings import config_for_run, warn_if_no_repeat
 
 _PROGRESS = ".progress"
 
@@ -28,18 +29,16 @@ def share_cores_for(configs: Sequence[Config]) -> None:
     members = len(configs) * model.ensemble * (1 + len(task.extra_folds))
     if model.per_horizon:
         members *= len(task.horizons or DEFAULT_HORIZONS)
-    share_cores(members, kernels=configs[0].train.kernels and model.kind in ("lstm", "gru", "rnn"))
+    share_cores(members, kernels=configs[0].train.kernels and not {"lstm", "gru", "rnn"}.isdisjoint(model.kinds))
 
 
 def _is_trained(folder: Path, identity: str) -> bool:
-    """True if `folder` has this very run. The same settings are another run once their cell has changed."""
+    """True if `folder` has this very run. The same settings are another run once the code of a part has changed."""
     if not holds_run(folder, identity):
         return False
-    estimator = open_model(folder).estimator
-    if isinstance(estimator, Networks) and not trains_as_before(estimator.architecture):
+    if part := changed_since(open_model(folder)):
         raise Occupied(
-            f"{folder} holds a different run: the cell {estimator.architecture.kind} has changed since. "
-            "Choose another --out, or add --overwrite."
+            f"{folder} holds a different run: {part} has changed since. Choose another --out, or add --overwrite."
         )
     return True
 
@@ -61,15 +60,21 @@ def train_runs(
     overwrite: bool = False,
     group: str | None = None,
     inputs: Sequence[Path] = (),
-) -> dict[Path, Metrics | SolarjaxError]:
+) -> dict[Path, Scores | SolarjaxError]:
     """Trains them together. Finished runs are kept, and an interrupted group goes on from its checkpoint."""
     identities = {folder: identity_of(config, tables) for folder, config in trials.items()}
     fresh: dict[Path, Fitted | SolarjaxError] = {}
-    results: dict[Path, Metrics | SolarjaxError] = {}
+    results: dict[Path, Scores | SolarjaxError] = {}
     with ExitStack() as locks:
-        waiting = []
+        waiting: list[Path] = []
         for folder in trials:
             locks.enter_context(locked(folder))
+        logs = {folder: locks.enter_context(RunLog(folder, group)) for folder in trials}
+
+        def log_epochs(config: Config, history: History) -> None:
+            for folder in (folder for folder in waiting if trials[folder] == config):  # a fold is none of them
+                logs[folder].epochs(config, history)
+
         for folder in trials:
             try:
                 if overwrite or not _is_trained(folder, identities[folder]):
@@ -82,7 +87,7 @@ def train_runs(
             checkpoint = f"{_PROGRESS}/{digest(*identities.values())}"
             check_folder(first, checkpoint)
             # Finished members stay in the stack, so that the others' arithmetic is what it would have been.
-            outcomes = fit_configs(tables, list(trials.values()), first / checkpoint)
+            outcomes = fit_configs(tables, list(trials.values()), first / checkpoint, log_epochs)
             fresh |= {folder: outcome for folder, outcome in zip(trials, outcomes) if folder in waiting}
         for folder, outcome in fresh.items():
             if isinstance(outcome, Fitted):
@@ -92,11 +97,11 @@ def train_runs(
         for folder in trials:
             match fresh.get(folder):
                 case Fitted() as fitted:
-                    results[folder] = finish_run(folder, fitted, group)
+                    results[folder] = finish_run(folder, fitted, logs[folder])
                 case SolarjaxError() as failure:
                     results[folder] = failure
                 case None:
-                    results[folder] = resume_run(folder, tables, group)
+                    results[folder] = resume_run(folder, tables, logs[folder])
     return results
 
 
@@ -108,33 +113,43 @@ def train(
     weather: Source | None = None,
     overwrite: bool = False,
     own_process: bool = False,
-) -> tuple[Path, Metrics]:
-    """One run: its folder and its metrics."""
-    refuse_two_sources(overrides, has_data=data is not None)
-    config = compose_run(overrides)
-    check_kind(config.model.kind)
+    config_file: Path | None = None,
+    config_dir: Path | None = None,
+) -> tuple[Path, Scores]:
+    """One run: its folder and its scores."""
+    config = config_for_run(overrides, config_file, config_dir, has_data=data is not None)
     warn_of_idle_weather(config, weather is not None)
     tables = load_tables(data, config, weather=weather)
     warn_about(tables)
+    warn_if_no_repeat(config_file, tables)
     if own_process:
         share_cores_for([config])
     folder = out or Path("runs") / f"{config.model.name}-{identity_of(config, tables)[:8]}"
-    result = train_runs(tables, {folder: config}, overwrite=overwrite, inputs=[*paths_in(data), *paths_in(weather)])[
-        folder
-    ]
+    inputs = [*paths_in(data), *paths_in(weather)]
+    result = train_runs(tables, {folder: config}, overwrite=overwrite, inputs=inputs)[folder]
     warn_about(tables)  # fitting may have dropped an input
     if isinstance(result, SolarjaxError):
         raise result
-    warn_of(result.get("cautions", []))
+    warn_of(result.cautions)
     return folder, result
 
 
-def fit(data: Source | None, config: Config, weather: Source | None = None) -> Fitted:
-    """One model, without a folder."""
+def fit(
+    data: Source | None, config: Config, weather: Source | None = None, config_file: str | Path | None = None
+) -> Fitted:
+    """One model, without a folder. So only an online W&B hears of its epochs; `save_run` logs them in any case."""
     warn_of_idle_weather(config, weather is not None)
     tables = load_tables(data, config, weather=weather)
     warn_about(tables)
+    warn_if_no_repeat(config_file, tables)
     before = len(tables[0].findings.warnings)
-    fitted = fit_config(tables, config)
+    with RunLog(cache_folder(), name=f"{config.model.name} (fit)") as log:
+
+        def log_epochs(of_model: Config, history: History) -> None:
+            if of_model == config and allowed_mode(config.logger.mode) == "online":
+                log.epochs(config, history)
+
+        fitted = fit_config(tables, config, listener=log_epochs)
+        log.close()
     warn_of([*tables[0].findings.warnings[before:], *cautions_about(fitted.trained, *fitted.windows.held_out())])
     return fitted

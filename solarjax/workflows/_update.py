@@ -18,10 +18,10 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import refuse_others, settings_in
 from solarjax.data import Source, Table
 from solarjax.edge import CModel, model_bin, read_exported
-from solarjax.evaluation import predictions_of, scores_by_horizon, strongest
+from solarjax.evaluation import HorizonScores, predictions_of, read_scores, scores_by_horizon
 from solarjax.features import DAY, Windows
 from solarjax.runs import TrainedModel, fingerprint, open_model, stored_tables
-from solarjax.storage import check_folder, check_writable, is_run, locked, read_json, write_file
+from solarjax.storage import check_folder, check_writable, is_run, locked, write_file
 from solarjax.training import Fitted, fine_tune, relative_error
 from solarjax.workflows._opening import Opened, open_with_data
 from solarjax.workflows._saving import save_run
@@ -41,17 +41,17 @@ def _quantised_forecast(trained: TrainedModel, content: bytes, windows: Windows)
     return trained.from_outputs(CModel(content).run(windows.sequences(), windows.context), windows)[..., 0]
 
 
-def _health(horizons: list[dict]) -> dict[str, list[float]]:
+def _health(horizons: list[HorizonScores]) -> dict[str, list[float]]:
     return {
-        "skill": [h["all"]["skill"]["clear_sky_persistence"] for h in horizons],
-        "skill_over_strongest": [h["all"]["skill"][strongest(h)] for h in horizons],
-        "coverage": [h["daylight"]["model"]["coverage"] for h in horizons],
+        "skill": [h.skill for h in horizons],
+        "skill_over_strongest": [h.skill_over_strongest for h in horizons],
+        "coverage": [h.daylight.band.coverage for h in horizons],
     }
 
 
 def _drift(run: Path, trained: TrainedModel, windows: Windows) -> dict[str, Any]:
     now = _health(scores_by_horizon(predictions_of(trained, windows), 1.0))
-    then = _health(read_json(run / "metrics.json")["horizons"]) if (run / "metrics.json").exists() else None
+    then = _health(read_scores(run).horizons) if (run / "metrics.json").exists() else None
     return {"horizons_min": trained.pipeline.minutes, "at_training": then, "on_new_data": now}
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import solarjax
-from solarjax import Forecaster, SolarjaxError, models, solar
+from solarjax import Forecaster, SolarjaxError, features, models, solar, training
 from solarjax.config import compose
 from tests.helpers import POWER, QUICK, cli, process, site, train
 
@@ -194,7 +194,7 @@ def test_from_python(tmp_path):
 
 
 def test_the_public_surface():
-    assert solarjax.__all__ == ["Forecaster", "SolarjaxError", "read", "sweep"]
+    assert solarjax.__all__ == ["Forecaster", "SolarjaxError", "read", "sweep", "windows"]
     assert solar.__all__ == ["cell_temperature", "clear_sky_ghi", "panel_power", "tilted_irradiance"]
     assert [name for name in dir(Forecaster) if name[0] != "_"] == [
         "adapt",
@@ -202,21 +202,36 @@ def test_the_public_surface():
         "export",
         "fit",
         "load",
+        "network",
         "predict",
         "save",
     ]
 
 
-@pytest.mark.parametrize("package", [solarjax, solar, models])
+PUBLIC = {
+    solarjax: solarjax.__all__,
+    solar: solar.__all__,
+    models: [
+        "Cell",
+        "GRUCell",
+        "LSTMCell",
+        "RNNCell",
+        "Recurrent",
+        "register_cell",
+        "register_layer",
+        "CausalConv",
+        "SelfAttention",
+    ],
+    features: ["register_feature"],
+    training: ["register_loss", "register_optimizer", "register_schedule"],
+}
+
+
+@pytest.mark.parametrize("package", PUBLIC)
 def test_public_names_are_listed_and_their_examples_hold(package):
     listed = (Path(__file__).parents[2] / "docs" / "interfaces.md").read_text(encoding="utf-8")
-    public = (
-        ["Cell", "GRUCell", "LSTMCell", "RNNCell", "Recurrent", "register_cell"]
-        if package is models
-        else package.__all__
-    )
     runner = doctest.DocTestRunner()
-    for name in public:
+    for name in PUBLIC[package]:
         assert f"`{name}" in listed
         for example in doctest.DocTestFinder().find(getattr(package, name)):
             runner.run(example)

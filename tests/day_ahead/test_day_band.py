@@ -18,8 +18,8 @@ def widening_for(band):
     pipeline = fit_pipeline(tables, config)
     windows = pipeline.windows(tables, config.task)
     windows = windows[windows.origin >= tables[0].starts[0] + 5 * 86400 - 3600]
-    windows = replace(windows, believed=np.nan_to_num(windows.believed))
-    return day_widening_of(windows.believed[..., None] * band, windows, pipeline, np.ones(2))[::24]
+    windows = replace(windows, deglitched=np.nan_to_num(windows.deglitched))
+    return day_widening_of(windows.deglitched[..., None] * band, windows, pipeline, np.ones(2))[::24]
 
 
 def test_it_narrows_while_it_holds():

@@ -10,7 +10,8 @@ import pytest
 from flax import nnx
 
 from solarjax.models import Architecture, kernels_available, layout_of
-from solarjax.models._network import Network, dropout
+from solarjax.models._dropout import dropout
+from solarjax.models._networks import build_network
 from tests.helpers import need
 
 CELLS = [("rnn", "tanh"), ("rnn", "relu"), ("gru", "tanh"), ("lstm", "tanh")]
@@ -18,14 +19,14 @@ CELLS = [("rnn", "tanh"), ("rnn", "relu"), ("gru", "tanh"), ("lstm", "tanh")]
 
 def built(seed=0, **architecture):
     """(graph, parameters), with biases that are not zero."""
-    graph, params = nnx.split(Network(Architecture(outputs=2, **architecture), rngs=nnx.Rngs(seed)))
+    graph, params = nnx.split(build_network(Architecture(outputs=2, **architecture), nnx.Rngs(seed)))
     random = np.random.default_rng(seed)
     return graph, jax.tree.map(lambda a: a + random.normal(0, 0.05, a.shape).astype("f"), params)
 
 
 def output_and_gradients(graph, params, xs, engine):
     def loss(params, xs):
-        output = nnx.merge(graph, params)(xs, None, engine=engine)
+        output = nnx.merge(graph, params).forward(xs, None, engine=engine)
         return jnp.mean(output**2), output
 
     gradients, output = jax.grad(loss, (0, 1), has_aux=True)(params, xs)
@@ -45,7 +46,7 @@ def output_and_gradients(graph, params, xs, engine):
 )
 def test_sizes_are_andrades(kind, units, count):
     architecture = Architecture(kind=kind, lookback=120, features=1, outputs=5, units=units)
-    assert layout_of(architecture).mask(lambda name: True).sum() == count
+    assert layout_of(architecture).mask(lambda role: True).sum() == count
 
 
 @pytest.mark.parametrize(
@@ -78,7 +79,7 @@ def test_outputs_and_gradients_equal_keras(kind, activation, bidirectional):
         network = nnx.merge(graph, state)
         cells = [
             getattr(cell, name)
-            for layer in network.layers
+            for layer in getattr(network, "layers", [])
             for cell in layer.cells
             for name in ("kernel", "recurrent", "bias")
         ]
@@ -114,7 +115,7 @@ def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidi
     )
     for ours, definition in zip(jax.tree.leaves(fused), jax.tree.leaves(plain), strict=True):
         np.testing.assert_allclose(ours, definition, atol=2e-5 * max(1, np.abs(definition).max()))
-    without_tape = jax.jit(jax.vmap(lambda p: nnx.merge(graph, p)(xs, None, engine="fused")))(members)
+    without_tape = jax.jit(jax.vmap(lambda p: nnx.merge(graph, p).forward(xs, None, engine="fused")))(members)
     np.testing.assert_allclose(without_tape, plain[0], atol=2e-5)
 
 

@@ -16,27 +16,13 @@ from flax import nnx
 
 from solarjax import Forecaster, SolarjaxError
 from solarjax.edge import cross_check, write_export
-from solarjax.models import (
-    Architecture,
-    Cell,
-    GRUCell,
-    LSTMCell,
-    RNNCell,
-    _registry,
-    engine_for,
-    register_cell,
-    with_todays_cell,
-)
+from solarjax.models import Architecture, Cell, GRUCell, LSTMCell, RNNCell, engine_for, ready_to_train, register_cell
+from solarjax.plugins import _registry
 from solarjax.runs import open_model
 from tests.helpers import QUICK, cli, need, process, site, train
 
 LOG = site(days=30)
 PAGE = (Path(__file__).parents[2] / "docs" / "cells.md").read_text(encoding="utf-8")
-
-
-@pytest.fixture(autouse=True)
-def no_cells_left_over(monkeypatch):
-    monkeypatch.setattr(_registry, "_registered", {})
 
 
 class Renamed(LSTMCell):
@@ -77,7 +63,7 @@ def halved(self, carry, projected, standard=LSTMCell.advance):
 
 
 def architecture(kind, units=8, **options):
-    return with_todays_cell(Architecture(kind=kind, lookback=4, features=3, outputs=1, units=(units,), **options))
+    return ready_to_train(Architecture(kind=kind, lookback=4, features=3, outputs=1, units=(units,), **options))
 
 
 @pytest.mark.parametrize("units", [1, 8, 120, 256])

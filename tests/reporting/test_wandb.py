@@ -11,6 +11,7 @@ from solarjax import workflows
 from solarjax.config import LoggerConfig
 from solarjax.evaluation import rank
 from solarjax.reporting._wandb import build_report
+from solarjax.training._members import Member
 from tests.helpers import QUICK, cli, process
 
 pytestmark = pytest.mark.slow
@@ -55,7 +56,8 @@ def test_an_offline_run_holds_everything(sweep):
     metrics = json.loads((folder / "metrics.json").read_text())
     history = json.loads((folder / "model/model.json").read_text())["history"]
     assert run.run_group == "question"
-    config = {item.key: json.loads(item.value_json) for item in run.config.update}
+    updates = [*run.config.update, *(item for record in records for item in record.config.update)]
+    config = {item.key: json.loads(item.value_json) for item in updates}
     assert (config["task"]["lookback"], config["record"]["start"]) == (2, "scratch")
     assert rows[-1]["best_epoch"] == history["best_epoch"][0]
     assert [row["validation_loss"] for row in rows[:-1]] == pytest.approx(history["validation_loss"][0])
@@ -74,6 +76,29 @@ def test_an_offline_artifact_outlives_its_overwritten_model(log_file, tmp_path):
     entries = next(record.artifact for record in records if record.artifact.type == "model").manifest.contents
     assert next(Path(entry.local_path) for entry in entries if entry.path == "model.json").read_bytes() == first
     assert all(Path(entry.local_path).is_relative_to(tmp_path / "wandb") for entry in entries)
+
+
+def test_each_epoch_is_logged_as_it_ends_to_its_own_trial(log_file, tmp_path, monkeypatch):
+    events = []
+    log, plan = wandb.Run.log, Member.plan
+    monkeypatch.setattr(wandb.Run, "log", lambda run, row: (events.append((run.name, row.get("epoch"))), log(run, row)))
+    monkeypatch.setattr(Member, "plan", lambda *arguments: (events.append("epoch begins"), plan(*arguments))[1])
+    cli("train", log_file, "-m", "--out", tmp_path, *QUICK[:3], "rival=false", "seed=0,1")
+    epochs = [event for n in (1, 2, 3) for event in (*["epoch begins"] * 2, ("seed-0", n), ("seed-1", n))]
+    assert events == [*epochs, ("seed-0", None), ("seed-1", None)]
+    for trial in ("seed-0", "seed-1"):
+        (stored,) = (tmp_path / trial).glob("wandb/offline-run-*/*.wandb")
+        entries = next(r.artifact for r in stored_records(stored) if r.artifact.type == "model").manifest.contents
+        assert all(Path(entry.local_path).is_relative_to(tmp_path / trial) for entry in entries)
+
+
+def test_a_training_that_diverges_leaves_its_losses_in_a_failed_run(log_file, tmp_path):
+    wild = ["train.learning_rate=1e30", "train.from_pretrained=false", "logger=offline"]
+    cli("train", log_file, "--out", tmp_path, *QUICK, *wild, status=2)
+    records = list(stored_records(next(tmp_path.glob("wandb/offline-run-*/*.wandb"))))
+    assert any(record.HasField("history") for record in records)
+    assert [record.exit.exit_code for record in records if record.HasField("exit")] == [1]
+    cli("train", log_file, "--out", tmp_path, *QUICK)
 
 
 def test_wandb_mode_can_switch_it_off(log_file, tmp_path, monkeypatch):
@@ -103,8 +128,8 @@ def test_a_failure_costs_no_run(log_file, tmp_path, monkeypatch):
 
 
 def test_the_report_selects_the_compared_runs(sweep):
-    entries = workflows.compare([sweep]).entries
-    identities = [entry.metrics["identity"] for entry in entries]
+    entries = workflows.compare([sweep]).ranking.entries
+    identities = [entry.scores.of_run.identity for entry in entries]
     report = build_report(rank(entries), identities, LoggerConfig(entity="team"))
     panels = [panel._to_model().model_dump_json() for panel in report.blocks[-1].panels]
     assert "task.lookback=2" in report.blocks[1].text

@@ -11,8 +11,9 @@ from solarjax.features import TEST
 from solarjax.runs import fingerprint
 from solarjax.training import _loop, fit_configs, fit_one
 from solarjax.training._fit import fit_many
-from solarjax.training._losses import total_loss
-from solarjax.training._members import Member, schedule_of
+from solarjax.training._losses import PowerLoss, Targets, total_loss
+from solarjax.training._members import Member
+from solarjax.training._schedules import learning_rates
 from tests.helpers import POWER, QUICK, site, table_of, train
 
 LOG = site(days=40)
@@ -97,17 +98,19 @@ def test_losses_and_schedules():
     outputs = np.random.default_rng(0).random((50, 1, 4))
     target = np.random.default_rng(1).random((50, 1))
     pinball = sum(mean_pinball_loss(target, outputs[..., i + 1], alpha=q) for i, q in enumerate((0.1, 0.5, 0.9)))
-    loss = total_loss("mae", jnp.array(outputs), jnp.array(target), jnp.ones((50, 1)))
+    loss = total_loss(PowerLoss(1), jnp.array(outputs), Targets(target, 0, np.ones((50, 1))), np.ones(1))
     assert loss == pytest.approx(np.abs(outputs[..., 0] - target).mean() + 2 * pinball, rel=1e-5)
     stepwise = TrainConfig(learning_rate=0.01, schedule="step", drop_period=2, drop_factor=0.1)
-    assert [schedule_of(stepwise)(epoch + 0.5) for epoch in range(5)] == pytest.approx([0.01, 0.01, 0.001, 0.001, 1e-4])
+    assert np.hstack([learning_rates(stepwise, epoch, 1) for epoch in range(5)]) == pytest.approx(
+        [0.01, 0.01, 0.001, 0.001, 1e-4]
+    )
 
 
 @pytest.mark.parametrize(("limit", "steps"), [(None, 10), (3, 3), (50, 10)])
 def test_a_short_epoch_draws_other_windows_each_time(limit, steps):
     settings = TrainConfig(batch_size=10, steps_per_epoch=limit)
     member = Member(
-        examples=None, train=np.arange(100), validation=None, settings=settings, seed=(0,), horizons=np.ones(1)
+        examples=None, train=np.arange(100), validation=None, settings=settings, seed=(0,), emphasis=np.ones(1)
     )
     drawn = [member.plan(epoch, member.steps, 0, running=True).batches for epoch in range(40)]
     assert drawn[0].shape == (steps, 10) and len(np.unique(drawn[0])) == 10 * steps

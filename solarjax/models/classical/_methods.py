@@ -71,7 +71,7 @@ def fit_classical(model: ModelConfig, seed: int, train: Sample, validation: Samp
             fitted = list(each(fit, range(train.y.shape[1])))
     except (TypeError, ValueError) as error:
         raise SolarjaxError(f"{model.name} could not be fitted: {error}") from error
-    return arrays | {f"{horizon}.{name}": array for horizon, own in enumerate(fitted) for name, array in own.items()}
+    return arrays | {f"{horizon}.{name}": array for horizon, one in enumerate(fitted) for name, array in one.items()}
 
 
 def predict_classical(model: ModelConfig, arrays: Arrays, horizons: int, x: np.ndarray) -> np.ndarray:
@@ -79,6 +79,6 @@ def predict_classical(model: ModelConfig, arrays: Arrays, horizons: int, x: np.n
     projected = _projected(arrays, x)
     columns = []
     for horizon in range(horizons):
-        own = {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{horizon}.")}
-        columns.append(_METHODS[model.kind].predict(model, own, projected))
+        fitted = {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{horizon}.")}
+        columns.append(_METHODS[model.kind].predict(model, fitted, projected))
     return np.stack(columns, axis=1)

@@ -3,15 +3,20 @@
 Constants are taken off so that each feature lies about zero. kernels_c/src/sj_features.c has the same names.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
-from solarjax.features._recipe import FILL, Feature, Inputs, Log, Origins, Scaled, Site
+from solarjax.config import FeaturesConfig
+from solarjax.data import IRRADIANCE, Table
+from solarjax.features._recipe import FILL, Feature, Inputs, Log, Origins, Recipe, Site
+from solarjax.features._scaling import Scaled, fit_scale
 from solarjax.features._sites import site_as_read
 from solarjax.features._steps import carried
 
-_OF_THE_TARGET = [
+_STEP_FEATURES = [
     Feature("ratio", "the step's mean over the clear-sky curve"),
     Feature("trend", "the step's last reading minus its mean, over the curve"),
     Feature("level", "the step's mean over the recent peak"),
@@ -19,8 +24,8 @@ _OF_THE_TARGET = [
     Feature("usual", "this time of day's mean on recent days, over the curve"),
     Feature("missing", "1 if the step has no reading"),
 ]
-_CLEARNESS = Feature("clearness", "the last 24 hours as a share of their clear-sky sum")
-_AT_TARGETS = [
+CLEARNESS = Feature("clearness", "the last 24 hours as a share of their clear-sky sum")
+_TARGET_TIME_FEATURES = [
     Feature("curve", "the curve over the recent peak"),
     Feature("usual", "that time of day's mean on recent days, over the curve"),
     Feature("latest", "its value on the last producing day, over the curve"),
@@ -61,21 +66,40 @@ def _sensor_values(column: Scaled, site: Site, ratio: np.ndarray) -> dict[str, n
     return {f"{column.name}.{name}": np.nan_to_num(value) for name, value in values.items()}
 
 
-@dataclass(frozen=True)
-class SolarRecipe:
-    sensors: tuple[Scaled, ...]
+class SolarRecipe(Recipe):
+    name = "solar"
+    settings: ClassVar[tuple[str, ...]] = ("train.sensor_dropout",)
+    device_twin = "solar"
+
+    @classmethod
+    def default_columns(cls, table: Table, known_ahead: list[str]) -> list[str]:
+        return [name for name in table.frame if name in (*IRRADIANCE, "dni_clear")]
+
+    @classmethod
+    def fit_columns(
+        cls, names: list[str], training: pd.DataFrame, unit: str, settings: FeaturesConfig
+    ) -> tuple[Scaled, tuple[Scaled, ...]]:
+        """Off the panels' plane, irradiance drifts against power with the seasons; only its trend helps."""
+        in_plane = names if unit == "W/m2" else [name for name in ("poa_global", "ghi") if name in names][:1]
+
+        def scaled(name: str) -> Scaled:
+            if name not in IRRADIANCE:
+                return fit_scale(name, training[name], "wide")
+            return replace(fit_scale(name, training[name], "level"), use="sunlight" if name in in_plane else "trend")
+
+        return fit_scale("target", training["target"], "level"), tuple(map(scaled, names))
 
     @property
     def sequence(self) -> list[Feature]:
-        return [*_OF_THE_TARGET, *(feature for column in self.sensors for feature in _features_of(column))]
+        return [*_STEP_FEATURES, *(feature for column in self.columns for feature in _features_of(column))]
 
     @property
     def at_origin(self) -> list[Feature]:
-        return [*self.sequence, _CLEARNESS]
+        return [*self.sequence, CLEARNESS]
 
     @property
     def at_targets(self) -> list[Feature]:
-        return _AT_TARGETS
+        return _TARGET_TIME_FEATURES
 
     def site(self, log: Log) -> Site:
         return site_as_read(log)
@@ -87,12 +111,12 @@ class SolarRecipe:
         """`ratio` is the target over the curve, with its gaps filled."""
         history = site.history
         values = _target_values(site, ratio)
-        for column in self.sensors:
+        for column in self.columns:
             values |= _sensor_values(column, site, ratio)
         sequence = {name: np.clip(value, -1, 1) for name, value in values.items()}
         at_origin = sequence | {"clearness": 2 * history.clearness - 1}
         past = {"usual": history.mean, "latest": history.latest, "recent": history.recent}
-        at_targets = {name: value[origins.alike] / origins.base - 0.5 for name, value in past.items()}
+        at_targets = {name: value[origins.same_time_of_day] / origins.base - 0.5 for name, value in past.items()}
         return Inputs(
             sequence=sequence,
             at_origin={name: value[origins.ends] for name, value in at_origin.items()},

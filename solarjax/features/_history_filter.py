@@ -72,7 +72,7 @@ class Day:
     relearned: bool  # as the day ended
 
 
-class RoofWatch:
+class HistoryFilter:
     def __init__(self, step: int) -> None:
         self.step = step
         slots = DAY // step

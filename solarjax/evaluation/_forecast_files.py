@@ -1,0 +1,186 @@
+"""Another tool's forecasts, from a CSV file, on the rows of solarjax's runs."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.data import spell
+from solarjax.evaluation._metrics import rmse
+from solarjax.evaluation._references import SIMPLE
+
+_TIMES = ["origin", "target_time"]
+_NEEDED = [*_TIMES, "forecast"]
+_STAMP = r"(?P<wall>\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<offset>Z|[+-]\d\d(?::?\d\d)?)?"
+_NOTHING = ("", "nan", "na", "null", "none")
+_STAND_IN = "clear_sky_persistence"
+_OTHER_SIZE = 2.0  # times the readings' mean, or that many times less
+_TOO_GOOD = 0.4  # of the best simple reference's RMSE
+_SHIFT_NOTICED = 40 * 60  # s
+
+
+def quantile_columns(names: pd.Index) -> dict[str, float]:
+    """Such as q10 and q2.5, with their levels."""
+    return {name: float(name[1:]) / 100 for name in names if re.fullmatch(r"q\d\d?(\.\d+)?", name)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForecastFile:
+    path: Path
+    name: str
+    rows: pd.DataFrame  # as text, but for the forecast and its quantiles
+
+
+def _line(flags: pd.Series) -> int:
+    """Of the first that is set."""
+    return int(flags.index[flags.to_numpy().argmax()]) + 2
+
+
+def _numbers(cells: pd.Series, path: Path) -> pd.Series:
+    numbers = pd.to_numeric(cells, errors="coerce").astype(float)
+    if (bad := ~np.isfinite(numbers) & ~cells.str.lower().isin(_NOTHING)).any():
+        raise SolarjaxError(f"{path}, line {_line(bad)}: {cells.name} is {cells[bad].iloc[0][:30]!r}, and no number.")
+    return numbers
+
+
+def _cells(path: Path) -> pd.DataFrame:
+    try:
+        cells = pd.read_csv(path, header=None, dtype=str, na_filter=False, encoding="utf-8-sig", skip_blank_lines=False)
+    except (ValueError, pd.errors.ParserError) as error:
+        raise SolarjaxError(f"{path} is no CSV file in UTF-8: {' '.join(str(error).split())[:120]}") from error
+    cells = cells.fillna("").apply(lambda column: column.str.strip())
+    names = cells.iloc[0].str.lower()
+    if lacking := [name for name in _NEEDED if name not in set(names)]:
+        raise SolarjaxError(
+            f"{path} lacks {', '.join(lacking)}. Forecasts need the comma-separated columns {', '.join(_NEEDED)}, as "
+            f"in a run's predictions.csv, and it has: {', '.join(names)[:200]}."
+        )
+    if (twice := names[names.duplicated() & (names != "")]).size:
+        raise SolarjaxError(f"{path} has two columns called {twice.iloc[0]}.")
+    rows = cells.iloc[1:].set_axis(list(names), axis=1).reset_index(drop=True)
+    return rows[(rows != "").any(axis=1)]
+
+
+def read_forecast_file(path: Path, name: str) -> ForecastFile:
+    cells = _cells(path)
+    numeric = ["forecast", *quantile_columns(cells.columns)]
+    numbers = {column: _numbers(cells[column], path) for column in numeric}
+    rows = cells[[column for column in ("site", *_TIMES) if column in cells]].assign(**numbers)
+    if not rows["forecast"].notna().any():
+        raise SolarjaxError(f"{path} holds no forecast.")
+    return ForecastFile(path=path, name=name, rows=rows[rows["forecast"].notna()].dropna(axis=1, how="all"))
+
+
+def _stamps(cells: pd.Series, source: object) -> pd.DataFrame:
+    """In seconds: `wall`, as the clock showed it; and `utc`, which is NaN without an offset."""
+    codes, distinct = pd.factorize(cells)
+    parts = pd.Series(distinct).str.extract(f"^{_STAMP}$", flags=re.ASCII)
+    wall = pd.to_datetime(parts["wall"], format="ISO8601", errors="coerce")
+    utc = pd.to_datetime(parts["wall"] + parts["offset"], format="ISO8601", errors="coerce", utc=True)
+    if (bad := wall.isna() | (parts["offset"].notna() & utc.isna())).any():
+        line = _line(pd.Series(bad.to_numpy()[codes], cells.index))
+        raise SolarjaxError(
+            f"{source}, line {line}: {cells.name} is {distinct[bad.argmax()][:40]!r}, and no time such as "
+            "2024-06-13T14:00:00+02:00."
+        )
+    seconds = {"wall": wall - pd.Timestamp(0), "utc": utc - pd.Timestamp(0, tz="UTC")}
+    return pd.DataFrame({key: time.dt.total_seconds().to_numpy()[codes] for key, time in seconds.items()}, cells.index)
+
+
+def _sites(file: ForecastFile, rows: pd.DataFrame) -> pd.Series:
+    """A lone site goes by any name."""
+    known = list(rows["site"].unique())
+    given = file.rows.get("site", pd.Series("", file.rows.index))
+    if len(known) == 1:
+        if given.nunique() > 1:
+            raise SolarjaxError(f"{file.path} has {given.nunique()} sites, and the runs are of one.")
+        return pd.Series(known[0], given.index)
+    if not given.isin(known).any():
+        raise SolarjaxError(f"The runs are of several sites, so {file.path} needs a column site: {', '.join(known)}.")
+    return given
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outsider:
+    """A file's forecasts on the rows that are scored."""
+
+    name: str
+    path: Path
+    forecasts: pd.DataFrame  # `forecast` and any quantiles; a reference stands in where it has none
+    given: pd.Series  # true where it has one
+    cautions: list[str]
+
+
+def _keys(file: ForecastFile, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Of the file's rows and of the runs', on one clock; and what to say of that."""
+    theirs = [_stamps(file.rows[name], file.path) for name in _TIMES]
+    ours = [_stamps(rows[name], "predictions.csv") for name in _TIMES]
+    with_offset = pd.concat(theirs)["utc"].notna()
+    if with_offset.any() != with_offset.all():
+        raise SolarjaxError(f"{file.path} has times with an offset from UTC and times without. Give all or none one.")
+    runs_have_offsets = ours[0]["utc"].notna().all()
+    cautions = []
+    if with_offset.all() != runs_have_offsets:
+        which = "it has no offsets from UTC" if runs_have_offsets else "the runs' log has no zone"
+        cautions.append(f"{file.name}: {which}, so times are matched as the clock shows them.")
+    clock = "utc" if with_offset.all() and runs_have_offsets else "wall"
+    backwards = theirs[1][clock] < theirs[0][clock]
+    if backwards.mean() > (0 if clock == "utc" else 0.01):  # a wall clock goes back once a year
+        raise SolarjaxError(f"{file.path}, line {_line(backwards)}: target_time is before origin. Are they swapped?")
+    keys = [
+        pd.DataFrame({"site": sites, "origin": stamps[0][clock], "target_time": stamps[1][clock]})
+        for sites, stamps in ((_sites(file, rows), theirs), (rows["site"], ours))
+    ]
+    return keys[0], keys[1], cautions
+
+
+def _time_of_day(values: pd.Series, seconds: pd.Series) -> complex:
+    """Its angle is the middle of the day's energy."""
+    return complex(values.clip(lower=0).to_numpy() @ np.exp(2j * np.pi * seconds.to_numpy() / 86400))
+
+
+def _doubts(name: str, rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> Iterator[str]:
+    """`rows` are those that the file has."""
+    observed = rows["observed"]
+    if observed.mean() > 0 and not 1 / _OTHER_SIZE < (size := forecast.mean() / observed.mean()) < _OTHER_SIZE:
+        yield f"{name}: its forecasts average {size:.3g} times the readings. Are they mean power, in the log's unit?"
+        return
+    first = rows["horizon_min"] == rows["horizon_min"].min()
+    middles = [_time_of_day(values[first], seconds[first]) for values in (forecast, observed)]
+    late = np.angle(middles[0] * middles[1].conjugate()) / (2 * np.pi) * 86400
+    if late < -_SHIFT_NOTICED or late > _SHIFT_NOTICED + 60 * rows["horizon_min"].min():  # persistence is that late
+        yield f"{name}: its days run {abs(late) / 3600:.1f} hours {'late' if late > 0 else 'early'}. Is its zone right?"
+    for minutes, part in rows[rows["horizon_min"] > 0].groupby("horizon_min"):
+        best = min(rmse(part["observed"], part[reference]) for reference in SIMPLE)
+        if (error := rmse(part["observed"], forecast[part.index])) < _TOO_GOOD * best:
+            yield (
+                f"{name}: its RMSE at {spell(60 * minutes)} is only {error / best:.0%} of the best simple reference's. "
+                "Has it seen readings from after the origin, or been trained on these days?"
+            )
+            return
+
+
+def on_rows(file: ForecastFile, rows: pd.DataFrame) -> Outsider:
+    """`rows` are a run's predictions. Horizons that the file has no row of are left out."""
+    theirs, ours, cautions = _keys(file, rows)
+    values = file.rows.drop(columns=list(theirs), errors="ignore")
+    distinct = pd.concat([theirs, values], axis=1).drop_duplicates()
+    if (again := distinct.duplicated(list(theirs))).any():
+        raise SolarjaxError(f"{file.path}, line {_line(again)}: another forecast for the same origin and target_time.")
+    matched = ours.merge(distinct, how="left", on=list(ours)).set_axis(rows.index)[list(values)]
+    given = matched["forecast"].notna()
+    if not given.any():
+        example = " and ".join(rows.iloc[0][_TIMES])
+        raise SolarjaxError(
+            f"{file.path} has none of the rows that the runs are scored on, such as that of {example}. `origin` is "
+            "the stamp of the last step seen. Do its span, step, zone or horizons differ?"
+        )
+    cautions += _doubts(file.name, rows[given], matched.loc[given, "forecast"], ours.loc[given, "target_time"])
+    offered = rows["horizon_min"].isin(rows.loc[given, "horizon_min"])
+    point = matched["forecast"].fillna(rows[_STAND_IN])
+    filled = matched.apply(lambda column: column.fillna(point))
+    return Outsider(name=file.name, path=file.path, forecasts=filled[offered], given=given[offered], cautions=cautions)

@@ -1,0 +1,55 @@
+"""Finds out what a user's feature depends on, by giving it parts of the log."""
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.features._curve import HISTORY_DAYS
+from solarjax.features._extra_features import Definition
+from solarjax.features._steps import DAY, HOUR
+
+_CUTS = 12  # of each kind
+_ROUNDING = 1e-5  # of the feature's spread
+_NOTICEABLE = 0.05  # likewise
+_OTHER_TIME = pd.Timedelta(seconds=101 * DAY + 7 * HOUR)
+
+
+def _differ(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
+    spread = float(np.nanstd(first)) if np.isfinite(first).any() else 0.0
+    return ~np.isclose(first, second, rtol=1e-9, atol=share * spread, equal_nan=True)
+
+
+def _last_rows(past: pd.DataFrame, step: int) -> np.ndarray:
+    """Where to cut a log: anywhere, in daylight, and in each column's gaps, which a later value might fill."""
+    has_history = np.arange(len(past)) >= min(DAY // step, len(past) // 2)
+    daylight = has_history & (past["clear_sky"] > 0).to_numpy()
+    gaps = (daylight & past[name].isna().to_numpy() for name in past)
+    random = np.random.default_rng(0)
+    kinds = (has_history, daylight, *gaps)
+    return np.unique(np.concatenate([random.permutation(np.flatnonzero(rows))[:_CUTS] for rows in kinds]))
+
+
+def check_causal(feature: Definition, past: pd.DataFrame, step: int) -> None:
+    """Stops unless its values stay the same when the later rows are taken away."""
+    whole = feature(past)
+    if _differ(whole, feature(past), _ROUNDING).any():
+        raise SolarjaxError(f"The feature {feature.name} gives other values each time. It must draw no random numbers.")
+    for last in _last_rows(past, step):
+        if _differ(whole[: last + 1], feature(past[: last + 1]), _ROUNDING).any():
+            raise SolarjaxError(
+                f"The feature {feature.name} looks ahead: its values change when the later steps are taken away, as "
+                "they are in a live forecast. Usual causes are a negative shift, a centred window, interpolation, and "
+                "a mean or a maximum of the whole log or of the whole day."
+            )
+
+
+def needs_long_history(feature: Definition, past: pd.DataFrame, step: int) -> bool:
+    """True if the last day's values are others on a log as short as forecasts are usually given."""
+    slots = DAY // step
+    whole = feature(past)
+    recent = feature(past[-(HISTORY_DAYS + 1) * slots :])
+    return bool(_differ(whole, np.concatenate([whole[:-slots], recent[-slots:]]), _NOTICEABLE).any())
+
+
+def reads_the_clock(feature: Definition, past: pd.DataFrame) -> bool:
+    return bool(_differ(feature(past), feature(past.set_axis(past.index + _OTHER_TIME)), _ROUNDING).any())

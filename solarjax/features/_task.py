@@ -1,0 +1,117 @@
+"""A task: what is forecast, and how that is trained, scored and used. The other packages ask it, and know no task."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from jaxtyping import Float
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import Config
+from solarjax.data import spell
+from solarjax.features._steps import DAY, parse_duration
+from solarjax.features._windows import Windows
+
+if TYPE_CHECKING:
+    from solarjax.features._pipeline import Pipeline
+
+DEFAULT_HORIZONS = (1800, 3600, 7200, 14400)
+_DEFAULT_STEP = 1800
+_COARSEST_DATA = 3 * 3600
+_tasks: dict[str, "Task"] = {}
+Shifts = Float[np.ndarray, "horizons 3"]  # of the band's quantiles, as shares of clear sky
+
+
+class Task:
+    """The defaults are those of a forecast at a few horizons. A subclass in `tasks/` is `task.kind=NAME`."""
+
+    name: ClassVar[str]
+    idle_settings: ClassVar[tuple[str, ...]] = ()
+
+    # Its windows
+    sees_target: ClassVar[bool] = True  # up to the origin
+    is_reversible: ClassVar[bool] = True  # augmentation may run time backwards
+    common_recipe: ClassVar[str] = "roof"  # on whose rows its models' validation ratios are taken
+    most_windows: ClassVar[int | None] = None  # to train on
+
+    # Its network
+    decodes_by_lead: ClassVar[bool] = False  # a recurrent layer runs across the target times
+    learns_further_quantiles: ClassVar[bool] = False  # beside the band's three
+    has_pretrained_model: ClassVar[bool] = False
+
+    # Its forecasts
+    totals_days: ClassVar[bool] = False  # it gives every step, so days have totals and planners can use it
+    calibrates_on_fitted_days: ClassVar[bool] = True
+    calibration_days: ClassVar[int | None] = None  # that a forecast reads for its band, if not the whole log
+    starts_from_now: ClassVar[bool] = False  # when the data is live, and not from its end
+    relies_on_weather: ClassVar[bool] = False
+
+    # Its export
+    why_no_export: ClassVar[str | None] = None
+    why_no_model_bin: ClassVar[str | None] = None
+
+    def __init_subclass__(cls) -> None:
+        _tasks[cls.name] = cls()
+
+    @property
+    def title(self) -> str:
+        """As metrics.json names it."""
+        return self.name
+
+    def faults(self, config: Config) -> Iterator[str]:
+        """What it cannot do of these settings."""
+        yield from ()
+
+    def recipe_name(self, config: Config) -> str:
+        return config.features.recipe
+
+    def default_step(self, interval: int, asked: list[int]) -> int:
+        """For readings every `interval` and the horizons that were `asked` for, all in seconds."""
+        return int(np.lcm(interval, np.gcd.reduce([_DEFAULT_STEP, *asked])))
+
+    def horizons(self, step: int, asked: list[int]) -> tuple[int, ...]:
+        """In steps."""
+        seconds = asked or [horizon for horizon in DEFAULT_HORIZONS if horizon % step == 0] or [step]
+        if any(horizon % step or horizon > DAY for horizon in seconds):
+            raise SolarjaxError(f"task.horizons must be multiples of the {spell(step)} step, and at most 24h.")
+        return tuple(horizon // step for horizon in seconds)
+
+    def origins_apart(self, step: int) -> int:
+        """In steps."""
+        return 1
+
+    def emphasis(self, windows: Windows, pipeline: "Pipeline") -> Float[np.ndarray, "n horizons"] | float:
+        """A factor on the weight of each target's error in training."""
+        return 1.0
+
+    def band_shifts(self, on_validation: Shifts, on_training: Callable[[], Shifts] | None) -> Shifts:
+        """From the shifts that each span calls for. `on_training` is there if the model has learned its quantiles."""
+        # The validation span is one season, and alone it corrects too much.
+        return (on_validation + on_training()) / 2 if on_training else on_validation
+
+    def rival_inputs(self, windows: Windows, pipeline: "Pipeline", horizon: int) -> Float[np.ndarray, "n inputs"]:
+        """What the booster of one horizon sees."""
+        return windows.flat_inputs()
+
+
+def task_named(name: str) -> Task:
+    if name not in _tasks:
+        raise SolarjaxError(f"task.kind={name} is not one of: {', '.join(_tasks)}.")
+    return _tasks[name]
+
+
+def step_and_horizons(config: Config, interval: int) -> tuple[int, tuple[int, ...]]:
+    """The model's step in seconds, and its horizons in steps, for readings every `interval` seconds."""
+    if interval > _COARSEST_DATA:
+        raise SolarjaxError(
+            f"The data has one reading every {spell(interval)} (daily totals?), which is too coarse to "
+            "forecast hours ahead. Export it at one hour or finer."
+        )
+    task = task_named(config.task.kind)
+    asked = sorted({parse_duration(text, "task.horizons") for text in config.task.horizons or []})
+    step = parse_duration(config.data.step, "data.step") if config.data.step else task.default_step(interval, asked)
+    if step % interval or DAY % step:
+        raise SolarjaxError(
+            f"data.step={spell(step)} must divide a day and be a multiple of the data's {spell(interval)}."
+        )
+    return step, task.horizons(step, asked)

@@ -1,0 +1,88 @@
+"""Every step of the next 48 hours, from a weather forecast."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import Config
+from solarjax.data import spell
+from solarjax.features._pipeline import Pipeline
+from solarjax.features._steps import DAY, HOUR
+from solarjax.features._task import Shifts, Task
+from solarjax.features._windows import Windows
+
+_LONGEST_LEAD = 2 * DAY
+_EXTRA_WEIGHT = 8  # of a target at the origin, beside the 1 that each has
+_EXTRA_WEIGHT_HOURS = 2  # over which that fades
+_RIVAL_NEIGHBOUR_HOURS = (-2, -1, 1, 2)
+_RIVAL_MEAN_HOURS = 4  # on each side
+
+
+class DayAheadTask(Task):
+    name = "day_ahead"
+    is_reversible = False  # its windows overlap many times already
+    common_recipe = "day_ahead"
+    most_windows = 12_000  # neighbouring origins tell much the same
+    decodes_by_lead = True
+    learns_further_quantiles = True
+    totals_days = True
+    calibrates_on_fitted_days = False  # it has few days to learn from, and does better on those than on any others
+    calibration_days = 75  # so that a forecast costs no more as the files grow
+    starts_from_now = True
+    relies_on_weather = True
+    why_no_model_bin = (
+        "A day-ahead model has no model.bin: it exports to TFLite Micro. To keep it current, use solarjax adapt."
+    )
+
+    def faults(self, config: Config) -> Iterator[str]:
+        model = config.model
+        if config.features.recipe != "roof" or not model.is_network or model.kind == "mlp":
+            yield "task=day_ahead needs features.recipe=roof and a recurrent cell. Boosting is its built-in rival."
+        if model.per_horizon or model.batch_norm or not model.quantiles:
+            yield "task=day_ahead needs model.quantiles, and takes neither model.per_horizon nor model.batch_norm."
+
+    def recipe_name(self, config: Config) -> str:
+        return "day_ahead"
+
+    def default_step(self, interval: int, asked: list[int]) -> int:
+        return int(np.lcm(interval, HOUR))
+
+    def horizons(self, step: int, asked: list[int]) -> tuple[int, ...]:
+        last = max(asked, default=_LONGEST_LEAD)
+        if last % step or last > _LONGEST_LEAD:
+            raise SolarjaxError(f"task.horizons must end at a multiple of the {spell(step)} step, and at most at 48h.")
+        return tuple(range(1, last // step + 1))
+
+    def origins_apart(self, step: int) -> int:
+        """A whole curve from every quarter of an hour would only repeat itself."""
+        return max(1, HOUR // step)
+
+    def emphasis(self, windows: Windows, pipeline: Pipeline) -> Float[np.ndarray, "n horizons"]:
+        """After fresh readings, the first hours have much more to learn from, and are few among so many."""
+        hours = np.array(pipeline.horizons) * pipeline.step / HOUR
+        return 1 + _EXTRA_WEIGHT * np.exp(-hours / _EXTRA_WEIGHT_HOURS) * (1 - windows.missing[:, None])
+
+    def band_shifts(self, on_validation: Shifts, on_training: Callable[[], Shifts] | None) -> Shifts:
+        """Smoothed over the leads: one lead's few days are noisy, and its neighbours differ little."""
+        leads = len(on_validation)
+        return pd.DataFrame(on_validation).rolling(leads // 2 + 1, 1, center=True).mean().fillna(0).to_numpy()
+
+    def rival_inputs(self, windows: Windows, pipeline: Pipeline, horizon: int) -> Float[np.ndarray, "n inputs"]:
+        """The origin, the booster's own target time, and the sunlight around that."""
+        names = [feature.name for feature in pipeline.target_features]
+        leads = len(pipeline.horizons)
+        origin, targets = np.split(windows.context, [len(pipeline.origin_features)], axis=1)
+        targets = targets.reshape(len(windows), len(names), leads)
+        columns = [origin, targets[..., horizon]]
+        if "sun" in names:
+            sun = targets[:, names.index("sun")]
+            an_hour = max(1, HOUR // pipeline.step)
+            reach = _RIVAL_MEAN_HOURS * an_hour
+            around = slice(max(0, horizon - reach), horizon + reach + 1)
+            curve = windows.curve[:, around]
+            columns.append(sun[:, np.clip(horizon + an_hour * np.array(_RIVAL_NEIGHBOUR_HOURS), 0, leads - 1)])
+            columns.append((sun[:, around] * curve).sum(axis=1) / np.maximum(curve.sum(axis=1), 1e-30))
+        return np.column_stack(columns)

@@ -1,0 +1,204 @@
+"""The three networks, with one call: an MLP, sequence layers under dense ones, and those with a decoder over the leads.
+
+Their attributes' names are those of the stored weights: see `_parts.py`.
+"""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from solarjax._errors import SolarjaxError
+from solarjax.models._architecture import NORM_EPSILON, Architecture
+from solarjax.models._dropout import Seed, dropout, layer_seed
+from solarjax.models._registry import class_of, is_cell
+from solarjax.models._sequence import Engine, Recurrent, WholeSequence
+
+_NORM_MOMENTUM = 0.99  # Keras's
+_SUMMARY = 6  # values that tell each target time of the origin
+_SUMMARY_FADES = 0.1  # over this share of the leads. At full strength it would identify each day, and be memorised
+_TRUST_GAIN = 6.0  # lets small weights undo the first guess, in spite of their decay
+
+Sequences = Float[Array, "time batch features"]
+Context = Float[Array, "batch context"]
+Outputs = Float[Array, "batch outputs"]
+
+
+def build_module(architecture: Architecture, kind: str, inputs: int, units: int, rngs: nnx.Rngs) -> Any:
+    """A cell or a layer."""
+    cls = class_of(kind)
+    takes_activation = is_cell(kind) and "activation" in inspect.signature(cls.__init__).parameters
+    return cls(inputs, units, rngs=rngs, **({"activation": architecture.activation} if takes_activation else {}))
+
+
+def _dense_layers(widths: Sequence[int], rngs: nnx.Rngs) -> nnx.List[nnx.Linear]:
+    glorot = nnx.initializers.glorot_uniform()
+    return nnx.List(nnx.Linear(*sizes, kernel_init=glorot, rngs=rngs) for sizes in zip(widths, widths[1:]))
+
+
+class Network(nnx.Module):
+    architecture: Architecture
+
+    def forward(self, xs: Sequences, context: Context, *, seed: Seed | None = None, engine: Engine = "scan") -> Outputs:
+        """Time-major, as the layers are."""
+        raise NotImplementedError
+
+    def __call__(
+        self, sequences: ArrayLike, context: ArrayLike | None = None, *, seed: ArrayLike | None = None
+    ) -> Outputs:
+        """The outputs for windows as `solarjax.windows` gives them.
+
+        Args:
+            sequences: [batch, time, features].
+            context: [batch, context], unless the model has none.
+            seed: An integer makes this a training pass: dropout is on, and batch statistics move.
+
+        Returns:
+            [batch, horizons * heads]: each horizon's forecast, and after it any quantiles, in the scale of `targets`.
+        """
+        architecture = self.architecture
+        xs = jnp.asarray(sequences)
+        others = jnp.zeros((len(xs), 0)) if context is None else jnp.asarray(context)
+        wanted = ((len(xs), architecture.lookback, architecture.features), (len(xs), architecture.context))
+        if (xs.shape, others.shape) != wanted:
+            raise SolarjaxError(
+                f"This network takes sequences [batch, {architecture.lookback}, {architecture.features}] and context "
+                f"[batch, {architecture.context}], not {xs.shape} and {others.shape}. "
+                "Give solarjax.windows the settings that it was trained with."
+            )
+        return self.forward(xs.swapaxes(0, 1), others, seed=None if seed is None else jnp.asarray(seed, jnp.uint32))
+
+    def _with_context(self, x: Float[Array, "batch width"], context: Context) -> Float[Array, "batch more"]:
+        return jnp.concatenate([x, context], axis=1) if self.architecture.context else x
+
+
+class MLP(Network):
+    """Dense layers on the flattened look-back and the context."""
+
+    def __init__(self, architecture: Architecture, *, rngs: nnx.Rngs) -> None:
+        self.architecture = architecture
+        inputs = architecture.features * architecture.lookback + architecture.context
+        self.dense = _dense_layers((inputs, *architecture.units, *architecture.dense, architecture.outputs), rngs)
+
+    def forward(self, xs: Sequences, context: Context, *, seed: Seed | None = None, engine: Engine = "scan") -> Outputs:
+        activation = jnp.tanh if self.architecture.activation == "tanh" else jax.nn.relu
+        x = self._with_context(jnp.swapaxes(xs, 0, 1).reshape(xs.shape[1], -1), context)
+        for i, linear in enumerate(self.dense[:-1]):
+            x = activation(linear(x))
+            if seed is not None:
+                x = dropout(x, self.architecture.dropout, layer_seed(~seed, i + 1))
+        return self.dense[-1](x)
+
+
+class SequenceNetwork(Network):
+    """Cells and other layers along the look-back, then dense layers on their last output and the context."""
+
+    def __init__(self, architecture: Architecture, *, rngs: nnx.Rngs) -> None:
+        encoded = self._add_encoder(architecture, rngs)
+        self.dense = _dense_layers((encoded + architecture.context, *architecture.dense, architecture.outputs), rngs)
+
+    def _add_encoder(self, architecture: Architecture, rngs: nnx.Rngs) -> int:
+        """Returns the width of its output."""
+        self.architecture = architecture
+        self.layers: nnx.List[Recurrent | WholeSequence] = nnx.List()
+        self.norms: nnx.List[nnx.BatchNorm] = nnx.List()
+        width = architecture.features
+        for kind, units in zip(architecture.kinds, architecture.units):
+            directions = 2 if architecture.bidirectional and is_cell(kind) else 1
+            modules = [build_module(architecture, kind, width, units, rngs) for _ in range(directions)]
+            self.layers.append(Recurrent(*modules) if is_cell(kind) else WholeSequence(*modules))
+            width = units * directions
+            if architecture.batch_norm:
+                self.norms.append(nnx.BatchNorm(width, momentum=_NORM_MOMENTUM, epsilon=NORM_EPSILON, rngs=rngs))
+        return width
+
+    def _encode(self, x: Sequences, seed: Seed | None, engine: Engine) -> Float[Array, "batch width"]:
+        for i, layer in enumerate(self.layers):
+            of_layer = None if seed is None else layer_seed(seed, i)
+            x = layer(x, engine=engine) if isinstance(layer, Recurrent) else layer(x, of_layer)
+            if i == len(self.layers) - 1:
+                x = layer.final(x)
+            if of_layer is not None:
+                x = dropout(x, self.architecture.dropout, of_layer)
+            if self.norms:
+                x = self.norms[i](x, use_running_average=seed is None)
+        return x
+
+    def _hidden(self, x: Array) -> Array:
+        for linear in self.dense[:-1]:
+            x = jax.nn.relu(linear(x))
+        return x
+
+    def forward(self, xs: Sequences, context: Context, *, seed: Seed | None = None, engine: Engine = "scan") -> Outputs:
+        return self.dense[-1](self._hidden(self._with_context(self._encode(xs, seed, engine), context)))
+
+
+class DayAheadNetwork(SequenceNetwork):
+    """The same encoder, and dense layers that all target times share. For lead l of L, whose features are z(l):
+
+    s(l) = tanh([encoder(sequence), the origin's features] S) exp(-10 l / L)
+    u    = a bidirectional recurrent layer across [z(l), s(l)]
+    h(l) = dense([z(l), s(l), u(l)])
+    y(l) = h(l) W + 6 (h(l) w) guess(l)
+
+    The last term lets it add or take away a share of the first guess, which is one of z.
+    """
+
+    def __init__(self, architecture: Architecture, *, rngs: nnx.Rngs) -> None:
+        encoded = self._add_encoder(architecture, rngs)
+        cells = [kind for kind in architecture.kinds if is_cell(kind)]
+        if not cells:
+            raise SolarjaxError("task=day_ahead needs a recurrent cell in model.kind, to run across the target times.")
+        units = architecture.units[-1]
+        of_origin = architecture.context - architecture.leads * architecture.per_lead
+        inputs = architecture.per_lead + _SUMMARY
+        self.summary = nnx.Linear(encoded + of_origin, _SUMMARY, rngs=rngs)
+        self.across = Recurrent(*(build_module(architecture, cells[-1], inputs, units, rngs) for _ in range(2)))
+        heads = architecture.outputs // architecture.leads
+        self.dense = _dense_layers((inputs + 2 * units, *architecture.dense, heads), rngs)
+        if architecture.guess is not None:
+            self.trust = nnx.Linear(self.dense[-1].in_features, 1, kernel_init=nnx.initializers.zeros, rngs=rngs)
+
+    def _decode(self, x: Float[Array, "batch width"], engine: Engine) -> Float[Array, "leads_and_batch width"]:
+        leads = self.architecture.leads
+        per_lead = self.architecture.per_lead
+        origin, targets = jnp.split(x, [x.shape[1] - leads * per_lead], axis=1)
+        fading = np.exp(-np.arange(leads) / (leads * _SUMMARY_FADES))[:, None, None].astype(np.float32)
+        summary = jnp.tanh(self.summary(origin)) * fading
+        xs = jnp.concatenate([targets.reshape(len(x), per_lead, leads).transpose(2, 0, 1), summary], axis=-1)
+        return jnp.concatenate([xs, self.across(xs, engine=engine)], axis=-1).reshape(leads * len(x), -1)
+
+    def forward(self, xs: Sequences, context: Context, *, seed: Seed | None = None, engine: Engine = "scan") -> Outputs:
+        position = self.architecture.guess
+        x = self._decode(self._with_context(self._encode(xs, seed, engine), context), engine)
+        guess = None if position is None else x[:, position : position + 1]
+        hidden = self._hidden(x)
+        outputs = self.dense[-1](hidden)
+        if guess is not None:
+            outputs = outputs + _TRUST_GAIN * self.trust(hidden) * guess
+        batch = xs.shape[1]
+        return outputs.reshape(self.architecture.leads, batch, -1).swapaxes(0, 1).reshape(batch, -1)
+
+
+class Ensemble(Network):
+    """Members of one architecture. `shares` says how much each counts in each output."""
+
+    def __init__(self, members: Sequence[Network], shares: Float[np.ndarray, "members outputs"]) -> None:
+        self.architecture = members[0].architecture
+        self.members = nnx.List(members)
+        self.shares = tuple(map(tuple, shares.tolist()))
+
+    def forward(self, xs: Sequences, context: Context, *, seed: Seed | None = None, engine: Engine = "scan") -> Outputs:
+        outputs = [member.forward(xs, context, seed=seed, engine=engine) for member in self.members]
+        return jnp.asarray(sum(output * np.array(share, np.float32) for output, share in zip(outputs, self.shares)))
+
+
+def build_network(architecture: Architecture, rngs: nnx.Rngs) -> Network:
+    cls = DayAheadNetwork if architecture.leads else SequenceNetwork if architecture.kinds else MLP
+    return cls(architecture, rngs=rngs)

@@ -1,0 +1,78 @@
+"""A network's stored arrays as named parts. No other module reads the stored names, which never change.
+
+layers.I.cells.D.{kernel,recurrent,bias}   the cell of direction D in sequence layer I
+layers.I.module....                        a layer that is not recurrent
+norms.I.{scale,bias,mean,var}              the batch normalisation after layer I
+dense.I.{kernel,bias}
+summary, across, trust                     of the day-ahead network
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solarjax.models._standard_lstm import DenseLayer, LstmLayer
+
+
+@dataclass(frozen=True)
+class Role:
+    """What an array is for."""
+
+    name: str
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.name.endswith(("kernel", "recurrent"))
+
+    @property
+    def is_in_sequence_layer(self) -> bool:
+        return self.name.startswith("layers.")
+
+    @property
+    def is_input_matrix(self) -> bool:
+        """Of a sequence layer."""
+        return self.is_in_sequence_layer and self.name.endswith("kernel")
+
+    @property
+    def is_batch_statistic(self) -> bool:
+        return self.name.endswith((".mean", ".var"))
+
+
+class Norm(NamedTuple):
+    scale: np.ndarray
+    bias: np.ndarray
+    mean: np.ndarray
+    var: np.ndarray
+
+
+class Parts:
+    """Of all members, which each array has in front. The arrays are shared with those given, never copied."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.arrays = dict(arrays)
+
+    def _under(self, prefix: str, names: tuple[str, ...]) -> list[np.ndarray]:
+        return [self.arrays[f"{prefix}.{name}"] for name in names]
+
+    @property
+    def members(self) -> int:
+        return len(self.dense(0).bias)
+
+    def cell(self, layer: int, direction: int = 0) -> LstmLayer:
+        """Every cell has these three."""
+        return LstmLayer(*self._under(f"layers.{layer}.cells.{direction}", LstmLayer._fields))
+
+    def dense(self, layer: int) -> DenseLayer:
+        return DenseLayer(*self._under(f"dense.{layer}", DenseLayer._fields))
+
+    def norm(self, layer: int) -> Norm:
+        return Norm(*self._under(f"norms.{layer}", Norm._fields))
+
+    def with_input_kernels(self, *, of_sequence: np.ndarray, of_dense: np.ndarray) -> "Parts":
+        """With other weights in the first cell and the first dense layer, which are those that read features."""
+        return Parts(self.arrays | {"layers.0.cells.0.kernel": of_sequence, "dense.0.kernel": of_dense})
+
+    def without_norms(self) -> "Parts":
+        return Parts({name: array for name, array in self.arrays.items() if not name.startswith("norms.")})

@@ -1,0 +1,165 @@
+"""Asks cells and layers what they compute, and refuses those that no forecast could use."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jaxtyping import Array, Float
+
+from solarjax._errors import SolarjaxError
+from solarjax.models._architecture import Architecture
+from solarjax.models._cells import Cell
+from solarjax.models._jax_settings import jax_defaults
+from solarjax.models._probe import answer, first_module, mixed, with_probe_weights
+from solarjax.models._probe_inputs import PROBE_INPUTS, probe_rows, probe_sequence, standard_lstm_signature
+from solarjax.models._registry import is_cell
+from solarjax.models._sequence import WholeSequence
+from solarjax.plugins import Signature, coarsely_condensed, condensed, probe_values
+
+_LAYER_SCALES = np.geomspace(0.1, 5, 7)[:, None]  # a window of a layer's probe each
+
+
+class _Findings(NamedTuple):
+    signature: Signature
+    mixes_windows: bool  # its result for one depends on the others in the batch
+
+
+def _are_equal(first: Any, second: Any) -> bool:
+    pairs = zip(jax.tree.leaves(first), jax.tree.leaves(second))
+    return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-4, atol=1e-6, equal_nan=True) for a, b in pairs)
+
+
+def _among_others(batch: Float[Array, "*time batch inputs"]) -> Float[Array, "*time batch inputs"]:
+    """Every second window stays as it is."""
+    return batch.at[..., 1::2, :].set(1 - 2 * batch[..., 1::2, :])
+
+
+def _every_second(result: Any) -> Any:
+    return jax.tree.map(lambda array: array[..., ::2, :], result)
+
+
+def _check_step(cell: Cell, carry: Any, step: Any, batch: int) -> None:
+    shapes = jax.tree.map(jnp.shape, step)
+    wanted = (jax.tree.map(jnp.shape, carry), (batch, cell.units))
+    if shapes != wanted:
+        raise SolarjaxError(f"{type(cell).__name__}.advance must return (carry, output) shaped {wanted}, not {shapes}.")
+
+
+def _projects_one_step(cell: Cell, x: Float[Array, "batch inputs"]) -> bool:
+    try:
+        jax.eval_shape(lambda: cell.project(x))
+    except Exception:  # it wants a sequence. If it has a fault instead, that shows when it is given one
+        return False
+    return True
+
+
+def _probe_cell(architecture: Architecture) -> _Findings:
+    def question() -> dict[str, Any]:
+        cell = first_module(architecture)
+        build, weights = with_probe_weights(cell)
+        x = jnp.asarray(probe_rows("x", (PROBE_INPUTS,)))
+        xs = jnp.asarray(probe_sequence())
+        first = build(weights).initial_carry(len(x))
+        states, tree = jax.tree.flatten(first)
+        carry = jax.tree.unflatten(tree, [jnp.asarray(probe_rows(str(i), s.shape[1:])) for i, s in enumerate(states)])
+        by_step = _projects_one_step(build(weights), x)
+
+        def advance(weights: nnx.State, carry: Any) -> tuple[Array, Any]:
+            projected = build(weights).project(x) if by_step else build(weights).project(x[None])[0]
+            step = build(weights).advance(carry, projected)
+            _check_step(cell, carry, step, len(x))
+            return mixed(step), step
+
+        def last_step(xs: Array) -> tuple[Array, Array]:
+            projected = build(weights).project(xs)
+            return projected, build(weights).advance(carry, projected[-1])[1]
+
+        gradients, step = jax.grad(advance, (0, 1), has_aux=True)(weights, carry)
+        return {
+            "forward": (first, step),
+            "training": (gradients, nnx.state(cell, nnx.Param)),
+            "of_sequence": build(weights).project(xs),
+            "of_steps": jnp.stack([build(weights).project(one) for one in xs]) if by_step else jnp.zeros(0),
+            "windows": [_every_second(last_step(batch)) for batch in (xs, _among_others(xs))],
+        }
+
+    found = answer(question)
+    is_by_step = _are_equal(found["of_sequence"], found["of_steps"])
+    signature = Signature(
+        forward=condensed(jax.tree.leaves(found["forward"])),
+        training=condensed(jax.tree.leaves(found["training"])),
+        across_steps=() if is_by_step else coarsely_condensed(jax.tree.leaves(found["of_sequence"])),
+    )
+    return _Findings(signature, not _are_equal(*found["windows"]))
+
+
+def _probe_layer(architecture: Architecture) -> _Findings:
+    def question() -> dict[str, Any]:
+        module = first_module(architecture)
+        build, weights = with_probe_weights(WholeSequence(module), by_full_name=True)
+        shape = (architecture.lookback, len(_LAYER_SCALES))
+        xs = jnp.asarray(probe_values("xs", (*shape, PROBE_INPUTS)) * _LAYER_SCALES)
+        outputs = build(weights)(xs)
+        if (found := getattr(outputs, "shape", type(outputs))) != (wanted := (*shape, architecture.units[0])):
+            raise SolarjaxError(
+                f"{type(module).__name__} must map [time, batch, inputs] to [time, batch, units]: "
+                f"{xs.shape} to {wanted}, and not to {found}."
+            )
+        gradients = jax.grad(lambda weights, xs: mixed(build(weights)(xs, jnp.uint32(0))), (0, 1))(weights, xs)
+        return {
+            "forward": outputs,
+            "training": (gradients, nnx.state(module, nnx.Param)),
+            "windows": [_every_second(outputs), _every_second(build(weights)(_among_others(xs)))],
+        }
+
+    found = answer(question)
+    signature = Signature(*(coarsely_condensed(jax.tree.leaves(found[part])) for part in ("forward", "training")))
+    return _Findings(signature, not _are_equal(*found["windows"]))
+
+
+def _probe(architecture: Architecture) -> dict[str, _Findings]:
+    """By kind."""
+    with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]):
+        layers = {layer.kinds[0]: layer for layer in architecture.first_of_each_kind()}
+        return {kind: (_probe_cell if is_cell(kind) else _probe_layer)(layer) for kind, layer in layers.items()}
+
+
+def _with_signature(architecture: Architecture, findings: dict[str, _Findings]) -> Architecture:
+    signatures = [found.signature for found in findings.values()]
+    return replace(architecture, signature=Signature.joined(signatures) if signatures else None)
+
+
+def with_todays_signature(architecture: Architecture) -> Architecture:
+    """Of the cells and layers that its names stand for now."""
+    return _with_signature(architecture, _probe(architecture))
+
+
+def ready_to_train(architecture: Architecture) -> Architecture:
+    """With today's signature. Stops at a cell or a layer through which one window could see the next."""
+    findings = _probe(architecture)
+    for kind in (kind for kind, found in findings.items() if found.mixes_windows):
+        raise SolarjaxError(
+            f"What {kind} gives for one window depends on the other windows of its batch, so it would be scored with "
+            "the future in view. Its input is [time, batch, features]. Flax's Conv and MultiHeadAttention take the "
+            "batch first, so swap those two axes before and after them."
+        )
+    return _with_signature(architecture, findings)
+
+
+def ready_to_run(architecture: Architecture) -> Architecture:
+    """A trained network's architecture, to compile. Stops if a cell or a layer computes something else by now."""
+    findings = _probe(architecture)
+    today = _with_signature(architecture, findings)
+    trained = architecture.signature
+    if trained is None and architecture.kind == "lstm":
+        trained = standard_lstm_signature(architecture.units[0])
+    if trained and today.signature and not today.signature.computes_like(trained):
+        changed = [kind for kind, found in findings.items() if not found.signature.is_part_of(trained)]
+        raise SolarjaxError(
+            f"The cell or layer {' or '.join(changed or findings)} has changed since this model was trained, and its "
+            "weights no longer fit. Restore it, or train again."
+        )
+    return today

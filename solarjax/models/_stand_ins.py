@@ -1,0 +1,100 @@
+"""Whether something faster computes what a network's cells do: a fused kernel, or weights with the norms folded in."""
+
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jaxtyping import Array
+
+from solarjax.models._architecture import Architecture
+from solarjax.models._jax_settings import jax_defaults
+from solarjax.models._probe import answer, first_module, mixed, with_probe_weights
+from solarjax.models._probe_inputs import PROBE_INPUTS, probe_sequence
+from solarjax.models._registry import is_cell
+from solarjax.models._sequence import Engine, Recurrent
+from solarjax.models._signatures import with_todays_signature
+from solarjax.models._weights import named_leaves
+from solarjax.models.fused import FUSED_GATES, kernels_available
+
+_KERNEL_TOLERANCE = 1e-3  # of an array's largest value; float32 rounding gives a hundredth of this
+
+
+def _fits_its_kernel(architecture: Architecture) -> bool:
+    """True if the cell names a kernel, and has the weights that the kernel takes and no others."""
+    cell = nnx.eval_shape(lambda: first_module(architecture))
+    shapes = {name: leaf.shape for name, leaf in named_leaves(nnx.state(cell)).items()}
+    width = FUSED_GATES.get(cell.fused_kernel, 0) * cell.units
+    return shapes == {"kernel": (PROBE_INPUTS, width), "recurrent": (cell.units, width), "bias": (width,)} and (
+        cell.fused_kernel != "lstm" or architecture.has_standard_lstm  # no short sequence reaches a large cell state
+    )
+
+
+def _equals_its_kernel(architecture: Architecture) -> bool:
+    def question() -> list[Any]:
+        build, weights = with_probe_weights(Recurrent(first_module(architecture)))
+        # Small recurrent weights keep the rounding errors of a wide layer from growing.
+        weights = jax.tree.map(lambda weight: weight / np.sqrt(len(weight)), weights)
+        xs = jnp.asarray(probe_sequence())
+
+        def run(weights: nnx.State, xs: Array, engine: Engine) -> tuple[Array, Array]:
+            outputs = build(weights)(xs, engine=engine)
+            return mixed(outputs), outputs
+
+        return [jax.grad(run, (0, 1), has_aux=True)(weights, xs, engine) for engine in ("fused", "scan")]
+
+    fused, plain = map(jax.tree.leaves, answer(question))
+    return all(np.abs(a - b).max() <= _KERNEL_TOLERANCE * np.abs(b).max() for a, b in zip(fused, plain))
+
+
+def cells_of(architecture: Architecture) -> list[Architecture]:
+    return [layer for layer in architecture.first_of_each_kind() if is_cell(layer.kinds[0])]
+
+
+@lru_cache(maxsize=32)
+def kernels_agree(architecture: Architecture) -> bool:
+    """True if fused kernels give the outputs and the gradients of the cells' own `advance`. Needs the kernels."""
+    cells = [cell if cell.signature else with_todays_signature(cell) for cell in cells_of(architecture)]
+    with jax_defaults():
+        return all(_fits_its_kernel(cell) and _equals_its_kernel(cell) for cell in cells)
+
+
+def engine_for(architecture: Architecture, kernels: bool) -> Engine:
+    usable = kernels and cells_of(architecture) and kernels_available()
+    return "fused" if usable and kernels_agree(architecture) else "scan"
+
+
+def export_engine(architecture: Architecture) -> Engine:
+    """A projection of one step at a time needs less of the device's memory, where that computes the same."""
+    return "unrolled" if architecture.signature and architecture.signature.across_steps else "unrolled_by_step"
+
+
+def trains_as_before(architecture: Architecture) -> bool:
+    """True if training with today's cells and layers would repeat what gave this trained network."""
+    today = with_todays_signature(architecture)
+    if today.signature is None:
+        return True
+    if architecture.signature is None:  # the first release always trained what the kernels compute
+        return not kernels_available() or kernels_agree(today)
+    return today.signature.trains_like(architecture.signature)
+
+
+def _projects_plainly(architecture: Architecture) -> bool:
+    def question() -> tuple[Array, Array]:
+        build, weights = with_probe_weights(first_module(architecture))
+        cell = build(weights)
+        xs = jnp.asarray(probe_sequence())
+        return cell.project(xs), xs @ cell.kernel[...] + cell.bias[...]
+
+    with jax_defaults():
+        projected, plain = answer(question)
+    return np.shape(projected) == plain.shape and np.allclose(projected, plain)
+
+
+def can_fold_batch_norm(architecture: Architecture) -> bool:
+    """True if every sequence layer is a cell that takes its input as x W + b."""
+    if not architecture.batch_norm:
+        return True
+    return all(is_cell(layer.kinds[0]) and _projects_plainly(layer) for layer in architecture.first_of_each_kind())

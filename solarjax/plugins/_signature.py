@@ -1,0 +1,67 @@
+"""A few numbers that tell what a piece of code computes, so that a change to it is noticed though its name stays.
+
+They are condensed from its answers to fixed inputs, the probe. Runs store them, so no probe may ever change.
+"""
+
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_NUMBERS = 8
+_TOLERANCE = 1e-6  # probes run in float64
+_COARSE = 0.01
+
+
+def probe_values(name: str, shape: tuple[int, ...]) -> np.ndarray:
+    """Fixed values about zero. NumPy promises that `RandomState` gives the same in every version."""
+    return np.random.RandomState(zlib.crc32(name.encode())).standard_normal(shape)
+
+
+def condensed(arrays: Iterable[Any]) -> tuple[float, ...]:
+    """Random projections of all their values."""
+    values = np.concatenate([np.zeros(0), *(np.ravel(np.asarray(array, float)) for array in arrays)])
+    tamed = np.arcsinh(np.nan_to_num(values, nan=0.0, posinf=1e30, neginf=-1e30))
+    return tuple((probe_values("condensed", (_NUMBERS, len(tamed))) @ tamed / np.sqrt(max(len(tamed), 1))).tolist())
+
+
+def coarsely_condensed(arrays: Iterable[Any]) -> tuple[float, ...]:
+    """For code that may round to float32 inside, which two machines do differently."""
+    return tuple(_COARSE * number for number in condensed(arrays))
+
+
+def _are_close(first: Sequence[float], second: Sequence[float]) -> bool:
+    return len(first) == len(second) and bool(np.allclose(first, second, rtol=_TOLERANCE, atol=_TOLERANCE))
+
+
+@dataclass(frozen=True)
+class Signature:
+    forward: tuple[float, ...] = ()  # of what a forecast depends on
+    training: tuple[float, ...] = ()  # of what only training does: gradients, initial weights, updates
+    # Of what a cell takes from other time steps before its recurrence: empty for nothing, and None if not recorded.
+    across_steps: tuple[float, ...] | None = ()
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Signature":
+        across = stored.get("across_steps")
+        return cls(tuple(stored["forward"]), tuple(stored["training"]), None if across is None else tuple(across))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Signature"]) -> "Signature":
+        forward, training, across = zip(*((part.forward, part.training, part.across_steps or ()) for part in parts))
+        return cls(sum(forward, ()), sum(training, ()), sum(across, ()))
+
+    def is_part_of(self, whole: "Signature") -> bool:
+        """By what it computes, if `whole` was `joined`."""
+        firsts = range(0, len(whole.forward), _NUMBERS)
+        return any(_are_close(self.forward, whole.forward[first : first + _NUMBERS]) for first in firsts)
+
+    def computes_like(self, other: "Signature") -> bool:
+        if self.across_steps is None or other.across_steps is None:
+            return _are_close(self.forward, other.forward)
+        return _are_close(self.forward + self.across_steps, other.forward + other.across_steps)
+
+    def trains_like(self, other: "Signature") -> bool:
+        return self.computes_like(other) and _are_close(self.training, other.training)

@@ -1,0 +1,111 @@
+"""From settings to the network, the loss and the optimiser that their names stand for today."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from solarjax.config import Config, warn_of_idle
+from solarjax.features import Feature, Pipeline, check_feature_names, check_features
+from solarjax.models import Architecture, check_kinds, layout_of, ready_to_train, trains_as_before
+from solarjax.plugins import Signature
+from solarjax.runs import Networks, TrainedModel, heads_of
+from solarjax.training._losses import Loss, loss_choice, loss_of
+from solarjax.training._optimizers import Optimizer, optimizer_choice, optimizer_of
+from solarjax.training._schedules import schedule_choice, schedule_signature
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective:
+    """What members must have in common to share a program."""
+
+    architecture: Architecture
+    loss: Loss
+    optimizer: Optimizer
+    sensor_dropout: float
+    # The number of the sensor that each feature comes from: of the sequence, and of the context's first columns.
+    sequence_sensors: tuple[int | None, ...]
+    origin_sensors: tuple[int | None, ...]
+
+
+def check_names(config: Config) -> None:
+    """Stops at a name that stands for nothing. JAX does not compute yet, so its devices can still be chosen."""
+    check_kinds(config.model)
+    check_feature_names(config)
+    loss_choice(config.train)
+    optimizer_choice(config.train)
+    schedule_choice(config.train)
+
+
+def check_settings(config: Config, typed: Iterable[str] = ()) -> None:
+    """Stops at settings that cannot be trained, before any data is read, and warns of `typed` keys that do nothing."""
+    typed = list(typed)
+    check_names(config)
+    check_features(config, typed)
+    warn_of_idle(config, typed)
+
+
+def _architecture(config: Config, pipeline: Pipeline) -> Architecture:
+    model = config.model
+    by_lead = {}
+    if pipeline.task.decodes_by_lead:
+        features = pipeline.target_features
+        guess = next((i for i, feature in enumerate(features) if feature.is_guess), None)
+        by_lead = {"leads": len(pipeline.horizons), "per_lead": len(features), "guess": guess}
+    return Architecture(
+        kind=model.kind if isinstance(model.kind, str) else tuple(model.kind),
+        lookback=config.task.lookback,
+        features=len(pipeline.sequence_features),
+        outputs=len(pipeline.horizons) * heads_of(pipeline, model.quantiles),
+        units=tuple(model.units),
+        dense=tuple(model.dense),
+        context=len(pipeline.context_features),
+        bidirectional=model.bidirectional,
+        activation=model.activation,
+        dropout=model.dropout,
+        batch_norm=model.batch_norm,
+        **by_lead,  # type: ignore[arg-type]
+    )
+
+
+def objective_of(config: Config, pipeline: Pipeline) -> Objective:
+    architecture = ready_to_train(_architecture(config, pipeline))
+    sensors = list(dict.fromkeys(feature.sensor for feature in pipeline.sequence_features if feature.sensor))
+
+    def numbers(features: list[Feature]) -> tuple[int | None, ...]:
+        return tuple(sensors.index(feature.sensor) if feature.sensor in sensors else None for feature in features)
+
+    return Objective(
+        architecture=architecture,
+        loss=loss_of(config.train),
+        optimizer=optimizer_of(config.train, layout_of(architecture)),
+        sensor_dropout=config.train.sensor_dropout,
+        sequence_sensors=numbers(pipeline.sequence_features),
+        origin_sensors=numbers(pipeline.origin_features),
+    )
+
+
+def training_signatures(objective: Objective, config: Config) -> dict[str, Signature]:
+    """Of those that are not built in."""
+    signatures = {
+        "loss": objective.loss.signature,
+        "optimizer": objective.optimizer.signature,
+        "schedule": schedule_signature(config.train),
+    }
+    return {part: signature for part, signature in signatures.items() if signature}
+
+
+def changed_since(trained: TrainedModel) -> str | None:
+    """In words, a part whose code is no longer what this model was trained with."""
+    config = trained.config
+    for feature in trained.pipeline.extra:
+        if feature.has_changed(trained.pipeline.step):
+            return f"the feature {feature.name}"
+    if not isinstance(trained.estimator, Networks):
+        return None
+    if not trains_as_before(trained.estimator.architecture):
+        return f"the cell or layer {' or '.join(dict.fromkeys(config.model.kinds))}"
+    if trained.signatures:
+        today = training_signatures(objective_of(config, trained.pipeline), config)
+        for part, signature in trained.signatures.items():
+            if not today[part].trains_like(signature):
+                return f"the {part} {getattr(config.train, part)}"
+    return None

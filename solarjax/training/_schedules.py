@@ -1,0 +1,111 @@
+"""Learning rates over the steps of a training: three built-in schedules, optax's, and users' own."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import optax
+from jaxtyping import Float, Int
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import TrainConfig
+from solarjax.models import jax_defaults
+from solarjax.plugins import Registry, Signature, coarsely_condensed
+from solarjax.training._choices import Choice, blamed_on
+
+_WARM_UP = 0.1  # of the steps
+_LAST_RATE = 0.005  # of a one-cycle schedule's peak
+_PROBE_RATE = 0.01
+_PROBE_STEPS = 100_000
+_BUILT_IN = ("constant", "one_cycle", "step")
+_SCHEDULES = Registry[Callable]("train.schedule", "schedule", "solarjax.training.register_schedule", _BUILT_IN)
+
+
+def register_schedule(name: str, factory: Callable[..., optax.Schedule]) -> None:
+    """Make a schedule available as `train.schedule=NAME`, in this process and in its sweeps' workers.
+
+    Args:
+        name: Letters, digits, `_` and `-`.
+        factory: `factory(learning_rate, steps, **train.schedule_args)` gives an optax schedule, which maps the count
+            of steps done to a rate. `steps` is how many all of `train.epochs` have.
+
+    Example:
+        >>> register_schedule("halving", lambda rate, steps: optax.exponential_decay(rate, steps // 4, 0.5))
+    """
+    _SCHEDULES.add(name, factory)
+
+
+def by_epoch(settings: TrainConfig) -> optax.Schedule:
+    """A built-in schedule, of the epochs done, which may be a fraction."""
+    rate = settings.learning_rate
+    epochs: Any = settings.epochs
+    if settings.schedule == "one_cycle":
+        return optax.warmup_cosine_decay_schedule(0, rate, _WARM_UP * epochs, epochs, _LAST_RATE * rate)
+    if settings.schedule == "step":
+        return optax.exponential_decay(rate, settings.drop_period, settings.drop_factor, staircase=True)
+    return optax.constant_schedule(rate)
+
+
+def _over_the_training(build: Callable, rate: float, steps: int, **given: Any) -> optax.Schedule:
+    """One of optax's, with those of its required arguments filled in that follow from the rate and the length."""
+    required = [name for name, one in inspect.signature(build).parameters.items() if one.default is one.empty]
+    warm_up = given.get("warmup_steps", round(_WARM_UP * steps)) if "warmup_steps" in required else 0
+    known = {
+        "value": rate,
+        "init_value": 0.0 if "peak_value" in required else rate,
+        "peak_value": rate,
+        "end_value": 0.0,
+        "warmup_steps": warm_up,
+        "decay_steps": steps,
+        "transition_steps": steps - warm_up,
+    }
+    if boundaries := given.get("boundaries_and_scales"):  # a stored setting's keys are text
+        given["boundaries_and_scales"] = {int(step): scale for step, scale in boundaries.items()}
+    return build(**{name: known[name] for name in required if name in known} | given)
+
+
+def schedule_choice(settings: TrainConfig) -> Choice | None:
+    """None for a built-in one."""
+    name = settings.schedule
+    if name in _BUILT_IN:
+        if settings.schedule_args:
+            raise SolarjaxError(f"train.schedule={name} takes no train.schedule_args.")
+        return None
+    factory = _SCHEDULES.get(name)
+    if factory is None:
+        build = getattr(optax.schedules, f"{name}_schedule", None) or getattr(optax.schedules, name, None)
+        if not inspect.isfunction(build):
+            raise _SCHEDULES.unknown(name, "or optax's, such as cosine_decay")
+        factory = partial(_over_the_training, build)
+    return Choice.of("train.schedule", name, factory, settings.schedule_args)
+
+
+def _rates_at(choice: Choice, rate: float, steps: int, counts: Int[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]), blamed_on(choice):
+        schedule = choice(rate, steps)
+        try:
+            rates = np.asarray(jax.vmap(schedule)(counts), float)
+        except jax.errors.JAXTypeError:  # it is plain Python
+            rates = np.array([schedule(count) for count in counts.tolist()], float)
+    if rates.shape != counts.shape or not (np.isfinite(rates) & (rates >= 0)).all():
+        raise SolarjaxError(f"{choice} must give each of its {steps:,} steps one finite rate that is not negative.")
+    return rates
+
+
+def learning_rates(settings: TrainConfig, epoch: int, steps: int) -> Float[np.ndarray, " steps"]:
+    """Of an epoch of so many steps. A built-in schedule is read at the middle of each."""
+    if choice := schedule_choice(settings):
+        return _rates_at(choice, settings.learning_rate, settings.epochs * steps, epoch * steps + np.arange(steps))
+    with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]):
+        return np.broadcast_to(by_epoch(settings)(epoch + (np.arange(steps) + 0.5) / steps), steps)
+
+
+def schedule_signature(settings: TrainConfig) -> Signature | None:
+    if (choice := schedule_choice(settings)) is None:
+        return None
+    counts = np.unique([np.geomspace(1, _PROBE_STEPS, 64).round() - 1, np.linspace(0, _PROBE_STEPS - 1, 64).round()])
+    rates = _rates_at(choice, _PROBE_RATE, _PROBE_STEPS, counts.astype(int))
+    return Signature(training=coarsely_condensed([rates / _PROBE_RATE]))
