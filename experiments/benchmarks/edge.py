@@ -30,6 +30,7 @@ BOARDS = {
     "cortex-m4-portable": "M4 portable",
     "cortex-m4": "M4 DSP",
     "xtensa": "Xtensa",
+    "esp32s3": "ESP32-S3",
     "riscv32": "RV32IMC",
     "host": "host ns",
 }
@@ -66,10 +67,8 @@ def run_on(board: str, cases: dict[str, BenchCase]) -> dict[str, dict]:
     with tempfile.NamedTemporaryFile("w", suffix=".c") as vectors:
         vectors.write(vectors_source(cases))
         vectors.flush()
-        return {
-            result["case"]: result
-            for result in first_pass(make(f"run-{board}", f"VECTORS={vectors.name}").splitlines())[1]
-        }
+        results = first_pass(make(f"run-{board}", f"VECTORS={vectors.name}").splitlines())[1]
+    return {result["case"]: result for result in results if result["engine"] == "solarjax"}
 
 
 def random_network(
@@ -131,7 +130,7 @@ def main() -> None:
         layers["TFLM M4"] / layers[name] for name in ("M4 portable", "M4 DSP")
     )
     layers["DSP over CMSIS-NN"] = pd.Series(CMSIS_NN) / layers["M4 DSP"]
-    print("The LSTM layers alone. M4, Xtensa and RV32IMC are instructions under QEMU, not cycles on a board.")
+    print("The LSTM layers alone. All but the host's are instructions under QEMU, not cycles on a board.")
     print(layers.to_string(float_format="%.1f"), end="\n\n")
     sizes = {
         f"{'+'.join(map(str, size))} x{steps}": random_network(size[:2], (size[2], 1), steps, 8)

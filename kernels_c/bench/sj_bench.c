@@ -6,6 +6,8 @@ static const sj_model *model;
 static uint32_t scratch[2048];
 static int16_t output[SJ_MAX_WIDTH];
 
+static sj_path path; /* that was chosen for the model */
+
 static uint32_t open_runtime(const sj_case *test_case, uint32_t *flash) {
     *flash = test_case->model_bytes;
     const uint32_t needed = sj_model_info(model).scratch_bytes;
@@ -13,7 +15,11 @@ static uint32_t open_runtime(const sj_case *test_case, uint32_t *flash) {
 }
 
 static void run_runtime(const int16_t *input, int16_t *result) {
-    sj_invoke(model, input, result, scratch, sizeof scratch);
+    sj_invoke_on(path, model, input, result, scratch, sizeof scratch);
+}
+
+static void run_scalar(const int16_t *input, int16_t *result) {
+    sj_invoke_on(SJ_SCALAR, model, input, result, scratch, sizeof scratch);
 }
 
 /* Bare boards have no printf. */
@@ -50,9 +56,11 @@ static sj_result measure(const sj_board *board, const sj_engine *engine, const s
 }
 
 /* Returns 1 if it failed. */
-static uint32_t report(const sj_board *board, const char *name, const char *engine, sj_result result) {
+static uint32_t report(const sj_board *board, const char *name, const char *engine, const char *path_name,
+                       sj_result result) {
     print_string(board, "{\"case\": \"", name);
     print_string(board, ", \"engine\": \"", engine);
+    if (path_name) print_string(board, ", \"path\": \"", path_name);
     print_number(board, ", \"ticks\": ", result.ticks);
     if (board->ticks_per_second && result.ticks)
         print_number(board, ", \"rate_hz\": ", board->ticks_per_second / result.ticks);
@@ -66,6 +74,8 @@ static uint32_t report(const sj_board *board, const char *name, const char *engi
 
 int sj_bench(const sj_board *board) {
     static const sj_engine runtime = {"solarjax", open_runtime, run_runtime};
+    static const sj_engine scalar = {"solarjax-scalar", open_runtime, run_scalar};
+    static const char *const path_names[] = {"scalar", "vector", "scalar, since the vector path failed"};
     uint32_t failures = 0;
     uint32_t lines = 0;
     print_string(board, "{\"board\": \"", board->name);
@@ -74,16 +84,21 @@ int sj_bench(const sj_board *board) {
     board->print("}\n");
     for (const sj_case *test_case = sj_cases; test_case < sj_cases + sj_case_count; test_case++) {
         if (sj_model_open(test_case->model, test_case->model_bytes, &model) != SJ_OK) return 1;
-        failures += report(board, test_case->name, runtime.name, measure(board, &runtime, test_case));
+        path = sj_choose_path(model, scratch, sizeof scratch);
+        failures += report(board, test_case->name, runtime.name, path_names[path], measure(board, &runtime, test_case));
         lines++;
+        if (path == SJ_VECTOR) {
+            failures += report(board, test_case->name, scalar.name, "scalar", measure(board, &scalar, test_case));
+            lines++;
+        }
         if (board->peer && test_case->tflite_bytes) {
-            failures += report(board, test_case->name, board->peer->name, measure(board, board->peer, test_case));
+            failures += report(board, test_case->name, board->peer->name, NULL, measure(board, board->peer, test_case));
             lines++;
         }
     }
     sj_result whole;
     if (board->replay && board->replay(board->ticks, &whole)) {
-        failures += report(board, "forecaster", runtime.name, whole);
+        failures += report(board, "forecaster", runtime.name, NULL, whole);
         lines++;
     }
     print_number(board, "{\"done\": ", lines);

@@ -21,7 +21,8 @@ const char *SolarForecast::describe_(sj_status status) const {
     if (conditions & SJ_IMPLAUSIBLE) return "readings are far above the usual";
     if (conditions & SJ_DOWN) return "no output: snow or an outage";
     if (conditions & SJ_RESCALED) return "output has changed size: snow, or another unit?";
-    return save_failed_ ? "forecasting, but the history cannot be saved" : "forecasting";
+    if (save_failed_) return "forecasting, but the history cannot be saved";
+    return conditions & SJ_FELL_BACK ? "forecasting without the vector unit, which failed its test" : "forecasting";
 }
 
 void SolarForecast::setup() {
@@ -149,8 +150,9 @@ void SolarForecast::on_shutdown() {
 }
 
 void SolarForecast::dump_config() {
-    ESP_LOGCONFIG(TAG, "solarjax: a model of %u bytes, with a forecast every %u s",
-                  static_cast<unsigned>(SJ_MODEL_BYTES), static_cast<unsigned>(STEP));
+    ESP_LOGCONFIG(TAG, "solarjax: a model of %u bytes, with a forecast every %u s, on the %s path",
+                  static_cast<unsigned>(SJ_MODEL_BYTES), static_cast<unsigned>(STEP),
+                  sj_path_of(&forecaster_) == SJ_VECTOR ? "vector" : "scalar");
 }
 
 } // namespace esphome::solarjax

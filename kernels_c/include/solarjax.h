@@ -57,13 +57,27 @@ sj_status sj_model_open(const void *bytes, size_t size, const sj_model **model);
 sj_info sj_model_info(const sj_model *model);
 
 /* Runs the network from a zero state. `input` is the quantised sequence, oldest step first, then
- * the context; for an 8-bit model each value lies in -128..127. The result equals TFLite Micro's. */
+ * the context; for an 8-bit model each value lies in -128..127. The result equals TFLite Micro's.
+ * On an ESP32-S3 it calls sj_choose_path each time, so sj_invoke_on takes half as long there. */
 sj_status sj_invoke(const sj_model *model, const int16_t *input, int16_t *output, void *scratch, size_t size);
+
+typedef enum {
+    SJ_SCALAR = 0,       /* there is no vector unit, or the runtime was built with SJ_NO_VECTOR */
+    SJ_VECTOR = 1,       /* the ESP32-S3's. It must not run in an interrupt */
+    SJ_VECTOR_FAILED = 2 /* that gave a wrong known answer, so the scalar code runs */
+} sj_path;
+
+/* Where there is a vector unit, this runs the model's built-in input on it. The result holds for this model alone. */
+sj_path sj_choose_path(const sj_model *model, void *scratch, size_t size);
+
+/* As sj_invoke, on the path that sj_choose_path gave for this model, or on SJ_SCALAR. */
+sj_status sj_invoke_on(sj_path path, const sj_model *model, const int16_t *input, int16_t *output, void *scratch,
+                       size_t size);
 
 /* The same result, by the short and slow code that defines it. */
 sj_status sj_invoke_reference(const sj_model *model, const int16_t *input, int16_t *output, void *scratch, size_t size);
 
-/* Runs the model's built-in input, and compares with its built-in answer. */
+/* Runs the model's built-in input through the scalar code, and compares with its built-in answer. */
 sj_status sj_self_test(const sj_model *model, void *scratch, size_t size);
 
 /* ---- Forecasting ----
@@ -73,7 +87,9 @@ sj_status sj_self_test(const sj_model *model, void *scratch, size_t size);
 typedef struct {
     const sj_model *model; /* private, like the rest */
     void *memory;
-    size_t size;
+    uint32_t size;
+    uint8_t path;       /* an sj_path */
+    uint8_t has_output; /* the network has run for the last step that was closed */
 } sj_forecaster;
 
 typedef struct {
@@ -81,12 +97,13 @@ typedef struct {
     float forecast, q10, q50, q90;
 } sj_prediction;
 
-/* Starts with no history. `memory` holds at least memory_bytes. */
+/* Starts with no history. `memory` holds at least memory_bytes. This chooses the path, as does a new model. */
 sj_status sj_start(sj_forecaster *forecaster, const sj_model *model, void *memory, size_t size);
 
 /* Adds one reading of `channels` values, as often as the training data had them or more often.
  * NaN and impossible values count as missing: push NaN while output is curtailed on purpose. Nothing
- * need be pushed at night. The call that ends a step runs the network once, as sj_forecast does. */
+ * need be pushed at night. The network runs once for each step, in the call that ends it or in sj_forecast;
+ * with values known ahead, in each sj_forecast. */
 sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values);
 
 /* Forecasts from the last step that ended at or before `now`, into `horizons` predictions.
@@ -94,15 +111,19 @@ sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values)
 sj_status sj_forecast(sj_forecaster *forecaster, uint32_t now, const float *ahead, sj_prediction *predictions);
 
 enum {
-    SJ_DOWN = 1,        /* no output for a day, as under snow: all but tomorrow's q90 is zero until there is some */
-    SJ_LIMITED = 2,     /* the readings show a limit, and the forecast stays below it */
-    SJ_GAP = 4,         /* recent readings are missing, so the band is wider */
-    SJ_RESCALED = 8,    /* output follows the sun at a very different size, as in a new unit; so does the forecast */
-    SJ_IMPLAUSIBLE = 16 /* recent readings were far too high: do not trust the forecast */
+    SJ_DOWN = 1,         /* no output for a day, as under snow: all but tomorrow's q90 is zero until there is some */
+    SJ_LIMITED = 2,      /* the readings show a limit, and the forecast stays below it */
+    SJ_GAP = 4,          /* recent readings are missing, so the band is wider */
+    SJ_RESCALED = 8,     /* output follows the sun at a very different size, as in a new unit; so does the forecast */
+    SJ_IMPLAUSIBLE = 16, /* recent readings were far too high: do not trust the forecast */
+    SJ_FELL_BACK = 32    /* the path is SJ_VECTOR_FAILED. The forecast is right, and only slower */
 };
 
-/* Those that hold for the last forecast, as bits. Always 0 with a format-1 model. */
+/* Those that hold for the last forecast, as bits. A format-1 model has only the last. */
 uint32_t sj_conditions(const sj_forecaster *forecaster);
+
+/* The path that its network runs on. */
+sj_path sj_path_of(const sj_forecaster *forecaster);
 
 /* For a clock that was set back: goes on from `now`, with the history but without the open step. */
 sj_status sj_rewind(sj_forecaster *forecaster, uint32_t now);

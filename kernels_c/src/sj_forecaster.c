@@ -29,13 +29,21 @@ sj_view sj_view_of(const sj_forecaster *forecaster) {
 
 static size_t history_bytes(const sj_view *view) { return (size_t)((uint8_t *)view->input - (uint8_t *)view->state); }
 
+static void take_model(sj_forecaster *forecaster, const sj_model *model) {
+    forecaster->model = model;
+    forecaster->has_output = 0;
+    forecaster->path = (uint8_t)sj_choose_path(model, sj_view_of(forecaster).scratch, sj_scratch_bytes(model));
+}
+
+sj_path sj_path_of(const sj_forecaster *forecaster) { return (sj_path)forecaster->path; }
+
 sj_status sj_start(sj_forecaster *forecaster, const sj_model *model, void *memory, size_t size) {
     if (!forecaster || !model || sj_null_or_unaligned(memory)) return SJ_BAD_ARGUMENT;
     if (!model->pipeline) return SJ_INCOMPATIBLE;
     if (size < sj_layout_of(model).end) return SJ_TOO_SMALL;
-    forecaster->model = model;
     forecaster->memory = memset(memory, 0, sj_layout_of(model).end);
-    forecaster->size = size;
+    forecaster->size = size < INT32_MAX ? (uint32_t)size : INT32_MAX;
+    take_model(forecaster, model);
     const sj_view view = sj_view_of(forecaster);
     view.state->interface = view.pipeline->interface;
     view.state->unmeasured = LONG_AGO;
@@ -62,7 +70,7 @@ static void close_interval(const sj_view *view, uint32_t step) {
 }
 
 /* Closes what ends before `interval`. */
-static void advance(const sj_view *view, uint32_t interval) {
+static void advance(sj_forecaster *forecaster, const sj_view *view, uint32_t interval) {
     const sj_pipeline *pipeline = view->pipeline;
     const uint32_t intervals_per_step = pipeline->step / pipeline->interval;
     const uint32_t step = interval / intervals_per_step;
@@ -74,9 +82,9 @@ static void advance(const sj_view *view, uint32_t interval) {
         for (uint32_t closing = first; closing < step; closing++) {
             if (closing - first > settled && step - closing > view->model->steps) closing = step - view->model->steps;
             sj_close_step(view, closing);
+            forecaster->has_output = 0;
             /* The band learns from every step, whether or not its forecast is asked for. */
-            if (view->roof && !pipeline->known && pipeline->curve != SJ_CURVE_CHANNEL)
-                sj_predict(view, closing, NULL, NULL);
+            if (view->roof && !sj_takes_values_ahead(pipeline)) sj_predict(forecaster, view, closing, NULL, NULL);
         }
     }
     if (interval > view->state->interval) view->state->interval = interval;
@@ -88,7 +96,7 @@ sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values)
     /* A stamp at the end of an interval belongs before it. */
     const uint32_t interval = interval_at(view.pipeline, time - (view.pipeline->label == SJ_LABEL_END));
     if (interval < view.state->interval) return SJ_OUT_OF_ORDER;
-    advance(&view, interval);
+    advance(forecaster, &view, interval);
     /* The target's ceiling grows with the seasons: a model fitted in winter must take summer's readings. With enough
      * history the roof recipe judges for itself, and has to see readings in a new unit to relearn. */
     const float ceiling =
@@ -109,8 +117,8 @@ sj_status sj_forecast(sj_forecaster *forecaster, uint32_t now, const float *ahea
     const uint32_t intervals_per_step = view.pipeline->step / view.pipeline->interval;
     const uint32_t step = interval_at(view.pipeline, now) / intervals_per_step;
     if (step < view.state->interval / intervals_per_step) return SJ_OUT_OF_ORDER;
-    advance(&view, step * intervals_per_step);
-    return sj_predict(&view, step - 1, ahead, predictions);
+    advance(forecaster, &view, step * intervals_per_step);
+    return sj_predict(forecaster, &view, step - 1, ahead, predictions);
 }
 
 sj_status sj_rewind(sj_forecaster *forecaster, uint32_t now) {
@@ -118,6 +126,7 @@ sj_status sj_rewind(sj_forecaster *forecaster, uint32_t now) {
     const sj_view view = sj_view_of(forecaster);
     if (interval_at(view.pipeline, now) >= view.state->interval) return SJ_OK;
     view.state->interval = interval_at(view.pipeline, now);
+    forecaster->has_output = 0;
     for (sj_tally *tally = view.tallies; tally < view.tallies + view.pipeline->channels; tally++) {
         tally->step_count = 0;
         tally->step_sum = 0;
@@ -129,12 +138,13 @@ sj_status sj_rewind(sj_forecaster *forecaster, uint32_t now) {
 
 uint32_t sj_conditions(const sj_forecaster *forecaster) {
     const sj_view view = sj_view_of(forecaster);
-    if (!view.roof) return 0;
+    const uint32_t path_flag = forecaster->path == SJ_VECTOR_FAILED ? SJ_FELL_BACK : 0;
+    if (!view.roof) return path_flag;
     const float ceiling = sj_ceiling(&view);
     const uint32_t output_flags = ceiling == 0 ? SJ_DOWN : ceiling < SJ_NO_LIMIT ? SJ_LIMITED : 0;
     const uint32_t scale_flags =
         (sj_scale_of(&view) != 1 ? SJ_RESCALED : 0) | (sj_is_implausible(&view) ? SJ_IMPLAUSIBLE : 0);
-    return output_flags | scale_flags | (sj_missing_share(&view) > 0 ? SJ_GAP : 0);
+    return path_flag | output_flags | scale_flags | (sj_missing_share(&view) > 0 ? SJ_GAP : 0);
 }
 
 size_t sj_save(sj_forecaster *forecaster, const void **bytes) {
@@ -154,6 +164,7 @@ sj_status sj_restore(sj_forecaster *forecaster, const void *bytes, size_t size) 
         return SJ_DAMAGED;
     if (saved.interface != view.pipeline->interface || size != history_bytes(&view)) return SJ_INCOMPATIBLE;
     if (bytes != view.state) memcpy(view.state, bytes, size);
+    forecaster->has_output = 0;
     return SJ_OK;
 }
 
@@ -166,6 +177,6 @@ sj_status sj_switch_model(sj_forecaster *forecaster, const sj_model *model) {
         model->features != forecaster->model->features)
         return SJ_INCOMPATIBLE;
     if (forecaster->size < sj_layout_of(model).end) return SJ_TOO_SMALL;
-    forecaster->model = model;
+    take_model(forecaster, model);
     return SJ_OK;
 }

@@ -16,6 +16,30 @@ typedef struct {
 sj_status sj_run(const sj_kernels *, const sj_model *, const int16_t *input, int16_t *output, void *scratch,
                  size_t size);
 
+/* Runs the model's built-in input, and compares with its built-in answer. */
+sj_status sj_check_answer(const sj_kernels *, const sj_model *, void *scratch, size_t size);
+
+extern const sj_kernels sj_scalar_kernels; /* sj_tuned.c */
+
+/* ESP-IDF names the chip in sdkconfig.h. A build without that defines SJ_ESP32S3 itself. */
+#if defined(__XTENSA__) && defined(__has_include)
+#if __has_include("sdkconfig.h")
+#include "sdkconfig.h"
+#endif
+#endif
+#if (defined(CONFIG_IDF_TARGET_ESP32S3) || defined(SJ_ESP32S3)) && defined(__XTENSA__) && defined(__GNUC__) && \
+    !defined(__clang__) && !defined(SJ_PORTABLE) && !defined(SJ_NO_VECTOR)
+#define SJ_HAS_VECTOR_PATH
+#endif
+extern const sj_kernels sj_vector_kernels; /* sj_esp32s3.c, with SJ_HAS_VECTOR_PATH */
+
+/* Two activations at once. Every buffer in the scratch is a multiple of two of these. */
+#ifdef __GNUC__
+typedef uint32_t __attribute__((may_alias)) sj_pair;
+#else
+typedef uint32_t sj_pair;
+#endif
+
 /* ---- sj_gates.c ---- */
 
 #define SJ_GROUP 16 /* units done in one call: more is faster, and takes more stack */

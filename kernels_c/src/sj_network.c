@@ -3,13 +3,6 @@
 
 #include "sj_kernels.h"
 
-/* Two activations at once. Every buffer in the scratch is a multiple of two of these. */
-#ifdef __GNUC__
-typedef uint32_t __attribute__((may_alias)) pair;
-#else
-typedef uint32_t pair;
-#endif
-
 static void copy_with_offset(int16_t *to, const int16_t *from, uint32_t count, int32_t offset) {
     while (count--) *to++ = (int16_t)(*from++ + offset);
 }
@@ -18,8 +11,8 @@ sj_status sj_run(const sj_kernels *kernels, const sj_model *model, const int16_t
                  size_t size) {
     if (!model || !input || !output || sj_null_or_unaligned(scratch)) return SJ_BAD_ARGUMENT;
     if (size < sj_scratch_bytes(model)) return SJ_TOO_SMALL;
-    pair *to_clear = scratch;
-    for (pair *end = to_clear + sj_scratch_bytes(model) / sizeof(pair); to_clear != end; to_clear += 2) {
+    sj_pair *to_clear = scratch;
+    for (sj_pair *end = to_clear + sj_scratch_bytes(model) / sizeof(sj_pair); to_clear != end; to_clear += 2) {
         to_clear[1] = 0;
         to_clear[0] = 0;
     }
@@ -35,8 +28,8 @@ sj_status sj_run(const sj_kernels *kernels, const sj_model *model, const int16_t
             const uint32_t padded = sj_pad4(layer->units);
             kernels->lstm(model, layer, below, step ? hidden : NULL, hidden + padded, result);
             for (uint32_t i = 0; i < padded / 2; i += 2) {
-                ((pair *)hidden)[i] = ((pair *)result)[i];
-                ((pair *)hidden)[i + 1] = ((pair *)result)[i + 1];
+                ((sj_pair *)hidden)[i] = ((sj_pair *)result)[i];
+                ((sj_pair *)hidden)[i + 1] = ((sj_pair *)result)[i + 1];
             }
             below = hidden;
             hidden += 2 * padded;
@@ -53,11 +46,11 @@ sj_status sj_run(const sj_kernels *kernels, const sj_model *model, const int16_t
     return SJ_OK;
 }
 
-sj_status sj_self_test(const sj_model *model, void *scratch, size_t size) {
+sj_status sj_check_answer(const sj_kernels *kernels, const sj_model *model, void *scratch, size_t size) {
     if (!model) return SJ_BAD_ARGUMENT;
     const int16_t *input = SJ_AT(int16_t, model, model->known_answer);
     /* The output may share the scratch: it is copied there, value by value, from the same place or later. */
-    const sj_status status = sj_invoke(model, input, (int16_t *)scratch, scratch, size);
+    const sj_status status = sj_run(kernels, model, input, (int16_t *)scratch, scratch, size);
     if (status != SJ_OK) return status;
     return memcmp(scratch, input + sj_input_count(model), (uint32_t)sizeof *input * sj_output_count(model))
                ? SJ_WRONG_ANSWER

@@ -28,6 +28,10 @@ typedef struct {
 
 sj_view sj_view_of(const sj_forecaster *forecaster);
 
+static inline int sj_takes_values_ahead(const sj_pipeline *pipeline) {
+    return pipeline->known || pipeline->curve == SJ_CURVE_CHANNEL;
+}
+
 static inline float sj_min(float a, float b) { return a < b ? a : b; }
 static inline float sj_max(float a, float b) { return a > b ? a : b; }
 static inline float sj_clip(float x, float low, float high) { return x > low ? sj_min(x, high) : low; }
@@ -115,6 +119,7 @@ float sj_curve_ahead(const sj_view *view, uint32_t step, uint32_t horizon_index,
 /* ---- sj_predict.c ---- */
 
 /* The forecast from `step`, which has just been closed. Without `predictions`, only the band learns from it. */
-sj_status sj_predict(const sj_view *view, uint32_t step, const float *ahead, sj_prediction *predictions);
+sj_status sj_predict(sj_forecaster *forecaster, const sj_view *view, uint32_t step, const float *ahead,
+                     sj_prediction *predictions);
 
 #endif

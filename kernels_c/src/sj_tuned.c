@@ -121,7 +121,4 @@ static void dense(const sj_model *model, const sj_layer *layer, const int16_t *x
     }
 }
 
-sj_status sj_invoke(const sj_model *model, const int16_t *input, int16_t *output, void *scratch, size_t size) {
-    static const sj_kernels kernels = {lstm, dense};
-    return sj_run(&kernels, model, input, output, scratch, size);
-}
+const sj_kernels sj_scalar_kernels = {lstm, dense};

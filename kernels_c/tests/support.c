@@ -28,11 +28,11 @@ static uint32_t weights(sj_model *model, uint32_t rows, uint32_t columns, int ze
     return offset;
 }
 
-sj_model *build_model(uint32_t *words, uint32_t bits, uint32_t units, float ratio) {
+static sj_model *build(uint32_t *words, uint32_t bits, uint32_t units, float ratio, uint32_t recipe) {
     sj_model *model = memset(words, 0, 4 * MODEL_WORDS);
     const sj_quant quant = {bits == 8 ? 1.0f / 64 : 1.0f / 16384, 0};
     const sj_model header = {.magic = SJ_MAGIC,
-                             .format = 1,
+                             .format = recipe == SJ_ROOF ? 2 : 1,
                              .bytes = sizeof *model + 2 * sizeof(sj_layer),
                              .bits = bits,
                              .steps = 2,
@@ -45,17 +45,19 @@ sj_model *build_model(uint32_t *words, uint32_t bits, uint32_t units, float rati
         sj_pipeline pipeline;
         sj_channel target;
         sj_horizon horizons[2];
+        float capacity; /* of the roof recipe */
     } tail = {{.interface = 7,
                .step = 3600,
                .interval = 1800,
                .delay = 1800,
-               .recipe = SJ_SOLAR,
+               .recipe = recipe,
                .curve = SJ_CURVE_LEARNED,
                .channels = 1,
                .horizons = 2,
                .heads = 1},
               {.spread = 1, .low = -100, .high = 5000, .use = SJ_UNSEEN},
-              {{1, {-0.1f, 0, 0.1f}}, {2, {-0.2f, 0, 0.2f}}}};
+              {{1, {-0.1f, 0, 0.1f}}, {2, {-0.2f, 0, 0.2f}}},
+              SJ_NO_LIMIT};
     *model = header;
     model->pipeline = append(model, sizeof tail, 0);
     memcpy((uint8_t *)model + model->pipeline, &tail, sizeof tail);
@@ -91,3 +93,9 @@ sj_model *build_model(uint32_t *words, uint32_t bits, uint32_t units, float rati
     seal_model(model);
     return model;
 }
+
+sj_model *build_model(uint32_t *words, uint32_t bits, uint32_t units, float ratio) {
+    return build(words, bits, units, ratio, SJ_SOLAR);
+}
+
+sj_model *build_roof_model(uint32_t *words, float ratio) { return build(words, 16, 4, ratio, SJ_ROOF); }

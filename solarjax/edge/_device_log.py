@@ -61,4 +61,9 @@ def check_device_log(lines: Iterable[str], manifest: dict[str, Any]) -> dict[str
         for r in results
         if not r["matches_host"]
     ]
+    failures += [
+        f"The vector unit gave a wrong known answer for {r['case']}, so the scalar path ran. Please report this board."
+        for r in results
+        if "failed" in str(r.get("path"))
+    ]
     return start | {"results": results, "failures": failures}

@@ -14,6 +14,7 @@ from solarjax.models import LstmLayer, Stack
 from solarjax.runs import Networks, TrainedModel
 
 GATE_SCALE = 2.0**-12
+_LARGEST_SUM = 32767 * 65536  # two signed 16-bit digits hold it, as the ESP32-S3's kernel needs
 _HEADROOM = 3.0  # on 16-bit ranges, where a bit is cheap and clipping is not
 
 
@@ -141,7 +142,7 @@ def _product(kernel: np.ndarray, bias: np.ndarray, source: Quant, result_scale: 
         np.abs(weights.astype(np.int64)).sum(axis=1) * (255 if source.bits == 8 else 32768) + np.abs(product.bias)
     ).max()
     shift = product.factor[1]
-    if shift > 7 or int(largest) << max(shift + 1, source.bits == 8) >= 2**31:
+    if shift > 7 or int(largest) << max(shift + 1, source.bits == 8) > _LARGEST_SUM:
         raise SolarjaxError(
             "This network is too wide, or its weights or inputs too large, for 32-bit sums. "
             "Use fewer model.units, or raise train.l2."

@@ -97,7 +97,7 @@ class CForecaster:
     def __init__(self, model: CModel) -> None:
         self.model = model
         self.memory = np.zeros(model.info.memory_bytes, np.uint8)
-        self.handle = (c_void_p * 3)()
+        self.handle = (c_void_p * 4)()  # room for an sj_forecaster
         _check(c_library().sj_start(self.handle, model.handle, address(self.memory), c_size_t(len(self.memory))))
 
     def push(self, time: int, values: np.ndarray) -> None:

@@ -14,7 +14,8 @@ from solarjax.storage import commit_files, locked, to_json
 def bench_table(result: dict[str, Any]) -> pd.DataFrame:
     rows = [
         (
-            f"{row['case']} on {row['engine']}",
+            f"{row['case']} on {row['engine']}"
+            + (f" ({row['path']})" if row.get("path", "scalar") != "scalar" else ""),
             *(number(row.get(key), ",.0f") for key in ("ticks", "rate_hz", "flash_bytes", "arena_bytes")),
             "equal" if row["matches_host"] else "DIFFER",
         )

@@ -1,15 +1,6 @@
 /* QEMU's Xtensa simulator: the base instruction set, not an ESP32-S3. */
 #include "sj_bench.h"
-
-enum { SYS_EXIT = 1, SYS_WRITE = 4, STANDARD_OUTPUT = 1 };
-
-static void simcall(uint32_t call, uint32_t first, const void *second, uint32_t third) {
-    register uint32_t a2 __asm__("a2") = call;
-    register uint32_t a3 __asm__("a3") = first;
-    register uint32_t a5 __asm__("a5") = third;
-    register const void *a4 __asm__("a4") = second;
-    __asm__ volatile("simcall" : "+r"(a2), "+r"(a3) : "r"(a4), "r"(a5) : "memory");
-}
+#include "xtensa_sim.h"
 
 /* With -icount 0 an instruction takes 1 ns, and this core's counter runs at 10 MHz. */
 static uint32_t ticks(void) {
@@ -18,29 +9,13 @@ static uint32_t ticks(void) {
     return count * 100;
 }
 
-/* This toolchain expects division to be in the ESP8266's ROM. Only the loader and the printing use it. */
-uint32_t __udivsi3(uint32_t dividend, uint32_t divisor) {
-    uint32_t quotient = 0;
-    for (int bit = 31; bit >= 0; bit--)
-        if (dividend >> bit >= divisor) {
-            dividend -= divisor << bit;
-            quotient |= 1u << bit;
-        }
-    return quotient;
-}
-
-uint32_t __umodsi3(uint32_t dividend, uint32_t divisor) { return dividend - divisor * __udivsi3(dividend, divisor); }
-
-static void print(const char *text) {
-    for (; *text; text++) simcall(SYS_WRITE, STANDARD_OUTPUT, text, 1);
-}
-
-void run(void) {
-    const sj_board board = {"Xtensa (QEMU)", "instructions", 0, ticks, print, NULL, NULL};
+int run(void) {
+    const sj_board board = {"Xtensa (QEMU)", "instructions", 0, ticks, sim_print, NULL, NULL};
     uint32_t loops = 50000; /* 100,000 instructions, to check that ticks count them */
     uint32_t began = ticks();
     __asm__ volatile("1: addi %0, %0, -1\n bnez %0, 1b" : "+r"(loops));
-    simcall(SYS_EXIT, ticks() - began - 99800 > 400 || sj_bench(&board), NULL, 0);
+    return ticks() - began - 99800 > 400 || sj_bench(&board);
 }
 
-__asm__(".text\n .literal_position\n .align 4\n .global start\n start: movi a1, 0x60800000\n call0 run");
+__asm__(
+    ".text\n .literal_position\n .align 4\n .global start\n start: movi a1, 0x60800000\n call0 run\n call0 sim_exit");

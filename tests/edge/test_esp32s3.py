@@ -1,0 +1,126 @@
+"""The vector path, on QEMU with a handler for the ESP32-S3's further instructions."""
+
+import subprocess
+import tempfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from experiments.benchmarks.edge import bench_case, make, random_network, run_on
+from solarjax.edge import BenchCase, CModel, Tflite, first_pass, fused_tflite, pack, quantised, vectors_source
+from solarjax.runs import open_model
+from solarjax.storage import packaged
+from tests.edge.test_exactness import drawn
+from tests.helpers import need
+from tests.test_formats import FIXTURE, FORMAT_2
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def tools():
+    need("xtensa-lx106-elf-gcc", "qemu-system-xtensa")
+
+
+def made(target, cases, *variables):
+    with tempfile.NamedTemporaryFile("w", suffix=".c") as vectors:
+        vectors.write(vectors_source(cases))
+        vectors.flush()
+        return make(target, f"VECTORS={vectors.name}", *variables).splitlines()
+
+
+def at_every_alignment(cases, *variables):
+    """The most instructions and bytes of stack."""
+    lines = made("test-esp32s3", cases, *variables)
+    return {name: int(value, 16) for name, value in map(str.split, lines)}
+
+
+@pytest.fixture(scope="module")
+def default():
+    trained = open_model("pretrained")
+    network = quantised(trained, 16)
+    return {"default": bench_case(network, network.inputs(trained.sample_sequences, trained.sample_context)[100:104])}
+
+
+@pytest.mark.parametrize("bits", [8, 16])
+def test_it_equals_tflite_micro_on_the_whole_property_test(bits):
+    need(module="tflite_micro")
+    cases = {}
+    for seed in range(150):
+        network, sequences, context = drawn(seed, bits)
+        inputs = network.inputs(sequences, context)
+        oracle = Tflite(fused_tflite(network))
+        outputs = oracle.run_micro(oracle.feeds(sequences, context))
+        cases[str(seed)] = BenchCase(model=pack(network, inputs[0]), inputs=inputs, outputs=outputs)
+    assert at_every_alignment(cases)["stack"] < 1000
+
+
+def test_wide_layers_and_every_shift():
+    cases = {}
+    for bits in (8, 16):
+        network, inputs = random_network((131, 1), (1024, 3), 2, bits)
+        cases[f"wide {bits}"] = bench_case(network, inputs[:4])
+        network, inputs = random_network((9,), (5,), 2, bits)
+        for power in range(-16, 8):  # times each factor of the first gate and of the dense layer
+            layers = [
+                replace(layer, products=[rescaled(layer.products[0], power), *layer.products[1:]])
+                for layer in network.layers
+            ]
+            if all(layer.products[0].factor[1] in range(-30, 8 if bits == 8 else 3) for layer in layers):
+                cases[f"{bits} {power}"] = bench_case(replace(network, lstm=layers[:1], dense=layers[1:]), inputs[:8])
+    assert len(cases) > 40 and at_every_alignment(cases)["stack"] < 1000
+
+
+def rescaled(product, power):
+    return replace(product, result_scale=product.result_scale / 2.0**power)
+
+
+def test_the_instruction_budgets(default):
+    networks = {str(bits): random_network((64, 32), (), 4, bits) for bits in (8, 16)}
+    cases = {name: bench_case(network, inputs[:4]) for name, (network, inputs) in networks.items()}
+    counts = {name: result["ticks"] for name, result in run_on("esp32s3", cases | default).items()}
+    assert counts["8"] <= 100_000 and counts["16"] <= 100_000 and counts["default"] <= 45_000
+    assert at_every_alignment(cases)["instructions"] <= 150_000
+
+
+@pytest.mark.parametrize("folder", [FIXTURE, FORMAT_2])
+def test_released_models_take_the_path_as_they_are(folder):
+    content = (folder / "model.bin").read_bytes()
+    model = CModel(content)
+    inputs = np.random.default_rng(0).integers(-9000, 9000, (8, model.info.inputs))
+    case = BenchCase(model=content, inputs=inputs, outputs=model.invoke(inputs, reference=True))
+    assert at_every_alignment({"released": case})["stack"] < 1000
+
+
+@pytest.mark.parametrize(
+    ("flags", "paths"),
+    [
+        ("", ["vector", "scalar"]),
+        ("-DPIE_ERROR=1", ["scalar, since the vector path failed"]),
+        ("-DSJ_NO_VECTOR", ["scalar"]),
+        ("-O0", ["vector", "scalar"]),
+    ],
+)
+def test_the_outputs_are_right_on_whichever_path_is_reported(flags, paths, default):
+    results = first_pass(made("run-esp32s3", default, f"DEFINES={flags}"))[1]
+    assert [(result["path"], result["mismatches"]) for result in results] == [(path, 0) for path in paths]
+
+
+def test_the_handler_stops_at_an_instruction_that_it_does_not_know(tmp_path):
+    program = tmp_path / "unknown.c"  # ee.vadds.s32 q0, q0, q0
+    program.write_text('int run(void) { __asm__(".byte 0x74, 0x00, 0x8e"); return 0; }')
+    with pytest.raises(subprocess.CalledProcessError) as stopped:
+        make("test-esp32s3", f"ON_BOARD={program}")
+    assert stopped.value.stdout.startswith("Unknown instruction at")
+
+
+@pytest.mark.parametrize(("chip", "has_path"), [("ESP32S3", True), ("ESP32S2", False), ("ESP32", False)])
+def test_esp_idfs_configuration_turns_it_on_for_the_s3_alone(chip, has_path, tmp_path):
+    (tmp_path / "sdkconfig.h").write_text(f"#define CONFIG_IDF_TARGET_{chip} 1\n")
+    root = packaged("kernels_c")
+    options = ["-Os", "-ffreestanding", "-I.", f"-I{root / 'include'}", "-c", root / "src/sj_esp32s3.c"]
+    subprocess.run(["xtensa-lx106-elf-gcc", *options], cwd=tmp_path, check=True)
+    symbols = subprocess.check_output(["xtensa-lx106-elf-nm", "sj_esp32s3.o"], cwd=tmp_path, text=True)
+    assert ("sj_vector_kernels" in symbols) == has_path
+    assert not {"b", "B", "d", "D"} & {line.split()[-2] for line in symbols.splitlines()}  # no static state
