@@ -67,7 +67,10 @@ def _broken_rules(config: Config) -> Iterator[str]:
     if not (model.kinds and all(isinstance(kind, str) for kind in model.kinds)):
         yield f"model.kind={model.kind} must be a name, or a list of names such as [conv,lstm]."
     if isinstance(model.kind, list) and len(model.kind) != len(model.units):
-        yield f"model.kind names {len(model.kind)} layers and model.units has {len(model.units)}. They must match."
+        yield (
+            f"model.kind names {len(model.kind)} layers and model.units has {len(model.units)}, which a task may have "
+            f"set. Give one for each, as in model.units=[{','.join(['16'] * len(model.kind))}]."
+        )
     if len(model.kinds) > 1 and (whole := [kind for kind in model.kinds if kind in ("mlp", *CLASSICAL_KINDS)]):
         yield f"{whole[0]} is a whole model, and cannot be one layer of model.kind."
 

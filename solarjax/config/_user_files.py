@@ -1,6 +1,8 @@
 """The user's own YAML: a folder of groups beside ours, and a file to start from. Both become overrides."""
 
 import hashlib
+import logging
+import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -65,8 +67,26 @@ def _start_from(file: Path, overrides: list[str]) -> str:
     return f"{group}={name}"
 
 
+def _warn_of_surprises(overrides: Sequence[str], config: str | Path | None, config_dir: str | Path | None) -> None:
+    log = logging.getLogger("solarjax")
+    for key, choices in (item.lstrip("+").partition("=")[::2] for item in overrides):
+        if config is not None and key in ("model", "task", "experiment"):
+            message = "%s=%s replaces the settings that its own file has, and keeps the rest of %s. See --cfg job."
+            log.warning(message, key, choices, config)
+        if config_dir is None or key != "model":
+            continue
+        for file in (Path(config_dir, key, f"{choice}.yaml") for choice in choices.split(",")):
+            if file.is_file() and not re.search(rb"^defaults:", file.read_bytes(), re.MULTILINE):
+                log.warning(
+                    "%s starts from bare settings, without solar_lstm's dense layers and training. To have those, "
+                    "begin it with `# @package _global_` and `defaults: [solar_lstm, _self_]`.",
+                    file,
+                )
+
+
 def with_user_files(overrides: Sequence[str], config: str | Path | None, config_dir: str | Path | None) -> list[str]:
     """The overrides, after those that stand for `--config` and `--config-dir`."""
     start = [] if config is None else [_start_from(Path(config), list(overrides))]
     folder = [] if config_dir is None else [_search_path(Path(config_dir))]
+    _warn_of_surprises(overrides, config, config_dir)
     return [*folder, *start, *overrides]

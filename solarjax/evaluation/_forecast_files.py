@@ -12,15 +12,16 @@ from solarjax._errors import SolarjaxError
 from solarjax.data import spell
 from solarjax.evaluation._metrics import rmse
 from solarjax.evaluation._references import SIMPLE
+from solarjax.features import DAY
 
 _TIMES = ["origin", "target_time"]
 _NEEDED = [*_TIMES, "forecast"]
 _STAMP = r"(?P<wall>\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<offset>Z|[+-]\d\d(?::?\d\d)?)?"
 _NOTHING = ("", "nan", "na", "null", "none")
 _STAND_IN = "clear_sky_persistence"
-_OTHER_SIZE = 2.0  # times the readings' mean, or that many times less
+_OTHER_SIZE = 1.5  # times the readings' mean, or that many times less
 _TOO_GOOD = 0.4  # of the best simple reference's RMSE
-_SHIFT_NOTICED = 40 * 60  # s
+_SHIFT_NOTICED = 20 * 60  # s
 
 
 def quantile_columns(names: pd.Index) -> dict[str, float]:
@@ -138,22 +139,29 @@ def _keys(file: ForecastFile, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Data
     return keys[0], keys[1], cautions
 
 
-def _time_of_day(values: pd.Series, seconds: pd.Series) -> complex:
-    """Its angle is the middle of the day's energy."""
-    return complex(values.clip(lower=0).to_numpy() @ np.exp(2j * np.pi * seconds.to_numpy() / 86400))
+def _lateness(rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> pd.Series:
+    """By horizon, the seconds by which the middle of the day's energy comes later than in the readings."""
+    turn = np.exp(2j * np.pi * seconds / DAY)
+    middles = [
+        (values.clip(lower=0) * turn).groupby(rows["horizon_min"]).sum() for values in (forecast, rows["observed"])
+    ]
+    return pd.Series(np.angle(middles[0] * np.conj(middles[1])) / (2 * np.pi) * DAY, middles[0].index)
 
 
 def _doubts(name: str, rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> Iterator[str]:
     """`rows` are those that the file has."""
-    observed = rows["observed"]
-    if observed.mean() > 0 and not 1 / _OTHER_SIZE < (size := forecast.mean() / observed.mean()) < _OTHER_SIZE:
+    lit = rows["daylight"]
+    if not rows["observed"][lit].sum() > 0:
+        return
+    if not 1 / _OTHER_SIZE < (size := forecast[lit].sum() / rows["observed"][lit].sum()) < _OTHER_SIZE:
         yield f"{name}: its forecasts average {size:.3g} times the readings. Are they mean power, in the log's unit?"
         return
-    first = rows["horizon_min"] == rows["horizon_min"].min()
-    middles = [_time_of_day(values[first], seconds[first]) for values in (forecast, observed)]
-    late = np.angle(middles[0] * middles[1].conjugate()) / (2 * np.pi) * 86400
-    if late < -_SHIFT_NOTICED or late > _SHIFT_NOTICED + 60 * rows["horizon_min"].min():  # persistence is that late
-        yield f"{name}: its days run {abs(late) / 3600:.1f} hours {'late' if late > 0 else 'early'}. Is its zone right?"
+    lateness = _lateness(rows, forecast, seconds)
+    late = lateness.iloc[0]
+    persists = len(lateness) == 1 or lateness.iloc[-1] - late > _SHIFT_NOTICED  # and so is late by its horizon
+    if late < -_SHIFT_NOTICED or late > _SHIFT_NOTICED + 60 * lateness.index[0] * persists:
+        hours = f"{abs(late) / 3600:.1f} hours {'late' if late > 0 else 'early'}"
+        yield f"{name}: its days run {hours}. Has it the zone of the log, and does it stamp the same end of a step?"
     for minutes, part in rows[rows["horizon_min"] > 0].groupby("horizon_min"):
         best = min(rmse(part["observed"], part[reference]) for reference in SIMPLE)
         if (error := rmse(part["observed"], forecast[part.index])) < _TOO_GOOD * best:
@@ -164,9 +172,33 @@ def _doubts(name: str, rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Seri
             return
 
 
+def _check_origins(file: ForecastFile, theirs: pd.DataFrame, rows: pd.DataFrame) -> None:
+    """An origin that is stamped too early hides a look at the future, and one that is too late is a handicap."""
+    leads = set((theirs["target_time"] - theirs["origin"]) / 60)
+    horizons = sorted(set(rows["horizon_min"]))
+    shift = min(leads) - horizons[0]
+    if shift and len(horizons) > 1 and {lead + shift for lead in horizons} <= leads and not set(horizons) <= leads:
+        raise SolarjaxError(
+            f"{file.path} has the runs' horizons, each {spell(60 * abs(shift))} "
+            f"{'longer' if shift > 0 else 'shorter'}. Its origin must be the stamp of the last step seen, as in "
+            "predictions.csv. If it is, leave out the horizons that the runs lack."
+        )
+
+
+def _of_the_quantiles(file: ForecastFile, matched: pd.DataFrame) -> Iterator[str]:
+    """`matched` are the rows that it has."""
+    levels = quantile_columns(matched.columns)
+    quantiles = matched[sorted(levels, key=levels.__getitem__)]
+    if crossed := (quantiles.diff(axis=1) < 0).any(axis=1).sum():
+        yield f"{file.name}: in {crossed:,} rows a quantile is below that of a lower level."
+    if empty := quantiles.isna().any(axis=1).sum():
+        yield f"{file.name}: {empty:,} rows lack a quantile, and the forecast stands in for it."
+
+
 def on_rows(file: ForecastFile, rows: pd.DataFrame) -> Outsider:
     """`rows` are a run's predictions. Horizons that the file has no row of are left out."""
     theirs, ours, cautions = _keys(file, rows)
+    _check_origins(file, theirs, rows)
     values = file.rows.drop(columns=list(theirs), errors="ignore")
     distinct = pd.concat([theirs, values], axis=1).drop_duplicates()
     if (again := distinct.duplicated(list(theirs))).any():
@@ -180,6 +212,7 @@ def on_rows(file: ForecastFile, rows: pd.DataFrame) -> Outsider:
             "the stamp of the last step seen. Do its span, step, zone or horizons differ?"
         )
     cautions += _doubts(file.name, rows[given], matched.loc[given, "forecast"], ours.loc[given, "target_time"])
+    cautions += _of_the_quantiles(file, matched[given])
     offered = rows["horizon_min"].isin(rows.loc[given, "horizon_min"])
     point = matched["forecast"].fillna(rows[_STAND_IN])
     filled = matched.apply(lambda column: column.fillna(point))

@@ -29,12 +29,19 @@ def _last_rows(past: pd.DataFrame, step: int) -> np.ndarray:
     return np.unique(np.concatenate([random.permutation(np.flatnonzero(rows))[:_CUTS] for rows in kinds]))
 
 
+def _unusual_rows(values: np.ndarray) -> np.ndarray:
+    """Where a feature is highest or lowest or leaps, which is where one that seldom fires would give itself away."""
+    known = np.nan_to_num(values, nan=np.nanmedian(values) if np.isfinite(values).any() else 0)
+    leaps = np.abs(np.diff(known, prepend=known[0]))
+    return np.concatenate([np.argsort(score, kind="stable")[-_CUTS:] for score in (known, -known, leaps)])
+
+
 def check_causal(feature: Definition, past: pd.DataFrame, step: int) -> None:
     """Stops unless its values stay the same when the later rows are taken away."""
     whole = feature(past)
     if _differ(whole, feature(past), _ROUNDING).any():
         raise SolarjaxError(f"The feature {feature.name} gives other values each time. It must draw no random numbers.")
-    for last in _last_rows(past, step):
+    for last in np.union1d(_last_rows(past, step), _unusual_rows(whole).clip(min(DAY // step, len(past) - 1))):
         if _differ(whole[: last + 1], feature(past[: last + 1]), _ROUNDING).any():
             raise SolarjaxError(
                 f"The feature {feature.name} looks ahead: its values change when the later steps are taken away, as "

@@ -101,7 +101,10 @@ def probe_past(step: int, level: float, inputs: Sequence[str]) -> pd.DataFrame:
 
 
 def signature_of(definition: Definition, scale: Scaled, step: int, level: float) -> Signature:
-    return Signature(coarsely_condensed([scale(definition(probe_past(step, level, definition.inputs)))]))
+    past = probe_past(step, level, definition.inputs)
+    days = past[: 2 * DAY // step]
+    through_the_year = (days.set_axis(days.index + np.timedelta64(30 * month, "D")) for month in range(2, 12))
+    return Signature(coarsely_condensed(scale(definition(part)) for part in (past, *through_the_year)))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -135,7 +135,7 @@ def _fit_extra(name: str, pipeline: Pipeline, tables: Sequence[Table], task: Tas
     )
 
 
-def _without(patterns: list[str], pipeline: Pipeline) -> Pipeline:
+def _without(patterns: list[str], pipeline: Pipeline, findings: Findings) -> Pipeline:
     """Without the features that have these names, or match these patterns."""
     names = pipeline.feature_names
     for pattern in patterns:
@@ -143,6 +143,13 @@ def _without(patterns: list[str], pipeline: Pipeline) -> Pipeline:
             raise SolarjaxError(f"features.drop names {pattern}, and this model's features are: {', '.join(names)}.")
     dropped = (name for name in names if name in patterns or any(fnmatchcase(name, one) for one in patterns))
     pipeline = replace(pipeline, dropped=tuple(dropped))
+    for name in (f"weather.{column.name}" for column in pipeline.weather):
+        is_meant = any(fnmatchcase(name, pattern) for pattern in patterns)
+        if is_meant and not {name, f"{name}.ahead"} & set(names):
+            findings.warnings.append(
+                f"features.drop leaves {name} in the model: it acts through other features and the first guess. To "
+                "do without it, name the other columns in weather.inputs, or leave out --weather."
+            )
     if not pipeline.sequence_features:
         raise SolarjaxError("features.drop leaves the model nothing to see of the past steps.")
     return replace(pipeline, extra=tuple(feature for feature in pipeline.extra if feature.name not in pipeline.dropped))
@@ -184,4 +191,4 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     )
     pipeline = _with_weather(pipeline, tables, config)
     extra = tuple(_fit_extra(name, pipeline, tables, config.task) for name in dict.fromkeys(features.extra))
-    return _without(features.drop, replace(pipeline, extra=extra))
+    return _without(features.drop, replace(pipeline, extra=extra), first.findings)

@@ -122,9 +122,13 @@ def _probe_layer(architecture: Architecture) -> _Findings:
 
 def _probe(architecture: Architecture) -> dict[str, _Findings]:
     """By kind."""
-    with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]):
-        layers = {layer.kinds[0]: layer for layer in architecture.first_of_each_kind()}
-        return {kind: (_probe_cell if is_cell(kind) else _probe_layer)(layer) for kind, layer in layers.items()}
+    findings = {}
+    for layer in architecture.first_of_each_kind():
+        (kind,) = layer.kinds
+        # Many of Flax's layers keep a part of their state in float32 whatever they are given.
+        with jax_defaults(float64=is_cell(kind)), jax.default_device(jax.devices("cpu")[0]):
+            findings[kind] = _probe_cell(layer) if is_cell(kind) else _probe_layer(layer)
+    return findings
 
 
 def _with_signature(architecture: Architecture, findings: dict[str, _Findings]) -> Architecture:

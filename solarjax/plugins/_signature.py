@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 _NUMBERS = 8
-_TOLERANCE = 1e-6  # probes run in float64
+_TOLERANCE = 1e-6  # of a probe in float64
 _COARSE = 0.01
 
 

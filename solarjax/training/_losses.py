@@ -102,6 +102,9 @@ def _signature(choice: Choice) -> Signature:
                 "solarjax leaves out the targets that do not count, and takes the mean."
             )
         gradient = jax.grad(lambda forecast: choice(forecast, truth).sum())(predictions)
+        at_the_truth = choice(truth, truth)
+    if np.nansum(values) < np.nansum(at_the_truth):
+        raise SolarjaxError(f"{choice} is lower for wrong forecasts than for right ones.")
     if not np.any(gradient):
         raise SolarjaxError(f"{choice} has no gradient, so nothing could be learned from it.")
     return Signature(training=coarsely_condensed([values, gradient]))

@@ -23,6 +23,7 @@ from solarjax.training._choices import Choice, blamed_on
 _ADAM = optax.scale_by_adam(eps=1e-7)  # Keras's epsilon
 _PROBE_RATE = 0.01
 _PROBE_STEPS = 4
+_PROBE_COUNTS = (0, 30, 100, 300, 1000, 3000, 10_000, 100_000)  # of steps before those, for what acts only late
 _OPTIMIZERS = Registry[Callable]("train.optimizer", "optimiser", "solarjax.training.register_optimizer", ("adam",))
 
 Vector = Float[Array, " size"]  # of all one member's parameters
@@ -74,6 +75,10 @@ class FlatAdam:
 
 def _is_key(leaf: Any) -> bool:
     return jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key)
+
+
+def _is_counter(leaf: Array) -> bool:
+    return leaf.dtype == jnp.int32 and not leaf.ndim
 
 
 def _packed(state: Any) -> OptimizerState:
@@ -144,6 +149,8 @@ _optax_factory = lru_cache(_of_optax)  # the same function each time, so that pr
 def optimizer_choice(settings: TrainConfig) -> Choice | None:
     """None for the built-in Adam."""
     name = settings.optimizer
+    if "learning_rate" in settings.optimizer_args:
+        raise SolarjaxError("The optimiser's rate is set as train.learning_rate, and not in train.optimizer_args.")
     if name == "adam" and not settings.optimizer_args:
         return None
     if (factory := _OPTIMIZERS.get(name) or _optax_factory(name)) is None:
@@ -160,24 +167,26 @@ def _probe(optimizer: ChosenOptimizer) -> Signature:
     def loss_at(params: Vector) -> Array:
         return jnp.sum(steepness * (params - 1) ** 2)
 
-    def descend(rate: Array) -> Vector:
+    def descend(rate: Array, steps_before: Array) -> Vector:
         def step(carry: tuple[Vector, OptimizerState], _: None) -> tuple[tuple[Vector, OptimizerState], None]:
             params, state = carry
             loss, gradient = jax.value_and_grad(loss_at)(params)
             return optimizer.update(Step(params, gradient, loss, loss_at, rate, 0 * params, 0 * params), state), None
 
         first = jnp.asarray(start)
-        (params, _), _ = jax.lax.scan(step, (first, optimizer.init(first, rate)), length=_PROBE_STEPS)
+        state = tuple(leaf + steps_before if _is_counter(leaf) else leaf for leaf in optimizer.init(first, rate))
+        (params, _), _ = jax.lax.scan(step, (first, state), length=_PROBE_STEPS)
         return params
 
     with jax_defaults(), blamed_on(optimizer.choice):
-        end = jax.jit(descend)(jnp.float32(_PROBE_RATE))
-        if (end - start) @ jax.grad(loss_at)(start) > 0:
+        compiled = jax.jit(descend)
+        moves = [compiled(jnp.float32(_PROBE_RATE), jnp.int32(count)) - start for count in _PROBE_COUNTS]
+        if moves[0] @ jax.grad(loss_at)(start) > 0:
             raise SolarjaxError(
                 f"{optimizer.choice} moves uphill. Its updates are added to the weights, so end a chain of "
                 "transformations with optax.scale_by_learning_rate."
             )
-    return Signature(training=coarsely_condensed([(end - start) / _PROBE_RATE]))
+    return Signature(training=coarsely_condensed(move / _PROBE_RATE for move in moves))
 
 
 def optimizer_of(settings: TrainConfig, layout: Layout) -> Optimizer:

@@ -141,6 +141,9 @@ def _compare(trained: TrainedModel, table: Table) -> None:
         warnings.append(
             f"The model was trained in {old.unit} and this file is in {new.unit}; results are in {new.unit}."
         )
+    of_the_clock = [feature.name for feature in trained.pipeline.extra if feature.reads_the_clock]
+    if old and of_the_clock and new.offset != old.offset:
+        warnings.append(f"The feature {of_the_clock[0]} reads the clock, and this file's zone is not the training's.")
     if old and new.step != old.step:
         warnings.append(
             f"The model was trained on readings every {spell(old.step)}, and this file's step is {spell(new.step)}."

@@ -46,6 +46,12 @@ def test_the_day_ahead_network_does_without_its_guess():
     assert not hasattr(model.network.members[0], "trust") and model.evaluate()["skill"].min() > -0.5
 
 
+def test_dropping_the_weather_by_name_says_that_the_first_guess_still_has_it(caplog):
+    weather = LOG.drop(columns=POWER)
+    solarjax.windows(LOG[["time", POWER]], "task=day_ahead", "features.drop=[weather.*]", weather=weather)
+    assert "leaves weather.ghi in the model" in caplog.text and "leaves weather.temp_air" not in caplog.text
+
+
 def test_a_feature_gets_the_steps_up_to_the_origin():
     register_feature("warming", lambda past: past["temp_air"].diff(), inputs=["temp_air"])
     spans = solarjax.windows(LOG, "features.extra=[warming]")
@@ -65,6 +71,7 @@ def test_a_feature_gets_the_steps_up_to_the_origin():
         (lambda past: past["target"].interpolate(), "looks ahead"),
         (lambda past: past["target"].bfill(), "looks ahead"),
         (lambda past: past["target"].groupby(past.index.date).transform("sum"), "looks ahead"),
+        (lambda past: past["target"].diff().shift(-1) < -900, "looks ahead"),
         (lambda past: np.roll(past["target"], 1), "looks ahead"),
         (lambda past: np.random.default_rng().random(len(past)), "random"),
         (lambda past: past["target"].dropna(), "one value for each"),
@@ -95,7 +102,7 @@ def test_a_feature_forecasts_as_it_was_scored_in_any_unit_until_it_changes(tmp_p
     live = Forecaster.load(tmp_path).predict(morning)
     np.testing.assert_allclose(1000 * live["forecast"], scored.loc[live["origin"][0], "forecast"], rtol=1e-3)
 
-    register_feature("bright", lambda past: (past["target"] > 1600).rolling(4).mean())
+    register_feature("bright", lambda past: (past["target"] > 1500).rolling(4).mean() * (past.index.month != 11))
     with pytest.raises(SolarjaxError, match="feature bright has changed"):
         Forecaster.load(tmp_path).predict(morning)
     with pytest.MonkeyPatch.context() as patch, pytest.raises(SolarjaxError, match="'bright', which is not registered"):

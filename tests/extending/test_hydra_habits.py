@@ -32,6 +32,9 @@ def groups(tmp_path):
 
 def test_the_users_groups_stand_beside_ours(groups):
     assert composed("--config-dir", groups, "model=tiny")["model"]["units"] == [3]
+    assert "starts from bare settings" in cli("train", "-cd", groups, "model=tiny", "--cfg", "job").err
+    (groups / "model/heir.yaml").write_text("# @package _global_\ndefaults: [solar_lstm, _self_]\nmodel: {kind: gru}")
+    assert composed("-cd", groups, "model=heir") == composed("model.kind=gru")
     mine = composed("-cd", groups, "+experiment=mine", "+optimizer=lion", "seed=4")
     assert (mine["model"]["kind"], mine["train"]["epochs"], mine["train"]["learning_rate"]) == ("gru", 7, 0.001)
     assert composed("--config", groups / "experiment/mine.yaml") == composed("-cd", groups, "experiment=mine")

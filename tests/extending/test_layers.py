@@ -64,6 +64,19 @@ def verified(trained, problem, folder):
     return result
 
 
+@pytest.mark.slow
+def test_a_layer_may_hold_flaxs_own_recurrence():
+    class Flax(nnx.Module):
+        def __init__(self, inputs, units, *, rngs):
+            self.rnn = nnx.RNN(nnx.GRUCell(inputs, units, rngs=rngs), time_major=True)
+
+        def __call__(self, xs):
+            return self.rnn(xs)
+
+    register_layer("flax", Flax)
+    assert Forecaster(*QUICK, "model.kind=flax").fit(LOG).evaluate()["skill"].min() > -0.5
+
+
 def test_the_convolution_is_flaxs_causal_one():
     ours = CausalConv(4, 6, rngs=nnx.Rngs(0))
     peer = nnx.Conv(4, 6, 3, padding="CAUSAL", rngs=nnx.Rngs(1))

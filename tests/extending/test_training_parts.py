@@ -115,6 +115,8 @@ def test_optaxs_schedules_span_the_training():
         (["train.optimizer=chain"], "not one of"),
         (["train.optimizer=sgd", "train.optimizer_args.moment=1"], "moment"),
         (["train.optimizer=uphill"], "moves uphill"),
+        (["train.optimizer_args.learning_rate=1"], "set as train.learning_rate"),
+        (["train.loss=huber", "train.loss_args.delta=-1"], "lower for wrong forecasts"),
         (["train.loss=hinge"], "register_loss"),
         (["train.loss=mean"], "a value for each element"),
         (["train.loss=flat"], "no gradient"),
@@ -138,7 +140,7 @@ def test_mistakes_name_their_cause(settings, cause):
     ("part", "register", "before", "after"),
     [
         ("loss", register_loss, optax.huber_loss, optax.log_cosh),
-        ("optimizer", register_optimizer, optax.adam, lambda rate: optax.adam(rate, b1=0.8)),
+        ("optimizer", register_optimizer, optax.adam, lambda rate: optax.adam(lambda n: rate / (1 + (n > 40)))),
         ("schedule", register_schedule, optax.cosine_decay_schedule, lambda r, n: optax.linear_schedule(r, 0, n)),
     ],
 )

@@ -101,6 +101,11 @@ def test_rows_that_a_file_lacks_count_against_it_and_not_for_the_run(compared, r
     assert file["rows_declined"] == (~easy).sum() and f"lacks {(~easy).sum():,} of the {len(rows):,} rows" in said
 
 
+@pytest.mark.parametrize("column", ["persistence", "cliper", "yesterday"])
+def test_the_references_raise_no_doubt(column, compared, rows):
+    assert "tool.csv" not in compared(rows[["origin", "target_time"]].assign(forecast=rows[column]))[2]
+
+
 def test_a_worse_file_is_significantly_worse_at_the_horizons_that_it_has(compared, rows):
     hourly = rows[rows["horizon_min"] == 60]
     file, run, said = compared(hourly[["origin", "target_time"]].assign(forecast=hourly["forecast"] * 0.55))
@@ -111,7 +116,10 @@ def test_a_worse_file_is_significantly_worse_at_the_horizons_that_it_has(compare
 @pytest.mark.parametrize(
     ("change", "doubt"),
     [
-        (lambda rows: rows.assign(forecast=rows["forecast"] / 1000), "in the log's unit"),
+        (lambda rows: rows.assign(forecast=rows["forecast"] / 2), "in the log's unit"),
+        (lambda rows: rows.assign(q10=rows["q90"], q90=rows["q10"]), "below that of a lower level"),
+        (lambda rows: rows.assign(q10=rows["q10"][::2]), "lack a quantile"),
+        (lambda rows: in_utc(rows, hours=0.5), "same end of a step"),
         (lambda rows: rows.assign(forecast=rows["observed"]), "from after the origin"),
         (lambda rows: in_utc(rows, hours=2), "hours late"),
         (lambda rows: in_utc(rows, hours=-1), "hours early"),
@@ -136,6 +144,7 @@ def test_a_doubtful_file_gets_a_warning(change, doubt, compared, rows):
         (lambda rows: rows.assign(origin=rows["origin"].str[:19]), "times without"),
         (lambda rows: rows.assign(origin=rows["target_time"], target_time=rows["origin"]), "swapped"),
         (lambda rows: pd.concat([rows, rows[:1].assign(forecast=5)]), "another forecast for the same"),
+        (lambda rows: in_utc(rows).assign(origin=in_utc(rows, hours=-0.5)["origin"]), "each 30min longer"),
         (lambda rows: in_utc(rows, hours=24 * 365), "none of the rows"),
     ],
 )
