@@ -55,8 +55,9 @@ static void fault(uint32_t cause, uint32_t address) {
 static uint32_t next_instruction(uint32_t address) {
     uint32_t end, count;
     READ_SPECIAL(LEND, end);
+    if (address != end) return address;
     READ_SPECIAL(LCOUNT, count);
-    if (address != end || !count) return address;
+    if (!count) return address;
     WRITE_SPECIAL(LCOUNT, count - 1);
     READ_SPECIAL(LBEG, address);
     return address;
@@ -66,10 +67,16 @@ void handle_exception(void) {
     uint32_t cause, address;
     READ_SPECIAL(EXCCAUSE, cause);
     READ_SPECIAL(EPC1, address);
-    const uint32_t length = cause == ILLEGAL_INSTRUCTION ? pie_execute((const uint8_t *)address, &interrupted.core) : 0;
-    if (!length) fault(cause, address);
-    WRITE_SPECIAL(EPC1, next_instruction(address + length));
-    counted += INSTRUCTIONS_IN(interrupted.entered - interrupted.left) - UNTIMED_INSTRUCTIONS + 1;
+    uint32_t executed = 0;
+    /* All in a row at once, since an exception takes QEMU longer than the work. */
+    for (uint32_t length;
+         cause == ILLEGAL_INSTRUCTION && (length = pie_execute((uint8_t *)address, &interrupted.core));) {
+        address = next_instruction(address + length);
+        executed++;
+    }
+    if (!executed) fault(cause, address);
+    WRITE_SPECIAL(EPC1, address);
+    counted += INSTRUCTIONS_IN(interrupted.entered - interrupted.left) - UNTIMED_INSTRUCTIONS + executed;
 }
 
 /* clang-format off */

@@ -3,6 +3,8 @@
 
 #include <stddef.h>
 
+#pragma GCC optimize("O3") /* whatever the program is built with: the tests spend their time here */
+
 #define LANES 8
 #define LANE_BYTES 5 /* of an accumulator */
 #define LARGEST_SUM (((int64_t)1 << 39) - 1)
@@ -44,7 +46,7 @@ static void *accessed(uint32_t *address, uint32_t bytes, int32_t step) {
     return (void *)aligned;
 }
 
-static void copy(vector *to, const vector *from) {
+static inline void copy(vector *to, const vector *from) {
     for (uint32_t i = 0; i < 4; i++) to->words[i] = from->words[i];
 }
 
@@ -136,8 +138,9 @@ BITWISE(bitwise_xor, ^)
 INSTRUCTION(accumulate) {
     const vector *x = q_x(word), *y = q_y(word);
     EACH_LANE {
-        const int64_t sum = qacc[i] + x->s[i] * y->s[i] + pie_error;
-        qacc[i] = sum > LARGEST_SUM ? LARGEST_SUM : sum < -LARGEST_SUM - 1 ? -LARGEST_SUM - 1 : sum;
+        const int64_t sum = qacc[i] + (x->s[i] * y->s[i] + pie_error);
+        const int fits = (uint32_t)(sum >> 32) + 128 < 256;
+        qacc[i] = fits ? sum : sum > 0 ? LARGEST_SUM : -LARGEST_SUM - 1;
     }
 }
 
@@ -242,6 +245,7 @@ static const struct {
 
 uint32_t pie_execute(const uint8_t *code, pie_core *core) {
     const uint32_t length = (code[0] & 0x0E) == 0x0E ? 4 : 3;
+    if (length == 3 && (code[0] & 0x0F) != 4 && (code[2] & 0xEF) != 0xA2) return 0; /* most of the core's own */
     const uint32_t word = code[0] | code[1] << 8 | code[2] << 16 | (length == 4 ? (uint32_t)code[3] << 24 : 0);
     for (size_t i = 0; i < sizeof instructions / sizeof *instructions; i++) {
         if ((word & ~instructions[i].operands) != instructions[i].opcode) continue;
