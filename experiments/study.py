@@ -75,9 +75,9 @@ class Study:
         """With `default`, solarjax's own model on the study's data and task."""
         quick = _QUICK if self.arguments.quick else []
         paper = compose([f"experiment={self.name}", *overrides, *self.arguments.overrides, *quick])
-        own = compose([*quick, "train.from_pretrained=false"])  # which has seen some of the studies' sites
-        task = replace(paper.task, lookback=own.task.lookback, folds=1, fold=None)
-        return replace(own, data=paper.data, site=paper.site, panel=paper.panel, task=task) if default else paper
+        ours = compose([*quick, "train.from_pretrained=false"])  # which has seen some of the studies' sites
+        task = replace(paper.task, lookback=ours.task.lookback, folds=1, fold=None)
+        return replace(ours, data=paper.data, site=paper.site, panel=paper.panel, task=task) if default else paper
 
     def tables(self, config: Config) -> list[Table]:
         files = self.arguments.files

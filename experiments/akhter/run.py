@@ -37,11 +37,11 @@ def _jobs(study: Study) -> Jobs:
         tasks = {"estimate": ["task.kind=estimate", f"features.inputs=[{weather}]"]} if weather else {}
         tasks["forecast"] = [f"features.inputs=[{','.join(filter(None, ('target', weather)))}]"]
         for task, settings in tasks.items():
-            for model, own in study.some(NETWORKS.items()):
-                yield partial(study.scored, model, [*data, *settings, *own], site=site, task=task)
-            for model, own in study.some(CLASSICAL.items()):
+            for model, of_model in study.some(NETWORKS.items()):
+                yield partial(study.scored, model, [*data, *settings, *of_model], site=site, task=task)
+            for model, of_model in study.some(CLASSICAL.items()):
                 steps = f"task.lookback={1 if weather else 3}"
-                overrides = [f"model={model}", *data, *settings, *own, steps]
+                overrides = [f"model={model}", *data, *settings, *of_model, steps]
                 yield partial(study.scored, model, overrides, site=site, task=task)
         yield partial(study.scored, DEFAULT, data, site=site, task="forecast")
 

@@ -82,11 +82,11 @@ def _add_tests(study: Study, result: Result) -> None:
     """Against the paper's baseline and against the last value, at each minute."""
     timing = speed_of(result.trained, study.test_windows(result.trained))["inference_us"]
     for row, (_, part) in zip(result.rows, result.predictions.groupby("horizon_min")):
-        own, yesterday, last = (
+        errors, yesterday, last = (
             (part[name] - part["observed"]).to_numpy() for name in ("forecast", "yesterday", "persistence")
         )
-        tests = {"welch_p_yesterday": welch(own, yesterday), "welch_p_persistence": welch(own, last)}
-        row.update(tests, dm_p_persistence=diebold_mariano(own, last, 120), inference_us=timing)
+        tests = {"welch_p_yesterday": welch(errors, yesterday), "welch_p_persistence": welch(errors, last)}
+        row.update(tests, dm_p_persistence=diebold_mariano(errors, last, 120), inference_us=timing)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

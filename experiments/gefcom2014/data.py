@@ -56,8 +56,8 @@ def zones(config: Config) -> list[Table]:
     inputs = [name for name in forecasts if name not in ("ZONEID", "time", "issued")]
     config = replace(config, weather=replace(config.weather, inputs=inputs))
     tables = []
-    for zone, own in power().items():
+    for zone, series in power().items():
         weather = forecasts[forecasts["ZONEID"] == zone].drop(columns="ZONEID")
-        (table,) = load_tables(own.rename("PV power"), config, weather=weather)
+        (table,) = load_tables(series.rename("PV power"), config, weather=weather)
         tables.append(replace(table, name=f"zone {zone}"))
     return tables

@@ -103,7 +103,9 @@ def main() -> None:
         print(f"Task {task}: {study.rows[-2]['pinball']:.5f}", flush=True)
     if not study.arguments.quick:
         study.rows += [
-            {"model": name, "task": t, "pinball": own} for name in PUBLISHED for t, own in zip(SCORED, PUBLISHED[name])
+            {"model": name, "task": t, "pinball": loss}
+            for name in PUBLISHED
+            for t, loss in zip(SCORED, PUBLISHED[name])
         ]
     table = study.results().pivot_table("pinball", "task", "model", sort=False, margins=True, margins_name="mean")
     study.write_tables({"Pinball loss": table.drop(columns="mean").map("{:.5f}".format)})

@@ -43,8 +43,8 @@ def _tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def _draw_lookbacks(study: Study, rows: pd.DataFrame) -> None:
     with study.figure("lookback") as figure:
         for axes, (count, part) in zip(figure.subplots(1, 2), rows.groupby("inputs")):
-            for model, own in part.sort_values("lookback").groupby("model"):
-                axes.plot(own["lookback"], own["r2"], "o-", color=_COLOURS[model], label=model)
+            for model, of_model in part.sort_values("lookback").groupby("model"):
+                axes.plot(of_model["lookback"], of_model["r2"], "o-", color=_COLOURS[model], label=model)
             axes.set(title=f"{count:.0f} inputs", ylabel="test R2", xlabel="look-back (steps)")
         axes.legend()
 

@@ -62,7 +62,8 @@ def _add_edge_figures(study: Study, result: Result) -> None:
     content = model_bin(trained, 8)
     outputs = CModel(content).run(windows.sequences(), windows.context)
     int8, exact = (
-        windows.rmse(own[..., 0]) for own in (trained.from_outputs(outputs, windows), trained.forecast(windows))
+        windows.rmse(forecast[..., 0])
+        for forecast in (trained.from_outputs(outputs, windows), trained.forecast(windows))
     )
     (row,) = result.rows
     row["int8_rmse_percent"] = 100 * (np.mean(int8 / exact) - 1)

@@ -32,8 +32,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             f"data.files=['surfrad/{station}_15min_qc.csv']",
             *(f"site.{k}={v}" for k, v in zip(("latitude", "longitude", "altitude"), place)),
         ]
-        for model, own in MODELS.items():
-            result = study.run(model, [*data, *own], station=station, means="hourly")
+        for model, settings_of_model in MODELS.items():
+            result = study.run(model, [*data, *settings_of_model], station=station, means="hourly")
             for row, (_, part) in zip(result.rows, result.predictions.query("clear_sky > 50").groupby("horizon_min")):
                 row["index_rmse"] = np.sqrt(part.eval("((forecast - observed) / clear_sky) ** 2").mean())
         for model in study.some(("LSTM, joint", DEFAULT)):

@@ -45,5 +45,5 @@ def scores(trained: TrainedModel, table: Table) -> Iterator[dict]:
         forecast = trained.forecast(windows)
         skill = 100 * (1 - windows.rmse(forecast[..., 0]) / windows.rmse(references(windows, climate)["cliper"]))
         coverage = _coverage(forecast, windows)
-        for minutes, own in zip(trained.pipeline.minutes, skill):
-            yield {"site": table.name, "logger": str(logger), "horizon_min": minutes, "skill": own, **coverage}
+        for minutes, at_horizon in zip(trained.pipeline.minutes, skill):
+            yield {"site": table.name, "logger": str(logger), "horizon_min": minutes, "skill": at_horizon, **coverage}

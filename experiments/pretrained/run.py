@@ -20,7 +20,7 @@ def _left_out(training: list[tuple[str, Table]], others: list[tuple[str, Table]]
         for place in dict(roofs):
             seen = place in set(pretraining.places)
             trained = pretraining.model(without=place) if seen else open_model("pretrained", 60 * step)
-            for table in (table for own, table in roofs if own == place):
+            for table in (table for where, table in roofs if where == place):
                 yield from ({"place": place} | row for row in scores(trained, table))
             print(f"{step} min, without {place}", flush=True)
 
@@ -37,7 +37,7 @@ def _left_out_tables(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {
         "Skill over CLIPER in %, mean of the sites; coverage of the 80% band": summary.loc[order].round(1),
         "Skill over CLIPER in %, mean of the horizons": by_site.apply(
-            lambda own: own.groupby("logger")["skill"].mean().reindex(order)
+            lambda rows: rows.groupby("logger")["skill"].mean().reindex(order)
         )
         .dropna(axis=1, how="all")
         .round(1),

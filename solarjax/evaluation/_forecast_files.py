@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from solarjax.features import DAY
 _TIMES = ["origin", "target_time"]
 _NEEDED = [*_TIMES, "forecast"]
 _STAMP = r"(?P<wall>\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<offset>Z|[+-]\d\d(?::?\d\d)?)?"
-_NOTHING = ("", "nan", "na", "null", "none")
+_NOTHING = ("", "nan", "na", "n/a", "null", "none")
 _STAND_IN = "clear_sky_persistence"
 _OTHER_SIZE = 1.5  # times the readings' mean, or that many times less
 _TOO_GOOD = 0.4  # of the best simple reference's RMSE
@@ -50,14 +51,18 @@ def _numbers(cells: pd.Series, path: Path) -> pd.Series:
 
 def _cells(path: Path) -> pd.DataFrame:
     try:
-        cells = pd.read_csv(path, header=None, dtype=str, na_filter=False, encoding="utf-8-sig", skip_blank_lines=False)
+        text = path.read_text(encoding="utf-8-sig")
+        separator = max(",;\t", key=text.partition("\n")[0].count)
+        cells = pd.read_csv(
+            StringIO(text), sep=separator, header=None, dtype=str, na_filter=False, skip_blank_lines=False
+        )
     except (ValueError, pd.errors.ParserError) as error:
         raise SolarjaxError(f"{path} is no CSV file in UTF-8: {' '.join(str(error).split())[:120]}") from error
     cells = cells.fillna("").apply(lambda column: column.str.strip())
     names = cells.iloc[0].str.lower()
     if lacking := [name for name in _NEEDED if name not in set(names)]:
         raise SolarjaxError(
-            f"{path} lacks {', '.join(lacking)}. Forecasts need the comma-separated columns {', '.join(_NEEDED)}, as "
+            f"{path} lacks {', '.join(lacking)}. Forecasts need the columns {', '.join(_NEEDED)}, as "
             f"in a run's predictions.csv, and it has: {', '.join(names)[:200]}."
         )
     if (twice := names[names.duplicated() & (names != "")]).size:

@@ -108,14 +108,14 @@ def check_folder(folder: Path, name: str) -> None:
 
 def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
     """Stops unless each of `names` in `folder` is free or solarjax's own, and is none of the `inputs`."""
-    own = own_files(folder)
+    results = own_files(folder)
     sources = {path.resolve() for path in inputs}
     for name in names:
         path = folder / name
         check_folder(folder, str(PurePosixPath(name).parent))
         if path.resolve() in sources:
             raise Occupied(f"{path} is an input, and would be lost. Choose another place for the results.")
-        if os.path.lexists(path) and name not in own:
+        if os.path.lexists(path) and name not in results:
             raise in_the_way(path)
 
 

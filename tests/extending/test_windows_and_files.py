@@ -64,8 +64,8 @@ def rows(zoned_run):
 
 @pytest.fixture
 def compared(zoned_run, tmp_path):
-    def compare(frame):
-        frame.to_csv(tmp_path / "tool.csv", index=False)
+    def compare(frame, separator=","):
+        frame.to_csv(tmp_path / "tool.csv", index=False, sep=separator)
         result = cli("compare", zoned_run, tmp_path / "tool.csv", "--out", tmp_path / "out", "--json")
         by_name = {row["configuration"]: row for row in json.loads(result.out)}
         return by_name["tool.csv"], by_name["solar_lstm"], result.err
@@ -85,7 +85,7 @@ def in_utc(rows, hours=0):
 
 
 def test_the_runs_own_forecasts_score_as_the_run_in_any_order_and_zone(compared, rows):
-    file, run, said = compared(in_utc(rows).sample(frac=1, random_state=0))
+    file, run, said = compared(in_utc(rows).sample(frac=1, random_state=0), ";")
     for name in ("rmse", "skill", "skill_over_strongest", "pinball", "coverage", "rows_declined"):
         assert file[name] == pytest.approx(run[name])
     losses = [mean_pinball_loss(rows["observed"], rows[f"q{level}"], alpha=level / 100) for level in (10, 50, 90)]

@@ -20,8 +20,8 @@ def _forest(trees: list[tuple[np.ndarray, ...]], start: float) -> Arrays:
     roots = np.cumsum([0, *(len(tree[0]) for tree in trees)])[:-1]
     leaf, feature, threshold, left, right, value = (np.concatenate(column) for column in zip(*trees))
     shift = np.repeat(roots, [len(tree[0]) for tree in trees])
-    own = np.arange(len(leaf))
-    children = np.where(leaf, own, np.stack([left, right]).astype(int) + shift).astype(np.int32)
+    itself = np.arange(len(leaf))
+    children = np.where(leaf, itself, np.stack([left, right]).astype(int) + shift).astype(np.int32)
     splits = {"feature": np.where(leaf, 0, feature).astype(np.int32), "threshold": threshold}
     return {"roots": roots, "children": children, "value": value, "start": np.array([start]), **splits}
 
