@@ -10,6 +10,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from solarjax._errors import SolarjaxError
+from solarjax.config import warn_of_idle_weather
 from solarjax.data import Source, load_tables, warn_about, warn_of
 from solarjax.features import TEST, TRAIN, VALIDATION, Windows
 from solarjax.runs import HEADS, heads_of, long_table, with_iso_times, within_limits
@@ -134,6 +135,7 @@ def windows(
         ((4, 8), (2,))
     """
     settings = config_for_run(overrides, config, config_dir, has_data=data is not None)
+    warn_of_idle_weather(settings, weather is not None)
     tables = load_tables(data, settings, weather=weather)
     warn_about(tables)
     before = len(tables[0].findings.warnings)
