@@ -1,5 +1,6 @@
 """Asks cells and layers what they compute, and refuses those that no forecast could use."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from solarjax.models._registry import is_cell
 from solarjax.models._sequence import WholeSequence
 from solarjax.plugins import Signature, coarsely_condensed, condensed, probe_values
 
+_FLOAT32_ERROR = 1e-4
 _LAYER_SCALES = np.geomspace(0.1, 5, 7)[:, None]  # a window of a layer's probe each
 
 
@@ -28,8 +30,12 @@ class _Findings(NamedTuple):
 
 
 def _are_equal(first: Any, second: Any) -> bool:
-    pairs = zip(jax.tree.leaves(first), jax.tree.leaves(second))
-    return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-4, atol=1e-6, equal_nan=True) for a, b in pairs)
+    """But for rounding, whose errors go with an array's largest value."""
+    for a, b in zip(jax.tree.leaves(first), jax.tree.leaves(second)):
+        rounding = _FLOAT32_ERROR * np.nanmax(np.abs(a), initial=0) if a.dtype == np.float32 else 1e-6
+        if a.shape != b.shape or not np.allclose(a, b, rtol=1e-4, atol=rounding, equal_nan=True):
+            return False
+    return True
 
 
 def _among_others(batch: Float[Array, "*time batch inputs"]) -> Float[Array, "*time batch inputs"]:
@@ -100,6 +106,8 @@ def _probe_layer(architecture: Architecture) -> _Findings:
     def question() -> dict[str, Any]:
         module = first_module(architecture)
         build, weights = with_probe_weights(WholeSequence(module), by_full_name=True)
+        # So that values stay near 1 through the layer, and its signature does not rest on rounding.
+        weights = jax.tree.map(lambda weight: weight / math.sqrt(math.prod(weight.shape[:-1])), weights)
         shape = (architecture.lookback, len(_LAYER_SCALES))
         xs = jnp.asarray(probe_values("xs", (*shape, PROBE_INPUTS)) * _LAYER_SCALES)
         outputs = build(weights)(xs)

@@ -8,7 +8,16 @@ from flax import nnx
 
 from solarjax import Forecaster, SolarjaxError
 from solarjax.edge import cross_check, write_export
-from solarjax.models import CausalConv, GRUCell, LSTMCell, SelfAttention, register_cell, register_layer
+from solarjax.models import (
+    Architecture,
+    CausalConv,
+    GRUCell,
+    LSTMCell,
+    SelfAttention,
+    ready_to_train,
+    register_cell,
+    register_layer,
+)
 from solarjax.models._layers import _positions
 from tests.helpers import QUICK, cli, need, site, train
 
@@ -75,6 +84,12 @@ def test_a_layer_may_hold_flaxs_own_recurrence():
 
     register_layer("flax", Flax)
     assert Forecaster(*QUICK, "model.kind=flax").fit(LOG).evaluate()["skill"].min() > -0.5
+
+
+@pytest.mark.parametrize(("units", "lookback"), [(16, 4), (64, 24)])
+def test_rounding_is_not_taken_for_a_look_at_other_windows(units, lookback):
+    architecture = Architecture(kind="attention", lookback=lookback, features=3, outputs=1, units=(units,))
+    assert ready_to_train(architecture).signature.forward
 
 
 def test_the_convolution_is_flaxs_causal_one():
