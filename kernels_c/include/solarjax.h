@@ -58,16 +58,17 @@ sj_info sj_model_info(const sj_model *model);
 
 /* Runs the network from a zero state. `input` is the quantised sequence, oldest step first, then
  * the context; for an 8-bit model each value lies in -128..127. The result equals TFLite Micro's.
- * On an ESP32-S3 it calls sj_choose_path each time, so sj_invoke_on takes half as long there. */
+ * On an ESP32-S3 it calls sj_choose_path each time, so sj_invoke_on takes under half as long there. */
 sj_status sj_invoke(const sj_model *model, const int16_t *input, int16_t *output, void *scratch, size_t size);
 
 typedef enum {
     SJ_SCALAR = 0,       /* there is no vector unit, or the runtime was built with SJ_NO_VECTOR */
     SJ_VECTOR = 1,       /* the ESP32-S3's. It must not run in an interrupt */
-    SJ_VECTOR_FAILED = 2 /* that gave a wrong known answer, so the scalar code runs */
+    SJ_VECTOR_FAILED = 2 /* that failed its test, so the scalar code runs */
 } sj_path;
 
-/* Where there is a vector unit, this runs the model's built-in input on it. The result holds for this model alone. */
+/* Where there is a vector unit, this tests it on extreme values and on the model's built-in input. The result holds for
+ * this model alone. With too little scratch it is SJ_SCALAR. */
 sj_path sj_choose_path(const sj_model *model, void *scratch, size_t size);
 
 /* As sj_invoke, on the path that sj_choose_path gave for this model, or on SJ_SCALAR. */
@@ -77,7 +78,8 @@ sj_status sj_invoke_on(sj_path path, const sj_model *model, const int16_t *input
 /* The same result, by the short and slow code that defines it. */
 sj_status sj_invoke_reference(const sj_model *model, const int16_t *input, int16_t *output, void *scratch, size_t size);
 
-/* Runs the model's built-in input through the scalar code, and compares with its built-in answer. */
+/* Runs the model's built-in input through the scalar code, and compares with its built-in answer.
+ * The scratch is overwritten, so it must not be the memory of a forecaster that has started. */
 sj_status sj_self_test(const sj_model *model, void *scratch, size_t size);
 
 /* ---- Forecasting ----
@@ -88,8 +90,7 @@ typedef struct {
     const sj_model *model; /* private, like the rest */
     void *memory;
     uint32_t size;
-    uint8_t path;       /* an sj_path */
-    uint8_t has_output; /* the network has run for the last step that was closed */
+    uint32_t path; /* an sj_path */
 } sj_forecaster;
 
 typedef struct {

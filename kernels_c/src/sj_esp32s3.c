@@ -10,12 +10,12 @@
 
 /* Activations are aligned to 4 bytes and padded to four values: so a group has all its words, or half of them. */
 SJ_HOT void copy_group(int16_t *to, const int16_t *from, uint32_t count) {
-    sj_pair *words = (sj_pair *)to;
-    words[0] = ((const sj_pair *)from)[0];
-    words[1] = ((const sj_pair *)from)[1];
+    sj_word *words = (sj_word *)to;
+    words[0] = ((const sj_word *)from)[0];
+    words[1] = ((const sj_word *)from)[1];
     if (count <= SJ_LANES / 2) return;
-    words[2] = ((const sj_pair *)from)[2];
-    words[3] = ((const sj_pair *)from)[3];
+    words[2] = ((const sj_word *)from)[2];
+    words[3] = ((const sj_word *)from)[3];
 }
 
 SJ_APART void begin_product(sj_matrix_product *product, const uint8_t *weights, const uint32_t *bias, const int16_t *x,

@@ -29,10 +29,13 @@ sj_view sj_view_of(const sj_forecaster *forecaster) {
 
 static size_t history_bytes(const sj_view *view) { return (size_t)((uint8_t *)view->input - (uint8_t *)view->state); }
 
+/* A vector unit that has failed is not tried again. */
 static void take_model(sj_forecaster *forecaster, const sj_model *model) {
     forecaster->model = model;
-    forecaster->has_output = 0;
-    forecaster->path = (uint8_t)sj_choose_path(model, sj_view_of(forecaster).scratch, sj_scratch_bytes(model));
+    const sj_view view = sj_view_of(forecaster);
+    if (forecaster->path != SJ_VECTOR_FAILED)
+        forecaster->path = sj_choose_path(model, view.scratch, sj_scratch_bytes(model));
+    sj_forget_output(&view);
 }
 
 sj_path sj_path_of(const sj_forecaster *forecaster) { return (sj_path)forecaster->path; }
@@ -43,6 +46,7 @@ sj_status sj_start(sj_forecaster *forecaster, const sj_model *model, void *memor
     if (size < sj_layout_of(model).end) return SJ_TOO_SMALL;
     forecaster->memory = memset(memory, 0, sj_layout_of(model).end);
     forecaster->size = size < INT32_MAX ? (uint32_t)size : INT32_MAX;
+    forecaster->path = SJ_SCALAR;
     take_model(forecaster, model);
     const sj_view view = sj_view_of(forecaster);
     view.state->interface = view.pipeline->interface;
@@ -70,7 +74,7 @@ static void close_interval(const sj_view *view, uint32_t step) {
 }
 
 /* Closes what ends before `interval`. */
-static void advance(sj_forecaster *forecaster, const sj_view *view, uint32_t interval) {
+static void advance(sj_path path, const sj_view *view, uint32_t interval) {
     const sj_pipeline *pipeline = view->pipeline;
     const uint32_t intervals_per_step = pipeline->step / pipeline->interval;
     const uint32_t step = interval / intervals_per_step;
@@ -82,9 +86,9 @@ static void advance(sj_forecaster *forecaster, const sj_view *view, uint32_t int
         for (uint32_t closing = first; closing < step; closing++) {
             if (closing - first > settled && step - closing > view->model->steps) closing = step - view->model->steps;
             sj_close_step(view, closing);
-            forecaster->has_output = 0;
+            sj_forget_output(view);
             /* The band learns from every step, whether or not its forecast is asked for. */
-            if (view->roof && !sj_takes_values_ahead(pipeline)) sj_predict(forecaster, view, closing, NULL, NULL);
+            if (view->roof && !sj_takes_values_ahead(pipeline)) sj_predict(path, view, closing, NULL, NULL);
         }
     }
     if (interval > view->state->interval) view->state->interval = interval;
@@ -96,7 +100,7 @@ sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values)
     /* A stamp at the end of an interval belongs before it. */
     const uint32_t interval = interval_at(view.pipeline, time - (view.pipeline->label == SJ_LABEL_END));
     if (interval < view.state->interval) return SJ_OUT_OF_ORDER;
-    advance(forecaster, &view, interval);
+    advance(sj_path_of(forecaster), &view, interval);
     /* The target's ceiling grows with the seasons: a model fitted in winter must take summer's readings. With enough
      * history the roof recipe judges for itself, and has to see readings in a new unit to relearn. */
     const float ceiling =
@@ -117,8 +121,8 @@ sj_status sj_forecast(sj_forecaster *forecaster, uint32_t now, const float *ahea
     const uint32_t intervals_per_step = view.pipeline->step / view.pipeline->interval;
     const uint32_t step = interval_at(view.pipeline, now) / intervals_per_step;
     if (step < view.state->interval / intervals_per_step) return SJ_OUT_OF_ORDER;
-    advance(forecaster, &view, step * intervals_per_step);
-    return sj_predict(forecaster, &view, step - 1, ahead, predictions);
+    advance(sj_path_of(forecaster), &view, step * intervals_per_step);
+    return sj_predict(sj_path_of(forecaster), &view, step - 1, ahead, predictions);
 }
 
 sj_status sj_rewind(sj_forecaster *forecaster, uint32_t now) {
@@ -126,7 +130,7 @@ sj_status sj_rewind(sj_forecaster *forecaster, uint32_t now) {
     const sj_view view = sj_view_of(forecaster);
     if (interval_at(view.pipeline, now) >= view.state->interval) return SJ_OK;
     view.state->interval = interval_at(view.pipeline, now);
-    forecaster->has_output = 0;
+    sj_forget_output(&view);
     for (sj_tally *tally = view.tallies; tally < view.tallies + view.pipeline->channels; tally++) {
         tally->step_count = 0;
         tally->step_sum = 0;
@@ -164,7 +168,7 @@ sj_status sj_restore(sj_forecaster *forecaster, const void *bytes, size_t size) 
         return SJ_DAMAGED;
     if (saved.interface != view.pipeline->interface || size != history_bytes(&view)) return SJ_INCOMPATIBLE;
     if (bytes != view.state) memcpy(view.state, bytes, size);
-    forecaster->has_output = 0;
+    sj_forget_output(&view);
     return SJ_OK;
 }
 

@@ -17,6 +17,13 @@
 #define SJ_WEIGHT_OFFSET 128
 #define SJ_BLOCK_BYTES 16
 
+/* Four bytes of the scratch, such as two activations. Every buffer there is a multiple of two of these. */
+#ifdef __GNUC__
+typedef uint32_t __attribute__((may_alias)) sj_word;
+#else
+typedef uint32_t sj_word;
+#endif
+
 typedef struct {
     float scale; /* real value = scale * (integer - zero) */
     int32_t zero;

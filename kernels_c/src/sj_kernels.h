@@ -32,13 +32,7 @@ extern const sj_kernels sj_scalar_kernels; /* sj_tuned.c */
 #define SJ_HAS_VECTOR_PATH
 #endif
 extern const sj_kernels sj_vector_kernels; /* sj_esp32s3.c, with SJ_HAS_VECTOR_PATH */
-
-/* Two activations at once. Every buffer in the scratch is a multiple of two of these. */
-#ifdef __GNUC__
-typedef uint32_t __attribute__((may_alias)) sj_pair;
-#else
-typedef uint32_t sj_pair;
-#endif
+int sj_vector_kernels_agree(void);         /* with the scalar ones; sj_vector_test.c, likewise */
 
 /* ---- sj_gates.c ---- */
 

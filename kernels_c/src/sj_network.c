@@ -11,8 +11,8 @@ sj_status sj_run(const sj_kernels *kernels, const sj_model *model, const int16_t
                  size_t size) {
     if (!model || !input || !output || sj_null_or_unaligned(scratch)) return SJ_BAD_ARGUMENT;
     if (size < sj_scratch_bytes(model)) return SJ_TOO_SMALL;
-    sj_pair *to_clear = scratch;
-    for (sj_pair *end = to_clear + sj_scratch_bytes(model) / sizeof(sj_pair); to_clear != end; to_clear += 2) {
+    sj_word *to_clear = scratch;
+    for (sj_word *end = to_clear + sj_scratch_bytes(model) / sizeof(sj_word); to_clear != end; to_clear += 2) {
         to_clear[1] = 0;
         to_clear[0] = 0;
     }
@@ -28,8 +28,8 @@ sj_status sj_run(const sj_kernels *kernels, const sj_model *model, const int16_t
             const uint32_t padded = sj_pad4(layer->units);
             kernels->lstm(model, layer, below, step ? hidden : NULL, hidden + padded, result);
             for (uint32_t i = 0; i < padded / 2; i += 2) {
-                ((sj_pair *)hidden)[i] = ((sj_pair *)result)[i];
-                ((sj_pair *)hidden)[i + 1] = ((sj_pair *)result)[i + 1];
+                ((sj_word *)hidden)[i] = ((sj_word *)result)[i];
+                ((sj_word *)hidden)[i + 1] = ((sj_word *)result)[i + 1];
             }
             below = hidden;
             hidden += 2 * padded;

@@ -1,4 +1,5 @@
-/* Chooses the kernels. The vector unit is trusted with a model only once it has given that model's known answer. */
+/* Chooses the kernels. The vector unit is trusted with a model only once it has passed a test, and given that
+ * model's known answer. */
 #include "sj_kernels.h"
 
 #ifdef SJ_HAS_VECTOR_PATH
@@ -24,7 +25,8 @@ static int has_room_for_vectors(const sj_model *model) {
 sj_path sj_choose_path(const sj_model *model, void *scratch, size_t size) {
     if (!model || !has_room_for_vectors(model)) return SJ_SCALAR;
     const sj_status status = sj_check_answer(&sj_vector_kernels, model, scratch, size);
-    return status == SJ_OK ? SJ_VECTOR : status == SJ_WRONG_ANSWER ? SJ_VECTOR_FAILED : SJ_SCALAR;
+    if (status != SJ_OK && status != SJ_WRONG_ANSWER) return SJ_SCALAR;
+    return status == SJ_OK && sj_vector_kernels_agree() ? SJ_VECTOR : SJ_VECTOR_FAILED;
 }
 
 static const sj_kernels *kernels_of(sj_path path) {

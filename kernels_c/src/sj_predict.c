@@ -32,8 +32,7 @@ static sj_prediction ordered_prediction(const sj_view *view, uint32_t horizon_in
     return prediction;
 }
 
-sj_status sj_predict(sj_forecaster *forecaster, const sj_view *view, uint32_t step, const float *ahead,
-                     sj_prediction *predictions) {
+sj_status sj_predict(sj_path path, const sj_view *view, uint32_t step, const float *ahead, sj_prediction *predictions) {
     const sj_pipeline *pipeline = view->pipeline;
     const sj_status status = readiness(view);
     if (status != SJ_OK) return status;
@@ -42,10 +41,10 @@ sj_status sj_predict(sj_forecaster *forecaster, const sj_view *view, uint32_t st
     const float capacity = view->roof ? *sj_capacity(pipeline) : SJ_NO_LIMIT;
     const float limit = view->roof ? sj_ceiling(view) : SJ_NO_LIMIT;
     const float ceiling = sj_min(limit / scale, capacity);
-    if (!forecaster->has_output)
-        sj_invoke_on((sj_path)forecaster->path, view->model, view->input, view->output, view->scratch,
-                     sj_scratch_bytes(view->model));
-    forecaster->has_output = !sj_takes_values_ahead(pipeline); /* the next call may bring others */
+    if (!sj_has_output(view))
+        sj_invoke_on(path, view->model, view->input, view->output, view->scratch, sj_scratch_bytes(view->model));
+    sj_keep_output(view);
+    if (sj_takes_values_ahead(pipeline)) sj_forget_output(view); /* the next call may bring others */
     for (uint32_t i = 0; i < pipeline->horizons; i++) {
         const uint32_t target_step = step + sj_horizons(pipeline)[i].horizon;
         const float curve = sj_curve_ahead(view, step, i, ahead, peak);

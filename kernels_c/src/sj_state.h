@@ -28,6 +28,13 @@ typedef struct {
 
 sj_view sj_view_of(const sj_forecaster *forecaster);
 
+/* Between two runs of the network, the scratch's first word says whether `output` is this model's for the last step
+ * that was closed. It is in the memory, so copies of a forecaster agree, and it is not saved. */
+static inline uint32_t sj_output_mark(const sj_view *view) { return view->model->checksum | 1; }
+static inline int sj_has_output(const sj_view *view) { return *(sj_word *)view->scratch == sj_output_mark(view); }
+static inline void sj_keep_output(const sj_view *view) { *(sj_word *)view->scratch = sj_output_mark(view); }
+static inline void sj_forget_output(const sj_view *view) { *(sj_word *)view->scratch = 0; }
+
 static inline int sj_takes_values_ahead(const sj_pipeline *pipeline) {
     return pipeline->known || pipeline->curve == SJ_CURVE_CHANNEL;
 }
@@ -119,7 +126,6 @@ float sj_curve_ahead(const sj_view *view, uint32_t step, uint32_t horizon_index,
 /* ---- sj_predict.c ---- */
 
 /* The forecast from `step`, which has just been closed. Without `predictions`, only the band learns from it. */
-sj_status sj_predict(sj_forecaster *forecaster, const sj_view *view, uint32_t step, const float *ahead,
-                     sj_prediction *predictions);
+sj_status sj_predict(sj_path path, const sj_view *view, uint32_t step, const float *ahead, sj_prediction *predictions);
 
 #endif

@@ -67,7 +67,10 @@ sj_status sj_update_finish(sj_update *update, sj_forecaster *forecaster) {
     sj_forecaster trial = *forecaster;
     sj_status status = open_slot(flash, update->slot, update->written, &model);
     if (status == SJ_OK) status = sj_switch_model(&trial, model);
-    if (status == SJ_OK) status = sj_self_test(model, sj_view_of(&trial).scratch, sj_scratch_bytes(model));
+    if (status != SJ_OK) return status;
+    const sj_view view = sj_view_of(&trial);
+    status = sj_self_test(model, view.scratch, sj_scratch_bytes(model));
+    sj_forget_output(&view);
     if (status != SJ_OK) return status;
     slot_seal seal;
     current_slot(flash, &before, &seal.generation);

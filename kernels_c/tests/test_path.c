@@ -63,6 +63,7 @@ static void each_new_model_is_tried_and_gives_its_own_forecast(void) {
     CHECK(sj_switch_model(&forecaster, higher) == SJ_OK && sj_path_of(&forecaster) == SJ_VECTOR_FAILED);
     CHECK(forecast_at(58) == expected);
     error = 0;
+    CHECK(sj_switch_model(&forecaster, higher) == SJ_OK && sj_path_of(&forecaster) == SJ_VECTOR_FAILED);
 }
 
 static void a_bare_call_checks_first(void) {
@@ -99,11 +100,22 @@ static void a_restored_history_is_forecast_anew(void) {
     CHECK(sj_restore(&forecaster, stored, size) == SJ_OK && forecast_at(58) == earlier && runs == 1);
 }
 
+static void a_copy_of_the_handle_sees_the_new_step(void) {
+    const float watts = 900;
+    after_two_days(build_model(words, 16, 4, 0.5f));
+    sj_forecaster copy = forecaster;
+    CHECK(sj_push(&copy, MIDNIGHT + 59 * HOUR, &watts) == SJ_OK);
+    runs = 0;
+    forecast_at(59);
+    CHECK(runs == 1);
+}
+
 int main(void) {
     RUN(a_broken_unit_is_not_used_and_the_status_says_so);
     RUN(each_new_model_is_tried_and_gives_its_own_forecast);
     RUN(a_bare_call_checks_first);
     RUN(the_network_runs_once_a_step);
     RUN(a_restored_history_is_forecast_anew);
+    RUN(a_copy_of_the_handle_sees_the_new_step);
     return 0;
 }

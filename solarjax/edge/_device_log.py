@@ -9,6 +9,8 @@ from typing import Any
 from solarjax._errors import SolarjaxError
 
 _NUMBERS = ("ticks", "crc32", "mismatches", "flash_bytes", "arena_bytes")
+_BAD_UNIT = "The scalar path is right, so the vector path is at fault. Build with SJ_NO_VECTOR, and report this board."
+_OTHER_EXPORT = "Was the firmware built from this export?"
 
 
 def device_lines(source: str, baud: int, timeout: float) -> Iterator[str]:
@@ -56,13 +58,15 @@ def check_device_log(lines: Iterable[str], manifest: dict[str, Any]) -> dict[str
         result["matches_host"] = (
             result["crc32"] == manifest["bench_crc32"].get(result["case"]) and not result["mismatches"]
         )
+    right_on_scalar = {r["case"] for r in results if r.get("path") == "scalar" and r["matches_host"]}
     failures = [
-        f"{r['case']} on {r['engine']} differs from the host. Was the firmware built from this export?"
+        f"{r['case']} on {r['engine']} differs from the host. "
+        + (_BAD_UNIT if r.get("path") == "vector" and r["case"] in right_on_scalar else _OTHER_EXPORT)
         for r in results
         if not r["matches_host"]
     ]
     failures += [
-        f"The vector unit gave a wrong known answer for {r['case']}, so the scalar path ran. Please report this board."
+        f"The vector unit failed its test for {r['case']}, so the scalar path ran. Please report this board."
         for r in results
         if "failed" in str(r.get("path"))
     ]

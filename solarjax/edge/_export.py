@@ -18,7 +18,7 @@ from solarjax.edge._integer import integer_outputs
 from solarjax.edge._interpreters import Tflite
 from solarjax.edge._known_days import known_days
 from solarjax.edge._model_file import model_bin, sample_inputs
-from solarjax.edge._pipeline_section import memory_bytes
+from solarjax.edge._pipeline_section import channels, memory_bytes
 from solarjax.edge._quantise import exportable, fits_c_runtime, quantised, why_no_model_bin
 from solarjax.edge._tools import INSTALL_EDGE, has_tensorflow, has_tflite, has_tflite_micro
 from solarjax.runs import TrainedModel, fingerprint
@@ -129,6 +129,9 @@ def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
         logging.getLogger("solarjax").warning(_ONLY_TFLITE, why)
     else:
         _add_fused(contents, trained)
+        if ahead := channels(trained.pipeline)[1]:
+            message = "sj_forecast takes %s at each horizon. The examples pass none, and usual values then stand in."
+            logging.getLogger("solarjax").warning(message, ", ".join(ahead))
     manifest = {
         "model": fingerprint(trained),
         "files": contents.facts,

@@ -1,5 +1,6 @@
 """The vector path, on QEMU with a handler for the ESP32-S3's further instructions."""
 
+import shutil
 import subprocess
 import tempfile
 from dataclasses import replace
@@ -8,7 +9,17 @@ import numpy as np
 import pytest
 
 from experiments.benchmarks.edge import bench_case, make, random_network, run_on
-from solarjax.edge import BenchCase, CModel, Tflite, first_pass, fused_tflite, pack, quantised, vectors_source
+from solarjax.edge import (
+    BenchCase,
+    CModel,
+    Tflite,
+    first_pass,
+    fused_tflite,
+    model_bin,
+    pack,
+    quantised,
+    vectors_source,
+)
 from solarjax.runs import open_model
 from solarjax.storage import packaged
 from tests.edge.test_exactness import drawn
@@ -40,7 +51,8 @@ def at_every_alignment(cases, *variables):
 def default():
     trained = open_model("pretrained")
     network = quantised(trained, 16)
-    return {"default": bench_case(network, network.inputs(trained.sample_sequences, trained.sample_context)[100:104])}
+    case = bench_case(network, network.inputs(trained.sample_sequences, trained.sample_context)[100:104])
+    return {"default": replace(case, model=model_bin(trained))}
 
 
 @pytest.mark.parametrize("bits", [8, 16])
@@ -105,6 +117,24 @@ def test_released_models_take_the_path_as_they_are(folder):
 def test_the_outputs_are_right_on_whichever_path_is_reported(flags, paths, default):
     results = first_pass(made("run-esp32s3", default, f"DEFINES={flags}"))[1]
     assert [(result["path"], result["mismatches"]) for result in results] == [(path, 0) for path in paths]
+
+
+@pytest.mark.parametrize(
+    ("sound", "broken"),
+    [
+        ("saturated(x + y)", "x + y"),
+        ("saturated(qacc[i] >>= shift)", "(int16_t)(qacc[i] >>= shift)"),
+        ("saturated(qacc[i] >>= shift)", "saturated(qacc[i] >> shift)"),
+        ("x < INT16_MIN ? INT16_MIN", "x <= INT16_MIN ? -INT16_MAX"),
+        ("-(x < y)", "-(x <= y)"),
+    ],
+)
+def test_a_unit_with_one_wrong_instruction_is_not_used(sound, broken, default, tmp_path):
+    copy = shutil.copytree(packaged("kernels_c"), tmp_path / "kernels_c")
+    handler = copy / "bench/boards/pie.c"
+    handler.write_text(handler.read_text().replace(sound, broken))
+    (result,) = first_pass(made("run-esp32s3", default, f"--directory={copy}"))[1]
+    assert "failed" in result["path"] and result["mismatches"] == 0
 
 
 def test_the_handler_stops_at_an_instruction_that_it_does_not_know(tmp_path):

@@ -86,6 +86,7 @@ def test_each_epoch_is_logged_as_it_ends_to_its_own_trial(log_file, tmp_path, mo
     cli("train", log_file, "-m", "--out", tmp_path, *QUICK[:3], "rival=false", "seed=0,1")
     epochs = [event for n in (1, 2, 3) for event in (*["epoch begins"] * 2, ("seed-0", n), ("seed-1", n))]
     assert events == [*epochs, ("seed-0", None), ("seed-1", None)]
+    wandb.teardown()  # which waits for its files
     for trial in ("seed-0", "seed-1"):
         (stored,) = (tmp_path / trial).glob("wandb/offline-run-*/*.wandb")
         entries = next(r.artifact for r in stored_records(stored) if r.artifact.type == "model").manifest.contents
@@ -95,6 +96,7 @@ def test_each_epoch_is_logged_as_it_ends_to_its_own_trial(log_file, tmp_path, mo
 def test_a_training_that_diverges_leaves_its_losses_in_a_failed_run(log_file, tmp_path):
     wild = ["train.learning_rate=1e30", "train.from_pretrained=false", "logger=offline"]
     cli("train", log_file, "--out", tmp_path, *QUICK, *wild, status=2)
+    wandb.teardown()
     records = list(stored_records(next(tmp_path.glob("wandb/offline-run-*/*.wandb"))))
     assert any(record.HasField("history") for record in records)
     assert [record.exit.exit_code for record in records if record.HasField("exit")] == [1]

@@ -8,7 +8,8 @@ idf_component_register(
     INCLUDE_DIRS "include" "${root}/include"
     PRIV_REQUIRES esp_http_client esp_partition mbedtls)
 
-# The flags of the published instruction counts, whatever the project's own are.
+# The flags of the published instruction counts, whatever the project's own are. Link-time optimisation would part
+# the S3's assembly from its macros.
 if(CMAKE_C_COMPILER_ID STREQUAL "GNU")
-    target_compile_options(${COMPONENT_LIB} PRIVATE -Os -fno-schedule-insns)
+    target_compile_options(${COMPONENT_LIB} PRIVATE -Os -fno-schedule-insns -fno-lto)
 endif()
