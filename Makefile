@@ -44,7 +44,7 @@ demo: $(FOR_DEMO)
 
 test: $(INSTALLED)
 	$(MAKE) -s -j2 -C kernels_c test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder  # a long file of few tests must not come last
 
 test-quick: $(INSTALLED)
 	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow'
