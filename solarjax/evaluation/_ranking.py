@@ -59,9 +59,8 @@ def _validation(entry: Entry, horizons: pd.Index) -> dict[str, float]:
     scores = entry.scores.of_run.validation
     if len(scores.rmse) != len(minutes):
         return {"validation_rmse": np.nan, "validation_ratio": np.nan}
-    shared = pd.DataFrame({"rmse": scores.rmse, "reference_rmse": scores.reference_rmse}, minutes, dtype=float).loc[
-        horizons
-    ]
+    by_horizon = pd.DataFrame({"rmse": scores.rmse, "reference_rmse": scores.reference_rmse}, minutes, dtype=float)
+    shared = by_horizon.loc[horizons]
     ratios = shared["rmse"] / np.maximum(shared["reference_rmse"], 1e-12)
     return {"validation_rmse": shared["rmse"].mean(), "validation_ratio": ratios.mean()}
 

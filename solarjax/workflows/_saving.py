@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import Config, TrainConfig, compose
+from solarjax.config import TrainConfig, compose
 from solarjax.data import Table
 from solarjax.edge import CModel, fits_c_runtime, model_bin
 from solarjax.evaluation import Adaptation, RunScores, Scores, read_scores, score
@@ -41,11 +41,11 @@ _log = logging.getLogger("solarjax")
 _rivals: dict[str, Callable[[Windows], np.ndarray]] = {}  # the last one: it is the same for many trials of a sweep
 
 
-def _rival(config: Config, tables: Sequence[Table]) -> Callable[[Windows], np.ndarray]:
+def _rival(trained: TrainedModel, tables: Sequence[Table]) -> Callable[[Windows], np.ndarray]:
     """Gradient boosting on the same windows as the model, the augmented ones included."""
-    train = TrainConfig(augment=config.train.augment)
-    config = replace(config, model=compose(["model=boosting"]).model, train=train, seed=0)
-    if (key := identity_of(config, tables)) not in _rivals:
+    train = TrainConfig(augment=trained.config.train.augment)
+    config = replace(trained.config, model=compose(["model=boosting"]).model, train=train, seed=0)
+    if (key := identity_of(config, tables, repr(trained.pipeline.extra))) not in _rivals:
         _rivals.clear()
         _rivals[key] = fit_rival(build_problem(tables, config))
     return _rivals[key]
@@ -134,7 +134,7 @@ def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> Scores:
     rival = None
     if trained.config.rival:
         with _optional("the gradient boosting rival"):
-            rival = _rival(trained.config, windows.tables)(windows)
+            rival = _rival(trained, windows.tables)(windows)
     scored = score(trained, windows, span, rival).as_run(read_scores(folder).of_run)
     with _optional("timings"):
         cost |= speed_of(trained, windows)
