@@ -68,3 +68,4 @@ study: $(INSTALLED)
 
 pretrain: $(INSTALLED)
 	PJRT_NPROC=1 $(BIN)/python -m experiments.pretrained.train
+	PJRT_NPROC=1 $(BIN)/python -m experiments.day_ahead.train

@@ -61,7 +61,8 @@ class Forecaster:
         """Opens a stored model.
 
         Args:
-            run: A run folder, or `"pretrained"` for the shipped model. Register its cells, layers and features first.
+            run: A run folder, or `"pretrained"` for a shipped model: the day-ahead one in any call that has
+                `weather` or `"task=day_ahead"`. Register a run's cells, layers and features first.
         """
         return cls._holding(open_model(run), run=run)
 
@@ -94,12 +95,12 @@ class Forecaster:
         return model.estimator.as_module()
 
     def predict(
-        self, data: Source, *overrides: str, weather: Source | None = None, at: str | datetime | None = None
+        self, data: Source | None, *overrides: str, weather: Source | None = None, at: str | datetime | None = None
     ) -> pd.DataFrame:
         """Forecasts from one moment.
 
         Args:
-            data: The log up to now: at least a day of it, and best 14.
+            data: The log up to now: at least a day of it, and best 14. With `site.planes` it may be None.
             overrides: Settings that say how to read it.
             weather: Weather forecasts, in any of the forms of `data`.
             at: `"now"`, or a time; without a zone, on the log's clock. Readings after it, and weather issued after it,
@@ -171,7 +172,7 @@ class Forecaster:
         return self._model
 
     def _source(self) -> TrainedModel | str:
-        """The pretrained model goes by its name, since the data's step decides which of them is used."""
+        """The pretrained model goes by its name, since the data and the weather decide which of them is used."""
         return "pretrained" if self._run and is_pretrained(self._run) else self._ready()
 
     def _own_data(self) -> Fitted:

@@ -12,6 +12,7 @@ task:
   split: [0.99, 0.01, 0.0]
   split_by: time
 features:
+  recipe: roof
   first_guess: false  # the last reading is up to a month old
 model:
   units: [24]
@@ -22,4 +23,5 @@ train:
   loss: mae  # as the quantiles' own loss: nobody scores the mean
   average: 2.0
   augment: false
+  from_pretrained: false
 rival: false

@@ -15,5 +15,6 @@ train:
   weight_decay: 0.08
   average: 0.5
   from_pretrained: false
+  distil: false
   augment: false  # its sites come in many views already
 rival: false

@@ -18,5 +18,6 @@ train:
   sensor_dropout: 0.1
   augment: true
   from_pretrained: true
+  distil: true
   round_weights: true
 rival: true

@@ -1,14 +1,14 @@
 # @package _global_
-# Every step of the next 48 hours, best with --weather. The cell is that of `model=`; its sizes and training are these.
+# Every step of the next 48 hours, or up to task.horizons, best with --weather. The cell is that of `model=`; its sizes and training are these.
 task:
   kind: day_ahead
   lookback: 4
   split_by: week
 features:
-  recipe: roof
+  recipe: adaptive
 model:
-  units: [16]
-  dense: [32]
+  units: [32]
+  dense: [64]
   quantiles: true
   batch_norm: false
   dropout: 0.0
@@ -23,6 +23,7 @@ train:
   l2: 0.0
   average: 0.5
   augment: true
-  from_pretrained: false
+  from_pretrained: true
+  distil: false
   round_weights: false
 rival: true

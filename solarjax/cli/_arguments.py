@@ -72,7 +72,7 @@ def _add_model_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
     )
     train.add_argument("-cd", "--config-dir", metavar="DIR", type=Path, help="a folder of your own Hydra groups")
     train.add_argument("-c", "--cfg", choices=["job"], help="print the composed settings, and train nothing")
-    forecast = add("forecast", "forecast the coming hours or days, as CSV", run=_RUN, files="+", switches=["--json"])
+    forecast = add("forecast", "forecast the coming hours or days, as CSV", run=_RUN, files="*", switches=["--json"])
     forecast.add_argument(
         "--at",
         metavar="TIME",

@@ -11,7 +11,7 @@ from importlib import import_module
 
 from solarjax._errors import SolarjaxError
 from solarjax.cli._arguments import parse_arguments
-from solarjax.host import cache_programs, share_cores
+from solarjax.host import cache_programs, share_cores, share_memory
 
 _DATA_COMMANDS = ("inspect", "weather", "download")
 _DEVICE_COMMANDS = ("export", "verify", "update", "bench")
@@ -47,6 +47,7 @@ def _messages_on_stderr() -> Iterator[None]:
 def _run(arguments: Namespace) -> int:
     """Each command's module is imported only now, so that none pays for another's libraries."""
     command = arguments.command
+    share_memory()
     if command in _DATA_COMMANDS:
         return getattr(import_module("solarjax.cli._data"), command)(arguments)
     arguments.own_process = "jax" not in sys.modules

@@ -68,7 +68,13 @@ def forecast(arguments: Namespace) -> int:
         raise SolarjaxError(f"--plot {arguments.plot} must end in .png, .svg or .pdf.")
     exported = Path(arguments.run) / "export"
     result = workflows.forecast(
-        arguments.run, arguments.files, arguments.overrides, arguments.engine, exported, arguments.weather, arguments.at
+        arguments.run,
+        arguments.files or None,
+        arguments.overrides,
+        arguments.engine,
+        exported,
+        arguments.weather,
+        arguments.at,
     )
     if arguments.format != "csv":
         text = to_json(workflows.for_planner(result, arguments.format))

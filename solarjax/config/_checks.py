@@ -48,6 +48,18 @@ _RANGES = {
 }
 
 
+def _faults_of_planes(planes: list[Any]) -> Iterator[str]:
+    for plane in planes:
+        if not (isinstance(plane, list) and len(plane) == 3 and all(type(value) in (int, float) for value in plane)):
+            yield "site.planes needs kWp, tilt and azimuth for each plane, as in site.planes=[[5,30,180]]."
+        elif not 0 < plane[0] < 1e8:
+            yield f"site.planes has a size of {plane[0]:g} kWp, which must be above 0."
+        elif not 0 <= plane[1] <= 90:
+            yield f"site.planes has a tilt of {plane[1]:g}, which must be between 0 (flat) and 90 degrees."
+        elif not 0 <= plane[2] <= 360:
+            yield f"site.planes has an azimuth of {plane[2]:g}. Here 0 is north, 90 east, 180 south and 270 west."
+
+
 def _broken_rules(config: Config) -> Iterator[str]:
     """What is wrong between settings."""
     task = config.task
@@ -59,6 +71,7 @@ def _broken_rules(config: Config) -> Iterator[str]:
         yield "task.fold counts from 0 and must be below task.folds."
     if (config.site.latitude is None) != (config.site.longitude is None):
         yield "Give site.latitude and site.longitude together."
+    yield from _faults_of_planes(config.site.planes)
     if (config.panel.power is None) != (config.panel.area is None):
         yield "Give panel.power and panel.area together."
     if config.model.is_network and not config.model.units:

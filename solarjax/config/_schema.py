@@ -40,6 +40,7 @@ class SiteConfig:
     longitude: float | None = None
     altitude: float | None = None  # m
     capacity: float | None = None  # in the target's unit
+    planes: list[Any] = field(default_factory=list)  # each kWp, tilt and azimuth, in degrees; 180 is south
 
 
 @dataclass
@@ -137,6 +138,7 @@ class TrainConfig:
     sensor_dropout: float = 0.0
     augment: bool = False
     from_pretrained: bool = False  # start from the shipped weights, where they fit the network
+    distil: bool = False  # with those and a long history: also train from scratch, and learn both and the rival
     round_weights: bool = False  # to the device's 8 bits, so that it computes what JAX does
     kernels: bool = True
 

@@ -24,7 +24,7 @@ _SPANS = ("task.split", "task.split_by", "task.test_start", "task.years", "task.
 _TUNING = (*SCORING_KEYS, *_SPANS, *_group("train"), *_group("logger"), "seed", "rival")
 _FOLLOWED = {
     "inspect": (*_READING, *_PLACE, *_PANEL, "data.files", "features.inputs", "features.known_ahead"),
-    "weather": ("site.latitude", "site.longitude", "weather.url"),
+    "weather": ("site.latitude", "site.longitude", "weather.url", "task.horizons"),
     "forecast": (*_READING, *_WEATHER, "task.quantiles"),
     "evaluate": (*_READING, *_WEATHER, "task.quantiles", *SCORING_KEYS),
     "adapt": (*_READING, *_WEATHER, *_PLACE, *_PANEL, *_TUNING),
@@ -32,11 +32,17 @@ _FOLLOWED = {
 }
 
 
-def followed_by(command: str, *, panel: bool = False, physical_curve: bool = False) -> tuple[str, ...]:
-    """The keys that `command` follows. Coordinates matter to a computed yield and to a physical clear-sky curve."""
-    if panel:
-        return (*_FOLLOWED[command], *_PLACE, *_PANEL)
-    return (*_FOLLOWED[command], *_PLACE) if physical_curve else _FOLLOWED[command]
+def followed_by(
+    command: str, *, panel: bool = False, physical_curve: bool = False, planes: bool = False, any_weather: bool = False
+) -> tuple[str, ...]:
+    """The keys that `command` follows, with a model that has a panel's yield as its target, and so on."""
+    further = {
+        _PLACE: panel or physical_curve or planes,
+        _PANEL: panel,
+        ("site.planes",): planes,
+        ("weather.inputs",): any_weather,
+    }
+    return (*_FOLLOWED[command], *(key for keys, are_followed in further.items() if are_followed for key in keys))
 
 
 def refuse_others(command: str, settings: Mapping[str, Any], held: Mapping[str, Any]) -> None:

@@ -1,9 +1,11 @@
 """Files to one clean table. `parsing` gives cells; `meaning`, `cleaning` and `site_log` make a site's table of them."""
 
 from solarjax.data._describe import clean_csv, screen_of, summary_of
-from solarjax.data._sources import load_tables
+from solarjax.data._no_log import table_without_log
+from solarjax.data._sources import load_tables, with_weather
 from solarjax.data._table import (
     LABEL_SHIFT,
+    NEVER_LATE,
     Clock,
     FileDescription,
     Table,
@@ -17,7 +19,7 @@ from solarjax.data._table import (
 from solarjax.data.cleaning import MOST_GROWTH, copied_days
 from solarjax.data.meaning import IRRADIANCE, POSSIBLE, find_named
 from solarjax.data.parsing import UNITS, Findings, list_files
-from solarjax.data.public import data_folder, download_set
+from solarjax.data.public import configured_files, data_folder, download_set
 from solarjax.data.site_log import Recent, Source, left_out, paths_in
 from solarjax.data.weather import add_forecasts, check_known_ahead
 
@@ -28,6 +30,7 @@ __all__ = [
     "IRRADIANCE",
     "LABEL_SHIFT",
     "MOST_GROWTH",
+    "NEVER_LATE",
     "POSSIBLE",
     "Recent",
     "Source",
@@ -37,6 +40,7 @@ __all__ = [
     "as_text",
     "check_known_ahead",
     "clean_csv",
+    "configured_files",
     "copied_days",
     "data_folder",
     "download_set",
@@ -50,6 +54,8 @@ __all__ = [
     "spell",
     "spell_roughly",
     "summary_of",
+    "table_without_log",
     "warn_about",
     "warn_of",
+    "with_weather",
 ]

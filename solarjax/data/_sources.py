@@ -50,8 +50,7 @@ def _weather_of(table: Table, tables: list[Table], weather: Source) -> Source:
 
 def _with_weather(table: Table, tables: list[Table], weather: Source, config: Config, recent: Recent | None) -> Table:
     source = _weather_of(table, tables, weather)
-    span = recent.span_of_weather(table) if recent else (None, None)
-    forecasts, conflicts = read_forecasts(source, table, config, *span)
+    forecasts, conflicts = read_forecasts(source, table, config, recent)
     if conflicts and len(tables) > 1 and len(paths_in(source)) > 1:
         raise SolarjaxError(
             "The weather files give different values for the same times, and nothing says whose each is. Put each "
@@ -79,4 +78,8 @@ def load_tables(
     if not recent:
         for table in tables:
             report_copies(table)
+    return with_weather(tables, weather, config, recent)
+
+
+def with_weather(tables: list[Table], weather: Source | None, config: Config, recent: Recent | None) -> list[Table]:
     return tables if weather is None else [_with_weather(table, tables, weather, config, recent) for table in tables]

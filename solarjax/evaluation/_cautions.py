@@ -23,7 +23,7 @@ def _of_the_pretraining(trained: TrainedModel, table: Table, days: np.ndarray) -
     is_shipped = trained.description is None
     if not trained.may_know_pretraining:
         return
-    if (found := days_in_pretraining(table)) and (count := np.isin(days, found[1]).sum()) > 1:
+    if (found := days_in_pretraining(table, trained.pipeline)) and (count := np.isin(days, found[1]).sum()) > 1:
         perhaps = "" if is_shipped or trained.record else ", if it started from them,"
         cure = "" if is_shipped else " For a fair test, train with train.from_pretrained=false."
         yield (

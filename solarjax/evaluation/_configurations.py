@@ -60,7 +60,8 @@ def _start(entry: Entry) -> str:
     record = entry.record
     if record.start is None:
         return f"unknown:{entry.fingerprint[:6]}" if entry.scores.of_run.adaptation else "unknown"
-    return f"{record.start}:{record.start_model[:6]}" if record.start_model else record.start
+    start = f"{record.start}:{record.start_model[:6]}" if record.start_model else record.start
+    return f"{start}, distilled" if record.distilled else start
 
 
 def _versions(entry: Entry, entries: Sequence[Entry]) -> str:

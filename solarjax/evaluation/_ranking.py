@@ -187,7 +187,7 @@ def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame)
         if len({tuple(source.hash for source in sources) for sources in given if sources is not None}) > 1:
             yield f"The runs were not all given the same {kind}. The report has each one's."
     for name, repeats in runs.groupby("configuration"):
-        if errors[repeats.index].T.duplicated().any():
+        if len({errors[run].to_numpy().tobytes() for run in repeats.index}) < len(repeats):
             yield f"Some runs of {name} give the very same forecasts, so their spread says nothing of the seed."
         members = [entries[i] for i in repeats.index]
         if len(members) > 1 and members[0].record.versions is None and members[0].settings["model.ensemble"] > 1:

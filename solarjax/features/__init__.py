@@ -9,13 +9,13 @@ from solarjax.features._curve import HISTORY_DAYS, year_table
 from solarjax.features._extra_features import FEATURES, register_feature
 from solarjax.features._first_guess import SUNLIGHT
 from solarjax.features._fitting import columns_named, fit_pipeline
-from solarjax.features._pipeline import Pipeline
+from solarjax.features._pipeline import USUAL_LEAD, Pipeline, Wanted
 from solarjax.features._recipe import DAYLIGHT, FILL, Feature
 from solarjax.features._scaling import Scaled
 from solarjax.features._settings import check_feature_names, check_features, check_task
 from solarjax.features._splits import TEST, TRAIN, VALIDATION, assign_roles
 from solarjax.features._steps import DAY, HOUR, parse_duration
-from solarjax.features._task import DEFAULT_HORIZONS, step_and_horizons
+from solarjax.features._task import DEFAULT_HORIZONS, step_and_horizons, task_named
 from solarjax.features._windows import Windows, join
 
 __all__ = [
@@ -32,7 +32,9 @@ __all__ = [
     "Scaled",
     "TEST",
     "TRAIN",
+    "USUAL_LEAD",
     "VALIDATION",
+    "Wanted",
     "Windows",
     "assign_roles",
     "check_feature_names",
@@ -45,6 +47,7 @@ __all__ = [
     "recipes",
     "register_feature",
     "step_and_horizons",
+    "task_named",
     "tasks",
     "with_other_views",
     "year_table",

@@ -27,11 +27,11 @@ _FEWEST_DAYS = 5  # of earlier forecasts, to learn their clear sky from
 _YIELD_DAYS = 10  # the memory of the power for each unit of sunlight
 _SUNLIGHT_FLOOR = 2.0  # W/m2 added to sunlight, which keeps ratios tame at dawn
 _PRIOR_DAYS = 1.0  # a clear day's yield counts as so many days of that memory
-_HIGHEST_INDEX = 1.1  # times the clear-sky curve
+HIGHEST_INDEX = 1.1  # times the clear-sky curve
 # Forecast clouds often come at another hour, or not at all.
 _CLOUD_WEIGHT = 0.7
-_BLUR_WEIGHT = 0.6  # the share of a step's clouds that is taken from the hours around it
-_BLUR_SECONDS = 2 * 3600  # s, the standard deviation of that
+BLUR_WEIGHT = 0.6  # the share of a step's clouds that is taken from the hours around it
+BLUR_SECONDS = 2 * 3600  # s, the standard deviation of that
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,10 +83,10 @@ def _with_fewer_clouds(light: np.ndarray, clear: np.ndarray) -> np.ndarray:
 
 def _blurred(light: Float[np.ndarray, "n steps"], clear: Float[np.ndarray, "n steps"], step: int) -> np.ndarray:
     seconds = np.arange(light.shape[1]) * step
-    window = np.exp(-0.5 * ((seconds[:, None] - seconds) / _BLUR_SECONDS) ** 2)
+    window = np.exp(-0.5 * ((seconds[:, None] - seconds) / BLUR_SECONDS) ** 2)
     brightest = np.maximum(clear, light)
     around = (np.nan_to_num(light) @ window) / (np.nan_to_num(brightest + _SUNLIGHT_FLOOR) @ window + _SUNLIGHT_FLOOR)
-    return (1 - _BLUR_WEIGHT) * light + _BLUR_WEIGHT * around * brightest
+    return (1 - BLUR_WEIGHT) * light + BLUR_WEIGHT * around * brightest
 
 
 def _yields(site: Site, light: np.ndarray, clear: np.ndarray, step: int) -> Float[np.ndarray, " steps"]:
@@ -106,12 +106,12 @@ def from_sunlight(site: Site, origins: Origins, name: str, clear: Float[np.ndarr
     expected = _with_fewer_clouds(site.weather[name], clear)
     yields = _yields(site, expected, clear, step)
     # Only the origin's own view of the steps ahead may blur it: the site's has later runs.
-    behind = np.maximum(origins.ends[:, None] + np.arange(-2 * _BLUR_SECONDS // step, 1), 0)
+    behind = np.maximum(origins.ends[:, None] + np.arange(-2 * BLUR_SECONDS // step, 1), 0)
     steps = np.hstack([behind, origins.same_time_of_day])
     light = _blurred(np.hstack([site.weather[name][behind], origins.weather[name]]), clear[steps], step)
 
     def power(sunlight: np.ndarray, at: np.ndarray | slice) -> np.ndarray:
-        guess = np.minimum(sunlight * yields[at], _HIGHEST_INDEX * site.curve[at])
+        guess = np.minimum(sunlight * yields[at], HIGHEST_INDEX * site.curve[at])
         return np.where(np.isnan(sunlight), site.history.mean[at], guess)
 
     around = power(_with_fewer_clouds(light, clear[steps]), steps)

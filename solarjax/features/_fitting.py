@@ -9,7 +9,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TaskConfig
-from solarjax.data import Findings, Table, check_known_ahead, find_named
+from solarjax.data import Findings, Table, check_known_ahead, find_named, spell
 from solarjax.features._causality import check_causal, needs_long_history, reads_the_clock
 from solarjax.features._curve import HISTORY_DAYS
 from solarjax.features._extra_features import ExtraFeature, definition_of, past_of, probe_past, signature_of
@@ -162,6 +162,10 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     first = tables[0]
     interval = int(np.lcm.reduce([table.description.step for table in tables]))
     step, horizons = step_and_horizons(config, interval)
+    if horizons[-1] * step > recipe.longest_lead:
+        raise SolarjaxError(
+            f"task.horizons beyond {spell(recipe.longest_lead)} need features.recipe=adaptive, with its first guess."
+        )
     ahead = columns_named(features.known_ahead, first)
     if "target" in ahead:
         raise SolarjaxError("features.known_ahead cannot name the target itself.")
@@ -190,5 +194,7 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
         ahead=tuple(fit_scale(name, training[name], "wide") for name in ahead),
     )
     pipeline = _with_weather(pipeline, tables, config)
+    for table in tables:
+        table.findings.warnings.extend(pipeline.doubts(table))
     extra = tuple(_fit_extra(name, pipeline, tables, config.task) for name in dict.fromkeys(features.extra))
     return _without(features.drop, replace(pipeline, extra=extra), first.findings)

@@ -3,42 +3,33 @@
 kernels_c/src/sj_features.c is its twin on the device: a change here is a change there.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import TaskConfig
 from solarjax.data import Table, spell
-from solarjax.features import _scored
 from solarjax.features._curve import History, from_year_table, year_table
 from solarjax.features._extra_features import ExtraFeature
-from solarjax.features._output_change import Change
-from solarjax.features._recipe import (
-    DAYLIGHT,
-    NIGHT,
-    RECIPES,
-    ClearSkyTable,
-    Feature,
-    Inputs,
-    Log,
-    Origins,
-    Recipe,
-    Site,
-)
+from solarjax.features._recipe import RECIPES, ClearSkyTable, Feature, Log, Recipe, Site
 from solarjax.features._scaling import Scaled
-from solarjax.features._steps import DAY, Steps, carried, resample
+from solarjax.features._steps import DAY, Steps, resample
 from solarjax.features._task import Task, task_named
-from solarjax.features._weather import Forecasts
-from solarjax.features._windows import Windows, join, revised
+from solarjax.features._weather import forecasts_of
+from solarjax.features._windowing import Wanted, site_windows
+from solarjax.features._windows import Windows, join
 
-_LOW_SUN = 0.3  # of the peak: no output under such a sun does not write off the day
-_MEMORY = 60 * DAY  # older readings hardly change a feature
+USUAL_LEAD = 2 * DAY  # beyond it, nothing has been scored on real forecasts, and nothing is calibrated
+
+
+def _any_origin(origins: np.ndarray) -> np.ndarray:
+    return np.ones(len(origins), bool)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +94,20 @@ class Pipeline:
     def origins_apart(self) -> int:
         """In steps."""
         return self.task.origins_apart(self.step)
+
+    @property
+    def is_near(self) -> Bool[np.ndarray, " horizons"]:
+        return np.array(self.horizons) * self.step <= USUAL_LEAD
+
+    @property
+    def calibration_spacing(self) -> int:
+        """Seconds between the origins on which the band calibrates itself."""
+        return int(np.lcm(self.recipe.calibration_origins_apart or 1, self.origins_apart * self.step))
+
+    def calibrates_at(self, origins: np.ndarray) -> np.ndarray:
+        if self.recipe.calibration_origins_apart is None:
+            return _any_origin(origins)
+        return (origins // self.step + 1) * self.step % self.calibration_spacing == 0
 
     @property
     def minutes(self) -> list[int | float]:
@@ -170,9 +175,9 @@ class Pipeline:
             names.append("solar_zenith")
         return resample(table, list(dict.fromkeys(names)), self.step, self.interval, self.horizons[-1])
 
-    def windows(self, tables: Sequence[Table], task: TaskConfig) -> Windows:
-        """Every origin that has a whole look-back. `task` gives the spans and what is scored."""
-        return join([self._site_windows(table, task) for table in tables])
+    def windows(self, tables: Sequence[Table], task: TaskConfig, wanted: Wanted | None = None) -> Windows:
+        """Every `wanted` origin that has a whole look-back. `task` gives the spans and what is scored."""
+        return join([site_windows(self, table, task, wanted or _any_origin) for table in tables])
 
     def _clear_sky(self, table: Table, steps: Steps, history: History) -> np.ndarray:
         if self.clear_sky == "learned":
@@ -185,131 +190,35 @@ class Pipeline:
 
     def site(self, table: Table, further_columns: Sequence[str] = ()) -> Site:
         steps = self.steps(table, further_columns)
+        forecasts = self._forecasts(table)
         log = Log(
+            table=table,
             steps=steps,
             step=self.step,
             lookback=self.lookback,
-            capacity=table.site.capacity,
             clear_sky=partial(self._clear_sky, table, steps),
+            curve_is_learned=self.clear_sky == "learned",
+            weather=forecasts(steps.starts, steps.starts + self.step),
+            forecasts=forecasts,
         )
         site = self.recipe.site(log)
-        has_history = (site.history.days >= 1) & (np.arange(len(site.usable)) >= self.lookback - 1)
-        weather = self._weather(table, steps.starts, steps.starts + self.step)
-        return replace(site, usable=site.usable & has_history, weather=weather)
+        has_history = self.recipe.has_history(site) & (np.arange(len(site.usable)) >= self.lookback - 1)
+        return replace(site, usable=site.usable & has_history)
 
-    def _weather(self, table: Table, starts: np.ndarray, known_by: np.ndarray) -> dict[str, np.ndarray]:
-        names = [column.name for column in self.weather]
-        if table.weather is None or not names:
-            return {name: np.full(starts.shape, np.nan) for name in names}
-        return dict(zip(names, np.moveaxis(Forecasts(table.weather, names).means(starts, self.step, known_by), -1, 0)))
+    def doubts(self, table: Table) -> list[str]:
+        """For the user, of the site's coordinates and planes."""
+        is_placed = table.site.latitude is not None or table.site.planes
+        return self.site(table).doubts if self.recipe.uses_physics and is_placed else []
+
+    def _forecasts(self, table: Table) -> Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]:
+        return forecasts_of(table, [column.name for column in self.weather], self.step)
 
     def values_ahead(self, table: Table, steps: Steps, ends: np.ndarray) -> dict[str, Float[np.ndarray, "n horizons"]]:
         """What a caller knows of the target times, at the origins `ends`: the table's columns, and the weather."""
         targets = ends[:, None] + np.array(self.horizons)
-        weather = self._weather(table, steps.starts[targets], steps.starts[ends, None] + self.step)
+        weather = self._forecasts(table)(steps.starts[targets], steps.starts[ends, None] + self.step)
         columns = [column.name for column in self.ahead]
         if self.clear_sky == "column":
             columns.append("ghi_clear")
         known = {name: steps.mean[name].to_numpy()[targets] for name in columns}
         return known | {f"weather.{name}": values for name, values in weather.items()}
-
-    def _origins(self, table: Table, site: Site) -> Origins:
-        ends = np.flatnonzero(site.usable[: site.steps.complete])
-        on_the_hour = (site.steps.starts[ends] // self.step + 1) % self.origins_apart == 0
-        ends = ends[on_the_hour | (ends == site.steps.complete - 1)]
-        horizons = np.array(self.horizons)
-        slots = DAY // self.step
-        same_time_of_day = ends[:, None] + np.where(horizons > slots, horizons - slots, horizons)
-        peak = site.peak[ends, None]
-        curve = site.curve[same_time_of_day]
-        ahead = self.values_ahead(table, site.steps, ends)
-        return Origins(
-            ends=ends,
-            targets=ends[:, None] + horizons,
-            same_time_of_day=same_time_of_day,
-            peak=peak,
-            curve=np.where(curve > NIGHT * peak, curve, 0.0),
-            ahead=ahead,
-        )
-
-    def _inputs(self, site: Site, origins: Origins) -> Inputs:
-        inputs = self.recipe.inputs(site, origins)
-        extra = {feature.name: feature.values(site, self.step, self.target.spread) for feature in self.extra}
-        at_origin = {name: values[origins.ends] for name, values in extra.items()}
-        return replace(inputs, sequence=inputs.sequence | extra, at_origin=inputs.at_origin | at_origin)
-
-    def _context(self, origins: Origins, inputs: Inputs) -> Float[np.ndarray, "n context"]:
-        at_targets = inputs.at_targets | {
-            f"{c.name}.ahead": np.nan_to_num(c(origins.ahead[c.name])) for c in self.given_ahead
-        }
-        columns = [inputs.at_origin[feature.name] for feature in self.origin_features]
-        columns += [at_targets[feature.name] for feature in self.target_features]
-        return np.clip(np.column_stack([np.zeros((len(origins.ends), 0)), *columns]), -1, 1)
-
-    def _recovery(self, site: Site, origins: Origins) -> Float[np.ndarray, "n horizons"]:
-        """A system that is down may be back after the next night, and then give all of its curve."""
-        down = np.flatnonzero(site.ceiling[origins.ends] == 0)
-        within_a_day = np.arange(min(self.horizons[-1], DAY // self.step) + 1)
-        darkness = np.where(within_a_day, DAYLIGHT, _LOW_SUN) * origins.peak[down]
-        dark = site.history.top[origins.ends[down, None] + within_a_day] <= darkness
-        night = np.column_stack([dark, np.ones(len(down), bool)]).argmax(axis=1)
-        recovery = np.zeros(origins.curve.shape)
-        recovery[down] = origins.curve[down] * (np.array(self.horizons) >= night[:, None])
-        return recovery
-
-    def _site_windows(self, table: Table, task: TaskConfig) -> Windows:
-        site = self.site(table)
-        revisions = [self._since(change, table, site.steps) for change in self.recipe.changes(site)]
-        return revised(self._windows_of(table, site, task), revisions)
-
-    def _since(self, change: Change, table: Table, steps: Steps) -> Windows:
-        """The origins that know of a change in output, as if the plant had always been of its present size."""
-        of_row = (table.starts - steps.starts[0]) // self.step
-        in_past = (of_row >= change.past.start) & (of_row < change.past.stop)
-        frame = table.frame.assign(target=table.frame["target"] * np.where(in_past, change.factor, 1))
-        first = steps.starts[change.known.start]
-        until = steps.starts[min(change.known.stop, steps.complete)]
-        recent = table.starts >= min(first, table.end) - _MEMORY
-        rescaled = replace(table, frame=frame[recent], until=int(until))
-        site = self.site(rescaled)
-        windows = self._windows_of(rescaled, site, TaskConfig(), first)
-        is_origin = (windows.origin // self.step + 1) % self.origins_apart == 0
-        windows = windows[is_origin | (windows.origin == steps.starts[steps.complete - 1])]
-        return replace(windows, size=windows.size * change.share)
-
-    def _windows_of(self, table: Table, site: Site, task: TaskConfig, first: int = 0) -> Windows:
-        """From the origin that starts at `first` on."""
-        origins = self._origins(table, replace(site, usable=site.usable & (site.steps.starts >= first)))
-        size = 1 / site.scale_after[origins.ends, None]
-        inputs = self._inputs(site, origins)
-        lit = _scored.lit_steps(site, task, curve_is_column=self.clear_sky == "column")
-        daylight = _scored.lit_targets(origins, lit, task)
-        # An estimate's references know only the step before.
-        last_seen = origins.ends if self.task.sees_target else origins.ends - 1
-        missing = pd.Series(np.isnan(site.target)).rolling(self.lookback, min_periods=1).mean().to_numpy()
-        return Windows(
-            tables=(table,),
-            rows=np.column_stack([inputs.sequence[f.name] for f in self.sequence_features]).astype(np.float32),
-            lookback=self.lookback,
-            ends=origins.ends,
-            site=np.zeros(len(origins.ends), int),
-            origin=site.steps.starts[origins.ends],
-            context=self._context(origins, inputs).astype(np.float32),
-            gain=inputs.gain * size,
-            offset=inputs.offset * size,
-            curve=origins.curve * size,
-            ceiling=site.ceiling[origins.ends] * size[:, 0],
-            recovery=np.minimum(self._recovery(site, origins) * size, table.site.capacity or np.inf),
-            size=size[:, 0],
-            missing=missing[origins.ends],
-            widening=np.ones((*origins.curve.shape, 2), np.float32),
-            day_widening=np.ones((len(origins.ends), 2), np.float32),
-            weather_missing=origins.weather_missing,
-            deglitched=(site.deglitched / site.scale)[origins.targets],
-            daylight=daylight,
-            observed=_scored.observed(site.steps, origins, daylight, task),
-            role=_scored.roles(site.steps, origins, task),
-            yesterday=_scored.yesterday(site.target / site.scale, self.step)[origins.same_time_of_day],
-            latest=np.nan_to_num(carried(site.target / site.scale, DAY // self.step)[last_seen]),
-            clear_sky_index=_scored.clear_sky_index(site, lit)[last_seen],
-        )

@@ -11,10 +11,10 @@ from jaxtyping import Bool, Float, Int
 
 from solarjax.config import FeaturesConfig
 from solarjax.data import Table, spell
-from solarjax.features._curve import History
+from solarjax.features._curve import HISTORY_DAYS, History
 from solarjax.features._output_change import Change
 from solarjax.features._scaling import Scaled, fit_scale
-from solarjax.features._steps import Steps
+from solarjax.features._steps import DAY, Steps
 
 FILL = 3  # steps for which a missing value is carried forward
 # Shares of the recent peak:
@@ -35,11 +35,23 @@ class Feature:
 class Log:
     """One site's readings at the model's step, before a recipe has judged them."""
 
+    table: Table
     steps: Steps
     step: int  # s
     lookback: int
-    capacity: float | None
-    clear_sky: Callable[[History], np.ndarray]  # gives the curve, which may be a learned one
+    clear_sky: Callable[[History], np.ndarray]  # gives the curve
+    curve_is_learned: bool
+    weather: dict[str, np.ndarray]  # as last forecast before each step ended
+    forecasts: Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]  # for steps' starts, as known by some times
+
+    @property
+    def earlier_steps(self) -> int:
+        return HISTORY_DAYS * DAY // self.step
+
+    def with_earlier_weather(self, name: str) -> np.ndarray:
+        """A column of `weather`, after its `earlier_steps` from before the log began."""
+        starts = self.steps.starts[0] + self.step * np.arange(-self.earlier_steps, 0)
+        return np.append(self.forecasts(starts, starts + self.step)[name], self.weather[name])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +85,8 @@ class Site:
     scale: np.ndarray  # as in `Roof`
     scale_after: np.ndarray
     roof: Roof | None = None
-    weather: dict[str, np.ndarray] = field(default_factory=dict)  # as last forecast before each step ended
+    weather: dict[str, np.ndarray]  # as in `Log`
+    doubts: list[str] = field(default_factory=list)  # for the user, of the settings
 
     @property
     def base(self) -> np.ndarray:
@@ -145,6 +158,11 @@ class Recipe(ABC):
     always_sees_target: ClassVar[bool] = True  # though that is not among its `columns`
     handles_faults: ClassVar[bool] = False  # glitches, outages, limits and gaps; its band then calibrates itself
     weighs_errors_in_power: ClassVar[bool] = True
+    keeps_pretrained_band: ClassVar[bool] = False  # in tuning: a site's few validation days would only add noise
+    uses_physics: ClassVar[bool] = False  # with coordinates it needs no whole day of readings, and with planes none
+    longest_lead: ClassVar[int] = 2 * DAY  # s
+    summary_fading: ClassVar[int | None] = None  # s, if the network does not depend on the number of leads
+    calibration_origins_apart: ClassVar[int | None] = None  # s, if the band calibrates itself on only some origins
     device_twin: ClassVar[str | None] = None  # the recipe of the C forecaster that computes the same; not inherited
 
     def __init_subclass__(cls) -> None:
@@ -167,6 +185,11 @@ class Recipe(ABC):
     def fit_weather(cls, training: pd.DataFrame) -> tuple[tuple[Scaled, ...], ClearSkyTable]:
         """Its `weather` and `usual_clear_sky`."""
         return tuple(fit_scale(name, training[name], "wide") for name in training), ()
+
+    @classmethod
+    def weather_column(cls, name: str) -> Scaled | None:
+        """Its scale, if that needs no fitting."""
+        return None
 
     @property
     def is_relative(self) -> bool:
@@ -198,6 +221,22 @@ class Recipe(ABC):
 
     @abstractmethod
     def inputs(self, site: Site, origins: Origins) -> Inputs: ...
+
+    def lacking_weather(self, given: list[str]) -> list[str]:
+        """Of its columns, those whose absence makes a forecast worse."""
+        return [column.name for column in self.weather if column.name not in given]
+
+    def has_history(self, site: Site) -> Bool[np.ndarray, " steps"]:
+        """Enough for a forecast, as each step ends."""
+        return site.history.days >= 1
+
+    def with_curve(self, site: Site, origins: Origins) -> Origins:
+        """Their curve is that of the day before, unless a recipe knows better."""
+        return origins
+
+    def widening(self, horizons: tuple[int, ...]) -> Float[np.ndarray, " horizons"]:
+        """Of the band, by rule."""
+        return np.ones(len(horizons))
 
     def changes(self, site: Site) -> list[Change]:
         """Lasting changes in the plant's output, to which the history is rescaled."""

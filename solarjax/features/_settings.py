@@ -10,8 +10,8 @@ from solarjax.features._task import task_named
 
 
 def check_feature_names(config: Config) -> None:
-    task_named(config.task.kind)
-    choices = [name for name, recipe in RECIPES.items() if not recipe.belongs_to_a_task]
+    task = task_named(config.task.kind)
+    choices = [name for name, recipe in RECIPES.items() if not recipe.belongs_to_a_task or name in task.recipes]
     if config.features.recipe not in choices:
         raise SolarjaxError(f"features.recipe={config.features.recipe} is not one of: {', '.join(choices)}.")
     for name in config.features.extra:

@@ -26,6 +26,7 @@ def _site(log: Log, deglitched: np.ndarray, history: History, heard: np.ndarray)
         usable=heard,
         scale=np.ones(len(curve)),
         scale_after=np.ones(len(curve)),
+        weather=log.weather,
     )
 
 
@@ -42,5 +43,5 @@ def filtered_site(log: Log) -> Site:
     """Forecasts go on through a gap of up to a day."""
     roof = filtered_history(log.steps, log.step)
     site = _site(log, roof.mean, roof.history, age(np.isfinite(roof.mean)) < DAY // log.step)
-    ceiling = np.minimum(roof.ceiling, (log.capacity or np.inf) * roof.scale_after)
+    ceiling = np.minimum(roof.ceiling, (log.table.site.capacity or np.inf) * roof.scale_after)
     return replace(site, last=roof.last, ceiling=ceiling, scale=roof.scale, scale_after=roof.scale_after, roof=roof)

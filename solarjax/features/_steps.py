@@ -90,3 +90,28 @@ def running_mean(values: np.ndarray, counted: np.ndarray, share: float) -> np.nd
     """From zero, each counted value moves it by `share` of the way."""
     moved = pd.Series(np.append(0, values[counted])).ewm(alpha=min(share, 1), adjust=False).mean()
     return moved.to_numpy()[np.cumsum(counted)]
+
+
+def fading_sums(values: np.ndarray, counted: np.ndarray, memory: float) -> np.ndarray:
+    """Of the rows that are counted, up to each. A row fades over `memory` counted ones, so a gap forgets nothing."""
+    rows = pd.DataFrame(np.vstack([np.zeros(values.shape[1]), values[counted]]))
+    return rows.ewm(memory).sum().to_numpy()[np.cumsum(counted)]
+
+
+def recent_days(values: np.ndarray, days: int, step: int) -> np.ndarray:
+    """[steps, days]: for each step, the values at its time of day on so many days before."""
+    slots = DAY // step
+    padded = np.append(np.full(days * slots, np.nan), values)
+    return np.lib.stride_tricks.sliding_window_view(padded, days * slots)[:-1, ::slots]
+
+
+def earlier_days_sums(values: np.ndarray, memory: float, step: int) -> np.ndarray:
+    """For each step, the sum at its time of day on earlier days. A value fades over `memory` days that have one."""
+    slots = DAY // step
+    days = np.pad(values, (0, -len(values) % slots), constant_values=np.nan).reshape(-1, slots)
+    kept = np.where(np.isnan(days), 1, 1 - 1 / (1 + memory))
+    added = np.nan_to_num(days)
+    sums = np.zeros(days.shape)
+    for day in range(len(days) - 1):
+        sums[day + 1] = kept[day] * sums[day] + added[day]
+    return sums.ravel()[: len(values)]

@@ -31,13 +31,14 @@ class Task:
     # Its windows
     sees_target: ClassVar[bool] = True  # up to the origin
     is_reversible: ClassVar[bool] = True  # augmentation may run time backwards
+    recipes: ClassVar[tuple[str, ...]] = ()  # that features.recipe may name, beside those that belong to no task
     common_recipe: ClassVar[str] = "roof"  # on whose rows its models' validation ratios are taken
     most_windows: ClassVar[int | None] = None  # to train on
 
     # Its network
     decodes_by_lead: ClassVar[bool] = False  # a recurrent layer runs across the target times
+    tuning_rate: ClassVar[float] = 0.1  # of train.learning_rate, from pretrained weights: all of it would undo them
     learns_further_quantiles: ClassVar[bool] = False  # beside the band's three
-    has_pretrained_model: ClassVar[bool] = False
 
     # Its forecasts
     totals_days: ClassVar[bool] = False  # it gives every step, so days have totals and planners can use it
@@ -64,6 +65,10 @@ class Task:
 
     def recipe_name(self, config: Config) -> str:
         return config.features.recipe
+
+    def pretrained_folder(self, interval: int, lead: int = 0) -> str | None:
+        """Of the shipped model, if there is one, for readings every `interval` and up to a `lead`, in seconds."""
+        return None
 
     def default_step(self, interval: int, asked: list[int]) -> int:
         """For readings every `interval` and the horizons that were `asked` for, all in seconds."""

@@ -1,9 +1,12 @@
 """What the weather forecasts said of each step, as known at an origin."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from solarjax.data import Table
 from solarjax.features._steps import mean_of
 
 
@@ -44,3 +47,13 @@ class Forecasts:
         samples = max(1, round(step / self._step))
         within = (np.arange(samples) + 0.5) * step / samples
         return mean_of(np.stack([self._at(starts + offset, known_by) for offset in within], axis=-1))
+
+
+def forecasts_of(
+    table: Table, names: list[str], step: int
+) -> Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]:
+    """From steps' starts, and the times by which forecasts are known, to each column's values."""
+    if table.weather is None or not names:
+        return lambda starts, known_by: {name: np.full(starts.shape, np.nan) for name in names}
+    forecasts = Forecasts(table.weather, names)
+    return lambda starts, known_by: dict(zip(names, np.moveaxis(forecasts.means(starts, step, known_by), -1, 0)))

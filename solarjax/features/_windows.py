@@ -91,14 +91,15 @@ def revised(windows: Windows, revisions: list[Windows]) -> Windows:
 
 
 def join(parts: list[Windows], same_sites: bool = False) -> Windows:
-    """One set from several: a site each, or all of the same sites. The first part's rows keep their place."""
+    """One set from several: each of other sites, or all of the same. The first part's rows keep their place."""
     if len(parts) == 1:
         return parts[0]
     first_rows = np.cumsum([0, *(len(part.rows) for part in parts)])
     parts = [replace(part, ends=part.ends + first) for part, first in zip(parts, first_rows)]
     tables = parts[0].tables
     if not same_sites:
-        parts = [replace(part, site=part.site + site) for site, part in enumerate(parts)]
-        tables = tuple(part.tables[0] for part in parts)
+        first_sites = np.cumsum([0, *(len(part.tables) for part in parts)])
+        parts = [replace(part, site=part.site + first) for part, first in zip(parts, first_sites)]
+        tables = tuple(table for part in parts for table in part.tables)
     arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("rows", *_PER_ORIGIN)}
     return Windows(tables=tables, lookback=parts[0].lookback, **arrays)

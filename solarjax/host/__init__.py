@@ -2,6 +2,14 @@
 
 from solarjax.host._compiler import NoCompiler, load_library
 from solarjax.host._cores import side_by_side, thread_count
-from solarjax.host._process import cache_programs, share_cores
+from solarjax.host._process import cache_programs, share_cores, share_memory
 
-__all__ = ["NoCompiler", "cache_programs", "load_library", "share_cores", "side_by_side", "thread_count"]
+__all__ = [
+    "NoCompiler",
+    "cache_programs",
+    "load_library",
+    "share_cores",
+    "share_memory",
+    "side_by_side",
+    "thread_count",
+]

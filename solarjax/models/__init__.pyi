@@ -1,6 +1,7 @@
 from ._architecture import Architecture
 from ._cells import Cell, GRUCell, LSTMCell, RNNCell
 from ._compiled import initialiser, over_members, predict_members, trained_network
+from ._day_ahead_numpy import day_ahead_outputs
 from ._dropout import random_bits
 from ._folding import fold_batch_norm, merge_members
 from ._jax_settings import jax_defaults
@@ -40,6 +41,7 @@ __all__ = [
     "can_fold_batch_norm",
     "cells_of",
     "check_kinds",
+    "day_ahead_outputs",
     "engine_for",
     "export_engine",
     "fit_classical",

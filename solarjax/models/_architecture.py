@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+from jaxtyping import Float
+
 from solarjax.models._probe_inputs import standard_lstm_signature
 from solarjax.plugins import Signature
 
 NORM_EPSILON = 1e-3  # of batch normalisation: Keras's, so that the papers' settings carry over
+TRUST_GAIN = 6.0  # of the day-ahead network: lets small weights undo the first guess, in spite of their decay
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +28,7 @@ class Architecture:
     leads: int = 0  # if set, a second layer runs both ways across so many target times,
     per_lead: int = 0  # of each of which the context ends with so many features;
     guess: int | None = 0  # and this one of those is a guess of the target
+    summary_fading: float | None = None  # leads over which the origin's summary fades; or else a tenth of them
     signature: Signature | None = None  # of its cells and layers as they were trained; the first release stored none
 
     @property
@@ -38,6 +43,11 @@ class Architecture:
         units = {kind: self.units[self.kinds.index(kind)] for kind in self.kinds}
         signature = self.signature if len(units) == 1 else None
         return [replace(self, kind=kind, units=(width,), signature=signature) for kind, width in units.items()]
+
+    @property
+    def summary_weights(self) -> Float[np.ndarray, " leads"]:
+        """At full strength the origin's summary would identify each day, and be memorised."""
+        return np.exp(-np.arange(self.leads) / (self.summary_fading or self.leads * 0.1)).astype(np.float32)
 
     @property
     def has_standard_lstm(self) -> bool:

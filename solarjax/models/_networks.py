@@ -15,15 +15,13 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from solarjax._errors import SolarjaxError
-from solarjax.models._architecture import NORM_EPSILON, Architecture
+from solarjax.models._architecture import NORM_EPSILON, TRUST_GAIN, Architecture
 from solarjax.models._dropout import Seed, dropout, layer_seed
 from solarjax.models._registry import class_of, is_cell
 from solarjax.models._sequence import Engine, Recurrent, WholeSequence
 
 _NORM_MOMENTUM = 0.99  # Keras's
 _SUMMARY = 6  # values that tell each target time of the origin
-_SUMMARY_FADES = 0.1  # over this share of the leads. At full strength it would identify each day, and be memorised
-_TRUST_GAIN = 6.0  # lets small weights undo the first guess, in spite of their decay
 
 Sequences = Float[Array, "time batch features"]
 Context = Float[Array, "batch context"]
@@ -140,9 +138,9 @@ class SequenceNetwork(Network):
 
 
 class DayAheadNetwork(SequenceNetwork):
-    """The same encoder, and dense layers that all target times share. For lead l of L, whose features are z(l):
+    """The same encoder, and dense layers that all target times share. For lead l, whose features are z(l):
 
-    s(l) = tanh([encoder(sequence), the origin's features] S) exp(-10 l / L)
+    s(l) = tanh([encoder(sequence), the origin's features] S) exp(-l / summary_fading)
     u    = a bidirectional recurrent layer across [z(l), s(l)]
     h(l) = dense([z(l), s(l), u(l)])
     y(l) = h(l) W + 6 (h(l) w) guess(l)
@@ -169,8 +167,7 @@ class DayAheadNetwork(SequenceNetwork):
         leads = self.architecture.leads
         per_lead = self.architecture.per_lead
         origin, targets = jnp.split(x, [x.shape[1] - leads * per_lead], axis=1)
-        fading = np.exp(-np.arange(leads) / (leads * _SUMMARY_FADES))[:, None, None].astype(np.float32)
-        summary = jnp.tanh(self.summary(origin)) * fading
+        summary = jnp.tanh(self.summary(origin)) * self.architecture.summary_weights[:, None, None]
         xs = jnp.concatenate([targets.reshape(len(x), per_lead, leads).transpose(2, 0, 1), summary], axis=-1)
         return jnp.concatenate([xs, self.across(xs, engine=engine)], axis=-1).reshape(leads * len(x), -1)
 
@@ -181,7 +178,7 @@ class DayAheadNetwork(SequenceNetwork):
         hidden = self._hidden(x)
         outputs = self.dense[-1](hidden)
         if guess is not None:
-            outputs = outputs + _TRUST_GAIN * self.trust(hidden) * guess
+            outputs = outputs + TRUST_GAIN * self.trust(hidden) * guess
         batch = xs.shape[1]
         return outputs.reshape(self.architecture.leads, batch, -1).swapaxes(0, 1).reshape(batch, -1)
 

@@ -67,12 +67,28 @@ class Parts:
     def dense(self, layer: int) -> DenseLayer:
         return DenseLayer(*self._under(f"dense.{layer}", DenseLayer._fields))
 
+    def across(self, direction: int) -> LstmLayer:
+        return LstmLayer(*self._under(f"across.cells.{direction}", LstmLayer._fields))
+
+    @property
+    def summary(self) -> DenseLayer:
+        return DenseLayer(*self._under("summary", DenseLayer._fields))
+
+    @property
+    def trust(self) -> DenseLayer:
+        return DenseLayer(*self._under("trust", DenseLayer._fields))
+
+    def member(self, number: int) -> "Parts":
+        """Its arrays have no members in front."""
+        return Parts({name: array[number] for name, array in self.arrays.items()})
+
     def norm(self, layer: int) -> Norm:
         return Norm(*self._under(f"norms.{layer}", Norm._fields))
 
-    def with_input_kernels(self, *, of_sequence: np.ndarray, of_dense: np.ndarray) -> "Parts":
-        """With other weights in the first cell and the first dense layer, which are those that read features."""
-        return Parts(self.arrays | {"layers.0.cells.0.kernel": of_sequence, "dense.0.kernel": of_dense})
+    def replacing(self, *pairs: tuple[np.ndarray, np.ndarray]) -> "Parts":
+        """With the second of each pair in place of the first, which is one of its own arrays."""
+        new = {id(old): array for old, array in pairs}
+        return Parts({name: new.get(id(array), array) for name, array in self.arrays.items()})
 
     def without_norms(self) -> "Parts":
         return Parts({name: array for name, array in self.arrays.items() if not name.startswith("norms.")})

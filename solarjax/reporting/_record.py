@@ -21,6 +21,8 @@ def _sources(sources: list[DataRecord] | None) -> str:
 
 def _training(record: Record) -> str:
     parts = [_STARTS.get(record.start or "", "start unknown") + " (kept as they were)" * record.kept_its_start]
+    if record.distilled:
+        parts[0] += " and from scratch, distilled with boosting"
     if record.learning_rate != 0:
         parts.append(f"learning rate {_UNKNOWN if record.learning_rate is None else format(record.learning_rate, 'g')}")
     if record.best_epochs and record.epochs:

@@ -31,6 +31,7 @@ from solarjax.runs._format import fingerprint, save_model, stored_pipeline, stor
 from solarjax.runs._model import History, TrainedModel
 from solarjax.runs._pretraining_data import days_in_pretraining, have_the_same_sky, save_pretraining_data
 from solarjax.runs._record import PRETRAINED_START, DataRecord, Record, bare_record, inputs_of, sources_of, versions
+from solarjax.runs._reshaping import reaching, with_weather_columns
 
 __all__ = [
     "Classical",
@@ -68,6 +69,7 @@ __all__ = [
     "open_model",
     "pinball_loss",
     "quantiles_at",
+    "reaching",
     "save_arrays",
     "save_model",
     "save_pretraining_data",
@@ -79,5 +81,6 @@ __all__ = [
     "versions",
     "with_band",
     "with_iso_times",
+    "with_weather_columns",
     "within_limits",
 ]

@@ -13,10 +13,11 @@ from solarjax.features import Windows
 from solarjax.models import Architecture, Parts, Role, Stack
 
 _CHUNK = 2048  # windows at a time, since memory grows with them
+_LEADS_A_CHUNK = 4096
 
 
-def _in_chunks(windows: Windows) -> Iterator[Windows]:
-    return (windows[start : start + _CHUNK] for start in range(0, len(windows), _CHUNK))
+def _in_chunks(windows: Windows, size: int = _CHUNK) -> Iterator[Windows]:
+    return (windows[start : start + size] for start in range(0, len(windows), size))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,11 +64,19 @@ class Networks:
 
     def predict_few(self, windows: Windows) -> Float[np.ndarray, "n horizons heads"]:
         """The same to float32's precision; but a standard LSTM runs in NumPy, which spares loading JAX."""
-        if not self.architecture.is_stack:
+        architecture = self.architecture
+        if architecture.bidirectional or not architecture.has_standard_lstm:
             return self.predict(windows)
+        if architecture.leads:
+            return np.vstack([self._by_lead(part) for part in _in_chunks(windows, _LEADS_A_CHUNK // self.horizons + 1)])
         stack = self.as_stack()
         outputs = [stack(part.sequences(), part.context) for part in _in_chunks(windows)]
         return np.vstack(outputs).reshape(len(windows), self.horizons, -1)
+
+    def _by_lead(self, windows: Windows) -> Float[np.ndarray, "n horizons heads"]:
+        members = (Parts(self.arrays).member(i) for i in range(self.members))
+        inputs = (windows.sequences(), windows.context)
+        return np.mean([models.day_ahead_outputs(self.architecture, member, *inputs) for member in members], axis=0)
 
     def as_module(self) -> "models.Network":
         return models.trained_network(self.checked_architecture, self.arrays, self.shares)

@@ -10,6 +10,7 @@ import pandas as pd
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import Config, SiteConfig, as_yaml
 from solarjax.data import Clock, FileDescription, Findings, Table
+from solarjax.features import task_named
 from solarjax.runs._digest import digest
 from solarjax.runs._format import fingerprint, load_model, save_model
 from solarjax.runs._model import TrainedModel
@@ -128,10 +129,12 @@ def is_pretrained(run: str | Path) -> bool:
     return str(run) == "pretrained" and not Path(run, "model").exists()
 
 
-def open_model(run: str | Path, interval: int = 0) -> TrainedModel:
-    """`pretrained` names the shipped model: the hourly one if readings come every `interval` > 30 minutes."""
+def open_model(run: str | Path, interval: int = 0, task: str = "forecast", lead: int = 0) -> TrainedModel:
+    """`pretrained` names the shipped model of a `task`, for readings every `interval` seconds, and up to a `lead`."""
     if is_pretrained(run):
-        return load_model(PRETRAINED / ("60min" if interval and 1800 % interval else "30min"))
+        if (folder := task_named(task).pretrained_folder(interval, lead)) is None:
+            raise SolarjaxError(f"There is no pretrained model for task={task}.")
+        return load_model(PRETRAINED / folder)
     settle(Path(run))
     return load_model(Path(run) / "model")
 

@@ -28,13 +28,15 @@ FORMAT = 2
 # those models keep their fingerprints.
 _LATER_FIELDS: dict[tuple[str, ...], dict[str, Any]] = {
     ("config", "data"): {"site": None, "curtailed": None},
+    ("config", "site"): {"planes": []},
     ("config",): {"weather": asdict(WeatherConfig())},
     ("config", "task"): {"quantiles": []},
     ("pipeline",): {"weather": (), "usual_clear_sky": (), "first_guess": True, "dropped": (), "extra": ()},
     ("config", "features"): {"first_guess": True, "drop": [], "extra": []},
-    ("architecture",): {"leads": 0, "per_lead": 0, "guess": 0},
+    ("architecture",): {"leads": 0, "per_lead": 0, "guess": 0, "summary_fading": None},
     ("config", "train"): {
         "from_pretrained": False,
+        "distil": False,
         "steps_per_epoch": None,
         "optimizer": "adam",
         "optimizer_args": {},

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from solarjax.config import Config
 from solarjax.data import UNITS, FileDescription, Table
-from solarjax.features import Pipeline, Windows
+from solarjax.features import Pipeline, Wanted, Windows
 from solarjax.plugins import Signature
 from solarjax.runs._band import (
     HEADS,
@@ -58,6 +58,11 @@ class TrainedModel:
             return bool(self.record.knows_pretraining)
         return self.description is None or self.config.train.from_pretrained
 
+    @property
+    def has_pretrained_band(self) -> bool:
+        """Its weights are then tuned so lightly that the band may calibrate itself on the fitted days too."""
+        return self.pipeline.recipe.keeps_pretrained_band and self.may_know_pretraining
+
     def may_know(self, table: Table) -> bool:
         """True if this may be its own site: no more can be told than that the target has the same name."""
         return self.description is not None and self.description.target == table.description.target
@@ -81,11 +86,10 @@ class TrainedModel:
         inputs = tuple(new if column == old else column for column in self.pipeline.inputs)
         return replace(self.pipeline, target=new, inputs=inputs)
 
-    def windows(self, tables: Sequence[Table], since: int = 0) -> Windows:
-        """Every origin of other data, from the steady second `since` on."""
+    def windows(self, tables: Sequence[Table], wanted: Wanted | None = None) -> Windows:
+        """Every origin of other data, or those that are `wanted`."""
         task = replace(self.config.task, test_start=None, fold=None)
-        windows = self.pipeline_for(tables[0]).windows(tables, task)
-        return self.calibrated(windows[windows.origin >= since] if since else windows)
+        return self.calibrated(self.pipeline_for(tables[0]).windows(tables, task, wanted))
 
     def own_windows(self, tables: Sequence[Table]) -> Windows:
         """Every origin of the data that it was fitted on, in the spans that it was fitted with."""
@@ -95,15 +99,16 @@ class TrainedModel:
         """Every origin of some sites, with the band's widening there. `outputs` are those of another engine."""
         if not self.pipeline.recipe.handles_faults or not len(windows):
             return windows
-        judged = windows.daylight
-        if not self.pipeline.task.calibrates_on_fitted_days:
+        judged = windows.daylight & self.pipeline.is_near & self.pipeline.calibrates_at(windows.origin)[:, None]
+        if not (self.pipeline.task.calibrates_on_fitted_days or self.has_pretrained_band):
             judged = judged & (windows.origin >= self.seen_until)[:, None]
         heads = np.zeros((*judged.shape, len(HEADS)))
         if len(needed := np.flatnonzero(judged.any(axis=1))):
             part = windows[needed]
             outputs = self.estimator.predict_few(part) if outputs is None else outputs[needed]
             heads[needed] = ordered(self._by_horizon(outputs), part, self.band)
-        windows = replace(windows, widening=widening_of(heads, replace(windows, daylight=judged), self.pipeline))
+        widening = widening_of(heads, replace(windows, daylight=judged), self.pipeline, self.has_pretrained_band)
+        windows = replace(windows, widening=widening)
         if self.day_band is None:
             return windows
         final = within_limits(widened(heads, windows.widening), windows)

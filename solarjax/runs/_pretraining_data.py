@@ -12,13 +12,16 @@ import numpy as np
 import pandas as pd
 
 from solarjax.data import Table
-from solarjax.features import DAY
+from solarjax.features import DAY, Pipeline
 from solarjax.storage import read_json, to_json, write_file
 
-_FILE = Path(__file__).with_name("pretrained") / "sites.json"
 _LEVELS = 254  # of a day's energy, in a byte; one more is a day without readings
 _FEWEST_DAYS = 10
 _SAME_SKY = 0.95  # the rank correlation of the changes
+
+
+def _file(pipeline: Pipeline) -> Path:
+    return Path(__file__).with_name("pretrained") / f"{pipeline.task.name}_sites.json"
 
 
 def _daily_energy(table: Table) -> pd.Series:
@@ -29,20 +32,20 @@ def _daily_energy(table: Table) -> pd.Series:
     return pd.Series(power).groupby(days).sum(min_count=1).reindex(range(days[0], days[-1] + 1))
 
 
-def save_pretraining_data(tables: Sequence[Table]) -> None:
+def save_pretraining_data(tables: Sequence[Table], pipeline: Pipeline) -> None:
     sites = {}
     for table in tables:
         energy = _daily_energy(table)
         levels = (_LEVELS * energy / energy.quantile(0.995)).clip(upper=_LEVELS).round().fillna(_LEVELS + 1)
         first = str(np.datetime64(int(energy.index[0]), "D"))
         sites[table.name] = {"first_day": first, "energy": levels.to_numpy(np.uint8).tobytes().hex()}
-    write_file(_FILE, to_json(sites))
+    write_file(_file(pipeline), to_json(sites))
 
 
 @cache
-def _known_sites() -> dict[str, pd.Series]:
+def _known_sites(file: Path) -> dict[str, pd.Series]:
     sites = {}
-    for name, site in read_json(_FILE).items():
+    for name, site in read_json(file).items() if file.exists() else ():
         levels = np.frombuffer(bytes.fromhex(site["energy"]), np.uint8)
         days = np.datetime64(site["first_day"]).astype(int) + np.arange(len(levels))
         sites[name] = pd.Series(np.where(levels > _LEVELS, np.nan, levels), days)
@@ -65,9 +68,11 @@ def have_the_same_sky(first: Table, second: Table) -> bool:
     return _shared_sky(_daily_energy(first), _daily_energy(second))[0] > _SAME_SKY
 
 
-def days_in_pretraining(table: Table) -> tuple[str, np.ndarray] | None:
+def days_in_pretraining(table: Table, pipeline: Pipeline) -> tuple[str, np.ndarray] | None:
     """The most alike of the pretraining's sites, and the days since 1970 that it shares with this one."""
     energy_here = _daily_energy(table)
-    shared = {name: _shared_sky(energy_here, energy) for name, energy in _known_sites().items()}
+    shared = {name: _shared_sky(energy_here, energy) for name, energy in _known_sites(_file(pipeline)).items()}
+    if not shared:
+        return None
     name = max(shared, key=lambda name: shared[name][0])
     return (name, shared[name][1]) if shared[name][0] > _SAME_SKY else None

@@ -45,6 +45,7 @@ class Record:
     start_model: str | None = None  # a hash of those weights; empty from scratch
     start_seen_until: int | None = None  # steady seconds, if those weights were fitted on a column of this name
     knows_pretraining: bool | None = None  # its weights descend from the shipped ones
+    distilled: bool | None = None  # from its tuned members, their twins from scratch, and the rival
     learning_rate: float | None = None  # the schedule's highest; 0 where there was none
     best_epochs: list[int] | None = None  # of each member; 0 if the starting weights were kept
     epochs: list[int] | None = None  # that each member ran
@@ -63,11 +64,13 @@ class Record:
 
     @property
     def kept_its_start(self) -> bool:
-        return self.start not in (None, "scratch") and self.best_epochs is not None and not any(self.best_epochs)
+        has_a_start = self.start not in (None, "scratch") and not self.distilled
+        return has_a_start and self.best_epochs is not None and not any(self.best_epochs)
 
 
 def _data_record(table: Table) -> DataRecord:
     start, end = table.clock.iso(table.labels(table.starts[[0, -1]], table.description.step))
+    site = {key: value for key, value in asdict(table.site).items() if key != "planes"}  # a setting of the model
     return DataRecord(
         site=table.name,
         files=table.files,
@@ -75,7 +78,7 @@ def _data_record(table: Table) -> DataRecord:
         end=str(end),
         rows=len(table.frame),
         columns=list(table.frame),
-        hash=digest(table.frame, list(table.frame), table.description.unit, table.clock.offset, asdict(table.site)),
+        hash=digest(table.frame, list(table.frame), table.description.unit, table.clock.offset, site),
     )
 
 

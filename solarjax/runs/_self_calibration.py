@@ -4,12 +4,13 @@ This is quantile tracking (Angelopoulos, Candes and Tibshirani, 2023). kernels_c
 for the steps. A day's total has factors of its own, since errors cancel more in one season than in another.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from solarjax.features import DAY, Pipeline, Windows
+from solarjax.features import DAY, USUAL_LEAD, Pipeline, Windows
 from solarjax.runs._band import QUANTILES, widened
 from solarjax.runs._days import first_whole_day, observed_total, total_of
 
@@ -19,6 +20,8 @@ _FACTORS = (0.25, 4.0)
 _AFTER_A_GAP = 0.4  # more width, when the whole look-back is missing
 # A reading this near an edge, as a share of the width, is partly a miss. Rounding then cannot set two machines apart.
 _SOFT_EDGE = 0.03
+_SPARSE_RATE = 0.5  # of those rates, where only some origins are judged: their misses are noisier
+Growth = Callable[[Float[np.ndarray, "horizons 2"]], np.ndarray]  # of the factors, from a day's excess misses
 
 
 def _excess_misses(heads: Float[np.ndarray, "*batch 4"], deglitched: Float[np.ndarray, "*batch"]) -> np.ndarray:
@@ -35,18 +38,18 @@ def _tracked(
     deglitched: Float[np.ndarray, "n horizons"],
     days: Int[np.ndarray, " n"],
     days_ahead: Int[np.ndarray, "n horizons"],
-    rate: float,
-    after_gaps: Float[np.ndarray, "n 1 1"],
+    growth: Growth,
+    by_rule: Float[np.ndarray, "n horizons 1"],
 ) -> Float[np.ndarray, "n horizons 2"]:
     """The factors at each origin. What was measured is known at the end of the day that is `days_ahead`."""
     widening = np.empty((*deglitched.shape, 2), np.float32)
     factors = np.ones(widening.shape[1:])
     due = np.zeros((3, *factors.shape))  # the misses that come to light today, tomorrow and the day after
     for rows in np.split(np.arange(len(days)), np.flatnonzero(np.diff(days)) + 1):
-        widening[rows] = factors * after_gaps[rows]
+        widening[rows] = factors * by_rule[rows]
         excess = _excess_misses(widened(heads[rows], widening[rows]), deglitched[rows])
         due += [excess.sum(axis=0, where=days_ahead[rows, :, None] == day) for day in range(len(due))]
-        factors = np.clip(factors * (1 + rate * due[0]), *_FACTORS)
+        factors = np.clip(factors * growth(due[0]), *_FACTORS)
         due = np.concatenate([due[1:], np.zeros_like(due[:1])])
     return widening
 
@@ -60,15 +63,36 @@ def _sites(windows: Windows) -> list[Int[np.ndarray, " origins"]]:
     return np.split(np.arange(len(windows)), np.flatnonzero(np.diff(windows.site)) + 1)
 
 
-def widening_of(heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipeline: Pipeline) -> np.ndarray:
-    """`Windows.widening`, from the forecasts at every origin of each site, in order."""
+def _pooling(pipeline: Pipeline) -> Float[np.ndarray, "horizons horizons"]:
+    """Where origins are few, a horizon counts its neighbours' misses too. A far one takes those of the second day."""
+    leads = np.array(pipeline.horizons) * pipeline.step
+    are_neighbours = np.abs(leads[:, None] - leads) <= pipeline.calibration_spacing // 2
+    counts = np.where(pipeline.is_near[:, None], are_neighbours, leads > USUAL_LEAD - DAY) & pipeline.is_near
+    return counts / counts.sum(axis=1, keepdims=True)
+
+
+def _growth(pipeline: Pipeline, rate: float, pooling: np.ndarray) -> Growth:
+    """The first form is the device's. With larger steps it would leave the band too narrow, and the second does not."""
+    if pipeline.recipe.calibration_origins_apart is None:
+        return lambda excess: 1 + rate * excess
+    return lambda excess: np.exp(_SPARSE_RATE * rate * pooling @ excess)
+
+
+def widening_of(
+    heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipeline: Pipeline, knows_gaps: bool = False
+) -> np.ndarray:
+    """`Windows.widening`, from the forecasts at every origin of each site, in order.
+
+    A network that `knows_gaps` widens its own band after them. For any other, a rule does.
+    """
     days = _days_of(windows, pipeline)
     ahead = (windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step) // DAY - days[:, None]
     deglitched = np.where(windows.daylight & (windows.ceiling[:, None] > 0), windows.deglitched, np.nan)
-    gaps = 1 + _AFTER_A_GAP * windows.missing[:, None, None]
-    rate = _RATE * pipeline.step * pipeline.origins_apart
+    by_rule = 1 + _AFTER_A_GAP * windows.missing[:, None, None] * (not knows_gaps)
+    by_rule = by_rule * pipeline.recipe.widening(pipeline.horizons)[:, None]
+    growth = _growth(pipeline, _RATE * pipeline.calibration_spacing, _pooling(pipeline))
     return np.concatenate(
-        [_tracked(heads[i], deglitched[i], days[i], ahead[i], rate, gaps[i]) for i in _sites(windows)]
+        [_tracked(heads[i], deglitched[i], days[i], ahead[i], growth, by_rule[i]) for i in _sites(windows)]
     )
 
 
@@ -84,7 +108,8 @@ def day_widening_of(
     ahead = (windows.origin // DAY + 1 - days)[:, None]
     slots = DAY // pipeline.step
     forecasts_of_a_day = max(1, min(slots, len(pipeline.horizons) - slots + 1) // pipeline.origins_apart)
-    rate = _DAY_RATE / forecasts_of_a_day
+    judged_share = pipeline.origins_apart * pipeline.step / pipeline.calibration_spacing
+    growth = _growth(pipeline, _DAY_RATE / max(1, forecasts_of_a_day * judged_share), np.eye(1))
     as_is = np.ones((len(windows), 1, 1))
-    parts = [_tracked(totals[i], deglitched[i], days[i], ahead[i], rate, as_is[i]) for i in _sites(windows)]
+    parts = [_tracked(totals[i], deglitched[i], days[i], ahead[i], growth, as_is[i]) for i in _sites(windows)]
     return np.concatenate(parts)[:, 0]

@@ -5,6 +5,7 @@ Public are `register_loss`, `register_optimizer` and `register_schedule`; the ot
 
 from solarjax.evaluation import climate_of
 from solarjax.training._configs import Fitted, fit_config, fit_configs
+from solarjax.training._distillation import can_distil
 from solarjax.training._fine_tuning import fine_tune, relative_error
 from solarjax.training._fit import Listener, fit_one
 from solarjax.training._head_start import misfit_with_pretrained
@@ -12,7 +13,7 @@ from solarjax.training._losses import register_loss
 from solarjax.training._objective import changed_since, check_names, check_settings
 from solarjax.training._optimizers import register_optimizer
 from solarjax.training._problem import Problem, build_problem
-from solarjax.training._rival import fit_rival
+from solarjax.training._rival import rival_for
 from solarjax.training._schedules import register_schedule
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Listener",
     "Problem",
     "build_problem",
+    "can_distil",
     "changed_since",
     "check_names",
     "check_settings",
@@ -28,10 +30,10 @@ __all__ = [
     "fit_config",
     "fit_configs",
     "fit_one",
-    "fit_rival",
     "misfit_with_pretrained",
     "register_loss",
     "register_optimizer",
     "register_schedule",
     "relative_error",
+    "rival_for",
 ]

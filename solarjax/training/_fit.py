@@ -14,7 +14,8 @@ from solarjax.config import Config
 from solarjax.evaluation import climate_of
 from solarjax.models import Architecture, Role, layout_of
 from solarjax.runs import Classical, Estimator, History, Networks, TrainedModel, digest
-from solarjax.training._calibration import calibrate, calibrate_days
+from solarjax.training._calibration import calibrate
+from solarjax.training._distillation import distilled, is_to_be_distilled, twins_from_scratch
 from solarjax.training._head_start import with_head_start
 from solarjax.training._loop import Outcome, stacked, train_members
 from solarjax.training._members import Member, examples_of, members_of
@@ -43,14 +44,14 @@ def _trained(
     pipeline = problem.pipeline
     sample = train[np.linspace(0, len(train) - 1, min(len(train), _SAMPLE_WINDOWS)).astype(int)]
     last_origin = max(train.origin.max(), problem.validation.origin.max())
-    band = calibrate(estimator, problem)
+    band, day_band = calibrate(estimator, problem, start)
     return TrainedModel(
         config=problem.config,
         pipeline=pipeline,
         description=problem.windows.tables[0].description,
         estimator=estimator,
         band=band,
-        day_band=calibrate_days(estimator, problem, band) if pipeline.task.totals_days else None,
+        day_band=day_band,
         history=history,
         record=record_of(problem, history, start, rate),
         sample_sequences=sample.sequences(),
@@ -72,15 +73,17 @@ def _rounded(architecture: Architecture, role: Role, array: np.ndarray) -> np.nd
 def _from_outcomes(
     problem: Problem,
     objective: Objective,
+    members: list[Member],
     outcomes: list[Outcome],
     start: TrainedModel | None,
-    rate: float,
     tuning: bool,
 ) -> TrainedModel | SolarjaxError:
     config = problem.config
     architecture = objective.architecture
-    improved = all(outcome.best_epoch for outcome in outcomes) or start is not None
-    sound = improved and all(outcome.validation_loss[-1] < _DIVERGED_LOSS for outcome in outcomes)
+    has_twins = start is not None and members[-1].start is None
+    of_model = outcomes[: len(outcomes) // 2] if has_twins else outcomes
+    improved = all(outcome.best_epoch for outcome in of_model) or start is not None
+    sound = improved and all(outcome.validation_loss[-1] < _DIVERGED_LOSS for outcome in of_model)
     if not (sound or tuning):  # tuning falls back on the weights that it started from
         return SolarjaxError(
             "Training diverged: the loss became NaN or huge. "
@@ -91,7 +94,8 @@ def _from_outcomes(
                 else "."
             )
         )
-    arrays = layout_of(architecture).named(stacked([outcome.weights for outcome in outcomes]))
+    weights = distilled(problem, objective, members, outcomes) if has_twins else [one.weights for one in outcomes]
+    arrays = layout_of(architecture).named(stacked(weights))
     if config.train.round_weights:
         arrays = {name: _rounded(architecture, Role(name), array) for name, array in arrays.items()}
     networks = Networks(
@@ -101,8 +105,9 @@ def _from_outcomes(
         per_horizon=config.model.per_horizon,
         kernels=config.train.kernels,
     )
-    trained = _trained(problem, networks, _history(outcomes), start, rate)
-    return replace(trained, signatures=training_signatures(objective, config))
+    trained = _trained(problem, networks, _history(outcomes), start, members[0].settings.learning_rate)
+    record = trained.record and replace(trained.record, distilled=has_twins)
+    return replace(trained, record=record, signatures=training_signatures(objective, config))
 
 
 def _fit_classical(problem: Problem) -> TrainedModel:
@@ -161,14 +166,15 @@ def fit_many(
         members = members_of(problem, examples[id(problem.train)], objective.loss, weights)
         if problem.config.train.from_pretrained and not start:
             members, starts[i] = with_head_start(members, objective.architecture, problem)
+            if starts[i] and is_to_be_distilled(problem):
+                members += twins_from_scratch(members, problem.config)
         groups[objective, members[0].batch_size, members[0].start is None][i] = members
     for number, ((objective, *_), group) in enumerate(groups.items()):
         place = checkpoint and checkpoint / _checkpoint_name(number, objective, [problems[i] for i in group])
         stack = [member for members in group.values() for member in members]
         outcomes = train_members(objective, stack, place, listener and partial(_tell, listener, problems, group))
         for i, of_problem in _by_problem(group, outcomes).items():
-            rate = group[i][0].settings.learning_rate
-            result = _from_outcomes(problems[i], objective, of_problem, starts[i], rate, tuning=start is not None)
+            result = _from_outcomes(problems[i], objective, group[i], of_problem, starts[i], tuning=start is not None)
             results[i] = _noting_the_others(result, len(stack) - len(of_problem))
     return [results[i] for i in range(len(problems))]
 

@@ -1,4 +1,4 @@
-"""The shipped model's weights as the start of a new network, which may have more inputs."""
+"""A shipped model's weights as the start of a new network, which may have other inputs and other horizons."""
 
 import logging
 from dataclasses import replace
@@ -7,13 +7,13 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax.config import Config, flatten
-from solarjax.features import Feature, Pipeline
+from solarjax.features import TRAIN, Feature, task_named
 from solarjax.models import Architecture, Parts, Weights, layout_of
 from solarjax.runs import TrainedModel, open_model
 from solarjax.training._members import Member
 from solarjax.training._problem import Problem
 
-_RATE_SHARE = 0.1  # of train.learning_rate: at the whole of it, the start is soon forgotten
+_RIDGE = 1e-3  # of the least squares for a horizon's features
 _OF_THE_NETWORK = (
     "task.kind",
     "features.recipe",
@@ -21,54 +21,96 @@ _OF_THE_NETWORK = (
     "task.lookback",
     *(f"model.{key}" for key in ("kind", "units", "dense", "bidirectional", "dropout", "batch_norm", "quantiles")),
 )
+Kernel = Float[np.ndarray, "members inputs units"]
 
 
-def _rows_by_name(kernel: Float[np.ndarray, "1 old units"], old: list[Feature], new: list[Feature]) -> np.ndarray:
-    """An input that the shipped model lacks starts with no say."""
-    rows = {feature.name: kernel[:, i] for i, feature in enumerate(old)}
-    return np.stack([rows.get(feature.name, np.zeros_like(kernel[:, 0])) for feature in new], axis=1)
+def _shipped(config: Config, step: int, lead: int = 0) -> TrainedModel | None:
+    has_one = task_named(config.task.kind).pretrained_folder(step)
+    return open_model("pretrained", step, config.task.kind, lead) if has_one else None
 
 
-def _shipped(step: int) -> TrainedModel | None:
-    return open_model("pretrained", step) if step in (1800, 3600) else None
-
-
-def misfit_with_pretrained(config: Config, step: int, horizons: tuple[int, ...]) -> str | None:
+def misfit_with_pretrained(config: Config, step: int) -> str | None:
     """The first setting in which this network is not the shipped one, if there is any."""
-    if (shipped := _shipped(step)) is None:
-        return "data.step"
+    if (shipped := _shipped(config, step)) is None:
+        return "task.kind"
     ours, theirs = flatten(config), flatten(shipped.config)
-    differing = [key for key in _OF_THE_NETWORK if ours[key] != theirs[key]]
-    return differing[0] if differing else None if horizons == shipped.pipeline.horizons else "task.horizons"
+    if differing := [key for key in _OF_THE_NETWORK if ours[key] != theirs[key]]:
+        return differing[0]
+    return None if shipped.pipeline.task.recipe_name(config) == shipped.pipeline.recipe_name else "features.first_guess"
 
 
-def _shipped_weights(shipped: TrainedModel, architecture: Architecture, pipeline: Pipeline) -> Weights:
+def _same_names(old: list[Feature], new: list[Feature]) -> Float[np.ndarray, "new old"]:
+    """An input that the shipped model lacks starts with no say."""
+    return np.array([[ours.name == theirs.name for theirs in old] for ours in new], np.float32)
+
+
+def _reading(kernel: Kernel, inputs: Float[np.ndarray, "new old"], first: int = 0) -> tuple[Kernel, Kernel]:
+    """For `Parts.replacing`: the kernel's rows from `first` on read the old inputs, which are `new @ inputs`."""
+    before, rows, after = np.split(kernel, [first, first + inputs.shape[1]], axis=1)
+    return kernel, np.concatenate([before, inputs @ rows, after], axis=1)
+
+
+def _context_inputs(shipped: TrainedModel, problem: Problem) -> Float[np.ndarray, "new old"]:
+    """The features of a horizon that the new model lacks are estimated from those that it has, by least squares."""
+    new = problem.pipeline
+    inputs = _same_names(shipped.pipeline.context_features, new.context_features)
+    lacking = ~inputs.any(axis=0)
+    if not lacking.any():
+        return inputs
+    leads = np.array(shipped.pipeline.horizons) * shipped.pipeline.step
+    old = replace(shipped.pipeline, step=new.step, interval=new.interval, clear_sky=new.clear_sky)
+    old = replace(old, horizons=tuple(np.maximum(np.round(leads / new.step), 1).astype(int).tolist()))
+    ours = problem.windows[(problem.windows.role == TRAIN).any(axis=1) & problem.windows.daylight.any(axis=1)]
+    theirs = old.windows(ours.tables, problem.config.task)
+    keys = [part.site * 2**40 + part.origin for part in (ours, theirs)]
+    _, in_ours, in_theirs = np.intersect1d(*keys, return_indices=True)
+    x = ours.context[in_ours].astype(float)
+    moments = x.T @ x / len(x) + _RIDGE * np.eye(x.shape[1])
+    inputs[:, lacking] = np.linalg.solve(moments, x.T @ theirs.context[in_theirs][:, lacking] / len(x))
+    return inputs
+
+
+def _between_horizons(shipped: TrainedModel, problem: Problem, heads: int) -> Float[np.ndarray, "old new"]:
+    """Each new output starts on a line between the shipped ones beside it, by the logarithm of the lead."""
+    old, new = (np.log(pipeline.minutes) for pipeline in (shipped.pipeline, problem.pipeline))
+    shares = np.stack([np.interp(new, old, one) for one in np.eye(len(old))])
+    return np.kron(shares, np.eye(heads)).astype(np.float32)
+
+
+def _shipped_parts(shipped: TrainedModel, architecture: Architecture, problem: Problem) -> Parts:
     old = shipped.pipeline
-    parts = Parts({name: array[:1] for name, array in shipped.estimator.arrays.items()})
-    of_cells, of_context = np.split(parts.dense(0).kernel, [architecture.units[-1]], axis=1)
-    of_context = _rows_by_name(of_context, old.context_features, pipeline.context_features)
-    parts = parts.with_input_kernels(
-        of_sequence=_rows_by_name(parts.cell(0).kernel, old.sequence_features, pipeline.sequence_features),
-        of_dense=np.concatenate([of_cells, of_context], axis=1),
-    )
-    stack_of_one = layout_of(architecture).flat(parts.arrays)
-    return Weights(*(part[0] for part in stack_of_one))
+    new = problem.pipeline
+    parts = Parts(shipped.estimator.arrays)
+    encoded = architecture.units[-1]
+    changes = [_reading(parts.cell(0).kernel, _same_names(old.sequence_features, new.sequence_features))]
+    if architecture.leads:
+        at_targets = _same_names(old.target_features, new.target_features)
+        changes.append(_reading(parts.summary.kernel, _same_names(old.origin_features, new.origin_features), encoded))
+        changes += [_reading(layer.kernel, at_targets) for layer in (parts.across(0), parts.across(1), parts.dense(0))]
+    else:
+        changes.append(_reading(parts.dense(0).kernel, _context_inputs(shipped, problem), encoded))
+        outputs = _between_horizons(shipped, problem, architecture.outputs // len(new.horizons))
+        changes += [(array, array @ outputs) for array in parts.dense(len(architecture.dense))]
+    return parts.replacing(*changes)
 
 
 def with_head_start(
     members: list[Member], architecture: Architecture, problem: Problem
 ) -> tuple[list[Member], TrainedModel | None]:
     """The members, and the shipped model if they start from it."""
-    pipeline = problem.pipeline
-    misfit = misfit_with_pretrained(problem.config, pipeline.step, pipeline.horizons)
-    shipped = _shipped(pipeline.step)
-    if shipped is None or misfit or not architecture.is_stack:
+    step = problem.pipeline.step
+    misfit = misfit_with_pretrained(problem.config, step)
+    shipped = _shipped(problem.config, step, problem.pipeline.horizons[-1] * step)
+    if shipped is None or misfit or not architecture.has_standard_lstm:
         logging.getLogger("solarjax").warning(
             "The pretrained weights do not fit this %s, so training starts from scratch. With only months of data "
             "that costs accuracy. train.from_pretrained=false says the same without this warning.",
             misfit or "cell",
         )
         return members, None
-    weights = _shipped_weights(shipped, architecture, pipeline)
-    settings = replace(members[0].settings, learning_rate=_RATE_SHARE * members[0].settings.learning_rate)
-    return [replace(member, start=weights, settings=settings) for member in members], shipped
+    parts = _shipped_parts(shipped, architecture, problem)
+    stack = layout_of(architecture).flat(parts.arrays)
+    starts = (Weights(*(part[i % parts.members] for part in stack)) for i in range(len(members)))
+    rate = problem.pipeline.task.tuning_rate * members[0].settings.learning_rate
+    settings = replace(members[0].settings, learning_rate=rate)
+    return [replace(member, start=start, settings=settings) for member, start in zip(members, starts)], shipped

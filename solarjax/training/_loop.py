@@ -83,8 +83,9 @@ def _start(objective: Objective, engine: Engine, members: list[Member]) -> Progr
     initialise = initialiser(objective.architecture)
     seeds = (np.random.SeedSequence(member.seed).generate_state(1)[0] for member in members)
     weights = stacked([member.start or initialise(seed) for member, seed in zip(members, seeds)])
-    tuning = members[0].start is not None
-    losses = _validation_losses(objective, engine, members, weights) if tuning else np.full(len(members), np.inf)
+    losses = np.full(len(members), np.inf)
+    if any(has_start := [member.start is not None for member in members]):
+        losses[has_start] = _validation_losses(objective, engine, members, weights)[has_start]
     with jax_defaults():
         rates = np.array([member.settings.learning_rate for member in members], np.float32)
         moments = jax.device_get(jax.jit(jax.vmap(objective.optimizer.init))(weights.params, rates))

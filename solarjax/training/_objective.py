@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from solarjax.config import Config, warn_of_idle
 from solarjax.features import Feature, Pipeline, check_feature_names, check_features
@@ -45,11 +46,13 @@ def check_settings(config: Config, typed: Iterable[str] = ()) -> None:
 
 def _architecture(config: Config, pipeline: Pipeline) -> Architecture:
     model = config.model
-    by_lead = {}
+    by_lead: dict[str, Any] = {}
     if pipeline.task.decodes_by_lead:
         features = pipeline.target_features
         guess = next((i for i, feature in enumerate(features) if feature.is_guess), None)
         by_lead = {"leads": len(pipeline.horizons), "per_lead": len(features), "guess": guess}
+        if fading := pipeline.recipe.summary_fading:
+            by_lead["summary_fading"] = fading / pipeline.step
     return Architecture(
         kind=model.kind if isinstance(model.kind, str) else tuple(model.kind),
         lookback=config.task.lookback,
@@ -62,7 +65,7 @@ def _architecture(config: Config, pipeline: Pipeline) -> Architecture:
         activation=model.activation,
         dropout=model.dropout,
         batch_norm=model.batch_norm,
-        **by_lead,  # type: ignore[arg-type]
+        **by_lead,
     )
 
 

@@ -87,7 +87,7 @@ def _check_enough(train: Windows, validation: Windows, config: Config, pipeline:
             f"{to_validate} to validate. Give a longer span, or check the split."
         )
         raise TooLittleData(problem if tuning else f"{problem} {_ADVICE}")
-    could_adapt = config.model.name == "solar_lstm" and pipeline.task.has_pretrained_model
+    could_adapt = config.model.name == "solar_lstm" and pipeline.task.pretrained_folder(pipeline.step)
     if not tuning and days < _FEW_DAYS and could_adapt:
         logging.getLogger("solarjax").warning("There are only %.0f days of data. %s", days, _ADVICE)
 

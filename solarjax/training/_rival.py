@@ -1,19 +1,25 @@
-"""Gradient boosting on the model's own windows, one booster a horizon. It is scored and never stored."""
+"""Gradient boosting on the model's own windows, one booster a horizon. It is never stored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float
 
 from solarjax import models
-from solarjax.features import Windows
+from solarjax.config import Config, TrainConfig, compose
+from solarjax.data import Table
+from solarjax.features import Pipeline, Windows
 from solarjax.host import side_by_side
 from solarjax.models import Sample
-from solarjax.runs import QUANTILES, with_band
-from solarjax.training._problem import Problem
+from solarjax.runs import QUANTILES, identity_of, with_band
+from solarjax.training._problem import Problem, build_problem
+
+Rival = Callable[[Windows], Float[np.ndarray, "n horizons"]]
+_last_rival: dict[str, Rival] = {}  # it is the same for many trials of a sweep, and may have taught the model
 
 
-def fit_rival(problem: Problem) -> Callable[[Windows], Float[np.ndarray, "n horizons"]]:
+def fit_rival(problem: Problem) -> Rival:
     config = problem.config
     pipeline = problem.pipeline
     inputs = pipeline.task.rival_inputs
@@ -31,3 +37,13 @@ def fit_rival(problem: Problem) -> Callable[[Windows], Float[np.ndarray, "n hori
         return with_band(outputs[..., None], windows, np.zeros((len(boosters), len(QUANTILES))))[..., 0]
 
     return forecast
+
+
+def rival_for(config: Config, pipeline: Pipeline, tables: Sequence[Table], problem: Problem | None = None) -> Rival:
+    """On the same windows as the model of `config`, the augmented ones included. Its `problem` has them ready."""
+    train = TrainConfig(augment=config.train.augment)
+    config = replace(config, model=compose(["model=boosting"]).model, train=train, seed=0)
+    if (key := identity_of(config, tables, repr(pipeline.extra))) not in _last_rival:
+        _last_rival.clear()
+        _last_rival[key] = fit_rival(replace(problem, config=config) if problem else build_problem(tables, config))
+    return _last_rival[key]

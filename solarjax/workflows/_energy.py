@@ -1,4 +1,4 @@
-"""Today's and tomorrow's energy: what was produced, with its gaps filled, and what is still to come."""
+"""The energy of today and the coming days: what was produced, with its gaps filled, and what is still to come."""
 
 import logging
 from dataclasses import dataclass
@@ -40,9 +40,12 @@ def _as_it_went(trained: TrainedModel, site: SiteForecast, times: np.ndarray) ->
     """The HEADS and the clear-sky curve at these times of today, each as forecast from the last origin before it."""
     step = trained.pipeline.step
     windows = site.windows[site.windows.origin >= times[0] - 2 * max(step, _HOUR)]
-    values = np.dstack([trained.forecast(windows), windows.curve]).reshape(-1, 5)
+    heads = trained.from_outputs(trained.estimator.predict_few(windows), windows)
+    values = np.dstack([heads, windows.curve]).reshape(-1, 5)
     middles = (windows.origin[:, None] + (np.array(trained.pipeline.horizons) + 0.5) * step).ravel()
     newest = pd.DataFrame(values).groupby(middles).last()
+    if newest.index[0] > times[0] + step:  # the log began today, and tomorrow's forecast stands in for its morning
+        newest = newest.combine_first(newest.set_axis(newest.index - DAY))
     return np.stack([np.interp(times, newest.index, newest[column]) for column in newest])
 
 
@@ -75,11 +78,11 @@ def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Prod
     )
 
 
-def _midnights(site: SiteForecast) -> tuple[pd.DatetimeIndex, list[int]]:
-    """The dates of today and the two days after it on the log's clock, and the steady second at which each begins."""
+def _midnights(site: SiteForecast, days: int) -> tuple[pd.DatetimeIndex, list[int]]:
+    """The dates of today and so many days after it on the log's clock, and the steady second at which each begins."""
     clock = site.table.clock
     now = clock.show(pd.DatetimeIndex([pd.Timestamp(site.moment.time, unit="s")]))[0]
-    dates = pd.date_range(now.date(), periods=3)
+    dates = pd.date_range(now.date(), periods=days + 1)
     return dates, [clock.steady(date) for date in dates]
 
 
@@ -95,7 +98,7 @@ def daily_energy(trained: TrainedModel, site: SiteForecast) -> list[dict[str, An
     window = site.window
     heads, curve = (_with_an_hour_more(values, step) for values in (site.heads, window.curve[0]))
     starts = window.origin[0] + step * np.arange(1, len(curve) + 1)
-    dates, midnights = _midnights(site)
+    dates, midnights = _midnights(site, max(2, trained.pipeline.horizons[-1] * step // DAY))
     unit = site.table.description.unit
     days = []
     for date, first, last in zip(dates, midnights, midnights[1:]):
@@ -117,7 +120,8 @@ def daily_energy(trained: TrainedModel, site: SiteForecast) -> list[dict[str, An
             "remaining": total.expected[0],
             "estimated": produced.estimated,
         }
-        if produced.estimated + produced.above > _WORTH_SAYING * amounts["q90"] and produced.seconds_missing > step / 4:
+        has_a_gap = site.table.last_reading and produced.seconds_missing > step / 4
+        if has_a_gap and produced.estimated + produced.above > _WORTH_SAYING * amounts["q90"]:
             _log.warning(
                 "Today's log lacks %s of daylight. That gap was filled along the day's curve, and widens the band.",
                 spell_roughly(produced.seconds_missing),

@@ -12,11 +12,13 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import with_settings
 from solarjax.data import Source, Table
 from solarjax.edge import CModel, Tflite, read_exported, replay
-from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Windows
+from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Wanted, Windows
 from solarjax.runs import HEADS, TrainedModel, long_table
 from solarjax.workflows._forecast_warnings import warn_about_forecast
 from solarjax.workflows._moment import Moment, When, known_at, moment_of, parse_moment
 from solarjax.workflows._opening import ModelSource, Opened, open_with_data
+
+_TODAY = 30 * 3600  # s of origins before the moment, from which gaps since midnight are filled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,19 +62,37 @@ def _stale(pipeline: Pipeline, table: Table, windows: Windows) -> SolarjaxError:
     )
 
 
+def _with_a_day_before(table: Table) -> Table:
+    """So that the first readings have a look-back, and today's energy a morning."""
+    interval = table.description.step
+    starts = table.starts[0] + interval * np.arange(-DAY // interval, len(table.frame))
+    return replace(table, frame=table.frame.reindex(starts.astype("M8[s]")))
+
+
+def _wanted(pipeline: Pipeline, table: Table, moment: Moment) -> Wanted | None:
+    """The origins on which the band calibrates itself, and today's."""
+    if not (days := pipeline.task.calibration_days):
+        return None
+    since = (table.last_reading or moment.time) - days * DAY
+    return lambda origins: (origins >= since) & (pipeline.calibrates_at(origins) | (origins > moment.time - _TODAY))
+
+
 def _windows_up_to(trained: TrainedModel, table: Table, moment: Moment) -> Windows:
     """The last is the moment's own; or else there is a plain account of why it has none."""
     pipeline = trained.pipeline
     steps = pipeline.steps(table)
     seen = np.flatnonzero(steps.mean["target"].notna()[: steps.complete])
     days = (seen[-1] - seen[0] + 1) * pipeline.step / DAY if len(seen) else 0.0
-    calibration_days = pipeline.task.calibration_days
-    since = (table.last_reading or moment.time) - calibration_days * DAY if calibration_days else 0
-    windows = trained.windows([table], since) if days >= (0 if moment.is_end else 1) else None
+    uses_physics = pipeline.recipe.uses_physics
+    if uses_physics and moment.time - table.starts[0] < DAY:
+        table = _with_a_day_before(table)
+    may_do = days >= 1 or moment.is_end or uses_physics
+    windows = trained.windows([table], _wanted(pipeline, table, moment)) if may_do else None
     if not windows:
+        sooner = " With site.latitude and site.longitude, an hour of sun will do; with site.planes too, nothing."
         raise SolarjaxError(
-            f"The history is too short: {days:.1f} days with readings. "
-            f"A forecast needs a whole day after the first production, and is best with {HISTORY_DAYS}."
+            f"The history is too short: {days:.1f} days with readings. A forecast needs a whole day after the first "
+            f"production, and is best with {HISTORY_DAYS}.{sooner if uses_physics else ''}"
         )
     if windows.origin[-1] < steps.starts[steps.complete - 1]:
         raise _stale(pipeline, table, windows)
@@ -98,14 +118,14 @@ def _rows(opened: Opened, window: Windows, engine: str, export: Path) -> pd.Data
 
 def forecast(
     model: ModelSource,
-    data: Source,
+    data: Source | None,
     overrides: Sequence[str],
     engine: str = "jax",
     export: Path = Path("export"),
     weather: Source | None = None,
     at: When | None = None,
 ) -> Forecast:
-    asked = None if at is None else parse_moment(at)
+    asked = None if at is None and data is not None else parse_moment("now" if at is None else at)
     opened = open_with_data(model, data, overrides, "forecast", weather, until=asked)
     pipeline = opened.trained.pipeline
     sites = []

@@ -88,9 +88,11 @@ def _warn_of_inputs(pipeline: Pipeline, window: Windows) -> None:
             "This model has no weather forecast, so beyond a few hours it gives a usual day, with a wide band."
         )
     _warn_of_steps(pipeline, window, window.weather_missing, "weather forecast", "the band is wider there")
+    given = [] if table.weather is None else table.weather.columns
     steps = pipeline.steps(table)
     known = pipeline.values_ahead(table, steps, np.searchsorted(steps.starts, window.origin))
-    sunlight = [name for name in (f"weather.{name}" for name in SUNLIGHT) if name in known][:1]
+    sunlight = [name for name in (f"weather.{name}" for name in SUNLIGHT) if name in known]
+    sunlight = [name for name in sunlight if name.removeprefix("weather.") in given][:1]
     for name in (*sunlight, *(column.name for column in pipeline.ahead)):
         lacking = np.isnan(known[name]) & ~(window.weather_missing & (name in sunlight))
         _warn_of_steps(pipeline, window, lacking, f"value of {name}", "a usual one stands in")
@@ -100,7 +102,8 @@ def _warn_of_weather(pipeline: Pipeline, window: Windows, moment: Moment) -> Non
     if (weather := window.tables[0].weather) is None:
         return
     earlier = weather["start"].between(moment.time - HISTORY_DAYS * DAY, moment.time - 2 * DAY)
-    if pipeline.task.relies_on_weather and not earlier.any():
+    has_physics = pipeline.recipe.uses_physics and window.tables[0].site.planes
+    if pipeline.task.relies_on_weather and not earlier.any() and not has_physics:
         _log.warning("The weather lacks the last two weeks, which tell what its sunlight gives. Add them with --from.")
     if not moment.is_end and 0 < (issued := weather["issued"].max()) < moment.time - 1.5 * DAY:
         _log.warning("The newest weather is %s old. Is it still being fetched?", spell_roughly(moment.time - issued))
@@ -108,6 +111,13 @@ def _warn_of_weather(pipeline: Pipeline, window: Windows, moment: Moment) -> Non
 
 def warn_about_forecast(pipeline: Pipeline, windows: Windows, moment: Moment, days: float) -> None:
     """`windows` are one site's, up to the forecast's own, and `days` is how many its readings span."""
+    if not pipeline.is_near.all():
+        _log.warning("Leads past two days were not scored on real forecasts. Their band is widened by an assumed rule.")
+    if windows.tables[0].last_reading is None:
+        _log.warning("There are no readings, so the forecast is from site.planes, and knows of no shade or snow.")
+        _warn_of_inputs(pipeline, windows[-1:])
+        _warn_of_weather(pipeline, windows[-1:], moment)
+        return
     if days < HISTORY_DAYS / 2:
         _log.warning(
             "The history is short (%.1f days), so the clear-sky curve is rough. %d days are best.", days, HISTORY_DAYS

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import Table, spell_roughly
+from solarjax.data import NEVER_LATE, Table, spell_roughly
 from solarjax.features import DAY, Pipeline
 
 When: TypeAlias = str | datetime  # `now`, or a time in ISO 8601
@@ -101,10 +101,20 @@ def moment_of(table: Table, pipeline: Pipeline, at: pd.Timestamp | None) -> Mome
     return Moment(end, max(end, _weather_by(table, clock_time)) if log_is_live else end, is_end=True)
 
 
+def _check_weather_reaches(table: Table, moment: Moment) -> None:
+    """Without a log, nothing else shows that the files are of another time."""
+    if table.weather is not None and (end := table.weather["end"].iloc[-1]) <= moment.time:
+        raise SolarjaxError(
+            f"The weather ends at {table.clock.text(end)}, before the forecast. Fetch it again, or set --at."
+        )
+
+
 def _check_silence(table: Table, moment: Moment) -> None:
     if moment.is_end:
         return
     if (last := table.last_reading) is None:
+        if table.site.planes:
+            return _check_weather_reaches(table, moment)
         raise SolarjaxError(f"The log has no reading before {table.clock.text(moment.time)}.")
     if moment.time - last > _LONGEST_SILENCE:
         raise SolarjaxError(
@@ -123,5 +133,6 @@ def known_at(table: Table, moment: Moment, step: int) -> Table:
         return table
     origin_end = moment.time - (moment.time - table.description.phase) % step
     weather = table.weather[table.weather["issued"] <= moment.weather_by]
-    weather = weather.assign(issued=np.minimum(weather["issued"], origin_end))
+    known_since = origin_end if table.last_reading else NEVER_LATE  # with no readings, today's past is all estimated
+    weather = weather.assign(issued=np.minimum(weather["issued"], known_since))
     return replace(table, weather=weather if len(weather) else None)

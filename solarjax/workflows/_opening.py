@@ -21,9 +21,9 @@ from solarjax.config import (
     settings_in,
     with_settings,
 )
-from solarjax.data import Recent, Source, Table, load_tables, spell, warn_about
-from solarjax.features import DAY, check_task, columns_named, parse_duration
-from solarjax.runs import TrainedModel, is_pretrained, open_model
+from solarjax.data import Recent, Source, Table, load_tables, spell, table_without_log, warn_about, with_weather
+from solarjax.features import DAY, USUAL_LEAD, check_task, columns_named, parse_duration
+from solarjax.runs import TrainedModel, is_pretrained, open_model, reaching, with_weather_columns
 
 ModelSource: TypeAlias = TrainedModel | str | Path  # a model, its run folder, or `pretrained`
 _WARM_UP_DAYS = 25  # of history, that the first of the days need on which a band calibrates itself
@@ -70,9 +70,56 @@ def _with_capacity(table: Table, trained: TrainedModel) -> Table:
     return replace(table, site=replace(table.site, capacity=trained.config.site.capacity * trained.unit_factor(table)))
 
 
+def _shipped_task(typed: dict[str, Any], has_weather: bool) -> str:
+    """Which of the shipped models is meant."""
+    return typed.get("task.kind") or ("day_ahead" if has_weather or typed.get("site.planes") else "forecast")
+
+
+def _with_horizons(trained: TrainedModel, typed: dict[str, Any], command: str) -> TrainedModel:
+    """Those that were typed, where the network serves any."""
+    if command == "update" or not trained.pipeline.recipe.summary_fading or "task.horizons" not in typed:
+        return trained
+    pipeline = trained.pipeline
+    asked = typed["task.horizons"]
+    steps = pipeline.task.horizons(pipeline.step, [parse_duration(text, "task.horizons") for text in asked or []])
+    if steps == pipeline.horizons:
+        return trained
+    return reaching(trained, typed.pop("task.horizons"), steps)
+
+
+def _tables(
+    trained: TrainedModel,
+    config: Config,
+    source: Source | None,
+    weather: Source | None,
+    command: str,
+    until: pd.Timestamp | None,
+) -> list[Table]:
+    pipeline = trained.pipeline
+    if weather is not None and not pipeline.weather:
+        raise SolarjaxError("This model was trained without weather, and cannot use it. Train one with --weather.")
+    if trained.description is not None:  # a shipped model takes the usual columns
+        config = replace(config, weather=replace(config.weather, inputs=[column.name for column in pipeline.weather]))
+    calibration_days = pipeline.task.calibration_days
+    days = calibration_days and calibration_days + _WARM_UP_DAYS
+    recent = Recent(
+        until=until,
+        days=days,
+        may_change_unit=pipeline.recipe.handles_faults,
+        origins_apart=pipeline.calibration_spacing if days else 0,
+        lead=USUAL_LEAD,
+    )
+    if source is not None or command != "forecast":
+        stored = None if command == "adapt" else trained.description
+        return load_tables(source, config, stored, weather, recent if command == "forecast" else None)
+    if not pipeline.recipe.uses_physics or not isinstance(until, pd.Timestamp):
+        raise SolarjaxError("This model needs the site's log. Without one, use: forecast pretrained site.planes=...")
+    return with_weather([table_without_log(config, until)], weather, config, recent)
+
+
 def open_with_data(
     model: ModelSource,
-    source: Source,
+    source: Source | None,
     overrides: Sequence[str],
     command: str,
     weather: Source | None = None,
@@ -80,33 +127,35 @@ def open_with_data(
 ) -> Opened:
     """The model, and data read as its own was. To `adapt`, which may be to another site, it is read afresh.
 
-    For `forecast`, readings after `until` are left out.
+    For `forecast`, readings after `until` are left out; and with that, there need be no `source`.
     """
-    trained = model if isinstance(model, TrainedModel) else open_model(model)
-    afresh = command == "adapt"
     typed = settings_in(overrides)
-    has_panel = trained.config.panel.power is not None
-    followed = followed_by(command, panel=has_panel, physical_curve=trained.pipeline.has_physical_curve)
+    is_shipped = not isinstance(model, TrainedModel) and is_pretrained(model)
+    task = _shipped_task(typed, weather is not None)
+    trained = _with_horizons(model if isinstance(model, TrainedModel) else open_model(model, task=task), typed, command)
+    afresh = command == "adapt"
+    followed = followed_by(
+        command,
+        panel=trained.config.panel.power is not None,
+        physical_curve=trained.pipeline.has_physical_curve,
+        planes=trained.pipeline.recipe.uses_physics,
+        any_weather=is_shipped and bool(trained.pipeline.weather),
+    )
     settings = {key: value for key, value in typed.items() if key in followed}
     config = with_settings(_reading_config(trained, afresh), settings)
     check_task(config)
     if afresh and "features.inputs" in typed:  # these name the model's inputs in the new files
         config = with_settings(config, {"features.inputs": typed.pop("features.inputs")})
-    if weather is not None and not trained.pipeline.weather:
-        raise SolarjaxError("This model was trained without weather, and cannot use it. Train one with --weather.")
-    reading = replace(config, weather=replace(config.weather, inputs=[c.name for c in trained.pipeline.weather]))
-    calibration_days = trained.pipeline.task.calibration_days
-    days = calibration_days and calibration_days + _WARM_UP_DAYS
-    recent = Recent(until=until, days=days, may_change_unit=trained.pipeline.recipe.handles_faults)
-    tables = load_tables(
-        source, reading, None if afresh else trained.description, weather, recent if command == "forecast" else None
-    )
-    if not isinstance(model, TrainedModel) and is_pretrained(model):
-        trained = open_model(model, tables[0].description.step)
+    tables = _tables(trained, config, source, weather, command, until)
+    if is_shipped and trained.pipeline.weather:
+        trained = with_weather_columns(trained, [name for table in tables for name in _weather_columns(table)])
+    elif is_shipped:
+        trained = open_model("pretrained", tables[0].description.step)
         config = replace(config, data=replace(config.data, step=trained.config.data.step), task=trained.config.task)
     refuse_others(command, {k: v for k, v in typed.items() if k not in settings}, _held(trained, typed))
     for table in tables:
-        _compare(trained, table)
+        _compare(trained, table, afresh)
+        table.findings.warnings.extend(trained.pipeline_for(table).doubts(table))
     warn_about(tables)
     if afresh:
         _check_inputs(trained, config.features.inputs, tables[0])
@@ -128,7 +177,11 @@ def _check_inputs(trained: TrainedModel, asked: list[str] | None, table: Table) 
         refuse_others("adapt", {"features.inputs": asked}, {})
 
 
-def _compare(trained: TrainedModel, table: Table) -> None:
+def _weather_columns(table: Table) -> list[str]:
+    return [] if table.weather is None else list(table.weather.columns.drop(["start", "end", "issued"]))
+
+
+def _compare(trained: TrainedModel, table: Table, afresh: bool) -> None:
     """Notes how this data differs from what the model knows."""
     new = table.description
     old = trained.description
@@ -144,7 +197,9 @@ def _compare(trained: TrainedModel, table: Table) -> None:
     of_the_clock = [feature.name for feature in trained.pipeline.extra if feature.reads_the_clock]
     if old and of_the_clock and new.offset != old.offset:
         warnings.append(f"The feature {of_the_clock[0]} reads the clock, and this file's zone is not the training's.")
-    if old and new.step != old.step:
+    if afresh and trained.config.site.planes and not table.site.planes:
+        warnings.append("The model had site.planes, and adapt reads a site afresh. If it is the same, give them again.")
+    if old and new.step != old.step and table.last_reading:
         warnings.append(
             f"The model was trained on readings every {spell(old.step)}, and this file's step is {spell(new.step)}."
         )
@@ -154,8 +209,7 @@ def _compare(trained: TrainedModel, table: Table) -> None:
             warnings.append(
                 f"Input {name!r} is missing or dead. The forecast goes on without it, and may be less accurate."
             )
-    given = [] if table.weather is None else list(table.weather)
-    if lacking := [column.name for column in trained.pipeline.weather if column.name not in given]:
+    if lacking := trained.pipeline.recipe.lacking_weather(given := _weather_columns(table)):
         what = (
             f"The weather lacks {', '.join(lacking)}"
             if given

@@ -70,7 +70,9 @@ _FORMATS: dict[str, Callable[[TrainedModel, SiteForecast], Any]] = {
 def for_planner(forecast: Forecast, name: str) -> Any:
     """What `--format NAME` prints as JSON."""
     if not forecast.trained.pipeline.task.totals_days:
-        raise SolarjaxError(f"--format {name} needs every step ahead. Train a model with task=day_ahead.")
+        raise SolarjaxError(
+            f"--format {name} needs every step ahead. Use a model of task=day_ahead, such as pretrained with --weather."
+        )
     if len(forecast.sites) > 1:
         raise SolarjaxError(f"--format {name} is for one site. Give one site's files.")
     return _FORMATS[name](forecast.trained, forecast.sites[0])

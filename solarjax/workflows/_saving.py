@@ -8,7 +8,6 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import TrainConfig, compose
 from solarjax.data import Table
 from solarjax.edge import CModel, fits_c_runtime, model_bin
 from solarjax.evaluation import Adaptation, RunScores, Scores, read_scores, score
@@ -35,20 +33,9 @@ from solarjax.runs import (
     stored_tables,
 )
 from solarjax.storage import commit_files, is_own, locked, read_json, to_json
-from solarjax.training import Fitted, build_problem, fit_rival
+from solarjax.training import Fitted, rival_for
 
 _log = logging.getLogger("solarjax")
-_rivals: dict[str, Callable[[Windows], np.ndarray]] = {}  # the last one: it is the same for many trials of a sweep
-
-
-def _rival(trained: TrainedModel, tables: Sequence[Table]) -> Callable[[Windows], np.ndarray]:
-    """Gradient boosting on the same windows as the model, the augmented ones included."""
-    train = TrainConfig(augment=trained.config.train.augment)
-    config = replace(trained.config, model=compose(["model=boosting"]).model, train=train, seed=0)
-    if (key := identity_of(config, tables, repr(trained.pipeline.extra))) not in _rivals:
-        _rivals.clear()
-        _rivals[key] = fit_rival(build_problem(tables, config))
-    return _rivals[key]
 
 
 def _size_of(trained: TrainedModel) -> dict[str, Any]:
@@ -134,7 +121,7 @@ def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> Scores:
     rival = None
     if trained.config.rival:
         with _optional("the gradient boosting rival"):
-            rival = _rival(trained, windows.tables)(windows)
+            rival = rival_for(trained.config, trained.pipeline, windows.tables)(windows)
     scored = score(trained, windows, span, rival).as_run(read_scores(folder).of_run)
     with _optional("timings"):
         cost |= speed_of(trained, windows)

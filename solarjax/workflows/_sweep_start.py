@@ -8,13 +8,24 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import SweepPlan
 from solarjax.data import Table
 from solarjax.features import check_task, step_and_horizons
-from solarjax.training import misfit_with_pretrained
+from solarjax.training import can_distil, misfit_with_pretrained
 
 _START = "train.from_pretrained"
+_DISTIL = "train.distil"
 # The settings and groups that decide whether the pretrained weights fit.
 _DECIDING = r"(?!seed|rival|logger)\w+|data\.step|model\.(?!params|ensemble|per_horizon)\w+"
-_DECIDING += r"|task\.(kind|lookback|horizons)|features\.(recipe|drop)"
+_DECIDING += r"|task\.(kind|lookback)|features\.(recipe|drop|first_guess)"
 _USUAL_INTERVAL = 900  # s, of data that is not read yet
+
+
+def _with_all_or_none_distilled(plan: SweepPlan) -> SweepPlan:
+    if _DISTIL in plan.axes():
+        return plan
+    configs = plan.configs_across(r"train|model|train\.loss|model\.per_horizon")
+    if len({can_distil(config) for config in configs if config.train.from_pretrained and config.model.is_network}) < 2:
+        return plan
+    logging.getLogger("solarjax").warning("Only some trials could be distilled, so none is (%s=false).", _DISTIL)
+    return plan.with_setting(_DISTIL, "false")
 
 
 def with_one_start(plan: SweepPlan, tables: Sequence[Table] | None) -> SweepPlan:
@@ -27,7 +38,7 @@ def with_one_start(plan: SweepPlan, tables: Sequence[Table] | None) -> SweepPlan
         with suppress(SolarjaxError):  # that trial will fail by itself
             check_task(config)
             if config.model.is_network:
-                misfit = misfit_with_pretrained(config, *step_and_horizons(config, interval))
+                misfit = misfit_with_pretrained(config, step_and_horizons(config, interval)[0])
                 misfits.append(misfit or (None if config.train.from_pretrained else _START))
         if None in misfits and any(misfits):
             logging.getLogger("solarjax").warning(
@@ -37,4 +48,4 @@ def with_one_start(plan: SweepPlan, tables: Sequence[Table] | None) -> SweepPlan
                 _START,
             )
             return plan.with_setting(_START, "false")
-    return plan
+    return _with_all_or_none_distilled(plan)

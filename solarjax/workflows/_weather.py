@@ -6,10 +6,15 @@ from pathlib import Path
 
 from solarjax.config import compose, followed_by, refuse_others, settings_in
 from solarjax.data import add_forecasts
+from solarjax.features import DAY, HOUR, parse_duration, task_named
 
 
 def fetch_weather(out: Path, overrides: Sequence[str], first: date | None = None) -> int:
     """Returns how many rows were added."""
     others = {key: value for key, value in settings_in(overrides).items() if key not in followed_by("weather")}
     refuse_others("weather", others, {})
-    return add_forecasts(out, compose(overrides), first)
+    config = compose(overrides)
+    leads = task_named("day_ahead").horizons(
+        HOUR, [parse_duration(text, "task.horizons") for text in config.task.horizons or []]
+    )
+    return add_forecasts(out, config, first, days=max(2, -(-leads[-1] * HOUR // DAY)))

@@ -167,7 +167,7 @@ def test_the_rival_matches_scikit_learn_on_the_augmented_windows_and_falls_back_
     assert rmse("boosting", "rival=true") == pytest.approx(peer, rel=0.03)
     real_import = builtins.__import__
     monkeypatch.setattr(builtins, "__import__", import_without_openmp)
-    monkeypatch.setattr("solarjax.workflows._saving._rivals", {})
+    monkeypatch.setattr("solarjax.training._rival._last_rival", {})
     assert rmse("boosting", "rival=true", "--overwrite") == pytest.approx(peer)
 
 

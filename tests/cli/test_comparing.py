@@ -131,7 +131,7 @@ def test_horizons_and_rows_that_are_not_shared_are_said(runs):
         (["model.kind=lstm,gru"], True),
         (["model=solar_lstm,lstm"], True),
         (["task.lookback=range(3,6)"], True),
-        (["task.horizons=[1h,2h],null", "seed=0,1"], True),
+        (["task.horizons=[1h,2h],null", "seed=0,1"], False),
         (["search=random"], True),
         (["search=bayes", "model.units=[40]"], True),
         (["search=bayes", "model.units=[40]", "task.lookback=4"], False),

@@ -40,8 +40,8 @@ def test_it_is_in_the_terminal_the_report_and_the_model(log_file, tmp_path):
 
 
 def test_a_start_that_does_not_fit_is_said_and_recorded(log_file, tmp_path):
-    said = cli("train", log_file, *SHIPPED, "task.horizons=[1h,2h]", "--out", tmp_path).err
-    assert "do not fit this task.horizons" in said
+    said = cli("train", log_file, *SHIPPED, "task.lookback=5", "--out", tmp_path).err
+    assert "do not fit this task.lookback" in said
     assert [metrics_of(tmp_path)["record"][key] for key in ("start", "learning_rate")] == ["scratch", 0.02]
 
 
@@ -107,19 +107,19 @@ def test_no_two_seeds_share_a_member():
 
 
 def test_the_shipped_model_lists_its_sites():
-    sites = _pretraining_data._known_sites()
+    sites = _pretraining_data._known_sites(_pretraining_data._file(open_model("pretrained").pipeline))
     assert len(sites) == 25
     assert len(sites["State Grid 1"]) == pytest.approx(0.7 * 731, abs=2)
 
 
 def test_days_that_the_pretraining_saw_are_known_in_any_unit_zone_or_step(monkeypatch, tmp_path):
     log = site(days=60)
-    monkeypatch.setattr(_pretraining_data, "_FILE", tmp_path / "sites.json")
+    monkeypatch.setattr(_pretraining_data, "_file", lambda pipeline: tmp_path / "sites.json")
     monkeypatch.setattr(_pretraining_data, "_known_sites", _pretraining_data._known_sites.__wrapped__)
-    _pretraining_data.save_pretraining_data([replace(table_of(log[: 55 * 96]), name="a known roof")])
+    _pretraining_data.save_pretraining_data([replace(table_of(log[: 55 * 96]), name="a known roof")], None)
     disguised = (log.set_index("time")[POWER] / 1000).resample("h").mean().shift(14, freq="h").rename("PV power (kW)")
-    assert days_in_pretraining(table_of(disguised))[0] == "a known roof"
-    assert days_in_pretraining(table_of(site(days=60, seed=1))) is None
+    assert days_in_pretraining(table_of(disguised), None)[0] == "a known roof"
+    assert days_in_pretraining(table_of(site(days=60, seed=1)), None) is None
 
     log.to_csv(tmp_path / "log.csv", index=False)
     assert "have seen 7 of the 12 days" in cli("train", tmp_path / "log.csv", *SHIPPED, "--out", tmp_path / "a").err

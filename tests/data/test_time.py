@@ -154,3 +154,9 @@ def test_a_clock_warning_gives_the_day_and_the_size(step, seed):
     log.loc[log["time"].between("2023-05-01", "2023-06-01"), "time"] += pd.Timedelta("1h")
     warning = table_of(log).findings.warnings[-1]
     assert "near 2023-05-01 (+60 min), 2023-06-01 (-60 min)." in warning
+
+
+def test_whole_days_in_utc_are_not_taken_for_ends_in_a_zone_one_step_ahead():
+    log = site(days=5, step="1h")
+    table = table_of(log.assign(time=log["time"].dt.tz_localize("UTC")), "data.timezone=Europe/Berlin")
+    assert table.description.label == "start"

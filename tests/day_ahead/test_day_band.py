@@ -13,7 +13,7 @@ from tests.day_ahead.weather import zoned_site
 
 def widening_for(band):
     """By the days done, if each step's (forecast, q10, q50, q90) are these multiples of what was then measured."""
-    config = compose(["task=day_ahead"])
+    config = compose(["task=day_ahead", "features.recipe=roof"])
     tables = load_tables(zoned_site(days=20), config)
     pipeline = fit_pipeline(tables, config)
     windows = pipeline.windows(tables, config.task)

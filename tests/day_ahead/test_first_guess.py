@@ -1,4 +1,4 @@
-"""What the day-ahead network starts from, on a roof that gives 3 W for each W/m2 of the same clear day."""
+"""The first guess of features.recipe=roof, on a roof that gives 3 W for each W/m2 of the same clear day."""
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ def last_window(ghi, *overrides, silent_days=0):
     """From the midnight after 30 days."""
     power = 3 * CLEAR[:KNOWN]
     log = pd.DataFrame({"time": TIMES[:KNOWN], POWER: power})
-    config = compose(["task=day_ahead", *overrides])
+    config = compose(["task=day_ahead", "features.recipe=roof", *overrides])
     (table,) = load_tables(log, config, weather=pd.DataFrame({"time": TIMES, "ghi": ghi}))
     table.frame.iloc[KNOWN - 24 * silent_days :] = np.nan
     pipeline = fit_pipeline([table], config)

@@ -72,7 +72,7 @@ def test_archived_forecasts_are_added_once_with_their_own_issue_times(server, tm
 def test_a_passing_fault_is_tried_again(server, tmp_path, fault):
     server.faults += [fault, fault]
     fetch(server, tmp_path / "weather.csv")
-    assert len(rows_of(tmp_path / "weather.csv")) == 96
+    assert len(rows_of(tmp_path / "weather.csv")) == 8 * 24
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def test_the_users_own_rows_and_columns_stay_byte_for_byte(server, tmp_path, clo
     clock(NOW + pd.Timedelta("1h"))
     fetch(server, out)
     assert out.read_bytes().startswith(edited)
-    assert len(rows_of(out)) == 2 * 96 + 1
+    assert len(rows_of(out)) == 8 * 24 + 1 + 108  # those of the second run that are at most four days ahead
 
 
 def test_a_forecast_reads_only_the_recent_part_of_an_archive(tmp_path):
@@ -156,6 +156,21 @@ def test_a_forecast_reads_only_the_recent_part_of_an_archive(tmp_path):
     whole = weather_in("resaved.csv", Recent(days=10))
     part = weather_in("weather.csv", Recent(days=10))
     assert len(whole) == len(rows)
-    assert 13 * 24 < len(part) < 20 * 24
+    assert 27 * 24 < len(part) < 34 * 24
     pd.testing.assert_frame_equal(part, whole.tail(len(part)).reset_index(drop=True))
     pd.testing.assert_frame_equal(weather_in("weather.csv", None), whole)
+
+
+def test_a_week_is_fetched_and_far_hours_that_repeat_are_kept_once(server, tmp_path, clock):
+    out = tmp_path / "weather.csv"
+    fetch(server, out)
+    clock(NOW + pd.Timedelta("1h"))
+    fetch(server, out)
+    last_hours = rows_of(out).groupby("issued")["time"].max()
+    assert list(last_hours) == [pd.Timestamp("2025-03-17 22:00Z"), pd.Timestamp("2025-03-14 10:00Z")]
+
+
+def test_the_archive_is_asked_for_as_many_days_ahead_as_the_horizon_has(server, tmp_path):
+    fetch(server, tmp_path / "weather.csv", "--from", "2025-03-09", "task.horizons=[7d]")
+    rows = rows_of(tmp_path / "weather.csv").query("issued != @NOW and ghi >= 0")
+    assert set((rows["ghi"] % 100).astype(int)) == {1, 2, 3, 4, 5, 6, 7}

@@ -3,7 +3,9 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
+from experiments.gneiting.run import LEVELS, crps
 from experiments.study import DEFAULT, REFERENCE, Study
 from tests.helpers import POWER, site
 
@@ -50,3 +52,10 @@ def test_estimates_share_their_rows_whatever_the_look_back(tmp_path):
     assert len(declined) == 5  # 13:00 to 17:00 have the gap's end among their six hours
     before = log[~gap].set_index("time")[POWER]["2023-04-19 06:00":"2023-04-19 16:00"]
     assert list(declined["forecast"]) == pytest.approx(list(before))
+
+
+def test_crps_is_that_of_a_normal_distribution():
+    """Gneiting and Raftery (2007) give its closed form."""
+    z = np.array([0.0, 0.7, -2.0])
+    expected = z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5
+    np.testing.assert_allclose(crps(np.tile(norm.ppf(LEVELS), (3, 1)), z), expected, rtol=0.015)

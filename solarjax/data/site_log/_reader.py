@@ -185,6 +185,7 @@ def _label(main: Series, target: Target, choices: Choices, stored: FileDescripti
     grid = target.grid
     kind = target.kind
     whole_days = grid.first % 86400 == grid.step and grid.stamps[-1] % 86400 == 0
+    whole_days &= np.nanmin(main.stamps.wall) % 86400 != 0  # 00:00 to 23:00 in UTC is 01:00 to 24:00 in Berlin
     named_end = bool({"end", "ending", "ende", "bis", "fin"} & set(normal(" ".join(main.stamps.columns)).split()))
     open_meteo = stamps_radiation_at_the_end(main.frame)
     reasons = (
@@ -230,7 +231,10 @@ def _site(main: Series, given: SiteConfig) -> SiteConfig:
         return given
     stated = main.sheet.site or SiteConfig()
     return replace(
-        stated, altitude=stated.altitude if given.altitude is None else given.altitude, capacity=given.capacity
+        stated,
+        altitude=stated.altitude if given.altitude is None else given.altitude,
+        capacity=given.capacity,
+        planes=given.planes,
     )
 
 

@@ -10,13 +10,16 @@ from solarjax.data._table import Clock, Table
 from solarjax.data.site_log._series import Series
 
 _OUTPUT = 0.03  # of the usual level
-_MARGIN = pd.Timedelta("4D")  # beyond any horizon and any zone
+_BEFORE = pd.Timedelta("16D")  # of weather, that tells the clear sky of the first day, in any zone
+_AFTER = pd.Timedelta("9D")  # beyond any horizon and any zone
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recent:
     until: pd.Timestamp | None = None  # later readings are left out
     days: int | None = None  # and so are all but this many days with output
+    origins_apart: int = 0  # s. If set, only such origins of the past are forecast,
+    lead: int = 0  # and only so many seconds ahead
     may_change_unit: bool = False  # the model follows readings of any size
 
     def of_log(self, table: Table) -> Table:
@@ -31,7 +34,7 @@ class Recent:
         """The first and the last hour that may be needed."""
         logged = np.unique(table.starts[table.frame["target"].notna()] // 86400)[-(self.days or 0) :]
         first = int(logged[0] * 86400 if len(logged) else table.starts[0])
-        return pd.Timestamp(first, unit="s") - _MARGIN, self.until + _MARGIN if self.until else None
+        return pd.Timestamp(first, unit="s") - _BEFORE, self.until + _AFTER if self.until else None
 
 
 def readings_until(

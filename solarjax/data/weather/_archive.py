@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ _COLUMNS = ["time", "issued", *VALUES]
 _HEADER = ",".join(_COLUMNS).encode()
 _STAMP_BYTES = len("2024-06-13T12:00:00Z")
 _BLOCK = 1 << 21  # bytes
+_FAR = pd.Timedelta("4D")
 
 
 class _Edited(ValueError):
@@ -52,17 +54,48 @@ def _lines(path: Path, first: str, last: str) -> bytes:
     return b"".join(_lines_between(block, first.encode(), last.encode()) for block in _blocks(path))
 
 
-def read_archive(path: Path, first: pd.Timestamp | None, last: pd.Timestamp | None) -> pd.DataFrame | None:
-    """The forecasts for hours between two UTC times. None for any other file, or one that a spreadsheet has changed."""
-    from pyarrow import csv, float64
+def _parsed(lines: bytes) -> pd.DataFrame:
+    from pyarrow import csv, float64, timestamp
 
+    options = csv.ReadOptions(column_names=_COLUMNS, use_threads=False)
+    types = dict.fromkeys(VALUES, float64()) | dict.fromkeys(("time", "issued"), timestamp("s", "UTC"))
+    table = csv.read_csv(io.BytesIO(lines), options, convert_options=csv.ConvertOptions(column_types=types))
+    return table.to_pandas(use_threads=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Needs:
+    """What one forecast reads of the archive. Times are in UTC."""
+
+    first: pd.Timestamp | None = None  # hour
+    last: pd.Timestamp | None = None
+    # Before `whole_from`, only the runs that were the newest at some origins count, for `lead` seconds ahead of them.
+    whole_from: float = -np.inf  # s
+    origins_apart: int = 1  # s
+    origins_phase: int = 0
+    lead: int = 0
+
+    def of(self, rows: pd.DataFrame) -> pd.DataFrame:
+        time, issued = (rows[name].array.asi8 for name in ("time", "issued"))
+        margin = self.origins_apart + 2 * 3600  # within which lies the last run before each step ended
+        old = np.flatnonzero((issued < self.whole_from) & (np.abs(issued - time) > margin))
+        old = old[np.lexsort((issued[old], time[old]))]
+        known_by = np.clip(issued[old], time[old] - self.lead - margin, time[old] + margin)
+        next_origin = (self.origins_phase - known_by) // self.origins_apart
+        is_replaced = (np.diff(time[old]) == 0) & (np.diff(next_origin) == 0)
+        return rows.drop(index=rows.index[old[:-1][is_replaced]])
+
+
+def read_archive(path: Path, needs: Needs) -> pd.DataFrame | None:
+    """None for any other file, or one that a spreadsheet has changed."""
     if not path.is_file() or _header_of(path) != _HEADER:
         return None
+    first = needs.first.strftime(STAMP).encode() if needs.first else b"0"
+    last = needs.last.strftime(STAMP).encode() if needs.last else b"9"
     try:
-        lines = _lines(path, first.strftime(STAMP) if first else "0", last.strftime(STAMP) if last else "9")
-        options = csv.ReadOptions(column_names=_COLUMNS, use_threads=False)
-        types = csv.ConvertOptions(column_types=dict.fromkeys(VALUES, float64()))
-        return csv.read_csv(io.BytesIO(lines or _lines(path, "0", "9")), options, convert_options=types).to_pandas()
+        blocks = (_lines_between(block, first, last) for block in _blocks(path))
+        parts = [needs.of(_parsed(lines)) for lines in blocks if lines]
+        return pd.concat(parts, ignore_index=True) if parts else _parsed(_lines(path, "0", "9"))
     except ValueError:
         return None
 
@@ -73,16 +106,27 @@ def check_archive(path: Path) -> None:
         raise Occupied(f"{path} is not a file of solarjax weather, so nothing was added to it. Choose another --out.")
 
 
-def _keys_held(path: Path, first: str) -> pd.DataFrame:
-    """The `time` and `issued` of at least the rows from the time `first` on."""
+def _held(path: Path, first: str) -> pd.DataFrame:
+    """At least the rows from the time `first` on, as text."""
     try:
         content = _HEADER + b"\n" + _lines(path, first, "9")
     except _Edited:
         content = path.read_bytes()
     try:
-        return pd.read_csv(io.BytesIO(content), usecols=["time", "issued"], dtype=str)
+        return pd.read_csv(io.BytesIO(content), usecols=_COLUMNS, dtype=str)
     except ValueError as error:
         raise SolarjaxError(f"{path} is damaged ({str(error).strip()}), so nothing was added to it.") from error
+
+
+def _news(rows: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
+    """Far days change only a few times a day. A row that repeats the newest for its hour would tell nothing."""
+    keys = ["time", "issued"]
+    rows = rows[~pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(held[keys]))]
+    newest = held.sort_values("issued").drop_duplicates("time", keep="last").set_index("time").reindex(rows["time"])
+    values = newest[VALUES].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    repeats = np.isclose(values, rows[VALUES], rtol=0, equal_nan=True).all(axis=1)
+    is_far = pd.to_datetime(rows["time"]) - pd.to_datetime(rows["issued"]) > _FAR
+    return rows[~(repeats & is_far & (newest["issued"].fillna("9").to_numpy() < rows["issued"]))]
 
 
 def add_rows(path: Path, rows: pd.DataFrame) -> int:
@@ -90,8 +134,7 @@ def add_rows(path: Path, rows: pd.DataFrame) -> int:
     check_archive(path)
     is_new = not path.exists() or not path.stat().st_size
     if not is_new:
-        held = pd.MultiIndex.from_frame(_keys_held(path, rows["time"].min()))
-        rows = rows[~pd.MultiIndex.from_frame(rows[["time", "issued"]]).isin(held)]
+        rows = _news(rows, _held(path, rows["time"].min()))
     columns = _COLUMNS if is_new else _header_of(path).decode(errors="replace").split(",")  # the user may have more
     append_file(path, rows.reindex(columns=columns).to_csv(index=False, header=is_new, lineterminator="\n"))
     return len(rows)

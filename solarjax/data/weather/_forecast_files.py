@@ -33,13 +33,14 @@ from solarjax.data.parsing import (
     parse_numbers,
     parse_stamps,
 )
-from solarjax.data.site_log import Source, open_source, paths_in, showing
-from solarjax.data.weather._archive import read_archive
+from solarjax.data.site_log import Recent, Source, open_source, paths_in, showing
+from solarjax.data.weather._archive import Needs, read_archive
 
 KEYS = ["start", "end", "issued"]
 _ISSUED = re.compile(r"\b(issued?|init|initiali[sz]ation|reference time|run time|model run|created|fetched)\b")
 _SAME_READINGS = 0.997  # their rank correlation by day
 _DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
+_TODAY = 2 * 86400  # s before a forecast, in which every origin may be needed
 _USUAL_INPUTS = (*IRRADIANCE, "bhi", "cloud_cover", "temp_air", "relative_humidity")
 
 
@@ -148,22 +149,38 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> pd.DataFrame:
     return keys.assign(**{name: _values(name, numbers[column], step, findings) for name, column in chosen.items()})
 
 
-def _sheets(source: Source, findings: Findings, first: pd.Timestamp | None, last: pd.Timestamp | None) -> list[Sheet]:
-    archives = [(path, read_archive(path, first, last)) for path in paths_in(source)]
+def _needs(table: Table, recent: Recent) -> Needs:
+    first, last = recent.span_of_weather(table)
+    if not recent.origins_apart:
+        return Needs(first=first, last=last)
+    offset = table.clock.offset or 0
+    moment = table.clock.steady(recent.until) if recent.until else table.last_reading or table.end
+    return Needs(
+        first=first,
+        last=last,
+        whole_from=moment - offset - _TODAY,
+        origins_apart=recent.origins_apart,
+        origins_phase=table.description.phase - offset,
+        lead=recent.lead,
+    )
+
+
+def _sheets(source: Source, table: Table, recent: Recent | None) -> list[Sheet]:
+    archives = [(path, read_archive(path, _needs(table, recent) if recent else Needs())) for path in paths_in(source)]
     if archives and all(rows is not None for _, rows in archives):
         return [Sheet(path.name, rows) for path, rows in archives]
-    return open_source(source, None, findings)[1]
+    return open_source(source, None, table.findings)[1]
 
 
 def read_forecasts(
-    source: Source, table: Table, config: Config, first: pd.Timestamp | None = None, last: pd.Timestamp | None = None
+    source: Source, table: Table, config: Config, recent: Recent | None = None
 ) -> tuple[pd.DataFrame, int]:
-    """`Table.weather`, with at least the hours from `first` to `last`; and for how many times the source disagrees.
+    """`Table.weather`, with at least what is `recent`; and for how many times the source disagrees.
 
     Decisions go into the table's findings.
     """
     parts = []
-    for sheet in _sheets(source, table.findings, first, last):
+    for sheet in _sheets(source, table, recent):
         with showing(sheet):
             parts.append(_rows(_of_this_site(sheet, table, config.data.site), table, config.weather))
     given = pd.concat(parts)

@@ -30,8 +30,7 @@ _VARIABLES = {
     "relative_humidity_2m": "relative_humidity",
     "wind_speed_10m": "wind_speed",
 }
-_DAYS_AHEAD = 4  # today, and three more: 48 hours are still covered after a day without the service
-_ARCHIVED_LEADS = (1, 2)  # days
+_DAYS_AHEAD = 8  # today, and seven more
 _DAYS_A_REQUEST = 90
 _MOST_BYTES = 1 << 24
 TIMEOUT = 30.0  # s
@@ -118,22 +117,22 @@ def _rows(hours: pd.DataFrame, issued: Any) -> pd.DataFrame:
     return hours.assign(time=starts.strftime(STAMP), issued=issued.strftime(STAMP))
 
 
-def _archived(address: str, place: Mapping[str, Any], first: date, today: date) -> Iterator[pd.DataFrame]:
+def _archived(address: str, place: Mapping[str, Any], first: date, today: date, leads: range) -> Iterator[pd.DataFrame]:
     """Each value was forecast a fixed number of days before its hour, so each has an issue time of its own."""
-    names = ",".join(f"{name}_previous_day{lead}" for name in _VARIABLES for lead in _ARCHIVED_LEADS)
+    names = ",".join(f"{name}_previous_day{lead}" for name in _VARIABLES for lead in leads)
     for start in pd.date_range(first, today, freq=f"{_DAYS_A_REQUEST}D").date:
         end = min(today, start + timedelta(_DAYS_A_REQUEST - 1))
         reply = _get(address, {**place, "hourly": names, "start_date": start, "end_date": end})
-        for lead in _ARCHIVED_LEADS:
+        for lead in leads:
             hours = _hours(reply, f"_previous_day{lead}")
             yield _rows(hours, hours.index - pd.Timedelta(days=lead))
 
 
-def _archived_from(address: str, place: Mapping[str, Any], first: date, today: date) -> pd.DataFrame:
+def _archived_from(address: str, place: Mapping[str, Any], first: date, today: date, leads: range) -> pd.DataFrame:
     if first < _ARCHIVE_BEGINS:
         _log.warning("The archive begins on %s, so that is taken for --from.", _ARCHIVE_BEGINS)
         first = _ARCHIVE_BEGINS
-    rows = pd.concat(_archived(address, place, first, today))
+    rows = pd.concat(_archived(address, place, first, today, leads))
     with_sunlight = rows.loc[rows["ghi"].notna(), "time"].str[:10]
     lacking = pd.date_range(first, today).strftime("%Y-%m-%d").difference(with_sunlight)
     if len(lacking):
@@ -146,8 +145,8 @@ def _archived_from(address: str, place: Mapping[str, Any], first: date, today: d
     return rows
 
 
-def add_forecasts(path: Path, config: Config, first: date | None = None) -> int:
-    """Today's forecast, and from `first` on the archived ones. Returns how many rows are new."""
+def add_forecasts(path: Path, config: Config, first: date | None = None, days: int = 2) -> int:
+    """Today's forecast, and from `first` on those made up to so many `days` ahead. Gives the count of new rows."""
     from filelock import FileLock
 
     if config.site.latitude is None:
@@ -159,7 +158,7 @@ def add_forecasts(path: Path, config: Config, first: date | None = None) -> int:
     place = {"latitude": config.site.latitude, "longitude": config.site.longitude, "timezone": "GMT"}
     place["wind_speed_unit"] = "ms"
     server = config.weather.url
-    parts = [_archived_from(_address(server, _PREVIOUS_RUNS), place, first, today)] if first else []
+    parts = [_archived_from(_address(server, _PREVIOUS_RUNS), place, first, today, range(1, days + 1))] if first else []
     query = {**place, "hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
     hours = _hours(_get(_address(server, _FORECASTS), query))
     if hours.empty:

@@ -1,4 +1,4 @@
-"""The recipe of task=day_ahead: the `roof` recipe, with each target time's lead, weather forecast and first guess.
+"""What task=day_ahead makes of features.recipe=roof: with each target time's lead, weather forecast and first guess.
 
 For a target time h hours ahead, with the first guess g(h) of `_first_guess.py` and the network's output y(h):
 
@@ -13,6 +13,7 @@ multiplied by exp(-days since the last reading). The constants were chosen on th
 """
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -66,8 +67,8 @@ _LEAD_FEATURES = [
     *(Feature(residual.name, f"the origin's {residual.name}, fading") for residual in _RESIDUAL_FEATURES),
     Feature("guess", "the first guess over the curve"),
 ]
-_WEATHER_MISSING = Feature("blind", "1 if there is no weather forecast for it")  # exports list it under this name
-_SUNLIGHT_FEATURES = [
+WEATHER_MISSING = Feature("blind", "1 if there is no weather forecast for it")  # exports list it under this name
+SUNLIGHT_FEATURES = [
     Feature("sun", "the forecast sunlight over its own clear sky"),
     Feature("sunlight", "the forecast sunlight, scaled"),
 ]
@@ -75,7 +76,7 @@ _SUNLIGHT_FEATURES = [
 
 class DayAheadRecipe(RoofRecipe):
     name = "day_ahead"
-    settings = (*RoofRecipe.settings, "features.first_guess")
+    settings: ClassVar[tuple[str, ...]] = (*RoofRecipe.settings, "features.first_guess")
     belongs_to_a_task = True
 
     @classmethod
@@ -99,11 +100,13 @@ class DayAheadRecipe(RoofRecipe):
     @property
     def at_targets(self) -> list[Feature]:
         history = [feature for feature in super().at_targets if feature.name in _HISTORY_FEATURES]
-        features = [_START, *history, *_LEAD_FEATURES]
-        if self.weather:
-            features.append(_WEATHER_MISSING)
+        return [_START, *history, *_LEAD_FEATURES, *self._weather_features]
+
+    @property
+    def _weather_features(self) -> list[Feature]:
+        features = [WEATHER_MISSING] if self.weather else []
         if self._sunlight:
-            features += _SUNLIGHT_FEATURES
+            features += SUNLIGHT_FEATURES
         others = (column.name for column in self.weather if column != self._sunlight)
         return features + [Feature(f"weather.{name}", f"the forecast of {name}, scaled") for name in others]
 
@@ -124,7 +127,7 @@ class DayAheadRecipe(RoofRecipe):
         return (origins.weather[column.name] - usual) / column.spread
 
     def _weather_and_guess(self, site: Site, origins: Origins) -> tuple[dict[str, np.ndarray], Guess]:
-        features = {_WEATHER_MISSING.name: origins.weather_missing.astype(float)}
+        features = {WEATHER_MISSING.name: origins.weather_missing.astype(float)}
         guess = usual_day(site, origins)
         brightness = 1.0
         if sun := self._sunlight:
@@ -155,6 +158,10 @@ class DayAheadRecipe(RoofRecipe):
             "above_today": _TODAY_GAIN * running_mean(residual, lit, hours / _TODAY_MEMORY)[ends],
         }
 
+    def _hours_unlogged(self, site: Site) -> np.ndarray:
+        """At each step, what is added to a lead to tell how near it is."""
+        return np.zeros(len(site.target))
+
     def inputs(self, site: Site, origins: Origins) -> Inputs:
         roof = super().inputs(site, origins)
         weather, guess = self._weather_and_guess(site, origins)
@@ -164,15 +171,16 @@ class DayAheadRecipe(RoofRecipe):
         now = {name: values[:, None] for name, values in at_origin.items()}
 
         hours = (origins.targets - origins.ends[:, None]) * self.step / HOUR
-        soon = np.exp(-hours / _LAST_STEP_FADING)
+        since_reading = hours + self._hours_unlogged(site)[origins.ends, None]
+        soon = np.exp(-since_reading / _LAST_STEP_FADING)
         persisted = np.clip(now["above"] + now["trend"] / 2, -1, 1) * soon
         start = guess.ahead + persisted * origins.base
         gain = np.broadcast_to(_OUTPUT_UNIT * (origins.peak if self.first_guess else self.target.spread), start.shape)
         by_lead = {
             "start": start / gain / 2 - 0.5,
-            "lead": hours / 24 - 1,
+            "lead": since_reading / 24 - 1,
             "soon": soon,
-            "next": np.exp(-hours) / np.exp(-hours[:, :1]),
+            "next": np.exp(-since_reading) / np.exp(-hours[:, :1]),
             "ratio": 2 * now["ratio"] * soon,
             "trend": now["trend"] * soon,
             "light": (now["curve"] + 0.5) * soon,

@@ -1,4 +1,4 @@
-"""Every step of the next 48 hours, from a weather forecast."""
+"""Every step of the next days, from a weather forecast."""
 
 from collections.abc import Callable, Iterator
 
@@ -9,12 +9,13 @@ from jaxtyping import Float
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
 from solarjax.data import spell
-from solarjax.features._pipeline import Pipeline
+from solarjax.features._pipeline import USUAL_LEAD, Pipeline
 from solarjax.features._steps import DAY, HOUR
 from solarjax.features._task import Shifts, Task
 from solarjax.features._windows import Windows
 
-_LONGEST_LEAD = 2 * DAY
+_LONGEST_LEAD = 7 * DAY
+_FAR_WEIGHT = 0.2  # beyond the usual lead, where a rule does more than the network
 _EXTRA_WEIGHT = 8  # of a target at the origin, beside the 1 that each has
 _EXTRA_WEIGHT_HOURS = 2  # over which that fades
 _RIVAL_NEIGHBOUR_HOURS = (-2, -1, 1, 2)
@@ -24,9 +25,11 @@ _RIVAL_MEAN_HOURS = 4  # on each side
 class DayAheadTask(Task):
     name = "day_ahead"
     is_reversible = False  # its windows overlap many times already
+    recipes = ("adaptive", "roof")
     common_recipe = "day_ahead"
     most_windows = 12_000  # neighbouring origins tell much the same
     decodes_by_lead = True
+    tuning_rate = 0.03
     learns_further_quantiles = True
     totals_days = True
     calibrates_on_fitted_days = False  # it has few days to learn from, and does better on those than on any others
@@ -39,21 +42,25 @@ class DayAheadTask(Task):
 
     def faults(self, config: Config) -> Iterator[str]:
         model = config.model
-        if config.features.recipe != "roof" or not model.is_network or model.kind == "mlp":
-            yield "task=day_ahead needs features.recipe=roof and a recurrent cell. Boosting is its built-in rival."
+        if config.features.recipe not in self.recipes or not model.is_network or model.kind == "mlp":
+            yield "task=day_ahead needs features.recipe=adaptive or roof, and a recurrent cell. Boosting is its rival."
         if model.per_horizon or model.batch_norm or not model.quantiles:
             yield "task=day_ahead needs model.quantiles, and takes neither model.per_horizon nor model.batch_norm."
 
     def recipe_name(self, config: Config) -> str:
+        """`roof` means the first recipe of this task, which alone can do without a first guess."""
+        return "adaptive" if config.features.recipe == "adaptive" and config.features.first_guess else "day_ahead"
+
+    def pretrained_folder(self, interval: int, lead: int = 0) -> str | None:
         return "day_ahead"
 
     def default_step(self, interval: int, asked: list[int]) -> int:
         return int(np.lcm(interval, HOUR))
 
     def horizons(self, step: int, asked: list[int]) -> tuple[int, ...]:
-        last = max(asked, default=_LONGEST_LEAD)
+        last = max(asked, default=USUAL_LEAD)
         if last % step or last > _LONGEST_LEAD:
-            raise SolarjaxError(f"task.horizons must end at a multiple of the {spell(step)} step, and at most at 48h.")
+            raise SolarjaxError(f"task.horizons must end at a multiple of the {spell(step)} step, and at most at 7d.")
         return tuple(range(1, last // step + 1))
 
     def origins_apart(self, step: int) -> int:
@@ -63,7 +70,8 @@ class DayAheadTask(Task):
     def emphasis(self, windows: Windows, pipeline: Pipeline) -> Float[np.ndarray, "n horizons"]:
         """After fresh readings, the first hours have much more to learn from, and are few among so many."""
         hours = np.array(pipeline.horizons) * pipeline.step / HOUR
-        return 1 + _EXTRA_WEIGHT * np.exp(-hours / _EXTRA_WEIGHT_HOURS) * (1 - windows.missing[:, None])
+        usual = np.where(hours * HOUR > USUAL_LEAD, _FAR_WEIGHT, 1)
+        return usual + _EXTRA_WEIGHT * np.exp(-hours / _EXTRA_WEIGHT_HOURS) * (1 - windows.missing[:, None])
 
     def band_shifts(self, on_validation: Shifts, on_training: Callable[[], Shifts] | None) -> Shifts:
         """Smoothed over the leads: one lead's few days are noisy, and its neighbours differ little."""

@@ -1,0 +1,76 @@
+"""The first guess of the `adaptive` recipe, with `expected` and `yield` from `_yields.py`:
+
+    blurred(t) = 0.4 G(t) + 0.6 k(t) max(C(t), G(t))
+    guess(t)   = min(yield(t) expected(blurred(t)), 1.1 curve(t))
+
+k is the forecast's clear-sky index in a Gaussian window of two hours around t. Without a forecast it is the usual day.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from solarjax.features._first_guess import BLUR_SECONDS, BLUR_WEIGHT, HIGHEST_INDEX
+from solarjax.features._steps import DAY
+from solarjax.features._yields import SUNLIGHT_FLOOR, USUAL_INDEX, Yields, expected
+
+_REACH = 2.5  # of the window, in standard deviations
+_USUAL_DAYS = 2.0  # that the usual index counts for, beside the log's mean
+# How much of a forecast's departure from the usual is believed, by the lead. This is assumed, and was not measured.
+_LEADS = (2 * DAY, 7 * DAY)
+_BELIEF = (1.0, 0.35)
+
+
+def belief_in_forecast(lead: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+    """`lead` is in seconds."""
+    return np.interp(lead, _LEADS, _BELIEF)
+
+
+def blur_reach(step: int) -> int:
+    """In steps."""
+    return int(_REACH * BLUR_SECONDS // step)
+
+
+def _around(values: Float[np.ndarray, "*rows steps"], step: int) -> np.ndarray:
+    reach = blur_reach(step)
+    window = np.exp(-0.5 * (np.arange(-reach, reach + 1) * step / BLUR_SECONDS) ** 2)
+    padded = np.pad(np.nan_to_num(values), [*[(0, 0)] * (values.ndim - 1), (reach, reach)])
+    return np.lib.stride_tricks.sliding_window_view(padded, len(window), axis=-1) @ window
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sky:
+    """A forecast along some consecutive steps, and the site's power at them."""
+
+    light: np.ndarray
+    clear: np.ndarray
+    yields: np.ndarray
+    curve: np.ndarray
+    usual: np.ndarray
+    step: int
+
+    @property
+    def brightest(self) -> np.ndarray:
+        return np.where(np.isnan(self.light), np.nan, np.fmax(self.clear, self.light)) + SUNLIGHT_FLOOR
+
+    @property
+    def index_around(self) -> np.ndarray:
+        return _around(self.light, self.step) / (_around(self.brightest, self.step) + SUNLIGHT_FLOOR)
+
+    def after(self, past: "Sky", steps: np.ndarray) -> "Sky":
+        """With those `steps` of the `past` in front of each row."""
+        arrays = (name for name in vars(self) if name != "step")
+        joined = {name: np.hstack([getattr(past, name)[steps], getattr(self, name)]) for name in arrays}
+        return Sky(step=self.step, **joined)
+
+    def guess(self, blur: float = BLUR_WEIGHT) -> np.ndarray:
+        light = (1 - blur) * self.light + blur * self.index_around * self.brightest if blur else self.light
+        power = np.minimum(self.yields * expected(light, self.clear), HIGHEST_INDEX * self.curve)
+        return np.where(np.isnan(power), self.usual, power)
+
+
+def usual_power(yields: Yields, steps: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> np.ndarray:
+    """At the time of day of `steps`: the log's `mean`, or while that is of few days, a usual share of the curve."""
+    days = yields.days[steps]
+    return (days * mean[steps] + _USUAL_DAYS * USUAL_INDEX * curve) / (days + _USUAL_DAYS)

@@ -1,0 +1,199 @@
+"""What a weather forecast says of a site's output before any reading is known: its sunlight, and that of a clear sky.
+
+Both are about W/m2. With coordinates they are the W of each kWp by pvlib, and otherwise a column of the weather.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from solarjax._errors import SolarjaxError
+from solarjax.data import UNITS, Table
+from solarjax.features._curve import HISTORY_DAYS
+from solarjax.features._first_guess import SUNLIGHT
+from solarjax.features._recipe import Log, Origins, Site
+from solarjax.features._steps import DAY, recent_days
+
+Weather = Mapping[str, np.ndarray]
+_FULL_SUN = 850.0
+_UNDER_FULL_COVER = 0.35  # of clear-sky GHI (Larson, Nonnenmacher and Coimbra, 2016)
+_USUAL_TEMPERATURE = 15.0  # degrees Celsius
+_GUESSED_TILT = 25.0
+_FEWEST_DAYS = 7  # of forecasts, whose highest is taken for a clear sky
+_MOST_IN_THE_DARK = 0.1  # of the energy
+_FEWEST_IN_THE_DARK = 3  # steps
+
+
+def _column(weather: Weather, name: str) -> np.ndarray:
+    return weather.get(name, np.array(np.nan))
+
+
+def _has(weather: Weather, name: str) -> bool:
+    return name in weather and bool(np.isfinite(weather[name]).any())
+
+
+class Sunlight(ABC):
+    clear: Float[np.ndarray, " steps"]  # as known a day before; NaN if unknown
+    size = np.nan  # the target for each unit of it, if that is known without readings
+    is_physical = False  # `clear` comes from the sun's position
+
+    def __init__(self, weather: Weather) -> None:
+        cover = _column(weather, "cloud_cover")
+        is_a_share = np.nanmax(cover, initial=0) <= 1 and np.nansum(cover % 1) > 0
+        self.full_cover = 1.0 if is_a_share else 100.0
+
+    def _through_clouds(self, weather: Weather) -> np.ndarray:
+        cover = np.clip(_column(weather, "cloud_cover") / self.full_cover, 0, 1)
+        return 1 - (1 - _UNDER_FULL_COVER) * cover
+
+    @abstractmethod
+    def of(self, weather: Weather, steps: Int[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+        """From the weather at these steps. NaN where that says nothing."""
+
+    def clear_ahead(self, origins: Origins) -> Float[np.ndarray, "n horizons"]:
+        return self.clear[origins.targets if self.is_physical else origins.same_time_of_day]
+
+
+class OfColumn(Sunlight):
+    """A clear sky is the most that was forecast for that time of day in the last two weeks."""
+
+    def __init__(self, log: Log, name: str) -> None:
+        super().__init__(log.weather)
+        self.log = log
+        self.name = name
+        light = log.with_earlier_weather(name)
+        days = recent_days(light, HISTORY_DAYS, log.step)[log.earlier_steps :]
+        self.clear = np.fmax.reduce(days, axis=1)
+        self.days = np.isfinite(days).sum(axis=1)
+
+    def of(self, weather: Weather, steps: np.ndarray) -> np.ndarray:
+        return np.maximum(weather[self.name], 0)
+
+    def clear_ahead(self, origins: Origins) -> np.ndarray:
+        """Where earlier forecasts are few, those of the coming week count too."""
+        log = self.log
+        clear = super().clear_ahead(origins)
+        few = np.flatnonzero(~(self.days[origins.same_time_of_day] >= _FEWEST_DAYS).all(axis=1))
+        known_by = log.steps.starts[origins.ends[few], None] + log.step
+        for day in range(_FEWEST_DAYS if len(few) else 0):
+            starts = log.steps.starts[origins.same_time_of_day[few]] + day * DAY
+            clear[few] = np.fmax(clear[few], log.forecasts(starts, known_by)[self.name])
+        return clear
+
+
+class OfClouds(Sunlight):
+    """Without a forecast of sunlight, the log gives the shape of a clear day."""
+
+    def __init__(self, log: Log, site: Site) -> None:
+        super().__init__(log.weather)
+        peak = np.append(np.zeros(DAY // log.step), site.history.peak)[: len(site.curve)]
+        self.clear = _FULL_SUN * site.history.top / np.where(peak > 0, np.maximum(peak, site.history.top), np.nan)
+        self.slots = DAY // log.step
+
+    def of(self, weather: Weather, steps: np.ndarray) -> np.ndarray:
+        if steps.ndim > 1:  # of origins, which know the curve for a day ahead
+            steps = steps[:, :1] + (steps - steps[:, :1]) % self.slots
+        return self.clear[steps] * self._through_clouds(weather)
+
+
+class OfIrradiance(Sunlight):
+    """The target is GHI itself, and has a clear-sky curve that needs no readings."""
+
+    size = 1.0
+    is_physical = True
+
+    def __init__(self, log: Log, site: Site) -> None:
+        super().__init__(log.weather)
+        self.clear = site.curve
+
+    def of(self, weather: Weather, steps: np.ndarray) -> np.ndarray:
+        ghi = np.maximum(_column(weather, "ghi"), 0)
+        return np.where(np.isnan(ghi), self.clear[steps] * self._through_clouds(weather), ghi)
+
+
+class OfPlanes(Sunlight):
+    """Without site.planes, one of unknown size is taken to face the equator."""
+
+    is_physical = True
+
+    def __init__(self, log: Log) -> None:
+        from solarjax import solar
+
+        super().__init__(log.weather)
+        table = log.table
+        site = table.site
+        assert site.latitude is not None and site.longitude is not None and table.clock.offset is not None
+        planes = site.planes or [[1.0, min(abs(site.latitude), _GUESSED_TILT), 180.0 * (site.latitude > 0)]]
+        total = sum(size for size, _, _ in planes)
+        self.planes = [(size / total, tilt, azimuth) for size, tilt, azimuth in planes]
+        if site.planes and (unit := UNITS.get(table.description.unit.lower())):
+            self.size = total / unit.size
+        starts = log.steps.starts - table.clock.offset
+        self.sun = solar.sun_over(starts, log.step, site.latitude, site.longitude, site.altitude)
+        # Some services' direct light is that on level ground. Light that faces a low sun would be above GHI.
+        self.has_dni = not _has(log.weather, "ghi") or (_column(log.weather, "dni") > log.weather["ghi"] + 20).any()
+        self.clear = self.of({"ghi": self.sun.ghi_clear}, np.arange(len(starts)))
+
+    def of(self, weather: Weather, steps: np.ndarray) -> np.ndarray:
+        from solarjax import solar
+
+        sun = self.sun[steps]
+        ghi, dni, dhi, temp_air = (_column(weather, name) for name in ("ghi", "dni", "dhi", "temp_air"))
+        direct = dni * np.maximum(np.cos(np.radians(sun.zenith)), 0)
+        for stand_in in (direct + dhi, _column(weather, "bhi") + dhi, sun.ghi_clear * self._through_clouds(weather)):
+            ghi = np.where(np.isnan(ghi), stand_in, ghi)
+        temp_air = np.nan_to_num(temp_air, nan=_USUAL_TEMPERATURE)
+        ghi, dni, temp_air, _ = np.broadcast_arrays(ghi, dni if self.has_dni else np.nan, temp_air, steps)
+        return solar.pvwatts_power(self.planes, sun, ghi=ghi, dni=dni, temp_air=temp_air)
+
+    def misfit(self, log: Log) -> str | None:
+        """In words, what shines while the sun is down."""
+        is_dark = np.convolve(self.sun.sunlit, np.ones(3), "same") == 0
+        series = {
+            "weather's sunlight": _column(log.weather, "ghi"),
+            "log's output": log.steps.mean["target"].to_numpy(),
+        }
+        for what, values in series.items():
+            is_frozen = np.diff(values, prepend=np.nan) == 0
+            is_bright = (values > 0.2 * np.nanmax(values, initial=0)) & ~is_frozen
+            is_a_day = np.nanmin(values, initial=np.inf) < 0.2 * np.nanmax(values, initial=0)
+            is_no_glitch = (is_bright & is_dark).sum() >= _FEWEST_IN_THE_DARK
+            if (
+                is_a_day
+                and is_no_glitch
+                and values[is_bright & is_dark].sum() > _MOST_IN_THE_DARK * values[is_bright].sum()
+            ):
+                return (
+                    f"Much of the {what} comes while the sun is down at {log.table.site.latitude:g}, "
+                    f"{log.table.site.longitude:g}. Check the coordinates (west and south are negative) and the zones."
+                )
+        return None
+
+
+def _is_placed(table: Table) -> bool:
+    if table.site.planes and (table.site.latitude is None or table.clock.offset is None):
+        raise SolarjaxError("site.planes needs site.latitude, site.longitude and the log's zone (data.timezone).")
+    return table.site.latitude is not None and table.clock.offset is not None
+
+
+def sunlight_of(log: Log, site: Site) -> tuple[Sunlight, list[str]]:
+    """The best that the weather and the settings allow, and what a user should know of that choice."""
+    weather = log.weather
+    column = next((name for name in SUNLIGHT if _has(weather, name)), None)
+    suits_physics = column in (None, "ghi") or _has(weather, "ghi") or _has(weather, "dhi") and column != "dhi"
+    doubts = []
+    if not log.curve_is_learned and suits_physics:
+        return OfIrradiance(log, site), []
+    is_power = log.table.description.kind != "irradiance"
+    if is_power and _is_placed(log.table) and suits_physics:
+        planes = OfPlanes(log)
+        if (misfit := planes.misfit(log)) is None:
+            return planes, []
+        if log.table.site.planes:
+            raise SolarjaxError(misfit)
+        doubts.append(f"{misfit} The coordinates were not used.")
+    elif log.table.site.planes:
+        doubts.append("site.planes was not used: it needs a log of power, and ghi or cloud_cover in the weather.")
+    return OfColumn(log, column) if column else OfClouds(log, site), doubts

@@ -1,0 +1,76 @@
+"""On a long history, one network is taught the mean of three forecasts (Hinton, Vinyals and Dean, 2015).
+
+They are those of the tuned pretrained weights, of a network from scratch, and of gradient boosting. Which is best
+depends on the site, and one validation span does not tell. Their mean is seldom far behind the best.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solarjax.config import Config
+from solarjax.features import DAY
+from solarjax.models import Weights, engine_for, predict_members
+from solarjax.training._loop import Outcome, stacked, train_members
+from solarjax.training._members import Member
+from solarjax.training._objective import Objective
+from solarjax.training._problem import Problem
+from solarjax.training._program import Examples
+from solarjax.training._rival import rival_for
+
+_LONG_HISTORY = 270 * DAY  # of training. On less, the pretrained weights alone did better
+_BOOSTER_SHARE = 1 / 3
+_QUANTILE_WEIGHT = 0.4  # beside the forecast's 1
+_EPOCHS = 8
+_LEARNING_RATE = 0.005
+
+
+def can_distil(config: Config) -> bool:
+    """The booster minimises squares, and one of a horizon has no twin."""
+    return config.train.distil and config.train.loss == "mse" and not config.model.per_horizon
+
+
+def is_to_be_distilled(problem: Problem) -> bool:
+    days = np.unique(np.column_stack([problem.train.site, problem.train.origin // DAY]), axis=0)
+    return can_distil(problem.config) and len(days) * DAY >= _LONG_HISTORY
+
+
+def twins_from_scratch(members: list[Member], config: Config) -> list[Member]:
+    return [replace(member, start=None, settings=config.train) for member in members]
+
+
+def _taught(problem: Problem, objective: Objective, examples: Examples, teachers: list[Outcome]) -> Examples:
+    """Each output of the network is a target of its own. The band moves with the forecast."""
+    architecture = objective.architecture
+    engine = engine_for(architecture, problem.config.train.kernels)
+    weights = Weights(*stacked([teacher.weights for teacher in teachers]))
+    outputs = predict_members(architecture, engine, weights, examples.rows, examples.ends, examples.context)
+    networks = outputs.mean(axis=0).reshape(*examples.target.shape, -1)
+    booster = rival_for(problem.config, problem.pipeline, problem.windows.tables, problem)
+    boosted = np.vstack([(booster(part) - part.offset) / part.gain for part in (problem.augmented, problem.validation)])
+    target = networks + _BOOSTER_SHARE * (boosted - networks[..., 0])[..., None]
+    weight = examples.weight[..., None] * np.where(np.arange(target.shape[-1]), _QUANTILE_WEIGHT, 1)
+    target, weight = (values.reshape(len(values), -1).astype(np.float32) for values in (target, weight))
+    return examples._replace(target=target, weight=weight, offset=np.zeros_like(target))
+
+
+def distilled(problem: Problem, objective: Objective, members: list[Member], outcomes: list[Outcome]) -> list[Weights]:
+    """Of those `members` that had a start. The others are their twins, of which one that diverged is left out."""
+    tuned = [(member, outcome) for member, outcome in zip(members, outcomes) if member.start]
+    teachers = [outcome for member, outcome in zip(members, outcomes) if member.start or outcome.best_epoch]
+    examples = _taught(problem, objective, members[0].examples, teachers)
+    settings = replace(
+        problem.config.train,
+        epochs=min(_EPOCHS, problem.config.train.epochs),
+        learning_rate=min(_LEARNING_RATE, problem.config.train.learning_rate),
+        schedule="one_cycle",
+        schedule_args={},
+        weight_decay=0.0,
+        average=0.5,
+    )
+    emphasis = np.ones(examples.target.shape[1])
+    students = [
+        replace(member, examples=examples, settings=settings, emphasis=emphasis, start=outcome.weights)
+        for member, outcome in tuned
+    ]
+    return [outcome.weights for outcome in train_members(objective, students)]
