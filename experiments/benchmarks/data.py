@@ -55,12 +55,26 @@ def _write_daily_files(folder: Path) -> None:
         day.to_csv(folder / "days" / f"{number}.csv", sep=";", index=False)
 
 
+def _day_ahead(log: Path) -> None:
+    """With a year of hourly weather, at the place where the log's sun is right."""
+    weather = log.with_name("weather.csv")
+    hours = pd.read_csv(log, index_col="time", parse_dates=True)[["GHI", "Temperature"]].resample("1h").mean()
+    (hours * np.random.default_rng(0).uniform(0.6, 1.2, (len(hours), 1))).round(1).to_csv(weather)
+    given = ["--at", "2015-12-20T12:00", "--weather", weather]
+    roof = ["site.latitude=0", "site.longitude=0", "data.timezone=UTC", "site.planes=[[5,10,180]]"]
+    _show("forecast pretrained, with weather", "forecast", "pretrained", log, *given)
+    _show("the same with planes", "forecast", "pretrained", log, *roof, *given)
+    _show("the same for seven days", "forecast", "pretrained", log, *roof, "task.horizons=[7d]", *given)
+    _show("planes without a log", "forecast", "pretrained", *roof, *given)
+
+
 def reading(folder: Path) -> None:
     log = folder / "log.csv"
     write_log(log, 365, "15min", european=False)
     _show("inspect, a year of 15 minutes", "inspect", log)
     watched("train", log, "train.epochs=2", "rival=false", "logger=disabled", "--out", folder / "run")
     _show("forecast from the same file", "forecast", folder / "run", log)
+    _day_ahead(log)
     _write_daily_files(folder)
     _show("inspect, 364 daily files of 5 minutes", "inspect", folder / "days")
     for days, european in ((182, False), (1826, False), (1826, True)):

@@ -1,68 +1,107 @@
-"""make bench-day_ahead: task=day_ahead on the PVOD plants, beside boosting; and with only 30 days of history."""
+"""make bench-day_ahead: the shipped model and task=day_ahead on the PVOD plants, beside boosting.
 
+With CHRONOS_PYTHON, the path of a Python that has chronos-forecasting, Chronos-2 is ranked too.
+"""
+
+import os
 import subprocess
 import sys
 import time
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from experiments.benchmarks import lost_string
+from experiments.benchmarks.chronos_peer import against_chronos
+from experiments.day_ahead.pvod import SETTINGS, plant_files, plant_table
 from experiments.study import markdown
 from solarjax.config import compose
-from solarjax.data import Table, data_folder, load_tables
+from solarjax.data import Table
+from solarjax.evaluation import predictions_of
 from solarjax.features import DAY
+from solarjax.runs import TrainedModel, open_model, with_iso_times, with_weather_columns
 from solarjax.storage import read_json
 from solarjax.training import fit_config
 
 RUNS = Path("runs/bench-day-ahead")
-HOURS = (1, 2, 4, 12, 24, 48)
-SETTINGS = ["task=day_ahead", "data.unit=MW", "data.timezone=UTC"]
-_SHORT_DAYS = 30
+HOURS = (1, 2, 4, 12, 24)
+_KEYS = ["origin", "target_time"]
 
 
-def against_boosting(file: Path) -> dict[str, float]:
-    began = time.monotonic()
+def _train(file: Path) -> pd.DataFrame:
     command = [sys.executable, "-m", "solarjax", "train", file, *SETTINGS, "--weather", file, "--out", RUNS / file.stem]
+    began = time.monotonic()
     subprocess.run([*command, "--overwrite"], check=True, capture_output=True)
-    metrics = read_json(RUNS / file.stem / "metrics.json")
-    shown = [horizon for horizon in metrics["horizons"] if horizon["horizon_min"] / 60 in HOURS]
-    row = {f"{hours} h": -100 * horizon["all"]["skill"]["boosting"] for hours, horizon in zip(HOURS, shown)}
-    return row | {
-        "RMSE at 24 h": shown[HOURS.index(24)]["all"]["model"]["rmse"],
-        "steps covered": 100 * np.mean([h["daylight"]["model"]["coverage"] for h in metrics["horizons"]]),
-        "days covered": 100 * metrics["daily_energy"]["coverage"],
-        "seconds": time.monotonic() - began,
+    days = read_json(RUNS / file.stem / "metrics.json")["daily_energy"]["coverage"]
+    print(f"{file.stem}: {time.monotonic() - began:.0f} s; the band covers {days:.0%} of the days", flush=True)
+    return pd.read_csv(RUNS / file.stem / "predictions.csv")
+
+
+def _since(table: Table, first: int) -> Table:
+    return replace(table, frame=table.frame[table.starts >= first])
+
+
+def _forecasts(trained: TrainedModel, table: Table) -> pd.DataFrame:
+    frame = with_iso_times(predictions_of(trained, trained.windows([table]).scored()), [table])
+    return frame[[*_KEYS, "forecast", "q10", "q50", "q90"]]
+
+
+def _scores(forecasts: pd.DataFrame, rows: pd.DataFrame) -> dict[str, float]:
+    """On the run's own `rows`: RMSE against the rival's, and how often the band holds in daylight, in %."""
+    rows = rows.drop(columns=["forecast", "q10", "q50", "q90"]).merge(forecasts, "left", _KEYS)
+    assert rows["forecast"].notna().all()
+    squares = rows[["forecast", "boosting"]].sub(rows["observed"], axis=0) ** 2
+    rmse = squares.groupby(rows["horizon_min"] // 60).mean().loc[list(HOURS)] ** 0.5
+    against_rival = 100 * (rmse["forecast"] / rmse["boosting"] - 1)
+    lit = rows[rows["daylight"]]
+    covered = 100 * lit["observed"].between(lit["q10"], lit["q90"]).mean()
+    return {**against_rival.add_suffix(" h"), "mean": against_rival.mean(), "band covers": covered}
+
+
+def _contenders(table: Table, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    start = int(pd.Timestamp(rows["origin"].min()).timestamp())
+    shipped = with_weather_columns(open_model("pretrained", task="day_ahead"), list(table.weather))
+    ten_weeks = _since(table, start - 70 * DAY)
+    before = replace(ten_weeks, frame=ten_weeks.frame[ten_weeks.starts < start])
+    trained = fit_config([before], compose([*SETTINGS, "task.split=[0.875,0.125,0]"])).trained
+    return {
+        "pretrained, from the third week": _forecasts(shipped, _since(table, start - 14 * DAY)),
+        "pretrained, with the whole log": _forecasts(shipped, table),
+        "train on ten weeks": _forecasts(trained, ten_weeks),
+        "train": rows[[*_KEYS, "forecast", "q10", "q50", "q90"]],
     }
 
 
-def _rmse_after_a_month(table: Table) -> float:
-    """At 24 hours on the test span, of a model that is fitted on the 30 days before it."""
-    rows = DAY // table.description.step
-    cut = int(0.8 * len(table.frame))
-    month = replace(table, frame=table.frame[cut - _SHORT_DAYS * rows : cut])
-    trained = fit_config([month], compose([*SETTINGS, "task.split=[0.85,0.15,0]"])).trained
-    windows = trained.windows([replace(table, frame=table.frame[cut - _SHORT_DAYS * rows :])])
-    windows = windows[windows.origin >= table.starts[cut]]
-    return windows.rmse(trained.forecast(windows)[..., 0])[23]
-
-
-def gain_with_a_month(file: Path) -> float:
-    (table,) = load_tables(file, compose(SETTINGS), weather=file)
-    return 100 * (1 - _rmse_after_a_month(table) / _rmse_after_a_month(replace(table, weather=None)))
-
-
 def main() -> None:
-    rows = {}
-    for file in sorted(data_folder().glob("pvod/station*.csv")):
-        rows[file.stem] = against_boosting(file) | {"30 days: weather gains": gain_with_a_month(file)}
-        print(file.stem, {name: round(float(value), 2) for name, value in rows[file.stem].items()}, flush=True)
-    table = pd.DataFrame(rows).T
-    table.loc["mean"] = table.mean()
-    print("RMSE against boosting's, and the rest, in %:", markdown(table.round(2)), sep="\n")
-    failures = pd.concat((lost_string.failures_of(RUNS / name) for name in rows), ignore_index=True)
+    scores = {}
+    rankings = []
+    for file in plant_files():
+        table = plant_table(file)
+        rows = _train(file)
+        contenders = _contenders(table, rows)
+        scores |= {(name, file.stem): _scores(forecasts, rows) for name, forecasts in contenders.items()}
+        if python := os.environ.get("CHRONOS_PYTHON"):
+            rankings.append(
+                against_chronos(python, RUNS / file.stem, table, contenders["pretrained, with the whole log"])
+            )
+    table = pd.DataFrame(scores).T.rename_axis(["model", "plant"]).sort_index()
+    print(
+        "RMSE against the rival's, in %:",
+        markdown(table.round(1)),
+        markdown(table.groupby("model").mean().round(1)),
+        sep="\n\n",
+    )
+    if rankings:
+        ranking = pd.concat(rankings, ignore_index=True)
+        ranking["rmse"] = 100 * (
+            ranking["rmse"]
+            / ranking["plant"].map(ranking[ranking["configuration"] == "rival.csv"].set_index("plant")["rmse"])
+            - 1
+        )
+        print(markdown(ranking.pivot_table(["rmse", "coverage"], "configuration", "plant", margins=True).round(2)))
+        print(ranking[["chronos_seconds", "chronos_parameters"]].median())
+    failures = pd.concat((lost_string.failures_of(RUNS / file.stem) for file in plant_files()), ignore_index=True)
     print("By the days since half the array failed:", markdown(lost_string.summary(failures).round(1)), sep="\n")
 
 

@@ -17,15 +17,17 @@ _MIDNIGHT = 16 * 3600  # in Hebei, in UTC
 
 def _from_midnights(trained: TrainedModel, table: Table) -> pd.DataFrame:
     """By each midnight: the next day's forecast and measured energy, and whether a fall is reported."""
-    windows = trained.pipeline.windows([table], trained.config.task)
-    windows = windows[(windows.origin + trained.pipeline.step) % DAY == _MIDNIGHT]
-    slots = DAY // trained.pipeline.step
+    step = trained.pipeline.step
+    windows = trained.pipeline.windows(
+        [table], trained.config.task, lambda origins: (origins + step) % DAY == _MIDNIGHT
+    )
+    slots = DAY // step
     days = {
         "forecast": trained.forecast(windows)[:, :slots, 0].sum(axis=1),
         "measured": np.nansum(windows.observed[:, :slots], axis=1),
         "warned": windows.size < 1,
     }
-    return pd.DataFrame(days, windows.origin + trained.pipeline.step)
+    return pd.DataFrame(days, windows.origin + step)
 
 
 def failures_of(run: Path) -> pd.DataFrame:

@@ -18,6 +18,8 @@ from solarjax.storage import replacing_folder
 from solarjax.training import build_problem, fit_one
 
 STEPS = (30, 60)  # minutes
+_FAR_HORIZONS = "task.horizons=[30min,1h,2h,3h,4h,6h,8h,12h,16h,20h,24h]"  # only a start, for those beyond four hours
+_MODELS = {"30min": (30, []), "60min": (60, []), "far": (30, [_FAR_HORIZONS])}
 _INTERVAL = 600  # s; finer readings are averaged to this, and the device keeps those of 10, 15 and 30 minutes apart
 _VIEW_DAYS = 120
 _VIEWS_OF_A_SITE = 20  # that is alone at its place, for the 30-minute model
@@ -73,11 +75,11 @@ class Pretraining:
 
 def main() -> None:
     sites = training_sites()
-    save_pretraining_data([table for _, table in sites])
-    for step in STEPS:
-        trained = Pretraining(sites, step).model()
-        with replacing_folder(PRETRAINED / f"{step}min") as fresh:
+    for folder, (step, overrides) in _MODELS.items():
+        trained = Pretraining(sites, step, overrides).model()
+        with replacing_folder(PRETRAINED / folder) as fresh:
             save_model(trained, fresh)
+    save_pretraining_data([table for _, table in sites], trained.pipeline)
 
 
 if __name__ == "__main__":
