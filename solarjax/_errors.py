@@ -9,5 +9,9 @@ class TooLittleData(SolarjaxError):
     """The data is sound, but there is not enough of it to train on."""
 
 
+class NoOutputYet(SolarjaxError):
+    """The log has hardly a row, or only zeros, as in a new site's first night."""
+
+
 class Occupied(SolarjaxError):
     """Something that must not be lost is where a result should go."""

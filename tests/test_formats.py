@@ -68,9 +68,10 @@ def test_a_stored_run_exports_what_its_devices_can_take():
 
 
 FORMAT_2 = FIXTURE.with_name("format2")
+WEATHER = ["--weather", FORMAT_2 / "weather.csv"]
 
 
-@pytest.mark.parametrize(("name", "weather"), [("roof", []), ("day_ahead", ["--weather", FORMAT_2 / "weather.csv"])])
+@pytest.mark.parametrize(("name", "weather"), [("roof", []), ("day_ahead", WEATHER), ("adaptive", WEATHER)])
 @pytest.mark.slow
 def test_a_run_of_format_2_opens_whole_and_forecasts_the_same(name, weather):
     run = FORMAT_2 / name

@@ -35,10 +35,11 @@ def _check_comparable(entries: list[Entry]) -> None:
     for entry in entries:
         kinds.setdefault((entry.scores.of_run.comparable, entry.scores.unit), []).append(entry.name)
     if len(kinds) > 1:
+        adapted = "An adapted run has a split of its own. " * any(entry.scores.of_run.adaptation for entry in entries)
         groups = "\n".join(f"  {some_of(names, '; ')}" for names in kinds.values())
         raise SolarjaxError(
             "These runs differ in data, unit, step, task or split, so they cannot be ranked together. "
-            f"Compare each group alone:\n{groups}"
+            f"{adapted}Compare each group alone:\n{groups}"
         )
 
 

@@ -41,6 +41,7 @@ class Guess:
     ahead: Float[np.ndarray, "n horizons"]
     now: Float[np.ndarray, " n"]  # of the origin's own step
     past: Float[np.ndarray, " steps"]  # of each step, as it ended
+    physics: Float[np.ndarray, "n horizons"] | float = np.nan  # see `Windows`
 
 
 def by_day(values: Float[np.ndarray, " steps"], step: int) -> pd.DataFrame:

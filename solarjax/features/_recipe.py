@@ -131,6 +131,7 @@ class Inputs:
     at_targets: dict[str, Float[np.ndarray, "n horizons"]]
     gain: Float[np.ndarray, "n horizons"]  # forecast = gain * model output + offset
     offset: Float[np.ndarray, "n horizons"]
+    physics: Float[np.ndarray, "n horizons"] | float = np.nan  # see `Windows`
 
 
 ClearSkyTable = tuple[tuple[float, ...], ...]  # [month][hour]

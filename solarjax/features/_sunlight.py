@@ -4,7 +4,7 @@ Both are about W/m2. With coordinates they are the W of each kWp by pvlib, and o
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -24,6 +24,11 @@ _GUESSED_TILT = 25.0
 _FEWEST_DAYS = 7  # of forecasts, whose highest is taken for a clear sky
 _MOST_IN_THE_DARK = 0.1  # of the energy
 _FEWEST_IN_THE_DARK = 3  # steps
+_HIGH_SUN = 150.0  # W/m2 under a clear sky
+_TWILIGHT = 50.0  # W/m2
+_DARKEST = 0.02  # of a clear sky, as is
+_BRIGHTEST = 1.2
+_SMALLEST_INVERTER = 0.1  # of the panels' size
 
 
 def _column(weather: Weather, name: str) -> np.ndarray:
@@ -171,6 +176,23 @@ class OfPlanes(Sunlight):
                 )
         return None
 
+    def doubts(self, log: Log) -> Iterator[str]:
+        """What a log would make up for, but planes alone take at its word."""
+        site = log.table.site
+        clear = self.sun.ghi_clear
+        ghi = _column(log.weather, "ghi") + np.zeros(len(clear))
+        is_high = (clear > _HIGH_SUN) & np.isfinite(ghi)
+        where = f"at {site.latitude:g}, {site.longitude:g}. Check the coordinates (south is negative)"
+        if is_high.sum() >= _FEWEST_IN_THE_DARK and 0 < ghi[is_high].max() < _DARKEST * clear[is_high].max():
+            yield f"The weather's ghi is never above {ghi[is_high].max():.3g}. It has to be in W/m2."
+        elif np.nansum(np.maximum(ghi - _BRIGHTEST * clear - _TWILIGHT, 0)) > _MOST_IN_THE_DARK * np.nansum(ghi):
+            yield f"The weather has more sunlight than a clear sky gives {where}, and that ghi is in W/m2."
+        elif (ghi[is_high] == 0).sum() >= max(_FEWEST_IN_THE_DARK, _MOST_IN_THE_DARK * is_high.sum()):
+            yield f"The weather often has no sunlight while the sun is well up {where} and the zones."
+        if site.capacity and site.capacity < _SMALLEST_INVERTER * 1000 * self.size:
+            unit = log.table.description.unit
+            yield f"site.capacity is {site.capacity:g} {unit}, and site.planes has {1000 * self.size:g} {unit}."
+
 
 def _is_placed(table: Table) -> bool:
     if table.site.planes and (table.site.latitude is None or table.clock.offset is None):
@@ -190,10 +212,10 @@ def sunlight_of(log: Log, site: Site) -> tuple[Sunlight, list[str]]:
     if is_power and _is_placed(log.table) and suits_physics:
         planes = OfPlanes(log)
         if (misfit := planes.misfit(log)) is None:
-            return planes, []
+            return planes, list(planes.doubts(log)) if log.table.site.planes else []
         if log.table.site.planes:
             raise SolarjaxError(misfit)
         doubts.append(f"{misfit} The coordinates were not used.")
     elif log.table.site.planes:
-        doubts.append("site.planes was not used: it needs a log of power, and ghi or cloud_cover in the weather.")
+        doubts.append("site.planes was not used: it is for power, and needs ghi or cloud_cover in the weather.")
     return OfColumn(log, column) if column else OfClouds(log, site), doubts

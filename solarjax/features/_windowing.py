@@ -123,6 +123,7 @@ def _windows_of(pipeline: "Pipeline", table: Table, site: Site, task: TaskConfig
         curve=origins.curve * size,
         ceiling=site.ceiling[origins.ends] * size[:, 0],
         recovery=np.minimum(_recovery(pipeline, site, origins) * size, table.site.capacity or np.inf),
+        physics=np.full(origins.curve.shape, inputs.physics, np.float32),
         size=size[:, 0],
         missing=missing[origins.ends],
         widening=np.full((*origins.curve.shape, 2), pipeline.recipe.widening(pipeline.horizons)[:, None], np.float32),

@@ -26,6 +26,7 @@ class Windows:
     curve: Float[np.ndarray, "n horizons"]  # clear sky at the target; 0 at night
     ceiling: Float[np.ndarray, " n"]  # no forecast is above this; 0 while the system is down
     recovery: Float[np.ndarray, "n horizons"]  # what a system that is down may give by then; else 0
+    physics: Float[np.ndarray, "n horizons"]  # what site.planes gives, while no reading tells the size; else NaN
     size: Float[np.ndarray, " n"]  # of the output, as a share of what it was before a change; else 1
     missing: Float[np.ndarray, " n"]  # the share of the look-back that has no readings
     widening: Float[np.ndarray, "n horizons 2"]  # factors on the band's two sides, from a model's earlier misses

@@ -13,6 +13,7 @@ QUANTILES = (0.1, 0.5, 0.9)
 HEADS = ("forecast", "q10", "q50", "q90")
 # What a day-ahead network gives after the HEADS. Other levels lie on lines between these.
 FURTHER_LEVELS = (0.01, 0.03, 0.05, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.95, 0.97, 0.99)
+_PHYSICS_WEIGHT = 0.5
 _WITHOUT_WEATHER = 1.1  # times as wide a band, beyond what the network gives it
 
 
@@ -34,6 +35,15 @@ def in_units(outputs: Float[np.ndarray, "n horizons heads"], windows: Windows) -
     return np.broadcast_to(values, (*values.shape[:2], len(HEADS)))
 
 
+def _towards_physics(heads: Float[np.ndarray, "n horizons 4"], physics: np.ndarray) -> np.ndarray:
+    """Without readings, the network expects the shade and haze of a usual roof, which this one may not have."""
+    physics = physics[..., None]
+    moved = heads + _PHYSICS_WEIGHT * (physics - heads)
+    moved[..., 1] = np.minimum(moved[..., 1], heads[..., 1])
+    moved[..., 3] = np.maximum(moved[..., 3], heads[..., 3])
+    return np.where(np.isnan(physics), heads, moved)
+
+
 def ordered(
     outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, band: Float[np.ndarray, "horizons 3"]
 ) -> Float[np.ndarray, "n horizons 4"]:
@@ -44,6 +54,8 @@ def ordered(
     low = np.minimum(low, point)
     high = np.maximum(high, point)
     heads = np.stack([point, low, np.clip(median, low, high), high], axis=-1)
+    if np.isfinite(windows.physics).any():
+        heads = _towards_physics(heads, windows.physics)
     return (
         widened(heads, np.where(windows.weather_missing, _WITHOUT_WEATHER, 1)[..., None])
         if windows.weather_missing.any()

@@ -1,5 +1,6 @@
 """Forecasts from one moment: now, a given time, or the end of a site's data."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,13 +9,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from solarjax._errors import SolarjaxError
-from solarjax.config import with_settings
+from solarjax._errors import NoOutputYet, SolarjaxError
+from solarjax.config import key_of, with_settings
 from solarjax.data import Source, Table
 from solarjax.edge import CModel, Tflite, read_exported, replay
 from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Wanted, Windows
 from solarjax.runs import HEADS, TrainedModel, long_table
-from solarjax.workflows._forecast_warnings import warn_about_forecast
+from solarjax.workflows._forecast_warnings import warn_about_forecast, warn_of_old_weather
 from solarjax.workflows._moment import Moment, When, known_at, moment_of, parse_moment
 from solarjax.workflows._opening import ModelSource, Opened, open_with_data
 
@@ -77,6 +78,15 @@ def _wanted(pipeline: Pipeline, table: Table, moment: Moment) -> Wanted | None:
     return lambda origins: (origins >= since) & (pipeline.calibrates_at(origins) | (origins > moment.time - _TODAY))
 
 
+def _sooner(table: Table) -> str:
+    """What would allow a forecast from a shorter log."""
+    if table.site.planes:
+        return " With site.planes it needs none, if the weather has ghi or cloud_cover."
+    if table.site.latitude is not None:
+        return " With these coordinates, the first hours of good sun will do; with site.planes too, no log at all."
+    return " With site.latitude and site.longitude, some hours of sun will do; with site.planes too, no log at all."
+
+
 def _windows_up_to(trained: TrainedModel, table: Table, moment: Moment) -> Windows:
     """The last is the moment's own; or else there is a plain account of why it has none."""
     pipeline = trained.pipeline
@@ -89,10 +99,9 @@ def _windows_up_to(trained: TrainedModel, table: Table, moment: Moment) -> Windo
     may_do = days >= 1 or moment.is_end or uses_physics
     windows = trained.windows([table], _wanted(pipeline, table, moment)) if may_do else None
     if not windows:
-        sooner = " With site.latitude and site.longitude, an hour of sun will do; with site.planes too, nothing."
         raise SolarjaxError(
-            f"The history is too short: {days:.1f} days with readings. A forecast needs a whole day after the first "
-            f"production, and is best with {HISTORY_DAYS}.{sooner if uses_physics else ''}"
+            f"The history is too short: {days:.1f} days with readings. A forecast needs 24 hours from the first "
+            f"production on, and is best with {HISTORY_DAYS} days.{_sooner(table) if uses_physics else ''}"
         )
     if windows.origin[-1] < steps.starts[steps.complete - 1]:
         raise _stale(pipeline, table, windows)
@@ -116,6 +125,19 @@ def _rows(opened: Opened, window: Windows, engine: str, export: Path) -> pd.Data
     return long_table(trained.pipeline, window, trained.from_outputs(outputs, window), further)
 
 
+def _from_planes_alone(
+    error: NoOutputYet, model: ModelSource, overrides: Sequence[str], weather: Source | None, at: When | None
+) -> Forecast:
+    """A log that has only just begun must not stop what works without one."""
+    if not any(key_of(item) == "site.planes" for item in overrides):
+        raise error
+    result = forecast(model, None, overrides, weather=weather, at=at)
+    logging.getLogger("solarjax").warning(
+        "The log was not used, so results are in W. %s", str(error).partition("\n")[0]
+    )
+    return result
+
+
 def forecast(
     model: ModelSource,
     data: Source | None,
@@ -126,12 +148,16 @@ def forecast(
     at: When | None = None,
 ) -> Forecast:
     asked = None if at is None and data is not None else parse_moment("now" if at is None else at)
-    opened = open_with_data(model, data, overrides, "forecast", weather, until=asked)
+    try:
+        opened = open_with_data(model, data, overrides, "forecast", weather, until=asked)
+    except NoOutputYet as error:
+        return _from_planes_alone(error, model, overrides, weather, at)
     pipeline = opened.trained.pipeline
     sites = []
     for table in opened.tables:
         moment = moment_of(table, pipeline, asked)
         windows = _windows_up_to(opened.trained, known_at(table, moment, pipeline.step), moment)
+        warn_of_old_weather(table, moment)
         rows = _rows(opened, windows[-1:], engine, export).drop(columns="observed")
         sites.append(SiteForecast(moment=moment, windows=windows, rows=rows))
     return Forecast(opened.trained, sites)

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from solarjax.data import spell, spell_roughly
+from solarjax.data import Table, spell, spell_roughly
 from solarjax.features import DAY, HISTORY_DAYS, SUNLIGHT, Pipeline, Windows
 from solarjax.workflows._moment import Moment
 
@@ -105,7 +105,14 @@ def _warn_of_weather(pipeline: Pipeline, window: Windows, moment: Moment) -> Non
     has_physics = pipeline.recipe.uses_physics and window.tables[0].site.planes
     if pipeline.task.relies_on_weather and not earlier.any() and not has_physics:
         _log.warning("The weather lacks the last two weeks, which tell what its sunlight gives. Add them with --from.")
-    if not moment.is_end and 0 < (issued := weather["issued"].max()) < moment.time - 1.5 * DAY:
+
+
+def warn_of_old_weather(table: Table, moment: Moment) -> None:
+    """`table` still has the true times of issue."""
+    if table.weather is None or moment.is_end:
+        return
+    issues = table.weather["issued"]
+    if 0 < (issued := issues[issues <= moment.weather_by].max()) < moment.time - 1.5 * DAY:
         _log.warning("The newest weather is %s old. Is it still being fetched?", spell_roughly(moment.time - issued))
 
 
@@ -114,7 +121,10 @@ def warn_about_forecast(pipeline: Pipeline, windows: Windows, moment: Moment, da
     if not pipeline.is_near.all():
         _log.warning("Leads past two days were not scored on real forecasts. Their band is widened by an assumed rule.")
     if windows.tables[0].last_reading is None:
-        _log.warning("There are no readings, so the forecast is from site.planes, and knows of no shade or snow.")
+        _log.warning(
+            "There are no readings, so the forecast is from the %g kWp of site.planes, and knows of no shade or snow.",
+            sum(size for size, _, _ in windows.tables[0].site.planes),
+        )
         _warn_of_inputs(pipeline, windows[-1:])
         _warn_of_weather(pipeline, windows[-1:], moment)
         return

@@ -89,9 +89,41 @@ def test_with_coordinates_the_first_morning_is_enough():
 
 
 def test_a_stopped_log_widens_the_first_hours_band():
-    noon = NIGHT - pd.Timedelta("12h")
-    fresh, stale = (predict(TRUTH[: noon - pd.Timedelta(age)], at=noon).eval("q90 - q10") for age in ("1h", "3D"))
-    assert stale[:2].sum() > 1.15 * fresh[:2].sum()
+    def width(age):
+        mornings = HOURS[[24 * day + 9 for day in range(30, 60, 6)]]
+        return sum(predict(TRUTH[: at - pd.Timedelta(age)], at=at).eval("q90 - q10")[:2].sum() for at in mornings)
+
+    assert width("3D") > 1.15 * width("1h")
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_a_log_of_its_first_night_falls_back_on_the_planes(rows, caplog):
+    at = NIGHT + pd.Timedelta("3h")
+    with_log = predict(TRUTH[NIGHT:][:rows], *PLACE, PLANES, at=at)
+    assert "The log was not used" in caplog.text
+    pd.testing.assert_frame_equal(with_log, predict(None, *PLACE, PLANES, at=at))
+
+
+def test_a_log_that_ends_at_dawn_is_read():
+    dawn = TRUTH[NIGHT:][:7].tz_convert("Europe/Berlin")
+    assert len(predict(dawn, *PLACE, PLANES, at=NIGHT + pd.Timedelta("7h"))) == 48
+
+
+@pytest.mark.parametrize(
+    ("settings", "weather", "message"),
+    [
+        (["site.latitude=-33"], weather_of(1.0), "more sunlight than a clear sky"),
+        (["site.capacity=5"], FORECAST, "site.capacity is 5 W, and site.planes has 6000 W"),
+        ([], FORECAST[["ghi"]] * 0.0036, "has to be in W/m2"),
+        ([], FORECAST.assign(ghi=FORECAST["ghi"] * 3600), "Is it in another unit"),
+        ([], FORECAST.assign(ghi=FORECAST["ghi"].mask(HOURS > NIGHT, 0)), "no sunlight while the sun is well up"),
+        ([], FORECAST.resample("D").mean(), "one value every 1d"),
+        ([], FORECAST.reset_index().assign(issued=NIGHT - pd.Timedelta("4D")), "newest weather is 4 days old"),
+    ],
+)
+def test_without_a_log_to_correct_them_slips_are_pointed_out(settings, weather, message, caplog):
+    predict(None, *PLACE, PLANES, *settings, weather=weather)
+    assert message in caplog.text
 
 
 def test_any_unit_and_zone_give_the_same():

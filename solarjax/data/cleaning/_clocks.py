@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from solarjax._errors import SolarjaxError
+from solarjax._errors import NoOutputYet, SolarjaxError
 from solarjax.data._table import Clock, spell
 from solarjax.data.parsing import Findings, check_limit, zone_offset
 
@@ -91,7 +91,7 @@ def usual_step(times: np.ndarray) -> int:
     """The spacing of sorted, distinct times. Where it changes, the coarsest that is common."""
     gaps = np.diff(times)
     if not len(gaps):
-        raise SolarjaxError("The data is too short: it has one time stamp. Export a longer span.")
+        raise NoOutputYet("The data is too short: it has one time stamp. Export a longer span.")
     median = float(np.median(gaps))
     if median > 1.5 * _DAY:
         return int(round(median / _DAY)) * _DAY

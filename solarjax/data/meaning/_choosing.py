@@ -42,6 +42,7 @@ from solarjax.data.parsing import Findings, as_in_file, normal, unit_of
 
 Columns: TypeAlias = Mapping[str, pd.Series]  # indexed by seconds on the site's own clock
 _PLUS = " + "
+_MOST_OF_A_DAY = 20 * 3600  # s
 _DARK = 0.015  # of its high; a house's base load is seldom less
 _UNNAMED = re.compile(r"column \d+|value|y|target")
 
@@ -100,7 +101,8 @@ def doubt_about(name: str, columns: Columns, maybe_utc: bool) -> str | None:
         return "it does not go dark at night"
     if flows_both_ways(values):
         return "it is often negative, as a battery or a grid meter is"
-    if not (maybe_utc and named) and is_active_at_night(values):
+    has_a_day = len(values) > 0 and values.index[-1] - values.index[0] >= _MOST_OF_A_DAY
+    if not (named and (maybe_utc or not has_a_day)) and is_active_at_night(values):
         return "it is active at night, and does not follow the day"
     if named:
         return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from solarjax._errors import SolarjaxError
+from solarjax._errors import NoOutputYet
 from solarjax.data._table import Clock, Table
 from solarjax.data.site_log._series import Series
 
@@ -43,7 +43,7 @@ def readings_until(
     """Before cleaning, which judges by the size of all readings. Later rows stay if the model `looks_ahead`."""
     moment = clock.steady(until)
     if not (groups[0].frame[target[0]].loc[:moment].notna().sum() > 1):
-        raise SolarjaxError(f"The log has no readings before {clock.text(moment)}.")
+        raise NoOutputYet(f"The log has no readings before {clock.text(moment)}.")
     kept = []
     for group in groups:
         earlier = group.frame.index <= moment

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solarjax._errors import SolarjaxError
+from solarjax._errors import NoOutputYet, SolarjaxError
 from solarjax.data._table import FileDescription
 from solarjax.data.cleaning import (
     Grid,
@@ -219,9 +219,7 @@ def read_target(
 
     level = usual_level(power, grid.step)
     if not level and not stored:
-        raise SolarjaxError(
-            f"Every reading of {choice.name!r} is zero or missing. Check the export, or set data.target."
-        )
+        raise NoOutputYet(f"Every reading of {choice.name!r} is zero or missing. Check the export, or set data.target.")
     unit = _unit(stated, power, level, known, findings)
     if stored:
         _check_size(level, unit, stored, grid.length * grid.step / 86400, findings)

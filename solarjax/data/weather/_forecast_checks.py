@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from solarjax.data._table import NEVER_LATE, Table
+from solarjax.data._table import NEVER_LATE, Table, spell
 from solarjax.data.cleaning import middles_of_days
 
 _HOUR = 3600
@@ -57,6 +57,8 @@ def check_forecasts(table: Table) -> None:
             "The weather has no `issued` column, so each value is assumed to have been known at every earlier time. "
             "If it came from a later run, scores at long leads are too good."
         )
+    if (step := weather["end"].iloc[0] - weather["start"].iloc[0]) > 6 * _HOUR:
+        findings.warnings.append(f"The weather has one value every {spell(step)}, which cannot show a day's course.")
     name = next((name for name in ("ghi", "poa_global", "dni") if name in weather), None)
     if name is None:
         return

@@ -38,6 +38,7 @@ from solarjax.data.weather._archive import Needs, read_archive
 
 KEYS = ["start", "end", "issued"]
 _ISSUED = re.compile(r"\b(issued?|init|initiali[sz]ation|reference time|run time|model run|created|fetched)\b")
+_MOST_IMPOSSIBLE = 0.05  # of a column, without a warning
 _SAME_READINGS = 0.997  # their rank correlation by day
 _DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
 _TODAY = 2 * 86400  # s before a forecast, in which every origin may be needed
@@ -113,7 +114,13 @@ def _values(name: str, column: pd.Series, step: int, findings: Findings) -> np.n
     if name == "temp_air" and pd.Series(values).median() > 200:  # kelvin
         values = values - 273.15
     low, high = POSSIBLE.get(name, (-1e30, 1e30))
-    return np.where((values >= low) & (values <= high), values, np.nan)
+    is_impossible = (values < low) | (values > high)
+    if is_impossible.sum() > _MOST_IMPOSSIBLE * len(values):
+        findings.warnings.append(
+            f"{is_impossible.mean():.0%} of the weather's {name} lies outside {low:g} to {high:g}, and was left out. "
+            "Is it in another unit?"
+        )
+    return np.where(is_impossible, np.nan, values)
 
 
 def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> pd.DataFrame:

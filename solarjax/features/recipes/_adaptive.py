@@ -24,7 +24,7 @@ from solarjax.features._output_change import Change, find_changes
 from solarjax.features._recipe import DAYLIGHT, FLOOR, NIGHT, ClearSkyTable, Feature, Log, Origins, Site
 from solarjax.features._scaling import Scaled, fit_scale
 from solarjax.features._steps import DAY, HOUR, age
-from solarjax.features._sunlight import OfIrradiance, Sunlight, sunlight_of
+from solarjax.features._sunlight import OfIrradiance, OfPlanes, Sunlight, sunlight_of
 from solarjax.features._track_record import track_record
 from solarjax.features._yields import Yields
 from solarjax.features.recipes._day_ahead import SUNLIGHT_FEATURES, WEATHER_MISSING, DayAheadRecipe
@@ -205,4 +205,10 @@ class AdaptiveRecipe(DayAheadRecipe):
         }
         ahead = {name: np.broadcast_to(values, steps.shape)[:, is_ahead] for name, values in features.items()}
         ahead = {name: np.nan_to_num(values.astype(np.float32)) for name, values in ahead.items()}
-        return ahead, Guess(ahead=guess[:, is_ahead], now=guess[:, behind.shape[1] - 1], past=site.sky.guess(blur=0))
+        has_only_planes = np.isnan(site.yields.measured_size[origins.ends, None]) & isinstance(site.sunlight, OfPlanes)
+        return ahead, Guess(
+            ahead=guess[:, is_ahead],
+            now=guess[:, behind.shape[1] - 1],
+            past=site.sky.guess(blur=0),
+            physics=np.where(has_only_planes, site.sunlight.size * sky.light[:, is_ahead], np.nan),
+        )

@@ -195,4 +195,5 @@ class DayAheadRecipe(RoofRecipe):
             at_targets=roof.at_targets | by_lead | weather,
             gain=gain,
             offset=start if self.first_guess else np.zeros_like(start),
+            physics=guess.physics,
         )
