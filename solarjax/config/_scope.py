@@ -25,6 +25,13 @@ _TUNING = (*SCORING_KEYS, *_SPANS, *_group("train"), *_group("logger"), "seed", 
 _FOLLOWED = {
     "inspect": (*_READING, *_PLACE, *_PANEL, "data.files", "features.inputs", "features.known_ahead"),
     "weather": ("site.latitude", "site.longitude", "weather.url", "task.horizons"),
+    "serve": (
+        *(key for key in _READING if key != "data.pooled"),
+        *_PLACE,
+        "site.planes",
+        "weather.url",
+        "task.horizons",
+    ),
     "forecast": (*_READING, *_WEATHER, "task.quantiles"),
     "evaluate": (*_READING, *_WEATHER, "task.quantiles", *SCORING_KEYS),
     "adapt": (*_READING, *_WEATHER, *_PLACE, *_PANEL, *_TUNING),
@@ -77,7 +84,7 @@ def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
         (kind == "mlp", ("model.bidirectional", "model.batch_norm", "train.l2"), with_kind),
         (config.train.schedule != "step", ("train.drop_period", "train.drop_factor"), "without train.schedule=step"),
         (config.panel.power is None, _PANEL, "without panel.power"),
-        (True, ("weather.url",), "outside solarjax weather"),
+        (True, ("weather.url",), "outside solarjax weather and serve"),
         (config.task.folds == 1, ("task.cross_validation",), "without task.folds"),
     ]
 

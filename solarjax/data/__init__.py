@@ -21,10 +21,20 @@ from solarjax.data.meaning import IRRADIANCE, POSSIBLE, find_named
 from solarjax.data.parsing import UNITS, Findings, list_files
 from solarjax.data.public import configured_files, data_folder, download_set
 from solarjax.data.site_log import Recent, Source, left_out, paths_in
-from solarjax.data.weather import add_forecasts, check_known_ahead
+from solarjax.data.weather import (
+    ARCHIVE_BEGINS,
+    DAYS_A_REQUEST,
+    add_forecasts,
+    add_rows,
+    archived_rows,
+    check_known_ahead,
+    newest_rows,
+)
 
 __all__ = [
+    "ARCHIVE_BEGINS",
     "Clock",
+    "DAYS_A_REQUEST",
     "FileDescription",
     "Findings",
     "IRRADIANCE",
@@ -37,6 +47,8 @@ __all__ = [
     "Table",
     "UNITS",
     "add_forecasts",
+    "add_rows",
+    "archived_rows",
     "as_text",
     "check_known_ahead",
     "clean_csv",
@@ -48,6 +60,7 @@ __all__ = [
     "left_out",
     "list_files",
     "load_tables",
+    "newest_rows",
     "paths_in",
     "screen_of",
     "some_of",

@@ -3,6 +3,8 @@
 Whatever the user has set in the environment stands.
 """
 
+import ctypes
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -12,11 +14,25 @@ from solarjax.host._cores import core_count
 from solarjax.storage import cache_folder
 
 _CACHE_BYTES = 500 << 20
+_M_ARENA_MAX = -8  # of glibc's malloc.h
 
 
 def share_memory() -> None:
     """What Arrow frees after reading then serves NumPy, which saves 20 MB. Call it before pandas is imported."""
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
+def share_one_heap() -> None:
+    """Among threads that take turns. The C library of Linux gives each its own otherwise. Call it before they start."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_M_ARENA_MAX, 1)
+
+
+def return_memory() -> None:
+    """Give the system what was freed, for a process that lives long. The C library of Linux keeps it otherwise."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def cache_programs() -> None:

@@ -7,7 +7,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def packaged(name: str) -> Path:
-    """`hydra_configs` or `kernels_c`: inside the package in a wheel, beside it in a checkout."""
+    """`hydra_configs`, `home_assistant` or `kernels_c`: inside the package in a wheel, beside it in a checkout."""
     inside = _PACKAGE / f"_{name}"
     return inside if inside.is_dir() else _PACKAGE.parent / name
 

@@ -1,10 +1,12 @@
 from ._adapt import adapt, adapted_to
 from ._bench import bench, bench_table, bench_verdict
+from ._challenge import challenge
 from ._compare import compare
 from ._evaluate import evaluate, score_on
 from ._export import export, verify
 from ._forecast import forecast
 from ._inspect import inspect_data, read
+from ._outlook import Outlook, outlook_of
 from ._planners import for_planner
 from ._saving import reopen_run, save_run, speed_of
 from ._settings import composed_yaml, config_for_run
@@ -15,11 +17,13 @@ from ._weather import fetch_weather
 from ._windows import windows
 
 __all__ = [
+    "Outlook",
     "adapt",
     "adapted_to",
     "bench",
     "bench_table",
     "bench_verdict",
+    "challenge",
     "compare",
     "composed_yaml",
     "config_for_run",
@@ -30,6 +34,7 @@ __all__ = [
     "for_planner",
     "forecast",
     "inspect_data",
+    "outlook_of",
     "read",
     "reopen_run",
     "roll_back",

@@ -36,7 +36,7 @@ def _shares_within(starts: np.ndarray, length: int, first: int, last: int) -> np
     return np.clip(np.minimum(starts + length, last) - np.maximum(starts, first), 0, None) / length
 
 
-def _as_it_went(trained: TrainedModel, site: SiteForecast, times: np.ndarray) -> Float[np.ndarray, "5 times"]:
+def as_it_went(trained: TrainedModel, site: SiteForecast, times: np.ndarray) -> Float[np.ndarray, "5 times"]:
     """The HEADS and the clear-sky curve at these times of today, each as forecast from the last origin before it."""
     step = trained.pipeline.step
     windows = site.windows[site.windows.origin >= times[0] - 2 * max(step, _HOUR)]
@@ -58,7 +58,7 @@ def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Prod
         return _Produced()
     hours = _shares_within(starts, interval, midnight, site.moment.time) * interval / _HOUR
     power = table.frame["target"].set_axis(table.starts).reindex(starts).to_numpy()
-    expected, low, _, high, curve = _as_it_went(trained, site, starts + interval / 2)
+    expected, low, _, high, curve = as_it_went(trained, site, starts + interval / 2)
     top = max(curve.max(), site.window.curve.max())
     is_gap = np.isnan(power) & (curve > DAYLIGHT * top)
     trust = np.zeros(len(starts))
@@ -78,7 +78,7 @@ def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Prod
     )
 
 
-def _midnights(site: SiteForecast, days: int) -> tuple[pd.DatetimeIndex, list[int]]:
+def midnights_of(site: SiteForecast, days: int) -> tuple[pd.DatetimeIndex, list[int]]:
     """The dates of today and so many days after it on the log's clock, and the steady second at which each begins."""
     clock = site.table.clock
     now = clock.show(pd.DatetimeIndex([pd.Timestamp(site.moment.time, unit="s")]))[0]
@@ -98,7 +98,7 @@ def daily_energy(trained: TrainedModel, site: SiteForecast) -> list[dict[str, An
     window = site.window
     heads, curve = (_with_an_hour_more(values, step) for values in (site.heads, window.curve[0]))
     starts = window.origin[0] + step * np.arange(1, len(curve) + 1)
-    dates, midnights = _midnights(site, max(2, trained.pipeline.horizons[-1] * step // DAY))
+    dates, midnights = midnights_of(site, max(2, trained.pipeline.horizons[-1] * step // DAY))
     unit = site.table.description.unit
     days = []
     for date, first, last in zip(dates, midnights, midnights[1:]):
@@ -130,7 +130,7 @@ def daily_energy(trained: TrainedModel, site: SiteForecast) -> list[dict[str, An
         in_hours = {"W/m2": "Wh/m2", "unknown": unit}.get(unit, f"{unit}h")
         days.append({"date": date.date().isoformat(), **rounded, "unit": in_hours})
     if curve[_shares_within(starts, step, midnights[1], midnights[1] + 1) > 0].sum() > _BRIGHT * curve.max():
-        _log.warning("Midnight on the log's clock is in daylight. For the site's own days, set data.timezone.")
+        _log.warning("Midnight on the log's clock is in daylight. Check data.timezone, and the sign of any longitude.")
     if len(days) < 2:
         _log.warning("The model's horizons end before %s does, so that day is left out.", dates[len(days)].date())
     return days

@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from solarjax.config import SiteConfig
 from solarjax.data import Table, spell, spell_roughly
 from solarjax.features import DAY, HISTORY_DAYS, SUNLIGHT, Pipeline, Windows
 from solarjax.workflows._moment import Moment
@@ -12,6 +13,8 @@ _log = logging.getLogger("solarjax")
 _OUTAGE = 0.04  # of the former output
 _NEW_UNIT = 5
 _FAR_ABOVE = 1.8  # times the fourth highest day
+_TROPICS = 23.5  # degrees
+_LARGE_PLANE = 400  # kWp
 _FROZEN = 3 * 3600  # s
 
 
@@ -58,6 +61,18 @@ def _warn_of_readings(pipeline: Pipeline, windows: Windows) -> None:
     if value < 0.9 * recent.max() and (was_daylight or value > _OUTAGE * recent.max()):  # neither a limit nor standby
         message = "Every reading of the last %s is %g, and that is believed. Is the sensor frozen?"
         _log.warning(message, spell_roughly(_FROZEN), value)
+
+
+def _warn_of_planes(site: SiteConfig) -> None:
+    """No log corrects them yet."""
+    latitude = site.latitude or 0
+    pole = 0 if latitude > 0 else 180
+    if abs(latitude) > _TROPICS and all(t > 10 and abs((a - pole + 180) % 360 - 180) < 45 for _, t, a in site.planes):
+        _log.warning("Every plane faces away from the sun. An azimuth of 0 is north, and 180 is south.")
+    if (largest := max(size for size, _, _ in site.planes)) >= _LARGE_PLANE:
+        _log.warning(
+            "A plane has %g kWp, which is %g MW. If that is in Wp, divide it by 1000.", largest, largest / 1000
+        )
 
 
 def _warn_of_gaps(pipeline: Pipeline, windows: Windows, moment: Moment) -> None:
@@ -125,6 +140,7 @@ def warn_about_forecast(pipeline: Pipeline, windows: Windows, moment: Moment, da
             "There are no readings, so the forecast is from the %g kWp of site.planes, and knows of no shade or snow.",
             sum(size for size, _, _ in windows.tables[0].site.planes),
         )
+        _warn_of_planes(windows.tables[0].site)
         _warn_of_inputs(pipeline, windows[-1:])
         _warn_of_weather(pipeline, windows[-1:], moment)
         return

@@ -1,7 +1,7 @@
 """The file that `solarjax weather` keeps. It grows by a run every hour, so nothing here holds all of it unasked."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -86,16 +86,16 @@ class Needs:
         return rows.drop(index=rows.index[old[:-1][is_replaced]])
 
 
-def read_archive(path: Path, needs: Needs) -> pd.DataFrame | None:
-    """None for any other file, or one that a spreadsheet has changed."""
-    if not path.is_file() or _header_of(path) != _HEADER:
+def read_archives(paths: Sequence[Path], needs: Needs) -> pd.DataFrame | None:
+    """None if any is another file, or one that a spreadsheet has changed."""
+    if not all(path.is_file() and _header_of(path) == _HEADER for path in paths):
         return None
     first = needs.first.strftime(STAMP).encode() if needs.first else b"0"
     last = needs.last.strftime(STAMP).encode() if needs.last else b"9"
     try:
-        blocks = (_lines_between(block, first, last) for block in _blocks(path))
+        blocks = (_lines_between(block, first, last) for path in paths for block in _blocks(path))
         parts = [needs.of(_parsed(lines)) for lines in blocks if lines]
-        return pd.concat(parts, ignore_index=True) if parts else _parsed(_lines(path, "0", "9"))
+        return pd.concat(parts, ignore_index=True) if parts else _parsed(_lines(paths[-1], "0", "9"))
     except ValueError:
         return None
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig
-from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, spell
+from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, some_of, spell
 from solarjax.data.cleaning import plausible, usual_step, wall_to_utc, without_sentinels, zone_clock
 from solarjax.data.meaning import (
     IRRADIANCE,
@@ -29,12 +29,13 @@ from solarjax.data.parsing import (
     Stamps,
     as_cells,
     as_in_file,
+    list_files,
     normal,
     parse_numbers,
     parse_stamps,
 )
 from solarjax.data.site_log import Recent, Source, open_source, paths_in, showing
-from solarjax.data.weather._archive import Needs, read_archive
+from solarjax.data.weather._archive import Needs, read_archives
 
 KEYS = ["start", "end", "issued"]
 _ISSUED = re.compile(r"\b(issued?|init|initiali[sz]ation|reference time|run time|model run|created|fetched)\b")
@@ -173,9 +174,9 @@ def _needs(table: Table, recent: Recent) -> Needs:
 
 
 def _sheets(source: Source, table: Table, recent: Recent | None) -> list[Sheet]:
-    archives = [(path, read_archive(path, _needs(table, recent) if recent else Needs())) for path in paths_in(source)]
-    if archives and all(rows is not None for _, rows in archives):
-        return [Sheet(path.name, rows) for path, rows in archives]
+    paths = list_files(paths_in(source)) if paths_in(source) else []
+    if paths and (rows := read_archives(paths, _needs(table, recent) if recent else Needs())) is not None:
+        return [Sheet(some_of([path.name for path in paths]), rows)]
     return open_source(source, None, table.findings)[1]
 
 

@@ -20,7 +20,7 @@ _KEY_VARIABLE = "OPEN_METEO_API_KEY"
 _FORECASTS = "api.open-meteo.com"
 _PREVIOUS_RUNS = "previous-runs-api.open-meteo.com"
 _WITH_A_KEY = "customer-"  # before either host
-_ARCHIVE_BEGINS = date(2016, 1, 1)
+ARCHIVE_BEGINS = date(2016, 1, 1)
 _VARIABLES = {
     "shortwave_radiation": "ghi",
     "direct_normal_irradiance": "dni",
@@ -31,7 +31,7 @@ _VARIABLES = {
     "wind_speed_10m": "wind_speed",
 }
 _DAYS_AHEAD = 8  # today, and seven more
-_DAYS_A_REQUEST = 90
+DAYS_A_REQUEST = 90
 _MOST_BYTES = 1 << 24
 TIMEOUT = 30.0  # s
 PAUSES = (2.0, 8.0)  # s, before each further attempt
@@ -69,7 +69,7 @@ def _reason(body: bytes) -> str:
     try:
         text = str(json.loads(body)["reason"])
     except (ValueError, KeyError, TypeError):
-        text = body.decode(errors="replace")
+        text = "a web page" if body.lstrip().startswith(b"<") else body.decode(errors="replace")
     return "".join(c if c.isprintable() else " " for c in _without_key(text)[:300])
 
 
@@ -117,24 +117,31 @@ def _rows(hours: pd.DataFrame, issued: Any) -> pd.DataFrame:
     return hours.assign(time=starts.strftime(STAMP), issued=issued.strftime(STAMP))
 
 
-def _archived(address: str, place: Mapping[str, Any], first: date, today: date, leads: range) -> Iterator[pd.DataFrame]:
+def _archived(address: str, place: Mapping[str, Any], first: date, last: date, leads: range) -> Iterator[pd.DataFrame]:
     """Each value was forecast a fixed number of days before its hour, so each has an issue time of its own."""
     names = ",".join(f"{name}_previous_day{lead}" for name in _VARIABLES for lead in leads)
-    for start in pd.date_range(first, today, freq=f"{_DAYS_A_REQUEST}D").date:
-        end = min(today, start + timedelta(_DAYS_A_REQUEST - 1))
+    for start in pd.date_range(first, last, freq=f"{DAYS_A_REQUEST}D").date:
+        end = min(last, start + timedelta(DAYS_A_REQUEST - 1))
         reply = _get(address, {**place, "hourly": names, "start_date": start, "end_date": end})
         for lead in leads:
             hours = _hours(reply, f"_previous_day{lead}")
             yield _rows(hours, hours.index - pd.Timedelta(days=lead))
 
 
-def _archived_from(address: str, place: Mapping[str, Any], first: date, today: date, leads: range) -> pd.DataFrame:
-    if first < _ARCHIVE_BEGINS:
-        _log.warning("The archive begins on %s, so that is taken for --from.", _ARCHIVE_BEGINS)
-        first = _ARCHIVE_BEGINS
-    rows = pd.concat(_archived(address, place, first, today, leads))
+def _place(config: Config) -> dict[str, Any]:
+    site = config.site
+    return {"latitude": site.latitude, "longitude": site.longitude, "timezone": "GMT", "wind_speed_unit": "ms"}
+
+
+def archived_rows(config: Config, first: date, last: date, days: int = 2) -> pd.DataFrame:
+    """For `add_rows`: what was forecast for these dates, up to so many `days` ahead."""
+    if first < ARCHIVE_BEGINS:
+        _log.warning("The archive begins on %s, so that is taken for --from.", ARCHIVE_BEGINS)
+        first = ARCHIVE_BEGINS
+    address = _address(config.weather.url, _PREVIOUS_RUNS)
+    rows = pd.concat(_archived(address, _place(config), first, last, range(1, days + 1)))
     with_sunlight = rows.loc[rows["ghi"].notna(), "time"].str[:10]
-    lacking = pd.date_range(first, today).strftime("%Y-%m-%d").difference(with_sunlight)
+    lacking = pd.date_range(first, last).strftime("%Y-%m-%d").difference(with_sunlight)
     if len(lacking):
         _log.warning(
             "The archive has no sunlight for %d of the days, from %s to %s. A model learns little from those.",
@@ -143,6 +150,15 @@ def _archived_from(address: str, place: Mapping[str, Any], first: date, today: d
             lacking[-1],
         )
     return rows
+
+
+def newest_rows(config: Config) -> pd.DataFrame:
+    """For `add_rows`: the run of today and seven more days."""
+    query = {**_place(config), "hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
+    hours = _hours(_get(_address(config.weather.url, _FORECASTS), query))
+    if hours.empty:
+        raise SolarjaxError("The reply holds no values. The weather file is as it was.")
+    return _rows(hours, _now())
 
 
 def add_forecasts(path: Path, config: Config, first: date | None = None, days: int = 2) -> int:
@@ -155,15 +171,8 @@ def add_forecasts(path: Path, config: Config, first: date | None = None, days: i
     if first and first > today:
         raise SolarjaxError(f"--from {first} is in the future.")
     check_archive(path)  # a foreign file stops it before anything is sent
-    place = {"latitude": config.site.latitude, "longitude": config.site.longitude, "timezone": "GMT"}
-    place["wind_speed_unit"] = "ms"
-    server = config.weather.url
-    parts = [_archived_from(_address(server, _PREVIOUS_RUNS), place, first, today, range(1, days + 1))] if first else []
-    query = {**place, "hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
-    hours = _hours(_get(_address(server, _FORECASTS), query))
-    if hours.empty:
-        raise SolarjaxError("The reply holds no values. The weather file is as it was.")
-    parts.append(_rows(hours, _now()))
+    parts = [archived_rows(config, first, today, days)] if first else []
+    parts.append(newest_rows(config))
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_name(f".{path.name}.lock"), timeout=TIMEOUT):  # cron may start a second
         return add_rows(path, pd.concat(parts).drop_duplicates(["time", "issued"]))

@@ -1,0 +1,75 @@
+"""Tunes the shipped day-ahead model on a log, and tries it against the model in use on days that neither saw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.data import Table
+from solarjax.features import DAY, Windows
+from solarjax.runs import TrainedModel, save_model
+from solarjax.storage import replacing_folder
+from solarjax.training import fine_tune, relative_error
+from solarjax.workflows._opening import open_with_data
+
+_TRIAL_DAYS = 14
+_LEAST_DAYS = 7  # of the trial, with output
+_LEAST_DAYS_BEFORE = 21
+_MARGIN = 0.01  # of RMSE
+
+
+@dataclass(frozen=True)
+class Verdict:
+    won: bool
+    reason: str
+
+
+def _days_with_output(table: Table, first: int, end: int) -> int:
+    starts = table.starts[(table.frame["target"] > 0) & (table.starts >= first) & (table.starts < end)]
+    return len(np.unique(starts // DAY))
+
+
+def _trial(model: TrainedModel, table: Table, first: int) -> tuple[np.ndarray, Windows]:
+    windows = model.windows([table], lambda origins: origins >= first).scored()
+    return model.forecast(windows)[..., 0], windows
+
+
+def _usable(
+    incumbent: str, log: pd.DataFrame, overrides: Sequence[str], weather: Sequence[Path]
+) -> tuple[TrainedModel, Table]:
+    """The shipped model stands in for one that is damaged, or no longer fits the log."""
+    try:
+        opened = open_with_data(incumbent, log, overrides, "evaluate", weather)
+    except SolarjaxError:
+        opened = open_with_data("pretrained", log, overrides, "evaluate", weather)
+    return opened.trained, opened.tables[0]
+
+
+def challenge(
+    incumbent: str, log: pd.DataFrame, overrides: Sequence[str], weather: Sequence[Path], out: Path
+) -> Verdict:
+    """If the challenger wins, it is written to `out`, which then opens like a run."""
+    if not weather:
+        raise SolarjaxError("There is no weather to tune on.")
+    opened = open_with_data("pretrained", log, overrides, "adapt", weather)
+    (table,) = opened.tables
+    old, old_table = _usable(incumbent, log, overrides, weather)
+    first = max(table.end - _TRIAL_DAYS * DAY, old.seen_until)
+    days = min(_days_with_output(table, first, table.end), _TRIAL_DAYS)
+    if days < _LEAST_DAYS or _days_with_output(table, 0, first) < _LEAST_DAYS_BEFORE:
+        return Verdict(False, "There were too few days with output to tune on and to try.")
+    before = replace(table, frame=table.frame[table.starts + table.description.step <= first])
+    adapted = fine_tune(opened.trained, [before], opened.settings)
+    new_values, windows = _trial(adapted.trained, table, first)
+    old_values, old_windows = _trial(old, old_table, first)
+    _, in_new, in_old = np.intersect1d(windows.origin, old_windows.origin, return_indices=True)
+    gain = 1 - np.nanmean(relative_error(new_values[in_new], old_values[in_old], windows[in_new]))
+    scores = f"The challenger's RMSE was {abs(gain):.1%} {'lower' if gain > 0 else 'higher'} on {days} unseen days"
+    if not gain > _MARGIN:
+        return Verdict(False, f"{scores}, so the model stays. It has to be {_MARGIN:.0%} lower.")
+    with replacing_folder(out / "model") as folder:
+        save_model(adapted.trained, folder)
+    return Verdict(True, f"{scores}, so it was taken.")
