@@ -9,15 +9,17 @@ NEWER_PYTHONS = $(PYTHON) python3.14 python3.13 python3.12 $(wildcard $(HOME)/.p
 ESPHOME_PYTHON ?= $(firstword $(foreach python,$(NEWER_PYTHONS),\
     $(shell $(python) -c 'import sys; print(sys.executable * (sys.version_info >= (3, 12)))' 2>/dev/null)))
 EMHASS_VENV ?= $(CURDIR)/.venv-emhass
-export ESPHOME_VENV EMHASS_VENV
+HOME_ASSISTANT_VENV ?= $(CURDIR)/.venv-home-assistant
+HOME_ASSISTANT_PYTHON ?= python3.14
+export ESPHOME_VENV EMHASS_VENV HOME_ASSISTANT_VENV
 PIP_INSTALL = $(PYTHON) -m venv $(VENV) && $(BIN)/pip install --quiet -c constraints.txt -e
 
-.PHONY: install install-esphome install-emhass demo test test-quick lint check-install bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data study pretrain
+.PHONY: install install-esphome install-emhass install-home-assistant demo test test-quick lint check-install bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service study pretrain
 
 install: $(INSTALLED)
 
 $(INSTALLED): setup.cfg constraints.txt
-	$(PIP_INSTALL) '.[edge,ray,dev]'
+	$(PIP_INSTALL) '.[edge,ray,service,dev]'
 	touch $@ $(FOR_DEMO)
 
 $(FOR_DEMO): setup.cfg constraints.txt
@@ -35,6 +37,13 @@ install-emhass: $(EMHASS_VENV)/.installed
 $(EMHASS_VENV)/.installed:
 	$(PYTHON) -m venv $(EMHASS_VENV)
 	$(EMHASS_VENV)/bin/pip install --quiet --no-compile emhass==0.18.7
+	touch $@
+
+install-home-assistant: $(HOME_ASSISTANT_VENV)/.installed
+
+$(HOME_ASSISTANT_VENV)/.installed:
+	$(HOME_ASSISTANT_PYTHON) -m venv $(HOME_ASSISTANT_VENV)
+	$(HOME_ASSISTANT_VENV)/bin/pip install --quiet --no-compile homeassistant==2026.12.2
 	touch $@
 
 demo: $(FOR_DEMO)
@@ -58,7 +67,7 @@ lint: $(INSTALLED)
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
-bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data: bench-%: $(INSTALLED)
+bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service: bench-%: $(INSTALLED)
 	$(BIN)/python -m experiments.benchmarks.$*
 
 # PJRT_NPROC=1 keeps XLA's threads out of the way of the kernels', as the command line does.

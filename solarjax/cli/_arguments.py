@@ -14,11 +14,12 @@ from typing import Any
 from solarjax import __version__
 
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w./@]*=")
-_TAKE_OVERRIDES = ("inspect", "train", "forecast", "evaluate", "adapt", "update", "weather")
+_TAKE_OVERRIDES = ("inspect", "train", "forecast", "evaluate", "adapt", "update", "weather", "serve")
 _TAKE_WEATHER = ("train", "forecast", "evaluate", "adapt", "update")
 _TAKE_PATHS = (
     "--weather",
     "--plot",
+    "--state",
     "--out",
     "--publish",
     "--export",
@@ -147,6 +148,16 @@ def _add_device_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
     bench.add_argument("--timeout", type=float, default=60, help="seconds to wait on a port")
 
 
+def _add_service_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
+    serve = add("serve", "take readings and give forecasts over HTTP; any files are the site's history", files="*")
+    serve.add_argument("--state", type=Path, required=True, metavar="DIR", help="the folder for all that it keeps")
+    serve.add_argument("--port", type=int, default=8765, help="default: 8765")
+    serve.add_argument("--host", default="127.0.0.1", help="any but loopback needs SOLARJAX_TOKEN in the environment")
+    integration = add("home-assistant", "write the Home Assistant integration, a client of serve")
+    what = "Home Assistant's configuration folder, or any other to copy from"
+    integration.add_argument("--out", type=Path, required=True, metavar="DIR", help=what)
+
+
 def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
     parser = argparse.ArgumentParser(
         "solarjax", description="From a solar site's log file to a forecast on a microcontroller."
@@ -163,6 +174,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     )
     _add_model_commands(add)
     _add_device_commands(add)
+    _add_service_commands(add)
     weather = add("weather", "add Open-Meteo's forecast for site.latitude and site.longitude to a file")
     weather.add_argument("--out", type=Path, required=True, metavar="FILE", help="a CSV file, which grows")
     weather.add_argument("--from", dest="first", metavar="DATE", type=date.fromisoformat, help="archived forecasts too")

@@ -14,6 +14,7 @@ from solarjax.cli._arguments import parse_arguments
 from solarjax.host import cache_programs, share_cores, share_memory
 
 _DATA_COMMANDS = ("inspect", "weather", "download")
+_SERVICE_COMMANDS = ("serve", "home-assistant")
 _DEVICE_COMMANDS = ("export", "verify", "update", "bench")
 
 
@@ -50,6 +51,8 @@ def _run(arguments: Namespace) -> int:
     share_memory()
     if command in _DATA_COMMANDS:
         return getattr(import_module("solarjax.cli._data"), command)(arguments)
+    if command in _SERVICE_COMMANDS:
+        return getattr(import_module("solarjax.cli._service"), command.replace("-", "_"))(arguments)
     arguments.own_process = "jax" not in sys.modules
     if arguments.own_process:
         cache_programs()

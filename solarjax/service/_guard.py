@@ -1,0 +1,50 @@
+"""Who may use the service: programs on this machine, or whoever has the token; never another site's web page."""
+
+import base64
+import hmac
+import ipaddress
+from collections.abc import Mapping
+from urllib.parse import urlsplit
+
+TOKEN_VARIABLE = "SOLARJAX_TOKEN"
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _token_in(authorization: str) -> bytes:
+    """A bearer token; or the password of basic authentication, which a browser can ask for."""
+    scheme, _, credentials = authorization.partition(" ")
+    if scheme.lower() == "basic":
+        return base64.b64decode(credentials).partition(b":")[2]
+    return credentials.strip().encode() if scheme.lower() == "bearer" else b""
+
+
+def refusal(headers: Mapping[str, str], token: str | None) -> tuple[int, str] | None:
+    """The status and the reason, if the request may not be served."""
+    host = headers.get("host", "")
+    try:
+        is_foreign = "origin" in headers and urlsplit(headers["origin"]).netloc != host
+        is_named_loopback = is_loopback(urlsplit(f"//{host}").hostname or "")
+        given = _token_in(headers.get("authorization", ""))
+    except ValueError:
+        return 400, "The header Host, Origin or Authorization is malformed."
+    is_embedded = headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    if is_foreign or (is_embedded and headers.get("sec-fetch-dest") != "document"):
+        return 403, "A web page from elsewhere may not use this service."
+    if token:
+        if not hmac.compare_digest(given, token.encode()):
+            return 401, "This service needs its token, as `Authorization: Bearer TOKEN` or as the password."
+    elif not is_named_loopback:  # a page may point its own name at 127.0.0.1
+        return 403, f"Without {TOKEN_VARIABLE}, this service answers only as localhost or 127.0.0.1."
+    return None

@@ -1,0 +1,63 @@
+"""What `POST /readings` takes."""
+
+import time
+from datetime import UTC, datetime
+from typing import Annotated, NotRequired
+
+import numpy as np
+from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError, with_config
+from typing_extensions import TypedDict  # pydantic refuses that of Python 3.11
+
+from solarjax._errors import SolarjaxError
+from solarjax.data import spell_roughly
+from solarjax.service._service import CLOCK_TOLERANCE
+from solarjax.service._slots import LONGEST, Readings
+
+MOST_BYTES = 4 << 20
+_EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
+_MOST_WATTS = 1e10
+
+
+def _utc_seconds(text: str) -> float:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError("it is not a time in ISO 8601, such as 2024-06-13T14:00:00+02:00") from None
+    if moment.tzinfo is None:
+        raise ValueError("it has no zone; add the offset, such as +02:00, or Z for UTC")
+    if moment < _EARLIEST:
+        raise ValueError("it is before 2000; set the logger's clock")
+    if (ahead := moment.timestamp() - time.time()) > CLOCK_TOLERANCE:
+        raise ValueError(f"it is {spell_roughly(ahead)} in the future; check the zone and both clocks")
+    return moment.timestamp()
+
+
+@with_config(ConfigDict(strict=True, extra="forbid", allow_inf_nan=False))
+class Reading(TypedDict):
+    time: Annotated[str, AfterValidator(_utc_seconds), Field(description="ISO 8601, with a zone")]
+    power: Annotated[float, Field(gt=-_MOST_WATTS, lt=_MOST_WATTS, description="W")]
+    seconds: NotRequired[
+        Annotated[float, Field(gt=0, le=LONGEST, description="If given, power is the mean of so many from its time on")]
+    ]
+
+
+_READINGS = TypeAdapter(Annotated[list[Reading], Field(fail_fast=True)])
+SCHEMA = {"type": "array", "items": TypeAdapter(Reading).json_schema()}
+
+
+def readings_in(body: bytes) -> Readings:
+    """Raises SolarjaxError with the first fault."""
+    try:
+        rows = _READINGS.validate_json(body)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        what = fault["msg"].removeprefix("Value error, ")
+        if not fault["loc"]:
+            raise SolarjaxError(
+                f'The body is not a JSON list such as [{{"time": ..., "power": ...}}]. {what}.'
+            ) from None
+        number, *field = fault["loc"]
+        where = f"Reading {int(number) + 1}" + "".join(f", {str(name)[:40]}" for name in field)
+        raise SolarjaxError(f"{where} ({str(fault['input'])[:60]}): {what}. Nothing was stored.") from None
+    columns = np.array([(row["time"], row.get("seconds", 0), row["power"]) for row in rows], float).reshape(-1, 3)
+    return Readings(*columns.T)

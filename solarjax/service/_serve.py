@@ -1,0 +1,65 @@
+"""Starts the service."""
+
+import logging
+import os
+import socket
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from solarjax._errors import SolarjaxError
+from solarjax.host import return_memory, share_one_heap
+from solarjax.service._guard import TOKEN_VARIABLE, is_loopback
+from solarjax.service._service import history_in, opened
+from solarjax.service._settings import settings_from
+
+_SHORTEST_TOKEN = 16
+
+
+def _token(host: str) -> str | None:
+    token = os.environ.get(TOKEN_VARIABLE, "").strip()
+    how = f"Set {TOKEN_VARIABLE} in the environment to what `openssl rand -hex 16` prints."
+    if not token and not is_loopback(host):
+        raise SolarjaxError(f"On {host or 'every address'}, others can reach the service, so it needs a token. {how}")
+    if token and (len(token) < _SHORTEST_TOKEN or not token.isascii()):
+        raise SolarjaxError(f"The token needs at least {_SHORTEST_TOKEN} characters, all of ASCII. {how}")
+    return token or None
+
+
+def _listening(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError) as error:
+        raise SolarjaxError(
+            f"Cannot listen on {host}, port {port}: {error}. Choose another --host or --port."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or else each answer waits 40 ms
+    return listener
+
+
+def serve(state: Path, overrides: Sequence[str], history: Sequence[Path], host: str, port: int) -> None:
+    """Until it is stopped. `history` is a site's log files."""
+    if not (find_spec("fastapi") and find_spec("uvicorn")):
+        raise SolarjaxError("The service needs its extra. In solarjax's folder: pip install '.[service]'")
+    import uvicorn
+
+    from solarjax.service._app import app_for
+
+    share_one_heap()
+    token = _token(host)
+    settings = settings_from(overrides, bool(history))
+    with opened(state, settings) as service:
+        if history:
+            service.add_history(history_in(history, settings))
+            return_memory()
+        with _listening(host, port) as listener:
+            address = f"[{host}]" if ":" in host else host
+            logging.getLogger(__package__).info("Serving at http://%s:%d/", address, listener.getsockname()[1])
+            config = uvicorn.Config(
+                app_for(service, token),
+                log_level="warning",
+                ws="none",
+                proxy_headers=False,
+                timeout_graceful_shutdown=5,
+            )
+            uvicorn.Server(config).run([listener])

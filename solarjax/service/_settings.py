@@ -1,0 +1,63 @@
+"""The settings of `solarjax serve`, divided among the workflows that it calls."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import Config, compose, followed_by, key_of, settings_in
+from solarjax.features import HOUR, parse_duration, task_named
+
+
+@dataclass(frozen=True)
+class Settings:
+    config: Config
+    overrides: tuple[str, ...]
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.config.data.timezone or "UTC")
+
+    @property
+    def place(self) -> str:
+        """Names the folder of the weather, so that corrected coordinates get their own."""
+        return f"{self.config.site.latitude:.2f}_{self.config.site.longitude:.2f}"
+
+    def _of(self, *prefixes: str) -> list[str]:
+        return [item for item in self.overrides if key_of(item).startswith(prefixes)]
+
+    @property
+    def of_site(self) -> list[str]:
+        """For reading the service's own log."""
+        return [*self._of("site.", "data.timezone"), "data.label=start"]
+
+    @property
+    def of_horizon(self) -> list[str]:
+        return self._of("task.horizons")
+
+    @property
+    def of_history(self) -> list[str]:
+        """For reading the user's files, whose unit may not be that of site.capacity."""
+        return self._of("data.", "site.latitude", "site.longitude")
+
+
+def settings_from(overrides: Sequence[str], has_history: bool) -> Settings:
+    for key in settings_in(overrides):
+        if key not in followed_by("serve"):
+            raise SolarjaxError(f"{key} has no effect on solarjax serve. Leave it out.")
+        if key.startswith("data.") and key != "data.timezone" and not has_history:
+            raise SolarjaxError(f"{key} says how to read a log file, and none is given. Posted readings are in W.")
+    config = compose(overrides)
+    if config.site.latitude is None or config.data.timezone is None:
+        raise SolarjaxError(
+            "Say where the site is, as in site.latitude=52.52 site.longitude=13.41 data.timezone=Europe/Berlin."
+        )
+    try:
+        ZoneInfo(config.data.timezone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise SolarjaxError(
+            f"The service needs the name of a zone, such as Europe/Berlin, and data.timezone is {config.data.timezone}."
+        ) from None
+    horizons = [parse_duration(text, "task.horizons") for text in config.task.horizons or []]
+    task_named("day_ahead").horizons(HOUR, horizons)  # refuses now what every forecast would
+    return Settings(config, tuple(overrides))

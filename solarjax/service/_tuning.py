@@ -1,0 +1,116 @@
+"""Once a week, has another process tune a challenger, and takes it if it wins."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from solarjax._errors import SolarjaxError
+from solarjax.features import DAY, HOUR
+from solarjax.service._database import Database
+from solarjax.service._problems import Problems, reason_of
+from solarjax.service._settings import Settings
+from solarjax.service._weather import Weather
+
+SHIPPED = "pretrained"
+_LEAST_HISTORY = 45 * DAY
+_AFTER_START = HOUR  # in which history may still be arriving
+_APART = 7 * DAY
+_AFTER_A_FAILURE = DAY
+_LONGEST = 3 * HOUR  # for the slowest of small computers
+_FOLDER = re.compile(r"tuned-\d+")
+
+
+class Tuning:
+    def __init__(
+        self, state: Path, settings: Settings, database: Database, weather: Weather, problems: Problems
+    ) -> None:
+        self._state = state
+        self._settings = settings
+        self._database = database
+        self._weather = weather
+        self._problems = problems
+        self._started = time.time()
+        self._child: subprocess.Popen | None = None
+        self._is_stopping = False
+        site = settings.config.site
+        self._site = [settings.place, site.planes]  # a model that was tuned for others is not used
+        stored = database.note("tuning", {})
+        self.last: dict[str, Any] = stored if stored.get("site") == self._site else {}
+        self._report()
+
+    @property
+    def model(self) -> str:
+        """As `solarjax forecast` takes it."""
+        name = self.last.get("model")
+        return str(self._state / "models" / name) if name else SHIPPED
+
+    def _report(self) -> None:
+        failed = f"The last tuning failed, so the model stays as it was: {self.last.get('outcome')}"
+        self._problems.report("tuning", failed if self.last.get("failed") else None)
+
+    def _is_due(self, now: float) -> bool:
+        first = self._database.first_slot()
+        if first is None or now - first < _LEAST_HISTORY or now - self._started < _AFTER_START:
+            return False
+        pause = _AFTER_A_FAILURE if self.last.get("failed") else _APART
+        return abs(now - self.last.get("time", 0)) >= pause and not self._weather.awaits_archive()
+
+    def _remove_unused(self) -> None:
+        for folder in (self._state / "models").glob("*"):
+            if _FOLDER.fullmatch(folder.name) and folder.name != self.last.get("model"):
+                shutil.rmtree(folder / "model", ignore_errors=True)
+                if not any(folder.iterdir()):
+                    folder.rmdir()
+
+    def _challenge(self, now: int, out: Path) -> dict[str, Any]:
+        task = {
+            "state": str(self._state),
+            "now": now,
+            "incumbent": self.model,
+            "overrides": self._settings.of_site,
+            "zone": self._settings.zone.key,
+            "weather": list(map(str, self._weather.files())),
+            "out": str(out),
+        }
+        command = [sys.executable, "-P", "-m", f"{__package__}._tuning_child", json.dumps(task)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as self._child:
+            try:
+                printed, errors = self._child.communicate(timeout=_LONGEST)
+            except subprocess.TimeoutExpired:
+                self._child.kill()
+                raise SolarjaxError("It took too long.") from None
+        if self._child.returncode < 0:
+            raise SolarjaxError("It was killed, perhaps for lack of memory.")
+        if self._child.returncode:
+            raise SolarjaxError(errors.strip().rpartition("\n")[2])
+        return json.loads(printed.splitlines()[-1])
+
+    def step(self) -> None:
+        """Tunes if that is due, and returns when it is over."""
+        now = int(time.time())
+        if not self._is_due(now):
+            return
+        name = f"tuned-{now}"
+        last = {"site": self._site, "time": now, "model": self.last.get("model"), "failed": False}
+        try:
+            self._remove_unused()
+            result = self._challenge(now, self._state / "models" / name)
+            new = last | {"outcome": result["reason"]} | ({"model": name} if result["won"] else {})
+            self._database.set_note("tuning", new)
+            self.last = new
+            self._report()
+        except Exception as error:
+            if not self._is_stopping:
+                self.last = last | {"failed": True, "outcome": reason_of(error)}
+                self._report()
+                self._database.set_note("tuning", self.last)
+
+    def stop(self) -> None:
+        self._is_stopping = True
+        if self._child:
+            self._child.kill()

@@ -1,0 +1,35 @@
+from contextlib import ExitStack
+
+import pytest
+from fastapi.testclient import TestClient
+
+from solarjax.data.weather import _open_meteo
+from solarjax.service._app import app_for
+from solarjax.service._service import opened
+from solarjax.service._settings import settings_from
+from tests.day_ahead.server import serving
+from tests.service.roof import PLACE, weather_reply
+
+
+@pytest.fixture
+def weather(monkeypatch):
+    monkeypatch.setattr(_open_meteo, "PAUSES", (0, 0))
+    with serving(weather_reply) as server:
+        yield server
+
+
+@pytest.fixture
+def start(weather, tmp_path, monkeypatch):
+    """Gives a client with its `service`, whose threads do not run. Calling it again is a restart."""
+    monkeypatch.setattr("solarjax.service._service._WAIT_FOR_WEATHER", 0)
+    with ExitStack() as stack:
+
+        def started(*settings, token=None):
+            stack.close()
+            chosen = settings_from([*PLACE, f"weather.url={weather.url}", *settings], has_history=False)
+            service = stack.enter_context(opened(tmp_path / "state", chosen))
+            client = TestClient(app_for(service, token, with_threads=False), base_url="http://127.0.0.1:8765")
+            client.service = service
+            return client
+
+        yield started

@@ -1,0 +1,176 @@
+"""An owner's way from nothing to the Energy dashboard. It runs where there is only loopback, so its ports are free."""
+
+import asyncio
+import io
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+import aiohttp
+import httpx
+import pandas as pd
+import pytest
+
+from tests.day_ahead.server import serving
+from tests.helpers import POWER, cli
+from tests.service.roof import PLACE, eventually, power_between, served, weather_reply
+
+TOKEN = "0123456789abcdef"
+URL = "http://127.0.0.1:8765"
+METER = "sensor.roof_energy"
+WATTS = "sensor.roof_power"
+NOW = pd.Timestamp.now("UTC").floor("h")
+HISTORY = power_between(NOW - pd.Timedelta("20D"), NOW, "1h")
+STALLED = HISTORY.index[HISTORY.index.hour == 11][5] + pd.to_timedelta([0, 1, 2], "h")
+HISTORY[STALLED] = HISTORY[STALLED].mean()
+FLOW = "/api/config/config_entries/flow"
+
+
+class HomeAssistant(httpx.Client):
+    def ask(self, kind, **fields):
+        async def asking():
+            async with aiohttp.ClientSession() as session, session.ws_connect(f"{self.base_url}/api/websocket") as ws:
+                await ws.receive_json()
+                await ws.send_json({"type": "auth", "access_token": self.headers["Authorization"].split()[1]})
+                await ws.receive_json()
+                await ws.send_json({"id": 1, "type": kind, **fields})
+                return await ws.receive_json()
+
+        reply = asyncio.run(asking())
+        assert reply["success"], reply
+        return reply["result"]
+
+    def seed(self, sensor, unit, unit_class, column, values):
+        metadata = {"statistic_id": sensor, "source": "recorder", "name": None, "unit_of_measurement": unit}
+        metadata |= {"unit_class": unit_class, "has_sum": column == "sum", "mean_type": int(column == "mean")}
+        rows = [{"start": start.isoformat(), column: value} for start, value in values.items()]
+        self.ask("recorder/import_statistics", metadata=metadata, stats=rows)
+        asked = {"start_time": rows[-1]["start"], "statistic_ids": [sensor], "period": "hour"}
+        eventually(lambda: self.ask("recorder/statistics_during_period", **asked))
+
+    def set(self, sensor, value, unit):
+        state = {"state": value, "attributes": {"unit_of_measurement": unit}}
+        self.post(f"/api/states/{sensor}", json=state).raise_for_status()
+
+    def sensor(self, key):
+        return self.get(f"/api/states/sensor.solarjax_{key}").json()
+
+    def is_available(self):
+        return self.sensor("energy_production_tomorrow").get("state") not in (None, "unavailable")
+
+    def answer(self, form, **answers):
+        return self.post(f"{FLOW}/{form['flow_id']}", json=answers).raise_for_status().json()
+
+
+@contextmanager
+def home_assistant(python, folder):
+    command = [python, "-P", Path(__file__).with_name("home_assistant_child.py"), folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        headers = {"Authorization": f"Bearer {process.stdout.readline().strip()}"}
+        with HomeAssistant(base_url="http://127.0.0.1:8123", headers=headers, timeout=60, trust_env=False) as client:
+            yield client
+
+
+def raw_readings(service):
+    rows = pd.read_csv(io.StringIO(service.get("/readings.csv?raw=true").text))
+    return rows.set_index(pd.to_datetime(rows["time"], utc=True))
+
+
+def has_hours(service, expected):
+    rows = raw_readings(service)
+    hours = rows.loc[rows["seconds"] == 3600, POWER]
+    return hours.to_dict() == pytest.approx(expected.tz_convert("UTC").to_dict(), abs=0.01)
+
+
+def set_up(ha):
+    form = ha.post(FLOW, json={"handler": "solarjax"}).json()
+    assert ha.answer(form, url="127.0.0.1:8766")["errors"] == {"base": "cannot_connect"}
+    assert ha.answer(form, url=URL, token="wrong")["errors"] == {"base": "invalid_auth"}
+    (field,) = ha.answer(form, url=f"{URL}/", token=TOKEN)["data_schema"]
+    assert (field["default"], field["selector"]["select"]["options"]) == (METER, [METER, WATTS])
+    return ha.answer(form, sensor=METER)["result"]["entry_id"]
+
+
+def check_forecast(ha, service, entry):
+    def has_the_services_curve():
+        curve = ha.ask("energy/solar_forecast").get(entry, {}).get("wh_hours")
+        return curve == {hour["start"]: hour["forecast"] for hour in service.get("/outlook").json()["hours"]}
+
+    eventually(has_the_services_curve)
+    days = service.get("/forecast?format=energy").json()
+    assert float(ha.sensor("energy_production_tomorrow")["state"]) == pytest.approx(days[1]["expected"] / 1e3, rel=0.03)
+    tomorrow = pd.Timestamp(days[1]["date"], tz="Europe/Berlin")
+    came = power_between(tomorrow, tomorrow + pd.Timedelta("1D")).sum() / 4000
+    assert 0.5 * came < float(ha.sensor("energy_production_tomorrow")["state"]) < 2 * came
+    assert 9 <= pd.Timestamp(ha.sensor("power_highest_peak_time_tomorrow")["state"]).hour <= 12
+    for key in (
+        "energy_production_today",
+        "energy_production_today_remaining",
+        "energy_current_hour",
+        "energy_next_hour",
+    ):
+        assert float(ha.sensor(key)["state"]) >= 0 and ha.sensor(key)["attributes"]["unit_of_measurement"] == "kWh"
+    for day, name in enumerate(("today", "tomorrow", "d3", "d4")):
+        state = ha.sensor(f"pv_forecast_{name}")
+        periods = pd.DataFrame(state["attributes"]["detailedForecast"])
+        starts = [datetime.strptime(text, "%Y-%m-%dT%H:%M:%S%z") for text in periods["period_start"]]
+        date = pd.Timestamp(days[0]["date"]) + pd.Timedelta(days=day)
+        assert [f"{start:%F %R}" for start in (starts[0], starts[-1])] == [f"{date:%F} 00:00", f"{date:%F} 23:30"]
+        assert round(periods["pv_estimate"].sum() / float(state["state"]), 1) == 2  # how Predbat tells that it is kW
+        assert periods.eval("pv_estimate10 <= pv_estimate <= pv_estimate90").all()
+
+
+def check_live_meter(ha, service):
+    for kwh in (100.0, 100.001, "unavailable", 100.001, 100.003, 0.0, 100.004):
+        ha.set(METER, kwh, "kWh")
+        time.sleep(0.2)
+    eventually(lambda: (raw_readings(service)["seconds"] < 3600).any())
+    live = raw_readings(service).query("seconds < 3600")
+    assert (live[POWER] * live["seconds"] / 3600).tolist() == pytest.approx([2])  # Wh
+
+
+def main(python, folder):
+    config = folder / "config"
+    cli("home-assistant", "--out", config)
+    meter = (HISTORY.cumsum() / 1000 + 500).mask(HISTORY.index.isin(STALLED[:2])).ffill()
+    with serving(weather_reply) as weather:
+
+        def service_in(name):
+            return served("--state", folder / name, *PLACE, f"weather.url={weather.url}", port=8765, token=TOKEN)
+
+        with service_in("state") as service, home_assistant(python, config) as ha:
+            ha.seed(METER, "kWh", "energy", "sum", meter[:-30])
+            ha.seed(WATTS, "kW", "power", "mean", 0.5 * HISTORY / 1000)
+            ha.ask("energy/save_prefs", energy_sources=[{"type": "solar", "stat_energy_from": METER}])
+            entry = set_up(ha)
+            source = {"type": "solar", "stat_energy_from": METER, "config_entry_solar_forecast": [entry]}
+            ha.ask("energy/save_prefs", energy_sources=[source])
+            eventually(lambda: has_hours(service, HISTORY[1:-30]))
+            check_live_meter(ha, service)
+
+            service.process.kill()
+            eventually(lambda: not ha.is_available())
+            assert not ha.ask("energy/solar_forecast")
+            ha.seed(METER, "kWh", "energy", "sum", meter[-30:-10])
+            with service_in("state") as service:
+                eventually(lambda: has_hours(service, HISTORY[1:-10]))
+                eventually(ha.is_available)
+            ha.seed(METER, "kWh", "energy", "sum", meter[-10:])
+
+        with service_in("state") as service, home_assistant(python, config) as ha:
+            eventually(lambda: has_hours(service, HISTORY[1:]))
+            check_forecast(ha, service, entry)
+
+            form = ha.post(FLOW, json={"handler": "solarjax", "entry_id": entry}).json()
+            ha.answer(form, url=URL, token=TOKEN)
+            assert ha.answer(form, sensor=WATTS)["reason"] == "reconfigure_successful"
+            eventually(lambda: has_hours(service, 0.5 * HISTORY))
+            ha.set(WATTS, 1.25, "kW")
+            eventually(lambda: raw_readings(service).query("seconds != seconds")[POWER].tolist() == [1250])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]))

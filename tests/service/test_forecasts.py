@@ -1,0 +1,260 @@
+"""The service's forecasts, its weather, its track record and its tuning, under a clock that the tests move."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from solarjax import SolarjaxError
+from solarjax.runs import open_model
+from tests.helpers import cli
+from tests.service.roof import PLACE, PLANES, as_readings, power_between
+
+NOW = pd.Timestamp("2024-06-02T12:07+02:00")
+DAY = pd.Timedelta("1D")
+FORMATS = ("evcc", "emhass", "energy")
+
+
+@pytest.fixture(autouse=True)
+def at_noon(clock):
+    clock(NOW)
+
+
+def with_history(client, days, end=NOW, step="15min", factor=1):
+    power = factor * power_between(end.floor("D") - days * DAY, end.floor(step), step)
+    client.post("/readings", json=as_readings(power)).raise_for_status()
+    client.service.weather.step()
+    return power
+
+
+def energy(client):
+    return client.get("/forecast?format=energy").raise_for_status().json()
+
+
+def problems(client):
+    return " ".join(client.get("/status").json()["problems"])
+
+
+@pytest.mark.parametrize(("days", "step", "settings"), [(20, "15min", []), (3, "5min", [PLANES]), (0, "", [PLANES])])
+def test_it_gives_what_the_command_gives(start, weather, tmp_path, days, step, settings):
+    client = start(*settings)
+    log = []
+    since = []
+    if days:
+        power = with_history(client, days, step=step)
+        power.to_csv(tmp_path / "log.csv")
+        log = [tmp_path / "log.csv"]
+        since = ["--from", power.index[0].tz_convert("UTC").date()]
+    client.service.weather.step()
+    cli("weather", "--out", tmp_path / "weather.csv", *PLACE[:2], f"weather.url={weather.url}", *since)
+    for name in FORMATS:
+        reply = client.get("/forecast", params={"format": name})
+        common = ["forecast", "pretrained", *log, *PLACE, *settings, "--at", reply.headers["X-Forecast-Made"]]
+        assert reply.json() == json.loads(cli(*common, "--format", name, "--weather", tmp_path / "weather.csv").out)
+    kept = client.get("/status").json()["weather_folder"]
+    assert reply.json() == json.loads(cli(*common, "--format", "energy", "--weather", kept).out)
+
+
+def test_acknowledged_readings_are_in_the_very_next_forecast(start):
+    client = start(PLANES)
+    power = with_history(client, 5)
+    today = power[NOW.floor("D") :]
+    assert energy(client)[0]["produced"] == pytest.approx(today.sum() / 4, rel=0.05)
+    client.post("/readings", json=as_readings(today / 2))
+    assert energy(client)[0]["produced"] == pytest.approx(today.sum() / 8, rel=0.07)
+
+
+def test_without_planes_it_says_what_it_waits_for_and_then_forecasts(start):
+    client = start()
+    client.service.weather.step()
+    reply = client.get("/forecast")
+    assert reply.status_code == 503 and "site.planes" in reply.json()["detail"]
+    assert "There is no forecast yet" in client.get("/").text
+    with_history(client, 0)
+    assert energy(client)[1]["expected"] > 1000
+    assert not problems(client)
+
+
+def test_the_outlook_has_seven_whole_days_that_agree_with_the_forecast(start, clock):
+    now = pd.Timestamp("2024-10-26T15:00+02:00")  # tomorrow has 25 hours
+    clock(now)
+    client = start(PLANES)
+    with_history(client, 10, now)
+    outlook = client.get("/outlook").json()
+    hours = pd.DataFrame(outlook["hours"])
+    assert (hours["start"][1:].to_numpy() == hours["end"][:-1].to_numpy()).all()
+    by_day = hours.groupby(hours["start"].str[:10])["forecast"]
+    assert list(by_day.size()[:7]) == [24, 25, 24, 24, 24, 24, 24]
+    assert [day["expected"] for day in outlook["days"][1:]] == pytest.approx(list(by_day.sum()[1:7]), abs=2)
+    assert [day["expected"] for day in outlook["days"][:2]] == [day["expected"] for day in energy(client)]
+
+
+def test_weather_is_fetched_each_hour_and_each_past_day_once(start, weather, clock):
+    client = start()
+    with_history(client, 200, step="1h")
+    for seconds in range(0, 3700, 20):
+        clock(NOW + pd.Timedelta(seconds=seconds))
+        client.service.weather.step()
+    start().service.weather.step()
+    archive = [query for _, query in weather.asked if "start_date" in query]
+    days = [day for query in archive for day in pd.date_range(query["start_date"], query["end_date"])]
+    assert sorted(days) == list(pd.date_range("2023-11-14", "2024-06-02"))
+    assert (len(archive), len(weather.asked)) == (3, 5)
+
+
+def test_with_the_weather_down_for_days_it_goes_on_and_says_so(start, weather, clock):
+    client = start(PLANES)
+    with_history(client, 10)
+    weather.faults += [503] * 1000
+    weather.asked.clear()
+    for minutes in range(60, 1500, 5):
+        clock(NOW + pd.Timedelta(minutes=minutes))
+        client.service.weather.step()
+    assert len(weather.asked) < 320
+    for days in (3, 12):
+        clock(NOW + days * DAY)
+        with_history(client, days, NOW + days * DAY)
+        assert energy(client)[1]["expected"] > 5000
+        assert f"The weather is {days} days old" in problems(client)
+    weather.faults.clear()
+    clock(NOW + 12.1 * DAY)
+    client.service.weather.step()
+    assert not problems(client)
+
+
+def test_a_damaged_weather_file_or_a_long_silence_leaves_a_lesser_forecast(start, clock):
+    client = start(PLANES)
+    with_history(client, 10)
+    for path in client.service.weather.files():
+        path.write_bytes(b"\0\1\2")
+    assert energy(client)[1]["expected"] > 5000
+    assert "does without the weather" in problems(client)
+    shutil.rmtree(client.service.weather.folder)
+    clock(NOW + 70 * DAY)
+    client.service.weather.step()
+    assert energy(client)[1]["expected"] > 5000
+    assert "does without the readings. The data is stale" in problems(client)
+
+
+def test_corrected_coordinates_get_weather_of_their_own(start, weather):
+    with_history(start(), 5)
+    weather.asked.clear()
+    start("site.longitude=-13.4").service.weather.step()
+    assert [query["longitude"] for _, query in weather.asked] == ["-13.4", "-13.4"]
+
+
+def test_the_track_record_scores_the_night_befores_forecast(start, clock):
+    client = start(PLANES)
+    said = {}
+    for day in range(4):
+        evening = NOW.floor("D") + day * DAY + pd.Timedelta("23h50min")
+        clock(evening)
+        with_history(client, 0 if day else 8, evening)
+        tomorrow = energy(client)[1]
+        said[tomorrow["date"]] = tomorrow["expected"]
+    clock(evening + pd.Timedelta("1h"))
+    record = start(PLANES).get("/track-record").json()
+    came = power_between(NOW.floor("D"), evening).resample("D").sum() / 4
+    assert [day["date"] for day in record["days"]] == ["2024-06-05", "2024-06-04", "2024-06-03"]
+    assert record["mean_error_of_yesterday"] == pytest.approx(came.diff().abs().mean(), abs=1)
+    errors = [abs(said[f"{day:%F}"] - watt_hours) for day, watt_hours in came[1:].items()]
+    assert record["mean_error"] == pytest.approx(sum(errors) / 3, abs=1)
+    issued = start(PLANES).get("/issued", params={"at": "2024-06-03T08:00:00+02:00"}).json()
+    assert sum(hour["forecast"] for hour in issued["hours"][1:25]) == pytest.approx(said["2024-06-03"], abs=2)
+
+
+def test_a_day_with_a_gap_is_not_scored(start, clock):
+    client = start(PLANES)
+    with_history(client, 8)
+    energy(client)
+    clock(NOW + 2 * DAY)
+    with_history(client, 1, NOW + DAY)
+    record = client.get("/track-record").json()
+    assert (record["scored"], record["days"][0]["measured"]) == (0, None)
+
+
+def test_a_failed_tuning_is_reported_and_tried_again_a_day_later(start, clock, monkeypatch):
+    client = start()
+    with_history(client, 50, step="1h")
+    monkeypatch.setattr("sys.executable", shutil.which("false"))
+    tried = []
+    for hours in (0.5, 2, 20, 27):
+        clock(NOW + pd.Timedelta(hours=hours))
+        client.service.weather.step()
+        client.service.tuning.step()
+        tried.append((client.get("/status").json()["tuning"] or {}).get("time"))
+    assert tried == [None, *["2024-06-02T14:07:00+02:00"] * 2, "2024-06-03T15:07:00+02:00"]
+    assert energy(client)[1]["expected"] > 5000
+    assert "tuning failed" in problems(start())
+
+
+@pytest.mark.slow
+def test_a_challenger_is_taken_only_if_better_on_unseen_days(start, clock):
+    """Every other day is dull, which no weather foretells, and which only tuning can learn."""
+    client = start()
+    power = power_between(NOW.floor("D") - 85 * DAY, NOW.floor("h"), "1h")
+    dimmed = power * (1 - 0.8 * (power.index.day_of_year % 2))
+    client.post("/readings", json=as_readings(dimmed))
+    client.service.weather.step()
+    clock(NOW + pd.Timedelta("2h"))
+    client.service.tuning.step()
+    client = start()
+    energy(client)
+    status = client.get("/status").json()
+    assert "so it was taken" in status["tuning"]["outcome"] and not status["problems"]
+    assert open_model(status["model"]).seen_until <= (NOW - 13.9 * DAY).timestamp() + 3600
+
+    clock(NOW + 8 * DAY)  # with no new readings, the next challenger is the same model
+    client.service.tuning.step()
+    assert "so the model stays" in client.get("/status").json()["tuning"]["outcome"]
+    assert client.service.tuning.model == status["model"]
+
+    Path(status["model"], "model", "model.json").write_text("{")
+    assert energy(client)[1]["expected"] > 1000
+    assert "does without the tuned model" in problems(client)
+
+
+def test_a_state_folder_of_version_1_opens_whole(start, tmp_path, clock):
+    fixture = Path(__file__).parents[1] / "fixtures" / "service1"
+    shutil.copytree(fixture / "state", tmp_path / "state")
+    clock("2024-06-04T00:50+02:00")
+    client = start(PLANES)
+    for route, expected in json.loads((fixture / "replies.json").read_text()).items():
+        assert client.get(route).json() == expected
+    assert client.get("/readings.csv").text == (fixture / "readings.csv").read_text()
+    status = client.get("/status").json()
+    assert (status["readings"], status["weather_fetched"]) == (380, "2024-06-03T23:50:00+02:00")
+
+
+@pytest.mark.parametrize(("pragma", "cause"), [("user_version = 2", "newer"), ("application_id = 7", "not a database")])
+def test_a_newer_or_foreign_database_is_refused(start, pragma, cause):
+    start().service.database._connection.execute(f"PRAGMA {pragma}")
+    with pytest.raises(SolarjaxError, match=cause):
+        start()
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"), [("none", None), ("kW", "in kW"), ("kW today", "in kW"), ("stall", "stalls")]
+)
+def test_mistakes_in_posting_are_pointed_out(start, fault, said):
+    power = power_between(NOW.floor("D") - 5 * DAY, NOW.floor("15min"))
+    if fault == "stall":
+        power.iloc[-5:] = [0, 0, 0, 0, power.iloc[-5:].sum()]
+    elif said:
+        power.iloc[-40 if fault == "kW today" else 0 :] /= 1000
+    client = start()
+    client.post("/readings", json=as_readings(power))
+    energy(client)
+    doubts = [text for text in client.get("/status").json()["warnings"] if text.startswith("The readings")]
+    assert [said in text for text in doubts] == ([True] if said else [])
+
+
+def test_planes_that_look_like_a_slip_are_pointed_out(start):
+    client = start("site.planes=[[4200,35,0]]")
+    client.service.weather.step()
+    energy(client)
+    warnings = str(client.get("/status").json()["warnings"])
+    assert "faces away from the sun" in warnings and "4.2 MW" in warnings
+    assert client.get("/issued?at=2024-06-02T13:00:00+02:00").status_code == 200

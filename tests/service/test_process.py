@@ -1,0 +1,128 @@
+"""`solarjax serve` as a process: its command line, a kill, a full disk, and its page in Chromium."""
+
+import io
+import json
+import shutil
+import subprocess
+import threading
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+
+from tests.helpers import cli, lacking, need
+from tests.service.roof import PLACE, PLANES, as_readings, eventually, power_between, served
+
+NOW = pd.Timestamp.now("UTC").floor("15min")
+DAY = pd.Timedelta("1D")
+
+
+@pytest.fixture
+def arguments(weather, tmp_path):
+    return ["--state", tmp_path / "state", *PLACE, f"weather.url={weather.url}"]
+
+
+@pytest.mark.parametrize(
+    ("more", "cause"),
+    [
+        (["--host", "0.0.0.0"], "needs a token"),
+        (["data.unit=kW"], "Posted readings are in W"),
+        (["model.kind=gru"], "no effect"),
+        (["task.horizons=[9d]"], "at most at 7d"),
+        (["data.timezone=null"], "Say where the site is"),
+        (["data.timezone=Mars/Olympus"], "Mars/Olympus"),
+        (["data.timezone=+01:00"], "name of a zone"),
+    ],
+)
+def test_what_cannot_work_is_refused_at_the_start(arguments, more, cause, monkeypatch):
+    monkeypatch.delenv("SOLARJAX_TOKEN", raising=False)
+    monkeypatch.setattr("uvicorn.Server.run", lambda *_: pytest.fail("it serves"))
+    assert cause in cli("serve", *arguments, *more, status=2).err
+
+
+def test_a_log_file_is_history_and_the_folder_serves_one(arguments, tmp_path):
+    power = power_between(NOW - 20 * DAY, NOW)
+    (power / 4000).rename("PV energy (kWh)").to_csv(tmp_path / "log.csv")
+    with served(tmp_path / "log.csv", *arguments) as client:
+        assert client.get("/forecast?format=evcc").json()[0]["start"][:10] >= f"{NOW:%F}"
+        taken_out = pd.read_csv(io.StringIO(client.get("/readings.csv").text), index_col="time")
+        assert taken_out.squeeze().to_numpy() == pytest.approx(power.to_numpy(), abs=0.01)
+        assert "Another solarjax is using" in cli("serve", *arguments, status=2).err
+        assert "jaxlib" not in Path(f"/proc/{client.process.pid}/maps").read_text()
+        client.process.terminate()
+        client.process.wait(30)
+        assert "Traceback" not in client.process.stderr.read()
+
+
+def test_nothing_acknowledged_is_lost_to_a_kill(arguments):
+    readings = as_readings(power_between(NOW - 5 * DAY, NOW, "10s"))
+    batches = (readings[first : first + 20] for first in range(0, len(readings), 20))
+    acknowledged = 0
+    for seconds in (0.3, 0.7):
+        with served(*arguments) as client:
+            stored = client.get("/status").json()["readings"]
+            assert stored in (acknowledged, acknowledged + 20)
+            acknowledged = stored
+            threading.Timer(seconds, client.process.kill).start()
+            with pytest.raises(httpx.TransportError):
+                for batch in batches:
+                    acknowledged += client.post("/readings", json=batch).json()["new"]
+    with served(*arguments) as client:
+        rows = client.get("/readings.csv?raw=true").text.count("\n") - 1
+        assert client.get("/status").json()["readings"] == rows
+        assert 0 < acknowledged <= rows <= acknowledged + 20
+
+
+def test_on_a_full_disk_it_goes_on_forecasting(arguments, tmp_path):
+    jail = ["unshare", "--user", "--map-root-user", "--mount", "sh", "-c"]
+    if subprocess.run([*jail, "true"], capture_output=True).returncode:
+        lacking("user namespaces")
+    script = f'mount -t tmpfs -o size=1m none {tmp_path} && exec "$@"'
+    with served(*arguments, PLANES, before=[*jail, script, "sh"]) as client:
+        eventually(lambda: client.get("/status").json()["forecast_made"])
+        filler = Path(f"/proc/{client.process.pid}/root{tmp_path}/filler")
+        with pytest.raises(OSError):
+            filler.write_bytes(bytes(1 << 20))
+        readings = as_readings(power_between(NOW - DAY, NOW))
+        assert client.post("/readings", json=readings).status_code == 507
+        assert client.get("/outlook").json()["days"][1]["expected"] > 0
+        assert "disk is full" in client.get("/").text
+        filler.unlink()
+        assert client.post("/readings", json=readings).json() == {"new": 96}
+
+
+@pytest.mark.slow
+def test_the_page_fits_a_phone_and_loads_nothing_else(arguments):
+    need("chromium", module="playwright")
+    from playwright.sync_api import sync_playwright
+
+    token = "0123456789abcdef"
+    with served(*arguments, PLANES, token=token) as client, sync_playwright() as playwright:
+        client.post("/readings", json=as_readings(power_between(NOW - 9 * DAY, NOW)))
+        flags = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        page = browser.new_page(
+            viewport={"width": 320, "height": 640}, http_credentials={"username": "", "password": token}
+        )
+        asked = []
+        page.on("request", lambda request: asked.append(request.url))
+        page.on("console", lambda message: asked.append(message.text))
+        page.goto(str(client.base_url))
+        assert asked == [page.url]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 320
+        assert page.locator("svg .band").count() == 2
+        shown = [float(text) for text in page.locator("#coming b").all_inner_texts()]
+        days = client.get("/outlook").json()["days"][1:]
+        assert shown == pytest.approx([day["expected"] / 1000 for day in days], rel=0.02, abs=0.06)
+
+
+def test_the_integration_is_written_beside_what_the_user_has(tmp_path):
+    folder = tmp_path / "custom_components" / "solarjax"
+    cli("home-assistant", "--out", tmp_path)
+    (folder / "notes.txt").write_text("mine")
+    cli("home-assistant", "--out", tmp_path)
+    assert (folder / "notes.txt").read_text() == "mine"
+    assert json.loads((folder / "manifest.json").read_text())["requirements"] == []
+    (folder / "manifest.json").unlink()
+    assert "something other" in cli("home-assistant", "--out", tmp_path, status=2).err
