@@ -12,7 +12,7 @@ import pandas as pd
 from solarjax.config import SiteConfig
 from solarjax.data.parsing import Findings
 
-READER = 2
+READER = 3
 _MOST_NAMED = 4
 LABEL_SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # in steps, from an interval's start to its stamp
 

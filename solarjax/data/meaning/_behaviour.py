@@ -1,6 +1,6 @@
 """What a column's values say, whatever its name. Values are indexed by sorted seconds on the site's own clock."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,33 @@ _DAY = 86400
 _HOUR = 3600
 
 
-def is_counter(values: pd.Series) -> bool:
-    """True for a total that only grows, apart from resets."""
+def only_rises(values: pd.Series) -> bool:
+    """Apart from resets. A counter does, and so does power through a morning."""
     values = values[np.isfinite(values)]
     change = values.diff()
     falls = change < -1e-9 * values.abs()
     resets = falls & ((values < 0.2 * values.shift()) | (values.index.to_series().diff() > 4 * 3600))
     rises = int((change > 0).sum())
-    # A morning's interval energy also only rises, but a counter does so for longer or rests at its top.
-    rests = (
-        bool(((change == 0) & (values > 0)).any()) or values.index[-1] - values.index[0] > 8 * 3600 if rises else False
-    )
-    return rises >= 5 and (falls & ~resets).sum() <= 0.03 * rises and resets.sum() <= 0.25 * rises and rests
+    return rises >= 5 and (falls & ~resets).sum() <= 0.03 * rises and resets.sum() <= 0.25 * rises
+
+
+def has_rested(values: pd.Series) -> bool:
+    """True if it has stood still above zero, or covers more hours than those from dawn to noon."""
+    values = values[np.isfinite(values)]
+    return bool(((values.diff() == 0) & (values > 0)).any()) or np.ptp(values.index) > 8 * _HOUR
+
+
+def is_counter(values: pd.Series) -> bool:
+    """True if it rises for longer than a morning does, or from far above zero, or rests at its top after noon."""
+    if not only_rises(values):
+        return False
+    values = values[np.isfinite(values)]
+    if values.min() > 0.95 * values.max() or not has_rested(values):
+        return values.min() > 0.95 * values.max()
+    high = values.index[values > 0.1 * values.max()]
+    if values.min() > 0.5 * values.max() or (len(high) and high[-1] - high[0] > 9 * _HOUR):
+        return True
+    return bool(((values.diff() == 0) & (values > 0.9 * values.max()) & (_hours(values) >= 15)).any())
 
 
 def as_flow(values: pd.Series) -> pd.Series:
@@ -106,17 +121,30 @@ def is_the_same_every_day(values: pd.Series) -> bool:
     return len(change) > 20 and change.abs().mean() < 0.02 * flow.abs().mean()
 
 
-def _daily_mean(flow: pd.Series) -> pd.Series:
-    return flow.groupby(flow.index // _DAY).mean()
+def _clearness(flow: pd.Series) -> pd.Series:
+    """Each hour's output over the usual one of that time of day, while it runs. So a trip leaves no mark."""
+    running = flow[flow > 0]
+    hourly = running.groupby(running.index // _HOUR * _HOUR).mean()
+    usual = hourly.groupby(_hours(hourly)).transform("median")
+    return (hourly / usual)[usual > 0.3 * usual.max()]
+
+
+def _likeness(columns: Iterable[pd.Series]) -> float:
+    """The usual correlation of two of them; NaN if they are too short or too steady to tell."""
+    table = pd.DataFrame(dict(enumerate(columns)))
+    table = table.loc[:, (table.count() >= 14) & (table.std() > 0.1 * table.mean())]
+    pairs = table.corr(min_periods=14).to_numpy()[np.triu_indices(table.shape[1], 1)]
+    return float(np.nanmedian(pairs)) if np.isfinite(pairs).any() else np.nan
 
 
 def share_a_sky(parts: Sequence[pd.Series]) -> bool:
-    """False only where two weeks or more show that their good and bad days differ."""
-    days = pd.DataFrame({i: _daily_mean(as_flow(part)) for i, part in enumerate(parts)})
-    days = days.where(days > 0)
-    days = days.loc[:, (days.count() >= 14) & (days.std() > 0.1 * days.mean())]
-    pairs = days.corr(min_periods=14).to_numpy()[np.triu_indices(days.shape[1], 1)]
-    return not np.isfinite(pairs).any() or bool(np.nanmedian(pairs) > 0.5)
+    """False only where two weeks or more show that their good and bad days differ, and their clouds too."""
+    flows = [as_flow(part) for part in parts]
+    days = (flow.groupby(flow.index // _DAY).mean() for flow in flows)
+    if not _likeness(day[day > 0] for day in days) <= 0.5:
+        return True
+    hours = [_clearness(flow) for flow in flows]
+    return not _likeness(hourly.groupby(hourly.index // _DAY).median() for hourly in hours) <= 0.5
 
 
 def take_turns(one: pd.Series, other: pd.Series) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -13,13 +13,13 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.data.meaning._behaviour import (
-    as_flow,
     flows_both_ways,
     follows_the_sun,
     is_active_at_night,
     is_counter,
     is_upside_down,
     middle_of_the_day,
+    only_rises,
     rests_at_night,
     rises_and_sets,
     share_a_sky,
@@ -28,13 +28,18 @@ from solarjax.data.meaning._behaviour import (
 from solarjax.data.meaning._vocabulary import (
     IRRADIANCE,
     PvRank,
+    destination_of_pv,
     is_other_flow,
     is_other_quantity,
     pv_rank,
+    says_energy,
     says_inverter,
     says_meter,
+    says_other_source,
     says_pv,
+    says_running_total,
     says_site,
+    says_total,
     weather_name,
 )
 from solarjax.data.meaning._weather_columns import sensors_of
@@ -45,6 +50,8 @@ _PLUS = " + "
 _MOST_OF_A_DAY = 20 * 3600  # s
 _DARK = 0.015  # of its high; a house's base load is seldom less
 _UNNAMED = re.compile(r"column \d+|value|y|target")
+_QUANTILE = re.compile(r"\b[pq] (05|10|25|50|75|90|95)\b")
+_THE_READING = re.compile(r"y|target|measured|actuals?|observed|real|ist|gemeten|gemessen")
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,7 @@ def find_named(name: str, columns: Iterable[str]) -> str | None:
         lambda column: name in (column, as_in_file(column)),
         lambda column: normal(name) in (normal(column), normal(as_in_file(column))),
         lambda column: weather_name(column) == name,
+        lambda column: as_in_file(column).endswith(f".{name}"),  # after the keys that lead to it in JSON
     )
     return next((column for test in tests for column in columns if test(column)), None)
 
@@ -99,6 +107,8 @@ def doubt_about(name: str, columns: Columns, maybe_utc: bool) -> str | None:
     # Under the midnight sun PV never rests fully, and an inverter's meter may show a standby draw.
     if not rests_at_night(values, share=0.3 if says_pv(name) else 0.1 if named else _DARK):
         return "it does not go dark at night"
+    if says_other_source(name) and not follows_the_sun(values):
+        return "its name says another source than the sun"
     if flows_both_ways(values):
         return "it is often negative, as a battery or a grid meter is"
     has_a_day = len(values) > 0 and values.index[-1] - values.index[0] >= _MOST_OF_A_DAY
@@ -127,6 +137,12 @@ def _form(name: str) -> str:
     return re.sub(r"\b(\d+|[abcrst])\b", "#", normal(without_serials))
 
 
+def _is_a_quantile(name: str, columns: Columns) -> bool:
+    """Such as `P10`, unless it follows `P9`."""
+    alike = (other for other in columns if _form(other) == _form(name))
+    return bool(_QUANTILE.search(normal(name))) and all(_QUANTILE.search(normal(other)) for other in alike)
+
+
 def _are_parts(names: Sequence[str], columns: Columns) -> bool:
     """True for numbered inverters, strings or phases; not for numbered sites, meters or years."""
     if len(names) < 2 or len({_form(name) for name in names}) > 1:
@@ -139,9 +155,15 @@ def _are_parts(names: Sequence[str], columns: Columns) -> bool:
     return share_a_sky([columns[name] for name in names])
 
 
+def counts_up(name: str, values: pd.Series) -> bool:
+    """A counter, by its values; or by its name, where they cover only a morning."""
+    return is_counter(values) or (says_running_total(name) and only_rises(values))
+
+
 def _in_watts(name: str, values: pd.Series) -> pd.Series:
     """By the hour, so that columns with stamps of their own can be compared."""
-    flow = as_flow(values)
+    flow = values[np.isfinite(values)]
+    flow = flow.diff().clip(lower=0).dropna() if counts_up(name, flow) else flow
     unit = unit_of(name)
     return flow.groupby(flow.index // 3600).mean() * (unit.size if unit else 1)
 
@@ -152,13 +174,21 @@ def _is_their_sum(name: str, parts: Sequence[str], columns: Columns, tolerance: 
     return len(candidate) >= 0.9 * len(total) and (candidate - total).abs().sum() < tolerance * total.abs().sum()
 
 
+def total_among(columns: Columns) -> str | None:
+    """The one that is the sum of the others. One that is numbered like them is a part, though it be as large."""
+    forms = Counter(map(_form, columns))
+    for name in (name for name in columns if forms[_form(name)] == 1 and len(columns) > 2 - says_total(name)):
+        if _is_their_sum(
+            name, [part for part in columns if part != name], columns, 0.06 if says_total(name) else 0.002
+        ):
+            return name
+    return None
+
+
 def _total_of(parts: Sequence[str], columns: Columns) -> str | None:
     """The column that measures these parts together, after losses of up to a few per cent."""
-    for name in parts if len(parts) > 2 else ():
-        rest = [part for part in parts if part != name]
-        # One that is numbered like the rest is a part, though it may be as large as all of them.
-        if _form(name) not in map(_form, rest) and _is_their_sum(name, rest, columns, 0.002):
-            return name
+    if len(parts) > 2 and (total := total_among({name: columns[name] for name in parts})):
+        return total
     others = [name for name in columns if name not in parts and not (is_other_quantity(name) or weather_name(name))]
     for name in sorted(others, key=is_other_flow):
         if (says_meter(name) or not is_other_flow(name)) and _is_their_sum(name, parts, columns, 0.06):
@@ -168,7 +198,7 @@ def _total_of(parts: Sequence[str], columns: Columns) -> str | None:
 
 def _one_quantity(names: list[str], columns: Columns) -> list[str]:
     """Today's and the lifetime's counter, beside each interval's energy, are one quantity. So are equal columns."""
-    counters = [is_counter(columns[name]) for name in names]
+    counters = [counts_up(name, columns[name]) for name in names]
     resets = {bool((columns[name].diff() < 0).any()) for name in names}
     totals = [_in_watts(name, columns[name]).sum() for name in names]
     if any(counters) and (not all(counters) or len(resets) > 1) and np.ptp(totals) <= 0.05 * max(totals):
@@ -195,16 +225,71 @@ def _among_named(ranks: dict[str, PvRank], columns: Columns) -> list[Choice]:
     return singles + [Choice(tuple(parts), "their sum") for parts in sums]
 
 
+def _is_its_power(name: str, counter: str, columns: Columns) -> bool:
+    """True if the column adds up to the counter, day by day, and rises and falls with it."""
+    power, energy = unit_of(name), unit_of(counter)
+    if not energy or says_energy(name):
+        return False
+    totals = columns[counter][np.isfinite(columns[counter])]
+    rises = totals.diff().clip(lower=0).groupby(totals.index // 3600).sum() * energy.size
+    hours = pd.concat([rises, _in_watts(name, columns[name])], axis=1).fillna(0)
+    counted, measured = hours.sum()
+    if not power and counted > 30 * measured:  # kW
+        measured *= 1000
+    is_alike = hours.std().all() and hours.rolling(3, 1).sum().corr().iloc[0, 1] > 0.95
+    return abs(measured - counted) < 0.15 * counted and is_alike
+
+
+def _finer(choices: list[Choice], ranks: Mapping[str, PvRank], columns: Columns) -> list[Choice]:
+    """A counter moves in coarse steps, so the power that it adds up is better, though its name may say less."""
+    counter = choices[0].parts[0]
+    if len(choices) > 1 or len(choices[0].parts) > 1 or not counts_up(counter, columns[counter]):
+        return choices
+    names = sorted((name for name in ranks if ranks[name].whole), key=lambda name: ranks[name], reverse=True)
+    power = next((name for name in names if _is_its_power(name, counter, columns)), None)
+    return [Choice((power,), f"it is the power that {as_in_file(counter)!r} counts")] if power else choices
+
+
+def _flows_from_pv(columns: Columns) -> list[str]:
+    """Such as `PV to grid`. They are all of it only if one goes to the house."""
+    flows = {name: where for name in columns if (where := destination_of_pv(name))}
+    is_whole = set(flows.values()) == {"consumers", "other"} and len({unit_of(name) for name in flows}) == 1
+    return list(flows) if is_whole else []
+
+
+def _stands_alone(name: str, unexplained: list[str], columns: Columns) -> bool:
+    """True if every other column is named as something else, and it is not the other direction of a meter."""
+    flows = (other for other in columns if is_other_flow(other))
+    return unexplained == [name] and not any(take_turns(columns[name], columns[other]) for other in flows)
+
+
+def _named_as_readings(columns: Columns) -> list[Choice]:
+    names = (name for name in columns if _THE_READING.fullmatch(normal(as_in_file(name))) and not is_other_flow(name))
+    return [
+        Choice((name,), "it is named as the reading, and follows the sun")
+        for name in names
+        if follows_the_sun(columns[name])
+    ]
+
+
 def _among_unnamed(columns: Columns, doubts: Mapping[str, str]) -> list[Choice]:
+    if flows := _flows_from_pv(columns):
+        return [Choice(tuple(flows), "they are where the PV output went")]
     sunlight = [name for kind in IRRADIANCE[:2] for name in sensors_of(kind, columns)]
+    unexplained = [n for n in columns if not (is_other_flow(n) or weather_name(n) or is_other_quantity(n))]
+    plain = {name: normal(as_in_file(name)) for name in unexplained if name not in doubts}
     unnamed = [
         name
-        for name, values in columns.items()
-        if not (is_other_flow(name) or weather_name(name) or is_other_quantity(name) or name in doubts)
-        and (len(columns) == 1 or sunlight or _UNNAMED.fullmatch(normal(as_in_file(name))))
-        and follows_the_sun(values)
+        for name, words in plain.items()
+        if sunlight
+        or _UNNAMED.fullmatch(words)
+        or _THE_READING.fullmatch(words)
+        or _stands_alone(name, unexplained, columns)
+        if follows_the_sun(columns[name])
     ]
-    if sunlight and "target" not in unnamed:
+    if len(readings := _named_as_readings({name: columns[name] for name in unnamed})) == 1:
+        return readings
+    if sunlight:
         # A column that is or may be PV output is never passed over for irradiance without asking.
         doubted = [name for name in doubts if says_pv(name) or says_inverter(name)]
         why = "there is no PV column, so irradiance is the target"
@@ -216,15 +301,19 @@ def _among_unnamed(columns: Columns, doubts: Mapping[str, str]) -> list[Choice]:
 def candidates(columns: Columns, maybe_utc: bool) -> tuple[list[Choice], dict[str, str]]:
     """The choices that fit best; and why each column that is named like PV output does not look like it."""
     ranks = {name: rank for name in columns if (rank := pv_rank(name))}
+    ranks |= {name: rank._replace(measured_pv=False) for name, rank in ranks.items() if _is_a_quantile(name, columns)}
     varying = {name: rank for name, rank in ranks.items() if columns[name].nunique() > 1}
     doubts: dict[str, str] = {}
     # Columns are checked from the best-named down, so that a file of hundreds need not be checked whole.
     for rank in sorted(set(varying.values()), reverse=True):
         named = [name for name in varying if varying[name] == rank]
         doubts |= {name: why for name in named if (why := doubt_about(name, columns, maybe_utc))}
+        if not rank.measured_pv and (readings := _named_as_readings(columns)):
+            return readings, doubts
         if backed := {name: rank for name in named if name not in doubts}:
-            return _among_named(backed, columns), doubts
-    if ranks and not varying and not any(sensors_of(kind, columns) for kind in IRRADIANCE[:2]):
+            return _finer(_among_named(backed, columns), varying, columns), doubts
+    has_other = _flows_from_pv(columns) or any(sensors_of(kind, columns) for kind in IRRADIANCE[:2])
+    if ranks and not varying and not has_other:
         return [Choice((max(ranks, key=lambda name: ranks[name]),), "its name says PV output")], doubts
     return _among_unnamed(columns, doubts), doubts
 
@@ -265,6 +354,8 @@ def choose_target(
         problem = "Several columns could be the PV output." if best else "No column looks like PV output."
         raise _question(problem, best, columns, doubts)
     findings.unused_columns |= {as_in_file(name): why for name, why in doubts.items()}
+    if (rank := pv_rank(best[0].parts[0])) and not rank.measured_pv:
+        findings.warnings.append(f"By its name, {best[0].name!r} is not measured PV output, but no column fits better.")
     if expected:
         findings.warnings.append(f"The model was trained on column {expected!r}; this file's {best[0].name!r} is used.")
     return best[0]

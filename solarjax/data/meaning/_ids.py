@@ -1,19 +1,32 @@
 """In a file with several rows for one time, the columns that say whose each row is."""
 
+import os
 import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data.meaning._vocabulary import is_other_quantity, says_inverter, says_site, weather_name
+from solarjax.data.meaning._vocabulary import (
+    is_forecast,
+    is_other_quantity,
+    says_computed,
+    says_inverter,
+    says_other_source,
+    says_site,
+    says_solar,
+    weather_name,
+)
 from solarjax.data.parsing import FILE_COLUMN, as_cells, normal, unit_of
 
 _DEVICE = re.compile(r"\b(id|key|sn|serial|inv|inverter|device|wr|name|entity|sensor|channel|field|wechselrichter)\b")
 _SITE_SUFFIX = re.compile(r" ?(id|name|no|nr|number|index|code|key)$")
+_MEASURED = re.compile(r"\b(actuals?|measured|observed|real|ist)\b")
+_TOKEN = re.compile(r"\d+|[^\W\d_]+|.")
 _MOST_IDS = 2000
 _FEW_REPEATS = 0.03  # of the rows, as a doubled hour gives
 
@@ -108,6 +121,49 @@ def _files_disagree(frame: pd.DataFrame, keys: pd.DataFrame) -> bool:
     """True if many times have other readings in other files, and no two in the same file."""
     times = keys.drop_duplicates()
     return keys.duplicated().sum() > max(5, 0.2 * len(times)) and _duplicate_share(keys.join(frame[FILE_COLUMN])) < 0.01
+
+
+def _pattern_of(names: Sequence[str]) -> str:
+    """One that fits them all, such as `Inverter_1_2024_*.csv`."""
+    tokens = [_TOKEN.findall(name) for name in names]
+    if len(set(map(len, tokens))) > 1:
+        return os.path.commonprefix(list(names)) + "*"
+    return "".join(same[0].replace("[", "[[]") if len(set(same)) == 1 else "*" for same in zip(*tokens))
+
+
+def _likeness(name: str, other: str) -> int:
+    return sum(map(str.__eq__, _TOKEN.findall(name), _TOKEN.findall(other)))
+
+
+def owners_of_files(files: pd.Series, wall: np.ndarray) -> pd.Series:
+    """For each row, a name that all the files of its device share: those that follow one another in time."""
+    spans = (
+        pd.Series(wall).groupby(files.to_numpy()).quantile([0.05, 0.95]).unstack().set_axis(["first", "last"], axis=1)
+    )
+    chains: list[list[str]] = []
+    for _, starting in spans.groupby(spans["first"] // 86400):
+        waiting = dict(starting["first"])
+        pairs = [(name, chain) for name in waiting for chain in chains if spans["last"][chain[-1]] < waiting[name]]
+        for name, chain in sorted(pairs, key=lambda pair: -_likeness(pair[0], pair[1][-1])):
+            if name in waiting and chain[-1] not in starting.index:
+                chain.append(name)
+                del waiting[name]
+        chains += [[name] for name in waiting]
+    owners: dict[str, str] = {}
+    for chain in chains:
+        pattern = _pattern_of(chain)
+        fits_only_these = sum(fnmatchcase(name, pattern) for name in spans.index) == len(chain)
+        owners |= dict.fromkeys(chain, pattern if len(chain) > 1 and fits_only_these else chain[0])
+    return files.map(owners)
+
+
+def solar_ids(values: pd.Series) -> list[str]:
+    """Where ids are technologies, such as wind and solar, or a measurement and its forecasts: those of measured PV."""
+    cells = list(as_cells(values.drop_duplicates()))
+    rest = [cell for cell in cells if not (says_other_source(cell) or says_computed(cell) or is_forecast(cell))]
+    if len(rest) == len(cells) or any(map(weather_name, rest)):
+        return []
+    return [cell for cell in rest if says_solar(cell)] or [cell for cell in rest if _MEASURED.search(normal(cell))]
 
 
 def find_ids(frame: pd.DataFrame, wall: np.ndarray) -> Ids:

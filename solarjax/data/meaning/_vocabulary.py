@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from solarjax.data.parsing import normal, unit_of
+from solarjax.data.parsing import as_in_file, normal, unit_of
 
 
 def _words(*lines: str) -> re.Pattern[str]:
@@ -13,9 +13,30 @@ def _words(*lines: str) -> re.Pattern[str]:
     return re.compile("|".join(s.replace("_", " ").replace("^", r"\b").replace("$", r"\b") for s in stems))
 
 
-_PV = _words(
-    "^pv ^ppv$ ^epv ^fv$ ^gg$ solar photovolta fotovolta produ generat ^gen$ yield ertrag erzeug generac geracao",
-    "^gerad opwek opbrengst uzysk vyroba tuotanto termel uretim выработ генерац 发电 發電 発電 光伏 太陽光 발전",
+_SOLAR = _words(
+    "^pv ^ppv$ ^epv ^fv$ solar ^solaire photovolta fotovolta fotowolta ^zonne_?(energie|stroom|panelen)",
+    "^zon$ ^solkraft ^solcell ^solel ^aurinko(voima|sahko|paneel) ^fve$ 光伏 太陽光 太阳能 태양광",
+)
+_PRODUCTION = _words(
+    "^gg$ produ generat ^gen$ yield ertrag erzeug generac geracao",
+    "^gerad opwek opbrengst uzysk vyroba tuotanto termel uretim выработ генерац 发电 發電 発電 발전",
+)
+_PV = re.compile(f"{_SOLAR.pattern}|{_PRODUCTION.pattern}")
+_OTHER_SOURCE = _words(
+    "^wind ^eoli ^hydro ^hydrau ^hidr ^idro ^water$ ^wasser ^gas$ ^gaz$ erdgas ^coal$ kohle ^carbon$ ^charbon ^lignit",
+    "^nuclea ^kern ^thermal$ ^thermique ^termic ^termoel geotherm geoterm ^bio ^oil$ ^fioul ^diesel ^fossil ^waste$",
+    "^genset ^wiatr ^tuuli ^ruzgar ^vte$ ^chp$ ^bhkw$ cogenera 風力 风电 水力 火力",
+)
+# Output that was not measured. Unlike a forecast, such a column is read where there is no other.
+_COMPUTED = _words(
+    "ahead$ intraday ^model$ simul solcast ^soll$ schedul voorspel theor programad ^plan(ned)?$ potential$ clear_?sky",
+    "curtail abregel ^lost$ ^loss 抑制",
+)
+_FLOW = re.compile(r"(.+?) (to|zu[mr]?|vers|naar|verso|an|ins?|al?) (.+)")
+_FLOW_FROM = re.compile(r"(.+) (from|aus|von|van|depuis) (.+)")
+_NO_DESTINATION = _words("^date$ ^day$ ^ac$ ^dc$ inverter")
+_LEAVES_THE_HOUSE = _words(
+    "^grid ^netz ^net$ reseau ^rete$ ^red$ export einspeis batt bater akku ^accu speicher storage powerwall ^ev$ ^car$"
 )
 _INVERTER = _words(
     "^ac$ ^pac$ ^wac$ ^eac$ inverter ^inv$ ^wr$ 逆变器 인버터 wechselrichter onduleur inversor omvormer",
@@ -39,7 +60,8 @@ _METER = _words("^meter$ ^mtr$ zahler compteur contador contatore")
 # A meter's two directions, as IEC 62056 writes them.
 _DIRECTION = re.compile(r"(?<![A-Za-z])(?:[PAE][+−]|[PAE]-(?![A-Za-z\d])|[-+][PA]\b)|\b[12]\.[78]\.\d\b")
 _FORECAST = _words(
-    "forecast prognos predict previs vorhersage expected anticipated estimat modell?ed ^nwp$ ^fcst$ 预测 予測 예측"
+    "forecast prognos predict previs vorhersage expected anticipated estimat modell?ed ^nwp$ ^fcst$ 预测 予測 예측",
+    "confidence quantile percentile",
 )
 _MONEY = re.compile(r"[$€£¥₩]|(?i:\b(price|preis|prix|precio|cost|tarif+|revenue|savings?|eur|usd|yen|cents?)\b)")
 _NOT_OUTPUT = _words(
@@ -53,6 +75,8 @@ _RADIATION = _words("^poa ^uv ^par$ ^lux$ illumin sunshine ^sun$ ^uw$ netsolar t
 _PART = _words("^dc$ ^pdc$ ^wdc$ ^pac_[rst]$ ^input string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_[0-9][0-9]?$")
 _SITE = _words("^site ^plant ^zone ^station ^location ^customer ^house ^building ^sys(tem)?$ ^nmi$ ^anlage ^ss$")
 _TOTAL = _words("^total ^tot$ gesamt ^sum totaal ^system$ ^plant$ 总 合計")
+_RUNNING = _words("^total ^tot$ gesamt totaal today ^day$ daily heute ^tages lifetime cumul counter ^sum$ 总 累计 当日")
+_FARM = _words("farm park ^power ^onshore ^offshore energ")
 # SMA's "GridMs" is the inverter's own AC side; its grid meter is "Metering.GridMs".
 _SMA_AC_SIDE = re.compile(r"^grid ms ")
 
@@ -64,10 +88,10 @@ _IGNORED = _words(
 )
 # pvlib's names; the first match wins.
 _WEATHER = {
-    "dni_clear": _words("clear.*dni dni.*clear"),
+    "dni_clear": _words("clear.*dni dni.*clear ^cs_dni$ ^dni_cs$"),
     "bhi_clear": _words("clear.*bhi bhi.*clear"),
-    "dhi_clear": _words("clear.*dhi dhi.*clear"),
-    "ghi_clear": _words("clear_?sky ghi.*clear ^clrsky_sfc_sw_dwn"),
+    "dhi_clear": _words("clear.*dhi dhi.*clear ^cs_dhi$ ^dhi_cs$"),
+    "ghi_clear": _words("clear_?sky ghi.*clear ^cs_ghi$ ^ghi_cs$ ^clrsky_sfc_sw_dwn"),
     "solar_zenith": _words("zenith ^sza$"),
     "temp_dew": _words("^dew taupunkt ^t_2_mdew"),
     "temp_module": _words("(mod|panel|cell|back|panneau).*temp temp.*(mod|panel|cell) ^tmod 组件温度"),
@@ -77,7 +101,7 @@ _WEATHER = {
     ),
     "relative_humidity": _words("humid ^rh(um)?$ feucht humedad umid vocht влажн 湿度"),
     "wind_direction": _words("wind.*(dir|richt) ^wdir ^wd$ (vent|vient).*dir dir.*(vent|vient) 风向"),
-    "wind_speed": _words("^wind ^ws$ ^wspd$ ^vent ^viento 风速 風速"),
+    "wind_speed": _words("^wind ^ws$ ^wspd$ ^vent[eo]?s?$ ^viento 风速 風速"),
     "pressure": _words("pressure atmosphere luftdruck pression presion pressao ^baro ^ps$ 气压 気圧"),
     "precipitable_water": _words("precipitable ^pwat$"),
     "albedo": _words("albedo ^alb$"),
@@ -87,11 +111,17 @@ _WEATHER = {
     "poa_global": _words("^poa$ ^gti$ tilted ^glob_inc$ plane_of_array 경사"),
     "ghi": _words("^ghi$ ^global ^glob_hor$ horizontal shortwave solar_radiation ^allsky_sfc_sw_dwn 水平 수평"),
 }
-_SOME_IRRADIANCE = _words("irrad ^irr$ einstrahl radiac irragg instraling ensoleil insolation 辐照 辐射 日射 일사")
+_SOME_IRRADIANCE = _words(
+    "irrad ^irr$ einstrahl radiac irragg instraling ensoleil rayonnement insolation 辐照 辐射 日射 일사"
+)
 _BARE_TEMPERATURE = re.compile(
     r"((lmd|measured|met|station|avg) )?(temp|temperatur[ea]?|температура|温度)( (deg|c|f|k|avg|mean|2|m))*"
 )
-_CLOUDS = re.compile(r"(total )?(clouds?|tcc|bewolkung)( ?(cover(age)?|opacity|fraction))?")
+_CLOUDS = re.compile(
+    r"(total |effective |sky )?(clouds?|cloudiness|tcc|bewolkung|nebulosite|sky(?= ?cover))"
+    r"( ?(cover(age)?|opacity|area|fraction|amount|all|total|percent(age)?|pct))*"
+)
+_SOME_SUNLIGHT = re.compile(r"(surface )?(solar ?(rad(iation)?)?|radiation)")
 IRRADIANCE = ("ghi", "poa_global", "dni", "dhi")
 
 
@@ -121,6 +151,8 @@ def weather_name(name: str) -> str | None:
         return None
     if _BARE_TEMPERATURE.fullmatch(words):
         return "temp_air"
+    if _OTHER_SOURCE.match(words) and (_PRODUCTION.search(words) or _FARM.search(words)) and "speed" not in words:
+        return None
     # A name may list several sensors before its own, as in "Station (with POA and GHI), GHI".
     without_sensor_list = normal(re.sub(r"\(.*\)(?=.*\w{3})", " ", name))
     for text in (without_sensor_list, words):
@@ -131,8 +163,22 @@ def weather_name(name: str) -> str | None:
 
 def forecast_of(name: str) -> str | None:
     """pvlib's name for the weather that this column forecasts; or `cloud_cover`."""
-    words = " ".join(word for word in normal(name).split() if not _FORECAST.search(word))
-    return "cloud_cover" if _CLOUDS.fullmatch(words) else weather_name(words.replace(" ", "_"))
+    keys = name.split(".")  # of nested JSON, where the last ones may say it all
+    for words in (_without_forecast(".".join(keys[first:])) for first in range(len(keys))):
+        if found := "cloud_cover" if _CLOUDS.fullmatch(words) else weather_name(words.replace(" ", "_")):
+            return found
+        if _IGNORED.search(words):
+            break
+    return None
+
+
+def _without_forecast(name: str) -> str:
+    return " ".join(word for word in normal(name).split() if not _FORECAST.search(word))
+
+
+def says_only_sunlight(name: str) -> bool:
+    """True for `solar` and the like, which is GHI among weather, and PV output elsewhere."""
+    return bool(_SOME_SUNLIGHT.fullmatch(_without_forecast(as_in_file(name).rpartition(".")[2]))) and not unit_of(name)
 
 
 def says_energy(name: str) -> bool:
@@ -146,6 +192,48 @@ def says_energy(name: str) -> bool:
 
 def says_pv(name: str) -> bool:
     return bool(_PV.search(normal(name)))
+
+
+def says_solar(name: str) -> bool:
+    return bool(_SOLAR.search(normal(name)))
+
+
+def says_other_source(name: str) -> bool:
+    """Wind, gas and the like. `Wind Creek PV` is none."""
+    words = normal(name)
+    return bool(_OTHER_SOURCE.search(words)) and not _SOLAR.search(words.replace("solar", ""))
+
+
+def may_be_an_amount(name: str) -> bool:
+    """True for `production`, which portals use both for power and for the energy of each step."""
+    return bool(_PRODUCTION.search(normal(name))) and not _POWER.search(normal(name))
+
+
+def says_running_total(name: str) -> bool:
+    return says_energy(name) and bool(_RUNNING.search(normal(name)))
+
+
+def destination_of_pv(name: str) -> str | None:
+    """For a flow such as `PV to grid`: `consumers`, or `other`."""
+    words = normal(re.sub(r"→|->", " to ", as_in_file(name)))
+    if flow := _FLOW.fullmatch(words):
+        source, joint, where = flow.groups()
+    elif flow := _FLOW_FROM.fullmatch(words):
+        where, joint, source = flow.groups()
+    else:
+        return None
+    is_known = _NOT_PV.search(where) or (joint in ("to", "naar", "vers") and not _NO_DESTINATION.search(where))
+    if not is_known or not _SOLAR.search(source) or _NOT_PV.search(source) or _is_no_output(name):
+        return None
+    return "other" if _LEAVES_THE_HOUSE.search(where) else "consumers"
+
+
+def says_computed(name: str) -> bool:
+    return bool(_COMPUTED.search(normal(name)))
+
+
+def says_total(name: str) -> bool:
+    return bool(_TOTAL.search(normal(name))) or normal(name) in ("", "all", "site")
 
 
 def says_inverter(name: str) -> bool:
@@ -164,7 +252,7 @@ def is_other_flow(name: str) -> bool:
     """Consumption, grid or battery. A meter is one of these, unless it is a production meter."""
     if _DIRECTION.search(name) or says_meter(name):
         return not says_pv(name) or bool(_NOT_PV.search(normal(name)))
-    return bool(_NOT_PV.search(_SMA_AC_SIDE.sub("", normal(name))))
+    return bool(destination_of_pv(name) or _NOT_PV.search(_SMA_AC_SIDE.sub("", normal(name))))
 
 
 def _is_no_output(name: str) -> bool:
@@ -181,6 +269,7 @@ def is_other_quantity(name: str) -> bool:
 class PvRank(NamedTuple):
     """How well a name fits a whole system's output. Greater is better, and earlier fields count for more."""
 
+    measured_pv: bool  # not another source, nor a computed value
     whole: bool  # not one string or phase, nor the DC side
     says_source: bool  # PV or an inverter
     power: bool  # not energy
@@ -198,6 +287,7 @@ def pv_rank(name: str) -> PvRank | None:
     if not (says_pv(name) or unit_of(name) or _POWER.search(words) or _ENERGY.search(words)):
         return None
     return PvRank(
+        measured_pv=not (says_other_source(name) or says_computed(name)),
         whole=not _PART.search(words),
         says_source=says_pv(name) or says_inverter(name),
         power=not says_energy(name),
@@ -206,6 +296,10 @@ def pv_rank(name: str) -> PvRank | None:
         total=bool(_TOTAL.search(words)) and not says_energy(name),
         says_pv=says_pv(name),
     )
+
+
+def pv_forecast_rank(name: str) -> PvRank | None:
+    return pv_rank(_without_forecast(name))
 
 
 def known_words(text: str) -> int:

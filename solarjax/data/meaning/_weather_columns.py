@@ -22,6 +22,7 @@ POSSIBLE = {  # the least and the most, in pvlib's units
 }
 # Joules in an amount of irradiation, by how its unit begins.
 _IRRADIATION = {"kwh m": 3.6e6, "k whr m": 3.6e6, "wh m": 3600.0, "mj m": 1e6, "kj m": 1e3, "j cm": 1e4, "j m": 1.0}
+_BARE_WIND = ("wind", "vent", "vento", "viento")  # without other weather, as likely its output
 _UNUSED = ("bhi", "bhi_clear")
 
 
@@ -76,7 +77,9 @@ def sensors_of(name: str, columns: Mapping[str, pd.Series]) -> list[str]:
 def weather_columns(columns: Mapping[str, pd.Series]) -> dict[str, str]:
     """pvlib's name -> the first column that holds it."""
     names = dict.fromkeys(name for column in columns if (name := weather_name(column)) and name not in _UNUSED)
-    return {name: sensors[0] for name in names if (sensors := sensors_of(name, columns))}
+    found = {name: sensors[0] for name in names if (sensors := sensors_of(name, columns))}
+    is_a_wind_farm = list(found) == ["wind_speed"] and normal(found["wind_speed"]) in _BARE_WIND
+    return {} if is_a_wind_farm else found
 
 
 def with_global_irradiance(frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:

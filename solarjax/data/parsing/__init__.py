@@ -9,7 +9,7 @@ from solarjax.data.parsing._names import UNITS, as_in_file, is_unit, normal, uni
 from solarjax.data.parsing._numbers import parse_numbers
 from solarjax.data.parsing._reshape import ACROSS_COLUMN
 from solarjax.data.parsing._sheet import FILE_COLUMN, Findings, Sheet, shown_rows
-from solarjax.data.parsing._stamps import NoDates, as_cells, parse_stamps
+from solarjax.data.parsing._stamps import NoDates, as_cells, parse_stamps, with_offset_of_epoch
 
 __all__ = [
     "ACROSS_COLUMN",
@@ -34,6 +34,7 @@ __all__ = [
     "shown_rows",
     "stated_unit",
     "unit_of",
+    "with_offset_of_epoch",
     "with_unit",
     "zone_offset",
 ]

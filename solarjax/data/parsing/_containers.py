@@ -12,7 +12,7 @@ from pathlib import Path, PurePath
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data.parsing._json import read_json_sheet
+from solarjax.data.parsing._json import read_json_sheets
 from solarjax.data.parsing._layout import read_cells, read_delimited
 from solarjax.data.parsing._limits import LIMITS, check_limit
 from solarjax.data.parsing._logger_formats import read_logger_format
@@ -167,12 +167,12 @@ class _Opener:
             yield _parquet(raw, source)
         else:
             text = _decode(raw, source, self.encoding, self.known_words, self.findings)
-            yield (
-                read_pvlib_format(text, source)
-                or read_logger_format(text, source, self.findings)
-                or read_json_sheet(text, source, self.findings)
-                or read_delimited(text, source, self.findings)
-            )
+            if known := read_pvlib_format(text, source) or read_logger_format(text, source, self.findings):
+                yield known
+            else:
+                yield from read_json_sheets(text, source, self.findings) or [
+                    read_delimited(text, source, self.findings)
+                ]
 
 
 def list_files(paths: Sequence[Path]) -> list[Path]:

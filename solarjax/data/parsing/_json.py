@@ -1,98 +1,156 @@
-"""JSON to a sheet: the longest run of records, wherever it is nested."""
+"""JSON to sheets: the longest table of readings, and the others that cover its time."""
 
 import json
-import re
-from collections.abc import Iterator
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data.parsing._dates import looks_like_time
+from solarjax.data.parsing._json_tables import Found, tables_in
+from solarjax.data.parsing._json_times import with_times
 from solarjax.data.parsing._limits import check_limit
-from solarjax.data.parsing._names import with_unit
+from solarjax.data.parsing._names import as_in_file
 from solarjax.data.parsing._sheet import Findings, NoTable, Sheet, shown_rows
+from solarjax.data.parsing._stamps import parse_stamps
+
+_DAY = 86400
+_BRIEF = 3 * 3600  # s, such as a weather service's next minutes
 
 
-def _is_keyed_by_time(node: dict) -> bool:
-    return bool(node) and all(looks_like_time(key) or re.fullmatch(r"\d{10,13}", key) for key in list(node)[:5])
+@dataclass(frozen=True)
+class _Table:
+    frame: pd.DataFrame
+    path: tuple[str, ...]
+    time_columns: tuple[str, ...] = ()
+    first: float = np.nan  # seconds
+    last: float = np.nan
+    is_daily: bool = False
+
+    @property
+    def shows_a_day(self) -> bool:
+        return not self.is_daily and self.last - self.first > _BRIEF
 
 
-def _with_units(frame: pd.DataFrame, units: dict) -> pd.DataFrame:
-    return frame.rename(columns={name: with_unit(name, unit) for name, unit in units.items() if name != "time"})
+def _whole_number(text: str) -> int | str:
+    """One that no array holds, such as a long serial number, stays text."""
+    return int(text) if len(text) <= 19 else text
 
 
-def _tables(node: Any, name: str, unit: str) -> Iterator[pd.DataFrame]:
-    """Every table under `node`. A column called `value` takes its name and unit from its parents."""
+def _document(text: str) -> Any:
+    try:
+        return json.loads(text, parse_int=_whole_number)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+        return [json.loads(line, parse_int=_whole_number) for line in text.splitlines() if line.strip()]
 
-    def named(frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.rename(columns={"value": with_unit(name or "value", unit) if unit else name or "value"})
 
-    if isinstance(node, dict):
-        unit = next((v for k, v in node.items() if k.lower() in ("unit", "units") and isinstance(v, str)), unit)
-        lists = {k: v for k, v in node.items() if isinstance(v, list) and v and not isinstance(v[0], dict | list)}
-        if _is_keyed_by_time(node):
-            rows = [{"time": k, **(v if isinstance(v, dict) else {"value": v})} for k, v in node.items()]
-            yield named(pd.json_normalize(rows))
-        elif {"columns", "data"} <= node.keys() and isinstance(node["columns"], list):
-            yield pd.DataFrame(node["data"], node.get("index"), node["columns"]).reset_index()
-        elif node and all(isinstance(v, dict) and _is_keyed_by_time(v) for v in node.values()):  # NASA POWER
-            yield pd.DataFrame(node).reset_index(names="time")
-        elif len(lists) > 1 and len({len(v) for v in lists.values()}) == 1:
-            yield pd.DataFrame(lists)
-        elif len(node) > 1 and all(isinstance(v, dict) and "0" in v for v in node.values()):
-            yield pd.DataFrame(node)
+def _with_plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
+    """A cell that is still a list or an object holds no reading."""
+    frame = frame.loc[:, ~frame.columns.duplicated()].reset_index(drop=True).infer_objects()
+    for name in (name for name in frame if frame[name].dtype == object):
+        frame[name] = frame[name].map(lambda cell: "a list" if isinstance(cell, dict | list) else cell)
+    return frame.infer_objects()
+
+
+def _timed(found: Found) -> _Table:
+    frame = found.frame
+    try:  # the date is a stand-in for that of the title or the file's name
+        stamps = parse_stamps(Sheet("", frame), None, True)
+    except SolarjaxError:
+        try:
+            stamps = parse_stamps(Sheet("", frame.assign(**{"⟨date⟩": "2001-01-01"})), None, True)
+        except SolarjaxError:
+            return _Table(frame, found.path)
+    times = np.unique(stamps.wall[np.isfinite(stamps.wall)])
+    if len(times) < 2:
+        return _Table(frame, found.path)
+    columns = tuple(name for name in stamps.columns if name in frame)
+    return _Table(frame, found.path, columns, times[0], times[-1], bool(np.median(np.diff(times)) > _DAY / 2))
+
+
+def _why_not(table: _Table, main: _Table, longest: _Table) -> str | None:
+    if table is main or (table is longest and table.time_columns):
+        return None
+    if not table.time_columns:
+        return "no times"
+    if main.shows_a_day and not table.shows_a_day:
+        return "it does not show a day's course"
+    return None if table.first < main.last and main.first < table.last else "of other times than the longest table"
+
+
+def _with_distinct_names(tables: list[_Table]) -> list[_Table]:
+    """Columns of one name in several tables get the keys that tell those apart, as in `inverter2.power`."""
+    holders = defaultdict(list)
+    for number, table in enumerate(tables):
+        for name in (name for name in table.frame if name not in table.time_columns):
+            holders[as_in_file(name)].append((number, name))
+    new: list[dict[str, str]] = [{} for _ in tables]
+    for places in (places for places in holders.values() if len(places) > 1):
+        first, *others = (tables[number].frame[name] for number, name in places)
+        if pd.api.types.is_float_dtype(first) or not all(map(first.equals, others)):
+            common = set.intersection(*(set(tables[number].path) for number, _ in places))
+            for number, name in places:
+                keys = dict.fromkeys(key for key in tables[number].path if key and key not in common)
+                new[number][name] = ".".join([*keys, name])
+    return [replace(table, frame=table.frame.rename(columns=names)) for table, names in zip(tables, new)]
+
+
+def _side_by_side(tables: list[_Table]) -> list[_Table]:
+    """Tables with the same times become one."""
+    joined: list[_Table] = []
+    for table in tables:
+        times = table.frame[list(table.time_columns)].to_numpy()
+        for number, other in enumerate(joined):
+            shared = list(other.frame.columns.intersection(table.frame.columns))
+            has_same_times = np.array_equal(other.frame[list(other.time_columns)].to_numpy(), times)
+            if has_same_times and other.frame[shared].equals(table.frame[shared]):
+                frame = other.frame.join(table.frame.drop(columns=[*shared, *table.time_columns]))
+                joined[number] = replace(other, frame=frame)
+                break
         else:
-            node_name = next((v for k, v in node.items() if k in ("name", "type") and isinstance(v, str)), name)
-            for key, child in node.items():
-                units = node.get(f"{key}_units")  # as Open-Meteo gives them
-                for table in _tables(child, node_name if key in ("values", "data", "records") else key, unit):
-                    yield _with_units(table, units) if isinstance(units, dict) else table
-    elif isinstance(node, list) and node:
-        if all(isinstance(item, list) for item in node):
-            if any(item and isinstance(item[0], dict) for item in node):  # Home Assistant: a list an entity
-                yield pd.concat(pd.json_normalize(item).ffill() for item in node if item)
-            else:
-                frame = pd.DataFrame(node).rename(columns=lambda i: f"column {i + 1}")
-                yield named(frame.set_axis(["time", "value"], axis=1)) if frame.shape[1] == 2 else frame
-        elif all(isinstance(item, dict) for item in node):
-            parents = [item for item in node if any(isinstance(v, list) for v in item.values())]
-            nested = [table for item in parents for table in _tables(item, name, unit)]
-            yield (pd.concat(nested) if sum(map(len, nested)) > 2 * len(node) else named(pd.json_normalize(node)))
+            joined.append(table)
+    return joined
 
 
-def _joined(tables: list[pd.DataFrame], source: str, findings: Findings) -> pd.DataFrame:
-    """The longest, with the others that have the same times and other columns: a list for each quantity."""
-    frame = tables[0]
-    for number, other in enumerate(tables[1:], 2):
-        shared = frame.columns.intersection(other.columns)
-        if len(shared) and len(shared) < other.shape[1] and frame[shared].equals(other[shared]):
-            frame = frame.join(other.drop(columns=shared))
-        elif len(other) > 1:
-            names = ", ".join(map(str, other.columns[:4]))
-            findings.unused_sheets[f"{source} [list {number}: {names}]"] = "not the longest list of records"
-    return frame
+def _title(table: _Table, source: str) -> str:
+    return f"{source} [{'.'.join(dict.fromkeys(filter(None, table.path))) or 'the records'}]"
 
 
-def read_json_sheet(text: str, source: str, findings: Findings) -> Sheet | None:
+def _of_several(found: list[Found], source: str, findings: Findings) -> list[_Table]:
+    tables = [_timed(one) for one in found]
+    main = max(tables, key=lambda table: (table.shows_a_day, bool(table.time_columns)))
+    kept = []
+    for table in sorted(tables, key=lambda table: table is not main):
+        if why := _why_not(table, main, tables[0]):
+            findings.unused_sheets |= {_title(table, source): why} if len(table.frame) > 1 else {}
+        else:
+            kept.append(table)
+    return _side_by_side(_with_distinct_names(kept))
+
+
+def read_json_sheets(text: str, source: str, findings: Findings) -> list[Sheet] | None:
     """None if the text is not JSON."""
     start = text[:1000].lstrip()
     if not start.startswith(("{", "[")) or (start[0] == "[" and start[1:2].isalpha()):
         return None
     try:
-        try:
-            document = json.loads(text)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            document = [json.loads(line) for line in text.splitlines() if line.strip()]
-        tables = sorted(_tables(document, "", ""), key=len, reverse=True)
+        document = _document(text)
+        found = list(tables_in(document))
     except (ValueError, RecursionError) as error:
         raise SolarjaxError(f"{source} is damaged JSON ({error}).") from error
-    if not tables or tables[0].empty:
+    found = [replace(one, frame=with_times(_with_plain_cells(one.frame), source, findings)) for one in found]
+    found = sorted((one for one in found if not one.frame.empty), key=lambda one: -len(one.frame))
+    if not found:
         raise NoTable(f"{source} has no list of records.\n{shown_rows([[start[:28]]])}")
-    frame = _joined(tables, source, findings)
-    check_limit("columns", frame.shape[1], source)
+    check_limit("columns", sum(one.frame.shape[1] for one in found), source)
+    tables = _of_several(found, source, findings) if len(found) > 1 else [_Table(found[0].frame, ())]
     facts = document if isinstance(document, dict) else {}
     preamble = "\n".join(f"{key}: {value}" for key, value in facts.items() if isinstance(value, str | int | float))
-    return Sheet(source, frame.rename(columns=str).reset_index(drop=True), preamble)
+    return [
+        Sheet(_title(table, source) if number else source, table.frame.reset_index(drop=True), preamble)
+        for number, table in enumerate(tables)
+    ]

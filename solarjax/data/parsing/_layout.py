@@ -18,7 +18,7 @@ from solarjax.data.parsing._dates import looks_like_time
 from solarjax.data.parsing._limits import LIMITS, check_limit
 from solarjax.data.parsing._names import is_unit, with_unit
 from solarjax.data.parsing._numbers import MISSING, NUMBER
-from solarjax.data.parsing._sheet import Findings, NoTable, Sheet, shown_rows
+from solarjax.data.parsing._sheet import Findings, NoTable, Sheet, shown_rows, without_exponent
 
 _SAMPLE = 300  # rows that decide the layout
 
@@ -92,17 +92,23 @@ def _to_width(row: list[str], width: int) -> list[str]:
     return [*row, *[""] * width][:width]
 
 
-def _header_rows(above: list[list[str]], width: int) -> list[list[str]]:
-    """The rows just above the readings that fill the table's width, or give units."""
+def _header_rows(above: list[list[str]], width: int, filled: int) -> list[list[str]]:
+    """The rows just above the readings that are about as wide as their `filled` columns, or give units."""
     block: list[list[str]] = []
     for row in reversed(above):
-        if sum(map(bool, row[:width])) >= max(2, width / 2) or any(map(is_unit, row[1:])):
+        if sum(map(bool, row[:width])) >= max(2, filled / 2) or any(map(is_unit, row[1:])):
             block.insert(0, _to_width(row, width))
         elif block and any(row):
             break
         elif width == 2 and row[:1] == [""] and any(row):  # an unnamed index beside one column
             block.insert(0, row[:2])
     return block
+
+
+def _is_a_fact(row: list[str]) -> bool:
+    """Such as `Max kWp, 73.25`. A whole number may be the name of a column, and so may a row of hours."""
+    cells = [cell for cell in row if cell]
+    return len(cells) == 2 and _kind(cells[0]) == "text" and bool(re.fullmatch(r"-?\d+[.,]\d+(e[-+]\d+)?", cells[1]))
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -116,12 +122,12 @@ def _distinct(names: list[str]) -> list[str]:
 
 def _names(above: list[list[str]], body: list[list[str]], width: int) -> list[str]:
     """Column names from the rows above the first reading, each with its unit if a row gives one."""
-    block = _header_rows(above, width)
-    units = [row for row in block if sum(map(is_unit, row[1:])) * 2 >= max(1, sum(map(bool, row[1:])))]
-    titles = [row for row in block if row not in units] or units[-1:]
     used = [i for i in range(width) if any(row[i] for row in body if i < len(row))]
+    block = _header_rows(above, width, max(used, default=0) + 1)
+    units = [row for row in block if sum(map(is_unit, row[1:])) * 2 >= max(1, sum(map(bool, row[1:])))]
+    titles = [row for row in block if row not in units and not _is_a_fact(row)] or units[-1:]
     fullest = max(reversed(titles), key=lambda row: len({row[i] for i in used} - {""}), default=[""] * width)
-    plain = fullest.copy()
+    plain = [without_exponent(name) for name in fullest]
     plain[0] = plain[0].lstrip("# ")
     repeated = {name for name, times in Counter(plain).items() if times > 1}
     names = []

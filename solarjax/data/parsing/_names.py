@@ -29,6 +29,7 @@ UNITS = {
 }
 _SPELLED = {"watt": "w", "watts": "w", "kilowatt": "kw", "kilowatts": "kw", "wac": "w", "wdc": "w", "kwac": "kw"}
 _SPELLED |= {"вт": "w", "квт": "kw", "мвт": "mw", "瓦": "w", "千瓦": "kw", "千瓦时": "kwh", "度": "kwh"}
+_IN_WORDS = re.compile(r"(?i)\b(k|m(?=ega)|g(?=iga))(?:(?:ilo|ega|iga)[- ]?watts?| w)[- ]?(h(?:ours?)?)?\b")
 _UNIT_CELL = re.compile(
     r"[\[(]?\s*([km]?(w|wh|va|var)|k?w/m\^?[2²]|k?wh/m\^?[2²]|°\s?[cf]|deg ?[cf]?|[cvak%]|hz|ohm|m/s|km/h|hpa|mbar|mm"
     r"|watts?|volts?|amps?|ts|rn)\s*[\])]?",
@@ -68,6 +69,7 @@ def is_unit(cell: str) -> bool:
 def unit_of(name: str) -> Unit | None:
     """The last unit of power or energy in the name. A price per kWh has none."""
     name = re.sub(r"(?i)(/|\bper |\bpro )\s*[kmg]?wh?\b", " ", name)
+    name = _IN_WORDS.sub(lambda match: f" {match[1].upper()}W{'h' if match[2] else ''} ", name)
     words = re.sub(r"\b([kmg]?w|вт|квт)(att)? (h|hours?|ч)\b", r"\1h", normal(name)).replace("квтh", "kwh").split()
     known = [_SPELLED.get(word, word) for word in words]
     return next((UNITS[word] for word in reversed(known) if word in UNITS), None)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from solarjax._errors import SolarjaxError
-from solarjax.data.parsing._names import UNITS, matches, with_unit
+from solarjax.data.parsing._names import UNITS, matches, unit_of, with_unit
 from solarjax.data.parsing._sheet import Findings
 
 MISSING = frozenset(
@@ -85,7 +85,7 @@ def parse_numbers(
     marks = set(proven.values()) - {None}
     decimal = given or (marks.pop() if len(marks) == 1 else stored)
     for name, (codes, cells, factor, unit) in list(text.items()):
-        mark = proven[name] or decimal or _unproven_mark(str(name), cells)
+        mark = proven[name] or decimal or _unproven_mark(str(name), cells, findings)
         values = (_to_float(cells, mark) * factor)[codes]
         words = ~cells.str.lower().isin(MISSING).to_numpy()[codes] & np.isnan(values)
         if np.isfinite(values).sum() * 4 > words.sum():
@@ -96,7 +96,7 @@ def parse_numbers(
     return pd.DataFrame({name: numbers[name] for name in ranked}, frame.index), decimal
 
 
-def _unproven_mark(name: str, cells: pd.Series) -> str:
+def _unproven_mark(name: str, cells: pd.Series, findings: Findings) -> str:
     """Every mark in the column has three digits behind it: thousands, or three decimals?"""
     marked = cells[cells.str.contains(r"^-?\d{1,3}[.,]\d{3}$")]
     if marked.empty:
@@ -105,6 +105,11 @@ def _unproven_mark(name: str, cells: pd.Series) -> str:
     if cells.str.contains(r"^\d{2,3}$").sum() >= 3:  # 850 beside 1,234; a fraction would show as 0,850
         return "point" if comma else "comma"
     if not comma:
+        if len(marked) > 20 and (unit := unit_of(name)) and unit.size == 1:
+            findings.warnings.append(
+                f"{marked.iloc[0]!r} in column {name!r} was read with a decimal point. If that marks thousands, add "
+                "data.decimal=comma."
+            )
         return "point"
     raise SolarjaxError(
         f"{marked.iloc[0]!r} in column {name!r} may hold a decimal comma or a thousands mark. "

@@ -65,9 +65,13 @@ class Sheet:
     held: bool = False  # a value stands until the next row
 
 
+def without_exponent(cell: str) -> str:
+    """A workbook's number as its user sees it."""
+    return f"{float(cell):.10g}" if re.fullmatch(r"-?\d\.\d{15}e[-+]\d+", cell) else cell
+
+
 def _shown(cell: object) -> str:
-    text = f"{float(str(cell)):.10g}" if re.fullmatch(r"-?\d\.\d{15}e[-+]\d+", str(cell)) else str(cell)  # a workbook's
-    return "".join(c if c.isprintable() else "?" for c in text[:28])
+    return "".join(c if c.isprintable() else "?" for c in without_exponent(str(cell))[:28])
 
 
 def shown_rows(rows: Iterable[Sequence[object]], most_columns: int = 7) -> str:

@@ -37,6 +37,7 @@ _SECONDS = {"hour": 3600, "minute": 60, "quarter": 900, "second": 1}
 _TIME_WORD = re.compile(
     r"time|dat[aeu]|zeit|stamp|epoch|unix|fecha|hora|heure|tijd|\b(dia|day|ts|t|dt|index|column 1)\b|时间|時|日"
 )
+_BOOKKEEPING = re.compile(r"\b(updated?|modified|fetched|retrieved|synced)\b")
 _CLOCK_WORD = re.compile(r"time|zeit|hour|hora|heure|tijd|hhmm|\b(ora|hr|column 2)\b|时间|時")
 # What numbers under a name that speaks of time can be, by their size.
 _NUMBERED = (
@@ -56,9 +57,14 @@ class NoDates(SolarjaxError):
 
 def as_cells(column: pd.Series) -> pd.Series:
     """As text, with whole numbers written whole."""
-    if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 == 0).all():
+    if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 == 0).all() and not (column.abs() > 2**62).any():
         column = column.astype("Int64")
     return column.astype("str").fillna("").str.strip().str.strip("='\"").str.replace("[\xa0\u202f]", " ", regex=True)
+
+
+def is_bookkeeping(name: str) -> bool:
+    """True for the time at which a row was written, which need not be that of its reading."""
+    return bool(_BOOKKEEPING.search(normal(name)))
 
 
 def _numeric(column: pd.Series) -> pd.Series:
@@ -235,23 +241,58 @@ def _from_days(
     return replace(stamps, wall=stamps.wall + seconds, columns=(day, clock), ends=np.nanmax(seconds, initial=0) >= _DAY)
 
 
+def _roles(frame: pd.DataFrame) -> dict[str, str]:
+    """Without bookkeeping, if the other columns tell the rows apart as well."""
+    roles = {name: role for name in frame if name != FILE_COLUMN and (role := role_of(name, frame[name]))}
+    own = {name: role for name, role in roles.items() if not is_bookkeeping(name)}
+    if own != roles and set(own.values()) - {"clock"}:
+        distinct = [len(frame[list(names)].drop_duplicates()) for names in (own, roles)]
+        return own if distinct[0] >= 0.98 * distinct[1] else roles
+    return roles
+
+
+def _counts_like_unix_time(column: pd.Series) -> bool:
+    """For a column of any name: from 2001 on, in seconds or milliseconds, and at a steady pace."""
+    values = np.unique(_numeric(column.head(1000)).dropna())
+    if len(values) < 3 or not (1e9 < values[0] < values[-1] < 4e9 or 1e12 < values[0] < values[-1] < 4e12):
+        return False
+    gaps = np.diff(values)
+    return bool(np.mean(np.abs(gaps - np.median(gaps)) < 0.1 * np.median(gaps)) > 0.7)
+
+
+def _from_epoch(frame: pd.DataFrame, name: str) -> Stamps:
+    value = _numeric(frame[name]).to_numpy()
+    scale = 1000.0 ** ((np.log10(np.nanmedian(value)) - 8.5) // 3)
+    return Stamps(value / scale, np.zeros(len(value)), (name,), "Unix time")
+
+
+def with_offset_of_epoch(stamps: Stamps, frame: pd.DataFrame) -> Stamps:
+    """Stamps without a zone have one after all, if another column gives the same moments as Unix time."""
+    name = next((name for name in frame if role_of(name, frame[name]) == "epoch"), None)
+    if stamps.offset is not None or name is None:
+        return stamps
+    offset = stamps.wall - _from_epoch(frame, name).wall
+    is_a_zone = (np.abs(offset) <= 14 * 3600) & (offset % 900 == 0)
+    return replace(stamps, offset=offset) if is_a_zone.all() and np.ptp(offset) <= 3600 else stamps
+
+
 def _found_stamps(sheet: Sheet, dayfirst: bool | None, prefer: bool | None) -> Stamps:
     frame = sheet.frame
-    roles = {name: role for name in frame if name != FILE_COLUMN and (role := role_of(name, frame[name]))}
+    roles = _roles(frame)
     first = {role: name for name, role in reversed(roles.items())}
     if "stamp" in first:
         return _from_stamps(frame, [name for name, role in roles.items() if role == "stamp"], dayfirst, prefer)
     if parts := _from_parts(frame, roles):
         return parts
     if name := first.get("epoch"):
-        value = _numeric(frame[name]).to_numpy()
-        scale = 1000.0 ** ((np.log10(np.nanmedian(value)) - 8.5) // 3)
-        return Stamps(value / scale, np.zeros(len(value)), (name,), "Unix time")
+        return _from_epoch(frame, name)
     if name := first.get("packed") or first.get("hours"):
         text = as_cells(frame[name]).str.pad(12, "right", "0").str.replace(r"^(\d{8})(\d{4,6})$", r"\1T\2", regex=True)
         return parse_text(text, (name,), dayfirst, prefer)
     if day := first.get("date") or first.get("serial"):
         return _from_days(frame, day, roles, dayfirst, prefer)
+    if name := next((name for name in frame if _counts_like_unix_time(frame[name])), None):
+        return _from_epoch(frame, name)
     if "clock" in first:
         raise NoDates(
             f"{sheet.source} has times of day, but no column holds dates, and neither does its title or its name."

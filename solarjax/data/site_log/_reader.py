@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,16 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, SiteConfig
 from solarjax.data._table import LABEL_SHIFT, FileDescription, Table, spell
-from solarjax.data.cleaning import Grid, find_jumps
 from solarjax.data.meaning import (
     Choice,
     SeveralSites,
+    candidates,
     choose_target,
     find_named,
     further_parts,
     known_words,
     stamps_radiation_at_the_end,
+    weather_name,
     with_global_irradiance,
 )
 from solarjax.data.parsing import (
@@ -45,8 +46,16 @@ from solarjax.data.site_log._inputs import choose_inputs, read_inputs
 from solarjax.data.site_log._recent import Recent, readings_until
 from solarjax.data.site_log._series import Choices, Series, common_clock, to_series
 from solarjax.data.site_log._target import Target, read_target
+from solarjax.data.site_log._timing import hours_off_noon, report_time, steps_logged
 
 Source: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[str | Path]
+_SUSPECT = 1.5  # hours between the middle of a log's days and noon
+
+
+class _Reading(NamedTuple):
+    table: Table
+    jumps: int  # of its clock
+    states_offsets: bool
 
 
 def paths_in(source: Source | None) -> list[Path]:
@@ -96,14 +105,38 @@ def _read(
     )
     until = recent.until if recent else None
     with showing(max(sheets, key=lambda sheet: len(sheet.frame))):
-        table, may_hide_daylight_saving = _assemble(name, sheets, config, choices, findings, until)
-        if may_hide_daylight_saving:
-            mended, _ = _assemble(name, sheets, config, replace(choices, restamp=True), findings, until)
-            if not any("clock jumps" in warning for warning in mended.findings.warnings):
-                note = f"The stamps' fixed offset hid daylight saving; read as wall time in {config.data.timezone}."
-                mended.findings.notes.append(note)
-                return mended
-    return table
+        first = _assemble(name, sheets, config, choices, findings, until)
+        if not (config.data.timezone and first.states_offsets):
+            return first.table
+        is_off = choices.trusts_the_sun and hours_off_noon(first.table) > min(_SUSPECT, _far_from_noon(first.table))
+        if not (is_off or (first.jumps and not restamp)):
+            return first.table
+        second = _assemble(name, sheets, config, replace(choices, restamp=not restamp), findings, until)
+    gain = hours_off_noon(first.table) - hours_off_noon(second.table)
+    if is_off and gain > _far_from_noon(first.table):
+        if not restamp:
+            second.table.findings.warnings.append(
+                f"By the stamps' own offset, the sun would be {gain:.0f} hours off. They were read as wall time in "
+                f"{config.data.timezone} instead."
+            )
+        return second.table
+    has_fewer_jumps = second.jumps < first.jumps if choices.trusts_the_sun else not second.jumps
+    if not restamp and has_fewer_jumps and gain > -_far_from_noon(first.table):
+        second.table.findings.notes.append(
+            f"The stamps' fixed offset hid daylight saving; read as wall time in {config.data.timezone}."
+        )
+        return second.table
+    if is_off and gain > _SUSPECT and not restamp:
+        first.table.findings.warnings.append(
+            f"The sun is {gain:.0f} hours off. If the stamps are local time in spite of their offset, "
+            "site.latitude and site.longitude will show it."
+        )
+    return first.table
+
+
+def _far_from_noon(table: Table) -> float:
+    """Hours. A roof that faces east moves the day by less than one, and a wide zone by two more."""
+    return 2.5 if table.site.longitude is None else 1.2
 
 
 def _by_site(sheets: list[Sheet], column: str) -> dict[str, list[Sheet]]:
@@ -166,8 +199,17 @@ def _columns(groups: list[Series]) -> dict[str, pd.Series]:
     return {name: parts[0] if len(parts) == 1 else pd.concat(parts).sort_index() for name, parts in pieces.items()}
 
 
+def _without_daily_totals(groups: list[Series]) -> list[Series]:
+    """If a finer table has PV output, the days' totals are not the target, whatever their name."""
+    fine = [group for group in groups if group.frame.index.nunique() > 2 * (group.frame.index // 86400).nunique()]
+    if not 0 < len(fine) < len(groups):
+        return groups
+    found, _ = candidates(_columns(fine), maybe_utc=True)
+    return fine if any(not weather_name(choice.name) for choice in found) else groups
+
+
 def _choose(groups: list[Series], choices: Choices, findings: Findings) -> Choice:
-    columns = _columns(groups)
+    columns = _columns(groups if choices.data.target or choices.stored else _without_daily_totals(groups))
     columns.pop(find_named(choices.data.curtailed or "", columns) or "", None)
     expected = choices.stored.target if choices.stored else groups[0].sheet.target
     maybe_utc = not any(group.clock.offset for group in groups)
@@ -203,29 +245,6 @@ def _label(main: Series, target: Target, choices: Choices, stored: FileDescripti
     return label
 
 
-def _report_time(power: np.ndarray, grid: Grid, findings: Findings) -> bool:
-    """Count gaps, and say whether the clock jumps."""
-    missing = np.isnan(power)
-    slot = grid.stamps % 86400 // grid.step
-    silent = np.bincount(slot, ~missing)[slot] == 0
-    if silent.mean() > 0.15 and len(power) * grid.step > 2 * 86400:
-        findings.notes.append("The logger is silent at night; those steps stay empty and are not scored.")
-        findings.count("target", "silent at night", int(silent.sum()))
-        missing &= ~silent
-    findings.count("target", "missing in all", int(missing.sum()))
-    if grid.step > 3 * 3600:
-        findings.warnings.append(f"One reading every {spell(grid.step)} is too coarse to forecast hours ahead.")
-    if jumps := find_jumps(power, grid):
-        shown = ", ".join(f"{day} ({minutes:+} min)" for day, minutes in jumps[:4])
-        if len(jumps) > 4:
-            shown += " and later"
-        findings.warnings.append(
-            f"The clock jumps near {shown}. If that is daylight saving, name the zone, as in "
-            "data.timezone=America/Denver."
-        )
-    return bool(jumps)
-
-
 def _site(main: Series, given: SiteConfig) -> SiteConfig:
     if given.latitude is not None:
         return given
@@ -240,8 +259,7 @@ def _site(main: Series, given: SiteConfig) -> SiteConfig:
 
 def _assemble(
     name: str, sheets: list[Sheet], config: Config, choices: Choices, opening: Findings, until: pd.Timestamp | None
-) -> tuple[Table, bool]:
-    """The table, and whether its clock jumps under a fixed offset that data.timezone might mend."""
+) -> _Reading:
     findings = copy.deepcopy(opening)
     stored = choices.stored
     groups = _all_series(sheets, choices, findings)
@@ -268,8 +286,11 @@ def _assemble(
     chosen = choose_inputs(_columns(groups), target.columns, config.features, stored)
     needed = [*(stored.columns if stored else config.features.inputs or []), *config.features.known_ahead]
     inputs = read_inputs(groups, chosen, target, label, needed, choices, findings)
-    account_for(groups, [*target.columns, *(chosen[name] for name in inputs)], findings)
-    jumps = _report_time(target.power, grid, findings)
+    used = [*target.columns, *(chosen[name] for name in inputs)]
+    account_for(groups, used, findings)
+    count = steps_logged(groups, used, target.power, grid)
+    findings.skip_rows(grid.length - count, "that are still empty, after the last reading")
+    jumps = report_time(target.power[:count], replace(grid, length=count), config.data.timezone, findings)
     findings.notes[:] = dict.fromkeys(findings.notes)
     findings.warnings[:] = dict.fromkeys(findings.warnings)
 
@@ -291,6 +312,6 @@ def _assemble(
         restamp=choices.restamp,
         reader=choices.reader,
     )
-    frame = pd.DataFrame({"target": target.power, **inputs}, pd.DatetimeIndex(starts.astype("M8[s]")))
-    mendable = jumps and config.data.timezone is not None and main.stamps.offset is not None and not choices.restamp
-    return Table(name=name, frame=frame, clock=clock, description=description, site=site, findings=findings), mendable
+    frame = pd.DataFrame({"target": target.power, **inputs}, pd.DatetimeIndex(starts.astype("M8[s]")))[:count]
+    table = Table(name=name, frame=frame, clock=clock, description=description, site=site, findings=findings)
+    return _Reading(table, jumps, main.stamps.offset is not None)

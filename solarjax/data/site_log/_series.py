@@ -1,6 +1,5 @@
 """Sheets to series: numeric columns on steady time, one frame for each layout of file."""
 
-import re
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
@@ -11,28 +10,22 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import DataConfig
 from solarjax.data._table import READER, Clock, FileDescription
 from solarjax.data.cleaning import plausible, stated_clock, wall_to_utc, zone_clock
-from solarjax.data.meaning import Ids, SeveralSites, find_ids, is_other_quantity, pv_rank, weather_name
+from solarjax.data.meaning import Ids, SeveralSites, find_ids, owners_of_files, solar_ids
 from solarjax.data.parsing import (
     ACROSS_COLUMN,
     FILE_COLUMN,
-    UNITS,
     Findings,
     Sheet,
     Stamps,
     as_cells,
     as_in_file,
-    is_unit,
-    normal,
     parse_numbers,
     parse_stamps,
-    stated_unit,
-    unit_of,
-    with_unit,
 )
+from solarjax.data.site_log._described import one_column_a_sensor, value_column, with_stated_units
 
-_PLAIN_VALUE = re.compile(r"(meas )?(state|value|val|values|reading|wert|volume|quantity|amount)( f)?")
 _SWITCHES = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
-_DESCRIBES = re.compile(r"\b(type|category|description|metric|measurement|meas name|field|parameter|variable)\b")
+_SUMMARY = r"(?i)^\W*(grand |sub)?(total\w*|sum\w*|gesamt\w*|somm\w+|average|mean|max\w*|min\w*|합계|合計|合计)\W*$"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +64,11 @@ class Choices:
         return self.reader > 1
 
     @property
+    def trusts_the_sun(self) -> bool:
+        """Over a file's offset. An earlier model may have learnt its day on the wrong clock."""
+        return self.reader > 2 or self.restamp
+
+    @property
     def converts_irradiation(self) -> bool:
         """From Wh/m2 and the like, to W/m2."""
         return self.reader > 1
@@ -78,6 +76,9 @@ class Choices:
 
 def _timed_rows(sheet: Sheet, stamps: Stamps, findings: Findings) -> np.ndarray:
     """The positions of the rows with a plausible time, oldest first."""
+    if len(stamps.columns) > 1:  # a day's total has its date, and a word for its time
+        is_summary = as_cells(sheet.frame[stamps.columns[-1]]).str.match(_SUMMARY)
+        stamps = replace(stamps, wall=np.where(is_summary, np.nan, stamps.wall))
     keep = plausible(stamps.wall)
     if not keep.any():
         raise SolarjaxError(f"{sheet.source} has no time stamps between 1971 and 2099.")
@@ -85,6 +86,9 @@ def _timed_rows(sheet: Sheet, stamps: Stamps, findings: Findings) -> np.ndarray:
     findings.drop_rows(sheet.source, strays, "with a stray date, far from all others", tolerated=0)
     if np.isnan(stamps.wall).any():
         untimed = sheet.frame[np.isnan(stamps.wall)].drop(columns=FILE_COLUMN, errors="ignore").astype("str").fillna("")
+        is_summary = untimed[list(stamps.columns)].apply(lambda cells: cells.str.match(_SUMMARY)).any(axis=1)
+        findings.skip_rows(is_summary.sum(), "that sum up others")
+        untimed = untimed[~is_summary]
         unread = untimed[stamps.columns[0]].str.contains(r"\d") & (untimed[stamps.columns[0]] != stamps.columns[0])
         numbered = untimed.apply(lambda cells: cells.str.fullmatch(r"\s*-?\d[\d.,]*\s*")).any(axis=1) & ~unread
         findings.drop_rows(sheet.source, unread.sum(), "whose time cannot be read", tolerated=0)
@@ -97,16 +101,29 @@ def _timed_rows(sheet: Sheet, stamps: Stamps, findings: Findings) -> np.ndarray:
     return rows
 
 
-def _chosen_rows(frame: pd.DataFrame, ids: Ids, choices: Choices, findings: Findings) -> np.ndarray:
+def _solar_rows(frame: pd.DataFrame, ids: Ids, choices: Choices, findings: Findings) -> np.ndarray:
+    """All, unless there is a row for each technology, or for forecasts, and none of them is asked for."""
+    asked = choices.data.target or (choices.stored.target if choices.stored else "")
+    names_rows = choices.data.curtailed or (asked and asked not in map(as_in_file, frame))
+    for name in () if names_rows or value_column(frame, has_ids=False) else ids.parts:  # those rows become columns
+        cells = as_cells(frame[name])
+        if solar := solar_ids(cells):
+            findings.skip_rows((~cells.isin(solar)).sum(), f"of another {name} than {' and '.join(solar)}")
+            return cells.isin(solar).to_numpy()
+    return np.ones(len(frame), bool)
+
+
+def _chosen_rows(
+    frame: pd.DataFrame, owners: pd.DataFrame, ids: Ids, choices: Choices, findings: Findings
+) -> np.ndarray:
     """Those of the site or the devices that data.site names."""
     wanted = choices.data.site
     columns = [name for name in (ids.site, *ids.parts) if name]
     if wanted is None or not columns:
         if ids.site and not choices.sums_any_id:
-            raise SeveralSites(ids.site, list(as_cells(frame[ids.site]).unique()))
-        return np.ones(len(frame), bool)
-    for name in columns:
-        cells = as_cells(frame[name])
+            raise SeveralSites(ids.site, list(as_cells(owners[ids.site]).unique()))
+        return _solar_rows(frame, ids, choices, findings)
+    for name, cells in ((name, as_cells(ids_of[name])) for ids_of in (frame, owners) for name in columns):
         if matching := [cell for cell in cells.unique() if cell == wanted or fnmatchcase(cell, wanted)]:
             findings.skip_rows((~cells.isin(matching)).sum(), f"of another {name} than data.site")
             return cells.isin(matching).to_numpy()
@@ -122,74 +139,6 @@ def _on_the_clock(
     if offset is not None and not choices.restamp:
         return wall - offset, zone or stated_clock(wall, offset)
     return wall_to_utc(wall, zone or Clock(), devices), zone or Clock()
-
-
-def _value_column(numbers: pd.DataFrame, has_ids: bool) -> str | None:
-    """The column whose name leaves it to other columns to say what it holds."""
-    if plain := next((name for name in numbers if _PLAIN_VALUE.fullmatch(normal(as_in_file(name)))), None):
-        return plain
-    lone = numbers.columns[0] if numbers.shape[1] == 1 and has_ids else None
-    return None if lone is None or pv_rank(lone) or weather_name(lone) else lone
-
-
-def _unit_column(text: pd.DataFrame) -> str | None:
-    for name in text:
-        cells = [cell for cell in text[name].head(1000).dropna().unique() if cell]
-        if cells and (re.search(r"\bunit\b", normal(name)) or all(is_unit(str(cell)) for cell in cells)):
-            return name
-    return None
-
-
-def _in_one_unit(values: pd.Series, units: pd.Series) -> pd.Series:
-    """For rows that give W here and kW there: in the unit of the first."""
-    sizes = units.map({cell: unit.size for cell in units.dropna().unique() if (unit := UNITS.get(str(cell).lower()))})
-    return values * (sizes / sizes.dropna().iloc[0]).fillna(1) if sizes.nunique() > 1 else values
-
-
-def _described(name: str, values: pd.Series, text: pd.DataFrame, unit: str | None) -> tuple[str, pd.Series]:
-    """A name for `values` with what the `text` of their rows says of them all."""
-    if unit:
-        values = _in_one_unit(values, text[unit])
-    columns = [
-        column
-        for column in text
-        if column == unit or (_DESCRIBES.search(normal(column)) and text[column].nunique() == 1)
-    ]
-    words = [
-        str(text[column].dropna().iloc[0])
-        for column in sorted(columns, key=lambda c: c == unit)
-        if text[column].notna().any()
-    ]
-    return (with_unit(name, " ".join(words)) if any(words) else name), values
-
-
-def _one_column_a_sensor(
-    numbers: pd.DataFrame, value: str, text: pd.DataFrame, devices: np.ndarray, names: list[str], held: bool
-) -> pd.DataFrame:
-    # Where a state holds until the next, "unavailable" must end it: infinity marks that.
-    values = numbers[value].fillna(np.inf) if held else numbers[value]
-    unit = _unit_column(text)
-    header_unit = unit_of(value)
-    columns = {}
-    for device, name in enumerate(names):
-        rows = devices == device
-        name_with_unit = with_unit(name, header_unit.name) if header_unit else name
-        title, column = _described(name_with_unit, values[rows], text[rows], unit)
-        columns[title] = column
-    return pd.DataFrame(columns, numbers.index)
-
-
-def _with_stated_units(numbers: pd.DataFrame, text: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
-    """A lone or plainly named column, with what other columns or the title say of it."""
-    name = _value_column(numbers, has_ids=False) or (numbers.columns[0] if numbers.shape[1] == 1 else None)
-    if name:
-        title, values = _described(name, numbers[name], text, _unit_column(text))
-        numbers = numbers.assign(**{name: values}).rename(columns={name: title})
-    if unit := stated_unit(sheet):
-        numbers = numbers.rename(
-            columns=lambda n: n if unit_of(n) or weather_name(n) or is_other_quantity(n) else with_unit(n, unit)
-        )
-    return numbers
 
 
 def _devices(frame: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, list[str]]:
@@ -217,11 +166,13 @@ def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     cells = sheet.frame.drop(columns=list(stamps.columns))
     frame = cells if len(rows) == len(cells) and rows[0] == 0 else cells.iloc[rows]
     ids = find_ids(frame, stamps.wall[rows])
-    if not (chosen := _chosen_rows(frame, ids, choices, findings)).all():
-        frame = frame[chosen]
-        rows = rows[chosen]
     keys = [name for name in (ids.site, *ids.parts) if name]
-    devices, names = _devices(frame, keys)
+    owners = frame[keys]
+    if FILE_COLUMN in keys:
+        owners = owners.assign(**{FILE_COLUMN: owners_of_files(frame[FILE_COLUMN], stamps.wall[rows])})
+    if not (chosen := _chosen_rows(frame, owners, ids, choices, findings)).all():
+        frame, owners, rows = frame[chosen], owners[chosen], rows[chosen]
+    devices, names = _devices(owners, keys)
     times, clock = _on_the_clock(
         stamps.wall[rows], None if stamps.offset is None else stamps.offset[rows], devices, choices
     )
@@ -234,16 +185,16 @@ def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     parsed = {*numbers, *map(as_in_file, numbers)}
     text = readings[[name for name in readings if name not in parsed and as_in_file(name) not in parsed]]
     findings.unused_columns |= dict.fromkeys(map(as_in_file, text), "no numbers")
-    value = _value_column(numbers, has_ids=bool(ids.parts))
+    value = value_column(numbers, has_ids=bool(ids.parts))
     if value and ids.parts:
         sheet = replace(sheet, held=ids.parts == ("entity_id",) and ACROSS_COLUMN not in stamps.columns)
         findings.unused_columns |= {
             as_in_file(name): f"not the {value!r} of its row" for name in numbers if name != value
         }
-        numbers = _one_column_a_sensor(numbers, value, text, devices, names, sheet.held)
+        numbers = one_column_a_sensor(numbers, value, text, devices, names, sheet.held)
         devices, names = _devices(frame, [])
     else:
-        numbers = _with_stated_units(numbers, text, sheet)
+        numbers = with_stated_units(numbers, text, sheet)
     order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
     return Series(
         sheet=sheet,

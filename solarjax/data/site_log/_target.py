@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import NoOutputYet, SolarjaxError
-from solarjax.data._table import FileDescription
+from solarjax.data._table import FileDescription, spell
 from solarjax.data.cleaning import (
     Grid,
     clean_target,
@@ -22,17 +22,25 @@ from solarjax.data.meaning import (
     Choice,
     SeveralSites,
     candidates,
-    is_counter,
+    counts_up,
+    destination_of_pv,
+    has_rested,
     is_upside_down,
+    may_be_an_amount,
     names_a_device,
+    names_a_site,
+    only_rises,
     rests_at_night,
     says_energy,
     share_a_sky,
     to_pvlib_units,
+    total_among,
     weather_name,
 )
-from solarjax.data.parsing import UNITS, Findings, as_in_file, unit_of
+from solarjax.data.parsing import FILE_COLUMN, UNITS, Findings, as_in_file, unit_of
 from solarjax.data.site_log._series import Choices, Series, column_of
+
+_MOST_COMPARED = 60  # devices, among which one may be their total
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,9 +64,20 @@ def kind_and_unit(
         return "irradiance", "W/m2"
     stated = UNITS[unit.lower()] if unit else unit_of(name)
     energy = stated.energy if stated else says_energy(name)
-    if not kind and (energy or not stated) and step < 86400 and is_counter(values):
+    if not kind and (energy or not stated) and step < 86400 and counts_up(name, values):
         kind = "counter"
     return kind or ("energy" if energy else "power"), stated.power if stated else None
+
+
+def _kind_of_a_morning(name: str, values: pd.Series, step: int, held: bool, findings: Findings) -> str:
+    """For energy that has only risen so far. Over minutes, the energy of each step seldom does."""
+    kind = "counter" if held or (step <= 600 and has_rested(values)) else "energy"
+    what, other = ("a counter", "energy") if kind == "counter" else ("the energy of each step", "counter")
+    findings.warnings.append(
+        f"{as_in_file(name)!r} only rises, and the file is too short to tell why. It is taken as {what}; "
+        f"data.kind={other} overrides."
+    )
+    return kind
 
 
 def _unit_factor(name: str, values: pd.Series, reference: str, reference_values: pd.Series) -> float:
@@ -76,9 +95,12 @@ def _unit_factor(name: str, values: pd.Series, reference: str, reference_values:
 
 def _by_device(group: Series, name: str) -> dict[str, pd.Series]:
     """Without the devices that never give this column, such as a weather station among inverters."""
+    readings = group.frame[name]
+    if destination_of_pv(name) and not (readings == 0).any():  # its cells are left empty while nothing flows
+        readings = readings.fillna(0).where(group.frame.notna().any(axis=1).to_numpy())
     if not group.device_names:
-        return {"": group.frame[name]}
-    parts = group.frame[name].groupby(group.devices)
+        return {"": readings}
+    parts = readings.groupby(group.devices)
     return {group.device_names[device]: values for device, values in parts if values.notna().any()}
 
 
@@ -118,6 +140,10 @@ def _parts(groups: list[Series], choice: Choice, findings: Findings) -> tuple[li
     parts = [
         values[0] if len(values) == 1 else pd.concat(values).sort_index(kind="stable") for values in pieces.values()
     ]
+    devices = {device: values for (_, device), values in zip(pieces, parts)}
+    if len(choice.parts) == 1 and 1 < len(devices) <= _MOST_COMPARED and (total := total_among(devices)) is not None:
+        findings.notes.append(f"The rows of {total!r} are the sum of the others, so only they are used.")
+        parts = [devices[total]]
     return [values for values in parts if values.notna().any()] or parts[:1] or [target_values], used
 
 
@@ -127,7 +153,9 @@ def _check_devices(main: Series, parts: list[pd.Series], choices: Choices, findi
         return
     column = main.ids.site or main.ids.parts[0]
     is_device = names_a_device(column, pd.Series(main.device_names))
-    if not (choices.sums_any_id or (is_device and share_a_sky(parts))):
+    cells = main.sheet.frame.drop(columns=FILE_COLUMN, errors="ignore")
+    is_one_site = any(names_a_site(name) and cells[name].nunique() == 1 for name in cells)
+    if not (choices.sums_any_id or (is_device and (is_one_site or share_a_sky(parts)))):
         raise SeveralSites(column, main.device_names)
     findings.notes.append(f"One row for each {column!r}: the target is the sum of {len(parts)}.")
 
@@ -150,18 +178,20 @@ def _grid(main: Series, parts: list[pd.Series], findings: Findings) -> Grid:
     return find_grid(times, usual_step(present if len(present) > 3 else times), main.sheet.source, findings)
 
 
-def _unit(
-    stated: str | None, power: np.ndarray, level: float, stored: FileDescription | None, findings: Findings
+def _guessed_unit(
+    name: str, power: np.ndarray, level: float, step: int, may_be_energy: bool, findings: Findings
 ) -> str:
-    if stated:
-        return stated
-    if stored:
-        return stored.unit
     whole = 300 <= level <= 50_000 and np.mean(power[power > 0] % 1 == 0) > 0.95
+    if whole and may_be_energy and 300 <= step < 3600 and may_be_an_amount(name):
+        raise SolarjaxError(
+            f"{as_in_file(name)!r} has no unit, and may be power or the energy of each {spell(step)}, which differ "
+            f"{3600 / step:g} times. Add one of:\n  data.unit=W\n  data.unit=Wh"
+        )
     findings.warnings.append(
         "The file gives no unit"
         + ("; whole numbers of this size are taken as W" if whole else "")
         + ". Set it with data.unit."
+        + (" It is read as power; if it is the energy of each step, give Wh or kWh." if may_be_energy else "")
     )
     return "W" if whole else "unknown"
 
@@ -206,7 +236,10 @@ def read_target(
     grid = _grid(main, parts, findings)
     known = stored if stored and stored.target == choice.name else None
     given = choices.data.kind or (known.kind if known else None)
-    kind, stated = kind_and_unit(first, max(parts, key=pd.Series.count), given, choices.data.unit, grid.step)
+    fullest = max(parts, key=pd.Series.count)
+    kind, stated = kind_and_unit(first, fullest, given, choices.data.unit, grid.step)
+    if kind == "energy" and not given and grid.step < 86400 and only_rises(fullest):
+        kind = _kind_of_a_morning(first, fullest, grid.step, main.sheet.held, findings)
     if kind == "irradiance" and len(choice.parts) == 1 and len(parts) > 1:  # several sensors of it are averaged
         parts = [pd.concat(parts).groupby(level=0).mean()]
     _check_devices(main, parts, choices, findings)
@@ -220,7 +253,8 @@ def read_target(
     level = usual_level(power, grid.step)
     if not level and not stored:
         raise NoOutputYet(f"Every reading of {choice.name!r} is zero or missing. Check the export, or set data.target.")
-    unit = _unit(stated, power, level, known, findings)
+    may_be_energy = kind == "power" and not (given or stored or main.sheet.held) and grid.step != 3600
+    unit = stated or (known.unit if known else _guessed_unit(first, power, level, grid.step, may_be_energy, findings))
     if stored:
         _check_size(level, unit, stored, grid.length * grid.step / 86400, findings)
         level = max(level, stored.level if unit == stored.unit else 0)

@@ -1,7 +1,6 @@
 """Weather forecasts from files, on a site's steady time and under pvlib's names."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,18 +9,8 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig
 from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, some_of, spell
-from solarjax.data.cleaning import plausible, usual_step, wall_to_utc, without_sentinels, zone_clock
-from solarjax.data.meaning import (
-    IRRADIANCE,
-    POSSIBLE,
-    find_named,
-    forecast_of,
-    is_forecast,
-    names_a_site,
-    pv_rank,
-    stamps_radiation_at_the_end,
-    to_pvlib_units,
-)
+from solarjax.data.cleaning import plausible, usual_step, wall_to_utc, zone_clock
+from solarjax.data.meaning import names_a_site, stamps_radiation_at_the_end
 from solarjax.data.parsing import (
     FILE_COLUMN,
     Findings,
@@ -33,17 +22,23 @@ from solarjax.data.parsing import (
     normal,
     parse_numbers,
     parse_stamps,
+    with_offset_of_epoch,
 )
 from solarjax.data.site_log import Recent, Source, open_source, paths_in, showing
 from solarjax.data.weather._archive import Needs, read_archives
+from solarjax.data.weather._forecast_columns import (
+    SKY,
+    chosen_columns,
+    is_an_amount_of_sunlight,
+    is_the_target,
+    values_of,
+)
 
 KEYS = ["start", "end", "issued"]
 _ISSUED = re.compile(r"\b(issued?|init|initiali[sz]ation|reference time|run time|model run|created|fetched)\b")
-_MOST_IMPOSSIBLE = 0.05  # of a column, without a warning
-_SAME_READINGS = 0.997  # their rank correlation by day
 _DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
+_MOST_LISTED = 30
 _TODAY = 2 * 86400  # s before a forecast, in which every origin may be needed
-_USUAL_INPUTS = (*IRRADIANCE, "bhi", "cloud_cover", "temp_air", "relative_humidity")
 
 
 def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, source: str) -> np.ndarray:
@@ -85,51 +80,22 @@ def _of_this_site(sheet: Sheet, table: Table, chosen: str | None) -> Sheet:
     return replace(sheet, frame=sheet.frame[is_this_site].drop(columns=column).reset_index(drop=True))
 
 
-def _chosen(columns: list[str], asked: Sequence[str] | None) -> dict[str, str]:
-    """The name for each input -> its column. Beside columns named as forecasts, the others are measurements."""
-    forecasts = [name for name in columns if is_forecast(name)] or columns
-    known = {weather: name for name in reversed(forecasts) if (weather := forecast_of(name))}
-    if asked is not None:
-        found = (known.get(name) or find_named(name, columns) for name in asked)
-        pvlib_names = {column: weather for weather, column in known.items()}
-        return {pvlib_names.get(column, as_in_file(column)): column for column in found if column}
-    if known.keys() & {*IRRADIANCE, "cloud_cover"}:
-        return {name: known[name] for name in _USUAL_INPUTS if name in known}
-    return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
+def _is_on_the_grid(times: np.ndarray, step: int) -> np.ndarray:
+    """False for the few rows between the others, such as those of sunrise and sunset."""
+    phases = pd.Series(times % step)
+    is_usual = phases.isin(phases.mode()[:1]).to_numpy()
+    is_odd = phases.map(phases.value_counts()).to_numpy() < 0.1 * len(times)
+    return is_usual | ~is_odd | (is_usual.mean() < 0.6)
 
 
-def _is_the_target(column: pd.Series, times: np.ndarray, table: Table) -> bool:
-    """True for the log's own readings, in the log's file or a copy of it. A forecast may have the same name."""
-    if as_in_file(str(column.name)) != table.description.target:
-        return False
-    rows = (times - table.starts[0]) // table.description.step - (table.description.label == "end")
-    target = table.frame["target"].reset_index(drop=True)
-    ranks = pd.concat([column.groupby(rows).mean(), target[target > 0]], axis=1).dropna().rank()
-    is_a_copy = len(ranks) > 2 and ranks.std().all() and abs(ranks.corr().iloc[0, 1]) > _SAME_READINGS
-    return is_a_copy or table.description.kind == "counter"
-
-
-def _values(name: str, column: pd.Series, step: int, findings: Findings) -> np.ndarray:
-    values = without_sentinels(column, f"weather {name}", findings).to_numpy()
-    values = to_pvlib_units(name, str(column.name), values, step)
-    if name == "temp_air" and pd.Series(values).median() > 200:  # kelvin
-        values = values - 273.15
-    low, high = POSSIBLE.get(name, (-1e30, 1e30))
-    is_impossible = (values < low) | (values > high)
-    if is_impossible.sum() > _MOST_IMPOSSIBLE * len(values):
-        findings.warnings.append(
-            f"{is_impossible.mean():.0%} of the weather's {name} lies outside {low:g} to {high:g}, and was left out. "
-            "Is it in another unit?"
-        )
-    return np.where(is_impossible, np.nan, values)
-
-
-def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> pd.DataFrame:
+def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFrame, list[str]]:
+    """Its forecasts, and the columns that were left out."""
     findings = table.findings
     dayfirst = table.description.dayfirst
     issue = next((name for name in sheet.frame if _ISSUED.search(normal(name))), None)
     cells = sheet.frame.drop(columns=[issue or FILE_COLUMN, FILE_COLUMN], errors="ignore")
     stamps = parse_stamps(replace(sheet, frame=cells), None, dayfirst)
+    stamps = stamps if config.timezone or table.clock.offset is None else with_offset_of_epoch(stamps, cells)
     runs = pd.factorize(sheet.frame[issue])[0] if issue else np.zeros(len(cells), int)
     times = _steady(stamps, runs, table, config.timezone, sheet.source)
     issued = np.full(len(times), NEVER_LATE)
@@ -139,10 +105,16 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> pd.DataFrame:
     timed = np.isfinite(times + issued)
     findings.drop_rows(sheet.source, (~timed).sum(), "of weather without a readable time")
     step = usual_step(np.unique(times[timed]))
+    on_the_grid = _is_on_the_grid(times[timed], step)
+    findings.skip_rows((~on_the_grid).sum(), "of weather between its steps")
+    timed[timed] = on_the_grid
     numbers, _ = parse_numbers(cells.drop(columns=list(stamps.columns))[timed], None, None, findings)
-    measured = [name for name in numbers if not issue and _is_the_target(numbers[name], times[timed], table)]
-    chosen = _chosen([name for name in numbers if name not in measured], config.inputs)
+    measured = [name for name in numbers if not issue and is_the_target(numbers[name], times[timed], table)]
+    numbers = numbers.where(np.isfinite(numbers))
+    by_time = numbers.drop(columns=measured).set_axis(times[timed]).sort_index(kind="stable")
+    chosen = chosen_columns(by_time, config.inputs, bool(measured), table)
     at_the_end = stamps.ends or stamps_radiation_at_the_end(numbers) or "end" in normal(stamps.columns[0]).split()
+    at_the_end |= any(is_an_amount_of_sunlight(name, numbers[column]) for name, column in chosen.items())
     label = config.label or sheet.label or ("end" if at_the_end else "start")
     shown = ", ".join(name if name == column else f"{name} ({as_in_file(column)!r})" for name, column in chosen.items())
     findings.notes.append(
@@ -154,7 +126,21 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> pd.DataFrame:
         findings.notes.append(f"Left out of the weather: {', '.join(others)} (weather.inputs takes them).")
     starts = times[timed] - step * LABEL_SHIFT[label]
     keys = pd.DataFrame(dict(zip(KEYS, (starts, starts + step, issued[timed])))).round().astype(np.int64)
-    return keys.assign(**{name: _values(name, numbers[column], step, findings) for name, column in chosen.items()})
+    values = {name: values_of(name, numbers[column], step, table) for name, column in chosen.items()}
+    return keys.assign(**values), others
+
+
+def _of_one_step(parts: dict[str, pd.DataFrame], findings: Findings) -> list[pd.DataFrame]:
+    """A file with tables of several steps gives those like its first that has the sky."""
+    steps: dict[str, int] = {}
+    kept = []
+    for source, rows in sorted(parts.items(), key=lambda item: not set(item[1]) & set(SKY)):
+        step = (rows["end"] - rows["start"]).max()
+        if rows.shape[1] > len(KEYS) and steps.setdefault(source.partition(" [")[0], step) != step:
+            findings.notes.append(f"Left out of the weather: {source}, which has another step.")
+        else:
+            kept.append(rows)
+    return kept
 
 
 def _needs(table: Table, recent: Recent) -> Needs:
@@ -187,16 +173,27 @@ def read_forecasts(
 
     Decisions go into the table's findings.
     """
-    parts = []
-    for sheet in _sheets(source, table, recent):
+    parts = {}
+    left_out = []
+    for number, sheet in enumerate(_sheets(source, table, recent)):
         with showing(sheet):
-            parts.append(_rows(_of_this_site(sheet, table, config.data.site), table, config.weather))
-    given = pd.concat(parts)
+            rows, others = _rows(_of_this_site(sheet, table, config.data.site), table, config.weather)
+        parts[sheet.source if sheet.source not in parts else f"{number} {sheet.source}"] = rows
+        left_out += others
+    given = pd.concat(_of_one_step(parts, table.findings))
     repeated = given[given.duplicated(KEYS, keep=False)].groupby(KEYS)
     conflicts = int((repeated.nunique() > 1).any(axis=1).sum())
     rows = given.groupby(KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
+    listed = f" Left out: {', '.join(left_out[:_MOST_LISTED])}." if left_out else ""
     if rows.empty:
-        raise SolarjaxError("The weather has no column of forecasts, such as ghi. Name them with weather.inputs.")
+        raise SolarjaxError(
+            f"The weather has no column of forecasts, such as ghi.{listed} Name them with weather.inputs."
+        )
+    if config.weather.inputs is None and not set(rows) & set(SKY):
+        table.findings.warnings.append(
+            f"The weather has no column that is known as sunlight or clouds, only {some_of(list(rows)[len(KEYS) :])}."
+            f"{listed} If one of these is such a forecast, name it in weather.inputs."
+        )
     if (rows["end"] - rows["start"]).nunique() > 1:
         raise SolarjaxError("The weather files differ in their step. Give files of one step.")
     return rows, conflicts if conflicts > _DOUBLED_HOUR * (1 + table.days / 365) else 0

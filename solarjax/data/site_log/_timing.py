@@ -1,0 +1,66 @@
+"""What the days of a log say about its time: gaps, rows that wait for readings, and a clock that is wrong."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from solarjax.data._table import Table, spell
+from solarjax.data.cleaning import Grid, find_jumps, middles_of_days
+from solarjax.data.parsing import Findings
+from solarjax.data.site_log._series import Series
+
+_DAY = 86400
+
+
+def _is_always_silent(power: np.ndarray, grid: Grid) -> np.ndarray:
+    """True at the times of day that have no reading on any day."""
+    slot = grid.stamps % _DAY // grid.step
+    return np.bincount(slot, ~np.isnan(power))[slot] == 0
+
+
+def steps_logged(groups: list[Series], columns: Collection[str], power: np.ndarray, grid: Grid) -> int:
+    """Without empty rows at the end, as portals give for the rest of today. A silent night is part of the log."""
+    filled = (group.frame[name].dropna().index for group in groups for name in columns if name in group.frame)
+    last = max((times[-1] for times in filled if len(times)), default=np.inf)
+    if last >= grid.stamps[-1] or not (present := np.flatnonzero(~np.isnan(power))).size:
+        return grid.length
+    count = max(int(grid.rows(np.array([last]))[0]), int(present[-1])) + 1
+    is_silent = _is_always_silent(power, grid)[count:]
+    return grid.length if count * grid.step > 2 * _DAY and is_silent.all() else count
+
+
+def report_time(power: np.ndarray, grid: Grid, zone: str | None, findings: Findings) -> int:
+    """Counts gaps, and gives the number of times that the clock jumps."""
+    missing = np.isnan(power)
+    silent = _is_always_silent(power, grid)
+    if silent.mean() > 0.15 and len(power) * grid.step > 2 * _DAY:
+        findings.notes.append("The logger is silent at night; those steps stay empty and are not scored.")
+        findings.count("target", "silent at night", int(silent.sum()))
+        missing &= ~silent
+    findings.count("target", "missing in all", int(missing.sum()))
+    if grid.step > 3 * 3600:
+        findings.warnings.append(f"One reading every {spell(grid.step)} is too coarse to forecast hours ahead.")
+    if jumps := find_jumps(power, grid):
+        shown = ", ".join(f"{day} ({minutes:+} min)" for day, minutes in jumps[:4])
+        if len(jumps) > 4:
+            shown += " and later"
+        advice = (
+            f"data.timezone={zone} does not explain that, so check the zone and the logger's clock."
+            if zone
+            else "If that is daylight saving, name the zone, as in data.timezone=America/Denver."
+        )
+        findings.warnings.append(f"The clock jumps near {shown}. {advice}")
+    return len(jumps)
+
+
+def hours_off_noon(table: Table) -> float:
+    """How far the middle of the log's daylight lies from noon: the sun's if the longitude is known, else the zone's."""
+    step = table.description.step
+    middles = middles_of_days(pd.Series(table.frame["target"].to_numpy(), table.starts + step // 2))
+    if middles.empty or step > 3600 or table.days < 0.9:
+        return 0.0
+    noon = 12.0
+    if table.site.longitude is not None:
+        noon += (table.clock.offset or 0) / 3600 - table.site.longitude / 15
+    return abs((float(middles.median()) / 3600 - noon + 12) % 24 - 12)

@@ -1,0 +1,123 @@
+"""Which columns of a weather file are which forecasts, and their values in pvlib's units."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from solarjax.data._table import Table
+from solarjax.data.cleaning import without_sentinels
+from solarjax.data.meaning import (
+    IRRADIANCE,
+    POSSIBLE,
+    find_named,
+    forecast_of,
+    is_counter,
+    is_forecast,
+    pv_forecast_rank,
+    pv_rank,
+    rests_at_night,
+    says_only_sunlight,
+    says_other_source,
+    to_pvlib_units,
+)
+from solarjax.data.parsing import as_in_file, normal, with_unit
+
+SKY = (*IRRADIANCE, "bhi", "cloud_cover")
+_USUAL_INPUTS = (*SKY, "temp_air", "relative_humidity")
+_MOST_IMPOSSIBLE = 0.05  # of a column, without a warning
+_SAME_READINGS = 0.997  # their rank correlation by day
+_QUANTILE = re.compile(r"\b(05|10|25|75|90|95)\b(?! m\b)")
+_FULL_SUN = 1000  # W/m2
+
+
+def _pv_forecast(columns: dict[str, pd.Series]) -> str | None:
+    """Another service's forecast of the output. Of such as `pv_estimate` and `pv_estimate90`, the plainest."""
+    ranks = {name: rank for name in sorted(columns, key=len) if (rank := pv_forecast_rank(name))}
+    names = sorted((name for name in ranks if not says_other_source(name)), key=lambda name: ranks[name], reverse=True)
+    fitting = (name for name in names if columns[name].max() > 0 and rests_at_night(columns[name]))
+    return next((name for name in fitting if not is_counter(columns[name])), None)
+
+
+def _known(numbers: pd.DataFrame, names: list[str], is_a_log: bool) -> dict[str, str]:
+    """pvlib's name -> the first of `names` that forecasts it. In a log, other power is measured unless it says not."""
+    names = sorted(names, key=lambda name: bool(_QUANTILE.search(normal(name))))
+    known = {weather: name for name in reversed(names) if (weather := forecast_of(name))}
+    if known.keys() & set(IRRADIANCE):
+        return known
+    sunlight = next((name for name in names if says_only_sunlight(name) and numbers[name].max() < 1500), None)
+    if sunlight and known.keys() - {"wind_speed"}:
+        return known | {"ghi": sunlight}
+    power = _pv_forecast({name: numbers[name].dropna() for name in names if not is_a_log or is_forecast(name)})
+    return known | ({"poa_global": power} if power else {})
+
+
+def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log: bool, table: Table) -> dict[str, str]:
+    """The name for each input -> its column. Beside columns named as forecasts, the others are measurements.
+
+    `numbers` is indexed by sorted seconds.
+    """
+    columns = list(numbers)
+    forecasts = [name for name in columns if is_forecast(name)]
+    if not forecasts or (not is_a_log and all(map(pv_forecast_rank, forecasts))):
+        forecasts = columns
+    known = _known(numbers, forecasts, is_a_log)
+    if asked is not None:
+        found = {name: known.get(name) or find_named(name, columns) for name in asked}
+        if table.description.reader < 3:  # its model asks by its own names, which may be those of the file
+            return {name: column for name, column in found.items() if column}
+        pvlib_names = {column: weather for weather, column in known.items()}
+        return {pvlib_names.get(column, as_in_file(column)): column for column in found.values() if column}
+    if known.keys() & {*IRRADIANCE, "cloud_cover"}:
+        return {name: known[name] for name in _USUAL_INPUTS if name in known}
+    return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
+
+
+def is_an_amount_of_sunlight(name: str, column: pd.Series) -> bool:
+    """True for kWh/m2 without a unit, which is that of the step before its stamp."""
+    return name == "ghi" and says_only_sunlight(str(column.name)) and column.max() < 2
+
+
+def _as_sunlight(power: np.ndarray, level: float) -> np.ndarray:
+    """A PV forecast, scaled so that the site's usual high is full sun; or its own high, if it is of another size."""
+    peak = np.nanmax(power)
+    if level:
+        sunlight = power * _FULL_SUN / level * 1000.0 ** np.round(np.log10(level / peak) / 3)  # W or kW
+        if 0.1 * _FULL_SUN < np.nanmax(sunlight) < 1.6 * _FULL_SUN:
+            return sunlight
+    return power * _FULL_SUN / peak
+
+
+def is_the_target(column: pd.Series, times: np.ndarray, table: Table) -> bool:
+    """True for the log's own readings, in the log's file or a copy of it. A forecast may have the same name."""
+    if as_in_file(str(column.name)) != table.description.target:
+        return False
+    rows = (times - table.starts[0]) // table.description.step - (table.description.label == "end")
+    target = table.frame["target"].reset_index(drop=True)
+    ranks = pd.concat([column.groupby(rows).mean(), target[target > 0]], axis=1).dropna().rank()
+    is_a_copy = len(ranks) > 2 and ranks.std().all() and abs(ranks.corr().iloc[0, 1]) > _SAME_READINGS
+    return is_a_copy or table.description.kind == "counter"
+
+
+def values_of(name: str, column: pd.Series, step: int, table: Table) -> np.ndarray:
+    findings = table.findings
+    title = with_unit(str(column.name), "kWh/m2") if is_an_amount_of_sunlight(name, column) else str(column.name)
+    values = without_sentinels(column, f"weather {name}", findings).to_numpy()
+    if name == "poa_global" and not forecast_of(title) and pv_forecast_rank(title):
+        return _as_sunlight(values, table.description.level)
+    values = to_pvlib_units(name, title, values, step)
+    if name == "cloud_cover" and table.description.reader > 2 and column.max() <= 1 and (column % 1 > 0).any():
+        values = 100 * values  # a fraction
+    if name == "cloud_cover" and column.max() == 8 and column.nunique() > 4:
+        findings.warnings.append(f"The weather's {title!r} is taken as %, yet ends at 8. Eighths are 12.5% each.")
+    if name == "temp_air" and pd.Series(values).median() > 200:  # kelvin
+        values = values - 273.15
+    low, high = POSSIBLE.get(name, (-1e30, 1e30))
+    is_impossible = (values < low) | (values > high)
+    if is_impossible.sum() > _MOST_IMPOSSIBLE * len(values):
+        findings.warnings.append(
+            f"{is_impossible.mean():.0%} of the weather's {name} lies outside {low:g} to {high:g}, and was left out. "
+            "Is it in another unit?"
+        )
+    return np.where(is_impossible, np.nan, values)
