@@ -12,11 +12,7 @@ from solarjax import SolarjaxError
 from tests.helpers import read_text
 
 QUICK = settings(
-    max_examples=80,
-    derandomize=True,
-    deadline=None,
-    database=None,
-    suppress_health_check=list(HealthCheck),
+    max_examples=80, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 NAMES = """time date start end value values data y x mean sum change state unit name key id interval columns index
 pv_kwh power hourly hourly_units entity_id last_updated year month day hour 0 1 2 300 00:15 2024-06-13 1718236800 """

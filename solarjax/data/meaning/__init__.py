@@ -8,15 +8,7 @@ from solarjax.data.meaning._behaviour import (
     rests_at_night,
     share_a_sky,
 )
-from solarjax.data.meaning._choosing import (
-    Choice,
-    candidates,
-    choose_target,
-    counts_up,
-    find_named,
-    further_parts,
-    total_among,
-)
+from solarjax.data.meaning._choosing import Choice, candidates, choose_target, find_named, further_parts
 from solarjax.data.meaning._ids import (
     Ids,
     SeveralSites,
@@ -26,6 +18,7 @@ from solarjax.data.meaning._ids import (
     owners_of_files,
     solar_ids,
 )
+from solarjax.data.meaning._relations import counts_up, total_among
 from solarjax.data.meaning._vocabulary import (
     IRRADIANCE,
     destination_of_pv,

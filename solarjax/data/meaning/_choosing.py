@@ -2,14 +2,12 @@
 
 import re
 import shlex
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.data.meaning._behaviour import (
@@ -19,11 +17,19 @@ from solarjax.data.meaning._behaviour import (
     is_counter,
     is_upside_down,
     middle_of_the_day,
-    only_rises,
     rests_at_night,
     rises_and_sets,
-    share_a_sky,
     take_turns,
+)
+from solarjax.data.meaning._relations import (
+    Columns,
+    are_parts,
+    counts_up,
+    form_of,
+    is_a_quantile,
+    is_its_power,
+    one_quantity,
+    total_of,
 )
 from solarjax.data.meaning._vocabulary import (
     IRRADIANCE,
@@ -32,25 +38,18 @@ from solarjax.data.meaning._vocabulary import (
     is_other_flow,
     is_other_quantity,
     pv_rank,
-    says_energy,
     says_inverter,
-    says_meter,
     says_other_source,
     says_pv,
-    says_running_total,
-    says_site,
-    says_total,
     weather_name,
 )
 from solarjax.data.meaning._weather_columns import sensors_of
 from solarjax.data.parsing import Findings, as_in_file, normal, unit_of
 
-Columns: TypeAlias = Mapping[str, pd.Series]  # indexed by seconds on the site's own clock
 _PLUS = " + "
 _MOST_OF_A_DAY = 20 * 3600  # s
 _DARK = 0.015  # of its high; a house's base load is seldom less
 _UNNAMED = re.compile(r"column \d+|value|y|target")
-_QUANTILE = re.compile(r"\b[pq] (05|10|25|50|75|90|95)\b")
 _THE_READING = re.compile(r"y|target|measured|actuals?|observed|real|ist|gemeten|gemessen")
 
 
@@ -131,113 +130,22 @@ def _is_other_direction(other: str, name: str, columns: Columns) -> bool:
     return not rests_at_night(columns[other], _DARK) or take_turns(columns[name], columns[other])
 
 
-def _form(name: str) -> str:
-    """A name without the number, the letter or the serial number that tells one part from another."""
-    without_serials = re.sub(r"[A-Za-z\d]*\d[A-Za-z]*\d{4}[A-Za-z\d]*", "0", name)
-    return re.sub(r"\b(\d+|[abcrst])\b", "#", normal(without_serials))
-
-
-def _is_a_quantile(name: str, columns: Columns) -> bool:
-    """Such as `P10`, unless it follows `P9`."""
-    alike = (other for other in columns if _form(other) == _form(name))
-    return bool(_QUANTILE.search(normal(name))) and all(_QUANTILE.search(normal(other)) for other in alike)
-
-
-def _are_parts(names: Sequence[str], columns: Columns) -> bool:
-    """True for numbered inverters, strings or phases; not for numbered sites, meters or years."""
-    if len(names) < 2 or len({_form(name) for name in names}) > 1:
-        return False
-    words = [normal(name).split() for name in names]
-    differing = next((i for i, same in enumerate(zip(*words)) if len(set(same)) > 1), 0)
-    counted = words[0][differing - 1] if differing else ""
-    if says_site(counted) or says_meter(counted) or re.fullmatch(r"20[0-3]\d", words[0][differing]):
-        return False
-    return share_a_sky([columns[name] for name in names])
-
-
-def counts_up(name: str, values: pd.Series) -> bool:
-    """A counter, by its values; or by its name, where they cover only a morning."""
-    return is_counter(values) or (says_running_total(name) and only_rises(values))
-
-
-def _in_watts(name: str, values: pd.Series) -> pd.Series:
-    """By the hour, so that columns with stamps of their own can be compared."""
-    flow = values[np.isfinite(values)]
-    flow = flow.diff().clip(lower=0).dropna() if counts_up(name, flow) else flow
-    unit = unit_of(name)
-    return flow.groupby(flow.index // 3600).mean() * (unit.size if unit else 1)
-
-
-def _is_their_sum(name: str, parts: Sequence[str], columns: Columns, tolerance: float) -> bool:
-    total = pd.concat([_in_watts(part, columns[part]) for part in parts], axis=1).sum(axis=1)
-    candidate = _in_watts(name, columns[name])
-    return len(candidate) >= 0.9 * len(total) and (candidate - total).abs().sum() < tolerance * total.abs().sum()
-
-
-def total_among(columns: Columns) -> str | None:
-    """The one that is the sum of the others. One that is numbered like them is a part, though it be as large."""
-    forms = Counter(map(_form, columns))
-    for name in (name for name in columns if forms[_form(name)] == 1 and len(columns) > 2 - says_total(name)):
-        if _is_their_sum(
-            name, [part for part in columns if part != name], columns, 0.06 if says_total(name) else 0.002
-        ):
-            return name
-    return None
-
-
-def _total_of(parts: Sequence[str], columns: Columns) -> str | None:
-    """The column that measures these parts together, after losses of up to a few per cent."""
-    if len(parts) > 2 and (total := total_among({name: columns[name] for name in parts})):
-        return total
-    others = [name for name in columns if name not in parts and not (is_other_quantity(name) or weather_name(name))]
-    for name in sorted(others, key=is_other_flow):
-        if (says_meter(name) or not is_other_flow(name)) and _is_their_sum(name, parts, columns, 0.06):
-            return name
-    return None
-
-
-def _one_quantity(names: list[str], columns: Columns) -> list[str]:
-    """Today's and the lifetime's counter, beside each interval's energy, are one quantity. So are equal columns."""
-    counters = [counts_up(name, columns[name]) for name in names]
-    resets = {bool((columns[name].diff() < 0).any()) for name in names}
-    totals = [_in_watts(name, columns[name]).sum() for name in names]
-    if any(counters) and (not all(counters) or len(resets) > 1) and np.ptp(totals) <= 0.05 * max(totals):
-        not_counters = [name for name, counter in zip(names, counters) if not counter]
-        return (not_counters or names)[:1]
-    return [name for name in names if name == names[0] or not columns[name].equals(columns[names[0]])]
-
-
 def _among_named(ranks: dict[str, PvRank], columns: Columns) -> list[Choice]:
     best = [name for name in ranks if ranks[name] == max(ranks.values())]
-    if len(best) > 1 and (total := _total_of(best, columns)):
+    if len(best) > 1 and (total := total_of(best, columns)):
         return [Choice((total,), "it is the sum of the other PV columns")]
     families: dict[str, list[str]] = defaultdict(list)
     for name in best:
-        families[_form(name)].append(name)
-    whole = [family for family in families.values() if _are_parts(family, columns)]
+        families[form_of(name)].append(name)
+    whole = [family for family in families.values() if are_parts(family, columns)]
     # Of several families, such as each inverter's energy today and in all, one will do if they are one quantity.
-    if whole and len(whole) == len(families) and len(_one_quantity([family[0] for family in whole], columns)) == 1:
+    if whole and len(whole) == len(families) and len(one_quantity([family[0] for family in whole], columns)) == 1:
         return [Choice(tuple(whole[0]), "they are parts of one site")]
-    best = _one_quantity(best, columns) if len(best) > 1 else best
+    best = one_quantity(best, columns) if len(best) > 1 else best
     why = "its name says PV output" if ranks[best[0]].says_source else "it is power or energy, and follows the day"
     singles = [Choice((name,), why) for name in best]
     sums = whole or ([best] if len(best) > 1 else [])
     return singles + [Choice(tuple(parts), "their sum") for parts in sums]
-
-
-def _is_its_power(name: str, counter: str, columns: Columns) -> bool:
-    """True if the column adds up to the counter, day by day, and rises and falls with it."""
-    power, energy = unit_of(name), unit_of(counter)
-    if not energy or says_energy(name):
-        return False
-    totals = columns[counter][np.isfinite(columns[counter])]
-    rises = totals.diff().clip(lower=0).groupby(totals.index // 3600).sum() * energy.size
-    hours = pd.concat([rises, _in_watts(name, columns[name])], axis=1).fillna(0)
-    counted, measured = hours.sum()
-    if not power and counted > 30 * measured:  # kW
-        measured *= 1000
-    is_alike = hours.std().all() and hours.rolling(3, 1).sum().corr().iloc[0, 1] > 0.95
-    return abs(measured - counted) < 0.15 * counted and is_alike
 
 
 def _finer(choices: list[Choice], ranks: Mapping[str, PvRank], columns: Columns) -> list[Choice]:
@@ -246,7 +154,7 @@ def _finer(choices: list[Choice], ranks: Mapping[str, PvRank], columns: Columns)
     if len(choices) > 1 or len(choices[0].parts) > 1 or not counts_up(counter, columns[counter]):
         return choices
     names = sorted((name for name in ranks if ranks[name].whole), key=lambda name: ranks[name], reverse=True)
-    power = next((name for name in names if _is_its_power(name, counter, columns)), None)
+    power = next((name for name in names if is_its_power(name, counter, columns)), None)
     return [Choice((power,), f"it is the power that {as_in_file(counter)!r} counts")] if power else choices
 
 
@@ -301,7 +209,7 @@ def _among_unnamed(columns: Columns, doubts: Mapping[str, str]) -> list[Choice]:
 def candidates(columns: Columns, maybe_utc: bool) -> tuple[list[Choice], dict[str, str]]:
     """The choices that fit best; and why each column that is named like PV output does not look like it."""
     ranks = {name: rank for name in columns if (rank := pv_rank(name))}
-    ranks |= {name: rank._replace(measured_pv=False) for name, rank in ranks.items() if _is_a_quantile(name, columns)}
+    ranks |= {name: rank._replace(measured_pv=False) for name, rank in ranks.items() if is_a_quantile(name, columns)}
     varying = {name: rank for name, rank in ranks.items() if columns[name].nunique() > 1}
     doubts: dict[str, str] = {}
     # Columns are checked from the best-named down, so that a file of hundreds need not be checked whole.
@@ -363,7 +271,7 @@ def choose_target(
 
 def further_parts(choice: Choice, columns: Columns) -> list[str]:
     """Columns that are numbered like the parts of a sum, and are not in it."""
-    forms = {_form(part) for part in choice.parts} if len(choice.parts) > 1 else set()
+    forms = {form_of(part) for part in choice.parts} if len(choice.parts) > 1 else set()
     return [
-        name for name in columns if name not in choice.parts and _form(name) in forms and columns[name].nunique() > 1
+        name for name in columns if name not in choice.parts and form_of(name) in forms and columns[name].nunique() > 1
     ]
