@@ -49,13 +49,13 @@ def cache_programs() -> None:
         os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(_CACHE_BYTES))
 
 
-def share_cores(members: int = 1, kernels: bool = True) -> None:
+def share_cores(members: int = 1, kernels: bool = True, is_small: bool = False) -> None:
     """Divide the cores among the `members` that train together. It has an effect until JAX first computes.
 
-    XLA's threads only get in the way of the C `kernels`' own. Several members are better served
-    by one host device for each core.
+    XLA's threads only get in the way of the C `kernels`' own, and of a network that `is_small`. Several members
+    are better served by one host device for each core.
     """
-    if kernels and has_compiler():
+    if is_small or (kernels and has_compiler()):
         os.environ.setdefault("PJRT_NPROC", "1")
     flags = os.environ.get("XLA_FLAGS", "")
     if members > 1 and "device_count" not in flags and "JAX_NUM_CPU_DEVICES" not in os.environ:

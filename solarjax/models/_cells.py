@@ -64,7 +64,9 @@ class Cell(nnx.Module):
 
         A layer gives it the whole sequence, [time, batch, inputs], so an override may convolve along the first axis.
         """
-        return x @ self.kernel[...] + self.bias[...]
+        rows = x.reshape(-1, x.shape[-1])  # or else XLA's gradient for W takes five times as long
+        projected = rows @ self.kernel[...] + self.bias[...]
+        return projected.reshape(*x.shape[:-1], projected.shape[-1])
 
     def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> Step:
         """One time step.

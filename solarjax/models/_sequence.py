@@ -1,6 +1,6 @@
 """Runs cells and other layers over time. Sequences are time-major."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from solarjax.models.fused import FUSED_WEIGHTS, fused_layer
 # Plain JAX; the C kernels; and for export, no loop op, with the inputs projected all at once or step by step.
 Engine = Literal["scan", "fused", "unrolled", "unrolled_by_step"]
 _MOST_JOINED = 10
+_COSTLY = ("dot_general", "conv_general_dilated", "tanh", "logistic", "exp", "log", "log1p", "erf", "sin", "cos")
 
 
 def _stacked(parts: list[Array]) -> Array:
@@ -30,12 +31,19 @@ def _stacked(parts: list[Array]) -> Array:
     return parts[0].reshape(shape)
 
 
+def _is_worth_keeping(primitive: Any, *inputs: Any, **settings: Any) -> bool:
+    """For the backward pass. Storing a sum or a product at each step takes longer than computing it again."""
+    is_real = all(jnp.issubdtype(value.dtype, jnp.floating) for value in inputs)  # JAX fails to keep complex values
+    return primitive.name in _COSTLY and is_real
+
+
 def _run(
     cell: Cell, xs: Float[Array, "time batch inputs"], *, reverse: bool, engine: Engine
 ) -> Float[Array, "time batch units"]:
     carry = cell.initial_carry(xs.shape[1])
     if engine == "scan":
-        return jax.lax.scan(lambda c, p: cell.advance(c, p), carry, cell.project(xs), reverse=reverse)[1]
+        step = jax.checkpoint(lambda c, p: cell.advance(c, p), prevent_cse=False, policy=_is_worth_keeping)
+        return jax.lax.scan(step, carry, cell.project(xs), reverse=reverse)[1]
     projected = cell.project(xs) if engine == "unrolled" else None
     outputs = {}
     for t in sorted(range(len(xs)), reverse=reverse):

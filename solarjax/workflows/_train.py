@@ -20,6 +20,7 @@ from solarjax.workflows._saving import commit_model, finish_run, resume_run
 from solarjax.workflows._settings import config_for_run, warn_if_no_repeat
 
 _PROGRESS = ".progress"
+_SMALL = 128  # units, and windows in a batch, up to which a second thread of XLA costs more than it gives
 
 
 def share_cores_for(configs: Sequence[Config]) -> None:
@@ -29,7 +30,13 @@ def share_cores_for(configs: Sequence[Config]) -> None:
     members = len(configs) * model.ensemble * (1 + len(task.extra_folds))
     if model.per_horizon:
         members *= len(task.horizons or DEFAULT_HORIZONS)
-    share_cores(members, kernels=configs[0].train.kernels and not {"lstm", "gru", "rnn"}.isdisjoint(model.kinds))
+    settings = configs[0].train
+    is_small = (
+        model.is_network
+        and task.kind != "day_ahead"
+        and max([*model.units, *model.dense, settings.batch_size or 0]) <= _SMALL
+    )
+    share_cores(members, settings.kernels and not {"lstm", "gru", "rnn"}.isdisjoint(model.kinds), is_small)
 
 
 def _is_trained(folder: Path, identity: str) -> bool:
