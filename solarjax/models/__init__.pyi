@@ -15,7 +15,7 @@ from ._stand_ins import can_fold_batch_norm, cells_of, engine_for, export_engine
 from ._standard_lstm import DenseLayer, LstmLayer, Stack, Tensor
 from ._weights import Layout, Weights, layout_of
 from .classical import Sample, fit_classical, fit_quick_booster, predict_classical
-from .fused import kernels_available
+from .fused import fused_adam, kernels_available
 
 __all__ = [
     "Architecture",
@@ -47,6 +47,7 @@ __all__ = [
     "fit_classical",
     "fit_quick_booster",
     "fold_batch_norm",
+    "fused_adam",
     "initialiser",
     "is_known_kind",
     "jax_defaults",

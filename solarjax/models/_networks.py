@@ -19,6 +19,7 @@ from solarjax.models._architecture import NORM_EPSILON, TRUST_GAIN, Architecture
 from solarjax.models._dropout import Seed, dropout, layer_seed
 from solarjax.models._registry import class_of, is_cell
 from solarjax.models._sequence import Engine, Recurrent, WholeSequence
+from solarjax.models.fused import fused_norm
 
 _NORM_MOMENTUM = 0.99  # Keras's
 _SUMMARY = 6  # values that tell each target time of the origin
@@ -122,10 +123,18 @@ class SequenceNetwork(Network):
             x = layer(x, engine=engine) if isinstance(layer, Recurrent) else layer(x, of_layer)
             if i == len(self.layers) - 1:
                 x = layer.final(x)
-            if of_layer is not None:
-                x = dropout(x, self.architecture.dropout, of_layer)
-            if self.norms:
-                x = self.norms[i](x, use_running_average=seed is None)
+            x = self._dropped_and_normalised(x, self.norms[i] if self.norms else None, of_layer, engine)
+        return x
+
+    def _dropped_and_normalised(self, x: Array, norm: nnx.BatchNorm | None, seed: Seed | None, engine: Engine) -> Array:
+        rate = self.architecture.dropout
+        if norm is None or seed is None or engine != "fused":
+            x = x if seed is None else dropout(x, rate, seed)
+            return x if norm is None else norm(x, use_running_average=seed is None)
+        assert norm.scale is not None and norm.bias is not None
+        x, moments = fused_norm(x, norm.scale[...], norm.bias[...], norm.epsilon, rate, seed)
+        for running, of_batch in zip((norm.mean, norm.var), moments):
+            running[...] = norm.momentum * running[...] + (1 - norm.momentum) * of_batch
         return x
 
     def _hidden(self, x: Array) -> Array:

@@ -16,11 +16,13 @@ from jaxtyping import Array, Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import TrainConfig
-from solarjax.models import Layout, jax_defaults
+from solarjax.models import Layout, fused_adam, jax_defaults
 from solarjax.plugins import Registry, Signature, coarsely_condensed, probe_values
 from solarjax.training._choices import Choice, blamed_on
 
-_ADAM = optax.scale_by_adam(eps=1e-7)  # Keras's epsilon
+_BETAS = (0.9, 0.999)
+_EPSILON = 1e-7  # Keras's
+_ADAM = optax.scale_by_adam(*_BETAS, _EPSILON)
 _PROBE_RATE = 0.01
 _PROBE_STEPS = 4
 _PROBE_COUNTS = (0, 30, 100, 300, 1000, 3000, 10_000, 100_000)  # of steps before those, for what acts only late
@@ -71,6 +73,25 @@ class FlatAdam:
 
     def to_evaluate(self, params: Vector, state: OptimizerState) -> Vector:
         return params
+
+    def update_in_c(
+        self, step: Step, state: OptimizerState, average: Vector, averaging: Array, taken: Array
+    ) -> tuple[Vector, OptimizerState, Vector]:
+        """The same with the running average, or nothing if the step is not `taken`."""
+        count, *moments = state
+        params, *moments, average = fused_adam(
+            [step.params, *moments, average],
+            step.gradient,
+            l2=step.l2,
+            decay=step.weight_decay,
+            taken=taken,
+            rate=step.learning_rate,
+            averaging=averaging,
+            count=count + 1,
+            betas=_BETAS,
+            epsilon=_EPSILON,
+        )
+        return params, (count + taken, *moments), average
 
 
 def _is_key(leaf: Any) -> bool:

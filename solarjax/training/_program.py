@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 from solarjax.models import Engine, Tensor, Weights, layout_of, over_members, random_bits
 from solarjax.training._losses import Targets, total_loss
 from solarjax.training._objective import Objective
-from solarjax.training._optimizers import OptimizerState, Step
+from solarjax.training._optimizers import FlatAdam, OptimizerState, Step
 
 
 class State(NamedTuple):
@@ -103,6 +103,10 @@ def epoch_program(objective: Objective, engine: Engine, members: int) -> Callabl
                 l2=plan.l2 * penalised,
                 weight_decay=plan.weight_decay * decayed,
             )
+            if engine == "fused" and isinstance(optimizer, FlatAdam):
+                params, moments, average = optimizer.update_in_c(told, *state[1:], plan.averaging, taken)
+                statistics, loss = optax.tree.where(taken, (statistics, loss), (state.weights.statistics, 0.0))
+                return State(Weights(params, statistics), moments, average), loss
             params, moments = optimizer.update(told, state.optimizer)
             # Not optax.incremental_update: at a share of 1e-3, its float32 `1 - share` skews the average by 3e-5.
             average = state.average + plan.averaging * (optimizer.to_evaluate(params, moments) - state.average)

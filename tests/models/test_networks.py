@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from flax import nnx
 
-from solarjax.models import Architecture, kernels_available, layout_of
+from solarjax.models import Architecture, Cell, GRUCell, Recurrent, kernels_available, layout_of
 from solarjax.models._dropout import dropout
 from solarjax.models._networks import build_network
+from solarjax.models.fused import fused_norm
 from tests.helpers import need
 
 CELLS = [("rnn", "tanh"), ("rnn", "relu"), ("gru", "tanh"), ("lstm", "tanh")]
@@ -119,13 +120,64 @@ def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidi
     np.testing.assert_allclose(without_tape, plain[0], atol=2e-5)
 
 
+@pytest.mark.parametrize(("shape", "rate"), [((8, 131, 37), 0.3), ((5, 3), 0.0)])
+def test_the_kernel_for_dropout_and_normalisation_equals_flax_under_vmap(shape, rate):
+    assert kernels_available()
+    random = np.random.default_rng(0)
+    x, weights = random.normal(1, 2, (2, 2, *shape)).astype("f")
+    scale, bias = random.normal(size=(2, 2, shape[-1])).astype("f")
+
+    def with_flax(x, scale, bias, seed):
+        norm = nnx.BatchNorm(shape[-1], momentum=0, epsilon=1e-3, rngs=nnx.Rngs(0))
+        norm.scale, norm.bias = nnx.Param(scale), nnx.Param(bias)
+        return norm(dropout(x, rate, seed)), jnp.stack([norm.mean[...], norm.var[...]])
+
+    def results(layer):
+        def loss(x, scale, bias, seed, weights):
+            y, moments = layer(x, scale, bias, seed)
+            return jnp.sum(y * weights), (y, moments)
+
+        seeds = jnp.array([7, 2**32 - 1], jnp.uint32)
+        return jax.tree.leaves(jax.jit(jax.vmap(jax.grad(loss, (0, 1, 2), True)))(x, scale, bias, seeds, weights))
+
+    fused = results(lambda x, scale, bias, seed: fused_norm(x, scale, bias, 1e-3, rate, seed))
+    for ours, definition in zip(fused, results(with_flax), strict=True):
+        np.testing.assert_allclose(ours, definition, atol=2e-5 * np.abs(definition).max())
+
+
+class Circulant(Cell):
+    def advance(self, carry, projected):
+        h = jnp.tanh(projected + jnp.fft.ifft(jnp.fft.fft(carry[0]) * jnp.exp(1j * self.recurrent[0])).real)
+        return (h,), h
+
+
+@pytest.mark.parametrize("cls", [GRUCell, Circulant])
+def test_the_loop_has_the_gradients_of_advance_called_step_by_step(cls):
+    layer = Recurrent(*(cls(3, 5, rngs=nnx.Rngs(seed)) for seed in (0, 1)))
+    xs = np.random.default_rng(0).normal(size=(4, 6, 3)).astype("f")
+    looped, by_step = (
+        nnx.jit(nnx.grad(lambda layer, e=engine: jnp.mean(layer(xs, engine=e) ** 2)))(layer)
+        for engine in ("scan", "unrolled_by_step")
+    )
+    for ours, definition in zip(jax.tree.leaves(looped), jax.tree.leaves(by_step), strict=True):
+        np.testing.assert_allclose(ours, definition, atol=1e-6)
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86 instruction sets")
 @pytest.mark.parametrize("flags", ["-march=x86-64", "-mavx2 -mfma"])
 @pytest.mark.slow
 def test_kernels_on_narrower_vectors_and_several_threads(flags):
-    chosen = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "under_vmap and units1 and (lstm or gru)"]
+    chosen = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        __file__,
+        "-k",
+        "under_vmap and (units1 and (lstm or gru) or dropout)",
+    ]
     environment = os.environ | {"SOLARJAX_CFLAGS": f"{flags} -Wall -Wextra -Werror", "OMP_NUM_THREADS": "2"}
-    assert "2 passed" in subprocess.run(chosen, env=environment, capture_output=True, text=True).stdout
+    assert "4 passed" in subprocess.run(chosen, env=environment, capture_output=True, text=True).stdout
 
 
 def test_dropout_keeps_the_mean_and_masks_are_independent():

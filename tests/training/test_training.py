@@ -30,6 +30,14 @@ def test_the_seed_decides_the_numbers():
 
 
 @pytest.mark.slow
+def test_the_kernels_train_as_flax_and_optax_do():
+    settings = ["model=lstm", "train.epochs=2", "train.weight_decay=0.1", "train.average=1", "train.steps_per_epoch=20"]
+    fused, plain = (train(LOG, *settings, f"train.kernels={on}")[0].estimator.arrays for on in (True, False))
+    for name in plain:
+        np.testing.assert_allclose(fused[name], plain[name], atol=2e-5, err_msg=name)
+
+
+@pytest.mark.slow
 def test_members_equal_training_alone_each_with_its_own_stop():
     common = [*QUICK, "model=lstm", "train.epochs=6", "task.folds=2"]
     variants = [

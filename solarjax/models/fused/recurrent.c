@@ -1,13 +1,12 @@
 /* Fused forward and backward passes of a recurrent layer, called through XLA's FFI.
- * ../_cells.py is the definition, and _kernels.py gives the buffers' shapes.
+ * ../_cells.py is the definition, and _recurrent.py gives the buffers' shapes.
  *
  * A task is one member (the leading axes that vmap adds), one direction and one chunk of the
  * batch. Inside it, every gate is padded to whole vectors. */
-#include "thread_pool.h"
+#include "kernels.h"
 #include "vector_math.h"
-#include "xla/ffi/api/c_api.h"
 
-#define STRIDE_PADDING 16 /* floats, as in _kernels.py */
+#define STRIDE_PADDING 16 /* floats, as in _recurrent.py */
 
 enum kind { TANH, RELU, GRU, LSTM };
 enum { INPUT, FORGET, CANDIDATE, OUTPUT }; /* an LSTM's gates */
@@ -260,8 +259,6 @@ static void backward(const void *job, long index) {
                  d_kernel + row * stride + gate * padded, layer->units);
 }
 
-static long axis(const XLA_FFI_Buffer *buffer, int from_end) { return (long)buffer->dims[buffer->rank - from_end]; }
-
 /* The buffers of a call. D_X is empty if it is unwanted. */
 enum { X, KERNEL, RECURRENT, BIAS };                 /* forward: arguments */
 enum { Y, NEW_TAPE, SCRATCH };                       /* and results */
@@ -269,13 +266,7 @@ enum { SAVED_TAPE = BIAS, D_Y, BACKWARD_ARGUMENTS }; /* backward: arguments, aft
 enum { D_X, D_WEIGHTS };                             /* and results, before SCRATCH */
 
 static XLA_FFI_Error *handle(XLA_FFI_CallFrame *frame, enum kind kind) {
-    if (frame->extension_start && frame->extension_start->type == XLA_FFI_Extension_Metadata) {
-        XLA_FFI_Metadata *metadata = ((XLA_FFI_Metadata_Extension *)frame->extension_start)->metadata;
-        metadata->api_version =
-            (XLA_FFI_Api_Version){XLA_FFI_Api_Version_STRUCT_SIZE, 0, XLA_FFI_API_MAJOR, XLA_FFI_API_MINOR};
-        metadata->traits = 0;
-        return 0;
-    }
+    if (answers_handshake(frame)) return 0;
     XLA_FFI_Buffer **arguments = (XLA_FFI_Buffer **)frame->args.args;
     XLA_FFI_Buffer **results = (XLA_FFI_Buffer **)frame->rets.rets;
     const int is_backward = frame->args.size == BACKWARD_ARGUMENTS;
@@ -311,9 +302,7 @@ static XLA_FFI_Error *handle(XLA_FFI_CallFrame *frame, enum kind kind) {
         layer.bias = arguments[BIAS]->data;
         layer.y = results[Y]->data;
     }
-    long tasks = 1;
-    for (int i = 0; i < tape->rank - 1; i++) tasks *= (long)tape->dims[i];
-    run_tasks(is_backward ? backward : forward, &layer, tasks);
+    run_tasks(is_backward ? backward : forward, &layer, leading(tape, 1));
     return 0;
 }
 

@@ -1,6 +1,8 @@
 /* Runs numbered tasks on the calling thread and on helpers. Tasks write to separate memory, so the
  * result does not depend on who ran which. A training step calls this every few hundred
  * microseconds, which is about what waking a thread costs, so helpers spin briefly before sleeping. */
+#include "kernels.h"
+
 #include <fenv.h>
 #include <pthread.h>
 #include <sched.h>
@@ -66,7 +68,7 @@ static void run_with_helpers(void (*run)(const void *, long), const void *job, l
 
 /* Callers that overlap are JAX devices, which fill the cores by themselves. Helpers would only take
  * their time, so after an overlap the next calls work alone. */
-static void run_tasks(void (*run)(const void *, long), const void *job, long count) {
+void run_tasks(void (*run)(const void *, long), const void *job, long count) {
     const int overlaps = atomic_fetch_add(&pool.callers, 1);
     const int alone = overlaps ? CALLS_ALONE : atomic_load(&pool.calls_alone);
     if (alone) atomic_store(&pool.calls_alone, alone - 1);
