@@ -21,7 +21,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_info
 
 from experiments.benchmarks.train_cases import CASES, Case, write_site, write_start
 from experiments.benchmarks.train_peers import with_keras, with_torch
@@ -41,7 +40,8 @@ ONLY_AVX2 = {
     "ATEN_CPU_CAPABILITY": "avx2",
 }
 SMALL = replace(CASES["LSTM 16+8"], epochs=20)
-ROUNDS = 3
+HEADLINE = "LSTM 64+32"
+ROUNDS = 5
 
 
 def in_new_process(function: Callable, *arguments: Any) -> Any:
@@ -90,11 +90,23 @@ def _sgemm_gflops() -> float:
     return 2 * 2048**3 / min(times) / 1e9
 
 
-def _beside_sgemm(case: Case, site: Path) -> dict[str, float]:
-    """One straight after the other, since a shared machine's speed drifts. sgemm counts at its best."""
+def _round(case: Case, site: Path, start: Path) -> pd.DataFrame:
+    """Each once, one straight after the other, since a shared machine's speed drifts. sgemm counts at its best."""
     sgemm = in_new_process(_sgemm_gflops)
-    row = in_new_process(_own_row, case, site)
-    return row | {"sgemm": sgemm, "% of sgemm": 100 * row["GFLOP/s"] / sgemm}
+    rows = {
+        "solarjax": in_new_process(_own_row, case, site),
+        "solarjax, plain JAX": in_new_process(_own_row, replace(case, kernels=False), site),
+    }
+    rows |= {
+        name: in_new_process(_peer_row, peer, case, start)
+        for name, (module, peer) in PEERS.items()
+        if find_spec(module)
+    }
+    table = pd.DataFrame(rows).T
+    table["% of sgemm"] = 100 * table["GFLOP/s"] / sgemm
+    table["over ours"] = table["s/epoch"] / rows["solarjax"]["s/epoch"]
+    table["over plain"] = table["s/epoch"] / rows["solarjax, plain JAX"]["s/epoch"]
+    return table
 
 
 def against_peers(name: str, folder: Path) -> None:
@@ -103,15 +115,17 @@ def against_peers(name: str, folder: Path) -> None:
     start = folder / "start.npz"
     write_site(site, case.rows)
     in_new_process(write_start, case, site, start)
-    rounds = pd.DataFrame(_beside_sgemm(case, site) for _ in range(ROUNDS))
-    rows = {"solarjax": rounds.median().to_dict()}
-    for peer, (module, function) in PEERS.items():
-        if find_spec(module):
-            rows[peer] = in_new_process(_peer_row, function, case, start)
-    table = pd.DataFrame(rows).T
-    table["time over ours"] = table["s/epoch"] / rows["solarjax"]["s/epoch"]
-    print(f"\n{name}\n{table.to_string(float_format='%.4g', na_rep='')}")
-    print("% of sgemm in each of our rounds:", rounds["% of sgemm"].round().tolist(), flush=True)
+    rounds = pd.concat(_round(case, site, start) for _ in range(ROUNDS if name == HEADLINE else 1))
+    by_contender = rounds.groupby(level=0, sort=False)
+    print(f"\n{name}", by_contender.median().to_string(float_format="%.4g"), sep="\n", flush=True)
+    if name == HEADLINE:
+        ranges = by_contender[["first epoch s", "% of sgemm", "over ours", "over plain"]].agg(["min", "max"])
+        print(
+            f"Those are medians of {ROUNDS} rounds, which range over:",
+            ranges.round(1).to_string(),
+            sep="\n",
+            flush=True,
+        )
 
 
 def against_one_run(folder: Path, sizes: bool) -> None:
@@ -147,15 +161,23 @@ def under_load(folder: Path) -> None:
         loaded = seconds()
     print(f"\nA default train takes {quiet:.0f} s, and {first:.0f} s the first time.")
     print(f"Beside a busy process for each core, it takes {loaded / quiet:.1f} times as long.", flush=True)
+    write_site(folder / "site.parquet", CASES[HEADLINE].rows)
+    for kernels in (True, False):
+        epoch = partial(in_new_process, _own_row, replace(CASES[HEADLINE], kernels=kernels), folder / "site.parquet")
+        alone = epoch()["s/epoch"]
+        with multiprocessing.get_context("spawn").Pool(thread_count(), _spin):
+            print(f"An epoch of {HEADLINE}, {kernels=}: {epoch()['s/epoch'] / alone:.1f} times as long.", flush=True)
 
 
 def _has_avx512() -> bool:
-    """By the kernels that NumPy's OpenBLAS chose."""
-    return any(pool.get("architecture") in ("SkylakeX", "Cooperlake", "SapphireRapids") for pool in threadpool_info())
+    found = np.show_config(mode="dicts")["SIMD Extensions"]["found"]
+    return any(name.startswith(("AVX512", "X86_V4")) for name in found)
 
 
 def main() -> None:
     print("Every epoch includes a validation pass.")
+    if _has_avx512():  # on a processor that it does not know, OpenBLAS would take its slower kernels
+        os.environ["OPENBLAS_CORETYPE"] = "SkylakeX"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for case in CASES:
@@ -165,7 +187,7 @@ def main() -> None:
         if _has_avx512():
             print("\nThat was with AVX-512. Now every engine, and sgemm, is held to AVX2.")
             os.environ.update(ONLY_AVX2)
-            against_peers("LSTM 64+32", folder)
+            against_peers(HEADLINE, folder)
             against_one_run(folder, sizes=False)
 
 

@@ -18,6 +18,7 @@ class Case:
     batch: int = 64
     rows: int = 35_040  # half-hours; 70% train
     epochs: int = 4
+    kernels: bool = True  # without them, it trains as any cell of a user's does
 
     @property
     def bidirectional(self) -> bool:
@@ -42,6 +43,7 @@ class Case:
             f"model={self.model}",
             *sizes,
             f"train.epochs={self.epochs}",
+            f"train.kernels={self.kernels}",
             "train.patience=null",
             "task.horizons=[30min]",
             "logger=disabled",
