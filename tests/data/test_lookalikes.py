@@ -118,7 +118,6 @@ def test_a_coarse_counter_keeps_its_energy_and_yields_to_the_power_beside_it(ste
         {"time": log["time"], "Total yield (kWh)": (8123 + (log[POWER] * hours).cumsum() / 1000).round(1)}
     )
     assert energy_of(table_of(counter)) == pytest.approx(log[POWER].sum() * hours / 1000, abs=0.1)
-    assert energy_of(table_of(counter[counter.index % 31 != 7])) == pytest.approx(energy_of(table_of(counter)))
     assert table_of(counter.assign(**{"Power (W)": log[POWER]})).description.target == "Power (W)"
     assert table_of(counter.assign(**{"Power (W)": log[POWER] / 3})).description.kind == "counter"
 

@@ -59,11 +59,11 @@ def test_energy_becomes_mean_power(energy):
     np.testing.assert_allclose(table.frame["target"][1:], WATTS[1:] / 1000, atol=1e-9)
 
 
-def test_a_counters_gap_is_missing_and_its_dropout_is_bridged():
+def test_a_counters_gap_and_dropout_are_missing():
     counter = pd.DataFrame({"time": TIME, "Total yield (Wh)": 5e5 + (WATTS / 4).cumsum()})
     counter.iloc[140, 1] = 0
     power = table_of(counter.drop(range(44, 50))).frame["target"].to_numpy()
-    assert np.flatnonzero(np.isnan(power)).tolist() == [0, *range(44, 51)]
+    assert np.flatnonzero(np.isnan(power)).tolist() == [0, *range(44, 51), 140, 141]
     assert np.nanmax(power) <= WATTS.max() + 1e-6
 
 

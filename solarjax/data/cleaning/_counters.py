@@ -7,7 +7,6 @@ from solarjax.data.cleaning._clocks import Grid, time_mean
 from solarjax.data.parsing import Findings
 
 _LONGEST_STALL = 3600  # s; the steps of a longer one are missing
-_LONGEST_GAP = 1800  # s, of up to three lost rows, over which a rise is spread
 
 
 def _rises(counter: pd.Series) -> pd.Series:
@@ -51,8 +50,7 @@ def counter_power(counter: pd.Series, grid: Grid, findings: Findings) -> np.ndar
         return np.full(grid.length, np.nan)
     rises = change.to_numpy()
     gaps = np.diff(times, prepend=np.nan)
-    usual = max(grid.step, np.nanmedian(gaps))
-    after_a_gap = gaps > np.clip(_LONGEST_GAP, 1.5 * usual, 4.5 * usual)
+    after_a_gap = gaps > 1.5 * max(grid.step, np.nanmedian(gaps))
     rates, stalls = _without_stalls(np.where(after_a_gap, np.nan, rises / gaps), rises, gaps, times)
     findings.count("target", "caught up after a stall", stalls)
     findings.count("target", "rise across a gap, left out", (after_a_gap & (rises > 0)).sum())
