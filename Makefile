@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 FOR_DEMO = $(VENV)/.installed-demo
 ESPHOME_VENV ?= $(CURDIR)/.venv-esphome
-# ESPHome needs Python 3.12 or later, and pins libraries of its own.
+# ESPHome needs Python 3.12 or later, and pins libraries of its own. On such a one, pip also takes newer libraries for us.
 NEWER_PYTHONS = $(PYTHON) python3.14 python3.13 python3.12 $(wildcard $(HOME)/.pyenv/versions/3.1[2-9]*/bin/python3)
 ESPHOME_PYTHON ?= $(firstword $(foreach python,$(NEWER_PYTHONS),\
     $(shell $(python) -c 'import sys; print(sys.executable * (sys.version_info >= (3, 12)))' 2>/dev/null)))
@@ -65,7 +65,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 check-install:
-	PYTHON=$(PYTHON) bash .ci/check-install
+	PYTHON=$(PYTHON) NEWER_PYTHON=$(ESPHOME_PYTHON) bash .ci/check-install
 
 bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service: bench-%: $(INSTALLED)
 	$(BIN)/python -m experiments.benchmarks.$*
