@@ -1,0 +1,105 @@
+"""The README and the guides, followed at small sizes; the settings' page; and every link."""
+
+import re
+import shlex
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import yaml
+
+from solarjax.config import compose, flatten
+from tests.day_ahead.server import serving
+from tests.helpers import cli, need, site
+from tests.service.roof import served, weather_reply
+
+ROOT = Path(__file__).parents[1]
+SHORT = ["train.epochs=1", "logger=disabled"]
+# These install, need a board or another program, or are this suite.
+NOT_RUN = ("make demo", "make test", "python3 -m venv", "sudo ", "idf.py", "cd my-device/esphome && esphome run")
+ADDRESS = "http://127.0.0.1:8765"
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def commands_in(block):
+    return re.sub(r"\\\n|(?<=[&|])\n", " ", re.sub(r"(?s)<<END.*?\nEND", "", block)).splitlines()
+
+
+def assert_shows(shown, printed):
+    """The figures differ at these sizes, so each line is known by its words up to the first."""
+    assert printed.strip()
+    for line in shown.splitlines():
+        if line.startswith(("Against", "Lowest", "Not clearly", "Best")):  # verdicts, which differ too
+            continue
+        words = re.split(r"\d", line.lstrip("0123456789. "))[0].split()[:4]
+        assert " ".join(words) in " ".join(printed.split()), line
+
+
+class Reader:
+    def __init__(self, stack):
+        self.stack = stack
+        self.address = None
+
+    def serve(self, arguments):
+        weather = self.stack.enter_context(serving(weather_reply))
+        arguments = [word.replace("~/", "") for word in arguments]
+        client = self.stack.enter_context(served(*arguments, f"weather.url={weather.url}"))
+        assert "kWh" in client.get("/").text
+        self.address = str(client.base_url).rstrip("/")
+        return f"Serving at {self.address}/"
+
+    def run(self, command):
+        program, *arguments = shlex.split(command, comments=True)
+        if program == "solarjax" and arguments[0] == "serve":
+            return self.serve(arguments[1:])
+        if program == "solarjax":
+            return cli(*arguments, *(SHORT if arguments[0] == "train" else [])).out
+        if program == "curl":  # what follows its first request is for a planner
+            command = command.partition("&&")[0].replace(ADDRESS, self.address) + " --noproxy '*'"
+        return subprocess.run(command, shell=True, check=True, capture_output=True, text=True).stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["README.md", "docs/research.md", "docs/firmware.md", "docs/service.md"])
+def test_its_commands_run_and_print_what_it_shows(page, tmp_path, monkeypatch):
+    need("cc", "curl", "awk")
+    monkeypatch.chdir(tmp_path)
+    site(days=30).to_csv("roof.csv", index=False)
+    if page == "docs/research.md":
+        texts = dict(blocks(page))
+        Path("idea.py").write_text(texts["python"])
+        Path("conf/experiment").mkdir(parents=True)
+        Path("conf/experiment/idea.yaml").write_text(texts["yaml"])
+    with ExitStack() as stack:
+        reader = Reader(stack)
+        printed = ""
+        for language, block in blocks(page):
+            if language == "sh":
+                printed = "".join(reader.run(line) for line in commands_in(block) if not line.startswith(NOT_RUN))
+            elif language == "text":
+                assert_shows(block, printed)
+
+
+def test_each_setting_has_one_row_with_its_default():
+    page = (ROOT / "docs/config.md").read_text().partition("\n## data")[2]
+    rows = re.findall(r"(?m)^\| `([a-z_.0-9]+)` \| `(.*?)` \|(?: `([^`]*)` \|(?=.))?", page)
+    default, plain = (flatten(compose(group)) for group in ([], ["model=lstm"]))
+    assert sorted(key for key, _, _ in rows) == sorted(default)
+    assert {key: yaml.safe_load(value) for key, value, _ in rows} == default
+    assert {key: yaml.safe_load(other or value) for key, value, other in rows} == plain
+
+
+def anchors_in(path):
+    headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("experiments/*/README.md")]:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists() and (not anchor or anchor in anchors_in(target)), f"{page.name}: {file}#{anchor}"
