@@ -30,8 +30,10 @@ def is_counter(values: pd.Series) -> bool:
     if not only_rises(values):
         return False
     values = values[np.isfinite(values)]
-    if values.min() > 0.95 * values.max() or not has_rested(values):
-        return values.min() > 0.95 * values.max()
+    if values.min() > 0.95 * values.max():
+        return True
+    if not has_rested(values):
+        return False
     high = values.index[values > 0.1 * values.max()]
     if values.min() > 0.5 * values.max() or (len(high) and high[-1] - high[0] > 9 * _HOUR):
         return True
@@ -138,7 +140,7 @@ def _likeness(columns: Iterable[pd.Series]) -> float:
 
 
 def share_a_sky(parts: Sequence[pd.Series]) -> bool:
-    """False only where two weeks or more show that their good and bad days differ, and their clouds too."""
+    """False only where two weeks or more show that their good and bad days differ, also while they run."""
     flows = [as_flow(part) for part in parts]
     days = (flow.groupby(flow.index // _DAY).mean() for flow in flows)
     if not _likeness(day[day > 0] for day in days) <= 0.5:

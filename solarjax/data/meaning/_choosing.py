@@ -49,7 +49,7 @@ from solarjax.data.parsing import Findings, as_in_file, normal, unit_of
 _PLUS = " + "
 _MOST_OF_A_DAY = 20 * 3600  # s
 _DARK = 0.015  # of its high; a house's base load is seldom less
-_UNNAMED = re.compile(r"column \d+|value|y|target")
+_UNNAMED = re.compile(r"column \d+|value")
 _THE_READING = re.compile(r"y|target|measured|actuals?|observed|real|ist|gemeten|gemessen")
 
 

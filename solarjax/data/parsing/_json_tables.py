@@ -53,13 +53,9 @@ def _is_keyed_by_number(node: dict) -> bool:
 
 def _size(node: Any) -> int:
     """Of the longest run of values in it."""
-    if isinstance(node, dict) and not (_is_keyed_by_time(node) or _is_keyed_by_number(node)):
-        return max(map(_size, node.values()), default=0)
-    return (
-        max([len(node), *map(_size, node[:3] if isinstance(node, list) else ())])
-        if isinstance(node, dict | list)
-        else 0
-    )
+    if isinstance(node, dict):
+        return len(node) if _is_a_series(node) else max(map(_size, node.values()), default=0)
+    return max([len(node), *map(_size, node[:3])]) if isinstance(node, list) else 0
 
 
 def _of_statistics(frame: pd.DataFrame, plain: str) -> tuple[pd.DataFrame, str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from solarjax.data.parsing._dates import CLOCK, HOUR, looks_like_time
 from solarjax.data.parsing._names import normal
+from solarjax.data.parsing._reshape import PARTS_OF_A_DAY
 from solarjax.data.parsing._sheet import Findings
 from solarjax.data.parsing._stamps import is_bookkeeping, role_of
 
@@ -19,7 +20,6 @@ SLOT = "⟨slot⟩"  # a position in the list of a day,
 SLOTS = "⟨slots⟩"  # and that list's length
 
 _DAY = 86400
-_PARTS_OF_A_DAY = (24, 48, 96, 144, 288, 1440)
 _START = re.compile(r"\b(start|starttime|startdate|from|begin|date|day|datum|fecha)\b")
 _TIME = re.compile(r"time|\b(ts|dt|t)\b")
 _END = re.compile(r"\b(end|to|until|created|generated|request|install\w*)\b")
@@ -91,7 +91,7 @@ def _moment(start: str) -> datetime | None:
 def _seconds_of_slots(frame: pd.DataFrame, source: str, findings: Findings) -> pd.Series | None:
     """A day of 23 or 25 hours lacks or repeats one of its small hours. The last day may have just begun."""
     days = frame[frame[SLOT] == 0]
-    whole = days[SLOTS][days[SLOTS].isin(_PARTS_OF_A_DAY)]
+    whole = days[SLOTS][days[SLOTS].isin(PARTS_OF_A_DAY)]
     if len(whole) * 3 < len(days):
         return None
     step = _DAY // whole.mode().iloc[0]

@@ -17,7 +17,7 @@ from solarjax.data.parsing._stamps import as_cells, role_of
 ACROSS_COLUMN = "the columns' dates"
 _DAY = 86400
 _FEWEST_TIMES = 8  # columns, for a day's daylight hours
-_PARTS_OF_A_DAY = (24, 48, 96, 144, 288, 1440)
+PARTS_OF_A_DAY = (24, 48, 96, 144, 288, 1440)
 # Words that may stand beside the number of an hour or a period.
 _PERIOD_WORDS = frozenset(
     normal("h hr hour he ending stunde uhr ora hora heure uur period interval int p t q qh value v 시 時 时 点").split()
@@ -41,12 +41,12 @@ def _numbered_seconds(names: list[str]) -> np.ndarray | None:
     numbers = np.array([float(re.findall(r"\d+(?:[.,]\d+)?", name)[0].replace(",", ".")) for name in names])
     words = set(normal(re.sub(r"[\d.,]+", " ", as_in_file(names[0]))).split()) - UNITS.keys()
     if words == {"column"}:  # no header
-        return np.arange(len(names)) * _DAY // len(names) if len(names) in _PARTS_OF_A_DAY else None
+        return np.arange(len(names)) * _DAY // len(names) if len(names) in PARTS_OF_A_DAY else None
     if not words <= _PERIOD_WORDS:
         return None
     if numbers[-1] <= 25 and not (len(names) == 12 and numbers[0] == 1):  # which are months
         return np.round(numbers * 3600)
-    periods = next((count for count in _PARTS_OF_A_DAY if count <= len(names) <= count + count // 24), None)
+    periods = next((count for count in PARTS_OF_A_DAY if count <= len(names) <= count + count // 24), None)
     return numbers * _DAY // periods if periods else None
 
 
@@ -68,7 +68,7 @@ def _times_of_day(frame: pd.DataFrame) -> dict[str, float]:
         return {}
     if names[0].startswith("column "):
         names = [name for name in names if _holds_numbers(frame[name]) and role_of(name, frame[name]) is None]
-        if len(names) - 1 in _PARTS_OF_A_DAY:  # with the day's total, or with a meter's number in front
+        if len(names) - 1 in PARTS_OF_A_DAY:  # with the day's total, or with a meter's number in front
             names = names[1:] if as_cells(frame[names[0]]).str.fullmatch(r"[1-9]\d{3,}").all() else names[:-1]
     seconds = _clock_seconds(names) if names else None
     if seconds is None and names:

@@ -268,8 +268,8 @@ def _from_epoch(frame: pd.DataFrame, name: str) -> Stamps:
 
 def with_offset_of_epoch(stamps: Stamps, frame: pd.DataFrame) -> Stamps:
     """Stamps without a zone have one after all, if another column gives the same moments as Unix time."""
-    name = next((name for name in frame if role_of(name, frame[name]) == "epoch"), None)
-    if stamps.offset is not None or name is None:
+    epochs = (name for name in frame if role_of(name, frame[name]) == "epoch")
+    if stamps.offset is not None or (name := next(epochs, None)) is None:
         return stamps
     offset = stamps.wall - _from_epoch(frame, name).wall
     is_a_zone = (np.abs(offset) <= 14 * 3600) & (offset % 900 == 0)

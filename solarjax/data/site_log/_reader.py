@@ -108,12 +108,13 @@ def _read(
         first = _assemble(name, sheets, config, choices, findings, until)
         if not (config.data.timezone and first.states_offsets):
             return first.table
-        is_off = choices.trusts_the_sun and hours_off_noon(first.table) > min(_SUSPECT, _far_from_noon(first.table))
+        off, far = hours_off_noon(first.table), _far_from_noon(first.table)
+        is_off = choices.trusts_the_sun and off > min(_SUSPECT, far)
         if not (is_off or (first.jumps and not restamp)):
             return first.table
         second = _assemble(name, sheets, config, replace(choices, restamp=not restamp), findings, until)
-    gain = hours_off_noon(first.table) - hours_off_noon(second.table)
-    if is_off and gain > _far_from_noon(first.table):
+    gain = off - hours_off_noon(second.table)
+    if is_off and gain > far:
         if not restamp:
             second.table.findings.warnings.append(
                 f"By the stamps' own offset, the sun would be {gain:.0f} hours off. They were read as wall time in "
@@ -121,7 +122,7 @@ def _read(
             )
         return second.table
     has_fewer_jumps = second.jumps < first.jumps if choices.trusts_the_sun else not second.jumps
-    if not restamp and has_fewer_jumps and gain > -_far_from_noon(first.table):
+    if not restamp and has_fewer_jumps and gain > -far:
         second.table.findings.notes.append(
             f"The stamps' fixed offset hid daylight saving; read as wall time in {config.data.timezone}."
         )
@@ -201,6 +202,8 @@ def _columns(groups: list[Series]) -> dict[str, pd.Series]:
 
 def _without_daily_totals(groups: list[Series]) -> list[Series]:
     """If a finer table has PV output, the days' totals are not the target, whatever their name."""
+    if len(groups) == 1:
+        return groups
     fine = [group for group in groups if group.frame.index.nunique() > 2 * (group.frame.index // 86400).nunique()]
     if not 0 < len(fine) < len(groups):
         return groups
