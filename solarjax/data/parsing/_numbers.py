@@ -105,7 +105,7 @@ def _unproven_mark(name: str, cells: pd.Series, findings: Findings) -> str:
     if cells.str.contains(r"^\d{2,3}$").sum() >= 3:  # 850 beside 1,234; a fraction would show as 0,850
         return "point" if comma else "comma"
     if not comma:
-        if len(marked) > 20 and (unit := unit_of(name)) and unit.size == 1:
+        if len(marked) > 20 and not ((unit := unit_of(name)) and unit.size > 1):  # in kW, three decimals are usual
             findings.warnings.append(
                 f"{marked.iloc[0]!r} in column {name!r} was read with a decimal point. If that marks thousands, add "
                 "data.decimal=comma."
