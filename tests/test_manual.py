@@ -1,4 +1,4 @@
-"""The README and the guides, followed at small sizes; the settings' page; and every link."""
+"""The manual's commands, followed at small sizes; the settings' page; and every link."""
 
 import re
 import shlex
@@ -6,18 +6,20 @@ import subprocess
 from contextlib import ExitStack
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 
 from solarjax.config import compose, flatten
 from tests.day_ahead.server import serving
 from tests.helpers import cli, need, site
-from tests.service.roof import served, weather_reply
+from tests.service.roof import power_between, served, weather_reply
 
 ROOT = Path(__file__).parents[1]
 SHORT = ["train.epochs=1", "logger=disabled"]
 # These install, need a board or another program, or are this suite.
 NOT_RUN = ("make demo", "make test", "python3 -m venv", "sudo ", "idf.py", "cd my-device/esphome && esphome run")
+PAGES = ["research", "models", "sweeps", "firmware", "service", "day-ahead", "weather", "data"]
 ADDRESS = "http://127.0.0.1:8765"
 
 
@@ -36,18 +38,18 @@ def assert_shows(shown, printed):
         if line.startswith(("Against", "Lowest", "Not clearly", "Best")):  # verdicts, which differ too
             continue
         words = re.split(r"\d", line.lstrip("0123456789. "))[0].split()[:4]
-        assert " ".join(words) in " ".join(printed.split()), line
+        assert "".join(words) in "".join(printed.split()), line
 
 
 class Reader:
     def __init__(self, stack):
         self.stack = stack
         self.address = None
+        self.weather = f"weather.url={stack.enter_context(serving(weather_reply)).url}"
 
     def serve(self, arguments):
-        weather = self.stack.enter_context(serving(weather_reply))
         arguments = [word.replace("~/", "") for word in arguments]
-        client = self.stack.enter_context(served(*arguments, f"weather.url={weather.url}"))
+        client = self.stack.enter_context(served(*arguments, self.weather))
         assert "kWh" in client.get("/").text
         self.address = str(client.base_url).rstrip("/")
         return f"Serving at {self.address}/"
@@ -57,18 +59,23 @@ class Reader:
         if program == "solarjax" and arguments[0] == "serve":
             return self.serve(arguments[1:])
         if program == "solarjax":
-            return cli(*arguments, *(SHORT if arguments[0] == "train" else [])).out
+            added = {"train": SHORT, "adapt": SHORT, "weather": [self.weather]}
+            return cli(*arguments, *added.get(arguments[0], [])).out
         if program == "curl":  # what follows its first request is for a planner
             command = command.partition("&&")[0].replace(ADDRESS, self.address) + " --noproxy '*'"
         return subprocess.run(command, shell=True, check=True, capture_output=True, text=True).stdout
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/research.md", "docs/firmware.md", "docs/service.md"])
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_its_commands_run_and_print_what_it_shows(page, tmp_path, monkeypatch):
     need("cc", "curl", "awk")
     monkeypatch.chdir(tmp_path)
-    site(days=30).to_csv("roof.csv", index=False)
+    if page == "docs/day-ahead.md":  # which forecasts from now
+        now = pd.Timestamp.now("UTC").floor("h")
+        power_between(now - pd.Timedelta("45D"), now).to_csv("roof.csv")
+    else:
+        site(days=30, start="2013-08-01").to_csv("roof.csv", index=False)
     if page == "docs/research.md":
         texts = dict(blocks(page))
         Path("idea.py").write_text(texts["python"])
@@ -78,7 +85,7 @@ def test_its_commands_run_and_print_what_it_shows(page, tmp_path, monkeypatch):
         reader = Reader(stack)
         printed = ""
         for language, block in blocks(page):
-            if language == "sh":
+            if language == "sh" and not block.startswith("#!"):  # the cron job has a test of its own
                 printed = "".join(reader.run(line) for line in commands_in(block) if not line.startswith(NOT_RUN))
             elif language == "text":
                 assert_shows(block, printed)
