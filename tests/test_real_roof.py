@@ -1,5 +1,6 @@
 """What owners report, on the built-in rooftop with the pretrained model: in Python, and through the C forecaster."""
 
+import ctypes
 import io
 from dataclasses import replace
 from functools import cache
@@ -10,6 +11,7 @@ import pytest
 
 import solarjax
 from solarjax.edge import CModel, model_bin, replay
+from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.evaluation import references
 from solarjax.runs import open_model
 from solarjax.training import climate_of
@@ -215,3 +217,37 @@ def test_other_roofs(engine, fault):
     assert (rmse(rows) < 1.02 * rmse(rows, "cliper")).all()
     assert rows.loc[rows["observed"] <= 25, "forecast"].median() < 40
     assert coverage(rows) > 0.74
+
+
+BROKEN_CURVE = 64  # of solarjax.h
+
+
+def first_days(without):
+    """Up to 11:00 on the second day, with some hours of the first left out."""
+    power = rooftop("2013-04-26", "2013-04-27 10:45")
+    return power.drop(power[f"2013-04-26 {without[0]}" : f"2013-04-26 {without[1]}"].index)
+
+
+def conditions_after(power):
+    device = CForecaster(CModel(model_bin(open_model("pretrained"))))
+    for time, watts in power.items():
+        device.push(int(time.timestamp()), [watts])
+    assert np.isfinite(device.forecast(int(power.index[-1].timestamp()) + 900, np.zeros(0))).all()
+    return c_library().sj_conditions(ctypes.byref(device.handle))
+
+
+@pytest.mark.parametrize(
+    ("without", "is_broken"),
+    [(("12:00", "14:45"), True), (("12:30", "12:45"), True), (("13:00", "23:45"), True), (("20:00", "23:45"), False)],
+)
+def test_daylight_that_the_first_day_lacked_is_said(without, is_broken, tmp_path):
+    power = first_days(without)
+    log_of(power).to_csv(tmp_path / "log.csv", index=False)
+    assert ("curve breaks off" in cli("forecast", "pretrained", tmp_path / "log.csv").err) == is_broken
+    assert bool(conditions_after(power) & BROKEN_CURVE) == is_broken
+
+
+def test_a_device_says_when_readings_come_too_seldom():
+    power = rooftop("2013-04-01", "2013-04-27 10:45")
+    assert conditions_after(power[3::4]) & BROKEN_CURVE
+    assert not conditions_after(power[1::2]) & BROKEN_CURVE

@@ -7,6 +7,7 @@ from typing import Any
 
 import esphome.codegen as cg
 import esphome.config_validation as cv
+import esphome.final_validate as fv
 from esphome.components import sensor, text_sensor, time
 from esphome.const import CONF_ID, CONF_NAME, CONF_POWER, CONF_STATUS, CONF_TIME_ID, CONF_UNIT_OF_MEASUREMENT
 from esphome.core import CORE
@@ -77,13 +78,19 @@ def _warn_of_a_small_store(config: dict[str, Any]) -> dict[str, Any]:
     return config
 
 
-FINAL_VALIDATE_SCHEMA = _warn_of_a_small_store
+def _unit_of_a_reading(config: dict[str, Any], whole_config: dict[str, Any]) -> str:
+    """`power_unit`, or else the power sensor's own unit, or else W."""
+    power = next((entry for entry in whole_config["sensor"] if entry.get(CONF_ID) == config[CONF_POWER]), {})
+    return config.get("power_unit") or power.get(CONF_UNIT_OF_MEASUREMENT) or "W"
 
 
-def _watts_in_a_reading(config: dict[str, Any]) -> float:
-    """By `power_unit`, or else by the power sensor's own unit, or else W."""
-    own = next((entry for entry in CORE.config["sensor"] if entry.get(CONF_ID) == config[CONF_POWER]), {})
-    return WATTS.get(config.get("power_unit") or own.get(CONF_UNIT_OF_MEASUREMENT), 1.0)
+def _refuse_energy(config: dict[str, Any]) -> dict[str, Any]:
+    if (unit := _unit_of_a_reading(config, fv.full_config.get())).endswith("Wh"):
+        raise cv.Invalid(f"This sensor is in {unit}, which is energy. Give one of power.", [CONF_POWER])
+    return config
+
+
+FINAL_VALIDATE_SCHEMA = cv.All(_refuse_energy, _warn_of_a_small_store)
 
 
 async def to_code(config: dict[str, Any]) -> None:
@@ -91,7 +98,7 @@ async def to_code(config: dict[str, Any]) -> None:
     await cg.register_component(forecast, config)
     cg.add(forecast.set_clock(await cg.get_variable(config[CONF_TIME_ID])))
     cg.add(forecast.set_timing(config["hold"].total_seconds, config["save_interval"].total_seconds))
-    reading = _watts_in_a_reading(config)
+    reading = WATTS.get(_unit_of_a_reading(config, CORE.config), 1.0)
     unit = WATTS.get(MODEL["unit"], reading)
     cg.add(forecast.set_units(reading, unit))
     if "power_unit_sensor" in config and "power_unit" not in config:

@@ -14,6 +14,7 @@ static uint32_t start_of(uint32_t time, uint32_t length) { return time - (time -
 
 const char *SolarForecast::describe_(sj_status status) const {
     const uint32_t conditions = sj_conditions(&forecaster_);
+    if (is_not_power_) return "the sensor's unit is no unit of power";
     if (seconds_lit_ >= UNIT_EVIDENCE && highest_ < least_peak_) return "readings are too small: is the sensor in kW?";
     if (seconds_too_large_ >= UNIT_EVIDENCE / 2) return "readings are too large: is the sensor in W?";
     if (status == SJ_WARMING_UP) return "warming up";
@@ -21,6 +22,7 @@ const char *SolarForecast::describe_(sj_status status) const {
     if (conditions & SJ_IMPLAUSIBLE) return "readings are far above the usual";
     if (conditions & SJ_DOWN) return "no output: snow or an outage";
     if (conditions & SJ_RESCALED) return "output has changed size: snow, or another unit?";
+    if (conditions & SJ_BROKEN_CURVE) return "forecasting, but some hours of daylight have not been seen";
     if (save_failed_) return "forecasting, but the history cannot be saved";
     return conditions & SJ_FELL_BACK ? "forecasting without the vector unit, which failed its test" : "forecasting";
 }
@@ -55,11 +57,10 @@ void SolarForecast::setup() {
 
 void SolarForecast::take_unit_() {
     const std::string &unit = unit_source_->state;
-    if (unit == "W" || unit == "kW" || unit == "MW") {
-        reading_unit_ = unit == "W" ? 1 : unit == "kW" ? 1e3f : 1e6f;
-    } else if (!unit.empty() && unit != "W/m²") {
-        ESP_LOGW(TAG, "The power sensor's unit is '%s', which is no unit of power", unit.c_str());
-    }
+    const bool is_power = unit == "W" || unit == "kW" || unit == "MW";
+    if (is_power) reading_unit_ = unit == "W" ? 1 : unit == "kW" ? 1e3f : 1e6f;
+    is_not_power_ = !is_power && !unit.empty() && unit != "W/m²";
+    if (is_not_power_) ESP_LOGW(TAG, "The power sensor's unit is '%s', which is no unit of power", unit.c_str());
 }
 
 void SolarForecast::take_reading_(int channel) {

@@ -61,6 +61,7 @@ class SolarForecast : public PollingComponent {
     uint32_t passed_{0}; // the time up to which readings are accounted for; 0 until the clock is valid
     uint32_t saved_{0};
     bool save_failed_{false};
+    bool is_not_power_{false}; // by the unit that the text sensor gives
     float highest_{0};        // mean of an interval since the start, in watts
     uint32_t seconds_lit_{0}; // with any output, since the start
     uint32_t seconds_too_large_{0};

@@ -101,9 +101,10 @@ typedef struct {
 /* Starts with no history. `memory` holds at least memory_bytes. This chooses the path, as does a new model. */
 sj_status sj_start(sj_forecaster *forecaster, const sj_model *model, void *memory, size_t size);
 
-/* Adds one reading of `channels` values, as often as the training data had them or more often.
- * NaN and impossible values count as missing: push NaN while output is curtailed on purpose. Nothing
- * need be pushed at night. The network runs once for each step, in the call that ends it or in sj_forecast;
+/* Adds one reading of `channels` values, in which production is positive. Push at least once in each step_seconds of
+ * daylight, and best as often as the training data had them or more often. Nothing need be pushed at night.
+ * NaN and impossible values count as missing: push NaN while output is curtailed on purpose.
+ * The network runs once for each step, in the call that ends it or in sj_forecast;
  * with values known ahead, in each sj_forecast. */
 sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values);
 
@@ -117,10 +118,12 @@ enum {
     SJ_GAP = 4,          /* recent readings are missing, so the band is wider */
     SJ_RESCALED = 8,     /* output follows the sun at a very different size, as in a new unit; so does the forecast */
     SJ_IMPLAUSIBLE = 16, /* recent readings were far too high: do not trust the forecast */
-    SJ_FELL_BACK = 32    /* the path is SJ_VECTOR_FAILED. The forecast is right, and only slower */
+    SJ_FELL_BACK = 32,   /* the path is SJ_VECTOR_FAILED. The forecast is right, and only slower */
+    SJ_BROKEN_CURVE = 64 /* some hours of daylight have had no output yet, so they are forecast as night: there was a
+                            gap on the first day, or readings come too seldom */
 };
 
-/* Those that hold for the last forecast, as bits. A format-1 model has only the last. */
+/* Those that hold for the last forecast, as bits. A format-1 model has only SJ_FELL_BACK. */
 uint32_t sj_conditions(const sj_forecaster *forecaster);
 
 /* The path that its network runs on. */

@@ -148,7 +148,9 @@ uint32_t sj_conditions(const sj_forecaster *forecaster) {
     const uint32_t output_flags = ceiling == 0 ? SJ_DOWN : ceiling < SJ_NO_LIMIT ? SJ_LIMITED : 0;
     const uint32_t scale_flags =
         (sj_scale_of(&view) != 1 ? SJ_RESCALED : 0) | (sj_is_implausible(&view) ? SJ_IMPLAUSIBLE : 0);
-    return path_flag | output_flags | scale_flags | (sj_missing_share(&view) > 0 ? SJ_GAP : 0);
+    const uint32_t gap_flags =
+        (sj_missing_share(&view) > 0 ? SJ_GAP : 0) | (sj_curve_is_broken(&view) ? SJ_BROKEN_CURVE : 0);
+    return path_flag | output_flags | scale_flags | gap_flags;
 }
 
 size_t sj_save(sj_forecaster *forecaster, const void **bytes) {

@@ -15,6 +15,9 @@
 #define LEAP_MARGIN 0.1f
 #define MAX_LEAP 0.35f
 
+/* Of the peak: more than a dawn gains in an hour. Steps under half an hour count as that long. */
+#define FASTEST_DAWN 0.6f
+
 #define MAX_RATIO 2
 #define USUAL_CHANGE 0.1f /* of the ratio, from step to step */
 
@@ -79,6 +82,20 @@ float sj_ceiling(const sj_view *view) {
 int sj_night_within(const sj_view *view, uint32_t step, uint32_t steps, float peak) {
     for (uint32_t later = 0; later <= steps; later++)
         if (sj_past_of(view, step + later).top <= (later ? SJ_DAYLIGHT : LOW_SUN) * peak) return 1;
+    return 0;
+}
+
+/* The twin of _warn_of_a_broken_curve in solarjax/workflows/_forecast_warnings.py. */
+int sj_curve_is_broken(const sj_view *view) {
+    if (view->pipeline->curve != SJ_CURVE_LEARNED) return 0;
+    const float peak = view->state->peak;
+    const float bright = FASTEST_DAWN * sj_max((float)view->pipeline->step / SJ_HOUR, 0.5f) * peak;
+    float before = sj_past_of(view, view->slots - 1).top;
+    for (uint32_t slot = 0; slot < view->slots; slot++) {
+        const float top = sj_past_of(view, slot).top;
+        if (sj_min(before, top) <= SJ_NIGHT * peak && sj_max(before, top) > bright) return 1;
+        before = top;
+    }
     return 0;
 }
 

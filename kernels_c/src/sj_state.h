@@ -98,6 +98,9 @@ float sj_ceiling(const sj_view *view);
 /* True if the sun is low at `step`, or a night begins within `steps` of it. */
 int sj_night_within(const sj_view *view, uint32_t step, uint32_t steps, float peak);
 
+/* True if the learned curve goes between night and bright day in one step, which the sun does not. */
+int sj_curve_is_broken(const sj_view *view);
+
 /* Moves the running means by a step of daylight with this `surplus` over the usual, as a share of the peak. */
 void sj_update_running_means(const sj_view *view, float ratio, float surplus);
 

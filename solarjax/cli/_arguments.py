@@ -28,6 +28,7 @@ _TAKE_PATHS = (
     "--config-dir",
     "-cd",
 )  # whose value may look like a setting
+_EXPORT = "the folder that export wrote (default: RUN/export)"
 _RUN = "a run folder, or `pretrained`"
 _SWITCHES = {"--json": "print JSON", "--overwrite": "replace a different finished run"}
 
@@ -81,6 +82,7 @@ def _add_model_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
         "(default: now for a day-ahead model whose files reach the present, and else the end of the data)",
     )
     forecast.add_argument("--engine", choices=("jax", "tflite", "c"), default="jax", help="tflite and c run the export")
+    forecast.add_argument("--export", type=Path, help=_EXPORT)
     forecast.add_argument(
         "--format", choices=("csv", "evcc", "emhass", "energy"), default="csv", help="all but csv are JSON"
     )
@@ -126,7 +128,7 @@ def _add_device_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
         switches=["--json"],
     )
     verify = add("verify", "cross-check JAX, TFLite, TFLite Micro and C", run=_RUN, switches=["--json"])
-    verify.add_argument("--export", type=Path, help="default: RUN/export")
+    verify.add_argument("--export", type=Path, help=_EXPORT)
     update = add(
         "update",
         "retrain, and publish model.bin if it is better (exit 0), else keep it (3) or wait (4)",
@@ -134,7 +136,9 @@ def _add_device_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
         files="*",
         switches=["--json"],
     )
-    update.add_argument("--publish", type=Path, help="the folder that devices fetch from (default: RUN/published)")
+    update.add_argument(
+        "--publish", type=Path, help="where model.bin goes, beside copies of your readings (default: RUN/published)"
+    )
     update.add_argument("--rollback", action="store_true", help="publish the previous model again")
     bench = add(
         "bench",
@@ -144,6 +148,7 @@ def _add_device_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
         switches=["--json"],
     )
     bench.add_argument("source", metavar="PORT_OR_LOG", help="a serial port, or a saved log")
+    bench.add_argument("--export", type=Path, help=_EXPORT)
     bench.add_argument("--baud", type=int, default=115200)
     bench.add_argument("--timeout", type=float, default=60, help="seconds to wait on a port")
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
+from solarjax.data import shown_unit
 from solarjax.reporting import as_screen, horizon_name, number, positions_to_show
 from solarjax.storage import to_json
 
@@ -48,7 +49,7 @@ def _show_checks(result: dict[str, Any]) -> None:
         )
         for name, f in result["formats"].items()
     ]
-    names = [f"RMSE ({result['unit']})", *(horizon_name(minutes[i]) for i in shown), "skill", "worst loss"]
+    names = [f"RMSE ({shown_unit(result['unit'])})", *(horizon_name(minutes[i]) for i in shown), "skill", "worst loss"]
     print(as_screen(pd.DataFrame(rows, columns=names)), end="\n\n")
     print("Skill is over the best simple reference, and loss is the rise in RMSE over JAX's.")
     if (differing := result["c_vs_tflm_mismatches"]) is not None:
@@ -75,7 +76,9 @@ def _show_update(result: dict[str, Any]) -> None:
     titles = {"skill_over_strongest": "Skill over the best simple reference", "coverage": "80% band covers"}
     for (key, title), when in itertools.product(titles.items(), ("at_training", "on_new_data")):
         if health := result.get("drift", {}).get(when):
-            print(f"{title}, {when.replace('_', ' ')}: {' '.join(number(value, '.1%') for value in health[key])}")
+            values = zip(health[key], map(horizon_name, result["drift"]["horizons_min"]))
+            figures = ", ".join(f"{number(value, '.1%')} at {horizon}" for value, horizon in values)
+            print(f"{title}, {when.replace('_', ' ')}: {figures}")
     print(f"{result['outcome'].replace('_', ' ').capitalize()}: {result['reason']}.")
 
 
@@ -96,7 +99,10 @@ def update(arguments: Namespace) -> int:
 
 def bench(arguments: Namespace) -> int:
     out = arguments.out or Path(arguments.run) / "bench"
-    result = workflows.bench(Path(arguments.run), arguments.source, out, baud=arguments.baud, timeout=arguments.timeout)
+    exported = arguments.export or Path(arguments.run) / "export"
+    result = workflows.bench(
+        Path(arguments.run), exported, arguments.source, out, baud=arguments.baud, timeout=arguments.timeout
+    )
     if arguments.json:
         print(to_json(result), end="")
     else:

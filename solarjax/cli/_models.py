@@ -66,7 +66,7 @@ def train(arguments: Namespace) -> int:
 def forecast(arguments: Namespace) -> int:
     if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise SolarjaxError(f"--plot {arguments.plot} must end in .png, .svg or .pdf.")
-    exported = Path(arguments.run) / "export"
+    exported = arguments.export or Path(arguments.run) / "export"
     result = workflows.forecast(
         arguments.run,
         arguments.files or None,

@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any
 
-from solarjax.data._table import Table, as_text, spell
+from solarjax.data._table import Table, as_text, shown_unit, spell
 from solarjax.data.site_log import left_out
 
 
@@ -39,7 +39,7 @@ def summary_of(table: Table) -> dict[str, Any]:
 
 def screen_of(table: Table) -> str:
     facts = summary_of(table)
-    unit = table.description.unit.replace("unknown", "units")
+    unit = shown_unit(table.description.unit)
     lines = [
         f"{table.name}: {facts['rows']:,} rows of {spell(table.description.step)}, {facts['start']} to {facts['end']}",
         f"Peak {facts['peak']:,.6g} {unit}; {facts['energy']:,.1f} {unit} x h in all",

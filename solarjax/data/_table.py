@@ -145,6 +145,11 @@ def spell(seconds: float) -> str:
     return f"{seconds:g}s"
 
 
+def shown_unit(unit: str) -> str:
+    """As it reads after a number."""
+    return "units" if unit == "unknown" else unit
+
+
 def spell_roughly(seconds: float) -> str:
     """A duration in a sentence: 40 minutes, 3 hours."""
     size, unit = (86400, "day") if seconds >= 2 * 86400 else (3600, "hour") if seconds >= 2 * 3600 else (60, "minute")

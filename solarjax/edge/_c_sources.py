@@ -15,7 +15,7 @@ from solarjax.storage import packaged
 
 def c_string(text: str) -> str:
     """A literal in which nothing can end the string, open a comment or form a trigraph."""
-    return '"' + re.sub(rb"[^A-Za-z0-9 _.,()\[\]-]", lambda m: b"\\%03o" % m[0][0], text.encode()).decode() + '"'
+    return '"' + re.sub(rb"[^A-Za-z0-9 _.,@()\[\]-]", lambda m: b"\\%03o" % m[0][0], text.encode()).decode() + '"'
 
 
 def _lines(numbers: list[str], width: int) -> str:

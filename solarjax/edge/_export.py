@@ -53,6 +53,10 @@ _ONLY_TFLITE = (
     "%s So the export has no C forecaster, only the bare network for TFLite Micro. Your firmware has to compute the "
     "features that export.json lists."
 )
+_ONE_PRETRAINED = (
+    " The export of pretrained is for half-hour steps; for an hourly log or a day ahead, export what solarjax adapt "
+    "makes of it."
+)
 
 
 @dataclass
@@ -143,7 +147,7 @@ def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def _edited_sources(folder: Path) -> set[str]:
+def edited_sources(folder: Path) -> set[str]:
     """The C files of an earlier export that have been changed since."""
     present = exported_files(folder)
     digests = read_json(folder / "export.json").get("sources", {}) if present else {}
@@ -158,7 +162,7 @@ def _write(folder: Path, manifest: dict[str, Any], models: dict[str, bytes], sou
         "sources": {name: _sha256(content) for name, content in sources.items()},
     }
     with locked(folder):
-        edited = _edited_sources(folder)
+        edited = edited_sources(folder)
         if others := sorted(name for name in edited if not is_example(name)):
             raise in_the_way(folder / others[0])
         files = {name: content for name, content in files.items() if name not in edited}
@@ -168,10 +172,11 @@ def _write(folder: Path, manifest: dict[str, Any], models: dict[str, bytes], sou
 def open_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
     settle(folder)
     if not (folder / "export.json").exists():
-        raise SolarjaxError(f"{folder} holds no export. Run solarjax export first.")
+        raise SolarjaxError(f"{folder} holds no export. Run solarjax export first, or name its folder with --export.")
     manifest = read_json(folder / "export.json")
     if manifest.get("model") != fingerprint(trained):
-        raise SolarjaxError(f"{folder} was made from another model. Run solarjax export again.")
+        advice = "" if trained.description else _ONE_PRETRAINED
+        raise SolarjaxError(f"{folder} was made from another model. Run solarjax export again.{advice}")
     return manifest
 
 

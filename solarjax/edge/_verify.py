@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from solarjax.edge._components import is_example
 from solarjax.edge._convert import FLOAT_TOLERANCE
-from solarjax.edge._export import PRECISIONS, Precision, is_intact, open_export
+from solarjax.edge._export import PRECISIONS, Precision, edited_sources, is_intact, open_export
 from solarjax.edge._interpreters import Tflite
 from solarjax.edge._replay import replay
 from solarjax.edge._runtime import CModel
@@ -20,6 +21,7 @@ _DEVICE_TOLERANCE = 0.002  # of capacity
 # A quantised model fails past either of these. The second also covers the band, and a model too poor to get worse.
 _MOST_LOSS = 0.05  # of JAX's RMSE, at any horizon; a rise within the device's tolerance never counts
 _MOST_DRIFT = 0.03  # of capacity: the root mean square of its distance from JAX, in daylight
+_MODEL_AS_C = ("sj_model_data.c", "sj_model.h")
 
 
 class _CrossCheck:
@@ -133,6 +135,11 @@ def cross_check(trained: TrainedModel, windows: Windows, folder: Path) -> dict[s
     check.failures += [
         f"{n} is missing or differs from what export wrote" for n in manifest["files"] if n not in intact
     ]
+    for name in sorted(edited_sources(folder)):
+        if name.endswith(_MODEL_AS_C):
+            check.failures.append(f"{name} differs from what export wrote")
+        elif not is_example(name):
+            check.not_checked.append(f"your changes to {name}")
     tflite = [name for name in intact if name.endswith(".tflite")]
     if has_tflite():
         for name in tflite:

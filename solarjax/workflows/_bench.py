@@ -28,9 +28,9 @@ def bench_verdict(result: dict[str, Any]) -> list[str]:
     return result["failures"] or ["Every output equals the host's."]
 
 
-def bench(run: Path, source: str, out: Path, *, baud: int, timeout: float) -> dict[str, Any]:
+def bench(run: Path, exported: Path, source: str, out: Path, *, baud: int, timeout: float) -> dict[str, Any]:
     """`source` is a serial port or a saved log. Returns the content of bench.json."""
-    result = check_device_log(device_lines(source, baud, timeout), open_export(open_model(run), run / "export"))
+    result = check_device_log(device_lines(source, baud, timeout), open_export(open_model(run), exported))
     subtitle = f"Time is in {result['tick']} for one forecast."
     sections = [Section("Results", bench_table(result))]
     report = html_page(f"Benchmark on {result['board']}", subtitle, bench_verdict(result), sections, {})

@@ -3,10 +3,10 @@
 import logging
 
 import numpy as np
+import pandas as pd
 
-from solarjax.config import SiteConfig
 from solarjax.data import Table, spell, spell_roughly
-from solarjax.features import DAY, HISTORY_DAYS, SUNLIGHT, Pipeline, Windows
+from solarjax.features import DAY, HISTORY_DAYS, HOUR, SUNLIGHT, Pipeline, Windows
 from solarjax.workflows._moment import Moment
 
 _log = logging.getLogger("solarjax")
@@ -14,8 +14,10 @@ _OUTAGE = 0.04  # of the former output
 _NEW_UNIT = 5
 _FAR_ABOVE = 1.8  # times the fourth highest day
 _TROPICS = 23.5  # degrees
+_LATEST_NOON = 3.25  # hours from 12:00; in the west of China it is 3
 _LARGE_PLANE = 400  # kWp
 _FROZEN = 3 * 3600  # s
+_FASTEST_DAWN = 0.6  # of the peak: more than a dawn gains in an hour. Steps under half an hour count as that long
 
 
 def _warn_of_output(window: Windows) -> None:
@@ -63,8 +65,16 @@ def _warn_of_readings(pipeline: Pipeline, windows: Windows) -> None:
         _log.warning(message, spell_roughly(_FROZEN), value)
 
 
-def _warn_of_planes(site: SiteConfig) -> None:
+def _warn_of_planes(table: Table) -> None:
     """No log corrects them yet."""
+    site = table.site
+    noon = (12 + (table.clock.offset or 0) / HOUR - (site.longitude or 0) / 15) % 24
+    if table.clock.offset and abs(noon - 12) > _LATEST_NOON:
+        _log.warning(
+            "At longitude %g, the sun is highest at about %d:00 on this zone's clock. West is negative.",
+            site.longitude,
+            round(noon) % 24,
+        )
     latitude = site.latitude or 0
     pole = 0 if latitude > 0 else 180
     if abs(latitude) > _TROPICS and all(t > 10 and abs((a - pole + 180) % 360 - 180) < 45 for _, t, a in site.planes):
@@ -87,6 +97,24 @@ def _warn_of_gaps(pipeline: Pipeline, windows: Windows, moment: Moment) -> None:
     if missing := round(windows.missing[-1] * pipeline.lookback):
         message = "%d of the last %d steps have no reading; they were filled from the past."
         _log.warning(message + " The band is wider." * pipeline.recipe.handles_faults, missing, pipeline.lookback)
+
+
+def _warn_of_a_broken_curve(pipeline: Pipeline, windows: Windows) -> None:
+    """A time of day that has had no output is taken for night. By day, that leaves a cliff in the curve."""
+    (table,) = windows.tables
+    recent = windows[windows.origin > windows.origin[-1] - DAY]
+    targets = recent.origin[:, None] + np.asarray(pipeline.horizons) * pipeline.step
+    curve = pd.Series(recent.curve.ravel()).groupby(targets.ravel()).last().loc[targets[-1, -1] - DAY :]
+    following = curve.reindex(curve.index + pipeline.step).to_numpy()
+    peak = max(curve.max(), table.frame["target"][table.starts > recent.origin[-1] - DAY].max())
+    bright = _FASTEST_DAWN * max(pipeline.step / HOUR, 0.5) * peak
+    is_cliff = (np.minimum(curve, following) == 0) & (np.maximum(curve, following) > bright)
+    if is_cliff.any() and (recent.curve[-1] == 0).any():
+        _log.warning(
+            "The clear-sky curve breaks off near %s: some hours of daylight have had no output yet, so they are "
+            "forecast as night. A day of readings without gaps mends that.",
+            table.clock.text(is_cliff.idxmax() + pipeline.step),
+        )
 
 
 def _warn_of_steps(pipeline: Pipeline, window: Windows, lacking: np.ndarray, what: str, then: str) -> None:
@@ -140,7 +168,7 @@ def warn_about_forecast(pipeline: Pipeline, windows: Windows, moment: Moment, da
             "There are no readings, so the forecast is from the %g kWp of site.planes, and knows of no shade or snow.",
             sum(size for size, _, _ in windows.tables[0].site.planes),
         )
-        _warn_of_planes(windows.tables[0].site)
+        _warn_of_planes(windows.tables[0])
         _warn_of_inputs(pipeline, windows[-1:])
         _warn_of_weather(pipeline, windows[-1:], moment)
         return
@@ -151,5 +179,6 @@ def warn_about_forecast(pipeline: Pipeline, windows: Windows, moment: Moment, da
     _warn_of_output(windows[-1:])
     _warn_of_readings(pipeline, windows)
     _warn_of_gaps(pipeline, windows, moment)
+    _warn_of_a_broken_curve(pipeline, windows)
     _warn_of_inputs(pipeline, windows[-1:])
     _warn_of_weather(pipeline, windows[-1:], moment)

@@ -107,7 +107,8 @@ def _tuned(deployed: _Model, opened: Opened, cut: int, new: Windows) -> _Challen
     content = model_bin(adapted.trained)
     if CModel(content).info.interface != CModel(deployed.content).info.interface:
         raise SolarjaxError(
-            "The new data has another unit, step or clock than the deployed model, so devices would refuse the update."
+            "The new data has another unit, step or clock than the deployed model, so devices would refuse the update. "
+            "To change those, train again, and flash the new export."
         )
     account = "the challenger's" if adapted.changed else f"tuning kept the weights ({adapted.reason}), so the"
     return _Challenger(
@@ -153,13 +154,13 @@ def _judge(deployed: _Model, challengers: list[_Challenger], new: Windows, cut: 
 
     ranked = sorted(challengers, key=lambda one: (was_rolled_back(one), ratios[one.kind].mean()))
     accounts = [
-        f"the {one.kind} challenger was rolled back"
+        f"the {one.kind} challenger is the one that was rolled back"
         if was_rolled_back(one)
         else f"{one.account} RMSE differs by {ratios[one.kind].mean() - 1:+.1%}"
         for one in ranked
     ]
     best = ranked[0]
-    reason = f"{'; '.join(accounts)}, on {len(_days_of(judged))} days that no model has seen"
+    reason = f"on {len(_days_of(judged))} days that no model has seen, {'; '.join(accounts)}"
     result = {"outcome": "kept", "reason": reason, "rmse_ratio": ratios[best.kind], "challenger": best.kind}
     if was_rolled_back(best) or not ratios[best.kind].mean() < 1 - _MARGIN:
         return result

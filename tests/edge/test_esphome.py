@@ -67,6 +67,8 @@ def test_the_example_generates_for_the_esp32_s3(trained_run, tmp_path):
     assert "too small for the history" in run(folder, "esphome", "config", example.name)
     example.write_text(text.replace("  ghi: pv_power", "  dni: pv_power"))
     assert "[dni] is an invalid option" in run(folder, "esphome", "config", example.name, status=2)
+    example.write_text(text.replace("    id: pv_power\n", "    id: pv_power\n    unit_of_measurement: kWh\n"))
+    assert "which is energy" in run(folder, "esphome", "config", example.name, status=2)
 
 
 @pytest.fixture(scope="module")
@@ -153,12 +155,15 @@ def test_a_sensor_in_another_unit_is_noticed_or_followed(power, program, tmp_pat
         "its unit changes": {"unit": "W"},
         "still followed": readings(power * 1000, "2013-05-10 17:00", "2013-05-17 06:00"),
         "relearned": readings(power.shift(14, freq="D"), "2013-05-17 06:00", "2013-05-21 17:00"),
+        "energy": {"unit": "kWh"},
+        "as energy": readings(power.shift(14, freq="D"), "2013-05-21 17:00", "2013-05-21 18:00"),
     }
     seen = drive(program, plan, tmp_path)
     assert seen["in MW"][STATUS] == "readings are too small: is the sensor in kW?"
     assert seen["followed"][STATUS] == seen["still followed"][STATUS] == "forecasting"
     assert 500 < seen["followed"]["Solar forecast in 1h"] < 3400
     assert seen["relearned"][STATUS] == "output has changed size: snow, or another unit?"
+    assert seen["as energy"][STATUS] == "the sensor's unit is no unit of power"
 
 
 def test_a_save_that_fails_is_said(power, program, tmp_path):

@@ -58,6 +58,24 @@ def test_verify_fails_on_a_corrupted_weight(export_copy, name):
     assert name in cli("verify", export_copy, status=1).err
 
 
+def test_verify_fails_on_another_model_in_the_c_sources(export_copy):
+    for name in ("esp-idf/solarjax/src/sj_model_data.c", "sj_band.c", "example.c"):
+        with (export_copy / "export" / name).open("a") as file:
+            file.write("/* changed */")
+    result = json.loads(cli("verify", export_copy, "--json", status=1).out)
+    assert result["failures"] == ["esp-idf/solarjax/src/sj_model_data.c differs from what export wrote"]
+    assert result["not_checked"] == ["your changes to sj_band.c"]
+
+
+def test_an_export_may_lie_anywhere(export_copy, tmp_path):
+    site(days=20, weather=True, seed=3)[:-56].to_csv(tmp_path / "now.csv", index=False)
+    command = ["forecast", export_copy, tmp_path / "now.csv", "--engine", "c"]
+    expected = cli(*command).out
+    moved = (export_copy / "export").rename(tmp_path / "device")
+    assert "--export" in cli(*command, status=2).err
+    assert cli(*command, "--export", moved).out == expected
+
+
 def test_verify_compares_outputs_and_not_only_checksums(export_copy, monkeypatch):
     from ai_edge_litert import schema_py_generated as schema
 
@@ -117,6 +135,9 @@ def test_engines_and_the_c_example_agree(export_copy, tmp_path):
     example = np.loadtxt(io.StringIO(printed), delimiter=",")
     assert pd.to_datetime(example[:, 0], unit="s").tolist() == pd.to_datetime(c["target_time"]).tolist()
     np.testing.assert_allclose(example[:, 1:], c[["forecast", "q10", "q90"]], rtol=1e-4)
+    for bad in ("time,power\n", "1718236800000,1\n", "1718236800,1,2,x\n"):
+        done = subprocess.run(export_copy / "export" / "a.out", input=rows + bad, capture_output=True, text=True)
+        assert (done.returncode, done.stdout, bad in done.stderr) == (1, "", True)
 
 
 def test_names_stay_text_in_c(tmp_path):

@@ -53,7 +53,9 @@ static void print_forecast(uint32_t now) {
     sj_prediction predictions[SJ_MODEL_HORIZONS];
     const sj_status status = sj_forecast(&forecaster, now, NULL, predictions);
     if (status != SJ_OK) printf("{\"status\": %d}\n", (int)status);
-    if (sj_conditions(&forecaster) & SJ_FELL_BACK) puts("{\"vector_unit\": \"failed its test, and is not used\"}");
+    const uint32_t conditions = sj_conditions(&forecaster);
+    if (conditions & SJ_FELL_BACK) puts("{\"vector_unit\": \"failed its test, and is not used\"}");
+    if (status == SJ_OK && conditions) printf("{\"conditions\": %lu}\n", (unsigned long)conditions);
     for (const sj_prediction *p = predictions; status == SJ_OK && p < predictions + SJ_MODEL_HORIZONS; p++)
         printf("{\"time\": %lu, \"forecast\": %g, \"q10\": %g, \"q90\": %g}\n", (unsigned long)p->time, p->forecast,
                p->q10, p->q90);
