@@ -55,11 +55,16 @@ class Study:
         parser = argparse.ArgumentParser(f"make study NAME={name} ARGS=")
         parser.add_argument("overrides", nargs="*", help="settings for the paper's models, such as train.epochs=128")
         parser.add_argument("--files", nargs="+", help="your data, such as the paper's own, in place of the stand-ins")
-        parser.add_argument("--out", type=Path, default=Path(__file__).with_name(name))
+        parser.add_argument("--out", type=Path, help="by default its own folder, or with arguments runs/studies/NAME")
         parser.add_argument("--trials", type=int, help="of each Bayesian search")
         parser.add_argument("--quick", action="store_true", help="one epoch of a few models: a check that it runs")
         self.name = name
         self.arguments = parser.parse_intermixed_args(argv)
+        arguments = self.arguments
+        self.is_as_published = not (arguments.overrides or arguments.files or arguments.trials or arguments.quick)
+        if arguments.out is None:
+            arguments.out = Path(__file__).with_name(name) if self.is_as_published else Path("runs/studies", name)
+        print(f"Results go to {arguments.out}", flush=True)
         self.began = time.time()
         self.timed = timed
         self.rows: list[dict[str, Any]] = []
@@ -169,6 +174,8 @@ class Study:
 
     def write_tables(self, tables: dict[str, pd.DataFrame]) -> None:
         text = f"# {self.name}: tables\n\nWritten by `make study NAME={self.name}` from results.csv.\n"
+        if not self.is_as_published:
+            text += "\n**Not as published:** this was a quick run, or one with other data or settings.\n"
         write_file(
             self.arguments.out / "tables.md",
             text + "".join(f"\n## {title}\n\n{markdown(table)}\n" for title, table in tables.items()),

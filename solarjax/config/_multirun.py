@@ -140,6 +140,7 @@ def run_sweep(plan: SweepPlan, folder: Path, work: Callable[[Job], float]) -> No
     os.environ.update(HYDRA_FULL_ERROR="1", RAY_USAGE_STATS_ENABLED="0")
     place = [f"hydra.sweep.dir={literal(folder.as_posix())}", "hydra.sweep.subdir=."]
     silence = ["hydra/job_logging=none", "hydra/hydra_logging=none"]
+    logging.getLogger("optuna.storages").setLevel(logging.WARNING)  # it announces each search under a random name
     argv = sys.argv
     sys.argv = ["solarjax", "--multirun", *plan.for_hydra, *place, *silence]  # Hydra sweeps only from there
     try:

@@ -4,7 +4,7 @@ from solarjax.evaluation._cautions import cautions_about
 from solarjax.evaluation._configurations import Entry
 from solarjax.evaluation._forecast_files import ForecastFile, quantile_columns, read_forecast_file
 from solarjax.evaluation._metrics import point_scores
-from solarjax.evaluation._ranking import Ranking, rank
+from solarjax.evaluation._ranking import SIGNIFICANT, Ranking, rank
 from solarjax.evaluation._references import SIMPLE, TITLES, climate_of, references
 from solarjax.evaluation._scores import (
     Adaptation,
@@ -28,6 +28,7 @@ __all__ = [
     "Ranking",
     "Reliability",
     "RunScores",
+    "SIGNIFICANT",
     "SIMPLE",
     "Scored",
     "Scores",

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from solarjax.data import Table, copied_days
-from solarjax.features import DAY, TEST, TRAIN, VALIDATION, Windows, assign_roles
+from solarjax.features import DAY, HOUR, TEST, TRAIN, VALIDATION, Windows, assign_roles
 from solarjax.runs import PRETRAINED_START, TrainedModel, days_in_pretraining, have_the_same_sky
+
+_MOST_OUTPUT = 0.75  # which hours that are meant to be the day's hold
 
 
 def _of_the_start(trained: TrainedModel) -> Iterator[str]:
@@ -72,6 +74,18 @@ def _of_copies(trained: TrainedModel, table: Table, days: np.ndarray) -> Iterato
         )
 
 
+def _of_the_hours(trained: TrainedModel, table: Table) -> Iterator[str]:
+    if not (hours := trained.config.task.hours):
+        return
+    output = table.frame["target"]
+    hour = table.starts % DAY // HOUR
+    if (within := output[(hour >= hours[0]) & (hour < hours[1])].sum()) < _MOST_OUTPUT * output.sum():
+        yield (
+            f"task.hours holds only {within / output.sum():.0%} of the output of {table.name}. "
+            "They are hours of the log's own clock, which may be UTC."
+        )
+
+
 def cautions_about(trained: TrainedModel, windows: Windows, span: str) -> list[str]:
     """`windows` are those that are scored."""
     if not len(windows):
@@ -81,6 +95,7 @@ def cautions_about(trained: TrainedModel, windows: Windows, span: str) -> list[s
     for site, table in enumerate(windows.tables):
         days = np.unique(windows.origin[windows.site == site] // DAY)
         cautions += [*table.findings.cautions, *_of_the_pretraining(trained, table, days)]
+        cautions += _of_the_hours(trained, table)
         if span == "test":
             cautions += _of_copies(trained, table, days)
     return list(dict.fromkeys(cautions))

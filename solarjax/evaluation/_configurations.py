@@ -1,6 +1,7 @@
 """Which runs are repeats of one configuration, and a name for each configuration."""
 
 import json
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -99,6 +100,11 @@ def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
         words = [name, *(f"{key}={fact(entry)}" for key, fact in differing.items())]
         names.append(" ".join([*words, *(f"({part} version {n})" for part, n in edits.items() if n > 1)]))
     return names
+
+
+def is_edited(configuration: str) -> bool:
+    """True if only a change of code sets it apart from another."""
+    return bool(re.search(r" version \d+\)$", configuration))
 
 
 def configurations(entries: Sequence[Entry], swept: Sequence[str]) -> list[str]:

@@ -194,6 +194,8 @@ def _of_the_quantiles(file: ForecastFile, matched: pd.DataFrame) -> Iterator[str
     """`matched` are the rows that it has."""
     levels = quantile_columns(matched.columns)
     quantiles = matched[sorted(levels, key=levels.__getitem__)]
+    if levels and max(levels.values()) < 0.01:
+        yield f"{file.name}: quantiles are named in percent, as in q10, and it has only {', '.join(levels)}."
     if crossed := (quantiles.diff(axis=1) < 0).any(axis=1).sum():
         yield f"{file.name}: in {crossed:,} rows a quantile is below that of a lower level."
     if empty := quantiles.isna().any(axis=1).sum():

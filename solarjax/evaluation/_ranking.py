@@ -8,13 +8,22 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import some_of, spell
-from solarjax.evaluation._configurations import Entry, configurations, in_order, shown_setting, swept_settings
+from solarjax.evaluation._configurations import (
+    Entry,
+    configurations,
+    in_order,
+    is_edited,
+    shown_setting,
+    swept_settings,
+)
 from solarjax.evaluation._forecast_files import ForecastFile, Outsider, on_rows, quantile_columns
 from solarjax.evaluation._references import SIMPLE
 from solarjax.evaluation._significance import diebold_mariano, welch
 from solarjax.runs import digest, pinball_loss
 
 _KEYS = ["site", "origin", "horizon_min"]
+_PROTOCOL = [f"task.{key}" for key in ("kind", "split", "split_by", "test_start", "years", "months", "hours")]
+SIGNIFICANT = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +37,15 @@ class Ranking:
     unit: str
     span: str  # test, or validation for runs that keep no test span
     cautions: list[str]
+    rests_on_one_seed: bool  # some lead that looks significant is of a network that was trained once
+
+
+def _difference(entries: list[Entry]) -> str:
+    """What keeps these runs from being ranked together."""
+    facts = {"unit": [entry.scores.unit for entry in entries]}
+    facts |= {key: [shown_setting(entry.settings[key]) for entry in entries] for key in _PROTOCOL}
+    differing = (f"{key} ({some_of(sorted(set(values)))})" for key, values in facts.items() if len(set(values)) > 1)
+    return " and ".join(differing) or "their readings or their step"
 
 
 def _check_comparable(entries: list[Entry]) -> None:
@@ -38,7 +56,7 @@ def _check_comparable(entries: list[Entry]) -> None:
         adapted = "An adapted run has a split of its own. " * any(entry.scores.of_run.adaptation for entry in entries)
         groups = "\n".join(f"  {some_of(names, '; ')}" for names in kinds.values())
         raise SolarjaxError(
-            "These runs differ in data, unit, step, task or split, so they cannot be ranked together. "
+            f"These runs differ in {_difference(entries)}, so they cannot be ranked together. "
             f"{adapted}Compare each group alone:\n{groups}"
         )
 
@@ -200,6 +218,24 @@ def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame)
     yield from (f"{some_of(list(dict.fromkeys(names)), '; ')}: {caution}" for caution, names in said.items())
 
 
+def _trained_once(entries: list[Entry], runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+    """The networks with one run each, of the configurations whose difference looks significant."""
+    networks = runs["configuration"][[bool(entry.record.epochs) for entry in entries]]
+    is_worse = table["p_vs_best"] < SIGNIFICANT
+    concerned = table[is_worse | ((table["rank"] == 1) & is_worse.any())]
+    return list(concerned["configuration"][(concerned["runs"] == 1) & concerned["configuration"].isin(networks)])
+
+
+def _of_the_names(entries: list[Entry], runs: pd.DataFrame) -> Iterator[str]:
+    for name, repeats in runs.groupby("configuration"):
+        members = [entries[i] for i in repeats.index]
+        if len({entry.settings["task.fold"] for entry in members}) > 1:
+            yield f"The runs of {name} are of several folds, so its spread and its p are mostly over those."
+        if is_edited(str(name)):
+            folders = some_of([entry.name for entry in members], "; ")
+            yield f"{name} is {folders}. The number only tells it apart: it may be the older code."
+
+
 def _distinct(entries: list[Entry]) -> list[Entry]:
     """A copy of a run is no second seed, even if it was trained again on a file of another name."""
     kept: dict[str, Entry] = {}
@@ -241,8 +277,14 @@ def rank(given: list[Entry], files: Sequence[ForecastFile] = ()) -> Ranking:
     everyone = everyone.assign(**_point_scores(errors, frames), **_band_scores(forecasts, shared))
     runs = everyone[: len(entries)]
     cautions += [*_of_the_rows(frames, errors, runs), *_of_the_files(outsiders, runs, errors)]
+    table = _table(everyone, errors, shared["day"].nunique())
+    if trained_once := _trained_once(entries, runs, table):
+        cautions.append(
+            f"There is one seed of {some_of(trained_once, '; ')}, so p leaves out the noise of training. Two seeds of "
+            "the very same network often differ with p under 0.05. Sweep seed=0,1,2."
+        )
     return Ranking(
-        table=_table(everyone, errors, shared["day"].nunique()),
+        table=table,
         runs=everyone,
         entries=entries,
         outsiders=outsiders,
@@ -250,5 +292,6 @@ def rank(given: list[Entry], files: Sequence[ForecastFile] = ()) -> Ranking:
         rows=len(errors),
         unit=entries[0].scores.unit,
         span=entries[0].scores.span.name,
-        cautions=[*cautions, *_of_the_runs(entries, runs, errors)],
+        cautions=[*cautions, *_of_the_runs(entries, runs, errors), *_of_the_names(entries, runs)],
+        rests_on_one_seed=bool(trained_once),
     )

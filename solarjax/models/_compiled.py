@@ -32,7 +32,7 @@ def over_members(function: Callable, members: int) -> Callable:
     program = stacked
     devices = max(n for n in range(1, jax.local_device_count() + 1) if members % n == 0)
     if devices > 1:
-        logging.getLogger("solarjax").info("%d members run on %d devices.", members, devices)
+        logging.getLogger("solarjax").info("%d networks run side by side on %d devices.", members, devices)
         mesh = Mesh(np.array(jax.local_devices()[:devices]), ("members",))
         split = PartitionSpec("members")
         program = jax.shard_map(stacked, mesh=mesh, in_specs=(split, PartitionSpec()), out_specs=split, check_vma=False)

@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from solarjax.data import shown_unit
 from solarjax.evaluation import Ranking
 from solarjax.reporting._canvas import drawn
 
@@ -17,23 +18,32 @@ def _draw_sizes(figure: Figure, ranking: Ranking) -> None:
     for row in ranking.table[~is_run].itertuples():  # a file's size is unknown
         axes.axhline(row.rmse, color="black", linewidth=0.8, linestyle="--")
         axes.annotate(str(row.rank), (0, row.rmse), xytext=(5, 3), textcoords="offset points")
-    axes.set(xlabel="size (kB); the labels are ranks", ylabel=f"mean RMSE ({ranking.unit})")
+    axes.set(xlabel="size (kB); the labels are ranks", ylabel=f"mean RMSE ({shown_unit(ranking.unit)})")
     axes.set_xlim(0, 1.15 * table["bytes"].max() / 1000)
 
 
 def _draw_effect(figure: Figure, ranking: Ranking, key: str) -> None:
+    """Only runs that are alike in all else show an effect. Without any, as in a search, it shows the bare runs."""
     axes = figure.subplots()
     runs = ranking.runs[: len(ranking.entries)]
+    others = [name for name in ranking.swept if name != key]
+    runs = runs.assign(others=[tuple(row) for row in runs[others].to_numpy()])
+    matched = runs.groupby("others").filter(lambda group: group[key].nunique() > 1)
+    runs = matched if len(matched) else runs
     numbers = pd.to_numeric(runs[key], errors="coerce")
     continuous = numbers.notna().all() and numbers.nunique() > 6
     runs = runs.assign(order=numbers).sort_values(["order", key])
-    axes.scatter(runs["order"] if continuous else runs[key], runs["rmse"], alpha=0.6, label="runs")
+    along = "order" if continuous else key
+    label = "runs" if len(matched) else "runs, which differ in other settings too"
+    axes.scatter(runs[along], runs["rmse"], alpha=0.6, label=label)
+    for i, (_, group) in enumerate(runs.groupby("others") if len(matched) else ()):
+        means = group.groupby(along, sort=False)["rmse"].mean()
+        label = "" if i else "means, with all other settings alike"
+        axes.plot(means.index, means, marker="_", markersize=14, color="black", linewidth=0.8, label=label)
     if not continuous:
-        means = runs.groupby(key, sort=False)["rmse"].mean()
-        axes.scatter(means.index, means, marker="_", s=500, color="black", label="mean")
         axes.margins(x=0.2)
-        axes.tick_params(axis="x", labelrotation=30 if len(means) > 4 else 0)
-    axes.set(xlabel=key, ylabel=f"mean RMSE ({ranking.unit})")
+        axes.tick_params(axis="x", labelrotation=30 if runs[key].nunique() > 4 else 0)
+    axes.set(xlabel=key, ylabel=f"mean RMSE ({shown_unit(ranking.unit)})")
     figure.legend(loc="outside upper center", ncols=2, markerscale=0.6)
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.figure import Figure
 
-from solarjax.data import Table
+from solarjax.data import Table, shown_unit
 from solarjax.evaluation import CurveScores, Reliability
 from solarjax.reporting._canvas import PALETTE, canvas, drawn, rendered
 
@@ -57,7 +57,7 @@ def forecast_picture(rows: pd.DataFrame, tables: list[Table], kind: str) -> byte
                 times, ahead["q10"], ahead["q90"], color=PALETTE[0], alpha=0.2, linewidth=0, label="80% band"
             )
             axes.plot(times, ahead["forecast"], color=PALETTE[0], marker=".", markersize=3, label="forecast")
-            axes.set(title=table.name, ylabel=table.description.unit, ylim=(0, 1.2 * axes.get_ylim()[1]))
+            axes.set(title=table.name, ylabel=shown_unit(table.description.unit), ylim=(0, 1.2 * axes.get_ylim()[1]))
             _with_dates(axes)
             axes.legend(loc="upper center", ncols=3, borderaxespad=0)
     return rendered(figure, kind)

@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from solarjax.data import Table
+from solarjax.data import Table, shown_unit
 from solarjax.evaluation import Scored, Scores
 from solarjax.features import Pipeline
 from solarjax.reporting._canvas import PALETTE, drawn
@@ -28,6 +29,7 @@ def draw_day(axes: Any, day: pd.DataFrame, sky: str, unit: str) -> None:
     axes.fill_between(hours, day["q10"], day["q90"], color=PALETTE[0], alpha=0.2, linewidth=0, label="80% band")
     axes.plot(hours, day["forecast"], color=PALETTE[0], label="forecast")
     axes.plot(hours, day["observed"], color="black", linewidth=1, marker=".", markersize=3, label="measured")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 3, 4, 6]))
     axes.xaxis.set_major_formatter(lambda hour, _: f"{hour % 24:.0f}")
     axes.set(
         xlabel="hour",
@@ -56,7 +58,7 @@ def _draw_errors_by_horizon(figure: Figure, scores: Scores) -> None:
     marker = "o" if len(leads) < 13 else ""
     for i, (title, errors) in enumerate(rmse_by_method(scores, scores.horizons).items()):
         axes.plot(leads, errors, marker=marker, markersize=3, label=title, linewidth=1 if i else 2.2)
-    axes.set(xlabel="hours ahead", ylabel=f"RMSE ({scores.unit})", xlim=(0, None), ylim=(0, None))
+    axes.set(xlabel="hours ahead", ylabel=f"RMSE ({shown_unit(scores.unit)})", xlim=(0, None), ylim=(0, None))
     figure.legend(loc="outside upper center", ncols=3)
 
 
@@ -98,7 +100,7 @@ def _draw_correlations(figure: Figure, pipeline: Pipeline, table: Table) -> None
 
 def run_figures(scored: Scored) -> dict[str, Figure]:
     """By title."""
-    unit = scored.scores.unit
+    unit = shown_unit(scored.scores.unit)
     figures = {
         f"Forecast and measurement on a {sky} day": drawn(_draw_one_day, day, sky, unit)
         for sky, day in typical_days(scored.rows).items()

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarjax.data import Table, left_out, spell
-from solarjax.evaluation import SIMPLE, TITLES, Ranking, Scored, Scores
+from solarjax.data import Table, left_out, shown_unit, spell
+from solarjax.evaluation import SIGNIFICANT, SIMPLE, TITLES, Ranking, Scored, Scores
 from solarjax.features import Pipeline
 from solarjax.reporting._canvas import rendered
 from solarjax.reporting._comparison_figures import comparison_figures
@@ -68,7 +68,7 @@ def _certainty(scores: Scores) -> Section:
 
 def _details(scores: Scores) -> list[Section]:
     horizons = shown_horizons(scores)
-    unit = scores.unit
+    unit = shown_unit(scores.unit)
     keys = {
         "rmse": "RMSE",
         "mae": "MAE",
@@ -157,14 +157,15 @@ def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
 
 def ranking_verdict(ranking: Ranking) -> list[str]:
     table = ranking.table
-    lowest = f"{number(table['rmse'][0])} {ranking.unit}"
-    ties = table["configuration"][table["p_vs_best"] >= 0.05]
+    lowest = f"{number(table['rmse'][0])} {shown_unit(ranking.unit)}"
+    ties = table["configuration"][table["p_vs_best"] >= SIGNIFICANT]
     lines = [f"Lowest {ranking.span} error: {table['configuration'][0]}, with RMSE {lowest}."]
     if len(table) > 1:
+        but = ", but with one seed that may be chance" * ranking.rests_on_one_seed
         lines.append(
             f"Not clearly worse: {'; '.join(ties)}."
             if len(ties)
-            else "Every other configuration is worse, with p under 0.05."
+            else f"Every other configuration is worse, with p under {SIGNIFICANT}{but}."
         )
         runs = table[~table["configuration"].isin([outsider.name for outsider in ranking.outsiders])]
         if len(runs) > 1 and runs["validation_ratio"].notna().all():

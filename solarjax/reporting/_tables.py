@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from solarjax.data import spell
+from solarjax.data import shown_unit, spell
 from solarjax.evaluation import TITLES, CurveScores, HorizonScores, Ranking, Scores
 
 _MOST_COLUMNS = 8
@@ -73,7 +73,7 @@ def score_table(scores: Scores) -> pd.DataFrame:
     over = TITLES[leaders[0]] if len(set(leaders)) == 1 else "the best simple reference"
     rows[f"skill over {over}"] = [number(h.skill_over_strongest, ".1%") for h in horizons]
     rows["80% band covers, in daylight"] = [number(h.daylight.band.coverage, ".1%") for h in horizons]
-    return by_horizon(scores, f"RMSE ({scores.unit})", rows)
+    return by_horizon(scores, f"RMSE ({shown_unit(scores.unit)})", rows)
 
 
 def _standing(horizon: HorizonScores, name: str) -> str:
@@ -98,7 +98,7 @@ def verdict(scores: Scores) -> list[str]:
         parts = (f"{standing} at {', '.join(where)}" for standing, where in places.items())
         lines.append(f"Against {TITLES[name]}: {'; '.join(parts)}.")
     lines.append("In brackets is the change in RMSE. Level means that its 95% interval includes zero.")
-    return lines + _of_the_days(scores.curve, scores.unit) if scores.curve else lines
+    return lines + _of_the_days(scores.curve, shown_unit(scores.unit)) if scores.curve else lines
 
 
 def ranking_table(ranking: Ranking) -> pd.DataFrame:
@@ -112,7 +112,7 @@ def ranking_table(ranking: Ranking) -> pd.DataFrame:
         {
             "configuration": [f"{row.rank}. {row.configuration}" for row in table.itertuples()],
             "runs": table["runs"],
-            f"RMSE ({ranking.unit})": table["rmse"].map(number),
+            f"RMSE ({shown_unit(ranking.unit)})": table["rmse"].map(number),
             "spread": table["spread"].map(number),
             "skill over strongest": [number(value, ".1%") for value in table["skill_over_strongest"]],
             "p vs best": table["p_vs_best"].map(p_value),

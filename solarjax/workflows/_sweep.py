@@ -78,7 +78,7 @@ def _finished(folder: Path, scores: Scores) -> _Outcome:
         score=validation.score,
         ratio=ratio,
         start=record.start if record and record.epochs else None,
-        ground=digest(scores.of_run.comparable, [horizon.minutes for horizon in scores.horizons]),
+        ground=digest(scores.of_run.comparable, [h.minutes for h in scores.horizons], validation.reference_rmse),
     )
 
 
@@ -171,7 +171,7 @@ def _warn_about_trials(folder: Path, outcomes: list[_Outcome], sweeps_start: boo
         message = "%s also holds %d run(s) from before, such as %s. They are not listed, but compare would take them."
         _log.warning(message, folder, len(others), min(others))
     if len({outcome.ground for outcome in finished}) > 1:
-        _log.warning("These trials differ in data, step, split or horizons, so their order is no ranking.")
+        _log.warning("These trials differ in data, step, split, fold or horizons, so their order is no ranking.")
     if len({outcome.start for outcome in finished} - {None}) > 1 and not sweeps_start:
         _log.warning("Only some trials could start from the pretrained weights. Add train.from_pretrained=false.")
 

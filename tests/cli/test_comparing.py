@@ -5,6 +5,8 @@ import itertools
 import json
 import shutil
 from collections import Counter
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,8 @@ from hypothesis import strategies as st
 
 from solarjax.config import plan_sweep
 from solarjax.evaluation import rank
+from solarjax.reporting import ranking_verdict
+from solarjax.reporting._comparison_figures import comparison_figures
 from solarjax.workflows._compare import _entry
 from solarjax.workflows._sweep_start import with_one_start
 from tests.day_ahead.weather import runs_of, zoned_site
@@ -168,3 +172,40 @@ def test_an_occupied_folder_does_not_stop_the_seeds_beside_it(log_file, tmp_path
     cli("train", log_file, *QUICK, "train.epochs=1", "--out", tmp_path / "seed-0")
     result = json.loads(cli("train", log_file, "-m", *QUICK, "seed=0,7", "--out", tmp_path, "--json", status=2).out)
     assert (list(result["failed"]), list(result["validation_ratios"])) == (["seed-0"], ["seed-7"])
+
+
+def test_a_lead_that_rests_on_one_seed_is_said(entries):
+    def ranked(*names):
+        chosen = [entry for entry in entries if entry.name.endswith(names)]
+        spoilt = [
+            replace(entry, predictions=entry.predictions.eval("forecast = 2 * forecast"))
+            if "learned" in entry.name
+            else entry
+            for entry in chosen
+        ]
+        return rank(spoilt)
+
+    once = ranked("plain-0", "learned-0")
+    assert once.table["p_vs_best"][1] < 0.05
+    assert any("There is one seed" in caution for caution in once.cautions)
+    assert "with one seed that may be chance" in ranking_verdict(once)[1]
+    assert not ranked("plain-0", "plain-1", "learned-0", "learned-1").rests_on_one_seed
+
+
+def test_an_effect_is_drawn_from_runs_that_are_alike_in_all_else(entries):
+    ranking = rank([entry for entry in entries if entry.name.endswith(("plain-0", "learned-0", "horizons-0"))])
+    (line,) = comparison_figures(ranking)["Effect of features.clear_sky"].axes[0].lines
+    rmse = {Path(entry.name).name: value for entry, value in zip(ranking.entries, ranking.runs["rmse"])}
+    assert list(line.get_ydata()) == [rmse["plain-0"], rmse["learned-0"]]
+
+
+def test_folds_are_not_taken_for_seeds(log_file, tmp_path):
+    sweep = cli("train", log_file, "-m", *QUICK, "train.epochs=1", "task.folds=2", "task.fold=0,1", "--out", tmp_path)
+    assert "no ranking" in sweep.err
+    assert "of several folds" in cli("compare", tmp_path).err
+
+
+def test_hours_that_miss_the_day_are_said_and_named_in_a_refusal(runs, tmp_path):
+    said = cli("train", runs / "sky.csv", *SMALL, "task.hours=[0,10]", "--out", tmp_path / "hours").err
+    assert "task.hours holds only" in said
+    assert "differ in task.hours" in cli("compare", runs / "plain-0", tmp_path / "hours", status=2).err

@@ -54,6 +54,12 @@ def test_estimates_share_their_rows_whatever_the_look_back(tmp_path):
     assert list(declined["forecast"]) == pytest.approx(list(before))
 
 
+def test_a_trial_run_leaves_the_published_results_alone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Study("patel", ["--quick"]).write_tables({})
+    assert "Not as published" in (tmp_path / "runs/studies/patel/tables.md").read_text()
+
+
 def test_crps_is_that_of_a_normal_distribution():
     """Gneiting and Raftery (2007) give its closed form."""
     z = np.array([0.0, 0.7, -2.0])

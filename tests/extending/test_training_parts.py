@@ -154,6 +154,8 @@ def test_changed_code_is_another_run_but_forecasts_need_none(part, register, bef
     cli(*arguments, tmp_path / "after")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("solarjax.plugins._registry._registered", {})
-        ranked = json.loads(cli("compare", tmp_path / "before", tmp_path / "after", "--json").out)
+        result = cli("compare", tmp_path / "before", tmp_path / "after", "--json")
+        assert f"({part} version 2) is {tmp_path}" in result.err
+        ranked = json.loads(result.out)
         assert {row["configuration"] for row in ranked} == {"solar_lstm", f"solar_lstm ({part} version 2)"}
         assert "q90" in cli("forecast", tmp_path / "before", log_file).out

@@ -119,6 +119,7 @@ def test_a_worse_file_is_significantly_worse_at_the_horizons_that_it_has(compare
         (lambda rows: rows.assign(forecast=rows["forecast"] / 2), "in the log's unit"),
         (lambda rows: rows.assign(q10=rows["q90"], q90=rows["q10"]), "below that of a lower level"),
         (lambda rows: rows.assign(q10=rows["q10"][::2]), "lack a quantile"),
+        (lambda rows: rows.rename(columns={"q10": "q0.1", "q50": "q0.5", "q90": "q0.9"}), "named in percent"),
         (lambda rows: in_utc(rows, hours=0.5), "same end of a step"),
         (lambda rows: rows.assign(forecast=rows["observed"]), "from after the origin"),
         (lambda rows: in_utc(rows, hours=2), "hours late"),
