@@ -28,6 +28,7 @@ _HIGH_SUN = 150.0  # W/m2 under a clear sky
 _TWILIGHT = 50.0  # W/m2
 _DARKEST = 0.02  # of a clear sky, as is
 _BRIGHTEST = 1.2
+_LARGEST_INVERTER = 100  # times the planes; it is then in another unit
 _SMALLEST_INVERTER = 0.1  # of the panels' size
 
 
@@ -189,7 +190,7 @@ class OfPlanes(Sunlight):
             yield f"The weather has more sunlight than a clear sky gives {where}, and that ghi is in W/m2."
         elif (ghi[is_high] == 0).sum() >= max(_FEWEST_IN_THE_DARK, _MOST_IN_THE_DARK * is_high.sum()):
             yield f"The weather often has no sunlight while the sun is well up {where} and the zones."
-        if site.capacity and site.capacity < _SMALLEST_INVERTER * 1000 * self.size:
+        if site.capacity and not _SMALLEST_INVERTER < site.capacity / (1000 * self.size) < _LARGEST_INVERTER:
             unit = log.table.description.unit
             yield f"site.capacity is {site.capacity:g} {unit}, and site.planes has {1000 * self.size:g} {unit}."
 

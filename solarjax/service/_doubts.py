@@ -6,14 +6,14 @@ import pandas as pd
 
 from solarjax.features import DAY, HOUR
 
-_LEAST_WATTS = 50  # that the smallest system reaches within days
+LEAST_WATTS = 50  # that the smallest system reaches within days
 _ANOTHER_UNIT = 300  # times
 
 
 def _seems_to_be_in_kilowatts(slots: pd.Series, capacity: float | None) -> bool:
     """All of it; or the last hours, beside the same hours of the days before."""
     last = slots.index[-1]
-    if last - slots.index[0] > 2 * DAY and 0 < slots.max() < max(_LEAST_WATTS, (capacity or 0) / _ANOTHER_UNIT):
+    if last - slots.index[0] > 2 * DAY and 0 < slots.max() < max(LEAST_WATTS, (capacity or 0) / _ANOTHER_UNIT):
         return True
     age = last - slots.index
     highest = slots[age % DAY < 3 * HOUR].groupby(lambda start: (last - start) // DAY).max()

@@ -92,6 +92,7 @@ def page(service: Service) -> str:
     return _TEMPLATES.get_template("page.html").render(
         **parts,
         status=status,
+        site=service.settings.config.site,
         problems=list(dict.fromkeys(trouble + status["problems"])),
         record=service.track_record(),
         is_tuned=status["model"] != SHIPPED,

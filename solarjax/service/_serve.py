@@ -50,7 +50,7 @@ def serve(state: Path, overrides: Sequence[str], history: Sequence[Path], host: 
     settings = settings_from(overrides, bool(history))
     with opened(state, settings) as service:
         if history:
-            service.add_history(history_in(history, settings))
+            service.add_history(*history_in(history, settings))
             return_memory()
         with _listening(host, port) as listener:
             address = f"[{host}]" if ":" in host else host

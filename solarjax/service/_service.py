@@ -30,8 +30,8 @@ _WAIT_FOR_WEATHER = 8  # s
 _BATCH = 50_000  # readings
 
 
-def history_in(files: Sequence[Path], settings: Settings) -> Readings:
-    """A log's readings, as `solarjax inspect` reads them."""
+def history_in(files: Sequence[Path], settings: Settings) -> tuple[Readings, list[str]]:
+    """A log's readings, as `solarjax inspect` reads them, and its warnings."""
     (table,) = workflows.inspect_data(files, settings.of_history)
     warn_about([table])
     described = table.description
@@ -42,7 +42,7 @@ def history_in(files: Sequence[Path], settings: Settings) -> Readings:
     times = table.starts - (table.clock.offset or 0)
     watts = table.frame["target"].to_numpy() * unit.size
     readings = Readings(times, np.full(len(times), float(described.step)), watts)
-    return readings[np.isfinite(watts) & (times + described.step <= time.time())]
+    return readings[np.isfinite(watts) & (times + described.step <= time.time())], table.findings.warnings
 
 
 class Service:
@@ -55,6 +55,7 @@ class Service:
         self.weather = Weather(state, settings, self.database, self.problems)
         self.tuning = Tuning(state, settings, self.database, self.weather, self.problems)
         self.forecasts = Forecasts(settings, self.database, self.weather, self.tuning, self.problems)
+        self._of_the_history: list[str] = []
         self._stopping = threading.Event()
 
     def add(self, readings: Readings) -> int:
@@ -68,8 +69,9 @@ class Service:
             self.problems.report("readings", None)
         return new
 
-    def add_history(self, readings: Readings) -> None:
+    def add_history(self, readings: Readings, warnings: Sequence[str] = ()) -> None:
         """Once, so that a restart does not undo what was posted since."""
+        self._of_the_history = [f"The history file: {text}" for text in warnings]
         digest = hashlib.sha256(np.stack([readings.times, readings.watts]).tobytes()).hexdigest()
         with suppress(sqlite3.Error):  # which is among the problems now
             if self.database.note("history") != digest:
@@ -108,7 +110,7 @@ class Service:
             "model": latest.model if latest else self.tuning.model,
             "tuning": {"time": self.iso(tuning["time"]), "outcome": tuning["outcome"]} if tuning else None,
             "problems": self.problems.current(),
-            "warnings": latest.warnings if latest else [],
+            "warnings": [*(latest.warnings if latest else []), *self._of_the_history],
         }
 
     def _forecast(self) -> None:

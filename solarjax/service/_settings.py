@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, compose, followed_by, key_of, settings_in
 from solarjax.features import HOUR, parse_duration, task_named
+from solarjax.service._doubts import LEAST_WATTS
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ def settings_from(overrides: Sequence[str], has_history: bool) -> Settings:
         raise SolarjaxError(
             "Say where the site is, as in site.latitude=52.52 site.longitude=13.41 data.timezone=Europe/Berlin."
         )
+    if (capacity := config.site.capacity) and capacity < LEAST_WATTS:
+        raise SolarjaxError(f"The service takes site.capacity in W, whatever a log has, and it is {capacity:g}.")
     try:
         ZoneInfo(config.data.timezone)
     except (ZoneInfoNotFoundError, ValueError, OSError):

@@ -80,11 +80,9 @@ def _with_horizons(trained: TrainedModel, typed: dict[str, Any], command: str) -
     if command == "update" or not trained.pipeline.recipe.summary_fading or "task.horizons" not in typed:
         return trained
     pipeline = trained.pipeline
-    asked = typed["task.horizons"]
+    asked = typed.pop("task.horizons")
     steps = pipeline.task.horizons(pipeline.step, [parse_duration(text, "task.horizons") for text in asked or []])
-    if steps == pipeline.horizons:
-        return trained
-    return reaching(trained, typed.pop("task.horizons"), steps)
+    return trained if steps == pipeline.horizons else reaching(trained, asked, steps)
 
 
 def _tables(
@@ -210,9 +208,6 @@ def _compare(trained: TrainedModel, table: Table, afresh: bool) -> None:
                 f"Input {name!r} is missing or dead. The forecast goes on without it, and may be less accurate."
             )
     if lacking := trained.pipeline.recipe.lacking_weather(given := _weather_columns(table)):
-        what = (
-            f"The weather lacks {', '.join(lacking)}"
-            if given
-            else "The model uses weather, and none was given (--weather)"
-        )
-        warnings.append(f"{what}. The forecast goes on without, and is less accurate.")
+        what = f"The weather lacks {', '.join(lacking)}" if given else "The model uses weather, and none was given"
+        advice = "" if given else " Add it with --weather."
+        warnings.append(f"{what}. The forecast goes on without, and is less accurate.{advice}")

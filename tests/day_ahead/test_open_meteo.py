@@ -174,3 +174,15 @@ def test_the_archive_is_asked_for_as_many_days_ahead_as_the_horizon_has(server, 
     fetch(server, tmp_path / "weather.csv", "--from", "2025-03-09", "task.horizons=[7d]")
     rows = rows_of(tmp_path / "weather.csv").query("issued != @NOW and ghi >= 0")
     assert set((rows["ghi"] % 100).astype(int)) == {1, 2, 3, 4, 5, 6, 7}
+
+
+def test_a_file_keeps_to_one_place(server, tmp_path):
+    out = tmp_path / "weather.csv"
+    fetch(server, out)
+    before = out.read_text()
+    assert "holds the weather at 52.5, 13.4" in fetch(server, out, "site.latitude=48.1", status=2).err
+    assert (out.read_text(), len(server.asked)) == (before, 1)
+    fetch(server, out, "site.latitude=52.52")
+    out.unlink()
+    fetch(server, out, "site.latitude=48.1")
+    assert "at 48.1, 13.4" in fetch(server, out, status=2).err

@@ -269,3 +269,27 @@ def test_training_starts_from_it_and_keeps_its_band(folder):
         rows = pd.read_csv(io.StringIO(printed))
         assert len(rows) == 72
         np.testing.assert_allclose(rows[["forecast", "q10"]][:24], expected[["forecast", "q10"]][:24], atol=600)
+
+
+def test_the_usual_horizon_may_be_stated():
+    log = days_before(20)
+    pd.testing.assert_frame_equal(predict(log, "task.horizons=[2d]"), predict(log))
+
+
+@pytest.mark.parametrize(("evening", "shift", "warning"), [(800, 0, "battery"), (0, 4, "daylight lies"), (0, 0, None)])
+def test_a_battery_is_told_from_a_wrong_clock(evening, shift, warning, caplog):
+    power = TRUTH.shift(shift).fillna(0)
+    predict(days_before(20, power + evening * (power.index.hour >= 19)))
+    assert [words for words in ("battery", "daylight lies") if words in caplog.text] == [warning] * bool(warning)
+
+
+@pytest.mark.parametrize(("zone", "warns"), [("America/New_York", True), ("Asia/Baku", False), ("UTC", False)])
+def test_a_longitude_is_held_against_the_zone(zone, warns, caplog):
+    """Berlin's noon is at 6:06 in New York, and at 15:06 in Baku."""
+    predict(None, *PLACE, f"data.timezone={zone}", PLANES)
+    assert ("West is negative" in caplog.text) == warns
+
+
+def test_a_capacity_in_another_unit_is_said(caplog):
+    predict((days_before(20) / 1000).rename("PV power (kW)"), *PLACE, PLANES, "site.capacity=4000")
+    assert "site.capacity is 4000 kW" in caplog.text

@@ -28,6 +28,7 @@ def arguments(weather, tmp_path):
     [
         (["--host", "0.0.0.0"], "needs a token"),
         (["data.unit=kW"], "Posted readings are in W"),
+        (["site.capacity=4"], "site.capacity in W"),
         (["model.kind=gru"], "no effect"),
         (["task.horizons=[9d]"], "at most at 7d"),
         (["data.timezone=null"], "Say where the site is"),
@@ -126,3 +127,11 @@ def test_the_integration_is_written_beside_what_the_user_has(tmp_path):
     assert json.loads((folder / "manifest.json").read_text())["requirements"] == []
     (folder / "manifest.json").unlink()
     assert "something other" in cli("home-assistant", "--out", tmp_path, status=2).err
+
+
+def test_the_page_shows_the_site_and_what_is_doubtful_in_its_history(arguments, tmp_path):
+    (-power_between(NOW - 5 * DAY, NOW)).to_csv(tmp_path / "log.csv")
+    with served(tmp_path / "log.csv", *arguments) as client:
+        page = client.get("/").text
+    assert "The history file: Production is logged as negative" in page
+    assert "At 52.5° north, 13.4° east" in page

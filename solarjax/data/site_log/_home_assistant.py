@@ -60,7 +60,7 @@ def _statistics_label(columns: list[pd.Series], findings: Findings) -> str:
     findings.warnings.append(
         "Home Assistant stamps hourly statistics at the end of their hour in newer exports, and at its start in older "
         "ones. This file does not show which, so the readings may be an hour off. Add data.label=end or "
-        "data.label=start, or export a span that reaches today."
+        "data.label=start, or export a history that also has a day of raw states."
     )
     return "end" if is_counter(columns[0]) else "start"  # as they stand
 

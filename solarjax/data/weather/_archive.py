@@ -1,6 +1,7 @@
 """The file that `solarjax weather` keeps. It grows by a run every hour, so nothing here holds all of it unasked."""
 
 import io
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax.storage import append_file
+from solarjax.storage import append_file, write_file
 
 VALUES = ["ghi", "dni", "dhi", "cloud_cover", "temp_air", "relative_humidity", "wind_speed"]
 STAMP = "%Y-%m-%dT%H:%M:%SZ"
@@ -18,6 +19,7 @@ _HEADER = ",".join(_COLUMNS).encode()
 _STAMP_BYTES = len("2024-06-13T12:00:00Z")
 _BLOCK = 1 << 21  # bytes
 _FAR = pd.Timedelta("4D")
+_SAME_PLACE = 0.1  # degrees, which is about a cell of a weather model
 
 
 class _Edited(ValueError):
@@ -104,6 +106,34 @@ def check_archive(path: Path) -> None:
     """Stops unless rows can be added to `path`."""
     if path.exists() and path.stat().st_size and not _header_of(path).startswith(_HEADER):
         raise Occupied(f"{path} is not a file of solarjax weather, so nothing was added to it. Choose another --out.")
+
+
+def _place_file(path: Path) -> Path:
+    """The archive has no column for its place, so that lies beside it."""
+    return path.with_name(f".{path.name}.place")
+
+
+def _place_of(path: Path) -> tuple[float, float] | None:
+    """Unknown for an empty archive, and for one that an earlier release wrote."""
+    if not (path.exists() and path.stat().st_size and _place_file(path).is_file()):
+        return None
+    match = re.fullmatch(rb"(-?\d+\.\d+),(-?\d+\.\d+)\s*", _place_file(path).read_bytes())
+    return (float(match[1]), float(match[2])) if match else None
+
+
+def check_place(path: Path, latitude: float, longitude: float) -> None:
+    """Stops if `path` holds the weather of another place."""
+    if (place := _place_of(path)) and not np.allclose(place, (latitude, longitude), rtol=0, atol=_SAME_PLACE):
+        raise Occupied(
+            f"{path} holds the weather at {place[0]:g}, {place[1]:g}, so that at {latitude:g}, {longitude:g} was not "
+            f"added. Correct the coordinates, or choose another --out. If it does not, delete {_place_file(path)}."
+        )
+
+
+def note_place(path: Path, latitude: float, longitude: float) -> None:
+    """Before rows are added. Needs the file's lock."""
+    if _place_of(path) is None:
+        write_file(_place_file(path), f"{latitude:.4f},{longitude:.4f}\n")
 
 
 def _held(path: Path, first: str) -> pd.DataFrame:

@@ -10,6 +10,9 @@ _HOUR = 3600
 _FEWEST_DAYS = 7
 _TOO_GOOD = 0.93  # the correlation of the hours' departures from clear sky; real forecasts reach 0.5 to 0.8
 _LEAST_MINUTES = 40
+_RECENT_HOURS = 14 * 24
+_OUTPUT = 0.02  # of the highest hour; less is standby
+_LONGER_HOURS = 2
 
 
 def _hourly(values: pd.Series) -> pd.Series:
@@ -26,6 +29,15 @@ def _clearness(hourly: pd.Series) -> pd.Series:
 def _minutes_late(light: pd.Series, power: pd.Series) -> float:
     late = (middles_of_days(light) - middles_of_days(power)).dropna()
     return float(((late.median() + 43200) % 86400 - 43200) / 60) if len(late) >= _FEWEST_DAYS // 2 else 0.0
+
+
+def _hours_longer(light: pd.Series, power: pd.Series) -> float:
+    """By how much a day's output has lately outlasted its sunlight. A wrong clock only shifts it."""
+    light = _hourly(light).loc[power.index.min() : power.index.max()].iloc[-_RECENT_HOURS:]
+    if len(light) < 48 or not light.any():
+        return 0.0
+    output = _hourly(power).reindex(light.index)
+    return float(24 * ((output > _OUTPUT * output.max()).mean() - (light > 0).mean()))
 
 
 def _power(table: Table) -> pd.Series:
@@ -69,7 +81,14 @@ def check_forecasts(table: Table) -> None:
     light = pd.Series(earliest[name].to_numpy(), (earliest["start"] + earliest["end"]).to_numpy() // 2).dropna()
     _check_leakage("The weather", light, table)
     is_fine = max(weather["end"].iloc[0] - weather["start"].iloc[0], table.description.step) <= _HOUR
-    if is_fine and name != "dni" and abs(late := _minutes_late(light, _power(table))) >= _LEAST_MINUTES:
+    if not is_fine or name == "dni" or (power := _power(table)).empty:
+        return
+    if (longer := _hours_longer(light, power)) >= _LONGER_HOURS:
+        findings.warnings.append(
+            f"There is output for {longer:.0f} more hours a day than there is sunlight, and it is forecast too. "
+            "Does this sensor include a battery? Use one of the panels alone."
+        )
+    elif abs(late := _minutes_late(light, power)) >= _LEAST_MINUTES:
         findings.warnings.append(
             f"The weather's daylight lies {abs(late):.0f} minutes {'after' if late > 0 else 'before'} the power's. "
             "Check weather.timezone and weather.label, and data.timezone and data.label."

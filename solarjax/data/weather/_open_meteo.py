@@ -14,7 +14,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.data.weather._archive import STAMP, VALUES, add_rows, check_archive
+from solarjax.data.weather._archive import STAMP, VALUES, add_rows, check_archive, check_place, note_place
 
 _KEY_VARIABLE = "OPEN_METEO_API_KEY"
 _FORECASTS = "api.open-meteo.com"
@@ -165,14 +165,17 @@ def add_forecasts(path: Path, config: Config, first: date | None = None, days: i
     """Today's forecast, and from `first` on those made up to so many `days` ahead. Gives the count of new rows."""
     from filelock import FileLock
 
-    if config.site.latitude is None:
+    latitude, longitude = config.site.latitude, config.site.longitude
+    if latitude is None or longitude is None:
         raise SolarjaxError("Say where the site is, as in site.latitude=52.5 site.longitude=13.4.")
     today = _now().date()
     if first and first > today:
         raise SolarjaxError(f"--from {first} is in the future.")
     check_archive(path)  # a foreign file stops it before anything is sent
+    check_place(path, latitude, longitude)
     parts = [archived_rows(config, first, today, days)] if first else []
     parts.append(newest_rows(config))
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_name(f".{path.name}.lock"), timeout=TIMEOUT):  # cron may start a second
+        note_place(path, latitude, longitude)
         return add_rows(path, pd.concat(parts).drop_duplicates(["time", "issued"]))
