@@ -1,9 +1,11 @@
 """From Hydra overrides and `hydra_configs/` to a checked `Config`."""
 
+import copy
 import difflib
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache, lru_cache
 from typing import Any
 
 from solarjax._errors import SolarjaxError
@@ -102,11 +104,26 @@ def own_hydra() -> Iterator[None]:
         GlobalHydra.instance().hydra = running
 
 
-def _composed(overrides: Sequence[str]) -> Config:
+def _by_hydra(overrides: Sequence[str]) -> Config:
     import hydra
 
     with own_hydra(), hydra.initialize_config_dir(str(packaged("hydra_configs")), version_base="1.3"):
         return from_hydra(hydra.compose(primary_config(overrides), [quoted(item) for item in overrides]))
+
+
+_remembered = lru_cache(maxsize=256)(_by_hydra)
+
+
+@cache
+def _own_choices() -> set[str]:
+    return {f"{file.parent.name}={file.stem}" for file in packaged("hydra_configs").glob("*/*.yaml")}
+
+
+def _composed(overrides: Sequence[str]) -> Config:
+    """Hydra is slow, so it is asked anew only for what can change: a user's own groups, and interpolations."""
+    settings = flatten(Config())
+    is_fixed = all(item in _own_choices() or (key_of(item) in settings and "${" not in item) for item in overrides)
+    return copy.deepcopy(_remembered(tuple(overrides))) if is_fixed else _by_hydra(overrides)
 
 
 def search_ranges(overrides: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from solarjax import Forecaster
+from solarjax.config import compose
 from tests.helpers import QUICK, cli, process, site
 
 FIRST_RELEASE = sorted((Path(__file__).parents[1] / "fixtures").rglob("config.yaml"))[0]
@@ -40,6 +41,16 @@ def test_the_users_groups_stand_beside_ours(groups):
     assert composed("--config", groups / "experiment/mine.yaml") == composed("-cd", groups, "experiment=mine")
     (groups / "model/lstm.yaml").write_text("units: [5]")
     assert "Rename it" in cli("train", "-cd", groups, "--cfg", "job", status=2).err
+
+
+def test_settings_that_are_given_again_follow_what_has_changed_since(groups, monkeypatch):
+    compose(["model=gru", "model.units=[4]"]).model.units.append(5)
+    assert compose(["model=gru", "model.units=[4]"]).model.units == [4]
+    for number in (5, 6):
+        monkeypatch.setenv("MY_SEED", str(number))
+        (groups / "model/tiny.yaml").write_text(f"name: tiny\nkind: gru\nunits: [{number}]\n")
+        assert compose(["seed=${oc.env:MY_SEED}"]).seed == number
+        assert composed("-cd", groups, "model=tiny")["model"]["units"] == [number]
 
 
 def test_a_file_lies_over_the_defaults_and_under_what_is_typed(tmp_path):
