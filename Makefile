@@ -12,38 +12,38 @@ EMHASS_VENV ?= $(CURDIR)/.venv-emhass
 HOME_ASSISTANT_VENV ?= $(CURDIR)/.venv-home-assistant
 HOME_ASSISTANT_PYTHON ?= python3.14
 export ESPHOME_VENV EMHASS_VENV HOME_ASSISTANT_VENV
-PIP_INSTALL = $(PYTHON) -m venv $(VENV) && $(BIN)/pip install --quiet -c constraints.txt -e
+# $(call install_with,PYTHON,FOLDER) PACKAGES. UV may name a uv, which is several times faster than pip.
+install_with = $(1) -m venv $(2) && $(if $(UV),$(UV) pip install --python $(2),$(2)/bin/pip install) --quiet
+INSTALL = $(call install_with,$(PYTHON),$(VENV)) -c constraints.txt -e
 
 .PHONY: install install-esphome install-emhass install-home-assistant demo test test-quick lint check-install bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service study pretrain
 
 install: $(INSTALLED)
 
 $(INSTALLED): setup.cfg constraints.txt
-	$(PIP_INSTALL) '.[edge,ray,service,dev]'
+	$(INSTALL) '.[edge,ray,service,dev]'
 	touch $@ $(FOR_DEMO)
 
 $(FOR_DEMO): setup.cfg constraints.txt
-	$(PIP_INSTALL) '.[micro]'
+	$(INSTALL) '.[micro]'
 	touch $@
 
 install-esphome: $(ESPHOME_VENV)/bin/esphome
 
 $(ESPHOME_VENV)/bin/esphome:
-	$(or $(ESPHOME_PYTHON),$(error ESPHome needs Python 3.12 or later; name one with ESPHOME_PYTHON)) -m venv $(ESPHOME_VENV)
-	$(ESPHOME_VENV)/bin/pip install --quiet --no-compile esphome==2026.10.0 ninja
+	$(if $(ESPHOME_PYTHON),,$(error ESPHome needs Python 3.12 or later; name one with ESPHOME_PYTHON))
+	$(call install_with,$(ESPHOME_PYTHON),$(ESPHOME_VENV)) --no-compile esphome==2026.10.0 ninja
 
 install-emhass: $(EMHASS_VENV)/.installed
 
 $(EMHASS_VENV)/.installed:
-	$(PYTHON) -m venv $(EMHASS_VENV)
-	$(EMHASS_VENV)/bin/pip install --quiet --no-compile emhass==0.18.7
+	$(call install_with,$(PYTHON),$(EMHASS_VENV)) --no-compile emhass==0.18.7
 	touch $@
 
 install-home-assistant: $(HOME_ASSISTANT_VENV)/.installed
 
 $(HOME_ASSISTANT_VENV)/.installed:
-	$(HOME_ASSISTANT_PYTHON) -m venv $(HOME_ASSISTANT_VENV)
-	$(HOME_ASSISTANT_VENV)/bin/pip install --quiet --no-compile homeassistant==2026.12.2
+	$(call install_with,$(HOME_ASSISTANT_PYTHON),$(HOME_ASSISTANT_VENV)) --no-compile homeassistant==2026.12.2
 	touch $@
 
 demo: $(FOR_DEMO)

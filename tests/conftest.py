@@ -1,9 +1,11 @@
 import os
 import shutil
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from solarjax.host import cache_programs, share_cores
 
@@ -11,10 +13,24 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
 os.environ.pop("SOLARJAX_DATA", None)
 os.environ.pop("OPEN_METEO_API_KEY", None)
 os.environ["no_proxy"] = "127.0.0.1"
+# A cache of their own, and without a limit: under one, JAX reads through all entries whenever it adds another.
+os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parents[1] / ".xla_cache")
+os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = "-1"
 cache_programs()
 share_cores()
 
-from tests.helpers import QUICK, cli, need, site  # noqa: E402
+from tests.helpers import QUICK, cli, need, site, without  # noqa: E402
+
+SAVE_FIGURE = Figure.savefig
+
+
+def save_blank(figure, *arguments, **options):
+    SAVE_FIGURE(Figure((0.1, 0.1)), *arguments, **options)
+
+
+def pytest_runtest_setup(item):
+    """Rendering a run's figures takes longer than a test's training. They are still drawn, and a subprocess renders."""
+    Figure.savefig = SAVE_FIGURE if item.get_closest_marker("renders") else save_blank
 
 
 @pytest.fixture(scope="session")
@@ -36,6 +52,12 @@ def exported_run(trained_run):
     need(module="tflite_micro")
     cli("export", trained_run)
     return trained_run
+
+
+@pytest.fixture
+def no_tensorflow(monkeypatch):
+    """For a test that needs no unrolled model: loading the converter is most of an export's time."""
+    without(monkeypatch, "tensorflow")
 
 
 @pytest.fixture

@@ -16,6 +16,7 @@ import pytest
 from solarjax.cli import main
 from solarjax.config import compose
 from solarjax.data import load_tables
+from solarjax.edge import _tools
 from solarjax.training import build_problem, fit_one
 
 POWER = "PV power (W)"
@@ -91,6 +92,12 @@ def lacking(what):
 def need(*tools, module=None):
     for tool in [tool for tool in tools if not shutil.which(tool)] + [module] * bool(module and not find_spec(module)):
         lacking(tool)
+
+
+def without(monkeypatch, *modules):
+    """As if these tools of export were not installed."""
+    installed = _tools._installed
+    monkeypatch.setattr(_tools, "_installed", lambda name: name not in modules and installed(name))
 
 
 def loopback_only():

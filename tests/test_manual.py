@@ -67,6 +67,7 @@ class Reader:
 
 
 @pytest.mark.slow
+@pytest.mark.renders
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_its_commands_run_and_print_what_it_shows(page, tmp_path, monkeypatch):
     need("cc", "curl", "awk")

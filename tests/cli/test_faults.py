@@ -147,6 +147,7 @@ def test_a_newer_or_damaged_run_is_refused(run_copy, log_file, fault):
     assert ("Upgrade solarjax" if fault == "newer" else "damaged") in cli("forecast", run_copy, log_file, status=2).err
 
 
+@pytest.mark.renders
 def test_hostile_names_stay_text(tmp_path):
     target = "<script>alert(1)</script> PV */ ${oc.env:HOME} $x^ (W)"
     extra = "=cmd|<b>x</b> $\\bad$"

@@ -16,7 +16,7 @@ from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.runs import open_model
 from tests.helpers import cli, need, site
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_tensorflow")]
 
 ROOF = pd.read_parquet(rooftop_file()).set_index("measured_on")["ac_power_2"].rename("power (W)")
 SLOT = 1 << 16

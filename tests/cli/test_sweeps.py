@@ -38,6 +38,7 @@ def sweep(log_file, tmp_path_factory):
     return folder
 
 
+@pytest.mark.renders
 def test_compare_ranks_on_common_rows(sweep, tmp_path):
     table = pd.DataFrame(json.loads(cli("compare", sweep, "--out", tmp_path, "--json").out)).set_index("configuration")
     frames = {

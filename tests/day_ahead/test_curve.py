@@ -91,6 +91,7 @@ def test_a_days_energy_has_a_band_of_its_own(curve_run):
     assert tomorrow["q90"] - tomorrow["q10"] < sums["q90"].iloc[1] - sums["q10"].iloc[1]
 
 
+@pytest.mark.renders
 def test_plot(curve_run, tmp_path):
     printed(curve_run, "--plot", tmp_path / "next.svg")
     assert all(word in (tmp_path / "next.svg").read_text() for word in ("measured", "80% band", "Jul"))

@@ -7,15 +7,9 @@ from importlib.metadata import requires
 import pytest
 from packaging.requirements import Requirement
 
-from solarjax.edge import _tools
-from tests.helpers import QUICK, cli, need, process
+from tests.helpers import QUICK, cli, need, process, without
 
 pytestmark = pytest.mark.slow
-
-
-def without(monkeypatch, *modules):
-    installed = _tools._installed
-    monkeypatch.setattr(_tools, "_installed", lambda name: name not in modules and installed(name))
 
 
 def test_the_core_alone_exports_for_the_c_runtime(exported_run, tmp_path, monkeypatch):

@@ -26,6 +26,7 @@ def generated(name):
 PLACE = ["site.latitude=0", "site.longitude=0", "data.timezone=UTC", "task.test_start=2024-01-01"]
 
 
+@pytest.mark.renders
 @pytest.mark.parametrize("name", ["hayajneh", "akhter", "andrade", "mishra", "patel"])
 def test_a_quick_study_puts_the_paper_beside_the_baselines(name, tmp_path):
     generated(name).to_parquet(tmp_path / "site.parquet")
