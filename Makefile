@@ -14,7 +14,7 @@ HOME_ASSISTANT_PYTHON ?= python3.14
 export ESPHOME_VENV EMHASS_VENV HOME_ASSISTANT_VENV
 # $(call install_with,PYTHON,FOLDER) PACKAGES. UV may name a uv, which is several times faster than pip.
 install_with = $(1) -m venv $(2) && $(if $(UV),$(UV) pip install --python $(2),$(2)/bin/pip install) --quiet
-INSTALL = $(call install_with,$(PYTHON),$(VENV)) -c constraints.txt -e
+INSTALL = $(call install_with,$(PYTHON),$(VENV)) --compile -c constraints.txt -e
 
 .PHONY: install install-esphome install-emhass install-home-assistant demo test test-quick lint check-install bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service study pretrain
 
