@@ -18,6 +18,7 @@ from solarjax.service._settings import Settings
 _AFTER_AN_ARCHIVE_REQUEST = 2  # s
 _FIRST_RETRY = 30
 _LONGEST_RETRY = 900
+WAIT = 8  # s, the longest that requests are held for one fetch
 _EPOCH = date(1970, 1, 1)
 
 
@@ -37,6 +38,7 @@ class Weather:
         self._days_covered: set[int] = set(stored.get("days", []))  # since 1970, in UTC
         self._not_before = {"weather": 0.0, "archive": 0.0}
         self._retry = dict.fromkeys(self._not_before, 0)
+        self._wait_ends: float | None = None
 
     def files(self, since: float = 0) -> list[Path]:
         first = datetime.fromtimestamp(since, UTC).strftime("%Y-%m")
@@ -59,6 +61,15 @@ class Weather:
         """True if it is about to fetch the weather of readings after `since`."""
         is_failing = any(self._retry.values())
         return not is_failing and any(day >= since // DAY for day in self._days_lacking(time.time()))
+
+    def wait(self, since: float) -> None:
+        """Wait for the first run, and for the archive of readings after `since`. All callers share one deadline."""
+        while (self.fetched is None and not self.has_tried.is_set()) or self.awaits_archive(since):
+            ends = self._wait_ends = self._wait_ends or time.monotonic() + WAIT
+            if time.monotonic() >= ends:
+                return
+            time.sleep(0.05)
+        self._wait_ends = None
 
     def _store(self, rows: pd.DataFrame, days: range) -> None:
         for month, part in rows.groupby(rows["time"].str[:7]):
