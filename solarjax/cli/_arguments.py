@@ -139,7 +139,8 @@ def _add_device_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
     update.add_argument(
         "--publish", type=Path, help="where model.bin goes, beside copies of your readings (default: RUN/published)"
     )
-    update.add_argument("--rollback", action="store_true", help="publish the previous model again")
+    update.add_argument("--rollback", action="store_true", help="publish the previous model again, and hold it")
+    update.add_argument("--resume", action="store_true", help="lift the hold of a rollback")
     bench = add(
         "bench",
         "check a device's benchmark output against the host, and report it",

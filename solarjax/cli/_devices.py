@@ -14,7 +14,7 @@ from solarjax.data import shown_unit
 from solarjax.reporting import as_screen, horizon_name, number, positions_to_show
 from solarjax.storage import to_json
 
-_EXIT_STATUS = {"published": 0, "rolled_back": 0, "kept": 3, "waiting": 4}
+_EXIT_STATUS = {"published": 0, "rolled_back": 0, "resumed": 0, "kept": 3, "waiting": 4}
 
 
 def export(arguments: Namespace) -> int:
@@ -84,10 +84,12 @@ def _show_update(result: dict[str, Any]) -> None:
 
 def update(arguments: Namespace) -> int:
     folder = arguments.publish or Path(arguments.run) / "published"
-    if bool(arguments.files) == arguments.rollback:
-        raise SolarjaxError("Give the site's files, or --rollback.")
+    if bool(arguments.files) + arguments.rollback + arguments.resume != 1:
+        raise SolarjaxError("Give the site's files, or --rollback, or --resume.")
     if arguments.rollback:
-        result = workflows.roll_back(folder, arguments.overrides)
+        result = workflows.roll_back(Path(arguments.run), folder, arguments.overrides)
+    elif arguments.resume:
+        result = workflows.resume_updates(folder, arguments.overrides)
     else:
         result = workflows.update(Path(arguments.run), arguments.files, arguments.overrides, folder, arguments.weather)
     if arguments.json:

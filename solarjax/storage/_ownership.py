@@ -30,7 +30,7 @@ _OPENINGS = {
     "export.json": rb'\{\s*"model": "[0-9a-f]{64}",\s*"files": ',
     "model.bin": rb"SJAX",
     "previous.bin": rb"SJAX",
-    "rolled_back": rb"\Z",
+    "rolled_back": rb"([0-9a-f]{64})?\Z",
 }
 _CLEAN_TABLE = rb"time,target\b[^\n]*\n\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d"
 _ORBAX_FILE = re.compile(r"_[A-Z_]+|_sharding|commit_success\.txt|manifest\.ocdbt|process_\d+|[0-9a-f]{32}")

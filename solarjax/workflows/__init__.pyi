@@ -8,11 +8,12 @@ from ._forecast import forecast
 from ._inspect import inspect_data, read
 from ._outlook import Outlook, outlook_of
 from ._planners import for_planner
+from ._publishing import resume_updates, roll_back
 from ._saving import reopen_run, save_run, speed_of
 from ._settings import composed_yaml, config_for_run
 from ._sweep import sweep, sweep_into
 from ._train import fit, train
-from ._update import roll_back, update
+from ._update import update
 from ._weather import fetch_weather
 from ._windows import windows
 
@@ -37,6 +38,7 @@ __all__ = [
     "outlook_of",
     "read",
     "reopen_run",
+    "resume_updates",
     "roll_back",
     "save_run",
     "score_on",

@@ -1,39 +1,42 @@
-"""The feedback loop: measure drift, train a challenger, and publish it only if it is better.
-
-In the publishing folder, `model.bin` is what devices fetch, `previous.bin` is the one before, and
-`runs/` holds the run behind each, named by the file's checksum. Replacing `model.bin` is the commit.
-"""
+"""The feedback loop: measure drift, train a challenger, and publish it only if it is better."""
 
 import functools
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import refuse_others, settings_in
 from solarjax.data import Source, Table
-from solarjax.edge import CModel, model_bin, read_exported
+from solarjax.edge import CModel, model_bin
 from solarjax.evaluation import HorizonScores, predictions_of, read_scores, scores_by_horizon
 from solarjax.features import DAY, Windows
 from solarjax.runs import TrainedModel, fingerprint, open_model, stored_tables
-from solarjax.storage import check_folder, check_writable, is_run, locked, write_file
+from solarjax.storage import locked
 from solarjax.training import Fitted, fine_tune, relative_error
 from solarjax.workflows._opening import Opened, open_with_data
+from solarjax.workflows._publishing import (
+    DeviceModel,
+    as_exported,
+    check_room,
+    deployed_model,
+    how_to_lift,
+    is_held,
+    is_new,
+    keep_run,
+    publish,
+    run_behind,
+    was_withdrawn,
+)
 from solarjax.workflows._saving import save_run
 
 _FEWEST_NEW_DAYS = 14
 _JUDGED = 0.3  # of the new days
 _JUDGED_DAYS = (7, 30)  # the fewest and the most
 _MARGIN = 0.005  # of RMSE, averaged over the horizons
-
-
-def _name(content: bytes) -> str:
-    return f"{zlib.crc32(content):08x}"
 
 
 def _quantised_forecast(trained: TrainedModel, content: bytes, windows: Windows) -> np.ndarray:
@@ -59,38 +62,6 @@ def _before(table: Table, moment: int) -> Table:
     return replace(table, frame=table.frame[table.frame.index < pd.Timestamp(moment, unit="s")])
 
 
-class _Model(NamedTuple):
-    run: Path
-    trained: TrainedModel
-    content: bytes  # of the model.bin that devices get, which an earlier release may have quantised in another way
-
-
-def _given(run: Path, trained: TrainedModel) -> _Model:
-    try:
-        return _Model(run, trained, read_exported(trained, run / "export", "model.bin"))
-    except SolarjaxError:
-        return _Model(run, trained, model_bin(trained))
-
-
-def _deployed(given: _Model, folder: Path) -> _Model:
-    live = folder / "model.bin"
-    if not live.exists():
-        return given
-    content = live.read_bytes()
-    if (published := folder / "runs" / _name(content)).exists() and is_run(published):
-        return _Model(published, open_model(published), content)
-    if CModel(content).pipeline != CModel(model_bin(given.trained)).pipeline:
-        raise SolarjaxError(
-            f"{live} was not made from {given.run}. Give the deployed run, or another --publish folder."
-        )
-    return given._replace(content=content)
-
-
-def _check_room(folder: Path) -> None:
-    check_writable(folder, ["model.bin", "previous.bin"])
-    check_folder(folder, "runs")
-
-
 @dataclass(frozen=True, kw_only=True)
 class _Challenger:
     kind: str  # `tuned` from the deployed model, or the `given` run
@@ -101,7 +72,7 @@ class _Challenger:
     account: str  # for the result's reason
 
 
-def _tuned(deployed: _Model, opened: Opened, cut: int, new: Windows) -> _Challenger:
+def _tuned(deployed: DeviceModel, opened: Opened, cut: int, new: Windows) -> _Challenger:
     earlier = [_before(opened.tables[0], cut)]
     adapted = fine_tune(deployed.trained, earlier, opened.settings)
     content = model_bin(adapted.trained)
@@ -116,7 +87,7 @@ def _tuned(deployed: _Model, opened: Opened, cut: int, new: Windows) -> _Challen
     )
 
 
-def _as_given(given: _Model, deployed: _Model, tables: list[Table]) -> _Challenger:
+def _as_given(given: DeviceModel, deployed: DeviceModel, tables: list[Table]) -> _Challenger:
     if CModel(given.content).info.interface != CModel(deployed.content).info.interface:
         raise SolarjaxError(
             f"{given.run} has other inputs, horizons, unit or clock than the published model, so devices would refuse "
@@ -137,7 +108,9 @@ def _days_of(windows: Windows) -> np.ndarray:
     return np.unique(windows.origin // DAY)
 
 
-def _judge(deployed: _Model, challengers: list[_Challenger], new: Windows, cut: int, folder: Path) -> dict[str, Any]:
+def _judge(
+    deployed: DeviceModel, challengers: list[_Challenger], new: Windows, cut: int, folder: Path
+) -> dict[str, Any]:
     """Publishes the best of them if it beats the deployed model, on the origins from `cut` on that none has seen."""
     origins = functools.reduce(
         np.intersect1d, [one.windows.origin for one in challengers], new.origin[new.origin >= cut]
@@ -149,30 +122,21 @@ def _judge(deployed: _Model, challengers: list[_Challenger], new: Windows, cut: 
         forecast = _quantised_forecast(one.trained, one.content, one.windows[np.isin(one.windows.origin, origins)])
         ratios[one.kind] = relative_error(forecast, incumbent, judged)
 
-    def was_rolled_back(one: _Challenger) -> bool:
-        return (folder / "runs" / _name(one.content) / "rolled_back").exists()
-
-    ranked = sorted(challengers, key=lambda one: (was_rolled_back(one), ratios[one.kind].mean()))
-    accounts = [
-        f"the {one.kind} challenger is the one that was rolled back"
-        if was_rolled_back(one)
-        else f"{one.account} RMSE differs by {ratios[one.kind].mean() - 1:+.1%}"
-        for one in ranked
-    ]
+    ranked = sorted(challengers, key=lambda one: ratios[one.kind].mean())
+    accounts = [f"{one.account} RMSE differs by {ratios[one.kind].mean() - 1:+.1%}" for one in ranked]
     best = ranked[0]
     reason = f"on {len(_days_of(judged))} days that no model has seen, {'; '.join(accounts)}"
     result = {"outcome": "kept", "reason": reason, "rmse_ratio": ratios[best.kind], "challenger": best.kind}
-    if was_rolled_back(best) or not ratios[best.kind].mean() < 1 - _MARGIN:
+    if not ratios[best.kind].mean() < 1 - _MARGIN:
         return result
-    run = folder / "runs" / _name(best.content)
+    run = run_behind(folder, best.content)
     save_run(run, Fitted(best.trained, best.trained.own_windows(best.tables)), overwrite=True)
-    write_file(folder / "previous.bin", deployed.content)
-    write_file(folder / "model.bin", best.content)
+    publish(best.content, deployed, folder)
     return result | {"outcome": "published", "deployed_run": str(run)}
 
 
 def _challenge(
-    deployed: _Model, opened: Opened, new: Windows, given: _Challenger | None, folder: Path
+    deployed: DeviceModel, opened: Opened, new: Windows, given: _Challenger | None, folder: Path
 ) -> dict[str, Any]:
     days = _days_of(new)
     waiting = {"reason": f"{len(days)} days are new to the deployed model; {_FEWEST_NEW_DAYS} are needed"}
@@ -187,43 +151,50 @@ def _challenge(
     return waiting
 
 
+def _on_hold(
+    deployed: DeviceModel, given: DeviceModel, tables: list[Table], new: Windows, folder: Path
+) -> dict[str, Any]:
+    """Try the given run if it is new. A tuned copy of the deployed model would be much like the withdrawn one."""
+    keep_run(deployed, folder)
+    result = {"outcome": "kept", "reason": "nothing was tuned or published"}
+    if is_new(given, folder):
+        challenger = _as_given(given, deployed, tables)
+        unseen = len(np.intersect1d(_days_of(challenger.windows), _days_of(new)))
+        if unseen < _JUDGED_DAYS[0]:
+            reason = f"{unseen} days are new to the given run; {_JUDGED_DAYS[0]} are needed to judge it"
+            result = {"outcome": "waiting", "reason": reason}
+        elif (result := _judge(deployed, [challenger], new, 0, folder))["outcome"] == "published":
+            return result
+    hold = f"This folder was rolled back, and is on hold. {how_to_lift(given.run, folder)}"
+    return result | {"held": True, "reason": f"{result['reason']}. {hold}"}
+
+
 def update(
     run: Path, data: Source, overrides: Sequence[str], folder: Path, weather: Source | None = None
 ) -> dict[str, Any]:
-    """`outcome` is `published`, `kept` or `waiting`. The published model is the one to beat, also for `run`."""
+    """Publish a tuned copy of the deployed model, or `run`, if it is better.
+
+    The result's `outcome` is `published`, `kept` or `waiting`.
+    """
     trained = open_model(run)
     if trained.description is None:
         raise SolarjaxError(
             "The pretrained model belongs to no site yet. Run solarjax adapt first, and update that run."
         )
-    given = _given(run, trained)  # stops, before any folder is made, if no device can run it
+    given = as_exported(run, trained)  # stops, before any folder is made, if no device can run it
     with locked(folder):
-        _check_room(folder)
-        deployed = _deployed(given, folder)
+        check_room(folder)
+        deployed = deployed_model(given, folder)
         opened = open_with_data(deployed.trained, data, overrides, "update", weather)
         windows = deployed.trained.windows(opened.tables[:1]).scored()
         new = windows[windows.origin >= deployed.trained.seen_until]
-        result: dict[str, Any] = {"outcome": "waiting", "new_days": len(_days_of(new))}
+        result: dict[str, Any] = {"outcome": "waiting", "new_days": len(_days_of(new)), "held": False}
         result |= {"model": str(folder / "model.bin"), "deployed_run": str(deployed.run)}
         if len(new):
             result["drift"] = _drift(deployed.run, deployed.trained, new)
-        competes = fingerprint(trained) != fingerprint(deployed.trained)
+        if is_held(folder):
+            return result | _on_hold(deployed, given, opened.tables, new, folder)
+        competes = fingerprint(trained) != fingerprint(deployed.trained) and not was_withdrawn(given, folder)
         return result | _challenge(
             deployed, opened, new, _as_given(given, deployed, opened.tables) if competes else None, folder
         )
-
-
-def roll_back(folder: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
-    refuse_others("a rollback", settings_in(overrides), {})
-    live = folder / "model.bin"
-    previous = folder / "previous.bin"
-    with locked(folder):
-        _check_room(folder)
-        if not (live.exists() and previous.exists()) or live.read_bytes() == previous.read_bytes():
-            raise SolarjaxError(f"{folder} holds no earlier model to go back to.")
-        CModel(previous.read_bytes())
-        withdrawn = folder / "runs" / _name(live.read_bytes())
-        check_writable(withdrawn, ["rolled_back"])
-        write_file(withdrawn / "rolled_back", "")
-        write_file(live, previous.read_bytes())
-    return {"outcome": "rolled_back", "model": str(live), "reason": "the previous model is published again"}
