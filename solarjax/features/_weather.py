@@ -11,7 +11,7 @@ from solarjax.features._steps import mean_of
 
 
 class Forecasts:
-    """For each of the weather's intervals, the newest forecast that was issued by a given time."""
+    """Gives each interval's newest value that was issued by a given time. A run without one leaves the earlier."""
 
     def __init__(self, weather: pd.DataFrame, names: list[str]) -> None:
         starts, ends, issued = (weather[key].to_numpy() for key in ("start", "end", "issued"))
@@ -20,7 +20,7 @@ class Forecasts:
         self._issues = np.unique(issued)
         self._intervals = np.round((starts - self._first) / self._step).astype(np.int64)
         self._keys = self._key(self._intervals, issued)  # ascending, as the rows are in order
-        values = weather.reindex(columns=names).to_numpy(np.float32)
+        values = weather.reindex(columns=names).groupby(starts).ffill().to_numpy(np.float32)
         self._values = np.vstack([values, np.full(len(names), np.nan, np.float32)])
 
     def _key(self, intervals: np.ndarray, known_by: np.ndarray) -> np.ndarray:

@@ -2,28 +2,66 @@
 
 import threading
 import time
-from datetime import UTC, date, datetime, timedelta
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
 
-from solarjax.data import ARCHIVE_BEGINS, DAYS_A_REQUEST, add_rows, archived_rows, newest_rows, spell_roughly
+from solarjax._errors import SolarjaxError
+from solarjax.data import (
+    ARCHIVE_BEGINS,
+    NoArchive,
+    add_rows,
+    archived_rows,
+    day_of,
+    days_held,
+    has_sunlight,
+    newest_rows,
+    newest_span,
+    pause_after,
+    spell_roughly,
+    whole_days,
+)
 from solarjax.features import DAY, HOUR
 from solarjax.service._database import Database
-from solarjax.service._problems import Problems, collected_warnings, reason_of
+from solarjax.service._problems import Problems, reason_of
 from solarjax.service._settings import Settings
 
-# With these pauses, ten years of history and a failing server both stay under Open-Meteo's free 600 calls a minute
-# and 10,000 a day. A request for 90 days counts as 9.
-_AFTER_AN_ARCHIVE_REQUEST = 2  # s
-_FIRST_RETRY = 30
-_LONGEST_RETRY = 900
 WAIT = 8  # s, the longest that requests are held for one fetch
-_EPOCH = date(1970, 1, 1)
+_LEADS = range(1, 3)  # days, of the archive
+_NEEDED_LEAD = [1]
+# With these pauses, ten years that the archive lacks and a failing server stay under the free 10,000 calls a day.
+_FIRST_RETRY = 30  # s
+_LONGEST_RETRY = 900
+_AFTER_NO_SUNLIGHT = (600, HOUR, 6 * HOUR, 36 * HOUR, 9 * DAY, 54 * DAY)  # after these, a day is given up
+
+
+def _has_passed(pause: float, since: float, now: float) -> bool:
+    """Tell whether the pause is over, as it is if the clock was set back."""
+    return not 0 <= now - since < pause
+
+
+@dataclass
+class _Pace:
+    """Says when the next request of a kind may go."""
+
+    last: float = 0
+    pause: float = 0  # s
+    is_failing: bool = False
+
+    def is_due(self, now: float) -> bool:
+        return _has_passed(self.pause, self.last, now)
+
+    def rest(self, pause: float, *, is_failing: bool = False) -> None:
+        self.last, self.pause, self.is_failing = time.time(), pause, is_failing
+
+    def back_off(self) -> None:
+        self.rest(min(2 * self.pause, _LONGEST_RETRY) if self.is_failing else _FIRST_RETRY, is_failing=True)
 
 
 class Weather:
-    """There is a file for each month, so that neither adding nor reading costs more as the years go by."""
+    """Keeps a file for each month, so that neither adding nor reading costs more as the years go by."""
 
     def __init__(self, state: Path, settings: Settings, database: Database, problems: Problems) -> None:
         self.folder = state / "weather" / settings.place
@@ -33,34 +71,45 @@ class Weather:
         self._database = database
         self._problems = problems
         self._note = f"weather {settings.place}"
-        stored = database.note(self._note, {}) if self.files() else {}
-        self.fetched: float | None = stored.get("fetched")
-        self._days_covered: set[int] = set(stored.get("days", []))  # since 1970, in UTC
-        self._not_before = {"weather": 0.0, "archive": 0.0}
-        self._retry = dict.fromkeys(self._not_before, 0)
+        stored = database.note(self._note, {})
+        self.fetched: float | None = stored.get("fetched") if self.files() else None
+        # Days are counted since 1970, in UTC. Those that are whole have the sunlight of the day before's forecast.
+        is_noted = "whole" in stored and self.files()
+        self._whole: set[int] = set(stored["whole"]) if is_noted else days_held(self.files(), _NEEDED_LEAD)
+        # For a day that came without: how often it was asked for, and when last.
+        self._asked: dict[int, tuple[int, int]] = {day: (times, last) for day, times, last in stored.get("asked", [])}
+        self._runs = _Pace()
+        self._archive = _Pace()
+        self._is_refused = False
         self._wait_ends: float | None = None
 
     def files(self, since: float = 0) -> list[Path]:
         first = datetime.fromtimestamp(since, UTC).strftime("%Y-%m")
         return [path for path in sorted(self.folder.glob("[0-9][0-9][0-9][0-9]-[0-9][0-9].csv")) if path.stem >= first]
 
-    def _days_lacking(self, now: float) -> list[int]:
-        """Those with readings, for which neither the archive nor the day before's run was fetched."""
+    def _is_due(self, day: int, now: float) -> bool:
+        if day in self._whole:
+            return False
+        times, last = self._asked.get(day, (0, 0))
+        return not times or (times <= len(_AFTER_NO_SUNLIGHT) and _has_passed(_AFTER_NO_SUNLIGHT[times - 1], last, now))
+
+    def _days_due(self, now: float, since: float = 0) -> list[int]:
+        """Return the days with readings for which the archive should be asked now."""
         days = []
-        day = (ARCHIVE_BEGINS - _EPOCH).days
+        day = max(day_of(ARCHIVE_BEGINS), int(since // DAY))
         while (slot := self._database.first_slot(day * DAY)) is not None and slot <= now:
             day = slot // DAY
-            if day not in self._days_covered:
+            if self._is_due(day, now):
                 days.append(day)
             day += 1
-            while day in self._days_covered:
+            while not self._is_due(day, now):
                 day += 1
         return days
 
     def awaits_archive(self, since: float = 0) -> bool:
-        """True if it is about to fetch the weather of readings after `since`."""
-        is_failing = any(self._retry.values())
-        return not is_failing and any(day >= since // DAY for day in self._days_lacking(time.time()))
+        """Tell whether it is about to ask, for the first time, for the weather of readings after `since`."""
+        is_failing = self._runs.is_failing or self._archive.is_failing
+        return not is_failing and any(day not in self._asked for day in self._days_due(time.time(), since))
 
     def wait(self, since: float) -> None:
         """Wait for the first run, and for the archive of readings after `since`. All callers share one deadline."""
@@ -71,56 +120,62 @@ class Weather:
             time.sleep(0.05)
         self._wait_ends = None
 
-    def _store(self, rows: pd.DataFrame, days: range) -> None:
+    def _store(self, rows: pd.DataFrame, fetched: float | None, days_asked: list[int]) -> None:
+        """Add the rows to the files, and only then note what they gave."""
         for month, part in rows.groupby(rows["time"].str[:7]):
-            add_rows(self.folder / f"{month}.csv", part)
-            self.revision += 1
-        self._days_covered = self._days_covered | set(days)
-        self._database.set_note(self._note, {"fetched": self.fetched, "days": sorted(self._days_covered)})
+            self.revision += bool(add_rows(self.folder / f"{month}.csv", part))
+        whole = self._whole | whole_days(rows, _NEEDED_LEAD)
+        asked = self._asked | {day: (self._asked.get(day, (0, 0))[0] + 1, int(time.time())) for day in days_asked}
+        asked = {day: attempts for day, attempts in asked.items() if day not in whole}
+        listed = [(day, *attempts) for day, attempts in asked.items()]
+        self._database.set_note(self._note, {"fetched": fetched, "whole": sorted(whole), "asked": listed})
+        self.fetched, self._whole, self._asked = fetched, whole, asked
 
     def _fetch_newest(self, now: float) -> None:
-        rows = newest_rows(self._config)
-        before, self.fetched = self.fetched, now
+        def report(error: Exception) -> None:
+            then = f"is {spell_roughly(now - self.fetched)} old" if self.fetched else "is missing"
+            self._problems.report("weather", f"The weather {then}, and could not be fetched: {reason_of(error)}")
+
         try:
-            self._store(rows, range(int(now // DAY) + 1, int(now // DAY) + 2))
-        except Exception:
-            self.fetched = before
-            raise
+            rows = newest_rows(self._config, report)
+            self._store(rows, now if has_sunlight(rows) else self.fetched, [])
+            if not has_sunlight(rows):
+                raise SolarjaxError("The newest run has no sunlight.")
+        except Exception as error:
+            self._runs.back_off()
+            report(error)
+        else:
+            self._runs.rest(0)
+            self._problems.report("weather", None)
 
-    def _fetch_archive(self, lacking: list[int]) -> None:
-        """The newest days first, since the forecast needs those."""
-        days = range(next(day for day in lacking if day > lacking[-1] - DAYS_A_REQUEST), lacking[-1] + 1)
-        with collected_warnings():  # of days without sunlight, which the owner can do nothing about
-            rows = archived_rows(self._config, _EPOCH + timedelta(days[0]), _EPOCH + timedelta(days[-1]))
-        self._store(rows, days)
+    def _fetch_archive(self, due: list[int]) -> None:
+        """Fetch the newest of these days, since the forecast needs those first."""
 
-    def _failed(self, topic: str, text: str) -> None:
-        self._retry[topic] = min(max(2 * self._retry[topic], _FIRST_RETRY), _LONGEST_RETRY)
-        self._not_before[topic] = time.time() + self._retry[topic]
-        self._problems.report(topic, text)
+        def report(error: Exception) -> None:
+            self._problems.report("archive", f"The weather of past days could not be fetched: {reason_of(error)}")
 
-    def _succeeded(self, topic: str, pause: float = 0) -> None:
-        self._retry[topic] = 0
-        self._not_before[topic] = time.time() + pause
-        self._problems.report(topic, None)
-
-    def _may_ask(self, topic: str, now: float) -> bool:
-        return not 0 < self._not_before[topic] - now <= _LONGEST_RETRY  # the clock may have been set back
+        span = newest_span(due)
+        try:
+            rows = archived_rows(self._config, span, _LEADS, report)
+            self._store(rows, self.fetched, [day for day in due if day in span])
+        except NoArchive as refusal:  # which is shown for a day, and lasts until the plan changes
+            self._archive.rest(DAY, is_failing=True)
+            self._problems.report("archive", None if self._is_refused else str(refusal))
+            self._is_refused = True
+        except Exception as error:
+            self._archive.back_off()
+            report(error)
+        else:
+            self._archive.rest(pause_after(span, _LEADS))
+            self._problems.report("archive", None)
 
     def step(self) -> None:
-        """Does what is due, with at most one request of each kind."""
+        """Fetch what is due, with at most one request of each kind."""
         now = time.time()
-        if (self.fetched is None or not 0 <= now - self.fetched < HOUR) and self._may_ask("weather", now):
-            try:
-                self._fetch_newest(now)
-                self._succeeded("weather")
-            except Exception as error:
-                then = f"is {spell_roughly(now - self.fetched)} old" if self.fetched else "is missing"
-                self._failed("weather", f"The weather {then}, and could not be fetched: {reason_of(error)}")
+        if (self.fetched is None or _has_passed(HOUR, self.fetched, now)) and self._runs.is_due(now):
+            self._fetch_newest(now)
         self.has_tried.set()
-        if self._may_ask("archive", now) and (lacking := self._days_lacking(now)):
-            try:
-                self._fetch_archive(lacking)
-                self._succeeded("archive", _AFTER_AN_ARCHIVE_REQUEST)
-            except Exception as error:
-                self._failed("archive", f"The weather of past days could not be fetched: {reason_of(error)}")
+        if self._archive.is_due(now) and (due := self._days_due(now)):
+            self._fetch_archive(due)
+        if self._wait_ends and not self.awaits_archive():
+            self._wait_ends = None

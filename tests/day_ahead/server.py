@@ -2,7 +2,7 @@
 
 import json
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -28,16 +28,21 @@ class Handler(BaseHTTPRequestHandler):
         fault = self.server.faults.pop(0) if self.server.faults else None
         if fault == "stall":
             return self.rfile.read()  # until the client gives up
-        reply = (
-            {"error": True, "reason": f"The service's own words on {self.path}"}
-            if fault in (400, 429, 503)
-            else self.server.reply_to(self.server.asked[-1][1])
-        )
-        body = json.dumps(reply).encode()
-        self.send_response(fault if isinstance(fault, int) else 200)
+        reply = fault if isinstance(fault, int) else self.server.reply_to(self.server.asked[-1][1])
+        refusal = {"error": True, "reason": f"The service's own words on {self.path}"}
+        body = json.dumps(refusal if isinstance(reply, int) else reply).encode()
+        self.send_response(reply if isinstance(reply, int) else 200)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
+        if fault == "trickle":
+            return self.trickle(body)
         self.wfile.write(body[:200] if fault == "cut" else body)
+
+    def trickle(self, body):
+        with suppress(OSError):  # the client gave up
+            for at in range(0, len(body), 40):
+                self.wfile.write(body[at : at + 40])
+                threading.Event().wait(0.02)
 
     def log_message(self, *arguments):
         pass
@@ -45,7 +50,10 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving(reply_to):
-    """`asked` has each request's path and query. Each of `faults` spoils one request."""
+    """Serve what `reply_to` gives for a query: a reply, or the status of a refusal.
+
+    `asked` has each request's path and query. Each of `faults` spoils one request.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
         running.reply_to = reply_to
         running.asked = []

@@ -1,5 +1,7 @@
 """solarjax weather, against a local server that answers as Open-Meteo's source does."""
 
+import time
+
 import pandas as pd
 import pytest
 
@@ -12,10 +14,11 @@ from tests.helpers import cli
 
 TODAY = pd.Timestamp("2025-03-10")
 NOW = pd.Timestamp("2025-03-10 09:05Z")
+PAUSES = _open_meteo.PAUSES
 
 
 def reply_to(query):
-    """Radiation is 100 times the stamp's hour, plus the lead in days. It begins two days ago in the archive."""
+    """Give 100 times the stamp's hour, plus the lead in days. The archive begins two days ago."""
     times = hours_asked(query, TODAY)
     values = {}
     for name in query["hourly"].split(","):
@@ -25,9 +28,12 @@ def reply_to(query):
 
 
 @pytest.fixture
-def server(clock):
+def server(clock, monkeypatch):
+    """Serve at a standing time. What the command sleeps is added to `slept`."""
     clock(NOW)
     with serving(reply_to) as running:
+        running.slept = []
+        monkeypatch.setattr(time, "sleep", running.slept.append)
         yield running
 
 
@@ -77,15 +83,22 @@ def test_a_passing_fault_is_tried_again(server, tmp_path, fault):
 
 @pytest.mark.parametrize(
     ("fault", "requests", "said"),
-    [(400, 1, "own words"), (503, 3, "own words"), ("cut", 3, "whole"), ("stall", 3, "timed out")],
+    [
+        (400, 1, "own words"),
+        (403, 1, "own words"),
+        (503, 3, "own words"),
+        ("cut", 3, "whole"),
+        ("stall", 3, "timed out"),
+        ("trickle", 3, "timed out"),
+    ],
 )
 def test_a_lasting_fault_leaves_the_file_whole(server, tmp_path, monkeypatch, fault, requests, said):
     out = tmp_path / "weather.csv"
     fetch(server, out)
     before = out.read_bytes()
     server.faults += [fault] * 5
-    if fault == "stall":
-        monkeypatch.setattr(_open_meteo, "TIMEOUT", 0.5)
+    if said == "timed out":
+        monkeypatch.setattr(_open_meteo, "TIMEOUT", 0.3)
     assert said in fetch(server, out, status=2).err
     assert (len(server.asked) - 1, out.read_bytes()) == (requests, before)
 
@@ -125,7 +138,7 @@ def test_from_is_held_to_the_archive_and_days_without_sunlight_are_said(server, 
         {name: [None if "radiation_previous" in name else 5] * len(times) for name in query["hourly"].split(",")},
     )
     said = fetch(server, tmp_path / "weather.csv", "--from", "2011-05-01").err
-    assert server.asked[0][1]["start_date"] == "2016-01-01"
+    assert server.asked[-1][1]["start_date"] == "2016-01-01"
     assert "begins on 2016-01-01" in said
     assert "no sunlight for 61 of the days, from 2016-01-01 to 2016-03-01" in said
 
@@ -186,3 +199,108 @@ def test_a_file_keeps_to_one_place(server, tmp_path):
     out.unlink()
     fetch(server, out, "site.latitude=48.1")
     assert "at 48.1, 13.4" in fetch(server, out, status=2).err
+
+
+def constant(value, only=""):
+    """Return a server's answer of 20 for everything, but `value` for the variables whose names hold `only`."""
+
+    def reply(query):
+        times = hours_asked(query, TODAY)
+        names = query["hourly"].split(",")
+        return reply_of(times, {name: [value if only in name else 20] * len(times) for name in names})
+
+    return reply
+
+
+def days_asked(server):
+    spans = [(query["start_date"], query["end_date"]) for _, query in server.asked if "start_date" in query]
+    return sorted(day for span in spans for day in pd.date_range(*span))
+
+
+@pytest.mark.parametrize("value", [None, -999, 9999])
+def test_a_reply_of_impossible_values_is_a_failure(server, tmp_path, value):
+    server.reply_to = constant(value)
+    assert "no values" in fetch(server, tmp_path / "weather.csv", status=2).err
+    assert not (tmp_path / "weather.csv").exists()
+
+
+@pytest.mark.parametrize("value", [None, -999, 0])
+def test_a_run_without_sunlight_is_said_and_its_other_values_are_kept(server, tmp_path, value):
+    server.reply_to = constant(value, "radiation")
+    assert "no sunlight" in fetch(server, tmp_path / "weather.csv").err
+    rows = rows_of(tmp_path / "weather.csv")
+    assert rows["ghi"].isna().all() and set(rows["temp_air"]) == {20}
+
+
+def test_a_polar_night_is_a_forecast(server, tmp_path):
+    server.reply_to = constant(0, "radiation")
+    assert not fetch(server, tmp_path / "weather.csv", "site.latitude=-85").err
+    assert set(rows_of(tmp_path / "weather.csv")["ghi"]) == {0}
+
+
+@pytest.mark.parametrize("stored", ["", "-999.0"])
+def test_sunlight_that_the_archive_lacked_is_added_later(server, tmp_path, stored):
+    out = tmp_path / "weather.csv"
+    server.reply_to = constant(777, "shortwave_radiation_previous")
+    fetch(server, out, "--from", "2025-03-01")
+    out.write_text(out.read_text().replace("777.0", stored))
+    server.reply_to = constant(30)
+    fetch(server, out, "--from", "2025-03-01")
+    (table,) = load_tables(zoned_site(days=3).drop(columns="GHI"), compose([]), weather=out)
+    archived = table.weather[: 2 * 24 * 8]
+    assert set(archived["ghi"]) == {30}
+    assert "different values" not in str(table.findings.warnings)
+
+
+def test_a_key_without_past_runs_still_gets_the_forecast(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("OPEN_METEO_API_KEY", "s3cret")
+    server.reply_to = lambda query: 403 if "start_date" in query else reply_to(query)
+    said = fetch(server, tmp_path / "weather.csv", "--from", "2024-01-01").err
+    assert said.count("Warning") == 1 and "past forecasts" in said and "s3cret" not in said
+    assert (len(server.asked), len(rows_of(tmp_path / "weather.csv"))) == (2, 8 * 24)
+
+
+def test_a_long_archive_stays_under_the_limit_of_a_minute(server, tmp_path):
+    calls = []
+
+    def counting(query):
+        """Weigh each call as Open-Meteo does."""
+        days = len(hours_asked(query, TODAY)) / 24
+        calls.append((sum(server.slept), max(1, len(query["hourly"].split(",")) / 10 * max(1, days / 14))))
+        return reply_of(pd.DatetimeIndex([]), {}) if "start_date" in query else reply_to(query)
+
+    server.reply_to = counting
+    fetch(server, tmp_path / "weather.csv", "--from", "2019-01-01", "task.horizons=[7d]")
+    assert sum(weight for _, weight in calls) > 750
+    assert 300 < max(sum(weight for at, weight in calls if first <= at <= first + 60) for first, _ in calls) < 600
+
+
+def test_what_came_before_a_failure_is_kept_and_not_asked_for_again(server, tmp_path):
+    out = tmp_path / "weather.csv"
+    server.reply_to = constant(20)
+    server.faults += [None, None, 429, 429, 429]
+    assert "same command" in fetch(server, out, "--from", "2024-12-01", status=2).err
+    assert len(rows_of(out)) == 8 * 24 + 90 * 2 * 24
+    server.asked.clear()
+    fetch(server, out, "--from", "2024-12-01")
+    assert days_asked(server) == list(pd.date_range("2024-12-01", "2024-12-10"))
+    assert len(rows_of(out)) == 8 * 24 + 100 * 2 * 24
+
+
+def test_a_full_minute_is_waited_out(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(_open_meteo, "PAUSES", PAUSES)
+    server.reply_to = lambda query: reply_to(query) if sum(server.slept) >= 60 else 429
+    fetch(server, tmp_path / "weather.csv")
+    assert len(rows_of(tmp_path / "weather.csv")) == 8 * 24
+
+
+def test_an_old_run_that_lacks_sunlight_does_not_replace_the_one_before_when_an_archive_is_thinned(tmp_path):
+    log = zoned_site(days=8).drop(columns="GHI")
+    times = pd.date_range("2023-04-02", periods=24, freq="h", tz="UTC")
+    runs = {"2023-04-01 00:10Z": 300, "2023-04-01 00:20Z": None, "2023-04-01 00:30Z": -999}
+    rows = pd.concat(pd.DataFrame({"time": times, "issued": pd.Timestamp(at), "ghi": ghi}) for at, ghi in runs.items())
+    rows = rows.assign(temp_air=9).reindex(columns=["time", "issued", *_open_meteo.VALUES])
+    rows.to_csv(tmp_path / "weather.csv", index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
+    recent = Recent(origins_apart=5 * 3600, lead=48 * 3600)
+    (table,) = load_tables(log, compose([]), weather=tmp_path / "weather.csv", recent=recent)
+    assert list(table.weather["ghi"].dropna()) == [300] * 24

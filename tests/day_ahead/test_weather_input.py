@@ -39,6 +39,18 @@ def test_an_origin_sees_the_newest_run_issued_by_then():
     np.testing.assert_allclose(seen_from("2023-04-11 00:00", RUNS), run_issued("2023-04-11")[:48], rtol=1e-6)
 
 
+@pytest.mark.parametrize("nothing", [np.nan, -999])
+@pytest.mark.parametrize("hours", [slice(None), slice(33, 38)])
+def test_a_run_that_lacks_a_value_leaves_that_of_the_run_before(nothing, hours):
+    before = RUNS[RUNS["issued"] == pd.Timestamp("2023-04-10", tz="Etc/GMT-2")]
+    ghi = before["ghi"].to_numpy() / 2
+    expected = ghi.copy()
+    ghi[hours], expected[hours] = nothing, 2 * ghi[hours]
+    later = before.assign(issued=before["issued"] + pd.Timedelta("1h"), ghi=ghi)
+    weather = pd.concat([RUNS, later]).assign(temp_air=12.0)
+    np.testing.assert_allclose(seen_from("2023-04-10 23:00", weather), expected[23:71], rtol=1e-6)
+
+
 def test_later_runs_and_later_power_change_nothing():
     config = compose(["task=day_ahead"])
     table = table_with(RUNS)

@@ -1,18 +1,34 @@
 """Weather forecasts: reading them, checking them against the log, and fetching them."""
 
-from solarjax.data.weather._archive import add_rows
+from solarjax.data.weather._archive import add_rows, days_held, whole_days
+from solarjax.data.weather._fetching import add_forecasts
 from solarjax.data.weather._forecast_checks import check_forecasts, check_known_ahead
 from solarjax.data.weather._forecast_files import read_forecasts
-from solarjax.data.weather._open_meteo import ARCHIVE_BEGINS, DAYS_A_REQUEST, add_forecasts, archived_rows, newest_rows
+from solarjax.data.weather._open_meteo import (
+    ARCHIVE_BEGINS,
+    NoArchive,
+    archived_rows,
+    day_of,
+    has_sunlight,
+    newest_rows,
+    newest_span,
+    pause_after,
+)
 
 __all__ = [
     "ARCHIVE_BEGINS",
-    "DAYS_A_REQUEST",
+    "NoArchive",
     "add_forecasts",
     "add_rows",
     "archived_rows",
     "check_forecasts",
     "check_known_ahead",
+    "day_of",
+    "days_held",
+    "has_sunlight",
     "newest_rows",
+    "newest_span",
+    "pause_after",
     "read_forecasts",
+    "whole_days",
 ]

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,11 +20,18 @@ _HEADER = ",".join(_COLUMNS).encode()
 _STAMP_BYTES = len("2024-06-13T12:00:00Z")
 _BLOCK = 1 << 21  # bytes
 _FAR = pd.Timedelta("4D")
+_MEASURABLE = (-90, 3000)  # in any of the columns' units
 _SAME_PLACE = 0.1  # degrees, which is about a cell of a weather model
 
 
 class _Edited(ValueError):
     """A line is not as `solarjax weather` wrote it."""
+
+
+def without_codes(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows' values as numbers, with NaN for codes such as -999 and 9999."""
+    values = rows[VALUES].apply(pd.to_numeric, errors="coerce").astype(float)
+    return values.where((values > _MEASURABLE[0]) & (values < _MEASURABLE[1]))
 
 
 def _header_of(path: Path) -> bytes:
@@ -84,7 +92,8 @@ class Needs:
         old = old[np.lexsort((issued[old], time[old]))]
         known_by = np.clip(issued[old], time[old] - self.lead - margin, time[old] + margin)
         next_origin = (self.origins_phase - known_by) // self.origins_apart
-        is_replaced = (np.diff(time[old]) == 0) & (np.diff(next_origin) == 0)
+        given = without_codes(rows).notna().to_numpy()[old]
+        is_replaced = (np.diff(time[old]) == 0) & (np.diff(next_origin) == 0) & (given[1:] >= given[:-1]).all(axis=1)
         return rows.drop(index=rows.index[old[:-1][is_replaced]])
 
 
@@ -100,6 +109,34 @@ def read_archives(paths: Sequence[Path], needs: Needs) -> pd.DataFrame | None:
         return pd.concat(parts, ignore_index=True) if parts else _parsed(_lines(paths[-1], "0", "9"))
     except ValueError:
         return None
+
+
+def _hours_with_sunlight(rows: pd.DataFrame, leads: Sequence[int]) -> pd.DataFrame:
+    """Return each hour with a forecast of sunlight, by its end, with how many dates earlier that was issued."""
+    rows = rows[without_codes(rows)["ghi"].notna().to_numpy()]
+    start, issued = (pd.to_datetime(rows[name], utc=True).array.as_unit("s").asi8 for name in ("time", "issued"))
+    end = start + 3600
+    hours = pd.DataFrame({"day": end // 86400, "end": end, "lead": end // 86400 - issued // 86400})
+    return hours[hours["lead"].isin(leads)].drop_duplicates()
+
+
+def _whole(hours: pd.DataFrame, leads: Sequence[int]) -> set[int]:
+    counts = hours.drop_duplicates()["day"].value_counts()
+    return set(counts.index[counts >= 24 * len(leads)].tolist())
+
+
+def whole_days(rows: pd.DataFrame, leads: Sequence[int]) -> set[int]:
+    """Return the days since 1970 whose every hour has sunlight that was issued each of `leads` dates before."""
+    return _whole(_hours_with_sunlight(rows, leads), leads)
+
+
+def days_held(paths: Sequence[Path], leads: Sequence[int]) -> set[int]:
+    """Return the `whole_days` of these files. What cannot be read counts as lacking."""
+    hours = []
+    for path in paths:
+        with suppress(ValueError, OSError):
+            hours += [_hours_with_sunlight(_parsed(block), leads) for block in _blocks(path)]
+    return _whole(pd.concat(hours), leads) if hours else set()
 
 
 def check_archive(path: Path) -> None:
@@ -136,35 +173,38 @@ def note_place(path: Path, latitude: float, longitude: float) -> None:
         write_file(_place_file(path), f"{latitude:.4f},{longitude:.4f}\n")
 
 
-def _held(path: Path, first: str) -> pd.DataFrame:
-    """At least the rows from the time `first` on, as text."""
+def _held(path: Path, first: str, last: str) -> pd.DataFrame:
+    """Return at least the file's rows from the time `first` to `last`."""
     try:
-        content = _HEADER + b"\n" + _lines(path, first, "9")
+        content = _HEADER + b"\n" + _lines(path, first, last)
     except _Edited:
         content = path.read_bytes()
     try:
-        return pd.read_csv(io.BytesIO(content), usecols=_COLUMNS, dtype=str)
+        held = pd.read_csv(io.BytesIO(content), usecols=_COLUMNS, dtype=str)
     except ValueError as error:
         raise SolarjaxError(f"{path} is damaged ({str(error).strip()}), so nothing was added to it.") from error
+    return held.assign(**without_codes(held))
 
 
 def _news(rows: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
-    """Far days change only a few times a day. A row that repeats the newest for its hour would tell nothing."""
+    """Return the values that the file lacks, without the rows for far days that repeat the run before."""
     keys = ["time", "issued"]
-    rows = rows[~pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(held[keys]))]
-    newest = held.sort_values("issued").drop_duplicates("time", keep="last").set_index("time").reindex(rows["time"])
-    values = newest[VALUES].apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    repeats = np.isclose(values, rows[VALUES], rtol=0, equal_nan=True).all(axis=1)
+    is_held = held.groupby(keys).last().reindex(pd.MultiIndex.from_frame(rows[keys]))[VALUES].notna().to_numpy()
+    rows = rows.assign(**rows[VALUES].mask(is_held)).dropna(how="all", subset=VALUES)
+    newest = held.sort_values("issued").groupby("time").last().reindex(rows["time"])
+    values = rows[VALUES].to_numpy(float)
+    repeats = (np.isclose(newest[VALUES], values, rtol=0) | np.isnan(values)).all(axis=1)
     is_far = pd.to_datetime(rows["time"]) - pd.to_datetime(rows["issued"]) > _FAR
     return rows[~(repeats & is_far & (newest["issued"].fillna("9").to_numpy() < rows["issued"]))]
 
 
 def add_rows(path: Path, rows: pd.DataFrame) -> int:
-    """Adds those that it lacks after its own, which stay as they are. Returns how many. Needs the file's lock."""
+    """Append what the file lacks, and return how many rows that took. Its own stay as they are. Needs its lock."""
     check_archive(path)
     is_new = not path.exists() or not path.stat().st_size
-    if not is_new:
-        rows = _news(rows, _held(path, rows["time"].min()))
+    if len(rows) and not is_new:
+        rows = _news(rows.reset_index(drop=True), _held(path, rows["time"].min(), rows["time"].max()))
     columns = _COLUMNS if is_new else _header_of(path).decode(errors="replace").split(",")  # the user may have more
-    append_file(path, rows.reindex(columns=columns).to_csv(index=False, header=is_new, lineterminator="\n"))
+    if len(rows):
+        append_file(path, rows.reindex(columns=columns).to_csv(index=False, header=is_new, lineterminator="\n"))
     return len(rows)

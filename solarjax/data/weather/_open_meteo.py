@@ -1,20 +1,23 @@
-"""Adds Open-Meteo's forecasts to a file. Nothing else in solarjax sends a site's coordinates anywhere."""
+"""Asks Open-Meteo for forecasts. Nothing else in solarjax sends a site's coordinates anywhere.
 
-import json
-import logging
+A day is a count since 1970 in UTC, and a lead a count of days.
+"""
+
 import os
+import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
-from pathlib import Path
+from http import HTTPStatus
 from typing import Any
-from urllib.parse import quote_plus, urlencode, urlsplit
+from urllib.parse import quote, urlencode, urlsplit
 
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.data.weather._archive import STAMP, VALUES, add_rows, check_archive, check_place, note_place
+from solarjax.data.weather._archive import STAMP, VALUES, whole_days, without_codes
+from solarjax.data.weather._http import Failure, get_json
 
 _KEY_VARIABLE = "OPEN_METEO_API_KEY"
 _FORECASTS = "api.open-meteo.com"
@@ -31,15 +34,30 @@ _VARIABLES = {
     "wind_speed_10m": "wind_speed",
 }
 _DAYS_AHEAD = 8  # today, and seven more
-DAYS_A_REQUEST = 90
-_MOST_BYTES = 1 << 24
-TIMEOUT = 30.0  # s
+_DAYS_A_REQUEST = 90
+_CALLS_A_MINUTE = 480  # of the 600 that are free
+_POLAR = 63  # degrees of latitude, beyond which a day's sunlight may round to 0
+_EPOCH = date(1970, 1, 1)
+TIMEOUT = 30.0  # s, for a whole reply
 PAUSES = (2.0, 8.0)  # s, before each further attempt
-_log = logging.getLogger("solarjax")
+
+Listener = Callable[[SolarjaxError], None] | None  # is told of each failure that is tried again
 
 
-def _now() -> pd.Timestamp:
-    return pd.Timestamp(time.time(), unit="s", tz="UTC")
+class Forbidden(SolarjaxError):
+    """The server does not give what was asked for to this key."""
+
+
+class NoArchive(SolarjaxError):
+    """Past forecasts are refused, as they are to a paid key below the Professional plan."""
+
+
+def day_of(when: date) -> int:
+    return (when - _EPOCH).days
+
+
+def date_of(day: int) -> date:
+    return _EPOCH + timedelta(day)
 
 
 def _api_key() -> str:
@@ -47,9 +65,9 @@ def _api_key() -> str:
 
 
 def _without_key(text: str) -> str:
-    """A server, or a library's error, may repeat the address."""
-    key = _api_key()
-    return text.replace(quote_plus(key), "***").replace(key, "***") if key else text
+    """Hide the key, however it is quoted, since a server or a library's error may repeat the address."""
+    pattern = "".join(f"(?:{re.escape(c)}|(?:%[0-9A-Fa-f]{{2}}){{{len(c.encode())}}})" for c in _api_key())
+    return re.sub(pattern, "***", text) if pattern else text
 
 
 def _address(server: str | None, host: str) -> str:
@@ -65,50 +83,35 @@ def _address(server: str | None, host: str) -> str:
     return server if parts.path.strip("/") else f"{server.rstrip('/')}/v1/forecast"
 
 
-def _reason(body: bytes) -> str:
-    try:
-        text = str(json.loads(body)["reason"])
-    except (ValueError, KeyError, TypeError):
-        text = "a web page" if body.lstrip().startswith(b"<") else body.decode(errors="replace")
-    return "".join(c if c.isprintable() else " " for c in _without_key(text)[:300])
+def _get(address: str, query: Mapping[str, Any], listener: Listener) -> Any:
+    """Return the reply's JSON, or raise an error that does not show the key."""
 
-
-def _get(address: str, query: Mapping[str, Any]) -> Any:
-    """Tries again after a time-out, a busy server or a broken connection; not after a refusal."""
-    import http.client
-    import urllib.error
-    import urllib.request
+    def error_of(failure: Failure) -> SolarjaxError:
+        text = "".join(c if c.isprintable() else " " for c in _without_key(str(failure))[:300])
+        kind = Forbidden if failure.status == HTTPStatus.FORBIDDEN else SolarjaxError
+        return kind(f"{urlsplit(address).hostname} {text}")
 
     query = {**query, "apikey": _api_key()} if _api_key() else query
-    url = f"{address}{'&' if '?' in address else '?'}{urlencode(query, safe=',')}"
-    for pause in (*PAUSES, None):
-        try:
-            with urllib.request.urlopen(url, timeout=TIMEOUT) as response:
-                return json.loads(response.read(_MOST_BYTES))
-        except urllib.error.HTTPError as error:
-            problem = f"answered {error.code}: {_reason(error.read(4096))}"
-            if error.code != 429 and error.code < 500:
-                break
-        except (OSError, http.client.HTTPException) as error:
-            problem = f"could not be reached: {error}"
-        except ValueError:
-            problem = "gave a reply that is not whole JSON"
-        time.sleep(pause or 0)
-    raise SolarjaxError(f"{urlsplit(address).hostname} {_without_key(problem)}\nThe weather file is as it was.")
+    url = f"{address}{'&' if '?' in address else '?'}{urlencode(query, safe=',', quote_via=quote)}"
+    try:
+        return get_json(url, TIMEOUT, PAUSES, lambda failure: listener(error_of(failure)) if listener else None)
+    except Failure as failure:
+        raise error_of(failure) from None
 
 
-def _hours(reply: Any, suffix: str = "") -> pd.DataFrame:
-    """Indexed by each hour's end in UTC, since radiation is the mean of the hour before its stamp."""
+def _hours(reply: Any, latitude: float, suffix: str = "") -> pd.DataFrame:
+    """Return a reply's values by each hour's end in UTC, since radiation is the mean of the hour before its stamp."""
     try:
         hourly = reply["hourly"]
         ends = pd.to_datetime(hourly["time"]) - pd.Timedelta(seconds=reply.get("utc_offset_seconds", 0))
         values = {name: hourly[theirs + suffix] for theirs, name in _VARIABLES.items() if theirs + suffix in hourly}
-        frame = pd.DataFrame(values, ends, VALUES, dtype=float)
+        frame = without_codes(pd.DataFrame(values, ends, VALUES, dtype=float))
         if reply.get("hourly_units", {}).get(f"wind_speed_10m{suffix}") == "km/h":
             frame["wind_speed"] = (frame["wind_speed"] / 3.6).round(2)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        problem = _without_key(repr(error))
-        raise SolarjaxError(f"The reply holds no hourly forecast ({problem}). The weather file is as it was.") from None
+        raise SolarjaxError(f"The reply holds no hourly forecast ({_without_key(repr(error))}).") from None
+    if abs(latitude) < _POLAR:
+        frame.loc[frame["ghi"].groupby(ends.normalize()).transform("max") <= 0, ["ghi", "dni", "dhi"]] = None
     return frame.dropna(how="all")
 
 
@@ -117,65 +120,46 @@ def _rows(hours: pd.DataFrame, issued: Any) -> pd.DataFrame:
     return hours.assign(time=starts.strftime(STAMP), issued=issued.strftime(STAMP))
 
 
-def _archived(address: str, place: Mapping[str, Any], first: date, last: date, leads: range) -> Iterator[pd.DataFrame]:
-    """Each value was forecast a fixed number of days before its hour, so each has an issue time of its own."""
-    names = ",".join(f"{name}_previous_day{lead}" for name in _VARIABLES for lead in leads)
-    for start in pd.date_range(first, last, freq=f"{DAYS_A_REQUEST}D").date:
-        end = min(last, start + timedelta(DAYS_A_REQUEST - 1))
-        reply = _get(address, {**place, "hourly": names, "start_date": start, "end_date": end})
-        for lead in leads:
-            hours = _hours(reply, f"_previous_day{lead}")
-            yield _rows(hours, hours.index - pd.Timedelta(days=lead))
-
-
 def _place(config: Config) -> dict[str, Any]:
     site = config.site
     return {"latitude": site.latitude, "longitude": site.longitude, "timezone": "GMT", "wind_speed_unit": "ms"}
 
 
-def archived_rows(config: Config, first: date, last: date, days: int = 2) -> pd.DataFrame:
-    """For `add_rows`: what was forecast for these dates, up to so many `days` ahead."""
-    if first < ARCHIVE_BEGINS:
-        _log.warning("The archive begins on %s, so that is taken for --from.", ARCHIVE_BEGINS)
-        first = ARCHIVE_BEGINS
-    address = _address(config.weather.url, _PREVIOUS_RUNS)
-    rows = pd.concat(_archived(address, _place(config), first, last, range(1, days + 1)))
-    with_sunlight = rows.loc[rows["ghi"].notna(), "time"].str[:10]
-    lacking = pd.date_range(first, last).strftime("%Y-%m-%d").difference(with_sunlight)
-    if len(lacking):
-        _log.warning(
-            "The archive has no sunlight for %d of the days, from %s to %s. A model learns little from those.",
-            len(lacking),
-            lacking[0],
-            lacking[-1],
-        )
-    return rows
+def newest_span(days: Sequence[int]) -> range:
+    """Return the span of one request for the last of these sorted days."""
+    return range(next(day for day in days if day > days[-1] - _DAYS_A_REQUEST), days[-1] + 1)
 
 
-def newest_rows(config: Config) -> pd.DataFrame:
-    """For `add_rows`: the run of today and seven more days."""
+def pause_after(days: range, leads: range) -> float:
+    """Return the seconds that a request to the archive uses up. Ten variables for 14 days count as one call."""
+    calls = max(1, len(_VARIABLES) * len(leads) / 10 * max(1, len(days) / 14))
+    return 60 * calls / _CALLS_A_MINUTE
+
+
+def archived_rows(config: Config, days: range, leads: range, listener: Listener = None) -> pd.DataFrame:
+    """Fetch, in one request, what was forecast for each hour of `days` at each of the `leads` before it."""
+    names = ",".join(f"{name}_previous_day{lead}" for name in _VARIABLES for lead in leads)
+    query = {**_place(config), "hourly": names, "start_date": date_of(days[0]), "end_date": date_of(days[-1])}
+    try:
+        reply = _get(_address(config.weather.url, _PREVIOUS_RUNS), query, listener)
+    except Forbidden as error:
+        raise NoArchive(
+            f"Open-Meteo gives this user no past forecasts ({error}). solarjax goes on without them, and learns from "
+            "the runs that it fetches from now on. A paid key gets them from the Professional plan up."
+        ) from None
+    by_lead = {lead: _hours(reply, query["latitude"], f"_previous_day{lead}") for lead in leads}
+    return pd.concat(_rows(hours, hours.index - pd.Timedelta(days=lead)) for lead, hours in by_lead.items())
+
+
+def newest_rows(config: Config, listener: Listener = None) -> pd.DataFrame:
+    """Fetch the run of today and seven more days."""
     query = {**_place(config), "hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
-    hours = _hours(_get(_address(config.weather.url, _FORECASTS), query))
+    hours = _hours(_get(_address(config.weather.url, _FORECASTS), query, listener), query["latitude"])
     if hours.empty:
-        raise SolarjaxError("The reply holds no values. The weather file is as it was.")
-    return _rows(hours, _now())
+        raise SolarjaxError("The reply holds no values.")
+    return _rows(hours, pd.Timestamp(time.time(), unit="s"))
 
 
-def add_forecasts(path: Path, config: Config, first: date | None = None, days: int = 2) -> int:
-    """Today's forecast, and from `first` on those made up to so many `days` ahead. Gives the count of new rows."""
-    from filelock import FileLock
-
-    latitude, longitude = config.site.latitude, config.site.longitude
-    if latitude is None or longitude is None:
-        raise SolarjaxError("Say where the site is, as in site.latitude=52.5 site.longitude=13.4.")
-    today = _now().date()
-    if first and first > today:
-        raise SolarjaxError(f"--from {first} is in the future.")
-    check_archive(path)  # a foreign file stops it before anything is sent
-    check_place(path, latitude, longitude)
-    parts = [archived_rows(config, first, today, days)] if first else []
-    parts.append(newest_rows(config))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_name(f".{path.name}.lock"), timeout=TIMEOUT):  # cron may start a second
-        note_place(path, latitude, longitude)
-        return add_rows(path, pd.concat(parts).drop_duplicates(["time", "issued"]))
+def has_sunlight(run: pd.DataFrame) -> bool:
+    """Tell whether a run has sunlight for at least one whole day."""
+    return any(whole_days(run, [lead]) for lead in range(_DAYS_AHEAD))
