@@ -106,6 +106,7 @@ class Table:
     findings: Findings
     # Weather forecasts, in order: each interval's `start` and `end` and its `issued`, in steady seconds; then values.
     weather: pd.DataFrame | None = None
+    curtailed: pd.Series | None = None  # the output of the rows in which it was held down, whose target is NaN
     # Steady seconds up to which it holds the log, if not to its last row. Later rows hold only what is known ahead.
     until: int | None = None
     files: list[str] | None = None  # their names, if known; none for a pandas object
@@ -115,6 +116,11 @@ class Table:
         """Interval starts, in steady seconds, as the user's file would stamp them."""
         stamps = starts + int(step * LABEL_SHIFT[self.description.label])
         return self.clock.show(pd.DatetimeIndex(stamps.astype("M8[s]")))
+
+    @property
+    def output(self) -> pd.Series:
+        """Return what was produced: the target, and the output of the curtailed rows."""
+        return self.frame["target"] if self.curtailed is None else self.frame["target"].fillna(self.curtailed)
 
     @property
     def starts(self) -> np.ndarray:

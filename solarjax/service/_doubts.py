@@ -20,19 +20,6 @@ def _seems_to_be_in_kilowatts(slots: pd.Series, capacity: float | None) -> bool:
     return slots[age < 3 * HOUR].nunique() > 2 and 0 < highest[0] * _ANOTHER_UNIT < highest[1:8].median()
 
 
-def _has_a_lump(slots: pd.Series) -> bool:
-    is_recent = slots.index > slots.index[-1] - DAY
-    high = slots[~is_recent & (slots > 0)].quantile(0.98)
-    return bool(((slots > 1.5 * high) & (slots.shift() == 0))[is_recent].any())
-
-
 def doubts_about(slots: pd.Series, capacity: float | None) -> Iterator[str]:
-    if slots.empty:
-        return
-    if _seems_to_be_in_kilowatts(slots, capacity):
+    if len(slots) and _seems_to_be_in_kilowatts(slots, capacity):
         yield "The readings are very small. They have to be in W: are they in kW, or is there snow?"
-    if _has_a_lump(slots):
-        yield (
-            "The readings were zero and then far too high, as from a meter that stalls and catches up, so the forecast "
-            "is too low. Post each rise from the time of the one before, with the seconds that it took."
-        )

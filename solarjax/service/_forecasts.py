@@ -8,17 +8,20 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
+from solarjax.data import Table
 from solarjax.features import DAY
 from solarjax.host import return_memory
 from solarjax.service._database import QUARTER, Database, Issued
 from solarjax.service._doubts import doubts_about
+from solarjax.service._log import POWER, as_log, settings_for
 from solarjax.service._problems import Problems, collected_warnings, reason_of
+from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings
-from solarjax.service._slots import POWER, as_log
 from solarjax.service._tuning import SHIPPED, Tuning
 from solarjax.service._weather import Weather
 
@@ -39,6 +42,7 @@ class Made:
     model: str
     formats: dict[str, Any]  # as `forecast --format` gives each
     outlook: workflows.Outlook
+    output: pd.Series  # the cleaned readings that it rests on, in W by the start of each slot
     warnings: list[str]
 
 
@@ -106,7 +110,7 @@ class Forecasts:
     def _attempts(self, now: int) -> Iterator[tuple[str, pd.DataFrame | None, Any, str]]:
         """A model, a log and weather, from the best to the least; and what each does without."""
         first = (self._database.last_slot(now) or now) // DAY * DAY - LOG_SPAN
-        log = as_log(self._database.slots(first), self._settings.zone)
+        log = as_log(self._database.slots(first), self._settings)
         weather = self._weather.files(first - _WEATHER_BEFORE) or None
         has_planes = bool(self._settings.config.site.planes)
         has_log = len(log) > 3 and log[POWER].any()
@@ -131,7 +135,7 @@ class Forecasts:
         return None, f"There is no forecast. {reason}" if reason else _NO_READINGS
 
     def _made(self, now: int, model: str, log: pd.DataFrame | None, weather: Any, horizon: list[str]) -> Made:
-        overrides = [*self._settings.of_site, *horizon, "task=day_ahead"]
+        overrides = [*settings_for(log, self._settings), *horizon, "task=day_ahead"]
         at = datetime.fromtimestamp(now, self._settings.zone)
         with collected_warnings() as warnings:
             forecast = workflows.forecast(model, log, overrides, weather=weather, at=at)
@@ -139,9 +143,17 @@ class Forecasts:
             outlook = workflows.outlook_of(forecast, formats["energy"])
         if log is None and self._database.count:
             warnings = [text.replace("There are no readings", "No reading is of use") for text in warnings]
-        warnings += doubts_about(self._database.slots(now - 14 * DAY), self._settings.config.site.capacity)
+        warnings += doubts_about(self._database.slots(now - 14 * DAY)["watts"], self._settings.config.site.capacity)
         plain = [text for text in dict.fromkeys(map(_for_the_owner, warnings)) if text]
-        return Made(time=now, model=model, formats=formats, outlook=outlook, warnings=plain)
+        output = _output_by_slot(forecast.tables[0], now)
+        return Made(time=now, model=model, formats=formats, outlook=outlook, output=output, warnings=plain)
+
+
+def _output_by_slot(table: Table, now: int) -> pd.Series:
+    step = table.description.step
+    starts = table.starts - (table.clock.offset or 0)
+    slots = (starts[:, None] + np.arange(0, step, SLOT)).ravel()
+    return pd.Series(table.output.where(starts + step <= now).to_numpy().repeat(step // SLOT), slots).dropna()
 
 
 def _as_issued(made: Made) -> Issued:

@@ -12,8 +12,8 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.features import HOUR
+from solarjax.service._readings import SLOT
 from solarjax.service._service import Service
-from solarjax.service._slots import SLOT
 from solarjax.service._tuning import SHIPPED
 from solarjax.workflows import Outlook
 
@@ -65,25 +65,25 @@ def _figure(hours: pd.DataFrame, measured: pd.Series, span: tuple[int, int], lab
     }
 
 
-def _forecast_parts(service: Service, week: Outlook) -> dict[str, Any]:
+def _forecast_parts(service: Service, week: Outlook, output: pd.Series) -> dict[str, Any]:
     today, *coming = week.days
     now = time.time()
     hours = {start: service.local(start).hour for start in range(today["start"], today["end"], HOUR)}
     clock = {start: f"{hour:02}:00" for start, hour in hours.items() if hour in (4, 8, 12, 16, 20)}
     names = {(day["start"] + day["end"]) // 2: f"{date.fromisoformat(day['date']):%a}" for day in coming}
-    measured = service.database.slots(today["start"], now - SLOT)
+    measured = output[output.index >= today["start"]]
     ahead = week.hours[week.hours["end"] > now]
     return {
         "today": today,
         "coming": coming,
         "today_figure": _figure(ahead, measured, (today["start"], today["end"]), clock),
-        "coming_figure": _figure(ahead, measured[:0], (coming[0]["start"], coming[-1]["end"]), names),
+        "coming_figure": _figure(ahead, measured.iloc[:0], (coming[0]["start"], coming[-1]["end"]), names),
     }
 
 
 def page(service: Service) -> str:
     try:
-        parts = _forecast_parts(service, service.forecasts.week())
+        parts = _forecast_parts(service, service.forecasts.week(), service.forecasts.current().output)
         trouble = []
     except SolarjaxError as error:
         parts = {}

@@ -10,10 +10,10 @@ from typing_extensions import TypedDict  # pydantic refuses that of Python 3.11
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import spell_roughly
-from solarjax.service._service import CLOCK_TOLERANCE
-from solarjax.service._slots import LONGEST, Readings
+from solarjax.service._readings import LONGEST, TICK, Readings
 
 MOST_BYTES = 4 << 20
+_CLOCK_TOLERANCE = 900  # s. Less than an hour, so that local time that is marked as UTC shows
 _EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
 _MOST_WATTS = 1e10
 
@@ -27,7 +27,7 @@ def _utc_seconds(text: str) -> float:
         raise ValueError("it has no zone; add the offset, such as +02:00, or Z for UTC")
     if moment < _EARLIEST:
         raise ValueError("it is before 2000; set the logger's clock")
-    if (ahead := moment.timestamp() - time.time()) > CLOCK_TOLERANCE:
+    if (ahead := moment.timestamp() - time.time()) > _CLOCK_TOLERANCE:
         raise ValueError(f"it is {spell_roughly(ahead)} in the future; check the zone and both clocks")
     return moment.timestamp()
 
@@ -37,8 +37,11 @@ class Reading(TypedDict):
     time: Annotated[str, AfterValidator(_utc_seconds), Field(description="ISO 8601, with a zone")]
     power: Annotated[float, Field(gt=-_MOST_WATTS, lt=_MOST_WATTS, description="W")]
     seconds: NotRequired[
-        Annotated[float, Field(gt=0, le=LONGEST, description="If given, power is the mean of so many from its time on")]
+        Annotated[
+            float, Field(ge=TICK, le=LONGEST, description="If given, power is the mean of so many from its time on")
+        ]
     ]
+    curtailed: NotRequired[Annotated[bool, Field(description="The panels could have given more")]]
 
 
 _READINGS = TypeAdapter(Annotated[list[Reading], Field(fail_fast=True)])
@@ -46,7 +49,7 @@ SCHEMA = {"type": "array", "items": TypeAdapter(Reading).json_schema()}
 
 
 def readings_in(body: bytes) -> Readings:
-    """Raises SolarjaxError with the first fault."""
+    """Return the readings of a JSON body, or raise SolarjaxError with its first fault."""
     try:
         rows = _READINGS.validate_json(body)
     except ValidationError as error:
@@ -59,5 +62,5 @@ def readings_in(body: bytes) -> Readings:
         number, *field = fault["loc"]
         where = f"Reading {int(number) + 1}" + "".join(f", {str(name)[:40]}" for name in field)
         raise SolarjaxError(f"{where} ({str(fault['input'])[:60]}): {what}. Nothing was stored.") from None
-    columns = np.array([(row["time"], row.get("seconds", 0), row["power"]) for row in rows], float).reshape(-1, 3)
-    return Readings(*columns.T)
+    values = [(row["time"], row.get("seconds", 0), row["power"], row.get("curtailed", False)) for row in rows]
+    return Readings.of(*np.array(values, float).reshape(-1, 4).T)

@@ -10,7 +10,8 @@ from pathlib import Path
 from solarjax._errors import SolarjaxError
 from solarjax.host import return_memory, share_one_heap
 from solarjax.service._guard import TOKEN_VARIABLE, is_loopback
-from solarjax.service._service import history_in, opened
+from solarjax.service._history import history_in
+from solarjax.service._service import opened
 from solarjax.service._settings import settings_from
 
 _SHORTEST_TOKEN = 16

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
+
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, compose, followed_by, key_of, settings_in
 from solarjax.features import HOUR, parse_duration, task_named
 from solarjax.service._doubts import LEAST_WATTS
+from solarjax.solar import sun_height
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,10 @@ class Settings:
     def place(self) -> str:
         """Names the folder of the weather, so that corrected coordinates get their own."""
         return f"{self.config.site.latitude:.2f}_{self.config.site.longitude:.2f}"
+
+    def sun(self, seconds: np.ndarray) -> np.ndarray:
+        """Return the cosine of the sun's zenith angle over the site at UTC seconds, and 0 at night."""
+        return sun_height(seconds, self.config.site.latitude or 0.0, self.config.site.longitude or 0.0)
 
     def _of(self, *prefixes: str) -> list[str]:
         return [item for item in self.overrides if key_of(item).startswith(prefixes)]

@@ -7,53 +7,54 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from solarjax.features import HOUR
-from solarjax.service._database import Database, Issued
-from solarjax.service._slots import SLOT
+from solarjax.features import DAYLIGHT, HOUR
+from solarjax.service._database import Database
+from solarjax.service._readings import SLOT
+from solarjax.service._settings import Settings
 
-_DAYS = 30
-_MOST_MISSING = 0.05  # of a day's energy
+DAYS = 30
+_MOST_MISSING = 0.05  # of a day's sun, in gaps of over an hour
 
 
 def midnight(day: date, zone: ZoneInfo) -> int:
     return int(datetime(day.year, day.month, day.day, tzinfo=zone).timestamp())
 
 
-def _measured(slots: pd.Series, day: date, zone: ZoneInfo, shape: np.ndarray) -> float | None:
-    """In Wh, or None if the readings lack too much. A gap counts by the `shape` of a day, so the night's do not."""
-    watts = slots.reindex(np.arange(midnight(day, zone), midnight(day + timedelta(1), zone), SLOT)).to_numpy()
-    weights = np.resize(shape if shape.any() else 1.0, len(watts))
-    covered = weights[np.isfinite(watts)].sum() / weights.sum()
-    if covered < 1 - _MOST_MISSING:
+def _day_total(output: pd.Series, day: date, settings: Settings) -> float | None:
+    """Return a day's Wh, or None if too much is missing. A gap follows the sun, as clear as the readings beside it."""
+    starts = np.arange(midnight(day, settings.zone), midnight(day + timedelta(1), settings.zone), SLOT)
+    watts = output.reindex(starts).to_numpy()
+    sun = settings.sun(starts + SLOT / 2)
+    is_day = sun > DAYLIGHT * sun.max()
+    is_gap = is_day & np.isnan(watts)
+    gap_slots = pd.Series(is_gap).groupby(np.cumsum(~is_gap)).transform("sum").to_numpy()
+    if np.isnan(watts).all() or sun @ (is_gap & (gap_slots * SLOT > HOUR)) > _MOST_MISSING * sun.sum():
         return None
-    return round(np.nansum(np.maximum(watts, 0)) * SLOT / HOUR / covered, 1)
+    seen = is_day & ~is_gap
+    estimated = np.interp(starts, starts[seen], watts[seen] / sun[seen]) @ (sun * is_gap) if seen.any() else 0
+    return float(np.round((np.nansum(watts) + estimated) * SLOT / HOUR, 1))
 
 
-def _shape(issued: Issued, first: int) -> np.ndarray:
-    """The top of its band in each slot of the day from `first` on."""
-    hours = (np.arange(first, first + 24 * HOUR, SLOT) - issued.start) // HOUR
-    return issued.watts[np.minimum(hours, len(issued.watts) - 1), 2]
-
-
-def _scored(database: Database, slots: pd.Series, day: date, zone: ZoneInfo) -> dict[str, Any] | None:
-    """By the last forecast before the day began."""
-    first = midnight(day, zone)
-    issued = database.issued_by(first - 1)
+def _said_of(day: date, database: Database, zone: ZoneInfo) -> dict[str, Any] | None:
+    """Return what the last forecast before a day said of it."""
+    issued = database.issued_by(midnight(day, zone) - 1)
     said = next((entry for entry in issued.days if entry["date"] == day.isoformat()), None) if issued else None
-    if issued is None or said is None:
-        return None
-    shape = _shape(issued, first)
-    return {
-        **{key: said[key] for key in ("date", "expected", "q10", "q90")},
-        "measured": _measured(slots, day, zone, shape),
-        "yesterday": _measured(slots, day - timedelta(1), zone, shape),
-    }
+    return said and {key: said[key] for key in ("date", "expected", "q10", "q90")}
 
 
-def track_record(database: Database, today: date, zone: ZoneInfo) -> dict[str, Any]:
-    """Of the last 30 days, in Wh. The means are over the days on which both it and yesterday were measured."""
-    slots = database.slots(midnight(today - timedelta(_DAYS + 1), zone), midnight(today, zone))
-    days = [entry for back in range(1, _DAYS + 1) if (entry := _scored(database, slots, today - timedelta(back), zone))]
+def track_record(database: Database, output: pd.Series, today: date, settings: Settings) -> dict[str, Any]:
+    """Return the last 30 days in Wh. The means are over the days on which both it and yesterday were measured.
+
+    Args:
+        output: The cleaned readings that the forecast rests on, in W by the start of each slot.
+    """
+    dates = [today - timedelta(back) for back in range(1, DAYS + 2)]
+    totals = [_day_total(output, day, settings) for day in dates]
+    days = [
+        said | {"measured": total, "yesterday": total_before}
+        for day, total, total_before in zip(dates, totals, totals[1:])
+        if (said := _said_of(day, database, settings.zone))
+    ]
     record: dict[str, Any] = {"unit": "Wh", "days": days, "scored": 0}
     if len(both := pd.DataFrame(days).dropna()):
         record |= {

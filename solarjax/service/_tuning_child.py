@@ -3,30 +3,36 @@
 import json
 import os
 import sys
+import threading
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
-from solarjax.features import DAY
+from solarjax.config import compose
 from solarjax.host import share_cores
 from solarjax.service._database import Database
-from solarjax.service._slots import as_log
+from solarjax.service._log import as_log, settings_for
+from solarjax.service._settings import Settings
 
-_MOST_HISTORY = 400 * DAY  # every season, and no more cost in later years
+
+def _end_with_the_service() -> None:
+    """Wait for the end of stdin, which the service holds open for as long as it lives."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
 
 
 def main() -> None:
+    threading.Thread(target=_end_with_the_service, daemon=True).start()
     task = json.loads(sys.argv[1])
     if hasattr(os, "nice"):
         os.nice(10)
     share_cores()
-    first = task["now"] - _MOST_HISTORY
-    log = as_log(Database(Path(task["state"])).slots(first, task["now"]), ZoneInfo(task["zone"]))
+    settings = Settings(compose(task["overrides"]), tuple(task["overrides"]))
+    log = as_log(Database(Path(task["state"])).slots(*task["span"]), settings)
     first_month = log["time"].min().strftime("%Y-%m") if len(log) else ""
     weather = [path for path in map(Path, task["weather"]) if path.stem >= first_month]
     try:
-        verdict = workflows.challenge(task["incumbent"], log, task["overrides"], weather, Path(task["out"]))
+        verdict = workflows.challenge(task["incumbent"], log, settings_for(log, settings), weather, Path(task["out"]))
     except SolarjaxError as error:
         sys.exit(str(error).partition("\n")[0])
     print(json.dumps({"won": verdict.won, "reason": verdict.reason}))

@@ -20,3 +20,9 @@ def angle_from_normal(latitude: np.ndarray | float, declination: np.ndarray, hou
     """The zenith angle; with latitude minus tilt, the incidence on a plane that faces south."""
     cosine = np.sin(declination) * np.sin(latitude) + np.cos(declination) * np.cos(latitude) * np.cos(hour_angle)
     return np.arccos(np.clip(cosine, -1, 1))
+
+
+def sun_height(seconds: np.ndarray, latitude: float, longitude: float) -> np.ndarray:
+    """Return the cosine of the zenith angle at UTC seconds, and 0 at night. The coordinates are in degrees."""
+    times = pd.to_datetime(np.round(seconds).astype(np.int64), unit="s", utc=True)
+    return np.cos(angle_from_normal(np.radians(latitude), declination(times), hour_angle(times, longitude))).clip(0)

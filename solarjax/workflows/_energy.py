@@ -57,7 +57,7 @@ def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Prod
     if not len(starts):
         return _Produced()
     hours = _shares_within(starts, interval, midnight, site.moment.time) * interval / _HOUR
-    power = table.frame["target"].set_axis(table.starts).reindex(starts).to_numpy()
+    power = table.output.set_axis(table.starts).reindex(starts).to_numpy()
     expected, low, _, high, curve = as_it_went(trained, site, starts + interval / 2)
     top = max(curve.max(), site.window.curve.max())
     is_gap = np.isnan(power) & (curve > DAYLIGHT * top)
@@ -68,13 +68,15 @@ def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Prod
         nearby = np.minimum(clearness * curve, site.window.ceiling[0] or np.inf)
     else:
         nearby = expected
+    last = table.last_reading or 0
+    is_overdue = (starts < last) | (site.moment.time - last > trained.pipeline.step)  # the next may be on its way
     doubt = hours * is_gap * (1 - trust / 2)
     return _Produced(
         measured=np.nansum(power * hours),
         estimated=(trust * nearby + (1 - trust) * expected) @ (hours * is_gap),
         below=(expected - low) @ doubt,
         above=(high - expected) @ doubt,
-        seconds_missing=_HOUR * hours @ (is_gap & (starts + interval <= site.moment.time)),
+        seconds_missing=_HOUR * hours @ (is_gap & is_overdue & (starts + interval <= site.moment.time)),
     )
 
 

@@ -127,7 +127,9 @@ def _check_silence(table: Table, moment: Moment) -> None:
 def known_at(table: Table, moment: Moment, step: int) -> Table:
     """The last origin is the last step that ended by the moment. Weather that came since counts as issued then."""
     is_over = table.starts + table.description.step <= moment.time
-    table = replace(table, frame=table.frame.assign(target=table.frame["target"].where(is_over)), until=moment.time)
+    frame = table.frame.assign(target=table.frame["target"].where(is_over))
+    curtailed = None if table.curtailed is None else table.curtailed.reindex(frame.index[is_over])
+    table = replace(table, frame=frame, curtailed=curtailed, until=moment.time)
     _check_silence(table, moment)
     if table.weather is None:
         return table

@@ -21,7 +21,7 @@ def weather(monkeypatch):
 @pytest.fixture
 def start(weather, tmp_path, monkeypatch):
     """Gives a client with its `service`, whose threads do not run. Calling it again is a restart."""
-    monkeypatch.setattr("solarjax.service._service._WAIT_FOR_WEATHER", 0)
+    monkeypatch.setattr("solarjax.service._weather.WAIT", 0)
     with ExitStack() as stack:
 
         def started(*settings, token=None):

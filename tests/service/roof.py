@@ -1,5 +1,6 @@
 """A roof in Berlin at any date, a weather service for it, and the service as a process of its own."""
 
+import io
 import os
 import re
 import subprocess
@@ -32,7 +33,22 @@ def power_between(first, end, step="15min"):
 
 
 def as_readings(power, **more):
+    """Means, each of one step."""
+    seconds = power.index.to_series().diff().min().total_seconds()
+    return as_moments(power, seconds=seconds, **more)
+
+
+def as_moments(power, **more):
     return [{"time": time.isoformat(), "power": watts, **more} for time, watts in power.items()]
+
+
+def send(client, readings, **query):
+    return client.post("/readings", json=readings, params=query).raise_for_status().json()
+
+
+def csv_of(client, **query):
+    rows = pd.read_csv(io.StringIO(client.get("/readings.csv", params=query).text))
+    return rows.set_index(pd.to_datetime(rows.pop("time"), utc=True).dt.tz_convert("Europe/Berlin"))
 
 
 def weather_reply(query):

@@ -10,7 +10,7 @@ import pytest
 from solarjax import SolarjaxError
 from solarjax.runs import open_model
 from tests.helpers import cli
-from tests.service.roof import PLACE, PLANES, as_readings, power_between
+from tests.service.roof import PLACE, PLANES, as_moments, as_readings, power_between, send
 
 NOW = pd.Timestamp("2024-06-02T12:07+02:00")
 DAY = pd.Timedelta("1D")
@@ -165,6 +165,53 @@ def test_the_track_record_scores_the_night_befores_forecast(start, clock):
     assert sum(hour["forecast"] for hour in issued["hours"][1:25]) == pytest.approx(said["2024-06-03"], abs=2)
 
 
+@pytest.mark.parametrize(
+    ("fault", "step"),
+    [("65535", "15min"), ("65535", "1h"), ("65535", "1min"), ("spike", "15min"), ("negative", "15min"), ("mark", "1h")],
+)
+def test_a_day_has_one_total_in_the_forecast_and_the_track_record(start, clock, fault, step):
+    evening = NOW.floor("D") + pd.Timedelta("23h")
+    power = power_between(NOW.floor("D") - 6 * DAY, evening, step)
+    total = power[NOW.floor("D") :].sum() * (pd.Timedelta(step) / pd.Timedelta("1h"))
+    posted = -power if fault == "negative" else power.copy()
+    posted[NOW.floor("h")] = {"65535": 65535, "spike": 25000}.get(fault, posted[NOW.floor("h")])
+    readings = as_readings(posted, curtailed=False)
+    for reading in readings[-13:-8] if fault == "mark" else []:
+        reading.update(curtailed=True, power=reading["power"] / 2)
+        total -= reading["power"]
+    clock(evening - DAY)
+    client = start(PLANES)
+    energy(client)
+    clock(evening)
+    send(client, readings)
+    client.service.weather.step()
+    produced = energy(client)[0]["produced"]
+    clock(evening + pd.Timedelta("2h"))
+    measured = client.get("/track-record").json()["days"][0]["measured"]
+    assert (produced, measured) == pytest.approx((total, total), rel=0.005)
+
+
+@pytest.mark.parametrize("now", ["09:05", "09:50"])
+def test_momentary_readings_give_what_was_produced_so_far(start, clock, now):
+    now = pd.Timestamp(f"2024-06-02T{now}+02:00")
+    clock(now)
+    truth = power_between(now.floor("D") - 8 * DAY, now, "1min")
+    client = start()
+    send(client, as_moments(truth[::60]))
+    client.service.weather.step()
+    assert energy(client)[0]["produced"] == pytest.approx(truth[now.floor("D") :].sum() / 60, rel=0.03)
+    assert "lacks" not in str(client.get("/status").json()["warnings"])
+
+
+def test_a_lump_in_the_last_reading_leaves_the_forecast_as_it_was(start):
+    client = start()
+    power = with_history(client, 5)
+    clean = energy(client)
+    power.iloc[-5:] = [0, 0, 0, 0, power.iloc[-5:].sum()]
+    send(client, as_readings(power))
+    assert [day["expected"] for day in energy(client)] == pytest.approx([day["expected"] for day in clean], rel=0.01)
+
+
 def test_a_day_with_a_gap_is_not_scored(start, clock):
     client = start(PLANES)
     with_history(client, 8)
@@ -226,23 +273,21 @@ def test_a_state_folder_of_version_1_opens_whole(start, tmp_path, clock):
     assert client.get("/readings.csv").text == (fixture / "readings.csv").read_text()
     status = client.get("/status").json()
     assert (status["readings"], status["weather_fetched"]) == (380, "2024-06-03T23:50:00+02:00")
+    assert status["tuning"]["outcome"] == "The challenger was no better."
+    assert client.delete("/readings?from=2024-06-03T20:00Z&to=2024-06-04T00:00Z").json() == {"removed": 4}
 
 
-@pytest.mark.parametrize(("pragma", "cause"), [("user_version = 2", "newer"), ("application_id = 7", "not a database")])
+@pytest.mark.parametrize(("pragma", "cause"), [("user_version = 3", "newer"), ("application_id = 7", "not a database")])
 def test_a_newer_or_foreign_database_is_refused(start, pragma, cause):
     start().service.database._connection.execute(f"PRAGMA {pragma}")
     with pytest.raises(SolarjaxError, match=cause):
         start()
 
 
-@pytest.mark.parametrize(
-    ("fault", "said"), [("none", None), ("kW", "in kW"), ("kW today", "in kW"), ("stall", "stalls")]
-)
+@pytest.mark.parametrize(("fault", "said"), [("none", None), ("kW", "in kW"), ("kW today", "in kW")])
 def test_mistakes_in_posting_are_pointed_out(start, fault, said):
     power = power_between(NOW.floor("D") - 5 * DAY, NOW.floor("15min"))
-    if fault == "stall":
-        power.iloc[-5:] = [0, 0, 0, 0, power.iloc[-5:].sum()]
-    elif said:
+    if said:
         power.iloc[-40 if fault == "kW today" else 0 :] /= 1000
     client = start()
     client.post("/readings", json=as_readings(power))

@@ -2,17 +2,24 @@
 
 import io
 import json
+import os
+import re
 import shutil
+import sqlite3
 import subprocess
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import httpx
 import pandas as pd
+import psutil
 import pytest
 
 from tests.helpers import cli, lacking, need
-from tests.service.roof import PLACE, PLANES, as_readings, eventually, power_between, served
+from tests.service.roof import PLACE, PLANES, as_moments, as_readings, eventually, power_between, served
 
 NOW = pd.Timestamp.now("UTC").floor("15min")
 DAY = pd.Timedelta("1D")
@@ -90,7 +97,50 @@ def test_on_a_full_disk_it_goes_on_forecasting(arguments, tmp_path):
         assert client.get("/outlook").json()["days"][1]["expected"] > 0
         assert "disk is full" in client.get("/").text
         filler.unlink()
-        assert client.post("/readings", json=readings).json() == {"new": 96}
+        assert client.post("/readings", json=readings).json() == {"new": 96, "replaced": 0}
+
+
+def test_large_posts_at_once_wait_for_their_turn(arguments):
+    bodies = [
+        json.dumps(as_moments(power_between(NOW - (i + 1) * DAY, NOW - i * DAY, "20s"))).ljust(4 << 20)
+        for i in range(24)
+    ]
+    with served(*arguments) as client, ThreadPoolExecutor(len(bodies)) as pool:
+
+        def post(body):
+            return client.post("/readings", content=body, headers={"Content-Type": "application/json"}).json()["new"]
+
+        def peak():
+            return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{client.process.pid}/status").read_text())[1])
+
+        post(bodies[0])
+        client.get("/outlook")
+        before = peak()
+        assert list(pool.map(post, bodies[1:])) == [4320] * 23
+        assert peak() - before < sum(map(len, bodies))
+
+
+def test_a_killed_service_leaves_no_tuning_behind(tmp_path):
+    """The tuning waits for a database that stays locked, and so stands for one that would run for hours."""
+    settings = f"settings_from({PLACE}, False)"
+    script = f"""
+import pathlib, sys
+from solarjax.service._service import opened
+from solarjax.service._settings import settings_from
+with opened(pathlib.Path(sys.argv[1]), {settings}) as service:
+    service.tuning._challenge(0, pathlib.Path(sys.argv[1], "out"))
+"""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import functools, sqlite3; sqlite3.connect = functools.partial(sqlite3.connect, timeout=600)"
+    )
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    with psutil.Popen([sys.executable, "-c", script, tmp_path / "state"], env=environment) as service:
+        (child,) = eventually(service.children)
+        with closing(sqlite3.connect(tmp_path / "state" / "solarjax.db")) as database:
+            database.execute("BEGIN EXCLUSIVE")
+            eventually(lambda: any(file.path.endswith("solarjax.db") for file in child.open_files()))
+            service.kill()
+            eventually(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE, seconds=30)
 
 
 @pytest.mark.slow

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import solarjax
-from solarjax.service._slots import Readings
 from tests.helpers import POWER
-from tests.service.roof import as_readings, power_between
+from tests.service.roof import as_moments, as_readings, csv_of, power_between, send
 
 NOON = pd.Timestamp("2024-06-10T12:00Z")
 GOOD = '{"time": "2024-06-10T11:00:00Z", "power": 1}'
@@ -31,16 +30,16 @@ def log_of(client):
     return dict(zip((pd.to_datetime(log["time"], utc=True) - NOON) // pd.Timedelta("1min"), log[POWER]))
 
 
-def test_uneven_readings_count_for_as_long_as_each_stood(start):
+def test_uneven_readings_count_for_the_time_that_is_nearest_to_each(start):
     client = start()
     post(client, (0, 100), (1, 600), (5, 200), (7.5, 400), (10, 300))
-    assert log_of(client) == {0: (100 + 4 * 600) / 5, 5: 300, 10: 300}
+    assert log_of(client) == {0: (0.5 * 100 + 2.5 * 600 + 2 * 200) / 5, 5: (200 + 2 * 400 + 300) / 4, 10: 300}
 
 
 def test_a_gap_stays_a_gap_and_a_glitch_is_left_out(start):
     client = start()
-    post(client, *[(minute, 65535 if minute == 7 else 500 + minute // 5) for minute in (*range(10), *range(45, 55))])
-    assert log_of(client) == {0: 500, 5: 501, 10: 501, 45: 509, 50: 510, 55: 510}
+    post(client, *[(minute, 60000 if minute == 7 else 500 + minute // 45) for minute in (*range(10), *range(45, 55))])
+    assert log_of(client) == {0: 500, 5: 500, 45: 501, 50: 501}
 
 
 def test_live_readings_win_over_an_hours_mean_which_fills_their_gaps(start):
@@ -66,7 +65,7 @@ def test_order_repeats_and_batches_change_nothing(start):
 
 def test_a_repeated_time_corrects_the_value(start):
     client = start()
-    assert (post(client, (0, 100)), post(client, (0, 250))) == ({"new": 1}, {"new": 0})
+    assert (post(client, (0, 100)), post(client, (0, 250))) == ({"new": 1, "replaced": 0}, {"new": 0, "replaced": 1})
     assert log_of(client) == {0: 250}
 
 
@@ -96,6 +95,7 @@ def test_a_regular_log_comes_out_as_it_went_in_across_a_clock_change(start, tmp_
         ('{"time": "2024-06-10T11:00:00Z"}', "power"),
         ('{"time": "2024-06-10T11:00:00Z", "power": 5, "unit": "kW"}', "unit"),
         ('{"time": "2024-06-10T11:00:00Z", "power": 5, "seconds": 86400}', "3600"),
+        ('{"time": "2024-06-10T11:00:00Z", "power": 5, "curtailed": "no"}', "boolean"),
         ('{"time": "2024-06-10T11:00:00", "power": 1}', "no zone"),
         ('{"time": "2024-06-10T13:00:00Z", "power": 1}', "60 minutes in the future"),
         ('{"time": "1970-01-01T00:00:05Z", "power": 1}', "before 2000"),
@@ -132,6 +132,7 @@ def test_a_page_from_elsewhere_can_neither_post_nor_read(start, headers):
     client = start()
     assert client.post("/readings", content=f"[{GOOD}]", headers=headers).status_code == 403
     assert client.get("/status", headers=headers).status_code == 403
+    assert client.delete("/readings?from=2024-01-01T00:00Z&to=2025-01-01T00:00Z", headers=headers).status_code == 403
     assert client.post("/readings", content=f"[{GOOD}]", headers={"Content-Type": "text/plain"}).status_code == 415
     assert client.get("/status").json()["readings"] == 0
 
@@ -142,7 +143,7 @@ def test_the_token_guards_every_route_that_openapi_describes(start):
     assert {"/", "/readings", "/readings.csv", "/forecast", "/status"} <= set(routes)
     for path, methods in routes.items():
         for headers in ({}, {"Authorization": f"Bearer {TOKEN[:-1]}"}, {"Authorization": "Bearer "}):
-            assert client.request(next(iter(methods)), path, headers=headers).status_code == 401
+            assert {client.request(method, path, headers=headers).status_code for method in methods} == {401}
     assert client.get("/status", headers={"Authorization": f"Bearer {TOKEN}", "Host": "pi.local"}).status_code == 200
 
 
@@ -156,15 +157,83 @@ def test_a_full_database_refuses_whole_batches_and_recovers(start):
     status = client.get("/status").json()
     assert status["readings"] == 1 and "disk is full" in status["problems"][0]
     connection.execute("PRAGMA max_page_count = 100000")
-    assert client.post("/readings", json=day).json() == {"new": 2880}
+    assert client.post("/readings", json=day).json() == {"new": 2880, "replaced": 0}
     assert client.get("/status").json()["problems"] == []
 
 
-def test_the_same_history_again_does_not_undo_a_correction(start):
-    history = Readings(np.array([NOON.timestamp()]), np.array([300.0]), np.array([100.0]))
+def test_a_mark_of_curtailment_is_kept_and_given_back(start):
+    power = power_between("2024-06-01T00:00Z", "2024-06-03T00:00Z")
+    marks = power.index.hour == 13
     client = start()
-    client.service.add_history(history)
-    post(client, (0, 250, 300))
+    send(client, [reading | {"curtailed": bool(mark)} for reading, mark in zip(as_readings(power), marks)])
+    for raw in (True, False):
+        assert csv_of(start(), raw=raw)["curtailed"].tolist() == marks.astype(int).tolist()
     client = start()
-    client.service.add_history(history)
-    assert log_of(client) == {0: 250}
+    assert send(client, as_readings(power)) == {"new": 0, "replaced": 8}
+    assert "curtailed" not in csv_of(client)
+
+
+@pytest.mark.parametrize(("pace", "past"), [("1h", "0min"), ("1h", "20min"), ("15min", "0min"), ("5min", "1min")])
+def test_momentary_readings_make_the_curve_neither_late_nor_early(start, pace, past):
+    truth = power_between("2024-06-01T00:00Z", "2024-06-02T00:00Z", "1min")
+    moments = truth[truth.index.isin(pd.date_range(truth.index[0] + pd.Timedelta(past), truth.index[-1], freq=pace))]
+    client = start()
+    send(client, as_moments(moments.shift(freq="30s")))
+    log = csv_of(client)[POWER]
+
+    def centre(power, step):
+        return np.average(power.index.as_unit("s").asi8 + step / 2, weights=power)
+
+    assert centre(log, 300) == pytest.approx(centre(truth, 60), abs=60)
+    assert log.sum() * 5 == pytest.approx(truth.sum(), rel=0.005)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("step", "stall", "post"),
+    [
+        ("1h", ("10:00", "11:00"), as_readings),
+        ("1h", ("11:00", "14:00"), as_readings),
+        ("1h", ("00:00", "10:00"), as_readings),
+        ("15min", ("16:00", "23:00"), as_readings),
+        ("15min", ("11:00", "12:00"), as_moments),
+        ("5min", ("09:10", "09:40"), as_readings),
+        ("1min", ("12:02", "12:47"), as_moments),
+    ],
+)
+def test_a_meters_lump_is_spread_over_its_stall(start, step, stall, post, sign):
+    truth = sign * power_between("2024-06-01T00:00Z", "2024-06-05T00:00Z", step)
+    first, last = (f"2024-06-03 {time}" for time in stall)
+    stalled = truth.copy()
+    stalled[first:last] = 0
+    stalled[last] = truth[first:last].sum()
+    client = start()
+    send(client, post(stalled))
+    hours, true_hours = (power.resample("h").mean()["2024-06-03"] for power in (csv_of(client)[POWER], truth))
+    assert hours.sum() == pytest.approx(true_hours.sum(), rel=0.002)
+    assert (hours - true_hours).abs().max() < 0.15 * true_hours.abs().max()
+
+
+@pytest.mark.parametrize("step", ["5min", "1h"])
+@pytest.mark.parametrize("outage", [("10:00", "10:59"), ("09:00", "13:59"), ("00:00", "11:59"), ("15:00", "23:59")])
+def test_an_outage_is_no_stall(start, step, outage):
+    power = power_between("2024-06-01T00:00Z", "2024-06-05T00:00Z", step)
+    power[f"2024-06-03 {outage[0]}" : f"2024-06-03 {outage[1]}"] = 0
+    client = start()
+    send(client, as_readings(power))
+    assert csv_of(client)[POWER].to_dict() == power.to_dict()
+
+
+@pytest.mark.parametrize("zone", ["Asia/Kolkata", "Asia/Kathmandu"])
+def test_hourly_means_that_lie_across_the_clocks_hours_are_not_smeared(start, zone):
+    truth = power_between("2024-03-20T00:00Z", "2024-03-22T12:00Z", "5min")
+    means = truth.resample("h").mean()
+    client = start(f"data.timezone={zone}")
+    send(client, as_readings(means[:-2]) + as_readings(truth[-24:]))
+    log = csv_of(client)[POWER]
+    assert log.resample("h").mean().to_numpy() == pytest.approx(means.to_numpy(), abs=0.01)
+
+    def error(power):
+        return (power - truth).tz_convert(zone).resample("h").mean().abs().sum()
+
+    assert error(log) < 0.4 * error(means.reindex(truth.index).ffill())

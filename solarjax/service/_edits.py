@@ -1,0 +1,155 @@
+"""Adds, replaces and removes the stored readings. Each call is one transaction.
+
+A source is a sender that repeats itself, as Home Assistant does after each restart. What it sent before is no
+correction, and it cannot bring back a span that was removed or replaced since.
+"""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solarjax.service._database import BLOCK, Database
+from solarjax.service._overlap import overlap_of
+from solarjax.service._readings import LONGEST, REACH, TICK, Readings
+
+_NO_SOURCE = 0
+_KEY = "time_ms = ?1 AND seconds = ?2"
+
+
+@dataclass(frozen=True)
+class Added:
+    """The number of readings that a post added, of stored ones that it replaced, and of its own that were withheld."""
+
+    new: int
+    replaced: int
+    withheld: int
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A post's readings of one block of time, and the counts of what they change."""
+
+    readings: Readings
+    new: int
+    corrected: int  # stored ones with their keys and other values
+    gone: int  # stored ones with other keys
+
+
+def sources(database: Database) -> list[str]:
+    return [name for (name,) in database.rows("SELECT name FROM sources")]
+
+
+def _source_id(database: Database, name: str | None) -> int:
+    if name is None:
+        return _NO_SOURCE
+    database.rows("INSERT OR IGNORE INTO sources (name) VALUES (?)", name)
+    return database.rows("SELECT id FROM sources WHERE name = ?", name)[0][0]
+
+
+def _joined(firsts: np.ndarray, lasts: np.ndarray, apart: float) -> Iterator[tuple[float, float]]:
+    """Yield the spans that are left when those within `apart` seconds of each other are joined."""
+    order = np.argsort(firsts)
+    firsts, lasts = firsts[order], np.maximum.accumulate(lasts[order])
+    breaks = np.flatnonzero(firsts[1:] > lasts[:-1] + apart)
+    if len(firsts):
+        yield from zip(firsts[np.append(0, breaks + 1)].tolist(), lasts[np.append(breaks, -1)].tolist())
+
+
+def _are_withheld(database: Database, readings: Readings, source: int) -> np.ndarray:
+    query = "SELECT first, last FROM withheld WHERE source = ? AND last > ? ORDER BY first"
+    firsts, lasts = np.array([(0, 0), *database.rows(query, source, readings.times[0])], float).T
+    return np.maximum.accumulate(lasts)[np.searchsorted(firsts, readings.ends) - 1] > readings.times
+
+
+def _withhold_replaced(connection: sqlite3.Connection, replaced: Readings, by: int) -> None:
+    """Keep the other sources from sending again what a post has replaced."""
+    query = "INSERT INTO withheld SELECT id, ?, ? FROM sources WHERE id != ?"
+    connection.executemany(query, ((*span, by) for span in _joined(replaced.times, replaced.ends, 60)))
+
+
+def _make_way(database: Database, connection: sqlite3.Connection, posted: Readings, block: int, source: int) -> _Part:
+    """Remove what a post replaces in one block of time, judging by the readings around that too."""
+    posted = posted[slice(*np.searchsorted(posted.times, [block - REACH, block + BLOCK + REACH]))]
+    stored = database.readings(posted.times[0] - REACH, posted.times[-1] + REACH)
+    twins = stored.keys.get_indexer(posted.keys)
+    others = stored[~np.isin(np.arange(len(stored)), twins)]
+    overlap = overlap_of(posted, others)
+    is_due, is_others_due = ((times >= block) & (times < block + BLOCK) for times in (posted.times, others.times))
+    again, before = posted[is_due & (twins >= 0)], stored[twins[is_due & (twins >= 0)]]
+    corrected = again[(again.watts != before.watts) | (again.curtailed != before.curtailed)]
+    gone = others[overlap.replaced & is_others_due]
+    connection.executemany(f"DELETE FROM readings WHERE {_KEY}", gone.keys)
+    for replaced in (gone, corrected):
+        _withhold_replaced(connection, replaced, source)
+    if source != _NO_SOURCE:  # whatever it confirms is its own, and goes when it is removed
+        adopted = ((*key, source) for key in others[overlap.overlapped & is_others_due].keys)
+        connection.executemany(f"UPDATE readings SET source = ?3 WHERE {_KEY} AND source != ?3", adopted)
+    written = replace(posted, ranks=np.where(overlap.confirms, 0, posted.ranks))[is_due]
+    return _Part(written, new=len(written) - len(again), corrected=len(corrected), gone=len(gone))
+
+
+def _write(connection: sqlite3.Connection, readings: Readings, source: int) -> None:
+    columns = (values.tolist() for values in (readings.watts, readings.curtailed, readings.ranks))
+    rows = ((*key, *values, source) for key, *values in zip(readings.keys, *columns))
+    connection.executemany("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+
+def _are_repeats(database: Database, readings: Readings, source: int) -> np.ndarray:
+    query = f"SELECT 1 FROM readings WHERE {_KEY} AND watts = ?3 AND curtailed = ?4 AND source = ?5"
+    rows = zip(readings.keys, readings.watts.tolist(), readings.curtailed.tolist())
+    return np.array([bool(database.rows(query, *key, watts, mark, source)) for key, watts, mark in rows], bool)
+
+
+def add(database: Database, posted: Readings, source_name: str | None = None) -> Added:
+    """Store readings, which are in order of time, in place of those that they overlap."""
+    if not len(posted):
+        return Added(0, 0, 0)
+    with database.transaction() as connection:
+        source = _source_id(database, source_name)
+        is_withheld = _are_withheld(database, posted, source)
+        if source != _NO_SOURCE:
+            posted = posted[~is_withheld & ~_are_repeats(database, posted, source)]
+        rank = database.note("posts", 0) + 1
+        posted = replace(posted, ranks=np.full(len(posted), rank))
+        blocks = np.unique(np.concatenate([posted.times - LONGEST, posted.times + LONGEST]) // BLOCK) * BLOCK
+        parts = [_make_way(database, connection, posted, int(block), source) for block in blocks]
+        for part in parts:
+            _write(connection, part.readings, source)
+            database.put_note("readings", database.count + part.new - part.gone)
+            database.put_note("posts", rank)
+        for first, last in _joined(posted.times, posted.ends, 2 * REACH):
+            database.renew_slots(first, last)
+    replaced = sum(part.corrected + part.gone for part in parts)
+    return Added(sum(part.new for part in parts), replaced, int(is_withheld.sum()))
+
+
+def _remove(database: Database, condition: str, *values: float) -> int:
+    query = f"SELECT min(time_ms) / 1e3, max(time_ms / 1e3 + seconds), count(*) FROM readings WHERE {condition}"
+    days = database.rows(f"{query} GROUP BY time_ms / 86400000", *values)
+    database.rows(f"DELETE FROM readings WHERE {condition}", *values)
+    firsts, lasts, counts = np.array(days, float).reshape(-1, 3).T
+    for first, last in _joined(firsts, lasts + TICK, 2 * REACH):
+        database.drop_tunings(first, last)
+        database.renew_slots(first, last)
+    database.put_note("readings", database.count - int(counts.sum()))
+    return int(counts.sum())
+
+
+def remove_span(database: Database, first: float, end: float) -> int:
+    """Remove the readings that reach into a span, withhold its past from the sources, and return their number."""
+    with database.transaction():
+        database.rows("INSERT INTO withheld SELECT id, ?, ? FROM sources", first, min(end, time.time()))
+        condition = "time_ms >= ?1 - ?3 AND time_ms < ?2 AND (time_ms >= ?1 OR time_ms + 1000 * seconds > ?1 + 1)"
+        return _remove(database, condition, round(1000 * first), round(1000 * end), 1000 * LONGEST)
+
+
+def remove_source(database: Database, name: str) -> int:
+    """Remove a source with all its readings, and return their number."""
+    with database.transaction():
+        source = _source_id(database, name)
+        database.rows("DELETE FROM withheld WHERE source = ?", source)
+        database.rows("DELETE FROM sources WHERE id = ?", source)
+        return _remove(database, "source = ?", source)

@@ -1,0 +1,59 @@
+"""Takes the log files that are given at the start into the database, a day at a time."""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from solarjax import workflows
+from solarjax._errors import SolarjaxError
+from solarjax.data import UNITS, spell, warn_about
+from solarjax.features import DAY
+from solarjax.service import _edits
+from solarjax.service._database import Database
+from solarjax.service._readings import LONGEST, Readings
+from solarjax.service._settings import Settings
+
+_DAYS_AT_A_TIME = 30
+
+
+def history_in(files: Sequence[Path], settings: Settings) -> tuple[Readings, list[str]]:
+    """Return a log's readings, as `solarjax inspect` reads them, and its warnings."""
+    (table,) = workflows.inspect_data(files, settings.of_history)
+    warn_about([table])
+    described = table.description
+    if (unit := UNITS.get(described.unit.lower())) is None:
+        raise SolarjaxError(f"The service needs power, and the log's unit is {described.unit}. Set data.unit.")
+    if described.step > LONGEST:
+        raise SolarjaxError(f"The log has a reading every {spell(described.step)}. The service needs one each hour.")
+    times = table.starts - (table.clock.offset or 0)
+    watts = table.output.to_numpy() * unit.size
+    curtailed = table.frame["target"].isna().to_numpy()
+    readings = Readings.of(times, np.full(len(times), float(described.step)), watts, curtailed)
+    return readings[np.isfinite(watts) & (times + described.step <= time.time())], table.findings.warnings
+
+
+def _digest(*columns: np.ndarray) -> str:
+    return hashlib.sha256(np.stack(columns).tobytes()).hexdigest()
+
+
+def take_history(database: Database, readings: Readings) -> None:
+    """Store each day that is new or has changed since it was taken, so that no restart undoes a correction.
+
+    Raises:
+        sqlite3.Error: Not all days could be stored. Another call goes on with the rest.
+    """
+    days, firsts = np.unique((readings.times // DAY).astype(int), return_index=True)
+    parts = (readings[first:end] for first, end in zip(firsts, [*firsts[1:], len(readings)]))
+    digests = {str(day): _digest(part.times, part.watts, part.curtailed)[:16] for day, part in zip(days, parts)}
+    taken = database.note("history days", {})
+    if not taken and database.note("history") == _digest(readings.times, readings.watts):  # as version 1 noted it
+        return database.set_note("history days", digests)
+    due = [day for day, digest in digests.items() if taken.get(day) != digest]
+    while batch := due[-_DAYS_AT_A_TIME:]:  # the newest first, since the forecast needs those
+        _edits.add(database, readings[np.isin(readings.times // DAY, np.array(batch, int))])
+        taken |= {day: digests[day] for day in batch}
+        database.set_note("history days", taken)
+        del due[-_DAYS_AT_A_TIME:]

@@ -1,0 +1,62 @@
+"""The slots as the regular log that forecasts are made from."""
+
+import numpy as np
+import pandas as pd
+
+from solarjax.features import HOUR
+from solarjax.service._lumps import spread_lumps
+from solarjax.service._readings import SLOT
+from solarjax.service._settings import Settings
+
+POWER = "PV power (W)"
+CURTAILED = "curtailed"
+_COARSER_STEPS = (3600, 1800, 900, 600)
+
+
+def _changes(values: np.ndarray) -> np.ndarray:
+    """Return the positions at which a run of equal values begins, and then their count."""
+    differs = ~np.isclose(values[1:], values[:-1], rtol=0, atol=0.002, equal_nan=True)
+    return np.flatnonzero(np.concatenate([[True], differs, [True]]))
+
+
+def _at_their_own_step(slots: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Return the coarsest regular grid that holds the slots, with NaN in its gaps; and its step in seconds."""
+    whole = slots.astype(float).reindex(np.arange(slots.index[0], slots.index[-1] + SLOT, SLOT))
+    changes = SLOT * np.union1d(_changes(whole["watts"].to_numpy()), _changes(whole["curtailed"].to_numpy()))
+    step = next((step for step in _COARSER_STEPS if not np.any(changes % step)), SLOT)
+    return whole.iloc[:: step // SLOT], step
+
+
+def _with_sloping_hours(watts: np.ndarray, local: np.ndarray, step: int) -> np.ndarray:
+    """Tilt each hourly mean that lies across two of the clock's hours, so that each of those gets its own share.
+
+    The slope is van Leer's (1977) monotonised central one: it keeps the mean, and adds no peak.
+    """
+    edges = _changes(watts)
+    means = np.pad(watts[edges[:-1]], 1, constant_values=np.nan)
+    rise, next_rise = np.diff(means)[:-1], np.diff(means)[1:]
+    steepest = np.minimum(2 * np.minimum(np.abs(rise), np.abs(next_rise)), np.abs(rise + next_rise) / 2)
+    counts = np.diff(edges)
+    lies_across = (counts * step == HOUR) & (local[edges[:-1]] % HOUR != 0)
+    slopes = np.where(lies_across & (rise * next_rise > 0), np.sign(rise) * steepest, 0)
+    from_the_middle = (np.arange(len(watts)) + 0.5 - np.repeat(edges[:-1] + counts / 2, counts)) * step / HOUR
+    return watts + np.repeat(slopes, counts) * from_the_middle
+
+
+def as_log(slots: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Return mean power, stamped at the start of each step. It has a column CURTAILED if any step is."""
+    steps, step = _at_their_own_step(slots) if len(slots) else (slots, SLOT)
+    times = pd.to_datetime(steps.index, unit="s", utc=True).tz_convert(settings.zone)
+    watts = steps["watts"].to_numpy()
+    curtailed = (steps["curtailed"] > 0).to_numpy()
+    if len(steps):
+        watts = spread_lumps(watts, curtailed, settings.sun(steps.index.to_numpy() + step / 2), step)
+        watts = _with_sloping_hours(watts, times.tz_localize(None).as_unit("s").asi8, step).round(3) + 0.0
+    log = pd.DataFrame({"time": times, POWER: watts} | ({CURTAILED: curtailed.astype(int)} if curtailed.any() else {}))
+    return log[np.isfinite(watts)].reset_index(drop=True)
+
+
+def settings_for(log: pd.DataFrame | None, settings: Settings) -> list[str]:
+    """Return the settings with which the workflows read such a log."""
+    is_marked = log is not None and CURTAILED in log
+    return [*settings.of_site, *([f"data.curtailed={CURTAILED}"] if is_marked else [])]

@@ -1,0 +1,140 @@
+"""The routes by which readings go in, come out and are removed."""
+
+import asyncio
+import sqlite3
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import asdict
+from typing import Annotated, Any, TypeVar
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+
+from solarjax._errors import SolarjaxError
+from solarjax.service import _edits
+from solarjax.service._log import CURTAILED, POWER, as_log
+from solarjax.service._parameters import Moment, TheService
+from solarjax.service._posted import MOST_BYTES, SCHEMA, readings_in
+from solarjax.service._problems import reason_of
+from solarjax.service._service import Service
+
+_CSV_ROWS = 20_000  # at a time
+_SMALL = 64 << 10  # bytes of a body that are read without waiting for a turn
+_LONGEST_UPLOAD = 60  # s
+_DISK: Any = {507: {"description": "The disk is full or failing. Nothing was changed, so send it again"}}
+_REFUSED: Any = _DISK | {
+    408: {"description": f"The body took over {_LONGEST_UPLOAD} s to arrive"},
+    413: {"description": f"The body has over {MOST_BYTES:,} bytes"},
+    415: {"description": "The Content-Type is not application/json"},
+    422: {"description": "A reading is faulty; `detail` says which and why. Nothing was stored"},
+}
+_Result = TypeVar("_Result")
+routes = APIRouter()
+
+
+class Turns:
+    """Bounds the memory that requests take, however many come at once."""
+
+    def __init__(self) -> None:
+        self.to_upload = asyncio.Semaphore(2)
+        self.to_work = asyncio.Lock()
+
+
+@asynccontextmanager
+async def _body_of(request: Request) -> AsyncIterator[bytes]:
+    """Read the body. A large one waits in the network for its turn, and keeps that turn until the block ends."""
+    if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+        raise HTTPException(415, "Send JSON, with the header Content-Type: application/json.")
+    too_large = HTTPException(413, f"The body is larger than the limit of {MOST_BYTES:,} bytes. Send it in parts.")
+    if int(request.headers.get("content-length", 0)) > MOST_BYTES:
+        raise too_large
+    body = bytearray()
+    async with AsyncExitStack() as turn:
+        try:
+            async with asyncio.timeout(None) as deadline:
+                async for chunk in request.stream():
+                    body += chunk
+                    if len(body) > MOST_BYTES:
+                        raise too_large
+                    if len(body) > _SMALL and deadline.when() is None:
+                        await turn.enter_async_context(request.app.state.turns.to_upload)
+                        deadline.reschedule(asyncio.get_running_loop().time() + _LONGEST_UPLOAD)
+        except TimeoutError:
+            raise HTTPException(408, f"The body took over {_LONGEST_UPLOAD} s. Send it in smaller parts.") from None
+        yield bytes(body)
+
+
+async def _in_turn(request: Request, work: Callable[[], _Result]) -> _Result:
+    try:
+        async with request.app.state.turns.to_work:
+            return await run_in_threadpool(work)
+    except SolarjaxError as error:
+        raise HTTPException(422, str(error)) from None
+    except sqlite3.Error as error:
+        raise HTTPException(507, f"Nothing was changed: {reason_of(error)}") from None
+
+
+@routes.post(
+    "/readings",
+    responses=_REFUSED,
+    openapi_extra={"requestBody": {"required": True, "content": {"application/json": {"schema": SCHEMA}}}},
+)
+async def post_readings(
+    request: Request,
+    service: TheService,
+    source: Annotated[str | None, Query(min_length=1, description="Names a sender that repeats itself")] = None,
+) -> dict[str, int]:
+    """Stores readings in place of those that they overlap, and says how many were `new` and `replaced`.
+
+    A `source` cannot bring back what was removed or replaced; the reply counts those readings as `withheld`.
+    """
+    async with _body_of(request) as body:
+        added = await _in_turn(request, lambda: service.add(readings_in(body), source))
+    return asdict(added) if source else {"new": added.new, "replaced": added.replaced}
+
+
+@routes.delete("/readings", responses=_DISK)
+async def delete_readings(
+    request: Request, service: TheService, first: Annotated[Moment, Query(alias="from")], to: Moment
+) -> dict[str, int]:
+    """Removes the readings between two times, and any tuned model that learned from them."""
+    if first >= to:
+        raise HTTPException(422, "`to` has to be later than `from`. Nothing was removed.")
+    span = first.timestamp(), to.timestamp()
+    return {"removed": await _in_turn(request, lambda: _edits.remove_span(service.database, *span))}
+
+
+@routes.delete("/sources", responses=_DISK)
+async def delete_source(request: Request, service: TheService, name: str) -> dict[str, int]:
+    """Removes all readings of a source, which may then send any time again."""
+    return {"removed": await _in_turn(request, lambda: _edits.remove_source(service.database, name))}
+
+
+def _csv_of_log(service: Service) -> Iterator[str]:
+    log = as_log(service.database.slots(), service.settings)
+
+    def text() -> Iterator[str]:
+        yield ",".join(log.columns) + "\n"
+        for first in range(0, len(log), _CSV_ROWS):
+            rows = log[first : first + _CSV_ROWS].itertuples(index=False)
+            yield "".join(f"{time.isoformat()},{','.join(map(str, values))}\n" for time, *values in rows)
+
+    return text()
+
+
+def _csv_of_readings(service: Service) -> Iterator[str]:
+    is_marked = service.database.has_curtailed_readings()
+    yield f"time,{POWER},seconds{f',{CURTAILED}' if is_marked else ''}\n"
+    for readings in service.database.all_readings():
+        times = (readings.times * 1000).round().astype("M8[ms]").astype(str)
+        marks = [f",{mark:d}" if is_marked else "" for mark in readings.curtailed.tolist()]
+        rows = zip(times, readings.watts, readings.seconds, marks)
+        yield "".join(f"{time}Z,{watts},{seconds or ''}{mark}\n" for time, watts, seconds, mark in rows)
+
+
+@routes.get("/readings.csv", response_class=StreamingResponse)
+async def get_readings(request: Request, service: TheService, raw: bool = False) -> Response:
+    """Gives the log that forecasts are made from, which `solarjax train` reads; with `raw`, each reading as it came."""
+    text = _csv_of_readings(service) if raw else await _in_turn(request, lambda: _csv_of_log(service))
+    return StreamingResponse(text, media_type="text/csv")
