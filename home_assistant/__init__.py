@@ -15,7 +15,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: ConfigEntry) -> bool:
     client = Client(entry.data[CONF_URL], entry.data.get(CONF_TOKEN))
     entry.runtime_data = coordinator = OutlookCoordinator(hass, entry, client)
     await hass.config_entries.async_forward_entry_setups(entry, [Platform.SENSOR])
-    feeder = Feeder(hass, client, entry.data[CONF_SENSOR], coordinator.async_refresh)
+    feeder = Feeder(hass, client, entry.entry_id, entry.data[CONF_SENSOR], coordinator.async_refresh)
     entry.async_create_background_task(hass, feeder.run(), "solarjax readings")
     return True
 

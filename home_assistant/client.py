@@ -22,11 +22,17 @@ class Client:
     url: str
     token: str | None
 
-    async def _ask(self, method: str, route: str, body: Any = None) -> dict[str, Any]:
+    async def _ask(self, method: str, route: str, body: Any = None, **query: str) -> dict[str, Any]:
         headers = {"Authorization": f"Bearer {self.token}"} if self.token else {}
         try:
             async with aiohttp.request(
-                method, self.url + route, json=body, headers=headers, timeout=_TIMEOUT, allow_redirects=False
+                method,
+                self.url + route,
+                params=query,
+                json=body,
+                headers=headers,
+                timeout=_TIMEOUT,
+                allow_redirects=False,
             ) as response:
                 reply = await response.json()
         except (aiohttp.ClientError, TimeoutError, ValueError) as error:
@@ -37,15 +43,20 @@ class Client:
             raise ServiceError(str(reply.get("detail")), response.status)
         return reply
 
-    async def started(self) -> str:
-        """When the service was started."""
+    async def status(self) -> dict[str, Any]:
+        """Return when the service was `started`, and the `sources` of its readings."""
         status = await self._ask("GET", "/status")
         if not {"started", "readings"} <= status.keys():
             raise ServiceError(f"{self.url} does not answer as solarjax")
-        return status["started"]
+        if "sources" not in status:
+            raise ServiceError(f"The service at {self.url} is older than this integration. Upgrade it")
+        return status
 
     async def outlook(self) -> dict[str, Any]:
         return await self._ask("GET", "/outlook")
 
-    async def send(self, readings: list[dict[str, Any]]) -> None:
-        await self._ask("POST", "/readings", readings)
+    async def send(self, readings: list[dict[str, Any]], source: str) -> None:
+        await self._ask("POST", "/readings", readings, source=source)
+
+    async def remove(self, source: str) -> None:
+        await self._ask("DELETE", "/sources", name=source)

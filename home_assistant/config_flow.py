@@ -31,7 +31,7 @@ class SolarjaxFlow(ConfigFlow, domain=DOMAIN):  # type: ignore[call-arg]
             if any(entry is not self._entry and entry.data[CONF_URL] == url for entry in self._async_current_entries()):
                 return self.async_abort(reason="already_configured")
             try:
-                await Client(url, self._data[CONF_TOKEN]).started()
+                await Client(url, self._data[CONF_TOKEN]).status()
                 return await self.async_step_sensor()
             except ServiceError as error:
                 errors["base"] = _ERRORS.get(error.status, "cannot_connect")

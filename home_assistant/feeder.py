@@ -20,12 +20,19 @@ _LOGGER = logging.getLogger(__name__)
 
 
 class Feeder:
-    """After a start of either side it sends all history again. Repeats do no harm, so no position is stored."""
+    """Sends all history again after a start of either side, and so stores no position.
 
-    def __init__(self, hass: HomeAssistant, client: Client, sensor: str, refresh: Callable[[], Awaitable]) -> None:
+    It posts as a source, whose repeats change nothing: days that the owner removed or replaced stay so.
+    """
+
+    def __init__(
+        self, hass: HomeAssistant, client: Client, entry_id: str, sensor: str, refresh: Callable[[], Awaitable]
+    ) -> None:
         self._hass = hass
         self._client = client
         self._sensor = sensor
+        self._of_this_entry = f"home-assistant/{entry_id}/"
+        self._source = self._of_this_entry + sensor
         self._refresh = refresh
         self._kind: str | None = None
         self._live = LiveReadings()
@@ -48,22 +55,26 @@ class Feeder:
             since = self._sent_until.get(period, EARLIEST)
             readings, last = await recorded_since(self._hass, self._sensor, self._kind, period, since)
             for first in range(0, len(readings), _BATCH):
-                await self._client.send(readings[first : first + _BATCH])
+                await self._client.send(readings[first : first + _BATCH], self._source)
             self._sent_until[period] = last
 
     async def _send_live(self) -> None:
         readings = list(self._waiting)
         self._waiting.clear()
         try:
-            await self._client.send(readings)
+            await self._client.send(readings, self._source)
         except ServiceError as error:
             if error.status != HTTPStatus.UNPROCESSABLE_ENTITY:  # which would be refused for ever
                 self._waiting = deque([*readings, *self._waiting], _BATCH)
             raise
 
     async def _send(self) -> None:
-        if (started := await self._client.started()) != self._service_started:
-            self._service_started = started
+        status = await self._client.status()
+        former = [name for name in status["sources"] if name.startswith(self._of_this_entry) and name != self._source]
+        for source in former:  # the entry has been given another sensor
+            await self._client.remove(source)
+        if former or status["started"] != self._service_started:
+            self._service_started = status["started"]
             self._sent_until = {}
             self._next_statistics = 0.0
         if time.monotonic() >= self._next_statistics:

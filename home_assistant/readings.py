@@ -3,6 +3,7 @@
 import itertools
 import math
 from datetime import UTC, datetime
+from statistics import median
 from typing import Any
 
 from homeassistant.components.recorder import get_instance, statistics
@@ -14,8 +15,9 @@ Reading = dict[str, Any]
 PERIODS = {"hour": 3600, "5minute": 300}  # s
 EARLIEST = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
 _HOUR = 3600
-_LONGEST_STALL = 6  # periods
-_LUMP = 1.5  # times the periods around a stall
+_DAY = 86400
+_USUAL_DAYS = 7  # that tell what each hour gives
+_SLIGHT = 0.1  # of a usual day's energy
 _MOST_WATTS = 1e10  # the service refuses more
 
 
@@ -27,21 +29,34 @@ def _readings(start: float, watts: float | None, seconds: float | None = None) -
     return [reading | {"seconds": seconds} if seconds else reading]
 
 
-def _without_stalls(changes: list[float | None]) -> list[float | None]:
-    """A meter that stands still and then catches up gives zeros and a lump, which is spread over them."""
-    spread = list(changes)
-    zeros = 0
-    for at, change in enumerate(changes):
-        if change and zeros:
-            is_short = zeros <= _LONGEST_STALL and at > zeros  # unlike a night
-            before = changes[at - zeros - 1] if is_short else None
-            around = max(before or 0, next(iter(changes[at + 1 : at + 2]), None) or 0)
-            is_high = is_short or change > max(earlier or 0 for earlier in changes[max(0, at - 24) : at])
-            if is_high and change > _LUMP * around > 0:
-                count = min(zeros, _LONGEST_STALL, round(2 * change / around))
-                spread[at - count : at + 1] = [change / (count + 1)] * (count + 1)
-        zeros = zeros + 1 if change == 0 else 0
-    return spread
+def _after_a_gap(changes: dict[float, float], gap: range, start: float) -> dict[float, float]:
+    """Share the energy of the hour after a gap, which is also that of the gap, by what those hours usually give.
+
+    An inverter that sleeps leaves a gap each night, and all of the energy is then the first hour's. After a gap in
+    the day there are no shares, since only some meters count on through one.
+    """
+
+    def usual(hour: float) -> float:
+        return median(changes.get(hour - days * _DAY, 0.0) for days in range(1, _USUAL_DAYS + 1))
+
+    if len(gap) >= _DAY // _HOUR:
+        return {}
+    weights: dict[float, float] = {hour: weight for hour in gap if (weight := usual(hour))}
+    if sum(weights.values()) > _SLIGHT * sum(usual(start - back) for back in range(0, _DAY, _HOUR)):
+        return {}
+    weights[start] = usual(start) or max(weights.values(), default=1.0)
+    return {hour: changes[start] * weight / sum(weights.values()) for hour, weight in weights.items()}
+
+
+def _hourly_energy(rows: list[dict[str, Any]], since: float) -> dict[float, float]:
+    """Return the Wh of each hour, by its start, that the rows of a meter's statistics after `since` tell of."""
+    changes = {row["start"]: row["change"] for row in rows[1:] if row["change"] is not None and row["change"] >= 0}
+    energy: dict[float, float] = {}
+    for before, row in itertools.pairwise(rows):
+        if (start := row["start"]) > since and start in changes:
+            gap = range(int(before["start"]) + _HOUR, int(start), _HOUR)
+            energy |= _after_a_gap(changes, gap, start) if gap else {start: changes[start]}
+    return energy
 
 
 async def solar_candidates(hass: HomeAssistant) -> dict[str, str]:
@@ -56,16 +71,13 @@ async def solar_candidates(hass: HomeAssistant) -> dict[str, str]:
 async def recorded_since(
     hass: HomeAssistant, sensor: str, kind: str, period: str, since: float
 ) -> tuple[list[Reading], float]:
-    """Of the periods after that which began at `since`; and the start of the last.
-
-    Of energy, some earlier ones come again, since a lump corrects them.
-    """
+    """Return the readings of the periods after that which began at `since`, and the start of the last."""
     seconds = PERIODS[period]
-    again = (_LONGEST_STALL + 2) * seconds if kind == "energy" else 0
+    earlier = (_USUAL_DAYS + 2) * _DAY if kind == "energy" else 0
     found = await get_instance(hass).async_add_executor_job(
         statistics.statistics_during_period,
         hass,
-        datetime.fromtimestamp(since - 4 * again, UTC),
+        datetime.fromtimestamp(since - earlier, UTC),
         datetime.now(UTC),
         {sensor},
         period,
@@ -73,18 +85,11 @@ async def recorded_since(
         {"change" if kind == "energy" else "mean"},
     )
     rows = found.get(sensor, [])
-    readings = []
-    if kind == "energy":
-        changes = [  # after a gap, a row holds the energy of the whole gap
-            row["change"] if row["start"] - before["start"] == seconds and (row["change"] or 0) >= 0 else None
-            for before, row in itertools.pairwise(rows)
-        ]
-        for row, change in zip(rows[1:], _without_stalls(changes)):
-            if change is not None and row["start"] > since - again and rows[-1]["start"] > since:
-                readings += _readings(row["start"], change * _HOUR / seconds, seconds)
+    if kind == "energy":  # an hour's Wh are its mean W
+        means = _hourly_energy(rows, since)
     else:
-        for row in rows:
-            readings += _readings(row["start"], row.get("mean"), seconds) if row["start"] > since else []
+        means = {row["start"]: row.get("mean") for row in rows if row["start"] > since}
+    readings = [reading for start, watts in means.items() for reading in _readings(start, watts, seconds)]
     return readings, rows[-1]["start"] if rows else since
 
 

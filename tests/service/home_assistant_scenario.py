@@ -16,7 +16,7 @@ import pytest
 
 from tests.day_ahead.server import serving
 from tests.helpers import POWER, cli
-from tests.service.roof import PLACE, eventually, power_between, served, weather_reply
+from tests.service.roof import PLACE, as_moments, eventually, power_between, send, served, weather_reply
 
 TOKEN = "0123456789abcdef"
 URL = "http://127.0.0.1:8765"
@@ -24,8 +24,9 @@ METER = "sensor.roof_energy"
 WATTS = "sensor.roof_power"
 NOW = pd.Timestamp.now("UTC").floor("h")
 HISTORY = power_between(NOW - pd.Timedelta("20D"), NOW, "1h")
-STALLED = HISTORY.index[HISTORY.index.hour == 11][5] + pd.to_timedelta([0, 1, 2], "h")
-HISTORY[STALLED] = HISTORY[STALLED].mean()
+NOONS = HISTORY.index[HISTORY.index.hour == 12]
+IS_ASLEEP = (HISTORY == 0) & (HISTORY.index > NOONS[1]) & (HISTORY.index < NOONS[6])  # and its sensor has no rows
+IS_REMOVED = (HISTORY.index >= NOONS[8]) & (HISTORY.index < NOONS[9])
 FLOW = "/api/config/config_entries/flow"
 
 
@@ -135,7 +136,10 @@ def check_live_meter(ha, service):
 def main(python, folder):
     config = folder / "config"
     cli("home-assistant", "--out", config)
-    meter = (HISTORY.cumsum() / 1000 + 500).mask(HISTORY.index.isin(STALLED[:2])).ffill()
+    meter = (HISTORY.cumsum() / 1000 + 500)[~IS_ASLEEP]
+    kept = HISTORY[~IS_ASLEEP & ~IS_REMOVED].copy()
+    kept[NOONS[10]] *= 0.8
+    shorter = 0.5 * HISTORY[NOONS[3] :]
     with serving(weather_reply) as weather:
 
         def service_in(name):
@@ -143,12 +147,15 @@ def main(python, folder):
 
         with service_in("state") as service, home_assistant(python, config) as ha:
             ha.seed(METER, "kWh", "energy", "sum", meter[:-30])
-            ha.seed(WATTS, "kW", "power", "mean", 0.5 * HISTORY / 1000)
+            ha.seed(WATTS, "kW", "power", "mean", shorter / 1000)
             ha.ask("energy/save_prefs", energy_sources=[{"type": "solar", "stat_energy_from": METER}])
             entry = set_up(ha)
             source = {"type": "solar", "stat_energy_from": METER, "config_entry_solar_forecast": [entry]}
             ha.ask("energy/save_prefs", energy_sources=[source])
-            eventually(lambda: has_hours(service, HISTORY[1:-30]))
+            eventually(lambda: has_hours(service, HISTORY[~IS_ASLEEP][1:-30]))
+            span = {"from": NOONS[8].isoformat(), "to": NOONS[9].isoformat()}
+            assert service.delete("/readings", params=span).json() == {"removed": IS_REMOVED.sum()}
+            assert send(service, as_moments(kept[NOONS[10:11]], seconds=3600))["replaced"] == 1
             check_live_meter(ha, service)
 
             service.process.kill()
@@ -156,18 +163,19 @@ def main(python, folder):
             assert not ha.ask("energy/solar_forecast")
             ha.seed(METER, "kWh", "energy", "sum", meter[-30:-10])
             with service_in("state") as service:
-                eventually(lambda: has_hours(service, HISTORY[1:-10]))
+                eventually(lambda: has_hours(service, kept[1:-10]))
                 eventually(ha.is_available)
             ha.seed(METER, "kWh", "energy", "sum", meter[-10:])
 
         with service_in("state") as service, home_assistant(python, config) as ha:
-            eventually(lambda: has_hours(service, HISTORY[1:]))
+            eventually(lambda: has_hours(service, kept[1:]))
             check_forecast(ha, service, entry)
 
             form = ha.post(FLOW, json={"handler": "solarjax", "entry_id": entry}).json()
             ha.answer(form, url=URL, token=TOKEN)
             assert ha.answer(form, sensor=WATTS)["reason"] == "reconfigure_successful"
-            eventually(lambda: has_hours(service, 0.5 * HISTORY))
+            eventually(lambda: has_hours(service, shorter))
+            assert len(raw_readings(service)) == len(shorter)
             ha.set(WATTS, 1.25, "kW")
             eventually(lambda: raw_readings(service).query("seconds != seconds")[POWER].tolist() == [1250])
 
