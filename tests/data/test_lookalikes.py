@@ -226,7 +226,8 @@ def test_a_total_after_each_day_is_no_reading():
     assert_is_the_log(table_of(pd.concat([rows, totals]).sort_values(["Date", "Time"])))
 
 
-def test_points_that_may_mark_thousands_get_a_warning_wherever_the_unit_stands(tmp_path):
+def test_points_that_may_mark_thousands_are_asked_about_wherever_the_unit_stands(tmp_path):
     cells = [f"{watts + 1000:,.0f}".replace(",", ".") if watts else "0" for watts in WATTS]
     text = with_time(PV=cells, Unit="W").to_csv(index=False, sep=";")
-    assert "data.decimal=comma" in str(read_text(tmp_path, text).findings.warnings)
+    with pytest.raises(SolarjaxError, match="data.decimal=comma"):
+        read_text(tmp_path, text)

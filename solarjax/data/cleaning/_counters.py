@@ -4,19 +4,10 @@ import numpy as np
 import pandas as pd
 
 from solarjax.data.cleaning._clocks import Grid, time_mean
+from solarjax.data.meaning import rises_of
 from solarjax.data.parsing import Findings
 
 _LONGEST_STALL = 3600  # s; the steps of a longer one are missing
-
-
-def _rises(counter: pd.Series) -> pd.Series:
-    """The energy since the reading before; NaN where the counter fell without being reset."""
-    counter = counter[np.isfinite(counter)].groupby(level=0).last()
-    # A total that drops and at once comes back was a dropout, not a reset.
-    dropout = (counter < 0.2 * counter.shift()) & (counter.shift(-1) >= counter.shift())
-    counter = counter[~dropout]
-    change = counter.diff()
-    return change.mask(change < 0, counter.where(counter < 0.2 * counter.shift()))
 
 
 def _without_stalls(
@@ -44,7 +35,7 @@ def _without_stalls(
 
 def counter_power(counter: pd.Series, grid: Grid, findings: Findings) -> np.ndarray:
     """Mean power in the step that ends at each of the grid's stamps, in the counter's unit per hour."""
-    change = _rises(counter)
+    change = rises_of(counter)
     times = change.index.to_numpy(float)
     if len(times) < 2:
         return np.full(grid.length, np.nan)

@@ -1,14 +1,9 @@
 """Which column is what: by its name, and by how its values behave."""
 
-from solarjax.data.meaning._behaviour import (
-    has_rested,
-    is_counter,
-    is_upside_down,
-    only_rises,
-    rests_at_night,
-    share_a_sky,
-)
-from solarjax.data.meaning._choosing import Choice, candidates, choose_target, find_named, further_parts
+from solarjax.data.meaning._behaviour import is_upside_down, rests_at_night, share_a_sky
+from solarjax.data.meaning._choosing import candidates, choose_target, find_named, further_parts
+from solarjax.data.meaning._counters import has_rested, is_counter, only_rises, rises_of
+from solarjax.data.meaning._cross_check import cross_checked
 from solarjax.data.meaning._ids import (
     Ids,
     SeveralSites,
@@ -18,7 +13,7 @@ from solarjax.data.meaning._ids import (
     owners_of_files,
     solar_ids,
 )
-from solarjax.data.meaning._relations import counts_up, total_among
+from solarjax.data.meaning._relations import Choice, counts_up, total_among
 from solarjax.data.meaning._vocabulary import (
     IRRADIANCE,
     destination_of_pv,
@@ -53,6 +48,7 @@ __all__ = [
     "candidates",
     "choose_target",
     "counts_up",
+    "cross_checked",
     "destination_of_pv",
     "doubt_about_weather",
     "find_ids",
@@ -74,6 +70,7 @@ __all__ = [
     "pv_forecast_rank",
     "pv_rank",
     "rests_at_night",
+    "rises_of",
     "says_energy",
     "says_only_sunlight",
     "says_other_source",

@@ -5,45 +5,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from solarjax.data.meaning._counters import is_counter, rises_of
+
 _DAY = 86400
 _HOUR = 3600
 
 
-def only_rises(values: pd.Series) -> bool:
-    """Apart from resets. A counter does, and so does power through a morning."""
-    values = values[np.isfinite(values)]
-    change = values.diff()
-    falls = change < -1e-9 * values.abs()
-    resets = falls & ((values < 0.2 * values.shift()) | (values.index.to_series().diff() > 4 * 3600))
-    rises = int((change > 0).sum())
-    return rises >= 5 and (falls & ~resets).sum() <= 0.03 * rises and resets.sum() <= 0.25 * rises
-
-
-def has_rested(values: pd.Series) -> bool:
-    """True if it has stood still above zero, or covers more hours than those from dawn to noon."""
-    values = values[np.isfinite(values)]
-    return bool(((values.diff() == 0) & (values > 0)).any()) or np.ptp(values.index) > 8 * _HOUR
-
-
-def is_counter(values: pd.Series) -> bool:
-    """True if it rises for longer than a morning does, or from far above zero, or rests at its top after noon."""
-    if not only_rises(values):
-        return False
-    values = values[np.isfinite(values)]
-    if values.min() > 0.95 * values.max():
-        return True
-    if not has_rested(values):
-        return False
-    high = values.index[values > 0.1 * values.max()]
-    if values.min() > 0.5 * values.max() or (len(high) and high[-1] - high[0] > 9 * _HOUR):
-        return True
-    return bool(((values.diff() == 0) & (values > 0.9 * values.max()) & (_hours(values) >= 15)).any())
-
-
 def as_flow(values: pd.Series) -> pd.Series:
-    """The finite readings; of a counter, its rises."""
+    """Return the finite readings; of a counter, its rises."""
     values = values[np.isfinite(values)]
-    return values.diff().clip(lower=0).dropna() if is_counter(values) else values
+    return rises_of(values).dropna() if is_counter(values) else values
 
 
 def _hours(values: pd.Series) -> np.ndarray:

@@ -2,9 +2,7 @@
 
 import re
 import shlex
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -14,21 +12,24 @@ from solarjax.data.meaning._behaviour import (
     flows_both_ways,
     follows_the_sun,
     is_active_at_night,
-    is_counter,
     is_upside_down,
     middle_of_the_day,
     rests_at_night,
     rises_and_sets,
     take_turns,
 )
+from solarjax.data.meaning._counters import is_counter
+from solarjax.data.meaning._cross_check import cross_checked, power_counted_by
 from solarjax.data.meaning._relations import (
+    Choice,
     Columns,
     are_parts,
     counts_up,
+    distinct_quantities,
+    families_of,
     form_of,
     is_a_quantile,
-    is_its_power,
-    one_quantity,
+    is_worked_out,
     total_of,
 )
 from solarjax.data.meaning._vocabulary import (
@@ -46,22 +47,10 @@ from solarjax.data.meaning._vocabulary import (
 from solarjax.data.meaning._weather_columns import sensors_of
 from solarjax.data.parsing import Findings, as_in_file, normal, unit_of
 
-_PLUS = " + "
 _MOST_OF_A_DAY = 20 * 3600  # s
 _DARK = 0.015  # of its high; a house's base load is seldom less
 _UNNAMED = re.compile(r"column \d+|value")
 _THE_READING = re.compile(r"y|target|measured|actuals?|observed|real|ist|gemeten|gemessen")
-
-
-@dataclass(frozen=True)
-class Choice:
-    parts: tuple[str, ...]
-    why: str
-
-    @property
-    def name(self) -> str:
-        """As in the file. A model stores it, and data.target takes it."""
-        return _PLUS.join(map(as_in_file, self.parts))
 
 
 def find_named(name: str, columns: Iterable[str]) -> str | None:
@@ -134,28 +123,28 @@ def _among_named(ranks: dict[str, PvRank], columns: Columns) -> list[Choice]:
     best = [name for name in ranks if ranks[name] == max(ranks.values())]
     if len(best) > 1 and (total := total_of(best, columns)):
         return [Choice((total,), "it is the sum of the other PV columns")]
-    families: dict[str, list[str]] = defaultdict(list)
-    for name in best:
-        families[form_of(name)].append(name)
-    whole = [family for family in families.values() if are_parts(family, columns)]
-    # Of several families, such as each inverter's energy today and in all, one will do if they are one quantity.
-    if whole and len(whole) == len(families) and len(one_quantity([family[0] for family in whole], columns)) == 1:
+    groups = distinct_quantities(best, columns) if len(best) > 1 else [best]
+    families = families_of(name for name in best if any(name in group for group in groups))
+    whole = [family for family in families if are_parts(family, columns)]
+    if len(whole) == len(families) == 1:
         return [Choice(tuple(whole[0]), "they are parts of one site")]
-    best = one_quantity(best, columns) if len(best) > 1 else best
+    groups = [
+        [name for name in group if name == group[0] or not columns[name].equals(columns[group[0]])] for group in groups
+    ]
     why = "its name says PV output" if ranks[best[0]].says_source else "it is power or energy, and follows the day"
-    singles = [Choice((name,), why) for name in best]
-    sums = whole or ([best] if len(best) > 1 else [])
-    return singles + [Choice(tuple(parts), "their sum") for parts in sums]
+    singles = [Choice((name,), why) for group in groups for name in group]
+    return singles + [Choice(tuple(parts), "their sum") for parts in whole or groups if len(parts) > 1]
 
 
-def _finer(choices: list[Choice], ranks: Mapping[str, PvRank], columns: Columns) -> list[Choice]:
-    """A counter moves in coarse steps, so the power that it adds up is better, though its name may say less."""
-    counter = choices[0].parts[0]
-    if len(choices) > 1 or len(choices[0].parts) > 1 or not counts_up(counter, columns[counter]):
+def _finer(choices: list[Choice], columns: Columns) -> list[Choice]:
+    """Return the power that the chosen counters add up, though its name may say less: they move in coarse steps."""
+    if not all(counts_up(choice.parts[0], columns[choice.parts[0]]) for choice in choices):
         return choices
-    names = sorted((name for name in ranks if ranks[name].whole), key=lambda name: ranks[name], reverse=True)
-    power = next((name for name in names if is_its_power(name, counter, columns)), None)
-    return [Choice((power,), f"it is the power that {as_in_file(counter)!r} counts")] if power else choices
+    sums = [[choice] for choice in choices if len(choice.parts) > 1]
+    for counters in (*sums, [choice for choice in choices if len(choice.parts) == 1]):
+        if counters and (power := power_counted_by(counters, columns)):
+            return [Choice(power, f"it is the power that {counters[0].name!r} counts")]
+    return choices
 
 
 def _flows_from_pv(columns: Columns) -> list[str]:
@@ -207,10 +196,13 @@ def _among_unnamed(columns: Columns, doubts: Mapping[str, str]) -> list[Choice]:
 
 
 def candidates(columns: Columns, maybe_utc: bool) -> tuple[list[Choice], dict[str, str]]:
-    """The choices that fit best; and why each column that is named like PV output does not look like it."""
+    """Return the choices that fit best, and why each column that is named like PV output does not look like it."""
     ranks = {name: rank for name in columns if (rank := pv_rank(name))}
     ranks |= {name: rank._replace(measured_pv=False) for name, rank in ranks.items() if is_a_quantile(name, columns)}
     varying = {name: rank for name, rank in ranks.items() if columns[name].nunique() > 1}
+    measured = (name for name, rank in varying.items() if rank.measured_pv and rank.whole and rank.says_pv)
+    wholes = [family[0] for family in families_of(measured) if len(family) == 1]
+    varying = {name: rank for name, rank in varying.items() if not is_worked_out(name, wholes, columns)}
     doubts: dict[str, str] = {}
     # Columns are checked from the best-named down, so that a file of hundreds need not be checked whole.
     for rank in sorted(set(varying.values()), reverse=True):
@@ -219,7 +211,7 @@ def candidates(columns: Columns, maybe_utc: bool) -> tuple[list[Choice], dict[st
         if not rank.measured_pv and (readings := _named_as_readings(columns)):
             return readings, doubts
         if backed := {name: rank for name in named if name not in doubts}:
-            return _finer(_among_named(backed, columns), varying, columns), doubts
+            return _finer(_among_named(backed, columns), columns), doubts
     has_other = _flows_from_pv(columns) or any(sensors_of(kind, columns) for kind in IRRADIANCE[:2])
     if ranks and not varying and not has_other:
         return [Choice((max(ranks, key=lambda name: ranks[name]),), "its name says PV output")], doubts
@@ -249,7 +241,7 @@ def _question(problem: str, first: list[Choice], columns: Columns, doubts: Mappi
 def choose_target(
     columns: Columns, given: str | None, expected: str | None, maybe_utc: bool, findings: Findings
 ) -> Choice:
-    """`given` must exist; `expected`, from a model or a format, is used if it does."""
+    """Choose the PV output, or ask. `given` must exist; `expected`, from a model or a format, is used if it does."""
     for name, why in ((given, "named by data.target"), (expected, "the expected column")):
         if name and (parts := columns_meant(name, columns)):
             return Choice(tuple(parts), why)
@@ -258,6 +250,8 @@ def choose_target(
     best, doubts = candidates(columns, maybe_utc)
     if not best and not doubts and len(columns) == 1 and not np.any(next(iter(columns.values())).fillna(0) != 0):
         best = [Choice(tuple(columns), "it is the only column")]
+    if len(best) > 1:  # a wrong unit makes one quantity look like two
+        cross_checked(best[0], columns, findings, is_settled=False)
     if len(best) != 1:
         problem = "Several columns could be the PV output." if best else "No column looks like PV output."
         raise _question(problem, best, columns, doubts)

@@ -1,34 +1,70 @@
 """How columns relate: as parts of one site, as their total, or as one quantity in two forms."""
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from solarjax.data.meaning._behaviour import is_counter, only_rises, share_a_sky
+from solarjax.data.meaning._behaviour import share_a_sky
+from solarjax.data.meaning._counters import is_counter, only_rises, rises_of
 from solarjax.data.meaning._vocabulary import (
     is_other_flow,
     is_other_quantity,
+    is_vague,
+    names_its_quantity,
+    period_of,
     says_energy,
     says_meter,
     says_running_total,
     says_site,
+    says_solar,
     says_total,
     weather_name,
 )
-from solarjax.data.parsing import normal, unit_of
+from solarjax.data.parsing import as_in_file, normal, unit_of
 
 Columns: TypeAlias = Mapping[str, pd.Series]  # indexed by seconds on the site's own clock
 _QUANTILE = re.compile(r"\b[pq] (05|10|25|50|75|90|95)\b")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A column, or the parts of a sum."""
+
+    parts: tuple[str, ...]
+    why: str
+    unit: str | None = None  # where their names give none, but the energy beside them does
+
+    @property
+    def name(self) -> str:
+        """Return it as in the file. A model stores it, and data.target takes it."""
+        return " + ".join(map(as_in_file, self.parts))
+
+
+class Comparison(NamedTuple):
+    """Two measurements of one output."""
+
+    ratio: float  # of the first's energy to the second's; NaN unless they rise and fall together
+    first_stops: bool = False  # on some days, while the second goes on
+    second_stops: bool = False
 
 
 def form_of(name: str) -> str:
     """A name without the number, the letter or the serial number that tells one part from another."""
     without_serials = re.sub(r"[A-Za-z\d]*\d[A-Za-z]*\d{4}[A-Za-z\d]*", "0", name)
     return re.sub(r"\b(\d+|[abcrst])\b", "#", normal(without_serials))
+
+
+def families_of(names: Iterable[str], key: Callable[[str], Hashable] = form_of) -> list[list[str]]:
+    """Group names that differ only in their numbers, or that have the same `key`."""
+    families = defaultdict(list)
+    for name in names:
+        families[key(name)].append(name)
+    return list(families.values())
 
 
 def is_a_quantile(name: str, columns: Columns) -> bool:
@@ -50,14 +86,22 @@ def are_parts(names: Sequence[str], columns: Columns) -> bool:
 
 
 def counts_up(name: str, values: pd.Series) -> bool:
-    """A counter, by its values; or by its name, where they cover only a morning."""
-    return is_counter(values) or (says_running_total(name) and only_rises(values))
+    """Return whether it is a counter: by its values, or with its name where they cover little or hardly rise."""
+    if (by_values := is_counter(values)) or not says_energy(name):
+        return by_values
+    values = values[np.isfinite(values)]
+    if says_running_total(name) and only_rises(values):
+        return True
+    if not spacing_of(values) < 43200:
+        return False
+    low, high = values.quantile([0.1, 0.9])  # the energy of each step is low at dawn and dusk
+    return bool(low > 0.8 * high if np.ptp(values.index) > 8 * 3600 else low > 0.99 * high and says_running_total(name))
 
 
 def _in_watts(name: str, values: pd.Series) -> pd.Series:
     """By the hour, so that columns with stamps of their own can be compared."""
     flow = values[np.isfinite(values)]
-    flow = flow.diff().clip(lower=0).dropna() if counts_up(name, flow) else flow
+    flow = rises_of(flow).dropna() if counts_up(name, flow) else flow
     unit = unit_of(name)
     return flow.groupby(flow.index // 3600).mean() * (unit.size if unit else 1)
 
@@ -90,27 +134,82 @@ def total_of(parts: Sequence[str], columns: Columns) -> str | None:
     return None
 
 
-def one_quantity(names: list[str], columns: Columns) -> list[str]:
-    """Today's and the lifetime's counter, beside each interval's energy, are one quantity. So are equal columns."""
-    counters = [counts_up(name, columns[name]) for name in names]
-    resets = {bool((columns[name].diff() < 0).any()) for name in names}
-    totals = [_in_watts(name, columns[name]).sum() for name in names]
-    if any(counters) and (not all(counters) or len(resets) > 1) and np.ptp(totals) <= 0.05 * max(totals):
-        not_counters = [name for name, counter in zip(names, counters) if not counter]
-        return (not_counters or names)[:1]
-    return [name for name in names if name == names[0] or not columns[name].equals(columns[names[0]])]
+def spacing_of(values: pd.Series) -> float:
+    """Return the usual seconds between two readings."""
+    gaps = np.diff(np.unique(values.dropna().index))
+    return float(np.median(gaps)) if len(gaps) else np.nan
 
 
-def is_its_power(name: str, counter: str, columns: Columns) -> bool:
-    """True if the column adds up to the counter, day by day, and rises and falls with it."""
-    power, energy = unit_of(name), unit_of(counter)
-    if not energy or says_energy(name):
+def _hourly_power(name: str, values: pd.Series) -> pd.Series:
+    """Return each hour's mean power, in W if the name has a unit. Error codes and a counter's leaps are left out."""
+    values = values[np.isfinite(values)].groupby(level=0).mean()
+    spacing = spacing_of(values)
+    if counts_up(name, values):
+        rises = rises_of(values)
+        gaps = rises.index.to_series().diff()
+        known = pd.DataFrame({"rise": rises, "gap": gaps})[gaps <= max(1.5 * spacing, 3600)].dropna()
+        hours = known.groupby((known.index - known["gap"].to_numpy() / 2) // 3600).sum()
+        power = 3600 * hours["rise"] / hours["gap"]
+    else:
+        power = values.clip(lower=0).groupby(values.index // 3600).mean() * (3600 / spacing if says_energy(name) else 1)
+    unit = unit_of(name)
+    return power[power <= 3 * power[power > 0].quantile(0.9, "lower")] * (unit.size if unit else 1)
+
+
+def compare(parts: Sequence[str], others: Sequence[str], columns: Columns, likeness: float = 0.95) -> Comparison:
+    """Compare two sums of columns on the days when both run. `likeness` is the least correlation of their hours."""
+    sums = [sum(_hourly_power(name, columns[name]) for name in names) for names in (parts, others)]
+    hours = pd.concat(sums, axis=1, keys=["first", "second"]).dropna().sort_index()
+    days = hours.groupby(hours.index // 24).transform("sum")
+    shares = days / days[(days > 0).all(axis=1)].mean()
+    stopped = shares.lt(0.3 * shares.max(axis=1), axis=0)
+    running = hours[~stopped.any(axis=1)]
+    if len(running) < 3 or not running.std().all() or not running.rolling(3, 1).sum().corr().iloc[0, 1] > likeness:
+        return Comparison(np.nan)
+    stops = stopped[shares.max(axis=1) > 0.5].any()  # on a dull day, a coarse counter need not move
+    return Comparison(float(running["first"].sum() / running["second"].sum()), *map(bool, stops))
+
+
+def _manner(name: str, values: pd.Series) -> Hashable:
+    """Return how a column records its quantity. Only columns of one manner can be parts of a sum."""
+    if not counts_up(name, values):
+        return says_energy(name), not unit_of(name), np.round(np.log2(np.nan_to_num(spacing_of(values), nan=1)))
+    days = values[np.isfinite(values)].groupby(lambda time: time // 86400)
+    return period_of(name) or ("day" if (days.min() <= 0.2 * days.max()).mean() > 0.5 else "ever"), not unit_of(name)
+
+
+def is_worked_out(name: str, sources: Iterable[str], columns: Columns) -> bool:
+    """Return whether a vaguely named column is just a better named one times a rate, as money or carbon is."""
+    if not is_vague(name):
         return False
-    totals = columns[counter][np.isfinite(columns[counter])]
-    rises = totals.diff().clip(lower=0).groupby(totals.index // 3600).sum() * energy.size
-    hours = pd.concat([rises, _in_watts(name, columns[name])], axis=1).fillna(0)
-    counted, measured = hours.sum()
-    if not power and counted > 30 * measured:  # kW
-        measured *= 1000
-    is_alike = hours.std().all() and hours.rolling(3, 1).sum().corr().iloc[0, 1] > 0.95
-    return abs(measured - counted) < 0.15 * counted and is_alike
+    values = columns[name]
+    rounding = np.diff(np.unique(values.dropna())).min(initial=np.inf) + 0.002 * values.max()
+    better = (
+        columns[source]
+        for source in sources
+        if (says_energy(source) and unit_of(source)) or names_its_quantity(source) > names_its_quantity(name)
+    )
+    return any(
+        (values - source * values.sum() / source.sum()).abs().max() <= rounding
+        for source in better
+        if source.index.equals(values.index) and source.sum()
+    )
+
+
+def distinct_quantities(names: Sequence[str], columns: Columns) -> list[list[str]]:
+    """Group columns by their manner, without those that say again what others say.
+
+    Today's counter, the lifetime's and each step's energy are one quantity, of which the finest form is kept.
+    """
+    counters = {name for name in names if counts_up(name, columns[name])}
+    words = {name: set(normal(name).split()) for name in counters}
+    # `Total PV yield` beside `Total yield` is no second roof.
+    twins = {a for a in words for b in words if words[a] > words[b] and all(map(says_solar, words[a] - words[b]))}
+    groups = families_of(names, lambda name: (_manner(name, columns[name]), name in twins))
+    groups.sort(key=lambda group: (group[0] in counters, group[0] in twins, -(columns[group[0]].diff() > 0).sum()))
+    kept: list[list[str]] = []
+    for group in groups:
+        likeness, tolerance = (0.8, 0.07) if group[0] in counters else (0.98, 0.01)
+        if not any(abs(compare(group, finer, columns, likeness).ratio - 1) < tolerance for finer in kept):
+            kept.append(group)
+    return kept

@@ -63,10 +63,24 @@ _FORECAST = _words(
     "forecast prognos predict previs vorhersage expected anticipated estimat modell?ed ^nwp$ ^fcst$ 预测 予測 예측",
     "confidence quantile percentile",
 )
-_MONEY = re.compile(r"[$€£¥₩]|(?i:\b(price|preis|prix|precio|cost|tarif+|revenue|savings?|eur|usd|yen|cents?)\b)")
+# What portals work out from the output: money, and emissions that were avoided.
+_WORTH = _words(
+    "^prices?$ ^preis$ ^prix$ ^precio$ ^costs?$ ^tariff?$ ^revenues?$ ^savings?$ ^saved$ ^credits?$ ^earn ^income$",
+    "^profit ^fit$ ^offset$ ^rebate ^bill(ed)?$ ^benefit ^payments?$ ^money$",
+    "erlos vergut einnahm ersparn einspar gutschrift kosten ^revenus?$ ^recette",
+    "^economi(es?|a)$ ^gains?$ ^ingreso ^ahorro ^ricav ^guadagn ^risparm ^incentiv ^receita",
+    "bespar inkomst vergoeding ^przychod oszczedn intakt выручк доход 收益 收入 金额 金額 料金 수익 금액",
+    "^eur(os?)?$ ^usd$ ^dollars?$ ^yen$ ^cents?$ ^gbp$ ^chf$ ^aud$ ^nzd$ ^cad$ ^sek$ ^dkk$ ^pln$ ^czk$ ^huf$ ^brl$",
+    "^inr$ ^cny$ ^rmb$ ^jpy$ ^krw$ ^zar$ ^mxn$ ^thb$ ^zł$",
+    "^co_?2 carbon_(off|foot|red) ^emission ^avoided$ ^trees$ ^kg$ ^lbs$ ^ton(ne)?s$ 减排",
+)
+_CURRENCY = re.compile(  # with those that are also words, in capitals or in brackets only
+    r"[$¢-¥฿₠-₿￥]|\b(NOK|RON|TRY|BGN|UAH|RUB|ILS|AED|SAR|MAD|EGP|PKR|IDR|MYR|PHP|SGD|HKD|TWD|VND|CLP|COP|ARS)\b|"
+    r"[(\[⟨]\s*(kr|Kč|Fr|Ft|lei|Rs|RM|ct|p|t|g|元|円|원)\.?\s*[)\]⟩]"
+)
 _NOT_OUTPUT = _words(
     "reactive apparent blind schein factor ^k?var?$ ^varac ^pf$ limit nominal ^rated capacity peak ^max ^min$ setpoint",
-    "ratio$ efficien specific normali kwp$ ^co_2 ^volts?$ voltage spannung ^tension",
+    "ratio$ efficien specific normali kwp$ ^volts?$ voltage spannung ^tension",
     "^v$ ^amp ^[vi](ac|dc|pv)$ ^i$ ^hz$ frequen",
     "status ^id$ temp$ tempera irrad radia strahl ^w_m_?2 ^wm_2 angle zenith azimuth elevation ^wind",
 )
@@ -76,6 +90,11 @@ _PART = _words("^dc$ ^pdc$ ^wdc$ ^pac_[rst]$ ^input string mppt phase ^phs ^l_(1
 _SITE = _words("^site ^plant ^zone ^station ^location ^customer ^house ^building ^sys(tem)?$ ^nmi$ ^anlage ^ss$")
 _TOTAL = _words("^total ^tot$ gesamt ^sum totaal ^system$ ^plant$ 总 合計")
 _RUNNING = _words("^total ^tot$ gesamt totaal today ^day$ daily heute ^tages lifetime cumul counter ^sum$ 总 累计 当日")
+_PERIODS = {
+    "day": _words("today ^day$ daily heute ^tages ^dag vandaag ^jour ^hoy$ ^diari ^oggi$ ^giorn 日"),
+    "month": _words("month monat maand ^mois$ ^mensu ^mes$ ^mensil 月"),
+    "year": _words("year annual jahr ^jaar ^annee ^annu ^anual 年"),
+}
 _FARM = _words("farm park ^power ^onshore ^offshore energ")
 # SMA's "GridMs" is the inverter's own AC side; its grid meter is "Metering.GridMs".
 _SMA_AC_SIDE = re.compile(r"^grid ms ")
@@ -213,6 +232,21 @@ def says_running_total(name: str) -> bool:
     return says_energy(name) and bool(_RUNNING.search(normal(name)))
 
 
+def period_of(name: str) -> str | None:
+    """Return the period after which, by its name, a counter starts again."""
+    return next((period for period, pattern in _PERIODS.items() if pattern.search(normal(name))), None)
+
+
+def names_its_quantity(name: str) -> bool:
+    """Return whether it says production, power or energy, and not only where that comes from."""
+    return any(pattern.search(normal(name)) for pattern in (_PRODUCTION, _POWER, _ENERGY))
+
+
+def is_vague(name: str) -> bool:
+    """Return whether it has no unit and names neither power nor an inverter, so that it may be money as well."""
+    return not (unit_of(name) or _POWER.search(normal(name)) or says_inverter(name) or says_total(name))
+
+
 def destination_of_pv(name: str) -> str | None:
     """For a flow such as `PV to grid`: `consumers`, or `other`."""
     words = normal(re.sub(r"→|->", " to ", as_in_file(name)))
@@ -258,7 +292,9 @@ def is_other_flow(name: str) -> bool:
 def _is_no_output(name: str) -> bool:
     phases = re.sub(r"\b(phs|phase|inverter|inv|string) [abc]\b", r"\1", normal(name))
     other_unit = _OTHER_UNIT.search(name) and not unit_of(name) and phases == normal(name)
-    return bool(_NOT_OUTPUT.search(phases) or _MONEY.search(name) or other_unit) or is_forecast(name)
+    is_power = (unit := unit_of(name)) and not unit.energy  # as of a `Revenue meter (kW)`
+    is_worth = (_WORTH.search(phases) and not is_power) or _CURRENCY.search(name)
+    return bool(_NOT_OUTPUT.search(phases) or is_worth or other_unit) or is_forecast(name)
 
 
 def is_other_quantity(name: str) -> bool:

@@ -5,8 +5,8 @@ from solarjax.data.parsing._context import stated_unit
 from solarjax.data.parsing._dates import Stamps, zone_offset
 from solarjax.data.parsing._joining import join_alike
 from solarjax.data.parsing._limits import LIMITS, check_limit
-from solarjax.data.parsing._names import UNITS, as_in_file, is_unit, normal, unit_of, with_unit
-from solarjax.data.parsing._numbers import parse_numbers
+from solarjax.data.parsing._names import UNITS, Unit, as_in_file, is_unit, normal, unit_of, with_unit
+from solarjax.data.parsing._numbers import check_points, parse_numbers
 from solarjax.data.parsing._reshape import ACROSS_COLUMN
 from solarjax.data.parsing._sheet import FILE_COLUMN, Findings, Sheet, shown_rows
 from solarjax.data.parsing._stamps import NoDates, as_cells, parse_stamps, with_offset_of_epoch
@@ -20,9 +20,11 @@ __all__ = [
     "Sheet",
     "Stamps",
     "UNITS",
+    "Unit",
     "as_cells",
     "as_in_file",
     "check_limit",
+    "check_points",
     "frame_sheet",
     "is_unit",
     "join_alike",

@@ -15,8 +15,9 @@ import pyarrow.csv
 
 from solarjax._errors import SolarjaxError
 from solarjax.data.parsing._dates import looks_like_time
+from solarjax.data.parsing._header import missing_cells, names_readings
 from solarjax.data.parsing._limits import LIMITS, check_limit
-from solarjax.data.parsing._names import is_unit, with_unit
+from solarjax.data.parsing._names import is_unit, unit_of, with_unit
 from solarjax.data.parsing._numbers import MISSING, NUMBER
 from solarjax.data.parsing._sheet import Findings, NoTable, Sheet, shown_rows, without_exponent
 
@@ -100,8 +101,8 @@ def _header_rows(above: list[list[str]], width: int, filled: int) -> list[list[s
             block.insert(0, _to_width(row, width))
         elif block and any(row):
             break
-        elif width == 2 and row[:1] == [""] and any(row):  # an unnamed index beside one column
-            block.insert(0, row[:2])
+        elif filled == 2 and row[:1] == [""] and any(row):  # an unnamed index beside one column
+            block.insert(0, _to_width(row, width))
     return block
 
 
@@ -158,7 +159,7 @@ def _check_columns(row: list[str], source: str) -> None:
 
 
 def _find_table(rows: list[list[str]], source: str, findings: Findings) -> tuple[int, list[str], str]:
-    """(position of the first reading, column names, the text above)."""
+    """Return the position of the first reading, the columns' names, and the text above."""
     rows = [[_bare(cell) for cell in row] or [""] for row in rows]
     first = _first_reading(rows)
     if first is None:
@@ -166,7 +167,18 @@ def _find_table(rows: list[list[str]], source: str, findings: Findings) -> tuple
     above = rows[1:first] if rows[0][0] == "TOA5" else rows[:first]
     body = [row for row in rows[first:] if any(row)]
     width = Counter(map(len, body)).most_common(1)[0][0]
-    header = next((row for row in reversed(above) if sum(map(bool, row)) > 1), [])
+    # One cell alone is a title, unless it is all that stands above the readings and gives their unit.
+    is_lone = (
+        first == 1
+        and max(sum(map(bool, row)) for row in body) == 2
+        and names_readings(rows[0][0])
+        and unit_of(rows[0][0])
+    )
+    heads = [row for row in above if is_lone or (sum(map(bool, row)) > 1 and not _is_a_fact(row))]
+    preamble = "\n".join(",".join(row) for row in rows[:first])
+    for row in heads:
+        row[:0] = [""] * missing_cells(row, body, width)
+    header = next((row for row in reversed(above) if is_lone or sum(map(bool, row)) > 1), [])
     _check_width(header, body, width, source)
     width = max([width, *(i + 1 for i, cell in enumerate(header) if cell)])
     _check_columns(header or body[0], source)
@@ -174,7 +186,7 @@ def _find_table(rows: list[list[str]], source: str, findings: Findings) -> tuple
     dated = sum({"time", "number"} <= row for row in kinds)
     findings.drop_rows(source, dated, "above the header")
     findings.skip_rows(len(kinds) - dated, "of titles, units or metadata")
-    return first, _names(above, body, width), "\n".join(",".join(row) for row in rows[:first])
+    return first, _names(above, body, width), preamble
 
 
 def _delimiter(lines: Sequence[str]) -> str:
@@ -231,7 +243,7 @@ def read_delimited(text: str, source: str, findings: Findings) -> Sheet:
     try:
         mark = declared[1] if declared else _delimiter(lines)
         if mark == " ":  # aligned columns
-            text = re.sub(r" +", "\t", re.sub(r"(?m)^ +| +$", "", text))
+            text = re.sub(r'("[^"\n]*")| +', lambda match: match[1] or "\t", re.sub(r"(?m)^ +| +$", "", text))
             mark = "\t"
             lines = text.split("\n", _SAMPLE)[:_SAMPLE]
         reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
@@ -247,7 +259,8 @@ def read_delimited(text: str, source: str, findings: Findings) -> Sheet:
     except (csv.Error, pa.ArrowInvalid) as error:
         raise NoTable(f"{source} is not a table ({str(error)[:80]}).") from error
     # Campbell loggers stamp a record at the end of its interval.
-    return Sheet(source, frame.set_axis(names, axis=1), preamble, label="end" if rows[0][:1] == ["TOA5"] else None)
+    label = "end" if rows[0][:1] == ["TOA5"] else None
+    return Sheet(source, frame.set_axis(names, axis=1), preamble, label=label, may_group=mark != ",")
 
 
 def _cell_text(cell: Any) -> str:
@@ -264,4 +277,4 @@ def read_cells(cells: list[list[Any]], source: str, findings: Findings) -> Sheet
     if rows and len(rows[0]) == 1:  # a CSV file that was opened with the wrong delimiter
         return read_delimited("\n".join(row[0] for row in rows), source, findings)
     first, names, preamble = _find_table(rows[:_SAMPLE], source, findings)
-    return Sheet(source, pd.DataFrame(rows[first:], columns=names, dtype="str"), preamble)
+    return Sheet(source, pd.DataFrame(rows[first:], columns=names, dtype="str"), preamble, may_group=True)

@@ -19,20 +19,29 @@ class Unit:
 
     @property
     def power(self) -> str:
-        return self.name.removesuffix("h")
+        """Return the unit of power with the same prefix."""
+        return re.sub("(Wh|Ws|J)$", "W", self.name)
 
 
+_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
 UNITS = {
-    f"{prefix}w{hours}".lower(): Unit(f"{prefix}W{hours}", size, bool(hours))
-    for prefix, size in (("", 1.0), ("k", 1e3), ("M", 1e6), ("G", 1e9))
-    for hours in ("", "h")
+    f"{prefix}{name}".lower(): Unit(f"{prefix}{name}", size / per_hour, name != "W")
+    for prefix, size in _PREFIXES.items()
+    for name, per_hour in (("W", 1), ("Wh", 1), ("Ws", 3600), ("J", 3600))
 }
+# WS is also wind speed, and J a building. So these count only in brackets, at a name's end, or in words.
+_JOULES = (
+    re.compile(r"[(\[⟨] ?([kKMG]?)(J|W[ ·*]?s) ?[)\]⟩]"),
+    re.compile(r"(?<![A-Za-z/])([kKMG]?)((?<=[kMG])J|Ws)\W*$"),
+    re.compile(r"(?i)(?:energ|yield|ertrag|unit|einheit)(?:[a-z]*[^a-z/]+|.*[(\[⟨])([kmg]?)(j|ws)\W*$"),
+    re.compile(r"(?i)(?<![a-z])(?:(k|m|g)(?:ilo|ega|iga))?[- ]?(joule|watt[-_ ]?se[ck])[a-z]*\b(?! ?/| per)"),
+)
 _SPELLED = {"watt": "w", "watts": "w", "kilowatt": "kw", "kilowatts": "kw", "wac": "w", "wdc": "w", "kwac": "kw"}
 _SPELLED |= {"вт": "w", "квт": "kw", "мвт": "mw", "瓦": "w", "千瓦": "kw", "千瓦时": "kwh", "度": "kwh"}
 _IN_WORDS = re.compile(r"(?i)\b(k|m(?=ega)|g(?=iga))(?:(?:ilo|ega|iga)[- ]?watts?| w)[- ]?(h(?:ours?)?)?\b")
 _UNIT_CELL = re.compile(
-    r"[\[(]?\s*([km]?(w|wh|va|var)|k?w/m\^?[2²]|k?wh/m\^?[2²]|°\s?[cf]|deg ?[cf]?|[cvak%]|hz|ohm|m/s|km/h|hpa|mbar|mm"
-    r"|watts?|volts?|amps?|ts|rn)\s*[\])]?",
+    r"[\[(]?\s*([km]?(w|wh|ws|j|va|var)|k?w/m\^?[2²]|k?wh/m\^?[2²]|°\s?[cf]|deg ?[cf]?|[cvak%]|hz|ohm|m/s|km/h"
+    r"|hpa|mbar|mm|watts?|volts?|amps?|ts|rn|[$€£¥]|eur|usd|chf|gbp|kg)\s*[\])]?",
     re.IGNORECASE,
 )
 
@@ -66,10 +75,13 @@ def is_unit(cell: str) -> bool:
     return bool(_UNIT_CELL.fullmatch(cell))
 
 
+@lru_cache(maxsize=4096)
 def unit_of(name: str) -> Unit | None:
-    """The last unit of power or energy in the name. A price per kWh has none."""
+    """Return the last unit of power or energy in the name. A price per kWh has none."""
+    if joules := next(filter(None, (pattern.search(name) for pattern in _JOULES)), None):
+        return UNITS[f"{joules[1] or ''}{'j' if joules[2][0] in 'Jj' else 'ws'}".lower()]
     name = re.sub(r"(?i)(/|\bper |\bpro )\s*[kmg]?wh?\b", " ", name)
     name = _IN_WORDS.sub(lambda match: f" {match[1].upper()}W{'h' if match[2] else ''} ", name)
     words = re.sub(r"\b([kmg]?w|вт|квт)(att)? (h|hours?|ч)\b", r"\1h", normal(name)).replace("квтh", "kwh").split()
     known = [_SPELLED.get(word, word) for word in words]
-    return next((UNITS[word] for word in reversed(known) if word in UNITS), None)
+    return next((UNITS[word] for word in reversed(known) if word in UNITS and word[-1] in "wh"), None)

@@ -63,6 +63,7 @@ class Sheet:
     site: SiteConfig | None = None
     offset: int | None = None  # seconds that stamps without a zone are ahead of UTC
     held: bool = False  # a value stands until the next row
+    may_group: bool = False  # by points: its delimiter leaves the comma free to be the decimal mark
 
 
 def without_exponent(cell: str) -> str:

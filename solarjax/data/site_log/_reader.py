@@ -19,6 +19,7 @@ from solarjax.data.meaning import (
     SeveralSites,
     candidates,
     choose_target,
+    cross_checked,
     find_named,
     further_parts,
     known_words,
@@ -33,6 +34,7 @@ from solarjax.data.parsing import (
     Sheet,
     as_cells,
     as_in_file,
+    check_points,
     frame_sheet,
     join_alike,
     normal,
@@ -41,10 +43,12 @@ from solarjax.data.parsing import (
 )
 from solarjax.data.site_log._account import account_for
 from solarjax.data.site_log._curtailment import without_curtailed
+from solarjax.data.site_log._described import value_column
 from solarjax.data.site_log._home_assistant import has_statistics, with_statistics_on_time
 from solarjax.data.site_log._inputs import choose_inputs, read_inputs
 from solarjax.data.site_log._recent import Recent, readings_until
 from solarjax.data.site_log._series import Choices, Series, common_clock, to_series
+from solarjax.data.site_log._summaries import REPEATED, without_summaries
 from solarjax.data.site_log._target import Target, read_target
 from solarjax.data.site_log._timing import hours_off_noon, report_time, steps_logged
 
@@ -171,7 +175,7 @@ def read_sites(
 
 
 def _all_series(sheets: list[Sheet], choices: Choices, findings: Findings) -> list[Series]:
-    """A sheet without dates, such as a list of stations, is skipped if there are others."""
+    """Return each sheet's readings. Beside others, a summary or a sheet without dates is skipped."""
     groups = []
     undated = []
     for sheet in sheets:
@@ -185,17 +189,27 @@ def _all_series(sheets: list[Sheet], choices: Choices, findings: Findings) -> li
     if not groups:
         raise undated[0]
     findings.warnings += [f"Skipped: {str(reason).splitlines()[0]}" for reason in undated]
-    return groups
+    if len(groups) == 1:
+        return groups
+    kept = []
+    for group, frame in zip(groups, without_summaries([group.frame for group in groups])):
+        if frame.empty and not group.frame.empty:
+            findings.unused_sheets[group.sheet.source] = REPEATED
+        else:
+            kept.append(replace(group, frame=frame))
+    return kept
 
 
 def _columns(groups: list[Series]) -> dict[str, pd.Series]:
-    """Each column as it is judged: on the site's own clock, and of several devices the one that has most of it."""
+    """Return each column as it is judged: on the site's own clock, and of several devices the fullest that has it."""
     pieces = defaultdict(list)
     for group in groups:
-        for name, values in group.frame.set_axis(group.frame.index + (group.clock.offset or 0)).items():
-            if len(group.device_names) > 1:
-                nonzero_readings = np.bincount(group.devices, values.fillna(0).to_numpy() != 0)
-                values = values[group.devices == nonzero_readings.argmax()]
+        frame = group.frame.set_axis(group.frame.index + (group.clock.offset or 0))
+        nonzero = (frame.fillna(0) != 0).groupby(group.devices).sum() if len(group.device_names) > 1 else None
+        for name, values in frame.items():
+            if nonzero is not None:  # the same device for all columns, so that they can be compared
+                has_it = nonzero[name] >= nonzero[name].max() / 2
+                values = values[group.devices == nonzero[has_it].sum(axis=1).idxmax()]
             pieces[name].append(values)
     return {name: parts[0] if len(parts) == 1 else pd.concat(parts).sort_index() for name, parts in pieces.items()}
 
@@ -212,11 +226,18 @@ def _without_daily_totals(groups: list[Series]) -> list[Series]:
 
 
 def _choose(groups: list[Series], choices: Choices, findings: Findings) -> Choice:
+    """Choose the target, and check it against the file's other measurements of it."""
     columns = _columns(groups if choices.data.target or choices.stored else _without_daily_totals(groups))
     columns.pop(find_named(choices.data.curtailed or "", columns) or "", None)
     expected = choices.stored.target if choices.stored else groups[0].sheet.target
     maybe_utc = not any(group.clock.offset for group in groups)
     choice = choose_target(columns, choices.data.target, expected, maybe_utc, findings)
+    known = choices.stored if choices.stored and choices.stored.target == choice.name else None
+    if not (known and columns[choice.parts[0]].max() > known.level / 100):  # then the model's size explains them
+        _check_points(groups, choice)
+    if not (choices.data.unit or choices.data.kind or weather_name(choice.parts[0])):
+        checked = cross_checked(choice, columns, findings, is_settled=bool(known or choices.data.target))
+        choice = choice if known else checked
     what = "the sum of " if len(choice.parts) > 1 else ""
     findings.notes.append(f"Target: {what}{', '.join(repr(as_in_file(part)) for part in choice.parts)} ({choice.why}).")
     if not choices.data.target and (further := further_parts(choice, columns)):
@@ -224,6 +245,17 @@ def _choose(groups: list[Series], choices: Choices, findings: Findings) -> Choic
             f"The sum lacks {', '.join(map(repr, further))}. If the site has grown, set data.target."
         )
     return choice
+
+
+def _check_points(groups: list[Series], choice: Choice) -> None:
+    """Stop if the target's points may mark thousands. Other columns are not worth a question."""
+    for group in (group for group in groups if not group.decimal):
+        cells = group.sheet.frame
+        for part in (part for part in choice.parts if part in group.frame):
+            named = (name for name in cells if as_in_file(name) == as_in_file(part))
+            if name := next(named, None) or value_column(cells, has_ids=False):
+                with showing(group.sheet):
+                    check_points(part, cells[name], may_group=group.sheet.may_group)
 
 
 def _label(main: Series, target: Target, choices: Choices, stored: FileDescription | None, findings: Findings) -> str:

@@ -23,6 +23,7 @@ from solarjax.data.parsing import (
     parse_stamps,
 )
 from solarjax.data.site_log._described import one_column_a_sensor, value_column, with_stated_units
+from solarjax.data.site_log._summaries import rows_without_summaries, without_days_totals
 
 _SWITCHES = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
 _SUMMARY = r"(?i)^\W*(grand |sub)?(total\w*|sum\w*|gesamt\w*|somm\w+|average|mean|max\w*|min\w*|합계|合計|合计)\W*$"
@@ -164,6 +165,10 @@ def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     stamps = parse_stamps(sheet, choices.data.dayfirst, stored.dayfirst if stored else None)
     rows = _timed_rows(sheet, stamps, findings)
     cells = sheet.frame.drop(columns=list(stamps.columns))
+    if FILE_COLUMN in cells:
+        are_parts = choices.data.site is not None
+        rows = rows[rows_without_summaries(cells.iloc[rows], stamps.wall[rows], findings, are_parts=are_parts)]
+    rows = without_days_totals(sheet.frame[stamps.columns[-1]], stamps.wall, rows, findings)
     frame = cells if len(rows) == len(cells) and rows[0] == 0 else cells.iloc[rows]
     ids = find_ids(frame, stamps.wall[rows])
     keys = [name for name in (ids.site, *ids.parts) if name]

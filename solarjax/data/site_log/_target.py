@@ -37,7 +37,7 @@ from solarjax.data.meaning import (
     total_among,
     weather_name,
 )
-from solarjax.data.parsing import FILE_COLUMN, UNITS, Findings, as_in_file, unit_of
+from solarjax.data.parsing import FILE_COLUMN, UNITS, Findings, Unit, as_in_file, unit_of
 from solarjax.data.site_log._series import Choices, Series, column_of
 
 _MOST_COMPARED = 60  # devices, among which one may be their total
@@ -56,17 +56,24 @@ class Target:
 
 def kind_and_unit(
     name: str, values: pd.Series, kind: str | None, unit: str | None, step: int
-) -> tuple[str, str | None]:
-    """(power, energy, counter or irradiance; the unit once it is power, if the file gives one)."""
+) -> tuple[str, Unit | None]:
+    """Return power, energy, counter or irradiance, and the unit of the readings if one is given."""
     if unit and unit.lower() not in UNITS and unit != "W/m2":
-        raise SolarjaxError(f"data.unit={unit} is unknown. Use W, kW, MW, Wh, kWh, MWh or W/m2.")
+        raise SolarjaxError(f"data.unit={unit} is unknown. Use W, Wh, Ws or J, with or without k or M, or W/m2.")
     if kind == "irradiance" or unit == "W/m2" or (not kind and weather_name(name) in (*IRRADIANCE, "bhi")):
-        return "irradiance", "W/m2"
+        return "irradiance", Unit("W/m2", 1.0, energy=False)
     stated = UNITS[unit.lower()] if unit else unit_of(name)
     energy = stated.energy if stated else says_energy(name)
-    if not kind and (energy or not stated) and step < 86400 and counts_up(name, values):
-        kind = "counter"
-    return kind or ("energy" if energy else "power"), stated.power if stated else None
+    # A few daily or monthly totals may rise one after the other.
+    if not kind and (step < 86400 or values.count() > 12) and counts_up(name, values):
+        if energy or not stated:
+            kind = "counter"
+        elif not unit and step < 86400 <= np.ptp(values.dropna().index):
+            raise SolarjaxError(
+                f"{as_in_file(name)!r} is named as power, but counts up like energy. Add one of:\n"
+                f"  data.unit={stated.power}h\n  data.kind=power"
+            )
+    return kind or ("energy" if energy else "power"), stated
 
 
 def _kind_of_a_morning(name: str, values: pd.Series, step: int, held: bool, findings: Findings) -> str:
@@ -88,9 +95,7 @@ def _unit_factor(name: str, values: pd.Series, reference: str, reference_values:
         raise SolarjaxError(
             f"{as_in_file(reference)!r} and {as_in_file(name)!r} are not the same quantity. Export them alike."
         )
-    if unit and reference_unit and unit != reference_unit:
-        return UNITS[unit.lower()].size / UNITS[reference_unit.lower()].size
-    return 1.0
+    return unit.size / reference_unit.size if unit and reference_unit else 1.0
 
 
 def _by_device(group: Series, name: str) -> dict[str, pd.Series]:
@@ -229,6 +234,7 @@ def _ceiling(kind: str, level: float, unit: str, capacity: float | None) -> floa
 def read_target(
     groups: list[Series], choice: Choice, choices: Choices, capacity: float | None, findings: Findings
 ) -> Target:
+    """Read the chosen columns as mean power."""
     first = choice.parts[0]
     stored = choices.stored
     main = next(group for group in groups if first in group.frame)
@@ -237,8 +243,10 @@ def read_target(
     known = stored if stored and stored.target == choice.name else None
     given = choices.data.kind or (known.kind if known else None)
     fullest = max(parts, key=pd.Series.count)
-    kind, stated = kind_and_unit(first, fullest, given, choices.data.unit, grid.step)
-    if kind == "energy" and not given and grid.step < 86400 and only_rises(fullest):
+    kind, stated = kind_and_unit(first, fullest, given, choices.data.unit or choice.unit, grid.step)
+    if known and stated and stated.power != known.unit and stated.name[-1] in "sJ" and not choices.data.unit:
+        stated = None  # the model learned these joules as bare numbers
+    if kind == "energy" and not given and grid.step < 86400 and only_rises(fullest, slip=0):
         kind = _kind_of_a_morning(first, fullest, grid.step, main.sheet.held, findings)
     if kind == "irradiance" and len(choice.parts) == 1 and len(parts) > 1:  # several sensors of it are averaged
         parts = [pd.concat(parts).groupby(level=0).mean()]
@@ -247,6 +255,7 @@ def read_target(
     if kind == "irradiance":
         power = to_pvlib_units("ghi", first, power, grid.step, per_step=choices.converts_irradiation)
     elif kind != "power":
+        power = power * (stated.size / UNITS[stated.power.lower()].size if stated else 1)
         what = "a cumulative counter" if kind == "counter" else "energy in each step"
         findings.notes.append(f"The target is {what}; it became mean power.")
 
@@ -254,7 +263,8 @@ def read_target(
     if not level and not stored:
         raise NoOutputYet(f"Every reading of {choice.name!r} is zero or missing. Check the export, or set data.target.")
     may_be_energy = kind == "power" and not (given or stored or main.sheet.held) and grid.step != 3600
-    unit = stated or (known.unit if known else _guessed_unit(first, power, level, grid.step, may_be_energy, findings))
+    unit = stated.power if stated else known.unit if known else None
+    unit = unit or _guessed_unit(first, power, level, grid.step, may_be_energy, findings)
     if stored:
         _check_size(level, unit, stored, grid.length * grid.step / 86400, findings)
         level = max(level, stored.level if unit == stored.unit else 0)
