@@ -114,7 +114,8 @@ def _is_clock(sample: pd.Series) -> bool:
 def role_of(name: str, column: pd.Series) -> str | None:
     """`stamp`, `date`, `clock`, `epoch`, `serial`, `packed`, `hours` (as yyyymmddhh) or None."""
     if pd.api.types.is_datetime64_any_dtype(column):
-        return "stamp" if (column.dropna() != column.dropna().dt.normalize()).any() or column.dt.tz else "date"
+        # The zone first: in some, a day has no midnight or two.
+        return "stamp" if column.dt.tz or (column.dropna() != column.dropna().dt.normalize()).any() else "date"
     named = bool(_TIME_WORD.search(normal(name)))
     if pd.api.types.is_numeric_dtype(column) and not named:
         return None
