@@ -17,7 +17,7 @@ from solarjax.data._table import (
     warn_about,
     warn_of,
 )
-from solarjax.data.cleaning import MOST_GROWTH, copied_days
+from solarjax.data.cleaning import MOST_GROWTH, copied_days, without_sentinels
 from solarjax.data.meaning import IRRADIANCE, POSSIBLE, find_named
 from solarjax.data.parsing import UNITS, Findings, list_files
 from solarjax.data.public import configured_files, data_folder, download_set
@@ -85,4 +85,5 @@ __all__ = [
     "warn_of",
     "whole_days",
     "with_weather",
+    "without_sentinels",
 ]

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solarjax.data import Findings
-from solarjax.data.cleaning import without_sentinels
+from solarjax.data import Findings, without_sentinels
 
 SLOT = 300  # s
 LONGEST = 3600  # s that one reading may stand for

@@ -36,8 +36,8 @@ class Settings:
 
     @property
     def of_site(self) -> list[str]:
-        """For reading the service's own log."""
-        return [*self._of("site.", "data.timezone"), "data.label=start"]
+        """Return the settings for reading the service's own log."""
+        return [*self._of("site.", "data.timezone"), "data.label=start", "data.kind=power"]
 
     @property
     def of_horizon(self) -> list[str]:

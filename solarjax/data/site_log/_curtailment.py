@@ -15,7 +15,7 @@ from solarjax.data.site_log._target import Target
 def without_curtailed(
     target: Target, groups: list[Series], asked: str, label: str, findings: Findings, *, required: bool
 ) -> Target:
-    """A model's later files may lack the column."""
+    """Set the marked steps' output apart from the target. A model's later files may lack the column."""
     names = [name for group in groups for name in group.frame]
     column = find_named(asked, names)
     if column is None:
@@ -27,4 +27,5 @@ def without_curtailed(
     held = next(group.sheet.held for group in groups if column in group.frame)
     curtailed = input_on_grid(column_of(groups, column).abs(), target.grid, label, held) > 0
     findings.count("target", "curtailed, left out", (curtailed & np.isfinite(target.power)).sum())
-    return replace(target, power=np.where(curtailed, np.nan, target.power), columns=[*target.columns, column])
+    power, held_down = (np.where(rows, target.power, np.nan) for rows in (~curtailed, curtailed))
+    return replace(target, power=power, curtailed=held_down, columns=[*target.columns, column])

@@ -349,4 +349,6 @@ def _assemble(
     )
     frame = pd.DataFrame({"target": target.power, **inputs}, pd.DatetimeIndex(starts.astype("M8[s]")))[:count]
     table = Table(name=name, frame=frame, clock=clock, description=description, site=site, findings=findings)
+    if target.curtailed is not None:
+        table = replace(table, curtailed=pd.Series(target.curtailed[:count], frame.index))
     return _Reading(table, jumps, main.stamps.offset is not None)

@@ -52,6 +52,7 @@ class Target:
     level: float
     ceiling: float
     columns: list[str]  # all that it was read from
+    curtailed: np.ndarray | None = None  # the output that is left out of `power` as curtailed, and NaN elsewhere
 
 
 def kind_and_unit(
