@@ -91,3 +91,35 @@ def test_weather_without_a_sky_gets_a_warning_with_what_was_left_out(tmp_path):
     assert "sunlight or clouds, only humidity, grid_power_kw. Left out: power." in str(table.findings.warnings)
     with pytest.raises(SolarjaxError, match="Left out: power"):
         table_with(tmp_path, [{"time": t, "power": 3.0} for t in ISO])
+
+
+@pytest.mark.parametrize(
+    ("name", "peak", "watts", "days_later"),
+    [
+        ("poa_global", 5, 5000, 0),
+        ("poa_global", 5, 5000, 5),
+        ("poa_global", 5000, 5000, 0),
+        ("poa_global", 0.005, 5000, 0),
+        ("poa_global", 1.9, 1900, 0),
+        ("poa_global", 120, 120_000, 0),
+        ("poa_global", 40, 5000, 0),
+        ("poa_global (kW)", 120, 120_000, 5),
+    ],
+)
+def test_a_pv_forecast_under_the_name_of_sunlight_gets_the_size_of_sunlight(name, peak, watts, days_later):
+    shape = SITE[POWER] / SITE[POWER].max()
+    weather = pd.DataFrame({"time": SITE["time"] + pd.Timedelta(days=days_later), name: peak * shape})
+    (table,) = load_tables(LOG.assign(**{POWER: shape * watts}), compose([]), weather=weather)
+    sunlight = table.weather["poa_global"]
+    np.testing.assert_allclose(sunlight / sunlight.max(), shape)
+    assert 700 < sunlight.max() < 1300
+
+
+@pytest.mark.parametrize("watts", [400, 900, 1500, 2200, 5000, 150_000, 1_000_000])
+@pytest.mark.parametrize(("dull", "unit"), [(1, 1), (1, 0.001), (0.06, 1)])
+def test_real_sunlight_on_the_panels_keeps_its_size_however_dull(watts, dull, unit):
+    sunlight = 950 * GHI / GHI.max() * np.where(SITE.index < 72, 1, dull)
+    log = LOG.assign(**{POWER: sunlight * watts / 1000})
+    weather = pd.DataFrame({"time": SITE["time"], "poa_global": sunlight * unit})[72:]
+    (table,) = load_tables(log, compose([]), weather=weather)
+    np.testing.assert_allclose(table.weather["poa_global"], sunlight[72:])

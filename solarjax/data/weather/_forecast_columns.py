@@ -22,14 +22,19 @@ from solarjax.data.meaning import (
     says_other_source,
     to_pvlib_units,
 )
-from solarjax.data.parsing import as_in_file, normal, with_unit
+from solarjax.data.parsing import Findings, as_in_file, normal, unit_of, with_unit
 
 SKY = (*IRRADIANCE, "bhi", "cloud_cover")
 _USUAL_INPUTS = (*SKY, "temp_air", "relative_humidity")
 _MOST_IMPOSSIBLE = 0.05  # of a column, without a warning
 _SAME_READINGS = 0.997  # their rank correlation by day
 _QUANTILE = re.compile(r"\b(05|10|25|75|90|95)\b(?! m\b)")
-_FULL_SUN = 1000  # W/m2
+_FULL_SUN = 1000  # W/m2, as are the next three
+_BRIGHTEST = 1400  # that a plane gets in one lit step of twenty
+_DULLEST = 20  # noon
+_DULLEST_FULL_SUN = 80  # at which a site gives its usual high
+_SOME_OUTPUT = 0.05  # of the usual high
+_FEWEST_PAIRS = 12
 
 
 def _pv_forecast(columns: dict[str, pd.Series]) -> str | None:
@@ -74,6 +79,15 @@ def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log:
     return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
 
 
+def sunlight_in(numbers: pd.DataFrame) -> np.ndarray:
+    """Return a forecast of sunlight or of output, in any unit and without codes; or NaN."""
+    names = [name for name in numbers if forecast_of(name) in (*IRRADIANCE, "bhi")]
+    names += [name for name in numbers if pv_forecast_rank(name) or says_only_sunlight(name)]
+    if not names:
+        return np.full(len(numbers), np.nan)
+    return without_sentinels(numbers[names[0]], names[0], Findings()).to_numpy()
+
+
 def is_an_amount_of_sunlight(name: str, column: pd.Series) -> bool:
     """True for kWh/m2 without a unit, which is that of the step before its stamp."""
     return name == "ghi" and says_only_sunlight(str(column.name)) and column.max() < 2
@@ -89,6 +103,33 @@ def _as_sunlight(power: np.ndarray, level: float) -> np.ndarray:
     return power * _FULL_SUN / peak
 
 
+def _is_near_a_thousand(value: float, least: float, most: float) -> bool:
+    """Tell whether `value` is between `least` and `most` times a power of 1,000."""
+    return 0 < value < np.inf and value / 1000.0 ** np.floor(np.log10(value / least) / 3) < most
+
+
+def _is_output(title: str, values: np.ndarray, starts: np.ndarray, step: int, table: Table) -> bool:
+    """Tell whether what stands for the light on the panels is a PV forecast, and so not in W/m2 or kW/m2."""
+    if not forecast_of(title):
+        return bool(pv_forecast_rank(title))
+    values = to_pvlib_units("poa_global", title, values, step)
+    lit = values[values > 0]
+    # A model of an earlier reader was scaled to the values as they are.
+    if not len(lit) or re.search(r"\bc?m ?2\b", normal(title)) or table.description.reader < 3:
+        return False
+    if unit_of(title) or np.quantile(lit, 0.95) > _BRIGHTEST:
+        return True
+    rows = (starts + step / 2 - table.starts[0]) // table.description.step
+    output = table.frame["target"].reset_index(drop=True).reindex(rows).to_numpy()
+    level = table.description.level
+    paired = (output > _SOME_OUTPUT * level) & (values > 0)
+    if paired.sum() < _FEWEST_PAIRS:
+        return lit.max() < _DULLEST
+    ratio = values[paired].sum() / output[paired].sum()
+    has_the_outputs_size = _is_near_a_thousand(ratio, 0.6, 1.6) and not _is_near_a_thousand(level, 0.25, 2)
+    return has_the_outputs_size or max(lit.max(), ratio * level) < _DULLEST_FULL_SUN
+
+
 def is_the_target(column: pd.Series, times: np.ndarray, table: Table) -> bool:
     """True for the log's own readings, in the log's file or a copy of it. A forecast may have the same name."""
     if as_in_file(str(column.name)) != table.description.target:
@@ -100,11 +141,12 @@ def is_the_target(column: pd.Series, times: np.ndarray, table: Table) -> bool:
     return is_a_copy or table.description.kind == "counter"
 
 
-def values_of(name: str, column: pd.Series, step: int, table: Table) -> np.ndarray:
+def values_of(name: str, column: pd.Series, starts: np.ndarray, step: int, table: Table) -> np.ndarray:
+    """Return a column in pvlib's unit, with NaN for what is impossible."""
     findings = table.findings
     title = with_unit(str(column.name), "kWh/m2") if is_an_amount_of_sunlight(name, column) else str(column.name)
     values = without_sentinels(column, f"weather {name}", findings).to_numpy()
-    if name == "poa_global" and not forecast_of(title) and pv_forecast_rank(title):
+    if name == "poa_global" and _is_output(title, values, starts, step, table):
         return _as_sunlight(values, table.description.level)
     values = to_pvlib_units(name, title, values, step)
     if name == "cloud_cover" and table.description.reader > 2 and column.max() <= 1 and (column % 1 > 0).any():

@@ -1,7 +1,6 @@
 """Weather forecasts from files, on a site's steady time and under pvlib's names."""
 
-import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,32 +9,40 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig
 from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, some_of, spell
 from solarjax.data.cleaning import plausible, usual_step, wall_to_utc, zone_clock
-from solarjax.data.meaning import names_a_site, stamps_radiation_at_the_end
+from solarjax.data.meaning import known_words, names_a_site, stamps_radiation_at_the_end
 from solarjax.data.parsing import (
     FILE_COLUMN,
     Findings,
+    NoDates,
     Sheet,
     Stamps,
     as_cells,
     as_in_file,
+    frame_sheet,
+    join_alike,
     list_files,
     normal,
+    open_sheets,
     parse_numbers,
     parse_stamps,
     with_offset_of_epoch,
+    with_unit,
 )
-from solarjax.data.site_log import Recent, Source, open_source, paths_in, showing
+from solarjax.data.site_log import Recent, Source, paths_in, showing
 from solarjax.data.weather._archive import Needs, read_archives
 from solarjax.data.weather._forecast_columns import (
     SKY,
     chosen_columns,
     is_an_amount_of_sunlight,
     is_the_target,
+    sunlight_in,
     values_of,
 )
+from solarjax.data.weather._lead_layouts import in_long_form, lead_column, leads_in
+from solarjax.data.weather._lead_times import valid_and_issued
+from solarjax.data.weather._time_columns import issue_column, says_issued, says_valid
 
 KEYS = ["start", "end", "issued"]
-_ISSUED = re.compile(r"\b(issued?|init|initiali[sz]ation|reference time|run time|model run|created|fetched)\b")
 _DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
 _MOST_LISTED = 30
 _TODAY = 2 * 86400  # s before a forecast, in which every origin may be needed
@@ -88,28 +95,71 @@ def _is_on_the_grid(times: np.ndarray, step: int) -> np.ndarray:
     return is_usual | ~is_odd | (is_usual.mean() < 0.6)
 
 
-def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFrame, list[str]]:
-    """Its forecasts, and the columns that were left out."""
-    findings = table.findings
-    dayfirst = table.description.dayfirst
-    issue = next((name for name in sheet.frame if _ISSUED.search(normal(name))), None)
+@dataclass(frozen=True, kw_only=True)
+class _Timed:
+    """A sheet's rows, with their times in the log's steady seconds."""
+
+    cells: pd.DataFrame  # without the columns of time
+    stamps: Stamps
+    valid: np.ndarray
+    issued: np.ndarray | None
+
+
+def _stamps(sheet: Sheet, cells: pd.DataFrame, table: Table, config: WeatherConfig) -> Stamps:
+    stamps = parse_stamps(replace(sheet, frame=cells), None, table.description.dayfirst)
+    return stamps if config.timezone or table.clock.offset is None else with_offset_of_epoch(stamps, cells)
+
+
+def _timed_by_stamps(sheet: Sheet, table: Table, config: WeatherConfig) -> _Timed:
+    issue = issue_column(sheet.frame)
     cells = sheet.frame.drop(columns=[issue or FILE_COLUMN, FILE_COLUMN], errors="ignore")
-    stamps = parse_stamps(replace(sheet, frame=cells), None, dayfirst)
-    stamps = stamps if config.timezone or table.clock.offset is None else with_offset_of_epoch(stamps, cells)
+    try:
+        stamps = _stamps(sheet, cells, table, config)
+    except NoDates:
+        if issue is None:
+            raise
+        raise SolarjaxError(
+            f"{sheet.source} has only the time of issue. Add a column `time`, or one of leads such as `lead_hours`."
+        ) from None
     runs = pd.factorize(sheet.frame[issue])[0] if issue else np.zeros(len(cells), int)
-    times = _steady(stamps, runs, table, config.timezone, sheet.source)
-    issued = np.full(len(times), NEVER_LATE)
+    valid = _steady(stamps, runs, table, config.timezone, sheet.source)
+    issued = None
     if issue:
-        when = parse_stamps(replace(sheet, frame=sheet.frame[issue].to_frame("time")), None, dayfirst)
-        issued = _steady(when, np.arange(len(times)), table, config.timezone, sheet.source)
+        when = parse_stamps(replace(sheet, frame=sheet.frame[issue].to_frame("time")), None, table.description.dayfirst)
+        issued = _steady(when, np.arange(len(valid)), table, config.timezone, sheet.source)
+    return _Timed(cells=cells.drop(columns=list(stamps.columns)), stamps=stamps, valid=valid, issued=issued)
+
+
+def _timed_by_leads(sheet: Sheet, lead: str, table: Table, config: WeatherConfig) -> _Timed:
+    leads = leads_in(sheet.frame[lead])
+    cells = sheet.frame.drop(columns=[lead, FILE_COLUMN], errors="ignore")
+    # The reader of stamps knows a date or an hour that is written as a number by such words as `time`.
+    cells = cells.rename(columns=lambda name: with_unit(name, "time") if says_issued(name) else name)
+    stamps = _stamps(sheet, cells, table, config)
+    times = _steady(stamps, pd.factorize(leads.counts)[0], table, config.timezone, sheet.source)
+    cells = cells.drop(columns=list(stamps.columns))
+    name = stamps.columns[0]
+    from_issue = True if says_issued(name) else False if says_valid(name) else None
+    light = sunlight_in(parse_numbers(cells, None, None, Findings())[0])
+    valid, issued = valid_and_issued(times, leads, from_issue, light, table, sheet.source)
+    return _Timed(cells=cells, stamps=replace(stamps, ends=False), valid=valid, issued=issued)
+
+
+def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFrame, list[str]]:
+    """Return the sheet's forecasts, and the columns that were left out."""
+    findings = table.findings
+    lead = lead_column(sheet.frame)
+    rows = _timed_by_leads(sheet, lead, table, config) if lead else _timed_by_stamps(sheet, table, config)
+    stamps, times = rows.stamps, rows.valid
+    issued = np.full(len(times), NEVER_LATE) if rows.issued is None else rows.issued
     timed = np.isfinite(times + issued)
     findings.drop_rows(sheet.source, (~timed).sum(), "of weather without a readable time")
     step = usual_step(np.unique(times[timed]))
     on_the_grid = _is_on_the_grid(times[timed], step)
     findings.skip_rows((~on_the_grid).sum(), "of weather between its steps")
     timed[timed] = on_the_grid
-    numbers, _ = parse_numbers(cells.drop(columns=list(stamps.columns))[timed], None, None, findings)
-    measured = [name for name in numbers if not issue and is_the_target(numbers[name], times[timed], table)]
+    numbers, _ = parse_numbers(rows.cells[timed], None, None, findings)
+    measured = [name for name in numbers if rows.issued is None and is_the_target(numbers[name], times[timed], table)]
     numbers = numbers.where(np.isfinite(numbers))
     by_time = numbers.drop(columns=measured).set_axis(times[timed]).sort_index(kind="stable")
     chosen = chosen_columns(by_time, config.inputs, bool(measured), table)
@@ -126,7 +176,7 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFra
         findings.notes.append(f"Left out of the weather: {', '.join(others)} (weather.inputs takes them).")
     starts = times[timed] - step * LABEL_SHIFT[label]
     keys = pd.DataFrame(dict(zip(KEYS, (starts, starts + step, issued[timed])))).round().astype(np.int64)
-    values = {name: values_of(name, numbers[column], step, table) for name, column in chosen.items()}
+    values = {name: values_of(name, numbers[column], starts, step, table) for name, column in chosen.items()}
     return keys.assign(**values), others
 
 
@@ -159,11 +209,16 @@ def _needs(table: Table, recent: Recent) -> Needs:
     )
 
 
-def _sheets(source: Source, table: Table, recent: Recent | None) -> list[Sheet]:
+def _sheets(source: Source, table: Table, config: WeatherConfig, recent: Recent | None) -> list[Sheet]:
     paths = list_files(paths_in(source)) if paths_in(source) else []
     if paths and (rows := read_archives(paths, _needs(table, recent) if recent else Needs())) is not None:
         return [Sheet(some_of([path.name for path in paths]), rows)]
-    return open_source(source, None, table.findings)[1]
+    sheets = (
+        open_sheets(paths_in(source), None, known_words, table.findings)
+        if paths_in(source)
+        else [frame_sheet(source, "the data")]
+    )
+    return join_alike([in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets], table.findings)
 
 
 def read_forecasts(
@@ -175,7 +230,7 @@ def read_forecasts(
     """
     parts = {}
     left_out = []
-    for number, sheet in enumerate(_sheets(source, table, recent)):
+    for number, sheet in enumerate(_sheets(source, table, config.weather, recent)):
         with showing(sheet):
             rows, others = _rows(_of_this_site(sheet, table, config.data.site), table, config.weather)
         parts[sheet.source if sheet.source not in parts else f"{number} {sheet.source}"] = rows
