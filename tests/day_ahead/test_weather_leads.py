@@ -1,6 +1,7 @@
 """Forecasts that are given by their lead read as they would with the time that they are for."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -72,6 +73,15 @@ def wide(rows, name, by="issued", title="time", quantities=("ghi", "temp_air")):
 def test_a_time_of_issue_and_a_lead(rows, name, written, tmp_path):
     given = rows.assign(lead=rows["lead"].map(written)).drop(columns="time").rename(columns={"lead": name})
     assert_reads_as(read(given, tmp_path), rows)
+
+
+def test_leads_of_over_a_day_in_a_workbooks_duration_cells(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["issued", "lead", "ghi", "temp_air"])
+    for row in ROWS.itertuples():
+        book.active.append([row.issued.isoformat(), (row.lead * HOUR).to_pytimedelta(), row.ghi, row.temp_air])
+    book.save(tmp_path / "given.xlsx")
+    assert_reads_as(load_tables(LOG, compose([]), weather=tmp_path / "given.xlsx")[0], ROWS)
 
 
 @pytest.mark.parametrize("rows", [ROWS, HOURLY, DAYS])

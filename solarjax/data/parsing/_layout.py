@@ -265,7 +265,9 @@ def read_delimited(text: str, source: str, findings: Findings) -> Sheet:
 
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, timedelta):
-        cell = (datetime.min + cell).time() if timedelta(0) <= cell < timedelta(days=1) else "24:00"
+        is_time_of_day = timedelta(0) <= cell < timedelta(days=1)
+        hours, minutes = divmod(round(cell.total_seconds() / 60), 60)
+        cell = (datetime.min + cell).time() if is_time_of_day else f"{hours}:{minutes:02}"
     if isinstance(cell, float):
         return f"{cell:.0f}" if cell.is_integer() else f"{cell:.15e}"  # never mistaken for thousands
     return str(cell)
