@@ -12,7 +12,7 @@ if _TYPE_CHECKING:
     from solarjax.forecaster import Forecaster
     from solarjax.workflows import read, sweep, windows
 
-__version__ = "1.0.0"
+__version__ = "4.0.0"
 __all__ = ["Forecaster", "SolarjaxError", "read", "sweep", "windows"]
 _HOMES = {"Forecaster": "solarjax.forecaster", **dict.fromkeys(("read", "sweep", "windows"), "solarjax.workflows")}
 

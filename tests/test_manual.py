@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import yaml
 
+from solarjax import __version__
 from solarjax.config import compose, flatten
 from tests.day_ahead.server import serving
 from tests.helpers import cli, need, site
@@ -101,13 +102,19 @@ def test_each_setting_has_one_row_with_its_default():
     assert {key: yaml.safe_load(other or value) for key, value, other in rows} == plain
 
 
+def test_every_part_has_the_changelogs_newest_version():
+    manifests = ["home_assistant/manifest.json", "kernels_c/firmware/components/solarjax/idf_component.yml"]
+    versions = {__version__, *(yaml.safe_load((ROOT / name).read_text())["version"] for name in manifests)}
+    assert versions == {re.search(r"(?m)^## (.*)", (ROOT / "CHANGELOG.md").read_text())[1]}
+
+
 def anchors_in(path):
     headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def test_every_link_leads_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("experiments/*/README.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("experiments/*/README.md")]:
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
             target = page.parent / file if file else page
             assert target.exists() and (not anchor or anchor in anchors_in(target)), f"{page.name}: {file}#{anchor}"

@@ -1,5 +1,5 @@
 description: A solar forecaster that runs on the device
-version: "1.0.0"
+version: "4.0.0"
 license: MIT
 dependencies:
   idf: ">=5.1"
