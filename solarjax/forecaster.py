@@ -144,7 +144,7 @@ class Forecaster:
             weather: Weather forecasts, in any of the forms of `data`.
 
         Returns:
-            A new forecaster. It has the same weights if tuning did not help on the days held out.
+            A new forecaster. It has the same weights unless tuning was clearly better on the days held out.
         """
         fitted, _ = workflows.adapted_to(self._source(), data, overrides, weather)
         return self._holding(fitted.trained, fitted)

@@ -4,6 +4,7 @@ from solarjax.evaluation._cautions import cautions_about
 from solarjax.evaluation._configurations import Entry
 from solarjax.evaluation._forecast_files import ForecastFile, quantile_columns, read_forecast_file
 from solarjax.evaluation._metrics import point_scores
+from solarjax.evaluation._promotion import count_days, day_numbers, p_value, rmse_ratio, significance_level, trial
 from solarjax.evaluation._ranking import SIGNIFICANT, Ranking, rank
 from solarjax.evaluation._references import SIMPLE, TITLES, climate_of, references
 from solarjax.evaluation._scores import (
@@ -38,7 +39,10 @@ __all__ = [
     "capacity_of",
     "cautions_about",
     "climate_of",
+    "count_days",
+    "day_numbers",
     "diebold_mariano",
+    "p_value",
     "point_scores",
     "predictions_of",
     "quantile_columns",
@@ -46,8 +50,11 @@ __all__ = [
     "read_forecast_file",
     "read_scores",
     "references",
+    "rmse_ratio",
     "score",
     "scores_by_horizon",
+    "significance_level",
+    "trial",
     "validation_scores",
     "welch",
 ]

@@ -16,8 +16,8 @@ def _of_the_start(trained: TrainedModel) -> Iterator[str]:
     if record and record.start == PRETRAINED_START and record.best_epochs and record.kept_its_start:
         unused = f", and {', '.join(record.idle_inputs)} have no say" if record.idle_inputs else ""
         yield (
-            f"No epoch improved on the pretrained weights, so they were kept. The seed makes no difference{unused}. "
-            "To train on this data alone, set train.from_pretrained=false."
+            f"No epoch was clearly better than the pretrained weights, so they were kept. "
+            f"The seed makes no difference{unused}. To train on this data alone, set train.from_pretrained=false."
         )
 
 

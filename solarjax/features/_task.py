@@ -38,6 +38,7 @@ class Task:
     # Its network
     decodes_by_lead: ClassVar[bool] = False  # a recurrent layer runs across the target times
     tuning_rate: ClassVar[float] = 0.1  # of train.learning_rate, from pretrained weights: all of it would undo them
+    learning_pace: ClassVar[int] = 1  # how many times a day of training counts in the test of promotion
     learns_further_quantiles: ClassVar[bool] = False  # beside the band's three
 
     # Its forecasts

@@ -68,7 +68,7 @@ class Windows:
         return self[np.flatnonzero(np.isfinite(self.observed).any(axis=1))]
 
     def held_out(self) -> tuple["Windows", str]:
-        """The test span and its name; or the validation span of a run that keeps none, as an adapted one."""
+        """Return the test span and its name, or the validation span of a run that keeps none."""
         test = self.span(TEST)
         return (test, "test") if len(test) else (self.span(VALIDATION), "validation")
 

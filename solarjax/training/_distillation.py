@@ -7,6 +7,7 @@ depends on the site, and one validation span does not tell. Their mean is seldom
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float
 
 from solarjax.config import Config
 from solarjax.features import DAY
@@ -36,7 +37,15 @@ def is_to_be_distilled(problem: Problem) -> bool:
 
 
 def twins_from_scratch(members: list[Member], config: Config) -> list[Member]:
-    return [replace(member, start=None, settings=config.train) for member in members]
+    return [replace(member, start=None, proof=None, settings=config.train) for member in members]
+
+
+def as_targets(
+    outputs: Float[np.ndarray, "n horizons heads"], weight: Float[np.ndarray, "n horizons"]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a teacher's outputs and their weights, with each head of each horizon as a target of its own."""
+    weight = weight[..., None] * np.where(np.arange(outputs.shape[-1]), _QUANTILE_WEIGHT, 1)
+    return outputs.reshape(len(outputs), -1).astype(np.float32), weight.reshape(len(weight), -1).astype(np.float32)
 
 
 def _taught(problem: Problem, objective: Objective, examples: Examples, teachers: list[Outcome]) -> Examples:
@@ -49,8 +58,7 @@ def _taught(problem: Problem, objective: Objective, examples: Examples, teachers
     booster = rival_for(problem.config, problem.pipeline, problem.windows.tables, problem)
     boosted = np.vstack([(booster(part) - part.offset) / part.gain for part in (problem.augmented, problem.validation)])
     target = networks + _BOOSTER_SHARE * (boosted - networks[..., 0])[..., None]
-    weight = examples.weight[..., None] * np.where(np.arange(target.shape[-1]), _QUANTILE_WEIGHT, 1)
-    target, weight = (values.reshape(len(values), -1).astype(np.float32) for values in (target, weight))
+    target, weight = as_targets(target, examples.weight)
     return examples._replace(target=target, weight=weight, offset=np.zeros_like(target))
 
 
@@ -70,7 +78,7 @@ def distilled(problem: Problem, objective: Objective, members: list[Member], out
     )
     emphasis = np.ones(examples.target.shape[1])
     students = [
-        replace(member, examples=examples, settings=settings, emphasis=emphasis, start=outcome.weights)
+        replace(member, examples=examples, settings=settings, emphasis=emphasis, start=outcome.weights, proof=None)
         for member, outcome in tuned
     ]
     return [outcome.weights for outcome in train_members(objective, students)]

@@ -12,13 +12,13 @@ from solarjax import models
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
 from solarjax.evaluation import climate_of
-from solarjax.models import Architecture, Role, layout_of
+from solarjax.models import Architecture, Role, Weights, layout_of
 from solarjax.runs import Classical, Estimator, History, Networks, TrainedModel, digest
 from solarjax.training._calibration import calibrate
 from solarjax.training._distillation import distilled, is_to_be_distilled, twins_from_scratch
 from solarjax.training._head_start import with_head_start
 from solarjax.training._loop import Outcome, stacked, train_members
-from solarjax.training._members import Member, examples_of, members_of
+from solarjax.training._members import Member, examples_of, members_of, proof_for
 from solarjax.training._objective import Objective, objective_of, training_signatures
 from solarjax.training._problem import Problem
 from solarjax.training._program import Examples
@@ -152,6 +152,7 @@ def fit_many(
     results: dict[int, TrainedModel | SolarjaxError] = {}
     groups: dict[tuple[Objective, int, bool], Group] = defaultdict(dict)
     examples: dict[int, Examples] = {}  # shared by the problems that have the same windows
+    taught: dict[tuple[int, Architecture], Weights] = {}  # likewise
     starts: dict[int, TrainedModel | None] = dict.fromkeys(range(len(problems)), start)
     weights = None
     if start and isinstance(start.estimator, Networks):
@@ -165,8 +166,11 @@ def fit_many(
         objective = objective_of(problem.config, problem.pipeline)
         members = members_of(problem, examples[id(problem.train)], objective.loss, weights)
         if problem.config.train.from_pretrained and not start:
-            members, starts[i] = with_head_start(members, objective.architecture, problem)
-            if starts[i] and is_to_be_distilled(problem):
+            members, starts[i] = with_head_start(members, objective.architecture, problem, taught)
+        if origin := starts[i]:
+            proof = proof_for(problem, origin)
+            members = [replace(member, proof=proof) for member in members]
+            if not start and is_to_be_distilled(problem):
                 members += twins_from_scratch(members, problem.config)
         groups[objective, members[0].batch_size, members[0].start is None][i] = members
     for number, ((objective, *_), group) in enumerate(groups.items()):

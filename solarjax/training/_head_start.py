@@ -7,9 +7,11 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax.config import Config, flatten
-from solarjax.features import TRAIN, Feature, task_named
+from solarjax.features import DAY, TRAIN, task_named
 from solarjax.models import Architecture, Parts, Weights, layout_of
 from solarjax.runs import TrainedModel, open_model
+from solarjax.training._distillation import is_to_be_distilled
+from solarjax.training._imitation import between_horizons, imitating, in_steps, same_names
 from solarjax.training._members import Member
 from solarjax.training._problem import Problem
 
@@ -39,11 +41,6 @@ def misfit_with_pretrained(config: Config, step: int) -> str | None:
     return None if shipped.pipeline.task.recipe_name(config) == shipped.pipeline.recipe_name else "features.first_guess"
 
 
-def _same_names(old: list[Feature], new: list[Feature]) -> Float[np.ndarray, "new old"]:
-    """An input that the shipped model lacks starts with no say."""
-    return np.array([[ours.name == theirs.name for theirs in old] for ours in new], np.float32)
-
-
 def _reading(kernel: Kernel, inputs: Float[np.ndarray, "new old"], first: int = 0) -> tuple[Kernel, Kernel]:
     """For `Parts.replacing`: the kernel's rows from `first` on read the old inputs, which are `new @ inputs`."""
     before, rows, after = np.split(kernel, [first, first + inputs.shape[1]], axis=1)
@@ -53,13 +50,12 @@ def _reading(kernel: Kernel, inputs: Float[np.ndarray, "new old"], first: int = 
 def _context_inputs(shipped: TrainedModel, problem: Problem) -> Float[np.ndarray, "new old"]:
     """The features of a horizon that the new model lacks are estimated from those that it has, by least squares."""
     new = problem.pipeline
-    inputs = _same_names(shipped.pipeline.context_features, new.context_features)
+    inputs = same_names(shipped.pipeline.context_features, new.context_features)
     lacking = ~inputs.any(axis=0)
     if not lacking.any():
         return inputs
-    leads = np.array(shipped.pipeline.horizons) * shipped.pipeline.step
     old = replace(shipped.pipeline, step=new.step, interval=new.interval, clear_sky=new.clear_sky)
-    old = replace(old, horizons=tuple(np.maximum(np.round(leads / new.step), 1).astype(int).tolist()))
+    old = replace(old, horizons=in_steps(shipped, new.step))
     ours = problem.windows[(problem.windows.role == TRAIN).any(axis=1) & problem.windows.daylight.any(axis=1)]
     theirs = old.windows(ours.tables, problem.config.task)
     keys = [part.site * 2**40 + part.origin for part in (ours, theirs)]
@@ -70,34 +66,42 @@ def _context_inputs(shipped: TrainedModel, problem: Problem) -> Float[np.ndarray
     return inputs
 
 
-def _between_horizons(shipped: TrainedModel, problem: Problem, heads: int) -> Float[np.ndarray, "old new"]:
-    """Each new output starts on a line between the shipped ones beside it, by the logarithm of the lead."""
-    old, new = (np.log(pipeline.minutes) for pipeline in (shipped.pipeline, problem.pipeline))
-    shares = np.stack([np.interp(new, old, one) for one in np.eye(len(old))])
-    return np.kron(shares, np.eye(heads)).astype(np.float32)
-
-
 def _shipped_parts(shipped: TrainedModel, architecture: Architecture, problem: Problem) -> Parts:
     old = shipped.pipeline
     new = problem.pipeline
     parts = Parts(shipped.estimator.arrays)
     encoded = architecture.units[-1]
-    changes = [_reading(parts.cell(0).kernel, _same_names(old.sequence_features, new.sequence_features))]
+    changes = [_reading(parts.cell(0).kernel, same_names(old.sequence_features, new.sequence_features))]
     if architecture.leads:
-        at_targets = _same_names(old.target_features, new.target_features)
-        changes.append(_reading(parts.summary.kernel, _same_names(old.origin_features, new.origin_features), encoded))
+        at_targets = same_names(old.target_features, new.target_features)
+        changes.append(_reading(parts.summary.kernel, same_names(old.origin_features, new.origin_features), encoded))
         changes += [_reading(layer.kernel, at_targets) for layer in (parts.across(0), parts.across(1), parts.dense(0))]
     else:
         changes.append(_reading(parts.dense(0).kernel, _context_inputs(shipped, problem), encoded))
-        outputs = _between_horizons(shipped, problem, architecture.outputs // len(new.horizons))
+        heads = architecture.outputs // len(new.horizons)
+        outputs = np.kron(between_horizons(shipped, new), np.eye(heads)).astype(np.float32)
         changes += [(array, array @ outputs) for array in parts.dense(len(architecture.dense))]
     return parts.replacing(*changes)
 
 
+def _teachers(shipped: TrainedModel, problem: Problem) -> list[TrainedModel]:
+    """Return the shipped models that a start for other horizons is to imitate, the one of the default horizons first.
+
+    On a long history there are none: the site's own readings teach more.
+    """
+    new = problem.pipeline
+    if new.task.decodes_by_lead or new.minutes == shipped.pipeline.minutes or is_to_be_distilled(problem):
+        return []
+    return [model for lead in (0, DAY) if (model := _shipped(problem.config, new.step, lead))]
+
+
 def with_head_start(
-    members: list[Member], architecture: Architecture, problem: Problem
+    members: list[Member], architecture: Architecture, problem: Problem, taught: dict[tuple[int, Architecture], Weights]
 ) -> tuple[list[Member], TrainedModel | None]:
-    """The members, and the shipped model if they start from it."""
+    """Return the members, and the shipped model if they start from it.
+
+    `taught` keeps the starts for other horizons, for further problems that have the same windows.
+    """
     step = problem.pipeline.step
     misfit = misfit_with_pretrained(problem.config, step)
     shipped = _shipped(problem.config, step, problem.pipeline.horizons[-1] * step)
@@ -110,7 +114,11 @@ def with_head_start(
         return members, None
     parts = _shipped_parts(shipped, architecture, problem)
     stack = layout_of(architecture).flat(parts.arrays)
-    starts = (Weights(*(part[i % parts.members] for part in stack)) for i in range(len(members)))
+    starts = [Weights(*(part[i % parts.members] for part in stack)) for i in range(len(members))]
+    if teachers := _teachers(shipped, problem):
+        if (key := (id(problem.train), architecture)) not in taught:
+            taught[key] = imitating(teachers, starts[0], problem)
+        starts = [taught[key]] * len(members)
     rate = problem.pipeline.task.tuning_rate * members[0].settings.learning_rate
     settings = replace(members[0].settings, learning_rate=rate)
     return [replace(member, start=start, settings=settings) for member, start in zip(members, starts)], shipped

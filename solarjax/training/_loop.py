@@ -3,14 +3,16 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Float
 from tqdm import tqdm
 
+from solarjax.evaluation import p_value
 from solarjax.models import (
     Architecture,
     Engine,
@@ -36,7 +38,7 @@ class Outcome:
     train_loss: list[float]
     validation_loss: list[float]
     seconds: list[float]  # of each epoch, for the whole stack
-    best_epoch: int  # counted from 1; 0 if no epoch gave a finite improvement
+    best_epoch: int  # counted from 1; 0 if no epoch gave a finite improvement, or the start was kept
 
 
 def stacked(trees: Sequence[Any]) -> Any:
@@ -64,19 +66,33 @@ def _pooled(members: list[Member]) -> tuple[Examples, list[int]]:
     return jax.device_put(pooled), [firsts[id(member.examples)] for member in members]
 
 
-def _validation_losses(objective: Objective, engine: Engine, members: list[Member], weights: Weights) -> np.ndarray:
-    """In one call for all members, unless they are folds with rows of their own."""
+def _target_losses(objective: Objective, engine: Engine, members: list[Member], weights: Weights) -> list[np.ndarray]:
+    """Return each member's loss on each validation target: in one call, unless they are folds with their own rows."""
     examples = members[0].examples
     if any(member.examples is not examples for member in members):
         alone = [Weights(*(part[i : i + 1] for part in weights)) for i in range(len(members))]
-        return np.concatenate([_validation_losses(objective, engine, [m], one) for m, one in zip(members, alone)])
+        return [_target_losses(objective, engine, [member], one)[0] for member, one in zip(members, alone)]
     rows = members[0].validation
     inputs = (examples.rows, examples.ends[rows], examples.context[rows])
     outputs = predict_members(objective.architecture, engine, weights, *inputs)
     point = outputs.reshape(len(members), len(rows), examples.target.shape[1], -1)[..., 0]
     emphasis = np.array([member.emphasis for member in members])[:, None]
     with np.errstate(all="ignore"), jax_defaults():
-        return np.asarray(objective.loss(point, examples.targets(rows), emphasis), float).mean(axis=(1, 2))
+        return list(np.asarray(objective.loss(point, examples.targets(rows), emphasis), float))
+
+
+def _validation_losses(
+    objective: Objective, engine: Engine, members: list[Member], weights: Weights
+) -> tuple[Float[np.ndarray, " members"], Float[np.ndarray, "members days"]]:
+    """Return each member's mean loss, and its sums by day if it has a proof to give."""
+    losses = _target_losses(objective, engine, members, weights)
+    days = max((member.proof.days.max() + 1 for member in members if member.proof), default=1)
+    daily = [
+        np.bincount(member.proof.days.ravel(), loss.ravel(), days) if member.proof else np.zeros(days)
+        for member, loss in zip(members, losses)
+    ]
+    with np.errstate(all="ignore"):
+        return np.array([loss.mean() for loss in losses]), np.array(daily)
 
 
 def _start(objective: Objective, engine: Engine, members: list[Member]) -> Progress:
@@ -84,13 +100,15 @@ def _start(objective: Objective, engine: Engine, members: list[Member]) -> Progr
     seeds = (np.random.SeedSequence(member.seed).generate_state(1)[0] for member in members)
     weights = stacked([member.start or initialise(seed) for member, seed in zip(members, seeds)])
     losses = np.full(len(members), np.inf)
+    daily = np.zeros((len(members), 1))
     if any(has_start := [member.start is not None for member in members]):
-        losses[has_start] = _validation_losses(objective, engine, members, weights)[has_start]
+        of_starts, daily = _validation_losses(objective, engine, members, weights)
+        losses[has_start] = of_starts[has_start]
     with jax_defaults():
         rates = np.array([member.settings.learning_rate for member in members], np.float32)
         moments = jax.device_get(jax.jit(jax.vmap(objective.optimizer.init))(weights.params, rates))
     return Progress.at_start(
-        State(weights, moments, weights.params), losses, max(member.settings.epochs for member in members)
+        State(weights, moments, weights.params), losses, daily, max(member.settings.epochs for member in members)
     )
 
 
@@ -103,6 +121,17 @@ def _outcome(progress: Progress, member: int) -> Outcome:
         seconds=seconds,
         best_epoch=int(progress.best_epoch[member]),
     )
+
+
+def _promoted(progress: Progress, position: int, member: Member) -> Outcome:
+    """Return a member's outcome, with its starting weights unless its best epoch passes the test of promotion."""
+    outcome = _outcome(progress, position)
+    if not (member.proof and member.start and outcome.best_epoch):
+        return outcome
+    daily = progress.daily[position]
+    if p_value(daily[0], daily[1:], outcome.best_epoch - 1) <= member.proof.level:
+        return outcome
+    return replace(outcome, weights=member.start, best_epoch=0)
 
 
 def train_members(
@@ -131,10 +160,11 @@ def train_members(
             ]
             state, train_losses = jax.device_get(run_epoch((progress.state, stacked(plans)), examples))
             progress = progress._replace(state=state)
-            losses = _validation_losses(objective, engine, members, progress.averaged)
+            losses, daily = _validation_losses(objective, engine, members, progress.averaged)
             seconds = time.perf_counter() - began
             for i in np.flatnonzero(progress.running).tolist():
                 progress.record(i, members[i].settings, train_losses[i], losses[i], seconds)
+                progress.daily[i, progress.epochs[i]] = daily[i]
             bar.set_postfix(validation=f"{progress.best_loss.min():.4g}", refresh=False)
             bar.update()
             if after_epoch:
@@ -142,4 +172,4 @@ def train_members(
             if checkpoint and time.monotonic() - saved > CHECKPOINT_SECONDS:
                 save_progress(checkpoint, progress)
                 saved = time.monotonic()
-    return [_outcome(progress, i) for i in range(len(members))]
+    return [_promoted(progress, i, member) for i, member in enumerate(members)]

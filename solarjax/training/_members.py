@@ -8,7 +8,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from solarjax.config import Config, TrainConfig
+from solarjax.evaluation import day_numbers, significance_level
+from solarjax.features import DAY
 from solarjax.models import Weights
+from solarjax.runs import TrainedModel
 from solarjax.training._losses import Loss
 from solarjax.training._problem import Problem
 from solarjax.training._program import Examples, Plan
@@ -16,6 +19,23 @@ from solarjax.training._schedules import learning_rates
 
 _STEPS_AN_EPOCH = 400  # what the automatic batch size aims at
 _MOST_HORIZONS = 1 << 17  # more than a day has steps
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What a member's best epoch has to show, if it is to replace the weights that it started from."""
+
+    days: Int[np.ndarray, "m horizons"]  # of the validation targets, counted from 0
+    level: float  # the highest p-value that promotes it
+
+
+def proof_for(problem: Problem, start: TrainedModel) -> Proof | None:
+    """Return the test of promotion for tuning `start`, or None if the log is so long that any lead will do."""
+    origins, table = problem.train.origin, problem.train.tables[0]
+    if start.may_know(table) and table.starts[0] < start.seen_until <= table.end:
+        origins = origins[origins >= start.seen_until]
+    level = significance_level(problem.pipeline.task.learning_pace * len(np.unique(origins // DAY)))
+    return Proof(day_numbers(problem.validation, problem.pipeline), level) if level < 1 else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +47,7 @@ class Member:
     seed: tuple[int, ...]
     emphasis: Float[np.ndarray, " horizons"]  # as the loss takes it
     start: Weights | None = None  # for fine-tuning; then these compete as "epoch 0"
+    proof: Proof | None = None
 
     @property
     def batch_size(self) -> int:

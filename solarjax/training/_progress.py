@@ -24,9 +24,10 @@ class Progress(NamedTuple):
     running: np.ndarray
     epochs: np.ndarray  # done
     curves: Float[np.ndarray, "members epochs 3"]  # training loss, validation loss, and the whole stack's seconds
+    daily: Float[np.ndarray, "members epochs+1 days"]  # validation loss by day, the start's first; NaN until known
 
     @classmethod
-    def at_start(cls, state: State, losses: np.ndarray, epochs: int) -> "Progress":
+    def at_start(cls, state: State, losses: np.ndarray, daily: np.ndarray, epochs: int) -> "Progress":
         count = len(losses)
         return cls(
             state=state,
@@ -36,6 +37,7 @@ class Progress(NamedTuple):
             running=np.ones(count, bool),
             epochs=np.zeros(count, int),
             curves=np.zeros((count, epochs, 3)),
+            daily=np.concatenate([daily[:, None], np.full((count, epochs, daily.shape[1]), np.nan)], axis=1),
         )
 
     @property

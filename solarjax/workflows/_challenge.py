@@ -9,16 +9,16 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import Table
+from solarjax.evaluation import trial
 from solarjax.features import DAY, Windows
 from solarjax.runs import TrainedModel, save_model
 from solarjax.storage import replacing_folder
-from solarjax.training import fine_tune, relative_error
+from solarjax.training import HeldOut, fine_tune
 from solarjax.workflows._opening import open_with_data
 
 _TRIAL_DAYS = 14
 _LEAST_DAYS = 7  # of the trial, with output
 _LEAST_DAYS_BEFORE = 21
-_MARGIN = 0.01  # of RMSE
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def _days_with_output(table: Table, first: int, end: int) -> int:
     return len(np.unique(starts // DAY))
 
 
-def _trial(model: TrainedModel, table: Table, first: int) -> tuple[np.ndarray, Windows]:
+def _forecasts(model: TrainedModel, table: Table, first: int) -> tuple[np.ndarray, Windows]:
     windows = model.windows([table], lambda origins: origins >= first).scored()
     return model.forecast(windows)[..., 0], windows
 
@@ -51,7 +51,7 @@ def _usable(
 def challenge(
     incumbent: str, log: pd.DataFrame, overrides: Sequence[str], weather: Sequence[Path], out: Path
 ) -> Verdict:
-    """If the challenger wins, it is written to `out`, which then opens like a run."""
+    """Tune a challenger and try it. If it wins, it is written to `out`, which then opens like a run."""
     if not weather:
         raise SolarjaxError("There is no weather to tune on.")
     opened = open_with_data("pretrained", log, overrides, "adapt", weather)
@@ -62,14 +62,14 @@ def challenge(
     if days < _LEAST_DAYS or _days_with_output(table, 0, first) < _LEAST_DAYS_BEFORE:
         return Verdict(False, "There were too few days with output to tune on and to try.")
     before = replace(table, frame=table.frame[table.starts + table.description.step <= first])
-    adapted = fine_tune(opened.trained, [before], opened.settings)
-    new_values, windows = _trial(adapted.trained, table, first)
-    old_values, old_windows = _trial(old, old_table, first)
+    held_out = HeldOut.of(before.days)._replace(reporting=0)
+    adapted = fine_tune(opened.trained, [before], opened.settings, held_out=held_out)
+    new_values, windows = _forecasts(adapted.trained, table, first)
+    old_values, old_windows = _forecasts(old, old_table, first)
     _, in_new, in_old = np.intersect1d(windows.origin, old_windows.origin, return_indices=True)
-    gain = 1 - np.nanmean(relative_error(new_values[in_new], old_values[in_old], windows[in_new]))
-    scores = f"The challenger's RMSE was {abs(gain):.1%} {'lower' if gain > 0 else 'higher'} on {days} unseen days"
-    if not gain > _MARGIN:
-        return Verdict(False, f"{scores}, so the model stays. It has to be {_MARGIN:.0%} lower.")
+    learned = _days_with_output(table, old.seen_until, first)
+    if not trial(old_values[in_old], [new_values[in_new]], windows[in_new], adapted.trained.pipeline, [learned]).won:
+        return Verdict(False, f"The challenger was not clearly better on {days} unseen days, so the model stays.")
     with replacing_folder(out / "model") as folder:
         save_model(adapted.trained, folder)
-    return Verdict(True, f"{scores}, so it was taken.")
+    return Verdict(True, f"The challenger was clearly better on {days} unseen days, so it was taken.")

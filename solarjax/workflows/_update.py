@@ -4,19 +4,18 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import Source, Table
 from solarjax.edge import CModel, model_bin
-from solarjax.evaluation import HorizonScores, predictions_of, read_scores, scores_by_horizon
+from solarjax.evaluation import HorizonScores, predictions_of, read_scores, rmse_ratio, scores_by_horizon, trial
 from solarjax.features import DAY, Windows
 from solarjax.runs import TrainedModel, fingerprint, open_model, stored_tables
 from solarjax.storage import locked
-from solarjax.training import Fitted, fine_tune, relative_error
+from solarjax.training import Fitted, HeldOut, fine_tune
 from solarjax.workflows._opening import Opened, open_with_data
 from solarjax.workflows._publishing import (
     DeviceModel,
@@ -34,9 +33,7 @@ from solarjax.workflows._publishing import (
 from solarjax.workflows._saving import save_run
 
 _FEWEST_NEW_DAYS = 14
-_JUDGED = 0.3  # of the new days
-_JUDGED_DAYS = (7, 30)  # the fewest and the most
-_MARGIN = 0.005  # of RMSE, averaged over the horizons
+_FEWEST_TRIAL_DAYS = 7
 
 
 def _quantised_forecast(trained: TrainedModel, content: bytes, windows: Windows) -> np.ndarray:
@@ -58,10 +55,6 @@ def _drift(run: Path, trained: TrainedModel, windows: Windows) -> dict[str, Any]
     return {"horizons_min": trained.pipeline.minutes, "at_training": then, "on_new_data": now}
 
 
-def _before(table: Table, moment: int) -> Table:
-    return replace(table, frame=table.frame[table.frame.index < pd.Timestamp(moment, unit="s")])
-
-
 @dataclass(frozen=True, kw_only=True)
 class _Challenger:
     kind: str  # `tuned` from the deployed model, or the `given` run
@@ -69,21 +62,50 @@ class _Challenger:
     content: bytes
     tables: Sequence[Table]  # that it was fitted on
     windows: Windows  # of the new data, as it sees them
-    account: str  # for the result's reason
+    learned_days: int  # for the test of promotion
+    account: str  # what it is, for the result's reason
+    is_proven: bool = True  # False if tuning kept the weights, so that there is nothing to publish
 
 
-def _tuned(deployed: DeviceModel, opened: Opened, cut: int, new: Windows) -> _Challenger:
-    earlier = [_before(opened.tables[0], cut)]
-    adapted = fine_tune(deployed.trained, earlier, opened.settings)
+class _Spans(NamedTuple):
+    """Where the trial begins, and where the days begin that choose nothing, in steady seconds."""
+
+    trial: int
+    report: int
+
+
+def _days_of(windows: Windows) -> np.ndarray:
+    return np.unique(windows.origin // DAY)
+
+
+def _spans(days: np.ndarray) -> _Spans:
+    """Divide the last of the new days between the trial, which comes first in need, and the report."""
+    usual = HeldOut.of(len(days))
+    choosing = max(int(usual.choosing), _FEWEST_TRIAL_DAYS)
+    reporting = min(int(usual.reporting), len(days) - choosing)
+    starts = np.append(days, days[-1] + 1) * DAY
+    return _Spans(int(starts[-1 - reporting - choosing]), int(starts[-1 - reporting]))
+
+
+def _tuned(deployed: DeviceModel, opened: Opened, spans: _Spans, new: Windows) -> _Challenger:
+    tables = opened.tables[:1]
+    held_out = HeldOut((spans.report - spans.trial) / DAY, max(tables[0].end - spans.report, 0) / DAY)
+    adapted = fine_tune(deployed.trained, tables, opened.settings, held_out=held_out)
     content = model_bin(adapted.trained)
     if CModel(content).info.interface != CModel(deployed.content).info.interface:
         raise SolarjaxError(
             "The new data has another unit, step or clock than the deployed model, so devices would refuse the update. "
             "To change those, train again, and flash the new export."
         )
-    account = "the challenger's" if adapted.changed else f"tuning kept the weights ({adapted.reason}), so the"
     return _Challenger(
-        kind="tuned", trained=adapted.trained, content=content, tables=earlier, windows=new, account=account
+        kind="tuned",
+        trained=replace(adapted.trained, seen_until=adapted.unseen_from),
+        content=content,
+        tables=tables,
+        windows=new,
+        learned_days=len(_days_of(new[new.origin < spans.trial])),
+        account="the tuned challenger" if adapted.changed else f"tuning kept the weights ({adapted.reason})",
+        is_proven=adapted.changed,
     )
 
 
@@ -94,40 +116,48 @@ def _as_given(given: DeviceModel, deployed: DeviceModel, tables: list[Table]) ->
             "it. Flash its export, and give it a --publish folder of its own."
         )
     windows = given.trained.windows(tables[:1]).scored()
+    fitted_on = (stored_tables(given.run) if (given.run / "data").exists() else []) or tables
     return _Challenger(
         kind="given",
         trained=given.trained,
         content=given.content,
-        tables=stored_tables(given.run) if (given.run / "data").exists() else tables,
+        tables=fitted_on,
         windows=windows[windows.origin >= given.trained.seen_until],
-        account=f"{given.run}'s",
+        learned_days=len(np.unique(fitted_on[0].starts[fitted_on[0].starts < given.trained.seen_until] // DAY)),
+        account=str(given.run),
     )
 
 
-def _days_of(windows: Windows) -> np.ndarray:
-    return np.unique(windows.origin // DAY)
+def _forecasts(model: DeviceModel | _Challenger, windows: Windows, origins: np.ndarray) -> np.ndarray:
+    return _quantised_forecast(model.trained, model.content, windows[np.isin(windows.origin, origins)])
 
 
 def _judge(
-    deployed: DeviceModel, challengers: list[_Challenger], new: Windows, cut: int, folder: Path
+    deployed: DeviceModel, challengers: list[_Challenger], new: Windows, spans: _Spans, folder: Path
 ) -> dict[str, Any]:
-    """Publishes the best of them if it beats the deployed model, on the origins from `cut` on that none has seen."""
-    origins = functools.reduce(
-        np.intersect1d, [one.windows.origin for one in challengers], new.origin[new.origin >= cut]
-    )
-    judged = new[np.isin(new.origin, origins)]
-    incumbent = _quantised_forecast(deployed.trained, deployed.content, judged)
-    ratios = {}
-    for one in challengers:
-        forecast = _quantised_forecast(one.trained, one.content, one.windows[np.isin(one.windows.origin, origins)])
-        ratios[one.kind] = relative_error(forecast, incumbent, judged)
-
-    ranked = sorted(challengers, key=lambda one: ratios[one.kind].mean())
-    accounts = [f"{one.account} RMSE differs by {ratios[one.kind].mean() - 1:+.1%}" for one in ranked]
-    best = ranked[0]
-    reason = f"on {len(_days_of(judged))} days that no model has seen, {'; '.join(accounts)}"
-    result = {"outcome": "kept", "reason": reason, "rmse_ratio": ratios[best.kind], "challenger": best.kind}
-    if not ratios[best.kind].mean() < 1 - _MARGIN:
+    """Publish the best challenger if it wins the trial, and measure it on the days after, which chose nothing."""
+    shared = functools.reduce(np.intersect1d, [one.windows.origin for one in challengers], new.origin)
+    is_tuned = any(one.kind == "tuned" and one.is_proven for one in challengers)  # else no new day was learned from
+    origins = shared[(shared >= (spans.trial if is_tuned else 0)) & (shared < spans.report)]
+    tried = new[np.isin(new.origin, origins)]
+    accounts = [one.account for one in challengers if not one.is_proven]
+    best, won = challengers[0], False
+    if rivals := [one for one in challengers if one.is_proven]:
+        learned = [one.learned_days for one in rivals]
+        forecasts = [_forecasts(one, one.windows, origins) for one in rivals]
+        outcome = trial(_forecasts(deployed, new, origins), forecasts, tried, deployed.trained.pipeline, learned)
+        best, won = rivals[outcome.best], outcome.won
+        accounts.append(f"{best.account} was {'' if won else 'not '}clearly better on {len(_days_of(tried))} days")
+    result: dict[str, Any] = {"outcome": "kept", "challenger": best.kind, "rmse_ratio": None}
+    origins = shared[shared >= max(spans.report, *(one.trained.seen_until for one in challengers))]
+    if (later := new[np.isin(new.origin, origins)]).daylight.any():
+        ratio = rmse_ratio(_forecasts(best, best.windows, origins), _forecasts(deployed, new, origins), later)
+        result["rmse_ratio"] = ratio
+        if best.is_proven:
+            change = f"its RMSE differs by {np.nanmean(ratio) - 1:+.1%}"
+            accounts.append(f"on {len(_days_of(later))} later days, which chose nothing, {change}")
+    result["reason"] = "; ".join(accounts)
+    if not won:
         return result
     run = run_behind(folder, best.content)
     save_run(run, Fitted(best.trained, best.trained.own_windows(best.tables)), overwrite=True)
@@ -135,20 +165,30 @@ def _judge(
     return result | {"outcome": "published", "deployed_run": str(run)}
 
 
+def _judge_alone(deployed: DeviceModel, given: _Challenger, new: Windows, folder: Path) -> dict[str, Any]:
+    """Try the given run, which needs no days to be tuned on, from the first day that neither model has seen."""
+    days = np.intersect1d(_days_of(given.windows), _days_of(new))
+    if len(days) < _FEWEST_TRIAL_DAYS:
+        reason = f"{len(days)} days are new to the given run; {_FEWEST_TRIAL_DAYS} are needed to judge it"
+        return {"outcome": "waiting", "reason": reason}
+    return _judge(deployed, [given], new, _spans(days), folder)
+
+
 def _challenge(
     deployed: DeviceModel, opened: Opened, new: Windows, given: _Challenger | None, folder: Path
 ) -> dict[str, Any]:
     days = _days_of(new)
-    waiting = {"reason": f"{len(days)} days are new to the deployed model; {_FEWEST_NEW_DAYS} are needed"}
-    if given and (unseen := len(_days_of(given.windows))) < _JUDGED_DAYS[0] <= len(days):
-        return {"reason": f"{unseen} days are new to the given run; {_JUDGED_DAYS[0]} are needed to judge it"}
     if len(days) >= _FEWEST_NEW_DAYS:
-        cut = int(days[-int(np.clip(_JUDGED * len(days), *_JUDGED_DAYS))]) * DAY
-        return _judge(deployed, [_tuned(deployed, opened, cut, new), *filter(None, [given])], new, cut, folder)
-    if given and len(days) >= _JUDGED_DAYS[0]:  # it needs no days to be tuned on
-        result = _judge(deployed, [given], new, 0, folder)
-        return result if result["outcome"] == "published" else {"reason": f"{waiting['reason']}; {result['reason']}"}
-    return waiting
+        unseen = np.intersect1d(days, _days_of(given.windows)) if given else days
+        if given and len(unseen) < _FEWEST_TRIAL_DAYS:
+            return _judge_alone(deployed, given, new, folder)
+        spans = _spans(unseen)
+        return _judge(deployed, [_tuned(deployed, opened, spans, new), *filter(None, [given])], new, spans, folder)
+    waiting = f"{len(days)} days are new to the deployed model; {_FEWEST_NEW_DAYS} are needed"
+    if given is None or len(days) < _FEWEST_TRIAL_DAYS:
+        return {"reason": waiting}
+    result = _judge_alone(deployed, given, new, folder)
+    return result if result["outcome"] == "published" else {"reason": f"{waiting}; {result['reason']}"}
 
 
 def _on_hold(
@@ -158,12 +198,8 @@ def _on_hold(
     keep_run(deployed, folder)
     result = {"outcome": "kept", "reason": "nothing was tuned or published"}
     if is_new(given, folder):
-        challenger = _as_given(given, deployed, tables)
-        unseen = len(np.intersect1d(_days_of(challenger.windows), _days_of(new)))
-        if unseen < _JUDGED_DAYS[0]:
-            reason = f"{unseen} days are new to the given run; {_JUDGED_DAYS[0]} are needed to judge it"
-            result = {"outcome": "waiting", "reason": reason}
-        elif (result := _judge(deployed, [challenger], new, 0, folder))["outcome"] == "published":
+        result = _judge_alone(deployed, _as_given(given, deployed, tables), new, folder)
+        if result["outcome"] == "published":
             return result
     hold = f"This folder was rolled back, and is on hold. {how_to_lift(given.run, folder)}"
     return result | {"held": True, "reason": f"{result['reason']}. {hold}"}

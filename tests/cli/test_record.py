@@ -24,7 +24,8 @@ def metrics_of(run):
     return json.loads((run / "metrics.json").read_text())
 
 
-def test_it_is_in_the_terminal_the_report_and_the_model(log_file, tmp_path):
+def test_it_is_in_the_terminal_the_report_and_the_model(log_file, tmp_path, monkeypatch):
+    monkeypatch.setattr("solarjax.evaluation._promotion._LEARNED_DAYS", (1, 2, 3))  # as on a long log
     result = cli("train", log_file, *SHIPPED, "train.epochs=2", "--out", tmp_path)
     record = metrics_of(tmp_path)["record"]
     (data,) = record["data"]
@@ -176,7 +177,7 @@ def test_leaks_and_mixed_units_are_cautions(tmp_path):
 
 
 def test_days_that_a_run_or_its_parent_was_fitted_on_are_a_caution(trained_run, log_file, tmp_path):
-    cli("adapt", trained_run, log_file, "train.epochs=1", "--out", tmp_path / "adapted")
+    cli("adapt", trained_run, log_file, "train.epochs=1", "task.split=[0.5,0.2,0.3]", "--out", tmp_path / "adapted")
     assert "which that run was fitted on" in " ".join(metrics_of(tmp_path / "adapted")["cautions"])
     other = shutil.copy(log_file, tmp_path / "later.csv")
     assert "Scored data: later.csv" in cli("evaluate", trained_run, other, "--out", tmp_path / "scored").out

@@ -73,7 +73,8 @@ def test_a_new_run_ends_the_hold_only_by_being_better(home):
 
 
 def test_a_withdrawn_run_is_not_new(home):
-    update(home, "better", log_of(home, 75), "train.learning_rate=1e-12", *QUIET, status=0)
+    update(home, "first", "--rollback", status=0)
+    update(home, "better", log_of(home, 75), status=0)
     update(home, "first", "--rollback", status=0)
     restored = live(home)
     assert update(home, "better", log_of(home, 75), status=3)["held"]

@@ -30,6 +30,7 @@ class DayAheadTask(Task):
     most_windows = 12_000  # neighbouring origins tell much the same
     decodes_by_lead = True
     tuning_rate = 0.03
+    learning_pace = 3  # it learns how the site's weather forecasts err, which outlasts a season
     learns_further_quantiles = True
     totals_days = True
     calibrates_on_fitted_days = False  # it has few days to learn from, and does better on those than on any others
