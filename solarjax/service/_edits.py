@@ -13,9 +13,10 @@ import numpy as np
 
 from solarjax.service._database import BLOCK, Database
 from solarjax.service._overlap import overlap_of
-from solarjax.service._readings import LONGEST, REACH, TICK, Readings
+from solarjax.service._readings import LONGEST, REACH, TICK, Readings, are_usable
 
 _NO_SOURCE = 0
+_UNRECORDED = -1
 _KEY = "time_ms = ?1 AND seconds = ?2"
 
 
@@ -66,7 +67,7 @@ def _are_withheld(database: Database, readings: Readings, source: int) -> np.nda
 
 def _withhold_replaced(connection: sqlite3.Connection, replaced: Readings, by: int) -> None:
     """Keep the other sources from sending again what a post has replaced."""
-    query = "INSERT INTO withheld SELECT id, ?, ? FROM sources WHERE id != ?"
+    query = "INSERT INTO withheld SELECT id, ?1, ?2, ?3 FROM sources WHERE id != ?3"
     connection.executemany(query, ((*span, by) for span in _joined(replaced.times, replaced.ends, 60)))
 
 
@@ -78,15 +79,16 @@ def _make_way(database: Database, connection: sqlite3.Connection, posted: Readin
     others = stored[~np.isin(np.arange(len(stored)), twins)]
     overlap = overlap_of(posted, others)
     is_due, is_others_due = ((times >= block) & (times < block + BLOCK) for times in (posted.times, others.times))
+    is_due &= are_usable(posted) | (twins < 0)  # an error code replaces nothing
     again, before = posted[is_due & (twins >= 0)], stored[twins[is_due & (twins >= 0)]]
     corrected = again[(again.watts != before.watts) | (again.curtailed != before.curtailed)]
     gone = others[overlap.replaced & is_others_due]
     connection.executemany(f"DELETE FROM readings WHERE {_KEY}", gone.keys)
     for replaced in (gone, corrected):
         _withhold_replaced(connection, replaced, source)
-    if source != _NO_SOURCE:  # whatever it confirms is its own, and goes when it is removed
+    if source != _NO_SOURCE:  # what it confirms of version 1's readings was most likely sent by it
         adopted = ((*key, source) for key in others[overlap.overlapped & is_others_due].keys)
-        connection.executemany(f"UPDATE readings SET source = ?3 WHERE {_KEY} AND source != ?3", adopted)
+        connection.executemany(f"UPDATE readings SET source = ?3 WHERE {_KEY} AND source = {_UNRECORDED}", adopted)
     written = replace(posted, ranks=np.where(overlap.confirms, 0, posted.ranks))[is_due]
     return _Part(written, new=len(written) - len(again), corrected=len(corrected), gone=len(gone))
 
@@ -97,10 +99,10 @@ def _write(connection: sqlite3.Connection, readings: Readings, source: int) -> N
     connection.executemany("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?)", rows)
 
 
-def _are_repeats(database: Database, readings: Readings, source: int) -> np.ndarray:
-    query = f"SELECT 1 FROM readings WHERE {_KEY} AND watts = ?3 AND curtailed = ?4 AND source = ?5"
+def _are_repeats(database: Database, readings: Readings) -> np.ndarray:
+    query = f"SELECT 1 FROM readings WHERE {_KEY} AND watts = ?3 AND curtailed = ?4 AND source != {_UNRECORDED}"
     rows = zip(readings.keys, readings.watts.tolist(), readings.curtailed.tolist())
-    return np.array([bool(database.rows(query, *key, watts, mark, source)) for key, watts, mark in rows], bool)
+    return np.array([bool(database.rows(query, *key, watts, mark)) for key, watts, mark in rows], bool)
 
 
 def add(database: Database, posted: Readings, source_name: str | None = None) -> Added:
@@ -111,7 +113,7 @@ def add(database: Database, posted: Readings, source_name: str | None = None) ->
         source = _source_id(database, source_name)
         is_withheld = _are_withheld(database, posted, source)
         if source != _NO_SOURCE:
-            posted = posted[~is_withheld & ~_are_repeats(database, posted, source)]
+            posted = posted[~is_withheld & ~_are_repeats(database, posted)]
         rank = database.note("posts", 0) + 1
         posted = replace(posted, ranks=np.full(len(posted), rank))
         blocks = np.unique(np.concatenate([posted.times - LONGEST, posted.times + LONGEST]) // BLOCK) * BLOCK
@@ -141,15 +143,23 @@ def _remove(database: Database, condition: str, *values: float) -> int:
 def remove_span(database: Database, first: float, end: float) -> int:
     """Remove the readings that reach into a span, withhold its past from the sources, and return their number."""
     with database.transaction():
-        database.rows("INSERT INTO withheld SELECT id, ?, ? FROM sources", first, min(end, time.time()))
         condition = "time_ms >= ?1 - ?3 AND time_ms < ?2 AND (time_ms >= ?1 OR time_ms + 1000 * seconds > ?1 + 1)"
-        return _remove(database, condition, round(1000 * first), round(1000 * end), 1000 * LONGEST)
+        if count := _remove(database, condition, round(1000 * first), round(1000 * end), 1000 * LONGEST):
+            span = first, min(end, time.time())
+            database.rows("INSERT INTO removed VALUES (?, ?)", *span)
+            database.rows("INSERT INTO withheld SELECT id, ?, ?, ? FROM sources", *span, _NO_SOURCE)
+    return count
+
+
+def was_removed(database: Database, first: float, end: float) -> bool:
+    """Tell whether the owner has removed any part of a span."""
+    return bool(database.rows("SELECT 1 FROM removed WHERE first < ? AND last > ?", end, first))
 
 
 def remove_source(database: Database, name: str) -> int:
-    """Remove a source with all its readings, and return their number."""
+    """Remove a source with its readings, let the others send what those had replaced, and return their number."""
     with database.transaction():
         source = _source_id(database, name)
-        database.rows("DELETE FROM withheld WHERE source = ?", source)
+        database.rows("DELETE FROM withheld WHERE ? IN (source, cause)", source)
         database.rows("DELETE FROM sources WHERE id = ?", source)
         return _remove(database, "source = ?", source)

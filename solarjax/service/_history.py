@@ -39,19 +39,31 @@ def _digest(*columns: np.ndarray) -> str:
     return hashlib.sha256(np.stack(columns).tobytes()).hexdigest()
 
 
+def _digest_of_output(day: Readings) -> str:
+    """Return a digest that is the same whether or not a file has rows at night."""
+    lit = day[day.watts != 0]
+    return _digest(lit.times, lit.watts.round(1), lit.curtailed)[:16]
+
+
+def _is_lost(database: Database, day: int) -> bool:
+    """Tell whether a day has no output left, though the owner did not remove it, as after a wrong source went."""
+    span = day * DAY, (day + 1) * DAY
+    return not (database.slots(*span)["watts"].any() or _edits.was_removed(database, *span))
+
+
 def take_history(database: Database, readings: Readings) -> None:
-    """Store each day that is new or has changed since it was taken, so that no restart undoes a correction.
+    """Store each day that is new, changed or lost since it was taken, so that no restart undoes a correction.
 
     Raises:
         sqlite3.Error: Not all days could be stored. Another call goes on with the rest.
     """
     days, firsts = np.unique((readings.times // DAY).astype(int), return_index=True)
     parts = (readings[first:end] for first, end in zip(firsts, [*firsts[1:], len(readings)]))
-    digests = {str(day): _digest(part.times, part.watts, part.curtailed)[:16] for day, part in zip(days, parts)}
+    digests = {str(day): _digest_of_output(part) for day, part in zip(days, parts)}
     taken = database.note("history days", {})
     if not taken and database.note("history") == _digest(readings.times, readings.watts):  # as version 1 noted it
         return database.set_note("history days", digests)
-    due = [day for day, digest in digests.items() if taken.get(day) != digest]
+    due = [day for day, digest in digests.items() if taken.get(day) != digest or _is_lost(database, int(day))]
     while batch := due[-_DAYS_AT_A_TIME:]:  # the newest first, since the forecast needs those
         _edits.add(database, readings[np.isin(readings.times // DAY, np.array(batch, int))])
         taken |= {day: digests[day] for day in batch}

@@ -7,12 +7,18 @@ import pandas as pd
 
 from solarjax.features import DAY, HOUR
 from solarjax.service._curve import Curve
-from solarjax.service._readings import LONGEST, TICK, Readings, are_usable, spans_of
+from solarjax.service._readings import LONGEST, TICK, Readings, are_usable
 
 _MEANS_AGREE = 0.02  # of the larger
-_MOMENTS_AGREE = 0.1  # over a day, since clouds pass between them
 _NOISE = 1.0  # W
-_LEAST_SERIES = 6  # pauses of one length
+_LEAST_SERIES = 7  # moments
+# Clouds pass between moments, so only a day's worth of them can contradict what is stored:
+_FEWEST_LIT = 5  # pairs, at over _LIT of the highest
+_LIT = 0.05
+_OTHER_SIZE = 0.1  # of their sum, with a t statistic of the pairs' differences above _CONSISTENT
+_CONSISTENT = 5
+_BEYOND_CLOUDS = 0.95  # of the larger, as where one is dark and the other is not
+_OTHER_SHAPE = 0.15  # of the pairs, that differ by so much
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,53 +30,54 @@ class Overlap:
     replaced: np.ndarray  # those of them that have to go
 
 
-def _series_of(times: np.ndarray) -> np.ndarray:
-    """Number the moments by the steady series that each is part of; -1 for the others."""
-    pauses = np.diff(times)
-    runs = np.cumsum(~np.isclose(pauses, np.append(np.inf, pauses[:-1]), rtol=0.1))
-    of_run = pd.Series(pauses).groupby(runs)
-    is_steady = (of_run.transform("size") >= _LEAST_SERIES) & (of_run.transform("sum") >= HOUR)
-    of_pause = np.where(is_steady & (pauses < 1.1 * LONGEST), runs, -1)
-    return np.maximum(np.append(of_pause, -1), np.append(-1, of_pause))
-
-
 def _claims(posted: Readings) -> pd.DataFrame:
-    """Return the `start` and `end` of the time that readings claim, and the `group` that each is judged with.
+    """Return the `start` and `end` of the time that readings claim, and for moments the `day` of their series.
 
-    A mean claims its own time. Moments claim theirs only within a steady series, a day of which is a group:
-    other moments may have come out of order, and say nothing of what lies between them.
+    A mean claims its own time. Moments claim the time nearest to them only within a series: a few on their own may
+    have come out of order, and say nothing of what lies between them.
     """
-    rows = np.flatnonzero(are_usable(posted))
-    starts, ends = spans_of(posted[rows])
-    claims = pd.DataFrame({"start": starts, "end": ends, "group": rows.astype(float)}, rows)
-    if (moments := rows[posted.seconds[rows] == 0]).size:
-        times = pd.Series(posted.times[moments], moments)
-        series = _series_of(times.to_numpy())
-        first, last = (times.groupby(series).transform(bound) for bound in ("min", "max"))
-        claims.loc[moments, "start"] = claims["start"][moments].clip(lower=first)
-        claims.loc[moments, "end"] = claims["end"][moments].clip(upper=last + TICK)
-        claims.loc[moments, "group"] = (first + (times - first) // DAY * DAY).where(series >= 0)
-    return claims.dropna()
+    claims = pd.DataFrame({"start": posted.times, "end": posted.ends})[are_usable(posted)]
+    times = claims["start"][posted.seconds[claims.index] == 0]
+    series = times.groupby((times.diff() > 1.1 * LONGEST).cumsum())
+    first, last, count = (series.transform(what) for what in ("min", "max", "size"))
+    moments = pd.DataFrame(
+        {
+            "start": (times + series.shift().fillna(times)) / 2,
+            "end": (times + series.shift(-1).fillna(times + 2 * TICK)) / 2,
+            "day": first + (times - first) // DAY * DAY,
+        }
+    )
+    is_in_a_series = (count >= _LEAST_SERIES) & (last - first >= HOUR)
+    return pd.concat([claims.drop(times.index), moments[is_in_a_series]]).sort_index()
 
 
-def _differ(first: np.ndarray, second: np.ndarray, tolerance: np.ndarray | float) -> np.ndarray:
+def _differ(first: np.ndarray, second: np.ndarray, tolerance: float) -> np.ndarray:
     return np.abs(first - second) > tolerance * np.maximum(np.abs(first), np.abs(second)) + _NOISE
+
+
+def _contradict(moments: np.ndarray, stored: np.ndarray) -> bool:
+    """Tell whether a day's moments differ from what is stored at their times by more than clouds would explain."""
+    larger = np.maximum(np.abs(moments), np.abs(stored))
+    is_lit = larger > max(_LIT * np.nanmax(larger, initial=0), _NOISE)
+    if is_lit.sum() < _FEWEST_LIT:
+        return False
+    moments, stored, larger = moments[is_lit], stored[is_lit], larger[is_lit]
+    shares = (moments - stored) / larger
+    is_consistent = abs(shares.mean()) * np.sqrt(len(shares)) > _CONSISTENT * shares.std(ddof=1)
+    has_other_size = is_consistent and _differ(moments.sum(), stored.sum(), _OTHER_SIZE)
+    has_other_shape = (np.abs(shares) > _BEYOND_CLOUDS).sum() >= max(_FEWEST_LIT, _OTHER_SHAPE * len(shares))
+    return bool(has_other_size or has_other_shape)
 
 
 def _compare(posted: Readings, claims: pd.DataFrame, stored: Curve) -> tuple[np.ndarray, np.ndarray]:
     """Tell for each claim whether it agrees with what is stored of its time, and whether that is finer."""
-    lengths = (claims["end"] - claims["start"]).to_numpy()
-    under = stored.means(claims["start"].to_numpy(), claims["end"].to_numpy())
-    weights = under["covered"] * lengths
-
-    def mean(values: np.ndarray | pd.Series) -> np.ndarray:
-        sums = pd.DataFrame({"area": weights * values, "weight": weights}).groupby(claims["group"].to_numpy())
-        return (sums["area"].transform("sum") / sums["weight"].transform("sum")).to_numpy()
-
-    tolerance = np.where(posted.seconds > 0, _MEANS_AGREE, _MOMENTS_AGREE)
-    is_marked_alike = (mean(posted.curtailed) > 0) == (mean(under["curtailed"]) > 1e-6)
-    agrees = ~_differ(mean(posted.watts), mean(under["watts"]), tolerance) & is_marked_alike
-    return agrees, mean(under["length"]) < 0.9 * mean(lengths)
+    under = stored.means(posted.times, posted.ends)
+    watts = under["watts"].to_numpy()
+    agrees = ~_differ(posted.watts, watts, _MEANS_AGREE)
+    for rows in claims.groupby("day").indices.values():
+        agrees[rows] = not _contradict(posted.watts[rows], watts[rows])
+    is_newly_marked = posted.curtailed & (under["curtailed"] < 1e-6).to_numpy()
+    return agrees & ~is_newly_marked, under["length"].to_numpy() < 0.9 * (claims["end"] - claims["start"]).to_numpy()
 
 
 def overlap_of(posted: Readings, stored: Readings) -> Overlap:

@@ -18,11 +18,13 @@ STEPS = (
     """
     ALTER TABLE readings ADD COLUMN curtailed INTEGER NOT NULL DEFAULT 0;
     ALTER TABLE readings ADD COLUMN rank INTEGER NOT NULL DEFAULT 0;
-    ALTER TABLE readings ADD COLUMN source INTEGER NOT NULL DEFAULT 0;
+    -- 0 for none, and -1 where version 1 did not record it.
+    ALTER TABLE readings ADD COLUMN source INTEGER NOT NULL DEFAULT -1;
     ALTER TABLE slots ADD COLUMN curtailed INTEGER NOT NULL DEFAULT 0;
     CREATE TABLE sources (id INTEGER PRIMARY KEY, name TEXT UNIQUE NOT NULL);
-    -- What a source may not send again, since it was removed or replaced.
-    CREATE TABLE withheld (source INTEGER NOT NULL, first REAL NOT NULL, last REAL NOT NULL);
+    -- What a source may not send again, since it was removed or replaced, and the source that replaced it.
+    CREATE TABLE withheld (source INTEGER NOT NULL, first REAL NOT NULL, last REAL NOT NULL, cause INTEGER NOT NULL);
+    CREATE TABLE removed (first REAL NOT NULL, last REAL NOT NULL);
     -- The tuned models whose days are as they were when they were tuned.
     CREATE TABLE tunings (name TEXT PRIMARY KEY, first REAL NOT NULL, last REAL NOT NULL);
     INSERT INTO tunings SELECT json_extract(value, '$.model'), 0, json_extract(value, '$.time') - 86400

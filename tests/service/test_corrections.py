@@ -152,17 +152,63 @@ def test_a_source_brings_back_nothing_that_was_removed_or_replaced(start, clock)
     assert send(client, means("1h")[-5:])["new"] == 5
 
 
-def test_a_source_is_removed_with_what_it_had_confirmed_and_nothing_else(start):
+def remove_source(client, name):
+    return client.delete("/sources", params={"name": name}).json()["removed"]
+
+
+@pytest.mark.parametrize("step", ["5min", "1h"])
+def test_a_source_is_removed_with_its_own_readings_alone(start, step):
     client = start()
-    send(client, means("5min")[11:-11])
-    send(client, means("1h")[47:], source="first sensor")
+    send(client, means(step)[:107])
+    before = csv_of(client, raw=True)
+    count = send(client, means("1h"), source="first sensor")["new"]
     assert client.get("/status").json()["sources"] == ["first sensor"]
-    client.delete("/sources", params={"name": "first sensor"}).raise_for_status()
-    assert csv_of(client).index[[0, -1]].tolist() == [
-        FIRST + pd.Timedelta("1h"),
-        FIRST + 2 * DAY - pd.Timedelta("5min"),
-    ]
-    assert client.get("/status").json()["sources"] == []
+    assert remove_source(client, "first sensor") == count
+    assert csv_of(client, raw=True).equals(before) and client.get("/status").json()["sources"] == []
+
+
+def test_what_a_removed_source_had_replaced_can_come_back(start, tmp_path):
+    hours = TRUTH.resample("h").mean().round(1)
+    client = start()
+    take(client, hours[:96], tmp_path / "log.csv")
+    send(client, as_readings(hours[96:]), source="right")
+    send(client, as_readings(3 * hours), source="wrong")
+    remove_source(client, "wrong")
+    take(client, hours[:96], tmp_path / "log.csv")
+    assert send(client, as_readings(hours[96:]), source="right")["withheld"] == 0
+    assert daily_kwh(csv_of(client)[POWER]) == pytest.approx(daily_kwh(TRUTH), rel=0.001)
+
+
+@pytest.mark.parametrize("factor", [2, 0.8, -1, None])
+def test_moments_correct_at_an_uneven_pace_too(start, factor):
+    """Without a factor, the wrong sensor is the house's load."""
+    random = np.random.default_rng(0)
+    client = start()
+    send(client, as_moments(factor * TRUTH[::2] if factor else 0 * TRUTH[::2] + random.uniform(200, 900)))
+    right = TRUTH[1::4][random.uniform(size=len(TRUTH[1::4])) > 0.1]
+    send(client, as_moments(right.set_axis(right.index + pd.to_timedelta(random.uniform(0, 45, len(right)), "s"))))
+    assert daily_kwh(csv_of(client)[POWER]) == pytest.approx(daily_kwh(TRUTH), rel=0.02)
+
+
+def test_true_moments_under_clouds_replace_neither_means_nor_each_other(start):
+    random = np.random.default_rng(0)
+    cloudy = TRUTH * np.repeat(random.choice([0.2, 1], len(TRUTH)), 7)[: len(TRUTH)]
+    client = start()
+    send(client, as_readings(cloudy[:5760].resample("15min").mean()))
+    before = csv_of(client)[POWER]
+    assert send(client, as_moments(cloudy[:5760:60]))["replaced"] == 0
+    assert daily_kwh(csv_of(client)[POWER]) == pytest.approx(daily_kwh(before), rel=0.005)
+    batches = np.array_split(random.permutation(np.arange(5760, len(cloudy))), 12)
+    assert not any(send(client, as_moments(cloudy.iloc[rows]))["replaced"] for rows in batches)
+
+
+def test_neither_a_mean_without_a_mark_nor_an_error_code_replaces_good_readings(start):
+    client = start()
+    send(client, [reading | {"curtailed": True} for reading in means("5min")])
+    before = csv_of(client)
+    assert send(client, means("1h")[:-1])["replaced"] == 0
+    assert send(client, [reading | {"power": 65535} for reading in means("5min")[140:150]])["replaced"] == 0
+    assert csv_of(client).equals(before)
 
 
 def test_a_history_file_replaces_once_and_later_only_by_its_changed_days(start, tmp_path):
@@ -173,7 +219,7 @@ def test_a_history_file_replaces_once_and_later_only_by_its_changed_days(start, 
     assert daily_kwh(csv_of(client)[POWER])[:7] == pytest.approx(daily_kwh(TRUTH)[:7], rel=0.001)
     remove(client, FIRST + DAY, FIRST + 2 * DAY)
     client = start()
-    take(client, hours, tmp_path / "log.csv")
+    take(client, hours[hours > 0], tmp_path / "log.csv")
     expected = daily_kwh(TRUTH)
     assert daily_kwh(csv_of(client)[POWER]) == pytest.approx([expected[0], 0, *expected[2:]], rel=0.001)
 
@@ -258,3 +304,6 @@ def test_version_1s_tuned_model_and_momentary_readings_come_through(start, tmp_p
     assert client.get("/status").json()["model"].endswith("tuned-1")
     remove(client, pd.Timestamp("2024-05-20T00:00Z"), pd.Timestamp("2024-05-21T00:00Z"))
     assert not is_tuned(client)
+    send(client, as_readings(csv_of(client)[POWER].resample("h").mean()), source="the sensor that sent them")
+    remove_source(client, "the sensor that sent them")
+    assert csv_of(client).empty
