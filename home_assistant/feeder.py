@@ -68,10 +68,16 @@ class Feeder:
                 self._waiting = deque([*readings, *self._waiting], _BATCH)
             raise
 
+    def _former_sources(self, sources: list[str]) -> list[str]:
+        """Return those of the sensors that this entry had before, whichever entry sent them; its own last."""
+        own = [name for name in sources if name.startswith(self._of_this_entry) and name != self._source]
+        sensors = tuple(f"/{name.removeprefix(self._of_this_entry)}" for name in own)
+        return [name for name in sources if name.endswith(sensors) and name not in own] + own
+
     async def _send(self) -> None:
         status = await self._client.status()
-        former = [name for name in status["sources"] if name.startswith(self._of_this_entry) and name != self._source]
-        for source in former:  # the entry has been given another sensor
+        former = self._former_sources(status["sources"])
+        for source in former:
             await self._client.remove(source)
         if former or status["started"] != self._service_started:
             self._service_started = status["started"]
