@@ -160,3 +160,67 @@ def test_a_counter_under_a_unit_of_power_is_asked_about():
     log = log_of({"PV (kW)": TODAY})
     assert "data.unit=kWh" in question_about(log)
     assert energy_of(table_of(log, "data.unit=kWh")) == pytest.approx(KW.sum() / 4)
+
+
+@pytest.mark.parametrize(("fall", "leap"), [(130, 160), (130, 190), (100, 140), (140, 330)])
+def test_the_leap_that_ends_a_long_slip_is_no_output(fall, leap):
+    counter = 18000 + COUNTED - 3 * TIME.index.isin(range(fall, leap))
+    power = table_of(log_of({NAME: counter})).frame["target"]
+    np.testing.assert_allclose(
+        power, KW.mask(TIME.index.isin([0, fall, leap]) & ((KW > 0) | (TIME.index == 0))), atol=1e-6
+    )
+
+
+def test_a_burst_of_sun_after_a_lasting_fall_is_output():
+    power = (KW / 4).mask(TIME.index == 150, KW)
+    counter = 18000 + (power / 4).cumsum() - 3 * (TIME.index >= 130)
+    np.testing.assert_allclose(table_of(log_of({NAME: counter})).frame["target"][131:], power[131:], atol=1e-6)
+
+
+@pytest.mark.parametrize("share", [0.6, 0.9])
+@pytest.mark.parametrize("each", [900 + COUNTED, KW / 4], ids=["counters", "amounts"])
+def test_the_power_of_one_part_is_not_the_site(each, share):
+    parts = {"Inverter 1 yield (kWh)": share * each, "Inverter 2 yield (kWh)": (1 - share) * each}
+    log = log_of({**parts, "Inverter 1 power (kW)": share * KW})
+    for table in (table_of(log), table_of(log.assign(**{"Inverter 2 power (kW)": 0.0}))):
+        assert (energy_of(table), table.findings.warnings) == (pytest.approx(KW.sum() / 4), [])
+    whole = table_of(log.assign(**{"Inverter 2 power (kW)": (1 - share) * KW}))
+    assert whole.description.target == "Inverter 1 power (kW) + Inverter 2 power (kW)"
+    assert table_of(log.assign(**{"Inverter 2 yield (kWh)": 0.0})).description.target == "Inverter 1 power (kW)"
+
+
+def test_the_power_of_one_roof_is_not_the_site():
+    roofs = {"PV east (kWh)": 900 + COUNTED, "PV west (kWh)": 700 + COUNTED / 2, "PV east (kW)": KW}
+    assert "PV east (kWh) + PV west (kWh)" in question_about(log_of(roofs))
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+@pytest.mark.parametrize(
+    "silent",
+    [HOUR.between(11, 13) & (TIME.dt.day == 2), HOUR.between(11, 13), HOUR.between(11.75, 12), HOUR < 10],
+    ids=["once", "daily", "briefly", "mornings"],
+)
+def test_a_counter_tells_a_dropout_from_an_outage(silent, lag):
+    power = KW.mask(silent & (TIME.dt.day > 1), 0)
+    dropout = table_of(log_of({"AC power (kW)": power, NAME: 900 + COUNTED.shift(lag)}))
+    assert energy_of(dropout) == pytest.approx(KW.sum() / 4)
+    outage = table_of(log_of({"AC power (kW)": power, NAME: 900 + (power / 4).cumsum().shift(lag)}))
+    assert outage.findings.warnings == []
+    np.testing.assert_allclose(outage.frame["target"], power)
+
+
+@pytest.mark.parametrize(
+    "counter",
+    [COUNTED // 1, COUNTED.mask(HOUR.between(11, 13)).ffill(), (0.9 * KW / 4 + 0.1 * (HOUR > 19)).cumsum()],
+    ids=["coarse", "stalling", "with a battery"],
+)
+def test_sound_power_is_preferred_to_a_rough_counter(counter):
+    assert table_of(log_of({"AC power (kW)": KW, NAME: 900 + counter})).description.target == "AC power (kW)"
+
+
+def test_where_both_stop_the_one_that_loses_less_is_read():
+    dropouts = KW.mask(HOUR.between(10, 14), 0)
+    counter = 900 + (KW / 4).mask(TIME.dt.day == 2, 0).cumsum()
+    assert table_of(log_of({"AC power (kW)": dropouts, NAME: counter})).description.target == NAME
+    dropout = KW.mask(HOUR.between(11, 12) & (TIME.dt.day == 3), 0)
+    assert table_of(log_of({"AC power (kW)": dropout, NAME: counter})).description.target == "AC power (kW)"

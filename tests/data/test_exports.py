@@ -195,3 +195,46 @@ def test_a_header_without_a_cell_for_the_rows_names(text, tmp_path):
 def test_a_header_that_names_the_time_is_not_moved(name, tmp_path):
     with pytest.raises(SolarjaxError, match="header has 2 columns"):
         read_text(tmp_path, LACKING.replace(f"{POWER},load", f"{name},{POWER}"))
+
+
+@pytest.mark.parametrize("name", ["log.csv", "log.xlsx"])
+@pytest.mark.parametrize(("size", "digits"), [(1, 0), (1, -1), (8, 0)])
+def test_thousands_that_a_spreadsheet_took_for_decimals(size, digits, name, tmp_path):
+    watts = (size * site(days=4)[POWER]).round(digits)
+    watts[[48, 25]] = 3000 * size, 2  # both are saved as small whole numbers
+    log = site(days=4).assign(**{POWER: watts.mask(watts >= 1000, watts / 1000)})
+    path = tmp_path / name
+    log.to_csv(path, index=False, float_format="%g") if name == "log.csv" else log.to_excel(path, index=False)
+    for settings in ([], ["data.decimal=comma"]):
+        np.testing.assert_allclose(table_of(path, *settings).frame["target"], watts)
+    assert table_of(path, "data.decimal=point").frame["target"].max() < 1000
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        (WATTS / 5).map(lambda value: float(f"{value:.3g}")),
+        (WATTS / 5).round().mask(TIME.dt.hour.isin([6, 17]), 2.5),
+        (WATTS / 5).round(3).mask(TIME.index % 5 == 0, (WATTS / 5).round()),
+    ],
+    ids=["three digits", "decimals at dawn", "some whole"],
+)
+def test_true_decimals_beside_whole_numbers_stay(values):
+    np.testing.assert_allclose(table_of(LOG.assign(**{POWER: values})).frame["target"], values)
+
+
+@pytest.mark.parametrize(("first", "target"), [(144, "Yield (kWh)"), (48, "Yield (kWh)"), (0, POWER)])
+def test_energy_that_reaches_further_than_the_power_is_read(first, target, tmp_path):
+    KWH.resample("h").sum().rename("Yield (kWh)").to_csv(tmp_path / "hours.csv")
+    LOG[first:].to_csv(tmp_path / "latest.csv", index=False)
+    table = table_of(tmp_path)
+    assert (table.description.target, table.findings.warnings) == (target, [])
+    assert energy_of(table) == pytest.approx(KWH.sum() * (1000 if target == POWER else 1))
+
+
+def test_energy_and_power_of_other_days_are_asked_about(tmp_path):
+    KWH[:96].to_csv(tmp_path / "earlier.csv")
+    LOG[96:].to_csv(tmp_path / "later.csv", index=False)
+    with pytest.raises(SolarjaxError, match=r"data.target=Solar \(kWh\)"):
+        table_of(tmp_path)
+    assert energy_of(table_of(tmp_path, "data.target=Solar (kWh)")) == pytest.approx(KWH[:96].sum())

@@ -30,6 +30,7 @@ from solarjax.data.meaning._relations import (
     form_of,
     is_a_quantile,
     is_worked_out,
+    ranks_of,
     total_of,
 )
 from solarjax.data.meaning._vocabulary import (
@@ -197,7 +198,7 @@ def _among_unnamed(columns: Columns, doubts: Mapping[str, str]) -> list[Choice]:
 
 def candidates(columns: Columns, maybe_utc: bool) -> tuple[list[Choice], dict[str, str]]:
     """Return the choices that fit best, and why each column that is named like PV output does not look like it."""
-    ranks = {name: rank for name in columns if (rank := pv_rank(name))}
+    ranks = ranks_of(columns)
     ranks |= {name: rank._replace(measured_pv=False) for name, rank in ranks.items() if is_a_quantile(name, columns)}
     varying = {name: rank for name, rank in ranks.items() if columns[name].nunique() > 1}
     measured = (name for name, rank in varying.items() if rank.measured_pv and rank.whole and rank.says_pv)

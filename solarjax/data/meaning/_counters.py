@@ -65,6 +65,19 @@ def _without_dips(counter: pd.Series) -> pd.Series:
     return counter.mask(dips, level)[~(dips & (counter < _RESET * level))]
 
 
+def _leaps_back(change: pd.Series) -> pd.Series:
+    """Mark each lone rise that gives back what the last deep fall took, though the counter has run since."""
+    sides = np.array([change.shift(1, fill_value=0), change.shift(-1, fill_value=0)]).clip(0)
+    excess = change - sides.mean(axis=0)
+    high = change[change > 0].quantile(0.9)
+    falls = (change < 0) & (excess < -0.1 * high)
+    if not falls.any():
+        return falls
+    stands_out = change > sides.max(axis=0) * np.where(change > 1.5 * high, 1.5, 4)  # more than a gap in the clouds
+    fits = stands_out & (-excess / excess.where(falls).ffill()).between(0.6, 1.6)
+    return fits & (change == change.where(fits).groupby(falls.cumsum().to_numpy()).transform("max"))
+
+
 def rises_of(counter: pd.Series) -> pd.Series:
     """Return the energy since the reading before; NaN where a running counter fell and was not reset."""
     counter = _without_dips(_without_spikes(counter).groupby(level=0).last())
@@ -74,4 +87,5 @@ def rises_of(counter: pd.Series) -> pd.Series:
     has_rolled_over = room < 2 * (change.shift() - counter)  # that reading of it lies nearer to the rise before
     since_reset = (counter + room.where(has_rolled_over, 0)).where(counter < _RESET * before)
     is_running = (change.shift() > 0) & (change.shift(-1) > 0)
-    return change.mask(change < 0, since_reset.mask(since_reset.isna() & ~is_running, 0))
+    slips = (change < 0) | _leaps_back(change.mask(since_reset.notna()))
+    return change.mask(slips, since_reset.mask(since_reset.isna() & ~is_running, 0))

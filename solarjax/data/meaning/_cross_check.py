@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from solarjax._errors import SolarjaxError
-from solarjax.data.meaning._relations import Choice, Columns, compare, counts_up, families_of, spacing_of
-from solarjax.data.meaning._vocabulary import is_vague, pv_rank, says_energy
+from solarjax.data.meaning._relations import Choice, Columns, compare, counts_up, families_of, ranks_of, spacing_of
+from solarjax.data.meaning._vocabulary import is_vague, says_energy
 from solarjax.data.parsing import UNITS, Findings, unit_of
 
 _AGREE = 0.15  # which covers an inverter's losses, and momentary readings
@@ -21,7 +21,7 @@ def _kind_of(name: str, columns: Columns) -> int:
 
 def _witnesses(kind: int, columns: Columns) -> Iterator[Choice]:
     """Yield what may measure the whole site in another kind, alone or as a family; the best named first."""
-    ranks = {name: rank for name in columns if (rank := pv_rank(name)) and rank.whole and rank.measured_pv}
+    ranks = {name: rank for name, rank in ranks_of(columns).items() if rank.whole and rank.measured_pv}
     names = sorted(ranks, key=ranks.__getitem__, reverse=True)
     for family in families_of(name for name in names if _kind_of(name, columns) != kind):
         yield Choice(tuple(family), "")

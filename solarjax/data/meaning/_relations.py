@@ -12,11 +12,13 @@ import pandas as pd
 from solarjax.data.meaning._behaviour import share_a_sky
 from solarjax.data.meaning._counters import is_counter, only_rises, rises_of
 from solarjax.data.meaning._vocabulary import (
+    PvRank,
     is_other_flow,
     is_other_quantity,
     is_vague,
     names_its_quantity,
     period_of,
+    pv_rank,
     says_energy,
     says_meter,
     says_running_total,
@@ -29,6 +31,7 @@ from solarjax.data.parsing import as_in_file, normal, unit_of
 
 Columns: TypeAlias = Mapping[str, pd.Series]  # indexed by seconds on the site's own clock
 _QUANTILE = re.compile(r"\b[pq] (05|10|25|50|75|90|95)\b")
+_LABEL = re.compile(r"\b(\d+|[abcrst]|east|west|south|north|ost|sud|nord|oost|zuid|noord)\b")
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,19 @@ def families_of(names: Iterable[str], key: Callable[[str], Hashable] = form_of) 
     for name in names:
         families[key(name)].append(name)
     return list(families.values())
+
+
+def ranks_of(columns: Columns) -> dict[str, PvRank]:
+    """Rank the names that may be PV output. `Inverter 1 power` is not the whole if `Inverter 2 yield` runs too."""
+    ranks = {name: rank for name in columns if (rank := pv_rank(name))}
+    labels = {name: tuple(_LABEL.findall(normal(name))) for name, rank in ranks.items() if rank.whole}
+    running = (name for name in labels if labels[name] and ranks[name].measured_pv and columns[name].nunique() > 1)
+    families = families_of(running, lambda name: _LABEL.sub("#", normal(name)))
+    parts = [({labels[name] for name in family}, ranks[family[0]].says_source) for family in families]
+    for family, (own, says_source) in zip(families, parts):
+        if any(own < more and says_source <= also for more, also in parts):
+            ranks |= {name: ranks[name]._replace(whole=False) for name in family}
+    return ranks
 
 
 def is_a_quantile(name: str, columns: Columns) -> bool:
@@ -156,18 +172,41 @@ def _hourly_power(name: str, values: pd.Series) -> pd.Series:
     return power[power <= 3 * power[power > 0].quantile(0.9, "lower")] * (unit.size if unit else 1)
 
 
+def _dropouts(parts: Sequence[str], own: pd.Series, other: pd.Series, columns: Columns) -> pd.Series:
+    """Mark the hours of daylight in which a flow reads zero, on days when it lacks what `other` gives in them."""
+    zeros = [columns[name].index[columns[name] <= 0] // 3600 for name in parts if not counts_up(name, columns[name])]
+    has_zero = pd.Series(own.index.isin(np.concatenate([[], *zeros])), own.index)
+    if not other[~has_zero].any() or not own[~has_zero].any():
+        return has_zero & False
+    other = other * own[~has_zero].sum() / other[~has_zero].sum()
+    lit = own.index[own > 0] % 24
+    has_zero &= np.isin(own.index % 24, range(int(lit.min()), int(lit.max()) + 1))  # at night, a battery may run
+    days = pd.concat([other, other - own, (other - own)[has_zero]], axis=1).groupby(own.index // 24).transform("sum")
+    # At an outage's edges, stamps that are a step apart differ too; but that evens out over the day.
+    lacking = days.iloc[:, 1:].min(axis=1)
+    return has_zero & (lacking > 0.03 * days.iloc[:, 0].mean() + 2 * other[other > 0].min())
+
+
 def compare(parts: Sequence[str], others: Sequence[str], columns: Columns, likeness: float = 0.95) -> Comparison:
     """Compare two sums of columns on the days when both run. `likeness` is the least correlation of their hours."""
-    sums = [sum(_hourly_power(name, columns[name]) for name in names) for names in (parts, others)]
+    sums: list[pd.Series] = [sum(_hourly_power(name, columns[name]) for name in names) for names in (parts, others)]
     hours = pd.concat(sums, axis=1, keys=["first", "second"]).dropna().sort_index()
     days = hours.groupby(hours.index // 24).transform("sum")
     shares = days / days[(days > 0).all(axis=1)].mean()
     stopped = shares.lt(0.3 * shares.max(axis=1), axis=0)
-    running = hours[~stopped.any(axis=1)]
+    first, second = (hours.loc[~stopped.any(axis=1), name] for name in hours)
+    dropouts = {"first": _dropouts(parts, first, second, columns), "second": _dropouts(others, second, first, columns)}
+    silent = pd.DataFrame(dropouts).reindex(hours.index, fill_value=False)
+    running = hours[~(stopped | silent).any(axis=1)]
     if len(running) < 3 or not running.std().all() or not running.rolling(3, 1).sum().corr().iloc[0, 1] > likeness:
         return Comparison(np.nan)
     stops = stopped[shares.max(axis=1) > 0.5].any()  # on a dull day, a coarse counter need not move
-    return Comparison(float(running["first"].sum() / running["second"].sum()), *map(bool, stops))
+    reach = np.array([(power.index[power > 0] // 24).nunique() for power in sums])
+    stops |= silent.any() | (reach < 0.9 * reach.max())
+    ratio = float(running["first"].sum() / running["second"].sum())
+    if stops.all():  # only the one that loses more counts
+        stops &= np.arange(2) == np.argmin([sums[0].sum(), ratio * sums[1].sum()])
+    return Comparison(ratio, *map(bool, stops))
 
 
 def _manner(name: str, values: pd.Series) -> Hashable:

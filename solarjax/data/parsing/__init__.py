@@ -10,6 +10,7 @@ from solarjax.data.parsing._numbers import check_points, parse_numbers
 from solarjax.data.parsing._reshape import ACROSS_COLUMN
 from solarjax.data.parsing._sheet import FILE_COLUMN, Findings, Sheet, shown_rows
 from solarjax.data.parsing._stamps import NoDates, as_cells, parse_stamps, with_offset_of_epoch
+from solarjax.data.parsing._thousands import with_thousands
 
 __all__ = [
     "ACROSS_COLUMN",
@@ -37,6 +38,7 @@ __all__ = [
     "stated_unit",
     "unit_of",
     "with_offset_of_epoch",
+    "with_thousands",
     "with_unit",
     "zone_offset",
 ]

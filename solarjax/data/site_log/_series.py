@@ -10,7 +10,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import DataConfig
 from solarjax.data._table import READER, Clock, FileDescription
 from solarjax.data.cleaning import plausible, stated_clock, wall_to_utc, zone_clock
-from solarjax.data.meaning import Ids, SeveralSites, find_ids, owners_of_files, solar_ids
+from solarjax.data.meaning import Ids, SeveralSites, find_ids, owners_of_files, pv_rank, solar_ids
 from solarjax.data.parsing import (
     ACROSS_COLUMN,
     FILE_COLUMN,
@@ -21,6 +21,7 @@ from solarjax.data.parsing import (
     as_in_file,
     parse_numbers,
     parse_stamps,
+    with_thousands,
 )
 from solarjax.data.site_log._described import one_column_a_sensor, value_column, with_stated_units
 from solarjax.data.site_log._summaries import rows_without_summaries, without_days_totals
@@ -160,6 +161,17 @@ def _with_switches_as_numbers(readings: pd.DataFrame, choices: Choices) -> pd.Da
     return readings.assign(**{name: text.str.lower().map(_SWITCHES).fillna(text) for name, text in cells.items()})
 
 
+def _with_thousands(numbers: pd.DataFrame, devices: np.ndarray, findings: Findings) -> pd.DataFrame:
+    """Return the columns with the thousands that a spreadsheet has saved as decimals."""
+    for name in [name for name in numbers if pv_rank(name) and numbers[name].max() < 1000]:
+        if not (mended := numbers[name].groupby(devices).transform(with_thousands)).equals(numbers[name]):
+            numbers[name] = mended
+            findings.notes.append(
+                f"In {as_in_file(name)!r}, values such as 1.23 are read as 1,230; data.decimal=point overrides."
+            )
+    return numbers
+
+
 def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     stored = choices.stored
     stamps = parse_stamps(sheet, choices.data.dayfirst, stored.dayfirst if stored else None)
@@ -201,9 +213,10 @@ def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     else:
         numbers = with_stated_units(numbers, text, sheet)
     order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
+    numbers = numbers.iloc[order].set_axis(times[order])
     return Series(
         sheet=sheet,
-        frame=numbers.iloc[order].set_axis(times[order]),
+        frame=numbers if choices.data.decimal == "point" else _with_thousands(numbers, devices[order], findings),
         devices=devices[order],
         device_names=names,
         ids=ids,

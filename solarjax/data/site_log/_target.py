@@ -1,5 +1,6 @@
 """The target column's readings as clean mean power on a grid."""
 
+import shlex
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -88,14 +89,12 @@ def _kind_of_a_morning(name: str, values: pd.Series, step: int, held: bool, find
     return kind
 
 
-def _unit_factor(name: str, values: pd.Series, reference: str, reference_values: pd.Series) -> float:
-    """What brings a column to the unit of another that it is joined or added to."""
+def _unit_factor(name: str, values: pd.Series, reference: str, reference_values: pd.Series) -> float | None:
+    """Return what brings a column to the unit of another that it is joined or added to; None if nothing does."""
     kind, unit = kind_and_unit(name, values, None, None, 0)
     reference_kind, reference_unit = kind_and_unit(reference, reference_values, None, None, 0)
     if (kind != reference_kind and values.nunique() > 5) or (unit is None) != (reference_unit is None):
-        raise SolarjaxError(
-            f"{as_in_file(reference)!r} and {as_in_file(name)!r} are not the same quantity. Export them alike."
-        )
+        return None
     return unit.size / reference_unit.size if unit and reference_unit else 1.0
 
 
@@ -126,7 +125,9 @@ def _continuation(group: Series, first: str, target_values: pd.Series) -> str | 
     return found[0].parts[0] if max(steps) <= 3 * 3600 or steps[0] == steps[1] else None
 
 
-def _parts(groups: list[Series], choice: Choice, findings: Findings) -> tuple[list[pd.Series], list[str]]:
+def _parts(
+    groups: list[Series], choice: Choice, findings: Findings, *, is_named: bool
+) -> tuple[list[pd.Series], list[str]]:
     """The readings of each column and device that the target is the sum of, in one unit; and those columns."""
     first = choice.parts[0]
     target_values = column_of(groups, first)
@@ -136,10 +137,18 @@ def _parts(groups: list[Series], choice: Choice, findings: Findings) -> tuple[li
         sources = {name: name for name in choice.parts if name in group.frame}
         if not sources and len(choice.parts) == 1 and (other := _continuation(group, first, target_values)):
             sources = {first: other}
-            used.append(other)
         for part, name in sources.items():
             factor = 1.0 if name == first else _unit_factor(name, group.frame[name], first, target_values)
+            if factor is None and is_named and name != part:
+                continue
+            if factor is None:
+                names = [as_in_file(column) for column in (first, name)]
+                raise SolarjaxError(
+                    f"{names[0]!r} and {names[1]!r} are not the same quantity. Export them alike, or add one of:"
+                    + "".join(f"\n  {shlex.quote(f'data.target={column}')}" for column in names)
+                )
             if name != part:
+                used.append(name)
                 findings.warnings.append(f"{name!r} in {group.sheet.source} was joined to {first!r}, times {factor:g}.")
             for device, values in _by_device(group, name).items():
                 pieces[part, device].append(without_sentinels(values, "target", findings) * factor)
@@ -239,7 +248,7 @@ def read_target(
     first = choice.parts[0]
     stored = choices.stored
     main = next(group for group in groups if first in group.frame)
-    parts, used = _parts(groups, choice, findings)
+    parts, used = _parts(groups, choice, findings, is_named=bool(choices.data.target))
     grid = _grid(main, parts, findings)
     known = stored if stored and stored.target == choice.name else None
     given = choices.data.kind or (known.kind if known else None)
