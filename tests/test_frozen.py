@@ -1,0 +1,40 @@
+"""The shipped models forecast what they did in 3.0.0. Only a new model or a mended rule may change these numbers."""
+
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.helpers import cli
+
+FIXTURES = Path(__file__).parent / "fixtures"
+LOG = FIXTURES / "format1" / "log.csv"
+AT = ["--at", "2023-04-15T10:10"]
+WEATHER = ["--weather", FIXTURES / "format2" / "weather.csv"]
+PLACE = ["site.latitude=5", "site.longitude=0", "data.timezone=UTC"]
+PLANES = "site.planes=[[4.5,10,180]]"
+CASES = {
+    "half_hours": [LOG, *AT],
+    "hours": ["hourly.csv", *AT],
+    "two_days": [LOG, *AT, *WEATHER],
+    "two_days_placed": [LOG, *PLACE, PLANES, "task.quantiles=[0.05,0.7]", *AT, *WEATHER],
+    "two_days_halved": ["halved.csv", *PLACE, *AT, *WEATHER],
+    "planes_alone": [*PLACE, PLANES, *AT, *WEATHER],
+    "without_weather": [LOG, "task=day_ahead", *AT],
+    "seven_days": [LOG, "task.horizons=[7d]", "--at", "2023-04-10T18:00", *WEATHER],
+}
+
+
+def forecast_of(case):
+    """In the current folder."""
+    log = pd.read_csv(LOG, index_col="time", parse_dates=True)
+    log.resample("h").mean().to_csv("hourly.csv")
+    log.mul(1 - 0.5 * (log.index >= "2023-04-12"), axis=0).to_csv("halved.csv")
+    return pd.read_csv(io.StringIO(cli("forecast", "pretrained", *CASES[case]).out))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_shipped_model_forecasts_the_same(case, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pd.testing.assert_frame_equal(forecast_of(case), pd.read_csv(FIXTURES / "frozen" / f"{case}.csv"), atol=0.1)
