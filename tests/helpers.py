@@ -47,6 +47,15 @@ def read_text(folder, text, *overrides, name="log.csv"):
     return table_of(folder / name, *overrides)
 
 
+def codes(notices):
+    return [notice.code for notice in notices]
+
+
+def logged(caplog):
+    """The codes of the notices that were logged."""
+    return codes(record.notice for record in caplog.records if hasattr(record, "notice"))
+
+
 def energy_of(table):
     return table.frame["target"].sum() * table.description.step / 3600
 

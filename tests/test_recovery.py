@@ -15,7 +15,7 @@ import solarjax
 from solarjax.edge import CModel, model_bin, replay
 from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.runs import open_model
-from tests.helpers import POWER, cli, site, table_of
+from tests.helpers import POWER, cli, logged, site, table_of
 
 pytestmark = pytest.mark.slow
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -118,7 +118,7 @@ def test_a_sites_own_model_follows_a_larger_unit(trained_run, caplog):
     forecast = device.forecast(int(START.timestamp()) + 900 * len(power), NOTHING_AHEAD)
     assert forecast[0, 0] == pytest.approx(0.85 * 4e6, rel=0.25)
     assert in_python(power[: -2 * 96]) == pytest.approx(0.85 * 4000, rel=0.25)
-    assert "far above those of other days" in caplog.text
+    assert "reading_far_above" in logged(caplog)
 
 
 @st.composite
@@ -166,7 +166,7 @@ def test_after_any_readings_sound_days_bring_a_sound_forecast(engine, sound_days
 def test_standby_power_is_still_an_outage(standby, caplog):
     noise = np.random.default_rng(0).uniform(0.97, 1.03, 96 * 10)
     assert in_python(up_to_half_past_ten(days_of(800, 15), np.tile(standby, 10) * noise)) == 0
-    assert "snow, or an outage" in caplog.text
+    assert "no_output" in logged(caplog)
 
 
 def test_the_device_agrees_with_python_through_it_all():

@@ -12,8 +12,6 @@ from solarjax.data._table import (
     as_text,
     shown_unit,
     some_of,
-    spell,
-    spell_roughly,
     warn_about,
     warn_of,
 )
@@ -21,13 +19,15 @@ from solarjax.data.cleaning import MOST_GROWTH, copied_days, without_sentinels
 from solarjax.data.meaning import IRRADIANCE, POSSIBLE, find_named
 from solarjax.data.parsing import UNITS, Findings, list_files
 from solarjax.data.public import configured_files, data_folder, download_set
-from solarjax.data.site_log import Recent, Source, left_out, paths_in
+from solarjax.data.site_log import PowerLog, Recent, Source, left_out, paths_in, table_of_power
 from solarjax.data.weather import (
     ARCHIVE_BEGINS,
     NoArchive,
     add_forecasts,
     add_rows,
+    archived_forecasts,
     archived_rows,
+    check_forecasts,
     check_known_ahead,
     day_of,
     days_held,
@@ -49,13 +49,16 @@ __all__ = [
     "NEVER_LATE",
     "NoArchive",
     "POSSIBLE",
+    "PowerLog",
     "Recent",
     "Source",
     "Table",
     "UNITS",
     "add_forecasts",
     "add_rows",
+    "archived_forecasts",
     "archived_rows",
+    "check_forecasts",
     "as_text",
     "check_known_ahead",
     "clean_csv",
@@ -77,9 +80,8 @@ __all__ = [
     "screen_of",
     "shown_unit",
     "some_of",
-    "spell",
-    "spell_roughly",
     "summary_of",
+    "table_of_power",
     "table_without_log",
     "warn_about",
     "warn_of",

@@ -3,8 +3,9 @@
 import textwrap
 from typing import Any
 
-from solarjax.data._table import Table, as_text, shown_unit, spell
+from solarjax.data._table import Table, as_text, shown_unit
 from solarjax.data.site_log import left_out
+from solarjax.notices import spell
 
 
 def summary_of(table: Table) -> dict[str, Any]:

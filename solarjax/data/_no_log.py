@@ -8,9 +8,12 @@ from solarjax.config import Config
 from solarjax.data._table import FileDescription, Table
 from solarjax.data.cleaning import zone_clock
 from solarjax.data.parsing import Findings
+from solarjax.notices import NoticeKind
 
 _HOUR = 3600
 _HOURS = 15 * 24  # before the moment, whose weather tells what is usual
+_ZONE_MISSING = NoticeKind("zone_missing", "Without data.timezone, times and days are those of UTC.")
+_UNIT_IGNORED = NoticeKind("unit_ignored", "Without a log, results and site.capacity are in W, not {unit}.")
 
 
 def table_without_log(config: Config, until: pd.Timestamp) -> Table:
@@ -22,9 +25,9 @@ def table_without_log(config: Config, until: pd.Timestamp) -> Table:
         )
     findings = Findings()
     if config.data.timezone is None:
-        findings.warnings.append("Without data.timezone, times and days are those of UTC.")
+        findings.notices.append(_ZONE_MISSING())
     if (config.data.unit or "W") != "W":
-        findings.warnings.append(f"Without a log, results and site.capacity are in W, not {config.data.unit}.")
+        findings.notices.append(_UNIT_IGNORED(unit=config.data.unit))
     clock = zone_clock(config.data.timezone or "UTC", until.year)
     starts = (clock.steady(until) // _HOUR + np.arange(-_HOURS, 1)) * _HOUR
     watts = 1000 * sum(size for size, _, _ in site.planes)

@@ -15,6 +15,13 @@ from solarjax.data.parsing import list_files
 from solarjax.data.public import configured_files, rooftop_file
 from solarjax.data.site_log import Recent, Source, file_names, paths_in, read_sites
 from solarjax.data.weather import check_forecasts, read_forecasts
+from solarjax.notices import NoticeKind
+
+_WEATHER_CONFLICTS = NoticeKind(
+    "weather_conflicts",
+    "The weather has different values for {times:,} times, and the last was taken. If they are of different runs, "
+    "add a column `issued`.",
+)
 
 
 def _sites(source: Source | None, config: Config, stored: FileDescription | None, recent: Recent | None) -> list[Table]:
@@ -57,10 +64,7 @@ def _with_weather(table: Table, tables: list[Table], weather: Source, config: Co
             f"site's name into its file's, as in '{table.name} weather.csv', or give one file with a column of sites."
         )
     if conflicts:
-        table.findings.warnings.append(
-            f"The weather has different values for {conflicts:,} times, and the last was taken. "
-            "If they are of different runs, add a column `issued`."
-        )
+        table.findings.notices.append(_WEATHER_CONFLICTS(times=conflicts))
     table = replace(table, weather=forecasts, weather_files=file_names(source))
     check_forecasts(table)
     return table

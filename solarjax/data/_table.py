@@ -11,6 +11,7 @@ import pandas as pd
 
 from solarjax.config import SiteConfig
 from solarjax.data.parsing import Findings
+from solarjax.notices import log_notices
 
 READER = 3
 _MOST_NAMED = 4
@@ -143,24 +144,9 @@ class Table:
         return len(self.frame) * self.description.step / 86400
 
 
-def spell(seconds: float) -> str:
-    """A duration as it is typed in settings: 30min, 2h."""
-    for size, unit in ((86400, "d"), (3600, "h"), (60, "min")):
-        if seconds >= size and seconds % size == 0:
-            return f"{seconds // size:.0f}{unit}"
-    return f"{seconds:g}s"
-
-
 def shown_unit(unit: str) -> str:
     """As it reads after a number."""
     return "units" if unit == "unknown" else unit
-
-
-def spell_roughly(seconds: float) -> str:
-    """A duration in a sentence: 40 minutes, 3 hours."""
-    size, unit = (86400, "day") if seconds >= 2 * 86400 else (3600, "hour") if seconds >= 2 * 3600 else (60, "minute")
-    count = round(seconds / size)
-    return f"{count:,} {unit}{'' if count == 1 else 's'}"
 
 
 def some_of(names: Sequence[str], separator: str = ", ") -> str:
@@ -175,7 +161,7 @@ def warn_of(warnings: Iterable[str]) -> None:
 
 
 def warn_about(tables: Sequence[Table]) -> None:
-    warn_of(warning for table in tables for warning in table.findings.warnings)
+    log_notices(notice for table in tables for notice in table.findings.notices)
 
 
 def as_text(cell: str) -> str:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import spell
 from solarjax.evaluation._metrics import rmse
 from solarjax.evaluation._references import SIMPLE
 from solarjax.features import DAY
+from solarjax.notices import spell
 
 _TIMES = ["origin", "target_time"]
 _NEEDED = [*_TIMES, "forecast"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import some_of, spell
+from solarjax.data import some_of
 from solarjax.evaluation._configurations import (
     Entry,
     configurations,
@@ -19,6 +19,7 @@ from solarjax.evaluation._configurations import (
 from solarjax.evaluation._forecast_files import ForecastFile, Outsider, on_rows, quantile_columns
 from solarjax.evaluation._references import SIMPLE
 from solarjax.evaluation._significance import diebold_mariano, welch
+from solarjax.notices import spell
 from solarjax.runs import digest, pinball_loss
 
 _KEYS = ["site", "origin", "horizon_min"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TaskConfig
-from solarjax.data import Findings, Table, check_known_ahead, find_named, spell
+from solarjax.data import Findings, Table, check_known_ahead, find_named
 from solarjax.features._causality import check_causal, needs_long_history, reads_the_clock
 from solarjax.features._curve import HISTORY_DAYS
 from solarjax.features._extra_features import ExtraFeature, definition_of, past_of, probe_past, signature_of
@@ -20,6 +20,33 @@ from solarjax.features._settings import check_feature_names
 from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._steps import resample
 from solarjax.features._task import step_and_horizons, task_named
+from solarjax.notices import NoticeKind, spell
+
+_INPUT_CONSTANT = NoticeKind(
+    "input_constant", "Dropped input {column!r}: it is constant or missing in the training span."
+)
+_INPUT_UNCORRELATED = NoticeKind(
+    "input_uncorrelated", "Dropped input {column!r}: its correlation with the target is {correlation:.2f}."
+)
+_WEATHER_CONSTANT = NoticeKind(
+    "weather_constant", "Dropped weather {columns:list}: constant or missing in the training span."
+)
+_WEATHER_INPUTS_MISSING = NoticeKind(
+    "weather_inputs_missing", "Of weather.inputs ({asked:list}), the weather has only {found:list}."
+)
+_FEATURE_NEEDS_HISTORY = NoticeKind(
+    "feature_needs_history",
+    "The feature {feature} depends on readings from more than {days} days before. On a shorter log than it needs, "
+    "it has other values than in training.",
+)
+_WEATHER_NOT_DROPPED = NoticeKind(
+    "weather_not_dropped",
+    "features.drop leaves {feature} in the model: it acts through other features and the first guess. To do "
+    "without it, name the other columns in weather.inputs, or leave out --weather.",
+)
+_INPUT_OF_SOME_SITES = NoticeKind(
+    "input_of_some_sites", "Dropped input {columns:list}: the first site, {site}, lacks it."
+)
 
 
 def columns_named(asked: list[str], table: Table) -> list[str]:
@@ -66,9 +93,9 @@ def _useful(names: list[str], training: pd.DataFrame, least_correlation: float, 
         if name == "target":
             kept.append(name)
         elif training[name].nunique() < 2:
-            findings.warnings.append(f"Dropped input {name!r}: it is constant or missing in the training span.")
+            findings.notices.append(_INPUT_CONSTANT(column=name))
         elif least_correlation and abs(r := training[name].corr(training["target"])) < least_correlation:
-            findings.warnings.append(f"Dropped input {name!r}: its correlation with the target is {r:.2f}.")
+            findings.notices.append(_INPUT_UNCORRELATED(column=name, correlation=float(r)))
         else:
             kept.append(name)
     return kept
@@ -92,11 +119,11 @@ def _with_weather(pipeline: Pipeline, tables: Sequence[Table], config: Config) -
         raise SolarjaxError(
             "The weather has no forecasts for the training span. Add archived ones with solarjax weather --from DATE."
         )
-    warnings = tables[0].findings.warnings
+    notices = tables[0].findings.notices
     if dropped := [name for name in training if name not in names]:
-        warnings.append(f"Dropped weather {', '.join(dropped)}: constant or missing in the training span.")
+        notices.append(_WEATHER_CONSTANT(columns=dropped))
     if len(asked := config.weather.inputs or []) > training.shape[1]:
-        warnings.append(f"Of weather.inputs ({', '.join(asked)}), the weather has only {', '.join(training)}.")
+        notices.append(_WEATHER_INPUTS_MISSING(asked=asked, found=list(training)))
     weather, usual_clear_sky = pipeline.recipe.fit_weather(training[names])
     return replace(pipeline, weather=weather, usual_clear_sky=usual_clear_sky)
 
@@ -121,10 +148,7 @@ def _fit_extra(name: str, pipeline: Pipeline, tables: Sequence[Table], task: Tas
     if training.nunique() < 2:
         raise SolarjaxError(f"The feature {name} is constant or missing in the whole training span.")
     if needs_long_history(definition, probe, step):
-        first.findings.warnings.append(
-            f"The feature {name} depends on readings from more than {HISTORY_DAYS} days before. On a shorter log than "
-            "it needs, it has other values than in training."
-        )
+        first.findings.notices.append(_FEATURE_NEEDS_HISTORY(feature=name, days=HISTORY_DAYS))
     scale = fit_scale(name, training, "wide")
     return ExtraFeature(
         scale=scale,
@@ -146,10 +170,7 @@ def _without(patterns: list[str], pipeline: Pipeline, findings: Findings) -> Pip
     for name in (f"weather.{column.name}" for column in pipeline.weather):
         is_meant = any(fnmatchcase(name, pattern) for pattern in patterns)
         if is_meant and not {name, f"{name}.ahead"} & set(names):
-            findings.warnings.append(
-                f"features.drop leaves {name} in the model: it acts through other features and the first guess. To "
-                "do without it, name the other columns in weather.inputs, or leave out --weather."
-            )
+            findings.notices.append(_WEATHER_NOT_DROPPED(feature=name))
     if not pipeline.sequence_features:
         raise SolarjaxError("features.drop leaves the model nothing to see of the past steps.")
     return replace(pipeline, extra=tuple(feature for feature in pipeline.extra if feature.name not in pipeline.dropped))
@@ -176,7 +197,7 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     training = pd.concat(parts, ignore_index=True)
     of_any_site = {name for table in tables for name in _input_names(config, recipe, table, ahead)}
     if further := sorted(of_any_site - set(names)):
-        first.findings.warnings.append(f"Dropped input {', '.join(further)}: the first site, {first.name}, lacks it.")
+        first.findings.notices.append(_INPUT_OF_SOME_SITES(columns=further, site=first.name))
     names = _useful(names, training, features.min_correlation, first.findings)
     target, inputs = recipe.fit_columns(names, training, first.description.unit, features)
     pipeline = Pipeline(
@@ -195,6 +216,6 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     )
     pipeline = _with_weather(pipeline, tables, config)
     for table in tables:
-        table.findings.warnings.extend(pipeline.doubts(table))
+        table.findings.notices += pipeline.notices(table)
     extra = tuple(_fit_extra(name, pipeline, tables, config.task) for name in dict.fromkeys(features.extra))
     return _without(features.drop, replace(pipeline, extra=extra), first.findings)

@@ -14,7 +14,7 @@ from jaxtyping import Bool, Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import TaskConfig
-from solarjax.data import Table, spell
+from solarjax.data import Table
 from solarjax.features._curve import History, from_year_table, year_table
 from solarjax.features._extra_features import ExtraFeature
 from solarjax.features._recipe import RECIPES, ClearSkyTable, Feature, Log, Recipe, Site
@@ -24,6 +24,7 @@ from solarjax.features._task import Task, task_named
 from solarjax.features._weather import forecasts_of
 from solarjax.features._windowing import Wanted, site_windows
 from solarjax.features._windows import Windows, join
+from solarjax.notices import Notice, spell
 
 USUAL_LEAD = 2 * DAY  # beyond it, nothing has been scored on real forecasts, and nothing is calibrated
 
@@ -205,10 +206,10 @@ class Pipeline:
         has_history = self.recipe.has_history(site) & (np.arange(len(site.usable)) >= self.lookback - 1)
         return replace(site, usable=site.usable & has_history)
 
-    def doubts(self, table: Table) -> list[str]:
-        """For the user, of the site's coordinates and planes."""
+    def notices(self, table: Table) -> list[Notice]:
+        """Return what is doubtful about the site's coordinates and planes."""
         is_placed = table.site.latitude is not None or table.site.planes
-        return self.site(table).doubts if self.recipe.uses_physics and is_placed else []
+        return self.site(table).notices if self.recipe.uses_physics and is_placed else []
 
     def _forecasts(self, table: Table) -> Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]:
         return forecasts_of(table, [column.name for column in self.weather], self.step)

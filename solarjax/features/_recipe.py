@@ -10,11 +10,12 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from solarjax.config import FeaturesConfig
-from solarjax.data import Table, spell
+from solarjax.data import Table
 from solarjax.features._curve import HISTORY_DAYS, History
 from solarjax.features._output_change import Change
 from solarjax.features._scaling import Scaled, fit_scale
 from solarjax.features._steps import DAY, Steps
+from solarjax.notices import Notice, spell
 
 FILL = 3  # steps for which a missing value is carried forward
 # Shares of the recent peak:
@@ -86,7 +87,7 @@ class Site:
     scale_after: np.ndarray
     roof: Roof | None = None
     weather: dict[str, np.ndarray]  # as in `Log`
-    doubts: list[str] = field(default_factory=list)  # for the user, of the settings
+    notices: list[Notice] = field(default_factory=list)  # of the settings
 
     @property
     def base(self) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import Table, spell
+from solarjax.data import Table
+from solarjax.notices import spell
 
 HOUR = 3600
 DAY = 86400

@@ -15,6 +15,7 @@ from solarjax.features._curve import HISTORY_DAYS
 from solarjax.features._first_guess import SUNLIGHT
 from solarjax.features._recipe import Log, Origins, Site
 from solarjax.features._steps import DAY, recent_days
+from solarjax.notices import Notice, NoticeKind
 
 Weather = Mapping[str, np.ndarray]
 _FULL_SUN = 850.0
@@ -30,6 +31,24 @@ _DARKEST = 0.02  # of a clear sky, as is
 _BRIGHTEST = 1.2
 _LARGEST_INVERTER = 100  # times the planes; it is then in another unit
 _SMALLEST_INVERTER = 0.1  # of the panels' size
+_GHI_TOO_LOW = NoticeKind("ghi_too_low", "The weather's ghi is never above {highest:.3g}. It has to be in W/m2.")
+_GHI_TOO_HIGH = NoticeKind(
+    "ghi_too_high",
+    "The weather has more sunlight than a clear sky gives at {latitude:g}, {longitude:g}. Check the coordinates "
+    "(south is negative), and that ghi is in W/m2.",
+)
+_DARK_BY_DAY = NoticeKind(
+    "dark_by_day",
+    "The weather often has no sunlight while the sun is well up at {latitude:g}, {longitude:g}. Check the "
+    "coordinates (south is negative) and the zones.",
+)
+_CAPACITY_UNLIKE_PLANES = NoticeKind(
+    "capacity_unlike_planes", "site.capacity is {capacity:g} {unit}, and site.planes has {planes:g} {unit}."
+)
+_COORDINATES_UNUSED = NoticeKind("coordinates_unused", "{reason} The coordinates were not used.")
+_PLANES_UNUSED = NoticeKind(
+    "planes_unused", "site.planes was not used: it is for power, and needs ghi or cloud_cover in the weather."
+)
 
 
 def _column(weather: Weather, name: str) -> np.ndarray:
@@ -177,22 +196,22 @@ class OfPlanes(Sunlight):
                 )
         return None
 
-    def doubts(self, log: Log) -> Iterator[str]:
-        """What a log would make up for, but planes alone take at its word."""
+    def notices(self, log: Log) -> Iterator[Notice]:
+        """Yield what a log would make up for, but planes alone take at its word."""
         site = log.table.site
         clear = self.sun.ghi_clear
         ghi = _column(log.weather, "ghi") + np.zeros(len(clear))
         is_high = (clear > _HIGH_SUN) & np.isfinite(ghi)
-        where = f"at {site.latitude:g}, {site.longitude:g}. Check the coordinates (south is negative)"
+        place = {"latitude": site.latitude, "longitude": site.longitude}
         if is_high.sum() >= _FEWEST_IN_THE_DARK and 0 < ghi[is_high].max() < _DARKEST * clear[is_high].max():
-            yield f"The weather's ghi is never above {ghi[is_high].max():.3g}. It has to be in W/m2."
+            yield _GHI_TOO_LOW(highest=float(ghi[is_high].max()))
         elif np.nansum(np.maximum(ghi - _BRIGHTEST * clear - _TWILIGHT, 0)) > _MOST_IN_THE_DARK * np.nansum(ghi):
-            yield f"The weather has more sunlight than a clear sky gives {where}, and that ghi is in W/m2."
+            yield _GHI_TOO_HIGH(**place)
         elif (ghi[is_high] == 0).sum() >= max(_FEWEST_IN_THE_DARK, _MOST_IN_THE_DARK * is_high.sum()):
-            yield f"The weather often has no sunlight while the sun is well up {where} and the zones."
+            yield _DARK_BY_DAY(**place)
         if site.capacity and not _SMALLEST_INVERTER < site.capacity / (1000 * self.size) < _LARGEST_INVERTER:
             unit = log.table.description.unit
-            yield f"site.capacity is {site.capacity:g} {unit}, and site.planes has {1000 * self.size:g} {unit}."
+            yield _CAPACITY_UNLIKE_PLANES(capacity=site.capacity, planes=1000 * self.size, unit=unit)
 
 
 def _is_placed(table: Table) -> bool:
@@ -201,22 +220,22 @@ def _is_placed(table: Table) -> bool:
     return table.site.latitude is not None and table.clock.offset is not None
 
 
-def sunlight_of(log: Log, site: Site) -> tuple[Sunlight, list[str]]:
+def sunlight_of(log: Log, site: Site) -> tuple[Sunlight, list[Notice]]:
     """The best that the weather and the settings allow, and what a user should know of that choice."""
     weather = log.weather
     column = next((name for name in SUNLIGHT if _has(weather, name)), None)
     suits_physics = column in (None, "ghi") or _has(weather, "ghi") or _has(weather, "dhi") and column != "dhi"
-    doubts = []
+    notices = []
     if not log.curve_is_learned and suits_physics:
         return OfIrradiance(log, site), []
     is_power = log.table.description.kind != "irradiance"
     if is_power and _is_placed(log.table) and suits_physics:
         planes = OfPlanes(log)
         if (misfit := planes.misfit(log)) is None:
-            return planes, list(planes.doubts(log)) if log.table.site.planes else []
+            return planes, list(planes.notices(log)) if log.table.site.planes else []
         if log.table.site.planes:
             raise SolarjaxError(misfit)
-        doubts.append(f"{misfit} The coordinates were not used.")
+        notices.append(_COORDINATES_UNUSED(reason=misfit))
     elif log.table.site.planes:
-        doubts.append("site.planes was not used: it is for power, and needs ghi or cloud_cover in the weather.")
-    return OfColumn(log, column) if column else OfClouds(log, site), doubts
+        notices.append(_PLANES_UNUSED())
+    return OfColumn(log, column) if column else OfClouds(log, site), notices

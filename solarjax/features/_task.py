@@ -8,9 +8,9 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.data import spell
 from solarjax.features._steps import DAY, parse_duration
 from solarjax.features._windows import Windows
+from solarjax.notices import spell
 
 if TYPE_CHECKING:
     from solarjax.features._pipeline import Pipeline

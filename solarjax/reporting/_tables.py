@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from solarjax.data import shown_unit, spell
+from solarjax.data import shown_unit
 from solarjax.evaluation import TITLES, CurveScores, HorizonScores, Ranking, Scores
+from solarjax.notices import spell
 
 _MOST_COLUMNS = 8
 

@@ -1,7 +1,7 @@
 """A run on disk: writing it all or nothing, and opening it again."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import Config, SiteConfig, as_yaml
 from solarjax.data import Clock, FileDescription, Findings, Table
 from solarjax.features import task_named
+from solarjax.notices import NoticeKind
 from solarjax.runs._digest import digest
 from solarjax.runs._format import fingerprint, load_model, save_model
 from solarjax.runs._model import TrainedModel
@@ -31,6 +32,7 @@ from solarjax.storage import (
 PRETRAINED = Path(__file__).with_name("pretrained")
 _RESULTS = ("config.yaml", "predictions.csv", "report.html", "cost.json", "metrics.json")
 _FOLDERS = ("model", "data")
+_STORED = NoticeKind("stored", "{text}")
 
 
 def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> str:
@@ -82,6 +84,19 @@ def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path]
         raise Occupied(f"{folder} holds {held}. Choose another --out, or add --overwrite.")
 
 
+def _stored_findings(findings: Findings) -> dict[str, Any]:
+    """Return the findings with their notices as text, which no later release's wording can change."""
+    rest = {name: value for name, value in vars(findings).items() if name != "notices"}
+    return rest | {"warnings": findings.warnings, "cautions": findings.cautions}
+
+
+def _findings(stored: dict[str, Any]) -> Findings:
+    rest = dict(stored)
+    warnings, cautions = rest.pop("warnings"), rest.pop("cautions", [])
+    notices = [replace(_STORED, doubts_scores=text in cautions)(text=text) for text in warnings]
+    return Findings(**rest, notices=notices)
+
+
 def _stored(table: Table) -> dict[str, Any]:
     return {
         "name": table.name,
@@ -89,7 +104,7 @@ def _stored(table: Table) -> dict[str, Any]:
         "clock": asdict(table.clock),
         "reading": asdict(table.description),
         "site": asdict(table.site),
-        "log": asdict(table.findings),
+        "log": _stored_findings(table.findings),
         "weather": table.weather is not None,
         "files": table.files,
         "weather_files": table.weather_files,
@@ -105,7 +120,7 @@ def _table(stored: dict[str, Any], folder: Path, site: int) -> Table:
         clock=Clock(**stored["clock"] | {"changes": changes}),
         description=FileDescription(**stored["reading"]),
         site=SiteConfig(**stored["site"]),
-        findings=Findings(**stored["log"]),
+        findings=_findings(stored["log"]),
         files=stored.get("files"),
         weather_files=stored.get("weather_files"),
     )

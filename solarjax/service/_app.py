@@ -70,7 +70,7 @@ def get_track_record(service: TheService) -> dict[str, Any]:
 
 @routes.get("/status")
 def get_status(service: TheService) -> dict[str, Any]:
-    """The count of `readings`, the model, the service's `problems` and the forecast's `warnings`."""
+    """Gives the count of `readings`, the model, and the `notices`, whose texts are also `problems` or `warnings`."""
     return service.status()
 
 

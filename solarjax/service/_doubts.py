@@ -5,13 +5,17 @@ from collections.abc import Iterator
 import pandas as pd
 
 from solarjax.features import DAY, HOUR
+from solarjax.notices import Notice, NoticeKind
 
 LEAST_WATTS = 50  # that the smallest system reaches within days
 _ANOTHER_UNIT = 300  # times
+_READINGS_VERY_SMALL = NoticeKind(
+    "readings_very_small", "The readings are very small. They have to be in W: are they in kW, or is there snow?"
+)
 
 
 def _seems_to_be_in_kilowatts(slots: pd.Series, capacity: float | None) -> bool:
-    """All of it; or the last hours, beside the same hours of the days before."""
+    """Tell whether all readings are tiny, or those of the last hours beside the same hours of the days before."""
     last = slots.index[-1]
     if last - slots.index[0] > 2 * DAY and 0 < slots.max() < max(LEAST_WATTS, (capacity or 0) / _ANOTHER_UNIT):
         return True
@@ -20,6 +24,6 @@ def _seems_to_be_in_kilowatts(slots: pd.Series, capacity: float | None) -> bool:
     return slots[age < 3 * HOUR].nunique() > 2 and 0 < highest[0] * _ANOTHER_UNIT < highest[1:8].median()
 
 
-def doubts_about(slots: pd.Series, capacity: float | None) -> Iterator[str]:
+def notices_of_posting(slots: pd.Series, capacity: float | None) -> Iterator[Notice]:
     if len(slots) and _seems_to_be_in_kilowatts(slots, capacity):
-        yield "The readings are very small. They have to be in W: are they in kW, or is there snow?"
+        yield _READINGS_VERY_SMALL()

@@ -9,8 +9,9 @@ import numpy as np
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
-from solarjax.data import UNITS, spell, warn_about
+from solarjax.data import UNITS, warn_about
 from solarjax.features import DAY
+from solarjax.notices import Notice, spell
 from solarjax.service import _edits
 from solarjax.service._database import Database
 from solarjax.service._readings import LONGEST, Readings
@@ -19,8 +20,8 @@ from solarjax.service._settings import Settings
 _DAYS_AT_A_TIME = 30
 
 
-def history_in(files: Sequence[Path], settings: Settings) -> tuple[Readings, list[str]]:
-    """Return a log's readings, as `solarjax inspect` reads them, and its warnings."""
+def history_in(files: Sequence[Path], settings: Settings) -> tuple[Readings, list[Notice]]:
+    """Return a log's readings, as `solarjax inspect` reads them, and its notices."""
     (table,) = workflows.inspect_data(files, settings.of_history)
     warn_about([table])
     described = table.description
@@ -32,7 +33,7 @@ def history_in(files: Sequence[Path], settings: Settings) -> tuple[Readings, lis
     watts = table.output.to_numpy() * unit.size
     curtailed = table.frame["target"].isna().to_numpy()
     readings = Readings.of(times, np.full(len(times), float(described.step)), watts, curtailed)
-    return readings[np.isfinite(watts) & (times + described.step <= time.time())], table.findings.warnings
+    return readings[np.isfinite(watts) & (times + described.step <= time.time())], table.findings.notices
 
 
 def _digest(*columns: np.ndarray) -> str:

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from solarjax.data import PowerLog
 from solarjax.features import HOUR
 from solarjax.service._lumps import spread_lumps
 from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings
 
 POWER = "PV power (W)"
-CURTAILED = "curtailed"
 _COARSER_STEPS = (3600, 1800, 900, 600)
 
 
@@ -43,20 +43,14 @@ def _with_sloping_hours(watts: np.ndarray, local: np.ndarray, step: int) -> np.n
     return watts + np.repeat(slopes, counts) * from_the_middle
 
 
-def as_log(slots: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Return mean power, stamped at the start of each step. It has a column CURTAILED if any step is."""
-    steps, step = _at_their_own_step(slots) if len(slots) else (slots, SLOT)
-    times = pd.to_datetime(steps.index, unit="s", utc=True).tz_convert(settings.zone)
-    watts = steps["watts"].to_numpy()
+def as_log(slots: pd.DataFrame, settings: Settings) -> PowerLog | None:
+    """Return the slots as mean power at their own step, if there are any."""
+    if slots.empty:
+        return None
+    steps, step = _at_their_own_step(slots)
+    starts = steps.index.to_numpy()
+    local = pd.to_datetime(starts, unit="s", utc=True).tz_convert(settings.zone).tz_localize(None).as_unit("s").asi8
     curtailed = (steps["curtailed"] > 0).to_numpy()
-    if len(steps):
-        watts = spread_lumps(watts, curtailed, settings.sun(steps.index.to_numpy() + step / 2), step)
-        watts = _with_sloping_hours(watts, times.tz_localize(None).as_unit("s").asi8, step).round(3) + 0.0
-    log = pd.DataFrame({"time": times, POWER: watts} | ({CURTAILED: curtailed.astype(int)} if curtailed.any() else {}))
-    return log[np.isfinite(watts)].reset_index(drop=True)
-
-
-def settings_for(log: pd.DataFrame | None, settings: Settings) -> list[str]:
-    """Return the settings with which the workflows read such a log."""
-    is_marked = log is not None and CURTAILED in log
-    return [*settings.of_site, *([f"data.curtailed={CURTAILED}"] if is_marked else [])]
+    watts = spread_lumps(steps["watts"].to_numpy(), curtailed, settings.sun(starts + step / 2), step)
+    watts = _with_sloping_hours(watts, local, step).round(3) + 0.0
+    return PowerLog(name=POWER, first=int(starts[0]), step=step, watts=watts, curtailed=curtailed)

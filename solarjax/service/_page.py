@@ -12,10 +12,10 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.features import HOUR
+from solarjax.forecasting import Outlook
 from solarjax.service._readings import SLOT
 from solarjax.service._service import Service
 from solarjax.service._tuning import SHIPPED
-from solarjax.workflows import Outlook
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 34, 356, 8, 140  # of the plot, in a figure of 360 by 160
 _TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)

@@ -1,17 +1,20 @@
-"""What is wrong at present, in words for the owner."""
+"""What is wrong with the service at present."""
 
 import logging
 import sqlite3
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from solarjax._errors import SolarjaxError
+from solarjax.notices import Notice, NoticeKind
 
 _log = logging.getLogger(__package__)
 
 
 def reason_of(error: Exception) -> str:
+    """Word an error for the owner, on one line."""
+    if isinstance(error, SolarjaxError) and error.notice:
+        return error.notice.worded("service")
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     if not isinstance(error, SolarjaxError | OSError | sqlite3.Error):
         _log.error("Unexpected failure: %r", error)
@@ -20,47 +23,29 @@ def reason_of(error: Exception) -> str:
 
 
 class Problems:
-    """At most one for each topic. Any thread may use it."""
+    """Holds at most one notice for each topic. Any thread may use it."""
 
     def __init__(self) -> None:
-        self._texts: dict[str, str] = {}
+        self._notices: dict[str, Notice] = {}
 
-    def report(self, topic: str, text: str | None) -> None:
-        """None says that the topic is well again."""
-        if text is None:
-            self._texts.pop(topic, None)
-        elif self._texts.get(topic) != text:
-            self._texts[topic] = text
-            _log.warning("%s", text)
+    def report(self, topic: str, notice: Notice | None) -> None:
+        """Set a topic's problem, and log it if it reads as news. None says that the topic is well again."""
+        if notice is None:
+            self._notices.pop(topic, None)
+            return
+        before, self._notices[topic] = self._notices.get(topic), notice
+        if before is None or before.worded("service") != notice.worded("service"):
+            _log.warning("%s", notice.worded("service"), extra={"notice": notice})
 
     @contextmanager
-    def watching(self, topic: str, failure: str) -> Iterator[None]:
-        """An error in the block becomes the topic's problem, and the service goes on."""
+    def watching(self, topic: str, failure: NoticeKind, **values: str) -> Iterator[None]:
+        """Make an error in the block the topic's problem, as its `reason`, and let the service go on."""
         try:
             yield
         except Exception as error:
-            self.report(topic, f"{failure}: {reason_of(error)}")
+            self.report(topic, failure(reason=reason_of(error), **values))
         else:
             self.report(topic, None)
 
-    def current(self) -> list[str]:
-        return list(self._texts.copy().values())
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """What the workflows warn of in this thread, in place of its being logged."""
-    warnings: list[str] = []
-    thread = threading.get_ident()
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.thread == thread and record.levelno >= logging.WARNING:
-            warnings.append(record.getMessage())
-        return record.thread != thread
-
-    logger = logging.getLogger("solarjax")
-    logger.addFilter(collect)
-    try:
-        yield warnings
-    finally:
-        logger.removeFilter(collect)
+    def current(self) -> list[Notice]:
+        return list(self._notices.copy().values())

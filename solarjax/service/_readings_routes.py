@@ -5,20 +5,25 @@ import sqlite3
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import asdict
+from datetime import datetime
 from typing import Annotated, Any, TypeVar
+from zoneinfo import ZoneInfo
 
+import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from solarjax._errors import SolarjaxError
+from solarjax.data import PowerLog
 from solarjax.service import _edits
-from solarjax.service._log import CURTAILED, POWER, as_log
+from solarjax.service._log import POWER, as_log
 from solarjax.service._parameters import Moment, TheService
 from solarjax.service._posted import MOST_BYTES, SCHEMA, readings_in
 from solarjax.service._problems import reason_of
 from solarjax.service._service import Service
 
+_CURTAILED = "curtailed"
 _CSV_ROWS = 20_000  # at a time
 _SMALL = 64 << 10  # bytes of a body that are read without waiting for a turn
 _LONGEST_UPLOAD = 60  # s
@@ -111,30 +116,35 @@ async def delete_source(request: Request, service: TheService, name: str) -> dic
     return {"removed": await _in_turn(request, lambda: _edits.remove_source(service.database, name))}
 
 
-def _csv_of_log(service: Service) -> Iterator[str]:
-    log = as_log(service.database.slots(), service.settings)
+def _marks(curtailed: np.ndarray, is_marked: bool) -> list[str]:
+    return [f",{mark:d}" if is_marked else "" for mark in curtailed.tolist()]
 
-    def text() -> Iterator[str]:
-        yield ",".join(log.columns) + "\n"
-        for first in range(0, len(log), _CSV_ROWS):
-            rows = log[first : first + _CSV_ROWS].itertuples(index=False)
-            yield "".join(f"{time.isoformat()},{','.join(map(str, values))}\n" for time, *values in rows)
 
-    return text()
+def _csv_of_log(log: PowerLog | None, zone: ZoneInfo) -> Iterator[str]:
+    is_marked = log is not None and bool(log.curtailed.any())
+    yield f"time,{POWER}{f',{_CURTAILED}' if is_marked else ''}\n"
+    if log is None:
+        return
+    present = np.flatnonzero(np.isfinite(log.watts))
+    for rows in np.split(present, range(_CSV_ROWS, len(present), _CSV_ROWS)):
+        times = (datetime.fromtimestamp(start, zone).isoformat() for start in (log.first + log.step * rows).tolist())
+        cells = zip(times, log.watts[rows], _marks(log.curtailed[rows], is_marked))
+        yield "".join(f"{time},{watts}{mark}\n" for time, watts, mark in cells)
 
 
 def _csv_of_readings(service: Service) -> Iterator[str]:
     is_marked = service.database.has_curtailed_readings()
-    yield f"time,{POWER},seconds{f',{CURTAILED}' if is_marked else ''}\n"
+    yield f"time,{POWER},seconds{f',{_CURTAILED}' if is_marked else ''}\n"
     for readings in service.database.all_readings():
         times = (readings.times * 1000).round().astype("M8[ms]").astype(str)
-        marks = [f",{mark:d}" if is_marked else "" for mark in readings.curtailed.tolist()]
-        rows = zip(times, readings.watts, readings.seconds, marks)
+        rows = zip(times, readings.watts, readings.seconds, _marks(readings.curtailed, is_marked))
         yield "".join(f"{time}Z,{watts},{seconds or ''}{mark}\n" for time, watts, seconds, mark in rows)
 
 
 @routes.get("/readings.csv", response_class=StreamingResponse)
 async def get_readings(request: Request, service: TheService, raw: bool = False) -> Response:
     """Gives the log that forecasts are made from, which `solarjax train` reads; with `raw`, each reading as it came."""
-    text = _csv_of_readings(service) if raw else await _in_turn(request, lambda: _csv_of_log(service))
-    return StreamingResponse(text, media_type="text/csv")
+    if raw:
+        return StreamingResponse(_csv_of_readings(service), media_type="text/csv")
+    log = await _in_turn(request, lambda: as_log(service.database.slots(), service.settings))
+    return StreamingResponse(_csv_of_log(log, service.settings.zone), media_type="text/csv")

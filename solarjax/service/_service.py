@@ -1,5 +1,6 @@
 """The parts of the service, and the threads that keep each up to date."""
 
+import json
 import sqlite3
 import threading
 import time
@@ -13,6 +14,7 @@ import pandas as pd
 
 from solarjax import __version__
 from solarjax._errors import Occupied, SolarjaxError
+from solarjax.notices import Notice, NoticeKind
 from solarjax.service import _edits
 from solarjax.service._database import Database
 from solarjax.service._forecasts import LOG_SPAN, Forecasts
@@ -23,7 +25,19 @@ from solarjax.service._settings import Settings
 from solarjax.service._track_record import track_record
 from solarjax.service._tuning import SHIPPED, Tuning
 from solarjax.service._weather import Weather
-from solarjax.storage import locked
+from solarjax.storage import locked, to_json
+
+_READINGS_NOT_STORED = NoticeKind("readings_not_stored", "Readings cannot be stored: {reason} Is the disk full?")
+_HISTORY_FILE = NoticeKind("history_file", "The history file: {what}")
+_HISTORY_NOT_STORED = NoticeKind(
+    "history_not_stored", "Not all of the history file is stored, and solarjax keeps trying: {reason}"
+)
+_JOB_FAILED = NoticeKind("job_failed", "The {job} could not be kept up to date: {reason}")
+
+
+def _as_json(notice: Notice, is_problem: bool) -> dict[str, Any]:
+    text = notice.worded("service")
+    return {"code": notice.code, "text": text, "is_problem": is_problem, "values": json.loads(to_json(notice.values))}
 
 
 class Service:
@@ -36,7 +50,7 @@ class Service:
         self.weather = Weather(state, settings, self.database, self.problems)
         self.tuning = Tuning(state, settings, self.database, self.weather, self.problems)
         self.forecasts = Forecasts(settings, self.database, self.weather, self.tuning, self.problems)
-        self._of_the_history: list[str] = []
+        self._of_the_history: list[Notice] = []
         self._history_to_take: Readings | None = None
         self._stopping = threading.Event()
 
@@ -45,21 +59,21 @@ class Service:
         try:
             added = _edits.add(self.database, readings, source)
         except sqlite3.Error as error:
-            self.problems.report("readings", f"Readings cannot be stored: {reason_of(error)} Is the disk full?")
+            self.problems.report("readings", _READINGS_NOT_STORED(reason=reason_of(error)))
             raise
         if added.new:
             self.problems.report("readings", None)
         return added
 
-    def add_history(self, readings: Readings, warnings: Sequence[str] = ()) -> None:
+    def add_history(self, readings: Readings, notices: Sequence[Notice] = ()) -> None:
         """Store a history file's readings. What does not fit is among the problems until a later try takes it."""
-        self._of_the_history = [f"The history file: {text}" for text in warnings]
+        self._of_the_history = [_HISTORY_FILE(notice=notice.code, what=notice.worded()) for notice in notices]
         self._history_to_take = readings
         self.take_history()
 
     def take_history(self) -> None:
         if self._history_to_take is not None:
-            with self.problems.watching("history", "Not all of the history file is stored, and solarjax keeps trying"):
+            with self.problems.watching("history", _HISTORY_NOT_STORED):
                 take_history(self.database, self._history_to_take)
                 self._history_to_take = None
 
@@ -84,6 +98,8 @@ class Service:
         latest = self.forecasts.latest
         model = self.tuning.model
         tuning = self.tuning.last
+        problems = self.problems.current()
+        warnings = [*(latest.notices if latest else []), *self._of_the_history]
         return {
             "version": __version__,
             "started": datetime.fromtimestamp(self.started, self.settings.zone).isoformat(),
@@ -95,8 +111,9 @@ class Service:
             "forecast_made": latest and self.iso(latest.time),
             "model": latest.model if latest and latest.model in (SHIPPED, model) else model,
             "tuning": {"time": self.iso(tuning["time"]), "outcome": tuning["outcome"]} if tuning else None,
-            "problems": self.problems.current(),
-            "warnings": [*(latest.warnings if latest else []), *self._of_the_history],
+            "problems": [notice.worded("service") for notice in problems],
+            "warnings": [notice.worded("service") for notice in warnings],
+            "notices": [_as_json(notice, notice in problems) for notice in (*problems, *warnings)],
         }
 
     def _forecast(self) -> None:
@@ -106,7 +123,7 @@ class Service:
 
     def _repeat(self, name: str, work: Callable[[], None], pause: float) -> None:
         while not self._stopping.is_set():
-            with self.problems.watching(f"{name} thread", f"The {name} could not be kept up to date"):
+            with self.problems.watching(f"{name} thread", _JOB_FAILED, job=name):
                 work()
             self._stopping.wait(pause)
 

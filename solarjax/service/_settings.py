@@ -1,4 +1,4 @@
-"""The settings of `solarjax serve`, divided among the workflows that it calls."""
+"""The settings of `solarjax serve`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from solarjax.solar import sun_height
 @dataclass(frozen=True)
 class Settings:
     config: Config
-    overrides: tuple[str, ...]
+    overrides: tuple[str, ...] = ()
 
     @property
     def zone(self) -> ZoneInfo:
@@ -31,22 +31,12 @@ class Settings:
         """Return the cosine of the sun's zenith angle over the site at UTC seconds, and 0 at night."""
         return sun_height(seconds, self.config.site.latitude or 0.0, self.config.site.longitude or 0.0)
 
-    def _of(self, *prefixes: str) -> list[str]:
-        return [item for item in self.overrides if key_of(item).startswith(prefixes)]
-
-    @property
-    def of_site(self) -> list[str]:
-        """Return the settings for reading the service's own log."""
-        return [*self._of("site.", "data.timezone"), "data.label=start", "data.kind=power"]
-
-    @property
-    def of_horizon(self) -> list[str]:
-        return self._of("task.horizons")
-
     @property
     def of_history(self) -> list[str]:
-        """For reading the user's files, whose unit may not be that of site.capacity."""
-        return self._of("data.", "site.latitude", "site.longitude")
+        """Return the settings for reading the user's files, whose unit may not be that of site.capacity."""
+        return [
+            item for item in self.overrides if key_of(item).startswith(("data.", "site.latitude", "site.longitude"))
+        ]
 
 
 def settings_from(overrides: Sequence[str], has_history: bool) -> Settings:

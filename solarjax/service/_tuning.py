@@ -7,11 +7,13 @@ import shutil
 import subprocess
 import sys
 import time
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from solarjax._errors import SolarjaxError
 from solarjax.features import DAY, HOUR
+from solarjax.notices import NoticeKind
 from solarjax.service._database import Database
 from solarjax.service._problems import Problems, reason_of
 from solarjax.service._settings import Settings
@@ -27,6 +29,7 @@ _MOST_HISTORY = 400 * DAY  # every season, and no more cost in later years
 _UNSETTLED = DAY  # of the newest readings, which a sender's means may yet replace
 _DROPPED = "Readings that it was tuned on were removed or replaced, so the model was dropped."
 _FOLDER = re.compile(r"tuned-\d+")
+_TUNING_FAILED = NoticeKind("tuning_failed", "The last tuning failed, so the model stays as it was: {reason}")
 
 
 class Tuning:
@@ -63,7 +66,7 @@ class Tuning:
         return str(self._state / "models" / name) if name else SHIPPED
 
     def _report(self) -> None:
-        failed = f"The last tuning failed, so the model stays as it was: {self.last.get('outcome')}"
+        failed = _TUNING_FAILED(reason=self.last.get("outcome"))
         self._problems.report("tuning", failed if self.last.get("failed") else None)
 
     def _is_due(self, now: float) -> bool:
@@ -86,7 +89,8 @@ class Tuning:
             "state": str(self._state),
             "span": [now - _MOST_HISTORY, now],
             "incumbent": self.model,
-            "overrides": self._settings.of_site,
+            "site": asdict(self._settings.config.site),
+            "zone": self._settings.zone.key,
             "weather": list(map(str, self._weather.files())),
             "out": str(out),
         }

@@ -4,15 +4,23 @@ import json
 import os
 import sys
 import threading
+import time
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
-from solarjax.config import compose
+from solarjax.config import Config, DataConfig, SiteConfig, WeatherConfig
+from solarjax.data import Table
+from solarjax.forecasting import matched
 from solarjax.host import share_cores
+from solarjax.runs import TrainedModel, open_model
 from solarjax.service._database import Database
-from solarjax.service._log import as_log, settings_for
+from solarjax.service._log import as_log
 from solarjax.service._settings import Settings
+from solarjax.service._tables import table_for
+from solarjax.service._tuning import SHIPPED
 
 
 def _end_with_the_service() -> None:
@@ -21,18 +29,39 @@ def _end_with_the_service() -> None:
     os._exit(1)
 
 
+def _challenge(task: dict[str, Any]) -> workflows.Verdict:
+    settings = Settings(Config(site=SiteConfig(**task["site"]), data=DataConfig(timezone=task["zone"], label="start")))
+    log = as_log(Database(Path(task["state"])).slots(*task["span"]), settings)
+    if log is None:
+        raise SolarjaxError("There are no readings to tune on.")
+    first_month = time.strftime("%Y-%m", time.gmtime(log.first))
+    if not (weather := [path for path in map(Path, task["weather"]) if path.stem >= first_month]):
+        raise SolarjaxError("There is no weather to tune on.")
+
+    def opened(name: str) -> tuple[TrainedModel, Table]:
+        model = open_model(name, task="day_ahead")
+        model, (table,) = matched(model, [table_for(model, log, weather, settings, None)])
+        return model, table
+
+    shipped, table = opened(SHIPPED)
+    try:
+        incumbent = opened(task["incumbent"])
+    except SolarjaxError:  # it is damaged, or no longer fits the log
+        incumbent = shipped, table
+    config = shipped.config  # which a command that opens the tuned model follows
+    data = replace(settings.config.data, step=config.data.step)
+    config = replace(config, data=data, site=settings.config.site, weather=WeatherConfig())
+    return workflows.challenge(replace(shipped, config=config), table, *incumbent, Path(task["out"]))
+
+
 def main() -> None:
     threading.Thread(target=_end_with_the_service, daemon=True).start()
     task = json.loads(sys.argv[1])
     if hasattr(os, "nice"):
         os.nice(10)
     share_cores()
-    settings = Settings(compose(task["overrides"]), tuple(task["overrides"]))
-    log = as_log(Database(Path(task["state"])).slots(*task["span"]), settings)
-    first_month = log["time"].min().strftime("%Y-%m") if len(log) else ""
-    weather = [path for path in map(Path, task["weather"]) if path.stem >= first_month]
     try:
-        verdict = workflows.challenge(task["incumbent"], log, settings_for(log, settings), weather, Path(task["out"]))
+        verdict = _challenge(task)
     except SolarjaxError as error:
         sys.exit(str(error).partition("\n")[0])
     print(json.dumps({"won": verdict.won, "reason": verdict.reason}))

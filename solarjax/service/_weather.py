@@ -20,10 +20,10 @@ from solarjax.data import (
     newest_rows,
     newest_span,
     pause_after,
-    spell_roughly,
     whole_days,
 )
 from solarjax.features import DAY, HOUR
+from solarjax.notices import NoticeKind
 from solarjax.service._database import Database
 from solarjax.service._problems import Problems, reason_of
 from solarjax.service._settings import Settings
@@ -35,6 +35,12 @@ _NEEDED_LEAD = [1]
 _FIRST_RETRY = 30  # s
 _LONGEST_RETRY = 900
 _AFTER_NO_SUNLIGHT = (600, HOUR, 6 * HOUR, 36 * HOUR, 9 * DAY, 54 * DAY)  # after these, a day is given up
+_WEATHER_NOT_RENEWED = NoticeKind(
+    "weather_not_renewed", "The weather is {age:roughly} old, and could not be fetched: {reason}"
+)
+_WEATHER_MISSING = NoticeKind("weather_missing", "The weather is missing, and could not be fetched: {reason}")
+_ARCHIVE_FAILED = NoticeKind("archive_failed", "The weather of past days could not be fetched: {reason}")
+_ARCHIVE_REFUSED = NoticeKind("archive_refused", "{reason}")
 
 
 def _has_passed(pause: float, since: float, now: float) -> bool:
@@ -133,8 +139,11 @@ class Weather:
 
     def _fetch_newest(self, now: float) -> None:
         def report(error: Exception) -> None:
-            then = f"is {spell_roughly(now - self.fetched)} old" if self.fetched else "is missing"
-            self._problems.report("weather", f"The weather {then}, and could not be fetched: {reason_of(error)}")
+            reason = reason_of(error)
+            if self.fetched:
+                self._problems.report("weather", _WEATHER_NOT_RENEWED(age=int(now - self.fetched), reason=reason))
+            else:
+                self._problems.report("weather", _WEATHER_MISSING(reason=reason))
 
         try:
             rows = newest_rows(self._config, report)
@@ -152,7 +161,7 @@ class Weather:
         """Fetch the newest of these days, since the forecast needs those first."""
 
         def report(error: Exception) -> None:
-            self._problems.report("archive", f"The weather of past days could not be fetched: {reason_of(error)}")
+            self._problems.report("archive", _ARCHIVE_FAILED(reason=reason_of(error)))
 
         span = newest_span(due)
         try:
@@ -160,7 +169,7 @@ class Weather:
             self._store(rows, self.fetched, [day for day in due if day in span])
         except NoArchive as refusal:  # which is shown for a day, and lasts until the plan changes
             self._archive.rest(DAY, is_failing=True)
-            self._problems.report("archive", None if self._is_refused else str(refusal))
+            self._problems.report("archive", None if self._is_refused else _ARCHIVE_REFUSED(reason=str(refusal)))
             self._is_refused = True
         except Exception as error:
             self._archive.back_off()

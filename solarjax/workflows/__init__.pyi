@@ -1,13 +1,11 @@
 from ._adapt import adapt, adapted_to
 from ._bench import bench, bench_table, bench_verdict
-from ._challenge import challenge
+from ._challenge import Verdict, challenge
 from ._compare import compare
 from ._evaluate import evaluate, score_on
 from ._export import export, verify
-from ._forecast import forecast
+from ._forecast import for_planner, forecast
 from ._inspect import inspect_data, read
-from ._outlook import Outlook, outlook_of
-from ._planners import for_planner
 from ._publishing import resume_updates, roll_back
 from ._saving import reopen_run, save_run, speed_of
 from ._settings import composed_yaml, config_for_run
@@ -18,7 +16,7 @@ from ._weather import fetch_weather
 from ._windows import windows
 
 __all__ = [
-    "Outlook",
+    "Verdict",
     "adapt",
     "adapted_to",
     "bench",
@@ -35,7 +33,6 @@ __all__ = [
     "for_planner",
     "forecast",
     "inspect_data",
-    "outlook_of",
     "read",
     "reopen_run",
     "resume_updates",

@@ -1,20 +1,16 @@
 """Tunes the shipped day-ahead model on a log, and tries it against the model in use on days that neither saw."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from solarjax._errors import SolarjaxError
 from solarjax.data import Table
 from solarjax.evaluation import trial
 from solarjax.features import DAY, Windows
 from solarjax.runs import TrainedModel, save_model
 from solarjax.storage import replacing_folder
 from solarjax.training import HeldOut, fine_tune
-from solarjax.workflows._opening import open_with_data
 
 _TRIAL_DAYS = 14
 _LEAST_DAYS = 7  # of the trial, with output
@@ -37,33 +33,18 @@ def _forecasts(model: TrainedModel, table: Table, first: int) -> tuple[np.ndarra
     return model.forecast(windows)[..., 0], windows
 
 
-def _usable(
-    incumbent: str, log: pd.DataFrame, overrides: Sequence[str], weather: Sequence[Path]
-) -> tuple[TrainedModel, Table]:
-    """The shipped model stands in for one that is damaged, or no longer fits the log."""
-    try:
-        opened = open_with_data(incumbent, log, overrides, "evaluate", weather)
-    except SolarjaxError:
-        opened = open_with_data("pretrained", log, overrides, "evaluate", weather)
-    return opened.trained, opened.tables[0]
+def challenge(shipped: TrainedModel, table: Table, old: TrainedModel, old_table: Table, out: Path) -> Verdict:
+    """Tune a challenger and try it against the `old` model, which has its own table of the same log.
 
-
-def challenge(
-    incumbent: str, log: pd.DataFrame, overrides: Sequence[str], weather: Sequence[Path], out: Path
-) -> Verdict:
-    """Tune a challenger and try it. If it wins, it is written to `out`, which then opens like a run."""
-    if not weather:
-        raise SolarjaxError("There is no weather to tune on.")
-    opened = open_with_data("pretrained", log, overrides, "adapt", weather)
-    (table,) = opened.tables
-    old, old_table = _usable(incumbent, log, overrides, weather)
+    If it wins, it is written to `out`, which then opens like a run.
+    """
     first = max(table.end - _TRIAL_DAYS * DAY, old.seen_until)
     days = min(_days_with_output(table, first, table.end), _TRIAL_DAYS)
     if days < _LEAST_DAYS or _days_with_output(table, 0, first) < _LEAST_DAYS_BEFORE:
         return Verdict(False, "There were too few days with output to tune on and to try.")
     before = replace(table, frame=table.frame[table.starts + table.description.step <= first])
     held_out = HeldOut.of(before.days)._replace(reporting=0)
-    adapted = fine_tune(opened.trained, [before], opened.settings, held_out=held_out)
+    adapted = fine_tune(shipped, [before], {}, held_out=held_out)
     new_values, windows = _forecasts(adapted.trained, table, first)
     old_values, old_windows = _forecasts(old, old_table, first)
     _, in_new, in_old = np.intersect1d(windows.origin, old_windows.origin, return_indices=True)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
@@ -21,12 +20,16 @@ from solarjax.config import (
     settings_in,
     with_settings,
 )
-from solarjax.data import Recent, Source, Table, load_tables, spell, table_without_log, warn_about, with_weather
-from solarjax.features import DAY, USUAL_LEAD, check_task, columns_named, parse_duration
-from solarjax.runs import TrainedModel, is_pretrained, open_model, reaching, with_weather_columns
+from solarjax.data import Source, Table, load_tables, table_without_log, warn_about, with_weather
+from solarjax.features import check_task, columns_named, parse_duration
+from solarjax.forecasting import matched, recent_for, with_horizons
+from solarjax.notices import NoticeKind, log_notices
+from solarjax.runs import TrainedModel, is_pretrained, open_model
 
 ModelSource: TypeAlias = TrainedModel | str | Path  # a model, its run folder, or `pretrained`
-_WARM_UP_DAYS = 25  # of history, that the first of the days need on which a band calibrates itself
+_PLANES_FORGOTTEN = NoticeKind(
+    "planes_forgotten", "The model had site.planes, and adapt reads a site afresh. If it is the same, give them again."
+)
 
 
 @dataclass(frozen=True)
@@ -63,13 +66,6 @@ def _reading_config(trained: TrainedModel, afresh: bool) -> Config:
     return replace(config, data=data, site=replace(config.site, capacity=None))
 
 
-def _with_capacity(table: Table, trained: TrainedModel) -> Table:
-    """The capacity that the model was given, in this table's unit, unless another was typed."""
-    if table.site.capacity or not trained.config.site.capacity:
-        return table
-    return replace(table, site=replace(table.site, capacity=trained.config.site.capacity * trained.unit_factor(table)))
-
-
 def _shipped_task(typed: dict[str, Any], has_weather: bool) -> str:
     """Which of the shipped models is meant."""
     return typed.get("task.kind") or ("day_ahead" if has_weather or typed.get("site.planes") else "forecast")
@@ -79,10 +75,7 @@ def _with_horizons(trained: TrainedModel, typed: dict[str, Any], command: str) -
     """Those that were typed, where the network serves any."""
     if command == "update" or not trained.pipeline.recipe.summary_fading or "task.horizons" not in typed:
         return trained
-    pipeline = trained.pipeline
-    asked = typed.pop("task.horizons")
-    steps = pipeline.task.horizons(pipeline.step, [parse_duration(text, "task.horizons") for text in asked or []])
-    return trained if steps == pipeline.horizons else reaching(trained, asked, steps)
+    return with_horizons(trained, typed.pop("task.horizons") or [])
 
 
 def _tables(
@@ -98,15 +91,7 @@ def _tables(
         raise SolarjaxError("This model was trained without weather, and cannot use it. Train one with --weather.")
     if trained.description is not None:  # a shipped model takes the usual columns
         config = replace(config, weather=replace(config.weather, inputs=[column.name for column in pipeline.weather]))
-    calibration_days = pipeline.task.calibration_days
-    days = calibration_days and calibration_days + _WARM_UP_DAYS
-    recent = Recent(
-        until=until,
-        days=days,
-        may_change_unit=pipeline.recipe.handles_faults,
-        origins_apart=pipeline.calibration_spacing if days else 0,
-        lead=USUAL_LEAD,
-    )
+    recent = recent_for(trained, until)
     if source is not None or command != "forecast":
         stored = None if command == "adapt" else trained.description
         return load_tables(source, config, stored, weather, recent if command == "forecast" else None)
@@ -115,7 +100,7 @@ def _tables(
     return with_weather([table_without_log(config, until)], weather, config, recent)
 
 
-def open_with_data(
+def read_with_model(
     model: ModelSource,
     source: Source | None,
     overrides: Sequence[str],
@@ -123,7 +108,7 @@ def open_with_data(
     weather: Source | None = None,
     until: pd.Timestamp | None = None,
 ) -> Opened:
-    """The model, and data read as its own was. To `adapt`, which may be to another site, it is read afresh.
+    """Open a model, and read data as its own was. To `adapt`, which may be to another site, it is read afresh.
 
     For `forecast`, readings after `until` are left out; and with that, there need be no `source`.
     """
@@ -145,24 +130,34 @@ def open_with_data(
     if afresh and "features.inputs" in typed:  # these name the model's inputs in the new files
         config = with_settings(config, {"features.inputs": typed.pop("features.inputs")})
     tables = _tables(trained, config, source, weather, command, until)
-    if is_shipped and trained.pipeline.weather:
-        trained = with_weather_columns(trained, [name for table in tables for name in _weather_columns(table)])
-    elif is_shipped:
+    if is_shipped and not trained.pipeline.weather:
         trained = open_model("pretrained", tables[0].description.step)
         config = replace(config, data=replace(config.data, step=trained.config.data.step), task=trained.config.task)
     refuse_others(command, {k: v for k, v in typed.items() if k not in settings}, _held(trained, typed))
-    for table in tables:
-        _compare(trained, table, afresh)
-        table.findings.warnings.extend(trained.pipeline_for(table).doubts(table))
+    if afresh and trained.config.site.planes and not config.site.planes:
+        tables[0].findings.notices.append(_PLANES_FORGOTTEN())
     warn_about(tables)
     if afresh:
         _check_inputs(trained, config.features.inputs, tables[0])
-        return Opened(replace(trained, config=config), tables, settings)
-    tables = [_with_capacity(table, trained) for table in tables]
+        trained = replace(trained, config=config)
     if command == "evaluate":
         scoring = {key: value for key, value in settings.items() if key in (*SCORING_KEYS, "task.quantiles")}
         trained = replace(trained, config=with_settings(trained.config, scoring))
     return Opened(trained, tables, settings)
+
+
+def open_with_data(
+    model: ModelSource, source: Source | None, overrides: Sequence[str], command: str, weather: Source | None = None
+) -> Opened:
+    """Return what `read_with_model` does, matched to each other, and log how they differ."""
+    opened = read_with_model(model, source, overrides, command, weather)
+    trained, tables = matched(opened.trained, opened.tables)
+    log_notices(
+        notice
+        for read, table in zip(opened.tables, tables)
+        for notice in table.findings.notices[len(read.findings.notices) :]
+    )
+    return Opened(trained, tables, opened.settings)
 
 
 def _check_inputs(trained: TrainedModel, asked: list[str] | None, table: Table) -> None:
@@ -173,41 +168,3 @@ def _check_inputs(trained: TrainedModel, asked: list[str] | None, table: Table) 
         and set(columns_named(asked, table)) - {"target"} != of_model
     ):
         refuse_others("adapt", {"features.inputs": asked}, {})
-
-
-def _weather_columns(table: Table) -> list[str]:
-    return [] if table.weather is None else list(table.weather.columns.drop(["start", "end", "issued"]))
-
-
-def _compare(trained: TrainedModel, table: Table, afresh: bool) -> None:
-    """Notes how this data differs from what the model knows."""
-    new = table.description
-    old = trained.description
-    warnings = table.findings.warnings
-    if old and (old.kind == "irradiance") != (new.kind == "irradiance"):
-        raise SolarjaxError(
-            f"The model forecasts {old.target!r} in {old.unit}, but this file's target is {new.target!r} in {new.unit}."
-        )
-    if old and new.unit != old.unit:
-        warnings.append(
-            f"The model was trained in {old.unit} and this file is in {new.unit}; results are in {new.unit}."
-        )
-    of_the_clock = [feature.name for feature in trained.pipeline.extra if feature.reads_the_clock]
-    if old and of_the_clock and new.offset != old.offset:
-        warnings.append(f"The feature {of_the_clock[0]} reads the clock, and this file's zone is not the training's.")
-    if afresh and trained.config.site.planes and not table.site.planes:
-        warnings.append("The model had site.planes, and adapt reads a site afresh. If it is the same, give them again.")
-    if old and new.step != old.step and table.last_reading:
-        warnings.append(
-            f"The model was trained on readings every {spell(old.step)}, and this file's step is {spell(new.step)}."
-        )
-    for name in trained.pipeline.columns_read[1:]:
-        recent = table.frame[name].iloc[-(DAY // new.step) :] if name in table.frame else pd.Series([np.nan])
-        if recent.isna().mean() > 0.25:
-            warnings.append(
-                f"Input {name!r} is missing or dead. The forecast goes on without it, and may be less accurate."
-            )
-    if lacking := trained.pipeline.recipe.lacking_weather(given := _weather_columns(table)):
-        what = f"The weather lacks {', '.join(lacking)}" if given else "The model uses weather, and none was given"
-        advice = "" if given else " Add it with --weather."
-        warnings.append(f"{what}. The forecast goes on without, and is less accurate.{advice}")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from solarjax import SolarjaxError, workflows
-from tests.helpers import POWER, energy_of, read_text, site, table_of
+from tests.helpers import POWER, codes, energy_of, read_text, site, table_of
 
 LOG = site(days=4, step="30min", start="2024-06-13")
 TIME = LOG["time"]
@@ -48,7 +48,7 @@ def test_production_without_a_unit_may_be_energy():
     with pytest.raises(SolarjaxError, match="data.unit=Wh"):
         table_of(amounts)
     assert energy_of(table_of(amounts, "data.unit=Wh")) == pytest.approx(amounts["Erzeugung"].sum())
-    assert "energy of each step" in str(table_of(with_time(pv=WATTS / 2000)).findings.warnings)
+    assert "power_assumed" in codes(table_of(with_time(pv=WATTS / 2000)).findings.notices)
 
 
 @pytest.mark.parametrize("name", ["solar", "PV energy (Wh)"])
@@ -89,13 +89,13 @@ def test_local_time_that_is_marked_as_utc(settings):
     for stamps, is_mended in ((TIME.dt.tz_localize("UTC"), True), (local.dt.tz_convert("UTC"), False)):
         table = table_of(LOG.assign(time=stamps), *settings)
         assert table.clock.show(table.frame.index)[0] == local[0]
-        assert ("wall time" in str(table.findings.warnings)) == is_mended
+        assert ("offset_ignored" in codes(table.findings.notices)) == is_mended
 
 
 def test_a_jump_that_the_named_zone_does_not_explain_gets_other_advice():
     log = site(days=40, step="1h")
     log.loc[480:, POWER] = log[POWER].shift(1)
-    assert "does not explain" in str(table_of(log, "data.timezone=Asia/Tokyo").findings.warnings)
+    assert "clock_jumps_in_zone" in codes(table_of(log, "data.timezone=Asia/Tokyo").findings.notices)
 
 
 @pytest.mark.parametrize("empty_rows", [25, 73])

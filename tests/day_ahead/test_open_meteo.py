@@ -10,7 +10,7 @@ from solarjax.data import Recent, load_tables
 from solarjax.data.weather import _open_meteo
 from tests.day_ahead.server import hours_asked, reply_of, serving
 from tests.day_ahead.weather import zoned_site
-from tests.helpers import cli
+from tests.helpers import cli, codes
 
 TODAY = pd.Timestamp("2025-03-10")
 NOW = pd.Timestamp("2025-03-10 09:05Z")
@@ -249,7 +249,7 @@ def test_sunlight_that_the_archive_lacked_is_added_later(server, tmp_path, store
     (table,) = load_tables(zoned_site(days=3).drop(columns="GHI"), compose([]), weather=out)
     archived = table.weather[: 2 * 24 * 8]
     assert set(archived["ghi"]) == {30}
-    assert "different values" not in str(table.findings.warnings)
+    assert "weather_conflicts" not in codes(table.findings.notices)
 
 
 def test_a_key_without_past_runs_still_gets_the_forecast(server, tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ from solarjax.config import compose
 from solarjax.data import load_tables
 from solarjax.runs import open_model
 from tests.day_ahead.weather import runs_of, zoned_site
-from tests.helpers import POWER
+from tests.helpers import POWER, logged
 
 pytestmark = pytest.mark.slow
 SITE = zoned_site(days=93)
@@ -29,7 +29,7 @@ def energy_after(curve_run, caplog):
     def run(site, days):
         caplog.clear()
         at = FIRST + pd.Timedelta(days=days)
-        return model.predict(site[["time", POWER]], weather=runs_of(site, 0.1), at=at)["forecast"].sum(), caplog.text
+        return model.predict(site[["time", POWER]], weather=runs_of(site, 0.1), at=at)["forecast"].sum(), logged(caplog)
 
     return run
 
@@ -38,24 +38,24 @@ def energy_after(curve_run, caplog):
 def test_half_the_array_fails(energy_after, days):
     energy, said = energy_after(changed([POWER], 0.5), days)
     assert energy == pytest.approx(energy_after(SITE, days)[0] / 2, rel=0.15)
-    assert "Output has fallen to about" in said
+    assert "output_fell" in said
 
 
 def test_it_is_mended(energy_after):
     energy, said = energy_after(changed([POWER], 0.5, days=10), 13)
     assert energy == pytest.approx(energy_after(SITE, 13)[0], rel=0.1)
-    assert "fallen" not in said
+    assert "output_fell" not in said
 
 
 def test_the_array_doubles(energy_after):
     energy, said = energy_after(changed([POWER], 2.2), 5)
     assert energy == pytest.approx(2.2 * energy_after(SITE, 5)[0], rel=0.15)
-    assert "risen" in said
+    assert "output_rose" in said
 
 
 def test_a_dull_week_is_no_change(energy_after):
     dull = changed([POWER, "GHI"], 0.35, days=7)
-    assert not any("Output has" in energy_after(dull, days)[1] for days in range(1, 12))
+    assert not any({"output_fell", "output_rose"} & set(energy_after(dull, days)[1]) for days in range(1, 12))
 
 
 def test_a_backtest_learns_of_it_only_from_the_past(curve_run):

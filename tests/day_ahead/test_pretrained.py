@@ -16,7 +16,7 @@ from solarjax.data import load_tables
 from solarjax.data.weather._archive import VALUES
 from solarjax.runs import open_model, with_weather_columns
 from tests.day_ahead.roof import HOURS, PLACE, PLANES, power_of, real_and_forecast, weather_of
-from tests.helpers import POWER, cli
+from tests.helpers import POWER, cli, logged
 
 REAL, FORECAST = real_and_forecast()
 TRUTH = power_of(REAL)
@@ -52,7 +52,7 @@ def test_without_a_log_it_gives_watts_near_the_physics(caplog):
     assert rows["forecast"].sum() == pytest.approx(physics[rows.index].sum(), rel=0.15)
     assert relative_rmse(rows["forecast"], physics) < 0.07
     assert (rows.loc[physics[rows.index].rolling(3, 1, True).max() == 0, "q90"] == 0).all()
-    assert "no readings" in caplog.text
+    assert "no_readings" in logged(caplog)
 
 
 def test_east_and_west_peak_on_their_own_side_of_noon():
@@ -75,7 +75,7 @@ def test_the_log_takes_over_from_planes_that_are_wrong():
 
 def test_watts_peak_in_place_of_kilowatts_is_noticed_and_does_no_harm(caplog):
     wrong = predict(days_before(2), *PLACE, "site.planes=[[6000,35,200]]")["forecast"]
-    assert "times the power that site.planes gives" in caplog.text
+    assert "planes_of_another_size" in logged(caplog)
     assert wrong.sum() == pytest.approx(predict(days_before(2), *PLACE, PLANES)["forecast"].sum(), rel=0.2)
 
 
@@ -100,7 +100,7 @@ def test_a_stopped_log_widens_the_first_hours_band():
 def test_a_log_of_its_first_night_falls_back_on_the_planes(rows, caplog):
     at = NIGHT + pd.Timedelta("3h")
     with_log = predict(TRUTH[NIGHT:][:rows], *PLACE, PLANES, at=at)
-    assert "The log was not used" in caplog.text
+    assert "log_unused" in logged(caplog)
     pd.testing.assert_frame_equal(with_log, predict(None, *PLACE, PLANES, at=at))
 
 
@@ -110,20 +110,20 @@ def test_a_log_that_ends_at_dawn_is_read():
 
 
 @pytest.mark.parametrize(
-    ("settings", "weather", "message"),
+    ("settings", "weather", "code"),
     [
-        (["site.latitude=-33"], weather_of(1.0), "more sunlight than a clear sky"),
-        (["site.capacity=5"], FORECAST, "site.capacity is 5 W, and site.planes has 6000 W"),
-        ([], FORECAST[["ghi"]] * 0.0036, "has to be in W/m2"),
-        ([], FORECAST.assign(ghi=FORECAST["ghi"] * 3600), "Is it in another unit"),
-        ([], FORECAST.assign(ghi=FORECAST["ghi"].mask(HOURS > NIGHT, 0)), "no sunlight while the sun is well up"),
-        ([], FORECAST.resample("D").mean(), "one value every 1d"),
-        ([], FORECAST.reset_index().assign(issued=NIGHT - pd.Timedelta("4D")), "newest weather is 4 days old"),
+        (["site.latitude=-33"], weather_of(1.0), "ghi_too_high"),
+        (["site.capacity=5"], FORECAST, "capacity_unlike_planes"),
+        ([], FORECAST[["ghi"]] * 0.0036, "ghi_too_low"),
+        ([], FORECAST.assign(ghi=FORECAST["ghi"] * 3600), "weather_impossible"),
+        ([], FORECAST.assign(ghi=FORECAST["ghi"].mask(HOURS > NIGHT, 0)), "dark_by_day"),
+        ([], FORECAST.resample("D").mean(), "weather_too_coarse"),
+        ([], FORECAST.reset_index().assign(issued=NIGHT - pd.Timedelta("4D")), "weather_old"),
     ],
 )
-def test_without_a_log_to_correct_them_slips_are_pointed_out(settings, weather, message, caplog):
+def test_without_a_log_to_correct_them_slips_are_pointed_out(settings, weather, code, caplog):
     predict(None, *PLACE, PLANES, *settings, weather=weather)
-    assert message in caplog.text
+    assert code in logged(caplog)
 
 
 def test_any_unit_and_zone_give_the_same():
@@ -148,7 +148,7 @@ def test_a_weeks_band_widens_with_the_lead(caplog):
     widths = (rows["q90"] - rows["q10"]).to_numpy().reshape(7, 24).sum(axis=1)
     assert (np.diff(widths[1:]) > 0).all()
     assert widths[-1] > 1.3 * widths[1]
-    assert "were not scored on real forecasts" in caplog.text
+    assert "far_leads_unscored" in logged(caplog)
     two_days = predict(days_before(30), weather=weather)
     np.testing.assert_allclose(rows["forecast"][:40], two_days["forecast"][:40], atol=0.02 * TRUTH.max())
 
@@ -276,18 +276,20 @@ def test_the_usual_horizon_may_be_stated():
     pd.testing.assert_frame_equal(predict(log, "task.horizons=[2d]"), predict(log))
 
 
-@pytest.mark.parametrize(("evening", "shift", "warning"), [(800, 0, "battery"), (0, 4, "daylight lies"), (0, 0, None)])
+@pytest.mark.parametrize(
+    ("evening", "shift", "warning"), [(800, 0, "output_after_dark"), (0, 4, "daylight_shifted"), (0, 0, None)]
+)
 def test_a_battery_is_told_from_a_wrong_clock(evening, shift, warning, caplog):
     power = TRUTH.shift(shift).fillna(0)
     predict(days_before(20, power + evening * (power.index.hour >= 19)))
-    assert [words for words in ("battery", "daylight lies") if words in caplog.text] == [warning] * bool(warning)
+    assert {"output_after_dark", "daylight_shifted"} & set(logged(caplog)) == {warning} - {None}
 
 
 @pytest.mark.parametrize(("zone", "warns"), [("America/New_York", True), ("Asia/Baku", False), ("UTC", False)])
 def test_a_longitude_is_held_against_the_zone(zone, warns, caplog):
     """Berlin's noon is at 6:06 in New York, and at 15:06 in Baku."""
     predict(None, *PLACE, f"data.timezone={zone}", PLANES)
-    assert ("West is negative" in caplog.text) == warns
+    assert ("longitude_unlike_zone" in logged(caplog)) == warns
 
 
 def test_a_capacity_in_another_unit_is_said(caplog):

@@ -9,7 +9,7 @@ from solarjax import SolarjaxError
 from solarjax.config import compose
 from solarjax.data import load_tables
 from tests.day_ahead.weather import zoned_site
-from tests.helpers import POWER
+from tests.helpers import POWER, codes
 
 SITE = zoned_site(days=12).set_index("time")
 LOG = SITE[POWER].reset_index()
@@ -90,7 +90,7 @@ def test_a_plain_time_beside_a_lead_is_read_either_way(rows, meant, tmp_path):
     hours = (rows["time"] - rows["issued"]) // HOUR
     table = read(rows[["ghi", "temp_air"]].assign(timestamp=rows[meant], lead_h=hours), tmp_path)
     assert_reads_as(table, rows)
-    assert "valid_time" not in str(table.findings.warnings)
+    assert "leads_ambiguous" not in codes(table.findings.notices)
 
 
 @pytest.mark.parametrize(
@@ -172,19 +172,19 @@ def test_other_numbers_are_no_leads(others, tmp_path):
     rows = forecasts("1h", [1])
     table = read(rows[["time"]].assign(**others(rows["ghi"].to_numpy())), tmp_path)
     np.testing.assert_array_equal(table.weather["ghi"], rows["ghi"])
-    assert "no `issued` column" in str(table.findings.warnings)
+    assert "weather_undated" in codes(table.findings.notices)
 
 
 def test_a_rows_own_date_and_a_time_of_export_are_no_times_of_issue(tmp_path):
     rows = forecasts("1h", [1])[["time", "ghi"]]
     given = rows.assign(date=rows["time"].dt.date, exported=rows["time"].max())
-    assert "no `issued` column" in str(read(given, tmp_path).findings.warnings)
+    assert "weather_undated" in codes(read(given, tmp_path).findings.notices)
 
 
 def test_what_nothing_settles_is_said(tmp_path):
     clouds = wide(HOURLY, "cloud_cover_h{1}", quantities=["temp_air"])
-    assert "valid_time" in str(read(clouds, tmp_path).findings.warnings)
-    assert "valid_time" not in str(read(clouds.rename(columns={"time": "issued"}), tmp_path).findings.warnings)
+    assert "leads_ambiguous" in codes(read(clouds, tmp_path).findings.notices)
+    assert "leads_ambiguous" not in codes(read(clouds.rename(columns={"time": "issued"}), tmp_path).findings.notices)
     with pytest.raises(SolarjaxError, match="only the time of issue"):
         read(ROWS.drop(columns="time").assign(lead="soon"), tmp_path)
 

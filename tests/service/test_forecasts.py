@@ -33,8 +33,12 @@ def energy(client):
     return client.get("/forecast?format=energy").raise_for_status().json()
 
 
+def notices(client):
+    return {notice["code"]: notice for notice in client.get("/status").json()["notices"]}
+
+
 def problems(client):
-    return " ".join(client.get("/status").json()["problems"])
+    return {code: notice["values"] for code, notice in notices(client).items() if notice["is_problem"]}
 
 
 @pytest.mark.parametrize(("days", "step", "settings"), [(20, "15min", []), (3, "5min", [PLANES]), (0, "", [PLANES])])
@@ -117,7 +121,7 @@ def test_with_the_weather_down_for_days_it_goes_on_and_says_so(start, weather, c
         clock(NOW + days * DAY)
         with_history(client, days, NOW + days * DAY)
         assert energy(client)[1]["expected"] > 5000
-        assert f"The weather is {days} days old" in problems(client)
+        assert round(problems(client)["weather_not_renewed"]["age"] / 86400) == days
     weather.faults.clear()
     clock(NOW + 12.1 * DAY)
     client.service.weather.step()
@@ -130,12 +134,15 @@ def test_a_damaged_weather_file_or_a_long_silence_leaves_a_lesser_forecast(start
     for path in client.service.weather.files():
         path.write_bytes(b"\0\1\2")
     assert energy(client)[1]["expected"] > 5000
-    assert "does without the weather" in problems(client)
+    assert problems(client)["lesser_forecast"]["without"] == "weather"
     shutil.rmtree(client.service.weather.folder)
     clock(NOW + 70 * DAY)
     client.service.weather.step()
     assert energy(client)[1]["expected"] > 5000
-    assert "does without the readings. The data is stale" in problems(client)
+    status = client.get("/status").json()
+    assert "does without the readings. The data is stale" in status["problems"][0] and "--at" not in str(status)
+    assert "no_usable_readings" in notices(client)
+    assert [notice["text"] for notice in status["notices"]] == status["problems"] + status["warnings"]
 
 
 def test_corrected_coordinates_get_weather_of_their_own(start, weather):
@@ -200,7 +207,7 @@ def test_momentary_readings_give_what_was_produced_so_far(start, clock, now):
     send(client, as_moments(truth[::60]))
     client.service.weather.step()
     assert energy(client)[0]["produced"] == pytest.approx(truth[now.floor("D") :].sum() / 60, rel=0.03)
-    assert "lacks" not in str(client.get("/status").json()["warnings"])
+    assert "gap_today" not in notices(client)
 
 
 def test_a_lump_in_the_last_reading_leaves_the_forecast_as_it_was(start):
@@ -234,7 +241,7 @@ def test_a_failed_tuning_is_reported_and_tried_again_a_day_later(start, clock, m
         tried.append((client.get("/status").json()["tuning"] or {}).get("time"))
     assert tried == [None, *["2024-06-02T14:07:00+02:00"] * 2, "2024-06-03T15:07:00+02:00"]
     assert energy(client)[1]["expected"] > 5000
-    assert "tuning failed" in problems(start())
+    assert "tuning_failed" in problems(start())
 
 
 @pytest.mark.slow
@@ -260,7 +267,7 @@ def test_a_challenger_is_taken_only_if_better_on_unseen_days(start, clock):
 
     Path(status["model"], "model", "model.json").write_text("{")
     assert energy(client)[1]["expected"] > 1000
-    assert "does without the tuned model" in problems(client)
+    assert problems(client)["lesser_forecast"]["without"] == "tuned model"
 
 
 def test_a_state_folder_of_version_1_opens_whole(start, tmp_path, clock):
@@ -284,7 +291,7 @@ def test_a_newer_or_foreign_database_is_refused(start, pragma, cause):
         start()
 
 
-@pytest.mark.parametrize(("fault", "said"), [("none", None), ("kW", "in kW"), ("kW today", "in kW")])
+@pytest.mark.parametrize(("fault", "said"), [("none", False), ("kW", True), ("kW today", True)])
 def test_mistakes_in_posting_are_pointed_out(start, fault, said):
     power = power_between(NOW.floor("D") - 5 * DAY, NOW.floor("15min"))
     if said:
@@ -292,14 +299,12 @@ def test_mistakes_in_posting_are_pointed_out(start, fault, said):
     client = start()
     client.post("/readings", json=as_readings(power))
     energy(client)
-    doubts = [text for text in client.get("/status").json()["warnings"] if text.startswith("The readings")]
-    assert [said in text for text in doubts] == ([True] if said else [])
+    assert ("readings_very_small" in notices(client)) == said
 
 
 def test_planes_that_look_like_a_slip_are_pointed_out(start):
     client = start("site.planes=[[4200,35,0]]")
     client.service.weather.step()
     energy(client)
-    warnings = str(client.get("/status").json()["warnings"])
-    assert "faces away from the sun" in warnings and "4.2 MW" in warnings
+    assert "planes_face_away" in notices(client) and "4.2 MW" in notices(client)["plane_very_large"]["text"]
     assert client.get("/issued?at=2024-06-02T13:00:00+02:00").status_code == 200

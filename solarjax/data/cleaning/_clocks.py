@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import NoOutputYet, SolarjaxError
-from solarjax.data._table import Clock, spell
+from solarjax.data._table import Clock
 from solarjax.data.parsing import Findings, check_limit, zone_offset
+from solarjax.notices import spell
 
 _DAY = 86400
 _STEPS = np.array([s for s in range(1, _DAY + 1) if _DAY % s == 0 and (s % 60 == 0 or 60 % s == 0)])

@@ -4,13 +4,12 @@ Second differences keep the clouds and lose the sun's curve. Clear days are alik
 days only counts once a cloudy day repeats at it.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
 from solarjax.data._table import Table
+from solarjax.notices import NoticeKind
 
 _DAY = 86400
 _FINEST = 900  # s; finer readings are averaged to this
@@ -24,6 +23,7 @@ _BENDS_OF_A_NEAR_COPY = 6  # that a cloudy day has at least
 _BENDS_OF_AN_EXACT_COPY = 3
 _EVIDENCE_OF_AN_INPUT = 4  # cloudy days, since a coarse sensor repeats itself by chance
 _NEARBY = 14  # days from a cloudy copy, within which a clear one counts
+_DAYS_COPIED = NoticeKind("days_copied", "In {columns:list}, {days}. They look copied, not measured.")
 
 
 def _by_day(table: Table, column: str) -> Float[np.ndarray, "days slots"]:
@@ -74,16 +74,12 @@ def _described(pairs: pd.DataFrame) -> str:
     return f"{len(first):,} day(s) of {_span(first['copy'])} repeat days of {_span(first['original'])}"
 
 
-def _warnings(table: Table) -> Iterator[str]:
+def report_copies(table: Table) -> None:
+    """Add to the table's findings which days look copied."""
     columns: dict[str, list[str]] = {}
     for name in table.frame:
         is_computed = name.endswith("_clear") or name.startswith("solar_")
         if not is_computed and len(pairs := copied_days(table, name)):
             table.findings.counts.setdefault(name, {})["copied days, kept"] = pairs["copy"].nunique()
             columns.setdefault(_described(pairs), []).append(name)
-    for description, names in columns.items():
-        yield f"In {', '.join(names)}, {description}. They look copied, not measured."
-
-
-def report_copies(table: Table) -> None:
-    table.findings.warnings.extend(_warnings(table))
+    table.findings.notices += [_DAYS_COPIED(columns=names, days=days) for days, names in columns.items()]

@@ -11,6 +11,16 @@ from solarjax.data._table import LABEL_SHIFT
 from solarjax.data.cleaning._clocks import Grid, time_mean, usual_step
 from solarjax.data.cleaning._counters import counter_power
 from solarjax.data.parsing import Findings
+from solarjax.notices import NoticeKind
+
+_INVERTERS_CHANGED = NoticeKind(
+    "inverters_changed", "An inverter was added or removed partway; the sum is of those that were there."
+)
+_INVERTER_MISSING = NoticeKind("inverter_missing", "{stamps} stamps lack an inverter; their sum is treated as missing.")
+_STAMPS_REPEATED = NoticeKind(
+    "stamps_repeated",
+    "{times} times have different readings, which were averaged. If clocks went back, set data.timezone.",
+)
 
 
 def mean_on_grid(values: pd.Series, grid: Grid, total: bool = False) -> np.ndarray:
@@ -119,12 +129,12 @@ def target_on_grid(parts: Sequence[pd.Series], kind: str, grid: Grid, held: bool
         lacking += np.isnan(power) & installed
         present += np.isfinite(power)
         if not installed.all():
-            findings.warnings.append("An inverter was added or removed partway; the sum is of those that were there.")
+            findings.notices.append(_INVERTERS_CHANGED())
     # A sum that lacks a producing inverter would pass for a cloud.
     partial = (lacking > 0) & (present > 0)
     if partial.any():
         findings.count("target", "lacks an inverter", int(partial.sum()))
-        findings.warnings.append(f"{partial.sum()} stamps lack an inverter; their sum is treated as missing.")
+        findings.notices.append(_INVERTER_MISSING(stamps=int(partial.sum())))
     return np.where((lacking > 0) | (present == 0), np.nan, total)
 
 
@@ -140,6 +150,4 @@ def _check_repeats(values: pd.Series, step: int, findings: Findings) -> None:
             "No column says whose each row is. Export one site, or one file a site and add data.pooled=true."
         )
     if differing:
-        findings.warnings.append(
-            f"{differing} times have different readings, which were averaged. If clocks went back, set data.timezone."
-        )
+        findings.notices.append(_STAMPS_REPEATED(times=differing))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from solarjax.data.meaning import IRRADIANCE, POSSIBLE
 from solarjax.data.parsing import Findings
+from solarjax.notices import NoticeKind
 
 _SENTINELS = np.array([-99, -99.9, -99.99, -999, -999.9, -7999, -9999, -9999.9, -99999, -32768, -3276.8])
 _FULL_SCALE = np.array([999.9, 9999, 9999.9, 99999, 32767, 3276.7, 65535, 6553.5, 655.35, 2**31 - 1, 2**32 - 1])
@@ -21,6 +22,15 @@ _STUCK_HOURS = {
     "wind_speed": 48,
     "pressure": 240,
 }
+_READINGS_IMPOSSIBLE = NoticeKind(
+    "readings_impossible",
+    "Many readings lie outside 0 to {ceiling:g} and were dropped.",
+    command="If the unit or the system changed, split the file or set site.capacity.",
+    service="If the unit or the system changed, remove the earlier readings or set site.capacity.",
+)
+_LONG_OUTAGE = NoticeKind(
+    "long_outage", "The target is near zero for {days:.0f} whole days: an outage, or a change of unit?"
+)
 
 
 def head(values: np.ndarray) -> np.ndarray:
@@ -98,10 +108,7 @@ def clean_target(
     ceilings = _ceilings(values, level, ceiling, may_change_unit) if may_grow else ceiling
     impossible = (values > ceilings) | (values < -0.1 * level)
     if impossible.sum() > 0.02 * np.sum(values > 0) + 3:
-        findings.warnings.append(
-            f"Many readings lie outside 0 to {ceiling:g} and were dropped. "
-            "If the unit or the system changed, split the file or set site.capacity."
-        )
+        findings.notices.append(_READINGS_IMPOSSIBLE(ceiling=float(ceiling)))
     values = _drop(values, impossible, "target", "impossible", findings)
     findings.count("target", "slightly negative, set to 0", int((values < 0).sum()))
     values = np.maximum(values, 0)
@@ -117,9 +124,7 @@ def clean_target(
     outage = int((~lit & (dark > 86400)).sum())
     findings.count("target", "outage of over a day, kept", outage)
     if outage > 0.1 * len(values):
-        findings.warnings.append(
-            f"The target is near zero for {outage * step / 86400:.0f} whole days: an outage, or a change of unit?"
-        )
+        findings.notices.append(_LONG_OUTAGE(days=outage * step / 86400))
     return values
 
 

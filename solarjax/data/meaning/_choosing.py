@@ -47,11 +47,18 @@ from solarjax.data.meaning._vocabulary import (
 )
 from solarjax.data.meaning._weather_columns import sensors_of
 from solarjax.data.parsing import Findings, as_in_file, normal, unit_of
+from solarjax.notices import NoticeKind
 
 _MOST_OF_A_DAY = 20 * 3600  # s
 _DARK = 0.015  # of its high; a house's base load is seldom less
 _UNNAMED = re.compile(r"column \d+|value")
 _THE_READING = re.compile(r"y|target|measured|actuals?|observed|real|ist|gemeten|gemessen")
+_TARGET_DOUBTFUL = NoticeKind(
+    "target_doubtful", "By its name, {column!r} is not measured PV output, but no column fits better."
+)
+_TARGET_RENAMED = NoticeKind(
+    "target_renamed", "The model was trained on column {expected!r}; this file's {column!r} is used."
+)
 
 
 def find_named(name: str, columns: Iterable[str]) -> str | None:
@@ -258,9 +265,9 @@ def choose_target(
         raise _question(problem, best, columns, doubts)
     findings.unused_columns |= {as_in_file(name): why for name, why in doubts.items()}
     if (rank := pv_rank(best[0].parts[0])) and not rank.measured_pv:
-        findings.warnings.append(f"By its name, {best[0].name!r} is not measured PV output, but no column fits better.")
+        findings.notices.append(_TARGET_DOUBTFUL(column=best[0].name))
     if expected:
-        findings.warnings.append(f"The model was trained on column {expected!r}; this file's {best[0].name!r} is used.")
+        findings.notices.append(_TARGET_RENAMED(expected=expected, column=best[0].name))
     return best[0]
 
 

@@ -9,9 +9,12 @@ from solarjax._errors import SolarjaxError
 from solarjax.data.meaning._relations import Choice, Columns, compare, counts_up, families_of, ranks_of, spacing_of
 from solarjax.data.meaning._vocabulary import is_vague, says_energy
 from solarjax.data.parsing import UNITS, Findings, unit_of
+from solarjax.notices import NoticeKind
 
 _AGREE = 0.15  # which covers an inverter's losses, and momentary readings
 _USUAL_UNITS = [UNITS[name] for name in ("w", "kw", "mw", "wh", "kwh", "mwh")]
+_TARGET_STOPS = NoticeKind("target_stops", "On some days {column!r} stops, while {other!r} goes on.")
+_TARGET_CONTRADICTED = NoticeKind("target_contradicted", "{contradiction} {column!r} is used; {remedy}.")
 
 
 def _kind_of(name: str, columns: Columns) -> int:
@@ -78,7 +81,7 @@ def cross_checked(choice: Choice, columns: Columns, findings: Findings, *, is_se
             if stops == [is_flow, not is_flow]:
                 if not is_settled:
                     return Choice(other.parts, f"it agrees with {choice.name!r}, and goes on where that stops")
-                findings.warnings.append(f"On some days {choice.name!r} stops, while {other.name!r} goes on.")
+                findings.notices.append(_TARGET_STOPS(column=choice.name, other=other.name))
             if unit_of(choice.parts[0]):
                 return choice
             return Choice(choice.parts, f"{choice.why}; in {unit} it adds up to {other.name!r}", unit)
@@ -95,5 +98,5 @@ def cross_checked(choice: Choice, columns: Columns, findings: Findings, *, is_se
         if is_grave and not is_settled:
             raise _question(problem, flow, energy, unit)
         advice = f"data.unit={unit} makes them agree" if unit and flow is choice else "data.target chooses the other"
-        findings.warnings.append(f"{problem} {choice.name!r} is used; {advice}.")
+        findings.notices.append(_TARGET_CONTRADICTED(contradiction=problem, column=choice.name, remedy=advice))
     return choice

@@ -18,6 +18,7 @@ from solarjax.data.parsing._limits import LIMITS, check_limit
 from solarjax.data.parsing._logger_formats import read_logger_format
 from solarjax.data.parsing._pvlib_formats import read_pvlib_format
 from solarjax.data.parsing._sheet import Findings, NoTable, Sheet
+from solarjax.notices import NoticeKind
 from solarjax.storage import users_files
 
 _MARKS = {
@@ -28,6 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1254", "cp1253", "cp850")
+_FILES_SKIPPED = NoticeKind("files_skipped", "Skipped {files} file(s) without readings. First: {reason}")
 
 
 def _legacy_code_page(raw: bytes, known_words: Callable[[str], int]) -> str:
@@ -204,7 +206,7 @@ def open_sheets(
     if not sheets:
         raise opener.skipped[0] if opener.skipped else SolarjaxError(f"{paths[0]} holds no files.")
     if opener.skipped:
-        findings.warnings.append(
-            f"Skipped {len(opener.skipped)} file(s) without readings. First: {str(opener.skipped[0]).splitlines()[0]}"
+        findings.notices.append(
+            _FILES_SKIPPED(files=len(opener.skipped), reason=str(opener.skipped[0]).splitlines()[0])
         )
     return sheets

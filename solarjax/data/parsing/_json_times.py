@@ -12,6 +12,7 @@ from solarjax.data.parsing._names import normal
 from solarjax.data.parsing._reshape import PARTS_OF_A_DAY
 from solarjax.data.parsing._sheet import Findings
 from solarjax.data.parsing._stamps import is_bookkeeping, role_of
+from solarjax.notices import NoticeKind
 
 # Columns of a table until it has its times.
 START = "⟨start⟩"
@@ -25,6 +26,7 @@ _TIME = re.compile(r"time|\b(ts|dt|t)\b")
 _END = re.compile(r"\b(end|to|until|created|generated|request|install\w*)\b")
 _STEP = re.compile(r"\b(interval|resolution|step|timestep|period|granularity)\b")
 _LENGTHS = {"ms": 0.001, "s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hours?|hourly": 3600}
+_STEP_ASSUMED = NoticeKind("step_assumed", "{source} states no step, so its list of {values} is taken to fill its day.")
 
 
 def is_epoch(value: Any) -> bool:
@@ -96,7 +98,7 @@ def _seconds_of_slots(frame: pd.DataFrame, source: str, findings: Findings) -> p
         return None
     step = _DAY // whole.mode().iloc[0]
     if len(days) == 1 and step < 3600:
-        findings.warnings.append(f"{source} states no step, so its list of {len(frame)} is taken to fill its day.")
+        findings.notices.append(_STEP_ASSUMED(source=source, values=len(frame)))
     seconds = frame[SLOT] * step
     excess = frame[SLOTS] * step - _DAY
     ends = days[START].iloc[[0, -1]]

@@ -9,9 +9,11 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import SiteConfig
+from solarjax.notices import Notice, NoticeKind, distinct
 
 FILE_COLUMN = "⟨file⟩"  # in sheets that were joined: where each row came from
 _FEW_ROWS = 3
+_ROWS_DROPPED = NoticeKind("rows_dropped", "{source}: dropped {rows:,} row(s) {why}.")
 
 
 class NoTable(SolarjaxError):
@@ -23,16 +25,21 @@ class Findings:
     """What was decided and why, what looks wrong, and all that was set aside."""
 
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)  # those of the warnings that put a model's scores in doubt
+    notices: list[Notice] = field(default_factory=list)
     counts: dict[str, dict[str, int]] = field(default_factory=dict)  # column -> fault -> readings
     unused_sheets: dict[str, str] = field(default_factory=dict)  # file or sheet -> why
     unused_columns: dict[str, str] = field(default_factory=dict)  # name in the file -> why
     unused_rows: dict[str, int] = field(default_factory=dict)  # why -> how many
 
-    def caution(self, warning: str) -> None:
-        self.warnings.append(warning)
-        self.cautions.append(warning)
+    @property
+    def warnings(self) -> list[str]:
+        """Return the notices as the command line words them."""
+        return [notice.worded() for notice in distinct(self.notices)]
+
+    @property
+    def cautions(self) -> list[str]:
+        """Return those of the warnings that put a model's scores in doubt."""
+        return [notice.worded() for notice in distinct(self.notices) if notice.kind.doubts_scores]
 
     def count(self, column: str, fault: str, number: int) -> None:
         if number:
@@ -48,7 +55,7 @@ class Findings:
         """Rows that may hold readings."""
         self.skip_rows(number, why)
         if number > tolerated:
-            self.warnings.append(f"{source}: dropped {number:,} row(s) {why}.")
+            self.notices.append(_ROWS_DROPPED(source=source, rows=int(number), why=why))
 
 
 @dataclass(frozen=True)

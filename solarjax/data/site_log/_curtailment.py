@@ -10,6 +10,9 @@ from solarjax.data.meaning import find_named
 from solarjax.data.parsing import Findings
 from solarjax.data.site_log._series import Series, column_of
 from solarjax.data.site_log._target import Target
+from solarjax.notices import NoticeKind
+
+_CURTAILMENT_MISSING = NoticeKind("curtailment_missing", "{problem} All output is taken to be what was available.")
 
 
 def without_curtailed(
@@ -22,7 +25,7 @@ def without_curtailed(
         problem = f"data.curtailed: no column of numbers, or of true and false, is called {asked!r}."
         if required:
             raise SolarjaxError(f"{problem} The columns: {', '.join(names[:30])}.")
-        findings.warnings.append(f"{problem} All output is taken to be what was available.")
+        findings.notices.append(_CURTAILMENT_MISSING(problem=problem))
         return target
     held = next(group.sheet.held for group in groups if column in group.frame)
     curtailed = input_on_grid(column_of(groups, column).abs(), target.grid, label, held) > 0

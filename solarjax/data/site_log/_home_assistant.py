@@ -13,9 +13,16 @@ from solarjax.data.cleaning import Grid, middles_of_days, target_on_grid
 from solarjax.data.meaning import is_counter
 from solarjax.data.parsing import Findings
 from solarjax.data.site_log._series import Series
+from solarjax.notices import NoticeKind
 
 _HOUR = 3600
 _DAYS_COMPARED = 5
+_LABEL_UNKNOWN = NoticeKind(
+    "label_unknown",
+    "Home Assistant stamps hourly statistics at the end of their hour in newer exports, and at its start in older "
+    "ones. This file does not show which, so the readings may be an hour off. Add data.label=end or "
+    "data.label=start, or export a history that also has a day of raw states.",
+)
 
 
 def _is_statistic(values: pd.Series) -> np.ndarray:
@@ -57,11 +64,7 @@ def _statistics_label(columns: list[pd.Series], findings: Findings) -> str:
                 f"Hourly statistics are stamped at the {label} of their hour, as the raw states show."
             )
             return label
-    findings.warnings.append(
-        "Home Assistant stamps hourly statistics at the end of their hour in newer exports, and at its start in older "
-        "ones. This file does not show which, so the readings may be an hour off. Add data.label=end or "
-        "data.label=start, or export a history that also has a day of raw states."
-    )
+    findings.notices.append(_LABEL_UNKNOWN())
     return "end" if is_counter(columns[0]) else "start"  # as they stand
 
 

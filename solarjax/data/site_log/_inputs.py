@@ -13,6 +13,9 @@ from solarjax.data.meaning import find_named, to_pvlib_units, weather_columns
 from solarjax.data.parsing import Findings, as_in_file
 from solarjax.data.site_log._series import Choices, Series, column_of
 from solarjax.data.site_log._target import Target
+from solarjax.notices import NoticeKind
+
+_INPUT_DEAD = NoticeKind("input_dead", "{action} input {column!r}: it is dead, constant or mostly missing.")
 
 
 def choose_inputs(
@@ -56,9 +59,7 @@ def read_inputs(
         inputs[name] = clean_input(name, gridded, producing, grid.step, findings)
         if is_dead(inputs[name], producing, grid.step):
             kept = name in needed or column in needed
-            findings.warnings.append(
-                f"{'Kept' if kept else 'Dropped'} input {column!r}: it is dead, constant or mostly missing."
-            )
+            findings.notices.append(_INPUT_DEAD(action="Kept" if kept else "Dropped", column=column))
             if not kept:
                 del inputs[name]
                 findings.unused_columns[as_in_file(column)] = "dead, constant or mostly missing"

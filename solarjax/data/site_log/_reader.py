@@ -13,7 +13,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, SiteConfig
-from solarjax.data._table import LABEL_SHIFT, FileDescription, Table, spell
+from solarjax.data._table import LABEL_SHIFT, FileDescription, Table
 from solarjax.data.meaning import (
     Choice,
     SeveralSites,
@@ -51,9 +51,21 @@ from solarjax.data.site_log._series import Choices, Series, common_clock, to_ser
 from solarjax.data.site_log._summaries import REPEATED, without_summaries
 from solarjax.data.site_log._target import Target, read_target
 from solarjax.data.site_log._timing import hours_off_noon, report_time, steps_logged
+from solarjax.notices import NoticeKind, distinct, spell
 
 Source: TypeAlias = pd.DataFrame | pd.Series | str | Path | Sequence[str | Path]
 _SUSPECT = 1.5  # hours between the middle of a log's days and noon
+_OFFSET_IGNORED = NoticeKind(
+    "offset_ignored",
+    "By the stamps' own offset, the sun would be {hours:.0f} hours off. They were read as wall time in {zone} instead.",
+)
+_SUN_OFF_THE_CLOCK = NoticeKind(
+    "sun_off_the_clock",
+    "The sun is {hours:.0f} hours off. If the stamps are local time in spite of their offset, site.latitude and "
+    "site.longitude will show it.",
+)
+_SUM_INCOMPLETE = NoticeKind("sum_incomplete", "The sum lacks {columns:list}. If the site has grown, set data.target.")
+_SHEET_SKIPPED = NoticeKind("sheet_skipped", "Skipped: {reason}")
 
 
 class _Reading(NamedTuple):
@@ -120,10 +132,7 @@ def _read(
     gain = off - hours_off_noon(second.table)
     if is_off and gain > far:
         if not restamp:
-            second.table.findings.warnings.append(
-                f"By the stamps' own offset, the sun would be {gain:.0f} hours off. They were read as wall time in "
-                f"{config.data.timezone} instead."
-            )
+            second.table.findings.notices.append(_OFFSET_IGNORED(hours=gain, zone=config.data.timezone))
         return second.table
     has_fewer_jumps = second.jumps < first.jumps if choices.trusts_the_sun else not second.jumps
     if not restamp and has_fewer_jumps and gain > -far:
@@ -132,10 +141,7 @@ def _read(
         )
         return second.table
     if is_off and gain > _SUSPECT and not restamp:
-        first.table.findings.warnings.append(
-            f"The sun is {gain:.0f} hours off. If the stamps are local time in spite of their offset, "
-            "site.latitude and site.longitude will show it."
-        )
+        first.table.findings.notices.append(_SUN_OFF_THE_CLOCK(hours=gain))
     return first.table
 
 
@@ -188,7 +194,7 @@ def _all_series(sheets: list[Sheet], choices: Choices, findings: Findings) -> li
             findings.unused_sheets[sheet.source] = "no dates"
     if not groups:
         raise undated[0]
-    findings.warnings += [f"Skipped: {str(reason).splitlines()[0]}" for reason in undated]
+    findings.notices += [_SHEET_SKIPPED(reason=str(reason).splitlines()[0]) for reason in undated]
     if len(groups) == 1:
         return groups
     kept = []
@@ -241,9 +247,7 @@ def _choose(groups: list[Series], choices: Choices, findings: Findings) -> Choic
     what = "the sum of " if len(choice.parts) > 1 else ""
     findings.notes.append(f"Target: {what}{', '.join(repr(as_in_file(part)) for part in choice.parts)} ({choice.why}).")
     if not choices.data.target and (further := further_parts(choice, columns)):
-        findings.warnings.append(
-            f"The sum lacks {', '.join(map(repr, further))}. If the site has grown, set data.target."
-        )
+        findings.notices.append(_SUM_INCOMPLETE(columns=list(map(repr, further))))
     return choice
 
 
@@ -327,7 +331,7 @@ def _assemble(
     findings.skip_rows(grid.length - count, "that are still empty, after the last reading")
     jumps = report_time(target.power[:count], replace(grid, length=count), config.data.timezone, findings)
     findings.notes[:] = dict.fromkeys(findings.notes)
-    findings.warnings[:] = dict.fromkeys(findings.warnings)
+    findings.notices[:] = distinct(findings.notices)
 
     site = _site(main, config.site)
     description = FileDescription(

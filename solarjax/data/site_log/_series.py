@@ -25,9 +25,14 @@ from solarjax.data.parsing import (
 )
 from solarjax.data.site_log._described import one_column_a_sensor, value_column, with_stated_units
 from solarjax.data.site_log._summaries import rows_without_summaries, without_days_totals
+from solarjax.notices import NoticeKind
 
 _SWITCHES = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
 _SUMMARY = r"(?i)^\W*(grand |sub)?(total\w*|sum\w*|gesamt\w*|somm\w+|average|mean|max\w*|min\w*|합계|合計|合计)\W*$"
+_ZONE_PARTLY_STATED = NoticeKind(
+    "zone_partly_stated",
+    "Only some files state their zone; {source} is taken to be on the target's clock. Set data.timezone.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,11 +64,6 @@ class Choices:
     @property
     def sums_any_id(self) -> bool:
         return self.data.site is not None or (self.reader == 1 and not self.data.pooled)
-
-    @property
-    def expects_faults(self) -> bool:
-        """Output may be held flat, and the system may grow."""
-        return self.reader > 1
 
     @property
     def trusts_the_sun(self) -> bool:
@@ -249,10 +249,7 @@ def common_clock(
     moved = []
     for group in groups:
         if (group.clock.offset is None) != (clock.offset is None):
-            findings.warnings.append(
-                f"Only some files state their zone; {group.sheet.source} is taken to be on the target's "
-                "clock. Set data.timezone."
-            )
+            findings.notices.append(_ZONE_PARTLY_STATED(source=group.sheet.source))
         shift = _shift_to_steady(group.clock, clock)
         moved.append(replace(group, frame=group.frame.set_axis(group.frame.index + shift)))
     return moved, clock

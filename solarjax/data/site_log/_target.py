@@ -7,17 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solarjax._errors import NoOutputYet, SolarjaxError
-from solarjax.data._table import FileDescription, spell
-from solarjax.data.cleaning import (
-    Grid,
-    clean_target,
-    find_grid,
-    target_on_grid,
-    usual_level,
-    usual_step,
-    without_sentinels,
-)
+from solarjax._errors import SolarjaxError
+from solarjax.data.cleaning import Grid, find_grid, target_on_grid, usual_level, usual_step, without_sentinels
 from solarjax.data.meaning import (
     IRRADIANCE,
     Choice,
@@ -26,12 +17,10 @@ from solarjax.data.meaning import (
     counts_up,
     destination_of_pv,
     has_rested,
-    is_upside_down,
     may_be_an_amount,
     names_a_device,
     names_a_site,
     only_rises,
-    rests_at_night,
     says_energy,
     share_a_sky,
     to_pvlib_units,
@@ -39,9 +28,24 @@ from solarjax.data.meaning import (
     weather_name,
 )
 from solarjax.data.parsing import FILE_COLUMN, UNITS, Findings, Unit, as_in_file, unit_of
+from solarjax.data.site_log._power import Rules, cleaned, signed
 from solarjax.data.site_log._series import Choices, Series, column_of
+from solarjax.notices import NoticeKind, spell
 
 _MOST_COMPARED = 60  # devices, among which one may be their total
+_KIND_ASSUMED = NoticeKind(
+    "kind_assumed",
+    "{column!r} only rises, and the file is too short to tell why. It is taken as {taken}; data.kind={other} "
+    "overrides.",
+)
+_COLUMNS_JOINED = NoticeKind("columns_joined", "{column!r} in {source} was joined to {target!r}, times {factor:g}.")
+_UNIT_ASSUMED = NoticeKind(
+    "unit_assumed", "The file gives no unit; whole numbers of this size are taken as W. Set it with data.unit."
+)
+_UNIT_UNKNOWN = NoticeKind("unit_unknown", "The file gives no unit. Set it with data.unit.")
+_POWER_ASSUMED = NoticeKind(
+    "power_assumed", "It is read as power; if it is the energy of each step, give Wh or kWh as data.unit."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,10 +86,7 @@ def _kind_of_a_morning(name: str, values: pd.Series, step: int, held: bool, find
     """For energy that has only risen so far. Over minutes, the energy of each step seldom does."""
     kind = "counter" if held or (step <= 600 and has_rested(values)) else "energy"
     what, other = ("a counter", "energy") if kind == "counter" else ("the energy of each step", "counter")
-    findings.warnings.append(
-        f"{as_in_file(name)!r} only rises, and the file is too short to tell why. It is taken as {what}; "
-        f"data.kind={other} overrides."
-    )
+    findings.notices.append(_KIND_ASSUMED(column=as_in_file(name), taken=what, other=other))
     return kind
 
 
@@ -149,7 +150,9 @@ def _parts(
                 )
             if name != part:
                 used.append(name)
-                findings.warnings.append(f"{name!r} in {group.sheet.source} was joined to {first!r}, times {factor:g}.")
+                findings.notices.append(
+                    _COLUMNS_JOINED(column=name, source=group.sheet.source, target=first, factor=factor)
+                )
             for device, values in _by_device(group, name).items():
                 pieces[part, device].append(without_sentinels(values, "target", findings) * factor)
     parts = [
@@ -193,52 +196,17 @@ def _grid(main: Series, parts: list[pd.Series], findings: Findings) -> Grid:
     return find_grid(times, usual_step(present if len(present) > 3 else times), main.sheet.source, findings)
 
 
-def _guessed_unit(
-    name: str, power: np.ndarray, level: float, step: int, may_be_energy: bool, findings: Findings
-) -> str:
-    whole = 300 <= level <= 50_000 and np.mean(power[power > 0] % 1 == 0) > 0.95
+def _guessed_unit(name: str, power: np.ndarray, step: int, may_be_energy: bool, findings: Findings) -> str:
+    whole = 300 <= usual_level(power, step) <= 50_000 and np.mean(power[power > 0] % 1 == 0) > 0.95
     if whole and may_be_energy and 300 <= step < 3600 and may_be_an_amount(name):
         raise SolarjaxError(
             f"{as_in_file(name)!r} has no unit, and may be power or the energy of each {spell(step)}, which differ "
             f"{3600 / step:g} times. Add one of:\n  data.unit=W\n  data.unit=Wh"
         )
-    findings.warnings.append(
-        "The file gives no unit"
-        + ("; whole numbers of this size are taken as W" if whole else "")
-        + ". Set it with data.unit."
-        + (" It is read as power; if it is the energy of each step, give Wh or kWh." if may_be_energy else "")
-    )
+    findings.notices.append(_UNIT_ASSUMED() if whole else _UNIT_UNKNOWN())
+    if may_be_energy:
+        findings.notices.append(_POWER_ASSUMED())
     return "W" if whole else "unknown"
-
-
-def _check_size(level: float, unit: str, stored: FileDescription, days: float, findings: Findings) -> None:
-    """Notice readings in another unit than the model's, where no header says so."""
-    if unit != stored.unit or not level or not stored.level:
-        return
-    ratio = level / stored.level
-    if ratio > 200 or (ratio < 1 / 200 and days >= 2):
-        raise SolarjaxError(
-            f"Readings are about {ratio:.3g} times those the model was trained on, yet the unit seems to be the same "
-            f"({unit}). If it has changed, give it with data.unit; for another site, use solarjax adapt."
-        )
-    if ratio > 3 or (ratio < 1 / 5 and days >= 14):
-        findings.warnings.append(f"Readings are about {ratio:.2g} times those the model was trained on.")
-
-
-def _signed(power: np.ndarray, values: pd.Series, findings: Findings) -> np.ndarray:
-    """Some meters count what is fed in as negative."""
-    if is_upside_down(pd.Series(power)) and rests_at_night(values):
-        findings.warnings.append("Production is logged as negative; its sign was changed.")
-        return 0.0 - power
-    return power
-
-
-def _ceiling(kind: str, level: float, unit: str, capacity: float | None) -> float:
-    if capacity and level > 1.5 * capacity:
-        raise SolarjaxError(
-            f"site.capacity={capacity:g} is below ordinary readings of {level:g}. Give it in the file's unit ({unit})."
-        )
-    return 2000 if kind == "irradiance" else 1.5 * capacity if capacity else 4 * level
 
 
 def read_target(
@@ -261,7 +229,7 @@ def read_target(
     if kind == "irradiance" and len(choice.parts) == 1 and len(parts) > 1:  # several sensors of it are averaged
         parts = [pd.concat(parts).groupby(level=0).mean()]
     _check_devices(main, parts, choices, findings)
-    power = _signed(target_on_grid(parts, kind, grid, main.sheet.held, findings), parts[0], findings)
+    power = signed(target_on_grid(parts, kind, grid, main.sheet.held, findings), parts[0], findings)
     if kind == "irradiance":
         power = to_pvlib_units("ghi", first, power, grid.step, per_step=choices.converts_irradiation)
     elif kind != "power":
@@ -269,17 +237,9 @@ def read_target(
         what = "a cumulative counter" if kind == "counter" else "energy in each step"
         findings.notes.append(f"The target is {what}; it became mean power.")
 
-    level = usual_level(power, grid.step)
-    if not level and not stored:
-        raise NoOutputYet(f"Every reading of {choice.name!r} is zero or missing. Check the export, or set data.target.")
     may_be_energy = kind == "power" and not (given or stored or main.sheet.held) and grid.step != 3600
     unit = stated.power if stated else known.unit if known else None
-    unit = unit or _guessed_unit(first, power, level, grid.step, may_be_energy, findings)
-    if stored:
-        _check_size(level, unit, stored, grid.length * grid.step / 86400, findings)
-        level = max(level, stored.level if unit == stored.unit else 0)
-    ceiling = _ceiling(kind, level, unit, capacity)
-    may_grow = choices.expects_faults and not capacity and kind != "irradiance"
-    rules = {"keeps_flat": choices.expects_faults, "may_grow": may_grow, "may_change_unit": choices.may_change_unit}
-    power = clean_target(power, level, ceiling, grid.step, findings, **rules)
+    unit = unit or _guessed_unit(first, power, grid.step, may_be_energy, findings)
+    rules = Rules(stored=stored, capacity=capacity, may_change_unit=choices.may_change_unit)
+    power, level, ceiling = cleaned(power, choice.name, kind, unit, grid.step, rules, findings)
     return Target(power=power, grid=grid, kind=kind, unit=unit, level=level, ceiling=ceiling, columns=used)

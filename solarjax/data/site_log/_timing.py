@@ -5,12 +5,25 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from solarjax.data._table import Table, spell
+from solarjax.data._table import Table
 from solarjax.data.cleaning import Grid, find_jumps, middles_of_days
 from solarjax.data.parsing import Findings
 from solarjax.data.site_log._series import Series
+from solarjax.notices import NoticeKind
 
 _DAY = 86400
+_STEP_TOO_COARSE = NoticeKind(
+    "step_too_coarse", "One reading every {step:duration} is too coarse to forecast hours ahead."
+)
+_CLOCK_JUMPS = NoticeKind(
+    "clock_jumps",
+    "The clock jumps near {near}. If that is daylight saving, name the zone, as in data.timezone=America/Denver.",
+)
+_CLOCK_JUMPS_IN_ZONE = NoticeKind(
+    "clock_jumps_in_zone",
+    "The clock jumps near {near}. data.timezone={zone} does not explain that, so check the zone and the logger's "
+    "clock.",
+)
 
 
 def _is_always_silent(power: np.ndarray, grid: Grid) -> np.ndarray:
@@ -40,17 +53,12 @@ def report_time(power: np.ndarray, grid: Grid, zone: str | None, findings: Findi
         missing &= ~silent
     findings.count("target", "missing in all", int(missing.sum()))
     if grid.step > 3 * 3600:
-        findings.warnings.append(f"One reading every {spell(grid.step)} is too coarse to forecast hours ahead.")
+        findings.notices.append(_STEP_TOO_COARSE(step=grid.step))
     if jumps := find_jumps(power, grid):
         shown = ", ".join(f"{day} ({minutes:+} min)" for day, minutes in jumps[:4])
         if len(jumps) > 4:
             shown += " and later"
-        advice = (
-            f"data.timezone={zone} does not explain that, so check the zone and the logger's clock."
-            if zone
-            else "If that is daylight saving, name the zone, as in data.timezone=America/Denver."
-        )
-        findings.warnings.append(f"The clock jumps near {shown}. {advice}")
+        findings.notices.append(_CLOCK_JUMPS_IN_ZONE(near=shown, zone=zone) if zone else _CLOCK_JUMPS(near=shown))
     return len(jumps)
 
 

@@ -3,7 +3,7 @@
 from solarjax.data.weather._archive import add_rows, days_held, whole_days
 from solarjax.data.weather._fetching import add_forecasts
 from solarjax.data.weather._forecast_checks import check_forecasts, check_known_ahead
-from solarjax.data.weather._forecast_files import read_forecasts
+from solarjax.data.weather._forecast_files import archived_forecasts, read_forecasts
 from solarjax.data.weather._open_meteo import (
     ARCHIVE_BEGINS,
     NoArchive,
@@ -20,6 +20,7 @@ __all__ = [
     "NoArchive",
     "add_forecasts",
     "add_rows",
+    "archived_forecasts",
     "archived_rows",
     "check_forecasts",
     "check_known_ahead",

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from solarjax.data._table import NEVER_LATE, Table, spell
+from solarjax.data._table import NEVER_LATE, Table
 from solarjax.data.cleaning import middles_of_days
+from solarjax.notices import NoticeKind
 
 _HOUR = 3600
 _FEWEST_DAYS = 7
@@ -13,6 +14,33 @@ _LEAST_MINUTES = 40
 _RECENT_HOURS = 14 * 24
 _OUTPUT = 0.02  # of the highest hour; less is standby
 _LONGER_HOURS = 2
+_WEATHER_TOO_GOOD = NoticeKind(
+    "weather_too_good",
+    "{what} follows the clouds as closely as a measurement does (r = {correlation:.2f}). If it is not a forecast "
+    "that was made beforehand, the scores are too good, and the model will trust real forecasts too much.",
+    doubts_scores=True,
+)
+_WEATHER_UNDATED = NoticeKind(
+    "weather_undated",
+    "The weather has no `issued` column, so each value is assumed to have been known at every earlier time. If it "
+    "came from a later run, scores at long leads are too good.",
+    doubts_scores=True,
+)
+_WEATHER_TOO_COARSE = NoticeKind(
+    "weather_too_coarse", "The weather has one value every {step:duration}, which cannot show a day's course."
+)
+_WEATHER_LACKS_DAYS = NoticeKind("weather_lacks_days", "The weather has no {column} on {days:,} of its {of:,} days.")
+_OUTPUT_AFTER_DARK = NoticeKind(
+    "output_after_dark",
+    "There is output for {hours:.0f} more hours a day than there is sunlight, and it is forecast too. Does this "
+    "sensor include a battery? Use one of the panels alone.",
+)
+_DAYLIGHT_SHIFTED = NoticeKind(
+    "daylight_shifted",
+    "The weather's daylight lies {minutes:.0f} minutes {side} the power's.",
+    command="Check weather.timezone and weather.label, and data.timezone and data.label.",
+    service="Check the times of the readings, and the coordinates.",
+)
 
 
 def _hourly(values: pd.Series) -> pd.Series:
@@ -47,10 +75,7 @@ def _power(table: Table) -> pd.Series:
 def _check_leakage(what: str, light: pd.Series, table: Table) -> None:
     both = pd.concat([_clearness(_hourly(light)), _clearness(_hourly(_power(table)))], axis=1).dropna().to_numpy()
     if len(both) > 6 * _FEWEST_DAYS and both.std(axis=0).all() and (r := np.corrcoef(both.T)[0, 1]) > _TOO_GOOD:
-        table.findings.caution(
-            f"{what} follows the clouds as closely as a measurement does (r = {r:.2f}). If it is not a forecast "
-            "that was made beforehand, the scores are too good, and the model will trust real forecasts too much."
-        )
+        table.findings.notices.append(_WEATHER_TOO_GOOD(what=what, correlation=float(r)))
 
 
 def check_known_ahead(table: Table, name: str) -> None:
@@ -65,18 +90,15 @@ def check_forecasts(table: Table) -> None:
     assert weather is not None
     findings = table.findings
     if (weather["issued"] == NEVER_LATE).any():
-        findings.caution(
-            "The weather has no `issued` column, so each value is assumed to have been known at every earlier time. "
-            "If it came from a later run, scores at long leads are too good."
-        )
+        findings.notices.append(_WEATHER_UNDATED())
     if (step := weather["end"].iloc[0] - weather["start"].iloc[0]) > 6 * _HOUR:
-        findings.warnings.append(f"The weather has one value every {spell(step)}, which cannot show a day's course.")
+        findings.notices.append(_WEATHER_TOO_COARSE(step=int(step)))
     name = next((name for name in ("ghi", "poa_global", "dni") if name in weather), None)
     if name is None:
         return
     has_sunlight = weather[name].notna().groupby(weather["start"] // 86400).any()
     if (days := int((~has_sunlight).sum())) > 2:
-        findings.warnings.append(f"The weather has no {name} on {days:,} of its {len(has_sunlight):,} days.")
+        findings.notices.append(_WEATHER_LACKS_DAYS(column=name, days=days, of=len(has_sunlight)))
     earliest = weather.drop_duplicates("start")
     light = pd.Series(earliest[name].to_numpy(), (earliest["start"] + earliest["end"]).to_numpy() // 2).dropna()
     _check_leakage("The weather", light, table)
@@ -84,12 +106,6 @@ def check_forecasts(table: Table) -> None:
     if not is_fine or name == "dni" or (power := _power(table)).empty:
         return
     if (longer := _hours_longer(light, power)) >= _LONGER_HOURS:
-        findings.warnings.append(
-            f"There is output for {longer:.0f} more hours a day than there is sunlight, and it is forecast too. "
-            "Does this sensor include a battery? Use one of the panels alone."
-        )
+        findings.notices.append(_OUTPUT_AFTER_DARK(hours=longer))
     elif abs(late := _minutes_late(light, power)) >= _LEAST_MINUTES:
-        findings.warnings.append(
-            f"The weather's daylight lies {abs(late):.0f} minutes {'after' if late > 0 else 'before'} the power's. "
-            "Check weather.timezone and weather.label, and data.timezone and data.label."
-        )
+        findings.notices.append(_DAYLIGHT_SHIFTED(minutes=abs(late), side="after" if late > 0 else "before"))

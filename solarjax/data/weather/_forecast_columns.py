@@ -23,9 +23,10 @@ from solarjax.data.meaning import (
     to_pvlib_units,
 )
 from solarjax.data.parsing import Findings, as_in_file, normal, unit_of, with_unit
+from solarjax.notices import NoticeKind
 
 SKY = (*IRRADIANCE, "bhi", "cloud_cover")
-_USUAL_INPUTS = (*SKY, "temp_air", "relative_humidity")
+USUAL_INPUTS = (*SKY, "temp_air", "relative_humidity")
 _MOST_IMPOSSIBLE = 0.05  # of a column, without a warning
 _SAME_READINGS = 0.997  # their rank correlation by day
 _QUANTILE = re.compile(r"\b(05|10|25|75|90|95)\b(?! m\b)")
@@ -35,6 +36,13 @@ _DULLEST = 20  # noon
 _DULLEST_FULL_SUN = 80  # at which a site gives its usual high
 _SOME_OUTPUT = 0.05  # of the usual high
 _FEWEST_PAIRS = 12
+_CLOUD_COVER_IN_EIGHTHS = NoticeKind(
+    "cloud_cover_in_eighths", "The weather's {column!r} is taken as %, yet ends at 8. Eighths are 12.5% each."
+)
+_WEATHER_IMPOSSIBLE = NoticeKind(
+    "weather_impossible",
+    "{share:.0%} of the weather's {column} lies outside {low:g} to {high:g}, and was left out. Is it in another unit?",
+)
 
 
 def _pv_forecast(columns: dict[str, pd.Series]) -> str | None:
@@ -75,7 +83,7 @@ def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log:
         pvlib_names = {column: weather for weather, column in known.items()}
         return {pvlib_names.get(column, as_in_file(column)): column for column in found.values() if column}
     if known.keys() & {*IRRADIANCE, "cloud_cover"}:
-        return {name: known[name] for name in _USUAL_INPUTS if name in known}
+        return {name: known[name] for name in USUAL_INPUTS if name in known}
     return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
 
 
@@ -152,14 +160,11 @@ def values_of(name: str, column: pd.Series, starts: np.ndarray, step: int, table
     if name == "cloud_cover" and table.description.reader > 2 and column.max() <= 1 and (column % 1 > 0).any():
         values = 100 * values  # a fraction
     if name == "cloud_cover" and column.max() == 8 and column.nunique() > 4:
-        findings.warnings.append(f"The weather's {title!r} is taken as %, yet ends at 8. Eighths are 12.5% each.")
+        findings.notices.append(_CLOUD_COVER_IN_EIGHTHS(column=title))
     if name == "temp_air" and pd.Series(values).median() > 200:  # kelvin
         values = values - 273.15
     low, high = POSSIBLE.get(name, (-1e30, 1e30))
     is_impossible = (values < low) | (values > high)
     if is_impossible.sum() > _MOST_IMPOSSIBLE * len(values):
-        findings.warnings.append(
-            f"{is_impossible.mean():.0%} of the weather's {name} lies outside {low:g} to {high:g}, and was left out. "
-            "Is it in another unit?"
-        )
+        findings.notices.append(_WEATHER_IMPOSSIBLE(share=float(is_impossible.mean()), column=name, low=low, high=high))
     return np.where(is_impossible, np.nan, values)

@@ -1,13 +1,15 @@
 """Weather forecasts from files, on a site's steady time and under pvlib's names."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig
-from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, some_of, spell
+from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, some_of
 from solarjax.data.cleaning import plausible, usual_step, wall_to_utc, zone_clock
 from solarjax.data.meaning import known_words, names_a_site, stamps_radiation_at_the_end
 from solarjax.data.parsing import (
@@ -32,6 +34,7 @@ from solarjax.data.site_log import Recent, Source, paths_in, showing
 from solarjax.data.weather._archive import Needs, read_archives
 from solarjax.data.weather._forecast_columns import (
     SKY,
+    USUAL_INPUTS,
     chosen_columns,
     is_an_amount_of_sunlight,
     is_the_target,
@@ -41,11 +44,22 @@ from solarjax.data.weather._forecast_columns import (
 from solarjax.data.weather._lead_layouts import in_long_form, lead_column, leads_in
 from solarjax.data.weather._lead_times import valid_and_issued
 from solarjax.data.weather._time_columns import issue_column, says_issued, says_valid
+from solarjax.notices import NoticeKind, spell
 
 KEYS = ["start", "end", "issued"]
 _DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
 _MOST_LISTED = 30
+_HOUR = 3600
 _TODAY = 2 * 86400  # s before a forecast, in which every origin may be needed
+_LOG_WITHOUT_ZONE = NoticeKind(
+    "log_without_zone",
+    "{source} has a zone and the power log has none, so both are taken to be on one clock. Set data.timezone.",
+)
+_WEATHER_WITHOUT_SKY = NoticeKind(
+    "weather_without_sky",
+    "The weather has no column that is known as sunlight or clouds, only {columns}.{left_out} If one of these is "
+    "such a forecast, name it in weather.inputs.",
+)
 
 
 def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, source: str) -> np.ndarray:
@@ -55,10 +69,7 @@ def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, so
     timed = np.isfinite(wall)
     if clock.offset is None:
         if stamps.offset is not None or zone:
-            table.findings.warnings.append(
-                f"{source} has a zone and the power log has none, so both are taken to be on one clock. "
-                "Set data.timezone."
-            )
+            table.findings.notices.append(_LOG_WITHOUT_ZONE(source=source))
         return wall
     if stamps.offset is not None:
         return wall - stamps.offset + clock.offset
@@ -221,6 +232,28 @@ def _sheets(source: Source, table: Table, config: WeatherConfig, recent: Recent 
     return join_alike([in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets], table.findings)
 
 
+def archived_forecasts(
+    paths: Sequence[Path], table: Table, columns: list[str] | None, recent: Recent | None
+) -> pd.DataFrame:
+    """Return `Table.weather` from files that `solarjax weather` wrote, for a table with a zone.
+
+    Args:
+        columns: Without them, those that a shipped model takes.
+    """
+    rows = read_archives(paths, _needs(table, recent) if recent else Needs())
+    if rows is None:  # a spreadsheet has saved one, which is then a file like any other
+        return read_forecasts(paths, table, Config(weather=WeatherConfig(inputs=columns)), recent)[0]
+    starts, issued = (rows[name].array.asi8 + (table.clock.offset or 0) for name in ("time", "issued"))
+    names = [name for name in columns or USUAL_INPUTS if name in rows]
+    values = {name: values_of(name, rows[name], starts, _HOUR, table) for name in names}
+    return _merged(pd.DataFrame(dict(zip(KEYS, (starts, starts + _HOUR, issued))) | values))
+
+
+def _merged(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return one row for each interval and issue, in order, without empty rows and columns."""
+    return rows.groupby(KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
+
+
 def read_forecasts(
     source: Source, table: Table, config: Config, recent: Recent | None = None
 ) -> tuple[pd.DataFrame, int]:
@@ -238,17 +271,14 @@ def read_forecasts(
     given = pd.concat(_of_one_step(parts, table.findings))
     repeated = given[given.duplicated(KEYS, keep=False)].groupby(KEYS)
     conflicts = int((repeated.nunique() > 1).any(axis=1).sum())
-    rows = given.groupby(KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
+    rows = _merged(given)
     listed = f" Left out: {', '.join(left_out[:_MOST_LISTED])}." if left_out else ""
     if rows.empty:
         raise SolarjaxError(
             f"The weather has no column of forecasts, such as ghi.{listed} Name them with weather.inputs."
         )
     if config.weather.inputs is None and not set(rows) & set(SKY):
-        table.findings.warnings.append(
-            f"The weather has no column that is known as sunlight or clouds, only {some_of(list(rows)[len(KEYS) :])}."
-            f"{listed} If one of these is such a forecast, name it in weather.inputs."
-        )
+        table.findings.notices.append(_WEATHER_WITHOUT_SKY(columns=some_of(list(rows)[len(KEYS) :]), left_out=listed))
     if (rows["end"] - rows["start"]).nunique() > 1:
         raise SolarjaxError("The weather files differ in their step. Give files of one step.")
     return rows, conflicts if conflicts > _DOUBLED_HOUR * (1 + table.days / 365) else 0

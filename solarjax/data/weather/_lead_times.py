@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data._table import Table, spell
+from solarjax.data._table import Table
 from solarjax.data.weather._lead_layouts import Leads
+from solarjax.notices import NoticeKind, spell
 
 _HOUR = 3600
 _DAY = 86400
@@ -20,6 +21,11 @@ _LONGEST = 50 * _DAY
 _CLEARLY = 0.75  # times the misfit
 _WORST_MISFIT = 0.4  # 1 less the correlation
 _SAMPLE = 20_000  # rows
+_LEADS_AMBIGUOUS = NoticeKind(
+    "leads_ambiguous",
+    "{source} has leads, and its times are taken as {role}, though they could be the other. Name that column "
+    "`issued` or `valid_time`.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,8 +127,5 @@ def valid_and_issued(
     table.findings.notes.append(f"Weather: each row's time in {source} is taken as {role}{counted}.")
     opposite = min((misfit for r, misfit in misfits.items() if r.from_issue != chosen.from_issue), default=np.inf)
     if by_layout is None and misfits[chosen] >= _CLEARLY * opposite:
-        table.findings.warnings.append(
-            f"{source} has leads, and its times are taken as {role}, though they could be the other. "
-            "Name that column `issued` or `valid_time`."
-        )
+        table.findings.notices.append(_LEADS_AMBIGUOUS(source=source, role=role))
     return chosen.times(stamps, counts)

@@ -28,6 +28,7 @@ from solarjax.features._sunlight import OfIrradiance, OfPlanes, Sunlight, sunlig
 from solarjax.features._track_record import track_record
 from solarjax.features._yields import Yields
 from solarjax.features.recipes._day_ahead import SUNLIGHT_FEATURES, WEATHER_MISSING, DayAheadRecipe
+from solarjax.notices import Notice, NoticeKind
 
 _PEAK_OF_CLEAR_SKY = 0.9  # the least that is taken for the site's peak
 _NEW_DAYS = 4  # of readings, over which a site stops being new
@@ -45,6 +46,10 @@ _SITE_FEATURES = [
     Feature("facing", "how much more the panels take of that time of day than the forecast sunlight suggests"),
     Feature("sun_anomaly", "the forecast clear-sky index of the hours around, less its usual value"),
 ]
+_PLANES_OF_ANOTHER_SIZE = NoticeKind(
+    "planes_of_another_size",
+    "The log has {ratio:.3g} times the power that site.planes gives. Check its kWp, and the log's unit.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,12 +65,12 @@ class AdaptiveOrigins(Origins):
     clear: Float[np.ndarray, "n horizons"]  # sunlight
 
 
-def _doubts_of_size(site: Site, sunlight: Sunlight, yields: Yields) -> list[str]:
+def _notices_of_size(site: Site, sunlight: Sunlight, yields: Yields) -> list[Notice]:
     last = site.steps.complete - 1
     share = yields.measured_size[last] / site.scale_after[last] / sunlight.size
     least, most = _PLAUSIBLE_SIZE if yields.days_of_sun[last] > 2 else _POSSIBLE_SIZE
     if share < least or share > most:
-        return [f"The log has {share:.3g} times the power that site.planes gives. Check its kWp, and the log's unit."]
+        return [_PLANES_OF_ANOTHER_SIZE(ratio=float(share))]
     return []
 
 
@@ -111,7 +116,7 @@ class AdaptiveRecipe(DayAheadRecipe):
     def site(self, log: Log) -> Site:
         """The roof recipe's, whose curve, peak and usual day lean on the sunlight while the log is short."""
         site = super().site(log)
-        sunlight, doubts = sunlight_of(log, site)
+        sunlight, notices = sunlight_of(log, site)
         steps = np.arange(len(site.curve))
         light = sunlight.of(log.weather, steps)
         clear = np.where(np.isnan(sunlight.clear), light, sunlight.clear)
@@ -128,7 +133,7 @@ class AdaptiveRecipe(DayAheadRecipe):
             target=np.where(np.isnan(site.deglitched) & (curve > DAYLIGHT * peak), np.nan, site.target),
             history=replace(site.history, mean=usual),
             usable=(site.history.days >= 1) | (sunlight.is_physical & np.isfinite(yields.size)),
-            doubts=[*doubts, *_doubts_of_size(site, sunlight, yields)],
+            notices=[*notices, *_notices_of_size(site, sunlight, yields)],
         )
         anomalies = Anomalies(self._further_columns, sunlight.full_cover, log.weather, sky)
         return AdaptiveSite(**vars(site), sunlight=sunlight, yields=yields, sky=sky, anomalies=anomalies)

@@ -1,6 +1,5 @@
 """The moment that a forecast is made from, and a site's table as it was known then."""
 
-import logging
 import time
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -10,27 +9,45 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import NEVER_LATE, Table, spell_roughly
+from solarjax.data import NEVER_LATE, Table
 from solarjax.features import DAY, Pipeline
+from solarjax.notices import Notice, NoticeKind
 
 When: TypeAlias = str | datetime  # `now`, or a time in ISO 8601
 
 _PRESENT = 3 * DAY  # a log that ended within this is a live one, whose logger sleeps or has stopped
 _LONGEST_SILENCE = 60 * DAY  # after which the clear-sky curve is another season's
-_log = logging.getLogger("solarjax")
+_ZONE_GUESSED = NoticeKind(
+    "zone_guessed", "The log has no zone, so it is taken to be {time} on its clock. Set data.timezone."
+)
+_LOG_IN_THE_FUTURE = NoticeKind(
+    "log_in_the_future",
+    "The log goes on for {ahead:roughly} after now, and that part is left out. Check data.timezone and the clocks.",
+)
+_DATA_ENDED = NoticeKind("data_ended", "The data ended {age:roughly} ago. The forecast is from then, not from now.")
+_DATA_AHEAD = NoticeKind("data_ahead", "The data ends {ahead:roughly} after now, and the forecast is from then.")
+_WEATHER_ENDED = NoticeKind(
+    "weather_ended", "The weather ends at {time}, before the forecast.", command="Fetch it again, or set --at."
+)
+_LOG_STALE = NoticeKind(
+    "log_stale",
+    "The data is stale: its last reading is from {time}, {age:roughly} before the forecast.",
+    command="Mend the log, or forecast from then with --at '{time}'.",
+)
 
 
 @dataclass(frozen=True)
 class Moment:
-    """In a site's steady seconds."""
+    """The moment of a forecast, in a site's steady seconds."""
 
     time: int  # readings after it are not seen
     weather_by: int  # nor is weather that was issued after this
     is_end: bool = False  # it is the end of the data, and was not asked for
+    notices: tuple[Notice, ...] = ()  # of how it was chosen
 
 
 def _now() -> pd.Timestamp:
-    """In this machine's zone, which is the best guess for a log that has none."""
+    """Return the time in this machine's zone, which is the best guess for a log that has none."""
     return pd.Timestamp(datetime.fromtimestamp(int(time.time())).astimezone())
 
 
@@ -47,7 +64,7 @@ def parse_moment(at: When) -> pd.Timestamp:
 
 
 def _end_of_data(table: Table, pipeline: Pipeline) -> int:
-    """Of its last whole step. Rows that hold only weather, or values known ahead, are the future."""
+    """Return the end of the last whole step. Rows that hold only weather, or values known ahead, are the future."""
     steps = pipeline.steps(table)
     ends = steps.starts[: steps.complete] + pipeline.step
     if pipeline.ahead or pipeline.clear_sky == "column":
@@ -58,16 +75,15 @@ def _end_of_data(table: Table, pipeline: Pipeline) -> int:
 
 
 def _weather_by(table: Table, moment: pd.Timestamp) -> int:
-    """Beside a log without a zone, the weather's times may be in UTC or on the log's clock."""
+    """Return the last time of issue that is seen. Beside a log without a zone, that may be in UTC or on its clock."""
     steady = table.clock.steady(moment)
     return steady if table.clock.offset is not None or moment.tz is None else max(steady, int(moment.timestamp()))
 
 
 def _asked(table: Table, at: pd.Timestamp) -> Moment:
-    moment = table.clock.steady(at)
-    if table.clock.offset is None and at.tz is not None:
-        _log.warning("The log has no zone, so it is taken to be %s on its clock. Set data.timezone.", f"{at:%H:%M}")
-    return Moment(moment, _weather_by(table, at))
+    is_guessed = table.clock.offset is None and at.tz is not None
+    notices = (_ZONE_GUESSED(time=f"{at:%H:%M}"),) if is_guessed else ()
+    return Moment(table.clock.steady(at), _weather_by(table, at), notices=notices)
 
 
 def _from_now(table: Table, now: pd.Timestamp, last_reading: int) -> Moment:
@@ -76,13 +92,12 @@ def _from_now(table: Table, now: pd.Timestamp, last_reading: int) -> Moment:
     if table.clock.offset is None and ahead < DAY:
         return replace(moment, time=max(moment.time, last_reading - table.description.step))
     if ahead > table.description.step:
-        message = "The log goes on for %s after now, and that part is left out. Check data.timezone and the clocks."
-        _log.warning(message, spell_roughly(ahead))
+        return replace(moment, notices=(*moment.notices, _LOG_IN_THE_FUTURE(ahead=ahead)))
     return moment
 
 
 def moment_of(table: Table, pipeline: Pipeline, at: pd.Timestamp | None) -> Moment:
-    """`at`; else now, for a day-ahead forecast whose log or weather reaches the present; else the end of the data."""
+    """Choose `at`; else now, for a day-ahead forecast whose data reaches the present; else the end of the data."""
     if at is not None:
         return _asked(table, at)
     clock_time = _now()
@@ -94,19 +109,15 @@ def moment_of(table: Table, pipeline: Pipeline, at: pd.Timestamp | None) -> Mome
     if pipeline.task.starts_from_now and (log_is_live or weather_is_live):
         return _from_now(table, clock_time, last_reading)
     end = _end_of_data(table, pipeline)
-    if (age := now - max(end, last_reading)) >= 2 * pipeline.step:
-        _log.warning("The data ended %s ago. The forecast is from then, not from now.", spell_roughly(age))
-    elif age < -DAY:
-        _log.warning("The data ends %s after now, and the forecast is from then.", spell_roughly(-age))
-    return Moment(end, max(end, _weather_by(table, clock_time)) if log_is_live else end, is_end=True)
+    age = now - max(end, last_reading)
+    notices = (_DATA_ENDED(age=age),) if age >= 2 * pipeline.step else (_DATA_AHEAD(ahead=-age),) if age < -DAY else ()
+    return Moment(end, max(end, _weather_by(table, clock_time)) if log_is_live else end, is_end=True, notices=notices)
 
 
 def _check_weather_reaches(table: Table, moment: Moment) -> None:
-    """Without a log, nothing else shows that the files are of another time."""
+    """Refuse weather that has ended. Without a log, nothing else shows that the files are of another time."""
     if table.weather is not None and (end := table.weather["end"].iloc[-1]) <= moment.time:
-        raise SolarjaxError(
-            f"The weather ends at {table.clock.text(end)}, before the forecast. Fetch it again, or set --at."
-        )
+        raise SolarjaxError(_WEATHER_ENDED(time=table.clock.text(end)))
 
 
 def _check_silence(table: Table, moment: Moment) -> None:
@@ -117,15 +128,11 @@ def _check_silence(table: Table, moment: Moment) -> None:
             return _check_weather_reaches(table, moment)
         raise SolarjaxError(f"The log has no reading before {table.clock.text(moment.time)}.")
     if moment.time - last > _LONGEST_SILENCE:
-        raise SolarjaxError(
-            f"The data is stale: its last reading is from {table.clock.text(last)}, "
-            f"{spell_roughly(moment.time - last)} before the forecast. "
-            f"Mend the log, or forecast from then with --at '{table.clock.text(last)}'."
-        )
+        raise SolarjaxError(_LOG_STALE(time=table.clock.text(last), age=moment.time - last))
 
 
 def known_at(table: Table, moment: Moment, step: int) -> Table:
-    """The last origin is the last step that ended by the moment. Weather that came since counts as issued then."""
+    """Return the table as known at the moment. Weather that came after the last whole step counts as issued then."""
     is_over = table.starts + table.description.step <= moment.time
     frame = table.frame.assign(target=table.frame["target"].where(is_over))
     curtailed = None if table.curtailed is None else table.curtailed.reindex(frame.index[is_over])

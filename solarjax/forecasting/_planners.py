@@ -1,4 +1,4 @@
-"""A day-ahead forecast in the forms that planners take: evcc's, EMHASS's, and each day's energy."""
+"""A day-ahead forecast in the forms that evcc and EMHASS take."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,22 +9,21 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import UNITS
-from solarjax.runs import HEADS, TrainedModel
-from solarjax.workflows._energy import daily_energy
-from solarjax.workflows._forecast import Forecast, SiteForecast
+from solarjax.forecasting._forecast import Forecast
+from solarjax.runs import HEADS
 
 _EVCC_SLOT = 900  # s. evcc cuts a slot into these from its start, and stretches a shorter one
 
 
-def _in_watts(site: SiteForecast, head: str) -> Float[np.ndarray, " horizons"]:
+def _in_watts(site: Forecast, head: str) -> Float[np.ndarray, " horizons"]:
     unit = UNITS.get(site.table.description.unit.lower())
     if unit is None:
         raise SolarjaxError(f"This format is in W, and the log's unit is {site.table.description.unit}. Set data.unit.")
     return site.heads[:, HEADS.index(head)] * unit.size
 
 
-def _edges(site: SiteForecast, step: int) -> np.ndarray:
-    """Of the steps ahead, in UTC seconds."""
+def _edges(site: Forecast, step: int) -> np.ndarray:
+    """Return the edges of the steps ahead, in UTC seconds."""
     if site.table.clock.offset is None:
         raise SolarjaxError("This format needs the log's zone. Add it, as in data.timezone=Europe/Berlin.")
     return site.window.origin[0] - site.table.clock.offset + step * np.arange(1, len(site.heads) + 2)
@@ -34,8 +33,8 @@ def _utc(seconds: np.ndarray) -> pd.DatetimeIndex:
     return pd.to_datetime(seconds, unit="s", utc=True)
 
 
-def _evcc(trained: TrainedModel, site: SiteForecast) -> list[dict[str, Any]]:
-    step = trained.pipeline.step
+def _evcc(site: Forecast) -> list[dict[str, Any]]:
+    step = site.model.pipeline.step
     watts = _in_watts(site, "forecast")
     edges = _edges(site, step)
     if (edges % _EVCC_SLOT).any():  # quarters of an hour, with the same energy
@@ -48,9 +47,9 @@ def _evcc(trained: TrainedModel, site: SiteForecast) -> list[dict[str, Any]]:
     return [{"start": start, "end": end, "value": round(w, 1)} for start, end, w in zip(times, times[1:], watts)]
 
 
-def _emhass(trained: TrainedModel, site: SiteForecast) -> dict[str, dict[str, float]]:
+def _emhass(site: Forecast) -> dict[str, dict[str, float]]:
     curves = {"pv_power_forecast": _in_watts(site, "forecast"), "pv_power_forecast_p10": _in_watts(site, "q10")}
-    step = trained.pipeline.step
+    step = site.model.pipeline.step
     an_hour = -(-3600 // step)
     # EMHASS takes the mean of each of its own steps, of up to an hour, and holds the last for ever.
     if curves["pv_power_forecast"][-an_hour:].any():
@@ -60,19 +59,4 @@ def _emhass(trained: TrainedModel, site: SiteForecast) -> dict[str, dict[str, fl
     return {name: dict(zip(times, watts.round(1).tolist())) for name, watts in curves.items()}
 
 
-_FORMATS: dict[str, Callable[[TrainedModel, SiteForecast], Any]] = {
-    "evcc": _evcc,
-    "emhass": _emhass,
-    "energy": daily_energy,
-}
-
-
-def for_planner(forecast: Forecast, name: str) -> Any:
-    """What `--format NAME` prints as JSON."""
-    if not forecast.trained.pipeline.task.totals_days:
-        raise SolarjaxError(
-            f"--format {name} needs every step ahead. Use a model of task=day_ahead, such as pretrained with --weather."
-        )
-    if len(forecast.sites) > 1:
-        raise SolarjaxError(f"--format {name} is for one site. Give one site's files.")
-    return _FORMATS[name](forecast.trained, forecast.sites[0])
+CURVE_FORMATS: dict[str, Callable[[Forecast], Any]] = {"evcc": _evcc, "emhass": _emhass}

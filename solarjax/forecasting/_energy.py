@@ -1,6 +1,5 @@
 """The energy of today and the coming days: what was produced, with its gaps filled, and what is still to come."""
 
-import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,21 +7,29 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from solarjax.data import spell_roughly
 from solarjax.features import DAY, DAYLIGHT
-from solarjax.runs import TrainedModel, total_of
-from solarjax.workflows._forecast import SiteForecast
+from solarjax.forecasting._forecast import Forecast
+from solarjax.notices import Notice, NoticeKind
+from solarjax.runs import total_of
 
 _HOUR = 3600
 _CLOUDS_LAST = 5400  # s: how far into a gap the readings beside it tell of the sky
 _BRIGHT = 0.2  # of the curve's top. A reading under a lower sun tells little
 _WORTH_SAYING = 0.02  # of the day's energy
-_log = logging.getLogger("solarjax")
+_GAP_TODAY = NoticeKind(
+    "gap_today",
+    "Today's log lacks {span:roughly} of daylight. That gap was filled along the day's curve, and widens the band.",
+)
+_MIDNIGHT_IN_DAYLIGHT = NoticeKind(
+    "midnight_in_daylight",
+    "Midnight on the log's clock is in daylight. Check data.timezone, and the sign of any longitude.",
+)
+_DAY_LEFT_OUT = NoticeKind("day_left_out", "The model's horizons end before {date} does, so that day is left out.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Produced:
-    """In the target's unit times hours."""
+    """Today's energy so far, in the target's unit times hours."""
 
     measured: float = 0.0
     estimated: float = 0.0  # in the gaps
@@ -32,25 +39,25 @@ class _Produced:
 
 
 def _shares_within(starts: np.ndarray, length: int, first: int, last: int) -> np.ndarray:
-    """Of each interval, between two times."""
+    """Return the share of each interval that lies between two times."""
     return np.clip(np.minimum(starts + length, last) - np.maximum(starts, first), 0, None) / length
 
 
-def as_it_went(trained: TrainedModel, site: SiteForecast, times: np.ndarray) -> Float[np.ndarray, "5 times"]:
-    """The HEADS and the clear-sky curve at these times of today, each as forecast from the last origin before it."""
-    step = trained.pipeline.step
+def hindcast_today(site: Forecast, times: np.ndarray) -> Float[np.ndarray, "5 times"]:
+    """Return the HEADS and the clear-sky curve at times of today, each as forecast from the last origin before it."""
+    step = site.model.pipeline.step
     windows = site.windows[site.windows.origin >= times[0] - 2 * max(step, _HOUR)]
-    heads = trained.from_outputs(trained.estimator.predict_few(windows), windows)
+    heads = site.model.from_outputs(site.model.estimator.predict_few(windows), windows)
     values = np.dstack([heads, windows.curve]).reshape(-1, 5)
-    middles = (windows.origin[:, None] + (np.array(trained.pipeline.horizons) + 0.5) * step).ravel()
+    middles = (windows.origin[:, None] + (np.array(site.model.pipeline.horizons) + 0.5) * step).ravel()
     newest = pd.DataFrame(values).groupby(middles).last()
     if newest.index[0] > times[0] + step:  # the log began today, and tomorrow's forecast stands in for its morning
         newest = newest.combine_first(newest.set_axis(newest.index - DAY))
     return np.stack([np.interp(times, newest.index, newest[column]) for column in newest])
 
 
-def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Produced:
-    """A gap follows the clear-sky curve: near a reading as clear as that was, and further off as the model expects."""
+def _produced(site: Forecast, midnight: int) -> _Produced:
+    """Sum today's output. A gap is as clear as the readings near it, and further off as the model expects."""
     table = site.table
     interval = table.description.step
     starts = np.arange(midnight - (midnight - table.description.phase) % interval, site.moment.time, interval)
@@ -58,7 +65,7 @@ def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Prod
         return _Produced()
     hours = _shares_within(starts, interval, midnight, site.moment.time) * interval / _HOUR
     power = table.output.set_axis(table.starts).reindex(starts).to_numpy()
-    expected, low, _, high, curve = as_it_went(trained, site, starts + interval / 2)
+    expected, low, _, high, curve = hindcast_today(site, starts + interval / 2)
     top = max(curve.max(), site.window.curve.max())
     is_gap = np.isnan(power) & (curve > DAYLIGHT * top)
     trust = np.zeros(len(starts))
@@ -69,7 +76,7 @@ def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Prod
     else:
         nearby = expected
     last = table.last_reading or 0
-    is_overdue = (starts < last) | (site.moment.time - last > trained.pipeline.step)  # the next may be on its way
+    is_overdue = (starts < last) | (site.moment.time - last > site.model.pipeline.step)  # the next may be on its way
     doubt = hours * is_gap * (1 - trust / 2)
     return _Produced(
         measured=np.nansum(power * hours),
@@ -80,8 +87,8 @@ def _produced(trained: TrainedModel, site: SiteForecast, midnight: int) -> _Prod
     )
 
 
-def midnights_of(site: SiteForecast, days: int) -> tuple[pd.DatetimeIndex, list[int]]:
-    """The dates of today and so many days after it on the log's clock, and the steady second at which each begins."""
+def midnights_of(site: Forecast, days: int) -> tuple[pd.DatetimeIndex, list[int]]:
+    """Return the dates of today and so many more days, and the steady second at which each begins."""
     clock = site.table.clock
     now = clock.show(pd.DatetimeIndex([pd.Timestamp(site.moment.time, unit="s")]))[0]
     dates = pd.date_range(now.date(), periods=days + 1)
@@ -89,29 +96,30 @@ def midnights_of(site: SiteForecast, days: int) -> tuple[pd.DatetimeIndex, list[
 
 
 def _with_an_hour_more(values: Float[np.ndarray, "horizons ..."], step: int) -> np.ndarray:
-    """As on the day before. When the clocks go back, today and tomorrow have 49 hours."""
+    """Repeat an hour of the day before. When the clocks go back, today and tomorrow have 49 hours."""
     slots = DAY // step
     return np.concatenate([values, values[-slots:][: -(-_HOUR // step)]]) if len(values) >= slots else values
 
 
-def daily_energy(trained: TrainedModel, site: SiteForecast) -> list[dict[str, Any]]:
-    """A day is left out if the horizons end before it does."""
-    step = trained.pipeline.step
+def daily_energy(site: Forecast) -> tuple[list[dict[str, Any]], list[Notice]]:
+    """Return the energy of today and of each coming day that the horizons cover, and the notices of that."""
+    step = site.model.pipeline.step
     window = site.window
     heads, curve = (_with_an_hour_more(values, step) for values in (site.heads, window.curve[0]))
     starts = window.origin[0] + step * np.arange(1, len(curve) + 1)
-    dates, midnights = midnights_of(site, max(2, trained.pipeline.horizons[-1] * step // DAY))
+    dates, midnights = midnights_of(site, max(2, site.model.pipeline.horizons[-1] * step // DAY))
     unit = site.table.description.unit
     days = []
+    notices = []
     for date, first, last in zip(dates, midnights, midnights[1:]):
         if starts[-1] + step < last:
             break
-        produced = _produced(trained, site, first)
+        produced = _produced(site, first)
         to_come = _shares_within(starts, step, max(first, site.moment.time), last)
         # The fewer steps are left, the less their errors cancel.
         a_whole_day = curve[: DAY // step].sum()
         left = min(curve @ to_come / a_whole_day, 1) if a_whole_day else 1.0
-        shares = 1 + (trained.day_shares(window) - 1) * left
+        shares = 1 + (site.model.day_shares(window) - 1) * left
         total = total_of((heads * to_come[:, None])[None], np.ones((1, len(heads)), bool), step, shares)
         so_far = produced.measured + produced.estimated
         amounts = {
@@ -124,15 +132,12 @@ def daily_energy(trained: TrainedModel, site: SiteForecast) -> list[dict[str, An
         }
         has_a_gap = site.table.last_reading and produced.seconds_missing > step / 4
         if has_a_gap and produced.estimated + produced.above > _WORTH_SAYING * amounts["q90"]:
-            _log.warning(
-                "Today's log lacks %s of daylight. That gap was filled along the day's curve, and widens the band.",
-                spell_roughly(produced.seconds_missing),
-            )
+            notices.append(_GAP_TODAY(span=float(produced.seconds_missing)))
         rounded = {name: float(f"{value:.6g}") for name, value in amounts.items()}
         in_hours = {"W/m2": "Wh/m2", "unknown": unit}.get(unit, f"{unit}h")
         days.append({"date": date.date().isoformat(), **rounded, "unit": in_hours})
     if curve[_shares_within(starts, step, midnights[1], midnights[1] + 1) > 0].sum() > _BRIGHT * curve.max():
-        _log.warning("Midnight on the log's clock is in daylight. Check data.timezone, and the sign of any longitude.")
+        notices.append(_MIDNIGHT_IN_DAYLIGHT())
     if len(days) < 2:
-        _log.warning("The model's horizons end before %s does, so that day is left out.", dates[len(days)].date())
-    return days
+        notices.append(_DAY_LEFT_OUT(date=dates[len(days)].date().isoformat()))
+    return days, notices

@@ -1,0 +1,25 @@
+"""The core of every forecast: a model, a clean table and weather in, the forecast and its notices out.
+
+It reads no settings and no files, and logs nothing.
+"""
+
+from solarjax.forecasting._energy import daily_energy
+from solarjax.forecasting._forecast import Forecast, forecast
+from solarjax.forecasting._matching import matched, recent_for, with_horizons
+from solarjax.forecasting._moment import When, parse_moment
+from solarjax.forecasting._outlook import Outlook, outlook_of
+from solarjax.forecasting._planners import CURVE_FORMATS
+
+__all__ = [
+    "CURVE_FORMATS",
+    "Forecast",
+    "Outlook",
+    "When",
+    "daily_energy",
+    "forecast",
+    "matched",
+    "outlook_of",
+    "parse_moment",
+    "recent_for",
+    "with_horizons",
+]

@@ -1,0 +1,130 @@
+"""Forecasts one site from one moment: now, a given time, or the end of its data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from solarjax._errors import SolarjaxError
+from solarjax.data import Table
+from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Wanted, Windows
+from solarjax.forecasting._checks import notices_of_forecast, notices_of_old_weather
+from solarjax.forecasting._matching import matched
+from solarjax.forecasting._moment import Moment, known_at, moment_of
+from solarjax.notices import Notice, distinct
+from solarjax.runs import HEADS, TrainedModel, long_table
+
+_TODAY = 30 * 3600  # s of origins before the moment, from which gaps since midnight are filled
+
+
+def _rows(model: TrainedModel, window: Windows, outputs: np.ndarray) -> pd.DataFrame:
+    further = model.further_quantiles(outputs, window)
+    return long_table(model.pipeline, window, model.from_outputs(outputs, window), further).drop(columns="observed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """One site's forecast, with what it rests on."""
+
+    model: TrainedModel
+    moment: Moment
+    windows: Windows  # the origins that led up to it, and last its own
+    rows: pd.DataFrame  # one for each horizon
+    notices: list[Notice]  # those of the table first
+
+    @property
+    def window(self) -> Windows:
+        return self.windows[-1:]
+
+    @property
+    def table(self) -> Table:
+        return self.windows.tables[0]
+
+    @property
+    def heads(self) -> Float[np.ndarray, "horizons 4"]:
+        return self.rows[list(HEADS)].to_numpy()
+
+    def with_outputs(self, outputs: np.ndarray) -> "Forecast":
+        """Return the forecast that follows from another engine's outputs for its `window`."""
+        return replace(self, rows=_rows(self.model, self.window, outputs))
+
+
+def _stale(pipeline: Pipeline, table: Table, windows: Windows) -> SolarjaxError:
+    (when,) = table.clock.iso(table.labels(windows.origin[-1:], pipeline.step))
+    needs = pipeline.recipe.needs(pipeline.lookback)
+    return SolarjaxError(
+        f"The data is stale: the last time from which a forecast was possible is {when}. It needs {needs}."
+    )
+
+
+def _with_a_day_before(table: Table) -> Table:
+    """Add a day without readings, so that the first have a look-back, and today's energy a morning."""
+    interval = table.description.step
+    starts = table.starts[0] + interval * np.arange(-DAY // interval, len(table.frame))
+    return replace(table, frame=table.frame.reindex(starts.astype("M8[s]")))
+
+
+def _wanted(pipeline: Pipeline, table: Table, moment: Moment) -> Wanted | None:
+    """Choose the origins on which the band calibrates itself, and today's."""
+    if not (days := pipeline.task.calibration_days):
+        return None
+    since = (table.last_reading or moment.time) - days * DAY
+    return lambda origins: (origins >= since) & (pipeline.calibrates_at(origins) | (origins > moment.time - _TODAY))
+
+
+def _sooner(table: Table) -> str:
+    """Say what would allow a forecast from a shorter log."""
+    if table.site.planes:
+        return " With site.planes it needs none, if the weather has ghi or cloud_cover."
+    if table.site.latitude is not None:
+        return " With these coordinates, the first hours of good sun will do; with site.planes too, no log at all."
+    return " With site.latitude and site.longitude, some hours of sun will do; with site.planes too, no log at all."
+
+
+def _windows_up_to(trained: TrainedModel, table: Table, moment: Moment) -> tuple[Windows, float]:
+    """Return the windows up to the moment's own and the days that the readings span, or say why it has none."""
+    pipeline = trained.pipeline
+    steps = pipeline.steps(table)
+    seen = np.flatnonzero(steps.mean["target"].notna()[: steps.complete])
+    days = (seen[-1] - seen[0] + 1) * pipeline.step / DAY if len(seen) else 0.0
+    uses_physics = pipeline.recipe.uses_physics
+    if uses_physics and moment.time - table.starts[0] < DAY:
+        table = _with_a_day_before(table)
+    may_do = days >= 1 or moment.is_end or uses_physics
+    windows = trained.windows([table], _wanted(pipeline, table, moment)) if may_do else None
+    if not windows:
+        raise SolarjaxError(
+            f"The history is too short: {days:.1f} days with readings. A forecast needs 24 hours from the first "
+            f"production on, and is best with {HISTORY_DAYS} days.{_sooner(table) if uses_physics else ''}"
+        )
+    if windows.origin[-1] < steps.starts[steps.complete - 1]:
+        raise _stale(pipeline, table, windows)
+    return windows, days
+
+
+def forecast(model: TrainedModel, table: Table, weather: pd.DataFrame | None, at: pd.Timestamp | None) -> Forecast:
+    """Forecast a site, and say what should be known before trusting that.
+
+    Args:
+        model: Its horizons and quantiles are those of the forecast.
+        table: The site's clean log, which may have no readings if the site has planes.
+        weather: Forecasts, in the form of `Table.weather`.
+        at: Later readings and weather are not seen. Without it, now if the model starts from now and the data is
+            live; else the end of the data.
+
+    Raises:
+        SolarjaxError: The data allows no forecast from that moment.
+    """
+    model, (table,) = matched(model, [replace(table, weather=weather)])
+    pipeline = model.pipeline
+    moment = moment_of(table, pipeline, at)
+    windows, days = _windows_up_to(model, known_at(table, moment, pipeline.step), moment)
+    notices = [
+        *table.findings.notices,
+        *moment.notices,
+        *notices_of_forecast(pipeline, windows, moment, days),
+        *notices_of_old_weather(table, moment),
+    ]
+    rows = _rows(model, windows[-1:], model.estimator.predict_few(windows[-1:]))
+    return Forecast(model=model, moment=moment, windows=windows, rows=rows, notices=distinct(notices))
