@@ -11,7 +11,7 @@ from typing import Any
 from solarjax._errors import SolarjaxError
 from solarjax.config._overrides import SEARCH_PATH, START_FILE, key_of, literal
 from solarjax.config._schema import Config, config_from_dict
-from solarjax.storage import packaged
+from solarjax.storage import decoded, packaged
 
 _SECTIONS_OF_A_RUN = {"data", "site", "panel", "task", "features", "model", "train", "logger", "seed", "rival"}
 
@@ -34,8 +34,8 @@ def _read(file: Path) -> dict[str, Any]:
     if not file.is_file():
         raise SolarjaxError(f"--config {file} is no file. A run's settings are in RUN/config.yaml.")
     try:
-        content: Any = OmegaConf.to_container(OmegaConf.create(file.read_text(encoding="utf-8-sig")))
-    except (yaml.YAMLError, OmegaConfBaseException, UnicodeDecodeError, AssertionError) as error:
+        content: Any = OmegaConf.to_container(OmegaConf.create(decoded(file.read_bytes())[0]))
+    except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
         raise SolarjaxError(f"{file} is no YAML file of settings: {' '.join(str(error).split())}") from error
     if not (isinstance(content, dict) and content):
         raise SolarjaxError(f"{file} holds no settings. They stand under their sections, as in a run's config.yaml.")

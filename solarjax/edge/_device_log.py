@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from solarjax._errors import SolarjaxError
+from solarjax.storage import decoded
 
 _NUMBERS = ("ticks", "crc32", "mismatches", "flash_bytes", "arena_bytes")
 _BAD_UNIT = "The scalar path is right, so the vector path is at fault. Build with SJ_NO_VECTOR, and report this board."
@@ -15,10 +16,7 @@ _OTHER_EXPORT = "Was the firmware built from this export?"
 
 def device_lines(source: str, baud: int, timeout: float) -> Iterator[str]:
     if Path(source).is_file():
-        content = Path(source).read_bytes()
-        yield from content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace"
-        ).splitlines()
+        yield from decoded(Path(source).read_bytes())[0].splitlines()
         return
     import serial
 

@@ -14,6 +14,7 @@ from solarjax.evaluation._metrics import rmse
 from solarjax.evaluation._references import SIMPLE
 from solarjax.features import DAY
 from solarjax.notices import spell
+from solarjax.storage import decoded
 
 _TIMES = ["origin", "target_time"]
 _NEEDED = [*_TIMES, "forecast"]
@@ -51,13 +52,13 @@ def _numbers(cells: pd.Series, path: Path) -> pd.Series:
 
 def _cells(path: Path) -> pd.DataFrame:
     try:
-        text = path.read_text(encoding="utf-8-sig")
+        text = decoded(path.read_bytes())[0].replace("\r\n", "\n").replace("\r", "\n")
         separator = max(",;\t", key=text.partition("\n")[0].count)
         cells = pd.read_csv(
             StringIO(text), sep=separator, header=None, dtype=str, na_filter=False, skip_blank_lines=False
         )
     except (ValueError, pd.errors.ParserError) as error:
-        raise SolarjaxError(f"{path} is no CSV file in UTF-8: {' '.join(str(error).split())[:120]}") from error
+        raise SolarjaxError(f"{path} is no CSV file: {' '.join(str(error).split())[:120]}") from error
     cells = cells.fillna("").apply(lambda column: column.str.strip())
     names = cells.iloc[0].str.lower()
     if lacking := [name for name in _NEEDED if name not in set(names)]:

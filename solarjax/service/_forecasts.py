@@ -74,9 +74,7 @@ class Forecasts:
         self._tuning = tuning
         self._problems = problems
         self._lock = threading.Lock()  # two forecasts at a time would double the memory
-        self._held: dict[
-            bool, tuple[tuple, Made | Notice]
-        ] = {}  # the week's or not: its basis, and the result
+        self._held: dict[bool, tuple[tuple, Made | Notice]] = {}  # the week's or not: its basis, and the result
 
     def current(self) -> Made:
         """Return the forecast from every reading that was acknowledged, or raise SolarjaxError if there is none."""

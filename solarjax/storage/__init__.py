@@ -22,6 +22,7 @@ from solarjax.storage._ownership import (
     users_files,
 )
 from solarjax.storage._places import cache_folder, packaged
+from solarjax.storage._text import decoded
 
 __all__ = [
     "append_file",
@@ -31,6 +32,7 @@ __all__ = [
     "check_writable",
     "commit_files",
     "committing",
+    "decoded",
     "exported_files",
     "in_the_way",
     "is_own",

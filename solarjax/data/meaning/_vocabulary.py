@@ -336,10 +336,3 @@ def pv_rank(name: str) -> PvRank | None:
 
 def pv_forecast_rank(name: str) -> PvRank | None:
     return pv_rank(_without_forecast(name))
-
-
-def known_words(text: str) -> int:
-    """How many non-ASCII words of `text` make sense, for choosing a code page."""
-    patterns = (_PV, _POWER, _ENERGY, _NOT_PV, *_WEATHER.values())
-    found = [match[0] for pattern in patterns for match in pattern.finditer(normal(text))]
-    return sum(2 for word in found if not word.isascii()) + len(found) + text.count("°")

@@ -1,12 +1,12 @@
 """Paths to sheets: folders, archives, workbooks, Parquet and text, told apart by content."""
 
-import codecs
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 
 import pandas as pd
@@ -19,53 +19,22 @@ from solarjax.data.parsing._logger_formats import read_logger_format
 from solarjax.data.parsing._pvlib_formats import read_pvlib_format
 from solarjax.data.parsing._sheet import Findings, NoTable, Sheet
 from solarjax.notices import NoticeKind
-from solarjax.storage import users_files
+from solarjax.storage import decoded, users_files
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1254", "cp1253", "cp850")
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
 _FILES_SKIPPED = NoticeKind("files_skipped", "Skipped {files} file(s) without readings. First: {reason}")
 
 
-def _legacy_code_page(raw: bytes, known_words: Callable[[str], int]) -> str:
-    """The code page under which the header holds the most words we know; else the likeliest."""
-    head = b"\n".join([line for line in raw[:200_000].splitlines() if not line.isascii()][:20])
-    fitting = [page for page in _CODE_PAGES if "\ufffd" not in head.decode(page, "replace")]
-    scores = {page: known_words(head.decode(page)) for page in fitting}
-    if scores and (max(scores.values()) or sum(byte > 127 for byte in head) < len(head) / 5):
-        return max(scores, key=lambda page: scores[page])
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(head).best()
-    return guess.encoding if guess else "latin-1"
-
-
-def _decode(
-    raw: bytes, source: str, encoding: str | None, known_words: Callable[[str], int], findings: Findings
-) -> str:
-    head = raw[:4096]
-    encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    if (
-        encoding is None
-        and head.count(0) > len(head) / 4
-        and 0 in (head[::2].count(0) // 40, head[1::2].count(0) // 40)
-    ):
-        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    if encoding is None and sum(byte < 9 or 13 < byte < 26 for byte in head) > len(head) / 50:
-        raise NoTable(f"{source} is a binary file, not CSV, a workbook, Parquet or JSON.")
+def _decode(raw: bytes, source: str, encoding: str | None, findings: Findings) -> str:
+    """Return a text file's lines, without what loggers leave between them after a power cut."""
     try:
-        text = raw.decode(encoding or "utf-8", "replace" if encoding else "strict")
+        text, used = (raw.decode(encoding, "replace"), encoding) if encoding else decoded(raw)
     except LookupError:
         raise SolarjaxError(f"data.encoding={encoding} is unknown; try cp1252 or utf-16.") from None
-    except UnicodeDecodeError:
-        encoding = _legacy_code_page(raw, known_words)
-        findings.notes.append(f"Text: not UTF-8; read as {encoding} (data.encoding overrides).")
-        text = raw.decode(encoding, "replace")
+    if len(_CONTROLS.findall(head := text[:4096])) > len(head) / 50:
+        raise NoTable(f"{source} is a binary file, not CSV, a workbook, Parquet or JSON.")
+    if not (encoding or used.startswith("utf")):
+        findings.notes.append(f"Text: not UTF-8; read as {used} (data.encoding overrides).")
     for junk in "\ufeff\0\x1a":
         text = text.replace(junk, "")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -123,9 +92,8 @@ def _hidden(path: PurePath) -> bool:
 class _Opener:
     """Opens one site's files, and counts what they unpack to."""
 
-    def __init__(self, encoding: str | None, known_words: Callable[[str], int], findings: Findings) -> None:
+    def __init__(self, encoding: str | None, findings: Findings) -> None:
         self.encoding = encoding
-        self.known_words = known_words
         self.findings = findings
         self.unpacked = 0
         self.skipped: list[NoTable] = []
@@ -168,7 +136,7 @@ class _Opener:
         elif raw.startswith(b"PAR1"):
             yield _parquet(raw, source)
         else:
-            text = _decode(raw, source, self.encoding, self.known_words, self.findings)
+            text = _decode(raw, source, self.encoding, self.findings)
             if known := read_pvlib_format(text, source) or read_logger_format(text, source, self.findings):
                 yield known
             else:
@@ -191,11 +159,9 @@ def list_files(paths: Sequence[Path]) -> list[Path]:
     return files
 
 
-def open_sheets(
-    paths: Sequence[Path], encoding: str | None, known_words: Callable[[str], int], findings: Findings
-) -> list[Sheet]:
-    """`known_words` scores a text, and so tells which code page is the right one."""
-    opener = _Opener(encoding, known_words, findings)
+def open_sheets(paths: Sequence[Path], encoding: str | None, findings: Findings) -> list[Sheet]:
+    """Return the sheets of these files, folders and archives."""
+    opener = _Opener(encoding, findings)
     sheets: list[Sheet] = []
     files = list_files(paths)
     names = Counter(file.name for file in files)

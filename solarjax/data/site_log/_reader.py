@@ -22,7 +22,6 @@ from solarjax.data.meaning import (
     cross_checked,
     find_named,
     further_parts,
-    known_words,
     stamps_radiation_at_the_end,
     weather_name,
     with_global_irradiance,
@@ -91,7 +90,7 @@ def open_source(source: Source, encoding: str | None, findings: Findings) -> tup
     paths = paths_in(source)
     if not paths:
         return "site", join_alike([frame_sheet(source, "the data")], findings)
-    return paths[0].resolve().stem, join_alike(open_sheets(paths, encoding, known_words, findings), findings)
+    return paths[0].resolve().stem, join_alike(open_sheets(paths, encoding, findings), findings)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig
 from solarjax.data._table import LABEL_SHIFT, NEVER_LATE, Table, some_of
 from solarjax.data.cleaning import plausible, usual_step, wall_to_utc, zone_clock
-from solarjax.data.meaning import known_words, names_a_site, stamps_radiation_at_the_end
+from solarjax.data.meaning import names_a_site, stamps_radiation_at_the_end
 from solarjax.data.parsing import (
     FILE_COLUMN,
     Findings,
@@ -225,9 +225,7 @@ def _sheets(source: Source, table: Table, config: WeatherConfig, recent: Recent 
     if paths and (rows := read_archives(paths, _needs(table, recent) if recent else Needs())) is not None:
         return [Sheet(some_of([path.name for path in paths]), rows)]
     sheets = (
-        open_sheets(paths_in(source), None, known_words, table.findings)
-        if paths_in(source)
-        else [frame_sheet(source, "the data")]
+        open_sheets(paths_in(source), None, table.findings) if paths_in(source) else [frame_sheet(source, "the data")]
     )
     return join_alike([in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets], table.findings)
 
