@@ -31,7 +31,7 @@ def _as_table(station: Station) -> Table:
 
 
 def _pipeline(config: Config) -> Pipeline:
-    """The network has no real cloud cover to learn from, so that acts only through a site's track record."""
+    """The network has no real cloud cover to learn from, so that acts only through a site's output statistics."""
     pipeline = fit_pipeline([_as_table(stations()[0])], config)
     return replace(pipeline, interval=_INTERVAL, dropped=("weather.cloud_cover",))
 

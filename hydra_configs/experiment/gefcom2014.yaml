@@ -12,8 +12,8 @@ task:
   split: [0.99, 0.01, 0.0]
   split_by: time
 features:
-  recipe: roof
   first_guess: false  # the last reading is up to a month old
+  drop: [correction, misses, misses_when_clear, new, physical, facing, lead]  # which need recent readings
 model:
   units: [24]
   dense: [64]

@@ -1,4 +1,4 @@
-/* The last 14 values at each time of day. The twin of solarjax/features/_curve.py. */
+/* The last 14 values at each time of day. The twin of solarjax/plant/_curve.py. */
 #include "sj_state.h"
 
 #define HALF_BIAS ((127u - 21u) << 10) /* 16-bit floats keep 10 bits of fraction, and exponents from -20 */

@@ -1,4 +1,4 @@
-/* The two ways out of a wrong history. The twin of solarjax/features/_history_filter.py, which says why. */
+/* The two ways out of a wrong history. The twin of solarjax/plant/_history_filter.py, which says why. */
 #include "sj_state.h"
 
 #define OUTLIER 6.0f

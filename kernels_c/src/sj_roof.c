@@ -1,4 +1,4 @@
-/* Glitches, outages and limits. The twin of solarjax/features/_history_filter.py and _roof_history.py. */
+/* Glitches, outages and limits. The twin of solarjax/plant/_history_filter.py and _roof_history.py. */
 #include "sj_state.h"
 
 #define DOWN_AFTER (3 * SJ_HOUR)

@@ -68,7 +68,7 @@ def pipeline_section(trained: TrainedModel) -> bytes:
     site = trained.description
     target = replace(pipeline.target, use="level" if pipeline.target in pipeline.inputs else "unseen")
     records = [_channel(target, _possible(trained)), *map(_channel, _sensors(pipeline))]
-    recipe = (_RECIPES.index(str(pipeline.recipe.device_twin)), pipeline.predicts_index, _CURVES[pipeline.clear_sky])
+    recipe = (_RECIPES.index(pipeline.recipe_name), pipeline.predicts_index, _CURVES[pipeline.clear_sky])
     heads = len(HEADS) if trained.config.model.quantiles else 1
     sizes = (len(records), len(pipeline.given_ahead), len(pipeline.horizons), heads)
     settings = _PIPELINE.pack(*_timing(pipeline, site), *recipe, *sizes)

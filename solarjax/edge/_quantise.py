@@ -194,7 +194,7 @@ def why_no_model_bin(trained: TrainedModel) -> str | None:
         return why
     if not (isinstance(trained.estimator, Networks) and trained.estimator.architecture.is_stack):
         return f"The C runtime takes only standard unidirectional LSTMs, and {trained.title} is not one."
-    if pipeline.recipe.device_twin is None:
+    if not pipeline.recipe.is_on_the_device:
         return f"The C forecaster does not compute the {pipeline.recipe_name} recipe."
     if pipeline.extra:
         return f"The C forecaster cannot compute the feature {pipeline.extra[0].name}, which is written in Python."

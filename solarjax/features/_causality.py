@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.features._curve import HISTORY_DAYS
 from solarjax.features._extra_features import Definition
-from solarjax.features._steps import DAY, HOUR
+from solarjax.plant import DAY, HISTORY_DAYS, HOUR
 
 _CUTS = 12  # of each kind
 _ROUNDING = 1e-5  # of the feature's spread

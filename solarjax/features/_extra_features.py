@@ -10,9 +10,8 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import IRRADIANCE
-from solarjax.features._recipe import Site
 from solarjax.features._scaling import Scaled
-from solarjax.features._steps import DAY, HOUR
+from solarjax.plant import DAY, HOUR, Plant
 from solarjax.plugins import Registry, Signature, coarsely_condensed, probe_values
 
 _PROBE_START = np.datetime64("2021-05-01", "s")
@@ -78,7 +77,7 @@ def definition_of(name: str) -> Definition:
     return definition
 
 
-def past_of(site: Site, inputs: Sequence[str], size: float = 1.0) -> pd.DataFrame:
+def past_of(site: Plant, inputs: Sequence[str], size: float = 1.0) -> pd.DataFrame:
     """What a feature is given. `size` brings the site's power to the unit and the size of the training data."""
     steps = site.steps
     columns = {"target": site.target * size, "clear_sky": site.curve * size}
@@ -136,7 +135,7 @@ class ExtraFeature:
         today = signature_of(definition, self.scale, step, self.level)
         return set(definition.inputs) != set(self.inputs) or not today.computes_like(self.signature)
 
-    def values(self, site: Site, step: int, level: float) -> Float[np.ndarray, " steps"]:
+    def values(self, site: Plant, step: int, level: float) -> Float[np.ndarray, " steps"]:
         """As the model takes them. `level` is the target's spread in this site's unit."""
         if self.has_changed(step):
             raise SolarjaxError(

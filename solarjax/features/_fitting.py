@@ -11,16 +11,15 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TaskConfig
 from solarjax.data import Findings, Table, check_known_ahead, find_named
 from solarjax.features._causality import check_causal, needs_long_history, reads_the_clock
-from solarjax.features._curve import HISTORY_DAYS
 from solarjax.features._extra_features import ExtraFeature, definition_of, past_of, probe_past, signature_of
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._recipe import RECIPES, Recipe
 from solarjax.features._scaling import fit_scale
 from solarjax.features._settings import check_feature_names
 from solarjax.features._splits import TRAIN, assign_roles
-from solarjax.features._steps import resample
 from solarjax.features._task import step_and_horizons, task_named
-from solarjax.notices import NoticeKind, spell
+from solarjax.notices import NoticeKind
+from solarjax.plant import HISTORY_DAYS, resample
 
 _INPUT_CONSTANT = NoticeKind(
     "input_constant", "Dropped input {column!r}: it is constant or missing in the training span."
@@ -74,10 +73,10 @@ def _clear_sky_source(config: Config, tables: Sequence[Table]) -> str:
     return "ineichen" if all(t.site.latitude is not None and t.clock.offset is not None for t in tables) else "learned"
 
 
-def _input_names(config: Config, recipe: type[Recipe], table: Table, ahead: list[str]) -> list[str]:
+def _input_names(config: Config, recipe: Recipe, table: Table, ahead: list[str]) -> list[str]:
     asked = config.features.inputs
-    names = recipe.default_columns(table, ahead) if asked is None else columns_named(asked, table)
-    if recipe.always_sees_target or not task_named(config.task.kind).sees_target:
+    names = recipe.columns.default(table, ahead) if asked is None else columns_named(asked, table)
+    if recipe.takes_ratios or not task_named(config.task.kind).sees_target:
         return [name for name in names if name != "target"]
     return sorted(names, key=lambda name: name != "target")  # the device takes the target first
 
@@ -124,8 +123,8 @@ def _with_weather(pipeline: Pipeline, tables: Sequence[Table], config: Config) -
         notices.append(_WEATHER_CONSTANT(columns=dropped))
     if len(asked := config.weather.inputs or []) > training.shape[1]:
         notices.append(_WEATHER_INPUTS_MISSING(asked=asked, found=list(training)))
-    weather, usual_clear_sky = pipeline.recipe.fit_weather(training[names])
-    return replace(pipeline, weather=weather, usual_clear_sky=usual_clear_sky)
+    weather = (pipeline.weather_column(name) or fit_scale(name, training[name], "wide") for name in names)
+    return replace(pipeline, weather=tuple(weather))
 
 
 def _fit_extra(name: str, pipeline: Pipeline, tables: Sequence[Table], task: TaskConfig) -> ExtraFeature:
@@ -140,7 +139,7 @@ def _fit_extra(name: str, pipeline: Pipeline, tables: Sequence[Table], task: Tas
             f"The feature {name} needs {', '.join(lacking)}, and the table has only {', '.join(first.frame)}. "
             "features.inputs makes it read further columns."
         )
-    pasts = [past_of(pipeline.site(table, definition.inputs), definition.inputs) for table in tables]
+    pasts = [past_of(pipeline.plant(table, definition.inputs), definition.inputs) for table in tables]
     probe = probe_past(step, level, definition.inputs)
     for past in (probe, pasts[0]):
         check_causal(definition, past, step)
@@ -178,15 +177,11 @@ def _without(patterns: list[str], pipeline: Pipeline, findings: Findings) -> Pip
 
 def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     check_feature_names(config)
-    recipe = RECIPES[task_named(config.task.kind).recipe_name(config)]
+    recipe = RECIPES[config.features.recipe]
     features = config.features
     first = tables[0]
     interval = int(np.lcm.reduce([table.description.step for table in tables]))
     step, horizons = step_and_horizons(config, interval)
-    if horizons[-1] * step > recipe.longest_lead:
-        raise SolarjaxError(
-            f"task.horizons beyond {spell(recipe.longest_lead)} need features.recipe=adaptive, with its first guess."
-        )
     ahead = columns_named(features.known_ahead, first)
     if "target" in ahead:
         raise SolarjaxError("features.known_ahead cannot name the target itself.")
@@ -199,7 +194,7 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
     if further := sorted(of_any_site - set(names)):
         first.findings.notices.append(_INPUT_OF_SOME_SITES(columns=further, site=first.name))
     names = _useful(names, training, features.min_correlation, first.findings)
-    target, inputs = recipe.fit_columns(names, training, first.description.unit, features)
+    target, inputs = recipe.columns.fit(names, training, first.description.unit, features)
     pipeline = Pipeline(
         task_name=config.task.kind,
         recipe_name=recipe.name,

@@ -15,17 +15,17 @@ from jaxtyping import Bool, Float
 from solarjax._errors import SolarjaxError
 from solarjax.config import TaskConfig
 from solarjax.data import Table
-from solarjax.features._curve import History, from_year_table, year_table
 from solarjax.features._extra_features import ExtraFeature
-from solarjax.features._recipe import RECIPES, ClearSkyTable, Feature, Log, Recipe, Site
+from solarjax.features._recipe import RECIPES, ClearSkyTable, Feature, Recipe, Scales
 from solarjax.features._scaling import Scaled
-from solarjax.features._steps import DAY, Steps, resample
 from solarjax.features._task import Task, task_named
 from solarjax.features._weather import forecasts_of
 from solarjax.features._windowing import Wanted, site_windows
 from solarjax.features._windows import Windows, join
 from solarjax.notices import Notice, spell
+from solarjax.plant import DAY, History, Log, Plant, Steps, belief_in_forecast, from_year_table, resample, year_table
 
+_FAR_WIDENING = 0.25  # of the band, where nothing of a forecast is believed
 USUAL_LEAD = 2 * DAY  # beyond it, nothing has been scored on real forecasts, and nothing is calibrated
 
 
@@ -49,7 +49,7 @@ class Pipeline:
     inputs: tuple[Scaled, ...]  # the plain recipe lists the target here too, if it sees it
     ahead: tuple[Scaled, ...]  # known at the target time
     weather: tuple[Scaled, ...] = ()  # of the weather forecast
-    usual_clear_sky: ClearSkyTable = ()  # as in `Recipe`
+    usual_clear_sky: ClearSkyTable = ()  # as in `Scales`
     first_guess: bool = True
     dropped: tuple[str, ...] = ()  # of the recipe's features
     extra: tuple[ExtraFeature, ...] = ()  # the user's
@@ -81,7 +81,11 @@ class Pipeline:
 
     @property
     def recipe(self) -> Recipe:
-        return RECIPES[self.recipe_name](
+        return RECIPES[self.recipe_name]
+
+    @property
+    def scales(self) -> Scales:
+        return Scales(
             step=self.step,
             target=self.target,
             columns=self.inputs,
@@ -90,6 +94,27 @@ class Pipeline:
             predicts_index=self.predicts_index,
             first_guess=self.first_guess,
         )
+
+    @property
+    def is_relative(self) -> bool:
+        """Tell whether the model forecasts a ratio to the clear-sky curve."""
+        return self.recipe.takes_ratios or self.predicts_index
+
+    @property
+    def widening(self) -> Float[np.ndarray, " horizons"]:
+        """Return the factors by which the band widens as less of the weather forecast is believed."""
+        return 1 + _FAR_WIDENING * (1 - belief_in_forecast(np.array(self.horizons) * self.step) ** 2)
+
+    def weather_column(self, name: str) -> Scaled | None:
+        """Return a weather column's scale, if the recipe needs to fit none."""
+        spreads = self.recipe.weather_spreads
+        return Scaled(name, 0.0, spreads[name]) if name in spreads else None
+
+    def lacking_weather(self, given: list[str]) -> list[str]:
+        """Return the missing weather columns. With physics, GHI is not missing if other sunlight gives it."""
+        has_sunlight = "poa_global" in given or ("dhi" in given and not {"dni", "bhi"}.isdisjoint(given))
+        given = [*given, "ghi"] if has_sunlight and self.recipe.uses_physics else given
+        return [column.name for column in self.weather if column.name not in given]
 
     @property
     def origins_apart(self) -> int:
@@ -122,7 +147,7 @@ class Pipeline:
     @property
     def given_ahead(self) -> tuple[Scaled, ...]:
         """Columns that enter as they are, scaled, at each target time."""
-        weather = self.recipe.weather_as_given
+        weather = () if self.recipe.baseline else self.weather
         return (*self.ahead, *(replace(column, name=f"weather.{column.name}") for column in weather))
 
     @property
@@ -141,19 +166,19 @@ class Pipeline:
     @property
     def sequence_features(self) -> list[Feature]:
         """The columns of `Windows.rows`."""
-        return self._kept([*self.recipe.sequence, *self._extra_features])
+        return self._kept([*self.recipe.features("step", self.scales), *self._extra_features])
 
     @property
     def origin_features(self) -> list[Feature]:
         """A recipe that shows the origin to the dense layers shows the user's features there too."""
-        at_origin = self.recipe.at_origin
-        return self._kept([*at_origin, *self._extra_features]) if at_origin else []
+        at_steps, at_origin = (self.recipe.features(place, self.scales) for place in ("step", "origin"))
+        return self._kept([*at_steps, *at_origin, *self._extra_features]) if at_origin else []
 
     @property
     def target_features(self) -> list[Feature]:
         """What the model sees of each target time."""
         known = (Feature(f"{c.name}.ahead", f"{c.name} as known ahead, scaled") for c in self.given_ahead)
-        return self._kept([*self.recipe.at_targets, *known])
+        return self._kept([*self.recipe.features("target", self.scales), *known])
 
     @property
     def context_features(self) -> list[Feature]:
@@ -189,7 +214,7 @@ class Pipeline:
             raise SolarjaxError("This model needs the file's clear-sky column, and there is none.")
         return steps.mean["ghi_clear"].fillna(pd.Series(history.top)).to_numpy()
 
-    def site(self, table: Table, further_columns: Sequence[str] = ()) -> Site:
+    def plant(self, table: Table, further_columns: Sequence[str] = ()) -> Plant:
         steps = self.steps(table, further_columns)
         forecasts = self._forecasts(table)
         log = Log(
@@ -202,14 +227,13 @@ class Pipeline:
             weather=forecasts(steps.starts, steps.starts + self.step),
             forecasts=forecasts,
         )
-        site = self.recipe.site(log)
-        has_history = self.recipe.has_history(site) & (np.arange(len(site.usable)) >= self.lookback - 1)
-        return replace(site, usable=site.usable & has_history)
+        plant = self.recipe.plant(log, self.scales)
+        return replace(plant, usable=plant.usable & (np.arange(len(plant.usable)) >= self.lookback - 1))
 
     def notices(self, table: Table) -> list[Notice]:
         """Return what is doubtful about the site's coordinates and planes."""
         is_placed = table.site.latitude is not None or table.site.planes
-        return self.site(table).notices if self.recipe.uses_physics and is_placed else []
+        return self.plant(table).notices if self.recipe.uses_physics and is_placed else []
 
     def _forecasts(self, table: Table) -> Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]:
         return forecasts_of(table, [column.name for column in self.weather], self.step)

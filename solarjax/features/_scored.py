@@ -6,12 +6,11 @@ from jaxtyping import Bool, Float, Int
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import TaskConfig
-from solarjax.features._recipe import DAYLIGHT, FILL, Origins, Site
 from solarjax.features._splits import UNUSED, assign_roles
-from solarjax.features._steps import DAY, Steps, carried
+from solarjax.plant import DAY, DAYLIGHT, FILL, Origins, Plant, Steps, carried
 
 
-def lit_steps(site: Site, task: TaskConfig, curve_is_column: bool) -> Bool[np.ndarray, " steps"]:
+def lit_steps(site: Plant, task: TaskConfig, curve_is_column: bool) -> Bool[np.ndarray, " steps"]:
     """Daylight: by the clear-sky curve, or by the sun's height where the task gives one."""
     if task.max_zenith is None:
         return site.curve > DAYLIGHT * site.peak
@@ -54,7 +53,7 @@ def yesterday(target: Float[np.ndarray, " steps"], step: int) -> Float[np.ndarra
     return known.shift(slots).fillna(0).to_numpy()
 
 
-def clear_sky_index(site: Site, lit: np.ndarray) -> Float[np.ndarray, " steps"]:
+def clear_sky_index(site: Plant, lit: np.ndarray) -> Float[np.ndarray, " steps"]:
     """NaN outside daylight."""
     measured = np.where(lit, site.target, np.nan) / np.maximum(site.curve, 1e-30)
     return np.where(lit, carried(measured, FILL), np.nan)

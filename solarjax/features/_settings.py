@@ -11,9 +11,12 @@ from solarjax.features._task import task_named
 
 def check_feature_names(config: Config) -> None:
     task = task_named(config.task.kind)
-    choices = [name for name, recipe in RECIPES.items() if not recipe.belongs_to_a_task or name in task.recipes]
+    offered = (recipe for recipe in RECIPES.values() if recipe.is_offered)
+    choices = sorted(recipe.name for recipe in offered if (recipe.baseline is not None) == task.decodes_by_lead)
     if config.features.recipe not in choices:
-        raise SolarjaxError(f"features.recipe={config.features.recipe} is not one of: {', '.join(choices)}.")
+        raise SolarjaxError(
+            f"With task.kind={task.name}, features.recipe={config.features.recipe} is not one of: {', '.join(choices)}."
+        )
     for name in config.features.extra:
         definition_of(name)
 
@@ -31,7 +34,7 @@ def check_features(config: Config, typed: Iterable[str] = ()) -> None:
     check_feature_names(config)
     check_task(config)
     task = task_named(config.task.kind)
-    recipe = RECIPES[task.recipe_name(config)]
+    recipe = RECIPES[config.features.recipe]
     of_other_recipes = {key for other in RECIPES.values() for key in other.settings} - set(recipe.settings)
     warn_of_no_effect(of_other_recipes.intersection(typed), f"with the {recipe.name} recipe")
     warn_of_no_effect(set(task.idle_settings).intersection(typed), f"with task.kind={task.name}")

@@ -8,9 +8,9 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.features._steps import DAY, parse_duration
 from solarjax.features._windows import Windows
 from solarjax.notices import spell
+from solarjax.plant import DAY, parse_duration
 
 if TYPE_CHECKING:
     from solarjax.features._pipeline import Pipeline
@@ -31,7 +31,6 @@ class Task:
     # Its windows
     sees_target: ClassVar[bool] = True  # up to the origin
     is_reversible: ClassVar[bool] = True  # augmentation may run time backwards
-    recipes: ClassVar[tuple[str, ...]] = ()  # that features.recipe may name, beside those that belong to no task
     common_recipe: ClassVar[str] = "roof"  # on whose rows its models' validation ratios are taken
     most_windows: ClassVar[int | None] = None  # to train on
 
@@ -63,9 +62,6 @@ class Task:
     def faults(self, config: Config) -> Iterator[str]:
         """What it cannot do of these settings."""
         yield from ()
-
-    def recipe_name(self, config: Config) -> str:
-        return config.features.recipe
 
     def pretrained_folder(self, interval: int, lead: int = 0) -> str | None:
         """Of the shipped model, if there is one, for readings every `interval` and up to a `lead`, in seconds."""

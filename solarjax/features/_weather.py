@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from solarjax.data import Table
-from solarjax.features._steps import mean_of
+from solarjax.plant import mean_of
 
 
 class Forecasts:

@@ -11,10 +11,9 @@ from jaxtyping import Float
 from solarjax.config import TaskConfig
 from solarjax.data import Table
 from solarjax.features import _scored
-from solarjax.features._output_change import Change
-from solarjax.features._recipe import DAYLIGHT, NIGHT, Inputs, Origins, Site
-from solarjax.features._steps import DAY, Steps, carried
+from solarjax.features._recipe import Scene, Values
 from solarjax.features._windows import Windows, revised
+from solarjax.plant import DAY, DAYLIGHT, Change, Origins, Plant, Steps, carried
 
 if TYPE_CHECKING:
     from solarjax.features._pipeline import Pipeline
@@ -24,45 +23,28 @@ _MEMORY = 60 * DAY  # older readings hardly change a feature
 Wanted = Callable[[np.ndarray], np.ndarray]  # which of these origins, given as steady seconds
 
 
-def _origins(pipeline: "Pipeline", table: Table, site: Site) -> Origins:
+def _origins(pipeline: "Pipeline", table: Table, site: Plant) -> Origins:
     ends = np.flatnonzero(site.usable[: site.steps.complete])
     on_the_hour = (site.steps.starts[ends] // pipeline.step + 1) % pipeline.origins_apart == 0
     ends = ends[on_the_hour | (ends == site.steps.complete - 1)]
-    horizons = np.array(pipeline.horizons)
-    slots = DAY // pipeline.step
-    same_time_of_day = ends[:, None] + np.where(horizons > slots, (horizons - 1) % slots + 1, horizons)
-    peak = site.peak[ends, None]
-    curve = site.curve[same_time_of_day]
-    ahead = pipeline.values_ahead(table, site.steps, ends)
-    origins = Origins(
-        ends=ends,
-        targets=ends[:, None] + horizons,
-        same_time_of_day=same_time_of_day,
-        peak=peak,
-        curve=np.where(curve > NIGHT * peak, curve, 0.0),
-        ahead=ahead,
+    return site.origins(
+        ends, np.array(pipeline.horizons), pipeline.step, pipeline.values_ahead(table, site.steps, ends)
     )
-    return pipeline.recipe.with_curve(site, origins)
 
 
-def _inputs(pipeline: "Pipeline", site: Site, origins: Origins) -> Inputs:
-    inputs = pipeline.recipe.inputs(site, origins)
-    extra = {feature.name: feature.values(site, pipeline.step, pipeline.target.spread) for feature in pipeline.extra}
-    at_origin = {name: values[origins.ends] for name, values in extra.items()}
-    return replace(inputs, sequence=inputs.sequence | extra, at_origin=inputs.at_origin | at_origin)
-
-
-def _context(pipeline: "Pipeline", origins: Origins, inputs: Inputs) -> Float[np.ndarray, "n context"]:
-    at_targets = inputs.at_targets | {
+def _context(pipeline: "Pipeline", scene: Scene, extra: Values) -> Float[np.ndarray, "n context"]:
+    origins = scene.origins
+    at_origin = scene.at_origin | {name: values[origins.ends] for name, values in extra.items()}
+    at_targets = scene.at_targets | {
         f"{c.name}.ahead": np.nan_to_num(c(origins.ahead[c.name])) for c in pipeline.given_ahead
     }
-    columns = [inputs.at_origin[feature.name] for feature in pipeline.origin_features]
+    columns = [at_origin[feature.name] for feature in pipeline.origin_features]
     columns += [at_targets[feature.name] for feature in pipeline.target_features]
     columns = [np.clip(column, -1, 1).astype(np.float32) for column in columns]
     return np.column_stack([np.zeros((len(origins.ends), 0), np.float32), *columns])
 
 
-def _recovery(pipeline: "Pipeline", site: Site, origins: Origins) -> Float[np.ndarray, "n horizons"]:
+def _recovery(pipeline: "Pipeline", site: Plant, origins: Origins) -> Float[np.ndarray, "n horizons"]:
     """A system that is down may be back after the next night, and then give all of its curve."""
     down = np.flatnonzero(site.ceiling[origins.ends] == 0)
     within_a_day = np.arange(min(pipeline.horizons[-1], DAY // pipeline.step) + 1)
@@ -75,17 +57,17 @@ def _recovery(pipeline: "Pipeline", site: Site, origins: Origins) -> Float[np.nd
 
 
 def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: Wanted) -> Windows:
-    site = pipeline.site(table)
+    site = pipeline.plant(table)
     changes = [
         change
-        for change in pipeline.recipe.changes(site)
+        for change in pipeline.recipe.changes(site, pipeline.scales)
         if wanted(site.steps.starts[: site.steps.complete][change.known.start : change.known.stop]).any()
     ]
-    revisions = [_since(pipeline, change, table, site.steps, wanted) for change in changes]
+    revisions = [_rescaled_windows(pipeline, change, table, site.steps, wanted) for change in changes]
     return revised(_windows_of(pipeline, table, site, task, wanted), revisions)
 
 
-def _since(pipeline: "Pipeline", change: Change, table: Table, steps: Steps, wanted: Wanted) -> Windows:
+def _rescaled_windows(pipeline: "Pipeline", change: Change, table: Table, steps: Steps, wanted: Wanted) -> Windows:
     """The origins that know of a change in output, as if the plant had always been of its present size."""
     of_row = (table.starts - steps.starts[0]) // pipeline.step
     in_past = (of_row >= change.past.start) & (of_row < change.past.stop)
@@ -94,17 +76,20 @@ def _since(pipeline: "Pipeline", change: Change, table: Table, steps: Steps, wan
     until = steps.starts[min(change.known.stop, steps.complete)]
     recent = table.starts >= min(first, table.end) - _MEMORY
     rescaled = replace(table, frame=frame[recent], until=int(until))
-    site = pipeline.site(rescaled)
+    site = pipeline.plant(rescaled)
     windows = _windows_of(pipeline, rescaled, site, TaskConfig(), lambda origins: wanted(origins) & (origins >= first))
     is_origin = (windows.origin // pipeline.step + 1) % pipeline.origins_apart == 0
     windows = windows[is_origin | (windows.origin == steps.starts[steps.complete - 1])]
     return replace(windows, size=windows.size * change.share)
 
 
-def _windows_of(pipeline: "Pipeline", table: Table, site: Site, task: TaskConfig, wanted: Wanted) -> Windows:
+def _windows_of(pipeline: "Pipeline", table: Table, site: Plant, task: TaskConfig, wanted: Wanted) -> Windows:
     origins = _origins(pipeline, table, replace(site, usable=site.usable & wanted(site.steps.starts)))
     size = 1 / site.scale_after[origins.ends, None]
-    inputs = _inputs(pipeline, site, origins)
+    scene = Scene(pipeline.recipe, pipeline.scales, site, origins)
+    extra = {feature.name: feature.values(site, pipeline.step, pipeline.target.spread) for feature in pipeline.extra}
+    at_steps = scene.at_steps | extra
+    output = pipeline.recipe.output(scene)
     lit = _scored.lit_steps(site, task, curve_is_column=pipeline.clear_sky == "column")
     daylight = _scored.lit_targets(origins, lit, task)
     # An estimate's references know only the step before.
@@ -112,21 +97,21 @@ def _windows_of(pipeline: "Pipeline", table: Table, site: Site, task: TaskConfig
     missing = pd.Series(np.isnan(site.target)).rolling(pipeline.lookback, min_periods=1).mean().to_numpy()
     return Windows(
         tables=(table,),
-        rows=np.column_stack([inputs.sequence[f.name] for f in pipeline.sequence_features]).astype(np.float32),
+        rows=np.column_stack([at_steps[f.name] for f in pipeline.sequence_features]).astype(np.float32),
         lookback=pipeline.lookback,
         ends=origins.ends,
         site=np.zeros(len(origins.ends), int),
         origin=site.steps.starts[origins.ends],
-        context=_context(pipeline, origins, inputs),
-        gain=inputs.gain * size,
-        offset=inputs.offset * size,
+        context=_context(pipeline, scene, extra),
+        gain=output.gain * size,
+        offset=output.offset * size,
         curve=origins.curve * size,
         ceiling=site.ceiling[origins.ends] * size[:, 0],
         recovery=np.minimum(_recovery(pipeline, site, origins) * size, table.site.capacity or np.inf),
-        physics=np.full(origins.curve.shape, inputs.physics, np.float32),
+        physics=np.full(origins.curve.shape, output.physics, np.float32),
         size=size[:, 0],
         missing=missing[origins.ends],
-        widening=np.full((*origins.curve.shape, 2), pipeline.recipe.widening(pipeline.horizons)[:, None], np.float32),
+        widening=np.full((*origins.curve.shape, 2), pipeline.widening[:, None], np.float32),
         day_widening=np.ones((len(origins.ends), 2), np.float32),
         weather_missing=origins.weather_missing,
         deglitched=(site.deglitched / site.scale)[origins.targets],

@@ -12,7 +12,7 @@ from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Wanted, Windows
 from solarjax.forecasting._checks import notices_of_forecast, notices_of_old_weather
 from solarjax.forecasting._matching import matched
 from solarjax.forecasting._moment import Moment, known_at, moment_of
-from solarjax.notices import Notice, distinct
+from solarjax.notices import Notice, distinct, spell
 from solarjax.runs import HEADS, TrainedModel, long_table
 
 _TODAY = 30 * 3600  # s of origins before the moment, from which gaps since midnight are filled
@@ -52,7 +52,7 @@ class Forecast:
 
 def _stale(pipeline: Pipeline, table: Table, windows: Windows) -> SolarjaxError:
     (when,) = table.clock.iso(table.labels(windows.origin[-1:], pipeline.step))
-    needs = pipeline.recipe.needs(pipeline.lookback)
+    needs = pipeline.recipe.needs.format(lookback=pipeline.lookback, step=spell(pipeline.step))
     return SolarjaxError(
         f"The data is stale: the last time from which a forecast was possible is {when}. It needs {needs}."
     )

@@ -76,7 +76,7 @@ def _differences(model: TrainedModel, table: Table) -> Iterator[Notice]:
         recent = table.frame[name].iloc[-(DAY // new.step) :] if name in table.frame else pd.Series([np.nan])
         if recent.isna().mean() > 0.25:
             yield _INPUT_MISSING(column=name)
-    if lacking := model.pipeline.recipe.lacking_weather(given := _weather_columns(table)):
+    if lacking := model.pipeline.lacking_weather(given := _weather_columns(table)):
         yield _WEATHER_LACKS_COLUMNS(columns=lacking) if given else _WEATHER_NOT_GIVEN()
     yield from model.pipeline_for(table).notices(table)
 

@@ -113,7 +113,7 @@ def _is_dropped(column: str, pipeline: Pipeline) -> bool:
 
 
 def inputs_of(pipeline: Pipeline) -> list[str]:
-    past = ["target"] * pipeline.recipe.always_sees_target + [column.name for column in pipeline.inputs]
+    past = ["target"] * pipeline.recipe.takes_ratios + [column.name for column in pipeline.inputs]
     known = [column.name for column in pipeline.ahead] + ["ghi_clear"] * (pipeline.clear_sky == "column")
     given = [*past, *(f"{name}.ahead" for name in known), *(f"weather.{column.name}" for column in pipeline.weather)]
     return [*(name for name in given if not _is_dropped(name, pipeline)), *(feature.name for feature in pipeline.extra)]

@@ -34,7 +34,7 @@ def with_weather_columns(trained: TrainedModel, names: list[str]) -> TrainedMode
     pipeline = trained.pipeline
     seen = [column for column in pipeline.weather if f"weather.{column.name}" not in pipeline.dropped]
     known = [column.name for column in seen]
-    further = [column for name in names if name not in known and (column := pipeline.recipe.weather_column(name))]
+    further = [column for name in names if name not in known and (column := pipeline.weather_column(name))]
     wider: Pipeline = replace(pipeline, weather=(*seen, *further), dropped=())
     dropped = tuple(name for name in wider.feature_names if name not in pipeline.feature_names)
     return replace(trained, pipeline=replace(wider, dropped=dropped))

@@ -89,7 +89,7 @@ def widening_of(
     ahead = (windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step) // DAY - days[:, None]
     deglitched = np.where(windows.daylight & (windows.ceiling[:, None] > 0), windows.deglitched, np.nan)
     by_rule = 1 + _AFTER_A_GAP * windows.missing[:, None, None] * (not knows_gaps)
-    by_rule = by_rule * pipeline.recipe.widening(pipeline.horizons)[:, None]
+    by_rule = by_rule * pipeline.widening[:, None]
     growth = _growth(pipeline, _RATE * pipeline.calibration_spacing, _pooling(pipeline))
     return np.concatenate(
         [_tracked(heads[i], deglitched[i], days[i], ahead[i], growth, by_rule[i]) for i in _sites(windows)]

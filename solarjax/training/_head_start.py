@@ -19,6 +19,7 @@ _RIDGE = 1e-3  # of the least squares for a horizon's features
 _OF_THE_NETWORK = (
     "task.kind",
     "features.recipe",
+    "features.first_guess",
     "features.drop",
     "task.lookback",
     *(f"model.{key}" for key in ("kind", "units", "dense", "bidirectional", "dropout", "batch_norm", "quantiles")),
@@ -36,9 +37,7 @@ def misfit_with_pretrained(config: Config, step: int) -> str | None:
     if (shipped := _shipped(config, step)) is None:
         return "task.kind"
     ours, theirs = flatten(config), flatten(shipped.config)
-    if differing := [key for key in _OF_THE_NETWORK if ours[key] != theirs[key]]:
-        return differing[0]
-    return None if shipped.pipeline.task.recipe_name(config) == shipped.pipeline.recipe_name else "features.first_guess"
+    return next((key for key in _OF_THE_NETWORK if ours[key] != theirs[key]), None)
 
 
 def _reading(kernel: Kernel, inputs: Float[np.ndarray, "new old"], first: int = 0) -> tuple[Kernel, Kernel]:

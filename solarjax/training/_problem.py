@@ -23,7 +23,7 @@ _ADVICE = "With little data, start from the pretrained model: solarjax adapt pre
 
 def _is_learned(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n horizons"]:
     """For a ratio to the curve, night and an outage are zero by rule, so there is nothing to learn."""
-    return ((windows.curve > 0) & (windows.ceiling[:, None] > 0)) | (not pipeline.recipe.is_relative)
+    return ((windows.curve > 0) & (windows.ceiling[:, None] > 0)) | (not pipeline.is_relative)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +59,7 @@ class Problem:
         """
         pipeline = self.pipeline
         target = (np.where(np.isnan(windows.observed), np.nan, windows.deglitched) - windows.offset) / windows.gain
-        weight = windows.gain / self._usual_error[windows.site] if pipeline.recipe.weighs_errors_in_power else 1.0
+        weight = windows.gain / self._usual_error[windows.site] if pipeline.recipe.takes_ratios else 1.0
         weight = weight * pipeline.task.emphasis(windows, pipeline)
         return np.nan_to_num(target).astype(np.float32), np.where(np.isfinite(target), weight, 0).astype(np.float32)
 

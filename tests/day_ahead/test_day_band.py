@@ -13,9 +13,9 @@ from tests.day_ahead.weather import zoned_site
 
 def widening_for(band):
     """By the days done, if each step's (forecast, q10, q50, q90) are these multiples of what was then measured."""
-    config = compose(["task=day_ahead", "features.recipe=roof"])
+    config = compose(["task=day_ahead"])
     tables = load_tables(zoned_site(days=20), config)
-    pipeline = fit_pipeline(tables, config)
+    pipeline = replace(fit_pipeline(tables, config), recipe_name="through_gaps")  # which judges every origin
     windows = pipeline.windows(tables, config.task)
     windows = windows[windows.origin >= tables[0].starts[0] + 5 * 86400 - 3600]
     windows = replace(windows, deglitched=np.nan_to_num(windows.deglitched))

@@ -1,9 +1,12 @@
-"""The first guess of features.recipe=roof, on a roof that gives 3 W for each W/m2 of the same clear day."""
+"""The first guess of stored runs of 2.0.0, on a roof that gives 3 W for each W/m2 of the same clear day."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from solarjax import SolarjaxError
 from solarjax.config import compose
 from solarjax.data import load_tables
 from solarjax.features import fit_pipeline
@@ -16,14 +19,14 @@ KNOWN = 30 * 24
 NOON = 12
 
 
-def last_window(ghi, *overrides, silent_days=0):
+def last_window(ghi, *overrides, silent_days=0, recipe="day_ahead"):
     """From the midnight after 30 days."""
     power = 3 * CLEAR[:KNOWN]
     log = pd.DataFrame({"time": TIMES[:KNOWN], POWER: power})
-    config = compose(["task=day_ahead", "features.recipe=roof", *overrides])
+    config = compose(["task=day_ahead", *overrides])
     (table,) = load_tables(log, config, weather=pd.DataFrame({"time": TIMES, "ghi": ghi}))
     table.frame.iloc[KNOWN - 24 * silent_days :] = np.nan
-    pipeline = fit_pipeline([table], config)
+    pipeline = replace(fit_pipeline([table], config), recipe_name=recipe, usual_clear_sky=(tuple(DAY),) * 12)
     return pipeline, pipeline.windows([table], config.task)[-1:]
 
 
@@ -58,7 +61,16 @@ def test_an_old_reading_says_nothing_of_the_origin():
     np.testing.assert_allclose(window.offset[0, :24], 3 * DAY, atol=25)
 
 
-def test_without_a_first_guess_the_network_gives_the_power_itself():
-    _, window = last_window(CLEAR, "features.first_guess=false")
+@pytest.mark.parametrize("recipe", ["day_ahead", "adaptive"])
+def test_without_a_first_guess_the_network_gives_the_power_itself(recipe):
+    _, window = last_window(CLEAR, "features.first_guess=false", recipe=recipe)
     assert not window.offset.any()
     assert np.ptp(window.gain) == 0
+
+
+def test_the_recipe_that_is_typed_is_the_one_that_runs():
+    tables = load_tables(pd.DataFrame({"time": TIMES, POWER: 3 * CLEAR}), compose([]))
+    assert fit_pipeline(tables, compose(["task=day_ahead", "features.first_guess=false"])).recipe_name == "adaptive"
+    for recipe in ("roof", "day_ahead"):
+        with pytest.raises(SolarjaxError, match="is not one of: adaptive"):
+            fit_pipeline(tables, compose(["task=day_ahead", f"features.recipe={recipe}"]))

@@ -1,6 +1,7 @@
 """Features dropped and added; and a recipe and a task that are one class each."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,8 @@ import pytest
 
 import solarjax
 from solarjax import Forecaster, SolarjaxError
-from solarjax.features import Feature, _recipe, _task, register_feature
-from solarjax.features.recipes._solar import SolarRecipe
+from solarjax.features import _recipe, _task, register_feature
+from solarjax.features.blocks._ratios import ratios, usual_day
 from tests.helpers import POWER, QUICK, cli, need, site
 
 LOG = site(days=30, weather=True)
@@ -111,25 +112,16 @@ def test_a_feature_forecasts_as_it_was_scored_in_any_unit_until_it_changes(tmp_p
 
 
 @pytest.mark.slow
-def test_a_new_recipe_and_a_new_task_are_one_class_each(log_file, tmp_path, monkeypatch):
+def test_a_new_block_recipe_and_task_need_no_change_elsewhere(log_file, tmp_path, monkeypatch):
     for registry in (_recipe.RECIPES, _task._tasks):
         monkeypatch.setitem(registry, "new", None)  # so that it is removed again
 
-    class Squares(SolarRecipe):
-        name = "new"
+    @_recipe.block("step", {"square": "of the ratio"})
+    def squares(scene):
+        return {"square": scene.once(ratios.values)["ratio"] ** 2}
 
-        @property
-        def sequence(self):
-            return [*super().sequence, Feature("square", "of the ratio")]
-
-        @property
-        def at_origin(self):
-            return []
-
-        def inputs(self, site, origins):
-            inputs = super().inputs(site, origins)
-            inputs.sequence["square"] = inputs.sequence["ratio"] ** 2
-            return inputs
+    solar = _recipe.RECIPES["solar"]
+    _recipe.register_recipe(replace(solar, name="new", blocks=(ratios, squares, usual_day), is_on_the_device=False))
 
     class NextSteps(_task.Task):
         name = "new"

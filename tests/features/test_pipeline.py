@@ -6,8 +6,8 @@ import pytest
 from solarjax import SolarjaxError
 from solarjax.config import compose
 from solarjax.features import TEST, TRAIN, VALIDATION
-from solarjax.features._curve import learn_history
 from solarjax.features._splits import UNUSED, assign_roles
+from solarjax.plant._curve import learn_history
 from solarjax.runs import fingerprint
 from solarjax.solar import clear_sky_ghi
 from solarjax.training import build_problem

@@ -1,4 +1,4 @@
-"""A module for each recipe. Each is imported here, and its subclass of `Recipe` is then known by its name."""
+"""The recipes. Each module is imported here, and registers its own."""
 
 import pkgutil
 from importlib import import_module

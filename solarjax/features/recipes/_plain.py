@@ -1,4 +1,7 @@
-"""The `plain` recipe of most papers: each column, scaled."""
+"""The `plain` recipe of most papers: each column, scaled.
+
+The target is among its columns if the model sees its past. With features.clear_sky_index, as a ratio to the curve.
+"""
 
 import numpy as np
 import pandas as pd
@@ -6,61 +9,64 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import FeaturesConfig
 from solarjax.data import Table
-from solarjax.features._recipe import FILL, Feature, Inputs, Log, Origins, Recipe, Site
+from solarjax.features._recipe import Columns, Feature, Output, Recipe, Scales, Scene, Values, block, register_recipe
 from solarjax.features._scaling import Scaled, fit_scale
-from solarjax.features._sites import site_as_read
-from solarjax.features._steps import carried
+from solarjax.features.blocks._ratios import times_the_curve
+from solarjax.features.recipes._relative import WHOLE_LOOKBACK
+from solarjax.plant import FILL, as_read, carried
 
 _NEVER_DEFAULT = ("ghi_clear", "dni_clear", "dhi_clear", "wind_direction")
 
 
-class PlainRecipe(Recipe):
-    """The target is among its columns if the model sees its past. With `predicts_index`, as a ratio to the curve."""
+def _default_columns(table: Table, known_ahead: list[str]) -> list[str]:
+    return [name for name in table.frame if name not in (*_NEVER_DEFAULT, *known_ahead)]
 
-    name = "plain"
-    settings = ("features.scaling", "features.clear_sky_index")
-    always_sees_target = False
-    weighs_errors_in_power = False
-    device_twin = "plain"
 
-    @classmethod
-    def default_columns(cls, table: Table, known_ahead: list[str]) -> list[str]:
-        return [name for name in table.frame if name not in (*_NEVER_DEFAULT, *known_ahead)]
+def _fit_columns(
+    names: list[str], training: pd.DataFrame, unit: str, settings: FeaturesConfig
+) -> tuple[Scaled, tuple[Scaled, ...]]:
+    if not names:
+        raise SolarjaxError("No input is left for the model. Check features.inputs and features.min_correlation.")
+    target, *columns = (fit_scale(name, training[name], settings.scaling) for name in ("target", *names))
+    return target, tuple(columns)
 
-    @classmethod
-    def fit_columns(
-        cls, names: list[str], training: pd.DataFrame, unit: str, settings: FeaturesConfig
-    ) -> tuple[Scaled, tuple[Scaled, ...]]:
-        if not names:
-            raise SolarjaxError("No input is left for the model. Check features.inputs and features.min_correlation.")
-        target, *columns = (fit_scale(name, training[name], settings.scaling) for name in ("target", *names))
-        return target, tuple(columns)
 
-    @property
-    def is_relative(self) -> bool:
-        return self.predicts_index
+def _features(scales: Scales) -> list[Feature]:
+    meanings = {column.name: f"{column.name}, scaled" for column in scales.columns}
+    if scales.predicts_index and "target" in meanings:
+        meanings["target"] = "the target over the clear-sky curve"
+    return [Feature(name, meaning) for name, meaning in meanings.items()]
 
-    @property
-    def sequence(self) -> list[Feature]:
-        meanings = {column.name: f"{column.name}, scaled" for column in self.columns}
-        if self.predicts_index and "target" in meanings:
-            meanings["target"] = "the target over the clear-sky curve"
-        return [Feature(name, meaning) for name, meaning in meanings.items()]
 
-    def _values(self, column: Scaled, site: Site) -> np.ndarray:
+@block("step", _features)
+def _scaled_columns(scene: Scene) -> Values:
+    plant = scene.plant
+
+    def scaled(column: Scaled) -> np.ndarray:
         if column.name != "target":
-            return column(site.steps.mean[column.name].to_numpy())
-        return site.target / site.base if self.predicts_index else column(site.target)
+            return column(plant.steps.mean[column.name].to_numpy())
+        return plant.target / plant.base if scene.scales.predicts_index else column(plant.target)
 
-    def site(self, log: Log) -> Site:
-        return site_as_read(log)
+    return {column.name: np.nan_to_num(carried(scaled(column), FILL)) for column in scene.scales.columns}
 
-    def inputs(self, site: Site, origins: Origins) -> Inputs:
-        shape = origins.curve.shape
-        return Inputs(
-            sequence={c.name: np.nan_to_num(carried(self._values(c, site), FILL)) for c in self.columns},
-            at_origin={},
-            at_targets={},
-            gain=origins.base if self.predicts_index else np.full(shape, self.target.spread),
-            offset=np.full(shape, 0.0 if self.predicts_index else self.target.centre),
-        )
+
+def _on_the_targets_scale(scene: Scene) -> Output:
+    if scene.scales.predicts_index:
+        return times_the_curve(scene)
+    target, shape = scene.scales.target, scene.origins.curve.shape
+    return Output(np.full(shape, target.spread), np.full(shape, target.centre))
+
+
+register_recipe(
+    Recipe(
+        name="plain",
+        plant=lambda log, scales: as_read(log),
+        blocks=(_scaled_columns,),
+        output=_on_the_targets_scale,
+        columns=Columns(default=_default_columns, fit=_fit_columns),
+        needs=WHOLE_LOOKBACK,
+        settings=("features.scaling", "features.clear_sky_index"),
+        takes_ratios=False,
+        is_on_the_device=True,
+    )
+)

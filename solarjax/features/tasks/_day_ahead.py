@@ -9,10 +9,10 @@ from jaxtyping import Float
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
 from solarjax.features._pipeline import USUAL_LEAD, Pipeline
-from solarjax.features._steps import DAY, HOUR
 from solarjax.features._task import Shifts, Task
 from solarjax.features._windows import Windows
 from solarjax.notices import spell
+from solarjax.plant import DAY, HOUR
 
 _LONGEST_LEAD = 7 * DAY
 _FAR_WEIGHT = 0.2  # beyond the usual lead, where a rule does more than the network
@@ -25,8 +25,7 @@ _RIVAL_MEAN_HOURS = 4  # on each side
 class DayAheadTask(Task):
     name = "day_ahead"
     is_reversible = False  # its windows overlap many times already
-    recipes = ("adaptive", "roof")
-    common_recipe = "day_ahead"
+    common_recipe = "through_gaps"
     most_windows = 12_000  # neighbouring origins tell much the same
     decodes_by_lead = True
     tuning_rate = 0.03
@@ -43,14 +42,10 @@ class DayAheadTask(Task):
 
     def faults(self, config: Config) -> Iterator[str]:
         model = config.model
-        if config.features.recipe not in self.recipes or not model.is_network or model.kind == "mlp":
-            yield "task=day_ahead needs features.recipe=adaptive or roof, and a recurrent cell. Boosting is its rival."
+        if not model.is_network or model.kind == "mlp":
+            yield "task=day_ahead needs a recurrent cell. Boosting is its rival."
         if model.per_horizon or model.batch_norm or not model.quantiles:
             yield "task=day_ahead needs model.quantiles, and takes neither model.per_horizon nor model.batch_norm."
-
-    def recipe_name(self, config: Config) -> str:
-        """`roof` means the first recipe of this task, which alone can do without a first guess."""
-        return "adaptive" if config.features.recipe == "adaptive" and config.features.first_guess else "day_ahead"
 
     def pretrained_folder(self, interval: int, lead: int = 0) -> str | None:
         return "day_ahead"

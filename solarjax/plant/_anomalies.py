@@ -1,16 +1,15 @@
 """How far a weather forecast is from what was usual at that time of day, in units that suit any site and season."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from solarjax.data import IRRADIANCE
-from solarjax.features._adaptive_guess import Sky
-from solarjax.features._scaling import Scaled
-from solarjax.features._steps import earlier_days_sums
-from solarjax.features._sunlight import Weather
-from solarjax.features._yields import USUAL_INDEX
+from solarjax.plant._sky import Sky
+from solarjax.plant._steps import earlier_days_sums
+from solarjax.plant._sunlight import Weather
+from solarjax.plant._yields import USUAL_INDEX
 
 FULL_SUN = 1000.0  # W/m2
 TWILIGHT = 40.0  # W/m2 added to the clear sky that sunlight is divided by
@@ -22,11 +21,11 @@ _FEWEST_DAYS = 3
 
 
 class Anomalies:
-    """Of `sun`, the clear-sky index; of `sun_around`, that of the hours around; and of each `weather.COLUMN`."""
+    """The anomalies of `sun`, the clear-sky index; of `sun_around`, the hours around; and of each `weather.COLUMN`."""
 
-    def __init__(self, columns: Sequence[Scaled], full_cover: float, weather: Weather, sky: Sky) -> None:
-        """`weather` and `sky` are the site's, at every step."""
-        self._spreads = {c.name: full_cover if c.name == "cloud_cover" else c.spread for c in columns}
+    def __init__(self, spreads: Mapping[str, float], full_cover: float, weather: Weather, sky: Sky) -> None:
+        """Learn what is usual from the site's `weather` and `sky` at every step."""
+        self._spreads = {name: full_cover if name == "cloud_cover" else spread for name, spread in spreads.items()}
         # The hours around a step may lie after an origin, so their usual index is the step's own.
         indices = self._indices(weather, sky) | {"sun_around": sky.light / sky.brightest}
         self._usual = {name: self._mean_of_earlier_days(values, sky.step) for name, values in indices.items()}
@@ -46,6 +45,6 @@ class Anomalies:
         return indices
 
     def of(self, weather: Weather, sky: Sky, steps: Int[np.ndarray, "*shape"] | slice) -> dict[str, np.ndarray]:
-        """Against what was usual at `steps`. Each is within -1..1, and 0 where either is unknown."""
+        """Return the departures from what was usual at `steps`, within -1..1, and 0 where either is unknown."""
         indices = self._indices(weather, sky)
         return {name: np.clip(np.nan_to_num(x - self._usual[name][steps]), -1, 1) for name, x in indices.items()}

@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from solarjax.features._curve import HISTORY_DAYS
-from solarjax.features._recipe import Site
-from solarjax.features._steps import DAY, earlier_days_sums, fading_sums
-from solarjax.features._sunlight import Sunlight
+from solarjax.plant._curve import HISTORY_DAYS
+from solarjax.plant._plant import Plant
+from solarjax.plant._steps import DAY, earlier_days_sums, fading_sums
+from solarjax.plant._sunlight import Sunlight
 
 SUNLIGHT_FLOOR = 2.0  # added to sunlight, which keeps ratios tame at dawn
 USUAL_INDEX = 0.75  # of clear sky
@@ -41,7 +41,7 @@ def expected(light: np.ndarray, clear: np.ndarray) -> np.ndarray:
 class Yields:
     """Each array has a value for every step. `site` is as the log alone makes it."""
 
-    def __init__(self, site: Site, sunlight: Sunlight, light: Float[np.ndarray, " steps"], step: int) -> None:
+    def __init__(self, site: Plant, sunlight: Sunlight, light: Float[np.ndarray, " steps"], step: int) -> None:
         slots = DAY // step
         read = np.isfinite(site.deglitched) & site.history.alive
         sunshine = expected(light, sunlight.clear)

@@ -17,7 +17,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 
-from solarjax.features._steps import DAY
+from solarjax.plant._plant import Plant
+from solarjax.plant._steps import DAY
 
 _DAYS_BEFORE = 14  # that say what to expect
 _FEWEST_BEFORE = 7
@@ -144,3 +145,10 @@ def find_changes(power: Float[np.ndarray, " steps"], light: Float[np.ndarray, " 
             during = range(lasting.past.stop, lasting.known.start + 1)
             changes.append(Change(known=known, past=during, factor=1 / lasting.share, share=1.0))
     return changes
+
+
+def changes_of(plant: Plant, light: np.ndarray, step: int) -> list[Change]:
+    """Return the lasting changes in what a plant gives for this forecast sunlight."""
+    power = np.where(plant.history.alive, plant.target, np.nan)[: plant.steps.complete]
+    light = light[: plant.steps.complete]
+    return find_changes(power, light, step) if np.isfinite(power + light).any() else []

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from solarjax.features._curve import HISTORY_DAYS
-from solarjax.features._recipe import DAYLIGHT, FLOOR
-from solarjax.features._steps import DAY, age, mean_of
+from solarjax.plant._curve import HISTORY_DAYS
+from solarjax.plant._plant import DAYLIGHT, FLOOR
+from solarjax.plant._steps import DAY, age, mean_of
 
 PRODUCING = 0.03  # less is standby, or light through snow
 _OUTLIER = 6.0  # times both today's highest step and the third highest day

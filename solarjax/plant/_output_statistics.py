@@ -1,4 +1,4 @@
-"""How a site's first guess has missed lately, and which anomalies of its weather foretold that.
+"""Model output statistics: how a site's guess has missed lately, and which anomalies of its weather foretold that.
 
 A ridge regression of the misses on the anomalies runs along the log, and forgets in about two months. It is how a
 network that was trained elsewhere comes to use this site's forecasts, and columns that it has never seen.
@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
-from solarjax.features._adaptive_guess import Sky
-from solarjax.features._anomalies import Anomalies
-from solarjax.features._recipe import DAYLIGHT, Site
-from solarjax.features._steps import HOUR, fading_sums
+from solarjax.plant._anomalies import Anomalies
+from solarjax.plant._plant import DAYLIGHT, Plant
+from solarjax.plant._sky import Sky
+from solarjax.plant._steps import HOUR, fading_sums
 
 _REGRESSION_HOURS = 600  # of daylight
 _RIDGE_HOURS = 5.0  # of full sun with an anomaly of 1, and no miss
@@ -22,8 +22,8 @@ _USUAL_SPREAD_HOURS = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrackRecord:
-    """As each step ends. The guess of a step looks at the hours around it, so an origin must take an earlier one."""
+class OutputStatistics:
+    """The regression as each step ends. A step's guess looks at the hours around it, so origins take an earlier one."""
 
     coefficients: Float[np.ndarray, "steps anomalies"]  # shares of the curve
     spread: Float[np.ndarray, " steps"]  # the logarithm of the misses' size, as against a usual one
@@ -46,12 +46,12 @@ def _spread(misses: np.ndarray, curve: np.ndarray, counted: Bool[np.ndarray, " s
     return np.log((missed / _USUAL_SPREAD + prior) / (possible + prior))
 
 
-def track_record(site: Site, sky: Sky, anomalies: Anomalies) -> TrackRecord:
+def output_statistics(site: Plant, sky: Sky, anomalies: Anomalies) -> OutputStatistics:
     curve = site.curve / site.peak
     misses = np.clip((site.deglitched - sky.guess()) / site.peak, -1, 1)
     counted = np.isfinite(site.deglitched + sky.light) & site.history.alive & (curve > DAYLIGHT)
     inputs = np.column_stack(list(anomalies.of(site.weather, sky, slice(None)).values())) * curve[:, None]
-    return TrackRecord(
+    return OutputStatistics(
         coefficients=_coefficients(inputs, misses, counted, sky.step),
         spread=_spread(misses, curve, counted, sky.step),
         spread_when_clear=_spread(misses, curve, counted & (sky.index_around > anomalies.usual_index), sky.step),

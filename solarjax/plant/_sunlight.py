@@ -11,12 +11,12 @@ from jaxtyping import Float, Int
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import UNITS, Table
-from solarjax.features._curve import HISTORY_DAYS
-from solarjax.features._first_guess import SUNLIGHT
-from solarjax.features._recipe import Log, Origins, Site
-from solarjax.features._steps import DAY, recent_days
 from solarjax.notices import Notice, NoticeKind
+from solarjax.plant._curve import HISTORY_DAYS
+from solarjax.plant._plant import Log, Origins, Plant
+from solarjax.plant._steps import DAY, recent_days
 
+SUNLIGHT = ("poa_global", "ghi", "dni", "bhi", "dhi")  # the first of these that is there gives the guess
 Weather = Mapping[str, np.ndarray]
 _FULL_SUN = 850.0
 _UNDER_FULL_COVER = 0.35  # of clear-sky GHI (Larson, Nonnenmacher and Coimbra, 2016)
@@ -111,7 +111,7 @@ class OfColumn(Sunlight):
 class OfClouds(Sunlight):
     """Without a forecast of sunlight, the log gives the shape of a clear day."""
 
-    def __init__(self, log: Log, site: Site) -> None:
+    def __init__(self, log: Log, site: Plant) -> None:
         super().__init__(log.weather)
         peak = np.append(np.zeros(DAY // log.step), site.history.peak)[: len(site.curve)]
         self.clear = _FULL_SUN * site.history.top / np.where(peak > 0, np.maximum(peak, site.history.top), np.nan)
@@ -129,7 +129,7 @@ class OfIrradiance(Sunlight):
     size = 1.0
     is_physical = True
 
-    def __init__(self, log: Log, site: Site) -> None:
+    def __init__(self, log: Log, site: Plant) -> None:
         super().__init__(log.weather)
         self.clear = site.curve
 
@@ -220,7 +220,7 @@ def _is_placed(table: Table) -> bool:
     return table.site.latitude is not None and table.clock.offset is not None
 
 
-def sunlight_of(log: Log, site: Site) -> tuple[Sunlight, list[Notice]]:
+def sunlight_of(log: Log, site: Plant) -> tuple[Sunlight, list[Notice]]:
     """The best that the weather and the settings allow, and what a user should know of that choice."""
     weather = log.weather
     column = next((name for name in SUNLIGHT if _has(weather, name)), None)

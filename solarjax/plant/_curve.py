@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.data import FileDescription
-from solarjax.features._steps import DAY, age
+from solarjax.plant._steps import DAY, age
 
 HISTORY_DAYS = 14
 KNOTS = 37  # dates of the year at which a physical curve is tabulated

@@ -1,4 +1,4 @@
-"""The first guess of the `adaptive` recipe, with `expected` and `yield` from `_yields.py`:
+"""The power under a forecast sky, with `expected` and `yield` from `_yields.py`:
 
     blurred(t) = 0.4 G(t) + 0.6 k(t) max(C(t), G(t))
     guess(t)   = min(yield(t) expected(blurred(t)), 1.1 curve(t))
@@ -11,10 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from solarjax.features._first_guess import BLUR_SECONDS, BLUR_WEIGHT, HIGHEST_INDEX
-from solarjax.features._steps import DAY
-from solarjax.features._yields import SUNLIGHT_FLOOR, USUAL_INDEX, Yields, expected
+from solarjax.plant._steps import DAY
+from solarjax.plant._yields import SUNLIGHT_FLOOR, USUAL_INDEX, Yields, expected
 
+HIGHEST_INDEX = 1.1  # times the clear-sky curve
+BLUR_WEIGHT = 0.6  # the share of a step's clouds that is taken from the hours around it
+BLUR_SECONDS = 2 * 3600  # s, the standard deviation of that
 _REACH = 2.5  # of the window, in standard deviations
 _USUAL_DAYS = 2.0  # that the usual index counts for, beside the log's mean
 # How much of a forecast's departure from the usual is believed, by the lead. This is assumed, and was not measured.
@@ -23,12 +25,12 @@ _BELIEF = (1.0, 0.35)
 
 
 def belief_in_forecast(lead: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
-    """`lead` is in seconds."""
+    """Return the share of a forecast's departure from the usual that is believed, by its lead in seconds."""
     return np.interp(lead, _LEADS, _BELIEF)
 
 
 def blur_reach(step: int) -> int:
-    """In steps."""
+    """Return how many steps the blur reaches to each side."""
     return int(_REACH * BLUR_SECONDS // step)
 
 
@@ -59,7 +61,7 @@ class Sky:
         return _around(self.light, self.step) / (_around(self.brightest, self.step) + SUNLIGHT_FLOOR)
 
     def after(self, past: "Sky", steps: np.ndarray) -> "Sky":
-        """With those `steps` of the `past` in front of each row."""
+        """Return this sky with those `steps` of the `past` in front of each row."""
         arrays = (name for name in vars(self) if name != "step")
         joined = {name: np.hstack([getattr(past, name)[steps], getattr(self, name)]) for name in arrays}
         return Sky(step=self.step, **joined)
@@ -71,6 +73,6 @@ class Sky:
 
 
 def usual_power(yields: Yields, steps: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> np.ndarray:
-    """At the time of day of `steps`: the log's `mean`, or while that is of few days, a usual share of the curve."""
+    """Return the log's `mean` at the time of day of `steps`, or while that is of few days, a usual share of `curve`."""
     days = yields.days[steps]
     return (days * mean[steps] + _USUAL_DAYS * USUAL_INDEX * curve) / (days + _USUAL_DAYS)

@@ -1,0 +1,49 @@
+"""What a plant can give: its clear-sky curve, its faults, its size, and its response to forecast weather.
+
+`as_read`, `filtered`, `through_gaps` and `with_response` each estimate a `Plant` from a `Log`.
+"""
+
+from solarjax.plant._anomalies import FULL_SUN, SPREADS, TWILIGHT
+from solarjax.plant._curve import HISTORY_DAYS, History, from_year_table, year_table
+from solarjax.plant._estimates import as_read, filtered, through_gaps
+from solarjax.plant._output_change import Change, changes_of
+from solarjax.plant._plant import DAYLIGHT, FILL, FLOOR, Log, Origins, Plant
+from solarjax.plant._response import Expectation, expectation_of, with_response
+from solarjax.plant._sky import belief_in_forecast
+from solarjax.plant._steps import DAY, HOUR, Steps, age, carried, mean_of, parse_duration, resample, running_mean
+from solarjax.plant._sunlight import SUNLIGHT
+
+__all__ = [
+    "Change",
+    "DAY",
+    "DAYLIGHT",
+    "Expectation",
+    "FILL",
+    "FLOOR",
+    "FULL_SUN",
+    "HISTORY_DAYS",
+    "HOUR",
+    "History",
+    "Log",
+    "Origins",
+    "Plant",
+    "SPREADS",
+    "SUNLIGHT",
+    "Steps",
+    "TWILIGHT",
+    "age",
+    "as_read",
+    "belief_in_forecast",
+    "carried",
+    "changes_of",
+    "expectation_of",
+    "filtered",
+    "from_year_table",
+    "mean_of",
+    "parse_duration",
+    "resample",
+    "running_mean",
+    "through_gaps",
+    "with_response",
+    "year_table",
+]

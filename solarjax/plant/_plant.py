@@ -1,0 +1,130 @@
+"""What is known of a plant at every step, and of the steps that lie ahead of some origins."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from solarjax.data import Table
+from solarjax.notices import Notice
+from solarjax.plant._curve import HISTORY_DAYS, History
+from solarjax.plant._steps import DAY, Steps
+
+if TYPE_CHECKING:
+    from solarjax.plant._response import Response
+
+FILL = 3  # steps for which a missing value is carried forward
+# Shares of the recent peak:
+NIGHT = 0.004  # a clear-sky value below this is night
+DAYLIGHT = 0.05  # and one above this is daylight
+FLOOR = 0.05  # added to the curve, so that ratios stay tame at dawn
+
+
+@dataclass(frozen=True, kw_only=True)
+class Log:
+    """One site's readings at the model's step, before any is judged."""
+
+    table: Table
+    steps: Steps
+    step: int  # s
+    lookback: int
+    clear_sky: Callable[[History], np.ndarray]  # gives the curve
+    curve_is_learned: bool
+    weather: dict[str, np.ndarray]  # as last forecast before each step ended
+    forecasts: Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]  # for steps' starts, as known by some times
+
+    @property
+    def earlier_steps(self) -> int:
+        return HISTORY_DAYS * DAY // self.step
+
+    def with_earlier_weather(self, name: str) -> np.ndarray:
+        """Return a column of `weather`, after its `earlier_steps` from before the log began."""
+        starts = self.steps.starts[0] + self.step * np.arange(-self.earlier_steps, 0)
+        return np.append(self.forecasts(starts, starts + self.step)[name], self.weather[name])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Roof:
+    """What filtering a roof's faults adds to a plant. Each array has a value for every step."""
+
+    history: History
+    mean: np.ndarray  # of the step's readings, without glitches
+    last: np.ndarray
+    readings: np.ndarray  # how many those are
+    third: np.ndarray  # the third highest value at this time of day, in the history
+    lost: np.ndarray  # s of daylight with readings but no output, since there last was some
+    ceiling: np.ndarray  # the limit that the readings show: infinite without one, and 0 while the system is down
+    scale: np.ndarray  # on the step's readings, to bring them to the history's size; 1 unless that was relearned
+    scale_after: np.ndarray  # the same as the step ends
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origins:
+    """The steps from which a forecast can be made."""
+
+    ends: Int[np.ndarray, " n"]
+    targets: Int[np.ndarray, "n horizons"]  # the steps that are forecast
+    same_time_of_day: Int[np.ndarray, "n horizons"]  # within a day of the origin, so its history is known
+    peak: Float[np.ndarray, "n 1"]  # as known at the origin
+    curve: Float[np.ndarray, "n horizons"]  # 0 at night
+    ahead: dict[str, Float[np.ndarray, "n horizons"]]  # what is known of the targets, by column
+    clear: Float[np.ndarray, "n horizons"] | None = None  # sunlight, if the plant has a `response`
+
+    @property
+    def weather(self) -> dict[str, Float[np.ndarray, "n horizons"]]:
+        """Return the weather as it was forecast by the origin."""
+        names = (name for name in self.ahead if name.startswith("weather."))
+        return {name.removeprefix("weather."): self.ahead[name] for name in names}
+
+    @property
+    def weather_missing(self) -> Bool[np.ndarray, "n horizons"]:
+        """Tell where a weather forecast is wanted, and there is none."""
+        lacking = [np.isnan(values) for values in self.weather.values()]
+        return np.all(lacking, axis=0) if lacking else np.zeros(self.targets.shape, bool)
+
+    @property
+    def base(self) -> Float[np.ndarray, "n horizons"]:
+        return self.curve + FLOOR * self.peak
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plant:
+    """One plant at the model's step, at the size of its history. Each array has a value for every step."""
+
+    steps: Steps
+    deglitched: np.ndarray  # the target, without glitches
+    target: np.ndarray  # the same, with silence at night as zero
+    history: History
+    curve: np.ndarray  # clear sky
+    peak: np.ndarray  # of the history, and never zero
+    last: np.ndarray  # the target's last reading
+    ceiling: np.ndarray  # no forecast is above this
+    usable: np.ndarray  # a forecast can be made as this step ends
+    scale: np.ndarray  # as in `Roof`
+    scale_after: np.ndarray
+    roof: Roof | None = None
+    response: "Response | None" = None
+    weather: dict[str, np.ndarray]  # as in `Log`
+    notices: list[Notice] = field(default_factory=list)  # of the settings
+
+    @property
+    def base(self) -> np.ndarray:
+        """Return what ratios to the curve are divided by."""
+        return self.curve + FLOOR * self.peak
+
+    def origins(self, ends: np.ndarray, horizons: np.ndarray, step: int, ahead: dict[str, np.ndarray]) -> Origins:
+        """Return the origins at the steps `ends`. Their curve is that of the day before, unless the sun is known."""
+        slots = DAY // step
+        same_time_of_day = ends[:, None] + np.where(horizons > slots, (horizons - 1) % slots + 1, horizons)
+        origins = Origins(
+            ends=ends,
+            targets=ends[:, None] + horizons,
+            same_time_of_day=same_time_of_day,
+            peak=self.peak[ends, None],
+            curve=self.curve[same_time_of_day],
+            ahead=ahead,
+        )
+        origins = self.response.with_curve(origins) if self.response else origins
+        return replace(origins, curve=np.where(origins.curve > NIGHT * origins.peak, origins.curve, 0.0))

@@ -1,0 +1,152 @@
+"""How a plant responds to forecast weather, which serves from its first day, and the physical baseline of that.
+
+For a target time h hours ahead, with the guess g(h) of `_sky.py`, the weather's anomalies x(h), and their
+coefficients b of `_output_statistics.py`:
+
+    baseline(h) = g(h) + curve(h) b x(h)
+
+Beyond two days, the forecast weather is drawn towards that of the last weeks.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from solarjax.notices import Notice, NoticeKind
+from solarjax.plant._anomalies import Anomalies
+from solarjax.plant._estimates import through_gaps
+from solarjax.plant._output_statistics import OutputStatistics, output_statistics
+from solarjax.plant._plant import DAYLIGHT, Log, Origins, Plant
+from solarjax.plant._sky import HIGHEST_INDEX, Sky, belief_in_forecast, blur_reach, usual_power
+from solarjax.plant._sunlight import OfIrradiance, OfPlanes, Sunlight, sunlight_of
+from solarjax.plant._yields import Yields
+
+_PEAK_OF_CLEAR_SKY = 0.9  # the least that is taken for the site's peak
+# Times the size of site.planes: after two days of sun, and from the first readings on.
+_PLAUSIBLE_SIZE = (0.4, 1.8)
+_POSSIBLE_SIZE = (0.05, 3)
+_PLANES_OF_ANOTHER_SIZE = NoticeKind(
+    "planes_of_another_size",
+    "The log has {ratio:.3g} times the power that site.planes gives. Check its kWp, and the log's unit.",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Response:
+    """What turns a site's forecast weather into its power."""
+
+    sunlight: Sunlight
+    yields: Yields
+    sky: Sky  # as last forecast before each step ended
+    anomalies: Anomalies
+
+    def with_curve(self, origins: Origins) -> Origins:
+        """Return the origins with the clear sky of their targets, in sunlight and in power."""
+        clear = self.sunlight.clear_ahead(origins)
+        curve = self.yields.curve(origins.same_time_of_day, clear, self.yields.size[origins.ends, None])
+        return replace(origins, curve=clear if isinstance(self.sunlight, OfIrradiance) else curve, clear=clear)
+
+
+def _notices_of_size(site: Plant, sunlight: Sunlight, yields: Yields) -> list[Notice]:
+    last = site.steps.complete - 1
+    share = yields.measured_size[last] / site.scale_after[last] / sunlight.size
+    least, most = _PLAUSIBLE_SIZE if yields.days_of_sun[last] > 2 else _POSSIBLE_SIZE
+    if share < least or share > most:
+        return [_PLANES_OF_ANOTHER_SIZE(ratio=float(share))]
+    return []
+
+
+def with_response(log: Log, spreads: Mapping[str, float]) -> Plant:
+    """Estimate a plant whose curve, peak and usual day lean on the forecast sunlight while the log is short.
+
+    Args:
+        spreads: The scale of each column of the weather, other than the sunlight, whose anomalies may count.
+    """
+    site = through_gaps(log)
+    sunlight, notices = sunlight_of(log, site)
+    steps = np.arange(len(site.curve))
+    light = sunlight.of(log.weather, steps)
+    clear = np.where(np.isnan(sunlight.clear), light, sunlight.clear)
+    yields = Yields(site, sunlight, light, log.step)
+    curve = yields.curve(steps, clear, yields.size) if log.curve_is_learned else site.curve
+    usual = usual_power(yields, steps, site.history.mean, curve)
+    by_step = yields.at(steps, clear, yields.size)
+    sky = Sky(light=light, clear=clear, yields=by_step, curve=curve, usual=usual, step=log.step)
+    peak = np.fmax(site.peak, _PEAK_OF_CLEAR_SKY * yields.size * yields.clear_peak)
+    anomalies = Anomalies(spreads, sunlight.full_cover, log.weather, sky)
+    return replace(
+        site,
+        curve=curve,
+        peak=peak,
+        target=np.where(np.isnan(site.deglitched) & (curve > DAYLIGHT * peak), np.nan, site.target),
+        history=replace(site.history, mean=usual),
+        usable=site.usable | (sunlight.is_physical & np.isfinite(yields.size)),
+        notices=[*notices, *_notices_of_size(site, sunlight, yields)],
+        response=Response(sunlight=sunlight, yields=yields, sky=sky, anomalies=anomalies),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expectation:
+    """The physical baseline from some origins. Each row begins with the hours before it, which the blur needs."""
+
+    behind: int  # such steps, the origin's own being the last
+    steps: Int[np.ndarray, "n leads"]  # of the plant, at the same time of day
+    belief: Float[np.ndarray, " leads"]  # in the forecast's departure from the usual
+    sky: Sky
+    weather: dict[str, Float[np.ndarray, "n leads"]]
+    anomalies: dict[str, Float[np.ndarray, "n leads"]]
+    statistics: OutputStatistics
+    correction: Float[np.ndarray, "n leads"]  # as a share of the curve
+    power: Float[np.ndarray, "n leads"]
+    physics: Float[np.ndarray, "n horizons"]  # what site.planes gives, while no reading tells the size; else NaN
+
+
+def _sky_ahead(plant: Plant, origins: Origins, belief: np.ndarray) -> Sky:
+    assert plant.roof and plant.response and origins.clear is not None
+    response = plant.response
+    steps = origins.same_time_of_day
+    light = response.sunlight.of(origins.weather, origins.targets)
+    usual_light = response.anomalies.usual_index[steps] * origins.clear
+    return Sky(
+        light=np.where(belief < 1, usual_light + belief * (light - usual_light), light),
+        clear=origins.clear,
+        yields=response.yields.at(steps, origins.clear, response.yields.size[origins.ends, None]),
+        curve=origins.curve,
+        usual=usual_power(response.yields, steps, plant.roof.history.mean, origins.curve),
+        step=response.sky.step,
+    )
+
+
+def expectation_of(plant: Plant, origins: Origins) -> Expectation:
+    """Return what a plant with a response should give under the weather that each origin knows."""
+    assert plant.response
+    response = plant.response
+    step = response.sky.step
+    leads = np.arange(-blur_reach(step), origins.targets.shape[1] + 1)
+    is_ahead = leads > 0
+    behind = np.maximum(origins.ends[:, None] + leads[~is_ahead], 0)
+    steps = np.hstack([behind, origins.same_time_of_day])
+    belief = belief_in_forecast(leads * step)
+    sky = _sky_ahead(plant, origins, belief[is_ahead]).after(response.sky, behind)
+    weather = {name: np.hstack([plant.weather[name][behind], values]) for name, values in origins.weather.items()}
+    anomalies = response.anomalies.of(weather, sky, steps)
+    anomalies |= {name: belief * values for name, values in anomalies.items() if name.startswith("weather.")}
+    statistics = output_statistics(plant, response.sky, response.anomalies)
+    correction = sum(x * statistics.coefficients[behind[:, :1], i] for i, x in enumerate(anomalies.values()))
+    has_no_size = np.isnan(response.yields.measured_size[origins.ends, None])
+    has_only_planes = has_no_size & isinstance(response.sunlight, OfPlanes)
+    return Expectation(
+        behind=behind.shape[1],
+        steps=steps,
+        belief=belief,
+        sky=sky,
+        weather=weather,
+        anomalies=anomalies,
+        statistics=statistics,
+        correction=np.asarray(correction),
+        power=np.clip(sky.guess() + correction * sky.curve, 0, HIGHEST_INDEX * sky.curve),
+        physics=np.where(has_only_planes, response.sunlight.size * sky.light[:, is_ahead], np.nan),
+    )
