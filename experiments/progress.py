@@ -23,7 +23,7 @@ Value = TypeVar("Value")
 @dataclass(frozen=True)
 class Fit:
     trained: TrainedModel
-    validation_score: float
+    validation_ratio: float
     folds: list[ValidationScores]
     seconds: float  # since the last interruption
 
@@ -54,7 +54,7 @@ class Progress:
             began = time.monotonic()
             fitted = fit_config(tables, config, checkpoint)
             seconds = time.monotonic() - began
-            return Fit(fitted.trained, fitted.validation_score, fitted.folds, seconds)
+            return Fit(fitted.trained, fitted.validation.ratio, fitted.folds, seconds)
 
         fit = self.once(f"{identity}-fit", compute)
         shutil.rmtree(checkpoint, ignore_errors=True)

@@ -150,7 +150,7 @@ class Study:
         self,
         space: Callable[[Any], list[str]],
         trials: int,
-        score: Callable[[Fit], float] = attrgetter("validation_score"),
+        score: Callable[[Fit], float] = attrgetter("validation_ratio"),
     ) -> list[str]:
         """The overrides with the lowest `score`, by Optuna's Bayesian search. It is seeded, so it can resume."""
         import optuna

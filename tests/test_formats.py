@@ -3,6 +3,7 @@
 import io
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ import pytest
 
 from solarjax import Forecaster, SolarjaxError
 from solarjax.config import Config, flatten
+from solarjax.data import load_tables
 from solarjax.edge import CModel, model_bin
 from solarjax.edge._runtime import CForecaster
-from solarjax.runs import fingerprint, open_model
+from solarjax.runs import fingerprint, identity_of, open_model, save_model
+from solarjax.workflows._settings import config_for_run
 from tests.helpers import cli
 
 FIXTURE = Path(__file__).parent / "fixtures" / "format1"
@@ -66,18 +69,50 @@ def test_a_stored_run_exports_what_its_devices_can_take():
 
 
 FORMAT_2 = FIXTURE.with_name("format2")
+FORMAT_3 = FIXTURE.with_name("format3")
 WEATHER = ["--weather", FORMAT_2 / "weather.csv"]
 
 
-@pytest.mark.parametrize(("name", "weather"), [("roof", []), ("day_ahead", WEATHER), ("adaptive", WEATHER)])
+@pytest.mark.parametrize(
+    ("run", "weather"),
+    [
+        (FORMAT_2 / "roof", []),
+        (FORMAT_2 / "day_ahead", WEATHER),
+        (FORMAT_2 / "adaptive", WEATHER),
+        (FORMAT_3 / "roof", []),
+    ],
+)
 @pytest.mark.slow
-def test_a_run_of_format_2_opens_whole_and_forecasts_the_same(name, weather):
-    run = FORMAT_2 / name
+def test_a_run_of_a_later_format_opens_whole_and_forecasts_the_same(run, weather):
     printed = pd.read_csv(io.StringIO(cli("forecast", run, FIXTURE / "log.csv", *weather).out))
-    pd.testing.assert_frame_equal(printed, pd.read_csv(FORMAT_2 / f"{name}.csv"), atol=0.1)
+    pd.testing.assert_frame_equal(printed, pd.read_csv(run.with_suffix(".csv")), atol=0.1)
     stored = [h["all"]["model"]["rmse"] for h in json.loads((run / "metrics.json").read_text())["horizons"]]
     np.testing.assert_allclose(Forecaster.load(run).evaluate()["rmse"], stored, rtol=1e-4)
     assert fingerprint(open_model(run)) == json.loads((run / "model/model.json").read_text())["sha256"]
+
+
+RUNS = sorted(path.parent for path in FIXTURE.parent.glob("format*/*/metrics.json"))
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
+def test_a_stored_run_is_known_by_its_settings_and_data(run):
+    identity = json.loads((run / "metrics.json").read_text())["identity"]
+    config = config_for_run([], run / "config.yaml")
+    assert config == open_model(run).config
+    weather = FORMAT_2 / "weather.csv" if config.task.kind == "day_ahead" else None
+    assert identity_of(config, load_tables(FIXTURE / "log.csv", config, weather=weather)) == identity
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
+def test_a_model_keeps_its_fingerprint_when_saved_again_until_it_changes(run, tmp_path):
+    stored = json.loads((run / "model/model.json").read_text())["sha256"]
+    trained = open_model(run)
+    save_model(trained, tmp_path / "model")
+    again = open_model(tmp_path)
+    assert fingerprint(again) == stored
+    assert (again.config, again.description, again.record) == (trained.config, trained.description, trained.record)
+    changed = [replace(again, band=again.band + 1), replace(again, config=replace(again.config, seed=99))]
+    assert len({stored, *map(fingerprint, changed)}) == 3
 
 
 @pytest.mark.parametrize(("folder", "expected"), [(FIXTURE, "network.csv"), (FORMAT_2, "roof.csv")])

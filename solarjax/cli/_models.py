@@ -20,10 +20,8 @@ def _show_scores(folder: Path, scores: Scores, as_json: bool) -> int:
     print(f"{', '.join(scores.sites)}: {span.name} span, {span.start[:10]} to {span.end[:10]}\n")
     print(reporting.as_screen(reporting.score_table(scores)), end="\n\n")
     print(*reporting.verdict(scores), sep="\n", end="\n\n")
-    if facts := list(reporting.run_facts(scores).items()):
-        print(*(f"{title}: {text}" for title, text in facts[:-2]), sep="\n", end="\n\n")
-    else:
-        print("This run is from a release that kept no record, so its start and learning rate are unknown.\n")
+    facts = list(reporting.run_facts(scores).items())
+    print(*(f"{title}: {text}" for title, text in facts[:-2]), sep="\n", end="\n\n")
     print(f"Files:  {folder}\nReport: {folder / 'report.html'}")
     return 0
 
@@ -37,10 +35,7 @@ def _sweep(arguments: Namespace) -> int:
     folder = (arguments.out or Path("runs") / "sweep").resolve()
     result = workflows.sweep_into(folder, arguments.files or None, arguments.overrides, **_training_options(arguments))
     if arguments.json:
-        print(
-            to_json({"validation_scores": result.scores, "failed": result.failed, "validation_ratios": result.ratios}),
-            end="",
-        )
+        print(to_json({"validation_ratios": result.ratios, "failed": result.failed}), end="")
     else:
         print("Validation ratio: RMSE over that of clear-sky persistence (lower is better)")
         for name, score in result.ratios.items():

@@ -13,7 +13,6 @@ from solarjax.config import SiteConfig
 from solarjax.data.parsing import Findings
 from solarjax.notices import log_notices
 
-READER = 3
 _MOST_NAMED = 4
 LABEL_SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # in steps, from an interval's start to its stamp
 
@@ -71,6 +70,18 @@ class Clock:
         return np.char.add(np.datetime_as_string((utc + offsets).astype("M8[s]")), suffixes[codes])
 
 
+@dataclass(frozen=True, kw_only=True)
+class ReadingRules:
+    """Holds the rules of reading that shape a model's inputs. A model goes on by those that it was trained with."""
+
+    sums_any_id: bool = False  # all ids of a long file are summed as one site's
+    converts_irradiation: bool = True  # from Wh/m2 and the like, to W/m2
+    expects_faults: bool = True  # output may be held flat, and the system may grow
+    trusts_the_sun: bool = True  # over a file's offset
+    renames_weather: bool = True  # columns named in weather.inputs get pvlib's names
+    infers_weather_units: bool = True  # from the values: cloud cover as a fraction, or power named as irradiance
+
+
 @dataclass(frozen=True)
 class FileDescription:
     """What was decided about a site's files. A model stores them, to read later files alike."""
@@ -89,7 +100,7 @@ class FileDescription:
     decimal: str | None = None
     offset: int | None = None
     restamp: bool = False  # the file's offset is wrong; its stamps are wall time in data.timezone
-    reader: int = 1  # the version of the rules for reading, where a later one would change a model's inputs
+    rules: ReadingRules = ReadingRules()
 
 
 NEVER_LATE = -(2**40)  # the issue time of a forecast that states none

@@ -13,7 +13,7 @@ _MOST_OUTPUT = 0.75  # which hours that are meant to be the day's hold
 
 def _of_the_start(trained: TrainedModel) -> Iterator[str]:
     record = trained.record
-    if record and record.start == PRETRAINED_START and record.best_epochs and record.kept_its_start:
+    if record.start == PRETRAINED_START and record.best_epochs and record.kept_its_start:
         unused = f", and {', '.join(record.idle_inputs)} have no say" if record.idle_inputs else ""
         yield (
             f"No epoch was clearly better than the pretrained weights, so they were kept. "
@@ -26,7 +26,7 @@ def _of_the_pretraining(trained: TrainedModel, table: Table, days: np.ndarray) -
     if not trained.may_know_pretraining:
         return
     if (found := days_in_pretraining(table, trained.pipeline)) and (count := np.isin(days, found[1]).sum()) > 1:
-        perhaps = "" if is_shipped or trained.record else ", if it started from them,"
+        perhaps = "" if is_shipped or trained.record.knows_pretraining else ", if it started from them,"
         cure = "" if is_shipped else " For a fair test, train with train.from_pretrained=false."
         yield (
             f"The pretrained weights{perhaps} have seen {count:,} of the {len(days):,} days on which {table.name} is "
@@ -38,7 +38,7 @@ def _of_its_own_past(trained: TrainedModel, windows: Windows, span: str) -> Iter
     if span == "whole":
         if trained.may_know(windows.tables[0]) and windows.origin.min() < trained.seen_until:
             yield "If this is the model's own site, the scores include days that it was fitted on."
-    elif trained.record and windows.origin.min() < (trained.record.start_seen_until or 0):
+    elif windows.origin.min() < (trained.record.start_seen_until or 0):
         yield "If this is the site of the run it started from, the scores include days which that run was fitted on."
 
 

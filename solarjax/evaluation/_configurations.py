@@ -10,7 +10,7 @@ import pandas as pd
 
 from solarjax.evaluation._scores import Scores
 from solarjax.plugins import Signature
-from solarjax.runs import DataRecord, Record
+from solarjax.runs import DataRecord
 
 _REPEATS = ("seed", "task.fold")
 
@@ -21,7 +21,6 @@ class Entry:
 
     name: str
     settings: dict[str, Any]
-    record: Record
     scores: Scores
     cost: dict[str, Any]
     predictions: pd.DataFrame
@@ -58,7 +57,7 @@ def _hashes(sources: list[DataRecord] | None, entry: Entry) -> str:
 
 
 def _start(entry: Entry) -> str:
-    record = entry.record
+    record = entry.scores.record
     if record.start is None:
         return f"unknown:{entry.fingerprint[:6]}" if entry.scores.of_run.adaptation else "unknown"
     start = f"{record.start}:{record.start_model[:6]}" if record.start_model else record.start
@@ -67,9 +66,9 @@ def _start(entry: Entry) -> str:
 
 def _versions(entry: Entry, entries: Sequence[Entry]) -> str:
     """The ones in which these runs differ."""
-    if (versions := entry.record.versions) is None:
+    if (versions := entry.scores.record.versions) is None:
         return "unknown"
-    known = [other.record.versions for other in entries if other.record.versions]
+    known = [other.scores.record.versions for other in entries if other.scores.record.versions]
     differing = [name for name in versions if any(other.get(name) != versions[name] for other in known)]
     return ",".join(f"{name}-{versions[name]}" for name in differing or ["solarjax"])
 
@@ -88,8 +87,8 @@ def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
     all_settings = list(dict.fromkeys(json.dumps(_settings(entry)) for entry in entries))
     facts: dict[str, Callable[[Entry], Hashable]] = {
         "settings": lambda entry: all_settings.index(json.dumps(_settings(entry))) + 1,
-        "weather": lambda entry: _hashes(entry.record.weather, entry),
-        "data": lambda entry: _hashes(entry.record.data, entry),
+        "weather": lambda entry: _hashes(entry.scores.record.weather, entry),
+        "data": lambda entry: _hashes(entry.scores.record.data, entry),
         "start": _start,
         "versions": lambda entry: _versions(entry, entries),
     }

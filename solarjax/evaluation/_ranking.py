@@ -95,8 +95,7 @@ def _runs(entries: list[Entry], swept: list[str], frames: list[pd.DataFrame], ho
     )
     return runs.assign(
         configuration=configurations(entries, swept),
-        validation=[entry.scores.of_run.validation.score for entry in entries],
-        start=[entry.record.start or "unknown" for entry in entries],
+        start=[entry.scores.record.start or "unknown" for entry in entries],
         rows_declined=[all_rows - len(rows) for rows in at_shared_horizons],
     )
 
@@ -146,7 +145,7 @@ def _p_value(runs: pd.DataFrame, errors: pd.DataFrame, pair: tuple[str, str], da
 
 
 def _table(runs: pd.DataFrame, errors: pd.DataFrame, days: int) -> pd.DataFrame:
-    averaged = ["skill", "validation", "parameters", "bytes", "inference_us", "skill_over_strongest"]
+    averaged = ["skill", "parameters", "bytes", "inference_us", "skill_over_strongest"]
     columns = {"runs": ("rmse", "size"), "rmse": ("rmse", "mean"), "spread": ("rmse", "std")}
     columns |= {name: (name, "mean") for name in (*averaged, "validation_rmse", "validation_ratio")}
     columns |= {"start": ("start", "first"), "rows_declined": ("rows_declined", "max")}
@@ -199,18 +198,18 @@ def _of_the_rows(frames: list[pd.DataFrame], errors: pd.DataFrame, runs: pd.Data
 
 
 def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame) -> Iterator[str]:
-    networks = runs[[bool(entry.record.epochs) for entry in entries]]
+    networks = runs[[bool(entry.scores.record.epochs) for entry in entries]]
     if len(starts := sorted(set(networks["start"]))) > 1:
         yield f"The networks did not all start alike ({', '.join(starts)}), and that alone changes the scores."
     for kind in ("data", "weather"):
-        given = (getattr(entry.record, kind) for entry in entries)
+        given = (getattr(entry.scores.record, kind) for entry in entries)
         if len({tuple(source.hash for source in sources) for sources in given if sources is not None}) > 1:
             yield f"The runs were not all given the same {kind}. The report has each one's."
     for name, repeats in runs.groupby("configuration"):
         if len({errors[run].to_numpy().tobytes() for run in repeats.index}) < len(repeats):
             yield f"Some runs of {name} give the very same forecasts, so their spread says nothing of the seed."
         members = [entries[i] for i in repeats.index]
-        if len(members) > 1 and members[0].record.versions is None and members[0].settings["model.ensemble"] > 1:
+        if len(members) > 1 and members[0].scores.record.versions is None and members[0].settings["model.ensemble"] > 1:
             yield f"The ensembles of {name} are from a release whose seeds shared members, so their spread is low."
     said: dict[str, list[str]] = {}
     for entry, name in zip(entries, runs["configuration"]):
@@ -221,7 +220,7 @@ def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame)
 
 def _trained_once(entries: list[Entry], runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
     """The networks with one run each, of the configurations whose difference looks significant."""
-    networks = runs["configuration"][[bool(entry.record.epochs) for entry in entries]]
+    networks = runs["configuration"][[bool(entry.scores.record.epochs) for entry in entries]]
     is_worse = table["p_vs_best"] < SIGNIFICANT
     concerned = table[is_worse | ((table["rank"] == 1) & is_worse.any())]
     return list(concerned["configuration"][(concerned["runs"] == 1) & concerned["configuration"].isin(networks)])

@@ -4,14 +4,15 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from solarjax._errors import SolarjaxError
 from solarjax.evaluation._metrics import BandScores, PointScores, skill
 from solarjax.evaluation._references import SIMPLE
 from solarjax.evaluation._validation import Validation, ValidationScores
-from solarjax.runs import DataRecord, Record
-from solarjax.storage import numbers_from_json, read_json
+from solarjax.runs import DataRecord, Record, migrated_metrics, read_header
+from solarjax.storage import read_json
 
 _GROUPINGS = ("month", "season", "sky", "site")
 
@@ -36,15 +37,6 @@ class SubsetScores:
             "skill": {name: self.skill(name) for name in self.references},
         }
 
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "SubsetScores":
-        return cls(
-            rows=stored["rows"],
-            model=numbers_from_json(PointScores, stored["model"]),
-            band=numbers_from_json(BandScores, stored["model"]),
-            references={name: numbers_from_json(PointScores, stored[name]) for name in stored["skill"]},
-        )
-
 
 @dataclass(frozen=True, kw_only=True)
 class Significance:
@@ -57,11 +49,11 @@ class Significance:
 
 @dataclass(frozen=True, kw_only=True)
 class HorizonScores:
-    minutes: float
+    minutes: int | float
     all: SubsetScores
     daylight: SubsetScores
     significance: dict[str, Significance]  # by reference
-    rmse_by: dict[str, dict[str, dict[str, float]]]  # [month, season, sky or site][which][rows, model or a reference]
+    rmse_by: dict[str, dict[str, dict[str, int | float]]]  # [month, season, sky or site][which][rows or a forecast]
 
     @property
     def strongest(self) -> str:
@@ -85,16 +77,6 @@ class HorizonScores:
             **{f"rmse_by_{grouping}": groups for grouping, groups in self.rmse_by.items()},
             "strongest_reference": self.strongest,
         }
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "HorizonScores":
-        return cls(
-            minutes=stored["horizon_min"],
-            all=SubsetScores.from_json(stored["all"]),
-            daylight=SubsetScores.from_json(stored["daylight"]),
-            significance={name: numbers_from_json(Significance, one) for name, one in stored["significance"].items()},
-            rmse_by={grouping: stored[f"rmse_by_{grouping}"] for grouping in _GROUPINGS},
-        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,14 +103,6 @@ class CurveScores:
     daily_energy: DailyEnergy
     reliability: Reliability
     share_without_weather: float
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "CurveScores":
-        return cls(
-            daily_energy=numbers_from_json(DailyEnergy, stored["daily_energy"]),
-            reliability=numbers_from_json(Reliability, stored["reliability"]),
-            share_without_weather=stored["share_without_weather"] or 0.0,
-        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,21 +131,12 @@ class RunScores:
     def to_json(self) -> dict[str, Any]:
         return {
             **(asdict(self.adaptation) if self.adaptation else {}),
-            **self.validation.to_json(),
+            "validation_ratio": self.validation.ratio,
+            "validation": {"rmse": self.validation.rmse, "reference_rmse": self.validation.reference_rmse},
             "cross_validation": list(map(asdict, self.folds)),
             "identity": self.identity,
             "comparable": self.comparable,
         }
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "RunScores":
-        return cls(
-            validation=Validation.from_json(stored),
-            folds=[numbers_from_json(ValidationScores, fold) for fold in stored["cross_validation"]],
-            identity=stored["identity"],
-            comparable=stored["comparable"],
-            adaptation=Adaptation(adapted=stored["adapted"], reason=stored["reason"]) if "adapted" in stored else None,
-        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +150,7 @@ class Scores:
     span: Span
     horizons: list[HorizonScores]
     cautions: list[str] = field(default_factory=list)
-    record: Record | None = None  # earlier releases kept none
+    record: Record
     scored_on: dict[str, list[DataRecord]] | None = None  # `data` and `weather`, if those are not the record's
     curve: CurveScores | None = None
     run: RunScores | None = None
@@ -199,29 +164,48 @@ class Scores:
         content = {key: getattr(self, key) for key in ("model", "title", "task", "sites", "unit", "capacity")}
         content |= {"span": asdict(self.span), "horizons": [one.to_json() for one in self.horizons]}
         content["cautions"] = self.cautions
-        if self.record:
-            content["record"] = asdict(self.record)
+        content["record"] = asdict(self.record)
         if self.scored_on:
             content["scored_on"] = {key: list(map(asdict, sources)) for key, sources in self.scored_on.items()}
         return content | (asdict(self.curve) if self.curve else {}) | (self.run.to_json() if self.run else {})
 
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Scores":
-        """Of a run, from any release."""
-        return cls(
-            **{key: stored[key] for key in ("model", "task", "sites", "unit", "capacity")},
-            title=stored.get("title", stored["model"]),
-            span=Span(**stored["span"]),
-            horizons=list(map(HorizonScores.from_json, stored["horizons"])),
-            cautions=stored.get("cautions", []),
-            record=Record.from_dict(stored["record"]) if "record" in stored else None,
-            curve=CurveScores.from_json(stored) if "daily_energy" in stored else None,
-            run=RunScores.from_json(stored),
-        )
+
+def _with_nan(stored: Any) -> Any:
+    if isinstance(stored, dict):
+        return {key: _with_nan(value) for key, value in stored.items()}
+    return list(map(_with_nan, stored)) if isinstance(stored, list) else np.nan if stored is None else stored
+
+
+def _horizon_fields(stored: dict[str, Any]) -> dict[str, Any]:
+    subsets = {
+        key: subset | {"band": subset["model"], "references": {name: subset[name] for name in subset["skill"]}}
+        for key, subset in (("all", stored["all"]), ("daylight", stored["daylight"]))
+    }
+    rmse_by = {grouping: stored[f"rmse_by_{grouping}"] for grouping in _GROUPINGS}
+    return stored | subsets | {"minutes": stored["horizon_min"], "rmse_by": rmse_by}
+
+
+def _fields(stored: dict[str, Any]) -> dict[str, Any]:
+    """Nest what `to_json` laid side by side. Each dataclass then takes the keys that it knows."""
+    flat = _with_nan(stored)
+    run = {
+        "validation": flat["validation"] | {"ratio": flat["validation_ratio"]},
+        "folds": flat["cross_validation"],
+        "adaptation": flat if "adapted" in flat else None,
+    }
+    return flat | {
+        "horizons": list(map(_horizon_fields, flat["horizons"])),
+        "record": stored["record"],
+        "scored_on": stored.get("scored_on"),
+        "curve": flat if "daily_energy" in flat else None,
+        "run": flat | run,
+    }
 
 
 def read_scores(run: Path) -> Scores:
+    """Read a run's `metrics.json`."""
     try:
-        return Scores.from_json(read_json(run / "metrics.json"))
-    except (KeyError, TypeError) as error:
+        stored = migrated_metrics(read_json(run / "metrics.json"), lambda: read_header(run).record)
+        return msgspec.convert(_fields(stored), Scores, strict=False)
+    except (KeyError, TypeError, msgspec.ValidationError) as error:
         raise SolarjaxError(f"{run / 'metrics.json'} is damaged, or from a newer solarjax ({error}).") from error

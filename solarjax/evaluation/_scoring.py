@@ -16,7 +16,7 @@ from solarjax.evaluation._references import TITLES, references
 from solarjax.evaluation._scores import HorizonScores, RunScores, Scores, Significance, Span, SubsetScores
 from solarjax.evaluation._significance import diebold_mariano, skill_interval, welch
 from solarjax.features import DAY, Pipeline, Windows
-from solarjax.runs import TrainedModel, bare_record, forecasts_csv, long_table, sources_of, with_iso_times
+from solarjax.runs import TrainedModel, forecasts_csv, long_table, sources_of, with_iso_times
 from solarjax.storage import to_json
 
 _CLEAR_DAY = 0.8  # of the day's clear-sky sum
@@ -166,7 +166,7 @@ def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray 
         span=_span(span, rows, tables),
         horizons=scores_by_horizon(rows, capacity_of(tables)),
         cautions=cautions_about(trained, windows, span),
-        record=trained.record or bare_record(trained.pipeline, trained.history),
+        record=trained.record,
         scored_on=sources_of(tables) if span == "whole" else None,
         curve=curve,
     )

@@ -9,20 +9,17 @@ import pandas as pd
 from solarjax.evaluation._references import climate_of, references
 from solarjax.features import VALIDATION, Windows
 from solarjax.runs import TrainedModel
-from solarjax.storage import numbers_from_json
 
 
 @dataclass(frozen=True, kw_only=True)
 class ValidationScores:
-    """Of one span or fold: RMSE over that of clear-sky persistence, as a mean over the horizons.
+    """Holds the validation scores of one span or fold.
 
-    `score` is on the model's own rows and with its own curve. `ratio` is on rows and with a curve that no setting of
-    the model changes, so that is the one to compare, and what searches minimise. Earlier releases had only the first.
+    The common rows, and their clear-sky curve, are those that no setting of the model changes.
     """
 
-    score: float
-    rmse: list[float]
-    ratio: float = np.nan
+    rmse: list[float]  # by horizon, on the model's own rows
+    ratio: float  # RMSE over that of clear-sky persistence on the common rows, as a mean over the horizons
     common_rmse: list[float] = field(default_factory=list)
     common_reference_rmse: list[float] = field(default_factory=list)
 
@@ -31,8 +28,7 @@ class ValidationScores:
 class Validation:
     """The mean of `ValidationScores` over a run's folds, or its one span's. The lists are on the common rows."""
 
-    score: float
-    ratio: float = np.nan
+    ratio: float
     rmse: list[float] = field(default_factory=list)
     reference_rmse: list[float] = field(default_factory=list)
 
@@ -41,18 +37,7 @@ class Validation:
         def mean(name: str) -> Any:
             return np.mean([getattr(part, name) for part in parts], axis=0).tolist()
 
-        by_horizon = {"rmse": mean("common_rmse"), "reference_rmse": mean("common_reference_rmse")}
-        return cls(score=mean("score"), ratio=mean("ratio"), **by_horizon)
-
-    def to_json(self) -> dict[str, Any]:
-        by_horizon = {"rmse": self.rmse, "reference_rmse": self.reference_rmse}
-        return {"validation_score": self.score, "validation_ratio": self.ratio, "validation": by_horizon}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Validation":
-        by_horizon = {name: values or [] for name, values in stored.get("validation", {}).items()}
-        means = {"score": stored["validation_score"], "ratio": stored.get("validation_ratio")}
-        return numbers_from_json(cls, means | by_horizon)
+        return cls(ratio=mean("ratio"), rmse=mean("common_rmse"), reference_rmse=mean("common_reference_rmse"))
 
 
 def _common_windows(trained: TrainedModel, windows: Windows) -> Windows:
@@ -76,19 +61,12 @@ def _common_rmse(trained: TrainedModel, windows: Windows) -> tuple[np.ndarray, n
     return common.rmse(forecast), common.rmse(simple["clear_sky_persistence"])
 
 
-def _ratio(errors: np.ndarray, reference: np.ndarray) -> float:
-    return float(np.mean(errors / np.maximum(reference, 1e-12)))
-
-
 def validation_scores(trained: TrainedModel, windows: Windows) -> ValidationScores:
     span = windows.span(VALIDATION)
-    forecasts = (trained.forecast(span)[..., 0], references(span, trained.climate)["clear_sky_persistence"])
-    rmse, reference = (span.rmse(forecast) for forecast in forecasts)
     common_rmse, common_reference = _common_rmse(trained, windows)
     return ValidationScores(
-        score=_ratio(rmse, reference),
-        rmse=rmse.tolist(),
-        ratio=_ratio(common_rmse, common_reference),
+        rmse=span.rmse(trained.forecast(span)[..., 0]).tolist(),
+        ratio=float(np.mean(common_rmse / np.maximum(common_reference, 1e-12))),
         common_rmse=common_rmse.tolist(),
         common_reference_rmse=common_reference.tolist(),
     )

@@ -1,6 +1,6 @@
 """Users' own features: functions of the past, which `features.extra` adds to any recipe's."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,16 +115,6 @@ class ExtraFeature:
     level: float  # the spread of the target that it was fitted on
     reads_the_clock: bool
     signature: Signature
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "ExtraFeature":
-        return cls(
-            scale=Scaled(**stored["scale"]),
-            inputs=tuple(stored["inputs"]),
-            level=stored["level"],
-            reads_the_clock=stored["reads_the_clock"],
-            signature=Signature.from_dict(stored["signature"]),
-        )
 
     @property
     def name(self) -> str:

@@ -4,9 +4,8 @@ kernels_c/src/sj_features.c is its twin on the device: a change here is a change
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,27 +52,6 @@ class Pipeline:
     first_guess: bool = True
     dropped: tuple[str, ...] = ()  # of the recipe's features
     extra: tuple[ExtraFeature, ...] = ()  # the user's
-
-    @classmethod
-    def from_dict(cls, stored: Any, task_name: str) -> "Pipeline":
-        fields: dict[str, Any] = {
-            key: tuple(Scaled(**column) for column in stored.get(key, [])) for key in ("inputs", "ahead", "weather")
-        }
-        fields |= {
-            "horizons": tuple(stored["horizons"]),
-            "target": Scaled(**stored["target"]),
-            "usual_clear_sky": tuple(map(tuple, stored.get("usual_clear_sky", []))),
-            "dropped": tuple(stored.get("dropped", [])),
-            "extra": tuple(map(ExtraFeature.from_dict, stored.get("extra", []))),
-        }
-        fields = stored | fields
-        return cls(task_name=task_name, recipe_name=fields.pop("recipe"), **fields)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Without the task, which a run has in its settings."""
-        fields = asdict(self)
-        del fields["task_name"]
-        return {"recipe": fields.pop("recipe_name"), **fields}
 
     @property
     def task(self) -> Task:

@@ -8,6 +8,7 @@ from ._jax_settings import jax_defaults
 from ._layers import CausalConv, SelfAttention
 from ._networks import Network
 from ._parts import Parts, Role
+from ._probe_inputs import standard_lstm_signature
 from ._registry import KINDS, check_kinds, is_known_kind, register_cell, register_layer
 from ._sequence import Engine, Recurrent
 from ._signatures import ready_to_run, ready_to_train
@@ -62,6 +63,7 @@ __all__ = [
     "ready_to_train",
     "register_cell",
     "register_layer",
+    "standard_lstm_signature",
     "trained_network",
     "trains_as_before",
 ]

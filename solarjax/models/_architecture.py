@@ -29,7 +29,7 @@ class Architecture:
     per_lead: int = 0  # of each of which the context ends with so many features;
     guess: int | None = 0  # and this one of those is a guess of the target
     summary_fading: float | None = None  # leads over which the origin's summary fades; or else a tenth of them
-    signature: Signature | None = None  # of its cells and layers as they were trained; the first release stored none
+    signature: Signature | None = None  # of its cells and layers as they were trained, if known
 
     @property
     def kinds(self) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from solarjax.models._architecture import Architecture
 from solarjax.models._cells import Cell
 from solarjax.models._jax_settings import jax_defaults
 from solarjax.models._probe import answer, first_module, mixed, with_probe_weights
-from solarjax.models._probe_inputs import PROBE_INPUTS, probe_rows, probe_sequence, standard_lstm_signature
+from solarjax.models._probe_inputs import PROBE_INPUTS, probe_rows, probe_sequence
 from solarjax.models._registry import is_cell
 from solarjax.models._sequence import WholeSequence
 from solarjax.plugins import Signature, coarsely_condensed, condensed, probe_values
@@ -166,8 +166,6 @@ def ready_to_run(architecture: Architecture) -> Architecture:
     findings = _probe(architecture)
     today = _with_signature(architecture, findings)
     trained = architecture.signature
-    if trained is None and architecture.kind == "lstm":
-        trained = standard_lstm_signature(architecture.units[0])
     if trained and today.signature and not today.signature.computes_like(trained):
         changed = [kind for kind, found in findings.items() if not found.signature.is_part_of(trained)]
         raise SolarjaxError(

@@ -76,7 +76,7 @@ def trains_as_before(architecture: Architecture) -> bool:
     today = with_todays_signature(architecture)
     if today.signature is None:
         return True
-    if architecture.signature is None:  # the first release always trained what the kernels compute
+    if not (architecture.signature and architecture.signature.training):  # unrecorded, so the kernels are the measure
         return not kernels_available() or kernels_agree(today)
     return today.signature.trains_like(architecture.signature)
 

@@ -4,7 +4,7 @@ They are condensed from its answers to fixed inputs, the probe. Runs store them,
 """
 
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,11 +42,6 @@ class Signature:
     training: tuple[float, ...] = ()  # of what only training does: gradients, initial weights, updates
     # Of what a cell takes from other time steps before its recurrence: empty for nothing, and None if not recorded.
     across_steps: tuple[float, ...] | None = ()
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Signature":
-        across = stored.get("across_steps")
-        return cls(tuple(stored["forward"]), tuple(stored["training"]), None if across is None else tuple(across))
 
     @classmethod
     def joined(cls, parts: Sequence["Signature"]) -> "Signature":

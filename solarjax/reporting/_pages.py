@@ -179,7 +179,7 @@ def _configurations(ranking: Ranking) -> Iterator[Section]:
     """What happened in each one's runs."""
     for row in ranking.table.itertuples():
         chosen = np.flatnonzero(ranking.runs["configuration"][: len(ranking.entries)] == row.configuration)
-        facts = pd.DataFrame(record_facts(ranking.entries[i].record) for i in chosen)
+        facts = pd.DataFrame(record_facts(ranking.entries[i].scores.record) for i in chosen)
         notes = [f"{title}: {'; '.join(facts[title].unique())}." for title in facts] or [_OF_A_FILE]
         yield Section(f"{row.rank}. {row.configuration}", notes=notes)
 

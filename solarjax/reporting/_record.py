@@ -32,7 +32,7 @@ def _training(record: Record) -> str:
 
 def run_facts(scores: Scores) -> dict[str, str]:
     """Those of a run's record; after what was scored, if that was other data."""
-    facts = record_facts(scores.record) if scores.record else {}
+    facts = record_facts(scores.record)
     if not scores.scored_on:
         return facts
     scored = {f"Scored {key}": _sources(sources) for key, sources in scores.scored_on.items()}

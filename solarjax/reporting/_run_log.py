@@ -25,10 +25,9 @@ _log = logging.getLogger("solarjax")
 def _summary(scores: Scores, cost: dict[str, Any]) -> dict[str, Any]:
     horizons = scores.horizons
     return {
-        "validation_score": scores.of_run.validation.score,
         "validation_ratio": scores.of_run.validation.ratio,
         "scored_span": scores.span.name,
-        "best_epoch": max((scores.record and scores.record.best_epochs) or [], default=None),
+        "best_epoch": max(scores.record.best_epochs or [], default=None),
         "cautions": " ".join(scores.cautions),
         **{key: value for key, value in cost.items() if key != "epoch_seconds"},
         "test_rmse": np.nanmean([horizon.all.model.rmse for horizon in horizons]),
@@ -137,7 +136,7 @@ class RunLog:
             wandb = sdk()
             self._stage_here()
             # Reports select by `run`, so they leave out an attempt that was cut off.
-            record = scores.record and dataclasses.asdict(scores.record)
+            record = dataclasses.asdict(scores.record)
             self._run.config.update({"run": scores.of_run.identity, "record": record})
             images = {}
             for i, (title, figure) in enumerate(figures.items()):

@@ -27,11 +27,12 @@ from solarjax.runs._folder import (
     stored_tables,
 )
 from solarjax.runs._forecasts import forecasts_csv, long_table, with_iso_times
-from solarjax.runs._format import fingerprint, save_model, stored_pipeline, stored_signatures
+from solarjax.runs._format import fingerprint, read_header, save_model
 from solarjax.runs._model import History, TrainedModel
 from solarjax.runs._pretraining_data import days_in_pretraining, have_the_same_sky, save_pretraining_data
 from solarjax.runs._record import PRETRAINED_START, DataRecord, Record, bare_record, inputs_of, sources_of, versions
 from solarjax.runs._reshaping import reaching, with_weather_columns
+from solarjax.runs.migrations import migrated_metrics
 
 __all__ = [
     "Classical",
@@ -65,17 +66,17 @@ __all__ = [
     "is_pretrained",
     "load_arrays",
     "long_table",
+    "migrated_metrics",
     "observed_total",
     "open_model",
     "pinball_loss",
     "quantiles_at",
     "reaching",
+    "read_header",
     "save_arrays",
     "save_model",
     "save_pretraining_data",
     "sources_of",
-    "stored_pipeline",
-    "stored_signatures",
     "stored_tables",
     "total_of",
     "versions",

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import pandas as pd
 
 from solarjax._errors import Occupied, SolarjaxError
@@ -15,6 +16,7 @@ from solarjax.notices import NoticeKind
 from solarjax.runs._digest import digest
 from solarjax.runs._format import fingerprint, load_model, save_model
 from solarjax.runs._model import TrainedModel
+from solarjax.runs.migrations import migrated_table, unstated_settings
 from solarjax.storage import (
     check_folder,
     check_writable,
@@ -36,8 +38,8 @@ _STORED = NoticeKind("stored", "{text}")
 
 
 def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> str:
-    """Equal for two runs of the same settings and data. Defaults are left out, so new settings do not change it."""
-    defaults = asdict(Config())
+    """Return a hash that is equal for two runs of the same settings and data, whichever release made them."""
+    defaults = unstated_settings()
     changed = {}
     for group, value in asdict(config).items():
         if group == "logger" or value == defaults[group]:
@@ -92,7 +94,7 @@ def _stored_findings(findings: Findings) -> dict[str, Any]:
 
 def _findings(stored: dict[str, Any]) -> Findings:
     rest = dict(stored)
-    warnings, cautions = rest.pop("warnings"), rest.pop("cautions", [])
+    warnings, cautions = rest.pop("warnings"), rest.pop("cautions")
     notices = [replace(_STORED, doubts_scores=text in cautions)(text=text) for text in warnings]
     return Findings(**rest, notices=notices)
 
@@ -112,17 +114,16 @@ def _stored(table: Table) -> dict[str, Any]:
 
 
 def _table(stored: dict[str, Any], folder: Path, site: int) -> Table:
-    changes = tuple(map(tuple, stored["clock"]["changes"]))
     return Table(
         name=stored["name"],
         frame=pd.read_parquet(folder / f"{site}.parquet"),
-        weather=pd.read_parquet(folder / f"{site}.weather.parquet") if stored.get("weather") else None,
-        clock=Clock(**stored["clock"] | {"changes": changes}),
-        description=FileDescription(**stored["reading"]),
+        weather=pd.read_parquet(folder / f"{site}.weather.parquet") if stored["weather"] else None,
+        clock=msgspec.convert(stored["clock"], Clock, strict=False),
+        description=msgspec.convert(stored["reading"], FileDescription, strict=False),
         site=SiteConfig(**stored["site"]),
         findings=_findings(stored["log"]),
-        files=stored.get("files"),
-        weather_files=stored.get("weather_files"),
+        files=stored["files"],
+        weather_files=stored["weather_files"],
     )
 
 
@@ -158,7 +159,7 @@ def stored_tables(folder: Path) -> list[Table]:
     """The clean data that the run was made from."""
     try:
         entries = read_json(folder / "data" / "tables.json")
-        return [_table(entry, folder / "data", site) for site, entry in enumerate(entries)]
+        return [_table(migrated_table(entry), folder / "data", site) for site, entry in enumerate(entries)]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise SolarjaxError(
             f"The run's copy of its data, {folder / 'data'}, is missing or damaged ({error})."

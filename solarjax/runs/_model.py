@@ -40,8 +40,10 @@ class TrainedModel:
     seen_until: int  # steady seconds up to which data was used for fitting
     climate: dict[str, list[float]]  # for CLIPER, by site: the mean clear-sky index, then its autocorrelations
     day_band: Float[np.ndarray, " 2"] | None = None  # of a day-ahead model: see `total_of`
-    record: Record | None = None  # the shipped models have none, and neither do runs of earlier releases
+    record: Record
     signatures: dict[str, Signature] = field(default_factory=dict)  # of a loss, optimizer or schedule from outside
+    # What a loaded model's file called it, under its checksum at loading. So it holds only until the model changes.
+    stored_fingerprint: dict[str, str] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
@@ -53,10 +55,9 @@ class TrainedModel:
 
     @property
     def may_know_pretraining(self) -> bool:
-        """True if its weights descend from the shipped ones; without a record, if they might."""
-        if self.record:
-            return bool(self.record.knows_pretraining)
-        return self.description is None or self.config.train.from_pretrained
+        """Tell whether its weights descend from the shipped ones; where that is unknown, whether they might."""
+        known = self.record.knows_pretraining
+        return self.config.train.from_pretrained if known is None else known
 
     @property
     def has_pretrained_band(self) -> bool:

@@ -3,7 +3,7 @@
 import hashlib
 import platform
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -35,7 +35,7 @@ class DataRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """None is unknown, in a run from before there were records."""
+    """Holds what a run was given, where it started and how it trained. None is unknown."""
 
     data: list[DataRecord] | None
     weather: list[DataRecord] | None
@@ -53,14 +53,6 @@ class Record:
     augmented_share: float | None = None  # of those
     versions: dict[str, str] | None = None
     trained_beside: int | None = None  # members of other runs or folds in its stack, which change the rounding
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Record":
-        sources: dict[str, Any] = {
-            key: stored[key] and [DataRecord(**one) for one in stored[key]] for key in ("data", "weather")
-        }
-        known = {field.name for field in fields(cls)}  # a later release may have added more
-        return cls(**{key: value for key, value in stored.items() if key in known} | sources)
 
     @property
     def kept_its_start(self) -> bool:
@@ -119,10 +111,11 @@ def inputs_of(pipeline: Pipeline) -> list[str]:
     return [*(name for name in given if not _is_dropped(name, pipeline)), *(feature.name for feature in pipeline.extra)]
 
 
-def bare_record(pipeline: Pipeline, history: dict[str, list], tables: Sequence[Table] | None = None) -> Record:
-    """What can still be told of a run that stored no record."""
+def bare_record(pipeline: Pipeline, history: dict[str, list]) -> Record:
+    """Return a record of no more than a model's pipeline and learning curves tell."""
     return Record(
-        **({"data": None, "weather": None} if tables is None else sources_of(tables)),
+        data=None,
+        weather=None,
         inputs=inputs_of(pipeline),
         best_epochs=history.get("best_epoch"),
         epochs=list(map(np.size, history["validation_loss"])) if "validation_loss" in history else None,

@@ -1,15 +1,7 @@
 """Files on disk: atomic writes, commits of several files, and whose file is whose."""
 
 from solarjax.storage._commit import commit_files, committing, is_vacant, locked, settle
-from solarjax.storage._files import (
-    append_file,
-    numbers_from_json,
-    read_json,
-    recover,
-    replacing_folder,
-    to_json,
-    write_file,
-)
+from solarjax.storage._files import append_file, read_json, recover, replacing_folder, to_json, write_file
 from solarjax.storage._ownership import (
     check_clean_table,
     check_folder,
@@ -39,7 +31,6 @@ __all__ = [
     "is_run",
     "is_vacant",
     "locked",
-    "numbers_from_json",
     "own_files",
     "packaged",
     "read_json",

@@ -6,15 +6,13 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO
 
 from solarjax._errors import SolarjaxError
 
-Numbers = TypeVar("Numbers")
 PARTIAL = re.compile(r"\.solarjax-[0-9a-f]{16}\.partial")  # the name of anything that is still being written
 
 
@@ -105,13 +103,3 @@ def replacing_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(aside, ignore_errors=True)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
-
-
-def numbers_from_json(cls: type[Numbers], stored: Mapping[str, Any]) -> Numbers:
-    """A dataclass of numbers and lists of them. `to_json` wrote NaN as null, and an older file may lack a field."""
-
-    def restored(value: Any) -> Any:
-        return list(map(restored, value)) if isinstance(value, list) else math.nan if value is None else value
-
-    names = [field.name for field in fields(cls)]  # type: ignore[arg-type]
-    return cls(**{name: restored(stored[name]) for name in names if name in stored})

@@ -27,10 +27,6 @@ class Fitted:
         """The mean over the folds, if there are any."""
         return Validation.mean_of(self.folds or [validation_scores(self.trained, self.windows)])
 
-    @property
-    def validation_score(self) -> float:
-        return self.validation.score
-
 
 def _fitted(problems: list[Problem], outcomes: list[TrainedModel | SolarjaxError]) -> Fitted | SolarjaxError:
     """Of a final model, and then its folds."""

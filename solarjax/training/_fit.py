@@ -106,7 +106,7 @@ def _from_outcomes(
         kernels=config.train.kernels,
     )
     trained = _trained(problem, networks, _history(outcomes), start, members[0].settings.learning_rate)
-    record = trained.record and replace(trained.record, distilled=has_twins)
+    record = replace(trained.record, distilled=has_twins)
     return replace(trained, record=record, signatures=training_signatures(objective, config))
 
 
@@ -131,7 +131,7 @@ def _tell(listener: Listener, problems: Sequence[Problem], group: Group, outcome
 
 
 def _noting_the_others(result: TrainedModel | SolarjaxError, others: int) -> TrainedModel | SolarjaxError:
-    if isinstance(result, SolarjaxError) or result.record is None:
+    if isinstance(result, SolarjaxError):
         return result
     return replace(result, record=replace(result.record, trained_beside=others))
 

@@ -23,7 +23,7 @@ def _of_the_start(start: TrainedModel | None, table: Table) -> dict:
 def untrained_record(tables: Sequence[Table], pipeline: Pipeline, start: TrainedModel | None) -> Record:
     """Of a model that is still its `start`. Inputs that the start lacks have weights of zero."""
     given = inputs_of(pipeline)
-    heard = given if start is None else start.record.inputs if start.record else inputs_of(start.pipeline)
+    heard = given if start is None else start.record.inputs
     heard = [name for name in given if name in heard or name == "ghi_clear.ahead"]  # which is the curve, no feature
     return Record(
         **sources_of(tables),

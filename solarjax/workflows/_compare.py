@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax.config import LoggerConfig, config_from_dict, flatten
+from solarjax.config import LoggerConfig, flatten
 from solarjax.data import as_text, warn_of
 from solarjax.evaluation import (
     SIMPLE,
@@ -28,33 +27,30 @@ from solarjax.evaluation import (
     validation_scores,
 )
 from solarjax.reporting import comparison_page, publish_report
-from solarjax.runs import bare_record, open_model, stored_pipeline, stored_signatures, stored_tables
+from solarjax.runs import open_model, read_header, sources_of, stored_tables
 from solarjax.storage import commit_files, is_own, is_run, locked, read_json, settle
 
 _COLUMNS = ("site", "origin", "target_time", "horizon_min", "observed", "forecast", *SIMPLE, "daylight", "day")
 
 
-def _of_an_older_run(folder: Path, header: dict[str, Any], scores: Scores) -> Scores:
-    """With what its scores lack, as far as its model and its copy of the data still tell."""
-    pipeline = stored_pipeline(header)
-    scores = replace(scores, record=bare_record(pipeline, header["history"]))
+def _completed(folder: Path, scores: Scores) -> Scores:
+    """Fill in the data, cautions and validation of a run whose record lacks them, from its copy of the data."""
     with suppress(SolarjaxError):  # its data is gone, or its cell is not registered
         tables = stored_tables(folder)
-        scores = replace(scores, record=bare_record(pipeline, header["history"], tables))
+        scores = replace(scores, record=replace(scores.record, **sources_of(tables)))
         trained = open_model(folder)
         windows = trained.pipeline.windows(tables, trained.config.task)
         scores = replace(scores, cautions=cautions_about(trained, *windows.held_out()))
         if not (run := scores.of_run).folds:
-            validation = replace(Validation.mean_of([validation_scores(trained, windows)]), score=run.validation.score)
+            validation = Validation.mean_of([validation_scores(trained, windows)])
             scores = replace(scores, run=replace(run, validation=validation))
     return scores
 
 
 def _entry(folder: Path) -> Entry:
     settle(folder)
+    header = read_header(folder)
     try:
-        header = read_json(folder / "model" / "model.json")
-        settings = flatten(config_from_dict(header["model"]["config"]))
         columns = [*_COLUMNS, *quantile_columns(pd.read_csv(folder / "predictions.csv", nrows=0).columns)]
         predictions = pd.read_csv(
             folder / "predictions.csv", usecols=columns, dtype={"site": str}, keep_default_na=False
@@ -70,18 +66,16 @@ def _entry(folder: Path) -> Entry:
         "inference_us": stored["inference_us"] or np.nan,
     }
     scores = read_scores(folder)
-    if not header.get("record"):
-        scores = _of_an_older_run(folder, header, scores)
-    assert scores.record is not None
+    if scores.record.data is None:
+        scores = _completed(folder, scores)
     return Entry(
         name=str(folder),
-        settings=settings,
-        record=scores.record,
-        fingerprint=header["sha256"],
+        settings=flatten(header.model.config),
+        fingerprint=header.sha256,
         scores=scores,
         cost=cost,
         predictions=predictions,
-        signatures=stored_signatures(header),
+        signatures=header.code_signatures,
     )
 
 

@@ -34,9 +34,9 @@ def _hashes(sources: list[DataRecord]) -> list[str]:
 
 
 def _differences(scores: Scores, tables: Sequence[Table]) -> Iterator[str]:
-    if (record := scores.record) is None:
-        yield "is from an earlier release"
-        return
+    record = scores.record
+    if record.versions is None:
+        yield "kept no record of its data and versions"
     given = sources_of(tables)
     for kind, then in (("data", record.data), ("weather", record.weather)):
         if then is not None and _hashes(then) != _hashes(given[kind]):

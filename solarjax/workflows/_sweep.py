@@ -50,7 +50,6 @@ class _Outcome:
 
     trial: str
     error: str | None = None
-    score: float = math.inf
     ratio: float = math.inf
     start: str | None = None  # of a network
     ground: str = ""  # equal for trials whose ratios compare
@@ -69,15 +68,13 @@ def _finished(folder: Path, scores: Scores) -> _Outcome:
     if is_own(folder, "failed.json"):
         (folder / "failed.json").unlink()
     validation = scores.of_run.validation
-    ratio = validation.score if math.isnan(validation.ratio) else validation.ratio  # an older run has only the first
-    _log.info("%s: validation ratio %.4f", folder.name, ratio)
+    _log.info("%s: validation ratio %.4f", folder.name, validation.ratio)
     warn_of(f"{folder.name}: {caution}" for caution in scores.cautions)
     record = scores.record
     return _Outcome(
         trial=folder.name,
-        score=validation.score,
-        ratio=ratio,
-        start=record.start if record and record.epochs else None,
+        ratio=validation.ratio,
+        start=record.start if record.epochs else None,
         ground=digest(scores.of_run.comparable, [h.minutes for h in scores.horizons], validation.reference_rmse),
     )
 
@@ -155,13 +152,12 @@ class _Worker:
 @dataclass(frozen=True)
 class SweepResult:
     ratios: dict[str, float]  # by trial, the best first
-    scores: dict[str, float]  # likewise, but each against its own reference
     failed: dict[str, str]  # by trial, why
 
     @property
     def is_complete(self) -> bool:
         """A trial may fail on its settings; but not all of them, and none for want of its folder."""
-        return bool(self.scores) and not any(why.startswith(Occupied.__name__) for why in self.failed.values())
+        return bool(self.ratios) and not any(why.startswith(Occupied.__name__) for why in self.failed.values())
 
 
 def _warn_about_trials(folder: Path, outcomes: list[_Outcome], sweeps_start: bool) -> None:
@@ -210,7 +206,6 @@ def sweep_into(
     finished = [outcome for outcome in outcomes if outcome.error is None]
     return SweepResult(
         ratios={outcome.trial: outcome.ratio for outcome in finished},
-        scores={outcome.trial: outcome.score for outcome in finished},
         failed={outcome.trial: outcome.error for outcome in outcomes if outcome.error},
     )
 
@@ -236,8 +231,7 @@ def sweep(
 
     Returns:
         One row a trial, indexed by its folder's name, the best first: `validation_ratio`, which is RMSE over that of
-        clear-sky persistence on the same rows for all, or else the `error` that stopped it. `validation_score` is the
-        same on the trial's own rows and clear-sky curve.
+        clear-sky persistence on the same rows for all, or else the `error` that stopped it.
 
     Example:
         >>> trials = sweep("my roof.csv", "model.kind=lstm,gru", "seed=0,1", out="runs/cells")  # doctest: +SKIP
@@ -247,8 +241,7 @@ def sweep(
         Path(out), data, overrides, weather=weather, overwrite=overwrite, config_file=config, config_dir=config_dir
     )
     columns = {
-        "validation_score": pd.Series(result.scores, dtype=float),
-        "error": pd.Series(result.failed, dtype="str"),
         "validation_ratio": pd.Series(result.ratios, dtype=float),
+        "error": pd.Series(result.failed, dtype="str"),
     }
-    return pd.DataFrame(columns, index=pd.Index([*result.scores, *result.failed], name="trial"))
+    return pd.DataFrame(columns, index=pd.Index([*result.ratios, *result.failed], name="trial"))

@@ -145,8 +145,8 @@ def test_cross_validation_and_the_rival_are_reported(log_file, tmp_path):
             "train", log_file, "--out", tmp_path, *QUICK, "task.folds=2", "task.horizons=[1h]", "rival=true", "--json"
         ).out
     )
-    assert metrics["validation_score"] == pytest.approx(
-        np.mean([fold["score"] for fold in metrics["cross_validation"]])
+    assert metrics["validation_ratio"] == pytest.approx(
+        np.mean([fold["ratio"] for fold in metrics["cross_validation"]])
     )
     assert len(metrics["cross_validation"]) == 2
     assert metrics["horizons"][0]["all"]["boosting"]["rmse"] < metrics["horizons"][0]["all"]["persistence"]["rmse"]
@@ -176,7 +176,7 @@ def test_without_a_compiler_training_falls_back_to_plain_jax(log_file, tmp_path)
     done = process("train", log_file, "--out", tmp_path / "slow", *QUICK, "--json", CC="no-such-compiler")
     fast = json.loads(cli("train", log_file, "--out", tmp_path / "fast", *QUICK, "--json").out)
     assert "plain JAX" in done.stderr
-    assert json.loads(done.stdout)["validation_score"] == pytest.approx(fast["validation_score"], rel=0.01)
+    assert json.loads(done.stdout)["validation_ratio"] == pytest.approx(fast["validation_ratio"], rel=0.01)
 
 
 @pytest.mark.slow

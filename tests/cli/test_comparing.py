@@ -16,8 +16,11 @@ from hypothesis import strategies as st
 
 from solarjax.config import plan_sweep
 from solarjax.evaluation import rank
+from solarjax.evaluation._references import references
+from solarjax.features import VALIDATION
 from solarjax.reporting import ranking_verdict
 from solarjax.reporting._comparison_figures import comparison_figures
+from solarjax.runs import open_model, stored_tables
 from solarjax.workflows._compare import _entry
 from solarjax.workflows._sweep_start import with_one_start
 from tests.day_ahead.weather import runs_of, zoned_site
@@ -100,6 +103,13 @@ def test_a_copy_of_a_run_is_no_second_seed(runs, tmp_path):
     assert list(compared(runs, "plain-0", "plain-1", tmp_path / "again")[0]["runs"]) == [2]
 
 
+def ratio_on_own_curve(run):
+    trained = open_model(run)
+    span = trained.pipeline.windows(stored_tables(run), trained.config.task).span(VALIDATION)
+    persistence = references(span, trained.climate)["clear_sky_persistence"]
+    return np.mean(span.rmse(trained.forecast(span)[..., 0]) / span.rmse(persistence))
+
+
 def test_every_run_has_the_same_references(runs):
     table, _ = compared(runs, "plain-0", "learned-0")
     frames = [pd.read_csv(runs / name / "predictions.csv") for name in ("plain-0", "learned-0")]
@@ -112,8 +122,8 @@ def test_every_run_has_the_same_references(runs):
     assert list(table["skill"]) == pytest.approx(expected, abs=1e-6)
     validation = [json.loads((runs / name / "metrics.json").read_text()) for name in ("plain-0", "learned-0")]
     assert validation[0]["validation"]["reference_rmse"] == validation[1]["validation"]["reference_rmse"]
-    assert validation[1]["validation_ratio"] == validation[1]["validation_score"]
-    assert validation[0]["validation_ratio"] != pytest.approx(validation[0]["validation_score"], rel=0.002)
+    assert validation[1]["validation_ratio"] == pytest.approx(ratio_on_own_curve(runs / "learned-0"), rel=1e-9)
+    assert validation[0]["validation_ratio"] != pytest.approx(ratio_on_own_curve(runs / "plain-0"), rel=0.002)
     assert "skill over strongest" in cli("compare", runs / "plain-0").out
 
 
@@ -161,10 +171,10 @@ def test_a_sweep_gives_one_start_and_keeps_to_its_own_trials(log_file, tmp_path)
     site(days=50).to_csv(tmp_path / "other.csv", index=False)
     for failing in ([], ["train.learning_rate=1e30", "--overwrite"]):
         result = cli("train", tmp_path / "other.csv", *sweep, *failing, status=2)
-        assert (json.loads(result.out)["validation_scores"], len(json.loads(result.out)["failed"])) == ({}, 2)
+        assert (json.loads(result.out)["validation_ratios"], len(json.loads(result.out)["failed"])) == ({}, 2)
         assert {path: path.read_bytes() for path in tmp_path.glob("sweep/*/*") if path.is_file()} == files
     result = cli("train", tmp_path / "other.csv", *sweep, "data.step=20min,25min", status=2)
-    assert json.loads(result.out)["validation_scores"] == {}
+    assert json.loads(result.out)["validation_ratios"] == {}
     assert "2 run(s) from before" in result.err
 
 

@@ -137,7 +137,7 @@ def test_a_newer_or_damaged_run_is_refused(run_copy, log_file, fault):
     path = run_copy / "model" / "model.json"
     text = path.read_text()
     changed = {
-        "newer": json.dumps(json.loads(text) | {"format": 3}),
+        "newer": json.dumps(json.loads(text) | {"format": 4}),
         "edited": text.replace('"lookback": 4', '"lookback": 5'),
         "cut": text[:300],
     }

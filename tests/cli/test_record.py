@@ -69,7 +69,7 @@ def test_a_run_of_an_earlier_release_has_what_is_unknown_marked(tmp_path):
     run = shutil.copytree(fixtures / "format2/roof", tmp_path / "run")
     (row,) = json.loads(cli("compare", run, "--json").out)
     assert row["start"] == "unknown"
-    assert row["validation_ratio"] == pytest.approx(row["validation"], rel=1e-4)
+    assert row["validation_ratio"] == pytest.approx(metrics_of(run)["validation_score"], rel=1e-4)
     assert "start unknown, learning rate unknown" in (tmp_path / "comparison/report.html").read_text()
     assert "start unknown" in cli("evaluate", run, fixtures / "format1/log.csv", "--out", tmp_path / "scored").out
 

@@ -92,7 +92,7 @@ def test_failing_trials_are_recorded_and_data_is_parsed_once(log_file, tmp_path,
             "--json",
         ).out
     )
-    assert (len(summary["validation_scores"]), len(summary["failed"]), len(parsed)) == (1, 3, 1)
+    assert (len(summary["validation_ratios"]), len(summary["failed"]), len(parsed)) == (1, 3, 1)
     assert sum("diverged" in why for why in summary["failed"].values()) == 1
 
 
@@ -109,7 +109,7 @@ def test_searches_minimise_a_validation_score_and_resume(log_file, tmp_path, sea
     first, again = (
         cli("train", log_file, "-m", f"search={search}", *small, "--out", tmp_path, "--json") for _ in range(2)
     )
-    scores = json.loads(first.out)["validation_scores"]
+    scores = json.loads(first.out)["validation_ratios"]
     assert (len(scores), again.out, again.err.count("already finished")) == (3, first.out, 3)
     assert f"best_value: {min(scores.values())}" in (tmp_path / "optimization_results.yaml").read_text()
 
@@ -140,7 +140,7 @@ def test_members_sharded_over_devices_equal_one_device(log_file, tmp_path):
         done = process(
             "train", log_file, "-m", *QUICK, "seed=0,1,2,3", "--out", tmp_path / str(devices), "--json", XLA_FLAGS=flags
         )
-        scores.append(json.loads(done.stdout)["validation_scores"])
+        scores.append(json.loads(done.stdout)["validation_ratios"])
         assert ("on 4 devices" in done.stderr) == (devices == 4)
     assert scores[1] == pytest.approx(scores[0], rel=0.005)
 

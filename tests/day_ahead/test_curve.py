@@ -110,7 +110,7 @@ def test_from_python_with_a_sweep_and_adapting(files, curve_run, tmp_path):
     assert len(model.evaluate()) == 48
     assert len(model.adapt(log, "train.epochs=1", weather=weather).predict(log, weather=weather)) == 48
     settings = [*SMALL, "train.epochs=1", "task.horizons=[6h]", "rival=false", "model.kind=lstm,gru"]
-    assert solarjax.sweep(log, *settings, weather=weather, out=tmp_path)["validation_score"].lt(1).sum() == 2
+    assert solarjax.sweep(log, *settings, weather=weather, out=tmp_path)["validation_ratio"].lt(1).sum() == 2
     assert len(json.loads(cli("compare", tmp_path, "--json").out)) == 2
 
 

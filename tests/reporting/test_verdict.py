@@ -21,7 +21,15 @@ def horizon(minutes, boosting, interval):
 
 HORIZONS = [horizon(30, 105, [0.01, 0.08]), horizon(60, 99, [-0.03, 0.01]), horizon(120, 95, [-0.09, -0.01])]
 SCORES = Scores(
-    model="lstm", title="lstm", task="forecast", sites=[], unit="W", capacity=1, span=None, horizons=HORIZONS
+    model="lstm",
+    title="lstm",
+    task="forecast",
+    sites=[],
+    unit="W",
+    capacity=1,
+    span=None,
+    record=None,
+    horizons=HORIZONS,
 )
 
 

@@ -53,9 +53,9 @@ def read_inputs(
         held = next(group.sheet.held for group in groups if column in group.frame)
         values = without_sentinels(column_of(groups, column), name, findings)
         times = np.unique(values.dropna().index[:1000])
-        sensor_step = usual_step(times) if len(times) > 1 and choices.converts_irradiation else grid.step
+        sensor_step = usual_step(times) if len(times) > 1 and choices.rules.converts_irradiation else grid.step
         gridded = input_on_grid(values, grid, label, held)
-        gridded = to_pvlib_units(name, column, gridded, sensor_step, per_step=choices.converts_irradiation)
+        gridded = to_pvlib_units(name, column, gridded, sensor_step, per_step=choices.rules.converts_irradiation)
         inputs[name] = clean_input(name, gridded, producing, grid.step, findings)
         if is_dead(inputs[name], producing, grid.step):
             kept = name in needed or column in needed

@@ -7,7 +7,7 @@ import pandas as pd
 
 from solarjax._errors import NoOutputYet, SolarjaxError
 from solarjax.config import SiteConfig
-from solarjax.data._table import READER, Clock, FileDescription, Table
+from solarjax.data._table import Clock, FileDescription, ReadingRules, Table
 from solarjax.data.cleaning import Grid, clean_target, usual_level, zone_clock
 from solarjax.data.meaning import is_upside_down, rests_at_night
 from solarjax.data.parsing import Findings
@@ -27,8 +27,8 @@ class Rules:
     may_change_unit: bool = False  # the model follows readings of any size
 
     @property
-    def reader(self) -> int:
-        return self.stored.reader if self.stored else READER
+    def reading(self) -> ReadingRules:
+        return self.stored.rules if self.stored else ReadingRules()
 
 
 def signed(power: np.ndarray, readings: pd.Series, findings: Findings) -> np.ndarray:
@@ -72,7 +72,7 @@ def cleaned(
     elif not level:
         raise NoOutputYet(f"Every reading of {name!r} is zero or missing. Check the export, or set data.target.")
     ceiling = _ceiling(kind, level, unit, rules.capacity)
-    expects_faults = rules.reader > 1  # output may be held flat, and the system may grow
+    expects_faults = rules.reading.expects_faults
     may_grow = expects_faults and not rules.capacity and kind != "irradiance"
     allowed = {"keeps_flat": expects_faults, "may_grow": may_grow, "may_change_unit": rules.may_change_unit}
     return clean_target(power, level, ceiling, step, findings, **allowed), level, ceiling
@@ -122,7 +122,7 @@ def table_of_power(log: PowerLog, site: SiteConfig, zone: str, stored: FileDescr
         phase=int(starts[0]) % log.step,
         place=None if site.latitude is None else [site.latitude, site.longitude or 0.0, site.altitude or 0.0],
         offset=offset,
-        reader=rules.reader,
+        rules=rules.reading,
     )
     return Table(
         name="site",

@@ -348,7 +348,7 @@ def _assemble(
         decimal=main.decimal,
         offset=clock.offset,
         restamp=choices.restamp,
-        reader=choices.reader,
+        rules=choices.rules,
     )
     frame = pd.DataFrame({"target": target.power, **inputs}, pd.DatetimeIndex(starts.astype("M8[s]")))[:count]
     table = Table(name=name, frame=frame, clock=clock, description=description, site=site, findings=findings)

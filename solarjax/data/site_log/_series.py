@@ -8,7 +8,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import DataConfig
-from solarjax.data._table import READER, Clock, FileDescription
+from solarjax.data._table import Clock, FileDescription, ReadingRules
 from solarjax.data.cleaning import plausible, stated_clock, wall_to_utc, zone_clock
 from solarjax.data.meaning import Ids, SeveralSites, find_ids, owners_of_files, pv_rank, solar_ids
 from solarjax.data.parsing import (
@@ -57,23 +57,16 @@ class Choices:
     may_change_unit: bool = False
 
     @property
-    def reader(self) -> int:
-        """A model goes on reading by the rules that it was trained with."""
-        return self.stored.reader if self.stored else READER
+    def rules(self) -> ReadingRules:
+        return self.stored.rules if self.stored else ReadingRules()
 
     @property
     def sums_any_id(self) -> bool:
-        return self.data.site is not None or (self.reader == 1 and not self.data.pooled)
+        return self.data.site is not None or (self.rules.sums_any_id and not self.data.pooled)
 
     @property
     def trusts_the_sun(self) -> bool:
-        """Over a file's offset. An earlier model may have learnt its day on the wrong clock."""
-        return self.reader > 2 or self.restamp
-
-    @property
-    def converts_irradiation(self) -> bool:
-        """From Wh/m2 and the like, to W/m2."""
-        return self.reader > 1
+        return self.rules.trusts_the_sun or self.restamp
 
 
 def _timed_rows(sheet: Sheet, stamps: Stamps, findings: Findings) -> np.ndarray:

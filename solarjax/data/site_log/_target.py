@@ -231,7 +231,7 @@ def read_target(
     _check_devices(main, parts, choices, findings)
     power = signed(target_on_grid(parts, kind, grid, main.sheet.held, findings), parts[0], findings)
     if kind == "irradiance":
-        power = to_pvlib_units("ghi", first, power, grid.step, per_step=choices.converts_irradiation)
+        power = to_pvlib_units("ghi", first, power, grid.step, per_step=choices.rules.converts_irradiation)
     elif kind != "power":
         power = power * (stated.size / UNITS[stated.power.lower()].size if stated else 1)
         what = "a cumulative counter" if kind == "counter" else "energy in each step"

@@ -78,7 +78,7 @@ def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log:
     known = _known(numbers, forecasts, is_a_log)
     if asked is not None:
         found = {name: known.get(name) or find_named(name, columns) for name in asked}
-        if table.description.reader < 3:  # its model asks by its own names, which may be those of the file
+        if not table.description.rules.renames_weather:
             return {name: column for name, column in found.items() if column}
         pvlib_names = {column: weather for weather, column in known.items()}
         return {pvlib_names.get(column, as_in_file(column)): column for column in found.values() if column}
@@ -122,8 +122,7 @@ def _is_output(title: str, values: np.ndarray, starts: np.ndarray, step: int, ta
         return bool(pv_forecast_rank(title))
     values = to_pvlib_units("poa_global", title, values, step)
     lit = values[values > 0]
-    # A model of an earlier reader was scaled to the values as they are.
-    if not len(lit) or re.search(r"\bc?m ?2\b", normal(title)) or table.description.reader < 3:
+    if not len(lit) or re.search(r"\bc?m ?2\b", normal(title)) or not table.description.rules.infers_weather_units:
         return False
     if unit_of(title) or np.quantile(lit, 0.95) > _BRIGHTEST:
         return True
@@ -157,7 +156,8 @@ def values_of(name: str, column: pd.Series, starts: np.ndarray, step: int, table
     if name == "poa_global" and _is_output(title, values, starts, step, table):
         return _as_sunlight(values, table.description.level)
     values = to_pvlib_units(name, title, values, step)
-    if name == "cloud_cover" and table.description.reader > 2 and column.max() <= 1 and (column % 1 > 0).any():
+    may_be_fraction = name == "cloud_cover" and table.description.rules.infers_weather_units
+    if may_be_fraction and column.max() <= 1 and (column % 1 > 0).any():
         values = 100 * values  # a fraction
     if name == "cloud_cover" and column.max() == 8 and column.nunique() > 4:
         findings.notices.append(_CLOUD_COVER_IN_EIGHTHS(column=title))

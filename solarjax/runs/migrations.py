@@ -1,0 +1,112 @@
+"""Turns what an earlier release stored in a run folder into today's form, in memory.
+
+Each function takes the content of one JSON file, and leaves today's as it is. No file is rewritten. A field that is
+missing needs no line here if its dataclass's default is what the earlier release did.
+"""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import msgspec
+
+from solarjax import models
+from solarjax.config import Config
+from solarjax.features import Pipeline
+from solarjax.runs._record import bare_record
+
+Json = dict[str, Any]
+
+# The defaults of formats 1 and 2, where today's differ. Those formats leave some settings out that have these values,
+# and a run's identity leaves out all of them, so none may ever change.
+_FIRST_DEFAULTS: Json = {
+    "task": {"lookback": 8},
+    "features": {"recipe": "solar"},
+    "model": {"units": [], "dense": [], "quantiles": False},
+    "train": {
+        "epochs": 64,
+        "batch_size": 64,
+        "patience": 10,
+        "learning_rate": 1e-3,
+        "schedule": "constant",
+        "weight_decay": 0.0,
+        "average": 0.0,
+        "sensor_dropout": 0.0,
+        "augment": False,
+        "from_pretrained": False,
+        "distil": False,
+        "round_weights": False,
+    },
+    "rival": False,
+}
+# Formats 1 and 2 number their rules for reading. These are the `ReadingRules` in which a number differs from today's.
+_READER_2 = {"trusts_the_sun": False, "renames_weather": False, "infers_weather_units": False}
+_READER_1 = _READER_2 | {"sums_any_id": True, "converts_irradiation": False, "expects_faults": False}
+_RULES_OF_READER = {1: _READER_1, 2: _READER_2, 3: {}}
+
+
+def _laid_over(base: Json, settings: Json) -> Json:
+    return base | {key: base[key] | value if isinstance(value, dict) else value for key, value in settings.items()}
+
+
+def unstated_settings() -> Json:
+    """Return the value, by section, that each setting has where a stored run or its identity does not state it."""
+    return _laid_over(asdict(Config()), _FIRST_DEFAULTS)
+
+
+def _reading(stored: Json) -> Json:
+    return {"rules": _RULES_OF_READER[stored.get("reader", 1)]} | stored
+
+
+def _signature(stored: Json) -> Json:
+    return {"across_steps": None} | stored
+
+
+def _architecture(stored: Json, signature: Json | None) -> Json:
+    """Put the cells' signature in place. The first release stored none, and its LSTM was the standard one."""
+    if signature is None and stored["kind"] == "lstm":
+        signature = asdict(models.standard_lstm_signature(stored["units"][0]))
+    return stored | {"signature": signature and _signature(signature)}
+
+
+def _record(model: Json, history: Json) -> Json:
+    """Return what can still be told of a run that kept no record. A model of no one site is a shipped one."""
+    record = bare_record(msgspec.convert(model["pipeline"], Pipeline, strict=False), history)
+    return asdict(record) | {"knows_pretraining": True if model["reading"] is None else None}
+
+
+def migrated_model(stored: Json) -> Json:
+    """Return the content of `model.json` in today's form. Its `sha256` stays its fingerprint."""
+    if stored["format"] >= 3:
+        return stored
+    old = stored["model"]
+    names = {"task_name": old["config"]["task"]["kind"], "recipe_name": old["pipeline"]["recipe"]}
+    model = old | {
+        "config": _laid_over(unstated_settings(), old["config"]),
+        "pipeline": old["pipeline"] | names,
+        "reading": old["reading"] and _reading(old["reading"]),
+        "architecture": old["architecture"] and _architecture(old["architecture"], stored.get("cell_signature")),
+    }
+    return stored | {
+        "checksum": stored["sha256"],
+        "model": model,
+        "record": stored.get("record") or _record(model, stored["history"]),
+        "signatures": stored.get("signatures", {}),
+    }
+
+
+def migrated_table(stored: Json) -> Json:
+    """Return one entry of `tables.json` in today's form."""
+    later = {"weather": False, "files": None, "weather_files": None}
+    return later | stored | {"reading": _reading(stored["reading"]), "log": {"cautions": []} | stored["log"]}
+
+
+def migrated_metrics(stored: Json, record_of_model: Callable[[], object]) -> Json:
+    """Return the content of `metrics.json` in today's form.
+
+    Before 3.0.0, runs were validated on their own rows alone. That score stands in for their validation ratio.
+    """
+    if "validation_ratio" not in stored:
+        folds = [fold | {"ratio": fold["score"]} for fold in stored["cross_validation"]]
+        stored = stored | {"validation_ratio": stored["validation_score"], "validation": {}, "cross_validation": folds}
+    return {"title": stored["model"]} | stored | {"record": stored.get("record") or record_of_model()}
