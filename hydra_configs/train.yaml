@@ -1,6 +1,7 @@
 # Every key, its type and its default are in solarjax/config/_schema.py; docs/config.md explains them.
 defaults:
   - schema
+  - bare
   - _self_
   - model: solar_lstm  # brings its own look-back, features and training, which the groups below can change
   - data: auto
@@ -10,9 +11,6 @@ defaults:
   - logger: offline
   - experiment: null
   - search: null
-
-features:
-  recipe: roof
 
 hydra:
   output_subdir: null

@@ -1,8 +1,7 @@
-# With --config: the defaults of train.yaml, then the user's file, then whichever groups are typed.
+# With --config: the schema's defaults, then the user's file, then whichever groups are typed.
 defaults:
   - schema
   - _self_
-  - model/solar_lstm
   - start_file: ???
   - model: null
   - data: null
@@ -12,9 +11,6 @@ defaults:
   - logger: null
   - experiment: null
   - search: null
-
-features:
-  recipe: roof
 
 hydra:
   output_subdir: null

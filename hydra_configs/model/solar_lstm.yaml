@@ -1,4 +1,5 @@
 # @package _global_
+# The default model. The schema's defaults are these too, and a test holds them equal.
 model:
   name: solar_lstm
   kind: lstm

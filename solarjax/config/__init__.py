@@ -18,6 +18,7 @@ from solarjax.config._schema import (
     as_yaml,
     config_from_dict,
     flatten,
+    laid_over,
 )
 from solarjax.config._scope import (
     SCORING_KEYS,
@@ -56,6 +57,7 @@ __all__ = [
     "flatten",
     "followed_by",
     "key_of",
+    "laid_over",
     "plan_sweep",
     "refuse_others",
     "refuse_two_sources",

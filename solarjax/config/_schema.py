@@ -58,7 +58,7 @@ class TaskConfig:
     kind: str = "forecast"
     horizons: list[str] | None = None
     quantiles: list[float] = field(default_factory=list)  # day_ahead: levels to give beside 0.1, 0.5 and 0.9
-    lookback: int = 8
+    lookback: int = 4
     split: list[float] = field(default_factory=lambda: [0.7, 0.1, 0.2])
     split_by: str = "time"
     test_start: str | None = None
@@ -79,7 +79,7 @@ class TaskConfig:
 
 @dataclass
 class FeaturesConfig:
-    recipe: str = "solar"  # train.yaml chooses `roof`; a default here is left out of a run's identity, so it stays
+    recipe: str = "roof"
     inputs: list[str] | None = None
     known_ahead: list[str] = field(default_factory=list)
     drop: list[str] = field(default_factory=list)  # names of features, or patterns
@@ -95,13 +95,13 @@ class FeaturesConfig:
 class ModelConfig:
     name: str = "solar_lstm"
     kind: Any = "lstm"  # a cell's or a layer's name, or a list with one for each of `units`; `mlp`; or a classical kind
-    units: list[int] = field(default_factory=list)
-    dense: list[int] = field(default_factory=list)
+    units: list[int] = field(default_factory=lambda: [40])
+    dense: list[int] = field(default_factory=lambda: [64, 32])
     bidirectional: bool = False
     activation: str = "tanh"
     dropout: float = 0.0
     batch_norm: bool = False
-    quantiles: bool = False
+    quantiles: bool = True
     per_horizon: bool = False
     ensemble: int = 1
     pca: float | None = None  # share of the variance kept
@@ -119,27 +119,27 @@ class ModelConfig:
 
 @dataclass
 class TrainConfig:
-    epochs: int = 64
-    batch_size: int | None = 64  # null: a power of two that gives about 400 steps an epoch
+    epochs: int = 30
+    batch_size: int | None = None  # null: a power of two that gives about 400 steps an epoch
     steps_per_epoch: int | None = None  # at most; an epoch then draws its windows at random
-    patience: int | None = 10
-    learning_rate: float = 1e-3
+    patience: int | None = None
+    learning_rate: float = 0.02
     optimizer: str = "adam"
     optimizer_args: dict[str, Any] = field(default_factory=dict)
-    schedule: str = "constant"
+    schedule: str = "one_cycle"
     schedule_args: dict[str, Any] = field(default_factory=dict)
     drop_period: int = 20
     drop_factor: float = 0.2
     loss: str = "mse"
     loss_args: dict[str, Any] = field(default_factory=dict)
     l2: float = 0.0
-    weight_decay: float = 0.0
-    average: float = 0.0  # epochs that the running average of the weights spans
-    sensor_dropout: float = 0.0
-    augment: bool = False
-    from_pretrained: bool = False  # start from the shipped weights, where they fit the network
-    distil: bool = False  # with those and a long history: also train from scratch, and learn both and the rival
-    round_weights: bool = False  # to the device's 8 bits, so that it computes what JAX does
+    weight_decay: float = 0.15
+    average: float = 2.0  # epochs that the running average of the weights spans
+    sensor_dropout: float = 0.1
+    augment: bool = True
+    from_pretrained: bool = True  # start from the shipped weights, where they fit the network
+    distil: bool = True  # with those and a long history: also train from scratch, and learn both and the rival
+    round_weights: bool = True  # to the device's 8 bits, so that it computes what JAX does
     kernels: bool = True
 
 
@@ -162,7 +162,7 @@ class Config:
     train: TrainConfig = field(default_factory=TrainConfig)
     logger: LoggerConfig = field(default_factory=LoggerConfig)
     seed: int = 0
-    rival: bool = False  # also fit gradient boosting on the same information
+    rival: bool = True  # also fit gradient boosting on the same information
 
 
 def flatten(config: Config) -> dict[str, Any]:
@@ -179,7 +179,12 @@ def as_yaml(config: Config) -> str:
     return yaml.safe_dump(dataclasses.asdict(config), sort_keys=False, allow_unicode=True)
 
 
+def laid_over(base: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the `base` settings with the others in their place. Both are by section."""
+    return base | {k: base.get(k, {}) | v if isinstance(v, dict) else v for k, v in settings.items()}
+
+
 def config_from_dict(stored: dict[str, Any]) -> Config:
-    """A stored config. Keys added since it was written take their defaults."""
+    """Build a config from settings by section. Missing ones take their defaults, and an unknown one is a TypeError."""
     blank = Config()
     return Config(**{k: type(getattr(blank, k))(**v) if isinstance(v, dict) else v for k, v in stored.items()})

@@ -10,7 +10,7 @@ from typing import Any
 
 from solarjax._errors import SolarjaxError
 from solarjax.config._overrides import SEARCH_PATH, START_FILE, key_of, literal
-from solarjax.config._schema import Config, config_from_dict
+from solarjax.config._schema import Config, config_from_dict, laid_over
 from solarjax.storage import decoded, packaged
 
 _SECTIONS_OF_A_RUN = {"data", "site", "panel", "task", "features", "model", "train", "logger", "seed", "rival"}
@@ -45,9 +45,12 @@ def _read(file: Path) -> dict[str, Any]:
 
 
 def _as_a_run_had_them(content: dict[str, Any], file: Path) -> dict[str, Any]:
-    """A setting that is newer than the run takes the value that changes nothing, and not today's default."""
+    """Return a run's whole settings. One that they lack takes its bare value, since the run did without it."""
+    import yaml
+
+    bare = yaml.safe_load((packaged("hydra_configs") / "bare.yaml").read_text(encoding="utf-8"))
     try:
-        return asdict(config_from_dict(content))
+        return asdict(config_from_dict(laid_over(bare, content)))
     except TypeError as error:
         raise SolarjaxError(f"{file} has an unknown setting: {str(error).split()[-1]}. See docs/config.md.") from error
 

@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 
 from solarjax import models
-from solarjax.config import Config
+from solarjax.config import Config, laid_over
 from solarjax.features import Pipeline
 from solarjax.runs._record import bare_record
 
@@ -45,13 +45,9 @@ _READER_1 = _READER_2 | {"sums_any_id": True, "converts_irradiation": False, "ex
 _RULES_OF_READER = {1: _READER_1, 2: _READER_2, 3: {}}
 
 
-def _laid_over(base: Json, settings: Json) -> Json:
-    return base | {key: base[key] | value if isinstance(value, dict) else value for key, value in settings.items()}
-
-
 def unstated_settings() -> Json:
     """Return the value, by section, that each setting has where a stored run or its identity does not state it."""
-    return _laid_over(asdict(Config()), _FIRST_DEFAULTS)
+    return laid_over(asdict(Config()), _FIRST_DEFAULTS)
 
 
 def _reading(stored: Json) -> Json:
@@ -82,7 +78,7 @@ def migrated_model(stored: Json) -> Json:
     old = stored["model"]
     names = {"task_name": old["config"]["task"]["kind"], "recipe_name": old["pipeline"]["recipe"]}
     model = old | {
-        "config": _laid_over(unstated_settings(), old["config"]),
+        "config": laid_over(unstated_settings(), old["config"]),
         "pipeline": old["pipeline"] | names,
         "reading": old["reading"] and _reading(old["reading"]),
         "architecture": old["architecture"] and _architecture(old["architecture"], stored.get("cell_signature")),

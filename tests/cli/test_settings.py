@@ -6,7 +6,12 @@ import pandas as pd
 import pytest
 
 from solarjax import Forecaster, SolarjaxError
+from solarjax.config import Config, compose
 from tests.helpers import POWER, QUICK, cli, process, site
+
+
+def test_the_schema_has_the_defaults():
+    assert Config() == compose([])
 
 
 @pytest.mark.parametrize("command", ["forecast", "evaluate", "adapt", "update"])
