@@ -1,51 +1,34 @@
-"""The values that each setting may take. Names of tasks, recipes, layers and the like are checked where those live."""
+"""Checks settings against the schema and each other. Names of tasks, recipes and layers are checked in their homes."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, get_args
+
+import msgspec
 
 from solarjax._errors import SolarjaxError
-from solarjax.config._schema import CLASSICAL_KINDS, Config, config_from_dict, flatten
+from solarjax.config._schema import CLASSICAL_KINDS, Config, config_from_dict
 
-_CHOICES = {
-    "data.kind": (None, "power", "energy", "counter", "irradiance"),
-    "data.label": (None, "start", "end", "middle"),
-    "weather.label": (None, "start", "end", "middle"),
-    "data.decimal": (None, "point", "comma"),
-    "task.split_by": ("time", "year", "season", "week"),
-    "task.cross_validation": ("rolling", "kfold"),
-    "features.clear_sky": ("auto", "learned", "column", "ineichen", "bird"),
-    "features.scaling": ("minmax", "zscore"),
-    "model.activation": ("tanh", "relu"),
-    "logger.mode": ("offline", "online", "disabled"),
-}
-_RANGES = {
-    "site.latitude": (-90, 90),
-    "site.longitude": (-180, 180),
-    "site.capacity": (1e-9, 1e15),
-    "panel.power": (1e-3, 1e12),
-    "panel.area": (1e-6, 1e12),
-    "task.lookback": (1, 2000),
-    "task.quantiles": (0.01, 0.99),
-    "task.months": (1, 12),
-    "task.hours": (0, 24),
-    "task.split": (0, 1),
-    "task.folds": (1, 100),
-    "model.units": (1, 4096),
-    "model.dense": (1, 4096),
-    "model.dropout": (0, 0.99),
-    "model.ensemble": (1, 256),
-    "model.pca": (0.01, 0.9999),
-    "model.max_rows": (10, 1e9),
-    "train.epochs": (1, 1e6),
-    "train.batch_size": (1, 1e6),
-    "train.steps_per_epoch": (1, 1e9),
-    "train.patience": (1, 1e6),
-    "train.learning_rate": (1e-12, 1e38),
-    "train.drop_period": (1, 1e6),
-    "train.sensor_dropout": (0, 1),
-    "seed": (0, 2**31 - 1),
-}
+
+def _limit_in(hint: Any) -> str | None:
+    """Return the words for the limit that a type annotation holds, at whatever depth."""
+    if isinstance(hint, msgspec.Meta):
+        return hint.description
+    return next(filter(None, map(_limit_in, get_args(hint))), None)
+
+
+def _check_values(config: Config) -> None:
+    """Stop at the first setting whose value the schema does not allow."""
+    try:
+        msgspec.convert(msgspec.to_builtins(config, enc_hook=lambda number: number.item()), Config)  # NumPy's
+    except msgspec.ValidationError as error:
+        fault, _, path = str(error).partition(" - at `$.")
+        key, _, index = path.rstrip("]`").partition("[")
+        group, _, name = key.rpartition(".")
+        section = getattr(config, group) if group else config
+        value = getattr(section, name)[int(index)] if index else getattr(section, name)
+        limit = _limit_in(section.__annotations__[name]) or f"has the wrong type: {fault}"
+        raise SolarjaxError(f"{key}={value} {limit}.") from error
 
 
 def _faults_of_planes(planes: list[Any]) -> Iterator[str]:
@@ -89,14 +72,8 @@ def _broken_rules(config: Config) -> Iterator[str]:
 
 
 def validate(config: Config) -> Config:
-    flat = flatten(config)
-    for key, choices in _CHOICES.items():
-        if flat[key] not in choices:
-            raise SolarjaxError(f"{key}={flat[key]} is not one of: {', '.join(filter(None, choices))}.")
-    for key, (low, high) in _RANGES.items():
-        for value in flat[key] if isinstance(flat[key], list) else [flat[key]]:
-            if value is not None and not low <= value <= high:
-                raise SolarjaxError(f"{key}={value} must be between {low:g} and {high:g}.")
+    """Return the config, with a list of one kind of layer as that kind. Stop at any setting that is wrong."""
+    _check_values(config)
     if problem := next(_broken_rules(config), None):
         raise SolarjaxError(problem)
     if len(kinds := set(config.model.kinds)) == 1:  # [lstm,lstm] is the same model as lstm

@@ -1,10 +1,23 @@
-"""The typed schema of every setting."""
+"""Defines every setting: its type, the values that it may take, and its default."""
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
+
+from msgspec import Meta
 
 CLASSICAL_KINDS = ("svr", "gpr", "bagged_trees", "boosted_trees", "lm_network", "anfis")
+
+
+def _between(low: float, high: float) -> Meta:
+    return Meta(ge=low, le=high, description=f"must be between {low:g} and {high:g}")
+
+
+def _one_of(*choices: str) -> Meta:
+    return Meta(pattern=rf"\A({'|'.join(choices)})\Z", description=f"is not one of: {', '.join(choices)}")
+
+
+_Label = Annotated[str, _one_of("start", "end", "middle")]
 
 
 @dataclass
@@ -15,12 +28,12 @@ class DataConfig:
     target: str | None = None
     curtailed: str | None = None  # a column that is non-zero while output was held down on purpose
     unit: str | None = None
-    kind: str | None = None
+    kind: Annotated[str, _one_of("power", "energy", "counter", "irradiance")] | None = None
     timezone: str | None = None
-    label: str | None = None
+    label: _Label | None = None
     step: str | None = None
     dayfirst: bool | None = None
-    decimal: str | None = None
+    decimal: Annotated[str, _one_of("point", "comma")] | None = None
     encoding: str | None = None
 
 
@@ -28,7 +41,7 @@ class DataConfig:
 class WeatherConfig:
     """Of the files given with --weather."""
 
-    label: str | None = None
+    label: _Label | None = None
     timezone: str | None = None
     inputs: list[str] | None = None
     url: str | None = None  # of another server than Open-Meteo's own
@@ -36,10 +49,10 @@ class WeatherConfig:
 
 @dataclass
 class SiteConfig:
-    latitude: float | None = None
-    longitude: float | None = None
+    latitude: Annotated[float, _between(-90, 90)] | None = None
+    longitude: Annotated[float, _between(-180, 180)] | None = None
     altitude: float | None = None  # m
-    capacity: float | None = None  # in the target's unit
+    capacity: Annotated[float, _between(1e-9, 1e15)] | None = None  # in the target's unit
     planes: list[Any] = field(default_factory=list)  # each kWp, tilt and azimuth, in degrees; 180 is south
 
 
@@ -47,8 +60,8 @@ class SiteConfig:
 class PanelConfig:
     """A data sheet. With `power` set, the target is this panel's yield, computed from weather."""
 
-    power: float | None = None  # W at standard test conditions
-    area: float | None = None  # m2
+    power: Annotated[float, _between(1e-3, 1e12)] | None = None  # W at standard test conditions
+    area: Annotated[float, _between(1e-6, 1e12)] | None = None  # m2
     temperature_coefficient: float = -0.4  # % of power for each kelvin
     tilt: float | None = None  # degrees; null follows latitude minus declination
 
@@ -57,19 +70,20 @@ class PanelConfig:
 class TaskConfig:
     kind: str = "forecast"
     horizons: list[str] | None = None
-    quantiles: list[float] = field(default_factory=list)  # day_ahead: levels to give beside 0.1, 0.5 and 0.9
-    lookback: int = 4
-    split: list[float] = field(default_factory=lambda: [0.7, 0.1, 0.2])
-    split_by: str = "time"
+    # For day_ahead: levels to give beside 0.1, 0.5 and 0.9.
+    quantiles: list[Annotated[float, _between(0.01, 0.99)]] = field(default_factory=list)
+    lookback: Annotated[int, _between(1, 2000)] = 4
+    split: list[Annotated[float, _between(0, 1)]] = field(default_factory=lambda: [0.7, 0.1, 0.2])
+    split_by: Annotated[str, _one_of("time", "year", "season", "week")] = "time"
     test_start: str | None = None
     years: list[int] | None = None
-    months: list[int] | None = None
-    hours: list[int] | None = None  # [first, last) clock hour of the targets
+    months: list[Annotated[int, _between(1, 12)]] | None = None
+    hours: list[Annotated[int, _between(0, 24)]] | None = None  # [first, last) clock hour of the targets
     daylight_only: bool = False
     max_zenith: float | None = None
-    folds: int = 1
+    folds: Annotated[int, _between(1, 100)] = 1
     fold: int | None = None  # train this fold alone
-    cross_validation: str = "rolling"
+    cross_validation: Annotated[str, _one_of("rolling", "kfold")] = "rolling"
 
     @property
     def extra_folds(self) -> range:
@@ -84,8 +98,8 @@ class FeaturesConfig:
     known_ahead: list[str] = field(default_factory=list)
     drop: list[str] = field(default_factory=list)  # names of features, or patterns
     extra: list[str] = field(default_factory=list)  # registered features
-    clear_sky: str = "auto"
-    scaling: str = "minmax"
+    clear_sky: Annotated[str, _one_of("auto", "learned", "column", "ineichen", "bird")] = "auto"
+    scaling: Annotated[str, _one_of("minmax", "zscore")] = "minmax"
     min_correlation: float = 0.0
     clear_sky_index: bool = False  # the plain recipe predicts the index in place of the value
     first_guess: bool = True  # day_ahead: the network corrects a guess, and does not give the power itself
@@ -95,17 +109,17 @@ class FeaturesConfig:
 class ModelConfig:
     name: str = "solar_lstm"
     kind: Any = "lstm"  # a cell's or a layer's name, or a list with one for each of `units`; `mlp`; or a classical kind
-    units: list[int] = field(default_factory=lambda: [40])
-    dense: list[int] = field(default_factory=lambda: [64, 32])
+    units: list[Annotated[int, _between(1, 4096)]] = field(default_factory=lambda: [40])
+    dense: list[Annotated[int, _between(1, 4096)]] = field(default_factory=lambda: [64, 32])
     bidirectional: bool = False
-    activation: str = "tanh"
-    dropout: float = 0.0
+    activation: Annotated[str, _one_of("tanh", "relu")] = "tanh"
+    dropout: Annotated[float, _between(0, 0.99)] = 0.0
     batch_norm: bool = False
     quantiles: bool = True
     per_horizon: bool = False
-    ensemble: int = 1
-    pca: float | None = None  # share of the variance kept
-    max_rows: int | None = None
+    ensemble: Annotated[int, _between(1, 256)] = 1
+    pca: Annotated[float, _between(0.01, 0.9999)] | None = None  # share of the variance kept
+    max_rows: Annotated[int, _between(10, 10**9)] | None = None
     params: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -119,23 +133,25 @@ class ModelConfig:
 
 @dataclass
 class TrainConfig:
-    epochs: int = 30
-    batch_size: int | None = None  # null: a power of two that gives about 400 steps an epoch
-    steps_per_epoch: int | None = None  # at most; an epoch then draws its windows at random
-    patience: int | None = None
-    learning_rate: float = 0.02
+    epochs: Annotated[int, _between(1, 10**6)] = 30
+    # Null is a power of two that gives about 400 steps an epoch.
+    batch_size: Annotated[int, _between(1, 10**6)] | None = None
+    # At most; an epoch then draws its windows at random.
+    steps_per_epoch: Annotated[int, _between(1, 10**9)] | None = None
+    patience: Annotated[int, _between(1, 10**6)] | None = None
+    learning_rate: Annotated[float, _between(1e-12, 1e38)] = 0.02
     optimizer: str = "adam"
     optimizer_args: dict[str, Any] = field(default_factory=dict)
     schedule: str = "one_cycle"
     schedule_args: dict[str, Any] = field(default_factory=dict)
-    drop_period: int = 20
+    drop_period: Annotated[int, _between(1, 10**6)] = 20
     drop_factor: float = 0.2
     loss: str = "mse"
     loss_args: dict[str, Any] = field(default_factory=dict)
     l2: float = 0.0
     weight_decay: float = 0.15
     average: float = 2.0  # epochs that the running average of the weights spans
-    sensor_dropout: float = 0.1
+    sensor_dropout: Annotated[float, _between(0, 1)] = 0.1
     augment: bool = True
     from_pretrained: bool = True  # start from the shipped weights, where they fit the network
     distil: bool = True  # with those and a long history: also train from scratch, and learn both and the rival
@@ -145,7 +161,7 @@ class TrainConfig:
 
 @dataclass
 class LoggerConfig:
-    mode: str = "offline"
+    mode: Annotated[str, _one_of("offline", "online", "disabled")] = "offline"
     project: str = "solarjax"
     entity: str | None = None
 
@@ -161,7 +177,7 @@ class Config:
     model: ModelConfig = field(default_factory=ModelConfig)
     train: TrainConfig = field(default_factory=TrainConfig)
     logger: LoggerConfig = field(default_factory=LoggerConfig)
-    seed: int = 0
+    seed: Annotated[int, _between(0, 2**31 - 1)] = 0
     rival: bool = True  # also fit gradient boosting on the same information
 
 
