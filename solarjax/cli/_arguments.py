@@ -36,7 +36,7 @@ _SWITCHES = {"--json": "print JSON", "--overwrite": "replace a different finishe
 def _command(
     commands: Any, name: str, does: str, *, run: str = "", files: str = "", out: str = "", switches: Sequence[str] = ()
 ) -> argparse.ArgumentParser:
-    """`run` and `out` are those arguments' help, and `files` is how many it takes."""
+    """Add a command. `run` and `out` are those arguments' help, and `files` is how many it takes."""
     settings = "Arguments such as data.timezone=Europe/Berlin are settings; see docs/config.md."
     epilog = settings if name in _TAKE_OVERRIDES else None
     parser = commands.add_parser(name, help=does, description=does, epilog=epilog, allow_abbrev=False)
@@ -190,7 +190,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
 
 def parse_arguments(argv: list[str]) -> Namespace:
-    """Settings may stand anywhere among the files and flags, and become `overrides`."""
+    """Parse the command line. Settings may stand anywhere among the files and flags, and become `overrides`."""
     parser, commands = _parsers()
     if not argv or argv[0] not in commands:
         return parser.parse_args(argv)

@@ -46,7 +46,7 @@ def _messages_on_stderr() -> Iterator[None]:
 
 
 def _run(arguments: Namespace) -> int:
-    """Each command's module is imported only now, so that none pays for another's libraries."""
+    """Run a command. Each command's module is imported only now, so that none pays for another's libraries."""
     command = arguments.command
     share_memory()
     if command in _DATA_COMMANDS:

@@ -44,7 +44,7 @@ def _faults_of_planes(planes: list[Any]) -> Iterator[str]:
 
 
 def _broken_rules(config: Config) -> Iterator[str]:
-    """What is wrong between settings."""
+    """Yield what is wrong between settings."""
     task = config.task
     if len(task.split) != 3 or abs(sum(task.split) - 1) >= 1e-6 or min(task.split[:2]) <= 0:
         yield "task.split needs three shares that sum to 1, such as [0.7,0.1,0.2]."
@@ -82,7 +82,7 @@ def validate(config: Config) -> Config:
 
 
 def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
-    """A checked copy of `config`, with `settings` under their dotted keys."""
+    """Return a checked copy of `config`, with `settings` under their dotted keys."""
     stored = dataclasses.asdict(config)
     for key, value in settings.items():
         group, _, name = key.rpartition(".")

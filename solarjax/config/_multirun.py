@@ -52,7 +52,7 @@ class SweepPlan:
         return any(re.match(r"data\b|experiment", item) for item in self.for_hydra if item not in self.shared)
 
     def axes(self) -> dict[str, list[str]]:
-        """The values of each setting that Hydra sweeps or searches; of a continuous range, its ends."""
+        """Return the values of each setting that Hydra sweeps or searches; of a continuous range, its ends."""
         from hydra.core.override_parser.overrides_parser import OverridesParser
 
         def values(item: Any) -> list[str]:
@@ -66,7 +66,7 @@ class SweepPlan:
             return {key: values(item) for key, item in parsed.items() if item.is_sweep_override()}
 
     def configs_across(self, keys: str) -> Iterator[Config]:
-        """For each combination of the axes that match the pattern `keys`, unless that is no sound config."""
+        """Yield a config for each sound combination of the axes that match the pattern `keys`."""
         axes = {key: values for key, values in self.axes().items() if re.fullmatch(keys, key)}
         typed = {key_of(item): item.partition("=")[0] for item in self.for_hydra}  # a user's group has a + before it
         for values in itertools.product(*axes.values()):
@@ -80,7 +80,7 @@ class SweepPlan:
 
 @dataclass(frozen=True)
 class Job:
-    """One of Hydra's jobs: a trial for each member."""
+    """Holds one of Hydra's jobs: a trial for each member."""
 
     swept: list[str]  # the overrides that tell it from the other jobs
     members: list[list[str]]
@@ -131,7 +131,7 @@ def _current_job(plan: SweepPlan, composed: Any) -> Job:
 
 
 def run_sweep(plan: SweepPlan, folder: Path, work: Callable[[Job], float]) -> None:
-    """Calls `work` for each job, perhaps in other processes. A search minimises what it returns."""
+    """Call `work` for each job, perhaps in other processes. A search minimises what it returns."""
     import hydra
 
     def task(composed: Any) -> float:

@@ -30,7 +30,7 @@ _LIST_KEYS = ("features.inputs", "features.known_ahead", "features.drop", "weath
 
 
 def literal(text: str) -> str:
-    """`text` as a string in Hydra's grammar."""
+    """Return `text` as a string in Hydra's grammar."""
     if text == "null" or re.fullmatch(r"""'.*'|".*\"""", text):
         return text
     return "'" + text.replace("${", "\\${").replace("'", "\\'") + "'"
@@ -51,7 +51,7 @@ def quoted(override: str) -> str:
 
 
 def key_of(override: str) -> str:
-    """The setting or the group that an override names."""
+    """Return the setting or the group that an override names."""
     key = override.partition("=")[0].lstrip("+~")
     return next((whole for whole in _DICTIONARY_KEYS if key.startswith(f"{whole}.")), key)
 
@@ -75,7 +75,7 @@ def from_hydra(composed: Any) -> Config:
 
 
 def _explained(error: BaseException) -> SolarjaxError:
-    """Hydra's complaint, cut down to the part that helps."""
+    """Return hydra's complaint, cut down to the part that helps."""
     message = f"{error}\n{error.__cause__ or ''}"
     if unknown := re.search(r"Could not override '([^']*)'", message):
         close = difflib.get_close_matches(unknown[1], flatten(Config()), n=1)
@@ -87,7 +87,7 @@ def _explained(error: BaseException) -> SolarjaxError:
 
 @contextmanager
 def own_hydra() -> Iterator[None]:
-    """Hydra with our schema and our errors, apart from that of a caller who is a Hydra application too."""
+    """Run Hydra with our schema and our errors, apart from that of a caller who is a Hydra application too."""
     from hydra.core.config_store import ConfigStore
     from hydra.core.global_hydra import GlobalHydra
     from hydra.errors import HydraException
@@ -120,14 +120,17 @@ def _own_choices() -> set[str]:
 
 
 def _composed(overrides: Sequence[str]) -> Config:
-    """Hydra is slow, so it is asked anew only for what can change: a user's own groups, and interpolations."""
+    """Compose the overrides, unchecked.
+
+    Hydra is slow, so it is asked anew only for what can change: a user's own groups, and interpolations.
+    """
     settings = flatten(Config())
     is_fixed = all(item in _own_choices() or (key_of(item) in settings and "${" not in item) for item in overrides)
     return copy.deepcopy(_remembered(tuple(overrides))) if is_fixed else _by_hydra(overrides)
 
 
 def search_ranges(overrides: Sequence[str]) -> list[str]:
-    """Those of the search that the overrides choose, as overrides."""
+    """Return the ranges of the search that the overrides choose, as overrides."""
     import hydra
 
     with own_hydra(), hydra.initialize_config_dir(str(packaged("hydra_configs")), version_base="1.3"):
@@ -136,12 +139,15 @@ def search_ranges(overrides: Sequence[str]) -> list[str]:
 
 
 def compose(overrides: Sequence[str] = ()) -> Config:
-    """The defaults with Hydra overrides such as `model=gru` applied and checked."""
+    """Return the defaults with Hydra overrides such as `model=gru` applied and checked."""
     return validate(_composed(overrides))
 
 
 def settings_in(overrides: Sequence[str]) -> dict[str, Any]:
-    """Each setting that the overrides name, with its value. A small group, as `logger=disabled`, gives its keys."""
+    """Return each setting that the overrides name, with its value.
+
+    A small group, as `logger=disabled`, gives its keys.
+    """
     if not overrides:
         return {}
     import yaml

@@ -39,7 +39,7 @@ class DataConfig:
 
 @dataclass
 class WeatherConfig:
-    """Of the files given with --weather."""
+    """Describes the files given with --weather."""
 
     label: _Label | None = None
     timezone: str | None = None
@@ -58,7 +58,7 @@ class SiteConfig:
 
 @dataclass
 class PanelConfig:
-    """A data sheet. With `power` set, the target is this panel's yield, computed from weather."""
+    """Holds a panel's data sheet. With `power` set, the target is this panel's yield, computed from weather."""
 
     power: Annotated[float, _between(1e-3, 1e12)] | None = None  # W at standard test conditions
     area: Annotated[float, _between(1e-6, 1e12)] | None = None  # m2
@@ -87,7 +87,7 @@ class TaskConfig:
 
     @property
     def extra_folds(self) -> range:
-        """The folds that train beside the final model."""
+        """Return the folds that train beside the final model."""
         return range(self.folds if self.folds > 1 and self.fold is None else 0)
 
 
@@ -182,7 +182,7 @@ class Config:
 
 
 def flatten(config: Config) -> dict[str, Any]:
-    """Every setting under its dotted key."""
+    """Return every setting under its dotted key."""
     flat: dict[str, Any] = {}
     for group, value in dataclasses.asdict(config).items():
         flat |= {f"{group}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {group: value}

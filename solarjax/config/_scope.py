@@ -42,7 +42,7 @@ _FOLLOWED = {
 def followed_by(
     command: str, *, panel: bool = False, physical_curve: bool = False, planes: bool = False, any_weather: bool = False
 ) -> tuple[str, ...]:
-    """The keys that `command` follows, with a model that has a panel's yield as its target, and so on."""
+    """Return the keys that `command` follows, with a model that has a panel's yield as its target, and so on."""
     further = {
         _PLACE: panel or physical_curve or planes,
         _PANEL: panel,
@@ -53,7 +53,7 @@ def followed_by(
 
 
 def refuse_others(command: str, settings: Mapping[str, Any], held: Mapping[str, Any]) -> None:
-    """Stops at the first of `settings`, which `command` does not follow, unless it is `held` at that value anyway."""
+    """Stop at the first of `settings`, which `command` does not follow, unless it is `held` at that value anyway."""
     for key, value in settings.items():
         if (key, value) == ("logger.mode", "disabled") or (key in held and held[key] == value):
             continue
@@ -69,7 +69,7 @@ def refuse_others(command: str, settings: Mapping[str, Any], held: Mapping[str, 
 
 
 def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
-    """Rows of (whether the row applies, the settings that then do nothing, why)."""
+    """Return rows of (whether the row applies, the settings that then do nothing, why)."""
     kind = config.model.kind
     layers = ("model.dense", "model.bidirectional", "model.activation", "model.dropout", "model.batch_norm")
     of_networks = (*layers, "model.per_horizon", "model.ensemble", *_group("train", but=("train.augment",)))
@@ -96,7 +96,7 @@ def warn_of_no_effect(keys: Collection[str], why: str) -> None:
 
 
 def warn_of_idle(config: Config, keys: Iterable[str]) -> None:
-    """Names the typed settings that this model has no use for. One sweep may span models, so these are no errors."""
+    """Name the typed settings that this model has no use for. One sweep may span models, so these are no errors."""
     typed = set(keys)
     for applies, idle, why in _idle(config):
         if applies:
@@ -116,7 +116,7 @@ def refuse_two_sources(overrides: Sequence[str], has_data: bool) -> None:
 
 
 def compose_run(overrides: Sequence[str]) -> Config:
-    """`compose`, for a run outside a sweep."""
+    """Compose the settings of a run outside a sweep."""
     for key in map(key_of, overrides):
         if is_of_a_sweep(key):
             raise SolarjaxError(f"{key} has an effect only in a sweep: add -m.")
@@ -124,7 +124,7 @@ def compose_run(overrides: Sequence[str]) -> Config:
 
 
 def compose_reading(overrides: Sequence[str]) -> Config:
-    """`compose`, where data is only read. An experiment brings its own data settings."""
+    """Compose the settings where data is only read. An experiment brings its own data settings."""
     if not overrides:
         return Config()  # without importing Hydra
     typed = settings_in([item for item in overrides if key_of(item) != "experiment"])

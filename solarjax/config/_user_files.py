@@ -88,7 +88,7 @@ def _warn_of_surprises(overrides: Sequence[str], config: str | Path | None, conf
 
 
 def with_user_files(overrides: Sequence[str], config: str | Path | None, config_dir: str | Path | None) -> list[str]:
-    """The overrides, after those that stand for `--config` and `--config-dir`."""
+    """Return the overrides, after those that stand for `--config` and `--config-dir`."""
     start = [] if config is None else [_start_from(Path(config), list(overrides))]
     folder = [] if config_dir is None else [_search_path(Path(config_dir))]
     _warn_of_surprises(overrides, config, config_dir)

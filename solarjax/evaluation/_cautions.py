@@ -87,7 +87,7 @@ def _of_the_hours(trained: TrainedModel, table: Table) -> Iterator[str]:
 
 
 def cautions_about(trained: TrainedModel, windows: Windows, span: str) -> list[str]:
-    """`windows` are those that are scored."""
+    """Return the reasons to doubt the scores of a model on `windows`."""
     if not len(windows):
         return []
     cautions = list(_of_the_start(trained)) if span != "whole" else []

@@ -17,7 +17,7 @@ _REPEATS = ("seed", "task.fold")
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:
-    """A finished run."""
+    """Holds a finished run."""
 
     name: str
     settings: dict[str, Any]
@@ -29,7 +29,7 @@ class Entry:
 
 
 def in_order(entries: Sequence[Entry]) -> list[Entry]:
-    """By what they hold, so that no result depends on the order in which they were given."""
+    """Sort runs by what they hold, so that no result depends on the order in which they were given."""
     return sorted(entries, key=lambda e: (json.dumps(e.settings, sort_keys=True), e.fingerprint, e.name))
 
 
@@ -39,7 +39,7 @@ def _settings(entry: Entry) -> dict[str, str]:
 
 
 def swept_settings(entries: Sequence[Entry]) -> list[str]:
-    """Those that differ, without those that merely follow from the choice of model."""
+    """Return the settings that differ, without those that merely follow from the choice of model."""
     settings = pd.DataFrame(map(_settings, entries))
     keys = [key for key in settings if settings[key].nunique() > 1]
     return [key for key in keys if key == "model.name" or settings.groupby("model.name")[key].nunique().max() > 1]
@@ -50,7 +50,7 @@ def shown_setting(value: Any) -> str:
 
 
 def _hashes(sources: list[DataRecord] | None, entry: Entry) -> str:
-    """A run that has lost its data is like no other."""
+    """Return short hashes of the sources. A run that has lost its data is like no other."""
     if sources is None:
         return f"unknown:{entry.fingerprint[:6]}"
     return "+".join(source.hash[:6] for source in sources) or "none"
@@ -65,7 +65,7 @@ def _start(entry: Entry) -> str:
 
 
 def _versions(entry: Entry, entries: Sequence[Entry]) -> str:
-    """The ones in which these runs differ."""
+    """Return the versions in which these runs differ."""
     if (versions := entry.scores.record.versions) is None:
         return "unknown"
     known = [other.scores.record.versions for other in entries if other.scores.record.versions]
@@ -74,7 +74,7 @@ def _versions(entry: Entry, entries: Sequence[Entry]) -> str:
 
 
 def _code_version(part: str, entry: Entry, entries: Sequence[Entry]) -> int:
-    """From 1, among runs from before and after an edit to that part's code."""
+    """Number the state of a part's code from 1, among runs from before and after an edit to it."""
     distinct: list[Signature] = []
     for signature in (other.signatures[part] for other in entries if part in other.signatures):
         if not any(map(signature.trains_like, distinct)):
@@ -83,7 +83,7 @@ def _code_version(part: str, entry: Entry, entries: Sequence[Entry]) -> int:
 
 
 def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
-    """For runs whose `name` says the same of their settings: with whatever else tells them apart."""
+    """Name runs whose `name` says the same of their settings, by whatever else tells them apart."""
     all_settings = list(dict.fromkeys(json.dumps(_settings(entry)) for entry in entries))
     facts: dict[str, Callable[[Entry], Hashable]] = {
         "settings": lambda entry: all_settings.index(json.dumps(_settings(entry))) + 1,
@@ -102,12 +102,12 @@ def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
 
 
 def is_edited(configuration: str) -> bool:
-    """True if only a change of code sets it apart from another."""
+    """Tell whether only a change of code sets a configuration apart from another."""
     return bool(re.search(r" version \d+\)$", configuration))
 
 
 def configurations(entries: Sequence[Entry], swept: Sequence[str]) -> list[str]:
-    """A name for each run. Two share it only if nothing but the seed or the fold sets them apart."""
+    """Return a name for each run. Two share it only if nothing but the seed or the fold sets them apart."""
     groups: dict[str, list[int]] = {}
     for i, entry in enumerate(entries):
         settings = (f"{key}={shown_setting(entry.settings[key])}" for key in swept if key != "model.name")

@@ -20,7 +20,7 @@ _ISSUED_AT = 12 * 3600  # s into the day before
 
 
 def _daily_energy(trained: TrainedModel, windows: Windows, heads: np.ndarray) -> pd.DataFrame:
-    """A row for each whole day with all its daylight measured, as forecast at noon on the day before."""
+    """Return a row for each whole day with all its daylight measured, as forecast at noon on the day before."""
     step = trained.pipeline.step
     steps = first_whole_day(windows, trained.pipeline)
     days = pd.DataFrame(
@@ -45,7 +45,7 @@ def _daily_scores(days: pd.DataFrame) -> DailyEnergy:
 
 
 def _reliability(outputs: np.ndarray, windows: Windows, heads: np.ndarray) -> Reliability:
-    """A reading that equals a quantile, as at a limit, counts as half below it."""
+    """Return the share of readings below each quantile. One that equals it, as at a limit, counts as half below."""
     levels = sorted((*QUANTILES, *FURTHER_LEVELS))
     counted = windows.daylight & np.isfinite(windows.observed)
     above = np.sign(quantiles_at(levels, outputs, windows, heads) - windows.observed[..., None])[counted]
@@ -53,7 +53,7 @@ def _reliability(outputs: np.ndarray, windows: Windows, heads: np.ndarray) -> Re
 
 
 def curve_scores(trained: TrainedModel, windows: Windows, outputs: np.ndarray) -> tuple[CurveScores, pd.DataFrame]:
-    """And each day's energy."""
+    """Return the scores of a whole curve, and each day's energy."""
     heads = trained.from_outputs(outputs, windows)
     days = _daily_energy(trained, windows, heads)
     scores = CurveScores(

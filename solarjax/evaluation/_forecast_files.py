@@ -27,7 +27,7 @@ _SHIFT_NOTICED = 20 * 60  # s
 
 
 def quantile_columns(names: pd.Index) -> dict[str, float]:
-    """Such as q10 and q2.5, with their levels."""
+    """Return the columns such as q10 and q2.5, with their levels."""
     return {name: float(name[1:]) / 100 for name in names if re.fullmatch(r"q\d\d?(\.\d+)?", name)}
 
 
@@ -39,7 +39,7 @@ class ForecastFile:
 
 
 def _line(flags: pd.Series) -> int:
-    """Of the first that is set."""
+    """Return the file's line number of the first row that is set."""
     return int(flags.index[flags.to_numpy().argmax()]) + 2
 
 
@@ -83,7 +83,7 @@ def read_forecast_file(path: Path, name: str) -> ForecastFile:
 
 
 def _stamps(cells: pd.Series, source: object) -> pd.DataFrame:
-    """In seconds: `wall`, as the clock showed it; and `utc`, which is NaN without an offset."""
+    """Parse times into seconds: `wall`, as the clock showed it; and `utc`, which is NaN without an offset."""
     codes, distinct = pd.factorize(cells)
     parts = pd.Series(distinct).str.extract(f"^{_STAMP}$", flags=re.ASCII)
     wall = pd.to_datetime(parts["wall"], format="ISO8601", errors="coerce")
@@ -99,7 +99,7 @@ def _stamps(cells: pd.Series, source: object) -> pd.DataFrame:
 
 
 def _sites(file: ForecastFile, rows: pd.DataFrame) -> pd.Series:
-    """A lone site goes by any name."""
+    """Return each row's site. A lone site goes by any name."""
     known = list(rows["site"].unique())
     given = file.rows.get("site", pd.Series("", file.rows.index))
     if len(known) == 1:
@@ -113,7 +113,7 @@ def _sites(file: ForecastFile, rows: pd.DataFrame) -> pd.Series:
 
 @dataclass(frozen=True, kw_only=True)
 class Outsider:
-    """A file's forecasts on the rows that are scored."""
+    """Holds a file's forecasts on the rows that are scored."""
 
     name: str
     path: Path
@@ -123,7 +123,7 @@ class Outsider:
 
 
 def _keys(file: ForecastFile, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Of the file's rows and of the runs', on one clock; and what to say of that."""
+    """Return the keys of the file's rows and of the runs', on one clock; and what to say of that."""
     theirs = [_stamps(file.rows[name], file.path) for name in _TIMES]
     ours = [_stamps(rows[name], "predictions.csv") for name in _TIMES]
     with_offset = pd.concat(theirs)["utc"].notna()
@@ -146,7 +146,7 @@ def _keys(file: ForecastFile, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Data
 
 
 def _lateness(rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> pd.Series:
-    """By horizon, the seconds by which the middle of the day's energy comes later than in the readings."""
+    """Return, by horizon, the seconds by which the middle of the day's energy comes later than in the readings."""
     turn = np.exp(2j * np.pi * seconds / DAY)
     middles = [
         (values.clip(lower=0) * turn).groupby(rows["horizon_min"]).sum() for values in (forecast, rows["observed"])
@@ -155,7 +155,7 @@ def _lateness(rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> pd
 
 
 def _doubts(name: str, rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> Iterator[str]:
-    """`rows` are those that the file has."""
+    """Yield the reasons to doubt a file, on the `rows` that it has."""
     lit = rows["daylight"]
     if not rows["observed"][lit].sum() > 0:
         return
@@ -179,7 +179,10 @@ def _doubts(name: str, rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Seri
 
 
 def _check_origins(file: ForecastFile, theirs: pd.DataFrame, rows: pd.DataFrame) -> None:
-    """An origin that is stamped too early hides a look at the future, and one that is too late is a handicap."""
+    """Stop if the file's origins look shifted against the runs'.
+
+    An origin that is stamped too early hides a look at the future, and one that is too late is a handicap.
+    """
     leads = set((theirs["target_time"] - theirs["origin"]) / 60)
     horizons = sorted(set(rows["horizon_min"]))
     shift = min(leads) - horizons[0]
@@ -192,7 +195,7 @@ def _check_origins(file: ForecastFile, theirs: pd.DataFrame, rows: pd.DataFrame)
 
 
 def _of_the_quantiles(file: ForecastFile, matched: pd.DataFrame) -> Iterator[str]:
-    """`matched` are the rows that it has."""
+    """Yield the doubts about a file's quantiles, on the `matched` rows that it has."""
     levels = quantile_columns(matched.columns)
     quantiles = matched[sorted(levels, key=levels.__getitem__)]
     if levels and max(levels.values()) < 0.01:
@@ -204,7 +207,10 @@ def _of_the_quantiles(file: ForecastFile, matched: pd.DataFrame) -> Iterator[str
 
 
 def on_rows(file: ForecastFile, rows: pd.DataFrame) -> Outsider:
-    """`rows` are a run's predictions. Horizons that the file has no row of are left out."""
+    """Put a file's forecasts on the `rows` of a run's predictions.
+
+    Horizons that the file has no row of are left out.
+    """
     theirs, ours, cautions = _keys(file, rows)
     _check_origins(file, theirs, rows)
     values = file.rows.drop(columns=list(theirs), errors="ignore")

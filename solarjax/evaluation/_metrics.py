@@ -9,7 +9,7 @@ from solarjax.runs import pinball_loss
 
 @dataclass(frozen=True, kw_only=True)
 class PointScores:
-    """The names that begin with n are shares of the capacity."""
+    """Holds the errors of a point forecast. The names that begin with n are shares of the capacity."""
 
     rmse: float
     mae: float
@@ -37,7 +37,7 @@ def rmse(observed: np.ndarray, forecast: np.ndarray) -> float:
 
 
 def skill(error: float, reference: float) -> float:
-    """The share of the reference's error that is gone."""
+    """Return the share of the reference's error that is gone."""
     return 1 - error / reference if reference > 0 else np.nan
 
 
@@ -60,7 +60,7 @@ def point_scores(observed: np.ndarray, forecast: np.ndarray, capacity: float) ->
 
 
 def band_scores(observed: np.ndarray, quantiles: np.ndarray) -> BandScores:
-    """`quantiles` is [n, 3]."""
+    """Return the pinball loss, coverage and width of a band. `quantiles` is [n, 3]."""
     if not len(observed):
         return BandScores()
     miss = observed[:, None] - quantiles

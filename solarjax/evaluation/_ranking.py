@@ -42,7 +42,7 @@ class Ranking:
 
 
 def _difference(entries: list[Entry]) -> str:
-    """What keeps these runs from being ranked together."""
+    """Return what keeps these runs from being ranked together."""
     facts = {"unit": [entry.scores.unit for entry in entries]}
     facts |= {key: [shown_setting(entry.settings[key]) for entry in entries] for key in _PROTOCOL}
     differing = (f"{key} ({some_of(sorted(set(values)))})" for key, values in facts.items() if len(set(values)) > 1)
@@ -67,14 +67,14 @@ def _rmse_by_horizon(errors: pd.DataFrame) -> pd.DataFrame:
 
 
 def _references(frames: list[pd.DataFrame], rows: pd.Index) -> pd.DataFrame:
-    """The RMSE of each by horizon. They rest on a run's clear-sky curve, so each is taken at its best."""
+    """Return each reference's RMSE by horizon. They rest on a run's clear-sky curve, so each is taken at its best."""
     shared = (frame.loc[rows] for frame in frames)
     each = (_rmse_by_horizon(frame[list(SIMPLE)].sub(frame["observed"], axis=0)) for frame in shared)
     return pd.concat(each).groupby("horizon_min").min()
 
 
 def _validation(entry: Entry, horizons: pd.Index) -> dict[str, float]:
-    """At the horizons that all runs share."""
+    """Return a run's validation scores at the horizons that all runs share."""
     minutes = [horizon.minutes for horizon in entry.scores.horizons]
     scores = entry.scores.of_run.validation
     if len(scores.rmse) != len(minutes):
@@ -86,7 +86,7 @@ def _validation(entry: Entry, horizons: pd.Index) -> dict[str, float]:
 
 
 def _runs(entries: list[Entry], swept: list[str], frames: list[pd.DataFrame], horizons: pd.Index) -> pd.DataFrame:
-    """What is known of each, but for its scores on the shared rows."""
+    """Return what is known of each run, but for its scores on the shared rows."""
     at_shared_horizons = [frame.index[frame.index.isin(horizons, "horizon_min")] for frame in frames]
     all_rows = at_shared_horizons[0].append(at_shared_horizons[1:]).nunique()
     runs = pd.DataFrame(
@@ -118,7 +118,7 @@ def _point_scores(errors: pd.DataFrame, frames: list[pd.DataFrame]) -> dict[str,
 
 
 def _band_scores(forecasts: list[pd.DataFrame], rows: pd.DataFrame) -> dict[str, list[float]]:
-    """The pinball loss at the levels that all have who have any, and how much of the daylight q10 to q90 covers."""
+    """Return the pinball loss at the quantiles that all bands share, and how much daylight q10 to q90 covers."""
     offered = [levels for forecast in forecasts if (levels := quantile_columns(forecast.columns))]
     shared = {name: level for name, level in offered[0].items() if all(name in levels for levels in offered)}
     scores: dict[str, list[float]] = {"pinball": [], "coverage": []}
@@ -132,7 +132,10 @@ def _band_scores(forecasts: list[pd.DataFrame], rows: pd.DataFrame) -> dict[str,
 
 
 def _p_value(runs: pd.DataFrame, errors: pd.DataFrame, pair: tuple[str, str], days: int) -> float:
-    """A lead must stand out from the weather's noise, and from that of the seeds if there are several."""
+    """Return the p-value of a lead.
+
+    A lead must stand out from the weather's noise, and from that of the seeds if there are several.
+    """
     by_origin = []
     by_seed = []
     for configuration in pair:
@@ -161,7 +164,7 @@ def _table(runs: pd.DataFrame, errors: pd.DataFrame, days: int) -> pd.DataFrame:
 
 
 def _validate_alike(entries: list[Entry], runs: pd.DataFrame) -> bool:
-    """True if every configuration was validated on the same days."""
+    """Tell whether every configuration was validated on the same days."""
     spans: dict[str, set[tuple]] = {}
     for entry, name in zip(entries, runs["configuration"]):
         folds, fold, kind = (entry.settings[f"task.{key}"] for key in ("folds", "fold", "cross_validation"))
@@ -219,7 +222,7 @@ def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame)
 
 
 def _trained_once(entries: list[Entry], runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
-    """The networks with one run each, of the configurations whose difference looks significant."""
+    """Return the networks with one run each, of the configurations whose difference looks significant."""
     networks = runs["configuration"][[bool(entry.scores.record.epochs) for entry in entries]]
     is_worse = table["p_vs_best"] < SIGNIFICANT
     concerned = table[is_worse | ((table["rank"] == 1) & is_worse.any())]
@@ -237,7 +240,7 @@ def _of_the_names(entries: list[Entry], runs: pd.DataFrame) -> Iterator[str]:
 
 
 def _distinct(entries: list[Entry]) -> list[Entry]:
-    """A copy of a run is no second seed, even if it was trained again on a file of another name."""
+    """Drop repeated runs. A copy of a run is no second seed, even if it was trained again on a file of another name."""
     kept: dict[str, Entry] = {}
     for entry in entries:
         settings = {key: value for key, value in entry.settings.items() if not key.startswith("logger.")}
@@ -246,7 +249,7 @@ def _distinct(entries: list[Entry]) -> list[Entry]:
 
 
 def _errors(forecasts: list[pd.DataFrame], observed: list[pd.Series]) -> pd.DataFrame:
-    """A column for each, on the rows that all have."""
+    """Return the errors, with a column for each forecast, on the rows that all have."""
     misses = [forecast["forecast"] - truth[forecast.index] for forecast, truth in zip(forecasts, observed)]
     errors = pd.concat(misses, axis=1, join="inner", ignore_index=True)
     if errors.empty:

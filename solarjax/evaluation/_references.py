@@ -16,7 +16,9 @@ _HIGHEST_INDEX = 1.3  # near sunrise the ratio to clear sky can be anything
 
 
 def references(windows: Windows, climate: dict[str, list[float]]) -> dict[str, np.ndarray]:
-    """Each is [n, horizons]. `climate` holds, by site, the mean clear-sky index and its autocorrelations.
+    """Return the reference forecasts, each [n, horizons].
+
+    `climate` holds, by site, the mean clear-sky index and its autocorrelations.
 
     CLIPER (Yang, 2019) blends the last index with the mean, by the autocorrelation at that lag.
     Before daylight, the last index is taken to be the mean.
@@ -41,7 +43,7 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def climate_of(windows: Windows) -> dict[str, list[float]]:
-    """By site: the mean clear-sky index before the test span, then its autocorrelation at each horizon."""
+    """Return, by site, the mean clear-sky index before the test span, then its autocorrelation at each horizon."""
     fitted = np.isin(windows.role, (TRAIN, VALIDATION)) & windows.daylight & np.isfinite(windows.observed)
     # Against a curve that was scaled down under snow, the first sunny hour has an index of hundreds.
     fitted &= (windows.size == 1)[:, None]

@@ -19,7 +19,7 @@ _GROUPINGS = ("month", "season", "sky", "site")
 
 @dataclass(frozen=True, kw_only=True)
 class SubsetScores:
-    """Of one horizon's rows: all of them, or those in daylight."""
+    """Holds the scores of one horizon's rows: all of them, or those in daylight."""
 
     rows: int
     model: PointScores
@@ -40,7 +40,7 @@ class SubsetScores:
 
 @dataclass(frozen=True, kw_only=True)
 class Significance:
-    """Of the model's lead over one reference."""
+    """Holds the tests of the model's lead over one reference."""
 
     skill_interval: list[float]  # 95%
     diebold_mariano_p: float
@@ -57,7 +57,7 @@ class HorizonScores:
 
     @property
     def strongest(self) -> str:
-        """The simple reference with the lowest RMSE."""
+        """Return the simple reference with the lowest RMSE."""
         return min(SIMPLE, key=lambda name: np.nan_to_num(self.all.references[name].rmse, nan=np.inf))
 
     @property
@@ -81,7 +81,7 @@ class HorizonScores:
 
 @dataclass(frozen=True, kw_only=True)
 class DailyEnergy:
-    """Of whole days' totals, in the target's unit times hours."""
+    """Holds the scores of whole days' totals, in the target's unit times hours."""
 
     days: int
     mean: float
@@ -98,7 +98,7 @@ class Reliability:
 
 @dataclass(frozen=True, kw_only=True)
 class CurveScores:
-    """What only a forecast of every step can be scored on."""
+    """Holds what only a forecast of every step can be scored on."""
 
     daily_energy: DailyEnergy
     reliability: Reliability
@@ -120,7 +120,7 @@ class Adaptation:
 
 @dataclass(frozen=True, kw_only=True)
 class RunScores:
-    """What only a stored run has."""
+    """Holds what only a stored run has."""
 
     validation: Validation
     folds: list[ValidationScores]

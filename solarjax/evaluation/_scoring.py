@@ -24,7 +24,7 @@ _SEASONS = np.array(["Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov"])
 
 
 def solar_days(windows: Windows, pipeline: Pipeline) -> np.ndarray:
-    """Each target's day, numbered so that days change at night on any clock and differ between sites."""
+    """Return each target's day, numbered so that days change at night on any clock and differ between sites."""
     target = windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step
     pull = (windows.curve * np.exp(2j * np.pi * target / DAY)).sum(axis=1)
     noon = (
@@ -36,7 +36,7 @@ def solar_days(windows: Windows, pipeline: Pipeline) -> np.ndarray:
 def predictions_of(
     trained: TrainedModel, windows: Windows, rival: np.ndarray | None = None, outputs: np.ndarray | None = None
 ) -> pd.DataFrame:
-    """The rows that can be scored, with every reference's forecast for the same rows, and the `rival`'s."""
+    """Return the rows that can be scored, with every reference's forecast for the same rows, and the `rival`'s."""
     if not np.isfinite(windows.observed).any():
         raise SolarjaxError("There is nothing to score. A forecast needs a day of history, and readings after it.")
     extra = references(windows, trained.climate) | ({} if rival is None else {"boosting": rival})
@@ -83,7 +83,7 @@ def _significance(rows: pd.DataFrame, name: str) -> Significance:
 
 
 def _months(times: pd.Series) -> np.ndarray:
-    """Sites in different zones leave the times as objects."""
+    """Return each row's month. Sites in different zones leave the times as objects."""
     return np.array([time.month for time in times]) if times.dtype == object else times.dt.month.to_numpy()
 
 
@@ -105,7 +105,7 @@ def scores_by_horizon(frame: pd.DataFrame, capacity: float) -> list[HorizonScore
 
 
 def capacity_of(tables: Sequence[Table]) -> float:
-    """site.capacity, or else the highest reading."""
+    """Return site.capacity, or else the highest reading."""
     return max(table.site.capacity or float(table.frame["target"].max()) for table in tables) or 1.0
 
 
@@ -117,7 +117,7 @@ def _span(name: str, rows: pd.DataFrame, tables: Sequence[Table]) -> Span:
 
 @dataclass(frozen=True, kw_only=True)
 class Scored:
-    """A model's forecasts on one span, and their scores."""
+    """Holds a model's forecasts on one span, and their scores."""
 
     trained: TrainedModel
     tables: tuple[Table, ...]
@@ -129,7 +129,7 @@ class Scored:
         return replace(self, scores=replace(self.scores, run=run))
 
     def summary(self) -> pd.DataFrame:
-        """The main scores, with a row for each horizon."""
+        """Return the main scores, with a row for each horizon."""
         rows = {
             horizon.minutes: {
                 **{name: getattr(horizon.all.model, name) for name in ("rmse", "mae", "bias", "r2")},

@@ -6,7 +6,9 @@ import numpy as np
 
 
 def diebold_mariano(first: np.ndarray, second: np.ndarray, lags: int) -> float:
-    """Two-sided p for equal squared error, with a Newey-West variance over `lags` (Diebold and Mariano, 1995)."""
+    """Return the two-sided p for equal squared error, with a Newey-West variance over `lags` (Diebold and Mariano,
+    1995).
+    """
     difference = first**2 - second**2
     centred = difference - difference.mean()
     count = len(difference)
@@ -18,7 +20,7 @@ def diebold_mariano(first: np.ndarray, second: np.ndarray, lags: int) -> float:
 
 
 def skill_interval(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> list[float]:
-    """A 95% interval for the first's RMSE skill over the second, from resampling whole days."""
+    """Return a 95% interval for the first's RMSE skill over the second, from resampling whole days."""
     codes = np.unique(days, return_inverse=True)[1]
     sums = np.stack([np.bincount(codes, error**2) for error in (first, second)])
     if sums.shape[1] < 3:
@@ -28,7 +30,7 @@ def skill_interval(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> l
 
 
 def welch(first: np.ndarray, second: np.ndarray) -> float:
-    """Two-sided p for equal absolute error. It treats errors as independent, which they are not."""
+    """Return the two-sided p for equal absolute error. It treats errors as independent, which they are not."""
     from scipy import stats  # slow to import, and a forecast does without
 
     if min(len(first), len(second)) < 2 or np.ptp(np.abs(first)) == 0 or np.ptp(np.abs(second)) == 0:

@@ -26,7 +26,7 @@ class ValidationScores:
 
 @dataclass(frozen=True, kw_only=True)
 class Validation:
-    """The mean of `ValidationScores` over a run's folds, or its one span's. The lists are on the common rows."""
+    """Holds the mean of `ValidationScores` over a run's folds, or its one span's. The lists are on the common rows."""
 
     ratio: float
     rmse: list[float] = field(default_factory=list)
@@ -41,7 +41,7 @@ class Validation:
 
 
 def _common_windows(trained: TrainedModel, windows: Windows) -> Windows:
-    """Those that any model of this step and task is held to, whatever its features, look-back and curve."""
+    """Return the windows that all models of this step and task share, whatever their features, look-back and curve."""
     pipeline = trained.pipeline
     bare = replace(pipeline, inputs=(), ahead=(), weather=(), dropped=(), extra=())
     common = replace(bare, recipe_name=pipeline.task.common_recipe, clear_sky="learned", lookback=1)
@@ -49,7 +49,10 @@ def _common_windows(trained: TrainedModel, windows: Windows) -> Windows:
 
 
 def _common_rmse(trained: TrainedModel, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-    """For each horizon: the model's, and clear-sky persistence's. Where the model declines, the last value counts."""
+    """Return by horizon the model's RMSE, and clear-sky persistence's.
+
+    Where the model declines, the last value counts.
+    """
     common = _common_windows(trained, windows)
     climate = climate_of(common)
     common = common.span(VALIDATION)

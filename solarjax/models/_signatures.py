@@ -30,7 +30,7 @@ class _Findings(NamedTuple):
 
 
 def _are_equal(first: Any, second: Any) -> bool:
-    """But for rounding, whose errors go with an array's largest value."""
+    """Tell whether two results are equal but for rounding, whose errors go with an array's largest value."""
     for a, b in zip(jax.tree.leaves(first), jax.tree.leaves(second)):
         rounding = _FLOAT32_ERROR * np.nanmax(np.abs(a), initial=0) if a.dtype == np.float32 else 1e-6
         if a.shape != b.shape or not np.allclose(a, b, rtol=1e-4, atol=rounding, equal_nan=True):
@@ -39,7 +39,7 @@ def _are_equal(first: Any, second: Any) -> bool:
 
 
 def _among_others(batch: Float[Array, "*time batch inputs"]) -> Float[Array, "*time batch inputs"]:
-    """Every second window stays as it is."""
+    """Change every second window of a batch, and leave the others as they are."""
     return batch.at[..., 1::2, :].set(1 - 2 * batch[..., 1::2, :])
 
 
@@ -129,7 +129,7 @@ def _probe_layer(architecture: Architecture) -> _Findings:
 
 
 def _probe(architecture: Architecture) -> dict[str, _Findings]:
-    """By kind."""
+    """Probe the first layer of each kind, and return the findings by kind."""
     findings = {}
     for layer in architecture.first_of_each_kind():
         (kind,) = layer.kinds
@@ -145,12 +145,15 @@ def _with_signature(architecture: Architecture, findings: dict[str, _Findings]) 
 
 
 def with_todays_signature(architecture: Architecture) -> Architecture:
-    """Of the cells and layers that its names stand for now."""
+    """Return the architecture with the signature of the cells and layers that its names stand for now."""
     return _with_signature(architecture, _probe(architecture))
 
 
 def ready_to_train(architecture: Architecture) -> Architecture:
-    """With today's signature. Stops at a cell or a layer through which one window could see the next."""
+    """Return the architecture with today's signature.
+
+    Stop at a cell or a layer through which one window could see the next.
+    """
     findings = _probe(architecture)
     for kind in (kind for kind, found in findings.items() if found.mixes_windows):
         raise SolarjaxError(
@@ -162,7 +165,7 @@ def ready_to_train(architecture: Architecture) -> Architecture:
 
 
 def ready_to_run(architecture: Architecture) -> Architecture:
-    """A trained network's architecture, to compile. Stops if a cell or a layer computes something else by now."""
+    """Return a trained network's architecture, to compile. Stop if a cell or a layer computes something else by now."""
     findings = _probe(architecture)
     today = _with_signature(architecture, findings)
     trained = architecture.signature

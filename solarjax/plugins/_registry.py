@@ -19,7 +19,7 @@ _registered: dict[tuple[str, str], Any] = {}  # by (setting, name)
 
 @dataclass(frozen=True)
 class Registry(Generic[Plugin]):
-    """The names that one setting can take."""
+    """Holds the names that one setting can take."""
 
     setting: str
     noun: str
@@ -39,7 +39,7 @@ class Registry(Generic[Plugin]):
         return _registered.get((self.setting, name))
 
     def unknown(self, name: str, *others: str) -> SolarjaxError:
-        """`others` describes further values that the setting takes."""
+        """Return the error for an unknown name. `others` describes further values that the setting takes."""
         names = [*self.built_in, *(added for setting, added in _registered if setting == self.setting), *others]
         choices = f"is not one of: {', '.join(names)}" if names else "is unknown"
         return SolarjaxError(
@@ -55,7 +55,7 @@ class Registry(Generic[Plugin]):
 
 
 def registered() -> dict[tuple[str, str], Any]:
-    """All that users have added, for `restore` in another process."""
+    """Return all that users have added, for `restore` in another process."""
     return dict(_registered)
 
 
@@ -64,7 +64,7 @@ def restore(plugins: Mapping[tuple[str, str], Any]) -> None:
 
 
 def import_plugins(source: str) -> None:
-    """Runs a user's module, given by its name or its file, for what it registers."""
+    """Run a user's module, given by its name or its file, for what it registers."""
     if source.endswith(".py"):
         if not Path(source).is_file():
             raise SolarjaxError(f"{source} does not exist.")

@@ -16,19 +16,19 @@ _COARSE = 0.01
 
 
 def probe_values(name: str, shape: tuple[int, ...]) -> np.ndarray:
-    """Fixed values about zero. NumPy promises that `RandomState` gives the same in every version."""
+    """Return fixed values about zero. NumPy promises that `RandomState` gives the same in every version."""
     return np.random.RandomState(zlib.crc32(name.encode())).standard_normal(shape)
 
 
 def condensed(arrays: Iterable[Any]) -> tuple[float, ...]:
-    """Random projections of all their values."""
+    """Return random projections of all their values."""
     values = np.concatenate([np.zeros(0), *(np.ravel(np.asarray(array, float)) for array in arrays)])
     tamed = np.arcsinh(np.nan_to_num(values, nan=0.0, posinf=1e30, neginf=-1e30))
     return tuple((probe_values("condensed", (_NUMBERS, len(tamed))) @ tamed / np.sqrt(max(len(tamed), 1))).tolist())
 
 
 def coarsely_condensed(arrays: Iterable[Any]) -> tuple[float, ...]:
-    """For code that may round to float32 inside, which two machines do differently."""
+    """Condense the values of code that may round to float32 inside, which two machines do differently."""
     return tuple(_COARSE * number for number in condensed(arrays))
 
 
@@ -49,7 +49,7 @@ class Signature:
         return cls(sum(forward, ()), sum(training, ()), sum(across, ()))
 
     def is_part_of(self, whole: "Signature") -> bool:
-        """By what it computes, if `whole` was `joined`."""
+        """Tell whether this computes like one of the parts from which `whole` was `joined`."""
         firsts = range(0, len(whole.forward), _NUMBERS)
         return any(_are_close(self.forward, whole.forward[first : first + _NUMBERS]) for first in firsts)
 

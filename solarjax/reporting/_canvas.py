@@ -32,14 +32,14 @@ def canvas(width: float = 4.6, height: float = 3.0) -> Iterator[Figure]:
 
 
 def drawn(draw: Callable[..., None], *arguments: Any) -> Figure:
-    """A new figure, after `draw(figure, *arguments)`."""
+    """Return a new figure, after `draw(figure, *arguments)`."""
     with canvas() as figure:
         draw(figure, *arguments)
     return figure
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
-    """`svg` or `png`."""
+    """Render a figure as `svg` or `png`."""
     output = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # the browser has the missing glyphs
         figure.savefig(output, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)

@@ -23,7 +23,10 @@ def _draw_sizes(figure: Figure, ranking: Ranking) -> None:
 
 
 def _draw_effect(figure: Figure, ranking: Ranking, key: str) -> None:
-    """Only runs that are alike in all else show an effect. Without any, as in a search, it shows the bare runs."""
+    """Draw a setting's effect.
+
+    Only runs that are alike in all else show an effect. Without any, as in a search, it shows the bare runs.
+    """
     axes = figure.subplots()
     runs = ranking.runs[: len(ranking.entries)]
     others = [name for name in ranking.swept if name != key]

@@ -44,7 +44,7 @@ def day_ahead_figures(curve: CurveScores, days: pd.DataFrame | None, unit: str) 
 
 
 def forecast_picture(rows: pd.DataFrame, tables: list[Table], kind: str) -> bytes:
-    """For each site, the last day's readings and the forecast. `kind` is png, svg or pdf."""
+    """Draw, for each site, the last day's readings and the forecast. `kind` is png, svg or pdf."""
     with canvas(8, 3 * len(tables)) as figure:
         for table, axes in zip(tables, figure.subplots(len(tables), squeeze=False)[:, 0]):
             ahead = rows[rows["site"] == table.name]

@@ -16,7 +16,7 @@ from solarjax.reporting._tables import horizon_name, rmse_by_method
 
 
 def _typical_day(rows: pd.DataFrame, sky: str) -> pd.DataFrame:
-    """Of the well-covered days with this sky, the one with the median error: no hand-picking."""
+    """Return the day with the median error, of the well-covered days with this sky, so that none is picked by hand."""
     sizes = rows[rows["daylight"]].groupby("day").size()
     whole = rows[(rows["sky"] == sky) & rows["day"].isin(sizes.index[sizes >= 0.8 * sizes.median()])]
     errors = ((whole["forecast"] - whole["observed"]) ** 2).groupby(whole["day"]).mean().sort_values()
@@ -42,7 +42,7 @@ def draw_day(axes: Any, day: pd.DataFrame, sky: str, unit: str) -> None:
 
 
 def typical_days(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """At the shortest horizon; of a whole curve, a day ahead."""
+    """Return a typical day for each sky, at the shortest horizon; of a whole curve, a day ahead."""
     minutes = frame["horizon_min"]
     rows = frame[minutes == (1440 if minutes.nunique() >= 24 and (minutes == 1440).any() else minutes.min())]
     return {sky: day for sky in ("clear", "cloudy") if len(day := _typical_day(rows, sky))}
@@ -99,7 +99,7 @@ def _draw_correlations(figure: Figure, pipeline: Pipeline, table: Table) -> None
 
 
 def run_figures(scored: Scored) -> dict[str, Figure]:
-    """By title."""
+    """Draw a run's figures, by title."""
     unit = shown_unit(scored.scores.unit)
     figures = {
         f"Forecast and measurement on a {sky} day": drawn(_draw_one_day, day, sky, unit)

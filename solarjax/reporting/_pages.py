@@ -47,7 +47,7 @@ class Section:
 def html_page(
     title: str, subtitle: str, headlines: list[str], sections: list[Section], figures: dict[str, Figure]
 ) -> str:
-    """The first section stands above the figures, and the rest below."""
+    """Return a report's page. The first section stands above the figures, and the rest below."""
     template = jinja2.Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True)
     images = {name: base64.b64encode(rendered(figure, "svg")).decode() for name, figure in figures.items()}
     return template.render(title=title, subtitle=subtitle, verdict=headlines, sections=sections, figures=images)
@@ -176,7 +176,7 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
 
 
 def _configurations(ranking: Ranking) -> Iterator[Section]:
-    """What happened in each one's runs."""
+    """Yield what happened in each configuration's runs."""
     for row in ranking.table.itertuples():
         chosen = np.flatnonzero(ranking.runs["configuration"][: len(ranking.entries)] == row.configuration)
         facts = pd.DataFrame(record_facts(ranking.entries[i].scores.record) for i in chosen)

@@ -31,7 +31,7 @@ def _training(record: Record) -> str:
 
 
 def run_facts(scores: Scores) -> dict[str, str]:
-    """Those of a run's record; after what was scored, if that was other data."""
+    """Return the facts of a run's record; after what was scored, if that was other data."""
     facts = record_facts(scores.record)
     if not scores.scored_on:
         return facts
@@ -40,7 +40,7 @@ def run_facts(scores: Scores) -> dict[str, str]:
 
 
 def record_facts(record: Record) -> dict[str, str]:
-    """By title. A terminal does without the last two."""
+    """Return a record's facts by title. A terminal does without the last two."""
     idle = f" (given, but without a say: {', '.join(record.idle_inputs)})" if record.idle_inputs else ""
     windows = f"{record.training_windows or 0:,}, {record.augmented_share or 0:.0%} of them by augmentation"
     return {

@@ -45,7 +45,7 @@ def _by_horizon(scores: Scores) -> pd.DataFrame:
 
 
 class RunLog:
-    """It opens when it first has something to log. Whatever goes wrong with W&B is only a warning, given once.
+    """Logs a run to W&B, from when it first has something to log. Whatever goes wrong is a warning, given once.
 
     As a context manager, it ends a run that never got its results as a failed one.
     """
@@ -110,11 +110,11 @@ class RunLog:
         return True
 
     def _stage_here(self) -> None:
-        """Staged tables and models then travel with the run."""
+        """Make W&B stage its files in the run's folder, so that staged tables and models travel with the run."""
         os.environ["WANDB_DATA_DIR"] = str(self._folder / "wandb")
 
     def epochs(self, config: Config, history: History) -> None:
-        """Those not logged yet, each as the mean over the members that ran it."""
+        """Log the epochs not logged yet, each as the mean over the members that ran it."""
         with self._only_warning():
             if not self._is_open(config):
                 return
@@ -127,7 +127,7 @@ class RunLog:
                 self._epochs += 1
 
     def results(self, scored: Scored, cost: dict[str, Any], figures: dict[str, Figure]) -> None:
-        """Called once the run is safely on disk. It ends the W&B run."""
+        """Log the results and end the W&B run. Call it once the run is safely on disk."""
         self.epochs(scored.trained.config, scored.trained.history)
         if self._is_off:
             return

@@ -27,7 +27,7 @@ def horizon_name(minutes: float) -> str:
 
 
 def positions_to_show(minutes: Sequence[float]) -> list[int]:
-    """Of all the horizons; but of a long curve, a few."""
+    """Return the positions of all the horizons; but of a long curve, only a few."""
     few = [i for i, ahead in enumerate(minutes) if ahead / 60 in (1, 2, 4, 12, 24) or i == len(minutes) - 1]
     return few if len(minutes) > _MOST_COLUMNS else list(range(len(minutes)))
 
@@ -55,13 +55,13 @@ def by_horizon(scores: Scores, title: str, rows: dict[str, list[str]]) -> pd.Dat
 
 
 def by_strength(scores: Scores) -> list[str]:
-    """The references and the rival that were scored, the strongest first."""
+    """Return the references and the rival that were scored, the strongest first."""
     horizons = shown_horizons(scores)
     return sorted(horizons[0].significance, key=lambda name: np.mean([h.all.skill(name) for h in horizons]))
 
 
 def rmse_by_method(scores: Scores, horizons: list[HorizonScores]) -> dict[str, list[float]]:
-    """By title, the model first."""
+    """Return each method's RMSE by title, the model first."""
     others = {TITLES[name]: [h.all.references[name].rmse for h in horizons] for name in by_strength(scores)}
     title = f"{scores.title} (this model)" if scores.title in others else scores.title
     return {title: [h.all.model.rmse for h in horizons]} | others
@@ -87,7 +87,7 @@ def _standing(horizon: HorizonScores, name: str) -> str:
 
 
 def verdict(scores: Scores) -> list[str]:
-    """A sentence for the rival and for each serious reference, the strongest first, and what the words mean."""
+    """Return a sentence for the rival and for each serious reference, the strongest first, and what the words mean."""
     horizons = shown_horizons(scores)
     serious = {"boosting", "cliper", "clear_sky_persistence", *(h.strongest for h in horizons)}
     lines = [] if horizons[-1].minutes else ["This is an estimate from the same step's inputs, not a forecast."]

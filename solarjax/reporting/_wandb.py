@@ -21,7 +21,7 @@ def sdk() -> Any:
 
 
 def allowed_mode(asked: str) -> str:
-    """The quieter of what was asked and what W&B's own variables say."""
+    """Return the quieter of what was asked and what W&B's own variables say."""
     stated = os.environ.get("WANDB_MODE", "").lower()
     if stated == "disabled" or os.environ.get("WANDB_DISABLED", "").lower() in ("true", "1"):
         return "disabled"
@@ -29,7 +29,7 @@ def allowed_mode(asked: str) -> str:
 
 
 def build_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) -> Any:
-    """`logger` must name its entity."""
+    """Build a W&B Report of a ranking. `logger` must name its entity."""
     sdk()
     import wandb_workspaces.reports.v2 as wr
 
@@ -57,7 +57,7 @@ def build_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) 
 
 
 def publish_report(ranking: Ranking, identities: list[str], logger: LoggerConfig) -> str:
-    """The report's address. This is a network call."""
+    """Save the report to W&B, and return its address. This is a network call."""
     if (mode := allowed_mode("online")) != "online":
         raise SolarjaxError(f"A W&B Report needs the network, and WANDB_MODE keeps W&B {mode}.")
     wandb = sdk()

@@ -19,7 +19,7 @@ _MOST_CACHED_BYTES = 1 << 20
 
 
 def save_arrays(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
-    """Orbax cannot store an empty array, so those are left out."""
+    """Write named arrays. Orbax cannot store an empty array, so those are left out."""
     import orbax.checkpoint as ocp
 
     logging.getLogger("absl").setLevel(logging.ERROR)
@@ -36,7 +36,7 @@ def save_arrays(folder: Path, arrays: Mapping[str, np.ndarray]) -> None:
 
 
 def _read(folder: Path) -> dict[str, np.ndarray]:
-    """By TensorStore, which Orbax writes with: Orbax itself would import JAX."""
+    """Read the arrays with TensorStore, which Orbax writes with. Orbax itself would import JAX."""
     import tensorstore
 
     store = {"driver": "ocdbt", "base": {"driver": "file", "path": f"{folder.resolve().as_posix()}/"}}
@@ -54,7 +54,7 @@ def _cached(key: str) -> Path:
 
 
 def load_arrays(folder: Path) -> dict[str, np.ndarray]:
-    """Loading TensorStore takes a third of a forecast's time, so a small model's arrays are cached by their bytes."""
+    """Read named arrays. A small model's are cached by their bytes: loading TensorStore is a third of a forecast."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     if sum(path.stat().st_size for path in files) > _MOST_CACHED_BYTES:
         return _read(folder)

@@ -22,7 +22,7 @@ def _in_chunks(windows: Windows, size: int = _CHUNK) -> Iterator[Windows]:
 
 @dataclass(frozen=True, kw_only=True)
 class Networks:
-    """One or more members of one architecture: an ensemble, one model a horizon, or both."""
+    """Holds one or more members of one architecture: an ensemble, one model a horizon, or both."""
 
     architecture: Architecture
     arrays: dict[str, np.ndarray]  # each weight under its name in the network, with the members in front
@@ -40,7 +40,7 @@ class Networks:
 
     @property
     def shares(self) -> Float[np.ndarray, "members outputs"]:
-        """How much each member counts in each output."""
+        """Return how much each member counts in each output."""
         if self.per_horizon:
             counts = np.eye(self.horizons)[np.arange(self.members) % self.horizons]
         else:
@@ -50,11 +50,11 @@ class Networks:
 
     @cached_property
     def checked_architecture(self) -> Architecture:
-        """What JAX may compile: asking for it stops if a cell or a layer has changed since training."""
+        """Return the architecture for JAX to compile. Stop if a cell or a layer has changed since training."""
         return models.ready_to_run(self.architecture)
 
     def predict(self, windows: Windows) -> Float[np.ndarray, "n horizons heads"]:
-        """Compiled by JAX."""
+        """Return the network's outputs, compiled by JAX."""
         architecture = self.checked_architecture
         engine = models.engine_for(architecture, self.kernels)
         weights = models.layout_of(architecture).flat(self.arrays)
@@ -63,7 +63,7 @@ class Networks:
         return mixed.reshape(-1, self.horizons, architecture.outputs // self.horizons)
 
     def predict_few(self, windows: Windows) -> Float[np.ndarray, "n horizons heads"]:
-        """The same to float32's precision; but a standard LSTM runs in NumPy, which spares loading JAX."""
+        """Return what `predict` does, to float32's precision. A standard LSTM runs in NumPy, which spares JAX."""
         architecture = self.architecture
         if architecture.bidirectional or not architecture.has_standard_lstm:
             return self.predict(windows)

@@ -51,19 +51,19 @@ def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> st
 
 
 def _run_files(folder: Path) -> set[str]:
-    """What the run in `folder` consists of. Its export, and what the user put there, are not part of it."""
+    """Return the files of the run in `folder`, without its export and what the user put there."""
     return {name for name in own_files(folder) if name.partition("/")[0] in (*_FOLDERS, *_RESULTS)}
 
 
 def holds_run(folder: Path, wanted: str) -> bool:
-    """True if `folder` holds the run whose identity is `wanted`."""
+    """Tell whether `folder` holds the run whose identity is `wanted`."""
     if not (is_run(folder) and is_own(folder, "metrics.json")):
         return False
     return read_json(folder / "metrics.json").get("identity") == wanted
 
 
 def holds_model(folder: Path, trained: TrainedModel) -> bool:
-    """True if `folder` holds a scored run of this very model."""
+    """Tell whether `folder` holds a scored run of this very model."""
     try:
         return is_own(folder, "metrics.json") and fingerprint(open_model(folder)) == fingerprint(trained)
     except SolarjaxError:
@@ -71,7 +71,7 @@ def holds_model(folder: Path, trained: TrainedModel) -> bool:
 
 
 def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
-    """Stops unless a new run can go into `folder` at no loss. Call it before training, with the folder locked."""
+    """Stop unless a new run can go into `folder` at no loss. Call it before training, with the folder locked."""
     existing = _run_files(folder)
     names = ["model/model.json", "data/tables.json", *_RESULTS]
     names += [f"data/{site}{kind}.parquet" for site in range(sites) for kind in ("", ".weather")]
@@ -128,7 +128,7 @@ def _table(stored: dict[str, Any], folder: Path, site: int) -> Table:
 
 
 def commit_run(folder: Path, trained: TrainedModel, tables: Sequence[Table], results: Mapping[str, str]) -> None:
-    """The model, its data and the `results` replace the old run together. Needs the lock."""
+    """Replace the old run with the model, its data and the `results`, all together. Needs the lock."""
     settings = as_yaml(trained.config)
     described = [_stored(table) for table in tables]
     with committing(folder, retiring=_run_files(folder)) as staged:
@@ -146,7 +146,10 @@ def is_pretrained(run: str | Path) -> bool:
 
 
 def open_model(run: str | Path, interval: int = 0, task: str = "forecast", lead: int = 0) -> TrainedModel:
-    """`pretrained` names the shipped model of a `task`, for readings every `interval` seconds, and up to a `lead`."""
+    """Load a run's model.
+
+    `pretrained` names the shipped model of a `task`, for readings every `interval` seconds, and up to a `lead`.
+    """
     if is_pretrained(run):
         if (folder := task_named(task).pretrained_folder(interval, lead)) is None:
             raise SolarjaxError(f"There is no pretrained model for task={task}.")
@@ -156,7 +159,7 @@ def open_model(run: str | Path, interval: int = 0, task: str = "forecast", lead:
 
 
 def stored_tables(folder: Path) -> list[Table]:
-    """The clean data that the run was made from."""
+    """Return the clean data that the run was made from."""
     try:
         entries = read_json(folder / "data" / "tables.json")
         return [_table(migrated_table(entry), folder / "data", site) for site, entry in enumerate(entries)]

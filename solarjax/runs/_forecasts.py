@@ -16,7 +16,7 @@ _PRINTED = ("forecast", "q10", "q90", "q50")  # the order of the released CSV
 def long_table(
     pipeline: Pipeline, windows: Windows, forecast: Float[np.ndarray, "n horizons 4"], extra: Mapping[str, np.ndarray]
 ) -> pd.DataFrame:
-    """Times are on the user's clock. Each of `extra` is [n, horizons], and becomes a column."""
+    """Return forecasts as a long table, on the user's clock. Each of `extra` is [n, horizons], and becomes a column."""
     horizons = np.array(pipeline.horizons)
     values = {"observed": windows.observed, **{name: forecast[..., HEADS.index(name)] for name in _PRINTED}, **extra}
     parts = []

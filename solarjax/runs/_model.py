@@ -47,7 +47,7 @@ class TrainedModel:
 
     @property
     def title(self) -> str:
-        """The model's name, and its cell if the name does not say which."""
+        """Return the model's name, and its cell if the name does not say which."""
         model = self.config.model
         kinds = "+".join(dict.fromkeys(model.kinds))
         cell = f"bi{kinds}" if model.bidirectional and kinds == model.kind else kinds
@@ -65,11 +65,11 @@ class TrainedModel:
         return self.pipeline.recipe.keeps_pretrained_band and self.may_know_pretraining
 
     def may_know(self, table: Table) -> bool:
-        """True if this may be its own site: no more can be told than that the target has the same name."""
+        """Tell whether this may be its own site. No more can be told than that the target has the same name."""
         return self.description is not None and self.description.target == table.description.target
 
     def unit_factor(self, table: Table) -> float:
-        """From the model's unit to the table's."""
+        """Return the factor from the model's unit to the table's."""
         if self.description is None:
             return 1.0
         old = UNITS.get(self.description.unit.lower())
@@ -77,7 +77,7 @@ class TrainedModel:
         return old.size / new.size if old and new else 1.0
 
     def pipeline_for(self, table: Table, rescale: bool = False) -> Pipeline:
-        """The pipeline in the table's unit; with `rescale`, also at its size if that is clearly another."""
+        """Return the pipeline in the table's unit; with `rescale`, also at its size if that is clearly another."""
         factor = self.unit_factor(table)
         if rescale and self.description:
             size = table.description.level / self.description.level
@@ -88,12 +88,12 @@ class TrainedModel:
         return replace(self.pipeline, target=new, inputs=inputs)
 
     def windows(self, tables: Sequence[Table], wanted: Wanted | None = None) -> Windows:
-        """Every origin of other data, or those that are `wanted`."""
+        """Return the windows at every origin of other data, or those that are `wanted`."""
         task = replace(self.config.task, test_start=None, fold=None)
         return self.calibrated(self.pipeline_for(tables[0]).windows(tables, task, wanted))
 
     def own_windows(self, tables: Sequence[Table]) -> Windows:
-        """Every origin of the data that it was fitted on, in the spans that it was fitted with."""
+        """Return all windows of the data that it was fitted on, in the spans that it was fitted with."""
         return self.calibrated(self.pipeline.windows(tables, self.config.task))
 
     def calibrated(self, windows: Windows, outputs: np.ndarray | None = None) -> Windows:

@@ -25,7 +25,10 @@ def _file(pipeline: Pipeline) -> Path:
 
 
 def _daily_energy(table: Table) -> pd.Series:
-    """By the day, since 1970, that holds its noon in steady time. Days are cut at the site's own midnight."""
+    """Return the energy by the day, since 1970, that holds its noon in steady time.
+
+    Days are cut at the site's own midnight.
+    """
     power = table.frame["target"].to_numpy()
     noon = np.angle(np.nan_to_num(power) @ np.exp(2j * np.pi * table.starts / DAY)) / (2 * np.pi) % 1 * DAY
     days = (table.starts - int(noon) + DAY // 2) // DAY
@@ -53,7 +56,7 @@ def _known_sites(file: Path) -> dict[str, pd.Series]:
 
 
 def _shared_sky(energy_here: pd.Series, other: pd.Series) -> tuple[float, np.ndarray]:
-    """How closely two sites' days follow each other, and those of `energy_here` that they share."""
+    """Return how closely two sites' days follow each other, and those of `energy_here` that they share."""
     changes = energy_here.iloc[1:-1].diff()  # the first and the last day may be parts
     best = (0.0, np.zeros(0, int))
     for shift in (0, -1, 1):  # another zone may put noon on another date
@@ -69,7 +72,7 @@ def have_the_same_sky(first: Table, second: Table) -> bool:
 
 
 def days_in_pretraining(table: Table, pipeline: Pipeline) -> tuple[str, np.ndarray] | None:
-    """The most alike of the pretraining's sites, and the days since 1970 that it shares with this one."""
+    """Return the most alike of the pretraining's sites, and the days since 1970 that it shares with this one."""
     energy_here = _daily_energy(table)
     shared = {name: _shared_sky(energy_here, energy) for name, energy in _known_sites(_file(pipeline)).items()}
     if not shared:

@@ -22,7 +22,7 @@ _COMPUTING = ("solar", "features", "models", "runs", "training")  # the packages
 
 @dataclass(frozen=True, kw_only=True)
 class DataRecord:
-    """One site's log, or its weather forecasts."""
+    """Describes one site's log, or its weather forecasts."""
 
     site: str
     files: list[str] | None  # their names; empty for a pandas object
@@ -90,13 +90,13 @@ def _weather_record(table: Table) -> DataRecord:
 
 
 def sources_of(tables: Sequence[Table]) -> dict[str, Any]:
-    """A record's `data` and `weather`."""
+    """Return a record's `data` and `weather`."""
     weather = [_weather_record(table) for table in tables if table.weather is not None]
     return {"data": list(map(_data_record, tables)), "weather": weather}
 
 
 def _is_dropped(column: str, pipeline: Pipeline) -> bool:
-    """True if features.drop took away every feature that is named for this input."""
+    """Tell whether features.drop took away every feature that is named for this input."""
 
     def has_one(names: Sequence[str]) -> bool:
         return any(name == column or name.rpartition(".")[0] == column for name in names)
@@ -124,7 +124,7 @@ def bare_record(pipeline: Pipeline, history: dict[str, list]) -> Record:
 
 @cache
 def versions() -> dict[str, str]:
-    """`source` tells apart two states of a checkout, which have one version."""
+    """Return the libraries' versions, and a hash of the `source`, which tells apart two states of a checkout."""
     found = {"python": platform.python_version()}
     for name in _LIBRARIES:
         try:

@@ -10,7 +10,10 @@ from solarjax.runs._model import TrainedModel
 
 
 def reaching(trained: TrainedModel, horizons: list[str], steps: tuple[int, ...]) -> TrainedModel:
-    """For a network that does not depend on the number of leads. New leads are calibrated as the last was."""
+    """Return the model with other leads, which its network must not depend on.
+
+    New ones are calibrated as the last was.
+    """
     assert isinstance(trained.estimator, Networks)
     old = trained.estimator.architecture
     leads = len(steps)
@@ -30,7 +33,10 @@ def reaching(trained: TrainedModel, horizons: list[str], steps: tuple[int, ...])
 
 
 def with_weather_columns(trained: TrainedModel, names: list[str]) -> TrainedModel:
-    """Columns that the network has no weights for act only through the first guess, and are dropped as features."""
+    """Return the model with more weather columns.
+
+    Columns that the network has no weights for act only through the first guess, and are dropped as features.
+    """
     pipeline = trained.pipeline
     seen = [column for column in pipeline.weather if f"weather.{column.name}" not in pipeline.dropped]
     known = [column.name for column in seen]

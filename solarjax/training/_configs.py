@@ -24,12 +24,12 @@ class Fitted:
 
     @cached_property
     def validation(self) -> Validation:
-        """The mean over the folds, if there are any."""
+        """Return the mean over the folds, if there are any."""
         return Validation.mean_of(self.folds or [validation_scores(self.trained, self.windows)])
 
 
 def _fitted(problems: list[Problem], outcomes: list[TrainedModel | SolarjaxError]) -> Fitted | SolarjaxError:
-    """Of a final model, and then its folds."""
+    """Return the final model, which is the first outcome, with the scores of its folds, which are the rest."""
     trained = []
     for outcome in outcomes:
         if isinstance(outcome, SolarjaxError):
@@ -42,7 +42,7 @@ def _fitted(problems: list[Problem], outcomes: list[TrainedModel | SolarjaxError
 def fit_configs(
     tables: Sequence[Table], configs: Sequence[Config], checkpoint: Path | None = None, listener: Listener | None = None
 ) -> list[Fitted | SolarjaxError]:
-    """All are trained together. With task.folds, so are a config's folds, beside its final model."""
+    """Train all configs together. With task.folds, so are a config's folds, beside its final model."""
     built: dict[str, Problem] = {}
 
     def problem_for(config: Config) -> Problem:

@@ -21,7 +21,7 @@ def _of_the_start(start: TrainedModel | None, table: Table) -> dict:
 
 
 def untrained_record(tables: Sequence[Table], pipeline: Pipeline, start: TrainedModel | None) -> Record:
-    """Of a model that is still its `start`. Inputs that the start lacks have weights of zero."""
+    """Return the record of a model that is still its `start`. Inputs that the start lacks have weights of zero."""
     given = inputs_of(pipeline)
     heard = given if start is None else start.record.inputs
     heard = [name for name in given if name in heard or name == "ghi_clear.ahead"]  # which is the curve, no feature
@@ -40,7 +40,7 @@ def untrained_record(tables: Sequence[Table], pipeline: Pipeline, start: Trained
 
 
 def record_of(problem: Problem, history: History, start: TrainedModel | None, learning_rate: float) -> Record:
-    """`history` is empty for a classical model."""
+    """Return the record of a training. `history` is empty for a classical model."""
     most_rows = None if history else problem.config.model.max_rows
     best_epochs = history.get("best_epoch", [])
     record = untrained_record(problem.windows.tables, problem.pipeline, start)

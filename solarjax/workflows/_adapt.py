@@ -34,7 +34,7 @@ def adapt(
     overwrite: bool,
     weather: Source | None = None,
 ) -> Scores:
-    """Writes the new run into `out`."""
+    """Tune a model on a site's data, and write the new run into `out`."""
     is_free = overwrite or not (out.exists() and any(out.iterdir()))  # or else it may not be written to at all
     with RunLog(out) as log:
         fitted, outcome = adapted_to(model, files, overrides, weather, log.epochs if is_free else None)

@@ -29,7 +29,7 @@ def bench_verdict(result: dict[str, Any]) -> list[str]:
 
 
 def bench(run: Path, exported: Path, source: str, out: Path, *, baud: int, timeout: float) -> dict[str, Any]:
-    """`source` is a serial port or a saved log. Returns the content of bench.json."""
+    """Check a board's benchmark, from a serial port or a saved log, and return the content of bench.json."""
     result = check_device_log(device_lines(source, baud, timeout), open_export(open_model(run), exported))
     subtitle = f"Time is in {result['tick']} for one forecast."
     sections = [Section("Results", bench_table(result))]

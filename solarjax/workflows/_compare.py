@@ -80,7 +80,7 @@ def _entry(folder: Path) -> Entry:
 
 
 def _run_folders(paths: Sequence[Path]) -> list[Path]:
-    """Each path is a run, or a sweep of them."""
+    """Return the runs' folders. Each path is a run, or a sweep of them."""
     folders = []
     for path in paths:
         trials = sorted(trial for trial in path.glob("*") if not trial.name.startswith("."))
@@ -94,7 +94,7 @@ def _run_folders(paths: Sequence[Path]) -> list[Path]:
 
 
 def _forecast_files(paths: Sequence[Path]) -> list[ForecastFile]:
-    """Each goes by its name, or by its path if another has that name."""
+    """Read other tools' forecasts. Each goes by its name, or by its path if another has that name."""
     paths = list({path.resolve(): path for path in paths}.values())
     names = [path.name for path in paths]
     return [read_forecast_file(path, path.name if names.count(path.name) == 1 else str(path)) for path in paths]
@@ -106,14 +106,14 @@ class Comparison:
     folder: Path  # of ranking.csv and report.html
 
     def publish(self) -> str:
-        """Saves it as a W&B Report, and returns that report's address."""
+        """Save it as a W&B Report, and return that report's address."""
         entries = self.ranking.entries
         logger = LoggerConfig("online", entries[0].settings["logger.project"], entries[0].settings["logger.entity"])
         return publish_report(self.ranking, [entry.scores.of_run.identity for entry in entries], logger)
 
 
 def compare(paths: Sequence[Path], out: Path | None = None) -> Comparison:
-    """Each path is a run, a sweep, or a file of another tool's forecasts."""
+    """Rank runs and write the report. Each path is a run, a sweep, or a file of another tool's forecasts."""
     files = [path for path in paths if path.is_file()]
     folders = _run_folders([path for path in paths if path not in files])
     if not folders:

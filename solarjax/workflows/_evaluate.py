@@ -23,7 +23,7 @@ def score_on(model: ModelSource, data: Source, overrides: Sequence[str], weather
 def evaluate(
     model: ModelSource, files: Sequence[Path], overrides: Sequence[str], out: Path, weather: Source | None = None
 ) -> Scores:
-    """Writes predictions, metrics and a report into `out`."""
+    """Score a model on data, and write predictions, metrics and a report into `out`."""
     if is_run(out):
         raise Occupied(f"{out} is a run, whose own results would be lost. Choose another --out.")
     check_writable(out, ["predictions.csv", "metrics.json", "report.html"], [*files, *paths_in(weather)])

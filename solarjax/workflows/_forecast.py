@@ -22,7 +22,7 @@ _LOG_UNUSED = NoticeKind("log_unused", "The log was not used, so results are in 
 
 @dataclass(frozen=True)
 class Forecasts:
-    """A forecast for each site."""
+    """Holds a forecast for each site."""
 
     sites: list[Forecast]
 

@@ -12,7 +12,7 @@ from solarjax.storage import check_clean_table, write_file
 
 
 def inspect_data(data: Source | None, overrides: Sequence[str], out: Path | None = None) -> list[Table]:
-    """A table for each site. With `out`, the one site's is written there as CSV."""
+    """Return a table for each site. With `out`, the one site's is written there as CSV."""
     refuse_two_sources(overrides, has_data=data is not None)
     if out:
         check_clean_table(out, list_files(paths_in(data)) if paths_in(data) else [])
@@ -25,7 +25,7 @@ def inspect_data(data: Source | None, overrides: Sequence[str], out: Path | None
 
 
 def read(data: Source | None = None, *overrides: str) -> pd.DataFrame:
-    """The clean table that `solarjax inspect` describes, and that models see.
+    """Return the clean table that `solarjax inspect` describes, and that models see.
 
     Args:
         data: A path, a list of paths, a DataFrame or a Series. Without it, the built-in rooftop.

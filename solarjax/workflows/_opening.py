@@ -40,7 +40,7 @@ class Opened:
 
 
 def _held(trained: TrainedModel, settings: dict[str, Any]) -> dict[str, Any]:
-    """The model's own settings; its step and horizons as they were typed, if they mean the same."""
+    """Return the model's own settings; its step and horizons as they were typed, if they mean the same."""
     held = flatten(trained.config)
     pipeline = trained.pipeline
     if (step := settings.get("data.step")) and parse_duration(step, "data.step") == pipeline.step:
@@ -67,12 +67,12 @@ def _reading_config(trained: TrainedModel, afresh: bool) -> Config:
 
 
 def _shipped_task(typed: dict[str, Any], has_weather: bool) -> str:
-    """Which of the shipped models is meant."""
+    """Return which of the shipped models is meant."""
     return typed.get("task.kind") or ("day_ahead" if has_weather or typed.get("site.planes") else "forecast")
 
 
 def _with_horizons(trained: TrainedModel, typed: dict[str, Any], command: str) -> TrainedModel:
-    """Those that were typed, where the network serves any."""
+    """Return the model with the horizons that were typed, where the network serves any."""
     if command == "update" or not trained.pipeline.recipe.summary_fading or "task.horizons" not in typed:
         return trained
     return with_horizons(trained, typed.pop("task.horizons") or [])

@@ -39,7 +39,7 @@ _log = logging.getLogger("solarjax")
 
 
 def _size_of(trained: TrainedModel) -> dict[str, Any]:
-    """The part of cost.json that needs no measuring."""
+    """Return the part of cost.json that needs no measuring."""
     estimator = trained.estimator
     is_network = isinstance(estimator, Networks)
     return {
@@ -57,7 +57,7 @@ def _microseconds(work: Callable[[], object], count: int) -> float:
 
 
 def speed_of(trained: TrainedModel, windows: Windows) -> dict[str, Any]:
-    """These are timings, so they stay out of metrics.json, which is reproducible."""
+    """Measure a model's timings. They stay out of metrics.json, which is reproducible."""
     sample = windows[:2048]
     trained.estimator.predict(sample[:1])  # compiles
     speed: dict[str, Any] = {"inference_us": _microseconds(lambda: trained.estimator.predict(sample), len(sample))}
@@ -71,7 +71,7 @@ def speed_of(trained: TrainedModel, windows: Windows) -> dict[str, Any]:
 
 
 def _comparable(trained: TrainedModel, tables: Sequence[Table]) -> str:
-    """Equal for runs that may be ranked together."""
+    """Return a hash that is equal for runs that may be ranked together."""
     task = trained.config.task
     protocol = (task.kind, task.split, task.split_by, task.test_start, task.years, task.months, task.hours)
     return digest((*protocol, trained.pipeline.step), *(table.frame["target"] for table in tables))
@@ -91,7 +91,7 @@ def _first_results(fitted: Fitted, identity: str, adaptation: Adaptation | None)
 
 
 def commit_model(folder: Path, fitted: Fitted, identity: str, adaptation: Adaptation | None = None) -> None:
-    """The first commit. Needs the lock."""
+    """Commit the model and its scores. Needs the lock."""
     trained = fitted.trained
     try:
         results = _first_results(fitted, identity, adaptation)
@@ -113,7 +113,7 @@ def _optional(what: str) -> Iterator[None]:
 
 
 def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> Scores:
-    """The second commit. Needs the lock."""
+    """Commit the rival, the timings and the figures. Needs the lock."""
     trained = fitted.trained
     windows, span = fitted.windows.held_out()
     cost = read_json(folder / "cost.json")
@@ -136,7 +136,7 @@ def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> Scores:
 
 
 def resume_run(folder: Path, tables: Sequence[Table], log: RunLog) -> Scores:
-    """The scores of a run that is already trained. What was cut off is done first."""
+    """Return the scores of a run that is already trained. What was cut off is done first."""
     if is_own(folder, "cost.json") and read_json(folder / "cost.json").get("unfinished"):
         trained = open_model(folder)
         return finish_run(folder, Fitted(trained, trained.own_windows(tables)), log)
@@ -152,7 +152,7 @@ def save_run(
     inputs: Sequence[Path] = (),
     log: RunLog | None = None,
 ) -> Scores:
-    """Writes a model that was fitted without a folder. No file of `inputs` is replaced."""
+    """Write a model that was fitted without a folder. No file of `inputs` is replaced."""
     tables = fitted.windows.tables
     with locked(folder), log or RunLog(folder) as log:
         if not overwrite and holds_model(folder, fitted.trained):
@@ -165,6 +165,6 @@ def save_run(
 
 
 def reopen_run(folder: Path, trained: TrainedModel) -> Fitted:
-    """A stored model, with the data that it was fitted on."""
+    """Return a stored model, with the data that it was fitted on."""
     folds = read_scores(folder).of_run.folds if (folder / "metrics.json").exists() else []
     return Fitted(trained, trained.own_windows(stored_tables(folder)), folds)

@@ -25,7 +25,7 @@ def config_for_run(
 
 
 def composed_yaml(overrides: Sequence[str], config: Path | None, config_dir: Path | None) -> str:
-    """What `--cfg job` prints, and `--config` reads."""
+    """Return what `--cfg job` prints, and `--config` reads."""
     return as_yaml(config_for_run(overrides, config, config_dir))
 
 
@@ -51,7 +51,7 @@ def _differences(scores: Scores, tables: Sequence[Table]) -> Iterator[str]:
 
 
 def warn_if_no_repeat(config: str | Path | None, tables: Sequence[Table]) -> None:
-    """If `config` lies in a run's folder, says why this training may give other numbers than that run."""
+    """Warn why this training may give other numbers than the run in whose folder `config` lies, if it does."""
     if config is None or not (is_run(folder := Path(config).parent) and is_own(folder, "metrics.json")):
         return
     if differences := list(_differences(read_scores(folder), tables)):

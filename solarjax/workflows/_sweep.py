@@ -46,7 +46,7 @@ def _trial_name(overrides: list[str]) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class _Outcome:
-    """Of one trial. Workers leave these in the sweep's folder, which may hold other sweeps' runs too."""
+    """Holds one trial's result. Workers leave these in the sweep's folder, which may hold other sweeps' runs too."""
 
     trial: str
     error: str | None = None
@@ -80,7 +80,7 @@ def _finished(folder: Path, scores: Scores) -> _Outcome:
 
 
 def _take_outcomes(folder: Path) -> list[_Outcome]:
-    """And removes their files."""
+    """Return the trials' outcomes, the best first, and remove their files."""
     check_folder(folder, _OUTCOMES)
     files = [path for path in (folder / _OUTCOMES).glob("*.json") if re.fullmatch("[0-9a-f]{16}", path.stem)]
     outcomes = [
@@ -95,7 +95,7 @@ def _take_outcomes(folder: Path) -> list[_Outcome]:
 
 @dataclass(kw_only=True)
 class _Worker:
-    """What is called for each job. It is pickled to other processes whole, with the parsed data and the plugins."""
+    """Trains each job. It is pickled to other processes whole, with the parsed data and the plugins."""
 
     data: Source | None
     weather: Source | None
@@ -132,7 +132,7 @@ class _Worker:
         return results
 
     def __call__(self, job: Job) -> float:
-        """The validation ratio, averaged over the members; infinite if one failed."""
+        """Train a job, and return the validation ratio, averaged over the members; infinite if one failed."""
         folders = [self.folder / _trial_name(job.swept + member) for member in job.members]
         try:
             results = self._train(job, folders)
@@ -156,7 +156,10 @@ class SweepResult:
 
     @property
     def is_complete(self) -> bool:
-        """A trial may fail on its settings; but not all of them, and none for want of its folder."""
+        """Tell whether the sweep succeeded.
+
+        A trial may fail on its settings; but not all, and none for want of its folder.
+        """
         return bool(self.ratios) and not any(why.startswith(Occupied.__name__) for why in self.failed.values())
 
 
@@ -173,7 +176,7 @@ def _warn_about_trials(folder: Path, outcomes: list[_Outcome], sweeps_start: boo
 
 
 def _absolute(source: Source | None) -> Source | None:
-    """A worker may have another working folder."""
+    """Make paths absolute, since a worker may have another working folder."""
     return [path.resolve() for path in paths_in(source)] or source
 
 

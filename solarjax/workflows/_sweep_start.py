@@ -29,7 +29,7 @@ def _with_all_or_none_distilled(plan: SweepPlan) -> SweepPlan:
 
 
 def with_one_start(plan: SweepPlan, tables: Sequence[Table] | None) -> SweepPlan:
-    """If only some of its networks can start from the pretrained weights, none does."""
+    """Return a plan in which no network starts from the pretrained weights, if only some of them can."""
     if _START in plan.axes():
         return plan
     interval = max(table.description.step for table in tables) if tables else _USUAL_INTERVAL

@@ -24,7 +24,7 @@ _SMALL = 128  # units, and windows in a batch, up to which a second thread of XL
 
 
 def share_cores_for(configs: Sequence[Config]) -> None:
-    """For a process of solarjax's own that will train these together."""
+    """Share out the cores in a process of solarjax's own that will train these together."""
     model = configs[0].model
     task = configs[0].task
     members = len(configs) * model.ensemble * (1 + len(task.extra_folds))
@@ -40,7 +40,10 @@ def share_cores_for(configs: Sequence[Config]) -> None:
 
 
 def _is_trained(folder: Path, identity: str) -> bool:
-    """True if `folder` has this very run. The same settings are another run once the code of a part has changed."""
+    """Tell whether `folder` has this very run.
+
+    The same settings are another run once the code of a part has changed.
+    """
     if not holds_run(folder, identity):
         return False
     if part := changed_since(open_model(folder)):
@@ -68,7 +71,7 @@ def train_runs(
     group: str | None = None,
     inputs: Sequence[Path] = (),
 ) -> dict[Path, Scores | SolarjaxError]:
-    """Trains them together. Finished runs are kept, and an interrupted group goes on from its checkpoint."""
+    """Train the trials together. Finished runs are kept, and an interrupted group goes on from its checkpoint."""
     identities = {folder: identity_of(config, tables) for folder, config in trials.items()}
     fresh: dict[Path, Fitted | SolarjaxError] = {}
     results: dict[Path, Scores | SolarjaxError] = {}
@@ -123,7 +126,7 @@ def train(
     config_file: Path | None = None,
     config_dir: Path | None = None,
 ) -> tuple[Path, Scores]:
-    """One run: its folder and its scores."""
+    """Train one run, and return its folder and its scores."""
     config = config_for_run(overrides, config_file, config_dir, has_data=data is not None)
     warn_of_idle_weather(config, weather is not None)
     tables = load_tables(data, config, weather=weather)
@@ -144,7 +147,10 @@ def train(
 def fit(
     data: Source | None, config: Config, weather: Source | None = None, config_file: str | Path | None = None
 ) -> Fitted:
-    """One model, without a folder. So only an online W&B hears of its epochs; `save_run` logs them in any case."""
+    """Train one model, without a folder.
+
+    So only an online W&B hears of its epochs; `save_run` logs them in any case.
+    """
     warn_of_idle_weather(config, weather is not None)
     tables = load_tables(data, config, weather=weather)
     warn_about(tables)

@@ -37,7 +37,7 @@ _FEWEST_TRIAL_DAYS = 7
 
 
 def _quantised_forecast(trained: TrainedModel, content: bytes, windows: Windows) -> np.ndarray:
-    """What the C runtime gives with this model.bin."""
+    """Return what the C runtime gives with this model.bin."""
     return trained.from_outputs(CModel(content).run(windows.sequences(), windows.context), windows)[..., 0]
 
 
@@ -68,7 +68,7 @@ class _Challenger:
 
 
 class _Spans(NamedTuple):
-    """Where the trial begins, and where the days begin that choose nothing, in steady seconds."""
+    """Holds where the trial begins, and where the days begin that choose nothing, in steady seconds."""
 
     trial: int
     report: int

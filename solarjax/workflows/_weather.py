@@ -10,7 +10,7 @@ from solarjax.features import DAY, HOUR, parse_duration, task_named
 
 
 def fetch_weather(out: Path, overrides: Sequence[str], first: date | None = None) -> int:
-    """Returns how many rows were added."""
+    """Fetch weather forecasts into a file, and return how many rows were added."""
     others = {key: value for key, value in settings_in(overrides).items() if key not in followed_by("weather")}
     refuse_others("weather", others, {})
     config = compose(overrides)

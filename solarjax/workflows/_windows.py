@@ -21,7 +21,7 @@ _KEYS = ["site", "origin", "target_time", "horizon_min"]
 
 
 class Span:
-    """The windows of the training, the validation or the test span: one for each origin.
+    """Holds the windows of the training, the validation or the test span: one for each origin.
 
     Attributes:
         sequences: [n, time, features], float32, with the origin's step last.
@@ -71,7 +71,8 @@ class Span:
         return self._rows["target_time"].to_numpy().reshape(self.targets.shape)
 
     def to_power(self, outputs: ArrayLike) -> Float[np.ndarray, "n horizons"]:
-        """A model's outputs as power in the log's unit: never negative, zero at night, and within any known limit.
+        """Return a model's outputs as power in the log's unit: never negative, zero at night, and within any known
+        limit.
 
         Args:
             outputs: [n, horizons], in the scale of `targets`. Or what `Forecaster.network` gives, of which each
@@ -89,7 +90,7 @@ class Span:
         return within_limits(power[..., None], self._windows)[..., 0]
 
     def to_frame(self, outputs: ArrayLike, **quantiles: ArrayLike) -> pd.DataFrame:
-        """Forecasts in the form that `solarjax compare` ranks, once they are written with `to_csv`.
+        """Return forecasts in the form that `solarjax compare` ranks, once they are written with `to_csv`.
 
         Args:
             outputs: As for `to_power`.
@@ -101,7 +102,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Spans:
-    """What `solarjax.windows` returns."""
+    """Holds what `solarjax.windows` returns."""
 
     train: Span
     validation: Span
@@ -118,7 +119,7 @@ def windows(
     config: str | Path | None = None,
     config_dir: str | Path | None = None,
 ) -> Spans:
-    """The windows that `solarjax train` would make with the same data and settings.
+    """Return the windows that `solarjax train` would make with the same data and settings.
 
     Args:
         data: A path, a list of paths, a DataFrame or a Series; or None for the built-in rooftop.
