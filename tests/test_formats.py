@@ -115,6 +115,13 @@ def test_a_model_keeps_its_fingerprint_when_saved_again_until_it_changes(run, tm
     assert len({stored, *map(fingerprint, changed)}) == 3
 
 
+@pytest.mark.parametrize("stored", [FIXTURE / "network", FORMAT_2 / "roof", FORMAT_3 / "roof"])
+@pytest.mark.slow
+def test_training_a_stored_run_again_finds_it_finished(stored, tmp_path):
+    run = shutil.copytree(stored, tmp_path / "run")
+    assert "already finished" in cli("train", FIXTURE / "log.csv", "--config", run / "config.yaml", "--out", run).err
+
+
 @pytest.mark.parametrize(("folder", "expected"), [(FIXTURE, "network.csv"), (FORMAT_2, "roof.csv")])
 def test_a_device_goes_on_from_its_saved_state(folder, expected):
     """The state is from before the log's last eight rows."""

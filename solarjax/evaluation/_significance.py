@@ -6,9 +6,7 @@ import numpy as np
 
 
 def diebold_mariano(first: np.ndarray, second: np.ndarray, lags: int) -> float:
-    """Return the two-sided p for equal squared error, with a Newey-West variance over `lags` (Diebold and Mariano,
-    1995).
-    """
+    """Return the two-sided p for equal squared error (Diebold and Mariano, 1995), by Newey-West over `lags`."""
     difference = first**2 - second**2
     centred = difference - difference.mean()
     count = len(difference)

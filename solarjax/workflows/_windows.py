@@ -71,8 +71,7 @@ class Span:
         return self._rows["target_time"].to_numpy().reshape(self.targets.shape)
 
     def to_power(self, outputs: ArrayLike) -> Float[np.ndarray, "n horizons"]:
-        """Return a model's outputs as power in the log's unit: never negative, zero at night, and within any known
-        limit.
+        """Turn a model's outputs into power in the log's unit: never negative, zero at night, within any limit.
 
         Args:
             outputs: [n, horizons], in the scale of `targets`. Or what `Forecaster.network` gives, of which each
