@@ -11,7 +11,10 @@ from .feeder import Feeder
 
 
 async def async_setup_entry(hass: HomeAssistant, entry: ConfigEntry) -> bool:
-    """It does not wait for a forecast, since the service may need the readings to make one."""
+    """Set up the sensors and start sending readings.
+
+    Setup does not wait for a forecast, since the service may need the readings to make one.
+    """
     client = Client(entry.data[CONF_URL], entry.data.get(CONF_TOKEN))
     entry.runtime_data = coordinator = OutlookCoordinator(hass, entry, client)
     await hass.config_entries.async_forward_entry_setups(entry, [Platform.SENSOR])

@@ -10,7 +10,7 @@ _TIMEOUT = aiohttp.ClientTimeout(total=60, connect=10)
 
 
 class ServiceError(Exception):
-    """`status` is None if the service did not answer."""
+    """A failed request to the service. `status` is None if the service did not answer."""
 
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)

@@ -23,18 +23,21 @@ def _with_times(entry: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Outlook:
-    """As the route /outlook gives it: days in Wh and hours in W, each with its `start` and `end`."""
+    """Holds the reply of the route /outlook: days in Wh and hours in W, each with its `start` and `end`."""
 
     days: list[dict[str, Any]]
     hours: list[dict[str, Any]]
 
     def mean_power(self, start: datetime, length: timedelta, key: str = "forecast") -> float:
-        """The service's hours need not begin when the clock's do."""
+        """Return the mean power in W for `length` from `start`.
+
+        The service's hours need not begin when the clock's do.
+        """
         overlaps = ((min(hour["end"], start + length) - max(hour["start"], start), hour[key]) for hour in self.hours)
         return sum(overlap / length * watts for overlap, watts in overlaps if overlap > timedelta(0))
 
     def peak_time(self, day: int) -> datetime | None:
-        """The middle of the best hour."""
+        """Return the middle of the day's best hour, or None if no output is forecast."""
         hours = [hour for hour in self.hours if self.days[day]["start"] <= hour["start"] < self.days[day]["end"]]
         best = max(hours, key=lambda hour: hour["forecast"])
         return best["start"] + (best["end"] - best["start"]) / 2 if best["forecast"] else None

@@ -20,7 +20,9 @@ _LOGGER = logging.getLogger(__name__)
 
 
 class Feeder:
-    """Sends all history again after a start of either side, and so stores no position.
+    """Sends a sensor's history and live readings to the service.
+
+    It sends all history again after a start of either side, and so stores no position.
 
     It posts as a source, whose repeats change nothing: days that the owner removed or replaced stay so.
     """
@@ -90,7 +92,7 @@ class Feeder:
             await self._send_live()
 
     async def run(self) -> None:
-        """Until it is cancelled. The forecast is fetched anew whenever the service has come or gone."""
+        """Send readings until cancelled. The forecast is fetched anew whenever the service has come or gone."""
         unsubscribe = async_track_state_change_event(self._hass, self._sensor, self._on_state)
         before: tuple[bool, str | None] | None = None
         try:

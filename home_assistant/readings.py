@@ -22,7 +22,7 @@ _MOST_WATTS = 1e10  # the service refuses more
 
 
 def _readings(start: float, watts: float | None, seconds: float | None = None) -> list[Reading]:
-    """One, or none if the value is not usable."""
+    """Return a list of one reading, or an empty one if the value is not usable."""
     if watts is None or not abs(watts) < _MOST_WATTS:
         return []
     reading = {"time": datetime.fromtimestamp(start, UTC).isoformat(), "power": watts}
@@ -60,7 +60,7 @@ def _hourly_energy(rows: list[dict[str, Any]], since: float) -> dict[float, floa
 
 
 async def solar_candidates(hass: HomeAssistant) -> dict[str, str]:
-    """Whatever the recorder keeps statistics of, and is `energy` or `power`; and which of the two."""
+    """Return the id of each energy or power statistic that the recorder keeps, with its kind: `energy` or `power`."""
     return {
         entry["statistic_id"]: entry["unit_class"]
         for entry in await statistics.async_list_statistic_ids(hass)
@@ -94,7 +94,10 @@ async def recorded_since(
 
 
 class LiveReadings:
-    """A power is a reading as it stands. A meter gives the mean power between two of its changes."""
+    """Turns a sensor's states into readings.
+
+    A power is a reading as it stands. A meter gives the mean power between two of its changes.
+    """
 
     def __init__(self) -> None:
         self._watt_hours = math.inf

@@ -44,7 +44,7 @@ def _hour_energy(hours_ahead: int, outlook: Outlook) -> float:
 
 
 def _half_hours(day: int, outlook: Outlook) -> list[dict[str, Any]]:
-    """In kW, over the whole day."""
+    """Return the forecast and its band in kW for each half hour of the whole day."""
     first, end = (outlook.days[day][key] for key in ("start", "end"))
     starts = (first + i * _HALF_HOUR for i in range((end - first) // _HALF_HOUR))
     return [
@@ -55,7 +55,10 @@ def _half_hours(day: int, outlook: Outlook) -> list[dict[str, Any]]:
 
 
 def _for_predbat(day: int) -> _Description:
-    """It tells the list's unit by its sum over the state, so the state is exactly the list's energy."""
+    """Describe a day's sensor for Predbat.
+
+    Predbat infers the list's unit from its sum over the state, so the state is exactly the list's energy.
+    """
     return _Description(
         lambda outlook: round(sum(period["pv_estimate"] for period in _half_hours(day, outlook)) / 2, 5),
         attributes=lambda outlook: {"detailedForecast": _half_hours(day, outlook)},

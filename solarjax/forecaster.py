@@ -58,7 +58,7 @@ class Forecaster:
 
     @classmethod
     def load(cls, run: str | Path) -> Forecaster:
-        """Opens a stored model.
+        """Open a stored model.
 
         Args:
             run: A run folder, or `"pretrained"` for a shipped model: the day-ahead one in any call that has
@@ -67,7 +67,7 @@ class Forecaster:
         return cls._holding(open_model(run), run=run)
 
     def fit(self, data: Source | None = None, *, weather: Source | None = None) -> Forecaster:
-        """Trains on the first 70% of the span, and chooses the epoch on the next 10%.
+        """Train on the first 70% of the span, and choose the epoch on the next 10%.
 
         Args:
             data: The site's log. Without it, `data.files`, or else the built-in rooftop.
@@ -83,7 +83,7 @@ class Forecaster:
 
     @property
     def network(self) -> nnx.Module:
-        """The trained Flax module, as a copy: changing it does not change this forecaster.
+        """Return the trained Flax module, as a copy: changing it does not change this forecaster.
 
         `network(sequences, context)` takes the arrays of `solarjax.windows`, made with the same data and settings.
         It gives [batch, horizons * heads]: for each horizon the forecast, then any quantiles. `to_power` takes that.
@@ -97,7 +97,7 @@ class Forecaster:
     def predict(
         self, data: Source | None, *overrides: str, weather: Source | None = None, at: str | datetime | None = None
     ) -> pd.DataFrame:
-        """Forecasts from one moment.
+        """Forecast from one moment.
 
         Args:
             data: The log up to now: at least a day of it, and best 14. With `site.planes` it may be None.
@@ -114,7 +114,7 @@ class Forecaster:
         return workflows.forecast(self._source(), data, overrides, weather=weather, at=at).rows
 
     def evaluate(self, data: Source | None = None, *overrides: str, weather: Source | None = None) -> pd.DataFrame:
-        """Scores the model beside the simple references.
+        """Score the model beside the simple references.
 
         Args:
             data: Scored at every origin. Without it, the model's own test span is.
@@ -136,7 +136,7 @@ class Forecaster:
         return scored.summary()
 
     def adapt(self, data: Source, *overrides: str, weather: Source | None = None) -> Forecaster:
-        """Fine-tunes on another site, or on newer data.
+        """Fine-tune on another site, or on newer data.
 
         Args:
             data: That site's log, which is read afresh.
@@ -150,7 +150,7 @@ class Forecaster:
         return self._holding(fitted.trained, fitted)
 
     def save(self, run: str | Path, *, overwrite: bool = False) -> None:
-        """Writes a run folder with the model, its scores and its report, as `solarjax train` does.
+        """Write a run folder with the model, its scores and its report, as `solarjax train` does.
 
         Args:
             run: The folder.
@@ -159,7 +159,7 @@ class Forecaster:
         workflows.save_run(Path(run), self._own_data(), overwrite)
 
     def export(self, folder: str | Path) -> None:
-        """Writes model.bin and the C sources; with the `edge` extra, the TFLite models too.
+        """Write model.bin and the C sources; with the `edge` extra, the TFLite models too.
 
         Args:
             folder: New, empty, or an earlier export.
@@ -172,7 +172,7 @@ class Forecaster:
         return self._model
 
     def _source(self) -> TrainedModel | str:
-        """The pretrained model goes by its name, since the data and the weather decide which of them is used."""
+        """Return the model, or the name `pretrained`, since the data and the weather decide which one that is."""
         return "pretrained" if self._run and is_pretrained(self._run) else self._ready()
 
     def _own_data(self) -> Fitted:

@@ -9,6 +9,7 @@ from solarjax.notices import spell
 
 
 def summary_of(table: Table) -> dict[str, Any]:
+    """Return a table's span, target, decisions and quality as plain values for JSON."""
     description = table.description
     target = table.frame["target"]
     start, end = table.clock.iso(table.labels(table.starts[[0, -1]], description.step))
@@ -39,6 +40,7 @@ def summary_of(table: Table) -> dict[str, Any]:
 
 
 def screen_of(table: Table) -> str:
+    """Return a table's summary as text for a terminal."""
     facts = summary_of(table)
     unit = shown_unit(table.description.unit)
     lines = [
@@ -58,6 +60,7 @@ def screen_of(table: Table) -> str:
 
 
 def clean_csv(table: Table) -> str:
+    """Return a table as CSV, with ISO 8601 times that are labelled as in the user's file."""
     frame = table.frame.rename(columns=as_text)
     times = table.clock.iso(table.labels(table.starts, table.description.step))
     return frame.set_axis(times).to_csv(index_label="time", float_format="%.10g", lineterminator="\n")

@@ -17,7 +17,7 @@ _UNIT_IGNORED = NoticeKind("unit_ignored", "Without a log, results and site.capa
 
 
 def table_without_log(config: Config, until: pd.Timestamp) -> Table:
-    """Hours without readings, in W."""
+    """Return a table in W of the hours up to `until`, without any readings."""
     site = config.site
     if not site.planes or site.latitude is None or site.longitude is None:
         raise SolarjaxError(

@@ -38,14 +38,17 @@ def _sites(source: Source | None, config: Config, stored: FileDescription | None
 
 
 def _with_distinct_names(tables: list[Table]) -> list[Table]:
-    """Files of one name may lie in several folders."""
+    """Number the tables whose names repeat, since files of one name may lie in several folders."""
     names = [table.name for table in tables]
     numbers = (names[: i + 1].count(name) for i, name in enumerate(names))
     return [table if n == 1 else replace(table, name=f"{table.name} ({n})") for table, n in zip(tables, numbers)]
 
 
 def _weather_of(table: Table, tables: list[Table], weather: Source) -> Source:
-    """In a pool, the files whose names hold the site's, if every site has such files; else all."""
+    """Return a site's weather files.
+
+    In a pool, these are the files whose names hold the site's, if every site has such files. Otherwise they are all.
+    """
 
     def named_for(site: Table) -> list[Path]:
         return [
@@ -77,7 +80,7 @@ def load_tables(
     weather: Source | None = None,
     recent: Recent | None = None,
 ) -> list[Table]:
-    """One table a site: from `source`, else from `data.files`, else the built-in rooftop."""
+    """Read a table for each site: from `source`, else from `data.files`, else from the built-in rooftop."""
     tables = [recent.of_log(table) if recent else table for table in _sites(source, config, stored, recent)]
     if not recent:
         for table in tables:
@@ -86,4 +89,5 @@ def load_tables(
 
 
 def with_weather(tables: list[Table], weather: Source | None, config: Config, recent: Recent | None) -> list[Table]:
+    """Return the tables, each with its forecasts from `weather` if that is given."""
     return tables if weather is None else [_with_weather(table, tables, weather, config, recent) for table in tables]

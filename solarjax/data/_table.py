@@ -18,7 +18,7 @@ LABEL_SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # in steps, from an int
 
 
 def _iso_offset(seconds: int) -> str:
-    """Such as +01:00."""
+    """Format an offset from UTC as in +01:00."""
     return f"{'-' if seconds < 0 else '+'}{abs(seconds) // 3600:02}:{abs(seconds) // 60 % 60:02}"
 
 
@@ -31,7 +31,7 @@ class Clock:
     changes: tuple[tuple[int, int], ...] = ()  # (UTC second, offset from then on), from the file's stamps
 
     def show(self, steady: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """Steady times as zone-aware times; with several offsets and no zone, in the latest."""
+        """Convert steady times to zone-aware times. With several offsets and no zone, the latest offset is used."""
         if self.offset is None:
             return steady
         latest = self.changes[-1][1] if self.changes else self.offset
@@ -39,7 +39,10 @@ class Clock:
         return (steady - pd.Timedelta(seconds=self.offset)).tz_localize("UTC").tz_convert(zone)
 
     def steady(self, time: pd.Timestamp) -> int:
-        """The inverse of `show`, in seconds. If either has no zone, `time` is read off this clock as it stands."""
+        """Convert a time to steady seconds, as the inverse of `show`.
+
+        If the time or the clock has no zone, `time` is read off this clock as it stands.
+        """
         if self.offset is None:
             return int(time.tz_localize(None).timestamp())
         if time.tz is None and self.zone:
@@ -52,12 +55,12 @@ class Clock:
         return wall - offset + self.offset
 
     def text(self, steady: float) -> str:
-        """A moment for a message, such as 2024-06-13 14:05."""
+        """Format steady seconds for a message, as in 2024-06-13 14:05."""
         (stamp,) = self.iso(self.show(pd.DatetimeIndex(np.array([steady], "i8").astype("M8[s]"))))
         return str(stamp)[:16].replace("T", " ")
 
     def iso(self, times: pd.DatetimeIndex) -> np.ndarray:
-        """Times from `show` as ISO 8601 text, each with the offset that the file would give it."""
+        """Format times from `show` as ISO 8601, each with the offset that the file would give it."""
         if times.tz is None:
             return np.datetime_as_string(times.to_numpy(), unit="s")
         utc = times.as_unit("s").asi8
@@ -84,7 +87,7 @@ class ReadingRules:
 
 @dataclass(frozen=True)
 class FileDescription:
-    """What was decided about a site's files. A model stores them, to read later files alike."""
+    """Holds what was decided about a site's files. A model stores it, to read later files alike."""
 
     target: str  # the column's name in the file
     kind: str  # power, energy, counter or irradiance
@@ -108,7 +111,7 @@ NEVER_LATE = -(2**40)  # the issue time of a forecast that states none
 
 @dataclass(frozen=True, kw_only=True)
 class Table:
-    """One site. Rows are equal intervals, indexed by their start in steady time; missing is NaN."""
+    """Holds one site's readings. Rows are equal intervals, indexed by their start in steady time; missing is NaN."""
 
     name: str
     frame: pd.DataFrame  # `target`, then the inputs
@@ -125,7 +128,7 @@ class Table:
     weather_files: list[str] | None = None
 
     def labels(self, starts: np.ndarray, step: int) -> pd.DatetimeIndex:
-        """Interval starts, in steady seconds, as the user's file would stamp them."""
+        """Convert interval starts, in steady seconds, to the stamps that the user's file would give them."""
         stamps = starts + int(step * LABEL_SHIFT[self.description.label])
         return self.clock.show(pd.DatetimeIndex(stamps.astype("M8[s]")))
 
@@ -136,17 +139,17 @@ class Table:
 
     @property
     def starts(self) -> np.ndarray:
-        """Each row's start, in steady seconds."""
+        """Return each row's start, in steady seconds."""
         return self.frame.index.as_unit("s").asi8
 
     @property
     def end(self) -> int:
-        """Of the last row, in steady seconds."""
+        """Return the end of the last row, in steady seconds."""
         return int(self.starts[-1]) + self.description.step
 
     @property
     def last_reading(self) -> int | None:
-        """The end of the last interval that has a reading of the target, in steady seconds."""
+        """Return the end of the last interval that has a reading of the target, in steady seconds."""
         present = np.flatnonzero(self.frame["target"].notna())
         return int(self.starts[present[-1]]) + self.description.step if len(present) else None
 
@@ -156,22 +159,24 @@ class Table:
 
 
 def shown_unit(unit: str) -> str:
-    """As it reads after a number."""
+    """Return a unit as it reads after a number."""
     return "units" if unit == "unknown" else unit
 
 
 def some_of(names: Sequence[str], separator: str = ", ") -> str:
-    """The first few, for a message."""
+    """Join the first few names for a message, and count the rest."""
     more = len(names) - _MOST_NAMED
     return separator.join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def warn_of(warnings: Iterable[str]) -> None:
+    """Log each distinct warning once."""
     for warning in dict.fromkeys(warnings):
         logging.getLogger("solarjax").warning("%s", warning)
 
 
 def warn_about(tables: Sequence[Table]) -> None:
+    """Log the notices in the tables' findings."""
     log_notices(notice for table in tables for notice in table.findings.notices)
 
 

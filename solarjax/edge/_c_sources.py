@@ -14,7 +14,7 @@ from solarjax.storage import packaged
 
 
 def c_string(text: str) -> str:
-    """A literal in which nothing can end the string, open a comment or form a trigraph."""
+    """Return a C string literal in which nothing can end the string, open a comment or form a trigraph."""
     return '"' + re.sub(rb"[^A-Za-z0-9 _.,@()\[\]-]", lambda m: b"\\%03o" % m[0][0], text.encode()).decode() + '"'
 
 
@@ -23,7 +23,7 @@ def _lines(numbers: list[str], width: int) -> str:
 
 
 def c_array(name: str, content: bytes) -> str:
-    """Bytes as little-endian words, aligned to 16 where the compiler can be told so."""
+    """Return a C array of the bytes as little-endian words, aligned to 16 where the compiler can be told so."""
     words = [f"0x{word:08x}" for word in np.frombuffer(content + bytes(-len(content) % 4), "<u4")]
     return (
         f"#ifdef __GNUC__\n__attribute__((aligned(16)))\n#endif\nconst uint32_t {name}[] = {{\n{_lines(words, 8)}}};\n"
@@ -65,7 +65,7 @@ def _header(trained: TrainedModel, network: Quantised, size: int) -> str:
 
 
 def forecaster_sources(trained: TrainedModel, network: Quantised, content: bytes) -> dict[str, str]:
-    """A folder that builds with `cc *.c`. `content` is the model.bin of `network`."""
+    """Return the files of a folder that builds with `cc *.c`. `content` is the model.bin of `network`."""
     paths = (path for part in ("include", "src", "example") for path in (packaged("kernels_c") / part).glob("*.[ch]"))
     files = {path.name: path.read_text(encoding="utf-8") for path in paths}
     opening = '/* model.bin, written by solarjax export. */\n#include "sj_model.h"\n\n'
@@ -76,6 +76,8 @@ def forecaster_sources(trained: TrainedModel, network: Quantised, content: bytes
 
 @dataclass(frozen=True, kw_only=True)
 class BenchCase:
+    """Holds one model for a board's benchmark, with quantised inputs and the outputs that they must give."""
+
     model: bytes  # model.bin
     tflite: bytes = b""  # the same network, if it is to be had
     inputs: Int[np.ndarray, "n inputs"]
@@ -84,7 +86,7 @@ class BenchCase:
 
 @dataclass(frozen=True, kw_only=True)
 class ReplayCase:
-    """The fields of sj_replay. Its model is that of the first case."""
+    """Holds the fields of sj_replay. Its model is that of the first case."""
 
     readings: Float[np.ndarray, "count channels"]
     expected: Float[np.ndarray, "horizons 4"]
@@ -105,7 +107,7 @@ def _replay_source(replay: ReplayCase | None, model_bytes: int) -> str:
 
 
 def vectors_source(cases: Mapping[str, BenchCase], replay: ReplayCase | None = None) -> str:
-    """sj_vectors.c, for kernels_c/bench."""
+    """Return the text of sj_vectors.c, for kernels_c/bench."""
     text = '/* Benchmark vectors, written by solarjax. */\n#include "sj_bench.h"\n\n'
     entries = []
     for i, (name, case) in enumerate(cases.items()):

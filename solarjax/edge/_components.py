@@ -16,12 +16,12 @@ _IN_THE_TREE = 'set(root "${CMAKE_CURRENT_LIST_DIR}/../../..")\n'
 
 
 def is_example(name: str) -> bool:
-    """True for the files of an export that are there to be changed."""
+    """Tell whether a file of an export is there for the user to change."""
     return name.startswith(_EXAMPLES)
 
 
 def _texts(folder: Path) -> dict[str, str]:
-    """By relative path, without what a build or Python may have left there."""
+    """Return a folder's files by relative path, without what a build or Python may have left there."""
     files = (path for path in sorted(folder.rglob("*")) if path.is_file())
     kept = (path for path in files if not {"__pycache__", "build", "sdkconfig"} & set(path.relative_to(folder).parts))
     return {path.relative_to(folder).as_posix(): path.read_text(encoding="utf-8") for path in kept}
@@ -35,7 +35,7 @@ def _example_yaml(text: str, inputs: list[str]) -> str:
 
 
 def _esphome(trained: TrainedModel, runtime: Mapping[str, str]) -> dict[str, str]:
-    """ESPHome wants the sources flat, and includes every header as C++."""
+    """Return the files of the ESPHome component. ESPHome wants the sources flat, and includes every header as C++."""
     pipeline = trained.pipeline
     files = _texts(packaged("kernels_c") / "esphome")
     inputs = channels(pipeline)[0][1:]
@@ -62,6 +62,9 @@ def _esp_idf(runtime: Mapping[str, str]) -> dict[str, str]:
 
 
 def components(trained: TrainedModel, sources: Mapping[str, str]) -> dict[str, str]:
-    """`sources` are the export's flat C files. ESPHome has no sensor of the future, for a model that needs one."""
+    """Return the files of the ESP-IDF and ESPHome components, from the export's flat C `sources`.
+
+    A model that needs inputs known ahead gets none for ESPHome, which has no sensor of the future.
+    """
     runtime = {name: text for name, text in sources.items() if not is_example(name)}
     return _esp_idf(runtime) | ({} if trained.pipeline.given_ahead else _esphome(trained, runtime))

@@ -34,7 +34,7 @@ _CHILD_ENVIRONMENT = {
 
 
 def _forward(networks: Networks) -> Callable:
-    """Of one window."""
+    """Return the network's forward pass for one window."""
     architecture = networks.checked_architecture
     network = networks.as_module()
     engine = models.export_engine(architecture)
@@ -58,7 +58,7 @@ def _traced(networks: Networks, samples: Mapping[str, np.ndarray]) -> bytearray:
 
 
 def _check_equal(content: bytes, trained: TrainedModel, networks: Networks) -> None:
-    """Stops unless the float32 model gives what was trained and scored."""
+    """Stop unless the float32 model gives what was trained and scored."""
     sequences, context = trained.sample_sequences[::_CHECKED_EVERY], trained.sample_context[::_CHECKED_EVERY]
     with models.jax_defaults():
         expected = networks.as_module()(sequences, context)
@@ -72,7 +72,7 @@ def _check_equal(content: bytes, trained: TrainedModel, networks: Networks) -> N
 
 
 def unrolled_tflite(trained: TrainedModel) -> dict[str, bytes]:
-    """The `float32` model, and the `int8` one unless the converter cannot quantise one of its ops."""
+    """Convert to a `float32` model, and to an `int8` one unless the converter cannot quantise one of its ops."""
     networks = exportable(trained)
     samples = {"sequence": trained.sample_sequences}
     if networks.architecture.context:

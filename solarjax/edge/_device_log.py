@@ -30,7 +30,7 @@ def device_lines(source: str, baud: int, timeout: float) -> Iterator[str]:
 
 
 def first_pass(lines: Iterable[str]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """The first whole pass: its opening line and its results. Boot messages and torn lines are skipped."""
+    """Return the first whole pass: its opening line and its results. Boot messages and torn lines are skipped."""
     start: dict[str, Any] | None = None
     results: list[dict[str, Any]] = []
     for line in lines:

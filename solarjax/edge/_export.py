@@ -36,7 +36,7 @@ from solarjax.storage import (
 
 
 class Precision(NamedTuple):
-    """A fused network's two files."""
+    """Names a fused network's two files at one precision."""
 
     name: str
     bits: int
@@ -116,7 +116,7 @@ def _add_fused(contents: _Contents, trained: TrainedModel) -> None:
 
 
 def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
-    """Writes what this machine's tools allow, and says what they do not. Returns the content of export.json."""
+    """Write what this machine's tools allow, and warn of what they do not. Return the content of export.json."""
     exportable(trained)
     if not (has_tensorflow() or fits_c_runtime(trained)):
         raise SolarjaxError(f"{why_no_model_bin(trained)} Its export to TFLite needs TensorFlow: {INSTALL_EDGE}.")
@@ -148,14 +148,17 @@ def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
 
 
 def edited_sources(folder: Path) -> set[str]:
-    """The C files of an earlier export that have been changed since."""
+    """Return the C files of an earlier export that have been changed since."""
     present = exported_files(folder)
     digests = read_json(folder / "export.json").get("sources", {}) if present else {}
     return {name for name in present & digests.keys() if _sha256((folder / name).read_bytes()) != digests[name]}
 
 
 def _write(folder: Path, manifest: dict[str, Any], models: dict[str, bytes], sources: dict[str, bytes]) -> None:
-    """Whatever the user keeps in the folder stays, and so does an example that they made their own."""
+    """Commit an export's files.
+
+    Whatever the user keeps in the folder stays, and so does an example that they edited.
+    """
     files = models | sources
     record = manifest | {
         "written": sorted([*files, "export.json"]),
@@ -170,6 +173,7 @@ def _write(folder: Path, manifest: dict[str, Any], models: dict[str, bytes], sou
 
 
 def open_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
+    """Return the content of export.json, or stop if the folder holds no export of this model."""
     settle(folder)
     if not (folder / "export.json").exists():
         raise SolarjaxError(f"{folder} holds no export. Run solarjax export first, or name its folder with --export.")
@@ -185,7 +189,7 @@ def is_intact(manifest: dict[str, Any], folder: Path, name: str) -> bool:
 
 
 def read_exported(trained: TrainedModel, folder: Path, name: str) -> bytes:
-    """One of the export's models, checked."""
+    """Return one of the export's models, after checking it against export.json."""
     manifest = open_export(trained, folder)
     if name not in manifest["files"]:
         if name.endswith(".tflite"):

@@ -118,7 +118,10 @@ class _Graph:
 
 
 def fused_tflite(network: Quantised) -> bytes:
-    """Inputs: the sequence, then the context if there is one. The op keeps its state: reset before each call."""
+    """Return the network as a TFLite model with the fused LSTM op.
+
+    Its inputs are the sequence, then the context if there is one. The op keeps its state: reset it before each call.
+    """
     graph = _Graph()
     last = network.lstm[-1]
     x = graph.tensor((1, network.steps, network.features), network.input, name="sequence")

@@ -58,7 +58,7 @@ def _hyperbolic_tangent(x: np.ndarray, power: int) -> np.ndarray:
 
 
 def _activation(layer: Layer, x: np.ndarray) -> np.ndarray:
-    """Activations pass between layers with their zero point taken off."""
+    """Clip a layer's output to its range, with any ReLU. Activations pass between layers without their zero point."""
     largest = 2 ** (layer.output.bits - 1) - 1
     return np.clip(x, 0 if layer.relu else -largest - 1 - layer.output.zero, largest - layer.output.zero)
 
@@ -82,7 +82,7 @@ def _lstm(layer: Layer, xs: np.ndarray) -> np.ndarray:
 
 
 def integer_outputs(network: Quantised, inputs: Int[np.ndarray, "n inputs"]) -> Int[np.ndarray, "n outputs"]:
-    """What sj_invoke gives for each row of `inputs`."""
+    """Return what sj_invoke gives for each row of `inputs`."""
     sequences, context = np.split(inputs.astype(np.int64), [network.steps * network.features], axis=1)
     xs = sequences.reshape(len(inputs), network.steps, network.features) - network.input.zero
     for layer in network.lstm:

@@ -17,7 +17,7 @@ from solarjax.edge._tools import tflite_module
 
 @contextmanager
 def _native_stderr() -> Iterator[IO[bytes]]:
-    """Collects what C++ prints."""
+    """Yield a file that collects what C++ prints to stderr."""
     sys.stderr.flush()
     saved = os.dup(2)
     with tempfile.TemporaryFile() as sink:
@@ -30,7 +30,7 @@ def _native_stderr() -> Iterator[IO[bytes]]:
 
 
 class Tflite:
-    """`feeds` and `real` convert real values to the model's own numbers and back."""
+    """Runs one TFLite model. `feeds` and `real` convert real values to the model's own numbers and back."""
 
     def __init__(self, content: bytes) -> None:
         schema = tflite_module("schema_py_generated")
@@ -56,7 +56,7 @@ class Tflite:
 
     @property
     def runs_on_desktop(self) -> bool:
-        """Desktop TFLite has no 16x8 LSTM."""
+        """Tell whether desktop TFLite can run the model. It has no 16x8 LSTM."""
         return not (self.output and self.output.bits == 16)
 
     def feeds(self, sequences: np.ndarray, context: np.ndarray) -> list[np.ndarray]:
@@ -103,7 +103,7 @@ class Tflite:
         return np.array(outputs)
 
     def arena_bytes(self) -> int:
-        """As the host's interpreter uses. A 32-bit device needs somewhat less."""
+        """Return the size of the tensor arena that the host's interpreter uses. A 32-bit device needs somewhat less."""
         interpreter = self.micro()
         with _native_stderr() as printed:
             interpreter.print_allocations()

@@ -42,7 +42,7 @@ def _table(trained: TrainedModel) -> Table:
 
 
 def known_days(trained: TrainedModel, network: Quantised) -> ReplayCase | None:
-    """None for a model whose look-back is longer than they are."""
+    """Return made-up readings with their forecast, or None if the model's look-back is longer than they are."""
     table = _table(trained)
     pipeline = trained.pipeline
     window = pipeline.windows([table], TaskConfig())[-1:]

@@ -25,7 +25,7 @@ def _blocks(rows: np.ndarray) -> bytes:
 
 
 def _sections(layer: Layer) -> list[bytes]:
-    """Bias, weights and recurrent weights. An LSTM's gates are interleaved, unit by unit."""
+    """Return a layer's bias, weights and recurrent weights. An LSTM's gates are interleaved, unit by unit."""
     groups = [group for group in (layer.products[:4], layer.products[4:]) if group]
     bias = np.stack([product.bias for product in groups[0]], axis=1).ravel()
     matrices = [np.stack([product.weights for product in group], axis=1).reshape(len(bias), -1) for group in groups]
@@ -57,7 +57,7 @@ def _check_limits(network: Quantised) -> None:
 
 
 def pack(network: Quantised, known_input: np.ndarray, pipeline: bytes = b"", version: int = 1) -> bytes:
-    """The file for a network, with its answer to `known_input` for the device's self-test."""
+    """Return model.bin for a network, with its answer to `known_input` for the device's self-test."""
     _check_limits(network)
     head_size = len(_aligned(bytes(_SEAL.size + _HEADER.size + len(network.layers) * _LAYER.size)))
     data = bytearray()
@@ -83,7 +83,7 @@ def sample_inputs(trained: TrainedModel, network: Quantised) -> np.ndarray:
 
 
 def model_bin(trained: TrainedModel, bits: int = 16) -> bytes:
-    """The whole forecaster for the device, in the oldest format that holds it."""
+    """Return the whole forecaster for the device, in the oldest format that holds it."""
     network = quantised(trained, bits)
     inputs = sample_inputs(trained, network)
     version = 2 if trained.pipeline.recipe.handles_faults else 1

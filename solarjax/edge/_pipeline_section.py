@@ -25,7 +25,7 @@ _BAND_BYTES = 16  # of sj_band
 
 
 def _sensors(pipeline: Pipeline) -> list[Scaled]:
-    """The channels after the target."""
+    """Return the channels after the target."""
     columns = [column for column in pipeline.inputs if column.name != "target"]
     if pipeline.clear_sky == "column":
         columns.append(Scaled("ghi_clear", 0, 1, "unseen"))
@@ -33,7 +33,7 @@ def _sensors(pipeline: Pipeline) -> list[Scaled]:
 
 
 def channels(pipeline: Pipeline) -> tuple[list[str], list[str]]:
-    """The table's columns that make one reading, and those that are given ahead."""
+    """Return the table's columns that make one reading, and those that are given ahead."""
     ahead = [column.name for column in pipeline.given_ahead]
     if pipeline.clear_sky == "column":
         ahead.append("ghi_clear")
@@ -47,7 +47,7 @@ def _channel(column: Scaled, limits: tuple[float, float] | None = None) -> bytes
 
 
 def _timing(pipeline: Pipeline, site: FileDescription | None) -> tuple[int, ...]:
-    """sj_pipeline's fields from `step` to `delay`."""
+    """Return sj_pipeline's fields from `step` to `delay`."""
     if site is None:
         return pipeline.step, pipeline.interval, 0, 0, 0, pipeline.interval
     label = LABEL_SHIFT[site.label]
@@ -55,7 +55,7 @@ def _timing(pipeline: Pipeline, site: FileDescription | None) -> tuple[int, ...]
 
 
 def _possible(trained: TrainedModel) -> tuple[float, float]:
-    """The target's range. The roof recipe finds glitches itself, so it can let a system grow."""
+    """Return the target's range. The roof recipe finds glitches itself, so it can let a system grow."""
     site = trained.description
     if site is None:
         return _UNBOUNDED
@@ -85,7 +85,7 @@ def pipeline_section(trained: TrainedModel) -> bytes:
 
 
 def memory_bytes(pipeline: Pipeline, network: Quantised) -> int:
-    """What sj_start needs: the runtime's `memory_bytes`, without compiling it."""
+    """Return the memory that sj_start needs: the runtime's `memory_bytes`, without compiling it."""
 
     def padded(count: int) -> int:
         return count + -count % 4

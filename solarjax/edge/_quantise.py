@@ -20,7 +20,7 @@ _HEADROOM = 3.0  # on 16-bit ranges, where a bit is cheap and clipping is not
 
 @dataclass(frozen=True)
 class Quant:
-    """real = scale * (integer - zero). The scale is a float32, as in the files."""
+    """An affine quantisation: real = scale * (integer - zero). The scale is a float32, as in the files."""
 
     scale: float
     zero: int
@@ -67,12 +67,14 @@ class Layer:
 
     @property
     def output_factor(self) -> tuple[int, int]:
-        """In an LSTM, from the product of two gates to the output."""
+        """Return an LSTM's fixed-point factor from the product of two gates to the output."""
         return fixed_point(2.0**-30 / self.output.scale)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Quantised:
+    """A network of LSTM and dense layers with integer weights and activations."""
+
     steps: int
     context: int  # these values take the last LSTM's scale, since TFLite Micro joins only equal scales
     lstm: list[Layer]
@@ -95,20 +97,20 @@ class Quantised:
         return self.layers[-1].output
 
     def inputs(self, sequences: np.ndarray, context: np.ndarray) -> np.ndarray:
-        """[n, values] as sj_invoke takes them."""
+        """Quantise windows to [n, values], as sj_invoke takes them."""
         parts = [self.input.quantise(sequences).reshape(len(sequences), -1), self.lstm[-1].output.quantise(context)]
         return np.hstack(parts).astype(np.int16)
 
 
 def fixed_point(factor: float) -> tuple[int, int]:
-    """(multiplier, shift) with factor = multiplier * 2^(shift - 31)."""
+    """Return (multiplier, shift) with factor = multiplier * 2^(shift - 31)."""
     fraction, shift = math.frexp(factor)
     multiplier = math.floor(fraction * 2**31 + 0.5)
     return (multiplier // 2, shift + 1) if multiplier == 2**31 else (multiplier, shift)
 
 
 def _short(scale: float, bits: int) -> float:
-    """Rounded up to `bits` significant bits.
+    """Round a scale up to `bits` significant bits.
 
     Some versions of TFLite Micro multiply an activation's scale by a weight's in float32, and others
     in float64. With 6 and 18 bits the product is exact in both, so all give the same outputs.
@@ -159,6 +161,7 @@ def _lstm_layer(layer: LstmLayer, source: Quant, output: Quant, largest_cell: fl
 
 
 def quantise(stack: Stack, sequences: np.ndarray, context: np.ndarray, bits: int) -> Quantised:
+    """Quantise a network to int8 weights and activations of `bits`, whose ranges come from these windows."""
     x = sequences
     source = _covering(x, bits)
     lstm = []
@@ -188,7 +191,7 @@ def exportable(trained: TrainedModel) -> Networks:
 
 
 def why_no_model_bin(trained: TrainedModel) -> str | None:
-    """None if the C forecaster can follow this model."""
+    """Return why the C forecaster cannot run this model, or None if it can."""
     pipeline = trained.pipeline
     if why := pipeline.task.why_no_model_bin:
         return why
@@ -210,6 +213,7 @@ def fits_c_runtime(trained: TrainedModel) -> bool:
 
 
 def quantised(trained: TrainedModel, bits: int) -> Quantised:
+    """Quantise a trained model on its sample windows, or stop if the C forecaster cannot run it."""
     networks = exportable(trained)
     if why := why_no_model_bin(trained):
         raise SolarjaxError(why)

@@ -10,7 +10,10 @@ from solarjax.runs import HEADS, TrainedModel
 
 
 def replay(trained: TrainedModel, model: CModel, table: Table, origins: np.ndarray) -> np.ndarray:
-    """[origins, horizons, 4]: the forecast made as each origin's step ends. Origins are ascending steady seconds."""
+    """Return the C forecasts made as each origin's step ends, as [origins, horizons, 4].
+
+    Origins are ascending steady seconds.
+    """
     pipeline = trained.pipeline
     site = trained.description
     if table.description.phase != (site.phase if site else 0):

@@ -51,6 +51,8 @@ def _check(status: int) -> None:
 
 
 class CModel:
+    """Holds a model.bin that the C runtime has opened, and runs its network."""
+
     def __init__(self, content: bytes) -> None:
         self.content = np.frombuffer(content, np.uint8).copy()
         self.handle = c_void_p()
@@ -58,7 +60,7 @@ class CModel:
         self.info = c_library().sj_model_info(self.handle)
 
     def invoke(self, inputs: np.ndarray, reference: bool = False) -> np.ndarray:
-        """[n, inputs] quantised values to [n, outputs]."""
+        """Run the network on quantised values [n, inputs], and return [n, outputs]."""
         call = c_library().sj_invoke_reference if reference else c_library().sj_invoke
         inputs = np.ascontiguousarray(inputs, np.int16).reshape(-1, self.info.inputs)
         outputs = np.zeros((len(inputs), self.info.outputs), np.int16)
@@ -78,7 +80,7 @@ class CModel:
         return outputs
 
     def run(self, sequences: np.ndarray, context: np.ndarray) -> np.ndarray:
-        """The network on real values, by the scales that this file holds: [n, outputs]."""
+        """Run the network on real values, by the scales that this file holds, and return [n, outputs]."""
         numbers = struct.unpack_from("<fififi", self.content.data, _SCALES_AT)
         of_sequence, of_context, of_output = (Quant(*pair, self.info.bits) for pair in zip(numbers[::2], numbers[1::2]))
         inputs = np.hstack([of_sequence.quantise(sequences).reshape(len(sequences), -1), of_context.quantise(context)])
@@ -86,13 +88,13 @@ class CModel:
 
     @property
     def pipeline(self) -> bytes:
-        """The file's last section: all but the network. Its band and scales tell one training from another."""
+        """Return the file's last section: all but the network. Its band and scales tell one training from another."""
         (start,) = struct.unpack_from("<I", self.content.data, _PIPELINE_AT)
         return self.content[start : self.info.bytes].tobytes()
 
 
 class CForecaster:
-    """The forecaster as firmware runs it."""
+    """Runs the C forecaster as firmware does."""
 
     def __init__(self, model: CModel) -> None:
         self.model = model
@@ -113,7 +115,7 @@ class CForecaster:
         _check(c_library().sj_restore(self.handle, state, c_size_t(len(state))))
 
     def forecast(self, now: int, ahead: np.ndarray) -> np.ndarray:
-        """[horizons, (forecast, q10, q50, q90)]; NaN while it is warming up or stale."""
+        """Return the forecast as [horizons, (forecast, q10, q50, q90)]; NaN while it is warming up or stale."""
         ahead = np.ascontiguousarray(ahead, np.float32)
         result = np.full((self.model.info.horizons, 5), np.nan, np.float32)
         status = c_library().sj_forecast(self.handle, c_uint32(now), address(ahead), address(result))

@@ -17,12 +17,12 @@ def _installed(module: str) -> bool:
 
 
 def has_tensorflow() -> bool:
-    """Its converter writes the unrolled models."""
+    """Tell whether TensorFlow is installed, whose converter writes the unrolled models."""
     return _installed("tensorflow")
 
 
 def has_tflite() -> bool:
-    """The flatbuffer schema and the desktop interpreter, which TensorFlow also carries."""
+    """Tell whether the flatbuffer schema and the desktop interpreter are installed. TensorFlow also carries them."""
     return _installed("ai_edge_litert") or has_tensorflow()
 
 
@@ -31,7 +31,7 @@ def has_tflite_micro() -> bool:
 
 
 def tflite_module(name: str) -> ModuleType:
-    """`schema_py_generated` or `interpreter`."""
+    """Import TFLite's module `schema_py_generated` or `interpreter`."""
     if not has_tflite():
         raise SolarjaxError(f"This needs TFLite. Install it: {INSTALL_EDGE}.")
     return import_module(f"{'ai_edge_litert' if _installed('ai_edge_litert') else 'tensorflow.lite.python'}.{name}")

@@ -52,7 +52,7 @@ class _CrossCheck:
         }
 
     def _drift(self, forecast: np.ndarray) -> float:
-        """The worst of the horizons' forecasts and quantiles, as a share of capacity."""
+        """Return the worst RMS distance from JAX of any horizon's forecast or quantile, as a share of capacity."""
         daylight = self.windows.daylight[..., None]
         squares = np.where(daylight, np.square(forecast - self.forecasts["jax"]), 0)
         return float(np.sqrt(squares.sum(axis=0) / np.maximum(daylight.sum(axis=0), 1)).max()) / self.capacity
@@ -96,7 +96,7 @@ class _CrossCheck:
                 self.failures.append(f"{name} differs between TFLite and TFLite Micro by {apart:.2g}")
 
     def binary(self, precision: Precision, content: bytes) -> None:
-        """Bit for bit against TFLite Micro where that ran, and otherwise against JAX."""
+        """Check the C runtime: bit for bit against TFLite Micro where that ran, and otherwise against JAX."""
         model = CModel(content)
         scored_as = precision.tflite if precision.tflite in self.micro else precision.binary
         if precision.tflite in self.micro:
@@ -111,7 +111,7 @@ class _CrossCheck:
             self._forecaster(model)
 
     def _forecaster(self, model: CModel) -> None:
-        """The C forecaster, given the clean table row by row, against Python's pipeline."""
+        """Check the C forecaster, given the clean table row by row, against Python's pipeline."""
         trained = self.trained
         first_site = self.windows.site == 0
         every = trained.own_windows(self.windows.tables[:1])
@@ -128,7 +128,10 @@ class _CrossCheck:
 
 
 def cross_check(trained: TrainedModel, windows: Windows, folder: Path) -> dict[str, Any]:
-    """What `verify --json` prints. A check that this machine has no tool for is listed, and is no failure."""
+    """Check an export against JAX, and return what `verify --json` prints.
+
+    A check that this machine has no tool for is listed, and is no failure.
+    """
     manifest = open_export(trained, folder)
     check = _CrossCheck(trained, windows)
     intact = [name for name in manifest["files"] if is_intact(manifest, folder, name)]

@@ -29,7 +29,7 @@ _DAY_LEFT_OUT = NoticeKind("day_left_out", "The model's horizons end before {dat
 
 @dataclass(frozen=True, kw_only=True)
 class _Produced:
-    """Today's energy so far, in the target's unit times hours."""
+    """Holds today's energy so far, in the target's unit times hours."""
 
     measured: float = 0.0
     estimated: float = 0.0  # in the gaps

@@ -38,7 +38,7 @@ _LOG_STALE = NoticeKind(
 
 @dataclass(frozen=True)
 class Moment:
-    """The moment of a forecast, in a site's steady seconds."""
+    """Holds the moment of a forecast, in a site's steady seconds."""
 
     time: int  # readings after it are not seen
     weather_by: int  # nor is weather that was issued after this

@@ -13,7 +13,7 @@ from solarjax.runs import HEADS
 
 @dataclass(frozen=True)
 class Outlook:
-    """Whole days in the log's unit. Each step and each day has its `start` and `end` in UTC seconds."""
+    """Holds whole days in the log's unit. Each step and each day has its `start` and `end` in UTC seconds."""
 
     hours: pd.DataFrame  # `forecast`, `q10` and `q90`. Today's past steps are as forecast just before each
     days: list[dict[str, Any]]  # those of `daily_energy`

@@ -17,16 +17,16 @@ _SUFFIX = ".dll" if os.name == "nt" else ".so"
 
 
 class NoCompiler(SolarjaxError):
-    """There is no C compiler, or it fails."""
+    """Signals that there is no C compiler, or that it fails."""
 
 
 def _words(text: str) -> list[str]:
-    """As a shell would split them. On Windows a backslash is part of a path."""
+    """Split text into words as a shell would. On Windows a backslash is part of a path."""
     return [word.strip('"') for word in shlex.split(text, posix=os.name != "nt")]
 
 
 def _command() -> list[str]:
-    """CC; or the first of the usual names, since Windows has no `cc`."""
+    """Return the compiler's command: CC, or else the first usual name that is found, since Windows has no `cc`."""
     usual = next((name for name in ("cc", "gcc", "clang") if shutil.which(name)), "cc")
     return _words(os.environ.get("CC", "")) or [usual]
 
@@ -45,7 +45,10 @@ def _compile(*arguments: str) -> str:
 
 
 def load_library(sources: Sequence[Path], flags: Sequence[str]) -> ctypes.CDLL:
-    """The cache key is the preprocessed source and the processor's features, so machines can share a home."""
+    """Compile C sources, unless they are cached, and load the library.
+
+    The cache key is the preprocessed source and the processor's features, so machines can share a home.
+    """
     tuning = _words(os.environ.get("SOLARJAX_CFLAGS", "-march=native"))
     try:
         features = _compile(*tuning, "-dM", "-E", "-xc", "-")

@@ -10,20 +10,20 @@ Result = TypeVar("Result")
 
 
 def core_count() -> int:
-    """The cores that this process may run on."""
+    """Count the cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def thread_count() -> int:
-    """The threads that one computation should use: a core each, or fewer if OMP_NUM_THREADS says so."""
+    """Count the threads that one computation should use: one for each core, or fewer if OMP_NUM_THREADS says so."""
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
     return max(1, min(int(asked), core_count())) if asked.isdigit() else core_count()
 
 
 def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """A thread for each core, each with whole items.
+    """Map `work` over the items in a thread for each core, each with whole items.
 
     A library's own threads meet many times a second, and on a busy machine each meeting waits for the scheduler.
     """

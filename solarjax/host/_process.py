@@ -18,12 +18,18 @@ _M_ARENA_MAX = -8  # of glibc's malloc.h
 
 
 def share_memory() -> None:
-    """What Arrow frees after reading then serves NumPy, which saves 20 MB. Call it before pandas is imported."""
+    """Make Arrow use the system's allocator.
+
+    Call it before pandas is imported. What Arrow frees after reading then serves NumPy, which saves 20 MB.
+    """
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
 def share_one_heap() -> None:
-    """Among threads that take turns. The C library of Linux gives each its own otherwise. Call it before they start."""
+    """Make threads that take turns share one heap.
+
+    Call it before they start. The C library of Linux gives each its own otherwise.
+    """
     if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
         set_option(_M_ARENA_MAX, 1)
 

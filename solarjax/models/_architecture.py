@@ -33,30 +33,33 @@ class Architecture:
 
     @property
     def kinds(self) -> tuple[str, ...]:
-        """Of each sequence layer. An MLP has none."""
+        """Return the kind of each sequence layer. An MLP has none."""
         if isinstance(self.kind, tuple):
             return self.kind
         return () if self.kind == "mlp" else (self.kind,) * len(self.units)
 
     def first_of_each_kind(self) -> list["Architecture"]:
-        """Each kind's first layer, as a network of its own."""
+        """Return each kind's first layer, as a network of its own."""
         units = {kind: self.units[self.kinds.index(kind)] for kind in self.kinds}
         signature = self.signature if len(units) == 1 else None
         return [replace(self, kind=kind, units=(width,), signature=signature) for kind, width in units.items()]
 
     @property
     def summary_weights(self) -> Float[np.ndarray, " leads"]:
-        """At full strength the origin's summary would identify each day, and be memorised."""
+        """Return the weight of the origin's summary at each lead, which fades exponentially.
+
+        At full strength the summary would identify each day, and be memorised.
+        """
         return np.exp(-np.arange(self.leads) / (self.summary_fading or self.leads * 0.1)).astype(np.float32)
 
     @property
     def has_standard_lstm(self) -> bool:
-        """True if its one kind of cell computes the standard LSTM's equations, under whatever name."""
+        """Tell whether the network's one kind of cell computes the standard LSTM's equations, under whatever name."""
         if self.signature is None:
             return self.kind == "lstm"
         return self.signature.computes_like(standard_lstm_signature(self.units[0]))
 
     @property
     def is_stack(self) -> bool:
-        """True if it can be written as a `Stack`, which runs in NumPy and in the C runtime."""
+        """Tell whether the network can be written as a `Stack`, which runs in NumPy and in the C runtime."""
         return not self.bidirectional and not self.leads and self.has_standard_lstm

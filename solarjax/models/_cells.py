@@ -16,7 +16,7 @@ Step = tuple[Carry, Float[Array, "batch units"]]
 
 
 class Cell(nnx.Module):
-    """Input weights W, recurrent weights U and one bias b, with the gates side by side.
+    """A recurrent cell: input weights W, recurrent weights U and one bias b, with the gates side by side.
 
     A subclass sets `gates` and `states`, and overrides `advance`. It may add `nnx.Param`s of its own in `__init__`.
 
@@ -56,11 +56,11 @@ class Cell(nnx.Module):
         self.bias = nnx.Param(jnp.zeros(width))
 
     def initial_carry(self, batch: int) -> Carry:
-        """`states` arrays of zeros, each [batch, units]."""
+        """Return the carry before the first step: `states` arrays of zeros, each [batch, units]."""
         return tuple(jnp.zeros((batch, self.units)) for _ in range(self.states))
 
     def project(self, x: Float[Array, "*batch inputs"]) -> Float[Array, "*batch width"]:
-        """x W + b, which needs no carry and so can leave the time loop.
+        """Return x W + b, which needs no carry and so can leave the time loop.
 
         A layer gives it the whole sequence, [time, batch, inputs], so an override may convolve along the first axis.
         """
@@ -69,7 +69,7 @@ class Cell(nnx.Module):
         return projected.reshape(*x.shape[:-1], projected.shape[-1])
 
     def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> Step:
-        """One time step.
+        """Advance the cell by one time step.
 
         Args:
             carry: The states after the step before, each [batch, units].
@@ -81,7 +81,7 @@ class Cell(nnx.Module):
         raise TypeError(f"{type(self).__name__} must override advance(carry, projected)")
 
     def __call__(self, carry: Carry, x: Float[Array, "batch inputs"]) -> Step:
-        """One time step from a raw input."""
+        """Advance the cell by one time step from a raw input."""
         return self.advance(carry, self.project(x))
 
 
@@ -108,7 +108,9 @@ class RNNCell(Cell):
 
 
 class GRUCell(Cell):
-    """Cho et al. (2014), with the reset gate applied before the recurrent product. Arguments are as for `Cell`.
+    """A gated recurrent unit (Cho et al., 2014), with the reset gate applied before the recurrent product.
+
+    Arguments are as for `Cell`.
 
     z, r = sigmoid(x W + h U + b)
     h'   = z h + (1 - z) tanh(x W + (r h) U + b)
@@ -126,7 +128,9 @@ class GRUCell(Cell):
 
 
 class LSTMCell(Cell):
-    """Hochreiter and Schmidhuber (1997), with a forget gate whose bias starts at 1. Arguments are as for `Cell`.
+    """A long short-term memory cell (Hochreiter and Schmidhuber, 1997), with a forget gate whose bias starts at 1.
+
+    Arguments are as for `Cell`.
 
     i, f, g, o = x W + h U + b
     c' = sigmoid(f) c + sigmoid(i) tanh(g)

@@ -21,7 +21,7 @@ _CHUNK = 512  # windows in one prediction call
 
 
 def over_members(function: Callable, members: int) -> Callable:
-    """Compiles `function(member, shared)` for each member of a stack, and spreads the members over JAX's devices."""
+    """Compile `function(member, shared)` for each member of a stack, and spread the members over JAX's devices."""
 
     def stacked(stack: Any, shared: Any) -> Any:
         if len(jax.tree.leaves(stack)[0]) > 1:
@@ -41,6 +41,8 @@ def over_members(function: Callable, members: int) -> Callable:
 
 @lru_cache(maxsize=8)
 def initialiser(architecture: Architecture) -> Callable[[int], Weights]:
+    """Return a compiled function from a seed to a network's initial weights."""
+
     def initialise(seed: int) -> Weights:
         key = jax.random.key(seed, impl="rbg")  # this generator compiles in a fraction of threefry's time
         return layout_of(architecture).weights(build_network(architecture, nnx.Rngs(key)))
@@ -59,7 +61,7 @@ def _forward(architecture: Architecture, engine: Engine, members: int) -> Callab
 def trained_network(
     architecture: Architecture, arrays: Mapping[str, np.ndarray], shares: Float[np.ndarray, "members outputs"]
 ) -> Network:
-    """One Flax module that gives the members' mix."""
+    """Return one Flax module that gives the members' weighted mean."""
     layout = layout_of(architecture)
     with jax_defaults():
         members = [layout.network(Weights(*member)) for member in zip(*layout.flat(arrays))]
@@ -74,7 +76,10 @@ def predict_members(
     ends: Int[np.ndarray, " n"],
     context: Float[np.ndarray, "n context"],
 ) -> Float[np.ndarray, "members n outputs"]:
-    """Every call has one size, so a window's result does not depend on the others."""
+    """Return each member's outputs for the windows that end at `ends`.
+
+    Every compiled call has one size, so a window's result does not depend on the others.
+    """
     forward = _forward(architecture, engine, len(weights.params))
     steps = np.arange(1 - architecture.lookback, 1)[:, None]
     outputs = [np.zeros((len(weights.params), 0, architecture.outputs), np.float32)]

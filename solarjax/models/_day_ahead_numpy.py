@@ -28,6 +28,7 @@ def day_ahead_outputs(
     sequences: Float[np.ndarray, "batch time features"],
     context: Float[np.ndarray, "batch context"],
 ) -> Float[np.ndarray, "batch leads heads"]:
+    """Return what one member's `DayAheadNetwork` gives, computed in NumPy."""
     encoded = sequences.swapaxes(0, 1)
     for layer in range(len(architecture.units)):
         encoded = _run(member.cell(layer), encoded)

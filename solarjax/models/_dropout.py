@@ -9,7 +9,7 @@ Seed = UInt32[Array, ""]
 
 
 def random_bits(seed: Seed, shape: tuple[int, ...]) -> UInt32[Array, "..."]:
-    """A hash of each element's position: many times cheaper than threefry, and ample for masks."""
+    """Return a hash of each element's position and the seed: many times cheaper than threefry, and ample for masks."""
     bits = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape) * jnp.uint32(0x9E3779B1) + seed
     for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):  # MurmurHash3's finaliser
         bits = (bits ^ (bits >> shift)) * jnp.uint32(factor)

@@ -11,7 +11,7 @@ from solarjax.models._standard_lstm import DenseLayer, LstmLayer, Stack
 
 
 def fold_batch_norm(architecture: Architecture, weights: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Each normalisation moved into the layer that reads it, which must take its input as x W + b."""
+    """Fold each batch normalisation into the layer that reads it, which must take its input as x W + b."""
     if not (architecture.batch_norm and architecture.kinds):
         return dict(weights)
     parts = Parts({name: array.astype(float) for name, array in weights.items()})
@@ -30,7 +30,10 @@ def fold_batch_norm(architecture: Architecture, weights: Mapping[str, np.ndarray
 
 
 def _diagonal(matrices: Float[np.ndarray, "members rows columns"]) -> np.ndarray:
-    """Block-diagonal, so that each member reads only its own values. Importing SciPy's would slow every forecast."""
+    """Join the members' matrices block-diagonally, so that each member reads only its own values.
+
+    Importing SciPy's function for this would slow every forecast.
+    """
     members, rows, columns = matrices.shape
     result = np.zeros((members, rows, members, columns), matrices.dtype)
     result[np.arange(members), :, np.arange(members)] = matrices
@@ -38,7 +41,7 @@ def _diagonal(matrices: Float[np.ndarray, "members rows columns"]) -> np.ndarray
 
 
 def _beside(arrays: np.ndarray) -> np.ndarray:
-    """For what all members read."""
+    """Join the members' arrays side by side, for inputs that all members read."""
     return np.hstack(list(arrays))
 
 
@@ -49,7 +52,7 @@ def _by_gate(array: np.ndarray, join: Callable[[np.ndarray], np.ndarray]) -> np.
 def merge_members(
     architecture: Architecture, arrays: Mapping[str, np.ndarray], shares: Float[np.ndarray, "members outputs"]
 ) -> Stack:
-    """Unidirectional LSTMs without batch normalisation, as one wider network that gives their mix."""
+    """Merge unidirectional LSTMs without batch normalisation into one wider network that gives their weighted mean."""
     parts = Parts(arrays)
     lstm = []
     for i in range(len(architecture.units)):

@@ -8,6 +8,9 @@ import jax
 
 @contextmanager
 def jax_defaults(*, float64: bool = False) -> Iterator[None]:
-    """For this thread and this block only. The kernels and the stored weights are float32."""
+    """Set JAX's default precision and promotion rules, for this thread and this block only.
+
+    The kernels and the stored weights are float32.
+    """
     with jax.enable_x64(float64), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
         yield

@@ -34,7 +34,7 @@ class CausalConv(nnx.Module):
 
 
 def _positions(steps: int, units: int) -> Float[np.ndarray, "time 1 units"]:
-    """Sines and cosines of the steps' ages, at wavelengths that grow geometrically."""
+    """Return the positional encoding: sines and cosines of the steps' ages, at wavelengths that grow geometrically."""
     ages = np.arange(steps)[::-1, None, None]
     angles = ages / 10_000 ** (np.arange(units) // 2 * 2 / units)
     return np.where(np.arange(units) % 2, np.cos(angles), np.sin(angles)).astype(np.float32)

@@ -30,7 +30,7 @@ Outputs = Float[Array, "batch outputs"]
 
 
 def build_module(architecture: Architecture, kind: str, inputs: int, units: int, rngs: nnx.Rngs) -> Any:
-    """A cell or a layer."""
+    """Build a cell or a layer."""
     cls = class_of(kind)
     takes_activation = is_cell(kind) and "activation" in inspect.signature(cls.__init__).parameters
     return cls(inputs, units, rngs=rngs, **({"activation": architecture.activation} if takes_activation else {}))
@@ -45,13 +45,13 @@ class Network(nnx.Module):
     architecture: Architecture
 
     def forward(self, xs: Sequences, context: Context, *, seed: Seed | None = None, engine: Engine = "scan") -> Outputs:
-        """Time-major, as the layers are."""
+        """Return the outputs for sequences that are time-major, as the layers take them."""
         raise NotImplementedError
 
     def __call__(
         self, sequences: ArrayLike, context: ArrayLike | None = None, *, seed: ArrayLike | None = None
     ) -> Outputs:
-        """The outputs for windows as `solarjax.windows` gives them.
+        """Return the outputs for windows as `solarjax.windows` gives them.
 
         Args:
             sequences: [batch, time, features].
@@ -78,7 +78,7 @@ class Network(nnx.Module):
 
 
 class MLP(Network):
-    """Dense layers on the flattened look-back and the context."""
+    """A network of dense layers on the flattened look-back and the context."""
 
     def __init__(self, architecture: Architecture, *, rngs: nnx.Rngs) -> None:
         self.architecture = architecture
@@ -96,14 +96,14 @@ class MLP(Network):
 
 
 class SequenceNetwork(Network):
-    """Cells and other layers along the look-back, then dense layers on their last output and the context."""
+    """A network of sequence layers along the look-back, then dense layers on their last output and the context."""
 
     def __init__(self, architecture: Architecture, *, rngs: nnx.Rngs) -> None:
         encoded = self._add_encoder(architecture, rngs)
         self.dense = _dense_layers((encoded + architecture.context, *architecture.dense, architecture.outputs), rngs)
 
     def _add_encoder(self, architecture: Architecture, rngs: nnx.Rngs) -> int:
-        """Returns the width of its output."""
+        """Add the sequence layers and their normalisations, and return the width of their output."""
         self.architecture = architecture
         self.layers: nnx.List[Recurrent | WholeSequence] = nnx.List()
         self.norms: nnx.List[nnx.BatchNorm] = nnx.List()
@@ -147,7 +147,7 @@ class SequenceNetwork(Network):
 
 
 class DayAheadNetwork(SequenceNetwork):
-    """The same encoder, and dense layers that all target times share. For lead l, whose features are z(l):
+    """A `SequenceNetwork`'s encoder, and dense layers that all target times share. For lead l, with features z(l):
 
     s(l) = tanh([encoder(sequence), the origin's features] S) exp(-l / summary_fading)
     u    = a bidirectional recurrent layer across [z(l), s(l)]
@@ -193,7 +193,7 @@ class DayAheadNetwork(SequenceNetwork):
 
 
 class Ensemble(Network):
-    """Members of one architecture. `shares` says how much each counts in each output."""
+    """A weighted mean of networks of one architecture. `shares` says how much each member counts in each output."""
 
     def __init__(self, members: Sequence[Network], shares: Float[np.ndarray, "members outputs"]) -> None:
         self.architecture = members[0].architecture

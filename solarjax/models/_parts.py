@@ -18,7 +18,7 @@ from solarjax.models._standard_lstm import DenseLayer, LstmLayer
 
 @dataclass(frozen=True)
 class Role:
-    """What an array is for."""
+    """Tells from a stored array's name what it is for."""
 
     name: str
 
@@ -32,7 +32,7 @@ class Role:
 
     @property
     def is_input_matrix(self) -> bool:
-        """Of a sequence layer."""
+        """Tell whether the array is the input weights of a sequence layer."""
         return self.is_in_sequence_layer and self.name.endswith("kernel")
 
     @property
@@ -48,7 +48,10 @@ class Norm(NamedTuple):
 
 
 class Parts:
-    """Of all members, which each array has in front. The arrays are shared with those given, never copied."""
+    """Gives a network's stored arrays by layer, for all members, which each array has in front.
+
+    The arrays are shared with those given, never copied.
+    """
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
         self.arrays = dict(arrays)
@@ -61,7 +64,7 @@ class Parts:
         return len(self.dense(0).bias)
 
     def cell(self, layer: int, direction: int = 0) -> LstmLayer:
-        """Every cell has these three."""
+        """Return a cell's kernel, recurrent weights and bias. Every kind of cell has these three."""
         return LstmLayer(*self._under(f"layers.{layer}.cells.{direction}", LstmLayer._fields))
 
     def dense(self, layer: int) -> DenseLayer:
@@ -79,14 +82,14 @@ class Parts:
         return DenseLayer(*self._under("trust", DenseLayer._fields))
 
     def member(self, number: int) -> "Parts":
-        """Its arrays have no members in front."""
+        """Return one member's parts, whose arrays have no members in front."""
         return Parts({name: array[number] for name, array in self.arrays.items()})
 
     def norm(self, layer: int) -> Norm:
         return Norm(*self._under(f"norms.{layer}", Norm._fields))
 
     def replacing(self, *pairs: tuple[np.ndarray, np.ndarray]) -> "Parts":
-        """With the second of each pair in place of the first, which is one of its own arrays."""
+        """Return the parts with the second of each pair in place of the first, which is one of their own arrays."""
         new = {id(old): array for old, array in pairs}
         return Parts({name: new.get(id(array), array) for name, array in self.arrays.items()})
 

@@ -19,13 +19,13 @@ _answers: dict[str, Any] = {}  # by program text: tracing is cheap, and compilin
 
 
 def first_module(architecture: Architecture) -> Any:
-    """Its first cell or layer, for the probe's inputs."""
+    """Build a network's first cell or layer, sized for the probe's inputs."""
     rngs = nnx.Rngs(jax.random.key(0, impl="rbg"))
     return build_module(architecture, architecture.kinds[0], PROBE_INPUTS, architecture.units[0], rngs)
 
 
 def with_probe_weights(module: nnx.Module, *, by_full_name: bool = False) -> tuple[Callable, nnx.State]:
-    """A function that builds `module` from weights, and fixed weights for it."""
+    """Return a function that builds `module` from weights, and fixed weights for it."""
     graph, params, *rest = nnx.split(module, nnx.Param, ...)
     leaves = named_leaves(params).items()
     fixed = [probe_weight(name if by_full_name else name.rpartition(".")[2], leaf.shape) for name, leaf in leaves]
@@ -42,6 +42,6 @@ def answer(question: Callable[[], Any]) -> Any:
 
 
 def mixed(result: Any) -> Array:
-    """One number that depends on all of `result`, to take the gradient of."""
+    """Return one number that depends on all of `result`, to take the gradient of."""
     leaves = jax.tree.leaves(result)
     return sum(jnp.sum(leaf * probe_values(f"mixed {i}", leaf.shape)) for i, leaf in enumerate(leaves))  # type: ignore[return-value]

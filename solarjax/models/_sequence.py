@@ -19,7 +19,7 @@ _COSTLY = ("dot_general", "conv_general_dilated", "tanh", "logistic", "exp", "lo
 
 
 def _stacked(parts: list[Array]) -> Array:
-    """As `jnp.stack`, but TFLite Micro joins at most ten tensors at a time."""
+    """Stack arrays as `jnp.stack` does, but in rounds, since TFLite Micro joins at most ten tensors at a time."""
     if len(parts) <= _MOST_JOINED:
         return jnp.stack(parts)
     shape = (len(parts), *parts[0].shape)
@@ -32,7 +32,10 @@ def _stacked(parts: list[Array]) -> Array:
 
 
 def _is_worth_keeping(primitive: Any, *inputs: Any, **settings: Any) -> bool:
-    """For the backward pass. Storing a sum or a product at each step takes longer than computing it again."""
+    """Tell whether to store a primitive's result for the backward pass.
+
+    Storing a sum or a product at each step takes longer than computing it again.
+    """
     is_real = all(jnp.issubdtype(value.dtype, jnp.floating) for value in inputs)  # JAX fails to keep complex values
     return primitive.name in _COSTLY and is_real
 
@@ -74,7 +77,7 @@ class Recurrent(nnx.Module):
     def __call__(
         self, xs: Float[Array, "time batch inputs"], *, engine: Engine = "scan"
     ) -> Float[Array, "time batch outputs"]:
-        """Every step's output.
+        """Return every step's output.
 
         Args:
             xs: [time, batch, inputs].
@@ -90,7 +93,7 @@ class Recurrent(nnx.Module):
         return jnp.concatenate(outputs, axis=-1)
 
     def final(self, outputs: Float[Array, "time batch outputs"]) -> Float[Array, "batch outputs"]:
-        """Of this layer's `outputs`, what each direction gave after seeing the whole sequence."""
+        """Return, of this layer's `outputs`, what each direction gave after seeing the whole sequence."""
         if len(self.cells) == 1:
             return outputs[-1]
         units = self.cells[0].units
@@ -112,7 +115,7 @@ class WholeSequence(nnx.Module):
     def __call__(
         self, xs: Float[Array, "time batch inputs"], seed: Seed | None = None
     ) -> Float[Array, "time batch units"]:
-        """With a `seed`, this is a training pass."""
+        """Apply the module to the whole sequence. With a `seed`, this is a training pass."""
         if seed is None:
             return self.module(xs)
         self.module.train()

@@ -23,7 +23,7 @@ _KERNEL_TOLERANCE = 1e-3  # of an array's largest value; float32 rounding gives 
 
 
 def _fits_its_kernel(architecture: Architecture) -> bool:
-    """True if the cell names a kernel, and has the weights that the kernel takes and no others."""
+    """Tell whether the cell names a kernel, and has the weights that the kernel takes and no others."""
     cell = nnx.eval_shape(lambda: first_module(architecture))
     shapes = {name: leaf.shape for name, leaf in named_leaves(nnx.state(cell)).items()}
     width = FUSED_GATES.get(cell.fused_kernel, 0) * cell.units
@@ -50,29 +50,37 @@ def _equals_its_kernel(architecture: Architecture) -> bool:
 
 
 def cells_of(architecture: Architecture) -> list[Architecture]:
+    """Return the first layer of each kind of recurrent cell, as a network of its own."""
     return [layer for layer in architecture.first_of_each_kind() if is_cell(layer.kinds[0])]
 
 
 @lru_cache(maxsize=32)
 def kernels_agree(architecture: Architecture) -> bool:
-    """True if fused kernels give the outputs and the gradients of the cells' own `advance`. Needs the kernels."""
+    """Tell whether fused kernels give the outputs and gradients of the cells' own `advance`.
+
+    The kernels must be available.
+    """
     cells = [cell if cell.signature else with_todays_signature(cell) for cell in cells_of(architecture)]
     with jax_defaults():
         return all(_fits_its_kernel(cell) and _equals_its_kernel(cell) for cell in cells)
 
 
 def engine_for(architecture: Architecture, kernels: bool) -> Engine:
+    """Choose the fused C kernels if they are wanted, are available and agree with the cells; else JAX's scan."""
     usable = kernels and cells_of(architecture) and kernels_available()
     return "fused" if usable and kernels_agree(architecture) else "scan"
 
 
 def export_engine(architecture: Architecture) -> Engine:
-    """A projection of one step at a time needs less of the device's memory, where that computes the same."""
+    """Choose how to unroll the time loop for export.
+
+    Projecting one step at a time needs less of the device's memory, and is chosen where it computes the same.
+    """
     return "unrolled" if architecture.signature and architecture.signature.across_steps else "unrolled_by_step"
 
 
 def trains_as_before(architecture: Architecture) -> bool:
-    """True if training with today's cells and layers would repeat what gave this trained network."""
+    """Tell whether training with today's cells and layers would repeat what gave this trained network."""
     today = with_todays_signature(architecture)
     if today.signature is None:
         return True
@@ -94,7 +102,7 @@ def _projects_plainly(architecture: Architecture) -> bool:
 
 
 def can_fold_batch_norm(architecture: Architecture) -> bool:
-    """True if every sequence layer is a cell that takes its input as x W + b."""
+    """Tell whether batch normalisation can be folded: every sequence layer must be a cell that takes x W + b."""
     if not architecture.batch_norm:
         return True
     return all(is_cell(layer.kinds[0]) and _projects_plainly(layer) for layer in architecture.first_of_each_kind())

@@ -21,7 +21,7 @@ def _sigmoid(x: np.ndarray) -> np.ndarray:
 def lstm_update(
     i: Tensor, f: Tensor, g: Tensor, o: Tensor, c: Tensor, *, sigmoid: Activation = _sigmoid, tanh: Activation = np.tanh
 ) -> tuple[Tensor, Tensor]:
-    """(h', c') from the four gates before their activations, and the cell state."""
+    """Return (h', c') from the four gates before their activations, and the cell state."""
     c = sigmoid(f) * c + sigmoid(i) * tanh(g)
     return sigmoid(o) * tanh(c), c
 
@@ -36,7 +36,7 @@ class LstmLayer(NamedTuple):
         return lstm_update(i, f, g, o, c)
 
     def run(self, xs: Float[np.ndarray, "batch time inputs"]) -> tuple[np.ndarray, np.ndarray]:
-        """The outputs and the cell states, each [batch, time, units]."""
+        """Run the layer along a sequence, and return the outputs and the cell states, each [batch, time, units]."""
         h = c = np.zeros((len(xs), len(self.recurrent)))
         outputs = []
         states = []
@@ -54,7 +54,10 @@ class DenseLayer(NamedTuple):
 
 @dataclass(frozen=True)
 class Stack:
-    """LSTM layers, then dense layers with ReLU between them. The first dense layer also takes the context."""
+    """A network of LSTM layers, then dense layers with ReLU between them.
+
+    The first dense layer also takes the context.
+    """
 
     lstm: list[LstmLayer]
     dense: list[DenseLayer]

@@ -21,38 +21,40 @@ Shapes = dict[str, tuple[int, ...]]
 
 
 class Weights(NamedTuple):
+    """Holds a network's trained parameters and its other arrays, each as one flat vector."""
+
     params: Float[Tensor, "*members size"]
     statistics: Float[Tensor, "*members statistics"]  # of batch normalisation, and a layer's constants
 
 
 def named_leaves(state: nnx.State) -> dict[str, Any]:
-    """In the order of `jax.tree.leaves`."""
+    """Return a state's arrays by their dotted names, in the order of `jax.tree.leaves`."""
     leaves = jax.tree.leaves_with_path(state)
     return {jax.tree_util.keystr(path, simple=True, separator=".").removesuffix(".value"): x for path, x in leaves}
 
 
 def _split_states(network: Network) -> tuple[Any, nnx.State, nnx.State, nnx.State]:
-    """Its graph, its parameters, whatever other arrays it keeps, and its random streams."""
+    """Split a network into its graph, its parameters, whatever other arrays it keeps, and its random streams."""
     graph, *states = nnx.split(network, nnx.Param, nnx.RngState, ...)
     params, streams, statistics = states
     return graph, params, statistics, streams
 
 
 def _placeholder(leaf: jax.ShapeDtypeStruct) -> Array:
-    """For a random stream, which each training pass seeds anew."""
+    """Return a stand-in for an array of a random stream, which each training pass seeds anew."""
     is_key = jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
     return jax.random.key(0) if is_key else jnp.zeros(leaf.shape, leaf.dtype)
 
 
 def _split(flat: Tensor, shapes: Shapes, split: Callable) -> dict[str, Tensor]:
-    """Along the last axis, with NumPy's or JAX's `split`."""
+    """Split a flat vector into named arrays along its last axis, with NumPy's or JAX's `split`."""
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()], dtype=int)
     pieces = split(flat, ends[:-1], axis=-1)
     return {name: piece.reshape(*flat.shape[:-1], *shape) for (name, shape), piece in zip(shapes.items(), pieces)}
 
 
 class Layout:
-    """Where each of a network's arrays lies in its `Weights`."""
+    """Records where each of a network's arrays lies in its `Weights`."""
 
     def __init__(self, architecture: Architecture) -> None:
         with jax_defaults():
@@ -62,21 +64,21 @@ class Layout:
         self._shapes = [{name: leaf.shape for name, leaf in named_leaves(state).items()} for state in self._states]
 
     def mask(self, wanted: Callable[[Role], bool]) -> Float[np.ndarray, " size"]:
-        """1 for each parameter whose array is `wanted`."""
+        """Return a vector with 1 for each parameter whose array is `wanted`, and 0 for the others."""
         shapes, _ = self._shapes
         masks = [np.full(math.prod(shape), wanted(Role(name)), np.float32) for name, shape in shapes.items()]
         return np.concatenate(masks)
 
     def by_name(self, params: Float[Array, " size"]) -> dict[str, Array]:
-        """One member's parameters, or their gradients, as its arrays."""
+        """Split one member's parameters, or their gradients, into its named arrays."""
         return _split(params, self._shapes[0], jnp.split)
 
     def as_vector(self, arrays: Mapping[str, Array]) -> Float[Array, " size"]:
-        """The inverse of `by_name`."""
+        """Join named arrays into one member's vector, as the inverse of `by_name`."""
         return jnp.concatenate([arrays[name].ravel() for name in self._shapes[0]])
 
     def network(self, weights: Weights) -> Network:
-        """Of one member."""
+        """Build the Flax module of one member from its weights."""
         states = []
         for flat, shapes, blank in zip(weights, self._shapes, self._states):
             leaves, tree = jax.tree.flatten(blank)
@@ -89,12 +91,12 @@ class Layout:
         return Weights(*(jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, jax.tree.leaves(state))]) for state in states))
 
     def named(self, weights: Weights) -> dict[str, np.ndarray]:
-        """Each array under its name in the network, with the members in front."""
+        """Return each array under its name in the network, with the members in front."""
         params, statistics = (_split(np.asarray(flat), shapes, np.split) for flat, shapes in zip(weights, self._shapes))
         return params | statistics
 
     def flat(self, arrays: Mapping[str, np.ndarray]) -> Weights:
-        """The inverse of `named`."""
+        """Join named arrays into flat weights, as the inverse of `named`."""
         empty = np.zeros((Parts(arrays).members, 0), np.float32)
         parts = ([arrays[name].reshape(len(empty), -1) for name in shapes] for shapes in self._shapes)
         return Weights(*(np.hstack([empty, *part]) for part in parts))

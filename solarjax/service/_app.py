@@ -27,7 +27,7 @@ routes.include_router(_readings_routes.routes)
 
 @routes.get("/forecast", responses=_NO_FORECAST)
 def get_forecast(service: TheService, format: Literal["evcc", "emhass", "energy"] = "energy") -> Response:
-    """What `solarjax forecast --format` prints, from all readings so far. `X-Forecast-Made` is its moment."""
+    """Return what `solarjax forecast --format` prints, from all readings so far. `X-Forecast-Made` is its moment."""
     service.wait_for_weather()
     made = service.forecasts.current()
     return JSONResponse(made.formats[format], headers={"X-Forecast-Made": str(service.iso(made.time))})
@@ -40,7 +40,10 @@ def _with_iso_times(service: Service, hours: pd.DataFrame) -> list[dict[str, Any
 
 @routes.get("/outlook", responses=_NO_FORECAST)
 def get_outlook(service: TheService) -> Response:
-    """Seven days from this morning on: `days` as `format=energy` with their `start` and `end`, and `hours` in W."""
+    """Return seven days from this morning on.
+
+    `days` are as for `format=energy`, with their `start` and `end`, and `hours` are in W.
+    """
     service.wait_for_weather()
     week = service.forecasts.week()
     days = [day | {key: service.iso(day[key]) for key in ("start", "end")} for day in week.days]
@@ -49,7 +52,7 @@ def get_outlook(service: TheService) -> Response:
 
 @routes.get("/issued", responses={404: {"description": "None had been issued by then"}})
 def get_issued(service: TheService, at: Moment) -> dict[str, Any]:
-    """The last forecast that was issued by a time. One is kept from each quarter of an hour."""
+    """Return the last forecast that was issued by a time. One is kept from each quarter of an hour."""
     if (issued := service.database.issued_by(at.timestamp())) is None:
         raise HTTPException(404, "No forecast had been issued by then.")
     hours = pd.DataFrame(issued.watts, columns=["forecast", "q10", "q90"])
@@ -64,19 +67,19 @@ def get_issued(service: TheService, at: Moment) -> dict[str, Any]:
 
 @routes.get("/track-record")
 def get_track_record(service: TheService) -> dict[str, Any]:
-    """Each of the last 30 days as it was forecast by midnight, as it was measured, and the day before it."""
+    """Return each of the last 30 days as it was forecast by midnight, as it was measured, and the day before it."""
     return service.track_record()
 
 
 @routes.get("/status")
 def get_status(service: TheService) -> dict[str, Any]:
-    """Gives the count of `readings`, the model, and the `notices`, whose texts are also `problems` or `warnings`."""
+    """Return the count of `readings`, the model, and the `notices`, whose texts are also `problems` or `warnings`."""
     return service.status()
 
 
 @routes.get("/", response_class=HTMLResponse)
 def get_page(service: TheService) -> str:
-    """The page."""
+    """Show the forecast, the status and the track record as a web page."""
     service.wait_for_weather()
     return page(service)
 

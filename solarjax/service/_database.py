@@ -41,7 +41,10 @@ class Issued:
 
 
 class Database:
-    """Any thread may use it. A rollback journal, unlike a write-ahead log, lets it be read on a full disk."""
+    """Holds the service's SQLite file, and any thread may use it.
+
+    A rollback journal, unlike a write-ahead log, lets it be read on a full disk.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.revision = 0  # rises when a slot that has ended changes

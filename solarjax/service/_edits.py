@@ -22,7 +22,7 @@ _KEY = "time_ms = ?1 AND seconds = ?2"
 
 @dataclass(frozen=True)
 class Added:
-    """The number of readings that a post added, of stored ones that it replaced, and of its own that were withheld."""
+    """Counts the readings that a post added, the stored ones that it replaced, and its own that were withheld."""
 
     new: int
     replaced: int

@@ -23,7 +23,7 @@ def is_loopback(host: str) -> bool:
 
 
 def _token_in(authorization: str) -> bytes:
-    """A bearer token; or the password of basic authentication, which a browser can ask for."""
+    """Return the bearer token, or the password of basic authentication, which a browser can ask for."""
     scheme, _, credentials = authorization.partition(" ")
     if scheme.lower() == "basic":
         return base64.b64decode(credentials).partition(b":")[2]
@@ -31,7 +31,7 @@ def _token_in(authorization: str) -> bytes:
 
 
 def refusal(headers: Mapping[str, str], token: str | None) -> tuple[int, str] | None:
-    """The status and the reason, if the request may not be served."""
+    """Return the status and the reason, if the request may not be served."""
     host = headers.get("host", "")
     try:
         is_foreign = "origin" in headers and urlsplit(headers["origin"]).netloc != host

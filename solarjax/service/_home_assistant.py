@@ -12,7 +12,10 @@ def _is_ours(folder: Path) -> bool:
 
 
 def write_integration(config: Path) -> Path:
-    """Into `config`/custom_components. It replaces its own files of an earlier release, and leaves all others."""
+    """Write the integration into `config`/custom_components, and return its folder.
+
+    It replaces its own files of an earlier release, and leaves all others.
+    """
     source = packaged("home_assistant")
     folder = config / "custom_components" / "solarjax"
     if folder.exists() and any(folder.iterdir()) and not _is_ours(folder):

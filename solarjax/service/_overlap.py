@@ -23,7 +23,7 @@ _OTHER_SHAPE = 0.15  # of the pairs, that differ by so much
 
 @dataclass(frozen=True, kw_only=True)
 class Overlap:
-    """The outcome of a post, as masks over its readings and over the stored ones."""
+    """Holds the outcome of a post, as masks over its readings and over the stored ones."""
 
     confirms: np.ndarray  # posted ones that agree with finer ones, and only fill their gaps
     overlapped: np.ndarray  # stored ones that lie within the post

@@ -42,7 +42,7 @@ class _Axes:
 
 
 def _levels(highest: float) -> np.ndarray:
-    """Round ones, in W, of which the last is above `highest`."""
+    """Return round values in W for an axis's ticks, of which the last is above `highest`."""
     highest = max(highest, 10)
     steps = 10 ** np.floor(np.log10(highest / 4)) * np.array([1, 2, 5, 10])
     step = steps[steps >= highest / 4][0]

@@ -90,7 +90,7 @@ async def post_readings(
     service: TheService,
     source: Annotated[str | None, Query(min_length=1, description="Names a sender that repeats itself")] = None,
 ) -> dict[str, int]:
-    """Stores readings in place of those that they overlap, and says how many were `new` and `replaced`.
+    """Store readings in place of those that they overlap, and say how many were `new` and `replaced`.
 
     A `source` cannot bring back what was removed or replaced; the reply counts those readings as `withheld`.
     """
@@ -103,7 +103,7 @@ async def post_readings(
 async def delete_readings(
     request: Request, service: TheService, first: Annotated[Moment, Query(alias="from")], to: Moment
 ) -> dict[str, int]:
-    """Removes the readings between two times, and any tuned model that learned from them."""
+    """Remove the readings between two times, and any tuned model that learned from them."""
     if first >= to:
         raise HTTPException(422, "`to` has to be later than `from`. Nothing was removed.")
     span = first.timestamp(), to.timestamp()
@@ -112,7 +112,7 @@ async def delete_readings(
 
 @routes.delete("/sources", responses=_DISK)
 async def delete_source(request: Request, service: TheService, name: str) -> dict[str, int]:
-    """Removes all readings of a source, which may then send any time again."""
+    """Remove all readings of a source, which may then send any time again."""
     return {"removed": await _in_turn(request, lambda: _edits.remove_source(service.database, name))}
 
 
@@ -143,7 +143,10 @@ def _csv_of_readings(service: Service) -> Iterator[str]:
 
 @routes.get("/readings.csv", response_class=StreamingResponse)
 async def get_readings(request: Request, service: TheService, raw: bool = False) -> Response:
-    """Gives the log that forecasts are made from, which `solarjax train` reads; with `raw`, each reading as it came."""
+    """Return the log that forecasts are made from, which `solarjax train` reads.
+
+    With `raw`, return each reading as it came.
+    """
     if raw:
         return StreamingResponse(_csv_of_readings(service), media_type="text/csv")
     log = await _in_turn(request, lambda: as_log(service.database.slots(), service.settings))

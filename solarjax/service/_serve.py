@@ -39,7 +39,7 @@ def _listening(host: str, port: int) -> socket.socket:
 
 
 def serve(state: Path, overrides: Sequence[str], history: Sequence[Path], host: str, port: int) -> None:
-    """Until it is stopped. `history` is a site's log files."""
+    """Run the service until it is stopped. `history` is a site's log files."""
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise SolarjaxError("The service needs its extra. In solarjax's folder: pip install '.[service]'")
     import uvicorn

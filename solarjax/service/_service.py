@@ -42,7 +42,7 @@ def _as_json(notice: Notice, is_problem: bool) -> dict[str, Any]:
 
 class Service:
     def __init__(self, state: Path, settings: Settings) -> None:
-        """Use `opened`, which holds the folder."""
+        """Open the service's parts in the folder `state`. Callers use `opened`, which also locks the folder."""
         self.settings = settings
         self.started = time.time()
         self.problems = Problems()
@@ -129,7 +129,10 @@ class Service:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """A thread may be cut off at the end, as by a kill: whatever it writes is written in one step."""
+        """Run the service's background threads for the length of the block.
+
+        A thread may be cut off at the end, as by a kill: whatever it writes is written in one step.
+        """
         jobs = (
             ("weather", self.weather.step, 0.5),
             ("forecast", self._forecast, 10),
@@ -147,7 +150,7 @@ class Service:
 
 @contextmanager
 def opened(state: Path, settings: Settings) -> Iterator[Service]:
-    """The one service of this folder."""
+    """Lock the folder and yield its service, so that it has only one."""
     state = state.resolve()
     with ExitStack() as stack:
         try:

@@ -24,7 +24,7 @@ class Settings:
 
     @property
     def place(self) -> str:
-        """Names the folder of the weather, so that corrected coordinates get their own."""
+        """Return the name of the weather's folder. It holds the coordinates, so corrected ones get their own."""
         return f"{self.config.site.latitude:.2f}_{self.config.site.longitude:.2f}"
 
     def sun(self, seconds: np.ndarray) -> np.ndarray:

@@ -110,7 +110,7 @@ class Tuning:
         return json.loads(printed.splitlines()[-1])
 
     def step(self) -> None:
-        """Tunes if that is due, and returns when it is over."""
+        """Tune if that is due, and return when it is over."""
         now = int(time.time())
         if (dropped := self.last.get("dropped")) and dropped != self._last_dropped:
             self._last_dropped = dropped

@@ -8,7 +8,7 @@ import pvlib
 def clear_sky_ghi(
     times: pd.DatetimeIndex, latitude: float, longitude: float, *, altitude: float = 0.0, model: str = "ineichen"
 ) -> np.ndarray:
-    """Global horizontal irradiance under a cloudless sky.
+    """Return the global horizontal irradiance under a cloudless sky.
 
     Args:
         times: With a time zone.

@@ -6,18 +6,18 @@ from pvlib import solarposition
 
 
 def declination(times: pd.DatetimeIndex) -> np.ndarray:
-    """Cooper (1969)."""
+    """Return the sun's declination, by Cooper (1969)."""
     return np.asarray(solarposition.declination_cooper69(times.day_of_year))
 
 
 def hour_angle(times: pd.DatetimeIndex, longitude: float) -> np.ndarray:
-    """Zero at solar noon, with Spencer's (1971) equation of time."""
+    """Return the hour angle, which is zero at solar noon, with Spencer's (1971) equation of time."""
     equation = solarposition.equation_of_time_spencer71(times.day_of_year)
     return np.radians(np.asarray(solarposition.hour_angle(times, longitude, equation)))
 
 
 def angle_from_normal(latitude: np.ndarray | float, declination: np.ndarray, hour_angle: np.ndarray) -> np.ndarray:
-    """The zenith angle; with latitude minus tilt, the incidence on a plane that faces south."""
+    """Return the zenith angle; or, given latitude minus tilt, the angle of incidence on a plane that faces south."""
     cosine = np.sin(declination) * np.sin(latitude) + np.cos(declination) * np.cos(latitude) * np.cos(hour_angle)
     return np.arccos(np.clip(cosine, -1, 1))
 

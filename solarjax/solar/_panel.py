@@ -16,7 +16,7 @@ def cell_temperature(
     gamma: float,
     tau_alpha: float = 0.9,
 ) -> np.ndarray:
-    """The cells' temperature, by the second model of Mattei et al. (2006).
+    """Return the cells' temperature, by the second model of Mattei et al. (2006).
 
     It solves the balance  tau_alpha G = efficiency(T) G + (24.1 + 2.9 v) (T - T_air)  for T.
 
@@ -44,7 +44,7 @@ def cell_temperature(
 def panel_power(
     poa_global: np.ndarray, temp_cell: np.ndarray, *, area: float, efficiency: float, gamma: float
 ) -> np.ndarray:
-    """A panel's DC output, by the PVWatts model (Dobos, 2014).
+    """Return a panel's DC output, by the PVWatts model (Dobos, 2014).
 
     Args:
         poa_global: Irradiance on the panel's plane, in W/m2.

@@ -16,7 +16,10 @@ _STANDARD_POWER = 1000.0  # W of a kWp
 
 @dataclass(frozen=True, kw_only=True)
 class Sun:
-    """Over some intervals. Angles are in degrees, at the middle of an interval's sunlit part."""
+    """Holds the sun's position and the clear-sky GHI over some intervals.
+
+    Angles are in degrees, at the middle of an interval's sunlit part.
+    """
 
     zenith: np.ndarray
     azimuth: np.ndarray
@@ -29,7 +32,7 @@ class Sun:
 
 
 def sun_over(starts: np.ndarray, step: int, latitude: float, longitude: float, altitude: float | None) -> Sun:
-    """For intervals of `step` seconds, whose `starts` are in UTC seconds."""
+    """Return the sun's position and clear-sky GHI for intervals of `step` seconds, whose `starts` are UTC seconds."""
     place = pvlib.location.Location(latitude, longitude, altitude=altitude)
 
     def position(seconds: np.ndarray) -> pd.DataFrame:
@@ -48,7 +51,7 @@ def sun_over(starts: np.ndarray, step: int, latitude: float, longitude: float, a
 
 
 def _in_plane(sun: Sun, tilt: float, azimuth: float, ghi: np.ndarray, dni: np.ndarray, dhi: np.ndarray) -> np.ndarray:
-    """W/m2 that pass the glass."""
+    """Return the irradiance on a plane that passes the glass, in W/m2."""
     angles = (tilt, azimuth, sun.zenith, sun.azimuth)
     outside = pvlib.irradiance.get_extra_radiation(sun.day_of_year)
     light = pvlib.irradiance.get_total_irradiance(*angles, dni, ghi, dhi, dni_extra=outside, model="perez")
@@ -59,7 +62,7 @@ def _in_plane(sun: Sun, tilt: float, azimuth: float, ghi: np.ndarray, dni: np.nd
 def pvwatts_power(
     planes: Sequence[Sequence[float]], sun: Sun, *, ghi: np.ndarray, dni: np.ndarray, temp_air: np.ndarray
 ) -> np.ndarray:
-    """AC power in W, without an inverter's limit. It is NaN where `ghi` is.
+    """Return the AC power in W, without an inverter's limit. It is NaN where `ghi` is.
 
     Args:
         planes: Each is kWp, tilt and azimuth, where 180 is south.

@@ -17,7 +17,7 @@ def tilted_irradiance(
     tilt: float | None = None,
     albedo: np.ndarray | float = 0.2,
 ) -> np.ndarray:
-    """Irradiance on a plane that faces the equator, from GHI alone (Olmo et al., 1999).
+    """Return the irradiance on a plane that faces the equator, from GHI alone (Olmo et al., 1999).
 
     Args:
         ghi: Global horizontal irradiance in W/m2, one value for each of `times`.

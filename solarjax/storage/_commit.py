@@ -25,7 +25,10 @@ def _names_below(folder: Path) -> list[str]:
 
 
 def _is_pending(folder: Path) -> bool:
-    """A run that version 1.0 staged has its metrics, but no list of retired files."""
+    """Tell whether a commit is staged but not yet moved into place.
+
+    A run that version 1.0 staged has its metrics, but no list of retired files.
+    """
     staged = folder / _STAGED
     return not staged.is_symlink() and (is_plain_file(staged, _RETIRED) or is_own(staged, "metrics.json"))
 
@@ -78,13 +81,13 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def is_vacant(folder: Path) -> bool:
-    """True if `folder` is absent, or holds no more than a killed writer leaves."""
+    """Tell whether `folder` is absent, or holds no more than a killed writer leaves."""
     names = os.listdir(folder) if folder.exists() else []
     return all(name == _LOCK or PARTIAL.fullmatch(name) for name in names)
 
 
 def settle(folder: Path) -> None:
-    """Call before reading `folder`: completes a commit that was cut off."""
+    """Complete a commit that was cut off. Call it before reading `folder`."""
     if _is_pending(folder):
         with locked(folder):
             pass
@@ -92,7 +95,7 @@ def settle(folder: Path) -> None:
 
 @contextmanager
 def committing(folder: Path, retiring: Iterable[str] = ()) -> Iterator[Path]:
-    """An empty folder to fill. Its files move into `folder`, and `retiring` go, only if the block completes.
+    """Yield an empty folder to fill. Its files move into `folder`, and `retiring` go, only if the block completes.
 
     Needs the lock. `retiring` names solarjax's own files, relative to `folder`.
     """
@@ -111,7 +114,7 @@ def committing(folder: Path, retiring: Iterable[str] = ()) -> Iterator[Path]:
 
 
 def commit_files(folder: Path, files: Mapping[str, str | bytes], retiring: Iterable[str] = ()) -> None:
-    """`committing`, for contents that are at hand. Needs the lock."""
+    """Commit files whose contents are at hand, as `committing` does. Needs the lock."""
     with committing(folder, retiring) as staged:
         for name, content in files.items():
             write_file(staged / name, content)

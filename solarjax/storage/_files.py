@@ -57,7 +57,7 @@ def append_file(path: Path, lines: str) -> None:
 
 
 def to_json(value: Any) -> str:
-    """Strict JSON: NumPy numbers become plain ones, NaN and infinity become null."""
+    """Return a value as strict JSON: NumPy numbers become plain ones, NaN and infinity become null."""
 
     def plain(item: Any) -> Any:
         item = item.tolist() if hasattr(item, "tolist") else item
@@ -86,7 +86,7 @@ def recover(path: Path) -> None:
 
 @contextmanager
 def replacing_folder(path: Path) -> Iterator[Path]:
-    """An empty folder to fill, which takes the place of `path` only if the block completes.
+    """Yield an empty folder to fill, which takes the place of `path` only if the block completes.
 
     All that was in `path` is removed, so this is for folders in which users keep nothing.
     """

@@ -45,12 +45,12 @@ def _begins_with(path: Path, opening: bytes) -> bool:
 
 
 def is_plain_file(folder: Path, name: str) -> bool:
-    """True if `name` is a file inside `folder`, reached through no link."""
+    """Tell whether `name` is a file inside `folder`, reached through no link."""
     return (folder / name).is_file() and (folder / name).resolve() == folder.resolve() / name
 
 
 def is_own(folder: Path, name: str) -> bool:
-    """True if the file `name`, one of those with a fixed name, is there and is solarjax's."""
+    """Tell whether the file `name`, one of those with a fixed name, is there and is solarjax's."""
     return is_plain_file(folder, name) and _begins_with(folder / name, _OPENINGS[name])
 
 
@@ -79,7 +79,7 @@ def _model_and_data(folder: Path) -> list[str]:
 
 
 def exported_files(folder: Path) -> set[str]:
-    """The files of the export in `folder`, as relative names."""
+    """Return the files of the export in `folder`, as relative names."""
     if not is_own(folder, "export.json"):
         return set()
     names = dict(_listed(folder / "export.json")).get("written", [])
@@ -87,18 +87,19 @@ def exported_files(folder: Path) -> set[str]:
 
 
 def own_files(folder: Path) -> set[str]:
-    """Every result in `folder`, as relative names."""
+    """Return every result in `folder`, as relative names."""
     named = {name for name in _OPENINGS if is_own(folder, name)}
     return named | exported_files(folder) | {name for name in _model_and_data(folder) if is_plain_file(folder, name)}
 
 
 def in_the_way(path: Path) -> Occupied:
+    """Return the error for a user's file or link that writing would replace."""
     what = "is a symbolic link" if path.is_symlink() else "was not written by solarjax, or was changed since"
     return Occupied(f"{path} {what}, and would be lost. Move it away, or choose another place for the results.")
 
 
 def check_folder(folder: Path, name: str) -> None:
-    """Stops if a link or a file stands where the subfolder `name` should be."""
+    """Stop if a link or a file stands where the subfolder `name` should be."""
     path = folder
     for part in PurePosixPath(name).parts:
         path = path / part
@@ -107,7 +108,7 @@ def check_folder(folder: Path, name: str) -> None:
 
 
 def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
-    """Stops unless each of `names` in `folder` is free or solarjax's own, and is none of the `inputs`."""
+    """Stop unless each of `names` in `folder` is free or solarjax's own, and is none of the `inputs`."""
     results = own_files(folder)
     sources = {path.resolve() for path in inputs}
     for name in names:
@@ -120,7 +121,7 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = 
 
 
 def check_clean_table(path: Path, inputs: Iterable[Path]) -> None:
-    """Stops unless `path` is free, empty, or an earlier clean table that is none of the `inputs`."""
+    """Stop unless `path` is free, empty, or an earlier clean table that is none of the `inputs`."""
     if not path.exists():
         return
     if any(path.samefile(source) for source in inputs):
@@ -130,7 +131,7 @@ def check_clean_table(path: Path, inputs: Iterable[Path]) -> None:
 
 
 def users_files(folder: Path) -> list[Path]:
-    """Every file below `folder` that is no result, so that a run may be kept beside its site's logs."""
+    """Return every file below `folder` that is no result, so that a run may be kept beside its site's logs."""
     files: list[Path] = []
     results: set[Path] = set()
     for parent, folders, names in os.walk(folder):

@@ -11,7 +11,10 @@ from solarjax._errors import SolarjaxError
 
 @dataclass(frozen=True)
 class Choice:
-    """Hashable, so that compiled programs can be cached under it."""
+    """A function that a setting chooses, with its arguments.
+
+    It is hashable, so that compiled programs can be cached under it.
+    """
 
     setting: str
     name: str
@@ -31,7 +34,7 @@ class Choice:
 
 @contextmanager
 def blamed_on(choice: Choice) -> Iterator[None]:
-    """Turns whatever that function raises into a message."""
+    """Turn whatever the chosen function raises in the block into a message that names its setting."""
     try:
         yield
     except SolarjaxError:

@@ -27,7 +27,10 @@ _LEARNING_RATE = 0.005
 
 
 def can_distil(config: Config) -> bool:
-    """The booster minimises squares, and one of a horizon has no twin."""
+    """Tell whether the settings allow distillation.
+
+    The booster minimises squared error, and a model for one horizon has no twin from scratch.
+    """
     return config.train.distil and config.train.loss == "mse" and not config.model.per_horizon
 
 
@@ -49,7 +52,10 @@ def as_targets(
 
 
 def _taught(problem: Problem, objective: Objective, examples: Examples, teachers: list[Outcome]) -> Examples:
-    """Each output of the network is a target of its own. The band moves with the forecast."""
+    """Return the examples with the teachers' forecasts as their targets.
+
+    Each output of the network is a target of its own. The band moves with the forecast.
+    """
     architecture = objective.architecture
     engine = engine_for(architecture, problem.config.train.kernels)
     weights = Weights(*stacked([teacher.weights for teacher in teachers]))
@@ -63,7 +69,10 @@ def _taught(problem: Problem, objective: Objective, examples: Examples, teachers
 
 
 def distilled(problem: Problem, objective: Objective, members: list[Member], outcomes: list[Outcome]) -> list[Weights]:
-    """Of those `members` that had a start. The others are their twins, of which one that diverged is left out."""
+    """Return the distilled weights of those `members` that had a start.
+
+    The others are their twins from scratch, of which one that diverged is left out.
+    """
     tuned = [(member, outcome) for member, outcome in zip(members, outcomes) if member.start]
     teachers = [outcome for member, outcome in zip(members, outcomes) if member.start or outcome.best_epoch]
     examples = _taught(problem, objective, members[0].examples, teachers)

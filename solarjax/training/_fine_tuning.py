@@ -26,7 +26,7 @@ _CLIMATE_DAYS = 60  # with fewer, the first days' rough curve would skew the mea
 
 
 class HeldOut(NamedTuple):
-    """The lengths of the last two spans, in days."""
+    """Holds the lengths of a log's last two spans, in days."""
 
     choosing: float
     reporting: float

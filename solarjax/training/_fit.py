@@ -62,7 +62,7 @@ def _trained(
 
 
 def _rounded(architecture: Architecture, role: Role, array: np.ndarray) -> np.ndarray:
-    """A matrix (each gate's, in an LSTM) on the 8-bit grid that export will give it."""
+    """Round a matrix (each gate's, in an LSTM) to the 8-bit grid that export will give it."""
     if not role.is_matrix:
         return array
     gates = np.split(array, 4 if role.is_in_sequence_layer and architecture.has_standard_lstm else 1, axis=-1)
@@ -137,7 +137,7 @@ def _noting_the_others(result: TrainedModel | SolarjaxError, others: int) -> Tra
 
 
 def _checkpoint_name(number: int, objective: Objective, problems: list[Problem]) -> str:
-    """A checkpoint is of no use once the code of a part has changed."""
+    """Name a checkpoint by its parts' signatures, since it is of no use once the code of a part has changed."""
     parts = [(training_signatures(objective, problem.config), problem.pipeline.extra) for problem in problems]
     return f"{number}-{digest(repr((objective.architecture.signature, parts)))}"
 
@@ -148,7 +148,10 @@ def fit_many(
     start: TrainedModel | None = None,
     listener: Listener | None = None,
 ) -> list[TrainedModel | SolarjaxError]:
-    """Networks of one objective train together. A model that fails is returned as its error."""
+    """Fit a model for each problem.
+
+    Networks of one objective train together. A model that fails is returned as its error.
+    """
     results: dict[int, TrainedModel | SolarjaxError] = {}
     groups: dict[tuple[Objective, int, bool], Group] = defaultdict(dict)
     examples: dict[int, Examples] = {}  # shared by the problems that have the same windows

@@ -33,7 +33,7 @@ def _shipped(config: Config, step: int, lead: int = 0) -> TrainedModel | None:
 
 
 def misfit_with_pretrained(config: Config, step: int) -> str | None:
-    """The first setting in which this network is not the shipped one, if there is any."""
+    """Return the first setting in which this network is not the shipped one, if there is any."""
     if (shipped := _shipped(config, step)) is None:
         return "task.kind"
     ours, theirs = flatten(config), flatten(shipped.config)
@@ -41,13 +41,19 @@ def misfit_with_pretrained(config: Config, step: int) -> str | None:
 
 
 def _reading(kernel: Kernel, inputs: Float[np.ndarray, "new old"], first: int = 0) -> tuple[Kernel, Kernel]:
-    """For `Parts.replacing`: the kernel's rows from `first` on read the old inputs, which are `new @ inputs`."""
+    """Return a kernel and its replacement for new inputs, as a pair for `Parts.replacing`.
+
+    The kernel's rows from `first` on read the old inputs, which are `new @ inputs`.
+    """
     before, rows, after = np.split(kernel, [first, first + inputs.shape[1]], axis=1)
     return kernel, np.concatenate([before, inputs @ rows, after], axis=1)
 
 
 def _context_inputs(shipped: TrainedModel, problem: Problem) -> Float[np.ndarray, "new old"]:
-    """The features of a horizon that the new model lacks are estimated from those that it has, by least squares."""
+    """Return the matrix that maps the new model's context to the shipped one's.
+
+    The features of a horizon that the new model lacks are estimated from those that it has, by least squares.
+    """
     new = problem.pipeline
     inputs = same_names(shipped.pipeline.context_features, new.context_features)
     lacking = ~inputs.any(axis=0)

@@ -55,7 +55,7 @@ def _engine(architecture: Architecture, kernels: bool) -> Engine:
 
 
 def _pooled(members: list[Member]) -> tuple[Examples, list[int]]:
-    """The members' distinct examples as one, and where each member's begin in it."""
+    """Return the members' distinct examples as one, and where each member's begin in it."""
     parts: list[Examples] = []
     firsts: dict[int, int] = {}
     for examples in (member.examples for member in members):
@@ -140,7 +140,10 @@ def train_members(
     checkpoint: Path | None = None,
     after_epoch: Callable[[list[Outcome]], None] | None = None,
 ) -> list[Outcome]:
-    """Members share the batch size. With `checkpoint`, an interrupted call resumes."""
+    """Train members together, and return each one's outcome.
+
+    They share the batch size. With `checkpoint`, an interrupted call resumes.
+    """
     engine = _engine(objective.architecture, members[0].settings.kernels)
     run_epoch = epoch_program(objective, engine, len(members))
     examples, firsts = _pooled(members)

@@ -42,7 +42,7 @@ def register_loss(name: str, loss: Callable[..., Array]) -> None:
 
 
 class Targets(NamedTuple):
-    """Power is proportional to `values + offset`."""
+    """Holds a batch's targets and their weights. Power is proportional to `values + offset`."""
 
     values: Float[Tensor, "*batch horizons"]  # as the network gives them
     offset: Float[Tensor, "*batch horizons"]
@@ -51,13 +51,13 @@ class Targets(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerLoss:
-    """The weighted error's size, or its square. It runs in NumPy too."""
+    """A loss that is the weighted error's size, or its square. It runs in NumPy too."""
 
     power: int
     signature = None
 
     def emphasis(self, times: float) -> float:
-        """The factor that makes a horizon count so many times."""
+        """Return the factor that makes a horizon count so many times."""
         return times ** (1 / self.power)
 
     def __call__(self, forecast: Tensor, targets: Targets, emphasis: Tensor) -> Float[Tensor, "*batch horizons"]:
@@ -85,7 +85,7 @@ Loss = PowerLoss | ChosenLoss
 
 
 def _of_optax(name: str) -> Callable | None:
-    """Those for regression."""
+    """Return optax's loss of this name, if it is one for regression."""
     function = getattr(optax.losses, name, None) or getattr(optax.losses, f"{name}_loss", None)
     parameters = list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
     return function if parameters[:2] == ["predictions", "targets"] and "dice" not in name else None
@@ -111,7 +111,7 @@ def _signature(choice: Choice) -> Signature:
 
 
 def loss_choice(settings: TrainConfig) -> Choice | None:
-    """None for a built-in one."""
+    """Return the loss that the settings choose, or None for a built-in one."""
     name = settings.loss
     if name in _POWERS:
         if settings.loss_args:
@@ -130,7 +130,10 @@ def loss_of(settings: TrainConfig) -> Loss:
 def total_loss(
     loss: Loss, outputs: Float[Array, "batch horizons heads"], targets: Targets, emphasis: Float[Array, " horizons"]
 ) -> Float[Array, ""]:
-    """The first head is the point forecast; the rest are quantiles."""
+    """Return the point forecast's loss plus the quantiles' pinball loss.
+
+    The first head is the point forecast; the rest are quantiles.
+    """
     total = loss(outputs[..., 0], targets, emphasis).mean()
     if outputs.shape[-1] > 1:
         miss = (targets.weight * emphasis)[..., None] * (targets.values[..., None] - outputs[..., 1:])

@@ -23,7 +23,7 @@ _MOST_HORIZONS = 1 << 17  # more than a day has steps
 
 @dataclass(frozen=True)
 class Proof:
-    """What a member's best epoch has to show, if it is to replace the weights that it started from."""
+    """Holds what a member's best epoch has to show, if it is to replace the weights that it started from."""
 
     days: Int[np.ndarray, "m horizons"]  # of the validation targets, counted from 0
     level: float  # the highest p-value that promotes it
@@ -51,7 +51,10 @@ class Member:
 
     @property
     def batch_size(self) -> int:
-        """Weight decay acts once a step, so an epoch of similar length keeps one recipe right at any size."""
+        """Return the batch size that is set, or else one that gives an epoch a usual number of steps.
+
+        Weight decay acts once a step, so an epoch of similar length keeps one recipe right at any size.
+        """
         automatic = 2 ** np.clip(np.round(np.log2(len(self.train) / _STEPS_AN_EPOCH)), 5, 11)
         return self.settings.batch_size or int(automatic)
 
@@ -66,7 +69,7 @@ class Member:
         return min(1.0, max(share, soon_forgetting_the_start))
 
     def plan(self, epoch: int, steps: int, first: int, running: bool) -> Plan:
-        """An epoch padded to `steps`, for examples that begin at `first` in the stack's.
+        """Plan an epoch, padded to `steps`, for examples that begin at `first` in the stack's.
 
         The draws depend on the seed and the epoch alone, which is what makes resuming exact.
         """
@@ -87,7 +90,7 @@ class Member:
 
 
 def examples_of(problem: Problem) -> Examples:
-    """The training windows, then the validation windows."""
+    """Return a problem's examples: the training windows, then the validation windows."""
     parts = (problem.augmented, problem.validation)
     targets, weights = zip(*map(problem.targets, parts))
     return Examples(
@@ -101,14 +104,17 @@ def examples_of(problem: Problem) -> Examples:
 
 
 def _seed(config: Config, copy: int, position: int) -> tuple[int, int]:
-    """No two seeds share a member. Seed 0's ensemble is that of the single networks of seeds 0, 1, and so on."""
+    """Return a member's seed.
+
+    No two seeds share a member. Seed 0's ensemble is that of the single networks of seeds 0, 1, and so on.
+    """
     if config.seed == 0 or config.model.ensemble == 1:
         return config.seed + copy, position
     return config.seed, position + _MOST_HORIZONS * (copy + 1)
 
 
 def members_of(problem: Problem, examples: Examples, loss: Loss, start: Weights | None) -> list[Member]:
-    """An ensemble's copies, each as one joint model or as one model a horizon."""
+    """Return a problem's members: an ensemble's copies, each as one joint model or as one model for each horizon."""
     config = problem.config
     count = len(problem.pipeline.horizons)
     factors = np.ones((1, count))

@@ -16,7 +16,7 @@ from solarjax.training._schedules import schedule_choice, schedule_signature
 
 @dataclass(frozen=True, kw_only=True)
 class Objective:
-    """What members must have in common to share a program."""
+    """Holds what members must have in common to share a program."""
 
     architecture: Architecture
     loss: Loss
@@ -28,7 +28,7 @@ class Objective:
 
 
 def check_names(config: Config) -> None:
-    """Stops at a name that stands for nothing. JAX does not compute yet, so its devices can still be chosen."""
+    """Stop at a name that stands for nothing. JAX does not compute yet, so its devices can still be chosen."""
     check_kinds(config.model)
     check_feature_names(config)
     loss_choice(config.train)
@@ -37,7 +37,7 @@ def check_names(config: Config) -> None:
 
 
 def check_settings(config: Config, typed: Iterable[str] = ()) -> None:
-    """Stops at settings that cannot be trained, before any data is read, and warns of `typed` keys that do nothing."""
+    """Stop at settings that cannot be trained, before any data is read, and warn of `typed` keys that do nothing."""
     typed = list(typed)
     check_names(config)
     check_features(config, typed)
@@ -87,7 +87,7 @@ def objective_of(config: Config, pipeline: Pipeline) -> Objective:
 
 
 def training_signatures(objective: Objective, config: Config) -> dict[str, Signature]:
-    """Of those that are not built in."""
+    """Return the signatures of the loss, the optimiser and the schedule, where they are not built in."""
     signatures = {
         "loss": objective.loss.signature,
         "optimizer": objective.optimizer.signature,
@@ -97,7 +97,7 @@ def training_signatures(objective: Objective, config: Config) -> dict[str, Signa
 
 
 def changed_since(trained: TrainedModel) -> str | None:
-    """In words, a part whose code is no longer what this model was trained with."""
+    """Name in words a part whose code is no longer what this model was trained with, or return None."""
     config = trained.config
     for feature in trained.pipeline.extra:
         if feature.has_changed(trained.pipeline.step):

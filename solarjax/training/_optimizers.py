@@ -47,7 +47,7 @@ def register_optimizer(name: str, factory: Callable[..., optax.GradientTransform
 
 
 class Step(NamedTuple):
-    """What an optimiser is told of one step."""
+    """Holds what an optimiser is told of one step."""
 
     params: Vector
     gradient: Vector
@@ -60,7 +60,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class FlatAdam:
-    """On all parameters as one vector, which is faster than on each array."""
+    """Runs Adam on all parameters as one vector, which is faster than on each array."""
 
     signature = None
 
@@ -77,7 +77,7 @@ class FlatAdam:
     def update_in_c(
         self, step: Step, state: OptimizerState, average: Vector, averaging: Array, taken: Array
     ) -> tuple[Vector, OptimizerState, Vector]:
-        """The same with the running average, or nothing if the step is not `taken`."""
+        """Do what `update` does in C, and move the running average too. Nothing moves if the step is not `taken`."""
         count, *moments = state
         params, *moments, average = fused_adam(
             [step.params, *moments, average],
@@ -108,7 +108,7 @@ def _packed(state: Any) -> OptimizerState:
 
 @dataclass(frozen=True)
 class ChosenOptimizer:
-    """On each array by itself, as LAMB, Adafactor and Muon need."""
+    """Runs optax's or a user's optimiser on each array by itself, as LAMB, Adafactor and Muon need."""
 
     choice: Choice
     layout: Layout
@@ -143,7 +143,10 @@ class ChosenOptimizer:
         return params, tuple(new.astype(old.dtype) for new, old in zip(_packed(moved), state, strict=True))
 
     def to_evaluate(self, params: Vector, state: OptimizerState) -> Vector:
-        """A schedule-free optimiser takes its gradients at other weights than its best."""
+        """Return the weights to evaluate.
+
+        A schedule-free optimiser takes its gradients at other weights than its best.
+        """
         unpacked = self._unpacked(state, params)
         if not isinstance(unpacked, optax.contrib.ScheduleFreeState):
             return params
@@ -154,7 +157,10 @@ Optimizer = FlatAdam | ChosenOptimizer
 
 
 def _of_optax(name: str) -> Callable | None:
-    """With its rate first, and without a weight decay of its own unless that is asked for."""
+    """Return the factory of optax's optimiser of this name, or None.
+
+    It takes the rate first, and has no weight decay of its own unless that is asked for.
+    """
     build = getattr(optax, name, None) or getattr(optax.contrib, name, None)
     parameters = inspect.signature(build).parameters if inspect.isfunction(build) else {}
     rate = next((key for key in ("learning_rate", "max_learning_rate") if key in parameters), None)
@@ -168,7 +174,7 @@ _optax_factory = lru_cache(_of_optax)  # the same function each time, so that pr
 
 
 def optimizer_choice(settings: TrainConfig) -> Choice | None:
-    """None for the built-in Adam."""
+    """Return the optimiser that the settings choose, or None for the built-in Adam."""
     name = settings.optimizer
     if "learning_rate" in settings.optimizer_args:
         raise SolarjaxError("The optimiser's rate is set as train.learning_rate, and not in train.optimizer_args.")
@@ -180,7 +186,7 @@ def optimizer_choice(settings: TrainConfig) -> Choice | None:
 
 
 def _probe(optimizer: ChosenOptimizer) -> Signature:
-    """A few steps down a bowl whose steepness differs widely among the parameters."""
+    """Return an optimiser's signature, from a few steps down a bowl whose steepness differs widely among parameters."""
     size = len(optimizer.layout.mask(lambda role: True))
     start = probe_values("params", (size,)).astype("f")
     steepness = (10 ** probe_values("steepness", (size,))).astype("f") / size

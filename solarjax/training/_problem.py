@@ -28,7 +28,7 @@ def _is_learned(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n hor
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """Everything that fitting needs. The test span is not in what is fitted on."""
+    """Holds everything that fitting needs. The test span is not in what is fitted on."""
 
     config: Config
     pipeline: Pipeline
@@ -40,7 +40,7 @@ class Problem:
 
     @cached_property
     def _usual_error(self) -> Float[np.ndarray, "sites horizons"]:
-        """What simple persistence gets wrong on the training span."""
+        """Return the RMSE of clear-sky persistence on the training span, for each site and horizon."""
         train = self.train
         persisted = np.nan_to_num(train.clear_sky_index, nan=0.7).clip(0, 1.2)[:, None] * train.curve
         squares = np.square(persisted - train.observed)
@@ -52,7 +52,7 @@ class Problem:
         return np.array(errors)
 
     def targets(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-        """(target as the model outputs it, weight on its error), each [n, horizons].
+        """Return the targets as the model outputs them, and the weights on their errors, each [n, horizons].
 
         A relative recipe weights errors back into power, as a share of the usual error at that site
         and horizon. So no horizon and no site outweighs the others.
@@ -64,16 +64,16 @@ class Problem:
         return np.nan_to_num(target).astype(np.float32), np.where(np.isfinite(target), weight, 0).astype(np.float32)
 
     def learnable(self, windows: Windows) -> Windows:
-        """The same origins, with the targets blanked that `_is_learned` leaves out."""
+        """Return the same origins, with the targets blanked that `_is_learned` leaves out."""
         return replace(windows, observed=np.where(_is_learned(windows, self.pipeline), windows.observed, np.nan))
 
     def sample(self, windows: Windows) -> Sample:
-        """For a classical model."""
+        """Return the windows as the flat inputs, targets and weights that a classical model takes."""
         return Sample(windows.flat_inputs(), *self.targets(windows))
 
 
 def _daylight_count(windows: Windows) -> int:
-    """At the horizon that has the fewest."""
+    """Count the observed daylight targets at the horizon that has the fewest."""
     return int((windows.daylight & np.isfinite(windows.observed)).sum(axis=0).min())
 
 
@@ -93,7 +93,10 @@ def _check_enough(train: Windows, validation: Windows, config: Config, pipeline:
 
 
 def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | None = None) -> Problem:
-    """With `pipeline`, a trained model's features are kept, as fine-tuning needs."""
+    """Make the tables' windows and split them.
+
+    With `pipeline`, a trained model's features are kept, as fine-tuning needs.
+    """
     tuning = pipeline is not None
     pipeline = pipeline or fit_pipeline(tables, config)
     windows = pipeline.windows(tables, config.task)

@@ -27,7 +27,7 @@ class State(NamedTuple):
 
 
 class Examples(NamedTuple):
-    """Windows and their `Targets`."""
+    """Holds windows and their `Targets`."""
 
     rows: Float[Tensor, "steps features"]
     ends: Int[Tensor, " n"]
@@ -41,7 +41,7 @@ class Examples(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """One member's epoch."""
+    """Holds the batches, rates and settings of one member's epoch."""
 
     batches: Int[Tensor, "steps batch"]
     rates: Float[Tensor, " steps"]
@@ -54,7 +54,7 @@ class Plan(NamedTuple):
 
 
 def _hide_sensors(objective: Objective, xs: Array, context: Array, seed: Array) -> tuple[Array, Array]:
-    """Half the time one sensor fails, and otherwise the whole weather station."""
+    """Zero the features of sensors that fail at random: half the time one sensor, and otherwise the whole station."""
     count = len(set(objective.sequence_sensors) - {None})
     if not (count and objective.sensor_dropout):
         return xs, context
@@ -70,7 +70,7 @@ def _hide_sensors(objective: Objective, xs: Array, context: Array, seed: Array) 
 
 @lru_cache(maxsize=8)
 def epoch_program(objective: Objective, engine: Engine, members: int) -> Callable:
-    """((State, Plan), Examples) -> (State, mean loss)."""
+    """Compile one epoch of a stack of members, as ((State, Plan), Examples) -> (State, mean loss)."""
     layout = layout_of(objective.architecture)
     optimizer = objective.optimizer
     lags = np.arange(1 - objective.architecture.lookback, 1)[:, None]

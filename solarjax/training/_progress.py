@@ -15,7 +15,10 @@ from solarjax.training._program import State
 
 
 class Progress(NamedTuple):
-    """Each array has the members in front, and all but `state` are updated in place."""
+    """Holds how far each member's training has come.
+
+    Each array has the members in front, and all but `state` are updated in place.
+    """
 
     state: State
     best: Weights
@@ -42,11 +45,11 @@ class Progress(NamedTuple):
 
     @property
     def averaged(self) -> Weights:
-        """What is validated and kept."""
+        """Return the running average of the weights, which is what is validated and kept."""
         return Weights(self.state.average, self.state.weights.statistics)
 
     def record(self, member: int, settings: TrainConfig, train_loss: float, loss: float, seconds: float) -> None:
-        """Notes a member's epoch, and whether it goes on."""
+        """Record a member's epoch, and whether its training goes on."""
         self.curves[member, self.epochs[member]] = (train_loss, loss, seconds)
         self.epochs[member] += 1
         if loss < self.best_loss[member]:
@@ -64,7 +67,7 @@ def save_progress(folder: Path, progress: Progress) -> None:
 
 
 def load_progress(folder: Path, blank: Progress) -> Progress:
-    """What was saved, or else `blank`."""
+    """Return the progress that was saved, or else `blank`."""
     recover(folder)
     if not folder.exists():
         return blank

@@ -40,7 +40,10 @@ def fit_rival(problem: Problem) -> Rival:
 
 
 def rival_for(config: Config, pipeline: Pipeline, tables: Sequence[Table], problem: Problem | None = None) -> Rival:
-    """On the same windows as the model of `config`, the augmented ones included. Its `problem` has them ready."""
+    """Return gradient boosting, fitted on the same windows as the model of `config`, the augmented ones included.
+
+    That model's `problem` has them ready.
+    """
     train = TrainConfig(augment=config.train.augment)
     config = replace(config, model=compose(["model=boosting"]).model, train=train, seed=0)
     if (key := identity_of(config, tables, repr(pipeline.extra))) not in _last_rival:

@@ -39,7 +39,7 @@ def register_schedule(name: str, factory: Callable[..., optax.Schedule]) -> None
 
 
 def by_epoch(settings: TrainConfig) -> optax.Schedule:
-    """A built-in schedule, of the epochs done, which may be a fraction."""
+    """Return a built-in schedule as a function of the epochs done, which may be a fraction."""
     rate = settings.learning_rate
     epochs: Any = settings.epochs
     if settings.schedule == "one_cycle":
@@ -50,7 +50,7 @@ def by_epoch(settings: TrainConfig) -> optax.Schedule:
 
 
 def _over_the_training(build: Callable, rate: float, steps: int, **given: Any) -> optax.Schedule:
-    """One of optax's, with those of its required arguments filled in that follow from the rate and the length."""
+    """Build one of optax's schedules, filling in the required arguments that follow from the rate and the length."""
     required = [name for name, one in inspect.signature(build).parameters.items() if one.default is one.empty]
     warm_up = given.get("warmup_steps", round(_WARM_UP * steps)) if "warmup_steps" in required else 0
     known = {
@@ -68,7 +68,7 @@ def _over_the_training(build: Callable, rate: float, steps: int, **given: Any) -
 
 
 def schedule_choice(settings: TrainConfig) -> Choice | None:
-    """None for a built-in one."""
+    """Return the schedule that the settings choose, or None for a built-in one."""
     name = settings.schedule
     if name in _BUILT_IN:
         if settings.schedule_args:
@@ -96,7 +96,7 @@ def _rates_at(choice: Choice, rate: float, steps: int, counts: Int[np.ndarray, "
 
 
 def learning_rates(settings: TrainConfig, epoch: int, steps: int) -> Float[np.ndarray, " steps"]:
-    """Of an epoch of so many steps. A built-in schedule is read at the middle of each."""
+    """Return the learning rate of each of an epoch's `steps`. A built-in schedule is read at the middle of each."""
     if choice := schedule_choice(settings):
         return _rates_at(choice, settings.learning_rate, settings.epochs * steps, epoch * steps + np.arange(steps))
     with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]):

@@ -19,7 +19,7 @@ _USUAL_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 
 
 
 def zone_clock(name: str, year: int) -> Clock:
-    """A zone's clock, with steady time as its standard time."""
+    """Return a zone's clock, whose steady time is the zone's standard time."""
     if re.fullmatch(r"(UTC|GMT)?[-+]\d\d?(:?\d\d)?", name):
         return Clock(int(zone_offset(name)))
     try:
@@ -31,7 +31,7 @@ def zone_clock(name: str, year: int) -> Clock:
 
 
 def stated_clock(wall: np.ndarray, offset: np.ndarray) -> Clock:
-    """The clock that a file's own offsets describe."""
+    """Return the clock that a file's own offsets describe."""
     order = np.argsort(wall - offset)
     utc = (wall - offset)[order]
     offset = offset[order]
@@ -40,7 +40,10 @@ def stated_clock(wall: np.ndarray, offset: np.ndarray) -> Clock:
 
 
 def wall_to_utc(wall: np.ndarray, clock: Clock, devices: np.ndarray) -> np.ndarray:
-    """Of a doubled hour, the rows that come first in the file are summer time. A skipped hour's are NaN."""
+    """Convert wall-clock seconds to UTC.
+
+    Of a doubled hour, the rows that come first in the file are summer time. A skipped hour's rows are NaN.
+    """
     if clock.zone is None:
         return wall - (clock.offset or 0)
     index = pd.DatetimeIndex(np.floor(wall).astype("M8[s]"))
@@ -59,7 +62,7 @@ def wall_to_utc(wall: np.ndarray, clock: Clock, devices: np.ndarray) -> np.ndarr
 
 
 def plausible(wall: np.ndarray) -> np.ndarray:
-    """False for a stamp that is absent, or a stray: one of a few, far from all the others."""
+    """Mark the stamps that are present, lie in 1971 to 2099, and are not among a few strays far from all others."""
     keep = (wall > 366 * _DAY) & (wall < 130 * 365 * _DAY)  # 1971 to 2099
     days, counts = np.unique(wall[keep] // _DAY, return_counts=True)
     if len(days):
@@ -73,7 +76,7 @@ def plausible(wall: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Grid:
-    """Stamps `first + i * step`, in seconds. `centre` is where readings fall, from their stamp."""
+    """A regular grid of stamps `first + i * step`, in seconds. `centre` is where readings fall, from their stamp."""
 
     first: int
     step: int
@@ -89,7 +92,7 @@ class Grid:
 
 
 def usual_step(times: np.ndarray) -> int:
-    """The spacing of sorted, distinct times. Where it changes, the coarsest that is common."""
+    """Return the spacing of sorted, distinct times. Where it changes, take the coarsest that is common."""
     gaps = np.diff(times)
     if not len(gaps):
         raise NoOutputYet("The data is too short: it has one time stamp. Export a longer span.")
@@ -106,7 +109,7 @@ def usual_step(times: np.ndarray) -> int:
 
 
 def find_grid(times: np.ndarray, step: int, source: str, findings: Findings) -> Grid:
-    """The grid that sorted times sit on, or drift about."""
+    """Return the grid that sorted times sit on, or drift about."""
     phases, counts = np.unique(np.round(times) % step, return_counts=True)
     phase = int(phases[counts.argmax()])
     centre = 0.0
@@ -125,7 +128,10 @@ def find_grid(times: np.ndarray, step: int, source: str, findings: Findings) -> 
 
 
 def time_mean(knots: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Between each two `edges`, the mean of a curve that has `values` between its `knots`, if half of it is known."""
+    """Return the time-weighted mean between each two `edges` of a curve that has `values` between its `knots`.
+
+    The mean is NaN unless at least half of its interval is known.
+    """
     known = np.isfinite(values)
     if np.isin(knots, edges).all() and (np.diff(knots)[known] == edges[1] - edges[0]).all():  # exactly, where it can be
         return pd.Series(values, knots[:-1]).groupby(level=0).last().reindex(edges[:-1]).to_numpy()

@@ -35,7 +35,7 @@ def _by_day(table: Table, column: str) -> Float[np.ndarray, "days slots"]:
 
 
 def _pairs(days: Float[np.ndarray, "days slots"]) -> tuple[np.ndarray, np.ndarray, Bool[np.ndarray, " pairs"]]:
-    """Each day that is like an earlier one, that earlier day, and whether chance is ruled out."""
+    """Return each day that is like an earlier one, that earlier day, and whether chance is ruled out."""
     bends = np.nan_to_num(np.diff(days, 2, axis=1))
     shapes = (bends / np.maximum(np.linalg.norm(bends, axis=1, keepdims=True), 1e-30)).astype(np.float32)
     correlations = np.tril(shapes @ shapes.T, -1)
@@ -48,7 +48,7 @@ def _pairs(days: Float[np.ndarray, "days slots"]) -> tuple[np.ndarray, np.ndarra
 
 
 def copied_days(table: Table, column: str = "target") -> pd.DataFrame:
-    """A row for each pair: the `copy` and its `original`, as days since 1970 in steady time."""
+    """Return a row for each copied day: the `copy` and its `original`, as days since 1970 in steady time."""
     pairs = pd.DataFrame({"copy": [], "original": []}, dtype=int)
     if table.days < _FEWEST_DAYS or table.description.step > 3600 or _DAY % table.description.step:
         return pairs

@@ -13,7 +13,7 @@ _LONGEST_STALL = 3600  # s; the steps of a longer one are missing
 def _without_stalls(
     rates: np.ndarray, rises: np.ndarray, gaps: np.ndarray, times: np.ndarray
 ) -> tuple[np.ndarray, int]:
-    """A counter that stands still and then catches up gives a lump. After a real outage it just goes on.
+    """Spread the lumps of a counter that stood still and then caught up. After a real outage it just goes on.
 
     Returns the rates, with each lump spread over its stall, and how many there were.
     """
@@ -34,7 +34,7 @@ def _without_stalls(
 
 
 def counter_power(counter: pd.Series, grid: Grid, findings: Findings) -> np.ndarray:
-    """Mean power in the step that ends at each of the grid's stamps, in the counter's unit per hour."""
+    """Return the mean power in the step that ends at each of the grid's stamps, in the counter's unit per hour."""
     change = rises_of(counter)
     times = change.index.to_numpy(float)
     if len(times) < 2:

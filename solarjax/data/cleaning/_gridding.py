@@ -24,7 +24,7 @@ _STAMPS_REPEATED = NoticeKind(
 
 
 def mean_on_grid(values: pd.Series, grid: Grid, total: bool = False) -> np.ndarray:
-    """The mean (or total) of each step's readings; readings with one stamp count once."""
+    """Return the mean (or total) of each step's readings; readings with one stamp count once."""
     values = values[np.isfinite(values)]
     if values.index.has_duplicates:
         values = values.groupby(level=0).mean()
@@ -36,7 +36,7 @@ def mean_on_grid(values: pd.Series, grid: Grid, total: bool = False) -> np.ndarr
 
 
 def latest_on_grid(values: pd.Series, grid: Grid, reach: float) -> np.ndarray:
-    """For readings coarser than the grid: the latest one, for `reach` seconds after it."""
+    """Put readings that are coarser than the grid on it: each stamp takes the latest, if under `reach` s old."""
     values = values.dropna()
     if values.empty:
         return np.full(grid.length, np.nan)
@@ -46,7 +46,7 @@ def latest_on_grid(values: pd.Series, grid: Grid, reach: float) -> np.ndarray:
 
 
 def _held_on_grid(values: pd.Series, grid: Grid) -> np.ndarray:
-    """Time-weighted means of states that stand until the next. Only zero may stand for hours."""
+    """Return each step's time-weighted mean of states that stand until the next. Only zero may stand for hours."""
     times = values.index.to_numpy()
     states = values.to_numpy()
     edges = np.append(grid.stamps, grid.stamps[-1] + grid.step)
@@ -56,14 +56,14 @@ def _held_on_grid(values: pd.Series, grid: Grid) -> np.ndarray:
 
 
 def _held_counter(values: pd.Series, grid: Grid, findings: Findings) -> np.ndarray:
-    """The total as it stood at each step's start and end."""
+    """Return each step's mean power from a counter's total as it stood at the step's start and end."""
     edges = Grid(grid.first, grid.step, grid.length + 1)
     totals = pd.Series(latest_on_grid(values, edges, 86400), edges.stamps)
     return counter_power(totals, replace(grid, first=grid.first + grid.step), findings)
 
 
 def _off_grid_spacing(values: pd.Series, grid: Grid) -> float | None:
-    """The spacing of a logger that writes about once a step, but neither in time with the grid nor on it."""
+    """Return the spacing of a logger that writes about once a step but out of time with the grid, or else None."""
     times = np.unique(values.index[np.isfinite(values)])
     gaps = np.diff(times)
     if len(gaps) < 10 or not 0.6 * grid.step < (usual := float(np.median(gaps))) < 1.6 * grid.step:
@@ -73,7 +73,7 @@ def _off_grid_spacing(values: pd.Series, grid: Grid) -> float | None:
 
 
 def _sampled_on_grid(values: pd.Series, grid: Grid) -> np.ndarray:
-    """A step that falls between two successive readings of a slow logger takes the earlier."""
+    """Return each step's mean. A step between two successive readings of a slow logger takes the earlier."""
     means = mean_on_grid(values, grid)
     if spacing := _off_grid_spacing(values, grid):
         middles = replace(grid, first=grid.first + round(grid.centre))
@@ -97,7 +97,7 @@ def _power(values: pd.Series, kind: str, grid: Grid, held: bool, findings: Findi
 
 
 def input_on_grid(values: pd.Series, grid: Grid, label: str, held: bool) -> np.ndarray:
-    """A weather column, which may keep its own time. No value comes from after its row's interval."""
+    """Put a weather column, which may keep its own time, on the grid. No value comes from after its row's interval."""
     values = values.dropna()
     times = np.unique(values.index)
     if len(times) < 2:
@@ -115,7 +115,7 @@ def input_on_grid(values: pd.Series, grid: Grid, label: str, held: bool) -> np.n
 
 
 def target_on_grid(parts: Sequence[pd.Series], kind: str, grid: Grid, held: bool, findings: Findings) -> np.ndarray:
-    """Mean power in each step, summed over a site's parts."""
+    """Return the mean power in each step, summed over a site's parts."""
     for values in parts:
         _check_repeats(values[np.isfinite(values)], grid.step, findings)
     if len(parts) == 1:

@@ -11,7 +11,7 @@ _LEAST_MINUTES = 40
 
 
 def middles_of_days(power: pd.Series) -> pd.Series:
-    """For each day with light, the middle of its daylight in seconds, by the second at which that day starts.
+    """Return the middle of each lit day's daylight in seconds, indexed by the second at which that day starts.
 
     Power is cut off at a low level, so that dawn and dusk count and clouds hardly do. `power` is indexed by seconds.
     """
@@ -29,7 +29,7 @@ def middles_of_days(power: pd.Series) -> pd.Series:
 
 
 def find_jumps(target: np.ndarray, grid: Grid) -> list[tuple[str, int]]:
-    """(date, minutes) wherever the middle of the day moves by most of an hour or more, and stays."""
+    """Return (date, minutes) wherever the middle of the day moves by most of an hour or more, and stays."""
     if grid.step > 3600:
         return []
     middles = middles_of_days(pd.Series(target, grid.stamps))

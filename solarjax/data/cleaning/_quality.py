@@ -38,14 +38,14 @@ def head(values: np.ndarray) -> np.ndarray:
 
 
 def usual_level(target: np.ndarray, step: int) -> float:
-    """A high but ordinary reading, which spikes do not move."""
+    """Return a high but ordinary reading, which spikes do not move."""
     early = head(target) if len(target) * step > 10 * 86400 and np.any(head(target) > 0) else target
     positive = early[(early > 0) & (early < 1e12) & ~np.isin(early, _FULL_SCALE)]
     return float(np.quantile(positive, 0.97, method="lower")) if len(positive) else 0.0
 
 
 def _run_lengths(values: np.ndarray) -> np.ndarray:
-    """For each reading, how many equal ones end at it."""
+    """Count for each reading how many equal ones in a row end at it."""
     index = np.arange(len(values))
     starts = np.where(np.diff(values, prepend=np.nan) != 0, index, 0)
     return index - np.maximum.accumulate(starts) + 1
@@ -57,7 +57,7 @@ def _drop(values: np.ndarray, bad: np.ndarray, column: str, fault: str, findings
 
 
 def without_sentinels(values: pd.Series, column: str, findings: Findings) -> pd.Series:
-    """Before any averaging, which would hide them."""
+    """Replace a logger's error codes with NaN. This must come before any averaging, which would hide them."""
     raw = values.to_numpy()
     bad = np.isin(raw, _SENTINELS) | ((np.abs(raw) > 1e20) & np.isfinite(raw))
     if (full := np.isin(raw, _FULL_SCALE)).any():
@@ -67,21 +67,27 @@ def without_sentinels(values: pd.Series, column: str, findings: Findings) -> pd.
 
 
 def _ceilings(values: np.ndarray, level: float, ceiling: float, may_change_unit: bool) -> np.ndarray:
-    """A system that has grown raises its ceiling, by three different readings in a row."""
+    """Return the highest possible value at each step.
+
+    A system that has grown raises its ceiling, by three different readings in a row.
+    """
     series = pd.Series(values)
     moving = series.where((series.diff() != 0) & (may_change_unit | (series <= MOST_GROWTH * level)))
     return np.fmax(ceiling, 2 * moving.rolling(3).min().cummax().ffill().to_numpy())
 
 
 def _was_dark_lately(lit: np.ndarray, step: int) -> np.ndarray:
-    """True at the times of day that had no output on the two weeks of days before."""
+    """Mark the steps whose time of day had no output in the two weeks before."""
     slots = 86400 // step
     days = pd.DataFrame(np.pad(lit, (0, -len(lit) % slots)).reshape(-1, slots))
     return (days.rolling(14, min_periods=2).max().shift() == 0).to_numpy().ravel()[: len(lit)]
 
 
 def _stuck(values: np.ndarray, level: float, step: int, keeps_flat: bool, findings: Findings) -> np.ndarray:
-    """An inverter at its limit repeats itself, as do a full battery and a coarse counter, but not into the night."""
+    """Mark the readings of a stuck sensor.
+
+    An inverter at its limit repeats itself, as do a full battery and a coarse counter, but not into the night.
+    """
     run = _run_lengths(values)
     hours = run * step / 3600
     lit = values > 0.02 * level
@@ -105,6 +111,7 @@ def clean_target(
     may_grow: bool,
     may_change_unit: bool,
 ) -> np.ndarray:
+    """Return the target with impossible and stuck readings as NaN, and slightly negative ones as 0."""
     ceilings = _ceilings(values, level, ceiling, may_change_unit) if may_grow else ceiling
     impossible = (values > ceilings) | (values < -0.1 * level)
     if impossible.sum() > 0.02 * np.sum(values > 0) + 3:
@@ -129,6 +136,7 @@ def clean_target(
 
 
 def clean_input(name: str, values: np.ndarray, producing: np.ndarray, step: int, findings: Findings) -> np.ndarray:
+    """Return an input with NaN for impossible readings, and for those of a stuck or dead sensor."""
     low, high = POSSIBLE.get(name, (-np.inf, np.inf))
     values = _drop(values, (values < low) | (values > high) | np.isinf(values), name, "impossible", findings)
     if name not in _STUCK_HOURS or step >= 86400:
@@ -147,7 +155,7 @@ def clean_input(name: str, values: np.ndarray, producing: np.ndarray, step: int,
 
 
 def is_dead(values: np.ndarray, producing: np.ndarray, step: int) -> bool:
-    """True for an input that is constant, mostly missing while the site produces, or has stopped for good."""
+    """Tell whether an input is constant, is mostly missing while the site produces, or has stopped for good."""
     if len(values) * step > 10 * 86400:
         values = head(values)
         producing = head(producing)

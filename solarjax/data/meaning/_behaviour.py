@@ -22,27 +22,33 @@ def _hours(values: pd.Series) -> np.ndarray:
 
 
 def _by_hour(flow: pd.Series) -> pd.Series | None:
-    """Each hour of the day's median, if the readings cover a day."""
+    """Return the median of each hour of the day, or None if the readings do not cover a day."""
     medians = flow.groupby(_hours(flow)).median()
     return medians if len(medians) >= 20 and len(flow) >= 24 else None
 
 
 def rests_at_night(values: pd.Series, share: float = 0.03) -> bool:
-    """False only where a day or more of readings shows that this never falls to a `share` of its high."""
+    """Tell whether the values fall to a `share` of their high for some hours of the day.
+
+    With less than a day of readings, they are taken to.
+    """
     flow = as_flow(values).abs()
     medians = _by_hour(flow)
     return medians is None or bool((medians <= share * flow.quantile(0.98)).sum() >= 3)
 
 
 def middle_of_the_day(values: pd.Series) -> float:
-    """The hour about which the readings are centred."""
+    """Return the hour about which the readings are centred."""
     flow = as_flow(values).abs()
     flow = flow.clip(upper=flow.quantile(0.98) or None)
     return float(np.angle((flow * np.exp(2j * np.pi * flow.index.to_numpy() / _DAY)).sum()) / (2 * np.pi) % 1 * 24)
 
 
 def rises_and_sets(values: pd.Series) -> bool:
-    """True for the shape of a day: one stretch of hours that starts low, is highest about its middle, and ends low."""
+    """Tell whether the values have the shape of a day.
+
+    That is one stretch of hours that starts low, is highest about its middle, and ends low.
+    """
     flow = as_flow(values).abs()
     flow = flow.clip(upper=flow.quantile(0.98) or None)
     profile = flow.groupby(_hours(flow)).mean().reindex(range(24), fill_value=0).to_numpy()
@@ -55,7 +61,10 @@ def rises_and_sets(values: pd.Series) -> bool:
 
 
 def follows_the_sun(values: pd.Series) -> bool:
-    """Many different values, and none in the dark hours: not a flag, a code or a rain gauge."""
+    """Tell whether the values follow daylight.
+
+    They must be many and different, with none in the dark hours: not a flag, a code or a rain gauge.
+    """
     flow = as_flow(values)
     if flow.nunique() <= min(30, len(flow) / 4) or not rests_at_night(values) or not flow.max() > -flow.min():
         return False
@@ -65,14 +74,17 @@ def follows_the_sun(values: pd.Series) -> bool:
 
 
 def is_upside_down(values: pd.Series) -> bool:
-    """True for many different negative values and hardly a positive one. A steady standby draw is not that."""
+    """Tell whether there are many different negative values and hardly a positive one.
+
+    A steady standby draw does not count.
+    """
     flow = as_flow(values)
     low, high = flow.quantile([0.03, 0.97]) if len(flow) else (0, 0)
     return bool(-low > 5 * abs(high)) and flow[flow < 0].nunique() > min(50, len(flow) / 4)
 
 
 def flows_both_ways(values: pd.Series) -> bool:
-    """As a grid meter or a battery does."""
+    """Tell whether the values are often well below zero and also above it, as a grid meter's or a battery's are."""
     flow = as_flow(values)
     high = flow.quantile(0.98) if len(flow) else 0
     usual_low = flow[(flow < 0) & (flow > -5 * high)]  # beyond that are error codes
@@ -80,7 +92,7 @@ def flows_both_ways(values: pd.Series) -> bool:
 
 
 def is_active_at_night(values: pd.Series) -> bool:
-    """True if it is centred on the night, and its shape does not show a day on another clock."""
+    """Tell whether the values are centred on the night, and their shape does not show a day on another clock."""
     flow = as_flow(values)
     if len(flow) < 2 or np.median(np.diff(np.unique(flow.index)[:1000]), axis=None) > 3 * _HOUR or not flow.any():
         return False
@@ -88,14 +100,17 @@ def is_active_at_night(values: pd.Series) -> bool:
 
 
 def is_the_same_every_day(values: pd.Series) -> bool:
-    """As a computed curve is, and no measurement."""
+    """Tell whether the values repeat every day, as a computed curve does and no measurement."""
     flow = as_flow(values).groupby(level=0).mean()
     change = (flow - flow.set_axis(flow.index + _DAY)).dropna()
     return len(change) > 20 and change.abs().mean() < 0.02 * flow.abs().mean()
 
 
 def _clearness(flow: pd.Series) -> pd.Series:
-    """Each hour's output over the usual one of that time of day, while it runs. So a trip leaves no mark."""
+    """Return each hour's output over the usual one at that time of day.
+
+    Only output above zero counts, so an inverter that trips leaves no mark.
+    """
     running = flow[flow > 0]
     hourly = running.groupby(running.index // _HOUR * _HOUR).mean()
     usual = hourly.groupby(_hours(hourly)).transform("median")
@@ -103,7 +118,7 @@ def _clearness(flow: pd.Series) -> pd.Series:
 
 
 def _likeness(columns: Iterable[pd.Series]) -> float:
-    """The usual correlation of two of them; NaN if they are too short or too steady to tell."""
+    """Return the median correlation of two of the columns; NaN if they are too short or too steady to tell."""
     table = pd.DataFrame(dict(enumerate(columns)))
     table = table.loc[:, (table.count() >= 14) & (table.std() > 0.1 * table.mean())]
     pairs = table.corr(min_periods=14).to_numpy()[np.triu_indices(table.shape[1], 1)]
@@ -111,7 +126,10 @@ def _likeness(columns: Iterable[pd.Series]) -> float:
 
 
 def share_a_sky(parts: Sequence[pd.Series]) -> bool:
-    """False only where two weeks or more show that their good and bad days differ, also while they run."""
+    """Tell whether the parts have the same weather.
+
+    They do unless two weeks or more show that their good and bad days differ, also while they run.
+    """
     flows = [as_flow(part) for part in parts]
     days = (flow.groupby(flow.index // _DAY).mean() for flow in flows)
     if not _likeness(day[day > 0] for day in days) <= 0.5:
@@ -121,7 +139,7 @@ def share_a_sky(parts: Sequence[pd.Series]) -> bool:
 
 
 def take_turns(one: pd.Series, other: pd.Series) -> bool:
-    """True if each flows only while the other rests, as a meter's two directions do."""
+    """Tell whether each flows only while the other rests, as a meter's two directions do."""
     flows = pd.concat([as_flow(values).groupby(level=0).mean() for values in (one, other)], axis=1, join="inner")
     first, second = (flows > 0.02 * flows.quantile(0.98)).to_numpy().T
     return len(flows) >= 24 and (first & second).sum() < 0.2 * min(first.sum(), second.sum())

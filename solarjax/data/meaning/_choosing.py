@@ -62,7 +62,7 @@ _TARGET_RENAMED = NoticeKind(
 
 
 def find_named(name: str, columns: Iterable[str]) -> str | None:
-    """The column that the user means: as in the file, with or without its unit, or by pvlib's name."""
+    """Return the column that the user means: as in the file, with or without its unit, or by pvlib's name."""
     columns = list(columns)
     tests = (
         lambda column: name in (column, as_in_file(column)),
@@ -74,7 +74,7 @@ def find_named(name: str, columns: Iterable[str]) -> str | None:
 
 
 def _listed(pieces: list[str], separator: str, columns: list[str]) -> list[str] | None:
-    """The columns that the pieces name in turn. A name may hold the separator itself."""
+    """Return the columns that the pieces name in turn, or None. A name may hold the separator itself."""
     for end in range(1, len(pieces) + 1):
         if column := find_named(separator.join(pieces[:end]).strip(" '\""), columns):
             rest = _listed(pieces[end:], separator, columns) if pieces[end:] else []
@@ -84,7 +84,7 @@ def _listed(pieces: list[str], separator: str, columns: list[str]) -> list[str] 
 
 
 def columns_meant(asked: str, columns: Iterable[str]) -> list[str]:
-    """One column by its name, a sum as `A + B` or `[A,B]`, or all that fit a pattern with `*` and `?`."""
+    """Return the columns that `asked` names: one, a sum as `A + B` or `[A,B]`, or a pattern with `*` and `?`."""
     columns = list(columns)
     if exact := next((column for column in columns if asked in (column, as_in_file(column))), None):
         return [exact]
@@ -97,7 +97,7 @@ def columns_meant(asked: str, columns: Iterable[str]) -> list[str]:
 
 
 def doubt_about(name: str, columns: Columns, maybe_utc: bool) -> str | None:
-    """What in the values speaks against this being PV output. A name that says PV needs less backing."""
+    """Return what in a column's values speaks against its being PV output. A name that says PV needs less backing."""
     values = columns[name]
     named = says_pv(name) or says_inverter(name)
     # Under the midnight sun PV never rests fully, and an inverter's meter may show a standby draw.
@@ -120,7 +120,7 @@ def doubt_about(name: str, columns: Columns, maybe_utc: bool) -> str | None:
 
 
 def _is_other_direction(other: str, name: str, columns: Columns) -> bool:
-    """True if `other` is named as vaguely as `name`, and behaves as a meter's import would."""
+    """Tell whether `other` is named as vaguely as `name`, and behaves as a meter's import would."""
     rank = pv_rank(other)
     if not rank or rank.says_source or unit_of(other) != unit_of(name):
         return False
@@ -156,14 +156,17 @@ def _finer(choices: list[Choice], columns: Columns) -> list[Choice]:
 
 
 def _flows_from_pv(columns: Columns) -> list[str]:
-    """Such as `PV to grid`. They are all of it only if one goes to the house."""
+    """Return the columns such as `PV to grid`, if they make up all PV output.
+
+    They do only if one goes to the house and one elsewhere, in the same unit.
+    """
     flows = {name: where for name in columns if (where := destination_of_pv(name))}
     is_whole = set(flows.values()) == {"consumers", "other"} and len({unit_of(name) for name in flows}) == 1
     return list(flows) if is_whole else []
 
 
 def _stands_alone(name: str, unexplained: list[str], columns: Columns) -> bool:
-    """True if every other column is named as something else, and it is not the other direction of a meter."""
+    """Tell whether every other column is named as something else, and this one is not a meter's other direction."""
     flows = (other for other in columns if is_other_flow(other))
     return unexplained == [name] and not any(take_turns(columns[name], columns[other]) for other in flows)
 
@@ -227,7 +230,10 @@ def candidates(columns: Columns, maybe_utc: bool) -> tuple[list[Choice], dict[st
 
 
 def _question(problem: str, first: list[Choice], columns: Columns, doubts: Mapping[str, str]) -> SolarjaxError:
-    """It offers the likeliest answers first, and then every other column that follows the sun."""
+    """Return the error that asks for the target.
+
+    It offers the likeliest answers first, and then every other column that follows the sun.
+    """
     offered = {choice.name: "" if len(choice.parts) == 1 else choice.why for choice in first}
     offered |= {as_in_file(name): f"but {why}" for name, why in doubts.items()}
     others = [name for name in columns if as_in_file(name) not in offered]
@@ -272,7 +278,7 @@ def choose_target(
 
 
 def further_parts(choice: Choice, columns: Columns) -> list[str]:
-    """Columns that are numbered like the parts of a sum, and are not in it."""
+    """Return the columns that are numbered like the parts of a sum, and are not in it."""
     forms = {form_of(part) for part in choice.parts} if len(choice.parts) > 1 else set()
     return [
         name for name in columns if name not in choice.parts and form_of(name) in forms and columns[name].nunique() > 1

@@ -49,6 +49,8 @@ class SeveralSites(SolarjaxError):
 
 @dataclass(frozen=True)
 class Ids:
+    """Names the columns that say which site, device or sensor each row is from."""
+
     site: str | None = None
     parts: tuple[str, ...] = ()  # a device, a sensor, or both
 
@@ -63,7 +65,10 @@ def names_a_device(column: str, values: pd.Series) -> bool:
 
 
 def _may_be_an_id(name: str, column: pd.Series, most: int) -> bool:
-    """An id is no reading: it has few values, which are words or whole numbers, and its name gives no quantity."""
+    """Tell whether a column may hold ids.
+
+    An id is no reading: it has few values, which are words or whole numbers, and its name gives no quantity.
+    """
     if unit_of(name) or weather_name(name) or not 1 < column.nunique() <= most:
         return False
     values = as_cells(column.drop_duplicates())
@@ -78,12 +83,12 @@ def _duplicate_share(keys: pd.DataFrame) -> float:
 
 
 def _recurs_at_the_same_stamps(column: pd.Series, shared: np.ndarray) -> bool:
-    """Unlike a flag that happens to tell a doubled hour's rows apart."""
+    """Tell whether an id recurs at shared stamps, unlike a flag that happens to tell a doubled hour's rows apart."""
     return pd.Series(shared).groupby(column.to_numpy(), dropna=False).mean().max() >= 0.5
 
 
 def _key_columns(frame: pd.DataFrame, wall: np.ndarray) -> list[str]:
-    """The fewest columns that leave each row alone at its time; those that name a site first."""
+    """Return the fewest columns that leave each row alone at its time; those that name a site first."""
     keys = pd.DataFrame({"⟨time⟩": wall}, frame.index)
     before = _duplicate_share(keys)
     left = before
@@ -105,7 +110,10 @@ def _key_columns(frame: pd.DataFrame, wall: np.ndarray) -> list[str]:
 
 
 def _taking_turns(frame: pd.DataFrame, wall: np.ndarray) -> list[str]:
-    """Devices that are polled one after the other share no stamp, but each comes back at its own steady pace."""
+    """Return the id column of devices that take turns, if any.
+
+    Devices that are polled one after the other share no stamp, but each comes back at its own steady pace.
+    """
     for name in frame:
         if not _DEVICE.search(normal(name)) or not _may_be_an_id(name, frame[name], min(_MOST_IDS, len(frame) // 2)):
             continue
@@ -118,13 +126,13 @@ def _taking_turns(frame: pd.DataFrame, wall: np.ndarray) -> list[str]:
 
 
 def _files_disagree(frame: pd.DataFrame, keys: pd.DataFrame) -> bool:
-    """True if many times have other readings in other files, and no two in the same file."""
+    """Tell whether many times have other readings in other files, and no two in the same file."""
     times = keys.drop_duplicates()
     return keys.duplicated().sum() > max(5, 0.2 * len(times)) and _duplicate_share(keys.join(frame[FILE_COLUMN])) < 0.01
 
 
 def _pattern_of(names: Sequence[str]) -> str:
-    """One that fits them all, such as `Inverter_1_2024_*.csv`."""
+    """Return a glob pattern that fits all the names, such as `Inverter_1_2024_*.csv`."""
     tokens = [_TOKEN.findall(name) for name in names]
     if len(set(map(len, tokens))) > 1:
         return os.path.commonprefix(list(names)) + "*"
@@ -136,7 +144,7 @@ def _likeness(name: str, other: str) -> int:
 
 
 def owners_of_files(files: pd.Series, wall: np.ndarray) -> pd.Series:
-    """For each row, a name that all the files of its device share: those that follow one another in time."""
+    """Return for each row a name that all its device's files share. Those are files that follow one another in time."""
     spans = (
         pd.Series(wall).groupby(files.to_numpy()).quantile([0.05, 0.95]).unstack().set_axis(["first", "last"], axis=1)
     )
@@ -158,7 +166,7 @@ def owners_of_files(files: pd.Series, wall: np.ndarray) -> pd.Series:
 
 
 def solar_ids(values: pd.Series) -> list[str]:
-    """Where ids are technologies, such as wind and solar, or a measurement and its forecasts: those of measured PV."""
+    """Return the ids of measured PV, where ids are technologies (wind, solar) or a measurement and its forecasts."""
     cells = list(as_cells(values.drop_duplicates()))
     rest = [cell for cell in cells if not (says_other_source(cell) or says_computed(cell) or is_forecast(cell))]
     if len(rest) == len(cells) or any(map(weather_name, rest)):
@@ -167,6 +175,7 @@ def solar_ids(values: pd.Series) -> list[str]:
 
 
 def find_ids(frame: pd.DataFrame, wall: np.ndarray) -> Ids:
+    """Find the columns that say whose each row is. `wall` is each row's time in seconds."""
     if "entity_id" in frame:
         return Ids(parts=("entity_id",))
     cells = frame.drop(columns=FILE_COLUMN, errors="ignore")

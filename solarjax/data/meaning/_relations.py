@@ -36,7 +36,7 @@ _LABEL = re.compile(r"\b(\d+|[abcrst]|east|west|south|north|ost|sud|nord|oost|zu
 
 @dataclass(frozen=True)
 class Choice:
-    """A column, or the parts of a sum."""
+    """A candidate for the target: a column, or the parts of a sum."""
 
     parts: tuple[str, ...]
     why: str
@@ -44,12 +44,12 @@ class Choice:
 
     @property
     def name(self) -> str:
-        """Return it as in the file. A model stores it, and data.target takes it."""
+        """Return the name as in the file. A model stores it, and data.target takes it."""
         return " + ".join(map(as_in_file, self.parts))
 
 
 class Comparison(NamedTuple):
-    """Two measurements of one output."""
+    """Holds how two measurements of one output compare."""
 
     ratio: float  # of the first's energy to the second's; NaN unless they rise and fall together
     first_stops: bool = False  # on some days, while the second goes on
@@ -57,7 +57,7 @@ class Comparison(NamedTuple):
 
 
 def form_of(name: str) -> str:
-    """A name without the number, the letter or the serial number that tells one part from another."""
+    """Return a name without the number, the letter or the serial number that tells one part from another."""
     without_serials = re.sub(r"[A-Za-z\d]*\d[A-Za-z]*\d{4}[A-Za-z\d]*", "0", name)
     return re.sub(r"\b(\d+|[abcrst])\b", "#", normal(without_serials))
 
@@ -84,13 +84,13 @@ def ranks_of(columns: Columns) -> dict[str, PvRank]:
 
 
 def is_a_quantile(name: str, columns: Columns) -> bool:
-    """Such as `P10`, unless it follows `P9`."""
+    """Tell whether a column is named as a quantile, as `P10` is unless it follows `P9`."""
     alike = (other for other in columns if form_of(other) == form_of(name))
     return bool(_QUANTILE.search(normal(name))) and all(_QUANTILE.search(normal(other)) for other in alike)
 
 
 def are_parts(names: Sequence[str], columns: Columns) -> bool:
-    """True for numbered inverters, strings or phases; not for numbered sites, meters or years."""
+    """Tell whether the columns are numbered inverters, strings or phases, and not numbered sites, meters or years."""
     if len(names) < 2 or len({form_of(name) for name in names}) > 1:
         return False
     words = [normal(name).split() for name in names]
@@ -115,7 +115,7 @@ def counts_up(name: str, values: pd.Series) -> bool:
 
 
 def _in_watts(name: str, values: pd.Series) -> pd.Series:
-    """By the hour, so that columns with stamps of their own can be compared."""
+    """Return a column's hourly means in W or Wh, so that columns with stamps of their own can be compared."""
     flow = values[np.isfinite(values)]
     flow = rises_of(flow).dropna() if counts_up(name, flow) else flow
     unit = unit_of(name)
@@ -129,7 +129,7 @@ def _is_their_sum(name: str, parts: Sequence[str], columns: Columns, tolerance: 
 
 
 def total_among(columns: Columns) -> str | None:
-    """The one that is the sum of the others. One that is numbered like them is a part, though it be as large."""
+    """Return the column that is the sum of the others. One that is numbered like them is a part, even if as large."""
     forms = Counter(map(form_of, columns))
     for name in (name for name in columns if forms[form_of(name)] == 1 and len(columns) > 2 - says_total(name)):
         if _is_their_sum(
@@ -140,7 +140,7 @@ def total_among(columns: Columns) -> str | None:
 
 
 def total_of(parts: Sequence[str], columns: Columns) -> str | None:
-    """The column that measures these parts together, after losses of up to a few per cent."""
+    """Return the column that measures these parts together, after losses of up to a few per cent."""
     if len(parts) > 2 and (total := total_among({name: columns[name] for name in parts})):
         return total
     others = [name for name in columns if name not in parts and not (is_other_quantity(name) or weather_name(name))]

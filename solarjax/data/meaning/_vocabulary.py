@@ -8,7 +8,7 @@ from solarjax.data.parsing import as_in_file, normal, unit_of
 
 
 def _words(*lines: str) -> re.Pattern[str]:
-    """Any of the blank-separated stems; `_` is a blank, and ^ and $ mark a word's edges."""
+    """Compile a pattern for any of the blank-separated stems. `_` is a blank, and ^ and $ mark a word's edges."""
     stems = normal(" ".join(lines), keep=r"^$_?|()[].*-").split()
     return re.compile("|".join(s.replace("_", " ").replace("^", r"\b").replace("$", r"\b") for s in stems))
 
@@ -149,18 +149,21 @@ def is_forecast(name: str) -> bool:
 
 
 def has_no_plane(name: str) -> bool:
-    """True for sunlight of which the name does not say where it falls."""
+    """Tell whether a name says irradiance, but not on which plane."""
     return weather_name(name) == "poa_global" and not _WEATHER["poa_global"].search(normal(name))
 
 
 def has_only_irradiances_unit(name: str) -> bool:
-    """True if nothing but W/m2 says that this is sunlight."""
+    """Tell whether nothing in a name but W/m2 says that it is irradiance."""
     return has_no_plane(name) and not _SOME_IRRADIANCE.search(normal(name))
 
 
 @lru_cache(maxsize=4096)
 def weather_name(name: str) -> str | None:
-    """pvlib's name for what a sensor with this name measures. Irradiance of no stated plane counts as the panels'."""
+    """Return pvlib's name for what a sensor with this name measures.
+
+    Irradiance of no stated plane counts as plane-of-array.
+    """
     if name in _WEATHER:
         return name
     words = normal(name)
@@ -181,7 +184,7 @@ def weather_name(name: str) -> str | None:
 
 
 def forecast_of(name: str) -> str | None:
-    """pvlib's name for the weather that this column forecasts; or `cloud_cover`."""
+    """Return pvlib's name for the weather that this column forecasts, or `cloud_cover`, or None."""
     keys = name.split(".")  # of nested JSON, where the last ones may say it all
     for words in (_without_forecast(".".join(keys[first:])) for first in range(len(keys))):
         if found := "cloud_cover" if _CLOUDS.fullmatch(words) else weather_name(words.replace(" ", "_")):
@@ -196,7 +199,7 @@ def _without_forecast(name: str) -> str:
 
 
 def says_only_sunlight(name: str) -> bool:
-    """True for `solar` and the like, which is GHI among weather, and PV output elsewhere."""
+    """Tell whether a name is `solar` or the like, which is GHI among weather, and PV output elsewhere."""
     return bool(_SOME_SUNLIGHT.fullmatch(_without_forecast(as_in_file(name).rpartition(".")[2]))) and not unit_of(name)
 
 
@@ -218,13 +221,13 @@ def says_solar(name: str) -> bool:
 
 
 def says_other_source(name: str) -> bool:
-    """Wind, gas and the like. `Wind Creek PV` is none."""
+    """Tell whether a name says wind, gas or another source than the sun. `Wind Creek PV` does not."""
     words = normal(name)
     return bool(_OTHER_SOURCE.search(words)) and not _SOLAR.search(words.replace("solar", ""))
 
 
 def may_be_an_amount(name: str) -> bool:
-    """True for `production`, which portals use both for power and for the energy of each step."""
+    """Tell whether a name says only `production`, which portals use for both power and the energy of each step."""
     return bool(_PRODUCTION.search(normal(name))) and not _POWER.search(normal(name))
 
 
@@ -248,7 +251,7 @@ def is_vague(name: str) -> bool:
 
 
 def destination_of_pv(name: str) -> str | None:
-    """For a flow such as `PV to grid`: `consumers`, or `other`."""
+    """Return where a flow such as `PV to grid` goes: `consumers` or `other`. Any other name gives None."""
     words = normal(re.sub(r"→|->", " to ", as_in_file(name)))
     if flow := _FLOW.fullmatch(words):
         source, joint, where = flow.groups()
@@ -283,7 +286,7 @@ def says_site(name: str) -> bool:
 
 
 def is_other_flow(name: str) -> bool:
-    """Consumption, grid or battery. A meter is one of these, unless it is a production meter."""
+    """Tell whether a name says consumption, grid or battery. A meter counts, unless it is a production meter."""
     if _DIRECTION.search(name) or says_meter(name):
         return not says_pv(name) or bool(_NOT_PV.search(normal(name)))
     return bool(destination_of_pv(name) or _NOT_PV.search(_SMA_AC_SIDE.sub("", normal(name))))
@@ -298,12 +301,12 @@ def _is_no_output(name: str) -> bool:
 
 
 def is_other_quantity(name: str) -> bool:
-    """Voltage, a price, a forecast, a kind of radiation that we do not use, and the like."""
+    """Tell whether a name says voltage, a price, a forecast, an unused kind of radiation, or the like."""
     return _is_no_output(name) or bool(_IGNORED.search(normal(name)) or _RADIATION.search(normal(name)))
 
 
 class PvRank(NamedTuple):
-    """How well a name fits a whole system's output. Greater is better, and earlier fields count for more."""
+    """Ranks how well a name fits a whole system's output. Greater is better, and earlier fields count for more."""
 
     measured_pv: bool  # not another source, nor a computed value
     whole: bool  # not one string or phase, nor the DC side
@@ -316,7 +319,7 @@ class PvRank(NamedTuple):
 
 
 def pv_rank(name: str) -> PvRank | None:
-    """None if the name cannot be that of PV output."""
+    """Return how well a name fits PV output, or None if it cannot be that."""
     words = normal(name)
     if is_other_flow(name) or _is_no_output(name) or weather_name(name) or re.search(r"\bm ?2\b", words):
         return None
@@ -335,4 +338,5 @@ def pv_rank(name: str) -> PvRank | None:
 
 
 def pv_forecast_rank(name: str) -> PvRank | None:
+    """Return a name's `pv_rank` without its words for a forecast."""
     return pv_rank(_without_forecast(name))

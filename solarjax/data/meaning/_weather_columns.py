@@ -27,7 +27,7 @@ _UNUSED = ("bhi", "bhi_clear")
 
 
 def to_pvlib_units(name: str, column: str, values: np.ndarray, step: int, *, per_step: bool = True) -> np.ndarray:
-    """Degrees Celsius, m/s and W/m2, where the column's name gives another unit.
+    """Convert values to degrees Celsius, m/s and W/m2, where the column's name gives another unit.
 
     With `per_step`, an amount of irradiation is taken to be each `step`'s.
     """
@@ -49,7 +49,7 @@ def to_pvlib_units(name: str, column: str, values: np.ndarray, step: int, *, per
 
 
 def doubt_about_weather(column: str, values: pd.Series) -> str | None:
-    """What in the values speaks against the weather that the column's name says."""
+    """Return what in the values speaks against the weather that the column's name says."""
     name = weather_name(column) or ""
     values = values[np.isfinite(values) & (values > -99)]
     low, high = POSSIBLE.get(name, (-np.inf, np.inf))
@@ -68,14 +68,14 @@ def doubt_about_weather(column: str, values: pd.Series) -> str | None:
 
 
 def sensors_of(name: str, columns: Mapping[str, pd.Series]) -> list[str]:
-    """The columns that hold this weather. The vaguer its name, the later a column comes."""
+    """Return the columns that hold this weather. The vaguer its name, the later a column comes."""
     named = [column for column in columns if weather_name(column) == name]
     named.sort(key=lambda column: (has_no_plane(column), has_only_irradiances_unit(column)))
     return [column for column in named if not doubt_about_weather(column, columns[column])]
 
 
 def weather_columns(columns: Mapping[str, pd.Series]) -> dict[str, str]:
-    """pvlib's name -> the first column that holds it."""
+    """Map pvlib's name for each kind of weather to the first column that holds it."""
     names = dict.fromkeys(name for column in columns if (name := weather_name(column)) and name not in _UNUSED)
     found = {name: sensors[0] for name in names if (sensors := sensors_of(name, columns))}
     is_a_wind_farm = list(found) == ["wind_speed"] and normal(found["wind_speed"]) in _BARE_WIND
@@ -83,7 +83,7 @@ def weather_columns(columns: Mapping[str, pd.Series]) -> dict[str, str]:
 
 
 def with_global_irradiance(frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    """Without GHI, the direct and the diffuse light on level ground add up to it."""
+    """Add GHI where it is missing, as the sum of the direct and the diffuse light on level ground."""
     by_name = {weather_name(column): column for column in reversed(frame.columns)}
     if "ghi" in by_name or not {"bhi", "dhi"} <= by_name.keys():
         return frame
@@ -94,5 +94,5 @@ def with_global_irradiance(frame: pd.DataFrame, findings: Findings) -> pd.DataFr
 
 
 def stamps_radiation_at_the_end(columns: Iterable[str]) -> bool:
-    """True for Open-Meteo's names: it gives the mean before each stamp."""
+    """Tell whether the columns have Open-Meteo's names, whose radiation is the mean before each stamp."""
     return any(re.fullmatch(r"(shortwave|direct|diffuse)_radiation( .*)?", name) for name in columns)

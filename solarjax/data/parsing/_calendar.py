@@ -14,7 +14,7 @@ _ASSUMED_YEAR = 2001
 
 
 def _in_years(wall: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """The same dates and times of day in other years. A 29 February that does not exist there is NaN."""
+    """Move stamps to the same dates and times of day in other years. A 29 February that does not exist there is NaN."""
     times = wall.astype("M8[s]")
     months = times.astype("M8[M]")
     moved = ((years - 1970) * 12 + months.astype(int) % 12).astype("M8[M]")
@@ -23,7 +23,7 @@ def _in_years(wall: np.ndarray, years: np.ndarray) -> np.ndarray:
 
 
 def _running_on(wall: np.ndarray, first_year: int) -> np.ndarray:
-    """In `first_year`, and in the next from where the dates pass New Year."""
+    """Move stamps to `first_year`, and to the next year from where the dates pass New Year."""
     month = wall.astype("M8[s]").astype("M8[M]").astype(int) % 12
     turns = np.round(-np.diff(month, prepend=month[0]) / 12).astype(
         int
@@ -41,7 +41,7 @@ def _with_a_year(wall: np.ndarray, stated: int | None) -> tuple[np.ndarray, str]
 
 
 def _typical_year(wall: np.ndarray) -> np.ndarray | None:
-    """One year, if the stamps run on by the calendar while their year jumps about."""
+    """Return the stamps within one year, if they run on by the calendar while their year jumps about; else None."""
     gaps = np.diff(wall)
     jumps = np.abs(gaps) > 300 * _DAY
     years_apart = gaps[jumps] / _YEAR
@@ -57,7 +57,7 @@ def _typical_year(wall: np.ndarray) -> np.ndarray | None:
 
 
 def on_one_calendar(stamps: Stamps, context: str) -> Stamps:
-    """`context` is the file's name and title."""
+    """Put stamps without a year, or of a typical year, on one calendar. `context` is the file's name and title."""
     timed = np.isfinite(stamps.wall)
     if not timed.any():
         return stamps

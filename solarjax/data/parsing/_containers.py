@@ -75,7 +75,7 @@ def _parquet(raw: bytes, source: str) -> Sheet:
 
 
 def frame_sheet(data: pd.DataFrame | pd.Series, source: str) -> Sheet:
-    """A pandas object as a sheet. An index that holds more than row numbers becomes a column."""
+    """Turn a pandas object into a sheet. An index that holds more than row numbers becomes a column."""
     frame = data.to_frame(data.name or "power") if isinstance(data, pd.Series) else data
     if frame.index.name or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
@@ -146,7 +146,7 @@ class _Opener:
 
 
 def list_files(paths: Sequence[Path]) -> list[Path]:
-    """The paths, with each folder replaced by the files in it, apart from solarjax's own results."""
+    """Return the paths, with each folder replaced by the files in it, apart from solarjax's own results."""
     files = []
     for path in paths:
         if not path.exists():

@@ -31,7 +31,10 @@ def _dates_in(text: str) -> list[str]:
 
 
 def _date_of(sheet: Sheet) -> str | None:
-    """The title's, since a file is often named for the day on which it was fetched."""
+    """Return a sheet's date, from its title or its name.
+
+    The title's comes first, since a file is often named for the day on which it was fetched.
+    """
     title = "\n".join(line for line in sheet.preamble.splitlines() if not _WHEN_MADE.search(line))
     in_title = _dates_in(title)
     in_name = _dates_in(sheet.source.rpartition("[")[2]) or _dates_in(sheet.source)  # a sheet's own name first
@@ -41,7 +44,7 @@ def _date_of(sheet: Sheet) -> str | None:
 
 
 def with_its_date(sheet: Sheet) -> Sheet:
-    """A sheet of one day whose rows carry only the time, with a column for the date."""
+    """Add a column for the date to a sheet of one day whose rows carry only the time."""
     if sheet.frame.empty:
         return sheet
     names = list(sheet.frame)
@@ -63,7 +66,7 @@ def with_its_date(sheet: Sheet) -> Sheet:
 
 
 def _facts(preamble: str) -> dict[str, float]:
-    """Numbers beside their names, or in a row below them."""
+    """Return the metadata's numbers by their names, which stand beside them or in the row above."""
     facts: dict[str, float] = {}
     lines = [line.split(",") for line in preamble.splitlines()]
     for names, cells in itertools.pairwise(lines):
@@ -77,7 +80,7 @@ def _facts(preamble: str) -> dict[str, float]:
 
 
 def with_its_place(sheet: Sheet) -> Sheet:
-    """With the coordinates and the offset from UTC that the metadata gives."""
+    """Return the sheet with the coordinates and the offset from UTC that its metadata gives."""
     facts = _facts(sheet.preamble) if re.search(r"(?i)latitude", sheet.preamble) else {}
     if sheet.site is None and abs(facts.get("latitude", 99)) <= 90 and abs(facts.get("longitude", 999)) <= 180:
         sheet = replace(sheet, site=SiteConfig(facts["latitude"], facts["longitude"], facts.get("elevation")))
@@ -91,7 +94,7 @@ def with_its_place(sheet: Sheet) -> Sheet:
 
 
 def stated_unit(sheet: Sheet) -> str | None:
-    """From a line such as `Unit: kWh`."""
+    """Return the unit that a line of metadata such as `Unit: kWh` gives, if there is just one."""
     lines = (
         line
         for line in sheet.preamble.splitlines()

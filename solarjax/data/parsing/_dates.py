@@ -53,6 +53,8 @@ YEARLESS = 2000  # for dates without a year: a leap year, so that each of them e
 
 @dataclass(frozen=True)
 class Stamps:
+    """Holds each row's time, and how that was read from which columns."""
+
     wall: np.ndarray  # seconds since 1970 on the file's clock; NaN where a row has no time
     offset: np.ndarray | None  # seconds ahead of UTC, where the file says
     columns: tuple[str, ...]
@@ -63,7 +65,7 @@ class Stamps:
 
 
 class UnreadDates(Exception):
-    """Most dates fit no order."""
+    """Signals that most dates fit no order of day, month and year."""
 
 
 def looks_like_time(cell: str) -> bool:
@@ -99,7 +101,7 @@ def _day_number(text: str, order: str) -> float:
 
 
 def _customary_dayfirst(example: str, twelve_hour: bool) -> bool | None:
-    """Dots go with the day first, and AM and PM with the month first."""
+    """Guess whether the day comes first. Dots go with the day first, and AM and PM with the month first."""
     if "." in example:
         return True
     return False if twelve_hour else None
@@ -108,7 +110,7 @@ def _customary_dayfirst(example: str, twelve_hour: bool) -> bool | None:
 def _days(
     cells: pd.Series, dayfirst: bool | None, prefer: bool | None, twelve_hour: bool
 ) -> tuple[np.ndarray, bool | None]:
-    """Day numbers, and whether the day comes first (None where that does not arise)."""
+    """Return the days since 1970, and whether the day comes first (None where that does not arise)."""
     codes, texts = _factorize(cells)
     orders = {"dmy": True, "mdy": False, "ymd": None}
     if dayfirst is not None:
@@ -149,14 +151,14 @@ def second_of_day(text: str) -> float:
 
 
 def zone_offset(text: str) -> float:
-    """Seconds ahead of UTC in `Z`, `+0200`, `UTC-7` or `CEST`; NaN if there are none."""
+    """Return the seconds ahead of UTC in `Z`, `+0200`, `UTC-7` or `CEST`; NaN if there are none."""
     if match := re.search(r"([-+])(\d\d?):?(\d\d)?$", text):
         return (1 if match[1] == "+" else -1) * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
     return 0.0 if text in ("Z", "UTC", "GMT") else _ABBREVIATIONS.get(text, np.nan) * 3600
 
 
 def _usual_form(cells: pd.Series) -> pd.Series:
-    """The date first, and then a time with colons."""
+    """Rewrite stamps to have the date first, and then a time with colons."""
     sample = cells.head(200)
     if not sample.str.contains(r"\d:\d\d.*|\dh\d").any() or sample.head(1).str.match(r"\d{8}:").all():
         for pattern, replacement in (
@@ -174,7 +176,7 @@ def _usual_form(cells: pd.Series) -> pd.Series:
 
 
 def _lacks_years(days: pd.Series) -> bool:
-    """True for dates such as `06/13` and `13 Jun`."""
+    """Tell whether the dates lack a year, as `06/13` and `13 Jun` do."""
     sample = days[days != ""].head(200)
     return len(sample) > 0 and sample.str.fullmatch(r"\d\d?[-/.]\d\d?\.?|\D*\d\d?\D*").mean() > 0.9
 

@@ -20,7 +20,7 @@ def _joined(group: list[Sheet]) -> Sheet:
 
 
 def join_alike(sheets: Sequence[Sheet], findings: Findings) -> list[Sheet]:
-    """Sheets with the same columns become one, so that date order and decimal mark are decided once."""
+    """Join sheets with the same columns into one, so that date order and decimal mark are decided once."""
     groups: dict[tuple, list[Sheet]] = defaultdict(list)
     for sheet in sheets:
         sheet = with_its_date(upright(with_its_place(sheet), findings))

@@ -35,7 +35,7 @@ class _Table:
 
 
 def _whole_number(text: str) -> int | str:
-    """One that no array holds, such as a long serial number, stays text."""
+    """Parse a JSON integer. One that no array holds, such as a long serial number, stays text."""
     return int(text) if len(text) <= 19 else text
 
 
@@ -49,7 +49,7 @@ def _document(text: str) -> Any:
 
 
 def _with_plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
-    """A cell that is still a list or an object holds no reading."""
+    """Replace each cell that is still a list or an object with a word, since it holds no reading."""
     frame = frame.loc[:, ~frame.columns.duplicated()].reset_index(drop=True).infer_objects()
     for name in (name for name in frame if frame[name].dtype == object):
         frame[name] = frame[name].map(lambda cell: "a list" if isinstance(cell, dict | list) else cell)
@@ -83,7 +83,7 @@ def _why_not(table: _Table, main: _Table, longest: _Table) -> str | None:
 
 
 def _with_distinct_names(tables: list[_Table]) -> list[_Table]:
-    """Columns of one name in several tables get the keys that tell those apart, as in `inverter2.power`."""
+    """Prefix columns of one name in several tables with the keys that tell those apart, as in `inverter2.power`."""
     holders = defaultdict(list)
     for number, table in enumerate(tables):
         for name in (name for name in table.frame if name not in table.time_columns):
@@ -100,7 +100,7 @@ def _with_distinct_names(tables: list[_Table]) -> list[_Table]:
 
 
 def _side_by_side(tables: list[_Table]) -> list[_Table]:
-    """Tables with the same times become one."""
+    """Join the tables that have the same times into one."""
     joined: list[_Table] = []
     for table in tables:
         times = table.frame[list(table.time_columns)].to_numpy()
@@ -133,7 +133,7 @@ def _of_several(found: list[Found], source: str, findings: Findings) -> list[_Ta
 
 
 def read_json_sheets(text: str, source: str, findings: Findings) -> list[Sheet] | None:
-    """None if the text is not JSON."""
+    """Return the sheets of a JSON text, or None if the text is not JSON."""
     start = text[:1000].lstrip()
     if not start.startswith(("{", "[")) or (start[0] == "[" and start[1:2].isalpha()):
         return None

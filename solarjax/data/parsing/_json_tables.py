@@ -27,7 +27,7 @@ class Found:
 
 @dataclass(frozen=True)
 class _Context:
-    """What a node's parents say of it."""
+    """Holds what a node's parents say of it."""
 
     path: tuple[str, ...] = ()
     name: str = ""
@@ -52,21 +52,27 @@ def _is_keyed_by_number(node: dict) -> bool:
 
 
 def _size(node: Any) -> int:
-    """Of the longest run of values in it."""
+    """Return the length of the longest run of values in a node."""
     if isinstance(node, dict):
         return len(node) if _is_a_series(node) else max(map(_size, node.values()), default=0)
     return max([len(node), *map(_size, node[:3])]) if isinstance(node, list) else 0
 
 
 def _of_statistics(frame: pd.DataFrame, plain: str) -> tuple[pd.DataFrame, str]:
-    """Rows with a `start` and an `end`: a change is energy, and a running total is that of the end."""
+    """Return rows with a `start` and an `end` with the one that applies, and `energy` if they hold that.
+
+    A change is energy and keeps its start. A running total is that of the end.
+    """
     if not {"start", "end"} <= set(frame) or plain in ("y", "mean"):
         return frame, ""
     return frame.drop(columns="end" if plain == "change" else "start"), "energy"
 
 
 def _found(frame: pd.DataFrame, context: _Context) -> Found:
-    """A column with a plain name, such as `value`, takes its name and unit from its parents."""
+    """Return a frame as a found table.
+
+    A column with a plain name, such as `value`, takes its name and unit from its parents.
+    """
     frame = frame.rename(columns=str)
     frame = frame.loc[:, ~frame.columns.duplicated()]
     if context.start:
@@ -104,7 +110,7 @@ def _column(values: Any) -> pd.Series:
 
 
 def _units_by_totals(records: list[dict]) -> dict[str, str]:
-    """A list whose sum stands beside it, as `total_kwh`, has that unit."""
+    """Return the units of the lists whose sum stands beside them under a name with a unit, such as `total_kwh`."""
     units = {}
     for record in records[:_SAMPLE]:
         totals = {key: _numbers([value])[0] for key, value in record.items() if unit_of(key) and not _size(value)}
@@ -120,7 +126,10 @@ def _units_by_totals(records: list[dict]) -> dict[str, str]:
 
 
 def _with_its_tags(record: dict) -> dict:
-    """The fields of a small object in it, such as `tags` or a `name` in several languages, as its own."""
+    """Return a record with the fields of its small objects as its own.
+
+    Such objects are `tags`, or a `name` in several languages.
+    """
     own = dict(record)
     for key, child in record.items():
         if isinstance(child, dict) and child and not _size(child) and all(isinstance(v, str) for v in child.values()):
@@ -133,7 +142,7 @@ def _axis_in(node: dict) -> list | None:
 
 
 def _nested(records: list[dict], context: _Context) -> Iterator[Found]:
-    """The tables inside records. Those under one key are joined, with the fields that say whose each row is."""
+    """Yield the tables inside records. Those under one key are joined, with the fields that say whose each row is."""
     records = [_with_its_tags(record) for record in records]
     ids = [
         key
@@ -237,7 +246,7 @@ def _of_dict(node: dict, context: _Context) -> Iterator[Found]:
 
 
 def _has_times(columns: dict) -> bool:
-    """For pandas' columns, whose rows are keyed by number."""
+    """Tell whether columns whose rows are keyed by number are a table as pandas writes it."""
     return all("1" in column for column in columns.values()) or any(is_time(column["0"]) for column in columns.values())
 
 
@@ -266,7 +275,7 @@ def _of_list(node: list, context: _Context) -> Iterator[Found]:
 
 
 def tables_in(node: Any, context: _Context | None = None) -> Iterator[Found]:
-    """Some have the columns of `_json_times` in place of times."""
+    """Yield the tables in a JSON node. Some have the columns of `_json_times` in place of times."""
     if node and isinstance(node, dict):
         yield from _of_dict(node, context or _Context())
     elif node and isinstance(node, list):

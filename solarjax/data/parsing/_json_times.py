@@ -46,7 +46,10 @@ def _has_a_date(value: Any) -> bool:
 
 
 def start_in(node: dict, is_a_record: bool) -> str | None:
-    """The date or moment that a node's children count from. A reply's own time stamp is not that, but a record's is."""
+    """Return the date or moment that a node's children count from.
+
+    A reply's own time stamp is not that, but a record's is.
+    """
     dated = {
         normal(key): str(value)
         for key, value in node.items()
@@ -59,7 +62,7 @@ def start_in(node: dict, is_a_record: bool) -> str | None:
 
 
 def step_in(node: dict) -> float | None:
-    """Seconds, from such as `"interval": 900`, `"step_minutes": 15` or `"resolution": "PT15M"`."""
+    """Return the step in seconds, from such as `"interval": 900`, `"step_minutes": 15` or `"resolution": "PT15M"`."""
     for key, value in node.items():
         if _STEP.search(normal(key)) and isinstance(value, str | int | float):
             words = normal(f"{key} {value}").split()
@@ -72,7 +75,7 @@ def step_in(node: dict) -> float | None:
 
 
 def seconds_of_keys(keys: np.ndarray, step: float | None) -> np.ndarray | None:
-    """For sorted whole numbers that count steps, hours, minutes, seconds or milliseconds."""
+    """Convert to seconds sorted whole numbers that count steps, hours, minutes, seconds or milliseconds."""
     gap = np.median(np.diff(keys))
     if gap == 1:
         return keys * (step or 3600) if step or keys[-1] <= 24 else None
@@ -91,7 +94,10 @@ def _moment(start: str) -> datetime | None:
 
 
 def _seconds_of_slots(frame: pd.DataFrame, source: str, findings: Findings) -> pd.Series | None:
-    """A day of 23 or 25 hours lacks or repeats one of its small hours. The last day may have just begun."""
+    """Return the second of the day for each position in a day's list.
+
+    A day of 23 or 25 hours lacks or repeats one of its small hours. The last day may have just begun.
+    """
     days = frame[frame[SLOT] == 0]
     whole = days[SLOTS][days[SLOTS].isin(PARTS_OF_A_DAY)]
     if len(whole) * 3 < len(days):
@@ -130,7 +136,10 @@ def _has_dates(frame: pd.DataFrame) -> bool:
 
 
 def with_times(frame: pd.DataFrame, source: str, findings: Findings) -> pd.DataFrame:
-    """In place of the columns above. Values that they cannot place stay without a time."""
+    """Replace the columns START, SECONDS, SLOT and SLOTS with times.
+
+    Values that they cannot place stay without a time.
+    """
     if START not in frame or frame.empty:
         return frame
     own = frame.drop(columns=[START, SECONDS, SLOT, SLOTS], errors="ignore")

@@ -37,12 +37,15 @@ def _kind_of_shape(shape: str) -> str:
 
 
 def _kind(cell: str) -> str:
-    """It does not depend on which digits a cell has, so few cells need a closer look."""
+    """Classify a cell as missing, time, number or text.
+
+    That does not depend on which digits a cell has, so few cells need a closer look.
+    """
     return _kind_of_shape(cell.translate(_ZEROS))
 
 
 def _bare(cell: str) -> str:
-    """Without the ="..." or the apostrophe that keeps a spreadsheet from converting a cell."""
+    """Strip the ="..." or the apostrophe that keeps a spreadsheet from converting a cell."""
     cell = cell.strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
 
@@ -65,14 +68,17 @@ def _fits(row: Kinds, usual: Kinds) -> bool:
 
 
 def _is_reading_too(row: Kinds, usual: Kinds) -> bool:
-    """For a row of another shape, such as one device's among several. No header has a time under the time column."""
+    """Tell whether a row of another shape, such as one device's among several, is a reading too.
+
+    No header has a time under the time column.
+    """
     if "time" in usual:
         return any(kind == wanted == "time" for kind, wanted in zip(row, usual)) and len(row) > 1
     return len(row) == len(usual) and row[0] == usual[0] == "number" and row.count("number") > row.count("text")
 
 
 def _first_reading(rows: list[list[str]]) -> int | None:
-    """The first row that is shaped like the bulk below it, or the first of the readings just above that."""
+    """Find the first row that is shaped like the bulk below it, or the first of the readings just above that."""
     kinds = [tuple(map(_kind, row)) for row in rows]
     usual = _usual_shape(kinds)
     if usual is None:
@@ -89,12 +95,12 @@ def _first_reading(rows: list[list[str]]) -> int | None:
 
 
 def _to_width(row: list[str], width: int) -> list[str]:
-    """Padded with empty cells, or cut."""
+    """Pad a row with empty cells, or cut it, to `width`."""
     return [*row, *[""] * width][:width]
 
 
 def _header_rows(above: list[list[str]], width: int, filled: int) -> list[list[str]]:
-    """The rows just above the readings that are about as wide as their `filled` columns, or give units."""
+    """Return the rows just above the readings that are about as wide as their `filled` columns, or give units."""
     block: list[list[str]] = []
     for row in reversed(above):
         if sum(map(bool, row[:width])) >= max(2, filled / 2) or any(map(is_unit, row[1:])):
@@ -107,7 +113,10 @@ def _header_rows(above: list[list[str]], width: int, filled: int) -> list[list[s
 
 
 def _is_a_fact(row: list[str]) -> bool:
-    """Such as `Max kWp, 73.25`. A whole number may be the name of a column, and so may a row of hours."""
+    """Tell whether a row is a name and a number, such as `Max kWp, 73.25`.
+
+    A whole number may be the name of a column, and so may a row of hours.
+    """
     cells = [cell for cell in row if cell]
     return len(cells) == 2 and _kind(cells[0]) == "text" and bool(re.fullmatch(r"-?\d+[.,]\d+(e[-+]\d+)?", cells[1]))
 
@@ -122,7 +131,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 def _names(above: list[list[str]], body: list[list[str]], width: int) -> list[str]:
-    """Column names from the rows above the first reading, each with its unit if a row gives one."""
+    """Return the column names from the rows above the first reading, each with its unit if a row gives one."""
     used = [i for i in range(width) if any(row[i] for row in body if i < len(row))]
     block = _header_rows(above, width, max(used, default=0) + 1)
     units = [row for row in block if sum(map(is_unit, row[1:])) * 2 >= max(1, sum(map(bool, row[1:])))]
@@ -143,7 +152,7 @@ def _names(above: list[list[str]], body: list[list[str]], width: int) -> list[st
 
 
 def _check_width(header: list[str], body: list[list[str]], width: int, source: str) -> None:
-    """Stops at a header that is narrower than the readings, since the names might then sit on the wrong columns."""
+    """Stop at a header that is narrower than the readings, since the names might then sit on the wrong columns."""
     if not any(header) or len(header) >= width or any(map(is_unit, header)) or not all(row[-1] for row in body[:5]):
         return
     problem = f"{source}: the header has {len(header)} columns, but the rows below it have {width}."
@@ -153,7 +162,7 @@ def _check_width(header: list[str], body: list[list[str]], width: int, source: s
 
 
 def _check_columns(row: list[str], source: str) -> None:
-    """Time may run across any number of columns."""
+    """Stop at a row with too many columns, unless time runs across them, which may take any number."""
     if len(row) > LIMITS["columns"] and _kind(_bare(row[len(row) // 2])) != "time":
         check_limit("columns", len(row), source)
 
@@ -190,7 +199,7 @@ def _find_table(rows: list[list[str]], source: str, findings: Findings) -> tuple
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    """The first delimiter that cuts most lines into several cells, one of them a number."""
+    """Return the first delimiter that cuts most lines into several cells, one of them a number."""
     for mark in "\t;|, ":
         rows = [row for row in csv.reader(lines, delimiter=mark, skipinitialspace=True) if row]
         useful = sum(len(row) > 1 and any(_kind(_bare(c)) in ("number", "time") for c in row) for row in rows)
@@ -274,7 +283,7 @@ def _cell_text(cell: Any) -> str:
 
 
 def read_cells(cells: list[list[Any]], source: str, findings: Findings) -> Sheet:
-    """A workbook's sheet."""
+    """Find the table in the cells of a workbook's sheet."""
     rows = [[_cell_text(cell) for cell in row] for row in cells]
     if rows and len(rows[0]) == 1:  # a CSV file that was opened with the wrong delimiter
         return read_delimited("\n".join(row[0] for row in rows), source, findings)

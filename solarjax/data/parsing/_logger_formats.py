@@ -42,7 +42,10 @@ def _pvoutput(text: str, source: str) -> Sheet:
 
 
 def _solar_log(text: str, source: str, findings: Findings) -> Sheet:
-    """`time|inverter|inverter`. An inverter's fields are its AC power, then a varying number of others."""
+    """Read Solar-Log's records, `time|inverter|inverter`.
+
+    An inverter's fields are its AC power, then a varying number of others.
+    """
     rows = []
     for record in _SOLAR_LOG.findall(text):
         stamp, *inverters = record.split("|")
@@ -53,7 +56,7 @@ def _solar_log(text: str, source: str, findings: Findings) -> Sheet:
 
 
 def _nem12(text: str, source: str, findings: Findings) -> Sheet:
-    """AEMO's meter data. A 200 record opens a channel, and each 300 record is a day of it."""
+    """Read aEMO's meter data. A 200 record opens a channel, and each 300 record is a day of it."""
     channels: dict[tuple[str, str], list[pd.Series]] = defaultdict(list)
     for record in csv.reader(text.splitlines()):
         if record[:1] == ["200"]:
@@ -73,7 +76,7 @@ def _nem12(text: str, source: str, findings: Findings) -> Sheet:
 
 
 def read_logger_format(text: str, source: str, findings: Findings) -> Sheet | None:
-    """None if the format is none of these."""
+    """Read PVOutput's, Solar-Log's or the NEM12 format. Return None if the text is none of these."""
     head = text[:2000]
     if _PVOUTPUT.match(head) and (";" in head or head.split("\n")[0].count(",") == 10):
         return _pvoutput(text, source)

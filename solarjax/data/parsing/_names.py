@@ -48,7 +48,7 @@ _UNIT_CELL = re.compile(
 
 @lru_cache(maxsize=4096)
 def normal(name: str, keep: str = "") -> str:
-    """Lower-case words without accents: `GridMs.TotW` becomes `grid ms tot w`."""
+    """Return a name as lower-case words without accents: `GridMs.TotW` becomes `grid ms tot w`."""
     name = re.sub(r"(?<![A-Za-z])([kKMG]W[hH]?)(?![a-z])|(?<=[a-z])(kWh?)", lambda m: f" {m[0].lower()} ", name)
     name = re.sub(
         r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name
@@ -58,16 +58,17 @@ def normal(name: str, keep: str = "") -> str:
 
 
 def matches(cells: pd.Series, pattern: str) -> np.ndarray:
-    """Which cells contain the pattern, at Arrow's speed."""
+    """Mark the cells that contain the pattern, at Arrow's speed."""
     return pc.match_substring_regex(pa.array(cells, pa.large_string()), pattern).to_numpy(zero_copy_only=False)
 
 
 def with_unit(name: str, unit: str) -> str:
-    """A column's name with a unit, or other words, that the file gives elsewhere, such as in a row below."""
+    """Add to a column's name a unit, or other words, that the file gives elsewhere, such as in a row below."""
     return f"{name} ⟨{unit}⟩"
 
 
 def as_in_file(name: str) -> str:
+    """Return a column's name without what `with_unit` added to it."""
     return re.sub(r" ⟨.*⟩", "", name)
 
 

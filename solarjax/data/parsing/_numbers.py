@@ -27,7 +27,7 @@ def _any(cells: pd.Series, pattern: str) -> bool:
 
 
 def _proven_mark(cells: pd.Series) -> str | None:
-    """The decimal mark, if some cell can be read in only one way."""
+    """Return the decimal mark, if some cell can be read in only one way."""
     proven = []
     for name, mark, other in (("point", r"\.", ","), ("comma", ",", r"\.")):
         decimal = (
@@ -58,12 +58,12 @@ def _mark_by_whole_numbers(cells: pd.Series, factor: np.ndarray | float) -> str 
 
 
 def _plain(cells: pd.Series) -> pd.Series:
-    """Full-width digits, as East Asian keyboards give them, become ordinary ones."""
+    """Strip the cells, and turn full-width digits, as East Asian keyboards give them, into ordinary ones."""
     return (cells.str.normalize("NFKC") if _any(cells, "[０-９]") else cells).str.strip()
 
 
 def _tidy(cells: pd.Series) -> tuple[pd.Series, np.ndarray | float, str | None]:
-    """(bare numerals, the factor to one unit, that unit) for cells such as `1 200 W` and `1,3 kW`."""
+    """Return (bare numerals, the factor to one unit, that unit) for cells such as `1 200 W` and `1,3 kW`."""
     if not _any(cells, r"^.*\d.*[^\d.,]$|[^-\d.,].*\d"):
         return cells, 1.0, None
     cells = cells.str.replace("[\\s\xa0\u202f'’\"=]", "", regex=True).str.replace("−", "-")

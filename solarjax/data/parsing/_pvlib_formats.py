@@ -20,7 +20,7 @@ _MIDC_ZONES = r"(EST|CST|MST|PST|HST)"
 
 @contextmanager
 def _as_file(text: str) -> Iterator[Path]:
-    """For readers that take only a path."""
+    """Yield the path of a temporary file that holds the text, for readers that take only a path."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "data.dat"
         path.write_text(text, encoding="ascii", errors="replace")
@@ -119,7 +119,10 @@ _FORMATS = {
 
 
 def read_pvlib_format(text: str, source: str) -> Sheet | None:
-    """None if the format is none of these, or was re-saved past what its reader takes."""
+    """Read a weather format that pvlib knows.
+
+    Return None if the text is none of these, or was re-saved past what its reader takes.
+    """
     read = next((read for opening, read in _FORMATS.items() if re.match(opening, text[:4000])), None)
     if read is None:
         return None

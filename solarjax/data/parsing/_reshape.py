@@ -25,7 +25,7 @@ _PERIOD_WORDS = frozenset(
 
 
 def _clock_seconds(names: list[str]) -> np.ndarray | None:
-    """For `00:30`, `00:00-00:30` or `KWH_0030`."""
+    """Return the seconds of the day for column names such as `00:30`, `00:00-00:30` or `KWH_0030`."""
     plain = [as_in_file(name) for name in names]
     if all(re.fullmatch(rf"\D*{CLOCK}( ?[-~] ?{CLOCK})?\D*", name) for name in plain):
         seconds = np.array([second_of_day(re.split(r"(?<=[\dMm]) ?[-~] ?(?=\d)", name)[0]) for name in plain])
@@ -37,7 +37,7 @@ def _clock_seconds(names: list[str]) -> np.ndarray | None:
 
 
 def _numbered_seconds(names: list[str]) -> np.ndarray | None:
-    """For hours such as `0.5` or `13시`, or for periods that are counted through the day."""
+    """Return the seconds of the day for hours such as `0.5` or `13시`, or for periods counted through the day."""
     numbers = np.array([float(re.findall(r"\d+(?:[.,]\d+)?", name)[0].replace(",", ".")) for name in names])
     words = set(normal(re.sub(r"[\d.,]+", " ", as_in_file(names[0]))).split()) - UNITS.keys()
     if words == {"column"}:  # no header
@@ -51,7 +51,7 @@ def _numbered_seconds(names: list[str]) -> np.ndarray | None:
 
 
 def _runs(names: Iterable[str]) -> Iterator[list[str]]:
-    """Neighbouring columns whose names differ only in their numbers, the longest run first."""
+    """Return the runs of neighbouring columns whose names differ only in their numbers, the longest first."""
     runs = itertools.groupby(names, lambda name: re.sub(r"(?i)\d+([.,:]\d+)*( ?[ap]m)?", "0", name))
     return iter(sorted((list(run) for form, run in runs if "0" in form), key=len, reverse=True))
 
@@ -62,7 +62,7 @@ def _holds_numbers(column: pd.Series) -> bool:
 
 
 def _times_of_day(frame: pd.DataFrame) -> dict[str, float]:
-    """The columns that stand for the times of a day, with their seconds."""
+    """Return the columns that stand for the times of a day, with their seconds."""
     names = next(_runs(frame.columns), [])
     if len(names) < _FEWEST_TIMES:
         return {}
@@ -79,7 +79,7 @@ def _times_of_day(frame: pd.DataFrame) -> dict[str, float]:
 
 
 def _melted(sheet: Sheet, across: Mapping[str, str], name: str, findings: Findings) -> Sheet:
-    """`across` gives the text that each of its columns puts into the new column `name`."""
+    """Stack the columns `across` into rows. `across` gives the text that each puts into the new column `name`."""
     frame = sheet.frame
     others = [column for column in frame if column not in across]
     totals = [c for c in others if unit_of(c) or re.search(r"(?i)tota|sum|gesamt|합계|合計|max|min|average", c)]
@@ -94,7 +94,7 @@ def _melted(sheet: Sheet, across: Mapping[str, str], name: str, findings: Findin
 
 
 def upright(sheet: Sheet, findings: Findings) -> Sheet:
-    """With one row a time, if the sheet has one row a day, a row for each sensor, or a column for each day."""
+    """Reshape a sheet to a row for each time, if it has a row for each day or sensor, or a column for each day."""
     frame = sheet.frame
     if frame.shape[1] < 3 or frame.empty:
         return sheet

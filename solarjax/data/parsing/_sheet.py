@@ -22,7 +22,7 @@ class NoTable(SolarjaxError):
 
 @dataclass
 class Findings:
-    """What was decided and why, what looks wrong, and all that was set aside."""
+    """Holds what was decided and why, what looks wrong, and all that was set aside."""
 
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -47,12 +47,12 @@ class Findings:
             faults[fault] = faults.get(fault, 0) + int(number)
 
     def skip_rows(self, number: int, why: str) -> None:
-        """Rows that hold no readings, or that the user asked to leave out."""
+        """Count rows that hold no readings, or that the user asked to leave out."""
         if number:
             self.unused_rows[why] = self.unused_rows.get(why, 0) + int(number)
 
     def drop_rows(self, source: str, number: int, why: str, *, tolerated: int = _FEW_ROWS) -> None:
-        """Rows that may hold readings."""
+        """Count rows that are left out but may hold readings, with a notice if there are more than `tolerated`."""
         self.skip_rows(number, why)
         if number > tolerated:
             self.notices.append(_ROWS_DROPPED(source=source, rows=int(number), why=why))
@@ -74,7 +74,7 @@ class Sheet:
 
 
 def without_exponent(cell: str) -> str:
-    """A workbook's number as its user sees it."""
+    """Return a workbook's number as its user sees it."""
     return f"{float(cell):.10g}" if re.fullmatch(r"-?\d\.\d{15}e[-+]\d+", cell) else cell
 
 
@@ -83,7 +83,7 @@ def _shown(cell: object) -> str:
 
 
 def shown_rows(rows: Iterable[Sequence[object]], most_columns: int = 7) -> str:
-    """The start of a table, for a message. Nothing in it can steer a terminal."""
+    """Format the start of a table for a message. Nothing in it can steer a terminal."""
     lines = []
     for row in itertools.islice(rows, 4):
         cells = map(_shown, row[:most_columns])

@@ -56,14 +56,14 @@ class NoDates(SolarjaxError):
 
 
 def as_cells(column: pd.Series) -> pd.Series:
-    """As text, with whole numbers written whole."""
+    """Return a column as text, with whole numbers written whole."""
     if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 == 0).all() and not (column.abs() > 2**62).any():
         column = column.astype("Int64")
     return column.astype("str").fillna("").str.strip().str.strip("='\"").str.replace("[\xa0\u202f]", " ", regex=True)
 
 
 def is_bookkeeping(name: str) -> bool:
-    """True for the time at which a row was written, which need not be that of its reading."""
+    """Tell whether a name says the time at which a row was written, which need not be that of its reading."""
     return bool(_BOOKKEEPING.search(normal(name)))
 
 
@@ -72,7 +72,7 @@ def _numeric(column: pd.Series) -> pd.Series:
 
 
 def _seconds_of_numbers(value: pd.Series) -> pd.Series:
-    """Times of day written as 130500, 1305, 13 or 0.545, or as the number of a period that ends then."""
+    """Convert to seconds times of day written as 130500, 1305, 13, 0.545, or the number of a period that ends then."""
     distinct = np.unique(value.dropna())
     most = distinct[-1] if len(distinct) else 0
     if most > 2400 and value.quantile(0.99) <= 2400:  # a few damaged cells must not change how all are read
@@ -101,7 +101,7 @@ def _clock_seconds(column: pd.Series) -> pd.Series:
 
 
 def _clock_text(column: pd.Series) -> pd.Series:
-    """Without a spreadsheet's zero date, or the end of a range."""
+    """Return times of day as text, without a spreadsheet's zero date or the end of a range."""
     text = as_cells(column).str.replace(r"^(1899|190\d|1970)-\S+ | ?[-~] ?\d\d?:\d\d$", "", regex=True)
     return text.str.replace(r"^(\d\d?)\.(\d\d ?[AaPp])", r"\1:\2", regex=True)
 
@@ -112,7 +112,10 @@ def _is_clock(sample: pd.Series) -> bool:
 
 
 def role_of(name: str, column: pd.Series) -> str | None:
-    """`stamp`, `date`, `clock`, `epoch`, `serial`, `packed`, `hours` (as yyyymmddhh) or None."""
+    """Return which kind of time a column holds, or None.
+
+    The kinds are `stamp`, `date`, `clock`, `epoch`, `serial`, `packed` and `hours` (as yyyymmddhh).
+    """
     if pd.api.types.is_datetime64_any_dtype(column):
         # The zone first: in some, a day has no midnight or two.
         return "stamp" if column.dt.tz or (column.dropna() != column.dropna().dt.normalize()).any() else "date"
@@ -138,7 +141,7 @@ def role_of(name: str, column: pd.Series) -> str | None:
 
 
 def _counts_through_the_day(column: pd.Series, days: np.ndarray) -> bool:
-    """True for numbers that tell a day's rows apart, in steady steps, and are the same every day."""
+    """Tell whether a column's numbers tell a day's rows apart, in steady steps, and are the same every day."""
     rows = pd.DataFrame({"day": days, "value": _numeric(column).to_numpy()}).dropna()
     if len(rows) < 0.8 * len(column) or not rows["value"].between(0, 240000).all():
         return False
@@ -151,7 +154,7 @@ def _counts_through_the_day(column: pd.Series, days: np.ndarray) -> bool:
 
 
 def _clock_name(frame: pd.DataFrame, roles: dict[str, str], taken: Collection[str], days: np.ndarray) -> str | None:
-    """The column with the time of day: by how it is written, by its name, or by how its numbers run."""
+    """Find the column with the time of day: by how it is written, by its name, or by how its numbers run."""
     if written := next((name for name, role in roles.items() if role == "clock"), None):
         return written
     if len(days) > 2 and len(pd.unique(days)) == len(days):
@@ -198,7 +201,10 @@ def _from_parts(frame: pd.DataFrame, roles: dict[str, str]) -> Stamps | None:
 
 
 def _from_stamps(frame: pd.DataFrame, names: list[str], dayfirst: bool | None, prefer: bool | None) -> Stamps:
-    """Of several such columns, the first that is well filled. An export time, the same in every row, is none."""
+    """Read the first well-filled one of these columns of stamps.
+
+    An export time, the same in every row, is passed over.
+    """
     samples = {name: as_cells(frame[name].iloc[:: max(1, len(frame) // 999)]) for name in names}
     filled = {name: (sample != "").mean() if sample.nunique() > 1 else 0 for name, sample in samples.items()}
     name = next(name for name in names if filled[name] >= 0.98 * max(filled.values()))
@@ -214,7 +220,7 @@ def _from_stamps(frame: pd.DataFrame, names: list[str], dayfirst: bool | None, p
 def _from_days(
     frame: pd.DataFrame, day: str, roles: dict[str, str], dayfirst: bool | None, prefer: bool | None
 ) -> Stamps:
-    """A column of dates, and perhaps one of times of day."""
+    """Read stamps from a column of dates, and perhaps one of times of day."""
     if roles[day] == "serial":
         stamps = Stamps(
             ((_numeric(frame[day]) - _SERIAL_OF_1970) * _DAY).round().to_numpy(),
@@ -243,7 +249,7 @@ def _from_days(
 
 
 def _roles(frame: pd.DataFrame) -> dict[str, str]:
-    """Without bookkeeping, if the other columns tell the rows apart as well."""
+    """Return each time column's role. Times of writing are left out, if the others tell the rows apart as well."""
     roles = {name: role for name in frame if name != FILE_COLUMN and (role := role_of(name, frame[name]))}
     own = {name: role for name, role in roles.items() if not is_bookkeeping(name)}
     if own != roles and set(own.values()) - {"clock"}:
@@ -253,7 +259,7 @@ def _roles(frame: pd.DataFrame) -> dict[str, str]:
 
 
 def _counts_like_unix_time(column: pd.Series) -> bool:
-    """For a column of any name: from 2001 on, in seconds or milliseconds, and at a steady pace."""
+    """Tell whether a column of any name holds Unix time: from 2001 on, in seconds or milliseconds, at a steady pace."""
     values = np.unique(_numeric(column.head(1000)).dropna())
     if len(values) < 3 or not (1e9 < values[0] < values[-1] < 4e9 or 1e12 < values[0] < values[-1] < 4e12):
         return False
@@ -268,7 +274,7 @@ def _from_epoch(frame: pd.DataFrame, name: str) -> Stamps:
 
 
 def with_offset_of_epoch(stamps: Stamps, frame: pd.DataFrame) -> Stamps:
-    """Stamps without a zone have one after all, if another column gives the same moments as Unix time."""
+    """Give stamps without a zone their offset from UTC, if another column has the same moments as Unix time."""
     epochs = (name for name in frame if role_of(name, frame[name]) == "epoch")
     if stamps.offset is not None or (name := next(epochs, None)) is None:
         return stamps
@@ -302,7 +308,7 @@ def _found_stamps(sheet: Sheet, dayfirst: bool | None, prefer: bool | None) -> S
 
 
 def _stated_offset(sheet: Sheet, stamps: Stamps) -> float | None:
-    """In a time column's name, such as `Time (UTC+1)` or `MST`; or else the format's own."""
+    """Return the offset from UTC in a time column's name, such as `Time (UTC+1)` or `MST`, or else the format's own."""
     for name in stamps.columns:
         if zone := re.search(r"(UTC|GMT)([-+]\d\d?(:?\d\d)?)?", name.upper()):
             return zone_offset(zone[0])
@@ -312,7 +318,10 @@ def _stated_offset(sheet: Sheet, stamps: Stamps) -> float | None:
 
 
 def parse_stamps(sheet: Sheet, dayfirst: bool | None, prefer: bool | None) -> Stamps:
-    """`dayfirst` is the user's word; `prefer` settles only what the dates leave open."""
+    """Find and read a sheet's time stamps.
+
+    `dayfirst` is the user's word; `prefer` settles only what the dates leave open.
+    """
     stamps = on_one_calendar(_found_stamps(sheet, dayfirst, prefer), f"{sheet.preamble}\n{sheet.source}")
     offset = _stated_offset(sheet, stamps)
     if stamps.offset is None and offset is not None:

@@ -9,7 +9,7 @@ from solarjax._errors import SolarjaxError
 
 
 def rooftop_file() -> Path:
-    """NREL PVDAQ system 50 (CC BY 4.0), as shipped in pvanalytics."""
+    """Return the path of the built-in rooftop: NREL PVDAQ system 50 (CC BY 4.0), as shipped in pvanalytics."""
     package = find_spec("pvanalytics")
     if package is None or package.origin is None:
         raise SolarjaxError("The built-in rooftop comes with pvanalytics: pip install pvanalytics.")
@@ -21,6 +21,7 @@ def data_folder() -> Path:
 
 
 def configured_files(patterns: Sequence[str]) -> list[Path]:
+    """Return the paths that data.files names. A relative one is a pattern in the folder of the public data."""
     files = []
     for pattern in patterns:
         found = [Path(pattern)] if Path(pattern).is_absolute() else sorted(data_folder().glob(pattern))

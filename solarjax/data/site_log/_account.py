@@ -27,7 +27,7 @@ def _reason(name: str, values: pd.Series) -> str:
 
 
 def account_for(groups: Sequence[Series], used: Collection[str], findings: Findings) -> None:
-    """Gives a reason for every numeric column that is not `used`, and for every sheet that has none that is."""
+    """Give a reason for every numeric column that is not `used`, and for every sheet that has none that is."""
     for group in groups:
         for name in (name for name in group.frame if name not in used):
             findings.unused_columns.setdefault(as_in_file(name), _reason(name, group.frame[name]))
@@ -47,7 +47,7 @@ def _grouped(reasons: Mapping[str, str]) -> Iterator[str]:
 
 
 def left_out(findings: Findings) -> list[str]:
-    """One sentence for each reason."""
+    """Return what was left out, in one sentence for each reason."""
     lines = [
         f"Left out {line}"
         for reasons in (findings.unused_sheets, findings.unused_columns)

@@ -14,7 +14,7 @@ _UNIT_WORD = re.compile(r" ?\b(units?|uom|einheit|eenheid|unite|unidad)\b")
 
 
 def value_column(numbers: pd.DataFrame, has_ids: bool) -> str | None:
-    """The column whose name leaves it to other columns to say what it holds."""
+    """Return the column whose name leaves it to other columns to say what it holds."""
     if plain := next((name for name in numbers if _PLAIN_VALUE.fullmatch(normal(as_in_file(name)))), None):
         return plain
     lone = numbers.columns[0] if numbers.shape[1] == 1 and has_ids else None
@@ -40,7 +40,7 @@ def _unit_column(text: pd.DataFrame) -> str | None:
 
 
 def _owner_of(unit: str, numbers: pd.DataFrame, order: list[str], units: list[str]) -> str | None:
-    """The column whose unit this column gives: the one that it is named for, or of several its neighbour."""
+    """Return the column whose unit this column gives: the one that it is named for, or of several its neighbour."""
     named_for = _UNIT_WORD.sub("", normal(unit)).strip()
     if named := next((name for name in numbers if normal(as_in_file(name)) in (named_for, f"{named_for} value")), None):
         return named
@@ -50,14 +50,14 @@ def _owner_of(unit: str, numbers: pd.DataFrame, order: list[str], units: list[st
 
 
 def _in_one_unit(values: pd.Series, units: pd.Series) -> pd.Series:
-    """For rows that give W here and kW there: in the unit of the first."""
+    """Convert rows that give W here and kW there to the unit of the first."""
     units = as_cells(units)
     sizes = units.map({cell: unit.size for cell in units.dropna().unique() if (unit := UNITS.get(str(cell).lower()))})
     return values * (sizes / sizes.dropna().iloc[0]).fillna(1) if sizes.nunique() > 1 else values
 
 
 def _described(name: str, values: pd.Series, text: pd.DataFrame, unit: str | None) -> tuple[str, pd.Series]:
-    """A name for `values` with what the `text` of their rows says of them all."""
+    """Return a name for `values` with what the `text` of their rows says of them all, and the values in one unit."""
     if unit:
         values = _in_one_unit(values, text[unit])
     columns = [
@@ -87,7 +87,7 @@ def one_column_a_sensor(
 
 
 def with_stated_units(numbers: pd.DataFrame, text: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
-    """With what other columns or the title say of each column."""
+    """Return the columns, named with what other columns or the title say of each."""
     units = _unit_columns(text)
     owners = {_owner_of(unit, numbers, list(sheet.frame), units): unit for unit in reversed(units)}
     shared = owners.pop(None, None)

@@ -26,7 +26,10 @@ _LABEL_UNKNOWN = NoticeKind(
 
 
 def _is_statistic(values: pd.Series) -> np.ndarray:
-    """Statistics are stamped on the hour to the millisecond, an hour apart, and come before the first raw state."""
+    """Mark the rows that are hourly statistics.
+
+    Statistics are stamped on the hour to the millisecond, an hour apart, and come before the first raw state.
+    """
     times = values.index.to_numpy()
     leading = np.logical_and.accumulate(times % _HOUR == 0)
     hourly = leading.sum() >= 12 and np.mean(np.diff(times[leading]) == _HOUR) > 0.7
@@ -34,7 +37,7 @@ def _is_statistic(values: pd.Series) -> np.ndarray:
 
 
 def _middles(values: pd.Series, counter: bool) -> pd.Series:
-    """Of each day's daylight, if each value holds from its stamp."""
+    """Return the middle of each day's daylight, if each value holds from its stamp."""
     first, last = (int(time // _HOUR) for time in values.index[[0, -1]])
     grid = Grid(first * _HOUR, _HOUR, last - first + 1)
     power = target_on_grid([values], "counter" if counter else "power", grid, True, Findings())
@@ -42,7 +45,7 @@ def _middles(values: pd.Series, counter: bool) -> pd.Series:
 
 
 def _hours_late(statistics: pd.Series, states: pd.Series, counter: bool) -> float:
-    """How much later the statistics' days lie than the raw states'; NaN if either lacks a whole day."""
+    """Return how many hours later the statistics' days lie than the raw states'; NaN if either lacks a whole day."""
     if len(states) < 2 or np.ptp(states.index) < 20 * _HOUR:
         return np.nan
     late = (
@@ -73,7 +76,7 @@ def has_statistics(series: Series, target: Sequence[str]) -> bool:
 
 
 def with_statistics_on_time(series: Series, target: Sequence[str], given: str | None, findings: Findings) -> Series:
-    """Every statistic moved to where a raw state of that value would stand. `given` is data.label."""
+    """Move every statistic to where a raw state of that value would stand. `given` is data.label."""
     columns = {name: series.frame[name].dropna() for name in series.frame}
     label = given or _statistics_label(
         [columns[n] for n in target if n in columns and _is_statistic(columns[n]).any()], findings

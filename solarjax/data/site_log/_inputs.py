@@ -21,7 +21,7 @@ _INPUT_DEAD = NoticeKind("input_dead", "{action} input {column!r}: it is dead, c
 def choose_inputs(
     columns: Mapping[str, pd.Series], target: Sequence[str], features: FeaturesConfig, stored: FileDescription | None
 ) -> dict[str, str]:
-    """The table's name for each input -> its name in the file. Of two sensors, the first in `columns` is taken."""
+    """Map each input's name in the table to its name in the file. Of two sensors, the first in `columns` is taken."""
     names = list(columns)
     chosen = weather_columns({name: values for name, values in columns.items() if name not in target})
     for name, stored_column in (stored.columns if stored else {}).items():
@@ -45,7 +45,7 @@ def read_inputs(
     choices: Choices,
     findings: Findings,
 ) -> dict[str, np.ndarray]:
-    """Clean values. A dead input is dropped, unless it is `needed`."""
+    """Return the inputs' clean values on the target's grid. A dead input is dropped, unless it is `needed`."""
     grid = target.grid
     producing = target.power > 0.3 * target.level
     inputs = {}

@@ -20,7 +20,7 @@ _SIGN_CHANGED = NoticeKind("sign_changed", "Production is logged as negative; it
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    """What readings are held against as they are cleaned."""
+    """Holds what readings are checked against as they are cleaned."""
 
     stored: FileDescription | None = None  # of the model's own files
     capacity: float | None = None

@@ -74,19 +74,19 @@ class _Reading(NamedTuple):
 
 
 def paths_in(source: Source | None) -> list[Path]:
-    """Empty for a pandas object."""
+    """Return the paths that a source names. A pandas object has none."""
     if source is None or isinstance(source, pd.DataFrame | pd.Series):
         return []
     return [Path(source)] if isinstance(source, str | Path) else [Path(path) for path in source]
 
 
 def file_names(source: Source) -> list[str]:
-    """Without their folders, since runs get shared."""
+    """Return the names of a source's files, without their folders, since runs get shared."""
     return [path.resolve().name for path in paths_in(source)]
 
 
 def open_source(source: Source, encoding: str | None, findings: Findings) -> tuple[str, list[Sheet]]:
-    """The site's name, and a sheet for each layout."""
+    """Return the site's name, and a sheet for each layout."""
     paths = paths_in(source)
     if not paths:
         return "site", join_alike([frame_sheet(source, "the data")], findings)
@@ -95,7 +95,7 @@ def open_source(source: Source, encoding: str | None, findings: Findings) -> tup
 
 @contextmanager
 def showing(sheet: Sheet) -> Iterator[None]:
-    """A refusal also shows the first rows as they were understood."""
+    """Add the sheet's first rows, as they were understood, to any refusal that is raised inside."""
     try:
         yield
     except SolarjaxError as error:
@@ -145,12 +145,15 @@ def _read(
 
 
 def _far_from_noon(table: Table) -> float:
-    """Hours. A roof that faces east moves the day by less than one, and a wide zone by two more."""
+    """Return how many hours the middle of the log's daylight may lie from noon.
+
+    A roof that faces east moves the day by less than one, and a wide zone by two more.
+    """
     return 2.5 if table.site.longitude is None else 1.2
 
 
 def _by_site(sheets: list[Sheet], column: str) -> dict[str, list[Sheet]]:
-    """A sheet without that column, such as the weather, serves every site."""
+    """Split the sheets by the site in `column`. A sheet without that column, such as the weather, serves every site."""
     sites: dict[str, list[Sheet]] = defaultdict(list)
     for sheet in (sheet for sheet in sheets if column in sheet.frame):
         for site, rows in sheet.frame.groupby(as_cells(sheet.frame[column]), sort=False):
@@ -163,7 +166,7 @@ def _by_site(sheets: list[Sheet], column: str) -> dict[str, list[Sheet]]:
 def read_sites(
     source: Source, config: Config, stored: FileDescription | None = None, recent: Recent | None = None
 ) -> list[Table]:
-    """One site; or with data.pooled, each site of a long file. `stored` settles what the files leave open."""
+    """Read one site, or with data.pooled each site of a long file. `stored` settles what the files leave open."""
     findings = Findings()
     name, sheets = open_source(source, config.data.encoding, findings)
     try:
@@ -220,7 +223,7 @@ def _columns(groups: list[Series]) -> dict[str, pd.Series]:
 
 
 def _without_daily_totals(groups: list[Series]) -> list[Series]:
-    """If a finer table has PV output, the days' totals are not the target, whatever their name."""
+    """Leave out the tables of daily totals if a finer table has PV output, whatever their columns are named."""
     if len(groups) == 1:
         return groups
     fine = [group for group in groups if group.frame.index.nunique() > 2 * (group.frame.index // 86400).nunique()]

@@ -16,6 +16,8 @@ _AFTER = pd.Timedelta("9D")  # beyond any horizon and any zone
 
 @dataclass(frozen=True, kw_only=True)
 class Recent:
+    """Says which part of a site's log and weather one forecast reads."""
+
     until: pd.Timestamp | None = None  # later readings are left out
     days: int | None = None  # and so are all but this many days with output
     origins_apart: int = 0  # s. If set, only such origins of the past are forecast,
@@ -23,7 +25,10 @@ class Recent:
     may_change_unit: bool = False  # the model follows readings of any size
 
     def of_log(self, table: Table) -> Table:
-        """An outage does not count, so that the curve from before it is kept."""
+        """Cut a log to its last `days` with output.
+
+        An outage does not count, so that the curve from before it is kept.
+        """
         days = table.starts // 86400
         with_output = np.unique(days[table.frame["target"] > _OUTPUT * table.description.level])
         if self.days is None or len(with_output) <= self.days:
@@ -31,7 +36,7 @@ class Recent:
         return replace(table, frame=table.frame[days >= with_output[-self.days]])
 
     def span_of_weather(self, table: Table) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
-        """The first and the last hour that may be needed."""
+        """Return the first and the last hour of weather that may be needed."""
         logged = np.unique(table.starts[table.frame["target"].notna()] // 86400)[-(self.days or 0) :]
         first = int(logged[0] * 86400 if len(logged) else table.starts[0])
         return pd.Timestamp(first, unit="s") - _BEFORE, self.until + _AFTER if self.until else None
@@ -40,7 +45,10 @@ class Recent:
 def readings_until(
     groups: list[Series], target: tuple[str, ...], clock: Clock, until: pd.Timestamp, looks_ahead: bool
 ) -> list[Series]:
-    """Before cleaning, which judges by the size of all readings. Later rows stay if the model `looks_ahead`."""
+    """Leave out the readings after `until`. This comes before cleaning, which judges by the size of all readings.
+
+    Later rows stay, without their target, if the model `looks_ahead`.
+    """
     moment = clock.steady(until)
     if not (groups[0].frame[target[0]].loc[:moment].notna().sum() > 1):
         raise NoOutputYet(f"The log has no readings before {clock.text(moment)}.")

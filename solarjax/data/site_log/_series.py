@@ -49,7 +49,7 @@ class Series:
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
-    """What the user, or a model's earlier files, settle about reading."""
+    """Holds what the user, or a model's earlier files, settle about reading."""
 
     data: DataConfig
     stored: FileDescription | None
@@ -70,7 +70,7 @@ class Choices:
 
 
 def _timed_rows(sheet: Sheet, stamps: Stamps, findings: Findings) -> np.ndarray:
-    """The positions of the rows with a plausible time, oldest first."""
+    """Return the positions of the rows with a plausible time, oldest first."""
     if len(stamps.columns) > 1:  # a day's total has its date, and a word for its time
         is_summary = as_cells(sheet.frame[stamps.columns[-1]]).str.match(_SUMMARY)
         stamps = replace(stamps, wall=np.where(is_summary, np.nan, stamps.wall))
@@ -97,7 +97,10 @@ def _timed_rows(sheet: Sheet, stamps: Stamps, findings: Findings) -> np.ndarray:
 
 
 def _solar_rows(frame: pd.DataFrame, ids: Ids, choices: Choices, findings: Findings) -> np.ndarray:
-    """All, unless there is a row for each technology, or for forecasts, and none of them is asked for."""
+    """Mark the rows of measured PV.
+
+    That is all rows, unless there is a row for each technology, or for forecasts, and none of them is asked for.
+    """
     asked = choices.data.target or (choices.stored.target if choices.stored else "")
     names_rows = choices.data.curtailed or (asked and asked not in map(as_in_file, frame))
     for name in () if names_rows or value_column(frame, has_ids=False) else ids.parts:  # those rows become columns
@@ -111,7 +114,7 @@ def _solar_rows(frame: pd.DataFrame, ids: Ids, choices: Choices, findings: Findi
 def _chosen_rows(
     frame: pd.DataFrame, owners: pd.DataFrame, ids: Ids, choices: Choices, findings: Findings
 ) -> np.ndarray:
-    """Those of the site or the devices that data.site names."""
+    """Mark the rows of the site or the devices that data.site names."""
     wanted = choices.data.site
     columns = [name for name in (ids.site, *ids.parts) if name]
     if wanted is None or not columns:
@@ -146,7 +149,7 @@ def _devices(frame: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, list[
 
 
 def _with_switches_as_numbers(readings: pd.DataFrame, choices: Choices) -> pd.DataFrame:
-    """For data.curtailed, whose column may say `on` or `true`."""
+    """Turn words such as `on` and `true` into numbers, since the column of data.curtailed may hold them."""
     if choices.data.curtailed is None:
         return readings
     words = (name for name in readings if not pd.api.types.is_numeric_dtype(readings[name]))
@@ -225,7 +228,7 @@ def column_of(groups: list[Series], name: str) -> pd.Series:
 
 
 def _shift_to_steady(group_clock: Clock, target_clock: Clock) -> int:
-    """Seconds. Only a group that knows its offset is indexed in UTC."""
+    """Return the seconds that move a group to steady time. Only a group that knows its offset is indexed in UTC."""
     if group_clock.offset is None:
         return 0
     return group_clock.offset if target_clock.offset is None else target_clock.offset

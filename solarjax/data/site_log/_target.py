@@ -83,7 +83,10 @@ def kind_and_unit(
 
 
 def _kind_of_a_morning(name: str, values: pd.Series, step: int, held: bool, findings: Findings) -> str:
-    """For energy that has only risen so far. Over minutes, the energy of each step seldom does."""
+    """Guess whether energy that has only risen so far is a counter or each step's.
+
+    Over minutes, the energy of each step seldom only rises.
+    """
     kind = "counter" if held or (step <= 600 and has_rested(values)) else "energy"
     what, other = ("a counter", "energy") if kind == "counter" else ("the energy of each step", "counter")
     findings.notices.append(_KIND_ASSUMED(column=as_in_file(name), taken=what, other=other))
@@ -100,7 +103,7 @@ def _unit_factor(name: str, values: pd.Series, reference: str, reference_values:
 
 
 def _by_device(group: Series, name: str) -> dict[str, pd.Series]:
-    """Without the devices that never give this column, such as a weather station among inverters."""
+    """Split a column by device, without those that never give it, such as a weather station among inverters."""
     readings = group.frame[name]
     if destination_of_pv(name) and not (readings == 0).any():  # its cells are left empty while nothing flows
         readings = readings.fillna(0).where(group.frame.notna().any(axis=1).to_numpy())
@@ -111,7 +114,7 @@ def _by_device(group: Series, name: str) -> dict[str, pd.Series]:
 
 
 def _continuation(group: Series, first: str, target_values: pd.Series) -> str | None:
-    """The column of a file of other dates that names the target differently. It must look like the target."""
+    """Find the column of a file of other dates that names the target differently. It must look like the target."""
     overlap = np.isin(group.frame.index // 86400, target_values.index // 86400).mean()
     if overlap > 0.5 or group.frame.index.nunique() < 3:
         return None
@@ -166,7 +169,7 @@ def _parts(
 
 
 def _check_devices(main: Series, parts: list[pd.Series], choices: Choices, findings: Findings) -> None:
-    """Rows of several ids are summed if those are devices under one sky."""
+    """Stop unless the rows of several ids may be summed, as those of devices under one sky may."""
     if len(main.device_names) < 2 or len(parts) < 2:
         return
     column = main.ids.site or main.ids.parts[0]
@@ -179,7 +182,7 @@ def _check_devices(main: Series, parts: list[pd.Series], choices: Choices, findi
 
 
 def _held_step(times: np.ndarray) -> int:
-    """A row is written only on change, so take a step that most changes fit in."""
+    """Return a step that most changes fit in, for a log that writes a row only on change."""
     gaps = np.diff(times)
     gaps = gaps[(gaps > 0) & (gaps <= 3600)]
     usual = np.quantile(gaps, 0.5, weights=gaps, method="inverted_cdf") if len(gaps) else 3600

@@ -27,13 +27,16 @@ _CLOCK_JUMPS_IN_ZONE = NoticeKind(
 
 
 def _is_always_silent(power: np.ndarray, grid: Grid) -> np.ndarray:
-    """True at the times of day that have no reading on any day."""
+    """Mark the steps whose time of day has no reading on any day."""
     slot = grid.stamps % _DAY // grid.step
     return np.bincount(slot, ~np.isnan(power))[slot] == 0
 
 
 def steps_logged(groups: list[Series], columns: Collection[str], power: np.ndarray, grid: Grid) -> int:
-    """Without empty rows at the end, as portals give for the rest of today. A silent night is part of the log."""
+    """Count the steps up to any empty rows at the end, as portals give for the rest of today.
+
+    A silent night is part of the log.
+    """
     filled = (group.frame[name].dropna().index for group in groups for name in columns if name in group.frame)
     last = max((times[-1] for times in filled if len(times)), default=np.inf)
     if last >= grid.stamps[-1] or not (present := np.flatnonzero(~np.isnan(power))).size:
@@ -44,7 +47,7 @@ def steps_logged(groups: list[Series], columns: Collection[str], power: np.ndarr
 
 
 def report_time(power: np.ndarray, grid: Grid, zone: str | None, findings: Findings) -> int:
-    """Counts gaps, and gives the number of times that the clock jumps."""
+    """Count the gaps in the findings, and return the number of times that the clock jumps."""
     missing = np.isnan(power)
     silent = _is_always_silent(power, grid)
     if silent.mean() > 0.15 and len(power) * grid.step > 2 * _DAY:
@@ -63,7 +66,10 @@ def report_time(power: np.ndarray, grid: Grid, zone: str | None, findings: Findi
 
 
 def hours_off_noon(table: Table) -> float:
-    """How far the middle of the log's daylight lies from noon: the sun's if the longitude is known, else the zone's."""
+    """Return how many hours the middle of the log's daylight lies from noon.
+
+    Noon is the sun's if the longitude is known, else the zone's.
+    """
     step = table.description.step
     middles = middles_of_days(pd.Series(table.frame["target"].to_numpy(), table.starts + step // 2))
     if middles.empty or step > 3600 or table.days < 0.9:

@@ -25,7 +25,7 @@ _SAME_PLACE = 0.1  # degrees, which is about a cell of a weather model
 
 
 class _Edited(ValueError):
-    """A line is not as `solarjax weather` wrote it."""
+    """Signals that a line is not as `solarjax weather` wrote it."""
 
 
 def without_codes(rows: pd.DataFrame) -> pd.DataFrame:
@@ -40,7 +40,7 @@ def _header_of(path: Path) -> bytes:
 
 
 def _blocks(path: Path) -> Iterator[bytes]:
-    """Whole lines, after the header."""
+    """Yield the file in blocks of whole lines, after the header."""
     with path.open("rb") as file:
         file.readline()
         while block := file.read(_BLOCK) + file.readline():
@@ -48,7 +48,7 @@ def _blocks(path: Path) -> Iterator[bytes]:
 
 
 def _lines_between(block: bytes, first: bytes, last: bytes) -> bytes:
-    """Stamps sort as their text does, so the other lines need no parsing."""
+    """Return the lines with a time from `first` to `last`. Stamps sort as their text does, so none is parsed."""
     text = np.frombuffer(block, np.uint8)
     ends = np.flatnonzero(text == ord("\n")) + 1
     lengths = np.diff(ends, prepend=0)
@@ -75,7 +75,7 @@ def _parsed(lines: bytes) -> pd.DataFrame:
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
-    """What one forecast reads of the archive. Times are in UTC."""
+    """Holds what one forecast reads of the archive. Times are in UTC."""
 
     first: pd.Timestamp | None = None  # hour
     last: pd.Timestamp | None = None
@@ -98,7 +98,7 @@ class Needs:
 
 
 def read_archives(paths: Sequence[Path], needs: Needs) -> pd.DataFrame | None:
-    """None if any is another file, or one that a spreadsheet has changed."""
+    """Read the rows that are needed. Return None if any path is another file, or one that a spreadsheet changed."""
     if not all(path.is_file() and _header_of(path) == _HEADER for path in paths):
         return None
     first = needs.first.strftime(STAMP).encode() if needs.first else b"0"
@@ -140,18 +140,18 @@ def days_held(paths: Sequence[Path], leads: Sequence[int]) -> set[int]:
 
 
 def check_archive(path: Path) -> None:
-    """Stops unless rows can be added to `path`."""
+    """Stop unless rows can be added to `path`."""
     if path.exists() and path.stat().st_size and not _header_of(path).startswith(_HEADER):
         raise Occupied(f"{path} is not a file of solarjax weather, so nothing was added to it. Choose another --out.")
 
 
 def _place_file(path: Path) -> Path:
-    """The archive has no column for its place, so that lies beside it."""
+    """Return the path of the file beside an archive that holds its coordinates, for which it has no column."""
     return path.with_name(f".{path.name}.place")
 
 
 def _place_of(path: Path) -> tuple[float, float] | None:
-    """Unknown for an empty archive, and for one that an earlier release wrote."""
+    """Return an archive's coordinates, or None if it is empty or an earlier release wrote it."""
     if not (path.exists() and path.stat().st_size and _place_file(path).is_file()):
         return None
     match = re.fullmatch(rb"(-?\d+\.\d+),(-?\d+\.\d+)\s*", _place_file(path).read_bytes())
@@ -159,7 +159,7 @@ def _place_of(path: Path) -> tuple[float, float] | None:
 
 
 def check_place(path: Path, latitude: float, longitude: float) -> None:
-    """Stops if `path` holds the weather of another place."""
+    """Stop if `path` holds the weather of another place."""
     if (place := _place_of(path)) and not np.allclose(place, (latitude, longitude), rtol=0, atol=_SAME_PLACE):
         raise Occupied(
             f"{path} holds the weather at {place[0]:g}, {place[1]:g}, so that at {latitude:g}, {longitude:g} was not "
@@ -168,7 +168,7 @@ def check_place(path: Path, latitude: float, longitude: float) -> None:
 
 
 def note_place(path: Path, latitude: float, longitude: float) -> None:
-    """Before rows are added. Needs the file's lock."""
+    """Store an archive's coordinates if it has none. Call this before rows are added, with the file's lock held."""
     if _place_of(path) is None:
         write_file(_place_file(path), f"{latitude:.4f},{longitude:.4f}\n")
 

@@ -44,7 +44,7 @@ _DAYLIGHT_SHIFTED = NoticeKind(
 
 
 def _hourly(values: pd.Series) -> pd.Series:
-    """By the second at the middle of each hour."""
+    """Return hourly means, indexed by the second at the middle of each hour."""
     return values.groupby(values.index // _HOUR * _HOUR + _HOUR // 2).mean()
 
 
@@ -60,7 +60,7 @@ def _minutes_late(light: pd.Series, power: pd.Series) -> float:
 
 
 def _hours_longer(light: pd.Series, power: pd.Series) -> float:
-    """By how much a day's output has lately outlasted its sunlight. A wrong clock only shifts it."""
+    """Return by how many hours a day's output has lately outlasted its sunlight. A wrong clock only shifts it."""
     light = _hourly(light).loc[power.index.min() : power.index.max()].iloc[-_RECENT_HOURS:]
     if len(light) < 48 or not light.any():
         return 0.0
@@ -79,13 +79,14 @@ def _check_leakage(what: str, light: pd.Series, table: Table) -> None:
 
 
 def check_known_ahead(table: Table, name: str) -> None:
+    """Add a notice if a column that is said to be known ahead follows the clouds as a measurement does."""
     values = pd.Series(table.frame[name].to_numpy(), table.starts + table.description.step // 2).dropna()
     if len(values) and values.max() > 0:
         _check_leakage(f"{name}, of features.known_ahead,", values, table)
 
 
 def check_forecasts(table: Table) -> None:
-    """Doubts go into the table's findings."""
+    """Check a table's weather against its power, and add any doubts to its findings."""
     weather = table.weather
     assert weather is not None
     findings = table.findings

@@ -46,7 +46,10 @@ _WEATHER_IMPOSSIBLE = NoticeKind(
 
 
 def _pv_forecast(columns: dict[str, pd.Series]) -> str | None:
-    """Another service's forecast of the output. Of such as `pv_estimate` and `pv_estimate90`, the plainest."""
+    """Return the column with another service's forecast of the output.
+
+    Of several, such as `pv_estimate` and `pv_estimate90`, the plainest is taken.
+    """
     ranks = {name: rank for name in sorted(columns, key=len) if (rank := pv_forecast_rank(name))}
     names = sorted((name for name in ranks if not says_other_source(name)), key=lambda name: ranks[name], reverse=True)
     fitting = (name for name in names if columns[name].max() > 0 and rests_at_night(columns[name]))
@@ -54,7 +57,10 @@ def _pv_forecast(columns: dict[str, pd.Series]) -> str | None:
 
 
 def _known(numbers: pd.DataFrame, names: list[str], is_a_log: bool) -> dict[str, str]:
-    """pvlib's name -> the first of `names` that forecasts it. In a log, other power is measured unless it says not."""
+    """Map pvlib's names to the first of `names` that forecasts each.
+
+    In a log, other power is taken as measured unless its name says that it is a forecast.
+    """
     names = sorted(names, key=lambda name: bool(_QUANTILE.search(normal(name))))
     known = {weather: name for name in reversed(names) if (weather := forecast_of(name))}
     if known.keys() & set(IRRADIANCE):
@@ -67,7 +73,7 @@ def _known(numbers: pd.DataFrame, names: list[str], is_a_log: bool) -> dict[str,
 
 
 def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log: bool, table: Table) -> dict[str, str]:
-    """The name for each input -> its column. Beside columns named as forecasts, the others are measurements.
+    """Map each input's name to its column. Beside columns named as forecasts, the others are measurements.
 
     `numbers` is indexed by sorted seconds.
     """
@@ -97,12 +103,12 @@ def sunlight_in(numbers: pd.DataFrame) -> np.ndarray:
 
 
 def is_an_amount_of_sunlight(name: str, column: pd.Series) -> bool:
-    """True for kWh/m2 without a unit, which is that of the step before its stamp."""
+    """Tell whether a column is kWh/m2 without a unit, which is that of the step before its stamp."""
     return name == "ghi" and says_only_sunlight(str(column.name)) and column.max() < 2
 
 
 def _as_sunlight(power: np.ndarray, level: float) -> np.ndarray:
-    """A PV forecast, scaled so that the site's usual high is full sun; or its own high, if it is of another size."""
+    """Scale a PV forecast so that the site's usual high is full sun; or its own high, if it is of another size."""
     peak = np.nanmax(power)
     if level:
         sunlight = power * _FULL_SUN / level * 1000.0 ** np.round(np.log10(level / peak) / 3)  # W or kW
@@ -138,7 +144,10 @@ def _is_output(title: str, values: np.ndarray, starts: np.ndarray, step: int, ta
 
 
 def is_the_target(column: pd.Series, times: np.ndarray, table: Table) -> bool:
-    """True for the log's own readings, in the log's file or a copy of it. A forecast may have the same name."""
+    """Tell whether a column is the log's own readings, in the log's file or a copy of it.
+
+    A forecast may have the same name.
+    """
     if as_in_file(str(column.name)) != table.description.target:
         return False
     rows = (times - table.starts[0]) // table.description.step - (table.description.label == "end")

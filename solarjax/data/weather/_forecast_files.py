@@ -63,7 +63,10 @@ _WEATHER_WITHOUT_SKY = NoticeKind(
 
 
 def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, source: str) -> np.ndarray:
-    """Stamps that state no zone are in `zone`, or else on the power log's clock."""
+    """Convert stamps to the log's steady seconds.
+
+    Those that state no zone are in `zone`, or else on the log's clock.
+    """
     clock = table.clock
     wall = np.where(plausible(stamps.wall), stamps.wall, np.nan)
     timed = np.isfinite(wall)
@@ -82,7 +85,10 @@ def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, so
 
 
 def _of_this_site(sheet: Sheet, table: Table, chosen: str | None) -> Sheet:
-    """A long file of several sites gives each site of a pool its own rows, or the site that data.site has `chosen`."""
+    """Keep a site's own rows of a long file of several sites.
+
+    The site is one of a pool, or the one that data.site has `chosen`.
+    """
     column = next(
         (n for n in sheet.frame if n != FILE_COLUMN and names_a_site(n) and sheet.frame[n].nunique() > 1), None
     )
@@ -99,7 +105,7 @@ def _of_this_site(sheet: Sheet, table: Table, chosen: str | None) -> Sheet:
 
 
 def _is_on_the_grid(times: np.ndarray, step: int) -> np.ndarray:
-    """False for the few rows between the others, such as those of sunrise and sunset."""
+    """Mark all rows but the few between the others, such as those of sunrise and sunset."""
     phases = pd.Series(times % step)
     is_usual = phases.isin(phases.mode()[:1]).to_numpy()
     is_odd = phases.map(phases.value_counts()).to_numpy() < 0.1 * len(times)
@@ -192,7 +198,7 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFra
 
 
 def _of_one_step(parts: dict[str, pd.DataFrame], findings: Findings) -> list[pd.DataFrame]:
-    """A file with tables of several steps gives those like its first that has the sky."""
+    """Keep, of a file with tables of several steps, those with the step of its first that has sunlight or clouds."""
     steps: dict[str, int] = {}
     kept = []
     for source, rows in sorted(parts.items(), key=lambda item: not set(item[1]) & set(SKY)):
@@ -255,7 +261,7 @@ def _merged(rows: pd.DataFrame) -> pd.DataFrame:
 def read_forecasts(
     source: Source, table: Table, config: Config, recent: Recent | None = None
 ) -> tuple[pd.DataFrame, int]:
-    """`Table.weather`, with at least what is `recent`; and for how many times the source disagrees.
+    """Return `Table.weather`, with at least what is `recent`, and for how many times the source disagrees.
 
     Decisions go into the table's findings.
     """

@@ -10,7 +10,7 @@ _WHEN_LIMITED = 7  # times the usual pauses, which together then outlast a serve
 
 
 class Failure(Exception):
-    """A request gave no JSON. The text may repeat the address, and so a key."""
+    """A request that gave no JSON. The text may repeat the address, and so a key."""
 
     def __init__(self, text: str, status: int | None = None) -> None:
         super().__init__(text)

@@ -45,7 +45,7 @@ class Leads:
 
 @dataclass(frozen=True, kw_only=True)
 class _Named:
-    """What the name of a column says of its lead."""
+    """Holds what the name of a column says of its lead."""
 
     quantity: str
     lead: str  # as a cell would give it

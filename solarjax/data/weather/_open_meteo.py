@@ -45,14 +45,15 @@ Listener = Callable[[SolarjaxError], None] | None  # is told of each failure tha
 
 
 class Forbidden(SolarjaxError):
-    """The server does not give what was asked for to this key."""
+    """Signals that the server does not give what was asked for to this key."""
 
 
 class NoArchive(SolarjaxError):
-    """Past forecasts are refused, as they are to a paid key below the Professional plan."""
+    """Signals that past forecasts are refused, as they are to a paid key below the Professional plan."""
 
 
 def day_of(when: date) -> int:
+    """Return a date as days since 1970."""
     return (when - _EPOCH).days
 
 
@@ -71,7 +72,10 @@ def _without_key(text: str) -> str:
 
 
 def _address(server: str | None, host: str) -> str:
-    """Of `weather.url`, or else of Open-Meteo's `host`. Its forecast host goes back only 93 days."""
+    """Return the address for `weather.url`, or else for Open-Meteo's `host`.
+
+    Open-Meteo's forecast host goes back only 93 days.
+    """
     server = server or f"https://{_WITH_A_KEY * bool(_api_key())}{host}"
     parts = urlsplit(server)
     if parts.hostname in (_FORECASTS, _WITH_A_KEY + _FORECASTS):

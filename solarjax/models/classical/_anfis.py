@@ -16,7 +16,7 @@ _RIDGE = 1e-7  # for each row; rules that hardly fire would otherwise leave the 
 
 
 def grid_partition(inputs: int, memberships: int) -> np.ndarray:
-    """[rules, inputs]: which membership each rule uses on each input."""
+    """Return which membership function each rule uses on each input, as [rules, inputs]."""
     if memberships < 2 or memberships**inputs > _MOST_RULES:
         raise ValueError(
             f"a grid of {memberships}^{inputs} rules is not between 2 and {_MOST_RULES}; use fewer inputs or "
@@ -26,7 +26,10 @@ def grid_partition(inputs: int, memberships: int) -> np.ndarray:
 
 
 def subtractive_clusters(points: np.ndarray, radius: float) -> np.ndarray:
-    """Chiu (1994), with his squash factor of 1.25 and his 0.5 and 0.15 for accepting and rejecting."""
+    """Return the centres that subtractive clustering finds (Chiu, 1994).
+
+    It uses his squash factor of 1.25, and his 0.5 and 0.15 for accepting and rejecting.
+    """
     distance = cdist(points, points, "sqeuclidean")
     potential = np.exp(-4 * distance / radius**2).sum(axis=1)
     first = potential.max()
@@ -43,7 +46,7 @@ def subtractive_clusters(points: np.ndarray, radius: float) -> np.ndarray:
 
 
 def fuzzy_c_means(points: np.ndarray, clusters: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Bezdek's algorithm with exponent 2: each cluster's centre and its spread on each axis."""
+    """Return each cluster's centre and its spread on each axis, by Bezdek's fuzzy c-means with exponent 2."""
     degree = random.dirichlet(np.ones(clusters), len(points))
     for _ in range(100):
         weight = degree**2 / (degree**2).sum(axis=0)
@@ -80,7 +83,7 @@ def fit(
     epochs: int = 100,
     seed: int = 0,
 ) -> dict[str, np.ndarray]:
-    """The arguments of `predict`, from the epoch that did best on the checking rows."""
+    """Fit the rules, and return the arguments of `predict` from the epoch that did best on the checking rows."""
     low = x.min(axis=0)
     span = np.maximum(np.ptp(x, axis=0), 1e-12)
     random = np.random.default_rng(seed)

@@ -35,7 +35,10 @@ def predict_svr(model: ModelConfig, arrays: Arrays, x: np.ndarray) -> np.ndarray
 
 
 def fit_gpr(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
-    """Matern kernel and a constant mean. The likelihood is maximised on `tuning_rows` of the rows."""
+    """Fit a Gaussian process with a Matern kernel and a constant mean.
+
+    The likelihood is maximised on `tuning_rows` of the rows.
+    """
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
     mean = train.y.mean()

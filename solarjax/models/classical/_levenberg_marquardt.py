@@ -7,7 +7,7 @@ from solarjax.models.classical._rows import Arrays, Rows
 
 
 def _tanh_network(flat: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(output, hidden values, output weights) of one hidden layer; `flat` ends with the output's bias."""
+    """Return (output, hidden values, output weights) of one hidden layer; `flat` ends with the output's bias."""
     units = (len(flat) - 1) // (x.shape[1] + 2)
     first = flat[: -units - 1].reshape(-1, units)
     second = flat[-units - 1 : -1]
@@ -16,7 +16,7 @@ def _tanh_network(flat: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def fit_lm(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
-    """Levenberg-Marquardt, keeping the weights that did best on the validation rows."""
+    """Fit the network by Levenberg-Marquardt, and keep the weights that did best on the validation rows."""
     from scipy.linalg import solve
 
     size = (train.x.shape[1] + 2) * model.units[0] + 1

@@ -75,7 +75,7 @@ def fit_classical(model: ModelConfig, seed: int, train: Sample, validation: Samp
 
 
 def predict_classical(model: ModelConfig, arrays: Arrays, horizons: int, x: np.ndarray) -> np.ndarray:
-    """[n, horizons]."""
+    """Return a classical model's outputs, as [n, horizons]."""
     projected = _projected(arrays, x)
     columns = []
     for horizon in range(horizons):

@@ -17,12 +17,14 @@ class Rows:
 
 @dataclass(frozen=True)
 class Sample:
+    """Holds the inputs of a classical model, and its targets and their weights at every horizon."""
+
     x: Float[np.ndarray, "n inputs"]
     y: Float[np.ndarray, "n horizons"]
     weight: Float[np.ndarray, "n horizons"]  # on the error; 0 leaves a target out
 
     def rows(self, horizon: int, seed: int = 0, most: int | None = None) -> Rows:
-        """Those that count for one horizon; at `most` so many, drawn at random."""
+        """Return the rows that count for one horizon; at `most` so many, drawn at random."""
         chosen = np.sort(np.random.default_rng(seed).permutation(np.flatnonzero(self.weight[:, horizon]))[:most])
         x, y, weight = (part[chosen].astype(float) for part in (self.x, self.y[:, horizon], self.weight[:, horizon]))
         return Rows(x, y, weight**2)

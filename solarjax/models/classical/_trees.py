@@ -16,7 +16,7 @@ _PATIENCE = 25  # trees without a better validation error
 
 
 def _forest(trees: list[tuple[np.ndarray, ...]], start: float) -> Arrays:
-    """Trees of (is a leaf, feature, threshold, left, right, value) as one table; a leaf points at itself."""
+    """Return trees of (is a leaf, feature, threshold, left, right, value) as one table; a leaf points at itself."""
     roots = np.cumsum([0, *(len(tree[0]) for tree in trees)])[:-1]
     leaf, feature, threshold, left, right, value = (np.concatenate(column) for column in zip(*trees))
     shift = np.repeat(roots, [len(tree[0]) for tree in trees])
@@ -49,7 +49,7 @@ def fit_bagged(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> 
 
 @dataclass(frozen=True)
 class Booster:
-    """scikit-learn's gradient boosting, on columns that are binned here: its weighted binning is slow."""
+    """Wraps scikit-learn's gradient boosting, on columns that are binned here: its weighted binning is slow."""
 
     edges: np.ndarray  # [columns, 254]
     estimator: Any
@@ -84,7 +84,10 @@ def fit_booster(model: ModelConfig, train: Rows, validation: Rows, seed: int) ->
 
 
 def fit_quick_booster(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Callable[[np.ndarray], Any]:
-    """As `fit_booster`, by LightGBM, which is faster since a tree sums only its own columns. The trees differ."""
+    """Fit boosted trees with LightGBM, and return the function that predicts.
+
+    This is faster than `fit_booster`, since a tree sums only its own columns. The trees differ from that one's.
+    """
     try:
         import lightgbm
     except OSError as error:  # it needs the system's OpenMP library, which macOS lacks
@@ -112,7 +115,10 @@ def fit_quick_booster(model: ModelConfig, train: Rows, validation: Rows, seed: i
 
 
 def fit_boosted(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
-    """scikit-learn has no public way to its trees, so what is read from them is checked against its own forecast."""
+    """Fit boosted trees, and return them as arrays.
+
+    scikit-learn has no public way to its trees, so what is read from them is checked against its own forecast.
+    """
     import sklearn
 
     booster = fit_booster(model, train, validation, seed)

@@ -21,7 +21,10 @@ def fused_adam(
     betas: tuple[float, float],
     epsilon: float,
 ) -> list[Array]:
-    """`moving` is the weights, their two moments and their average. They come back after step `count`, if `taken`."""
+    """Take Adam's step number `count` in C, if it is `taken`, and return `moving` after it.
+
+    `moving` is the weights, their two moments and their average.
+    """
     rests = [1 - beta for beta in betas]
     unbiasing = [1 / (1 - beta**count) for beta in betas]
     scalars = jnp.array([taken, rate, averaging, *betas, *rests, *unbiasing, epsilon], jnp.float32)

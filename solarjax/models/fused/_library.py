@@ -20,7 +20,10 @@ _FLAGS = ("-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd"
 
 @cache
 def kernels_available() -> bool:
-    """Builds and registers the kernels. False on an accelerator, or without a compiler."""
+    """Build and register the kernels, and tell whether they can be used.
+
+    They cannot on an accelerator, or without a compiler.
+    """
     if jax.default_backend() != "cpu":
         return False
     try:
@@ -36,7 +39,7 @@ def kernels_available() -> bool:
 
 
 def call(kind: str, shapes: list[tuple[int, ...]], *arrays: Array, in_place: bool = False) -> Any:
-    """With `in_place`, the results take the memory of the first arrays."""
+    """Call a C kernel for results of these `shapes`. With `in_place`, they take the memory of the first arrays."""
     results = [jax.ShapeDtypeStruct(shape, jnp.float32) for shape in shapes]
     aliases = {i: i for i in range(len(shapes))} if in_place else None
     return jax.ffi.ffi_call(f"sj_{kind}", results, vmap_method="broadcast_all", input_output_aliases=aliases)(*arrays)

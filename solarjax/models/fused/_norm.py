@@ -12,7 +12,7 @@ _WORK_FOR_A_THREAD = 12_000  # elements
 
 
 def _run(x: Array, *others: Array) -> list[Array]:
-    """Chunks depend on the shape alone, so sums are reproducible."""
+    """Call the normalisation kernel. Its chunks depend on the shape alone, so sums are reproducible."""
     _, batch, width = x.shape
     chunks = min(max(2, batch // 64), MOST_THREADS, max(1, x.size // _WORK_FOR_A_THREAD))
     return call("norm", [x.shape, (2, width), (chunks, 2, width)], x, *others)[:2]
@@ -43,7 +43,7 @@ def fused_norm(
     rate: float,
     seed: UInt32[Array, ""],
 ) -> tuple[Float[Array, "*time batch width"], Float[Array, "2 width"]]:
-    """Dropout and then batch normalisation; and the batch's mean and variance, which have no gradient."""
+    """Apply dropout and then batch normalisation. Also return the batch's mean and variance, which have no gradient."""
     mask = jnp.stack([seed, jnp.uint32(rate * 2**32)])
     constants = jnp.array([1 / (1 - rate), epsilon], jnp.float32)
     y, moments = _dropped_and_normalised(x.reshape(-1, *x.shape[-2:]), jnp.stack([scale, bias]), mask, constants)

@@ -13,7 +13,7 @@ _WORK_FOR_A_THREAD = 1_500_000  # multiply-adds below which a second thread cost
 
 
 def _buffers(xs: Array, recurrent: Array, training: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The shapes of the tape and the scratch. Chunks depend on shapes alone, so sums are reproducible."""
+    """Return the shapes of the tape and the scratch. Chunks depend on shapes alone, so sums are reproducible."""
     (steps, batch, inputs) = xs.shape
     (directions, units, all_gates) = recurrent.shape
     work = steps * batch * (inputs + units) * all_gates
@@ -43,6 +43,7 @@ def fused_layer(
     recurrent: Float[Array, "directions units width"],
     bias: Float[Array, "directions width"],
 ) -> Float[Array, "time batch outputs"]:
+    """Run a recurrent layer along a sequence in the C kernel `kind`, in one direction or two."""
     return _run(kind, xs, kernel, recurrent, bias, training=False)[0]
 
 
