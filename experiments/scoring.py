@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from solarjax.bands import HEADS
 from solarjax.config import Config
 from solarjax.data import Table
 from solarjax.evaluation import point_scores
 from solarjax.features import TEST, fit_pipeline
-from solarjax.runs import HEADS, long_table
+from solarjax.runs import long_table
 
 _KEYS = ["site", "origin", "horizon_min"]
 _SCORES = ("rmse", "mse", "mae", "bias", "error_std", "r", "r2", "nrmse")

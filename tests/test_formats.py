@@ -111,7 +111,10 @@ def test_a_model_keeps_its_fingerprint_when_saved_again_until_it_changes(run, tm
     again = open_model(tmp_path)
     assert fingerprint(again) == stored
     assert (again.config, again.description, again.record) == (trained.config, trained.description, trained.record)
-    changed = [replace(again, band=again.band + 1), replace(again, config=replace(again.config, seed=99))]
+    changed = [
+        replace(again, band=replace(again.band, shifts=again.band.shifts + 1)),
+        replace(again, config=replace(again.config, seed=99)),
+    ]
     assert len({stored, *map(fingerprint, changed)}) == 3
 
 

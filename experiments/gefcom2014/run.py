@@ -7,11 +7,11 @@ import pandas as pd
 
 from experiments.gefcom2014.data import power, zones
 from experiments.study import Study
+from solarjax.bands import pinball_loss, quantiles_at
 from solarjax.config import Config, compose
 from solarjax.data import Table
 from solarjax.features import DAY, Pipeline, Windows, fit_pipeline, join
 from solarjax.host import share_cores
-from solarjax.runs import pinball_loss, quantiles_at
 from solarjax.training import Problem, fit_one
 
 LEVELS = np.arange(1, 100) / 100
@@ -75,7 +75,7 @@ def forecast_month(tables: list[Table], config: Config, task: int) -> np.ndarray
         config=config, pipeline=pipeline, windows=train, train=train, augmented=train, validation=train[::7]
     )
     trained = fit_one(problem)
-    trained = replace(trained, band=np.zeros_like(trained.band))
+    trained = replace(trained, band=replace(trained.band, shifts=np.zeros_like(trained.band.shifts)))
 
     known = _before(tables, end)
     month = _windows(pipeline, config, known, np.asarray(known[0].frame.index >= start))

@@ -10,11 +10,12 @@ from jaxtyping import Float
 from experiments.day_ahead.ecmwf import HOUR, TEST_YEAR, Station, stations
 from experiments.day_ahead.tables import hiding, table_of, with_truth
 from experiments.study import Study
+from solarjax.bands import quantiles_at
 from solarjax.config import Config, SiteConfig, compose
 from solarjax.data import Table
 from solarjax.features import DAY, Pipeline, Windows, fit_pipeline, join
 from solarjax.host import share_cores
-from solarjax.runs import TrainedModel, open_model, quantiles_at
+from solarjax.runs import TrainedModel, open_model
 from solarjax.training import Problem, fit_one
 
 LEVELS = np.arange(1, 100) / 100
@@ -73,7 +74,7 @@ def _trained(config: Config, past: Sequence[Station], readings: bool) -> Trained
         config=config, pipeline=pipeline, windows=train, train=train, augmented=train, validation=train[::7]
     )
     trained = fit_one(problem)
-    return replace(trained, band=np.zeros_like(trained.band))
+    return replace(trained, band=replace(trained.band, shifts=np.zeros_like(trained.band.shifts)))
 
 
 def _scores(trained: TrainedModel, station: Station, year: int, readings: bool) -> dict[str, float]:

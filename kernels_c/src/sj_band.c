@@ -1,4 +1,4 @@
-/* The band calibrates itself. The twin of solarjax/runs/_self_calibration.py, which gives the reasons. */
+/* The band calibrates itself. The twin of solarjax/bands/_tracking.py, which gives the reasons. */
 #include "sj_state.h"
 
 #define RATE (0.04f / SJ_HOUR) /* for each second of daylight beyond a side */

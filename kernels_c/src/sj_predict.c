@@ -1,4 +1,4 @@
-/* The network's outputs into a forecast and its band. The twin of solarjax/runs/_band.py. */
+/* The network's outputs into a forecast and its band. The twin of solarjax/bands/_quantiles.py. */
 #include "sj_state.h"
 
 static sj_status readiness(const sj_view *view) {

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from solarjax.bands import HEADS
 from solarjax.data import IRRADIANCE, LABEL_SHIFT, MOST_GROWTH, POSSIBLE, FileDescription
 from solarjax.edge._quantise import Quantised
 from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Scaled, year_table
-from solarjax.runs import HEADS, TrainedModel
+from solarjax.runs import TrainedModel
 
 _PIPELINE = struct.Struct("<3I i 2I 7I")  # sj_pipeline after its `interface`
 _CHANNEL = struct.Struct("<5f I")
@@ -76,7 +77,7 @@ def pipeline_section(trained: TrainedModel) -> bytes:
     uses = [record[-4:] for record in records]
     interface = repr((channels(pipeline), pipeline.horizons, pipeline.lookback, site.unit if site else None, uses))
     records += map(_channel, pipeline.given_ahead)
-    records += [_HORIZON.pack(steps, *band) for steps, band in zip(pipeline.horizons, trained.band)]
+    records += [_HORIZON.pack(steps, *band) for steps, band in zip(pipeline.horizons, trained.band.shifts)]
     if pipeline.recipe.handles_faults:
         records.append(struct.pack("<f", trained.config.site.capacity or _UNBOUNDED[1]))
     if pipeline.has_physical_curve and site:

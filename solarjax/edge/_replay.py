@@ -3,10 +3,11 @@
 import numpy as np
 
 from solarjax._errors import SolarjaxError
+from solarjax.bands import HEADS
 from solarjax.data import Table
 from solarjax.edge._pipeline_section import channels
 from solarjax.edge._runtime import CForecaster, CModel
-from solarjax.runs import HEADS, TrainedModel
+from solarjax.runs import TrainedModel
 
 
 def replay(trained: TrainedModel, model: CModel, table: Table, origins: np.ndarray) -> np.ndarray:

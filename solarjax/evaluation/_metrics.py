@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solarjax.runs import pinball_loss
+from solarjax.bands import pinball_loss
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
+from solarjax.bands import pinball_loss
 from solarjax.data import some_of
 from solarjax.evaluation._configurations import (
     Entry,
@@ -20,7 +21,7 @@ from solarjax.evaluation._forecast_files import ForecastFile, Outsider, on_rows,
 from solarjax.evaluation._references import SIMPLE
 from solarjax.evaluation._significance import diebold_mariano, welch
 from solarjax.notices import spell
-from solarjax.runs import digest, pinball_loss
+from solarjax.runs import digest
 
 _KEYS = ["site", "origin", "horizon_min"]
 _PROTOCOL = [f"task.{key}" for key in ("kind", "split", "split_by", "test_start", "years", "months", "hours")]

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from solarjax.bands import total_of
 from solarjax.features import DAY, DAYLIGHT
 from solarjax.forecasting._forecast import Forecast
 from solarjax.notices import Notice, NoticeKind
-from solarjax.runs import total_of
 
 _HOUR = 3600
 _CLOUDS_LAST = 5400  # s: how far into a gap the readings beside it tell of the sky
@@ -119,7 +119,7 @@ def daily_energy(site: Forecast) -> tuple[list[dict[str, Any]], list[Notice]]:
         # The fewer steps are left, the less their errors cancel.
         a_whole_day = curve[: DAY // step].sum()
         left = min(curve @ to_come / a_whole_day, 1) if a_whole_day else 1.0
-        shares = 1 + (site.model.day_shares(window) - 1) * left
+        shares = 1 + (site.model.band.shares_of_a_day(window) - 1) * left
         total = total_of((heads * to_come[:, None])[None], np.ones((1, len(heads)), bool), step, shares)
         so_far = produced.measured + produced.estimated
         amounts = {

@@ -7,13 +7,14 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
+from solarjax.bands import HEADS
 from solarjax.data import Table
 from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Wanted, Windows
 from solarjax.forecasting._checks import notices_of_forecast, notices_of_old_weather
 from solarjax.forecasting._matching import matched
 from solarjax.forecasting._moment import Moment, known_at, moment_of
 from solarjax.notices import Notice, distinct, spell
-from solarjax.runs import HEADS, TrainedModel, long_table
+from solarjax.runs import TrainedModel, long_table
 
 _TODAY = 30 * 3600  # s of origins before the moment, from which gaps since midnight are filled
 

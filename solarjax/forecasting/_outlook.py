@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from solarjax.bands import HEADS
 from solarjax.forecasting._energy import hindcast_today, midnights_of
 from solarjax.forecasting._forecast import Forecast
-from solarjax.runs import HEADS
 
 
 @dataclass(frozen=True)

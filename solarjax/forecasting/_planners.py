@@ -8,9 +8,9 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
+from solarjax.bands import HEADS
 from solarjax.data import UNITS
 from solarjax.forecasting._forecast import Forecast
-from solarjax.runs import HEADS
 
 _EVCC_SLOT = 900  # s. evcc cuts a slot into these from its start, and stretches a shorter one
 

@@ -1,18 +1,6 @@
 """A trained model, its forecasts, and its folder on disk. None of it needs the trainer."""
 
 from solarjax.runs._arrays import load_arrays, save_arrays
-from solarjax.runs._band import (
-    FURTHER_LEVELS,
-    HEADS,
-    QUANTILES,
-    heads_of,
-    in_units,
-    pinball_loss,
-    quantiles_at,
-    with_band,
-    within_limits,
-)
-from solarjax.runs._days import first_whole_day, fit_shares, observed_total, total_of
 from solarjax.runs._digest import digest
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._folder import (
@@ -38,13 +26,10 @@ __all__ = [
     "Classical",
     "DataRecord",
     "Estimator",
-    "FURTHER_LEVELS",
-    "HEADS",
     "History",
     "Networks",
     "PRETRAINED",
     "PRETRAINED_START",
-    "QUANTILES",
     "Record",
     "TrainedModel",
     "bare_record",
@@ -53,24 +38,17 @@ __all__ = [
     "days_in_pretraining",
     "digest",
     "fingerprint",
-    "first_whole_day",
-    "fit_shares",
     "forecasts_csv",
     "have_the_same_sky",
-    "heads_of",
     "holds_model",
     "holds_run",
     "identity_of",
-    "in_units",
     "inputs_of",
     "is_pretrained",
     "load_arrays",
     "long_table",
     "migrated_metrics",
-    "observed_total",
     "open_model",
-    "pinball_loss",
-    "quantiles_at",
     "reaching",
     "read_header",
     "save_arrays",
@@ -78,10 +56,7 @@ __all__ = [
     "save_pretraining_data",
     "sources_of",
     "stored_tables",
-    "total_of",
     "versions",
-    "with_band",
     "with_iso_times",
     "with_weather_columns",
-    "within_limits",
 ]

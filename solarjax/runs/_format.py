@@ -16,6 +16,7 @@ import msgspec
 import numpy as np
 
 from solarjax._errors import SolarjaxError
+from solarjax.bands import Band
 from solarjax.config import Config, config_from_dict
 from solarjax.data import FileDescription
 from solarjax.features import FEATURES, Pipeline
@@ -83,7 +84,8 @@ def _definition(trained: TrainedModel) -> Definition:
 
 def _arrays_of(trained: TrainedModel) -> dict[str, np.ndarray]:
     samples = {"sample_sequences": trained.sample_sequences, "sample_context": trained.sample_context}
-    bands = {"band": trained.band} | ({} if trained.day_band is None else {"day_band": trained.day_band})
+    shares = trained.band.day_shares
+    bands = {"band": trained.band.shifts} | ({} if shares is None else {"day_band": shares})
     return trained.estimator.arrays | samples | bands
 
 
@@ -160,8 +162,7 @@ def _estimator(model: Definition, arrays: dict[str, np.ndarray]) -> Estimator:
 
 
 def _restored(header: Header, arrays: dict[str, np.ndarray]) -> TrainedModel:
-    band = arrays.pop("band")
-    day_band = arrays.pop("day_band", None)
+    band = Band(arrays.pop("band"), arrays.pop("day_band", None))
     sequences = arrays.pop("sample_sequences")
     context = arrays.pop("sample_context", np.zeros((len(sequences), 0), np.float32))
     trained = TrainedModel(
@@ -170,7 +171,6 @@ def _restored(header: Header, arrays: dict[str, np.ndarray]) -> TrainedModel:
         description=header.model.reading,
         estimator=_estimator(header.model, arrays),
         band=band,
-        day_band=day_band,
         history=header.history,
         record=header.record,
         sample_sequences=sequences,

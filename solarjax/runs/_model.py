@@ -6,23 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from jaxtyping import Float
 
+from solarjax.bands import QUANTILES, Band, quantile_name, quantiles_at
 from solarjax.config import Config
 from solarjax.data import UNITS, FileDescription, Table
 from solarjax.features import Pipeline, Wanted, Windows
 from solarjax.plugins import Signature
-from solarjax.runs._band import (
-    HEADS,
-    QUANTILES,
-    ordered,
-    quantile_name,
-    quantiles_at,
-    widened,
-    with_band,
-    within_limits,
-)
 from solarjax.runs._estimators import Estimator
 from solarjax.runs._record import Record
-from solarjax.runs._self_calibration import day_widening_of, widening_of
 
 History = dict[str, list]  # learning curves by name, one for each member
 
@@ -33,13 +23,12 @@ class TrainedModel:
     pipeline: Pipeline
     description: FileDescription | None  # of the site's files; None for a model that belongs to no one site
     estimator: Estimator
-    band: Float[np.ndarray, "horizons 3"]  # each quantile's calibration, as a share of clear sky
+    band: Band
     history: History
     sample_sequences: Float[np.ndarray, "n lookback features"]  # training windows, for the quantiser's ranges
     sample_context: Float[np.ndarray, "n context"]
     seen_until: int  # steady seconds up to which data was used for fitting
     climate: dict[str, list[float]]  # for CLIPER, by site: the mean clear-sky index, then its autocorrelations
-    day_band: Float[np.ndarray, " 2"] | None = None  # of a day-ahead model: see `total_of`
     record: Record
     signatures: dict[str, Signature] = field(default_factory=dict)  # of a loss, optimizer or schedule from outside
     # What a loaded model's file called it, under its checksum at loading. So it holds only until the model changes.
@@ -61,7 +50,7 @@ class TrainedModel:
 
     @property
     def has_pretrained_band(self) -> bool:
-        """Its weights are then tuned so lightly that the band may calibrate itself on the fitted days too."""
+        """Tell whether it is tuned so lightly that the band may calibrate itself on the fitted days too."""
         return self.pipeline.recipe.keeps_pretrained_band and self.may_know_pretraining
 
     def may_know(self, table: Table) -> bool:
@@ -97,42 +86,30 @@ class TrainedModel:
         return self.calibrated(self.pipeline.windows(tables, self.config.task))
 
     def calibrated(self, windows: Windows, outputs: np.ndarray | None = None) -> Windows:
-        """Every origin of some sites, with the band's widening there. `outputs` are those of another engine."""
+        """Return every origin of some sites with the band's widening there. `outputs` are those of another engine."""
         if not self.pipeline.recipe.handles_faults or not len(windows):
             return windows
-        judged = windows.daylight & self.pipeline.is_near & self.pipeline.calibrates_at(windows.origin)[:, None]
-        if not (self.pipeline.task.calibrates_on_fitted_days or self.has_pretrained_band):
-            judged = judged & (windows.origin >= self.seen_until)[:, None]
-        heads = np.zeros((*judged.shape, len(HEADS)))
-        if len(needed := np.flatnonzero(judged.any(axis=1))):
-            part = windows[needed]
-            outputs = self.estimator.predict_few(part) if outputs is None else outputs[needed]
-            heads[needed] = ordered(self._by_horizon(outputs), part, self.band)
-        widening = widening_of(heads, replace(windows, daylight=judged), self.pipeline, self.has_pretrained_band)
-        windows = replace(windows, widening=widening)
-        if self.day_band is None:
-            return windows
-        final = within_limits(widened(heads, windows.widening), windows)
-        return replace(windows, day_widening=day_widening_of(final, windows, self.pipeline, self.day_band))
 
-    def day_shares(self, windows: Windows) -> Float[np.ndarray, "n 2"]:
-        """For `total_of`. A system that is down comes back for the whole day, so nothing cancels."""
-        assert self.day_band is not None
-        return np.where(windows.ceiling[:, None] > 0, self.day_band * windows.day_widening, 1.0)
+        def outputs_at(rows: np.ndarray) -> np.ndarray:
+            return self._by_horizon(self.estimator.predict_few(windows[rows]) if outputs is None else outputs[rows])
+
+        is_any_day = self.pipeline.task.calibrates_on_fitted_days or self.has_pretrained_band
+        may_judge = is_any_day | (windows.origin >= self.seen_until)
+        return self.band.tracking(outputs_at, self.pipeline, windows, may_judge, self.has_pretrained_band)
 
     def _by_horizon(self, outputs: np.ndarray) -> Float[np.ndarray, "n horizons heads"]:
         horizons = len(self.pipeline.horizons)
         return outputs.reshape(len(outputs), horizons, np.prod(outputs.shape[1:]) // horizons)
 
     def from_outputs(self, outputs: np.ndarray, windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
-        """The forecast and its quantiles in the target's unit, from the network's outputs on any engine."""
-        return with_band(self._by_horizon(outputs), windows, self.band)
+        """Return the forecast and its quantiles in the target's unit, from the network's outputs on any engine."""
+        return self.band.heads(self._by_horizon(outputs), windows)
 
     def forecast(self, windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
         return self.from_outputs(self.estimator.predict(windows), windows)
 
     def further_quantiles(self, outputs: np.ndarray, windows: Windows) -> dict[str, Float[np.ndarray, "n horizons"]]:
-        """Those of task.quantiles that are not among the HEADS, by their columns' names."""
+        """Return those of task.quantiles that are not among the HEADS, by their columns' names."""
         levels = sorted(set(self.config.task.quantiles) - set(QUANTILES))
         if not levels:
             return {}

@@ -26,7 +26,7 @@ def reaching(trained: TrainedModel, horizons: list[str], steps: tuple[int, ...])
         config=replace(trained.config, task=replace(trained.config.task, horizons=horizons)),
         pipeline=replace(trained.pipeline, horizons=steps),
         estimator=replace(trained.estimator, architecture=architecture, horizons=leads),
-        band=trained.band[like],
+        band=replace(trained.band, shifts=trained.band.shifts[like]),
         sample_context=trained.sample_context[:, columns],
         climate={site: [values[0], *np.array(values[1:])[like].tolist()] for site, values in trained.climate.items()},
     )

@@ -118,6 +118,7 @@ def fine_tune(
         name: np.concatenate([getattr(model, name)[::2] for model in (start, tuned)])
         for name in ("sample_sequences", "sample_context")
     }
-    tuned = replace(tuned, band=trust * tuned.band + (1 - trust) * start.band, seen_until=end, **samples)
+    band = replace(tuned.band, shifts=trust * tuned.band.shifts + (1 - trust) * start.band.shifts)
+    tuned = replace(tuned, band=band, seen_until=end, **samples)
     reason = f"tuning was better on {days} held-out days. {_gain(tuned, kept, problem.windows.span(TEST))}"
     return Adapted(tuned, True, reason, unseen_from)

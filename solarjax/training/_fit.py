@@ -10,11 +10,11 @@ import numpy as np
 
 from solarjax import models
 from solarjax._errors import SolarjaxError
+from solarjax.bands import Band
 from solarjax.config import Config
 from solarjax.evaluation import climate_of
 from solarjax.models import Architecture, Role, Weights, layout_of
 from solarjax.runs import Classical, Estimator, History, Networks, TrainedModel, digest
-from solarjax.training._calibration import calibrate
 from solarjax.training._distillation import distilled, is_to_be_distilled, twins_from_scratch
 from solarjax.training._head_start import with_head_start
 from solarjax.training._loop import Outcome, stacked, train_members
@@ -44,14 +44,17 @@ def _trained(
     pipeline = problem.pipeline
     sample = train[np.linspace(0, len(train) - 1, min(len(train), _SAMPLE_WINDOWS)).astype(int)]
     last_origin = max(train.origin.max(), problem.validation.origin.max())
-    band, day_band = calibrate(estimator, problem, start)
+    if start and start.has_pretrained_band:
+        band = start.band.at_horizons(start.pipeline, problem.pipeline)
+    else:
+        training = problem.train if problem.config.model.quantiles else None
+        band = Band.fit(estimator.predict, problem.pipeline, problem.windows, problem.validation, training)
     return TrainedModel(
         config=problem.config,
         pipeline=pipeline,
         description=problem.windows.tables[0].description,
         estimator=estimator,
         band=band,
-        day_band=day_band,
         history=history,
         record=record_of(problem, history, start, rate),
         sample_sequences=sample.sequences(),

@@ -12,10 +12,10 @@ import optax
 from jaxtyping import Array, Float
 
 from solarjax._errors import SolarjaxError
+from solarjax.bands import FURTHER_LEVELS, QUANTILES, pinball_loss
 from solarjax.config import TrainConfig
 from solarjax.models import Tensor, jax_defaults
 from solarjax.plugins import Registry, Signature, coarsely_condensed, probe_values
-from solarjax.runs import FURTHER_LEVELS, QUANTILES, pinball_loss
 from solarjax.training._choices import Choice, blamed_on
 
 _PINBALL_SHARE = 2.0  # of the quantiles' loss, beside the point forecast's

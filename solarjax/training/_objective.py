@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from solarjax.bands import heads_of
 from solarjax.config import Config, warn_of_idle
 from solarjax.features import Feature, Pipeline, check_feature_names, check_features
 from solarjax.models import Architecture, check_kinds, layout_of, ready_to_train, trains_as_before
 from solarjax.plugins import Signature
-from solarjax.runs import Networks, TrainedModel, heads_of
+from solarjax.runs import Networks, TrainedModel
 from solarjax.training._losses import Loss, loss_choice, loss_of
 from solarjax.training._optimizers import Optimizer, optimizer_choice, optimizer_of
 from solarjax.training._schedules import schedule_choice, schedule_signature

@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax import models
+from solarjax.bands import Band
 from solarjax.config import Config, TrainConfig, compose
 from solarjax.data import Table
 from solarjax.features import Pipeline, Windows
 from solarjax.host import side_by_side
 from solarjax.models import Sample
-from solarjax.runs import QUANTILES, identity_of, with_band
+from solarjax.runs import identity_of
 from solarjax.training._problem import Problem, build_problem
 
 Rival = Callable[[Windows], Float[np.ndarray, "n horizons"]]
@@ -34,7 +35,7 @@ def fit_rival(problem: Problem) -> Rival:
 
     def forecast(windows: Windows) -> np.ndarray:
         outputs = np.stack(side_by_side(lambda h: boosters[h](inputs(windows, pipeline, h)), horizons), axis=1)
-        return with_band(outputs[..., None], windows, np.zeros((len(boosters), len(QUANTILES))))[..., 0]
+        return Band.as_learned(len(boosters)).heads(outputs[..., None], windows)[..., 0]
 
     return forecast
 

@@ -10,10 +10,11 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from solarjax._errors import SolarjaxError
+from solarjax.bands import HEADS, heads_of, within_limits
 from solarjax.config import warn_of_idle_weather
 from solarjax.data import Source, load_tables, warn_about, warn_of
 from solarjax.features import TEST, TRAIN, VALIDATION, Windows
-from solarjax.runs import HEADS, heads_of, long_table, with_iso_times, within_limits
+from solarjax.runs import long_table, with_iso_times
 from solarjax.training import Problem, build_problem
 from solarjax.workflows._settings import config_for_run
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from solarjax.bands._tracking import day_widening_of
 from solarjax.config import compose
 from solarjax.data import load_tables
 from solarjax.features import fit_pipeline
-from solarjax.runs._self_calibration import day_widening_of
 from tests.day_ahead.weather import zoned_site
 
 

@@ -25,7 +25,7 @@ def built(exported_run, tmp_path_factory):
     flags = ["-std=gnu11", "-Wall", "-Werror", "-fsanitize=address,undefined", "-Iinclude", f"-I{STAND_INS}"]
     subprocess.run(["cc", *flags, *folder.rglob("*.c"), STAND_INS / "update.c", "-o", "update"], cwd=folder, check=True)
     trained = open_model(exported_run)
-    newer = model_bin(replace(trained, band=trained.band + 0.01))
+    newer = model_bin(replace(trained, band=replace(trained.band, shifts=trained.band.shifts + 0.01)))
     (folder / "newer").write_bytes(newer)
     (folder / "damaged").write_bytes(newer[:-1] + b"x")
     return folder

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float, Int
 
+from solarjax.bands._days import first_whole_day, observed_total, total_of
+from solarjax.bands._quantiles import QUANTILES, widened
 from solarjax.features import DAY, USUAL_LEAD, Pipeline, Windows
-from solarjax.runs._band import QUANTILES, widened
-from solarjax.runs._days import first_whole_day, observed_total, total_of
 
 _RATE = 0.04 / 3600  # the change of a factor for each second of daylight spent beyond that side
 _DAY_RATE = 0.15  # and for each day whose total is beyond it
@@ -25,7 +25,7 @@ Growth = Callable[[Float[np.ndarray, "horizons 2"]], np.ndarray]  # of the facto
 
 
 def _excess_misses(heads: Float[np.ndarray, "*batch 4"], deglitched: Float[np.ndarray, "*batch"]) -> np.ndarray:
-    """For the low and the high side: 0.9 for a miss and -0.1 for none; 0 where there is nothing to judge."""
+    """Return for the low and the high side: 0.9 for a miss and -0.1 for none; 0 where there is nothing to judge."""
     low = heads[..., 1]
     high = heads[..., 3]
     softness = np.where(high > low, _SOFT_EDGE * (high - low), np.nan)
@@ -41,7 +41,7 @@ def _tracked(
     growth: Growth,
     by_rule: Float[np.ndarray, "n horizons 1"],
 ) -> Float[np.ndarray, "n horizons 2"]:
-    """The factors at each origin. What was measured is known at the end of the day that is `days_ahead`."""
+    """Return the factors at each origin. What was measured is known at the end of the day that is `days_ahead`."""
     widening = np.empty((*deglitched.shape, 2), np.float32)
     factors = np.ones(widening.shape[1:])
     due = np.zeros((3, *factors.shape))  # the misses that come to light today, tomorrow and the day after
@@ -55,7 +55,7 @@ def _tracked(
 
 
 def _days_of(windows: Windows, pipeline: Pipeline) -> Int[np.ndarray, " n"]:
-    """A day's last step ends in the next."""
+    """Return the day on which each origin ends, which for a day's last step is the next."""
     return (windows.origin + pipeline.step) // DAY
 
 
@@ -64,7 +64,7 @@ def _sites(windows: Windows) -> list[Int[np.ndarray, " origins"]]:
 
 
 def _pooling(pipeline: Pipeline) -> Float[np.ndarray, "horizons horizons"]:
-    """Where origins are few, a horizon counts its neighbours' misses too. A far one takes those of the second day."""
+    """Weigh the misses that each horizon counts: its neighbours' too, and for a far one those of the second day."""
     leads = np.array(pipeline.horizons) * pipeline.step
     are_neighbours = np.abs(leads[:, None] - leads) <= pipeline.calibration_spacing // 2
     counts = np.where(pipeline.is_near[:, None], are_neighbours, leads > USUAL_LEAD - DAY) & pipeline.is_near
@@ -72,7 +72,7 @@ def _pooling(pipeline: Pipeline) -> Float[np.ndarray, "horizons horizons"]:
 
 
 def _growth(pipeline: Pipeline, rate: float, pooling: np.ndarray) -> Growth:
-    """The first form is the device's. With larger steps it would leave the band too narrow, and the second does not."""
+    """Choose how the factors grow: linearly as on the device, or exponentially, lest large steps narrow the band."""
     if pipeline.recipe.calibration_origins_apart is None:
         return lambda excess: 1 + rate * excess
     return lambda excess: np.exp(_SPARSE_RATE * rate * pooling @ excess)
@@ -81,7 +81,7 @@ def _growth(pipeline: Pipeline, rate: float, pooling: np.ndarray) -> Growth:
 def widening_of(
     heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipeline: Pipeline, knows_gaps: bool = False
 ) -> np.ndarray:
-    """`Windows.widening`, from the forecasts at every origin of each site, in order.
+    """Return `Windows.widening`, from the forecasts at every origin of each site, in order.
 
     A network that `knows_gaps` widens its own band after them. For any other, a rule does.
     """
@@ -99,7 +99,7 @@ def widening_of(
 def day_widening_of(
     heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipeline: Pipeline, shares: Float[np.ndarray, " 2"]
 ) -> np.ndarray:
-    """`Windows.day_widening`, from the final forecasts. Where those have no band, nothing is judged."""
+    """Return `Windows.day_widening`, from the final forecasts. Where those have no band, nothing is judged."""
     steps = first_whole_day(windows, pipeline)
     expected, low, high = total_of(heads, steps, pipeline.step, shares)
     totals = np.stack([expected, low, expected, high], axis=-1)[:, None]

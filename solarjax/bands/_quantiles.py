@@ -18,25 +18,25 @@ _WITHOUT_WEATHER = 1.1  # times as wide a band, beyond what the network gives it
 
 
 def heads_of(pipeline: Pipeline, quantiles: bool) -> int:
-    """How many outputs a network has for each horizon."""
+    """Return how many outputs a network has for each horizon."""
     return (len(HEADS) if quantiles else 1) + (len(FURTHER_LEVELS) if pipeline.task.learns_further_quantiles else 0)
 
 
 def pinball_loss(miss: Tensor, levels: Sequence[float] = QUANTILES) -> Tensor:
-    """The loss of each quantile, in NumPy or in JAX. `miss` is observed minus quantile, with the levels last."""
+    """Return each quantile's loss, in NumPy or in JAX. `miss` is observed minus quantile, with the levels last."""
     xp = miss.__array_namespace__()
     level = xp.asarray(levels)
     return xp.maximum(level * miss, (level - 1) * miss)
 
 
 def in_units(outputs: Float[np.ndarray, "n horizons heads"], windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
-    """A model without quantiles starts them at its forecast."""
+    """Return the HEADS in the target's unit. A model without quantiles starts them at its forecast."""
     values = outputs[..., : len(HEADS)] * windows.gain[..., None] + windows.offset[..., None]
     return np.broadcast_to(values, (*values.shape[:2], len(HEADS)))
 
 
 def _towards_physics(heads: Float[np.ndarray, "n horizons 4"], physics: np.ndarray) -> np.ndarray:
-    """Without readings, the network expects the shade and haze of a usual roof, which this one may not have."""
+    """Move a forecast without readings towards physics: this roof may lack the shade and haze of a usual one."""
     physics = physics[..., None]
     moved = heads + _PHYSICS_WEIGHT * (physics - heads)
     moved[..., 1] = np.minimum(moved[..., 1], heads[..., 1])
@@ -45,12 +45,12 @@ def _towards_physics(heads: Float[np.ndarray, "n horizons 4"], physics: np.ndarr
 
 
 def ordered(
-    outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, band: Float[np.ndarray, "horizons 3"]
+    outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, shifts: Float[np.ndarray, "horizons 3"]
 ) -> Float[np.ndarray, "n horizons 4"]:
-    """The `HEADS`, with the forecast inside the band. `band` moves each quantile by a share of clear sky."""
+    """Return the HEADS with the forecast inside the band, and each quantile shifted by a share of clear sky."""
     values = in_units(outputs, windows)
     point = values[..., 0]
-    low, median, high = np.moveaxis(values[..., 1:] + band * windows.curve[..., None], -1, 0)
+    low, median, high = np.moveaxis(values[..., 1:] + shifts * windows.curve[..., None], -1, 0)
     low = np.minimum(low, point)
     high = np.maximum(high, point)
     heads = np.stack([point, low, np.clip(median, low, high), high], axis=-1)
@@ -64,7 +64,7 @@ def ordered(
 
 
 def widened(heads: Float[np.ndarray, "*batch 4"], factors: Float[np.ndarray, "*batch 2"]) -> np.ndarray:
-    """With each side of the band at a multiple of its distance from the median."""
+    """Put each side of the band at a multiple of its distance from the median."""
     point, low, median, high = np.moveaxis(heads, -1, 0)
     low = np.minimum(low - (factors[..., 0] - 1) * (median - low), point)
     high = np.maximum(high + (factors[..., -1] - 1) * (high - median), point)
@@ -72,23 +72,14 @@ def widened(heads: Float[np.ndarray, "*batch 4"], factors: Float[np.ndarray, "*b
 
 
 def within_limits(heads: Float[np.ndarray, "n horizons 4"], windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
-    """Between zero and the ceiling, and zero at night."""
+    """Keep the heads between zero and the ceiling, and zero at night."""
     return np.where(windows.curve[..., None] > 0, np.clip(heads, 0, windows.ceiling[:, None, None]), 0.0)
-
-
-def with_band(
-    outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, band: Float[np.ndarray, "horizons 3"]
-) -> Float[np.ndarray, "n horizons 4"]:
-    """The `HEADS`, as users get them."""
-    heads = within_limits(widened(ordered(outputs, windows, band), windows.widening), windows)
-    heads[..., -1] = np.maximum(heads[..., -1], windows.recovery)
-    return heads
 
 
 def quantiles_at(
     levels: Sequence[float], outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, final: np.ndarray
 ) -> Float[np.ndarray, "n horizons levels"]:
-    """From a day-ahead network. Each moves as its neighbours among the `final` HEADS were moved by calibration."""
+    """Return any quantiles of a day-ahead network. Each is calibrated as its neighbours among the `final` HEADS."""
     learned = np.array([*QUANTILES, *FURTHER_LEVELS])
     order = np.argsort(learned)
 

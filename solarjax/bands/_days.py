@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from solarjax.bands._quantiles import QUANTILES
 from solarjax.features import DAY, Pipeline, Windows
-from solarjax.runs._band import QUANTILES
 
 _SHARES = (0.3, 1.2)  # of the sum of the steps' widths
 
 
 class Total(NamedTuple):
-    """In the target's unit times hours."""
+    """A day's energy and its band, in the target's unit times hours."""
 
     expected: np.ndarray
     q10: np.ndarray
@@ -23,14 +23,14 @@ class Total(NamedTuple):
 
 
 def first_whole_day(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n horizons"]:
-    """For each origin, the targets of the next calendar day of steady time; none if the horizons end within it."""
+    """Mark the targets of each origin's next calendar day of steady time; none if the horizons end within it."""
     days = (windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step) // DAY
     tomorrow = days == windows.origin[:, None] // DAY + 1
     return tomorrow & (tomorrow.sum(axis=1, keepdims=True) == DAY // pipeline.step)
 
 
 def observed_total(windows: Windows, steps: Bool[np.ndarray, "n horizons"], step: int) -> Float[np.ndarray, " n"]:
-    """NaN if a step of daylight has no reading."""
+    """Return the energy that was measured in some steps, or NaN if a step of daylight has no reading."""
     observed = np.where(windows.daylight, windows.observed, np.nan_to_num(windows.observed))
     return np.where(steps.any(axis=1), observed.sum(axis=1, where=steps) * step / 3600, np.nan)
 
@@ -38,14 +38,14 @@ def observed_total(windows: Windows, steps: Bool[np.ndarray, "n horizons"], step
 def total_of(
     heads: Float[np.ndarray, "n horizons 4"], steps: Bool[np.ndarray, "n horizons"], step: int, shares: np.ndarray
 ) -> Total:
-    """`shares` is how much of the steps' summed band, below and above the forecast, the total's band keeps."""
+    """Sum some steps. The total's band keeps `shares` of their summed band, below and above the forecast."""
     expected, low, _, high = heads.sum(axis=1, where=steps[..., None]).T * step / 3600
     below, above = np.moveaxis(shares, -1, 0)
     return Total(expected, np.maximum(expected - below * (expected - low), 0), expected + above * (high - expected))
 
 
 def fit_shares(heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipeline: Pipeline) -> np.ndarray:
-    """How far the days' errors reach, in widths of the band, against how far the steps' do.
+    """Measure how far the days' errors reach, in widths of the band, against how far the steps' do.
 
     A ratio of the two holds on later data, although the band is too narrow or too wide on these.
     """

@@ -1,0 +1,31 @@
+"""From a model's outputs to a forecast with its quantiles, for a step and for a day's total."""
+
+from solarjax.bands._band import Band
+from solarjax.bands._days import first_whole_day, observed_total, total_of
+from solarjax.bands._quantiles import (
+    FURTHER_LEVELS,
+    HEADS,
+    QUANTILES,
+    heads_of,
+    in_units,
+    pinball_loss,
+    quantile_name,
+    quantiles_at,
+    within_limits,
+)
+
+__all__ = [
+    "Band",
+    "FURTHER_LEVELS",
+    "HEADS",
+    "QUANTILES",
+    "first_whole_day",
+    "heads_of",
+    "in_units",
+    "observed_total",
+    "pinball_loss",
+    "quantile_name",
+    "quantiles_at",
+    "total_of",
+    "within_limits",
+]
