@@ -16,7 +16,7 @@ _ONE_ORIGIN_IN = 7
 
 
 def _training_part(table: Table, pipeline: Pipeline, task: TaskConfig) -> Table:
-    """The table with all but the training span blanked, so that no view can reach beyond it."""
+    """Blank all but the training span of a table, so that no view can reach beyond it."""
     steps = pipeline.steps(table)
     roles = np.append(assign_roles(steps.starts[: steps.complete], task), -1)
     inside = roles[(table.starts - steps.starts[0]) // pipeline.step] == TRAIN
@@ -25,7 +25,7 @@ def _training_part(table: Table, pipeline: Pipeline, task: TaskConfig) -> Table:
 
 
 def _with_holes(table: Table, random: np.random.Generator) -> Table:
-    """Without about half of its weather, in stretches of hours to days."""
+    """Take about half of a table's weather away, in stretches of hours to days."""
     if table.weather is None:
         return table
     hours = (table.weather["start"].to_numpy() - table.weather["start"].iloc[0]) // 3600
@@ -35,7 +35,7 @@ def _with_holes(table: Table, random: np.random.Generator) -> Table:
 
 
 def _with_less_weather(train: Windows, pipeline: Pipeline, task: TaskConfig) -> Windows:
-    """Adds some of the origins again, with holes in the weather and with none, so that the model can do without."""
+    """Add some origins again, with holes in the weather and with none, so that the model can do without."""
     random = np.random.default_rng(0)
     views = [[_with_holes(t, random) for t in train.tables], [replace(t, weather=None) for t in train.tables]]
     others = (pipeline.windows(view, task).span(TRAIN)[::_ONE_ORIGIN_IN] for view in views)
@@ -43,7 +43,7 @@ def _with_less_weather(train: Windows, pipeline: Pipeline, task: TaskConfig) -> 
 
 
 def with_other_views(train: Windows, pipeline: Pipeline, task: TaskConfig) -> Windows:
-    """Adds the steps cut half a step later, and time run backwards: clouds pass much alike both ways."""
+    """Add the steps cut half a step later, and time run backwards: clouds pass much alike both ways."""
     if pipeline.weather:  # which cannot run backwards
         return _with_less_weather(train, pipeline, task)
     if pipeline.has_physical_curve or not pipeline.task.is_reversible:  # such a curve is tied to the clock

@@ -19,7 +19,7 @@ def _differ(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
 
 
 def _last_rows(past: pd.DataFrame, step: int) -> np.ndarray:
-    """Where to cut a log: anywhere, in daylight, and in each column's gaps, which a later value might fill."""
+    """Choose where to cut a log: anywhere, in daylight, and in each column's gaps, which a later value might fill."""
     has_history = np.arange(len(past)) >= min(DAY // step, len(past) // 2)
     daylight = has_history & (past["clear_sky"] > 0).to_numpy()
     gaps = (daylight & past[name].isna().to_numpy() for name in past)
@@ -29,14 +29,14 @@ def _last_rows(past: pd.DataFrame, step: int) -> np.ndarray:
 
 
 def _unusual_rows(values: np.ndarray) -> np.ndarray:
-    """Where a feature is highest or lowest or leaps, which is where one that seldom fires would give itself away."""
+    """Find where a feature is highest or lowest or leaps, as there one that seldom fires gives itself away."""
     known = np.nan_to_num(values, nan=np.nanmedian(values) if np.isfinite(values).any() else 0)
     leaps = np.abs(np.diff(known, prepend=known[0]))
     return np.concatenate([np.argsort(score, kind="stable")[-_CUTS:] for score in (known, -known, leaps)])
 
 
 def check_causal(feature: Definition, past: pd.DataFrame, step: int) -> None:
-    """Stops unless its values stay the same when the later rows are taken away."""
+    """Stop unless a feature's values stay the same when the later rows are taken away."""
     whole = feature(past)
     if _differ(whole, feature(past), _ROUNDING).any():
         raise SolarjaxError(f"The feature {feature.name} gives other values each time. It must draw no random numbers.")
@@ -50,7 +50,7 @@ def check_causal(feature: Definition, past: pd.DataFrame, step: int) -> None:
 
 
 def needs_long_history(feature: Definition, past: pd.DataFrame, step: int) -> bool:
-    """True if the last day's values are others on a log as short as forecasts are usually given."""
+    """Tell whether the last day's values change on a log as short as forecasts are usually given."""
     slots = DAY // step
     whole = feature(past)
     recent = feature(past[-(HISTORY_DAYS + 1) * slots :])

@@ -26,7 +26,7 @@ class Definition:
     inputs: tuple[str, ...]
 
     def __call__(self, past: pd.DataFrame) -> Float[np.ndarray, " steps"]:
-        """NaN where it has no finite value."""
+        """Compute the feature, with NaN where it has no finite value."""
         try:
             result = self.function(past.copy())
             values = np.asarray(result, float)
@@ -78,7 +78,7 @@ def definition_of(name: str) -> Definition:
 
 
 def past_of(site: Plant, inputs: Sequence[str], size: float = 1.0) -> pd.DataFrame:
-    """What a feature is given. `size` brings the site's power to the unit and the size of the training data."""
+    """Return what a feature is given. `size` brings the power to the unit and the size of the training data."""
     steps = site.steps
     columns = {"target": site.target * size, "clear_sky": site.curve * size}
     columns |= {name: steps.mean[name].to_numpy() for name in inputs if name not in columns}
@@ -126,7 +126,7 @@ class ExtraFeature:
         return set(definition.inputs) != set(self.inputs) or not today.computes_like(self.signature)
 
     def values(self, site: Plant, step: int, level: float) -> Float[np.ndarray, " steps"]:
-        """As the model takes them. `level` is the target's spread in this site's unit."""
+        """Return the values as the model takes them. `level` is the target's spread in this site's unit."""
         if self.has_changed(step):
             raise SolarjaxError(
                 f"The feature {self.name} has changed since this model was trained. Restore it, or train again."

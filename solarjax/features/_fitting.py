@@ -49,7 +49,7 @@ _INPUT_OF_SOME_SITES = NoticeKind(
 
 
 def columns_named(asked: list[str], table: Table) -> list[str]:
-    """Table columns for names as the user typed them; a dropped input is left out."""
+    """Return the table's columns for names as the user typed them, without any input that was dropped."""
     in_file = {
         table.description.target: "target",
         **{column: name for name, column in table.description.columns.items()},
@@ -59,7 +59,7 @@ def columns_named(asked: list[str], table: Table) -> list[str]:
 
 
 def _clear_sky_source(config: Config, tables: Sequence[Table]) -> str:
-    """A physical curve describes GHI. It does not know a roof's tilt or shade, and the learned one does."""
+    """Choose the clear-sky curve. A physical one describes GHI, and does not know a roof's tilt or shade."""
     choice = config.features.clear_sky
     irradiance = all(t.description.kind == "irradiance" and t.description.unit == "W/m2" for t in tables)
     if choice != "auto":
@@ -101,7 +101,7 @@ def _useful(names: list[str], training: pd.DataFrame, least_correlation: float, 
 
 
 def _training_weather(table: Table, task: TaskConfig) -> pd.DataFrame:
-    """Indexed by each interval's start."""
+    """Return the weather of the training span, indexed by each interval's start."""
     if table.weather is None:
         return pd.DataFrame()
     trains = np.append(assign_roles(table.starts, task) == TRAIN, False)
@@ -159,7 +159,7 @@ def _fit_extra(name: str, pipeline: Pipeline, tables: Sequence[Table], task: Tas
 
 
 def _without(patterns: list[str], pipeline: Pipeline, findings: Findings) -> Pipeline:
-    """Without the features that have these names, or match these patterns."""
+    """Drop the features that have these names, or match these patterns."""
     names = pipeline.feature_names
     for pattern in patterns:
         if not any(name == pattern or fnmatchcase(name, pattern) for name in names):

@@ -96,7 +96,7 @@ class Pipeline:
 
     @property
     def origins_apart(self) -> int:
-        """In steps."""
+        """Return the number of steps between two origins."""
         return self.task.origins_apart(self.step)
 
     @property
@@ -105,7 +105,7 @@ class Pipeline:
 
     @property
     def calibration_spacing(self) -> int:
-        """Seconds between the origins on which the band calibrates itself."""
+        """Return the seconds between the origins on which the band calibrates itself."""
         return int(np.lcm(self.recipe.calibration_origins_apart or 1, self.origins_apart * self.step))
 
     def calibrates_at(self, origins: np.ndarray) -> np.ndarray:
@@ -115,7 +115,7 @@ class Pipeline:
 
     @property
     def minutes(self) -> list[int | float]:
-        """The horizons, in minutes."""
+        """Return the horizons in minutes."""
         return [h * self.step // 60 if h * self.step % 60 == 0 else h * self.step / 60 for h in self.horizons]
 
     @property
@@ -124,13 +124,13 @@ class Pipeline:
 
     @property
     def given_ahead(self) -> tuple[Scaled, ...]:
-        """Columns that enter as they are, scaled, at each target time."""
+        """Return the columns that enter as they are, scaled, at each target time."""
         weather = () if self.recipe.baseline else self.weather
         return (*self.ahead, *(replace(column, name=f"weather.{column.name}") for column in weather))
 
     @property
     def columns_read(self) -> list[str]:
-        """Those of the table that its features are made of, the target first."""
+        """Return the table's columns that the features are made of, the target first."""
         of_extra = (name for feature in self.extra for name in feature.inputs if name != "clear_sky")
         return list(dict.fromkeys(["target", *(column.name for column in self.inputs + self.ahead), *of_extra]))
 
@@ -143,31 +143,31 @@ class Pipeline:
 
     @property
     def sequence_features(self) -> list[Feature]:
-        """The columns of `Windows.rows`."""
+        """List the columns of `Windows.rows`."""
         return self._kept([*self.recipe.features("step", self.scales), *self._extra_features])
 
     @property
     def origin_features(self) -> list[Feature]:
-        """A recipe that shows the origin to the dense layers shows the user's features there too."""
+        """List what the dense layers see of the origin, if the recipe shows it, with the user's features."""
         at_steps, at_origin = (self.recipe.features(place, self.scales) for place in ("step", "origin"))
         return self._kept([*at_steps, *at_origin, *self._extra_features]) if at_origin else []
 
     @property
     def target_features(self) -> list[Feature]:
-        """What the model sees of each target time."""
+        """List what the model sees of each target time."""
         known = (Feature(f"{c.name}.ahead", f"{c.name} as known ahead, scaled") for c in self.given_ahead)
         return self._kept([*self.recipe.features("target", self.scales), *known])
 
     @property
     def context_features(self) -> list[Feature]:
-        """The columns of `Windows.context`: those of the origin, then each of the others at every horizon."""
+        """List the columns of `Windows.context`: the origin's, then each of the others at every horizon."""
         leads = [spell(horizon * self.step) for horizon in self.horizons]
         later = (replace(f, name=f"{f.name}@{lead}") for f in self.target_features for lead in leads)
         return [*self.origin_features, *later]
 
     @property
     def feature_names(self) -> list[str]:
-        """Each once, wherever the model sees it."""
+        """Name each feature once, wherever the model sees it."""
         features = (*self.sequence_features, *self.origin_features, *self.target_features)
         return list(dict.fromkeys(feature.name for feature in features))
 
@@ -180,7 +180,7 @@ class Pipeline:
         return resample(table, list(dict.fromkeys(names)), self.step, self.interval, self.horizons[-1])
 
     def windows(self, tables: Sequence[Table], task: TaskConfig, wanted: Wanted | None = None) -> Windows:
-        """Every `wanted` origin that has a whole look-back. `task` gives the spans and what is scored."""
+        """Return every `wanted` origin that has a whole look-back. `task` gives the spans and what is scored."""
         return join([site_windows(self, table, task, wanted or _any_origin) for table in tables])
 
     def _clear_sky(self, table: Table, steps: Steps, history: History) -> np.ndarray:
@@ -217,7 +217,7 @@ class Pipeline:
         return forecasts_of(table, [column.name for column in self.weather], self.step)
 
     def values_ahead(self, table: Table, steps: Steps, ends: np.ndarray) -> dict[str, Float[np.ndarray, "n horizons"]]:
-        """What a caller knows of the target times, at the origins `ends`: the table's columns, and the weather."""
+        """Return what the origins `ends` know of their target times: the table's columns, and the weather."""
         targets = ends[:, None] + np.array(self.horizons)
         weather = self._forecasts(table)(steps.starts[targets], steps.starts[ends, None] + self.step)
         columns = [column.name for column in self.ahead]

@@ -27,7 +27,7 @@ def lit_targets(origins: Origins, lit: np.ndarray, task: TaskConfig) -> Bool[np.
 
 
 def observed(steps: Steps, origins: Origins, daylight: np.ndarray, task: TaskConfig) -> Float[np.ndarray, "n horizons"]:
-    """What was measured at each target that the task counts, and NaN at the others."""
+    """Return what was measured at each target that the task counts, and NaN at the others."""
     counted = steps.measured[origins.targets]
     if task.daylight_only or task.max_zenith is not None:
         counted = counted & daylight
@@ -39,7 +39,7 @@ def observed(steps: Steps, origins: Origins, daylight: np.ndarray, task: TaskCon
 
 
 def roles(steps: Steps, origins: Origins, task: TaskConfig) -> Int[np.ndarray, "n horizons"]:
-    """A target whose origin lies in another span belongs to none."""
+    """Return each target's span. One whose origin lies in another span belongs to none."""
     of_step = np.full(len(steps.starts), UNUSED)
     of_step[: steps.complete] = assign_roles(steps.starts[: steps.complete], task)
     of_target = of_step[origins.targets]
@@ -47,13 +47,13 @@ def roles(steps: Steps, origins: Origins, task: TaskConfig) -> Int[np.ndarray, "
 
 
 def yesterday(target: Float[np.ndarray, " steps"], step: int) -> Float[np.ndarray, " steps"]:
-    """The last known value at each time of day, from an earlier day."""
+    """Return the last known value at each time of day, from an earlier day."""
     slots = DAY // step
     known = pd.Series(target).groupby(np.arange(len(target)) % slots).ffill()
     return known.shift(slots).fillna(0).to_numpy()
 
 
 def clear_sky_index(site: Plant, lit: np.ndarray) -> Float[np.ndarray, " steps"]:
-    """NaN outside daylight."""
+    """Return the target over the clear-sky curve, and NaN outside daylight."""
     measured = np.where(lit, site.target, np.nan) / np.maximum(site.curve, 1e-30)
     return np.where(lit, carried(measured, FILL), np.nan)

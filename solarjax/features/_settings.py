@@ -30,7 +30,7 @@ def check_task(config: Config) -> None:
 
 
 def check_features(config: Config, typed: Iterable[str] = ()) -> None:
-    """Stops at settings that no pipeline can follow, and warns of the `typed` keys that this one has no use for."""
+    """Stop at settings that no pipeline can follow, and warn of the `typed` keys that this one has no use for."""
     check_feature_names(config)
     check_task(config)
     task = task_named(config.task.kind)

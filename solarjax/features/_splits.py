@@ -13,7 +13,7 @@ TEST = 2
 
 
 def _in_order(count: int, task: TaskConfig, fitted: int | None) -> np.ndarray:
-    """Roles for consecutive steps, of which the first `fitted` (or the split's share) are not test."""
+    """Assign roles to consecutive steps, of which the first `fitted` (or the split's share) are not test."""
     train, validation, test = task.split
     fitted = round(count * (1 - test)) if fitted is None else fitted
     position = np.arange(fitted)
@@ -29,7 +29,7 @@ def _in_order(count: int, task: TaskConfig, fitted: int | None) -> np.ndarray:
 
 
 def assign_roles(starts: np.ndarray, task: TaskConfig) -> np.ndarray:
-    """The role of each step, from its start in steady seconds."""
+    """Return the role of each step, from its start in steady seconds."""
     times = pd.DatetimeIndex(starts.astype("M8[s]"))
     used = np.ones(len(times), bool)
     for wanted, values in ((task.years, times.year), (task.months, times.month)):

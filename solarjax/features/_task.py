@@ -56,43 +56,43 @@ class Task:
 
     @property
     def title(self) -> str:
-        """As metrics.json names it."""
+        """Return the task's name in metrics.json."""
         return self.name
 
     def faults(self, config: Config) -> Iterator[str]:
-        """What it cannot do of these settings."""
+        """Yield what it cannot do of these settings."""
         yield from ()
 
     def pretrained_folder(self, interval: int, lead: int = 0) -> str | None:
-        """Of the shipped model, if there is one, for readings every `interval` and up to a `lead`, in seconds."""
+        """Name the shipped model, if there is one, for readings every `interval` and up to a `lead`, in seconds."""
         return None
 
     def default_step(self, interval: int, asked: list[int]) -> int:
-        """For readings every `interval` and the horizons that were `asked` for, all in seconds."""
+        """Choose a step for readings every `interval` and the horizons that were `asked` for, all in seconds."""
         return int(np.lcm(interval, np.gcd.reduce([_DEFAULT_STEP, *asked])))
 
     def horizons(self, step: int, asked: list[int]) -> tuple[int, ...]:
-        """In steps."""
+        """Return the horizons in steps, from those that were `asked` for in seconds."""
         seconds = asked or [horizon for horizon in DEFAULT_HORIZONS if horizon % step == 0] or [step]
         if any(horizon % step or horizon > DAY for horizon in seconds):
             raise SolarjaxError(f"task.horizons must be multiples of the {spell(step)} step, and at most 24h.")
         return tuple(horizon // step for horizon in seconds)
 
     def origins_apart(self, step: int) -> int:
-        """In steps."""
+        """Return the number of steps between two origins."""
         return 1
 
     def emphasis(self, windows: Windows, pipeline: "Pipeline") -> Float[np.ndarray, "n horizons"] | float:
-        """A factor on the weight of each target's error in training."""
+        """Return a factor on the weight of each target's error in training."""
         return 1.0
 
     def band_shifts(self, on_validation: Shifts, on_training: Callable[[], Shifts] | None) -> Shifts:
-        """From the shifts that each span calls for. `on_training` is there if the model has learned its quantiles."""
+        """Combine the shifts that the spans call for. `on_training` is there if the model learned its quantiles."""
         # The validation span is one season, and alone it corrects too much.
         return (on_validation + on_training()) / 2 if on_training else on_validation
 
     def rival_inputs(self, windows: Windows, pipeline: "Pipeline", horizon: int) -> Float[np.ndarray, "n inputs"]:
-        """What the booster of one horizon sees."""
+        """Return what the booster of one horizon sees."""
         return windows.flat_inputs()
 
 
@@ -103,7 +103,7 @@ def task_named(name: str) -> Task:
 
 
 def step_and_horizons(config: Config, interval: int) -> tuple[int, tuple[int, ...]]:
-    """The model's step in seconds, and its horizons in steps, for readings every `interval` seconds."""
+    """Return the model's step in seconds, and its horizons in steps, for readings every `interval` seconds."""
     if interval > _COARSEST_DATA:
         raise SolarjaxError(
             f"The data has one reading every {spell(interval)} (daily totals?), which is too coarse to "

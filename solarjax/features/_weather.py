@@ -31,7 +31,7 @@ class Forecasts:
         return self._values[np.where((rows >= 0) & (self._intervals[rows] == intervals), rows, -1)]
 
     def _at(self, times: np.ndarray, known_by: np.ndarray) -> np.ndarray:
-        """On a line between the middles of two intervals, or else that of the interval that holds the time."""
+        """Interpolate between the middles of two intervals, or else take the interval that holds the time."""
         before, share = np.divmod((times - self._first) / self._step - 0.5, 1)
         earlier = self._newest(before.astype(np.int64), known_by)
         if not share.any():
@@ -52,7 +52,7 @@ class Forecasts:
 def forecasts_of(
     table: Table, names: list[str], step: int
 ) -> Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]:
-    """From steps' starts, and the times by which forecasts are known, to each column's values."""
+    """Return a function from steps' starts, and the times by which forecasts are known, to each column's values."""
     if table.weather is None or not names:
         return lambda starts, known_by: {name: np.full(starts.shape, np.nan) for name in names}
     forecasts = Forecasts(table.weather, names)

@@ -45,7 +45,7 @@ def _context(pipeline: "Pipeline", scene: Scene, extra: Values) -> Float[np.ndar
 
 
 def _recovery(pipeline: "Pipeline", site: Plant, origins: Origins) -> Float[np.ndarray, "n horizons"]:
-    """A system that is down may be back after the next night, and then give all of its curve."""
+    """Return what a system that is down may give: all of its curve, from after the next night."""
     down = np.flatnonzero(site.ceiling[origins.ends] == 0)
     within_a_day = np.arange(min(pipeline.horizons[-1], DAY // pipeline.step) + 1)
     darkness = np.where(within_a_day, DAYLIGHT, _LOW_SUN) * origins.peak[down]
@@ -68,7 +68,7 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
 
 
 def _rescaled_windows(pipeline: "Pipeline", change: Change, table: Table, steps: Steps, wanted: Wanted) -> Windows:
-    """The origins that know of a change in output, as if the plant had always been of its present size."""
+    """Return the origins that know of a change in output, as if the plant had always been of its present size."""
     of_row = (table.starts - steps.starts[0]) // pipeline.step
     in_past = (of_row >= change.past.start) & (of_row < change.past.stop)
     frame = table.frame.assign(target=table.frame["target"] * np.where(in_past, change.factor, 1))

@@ -50,7 +50,7 @@ class Windows:
         return self.rows[self.ends[:, None] + np.arange(1 - self.lookback, 1)]
 
     def flat_inputs(self) -> Float[np.ndarray, "n inputs"]:
-        """The sequence and the context in one row, for models that know no order."""
+        """Return the sequence and the context in one row, for models that know no order."""
         width = self.lookback * self.rows.shape[1]
         return np.hstack([self.sequences().reshape(len(self), width), self.context])
 
@@ -58,7 +58,7 @@ class Windows:
         return np.sqrt(np.nanmean((forecast - self.observed) ** 2, axis=0))
 
     def keeping(self, targets: Bool[np.ndarray, "n horizons"]) -> "Windows":
-        """The origins that have one of these targets to score; their other targets are blanked."""
+        """Return the origins that have one of these targets to score, with their other targets blanked."""
         return replace(self, observed=np.where(targets, self.observed, np.nan)).scored()
 
     def span(self, role: int) -> "Windows":
@@ -82,7 +82,7 @@ _FROM_HISTORY = ("ends", "context", "gain", "offset", "curve", "ceiling", "recov
 
 
 def revised(windows: Windows, revisions: list[Windows]) -> Windows:
-    """One site's windows, with the inputs at some of its origins taken from `revisions`."""
+    """Return one site's windows, with the inputs at some of its origins taken from `revisions`."""
     if not revisions:
         return windows
     joined = join([windows, *revisions], same_sites=True)
@@ -92,7 +92,7 @@ def revised(windows: Windows, revisions: list[Windows]) -> Windows:
 
 
 def join(parts: list[Windows], same_sites: bool = False) -> Windows:
-    """One set from several: each of other sites, or all of the same. The first part's rows keep their place."""
+    """Join several sets: each of other sites, or all of the same. The first part's rows keep their place."""
     if len(parts) == 1:
         return parts[0]
     first_rows = np.cumsum([0, *(len(part.rows) for part in parts)])

@@ -40,7 +40,7 @@ def half_precision(values: np.ndarray) -> np.ndarray:
 
 
 def learn_history(target: np.ndarray, step: int) -> History:
-    """A step without a reading counts as dark while the site is alive, and is passed over otherwise."""
+    """Learn each time of day's past. A step without a reading is dark while the site is alive, or else skipped."""
     slots = DAY // step
     count = len(target)
     alive = age(target > 0) < slots
@@ -67,7 +67,7 @@ def learn_history(target: np.ndarray, step: int) -> History:
 
 
 def history_from(after: Float[np.ndarray, "5 steps"], alive: np.ndarray, slots: int) -> History:
-    """`after` has each step's time of day once that step is in: its top, mean, latest, recent, and its days."""
+    """Build the history. `after` has each step's time of day once it is in: top, mean, latest, recent and days."""
     top, mean, latest, three, held = after
 
     def before(series: np.ndarray) -> np.ndarray:

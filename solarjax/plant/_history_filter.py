@@ -86,7 +86,7 @@ class HistoryFilter:
         self._odd_peak = 0.0  # yesterday's highest step, if that day had no output or too much
 
     def take_in(self, readings: Float[np.ndarray, "slots each"], previous: Float[np.ndarray, "slots each"]) -> Day:
-        """`previous` has the reading before each."""
+        """Add readings to the history. `previous` has the reading before each."""
         top = self.values.max(axis=1).astype(float)
         scale = np.full(len(top), self.scale)
         kept, surprised = self._without_glitches(readings, previous, top, scale)
@@ -108,7 +108,7 @@ class HistoryFilter:
     def _without_glitches(
         self, readings: np.ndarray, previous: np.ndarray, top: np.ndarray, scale: np.ndarray
     ) -> tuple[np.ndarray, bool]:
-        """A glitch leaps above both the reading before it and its time of day's best. A second in a row is real.
+        """Drop readings far above both the one before and their time of day's best. A second in a row is real.
 
         Also gives whether the last reading leapt.
         """
@@ -121,7 +121,7 @@ class HistoryFilter:
         return np.where(surprising, np.nan, readings), in_turn[-1]
 
     def _forget_outliers(self) -> None:
-        """Each gives way to the highest other value at its time of day."""
+        """Replace each outlier by the highest other value at its time of day."""
         sound = self.values <= self.peak
         if not sound.all():
             self.values = np.where(sound, self.values, self.values.max(axis=1, where=sound, initial=0, keepdims=True))
@@ -142,7 +142,7 @@ class HistoryFilter:
         return float(self.values.max(where=self.values <= most, initial=0))
 
     def _end_day(self, means: np.ndarray, had_too_much: bool) -> bool:
-        """Sets tomorrow's peak. True if the history is relearned."""
+        """Set tomorrow's peak, and tell whether the history is relearned."""
         highest = float(half_rounded_up(np.fmax(means, 0)).max())
         usual = max(highest, float(np.sort(self.values)[:, -3].max()))
         is_long = self.held.max() >= _FEWEST_DAYS
@@ -161,7 +161,7 @@ class HistoryFilter:
         return relearns
 
     def _relearn(self, highest: float) -> None:
-        """A sound history has a night, and some hours of output on its average day."""
+        """Relearn an unsound history. A sound one has a night, and some hours of output on its average day."""
         if PRODUCING * self.peak < highest <= self.peak:  # the peak was an outlier, and is gone
             return
         night = (self.values.max(axis=1) <= DAYLIGHT * self.peak).sum()

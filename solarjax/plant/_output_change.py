@@ -62,7 +62,7 @@ class _Outcomes:
 
 
 def _evening(power: Float[np.ndarray, " steps"], step: int) -> int:
-    """The first step of the log that follows an evening."""
+    """Return the first step of the log that follows an evening."""
     slots = DAY // step
     first = int(np.argmax(power > 0))
     early = np.sqrt(np.nan_to_num(power[first : first + _DAYS_BEFORE * slots]))
@@ -98,7 +98,7 @@ def _on_enough_days(flags: Bool[np.ndarray, "first_day later_day"]) -> np.ndarra
 
 
 def _shares_and_scores(power: Float[np.ndarray, "day slot"], light: np.ndarray) -> tuple[Trials, Trials]:
-    """The score is the change in standard errors, and 0 where there is none."""
+    """Return the shares of the former output, and the change in standard errors, or 0 where there is none."""
     old_power, new_power = _before_and_since(power)
     old_light, new_light = _before_and_since(light)
     before = _outcomes(old_power, old_light, old_power, old_light)
@@ -121,7 +121,7 @@ def _shares_and_scores(power: Float[np.ndarray, "day slot"], light: np.ndarray) 
 
 
 def find_changes(power: Float[np.ndarray, " steps"], light: Float[np.ndarray, " steps"], step: int) -> list[Change]:
-    """What each evening knows, where that is a change. `light` is the forecast sunlight, and NaN is missing."""
+    """Return the changes that the evenings know of. `light` is the forecast sunlight, and NaN is missing."""
     slots = DAY // step
     first = _evening(power, step)
     days = (len(power) - first) // slots

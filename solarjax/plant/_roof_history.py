@@ -19,7 +19,7 @@ _LIMIT_NOISE = 1.02
 
 
 def _limits(values: Float[np.ndarray, "days slots history"]) -> Float[np.ndarray, " days"]:
-    """A highest value that is reached again and again is a limit."""
+    """Find the limits: highest values that are reached again and again."""
     limits = np.full(len(values), np.inf)
     for days, fewest in _LIMIT_EVIDENCE:
         recent = values[..., :days].reshape(len(values), -1)
@@ -30,7 +30,7 @@ def _limits(values: Float[np.ndarray, "days slots history"]) -> Float[np.ndarray
 
 
 def _ceilings(limits: Float[np.ndarray, " days_and_one"], means: Float[np.ndarray, "days slots"]) -> np.ndarray:
-    """Each day's limit holds until a step passes it."""
+    """Return each step's ceiling, which is its day's limit until a step passes that."""
     highest = np.maximum.accumulate(half_rounded_up(np.fmax(means, 0)), axis=1)
     limit = limits[:-1, None]
     ceilings = np.where(highest <= _LIMIT_NOISE * limit, np.maximum(highest, limit), np.inf)

@@ -37,12 +37,12 @@ def mean_of(values: np.ndarray) -> np.ndarray:
 
 
 def last_of(values: np.ndarray) -> np.ndarray:
-    """Each row's last value that is there."""
+    """Return each row's last value that is there."""
     return values[np.arange(len(values)), -1 - np.isfinite(values)[:, ::-1].argmax(axis=1)]
 
 
 def resample(table: Table, columns: list[str], step: int, interval: int, ahead: int) -> Steps:
-    """Readings finer than `interval`, which the model was trained on, are first averaged to it.
+    """Average a table to the model's step, by way of the `interval` that it was trained on if readings are finer.
 
     Absent columns are all missing. `ahead` steps are added after the last complete one.
     """
@@ -76,38 +76,38 @@ def resample(table: Table, columns: list[str], step: int, interval: int, ahead: 
 
 
 def age(valid: np.ndarray) -> np.ndarray:
-    """Steps since `valid` was last true; very large before it ever was."""
+    """Count the steps since `valid` was last true; very many before it ever was."""
     index = np.arange(len(valid))
     return index - np.maximum.accumulate(np.where(valid, index, -(10**9)))
 
 
 def carried(values: np.ndarray, limit: int) -> np.ndarray:
-    """Gaps filled with the last value, for at most `limit` steps."""
+    """Fill gaps with the last value, for at most `limit` steps."""
     since = age(np.isfinite(values))
     return np.where(since <= limit, values[np.maximum(np.arange(len(values)) - since, 0)], np.nan)
 
 
 def running_mean(values: np.ndarray, counted: np.ndarray, share: float) -> np.ndarray:
-    """From zero, each counted value moves it by `share` of the way."""
+    """Return a mean that starts at zero, and that each counted value moves by `share` of the way."""
     moved = pd.Series(np.append(0, values[counted])).ewm(alpha=min(share, 1), adjust=False).mean()
     return moved.to_numpy()[np.cumsum(counted)]
 
 
 def fading_sums(values: np.ndarray, counted: np.ndarray, memory: float) -> np.ndarray:
-    """Of the rows that are counted, up to each. A row fades over `memory` counted ones, so a gap forgets nothing."""
+    """Sum the counted rows up to each. A row fades over `memory` counted ones, so a gap forgets nothing."""
     rows = pd.DataFrame(np.vstack([np.zeros(values.shape[1]), values[counted]]))
     return rows.ewm(memory).sum().to_numpy()[np.cumsum(counted)]
 
 
 def recent_days(values: np.ndarray, days: int, step: int) -> np.ndarray:
-    """[steps, days]: for each step, the values at its time of day on so many days before."""
+    """Return [steps, days]: for each step, the values at its time of day on so many days before."""
     slots = DAY // step
     padded = np.append(np.full(days * slots, np.nan), values)
     return np.lib.stride_tricks.sliding_window_view(padded, days * slots)[:-1, ::slots]
 
 
 def earlier_days_sums(values: np.ndarray, memory: float, step: int) -> np.ndarray:
-    """For each step, the sum at its time of day on earlier days. A value fades over `memory` days that have one."""
+    """Sum each step's time of day on earlier days. A value fades over `memory` days that have one."""
     slots = DAY // step
     days = np.pad(values, (0, -len(values) % slots), constant_values=np.nan).reshape(-1, slots)
     kept = np.where(np.isnan(days), 1, 1 - 1 / (1 + memory))

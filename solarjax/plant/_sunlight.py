@@ -75,7 +75,7 @@ class Sunlight(ABC):
 
     @abstractmethod
     def of(self, weather: Weather, steps: Int[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
-        """From the weather at these steps. NaN where that says nothing."""
+        """Return the sunlight under the weather at these steps, and NaN where that says nothing."""
 
     def clear_ahead(self, origins: Origins) -> Float[np.ndarray, "n horizons"]:
         return self.clear[origins.targets if self.is_physical else origins.same_time_of_day]
@@ -97,7 +97,7 @@ class OfColumn(Sunlight):
         return np.maximum(weather[self.name], 0)
 
     def clear_ahead(self, origins: Origins) -> np.ndarray:
-        """Where earlier forecasts are few, those of the coming week count too."""
+        """Return the clear sky at the targets. Where earlier forecasts are few, the coming week's count too."""
         log = self.log
         clear = super().clear_ahead(origins)
         few = np.flatnonzero(~(self.days[origins.same_time_of_day] >= _FEWEST_DAYS).all(axis=1))
@@ -174,7 +174,7 @@ class OfPlanes(Sunlight):
         return solar.pvwatts_power(self.planes, sun, ghi=ghi, dni=dni, temp_air=temp_air)
 
     def misfit(self, log: Log) -> str | None:
-        """In words, what shines while the sun is down."""
+        """Say what shines while the sun is down, if anything does."""
         is_dark = np.convolve(self.sun.sunlit, np.ones(3), "same") == 0
         series = {
             "weather's sunlight": _column(log.weather, "ghi"),
@@ -221,7 +221,7 @@ def _is_placed(table: Table) -> bool:
 
 
 def sunlight_of(log: Log, site: Plant) -> tuple[Sunlight, list[Notice]]:
-    """The best that the weather and the settings allow, and what a user should know of that choice."""
+    """Choose the best sunlight that the weather and the settings allow, with the notices of that choice."""
     weather = log.weather
     column = next((name for name in SUNLIGHT if _has(weather, name)), None)
     suits_physics = column in (None, "ghi") or _has(weather, "ghi") or _has(weather, "dhi") and column != "dhi"

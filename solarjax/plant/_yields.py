@@ -72,7 +72,7 @@ class Yields:
         self.size = np.where(np.isnan(blended), nominal, blended)
 
     def at(self, steps: Int[np.ndarray, "*shape"], clear: np.ndarray, size: np.ndarray) -> Float[np.ndarray, "*shape"]:
-        """The yield at the time of day of `steps`, with the `size` that an origin knows."""
+        """Return the yield at the time of day of `steps`, with the `size` that an origin knows."""
         top = self.top[steps]
         days = self.days[steps]
         prior = np.where(np.isnan(size), top, (days * top + _SHAPE_DAYS * size * clear) / (days + _SHAPE_DAYS))

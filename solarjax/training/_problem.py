@@ -22,7 +22,7 @@ _ADVICE = "With little data, start from the pretrained model: solarjax adapt pre
 
 
 def _is_learned(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n horizons"]:
-    """For a ratio to the curve, night and an outage are zero by rule, so there is nothing to learn."""
+    """Mark the targets that are learned. For a ratio to the curve, night and an outage are zero by rule."""
     return ((windows.curve > 0) & (windows.ceiling[:, None] > 0)) | (not pipeline.is_relative)
 
 

@@ -60,22 +60,22 @@ class DayAheadTask(Task):
         return tuple(range(1, last // step + 1))
 
     def origins_apart(self, step: int) -> int:
-        """A whole curve from every quarter of an hour would only repeat itself."""
+        """Keep origins an hour apart: a whole curve from every quarter of an hour would only repeat itself."""
         return max(1, HOUR // step)
 
     def emphasis(self, windows: Windows, pipeline: Pipeline) -> Float[np.ndarray, "n horizons"]:
-        """After fresh readings, the first hours have much more to learn from, and are few among so many."""
+        """Weigh up the first hours after fresh readings, which have much more to learn from, and are few."""
         hours = np.array(pipeline.horizons) * pipeline.step / HOUR
         usual = np.where(hours * HOUR > USUAL_LEAD, _FAR_WEIGHT, 1)
         return usual + _EXTRA_WEIGHT * np.exp(-hours / _EXTRA_WEIGHT_HOURS) * (1 - windows.missing[:, None])
 
     def band_shifts(self, on_validation: Shifts, on_training: Callable[[], Shifts] | None) -> Shifts:
-        """Smoothed over the leads: one lead's few days are noisy, and its neighbours differ little."""
+        """Smooth the shifts over the leads: one lead's few days are noisy, and its neighbours differ little."""
         leads = len(on_validation)
         return pd.DataFrame(on_validation).rolling(leads // 2 + 1, 1, center=True).mean().fillna(0).to_numpy()
 
     def rival_inputs(self, windows: Windows, pipeline: Pipeline, horizon: int) -> Float[np.ndarray, "n inputs"]:
-        """The origin, the booster's own target time, and the sunlight around that."""
+        """Return the origin, the booster's own target time, and the sunlight around that."""
         names = [feature.name for feature in pipeline.target_features]
         leads = len(pipeline.horizons)
         origin, targets = np.split(windows.context, [len(pipeline.origin_features)], axis=1)
