@@ -284,6 +284,16 @@ def test_a_state_folder_of_version_1_opens_whole(start, tmp_path, clock):
     assert client.delete("/readings?from=2024-06-03T20:00Z&to=2024-06-04T00:00Z").json() == {"removed": 4}
 
 
+def test_a_state_folder_of_version_2_opens_whole(start, tmp_path):
+    fixture = Path(__file__).parents[1] / "fixtures" / "service2"
+    shutil.copytree(fixture / "state", tmp_path / "state")
+    client = start(PLANES)
+    for route, expected in json.loads((fixture / "replies.json").read_text()).items():
+        assert client.get(route).text == expected
+    removed = as_readings(power_between("2024-05-31T08:00Z", "2024-05-31T12:00Z", "1h"))
+    assert send(client, removed, source="logger") == {"new": 0, "replaced": 0, "withheld": 4}
+
+
 @pytest.mark.parametrize(("pragma", "cause"), [("user_version = 3", "newer"), ("application_id = 7", "not a database")])
 def test_a_newer_or_foreign_database_is_refused(start, pragma, cause):
     start().service.database._connection.execute(f"PRAGMA {pragma}")
