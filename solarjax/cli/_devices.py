@@ -85,7 +85,7 @@ def _show_update(result: dict[str, Any]) -> None:
 def update(arguments: Namespace) -> int:
     folder = arguments.publish or Path(arguments.run) / "published"
     if bool(arguments.files) + arguments.rollback + arguments.resume != 1:
-        raise SolarjaxError("Give the site's files, or --rollback, or --resume.")
+        raise SolarjaxError("Give one of these: the site's files, --rollback or --resume.")
     if arguments.rollback:
         result = workflows.roll_back(Path(arguments.run), folder, arguments.overrides)
     elif arguments.resume:

@@ -4,7 +4,15 @@ from solarjax.evaluation._cautions import cautions_about
 from solarjax.evaluation._configurations import Entry
 from solarjax.evaluation._forecast_files import ForecastFile, quantile_columns, read_forecast_file
 from solarjax.evaluation._metrics import point_scores
-from solarjax.evaluation._promotion import count_days, day_numbers, p_value, rmse_ratio, significance_level, trial
+from solarjax.evaluation._promotion import (
+    count_days,
+    day_numbers,
+    is_clearly_better,
+    p_value,
+    rmse_ratio,
+    significance_level,
+    trial,
+)
 from solarjax.evaluation._ranking import SIGNIFICANT, Ranking, rank
 from solarjax.evaluation._references import SIMPLE, TITLES, climate_of, references
 from solarjax.evaluation._scores import (
@@ -42,6 +50,7 @@ __all__ = [
     "count_days",
     "day_numbers",
     "diebold_mariano",
+    "is_clearly_better",
     "p_value",
     "point_scores",
     "predictions_of",

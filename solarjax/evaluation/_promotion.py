@@ -19,6 +19,7 @@ _DRAWS = 20_000
 _LEARNED_DAYS = (10, 60, 150)
 _LEVELS = (0.005, 0.025, 1.0)
 _HIGHEST_TRIAL_LEVEL = 0.25
+_DECISIVE = 0.2  # of RMSE. Tuning on noise gains a few hundredths
 _LEAST_GAIN = 0.005  # of RMSE; less is not worth replacing a model in use
 
 
@@ -57,6 +58,19 @@ def p_value(incumbent: Float[np.ndarray, " days"], candidates: Float[np.ndarray,
     return float(np.mean(by_chance * gains[chosen].std(ddof=1) >= gains[chosen].mean() * np.sqrt(days)))
 
 
+def is_clearly_better(
+    incumbent: Float[np.ndarray, " days"], candidates: Float[np.ndarray, "k days"], chosen: int, level: float
+) -> bool:
+    """Tell whether the chosen candidate's squared errors by day pass the test of promotion.
+
+    A few days cannot show how much gains scatter, so a lead far beyond any noise, on each of them, passes too.
+    """
+    losses = candidates[chosen]
+    is_ahead_daily = (losses <= incumbent).all() and (losses < incumbent).sum() > 1
+    is_decisive = is_ahead_daily and losses.sum() < (1 - _DECISIVE) ** 2 * incumbent.sum()
+    return bool(is_decisive or p_value(incumbent, candidates, chosen) <= level)
+
+
 def rmse_ratio(candidate: np.ndarray, incumbent: np.ndarray, windows: Windows) -> Float[np.ndarray, " horizons"]:
     """Return the RMSE of one point forecast over that of another, at each horizon."""
     new, old = (windows.rmse(forecast) for forecast in (candidate, incumbent))
@@ -92,4 +106,4 @@ def trial(
     best = int(totals[1:].argmin())
     is_worth_it = totals[1 + best] < (1 - _LEAST_GAIN) ** 2 * totals[0]
     level = min(significance_level(learned_days[best]), _HIGHEST_TRIAL_LEVEL)
-    return Trial(best, bool(is_worth_it and p_value(losses[0], losses[1:], best) <= level))
+    return Trial(best, bool(is_worth_it and is_clearly_better(losses[0], losses[1:], best, level)))

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 from tqdm import tqdm
 
-from solarjax.evaluation import p_value
+from solarjax.evaluation import is_clearly_better
 from solarjax.models import (
     Architecture,
     Engine,
@@ -129,7 +129,7 @@ def _promoted(progress: Progress, position: int, member: Member) -> Outcome:
     if not (member.proof and member.start and outcome.best_epoch):
         return outcome
     daily = progress.daily[position]
-    if p_value(daily[0], daily[1:], outcome.best_epoch - 1) <= member.proof.level:
+    if is_clearly_better(daily[0], daily[1:], outcome.best_epoch - 1, member.proof.level):
         return outcome
     return replace(outcome, weights=member.start, best_epoch=0)
 

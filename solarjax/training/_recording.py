@@ -16,7 +16,7 @@ def _of_the_start(start: TrainedModel | None, table: Table) -> dict:
         "start": PRETRAINED_START if start.description is None else "run",
         "start_model": digest(*(array.tobytes().hex() for _, array in sorted(start.estimator.arrays.items()))),
         "start_seen_until": start.seen_until if start.may_know(table) else None,
-        "knows_pretraining": start.may_know_pretraining,
+        "knows_pretraining": start.description is None or start.may_know_pretraining,
     }
 
 

@@ -16,7 +16,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import refuse_others, settings_in
 from solarjax.edge import CModel, model_bin, read_exported
 from solarjax.runs import TrainedModel, commit_run, fingerprint, open_model, stored_tables
-from solarjax.storage import check_folder, check_writable, commit_files, is_own, is_run, locked
+from solarjax.storage import check_folder, check_writable, commit_files, is_own, is_run, locked, write_file
 
 _MARK = "rolled_back"  # holds the fingerprint of the run that the rollback named, or nothing
 
@@ -92,11 +92,21 @@ def is_held(folder: Path) -> bool:
     return bool(_marks(folder)) and (folder / "model.bin").exists() and not _has_earlier_model(folder)
 
 
+def _network_of(trained: TrainedModel) -> list[bytes]:
+    return [array.tobytes() for _, array in sorted(trained.estimator.arrays.items())]
+
+
 def was_withdrawn(model: DeviceModel, folder: Path) -> bool:
-    """Return whether a rollback withdrew this model, however it was quantised."""
+    """Return whether a rollback withdrew this network, however it was quantised and whichever run has it now."""
     runs = [mark.parent for mark in _marks(folder)]
-    fingerprints = (fingerprint(open_model(run)) for run in runs if is_run(run))
-    return run_behind(folder, model.content) in runs or fingerprint(model.trained) in fingerprints
+    networks = (_network_of(open_model(run)) for run in runs if is_run(run))
+    return run_behind(folder, model.content) in runs or _network_of(model.trained) in networks
+
+
+def note_usual_run(model: DeviceModel, folder: Path) -> None:
+    """Take the first run that is named under a hold as cron's usual one, if the rollback recorded none."""
+    for mark in (mark for mark in _marks(folder) if not mark.read_text()):
+        write_file(mark, fingerprint(model.trained))
 
 
 def is_new(model: DeviceModel, folder: Path) -> bool:
@@ -139,7 +149,9 @@ def resume_updates(folder: Path, overrides: Sequence[str] = ()) -> dict[str, Any
     if not (folder / "model.bin").exists():
         raise SolarjaxError(f"{folder} has no published model, so there is no hold to lift. Check --publish.")
     with locked(folder):
-        was_held = is_held(folder)
+        was_held, has_withdrawn = is_held(folder), bool(_marks(folder))
         commit_files(folder, {}, retiring=[mark.relative_to(folder).as_posix() for mark in _marks(folder)])
     reason = "the hold is lifted, and the next update may publish" if was_held else "updates were not on hold"
+    if has_withdrawn:
+        reason += "; withdrawn models may compete again"
     return {"outcome": "resumed", "model": str(folder / "model.bin"), "held": False, "reason": reason}

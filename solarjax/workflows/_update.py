@@ -26,6 +26,7 @@ from solarjax.workflows._publishing import (
     is_held,
     is_new,
     keep_run,
+    note_usual_run,
     publish,
     run_behind,
     was_withdrawn,
@@ -196,6 +197,7 @@ def _on_hold(
 ) -> dict[str, Any]:
     """Try the given run if it is new. A tuned copy of the deployed model would be much like the withdrawn one."""
     keep_run(deployed, folder)
+    note_usual_run(given, folder)
     result = {"outcome": "kept", "reason": "nothing was tuned or published"}
     if is_new(given, folder):
         result = _judge_alone(deployed, _as_given(given, deployed, tables), new, folder)
@@ -230,7 +232,10 @@ def update(
             result["drift"] = _drift(deployed.run, deployed.trained, new)
         if is_held(folder):
             return result | _on_hold(deployed, given, opened.tables, new, folder)
-        competes = fingerprint(trained) != fingerprint(deployed.trained) and not was_withdrawn(given, folder)
-        return result | _challenge(
-            deployed, opened, new, _as_given(given, deployed, opened.tables) if competes else None, folder
-        )
+        is_other = fingerprint(trained) != fingerprint(deployed.trained)
+        is_withdrawn = is_other and was_withdrawn(given, folder)
+        rival = _as_given(given, deployed, opened.tables) if is_other and not is_withdrawn else None
+        result |= _challenge(deployed, opened, new, rival, folder)
+        if is_withdrawn:
+            result["reason"] += f"; {run} took no part, since a rollback withdrew its network"
+        return result

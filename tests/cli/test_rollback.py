@@ -78,6 +78,8 @@ def test_a_withdrawn_run_is_not_new(home):
     update(home, "first", "--rollback", status=0)
     restored = live(home)
     assert update(home, "better", log_of(home, 75), status=3)["held"]
+    workflows.adapt(open_model(home / "better"), [log_of(home, 4)], QUIET, home / "same weights", overwrite=False)
+    assert update(home, "same weights", log_of(home, 75), status=3)["held"]
     assert live(home) == restored != model_bin(open_model(home / "better"))
 
 
@@ -90,6 +92,8 @@ def test_a_rollback_by_an_earlier_release_holds(home):
         else:
             shutil.rmtree(run)
     shutil.copy(folder / "previous.bin", folder / "model.bin")
+    usual = shutil.copytree(home, home.with_name("with a better usual run"))
+    assert "nothing was tuned or published" in update(usual, "better", log_of(home, 75), status=3)["reason"]
     assert update(home, "first", log_of(home, 75), status=3)["held"]
     assert update(home, "better", log_of(home, 75), status=0)["challenger"] == "given"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from solarjax.evaluation import p_value
+from solarjax.evaluation import is_clearly_better, p_value
 
 
 @pytest.mark.parametrize("days", [4, 9, 30])
@@ -40,3 +40,8 @@ def test_empty_days_and_diverged_candidates_count_for_nothing():
     candidates = np.array([[4.0, 5.1, -1.0, -0.9, -1.1], np.full(5, np.nan)])
     assert p_value(incumbent, candidates, 0) < 0.01
     assert p_value(incumbent, candidates, 1) == 1
+
+
+@pytest.mark.parametrize(("losses", "passes"), [([3, 5], True), ([9, 9], False), ([0, 11], False), ([1], False)])
+def test_on_two_days_only_a_large_lead_on_both_passes(losses, passes):
+    assert is_clearly_better(np.full(len(losses), 10.0), np.array([losses], float), 0, 0.005) == passes

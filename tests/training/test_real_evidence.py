@@ -71,3 +71,4 @@ def test_other_horizons_start_level_with_the_shipped_model_of_that_step():
     trained = fit_one(build_problem([table], compose(untuned)))
     ours, shipped = (rmse_from(model, table, 0) for model in (trained, open_model("pretrained", 3600)))
     assert ours[0] < 1.015 * shipped[0]
+    assert trained.record.knows_pretraining
