@@ -97,8 +97,12 @@ RUNS = sorted(path.parent for path in FIXTURE.parent.glob("format*/*/metrics.jso
 @pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
 def test_a_stored_run_is_known_by_its_settings_and_data(run):
     identity = json.loads((run / "metrics.json").read_text())["identity"]
-    config = config_for_run([], run / "config.yaml")
-    assert config == open_model(run).config
+    config = open_model(run).config
+    if run == FORMAT_2 / "day_ahead":  # whose recipe computes, but no longer trains
+        with pytest.raises(SolarjaxError, match="is not one of: adaptive"):
+            config_for_run([], run / "config.yaml")
+    else:
+        assert config_for_run([], run / "config.yaml") == config
     weather = FORMAT_2 / "weather.csv" if config.task.kind == "day_ahead" else None
     assert identity_of(config, load_tables(FIXTURE / "log.csv", config, weather=weather)) == identity
 
