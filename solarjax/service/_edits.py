@@ -120,7 +120,8 @@ def add(database: Database, posted: Readings, source_name: str | None = None) ->
         parts = [_make_way(database, connection, posted, int(block), source) for block in blocks]
         for part in parts:
             _write(connection, part.readings, source)
-            database.put_note("readings", database.count + part.new - part.gone)
+        if parts:  # a post of repeats alone writes nothing
+            database.put_note("readings", database.count + sum(part.new - part.gone for part in parts))
             database.put_note("posts", rank)
         for first, last in _joined(posted.times, posted.ends, 2 * REACH):
             database.renew_slots(first, last)

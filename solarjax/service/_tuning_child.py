@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -43,11 +44,10 @@ def _challenge(task: dict[str, Any]) -> workflows.Verdict:
         model, (table,) = matched(model, [table_for(model, log, weather, settings, None)])
         return model, table
 
-    shipped, table = opened(SHIPPED)
-    try:
-        incumbent = opened(task["incumbent"])
-    except SolarjaxError:  # it is damaged, or no longer fits the log
-        incumbent = shipped, table
+    incumbent = shipped, table = opened(SHIPPED)
+    if task["incumbent"] != SHIPPED:
+        with suppress(SolarjaxError):  # it is damaged, or no longer fits the log
+            incumbent = opened(task["incumbent"])
     config = shipped.config  # which a command that opens the tuned model follows
     data = replace(settings.config.data, step=config.data.step)
     config = replace(config, data=data, site=settings.config.site, weather=WeatherConfig())
