@@ -11,8 +11,8 @@ from typing import TypeVar
 
 import solarjax
 from solarjax.config import Config
-from solarjax.data import Table
 from solarjax.evaluation import ValidationScores
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, identity_of
 from solarjax.storage import write_file
 from solarjax.training import fit_config

@@ -7,9 +7,9 @@ import pandas as pd
 
 from solarjax.bands import HEADS
 from solarjax.config import Config
-from solarjax.data import Table
 from solarjax.evaluation import point_scores
 from solarjax.features import TEST, fit_pipeline
+from solarjax.reader import Table
 from solarjax.runs import long_table
 
 _KEYS = ["site", "origin", "horizon_min"]

@@ -19,12 +19,13 @@ from experiments.progress import Fit, Progress
 from experiments.scoring import by_horizon, on_rows, rows_to_score
 from solarjax import SolarjaxError
 from solarjax.config import Config, compose
-from solarjax.data import Table, load_tables
 from solarjax.evaluation import capacity_of, predictions_of
 from solarjax.features import TEST, Windows
 from solarjax.host import thread_count
+from solarjax.reader import Table
 from solarjax.reporting import canvas, rendered
 from solarjax.runs import TrainedModel, identity_of
+from solarjax.sources import load_tables
 from solarjax.storage import write_file
 
 _QUICK = ["train.epochs=1", "model.max_rows=100"]

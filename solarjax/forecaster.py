@@ -10,9 +10,9 @@ import pandas as pd
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
-from solarjax.data import Source, warn_of
 from solarjax.edge import write_export
 from solarjax.evaluation import score
+from solarjax.reader import Source, warn_of
 from solarjax.runs import Networks, TrainedModel, is_pretrained, open_model
 
 if TYPE_CHECKING:

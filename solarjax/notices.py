@@ -9,22 +9,9 @@ from dataclasses import KW_ONLY, dataclass
 from string import Formatter
 from typing import Any, Literal, TypeAlias
 
+from solarjax.durations import spell, spell_roughly
+
 Edge: TypeAlias = Literal["command", "service"]
-
-
-def spell(seconds: float) -> str:
-    """Write a duration as it is typed in settings: 30min, 2h."""
-    for size, unit in ((86400, "d"), (3600, "h"), (60, "min")):
-        if seconds >= size and seconds % size == 0:
-            return f"{seconds // size:.0f}{unit}"
-    return f"{seconds:g}s"
-
-
-def spell_roughly(seconds: float) -> str:
-    """Write a duration as it reads in a sentence: 40 minutes, 3 hours."""
-    size, unit = (86400, "day") if seconds >= 2 * 86400 else (3600, "hour") if seconds >= 2 * 3600 else (60, "minute")
-    count = round(seconds / size)
-    return f"{count:,} {unit}{'' if count == 1 else 's'}"
 
 
 _FORMATS: dict[str, Any] = {"duration": spell, "roughly": spell_roughly, "list": ", ".join}

@@ -15,8 +15,8 @@ import pytest
 
 from solarjax.cli import main
 from solarjax.config import compose
-from solarjax.data import load_tables
 from solarjax.edge import _tools
+from solarjax.sources import load_tables
 from solarjax.training import build_problem, fit_one
 
 POWER = "PV power (W)"

@@ -12,10 +12,10 @@ import pytest
 
 from solarjax import Forecaster, SolarjaxError
 from solarjax.config import Config, flatten
-from solarjax.data import load_tables
 from solarjax.edge import CModel, model_bin
 from solarjax.edge._runtime import CForecaster
 from solarjax.runs import fingerprint, identity_of, open_model, save_model
+from solarjax.sources import load_tables
 from solarjax.workflows._settings import config_for_run
 from tests.helpers import cli
 

@@ -8,9 +8,9 @@ import pytest
 
 from solarjax import SolarjaxError
 from solarjax.config import SiteConfig
-from solarjax.data import PowerLog, table_of_power
 from solarjax.forecasting import forecast
 from solarjax.notices import NoticeKind
+from solarjax.reader import PowerLog, table_of_power
 from solarjax.runs import open_model
 from tests.helpers import POWER, codes, site, table_of
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from experiments.study import DEFAULT, Jobs, Study
-from solarjax.data import data_folder
+from solarjax.sources import data_folder
 
 FOLDS = "task.folds=5"
 NETWORKS = {"lstm": [], "lstm, two layers": ["model.units=[100,100]"], "bilstm": ["model=bilstm"]}

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solarjax.data import Table
 from solarjax.features import TEST
+from solarjax.reader import Table
 from solarjax.reporting import canvas, draw_day, rendered, typical_days
 from solarjax.runs import open_model, stored_tables
 from solarjax.storage import read_json, write_file

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solarjax.data import Table
-from solarjax.features import HOUR
+from solarjax.durations import HOUR
+from solarjax.reader import Table
 
 _CONTEXT_HOURS = 28 * 24
 _HORIZON = 24

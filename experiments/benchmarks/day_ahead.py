@@ -17,9 +17,9 @@ from experiments.benchmarks.chronos_peer import against_chronos
 from experiments.day_ahead.pvod import SETTINGS, plant_files, plant_table
 from experiments.study import markdown
 from solarjax.config import compose
-from solarjax.data import Table
+from solarjax.durations import DAY
 from solarjax.evaluation import predictions_of
-from solarjax.features import DAY
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, open_model, with_iso_times, with_weather_columns
 from solarjax.storage import read_json
 from solarjax.training import fit_config

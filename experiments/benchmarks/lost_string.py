@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solarjax.data import Table
-from solarjax.features import DAY
+from solarjax.durations import DAY
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, open_model, stored_tables
 
 DAYS_AFTER = (2, 3, 7)

@@ -17,7 +17,7 @@ import pandas as pd
 import psutil
 
 from experiments.benchmarks import service_clock, service_site
-from solarjax.data import add_rows
+from solarjax.weather import add_rows
 
 FIRST = pd.Timestamp("2024-03-01T11:00Z")
 MEASURED_DAYS = (30, 120, 365)

@@ -75,7 +75,7 @@ def write_site(path: Path, rows: int) -> None:
 def write_start(case: Case, site: Path, path: Path) -> None:
     """For the peers: solarjax's own windows, and the weights that it starts from."""
     from solarjax.config import compose
-    from solarjax.data import load_tables
+    from solarjax.sources import load_tables
     from solarjax.training import build_problem, fit_one
 
     standing_still = ["train.epochs=1", "train.steps_per_epoch=1", "train.learning_rate=1e-12"]

@@ -9,7 +9,7 @@ import pandas as pd
 import pvlib
 import rdata
 
-from solarjax.data import configured_files
+from solarjax.sources import configured_files
 
 HOUR = pd.Timedelta("1h")
 TEST_YEAR = pd.Timestamp("2020-01-01")  # no shipped weights have seen it

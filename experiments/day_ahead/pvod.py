@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from solarjax.config import SiteConfig, compose
-from solarjax.data import Table, configured_files, load_tables
+from solarjax.reader import Table
+from solarjax.sources import configured_files, load_tables
 
 SETTINGS = ["task=day_ahead", "data.unit=MW", "data.timezone=UTC"]
 TEST_SHARE = 0.2

@@ -3,7 +3,7 @@
 import pandas as pd
 import pvlib
 
-from solarjax.data import UNITS, Table
+from solarjax.reader import UNITS, Table
 
 _MOUNT = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
 

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from experiments.day_ahead.ecmwf import Station
 from solarjax.config import compose
-from solarjax.data import load_tables
+from solarjax.sources import load_tables
 
 _LOW_SUN = 60.0  # W/m2 of clear sky
 _CANDIDATES = 8

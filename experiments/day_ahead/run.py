@@ -15,9 +15,10 @@ from experiments.day_ahead.roofs import random_roof
 from experiments.day_ahead.tables import hiding, table_of, with_truth
 from experiments.study import Study
 from solarjax.config import SiteConfig, compose
-from solarjax.data import Table
-from solarjax.features import DAY, HOUR, Windows, join
+from solarjax.durations import DAY, HOUR
+from solarjax.features import Windows, join
 from solarjax.host import thread_count
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, open_model, with_weather_columns
 from solarjax.training import fit_config
 

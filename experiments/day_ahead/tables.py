@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from solarjax.config import SiteConfig
-from solarjax.data import NEVER_LATE, Clock, FileDescription, Findings, Table
-from solarjax.features import HOUR, Pipeline, Windows
+from solarjax.durations import HOUR
+from solarjax.features import Pipeline, Windows
+from solarjax.reader import NEVER_LATE, Clock, FileDescription, Findings, Table
 
 
 def table_of(name: str, frame: pd.DataFrame, weather: pd.DataFrame, site: SiteConfig, unit: str = "W") -> Table:

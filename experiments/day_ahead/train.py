@@ -11,9 +11,10 @@ from experiments.day_ahead.quarters import by_quarters
 from experiments.day_ahead.tables import table_of
 from experiments.day_ahead.views import random_view
 from solarjax.config import Config, SiteConfig, compose
-from solarjax.data import Table
-from solarjax.features import DAY, TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline, join
+from solarjax.durations import DAY
+from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline, join
 from solarjax.host import share_cores, thread_count
+from solarjax.reader import Table
 from solarjax.runs import PRETRAINED, TrainedModel, bare_record, save_model, save_pretraining_data
 from solarjax.storage import replacing_folder
 from solarjax.training import Problem, fit_one

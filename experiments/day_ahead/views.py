@@ -13,7 +13,8 @@ from experiments.day_ahead.tables import hiding, table_of, with_truth
 from experiments.pretrained.faults import with_faults
 from experiments.pretrained.loggers import Logger
 from solarjax.config import SiteConfig, TaskConfig
-from solarjax.features import DAY, HOUR, Pipeline, Windows
+from solarjax.durations import DAY, HOUR
+from solarjax.features import Pipeline, Windows
 
 _LOGGERS = [*[Logger(15, False)] * 5, Logger(30, False), *[Logger(60, False)] * 3, Logger(60, True)]
 _EARLIER = pd.Timedelta("14D")  # of weather, before the log

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax.config import Config
-from solarjax.data import Table, data_folder, load_tables
+from solarjax.reader import Table
+from solarjax.sources import data_folder, load_tables
 
 _PLAIN = {"VAR134": "pressure", "VAR157": "relative_humidity", "VAR164": "cloud_cover", "VAR167": "temp_air"}
 _ACCUMULATED = {"VAR169": "ghi", "VAR175": "thermal", "VAR178": "above_air", "VAR228": "rain"}

@@ -9,9 +9,10 @@ from experiments.gefcom2014.data import power, zones
 from experiments.study import Study
 from solarjax.bands import pinball_loss, quantiles_at
 from solarjax.config import Config, compose
-from solarjax.data import Table
-from solarjax.features import DAY, Pipeline, Windows, fit_pipeline, join
+from solarjax.durations import DAY
+from solarjax.features import Pipeline, Windows, fit_pipeline, join
 from solarjax.host import share_cores
+from solarjax.reader import Table
 from solarjax.training import Problem, fit_one
 
 LEVELS = np.arange(1, 100) / 100

@@ -12,9 +12,10 @@ from experiments.day_ahead.tables import hiding, table_of, with_truth
 from experiments.study import Study
 from solarjax.bands import quantiles_at
 from solarjax.config import Config, SiteConfig, compose
-from solarjax.data import Table
-from solarjax.features import DAY, Pipeline, Windows, fit_pipeline, join
+from solarjax.durations import DAY
+from solarjax.features import Pipeline, Windows, fit_pipeline, join
 from solarjax.host import share_cores
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, open_model
 from solarjax.training import Problem, fit_one
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.study import Result, Study
-from solarjax.data import Table
+from solarjax.reader import Table
 
 _COLOURS = {"lstm": "C0", "birnn": "C1", "bigru": "C2", "bilstm": "C3"}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from solarjax.data import Table
+from solarjax.reader import Table
 
 _DAY = 24.0
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from solarjax import SolarjaxError
 from solarjax.config import compose
-from solarjax.data import Table
 from solarjax.evaluation import references
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel
 from solarjax.training import build_problem, fine_tune, fit_one
 

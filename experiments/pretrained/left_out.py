@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from experiments.pretrained.loggers import Logger
-from solarjax.data import Table
+from solarjax.durations import DAY
 from solarjax.evaluation import references
-from solarjax.features import DAY, Windows
+from solarjax.features import Windows
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel
 from solarjax.training import climate_of
 

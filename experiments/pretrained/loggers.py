@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solarjax.data import Table
+from solarjax.reader import Table
 
 
 class Logger(NamedTuple):

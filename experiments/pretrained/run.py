@@ -9,7 +9,7 @@ from experiments.pretrained.left_out import LOGGERS, scores
 from experiments.pretrained.sites import other_sites, training_sites
 from experiments.pretrained.train import STEPS, Pretraining
 from experiments.study import Study
-from solarjax.data import Table
+from solarjax.reader import Table
 from solarjax.runs import open_model
 
 

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from solarjax.config import compose
-from solarjax.data import Table, load_tables
+from solarjax.reader import Table
+from solarjax.sources import load_tables
 
 _PVDAQ_PLACES = {"4": "Colorado", "1332": "Colorado", "1333": "Colorado", "1403": "Florida", "1422": "Vermont"}
 _SETS = {"hkust": "Hong Kong", "aew": "Aargau", "ausgrid": "Sydney"}

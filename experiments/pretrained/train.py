@@ -11,8 +11,8 @@ from experiments.pretrained.faults import with_faults
 from experiments.pretrained.loggers import Logger, with_flicker
 from experiments.pretrained.sites import training_sites
 from solarjax.config import compose
-from solarjax.data import Table
 from solarjax.features import fit_pipeline
+from solarjax.reader import Table
 from solarjax.runs import PRETRAINED, TrainedModel, save_model, save_pretraining_data
 from solarjax.storage import replacing_folder
 from solarjax.training import build_problem, fit_one

@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from solarjax.bands._quantiles import QUANTILES
-from solarjax.features import DAY, Pipeline, Windows
+from solarjax.durations import DAY, HOUR
+from solarjax.features import Pipeline, Windows
 
 _SHARES = (0.3, 1.2)  # of the sum of the steps' widths
 
@@ -32,14 +33,14 @@ def first_whole_day(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n
 def observed_total(windows: Windows, steps: Bool[np.ndarray, "n horizons"], step: int) -> Float[np.ndarray, " n"]:
     """Return the energy that was measured in some steps, or NaN if a step of daylight has no reading."""
     observed = np.where(windows.daylight, windows.observed, np.nan_to_num(windows.observed))
-    return np.where(steps.any(axis=1), observed.sum(axis=1, where=steps) * step / 3600, np.nan)
+    return np.where(steps.any(axis=1), observed.sum(axis=1, where=steps) * step / HOUR, np.nan)
 
 
 def total_of(
     heads: Float[np.ndarray, "n horizons 4"], steps: Bool[np.ndarray, "n horizons"], step: int, shares: np.ndarray
 ) -> Total:
     """Sum some steps. The total's band keeps `shares` of their summed band, below and above the forecast."""
-    expected, low, _, high = heads.sum(axis=1, where=steps[..., None]).T * step / 3600
+    expected, low, _, high = heads.sum(axis=1, where=steps[..., None]).T * step / HOUR
     below, above = np.moveaxis(shares, -1, 0)
     return Total(expected, np.maximum(expected - below * (expected - low), 0), expected + above * (high - expected))
 

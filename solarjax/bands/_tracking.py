@@ -12,9 +12,10 @@ from jaxtyping import Float, Int
 
 from solarjax.bands._days import first_whole_day, observed_total, total_of
 from solarjax.bands._quantiles import QUANTILES, widened
-from solarjax.features import DAY, USUAL_LEAD, Pipeline, Windows
+from solarjax.durations import DAY, HOUR
+from solarjax.features import USUAL_LEAD, Pipeline, Windows
 
-_RATE = 0.04 / 3600  # the change of a factor for each second of daylight spent beyond that side
+_RATE = 0.04 / HOUR  # the change of a factor for each second of daylight spent beyond that side
 _DAY_RATE = 0.15  # and for each day whose total is beyond it
 _FACTORS = (0.25, 4.0)
 _AFTER_A_GAP = 0.4  # more width, when the whole look-back is missing

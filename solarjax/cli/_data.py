@@ -3,7 +3,8 @@
 from argparse import Namespace
 
 from solarjax import workflows
-from solarjax.data import download_set, screen_of, summary_of, warn_about
+from solarjax.reader import screen_of, summary_of, warn_about
+from solarjax.sources import download_set
 from solarjax.storage import to_json
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
-from solarjax.data import shown_unit
+from solarjax.reader import shown_unit
 from solarjax.reporting import as_screen, horizon_name, number, positions_to_show
 from solarjax.storage import to_json
 

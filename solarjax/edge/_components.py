@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from solarjax.durations import spell
 from solarjax.edge._pipeline_section import channels
-from solarjax.notices import spell
 from solarjax.runs import TrainedModel
 from solarjax.storage import packaged, to_json
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from solarjax.config import SiteConfig, TaskConfig
-from solarjax.data import IRRADIANCE, Clock, FileDescription, Findings, Table
+from solarjax.durations import DAY, HOUR
 from solarjax.edge._c_sources import ReplayCase
 from solarjax.edge._integer import integer_outputs
 from solarjax.edge._pipeline_section import channels
 from solarjax.edge._quantise import Quantised
-from solarjax.features import DAY
+from solarjax.reader import IRRADIANCE, Clock, FileDescription, Findings, Table
 from solarjax.runs import TrainedModel
 
 _FIRST_DAY = 19_800  # 18 March 2024
@@ -24,8 +24,8 @@ def _table(trained: TrainedModel) -> Table:
     pipeline = trained.pipeline
     step = pipeline.interval if pipeline.step <= _MOST_READINGS_A_STEP * pipeline.interval else pipeline.step
     site = trained.description or FileDescription("power", "power", "W", step, "start", 1000.0, 4000.0, 0)
-    seconds = np.arange(0, _HOURS * 3600 // pipeline.step * pipeline.step, step)
-    clear = np.sin((seconds % DAY / 3600 - 6) / 12 * np.pi).clip(0).round(6)
+    seconds = np.arange(0, _HOURS * HOUR // pipeline.step * pipeline.step, step)
+    clear = np.sin((seconds % DAY / HOUR - 6) / 12 * np.pi).clip(0).round(6)
     light = clear * (0.75 + 0.2 * np.sin(seconds / 2500))
     columns = {"target": site.level * light, "ghi_clear": 1000 * clear}
     for column in (column for column in pipeline.inputs if column.name != "target"):

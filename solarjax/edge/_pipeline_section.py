@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from solarjax.bands import HEADS
-from solarjax.data import IRRADIANCE, LABEL_SHIFT, MOST_GROWTH, POSSIBLE, FileDescription
+from solarjax.durations import DAY
 from solarjax.edge._quantise import Quantised
-from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Scaled, year_table
+from solarjax.features import HISTORY_DAYS, Pipeline, Scaled, year_table
+from solarjax.reader import IRRADIANCE, LABEL_SHIFT, MOST_GROWTH, POSSIBLE, FileDescription
 from solarjax.runs import TrainedModel
 
 _PIPELINE = struct.Struct("<3I i 2I 7I")  # sj_pipeline after its `interface`

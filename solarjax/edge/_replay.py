@@ -4,9 +4,9 @@ import numpy as np
 
 from solarjax._errors import SolarjaxError
 from solarjax.bands import HEADS
-from solarjax.data import Table
 from solarjax.edge._pipeline_section import channels
 from solarjax.edge._runtime import CForecaster, CModel
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel
 
 

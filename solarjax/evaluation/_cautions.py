@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solarjax.data import Table, copied_days
-from solarjax.features import DAY, HOUR, TEST, TRAIN, VALIDATION, Windows, assign_roles
+from solarjax.durations import DAY, HOUR
+from solarjax.features import TEST, TRAIN, VALIDATION, Windows, assign_roles
+from solarjax.reader import Table, copied_days
 from solarjax.runs import PRETRAINED_START, TrainedModel, days_in_pretraining, have_the_same_sky
 
 _MOST_OUTPUT = 0.75  # which hours that are meant to be the day's hold

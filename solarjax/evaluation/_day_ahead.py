@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from solarjax.bands import FURTHER_LEVELS, QUANTILES, first_whole_day, observed_total, quantiles_at, total_of
+from solarjax.durations import DAY, HOUR
 from solarjax.evaluation._metrics import rmse
 from solarjax.evaluation._scores import CurveScores, DailyEnergy, Reliability
-from solarjax.features import DAY, Windows
+from solarjax.features import Windows
 from solarjax.runs import TrainedModel
 
-_ISSUED_AT = 12 * 3600  # s into the day before
+_ISSUED_AT = 12 * HOUR  # s into the day before
 
 
 def _daily_energy(trained: TrainedModel, windows: Windows, heads: np.ndarray) -> pd.DataFrame:
@@ -21,7 +22,7 @@ def _daily_energy(trained: TrainedModel, windows: Windows, heads: np.ndarray) ->
             "date": (windows.origin // DAY + 1).astype("M8[D]"),
             "observed": observed_total(windows, steps, step),
             **total_of(heads, steps, step, trained.band.shares_of_a_day(windows))._asdict(),
-            "yesterday": windows.yesterday.sum(axis=1, where=steps) * step / 3600,
+            "yesterday": windows.yesterday.sum(axis=1, where=steps) * step / HOUR,
         }
     )
     return days[(windows.origin + step) % DAY // step == _ISSUED_AT // step].dropna().reset_index(drop=True)

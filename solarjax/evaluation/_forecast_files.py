@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
+from solarjax.durations import DAY, HOUR, spell
 from solarjax.evaluation._metrics import rmse
 from solarjax.evaluation._references import SIMPLE
-from solarjax.features import DAY
-from solarjax.notices import spell
 from solarjax.storage import decoded
 
 _TIMES = ["origin", "target_time"]
@@ -166,7 +165,7 @@ def _doubts(name: str, rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Seri
     late = lateness.iloc[0]
     persists = len(lateness) == 1 or lateness.iloc[-1] - late > _SHIFT_NOTICED  # and so is late by its horizon
     if late < -_SHIFT_NOTICED or late > _SHIFT_NOTICED + 60 * lateness.index[0] * persists:
-        hours = f"{abs(late) / 3600:.1f} hours {'late' if late > 0 else 'early'}"
+        hours = f"{abs(late) / HOUR:.1f} hours {'late' if late > 0 else 'early'}"
         yield f"{name}: its days run {hours}. Has it the zone of the log, and does it stamp the same end of a step?"
     for minutes, part in rows[rows["horizon_min"] > 0].groupby("horizon_min"):
         best = min(rmse(part["observed"], part[reference]) for reference in SIMPLE)

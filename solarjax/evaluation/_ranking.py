@@ -8,7 +8,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.bands import pinball_loss
-from solarjax.data import some_of
+from solarjax.durations import spell
 from solarjax.evaluation._configurations import (
     Entry,
     configurations,
@@ -20,7 +20,7 @@ from solarjax.evaluation._configurations import (
 from solarjax.evaluation._forecast_files import ForecastFile, Outsider, on_rows, quantile_columns
 from solarjax.evaluation._references import SIMPLE
 from solarjax.evaluation._significance import diebold_mariano, welch
-from solarjax.notices import spell
+from solarjax.reader import some_of
 from solarjax.runs import digest
 
 _KEYS = ["site", "origin", "horizon_min"]

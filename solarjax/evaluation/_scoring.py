@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import Table
+from solarjax.durations import DAY, mean_time_of_day
 from solarjax.evaluation._cautions import cautions_about
 from solarjax.evaluation._day_ahead import curve_scores
 from solarjax.evaluation._metrics import band_scores, point_scores, rmse
 from solarjax.evaluation._references import TITLES, references
 from solarjax.evaluation._scores import HorizonScores, RunScores, Scores, Significance, Span, SubsetScores
 from solarjax.evaluation._significance import diebold_mariano, skill_interval, welch
-from solarjax.features import DAY, Pipeline, Windows
+from solarjax.features import Pipeline, Windows
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, forecasts_csv, long_table, sources_of, with_iso_times
 from solarjax.storage import to_json
 
@@ -26,10 +27,8 @@ _SEASONS = np.array(["Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov"])
 def solar_days(windows: Windows, pipeline: Pipeline) -> np.ndarray:
     """Return each target's day, numbered so that days change at night on any clock and differ between sites."""
     target = windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step
-    pull = (windows.curve * np.exp(2j * np.pi * target / DAY)).sum(axis=1)
-    noon = (
-        np.array([np.angle(pull[windows.site == site].sum()) for site in range(len(windows.tables))]) / (2 * np.pi) % 1
-    )
+    sites = (windows.site == site for site in range(len(windows.tables)))
+    noon = np.array([mean_time_of_day(target[rows], windows.curve[rows]) for rows in sites]) / DAY
     return np.floor(target / DAY - noon[windows.site, None] + 0.5).astype(int) + 1_000_000 * windows.site[:, None]
 
 

@@ -14,17 +14,15 @@ from solarjax.features._settings import check_feature_names, check_features, che
 from solarjax.features._splits import TEST, TRAIN, VALIDATION, assign_roles
 from solarjax.features._task import DEFAULT_HORIZONS, step_and_horizons, task_named
 from solarjax.features._windows import Windows, join
-from solarjax.plant import DAY, DAYLIGHT, FILL, HISTORY_DAYS, HOUR, SUNLIGHT, parse_duration, year_table
+from solarjax.plant import DAYLIGHT, FILL, HISTORY_DAYS, SUNLIGHT, parse_duration, year_table
 
 __all__ = [
-    "DAY",
     "DAYLIGHT",
     "DEFAULT_HORIZONS",
     "FEATURES",
     "FILL",
     "Feature",
     "HISTORY_DAYS",
-    "HOUR",
     "Pipeline",
     "SUNLIGHT",
     "Scaled",

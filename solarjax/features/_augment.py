@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from solarjax.config import TaskConfig
-from solarjax.data import Table
+from solarjax.durations import HOUR
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._windows import Windows, join
+from solarjax.reader import Table
 
 _HOLE_HOURS = 20
 _ONE_ORIGIN_IN = 7
@@ -28,7 +29,7 @@ def _with_holes(table: Table, random: np.random.Generator) -> Table:
     """Take about half of a table's weather away, in stretches of hours to days."""
     if table.weather is None:
         return table
-    hours = (table.weather["start"].to_numpy() - table.weather["start"].iloc[0]) // 3600
+    hours = (table.weather["start"].to_numpy() - table.weather["start"].iloc[0]) // HOUR
     stretches = np.cumsum(random.random(hours[-1] + 1) < 1 / _HOLE_HOURS)
     kept = table.weather[(stretches % 2 == 0)[hours]]
     return replace(table, weather=kept if len(kept) else None)

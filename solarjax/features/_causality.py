@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
+from solarjax.durations import DAY, HOUR
 from solarjax.features._extra_features import Definition
-from solarjax.plant import DAY, HISTORY_DAYS, HOUR
+from solarjax.plant import HISTORY_DAYS
 
 _CUTS = 12  # of each kind
 _ROUNDING = 1e-5  # of the feature's spread

@@ -9,10 +9,11 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import IRRADIANCE
+from solarjax.durations import DAY, HOUR
 from solarjax.features._scaling import Scaled
-from solarjax.plant import DAY, HOUR, Plant
+from solarjax.plant import Plant
 from solarjax.plugins import Registry, Signature, coarsely_condensed, probe_values
+from solarjax.reader import IRRADIANCE
 
 _PROBE_START = np.datetime64("2021-05-01", "s")
 _PROBE_DAYS = 60

@@ -9,7 +9,6 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TaskConfig
-from solarjax.data import Findings, Table, check_known_ahead, find_named
 from solarjax.features._causality import check_causal, needs_long_history, reads_the_clock
 from solarjax.features._extra_features import ExtraFeature, definition_of, past_of, probe_past, signature_of
 from solarjax.features._pipeline import Pipeline
@@ -20,6 +19,8 @@ from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._task import step_and_horizons, task_named
 from solarjax.notices import NoticeKind
 from solarjax.plant import HISTORY_DAYS, resample
+from solarjax.reader import Findings, Table, find_named
+from solarjax.weather import check_known_ahead
 
 _INPUT_CONSTANT = NoticeKind(
     "input_constant", "Dropped input {column!r}: it is constant or missing in the training span."

@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import TaskConfig
-from solarjax.data import Table
+from solarjax.durations import DAY, spell
 from solarjax.features._extra_features import ExtraFeature
 from solarjax.features._recipe import RECIPES, ClearSkyTable, Feature, Recipe, Scales
 from solarjax.features._scaling import Scaled
@@ -21,8 +21,9 @@ from solarjax.features._task import Task, task_named
 from solarjax.features._weather import forecasts_of
 from solarjax.features._windowing import Wanted, site_windows
 from solarjax.features._windows import Windows, join
-from solarjax.notices import Notice, spell
-from solarjax.plant import DAY, History, Log, Plant, Steps, belief_in_forecast, from_year_table, resample, year_table
+from solarjax.notices import Notice
+from solarjax.plant import History, Log, Plant, Steps, belief_in_forecast, from_year_table, resample, year_table
+from solarjax.reader import Table
 
 _FAR_WIDENING = 0.25  # of the band, where nothing of a forecast is believed
 USUAL_LEAD = 2 * DAY  # beyond it, nothing has been scored on real forecasts, and nothing is calibrated

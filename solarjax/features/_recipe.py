@@ -10,9 +10,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax.config import FeaturesConfig
-from solarjax.data import Table
+from solarjax.durations import DAY
 from solarjax.features._scaling import Scaled
-from solarjax.plant import DAY, Change, Log, Origins, Plant, age
+from solarjax.plant import Change, Log, Origins, Plant, age
+from solarjax.reader import Table
 
 Place: TypeAlias = Literal["step", "origin", "target"]
 Values: TypeAlias = dict[str, np.ndarray]  # by a feature's name: [steps], [origins] or [origins, horizons]

@@ -6,8 +6,9 @@ from jaxtyping import Bool, Float, Int
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import TaskConfig
+from solarjax.durations import DAY, HOUR
 from solarjax.features._splits import UNUSED, assign_roles
-from solarjax.plant import DAY, DAYLIGHT, FILL, Origins, Plant, Steps, carried
+from solarjax.plant import DAYLIGHT, FILL, Origins, Plant, Steps, carried
 
 
 def lit_steps(site: Plant, task: TaskConfig, curve_is_column: bool) -> Bool[np.ndarray, " steps"]:
@@ -33,7 +34,7 @@ def observed(steps: Steps, origins: Origins, daylight: np.ndarray, task: TaskCon
         counted = counted & daylight
     if task.hours:
         first, last = task.hours
-        hour = steps.starts[origins.targets] % DAY // 3600
+        hour = steps.starts[origins.targets] % DAY // HOUR
         counted = counted & (hour >= first) & (hour < last)
     return np.where(counted, steps.mean["target"].to_numpy()[origins.targets], np.nan)
 

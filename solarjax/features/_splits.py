@@ -5,6 +5,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import TaskConfig
+from solarjax.durations import DAY
 
 UNUSED = -1
 TRAIN = 0
@@ -46,7 +47,7 @@ def assign_roles(starts: np.ndarray, task: TaskConfig) -> np.ndarray:
         roles[rows] = _in_order(len(rows), task, None if test_start is None else int((times[rows] < test_start).sum()))
     if task.split_by == "week" and task.fold is None:  # validation weeks are spread through the seasons
         period = max(2, round(sum(task.split[:2]) / task.split[1]))
-        held_out = (starts - starts[0]) // (7 * 86400) % period == period // 2
+        held_out = (starts - starts[0]) // (7 * DAY) % period == period // 2
         fitted = np.isin(roles, (TRAIN, VALIDATION))
         if (fitted & held_out).sum() >= np.sum(roles == VALIDATION) / 2:  # a short log has no such week
             roles = np.where(fitted, np.where(held_out, VALIDATION, TRAIN), roles)

@@ -8,16 +8,16 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
+from solarjax.durations import DAY, HOUR, spell
 from solarjax.features._windows import Windows
-from solarjax.notices import spell
-from solarjax.plant import DAY, parse_duration
+from solarjax.plant import parse_duration
 
 if TYPE_CHECKING:
     from solarjax.features._pipeline import Pipeline
 
-DEFAULT_HORIZONS = (1800, 3600, 7200, 14400)
+DEFAULT_HORIZONS = (1800, HOUR, 7200, 14400)
 _DEFAULT_STEP = 1800
-_COARSEST_DATA = 3 * 3600
+_COARSEST_DATA = 3 * HOUR
 _tasks: dict[str, "Task"] = {}
 Shifts = Float[np.ndarray, "horizons 3"]  # of the band's quantiles, as shares of clear sky
 

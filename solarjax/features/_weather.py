@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from solarjax.data import Table
 from solarjax.plant import mean_of
+from solarjax.reader import Table
 
 
 class Forecasts:

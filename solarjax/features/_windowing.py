@@ -9,11 +9,12 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax.config import TaskConfig
-from solarjax.data import Table
+from solarjax.durations import DAY
 from solarjax.features import _scored
 from solarjax.features._recipe import Scene, Values
 from solarjax.features._windows import Windows, revised
-from solarjax.plant import DAY, DAYLIGHT, Change, Origins, Plant, Steps, carried
+from solarjax.plant import DAYLIGHT, Change, Origins, Plant, Steps, carried
+from solarjax.reader import Table
 
 if TYPE_CHECKING:
     from solarjax.features._pipeline import Pipeline

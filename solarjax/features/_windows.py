@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from solarjax.data import Table
 from solarjax.features._splits import TEST, VALIDATION
+from solarjax.reader import Table
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from solarjax.data import Table
-from solarjax.features import DAY, HISTORY_DAYS, HOUR, SUNLIGHT, Pipeline, Windows
+from solarjax.durations import DAY, HOUR
+from solarjax.features import HISTORY_DAYS, SUNLIGHT, Pipeline, Windows
 from solarjax.forecasting._moment import Moment
 from solarjax.notices import Notice, NoticeKind
+from solarjax.reader import Table
 
 _OUTAGE = 0.04  # of the former output
 _NEW_UNIT = 5
@@ -17,7 +18,7 @@ _FAR_ABOVE = 1.8  # times the fourth highest day
 _TROPICS = 23.5  # degrees
 _LATEST_NOON = 3.25  # hours from 12:00; in the west of China it is 3
 _LARGE_PLANE = 400  # kWp
-_FROZEN = 3 * 3600  # s
+_FROZEN = 3 * HOUR  # s
 _FASTEST_DAWN = 0.6  # of the peak: more than a dawn gains in an hour. Steps under half an hour count as that long
 _NO_OUTPUT = NoticeKind(
     "no_output",

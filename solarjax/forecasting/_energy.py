@@ -8,11 +8,11 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax.bands import total_of
-from solarjax.features import DAY, DAYLIGHT
+from solarjax.durations import DAY, HOUR
+from solarjax.features import DAYLIGHT
 from solarjax.forecasting._forecast import Forecast
 from solarjax.notices import Notice, NoticeKind
 
-_HOUR = 3600
 _CLOUDS_LAST = 5400  # s: how far into a gap the readings beside it tell of the sky
 _BRIGHT = 0.2  # of the curve's top. A reading under a lower sun tells little
 _WORTH_SAYING = 0.02  # of the day's energy
@@ -46,7 +46,7 @@ def _shares_within(starts: np.ndarray, length: int, first: int, last: int) -> np
 def hindcast_today(site: Forecast, times: np.ndarray) -> Float[np.ndarray, "5 times"]:
     """Return the HEADS and the clear-sky curve at times of today, each as forecast from the last origin before it."""
     step = site.model.pipeline.step
-    windows = site.windows[site.windows.origin >= times[0] - 2 * max(step, _HOUR)]
+    windows = site.windows[site.windows.origin >= times[0] - 2 * max(step, HOUR)]
     heads = site.model.from_outputs(site.model.estimator.predict_few(windows), windows)
     values = np.dstack([heads, windows.curve]).reshape(-1, 5)
     middles = (windows.origin[:, None] + (np.array(site.model.pipeline.horizons) + 0.5) * step).ravel()
@@ -63,7 +63,7 @@ def _produced(site: Forecast, midnight: int) -> _Produced:
     starts = np.arange(midnight - (midnight - table.description.phase) % interval, site.moment.time, interval)
     if not len(starts):
         return _Produced()
-    hours = _shares_within(starts, interval, midnight, site.moment.time) * interval / _HOUR
+    hours = _shares_within(starts, interval, midnight, site.moment.time) * interval / HOUR
     power = table.output.set_axis(table.starts).reindex(starts).to_numpy()
     expected, low, _, high, curve = hindcast_today(site, starts + interval / 2)
     top = max(curve.max(), site.window.curve.max())
@@ -83,7 +83,7 @@ def _produced(site: Forecast, midnight: int) -> _Produced:
         estimated=(trust * nearby + (1 - trust) * expected) @ (hours * is_gap),
         below=(expected - low) @ doubt,
         above=(high - expected) @ doubt,
-        seconds_missing=_HOUR * hours @ (is_gap & is_overdue & (starts + interval <= site.moment.time)),
+        seconds_missing=HOUR * hours @ (is_gap & is_overdue & (starts + interval <= site.moment.time)),
     )
 
 
@@ -98,7 +98,7 @@ def midnights_of(site: Forecast, days: int) -> tuple[pd.DatetimeIndex, list[int]
 def _with_an_hour_more(values: Float[np.ndarray, "horizons ..."], step: int) -> np.ndarray:
     """Repeat an hour of the day before. When the clocks go back, today and tomorrow have 49 hours."""
     slots = DAY // step
-    return np.concatenate([values, values[-slots:][: -(-_HOUR // step)]]) if len(values) >= slots else values
+    return np.concatenate([values, values[-slots:][: -(-HOUR // step)]]) if len(values) >= slots else values
 
 
 def daily_energy(site: Forecast) -> tuple[list[dict[str, Any]], list[Notice]]:

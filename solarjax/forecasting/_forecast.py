@@ -8,15 +8,16 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.bands import HEADS
-from solarjax.data import Table
-from solarjax.features import DAY, HISTORY_DAYS, Pipeline, Wanted, Windows
+from solarjax.durations import DAY, HOUR, spell
+from solarjax.features import HISTORY_DAYS, Pipeline, Wanted, Windows
 from solarjax.forecasting._checks import notices_of_forecast, notices_of_old_weather
 from solarjax.forecasting._matching import matched
 from solarjax.forecasting._moment import Moment, known_at, moment_of
-from solarjax.notices import Notice, distinct, spell
+from solarjax.notices import Notice, distinct
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, long_table
 
-_TODAY = 30 * 3600  # s of origins before the moment, from which gaps since midnight are filled
+_TODAY = 30 * HOUR  # s of origins before the moment, from which gaps since midnight are filled
 
 
 def _rows(model: TrainedModel, window: Windows, outputs: np.ndarray) -> pd.DataFrame:

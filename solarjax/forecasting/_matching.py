@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import Recent, Table
-from solarjax.features import DAY, USUAL_LEAD, parse_duration
+from solarjax.durations import DAY
+from solarjax.features import USUAL_LEAD, parse_duration
 from solarjax.notices import Notice, NoticeKind
+from solarjax.reader import Recent, Table
 from solarjax.runs import TrainedModel, reaching, with_weather_columns
 
 _WARM_UP_DAYS = 25  # of history, that the first of the days need on which a band calibrates itself

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import NEVER_LATE, Table
-from solarjax.features import DAY, Pipeline
+from solarjax.durations import DAY
+from solarjax.features import Pipeline
 from solarjax.notices import Notice, NoticeKind
+from solarjax.reader import NEVER_LATE, Table
 
 When: TypeAlias = str | datetime  # `now`, or a time in ISO 8601
 

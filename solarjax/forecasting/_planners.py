@@ -9,8 +9,9 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.bands import HEADS
-from solarjax.data import UNITS
+from solarjax.durations import HOUR
 from solarjax.forecasting._forecast import Forecast
+from solarjax.reader import UNITS
 
 _EVCC_SLOT = 900  # s. evcc cuts a slot into these from its start, and stretches a shorter one
 
@@ -50,7 +51,7 @@ def _evcc(site: Forecast) -> list[dict[str, Any]]:
 def _emhass(site: Forecast) -> dict[str, dict[str, float]]:
     curves = {"pv_power_forecast": _in_watts(site, "forecast"), "pv_power_forecast_p10": _in_watts(site, "q10")}
     step = site.model.pipeline.step
-    an_hour = -(-3600 // step)
+    an_hour = -(-HOUR // step)
     # EMHASS takes the mean of each of its own steps, of up to an hour, and holds the last for ever.
     if curves["pv_power_forecast"][-an_hour:].any():
         curves = {name: np.pad(watts, (0, an_hour)) for name, watts in curves.items()}

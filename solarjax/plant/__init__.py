@@ -10,19 +10,17 @@ from solarjax.plant._output_change import Change, changes_of
 from solarjax.plant._plant import DAYLIGHT, FILL, FLOOR, Log, Origins, Plant
 from solarjax.plant._response import Expectation, expectation_of, with_response
 from solarjax.plant._sky import belief_in_forecast
-from solarjax.plant._steps import DAY, HOUR, Steps, age, carried, mean_of, parse_duration, resample, running_mean
+from solarjax.plant._steps import Steps, age, carried, mean_of, parse_duration, resample, running_mean
 from solarjax.plant._sunlight import SUNLIGHT
 
 __all__ = [
     "Change",
-    "DAY",
     "DAYLIGHT",
     "Expectation",
     "FILL",
     "FLOOR",
     "FULL_SUN",
     "HISTORY_DAYS",
-    "HOUR",
     "History",
     "Log",
     "Origins",

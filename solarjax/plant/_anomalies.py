@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from jaxtyping import Float, Int
 
-from solarjax.data import IRRADIANCE
 from solarjax.plant._sky import Sky
 from solarjax.plant._steps import earlier_days_sums
 from solarjax.plant._sunlight import Weather
 from solarjax.plant._yields import USUAL_INDEX
+from solarjax.reader import IRRADIANCE
 
 FULL_SUN = 1000.0  # W/m2
 TWILIGHT = 40.0  # W/m2 added to the clear sky that sunlight is divided by

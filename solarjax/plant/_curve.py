@@ -11,8 +11,9 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import FileDescription
-from solarjax.plant._steps import DAY, age
+from solarjax.durations import DAY
+from solarjax.plant._steps import age
+from solarjax.reader import FileDescription
 
 HISTORY_DAYS = 14
 KNOTS = 37  # dates of the year at which a physical curve is tabulated

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from solarjax.durations import DAY
 from solarjax.plant._curve import History, learn_history
 from solarjax.plant._plant import DAYLIGHT, FILL, Log, Plant
 from solarjax.plant._roof_history import filtered_history
-from solarjax.plant._steps import DAY, age
+from solarjax.plant._steps import age
 
 
 def _site(log: Log, deglitched: np.ndarray, history: History, heard: np.ndarray) -> Plant:

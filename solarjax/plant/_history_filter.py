@@ -16,9 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
+from solarjax.durations import DAY, HOUR
 from solarjax.plant._curve import HISTORY_DAYS
 from solarjax.plant._plant import DAYLIGHT, FLOOR
-from solarjax.plant._steps import DAY, age, mean_of
+from solarjax.plant._steps import age, mean_of
 
 PRODUCING = 0.03  # less is standby, or light through snow
 _OUTLIER = 6.0  # times both today's highest step and the third highest day
@@ -28,7 +29,7 @@ _FEWEST_DAYS = 5  # of history, to tell either by
 _LIT = 0.1
 _PLATEAU = 0.85
 _SHORTEST_DAY = 9000  # s
-_SHORTEST_NIGHT = 3 * 3600
+_SHORTEST_NIGHT = 3 * HOUR
 _FAR_ABOVE = 4.0  # times the output of the last two days
 _BACK_TO_NORMAL = (1.5, 8.0)  # the least and most times the peak at which a scaled step ends the scaling
 _SAME_SIZE = 2.0  # a relearned scale within this factor of 1 is none

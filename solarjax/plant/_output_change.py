@@ -17,8 +17,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 
+from solarjax.durations import DAY, HOUR, mean_time_of_day
 from solarjax.plant._plant import Plant
-from solarjax.plant._steps import DAY
 
 _DAYS_BEFORE = 14  # that say what to expect
 _FEWEST_BEFORE = 7
@@ -26,7 +26,7 @@ _FEWEST_DAYS = 2  # of a change
 _DAYS_TO_SHOW = 7  # a change that takes longer to show is the season's
 _MOST_DAYS = 28  # by then the history has followed it
 _DAYS_TO_MEND = 5  # after a shorter change, the history is hardly the worse for it
-_EVENING = 8 * 3600  # s after the middle of the daylight
+_EVENING = 8 * HOUR  # s after the middle of the daylight
 _HIGH_SUN = 0.4  # of the peak of the curve
 _OUTAGE = 0.1  # a share below this is no change of size
 _RISE = 1.7  # the least share that counts as one
@@ -66,8 +66,8 @@ def _evening(power: Float[np.ndarray, " steps"], step: int) -> int:
     slots = DAY // step
     first = int(np.argmax(power > 0))
     early = np.sqrt(np.nan_to_num(power[first : first + _DAYS_BEFORE * slots]))
-    angle = np.angle(early @ np.exp(2j * np.pi * (first + 0.5 + np.arange(len(early))) / slots))
-    return round(angle / (2 * np.pi) * slots + _EVENING / step) % slots
+    noon = mean_time_of_day((first + 0.5 + np.arange(len(early))) * step, early)
+    return round((noon + _EVENING) / step) % slots
 
 
 def _before_and_since(values: Float[np.ndarray, "day slot"]) -> list[Days]:

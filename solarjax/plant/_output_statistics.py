@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
+from solarjax.durations import HOUR
 from solarjax.plant._anomalies import Anomalies
 from solarjax.plant._plant import DAYLIGHT, Plant
 from solarjax.plant._sky import Sky
-from solarjax.plant._steps import HOUR, fading_sums
+from solarjax.plant._steps import fading_sums
 
 _REGRESSION_HOURS = 600  # of daylight
 _RIDGE_HOURS = 5.0  # of full sun with an anomaly of 1, and no miss

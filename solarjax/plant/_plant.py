@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from solarjax.data import Table
+from solarjax.durations import DAY
 from solarjax.notices import Notice
 from solarjax.plant._curve import HISTORY_DAYS, History
-from solarjax.plant._steps import DAY, Steps
+from solarjax.plant._steps import Steps
+from solarjax.reader import Table
 
 if TYPE_CHECKING:
     from solarjax.plant._response import Response

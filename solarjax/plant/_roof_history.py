@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
+from solarjax.durations import DAY, HOUR
 from solarjax.plant._curve import HISTORY_DAYS, history_from
 from solarjax.plant._history_filter import PRODUCING, HistoryFilter, half_rounded_up
 from solarjax.plant._plant import DAYLIGHT, Roof
-from solarjax.plant._steps import DAY, Steps, age, last_of, mean_of
+from solarjax.plant._steps import Steps, age, last_of, mean_of
 
-_DOWN_AFTER = 3 * 3600  # s of daylight without output, once there has been none for a day
+_DOWN_AFTER = 3 * HOUR  # s of daylight without output, once there has been none for a day
 _FLAT = 0.99  # of the highest value: what still counts as being at the limit
 _LIMIT_EVIDENCE = ((HISTORY_DAYS, 5), (2, 6))  # in so many days, so many steps at the highest value
 _LIMIT_NOISE = 1.02

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from solarjax.plant._steps import DAY
+from solarjax.durations import DAY, HOUR
 from solarjax.plant._yields import SUNLIGHT_FLOOR, USUAL_INDEX, Yields, expected
 
 HIGHEST_INDEX = 1.1  # times the clear-sky curve
 BLUR_WEIGHT = 0.6  # the share of a step's clouds that is taken from the hours around it
-BLUR_SECONDS = 2 * 3600  # s, the standard deviation of that
+BLUR_SECONDS = 2 * HOUR  # s, the standard deviation of that
 _REACH = 2.5  # of the window, in standard deviations
 _USUAL_DAYS = 2.0  # that the usual index counts for, beside the log's mean
 # How much of a forecast's departure from the usual is believed, by the lead. This is assumed, and was not measured.

@@ -7,11 +7,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import Table
-from solarjax.notices import spell
-
-HOUR = 3600
-DAY = 86400
+from solarjax.durations import DAY, HOUR, spell
+from solarjax.reader import Table
 
 
 @dataclass(frozen=True)
@@ -26,7 +23,7 @@ class Steps:
 
 def parse_duration(text: str, key: str) -> int:
     match = re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h|d)", str(text).lower())
-    if match and (value := round(float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": DAY}[match[2][0]])):
+    if match and (value := round(float(match[1]) * {"s": 1, "m": 60, "h": HOUR, "d": DAY}[match[2][0]])):
         return value
     raise SolarjaxError(f"{key}: {text!r} is not a duration. Write it as 30min or 2h.")
 

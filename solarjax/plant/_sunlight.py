@@ -10,11 +10,12 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import UNITS, Table
+from solarjax.durations import DAY
 from solarjax.notices import Notice, NoticeKind
 from solarjax.plant._curve import HISTORY_DAYS
 from solarjax.plant._plant import Log, Origins, Plant
-from solarjax.plant._steps import DAY, recent_days
+from solarjax.plant._steps import recent_days
+from solarjax.reader import UNITS, Table
 
 SUNLIGHT = ("poa_global", "ghi", "dni", "bhi", "dhi")  # the first of these that is there gives the guess
 Weather = Mapping[str, np.ndarray]

@@ -17,9 +17,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from solarjax.durations import DAY
 from solarjax.plant._curve import HISTORY_DAYS
 from solarjax.plant._plant import Plant
-from solarjax.plant._steps import DAY, earlier_days_sums, fading_sums
+from solarjax.plant._steps import earlier_days_sums, fading_sums
 from solarjax.plant._sunlight import Sunlight
 
 SUNLIGHT_FLOOR = 2.0  # added to sunlight, which keeps ratios tame at dawn

@@ -3,8 +3,8 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarjax.data import shown_unit
 from solarjax.evaluation import Ranking
+from solarjax.reader import shown_unit
 from solarjax.reporting._canvas import drawn
 
 

@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.figure import Figure
 
-from solarjax.data import Table, shown_unit
 from solarjax.evaluation import CurveScores, Reliability
+from solarjax.reader import Table, shown_unit
 from solarjax.reporting._canvas import PALETTE, canvas, drawn, rendered
 
 

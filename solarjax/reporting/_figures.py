@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from solarjax.data import Table, shown_unit
 from solarjax.evaluation import Scored, Scores
 from solarjax.features import Pipeline
+from solarjax.reader import Table, shown_unit
 from solarjax.reporting._canvas import PALETTE, drawn
 from solarjax.reporting._day_ahead_figures import day_ahead_figures
 from solarjax.reporting._tables import horizon_name, rmse_by_method

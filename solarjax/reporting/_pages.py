@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarjax.data import Table, left_out, shown_unit
+from solarjax.durations import spell
 from solarjax.evaluation import SIGNIFICANT, SIMPLE, TITLES, Ranking, Scored, Scores
 from solarjax.features import Pipeline
-from solarjax.notices import spell
+from solarjax.reader import Table, left_out, shown_unit
 from solarjax.reporting._canvas import rendered
 from solarjax.reporting._comparison_figures import comparison_figures
 from solarjax.reporting._record import record_facts, run_facts

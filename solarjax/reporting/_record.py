@@ -1,7 +1,7 @@
 """A run's record in words."""
 
-from solarjax.data import some_of
 from solarjax.evaluation import Scores
+from solarjax.reader import some_of
 from solarjax.runs import DataRecord, Record
 
 _UNKNOWN = "unknown"

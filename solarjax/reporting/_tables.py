@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from solarjax.data import shown_unit
+from solarjax.durations import spell
 from solarjax.evaluation import TITLES, CurveScores, HorizonScores, Ranking, Scores
-from solarjax.notices import spell
+from solarjax.reader import shown_unit
 
 _MOST_COLUMNS = 8
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import Config, SiteConfig, as_yaml
-from solarjax.data import Clock, FileDescription, Findings, Table
 from solarjax.features import task_named
 from solarjax.notices import NoticeKind
+from solarjax.reader import Clock, FileDescription, Findings, Table
 from solarjax.runs._digest import digest
 from solarjax.runs._format import fingerprint, load_model, save_model
 from solarjax.runs._model import TrainedModel

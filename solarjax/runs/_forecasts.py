@@ -7,8 +7,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax.bands import HEADS
-from solarjax.data import Table, as_text
 from solarjax.features import Pipeline, Windows
+from solarjax.reader import Table, as_text
 
 _PRINTED = ("forecast", "q10", "q90", "q50")  # the order of the released CSV
 

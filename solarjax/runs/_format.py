@@ -18,10 +18,10 @@ import numpy as np
 from solarjax._errors import SolarjaxError
 from solarjax.bands import Band
 from solarjax.config import Config, config_from_dict
-from solarjax.data import FileDescription
 from solarjax.features import FEATURES, Pipeline
 from solarjax.models import KINDS, Architecture, is_known_kind
 from solarjax.plugins import Signature
+from solarjax.reader import FileDescription
 from solarjax.runs._arrays import load_arrays, save_arrays
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._model import History, TrainedModel

@@ -8,9 +8,9 @@ from jaxtyping import Float
 
 from solarjax.bands import QUANTILES, Band, quantile_name, quantiles_at
 from solarjax.config import Config
-from solarjax.data import UNITS, FileDescription, Table
 from solarjax.features import Pipeline, Wanted, Windows
 from solarjax.plugins import Signature
+from solarjax.reader import UNITS, FileDescription, Table
 from solarjax.runs._estimators import Estimator
 from solarjax.runs._record import Record
 

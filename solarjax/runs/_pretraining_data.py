@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solarjax.data import Table
-from solarjax.features import DAY, Pipeline
+from solarjax.durations import DAY, mean_time_of_day
+from solarjax.features import Pipeline
+from solarjax.reader import Table
 from solarjax.storage import read_json, to_json, write_file
 
 _LEVELS = 254  # of a day's energy, in a byte; one more is a day without readings
@@ -30,7 +31,7 @@ def _daily_energy(table: Table) -> pd.Series:
     Days are cut at the site's own midnight.
     """
     power = table.frame["target"].to_numpy()
-    noon = np.angle(np.nan_to_num(power) @ np.exp(2j * np.pi * table.starts / DAY)) / (2 * np.pi) % 1 * DAY
+    noon = mean_time_of_day(table.starts, np.nan_to_num(power))
     days = (table.starts - int(noon) + DAY // 2) // DAY
     return pd.Series(power).groupby(days).sum(min_count=1).reindex(range(days[0], days[-1] + 1))
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from solarjax.data import Table
 from solarjax.features import Pipeline
+from solarjax.reader import Table
 from solarjax.runs._digest import digest
 
 PRETRAINED_START = "pretrained"

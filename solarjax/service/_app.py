@@ -13,7 +13,7 @@ from fastapi.security import HTTPBearer
 
 from solarjax import __version__
 from solarjax._errors import SolarjaxError
-from solarjax.features import HOUR
+from solarjax.durations import HOUR
 from solarjax.service import _readings_routes
 from solarjax.service._guard import HEADERS, refusal
 from solarjax.service._page import page

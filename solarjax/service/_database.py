@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.features import DAY, HOUR
+from solarjax.durations import DAY, HOUR
 from solarjax.service._curve import slot_means
 from solarjax.service._readings import REACH, SLOT, Readings
 from solarjax.service._schema import APPLICATION_ID, STEPS, VERSION

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from solarjax.features import DAY, HOUR
+from solarjax.durations import DAY, HOUR
 from solarjax.notices import Notice, NoticeKind
 
 LEAST_WATTS = 50  # that the smallest system reaches within days

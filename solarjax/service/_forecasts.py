@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import NoOutputYet, SolarjaxError
-from solarjax.data import PowerLog, Table
-from solarjax.features import DAY
+from solarjax.durations import DAY
 from solarjax.forecasting import CURVE_FORMATS, Outlook, daily_energy, forecast, outlook_of, with_horizons
 from solarjax.host import return_memory
 from solarjax.notices import Notice, NoticeKind, distinct
+from solarjax.reader import PowerLog, Table
 from solarjax.runs import open_model
 from solarjax.service._database import QUARTER, Database, Issued
 from solarjax.service._doubts import notices_of_posting

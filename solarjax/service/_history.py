@@ -9,9 +9,9 @@ import numpy as np
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
-from solarjax.data import UNITS, warn_about
-from solarjax.features import DAY
-from solarjax.notices import Notice, spell
+from solarjax.durations import DAY, spell
+from solarjax.notices import Notice
+from solarjax.reader import UNITS, warn_about
 from solarjax.service import _edits
 from solarjax.service._database import Database
 from solarjax.service._readings import LONGEST, Readings

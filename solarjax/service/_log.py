@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from solarjax.data import PowerLog
-from solarjax.features import HOUR
+from solarjax.durations import HOUR
+from solarjax.reader import PowerLog
 from solarjax.service._lumps import spread_lumps
 from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings
 
 POWER = "PV power (W)"
-_COARSER_STEPS = (3600, 1800, 900, 600)
+_COARSER_STEPS = (HOUR, 1800, 900, 600)
 
 
 def _changes(values: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from solarjax.features import DAY, HOUR
+from solarjax.durations import DAY, HOUR
 from solarjax.service._readings import SLOT
 
 _AROUND = 2 * HOUR  # on each side, that tell how clear the sky was

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solarjax.features import DAY, HOUR
+from solarjax.durations import DAY, HOUR
 from solarjax.service._curve import Curve
 from solarjax.service._readings import LONGEST, TICK, Readings, are_usable
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.features import HOUR
+from solarjax.durations import HOUR
 from solarjax.forecasting import Outlook
 from solarjax.service._readings import SLOT
 from solarjax.service._service import Service

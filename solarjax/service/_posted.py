@@ -9,7 +9,7 @@ from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationE
 from typing_extensions import TypedDict  # pydantic refuses that of Python 3.11
 
 from solarjax._errors import SolarjaxError
-from solarjax.notices import spell_roughly
+from solarjax.durations import spell_roughly
 from solarjax.service._readings import LONGEST, TICK, Readings
 
 MOST_BYTES = 4 << 20

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solarjax.data import Findings, without_sentinels
+from solarjax.durations import HOUR
+from solarjax.reader import Findings, without_sentinels
 
 SLOT = 300  # s
-LONGEST = 3600  # s that one reading may stand for
+LONGEST = HOUR  # s that one reading may stand for
 REACH = 4 * LONGEST  # s around a reading, in which it may change a slot
 TICK = 0.001  # s: the finest time that is kept
 _GLITCH = 10  # times both its neighbours. The edge of a cloud gives up to 8

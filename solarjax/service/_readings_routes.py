@@ -15,7 +15,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import PowerLog
+from solarjax.reader import PowerLog
 from solarjax.service import _edits
 from solarjax.service._log import POWER, as_log
 from solarjax.service._parameters import Moment, TheService

@@ -8,7 +8,8 @@ import numpy as np
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, compose, followed_by, key_of, settings_in
-from solarjax.features import HOUR, parse_duration, task_named
+from solarjax.durations import HOUR
+from solarjax.features import parse_duration, task_named
 from solarjax.service._doubts import LEAST_WATTS
 from solarjax.solar import sun_height
 

@@ -7,10 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from solarjax.config import Config, DataConfig
-from solarjax.data import PowerLog, Table, archived_forecasts, check_forecasts, table_of_power, table_without_log
 from solarjax.forecasting import recent_for
+from solarjax.reader import PowerLog, Table, table_of_power, table_without_log
 from solarjax.runs import TrainedModel
 from solarjax.service._settings import Settings
+from solarjax.weather import archived_forecasts, check_forecasts
 
 
 def table_for(

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from solarjax.features import DAYLIGHT, HOUR
+from solarjax.durations import HOUR
+from solarjax.features import DAYLIGHT
 from solarjax.service._database import Database
 from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from solarjax._errors import SolarjaxError
-from solarjax.features import DAY, HOUR
+from solarjax.durations import DAY, HOUR
 from solarjax.notices import NoticeKind
 from solarjax.service._database import Database
 from solarjax.service._problems import Problems, reason_of

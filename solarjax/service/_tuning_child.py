@@ -13,9 +13,9 @@ from typing import Any
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, DataConfig, SiteConfig, WeatherConfig
-from solarjax.data import Table
 from solarjax.forecasting import matched
 from solarjax.host import share_cores
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, open_model
 from solarjax.service._database import Database
 from solarjax.service._log import as_log

@@ -9,7 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import (
+from solarjax.durations import DAY, HOUR
+from solarjax.notices import NoticeKind
+from solarjax.service._database import Database
+from solarjax.service._problems import Problems, reason_of
+from solarjax.service._settings import Settings
+from solarjax.weather import (
     ARCHIVE_BEGINS,
     NoArchive,
     add_rows,
@@ -22,11 +27,6 @@ from solarjax.data import (
     pause_after,
     whole_days,
 )
-from solarjax.features import DAY, HOUR
-from solarjax.notices import NoticeKind
-from solarjax.service._database import Database
-from solarjax.service._problems import Problems, reason_of
-from solarjax.service._settings import Settings
 
 WAIT = 8  # s, the longest that requests are held for one fetch
 _LEADS = range(1, 3)  # days, of the archive

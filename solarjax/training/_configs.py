@@ -7,9 +7,9 @@ from pathlib import Path
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.data import Table
 from solarjax.evaluation import Validation, ValidationScores, validation_scores
 from solarjax.features import Windows
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel
 from solarjax.training._fit import Listener, fit_many
 from solarjax.training._objective import check_settings

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax.config import Config
-from solarjax.features import DAY
+from solarjax.durations import DAY
 from solarjax.models import Weights, engine_for, predict_members
 from solarjax.training._loop import Outcome, stacked, train_members
 from solarjax.training._members import Member

@@ -12,9 +12,9 @@ import numpy as np
 
 from solarjax._errors import SolarjaxError, TooLittleData
 from solarjax.config import Config, TaskConfig, with_settings
-from solarjax.data import Table
 from solarjax.evaluation import count_days, rmse_ratio
 from solarjax.features import TEST, Windows
+from solarjax.reader import Table
 from solarjax.runs import Networks, TrainedModel
 from solarjax.training._fit import Listener, fit_one
 from solarjax.training._objective import check_settings

@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax.config import Config, flatten
-from solarjax.features import DAY, TRAIN, task_named
+from solarjax.durations import DAY
+from solarjax.features import TRAIN, task_named
 from solarjax.models import Architecture, Parts, Weights, layout_of
 from solarjax.runs import TrainedModel, open_model
 from solarjax.training._distillation import is_to_be_distilled

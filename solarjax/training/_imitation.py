@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float
 
-from solarjax.data import Table
+from solarjax.durations import DAY
 from solarjax.evaluation import climate_of, references
-from solarjax.features import DAY, DEFAULT_HORIZONS, TRAIN, Feature, Pipeline, Windows, join, with_other_views
+from solarjax.features import DEFAULT_HORIZONS, TRAIN, Feature, Pipeline, Windows, join, with_other_views
 from solarjax.models import Weights
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel
 from solarjax.training._distillation import as_targets
 from solarjax.training._loop import train_members

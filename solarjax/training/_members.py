@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from solarjax.config import Config, TrainConfig
+from solarjax.durations import DAY
 from solarjax.evaluation import day_numbers, significance_level
-from solarjax.features import DAY
 from solarjax.models import Weights
 from solarjax.runs import TrainedModel
 from solarjax.training._losses import Loss

@@ -10,9 +10,9 @@ from jaxtyping import Bool, Float
 
 from solarjax._errors import TooLittleData
 from solarjax.config import Config
-from solarjax.data import Table
 from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline, with_other_views
 from solarjax.models import Sample
+from solarjax.reader import Table
 
 _FEW_DAYS = 45
 _FEWEST_TO_TRAIN = 40  # daylight windows at each horizon

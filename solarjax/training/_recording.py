@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from solarjax.data import Table
 from solarjax.features import Pipeline
+from solarjax.reader import Table
 from solarjax.runs import PRETRAINED_START, History, Record, TrainedModel, digest, inputs_of, sources_of, versions
 from solarjax.training._problem import Problem
 

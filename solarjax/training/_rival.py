@@ -9,10 +9,10 @@ from jaxtyping import Float
 from solarjax import models
 from solarjax.bands import Band
 from solarjax.config import Config, TrainConfig, compose
-from solarjax.data import Table
 from solarjax.features import Pipeline, Windows
 from solarjax.host import side_by_side
 from solarjax.models import Sample
+from solarjax.reader import Table
 from solarjax.runs import identity_of
 from solarjax.training._problem import Problem, build_problem
 

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from solarjax.data import Source, paths_in, warn_of
 from solarjax.evaluation import Adaptation, Scores, cautions_about
+from solarjax.reader import Source, paths_in, warn_of
 from solarjax.reporting import RunLog
 from solarjax.training import Fitted, Listener, fine_tune
 from solarjax.workflows._opening import ModelSource, open_with_data

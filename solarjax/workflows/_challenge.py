@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from solarjax.data import Table
+from solarjax.durations import DAY
 from solarjax.evaluation import trial
-from solarjax.features import DAY, Windows
+from solarjax.features import Windows
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, save_model
 from solarjax.storage import replacing_folder
 from solarjax.training import HeldOut, fine_tune

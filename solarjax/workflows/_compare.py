@@ -11,7 +11,6 @@ import pandas as pd
 
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import LoggerConfig, flatten
-from solarjax.data import as_text, warn_of
 from solarjax.evaluation import (
     SIMPLE,
     Entry,
@@ -26,6 +25,7 @@ from solarjax.evaluation import (
     read_scores,
     validation_scores,
 )
+from solarjax.reader import as_text, warn_of
 from solarjax.reporting import comparison_page, publish_report
 from solarjax.runs import open_model, read_header, sources_of, stored_tables
 from solarjax.storage import commit_files, is_own, is_run, locked, read_json, settle

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from solarjax._errors import Occupied
-from solarjax.data import Source, paths_in, warn_of
 from solarjax.evaluation import Scored, Scores, score
+from solarjax.reader import Source, paths_in, warn_of
 from solarjax.reporting import run_figures, run_page
 from solarjax.storage import check_writable, commit_files, is_run, locked
 from solarjax.workflows._opening import ModelSource, open_with_data

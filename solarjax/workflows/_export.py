@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from solarjax.data import load_tables
 from solarjax.edge import cross_check, write_export
 from solarjax.runs import is_pretrained, open_model, stored_tables
+from solarjax.sources import load_tables
 
 
 def export(run: str | Path, out: Path) -> dict[str, Any]:

@@ -10,10 +10,10 @@ import pandas as pd
 from solarjax import forecasting
 from solarjax._errors import NoOutputYet, SolarjaxError
 from solarjax.config import key_of, with_settings
-from solarjax.data import Source, Table
 from solarjax.edge import CModel, Tflite, read_exported, replay
 from solarjax.forecasting import Forecast, When
 from solarjax.notices import NoticeKind, log_notices
+from solarjax.reader import Source, Table
 from solarjax.runs import TrainedModel, long_table
 from solarjax.workflows._opening import ModelSource, read_with_model
 

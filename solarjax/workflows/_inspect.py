@@ -7,7 +7,8 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import compose_reading, refuse_two_sources
-from solarjax.data import Source, Table, clean_csv, list_files, load_tables, paths_in, summary_of, warn_about
+from solarjax.reader import Source, Table, clean_csv, list_files, paths_in, summary_of, warn_about
+from solarjax.sources import load_tables
 from solarjax.storage import check_clean_table, write_file
 
 

@@ -20,11 +20,12 @@ from solarjax.config import (
     settings_in,
     with_settings,
 )
-from solarjax.data import Source, Table, load_tables, table_without_log, warn_about, with_weather
 from solarjax.features import check_task, columns_named, parse_duration
 from solarjax.forecasting import matched, recent_for, with_horizons
 from solarjax.notices import NoticeKind, log_notices
+from solarjax.reader import Source, Table, table_without_log, warn_about
 from solarjax.runs import TrainedModel, is_pretrained, open_model
+from solarjax.sources import load_tables, with_weather
 
 ModelSource: TypeAlias = TrainedModel | str | Path  # a model, its run folder, or `pretrained`
 _PLANES_FORGOTTEN = NoticeKind(

@@ -15,10 +15,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import Table
 from solarjax.edge import CModel, fits_c_runtime, model_bin
 from solarjax.evaluation import Adaptation, RunScores, Scores, read_scores, score
 from solarjax.features import Windows
+from solarjax.reader import Table
 from solarjax.reporting import RunLog, run_figures, run_page
 from solarjax.runs import (
     Networks,

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from solarjax.config import Config, as_yaml, compose_run, key_of, refuse_two_sources, with_user_files
-from solarjax.data import Table, warn_of
 from solarjax.evaluation import Scores, read_scores
+from solarjax.reader import Table, warn_of
 from solarjax.runs import DataRecord, sources_of, versions
 from solarjax.storage import is_own, is_run
 from solarjax.training import check_settings

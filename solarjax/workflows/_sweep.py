@@ -24,10 +24,11 @@ from solarjax.config import (
     warn_of_idle_weather,
     with_user_files,
 )
-from solarjax.data import Source, Table, load_tables, paths_in, warn_about, warn_of
 from solarjax.evaluation import Scores
 from solarjax.plugins import registered, restore
+from solarjax.reader import Source, Table, paths_in, warn_about, warn_of
 from solarjax.runs import digest
+from solarjax.sources import load_tables
 from solarjax.storage import check_folder, check_writable, is_own, is_run, locked, read_json, to_json, write_file
 from solarjax.training import check_names, check_settings
 from solarjax.workflows._sweep_start import with_one_start

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import SweepPlan
-from solarjax.data import Table
 from solarjax.features import check_task, step_and_horizons
+from solarjax.reader import Table
 from solarjax.training import can_distil, misfit_with_pretrained
 
 _START = "train.from_pretrained"

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import Config, warn_of_idle_weather
-from solarjax.data import Source, Table, load_tables, paths_in, warn_about, warn_of
 from solarjax.evaluation import Scores, cautions_about
 from solarjax.features import DEFAULT_HORIZONS
 from solarjax.host import share_cores
+from solarjax.reader import Source, Table, paths_in, warn_about, warn_of
 from solarjax.reporting import RunLog, allowed_mode
 from solarjax.runs import History, check_room, digest, holds_run, identity_of, open_model
+from solarjax.sources import load_tables
 from solarjax.storage import cache_folder, check_folder, locked
 from solarjax.training import Fitted, changed_since, fit_config, fit_configs
 from solarjax.workflows._saving import commit_model, finish_run, resume_run

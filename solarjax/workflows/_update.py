@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solarjax._errors import SolarjaxError
-from solarjax.data import Source, Table
+from solarjax.durations import DAY
 from solarjax.edge import CModel, model_bin
 from solarjax.evaluation import HorizonScores, predictions_of, read_scores, rmse_ratio, scores_by_horizon, trial
-from solarjax.features import DAY, Windows
+from solarjax.features import Windows
+from solarjax.reader import Source, Table
 from solarjax.runs import TrainedModel, fingerprint, open_model, stored_tables
 from solarjax.storage import locked
 from solarjax.training import Fitted, HeldOut, fine_tune

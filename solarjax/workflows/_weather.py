@@ -5,8 +5,9 @@ from datetime import date
 from pathlib import Path
 
 from solarjax.config import compose, followed_by, refuse_others, settings_in
-from solarjax.data import add_forecasts
-from solarjax.features import DAY, HOUR, parse_duration, task_named
+from solarjax.durations import DAY, HOUR
+from solarjax.features import parse_duration, task_named
+from solarjax.weather import add_forecasts
 
 
 def fetch_weather(out: Path, overrides: Sequence[str], first: date | None = None) -> int:

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from solarjax._errors import SolarjaxError
 from solarjax.bands import HEADS, heads_of, within_limits
 from solarjax.config import warn_of_idle_weather
-from solarjax.data import Source, load_tables, warn_about, warn_of
 from solarjax.features import TEST, TRAIN, VALIDATION, Windows
+from solarjax.reader import Source, warn_about, warn_of
 from solarjax.runs import long_table, with_iso_times
+from solarjax.sources import load_tables
 from solarjax.training import Problem, build_problem
 from solarjax.workflows._settings import config_for_run
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from solarjax import Forecaster, workflows
-from solarjax.data.public import rooftop_file
 from solarjax.edge import CModel, model_bin
 from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.runs import open_model
+from solarjax.sources import rooftop_file
 from tests.helpers import cli, need, site
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_tensorflow")]

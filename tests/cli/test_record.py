@@ -11,8 +11,9 @@ import pytest
 
 import solarjax
 from solarjax.config import compose
-from solarjax.data import copied_days, load_tables
+from solarjax.reader import copied_days
 from solarjax.runs import _pretraining_data, days_in_pretraining, open_model
+from solarjax.sources import load_tables
 from tests.day_ahead.weather import runs_of, zoned_site
 from tests.helpers import POWER, QUICK, cli, site, table_of, train
 

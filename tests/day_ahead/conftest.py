@@ -1,6 +1,6 @@
 import pytest
 
-from solarjax.data.weather import _open_meteo
+from solarjax.weather import _open_meteo
 from tests.day_ahead.weather import SMALL, runs_of, zoned_site
 from tests.helpers import cli
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from solarjax.bands._tracking import day_widening_of
 from solarjax.config import compose
-from solarjax.data import load_tables
 from solarjax.features import fit_pipeline
+from solarjax.sources import load_tables
 from tests.day_ahead.weather import zoned_site
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from solarjax import SolarjaxError
 from solarjax.config import compose
-from solarjax.data import load_tables
 from solarjax.features import fit_pipeline
+from solarjax.sources import load_tables
 from tests.helpers import POWER
 
 TIMES = pd.date_range("2023-05-01", periods=32 * 24, freq="1h", tz="UTC")

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 from solarjax.config import compose
-from solarjax.data import Recent, load_tables
-from solarjax.data.weather import _open_meteo
+from solarjax.reader import Recent
+from solarjax.sources import load_tables
+from solarjax.weather import _open_meteo
 from tests.day_ahead.server import hours_asked, reply_of, serving
 from tests.day_ahead.weather import zoned_site
 from tests.helpers import cli, codes

@@ -12,9 +12,9 @@ import pytest
 
 from solarjax import Forecaster, SolarjaxError, solar
 from solarjax.config import compose
-from solarjax.data import load_tables
-from solarjax.data.weather._archive import VALUES
 from solarjax.runs import open_model, with_weather_columns
+from solarjax.sources import load_tables
+from solarjax.weather._archive import VALUES
 from tests.day_ahead.roof import HOURS, PLACE, PLANES, power_of, real_and_forecast, weather_of
 from tests.helpers import POWER, cli, logged
 

@@ -6,8 +6,8 @@ import pytest
 
 from solarjax import SolarjaxError
 from solarjax.config import compose
-from solarjax.data import load_tables
 from solarjax.features import fit_pipeline
+from solarjax.sources import load_tables
 from tests.day_ahead.weather import runs_of, zoned_site
 from tests.helpers import POWER
 

@@ -7,7 +7,7 @@ import pytest
 
 from solarjax import SolarjaxError
 from solarjax.config import compose
-from solarjax.data import load_tables
+from solarjax.sources import load_tables
 from tests.day_ahead.weather import zoned_site
 from tests.helpers import POWER, codes
 

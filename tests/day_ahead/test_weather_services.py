@@ -8,7 +8,7 @@ import pytest
 
 from solarjax import SolarjaxError
 from solarjax.config import compose
-from solarjax.data import load_tables
+from solarjax.sources import load_tables
 from tests.helpers import POWER, site
 
 SITE = site(days=5, step="1h", start="2024-01-08", weather=True)

@@ -3,10 +3,10 @@ from contextlib import ExitStack
 import pytest
 from fastapi.testclient import TestClient
 
-from solarjax.data.weather import _open_meteo
 from solarjax.service._app import app_for
 from solarjax.service._service import opened
 from solarjax.service._settings import settings_from
+from solarjax.weather import _open_meteo
 from tests.day_ahead.server import serving
 from tests.service.roof import PLACE, weather_reply
 

@@ -5,8 +5,8 @@ import time
 import pandas as pd
 import pytest
 
-from solarjax.data.weather import _open_meteo
 from solarjax.service import _weather
+from solarjax.weather import _open_meteo
 from tests.service.roof import as_readings, power_between, weather_reply
 
 NOW = pd.Timestamp("2024-06-02T12:07+02:00")

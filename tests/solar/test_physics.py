@@ -5,8 +5,8 @@ import pytest
 
 from solarjax import solar
 from solarjax.config import compose
-from solarjax.data import load_tables
 from solarjax.solar import _geometry
+from solarjax.sources import load_tables
 from tests.helpers import table_of
 
 DAY = pd.date_range("2023-06-21 07:00", "2023-06-21 17:00", freq="h", tz="Etc/GMT-4")

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from solarjax.config import compose
-from solarjax.data.public import rooftop_file
-from solarjax.features import DAY
+from solarjax.durations import DAY
 from solarjax.runs import open_model
+from solarjax.sources import rooftop_file
 from solarjax.training import build_problem, fine_tune, fit_one
 from tests.helpers import site, table_of
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from solarjax.durations import HOUR
 from solarjax.features._recipe import Scene, Values, block
 from solarjax.features.blocks._ratios import filled_ratio, over_the_curve
-from solarjax.plant import DAYLIGHT, HOUR, running_mean
+from solarjax.plant import DAYLIGHT, running_mean
 
 _HIGH = "third highest value on recent days, over the curve"
 

@@ -14,8 +14,9 @@ The constants were chosen on the first 80% of the PVOD plants' logs.
 
 import numpy as np
 
+from solarjax.durations import HOUR
 from solarjax.features._recipe import Feature, Output, Scene, Values, block
-from solarjax.plant import DAYLIGHT, HOUR, running_mean
+from solarjax.plant import DAYLIGHT, running_mean
 
 _OUTPUT_UNIT = 0.6  # of the peak
 # Time constants in hours: of a running mean, in daylight; and of a feature's fading with the lead.

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from solarjax.config import FeaturesConfig
-from solarjax.data import IRRADIANCE, Table
 from solarjax.features._recipe import Columns, Feature, Output, Scene, Values, block
 from solarjax.features._scaling import Scaled, fit_scale
 from solarjax.plant import FILL, carried
+from solarjax.reader import IRRADIANCE, Table
 
 
 def filled_ratio(scene: Scene) -> np.ndarray:

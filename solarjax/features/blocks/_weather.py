@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from solarjax.durations import HOUR
 from solarjax.features._recipe import Baseline, Feature, Scales, Scene, Values, block
 from solarjax.features._scaling import Scaled
-from solarjax.plant import FLOOR, FULL_SUN, HOUR, SPREADS, TWILIGHT, Expectation, age, expectation_of
+from solarjax.plant import FLOOR, FULL_SUN, SPREADS, TWILIGHT, Expectation, age, expectation_of
 
 _NEW_DAYS = 4  # of readings, over which a site stops being new
 

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from solarjax.data import IRRADIANCE
+from solarjax.durations import DAY, HOUR
 from solarjax.features._recipe import Baseline, ClearSkyTable, Feature, Scales, Scene, Values, block, register_recipe
 from solarjax.features._scaling import Scaled
 from solarjax.features.blocks._faults import signs_of_faults, third_highest, third_highest_ahead
@@ -25,7 +25,8 @@ from solarjax.features.blocks._leads import beside_the_baseline, leads, residual
 from solarjax.features.blocks._ratios import clearness, ratios, sensors, usual_day
 from solarjax.features.blocks._weather import sunlight
 from solarjax.features.recipes._relative import ROOF
-from solarjax.plant import DAY, FLOOR, HISTORY_DAYS, SUNLIGHT, Change, Origins, Plant, changes_of, through_gaps
+from solarjax.plant import FLOOR, HISTORY_DAYS, SUNLIGHT, Change, Origins, Plant, changes_of, through_gaps
+from solarjax.reader import IRRADIANCE
 
 _FEWEST_DAYS = 5  # of earlier forecasts, to learn their clear sky from
 _YIELD_DAYS = 10  # the memory of the power for each unit of sunlight
@@ -34,7 +35,7 @@ _PRIOR_DAYS = 1.0  # a clear day's yield counts as so many days of that memory
 _HIGHEST_INDEX = 1.1  # times the clear-sky curve
 _CLOUD_WEIGHT = 0.7
 _BLUR_WEIGHT = 0.6
-_BLUR_SECONDS = 2 * 3600
+_BLUR_SECONDS = 2 * HOUR
 _SEASONAL = ("temp_air", "relative_humidity")  # which enter as anomalies from the last two weeks
 _FEWEST_SEASONAL_DAYS = 3
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import FeaturesConfig
-from solarjax.data import Table
 from solarjax.features._recipe import Columns, Feature, Output, Recipe, Scales, Scene, Values, block, register_recipe
 from solarjax.features._scaling import Scaled, fit_scale
 from solarjax.features.blocks._ratios import times_the_curve
 from solarjax.features.recipes._relative import WHOLE_LOOKBACK
 from solarjax.plant import FILL, as_read, carried
+from solarjax.reader import Table
 
 _NEVER_DEFAULT = ("ghi_clear", "dni_clear", "dhi_clear", "wind_direction")
 

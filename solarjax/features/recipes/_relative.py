@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from solarjax.durations import HOUR
 from solarjax.features._recipe import Recipe, Scales, register_recipe
 from solarjax.features.blocks._faults import signs_of_faults, third_highest, third_highest_ahead
 from solarjax.features.blocks._leads import beside_the_baseline, leads, residuals, start
@@ -22,18 +23,7 @@ from solarjax.features.blocks._weather import (
     sunlight,
     usual_day_under_the_sun,
 )
-from solarjax.plant import (
-    FILL,
-    HOUR,
-    SPREADS,
-    Change,
-    Plant,
-    as_read,
-    changes_of,
-    filtered,
-    through_gaps,
-    with_response,
-)
+from solarjax.plant import FILL, SPREADS, Change, Plant, as_read, changes_of, filtered, through_gaps, with_response
 
 WHOLE_LOOKBACK = (
     f"production in the last 24 hours, and {{lookback}} steps of {{step}} with no more than {FILL} missing in a row"

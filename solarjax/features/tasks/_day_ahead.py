@@ -8,11 +8,10 @@ from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
+from solarjax.durations import DAY, HOUR, spell
 from solarjax.features._pipeline import USUAL_LEAD, Pipeline
 from solarjax.features._task import Shifts, Task
 from solarjax.features._windows import Windows
-from solarjax.notices import spell
-from solarjax.plant import DAY, HOUR
 
 _LONGEST_LEAD = 7 * DAY
 _FAR_WEIGHT = 0.2  # beyond the usual lead, where a rule does more than the network

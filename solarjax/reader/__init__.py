@@ -1,0 +1,54 @@
+"""Files to one clean table. `parsing` gives cells; `meaning`, `cleaning` and `site_log` make a site's table of them."""
+
+from solarjax.reader._describe import clean_csv, screen_of, summary_of
+from solarjax.reader._no_log import table_without_log
+from solarjax.reader._table import (
+    LABEL_SHIFT,
+    NEVER_LATE,
+    Clock,
+    FileDescription,
+    Table,
+    as_text,
+    shown_unit,
+    some_of,
+    warn_about,
+    warn_of,
+)
+from solarjax.reader._yield import with_panel_yield
+from solarjax.reader.cleaning import MOST_GROWTH, copied_days, without_sentinels
+from solarjax.reader.meaning import IRRADIANCE, POSSIBLE, find_named
+from solarjax.reader.parsing import UNITS, Findings, list_files
+from solarjax.reader.site_log import PowerLog, Recent, Source, left_out, paths_in, table_of_power
+
+__all__ = [
+    "Clock",
+    "FileDescription",
+    "Findings",
+    "IRRADIANCE",
+    "LABEL_SHIFT",
+    "MOST_GROWTH",
+    "NEVER_LATE",
+    "POSSIBLE",
+    "PowerLog",
+    "Recent",
+    "Source",
+    "Table",
+    "UNITS",
+    "as_text",
+    "clean_csv",
+    "copied_days",
+    "find_named",
+    "left_out",
+    "list_files",
+    "paths_in",
+    "screen_of",
+    "shown_unit",
+    "some_of",
+    "summary_of",
+    "table_of_power",
+    "table_without_log",
+    "warn_about",
+    "warn_of",
+    "with_panel_yield",
+    "without_sentinels",
+]

@@ -1,0 +1,66 @@
+"""A table as `inspect` shows it: a summary, a screen of text, and clean.csv."""
+
+import textwrap
+from typing import Any
+
+from solarjax.durations import HOUR, spell
+from solarjax.reader._table import Table, as_text, shown_unit
+from solarjax.reader.site_log import left_out
+
+
+def summary_of(table: Table) -> dict[str, Any]:
+    """Return a table's span, target, decisions and quality as plain values for JSON."""
+    description = table.description
+    target = table.frame["target"]
+    start, end = table.clock.iso(table.labels(table.starts[[0, -1]], description.step))
+    return {
+        "rows": len(target),
+        "step_minutes": description.step // 60 if description.step % 60 == 0 else description.step / 60,
+        "start": str(start),
+        "end": str(end),
+        "target": description.target,
+        "unit": description.unit,
+        "kind": description.kind,
+        "label": description.label,
+        "peak": float(target.max()),
+        "energy": float(target.sum()) * description.step / HOUR,
+        "missing": int(target.isna().sum()),
+        "inputs": description.columns,
+        "latitude": table.site.latitude,
+        "longitude": table.site.longitude,
+        "decisions": table.findings.notes,
+        "left_out": {
+            "sheets": table.findings.unused_sheets,
+            "columns": table.findings.unused_columns,
+            "rows": table.findings.unused_rows,
+        },
+        "quality": table.findings.counts,
+        "warnings": table.findings.warnings,
+    }
+
+
+def screen_of(table: Table) -> str:
+    """Return a table's summary as text for a terminal."""
+    facts = summary_of(table)
+    unit = shown_unit(table.description.unit)
+    lines = [
+        f"{table.name}: {facts['rows']:,} rows of {spell(table.description.step)}, {facts['start']} to {facts['end']}",
+        f"Peak {facts['peak']:,.6g} {unit}; {facts['energy']:,.1f} {unit} x h in all",
+        *table.findings.notes,
+        *left_out(table.findings),
+    ]
+    if table.site.latitude is not None:
+        lines.append(f"Site: latitude {table.site.latitude:g}, longitude {table.site.longitude:g}.")
+    lines += [
+        f"Quality of {name}: " + "; ".join(f"{n:,} {fault}" for fault, n in faults.items()) + "."
+        for name, faults in table.findings.counts.items()
+    ]
+    lines += [f"Warning: {warning}" for warning in table.findings.warnings]
+    return "\n".join(textwrap.fill(line, 110, subsequent_indent="    ") for line in lines)
+
+
+def clean_csv(table: Table) -> str:
+    """Return a table as CSV, with ISO 8601 times that are labelled as in the user's file."""
+    frame = table.frame.rename(columns=as_text)
+    times = table.clock.iso(table.labels(table.starts, table.description.step))
+    return frame.set_axis(times).to_csv(index_label="time", float_format="%.10g", lineterminator="\n")

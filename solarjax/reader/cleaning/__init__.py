@@ -1,0 +1,44 @@
+"""Time and quality: stamps to a regular grid in steady time, and bad readings to missing ones."""
+
+from solarjax.reader.cleaning._clocks import (
+    Grid,
+    find_grid,
+    plausible,
+    stated_clock,
+    usual_step,
+    wall_to_utc,
+    zone_clock,
+)
+from solarjax.reader.cleaning._copies import copied_days, report_copies
+from solarjax.reader.cleaning._gridding import input_on_grid, target_on_grid
+from solarjax.reader.cleaning._jumps import find_jumps, middles_of_days
+from solarjax.reader.cleaning._quality import (
+    MOST_GROWTH,
+    clean_input,
+    clean_target,
+    is_dead,
+    usual_level,
+    without_sentinels,
+)
+
+__all__ = [
+    "MOST_GROWTH",
+    "Grid",
+    "clean_input",
+    "clean_target",
+    "copied_days",
+    "find_grid",
+    "find_jumps",
+    "input_on_grid",
+    "is_dead",
+    "middles_of_days",
+    "plausible",
+    "report_copies",
+    "stated_clock",
+    "target_on_grid",
+    "usual_level",
+    "usual_step",
+    "wall_to_utc",
+    "without_sentinels",
+    "zone_clock",
+]

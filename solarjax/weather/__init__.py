@@ -1,0 +1,35 @@
+"""Weather forecasts: reading them, checking them against the log, and fetching them."""
+
+from solarjax.weather._archive import add_rows, days_held, whole_days
+from solarjax.weather._fetching import add_forecasts
+from solarjax.weather._forecast_checks import check_forecasts, check_known_ahead
+from solarjax.weather._forecast_files import archived_forecasts, read_forecasts
+from solarjax.weather._open_meteo import (
+    ARCHIVE_BEGINS,
+    NoArchive,
+    archived_rows,
+    day_of,
+    has_sunlight,
+    newest_rows,
+    newest_span,
+    pause_after,
+)
+
+__all__ = [
+    "ARCHIVE_BEGINS",
+    "NoArchive",
+    "add_forecasts",
+    "add_rows",
+    "archived_forecasts",
+    "archived_rows",
+    "check_forecasts",
+    "check_known_ahead",
+    "day_of",
+    "days_held",
+    "has_sunlight",
+    "newest_rows",
+    "newest_span",
+    "pause_after",
+    "read_forecasts",
+    "whole_days",
+]

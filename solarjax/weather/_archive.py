@@ -1,0 +1,211 @@
+"""The file that `solarjax weather` keeps. It grows by a run every hour, so nothing here holds all of it unasked."""
+
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import Occupied, SolarjaxError
+from solarjax.durations import DAY, HOUR
+from solarjax.storage import append_file, write_file
+
+VALUES = ["ghi", "dni", "dhi", "cloud_cover", "temp_air", "relative_humidity", "wind_speed"]
+STAMP = "%Y-%m-%dT%H:%M:%SZ"
+_COLUMNS = ["time", "issued", *VALUES]
+_HEADER = ",".join(_COLUMNS).encode()
+_STAMP_BYTES = len("2024-06-13T12:00:00Z")
+_BLOCK = 1 << 21  # bytes
+_FAR = pd.Timedelta("4D")
+_MEASURABLE = (-90, 3000)  # in any of the columns' units
+_SAME_PLACE = 0.1  # degrees, which is about a cell of a weather model
+
+
+class _Edited(ValueError):
+    """Signals that a line is not as `solarjax weather` wrote it."""
+
+
+def without_codes(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows' values as numbers, with NaN for codes such as -999 and 9999."""
+    values = rows[VALUES].apply(pd.to_numeric, errors="coerce").astype(float)
+    return values.where((values > _MEASURABLE[0]) & (values < _MEASURABLE[1]))
+
+
+def _header_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.readline(1 << 12).removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    """Yield the file in blocks of whole lines, after the header."""
+    with path.open("rb") as file:
+        file.readline()
+        while block := file.read(_BLOCK) + file.readline():
+            yield block if block.endswith(b"\n") else block + b"\n"
+
+
+def _lines_between(block: bytes, first: bytes, last: bytes) -> bytes:
+    """Return the lines with a time from `first` to `last`. Stamps sort as their text does, so none is parsed."""
+    text = np.frombuffer(block, np.uint8)
+    ends = np.flatnonzero(text == ord("\n")) + 1
+    lengths = np.diff(ends, prepend=0)
+    starts = ends - lengths
+    if lengths.min() <= _STAMP_BYTES or (text[starts + _STAMP_BYTES - 1] != ord("Z")).any():
+        raise _Edited
+    stamps = np.ndarray(len(text) - _STAMP_BYTES, f"S{_STAMP_BYTES}", block, strides=1)[starts]
+    wanted = (stamps >= first) & (stamps <= last)
+    return text[np.repeat(wanted, lengths)].tobytes() if wanted.any() else b""
+
+
+def _lines(path: Path, first: str, last: str) -> bytes:
+    return b"".join(_lines_between(block, first.encode(), last.encode()) for block in _blocks(path))
+
+
+def _parsed(lines: bytes) -> pd.DataFrame:
+    from pyarrow import csv, float64, timestamp
+
+    options = csv.ReadOptions(column_names=_COLUMNS, use_threads=False)
+    types = dict.fromkeys(VALUES, float64()) | dict.fromkeys(("time", "issued"), timestamp("s", "UTC"))
+    table = csv.read_csv(io.BytesIO(lines), options, convert_options=csv.ConvertOptions(column_types=types))
+    return table.to_pandas(use_threads=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Needs:
+    """Holds what one forecast reads of the archive. Times are in UTC."""
+
+    first: pd.Timestamp | None = None  # hour
+    last: pd.Timestamp | None = None
+    # Before `whole_from`, only the runs that were the newest at some origins count, for `lead` seconds ahead of them.
+    whole_from: float = -np.inf  # s
+    origins_apart: int = 1  # s
+    origins_phase: int = 0
+    lead: int = 0
+
+    def of(self, rows: pd.DataFrame) -> pd.DataFrame:
+        time, issued = (rows[name].array.asi8 for name in ("time", "issued"))
+        margin = self.origins_apart + 2 * HOUR  # within which lies the last run before each step ended
+        old = np.flatnonzero((issued < self.whole_from) & (np.abs(issued - time) > margin))
+        old = old[np.lexsort((issued[old], time[old]))]
+        known_by = np.clip(issued[old], time[old] - self.lead - margin, time[old] + margin)
+        next_origin = (self.origins_phase - known_by) // self.origins_apart
+        given = without_codes(rows).notna().to_numpy()[old]
+        is_replaced = (np.diff(time[old]) == 0) & (np.diff(next_origin) == 0) & (given[1:] >= given[:-1]).all(axis=1)
+        return rows.drop(index=rows.index[old[:-1][is_replaced]])
+
+
+def read_archives(paths: Sequence[Path], needs: Needs) -> pd.DataFrame | None:
+    """Read the rows that are needed. Return None if any path is another file, or one that a spreadsheet changed."""
+    if not all(path.is_file() and _header_of(path) == _HEADER for path in paths):
+        return None
+    first = needs.first.strftime(STAMP).encode() if needs.first else b"0"
+    last = needs.last.strftime(STAMP).encode() if needs.last else b"9"
+    try:
+        blocks = (_lines_between(block, first, last) for path in paths for block in _blocks(path))
+        parts = [needs.of(_parsed(lines)) for lines in blocks if lines]
+        return pd.concat(parts, ignore_index=True) if parts else _parsed(_lines(paths[-1], "0", "9"))
+    except ValueError:
+        return None
+
+
+def _hours_with_sunlight(rows: pd.DataFrame, leads: Sequence[int]) -> pd.DataFrame:
+    """Return each hour with a forecast of sunlight, by its end, with how many dates earlier that was issued."""
+    rows = rows[without_codes(rows)["ghi"].notna().to_numpy()]
+    start, issued = (pd.to_datetime(rows[name], utc=True).array.as_unit("s").asi8 for name in ("time", "issued"))
+    end = start + HOUR
+    hours = pd.DataFrame({"day": end // DAY, "end": end, "lead": end // DAY - issued // DAY})
+    return hours[hours["lead"].isin(leads)].drop_duplicates()
+
+
+def _whole(hours: pd.DataFrame, leads: Sequence[int]) -> set[int]:
+    counts = hours.drop_duplicates()["day"].value_counts()
+    return set(counts.index[counts >= 24 * len(leads)].tolist())
+
+
+def whole_days(rows: pd.DataFrame, leads: Sequence[int]) -> set[int]:
+    """Return the days since 1970 whose every hour has sunlight that was issued each of `leads` dates before."""
+    return _whole(_hours_with_sunlight(rows, leads), leads)
+
+
+def days_held(paths: Sequence[Path], leads: Sequence[int]) -> set[int]:
+    """Return the `whole_days` of these files. What cannot be read counts as lacking."""
+    hours = []
+    for path in paths:
+        with suppress(ValueError, OSError):
+            hours += [_hours_with_sunlight(_parsed(block), leads) for block in _blocks(path)]
+    return _whole(pd.concat(hours), leads) if hours else set()
+
+
+def check_archive(path: Path) -> None:
+    """Stop unless rows can be added to `path`."""
+    if path.exists() and path.stat().st_size and not _header_of(path).startswith(_HEADER):
+        raise Occupied(f"{path} is not a file of solarjax weather, so nothing was added to it. Choose another --out.")
+
+
+def _place_file(path: Path) -> Path:
+    """Return the path of the file beside an archive that holds its coordinates, for which it has no column."""
+    return path.with_name(f".{path.name}.place")
+
+
+def _place_of(path: Path) -> tuple[float, float] | None:
+    """Return an archive's coordinates, or None if it is empty or an earlier release wrote it."""
+    if not (path.exists() and path.stat().st_size and _place_file(path).is_file()):
+        return None
+    match = re.fullmatch(rb"(-?\d+\.\d+),(-?\d+\.\d+)\s*", _place_file(path).read_bytes())
+    return (float(match[1]), float(match[2])) if match else None
+
+
+def check_place(path: Path, latitude: float, longitude: float) -> None:
+    """Stop if `path` holds the weather of another place."""
+    if (place := _place_of(path)) and not np.allclose(place, (latitude, longitude), rtol=0, atol=_SAME_PLACE):
+        raise Occupied(
+            f"{path} holds the weather at {place[0]:g}, {place[1]:g}, so that at {latitude:g}, {longitude:g} was not "
+            f"added. Correct the coordinates, or choose another --out. If it does not, delete {_place_file(path)}."
+        )
+
+
+def note_place(path: Path, latitude: float, longitude: float) -> None:
+    """Store an archive's coordinates if it has none. Call this before rows are added, with the file's lock held."""
+    if _place_of(path) is None:
+        write_file(_place_file(path), f"{latitude:.4f},{longitude:.4f}\n")
+
+
+def _held(path: Path, first: str, last: str) -> pd.DataFrame:
+    """Return at least the file's rows from the time `first` to `last`."""
+    try:
+        content = _HEADER + b"\n" + _lines(path, first, last)
+    except _Edited:
+        content = path.read_bytes()
+    try:
+        held = pd.read_csv(io.BytesIO(content), usecols=_COLUMNS, dtype=str)
+    except ValueError as error:
+        raise SolarjaxError(f"{path} is damaged ({str(error).strip()}), so nothing was added to it.") from error
+    return held.assign(**without_codes(held))
+
+
+def _news(rows: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
+    """Return the values that the file lacks, without the rows for far days that repeat the run before."""
+    keys = ["time", "issued"]
+    is_held = held.groupby(keys).last().reindex(pd.MultiIndex.from_frame(rows[keys]))[VALUES].notna().to_numpy()
+    rows = rows.assign(**rows[VALUES].mask(is_held)).dropna(how="all", subset=VALUES)
+    newest = held.sort_values("issued").groupby("time").last().reindex(rows["time"])
+    values = rows[VALUES].to_numpy(float)
+    repeats = (np.isclose(newest[VALUES], values, rtol=0) | np.isnan(values)).all(axis=1)
+    is_far = pd.to_datetime(rows["time"]) - pd.to_datetime(rows["issued"]) > _FAR
+    return rows[~(repeats & is_far & (newest["issued"].fillna("9").to_numpy() < rows["issued"]))]
+
+
+def add_rows(path: Path, rows: pd.DataFrame) -> int:
+    """Append what the file lacks, and return how many rows that took. Its own stay as they are. Needs its lock."""
+    check_archive(path)
+    is_new = not path.exists() or not path.stat().st_size
+    if len(rows) and not is_new:
+        rows = _news(rows.reset_index(drop=True), _held(path, rows["time"].min(), rows["time"].max()))
+    columns = _COLUMNS if is_new else _header_of(path).decode(errors="replace").split(",")  # the user may have more
+    if len(rows):
+        append_file(path, rows.reindex(columns=columns).to_csv(index=False, header=is_new, lineterminator="\n"))
+    return len(rows)

@@ -1,0 +1,179 @@
+"""Which columns of a weather file are which forecasts, and their values in pvlib's units."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from solarjax.notices import NoticeKind
+from solarjax.reader import Table
+from solarjax.reader.cleaning import without_sentinels
+from solarjax.reader.meaning import (
+    IRRADIANCE,
+    POSSIBLE,
+    find_named,
+    forecast_of,
+    is_counter,
+    is_forecast,
+    pv_forecast_rank,
+    pv_rank,
+    rests_at_night,
+    says_only_sunlight,
+    says_other_source,
+    to_pvlib_units,
+)
+from solarjax.reader.parsing import Findings, as_in_file, normal, unit_of, with_unit
+
+SKY = (*IRRADIANCE, "bhi", "cloud_cover")
+USUAL_INPUTS = (*SKY, "temp_air", "relative_humidity")
+_MOST_IMPOSSIBLE = 0.05  # of a column, without a warning
+_SAME_READINGS = 0.997  # their rank correlation by day
+_QUANTILE = re.compile(r"\b(05|10|25|75|90|95)\b(?! m\b)")
+_FULL_SUN = 1000  # W/m2, as are the next three
+_BRIGHTEST = 1400  # that a plane gets in one lit step of twenty
+_DULLEST = 20  # noon
+_DULLEST_FULL_SUN = 80  # at which a site gives its usual high
+_SOME_OUTPUT = 0.05  # of the usual high
+_FEWEST_PAIRS = 12
+_CLOUD_COVER_IN_EIGHTHS = NoticeKind(
+    "cloud_cover_in_eighths", "The weather's {column!r} is taken as %, yet ends at 8. Eighths are 12.5% each."
+)
+_WEATHER_IMPOSSIBLE = NoticeKind(
+    "weather_impossible",
+    "{share:.0%} of the weather's {column} lies outside {low:g} to {high:g}, and was left out. Is it in another unit?",
+)
+
+
+def _pv_forecast(columns: dict[str, pd.Series]) -> str | None:
+    """Return the column with another service's forecast of the output.
+
+    Of several, such as `pv_estimate` and `pv_estimate90`, the plainest is taken.
+    """
+    ranks = {name: rank for name in sorted(columns, key=len) if (rank := pv_forecast_rank(name))}
+    names = sorted((name for name in ranks if not says_other_source(name)), key=lambda name: ranks[name], reverse=True)
+    fitting = (name for name in names if columns[name].max() > 0 and rests_at_night(columns[name]))
+    return next((name for name in fitting if not is_counter(columns[name])), None)
+
+
+def _known(numbers: pd.DataFrame, names: list[str], is_a_log: bool) -> dict[str, str]:
+    """Map pvlib's names to the first of `names` that forecasts each.
+
+    In a log, other power is taken as measured unless its name says that it is a forecast.
+    """
+    names = sorted(names, key=lambda name: bool(_QUANTILE.search(normal(name))))
+    known = {weather: name for name in reversed(names) if (weather := forecast_of(name))}
+    if known.keys() & set(IRRADIANCE):
+        return known
+    sunlight = next((name for name in names if says_only_sunlight(name) and numbers[name].max() < 1500), None)
+    if sunlight and known.keys() - {"wind_speed"}:
+        return known | {"ghi": sunlight}
+    power = _pv_forecast({name: numbers[name].dropna() for name in names if not is_a_log or is_forecast(name)})
+    return known | ({"poa_global": power} if power else {})
+
+
+def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log: bool, table: Table) -> dict[str, str]:
+    """Map each input's name to its column. Beside columns named as forecasts, the others are measurements.
+
+    `numbers` is indexed by sorted seconds.
+    """
+    columns = list(numbers)
+    forecasts = [name for name in columns if is_forecast(name)]
+    if not forecasts or (not is_a_log and all(map(pv_forecast_rank, forecasts))):
+        forecasts = columns
+    known = _known(numbers, forecasts, is_a_log)
+    if asked is not None:
+        found = {name: known.get(name) or find_named(name, columns) for name in asked}
+        if not table.description.rules.renames_weather:
+            return {name: column for name, column in found.items() if column}
+        pvlib_names = {column: weather for weather, column in known.items()}
+        return {pvlib_names.get(column, as_in_file(column)): column for column in found.values() if column}
+    if known.keys() & {*IRRADIANCE, "cloud_cover"}:
+        return {name: known[name] for name in USUAL_INPUTS if name in known}
+    return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
+
+
+def sunlight_in(numbers: pd.DataFrame) -> np.ndarray:
+    """Return a forecast of sunlight or of output, in any unit and without codes; or NaN."""
+    names = [name for name in numbers if forecast_of(name) in (*IRRADIANCE, "bhi")]
+    names += [name for name in numbers if pv_forecast_rank(name) or says_only_sunlight(name)]
+    if not names:
+        return np.full(len(numbers), np.nan)
+    return without_sentinels(numbers[names[0]], names[0], Findings()).to_numpy()
+
+
+def is_an_amount_of_sunlight(name: str, column: pd.Series) -> bool:
+    """Tell whether a column is kWh/m2 without a unit, which is that of the step before its stamp."""
+    return name == "ghi" and says_only_sunlight(str(column.name)) and column.max() < 2
+
+
+def _as_sunlight(power: np.ndarray, level: float) -> np.ndarray:
+    """Scale a PV forecast so that the site's usual high is full sun; or its own high, if it is of another size."""
+    peak = np.nanmax(power)
+    if level:
+        sunlight = power * _FULL_SUN / level * 1000.0 ** np.round(np.log10(level / peak) / 3)  # W or kW
+        if 0.1 * _FULL_SUN < np.nanmax(sunlight) < 1.6 * _FULL_SUN:
+            return sunlight
+    return power * _FULL_SUN / peak
+
+
+def _is_near_a_thousand(value: float, least: float, most: float) -> bool:
+    """Tell whether `value` is between `least` and `most` times a power of 1,000."""
+    return 0 < value < np.inf and value / 1000.0 ** np.floor(np.log10(value / least) / 3) < most
+
+
+def _is_output(title: str, values: np.ndarray, starts: np.ndarray, step: int, table: Table) -> bool:
+    """Tell whether what stands for the light on the panels is a PV forecast, and so not in W/m2 or kW/m2."""
+    if not forecast_of(title):
+        return bool(pv_forecast_rank(title))
+    values = to_pvlib_units("poa_global", title, values, step)
+    lit = values[values > 0]
+    if not len(lit) or re.search(r"\bc?m ?2\b", normal(title)) or not table.description.rules.infers_weather_units:
+        return False
+    if unit_of(title) or np.quantile(lit, 0.95) > _BRIGHTEST:
+        return True
+    rows = (starts + step / 2 - table.starts[0]) // table.description.step
+    output = table.frame["target"].reset_index(drop=True).reindex(rows).to_numpy()
+    level = table.description.level
+    paired = (output > _SOME_OUTPUT * level) & (values > 0)
+    if paired.sum() < _FEWEST_PAIRS:
+        return lit.max() < _DULLEST
+    ratio = values[paired].sum() / output[paired].sum()
+    has_the_outputs_size = _is_near_a_thousand(ratio, 0.6, 1.6) and not _is_near_a_thousand(level, 0.25, 2)
+    return has_the_outputs_size or max(lit.max(), ratio * level) < _DULLEST_FULL_SUN
+
+
+def is_the_target(column: pd.Series, times: np.ndarray, table: Table) -> bool:
+    """Tell whether a column is the log's own readings, in the log's file or a copy of it.
+
+    A forecast may have the same name.
+    """
+    if as_in_file(str(column.name)) != table.description.target:
+        return False
+    rows = (times - table.starts[0]) // table.description.step - (table.description.label == "end")
+    target = table.frame["target"].reset_index(drop=True)
+    ranks = pd.concat([column.groupby(rows).mean(), target[target > 0]], axis=1).dropna().rank()
+    is_a_copy = len(ranks) > 2 and ranks.std().all() and abs(ranks.corr().iloc[0, 1]) > _SAME_READINGS
+    return is_a_copy or table.description.kind == "counter"
+
+
+def values_of(name: str, column: pd.Series, starts: np.ndarray, step: int, table: Table) -> np.ndarray:
+    """Return a column in pvlib's unit, with NaN for what is impossible."""
+    findings = table.findings
+    title = with_unit(str(column.name), "kWh/m2") if is_an_amount_of_sunlight(name, column) else str(column.name)
+    values = without_sentinels(column, f"weather {name}", findings).to_numpy()
+    if name == "poa_global" and _is_output(title, values, starts, step, table):
+        return _as_sunlight(values, table.description.level)
+    values = to_pvlib_units(name, title, values, step)
+    may_be_fraction = name == "cloud_cover" and table.description.rules.infers_weather_units
+    if may_be_fraction and column.max() <= 1 and (column % 1 > 0).any():
+        values = 100 * values  # a fraction
+    if name == "cloud_cover" and column.max() == 8 and column.nunique() > 4:
+        findings.notices.append(_CLOUD_COVER_IN_EIGHTHS(column=title))
+    if name == "temp_air" and pd.Series(values).median() > 200:  # kelvin
+        values = values - 273.15
+    low, high = POSSIBLE.get(name, (-1e30, 1e30))
+    is_impossible = (values < low) | (values > high)
+    if is_impossible.sum() > _MOST_IMPOSSIBLE * len(values):
+        findings.notices.append(_WEATHER_IMPOSSIBLE(share=float(is_impossible.mean()), column=name, low=low, high=high))
+    return np.where(is_impossible, np.nan, values)

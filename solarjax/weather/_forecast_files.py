@@ -1,0 +1,288 @@
+"""Weather forecasts from files, on a site's steady time and under pvlib's names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import Config, WeatherConfig
+from solarjax.durations import DAY, HOUR, spell
+from solarjax.notices import NoticeKind
+from solarjax.reader import LABEL_SHIFT, NEVER_LATE, Table, some_of
+from solarjax.reader.cleaning import plausible, usual_step, wall_to_utc, zone_clock
+from solarjax.reader.meaning import names_a_site, stamps_radiation_at_the_end
+from solarjax.reader.parsing import (
+    FILE_COLUMN,
+    Findings,
+    NoDates,
+    Sheet,
+    Stamps,
+    as_cells,
+    as_in_file,
+    frame_sheet,
+    join_alike,
+    list_files,
+    normal,
+    open_sheets,
+    parse_numbers,
+    parse_stamps,
+    with_offset_of_epoch,
+    with_unit,
+)
+from solarjax.reader.site_log import Recent, Source, paths_in, showing
+from solarjax.weather._archive import Needs, read_archives
+from solarjax.weather._forecast_columns import (
+    SKY,
+    USUAL_INPUTS,
+    chosen_columns,
+    is_an_amount_of_sunlight,
+    is_the_target,
+    sunlight_in,
+    values_of,
+)
+from solarjax.weather._lead_layouts import in_long_form, lead_column, leads_in
+from solarjax.weather._lead_times import valid_and_issued
+from solarjax.weather._time_columns import issue_column, says_issued, says_valid
+
+KEYS = ["start", "end", "issued"]
+_DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
+_MOST_LISTED = 30
+_TODAY = 2 * DAY  # s before a forecast, in which every origin may be needed
+_LOG_WITHOUT_ZONE = NoticeKind(
+    "log_without_zone",
+    "{source} has a zone and the power log has none, so both are taken to be on one clock. Set data.timezone.",
+)
+_WEATHER_WITHOUT_SKY = NoticeKind(
+    "weather_without_sky",
+    "The weather has no column that is known as sunlight or clouds, only {columns}.{left_out} If one of these is "
+    "such a forecast, name it in weather.inputs.",
+)
+
+
+def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, source: str) -> np.ndarray:
+    """Convert stamps to the log's steady seconds.
+
+    Those that state no zone are in `zone`, or else on the log's clock.
+    """
+    clock = table.clock
+    wall = np.where(plausible(stamps.wall), stamps.wall, np.nan)
+    timed = np.isfinite(wall)
+    if clock.offset is None:
+        if stamps.offset is not None or zone:
+            table.findings.notices.append(_LOG_WITHOUT_ZONE(source=source))
+        return wall
+    if stamps.offset is not None:
+        return wall - stamps.offset + clock.offset
+    if not zone and not clock.zone and clock.changes:
+        starts, offsets = np.array(clock.changes).T
+        return wall - offsets[np.maximum(np.searchsorted(starts + offsets, wall, "right") - 1, 0)] + clock.offset
+    weather_clock = zone_clock(zone, table.frame.index[0].year) if zone else clock
+    wall[timed] = wall_to_utc(wall[timed], weather_clock, runs[timed]) + clock.offset
+    return wall
+
+
+def _of_this_site(sheet: Sheet, table: Table, chosen: str | None) -> Sheet:
+    """Keep a site's own rows of a long file of several sites.
+
+    The site is one of a pool, or the one that data.site has `chosen`.
+    """
+    column = next(
+        (n for n in sheet.frame if n != FILE_COLUMN and names_a_site(n) and sheet.frame[n].nunique() > 1), None
+    )
+    if column is None:
+        return sheet
+    is_this_site = as_cells(sheet.frame[column]).map(
+        lambda name: name == chosen or f" {table.name}".endswith(f" {name}")
+    )
+    if not is_this_site.any():
+        raise SolarjaxError(
+            f"No {column} of {sheet.source} names the site {table.name!r}. Give that site's weather alone."
+        )
+    return replace(sheet, frame=sheet.frame[is_this_site].drop(columns=column).reset_index(drop=True))
+
+
+def _is_on_the_grid(times: np.ndarray, step: int) -> np.ndarray:
+    """Mark all rows but the few between the others, such as those of sunrise and sunset."""
+    phases = pd.Series(times % step)
+    is_usual = phases.isin(phases.mode()[:1]).to_numpy()
+    is_odd = phases.map(phases.value_counts()).to_numpy() < 0.1 * len(times)
+    return is_usual | ~is_odd | (is_usual.mean() < 0.6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Timed:
+    """A sheet's rows, with their times in the log's steady seconds."""
+
+    cells: pd.DataFrame  # without the columns of time
+    stamps: Stamps
+    valid: np.ndarray
+    issued: np.ndarray | None
+
+
+def _stamps(sheet: Sheet, cells: pd.DataFrame, table: Table, config: WeatherConfig) -> Stamps:
+    stamps = parse_stamps(replace(sheet, frame=cells), None, table.description.dayfirst)
+    return stamps if config.timezone or table.clock.offset is None else with_offset_of_epoch(stamps, cells)
+
+
+def _timed_by_stamps(sheet: Sheet, table: Table, config: WeatherConfig) -> _Timed:
+    issue = issue_column(sheet.frame)
+    cells = sheet.frame.drop(columns=[issue or FILE_COLUMN, FILE_COLUMN], errors="ignore")
+    try:
+        stamps = _stamps(sheet, cells, table, config)
+    except NoDates:
+        if issue is None:
+            raise
+        raise SolarjaxError(
+            f"{sheet.source} has only the time of issue. Add a column `time`, or one of leads such as `lead_hours`."
+        ) from None
+    runs = pd.factorize(sheet.frame[issue])[0] if issue else np.zeros(len(cells), int)
+    valid = _steady(stamps, runs, table, config.timezone, sheet.source)
+    issued = None
+    if issue:
+        when = parse_stamps(replace(sheet, frame=sheet.frame[issue].to_frame("time")), None, table.description.dayfirst)
+        issued = _steady(when, np.arange(len(valid)), table, config.timezone, sheet.source)
+    return _Timed(cells=cells.drop(columns=list(stamps.columns)), stamps=stamps, valid=valid, issued=issued)
+
+
+def _timed_by_leads(sheet: Sheet, lead: str, table: Table, config: WeatherConfig) -> _Timed:
+    leads = leads_in(sheet.frame[lead])
+    cells = sheet.frame.drop(columns=[lead, FILE_COLUMN], errors="ignore")
+    # The reader of stamps knows a date or an hour that is written as a number by such words as `time`.
+    cells = cells.rename(columns=lambda name: with_unit(name, "time") if says_issued(name) else name)
+    stamps = _stamps(sheet, cells, table, config)
+    times = _steady(stamps, pd.factorize(leads.counts)[0], table, config.timezone, sheet.source)
+    cells = cells.drop(columns=list(stamps.columns))
+    name = stamps.columns[0]
+    from_issue = True if says_issued(name) else False if says_valid(name) else None
+    light = sunlight_in(parse_numbers(cells, None, None, Findings())[0])
+    valid, issued = valid_and_issued(times, leads, from_issue, light, table, sheet.source)
+    return _Timed(cells=cells, stamps=replace(stamps, ends=False), valid=valid, issued=issued)
+
+
+def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFrame, list[str]]:
+    """Return the sheet's forecasts, and the columns that were left out."""
+    findings = table.findings
+    lead = lead_column(sheet.frame)
+    rows = _timed_by_leads(sheet, lead, table, config) if lead else _timed_by_stamps(sheet, table, config)
+    stamps, times = rows.stamps, rows.valid
+    issued = np.full(len(times), NEVER_LATE) if rows.issued is None else rows.issued
+    timed = np.isfinite(times + issued)
+    findings.drop_rows(sheet.source, (~timed).sum(), "of weather without a readable time")
+    step = usual_step(np.unique(times[timed]))
+    on_the_grid = _is_on_the_grid(times[timed], step)
+    findings.skip_rows((~on_the_grid).sum(), "of weather between its steps")
+    timed[timed] = on_the_grid
+    numbers, _ = parse_numbers(rows.cells[timed], None, None, findings)
+    measured = [name for name in numbers if rows.issued is None and is_the_target(numbers[name], times[timed], table)]
+    numbers = numbers.where(np.isfinite(numbers))
+    by_time = numbers.drop(columns=measured).set_axis(times[timed]).sort_index(kind="stable")
+    chosen = chosen_columns(by_time, config.inputs, bool(measured), table)
+    at_the_end = stamps.ends or stamps_radiation_at_the_end(numbers) or "end" in normal(stamps.columns[0]).split()
+    at_the_end |= any(is_an_amount_of_sunlight(name, numbers[column]) for name, column in chosen.items())
+    label = config.label or sheet.label or ("end" if at_the_end else "start")
+    shown = ", ".join(name if name == column else f"{name} ({as_in_file(column)!r})" for name, column in chosen.items())
+    findings.notes.append(
+        f"Weather: {shown or 'nothing'} from {sheet.source}, every {spell(step)}, stamped at the {label}."
+    )
+    if measured:
+        findings.notes.append(f"Left out of the weather: {as_in_file(measured[0])}, which is the target itself.")
+    if others := [as_in_file(name) for name in numbers if name not in (*chosen.values(), *measured)]:
+        findings.notes.append(f"Left out of the weather: {', '.join(others)} (weather.inputs takes them).")
+    starts = times[timed] - step * LABEL_SHIFT[label]
+    keys = pd.DataFrame(dict(zip(KEYS, (starts, starts + step, issued[timed])))).round().astype(np.int64)
+    values = {name: values_of(name, numbers[column], starts, step, table) for name, column in chosen.items()}
+    return keys.assign(**values), others
+
+
+def _of_one_step(parts: dict[str, pd.DataFrame], findings: Findings) -> list[pd.DataFrame]:
+    """Keep, of a file with tables of several steps, those with the step of its first that has sunlight or clouds."""
+    steps: dict[str, int] = {}
+    kept = []
+    for source, rows in sorted(parts.items(), key=lambda item: not set(item[1]) & set(SKY)):
+        step = (rows["end"] - rows["start"]).max()
+        if rows.shape[1] > len(KEYS) and steps.setdefault(source.partition(" [")[0], step) != step:
+            findings.notes.append(f"Left out of the weather: {source}, which has another step.")
+        else:
+            kept.append(rows)
+    return kept
+
+
+def _needs(table: Table, recent: Recent) -> Needs:
+    first, last = recent.span_of_weather(table)
+    if not recent.origins_apart:
+        return Needs(first=first, last=last)
+    offset = table.clock.offset or 0
+    moment = table.clock.steady(recent.until) if recent.until else table.last_reading or table.end
+    return Needs(
+        first=first,
+        last=last,
+        whole_from=moment - offset - _TODAY,
+        origins_apart=recent.origins_apart,
+        origins_phase=table.description.phase - offset,
+        lead=recent.lead,
+    )
+
+
+def _sheets(source: Source, table: Table, config: WeatherConfig, recent: Recent | None) -> list[Sheet]:
+    paths = list_files(paths_in(source)) if paths_in(source) else []
+    if paths and (rows := read_archives(paths, _needs(table, recent) if recent else Needs())) is not None:
+        return [Sheet(some_of([path.name for path in paths]), rows)]
+    sheets = (
+        open_sheets(paths_in(source), None, table.findings) if paths_in(source) else [frame_sheet(source, "the data")]
+    )
+    return join_alike([in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets], table.findings)
+
+
+def archived_forecasts(
+    paths: Sequence[Path], table: Table, columns: list[str] | None, recent: Recent | None
+) -> pd.DataFrame:
+    """Return `Table.weather` from files that `solarjax weather` wrote, for a table with a zone.
+
+    Args:
+        columns: Without them, those that a shipped model takes.
+    """
+    rows = read_archives(paths, _needs(table, recent) if recent else Needs())
+    if rows is None:  # a spreadsheet has saved one, which is then a file like any other
+        return read_forecasts(paths, table, Config(weather=WeatherConfig(inputs=columns)), recent)[0]
+    starts, issued = (rows[name].array.asi8 + (table.clock.offset or 0) for name in ("time", "issued"))
+    names = [name for name in columns or USUAL_INPUTS if name in rows]
+    values = {name: values_of(name, rows[name], starts, HOUR, table) for name in names}
+    return _merged(pd.DataFrame(dict(zip(KEYS, (starts, starts + HOUR, issued))) | values))
+
+
+def _merged(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return one row for each interval and issue, in order, without empty rows and columns."""
+    return rows.groupby(KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
+
+
+def read_forecasts(
+    source: Source, table: Table, config: Config, recent: Recent | None = None
+) -> tuple[pd.DataFrame, int]:
+    """Return `Table.weather`, with at least what is `recent`, and for how many times the source disagrees.
+
+    Decisions go into the table's findings.
+    """
+    parts = {}
+    left_out = []
+    for number, sheet in enumerate(_sheets(source, table, config.weather, recent)):
+        with showing(sheet):
+            rows, others = _rows(_of_this_site(sheet, table, config.data.site), table, config.weather)
+        parts[sheet.source if sheet.source not in parts else f"{number} {sheet.source}"] = rows
+        left_out += others
+    given = pd.concat(_of_one_step(parts, table.findings))
+    repeated = given[given.duplicated(KEYS, keep=False)].groupby(KEYS)
+    conflicts = int((repeated.nunique() > 1).any(axis=1).sum())
+    rows = _merged(given)
+    listed = f" Left out: {', '.join(left_out[:_MOST_LISTED])}." if left_out else ""
+    if rows.empty:
+        raise SolarjaxError(
+            f"The weather has no column of forecasts, such as ghi.{listed} Name them with weather.inputs."
+        )
+    if config.weather.inputs is None and not set(rows) & set(SKY):
+        table.findings.notices.append(_WEATHER_WITHOUT_SKY(columns=some_of(list(rows)[len(KEYS) :]), left_out=listed))
+    if (rows["end"] - rows["start"]).nunique() > 1:
+        raise SolarjaxError("The weather files differ in their step. Give files of one step.")
+    return rows, conflicts if conflicts > _DOUBLED_HOUR * (1 + table.days / 365) else 0

@@ -1,0 +1,169 @@
+"""Asks Open-Meteo for forecasts. Nothing else in solarjax sends a site's coordinates anywhere.
+
+A day is a count since 1970 in UTC, and a lead a count of days.
+"""
+
+import os
+import re
+import time
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date, timedelta
+from http import HTTPStatus
+from typing import Any
+from urllib.parse import quote, urlencode, urlsplit
+
+import pandas as pd
+
+from solarjax._errors import SolarjaxError
+from solarjax.config import Config
+from solarjax.weather._archive import STAMP, VALUES, whole_days, without_codes
+from solarjax.weather._http import Failure, get_json
+
+_KEY_VARIABLE = "OPEN_METEO_API_KEY"
+_FORECASTS = "api.open-meteo.com"
+_PREVIOUS_RUNS = "previous-runs-api.open-meteo.com"
+_WITH_A_KEY = "customer-"  # before either host
+ARCHIVE_BEGINS = date(2016, 1, 1)
+_VARIABLES = {
+    "shortwave_radiation": "ghi",
+    "direct_normal_irradiance": "dni",
+    "diffuse_radiation": "dhi",
+    "cloud_cover": "cloud_cover",
+    "temperature_2m": "temp_air",
+    "relative_humidity_2m": "relative_humidity",
+    "wind_speed_10m": "wind_speed",
+}
+_DAYS_AHEAD = 8  # today, and seven more
+_DAYS_A_REQUEST = 90
+_CALLS_A_MINUTE = 480  # of the 600 that are free
+_POLAR = 63  # degrees of latitude, beyond which a day's sunlight may round to 0
+_EPOCH = date(1970, 1, 1)
+TIMEOUT = 30.0  # s, for a whole reply
+PAUSES = (2.0, 8.0)  # s, before each further attempt
+
+Listener = Callable[[SolarjaxError], None] | None  # is told of each failure that is tried again
+
+
+class Forbidden(SolarjaxError):
+    """Signals that the server does not give what was asked for to this key."""
+
+
+class NoArchive(SolarjaxError):
+    """Signals that past forecasts are refused, as they are to a paid key below the Professional plan."""
+
+
+def day_of(when: date) -> int:
+    """Return a date as days since 1970."""
+    return (when - _EPOCH).days
+
+
+def date_of(day: int) -> date:
+    return _EPOCH + timedelta(day)
+
+
+def _api_key() -> str:
+    return os.environ.get(_KEY_VARIABLE, "").strip()
+
+
+def _without_key(text: str) -> str:
+    """Hide the key, however it is quoted, since a server or a library's error may repeat the address."""
+    pattern = "".join(f"(?:{re.escape(c)}|(?:%[0-9A-Fa-f]{{2}}){{{len(c.encode())}}})" for c in _api_key())
+    return re.sub(pattern, "***", text) if pattern else text
+
+
+def _address(server: str | None, host: str) -> str:
+    """Return the address for `weather.url`, or else for Open-Meteo's `host`.
+
+    Open-Meteo's forecast host goes back only 93 days.
+    """
+    server = server or f"https://{_WITH_A_KEY * bool(_api_key())}{host}"
+    parts = urlsplit(server)
+    if parts.hostname in (_FORECASTS, _WITH_A_KEY + _FORECASTS):
+        server = server.replace(_FORECASTS, host, 1)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise SolarjaxError(f"weather.url={server} is not an address such as https://example.org.")
+    if _api_key() and parts.scheme == "http" and parts.hostname not in ("localhost", "127.0.0.1", "::1"):
+        raise SolarjaxError(f"{_KEY_VARIABLE} would go to {parts.hostname} unencrypted. Use https, or unset it.")
+    return server if parts.path.strip("/") else f"{server.rstrip('/')}/v1/forecast"
+
+
+def _get(address: str, query: Mapping[str, Any], listener: Listener) -> Any:
+    """Return the reply's JSON, or raise an error that does not show the key."""
+
+    def error_of(failure: Failure) -> SolarjaxError:
+        text = "".join(c if c.isprintable() else " " for c in _without_key(str(failure))[:300])
+        kind = Forbidden if failure.status == HTTPStatus.FORBIDDEN else SolarjaxError
+        return kind(f"{urlsplit(address).hostname} {text}")
+
+    query = {**query, "apikey": _api_key()} if _api_key() else query
+    url = f"{address}{'&' if '?' in address else '?'}{urlencode(query, safe=',', quote_via=quote)}"
+    try:
+        return get_json(url, TIMEOUT, PAUSES, lambda failure: listener(error_of(failure)) if listener else None)
+    except Failure as failure:
+        raise error_of(failure) from None
+
+
+def _hours(reply: Any, latitude: float, suffix: str = "") -> pd.DataFrame:
+    """Return a reply's values by each hour's end in UTC, since radiation is the mean of the hour before its stamp."""
+    try:
+        hourly = reply["hourly"]
+        ends = pd.to_datetime(hourly["time"]) - pd.Timedelta(seconds=reply.get("utc_offset_seconds", 0))
+        values = {name: hourly[theirs + suffix] for theirs, name in _VARIABLES.items() if theirs + suffix in hourly}
+        frame = without_codes(pd.DataFrame(values, ends, VALUES, dtype=float))
+        if reply.get("hourly_units", {}).get(f"wind_speed_10m{suffix}") == "km/h":
+            frame["wind_speed"] = (frame["wind_speed"] / 3.6).round(2)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise SolarjaxError(f"The reply holds no hourly forecast ({_without_key(repr(error))}).") from None
+    if abs(latitude) < _POLAR:
+        frame.loc[frame["ghi"].groupby(ends.normalize()).transform("max") <= 0, ["ghi", "dni", "dhi"]] = None
+    return frame.dropna(how="all")
+
+
+def _rows(hours: pd.DataFrame, issued: Any) -> pd.DataFrame:
+    starts = hours.index - pd.Timedelta("1h")
+    return hours.assign(time=starts.strftime(STAMP), issued=issued.strftime(STAMP))
+
+
+def _place(config: Config) -> dict[str, Any]:
+    site = config.site
+    return {"latitude": site.latitude, "longitude": site.longitude, "timezone": "GMT", "wind_speed_unit": "ms"}
+
+
+def newest_span(days: Sequence[int]) -> range:
+    """Return the span of one request for the last of these sorted days."""
+    return range(next(day for day in days if day > days[-1] - _DAYS_A_REQUEST), days[-1] + 1)
+
+
+def pause_after(days: range, leads: range) -> float:
+    """Return the seconds that a request to the archive uses up. Ten variables for 14 days count as one call."""
+    calls = max(1, len(_VARIABLES) * len(leads) / 10 * max(1, len(days) / 14))
+    return 60 * calls / _CALLS_A_MINUTE
+
+
+def archived_rows(config: Config, days: range, leads: range, listener: Listener = None) -> pd.DataFrame:
+    """Fetch, in one request, what was forecast for each hour of `days` at each of the `leads` before it."""
+    names = ",".join(f"{name}_previous_day{lead}" for name in _VARIABLES for lead in leads)
+    query = {**_place(config), "hourly": names, "start_date": date_of(days[0]), "end_date": date_of(days[-1])}
+    try:
+        reply = _get(_address(config.weather.url, _PREVIOUS_RUNS), query, listener)
+    except Forbidden as error:
+        raise NoArchive(
+            f"Open-Meteo gives this user no past forecasts ({error}). solarjax goes on without them, and learns from "
+            "the runs that it fetches from now on. A paid key gets them from the Professional plan up."
+        ) from None
+    by_lead = {lead: _hours(reply, query["latitude"], f"_previous_day{lead}") for lead in leads}
+    return pd.concat(_rows(hours, hours.index - pd.Timedelta(days=lead)) for lead, hours in by_lead.items())
+
+
+def newest_rows(config: Config, listener: Listener = None) -> pd.DataFrame:
+    """Fetch the run of today and seven more days."""
+    query = {**_place(config), "hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
+    hours = _hours(_get(_address(config.weather.url, _FORECASTS), query, listener), query["latitude"])
+    if hours.empty:
+        raise SolarjaxError("The reply holds no values.")
+    return _rows(hours, pd.Timestamp(time.time(), unit="s"))
+
+
+def has_sunlight(run: pd.DataFrame) -> bool:
+    """Tell whether a run has sunlight for at least one whole day."""
+    return any(whole_days(run, [lead]) for lead in range(_DAYS_AHEAD))
