@@ -87,7 +87,7 @@ typedef struct {
     uint32_t interface;
     uint32_t step, interval; /* seconds: the model's step, and the logger's */
     uint32_t phase;          /* steps start this long after a multiple of the step */
-    int32_t clock_offset;    /* added to the caller's time to get steady time */
+    int32_t clock_offset;    /* added to the caller's time to get standard time */
     uint32_t label;          /* half-intervals from an interval's start to its stamp: 0, 1 or 2 */
     uint32_t delay;          /* seconds from a logged row's stamp to the end of its interval */
     uint32_t recipe, predicts_index, curve;

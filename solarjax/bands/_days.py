@@ -24,7 +24,7 @@ class Total(NamedTuple):
 
 
 def first_whole_day(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n horizons"]:
-    """Mark the targets of each origin's next calendar day of steady time; none if the horizons end within it."""
+    """Mark the targets of each origin's next calendar day of standard time; none if the horizons end within it."""
     days = (windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step) // DAY
     tomorrow = days == windows.origin[:, None] // DAY + 1
     return tomorrow & (tomorrow.sum(axis=1, keepdims=True) == DAY // pipeline.step)

@@ -13,7 +13,7 @@ from solarjax.runs import TrainedModel
 def replay(trained: TrainedModel, model: CModel, table: Table, origins: np.ndarray) -> np.ndarray:
     """Return the C forecasts made as each origin's step ends, as [origins, horizons, 4].
 
-    Origins are ascending steady seconds.
+    Origins are ascending standard seconds.
     """
     pipeline = trained.pipeline
     site = trained.description

@@ -30,7 +30,7 @@ def _in_order(count: int, task: TaskConfig, fitted: int | None) -> np.ndarray:
 
 
 def assign_roles(starts: np.ndarray, task: TaskConfig) -> np.ndarray:
-    """Return the role of each step, from its start in steady seconds."""
+    """Return the role of each step, from its start in standard seconds."""
     times = pd.DatetimeIndex(starts.astype("M8[s]"))
     used = np.ones(len(times), bool)
     for wanted, values in ((task.years, times.year), (task.months, times.month)):

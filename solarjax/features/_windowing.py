@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _LOW_SUN = 0.3  # of the peak: no output under such a sun does not write off the day
 _MEMORY = 60 * DAY  # older readings hardly change a feature
-Wanted = Callable[[np.ndarray], np.ndarray]  # which of these origins, given as steady seconds
+Wanted = Callable[[np.ndarray], np.ndarray]  # which of these origins, given as standard seconds
 
 
 def _origins(pipeline: "Pipeline", table: Table, site: Plant) -> Origins:

@@ -19,7 +19,7 @@ class Windows:
     lookback: int
     ends: Int[np.ndarray, " n"]  # each origin's row
     site: Int[np.ndarray, " n"]  # position in `tables`
-    origin: Int[np.ndarray, " n"]  # the start of the last step seen, in steady seconds
+    origin: Int[np.ndarray, " n"]  # the start of the last step seen, in standard seconds
     context: Float[np.ndarray, "n context"]  # what the dense layers see besides the sequence
     gain: Float[np.ndarray, "n horizons"]  # forecast = gain * model output + offset
     offset: Float[np.ndarray, "n horizons"]

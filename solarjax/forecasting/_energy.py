@@ -88,11 +88,11 @@ def _produced(site: Forecast, midnight: int) -> _Produced:
 
 
 def midnights_of(site: Forecast, days: int) -> tuple[pd.DatetimeIndex, list[int]]:
-    """Return the dates of today and so many more days, and the steady second at which each begins."""
+    """Return the dates of today and so many more days, and the standard second at which each begins."""
     clock = site.table.clock
     now = clock.show(pd.DatetimeIndex([pd.Timestamp(site.moment.time, unit="s")]))[0]
     dates = pd.date_range(now.date(), periods=days + 1)
-    return dates, [clock.steady(date) for date in dates]
+    return dates, [clock.standard_seconds(date) for date in dates]
 
 
 def _with_an_hour_more(values: Float[np.ndarray, "horizons ..."], step: int) -> np.ndarray:

@@ -39,7 +39,7 @@ _LOG_STALE = NoticeKind(
 
 @dataclass(frozen=True)
 class Moment:
-    """Holds the moment of a forecast, in a site's steady seconds."""
+    """Holds the moment of a forecast, in a site's standard seconds."""
 
     time: int  # readings after it are not seen
     weather_by: int  # nor is weather that was issued after this
@@ -77,14 +77,14 @@ def _end_of_data(table: Table, pipeline: Pipeline) -> int:
 
 def _weather_by(table: Table, moment: pd.Timestamp) -> int:
     """Return the last time of issue that is seen. Beside a log without a zone, that may be in UTC or on its clock."""
-    steady = table.clock.steady(moment)
-    return steady if table.clock.offset is not None or moment.tz is None else max(steady, int(moment.timestamp()))
+    standard = table.clock.standard_seconds(moment)
+    return standard if table.clock.offset is not None or moment.tz is None else max(standard, int(moment.timestamp()))
 
 
 def _asked(table: Table, at: pd.Timestamp) -> Moment:
     is_guessed = table.clock.offset is None and at.tz is not None
     notices = (_ZONE_GUESSED(time=f"{at:%H:%M}"),) if is_guessed else ()
-    return Moment(table.clock.steady(at), _weather_by(table, at), notices=notices)
+    return Moment(table.clock.standard_seconds(at), _weather_by(table, at), notices=notices)
 
 
 def _from_now(table: Table, now: pd.Timestamp, last_reading: int) -> Moment:
@@ -102,7 +102,7 @@ def moment_of(table: Table, pipeline: Pipeline, at: pd.Timestamp | None) -> Mome
     if at is not None:
         return _asked(table, at)
     clock_time = _now()
-    now = table.clock.steady(clock_time)
+    now = table.clock.standard_seconds(clock_time)
     last_reading = table.last_reading or table.end
     read_at = table.starts[table.frame["target"].notna()]
     log_is_live = ((read_at > now - _PRESENT) & (read_at < now + DAY)).any()

@@ -13,7 +13,7 @@ from solarjax.reader import Table
 
 @dataclass(frozen=True)
 class Steps:
-    starts: np.ndarray  # steady seconds
+    starts: np.ndarray  # standard seconds
     mean: pd.DataFrame
     last: pd.DataFrame
     readings: np.ndarray  # the target's, as [steps, readings in each]

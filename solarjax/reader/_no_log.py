@@ -29,7 +29,7 @@ def table_without_log(config: Config, until: pd.Timestamp) -> Table:
     if (config.data.unit or "W") != "W":
         findings.notices.append(_UNIT_IGNORED(unit=config.data.unit))
     clock = zone_clock(config.data.timezone or "UTC", until.year)
-    starts = (clock.steady(until) // HOUR + np.arange(-_HOURS, 1)) * HOUR
+    starts = (clock.standard_seconds(until) // HOUR + np.arange(-_HOURS, 1)) * HOUR
     watts = 1000 * sum(size for size, _, _ in site.planes)
     description = FileDescription(
         target="",

@@ -25,22 +25,22 @@ def _iso_offset(seconds: int) -> str:
 
 @dataclass(frozen=True)
 class Clock:
-    """Maps steady time, which never jumps, to the clock of the user's file."""
+    """Maps standard time, which never jumps, to the clock of the user's file."""
 
-    offset: int | None = None  # seconds that steady time is ahead of UTC, if known
+    offset: int | None = None  # seconds that standard time is ahead of UTC, if known
     zone: str | None = None
     changes: tuple[tuple[int, int], ...] = ()  # (UTC second, offset from then on), from the file's stamps
 
-    def show(self, steady: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """Convert steady times to zone-aware times. With several offsets and no zone, the latest offset is used."""
+    def show(self, standard: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Convert standard times to zone-aware times. With several offsets and no zone, the latest offset is used."""
         if self.offset is None:
-            return steady
+            return standard
         latest = self.changes[-1][1] if self.changes else self.offset
         zone: tzinfo = ZoneInfo(self.zone) if self.zone else timezone(timedelta(seconds=latest))
-        return (steady - pd.Timedelta(seconds=self.offset)).tz_localize("UTC").tz_convert(zone)
+        return (standard - pd.Timedelta(seconds=self.offset)).tz_localize("UTC").tz_convert(zone)
 
-    def steady(self, time: pd.Timestamp) -> int:
-        """Convert a time to steady seconds, as the inverse of `show`.
+    def standard_seconds(self, time: pd.Timestamp) -> int:
+        """Convert a time to standard seconds, as the inverse of `show`.
 
         If the time or the clock has no zone, `time` is read off this clock as it stands.
         """
@@ -55,9 +55,9 @@ class Clock:
         offset = next((offset for utc, offset in reversed(changes) if utc + offset <= wall), changes[0][1])
         return wall - offset + self.offset
 
-    def text(self, steady: float) -> str:
-        """Format steady seconds for a message, as in 2024-06-13 14:05."""
-        (stamp,) = self.iso(self.show(pd.DatetimeIndex(np.array([steady], "i8").astype("M8[s]"))))
+    def text(self, standard: float) -> str:
+        """Format standard seconds for a message, as in 2024-06-13 14:05."""
+        (stamp,) = self.iso(self.show(pd.DatetimeIndex(np.array([standard], "i8").astype("M8[s]"))))
         return str(stamp)[:16].replace("T", " ")
 
     def iso(self, times: pd.DatetimeIndex) -> np.ndarray:
@@ -112,7 +112,7 @@ NEVER_LATE = -(2**40)  # the issue time of a forecast that states none
 
 @dataclass(frozen=True, kw_only=True)
 class Table:
-    """Holds one site's readings. Rows are equal intervals, indexed by their start in steady time; missing is NaN."""
+    """Holds one site's readings. Rows are equal intervals, indexed by their start in standard time; missing is NaN."""
 
     name: str
     frame: pd.DataFrame  # `target`, then the inputs
@@ -120,16 +120,16 @@ class Table:
     description: FileDescription
     site: SiteConfig
     findings: Findings
-    # Weather forecasts, in order: each interval's `start` and `end` and its `issued`, in steady seconds; then values.
+    # Weather forecasts, in order: each interval's `start` and `end` and its `issued`, in standard seconds; then values.
     weather: pd.DataFrame | None = None
     curtailed: pd.Series | None = None  # the output of the rows in which it was held down, whose target is NaN
-    # Steady seconds up to which it holds the log, if not to its last row. Later rows hold only what is known ahead.
+    # Standard seconds up to which it holds the log, if not to its last row. Later rows hold only what is known ahead.
     until: int | None = None
     files: list[str] | None = None  # their names, if known; none for a pandas object
     weather_files: list[str] | None = None
 
     def labels(self, starts: np.ndarray, step: int) -> pd.DatetimeIndex:
-        """Convert interval starts, in steady seconds, to the stamps that the user's file would give them."""
+        """Convert interval starts, in standard seconds, to the stamps that the user's file would give them."""
         stamps = starts + int(step * LABEL_SHIFT[self.description.label])
         return self.clock.show(pd.DatetimeIndex(stamps.astype("M8[s]")))
 
@@ -140,17 +140,17 @@ class Table:
 
     @property
     def starts(self) -> np.ndarray:
-        """Return each row's start, in steady seconds."""
+        """Return each row's start, in standard seconds."""
         return self.frame.index.as_unit("s").asi8
 
     @property
     def end(self) -> int:
-        """Return the end of the last row, in steady seconds."""
+        """Return the end of the last row, in standard seconds."""
         return int(self.starts[-1]) + self.description.step
 
     @property
     def last_reading(self) -> int | None:
-        """Return the end of the last interval that has a reading of the target, in steady seconds."""
+        """Return the end of the last interval that has a reading of the target, in standard seconds."""
         present = np.flatnonzero(self.frame["target"].notna())
         return int(self.starts[present[-1]]) + self.description.step if len(present) else None
 

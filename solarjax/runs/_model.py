@@ -27,7 +27,7 @@ class TrainedModel:
     history: History
     sample_sequences: Float[np.ndarray, "n lookback features"]  # training windows, for the quantiser's ranges
     sample_context: Float[np.ndarray, "n context"]
-    seen_until: int  # steady seconds up to which data was used for fitting
+    seen_until: int  # standard seconds up to which data was used for fitting
     climate: dict[str, list[float]]  # for CLIPER, by site: the mean clear-sky index, then its autocorrelations
     record: Record
     signatures: dict[str, Signature] = field(default_factory=dict)  # of a loss, optimizer or schedule from outside

@@ -26,7 +26,7 @@ def _file(pipeline: Pipeline) -> Path:
 
 
 def _daily_energy(table: Table) -> pd.Series:
-    """Return the energy by the day, since 1970, that holds its noon in steady time.
+    """Return the energy by the day, since 1970, that holds its noon in standard time.
 
     Days are cut at the site's own midnight.
     """

@@ -43,7 +43,7 @@ class Record:
     idle_inputs: list[str] | None = None  # that were given, and have none
     start: str | None = None  # `scratch`, `pretrained`, or `run` for another of the user's
     start_model: str | None = None  # a hash of those weights; empty from scratch
-    start_seen_until: int | None = None  # steady seconds, if those weights were fitted on a column of this name
+    start_seen_until: int | None = None  # standard seconds, if those weights were fitted on a column of this name
     knows_pretraining: bool | None = None  # its weights descend from the shipped ones
     distilled: bool | None = None  # from its tuned members, their twins from scratch, and the rival
     learning_rate: float | None = None  # the schedule's highest; 0 where there was none

@@ -42,7 +42,7 @@ class Adapted:
     trained: TrainedModel
     changed: bool
     reason: str
-    unseen_from: int  # steady seconds; later readings neither taught nor chose anything
+    unseen_from: int  # standard seconds; later readings neither taught nor chose anything
 
 
 def _config(start: TrainedModel, tables: list[Table], settings: Mapping[str, Any], held_out: HeldOut) -> Config:

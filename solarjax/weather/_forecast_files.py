@@ -1,4 +1,4 @@
-"""Weather forecasts from files, on a site's steady time and under pvlib's names."""
+"""Weather forecasts from files, on a site's standard time and under pvlib's names."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -62,8 +62,8 @@ _WEATHER_WITHOUT_SKY = NoticeKind(
 )
 
 
-def _steady(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, source: str) -> np.ndarray:
-    """Convert stamps to the log's steady seconds.
+def _standard_seconds(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, source: str) -> np.ndarray:
+    """Convert stamps to the log's standard seconds.
 
     Those that state no zone are in `zone`, or else on the log's clock.
     """
@@ -114,7 +114,7 @@ def _is_on_the_grid(times: np.ndarray, step: int) -> np.ndarray:
 
 @dataclass(frozen=True, kw_only=True)
 class _Timed:
-    """A sheet's rows, with their times in the log's steady seconds."""
+    """A sheet's rows, with their times in the log's standard seconds."""
 
     cells: pd.DataFrame  # without the columns of time
     stamps: Stamps
@@ -139,11 +139,11 @@ def _timed_by_stamps(sheet: Sheet, table: Table, config: WeatherConfig) -> _Time
             f"{sheet.source} has only the time of issue. Add a column `time`, or one of leads such as `lead_hours`."
         ) from None
     runs = pd.factorize(sheet.frame[issue])[0] if issue else np.zeros(len(cells), int)
-    valid = _steady(stamps, runs, table, config.timezone, sheet.source)
+    valid = _standard_seconds(stamps, runs, table, config.timezone, sheet.source)
     issued = None
     if issue:
         when = parse_stamps(replace(sheet, frame=sheet.frame[issue].to_frame("time")), None, table.description.dayfirst)
-        issued = _steady(when, np.arange(len(valid)), table, config.timezone, sheet.source)
+        issued = _standard_seconds(when, np.arange(len(valid)), table, config.timezone, sheet.source)
     return _Timed(cells=cells.drop(columns=list(stamps.columns)), stamps=stamps, valid=valid, issued=issued)
 
 
@@ -153,7 +153,7 @@ def _timed_by_leads(sheet: Sheet, lead: str, table: Table, config: WeatherConfig
     # The reader of stamps knows a date or an hour that is written as a number by such words as `time`.
     cells = cells.rename(columns=lambda name: with_unit(name, "time") if says_issued(name) else name)
     stamps = _stamps(sheet, cells, table, config)
-    times = _steady(stamps, pd.factorize(leads.counts)[0], table, config.timezone, sheet.source)
+    times = _standard_seconds(stamps, pd.factorize(leads.counts)[0], table, config.timezone, sheet.source)
     cells = cells.drop(columns=list(stamps.columns))
     name = stamps.columns[0]
     from_issue = True if says_issued(name) else False if says_valid(name) else None
@@ -215,7 +215,7 @@ def _needs(table: Table, recent: Recent) -> Needs:
     if not recent.origins_apart:
         return Needs(first=first, last=last)
     offset = table.clock.offset or 0
-    moment = table.clock.steady(recent.until) if recent.until else table.last_reading or table.end
+    moment = table.clock.standard_seconds(recent.until) if recent.until else table.last_reading or table.end
     return Needs(
         first=first,
         last=last,

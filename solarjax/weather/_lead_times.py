@@ -97,7 +97,7 @@ def valid_and_issued(
     """Return each row's valid time and its time of issue, and note how they were read.
 
     Args:
-        stamps: Each row's time, in the log's steady seconds.
+        stamps: Each row's time, in the log's standard seconds.
         leads: Each row's lead.
         from_issue: Whether the stamps are times of issue, if their column's name says.
         light: Each row's forecast of sunlight in any unit, or NaN.

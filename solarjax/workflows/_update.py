@@ -70,7 +70,7 @@ class _Challenger:
 
 
 class _Spans(NamedTuple):
-    """Holds where the trial begins, and where the days begin that choose nothing, in steady seconds."""
+    """Holds where the trial begins, and where the days begin that choose nothing, in standard seconds."""
 
     trial: int
     report: int

@@ -237,7 +237,7 @@ def test_nothing_after_an_origin_reaches_its_inputs(place):
     contexts = []
     for log, weather in ((TRUTH, runs), (TRUTH.where(TRUTH.index < noon, TRUTH / 3), pd.concat([runs, later]))):
         (table,) = load_tables(log, compose(place), weather=weather)
-        end = table.clock.steady(noon)
+        end = table.clock.standard_seconds(noon)
         windows = pipeline.windows([table], compose().task, lambda origins, end=end: origins == end - 3600)
         contexts.append(np.hstack([windows.flat_inputs(), windows.offset, windows.gain]))
     np.testing.assert_allclose(*contexts, rtol=1e-6)

@@ -1,4 +1,4 @@
-"""Time and quality: stamps to a regular grid in steady time, and bad readings to missing ones."""
+"""Time and quality: stamps to a regular grid in standard time, and bad readings to missing ones."""
 
 from solarjax.reader.cleaning._clocks import (
     Grid,

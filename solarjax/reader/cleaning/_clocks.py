@@ -1,4 +1,4 @@
-"""Wall-clock stamps to steady time, and steady time to a regular grid."""
+"""Wall-clock stamps to standard time, and standard time to a regular grid."""
 
 import re
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _USUAL_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 
 
 
 def zone_clock(name: str, year: int) -> Clock:
-    """Return a zone's clock, whose steady time is the zone's standard time."""
+    """Return a zone's clock, which counts in the zone's standard time."""
     if re.fullmatch(r"(UTC|GMT)?[-+]\d\d?(:?\d\d)?", name):
         return Clock(int(zone_offset(name)))
     try:
@@ -98,8 +98,8 @@ def usual_step(times: np.ndarray) -> int:
     median = float(np.median(gaps))
     if median > 1.5 * DAY:
         return int(round(median / DAY)) * DAY
-    steady = gaps[1:-1][(gaps[1:-1] == gaps[:-2]) & (gaps[1:-1] == gaps[2:]) & (gaps[1:-1] <= HOUR)]
-    values, counts = np.unique(steady, return_counts=True)
+    repeated = gaps[1:-1][(gaps[1:-1] == gaps[:-2]) & (gaps[1:-1] == gaps[2:]) & (gaps[1:-1] <= HOUR)]
+    values, counts = np.unique(repeated, return_counts=True)
     median = max([median, *values[values * counts > 0.15 * gaps[gaps <= HOUR].sum()]])
     exact = _STEPS[np.abs(_STEPS - median).argmin()]
     if abs(exact - median) < 0.03 * median:

@@ -48,7 +48,7 @@ def _pairs(days: Float[np.ndarray, "days slots"]) -> tuple[np.ndarray, np.ndarra
 
 
 def copied_days(table: Table, column: str = "target") -> pd.DataFrame:
-    """Return a row for each copied day: the `copy` and its `original`, as days since 1970 in steady time."""
+    """Return a row for each copied day: the `copy` and its `original`, as days since 1970 in standard time."""
     pairs = pd.DataFrame({"copy": [], "original": []}, dtype=int)
     if table.days < _FEWEST_DAYS or table.description.step > HOUR or DAY % table.description.step:
         return pairs

@@ -50,7 +50,7 @@ def readings_until(
 
     Later rows stay, without their target, if the model `looks_ahead`.
     """
-    moment = clock.steady(until)
+    moment = clock.standard_seconds(until)
     if not (groups[0].frame[target[0]].loc[:moment].notna().sum() > 1):
         raise NoOutputYet(f"The log has no readings before {clock.text(moment)}.")
     kept = []

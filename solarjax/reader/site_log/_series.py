@@ -1,4 +1,4 @@
-"""Sheets to series: numeric columns on steady time, one frame for each layout of file."""
+"""Sheets to series: numeric columns on standard time, one frame for each layout of file."""
 
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -228,8 +228,8 @@ def column_of(groups: list[Series], name: str) -> pd.Series:
     return parts[0] if len(parts) == 1 else pd.concat(parts).sort_index(kind="stable")
 
 
-def _shift_to_steady(group_clock: Clock, target_clock: Clock) -> int:
-    """Return the seconds that move a group to steady time. Only a group that knows its offset is indexed in UTC."""
+def _shift_to_standard(group_clock: Clock, target_clock: Clock) -> int:
+    """Return the seconds that move a group to standard time. Only a group that knows its offset is indexed in UTC."""
     if group_clock.offset is None:
         return 0
     return group_clock.offset if target_clock.offset is None else target_clock.offset
@@ -238,7 +238,7 @@ def _shift_to_steady(group_clock: Clock, target_clock: Clock) -> int:
 def common_clock(
     groups: list[Series], main: Series, stored: FileDescription | None, findings: Findings
 ) -> tuple[list[Series], Clock]:
-    """Move every group to the target's steady time."""
+    """Move every group to the target's standard time."""
     clock = main.clock
     if stored and stored.offset is not None and clock.offset is not None and abs(stored.offset - clock.offset) <= HOUR:
         changes = clock.changes or ((0, clock.offset),)  # a summer file must not shift the model's day
@@ -247,6 +247,6 @@ def common_clock(
     for group in groups:
         if (group.clock.offset is None) != (clock.offset is None):
             findings.notices.append(_ZONE_PARTLY_STATED(source=group.sheet.source))
-        shift = _shift_to_steady(group.clock, clock)
+        shift = _shift_to_standard(group.clock, clock)
         moved.append(replace(group, frame=group.frame.set_axis(group.frame.index + shift)))
     return moved, clock
