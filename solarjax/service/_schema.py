@@ -27,7 +27,7 @@ STEPS = (
     CREATE TABLE removed (first REAL NOT NULL, last REAL NOT NULL);
     -- The tuned models whose days are as they were when they were tuned.
     CREATE TABLE tunings (name TEXT PRIMARY KEY, first REAL NOT NULL, last REAL NOT NULL);
-    INSERT INTO tunings SELECT json_extract(value, '$.model'), 0, json_extract(value, '$.time') - DAY
+    INSERT INTO tunings SELECT json_extract(value, '$.model'), 0, json_extract(value, '$.time') - 86400
         FROM notes WHERE key = 'tuning' AND json_extract(value, '$.model') IS NOT NULL;
     """,
 )
