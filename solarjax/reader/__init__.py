@@ -5,6 +5,7 @@ from solarjax.reader._no_log import table_without_log
 from solarjax.reader._table import (
     LABEL_SHIFT,
     NEVER_LATE,
+    WEATHER_KEYS,
     Clock,
     FileDescription,
     Table,
@@ -34,6 +35,7 @@ __all__ = [
     "Source",
     "Table",
     "UNITS",
+    "WEATHER_KEYS",
     "as_text",
     "clean_csv",
     "copied_days",

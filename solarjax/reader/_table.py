@@ -108,6 +108,8 @@ class FileDescription:
 
 
 NEVER_LATE = -(2**40)  # the issue time of a forecast that states none
+# An interval's start and end and its time of issue, in standard seconds; and the weather model's name, or "".
+WEATHER_KEYS = ["start", "end", "issued", "source"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +122,7 @@ class Table:
     description: FileDescription
     site: SiteConfig
     findings: Findings
-    # Weather forecasts, in order: each interval's `start` and `end` and its `issued`, in standard seconds; then values.
+    # Weather forecasts, sorted by their first columns, which are WEATHER_KEYS. The values follow.
     weather: pd.DataFrame | None = None
     curtailed: pd.Series | None = None  # the output of the rows in which it was held down, whose target is NaN
     # Standard seconds up to which it holds the log, if not to its last row. Later rows hold only what is known ahead.

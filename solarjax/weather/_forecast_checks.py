@@ -1,10 +1,12 @@
 """Holds a site's weather forecasts against its power, to notice those that cannot be what they seem."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from solarjax.durations import DAY, HOUR
-from solarjax.notices import NoticeKind
+from solarjax.notices import Notice, NoticeKind, distinct
 from solarjax.reader import NEVER_LATE, Table
 from solarjax.reader.cleaning import middles_of_days
 
@@ -29,7 +31,7 @@ _WEATHER_UNDATED = NoticeKind(
 _WEATHER_TOO_COARSE = NoticeKind(
     "weather_too_coarse", "The weather has one value every {step:duration}, which cannot show a day's course."
 )
-_WEATHER_LACKS_DAYS = NoticeKind("weather_lacks_days", "The weather has no {column} on {days:,} of its {of:,} days.")
+_WEATHER_LACKS_DAYS = NoticeKind("weather_lacks_days", "{what} has no {column} on {days:,} of its {of:,} days.")
 _OUTPUT_AFTER_DARK = NoticeKind(
     "output_after_dark",
     "There is output for {hours:.0f} more hours a day than there is sunlight, and it is forecast too. Does this "
@@ -37,7 +39,7 @@ _OUTPUT_AFTER_DARK = NoticeKind(
 )
 _DAYLIGHT_SHIFTED = NoticeKind(
     "daylight_shifted",
-    "The weather's daylight lies {minutes:.0f} minutes {side} the power's.",
+    "{what}'s daylight lies {minutes:.0f} minutes {side} the power's.",
     command="Check weather.timezone and weather.label, and data.timezone and data.label.",
     service="Check the times of the readings, and the coordinates.",
 )
@@ -56,7 +58,7 @@ def _clearness(hourly: pd.Series) -> pd.Series:
 
 def _minutes_late(light: pd.Series, power: pd.Series) -> float:
     late = (middles_of_days(light) - middles_of_days(power)).dropna()
-    return float(((late.median() + 43200) % DAY - 43200) / 60) if len(late) >= _FEWEST_DAYS // 2 else 0.0
+    return float(((late.median() + DAY / 2) % DAY - DAY / 2) / 60) if len(late) >= _FEWEST_DAYS // 2 else 0.0
 
 
 def _hours_longer(light: pd.Series, power: pd.Series) -> float:
@@ -68,45 +70,53 @@ def _hours_longer(light: pd.Series, power: pd.Series) -> float:
     return float(24 * ((output > _OUTPUT * output.max()).mean() - (light > 0).mean()))
 
 
-def _power(table: Table) -> pd.Series:
-    return pd.Series(table.frame["target"].to_numpy(), table.starts + table.description.step // 2).dropna()
+def _readings(table: Table, name: str) -> pd.Series:
+    """Return a column's readings, indexed by the second at the middle of each interval."""
+    return pd.Series(table.frame[name].to_numpy(), table.starts + table.description.step // 2).dropna()
 
 
-def _check_leakage(what: str, light: pd.Series, table: Table) -> None:
-    both = pd.concat([_clearness(_hourly(light)), _clearness(_hourly(_power(table)))], axis=1).dropna().to_numpy()
+def _leakage(what: str, light: pd.Series, power: pd.Series) -> Iterator[Notice]:
+    both = pd.concat([_clearness(_hourly(light)), _clearness(_hourly(power))], axis=1).dropna().to_numpy()
     if len(both) > 6 * _FEWEST_DAYS and both.std(axis=0).all() and (r := np.corrcoef(both.T)[0, 1]) > _TOO_GOOD:
-        table.findings.notices.append(_WEATHER_TOO_GOOD(what=what, correlation=float(r)))
+        yield _WEATHER_TOO_GOOD(what=what, correlation=float(r))
 
 
 def check_known_ahead(table: Table, name: str) -> None:
     """Add a notice if a column that is said to be known ahead follows the clouds as a measurement does."""
-    values = pd.Series(table.frame[name].to_numpy(), table.starts + table.description.step // 2).dropna()
-    if len(values) and values.max() > 0:
-        _check_leakage(f"{name}, of features.known_ahead,", values, table)
+    if (values := _readings(table, name)).max() > 0:
+        table.findings.notices += _leakage(f"{name}, of features.known_ahead,", values, _readings(table, "target"))
 
 
-def check_forecasts(table: Table) -> None:
-    """Check a table's weather against its power, and add any doubts to its findings."""
-    weather = table.weather
-    assert weather is not None
-    findings = table.findings
+def _notices_of(source: str, weather: pd.DataFrame, table: Table) -> Iterator[Notice]:
+    """Yield what is doubtful in the rows of one source."""
+    what = f"The weather model {source}" if source else "The weather"
     if (weather["issued"] == NEVER_LATE).any():
-        findings.notices.append(_WEATHER_UNDATED())
+        yield _WEATHER_UNDATED()
     if (step := weather["end"].iloc[0] - weather["start"].iloc[0]) > 6 * HOUR:
-        findings.notices.append(_WEATHER_TOO_COARSE(step=int(step)))
+        yield _WEATHER_TOO_COARSE(step=int(step))
     name = next((name for name in ("ghi", "poa_global", "dni") if name in weather), None)
     if name is None:
         return
     has_sunlight = weather[name].notna().groupby(weather["start"] // DAY).any()
     if (days := int((~has_sunlight).sum())) > 2:
-        findings.notices.append(_WEATHER_LACKS_DAYS(column=name, days=days, of=len(has_sunlight)))
+        yield _WEATHER_LACKS_DAYS(what=what, column=name, days=days, of=len(has_sunlight))
     earliest = weather.drop_duplicates("start")
     light = pd.Series(earliest[name].to_numpy(), (earliest["start"] + earliest["end"]).to_numpy() // 2).dropna()
-    _check_leakage("The weather", light, table)
-    is_fine = max(weather["end"].iloc[0] - weather["start"].iloc[0], table.description.step) <= HOUR
-    if not is_fine or name == "dni" or (power := _power(table)).empty:
+    power = _readings(table, "target")
+    yield from _leakage(what, light, power)
+    if max(step, table.description.step) > HOUR or name == "dni" or power.empty:
         return
     if (longer := _hours_longer(light, power)) >= _LONGER_HOURS:
-        findings.notices.append(_OUTPUT_AFTER_DARK(hours=longer))
+        yield _OUTPUT_AFTER_DARK(hours=longer)
     elif abs(late := _minutes_late(light, power)) >= _LEAST_MINUTES:
-        findings.notices.append(_DAYLIGHT_SHIFTED(minutes=abs(late), side="after" if late > 0 else "before"))
+        yield _DAYLIGHT_SHIFTED(what=what, minutes=abs(late), side="after" if late > 0 else "before")
+
+
+def check_forecasts(table: Table) -> None:
+    """Check each source of a table's weather against its power, and add the notices to its findings."""
+    assert table.weather is not None
+    table.findings.notices += distinct(
+        notice
+        for source, rows in table.weather.groupby("source")
+        for notice in _notices_of(source, rows.dropna(axis=1, how="all"), table)
+    )

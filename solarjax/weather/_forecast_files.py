@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig
 from solarjax.durations import DAY, HOUR, spell
 from solarjax.notices import NoticeKind
-from solarjax.reader import LABEL_SHIFT, NEVER_LATE, Table, some_of
+from solarjax.reader import LABEL_SHIFT, NEVER_LATE, WEATHER_KEYS, Table, some_of
 from solarjax.reader.cleaning import plausible, usual_step, wall_to_utc, zone_clock
 from solarjax.reader.meaning import names_a_site, stamps_radiation_at_the_end
 from solarjax.reader.parsing import (
@@ -45,9 +46,9 @@ from solarjax.weather._forecast_columns import (
 )
 from solarjax.weather._lead_layouts import in_long_form, lead_column, leads_in
 from solarjax.weather._lead_times import valid_and_issued
+from solarjax.weather._source_layouts import with_a_row_for_each_model, without_sources
 from solarjax.weather._time_columns import issue_column, says_issued, says_valid
 
-KEYS = ["start", "end", "issued"]
 _DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
 _MOST_LISTED = 30
 _TODAY = 2 * DAY  # s before a forecast, in which every origin may be needed
@@ -127,7 +128,12 @@ def _stamps(sheet: Sheet, cells: pd.DataFrame, table: Table, config: WeatherConf
     return stamps if config.timezone or table.clock.offset is None else with_offset_of_epoch(stamps, cells)
 
 
-def _timed_by_stamps(sheet: Sheet, table: Table, config: WeatherConfig) -> _Timed:
+def _series_of(sources: pd.Series, runs: ArrayLike) -> np.ndarray:
+    """Number the pairs of a source and a run. Within one, a time repeats only as the clocks go back."""
+    return pd.factorize(sources)[0] * len(sources) + pd.factorize(runs, use_na_sentinel=False)[0]
+
+
+def _timed_by_stamps(sheet: Sheet, sources: pd.Series, table: Table, config: WeatherConfig) -> _Timed:
     issue = issue_column(sheet.frame)
     cells = sheet.frame.drop(columns=[issue or FILE_COLUMN, FILE_COLUMN], errors="ignore")
     try:
@@ -138,7 +144,7 @@ def _timed_by_stamps(sheet: Sheet, table: Table, config: WeatherConfig) -> _Time
         raise SolarjaxError(
             f"{sheet.source} has only the time of issue. Add a column `time`, or one of leads such as `lead_hours`."
         ) from None
-    runs = pd.factorize(sheet.frame[issue])[0] if issue else np.zeros(len(cells), int)
+    runs = _series_of(sources, sheet.frame[issue] if issue else np.zeros(len(cells)))
     valid = _standard_seconds(stamps, runs, table, config.timezone, sheet.source)
     issued = None
     if issue:
@@ -147,13 +153,13 @@ def _timed_by_stamps(sheet: Sheet, table: Table, config: WeatherConfig) -> _Time
     return _Timed(cells=cells.drop(columns=list(stamps.columns)), stamps=stamps, valid=valid, issued=issued)
 
 
-def _timed_by_leads(sheet: Sheet, lead: str, table: Table, config: WeatherConfig) -> _Timed:
+def _timed_by_leads(sheet: Sheet, sources: pd.Series, lead: str, table: Table, config: WeatherConfig) -> _Timed:
     leads = leads_in(sheet.frame[lead])
     cells = sheet.frame.drop(columns=[lead, FILE_COLUMN], errors="ignore")
     # The reader of stamps knows a date or an hour that is written as a number by such words as `time`.
     cells = cells.rename(columns=lambda name: with_unit(name, "time") if says_issued(name) else name)
     stamps = _stamps(sheet, cells, table, config)
-    times = _standard_seconds(stamps, pd.factorize(leads.counts)[0], table, config.timezone, sheet.source)
+    times = _standard_seconds(stamps, _series_of(sources, leads.counts), table, config.timezone, sheet.source)
     cells = cells.drop(columns=list(stamps.columns))
     name = stamps.columns[0]
     from_issue = True if says_issued(name) else False if says_valid(name) else None
@@ -165,8 +171,13 @@ def _timed_by_leads(sheet: Sheet, lead: str, table: Table, config: WeatherConfig
 def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFrame, list[str]]:
     """Return the sheet's forecasts, and the columns that were left out."""
     findings = table.findings
+    sheet, sources = without_sources(sheet)
     lead = lead_column(sheet.frame)
-    rows = _timed_by_leads(sheet, lead, table, config) if lead else _timed_by_stamps(sheet, table, config)
+    rows = (
+        _timed_by_leads(sheet, sources, lead, table, config)
+        if lead
+        else _timed_by_stamps(sheet, sources, table, config)
+    )
     stamps, times = rows.stamps, rows.valid
     issued = np.full(len(times), NEVER_LATE) if rows.issued is None else rows.issued
     timed = np.isfinite(times + issued)
@@ -187,14 +198,16 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFra
     findings.notes.append(
         f"Weather: {shown or 'nothing'} from {sheet.source}, every {spell(step)}, stamped at the {label}."
     )
+    if named := sorted(set(sources.unique()) - {""}):
+        findings.notes.append(f"Sources of the weather: {some_of(named)}.")
     if measured:
         findings.notes.append(f"Left out of the weather: {as_in_file(measured[0])}, which is the target itself.")
     if others := [as_in_file(name) for name in numbers if name not in (*chosen.values(), *measured)]:
         findings.notes.append(f"Left out of the weather: {', '.join(others)} (weather.inputs takes them).")
     starts = times[timed] - step * LABEL_SHIFT[label]
-    keys = pd.DataFrame(dict(zip(KEYS, (starts, starts + step, issued[timed])))).round().astype(np.int64)
+    keys = pd.DataFrame({"start": starts, "end": starts + step, "issued": issued[timed]}).round().astype(np.int64)
     values = {name: values_of(name, numbers[column], starts, step, table) for name, column in chosen.items()}
-    return keys.assign(**values), others
+    return keys.assign(source=sources.array[timed], **values), others
 
 
 def _of_one_step(parts: dict[str, pd.DataFrame], findings: Findings) -> list[pd.DataFrame]:
@@ -203,7 +216,7 @@ def _of_one_step(parts: dict[str, pd.DataFrame], findings: Findings) -> list[pd.
     kept = []
     for source, rows in sorted(parts.items(), key=lambda item: not set(item[1]) & set(SKY)):
         step = (rows["end"] - rows["start"]).max()
-        if rows.shape[1] > len(KEYS) and steps.setdefault(source.partition(" [")[0], step) != step:
+        if rows.shape[1] > len(WEATHER_KEYS) and steps.setdefault(source.partition(" [")[0], step) != step:
             findings.notes.append(f"Left out of the weather: {source}, which has another step.")
         else:
             kept.append(rows)
@@ -233,6 +246,7 @@ def _sheets(source: Source, table: Table, config: WeatherConfig, recent: Recent 
     sheets = (
         open_sheets(paths_in(source), None, table.findings) if paths_in(source) else [frame_sheet(source, "the data")]
     )
+    sheets = [with_a_row_for_each_model(sheet, config.inputs or (), table.findings) for sheet in sheets]
     return join_alike([in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets], table.findings)
 
 
@@ -250,12 +264,12 @@ def archived_forecasts(
     starts, issued = (rows[name].array.asi8 + (table.clock.offset or 0) for name in ("time", "issued"))
     names = [name for name in columns or USUAL_INPUTS if name in rows]
     values = {name: values_of(name, rows[name], starts, HOUR, table) for name in names}
-    return _merged(pd.DataFrame(dict(zip(KEYS, (starts, starts + HOUR, issued))) | values))
+    return _merged(pd.DataFrame(dict(zip(WEATHER_KEYS, (starts, starts + HOUR, issued, ""))) | values))
 
 
 def _merged(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return one row for each interval and issue, in order, without empty rows and columns."""
-    return rows.groupby(KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
+    """Return one row for each interval, issue and source, in order, without empty rows and columns."""
+    return rows.groupby(WEATHER_KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
 
 
 def read_forecasts(
@@ -273,7 +287,7 @@ def read_forecasts(
         parts[sheet.source if sheet.source not in parts else f"{number} {sheet.source}"] = rows
         left_out += others
     given = pd.concat(_of_one_step(parts, table.findings))
-    repeated = given[given.duplicated(KEYS, keep=False)].groupby(KEYS)
+    repeated = given[given.duplicated(WEATHER_KEYS, keep=False)].groupby(WEATHER_KEYS)
     conflicts = int((repeated.nunique() > 1).any(axis=1).sum())
     rows = _merged(given)
     listed = f" Left out: {', '.join(left_out[:_MOST_LISTED])}." if left_out else ""
@@ -282,7 +296,9 @@ def read_forecasts(
             f"The weather has no column of forecasts, such as ghi.{listed} Name them with weather.inputs."
         )
     if config.weather.inputs is None and not set(rows) & set(SKY):
-        table.findings.notices.append(_WEATHER_WITHOUT_SKY(columns=some_of(list(rows)[len(KEYS) :]), left_out=listed))
+        table.findings.notices.append(
+            _WEATHER_WITHOUT_SKY(columns=some_of(list(rows)[len(WEATHER_KEYS) :]), left_out=listed)
+        )
     if (rows["end"] - rows["start"]).nunique() > 1:
         raise SolarjaxError("The weather files differ in their step. Give files of one step.")
     return rows, conflicts if conflicts > _DOUBLED_HOUR * (1 + table.days / 365) else 0

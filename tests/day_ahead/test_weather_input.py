@@ -94,7 +94,7 @@ def test_other_steps_are_averaged_or_interpolated():
 def test_beside_forecasts_measurements_are_left_alone():
     both = SITE.assign(nwp_globalirrad=SITE["GHI"] / 2, lmd_temperature=20.0)
     weather = table_with(both, log=both).weather
-    assert list(weather) == ["start", "end", "issued", "ghi"]
+    assert list(weather) == ["start", "end", "issued", "source", "ghi"]
     np.testing.assert_allclose(weather["ghi"], SITE["GHI"] / 2)
 
 

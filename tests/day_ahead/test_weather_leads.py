@@ -41,7 +41,7 @@ def read(weather, folder, *overrides, log=LOG):
 
 def assert_reads_as(table, rows, names=("ghi", "temp_air")):
     rows = rows.sort_values(["time", "issued"])
-    assert list(table.weather)[3:] == list(names)
+    assert list(table.weather)[4:] == list(names)
     for key, column in (("start", "time"), ("issued", "issued")):
         np.testing.assert_array_equal(table.weather[key], rows[column].dt.tz_localize(None).array.as_unit("s").asi8)
     np.testing.assert_array_equal(table.weather[list(names)], rows[list(names)])
@@ -192,4 +192,4 @@ def test_what_nothing_settles_is_said(tmp_path):
 def test_a_column_that_the_user_names_is_taken_as_it_stands(tmp_path):
     given = wide(DAYS, "{}_previous_day{}", "time")
     table = read(given, tmp_path, "weather.inputs=[ghi_previous_day2]")
-    np.testing.assert_array_equal(table.weather.iloc[:, 3], given["ghi_previous_day2"].dropna())
+    np.testing.assert_array_equal(table.weather.iloc[:, 4], given["ghi_previous_day2"].dropna())

@@ -83,7 +83,7 @@ def test_plain_ghi_is_taken_before_its_clear_sky_and_its_quantiles(tmp_path):
 def test_measured_power_in_the_log_is_no_forecast():
     log = LOG.assign(**{"DC power (W)": 1.04 * LOG[POWER], "cloud_cover": CLOUDS})
     (table,) = load_tables(log, compose([]), weather=log)
-    assert list(table.weather)[3:] == ["cloud_cover"]
+    assert list(table.weather)[4:] == ["cloud_cover"]
 
 
 def test_weather_without_a_sky_gets_a_warning_with_what_was_left_out(tmp_path):
