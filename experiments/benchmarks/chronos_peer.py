@@ -19,7 +19,7 @@ _ORIGINS_APART = 23  # a forecast takes it a second, so it gets one a day, at ea
 
 def _hourly(table: Table) -> pd.DataFrame:
     """The log and the same weather columns as ours, by each hour's start in UTC seconds."""
-    weather = table.weather.drop(columns=["end", "issued"])
+    weather = table.weather.drop(columns=["end", "issued", "source"])
     power = table.frame["target"].groupby(table.starts // HOUR * HOUR).mean()
     hours = pd.concat([power, weather.groupby(weather.pop("start") // HOUR * HOUR).mean()], axis=1)
     return hours.reindex(range(hours.index[0], hours.index[-1] + _HORIZON * HOUR, HOUR)).astype(np.float32)

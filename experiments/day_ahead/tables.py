@@ -26,7 +26,7 @@ def table_of(name: str, frame: pd.DataFrame, weather: pd.DataFrame, site: SiteCo
         offset=0,
     )
     starts = weather.index.as_unit("s").asi8
-    keys = pd.DataFrame({"start": starts, "end": starts + HOUR, "issued": NEVER_LATE})
+    keys = pd.DataFrame({"start": starts, "end": starts + HOUR, "issued": NEVER_LATE, "source": ""})
     return Table(
         name=name,
         frame=frame,

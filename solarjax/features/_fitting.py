@@ -19,7 +19,7 @@ from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._task import step_and_horizons, task_named
 from solarjax.notices import NoticeKind
 from solarjax.plant import HISTORY_DAYS, resample
-from solarjax.reader import Findings, Table, find_named
+from solarjax.reader import WEATHER_KEYS, Findings, Table, find_named
 from solarjax.weather import check_known_ahead
 
 _INPUT_CONSTANT = NoticeKind(
@@ -107,7 +107,7 @@ def _training_weather(table: Table, task: TaskConfig) -> pd.DataFrame:
         return pd.DataFrame()
     trains = np.append(assign_roles(table.starts, task) == TRAIN, False)
     rows = (table.weather["start"].to_numpy() - table.starts[0]) // table.description.step
-    return table.weather[trains[np.clip(rows, -1, len(table.frame))]].set_index("start").drop(columns=["end", "issued"])
+    return table.weather[trains[np.clip(rows, -1, len(table.frame))]].set_index("start").drop(columns=WEATHER_KEYS[1:])
 
 
 def _with_weather(pipeline: Pipeline, tables: Sequence[Table], config: Config) -> Pipeline:

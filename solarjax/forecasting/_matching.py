@@ -10,7 +10,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY
 from solarjax.features import USUAL_LEAD, parse_duration
 from solarjax.notices import Notice, NoticeKind
-from solarjax.reader import Recent, Table
+from solarjax.reader import WEATHER_KEYS, Recent, Table
 from solarjax.runs import TrainedModel, reaching, with_weather_columns
 
 _WARM_UP_DAYS = 25  # of history, that the first of the days need on which a band calibrates itself
@@ -55,7 +55,7 @@ def recent_for(model: TrainedModel, until: pd.Timestamp | None) -> Recent:
 
 
 def _weather_columns(table: Table) -> list[str]:
-    return [] if table.weather is None else list(table.weather.columns.drop(["start", "end", "issued"]))
+    return [] if table.weather is None else list(table.weather.columns.drop(WEATHER_KEYS))
 
 
 def _differences(model: TrainedModel, table: Table) -> Iterator[Notice]:

@@ -16,7 +16,8 @@ from solarjax.reader import Clock, FileDescription, Findings, Table
 from solarjax.runs._digest import digest
 from solarjax.runs._format import fingerprint, load_model, save_model
 from solarjax.runs._model import TrainedModel
-from solarjax.runs.migrations import migrated_table, unstated_settings
+from solarjax.runs._record import hashed_weather
+from solarjax.runs.migrations import migrated_table, migrated_weather, unstated_settings
 from solarjax.storage import (
     check_folder,
     check_writable,
@@ -46,7 +47,7 @@ def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> st
             continue
         is_section = isinstance(value, dict)
         changed[group] = {k: v for k, v in value.items() if v != defaults[group][k]} if is_section else value
-    weather = (table.weather for table in tables if table.weather is not None)
+    weather = (hashed_weather(table.weather) for table in tables if table.weather is not None)
     return digest(changed, parent, *(table.frame for table in tables), *weather)
 
 
@@ -117,7 +118,7 @@ def _table(stored: dict[str, Any], folder: Path, site: int) -> Table:
     return Table(
         name=stored["name"],
         frame=pd.read_parquet(folder / f"{site}.parquet"),
-        weather=pd.read_parquet(folder / f"{site}.weather.parquet") if stored["weather"] else None,
+        weather=migrated_weather(pd.read_parquet(folder / f"{site}.weather.parquet")) if stored["weather"] else None,
         clock=msgspec.convert(stored["clock"], Clock, strict=False),
         description=msgspec.convert(stored["reading"], FileDescription, strict=False),
         site=SiteConfig(**stored["site"]),

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from solarjax.features import Pipeline
-from solarjax.reader import Table
+from solarjax.reader import WEATHER_KEYS, Table
 from solarjax.runs._digest import digest
 
 PRETRAINED_START = "pretrained"
@@ -74,9 +75,15 @@ def _data_record(table: Table) -> DataRecord:
     )
 
 
+def hashed_weather(weather: pd.DataFrame) -> pd.DataFrame:
+    """Return the weather as it is hashed: without `source` if it names none, so that stored hashes hold."""
+    return weather if (weather["source"] != "").any() else weather.drop(columns="source")
+
+
 def _weather_record(table: Table) -> DataRecord:
     weather = table.weather
     assert weather is not None
+    hashed = hashed_weather(weather)
     start, end = (table.clock.text(time) for time in (weather["start"].min(), weather["end"].max()))
     return DataRecord(
         site=table.name,
@@ -84,8 +91,8 @@ def _weather_record(table: Table) -> DataRecord:
         start=start.replace(" ", "T"),
         end=end.replace(" ", "T"),
         rows=len(weather),
-        columns=list(weather.columns.drop(["start", "end", "issued"])),
-        hash=digest(weather, list(weather)),
+        columns=list(weather.columns.drop(WEATHER_KEYS)),
+        hash=digest(hashed, list(hashed)),
     )
 
 

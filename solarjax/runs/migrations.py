@@ -1,6 +1,6 @@
 """Turns what an earlier release stored in a run folder into today's form, in memory.
 
-Each function takes the content of one JSON file, and leaves today's as it is. No file is rewritten. A field that is
+Each function takes the content of one file, and leaves today's as it is. No file is rewritten. A field that is
 missing needs no line here if its dataclass's default is what the earlier release did.
 """
 
@@ -9,10 +9,12 @@ from dataclasses import asdict
 from typing import Any
 
 import msgspec
+import pandas as pd
 
 from solarjax import models
 from solarjax.config import Config, laid_over
 from solarjax.features import Pipeline
+from solarjax.reader import WEATHER_KEYS
 from solarjax.runs._record import bare_record
 
 Json = dict[str, Any]
@@ -95,6 +97,11 @@ def migrated_table(stored: Json) -> Json:
     """Return one entry of `tables.json` in today's form."""
     later = {"weather": False, "files": None, "weather_files": None}
     return later | stored | {"reading": _reading(stored["reading"]), "log": {"cautions": []} | stored["log"]}
+
+
+def migrated_weather(stored: pd.DataFrame) -> pd.DataFrame:
+    """Return a site's stored weather with the column `source`, which runs before 4.0.0 lack."""
+    return stored if "source" in stored else stored.assign(source="")[[*WEATHER_KEYS, *stored.columns[3:]]]
 
 
 def migrated_metrics(stored: Json, record_of_model: Callable[[], object]) -> Json:

@@ -80,7 +80,7 @@ def test_a_forecast_with_the_targets_name_is_kept_and_the_target_itself_is_not()
     forecasts = runs_of(log.rename(columns={"ghi": "GHI"}))
 
     def columns_of(weather):
-        return list(load_tables(log, compose([]), weather=weather)[0].weather)[3:]
+        return list(load_tables(log, compose([]), weather=weather)[0].weather)[4:]
 
     assert columns_of(forecasts) == columns_of(forecasts.drop_duplicates("time").drop(columns="issued")) == ["ghi"]
     assert columns_of(log.assign(cloud_cover=np.arange(len(log)) % 100)) == ["cloud_cover"]
