@@ -13,9 +13,12 @@ from solarjax.bands._quantiles import (
     quantiles_at,
     within_limits,
 )
+from solarjax.bands._tracking import calibrates_at, calibration_spacing
 
 __all__ = [
     "Band",
+    "calibrates_at",
+    "calibration_spacing",
     "FURTHER_LEVELS",
     "HEADS",
     "QUANTILES",

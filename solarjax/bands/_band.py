@@ -1,7 +1,7 @@
 """A model's band: how it is fitted, how it follows its own misses, and the quantiles that it gives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 
 from solarjax.bands._days import fit_shares
 from solarjax.bands._quantiles import HEADS, QUANTILES, in_units, ordered, widened, within_limits
-from solarjax.bands._tracking import day_widening_of, widening_of
+from solarjax.bands._tracking import Tracked, calibrates_at, day_widening_of, widening_of
 from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows
 
 Outputs = Float[np.ndarray, "n horizons heads"]  # of a model, on any engine
@@ -53,7 +53,7 @@ class Band:
         on_training = None if training is None else partial(_shifts, predict, training)
         shifts = pipeline.task.band_shifts(_shifts(predict, validation), on_training)
         band = cls(np.where(pipeline.is_near[:, None], shifts, shifts[pipeline.is_near][-1]))
-        if not pipeline.task.totals_days:
+        if not pipeline.task.spans_days:
             return band
         fitted = windows.keeping(np.isin(windows.role, (TRAIN, VALIDATION)))
         return replace(band, day_shares=fit_shares(band.heads(predict(fitted), fitted), fitted, pipeline))
@@ -65,14 +65,16 @@ class Band:
 
     def heads(self, outputs: Outputs, windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
         """Return the HEADS as users get them."""
-        heads = within_limits(widened(ordered(outputs, windows, self.shifts), windows.widening), windows)
+        heads = ordered(outputs, windows, self.shifts)
+        heads = within_limits(widened(heads, windows.widening) if isinstance(windows, Tracked) else heads, windows)
         heads[..., -1] = np.maximum(heads[..., -1], windows.recovery)
         return heads
 
     def shares_of_a_day(self, windows: Windows) -> Float[np.ndarray, "n 2"]:
         """Return the shares for `total_of`. A system that is down comes back for the whole day, so nothing cancels."""
         assert self.day_shares is not None
-        return np.where(windows.ceiling[:, None] > 0, self.day_shares * windows.day_widening, 1.0)
+        shares = self.day_shares * (windows.day_widening if isinstance(windows, Tracked) else 1)
+        return np.where(windows.ceiling[:, None] > 0, shares, 1.0)
 
     def tracking(
         self,
@@ -81,7 +83,7 @@ class Band:
         windows: Windows,
         may_judge: Bool[np.ndarray, " n"],
         knows_gaps: bool,
-    ) -> Windows:
+    ) -> Tracked:
         """Return every origin of some sites with the widening that the band's earlier misses call for there.
 
         Args:
@@ -89,12 +91,14 @@ class Band:
             may_judge: The origins whose misses may count.
             knows_gaps: The network widens its own band after gaps in the readings.
         """
-        judged = windows.daylight & pipeline.is_near & (pipeline.calibrates_at(windows.origin) & may_judge)[:, None]
+        judged = windows.daylight & pipeline.is_near & (calibrates_at(pipeline, windows.origin) & may_judge)[:, None]
         heads = np.zeros((*judged.shape, len(HEADS)))
         if len(needed := np.flatnonzero(judged.any(axis=1))):
             heads[needed] = ordered(outputs_at(needed), windows[needed], self.shifts)
-        windows = replace(windows, widening=widening_of(heads, replace(windows, daylight=judged), pipeline, knows_gaps))
-        if self.day_shares is None:
-            return windows
-        final = within_limits(widened(heads, windows.widening), windows)
-        return replace(windows, day_widening=day_widening_of(final, windows, pipeline, self.day_shares))
+        widening = widening_of(heads, replace(windows, daylight=judged), pipeline, knows_gaps)
+        of_days = np.ones((len(windows), 2), np.float32)
+        if self.day_shares is not None:
+            final = within_limits(widened(heads, widening), windows)
+            of_days = day_widening_of(final, windows, pipeline, self.day_shares)
+        untracked = {field.name: getattr(windows, field.name) for field in fields(Windows)}
+        return Tracked(**untracked, widening=widening, day_widening=of_days)

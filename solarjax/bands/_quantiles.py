@@ -19,7 +19,7 @@ _WITHOUT_WEATHER = 1.1  # times as wide a band, beyond what the network gives it
 
 def heads_of(pipeline: Pipeline, quantiles: bool) -> int:
     """Return how many outputs a network has for each horizon."""
-    return (len(HEADS) if quantiles else 1) + (len(FURTHER_LEVELS) if pipeline.task.learns_further_quantiles else 0)
+    return (len(HEADS) if quantiles else 1) + (len(FURTHER_LEVELS) if pipeline.task.spans_days else 0)
 
 
 def pinball_loss(miss: Tensor, levels: Sequence[float] = QUANTILES) -> Tensor:

@@ -5,15 +5,16 @@ for the steps. A day's total has factors of its own, since errors cancel more in
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from solarjax.bands._days import first_whole_day, observed_total, total_of
 from solarjax.bands._quantiles import QUANTILES, widened
 from solarjax.durations import DAY, HOUR
 from solarjax.features import USUAL_LEAD, Pipeline, Windows
+from solarjax.plant import belief_in_forecast
 
 _RATE = 0.04 / HOUR  # the change of a factor for each second of daylight spent beyond that side
 _DAY_RATE = 0.15  # and for each day whose total is beyond it
@@ -22,7 +23,28 @@ _AFTER_A_GAP = 0.4  # more width, when the whole look-back is missing
 # A reading this near an edge, as a share of the width, is partly a miss. Rounding then cannot set two machines apart.
 _SOFT_EDGE = 0.03
 _SPARSE_RATE = 0.5  # of those rates, where only some origins are judged: their misses are noisier
+_SPARSE_SPACING = 5 * HOUR  # s between those origins. It is no divisor of a day, so every lead meets every time of day
+_FAR_WIDENING = 0.25  # more width, where nothing of a weather forecast is believed
 Growth = Callable[[Float[np.ndarray, "horizons 2"]], np.ndarray]  # of the factors, from a day's excess misses
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tracked(Windows):
+    """Windows, with the factors on the band's two sides that a model's earlier misses call for at each origin."""
+
+    widening: Float[np.ndarray, "n horizons 2"]
+    day_widening: Float[np.ndarray, "n 2"]  # for a day's total
+
+
+def calibration_spacing(pipeline: Pipeline) -> int:
+    """Return the seconds between the origins on which the band calibrates itself."""
+    return int(np.lcm(_SPARSE_SPACING if pipeline.recipe.uses_physics else 1, pipeline.origins_apart * pipeline.step))
+
+
+def calibrates_at(pipeline: Pipeline, origins: Int[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
+    """Mark the origins whose misses the band counts."""
+    is_due = (origins // pipeline.step + 1) * pipeline.step % calibration_spacing(pipeline) == 0
+    return is_due | (not pipeline.recipe.uses_physics)
 
 
 def _excess_misses(heads: Float[np.ndarray, "*batch 4"], deglitched: Float[np.ndarray, "*batch"]) -> np.ndarray:
@@ -67,14 +89,14 @@ def _sites(windows: Windows) -> list[Int[np.ndarray, " origins"]]:
 def _pooling(pipeline: Pipeline) -> Float[np.ndarray, "horizons horizons"]:
     """Weigh the misses that each horizon counts: its neighbours' too, and for a far one those of the second day."""
     leads = np.array(pipeline.horizons) * pipeline.step
-    are_neighbours = np.abs(leads[:, None] - leads) <= pipeline.calibration_spacing // 2
+    are_neighbours = np.abs(leads[:, None] - leads) <= calibration_spacing(pipeline) // 2
     counts = np.where(pipeline.is_near[:, None], are_neighbours, leads > USUAL_LEAD - DAY) & pipeline.is_near
     return counts / counts.sum(axis=1, keepdims=True)
 
 
 def _growth(pipeline: Pipeline, rate: float, pooling: np.ndarray) -> Growth:
     """Choose how the factors grow: linearly as on the device, or exponentially, lest large steps narrow the band."""
-    if pipeline.recipe.calibration_origins_apart is None:
+    if not pipeline.recipe.uses_physics:
         return lambda excess: 1 + rate * excess
     return lambda excess: np.exp(_SPARSE_RATE * rate * pooling @ excess)
 
@@ -82,7 +104,7 @@ def _growth(pipeline: Pipeline, rate: float, pooling: np.ndarray) -> Growth:
 def widening_of(
     heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipeline: Pipeline, knows_gaps: bool = False
 ) -> np.ndarray:
-    """Return `Windows.widening`, from the forecasts at every origin of each site, in order.
+    """Return `Tracked.widening`, from the forecasts at every origin of each site, in order.
 
     A network that `knows_gaps` widens its own band after them. For any other, a rule does.
     """
@@ -90,8 +112,9 @@ def widening_of(
     ahead = (windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step) // DAY - days[:, None]
     deglitched = np.where(windows.daylight & (windows.ceiling[:, None] > 0), windows.deglitched, np.nan)
     by_rule = 1 + _AFTER_A_GAP * windows.missing[:, None, None] * (not knows_gaps)
-    by_rule = by_rule * pipeline.widening[:, None]
-    growth = _growth(pipeline, _RATE * pipeline.calibration_spacing, _pooling(pipeline))
+    belief = belief_in_forecast(np.array(pipeline.horizons) * pipeline.step)
+    by_rule = by_rule * (1 + _FAR_WIDENING * (1 - belief[:, None] ** 2))
+    growth = _growth(pipeline, _RATE * calibration_spacing(pipeline), _pooling(pipeline))
     return np.concatenate(
         [_tracked(heads[i], deglitched[i], days[i], ahead[i], growth, by_rule[i]) for i in _sites(windows)]
     )
@@ -100,7 +123,7 @@ def widening_of(
 def day_widening_of(
     heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipeline: Pipeline, shares: Float[np.ndarray, " 2"]
 ) -> np.ndarray:
-    """Return `Windows.day_widening`, from the final forecasts. Where those have no band, nothing is judged."""
+    """Return `Tracked.day_widening`, from the final forecasts. Where those have no band, nothing is judged."""
     steps = first_whole_day(windows, pipeline)
     expected, low, high = total_of(heads, steps, pipeline.step, shares)
     totals = np.stack([expected, low, expected, high], axis=-1)[:, None]
@@ -109,7 +132,7 @@ def day_widening_of(
     ahead = (windows.origin // DAY + 1 - days)[:, None]
     slots = DAY // pipeline.step
     forecasts_of_a_day = max(1, min(slots, len(pipeline.horizons) - slots + 1) // pipeline.origins_apart)
-    judged_share = pipeline.origins_apart * pipeline.step / pipeline.calibration_spacing
+    judged_share = pipeline.origins_apart * pipeline.step / calibration_spacing(pipeline)
     growth = _growth(pipeline, _DAY_RATE / max(1, forecasts_of_a_day * judged_share), np.eye(1))
     as_is = np.ones((len(windows), 1, 1))
     parts = [_tracked(totals[i], deglitched[i], days[i], ahead[i], growth, as_is[i]) for i in _sites(windows)]

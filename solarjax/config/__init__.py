@@ -1,6 +1,7 @@
 """The typed settings, and Hydra's overrides and sweeps. No Hydra object leaves this package."""
 
 from solarjax.config._checks import with_settings
+from solarjax.config._durations import parse_duration
 from solarjax.config._multirun import HYDRA_FILES, Job, SweepPlan, plan_sweep, run_sweep
 from solarjax.config._overrides import compose, key_of, settings_in
 from solarjax.config._schema import (
@@ -34,6 +35,7 @@ from solarjax.config._scope import (
 from solarjax.config._user_files import with_user_files
 
 __all__ = [
+    "parse_duration",
     "CLASSICAL_KINDS",
     "Config",
     "DataConfig",

@@ -9,7 +9,8 @@ import numpy as np
 from solarjax.bands import HEADS
 from solarjax.durations import DAY
 from solarjax.edge._quantise import Quantised
-from solarjax.features import HISTORY_DAYS, Pipeline, Scaled, year_table
+from solarjax.features import Pipeline, Scaled
+from solarjax.plant import HISTORY_DAYS, year_table
 from solarjax.reader import IRRADIANCE, LABEL_SHIFT, MOST_GROWTH, POSSIBLE, FileDescription
 from solarjax.runs import TrainedModel
 

@@ -154,7 +154,7 @@ def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray 
     task = trained.pipeline.task
     outputs = trained.estimator.predict(windows) if len(windows) else None
     rows = predictions_of(trained, windows, rival, outputs)
-    curve, days = curve_scores(trained, windows, outputs) if task.totals_days and outputs is not None else (None, None)
+    curve, days = curve_scores(trained, windows, outputs) if task.spans_days and outputs is not None else (None, None)
     scores = Scores(
         model=trained.config.model.name,
         title=trained.title,

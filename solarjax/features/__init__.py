@@ -14,17 +14,12 @@ from solarjax.features._settings import check_feature_names, check_features, che
 from solarjax.features._splits import TEST, TRAIN, VALIDATION, assign_roles
 from solarjax.features._task import DEFAULT_HORIZONS, step_and_horizons, task_named
 from solarjax.features._windows import Windows, join
-from solarjax.plant import DAYLIGHT, FILL, HISTORY_DAYS, SUNLIGHT, parse_duration, year_table
 
 __all__ = [
-    "DAYLIGHT",
     "DEFAULT_HORIZONS",
     "FEATURES",
-    "FILL",
     "Feature",
-    "HISTORY_DAYS",
     "Pipeline",
-    "SUNLIGHT",
     "Scaled",
     "TEST",
     "TRAIN",
@@ -39,12 +34,10 @@ __all__ = [
     "columns_named",
     "fit_pipeline",
     "join",
-    "parse_duration",
     "recipes",
     "register_feature",
     "step_and_horizons",
     "task_named",
     "tasks",
     "with_other_views",
-    "year_table",
 ]

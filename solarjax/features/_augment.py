@@ -1,6 +1,5 @@
 """More training windows from the same readings."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +9,16 @@ from solarjax.durations import HOUR
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._windows import Windows, join
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Table
 
 _HOLE_HOURS = 20
 _ONE_ORIGIN_IN = 7
+_NO_AUGMENTATION = NoticeKind(
+    "no_augmentation",
+    "The feature {feature} reads the clock, so time cannot run backwards, and there is no augmentation. For a fair "
+    "comparison with runs that lack it, give all train.augment=false.",
+)
 
 
 def _training_part(table: Table, pipeline: Pipeline, task: TaskConfig) -> Table:
@@ -47,14 +52,11 @@ def with_other_views(train: Windows, pipeline: Pipeline, task: TaskConfig) -> Wi
     """Add the steps cut half a step later, and time run backwards: clouds pass much alike both ways."""
     if pipeline.weather:  # which cannot run backwards
         return _with_less_weather(train, pipeline, task)
-    if pipeline.has_physical_curve or not pipeline.task.is_reversible:  # such a curve is tied to the clock
+    # A physical curve is tied to the clock, and a day-ahead model's windows overlap many times already.
+    if pipeline.has_physical_curve or pipeline.task.spans_days:
         return train
     if of_the_clock := [feature.name for feature in pipeline.extra if feature.reads_the_clock]:
-        logging.getLogger("solarjax").warning(
-            "The feature %s reads the clock, so time cannot run backwards, and there is no augmentation. For a fair "
-            "comparison with runs that lack it, give all train.augment=false.",
-            of_the_clock[0],
-        )
+        log_notices([_NO_AUGMENTATION(feature=of_the_clock[0])])
         return train
     forward = [_training_part(table, pipeline, task) for table in train.tables]
     views = [[replace(table, frame=table.frame[::-1].set_axis(table.frame.index)) for table in forward]]

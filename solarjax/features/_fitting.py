@@ -41,7 +41,7 @@ _FEATURE_NEEDS_HISTORY = NoticeKind(
 )
 _WEATHER_NOT_DROPPED = NoticeKind(
     "weather_not_dropped",
-    "features.drop leaves {feature} in the model: it acts through other features and the first guess. To do "
+    "features.drop leaves {feature} in the model: it acts through other features and the physical baseline. To do "
     "without it, name the other columns in weather.inputs, or leave out --weather.",
 )
 _INPUT_OF_SOME_SITES = NoticeKind(

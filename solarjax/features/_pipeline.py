@@ -15,17 +15,16 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import TaskConfig
 from solarjax.durations import DAY, spell
 from solarjax.features._extra_features import ExtraFeature
-from solarjax.features._recipe import RECIPES, ClearSkyTable, Feature, Recipe, Scales
+from solarjax.features._recipe import RECIPES, ClearSkyTable, Feature, Recipe
 from solarjax.features._scaling import Scaled
 from solarjax.features._task import Task, task_named
 from solarjax.features._weather import forecasts_of
 from solarjax.features._windowing import Wanted, site_windows
 from solarjax.features._windows import Windows, join
 from solarjax.notices import Notice
-from solarjax.plant import History, Log, Plant, Steps, belief_in_forecast, from_year_table, resample, year_table
+from solarjax.plant import SPREADS, Log, Plant, SlotHistory, Steps, from_year_table, resample, year_table
 from solarjax.reader import Table
 
-_FAR_WIDENING = 0.25  # of the band, where nothing of a forecast is believed
 USUAL_LEAD = 2 * DAY  # beyond it, nothing has been scored on real forecasts, and nothing is calibrated
 
 
@@ -49,8 +48,8 @@ class Pipeline:
     inputs: tuple[Scaled, ...]  # the plain recipe lists the target here too, if it sees it
     ahead: tuple[Scaled, ...]  # known at the target time
     weather: tuple[Scaled, ...] = ()  # of the weather forecast
-    usual_clear_sky: ClearSkyTable = ()  # as in `Scales`
-    first_guess: bool = True
+    usual_clear_sky: ClearSkyTable = ()  # of the forecast sunlight; only the frozen recipe has one
+    first_guess: bool = True  # the network corrects the physical baseline
     dropped: tuple[str, ...] = ()  # of the recipe's features
     extra: tuple[ExtraFeature, ...] = ()  # the user's
 
@@ -63,31 +62,13 @@ class Pipeline:
         return RECIPES[self.recipe_name]
 
     @property
-    def scales(self) -> Scales:
-        return Scales(
-            step=self.step,
-            target=self.target,
-            columns=self.inputs,
-            weather=self.weather,
-            usual_clear_sky=self.usual_clear_sky,
-            predicts_index=self.predicts_index,
-            first_guess=self.first_guess,
-        )
-
-    @property
     def is_relative(self) -> bool:
         """Tell whether the model forecasts a ratio to the clear-sky curve."""
         return self.recipe.takes_ratios or self.predicts_index
 
-    @property
-    def widening(self) -> Float[np.ndarray, " horizons"]:
-        """Return the factors by which the band widens as less of the weather forecast is believed."""
-        return 1 + _FAR_WIDENING * (1 - belief_in_forecast(np.array(self.horizons) * self.step) ** 2)
-
     def weather_column(self, name: str) -> Scaled | None:
         """Return a weather column's scale, if the recipe needs to fit none."""
-        spreads = self.recipe.weather_spreads
-        return Scaled(name, 0.0, spreads[name]) if name in spreads else None
+        return Scaled(name, 0.0, SPREADS[name]) if self.recipe.uses_physics and name in SPREADS else None
 
     def lacking_weather(self, given: list[str]) -> list[str]:
         """Return the missing weather columns. With physics, GHI is not missing if other sunlight gives it."""
@@ -103,16 +84,6 @@ class Pipeline:
     @property
     def is_near(self) -> Bool[np.ndarray, " horizons"]:
         return np.array(self.horizons) * self.step <= USUAL_LEAD
-
-    @property
-    def calibration_spacing(self) -> int:
-        """Return the seconds between the origins on which the band calibrates itself."""
-        return int(np.lcm(self.recipe.calibration_origins_apart or 1, self.origins_apart * self.step))
-
-    def calibrates_at(self, origins: np.ndarray) -> np.ndarray:
-        if self.recipe.calibration_origins_apart is None:
-            return _any_origin(origins)
-        return (origins // self.step + 1) * self.step % self.calibration_spacing == 0
 
     @property
     def minutes(self) -> list[int | float]:
@@ -145,19 +116,19 @@ class Pipeline:
     @property
     def sequence_features(self) -> list[Feature]:
         """List the columns of `Windows.rows`."""
-        return self._kept([*self.recipe.features("step", self.scales), *self._extra_features])
+        return self._kept([*self.recipe.features("step", self), *self._extra_features])
 
     @property
     def origin_features(self) -> list[Feature]:
         """List what the dense layers see of the origin, if the recipe shows it, with the user's features."""
-        at_steps, at_origin = (self.recipe.features(place, self.scales) for place in ("step", "origin"))
+        at_steps, at_origin = (self.recipe.features(place, self) for place in ("step", "origin"))
         return self._kept([*at_steps, *at_origin, *self._extra_features]) if at_origin else []
 
     @property
     def target_features(self) -> list[Feature]:
         """List what the model sees of each target time."""
         known = (Feature(f"{c.name}.ahead", f"{c.name} as known ahead, scaled") for c in self.given_ahead)
-        return self._kept([*self.recipe.features("target", self.scales), *known])
+        return self._kept([*self.recipe.features("target", self), *known])
 
     @property
     def context_features(self) -> list[Feature]:
@@ -184,7 +155,7 @@ class Pipeline:
         """Return every `wanted` origin that has a whole look-back. `task` gives the spans and what is scored."""
         return join([site_windows(self, table, task, wanted or _any_origin) for table in tables])
 
-    def _clear_sky(self, table: Table, steps: Steps, history: History) -> np.ndarray:
+    def _clear_sky(self, table: Table, steps: Steps, history: SlotHistory) -> np.ndarray:
         if self.clear_sky == "learned":
             return history.top
         if self.has_physical_curve:
@@ -206,7 +177,7 @@ class Pipeline:
             weather=forecasts(steps.starts, steps.starts + self.step),
             forecasts=forecasts,
         )
-        plant = self.recipe.plant(log, self.scales)
+        plant = self.recipe.plant(log, self)
         return replace(plant, usable=plant.usable & (np.arange(len(plant.usable)) >= self.lookback - 1))
 
     def notices(self, table: Table) -> list[Notice]:

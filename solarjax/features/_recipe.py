@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from solarjax.durations import DAY
 from solarjax.features._scaling import Scaled
 from solarjax.plant import Change, Log, Origins, Plant, age
 from solarjax.reader import Table
+
+if TYPE_CHECKING:
+    from solarjax.features._pipeline import Pipeline
 
 Place: TypeAlias = Literal["step", "origin", "target"]
 Values: TypeAlias = dict[str, np.ndarray]  # by a feature's name: [steps], [origins] or [origins, horizons]
@@ -31,21 +34,8 @@ class Feature:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scales:
-    """What a run stores of its fitting, as far as features depend on it."""
-
-    step: int  # s
-    target: Scaled
-    columns: tuple[Scaled, ...]  # of the log
-    weather: tuple[Scaled, ...]  # of the weather forecast
-    usual_clear_sky: ClearSkyTable  # of the forecast sunlight; only the frozen recipe has one
-    predicts_index: bool  # features.clear_sky_index
-    first_guess: bool  # features.first_guess
-
-
-@dataclass(frozen=True, kw_only=True)
 class Baseline:
-    """A first guess of the power, which a day-ahead network corrects. It is in the target's unit."""
+    """A physical baseline of the power, which a day-ahead network corrects. It is in the target's unit."""
 
     ahead: Float[np.ndarray, "n horizons"]
     now: Float[np.ndarray, " n"]  # of the origin's own step
@@ -67,12 +57,12 @@ class Block:
     """Some features that are computed together. Dense layers also see a step's features at the origin."""
 
     place: Place
-    features: Callable[[Scales], list[Feature]]
+    features: Callable[["Pipeline"], list[Feature]]
     values: Callable[["Scene"], Values]  # of at least those features
 
 
 def block(
-    place: Place, features: Mapping[str, str] | Callable[[Scales], list[Feature]]
+    place: Place, features: Mapping[str, str] | Callable[["Pipeline"], list[Feature]]
 ) -> Callable[[Callable[["Scene"], Values]], Block]:
     """Make a block of a function. `features` gives each name's meaning, or lists them for a fitted model."""
     listing = features if callable(features) else lambda _: [Feature(*entry) for entry in features.items()]
@@ -92,28 +82,26 @@ class Recipe:
     """A way to turn readings into a model's inputs. Stored models depend on it, so its meaning never changes."""
 
     name: str
-    plant: Callable[[Log, Scales], Plant]
+    plant: Callable[[Log, "Pipeline"], Plant]
     blocks: tuple[Block, ...]  # in the order of the model's inputs
     output: Callable[["Scene"], Output]
     columns: Columns
     needs: str  # for a forecast, in words. It may name the {lookback} and the {step}
 
     baseline: Callable[["Scene"], Baseline] | None = None  # of a day-ahead recipe, whose blocks take the weather
-    changes: Callable[[Plant, Scales], list[Change]] = lambda plant, scales: []  # to which the history is rescaled
-    weather_spreads: Mapping[str, float] = field(default_factory=dict)  # of the columns that need no fitting
+    changes: Callable[[Plant, "Pipeline"], list[Change]] = lambda *_: []  # to which the history is rescaled
 
     is_offered: bool = True  # as features.recipe
     settings: tuple[str, ...] = ()  # that it follows, and some other recipe does not
     takes_ratios: bool = True  # to the clear-sky curve. It then sees the target, and errors are weighed in power
     handles_faults: bool = False  # glitches, outages, limits and gaps; its band then calibrates itself
-    uses_physics: bool = False  # with coordinates it needs no whole day of readings, and with planes none
-    keeps_pretrained_band: bool = False  # in tuning: a site's few validation days would only add noise
-    summary_fading: int | None = None  # s, if the network does not depend on the number of leads
-    calibration_origins_apart: int | None = None  # s, if the band calibrates itself on only some origins
+    # It fits no scale, so one network serves any site, at any number of leads. With coordinates it needs no whole day
+    # of readings, and with planes none.
+    uses_physics: bool = False
     is_on_the_device: bool = False  # the C forecaster computes the same, under the same name
 
-    def features(self, place: Place, scales: Scales) -> list[Feature]:
-        return [feature for one in self.blocks if one.place == place for feature in one.features(scales)]
+    def features(self, place: Place, pipeline: "Pipeline") -> list[Feature]:
+        return [feature for one in self.blocks if one.place == place for feature in one.features(pipeline)]
 
 
 def register_recipe(recipe: Recipe) -> Recipe:
@@ -125,8 +113,7 @@ def register_recipe(recipe: Recipe) -> Recipe:
 class Scene:
     """One plant at some origins, as a recipe's blocks see it."""
 
-    recipe: Recipe
-    scales: Scales
+    pipeline: "Pipeline"
     plant: Plant
     origins: Origins
     _results: dict[Callable, Any] = field(default_factory=dict)
@@ -139,18 +126,18 @@ class Scene:
 
     @property
     def baseline(self) -> Baseline:
-        assert self.recipe.baseline
-        return self.once(self.recipe.baseline)
+        assert self.pipeline.recipe.baseline
+        return self.once(self.pipeline.recipe.baseline)
 
     @cached_property
     def _freshness(self) -> Float[np.ndarray, " steps"]:
         """Return how much of the past a day-ahead network sees, which fades with the days since the last reading."""
-        if self.recipe.baseline is None:
+        if self.pipeline.recipe.baseline is None:
             return np.ones(len(self.plant.target))
-        return np.exp(-age(np.isfinite(self.plant.target)) * (self.scales.step / DAY))
+        return np.exp(-age(np.isfinite(self.plant.target)) * (self.pipeline.step / DAY))
 
     def _values(self, place: Place) -> Values:
-        blocks = (one for one in self.recipe.blocks if one.place == place)
+        blocks = (one for one in self.pipeline.recipe.blocks if one.place == place)
         return {name: values for one in blocks for name, values in self.once(one.values).items()}
 
     @cached_property

@@ -12,7 +12,7 @@ from solarjax.features._task import task_named
 def check_feature_names(config: Config) -> None:
     task = task_named(config.task.kind)
     offered = (recipe for recipe in RECIPES.values() if recipe.is_offered)
-    choices = sorted(recipe.name for recipe in offered if (recipe.baseline is not None) == task.decodes_by_lead)
+    choices = sorted(recipe.name for recipe in offered if (recipe.baseline is not None) == task.spans_days)
     if config.features.recipe not in choices:
         raise SolarjaxError(
             f"With task.kind={task.name}, features.recipe={config.features.recipe} is not one of: {', '.join(choices)}."
@@ -25,7 +25,7 @@ def check_task(config: Config) -> None:
     task = task_named(config.task.kind)
     if fault := next(task.faults(config), None):
         raise SolarjaxError(fault)
-    if config.task.quantiles and not task.learns_further_quantiles:
+    if config.task.quantiles and not task.spans_days:
         raise SolarjaxError("task.quantiles needs task=day_ahead.")
 
 

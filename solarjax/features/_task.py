@@ -7,10 +7,9 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import Config
+from solarjax.config import Config, parse_duration
 from solarjax.durations import DAY, HOUR, spell
 from solarjax.features._windows import Windows
-from solarjax.plant import parse_duration
 
 if TYPE_CHECKING:
     from solarjax.features._pipeline import Pipeline
@@ -28,24 +27,16 @@ class Task:
     name: ClassVar[str]
     idle_settings: ClassVar[tuple[str, ...]] = ()
 
-    # Its windows
     sees_target: ClassVar[bool] = True  # up to the origin
-    is_reversible: ClassVar[bool] = True  # augmentation may run time backwards
+    # It forecasts every step of the coming days, from now and by the weather. So a recurrent layer runs across the
+    # target times, days have totals, and there are further quantiles.
+    spans_days: ClassVar[bool] = False
+
+    # Its training
     common_recipe: ClassVar[str] = "roof"  # on whose rows its models' validation ratios are taken
     most_windows: ClassVar[int | None] = None  # to train on
-
-    # Its network
-    decodes_by_lead: ClassVar[bool] = False  # a recurrent layer runs across the target times
     tuning_rate: ClassVar[float] = 0.1  # of train.learning_rate, from pretrained weights: all of it would undo them
     learning_pace: ClassVar[int] = 1  # how many times a day of training counts in the test of promotion
-    learns_further_quantiles: ClassVar[bool] = False  # beside the band's three
-
-    # Its forecasts
-    totals_days: ClassVar[bool] = False  # it gives every step, so days have totals and planners can use it
-    calibrates_on_fitted_days: ClassVar[bool] = True
-    calibration_days: ClassVar[int | None] = None  # that a forecast reads for its band, if not the whole log
-    starts_from_now: ClassVar[bool] = False  # when the data is live, and not from its end
-    relies_on_weather: ClassVar[bool] = False
 
     # Its export
     why_no_export: ClassVar[str | None] = None

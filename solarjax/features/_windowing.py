@@ -61,7 +61,7 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
     site = pipeline.plant(table)
     changes = [
         change
-        for change in pipeline.recipe.changes(site, pipeline.scales)
+        for change in pipeline.recipe.changes(site, pipeline)
         if wanted(site.steps.starts[: site.steps.complete][change.known.start : change.known.stop]).any()
     ]
     revisions = [_rescaled_windows(pipeline, change, table, site.steps, wanted) for change in changes]
@@ -87,7 +87,7 @@ def _rescaled_windows(pipeline: "Pipeline", change: Change, table: Table, steps:
 def _windows_of(pipeline: "Pipeline", table: Table, site: Plant, task: TaskConfig, wanted: Wanted) -> Windows:
     origins = _origins(pipeline, table, replace(site, usable=site.usable & wanted(site.steps.starts)))
     size = 1 / site.scale_after[origins.ends, None]
-    scene = Scene(pipeline.recipe, pipeline.scales, site, origins)
+    scene = Scene(pipeline, site, origins)
     extra = {feature.name: feature.values(site, pipeline.step, pipeline.target.spread) for feature in pipeline.extra}
     at_steps = scene.at_steps | extra
     output = pipeline.recipe.output(scene)
@@ -112,8 +112,6 @@ def _windows_of(pipeline: "Pipeline", table: Table, site: Plant, task: TaskConfi
         physics=np.full(origins.curve.shape, output.physics, np.float32),
         size=size[:, 0],
         missing=missing[origins.ends],
-        widening=np.full((*origins.curve.shape, 2), pipeline.widening[:, None], np.float32),
-        day_widening=np.ones((len(origins.ends), 2), np.float32),
         weather_missing=origins.weather_missing,
         deglitched=(site.deglitched / site.scale)[origins.targets],
         daylight=daylight,

@@ -1,7 +1,7 @@
 """Windows: what a model sees at each origin, and what then happened."""
 
-import dataclasses
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -29,8 +29,6 @@ class Windows:
     physics: Float[np.ndarray, "n horizons"]  # what site.planes gives, while no reading tells the size; else NaN
     size: Float[np.ndarray, " n"]  # of the output, as a share of what it was before a change; else 1
     missing: Float[np.ndarray, " n"]  # the share of the look-back that has no readings
-    widening: Float[np.ndarray, "n horizons 2"]  # factors on the band's two sides, from a model's earlier misses
-    day_widening: Float[np.ndarray, "n 2"]  # the same for the band of a day's total
     weather_missing: Bool[np.ndarray, "n horizons"]  # the model wants a weather forecast there, and has none
     deglitched: Float[np.ndarray, "n horizons"]  # what was measured at the target, without glitches
     daylight: Bool[np.ndarray, "n horizons"]
@@ -44,7 +42,7 @@ class Windows:
         return len(self.ends)
 
     def __getitem__(self, selection: np.ndarray | slice) -> "Windows":
-        return replace(self, **{name: getattr(self, name)[selection] for name in _PER_ORIGIN})
+        return replace(self, **{name: getattr(self, name)[selection] for name in _per_origin(self)})
 
     def sequences(self) -> Float[np.ndarray, "n lookback features"]:
         return self.rows[self.ends[:, None] + np.arange(1 - self.lookback, 1)]
@@ -73,8 +71,8 @@ class Windows:
         return (test, "test") if len(test) else (self.span(VALIDATION), "validation")
 
 
-_SHARED = ("tables", "rows", "lookback")
-_PER_ORIGIN = [field.name for field in dataclasses.fields(Windows) if field.name not in _SHARED]
+def _per_origin(windows: Windows) -> list[str]:
+    return [name for name in vars(windows) if name not in ("tables", "rows", "lookback")]
 
 
 # What follows from the history, unlike what is scored.
@@ -102,5 +100,6 @@ def join(parts: list[Windows], same_sites: bool = False) -> Windows:
         first_sites = np.cumsum([0, *(len(part.tables) for part in parts)])
         parts = [replace(part, site=part.site + first) for part, first in zip(parts, first_sites)]
         tables = tuple(table for part in parts for table in part.tables)
-    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("rows", *_PER_ORIGIN)}
-    return Windows(tables=tables, lookback=parts[0].lookback, **arrays)
+    names = ("rows", *_per_origin(parts[0]))
+    arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    return replace(parts[0], tables=tables, **arrays)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from solarjax.durations import DAY, HOUR
-from solarjax.features import HISTORY_DAYS, SUNLIGHT, Pipeline, Windows
+from solarjax.features import Pipeline, Windows
 from solarjax.forecasting._moment import Moment
 from solarjax.notices import Notice, NoticeKind
+from solarjax.plant import HISTORY_DAYS, SUNLIGHT
 from solarjax.reader import Table
 
 _OUTAGE = 0.04  # of the former output
@@ -185,7 +186,7 @@ def _steps_lacking(pipeline: Pipeline, window: Windows, lacking: np.ndarray) -> 
 
 def _of_inputs(pipeline: Pipeline, window: Windows) -> Iterator[Notice]:
     (table,) = window.tables
-    if pipeline.task.relies_on_weather and not pipeline.weather:
+    if pipeline.task.spans_days and not pipeline.weather:
         yield _MODEL_WITHOUT_WEATHER()
     if counts := _steps_lacking(pipeline, window, window.weather_missing):
         yield _WEATHER_GAP(**counts)
@@ -205,7 +206,7 @@ def _of_weather(pipeline: Pipeline, window: Windows, moment: Moment) -> Iterator
         return
     earlier = weather["start"].between(moment.time - HISTORY_DAYS * DAY, moment.time - 2 * DAY)
     has_physics = pipeline.recipe.uses_physics and window.tables[0].site.planes
-    if pipeline.task.relies_on_weather and not earlier.any() and not has_physics:
+    if pipeline.task.spans_days and not earlier.any() and not has_physics:
         yield _WEATHER_WITHOUT_PAST()
 
 

@@ -9,9 +9,9 @@ from jaxtyping import Float
 
 from solarjax.bands import total_of
 from solarjax.durations import DAY, HOUR
-from solarjax.features import DAYLIGHT
 from solarjax.forecasting._forecast import Forecast
 from solarjax.notices import Notice, NoticeKind
+from solarjax.plant import DAYLIGHT
 
 _CLOUDS_LAST = 5400  # s: how far into a gap the readings beside it tell of the sky
 _BRIGHT = 0.2  # of the curve's top. A reading under a lower sun tells little

@@ -7,13 +7,14 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
-from solarjax.bands import HEADS
+from solarjax.bands import HEADS, calibrates_at
 from solarjax.durations import DAY, HOUR, spell
-from solarjax.features import HISTORY_DAYS, Pipeline, Wanted, Windows
+from solarjax.features import Pipeline, Wanted, Windows
 from solarjax.forecasting._checks import notices_of_forecast, notices_of_old_weather
-from solarjax.forecasting._matching import matched
+from solarjax.forecasting._matching import CALIBRATION_DAYS, matched
 from solarjax.forecasting._moment import Moment, known_at, moment_of
 from solarjax.notices import Notice, distinct
+from solarjax.plant import HISTORY_DAYS
 from solarjax.reader import Table
 from solarjax.runs import TrainedModel, long_table
 
@@ -69,10 +70,10 @@ def _with_a_day_before(table: Table) -> Table:
 
 def _wanted(pipeline: Pipeline, table: Table, moment: Moment) -> Wanted | None:
     """Choose the origins on which the band calibrates itself, and today's."""
-    if not (days := pipeline.task.calibration_days):
+    if not pipeline.task.spans_days:
         return None
-    since = (table.last_reading or moment.time) - days * DAY
-    return lambda origins: (origins >= since) & (pipeline.calibrates_at(origins) | (origins > moment.time - _TODAY))
+    since = (table.last_reading or moment.time) - CALIBRATION_DAYS * DAY
+    return lambda origins: (origins >= since) & (calibrates_at(pipeline, origins) | (origins > moment.time - _TODAY))
 
 
 def _sooner(table: Table) -> str:

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
+from solarjax.bands import calibration_spacing
+from solarjax.config import parse_duration
 from solarjax.durations import DAY
-from solarjax.features import USUAL_LEAD, parse_duration
+from solarjax.features import USUAL_LEAD
 from solarjax.notices import Notice, NoticeKind
 from solarjax.reader import WEATHER_KEYS, Recent, Table
 from solarjax.runs import TrainedModel, reaching, with_weather_columns
 
-_WARM_UP_DAYS = 25  # of history, that the first of the days need on which a band calibrates itself
+CALIBRATION_DAYS = 75  # on which a day-ahead band calibrates itself, so that a forecast costs no more as files grow
+_WARM_UP_DAYS = 25  # of history, that the first of those days need
 _GOES_ON = "The forecast goes on without, and is less accurate."
 _UNIT_DIFFERS = NoticeKind(
     "unit_differs", "The model was trained in {trained} and this file is in {unit}; results are in {unit}."
@@ -44,12 +47,12 @@ def with_horizons(model: TrainedModel, horizons: list[str]) -> TrainedModel:
 def recent_for(model: TrainedModel, until: pd.Timestamp | None) -> Recent:
     """Return the part of a site's data that a forecast of this model reads."""
     pipeline = model.pipeline
-    days = pipeline.task.calibration_days and pipeline.task.calibration_days + _WARM_UP_DAYS
+    days = CALIBRATION_DAYS + _WARM_UP_DAYS if pipeline.task.spans_days else None
     return Recent(
         until=until,
         days=days,
         may_change_unit=pipeline.recipe.handles_faults,
-        origins_apart=pipeline.calibration_spacing if days else 0,
+        origins_apart=calibration_spacing(pipeline) if days else 0,
         lead=USUAL_LEAD,
     )
 

@@ -107,7 +107,7 @@ def moment_of(table: Table, pipeline: Pipeline, at: pd.Timestamp | None) -> Mome
     read_at = table.starts[table.frame["target"].notna()]
     log_is_live = ((read_at > now - _PRESENT) & (read_at < now + DAY)).any()
     weather_is_live = table.weather is not None and table.weather["end"].iloc[-1] > now > last_reading
-    if pipeline.task.starts_from_now and (log_is_live or weather_is_live):
+    if pipeline.task.spans_days and (log_is_live or weather_is_live):
         return _from_now(table, clock_time, last_reading)
     end = _end_of_data(table, pipeline)
     age = now - max(end, last_reading)

@@ -21,7 +21,7 @@ YEAR = 31_556_952  # s
 
 
 @dataclass(frozen=True, kw_only=True)
-class History:
+class SlotHistory:
     """For each step, what its time of day looked like on the 14 producing days before."""
 
     top: np.ndarray  # the learned clear-sky curve
@@ -40,7 +40,7 @@ def half_precision(values: np.ndarray) -> np.ndarray:
     return ((bits + 0x1000) & 0xFFFFE000).view(np.float32).astype(float)
 
 
-def learn_history(target: np.ndarray, step: int) -> History:
+def learn_history(target: np.ndarray, step: int) -> SlotHistory:
     """Learn each time of day's past. A step without a reading is dark while the site is alive, or else skipped."""
     slots = DAY // step
     count = len(target)
@@ -67,7 +67,7 @@ def learn_history(target: np.ndarray, step: int) -> History:
     )
 
 
-def history_from(after: Float[np.ndarray, "5 steps"], alive: np.ndarray, slots: int) -> History:
+def history_from(after: Float[np.ndarray, "5 steps"], alive: np.ndarray, slots: int) -> SlotHistory:
     """Build the history. `after` has each step's time of day once it is in: top, mean, latest, recent and days."""
     top, mean, latest, three, held = after
 
@@ -79,7 +79,7 @@ def history_from(after: Float[np.ndarray, "5 steps"], alive: np.ndarray, slots: 
 
     clearness = day(latest).sum().to_numpy() / np.maximum(day(top).sum().to_numpy(), 1e-30)
     fewest = pd.Series(held).rolling(slots).min().fillna(0).to_numpy()
-    return History(
+    return SlotHistory(
         top=before(top),
         mean=before(mean),
         latest=before(latest),

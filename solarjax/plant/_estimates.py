@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from solarjax.durations import DAY
-from solarjax.plant._curve import History, learn_history
+from solarjax.plant._curve import SlotHistory, learn_history
 from solarjax.plant._plant import DAYLIGHT, FILL, Log, Plant
 from solarjax.plant._roof_history import filtered_history
 from solarjax.plant._steps import age
 
 
-def _site(log: Log, deglitched: np.ndarray, history: History, heard: np.ndarray) -> Plant:
+def _site(log: Log, deglitched: np.ndarray, history: SlotHistory, heard: np.ndarray) -> Plant:
     """Build the plant. `heard` is where the logger is known to work, so that its silence at night means zero."""
     curve = log.clear_sky(history)
     peak = np.maximum(history.peak, 1e-30)

@@ -1,4 +1,4 @@
-"""Model output statistics: how a site's guess has missed lately, and which anomalies of its weather foretold that.
+"""Model output statistics: how a site's baseline has missed lately, and which anomalies of its weather foretold that.
 
 A ridge regression of the misses on the anomalies runs along the log, and forgets in about two months. It is how a
 network that was trained elsewhere comes to use this site's forecasts, and columns that it has never seen.
@@ -24,7 +24,7 @@ _USUAL_SPREAD_HOURS = 10.0
 
 @dataclass(frozen=True, kw_only=True)
 class OutputStatistics:
-    """The regression as each step ends. A step's guess looks at the hours around it, so origins take an earlier one."""
+    """Holds the regression as each step ends. A baseline looks hours ahead, so origins take an earlier step's."""
 
     coefficients: Float[np.ndarray, "steps anomalies"]  # shares of the curve
     spread: Float[np.ndarray, " steps"]  # the logarithm of the misses' size, as against a usual one
@@ -49,7 +49,7 @@ def _spread(misses: np.ndarray, curve: np.ndarray, counted: Bool[np.ndarray, " s
 
 def output_statistics(site: Plant, sky: Sky, anomalies: Anomalies) -> OutputStatistics:
     curve = site.curve / site.peak
-    misses = np.clip((site.deglitched - sky.guess()) / site.peak, -1, 1)
+    misses = np.clip((site.deglitched - sky.power()) / site.peak, -1, 1)
     counted = np.isfinite(site.deglitched + sky.light) & site.history.alive & (curve > DAYLIGHT)
     inputs = np.column_stack(list(anomalies.of(site.weather, sky, slice(None)).values())) * curve[:, None]
     return OutputStatistics(

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from solarjax.durations import DAY
 from solarjax.notices import Notice
-from solarjax.plant._curve import HISTORY_DAYS, History
+from solarjax.plant._curve import HISTORY_DAYS, SlotHistory
 from solarjax.plant._steps import Steps
 from solarjax.reader import Table
 
@@ -31,7 +31,7 @@ class Log:
     steps: Steps
     step: int  # s
     lookback: int
-    clear_sky: Callable[[History], np.ndarray]  # gives the curve
+    clear_sky: Callable[[SlotHistory], np.ndarray]  # gives the curve
     curve_is_learned: bool
     weather: dict[str, np.ndarray]  # as last forecast before each step ended
     forecasts: Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]  # for steps' starts, as known by some times
@@ -50,7 +50,7 @@ class Log:
 class Roof:
     """What filtering a roof's faults adds to a plant. Each array has a value for every step."""
 
-    history: History
+    history: SlotHistory
     mean: np.ndarray  # of the step's readings, without glitches
     last: np.ndarray
     readings: np.ndarray  # how many those are
@@ -97,7 +97,7 @@ class Plant:
     steps: Steps
     deglitched: np.ndarray  # the target, without glitches
     target: np.ndarray  # the same, with silence at night as zero
-    history: History
+    history: SlotHistory
     curve: np.ndarray  # clear sky
     peak: np.ndarray  # of the history, and never zero
     last: np.ndarray  # the target's last reading

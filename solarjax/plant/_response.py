@@ -1,6 +1,6 @@
 """How a plant responds to forecast weather, which serves from its first day, and the physical baseline of that.
 
-For a target time h hours ahead, with the guess g(h) of `_sky.py`, the weather's anomalies x(h), and their
+For a target time h hours ahead, with the power g(h) of `_sky.py`, the weather's anomalies x(h), and their
 coefficients b of `_output_statistics.py`:
 
     baseline(h) = g(h) + curve(h) b x(h)
@@ -147,6 +147,6 @@ def expectation_of(plant: Plant, origins: Origins) -> Expectation:
         anomalies=anomalies,
         statistics=statistics,
         correction=np.asarray(correction),
-        power=np.clip(sky.guess() + correction * sky.curve, 0, HIGHEST_INDEX * sky.curve),
+        power=np.clip(sky.power() + correction * sky.curve, 0, HIGHEST_INDEX * sky.curve),
         physics=np.where(has_only_planes, response.sunlight.size * sky.light[:, is_ahead], np.nan),
     )

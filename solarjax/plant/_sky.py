@@ -1,7 +1,7 @@
 """The power under a forecast sky, with `expected` and `yield` from `_yields.py`:
 
     blurred(t) = 0.4 G(t) + 0.6 k(t) max(C(t), G(t))
-    guess(t)   = min(yield(t) expected(blurred(t)), 1.1 curve(t))
+    power(t)   = min(yield(t) expected(blurred(t)), 1.1 curve(t))
 
 k is the forecast's clear-sky index in a Gaussian window of two hours around t. Without a forecast it is the usual day.
 """
@@ -66,7 +66,7 @@ class Sky:
         joined = {name: np.hstack([getattr(past, name)[steps], getattr(self, name)]) for name in arrays}
         return Sky(step=self.step, **joined)
 
-    def guess(self, blur: float = BLUR_WEIGHT) -> np.ndarray:
+    def power(self, blur: float = BLUR_WEIGHT) -> np.ndarray:
         light = (1 - blur) * self.light + blur * self.index_around * self.brightest if blur else self.light
         power = np.minimum(self.yields * expected(light, self.clear), HIGHEST_INDEX * self.curve)
         return np.where(np.isnan(power), self.usual, power)

@@ -1,13 +1,12 @@
 """A table at the model's step: each step's mean and its last reading."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.durations import DAY, HOUR, spell
+from solarjax.durations import DAY, spell
 from solarjax.reader import Table
 
 
@@ -19,13 +18,6 @@ class Steps:
     readings: np.ndarray  # the target's, as [steps, readings in each]
     measured: np.ndarray  # at least half of the target's readings are there, so it may be scored
     complete: int  # steps that the data covers; the rest lie ahead of it
-
-
-def parse_duration(text: str, key: str) -> int:
-    match = re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h|d)", str(text).lower())
-    if match and (value := round(float(match[1]) * {"s": 1, "m": 60, "h": HOUR, "d": DAY}[match[2][0]])):
-        return value
-    raise SolarjaxError(f"{key}: {text!r} is not a duration. Write it as 30min or 2h.")
 
 
 def mean_of(values: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from solarjax.plant._plant import Log, Origins, Plant
 from solarjax.plant._steps import recent_days
 from solarjax.reader import UNITS, Table
 
-SUNLIGHT = ("poa_global", "ghi", "dni", "bhi", "dhi")  # the first of these that is there gives the guess
+SUNLIGHT = ("poa_global", "ghi", "dni", "bhi", "dhi")  # the first of these that is there gives the baseline
 Weather = Mapping[str, np.ndarray]
 _FULL_SUN = 850.0
 _UNDER_FULL_COVER = 0.35  # of clear-sky GHI (Larson, Nonnenmacher and Coimbra, 2016)

@@ -51,7 +51,7 @@ class TrainedModel:
     @property
     def has_pretrained_band(self) -> bool:
         """Tell whether it is tuned so lightly that the band may calibrate itself on the fitted days too."""
-        return self.pipeline.recipe.keeps_pretrained_band and self.may_know_pretraining
+        return self.pipeline.recipe.uses_physics and self.may_know_pretraining
 
     def may_know(self, table: Table) -> bool:
         """Tell whether this may be its own site. No more can be told than that the target has the same name."""
@@ -93,7 +93,8 @@ class TrainedModel:
         def outputs_at(rows: np.ndarray) -> np.ndarray:
             return self._by_horizon(self.estimator.predict_few(windows[rows]) if outputs is None else outputs[rows])
 
-        is_any_day = self.pipeline.task.calibrates_on_fitted_days or self.has_pretrained_band
+        # A day-ahead network has few days to learn from, and does better on those than on any others.
+        is_any_day = not self.pipeline.task.spans_days or self.has_pretrained_band
         may_judge = is_any_day | (windows.origin >= self.seen_until)
         return self.band.tracking(outputs_at, self.pipeline, windows, may_judge, self.has_pretrained_band)
 

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import Config, compose, followed_by, key_of, settings_in
+from solarjax.config import Config, compose, followed_by, key_of, parse_duration, settings_in
 from solarjax.durations import HOUR
-from solarjax.features import parse_duration, task_named
+from solarjax.features import task_named
 from solarjax.service._doubts import LEAST_WATTS
 from solarjax.solar import sun_height
 

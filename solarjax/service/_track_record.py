@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax.durations import HOUR
-from solarjax.features import DAYLIGHT
+from solarjax.plant import DAYLIGHT
 from solarjax.service._database import Database
 from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings

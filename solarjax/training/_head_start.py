@@ -96,7 +96,7 @@ def _teachers(shipped: TrainedModel, problem: Problem) -> list[TrainedModel]:
     On a long history there are none: the site's own readings teach more.
     """
     new = problem.pipeline
-    if new.task.decodes_by_lead or new.minutes == shipped.pipeline.minutes or is_to_be_distilled(problem):
+    if new.task.spans_days or new.minutes == shipped.pipeline.minutes or is_to_be_distilled(problem):
         return []
     return [model for lead in (0, DAY) if (model := _shipped(problem.config, new.step, lead))]
 

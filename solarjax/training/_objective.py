@@ -6,6 +6,7 @@ from typing import Any
 
 from solarjax.bands import heads_of
 from solarjax.config import Config, warn_of_idle
+from solarjax.durations import HOUR
 from solarjax.features import Feature, Pipeline, check_feature_names, check_features
 from solarjax.models import Architecture, check_kinds, layout_of, ready_to_train, trains_as_before
 from solarjax.plugins import Signature
@@ -13,6 +14,8 @@ from solarjax.runs import Networks, TrainedModel
 from solarjax.training._losses import Loss, loss_choice, loss_of
 from solarjax.training._optimizers import Optimizer, optimizer_choice, optimizer_of
 from solarjax.training._schedules import schedule_choice, schedule_signature
+
+_SUMMARY_FADING = 5 * HOUR  # s, over which a day-ahead network forgets its summary of the past
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,12 +51,12 @@ def check_settings(config: Config, typed: Iterable[str] = ()) -> None:
 def _architecture(config: Config, pipeline: Pipeline) -> Architecture:
     model = config.model
     by_lead: dict[str, Any] = {}
-    if pipeline.task.decodes_by_lead:
+    if pipeline.task.spans_days:
         features = pipeline.target_features
         guess = next((i for i, feature in enumerate(features) if feature.is_guess), None)
         by_lead = {"leads": len(pipeline.horizons), "per_lead": len(features), "guess": guess}
-        if fading := pipeline.recipe.summary_fading:
-            by_lead["summary_fading"] = fading / pipeline.step
+        if pipeline.recipe.uses_physics:
+            by_lead["summary_fading"] = _SUMMARY_FADING / pipeline.step
     return Architecture(
         kind=model.kind if isinstance(model.kind, str) else tuple(model.kind),
         lookback=config.task.lookback,

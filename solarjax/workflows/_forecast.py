@@ -78,7 +78,7 @@ def forecast(
 def for_planner(forecasts: Forecasts, name: str) -> Any:
     """Return what `--format NAME` prints as JSON, and log its notices."""
     site = forecasts.sites[0]
-    if not site.model.pipeline.task.totals_days:
+    if not site.model.pipeline.task.spans_days:
         raise SolarjaxError(
             f"--format {name} needs every step ahead. Use a model of task=day_ahead, such as pretrained with --weather."
         )

@@ -16,11 +16,12 @@ from solarjax.config import (
     WeatherConfig,
     flatten,
     followed_by,
+    parse_duration,
     refuse_others,
     settings_in,
     with_settings,
 )
-from solarjax.features import check_task, columns_named, parse_duration
+from solarjax.features import check_task, columns_named
 from solarjax.forecasting import matched, recent_for, with_horizons
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Source, Table, table_without_log, warn_about
@@ -74,7 +75,7 @@ def _shipped_task(typed: dict[str, Any], has_weather: bool) -> str:
 
 def _with_horizons(trained: TrainedModel, typed: dict[str, Any], command: str) -> TrainedModel:
     """Return the model with the horizons that were typed, where the network serves any."""
-    if command == "update" or not trained.pipeline.recipe.summary_fading or "task.horizons" not in typed:
+    if command == "update" or not trained.pipeline.recipe.uses_physics or "task.horizons" not in typed:
         return trained
     return with_horizons(trained, typed.pop("task.horizons") or [])
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from solarjax.config import compose, followed_by, refuse_others, settings_in
+from solarjax.config import compose, followed_by, parse_duration, refuse_others, settings_in
 from solarjax.durations import DAY, HOUR
-from solarjax.features import parse_duration, task_named
+from solarjax.features import task_named
 from solarjax.weather import add_forecasts
 
 

@@ -29,7 +29,7 @@ _TODAY_FADING = 48
 _LATELY_GAIN = 4
 _TODAY_GAIN = 5
 _RESIDUALS = {
-    "above": "how far the last step was above its first guess",
+    "above": "how far the last step was above its physical baseline",
     "above_lately": "the same in the last hours of daylight",
     "above_today": "the same in the last day",
 }
@@ -40,7 +40,7 @@ def residuals(scene: Scene) -> Values:
     plant, ends, baseline = scene.plant, scene.origins.ends, scene.baseline
     lit = np.isfinite(plant.deglitched) & (plant.curve > DAYLIGHT * plant.peak)
     residual = np.clip((plant.deglitched - baseline.past) / plant.peak, -1, 1)
-    hours = scene.scales.step / HOUR
+    hours = scene.pipeline.step / HOUR
     return {
         "above": np.nan_to_num((plant.target[ends] - baseline.now) / plant.base[ends]),
         "above_lately": _LATELY_GAIN * running_mean(residual, lit, hours / _LATELY_MEMORY)[ends],
@@ -55,13 +55,13 @@ def residuals(scene: Scene) -> Values:
         "soon": "1 at the origin, and fading within hours",
         "next": "the same, within an hour",
         **{name: f"the origin's {name}, fading" for name in ("ratio", "trend", "light", *_RESIDUALS)},
-        "guess": "the first guess over the curve",
+        "guess": "the physical baseline over the curve",
     },
 )
 def leads(scene: Scene) -> Values:
     origins = scene.origins
     now = {name: values[:, None] for name, values in scene.at_origin.items()}
-    hours = (origins.targets - origins.ends[:, None]) * scene.scales.step / HOUR
+    hours = (origins.targets - origins.ends[:, None]) * scene.pipeline.step / HOUR
     since_reading = hours + scene.baseline.hours_unlogged
     soon = np.exp(-since_reading / _LAST_STEP_FADING)
     return {
@@ -83,16 +83,16 @@ def _start(scene: Scene) -> np.ndarray:
 
 
 def _gain(scene: Scene) -> np.ndarray:
-    unit = scene.origins.peak if scene.scales.first_guess else scene.scales.target.spread
+    unit = scene.origins.peak if scene.pipeline.first_guess else scene.pipeline.target.spread
     return np.broadcast_to(_OUTPUT_UNIT * unit, scene.origins.curve.shape)
 
 
-@block("target", lambda _: [Feature("start", "the first guess, drawn towards the last reading", is_guess=True)])
+@block("target", lambda _: [Feature("start", "the physical baseline, drawn towards the last reading", is_guess=True)])
 def start(scene: Scene) -> Values:
     return {"start": scene.once(_start) / _gain(scene) / 2 - 0.5}
 
 
 def beside_the_baseline(scene: Scene) -> Output:
-    """Take a model's output as a correction of the start, or without a first guess as the power itself."""
-    offset = scene.once(_start) if scene.scales.first_guess else np.zeros(scene.origins.curve.shape)
+    """Take a model's output as a correction of the start, or without a physical baseline as the power itself."""
+    offset = scene.once(_start) if scene.pipeline.first_guess else np.zeros(scene.origins.curve.shape)
     return Output(_gain(scene), offset, scene.baseline.physics)

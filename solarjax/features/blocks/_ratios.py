@@ -56,12 +56,12 @@ def _features_of(column: Scaled) -> list[Feature]:
     return [Feature(f"{name}.excess", f"how far {name} is above what the target suggests", name), trend]
 
 
-@block("step", lambda scales: [feature for column in scales.columns for feature in _features_of(column)])
+@block("step", lambda pipeline: [feature for column in pipeline.inputs for feature in _features_of(column)])
 def sensors(scene: Scene) -> Values:
     """Take irradiance as differences, which are 0 when it tells nothing new or is missing."""
     plant = scene.plant
     values: Values = {}
-    for column in scene.scales.columns:
+    for column in scene.pipeline.inputs:
         mean, last = (column(frame[column.name].to_numpy()) for frame in (plant.steps.mean, plant.steps.last))
         values |= {
             f"{column.name}.level": carried(mean, FILL),

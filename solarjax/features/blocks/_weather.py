@@ -5,17 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from solarjax.durations import HOUR
-from solarjax.features._recipe import Baseline, Feature, Scales, Scene, Values, block
+from solarjax.features._pipeline import Pipeline
+from solarjax.features._recipe import Baseline, Feature, Scene, Values, block
 from solarjax.features._scaling import Scaled
 from solarjax.plant import FLOOR, FULL_SUN, SPREADS, TWILIGHT, Expectation, age, expectation_of
 
 _NEW_DAYS = 4  # of readings, over which a site stops being new
 
 
-def further_columns(scales: Scales) -> list[Scaled]:
+def further_columns(pipeline: Pipeline) -> list[Scaled]:
     """Return the weather's columns but the sunlight, which has no feature under its own name."""
-    light = next((c for name in ("ghi", "poa_global") for c in scales.weather if c.name == name), None)
-    return [column for column in scales.weather if column != light]
+    light = next((c for name in ("ghi", "poa_global") for c in pipeline.weather if c.name == name), None)
+    return [column for column in pipeline.weather if column != light]
 
 
 def _expectation(scene: Scene) -> Expectation:
@@ -35,8 +36,8 @@ def physical_baseline(scene: Scene) -> Baseline:
     return Baseline(
         ahead=expected.power[:, expected.behind :],
         now=expected.power[:, expected.behind - 1],
-        past=plant.response.sky.guess(blur=0),
-        hours_unlogged=age(np.isfinite(plant.target))[scene.origins.ends, None] * (scene.scales.step / HOUR),
+        past=plant.response.sky.power(blur=0),
+        hours_unlogged=age(np.isfinite(plant.target))[scene.origins.ends, None] * (scene.pipeline.step / HOUR),
         physics=expected.physics,
     )
 
@@ -68,8 +69,8 @@ def sunlight(scene: Scene) -> Values:
 @block(
     "target",
     {
-        "correction": "what the weather's anomalies add to the first guess, by the site's model output statistics",
-        "misses": "how far the first guess has missed lately",
+        "correction": "what the weather's anomalies add to the baseline, by the site's model output statistics",
+        "misses": "how far the physical baseline has missed lately",
         "misses_when_clear": "the same, where a clear sky was forecast",
         "new": "1 without readings at that time of day, and fading within days",
         "physical": "1 if the clear sky comes from the sun's position",
@@ -94,10 +95,11 @@ def site_record(scene: Scene) -> Values:
     return _ahead(scene, values)
 
 
-@block(
-    "target",
-    lambda scales: [Feature(f"weather.{c.name}", f"the forecast of {c.name}, scaled") for c in further_columns(scales)],
-)
+def _further_features(pipeline: Pipeline) -> list[Feature]:
+    return [Feature(f"weather.{c.name}", f"the forecast of {c.name}, scaled") for c in further_columns(pipeline)]
+
+
+@block("target", _further_features)
 def further_weather(scene: Scene) -> Values:
     """Take a known column as its anomaly, and any other on its fitted scale."""
     expected = scene.once(_expectation)
@@ -105,6 +107,6 @@ def further_weather(scene: Scene) -> Values:
         f"weather.{column.name}": expected.anomalies[f"weather.{column.name}"]
         if column.name in SPREADS
         else expected.belief * column(expected.weather[column.name])
-        for column in further_columns(scene.scales)
+        for column in further_columns(scene.pipeline)
     }
     return _ahead(scene, values)

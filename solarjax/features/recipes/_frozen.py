@@ -18,7 +18,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax.durations import DAY, HOUR
-from solarjax.features._recipe import Baseline, ClearSkyTable, Feature, Scales, Scene, Values, block, register_recipe
+from solarjax.features._pipeline import Pipeline
+from solarjax.features._recipe import Baseline, ClearSkyTable, Feature, Scene, Values, block, register_recipe
 from solarjax.features._scaling import Scaled
 from solarjax.features.blocks._faults import signs_of_faults, third_highest, third_highest_ahead
 from solarjax.features.blocks._leads import beside_the_baseline, leads, residuals, start
@@ -102,26 +103,26 @@ def _from_sunlight(site: Plant, origins: Origins, name: str, clear: Float[np.nda
     return Baseline(ahead=around[:, first:], now=around[:, first - 1], past=power(expected, slice(None)))
 
 
-def _sun(scales: Scales) -> Scaled | None:
-    return next((column for name in SUNLIGHT for column in scales.weather if column.name == name), None)
+def _sun(pipeline: Pipeline) -> Scaled | None:
+    return next((column for name in SUNLIGHT for column in pipeline.weather if column.name == name), None)
 
 
 def _clear(scene: Scene, sun: Scaled) -> np.ndarray:
-    plant, scales = scene.plant, scene.scales
-    return _forecast_clear_sky(plant.weather[sun.name], plant.steps.starts, scales.step, scales.usual_clear_sky)
+    plant, pipeline = scene.plant, scene.pipeline
+    return _forecast_clear_sky(plant.weather[sun.name], plant.steps.starts, pipeline.step, pipeline.usual_clear_sky)
 
 
 def _baseline(scene: Scene) -> Baseline:
     plant, origins = scene.plant, scene.origins
-    if sun := _sun(scene.scales):
-        return _from_sunlight(plant, origins, sun.name, _clear(scene, sun), scene.scales.step)
+    if sun := _sun(scene.pipeline):
+        return _from_sunlight(plant, origins, sun.name, _clear(scene, sun), scene.pipeline.step)
     mean = plant.history.mean
     return Baseline(ahead=mean[origins.same_time_of_day], now=mean[origins.ends], past=mean)
 
 
-def _weather_features(scales: Scales) -> list[Feature]:
-    of_sunlight = sunlight.features(scales)[: 3 if _sun(scales) else bool(scales.weather)]
-    others = (column.name for column in scales.weather if column != _sun(scales))
+def _weather_features(pipeline: Pipeline) -> list[Feature]:
+    of_sunlight = sunlight.features(pipeline)[: 3 if _sun(pipeline) else bool(pipeline.weather)]
+    others = (column.name for column in pipeline.weather if column != _sun(pipeline))
     return of_sunlight + [Feature(f"weather.{name}", f"the forecast of {name}, scaled") for name in others]
 
 
@@ -130,16 +131,16 @@ def _weather(scene: Scene) -> Values:
     plant, origins = scene.plant, scene.origins
     features = {"blind": origins.weather_missing.astype(float)}
     brightness = 1.0
-    if sun := _sun(scene.scales):
+    if sun := _sun(scene.pipeline):
         light = origins.weather[sun.name]
         brightness = np.fmax(_clear(scene, sun)[origins.same_time_of_day], light) + FLOOR * sun.spread
         features |= {"sun": 2 * light / brightness - 1, "sunlight": 1.6 * sun(light) - 0.6}
-    for column in scene.scales.weather:
+    for column in scene.pipeline.weather:
         ahead = origins.weather[column.name]
         if sun and column.name in (*IRRADIANCE, "bhi"):
             scaled = ahead / brightness - 0.5
         elif column.name in _SEASONAL:
-            days = _by_day(plant.weather[column.name], scene.scales.step).rolling(HISTORY_DAYS, _FEWEST_SEASONAL_DAYS)
+            days = _by_day(plant.weather[column.name], scene.pipeline.step).rolling(HISTORY_DAYS, _FEWEST_SEASONAL_DAYS)
             scaled = (ahead - _day_before(days.mean(), len(plant.curve))[origins.same_time_of_day]) / column.spread
         else:
             scaled = column(ahead)
@@ -147,16 +148,16 @@ def _weather(scene: Scene) -> Values:
     return {name: np.nan_to_num(values) for name, values in features.items()}
 
 
-def _changes(plant: Plant, scales: Scales) -> list[Change]:
-    sun = _sun(scales)
-    return changes_of(plant, plant.weather[sun.name], scales.step) if sun and scales.first_guess else []
+def _changes(plant: Plant, pipeline: Pipeline) -> list[Change]:
+    sun = _sun(pipeline)
+    return changes_of(plant, plant.weather[sun.name], pipeline.step) if sun and pipeline.first_guess else []
 
 
 register_recipe(
     replace(
         ROOF,
         name="day_ahead",
-        plant=lambda log, scales: through_gaps(log),
+        plant=lambda log, pipeline: through_gaps(log),
         blocks=(
             ratios,
             sensors,

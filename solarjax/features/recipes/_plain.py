@@ -8,7 +8,8 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import FeaturesConfig
-from solarjax.features._recipe import Columns, Feature, Output, Recipe, Scales, Scene, Values, block, register_recipe
+from solarjax.features._pipeline import Pipeline
+from solarjax.features._recipe import Columns, Feature, Output, Recipe, Scene, Values, block, register_recipe
 from solarjax.features._scaling import Scaled, fit_scale
 from solarjax.features.blocks._ratios import times_the_curve
 from solarjax.features.recipes._relative import WHOLE_LOOKBACK
@@ -31,9 +32,9 @@ def _fit_columns(
     return target, tuple(columns)
 
 
-def _features(scales: Scales) -> list[Feature]:
-    meanings = {column.name: f"{column.name}, scaled" for column in scales.columns}
-    if scales.predicts_index and "target" in meanings:
+def _features(pipeline: Pipeline) -> list[Feature]:
+    meanings = {column.name: f"{column.name}, scaled" for column in pipeline.inputs}
+    if pipeline.predicts_index and "target" in meanings:
         meanings["target"] = "the target over the clear-sky curve"
     return [Feature(name, meaning) for name, meaning in meanings.items()]
 
@@ -45,22 +46,22 @@ def _scaled_columns(scene: Scene) -> Values:
     def scaled(column: Scaled) -> np.ndarray:
         if column.name != "target":
             return column(plant.steps.mean[column.name].to_numpy())
-        return plant.target / plant.base if scene.scales.predicts_index else column(plant.target)
+        return plant.target / plant.base if scene.pipeline.predicts_index else column(plant.target)
 
-    return {column.name: np.nan_to_num(carried(scaled(column), FILL)) for column in scene.scales.columns}
+    return {column.name: np.nan_to_num(carried(scaled(column), FILL)) for column in scene.pipeline.inputs}
 
 
 def _on_the_targets_scale(scene: Scene) -> Output:
-    if scene.scales.predicts_index:
+    if scene.pipeline.predicts_index:
         return times_the_curve(scene)
-    target, shape = scene.scales.target, scene.origins.curve.shape
+    target, shape = scene.pipeline.target, scene.origins.curve.shape
     return Output(np.full(shape, target.spread), np.full(shape, target.centre))
 
 
 register_recipe(
     Recipe(
         name="plain",
-        plant=lambda log, scales: as_read(log),
+        plant=lambda log, pipeline: as_read(log),
         blocks=(_scaled_columns,),
         output=_on_the_targets_scale,
         columns=Columns(default=_default_columns, fit=_fit_columns),

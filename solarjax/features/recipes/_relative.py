@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from solarjax.durations import HOUR
-from solarjax.features._recipe import Recipe, Scales, register_recipe
+from solarjax.features._pipeline import Pipeline
+from solarjax.features._recipe import Recipe, register_recipe
 from solarjax.features.blocks._faults import signs_of_faults, third_highest, third_highest_ahead
 from solarjax.features.blocks._leads import beside_the_baseline, leads, residuals, start
 from solarjax.features.blocks._ratios import (
@@ -23,7 +23,7 @@ from solarjax.features.blocks._weather import (
     sunlight,
     usual_day_under_the_sun,
 )
-from solarjax.plant import FILL, SPREADS, Change, Plant, as_read, changes_of, filtered, through_gaps, with_response
+from solarjax.plant import FILL, Change, Plant, as_read, changes_of, filtered, through_gaps, with_response
 
 WHOLE_LOOKBACK = (
     f"production in the last 24 hours, and {{lookback}} steps of {{step}} with no more than {FILL} missing in a row"
@@ -33,7 +33,7 @@ _OF_THE_PAST = (ratios, sensors, third_highest, clearness, signs_of_faults)
 register_recipe(
     Recipe(
         name="solar",
-        plant=lambda log, scales: as_read(log),
+        plant=lambda log, pipeline: as_read(log),
         blocks=(ratios, sensors, clearness, usual_day, last_days),
         output=times_the_curve,
         columns=SENSOR_COLUMNS,
@@ -45,7 +45,7 @@ register_recipe(
 ROOF = register_recipe(
     Recipe(
         name="roof",
-        plant=lambda log, scales: filtered(log),
+        plant=lambda log, pipeline: filtered(log),
         blocks=(*_OF_THE_PAST, usual_day, last_days, third_highest_ahead),
         output=times_the_curve,
         columns=SENSOR_COLUMNS,
@@ -61,17 +61,17 @@ register_recipe(
 )
 
 
-def _changes(plant: Plant, scales: Scales) -> list[Change]:
+def _changes(plant: Plant, pipeline: Pipeline) -> list[Change]:
     """Find changes of size, unless the network gives the power itself, and so hardly heeds the history's size."""
     assert plant.response
-    return changes_of(plant, plant.response.sky.light, scales.step) if scales.first_guess else []
+    return changes_of(plant, plant.response.sky.light, pipeline.step) if pipeline.first_guess else []
 
 
 # It fits no scale, so one network serves any site from its first day.
 register_recipe(
     Recipe(
         name="adaptive",
-        plant=lambda log, scales: with_response(log, {c.name: c.spread for c in further_columns(scales)}),
+        plant=lambda log, pipeline: with_response(log, {c.name: c.spread for c in further_columns(pipeline)}),
         blocks=(
             *_OF_THE_PAST,
             residuals,
@@ -88,12 +88,8 @@ register_recipe(
         needs="a whole day of readings; or with coordinates an hour of sun; or site.planes",
         baseline=physical_baseline,
         changes=_changes,
-        weather_spreads=SPREADS,
         settings=("train.sensor_dropout", "features.first_guess", "site.planes"),
         handles_faults=True,
         uses_physics=True,
-        keeps_pretrained_band=True,
-        summary_fading=5 * HOUR,
-        calibration_origins_apart=5 * HOUR,  # no divisor of a day, so every lead meets every time of day
     )
 )

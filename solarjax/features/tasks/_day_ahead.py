@@ -23,18 +23,11 @@ _RIVAL_MEAN_HOURS = 4  # on each side
 
 class DayAheadTask(Task):
     name = "day_ahead"
-    is_reversible = False  # its windows overlap many times already
+    spans_days = True
     common_recipe = "through_gaps"
     most_windows = 12_000  # neighbouring origins tell much the same
-    decodes_by_lead = True
     tuning_rate = 0.03
     learning_pace = 3  # it learns how the site's weather forecasts err, which outlasts a season
-    learns_further_quantiles = True
-    totals_days = True
-    calibrates_on_fitted_days = False  # it has few days to learn from, and does better on those than on any others
-    calibration_days = 75  # so that a forecast costs no more as the files grow
-    starts_from_now = True
-    relies_on_weather = True
     why_no_model_bin = (
         "A day-ahead model has no model.bin: it exports to TFLite Micro. To keep it current, use solarjax adapt."
     )
