@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from solarjax.host import cache_programs, share_cores
+from solarjax.host import cache_programs, collect_less_often, share_cores
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
 os.environ.pop("SOLARJAX_DATA", None)
@@ -16,12 +16,15 @@ os.environ["no_proxy"] = "127.0.0.1"
 # A cache of their own, and without a limit: under one, JAX reads through all entries whenever it adds another.
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parents[1] / ".xla_cache")
 os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = "-1"
+collect_less_often()
 cache_programs()
 share_cores()
 
+from solarjax.reporting import _canvas  # noqa: E402
 from tests.helpers import QUICK, cli, need, site, without  # noqa: E402
 
 SAVE_FIGURE = Figure.savefig
+FIX_LAYOUT = _canvas._fix_layout
 
 
 def save_blank(figure, *arguments, **options):
@@ -30,7 +33,9 @@ def save_blank(figure, *arguments, **options):
 
 def pytest_runtest_setup(item):
     """Rendering a run's figures takes longer than a test's training. They are still drawn, and a subprocess renders."""
-    Figure.savefig = SAVE_FIGURE if item.get_closest_marker("renders") else save_blank
+    renders = item.get_closest_marker("renders")
+    Figure.savefig = SAVE_FIGURE if renders else save_blank
+    _canvas._fix_layout = FIX_LAYOUT if renders else lambda figure: None
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from importlib import import_module
 
 from solarjax._errors import SolarjaxError
 from solarjax.cli._arguments import parse_arguments
-from solarjax.host import cache_programs, share_cores, share_memory
+from solarjax.host import cache_programs, collect_less_often, share_cores, share_memory
 
 _DATA_COMMANDS = ("inspect", "weather", "download")
 _SERVICE_COMMANDS = ("serve", "home-assistant")
@@ -55,6 +55,7 @@ def _run(arguments: Namespace) -> int:
         return getattr(import_module("solarjax.cli._service"), command.replace("-", "_"))(arguments)
     arguments.own_process = "jax" not in sys.modules
     if arguments.own_process:
+        collect_less_often()
         cache_programs()
         if command != "train":  # which first has to see its settings
             share_cores()

@@ -29,8 +29,11 @@ def skill_interval(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> l
 
 def welch(first: np.ndarray, second: np.ndarray) -> float:
     """Return the two-sided p for equal absolute error. It treats errors as independent, which they are not."""
-    from scipy import stats  # slow to import, and a forecast does without
+    from scipy.special import stdtr  # a forecast does without SciPy, and `scipy.stats` takes half a second to import
 
-    if min(len(first), len(second)) < 2 or np.ptp(np.abs(first)) == 0 or np.ptp(np.abs(second)) == 0:
+    sizes = (np.abs(first), np.abs(second))
+    if any(len(size) < 2 or np.ptp(size) == 0 for size in sizes):
         return np.nan
-    return float(stats.ttest_ind(np.abs(first), np.abs(second), equal_var=False).pvalue)
+    variances = np.array([size.var(ddof=1) / len(size) for size in sizes])  # of the two means
+    freedom = variances.sum() ** 2 / (variances**2 / [len(size) - 1 for size in sizes]).sum()
+    return float(2 * stdtr(freedom, -abs(sizes[0].mean() - sizes[1].mean()) / np.sqrt(variances.sum())))

@@ -14,6 +14,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.storage import cache_folder, write_file
 
 _SUFFIX = ".dll" if os.name == "nt" else ".so"
+_LIST_MACROS = ("-dM", "-E", "-xc", "-")
 
 
 class NoCompiler(SolarjaxError):
@@ -44,19 +45,27 @@ def _compile(*arguments: str) -> str:
     return done.stdout
 
 
+def _code_in(sources: Sequence[Path], flags: Sequence[str]) -> bytes:
+    """Return the sources, and the headers that lie beside them or under a folder that `-I` names."""
+    folders = {source.parent for source in sources} | {Path(flag[2:]) for flag in flags if flag.startswith("-I")}
+    headers = sorted(header for folder in folders for header in folder.rglob("*.h"))
+    return b"".join(file.read_bytes() for file in (*sources, *headers))
+
+
 def load_library(sources: Sequence[Path], flags: Sequence[str]) -> ctypes.CDLL:
     """Compile C sources, unless they are cached, and load the library.
 
-    The cache key is the preprocessed source and the processor's features, so machines can share a home.
+    The cache key is the code and the compiler's macros. Those name the processor's features, so machines can share a
+    home.
     """
     tuning = _words(os.environ.get("SOLARJAX_CFLAGS", "-march=native"))
     try:
-        features = _compile(*tuning, "-dM", "-E", "-xc", "-")
+        macros = _compile(*tuning, *_LIST_MACROS)
     except NoCompiler:  # not every compiler for Arm knows -march=native
         tuning = []
-        features = ""
+        macros = _compile(*_LIST_MACROS)
     arguments = ["-O2", *tuning, *flags, *map(str, sources)]
-    key = hashlib.sha256((features + str(flags) + _compile("-E", "-P", *arguments)).encode()).hexdigest()[:24]
+    key = hashlib.sha256(f"{macros}{tuning}{flags}".encode() + _code_in(sources, flags)).hexdigest()[:24]
     cached = cache_folder() / f"{sources[0].stem}-{key}{_SUFFIX}"
     if cached.exists():
         return ctypes.CDLL(str(cached))

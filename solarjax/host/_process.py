@@ -3,6 +3,7 @@
 Whatever the user has set in the environment stands.
 """
 
+import atexit
 import ctypes
 import gc
 import os
@@ -14,6 +15,7 @@ from solarjax.host._cores import core_count
 from solarjax.storage import cache_folder
 
 _CACHE_BYTES = 500 << 20
+_OBJECTS_A_COLLECTION = 20_000
 _M_ARENA_MAX = -8  # of glibc's malloc.h
 
 
@@ -39,6 +41,15 @@ def return_memory() -> None:
     gc.collect()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def collect_less_often() -> None:
+    """Make Python look for reference cycles less often, and not at exit.
+
+    JAX, pandas and Matplotlib make half a million objects that never die, and each full collection visits them all.
+    """
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
 
 
 def cache_programs() -> None:

@@ -15,6 +15,7 @@ _STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1.0,  # or else every drawing measures the axes, to place the title
     "axes.prop_cycle": f"cycler(color={[*PALETTE]})",
     "legend.frameon": False,
     "legend.fontsize": 8,
@@ -38,9 +39,17 @@ def drawn(draw: Callable[..., None], *arguments: Any) -> Figure:
     return figure
 
 
+def _fix_layout(figure: Figure) -> None:
+    """Lay a figure out for good. `savefig` would do so for each file, and draw the figure twice for that."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def rendered(figure: Figure, kind: str) -> bytes:
     """Render a figure as `svg` or `png`."""
     output = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # the browser has the missing glyphs
+        _fix_layout(figure)
         figure.savefig(output, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
     return output.getvalue()

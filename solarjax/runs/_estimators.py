@@ -53,6 +53,11 @@ class Networks:
         """Return the architecture for JAX to compile. Stop if a cell or a layer has changed since training."""
         return models.ready_to_run(self.architecture)
 
+    def as_checked(self) -> "Networks":
+        """Note that the architecture was probed for the training that has just ended, and return these networks."""
+        vars(self)["checked_architecture"] = self.architecture
+        return self
+
     def predict(self, windows: Windows) -> Float[np.ndarray, "n horizons heads"]:
         """Return the network's outputs, compiled by JAX."""
         architecture = self.checked_architecture

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.evaluation import Validation, ValidationScores, validation_scores
+from solarjax.evaluation import Scored, Validation, ValidationScores, score, validation_scores
 from solarjax.features import Windows
 from solarjax.reader import Table
 from solarjax.runs import TrainedModel
@@ -26,6 +26,11 @@ class Fitted:
     def validation(self) -> Validation:
         """Return the mean over the folds, if there are any."""
         return Validation.mean_of(self.folds or [validation_scores(self.trained, self.windows)])
+
+    @cached_property
+    def scored(self) -> Scored:
+        """Return the forecasts and the scores on the held-out span, without a rival."""
+        return score(self.trained, *self.windows.held_out())
 
 
 def _fitted(problems: list[Problem], outcomes: list[TrainedModel | SolarjaxError]) -> Fitted | SolarjaxError:

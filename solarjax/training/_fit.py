@@ -108,7 +108,7 @@ def _from_outcomes(
         per_horizon=config.model.per_horizon,
         kernels=config.train.kernels,
     )
-    trained = _trained(problem, networks, _history(outcomes), start, members[0].settings.learning_rate)
+    trained = _trained(problem, networks.as_checked(), _history(outcomes), start, members[0].settings.learning_rate)
     record = replace(trained.record, distilled=has_twins)
     return replace(trained, record=record, signatures=training_signatures(objective, config))
 

@@ -38,15 +38,18 @@ def register_schedule(name: str, factory: Callable[..., optax.Schedule]) -> None
     _SCHEDULES.add(name, factory)
 
 
-def by_epoch(settings: TrainConfig) -> optax.Schedule:
-    """Return a built-in schedule as a function of the epochs done, which may be a fraction."""
-    rate = settings.learning_rate
-    epochs: Any = settings.epochs
+def _built_in(settings: TrainConfig, epochs: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    """Return a built-in schedule's share of the peak rate after so many epochs, which may be fractions.
+
+    These are in NumPy, since optax's would compile a program for each operation.
+    """
     if settings.schedule == "one_cycle":
-        return optax.warmup_cosine_decay_schedule(0, rate, _WARM_UP * epochs, epochs, _LAST_RATE * rate)
-    if settings.schedule == "step":
-        return optax.exponential_decay(rate, settings.drop_period, settings.drop_factor, staircase=True)
-    return optax.constant_schedule(rate)
+        done = epochs / settings.epochs
+        cosine = 0.5 + 0.5 * np.cos(np.pi * (done - _WARM_UP) / (1 - _WARM_UP))
+        return np.where(done < _WARM_UP, done / _WARM_UP, (1 - _LAST_RATE) * cosine + _LAST_RATE)
+    if settings.schedule == "step" and settings.drop_factor:
+        return settings.drop_factor ** np.floor(epochs / settings.drop_period)
+    return np.ones(len(epochs))
 
 
 def _over_the_training(build: Callable, rate: float, steps: int, **given: Any) -> optax.Schedule:
@@ -99,8 +102,7 @@ def learning_rates(settings: TrainConfig, epoch: int, steps: int) -> Float[np.nd
     """Return the learning rate of each of an epoch's `steps`. A built-in schedule is read at the middle of each."""
     if choice := schedule_choice(settings):
         return _rates_at(choice, settings.learning_rate, settings.epochs * steps, epoch * steps + np.arange(steps))
-    with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]):
-        return np.broadcast_to(by_epoch(settings)(epoch + (np.arange(steps) + 0.5) / steps), steps)
+    return settings.learning_rate * _built_in(settings, epoch + (np.arange(steps) + 0.5) / steps)
 
 
 def schedule_signature(settings: TrainConfig) -> Signature | None:

@@ -85,7 +85,7 @@ def _first_results(fitted: Fitted, identity: str, adaptation: Adaptation | None)
         comparable=_comparable(fitted.trained, fitted.windows.tables),
         adaptation=adaptation,
     )
-    scored = score(fitted.trained, *fitted.windows.held_out()).as_run(run)
+    scored = fitted.scored.as_run(run)
     cost = _size_of(fitted.trained) | {"unfinished": True}
     return scored.files() | {"report.html": run_page(scored, {}), "cost.json": to_json(cost)}
 
@@ -122,7 +122,8 @@ def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> Scores:
     if trained.config.rival:
         with _optional("the gradient boosting rival"):
             rival = rival_for(trained.config, trained.pipeline, windows.tables)(windows)
-    scored = score(trained, windows, span, rival).as_run(read_scores(folder).of_run)
+    scored = fitted.scored if rival is None else score(trained, windows, span, rival)
+    scored = scored.as_run(read_scores(folder).of_run)
     with _optional("timings"):
         cost |= speed_of(trained, windows)
     files = {} if rival is None else scored.files()

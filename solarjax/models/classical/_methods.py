@@ -15,7 +15,6 @@ import numpy as np
 from solarjax._errors import SolarjaxError
 from solarjax.config import ModelConfig
 from solarjax.host import side_by_side
-from solarjax.models.classical import _anfis
 from solarjax.models.classical._kernel_machines import fit_gpr, fit_svr, predict_gpr, predict_svr
 from solarjax.models.classical._levenberg_marquardt import fit_lm, predict_lm
 from solarjax.models.classical._rows import Arrays, Rows, Sample
@@ -28,10 +27,14 @@ class _Method(NamedTuple):
 
 
 def _fit_anfis(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
+    from solarjax.models.classical import _anfis  # which imports SciPy
+
     return _anfis.fit(train.x, train.y, validation.x, validation.y, seed=seed, **model.params)
 
 
 def _predict_anfis(model: ModelConfig, arrays: Arrays, x: np.ndarray) -> np.ndarray:
+    from solarjax.models.classical import _anfis
+
     return _anfis.predict(x, **arrays)
 
 
