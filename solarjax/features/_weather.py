@@ -52,8 +52,16 @@ class Forecasts:
 def forecasts_of(
     table: Table, names: list[str], step: int
 ) -> Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]:
-    """Return a function from steps' starts, and the times by which forecasts are known, to each column's values."""
+    """Return a function from steps' starts, and the times by which forecasts are known, to each column's values.
+
+    A value is the mean of the weather models that have one.
+    """
     if table.weather is None or not names:
         return lambda starts, known_by: {name: np.full(starts.shape, np.nan) for name in names}
-    forecasts = Forecasts(table.weather, names)
-    return lambda starts, known_by: dict(zip(names, np.moveaxis(forecasts.means(starts, step, known_by), -1, 0)))
+    sources = [Forecasts(rows, names) for _, rows in table.weather.groupby("source")]
+
+    def means(starts: np.ndarray, known_by: np.ndarray) -> dict[str, np.ndarray]:
+        values = mean_of(np.stack([source.means(starts, step, known_by) for source in sources], axis=-1))
+        return dict(zip(names, np.moveaxis(values, -1, 0)))
+
+    return means

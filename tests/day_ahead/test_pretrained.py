@@ -295,3 +295,11 @@ def test_a_longitude_is_held_against_the_zone(zone, warns, caplog):
 def test_a_capacity_in_another_unit_is_said(caplog):
     predict((days_before(20) / 1000).rename("PV power (kW)"), *PLACE, PLANES, "site.capacity=4000")
     assert "site.capacity is 4000 kW" in caplog.text
+
+
+def test_two_weather_models_count_alike_in_any_order():
+    sources = [FORECAST.assign(source="a"), weather_of(0.4).assign(source="b")]
+    one, other = (predict(None, *PLACE, PLANES, weather=pd.concat(order)) for order in (sources, sources[::-1]))
+    halfway = predict(None, *PLACE, PLANES, weather=(FORECAST + weather_of(0.4)) / 2)
+    pd.testing.assert_frame_equal(one, other)
+    np.testing.assert_allclose(one["forecast"], halfway["forecast"], atol=1)
