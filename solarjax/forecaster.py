@@ -12,7 +12,8 @@ from solarjax import workflows
 from solarjax._errors import SolarjaxError
 from solarjax.edge import write_export
 from solarjax.evaluation import score
-from solarjax.reader import Source, warn_of
+from solarjax.notices import log_notices
+from solarjax.reader import Source
 from solarjax.runs import Networks, TrainedModel, is_pretrained, open_model
 
 if TYPE_CHECKING:
@@ -132,7 +133,7 @@ class Forecaster:
             raise SolarjaxError("Settings and weather are for other data, so give the data as well.")
         else:
             scored = score(self._ready(), *self._own_data().windows.held_out())
-            warn_of(scored.scores.cautions)
+            log_notices(scored.scores.cautions)
         return scored.summary()
 
     def adapt(self, data: Source, *overrides: str, weather: Source | None = None) -> Forecaster:

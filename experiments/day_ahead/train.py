@@ -15,7 +15,7 @@ from solarjax.durations import DAY
 from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline, join
 from solarjax.host import share_cores, thread_count
 from solarjax.reader import Table
-from solarjax.runs import PRETRAINED, TrainedModel, bare_record, save_model, save_pretraining_data
+from solarjax.runs import PRETRAINED, Record, TrainedModel, inputs_of, save_model, save_pretraining_data
 from solarjax.storage import replacing_folder
 from solarjax.training import Problem, fit_one
 
@@ -67,7 +67,7 @@ def for_any_site(trained: TrainedModel, overrides: Sequence[str] = ()) -> Traine
         seen_until=0,
         climate={"any site": np.median(list(trained.climate.values()), axis=0).tolist()},
         history={},
-        record=replace(bare_record(trained.pipeline, {}), knows_pretraining=True),
+        record=Record(data=None, weather=None, inputs=inputs_of(trained.pipeline), knows_pretraining=True),
         sample_sequences=trained.sample_sequences[:: len(trained.sample_context) // _SAMPLE_WINDOWS],
         sample_context=trained.sample_context[:: len(trained.sample_context) // _SAMPLE_WINDOWS],
     )

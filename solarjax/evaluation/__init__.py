@@ -1,39 +1,27 @@
-"""Metrics, reference forecasts, significance and ranking."""
+"""Scores forecasts against references, tests leads for significance, and ranks runs."""
 
 from solarjax.evaluation._cautions import cautions_about
-from solarjax.evaluation._configurations import Entry
-from solarjax.evaluation._forecast_files import ForecastFile, quantile_columns, read_forecast_file
+from solarjax.evaluation._entries import read_entry
 from solarjax.evaluation._metrics import point_scores
 from solarjax.evaluation._promotion import (
     count_days,
     day_numbers,
     is_clearly_better,
-    p_value,
     rmse_ratio,
     significance_level,
     trial,
 )
-from solarjax.evaluation._ranking import SIGNIFICANT, Ranking, rank
+from solarjax.evaluation._ranking import RUN_CAUTION, SIGNIFICANT, TRIAL_FAILED, Ranking, rank
 from solarjax.evaluation._references import SIMPLE, TITLES, climate_of, references
-from solarjax.evaluation._scores import (
-    Adaptation,
-    CurveScores,
-    HorizonScores,
-    Reliability,
-    RunScores,
-    Scores,
-    read_scores,
-)
+from solarjax.evaluation._scores import Cost, HorizonScores, Reliability, RunScores, Scores, read_cost, read_scores
 from solarjax.evaluation._scoring import Scored, capacity_of, predictions_of, score, scores_by_horizon
 from solarjax.evaluation._significance import diebold_mariano, welch
-from solarjax.evaluation._validation import Validation, ValidationScores, validation_scores
+from solarjax.evaluation._validation import ValidationScores, validation_scores
 
 __all__ = [
-    "Adaptation",
-    "CurveScores",
-    "Entry",
-    "ForecastFile",
+    "Cost",
     "HorizonScores",
+    "RUN_CAUTION",
     "Ranking",
     "Reliability",
     "RunScores",
@@ -42,7 +30,7 @@ __all__ = [
     "Scored",
     "Scores",
     "TITLES",
-    "Validation",
+    "TRIAL_FAILED",
     "ValidationScores",
     "capacity_of",
     "cautions_about",
@@ -51,12 +39,11 @@ __all__ = [
     "day_numbers",
     "diebold_mariano",
     "is_clearly_better",
-    "p_value",
     "point_scores",
     "predictions_of",
-    "quantile_columns",
     "rank",
-    "read_forecast_file",
+    "read_cost",
+    "read_entry",
     "read_scores",
     "references",
     "rmse_ratio",

@@ -1,55 +1,74 @@
-"""Reasons not to take a run's scores at face value."""
+"""Finds the reasons not to take a run's scores at face value."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from solarjax.durations import DAY, HOUR
 from solarjax.features import TEST, TRAIN, VALIDATION, Windows, assign_roles
+from solarjax.notices import Notice, NoticeKind, distinct
 from solarjax.reader import Table, copied_days
 from solarjax.runs import PRETRAINED_START, TrainedModel, days_in_pretraining, have_the_same_sky
 
 _MOST_OUTPUT = 0.75  # which hours that are meant to be the day's hold
+_START_KEPT = NoticeKind(
+    "start_kept",
+    "No epoch was clearly better than the pretrained weights, so they were kept. The seed makes no difference{idle}. "
+    "To train on this data alone, set train.from_pretrained=false.",
+)
+_SEEN_BY_SHIPPED = NoticeKind(
+    "seen_in_pretraining",
+    "The pretrained weights{perhaps} have seen {seen:,} of the {days:,} days on which {site} is scored, as {known_as} "
+    "or under the same clouds. So the scores may be too good.",
+)
+_SEEN_BY_START = replace(_SEEN_BY_SHIPPED, command="For a fair test, train with train.from_pretrained=false.")
+_FITTED_DAYS = NoticeKind(
+    "fitted_days_scored", "If this is the model's own site, the scores include days that it was fitted on."
+)
+_PARENTS_DAYS = NoticeKind(
+    "parents_days_scored",
+    "If this is the site of the run it started from, the scores include days which that run was fitted on.",
+)
+_MIXED_UNITS = NoticeKind(
+    "units_mixed", "The sites are in different units ({units:list}), which the pooled scores mix. Read those by site."
+)
+_SHARED_SKY = NoticeKind(
+    "test_days_shared",
+    "Test days of {site} are training days of {other}, which has the same clouds. Each site is split alone; "
+    "task.test_start gives all one date.",
+)
+_COPIES = NoticeKind(
+    "test_days_copied",
+    "{copied:,} of the {days:,} test days of {site} are copies of days that the model was fitted on, so the scores may "
+    "be too good. Leave them out, as with task.years or task.test_start.",
+)
+_HOURS_MISS = NoticeKind(
+    "hours_miss_output",
+    "task.hours holds only {share:.0%} of the output of {site}. They are hours of the log's own clock, which may be "
+    "UTC.",
+)
 
 
-def _of_the_start(trained: TrainedModel) -> Iterator[str]:
+def _of_the_weights(trained: TrainedModel, windows: Windows, span: str) -> Iterator[Notice]:
     record = trained.record
-    if record.start == PRETRAINED_START and record.best_epochs and record.kept_its_start:
-        unused = f", and {', '.join(record.idle_inputs)} have no say" if record.idle_inputs else ""
-        yield (
-            f"No epoch was clearly better than the pretrained weights, so they were kept. "
-            f"The seed makes no difference{unused}. To train on this data alone, set train.from_pretrained=false."
-        )
-
-
-def _of_the_pretraining(trained: TrainedModel, table: Table, days: np.ndarray) -> Iterator[str]:
-    is_shipped = trained.description is None
-    if not trained.may_know_pretraining:
-        return
-    if (found := days_in_pretraining(table, trained.pipeline)) and (count := np.isin(days, found[1]).sum()) > 1:
-        perhaps = "" if is_shipped or trained.record.knows_pretraining else ", if it started from them,"
-        cure = "" if is_shipped else " For a fair test, train with train.from_pretrained=false."
-        yield (
-            f"The pretrained weights{perhaps} have seen {count:,} of the {len(days):,} days on which {table.name} is "
-            f"scored, as {found[0]} or under the same clouds. So the scores may be too good.{cure}"
-        )
-
-
-def _of_its_own_past(trained: TrainedModel, windows: Windows, span: str) -> Iterator[str]:
     if span == "whole":
         if trained.may_know(windows.tables[0]) and windows.origin.min() < trained.seen_until:
-            yield "If this is the model's own site, the scores include days that it was fitted on."
-    elif windows.origin.min() < (trained.record.start_seen_until or 0):
-        yield "If this is the site of the run it started from, the scores include days which that run was fitted on."
+            yield _FITTED_DAYS()
+        return
+    if record.start == PRETRAINED_START and record.best_epochs and record.kept_its_start:
+        yield _START_KEPT(idle=f", and {', '.join(record.idle_inputs)} have no say" if record.idle_inputs else "")
+    if windows.origin.min() < (record.start_seen_until or 0):
+        yield _PARENTS_DAYS()
 
 
 def _days_in(table: Table, trained: TrainedModel, *roles: int) -> np.ndarray:
     return np.unique(table.starts[np.isin(assign_roles(table.starts, trained.config.task), roles)] // DAY)
 
 
-def _of_the_pool(trained: TrainedModel, tables: Sequence[Table], span: str) -> Iterator[str]:
+def _of_the_pool(trained: TrainedModel, tables: Sequence[Table], span: str) -> Iterator[Notice]:
     if len(units := dict.fromkeys(table.description.unit for table in tables)) > 1:
-        yield f"The sites are in different units ({', '.join(units)}), which the pooled scores mix. Read those by site."
+        yield _MIXED_UNITS(units=list(units))
     if span != "test" or len(tables) == 1:
         return
     fitted = [_days_in(table, trained, TRAIN, VALIDATION) for table in tables]
@@ -57,46 +76,35 @@ def _of_the_pool(trained: TrainedModel, tables: Sequence[Table], span: str) -> I
         tested = _days_in(table, trained, TEST)
         overlapping = (other for other, days in zip(tables, fitted) if np.isin(tested, days).sum() > 1)
         if other := next((other for other in overlapping if have_the_same_sky(table, other)), None):
-            yield (
-                f"Test days of {table.name} are training days of {other.name}, which has the same clouds. "
-                "Each site is split alone; task.test_start gives all one date."
-            )
+            yield _SHARED_SKY(site=table.name, other=other.name)
 
 
-def _of_copies(trained: TrainedModel, table: Table, days: np.ndarray) -> Iterator[str]:
-    fitted = _days_in(table, trained, TRAIN, VALIDATION)
-    pairs = copied_days(table).to_numpy()
-    pairs = np.vstack([pairs, pairs[:, ::-1]])
-    leaked = np.unique(pairs[np.isin(pairs[:, 0], days) & np.isin(pairs[:, 1], fitted), 0])
-    if len(leaked):
-        yield (
-            f"{len(leaked):,} of the {len(days):,} test days of {table.name} are copies of days that the model was "
-            "fitted on, so the scores may be too good. Leave them out, as with task.years or task.test_start."
-        )
+def _of_a_site(trained: TrainedModel, table: Table, days: np.ndarray, span: str) -> Iterator[Notice]:
+    """Yield the cautions about one site, which is scored on `days`."""
+    yield from (notice for notice in table.findings.notices if notice.kind.doubts_scores)
+    found = days_in_pretraining(table, trained.pipeline) if trained.may_know_pretraining else None
+    if found and (seen := int(np.isin(days, found[1]).sum())) > 1:
+        is_shipped = trained.description is None
+        perhaps = "" if is_shipped or trained.record.knows_pretraining else ", if it started from them,"
+        kind = _SEEN_BY_SHIPPED if is_shipped else _SEEN_BY_START
+        yield kind(perhaps=perhaps, seen=seen, days=len(days), site=table.name, known_as=found[0])
+    if hours := trained.config.task.hours:
+        output = table.frame["target"]
+        hour = table.starts % DAY // HOUR
+        if (within := output[(hour >= hours[0]) & (hour < hours[1])].sum()) < _MOST_OUTPUT * output.sum():
+            yield _HOURS_MISS(share=within / output.sum(), site=table.name)
+    if span == "test":
+        pairs = copied_days(table).to_numpy()
+        day, twin = np.vstack([pairs, pairs[:, ::-1]]).T
+        if leaked := set(day[np.isin(day, days) & np.isin(twin, _days_in(table, trained, TRAIN, VALIDATION))]):
+            yield _COPIES(copied=len(leaked), days=len(days), site=table.name)
 
 
-def _of_the_hours(trained: TrainedModel, table: Table) -> Iterator[str]:
-    if not (hours := trained.config.task.hours):
-        return
-    output = table.frame["target"]
-    hour = table.starts % DAY // HOUR
-    if (within := output[(hour >= hours[0]) & (hour < hours[1])].sum()) < _MOST_OUTPUT * output.sum():
-        yield (
-            f"task.hours holds only {within / output.sum():.0%} of the output of {table.name}. "
-            "They are hours of the log's own clock, which may be UTC."
-        )
-
-
-def cautions_about(trained: TrainedModel, windows: Windows, span: str) -> list[str]:
+def cautions_about(trained: TrainedModel, windows: Windows, span: str) -> list[Notice]:
     """Return the reasons to doubt the scores of a model on `windows`."""
     if not len(windows):
         return []
-    cautions = list(_of_the_start(trained)) if span != "whole" else []
-    cautions += [*_of_its_own_past(trained, windows, span), *_of_the_pool(trained, windows.tables, span)]
+    cautions = [*_of_the_weights(trained, windows, span), *_of_the_pool(trained, windows.tables, span)]
     for site, table in enumerate(windows.tables):
-        days = np.unique(windows.origin[windows.site == site] // DAY)
-        cautions += [*table.findings.cautions, *_of_the_pretraining(trained, table, days)]
-        cautions += _of_the_hours(trained, table)
-        if span == "test":
-            cautions += _of_copies(trained, table, days)
-    return list(dict.fromkeys(cautions))
+        cautions += _of_a_site(trained, table, np.unique(windows.origin[windows.site == site] // DAY), span)
+    return distinct(cautions)

@@ -1,41 +1,20 @@
-"""Which runs are repeats of one configuration, and a name for each configuration."""
+"""Tells which runs are repeats of one configuration, and names each configuration."""
 
 import json
 import re
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from solarjax.evaluation._scores import Scores
+from solarjax.evaluation._entries import Entry
 from solarjax.plugins import Signature
-from solarjax.runs import DataRecord
 
 _REPEATS = ("seed", "task.fold")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Entry:
-    """Holds a finished run."""
-
-    name: str
-    settings: dict[str, Any]
-    scores: Scores
-    cost: dict[str, Any]
-    predictions: pd.DataFrame
-    signatures: dict[str, Signature]  # by part: its cell, and whatever else is the user's own
-    fingerprint: str  # of its model
-
-
-def in_order(entries: Sequence[Entry]) -> list[Entry]:
-    """Sort runs by what they hold, so that no result depends on the order in which they were given."""
-    return sorted(entries, key=lambda e: (json.dumps(e.settings, sort_keys=True), e.fingerprint, e.name))
-
-
 def _settings(entry: Entry) -> dict[str, str]:
-    is_model = (key for key in entry.settings if key not in _REPEATS and not key.startswith("logger."))
-    return {key: json.dumps(entry.settings[key], sort_keys=True) for key in is_model}
+    return {key: json.dumps(value, sort_keys=True) for key, value in entry.settings.items() if key not in _REPEATS}
 
 
 def swept_settings(entries: Sequence[Entry]) -> list[str]:
@@ -49,17 +28,17 @@ def shown_setting(value: Any) -> str:
     return value if isinstance(value, str) else str(value).replace(" ", "")
 
 
-def _hashes(sources: list[DataRecord] | None, entry: Entry) -> str:
-    """Return short hashes of the sources. A run that has lost its data is like no other."""
-    if sources is None:
-        return f"unknown:{entry.fingerprint[:6]}"
-    return "+".join(source.hash[:6] for source in sources) or "none"
+def _hashes(entry: Entry, what: str) -> str:
+    """Return short hashes of a run's `data` or `weather`. A run that has lost its data is like no other."""
+    if (hashes := entry.scores.record.hashes(what)) is None:
+        return f"unknown:{entry.header.sha256[:6]}"
+    return "+".join(whole[:6] for whole in hashes) or "none"
 
 
 def _start(entry: Entry) -> str:
     record = entry.scores.record
     if record.start is None:
-        return f"unknown:{entry.fingerprint[:6]}" if entry.scores.of_run.adaptation else "unknown"
+        return f"unknown:{entry.header.sha256[:6]}" if entry.scores.adapted is not None else "unknown"
     start = f"{record.start}:{record.start_model[:6]}" if record.start_model else record.start
     return f"{start}, distilled" if record.distilled else start
 
@@ -76,10 +55,10 @@ def _versions(entry: Entry, entries: Sequence[Entry]) -> str:
 def _code_version(part: str, entry: Entry, entries: Sequence[Entry]) -> int:
     """Number the state of a part's code from 1, among runs from before and after an edit to it."""
     distinct: list[Signature] = []
-    for signature in (other.signatures[part] for other in entries if part in other.signatures):
+    for signature in filter(None, (other.header.code_signatures.get(part) for other in entries)):
         if not any(map(signature.trains_like, distinct)):
             distinct.append(signature)
-    return next(i for i, signature in enumerate(distinct, 1) if entry.signatures[part].trains_like(signature))
+    return list(map(entry.header.code_signatures[part].trains_like, distinct)).index(True) + 1
 
 
 def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
@@ -87,15 +66,15 @@ def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
     all_settings = list(dict.fromkeys(json.dumps(_settings(entry)) for entry in entries))
     facts: dict[str, Callable[[Entry], Hashable]] = {
         "settings": lambda entry: all_settings.index(json.dumps(_settings(entry))) + 1,
-        "weather": lambda entry: _hashes(entry.scores.record.weather, entry),
-        "data": lambda entry: _hashes(entry.scores.record.data, entry),
+        "weather": lambda entry: _hashes(entry, "weather"),
+        "data": lambda entry: _hashes(entry, "data"),
         "start": _start,
         "versions": lambda entry: _versions(entry, entries),
     }
     differing = {key: fact for key, fact in facts.items() if len(set(map(fact, entries))) > 1}
     names = []
     for entry in entries:
-        edits = {part: _code_version(part, entry, entries) for part in entry.signatures}
+        edits = {part: _code_version(part, entry, entries) for part in entry.header.code_signatures}
         words = [name, *(f"{key}={fact(entry)}" for key, fact in differing.items())]
         names.append(" ".join([*words, *(f"({part} version {n})" for part, n in edits.items() if n > 1)]))
     return names

@@ -1,4 +1,6 @@
-"""What only a day-ahead forecast can be scored on: each day's energy, and whether its quantiles are what they claim."""
+"""Scores what only a day-ahead forecast has: each day's energy, and the reliability of its quantiles."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ import pandas as pd
 from solarjax.bands import FURTHER_LEVELS, QUANTILES, first_whole_day, observed_total, quantiles_at, total_of
 from solarjax.durations import DAY, HOUR
 from solarjax.evaluation._metrics import rmse
-from solarjax.evaluation._scores import CurveScores, DailyEnergy, Reliability
+from solarjax.evaluation._scores import DailyEnergy, Reliability
 from solarjax.features import Windows
 from solarjax.runs import TrainedModel
 
@@ -46,13 +48,10 @@ def _reliability(outputs: np.ndarray, windows: Windows, heads: np.ndarray) -> Re
     return Reliability(levels=levels, below=((above.sum(axis=0) / max(len(above), 1) + 1) / 2).tolist())
 
 
-def curve_scores(trained: TrainedModel, windows: Windows, outputs: np.ndarray) -> tuple[CurveScores, pd.DataFrame]:
-    """Return the scores of a whole curve, and each day's energy."""
+def curve_scores(trained: TrainedModel, windows: Windows, outputs: np.ndarray) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Return the fields of `Scores` that only a whole curve has, and each day's energy."""
     heads = trained.from_outputs(outputs, windows)
     days = _daily_energy(trained, windows, heads)
-    scores = CurveScores(
-        daily_energy=_daily_scores(days),
-        reliability=_reliability(outputs, windows, heads),
-        share_without_weather=windows.weather_missing[windows.daylight].mean() if trained.pipeline.weather else 1.0,
-    )
-    return scores, days
+    unaided = windows.weather_missing[windows.daylight].mean() if trained.pipeline.weather else 1.0
+    reliability = _reliability(outputs, windows, heads)
+    return {"daily_energy": _daily_scores(days), "reliability": reliability, "share_without_weather": unaided}, days

@@ -1,4 +1,4 @@
-"""Another tool's forecasts, from a CSV file, on the rows of solarjax's runs."""
+"""Reads another tool's forecasts from a CSV file, and puts them on the rows of solarjax's runs."""
 
 import re
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY, HOUR, spell
 from solarjax.evaluation._metrics import rmse
 from solarjax.evaluation._references import SIMPLE
+from solarjax.notices import Notice, NoticeKind
 from solarjax.storage import decoded
 
 _TIMES = ["origin", "target_time"]
@@ -23,6 +24,26 @@ _STAND_IN = "clear_sky_persistence"
 _OTHER_SIZE = 1.5  # times the readings' mean, or that many times less
 _TOO_GOOD = 0.4  # of the best simple reference's RMSE
 _SHIFT_NOTICED = 20 * 60  # s
+_BY_WALL_CLOCK = NoticeKind("file_by_wall_clock", "{file}: {why}, so times are matched as the clock shows them.")
+_WRONG_SIZE = NoticeKind(
+    "file_other_size",
+    "{file}: its forecasts average {size:.3g} times the readings. Are they mean power, in the log's unit?",
+)
+_SHIFTED = NoticeKind(
+    "file_shifted",
+    "{file}: its days run {hours:.1f} hours {way}. Has it the zone of the log, and does it stamp the same end of a "
+    "step?",
+)
+_LEAKED = NoticeKind(
+    "file_too_good",
+    "{file}: its RMSE at {horizon:duration} is only {share:.0%} of the best simple reference's. Has it seen readings "
+    "from after the origin, or been trained on these days?",
+)
+_NOT_PERCENT = NoticeKind(
+    "quantiles_not_percent", "{file}: quantiles are named in percent, as in q10, and it has only {columns:list}."
+)
+_CROSSED = NoticeKind("quantiles_crossed", "{file}: in {rows:,} rows a quantile is below that of a lower level.")
+_LACKING = NoticeKind("quantiles_lacking", "{file}: {rows:,} rows lack a quantile, and the forecast stands in for it.")
 
 
 def quantile_columns(names: pd.Index) -> dict[str, float]:
@@ -115,24 +136,23 @@ class Outsider:
     """Holds a file's forecasts on the rows that are scored."""
 
     name: str
-    path: Path
     forecasts: pd.DataFrame  # `forecast` and any quantiles; a reference stands in where it has none
     given: pd.Series  # true where it has one
-    cautions: list[str]
+    notices: list[Notice]
 
 
-def _keys(file: ForecastFile, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Return the keys of the file's rows and of the runs', on one clock; and what to say of that."""
+def _keys(file: ForecastFile, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Notice]]:
+    """Return the keys of the file's rows and of the runs', on one clock; and any notice of that."""
     theirs = [_stamps(file.rows[name], file.path) for name in _TIMES]
     ours = [_stamps(rows[name], "predictions.csv") for name in _TIMES]
     with_offset = pd.concat(theirs)["utc"].notna()
     if with_offset.any() != with_offset.all():
         raise SolarjaxError(f"{file.path} has times with an offset from UTC and times without. Give all or none one.")
     runs_have_offsets = ours[0]["utc"].notna().all()
-    cautions = []
+    notices = []
     if with_offset.all() != runs_have_offsets:
         which = "it has no offsets from UTC" if runs_have_offsets else "the runs' log has no zone"
-        cautions.append(f"{file.name}: {which}, so times are matched as the clock shows them.")
+        notices.append(_BY_WALL_CLOCK(file=file.name, why=which))
     clock = "utc" if with_offset.all() and runs_have_offsets else "wall"
     backwards = theirs[1][clock] < theirs[0][clock]
     if backwards.mean() > (0 if clock == "utc" else 0.01):  # a wall clock goes back once a year
@@ -141,7 +161,7 @@ def _keys(file: ForecastFile, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Data
         pd.DataFrame({"site": sites, "origin": stamps[0][clock], "target_time": stamps[1][clock]})
         for sites, stamps in ((_sites(file, rows), theirs), (rows["site"], ours))
     ]
-    return keys[0], keys[1], cautions
+    return keys[0], keys[1], notices
 
 
 def _lateness(rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> pd.Series:
@@ -153,27 +173,23 @@ def _lateness(rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> pd
     return pd.Series(np.angle(middles[0] * np.conj(middles[1])) / (2 * np.pi) * DAY, middles[0].index)
 
 
-def _doubts(name: str, rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> Iterator[str]:
+def _of_the_forecasts(name: str, rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> Iterator[Notice]:
     """Yield the reasons to doubt a file, on the `rows` that it has."""
     lit = rows["daylight"]
     if not rows["observed"][lit].sum() > 0:
         return
     if not 1 / _OTHER_SIZE < (size := forecast[lit].sum() / rows["observed"][lit].sum()) < _OTHER_SIZE:
-        yield f"{name}: its forecasts average {size:.3g} times the readings. Are they mean power, in the log's unit?"
+        yield _WRONG_SIZE(file=name, size=size)
         return
     lateness = _lateness(rows, forecast, seconds)
     late = lateness.iloc[0]
     persists = len(lateness) == 1 or lateness.iloc[-1] - late > _SHIFT_NOTICED  # and so is late by its horizon
     if late < -_SHIFT_NOTICED or late > _SHIFT_NOTICED + 60 * lateness.index[0] * persists:
-        hours = f"{abs(late) / HOUR:.1f} hours {'late' if late > 0 else 'early'}"
-        yield f"{name}: its days run {hours}. Has it the zone of the log, and does it stamp the same end of a step?"
+        yield _SHIFTED(file=name, hours=abs(late) / HOUR, way="late" if late > 0 else "early")
     for minutes, part in rows[rows["horizon_min"] > 0].groupby("horizon_min"):
         best = min(rmse(part["observed"], part[reference]) for reference in SIMPLE)
         if (error := rmse(part["observed"], forecast[part.index])) < _TOO_GOOD * best:
-            yield (
-                f"{name}: its RMSE at {spell(60 * minutes)} is only {error / best:.0%} of the best simple reference's. "
-                "Has it seen readings from after the origin, or been trained on these days?"
-            )
+            yield _LEAKED(file=name, horizon=60 * minutes, share=error / best)
             return
 
 
@@ -193,16 +209,16 @@ def _check_origins(file: ForecastFile, theirs: pd.DataFrame, rows: pd.DataFrame)
         )
 
 
-def _of_the_quantiles(file: ForecastFile, matched: pd.DataFrame) -> Iterator[str]:
-    """Yield the doubts about a file's quantiles, on the `matched` rows that it has."""
+def _of_the_quantiles(file: ForecastFile, matched: pd.DataFrame) -> Iterator[Notice]:
+    """Yield the reasons to doubt a file's quantiles, on the `matched` rows that it has."""
     levels = quantile_columns(matched.columns)
     quantiles = matched[sorted(levels, key=levels.__getitem__)]
     if levels and max(levels.values()) < 0.01:
-        yield f"{file.name}: quantiles are named in percent, as in q10, and it has only {', '.join(levels)}."
+        yield _NOT_PERCENT(file=file.name, columns=list(levels))
     if crossed := (quantiles.diff(axis=1) < 0).any(axis=1).sum():
-        yield f"{file.name}: in {crossed:,} rows a quantile is below that of a lower level."
+        yield _CROSSED(file=file.name, rows=crossed)
     if empty := quantiles.isna().any(axis=1).sum():
-        yield f"{file.name}: {empty:,} rows lack a quantile, and the forecast stands in for it."
+        yield _LACKING(file=file.name, rows=empty)
 
 
 def on_rows(file: ForecastFile, rows: pd.DataFrame) -> Outsider:
@@ -210,7 +226,7 @@ def on_rows(file: ForecastFile, rows: pd.DataFrame) -> Outsider:
 
     Horizons that the file has no row of are left out.
     """
-    theirs, ours, cautions = _keys(file, rows)
+    theirs, ours, notices = _keys(file, rows)
     _check_origins(file, theirs, rows)
     values = file.rows.drop(columns=list(theirs), errors="ignore")
     distinct = pd.concat([theirs, values], axis=1).drop_duplicates()
@@ -224,9 +240,9 @@ def on_rows(file: ForecastFile, rows: pd.DataFrame) -> Outsider:
             f"{file.path} has none of the rows that the runs are scored on, such as that of {example}. `origin` is "
             "the stamp of the last step seen. Do its span, step, zone or horizons differ?"
         )
-    cautions += _doubts(file.name, rows[given], matched.loc[given, "forecast"], ours.loc[given, "target_time"])
-    cautions += _of_the_quantiles(file, matched[given])
+    notices += _of_the_forecasts(file.name, rows[given], matched.loc[given, "forecast"], ours.loc[given, "target_time"])
+    notices += _of_the_quantiles(file, matched[given])
     offered = rows["horizon_min"].isin(rows.loc[given, "horizon_min"])
     point = matched["forecast"].fillna(rows[_STAND_IN])
     filled = matched.apply(lambda column: column.fillna(point))
-    return Outsider(name=file.name, path=file.path, forecasts=filled[offered], given=given[offered], cautions=cautions)
+    return Outsider(name=file.name, forecasts=filled[offered], given=given[offered], notices=notices)

@@ -1,14 +1,12 @@
-"""Scores of a forecast against what was observed. Errors are forecast minus observed."""
-
-from dataclasses import dataclass
+"""Scores a forecast against what was observed. Errors are forecast minus observed."""
 
 import numpy as np
+from msgspec import Struct
 
 from solarjax.bands import pinball_loss
 
 
-@dataclass(frozen=True, kw_only=True)
-class PointScores:
+class PointScores(Struct, frozen=True):
     """Holds the errors of a point forecast. The names that begin with n are shares of the capacity."""
 
     rmse: float
@@ -25,11 +23,12 @@ class PointScores:
     nmse: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class BandScores:
-    pinball: float = np.nan  # the mean over the three levels
-    coverage: float = np.nan
-    band_width: float = np.nan
+class ModelScores(PointScores, frozen=True):
+    """Adds the scores of the band."""
+
+    pinball: float  # the mean over the three levels
+    coverage: float
+    band_width: float
 
 
 def rmse(observed: np.ndarray, forecast: np.ndarray) -> float:
@@ -59,13 +58,12 @@ def point_scores(observed: np.ndarray, forecast: np.ndarray, capacity: float) ->
     )
 
 
-def band_scores(observed: np.ndarray, quantiles: np.ndarray) -> BandScores:
+def band_scores(observed: np.ndarray, quantiles: np.ndarray) -> dict[str, float]:
     """Return the pinball loss, coverage and width of a band. `quantiles` is [n, 3]."""
-    if not len(observed):
-        return BandScores()
     miss = observed[:, None] - quantiles
-    return BandScores(
-        pinball=pinball_loss(miss).mean(),
-        coverage=np.mean((miss[:, 0] >= 0) & (miss[:, 2] <= 0)),
-        band_width=np.mean(quantiles[:, 2] - quantiles[:, 0]),
-    )
+    by_row = {
+        "pinball": pinball_loss(miss),
+        "coverage": (miss[:, 0] >= 0) & (miss[:, 2] <= 0),
+        "band_width": quantiles[:, 2] - quantiles[:, 0],
+    }
+    return {name: values.mean() if len(observed) else np.nan for name, values in by_row.items()}

@@ -1,11 +1,10 @@
-"""The test of promotion: whether a candidate's lead over the model in use is more than noise.
+"""Defines the test of promotion: whether a candidate's lead over the model in use is more than noise.
 
 Losses are summed by day and paired, since the errors of one day share its clouds. The best of several candidates is
 held to the distribution of the largest of their t statistics (Dunnett, 1955), with the correlations that they show.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -77,23 +76,16 @@ def rmse_ratio(candidate: np.ndarray, incumbent: np.ndarray, windows: Windows) -
     return np.where(new == old, 1.0, new / np.maximum(old, 1e-12))
 
 
-@dataclass(frozen=True)
-class Trial:
-    """A trial's outcome. It has no gain, because days that choose a winner overstate its lead."""
-
-    best: int  # position among the candidates
-    won: bool
-
-
 def trial(
     incumbent: Float[np.ndarray, "n horizons"],
     candidates: Sequence[Float[np.ndarray, "n horizons"]],
     windows: Windows,
     pipeline: Pipeline,
     learned_days: Sequence[int],
-) -> Trial:
+) -> tuple[int, bool]:
     """Try finished models' point forecasts against those of the model in use. Every horizon counts alike.
 
+    Return the best candidate's position, and whether it won; but no gain, as days that choose a winner overstate it.
     `learned_days` has, for each candidate, the days that it was fitted on and did not inherit from the model in use.
     """
     days = day_numbers(windows, pipeline).ravel()
@@ -106,4 +98,4 @@ def trial(
     best = int(totals[1:].argmin())
     is_worth_it = totals[1 + best] < (1 - _LEAST_GAIN) ** 2 * totals[0]
     level = min(significance_level(learned_days[best]), _HIGHEST_TRIAL_LEVEL)
-    return Trial(best, bool(is_worth_it and is_clearly_better(losses[0], losses[1:], best, level)))
+    return best, bool(is_worth_it and is_clearly_better(losses[0], losses[1:], best, level))

@@ -1,7 +1,10 @@
 """Ranks finished runs on the rows that they all forecast, against the same references."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,23 +12,53 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.bands import pinball_loss
 from solarjax.durations import spell
-from solarjax.evaluation._configurations import (
-    Entry,
-    configurations,
-    in_order,
-    is_edited,
-    shown_setting,
-    swept_settings,
-)
-from solarjax.evaluation._forecast_files import ForecastFile, Outsider, on_rows, quantile_columns
+from solarjax.evaluation._configurations import configurations, is_edited, shown_setting, swept_settings
+from solarjax.evaluation._entries import Entry
+from solarjax.evaluation._forecast_files import Outsider, on_rows, quantile_columns, read_forecast_file
 from solarjax.evaluation._references import SIMPLE
 from solarjax.evaluation._significance import diebold_mariano, welch
+from solarjax.notices import Notice, NoticeKind
 from solarjax.reader import some_of
-from solarjax.runs import digest
+from solarjax.runs import digest, shared_member_notices
 
 _KEYS = ["site", "origin", "horizon_min"]
 _PROTOCOL = [f"task.{key}" for key in ("kind", "split", "split_by", "test_start", "years", "months", "hours")]
 SIGNIFICANT = 0.05
+_COPIES = NoticeKind("runs_copied", "{copies} run(s) are copies of others, and count once.")
+_VALIDATED_APART = NoticeKind(
+    "validated_apart", "These runs were validated on different folds or hours, so no validation score compares them."
+)
+_HORIZONS_UNSHARED = NoticeKind(
+    "horizons_unshared", "Not every run or file has the horizons {horizons}, so those are left out of every score."
+)
+_DECLINED = NoticeKind(
+    "rows_declined", "Only the {rows:,} rows that all runs forecast are scored. Others were declined: {declined}."
+)
+_FILE_LACKS_ROWS = NoticeKind(
+    "file_lacks_rows",
+    "{file} lacks {lacking:,} of the {rows:,} rows, and clear-sky persistence stands in for those. On the others "
+    "alone, its RMSE is {rmse:.4g}, against {lowest:.4g} of {best}.",
+)
+_ONE_SEED = NoticeKind(
+    "one_seed",
+    "There is one seed of {names}, so p leaves out the noise of training. Two seeds of the very same network often "
+    "differ with p under 0.05. Sweep seed=0,1,2.",
+)
+_STARTS_DIFFER = NoticeKind(
+    "starts_differ", "The networks did not all start alike ({starts:list}), and that alone changes the scores."
+)
+_SOURCES_DIFFER = NoticeKind(
+    "sources_differ", "The runs were not all given the same {what}. The report has each one's."
+)
+_SEED_IDLE = NoticeKind(
+    "seed_idle", "Some runs of {name} give the very same forecasts, so their spread says nothing of the seed."
+)
+_FOLDS_AS_SEEDS = NoticeKind(
+    "folds_as_seeds", "The runs of {name} are of several folds, so its spread and its p are mostly over those."
+)
+TRIAL_FAILED = NoticeKind("trial_failed", "{trial} failed: {error}")
+RUN_CAUTION = NoticeKind("run_caution", "{runs}: {caution}")
+_EDITED = NoticeKind("code_edited", "{name} is {folders}. The number only tells it apart: it may be the older code.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +70,7 @@ class Ranking:
     swept: list[str]
     rows: int
     unit: str
-    span: str  # test, or validation for runs that keep no test span
-    cautions: list[str]
+    notices: list[Notice]
     rests_on_one_seed: bool  # some lead that looks significant is of a network that was trained once
 
 
@@ -53,9 +85,10 @@ def _difference(entries: list[Entry]) -> str:
 def _check_comparable(entries: list[Entry]) -> None:
     kinds: dict[tuple[str, str], list[str]] = {}
     for entry in entries:
-        kinds.setdefault((entry.scores.of_run.comparable, entry.scores.unit), []).append(entry.name)
+        kinds.setdefault((entry.scores.comparable, entry.scores.unit), []).append(entry.name)
     if len(kinds) > 1:
-        adapted = "An adapted run has a split of its own. " * any(entry.scores.of_run.adaptation for entry in entries)
+        is_adapted = any(entry.scores.adapted is not None for entry in entries)
+        adapted = "An adapted run has a split of its own. " if is_adapted else ""
         groups = "\n".join(f"  {some_of(names, '; ')}" for names in kinds.values())
         raise SolarjaxError(
             f"These runs differ in {_difference(entries)}, so they cannot be ranked together. "
@@ -74,38 +107,33 @@ def _references(frames: list[pd.DataFrame], rows: pd.Index) -> pd.DataFrame:
     return pd.concat(each).groupby("horizon_min").min()
 
 
-def _validation(entry: Entry, horizons: pd.Index) -> dict[str, float]:
-    """Return a run's validation scores at the horizons that all runs share."""
+def _facts(entry: Entry, horizons: pd.Index) -> dict[str, Any]:
+    """Return a run's start and cost, and its validation scores at the `horizons` that all runs share."""
     minutes = [horizon.minutes for horizon in entry.scores.horizons]
-    scores = entry.scores.of_run.validation
-    if len(scores.rmse) != len(minutes):
-        return {"validation_rmse": np.nan, "validation_ratio": np.nan}
-    by_horizon = pd.DataFrame({"rmse": scores.rmse, "reference_rmse": scores.reference_rmse}, minutes, dtype=float)
-    shared = by_horizon.loc[horizons]
-    ratios = shared["rmse"] / np.maximum(shared["reference_rmse"], 1e-12)
-    return {"validation_rmse": shared["rmse"].mean(), "validation_ratio": ratios.mean()}
+    validation = pd.DataFrame(entry.scores.validation, minutes, ["rmse", "reference_rmse"], float).loc[horizons]
+    return {
+        "start": entry.scores.record.start or "unknown",
+        "parameters": entry.cost.parameters,
+        "bytes": entry.cost.bytes,
+        "inference_us": entry.cost.inference_us or np.nan,
+        "validation_rmse": validation["rmse"].mean(),
+        "validation_ratio": (validation["rmse"] / np.maximum(validation["reference_rmse"], 1e-12)).mean(),
+    }
 
 
 def _runs(entries: list[Entry], swept: list[str], frames: list[pd.DataFrame], horizons: pd.Index) -> pd.DataFrame:
     """Return what is known of each run, but for its scores on the shared rows."""
     at_shared_horizons = [frame.index[frame.index.isin(horizons, "horizon_min")] for frame in frames]
     all_rows = at_shared_horizons[0].append(at_shared_horizons[1:]).nunique()
-    runs = pd.DataFrame(
-        {key: shown_setting(entry.settings[key]) for key in swept} | entry.cost | _validation(entry, horizons)
-        for entry in entries
-    )
-    return runs.assign(
-        configuration=configurations(entries, swept),
-        start=[entry.scores.record.start or "unknown" for entry in entries],
-        rows_declined=[all_rows - len(rows) for rows in at_shared_horizons],
-    )
+    runs = pd.DataFrame({key: shown_setting(e.settings[key]) for key in swept} | _facts(e, horizons) for e in entries)
+    declined = [all_rows - len(rows) for rows in at_shared_horizons]
+    return runs.assign(configuration=configurations(entries, swept), rows_declined=declined)
 
 
 def _files(outsiders: list[Outsider], rows: pd.Index) -> pd.DataFrame:
     lacking = [int((~outsider.given[rows]).sum()) for outsider in outsiders]
-    return pd.DataFrame(
-        {"configuration": [one.name for one in outsiders], "start": "outside", "rows_declined": lacking}
-    )
+    names = [outsider.name for outsider in outsiders]
+    return pd.DataFrame({"configuration": names, "start": "outside", "rows_declined": lacking})
 
 
 def _point_scores(errors: pd.DataFrame, frames: list[pd.DataFrame]) -> dict[str, pd.Series]:
@@ -175,51 +203,50 @@ def _validate_alike(entries: list[Entry], runs: pd.DataFrame) -> bool:
     return len(set(map(frozenset, spans.values()))) == 1
 
 
-def _of_the_files(outsiders: list[Outsider], runs: pd.DataFrame, errors: pd.DataFrame) -> Iterator[str]:
+def _of_the_files(outsiders: list[Outsider], runs: pd.DataFrame, errors: pd.DataFrame) -> Iterator[Notice]:
     best = runs["rmse"].idxmin()
     for i, outsider in enumerate(outsiders, len(runs)):
-        yield from outsider.cautions
+        yield from outsider.notices
         given = outsider.given[errors.index]
         if not given.all():
             rmse = _rmse_by_horizon(errors[given]).mean()
-            yield (
-                f"{outsider.name} lacks {(~given).sum():,} of the {len(given):,} rows, and clear-sky persistence "
-                f"stands in for those. On the others alone, its RMSE is {rmse[i]:.4g}, against {rmse[best]:.4g} of "
-                f"{runs['configuration'][best]}."
-            )
+            rival = {"best": runs["configuration"][best], "lowest": rmse[best]}
+            yield _FILE_LACKS_ROWS(file=outsider.name, lacking=(~given).sum(), rows=len(given), rmse=rmse[i], **rival)
 
 
-def _of_the_rows(frames: list[pd.DataFrame], errors: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
+def _of_the_rows(frames: list[pd.DataFrame], errors: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Notice]:
     horizons = {horizon for frame in frames for horizon in frame.index.unique("horizon_min")}
     if unshared := sorted(horizons - set(errors.index.unique("horizon_min"))):
-        shown = [spell(60 * minutes) for minutes in unshared]
-        yield f"Not every run or file has the horizons {some_of(shown, '; ')}, so those are left out of every score."
+        yield _HORIZONS_UNSHARED(horizons=some_of([spell(60 * minutes) for minutes in unshared], "; "))
     declining = runs[runs["rows_declined"] > 0].drop_duplicates("configuration")
     if len(declining):
         shown = [f"{row.rows_declined:,} by {row.configuration}" for row in declining.itertuples()]
-        declined = some_of(shown, "; ")
-        yield f"Only the {len(errors):,} rows that all runs forecast are scored. Others were declined: {declined}."
+        yield _DECLINED(rows=len(errors), declined=some_of(shown, "; "))
 
 
-def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame) -> Iterator[str]:
+def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame) -> Iterator[Notice]:
     networks = runs[[bool(entry.scores.record.epochs) for entry in entries]]
     if len(starts := sorted(set(networks["start"]))) > 1:
-        yield f"The networks did not all start alike ({', '.join(starts)}), and that alone changes the scores."
-    for kind in ("data", "weather"):
-        given = (getattr(entry.scores.record, kind) for entry in entries)
-        if len({tuple(source.hash for source in sources) for sources in given if sources is not None}) > 1:
-            yield f"The runs were not all given the same {kind}. The report has each one's."
+        yield _STARTS_DIFFER(starts=starts)
+    for what in ("data", "weather"):
+        if len({entry.scores.record.hashes(what) for entry in entries} - {None}) > 1:
+            yield _SOURCES_DIFFER(what=what)
     for name, repeats in runs.groupby("configuration"):
-        if len({errors[run].to_numpy().tobytes() for run in repeats.index}) < len(repeats):
-            yield f"Some runs of {name} give the very same forecasts, so their spread says nothing of the seed."
         members = [entries[i] for i in repeats.index]
-        if len(members) > 1 and members[0].scores.record.versions is None and members[0].settings["model.ensemble"] > 1:
-            yield f"The ensembles of {name} are from a release whose seeds shared members, so their spread is low."
-    said: dict[str, list[str]] = {}
+        if len({errors[run].to_numpy().tobytes() for run in repeats.index}) < len(repeats):
+            yield _SEED_IDLE(name=name)
+        if len(members) > 1:
+            yield from shared_member_notices(name, members[0].scores.record, members[0].settings["model.ensemble"])
+        if len({entry.settings["task.fold"] for entry in members}) > 1:
+            yield _FOLDS_AS_SEEDS(name=name)
+        if is_edited(name):
+            yield _EDITED(name=name, folders=some_of([entry.name for entry in members], "; "))
+    concerned: dict[str, list[str]] = {}
     for entry, name in zip(entries, runs["configuration"]):
         for caution in entry.scores.cautions:
-            said.setdefault(caution, []).append(name)
-    yield from (f"{some_of(list(dict.fromkeys(names)), '; ')}: {caution}" for caution, names in said.items())
+            concerned.setdefault(caution.worded(), []).append(name)
+    for text, names in concerned.items():
+        yield RUN_CAUTION(runs=some_of(list(dict.fromkeys(names)), "; "), caution=text)
 
 
 def _trained_once(entries: list[Entry], runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
@@ -230,22 +257,14 @@ def _trained_once(entries: list[Entry], runs: pd.DataFrame, table: pd.DataFrame)
     return list(concerned["configuration"][(concerned["runs"] == 1) & concerned["configuration"].isin(networks)])
 
 
-def _of_the_names(entries: list[Entry], runs: pd.DataFrame) -> Iterator[str]:
-    for name, repeats in runs.groupby("configuration"):
-        members = [entries[i] for i in repeats.index]
-        if len({entry.settings["task.fold"] for entry in members}) > 1:
-            yield f"The runs of {name} are of several folds, so its spread and its p are mostly over those."
-        if is_edited(str(name)):
-            folders = some_of([entry.name for entry in members], "; ")
-            yield f"{name} is {folders}. The number only tells it apart: it may be the older code."
-
-
 def _distinct(entries: list[Entry]) -> list[Entry]:
-    """Drop repeated runs. A copy of a run is no second seed, even if it was trained again on a file of another name."""
+    """Sort runs by what they hold, so that their order does not count, and drop the repeated ones.
+
+    A copy of a run is no second seed, even if it was trained again on a file of another name.
+    """
     kept: dict[str, Entry] = {}
-    for entry in entries:
-        settings = {key: value for key, value in entry.settings.items() if not key.startswith("logger.")}
-        kept.setdefault(digest(settings, entry.predictions[["forecast", "observed"]]), entry)
+    for entry in sorted(entries, key=lambda e: (json.dumps(e.settings, sort_keys=True), e.header.sha256, e.name)):
+        kept.setdefault(digest(entry.settings, entry.predictions[["forecast", "observed"]]), entry)
     return list(kept.values())
 
 
@@ -258,8 +277,11 @@ def _errors(forecasts: list[pd.DataFrame], observed: list[pd.Series]) -> pd.Data
     return errors
 
 
-def rank(given: list[Entry], files: Sequence[ForecastFile] = ()) -> Ranking:
-    entries = _distinct(in_order(given))
+def rank(given: list[Entry], paths: Sequence[Path] = ()) -> Ranking:
+    """Rank runs, and the files of other tools' forecasts. A file goes by its name, or by its path if two have it."""
+    names = [path.name for path in paths]
+    files = [read_forecast_file(path, path.name if names.count(path.name) == 1 else str(path)) for path in paths]
+    entries = _distinct(given)
     _check_comparable(entries)
     frames = [entry.predictions.set_index(_KEYS) for entry in entries]
     observed = [frame["observed"] for frame in frames]
@@ -272,21 +294,17 @@ def rank(given: list[Entry], files: Sequence[ForecastFile] = ()) -> Ranking:
 
     swept = swept_settings(entries)
     runs = _runs(entries, swept, frames, errors.index.unique("horizon_min").sort_values())
-    copies = len(given) - len(entries)
-    cautions = [f"{copies} run(s) are copies of others, and count once."] if copies else []
+    notices = [_COPIES(copies=len(given) - len(entries))] if len(entries) < len(given) else []
     if not _validate_alike(entries, runs):
         runs = runs.assign(validation_rmse=np.nan, validation_ratio=np.nan)
-        cautions.append("These runs were validated on different folds or hours, so no validation score compares them.")
+        notices.append(_VALIDATED_APART())
     everyone = pd.concat([runs, _files(outsiders, errors.index)], ignore_index=True) if outsiders else runs
     everyone = everyone.assign(**_point_scores(errors, frames), **_band_scores(forecasts, shared))
     runs = everyone[: len(entries)]
-    cautions += [*_of_the_rows(frames, errors, runs), *_of_the_files(outsiders, runs, errors)]
+    notices += [*_of_the_rows(frames, errors, runs), *_of_the_files(outsiders, runs, errors)]
     table = _table(everyone, errors, shared["day"].nunique())
     if trained_once := _trained_once(entries, runs, table):
-        cautions.append(
-            f"There is one seed of {some_of(trained_once, '; ')}, so p leaves out the noise of training. Two seeds of "
-            "the very same network often differ with p under 0.05. Sweep seed=0,1,2."
-        )
+        notices.append(_ONE_SEED(names=some_of(trained_once, "; ")))
     return Ranking(
         table=table,
         runs=everyone,
@@ -295,7 +313,6 @@ def rank(given: list[Entry], files: Sequence[ForecastFile] = ()) -> Ranking:
         swept=swept,
         rows=len(errors),
         unit=entries[0].scores.unit,
-        span=entries[0].scores.span.name,
-        cautions=[*cautions, *_of_the_runs(entries, runs, errors), *_of_the_names(entries, runs)],
+        notices=[*notices, *_of_the_runs(entries, runs, errors)],
         rests_on_one_seed=bool(trained_once),
     )

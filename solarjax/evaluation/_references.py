@@ -1,4 +1,4 @@
-"""The simple forecasts that a model has to beat."""
+"""Makes the simple forecasts that a model has to beat."""
 
 import numpy as np
 

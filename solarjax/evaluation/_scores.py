@@ -1,45 +1,38 @@
-"""A run's scores, and their form in metrics.json. Its keys stay, and a number that is undefined is null there."""
+"""Defines `metrics.json` and `cost.json`. The fields are those files' keys, and an undefined number is null there."""
 
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
+from msgspec import Struct, field
 
-from solarjax._errors import SolarjaxError
-from solarjax.evaluation._metrics import BandScores, PointScores, skill
-from solarjax.evaluation._references import SIMPLE
-from solarjax.evaluation._validation import Validation, ValidationScores
-from solarjax.runs import DataRecord, Record, migrated_metrics, read_header
+from solarjax.evaluation._metrics import ModelScores, PointScores
+from solarjax.evaluation._validation import ValidationScores
+from solarjax.notices import Notice
+from solarjax.runs import STORED_NOTICE, DataRecord, Record, migrated_metrics, read_header, reporting_damage
 from solarjax.storage import read_json
 
-_GROUPINGS = ("month", "season", "sky", "site")
+Breakdown: TypeAlias = dict[str, dict[str, int | float]]  # by group: its `rows`, and each method's RMSE
 
 
-@dataclass(frozen=True, kw_only=True)
-class SubsetScores:
+class SubsetScores(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Holds the scores of one horizon's rows: all of them, or those in daylight."""
 
     rows: int
-    model: PointScores
-    band: BandScores
-    references: dict[str, PointScores]  # and the rival
+    model: ModelScores
+    persistence: PointScores
+    yesterday: PointScores
+    clear_sky_persistence: PointScores
+    cliper: PointScores
+    boosting: PointScores | None = None
+    skill: dict[str, float]  # over each of the others that was scored
 
-    def skill(self, reference: str) -> float:
-        return skill(self.model.rmse, self.references[reference].rmse)
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "rows": self.rows,
-            "model": asdict(self.model) | asdict(self.band),
-            **{name: asdict(scores) for name, scores in self.references.items()},
-            "skill": {name: self.skill(name) for name in self.references},
-        }
+    def rmse(self, method: str) -> float:
+        return getattr(self, method).rmse
 
 
-@dataclass(frozen=True, kw_only=True)
-class Significance:
+class Significance(Struct, frozen=True):
     """Holds the tests of the model's lead over one reference."""
 
     skill_interval: list[float]  # 95%
@@ -47,40 +40,27 @@ class Significance:
     welch_p: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class HorizonScores:
-    minutes: int | float
+class HorizonScores(Struct, frozen=True):
+    minutes: int | float = field(name="horizon_min")
     all: SubsetScores
     daylight: SubsetScores
     significance: dict[str, Significance]  # by reference
-    rmse_by: dict[str, dict[str, dict[str, int | float]]]  # [month, season, sky or site][which][rows or a forecast]
-
-    @property
-    def strongest(self) -> str:
-        """Return the simple reference with the lowest RMSE."""
-        return min(SIMPLE, key=lambda name: np.nan_to_num(self.all.references[name].rmse, nan=np.inf))
+    rmse_by_month: Breakdown
+    rmse_by_season: Breakdown
+    rmse_by_sky: Breakdown
+    rmse_by_site: Breakdown
+    strongest: str = field(name="strongest_reference")  # the simple reference with the lowest RMSE
 
     @property
     def skill(self) -> float:
-        return self.all.skill("clear_sky_persistence")
+        return self.all.skill["clear_sky_persistence"]
 
     @property
     def skill_over_strongest(self) -> float:
-        return self.all.skill(self.strongest)
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "horizon_min": self.minutes,
-            "all": self.all.to_json(),
-            "daylight": self.daylight.to_json(),
-            "significance": {name: asdict(tests) for name, tests in self.significance.items()},
-            **{f"rmse_by_{grouping}": groups for grouping, groups in self.rmse_by.items()},
-            "strongest_reference": self.strongest,
-        }
+        return self.all.skill[self.strongest]
 
 
-@dataclass(frozen=True, kw_only=True)
-class DailyEnergy:
+class DailyEnergy(Struct, frozen=True):
     """Holds the scores of whole days' totals, in the target's unit times hours."""
 
     days: int
@@ -90,84 +70,66 @@ class DailyEnergy:
     coverage: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class Reliability:
+class Reliability(Struct, frozen=True):
     levels: list[float]
     below: list[float]  # the share of daylight readings below each quantile
 
 
-@dataclass(frozen=True, kw_only=True)
-class CurveScores:
-    """Holds what only a forecast of every step can be scored on."""
-
-    daily_energy: DailyEnergy
-    reliability: Reliability
-    share_without_weather: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class Span:
+class ScoredSpan(Struct, frozen=True):
     name: str  # test; validation, for a run that keeps none; or whole, of other data
     start: str
     end: str
 
 
-@dataclass(frozen=True, kw_only=True)
-class Adaptation:
-    adapted: bool
-    reason: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class RunScores:
-    """Holds what only a stored run has."""
-
-    validation: Validation
-    folds: list[ValidationScores]
-    identity: str
-    comparable: str  # equal for runs that may be ranked together
-    adaptation: Adaptation | None = None
-
+class _File(Struct, frozen=True, omit_defaults=True):
     def to_json(self) -> dict[str, Any]:
-        return {
-            **(asdict(self.adaptation) if self.adaptation else {}),
-            "validation_ratio": self.validation.ratio,
-            "validation": {"rmse": self.validation.rmse, "reference_rmse": self.validation.reference_rmse},
-            "cross_validation": list(map(asdict, self.folds)),
-            "identity": self.identity,
-            "comparable": self.comparable,
-        }
+        return msgspec.to_builtins(self, enc_hook=lambda number: number.item())  # for NumPy's numbers
 
 
-@dataclass(frozen=True, kw_only=True)
-class Scores:
+class Scores(_File, frozen=True):
     model: str
     title: str
     task: str
     sites: list[str]
     unit: str
     capacity: float
-    span: Span
+    span: ScoredSpan
     horizons: list[HorizonScores]
-    cautions: list[str] = field(default_factory=list)
+    cautions: list[Notice]  # the file has their texts
     record: Record
     scored_on: dict[str, list[DataRecord]] | None = None  # `data` and `weather`, if those are not the record's
-    curve: CurveScores | None = None
-    run: RunScores | None = None
-
-    @property
-    def of_run(self) -> RunScores:
-        assert self.run is not None
-        return self.run
+    # Only a forecast of every step has these three.
+    daily_energy: DailyEnergy | None = None
+    reliability: Reliability | None = None
+    share_without_weather: float | None = None
 
     def to_json(self) -> dict[str, Any]:
-        content = {key: getattr(self, key) for key in ("model", "title", "task", "sites", "unit", "capacity")}
-        content |= {"span": asdict(self.span), "horizons": [one.to_json() for one in self.horizons]}
-        content["cautions"] = self.cautions
-        content["record"] = asdict(self.record)
-        if self.scored_on:
-            content["scored_on"] = {key: list(map(asdict, sources)) for key, sources in self.scored_on.items()}
-        return content | (asdict(self.curve) if self.curve else {}) | (self.run.to_json() if self.run else {})
+        return super().to_json() | {"cautions": [caution.worded() for caution in self.cautions]}
+
+
+class RunScores(Scores, frozen=True, kw_only=True):
+    """Adds what only a stored run has."""
+
+    adapted: bool | None = None  # whether tuning changed the weights; None unless `adapt` made the run
+    reason: str | None = None  # for that
+    validation_ratio: float
+    validation: dict[str, list[float]]  # `rmse` and `reference_rmse` on the common rows, by horizon
+    cross_validation: list[ValidationScores]
+    identity: str
+    comparable: str  # equal for runs that may be ranked together
+
+
+class Cost(_File, frozen=True):
+    """Holds a model's size and timings. They stay out of `metrics.json`, which is reproducible."""
+
+    parameters: int
+    inference_us: float | None
+    bytes: int
+    epoch_seconds: list[float]
+    edge_us: float | None = None
+    edge_bytes: int | None = None
+    edge_ram_bytes: int | None = None
+    unfinished: bool = False  # the run still lacks its rival, timings and figures
 
 
 def _with_nan(stored: Any) -> Any:
@@ -176,36 +138,15 @@ def _with_nan(stored: Any) -> Any:
     return list(map(_with_nan, stored)) if isinstance(stored, list) else np.nan if stored is None else stored
 
 
-def _horizon_fields(stored: dict[str, Any]) -> dict[str, Any]:
-    subsets = {
-        key: subset | {"band": subset["model"], "references": {name: subset[name] for name in subset["skill"]}}
-        for key, subset in (("all", stored["all"]), ("daylight", stored["daylight"]))
-    }
-    rmse_by = {grouping: stored[f"rmse_by_{grouping}"] for grouping in _GROUPINGS}
-    return stored | subsets | {"minutes": stored["horizon_min"], "rmse_by": rmse_by}
+def read_scores(run: Path) -> RunScores:
+    stored = read_json(run / "metrics.json")
+    with reporting_damage(run / "metrics.json"):
+        stored = migrated_metrics(stored, lambda: read_header(run).record)
+        cautions = [STORED_NOTICE(text=text) for text in stored["cautions"]]
+        return msgspec.convert(_with_nan(stored) | {"record": stored["record"], "cautions": cautions}, RunScores)
 
 
-def _fields(stored: dict[str, Any]) -> dict[str, Any]:
-    """Nest what `to_json` laid side by side. Each dataclass then takes the keys that it knows."""
-    flat = _with_nan(stored)
-    run = {
-        "validation": flat["validation"] | {"ratio": flat["validation_ratio"]},
-        "folds": flat["cross_validation"],
-        "adaptation": flat if "adapted" in flat else None,
-    }
-    return flat | {
-        "horizons": list(map(_horizon_fields, flat["horizons"])),
-        "record": stored["record"],
-        "scored_on": stored.get("scored_on"),
-        "curve": flat if "daily_energy" in flat else None,
-        "run": flat | run,
-    }
-
-
-def read_scores(run: Path) -> Scores:
-    """Read a run's `metrics.json`."""
-    try:
-        stored = migrated_metrics(read_json(run / "metrics.json"), lambda: read_header(run).record)
-        return msgspec.convert(_fields(stored), Scores, strict=False)
-    except (KeyError, TypeError, msgspec.ValidationError) as error:
-        raise SolarjaxError(f"{run / 'metrics.json'} is damaged, or from a newer solarjax ({error}).") from error
+def read_cost(run: Path) -> Cost:
+    stored = read_json(run / "cost.json")
+    with reporting_damage(run / "cost.json"):
+        return msgspec.convert(stored, Cost)

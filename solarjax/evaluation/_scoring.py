@@ -1,19 +1,20 @@
-"""A model's forecasts as one long table, beside the references, and the scores of that table."""
+"""Lays a model's forecasts beside the references in one long table, and scores that table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from msgspec import structs
 
 from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY, mean_time_of_day
 from solarjax.evaluation._cautions import cautions_about
 from solarjax.evaluation._day_ahead import curve_scores
-from solarjax.evaluation._metrics import band_scores, point_scores, rmse
-from solarjax.evaluation._references import TITLES, references
-from solarjax.evaluation._scores import HorizonScores, RunScores, Scores, Significance, Span, SubsetScores
+from solarjax.evaluation._metrics import ModelScores, band_scores, point_scores, rmse, skill
+from solarjax.evaluation._references import SIMPLE, TITLES, references
+from solarjax.evaluation._scores import Breakdown, HorizonScores, ScoredSpan, Scores, Significance, SubsetScores
 from solarjax.evaluation._significance import diebold_mariano, skill_interval, welch
 from solarjax.features import Pipeline, Windows
 from solarjax.reader import Table
@@ -42,31 +43,25 @@ def predictions_of(
     extra |= {"clear_sky": windows.curve, "daylight": windows.daylight, "day": solar_days(windows, trained.pipeline)}
     outputs = trained.estimator.predict(windows) if outputs is None else outputs
     extra |= trained.further_quantiles(outputs, windows)
-    frame = long_table(trained.pipeline, windows, trained.from_outputs(outputs, windows), extra).dropna(
-        subset="observed"
-    )
+    frame = long_table(trained.pipeline, windows, trained.from_outputs(outputs, windows), extra)
+    frame = frame.dropna(subset="observed", ignore_index=True)
     sums = frame.groupby("day")[["observed", "clear_sky"]].transform("sum")
-    return frame.assign(
-        sky=np.where(sums["observed"] >= _CLEAR_DAY * sums["clear_sky"], "clear", "cloudy")
-    ).reset_index(drop=True)
+    return frame.assign(sky=np.where(sums["observed"] >= _CLEAR_DAY * sums["clear_sky"], "clear", "cloudy"))
 
 
 def _subset_scores(rows: pd.DataFrame, names: list[str], capacity: float) -> SubsetScores:
     observed = rows["observed"].to_numpy()
-    return SubsetScores(
-        rows=len(rows),
-        model=point_scores(observed, rows["forecast"].to_numpy(), capacity),
-        band=band_scores(observed, rows[["q10", "q50", "q90"]].to_numpy()),
-        references={name: point_scores(observed, rows[name].to_numpy(), capacity) for name in names},
-    )
+    point = structs.asdict(point_scores(observed, rows["forecast"].to_numpy(), capacity))
+    model = ModelScores(**point, **band_scores(observed, rows[["q10", "q50", "q90"]].to_numpy()))
+    others = {name: point_scores(observed, rows[name].to_numpy(), capacity) for name in names}
+    skills = {name: skill(model.rmse, other.rmse) for name, other in others.items()}
+    return SubsetScores(rows=len(rows), model=model, skill=skills, **others)
 
 
-def _breakdown(rows: pd.DataFrame, key: Any, names: list[str]) -> dict[str, Any]:
+def _breakdown(rows: pd.DataFrame, key: Any, names: list[str]) -> Breakdown:
+    columns = {"model": "forecast"} | {name: name for name in names}
     return {
-        str(value): {
-            "rows": len(part),
-            **{name.replace("forecast", "model"): rmse(part["observed"], part[name]) for name in ("forecast", *names)},
-        }
+        str(value): {"rows": len(part)} | {name: rmse(part["observed"], part[of]) for name, of in columns.items()}
         for value, part in rows.groupby(key)
     }
 
@@ -90,12 +85,14 @@ def _horizon_scores(minutes: float, rows: pd.DataFrame, capacity: float) -> Hori
     names = [name for name in TITLES if name in rows]
     month = _months(rows["target_time"])
     groups = {"month": month, "season": _SEASONS[month % 12 // 3], "sky": "sky", "site": "site"}
+    all_hours = _subset_scores(rows, names, capacity)
     return HorizonScores(
         minutes=minutes,
-        all=_subset_scores(rows, names, capacity),
+        all=all_hours,
         daylight=_subset_scores(rows[rows["daylight"]], names, capacity),
         significance={name: _significance(rows, name) for name in names},
-        rmse_by={name: _breakdown(rows, key, names) for name, key in groups.items()},
+        strongest=min(SIMPLE, key=lambda name: np.nan_to_num(all_hours.rmse(name), nan=np.inf)),
+        **{f"rmse_by_{name}": _breakdown(rows, key, names) for name, key in groups.items()},
     )
 
 
@@ -108,10 +105,10 @@ def capacity_of(tables: Sequence[Table]) -> float:
     return max(table.site.capacity or float(table.frame["target"].max()) for table in tables) or 1.0
 
 
-def _span(name: str, rows: pd.DataFrame, tables: Sequence[Table]) -> Span:
+def _span(name: str, rows: pd.DataFrame, tables: Sequence[Table]) -> ScoredSpan:
     by_site = rows.groupby("site", sort=False)
     edges = with_iso_times(pd.concat([by_site.head(1), by_site.tail(1)]), tables)["target_time"]
-    return Span(name=name, start=edges.min(), end=edges.max())
+    return ScoredSpan(name=name, start=edges.min(), end=edges.max())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,17 +121,14 @@ class Scored:
     scores: Scores
     days: pd.DataFrame | None = None  # each day's energy, if the task totals days
 
-    def as_run(self, run: RunScores) -> "Scored":
-        return replace(self, scores=replace(self.scores, run=run))
-
     def summary(self) -> pd.DataFrame:
         """Return the main scores, with a row for each horizon."""
         rows = {
             horizon.minutes: {
                 **{name: getattr(horizon.all.model, name) for name in ("rmse", "mae", "bias", "r2")},
-                **{f"rmse_{name}": scores.rmse for name, scores in horizon.all.references.items()},
+                **{f"rmse_{name}": horizon.all.rmse(name) for name in horizon.all.skill},
                 "skill": horizon.skill,
-                "coverage": horizon.daylight.band.coverage,
+                "coverage": horizon.daylight.model.coverage,
                 "strongest": horizon.strongest,
                 "skill_over_strongest": horizon.skill_over_strongest,
             }
@@ -143,10 +137,8 @@ class Scored:
         return pd.DataFrame.from_dict(rows, "index").rename_axis("horizon_min")
 
     def files(self) -> dict[str, str]:
-        return {
-            "predictions.csv": forecasts_csv(self.rows, self.tables),
-            "metrics.json": to_json(self.scores.to_json()),
-        }
+        metrics = to_json(self.scores.to_json())
+        return {"predictions.csv": forecasts_csv(self.rows, self.tables), "metrics.json": metrics}
 
 
 def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray | None = None) -> Scored:
@@ -154,7 +146,7 @@ def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray 
     task = trained.pipeline.task
     outputs = trained.estimator.predict(windows) if len(windows) else None
     rows = predictions_of(trained, windows, rival, outputs)
-    curve, days = curve_scores(trained, windows, outputs) if task.spans_days and outputs is not None else (None, None)
+    curve, days = curve_scores(trained, windows, outputs) if task.spans_days and outputs is not None else ({}, None)
     scores = Scores(
         model=trained.config.model.name,
         title=trained.title,
@@ -167,6 +159,6 @@ def score(trained: TrainedModel, windows: Windows, span: str, rival: np.ndarray 
         cautions=cautions_about(trained, windows, span),
         record=trained.record,
         scored_on=sources_of(tables) if span == "whole" else None,
-        curve=curve,
+        **curve,
     )
     return Scored(trained=trained, tables=tables, rows=rows, scores=scores, days=days)

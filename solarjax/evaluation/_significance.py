@@ -1,4 +1,4 @@
-"""Whether one forecast's lead over another could be chance. Errors are in time order."""
+"""Tests whether one forecast's lead over another could be chance. Errors are in time order."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Scores on the validation span, by which models are chosen."""
+"""Scores a model on the validation span, by which models are chosen."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -23,21 +23,14 @@ class ValidationScores:
     common_rmse: list[float] = field(default_factory=list)
     common_reference_rmse: list[float] = field(default_factory=list)
 
-
-@dataclass(frozen=True, kw_only=True)
-class Validation:
-    """Holds the mean of `ValidationScores` over a run's folds, or its one span's. The lists are on the common rows."""
-
-    ratio: float
-    rmse: list[float] = field(default_factory=list)
-    reference_rmse: list[float] = field(default_factory=list)
-
     @classmethod
-    def mean_of(cls, parts: list[ValidationScores]) -> "Validation":
-        def mean(name: str) -> Any:
-            return np.mean([getattr(part, name) for part in parts], axis=0).tolist()
+    def mean_of(cls, folds: list["ValidationScores"]) -> "ValidationScores":
+        return cls(**{key: np.mean([vars(fold)[key] for fold in folds], axis=0).tolist() for key in vars(folds[0])})
 
-        return cls(ratio=mean("ratio"), rmse=mean("common_rmse"), reference_rmse=mean("common_reference_rmse"))
+    def as_run_fields(self) -> dict[str, Any]:
+        """Return these scores under their keys in `RunScores`."""
+        by_horizon = {"rmse": self.common_rmse, "reference_rmse": self.common_reference_rmse}
+        return {"validation_ratio": self.ratio, "validation": by_horizon}
 
 
 def _common_windows(trained: TrainedModel, windows: Windows) -> Windows:
@@ -48,11 +41,8 @@ def _common_windows(trained: TrainedModel, windows: Windows) -> Windows:
     return common.windows(windows.tables, trained.config.task)
 
 
-def _common_rmse(trained: TrainedModel, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-    """Return by horizon the model's RMSE, and clear-sky persistence's.
-
-    Where the model declines, the last value counts.
-    """
+def validation_scores(trained: TrainedModel, windows: Windows) -> ValidationScores:
+    """Score a model on the validation span of `windows`. In a common row that it declines, the last value counts."""
     common = _common_windows(trained, windows)
     climate = climate_of(common)
     common = common.span(VALIDATION)
@@ -61,12 +51,8 @@ def _common_rmse(trained: TrainedModel, windows: Windows) -> tuple[np.ndarray, n
     simple = references(common, climate)
     forecast = simple["persistence"].copy()
     forecast[rows >= 0] = trained.forecast(windows[rows[rows >= 0]])[..., 0]
-    return common.rmse(forecast), common.rmse(simple["clear_sky_persistence"])
-
-
-def validation_scores(trained: TrainedModel, windows: Windows) -> ValidationScores:
+    common_rmse, common_reference = common.rmse(forecast), common.rmse(simple["clear_sky_persistence"])
     span = windows.span(VALIDATION)
-    common_rmse, common_reference = _common_rmse(trained, windows)
     return ValidationScores(
         rmse=span.rmse(trained.forecast(span)[..., 0]).tolist(),
         ratio=float(np.mean(common_rmse / np.maximum(common_reference, 1e-12))),

@@ -13,7 +13,7 @@ from solarjax.durations import DAY
 from solarjax.features import USUAL_LEAD
 from solarjax.notices import Notice, NoticeKind
 from solarjax.reader import WEATHER_KEYS, Recent, Table
-from solarjax.runs import TrainedModel, reaching, with_weather_columns
+from solarjax.runs import TrainedModel, with_leads, with_weather_columns
 
 CALIBRATION_DAYS = 75  # on which a day-ahead band calibrates itself, so that a forecast costs no more as files grow
 _WARM_UP_DAYS = 25  # of history, that the first of those days need
@@ -41,7 +41,7 @@ def with_horizons(model: TrainedModel, horizons: list[str]) -> TrainedModel:
     """Return a day-ahead model that reaches the last of these horizons, such as `7d`; without any, two days."""
     pipeline = model.pipeline
     steps = pipeline.task.horizons(pipeline.step, [parse_duration(text, "task.horizons") for text in horizons])
-    return model if steps == pipeline.horizons else reaching(model, horizons, steps)
+    return model if steps == pipeline.horizons else with_leads(model, horizons, steps)
 
 
 def recent_for(model: TrainedModel, until: pd.Timestamp | None) -> Recent:

@@ -1,4 +1,4 @@
-"""Tables, figures, HTML and W&B."""
+"""Shows results as tables, figures and HTML, and logs them to W&B."""
 
 import lazy_loader as _lazy
 

@@ -1,4 +1,4 @@
-"""The look of every figure, and figures as files."""
+"""Gives every figure one look, and renders figures as files."""
 
 import io
 import warnings
@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+import pandas as pd
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
@@ -33,9 +34,9 @@ def canvas(width: float = 4.6, height: float = 3.0) -> Iterator[Figure]:
 
 
 def drawn(draw: Callable[..., None], *arguments: Any) -> Figure:
-    """Return a new figure, after `draw(figure, *arguments)`."""
+    """Return a new figure, after `draw(axes, *arguments)`."""
     with canvas() as figure:
-        draw(figure, *arguments)
+        draw(figure.subplots(), *arguments)
     return figure
 
 
@@ -44,6 +45,12 @@ def _fix_layout(figure: Figure) -> None:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
+
+
+def draw_forecast(axes: Any, times: Any, rows: pd.DataFrame, **line: Any) -> None:
+    """Draw the forecast of `rows` within its band."""
+    axes.fill_between(times, rows["q10"], rows["q90"], color=PALETTE[0], alpha=0.2, linewidth=0, label="80% band")
+    axes.plot(times, rows["forecast"], color=PALETTE[0], label="forecast", **line)
 
 
 def rendered(figure: Figure, kind: str) -> bytes:

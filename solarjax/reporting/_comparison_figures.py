@@ -1,4 +1,6 @@
-"""The figures of a comparison."""
+"""Draws the figures of a comparison."""
+
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -8,10 +10,9 @@ from solarjax.reader import shown_unit
 from solarjax.reporting._canvas import drawn
 
 
-def _draw_sizes(figure: Figure, ranking: Ranking) -> None:
+def _draw_sizes(axes: Any, ranking: Ranking) -> None:
     is_run = ranking.table["bytes"].notna()
     table = ranking.table[is_run].astype({"bytes": int})
-    axes = figure.subplots()
     axes.errorbar(table["bytes"] / 1000, table["rmse"], table["spread"].fillna(0), fmt="o")
     for row in table.itertuples():
         axes.annotate(str(row.rank), (row.bytes / 1000, row.rmse), xytext=(5, 3), textcoords="offset points")
@@ -22,12 +23,11 @@ def _draw_sizes(figure: Figure, ranking: Ranking) -> None:
     axes.set_xlim(0, 1.15 * table["bytes"].max() / 1000)
 
 
-def _draw_effect(figure: Figure, ranking: Ranking, key: str) -> None:
+def _draw_effect(axes: Any, ranking: Ranking, key: str) -> None:
     """Draw a setting's effect.
 
     Only runs that are alike in all else show an effect. Without any, as in a search, it shows the bare runs.
     """
-    axes = figure.subplots()
     runs = ranking.runs[: len(ranking.entries)]
     others = [name for name in ranking.swept if name != key]
     runs = runs.assign(others=[tuple(row) for row in runs[others].to_numpy()])
@@ -47,7 +47,7 @@ def _draw_effect(figure: Figure, ranking: Ranking, key: str) -> None:
         axes.margins(x=0.2)
         axes.tick_params(axis="x", labelrotation=30 if runs[key].nunique() > 4 else 0)
     axes.set(xlabel=key, ylabel=f"mean RMSE ({shown_unit(ranking.unit)})")
-    figure.legend(loc="outside upper center", ncols=2, markerscale=0.6)
+    axes.figure.legend(loc="outside upper center", ncols=2, markerscale=0.6)
 
 
 def comparison_figures(ranking: Ranking) -> dict[str, Figure]:

@@ -1,4 +1,4 @@
-"""The figures of a run's report. Each is small enough to read at the width of a phone."""
+"""Draws the figures of a run's report. Each is small enough to read at the width of a phone."""
 
 import warnings
 from typing import Any
@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from solarjax.evaluation import Scored, Scores
 from solarjax.features import Pipeline
 from solarjax.reader import Table, shown_unit
-from solarjax.reporting._canvas import PALETTE, drawn
+from solarjax.reporting._canvas import PALETTE, draw_forecast, drawn
 from solarjax.reporting._day_ahead_figures import day_ahead_figures
 from solarjax.reporting._tables import horizon_name, rmse_by_method
 
@@ -26,18 +26,13 @@ def _typical_day(rows: pd.DataFrame, sky: str) -> pd.DataFrame:
 def draw_day(axes: Any, day: pd.DataFrame, sky: str, unit: str) -> None:
     times = pd.DatetimeIndex(day["target_time"]).tz_localize(None)
     hours = (times - times[0].normalize()) / pd.Timedelta(hours=1)
-    axes.fill_between(hours, day["q10"], day["q90"], color=PALETTE[0], alpha=0.2, linewidth=0, label="80% band")
-    axes.plot(hours, day["forecast"], color=PALETTE[0], label="forecast")
+    draw_forecast(axes, hours, day)
     axes.plot(hours, day["observed"], color="black", linewidth=1, marker=".", markersize=3, label="measured")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 3, 4, 6]))
     axes.xaxis.set_major_formatter(lambda hour, _: f"{hour % 24:.0f}")
-    axes.set(
-        xlabel="hour",
-        ylabel=unit,
-        title=f"A typical {sky} day ({times[0]:%Y-%m-%d}), {horizon_name(day['horizon_min'].iloc[0])} ahead",
-    )
-    axes.title.set_fontsize(9)
-    axes.set_ylim(0, 1.18 * axes.get_ylim()[1])
+    ahead = horizon_name(day["horizon_min"].iloc[0])
+    axes.set_title(f"A typical {sky} day ({times[0]:%Y-%m-%d}), {ahead} ahead", fontsize=9)
+    axes.set(xlabel="hour", ylabel=unit, ylim=(0, 1.18 * axes.get_ylim()[1]))
     axes.legend(loc="upper center", ncols=3, borderaxespad=0)
 
 
@@ -48,22 +43,16 @@ def typical_days(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {sky: day for sky in ("clear", "cloudy") if len(day := _typical_day(rows, sky))}
 
 
-def _draw_one_day(figure: Figure, day: pd.DataFrame, sky: str, unit: str) -> None:
-    draw_day(figure.subplots(), day, sky, unit)
-
-
-def _draw_errors_by_horizon(figure: Figure, scores: Scores) -> None:
-    axes = figure.subplots()
+def _draw_errors_by_horizon(axes: Any, scores: Scores) -> None:
     leads = [horizon.minutes / 60 for horizon in scores.horizons]
     marker = "o" if len(leads) < 13 else ""
     for i, (title, errors) in enumerate(rmse_by_method(scores, scores.horizons).items()):
         axes.plot(leads, errors, marker=marker, markersize=3, label=title, linewidth=1 if i else 2.2)
     axes.set(xlabel="hours ahead", ylabel=f"RMSE ({shown_unit(scores.unit)})", xlim=(0, None), ylim=(0, None))
-    figure.legend(loc="outside upper center", ncols=3)
+    axes.figure.legend(loc="outside upper center", ncols=3)
 
 
-def _draw_error_histogram(figure: Figure, frame: pd.DataFrame, unit: str) -> None:
-    axes = figure.subplots()
+def _draw_error_histogram(axes: Any, frame: pd.DataFrame, unit: str) -> None:
     lit = frame[frame["daylight"]]
     errors = lit["forecast"] - lit["observed"]
     reach = float(errors.abs().quantile(0.99)) if errors.abs().max() > 0 else 1.0
@@ -74,8 +63,7 @@ def _draw_error_histogram(figure: Figure, frame: pd.DataFrame, unit: str) -> Non
     axes.legend()
 
 
-def _draw_learning_curves(figure: Figure, history: dict[str, list]) -> None:
-    axes = figure.subplots()
+def _draw_learning_curves(axes: Any, history: dict[str, list]) -> None:
     labels = {"train_loss": "training (all outputs)", "validation_loss": "validation (forecast only)"}
     for colour, (key, label) in zip(PALETTE, labels.items()):
         for member, curve in enumerate(history[key]):
@@ -85,8 +73,7 @@ def _draw_learning_curves(figure: Figure, history: dict[str, list]) -> None:
     axes.legend()
 
 
-def _draw_correlations(figure: Figure, pipeline: Pipeline, table: Table) -> None:
-    axes = figure.subplots()
+def _draw_correlations(axes: Any, pipeline: Pipeline, table: Table) -> None:
     columns = pipeline.steps(table).mean.drop(columns="solar_zenith", errors="ignore")
     target = columns.pop("target")
     for steps in sorted({pipeline.horizons[0], pipeline.horizons[-1]} - {0}):
@@ -102,12 +89,12 @@ def run_figures(scored: Scored) -> dict[str, Figure]:
     """Draw a run's figures, by title."""
     unit = shown_unit(scored.scores.unit)
     figures = {
-        f"Forecast and measurement on a {sky} day": drawn(_draw_one_day, day, sky, unit)
+        f"Forecast and measurement on a {sky} day": drawn(draw_day, day, sky, unit)
         for sky, day in typical_days(scored.rows).items()
     }
     figures["Error by horizon"] = drawn(_draw_errors_by_horizon, scored.scores)
-    if scored.scores.curve:
-        figures |= day_ahead_figures(scored.scores.curve, scored.days, unit)
+    if scored.scores.reliability:
+        figures |= day_ahead_figures(scored.scores.reliability, scored.days, unit)
     figures["Distribution of errors"] = drawn(_draw_error_histogram, scored.rows, unit)
     if scored.trained.history.get("validation_loss"):
         figures["Learning curve"] = drawn(_draw_learning_curves, scored.trained.history)

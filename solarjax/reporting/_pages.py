@@ -1,4 +1,4 @@
-"""Self-contained HTML reports. The template escapes every value."""
+"""Writes self-contained HTML reports. The template escapes every value."""
 
 import base64
 from collections.abc import Iterator, Sequence
@@ -11,8 +11,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from solarjax.durations import spell
-from solarjax.evaluation import SIGNIFICANT, SIMPLE, TITLES, Ranking, Scored, Scores
+from solarjax.evaluation import SIGNIFICANT, SIMPLE, TITLES, Ranking, RunScores, Scored, Scores
 from solarjax.features import Pipeline
+from solarjax.notices import Notice
 from solarjax.reader import Table, left_out, shown_unit
 from solarjax.reporting._canvas import rendered
 from solarjax.reporting._comparison_figures import comparison_figures
@@ -34,6 +35,16 @@ RANKING_NOTE = (
     "Diebold and Mariano's over time and Welch's over seeds. To choose a model, use the validation ratio (RMSE over "
     "that of clear-sky persistence, on the same rows for all): choosing on the test span flatters the winner."
 )
+_SCORE_TITLES = {
+    "rmse": "RMSE",
+    "mae": "MAE",
+    "bias": "bias",
+    "error_std": "error deviation",
+    "r": "r",
+    "r2": "R2",
+    "nrmse": "RMSE / capacity",
+    "pinball": "pinball loss",
+}
 _OF_A_FILE = "Another tool's forecasts, from a file. What it was trained on, and what it saw, cannot be told from that."
 
 
@@ -67,42 +78,26 @@ def _certainty(scores: Scores) -> Section:
     return Section("How sure", by_horizon(scores, "", rows), [note])
 
 
-def _details(scores: Scores) -> list[Section]:
+def _details(scores: Scores) -> Iterator[Section]:
     horizons = shown_horizons(scores)
     unit = shown_unit(scores.unit)
-    keys = {
-        "rmse": "RMSE",
-        "mae": "MAE",
-        "bias": "bias",
-        "error_std": "error deviation",
-        "r": "r",
-        "r2": "R2",
-        "nrmse": "RMSE / capacity",
-    }
     rows = {}
     for hours, subsets in {"all hours": [h.all for h in horizons], "daylight": [h.daylight for h in horizons]}.items():
-        for name, title in keys.items():
+        for name, title in _SCORE_TITLES.items():
             rows[f"{title}, {hours}"] = [number(getattr(subset.model, name)) for subset in subsets]
-        rows[f"pinball loss, {hours}"] = [number(subset.band.pinball) for subset in subsets]
+    yield Section("All scores", by_horizon(scores, unit, rows))
     parts = {}
     leader = next(name for name in by_strength(scores) if name in SIMPLE)
     for group in ("sky", "season", "month", "site"):
-        values = list(horizons[0].rmse_by[group])
-        for value in values if len(values) > 1 else ():
-            cells = [h.rmse_by[group].get(value, {}) for h in horizons]
+        breakdowns = [getattr(horizon, f"rmse_by_{group}") for horizon in horizons]
+        for value in breakdowns[0] if len(breakdowns[0]) > 1 else ():
+            cells = [breakdown.get(value, {}) for breakdown in breakdowns]
             parts[f"{group} {value}"] = [f"{number(c.get('model'))} ({number(c.get(leader))})" for c in cells]
-    sections = [
-        Section("All scores", by_horizon(scores, unit, rows)),
-        Section(
-            "Where the error lies", by_horizon(scores, f"RMSE ({unit})", parts), [f"In brackets: {TITLES[leader]}."]
-        ),
-    ]
-    if scores.run and (folds := scores.run.folds):
-        table = by_horizon(
-            scores, f"RMSE ({unit})", {f"fold {i}": list(map(number, fold.rmse)) for i, fold in enumerate(folds)}
-        )
-        sections.append(Section("Cross-validation", table))
-    return sections
+    rmse = f"RMSE ({unit})"
+    yield Section("Where the error lies", by_horizon(scores, rmse, parts), [f"In brackets: {TITLES[leader]}."])
+    if isinstance(scores, RunScores) and scores.cross_validation:
+        folds = {f"fold {i}": list(map(number, fold.rmse)) for i, fold in enumerate(scores.cross_validation)}
+        yield Section("Cross-validation", by_horizon(scores, rmse, folds))
 
 
 def _inputs(pipeline: Pipeline) -> Section:
@@ -127,17 +122,12 @@ def _quality(tables: Sequence[Table]) -> Section:
         del counts["site"]
     notes = []
     for table in tables:
-        notes += [*(f"Warning: {warning}" for warning in table.findings.warnings), *table.findings.notes]
-        notes += left_out(table.findings)
+        notes += [*_warnings(table.findings.notices), *table.findings.notes, *left_out(table.findings)]
     return Section("Data quality", counts if faults else None, list(dict.fromkeys(notes)))
 
 
-def _happened(scores: Scores) -> Section:
-    return Section("What happened", notes=[f"{title}: {text}." for title, text in run_facts(scores).items()])
-
-
-def _warnings(cautions: list[str]) -> list[str]:
-    return [f"Warning: {caution}" for caution in cautions]
+def _warnings(notices: list[Notice]) -> list[str]:
+    return [f"Warning: {notice.worded()}" for notice in notices]
 
 
 def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
@@ -147,7 +137,7 @@ def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
         Section("Scores", score_table(scores), ["Every method is scored on the same rows. Lower RMSE is better."]),
         _certainty(scores),
         *_details(scores),
-        _happened(scores),
+        Section("What happened", notes=[f"{title}: {text}." for title, text in run_facts(scores).items()]),
         _quality(scored.tables),
         _inputs(scored.trained.pipeline),
     ]
@@ -160,9 +150,9 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
     table = ranking.table
     lowest = f"{number(table['rmse'][0])} {shown_unit(ranking.unit)}"
     ties = table["configuration"][table["p_vs_best"] >= SIGNIFICANT]
-    lines = [f"Lowest {ranking.span} error: {table['configuration'][0]}, with RMSE {lowest}."]
+    lines = [f"Lowest {ranking.entries[0].scores.span.name} error: {table['configuration'][0]}, with RMSE {lowest}."]
     if len(table) > 1:
-        but = ", but with one seed that may be chance" * ranking.rests_on_one_seed
+        but = ", but with one seed that may be chance" if ranking.rests_on_one_seed else ""
         lines.append(
             f"Not clearly worse: {'; '.join(ties)}."
             if len(ties)
@@ -171,7 +161,7 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
         runs = table[~table["configuration"].isin([outsider.name for outsider in ranking.outsiders])]
         if len(runs) > 1 and runs["validation_ratio"].notna().all():
             best = runs["configuration"][runs["validation_ratio"].idxmin()]
-            lines.append(f"Best {'run ' * bool(ranking.outsiders)}on the validation span: {best}.")
+            lines.append(f"Best {'run ' if ranking.outsiders else ''}on the validation span: {best}.")
     return lines
 
 
@@ -187,10 +177,6 @@ def _configurations(ranking: Ranking) -> Iterator[Section]:
 def comparison_page(ranking: Ranking) -> str:
     files = f" and {len(ranking.outsiders)} file(s)" if ranking.outsiders else ""
     subtitle = f"{len(ranking.entries)} run(s){files}, scored on {ranking.rows:,} common rows."
-    return html_page(
-        "Comparison",
-        subtitle,
-        ranking_verdict(ranking) + _warnings(ranking.cautions),
-        [Section("Ranking", ranking_table(ranking), [RANKING_NOTE]), *_configurations(ranking)],
-        comparison_figures(ranking),
-    )
+    headlines = ranking_verdict(ranking) + _warnings(ranking.notices)
+    sections = [Section("Ranking", ranking_table(ranking), [RANKING_NOTE]), *_configurations(ranking)]
+    return html_page("Comparison", subtitle, headlines, sections, comparison_figures(ranking))

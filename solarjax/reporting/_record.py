@@ -1,4 +1,4 @@
-"""A run's record in words."""
+"""Words a run's record."""
 
 from solarjax.evaluation import Scores
 from solarjax.reader import some_of
@@ -20,7 +20,9 @@ def _sources(sources: list[DataRecord] | None) -> str:
 
 
 def _training(record: Record) -> str:
-    parts = [_STARTS.get(record.start or "", "start unknown") + " (kept as they were)" * record.kept_its_start]
+    parts = [_STARTS.get(record.start or "", "start unknown")]
+    if record.kept_its_start:
+        parts[0] += " (kept as they were)"
     if record.distilled:
         parts[0] += " and from scratch, distilled with boosting"
     if record.learning_rate != 0:

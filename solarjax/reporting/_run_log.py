@@ -1,7 +1,6 @@
-"""One W&B run for each trial: its losses as each epoch ends, and its results once it is on disk."""
+"""Logs one W&B run for each trial: its losses as each epoch ends, and its results once it is on disk."""
 
 import dataclasses
-import logging
 import os
 import tempfile
 from collections.abc import Iterator
@@ -14,22 +13,24 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from solarjax.config import Config
-from solarjax.evaluation import Scored, Scores
+from solarjax.evaluation import Cost, RunScores, Scored, Scores
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.reporting._canvas import rendered
 from solarjax.reporting._wandb import allowed_mode, sdk
 from solarjax.runs import History
 
-_log = logging.getLogger("solarjax")
+_FAILED = NoticeKind("wandb_failed", "W&B logging failed; the run itself is not affected. {error}")
+_NOT_ONLINE = NoticeKind("wandb_not_online", "W&B is {mode}, not online, because WANDB_MODE says so.")
 
 
-def _summary(scores: Scores, cost: dict[str, Any]) -> dict[str, Any]:
+def _summary(scores: RunScores, cost: Cost) -> dict[str, Any]:
     horizons = scores.horizons
     return {
-        "validation_ratio": scores.of_run.validation.ratio,
+        "validation_ratio": scores.validation_ratio,
         "scored_span": scores.span.name,
         "best_epoch": max(scores.record.best_epochs or [], default=None),
-        "cautions": " ".join(scores.cautions),
-        **{key: value for key, value in cost.items() if key != "epoch_seconds"},
+        "cautions": " ".join(caution.worded() for caution in scores.cautions),
+        **{key: value for key, value in cost.to_json().items() if key != "epoch_seconds"},
         "test_rmse": np.nanmean([horizon.all.model.rmse for horizon in horizons]),
         "test_skill": np.nanmean([horizon.skill for horizon in horizons]),
         "test_skill_over_strongest": np.mean([horizon.skill_over_strongest for horizon in horizons]),
@@ -38,10 +39,8 @@ def _summary(scores: Scores, cost: dict[str, Any]) -> dict[str, Any]:
 
 
 def _by_horizon(scores: Scores) -> pd.DataFrame:
-    rows = [
-        {"horizon_min": h.minutes, "all": h.all.to_json(), "daylight": h.daylight.to_json()} for h in scores.horizons
-    ]
-    return pd.json_normalize(rows).filter(regex=r"horizon_min|model|skill|\.rmse")
+    table = pd.json_normalize(scores.to_json()["horizons"])
+    return table.filter(regex=r"^horizon_min|^(all|daylight)\.(model|skill|.*\.rmse)")
 
 
 class RunLog:
@@ -70,7 +69,7 @@ class RunLog:
             yield
         except Exception as error:
             self._is_off = True
-            _log.warning("W&B logging failed; the run itself is not affected. %s", error)
+            log_notices([_FAILED(error=str(error))])
 
     def _is_open(self, config: Config) -> bool:
         if self._run or self._is_off:
@@ -78,7 +77,7 @@ class RunLog:
         logger = config.logger
         mode = allowed_mode(logger.mode)
         if logger.mode == "online" != mode:
-            _log.warning("W&B is %s, not online, because WANDB_MODE says so.", mode)
+            log_notices([_NOT_ONLINE(mode=mode)])
         if mode == "disabled":
             self._is_off = True
             return False
@@ -126,25 +125,24 @@ class RunLog:
                 self._run.log({"epoch": epoch + 1, **losses})
                 self._epochs += 1
 
-    def results(self, scored: Scored, cost: dict[str, Any], figures: dict[str, Figure]) -> None:
+    def results(self, scored: Scored, cost: Cost, figures: dict[str, Figure]) -> None:
         """Log the results and end the W&B run. Call it once the run is safely on disk."""
         self.epochs(scored.trained.config, scored.trained.history)
         if self._is_off:
             return
         scores = scored.scores
+        assert isinstance(scores, RunScores)
         with self._only_warning(), tempfile.TemporaryDirectory() as scratch:
             wandb = sdk()
             self._stage_here()
             # Reports select by `run`, so they leave out an attempt that was cut off.
-            record = dataclasses.asdict(scores.record)
-            self._run.config.update({"run": scores.of_run.identity, "record": record})
+            self._run.config.update({"run": scores.identity, "record": dataclasses.asdict(scores.record)})
             images = {}
             for i, (title, figure) in enumerate(figures.items()):
                 (path := Path(scratch) / f"{i}.png").write_bytes(rendered(figure, "png"))
                 images[f"figures/{title}"] = wandb.Image(str(path))
-            self._run.log(
-                {**_summary(scores, cost), **images, "by_horizon": wandb.Table(dataframe=_by_horizon(scores))}
-            )
+            table = wandb.Table(dataframe=_by_horizon(scores))
+            self._run.log({**_summary(scores, cost), **images, "by_horizon": table})
             artifact = wandb.Artifact(f"model-{self._run.id}", type="model")
             # `mutable` stages a copy. An offline run is uploaded later, when --overwrite may have replaced the model.
             artifact.add_dir(str(self._folder / "model"), skip_cache=True, policy="mutable")

@@ -1,12 +1,12 @@
-"""Results as tables of text and as sentences, for the terminal and the pages alike."""
+"""Words results as tables of text and as sentences, for the terminal and the pages alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from solarjax.durations import spell
-from solarjax.evaluation import TITLES, CurveScores, HorizonScores, Ranking, Scores
+from solarjax.evaluation import TITLES, HorizonScores, Ranking, Scores
 from solarjax.reader import shown_unit
 
 _MOST_COLUMNS = 8
@@ -34,19 +34,17 @@ def positions_to_show(minutes: Sequence[float]) -> list[int]:
 
 def shown_horizons(scores: Scores) -> list[HorizonScores]:
     horizons = scores.horizons
-    return [horizons[i] for i in positions_to_show([h.minutes for h in horizons])] if scores.curve else horizons
+    return [horizons[i] for i in positions_to_show([h.minutes for h in horizons])] if scores.daily_energy else horizons
 
 
-def _of_the_days(curve: CurveScores, unit: str) -> list[str]:
-    lines = []
-    if (energy := curve.daily_energy).days:
-        lines.append(
-            f"A day's energy, forecast at noon on the day before: RMSE {number(energy.rmse)} {unit} x h on "
-            f"{energy.days} days that averaged {number(energy.mean)}; its 80% band covers {energy.coverage:.0%}."
+def _of_the_days(scores: Scores) -> Iterator[str]:
+    if (energy := scores.daily_energy) and energy.days:
+        yield (
+            f"A day's energy, forecast at noon on the day before: RMSE {number(energy.rmse)} {shown_unit(scores.unit)} "
+            f"x h on {energy.days} days that averaged {number(energy.mean)}; its 80% band covers {energy.coverage:.0%}."
         )
-    if curve.share_without_weather > 0.005:
-        lines.append(f"{curve.share_without_weather:.0%} of the daylight steps were forecast without weather.")
-    return lines
+    if (scores.share_without_weather or 0) > 0.005:
+        yield f"{scores.share_without_weather:.0%} of the daylight steps were forecast without weather."
 
 
 def by_horizon(scores: Scores, title: str, rows: dict[str, list[str]]) -> pd.DataFrame:
@@ -57,12 +55,12 @@ def by_horizon(scores: Scores, title: str, rows: dict[str, list[str]]) -> pd.Dat
 def by_strength(scores: Scores) -> list[str]:
     """Return the references and the rival that were scored, the strongest first."""
     horizons = shown_horizons(scores)
-    return sorted(horizons[0].significance, key=lambda name: np.mean([h.all.skill(name) for h in horizons]))
+    return sorted(horizons[0].significance, key=lambda name: np.mean([h.all.skill[name] for h in horizons]))
 
 
 def rmse_by_method(scores: Scores, horizons: list[HorizonScores]) -> dict[str, list[float]]:
     """Return each method's RMSE by title, the model first."""
-    others = {TITLES[name]: [h.all.references[name].rmse for h in horizons] for name in by_strength(scores)}
+    others = {TITLES[name]: [h.all.rmse(name) for h in horizons] for name in by_strength(scores)}
     title = f"{scores.title} (this model)" if scores.title in others else scores.title
     return {title: [h.all.model.rmse for h in horizons]} | others
 
@@ -73,7 +71,7 @@ def score_table(scores: Scores) -> pd.DataFrame:
     leaders = [h.strongest for h in horizons]
     over = TITLES[leaders[0]] if len(set(leaders)) == 1 else "the best simple reference"
     rows[f"skill over {over}"] = [number(h.skill_over_strongest, ".1%") for h in horizons]
-    rows["80% band covers, in daylight"] = [number(h.daylight.band.coverage, ".1%") for h in horizons]
+    rows["80% band covers, in daylight"] = [number(h.daylight.model.coverage, ".1%") for h in horizons]
     return by_horizon(scores, f"RMSE ({shown_unit(scores.unit)})", rows)
 
 
@@ -94,36 +92,38 @@ def verdict(scores: Scores) -> list[str]:
     for name in (name for name in by_strength(scores) if name in serious):
         places: dict[str, list[str]] = {}
         for horizon in horizons:
-            place = f"{horizon_name(horizon.minutes)} ({number(-horizon.all.skill(name), '+.1%')})"
+            place = f"{horizon_name(horizon.minutes)} ({number(-horizon.all.skill[name], '+.1%')})"
             places.setdefault(_standing(horizon, name), []).append(place)
         parts = (f"{standing} at {', '.join(where)}" for standing, where in places.items())
         lines.append(f"Against {TITLES[name]}: {'; '.join(parts)}.")
     lines.append("In brackets is the change in RMSE. Level means that its 95% interval includes zero.")
-    return lines + _of_the_days(scores.curve, shown_unit(scores.unit)) if scores.curve else lines
+    return [*lines, *_of_the_days(scores)]
 
 
 def ranking_table(ranking: Ranking) -> pd.DataFrame:
     table = ranking.table
-    of_files = {
-        "rows lacking": [number(value, ",") for value in table["rows_declined"]],
-        "pinball": table["pinball"].map(number),
-        "80% band covers": [number(value, ".1%") for value in table["coverage"]],
+
+    def shown(column: str, form: str = "") -> list[str]:
+        return [number(value, form) for value in table[column]]
+
+    columns = {
+        "configuration": [f"{row.rank}. {row.configuration}" for row in table.itertuples()],
+        "runs": table["runs"],
+        f"RMSE ({shown_unit(ranking.unit)})": shown("rmse"),
+        "spread": shown("spread"),
+        "skill over strongest": shown("skill_over_strongest", ".1%"),
+        "p vs best": table["p_vs_best"].map(p_value),
+        "rows lacking": shown("rows_declined", ","),
+        "pinball": shown("pinball"),
+        "80% band covers": shown("coverage", ".1%"),
+        "validation ratio": shown("validation_ratio", ".4f"),
+        "start": table["start"],
+        "parameters": shown("parameters", ","),
+        "bytes": shown("bytes", ","),
+        "us/forecast": shown("inference_us", ".1f"),
     }
-    return pd.DataFrame(
-        {
-            "configuration": [f"{row.rank}. {row.configuration}" for row in table.itertuples()],
-            "runs": table["runs"],
-            f"RMSE ({shown_unit(ranking.unit)})": table["rmse"].map(number),
-            "spread": table["spread"].map(number),
-            "skill over strongest": [number(value, ".1%") for value in table["skill_over_strongest"]],
-            "p vs best": table["p_vs_best"].map(p_value),
-            **(of_files if ranking.outsiders else {}),
-            "validation ratio": [number(value, ".4f") for value in table["validation_ratio"]],
-            "start": table["start"],
-            "parameters": [number(value, ",") for value in table["parameters"]],
-            "bytes": [number(value, ",") for value in table["bytes"]],
-            "us/forecast": [number(value, ".1f") for value in table["inference_us"]],
-        }
+    return pd.DataFrame(columns).drop(
+        columns=[] if ranking.outsiders else ["rows lacking", "pinball", "80% band covers"]
     )
 
 

@@ -1,10 +1,11 @@
-"""A trained model, its forecasts, and its folder on disk. None of it needs the trainer."""
+"""Holds a trained model, makes its forecasts, and keeps its folder on disk. None of it needs the trainer."""
 
 from solarjax.runs._arrays import load_arrays, save_arrays
 from solarjax.runs._digest import digest
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._folder import (
     PRETRAINED,
+    STORED_NOTICE,
     check_room,
     commit_run,
     holds_model,
@@ -15,24 +16,25 @@ from solarjax.runs._folder import (
     stored_tables,
 )
 from solarjax.runs._forecasts import forecasts_csv, long_table, with_iso_times
-from solarjax.runs._format import fingerprint, read_header, save_model
+from solarjax.runs._format import Header, fingerprint, read_header, reporting_damage, save_model
 from solarjax.runs._model import History, TrainedModel
 from solarjax.runs._pretraining_data import days_in_pretraining, have_the_same_sky, save_pretraining_data
-from solarjax.runs._record import PRETRAINED_START, DataRecord, Record, bare_record, inputs_of, sources_of, versions
-from solarjax.runs._reshaping import reaching, with_weather_columns
-from solarjax.runs.migrations import migrated_metrics
+from solarjax.runs._record import PRETRAINED_START, DataRecord, Record, inputs_of, sources_of, versions
+from solarjax.runs._reshaping import with_leads, with_weather_columns
+from solarjax.runs.migrations import migrated_metrics, shared_member_notices
 
 __all__ = [
     "Classical",
     "DataRecord",
     "Estimator",
+    "Header",
     "History",
     "Networks",
     "PRETRAINED",
     "PRETRAINED_START",
     "Record",
+    "STORED_NOTICE",
     "TrainedModel",
-    "bare_record",
     "check_room",
     "commit_run",
     "days_in_pretraining",
@@ -49,14 +51,16 @@ __all__ = [
     "long_table",
     "migrated_metrics",
     "open_model",
-    "reaching",
     "read_header",
+    "reporting_damage",
     "save_arrays",
     "save_model",
     "save_pretraining_data",
+    "shared_member_notices",
     "sources_of",
     "stored_tables",
     "versions",
     "with_iso_times",
+    "with_leads",
     "with_weather_columns",
 ]

@@ -1,4 +1,4 @@
-"""Named arrays on disk, as an Orbax checkpoint."""
+"""Writes and reads named arrays as an Orbax checkpoint."""
 
 import errno
 import hashlib
@@ -49,20 +49,17 @@ def _read(folder: Path) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _cached(key: str) -> Path:
-    return cache_folder() / "arrays" / f"{key}.npz"
-
-
 def load_arrays(folder: Path) -> dict[str, np.ndarray]:
     """Read named arrays. A small model's are cached by their bytes: loading TensorStore is a third of a forecast."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     if sum(path.stat().st_size for path in files) > _MOST_CACHED_BYTES:
         return _read(folder)
     content = hashlib.sha256(b"".join(path.read_bytes() for path in files))
+    cached = cache_folder() / "arrays" / f"{content.hexdigest()}.npz"
     with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile):
-        return dict(np.load(io.BytesIO(_cached(content.hexdigest()).read_bytes())))
+        return dict(np.load(io.BytesIO(cached.read_bytes())))
     arrays = _read(folder)
     np.savez(packed := io.BytesIO(), allow_pickle=False, **arrays)
     with suppress(OSError):
-        write_file(_cached(content.hexdigest()), packed.getvalue())
+        write_file(cached, packed.getvalue())
     return arrays

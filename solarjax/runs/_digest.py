@@ -1,4 +1,4 @@
-"""A short hash of settings and tables."""
+"""Hashes settings and tables."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""What maps windows to raw outputs: networks, or a classical model. Both are plain named arrays."""
+"""Maps windows to raw outputs, by networks or by a classical model. Both are plain named arrays."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

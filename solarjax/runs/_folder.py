@@ -1,7 +1,7 @@
-"""A run on disk: writing it all or nothing, and opening it again."""
+"""Writes a run's folder, all or nothing, and opens it again."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,10 @@ import pandas as pd
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import Config, SiteConfig, as_yaml
 from solarjax.features import task_named
-from solarjax.notices import NoticeKind
+from solarjax.notices import NoticeKind, distinct
 from solarjax.reader import Clock, FileDescription, Findings, Table
 from solarjax.runs._digest import digest
-from solarjax.runs._format import fingerprint, load_model, save_model
+from solarjax.runs._format import fingerprint, load_model, reporting_damage, save_model
 from solarjax.runs._model import TrainedModel
 from solarjax.runs._record import hashed_weather
 from solarjax.runs.migrations import migrated_table, migrated_weather, unstated_settings
@@ -35,7 +35,22 @@ from solarjax.storage import (
 PRETRAINED = Path(__file__).with_name("pretrained")
 _RESULTS = ("config.yaml", "predictions.csv", "report.html", "cost.json", "metrics.json")
 _FOLDERS = ("model", "data")
-_STORED = NoticeKind("stored", "{text}")
+STORED_NOTICE = NoticeKind("stored", "{text}")  # a file keeps the text, which no later wording can change
+
+
+@dataclass(frozen=True, kw_only=True)
+class _StoredTable:
+    """Holds one entry of `tables.json`: all of a `Table` but its frames."""
+
+    name: str
+    frame: None = None  # by this key, the file is known as solarjax's
+    clock: Clock
+    reading: FileDescription
+    site: dict[str, Any]  # as `SiteConfig`, msgspec would hold it to the limits of a new run
+    log: dict[str, Any]  # the findings, with their notices as `warnings` and `cautions`
+    weather: bool = False
+    files: list[str] | None = None
+    weather_files: list[str] | None = None
 
 
 def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> str:
@@ -87,51 +102,42 @@ def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path]
         raise Occupied(f"{folder} holds {held}. Choose another --out, or add --overwrite.")
 
 
-def _stored_findings(findings: Findings) -> dict[str, Any]:
-    """Return the findings with their notices as text, which no later release's wording can change."""
-    rest = {name: value for name, value in vars(findings).items() if name != "notices"}
-    return rest | {"warnings": findings.warnings, "cautions": findings.cautions}
+def _stored(table: Table) -> _StoredTable:
+    findings = {name: value for name, value in vars(table.findings).items() if name != "notices"}
+    cautions = [notice.worded() for notice in distinct(table.findings.notices) if notice.kind.doubts_scores]
+    return _StoredTable(
+        name=table.name,
+        clock=table.clock,
+        reading=table.description,
+        site=asdict(table.site),
+        log=findings | {"warnings": table.findings.warnings, "cautions": cautions},
+        weather=table.weather is not None,
+        files=table.files,
+        weather_files=table.weather_files,
+    )
 
 
-def _findings(stored: dict[str, Any]) -> Findings:
-    rest = dict(stored)
-    warnings, cautions = rest.pop("warnings"), rest.pop("cautions")
-    notices = [replace(_STORED, doubts_scores=text in cautions)(text=text) for text in warnings]
-    return Findings(**rest, notices=notices)
-
-
-def _stored(table: Table) -> dict[str, Any]:
-    return {
-        "name": table.name,
-        "frame": None,
-        "clock": asdict(table.clock),
-        "reading": asdict(table.description),
-        "site": asdict(table.site),
-        "log": _stored_findings(table.findings),
-        "weather": table.weather is not None,
-        "files": table.files,
-        "weather_files": table.weather_files,
-    }
-
-
-def _table(stored: dict[str, Any], folder: Path, site: int) -> Table:
+def _table(stored: _StoredTable, folder: Path, site: int) -> Table:
+    findings = dict(stored.log)
+    warnings, cautions = findings.pop("warnings"), findings.pop("cautions")
+    notices = [replace(STORED_NOTICE, doubts_scores=text in cautions)(text=text) for text in warnings]
     return Table(
-        name=stored["name"],
+        name=stored.name,
         frame=pd.read_parquet(folder / f"{site}.parquet"),
-        weather=migrated_weather(pd.read_parquet(folder / f"{site}.weather.parquet")) if stored["weather"] else None,
-        clock=msgspec.convert(stored["clock"], Clock, strict=False),
-        description=msgspec.convert(stored["reading"], FileDescription, strict=False),
-        site=SiteConfig(**stored["site"]),
-        findings=_findings(stored["log"]),
-        files=stored["files"],
-        weather_files=stored["weather_files"],
+        weather=migrated_weather(pd.read_parquet(folder / f"{site}.weather.parquet")) if stored.weather else None,
+        clock=stored.clock,
+        description=stored.reading,
+        site=SiteConfig(**stored.site),
+        findings=Findings(**findings, notices=notices),
+        files=stored.files,
+        weather_files=stored.weather_files,
     )
 
 
 def commit_run(folder: Path, trained: TrainedModel, tables: Sequence[Table], results: Mapping[str, str]) -> None:
     """Replace the old run with the model, its data and the `results`, all together. Needs the lock."""
     settings = as_yaml(trained.config)
-    described = [_stored(table) for table in tables]
+    described = [asdict(_stored(table)) for table in tables]
     with committing(folder, retiring=_run_files(folder)) as staged:
         save_model(trained, staged / "model")
         for site, table in enumerate(tables):
@@ -161,10 +167,7 @@ def open_model(run: str | Path, interval: int = 0, task: str = "forecast", lead:
 
 def stored_tables(folder: Path) -> list[Table]:
     """Return the clean data that the run was made from."""
-    try:
-        entries = read_json(folder / "data" / "tables.json")
-        return [_table(migrated_table(entry), folder / "data", site) for site, entry in enumerate(entries)]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise SolarjaxError(
-            f"The run's copy of its data, {folder / 'data'}, is missing or damaged ({error})."
-        ) from error
+    with reporting_damage(folder / "data", "missing or damaged"):
+        entries = list(map(migrated_table, read_json(folder / "data" / "tables.json")))
+        described = msgspec.convert(entries, list[_StoredTable], strict=False)
+        return [_table(stored, folder / "data", site) for site, stored in enumerate(described)]

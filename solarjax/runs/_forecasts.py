@@ -1,4 +1,4 @@
-"""Forecasts as one long table, with a row for each origin and horizon."""
+"""Lays forecasts out as one long table, with a row for each origin and horizon."""
 
 from collections.abc import Mapping, Sequence
 

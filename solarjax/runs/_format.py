@@ -115,12 +115,13 @@ def save_model(trained: TrainedModel, folder: Path) -> None:
 
 
 @contextmanager
-def _reporting_damage(folder: Path) -> Iterator[None]:
+def reporting_damage(path: Path, state: str = "damaged, or from a newer solarjax") -> Iterator[None]:
+    """Turn any failure to read a part of a run into an error that names that part."""
     try:
         yield
     except Exception as error:  # TensorStore raises many kinds for a damaged folder
         raise SolarjaxError(
-            f"{folder} is damaged ({str(error)[:120]}). Restore it from a copy, or train again."
+            f"{path} is {state} ({str(error)[:120]}). Restore it from a copy, or train again."
         ) from error
 
 
@@ -136,7 +137,7 @@ def _read(folder: Path) -> tuple[Header, dict[str, Any]]:
         raise SolarjaxError(
             f"{folder} has format {version}, newer than this solarjax reads ({FORMAT}). Upgrade solarjax."
         )
-    with _reporting_damage(folder):
+    with reporting_damage(folder, "damaged"):
         header = migrated_model(stored)
         # msgspec would pass over an unknown setting, and hold the others to the limits of a new run.
         model = header["model"] | {"config": config_from_dict(header["model"]["config"])}
@@ -185,7 +186,7 @@ def _restored(header: Header, arrays: dict[str, np.ndarray]) -> TrainedModel:
 def load_model(folder: Path) -> TrainedModel:
     """Read a model from JSON and plain arrays. Nothing is unpickled, and no stored name is imported."""
     header, as_stored = _read(folder)
-    with _reporting_damage(folder):
+    with reporting_damage(folder, "damaged"):
         arrays = load_arrays(folder / "arrays")
         if _checksum(as_stored, arrays) != header.checksum:
             raise ValueError("its checksum does not match")

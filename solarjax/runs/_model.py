@@ -1,4 +1,4 @@
-"""A trained model, with everything that it needs to forecast."""
+"""A `TrainedModel` holds everything that a forecast needs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

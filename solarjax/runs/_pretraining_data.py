@@ -1,4 +1,4 @@
-"""What the shipped model was trained on, so that it is not scored there unawares.
+"""Recognises the sites that the shipped model was trained on, so that it is not scored there unawares.
 
 A site is known by how its energy changes from day to day. That survives another file name, unit, zone or logger, and
 it also knows a close neighbour, whose clouds are the same.

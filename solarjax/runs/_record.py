@@ -1,4 +1,4 @@
-"""What happened in a run, as against the settings that were asked for."""
+"""Records what happened in a run, as against the settings that were asked for."""
 
 import hashlib
 import platform
@@ -9,7 +9,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from solarjax.features import Pipeline
@@ -18,6 +17,7 @@ from solarjax.runs._digest import digest
 
 PRETRAINED_START = "pretrained"
 _LIBRARIES = ("solarjax", "jax", "jaxlib", "flax", "optax", "numpy", "pandas", "scikit-learn", "lightgbm")
+_SOURCES = (".py", ".c", ".h")
 _COMPUTING = ("solar", "features", "models", "runs", "training")  # the packages between a table and a forecast
 
 
@@ -54,6 +54,11 @@ class Record:
     augmented_share: float | None = None  # of those
     versions: dict[str, str] | None = None
     trained_beside: int | None = None  # members of other runs or folds in its stack, which change the rounding
+
+    def hashes(self, what: str) -> tuple[str, ...] | None:
+        """Return each site's hash of `data` or of `weather`, if they are known."""
+        sources = getattr(self, what)
+        return None if sources is None else tuple(source.hash for source in sources)
 
     @property
     def kept_its_start(self) -> bool:
@@ -118,28 +123,12 @@ def inputs_of(pipeline: Pipeline) -> list[str]:
     return [*(name for name in given if not _is_dropped(name, pipeline)), *(feature.name for feature in pipeline.extra)]
 
 
-def bare_record(pipeline: Pipeline, history: dict[str, list]) -> Record:
-    """Return a record of no more than a model's pipeline and learning curves tell."""
-    return Record(
-        data=None,
-        weather=None,
-        inputs=inputs_of(pipeline),
-        best_epochs=history.get("best_epoch"),
-        epochs=list(map(np.size, history["validation_loss"])) if "validation_loss" in history else None,
-    )
-
-
 @cache
 def versions() -> dict[str, str]:
     """Return the libraries' versions, and a hash of the `source`, which tells apart two states of a checkout."""
     found = {"python": platform.python_version()}
     for name in _LIBRARIES:
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            found[name] = "not installed"
+        found[name] = next((package.version for package in metadata.distributions(name=name)), "not installed")
     root = Path(__file__).parents[1]
-    files = sorted(
-        path for name in _COMPUTING for path in (root / name).rglob("*") if path.suffix in (".py", ".c", ".h")
-    )
+    files = sorted(path for name in _COMPUTING for path in (root / name).rglob("*") if path.suffix in _SOURCES)
     return found | {"source": hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]}

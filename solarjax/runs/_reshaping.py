@@ -1,4 +1,4 @@
-"""A day-ahead model for other horizons or other weather columns. Its weights stay as they are."""
+"""Gives a day-ahead model other horizons or other weather columns. Its weights stay as they are."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from solarjax.runs._estimators import Networks
 from solarjax.runs._model import TrainedModel
 
 
-def reaching(trained: TrainedModel, horizons: list[str], steps: tuple[int, ...]) -> TrainedModel:
+def with_leads(trained: TrainedModel, horizons: list[str], steps: tuple[int, ...]) -> TrainedModel:
     """Return the model with other leads, which its network must not depend on.
 
     New ones are calibrated as the last was.
@@ -35,7 +35,7 @@ def reaching(trained: TrainedModel, horizons: list[str], steps: tuple[int, ...])
 def with_weather_columns(trained: TrainedModel, names: list[str]) -> TrainedModel:
     """Return the model with more weather columns.
 
-    Columns that the network has no weights for act only through the first guess, and are dropped as features.
+    Columns that the network has no weights for act only through the physical baseline, and are dropped as features.
     """
     pipeline = trained.pipeline
     seen = [column for column in pipeline.weather if f"weather.{column.name}" not in pipeline.dropped]

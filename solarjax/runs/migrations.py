@@ -9,13 +9,15 @@ from dataclasses import asdict
 from typing import Any
 
 import msgspec
+import numpy as np
 import pandas as pd
 
 from solarjax import models
 from solarjax.config import Config, laid_over
 from solarjax.features import Pipeline
+from solarjax.notices import Notice, NoticeKind
 from solarjax.reader import WEATHER_KEYS
-from solarjax.runs._record import bare_record
+from solarjax.runs._record import Record, inputs_of
 
 Json = dict[str, Any]
 
@@ -45,6 +47,10 @@ _FIRST_DEFAULTS: Json = {
 _READER_2 = {"trusts_the_sun": False, "renames_weather": False, "infers_weather_units": False}
 _READER_1 = _READER_2 | {"sums_any_id": True, "converts_irradiation": False, "expects_faults": False}
 _RULES_OF_READER = {1: _READER_1, 2: _READER_2, 3: {}}
+_FIRST_REFERENCES = ("cliper", "clear_sky_persistence", "persistence", "yesterday")
+_MEMBERS_SHARED = NoticeKind(
+    "members_shared", "The ensembles of {name} are from a release whose seeds shared members, so their spread is low."
+)
 
 
 def unstated_settings() -> Json:
@@ -69,8 +75,14 @@ def _architecture(stored: Json, signature: Json | None) -> Json:
 
 def _record(model: Json, history: Json) -> Json:
     """Return what can still be told of a run that kept no record. A model of no one site is a shipped one."""
-    record = bare_record(msgspec.convert(model["pipeline"], Pipeline, strict=False), history)
-    return asdict(record) | {"knows_pretraining": True if model["reading"] is None else None}
+    return {
+        "data": None,
+        "weather": None,
+        "inputs": inputs_of(msgspec.convert(model["pipeline"], Pipeline, strict=False)),
+        "knows_pretraining": True if model["reading"] is None else None,
+        "best_epochs": history.get("best_epoch"),
+        "epochs": list(map(np.size, history["validation_loss"])) if "validation_loss" in history else None,
+    }
 
 
 def migrated_model(stored: Json) -> Json:
@@ -95,8 +107,13 @@ def migrated_model(stored: Json) -> Json:
 
 def migrated_table(stored: Json) -> Json:
     """Return one entry of `tables.json` in today's form."""
-    later = {"weather": False, "files": None, "weather_files": None}
-    return later | stored | {"reading": _reading(stored["reading"]), "log": {"cautions": []} | stored["log"]}
+    return stored | {"reading": _reading(stored["reading"]), "log": {"cautions": []} | stored["log"]}
+
+
+def _horizon(stored: Json) -> Json:
+    errors = {name: stored["all"][name]["rmse"] for name in _FIRST_REFERENCES}
+    strongest = min(errors, key=lambda name: np.inf if errors[name] is None else errors[name])
+    return {"strongest_reference": strongest} | stored
 
 
 def migrated_weather(stored: pd.DataFrame) -> pd.DataFrame:
@@ -112,4 +129,10 @@ def migrated_metrics(stored: Json, record_of_model: Callable[[], object]) -> Jso
     if "validation_ratio" not in stored:
         folds = [fold | {"ratio": fold["score"]} for fold in stored["cross_validation"]]
         stored = stored | {"validation_ratio": stored["validation_score"], "validation": {}, "cross_validation": folds}
-    return {"title": stored["model"]} | stored | {"record": stored.get("record") or record_of_model()}
+    today = {"horizons": list(map(_horizon, stored["horizons"])), "record": stored.get("record") or record_of_model()}
+    return {"title": stored["model"], "cautions": []} | stored | today
+
+
+def shared_member_notices(name: str, record: Record, ensemble: int) -> list[Notice]:
+    """Return a notice if the seeds of the configuration `name` share members, as they did before runs kept a record."""
+    return [_MEMBERS_SHARED(name=name)] if record.versions is None and ensemble > 1 else []

@@ -6,7 +6,7 @@ Public are `register_loss`, `register_optimizer` and `register_schedule`; the ot
 from solarjax.evaluation import climate_of
 from solarjax.training._configs import Fitted, fit_config, fit_configs
 from solarjax.training._distillation import can_distil
-from solarjax.training._fine_tuning import HeldOut, fine_tune
+from solarjax.training._fine_tuning import Adapted, HeldOut, fine_tune
 from solarjax.training._fit import Listener, fit_one
 from solarjax.training._head_start import misfit_with_pretrained
 from solarjax.training._losses import register_loss
@@ -17,6 +17,7 @@ from solarjax.training._rival import rival_for
 from solarjax.training._schedules import register_schedule
 
 __all__ = [
+    "Adapted",
     "Fitted",
     "HeldOut",
     "Listener",

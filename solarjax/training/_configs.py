@@ -7,7 +7,7 @@ from pathlib import Path
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.evaluation import Scored, Validation, ValidationScores, score, validation_scores
+from solarjax.evaluation import Scored, ValidationScores, score, validation_scores
 from solarjax.features import Windows
 from solarjax.reader import Table
 from solarjax.runs import TrainedModel
@@ -23,9 +23,9 @@ class Fitted:
     folds: list[ValidationScores] = field(default_factory=list)
 
     @cached_property
-    def validation(self) -> Validation:
+    def validation(self) -> ValidationScores:
         """Return the mean over the folds, if there are any."""
-        return Validation.mean_of(self.folds or [validation_scores(self.trained, self.windows)])
+        return ValidationScores.mean_of(self.folds or [validation_scores(self.trained, self.windows)])
 
     @cached_property
     def scored(self) -> Scored:

@@ -1,4 +1,4 @@
-"""One module for each thing that users do. Each is imported when first used, so a command pays only for its own."""
+"""Does what users ask for, in a module each. Each is imported when first used, so a command pays only for its own."""
 
 import lazy_loader as _lazy
 

@@ -4,10 +4,11 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from solarjax.evaluation import Adaptation, Scores, cautions_about
-from solarjax.reader import Source, paths_in, warn_of
+from solarjax.evaluation import Scores, cautions_about
+from solarjax.notices import log_notices
+from solarjax.reader import Source, paths_in
 from solarjax.reporting import RunLog
-from solarjax.training import Fitted, Listener, fine_tune
+from solarjax.training import Adapted, Fitted, Listener, fine_tune
 from solarjax.workflows._opening import ModelSource, open_with_data
 from solarjax.workflows._saving import save_run
 
@@ -18,12 +19,12 @@ def adapted_to(
     overrides: Sequence[str],
     weather: Source | None = None,
     listener: Listener | None = None,
-) -> tuple[Fitted, Adaptation]:
+) -> tuple[Fitted, Adapted]:
     opened = open_with_data(model, data, overrides, "adapt", weather)
     adapted = fine_tune(opened.trained, opened.tables, opened.settings, listener)
     fitted = Fitted(adapted.trained, adapted.trained.own_windows(opened.tables))
-    warn_of(cautions_about(fitted.trained, *fitted.windows.held_out()))
-    return fitted, Adaptation(adapted=adapted.changed, reason=adapted.reason)
+    log_notices(cautions_about(fitted.trained, *fitted.windows.held_out()))
+    return fitted, adapted
 
 
 def adapt(
@@ -39,6 +40,6 @@ def adapt(
     with RunLog(out) as log:
         fitted, outcome = adapted_to(model, files, overrides, weather, log.epochs if is_free else None)
         scores = save_run(out, fitted, overwrite, outcome, [*files, *paths_in(weather)], log)
-    verb = "Adapted" if outcome.adapted else "Kept the starting weights"
+    verb = "Adapted" if outcome.changed else "Kept the starting weights"
     logging.getLogger("solarjax").info("%s: %s.", verb, outcome.reason)
     return scores

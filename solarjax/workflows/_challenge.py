@@ -50,7 +50,8 @@ def challenge(shipped: TrainedModel, table: Table, old: TrainedModel, old_table:
     old_values, old_windows = _forecasts(old, old_table, first)
     _, in_new, in_old = np.intersect1d(windows.origin, old_windows.origin, return_indices=True)
     learned = _days_with_output(table, old.seen_until, first)
-    if not trial(old_values[in_old], [new_values[in_new]], windows[in_new], adapted.trained.pipeline, [learned]).won:
+    _, won = trial(old_values[in_old], [new_values[in_new]], windows[in_new], adapted.trained.pipeline, [learned])
+    if not won:
         return Verdict(False, f"The challenger was not clearly better on {days} unseen days, so the model stays.")
     with replacing_folder(out / "model") as folder:
         save_model(adapted.trained, folder)

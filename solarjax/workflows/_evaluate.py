@@ -5,7 +5,8 @@ from pathlib import Path
 
 from solarjax._errors import Occupied
 from solarjax.evaluation import Scored, Scores, score
-from solarjax.reader import Source, paths_in, warn_of
+from solarjax.notices import log_notices
+from solarjax.reader import Source, paths_in
 from solarjax.reporting import run_figures, run_page
 from solarjax.storage import check_writable, commit_files, is_run, locked
 from solarjax.workflows._opening import ModelSource, open_with_data
@@ -13,10 +14,8 @@ from solarjax.workflows._opening import ModelSource, open_with_data
 
 def score_on(model: ModelSource, data: Source, overrides: Sequence[str], weather: Source | None = None) -> Scored:
     opened = open_with_data(model, data, overrides, "evaluate", weather)
-    trained = opened.trained
-    windows = trained.windows(opened.tables).scored()
-    scored = score(trained, windows, "whole")
-    warn_of(scored.scores.cautions)
+    scored = score(opened.trained, opened.trained.windows(opened.tables).scored(), "whole")
+    log_notices(scored.scores.cautions)
     return scored
 
 

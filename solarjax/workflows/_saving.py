@@ -8,16 +8,19 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from msgspec import structs
 
 from solarjax._errors import SolarjaxError
 from solarjax.edge import CModel, fits_c_runtime, model_bin
-from solarjax.evaluation import Adaptation, RunScores, Scores, read_scores, score
+from solarjax.evaluation import Cost, RunScores, read_cost, read_scores, score
 from solarjax.features import Windows
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Table
 from solarjax.reporting import RunLog, run_figures, run_page
 from solarjax.runs import (
@@ -33,21 +36,19 @@ from solarjax.runs import (
     stored_tables,
 )
 from solarjax.storage import commit_files, is_own, locked, read_json, to_json
-from solarjax.training import Fitted, rival_for
+from solarjax.training import Adapted, Fitted, rival_for
 
-_log = logging.getLogger("solarjax")
+_EXPORT_STALE = NoticeKind("export_stale", "{export} is from the model before; run solarjax export again.")
+_SAVED_WITHOUT = NoticeKind("saved_without", "The run is saved without {what}. {error}")
 
 
-def _size_of(trained: TrainedModel) -> dict[str, Any]:
-    """Return the part of cost.json that needs no measuring."""
+def _size_of(trained: TrainedModel) -> Cost:
+    """Return the part of the cost that needs no measuring."""
     estimator = trained.estimator
     is_network = isinstance(estimator, Networks)
-    return {
-        "parameters": estimator.parameters,
-        "inference_us": None,
-        "bytes": 4 * estimator.parameters if is_network else sum(array.nbytes for array in estimator.arrays.values()),
-        "epoch_seconds": max(trained.history.get("seconds", [[]]), key=len),
-    }
+    size = 4 * estimator.parameters if is_network else sum(array.nbytes for array in estimator.arrays.values())
+    epoch_seconds = max(trained.history.get("seconds", [[]]), key=len)
+    return Cost(estimator.parameters, inference_us=None, bytes=size, epoch_seconds=epoch_seconds, unfinished=True)
 
 
 def _microseconds(work: Callable[[], object], count: int) -> float:
@@ -57,7 +58,7 @@ def _microseconds(work: Callable[[], object], count: int) -> float:
 
 
 def speed_of(trained: TrainedModel, windows: Windows) -> dict[str, Any]:
-    """Measure a model's timings. They stay out of metrics.json, which is reproducible."""
+    """Measure a model's timings, and return them as fields of `Cost`."""
     sample = windows[:2048]
     trained.estimator.predict(sample[:1])  # compiles
     speed: dict[str, Any] = {"inference_us": _microseconds(lambda: trained.estimator.predict(sample), len(sample))}
@@ -77,31 +78,33 @@ def _comparable(trained: TrainedModel, tables: Sequence[Table]) -> str:
     return digest((*protocol, trained.pipeline.step), *(table.frame["target"] for table in tables))
 
 
-def _first_results(fitted: Fitted, identity: str, adaptation: Adaptation | None) -> dict[str, str]:
-    run = RunScores(
-        validation=fitted.validation,
-        folds=fitted.folds,
+def _first_results(fitted: Fitted, identity: str, adapted: Adapted | None) -> dict[str, str]:
+    scores = RunScores(
+        **structs.asdict(fitted.scored.scores),
+        **fitted.validation.as_run_fields(),
+        adapted=adapted.changed if adapted else None,
+        reason=adapted.reason if adapted else None,
+        cross_validation=fitted.folds,
         identity=identity,
         comparable=_comparable(fitted.trained, fitted.windows.tables),
-        adaptation=adaptation,
     )
-    scored = fitted.scored.as_run(run)
-    cost = _size_of(fitted.trained) | {"unfinished": True}
-    return scored.files() | {"report.html": run_page(scored, {}), "cost.json": to_json(cost)}
+    scored = replace(fitted.scored, scores=scores)
+    cost = to_json(_size_of(fitted.trained).to_json())
+    return scored.files() | {"report.html": run_page(scored, {}), "cost.json": cost}
 
 
-def commit_model(folder: Path, fitted: Fitted, identity: str, adaptation: Adaptation | None = None) -> None:
+def commit_model(folder: Path, fitted: Fitted, identity: str, adapted: Adapted | None = None) -> None:
     """Commit the model and its scores. Needs the lock."""
     trained = fitted.trained
     try:
-        results = _first_results(fitted, identity, adaptation)
+        results = _first_results(fitted, identity, adapted)
     except Exception as error:
         commit_run(folder, trained, fitted.windows.tables, {})
         raise SolarjaxError(f"The model is saved in {folder}, but it could not be scored: {error}") from error
     commit_run(folder, trained, fitted.windows.tables, results)
     export = folder / "export"
     if is_own(export, "export.json") and read_json(export / "export.json").get("model") != fingerprint(trained):
-        _log.warning("%s is from the model before; run solarjax export again.", export)
+        log_notices([_EXPORT_STALE(export=str(export))])
 
 
 @contextmanager
@@ -109,39 +112,39 @@ def _optional(what: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        _log.warning("The run is saved without %s. %s: %s", what, type(error).__name__, error)
+        log_notices([_SAVED_WITHOUT(what=what, error=f"{type(error).__name__}: {error}")])
 
 
-def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> Scores:
+def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> RunScores:
     """Commit the rival, the timings and the figures. Needs the lock."""
     trained = fitted.trained
     windows, span = fitted.windows.held_out()
-    cost = read_json(folder / "cost.json")
-    del cost["unfinished"]
+    cost = structs.replace(read_cost(folder), unfinished=False)
     rival = None
     if trained.config.rival:
         with _optional("the gradient boosting rival"):
             rival = rival_for(trained.config, trained.pipeline, windows.tables)(windows)
     scored = fitted.scored if rival is None else score(trained, windows, span, rival)
-    scored = scored.as_run(read_scores(folder).of_run)
+    scores = structs.replace(read_scores(folder), **structs.asdict(scored.scores))
+    scored = replace(scored, scores=scores)
     with _optional("timings"):
-        cost |= speed_of(trained, windows)
+        cost = structs.replace(cost, **speed_of(trained, windows))
     files = {} if rival is None else scored.files()
     figures: dict[str, Figure] = {}
     with _optional("figures"):
         figures = run_figures(scored)
         files["report.html"] = run_page(scored, figures)
-    commit_files(folder, files | {"cost.json": to_json(cost)})
+    commit_files(folder, files | {"cost.json": to_json(cost.to_json())})
     log.results(scored, cost, figures)
-    return scored.scores
+    return scores
 
 
-def resume_run(folder: Path, tables: Sequence[Table], log: RunLog) -> Scores:
+def resume_run(folder: Path, tables: Sequence[Table], log: RunLog) -> RunScores:
     """Return the scores of a run that is already trained. What was cut off is done first."""
-    if is_own(folder, "cost.json") and read_json(folder / "cost.json").get("unfinished"):
+    if is_own(folder, "cost.json") and read_cost(folder).unfinished:
         trained = open_model(folder)
         return finish_run(folder, Fitted(trained, trained.own_windows(tables)), log)
-    _log.info("%s is already finished.", folder)
+    logging.getLogger("solarjax").info("%s is already finished.", folder)
     return read_scores(folder)
 
 
@@ -149,23 +152,22 @@ def save_run(
     folder: Path,
     fitted: Fitted,
     overwrite: bool,
-    adaptation: Adaptation | None = None,
+    adapted: Adapted | None = None,
     inputs: Sequence[Path] = (),
     log: RunLog | None = None,
-) -> Scores:
+) -> RunScores:
     """Write a model that was fitted without a folder. No file of `inputs` is replaced."""
     tables = fitted.windows.tables
     with locked(folder), log or RunLog(folder) as log:
         if not overwrite and holds_model(folder, fitted.trained):
             return resume_run(folder, tables, log)
         check_room(folder, len(tables), overwrite, inputs)
-        commit_model(
-            folder, fitted, identity_of(fitted.trained.config, tables, fingerprint(fitted.trained)), adaptation
-        )
+        identity = identity_of(fitted.trained.config, tables, fingerprint(fitted.trained))
+        commit_model(folder, fitted, identity, adapted)
         return finish_run(folder, fitted, log)
 
 
 def reopen_run(folder: Path, trained: TrainedModel) -> Fitted:
     """Return a stored model, with the data that it was fitted on."""
-    folds = read_scores(folder).of_run.folds if (folder / "metrics.json").exists() else []
+    folds = read_scores(folder).cross_validation if (folder / "metrics.json").exists() else []
     return Fitted(trained, trained.own_windows(stored_tables(folder)), folds)

@@ -4,12 +4,13 @@ import copy
 import logging
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 import pandas as pd
 
@@ -24,19 +25,30 @@ from solarjax.config import (
     warn_of_idle_weather,
     with_user_files,
 )
-from solarjax.evaluation import Scores
+from solarjax.evaluation import RUN_CAUTION, TRIAL_FAILED, RunScores
+from solarjax.notices import Notice, NoticeKind, log_notices
 from solarjax.plugins import registered, restore
-from solarjax.reader import Source, Table, paths_in, warn_about, warn_of
+from solarjax.reader import Source, Table, paths_in, warn_about
 from solarjax.runs import digest
 from solarjax.sources import load_tables
-from solarjax.storage import check_folder, check_writable, is_own, is_run, locked, read_json, to_json, write_file
+from solarjax.storage import check_folder, check_writable, is_own, is_run, locked, to_json, write_file
 from solarjax.training import check_names, check_settings
 from solarjax.workflows._sweep_start import with_one_start
 from solarjax.workflows._train import share_cores_for, train_runs
 
-_log = logging.getLogger("solarjax")
 _OUTCOMES = ".outcomes"
 _KEPT_TABLES = 4  # sets of parsed files, in a sweep over data
+_OTHER_RUNS = NoticeKind(
+    "other_runs",
+    "{folder} also holds {count} run(s) from before, such as {example}. They are not listed, but compare would take "
+    "them.",
+)
+_NO_RANKING = NoticeKind(
+    "no_ranking", "These trials differ in data, step, split, fold or horizons, so their order is no ranking."
+)
+_STARTS_DIFFER = NoticeKind(
+    "trial_starts_differ", "Only some trials could start from the pretrained weights. Add train.from_pretrained=false."
+)
 
 
 def _trial_name(overrides: list[str]) -> str:
@@ -45,19 +57,22 @@ def _trial_name(overrides: list[str]) -> str:
     return safe if len(safe) < 120 and safe == re.sub(r"[\[\]]", "", plain) else f"{safe[:100]}-{digest(overrides)[:8]}"
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Outcome:
+class _Outcome(msgspec.Struct, frozen=True):
     """Holds one trial's result. Workers leave these in the sweep's folder, which may hold other sweeps' runs too."""
 
     trial: str
     error: str | None = None
-    ratio: float = math.inf
+    ratio: float | None = None  # JSON has null for one that is not finite
     start: str | None = None  # of a network
     ground: str = ""  # equal for trials whose ratios compare
 
+    @property
+    def score(self) -> float:
+        return math.inf if self.ratio is None else self.ratio
+
 
 def _failed(folder: Path, error: Exception, overrides: list[str]) -> _Outcome:
-    _log.warning("%s failed: %s", folder.name, error)
+    log_notices([TRIAL_FAILED(trial=folder.name, error=str(error))])
     why = f"{type(error).__name__}: {error}"
     if not is_run(folder):  # a run that is there is no worse for it
         check_writable(folder, ["failed.json"])
@@ -65,33 +80,26 @@ def _failed(folder: Path, error: Exception, overrides: list[str]) -> _Outcome:
     return _Outcome(trial=folder.name, error=why)
 
 
-def _finished(folder: Path, scores: Scores) -> _Outcome:
+def _finished(folder: Path, scores: RunScores) -> _Outcome:
     if is_own(folder, "failed.json"):
         (folder / "failed.json").unlink()
-    validation = scores.of_run.validation
-    _log.info("%s: validation ratio %.4f", folder.name, validation.ratio)
-    warn_of(f"{folder.name}: {caution}" for caution in scores.cautions)
-    record = scores.record
-    return _Outcome(
-        trial=folder.name,
-        ratio=validation.ratio,
-        start=record.start if record.epochs else None,
-        ground=digest(scores.of_run.comparable, [h.minutes for h in scores.horizons], validation.reference_rmse),
-    )
+    logging.getLogger("solarjax").info("%s: validation ratio %.4f", folder.name, scores.validation_ratio)
+    log_notices(RUN_CAUTION(runs=folder.name, caution=caution.worded()) for caution in scores.cautions)
+    start = scores.record.start if scores.record.epochs else None
+    ground = digest(scores.comparable, [h.minutes for h in scores.horizons], scores.validation.get("reference_rmse"))
+    return _Outcome(trial=folder.name, ratio=scores.validation_ratio, start=start, ground=ground)
 
 
 def _take_outcomes(folder: Path) -> list[_Outcome]:
     """Return the trials' outcomes, the best first, and remove their files."""
     check_folder(folder, _OUTCOMES)
     files = [path for path in (folder / _OUTCOMES).glob("*.json") if re.fullmatch("[0-9a-f]{16}", path.stem)]
-    outcomes = [
-        _Outcome(**{key: value for key, value in read_json(path).items() if value is not None}) for path in files
-    ]
+    outcomes = [msgspec.json.decode(path.read_bytes(), type=_Outcome) for path in files]
     for path in files:
         path.unlink()
     with suppress(OSError):  # absent, or it holds something of the user's
         (folder / _OUTCOMES).rmdir()
-    return sorted(outcomes, key=lambda outcome: (outcome.ratio, outcome.trial))
+    return sorted(outcomes, key=lambda outcome: (outcome.score, outcome.trial))
 
 
 @dataclass(kw_only=True)
@@ -111,13 +119,12 @@ class _Worker:
         key = repr((replace(config.data, step=None), config.weather, config.site, config.panel))
         key += repr((features.inputs, features.known_ahead))
         if key not in self.parsed:
-            self.parsed = dict(
-                [*self.parsed.items(), (key, load_tables(self.data, config, weather=self.weather))][-_KEPT_TABLES:]
-            )
+            recent = list(self.parsed.items())[1 - _KEPT_TABLES :]
+            self.parsed = dict(recent) | {key: load_tables(self.data, config, weather=self.weather)}
             warn_about(self.parsed[key])
         return self.parsed[key]
 
-    def _train(self, job: Job, folders: list[Path]) -> Mapping[Path, Scores | Exception]:
+    def _train(self, job: Job, folders: list[Path]) -> Mapping[Path, RunScores | Exception]:
         configs = job.configs()
         restore(self.plugins)
         if self.own_process:
@@ -127,10 +134,7 @@ class _Worker:
         inputs = [*paths_in(self.data), *paths_in(self.weather)]
         # Fitting adds to the findings, and what it drops in one trial is not dropped in the next.
         tables = [replace(table, findings=copy.deepcopy(table.findings)) for table in self.tables(job.config)]
-        before = len(tables[0].findings.warnings)
-        results = train_runs(tables, trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs)
-        warn_of(tables[0].findings.warnings[before:])
-        return results
+        return train_runs(tables, trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs)
 
     def __call__(self, job: Job) -> float:
         """Train a job, and return the validation ratio, averaged over the members; infinite if one failed."""
@@ -146,8 +150,8 @@ class _Worker:
             for folder, result in results.items()
         ]
         for outcome in outcomes:
-            write_file(self.folder / _OUTCOMES / f"{digest(outcome.trial)}.json", to_json(asdict(outcome)))
-        return float(np.mean([outcome.ratio for outcome in outcomes]))
+            write_file(self.folder / _OUTCOMES / f"{digest(outcome.trial)}.json", msgspec.json.encode(outcome))
+        return float(np.mean([outcome.score for outcome in outcomes]))
 
 
 @dataclass(frozen=True)
@@ -164,16 +168,14 @@ class SweepResult:
         return bool(self.ratios) and not any(why.startswith(Occupied.__name__) for why in self.failed.values())
 
 
-def _warn_about_trials(folder: Path, outcomes: list[_Outcome], sweeps_start: bool) -> None:
-    finished = [outcome for outcome in outcomes if outcome.error is None]
+def _of_the_trials(folder: Path, finished: list[_Outcome], sweeps_start: bool) -> Iterator[Notice]:
     names = {outcome.trial for outcome in finished}
     if others := [trial.name for trial in folder.iterdir() if is_run(trial) and trial.name not in names]:
-        message = "%s also holds %d run(s) from before, such as %s. They are not listed, but compare would take them."
-        _log.warning(message, folder, len(others), min(others))
+        yield _OTHER_RUNS(folder=str(folder), count=len(others), example=min(others))
     if len({outcome.ground for outcome in finished}) > 1:
-        _log.warning("These trials differ in data, step, split, fold or horizons, so their order is no ranking.")
+        yield _NO_RANKING()
     if len({outcome.start for outcome in finished} - {None}) > 1 and not sweeps_start:
-        _log.warning("Only some trials could start from the pretrained weights. Add train.from_pretrained=false.")
+        yield _STARTS_DIFFER()
 
 
 def _absolute(source: Source | None) -> Source | None:
@@ -206,10 +208,10 @@ def sweep_into(
         _take_outcomes(folder)  # of a sweep that was killed
         run_sweep(plan, worker.folder, worker)
         outcomes = _take_outcomes(folder)
-    _warn_about_trials(folder, outcomes, sweeps_start="train.from_pretrained" in plan.axes())
     finished = [outcome for outcome in outcomes if outcome.error is None]
+    log_notices(_of_the_trials(folder, finished, sweeps_start="train.from_pretrained" in plan.axes()))
     return SweepResult(
-        ratios={outcome.trial: outcome.ratio for outcome in finished},
+        ratios={outcome.trial: outcome.score for outcome in finished},
         failed={outcome.trial: outcome.error for outcome in outcomes if outcome.error},
     )
 

@@ -1,12 +1,12 @@
 """Gives the trials of a sweep one kind of start, which would otherwise pass for the effect of what is swept."""
 
-import logging
 from collections.abc import Sequence
 from contextlib import suppress
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import SweepPlan
 from solarjax.features import check_task, step_and_horizons
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Table
 from solarjax.training import can_distil, misfit_with_pretrained
 
@@ -16,6 +16,12 @@ _DISTIL = "train.distil"
 _DECIDING = r"(?!seed|rival|logger)\w+|data\.step|model\.(?!params|ensemble|per_horizon)\w+"
 _DECIDING += r"|task\.(kind|lookback)|features\.(recipe|drop|first_guess)"
 _USUAL_INTERVAL = 900  # s, of data that is not read yet
+_NONE_DISTILLED = NoticeKind("none_distilled", f"Only some trials could be distilled, so none is ({_DISTIL}=false).")
+_ALL_FROM_SCRATCH = NoticeKind(
+    "all_from_scratch",
+    "The pretrained weights do not fit every {setting} of this sweep. So that its trials can be compared, all start "
+    "from scratch (train.from_pretrained=false).",
+)
 
 
 def _with_all_or_none_distilled(plan: SweepPlan) -> SweepPlan:
@@ -24,7 +30,7 @@ def _with_all_or_none_distilled(plan: SweepPlan) -> SweepPlan:
     configs = plan.configs_across(r"train|model|train\.loss|model\.per_horizon")
     if len({can_distil(config) for config in configs if config.train.from_pretrained and config.model.is_network}) < 2:
         return plan
-    logging.getLogger("solarjax").warning("Only some trials could be distilled, so none is (%s=false).", _DISTIL)
+    log_notices([_NONE_DISTILLED()])
     return plan.with_setting(_DISTIL, "false")
 
 
@@ -41,11 +47,6 @@ def with_one_start(plan: SweepPlan, tables: Sequence[Table] | None) -> SweepPlan
                 misfit = misfit_with_pretrained(config, step_and_horizons(config, interval)[0])
                 misfits.append(misfit or (None if config.train.from_pretrained else _START))
         if None in misfits and any(misfits):
-            logging.getLogger("solarjax").warning(
-                "The pretrained weights do not fit every %s of this sweep. So that its trials can be compared, all "
-                "start from scratch (%s=false).",
-                next(filter(None, misfits)),
-                _START,
-            )
+            log_notices([_ALL_FROM_SCRATCH(setting=next(filter(None, misfits)))])
             return plan.with_setting(_START, "false")
     return _with_all_or_none_distilled(plan)

@@ -7,18 +7,19 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax.config import Config, warn_of_idle_weather
-from solarjax.evaluation import Scores, cautions_about
+from solarjax.config import Config
+from solarjax.evaluation import RunScores, cautions_about
 from solarjax.features import DEFAULT_HORIZONS
 from solarjax.host import share_cores
-from solarjax.reader import Source, Table, paths_in, warn_about, warn_of
+from solarjax.notices import log_notices
+from solarjax.reader import Source, Table, paths_in
 from solarjax.reporting import RunLog, allowed_mode
 from solarjax.runs import History, check_room, digest, holds_run, identity_of, open_model
-from solarjax.sources import load_tables
 from solarjax.storage import cache_folder, check_folder, locked
 from solarjax.training import Fitted, changed_since, fit_config, fit_configs
 from solarjax.workflows._saving import commit_model, finish_run, resume_run
-from solarjax.workflows._settings import config_for_run, warn_if_no_repeat
+from solarjax.workflows._settings import config_for_run
+from solarjax.workflows._training_data import logging_new_findings, training_tables
 
 _PROGRESS = ".progress"
 _SMALL = 128  # units, and windows in a batch, up to which a second thread of XLA costs more than it gives
@@ -32,11 +33,8 @@ def share_cores_for(configs: Sequence[Config]) -> None:
     if model.per_horizon:
         members *= len(task.horizons or DEFAULT_HORIZONS)
     settings = configs[0].train
-    is_small = (
-        model.is_network
-        and task.kind != "day_ahead"
-        and max([*model.units, *model.dense, settings.batch_size or 0]) <= _SMALL
-    )
+    widest = max([*model.units, *model.dense, settings.batch_size or 0])
+    is_small = model.is_network and task.kind != "day_ahead" and widest <= _SMALL
     share_cores(members, settings.kernels and not {"lstm", "gru", "rnn"}.isdisjoint(model.kinds), is_small)
 
 
@@ -71,12 +69,12 @@ def train_runs(
     overwrite: bool = False,
     group: str | None = None,
     inputs: Sequence[Path] = (),
-) -> dict[Path, Scores | SolarjaxError]:
+) -> dict[Path, RunScores | SolarjaxError]:
     """Train the trials together. Finished runs are kept, and an interrupted group goes on from its checkpoint."""
     identities = {folder: identity_of(config, tables) for folder, config in trials.items()}
     fresh: dict[Path, Fitted | SolarjaxError] = {}
-    results: dict[Path, Scores | SolarjaxError] = {}
-    with ExitStack() as locks:
+    results: dict[Path, RunScores | SolarjaxError] = {}
+    with logging_new_findings(tables), ExitStack() as locks:
         waiting: list[Path] = []
         for folder in trials:
             locks.enter_context(locked(folder))
@@ -126,22 +124,18 @@ def train(
     own_process: bool = False,
     config_file: Path | None = None,
     config_dir: Path | None = None,
-) -> tuple[Path, Scores]:
+) -> tuple[Path, RunScores]:
     """Train one run, and return its folder and its scores."""
     config = config_for_run(overrides, config_file, config_dir, has_data=data is not None)
-    warn_of_idle_weather(config, weather is not None)
-    tables = load_tables(data, config, weather=weather)
-    warn_about(tables)
-    warn_if_no_repeat(config_file, tables)
+    tables = training_tables(data, config, weather, config_file)
     if own_process:
         share_cores_for([config])
     folder = out or Path("runs") / f"{config.model.name}-{identity_of(config, tables)[:8]}"
     inputs = [*paths_in(data), *paths_in(weather)]
     result = train_runs(tables, {folder: config}, overwrite=overwrite, inputs=inputs)[folder]
-    warn_about(tables)  # fitting may have dropped an input
     if isinstance(result, SolarjaxError):
         raise result
-    warn_of(result.cautions)
+    log_notices(result.cautions)
     return folder, result
 
 
@@ -152,12 +146,8 @@ def fit(
 
     So only an online W&B hears of its epochs; `save_run` logs them in any case.
     """
-    warn_of_idle_weather(config, weather is not None)
-    tables = load_tables(data, config, weather=weather)
-    warn_about(tables)
-    warn_if_no_repeat(config_file, tables)
-    before = len(tables[0].findings.warnings)
-    with RunLog(cache_folder(), name=f"{config.model.name} (fit)") as log:
+    tables = training_tables(data, config, weather, config_file)
+    with logging_new_findings(tables), RunLog(cache_folder(), name=f"{config.model.name} (fit)") as log:
 
         def log_epochs(of_model: Config, history: History) -> None:
             if of_model == config and allowed_mode(config.logger.mode) == "online":
@@ -165,5 +155,5 @@ def fit(
 
         fitted = fit_config(tables, config, listener=log_epochs)
         log.close()
-    warn_of([*tables[0].findings.warnings[before:], *cautions_about(fitted.trained, *fitted.windows.held_out())])
+    log_notices(cautions_about(fitted.trained, *fitted.windows.held_out()))
     return fitted

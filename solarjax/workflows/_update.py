@@ -47,7 +47,7 @@ def _health(horizons: list[HorizonScores]) -> dict[str, list[float]]:
     return {
         "skill": [h.skill for h in horizons],
         "skill_over_strongest": [h.skill_over_strongest for h in horizons],
-        "coverage": [h.daylight.band.coverage for h in horizons],
+        "coverage": [h.daylight.model.coverage for h in horizons],
     }
 
 
@@ -147,8 +147,8 @@ def _judge(
     if rivals := [one for one in challengers if one.is_proven]:
         learned = [one.learned_days for one in rivals]
         forecasts = [_forecasts(one, one.windows, origins) for one in rivals]
-        outcome = trial(_forecasts(deployed, new, origins), forecasts, tried, deployed.trained.pipeline, learned)
-        best, won = rivals[outcome.best], outcome.won
+        at, won = trial(_forecasts(deployed, new, origins), forecasts, tried, deployed.trained.pipeline, learned)
+        best = rivals[at]
         accounts.append(f"{best.account} was {'' if won else 'not '}clearly better on {len(_days_of(tried))} days")
     result: dict[str, Any] = {"outcome": "kept", "challenger": best.kind, "rmse_ratio": None}
     origins = shared[shared >= max(spans.report, *(one.trained.seen_until for one in challengers))]

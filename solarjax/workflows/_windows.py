@@ -1,4 +1,4 @@
-"""The arrays that solarjax trains on, for a training loop or a model of the user's own."""
+"""Gives the arrays that solarjax trains on, for a training loop or a model of the user's own."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 
 from solarjax._errors import SolarjaxError
 from solarjax.bands import HEADS, heads_of, within_limits
-from solarjax.config import warn_of_idle_weather
 from solarjax.features import TEST, TRAIN, VALIDATION, Windows
-from solarjax.reader import Source, warn_about, warn_of
+from solarjax.reader import Source
 from solarjax.runs import long_table, with_iso_times
-from solarjax.sources import load_tables
 from solarjax.training import Problem, build_problem
 from solarjax.workflows._settings import config_for_run
+from solarjax.workflows._training_data import logging_new_findings, training_tables
 
 _KEYS = ["site", "origin", "target_time", "horizon_min"]
 
@@ -108,9 +107,7 @@ class Spans:
     train: Span
     validation: Span
     test: Span
-    augmented: (
-        Span  # `train` and whatever train.augment adds, as solarjax's own models get it; its times may be made up
-    )
+    augmented: Span  # `train` and what train.augment adds, as solarjax's own models get it; its times may be made up
 
 
 def windows(
@@ -137,14 +134,9 @@ def windows(
         ((4, 8), (2,))
     """
     settings = config_for_run(overrides, config, config_dir, has_data=data is not None)
-    warn_of_idle_weather(settings, weather is not None)
-    tables = load_tables(data, settings, weather=weather)
-    warn_about(tables)
-    before = len(tables[0].findings.warnings)
-    problem = build_problem(tables, settings)
-    warn_of(
-        [*tables[0].findings.warnings[before:], *(caution for table in tables for caution in table.findings.cautions)]
-    )
+    tables = training_tables(data, settings, weather)
+    with logging_new_findings(tables):
+        problem = build_problem(tables, settings)
     train, validation, test = (Span(problem.windows.span(role), problem) for role in (TRAIN, VALIDATION, TEST))
     by_site = problem.augmented[np.argsort(problem.augmented.site, kind="stable")]
     return Spans(train, validation, test, Span(by_site, problem))

@@ -15,16 +15,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from solarjax.config import plan_sweep
-from solarjax.evaluation import rank
+from solarjax.evaluation import rank, read_entry
 from solarjax.evaluation._references import references
 from solarjax.features import VALIDATION
 from solarjax.reporting import ranking_verdict
 from solarjax.reporting._comparison_figures import comparison_figures
 from solarjax.runs import open_model, stored_tables
-from solarjax.workflows._compare import _entry
 from solarjax.workflows._sweep_start import with_one_start
 from tests.day_ahead.weather import runs_of, zoned_site
-from tests.helpers import POWER, QUICK, cli, site
+from tests.helpers import POWER, QUICK, cli, codes, site
 
 pytestmark = pytest.mark.slow
 SMALL = [*QUICK, "train.epochs=1", "train.from_pretrained=false", "site.latitude=30", "site.longitude=30"]
@@ -68,7 +67,7 @@ def runs(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def entries(runs):
-    return [_entry(path) for path in sorted(runs.glob("[!f]*-[01]"))]
+    return [read_entry(path) for path in sorted(runs.glob("[!f]*-[01]"))]
 
 
 def compared(runs, *names):
@@ -82,7 +81,7 @@ def test_order_does_not_matter_and_only_seeds_are_merged(entries, data):
     chosen = data.draw(st.lists(st.sampled_from(range(len(entries))), min_size=2, unique=True))
     first, second = (rank([entries[i] for i in order]) for order in (chosen, data.draw(st.permutations(chosen))))
     pd.testing.assert_frame_equal(first.table, second.table, check_exact=True)
-    assert first.cautions == second.cautions
+    assert first.notices == second.notices
     variants = Counter(entries[i].name[:-2] for i in chosen)
     assert sorted(first.table["runs"]) == sorted(variants.values())
 
@@ -197,7 +196,7 @@ def test_a_lead_that_rests_on_one_seed_is_said(entries):
 
     once = ranked("plain-0", "learned-0")
     assert once.table["p_vs_best"][1] < 0.05
-    assert any("There is one seed" in caution for caution in once.cautions)
+    assert "one_seed" in codes(once.notices)
     assert "with one seed that may be chance" in ranking_verdict(once)[1]
     assert not ranked("plain-0", "plain-1", "learned-0", "learned-1").rests_on_one_seed
 

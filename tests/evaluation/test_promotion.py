@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from solarjax.evaluation import is_clearly_better, p_value
+from solarjax.evaluation._promotion import is_clearly_better, p_value
 
 
 @pytest.mark.parametrize("days", [4, 9, 30])

@@ -36,7 +36,7 @@ def test_point_scores_are_scikit_learns():
 def test_band_scores():
     band = FORECAST[:, None] + [-0.1, 0, 0.1]
     pinball = np.mean([metrics.mean_pinball_loss(OBSERVED, band[:, i], alpha=q) for i, q in enumerate((0.1, 0.5, 0.9))])
-    assert vars(band_scores(OBSERVED, band)) == pytest.approx(
+    assert band_scores(OBSERVED, band) == pytest.approx(
         {"pinball": pinball, "coverage": np.mean(np.abs(FORECAST - OBSERVED) <= 0.1), "band_width": 0.2}
     )
 

@@ -1,22 +1,18 @@
-from dataclasses import replace
+import pandas as pd
+from msgspec.structs import replace
 
-import numpy as np
-
-from solarjax.evaluation import HorizonScores, Scores, point_scores
-from solarjax.evaluation._metrics import BandScores
-from solarjax.evaluation._scores import Significance, SubsetScores
+from solarjax.evaluation import Scores, scores_by_horizon
 from solarjax.reporting import score_table, verdict
 
 
 def horizon(minutes, boosting, interval):
     """A model with an RMSE of 100."""
     errors = {"persistence": 200, "yesterday": 250, "clear_sky_persistence": 130, "cliper": 112.5, "boosting": boosting}
-    model = point_scores(np.zeros(2), np.full(2, 100.0), 1)
-    references = {name: replace(model, rmse=rmse) for name, rmse in errors.items()}
-    subset = SubsetScores(rows=2, model=model, band=BandScores(coverage=0.8), references=references)
-    sure = Significance(skill_interval=[0.05, 0.6], diebold_mariano_p=0, welch_p=0)
-    tests = dict.fromkeys(errors, sure) | {"boosting": replace(sure, skill_interval=interval)}
-    return HorizonScores(minutes=minutes, all=subset, daylight=subset, significance=tests, rmse_by={})
+    forecasts = {"forecast": 100, "q10": 0, "q50": 100, "q90": 200, **errors}
+    keys = {"site": "", "sky": "clear", "daylight": True, "target_time": pd.Timestamp(0), "horizon_min": minutes}
+    (scores,) = scores_by_horizon(pd.DataFrame({"day": range(3), "observed": 0.0, **forecasts, **keys}), 1)
+    rival = replace(scores.significance["boosting"], skill_interval=interval)
+    return replace(scores, significance=scores.significance | {"boosting": rival})
 
 
 HORIZONS = [horizon(30, 105, [0.01, 0.08]), horizon(60, 99, [-0.03, 0.01]), horizon(120, 95, [-0.09, -0.01])]
@@ -29,6 +25,7 @@ SCORES = Scores(
     capacity=1,
     span=None,
     record=None,
+    cautions=[],
     horizons=HORIZONS,
 )
 

@@ -8,7 +8,6 @@ import wandb
 from wandb.proto import wandb_internal_pb2
 
 from solarjax import workflows
-from solarjax.config import LoggerConfig
 from solarjax.evaluation import rank
 from solarjax.reporting._wandb import build_report
 from solarjax.training._members import Member
@@ -131,8 +130,8 @@ def test_a_failure_costs_no_run(log_file, tmp_path, monkeypatch):
 
 def test_the_report_selects_the_compared_runs(sweep):
     entries = workflows.compare([sweep]).ranking.entries
-    identities = [entry.scores.of_run.identity for entry in entries]
-    report = build_report(rank(entries), identities, LoggerConfig(entity="team"))
+    identities = [entry.scores.identity for entry in entries]
+    report = build_report(rank(entries), "team", "solarjax")
     panels = [panel._to_model().model_dump_json() for panel in report.blocks[-1].panels]
     assert "task.lookback=2" in report.blocks[1].text
     assert all(identity in report.blocks[-1].runsets[0].filters for identity in identities)
