@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import logging.handlers
+import math
 import os
 import shutil
 import subprocess
@@ -72,13 +74,25 @@ class Result:
     status: int
     out: str
     err: str
+    notices: list
+
+    def noticed(self, code):
+        """The values of each notice of this code that was logged."""
+        return [notice.values for notice in self.notices if notice.code == code]
 
 
 def cli(*arguments, status=0):
     out = io.StringIO()
     err = io.StringIO()
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-        result = Result(main([str(a) for a in arguments]), out.getvalue(), err.getvalue())
+    records = logging.handlers.BufferingHandler(capacity=math.inf)
+    logging.getLogger("solarjax").addHandler(records)
+    try:
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+            code = main([str(a) for a in arguments])
+    finally:
+        logging.getLogger("solarjax").removeHandler(records)
+    notices = [record.notice for record in records.buffer if hasattr(record, "notice")]
+    result = Result(code, out.getvalue(), err.getvalue(), notices)
     assert result.status == status, result
     return result
 

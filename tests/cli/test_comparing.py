@@ -72,7 +72,7 @@ def entries(runs):
 
 def compared(runs, *names):
     result = cli("compare", *(runs / name for name in names), "--json")
-    return pd.read_json(io.StringIO(result.out)), result.err
+    return pd.read_json(io.StringIO(result.out)), result
 
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)
@@ -88,7 +88,7 @@ def test_order_does_not_matter_and_only_seeds_are_merged(entries, data):
 
 def test_runs_are_named_by_what_sets_them_apart(runs):
     table, said = compared(runs, "plain-0", "weather-1")
-    assert "not all given the same weather" in said
+    assert said.noticed("sources_differ") == [{"what": "weather"}]
     assert sorted(name.split("=")[0] for name in table["configuration"]) == ["solar_lstm weather"] * 2
     assert "solar_lstm weather=none" in list(table["configuration"])
     assert list(compared(runs, "from plain-0", "from sensor-0")[0]["runs"]) == [1, 1]
@@ -97,7 +97,7 @@ def test_runs_are_named_by_what_sets_them_apart(runs):
 def test_a_copy_of_a_run_is_no_second_seed(runs, tmp_path):
     table, said = compared(runs, "plain-0", shutil.copytree(runs / "plain-0", tmp_path / "copy"))
     assert list(table["runs"]) == [1]
-    assert "count once" in said
+    assert said.noticed("runs_copied") == [{"copies": 1}]
     cli("train", shutil.copy(runs / "sky.csv", tmp_path / "renamed.csv"), *SMALL, "--out", tmp_path / "again")
     assert list(compared(runs, "plain-0", "plain-1", tmp_path / "again")[0]["runs"]) == [2]
 
@@ -128,13 +128,13 @@ def test_every_run_has_the_same_references(runs):
 
 def test_horizons_and_rows_that_are_not_shared_are_said(runs):
     table, said = compared(runs, "plain-0", "horizons-0")
-    assert "horizons 30min; 2h; 3h; 4h" in said
+    assert said.noticed("horizons_unshared") == [{"horizons": "30min; 2h; 3h; 4h"}]
     at_one_hour = json.loads((runs / "plain-0/metrics.json").read_text())["validation"]["rmse"][1]
     assert np.isclose(table["validation_rmse"], at_one_hour).sum() == 1
     table, said = compared(runs, "plain-0", "daylight-0")
     rows = [len(pd.read_csv(runs / name / "predictions.csv")) for name in ("plain-0", "daylight-0")]
     assert sorted(table["rows_declined"]) == [0, rows[0] - rows[1]]
-    assert "declined" in said
+    assert said.noticed("rows_declined")
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def test_which_sweeps_start_from_scratch(overrides, from_scratch):
 def test_a_sweep_gives_one_start_and_keeps_to_its_own_trials(log_file, tmp_path):
     sweep = ["-m", "model.units=[39],[40]", "train.epochs=1", "logger=disabled", "rival=false", "--json"]
     sweep += ["--out", tmp_path / "sweep"]
-    assert "all start from scratch" in cli("train", log_file, *sweep).err
+    assert cli("train", log_file, *sweep).noticed("all_from_scratch")
     files = {path: path.read_bytes() for path in tmp_path.glob("sweep/*/*") if path.is_file()}
     records = [json.loads(text)["record"] for path, text in files.items() if path.name == "metrics.json"]
     assert [(record["start"], record["learning_rate"]) for record in records] == [("scratch", 0.02)] * 2
@@ -174,7 +174,7 @@ def test_a_sweep_gives_one_start_and_keeps_to_its_own_trials(log_file, tmp_path)
         assert {path: path.read_bytes() for path in tmp_path.glob("sweep/*/*") if path.is_file()} == files
     result = cli("train", tmp_path / "other.csv", *sweep, "data.step=20min,25min", status=2)
     assert json.loads(result.out)["validation_ratios"] == {}
-    assert "2 run(s) from before" in result.err
+    assert result.noticed("other_runs")[0]["count"] == 2
 
 
 def test_an_occupied_folder_does_not_stop_the_seeds_beside_it(log_file, tmp_path):
@@ -210,11 +210,11 @@ def test_an_effect_is_drawn_from_runs_that_are_alike_in_all_else(entries):
 
 def test_folds_are_not_taken_for_seeds(log_file, tmp_path):
     sweep = cli("train", log_file, "-m", *QUICK, "train.epochs=1", "task.folds=2", "task.fold=0,1", "--out", tmp_path)
-    assert "no ranking" in sweep.err
-    assert "of several folds" in cli("compare", tmp_path).err
+    assert sweep.noticed("no_ranking")
+    assert cli("compare", tmp_path).noticed("folds_as_seeds")
 
 
 def test_hours_that_miss_the_day_are_said_and_named_in_a_refusal(runs, tmp_path):
-    said = cli("train", runs / "sky.csv", *SMALL, "task.hours=[0,10]", "--out", tmp_path / "hours").err
-    assert "task.hours holds only" in said
+    said = cli("train", runs / "sky.csv", *SMALL, "task.hours=[0,10]", "--out", tmp_path / "hours")
+    assert said.noticed("hours_miss_output")
     assert "differ in task.hours" in cli("compare", runs / "plain-0", tmp_path / "hours", status=2).err

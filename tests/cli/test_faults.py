@@ -78,8 +78,8 @@ def test_a_kill_at_any_rename_leaves_one_whole_run(trained_run, tmp_path, monkey
 @pytest.mark.parametrize("step", ["lightgbm.train", "matplotlib.figure.Figure.savefig"])
 def test_a_failure_after_training_is_a_warning(step, log_file, tmp_path, monkeypatch):
     monkeypatch.setattr(step, lambda *_, **__: 1 / 0)
-    said = cli("train", log_file, "--out", tmp_path, *QUICK, "rival=true", "task.horizons=[2h]").err
-    assert "saved without" in said and "ZeroDivisionError" in said
+    said = cli("train", log_file, "--out", tmp_path, *QUICK, "rival=true", "task.horizons=[2h]")
+    assert "ZeroDivisionError" in said.noticed("saved_without")[0]["error"]
     assert len(Forecaster.load(tmp_path).evaluate()) == 1
 
 

@@ -1,5 +1,6 @@
 """A run records what happened, and says what makes its scores mislead."""
 
+import html
 import json
 import shutil
 from dataclasses import replace
@@ -52,10 +53,10 @@ def test_weights_that_were_kept_are_said_with_the_inputs_that_have_no_say(tmp_pa
     log.drop(columns="GHI").to_csv(tmp_path / "log.csv", index=False)
     runs_of(log).to_csv(tmp_path / "weather.csv", index=False)
     settings = [*SHIPPED, "train.learning_rate=30", "--weather", tmp_path / "weather.csv"]
-    said = cli("train", tmp_path / "log.csv", "--out", tmp_path / "run", *settings).err
+    said = cli("train", tmp_path / "log.csv", "--out", tmp_path / "run", *settings)
     record = metrics_of(tmp_path / "run")["record"]
     assert (record["best_epochs"], record["inputs"], record["idle_inputs"]) == ([0], ["target"], ["weather.ghi"])
-    assert "so they were kept" in said
+    assert said.noticed("start_kept")
     assert "weather.ghi have no say" in (tmp_path / "run/report.html").read_text()
 
 
@@ -124,12 +125,15 @@ def test_days_that_the_pretraining_saw_are_known_in_any_unit_zone_or_step(monkey
     assert days_in_pretraining(table_of(site(days=60, seed=1)), None) is None
 
     log.to_csv(tmp_path / "log.csv", index=False)
-    assert "have seen 7 of the 12 days" in cli("train", tmp_path / "log.csv", *SHIPPED, "--out", tmp_path / "a").err
-    assert "have seen" in cli("evaluate", "pretrained", tmp_path / "log.csv", "--out", tmp_path / "b").err
-    assert "have seen" in cli("adapt", "pretrained", tmp_path / "log.csv", "--out", tmp_path / "c", *SHIPPED).err
-    assert "have seen" in cli("compare", tmp_path / "a").err
+    (seen,) = cli("train", tmp_path / "log.csv", *SHIPPED, "--out", tmp_path / "a").noticed("seen_in_pretraining")
+    assert (seen["seen"], seen["days"]) == (7, 12)
+    assert cli("evaluate", "pretrained", tmp_path / "log.csv", "--out", tmp_path / "b").noticed("seen_in_pretraining")
+    adapted = cli("adapt", "pretrained", tmp_path / "log.csv", "--out", tmp_path / "c", *SHIPPED)
+    assert adapted.noticed("seen_in_pretraining")
+    repeated = [values["caution"] for values in cli("compare", tmp_path / "a").noticed("run_caution")]
+    assert repeated == metrics_of(tmp_path / "a")["cautions"] != []
     scratch = [*SHIPPED, "train.from_pretrained=false"]
-    assert "have seen" not in cli("train", tmp_path / "log.csv", *scratch, "--out", tmp_path / "d").err
+    assert not cli("train", tmp_path / "log.csv", *scratch, "--out", tmp_path / "d").noticed("seen_in_pretraining")
 
 
 def test_copied_days_are_reported_and_so_are_test_days_among_them(tmp_path):
@@ -141,7 +145,8 @@ def test_copied_days_are_reported_and_so_are_test_days_among_them(tmp_path):
     power.to_csv(tmp_path / "log.csv")
     (warning,) = [text for text in solarjax.read(power).attrs["warnings"] if "copied" in text]
     assert "10 day(s) of 2013-07-15 to 2013-07-24 repeat days of 2013-05-20 to 2013-05-29" in warning
-    assert "10 of the 18 test days" in cli("train", tmp_path / "log.csv", *QUICK, "--out", tmp_path / "run").err
+    (copies,) = cli("train", tmp_path / "log.csv", *QUICK, "--out", tmp_path / "run").noticed("test_days_copied")
+    assert (copies["copied"], copies["days"]) == (10, 18)
 
 
 def test_each_pooled_site_gets_its_own_weather_and_a_name_of_its_own(tmp_path):
@@ -171,15 +176,23 @@ def test_leaks_and_mixed_units_are_cautions(tmp_path):
     log[: 40 * 96].to_csv(tmp_path / "short.csv", index=False)
     log.rename(columns={POWER: "PV power (kW)"}).to_csv(tmp_path / "long.csv", index=False)
     settings = [*QUICK, "train.epochs=1", "data.pooled=true", "features.known_ahead=[model light]"]
-    cli("train", tmp_path / "short.csv", tmp_path / "long.csv", *settings, "--out", tmp_path / "run")
-    said = cli("compare", tmp_path / "run").err
-    for words in ("different units (W, kW)", "Test days of short are training days of long", "as a measurement"):
-        assert words in said
+    said = cli("train", tmp_path / "short.csv", tmp_path / "long.csv", *settings, "--out", tmp_path / "run")
+    assert said.noticed("units_mixed") == [{"units": ["W", "kW"]}]
+    assert said.noticed("test_days_shared") == [{"site": "short", "other": "long"}]
+    of_the_data = [notice for notice in said.notices if notice.kind.doubts_scores]
+    of_the_pool = [notice for notice in said.notices if notice.code in ("units_mixed", "test_days_shared")]
+    repeated = {values["caution"] for values in cli("compare", tmp_path / "run").noticed("run_caution")}
+    assert of_the_data
+    assert {notice.worded() for notice in (*of_the_data, *of_the_pool)} <= repeated
 
 
 def test_days_that_a_run_or_its_parent_was_fitted_on_are_a_caution(trained_run, log_file, tmp_path):
-    cli("adapt", trained_run, log_file, "train.epochs=1", "task.split=[0.5,0.2,0.3]", "--out", tmp_path / "adapted")
-    assert "which that run was fitted on" in " ".join(metrics_of(tmp_path / "adapted")["cautions"])
+    split = "task.split=[0.5,0.2,0.3]"
+    adapted = cli("adapt", trained_run, log_file, "train.epochs=1", split, "--out", tmp_path / "adapted")
+    (caution,) = {notice.worded() for notice in adapted.notices if notice.code == "parents_days_scored"}
+    assert caution in metrics_of(tmp_path / "adapted")["cautions"]
     other = shutil.copy(log_file, tmp_path / "later.csv")
-    assert "Scored data: later.csv" in cli("evaluate", trained_run, other, "--out", tmp_path / "scored").out
-    assert "days that it was fitted on" in (tmp_path / "scored/report.html").read_text()
+    scored = cli("evaluate", trained_run, other, "--out", tmp_path / "scored")
+    assert "Scored data: later.csv" in scored.out
+    (caution,) = (notice.worded() for notice in scored.notices if notice.code == "fitted_days_scored")
+    assert caution in html.unescape((tmp_path / "scored/report.html").read_text())

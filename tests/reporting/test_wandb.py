@@ -124,7 +124,7 @@ def test_a_report_goes_to_the_accounts_default_entity(sweep, tmp_path, monkeypat
 
 def test_a_failure_costs_no_run(log_file, tmp_path, monkeypatch):
     monkeypatch.setattr(wandb, "init", lambda **_: 1 / 0)
-    assert "W&B logging failed" in cli("train", log_file, "--out", tmp_path, *QUICK, "logger=offline").err
+    assert cli("train", log_file, "--out", tmp_path, *QUICK, "logger=offline").noticed("wandb_failed")
     assert (tmp_path / "metrics.json").exists()
 
 
