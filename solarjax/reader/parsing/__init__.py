@@ -1,4 +1,4 @@
-"""Bytes to sheets of cells, and cells to times and numbers."""
+"""Parse bytes into sheets of cells, and cells into times and numbers."""
 
 from solarjax.reader.parsing._containers import frame_sheet, list_files, open_sheets
 from solarjax.reader.parsing._context import stated_unit

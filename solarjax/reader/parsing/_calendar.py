@@ -1,4 +1,4 @@
-"""Gives stamps one continuous calendar where the file has none: no year at all, or a typical year's mix of years."""
+"""Give stamps one continuous calendar where the file has none: no year at all, or a typical year's mix of years."""
 
 import calendar
 import re
@@ -25,10 +25,8 @@ def _in_years(wall: np.ndarray, years: np.ndarray) -> np.ndarray:
 def _running_on(wall: np.ndarray, first_year: int) -> np.ndarray:
     """Move stamps to `first_year`, and to the next year from where the dates pass New Year."""
     month = wall.astype("M8[s]").astype("M8[M]").astype(int) % 12
-    turns = np.round(-np.diff(month, prepend=month[0]) / 12).astype(
-        int
-    )  # -1 at New Year, in a file that is newest first
-    years = np.cumsum(turns)
+    # The year goes up at New Year, or down in a file that is newest first.
+    years = np.cumsum(np.round(-np.diff(month, prepend=month[0]) / 12).astype(int))
     return _in_years(wall, first_year + years - years.min())
 
 

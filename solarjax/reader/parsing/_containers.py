@@ -1,4 +1,4 @@
-"""Paths to sheets: folders, archives, workbooks, Parquet and text, told apart by content."""
+"""Open folders, archives, workbooks, Parquet and text as sheets, telling them apart by content."""
 
 import gzip
 import io
@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
 import pandas as pd
@@ -38,6 +39,12 @@ def _decode(raw: bytes, source: str, encoding: str | None, findings: Findings) -
     for junk in "\ufeff\0\x1a":
         text = text.replace(junk, "")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _text_sheets(text: str, source: str, findings: Findings) -> list[Sheet]:
+    if known := read_pvlib_format(text, source) or read_logger_format(text, source, findings):
+        return [known]
+    return read_json_sheets(text, source, findings) or [read_delimited(text, source, findings)]
 
 
 def _workbook(raw: bytes, source: str, findings: Findings) -> list[Sheet]:
@@ -89,14 +96,14 @@ def _hidden(path: PurePath) -> bool:
     return any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts)
 
 
+@dataclass
 class _Opener:
     """Opens one site's files, and counts what they unpack to."""
 
-    def __init__(self, encoding: str | None, findings: Findings) -> None:
-        self.encoding = encoding
-        self.findings = findings
-        self.unpacked = 0
-        self.skipped: list[NoTable] = []
+    encoding: str | None
+    findings: Findings
+    unpacked: int = 0  # bytes
+    skipped: list[NoTable] = field(default_factory=list)
 
     def charge(self, size: int, source: str) -> None:
         self.unpacked += size
@@ -136,13 +143,7 @@ class _Opener:
         elif raw.startswith(b"PAR1"):
             yield _parquet(raw, source)
         else:
-            text = _decode(raw, source, self.encoding, self.findings)
-            if known := read_pvlib_format(text, source) or read_logger_format(text, source, self.findings):
-                yield known
-            else:
-                yield from read_json_sheets(text, source, self.findings) or [
-                    read_delimited(text, source, self.findings)
-                ]
+            yield from _text_sheets(_decode(raw, source, self.encoding, self.findings), source, self.findings)
 
 
 def list_files(paths: Sequence[Path]) -> list[Path]:
@@ -172,7 +173,6 @@ def open_sheets(paths: Sequence[Path], encoding: str | None, findings: Findings)
     if not sheets:
         raise opener.skipped[0] if opener.skipped else SolarjaxError(f"{paths[0]} holds no files.")
     if opener.skipped:
-        findings.notices.append(
-            _FILES_SKIPPED(files=len(opener.skipped), reason=str(opener.skipped[0]).splitlines()[0])
-        )
+        reason = str(opener.skipped[0]).splitlines()[0]
+        findings.notices.append(_FILES_SKIPPED(files=len(opener.skipped), reason=reason))
     return sheets

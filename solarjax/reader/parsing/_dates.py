@@ -1,8 +1,10 @@
-"""Dates and times written as text. The date order is decided from all rows."""
+"""Read dates and times that are written as text. The date order is decided from all rows."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,7 @@ _MONTHS = [
 ]
 CLOCK = r"(?:[上下]午|午[前後])?\s*\d{1,2}[:：h]\d\d(?:[:：]\d\d(?:[.,]\d+)?)?\s*(?:[AaPp]\.? ?[Mm]\.?)?"
 WHOLE_HOUR = r"\d\d? ?(?:[시時时点點h]|Uhr|[AaPp][Mm])"  # a time of day without minutes
+TIME_OF_DAY = rf"{CLOCK}( ?[-~] ?{CLOCK})?|{WHOLE_HOUR}"  # or a range of two
 _ZONE = r"(?:Z|[A-Z]{3,5})?\s?(?:[-+]\d\d?(?::?\d\d)?)?"
 _END_OF_RANGE = r"(?: (?:[-–~]|to|bis) \d.*|-\d\d:\d\d:\d\d)?"
 _REMARK = r"(?: ?Uhr|\[.*\]| \(.*\)| [A-Z]{3,5})?"  # such as the name of the zone, after its offset
@@ -49,6 +52,7 @@ _LOOKS = re.compile("|".join(_TIMES))
 _ABBREVIATIONS = {"CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "WET": 0, "WEST": 1, "BST": 1, "EET": 2, "EEST": 3}
 _ABBREVIATIONS |= {"HST": -10, "JST": 9, "KST": 9, "AWST": 8, "NZST": 12, "NZDT": 13}
 _ABBREVIATIONS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11}
+_DAY_FIRST = {"dmy": True, "mdy": False, "ymd": None}
 YEARLESS = 2000  # for dates without a year: a leap year, so that each of them exists
 
 
@@ -65,32 +69,43 @@ class Stamps:
     yearless: bool = False  # the file gives no year, so `wall` is in YEARLESS
 
 
-class UnreadDates(Exception):
-    """Signals that most dates fit no order of day, month and year."""
+class DayFirst(NamedTuple):
+    """Says whether the day comes before the month."""
+
+    given: bool | None  # by the user
+    preferred: bool | None  # settles only what the dates leave open
 
 
 def looks_like_time(cell: str) -> bool:
     return bool(_LOOKS.fullmatch(cell)) and not re.fullmatch(r"\d{1,3}(\.\d{3})+(,\d+)?", cell)
 
 
-def _factorize(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
-    codes, distinct = pd.factorize(cells.fillna(""))
-    return codes, list(distinct)
+def is_epoch(value: object) -> bool:
+    """Tell whether a value is written as Unix time, in seconds or milliseconds."""
+    return bool(re.fullmatch(r"[1-3]\d{9}(\d{3})?(\.\d+)?", str(value)[:30]))
+
+
+def is_time(value: object) -> bool:
+    return is_epoch(value) or (isinstance(value, str) and looks_like_time(value))
+
+
+def map_distinct(read: Callable[[str], float], cells: pd.Series) -> np.ndarray:
+    """Read each distinct cell once, and return a number for every row."""
+    codes, texts = pd.factorize(cells.fillna(""))
+    return np.array([read(text) for text in texts])[codes]
 
 
 def _day_number(text: str, order: str) -> float:
     words = normal(text).split()
-    fields = [word for word in re.findall(r"\d+", text)]
+    fields = re.findall(r"\d+", text)
     named = [n for word in words for n, stems in enumerate(_MONTHS, 1) if word.startswith(tuple(stems.split()))]
     if len(fields) == 1 and len(fields[0]) == 8:
         digits = fields[0]
         fields = [digits[:4], digits[4:6], digits[6:]] if order == "ymd" else [digits[:2], digits[2:4], digits[4:]]
     if named and len(fields) == 2:
         fields.insert(order.index("m"), str(named[-1]))
-    if len(fields) != 3:
-        return np.nan
     parts = dict(zip(order, fields))
-    if len(parts["y"]) not in (2, 4) or len(parts["d"]) > 2:
+    if len(fields) != 3 or len(parts["y"]) not in (2, 4) or len(parts["d"]) > 2:
         return np.nan
     try:
         year = int(parts["y"])
@@ -101,44 +116,38 @@ def _day_number(text: str, order: str) -> float:
         return np.nan
 
 
-def _customary_dayfirst(example: str, twelve_hour: bool) -> bool | None:
-    """Guess whether the day comes first. Dots go with the day first, and AM and PM with the month first."""
-    if "." in example:
-        return True
-    return False if twelve_hour else None
-
-
-def _days(
-    cells: pd.Series, dayfirst: bool | None, prefer: bool | None, twelve_hour: bool
-) -> tuple[np.ndarray, bool | None]:
-    """Return the days since 1970, and whether the day comes first (None where that does not arise)."""
-    codes, texts = _factorize(cells)
-    orders = {"dmy": True, "mdy": False, "ymd": None}
-    if dayfirst is not None:
-        del orders["mdy" if dayfirst else "dmy"]
+def _days_by_order(texts: pd.Index, given: bool | None) -> dict[str, np.ndarray]:
+    """Return the days since 1970 in each order that reads the most dates; in none, if most fit no order."""
+    orders = (order for order, is_first in _DAY_FIRST.items() if given is None or is_first in (given, None))
     parsed = {order: np.array([_day_number(text, order) for text in texts]) for order in orders}
     most = max(np.isfinite(days).sum() for days in parsed.values())
     if most * 2 < sum(bool(re.search(r"\d", text)) for text in texts) or not most:
-        raise UnreadDates
-    valid = {order: days for order, days in parsed.items() if np.isfinite(days).sum() == most}
+        return {}
+    return {order: days for order, days in parsed.items() if np.isfinite(days).sum() == most}
+
+
+def _choose_days(
+    valid: dict[str, np.ndarray], example: str, preferred: bool | None, twelve_hour: bool
+) -> tuple[np.ndarray, bool | None]:
+    """Return the days in the likeliest order, and whether the day comes first (None where that does not arise)."""
+    if preferred is not None and {"dmy", "mdy"} <= set(valid):
+        return valid["dmy" if preferred else "mdy"], preferred
     # The wrong order scatters consecutive days over months or years.
     spans = {order: np.nanmax(days) - np.nanmin(days) for order, days in valid.items()}
     best = [order for order in valid if spans[order] == min(spans.values())]
-    if {"dmy", "mdy"} <= set(best):
-        if np.array_equal(valid["dmy"], valid["mdy"], equal_nan=True):
-            return valid["dmy"][codes], prefer
-        choice = _customary_dayfirst(texts[0], twelve_hour) if prefer is None else prefer
-        if choice is None:
-            raise SolarjaxError(
-                f"{texts[0]!r} may be day first or month first. Add data.dayfirst=true or data.dayfirst=false."
-            )
-        best = ["dmy" if choice else "mdy"]
-    elif prefer is not None and {"dmy", "mdy"} <= set(valid):
-        best = ["dmy" if prefer else "mdy"]
-    return valid[best[0]][codes], orders[best[0]]
+    if not {"dmy", "mdy"} <= set(best):
+        return valid[best[0]], _DAY_FIRST[best[0]]
+    if np.array_equal(valid["dmy"], valid["mdy"], equal_nan=True):
+        return valid["dmy"], None
+    if "." in example:  # by custom, dots go with the day first, and AM and PM with the month first
+        return valid["dmy"], True
+    if twelve_hour:
+        return valid["mdy"], False
+    raise SolarjaxError(f"{example!r} may be day first or month first. Add data.dayfirst=true or data.dayfirst=false.")
 
 
 def second_of_day(text: str) -> float:
+    """Return the seconds after midnight in a time of day; 0 for an empty cell, and NaN for any other."""
     if re.fullmatch(WHOLE_HOUR, text):
         text = re.sub(r"\d+", r"\g<0>:00 ", text)
     if not (match := re.search(r"(\d\d?)[:：h](\d\d)(?:[:：](\d\d(?:[.,]\d+)?))?", text)):
@@ -182,34 +191,30 @@ def _lacks_years(days: pd.Series) -> bool:
     return len(sample) > 0 and sample.str.fullmatch(r"\d\d?[-/.]\d\d?\.?|\D*\d\d?\D*").mean() > 0.9
 
 
-def parse_text(cells: pd.Series, columns: tuple[str, ...], dayfirst: bool | None, prefer: bool | None) -> Stamps:
+def parse_text(cells: pd.Series, columns: tuple[str, ...], dayfirst: DayFirst) -> Stamps:
+    """Read stamps from text, which was taken from `columns`."""
     try:
         exact = pc.cast(pa.array(cells), pa.timestamp("s")).to_numpy(zero_copy_only=False)
         return Stamps(np.where(np.isnat(exact), np.nan, exact.astype(float)), None, columns, "ISO 8601")
     except pa.ArrowInvalid:
         pass
-    written = cells
-    cells = _usual_form(cells)
-    parts = pc.extract_regex(pa.array(cells), _STAMP)
+    usual = _usual_form(cells)
+    parts = pc.extract_regex(pa.array(usual), _STAMP)
     day, clock, zone, year = (pc.struct_field(parts, i).to_pandas().set_axis(cells.index) for i in range(4))
-    clock_codes, clocks = _factorize(clock)
-    zone_codes, zones = _factorize(zone)
-    twelve_hour = any("m" in text.lower() for text in clocks)
     # Without a clock, a cell is a bare date (spreadsheets drop midnight's) or no time at all.
-    day = (day + year).fillna(cells.where(~cells.str.contains(":"), ""))
+    day = (day + year).fillna(usual.where(~usual.str.contains(":"), ""))
     yearless = _lacks_years(day)
-    try:
-        days, order = _days(day + f" {YEARLESS}" if yearless else day, dayfirst, prefer, twelve_hour)
-    except UnreadDates:
-        example = next((cell for cell in written if cell), "")
-        cure = "Check data.dayfirst" if dayfirst is not None else "Export them as in 2024-06-13 14:30"
-        raise SolarjaxError(f"Cannot read the times in {columns[0]!r}, such as {example!r}. {cure}.") from None
-    seconds = np.array([second_of_day(text) for text in clocks])
-    offsets = np.array([zone_offset(text) for text in zones])
-    offset = pd.Series(offsets[zone_codes]).ffill().bfill().to_numpy() if np.isfinite(offsets).any() else None
+    codes, dates = pd.factorize((day + f" {YEARLESS}" if yearless else day).fillna(""))
+    if not (valid := _days_by_order(dates, dayfirst.given)):
+        example = next((cell for cell in cells if cell), "")
+        cure = "Check data.dayfirst" if dayfirst.given is not None else "Export them as in 2024-06-13 14:30"
+        raise SolarjaxError(f"Cannot read the times in {columns[0]!r}, such as {example!r}. {cure}.")
+    twelve_hour = any("m" in text.lower() for text in clock.dropna().unique())
+    days, order = _choose_days(valid, dates[0], dayfirst.preferred, twelve_hour)
+    seconds = map_distinct(second_of_day, clock)
+    offsets = pd.Series(map_distinct(zone_offset, zone)).ffill().bfill()
+    offset = offsets.to_numpy() if offsets.notna().any() else None
     how = {True: "day first", False: "month first", None: "dates unambiguous"}[order]
     if twelve_hour:
         how += ", 12-hour clock"
-    return Stamps(
-        days * DAY + seconds[clock_codes], offset, columns, how, order, ends=DAY in seconds, yearless=yearless
-    )
+    return Stamps(days[codes] * DAY + seconds, offset, columns, how, order, ends=DAY in seconds, yearless=yearless)

@@ -1,10 +1,10 @@
-"""Puts a header's cells over their columns where it has none for the rows' names, as R and pandas may write it."""
+"""Put a header's cells over their columns where it has none for the rows' names, as R and pandas may write it."""
 
 import itertools
 import re
 from collections.abc import Sequence
 
-from solarjax.reader.parsing._dates import looks_like_time
+from solarjax.reader.parsing._dates import is_time
 from solarjax.reader.parsing._names import is_unit, normal, unit_of
 
 _NAMES_TIME = re.compile(
@@ -17,10 +17,6 @@ _NAMES_READINGS = re.compile(r"\b(pv|solar|power|energy|yield|production|generat
 
 def _filled(row: Sequence[str]) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
-
-
-def _is_time(cell: str) -> bool:
-    return looks_like_time(cell) or bool(re.fullmatch(r"[1-3]\d{9}(\d{3})?", cell))
 
 
 def _names_time(cell: str) -> bool:
@@ -40,8 +36,8 @@ def missing_cells(header: Sequence[str], body: Sequence[Sequence[str]], width: i
     if not header[0] or _filled(header) >= width:
         return 0
     is_short = len(header) < width and _filled(header) < max(map(_filled, body))
-    if times := len(list(itertools.takewhile(_is_time, first[: width - _filled(header)]))):
+    if times := len(list(itertools.takewhile(is_time, first[: width - _filled(header)]))):
         return times if names_readings(header[0]) or (is_short and not _names_time(header[0])) else 0
-    if (at := next((i for i, cell in enumerate(first) if _is_time(cell)), None)) is not None:
+    if (at := next((i for i, cell in enumerate(first) if is_time(cell)), None)) is not None:
         return int(is_short and any(map(_names_time, header[at - 1 : at])) and not any(map(_names_time, header[at:])))
     return int(is_short and [row[0] for row in body[:3]] in (["0", "1", "2"], ["1", "2", "3"]))

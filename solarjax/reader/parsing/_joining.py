@@ -1,4 +1,4 @@
-"""Sheets as found, to one upright sheet for each layout."""
+"""Make one upright sheet of all that have the same layout."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,8 +14,7 @@ from solarjax.reader.parsing._sheet import FILE_COLUMN, Findings, Sheet
 def _joined(group: list[Sheet]) -> Sheet:
     if len(group) == 1:
         return group[0]
-    frame = pd.concat([sheet.frame for sheet in group], ignore_index=True)
-    frame[FILE_COLUMN] = pd.Series([sheet.source for sheet in group]).repeat([len(s.frame) for s in group]).to_numpy()
+    frame = pd.concat([sheet.frame.assign(**{FILE_COLUMN: sheet.source}) for sheet in group], ignore_index=True)
     return replace(group[0], frame=frame)
 
 

@@ -1,8 +1,8 @@
-"""JSON to sheets: the longest table of readings, and the others that cover its time."""
+"""Read JSON as sheets: the longest table of readings, and the others that cover its time."""
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,20 +18,6 @@ from solarjax.reader.parsing._sheet import Findings, NoTable, Sheet, shown_rows
 from solarjax.reader.parsing._stamps import parse_stamps
 
 _BRIEF = 3 * HOUR  # s, such as a weather service's next minutes
-
-
-@dataclass(frozen=True)
-class _Table:
-    frame: pd.DataFrame
-    path: tuple[str, ...]
-    time_columns: tuple[str, ...] = ()
-    first: float = np.nan  # seconds
-    last: float = np.nan
-    is_daily: bool = False
-
-    @property
-    def shows_a_day(self) -> bool:
-        return not self.is_daily and self.last - self.first > _BRIEF
 
 
 def _whole_number(text: str) -> int | str:
@@ -56,33 +42,35 @@ def _with_plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.infer_objects()
 
 
-def _timed(found: Found) -> _Table:
-    frame = found.frame
-    try:  # the date is a stand-in for that of the title or the file's name
-        stamps = parse_stamps(Sheet("", frame), None, True)
-    except SolarjaxError:
+def _timed(table: Found) -> Found:
+    """Return a table with the columns and the span of its times, if it has several."""
+    # The date is a stand-in for that of the title or the file's name.
+    for frame in (table.frame, table.frame.assign(**{"⟨date⟩": "2001-01-01"})):
         try:
-            stamps = parse_stamps(Sheet("", frame.assign(**{"⟨date⟩": "2001-01-01"})), None, True)
+            stamps = parse_stamps(Sheet("", frame), None, True)
         except SolarjaxError:
-            return _Table(frame, found.path)
-    times = np.unique(stamps.wall[np.isfinite(stamps.wall)])
-    if len(times) < 2:
-        return _Table(frame, found.path)
-    columns = tuple(name for name in stamps.columns if name in frame)
-    return _Table(frame, found.path, columns, times[0], times[-1], bool(np.median(np.diff(times)) > DAY / 2))
+            continue
+        times = np.unique(stamps.wall[np.isfinite(stamps.wall)])
+        if len(times) < 2:
+            break
+        columns = tuple(name for name in stamps.columns if name in table.frame)
+        shows_a_day = bool(np.ptp(times) > _BRIEF and np.median(np.diff(times)) <= DAY / 2)
+        return replace(table, time_columns=columns, span=(times[0], times[-1]), shows_a_day=shows_a_day)
+    return table
 
 
-def _why_not(table: _Table, main: _Table, longest: _Table) -> str | None:
+def _why_not(table: Found, main: Found, longest: Found) -> str | None:
     if table is main or (table is longest and table.time_columns):
         return None
     if not table.time_columns:
         return "no times"
     if main.shows_a_day and not table.shows_a_day:
         return "it does not show a day's course"
-    return None if table.first < main.last and main.first < table.last else "of other times than the longest table"
+    overlaps = table.span[0] < main.span[1] and main.span[0] < table.span[1]
+    return None if overlaps else "of other times than the longest table"
 
 
-def _with_distinct_names(tables: list[_Table]) -> list[_Table]:
+def _with_distinct_names(tables: list[Found]) -> list[Found]:
     """Prefix columns of one name in several tables with the keys that tell those apart, as in `inverter2.power`."""
     holders = defaultdict(list)
     for number, table in enumerate(tables):
@@ -99,9 +87,9 @@ def _with_distinct_names(tables: list[_Table]) -> list[_Table]:
     return [replace(table, frame=table.frame.rename(columns=names)) for table, names in zip(tables, new)]
 
 
-def _side_by_side(tables: list[_Table]) -> list[_Table]:
+def _side_by_side(tables: list[Found]) -> list[Found]:
     """Join the tables that have the same times into one."""
-    joined: list[_Table] = []
+    joined: list[Found] = []
     for table in tables:
         times = table.frame[list(table.time_columns)].to_numpy()
         for number, other in enumerate(joined):
@@ -116,11 +104,11 @@ def _side_by_side(tables: list[_Table]) -> list[_Table]:
     return joined
 
 
-def _title(table: _Table, source: str) -> str:
+def _title(table: Found, source: str) -> str:
     return f"{source} [{'.'.join(dict.fromkeys(filter(None, table.path))) or 'the records'}]"
 
 
-def _of_several(found: list[Found], source: str, findings: Findings) -> list[_Table]:
+def _of_several(found: list[Found], source: str, findings: Findings) -> list[Found]:
     tables = [_timed(one) for one in found]
     main = max(tables, key=lambda table: (table.shows_a_day, bool(table.time_columns)))
     kept = []
@@ -147,10 +135,8 @@ def read_json_sheets(text: str, source: str, findings: Findings) -> list[Sheet] 
     if not found:
         raise NoTable(f"{source} has no list of records.\n{shown_rows([[start[:28]]])}")
     check_limit("columns", sum(one.frame.shape[1] for one in found), source)
-    tables = _of_several(found, source, findings) if len(found) > 1 else [_Table(found[0].frame, ())]
+    tables = _of_several(found, source, findings) if len(found) > 1 else found
     facts = document if isinstance(document, dict) else {}
     preamble = "\n".join(f"{key}: {value}" for key, value in facts.items() if isinstance(value, str | int | float))
-    return [
-        Sheet(_title(table, source) if number else source, table.frame.reset_index(drop=True), preamble)
-        for number, table in enumerate(tables)
-    ]
+    titles = [source, *(_title(table, source) for table in tables[1:])]
+    return [Sheet(title, table.frame.reset_index(drop=True), preamble) for title, table in zip(titles, tables)]

@@ -1,4 +1,4 @@
-"""Finds the tables in a JSON document, wherever they are nested."""
+"""Find the tables in a JSON document, wherever they are nested."""
 
 import re
 from collections import defaultdict
@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solarjax.reader.parsing._json_times import SECONDS, SLOT, SLOTS, START, is_time, seconds_of_keys, start_in, step_in
+from solarjax.reader.parsing._dates import is_time
+from solarjax.reader.parsing._json_times import SECONDS, SLOT, SLOTS, START, seconds_of_keys, start_in, step_in
 from solarjax.reader.parsing._names import normal, unit_of, with_unit
 
 _HOLDERS = ("values", "data", "records", "points", "xy")  # keys that say nothing of what they hold
@@ -21,8 +22,13 @@ _SAMPLE = 50  # records
 
 @dataclass(frozen=True)
 class Found:
+    """Holds a table of a JSON document."""
+
     frame: pd.DataFrame
     path: tuple[str, ...]  # the keys and names that lead to it
+    time_columns: tuple[str, ...] = ()  # these are set once its times are read
+    span: tuple[float, float] = (np.nan, np.nan)  # its first and last second
+    shows_a_day: bool = False  # it covers some hours, in steps shorter than a day
 
 
 @dataclass(frozen=True)
@@ -58,16 +64,6 @@ def _size(node: Any) -> int:
     return max([len(node), *map(_size, node[:3])]) if isinstance(node, list) else 0
 
 
-def _of_statistics(frame: pd.DataFrame, plain: str) -> tuple[pd.DataFrame, str]:
-    """Return rows with a `start` and an `end` with the one that applies, and `energy` if they hold that.
-
-    A change is energy and keeps its start. A running total is that of the end.
-    """
-    if not {"start", "end"} <= set(frame) or plain in ("y", "mean"):
-        return frame, ""
-    return frame.drop(columns="end" if plain == "change" else "start"), "energy"
-
-
 def _found(frame: pd.DataFrame, context: _Context) -> Found:
     """Return a frame as a found table.
 
@@ -80,7 +76,10 @@ def _found(frame: pd.DataFrame, context: _Context) -> Found:
     if "value" in frame:
         plain, name, words = "value", context.name or "value", context.unit
     elif plain := next((name for name in _PLAIN if name in frame and frame[name].notna().any()), ""):
-        frame, kind = _of_statistics(frame, plain)
+        # Of statistics with a start and an end, a change is energy and keeps its start. A running total is the end's.
+        kind = "energy" if {"start", "end"} <= set(frame) and plain not in ("y", "mean") else ""
+        if kind:
+            frame = frame.drop(columns="end" if plain == "change" else "start")
         name, words = plain, " ".join(filter(None, (context.name, kind, context.unit)))
     else:
         return Found(frame, context.path)
@@ -98,15 +97,11 @@ def _of_values(values: list, context: _Context) -> Iterator[Found]:
         places = {SECONDS: context.step * np.arange(len(values))}
     else:
         places = {SLOT: np.arange(len(values)), SLOTS: len(values)}
-    yield _found(pd.DataFrame(places | {"value": _column(values)}), context)
+    yield _found(pd.DataFrame(places | {"value": pd.Series(values, dtype=object)}), context)
 
 
 def _numbers(values: list) -> pd.Series:
     return pd.to_numeric(pd.Series([str(value)[:40].replace(",", ".") for value in values]), errors="coerce")
-
-
-def _column(values: Any) -> pd.Series:
-    return pd.Series(list(values), dtype=object)
 
 
 def _units_by_totals(records: list[dict]) -> dict[str, str]:
@@ -144,11 +139,8 @@ def _axis_in(node: dict) -> list | None:
 def _nested(records: list[dict], context: _Context) -> Iterator[Found]:
     """Yield the tables inside records. Those under one key are joined, with the fields that say whose each row is."""
     records = [_with_its_tags(record) for record in records]
-    ids = [
-        key
-        for key in records[0]
-        if _ID.search(normal(key)) and len({str(record.get(key))[:200] for record in records}) > 1
-    ]
+    keys = (key for key in records[0] if _ID.search(normal(key)))
+    ids = [key for key in keys if len({str(record.get(key))[:200] for record in records}) > 1]
     context = replace(context, units=_units_by_totals(records), axis=_axis_in(records[0]) or context.axis)
     frames = defaultdict(list)
     for record in records:
@@ -157,9 +149,7 @@ def _nested(records: list[dict], context: _Context) -> Iterator[Found]:
             frames[found.path].append((found.frame, own))
     for path, parts in frames.items():
         is_shared = len(parts) > 1
-        tables = (
-            frame.assign(**{k: v for k, v in own.items() if is_shared and k not in frame}) for frame, own in parts
-        )
+        tables = (part.assign(**{k: own[k] for k in own if is_shared and k not in part}) for part, own in parts)
         yield Found(pd.concat(tables, ignore_index=True), path)
 
 
@@ -173,9 +163,8 @@ def _of_records(records: list[dict], context: _Context) -> Iterator[Found]:
 
 
 def _of_keyed(node: dict, key_name: str, keys: Any, context: _Context) -> Iterator[Found]:
-    rows = (
-        value if isinstance(value, dict) and not _is_a_series(value) else {"value": value} for value in node.values()
-    )
+    """Yield the tables of an object that has a value or a record under each key. `keys` fill the column `key_name`."""
+    rows = (row if isinstance(row, dict) and not _is_a_series(row) else {"value": row} for row in node.values())
     return _of_records([{key_name: key, **row} for key, row in zip(keys, rows)], context)
 
 
@@ -183,7 +172,7 @@ def _is_a_series(node: dict) -> bool:
     return _is_keyed_by_time(node) or _is_keyed_by_number(node)
 
 
-def _with_units(found: Found, units: Any) -> Found:
+def _with_units(found: Found, units: dict) -> Found:
     names = {name: with_unit(name, unit) for name, unit in units.items() if name != "time"}
     return replace(found, frame=found.frame.rename(columns=names))
 
@@ -211,7 +200,7 @@ def _of_object(node: dict, context: _Context, is_a_record: bool = False) -> Iter
             yield _found(pd.DataFrame(rows, index, header).reset_index(drop=not index, allow_duplicates=True), context)
             node = {other: child for other, child in node.items() if other != key}
     length = len(axis or max(lists.values(), key=len, default=[]))
-    columns = {key: _column(values) for key, values in lists.items() if len(values) == length}
+    columns = {key: pd.Series(values, dtype=object) for key, values in lists.items() if len(values) == length}
     has_times = axis or any(re.search(r"time|hour|date", normal(key).replace("hourly", "")) for key in columns)
     if len(columns) > 1 and (has_times or not (context.start or context.axis)):
         yield _found(pd.DataFrame(columns), context)
@@ -267,10 +256,7 @@ def _of_list(node: list, context: _Context) -> Iterator[Found]:
             if tables := [pd.json_normalize(item).ffill() for item in items if item]:
                 yield Found(pd.concat(tables, ignore_index=True), context.path)
         else:
-            width = max(map(len, items))
-            frame = pd.DataFrame([item + [None] * (width - len(item)) for item in items]).rename(
-                columns=lambda i: f"column {i + 1}"
-            )
+            frame = pd.DataFrame(items).rename(columns=lambda i: f"column {i + 1}")
             yield _found(frame.set_axis(["time", "value"], axis=1) if frame.shape[1] == 2 else frame, context)
 
 

@@ -1,4 +1,4 @@
-"""Times for JSON values that have none of their own: from their parents' date or start, and their position or key."""
+"""Give times to JSON values that have none: from their parents' date or start, and their position or key."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -9,7 +9,7 @@ import pandas as pd
 
 from solarjax.durations import DAY, HOUR
 from solarjax.notices import NoticeKind
-from solarjax.reader.parsing._dates import CLOCK, WHOLE_HOUR, looks_like_time
+from solarjax.reader.parsing._dates import TIME_OF_DAY, is_epoch, is_time
 from solarjax.reader.parsing._names import normal
 from solarjax.reader.parsing._reshape import PARTS_OF_A_DAY
 from solarjax.reader.parsing._sheet import Findings
@@ -29,20 +29,8 @@ _LENGTHS = {"ms": 0.001, "s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hours
 _STEP_ASSUMED = NoticeKind("step_assumed", "{source} states no step, so its list of {values} is taken to fill its day.")
 
 
-def is_epoch(value: Any) -> bool:
-    return bool(re.fullmatch(r"[1-3]\d{9}(\d{3})?(\.\d+)?", str(value)[:30]))
-
-
-def is_time(value: Any) -> bool:
-    return is_epoch(value) or (isinstance(value, str) and looks_like_time(value))
-
-
 def _is_a_clock(value: Any) -> bool:
-    return isinstance(value, str) and bool(re.fullmatch(rf"{CLOCK}( ?- ?{CLOCK})?|{WHOLE_HOUR}", value))
-
-
-def _has_a_date(value: Any) -> bool:
-    return is_time(value) and not _is_a_clock(value)
+    return isinstance(value, str) and bool(re.fullmatch(TIME_OF_DAY, value))
 
 
 def start_in(node: dict, is_a_record: bool) -> str | None:
@@ -50,11 +38,10 @@ def start_in(node: dict, is_a_record: bool) -> str | None:
 
     A reply's own time stamp is not that, but a record's is.
     """
-    dated = {
-        normal(key): str(value)
-        for key, value in node.items()
-        if not isinstance(value, dict | list) and _has_a_date(value) and not is_bookkeeping(key)
+    plain = {
+        key: value for key, value in node.items() if not isinstance(value, dict | list) and not is_bookkeeping(key)
     }
+    dated = {normal(key): str(value) for key, value in plain.items() if is_time(value) and not _is_a_clock(value)}
     keys = (key for pattern in (_START, _TIME)[: 1 + is_a_record] for key in dated if pattern.search(key))
     start = next((dated[key] for key in keys if not _END.search(key)), None)
     clocks = (str(value) for key, value in node.items() if _START.search(normal(key)) and _is_a_clock(value))
@@ -130,11 +117,6 @@ def _later(moment: Any, seconds: float) -> str | None:
     return (moment + timedelta(seconds=seconds)).isoformat() if moment.year < 9000 else None
 
 
-def _has_dates(frame: pd.DataFrame) -> bool:
-    roles = {role_of(name, frame[name]) for name in frame if not is_bookkeeping(name)}
-    return bool(roles - {None, "clock"}) or any(is_epoch(cell) for cell in frame.iloc[0])
-
-
 def with_times(frame: pd.DataFrame, source: str, findings: Findings) -> pd.DataFrame:
     """Replace the columns START, SECONDS, SLOT and SLOTS with times.
 
@@ -145,9 +127,11 @@ def with_times(frame: pd.DataFrame, source: str, findings: Findings) -> pd.DataF
     own = frame.drop(columns=[START, SECONDS, SLOT, SLOTS], errors="ignore")
     starts = frame[START].fillna("")
     if SLOT not in frame and SECONDS not in frame:
-        if _has_dates(own):
+        roles = {name: role_of(name, own[name]) for name in own}
+        has_dates = any(role not in (None, "clock") for name, role in roles.items() if not is_bookkeeping(name))
+        if has_dates or any(map(is_epoch, own.iloc[0])):
             return own
-        has_clock = any(role_of(name, own[name]) == "clock" for name in own)
+        has_clock = "clock" in roles.values()
         return own.assign(date=starts.str.replace(r"[T ]00:00.*", "", regex=True) if has_clock else starts)
     seconds = frame[SECONDS] if SECONDS in frame else _seconds_of_slots(frame, source, findings)
     if seconds is None or seconds.isna().all():

@@ -1,4 +1,4 @@
-"""Finds the table in a grid of cells: its delimiter, header, unit row and first reading."""
+"""Find the table in a grid of cells: its delimiter, header, unit row and first reading."""
 
 import csv
 import io
@@ -16,15 +16,14 @@ import pyarrow.csv
 from solarjax._errors import SolarjaxError
 from solarjax.reader.parsing._dates import looks_like_time
 from solarjax.reader.parsing._header import missing_cells, names_readings
-from solarjax.reader.parsing._limits import LIMITS, check_limit
+from solarjax.reader.parsing._limits import check_limit
 from solarjax.reader.parsing._names import is_unit, unit_of, with_unit
 from solarjax.reader.parsing._numbers import MISSING, NUMBER
 from solarjax.reader.parsing._sheet import Findings, NoTable, Sheet, shown_rows, without_exponent
 
 _SAMPLE = 300  # rows that decide the layout
-
-
 _ZEROS = str.maketrans("123456789", "000000000")
+Kinds: TypeAlias = tuple[str, ...]  # of a row's cells
 
 
 @lru_cache(maxsize=4096)
@@ -48,9 +47,6 @@ def _bare(cell: str) -> str:
     """Strip the ="..." or the apostrophe that keeps a spreadsheet from converting a cell."""
     cell = cell.strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
-
-
-Kinds: TypeAlias = tuple[str, ...]
 
 
 def _usual_shape(kinds: list[Kinds]) -> Kinds | None:
@@ -103,12 +99,12 @@ def _header_rows(above: list[list[str]], width: int, filled: int) -> list[list[s
     """Return the rows just above the readings that are about as wide as their `filled` columns, or give units."""
     block: list[list[str]] = []
     for row in reversed(above):
-        if sum(map(bool, row[:width])) >= max(2, filled / 2) or any(map(is_unit, row[1:])):
+        is_wide = sum(map(bool, row[:width])) >= max(2, filled / 2)
+        follows_an_index = not block and filled == 2 and row[:1] == [""] and any(row)  # which has no name
+        if is_wide or follows_an_index or any(map(is_unit, row[1:])):
             block.insert(0, _to_width(row, width))
         elif block and any(row):
             break
-        elif filled == 2 and row[:1] == [""] and any(row):  # an unnamed index beside one column
-            block.insert(0, _to_width(row, width))
     return block
 
 
@@ -161,12 +157,6 @@ def _check_width(header: list[str], body: list[list[str]], width: int, source: s
     raise SolarjaxError(f"{problem}\n{shown_rows([header, *body])}")
 
 
-def _check_columns(row: list[str], source: str) -> None:
-    """Stop at a row with too many columns, unless time runs across them, which may take any number."""
-    if len(row) > LIMITS["columns"] and _kind(_bare(row[len(row) // 2])) != "time":
-        check_limit("columns", len(row), source)
-
-
 def _find_table(rows: list[list[str]], source: str, findings: Findings) -> tuple[int, list[str], str]:
     """Return the position of the first reading, the columns' names, and the text above."""
     rows = [[_bare(cell) for cell in row] or [""] for row in rows]
@@ -177,12 +167,8 @@ def _find_table(rows: list[list[str]], source: str, findings: Findings) -> tuple
     body = [row for row in rows[first:] if any(row)]
     width = Counter(map(len, body)).most_common(1)[0][0]
     # One cell alone is a title, unless it is all that stands above the readings and gives their unit.
-    is_lone = (
-        first == 1
-        and max(sum(map(bool, row)) for row in body) == 2
-        and names_readings(rows[0][0])
-        and unit_of(rows[0][0])
-    )
+    is_a_column = first == 1 and max(sum(map(bool, row)) for row in body) == 2
+    is_lone = is_a_column and names_readings(rows[0][0]) and unit_of(rows[0][0])
     heads = [row for row in above if is_lone or (sum(map(bool, row)) > 1 and not _is_a_fact(row))]
     preamble = "\n".join(",".join(row) for row in rows[:first])
     for row in heads:
@@ -190,7 +176,9 @@ def _find_table(rows: list[list[str]], source: str, findings: Findings) -> tuple
     header = next((row for row in reversed(above) if is_lone or sum(map(bool, row)) > 1), [])
     _check_width(header, body, width, source)
     width = max([width, *(i + 1 for i, cell in enumerate(header) if cell)])
-    _check_columns(header or body[0], source)
+    top = header or body[0]
+    if _kind(top[len(top) // 2]) != "time":  # which may run across any number of columns
+        check_limit("columns", len(top), source)
     kinds = [set(map(_kind, row)) for row in rows[:first] if any(row) and row is not header]
     dated = sum({"time", "number"} <= row for row in kinds)
     findings.drop_rows(source, dated, "above the header")
@@ -246,6 +234,7 @@ def _body(text: str, mark: str, width: int, source: str, findings: Findings) -> 
 
 
 def read_delimited(text: str, source: str, findings: Findings) -> Sheet:
+    """Find the table in text whose cells are separated by a delimiter, or aligned with blanks."""
     if declared := re.match(r'\s*"?sep=(.)"?.*\n', text):
         text = text[declared.end() :]
     lines = text[: 1 << 22].split("\n", _SAMPLE)[:_SAMPLE]
@@ -256,15 +245,11 @@ def read_delimited(text: str, source: str, findings: Findings) -> Sheet:
             mark = "\t"
             lines = text.split("\n", _SAMPLE)[:_SAMPLE]
         reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
-        rows = []
-        ends = [0]
-        for row in reader:
-            rows.append(row)
-            ends.append(reader.line_num)
+        numbered = [(row, reader.line_num) for row in reader]  # a quoted cell may span several lines
+        rows = [row for row, _ in numbered]
         first, names, preamble = _find_table(rows, source, findings)
-        frame = _body(
-            text[sum(len(line) + 1 for line in lines[: ends[first]]) :] + "\n", mark, len(names), source, findings
-        )
+        above = lines[: numbered[first - 1][1]] if first else []
+        frame = _body(text[sum(len(line) + 1 for line in above) :] + "\n", mark, len(names), source, findings)
     except (csv.Error, pa.ArrowInvalid) as error:
         raise NoTable(f"{source} is not a table ({str(error)[:80]}).") from error
     # Campbell loggers stamp a record at the end of its interval.

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused at once. All are far above real use."""
+"""Refuse input past these sizes at once. All are far above real use."""
 
 from solarjax._errors import SolarjaxError
 

@@ -1,4 +1,4 @@
-"""Formats of loggers and meters whose columns have no header."""
+"""Read the formats of loggers and meters whose columns have no header."""
 
 import csv
 import re
@@ -26,8 +26,6 @@ _PVOUTPUT_FIELDS = [
     "Temperature",
     "Voltage",
 ]
-
-
 _SOLAR_LOG = re.compile(r'^\s*m\[mi\+\+\]\s*=\s*"([^"]*)"', re.MULTILINE)
 _NEM12 = re.compile(r"(100,NEM12,.*\n+)?200,.*\n+300,\d{8},")
 # What the letter of an NEM12 channel stands for. The standard takes the network's view, so B is what the site sends.
@@ -56,7 +54,7 @@ def _solar_log(text: str, source: str, findings: Findings) -> Sheet:
 
 
 def _nem12(text: str, source: str, findings: Findings) -> Sheet:
-    """Read aEMO's meter data. A 200 record opens a channel, and each 300 record is a day of it."""
+    """Read AEMO's meter data. A 200 record opens a channel, and each 300 record is a day of it."""
     channels: dict[tuple[str, str], list[pd.Series]] = defaultdict(list)
     for record in csv.reader(text.splitlines()):
         if record[:1] == ["200"]:

@@ -1,4 +1,4 @@
-"""Column names as plain words, and the units in them."""
+"""Turn column names into plain words, and find the units in them."""
 
 import re
 import unicodedata
@@ -15,6 +15,8 @@ from solarjax.durations import HOUR
 
 @dataclass(frozen=True)
 class Unit:
+    """Describes a unit of power or energy."""
+
     name: str
     size: float  # in W or Wh
     energy: bool

@@ -1,4 +1,4 @@
-"""Text to numbers: decimal commas, thousands marks, units in the cell, words for missing."""
+"""Turn text into numbers, despite decimal commas, thousands marks, units in the cell and words for missing."""
 
 import re
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
 
 from solarjax._errors import SolarjaxError
 from solarjax.reader.parsing._names import UNITS, as_in_file, matches, unit_of, with_unit
@@ -19,7 +20,6 @@ _SUFFIX = rf"{_UNIT}|W/m[2²]|%|°[CF]|V|A|m/s|hPa"
 NUMBER = re.compile(rf"[-+−(]?(\d[\d.,'’ \xa0\u202f]*|[.,]\d+)([eE][-+]?\d+)?\)?\s*({_SUFFIX})?-?")
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _THREE_DIGITS = r"^-?\d{1,3}[.,]\d{3}$"
-_MARKS = {"point": ".", "comma": ","}
 
 
 def _any(cells: pd.Series, pattern: str) -> bool:
@@ -57,13 +57,10 @@ def _mark_by_whole_numbers(cells: pd.Series, factor: np.ndarray | float) -> str 
     return other if is_far_above or (whole >= 10).sum() >= 3 or marked.str.endswith("0").any() else None
 
 
-def _plain(cells: pd.Series) -> pd.Series:
-    """Strip the cells, and turn full-width digits, as East Asian keyboards give them, into ordinary ones."""
-    return (cells.str.normalize("NFKC") if _any(cells, "[０-９]") else cells).str.strip()
-
-
 def _tidy(cells: pd.Series) -> tuple[pd.Series, np.ndarray | float, str | None]:
     """Return (bare numerals, the factor to one unit, that unit) for cells such as `1 200 W` and `1,3 kW`."""
+    # East Asian keyboards give full-width digits.
+    cells = (cells.str.normalize("NFKC") if _any(cells, "[０-９]") else cells).str.strip()
     if not _any(cells, r"^.*\d.*[^\d.,]$|[^-\d.,].*\d"):
         return cells, 1.0, None
     cells = cells.str.replace("[\\s\xa0\u202f'’\"=]", "", regex=True).str.replace("−", "-")
@@ -79,45 +76,45 @@ def _tidy(cells: pd.Series) -> tuple[pd.Series, np.ndarray | float, str | None]:
 
 
 def _to_float(cells: pd.Series, decimal: str) -> np.ndarray:
-    grouping = _MARKS["comma" if decimal == "point" else "point"]
-    if _any(cells, re.escape(grouping)):
-        grouped = matches(
-            cells, rf"^[-+]?\d{{1,3}}({re.escape(grouping)}\d{{2,3}})*{re.escape(grouping)}\d{{3}}($|[.,])"
-        )
+    grouping = "," if decimal == "point" else "."
+    if _any(cells, f"[{grouping}]"):
+        grouped = matches(cells, rf"^[-+]?\d{{1,3}}([{grouping}]\d{{2,3}})*[{grouping}]\d{{3}}($|[.,])")
         cells = cells.where(~grouped, cells.str.replace(grouping, "", regex=False))
     text = pa.array(cells.str.replace(",", ".", regex=False))
     valid = pc.if_else(pc.match_substring_regex(text, _PLAIN), text, None)
     return pc.cast(valid, pa.float64()).to_numpy(zero_copy_only=False)
 
 
+class _Numerals:
+    """Holds a column of text as bare numerals, and what they show of the decimal mark."""
+
+    def __init__(self, column: pd.Series) -> None:
+        self.rows, distinct = pd.factorize(column.astype("str").fillna(""))  # readings repeat: parse each once
+        self.cells, self.factor, self.unit = _tidy(pd.Series(distinct))
+        self.proven = _proven_mark(self.cells)
+        self.likely = self.proven or _mark_by_whole_numbers(self.cells, self.factor)
+
+
 def parse_numbers(
     frame: pd.DataFrame, given: str | None, stored: str | None, findings: Findings
 ) -> tuple[pd.DataFrame, str | None]:
     """Return the columns that hold numbers, as floats, and the decimal mark that the file showed or was given."""
-    numbers = {}
-    text = {}
-    for name, column in frame.items():
-        if pd.api.types.is_numeric_dtype(column):
-            numbers[name] = column.to_numpy(float, na_value=np.nan)
-        elif not pd.api.types.is_datetime64_any_dtype(column):
-            codes, distinct = pd.factorize(column.astype("str").fillna(""))  # readings repeat: parse each once
-            text[name] = (codes, *_tidy(_plain(pd.Series(distinct))))
-    proven = {name: _proven_mark(cells) for name, (_, cells, _, _) in text.items()}
-    shown = {
-        name: _mark_by_whole_numbers(cells, factor) for name, (_, cells, factor, _) in text.items() if not proven[name]
-    }
-    marks = (set(proven.values()) - {None}) or (set(shown.values()) - {None})
+    timeless = {name: column for name, column in frame.items() if not is_datetime64_any_dtype(column)}
+    texts = {name: _Numerals(column) for name, column in timeless.items() if not is_numeric_dtype(column)}
+    marks = {text.proven for text in texts.values()} - {None} or {text.likely for text in texts.values()} - {None}
     decimal = given or (marks.pop() if len(marks) == 1 else stored)
-    for name, (codes, cells, factor, unit) in list(text.items()):
-        mark = proven[name] or decimal or shown[name] or _assumed_mark(str(name), cells)
-        values = (_to_float(cells, mark) * factor)[codes]
-        words = ~cells.str.lower().isin(MISSING).to_numpy()[codes] & np.isnan(values)
-        if np.isfinite(values).sum() * 4 > words.sum():
-            numbers[with_unit(name, unit) if unit else name] = values
-            findings.count(str(name), "not a number", words.sum())
-    order = {name: position for position, name in enumerate(frame)}
-    ranked = sorted(numbers, key=lambda name: order.get(name, order.get(name.rpartition(" ⟨")[0], 0)))
-    return pd.DataFrame({name: numbers[name] for name in ranked}, frame.index), decimal
+    numbers = {}
+    for name, column in frame.items():
+        if is_numeric_dtype(column):
+            numbers[name] = column.to_numpy(float, na_value=np.nan)
+        elif text := texts.get(name):
+            mark = text.proven or decimal or text.likely or _assumed_mark(name, text.cells)
+            values = (_to_float(text.cells, mark) * text.factor)[text.rows]
+            words = ~text.cells.str.lower().isin(MISSING).to_numpy()[text.rows] & np.isnan(values)
+            if np.isfinite(values).sum() * 4 > words.sum():
+                numbers[with_unit(name, text.unit) if text.unit else name] = values
+                findings.count(name, "not a number", words.sum())
+    return pd.DataFrame(numbers, frame.index), decimal
 
 
 def _undecided(name: str, cell: str) -> SolarjaxError:
@@ -140,12 +137,12 @@ def check_points(name: str, column: pd.Series, *, may_group: bool) -> None:
 
     They may where the file's kind allows it, or where a whole site would otherwise give under 100 W.
     """
-    if pd.api.types.is_numeric_dtype(column):
+    if is_numeric_dtype(column):
         return
-    cells, factor, suffix = _tidy(_plain(pd.Series(column.astype("str").fillna("").unique())))
-    marked = cells[matches(cells, _THREE_DIGITS)]
-    if marked.empty or _proven_mark(cells) or _mark_by_whole_numbers(cells, factor):
+    text = _Numerals(column)
+    marked = text.cells[matches(text.cells, _THREE_DIGITS)]
+    if marked.empty or text.likely:
         return
-    unit = unit_of(suffix or name)
+    unit = unit_of(text.unit or name)
     if may_group or (unit and unit.size <= 1 and _to_float(marked, "point").max() < 100):
         raise _undecided(name, marked.iloc[0])

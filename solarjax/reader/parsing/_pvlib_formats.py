@@ -1,4 +1,4 @@
-"""Published weather formats, which pvlib reads with their coordinates and zones."""
+"""Read published weather formats with pvlib, which also gives their coordinates and zones."""
 
 import io
 import re

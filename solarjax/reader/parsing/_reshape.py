@@ -1,8 +1,8 @@
-"""Tables in which time runs across the columns, as tables in which it runs down."""
+"""Turn tables in which time runs across the columns into tables in which it runs down."""
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -25,14 +25,14 @@ _PERIOD_WORDS = frozenset(
 
 
 def _clock_seconds(names: list[str]) -> np.ndarray | None:
-    """Return the seconds of the day for column names such as `00:30`, `00:00-00:30` or `KWH_0030`."""
+    """Return the seconds of the day for column names such as `00:30`, `00:00-00:30`, `KWH_0030` or `13`."""
     plain = [as_in_file(name) for name in names]
     if all(re.fullmatch(rf"\D*{CLOCK}( ?[-~] ?{CLOCK})?\D*", name) for name in plain):
         seconds = np.array([second_of_day(re.split(r"(?<=[\dMm]) ?[-~] ?(?=\d)", name)[0]) for name in plain])
     elif all(re.fullmatch(r"\D*[0-2]\d[0-5]\d", name) for name in plain):
         seconds = np.array([int(name[-4:-2]) * HOUR + int(name[-2:]) * 60 for name in plain])
     else:
-        return None
+        return _numbered_seconds(names)
     return seconds + DAY * np.cumsum(np.diff(seconds, prepend=0) < 0)  # the last may be the next midnight
 
 
@@ -50,10 +50,10 @@ def _numbered_seconds(names: list[str]) -> np.ndarray | None:
     return numbers * DAY // periods if periods else None
 
 
-def _runs(names: Iterable[str]) -> Iterator[list[str]]:
-    """Return the runs of neighbouring columns whose names differ only in their numbers, the longest first."""
+def _longest_run(names: Iterable[str]) -> list[str]:
+    """Return the longest run of neighbouring columns whose names differ only in their numbers."""
     runs = itertools.groupby(names, lambda name: re.sub(r"(?i)\d+([.,:]\d+)*( ?[ap]m)?", "0", name))
-    return iter(sorted((list(run) for form, run in runs if "0" in form), key=len, reverse=True))
+    return max((list(run) for form, run in runs if "0" in form), key=len, default=[])
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -63,7 +63,7 @@ def _holds_numbers(column: pd.Series) -> bool:
 
 def _times_of_day(frame: pd.DataFrame) -> dict[str, float]:
     """Return the columns that stand for the times of a day, with their seconds."""
-    names = next(_runs(frame.columns), [])
+    names = _longest_run(frame.columns)
     if len(names) < _FEWEST_TIMES:
         return {}
     if names[0].startswith("column "):
@@ -71,8 +71,6 @@ def _times_of_day(frame: pd.DataFrame) -> dict[str, float]:
         if len(names) - 1 in PARTS_OF_A_DAY:  # with the day's total, or with a meter's number in front
             names = names[1:] if as_cells(frame[names[0]]).str.fullmatch(r"[1-9]\d{3,}").all() else names[:-1]
     seconds = _clock_seconds(names) if names else None
-    if seconds is None and names:
-        seconds = _numbered_seconds(names)
     if seconds is None or len(np.unique(np.round(np.diff(seconds) / 60))) > 1 or not seconds[-1] > seconds[0]:
         return {}
     return dict(zip(names, seconds.tolist()))
@@ -105,10 +103,8 @@ def upright(sheet: Sheet, findings: Findings) -> Sheet:
     seconds = _times_of_day(frame)
     if not seconds:
         return sheet
-    others = [name for name in frame if name not in seconds]
-    if any(
-        role_of(name, frame[name]) in ("stamp", "clock", "epoch") and frame[name].nunique() > 1 for name in others[:1]
-    ):
+    lead = next((name for name in frame if name not in seconds), None)
+    if lead is not None and role_of(lead, frame[lead]) in ("stamp", "clock", "epoch") and frame[lead].nunique() > 1:
         return sheet  # its rows have times of their own, so the numbers are of something else
     findings.notes.append("One row a day, with a column for each time of day.")
     clocks = {name: f"{s // HOUR:.0f}:{s // 60 % 60:02.0f}" for name, s in seconds.items()}

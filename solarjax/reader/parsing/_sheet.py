@@ -1,4 +1,4 @@
-"""What parsing gives: sheets of cells, and an account of what was done."""
+"""Define what parsing gives: sheets of cells, and an account of what was done."""
 
 import itertools
 import re
@@ -13,11 +13,12 @@ from solarjax.notices import Notice, NoticeKind, distinct
 
 FILE_COLUMN = "⟨file⟩"  # in sheets that were joined: where each row came from
 _FEW_ROWS = 3
+_SHOWN_COLUMNS = 7
 _ROWS_DROPPED = NoticeKind("rows_dropped", "{source}: dropped {rows:,} row(s) {why}.")
 
 
 class NoTable(SolarjaxError):
-    """A file or a sheet without readings: skipped among others, an error on its own."""
+    """Signals a file or a sheet without readings, which is skipped among others and an error on its own."""
 
 
 @dataclass
@@ -60,7 +61,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class Sheet:
-    """One table as found in a file, before anything is known about its meaning."""
+    """Holds one table as found in a file, before anything is known about its meaning."""
 
     source: str
     frame: pd.DataFrame
@@ -82,10 +83,10 @@ def _shown(cell: object) -> str:
     return "".join(c if c.isprintable() else "?" for c in without_exponent(str(cell))[:28])
 
 
-def shown_rows(rows: Iterable[Sequence[object]], most_columns: int = 7) -> str:
+def shown_rows(rows: Iterable[Sequence[object]]) -> str:
     """Format the start of a table for a message. Nothing in it can steer a terminal."""
     lines = []
     for row in itertools.islice(rows, 4):
-        cells = map(_shown, row[:most_columns])
-        lines.append("  | " + " | ".join(cells) + (" | ..." if len(row) > most_columns else " |"))
+        cells = map(_shown, row[:_SHOWN_COLUMNS])
+        lines.append("  | " + " | ".join(cells) + (" | ..." if len(row) > _SHOWN_COLUMNS else " |"))
     return "\n".join(lines)

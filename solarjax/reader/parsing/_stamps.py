@@ -1,4 +1,4 @@
-"""Finds a sheet's time columns and joins them into stamps."""
+"""Find a sheet's time columns and join them into stamps."""
 
 import re
 from collections.abc import Collection
@@ -11,11 +11,12 @@ from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY, HOUR
 from solarjax.reader.parsing._calendar import on_one_calendar
 from solarjax.reader.parsing._dates import (
-    CLOCK,
-    WHOLE_HOUR,
+    TIME_OF_DAY,
     YEARLESS,
+    DayFirst,
     Stamps,
     looks_like_time,
+    map_distinct,
     parse_text,
     second_of_day,
     zone_offset,
@@ -52,7 +53,7 @@ _PERIODS_A_DAY = (48, 96, 144, 288)
 
 
 class NoDates(SolarjaxError):
-    """A sheet that is no time series."""
+    """Signals a sheet that is no time series."""
 
 
 def as_cells(column: pd.Series) -> pd.Series:
@@ -90,14 +91,17 @@ def _seconds_of_numbers(value: pd.Series) -> pd.Series:
     return (value // 10000 * HOUR + minutes * 60 + value % 100).where(exists)
 
 
-def _clock_seconds(column: pd.Series) -> pd.Series:
-    if (
-        not as_cells(column.head(50)).str.contains(r"[^\d.,e+-]").any()
-        or _numeric(column.head(50)).notna().mean() > 0.8
-    ):
-        return _seconds_of_numbers(_numeric(column))
-    text = _clock_text(column)
-    return text.map({cell: second_of_day(cell) if cell else np.nan for cell in text.unique()})
+def _clock_seconds(column: pd.Series) -> np.ndarray:
+    sample = column.head(50)
+    if not as_cells(sample).str.contains(r"[^\d.,e+-]").any() or _numeric(sample).notna().mean() > 0.8:
+        return _seconds_of_numbers(_numeric(column)).to_numpy()
+    return map_distinct(lambda cell: second_of_day(cell) if cell else np.nan, _clock_text(column))
+
+
+def _at_times_of_day(days: Stamps, seconds: np.ndarray, *columns: str) -> Stamps:
+    """Add to the stamps of days the seconds after midnight, which were read from `columns`."""
+    columns = tuple(dict.fromkeys(days.columns + columns))
+    return replace(days, wall=days.wall + seconds, columns=columns, ends=np.nanmax(seconds, initial=0) >= DAY)
 
 
 def _clock_text(column: pd.Series) -> pd.Series:
@@ -107,7 +111,7 @@ def _clock_text(column: pd.Series) -> pd.Series:
 
 
 def _is_clock(sample: pd.Series) -> bool:
-    written = rf"{CLOCK}( ?[-~] ?{CLOCK})?|{WHOLE_HOUR}|\d\d?\.\d\d ?[AaPp][Mm]"
+    written = rf"{TIME_OF_DAY}|\d\d?\.\d\d ?[AaPp][Mm]"
     return bool(sample.str.contains(r"^(?:1899|190\d)-").all() or sample.str.fullmatch(written).mean() >= 0.5)
 
 
@@ -169,6 +173,7 @@ def _clock_name(frame: pd.DataFrame, roles: dict[str, str], taken: Collection[st
 
 
 def _from_parts(frame: pd.DataFrame, roles: dict[str, str]) -> Stamps | None:
+    """Read stamps from a column each for the year, the month, the day and so on, if there are such."""
     found = {part: name for part, words in _PARTS.items() for name in frame if normal(name) in normal(words).split()}
     found = {part: name for part, name in found.items() if name not in roles}
     by_month = {"month", "day"} <= found.keys()
@@ -181,26 +186,16 @@ def _from_parts(frame: pd.DataFrame, roles: dict[str, str]) -> Stamps | None:
     wall = (pd.to_datetime(pd.DataFrame(date), errors="coerce") - pd.Timestamp(0)).dt.total_seconds()
     if not by_month:
         wall += DAY * (values["ordinal"] - 1)
-    columns = list(found.values())
-    seconds = 0 * wall
+    days = Stamps(wall.to_numpy(), None, tuple(found.values()), "one column a field", yearless="year" not in found)
     if "hour" in values and values["hour"].max() <= 24:
         if "quarter" in values:
             values["quarter"] -= values["quarter"].min()
-        seconds = sum(values[part] * size for part, size in _SECONDS.items() if part in values)
-    elif clock := found.get("hour") or _clock_name(frame, roles, columns, wall.to_numpy()):
-        seconds = _clock_seconds(frame[clock])
-        columns.append(clock)
-    return Stamps(
-        (wall + seconds).to_numpy(),
-        None,
-        tuple(dict.fromkeys(columns)),
-        "one column a field",
-        ends=seconds.max() >= DAY,
-        yearless="year" not in found,
-    )
+        return _at_times_of_day(days, np.array(sum(values.get(part, 0) * size for part, size in _SECONDS.items())))
+    clock = found.get("hour") or _clock_name(frame, roles, days.columns, days.wall)
+    return _at_times_of_day(days, _clock_seconds(frame[clock]), clock) if clock else days
 
 
-def _from_stamps(frame: pd.DataFrame, names: list[str], dayfirst: bool | None, prefer: bool | None) -> Stamps:
+def _from_stamps(frame: pd.DataFrame, names: list[str], dayfirst: DayFirst) -> Stamps:
     """Read the first well-filled one of these columns of stamps.
 
     An export time, the same in every row, is passed over.
@@ -210,39 +205,27 @@ def _from_stamps(frame: pd.DataFrame, names: list[str], dayfirst: bool | None, p
     name = next(name for name in names if filled[name] >= 0.98 * max(filled.values()))
     column = frame[name]
     if not pd.api.types.is_datetime64_any_dtype(column):
-        return parse_text(as_cells(column), (name,), dayfirst, prefer)
+        return parse_text(as_cells(column), (name,), dayfirst)
     naive = column.dt.tz_localize(None)
     offset = (naive - column.dt.tz_convert(None)).dt.total_seconds().to_numpy() if column.dt.tz else None
     wall = naive.to_numpy("M8[ms]").astype(float) / np.where(naive.isna(), np.nan, 1000)
     return Stamps(wall, offset, (name,), "typed as times")
 
 
-def _from_days(
-    frame: pd.DataFrame, day: str, roles: dict[str, str], dayfirst: bool | None, prefer: bool | None
-) -> Stamps:
+def _from_days(frame: pd.DataFrame, day: str, roles: dict[str, str], dayfirst: DayFirst) -> Stamps:
     """Read stamps from a column of dates, and perhaps one of times of day."""
     if roles[day] == "serial":
-        stamps = Stamps(
-            ((_numeric(frame[day]) - _SERIAL_OF_1970) * DAY).round().to_numpy(), None, (day,), "spreadsheet day numbers"
-        )
-        if np.nansum(stamps.wall % DAY):
-            return stamps
-        days = stamps.wall
+        wall = ((_numeric(frame[day]) - _SERIAL_OF_1970) * DAY).round().to_numpy()
+        days = Stamps(wall, None, (day,), "spreadsheet day numbers")
+        clock = None if np.nansum(wall % DAY) else _clock_name(frame, roles, [day], wall)
     else:
         dates = as_cells(frame[day]).replace("", None).ffill().fillna("").str.replace(r"^(\d{7})$", r"0\1", regex=True)
         dates = dates.str.replace(" 00:00:00", "")
-        days = pd.factorize(dates)[0]
-    clock = _clock_name(frame, roles, [day], days)
-    if roles[day] != "serial":
+        clock = _clock_name(frame, roles, [day], pd.factorize(dates)[0])
         if clock and as_cells(frame[clock].head(50)).str.contains(":").any():  # which may carry a zone, or AM and PM
-            return parse_text(
-                dates + " " + _clock_text(frame[clock]).replace("", "99:99"), (day, clock), dayfirst, prefer
-            )
-        stamps = parse_text(dates, (day,), dayfirst, prefer)
-    if clock is None:
-        return stamps
-    seconds = _clock_seconds(frame[clock]).to_numpy()
-    return replace(stamps, wall=stamps.wall + seconds, columns=(day, clock), ends=np.nanmax(seconds, initial=0) >= DAY)
+            return parse_text(dates + " " + _clock_text(frame[clock]).replace("", "99:99"), (day, clock), dayfirst)
+        days = parse_text(dates, (day,), dayfirst)
+    return _at_times_of_day(days, _clock_seconds(frame[clock]), clock) if clock else days
 
 
 def _roles(frame: pd.DataFrame) -> dict[str, str]:
@@ -280,21 +263,21 @@ def with_offset_of_epoch(stamps: Stamps, frame: pd.DataFrame) -> Stamps:
     return replace(stamps, offset=offset) if is_a_zone.all() and np.ptp(offset) <= HOUR else stamps
 
 
-def _found_stamps(sheet: Sheet, dayfirst: bool | None, prefer: bool | None) -> Stamps:
+def _found_stamps(sheet: Sheet, dayfirst: DayFirst) -> Stamps:
     frame = sheet.frame
     roles = _roles(frame)
     first = {role: name for name, role in reversed(roles.items())}
     if "stamp" in first:
-        return _from_stamps(frame, [name for name, role in roles.items() if role == "stamp"], dayfirst, prefer)
+        return _from_stamps(frame, [name for name, role in roles.items() if role == "stamp"], dayfirst)
     if parts := _from_parts(frame, roles):
         return parts
     if name := first.get("epoch"):
         return _from_epoch(frame, name)
     if name := first.get("packed") or first.get("hours"):
         text = as_cells(frame[name]).str.pad(12, "right", "0").str.replace(r"^(\d{8})(\d{4,6})$", r"\1T\2", regex=True)
-        return parse_text(text, (name,), dayfirst, prefer)
+        return parse_text(text, (name,), dayfirst)
     if day := first.get("date") or first.get("serial"):
-        return _from_days(frame, day, roles, dayfirst, prefer)
+        return _from_days(frame, day, roles, dayfirst)
     if name := next((name for name in frame if _counts_like_unix_time(frame[name])), None):
         return _from_epoch(frame, name)
     if "clock" in first:
@@ -319,7 +302,7 @@ def parse_stamps(sheet: Sheet, dayfirst: bool | None, prefer: bool | None) -> St
 
     `dayfirst` is the user's word; `prefer` settles only what the dates leave open.
     """
-    stamps = on_one_calendar(_found_stamps(sheet, dayfirst, prefer), f"{sheet.preamble}\n{sheet.source}")
+    stamps = on_one_calendar(_found_stamps(sheet, DayFirst(dayfirst, prefer)), f"{sheet.preamble}\n{sheet.source}")
     offset = _stated_offset(sheet, stamps)
     if stamps.offset is None and offset is not None:
         return replace(stamps, offset=np.full(len(stamps.wall), offset))

@@ -1,4 +1,4 @@
-"""A spreadsheet that opens `882` and `1.230` in another locale saves 882 and 1.23. Gives the thousands back."""
+"""Restore the thousands that a spreadsheet lost: in another locale, it saves `882` and `1.230` as 882 and 1.23."""
 
 import numpy as np
 import pandas as pd
