@@ -39,7 +39,7 @@ def test_a_summary_is_not_joined_with_the_readings(summary, name, heading, tmp_p
     summary.to_csv(tmp_path / name, index_label=heading)
     table = table_of(tmp_path)
     assert_is_the_log(table, 1000)
-    assert (list(table.findings.unused_sheets), table.findings.warnings) == ([name], [])
+    assert (list(table.findings.unused_sheets), table.findings.notices) == ([name], [])
 
 
 @pytest.mark.parametrize("heading", ["time", "Period"])
@@ -188,7 +188,7 @@ LACKING = BY_TIME.to_csv(index_label=False)
 def test_a_header_without_a_cell_for_the_rows_names(text, tmp_path):
     table = read_text(tmp_path, text)
     assert_is_the_log(table)
-    assert (table.description.unit, table.findings.warnings) == ("W", [])
+    assert (table.description.unit, table.findings.notices) == ("W", [])
 
 
 @pytest.mark.parametrize("name", ["time", "Czas", "Время"])
@@ -228,7 +228,7 @@ def test_energy_that_reaches_further_than_the_power_is_read(first, target, tmp_p
     KWH.resample("h").sum().rename("Yield (kWh)").to_csv(tmp_path / "hours.csv")
     LOG[first:].to_csv(tmp_path / "latest.csv", index=False)
     table = table_of(tmp_path)
-    assert (table.description.target, table.findings.warnings) == (target, [])
+    assert (table.description.target, table.findings.notices) == (target, [])
     assert energy_of(table) == pytest.approx(KWH.sum() * (1000 if target == POWER else 1))
 
 

@@ -119,7 +119,8 @@ def test_days_on_which_the_clocks_change_and_today_so_far(tmp_path):
 def test_a_list_that_does_not_fill_its_day_is_left_out_with_a_warning(tmp_path):
     table = read(tmp_path, {"pv": DAYS | {"2024-03-06": WATTS[30:42]}})
     assert table.frame["target"]["2024-03-06"].isna().all()
-    assert "does not fill its day" in str(table.findings.warnings)
+    (dropped,) = (notice for notice in table.findings.notices if notice.code == "rows_dropped")
+    assert (dropped.values["rows"], dropped.values["why"]) == (12, "in a day's list that does not fill its day")
 
 
 def test_a_forecast_of_later_times_is_not_joined_to_the_history(tmp_path):

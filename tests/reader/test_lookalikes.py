@@ -68,7 +68,7 @@ def test_a_file_for_each_inverter_and_month(pattern, tmp_path):
             rows.assign(**{POWER: share * rows[POWER]}).to_csv(tmp_path / name, index=False)
     table = table_of(tmp_path, "data.site=*")
     np.testing.assert_allclose(table.frame["target"], log[POWER])
-    assert table.findings.warnings == []
+    assert table.findings.notices == []
 
 
 def test_the_question_offers_each_inverters_files_together(tmp_path):
@@ -178,7 +178,7 @@ def test_a_row_of_totals_under_columns_of_days_is_no_fault(tmp_path):
     )
     table = read_text(tmp_path, pd.concat([days, days.sum().to_frame("Total").T]).to_csv(index_label="Hour"))
     assert energy_of(table) == pytest.approx(WATTS[::2].sum())
-    assert table.findings.warnings == []
+    assert table.findings.notices == []
 
 
 def test_flows_from_pv_are_summed_though_empty_where_zero():

@@ -1,3 +1,5 @@
+"""The reader tells which column is PV output, which is weather, and in what unit."""
+
 import json
 
 import numpy as np

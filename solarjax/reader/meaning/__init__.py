@@ -1,4 +1,4 @@
-"""Which column is what: by its name, and by how its values behave."""
+"""Decide which column is what: by its name, and by how its values behave."""
 
 from solarjax.reader.meaning._behaviour import is_upside_down, rests_at_night, share_a_sky
 from solarjax.reader.meaning._choosing import candidates, choose_target, find_named, further_parts

@@ -1,4 +1,4 @@
-"""What a column's values say, whatever its name. Values are indexed by sorted seconds on the site's own clock."""
+"""Judge a column by its values, whatever its name. They are indexed by sorted seconds on the site's own clock."""
 
 from collections.abc import Iterable, Sequence
 
@@ -9,7 +9,7 @@ from solarjax.durations import DAY, HOUR, mean_time_of_day
 from solarjax.reader.meaning._counters import is_counter, rises_of
 
 
-def as_flow(values: pd.Series) -> pd.Series:
+def _as_flow(values: pd.Series) -> pd.Series:
     """Return the finite readings; of a counter, its rises."""
     values = values[np.isfinite(values)]
     return rises_of(values).dropna() if is_counter(values) else values
@@ -30,14 +30,14 @@ def rests_at_night(values: pd.Series, share: float = 0.03) -> bool:
 
     With less than a day of readings, they are taken to.
     """
-    flow = as_flow(values).abs()
+    flow = _as_flow(values).abs()
     medians = _by_hour(flow)
     return medians is None or bool((medians <= share * flow.quantile(0.98)).sum() >= 3)
 
 
 def middle_of_the_day(values: pd.Series) -> float:
     """Return the hour about which the readings are centred."""
-    flow = as_flow(values).abs()
+    flow = _as_flow(values).abs()
     flow = flow.clip(upper=flow.quantile(0.98) or None)
     return mean_time_of_day(flow.index, flow.fillna(0)) / HOUR
 
@@ -47,7 +47,7 @@ def rises_and_sets(values: pd.Series) -> bool:
 
     That is one stretch of hours that starts low, is highest about its middle, and ends low.
     """
-    flow = as_flow(values).abs()
+    flow = _as_flow(values).abs()
     flow = flow.clip(upper=flow.quantile(0.98) or None)
     profile = flow.groupby(_hours(flow)).mean().reindex(range(24), fill_value=0).to_numpy()
     profile = np.roll(profile, 12 - round(middle_of_the_day(values))) / max(profile.max(), 1e-30)
@@ -63,7 +63,7 @@ def follows_the_sun(values: pd.Series) -> bool:
 
     They must be many and different, with none in the dark hours: not a flag, a code or a rain gauge.
     """
-    flow = as_flow(values)
+    flow = _as_flow(values)
     if flow.nunique() <= min(30, len(flow) / 4) or not rests_at_night(values) or not flow.max() > -flow.min():
         return False
     if _by_hour(flow) is None:  # less than a day, or no rows at night
@@ -76,14 +76,14 @@ def is_upside_down(values: pd.Series) -> bool:
 
     A steady standby draw does not count.
     """
-    flow = as_flow(values)
+    flow = _as_flow(values)
     low, high = flow.quantile([0.03, 0.97]) if len(flow) else (0, 0)
     return bool(-low > 5 * abs(high)) and flow[flow < 0].nunique() > min(50, len(flow) / 4)
 
 
 def flows_both_ways(values: pd.Series) -> bool:
     """Tell whether the values are often well below zero and also above it, as a grid meter's or a battery's are."""
-    flow = as_flow(values)
+    flow = _as_flow(values)
     high = flow.quantile(0.98) if len(flow) else 0
     usual_low = flow[(flow < 0) & (flow > -5 * high)]  # beyond that are error codes
     return bool(high > 0 and (usual_low < -0.1 * high).sum() > 0.1 * len(flow)) and usual_low.nunique() > 10
@@ -91,7 +91,7 @@ def flows_both_ways(values: pd.Series) -> bool:
 
 def is_active_at_night(values: pd.Series) -> bool:
     """Tell whether the values are centred on the night, and their shape does not show a day on another clock."""
-    flow = as_flow(values)
+    flow = _as_flow(values)
     if len(flow) < 2 or np.median(np.diff(np.unique(flow.index)[:1000]), axis=None) > 3 * HOUR or not flow.any():
         return False
     return not 6 <= middle_of_the_day(values) <= 18 and not rises_and_sets(values)
@@ -99,7 +99,7 @@ def is_active_at_night(values: pd.Series) -> bool:
 
 def is_the_same_every_day(values: pd.Series) -> bool:
     """Tell whether the values repeat every day, as a computed curve does and no measurement."""
-    flow = as_flow(values).groupby(level=0).mean()
+    flow = _as_flow(values).groupby(level=0).mean()
     change = (flow - flow.set_axis(flow.index + DAY)).dropna()
     return len(change) > 20 and change.abs().mean() < 0.02 * flow.abs().mean()
 
@@ -128,7 +128,7 @@ def share_a_sky(parts: Sequence[pd.Series]) -> bool:
 
     They do unless two weeks or more show that their good and bad days differ, also while they run.
     """
-    flows = [as_flow(part) for part in parts]
+    flows = [_as_flow(part) for part in parts]
     days = (flow.groupby(flow.index // DAY).mean() for flow in flows)
     if not _likeness(day[day > 0] for day in days) <= 0.5:
         return True
@@ -138,6 +138,6 @@ def share_a_sky(parts: Sequence[pd.Series]) -> bool:
 
 def take_turns(one: pd.Series, other: pd.Series) -> bool:
     """Tell whether each flows only while the other rests, as a meter's two directions do."""
-    flows = pd.concat([as_flow(values).groupby(level=0).mean() for values in (one, other)], axis=1, join="inner")
+    flows = pd.concat([_as_flow(values).groupby(level=0).mean() for values in (one, other)], axis=1, join="inner")
     first, second = (flows > 0.02 * flows.quantile(0.98)).to_numpy().T
     return len(flows) >= 24 and (first & second).sum() < 0.2 * min(first.sum(), second.sum())

@@ -1,4 +1,4 @@
-"""Which column is the PV output, or which columns add up to it."""
+"""Choose the column that is the PV output, or the columns that add up to it."""
 
 import re
 import shlex
@@ -52,8 +52,8 @@ from solarjax.reader.parsing import Findings, as_in_file, normal, unit_of
 
 _MOST_OF_A_DAY = 20 * HOUR  # s
 _DARK = 0.015  # of its high; a house's base load is seldom less
-_UNNAMED = re.compile(r"column \d+|value")
 _THE_READING = re.compile(r"y|target|measured|actuals?|observed|real|ist|gemeten|gemessen")
+_PLAIN = re.compile(rf"column \d+|value|{_THE_READING.pattern}")  # names that say nothing of the quantity
 _TARGET_DOUBTFUL = NoticeKind(
     "target_doubtful", "By its name, {column!r} is not measured PV output, but no column fits better."
 )
@@ -84,7 +84,7 @@ def _listed(pieces: list[str], separator: str, columns: list[str]) -> list[str] 
     return None
 
 
-def columns_meant(asked: str, columns: Iterable[str]) -> list[str]:
+def _columns_meant(asked: str, columns: Iterable[str]) -> list[str]:
     """Return the columns that `asked` names: one, a sum as `A + B` or `[A,B]`, or a pattern with `*` and `?`."""
     columns = list(columns)
     if exact := next((column for column in columns if asked in (column, as_in_file(column))), None):
@@ -97,7 +97,7 @@ def columns_meant(asked: str, columns: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(_listed(asked.split("+"), "+", columns) or []))
 
 
-def doubt_about(name: str, columns: Columns, maybe_utc: bool) -> str | None:
+def _doubt_about(name: str, columns: Columns, maybe_utc: bool) -> str | None:
     """Return what in a column's values speaks against its being PV output. A name that says PV needs less backing."""
     values = columns[name]
     named = says_pv(name) or says_inverter(name)
@@ -137,9 +137,7 @@ def _among_named(ranks: dict[str, PvRank], columns: Columns) -> list[Choice]:
     whole = [family for family in families if are_parts(family, columns)]
     if len(whole) == len(families) == 1:
         return [Choice(tuple(whole[0]), "they are parts of one site")]
-    groups = [
-        [name for name in group if name == group[0] or not columns[name].equals(columns[group[0]])] for group in groups
-    ]
+    groups = [[first, *(name for name in rest if not columns[name].equals(columns[first]))] for first, *rest in groups]
     why = "its name says PV output" if ranks[best[0]].says_source else "it is power or energy, and follows the day"
     singles = [Choice((name,), why) for group in groups for name in group]
     return singles + [Choice(tuple(parts), "their sum") for parts in whole or groups if len(parts) > 1]
@@ -174,11 +172,8 @@ def _stands_alone(name: str, unexplained: list[str], columns: Columns) -> bool:
 
 def _named_as_readings(columns: Columns) -> list[Choice]:
     names = (name for name in columns if _THE_READING.fullmatch(normal(as_in_file(name))) and not is_other_flow(name))
-    return [
-        Choice((name,), "it is named as the reading, and follows the sun")
-        for name in names
-        if follows_the_sun(columns[name])
-    ]
+    why = "it is named as the reading, and follows the sun"
+    return [Choice((name,), why) for name in names if follows_the_sun(columns[name])]
 
 
 def _among_unnamed(columns: Columns, doubts: Mapping[str, str]) -> list[Choice]:
@@ -186,16 +181,9 @@ def _among_unnamed(columns: Columns, doubts: Mapping[str, str]) -> list[Choice]:
         return [Choice(tuple(flows), "they are where the PV output went")]
     sunlight = [name for kind in IRRADIANCE[:2] for name in sensors_of(kind, columns)]
     unexplained = [n for n in columns if not (is_other_flow(n) or weather_name(n) or is_other_quantity(n))]
-    plain = {name: normal(as_in_file(name)) for name in unexplained if name not in doubts}
-    unnamed = [
-        name
-        for name, words in plain.items()
-        if sunlight
-        or _UNNAMED.fullmatch(words)
-        or _THE_READING.fullmatch(words)
-        or _stands_alone(name, unexplained, columns)
-        if follows_the_sun(columns[name])
-    ]
+    plain = {name for name in unexplained if _PLAIN.fullmatch(normal(as_in_file(name)))}
+    possible = (name for name in unexplained if sunlight or name in plain or _stands_alone(name, unexplained, columns))
+    unnamed = [name for name in possible if name not in doubts and follows_the_sun(columns[name])]
     if len(readings := _named_as_readings({name: columns[name] for name in unnamed})) == 1:
         return readings
     if sunlight:
@@ -219,7 +207,7 @@ def candidates(columns: Columns, maybe_utc: bool) -> tuple[list[Choice], dict[st
     # Columns are checked from the best-named down, so that a file of hundreds need not be checked whole.
     for rank in sorted(set(varying.values()), reverse=True):
         named = [name for name in varying if varying[name] == rank]
-        doubts |= {name: why for name in named if (why := doubt_about(name, columns, maybe_utc))}
+        doubts |= {name: why for name in named if (why := _doubt_about(name, columns, maybe_utc))}
         if not rank.measured_pv and (readings := _named_as_readings(columns)):
             return readings, doubts
         if backed := {name: rank for name in named if name not in doubts}:
@@ -235,22 +223,18 @@ def _question(problem: str, first: list[Choice], columns: Columns, doubts: Mappi
 
     It offers the likeliest answers first, and then every other column that follows the sun.
     """
-    offered = {choice.name: "" if len(choice.parts) == 1 else choice.why for choice in first}
-    offered |= {as_in_file(name): f"but {why}" for name, why in doubts.items()}
-    others = [name for name in columns if as_in_file(name) not in offered]
+    remarks = {choice.name: "" if len(choice.parts) == 1 else f"   ({choice.why})" for choice in first}
+    remarks |= {as_in_file(name): f"   (but {why})" for name, why in doubts.items()}
+    others = [name for name in columns if as_in_file(name) not in remarks]
     sunlit = [name for name in others if not is_other_quantity(name) and follows_the_sun(columns[name])]
     for name in sunlit + ([] if first else others):
-        offered.setdefault(
-            as_in_file(name), "but its name says consumption, grid or battery" if is_other_flow(name) else ""
-        )
-    if not offered:
+        remark = "   (but its name says consumption, grid or battery)" if is_other_flow(name) else ""
+        remarks.setdefault(as_in_file(name), remark)
+    if not remarks:
         return SolarjaxError(f"{problem} No column holds numbers.")
+    answers = [shlex.quote(f"data.target={name}") + remark for name, remark in remarks.items()]
     # The sum stays in sight, however many parts it has.
-    shown = [name for i, name in enumerate(offered) if i < max(20, len(first))]
-    lines = [
-        f"  {shlex.quote('data.target=' + name)}" + (f"   ({offered[name]})" if offered[name] else "") for name in shown
-    ]
-    return SolarjaxError("\n".join([f"{problem} Add one of:", *lines]))
+    return SolarjaxError("\n  ".join([f"{problem} Add one of:", *answers[: max(20, len(first))]]))
 
 
 def choose_target(
@@ -258,7 +242,7 @@ def choose_target(
 ) -> Choice:
     """Choose the PV output, or ask. `given` must exist; `expected`, from a model or a format, is used if it does."""
     for name, why in ((given, "named by data.target"), (expected, "the expected column")):
-        if name and (parts := columns_meant(name, columns)):
+        if name and (parts := _columns_meant(name, columns)):
             return Choice(tuple(parts), why)
         if given:
             raise _question(f"No numeric column is called {given!r}.", [], columns, {})
@@ -281,6 +265,5 @@ def choose_target(
 def further_parts(choice: Choice, columns: Columns) -> list[str]:
     """Return the columns that are numbered like the parts of a sum, and are not in it."""
     forms = {form_of(part) for part in choice.parts} if len(choice.parts) > 1 else set()
-    return [
-        name for name in columns if name not in choice.parts and form_of(name) in forms and columns[name].nunique() > 1
-    ]
+    others = (name for name in columns if name not in choice.parts)
+    return [name for name in others if form_of(name) in forms and columns[name].nunique() > 1]

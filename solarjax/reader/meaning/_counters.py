@@ -1,4 +1,4 @@
-"""What tells a counter from a flow, and the energy that it has counted. Values are indexed by sorted seconds."""
+"""Tell a counter from a flow, and find the energy that it has counted. Values are indexed by sorted seconds."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ def _without_spikes(counter: pd.Series) -> pd.Series:
 
 
 def only_rises(values: pd.Series, slip: float = _SLIP) -> bool:
-    """Return whether it never falls, but for resets and slips. A counter passes, and so does a morning's power."""
+    """Tell whether values never fall, but for resets and slips. A counter passes, and so does a morning's power."""
     values = values[np.isfinite(values)]
     change = values.diff()
     falls = change < -1e-9 * values.abs()
@@ -36,13 +36,13 @@ def only_rises(values: pd.Series, slip: float = _SLIP) -> bool:
 
 
 def has_rested(values: pd.Series) -> bool:
-    """Return whether it has stood still above zero, or covers more hours than those from dawn to noon."""
+    """Tell whether values have stood still above zero, or cover more hours than those from dawn to noon."""
     values = values[np.isfinite(values)]
     return bool(((values.diff() == 0) & (values > 0)).any()) or np.ptp(values.index) > 8 * HOUR
 
 
 def is_counter(values: pd.Series) -> bool:
-    """Return whether it rises for longer than a morning, or from far above zero, or rests at its top after noon."""
+    """Tell whether values rise for longer than a morning, or from far above zero, or rest at their top after noon."""
     if not only_rises(values):
         return False
     values = _without_spikes(values)

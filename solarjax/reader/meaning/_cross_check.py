@@ -1,4 +1,4 @@
-"""Checks power and the energy that a file gives beside it, as a counter or for each step, against each other."""
+"""Check power and the energy that a file gives beside it, as a counter or for each step, against each other."""
 
 import shlex
 from collections.abc import Iterator, Sequence
@@ -42,13 +42,17 @@ def _unit_that_fits(flow: str, ratio: float, columns: Columns) -> str | None:
     return min(fitting, key=lambda unit: unit.energy != says_energy(flow)).name if fitting else None
 
 
+def _agrees(flow: str, ratio: float, columns: Columns) -> bool:
+    """Tell whether a flow agrees with a witness: in its own unit, or in any if its name gives none."""
+    return abs(ratio - 1) < _AGREE if unit_of(flow) else bool(_unit_that_fits(flow, ratio, columns))
+
+
 def power_counted_by(counters: Sequence[Choice], columns: Columns) -> tuple[str, ...] | None:
     """Return the columns of power that add up to each of these counters, and rise and fall with them."""
 
     def adds_up(flow: tuple[str, ...], counter: tuple[str, ...]) -> bool:
         ratio, stops, _ = compare(flow, counter, columns)
-        fits = abs(ratio - 1) < _AGREE if unit_of(flow[0]) else _unit_that_fits(flow[0], ratio, columns)
-        return bool(fits and unit_of(counter[0])) and not stops
+        return _agrees(flow[0], ratio, columns) and bool(unit_of(counter[0])) and not stops
 
     flows = (flow.parts for flow in _witnesses(2, columns) if not says_energy(flow.parts[0]))
     return next((flow for flow in flows if all(adds_up(flow, counter.parts) for counter in counters)), None)
@@ -78,7 +82,7 @@ def cross_checked(choice: Choice, columns: Columns, findings: Findings, *, is_se
         if np.isnan(ratio):
             continue
         unit = _unit_that_fits(name, ratio, columns)
-        if abs(ratio - 1) < _AGREE if unit_of(name) else unit:
+        if _agrees(name, ratio, columns):
             if stops == [is_flow, not is_flow]:
                 if not is_settled:
                     return Choice(other.parts, f"it agrees with {choice.name!r}, and goes on where that stops")

@@ -1,4 +1,4 @@
-"""In a file with several rows for one time, the columns that say whose each row is."""
+"""Find the columns that say whose each row is, in a file with several rows for one time."""
 
 import os
 import re
@@ -33,17 +33,16 @@ _FEW_REPEATS = 0.03  # of the rows, as a doubled hour gives
 
 
 class SeveralSites(SolarjaxError):
-    """A file that holds more than one site, none of which was chosen."""
+    """Signals a file that holds more than one site, none of which was chosen."""
 
     def __init__(self, column: str, names: Sequence[str]) -> None:
         self.column = column
-        options = [f"data.site={name}" for name in names[:12]]
         who = "files" if column == FILE_COLUMN else f"values of {column!r}"
         lines = [
             f"{len(names)} {who} have readings for the same times, so this looks like several sites. Add one of:",
             "  data.pooled=true   (one model for all of them)",
             "  'data.site=*'   (their sum, if they are parts of one site)",
-            *(f"  {shlex.quote(option)}" for option in options),
+            *("  " + shlex.quote(f"data.site={name}") for name in names[:12]),
         ]
         super().__init__("\n".join(lines))
 
@@ -79,10 +78,6 @@ def _may_be_an_id(name: str, column: pd.Series, most: int) -> bool:
     return not is_fractional and not is_other_quantity(re.sub(r"\bid\b", "", normal(name)))
 
 
-def _duplicate_share(keys: pd.DataFrame) -> float:
-    return float(keys.duplicated().mean())
-
-
 def _recurs_at_the_same_stamps(column: pd.Series, shared: np.ndarray) -> bool:
     """Tell whether an id recurs at shared stamps, unlike a flag that happens to tell a doubled hour's rows apart."""
     return pd.Series(shared).groupby(column.to_numpy(), dropna=False).mean().max() >= 0.5
@@ -91,19 +86,18 @@ def _recurs_at_the_same_stamps(column: pd.Series, shared: np.ndarray) -> bool:
 def _key_columns(frame: pd.DataFrame, wall: np.ndarray) -> list[str]:
     """Return the fewest columns that leave each row alone at its time; those that name a site first."""
     keys = pd.DataFrame({"⟨time⟩": wall}, frame.index)
-    before = _duplicate_share(keys)
+    before = keys.duplicated().mean()
     left = before
     most = min(_MOST_IDS, 2 * pd.Series(wall).value_counts().max() + 2)
     shared = keys.duplicated(keep=False).to_numpy()
     candidates = [name for name in frame if _may_be_an_id(name, frame[name], most)]
     candidates = [name for name in candidates if _recurs_at_the_same_stamps(frame[name], shared)]
     while candidates and left > 0.01:
-        after = {name: _duplicate_share(keys.join(frame[name])) for name in candidates}
+        after = {name: keys.join(frame[name]).duplicated().mean() for name in candidates}
         candidates = [name for name in candidates if after[name] < left - 0.005]
         if candidates:
-            best = min(
-                candidates, key=lambda n: (not names_a_site(n), round(after[n], 2), not names_a_device(n, frame[n]))
-            )
+            ranks = {n: (not names_a_site(n), round(after[n], 2), not names_a_device(n, frame[n])) for n in candidates}
+            best = min(candidates, key=ranks.__getitem__)
             keys[best] = frame[best]
             left = after[best]
             candidates.remove(best)
@@ -128,8 +122,8 @@ def _taking_turns(frame: pd.DataFrame, wall: np.ndarray) -> list[str]:
 
 def _files_disagree(frame: pd.DataFrame, keys: pd.DataFrame) -> bool:
     """Tell whether many times have other readings in other files, and no two in the same file."""
-    times = keys.drop_duplicates()
-    return keys.duplicated().sum() > max(5, 0.2 * len(times)) and _duplicate_share(keys.join(frame[FILE_COLUMN])) < 0.01
+    many_repeat = keys.duplicated().sum() > max(5, 0.2 * len(keys.drop_duplicates()))
+    return many_repeat and keys.join(frame[FILE_COLUMN]).duplicated().mean() < 0.01
 
 
 def _pattern_of(names: Sequence[str]) -> str:
@@ -146,13 +140,13 @@ def _likeness(name: str, other: str) -> int:
 
 def owners_of_files(files: pd.Series, wall: np.ndarray) -> pd.Series:
     """Return for each row a name that all its device's files share. Those are files that follow one another in time."""
-    spans = (
-        pd.Series(wall).groupby(files.to_numpy()).quantile([0.05, 0.95]).unstack().set_axis(["first", "last"], axis=1)
-    )
+    times = pd.Series(wall).groupby(files.to_numpy())
+    firsts = times.quantile(0.05)
+    lasts = times.quantile(0.95)
     chains: list[list[str]] = []
-    for _, starting in spans.groupby(spans["first"] // DAY):
-        waiting = dict(starting["first"])
-        pairs = [(name, chain) for name in waiting for chain in chains if spans["last"][chain[-1]] < waiting[name]]
+    for _, starting in firsts.groupby(firsts // DAY):
+        waiting = dict(starting)
+        pairs = [(name, chain) for name in waiting for chain in chains if lasts[chain[-1]] < waiting[name]]
         for name, chain in sorted(pairs, key=lambda pair: -_likeness(pair[0], pair[1][-1])):
             if name in waiting and chain[-1] not in starting.index:
                 chain.append(name)
@@ -161,7 +155,7 @@ def owners_of_files(files: pd.Series, wall: np.ndarray) -> pd.Series:
     owners: dict[str, str] = {}
     for chain in chains:
         pattern = _pattern_of(chain)
-        fits_only_these = sum(fnmatchcase(name, pattern) for name in spans.index) == len(chain)
+        fits_only_these = sum(fnmatchcase(name, pattern) for name in firsts.index) == len(chain)
         owners |= dict.fromkeys(chain, pattern if len(chain) > 1 and fits_only_these else chain[0])
     return files.map(owners)
 

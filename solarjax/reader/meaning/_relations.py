@@ -1,4 +1,4 @@
-"""How columns relate: as parts of one site, as their total, or as one quantity in two forms."""
+"""Find how columns relate: as parts of one site, as their total, or as one quantity in two forms."""
 
 import re
 from collections import Counter, defaultdict
@@ -37,7 +37,7 @@ _LABEL = re.compile(r"\b(\d+|[abcrst]|east|west|south|north|ost|sud|nord|oost|zu
 
 @dataclass(frozen=True)
 class Choice:
-    """A candidate for the target: a column, or the parts of a sum."""
+    """Holds a candidate for the target: a column, or the parts of a sum."""
 
     parts: tuple[str, ...]
     why: str
@@ -103,13 +103,13 @@ def are_parts(names: Sequence[str], columns: Columns) -> bool:
 
 
 def counts_up(name: str, values: pd.Series) -> bool:
-    """Return whether it is a counter: by its values, or with its name where they cover little or hardly rise."""
+    """Tell whether a column is a counter: by its values, or with its name where they cover little or hardly rise."""
     if (by_values := is_counter(values)) or not says_energy(name):
         return by_values
     values = values[np.isfinite(values)]
     if says_running_total(name) and only_rises(values):
         return True
-    if not spacing_of(values) < 43200:
+    if not spacing_of(values) < DAY / 2:
         return False
     low, high = values.quantile([0.1, 0.9])  # the energy of each step is low at dawn and dusk
     return bool(low > 0.8 * high if np.ptp(values.index) > 8 * HOUR else low > 0.99 * high and says_running_total(name))
@@ -133,9 +133,8 @@ def total_among(columns: Columns) -> str | None:
     """Return the column that is the sum of the others. One that is numbered like them is a part, even if as large."""
     forms = Counter(map(form_of, columns))
     for name in (name for name in columns if forms[form_of(name)] == 1 and len(columns) > 2 - says_total(name)):
-        if _is_their_sum(
-            name, [part for part in columns if part != name], columns, 0.06 if says_total(name) else 0.002
-        ):
+        tolerance = 0.06 if says_total(name) else 0.002
+        if _is_their_sum(name, [part for part in columns if part != name], columns, tolerance):
             return name
     return None
 
@@ -224,16 +223,13 @@ def is_worked_out(name: str, sources: Iterable[str], columns: Columns) -> bool:
         return False
     values = columns[name]
     rounding = np.diff(np.unique(values.dropna())).min(initial=np.inf) + 0.002 * values.max()
-    better = (
-        columns[source]
-        for source in sources
-        if (says_energy(source) and unit_of(source)) or names_its_quantity(source) > names_its_quantity(name)
-    )
-    return any(
-        (values - source * values.sum() / source.sum()).abs().max() <= rounding
-        for source in better
-        if source.index.equals(values.index) and source.sum()
-    )
+    for source in sources:
+        is_better = (says_energy(source) and unit_of(source)) or names_its_quantity(source) > names_its_quantity(name)
+        other = columns[source]
+        is_comparable = is_better and other.index.equals(values.index) and other.sum()
+        if is_comparable and (values - other * values.sum() / other.sum()).abs().max() <= rounding:
+            return True
+    return False
 
 
 def distinct_quantities(names: Sequence[str], columns: Columns) -> list[list[str]]:

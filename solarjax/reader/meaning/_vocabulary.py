@@ -1,4 +1,4 @@
-"""What a column's name says: whether it is PV output, or which weather it is."""
+"""Read what a column's name says: whether it is PV output, or which weather it is."""
 
 import re
 from functools import lru_cache
@@ -7,64 +7,71 @@ from typing import NamedTuple
 from solarjax.reader.parsing import as_in_file, normal, unit_of
 
 
-def _words(*lines: str) -> re.Pattern[str]:
-    """Compile a pattern for any of the blank-separated stems. `_` is a blank, and ^ and $ mark a word's edges."""
-    stems = normal(" ".join(lines), keep=r"^$_?|()[].*-").split()
-    return re.compile("|".join(s.replace("_", " ").replace("^", r"\b").replace("$", r"\b") for s in stems))
+class _Words:
+    """Tells, when called with a name, whether that has any of the blank-separated stems.
+
+    In a stem, `_` is a blank, and ^ and $ mark a word's edges.
+    """
+
+    def __init__(self, *lines: str) -> None:
+        stems = "|".join(normal(" ".join(lines), keep=r"^$_?|()[].*-").split())
+        self.pattern = re.compile(stems.replace("_", " ").replace("^", r"\b").replace("$", r"\b"))
+
+    def __call__(self, name: str) -> bool:
+        return bool(self.pattern.search(normal(name)))
 
 
-_SOLAR = _words(
+says_solar = _Words(
     "^pv ^ppv$ ^epv ^fv$ solar ^solaire photovolta fotovolta fotowolta ^zonne_?(energie|stroom|panelen)",
     "^zon$ ^solkraft ^solcell ^solel ^aurinko(voima|sahko|paneel) ^fve$ 光伏 太陽光 太阳能 태양광",
 )
-_PRODUCTION = _words(
+_says_production = _Words(
     "^gg$ produ generat ^gen$ yield ertrag erzeug generac geracao",
     "^gerad opwek opbrengst uzysk vyroba tuotanto termel uretim выработ генерац 发电 發電 発電 발전",
 )
-_PV = re.compile(f"{_SOLAR.pattern}|{_PRODUCTION.pattern}")
-_OTHER_SOURCE = _words(
+_says_wind_or_fuel = _Words(
     "^wind ^eoli ^hydro ^hydrau ^hidr ^idro ^water$ ^wasser ^gas$ ^gaz$ erdgas ^coal$ kohle ^carbon$ ^charbon ^lignit",
     "^nuclea ^kern ^thermal$ ^thermique ^termic ^termoel geotherm geoterm ^bio ^oil$ ^fioul ^diesel ^fossil ^waste$",
     "^genset ^wiatr ^tuuli ^ruzgar ^vte$ ^chp$ ^bhkw$ cogenera 風力 风电 水力 火力",
 )
 # Output that was not measured. Unlike a forecast, such a column is read where there is no other.
-_COMPUTED = _words(
+says_computed = _Words(
     "ahead$ intraday ^model$ simul solcast ^soll$ schedul voorspel theor programad ^plan(ned)?$ potential$ clear_?sky",
     "curtail abregel ^lost$ ^loss 抑制",
 )
 _FLOW = re.compile(r"(.+?) (to|zu[mr]?|vers|naar|verso|an|ins?|al?) (.+)")
 _FLOW_FROM = re.compile(r"(.+) (from|aus|von|van|depuis) (.+)")
-_NO_DESTINATION = _words("^date$ ^day$ ^ac$ ^dc$ inverter")
-_LEAVES_THE_HOUSE = _words(
+_says_no_place = _Words("^date$ ^day$ ^ac$ ^dc$ inverter")
+_says_not_the_house = _Words(
     "^grid ^netz ^net$ reseau ^rete$ ^red$ export einspeis batt bater akku ^accu speicher storage powerwall ^ev$ ^car$"
 )
-_INVERTER = _words(
+says_inverter = _Words(
     "^ac$ ^pac$ ^wac$ ^eac$ inverter ^inv$ ^wr$ 逆变器 인버터 wechselrichter onduleur inversor omvormer",
     "output ^tot_w$ ^tot_wh_out 输出 出力",
 )
-_POWER = _words(
+_says_power = _Words(
     "power leistung puissance potencia potenza vermogen effekt ^moc$ vykon teho ^guc ^p$ ^pac$ ^ppv$ ^pdc$ "
     "мощност 功率 電力 出力 전력"
 )
-_ENERGY = _words(
+_says_energy_or_yield = _Words(
     "energ enerj yield ertrag opbrengst uzysk ^e_?(day|today|total) ^eac$ ^epv энерг 电量 電量 電力量 발전량"
 )
-_NOT_PV = _words(
+_says_other_flow = _Words(
     "consum consom verbrauch verbruik forbruk forbrug zuzycie spotreba kulutus ^load ^last$ usage ^used$ ^use$ demand",
     "^house ^haus ^home$ ^casa$ maison carga carico ^grid ^netz ^net$ ^nett?o reseau ^rete$ ^red$ ^rede$ ^siec ^mains",
     "import export feed einspeis bezug purchas bought ^sold$ inject inyec immess preleva soutir teruglever afname",
     "^return ^offtake ^invoeding ^gc$ batt bater akku ^accus?$ speicher storage charg ^self eigen autocons ^ev$",
     "wallbox divert heat ^pump boiler потреблен нагрузк ^сет 用电 负载 电网 电池 购电 馈电 消費 買電 売電 蓄電 소비",
 )
-_METER = _words("^meter$ ^mtr$ zahler compteur contador contatore")
+says_meter = _Words("^meter$ ^mtr$ zahler compteur contador contatore")
 # A meter's two directions, as IEC 62056 writes them.
 _DIRECTION = re.compile(r"(?<![A-Za-z])(?:[PAE][+−]|[PAE]-(?![A-Za-z\d])|[-+][PA]\b)|\b[12]\.[78]\.\d\b")
-_FORECAST = _words(
+is_forecast = _Words(
     "forecast prognos predict previs vorhersage expected anticipated estimat modell?ed ^nwp$ ^fcst$ 预测 予測 예측",
     "confidence quantile percentile",
 )
 # What portals work out from the output: money, and emissions that were avoided.
-_WORTH = _words(
+_says_worth = _Words(
     "^prices?$ ^preis$ ^prix$ ^precio$ ^costs?$ ^tariff?$ ^revenues?$ ^savings?$ ^saved$ ^credits?$ ^earn ^income$",
     "^profit ^fit$ ^offset$ ^rebate ^bill(ed)?$ ^benefit ^payments?$ ^money$",
     "erlos vergut einnahm ersparn einspar gutschrift kosten ^revenus?$ ^recette",
@@ -78,28 +85,30 @@ _CURRENCY = re.compile(  # with those that are also words, in capitals or in bra
     r"[$¢-¥฿₠-₿￥]|\b(NOK|RON|TRY|BGN|UAH|RUB|ILS|AED|SAR|MAD|EGP|PKR|IDR|MYR|PHP|SGD|HKD|TWD|VND|CLP|COP|ARS)\b|"
     r"[(\[⟨]\s*(kr|Kč|Fr|Ft|lei|Rs|RM|ct|p|t|g|元|円|원)\.?\s*[)\]⟩]"
 )
-_NOT_OUTPUT = _words(
+_says_no_output = _Words(
     "reactive apparent blind schein factor ^k?var?$ ^varac ^pf$ limit nominal ^rated capacity peak ^max ^min$ setpoint",
     "ratio$ efficien specific normali kwp$ ^volts?$ voltage spannung ^tension",
     "^v$ ^amp ^[vi](ac|dc|pv)$ ^i$ ^hz$ frequen",
     "status ^id$ temp$ tempera irrad radia strahl ^w_m_?2 ^wm_2 angle zenith azimuth elevation ^wind",
 )
 _OTHER_UNIT = re.compile(r"[(\[⟨]\s*(%|A|m|mm|cm|s|h|°C?|hPa|lx)\s*[)\]⟩]|[ _]A$")
-_RADIATION = _words("^poa ^uv ^par$ ^lux$ illumin sunshine ^sun$ ^uw$ netsolar totalnet")
-_PART = _words("^dc$ ^pdc$ ^wdc$ ^pac_[rst]$ ^input string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_[0-9][0-9]?$")
-_SITE = _words("^site ^plant ^zone ^station ^location ^customer ^house ^building ^sys(tem)?$ ^nmi$ ^anlage ^ss$")
-_TOTAL = _words("^total ^tot$ gesamt ^sum totaal ^system$ ^plant$ 总 合計")
-_RUNNING = _words("^total ^tot$ gesamt totaal today ^day$ daily heute ^tages lifetime cumul counter ^sum$ 总 累计 当日")
+_says_radiation = _Words("^poa ^uv ^par$ ^lux$ illumin sunshine ^sun$ ^uw$ netsolar totalnet")
+_says_a_part = _Words("^dc$ ^pdc$ ^wdc$ ^pac_[rst]$ ^input string mppt phase ^phs ^l_(1|2|3)$ ^p?pv_[0-9][0-9]?$")
+says_site = _Words("^site ^plant ^zone ^station ^location ^customer ^house ^building ^sys(tem)?$ ^nmi$ ^anlage ^ss$")
+_says_a_sum = _Words("^total ^tot$ gesamt ^sum totaal ^system$ ^plant$ 总 合計")
+_says_running = _Words(
+    "^total ^tot$ gesamt totaal today ^day$ daily heute ^tages lifetime cumul counter ^sum$ 总 累计 当日"
+)
 _PERIODS = {
-    "day": _words("today ^day$ daily heute ^tages ^dag vandaag ^jour ^hoy$ ^diari ^oggi$ ^giorn 日"),
-    "month": _words("month monat maand ^mois$ ^mensu ^mes$ ^mensil 月"),
-    "year": _words("year annual jahr ^jaar ^annee ^annu ^anual 年"),
+    "day": _Words("today ^day$ daily heute ^tages ^dag vandaag ^jour ^hoy$ ^diari ^oggi$ ^giorn 日"),
+    "month": _Words("month monat maand ^mois$ ^mensu ^mes$ ^mensil 月"),
+    "year": _Words("year annual jahr ^jaar ^annee ^annu ^anual 年"),
 }
-_FARM = _words("farm park ^power ^onshore ^offshore energ")
+_says_a_farm = _Words("farm park ^power ^onshore ^offshore energ")
 # SMA's "GridMs" is the inverter's own AC side; its grid meter is "Metering.GridMs".
 _SMA_AC_SIDE = re.compile(r"^grid ms ")
 
-_IGNORED = _words(
+_says_ignored = _Words(
     "^flag ^std(ev)?$ ^max$ ^min$ ^m_v$ ^cjc$ ^source$ ^uncert ^qc$ accumul ^apparent_temp",
     # Light that no panel sees.
     "^etrn?$ ^extra$ extraterr ^toa$ ^terrestrial ^lum$ lumin illum infrared ^ir$ longwave ^lw ^uv[ab]?$ ^par$ upwell",
@@ -107,30 +116,30 @@ _IGNORED = _words(
 )
 # pvlib's names; the first match wins.
 _WEATHER = {
-    "dni_clear": _words("clear.*dni dni.*clear ^cs_dni$ ^dni_cs$"),
-    "bhi_clear": _words("clear.*bhi bhi.*clear"),
-    "dhi_clear": _words("clear.*dhi dhi.*clear ^cs_dhi$ ^dhi_cs$"),
-    "ghi_clear": _words("clear_?sky ghi.*clear ^cs_ghi$ ^ghi_cs$ ^clrsky_sfc_sw_dwn"),
-    "solar_zenith": _words("zenith ^sza$"),
-    "temp_dew": _words("^dew taupunkt ^t_2_mdew"),
-    "temp_module": _words("(mod|panel|cell|back|panneau).*temp temp.*(mod|panel|cell) ^tmod 组件温度"),
-    "temp_air": _words(
+    "dni_clear": _Words("clear.*dni dni.*clear ^cs_dni$ ^dni_cs$"),
+    "bhi_clear": _Words("clear.*bhi bhi.*clear"),
+    "dhi_clear": _Words("clear.*dhi dhi.*clear ^cs_dhi$ ^dhi_cs$"),
+    "ghi_clear": _Words("clear_?sky ghi.*clear ^cs_ghi$ ^ghi_cs$ ^clrsky_sfc_sw_dwn"),
+    "solar_zenith": _Words("zenith ^sza$"),
+    "temp_dew": _Words("^dew taupunkt ^t_2_mdew"),
+    "temp_module": _Words("(mod|panel|cell|back|panneau).*temp temp.*(mod|panel|cell) ^tmod 组件温度"),
+    "temp_air": _Words(
         "(air|amb|weather|out|aussen|außen|luft|umgebung|buiten|exter).*temp temp.*(air|amb|ext|out) ^t_2_m$ ^t_?amb "
         "dry_?bulb 气温 気温 环境温度 기온"
     ),
-    "relative_humidity": _words("humid ^rh(um)?$ feucht humedad umid vocht влажн 湿度"),
-    "wind_direction": _words("wind.*(dir|richt) ^wdir ^wd$ (vent|vient).*dir dir.*(vent|vient) 风向"),
-    "wind_speed": _words("^wind ^ws$ ^wspd$ ^vent[eo]?s?$ ^viento 风速 風速"),
-    "pressure": _words("pressure atmosphere luftdruck pression presion pressao ^baro ^ps$ 气压 気圧"),
-    "precipitable_water": _words("precipitable ^pwat$"),
-    "albedo": _words("albedo ^alb$"),
-    "bhi": _words("^bhi$ ^direct_radiation ^(direct|beam).*horiz"),  # the beam on level ground, which is not DNI
-    "dni": _words("^dni$ ^direct ^beam direkt 直射"),
-    "dhi": _words("^dhi$ ^diff_?hor ^sw_diff$ ^diffus 散射"),
-    "poa_global": _words("^poa$ ^gti$ tilted ^glob_inc$ plane_of_array 경사"),
-    "ghi": _words("^ghi$ ^global ^glob_hor$ horizontal shortwave solar_radiation ^allsky_sfc_sw_dwn 水平 수평"),
+    "relative_humidity": _Words("humid ^rh(um)?$ feucht humedad umid vocht влажн 湿度"),
+    "wind_direction": _Words("wind.*(dir|richt) ^wdir ^wd$ (vent|vient).*dir dir.*(vent|vient) 风向"),
+    "wind_speed": _Words("^wind ^ws$ ^wspd$ ^vent[eo]?s?$ ^viento 风速 風速"),
+    "pressure": _Words("pressure atmosphere luftdruck pression presion pressao ^baro ^ps$ 气压 気圧"),
+    "precipitable_water": _Words("precipitable ^pwat$"),
+    "albedo": _Words("albedo ^alb$"),
+    "bhi": _Words("^bhi$ ^direct_radiation ^(direct|beam).*horiz"),  # the beam on level ground, which is not DNI
+    "dni": _Words("^dni$ ^direct ^beam direkt 直射"),
+    "dhi": _Words("^dhi$ ^diff_?hor ^sw_diff$ ^diffus 散射"),
+    "poa_global": _Words("^poa$ ^gti$ tilted ^glob_inc$ plane_of_array 경사"),
+    "ghi": _Words("^ghi$ ^global ^glob_hor$ horizontal shortwave solar_radiation ^allsky_sfc_sw_dwn 水平 수평"),
 }
-_SOME_IRRADIANCE = _words(
+_says_irradiance = _Words(
     "irrad ^irr$ einstrahl radiac irragg instraling ensoleil rayonnement insolation 辐照 辐射 日射 일사"
 )
 _BARE_TEMPERATURE = re.compile(
@@ -144,18 +153,14 @@ _SOME_SUNLIGHT = re.compile(r"(surface )?(solar ?(rad(iation)?)?|radiation)")
 IRRADIANCE = ("ghi", "poa_global", "dni", "dhi")
 
 
-def is_forecast(name: str) -> bool:
-    return bool(_FORECAST.search(normal(name)))
-
-
 def has_no_plane(name: str) -> bool:
     """Tell whether a name says irradiance, but not on which plane."""
-    return weather_name(name) == "poa_global" and not _WEATHER["poa_global"].search(normal(name))
+    return weather_name(name) == "poa_global" and not _WEATHER["poa_global"](name)
 
 
 def has_only_irradiances_unit(name: str) -> bool:
     """Tell whether nothing in a name but W/m2 says that it is irradiance."""
-    return has_no_plane(name) and not _SOME_IRRADIANCE.search(normal(name))
+    return has_no_plane(name) and not _says_irradiance(name)
 
 
 @lru_cache(maxsize=4096)
@@ -167,20 +172,20 @@ def weather_name(name: str) -> str | None:
     if name in _WEATHER:
         return name
     words = normal(name)
-    if _IGNORED.search(words) or is_forecast(name):
+    if _says_ignored(name) or is_forecast(name):
         return None
     if is_other_flow(name) or (unit_of(name) and not re.search(r"\bm ?2\b", words)):  # "direct use", "wind (MW)"
         return None
     if _BARE_TEMPERATURE.fullmatch(words):
         return "temp_air"
-    if _OTHER_SOURCE.match(words) and (_PRODUCTION.search(words) or _FARM.search(words)) and "speed" not in words:
+    is_a_plant = _says_production(name) or _says_a_farm(name)
+    if _says_wind_or_fuel.pattern.match(words) and is_a_plant and "speed" not in words:
         return None
     # A name may list several sensors before its own, as in "Station (with POA and GHI), GHI".
-    without_sensor_list = normal(re.sub(r"\(.*\)(?=.*\w{3})", " ", name))
-    for text in (without_sensor_list, words):
-        if found := next((weather for weather, pattern in _WEATHER.items() if pattern.search(text)), None):
+    for text in (re.sub(r"\(.*\)(?=.*\w{3})", " ", name), name):
+        if found := next((weather for weather, says in _WEATHER.items() if says(text)), None):
             return found
-    return "poa_global" if _SOME_IRRADIANCE.search(words) or re.search(r"\bw ?m ?2\b", words) else None
+    return "poa_global" if _says_irradiance(name) or re.search(r"\bw ?m ?2\b", words) else None
 
 
 def forecast_of(name: str) -> str | None:
@@ -189,13 +194,13 @@ def forecast_of(name: str) -> str | None:
     for words in (_without_forecast(".".join(keys[first:])) for first in range(len(keys))):
         if found := "cloud_cover" if _CLOUDS.fullmatch(words) else weather_name(words.replace(" ", "_")):
             return found
-        if _IGNORED.search(words):
+        if _says_ignored(words):
             break
     return None
 
 
 def _without_forecast(name: str) -> str:
-    return " ".join(word for word in normal(name).split() if not _FORECAST.search(word))
+    return " ".join(word for word in normal(name).split() if not is_forecast(word))
 
 
 def says_only_sunlight(name: str) -> bool:
@@ -204,50 +209,42 @@ def says_only_sunlight(name: str) -> bool:
 
 
 def says_energy(name: str) -> bool:
-    unit = unit_of(name)
-    return (
-        unit.energy
-        if unit
-        else bool(_ENERGY.search(normal(name))) and not _POWER.search(normal(name).replace("電力量", ""))
-    )
+    if unit := unit_of(name):
+        return unit.energy
+    return _says_energy_or_yield(name) and not _says_power(name.replace("電力量", ""))
 
 
 def says_pv(name: str) -> bool:
-    return bool(_PV.search(normal(name)))
-
-
-def says_solar(name: str) -> bool:
-    return bool(_SOLAR.search(normal(name)))
+    return says_solar(name) or _says_production(name)
 
 
 def says_other_source(name: str) -> bool:
     """Tell whether a name says wind, gas or another source than the sun. `Wind Creek PV` does not."""
-    words = normal(name)
-    return bool(_OTHER_SOURCE.search(words)) and not _SOLAR.search(words.replace("solar", ""))
+    return _says_wind_or_fuel(name) and not says_solar(normal(name).replace("solar", ""))
 
 
 def may_be_an_amount(name: str) -> bool:
     """Tell whether a name says only `production`, which portals use for both power and the energy of each step."""
-    return bool(_PRODUCTION.search(normal(name))) and not _POWER.search(normal(name))
+    return _says_production(name) and not _says_power(name)
 
 
 def says_running_total(name: str) -> bool:
-    return says_energy(name) and bool(_RUNNING.search(normal(name)))
+    return says_energy(name) and _says_running(name)
 
 
 def period_of(name: str) -> str | None:
     """Return the period after which, by its name, a counter starts again."""
-    return next((period for period, pattern in _PERIODS.items() if pattern.search(normal(name))), None)
+    return next((period for period, says in _PERIODS.items() if says(name)), None)
 
 
 def names_its_quantity(name: str) -> bool:
-    """Return whether it says production, power or energy, and not only where that comes from."""
-    return any(pattern.search(normal(name)) for pattern in (_PRODUCTION, _POWER, _ENERGY))
+    """Tell whether a name says production, power or energy, and not only where that comes from."""
+    return _says_production(name) or _says_power(name) or _says_energy_or_yield(name)
 
 
 def is_vague(name: str) -> bool:
-    """Return whether it has no unit and names neither power nor an inverter, so that it may be money as well."""
-    return not (unit_of(name) or _POWER.search(normal(name)) or says_inverter(name) or says_total(name))
+    """Tell whether a name has no unit and says neither power nor an inverter, so that it may be money as well."""
+    return not (unit_of(name) or _says_power(name) or says_inverter(name) or says_total(name))
 
 
 def destination_of_pv(name: str) -> str | None:
@@ -259,50 +256,34 @@ def destination_of_pv(name: str) -> str | None:
         where, joint, source = flow.groups()
     else:
         return None
-    is_known = _NOT_PV.search(where) or (joint in ("to", "naar", "vers") and not _NO_DESTINATION.search(where))
-    if not is_known or not _SOLAR.search(source) or _NOT_PV.search(source) or _is_no_output(name):
+    is_known = _says_other_flow(where) or (joint in ("to", "naar", "vers") and not _says_no_place(where))
+    if not is_known or not says_solar(source) or _says_other_flow(source) or _is_no_output(name):
         return None
-    return "other" if _LEAVES_THE_HOUSE.search(where) else "consumers"
-
-
-def says_computed(name: str) -> bool:
-    return bool(_COMPUTED.search(normal(name)))
+    return "other" if _says_not_the_house(where) else "consumers"
 
 
 def says_total(name: str) -> bool:
-    return bool(_TOTAL.search(normal(name))) or normal(name) in ("", "all", "site")
-
-
-def says_inverter(name: str) -> bool:
-    return bool(_INVERTER.search(normal(name)))
-
-
-def says_meter(name: str) -> bool:
-    return bool(_METER.search(normal(name)))
-
-
-def says_site(name: str) -> bool:
-    return bool(_SITE.search(normal(name)))
+    return _says_a_sum(name) or normal(name) in ("", "all", "site")
 
 
 def is_other_flow(name: str) -> bool:
     """Tell whether a name says consumption, grid or battery. A meter counts, unless it is a production meter."""
     if _DIRECTION.search(name) or says_meter(name):
-        return not says_pv(name) or bool(_NOT_PV.search(normal(name)))
-    return bool(destination_of_pv(name) or _NOT_PV.search(_SMA_AC_SIDE.sub("", normal(name))))
+        return not says_pv(name) or _says_other_flow(name)
+    return bool(destination_of_pv(name) or _says_other_flow(_SMA_AC_SIDE.sub("", normal(name))))
 
 
 def _is_no_output(name: str) -> bool:
     phases = re.sub(r"\b(phs|phase|inverter|inv|string) [abc]\b", r"\1", normal(name))
     other_unit = _OTHER_UNIT.search(name) and not unit_of(name) and phases == normal(name)
     is_power = (unit := unit_of(name)) and not unit.energy  # as of a `Revenue meter (kW)`
-    is_worth = (_WORTH.search(phases) and not is_power) or _CURRENCY.search(name)
-    return bool(_NOT_OUTPUT.search(phases) or is_worth or other_unit) or is_forecast(name)
+    is_worth = (_says_worth(phases) and not is_power) or _CURRENCY.search(name)
+    return bool(_says_no_output(phases) or is_worth or other_unit) or is_forecast(name)
 
 
 def is_other_quantity(name: str) -> bool:
     """Tell whether a name says voltage, a price, a forecast, an unused kind of radiation, or the like."""
-    return _is_no_output(name) or bool(_IGNORED.search(normal(name)) or _RADIATION.search(normal(name)))
+    return _is_no_output(name) or _says_ignored(name) or _says_radiation(name)
 
 
 class PvRank(NamedTuple):
@@ -323,16 +304,16 @@ def pv_rank(name: str) -> PvRank | None:
     words = normal(name)
     if is_other_flow(name) or _is_no_output(name) or weather_name(name) or re.search(r"\bm ?2\b", words):
         return None
-    if not (says_pv(name) or unit_of(name) or _POWER.search(words) or _ENERGY.search(words)):
+    if not (says_pv(name) or unit_of(name) or _says_power(name) or _says_energy_or_yield(name)):
         return None
     return PvRank(
         measured_pv=not (says_other_source(name) or says_computed(name)),
-        whole=not _PART.search(words),
+        whole=not _says_a_part(name),
         says_source=says_pv(name) or says_inverter(name),
         power=not says_energy(name),
         metered=says_meter(name),
         alternating=bool(re.search(r"\b([pw]?ac|tot w)\b", words)),
-        total=bool(_TOTAL.search(words)) and not says_energy(name),
+        total=_says_a_sum(name) and not says_energy(name),
         says_pv=says_pv(name),
     )
 

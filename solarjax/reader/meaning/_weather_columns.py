@@ -1,4 +1,4 @@
-"""Which columns are weather, checked against their values, and their values in pvlib's units."""
+"""Find the columns of weather, check them against their values, and convert those to pvlib's units."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax.durations import DAY, HOUR
-from solarjax.reader.meaning._behaviour import is_counter, is_the_same_every_day, rests_at_night
+from solarjax.reader.meaning._behaviour import is_the_same_every_day, rests_at_night
+from solarjax.reader.meaning._counters import is_counter
 from solarjax.reader.meaning._vocabulary import IRRADIANCE, has_no_plane, has_only_irradiances_unit, weather_name
 from solarjax.reader.parsing import Findings, as_in_file, normal
 
@@ -22,7 +23,7 @@ POSSIBLE = {  # the least and the most, in pvlib's units
     "pressure": (1, 120_000),
 }
 # Joules in an amount of irradiation, by how its unit begins.
-_IRRADIATION = {"kwh m": 3.6e6, "k whr m": 3.6e6, "wh m": 3600.0, "mj m": 1e6, "kj m": 1e3, "j cm": 1e4, "j m": 1.0}
+_IRRADIATION = {"kwh m": 3.6e6, "k whr m": 3.6e6, "wh m": HOUR, "mj m": 1e6, "kj m": 1e3, "j cm": 1e4, "j m": 1.0}
 _BARE_WIND = ("wind", "vent", "vento", "viento")  # without other weather, as likely its output
 _UNUSED = ("bhi", "bhi_clear")
 
@@ -37,11 +38,8 @@ def to_pvlib_units(name: str, column: str, values: np.ndarray, step: int, *, per
         return (values - 32) / 1.8
     if name.startswith("temp_") and " k " in text:
         return values - 273.15
-    if (
-        per_step
-        and name in IRRADIANCE
-        and (unit := next((unit for unit in _IRRADIATION if f" {unit} 2" in text), None))
-    ):
+    unit = next((unit for unit in _IRRADIATION if f" {unit} 2" in text), None)
+    if unit and per_step and name in IRRADIANCE:
         return values * _IRRADIATION[unit] / step
     if name in IRRADIANCE and len(values) * step >= DAY and 0.1 < np.nanmax(values, initial=0) < 2:
         return values * 1000  # a whole day under 2 is in kW/m2
