@@ -1,10 +1,11 @@
-"""From a solar site's log file to a forecast that runs on a microcontroller.
+"""Turn a solar site's log file into a forecast that runs on a microcontroller.
 
 docs/interfaces.md lists what is public.
 """
 
-from importlib import import_module as _import
 from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from lazy_loader import attach as _attach
 
 from solarjax._errors import SolarjaxError
 
@@ -14,11 +15,5 @@ if _TYPE_CHECKING:
 
 __version__ = "4.0.0"
 __all__ = ["Forecaster", "SolarjaxError", "read", "sweep", "windows"]
-_HOMES = {"Forecaster": "solarjax.forecaster", **dict.fromkeys(("read", "sweep", "windows"), "solarjax.workflows")}
-
-
-def __getattr__(name: str) -> object:
-    # These import pandas, which `--help` should not pay for.
-    if name in _HOMES:
-        return getattr(_import(_HOMES[name]), name)
-    raise AttributeError(f"module 'solarjax' has no attribute {name!r}")
+# These import pandas, which `--help` should not pay for.
+__getattr__, _, _ = _attach(__name__, [], {"forecaster": ["Forecaster"], "workflows": ["read", "sweep", "windows"]})

@@ -1,4 +1,4 @@
-"""The object that users hold."""
+"""Train, open and use a model from Python, through one object."""
 
 from __future__ import annotations
 
@@ -40,18 +40,19 @@ class Forecaster:
         >>> model.predict("my roof.csv")[["target_time", "forecast", "q10", "q90"]]  # doctest: +SKIP
     """
 
+    _config_file: str | Path | None = None
+    _model: TrainedModel | None = None
+    _fitted: Fitted | None = None
+    _run: str | Path | None = None  # where a loaded model came from
+
     def __init__(self, *overrides: str, config: str | Path | None = None, config_dir: str | Path | None = None) -> None:
         self._config = workflows.config_for_run(overrides, config, config_dir)
         self._config_file = config
-        self._model: TrainedModel | None = None
-        self._fitted: Fitted | None = None
-        self._run: str | Path | None = None  # where a loaded model came from
 
     @classmethod
     def _holding(cls, model: TrainedModel, fitted: Fitted | None = None, run: str | Path | None = None) -> Forecaster:
         forecaster = cls.__new__(cls)
         forecaster._config = model.config
-        forecaster._config_file = None
         forecaster._model = model
         forecaster._fitted = fitted
         forecaster._run = run

@@ -1,4 +1,4 @@
-"""The command line: arguments and printing only."""
+"""Parse the command line and print results. The work is done in `workflows` and `service`."""
 
 from solarjax.cli._main import main
 

@@ -1,4 +1,4 @@
-"""The commands that need no model. Like all commands, each returns its exit status."""
+"""Run the commands that need no model."""
 
 from argparse import Namespace
 
@@ -8,7 +8,7 @@ from solarjax.sources import download_set
 from solarjax.storage import to_json
 
 
-def inspect(arguments: Namespace) -> int:
+def inspect(arguments: Namespace) -> None:
     tables = workflows.inspect_data(arguments.files or None, arguments.overrides, arguments.out)
     if arguments.json:
         summaries = [summary_of(table) for table in tables]
@@ -16,15 +16,12 @@ def inspect(arguments: Namespace) -> int:
         warn_about(tables)
     else:
         print("\n\n".join(map(screen_of, tables)))
-    return 0
 
 
-def weather(arguments: Namespace) -> int:
+def weather(arguments: Namespace) -> None:
     added = workflows.fetch_weather(arguments.out, arguments.overrides, arguments.first)
     print(f"Added {added:,} rows to {arguments.out}. Weather data by Open-Meteo.com (CC BY 4.0).")
-    return 0
 
 
-def download(arguments: Namespace) -> int:
+def download(arguments: Namespace) -> None:
     print(download_set(arguments.name))
-    return 0

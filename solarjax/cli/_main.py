@@ -1,4 +1,4 @@
-"""Runs one command, and turns what it raises into a message and an exit status."""
+"""Run one command, and turn what it raises into a message and an exit status."""
 
 import io
 import logging
@@ -13,13 +13,9 @@ from solarjax._errors import SolarjaxError
 from solarjax.cli._arguments import parse_arguments
 from solarjax.host import cache_programs, collect_less_often, share_cores, share_memory
 
-_DATA_COMMANDS = ("inspect", "weather", "download")
-_SERVICE_COMMANDS = ("serve", "home-assistant")
-_DEVICE_COMMANDS = ("export", "verify", "update", "bench")
-
 
 class _Stderr(logging.Handler):
-    """Says each thing once, however many trials meet it."""
+    """Prints each message once, however many trials give it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -46,26 +42,25 @@ def _messages_on_stderr() -> Iterator[None]:
 
 
 def _run(arguments: Namespace) -> int:
-    """Run a command. Each command's module is imported only now, so that none pays for another's libraries."""
-    command = arguments.command
+    """Run a command, whose function returns an exit status if that can be other than 0.
+
+    Its module is imported only now, so that no command pays for another's libraries.
+    """
     share_memory()
-    if command in _DATA_COMMANDS:
-        return getattr(import_module("solarjax.cli._data"), command)(arguments)
-    if command in _SERVICE_COMMANDS:
-        return getattr(import_module("solarjax.cli._service"), command.replace("-", "_"))(arguments)
     arguments.own_process = "jax" not in sys.modules
-    if arguments.own_process:
+    if arguments.own_process and arguments.module in ("_models", "_devices"):
         collect_less_often()
         cache_programs()
-        if command != "train":  # which first has to see its settings
+        if arguments.command != "train":  # which first has to see its settings
             share_cores()
     for source in arguments.imports:
         import_module("solarjax.plugins").import_plugins(source)
-    module = "_devices" if command in _DEVICE_COMMANDS else "_models"
-    return getattr(import_module(f"solarjax.cli.{module}"), command)(arguments)
+    module = import_module(f"solarjax.cli.{arguments.module}")
+    return getattr(module, arguments.command.replace("-", "_"))(arguments) or 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
     arguments = parse_arguments(list(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe's code page may lack a column's letters
         sys.stdout.reconfigure(errors="backslashreplace")

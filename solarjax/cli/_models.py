@@ -1,75 +1,60 @@
-"""The commands that train, score and use models."""
+"""Run the commands that train, score and use models."""
 
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from solarjax import reporting, workflows
 from solarjax._errors import SolarjaxError
+from solarjax.cli._printing import show
 from solarjax.evaluation import Scores
 from solarjax.runs import forecasts_csv, with_iso_times
 from solarjax.storage import to_json, write_file
 
 
-def _show_scores(folder: Path, scores: Scores, as_json: bool) -> int:
-    if as_json:
-        print(to_json(scores.to_json()), end="")
-        return 0
+def _score_lines(scores: Scores, folder: Path) -> Iterator[str]:
     span = scores.span
-    print(f"{', '.join(scores.sites)}: {span.name} span, {span.start[:10]} to {span.end[:10]}\n")
-    print(reporting.as_screen(reporting.score_table(scores)), end="\n\n")
-    print(*reporting.verdict(scores), sep="\n", end="\n\n")
-    facts = list(reporting.run_facts(scores).items())
-    print(*(f"{title}: {text}" for title, text in facts[:-2]), sep="\n", end="\n\n")
-    print(f"Files:  {folder}\nReport: {folder / 'report.html'}")
-    return 0
+    yield f"{', '.join(scores.sites)}: {span.name} span, {span.start[:10]} to {span.end[:10]}\n"
+    yield reporting.as_screen(reporting.score_table(scores)) + "\n"
+    yield "\n".join(reporting.verdict(scores)) + "\n"
+    yield from (f"{title}: {text}" for title, text in list(reporting.run_facts(scores).items())[:-2])
+    yield f"\nFiles:  {folder}\nReport: {folder / 'report.html'}"
 
 
-def _training_options(arguments: Namespace) -> dict[str, Any]:
-    options = {name: getattr(arguments, name) for name in ("weather", "overwrite", "own_process", "config_dir")}
-    return options | {"config_file": arguments.config}
-
-
-def _sweep(arguments: Namespace) -> int:
-    folder = (arguments.out or Path("runs") / "sweep").resolve()
-    result = workflows.sweep_into(folder, arguments.files or None, arguments.overrides, **_training_options(arguments))
-    if arguments.json:
-        print(to_json({"validation_ratios": result.ratios, "failed": result.failed}), end="")
-    else:
-        print("Validation ratio: RMSE over that of clear-sky persistence (lower is better)")
-        for name, score in result.ratios.items():
-            print(f"  {score:.4f}  {name}")
-        for name, why in result.failed.items():
-            print(f"  failed  {name}: {why}")
-        print(f"Next: solarjax compare {folder}")
-    return 0 if result.is_complete else 2
+def _sweep_lines(ratios: dict[str, float], failed: dict[str, str], folder: Path) -> Iterator[str]:
+    yield "Validation ratio: RMSE over that of clear-sky persistence (lower is better)"
+    yield from (f"  {ratio:.4f}  {name}" for name, ratio in ratios.items())
+    yield from (f"  failed  {name}: {why}" for name, why in failed.items())
+    yield f"Next: solarjax compare {folder}"
 
 
 def train(arguments: Namespace) -> int:
+    files = arguments.files or None
+    options = {name: getattr(arguments, name) for name in ("weather", "overwrite", "own_process", "config_dir")}
     if arguments.cfg:
         print(workflows.composed_yaml(arguments.overrides, arguments.config, arguments.config_dir), end="")
-        return 0
-    if arguments.multirun:
-        return _sweep(arguments)
-    folder, scores = workflows.train(
-        arguments.files or None, arguments.overrides, arguments.out, **_training_options(arguments)
-    )
-    return _show_scores(folder, scores, arguments.json)
+    elif arguments.multirun:
+        folder = (arguments.out or Path("runs") / "sweep").resolve()
+        sweep = workflows.sweep_into(folder, files, arguments.overrides, config_file=arguments.config, **options)
+        result = {"validation_ratios": sweep.ratios, "failed": sweep.failed}
+        show(result, _sweep_lines(sweep.ratios, sweep.failed, folder), arguments.json)
+        return 0 if sweep.is_complete else 2
+    else:
+        folder, scores = workflows.train(
+            files, arguments.overrides, arguments.out, config_file=arguments.config, **options
+        )
+        show(scores.to_json(), _score_lines(scores, folder), arguments.json)
+    return 0
 
 
-def forecast(arguments: Namespace) -> int:
+def forecast(arguments: Namespace) -> None:
     if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise SolarjaxError(f"--plot {arguments.plot} must end in .png, .svg or .pdf.")
     exported = arguments.export or Path(arguments.run) / "export"
+    files = arguments.files or None
     result = workflows.forecast(
-        arguments.run,
-        arguments.files or None,
-        arguments.overrides,
-        arguments.engine,
-        exported,
-        arguments.weather,
-        arguments.at,
+        arguments.run, files, arguments.overrides, arguments.engine, exported, arguments.weather, arguments.at
     )
     if arguments.format != "csv":
         text = to_json(workflows.for_planner(result, arguments.format))
@@ -78,26 +63,24 @@ def forecast(arguments: Namespace) -> int:
     else:
         text = forecasts_csv(result.rows, result.tables)
     if arguments.plot:
-        write_file(
-            arguments.plot, reporting.forecast_picture(result.rows, result.tables, arguments.plot.suffix[1:].lower())
-        )
+        kind = arguments.plot.suffix[1:].lower()
+        write_file(arguments.plot, reporting.forecast_picture(result.rows, result.tables, kind))
     print(text, end="")
-    return 0
 
 
-def evaluate(arguments: Namespace) -> int:
+def evaluate(arguments: Namespace) -> None:
     scores = workflows.evaluate(arguments.run, arguments.files, arguments.overrides, arguments.out, arguments.weather)
-    return _show_scores(arguments.out, scores, arguments.json)
+    show(scores.to_json(), _score_lines(scores, arguments.out), arguments.json)
 
 
-def adapt(arguments: Namespace) -> int:
+def adapt(arguments: Namespace) -> None:
     scores = workflows.adapt(
         arguments.run, arguments.files, arguments.overrides, arguments.out, arguments.overwrite, arguments.weather
     )
-    return _show_scores(arguments.out, scores, arguments.json)
+    show(scores.to_json(), _score_lines(scores, arguments.out), arguments.json)
 
 
-def compare(arguments: Namespace) -> int:
+def compare(arguments: Namespace) -> None:
     comparison = workflows.compare(arguments.runs, arguments.out)
     if arguments.json:
         print(to_json(comparison.ranking.table.to_dict("records")), end="")
@@ -106,4 +89,3 @@ def compare(arguments: Namespace) -> int:
         print(*reporting.ranking_verdict(comparison.ranking), f"Report: {comparison.folder / 'report.html'}", sep="\n")
     if arguments.wandb:
         print(f"W&B Report: {comparison.publish()}", file=sys.stderr)
-    return 0

@@ -1,4 +1,4 @@
-"""The service, and its client for Home Assistant."""
+"""Run the service, or write its client for Home Assistant."""
 
 import logging
 import sys
@@ -8,16 +8,14 @@ from contextlib import suppress
 from solarjax import service
 
 
-def serve(arguments: Namespace) -> int:
+def serve(arguments: Namespace) -> None:
     logger = logging.getLogger(service.__name__)
     logger.addHandler(logging.StreamHandler(sys.stderr))  # unlike other commands, it tells of a problem that comes back
     logger.propagate = False
     with suppress(KeyboardInterrupt):
         service.serve(arguments.state, arguments.overrides, arguments.files, arguments.host, arguments.port)
-    return 0
 
 
-def home_assistant(arguments: Namespace) -> int:
+def home_assistant(arguments: Namespace) -> None:
     folder = service.write_integration(arguments.out)
     print(f"Wrote {folder}. Restart Home Assistant, and add solarjax under Settings > Devices & services.")
-    return 0

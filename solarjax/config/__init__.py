@@ -1,4 +1,4 @@
-"""The typed settings, and Hydra's overrides and sweeps. No Hydra object leaves this package."""
+"""Define the typed settings, and apply Hydra's overrides and sweeps. No Hydra object leaves this package."""
 
 from solarjax.config._checks import with_settings
 from solarjax.config._durations import parse_duration

@@ -1,4 +1,4 @@
-"""Checks settings against the schema and each other. Names of tasks, recipes and layers are checked in their homes."""
+"""Check settings against the schema and each other. Names of tasks, recipes and layers are checked in their homes."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
@@ -45,7 +45,7 @@ def _faults_of_planes(planes: list[Any]) -> Iterator[str]:
 
 def _broken_rules(config: Config) -> Iterator[str]:
     """Yield what is wrong between settings."""
-    task = config.task
+    task, model = config.task, config.model
     if len(task.split) != 3 or abs(sum(task.split) - 1) >= 1e-6 or min(task.split[:2]) <= 0:
         yield "task.split needs three shares that sum to 1, such as [0.7,0.1,0.2]."
     if task.hours is not None and len(task.hours) != 2:
@@ -57,9 +57,8 @@ def _broken_rules(config: Config) -> Iterator[str]:
     yield from _faults_of_planes(config.site.planes)
     if (config.panel.power is None) != (config.panel.area is None):
         yield "Give panel.power and panel.area together."
-    if config.model.is_network and not config.model.units:
+    if model.is_network and not model.units:
         yield "model.units needs at least one layer."
-    model = config.model
     if not (model.kinds and all(isinstance(kind, str) for kind in model.kinds)):
         yield f"model.kind={model.kind} must be a name, or a list of names such as [conv,lstm]."
     if isinstance(model.kind, list) and len(model.kind) != len(model.units):
@@ -74,8 +73,8 @@ def _broken_rules(config: Config) -> Iterator[str]:
 def validate(config: Config) -> Config:
     """Return the config, with a list of one kind of layer as that kind. Stop at any setting that is wrong."""
     _check_values(config)
-    if problem := next(_broken_rules(config), None):
-        raise SolarjaxError(problem)
+    if fault := next(_broken_rules(config), None):
+        raise SolarjaxError(fault)
     if len(kinds := set(config.model.kinds)) == 1:  # [lstm,lstm] is the same model as lstm
         return dataclasses.replace(config, model=dataclasses.replace(config.model, kind=kinds.pop()))
     return config

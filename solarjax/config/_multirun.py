@@ -1,4 +1,4 @@
-"""A Hydra sweep, whose jobs reach the caller as plain configs."""
+"""Run a Hydra sweep, whose jobs reach the caller as plain configs."""
 
 import itertools
 import logging
@@ -22,20 +22,49 @@ from solarjax.config._overrides import (
     own_hydra,
     primary_config,
     quoted,
-    search_ranges,
     settings_in,
 )
 from solarjax.config._schema import Config
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.storage import packaged
 
 HYDRA_FILES = ("multirun.yaml", "optimization_results.yaml")  # which Hydra writes into the sweep's folder
 # Sweeps over these never change a shape, so they are taken from Hydra and trained together.
 _MEMBER_KEYS = ("seed", "task.fold", "train.learning_rate")
 _SEARCHED_KEYS = ("train.learning_rate",)  # but a search has to choose these itself
+_SEARCH_IS_RANDOM = NoticeKind(
+    "search_is_random",
+    "The first {trials} trials of this search are random, and it has no more. Raise hydra.sweeper.n_trials.",
+)
+
+
+def _parsed(overrides: list[str]) -> list[Any]:
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+
+    with own_hydra():
+        return OverridesParser.create().parse_overrides(overrides)
+
+
+def _search_ranges(overrides: list[str]) -> list[str]:
+    """Return the ranges of the search that the overrides choose, as overrides."""
+    import hydra
+
+    with own_hydra(), hydra.initialize_config_dir(str(packaged("hydra_configs")), version_base="1.3"):
+        sweeper = hydra.compose(primary_config(overrides), overrides, return_hydra_config=True).hydra.sweeper
+        return [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
+
+
+def _values_of(sweep: Any) -> list[str]:
+    """Return the values of a parsed sweep; of a continuous range, its ends."""
+    if sweep.is_interval_sweep():
+        return [str(sweep.value().start), str(sweep.value().end)]
+    return list(sweep.sweep_string_iterator())
 
 
 @dataclass(frozen=True)
 class SweepPlan:
+    """Divides a sweep's overrides between Hydra and the members that train together in each of its jobs."""
+
     for_hydra: list[str]
     shared: list[str]  # those of them that are not swept
     members: list[list[str]]  # each member's own overrides
@@ -52,18 +81,11 @@ class SweepPlan:
         return any(re.match(r"data\b|experiment", item) for item in self.for_hydra if item not in self.shared)
 
     def axes(self) -> dict[str, list[str]]:
-        """Return the values of each setting that Hydra sweeps or searches; of a continuous range, its ends."""
-        from hydra.core.override_parser.overrides_parser import OverridesParser
-
-        def values(item: Any) -> list[str]:
-            if item.is_interval_sweep():
-                return [str(item.value().start), str(item.value().end)]
-            return list(item.sweep_string_iterator()) if item.is_sweep_override() else []
-
-        texts = [*search_ranges(self.shared), *self.for_hydra]  # a typed setting replaces its range
+        """Return the values of each setting that Hydra sweeps or searches."""
+        texts = [*_search_ranges(self.shared), *self.for_hydra]  # a typed setting replaces its range
+        parsed = {item.key_or_group: item for item in _parsed(texts)}
         with own_hydra():
-            parsed = {item.key_or_group: item for item in OverridesParser.create().parse_overrides(texts)}
-            return {key: values(item) for key, item in parsed.items() if item.is_sweep_override()}
+            return {key: _values_of(item) for key, item in parsed.items() if item.is_sweep_override()}
 
     def configs_across(self, keys: str) -> Iterator[Config]:
         """Yield a config for each sound combination of the axes that match the pattern `keys`."""
@@ -92,20 +114,14 @@ class Job:
 
 
 def plan_sweep(overrides: Sequence[str]) -> SweepPlan:
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-
     # A list of plain words, as in data.unit=W,kW, is a sweep and not one name with a comma.
     texts = [item if re.match(r"data\.\w+=[\w/]+,", item) else quoted(item) for item in overrides]
     searching = any(item.startswith(("search=", "hydra/sweeper=")) for item in texts)
     together = [key for key in _MEMBER_KEYS if not (searching and key in _SEARCHED_KEYS)]
-    with own_hydra():
-        parsed = OverridesParser.create().parse_overrides(texts)
-    for_hydra = []
-    shared = []
-    axes = []
-    for text, item in zip(texts, parsed):
+    for_hydra, shared, axes = [], [], []
+    for text, item in zip(texts, _parsed(texts)):
         if item.is_discrete_sweep() and item.key_or_group in together:
-            axes.append([f"{item.key_or_group}={value}" for value in dict.fromkeys(item.sweep_string_iterator())])
+            axes.append([f"{item.key_or_group}={value}" for value in dict.fromkeys(_values_of(item))])
             continue
         for_hydra.append(text)
         if not item.is_sweep_override():
@@ -119,8 +135,7 @@ def _current_job(plan: SweepPlan, composed: Any) -> Job:
     hydra = HydraConfig.get()
     blind = (hydra.sweeper.get("sampler") or {}).get("n_startup_trials", 0)
     if blind and hydra.sweeper.n_trials <= blind:
-        message = "The first %d trials of this search are random, and it has no more. Raise hydra.sweeper.n_trials."
-        logging.getLogger("solarjax").warning(message, blind)
+        log_notices([_SEARCH_IS_RANDOM(trials=blind)])
     shared = {item.partition("=")[0] for item in plan.shared}
     return Job(
         swept=[item for item in hydra.overrides.task if item.partition("=")[0] not in shared],

@@ -1,4 +1,4 @@
-"""From Hydra overrides and `hydra_configs/` to a checked `Config`."""
+"""Compose Hydra overrides and `hydra_configs/` into a checked `Config`."""
 
 import copy
 import difflib
@@ -17,15 +17,7 @@ SEARCH_PATH = "hydra.searchpath"
 START_FILE = "start_file"  # a group, whose choices are the files of --config
 _DICTIONARY_KEYS = ("model.params", "train.optimizer_args", "train.schedule_args", "train.loss_args")
 _PLAIN_GROUPS = ("data", "task", "features", "train", "logger")  # their files set keys of their own section
-_TEXT_KEYS = (
-    "data.target",
-    "data.site",
-    "data.curtailed",
-    "data.unit",
-    "data.timezone",
-    "weather.timezone",
-    "weather.url",
-)
+_TEXT_KEY = re.compile(r"data\.(target|site|curtailed|unit|timezone)|weather\.(timezone|url)")
 _LIST_KEYS = ("features.inputs", "features.known_ahead", "features.drop", "weather.inputs")
 
 
@@ -43,7 +35,7 @@ def quoted(override: str) -> str:
         return override[1:]
     if key[:1].isalpha() and key_of(key) != key:  # an entry of a dictionary, whether that has it yet or not
         return f"++{override}"
-    if key in _TEXT_KEYS:
+    if _TEXT_KEY.fullmatch(key):
         return f"{key}={literal(value)}"
     if key in _LIST_KEYS and re.fullmatch(r"\[[^'\"]+\]", value) and "],[" not in value:
         return f"{key}=[{','.join(literal(name.strip()) for name in value[1:-1].split(','))}]"
@@ -127,15 +119,6 @@ def _composed(overrides: Sequence[str]) -> Config:
     settings = flatten(Config())
     is_fixed = all(item in _own_choices() or (key_of(item) in settings and "${" not in item) for item in overrides)
     return copy.deepcopy(_remembered(tuple(overrides))) if is_fixed else _by_hydra(overrides)
-
-
-def search_ranges(overrides: Sequence[str]) -> list[str]:
-    """Return the ranges of the search that the overrides choose, as overrides."""
-    import hydra
-
-    with own_hydra(), hydra.initialize_config_dir(str(packaged("hydra_configs")), version_base="1.3"):
-        sweeper = hydra.compose(primary_config(overrides), list(overrides), return_hydra_config=True).hydra.sweeper
-        return [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
 
 
 def compose(overrides: Sequence[str] = ()) -> Config:

@@ -1,4 +1,4 @@
-"""Defines every setting: its type, the values that it may take, and its default."""
+"""Define every setting: its type, the values that it may take, and its default."""
 
 import dataclasses
 from dataclasses import dataclass, field
@@ -102,7 +102,7 @@ class FeaturesConfig:
     scaling: Annotated[str, _one_of("minmax", "zscore")] = "minmax"
     min_correlation: float = 0.0
     clear_sky_index: bool = False  # the plain recipe predicts the index in place of the value
-    first_guess: bool = True  # day_ahead: the network corrects a guess, and does not give the power itself
+    first_guess: bool = True  # day_ahead: the network corrects a baseline, and does not give the power itself
 
 
 @dataclass

@@ -1,21 +1,23 @@
-"""Which settings each command can follow, so that none is ignored in silence."""
+"""Tell which settings each command can follow, so that none is ignored in silence."""
 
-import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from solarjax._errors import SolarjaxError
 from solarjax.config._overrides import compose, is_of_a_sweep, key_of, settings_in
 from solarjax.config._schema import Config, flatten
+from solarjax.notices import NoticeKind, log_notices
 
-_KEYS = tuple(flatten(Config()))
+_IDLE_SETTINGS = NoticeKind("idle_settings", "{keys:list} {verb} no effect {why}.")
+_IDLE_WEATHER = NoticeKind("idle_weather_settings", "Without --weather, these have no effect: {keys:list}.")
 
 
 def _group(name: str, but: Sequence[str] = ()) -> tuple[str, ...]:
-    return tuple(key for key in _KEYS if key.startswith(f"{name}.") and key not in but)
+    return tuple(key for key in flatten(Config()) if key.startswith(f"{name}.") and key not in but)
 
 
 _READING = (*_group("data", but=("data.files", "data.step")), "site.capacity")
+_READING_ONE_SITE = tuple(key for key in _READING if key != "data.pooled")
 _WEATHER = ("weather.label", "weather.timezone")
 _PLACE = ("site.latitude", "site.longitude", "site.altitude")
 _PANEL = _group("panel")
@@ -25,17 +27,11 @@ _TUNING = (*SCORING_KEYS, *_SPANS, *_group("train"), *_group("logger"), "seed", 
 _FOLLOWED = {
     "inspect": (*_READING, *_PLACE, *_PANEL, "data.files", "features.inputs", "features.known_ahead"),
     "weather": ("site.latitude", "site.longitude", "weather.url", "task.horizons"),
-    "serve": (
-        *(key for key in _READING if key != "data.pooled"),
-        *_PLACE,
-        "site.planes",
-        "weather.url",
-        "task.horizons",
-    ),
+    "serve": (*_READING_ONE_SITE, *_PLACE, "site.planes", "weather.url", "task.horizons"),
     "forecast": (*_READING, *_WEATHER, "task.quantiles"),
     "evaluate": (*_READING, *_WEATHER, "task.quantiles", *SCORING_KEYS),
     "adapt": (*_READING, *_WEATHER, *_PLACE, *_PANEL, *_TUNING),
-    "update": (*(key for key in _READING if key != "data.pooled"), *_WEATHER, *_TUNING),
+    "update": (*_READING_ONE_SITE, *_WEATHER, *_TUNING),
 }
 
 
@@ -92,7 +88,7 @@ def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
 def warn_of_no_effect(keys: Collection[str], why: str) -> None:
     if keys:
         verb = "have" if len(keys) > 1 else "has"
-        logging.getLogger("solarjax").warning("%s %s no effect %s.", ", ".join(sorted(keys)), verb, why)
+        log_notices([_IDLE_SETTINGS(keys=sorted(keys), verb=verb, why=why)])
 
 
 def warn_of_idle(config: Config, keys: Iterable[str]) -> None:
@@ -107,7 +103,7 @@ def warn_of_idle(config: Config, keys: Iterable[str]) -> None:
 def warn_of_idle_weather(config: Config, has_weather: bool) -> None:
     given = [key for key in (*_WEATHER, "weather.inputs") if flatten(config)[key] is not None]
     if given and not has_weather:
-        logging.getLogger("solarjax").warning("Without --weather, these have no effect: %s.", ", ".join(given))
+        log_notices([_IDLE_WEATHER(keys=given)])
 
 
 def refuse_two_sources(overrides: Sequence[str], has_data: bool) -> None:

@@ -1,9 +1,8 @@
-"""The user's own YAML: a folder of groups beside ours, and a file to start from. Both become overrides."""
+"""Turn the user's own YAML into overrides: a folder of groups beside ours, and a file to start from."""
 
 import hashlib
-import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,19 @@ from typing import Any
 from solarjax._errors import SolarjaxError
 from solarjax.config._overrides import SEARCH_PATH, START_FILE, key_of, literal
 from solarjax.config._schema import Config, config_from_dict, laid_over
+from solarjax.notices import Notice, NoticeKind, log_notices
 from solarjax.storage import decoded, packaged
 
 _SECTIONS_OF_A_RUN = {"data", "site", "panel", "task", "features", "model", "train", "logger", "seed", "rival"}
+_GROUP_OVER_FILE = NoticeKind(
+    "group_over_file",
+    "{key}={choices} replaces the settings that its own file has, and keeps the rest of {file}. See --cfg job.",
+)
+_BARE_MODEL = NoticeKind(
+    "bare_model",
+    "{file} starts from bare settings, without solar_lstm's dense layers and training. To have those, "
+    "begin it with `# @package _global_` and `defaults: [solar_lstm, _self_]`.",
+)
 
 
 def _search_path(folder: Path) -> str:
@@ -21,7 +30,7 @@ def _search_path(folder: Path) -> str:
         raise SolarjaxError(f"--config-dir {folder} is no folder.")
     ours = packaged("hydra_configs")
     for file in sorted(folder.glob("*/*.yaml")):
-        if (ours / file.relative_to(folder)).is_file() and folder.resolve() != Path(str(ours)).resolve():
+        if (ours / file.relative_to(folder)).is_file() and folder.resolve() != ours.resolve():
             raise SolarjaxError(f"{file} has the name of one of solarjax's own, which Hydra would take. Rename it.")
     return f"{SEARCH_PATH}=[{literal(f'file://{folder.resolve().as_posix()}')}]"
 
@@ -70,26 +79,20 @@ def _start_from(file: Path, overrides: list[str]) -> str:
     return f"{group}={name}"
 
 
-def _warn_of_surprises(overrides: Sequence[str], config: str | Path | None, config_dir: str | Path | None) -> None:
-    log = logging.getLogger("solarjax")
+def _surprises(overrides: Sequence[str], config: str | Path | None, config_dir: str | Path | None) -> Iterator[Notice]:
     for key, choices in (item.lstrip("+").partition("=")[::2] for item in overrides):
         if config is not None and key in ("model", "task", "experiment"):
-            message = "%s=%s replaces the settings that its own file has, and keeps the rest of %s. See --cfg job."
-            log.warning(message, key, choices, config)
+            yield _GROUP_OVER_FILE(key=key, choices=choices, file=str(config))
         if config_dir is None or key != "model":
             continue
         for file in (Path(config_dir, key, f"{choice}.yaml") for choice in choices.split(",")):
             if file.is_file() and not re.search(rb"^defaults:", file.read_bytes(), re.MULTILINE):
-                log.warning(
-                    "%s starts from bare settings, without solar_lstm's dense layers and training. To have those, "
-                    "begin it with `# @package _global_` and `defaults: [solar_lstm, _self_]`.",
-                    file,
-                )
+                yield _BARE_MODEL(file=str(file))
 
 
 def with_user_files(overrides: Sequence[str], config: str | Path | None, config_dir: str | Path | None) -> list[str]:
     """Return the overrides, after those that stand for `--config` and `--config-dir`."""
     start = [] if config is None else [_start_from(Path(config), list(overrides))]
     folder = [] if config_dir is None else [_search_path(Path(config_dir))]
-    _warn_of_surprises(overrides, config, config_dir)
+    log_notices(_surprises(overrides, config, config_dir))
     return [*folder, *start, *overrides]

@@ -1,4 +1,4 @@
-"""The local forecast service. It keeps readings and weather, and asks `workflows` for every forecast."""
+"""Serve forecasts over HTTP, from the readings and the weather that the service keeps."""
 
 from solarjax.service._home_assistant import write_integration
 from solarjax.service._serve import serve

@@ -1,11 +1,10 @@
-"""The web application, and the routes that give forecasts."""
+"""Build the web application, and define the routes that give forecasts."""
 
+import asyncio
 import sqlite3
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, nullcontext
+from collections.abc import Awaitable, Callable
 from typing import Any, Literal
 
-import pandas as pd
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
@@ -13,7 +12,6 @@ from fastapi.security import HTTPBearer
 
 from solarjax import __version__
 from solarjax._errors import SolarjaxError
-from solarjax.durations import HOUR
 from solarjax.service import _readings_routes
 from solarjax.service._guard import HEADERS, refusal
 from solarjax.service._page import page
@@ -29,13 +27,12 @@ routes.include_router(_readings_routes.routes)
 def get_forecast(service: TheService, format: Literal["evcc", "emhass", "energy"] = "energy") -> Response:
     """Return what `solarjax forecast --format` prints, from all readings so far. `X-Forecast-Made` is its moment."""
     service.wait_for_weather()
-    made = service.forecasts.current()
-    return JSONResponse(made.formats[format], headers={"X-Forecast-Made": str(service.iso(made.time))})
+    current = service.forecasts.current()
+    return JSONResponse(current.formats[format], headers={"X-Forecast-Made": str(service.iso(current.made))})
 
 
-def _with_iso_times(service: Service, hours: pd.DataFrame) -> list[dict[str, Any]]:
-    rows = hours.round(1).to_dict("records")
-    return [row | {key: service.iso(row[key]) for key in ("start", "end")} for row in rows]
+def _with_iso_times(service: Service, spans: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [span | {key: service.iso(span[key]) for key in ("start", "end")} for span in spans]
 
 
 @routes.get("/outlook", responses=_NO_FORECAST)
@@ -46,8 +43,8 @@ def get_outlook(service: TheService) -> Response:
     """
     service.wait_for_weather()
     week = service.forecasts.week()
-    days = [day | {key: service.iso(day[key]) for key in ("start", "end")} for day in week.days]
-    return JSONResponse({"days": days, "hours": _with_iso_times(service, week.hours)})
+    hours = _with_iso_times(service, week.hours.round(1).to_dict("records"))
+    return JSONResponse({"days": _with_iso_times(service, week.days), "hours": hours})
 
 
 @routes.get("/issued", responses={404: {"description": "None had been issued by then"}})
@@ -55,14 +52,8 @@ def get_issued(service: TheService, at: Moment) -> dict[str, Any]:
     """Return the last forecast that was issued by a time. One is kept from each quarter of an hour."""
     if (issued := service.database.issued_by(at.timestamp())) is None:
         raise HTTPException(404, "No forecast had been issued by then.")
-    hours = pd.DataFrame(issued.watts, columns=["forecast", "q10", "q90"])
-    hours = hours.assign(start=issued.start + HOUR * hours.index, end=issued.start + HOUR * (hours.index + 1))
-    return {
-        "made": service.iso(issued.made),
-        "model": issued.model,
-        "days": issued.days,
-        "hours": _with_iso_times(service, hours),
-    }
+    hours = _with_iso_times(service, issued.hours.round(1).to_dict("records"))
+    return {"made": service.iso(issued.made), "model": issued.model, "days": issued.days, "hours": hours}
 
 
 @routes.get("/track-record")
@@ -95,27 +86,22 @@ async def _bad_parameter(request: Request, error: RequestValidationError) -> Res
     return JSONResponse({"detail": f"The parameter `{name}`: {fault['msg']}.{example}"}, 422)
 
 
-def app_for(service: Service, token: str | None, with_threads: bool = True) -> FastAPI:
-    @asynccontextmanager
-    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        with service.running() if with_threads else nullcontext():
-            yield
-
+def app_for(service: Service, token: str | None) -> FastAPI:
+    """Return the application, in which every request passes the guard first."""
     app = FastAPI(
         title="solarjax",
         version=__version__,
-        lifespan=lifespan,
         docs_url=None,  # these two pages load their scripts from elsewhere
         redoc_url=None,
         telemetry={"auto_configure": False, "tracing": False, "metrics": False, "logs": False},
-        exception_handlers={
-            SolarjaxError: _no_forecast,
-            sqlite3.Error: _no_forecast,
-            RequestValidationError: _bad_parameter,
-        },
     )
+    app.exception_handler(SolarjaxError)(_no_forecast)
+    app.exception_handler(sqlite3.Error)(_no_forecast)
+    app.exception_handler(RequestValidationError)(_bad_parameter)
     app.state.service = service
-    app.state.turns = _readings_routes.Turns()
+    # Requests take turns, which bounds their memory however many come at once.
+    app.state.turn_to_upload = asyncio.Semaphore(2)
+    app.state.turn_to_work = asyncio.Lock()
     app.include_router(routes, dependencies=[Depends(HTTPBearer(auto_error=False))] if token else [])  # for OpenAPI
 
     @app.middleware("http")

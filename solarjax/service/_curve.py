@@ -1,4 +1,4 @@
-"""The one power curve that overlapping readings give, and its means."""
+"""Combine overlapping readings into one power curve, and take its means."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,8 @@ import pandas as pd
 from solarjax.service._readings import SLOT, Readings, are_usable, spans_of
 
 
-class Curve:
-    """A step function of time. Of the readings that stand for a moment, it takes the highest rank, then the finest."""
+class StepCurve:
+    """Gives power as a step function of time. Where readings overlap, the highest rank counts, then the finest."""
 
     def __init__(self, readings: Readings, starts: np.ndarray, ends: np.ndarray) -> None:
         self._knots = np.unique(np.concatenate([starts, ends]))
@@ -21,7 +21,7 @@ class Curve:
         self._heights = {name: np.append(values, 0.0)[shown] for name, values in columns.items()}
 
     @classmethod
-    def of(cls, readings: Readings) -> "Curve":
+    def of(cls, readings: Readings) -> "StepCurve":
         """Return the curve of the usable readings, which are in order of time."""
         usable = readings[are_usable(readings)]
         return cls(usable, *spans_of(usable))
@@ -46,6 +46,6 @@ class Curve:
 def slot_means(readings: Readings, first: int, end: int) -> pd.DataFrame:
     """Return the mean `watts` of each slot that is at least half covered, and whether any of it was `curtailed`."""
     starts = np.arange(first, end, SLOT)
-    means = Curve.of(readings).means(starts, starts + SLOT).set_axis(starts)
+    means = StepCurve.of(readings).means(starts, starts + SLOT).set_axis(starts)
     means = means[means["covered"] >= 0.5]
     return pd.DataFrame({"watts": means["watts"].round(3) + 0.0, "curtailed": means["curtailed"] > 1e-6})

@@ -1,10 +1,10 @@
-"""The service's SQLite file: the readings as they came, their means, and the forecasts that were issued."""
+"""Keep the readings as they came, their means, and the forecasts that were issued, in one SQLite file."""
 
 import json
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,26 +17,25 @@ from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY, HOUR
 from solarjax.service._curve import slot_means
 from solarjax.service._readings import REACH, SLOT, Readings
-from solarjax.service._schema import APPLICATION_ID, STEPS, VERSION
+from solarjax.service._schema import APPLICATION_ID, MIGRATIONS, VERSION
 
-FILE = "solarjax.db"
 QUARTER = 900  # s
 BLOCK = 7 * DAY  # of readings, that are in memory at a time
 _NEVER = 2**40
 _PAGE = 20_000  # rows
 _READING = np.dtype([("ms", float), ("seconds", float), ("watts", float), ("curtailed", bool), ("rank", int)])
-_READINGS = "SELECT time_ms, seconds, watts, curtailed, rank FROM readings"
+_SLOT = np.dtype([("start", np.int64), ("watts", float), ("curtailed", bool)])
+_CURVES = ["forecast", "q10", "q90"]  # of an issued forecast, in W
 _OTHER_DAY = 0.05  # of its energy. A smaller change, as between two ways to read one meter, teaches a model nothing
 
 
 @dataclass(frozen=True, kw_only=True)
 class Issued:
-    """A forecast as it was given out. Times are UTC seconds."""
+    """Holds a forecast as it was given out. Times are UTC seconds."""
 
     made: int
     model: str
-    start: int  # of its first hour
-    watts: np.ndarray  # [hours, 3]: the forecast, q10 and q90
+    hours: pd.DataFrame  # `start`, `end` and the curves, for consecutive hours
     days: list[dict[str, Any]]  # as `--format energy` gives them
 
 
@@ -49,7 +48,7 @@ class Database:
     def __init__(self, folder: Path) -> None:
         self.revision = 0  # rises when a slot that has ended changes
         self._lock = threading.RLock()
-        path = folder / FILE
+        path = folder / "solarjax.db"
         try:
             self._connection = sqlite3.connect(path, check_same_thread=False)
             self._connection.execute("PRAGMA synchronous = EXTRA")
@@ -72,8 +71,8 @@ class Database:
         """Bring the file to today's version in one transaction, and compute its slots by today's rules."""
         if version == VERSION:
             return
-        with self.transaction() as connection:
-            connection.executescript(f"BEGIN; {' '.join(STEPS[version:])} PRAGMA user_version = {VERSION};")
+        with self.transaction():
+            self._connection.executescript(f"BEGIN; {' '.join(MIGRATIONS[version:])} PRAGMA user_version = {VERSION};")
             for (block,) in self.rows("SELECT DISTINCT time_ms / ? FROM readings", 1000 * BLOCK):
                 self._put_slots(block * BLOCK - REACH, (block + 1) * BLOCK + REACH)
 
@@ -85,11 +84,19 @@ class Database:
         with self._lock:
             return self._connection.execute(query, values).fetchall()
 
+    def _array(self, dtype: np.dtype, query: str, *values: Any) -> np.ndarray:
+        with self._lock:
+            return np.fromiter(self._connection.execute(query, values), dtype)
+
+    def for_each(self, statement: str, rows: Iterable[Any]) -> None:
+        """Run a statement with each row of values, in the open transaction."""
+        self._connection.executemany(statement, rows)
+
     @contextmanager
-    def transaction(self) -> Iterator[sqlite3.Connection]:
+    def transaction(self) -> Iterator[None]:
         """Keep all that the block writes or none of it. It is on disk when the block ends."""
         with self._lock, self._connection:
-            yield self._connection
+            yield
 
     def note(self, key: str, default: Any = None) -> Any:
         rows = self.rows("SELECT value FROM notes WHERE key = ?", key)
@@ -109,8 +116,8 @@ class Database:
         return self.note("readings", 0)
 
     def _readings(self, condition: str, *values: Any) -> Readings:
-        with self._lock:
-            table = np.fromiter(self._connection.execute(f"{_READINGS} WHERE {condition}", values), _READING)
+        query = f"SELECT time_ms, seconds, watts, curtailed, rank FROM readings WHERE {condition}"
+        table = self._array(_READING, query, *values)
         return Readings(table["ms"] / 1000, table["seconds"], table["watts"], table["curtailed"], table["rank"])
 
     def readings(self, first: float, end: float) -> Readings:
@@ -136,8 +143,8 @@ class Database:
         old, new = self.slots(first, end).align(slot_means(self.readings(first - REACH, end + REACH), first, end))
         is_same = np.isclose(old["watts"], new["watts"], rtol=0, atol=0.002) & (old["curtailed"] == new["curtailed"])
         changed = new[~is_same]
-        self._connection.executemany("DELETE FROM slots WHERE start = ?", zip(changed.index))
-        self._connection.executemany("INSERT INTO slots VALUES (?, ?, ?)", changed.dropna().itertuples())
+        self.for_each("DELETE FROM slots WHERE start = ?", zip(changed.index))
+        self.for_each("INSERT INTO slots VALUES (?, ?, ?)", changed.dropna().itertuples())
         if len(changed) and changed.index[0] + SLOT <= time.time():
             self.revision += 1
         return (new["watts"].where(old["curtailed"] == new["curtailed"], 0) - old["watts"])[~is_same].dropna()
@@ -158,10 +165,7 @@ class Database:
 
     def slots(self, first: float = 0, end: float = _NEVER) -> pd.DataFrame:
         """Return the mean `watts` of each slot and whether it was `curtailed`, by its start in UTC seconds."""
-        with self._lock:
-            span = (float(first), float(end))
-            rows = self._connection.execute("SELECT * FROM slots WHERE start >= ? AND start < ?", span)
-            table = np.fromiter(rows, [("start", np.int64), ("watts", float), ("curtailed", bool)])
+        table = self._array(_SLOT, "SELECT * FROM slots WHERE start >= ? AND start < ?", float(first), float(end))
         return pd.DataFrame({"watts": table["watts"], "curtailed": table["curtailed"]}, table["start"])
 
     def first_slot(self, since: float = 0) -> int | None:
@@ -185,17 +189,20 @@ class Database:
         return bool(self.rows("SELECT 1 FROM tunings WHERE name = ?", name))
 
     def keep(self, issued: Issued) -> None:
-        """Store a forecast, in place of an earlier one of the same quarter of an hour."""
-        quarter = issued.made // QUARTER * QUARTER
-        row = (issued.made, issued.model, issued.start, issued.watts.astype("<f4").tobytes(), json.dumps(issued.days))
-        with self.transaction() as connection:
-            connection.execute("DELETE FROM forecasts WHERE made BETWEEN ? AND ?", (quarter, issued.made))
-            connection.execute("INSERT INTO forecasts VALUES (?, ?, ?, ?, ?)", row)
+        """Store a forecast from its own hour on, in place of an earlier one of the same quarter of an hour."""
+        hours = issued.hours[issued.hours["end"] > issued.made]
+        watts = hours[_CURVES].to_numpy("<f4").tobytes()
+        row = (issued.made, issued.model, int(hours["start"].iloc[0]), watts, json.dumps(issued.days))
+        with self.transaction():
+            self.rows("DELETE FROM forecasts WHERE made BETWEEN ? AND ?", issued.made // QUARTER * QUARTER, issued.made)
+            self.rows("INSERT INTO forecasts VALUES (?, ?, ?, ?, ?)", *row)
 
     def issued_by(self, moment: float) -> Issued | None:
+        """Return the last forecast that was stored by a time, if any."""
         rows = self.rows("SELECT * FROM forecasts WHERE made <= ? ORDER BY made DESC LIMIT 1", moment)
         if not rows:
             return None
         made, model, start, watts, days = rows[0]
-        curves = np.frombuffer(watts, "<f4").reshape(-1, 3).astype(float)
-        return Issued(made=made, model=model, start=start, watts=curves, days=json.loads(days))
+        hours = pd.DataFrame(np.frombuffer(watts, "<f4").reshape(-1, 3).astype(float), columns=_CURVES)
+        hours = hours.assign(start=start + HOUR * hours.index, end=start + HOUR * (hours.index + 1))
+        return Issued(made=made, model=model, hours=hours, days=json.loads(days))

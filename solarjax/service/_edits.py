@@ -1,10 +1,9 @@
-"""Adds, replaces and removes the stored readings. Each call is one transaction.
+"""Add, replace and remove the stored readings. Each call is one transaction.
 
 A source is a sender that repeats itself, as Home Assistant does after each restart. What it sent before is no
 correction, and it cannot bring back a span that was removed or replaced since.
 """
 
-import sqlite3
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -31,7 +30,7 @@ class Added:
 
 @dataclass(frozen=True)
 class _Part:
-    """A post's readings of one block of time, and the counts of what they change."""
+    """Holds a post's readings of one block of time, and the counts of what they change."""
 
     readings: Readings
     new: int
@@ -65,13 +64,13 @@ def _are_withheld(database: Database, readings: Readings, source: int) -> np.nda
     return np.maximum.accumulate(lasts)[np.searchsorted(firsts, readings.ends) - 1] > readings.times
 
 
-def _withhold_replaced(connection: sqlite3.Connection, replaced: Readings, by: int) -> None:
+def _withhold_replaced(database: Database, replaced: Readings, by: int) -> None:
     """Keep the other sources from sending again what a post has replaced."""
     query = "INSERT INTO withheld SELECT id, ?1, ?2, ?3 FROM sources WHERE id != ?3"
-    connection.executemany(query, ((*span, by) for span in _joined(replaced.times, replaced.ends, 60)))
+    database.for_each(query, ((*span, by) for span in _joined(replaced.times, replaced.ends, 60)))
 
 
-def _make_way(database: Database, connection: sqlite3.Connection, posted: Readings, block: int, source: int) -> _Part:
+def _make_way(database: Database, posted: Readings, block: int, source: int) -> _Part:
     """Remove what a post replaces in one block of time, judging by the readings around that too."""
     posted = posted[slice(*np.searchsorted(posted.times, [block - REACH, block + BLOCK + REACH]))]
     stored = database.readings(posted.times[0] - REACH, posted.times[-1] + REACH)
@@ -83,20 +82,20 @@ def _make_way(database: Database, connection: sqlite3.Connection, posted: Readin
     again, before = posted[is_due & (twins >= 0)], stored[twins[is_due & (twins >= 0)]]
     corrected = again[(again.watts != before.watts) | (again.curtailed != before.curtailed)]
     gone = others[overlap.replaced & is_others_due]
-    connection.executemany(f"DELETE FROM readings WHERE {_KEY}", gone.keys)
+    database.for_each(f"DELETE FROM readings WHERE {_KEY}", gone.keys)
     for replaced in (gone, corrected):
-        _withhold_replaced(connection, replaced, source)
+        _withhold_replaced(database, replaced, source)
     if source != _NO_SOURCE:  # what it confirms of version 1's readings was most likely sent by it
         adopted = ((*key, source) for key in others[overlap.overlapped & is_others_due].keys)
-        connection.executemany(f"UPDATE readings SET source = ?3 WHERE {_KEY} AND source = {_UNRECORDED}", adopted)
+        database.for_each(f"UPDATE readings SET source = ?3 WHERE {_KEY} AND source = {_UNRECORDED}", adopted)
     written = replace(posted, ranks=np.where(overlap.confirms, 0, posted.ranks))[is_due]
     return _Part(written, new=len(written) - len(again), corrected=len(corrected), gone=len(gone))
 
 
-def _write(connection: sqlite3.Connection, readings: Readings, source: int) -> None:
+def _write(database: Database, readings: Readings, source: int) -> None:
     columns = (values.tolist() for values in (readings.watts, readings.curtailed, readings.ranks))
     rows = ((*key, *values, source) for key, *values in zip(readings.keys, *columns))
-    connection.executemany("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?)", rows)
+    database.for_each("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?)", rows)
 
 
 def _are_repeats(database: Database, readings: Readings) -> np.ndarray:
@@ -109,7 +108,7 @@ def add(database: Database, posted: Readings, source_name: str | None = None) ->
     """Store readings, which are in order of time, in place of those that they overlap."""
     if not len(posted):
         return Added(0, 0, 0)
-    with database.transaction() as connection:
+    with database.transaction():
         source = _source_id(database, source_name)
         is_withheld = _are_withheld(database, posted, source)
         if source != _NO_SOURCE:
@@ -117,9 +116,9 @@ def add(database: Database, posted: Readings, source_name: str | None = None) ->
         rank = database.note("posts", 0) + 1
         posted = replace(posted, ranks=np.full(len(posted), rank))
         blocks = np.unique(np.concatenate([posted.times - LONGEST, posted.times + LONGEST]) // BLOCK) * BLOCK
-        parts = [_make_way(database, connection, posted, int(block), source) for block in blocks]
+        parts = [_make_way(database, posted, int(block), source) for block in blocks]
         for part in parts:
-            _write(connection, part.readings, source)
+            _write(database, part.readings, source)
         if parts:  # a post of repeats alone writes nothing
             database.put_note("readings", database.count + sum(part.new - part.gone for part in parts))
             database.put_note("posts", rank)

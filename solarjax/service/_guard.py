@@ -1,4 +1,4 @@
-"""Who may use the service: programs on this machine, or whoever has the token; never another site's web page."""
+"""Admit programs on this machine, or whoever has the token; and never another site's web page."""
 
 import base64
 import hmac

@@ -1,4 +1,4 @@
-"""Takes the log files that are given at the start into the database, a day at a time."""
+"""Take the log files that are given at the start into the database, a day at a time."""
 
 import hashlib
 import time

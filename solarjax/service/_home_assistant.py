@@ -1,4 +1,4 @@
-"""Writes the integration into Home Assistant's folder."""
+"""Write the integration into Home Assistant's folder."""
 
 from pathlib import Path
 

@@ -1,13 +1,21 @@
-"""The slots as the regular log that forecasts are made from."""
+"""Turn the slots into a regular log, and that with its weather into the table that a model takes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from solarjax.config import Config, DataConfig
 from solarjax.durations import HOUR
-from solarjax.reader import PowerLog
+from solarjax.forecasting import recent_for
+from solarjax.reader import PowerLog, Table, table_of_power, table_without_log
+from solarjax.runs import TrainedModel
 from solarjax.service._lumps import spread_lumps
 from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings
+from solarjax.weather import archived_forecasts, check_forecasts
 
 POWER = "PV power (W)"
 _COARSER_STEPS = (HOUR, 1800, 900, 600)
@@ -54,3 +62,21 @@ def as_log(slots: pd.DataFrame, settings: Settings) -> PowerLog | None:
     watts = spread_lumps(steps["watts"].to_numpy(), curtailed, settings.sun(starts + step / 2), step)
     watts = _with_sloping_hours(watts, local, step).round(3) + 0.0
     return PowerLog(name=POWER, first=int(starts[0]), step=step, watts=watts, curtailed=curtailed)
+
+
+def table_for(
+    model: TrainedModel, log: PowerLog | None, weather: Sequence[Path], settings: Settings, at: pd.Timestamp | None
+) -> Table:
+    """Return the table with its weather: what a forecast from `at` reads, or without that all of the log."""
+    site, zone = settings.config.site, settings.zone.key
+    recent = at and recent_for(model, at)
+    if log is None:
+        table = table_without_log(Config(site=site, data=DataConfig(timezone=zone)), at)
+    else:
+        table = table_of_power(log, site, zone, model.description)
+        table = recent.of_log(table) if recent else table
+    if weather:
+        columns = [column.name for column in model.pipeline.weather] if model.description else None
+        table = replace(table, weather=archived_forecasts(weather, table, columns, recent), weather_files=[])
+        check_forecasts(table)
+    return table

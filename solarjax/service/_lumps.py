@@ -1,4 +1,4 @@
-"""Spreads the lump of a meter that stood still and caught up over the time in which it was produced."""
+"""Spread the lump of a meter that stood still and caught up over the time in which it was produced."""
 
 import numpy as np
 import pandas as pd

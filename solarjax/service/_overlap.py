@@ -1,4 +1,4 @@
-"""What a post does to the stored readings that it overlaps: it replaces them, unless they are finer and agree."""
+"""Decide what a post does to the readings that it overlaps: it replaces them, unless they are finer and agree."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax.durations import DAY, HOUR
-from solarjax.service._curve import Curve
+from solarjax.service._curve import StepCurve
 from solarjax.service._readings import LONGEST, TICK, Readings, are_usable
 
 _MEANS_AGREE = 0.02  # of the larger
@@ -40,13 +40,9 @@ def _claims(posted: Readings) -> pd.DataFrame:
     times = claims["start"][posted.seconds[claims.index] == 0]
     series = times.groupby((times.diff() > 1.1 * LONGEST).cumsum())
     first, last, count = (series.transform(what) for what in ("min", "max", "size"))
-    moments = pd.DataFrame(
-        {
-            "start": (times + series.shift().fillna(times)) / 2,
-            "end": (times + series.shift(-1).fillna(times + 2 * TICK)) / 2,
-            "day": first + (times - first) // DAY * DAY,
-        }
-    )
+    start = (times + series.shift().fillna(times)) / 2
+    end = (times + series.shift(-1).fillna(times + 2 * TICK)) / 2
+    moments = pd.DataFrame({"start": start, "end": end, "day": first + (times - first) // DAY * DAY})
     is_in_a_series = (count >= _LEAST_SERIES) & (last - first >= HOUR)
     return pd.concat([claims.drop(times.index), moments[is_in_a_series]]).sort_index()
 
@@ -69,7 +65,7 @@ def _contradict(moments: np.ndarray, stored: np.ndarray) -> bool:
     return bool(has_other_size or has_other_shape)
 
 
-def _compare(posted: Readings, claims: pd.DataFrame, stored: Curve) -> tuple[np.ndarray, np.ndarray]:
+def _compare(posted: Readings, claims: pd.DataFrame, stored: StepCurve) -> tuple[np.ndarray, np.ndarray]:
     """Tell for each claim whether it agrees with what is stored of its time, and whether that is finer."""
     under = stored.means(posted.times, posted.ends)
     watts = under["watts"].to_numpy()
@@ -86,17 +82,15 @@ def overlap_of(posted: Readings, stored: Readings) -> Overlap:
     if not len(stored) or (claims := _claims(posted)).empty:
         return Overlap(confirms=confirms, overlapped=np.zeros(len(stored), bool), replaced=np.zeros(len(stored), bool))
     claiming = posted[claims.index.to_numpy()]
-    agrees, is_finer = _compare(claiming, claims, Curve.of(stored))
+    agrees, is_finer = _compare(claiming, claims, StepCurve.of(stored))
     confirms[claims.index] = agrees & is_finer
 
     def over_stored(rows: np.ndarray | slice) -> pd.DataFrame:
-        curve = Curve(claiming[rows], claims["start"].to_numpy()[rows], claims["end"].to_numpy()[rows])
+        curve = StepCurve(claiming[rows], claims["start"].to_numpy()[rows], claims["end"].to_numpy()[rows])
         return curve.means(stored.times, stored.ends)
 
     above = over_stored(~(agrees & (is_finer | (claiming.seconds == 0))))
     is_outdone = (stored.seconds < 0.9 * above["length"]) | _differ(stored.watts, above["watts"], _MEANS_AGREE)
-    return Overlap(
-        confirms=confirms,
-        overlapped=(over_stored(slice(None))["covered"] > 0.5).to_numpy(),
-        replaced=((above["covered"] > 0.99) & is_outdone).to_numpy(),
-    )
+    overlapped = over_stored(slice(None))["covered"] > 0.5
+    replaced = (above["covered"] > 0.99) & is_outdone
+    return Overlap(confirms=confirms, overlapped=overlapped.to_numpy(), replaced=replaced.to_numpy())

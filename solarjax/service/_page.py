@@ -1,4 +1,4 @@
-"""The service's one page. It has no scripts, and its figures are inline SVG."""
+"""Render the service's one page. It has no scripts, and its figures are inline SVG."""
 
 import time
 from dataclasses import dataclass
@@ -19,10 +19,13 @@ from solarjax.service._tuning import SHIPPED
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 34, 356, 8, 140  # of the plot, in a figure of 360 by 160
 _TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-_TEMPLATES.filters["kwh"] = lambda wh: (
-    "–" if wh is None else f"{wh / 1000:,.{0 if wh >= 1e5 else 1 if wh >= 1e3 else 2}f}"
-)
-_TEMPLATES.filters["day"] = lambda text: f"{date.fromisoformat(text):%a %d %b}"
+
+
+def _kwh(wh: float | None) -> str:
+    return "–" if wh is None else f"{wh / 1000:,.{0 if wh >= 1e5 else 1 if wh >= 1e3 else 2}f}"
+
+
+_TEMPLATES.filters.update(kwh=_kwh, day=lambda text: f"{date.fromisoformat(text):%a %d %b}")
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,11 @@ def _figure(hours: pd.DataFrame, measured: pd.Series, span: tuple[int, int], lab
 
 def _forecast_parts(service: Service, week: Outlook, output: pd.Series) -> dict[str, Any]:
     today, *coming = week.days
-    now = time.time()
     hours = {start: service.local(start).hour for start in range(today["start"], today["end"], HOUR)}
     clock = {start: f"{hour:02}:00" for start, hour in hours.items() if hour in (4, 8, 12, 16, 20)}
     names = {(day["start"] + day["end"]) // 2: f"{date.fromisoformat(day['date']):%a}" for day in coming}
     measured = output[output.index >= today["start"]]
-    ahead = week.hours[week.hours["end"] > now]
+    ahead = week.hours[week.hours["end"] > time.time()]
     return {
         "today": today,
         "coming": coming,
@@ -82,19 +84,11 @@ def _forecast_parts(service: Service, week: Outlook, output: pd.Series) -> dict[
 
 
 def page(service: Service) -> str:
+    """Return the page as HTML. Where there is no forecast, it says why."""
     try:
         parts = _forecast_parts(service, service.forecasts.week(), service.forecasts.current().output)
-        trouble = []
     except SolarjaxError as error:
-        parts = {}
-        trouble = [str(error)]
-    status = service.status()
-    return _TEMPLATES.get_template("page.html").render(
-        **parts,
-        status=status,
-        site=service.settings.config.site,
-        problems=list(dict.fromkeys(trouble + status["problems"])),
-        record=service.track_record(),
-        is_tuned=status["model"] != SHIPPED,
-        now=f"{service.local(time.time()):%a %d %b, %H:%M}",
-    )
+        parts = {"failure": str(error)}
+    now = f"{service.local(time.time()):%a %d %b, %H:%M}"
+    facts = {"status": service.status(), "record": service.track_record(), "site": service.settings.config.site}
+    return _TEMPLATES.get_template("page.html").render(**parts, **facts, shipped=SHIPPED, now=now)

@@ -1,4 +1,4 @@
-"""What several routes take from a request."""
+"""Define what several routes take from a request."""
 
 import re
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""What is wrong with the service at present."""
+"""Keep the notices of what is wrong with the service at present."""
 
 import logging
 import sqlite3

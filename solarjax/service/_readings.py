@@ -1,23 +1,25 @@
-"""Readings as they are posted, and the time for which each stands."""
+"""Hold readings as they are posted, judge their values, and find the time for which each stands."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from solarjax.durations import HOUR
+from solarjax.durations import DAY, HOUR
 from solarjax.reader import Findings, without_sentinels
 
 SLOT = 300  # s
 LONGEST = HOUR  # s that one reading may stand for
 REACH = 4 * LONGEST  # s around a reading, in which it may change a slot
 TICK = 0.001  # s: the finest time that is kept
+LEAST_WATTS = 50  # that the smallest system reaches within days
+_ANOTHER_UNIT = 300  # times
 _GLITCH = 10  # times both its neighbours. The edge of a cloud gives up to 8
 
 
 @dataclass(frozen=True)
 class Readings:
-    """A set of power readings, as arrays of one length."""
+    """Holds power readings, as arrays of one length."""
 
     times: np.ndarray  # UTC seconds
     seconds: np.ndarray  # from its time on, of which each is the mean; 0 for a momentary value
@@ -26,12 +28,9 @@ class Readings:
     ranks: np.ndarray  # where readings overlap, the highest counts
 
     @classmethod
-    def of(
-        cls, times: np.ndarray, seconds: np.ndarray, watts: np.ndarray, curtailed: np.ndarray | None = None
-    ) -> "Readings":
+    def of(cls, times: np.ndarray, seconds: np.ndarray, watts: np.ndarray, curtailed: np.ndarray) -> "Readings":
         """Return readings of one rank, in order of time. Of two with the same time and length, the later stays."""
-        marks = np.zeros(len(times), bool) if curtailed is None else curtailed.astype(bool)
-        readings = cls(np.round(times * 1000) / 1000, seconds, watts, marks, np.zeros(len(times), int))
+        readings = cls(np.round(times * 1000) / 1000, seconds, watts, curtailed.astype(bool), np.zeros(len(times), int))
         readings = readings[~readings.keys.duplicated(keep="last")]
         return readings[np.lexsort((readings.seconds, readings.times))]
 
@@ -69,6 +68,18 @@ def are_usable(readings: Readings) -> np.ndarray:
     if (momentary := np.flatnonzero(usable & (readings.seconds == 0))).size:
         usable[momentary] = ~_are_glitches(readings[momentary])
     return usable
+
+
+def seem_to_be_kilowatts(slots: pd.Series, capacity: float | None) -> bool:
+    """Tell whether all slots are tiny, or those of the last hours beside the same hours of the days before."""
+    if slots.empty:
+        return False
+    last = slots.index[-1]
+    if last - slots.index[0] > 2 * DAY and 0 < slots.max() < max(LEAST_WATTS, (capacity or 0) / _ANOTHER_UNIT):
+        return True
+    age = last - slots.index
+    highest = slots[age % DAY < 3 * HOUR].groupby(lambda start: (last - start) // DAY).max()
+    return slots[age < 3 * HOUR].nunique() > 2 and 0 < highest[0] * _ANOTHER_UNIT < highest[1:8].median()
 
 
 def _spans_of_moments(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The routes by which readings go in, come out and are removed."""
+"""Define the routes by which readings go in, come out and are removed."""
 
 import asyncio
 import sqlite3
@@ -23,7 +23,6 @@ from solarjax.service._posted import MOST_BYTES, SCHEMA, readings_in
 from solarjax.service._problems import reason_of
 from solarjax.service._service import Service
 
-_CURTAILED = "curtailed"
 _CSV_ROWS = 20_000  # at a time
 _SMALL = 64 << 10  # bytes of a body that are read without waiting for a turn
 _LONGEST_UPLOAD = 60  # s
@@ -36,14 +35,6 @@ _REFUSED: Any = _DISK | {
 }
 _Result = TypeVar("_Result")
 routes = APIRouter()
-
-
-class Turns:
-    """Bounds the memory that requests take, however many come at once."""
-
-    def __init__(self) -> None:
-        self.to_upload = asyncio.Semaphore(2)
-        self.to_work = asyncio.Lock()
 
 
 @asynccontextmanager
@@ -63,7 +54,7 @@ async def _body_of(request: Request) -> AsyncIterator[bytes]:
                     if len(body) > MOST_BYTES:
                         raise too_large
                     if len(body) > _SMALL and deadline.when() is None:
-                        await turn.enter_async_context(request.app.state.turns.to_upload)
+                        await turn.enter_async_context(request.app.state.turn_to_upload)
                         deadline.reschedule(asyncio.get_running_loop().time() + _LONGEST_UPLOAD)
         except TimeoutError:
             raise HTTPException(408, f"The body took over {_LONGEST_UPLOAD} s. Send it in smaller parts.") from None
@@ -72,7 +63,7 @@ async def _body_of(request: Request) -> AsyncIterator[bytes]:
 
 async def _in_turn(request: Request, work: Callable[[], _Result]) -> _Result:
     try:
-        async with request.app.state.turns.to_work:
+        async with request.app.state.turn_to_work:
             return await run_in_threadpool(work)
     except SolarjaxError as error:
         raise HTTPException(422, str(error)) from None
@@ -122,7 +113,7 @@ def _marks(curtailed: np.ndarray, is_marked: bool) -> list[str]:
 
 def _csv_of_log(log: PowerLog | None, zone: ZoneInfo) -> Iterator[str]:
     is_marked = log is not None and bool(log.curtailed.any())
-    yield f"time,{POWER}{f',{_CURTAILED}' if is_marked else ''}\n"
+    yield f"time,{POWER}{',curtailed' if is_marked else ''}\n"
     if log is None:
         return
     present = np.flatnonzero(np.isfinite(log.watts))
@@ -134,7 +125,7 @@ def _csv_of_log(log: PowerLog | None, zone: ZoneInfo) -> Iterator[str]:
 
 def _csv_of_readings(service: Service) -> Iterator[str]:
     is_marked = service.database.has_curtailed_readings()
-    yield f"time,{POWER},seconds{f',{_CURTAILED}' if is_marked else ''}\n"
+    yield f"time,{POWER},seconds{',curtailed' if is_marked else ''}\n"
     for readings in service.database.all_readings():
         times = (readings.times * 1000).round().astype("M8[ms]").astype(str)
         rows = zip(times, readings.watts, readings.seconds, _marks(readings.curtailed, is_marked))

@@ -1,9 +1,9 @@
-"""The tables of the service's database, as the steps that lead from each version to the next."""
+"""Define the tables of the service's database, as the migrations that lead from each version to the next."""
 
 APPLICATION_ID = int.from_bytes(b"SJAX")
 
-# A new file takes every step, and an older one the rest. Times are UTC seconds, or milliseconds where they say so.
-STEPS = (
+# A new file takes them all, and an older one the rest. Times are UTC seconds, or milliseconds where they say so.
+MIGRATIONS = (
     f"""
     CREATE TABLE readings (
         time_ms INTEGER, seconds REAL, watts REAL NOT NULL, PRIMARY KEY (time_ms, seconds)
@@ -31,4 +31,4 @@ STEPS = (
         FROM notes WHERE key = 'tuning' AND json_extract(value, '$.model') IS NOT NULL;
     """,
 )
-VERSION = len(STEPS)
+VERSION = len(MIGRATIONS)

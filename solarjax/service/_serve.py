@@ -1,4 +1,4 @@
-"""Starts the service."""
+"""Start the service."""
 
 import logging
 import os
@@ -53,14 +53,9 @@ def serve(state: Path, overrides: Sequence[str], history: Sequence[Path], host: 
         if history:
             service.add_history(*history_in(history, settings))
             return_memory()
-        with _listening(host, port) as listener:
+        app = app_for(service, token)
+        config = uvicorn.Config(app, log_level="warning", ws="none", proxy_headers=False, timeout_graceful_shutdown=5)
+        with _listening(host, port) as listener, service.running():
             address = f"[{host}]" if ":" in host else host
             logging.getLogger(__package__).info("Serving at http://%s:%d/", address, listener.getsockname()[1])
-            config = uvicorn.Config(
-                app_for(service, token),
-                log_level="warning",
-                ws="none",
-                proxy_headers=False,
-                timeout_graceful_shutdown=5,
-            )
             uvicorn.Server(config).run([listener])

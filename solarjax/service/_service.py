@@ -1,4 +1,4 @@
-"""The parts of the service, and the threads that keep each up to date."""
+"""Put the service's parts together, and run the threads that keep each up to date."""
 
 import json
 import sqlite3
@@ -13,18 +13,18 @@ from typing import Any
 import pandas as pd
 
 from solarjax import __version__
-from solarjax._errors import Occupied, SolarjaxError
+from solarjax._errors import SolarjaxError
 from solarjax.notices import Notice, NoticeKind
 from solarjax.service import _edits
 from solarjax.service._database import Database
-from solarjax.service._forecasts import LOG_SPAN, Forecasts
+from solarjax.service._forecasts import LOG_SPAN, ForecastCache
 from solarjax.service._history import take_history
 from solarjax.service._problems import Problems, reason_of
 from solarjax.service._readings import Readings
 from solarjax.service._settings import Settings
 from solarjax.service._track_record import track_record
 from solarjax.service._tuning import SHIPPED, Tuning
-from solarjax.service._weather import Weather
+from solarjax.service._weather import WeatherStore
 from solarjax.storage import locked, to_json
 
 _READINGS_NOT_STORED = NoticeKind("readings_not_stored", "Readings cannot be stored: {reason} Is the disk full?")
@@ -41,15 +41,17 @@ def _as_json(notice: Notice, is_problem: bool) -> dict[str, Any]:
 
 
 class Service:
+    """Holds the parts of one site's service, and answers what needs several of them."""
+
     def __init__(self, state: Path, settings: Settings) -> None:
         """Open the service's parts in the folder `state`. Callers use `opened`, which also locks the folder."""
         self.settings = settings
         self.started = time.time()
         self.problems = Problems()
         self.database = Database(state)
-        self.weather = Weather(state, settings, self.database, self.problems)
+        self.weather = WeatherStore(state, settings, self.database, self.problems)
         self.tuning = Tuning(state, settings, self.database, self.weather, self.problems)
-        self.forecasts = Forecasts(settings, self.database, self.weather, self.tuning, self.problems)
+        self.forecasts = ForecastCache(settings, self.database, self.weather, self.tuning, self.problems)
         self._of_the_history: list[Notice] = []
         self._history_to_take: Readings | None = None
         self._stopping = threading.Event()
@@ -99,7 +101,7 @@ class Service:
         model = self.tuning.model
         tuning = self.tuning.last
         problems = self.problems.current()
-        warnings = [*(latest.notices if latest else []), *self._of_the_history]
+        others = [*(latest.notices if latest else []), *self._of_the_history]
         return {
             "version": __version__,
             "started": datetime.fromtimestamp(self.started, self.settings.zone).isoformat(),
@@ -108,12 +110,12 @@ class Service:
             "sources": _edits.sources(self.database),
             "weather_fetched": self.iso(self.weather.fetched),
             "weather_folder": str(self.weather.folder),
-            "forecast_made": latest and self.iso(latest.time),
+            "forecast_made": latest and self.iso(latest.made),
             "model": latest.model if latest and latest.model in (SHIPPED, model) else model,
-            "tuning": {"time": self.iso(tuning["time"]), "outcome": tuning["outcome"]} if tuning else None,
+            "tuning": {"time": self.iso(tuning.time), "outcome": tuning.outcome} if tuning.time else None,
             "problems": [notice.worded("service") for notice in problems],
-            "warnings": [notice.worded("service") for notice in warnings],
-            "notices": [_as_json(notice, notice in problems) for notice in (*problems, *warnings)],
+            "warnings": [notice.worded("service") for notice in others],
+            "notices": [_as_json(notice, notice in problems) for notice in (*problems, *others)],
         }
 
     def _forecast(self) -> None:
@@ -122,10 +124,15 @@ class Service:
             self.forecasts.current()
 
     def _repeat(self, name: str, work: Callable[[], None], pause: float) -> None:
-        while not self._stopping.is_set():
-            with self.problems.watching(f"{name} thread", _JOB_FAILED, job=name):
-                work()
-            self._stopping.wait(pause)
+        """Start a thread that does the work again and again, with a pause in seconds."""
+
+        def loop() -> None:
+            while not self._stopping.is_set():
+                with self.problems.watching(f"{name} thread", _JOB_FAILED, job=name):
+                    work()
+                self._stopping.wait(pause)
+
+        threading.Thread(target=loop, daemon=True).start()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -133,14 +140,10 @@ class Service:
 
         A thread may be cut off at the end, as by a kill: whatever it writes is written in one step.
         """
-        jobs = (
-            ("weather", self.weather.step, 0.5),
-            ("forecast", self._forecast, 10),
-            ("history", self.take_history, 10),
-            ("model", self.tuning.step, 60),
-        )
-        for job in jobs:
-            threading.Thread(target=self._repeat, args=job, daemon=True).start()
+        self._repeat("weather", self.weather.step, pause=0.5)
+        self._repeat("forecast", self._forecast, pause=10)
+        self._repeat("history", self.take_history, pause=10)
+        self._repeat("model", self.tuning.step, pause=60)
         try:
             yield
         finally:
@@ -152,13 +155,8 @@ class Service:
 def opened(state: Path, settings: Settings) -> Iterator[Service]:
     """Lock the folder and yield its service, so that it has only one."""
     state = state.resolve()
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(locked(state))
-        except Occupied:
-            raise
-        except SolarjaxError:
-            raise SolarjaxError(f"Another solarjax is using {state}. Stop it, or choose another --state.") from None
+    if_busy = f"Another solarjax is using {state}. Stop it, or choose another --state."
+    with locked(state, if_busy), ExitStack() as stack:
         service = Service(state, settings)
         stack.callback(service.database.close)
         with suppress(OSError):  # a full disk; the first fetch will say so

@@ -1,4 +1,4 @@
-"""The settings of `solarjax serve`."""
+"""Check and hold the settings of `solarjax serve`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import Config, compose, followed_by, key_of, parse_duration, settings_in
 from solarjax.durations import HOUR
 from solarjax.features import task_named
-from solarjax.service._doubts import LEAST_WATTS
+from solarjax.service._readings import LEAST_WATTS
 from solarjax.solar import sun_height
 
 
@@ -35,12 +35,12 @@ class Settings:
     @property
     def of_history(self) -> list[str]:
         """Return the settings for reading the user's files, whose unit may not be that of site.capacity."""
-        return [
-            item for item in self.overrides if key_of(item).startswith(("data.", "site.latitude", "site.longitude"))
-        ]
+        reading = ("data.", "site.latitude", "site.longitude")
+        return [item for item in self.overrides if key_of(item).startswith(reading)]
 
 
 def settings_from(overrides: Sequence[str], has_history: bool) -> Settings:
+    """Return the checked settings. `has_history` says whether a log file is given."""
     for key in settings_in(overrides):
         if key not in followed_by("serve"):
             raise SolarjaxError(f"{key} has no effect on solarjax serve. Leave it out.")

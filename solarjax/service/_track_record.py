@@ -1,4 +1,4 @@
-"""Scores the forecasts that were issued against what came, beside "same as yesterday"."""
+"""Score the forecasts that were issued against what came, beside "same as yesterday"."""
 
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -13,17 +13,17 @@ from solarjax.service._database import Database
 from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings
 
-DAYS = 30
+_DAYS = 30
 _MOST_MISSING = 0.05  # of a day's sun, in gaps of over an hour
 
 
-def midnight(day: date, zone: ZoneInfo) -> int:
+def _midnight(day: date, zone: ZoneInfo) -> int:
     return int(datetime(day.year, day.month, day.day, tzinfo=zone).timestamp())
 
 
 def _day_total(output: pd.Series, day: date, settings: Settings) -> float | None:
     """Return a day's Wh, or None if too much is missing. A gap follows the sun, as clear as the readings beside it."""
-    starts = np.arange(midnight(day, settings.zone), midnight(day + timedelta(1), settings.zone), SLOT)
+    starts = np.arange(_midnight(day, settings.zone), _midnight(day + timedelta(1), settings.zone), SLOT)
     watts = output.reindex(starts).to_numpy()
     sun = settings.sun(starts + SLOT / 2)
     is_day = sun > DAYLIGHT * sun.max()
@@ -38,7 +38,7 @@ def _day_total(output: pd.Series, day: date, settings: Settings) -> float | None
 
 def _said_of(day: date, database: Database, zone: ZoneInfo) -> dict[str, Any] | None:
     """Return what the last forecast before a day said of it."""
-    issued = database.issued_by(midnight(day, zone) - 1)
+    issued = database.issued_by(_midnight(day, zone) - 1)
     said = next((entry for entry in issued.days if entry["date"] == day.isoformat()), None) if issued else None
     return said and {key: said[key] for key in ("date", "expected", "q10", "q90")}
 
@@ -49,7 +49,7 @@ def track_record(database: Database, output: pd.Series, today: date, settings: S
     Args:
         output: The cleaned readings that the forecast rests on, in W by the start of each slot.
     """
-    dates = [today - timedelta(back) for back in range(1, DAYS + 2)]
+    dates = [today - timedelta(back) for back in range(1, _DAYS + 2)]
     totals = [_day_total(output, day, settings) for day in dates]
     days = [
         said | {"measured": total, "yesterday": total_before}

@@ -1,4 +1,4 @@
-"""Once a week, has another process tune a challenger, and takes it if it wins."""
+"""Have another process tune a challenger once a week, and take it if it wins."""
 
 import json
 import os
@@ -7,17 +7,18 @@ import shutil
 import subprocess
 import sys
 import time
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from solarjax._errors import SolarjaxError
+from solarjax.config import SiteConfig
 from solarjax.durations import DAY, HOUR
 from solarjax.notices import NoticeKind
 from solarjax.service._database import Database
 from solarjax.service._problems import Problems, reason_of
 from solarjax.service._settings import Settings
-from solarjax.service._weather import Weather
+from solarjax.service._weather import WeatherStore
 
 SHIPPED = "pretrained"
 _LEAST_HISTORY = 45 * DAY
@@ -32,9 +33,35 @@ _FOLDER = re.compile(r"tuned-\d+")
 _TUNING_FAILED = NoticeKind("tuning_failed", "The last tuning failed, so the model stays as it was: {reason}")
 
 
+@dataclass(frozen=True)
+class Challenge:
+    """Holds the task of the process that tunes."""
+
+    state: str  # the folders of the database, of the weather, and for a winner
+    weather: str
+    out: str
+    span: tuple[int, int]  # of the readings, in UTC seconds
+    incumbent: str
+    site: SiteConfig
+    zone: str
+
+
+@dataclass(frozen=True)
+class LastTuning:
+    """Records the last tuning, as the database keeps it. Before the first, its `time` is 0."""
+
+    site: list[Any]  # the place and the planes. A model that was tuned for others is not used
+    time: int = 0
+    model: str | None = None  # the name of the tuned model in use
+    failed: bool = False
+    outcome: str = ""
+
+
 class Tuning:
+    """Decides when to tune, and knows which model is in use."""
+
     def __init__(
-        self, state: Path, settings: Settings, database: Database, weather: Weather, problems: Problems
+        self, state: Path, settings: Settings, database: Database, weather: WeatherStore, problems: Problems
     ) -> None:
         self._state = state
         self._settings = settings
@@ -45,56 +72,48 @@ class Tuning:
         self._child: subprocess.Popen | None = None
         self._is_stopping = False
         self._last_dropped: str | None = None
-        site = settings.config.site
-        self._site = [settings.place, site.planes]  # a model that was tuned for others is not used
+        site = [settings.place, settings.config.site.planes]
         stored = database.note("tuning", {})
-        self._stored: dict[str, Any] = stored if stored.get("site") == self._site else {}
-        self._report()
+        self._adopt(LastTuning(**stored) if stored.get("site") == site else LastTuning(site))
+
+    def _dropped(self) -> str | None:
+        """Return the name of the model that had won, if the days that it was tuned on have changed since."""
+        name = self._stored.model
+        return name if name and not self._database.has_tuning(name) else None
 
     @property
-    def last(self) -> dict[str, Any]:
-        """Return the record of the last tuning: its `time` and `outcome`, and the name of the `model` in use."""
-        last = self._stored
-        if last.get("model") and not self._database.has_tuning(last["model"]):
-            return last | {"model": None, "outcome": _DROPPED, "failed": False, "dropped": last["model"]}
-        return last
+    def last(self) -> LastTuning:
+        return replace(self._stored, model=None, outcome=_DROPPED, failed=False) if self._dropped() else self._stored
 
     @property
     def model(self) -> str:
         """Return the model in use, as `solarjax forecast` takes it."""
-        name = self.last.get("model")
+        name = self.last.model
         return str(self._state / "models" / name) if name else SHIPPED
 
-    def _report(self) -> None:
-        failed = _TUNING_FAILED(reason=self.last.get("outcome"))
-        self._problems.report("tuning", failed if self.last.get("failed") else None)
+    def _adopt(self, last: LastTuning) -> None:
+        self._stored: LastTuning = last
+        self._problems.report("tuning", _TUNING_FAILED(reason=last.outcome) if self.last.failed else None)
 
     def _is_due(self, now: float) -> bool:
         first = self._database.first_slot()
         if first is None or now - first < _LEAST_HISTORY or now - self._started < _AFTER_START:
             return False
-        pause = _AFTER_A_FAILURE if self.last.get("failed") else _APART
-        is_time = self.last.get("dropped") or abs(now - self.last.get("time", 0)) >= pause
-        return is_time and not self._weather.awaits_archive()
+        pause = _AFTER_A_FAILURE if self.last.failed else _APART
+        return bool(self._dropped() or abs(now - self.last.time) >= pause) and not self._weather.awaits_archive()
 
     def _remove_unused(self) -> None:
         for folder in (self._state / "models").glob("*"):
-            if _FOLDER.fullmatch(folder.name) and folder.name != self.last.get("model"):
+            if _FOLDER.fullmatch(folder.name) and folder.name != self.last.model:
                 shutil.rmtree(folder / "model", ignore_errors=True)
                 if not any(folder.iterdir()):
                     folder.rmdir()
 
     def _challenge(self, now: int, out: Path) -> dict[str, Any]:
-        task = {
-            "state": str(self._state),
-            "span": [now - _MOST_HISTORY, now],
-            "incumbent": self.model,
-            "site": asdict(self._settings.config.site),
-            "zone": self._settings.zone.key,
-            "weather": list(map(str, self._weather.files())),
-            "out": str(out),
-        }
-        command = [sys.executable, "-P", "-m", f"{__package__}._tuning_child", json.dumps(task)]
+        folders = str(self._state), str(self._weather.folder), str(out)
+        span = now - _MOST_HISTORY, now
+        task = Challenge(*folders, span, self.model, self._settings.config.site, self._settings.zone.key)
+        command = [sys.executable, "-P", "-m", f"{__package__}._tuning_child", json.dumps(asdict(task))]
         theirs, ours = os.pipe()  # which the system closes if the service is killed, and the child then ends
         pipes: dict[str, Any] = {"stdin": theirs, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         with open(theirs), open(ours, "w"), subprocess.Popen(command, **pipes, text=True) as self._child:
@@ -112,26 +131,24 @@ class Tuning:
     def step(self) -> None:
         """Tune if that is due, and return when it is over."""
         now = int(time.time())
-        if (dropped := self.last.get("dropped")) and dropped != self._last_dropped:
+        if (dropped := self._dropped()) and dropped != self._last_dropped:
             self._last_dropped = dropped
             self._started = now  # more corrections may follow
         if not self._is_due(now):
             return
         name = f"tuned-{now}"
-        last: dict[str, Any] = {"site": self._site, "time": now, "model": self.last.get("model"), "failed": False}
+        unchanged = replace(self.last, time=now, failed=False)
         try:
             self._remove_unused()
-            self._database.begin_tuning(name, now - _MOST_HISTORY, now - _UNSETTLED, last["model"])
-            result = self._challenge(now, self._state / "models" / name)
-            new = last | {"outcome": result["reason"]} | ({"model": name} if result["won"] else {})
-            self._database.set_note("tuning", new)
-            self._stored = new
-            self._report()
+            self._database.begin_tuning(name, now - _MOST_HISTORY, now - _UNSETTLED, unchanged.model)
+            verdict = self._challenge(now, self._state / "models" / name)
+            last = replace(unchanged, outcome=verdict["reason"], model=name if verdict["won"] else unchanged.model)
+            self._database.set_note("tuning", asdict(last))
+            self._adopt(last)
         except Exception as error:
             if not self._is_stopping:
-                self._stored = last | {"failed": True, "outcome": reason_of(error)}
-                self._report()
-                self._database.set_note("tuning", self._stored)
+                self._adopt(replace(unchanged, failed=True, outcome=reason_of(error)))
+                self._database.set_note("tuning", asdict(self._stored))
 
     def stop(self) -> None:
         self._is_stopping = True

@@ -1,27 +1,27 @@
-"""The process that tunes. It takes its task as JSON, and prints the verdict as JSON. Only it loads JAX."""
+"""Tune a challenger, in a process of its own that alone loads JAX. The task and the verdict pass as JSON."""
 
 import json
 import os
 import sys
 import threading
-import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+
+import msgspec
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
-from solarjax.config import Config, DataConfig, SiteConfig, WeatherConfig
+from solarjax.config import Config, DataConfig, WeatherConfig
 from solarjax.forecasting import matched
 from solarjax.host import share_cores
 from solarjax.reader import Table
 from solarjax.runs import TrainedModel, open_model
 from solarjax.service._database import Database
-from solarjax.service._log import as_log
+from solarjax.service._log import as_log, table_for
 from solarjax.service._settings import Settings
-from solarjax.service._tables import table_for
-from solarjax.service._tuning import SHIPPED
+from solarjax.service._tuning import SHIPPED, Challenge
+from solarjax.service._weather import monthly_files
 
 
 def _end_with_the_service() -> None:
@@ -30,13 +30,12 @@ def _end_with_the_service() -> None:
     os._exit(1)
 
 
-def _challenge(task: dict[str, Any]) -> workflows.Verdict:
-    settings = Settings(Config(site=SiteConfig(**task["site"]), data=DataConfig(timezone=task["zone"], label="start")))
-    log = as_log(Database(Path(task["state"])).slots(*task["span"]), settings)
+def _challenge(task: Challenge) -> workflows.Verdict:
+    settings = Settings(Config(site=task.site, data=DataConfig(timezone=task.zone, label="start")))
+    log = as_log(Database(Path(task.state)).slots(*task.span), settings)
     if log is None:
         raise SolarjaxError("There are no readings to tune on.")
-    first_month = time.strftime("%Y-%m", time.gmtime(log.first))
-    if not (weather := [path for path in map(Path, task["weather"]) if path.stem >= first_month]):
+    if not (weather := monthly_files(Path(task.weather), log.first)):
         raise SolarjaxError("There is no weather to tune on.")
 
     def opened(name: str) -> tuple[TrainedModel, Table]:
@@ -45,23 +44,22 @@ def _challenge(task: dict[str, Any]) -> workflows.Verdict:
         return model, table
 
     incumbent = shipped, table = opened(SHIPPED)
-    if task["incumbent"] != SHIPPED:
+    if task.incumbent != SHIPPED:
         with suppress(SolarjaxError):  # it is damaged, or no longer fits the log
-            incumbent = opened(task["incumbent"])
+            incumbent = opened(task.incumbent)
     config = shipped.config  # which a command that opens the tuned model follows
     data = replace(settings.config.data, step=config.data.step)
     config = replace(config, data=data, site=settings.config.site, weather=WeatherConfig())
-    return workflows.challenge(replace(shipped, config=config), table, *incumbent, Path(task["out"]))
+    return workflows.challenge(replace(shipped, config=config), table, *incumbent, Path(task.out))
 
 
 def main() -> None:
     threading.Thread(target=_end_with_the_service, daemon=True).start()
-    task = json.loads(sys.argv[1])
     if hasattr(os, "nice"):
         os.nice(10)
     share_cores()
     try:
-        verdict = _challenge(task)
+        verdict = _challenge(msgspec.json.decode(sys.argv[1], type=Challenge))
     except SolarjaxError as error:
         sys.exit(str(error).partition("\n")[0])
     print(json.dumps({"won": verdict.won, "reason": verdict.reason}))

@@ -1,9 +1,7 @@
-"""Keeps the weather: a new run each hour, and the archive for every day that has readings."""
+"""Keep the weather: a new run each hour, and the archive for every day that has readings."""
 
-import threading
 import time
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
@@ -43,6 +41,12 @@ _ARCHIVE_FAILED = NoticeKind("archive_failed", "The weather of past days could n
 _ARCHIVE_REFUSED = NoticeKind("archive_refused", "{reason}")
 
 
+def monthly_files(folder: Path, since: float) -> list[Path]:
+    """Return a weather folder's files, from the month of a time in UTC seconds on."""
+    first = time.strftime("%Y-%m", time.gmtime(since))
+    return [path for path in sorted(folder.glob("[0-9][0-9][0-9][0-9]-[0-9][0-9].csv")) if path.stem >= first]
+
+
 def _has_passed(pause: float, since: float, now: float) -> bool:
     """Tell whether the pause is over, as it is if the clock was set back."""
     return not 0 <= now - since < pause
@@ -66,13 +70,13 @@ class _Pace:
         self.rest(min(2 * self.pause, _LONGEST_RETRY) if self.is_failing else _FIRST_RETRY, is_failing=True)
 
 
-class Weather:
+class WeatherStore:
     """Keeps a file for each month, so that neither adding nor reading costs more as the years go by."""
 
     def __init__(self, state: Path, settings: Settings, database: Database, problems: Problems) -> None:
         self.folder = state / "weather" / settings.place
         self.revision = 0
-        self.has_tried = threading.Event()
+        self._has_tried = False
         self._config = settings.config
         self._database = database
         self._problems = problems
@@ -90,8 +94,7 @@ class Weather:
         self._wait_ends: float | None = None
 
     def files(self, since: float = 0) -> list[Path]:
-        first = datetime.fromtimestamp(since, UTC).strftime("%Y-%m")
-        return [path for path in sorted(self.folder.glob("[0-9][0-9][0-9][0-9]-[0-9][0-9].csv")) if path.stem >= first]
+        return monthly_files(self.folder, since)
 
     def _is_due(self, day: int, now: float) -> bool:
         if day in self._whole:
@@ -119,7 +122,7 @@ class Weather:
 
     def wait(self, since: float) -> None:
         """Wait for the first run, and for the archive of readings after `since`. All callers share one deadline."""
-        while (self.fetched is None and not self.has_tried.is_set()) or self.awaits_archive(since):
+        while (self.fetched is None and not self._has_tried) or self.awaits_archive(since):
             ends = self._wait_ends = self._wait_ends or time.monotonic() + WAIT
             if time.monotonic() >= ends:
                 return
@@ -140,10 +143,9 @@ class Weather:
     def _fetch_newest(self, now: float) -> None:
         def report(error: Exception) -> None:
             reason = reason_of(error)
-            if self.fetched:
-                self._problems.report("weather", _WEATHER_NOT_RENEWED(age=int(now - self.fetched), reason=reason))
-            else:
-                self._problems.report("weather", _WEATHER_MISSING(reason=reason))
+            age = int(now - self.fetched) if self.fetched else None
+            notice = _WEATHER_MISSING(reason=reason) if age is None else _WEATHER_NOT_RENEWED(age=age, reason=reason)
+            self._problems.report("weather", notice)
 
         try:
             rows = newest_rows(self._config, report)
@@ -183,7 +185,7 @@ class Weather:
         now = time.time()
         if (self.fetched is None or _has_passed(HOUR, self.fetched, now)) and self._runs.is_due(now):
             self._fetch_newest(now)
-        self.has_tried.set()
+        self._has_tried = True
         if self._archive.is_due(now) and (due := self._days_due(now)):
             self._fetch_archive(due)
         if self._wait_ends and not self.awaits_archive():

@@ -1,4 +1,4 @@
-"""Files on disk: atomic writes, commits of several files, and whose file is whose."""
+"""Write files atomically, commit several together, and tell whose file is whose."""
 
 from solarjax.storage._commit import commit_files, committing, is_vacant, locked, settle
 from solarjax.storage._files import append_file, read_json, recover, replacing_folder, to_json, write_file

@@ -1,4 +1,4 @@
-"""Replaces several files of a folder together, and leaves the user's files there alone.
+"""Replace several files of a folder together, and leave the user's files there alone.
 
 The new files are gathered out of sight, and renaming their folder to `.staged` is the commit. If
 moving them into place is then cut off, the next reader or writer goes on with it.
@@ -58,8 +58,11 @@ def _tidy_up(folder: Path) -> None:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Hold `folder` for one writer. The system frees the lock if the process dies."""
+def locked(folder: Path, if_busy: str = "") -> Iterator[None]:
+    """Hold `folder` for one writer. The system frees the lock if the process dies.
+
+    `if_busy` replaces the error's message, for a folder that --out did not choose.
+    """
     from filelock import FileLock, Timeout
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -70,7 +73,8 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise SolarjaxError(f"Another solarjax is writing to {folder}. Wait, or choose another --out.") from None
+        message = if_busy or f"Another solarjax is writing to {folder}. Wait, or choose another --out."
+        raise SolarjaxError(message) from None
     try:
         _tidy_up(folder)
         if os.path.lexists(folder / _STAGED):

@@ -1,7 +1,6 @@
-"""Atomic writes, and strict JSON."""
+"""Write files and folders atomically, and read and write strict JSON."""
 
 import json
-import math
 import os
 import re
 import shutil
@@ -58,16 +57,11 @@ def append_file(path: Path, lines: str) -> None:
 
 def to_json(value: Any) -> str:
     """Return a value as strict JSON: NumPy numbers become plain ones, NaN and infinity become null."""
+    import msgspec
 
-    def plain(item: Any) -> Any:
-        item = item.tolist() if hasattr(item, "tolist") else item
-        if isinstance(item, dict):
-            return {str(key): plain(entry) for key, entry in item.items()}
-        if isinstance(item, list | tuple):
-            return [plain(entry) for entry in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
-
-    return json.dumps(plain(value), indent=1, ensure_ascii=False) + "\n"
+    plain = msgspec.to_builtins(value, str_keys=True, enc_hook=lambda item: item.tolist())
+    finite = json.loads(json.dumps(plain), parse_constant=lambda name: None)
+    return json.dumps(finite, indent=1, ensure_ascii=False) + "\n"
 
 
 def read_json(path: Path) -> Any:

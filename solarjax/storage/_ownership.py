@@ -1,4 +1,4 @@
-"""Tells the files that solarjax wrote from the user's, which it never replaces or removes.
+"""Tell the files that solarjax wrote from the user's, which it never replaces or removes.
 
 A file is known by its name and by how it begins, so this also holds for folders from earlier releases.
 A symbolic link, and whatever lies behind one, is the user's.

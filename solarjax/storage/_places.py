@@ -1,4 +1,4 @@
-"""Where the package's own files and its cache are."""
+"""Find the package's own files and its cache."""
 
 import os
 from pathlib import Path

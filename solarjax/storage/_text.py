@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Decode a user's file to text."""
 
 _SAMPLE = 1 << 18  # bytes, since the detector takes a second for 8 MB
 

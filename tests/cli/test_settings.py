@@ -1,6 +1,7 @@
 """In every command, a setting takes effect or is refused."""
 
 import json
+import logging
 
 import pandas as pd
 import pytest
@@ -84,9 +85,12 @@ def test_inspect_and_train_refuse_what_they_would_ignore(arguments, log_file, tm
     assert "effect" in cli(*arguments, log_file, "--out", tmp_path / "out", status=2).err
 
 
-def test_train_names_the_settings_that_its_model_has_no_use_for(log_file, tmp_path):
+def test_train_names_the_settings_that_its_model_has_no_use_for(log_file, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("solarjax"), "handlers", [caplog.handler])  # the command does not propagate
     said = cli("train", log_file, "--out", tmp_path, *QUICK, "model.pca=0.9", "train.drop_period=2").err
-    assert "model.pca has no effect" in said and "train.drop_period has no effect" in said
+    idle = [record.notice for record in caplog.records if hasattr(record, "notice")]
+    idle = [notice for notice in idle if notice.code == "idle_settings" and notice.worded() in said]
+    assert {key for notice in idle for key in notice.values["keys"]} >= {"model.pca", "train.drop_period"}
 
 
 def test_the_built_in_rooftop_takes_a_unit():

@@ -28,7 +28,7 @@ def start(weather, tmp_path, monkeypatch):
             stack.close()
             chosen = settings_from([*PLACE, f"weather.url={weather.url}", *settings], has_history=False)
             service = stack.enter_context(opened(tmp_path / "state", chosen))
-            client = TestClient(app_for(service, token, with_threads=False), base_url="http://127.0.0.1:8765")
+            client = TestClient(app_for(service, token), base_url="http://127.0.0.1:8765")
             client.service = service
             return client
 
