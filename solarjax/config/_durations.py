@@ -1,4 +1,4 @@
-"""Reads a duration as it is typed in settings."""
+"""Read a duration as it is typed in settings."""
 
 import re
 

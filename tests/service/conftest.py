@@ -1,8 +1,10 @@
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 from fastapi.testclient import TestClient
 
+from solarjax.config import with_settings
 from solarjax.service._app import app_for
 from solarjax.service._service import opened
 from solarjax.service._settings import settings_from
@@ -22,11 +24,14 @@ def weather(monkeypatch):
 def start(weather, tmp_path, monkeypatch):
     """Gives a client with its `service`, whose threads do not run. Calling it again is a restart."""
     monkeypatch.setattr("solarjax.service._weather.WAIT", 0)
+    monkeypatch.setattr("solarjax.service._forecasts.return_memory", lambda: None)  # slow, with all that tests import
     with ExitStack() as stack:
 
         def started(*settings, token=None):
             stack.close()
-            chosen = settings_from([*PLACE, f"weather.url={weather.url}", *settings], has_history=False)
+            # Hydra's results are remembered, so the address, which is new in each test, is set afterwards.
+            chosen = settings_from([*PLACE, *settings], has_history=False)
+            chosen = replace(chosen, config=with_settings(chosen.config, {"weather.url": weather.url}))
             service = stack.enter_context(opened(tmp_path / "state", chosen))
             client = TestClient(app_for(service, token), base_url="http://127.0.0.1:8765")
             client.service = service

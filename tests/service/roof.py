@@ -51,6 +51,14 @@ def csv_of(client, **query):
     return rows.set_index(pd.to_datetime(rows.pop("time"), utc=True).dt.tz_convert("Europe/Berlin"))
 
 
+def notices(client):
+    return {notice["code"]: notice for notice in client.get("/status").json()["notices"]}
+
+
+def problems(client):
+    return {code: notice["values"] for code, notice in notices(client).items() if notice["is_problem"]}
+
+
 def weather_reply(query):
     ends = hours_asked(query, pd.Timestamp(time.time(), unit="s").normalize())
     ghi = ghi_at(ends.tz_localize("UTC") - pd.Timedelta("30min"))

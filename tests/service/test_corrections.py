@@ -11,7 +11,7 @@ import pytest
 
 from solarjax.service._history import history_in
 from tests.helpers import POWER
-from tests.service.roof import as_moments, as_readings, csv_of, power_between, send
+from tests.service.roof import as_moments, as_readings, csv_of, power_between, problems, send
 
 NOW = pd.Timestamp("2024-06-10T23:00+02:00")
 DAY = pd.Timedelta("1D")
@@ -230,7 +230,7 @@ def test_a_history_file_that_did_not_fit_is_reported_until_it_is_in(start, tmp_p
     take(client, TRUTH[:-60:5], tmp_path / "log.csv")
     send(client, [{"time": NOW.isoformat(), "power": 5}])
     client.service.take_history()
-    assert "history file" in str(client.get("/status").json()["problems"])
+    assert "history_not_stored" in problems(client)
     client.service.database.rows("PRAGMA max_page_count = 100000")
     client.service.take_history()
     status = client.get("/status").json()

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from markupsafe import escape
 
 from solarjax import SolarjaxError
 from solarjax.runs import open_model
 from tests.helpers import cli
-from tests.service.roof import PLACE, PLANES, as_moments, as_readings, power_between, send
+from tests.service.roof import PLACE, PLANES, as_moments, as_readings, notices, power_between, problems, send
 
 NOW = pd.Timestamp("2024-06-02T12:07+02:00")
 DAY = pd.Timedelta("1D")
@@ -31,14 +32,6 @@ def with_history(client, days, end=NOW, step="15min", factor=1):
 
 def energy(client):
     return client.get("/forecast?format=energy").raise_for_status().json()
-
-
-def notices(client):
-    return {notice["code"]: notice for notice in client.get("/status").json()["notices"]}
-
-
-def problems(client):
-    return {code: notice["values"] for code, notice in notices(client).items() if notice["is_problem"]}
 
 
 @pytest.mark.parametrize(("days", "step", "settings"), [(20, "15min", []), (3, "5min", [PLANES]), (0, "", [PLANES])])
@@ -75,7 +68,7 @@ def test_without_planes_it_says_what_it_waits_for_and_then_forecasts(start):
     client.service.weather.step()
     reply = client.get("/forecast")
     assert reply.status_code == 503 and "site.planes" in reply.json()["detail"]
-    assert "There is no forecast yet" in client.get("/").text
+    assert escape(notices(client)["no_forecast_yet"]["text"]) in client.get("/").text
     with_history(client, 0)
     assert energy(client)[1]["expected"] > 1000
     assert not problems(client)
@@ -140,7 +133,8 @@ def test_a_damaged_weather_file_or_a_long_silence_leaves_a_lesser_forecast(start
     client.service.weather.step()
     assert energy(client)[1]["expected"] > 5000
     status = client.get("/status").json()
-    assert "does without the readings. The data is stale" in status["problems"][0] and "--at" not in str(status)
+    lesser = problems(client)["lesser_forecast"]
+    assert lesser["without"] == "readings" and "stale" in lesser["reason"] and "--at" not in str(status)
     assert "no_usable_readings" in notices(client)
     assert [notice["text"] for notice in status["notices"]] == status["problems"] + status["warnings"]
 

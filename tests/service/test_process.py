@@ -17,9 +17,10 @@ import httpx
 import pandas as pd
 import psutil
 import pytest
+from markupsafe import escape
 
 from tests.helpers import cli, lacking, need
-from tests.service.roof import PLACE, PLANES, as_moments, as_readings, eventually, power_between, served
+from tests.service.roof import PLACE, PLANES, as_moments, as_readings, eventually, notices, power_between, served
 
 NOW = pd.Timestamp.now("UTC").floor("15min")
 DAY = pd.Timedelta("1D")
@@ -133,7 +134,7 @@ with opened(pathlib.Path(sys.argv[1]), {settings}) as service:
     (tmp_path / "sitecustomize.py").write_text(
         "import functools, sqlite3; sqlite3.connect = functools.partial(sqlite3.connect, timeout=600)"
     )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(Path(__file__).parents[2])])}
     with psutil.Popen([sys.executable, "-c", script, tmp_path / "state"], env=environment) as service:
         (child,) = eventually(service.children)
         with closing(sqlite3.connect(tmp_path / "state" / "solarjax.db")) as database:
@@ -183,5 +184,6 @@ def test_the_page_shows_the_site_and_what_is_doubtful_in_its_history(arguments, 
     (-power_between(NOW - 5 * DAY, NOW)).to_csv(tmp_path / "log.csv")
     with served(tmp_path / "log.csv", *arguments) as client:
         page = client.get("/").text
-    assert "The history file: Production is logged as negative" in page
+        of_the_file = notices(client)["history_file"]
+    assert of_the_file["values"]["notice"] == "sign_changed" and escape(of_the_file["text"]) in page
     assert "At 52.5° north, 13.4° east" in page

@@ -8,7 +8,7 @@ import pytest
 
 import solarjax
 from tests.helpers import POWER
-from tests.service.roof import as_moments, as_readings, csv_of, power_between, send
+from tests.service.roof import as_moments, as_readings, csv_of, power_between, problems, send
 
 NOON = pd.Timestamp("2024-06-10T12:00Z")
 GOOD = '{"time": "2024-06-10T11:00:00Z", "power": 1}'
@@ -154,8 +154,8 @@ def test_a_full_database_refuses_whole_batches_and_recovers(start):
     connection.execute("PRAGMA max_page_count = 1")  # as low as it can go
     day = as_readings(power_between("2024-06-01T00:00Z", "2024-06-03T00:00Z", "1min"))
     assert client.post("/readings", json=day).status_code == 507
-    status = client.get("/status").json()
-    assert status["readings"] == 1 and "disk is full" in status["problems"][0]
+    assert client.get("/status").json()["readings"] == 1
+    assert "disk is full" in problems(client)["readings_not_stored"]["reason"]
     connection.execute("PRAGMA max_page_count = 100000")
     assert client.post("/readings", json=day).json() == {"new": 2880, "replaced": 0}
     assert client.get("/status").json()["problems"] == []

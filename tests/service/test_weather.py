@@ -7,7 +7,8 @@ import pytest
 
 from solarjax.service import _weather
 from solarjax.weather import _open_meteo
-from tests.service.roof import as_readings, power_between, weather_reply
+from tests.helpers import logged
+from tests.service.roof import as_readings, power_between, problems, weather_reply
 
 NOW = pd.Timestamp("2024-06-02T12:07+02:00")
 DAYS = list(pd.date_range("2024-05-29", "2024-06-02"))  # with readings, in UTC
@@ -42,10 +43,6 @@ def days_with_sunlight(client):
     rows = pd.concat(map(pd.read_csv, client.service.weather.files()))
     noons = rows[rows["time"].str.contains("T11") & (rows["ghi"] > 0)]
     return set(pd.to_datetime(noons["time"].str[:10]))
-
-
-def problems(client):
-    return client.get("/status").json()["problems"]
 
 
 @pytest.mark.parametrize("reply", [spoiled(None, "previous"), spoiled(-999, "previous", "radiation")])
@@ -93,7 +90,7 @@ def test_a_run_without_sunlight_is_no_fetch(client, weather, clock, reply):
     client.service.weather.step()
     assert client.get("/forecast?format=energy").json()[1]["expected"] == before
     assert client.service.weather.fetched == NOW.timestamp()
-    assert "could not be fetched" in str(problems(client))
+    assert "weather_not_renewed" in problems(client)
     weather.reply_to = weather_reply
     clock(NOW + pd.Timedelta("63min"))
     client.service.weather.step()
@@ -111,7 +108,7 @@ def test_a_refused_archive_is_said_once_and_holds_nothing_up(client, weather, cl
         assert not client.service.weather.awaits_archive()
     assert said == [1, 1, 1, 1, 0, 0]
     assert len(archive_requests(weather)) == 2
-    assert caplog.text.count("past forecasts") == 1 and "s3cret" not in caplog.text
+    assert logged(caplog).count("archive_refused") == 1 and "s3cret" not in caplog.text
     assert client.service.weather.fetched == time.time()
 
 
@@ -122,7 +119,7 @@ def test_a_reply_that_trickles_is_reported_after_the_first_attempt_and_given_up(
     weather.faults += ["trickle"] * 3
     client.service.weather.step()
     assert "timed out" in str(seen[1])
-    assert client.service.weather.fetched is None and "timed out" in str(problems(client))
+    assert client.service.weather.fetched is None and "timed out" in problems(client)["weather_missing"]["reason"]
 
 
 def test_only_the_first_request_waits_for_a_fetch_that_hangs(client, monkeypatch):
