@@ -12,9 +12,8 @@ import pytest
 import solarjax
 from solarjax.edge import CModel, model_bin, replay
 from solarjax.edge._runtime import CForecaster, c_library
-from solarjax.evaluation import references
+from solarjax.evaluation import climate_of, references
 from solarjax.runs import open_model
-from solarjax.training import climate_of
 from tests.helpers import POWER, cli, table_of
 
 pytestmark = [pytest.mark.slow]

@@ -7,11 +7,10 @@ import numpy as np
 
 from experiments.pretrained.loggers import Logger
 from solarjax.durations import DAY
-from solarjax.evaluation import references
+from solarjax.evaluation import climate_of, references
 from solarjax.features import Windows
 from solarjax.reader import Table
 from solarjax.runs import TrainedModel
-from solarjax.training import climate_of
 
 LOGGERS = [Logger(minutes, instant) for minutes in (5, 10, 15, 30, 60) for instant in (False, True)]
 _WARM_UP_DAYS = 14

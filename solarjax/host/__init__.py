@@ -1,4 +1,4 @@
-"""This machine: its cores, its C compiler, and how JAX should use them."""
+"""Find this machine's cores and its C compiler, and tell JAX how to use them."""
 
 from solarjax.host._compiler import NoCompiler, load_library
 from solarjax.host._cores import side_by_side, thread_count

@@ -1,4 +1,4 @@
-"""Compiles C sources for this machine on first use, and keeps the library."""
+"""Compile C sources for this machine on first use, and keep the library."""
 
 import ctypes
 import hashlib

@@ -1,4 +1,4 @@
-"""How many cores there are, and how to keep them busy."""
+"""Count the cores, and keep them busy."""
 
 import os
 from collections.abc import Callable, Iterable

@@ -1,4 +1,4 @@
-"""Process-wide settings of JAX, for programs that own their process. A notebook's settings are its own.
+"""Make process-wide settings, for programs that own their process. A notebook's settings are its own.
 
 Whatever the user has set in the environment stands.
 """

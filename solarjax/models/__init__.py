@@ -1,4 +1,4 @@
-"""Recurrent cells, other layers, and the networks and classical models that forecast.
+"""Define recurrent cells, other layers, and the networks and classical models that forecast.
 
 Public are `Cell`, `RNNCell`, `GRUCell`, `LSTMCell`, `Recurrent`, `CausalConv`, `SelfAttention`, `register_cell` and
 `register_layer`; the other names are for solarjax's own use. Each is imported when first used, so a forecast need not

@@ -7,18 +7,20 @@ from ._folding import fold_batch_norm, merge_members
 from ._jax_settings import jax_defaults
 from ._layers import CausalConv, SelfAttention
 from ._networks import Network
-from ._parts import Parts, Role
-from ._probe_inputs import standard_lstm_signature
+from ._parts import Parts, is_batch_statistic, is_in_sequence_layer, is_input_matrix, is_matrix
+from ._probe_inputs import standard_signature
 from ._registry import KINDS, check_kinds, is_known_kind, register_cell, register_layer
 from ._sequence import Engine, Recurrent
-from ._signatures import ready_to_run, ready_to_train
-from ._stand_ins import can_fold_batch_norm, cells_of, engine_for, export_engine, trains_as_before
+from ._signatures import ready_to_run, ready_to_train, with_todays_signature
+from ._stand_ins import can_fold_batch_norm, engine_for, export_engine, training_engine
 from ._standard_lstm import DenseLayer, LstmLayer, Stack, Tensor
 from ._weights import Layout, Weights, layout_of
 from .classical import Sample, fit_classical, fit_quick_booster, predict_classical
-from .fused import fused_adam, kernels_available
+from .fused import ADAM_BETAS, ADAM_EPSILON, fused_adam, kernels_available
 
 __all__ = [
+    "ADAM_BETAS",
+    "ADAM_EPSILON",
     "Architecture",
     "CausalConv",
     "Cell",
@@ -33,14 +35,12 @@ __all__ = [
     "Parts",
     "RNNCell",
     "Recurrent",
-    "Role",
     "Sample",
     "SelfAttention",
     "Stack",
     "Tensor",
     "Weights",
     "can_fold_batch_norm",
-    "cells_of",
     "check_kinds",
     "day_ahead_outputs",
     "engine_for",
@@ -50,7 +50,11 @@ __all__ = [
     "fold_batch_norm",
     "fused_adam",
     "initialiser",
+    "is_batch_statistic",
+    "is_in_sequence_layer",
+    "is_input_matrix",
     "is_known_kind",
+    "is_matrix",
     "jax_defaults",
     "kernels_available",
     "layout_of",
@@ -63,7 +67,8 @@ __all__ = [
     "ready_to_train",
     "register_cell",
     "register_layer",
-    "standard_lstm_signature",
+    "standard_signature",
     "trained_network",
-    "trains_as_before",
+    "training_engine",
+    "with_todays_signature",
 ]

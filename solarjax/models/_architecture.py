@@ -1,15 +1,15 @@
-"""All that fixes a network but its weights. Compiled programs are cached under it."""
+"""An `Architecture` fixes all of a network but its weights. Compiled programs are cached under it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float
 
-from solarjax.models._probe_inputs import standard_lstm_signature
+from solarjax.models._probe_inputs import standard_signature
 from solarjax.plugins import Signature
 
 NORM_EPSILON = 1e-3  # of batch normalisation: Keras's, so that the papers' settings carry over
-TRUST_GAIN = 6.0  # of the day-ahead network: lets small weights undo the first guess, in spite of their decay
+TRUST_GAIN = 6.0  # of the day-ahead network: lets small weights undo the baseline, in spite of their decay
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +27,9 @@ class Architecture:
     batch_norm: bool = False
     leads: int = 0  # if set, a second layer runs both ways across so many target times,
     per_lead: int = 0  # of each of which the context ends with so many features;
-    guess: int | None = 0  # and this one of those is a guess of the target
+    guess: int | None = 0  # and this one of those is the physical baseline
     summary_fading: float | None = None  # leads over which the origin's summary fades; or else a tenth of them
-    signature: Signature | None = None  # of its cells and layers as they were trained, if known
+    signature: Signature = Signature()  # of its cells and layers as they were trained
 
     @property
     def kinds(self) -> tuple[str, ...]:
@@ -41,8 +41,13 @@ class Architecture:
     def first_of_each_kind(self) -> list["Architecture"]:
         """Return each kind's first layer, as a network of its own."""
         units = {kind: self.units[self.kinds.index(kind)] for kind in self.kinds}
-        signature = self.signature if len(units) == 1 else None
+        signature = self.signature if len(units) == 1 else Signature()
         return [replace(self, kind=kind, units=(width,), signature=signature) for kind, width in units.items()]
+
+    @property
+    def of_origin(self) -> int:
+        """Count the context's first features, which belong to no lead."""
+        return self.context - self.leads * self.per_lead
 
     @property
     def summary_weights(self) -> Float[np.ndarray, " leads"]:
@@ -55,9 +60,7 @@ class Architecture:
     @property
     def has_standard_lstm(self) -> bool:
         """Tell whether the network's one kind of cell computes the standard LSTM's equations, under whatever name."""
-        if self.signature is None:
-            return self.kind == "lstm"
-        return self.signature.computes_like(standard_lstm_signature(self.units[0]))
+        return bool(self.kinds) and self.signature.computes_like(standard_signature("lstm", self.units[0]))
 
     @property
     def is_stack(self) -> bool:

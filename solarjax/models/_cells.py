@@ -1,4 +1,4 @@
-"""Recurrent cells. Each maps (carry, input) to (carry, output); gates are in Keras's order.
+"""A recurrent cell maps (carry, input) to (carry, output). Gates are in Keras's order.
 
 These are the definition. A fused kernel stands in for a cell only while it computes the same.
 """
@@ -9,10 +9,9 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from solarjax._errors import SolarjaxError
-from solarjax.models._standard_lstm import lstm_update
 
 Carry = tuple[Float[Array, "batch units"], ...]
-Step = tuple[Carry, Float[Array, "batch units"]]
+CarryAndOutput = tuple[Carry, Float[Array, "batch units"]]
 
 
 class Cell(nnx.Module):
@@ -68,7 +67,7 @@ class Cell(nnx.Module):
         projected = rows @ self.kernel[...] + self.bias[...]
         return projected.reshape(*x.shape[:-1], projected.shape[-1])
 
-    def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> Step:
+    def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> CarryAndOutput:
         """Advance the cell by one time step.
 
         Args:
@@ -80,7 +79,7 @@ class Cell(nnx.Module):
         """
         raise TypeError(f"{type(self).__name__} must override advance(carry, projected)")
 
-    def __call__(self, carry: Carry, x: Float[Array, "batch inputs"]) -> Step:
+    def __call__(self, carry: Carry, x: Float[Array, "batch inputs"]) -> CarryAndOutput:
         """Advance the cell by one time step from a raw input."""
         return self.advance(carry, self.project(x))
 
@@ -100,7 +99,7 @@ class RNNCell(Cell):
         self.activation = activation
         self.fused_kernel = activation
 
-    def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> Step:
+    def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> CarryAndOutput:
         (h,) = carry
         total = projected + h @ self.recurrent[...]
         h = jnp.tanh(total) if self.activation == "tanh" else jax.nn.relu(total)
@@ -119,7 +118,7 @@ class GRUCell(Cell):
     gates = 3
     fused_kernel = "gru"
 
-    def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> Step:
+    def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> CarryAndOutput:
         (h,) = carry
         split = 2 * self.units
         z, r = jnp.split(jax.nn.sigmoid(projected[:, :split] + h @ self.recurrent[:, :split]), 2, axis=1)
@@ -147,8 +146,9 @@ class LSTMCell(Cell):
         super().__init__(inputs, units, rngs=rngs)
         self.bias[...] = self.bias[...].at[units : 2 * units].set(1.0)
 
-    def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> Step:
+    def advance(self, carry: Carry, projected: Float[Array, "batch width"]) -> CarryAndOutput:
         h, c = carry
         i, f, g, o = jnp.split(projected + h @ self.recurrent[...], 4, axis=1)
-        h, c = lstm_update(i, f, g, o, c, sigmoid=jax.nn.sigmoid, tanh=jnp.tanh)
+        c = jax.nn.sigmoid(f) * c + jax.nn.sigmoid(i) * jnp.tanh(g)
+        h = jax.nn.sigmoid(o) * jnp.tanh(c)
         return (h, c), h

@@ -1,4 +1,4 @@
-"""Compiled programs over a stack of members: networks of one architecture, each with its own weights."""
+"""Compile programs over a stack of members: networks of one architecture, each with its own weights."""
 
 import logging
 from collections.abc import Callable, Mapping

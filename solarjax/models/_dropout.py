@@ -1,4 +1,4 @@
-"""Dropout from one integer seed, which can arrive as data."""
+"""Apply dropout from one integer seed, which can arrive as data."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Trained weights in simpler forms that compute the same. Arrays have the members in front."""
+"""Turn trained weights into simpler forms that compute the same. Arrays have the members in front."""
 
 from collections.abc import Callable, Mapping
 
@@ -18,9 +18,9 @@ def fold_batch_norm(architecture: Architecture, weights: Mapping[str, np.ndarray
     layers = len(architecture.units)
     directions = range(2 if architecture.bidirectional else 1)
     for i in range(layers):
-        norm = parts.norm(i)
-        factor = norm.scale / np.sqrt(norm.var + NORM_EPSILON)
-        shift = norm.bias - norm.mean * factor
+        scale, bias, mean, variance = parts.norm(i)
+        factor = scale / np.sqrt(variance + NORM_EPSILON)
+        shift = bias - mean * factor
         readers: list[LstmLayer | DenseLayer] = [parts.cell(i + 1, way) for way in directions if i + 1 < layers]
         for reader in readers or [parts.dense(0)]:
             kernel = reader.kernel[:, : factor.shape[1]]  # a view; context rows come after
@@ -40,12 +40,7 @@ def _diagonal(matrices: Float[np.ndarray, "members rows columns"]) -> np.ndarray
     return result.reshape(members * rows, members * columns)
 
 
-def _beside(arrays: np.ndarray) -> np.ndarray:
-    """Join the members' arrays side by side, for inputs that all members read."""
-    return np.hstack(list(arrays))
-
-
-def _by_gate(array: np.ndarray, join: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def _by_gate(array: np.ndarray, join: Callable) -> np.ndarray:
     return np.hstack([join(gate) for gate in np.split(array, 4, axis=-1)])
 
 
@@ -57,13 +52,13 @@ def merge_members(
     lstm = []
     for i in range(len(architecture.units)):
         kernel, recurrent, bias = parts.cell(i)
-        from_input = _by_gate(kernel, _diagonal if i else _beside)
-        lstm.append(LstmLayer(from_input, _by_gate(recurrent, _diagonal), _by_gate(bias, _beside)))
+        from_input = _by_gate(kernel, _diagonal if i else np.hstack)  # all members read the first layer's input
+        lstm.append(LstmLayer(from_input, _by_gate(recurrent, _diagonal), _by_gate(bias, np.hstack)))
     dense = []
     for i, width in enumerate((architecture.units[-1], *architecture.dense)):
         kernel, bias = parts.dense(i)
-        with_context = np.vstack([_diagonal(kernel[:, :width]), _beside(kernel[:, width:])])
-        dense.append(DenseLayer(with_context, _beside(bias)))
+        with_context = np.vstack([_diagonal(kernel[:, :width]), np.hstack(list(kernel[:, width:]))])
+        dense.append(DenseLayer(with_context, bias.ravel()))
     mix = np.vstack([np.diag(share) for share in shares])
     dense[-1] = DenseLayer(dense[-1].kernel @ mix, dense[-1].bias @ mix)
     return Stack(lstm, dense)

@@ -1,4 +1,4 @@
-"""Shields solarjax's programs from what users set for their own JAX code."""
+"""Shield solarjax's programs from what users set for their own JAX code."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

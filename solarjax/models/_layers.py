@@ -1,4 +1,4 @@
-"""Layers that are not recurrent. Each maps [time, batch, inputs] to [time, batch, units]."""
+"""A layer that is not recurrent maps [time, batch, inputs] to [time, batch, units]."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The three networks, with one call: an MLP, sequence layers under dense ones, and those with a decoder over the leads.
+"""Build the three networks: an MLP, sequence layers under dense ones, and those with a decoder over the leads.
 
 Their attributes' names are those of the stored weights: see `_parts.py`.
 """
@@ -152,9 +152,9 @@ class DayAheadNetwork(SequenceNetwork):
     s(l) = tanh([encoder(sequence), the origin's features] S) exp(-l / summary_fading)
     u    = a bidirectional recurrent layer across [z(l), s(l)]
     h(l) = dense([z(l), s(l), u(l)])
-    y(l) = h(l) W + 6 (h(l) w) guess(l)
+    y(l) = h(l) W + 6 (h(l) w) baseline(l)
 
-    The last term lets it add or take away a share of the first guess, which is one of z.
+    The last term lets it add or take away a share of the physical baseline, which is one of z.
     """
 
     def __init__(self, architecture: Architecture, *, rngs: nnx.Rngs) -> None:
@@ -163,9 +163,8 @@ class DayAheadNetwork(SequenceNetwork):
         if not cells:
             raise SolarjaxError("task=day_ahead needs a recurrent cell in model.kind, to run across the target times.")
         units = architecture.units[-1]
-        of_origin = architecture.context - architecture.leads * architecture.per_lead
         inputs = architecture.per_lead + _SUMMARY
-        self.summary = nnx.Linear(encoded + of_origin, _SUMMARY, rngs=rngs)
+        self.summary = nnx.Linear(encoded + architecture.of_origin, _SUMMARY, rngs=rngs)
         self.across = Recurrent(*(build_module(architecture, cells[-1], inputs, units, rngs) for _ in range(2)))
         heads = architecture.outputs // architecture.leads
         self.dense = _dense_layers((inputs + 2 * units, *architecture.dense, heads), rngs)

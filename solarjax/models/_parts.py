@@ -1,4 +1,4 @@
-"""A network's stored arrays as named parts. No other module reads the stored names, which never change.
+"""Give a network's stored arrays as named parts. No other module reads the stored names, which never change.
 
 layers.I.cells.D.{kernel,recurrent,bias}   the cell of direction D in sequence layer I
 layers.I.module....                        a layer that is not recurrent
@@ -8,43 +8,27 @@ summary, across, trust                     of the day-ahead network
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from solarjax.models._standard_lstm import DenseLayer, LstmLayer
 
 
-@dataclass(frozen=True)
-class Role:
-    """Tells from a stored array's name what it is for."""
-
-    name: str
-
-    @property
-    def is_matrix(self) -> bool:
-        return self.name.endswith(("kernel", "recurrent"))
-
-    @property
-    def is_in_sequence_layer(self) -> bool:
-        return self.name.startswith("layers.")
-
-    @property
-    def is_input_matrix(self) -> bool:
-        """Tell whether the array is the input weights of a sequence layer."""
-        return self.is_in_sequence_layer and self.name.endswith("kernel")
-
-    @property
-    def is_batch_statistic(self) -> bool:
-        return self.name.endswith((".mean", ".var"))
+def is_matrix(name: str) -> bool:
+    return name.endswith(("kernel", "recurrent"))
 
 
-class Norm(NamedTuple):
-    scale: np.ndarray
-    bias: np.ndarray
-    mean: np.ndarray
-    var: np.ndarray
+def is_in_sequence_layer(name: str) -> bool:
+    return name.startswith("layers.")
+
+
+def is_input_matrix(name: str) -> bool:
+    """Tell whether an array is the input weights of a sequence layer."""
+    return is_in_sequence_layer(name) and name.endswith("kernel")
+
+
+def is_batch_statistic(name: str) -> bool:
+    return name.endswith((".mean", ".var"))
 
 
 class Parts:
@@ -85,8 +69,9 @@ class Parts:
         """Return one member's parts, whose arrays have no members in front."""
         return Parts({name: array[number] for name, array in self.arrays.items()})
 
-    def norm(self, layer: int) -> Norm:
-        return Norm(*self._under(f"norms.{layer}", Norm._fields))
+    def norm(self, layer: int) -> list[np.ndarray]:
+        """Return the scale, bias, mean and variance of the batch normalisation after a layer."""
+        return self._under(f"norms.{layer}", ("scale", "bias", "mean", "var"))
 
     def replacing(self, *pairs: tuple[np.ndarray, np.ndarray]) -> "Parts":
         """Return the parts with the second of each pair in place of the first, which is one of their own arrays."""

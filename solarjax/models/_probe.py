@@ -1,4 +1,4 @@
-"""Runs a cell or a layer on fixed weights and inputs."""
+"""Run a cell or a layer on fixed weights and inputs."""
 
 import hashlib
 from collections.abc import Callable
@@ -34,6 +34,7 @@ def with_probe_weights(module: nnx.Module, *, by_full_name: bool = False) -> tup
 
 
 def answer(question: Callable[[], Any]) -> Any:
+    """Compile and run a function, unless one that lowers to the same program has been run."""
     program = jax.jit(question).lower()
     key = hashlib.sha256(program.as_text().encode()).hexdigest()
     if key not in _answers:

@@ -1,34 +1,27 @@
-"""Cells and layers by the names that `model.kind` gives them."""
+"""Find cells and layers by the names that `model.kind` gives them."""
 
-from importlib import import_module
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from solarjax import models
 from solarjax._errors import SolarjaxError
-from solarjax.config import CLASSICAL_KINDS, ModelConfig
+from solarjax.config import CLASSICAL_KINDS
 from solarjax.plugins import Registry
 
 if TYPE_CHECKING:
     from flax import nnx
 
-    from solarjax.models._cells import Cell
-
-_BUILT_IN = {
-    "lstm": ("_cells", "LSTMCell"),
-    "gru": ("_cells", "GRUCell"),
-    "rnn": ("_cells", "RNNCell"),
-    "conv": ("_layers", "CausalConv"),
-    "attention": ("_layers", "SelfAttention"),
-}
-# A cell of the user's may be called `conv` or `attention`, as it could be before those were built in.
+_BUILT_IN = {"lstm": "LSTMCell", "gru": "GRUCell", "rnn": "RNNCell", "conv": "CausalConv", "attention": "SelfAttention"}
 KINDS = Registry[type](
     "model.kind",
     "cell or layer",
     "solarjax.models.register_cell or register_layer",
     ("lstm", "gru", "rnn", "mlp", *CLASSICAL_KINDS),
+    ("conv", "attention"),  # which a user's own cell or layer may replace
 )
 
 
-def register_cell(name: str, cls: type["Cell"]) -> None:
+def register_cell(name: str, cls: type["models.Cell"]) -> None:
     """Make a cell available as `model.kind=NAME`, in this process and in its sweeps' workers.
 
     A run stores the name and never the code, so register the cell again before loading a run that has it.
@@ -48,11 +41,9 @@ def register_cell(name: str, cls: type["Cell"]) -> None:
         ...         return super().advance(carry, 0.5 * projected)
         >>> register_cell("half_gru", HalfGRU)
     """
-    from solarjax.models._cells import Cell
-
-    if not (isinstance(cls, type) and issubclass(cls, Cell)):
+    if not (isinstance(cls, type) and issubclass(cls, models.Cell)):
         raise SolarjaxError(f"{cls!r} is not a subclass of solarjax.models.Cell.")
-    if cls.advance is Cell.advance:
+    if cls.advance is models.Cell.advance:
         raise SolarjaxError(f"{cls.__name__} must override advance(carry, projected).")
     KINDS.add(name, cls)
 
@@ -81,38 +72,27 @@ def register_layer(name: str, cls: type["nnx.Module"]) -> None:
     """
     from flax import nnx
 
-    from solarjax.models._cells import Cell
-
     if not (isinstance(cls, type) and issubclass(cls, nnx.Module)):
         raise SolarjaxError(f"{cls!r} is not a subclass of flax.nnx.Module.")
-    if issubclass(cls, Cell):
+    if issubclass(cls, models.Cell):
         raise SolarjaxError(f"{cls.__name__} is a cell. Use register_cell.")
     KINDS.add(name, cls)
 
 
 def is_known_kind(kind: str) -> bool:
-    return kind in (*KINDS.built_in, *_BUILT_IN) or KINDS.get(kind) is not None
+    return kind in (*KINDS.built_in, *KINDS.others) or KINDS.get(kind) is not None
 
 
-def _check_kind(kind: str) -> None:
-    if not is_known_kind(kind):
-        raise KINDS.unknown(kind, *(name for name in _BUILT_IN if name not in KINDS.built_in))
-
-
-def check_kinds(model: ModelConfig) -> None:
-    for kind in model.kinds:
-        _check_kind(kind)
+def check_kinds(kinds: Iterable[str]) -> None:
+    for kind in kinds:
+        if not is_known_kind(kind):
+            raise KINDS.unknown(kind)
 
 
 def class_of(kind: str) -> Any:
-    _check_kind(kind)
-    if cls := KINDS.get(kind):
-        return cls
-    module, name = _BUILT_IN[kind]
-    return getattr(import_module(f"solarjax.models.{module}"), name)
+    check_kinds([kind])
+    return KINDS.get(kind) or getattr(models, _BUILT_IN[kind])
 
 
 def is_cell(kind: str) -> bool:
-    from solarjax.models._cells import Cell
-
-    return issubclass(class_of(kind), Cell)
+    return issubclass(class_of(kind), models.Cell)

@@ -1,4 +1,4 @@
-"""Runs cells and other layers over time. Sequences are time-major."""
+"""Run cells and other layers over time. Sequences are time-major."""
 
 from typing import Any, Literal
 

@@ -1,6 +1,7 @@
-"""Asks cells and layers what they compute, and refuses those that no forecast could use."""
+"""Ask cells and layers what they compute, and refuse those that no forecast could use."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -38,20 +39,10 @@ def _are_equal(first: Any, second: Any) -> bool:
     return True
 
 
-def _among_others(batch: Float[Array, "*time batch inputs"]) -> Float[Array, "*time batch inputs"]:
-    """Change every second window of a batch, and leave the others as they are."""
-    return batch.at[..., 1::2, :].set(1 - 2 * batch[..., 1::2, :])
-
-
-def _every_second(result: Any) -> Any:
-    return jax.tree.map(lambda array: array[..., ::2, :], result)
-
-
-def _check_step(cell: Cell, carry: Any, step: Any, batch: int) -> None:
-    shapes = jax.tree.map(jnp.shape, step)
-    wanted = (jax.tree.map(jnp.shape, carry), (batch, cell.units))
-    if shapes != wanted:
-        raise SolarjaxError(f"{type(cell).__name__}.advance must return (carry, output) shaped {wanted}, not {shapes}.")
+def _alone_and_among_others(run: Callable[[Array], Any], batch: Float[Array, "time batch inputs"]) -> list[Any]:
+    """Return the results for every second window of a batch, before and after the other windows are changed."""
+    changed = batch.at[:, 1::2].set(1 - 2 * batch[:, 1::2])
+    return [jax.tree.map(lambda array: array[..., ::2, :], run(xs)) for xs in (batch, changed)]
 
 
 def _projects_one_step(cell: Cell, x: Float[Array, "batch inputs"]) -> bool:
@@ -76,7 +67,10 @@ def _probe_cell(architecture: Architecture) -> _Findings:
         def advance(weights: nnx.State, carry: Any) -> tuple[Array, Any]:
             projected = build(weights).project(x) if by_step else build(weights).project(x[None])[0]
             step = build(weights).advance(carry, projected)
-            _check_step(cell, carry, step, len(x))
+            wanted = (jax.tree.map(jnp.shape, carry), (len(x), cell.units))
+            if (shapes := jax.tree.map(jnp.shape, step)) != wanted:
+                name = type(cell).__name__
+                raise SolarjaxError(f"{name}.advance must return (carry, output) shaped {wanted}, not {shapes}.")
             return mixed(step), step
 
         def last_step(xs: Array) -> tuple[Array, Array]:
@@ -88,8 +82,8 @@ def _probe_cell(architecture: Architecture) -> _Findings:
             "forward": (first, step),
             "training": (gradients, nnx.state(cell, nnx.Param)),
             "of_sequence": build(weights).project(xs),
-            "of_steps": jnp.stack([build(weights).project(one) for one in xs]) if by_step else jnp.zeros(0),
-            "windows": [_every_second(last_step(batch)) for batch in (xs, _among_others(xs))],
+            "of_steps": jax.lax.map(lambda x: build(weights).project(x), xs) if by_step else jnp.zeros(0),
+            "windows": _alone_and_among_others(last_step, xs),
         }
 
     found = answer(question)
@@ -120,7 +114,7 @@ def _probe_layer(architecture: Architecture) -> _Findings:
         return {
             "forward": outputs,
             "training": (gradients, nnx.state(module, nnx.Param)),
-            "windows": [_every_second(outputs), _every_second(build(weights)(_among_others(xs)))],
+            "windows": _alone_and_among_others(lambda xs: build(weights)(xs), xs),
         }
 
     found = answer(question)
@@ -128,25 +122,21 @@ def _probe_layer(architecture: Architecture) -> _Findings:
     return _Findings(signature, not _are_equal(*found["windows"]))
 
 
-def _probe(architecture: Architecture) -> dict[str, _Findings]:
-    """Probe the first layer of each kind, and return the findings by kind."""
+def _probe(architecture: Architecture) -> tuple[Architecture, dict[str, _Findings]]:
+    """Probe the first layer of each kind. Return the architecture with today's signature, and the findings by kind."""
     findings = {}
     for layer in architecture.first_of_each_kind():
         (kind,) = layer.kinds
         # Many of Flax's layers keep a part of their state in float32 whatever they are given.
         with jax_defaults(float64=is_cell(kind)), jax.default_device(jax.devices("cpu")[0]):
             findings[kind] = _probe_cell(layer) if is_cell(kind) else _probe_layer(layer)
-    return findings
-
-
-def _with_signature(architecture: Architecture, findings: dict[str, _Findings]) -> Architecture:
-    signatures = [found.signature for found in findings.values()]
-    return replace(architecture, signature=Signature.joined(signatures) if signatures else None)
+    signature = sum((found.signature for found in findings.values()), Signature())
+    return replace(architecture, signature=signature), findings
 
 
 def with_todays_signature(architecture: Architecture) -> Architecture:
     """Return the architecture with the signature of the cells and layers that its names stand for now."""
-    return _with_signature(architecture, _probe(architecture))
+    return _probe(architecture)[0]
 
 
 def ready_to_train(architecture: Architecture) -> Architecture:
@@ -154,23 +144,21 @@ def ready_to_train(architecture: Architecture) -> Architecture:
 
     Stop at a cell or a layer through which one window could see the next.
     """
-    findings = _probe(architecture)
+    today, findings = _probe(architecture)
     for kind in (kind for kind, found in findings.items() if found.mixes_windows):
         raise SolarjaxError(
             f"What {kind} gives for one window depends on the other windows of its batch, so it would be scored with "
             "the future in view. Its input is [time, batch, features]. Flax's Conv and MultiHeadAttention take the "
             "batch first, so swap those two axes before and after them."
         )
-    return _with_signature(architecture, findings)
+    return today
 
 
 def ready_to_run(architecture: Architecture) -> Architecture:
     """Return a trained network's architecture, to compile. Stop if a cell or a layer computes something else by now."""
-    findings = _probe(architecture)
-    today = _with_signature(architecture, findings)
-    trained = architecture.signature
-    if trained and today.signature and not today.signature.computes_like(trained):
-        changed = [kind for kind, found in findings.items() if not found.signature.is_part_of(trained)]
+    today, findings = _probe(architecture)
+    if not today.signature.computes_like(architecture.signature):
+        changed = [kind for kind, found in findings.items() if not found.signature.is_part_of(architecture.signature)]
         raise SolarjaxError(
             f"The cell or layer {' or '.join(changed or findings)} has changed since this model was trained, and its "
             "weights no longer fit. Restore it, or train again."

@@ -1,4 +1,4 @@
-"""A network's weights in three forms: as Flax modules, as named arrays, and flat, which makes the optimiser fast."""
+"""Convert a network's weights among Flax modules, named arrays, and flat vectors, which make the optimiser fast."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from solarjax.models._architecture import Architecture
 from solarjax.models._jax_settings import jax_defaults
 from solarjax.models._networks import Network, build_network
-from solarjax.models._parts import Parts, Role
+from solarjax.models._parts import Parts
 from solarjax.models._standard_lstm import Tensor
 
 Shapes = dict[str, tuple[int, ...]]
@@ -26,6 +26,9 @@ class Weights(NamedTuple):
     params: Float[Tensor, "*members size"]
     statistics: Float[Tensor, "*members statistics"]  # of batch normalisation, and a layer's constants
 
+    def of(self, members: int | slice) -> "Weights":
+        return Weights(self.params[members], self.statistics[members])
+
 
 def named_leaves(state: nnx.State) -> dict[str, Any]:
     """Return a state's arrays by their dotted names, in the order of `jax.tree.leaves`."""
@@ -33,11 +36,9 @@ def named_leaves(state: nnx.State) -> dict[str, Any]:
     return {jax.tree_util.keystr(path, simple=True, separator=".").removesuffix(".value"): x for path, x in leaves}
 
 
-def _split_states(network: Network) -> tuple[Any, nnx.State, nnx.State, nnx.State]:
-    """Split a network into its graph, its parameters, whatever other arrays it keeps, and its random streams."""
-    graph, *states = nnx.split(network, nnx.Param, nnx.RngState, ...)
-    params, streams, statistics = states
-    return graph, params, statistics, streams
+def _split_states(network: Network) -> tuple[Any, ...]:
+    """Split a network into its graph, its parameters, its random streams, and whatever other arrays it keeps."""
+    return nnx.split(network, nnx.Param, nnx.RngState, ...)
 
 
 def _placeholder(leaf: jax.ShapeDtypeStruct) -> Array:
@@ -53,21 +54,24 @@ def _split(flat: Tensor, shapes: Shapes, split: Callable) -> dict[str, Tensor]:
     return {name: piece.reshape(*flat.shape[:-1], *shape) for (name, shape), piece in zip(shapes.items(), pieces)}
 
 
+def _joined(state: nnx.State) -> Float[Array, " size"]:
+    return jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, jax.tree.leaves(state))])
+
+
 class Layout:
     """Records where each of a network's arrays lies in its `Weights`."""
 
     def __init__(self, architecture: Architecture) -> None:
         with jax_defaults():
             network = nnx.eval_shape(lambda: build_network(architecture, nnx.Rngs(0)))
-        self._graph, params, statistics, self._streams = _split_states(network)
+        self._graph, params, self._streams, statistics = _split_states(network)
         self._states = (params, statistics)
         self._shapes = [{name: leaf.shape for name, leaf in named_leaves(state).items()} for state in self._states]
 
-    def mask(self, wanted: Callable[[Role], bool]) -> Float[np.ndarray, " size"]:
-        """Return a vector with 1 for each parameter whose array is `wanted`, and 0 for the others."""
+    def mask(self, wanted: Callable[[str], bool]) -> Float[np.ndarray, " size"]:
+        """Return a vector with 1 for each parameter whose array's name is `wanted`, and 0 for the others."""
         shapes, _ = self._shapes
-        masks = [np.full(math.prod(shape), wanted(Role(name)), np.float32) for name, shape in shapes.items()]
-        return np.concatenate(masks)
+        return np.concatenate([np.full(math.prod(shape), wanted(name), np.float32) for name, shape in shapes.items()])
 
     def by_name(self, params: Float[Array, " size"]) -> dict[str, Array]:
         """Split one member's parameters, or their gradients, into its named arrays."""
@@ -87,8 +91,8 @@ class Layout:
         return nnx.merge(self._graph, *states, jax.tree.map(_placeholder, self._streams))
 
     def weights(self, network: Network) -> Weights:
-        _, *states, _ = _split_states(network)
-        return Weights(*(jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, jax.tree.leaves(state))]) for state in states))
+        _, params, _, statistics = _split_states(network)
+        return Weights(_joined(params), _joined(statistics))
 
     def named(self, weights: Weights) -> dict[str, np.ndarray]:
         """Return each array under its name in the network, with the members in front."""

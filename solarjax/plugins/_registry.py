@@ -1,4 +1,4 @@
-"""Users' classes and functions, by the names that settings give them. A run stores those names, and never code."""
+"""Keep users' classes and functions under the names that settings give them. A run stores names, and never code."""
 
 import os
 import re
@@ -24,7 +24,8 @@ class Registry(Generic[Plugin]):
     setting: str
     noun: str
     register: str  # the public function that adds one
-    built_in: tuple[str, ...] = ()
+    built_in: tuple[str, ...] = ()  # names that no plugin may take
+    others: tuple[str, ...] = ()  # further values that the setting takes, as an error is to list them
 
     def add(self, name: str, plugin: Plugin) -> None:
         if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z_][\w-]*", name)):
@@ -38,9 +39,8 @@ class Registry(Generic[Plugin]):
     def get(self, name: str) -> Plugin | None:
         return _registered.get((self.setting, name))
 
-    def unknown(self, name: str, *others: str) -> SolarjaxError:
-        """Return the error for an unknown name. `others` describes further values that the setting takes."""
-        names = [*self.built_in, *(added for setting, added in _registered if setting == self.setting), *others]
+    def unknown(self, name: str) -> SolarjaxError:
+        names = [*self.built_in, *(added for setting, added in _registered if setting == self.setting), *self.others]
         choices = f"is not one of: {', '.join(names)}" if names else "is unknown"
         return SolarjaxError(
             f"{self.setting}={name} {choices}. If it is your own {self.noun}, it is not registered: "

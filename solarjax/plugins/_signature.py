@@ -1,4 +1,4 @@
-"""A few numbers that tell what a piece of code computes, so that a change to it is noticed though its name stays.
+"""A signature is a few numbers that tell what code computes, so that a change to it is noticed though its name stays.
 
 They are condensed from its answers to fixed inputs, the probe. Runs store them, so no probe may ever change.
 """
@@ -38,18 +38,19 @@ def _are_close(first: Sequence[float], second: Sequence[float]) -> bool:
 
 @dataclass(frozen=True)
 class Signature:
+    """Holds what a probe found. It is empty where there is no code to probe, as in a network of dense layers."""
+
     forward: tuple[float, ...] = ()  # of what a forecast depends on
     training: tuple[float, ...] = ()  # of what only training does: gradients, initial weights, updates
-    # Of what a cell takes from other time steps before its recurrence: empty for nothing, and None if not recorded.
+    # Of what a cell takes from other time steps before its recurrence: empty for nothing, and None if not probed.
     across_steps: tuple[float, ...] | None = ()
 
-    @classmethod
-    def joined(cls, parts: Sequence["Signature"]) -> "Signature":
-        forward, training, across = zip(*((part.forward, part.training, part.across_steps or ()) for part in parts))
-        return cls(sum(forward, ()), sum(training, ()), sum(across, ()))
+    def __add__(self, other: "Signature") -> "Signature":
+        across_steps = (self.across_steps or ()) + (other.across_steps or ())
+        return Signature(self.forward + other.forward, self.training + other.training, across_steps)
 
     def is_part_of(self, whole: "Signature") -> bool:
-        """Tell whether this computes like one of the parts from which `whole` was `joined`."""
+        """Tell whether this computes like one of the parts of which `whole` is the sum."""
         firsts = range(0, len(whole.forward), _NUMBERS)
         return any(_are_close(self.forward, whole.forward[first : first + _NUMBERS]) for first in firsts)
 
@@ -59,4 +60,5 @@ class Signature:
         return _are_close(self.forward + self.across_steps, other.forward + other.across_steps)
 
     def trains_like(self, other: "Signature") -> bool:
-        return self.computes_like(other) and _are_close(self.training, other.training)
+        """Tell whether this computes like `other`, and trains like it if its training was probed."""
+        return self.computes_like(other) and (not other.training or _are_close(self.training, other.training))

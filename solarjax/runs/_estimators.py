@@ -10,7 +10,7 @@ from jaxtyping import Float
 from solarjax import models
 from solarjax.config import ModelConfig
 from solarjax.features import Windows
-from solarjax.models import Architecture, Parts, Role, Stack
+from solarjax.models import Architecture, Parts, Stack, is_batch_statistic
 
 _CHUNK = 2048  # windows at a time, since memory grows with them
 _LEADS_A_CHUNK = 4096
@@ -36,7 +36,7 @@ class Networks:
 
     @property
     def parameters(self) -> int:
-        return sum(array.size for name, array in self.arrays.items() if not Role(name).is_batch_statistic)
+        return sum(array.size for name, array in self.arrays.items() if not is_batch_statistic(name))
 
     @property
     def shares(self) -> Float[np.ndarray, "members outputs"]:

@@ -62,15 +62,19 @@ def _reading(stored: Json) -> Json:
     return {"rules": _RULES_OF_READER[stored.get("reader", 1)]} | stored
 
 
-def _signature(stored: Json) -> Json:
-    return {"across_steps": None} | stored
+def _signature(architecture: Json, stored: Json | None) -> Json:
+    """Return the cells' signature. The first release stored none, and its cells were the standard ones."""
+    if stored:
+        return {"across_steps": None} | stored
+    cell = architecture["activation"] if architecture["kind"] == "rnn" else architecture["kind"]
+    return {} if cell == "mlp" else asdict(models.standard_signature(cell, architecture["units"][0]))
 
 
-def _architecture(stored: Json, signature: Json | None) -> Json:
-    """Put the cells' signature in place. The first release stored none, and its LSTM was the standard one."""
-    if signature is None and stored["kind"] == "lstm":
-        signature = asdict(models.standard_lstm_signature(stored["units"][0]))
-    return stored | {"signature": signature and _signature(signature)}
+def _with_signature(model: Json, stored: Json | None) -> Json:
+    if not (architecture := model["architecture"]):
+        return model
+    signature = _signature(architecture, architecture.get("signature", stored))
+    return model | {"architecture": architecture | {"signature": signature}}
 
 
 def _record(model: Json, history: Json) -> Json:
@@ -88,18 +92,17 @@ def _record(model: Json, history: Json) -> Json:
 def migrated_model(stored: Json) -> Json:
     """Return the content of `model.json` in today's form. Its `sha256` stays its fingerprint."""
     if stored["format"] >= 3:
-        return stored
+        return stored | {"model": _with_signature(stored["model"], None)}
     old = stored["model"]
     names = {"task_name": old["config"]["task"]["kind"], "recipe_name": old["pipeline"]["recipe"]}
     model = old | {
         "config": laid_over(unstated_settings(), old["config"]),
         "pipeline": old["pipeline"] | names,
         "reading": old["reading"] and _reading(old["reading"]),
-        "architecture": old["architecture"] and _architecture(old["architecture"], stored.get("cell_signature")),
     }
     return stored | {
         "checksum": stored["sha256"],
-        "model": model,
+        "model": _with_signature(model, stored.get("cell_signature")),
         "record": stored.get("record") or _record(model, stored["history"]),
         "signatures": stored.get("signatures", {}),
     }

@@ -1,20 +1,19 @@
-"""Losses, optimisers, the compiled loop, members that train together, and the band's calibration.
+"""Train models: losses, optimisers, schedules, the compiled loop, and members that train together.
 
 Public are `register_loss`, `register_optimizer` and `register_schedule`; the other names are for solarjax's own use.
 """
 
-from solarjax.evaluation import climate_of
 from solarjax.training._configs import Fitted, fit_config, fit_configs
 from solarjax.training._distillation import can_distil
 from solarjax.training._fine_tuning import Adapted, HeldOut, fine_tune
 from solarjax.training._fit import Listener, fit_one
-from solarjax.training._head_start import misfit_with_pretrained
 from solarjax.training._losses import register_loss
 from solarjax.training._objective import changed_since, check_names, check_settings
 from solarjax.training._optimizers import register_optimizer
 from solarjax.training._problem import Problem, build_problem
 from solarjax.training._rival import rival_for
 from solarjax.training._schedules import register_schedule
+from solarjax.training._warm_start import misfit_with_pretrained
 
 __all__ = [
     "Adapted",
@@ -27,7 +26,6 @@ __all__ = [
     "changed_since",
     "check_names",
     "check_settings",
-    "climate_of",
     "fine_tune",
     "fit_config",
     "fit_configs",

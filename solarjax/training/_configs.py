@@ -1,4 +1,4 @@
-"""From tables and configs to fitted models, with their cross-validation."""
+"""Fit models to tables by their configs, with their cross-validation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,13 +11,15 @@ from solarjax.evaluation import Scored, ValidationScores, score, validation_scor
 from solarjax.features import Windows
 from solarjax.reader import Table
 from solarjax.runs import TrainedModel
-from solarjax.training._fit import Listener, fit_many
+from solarjax.training._fit import Listener, fit_many, only
 from solarjax.training._objective import check_settings
 from solarjax.training._problem import Problem, build_problem
 
 
 @dataclass(frozen=True)
 class Fitted:
+    """Holds a trained model, with its windows and the scores of its folds."""
+
     trained: TrainedModel
     windows: Windows  # of all its spans
     folds: list[ValidationScores] = field(default_factory=list)
@@ -68,7 +70,4 @@ def fit_configs(
 def fit_config(
     tables: Sequence[Table], config: Config, checkpoint: Path | None = None, listener: Listener | None = None
 ) -> Fitted:
-    (fitted,) = fit_configs(tables, [config], checkpoint, listener)
-    if isinstance(fitted, SolarjaxError):
-        raise fitted
-    return fitted
+    return only(fit_configs(tables, [config], checkpoint, listener))

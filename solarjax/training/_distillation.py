@@ -1,4 +1,4 @@
-"""On a long history, one network is taught the mean of three forecasts (Hinton, Vinyals and Dean, 2015).
+"""Distil the mean of three forecasts into one network, on a long history (Hinton, Vinyals and Dean, 2015).
 
 They are those of the tuned pretrained weights, of a network from scratch, and of gradient boosting. Which is best
 depends on the site, and one validation span does not tell. Their mean is seldom far behind the best.
@@ -12,12 +12,15 @@ from jaxtyping import Float
 from solarjax.config import Config
 from solarjax.durations import DAY
 from solarjax.models import Weights, engine_for, predict_members
-from solarjax.training._loop import Outcome, stacked, train_members
+from solarjax.training._loop import stacked, train_members
+from solarjax.training._losses import Targets
 from solarjax.training._members import Member
 from solarjax.training._objective import Objective
 from solarjax.training._problem import Problem
 from solarjax.training._program import Examples
+from solarjax.training._progress import Outcome
 from solarjax.training._rival import rival_for
+from solarjax.training._schedules import ONE_CYCLE
 
 _LONG_HISTORY = 270 * DAY  # of training. On less, the pretrained weights alone did better
 _BOOSTER_SHARE = 1 / 3
@@ -29,7 +32,7 @@ _LEARNING_RATE = 0.005
 def can_distil(config: Config) -> bool:
     """Tell whether the settings allow distillation.
 
-    The booster minimises squared error, and a model for one horizon has no twin from scratch.
+    The booster minimises squared error, and a model for one horizon has no counterpart from scratch.
     """
     return config.train.distil and config.train.loss == "mse" and not config.model.per_horizon
 
@@ -39,55 +42,43 @@ def is_to_be_distilled(problem: Problem) -> bool:
     return can_distil(problem.config) and len(days) * DAY >= _LONG_HISTORY
 
 
-def twins_from_scratch(members: list[Member], config: Config) -> list[Member]:
-    return [replace(member, start=None, proof=None, settings=config.train) for member in members]
-
-
-def as_targets(
-    outputs: Float[np.ndarray, "n horizons heads"], weight: Float[np.ndarray, "n horizons"]
-) -> tuple[np.ndarray, np.ndarray]:
+def as_targets(outputs: Float[np.ndarray, "n horizons heads"], weight: Float[np.ndarray, "n horizons"]) -> Targets:
     """Return a teacher's outputs and their weights, with each head of each horizon as a target of its own."""
     weight = weight[..., None] * np.where(np.arange(outputs.shape[-1]), _QUANTILE_WEIGHT, 1)
-    return outputs.reshape(len(outputs), -1).astype(np.float32), weight.reshape(len(weight), -1).astype(np.float32)
+    values, weight = (part.reshape(len(part), -1).astype(np.float32) for part in (outputs, weight))
+    return Targets(values, np.zeros_like(values), weight)
 
 
-def _taught(problem: Problem, objective: Objective, examples: Examples, teachers: list[Outcome]) -> Examples:
+def _with_teachers(problem: Problem, objective: Objective, examples: Examples, teachers: list[Outcome]) -> Examples:
     """Return the examples with the teachers' forecasts as their targets.
 
     Each output of the network is a target of its own. The band moves with the forecast.
     """
     architecture = objective.architecture
     engine = engine_for(architecture, problem.config.train.kernels)
-    weights = Weights(*stacked([teacher.weights for teacher in teachers]))
+    weights = stacked([teacher.weights for teacher in teachers])
     outputs = predict_members(architecture, engine, weights, examples.rows, examples.ends, examples.context)
-    networks = outputs.mean(axis=0).reshape(*examples.target.shape, -1)
+    networks = outputs.mean(axis=0).reshape(*examples.targets.values.shape, -1)
     booster = rival_for(problem.config, problem.pipeline, problem.windows.tables, problem)
     boosted = np.vstack([(booster(part) - part.offset) / part.gain for part in (problem.augmented, problem.validation)])
     target = networks + _BOOSTER_SHARE * (boosted - networks[..., 0])[..., None]
-    target, weight = as_targets(target, examples.weight)
-    return examples._replace(target=target, weight=weight, offset=np.zeros_like(target))
+    return examples._replace(targets=as_targets(target, examples.targets.weight))
 
 
 def distilled(problem: Problem, objective: Objective, members: list[Member], outcomes: list[Outcome]) -> list[Weights]:
     """Return the distilled weights of those `members` that had a start.
 
-    The others are their twins from scratch, of which one that diverged is left out.
+    The others are their counterparts from scratch, of which one that diverged is left out.
     """
-    tuned = [(member, outcome) for member, outcome in zip(members, outcomes) if member.start]
     teachers = [outcome for member, outcome in zip(members, outcomes) if member.start or outcome.best_epoch]
-    examples = _taught(problem, objective, members[0].examples, teachers)
-    settings = replace(
-        problem.config.train,
-        epochs=min(_EPOCHS, problem.config.train.epochs),
-        learning_rate=min(_LEARNING_RATE, problem.config.train.learning_rate),
-        schedule="one_cycle",
-        schedule_args={},
-        weight_decay=0.0,
-        average=0.5,
-    )
-    emphasis = np.ones(examples.target.shape[1])
+    examples = _with_teachers(problem, objective, members[0].examples, teachers)
+    given = problem.config.train
+    rate = min(_LEARNING_RATE, given.learning_rate)
+    settings = replace(given, epochs=min(_EPOCHS, given.epochs), learning_rate=rate, average=0.5, **ONE_CYCLE)
+    emphasis = np.ones(objective.architecture.outputs)
     students = [
-        replace(member, examples=examples, settings=settings, emphasis=emphasis, start=outcome.weights, proof=None)
-        for member, outcome in tuned
+        replace(member, examples=examples, settings=settings, emphasis=emphasis, start=outcome.weights, promotion=None)
+        for member, outcome in zip(members, outcomes)
+        if member.start
     ]
     return [outcome.weights for outcome in train_members(objective, students)]

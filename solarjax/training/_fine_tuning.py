@@ -1,4 +1,4 @@
-"""Fine-tunes a trained network on a site's log.
+"""Fine-tune a trained network on a site's log.
 
 The log has three spans in order: days to learn from, days that choose the epoch and whether to keep the start, and days
 that choose nothing. Only those last give the gain that is reported.
@@ -16,10 +16,11 @@ from solarjax.evaluation import count_days, rmse_ratio
 from solarjax.features import TEST, Windows
 from solarjax.reader import Table
 from solarjax.runs import Networks, TrainedModel
-from solarjax.training._fit import Listener, fit_one
+from solarjax.training._fit import Listener, fit_many, only
 from solarjax.training._objective import check_settings
 from solarjax.training._problem import build_problem
 from solarjax.training._recording import untrained_record
+from solarjax.training._schedules import ONE_CYCLE
 
 _BAND_DAYS = 20  # held-out days at which the new calibration counts as much as the old
 _CLIMATE_DAYS = 60  # with fewer, the first days' rough curve would skew the mean index, and so the references
@@ -48,24 +49,10 @@ class Adapted:
 def _config(start: TrainedModel, tables: list[Table], settings: Mapping[str, Any], held_out: HeldOut) -> Config:
     old = start.config
     shares = [days / tables[0].days for days in held_out]
-    task = TaskConfig(
-        kind=old.task.kind,
-        horizons=old.task.horizons,
-        quantiles=old.task.quantiles,
-        lookback=old.task.lookback,
-        split=[max(1 - sum(shares), 1e-9), *shares],
-    )
+    of_the_model = {key: getattr(old.task, key) for key in ("kind", "horizons", "quantiles", "lookback")}
+    task = TaskConfig(**of_the_model, split=[max(1 - sum(shares), 1e-9), *shares])
     rate = 1e-4 * float(np.clip(tables[0].days / 20, 1, 5))  # a few weeks teach mostly their own weather
-    train = replace(
-        old.train,
-        epochs=10,
-        batch_size=64,
-        learning_rate=rate,
-        schedule="one_cycle",
-        schedule_args={},
-        weight_decay=0.0,
-        patience=None,
-    )
+    train = replace(old.train, epochs=10, batch_size=64, learning_rate=rate, patience=None, **ONE_CYCLE)
     config = with_settings(replace(old, task=task, train=train, rival=False), settings)
     check_settings(config, settings)
     return config
@@ -104,7 +91,7 @@ def fine_tune(
         problem = build_problem(tables, config, pipeline)
     except TooLittleData:
         return Adapted(kept, False, f"{table.days:.1f} days are too few to adapt on and check", int(table.starts[0]))
-    tuned = fit_one(problem, start=start, listener=listener)
+    tuned = only(fit_many([problem], start=start, listener=listener))
     unseen_from = min(tuned.seen_until, end)
     if table.days < _CLIMATE_DAYS:
         tuned = replace(tuned, climate=start.climate)

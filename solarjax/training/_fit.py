@@ -1,10 +1,11 @@
-"""From problems to trained models."""
+"""Fit a model for each problem, training networks of one objective together."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,28 +14,39 @@ from solarjax._errors import SolarjaxError
 from solarjax.bands import Band
 from solarjax.config import Config
 from solarjax.evaluation import climate_of
-from solarjax.models import Architecture, Role, Weights, layout_of
+from solarjax.models import Architecture, is_in_sequence_layer, is_matrix, layout_of
 from solarjax.runs import Classical, Estimator, History, Networks, TrainedModel, digest
-from solarjax.training._distillation import distilled, is_to_be_distilled, twins_from_scratch
-from solarjax.training._head_start import with_head_start
-from solarjax.training._loop import Outcome, stacked, train_members
-from solarjax.training._members import Member, examples_of, members_of, proof_for
+from solarjax.training._distillation import distilled, is_to_be_distilled
+from solarjax.training._loop import stacked, train_members
+from solarjax.training._members import Member, examples_of, members_of, promotion_test, starting_from
 from solarjax.training._objective import Objective, objective_of, training_signatures
 from solarjax.training._problem import Problem
-from solarjax.training._program import Examples
+from solarjax.training._progress import CURVES, Outcome
 from solarjax.training._recording import record_of
+from solarjax.training._warm_start import shipped_start, warm_start
 
 _SAMPLE_WINDOWS = 512
 _DIVERGED_LOSS = 1e6
 
-
+Result = TypeVar("Result")
 # Is called as each epoch ends, with a config and the learning curves of its members so far.
 Listener = Callable[[Config, History], None]
 
 
+@dataclass(frozen=True)
+class _Job:
+    """Holds a problem's networks, ready to train."""
+
+    problem: Problem
+    objective: Objective
+    members: list[Member]
+    start: TrainedModel | None = None
+    is_distilled: bool = False  # then a counterpart from scratch of each member follows those that have a start
+
+
 def _history(outcomes: list[Outcome]) -> History:
-    keys = ("train_loss", "validation_loss", "seconds", "best_epoch")
-    return {key: [getattr(outcome, key) for outcome in outcomes] for key in keys}
+    curves = {name: [outcome.curves[:, i].tolist() for outcome in outcomes] for i, name in enumerate(CURVES)}
+    return curves | {"best_epoch": [outcome.best_epoch for outcome in outcomes]}
 
 
 def _trained(
@@ -64,53 +76,45 @@ def _trained(
     )
 
 
-def _rounded(architecture: Architecture, role: Role, array: np.ndarray) -> np.ndarray:
+def _rounded(architecture: Architecture, name: str, array: np.ndarray) -> np.ndarray:
     """Round a matrix (each gate's, in an LSTM) to the 8-bit grid that export will give it."""
-    if not role.is_matrix:
+    if not is_matrix(name):
         return array
-    gates = np.split(array, 4 if role.is_in_sequence_layer and architecture.has_standard_lstm else 1, axis=-1)
+    gates = np.split(array, 4 if is_in_sequence_layer(name) and architecture.has_standard_lstm else 1, axis=-1)
     scales = [np.maximum(np.abs(gate).max() / 127, 1e-30) for gate in gates]
     return np.concatenate([np.round(gate / scale) * scale for gate, scale in zip(gates, scales)], axis=-1)
 
 
-def _from_outcomes(
-    problem: Problem,
-    objective: Objective,
-    members: list[Member],
-    outcomes: list[Outcome],
-    start: TrainedModel | None,
-    tuning: bool,
-) -> TrainedModel | SolarjaxError:
-    config = problem.config
-    architecture = objective.architecture
-    has_twins = start is not None and members[-1].start is None
-    of_model = outcomes[: len(outcomes) // 2] if has_twins else outcomes
-    improved = all(outcome.best_epoch for outcome in of_model) or start is not None
-    sound = improved and all(outcome.validation_loss[-1] < _DIVERGED_LOSS for outcome in of_model)
-    if not (sound or tuning):  # tuning falls back on the weights that it started from
-        return SolarjaxError(
-            "Training diverged: the loss became NaN or huge. "
-            f"Lower train.learning_rate (now {config.train.learning_rate:g})"
-            + (
-                f", or see that the loss {config.train.loss} is finite at zero power."
-                if objective.loss.signature
-                else "."
-            )
-        )
-    weights = distilled(problem, objective, members, outcomes) if has_twins else [one.weights for one in outcomes]
+def _divergence(job: _Job, outcomes: list[Outcome]) -> SolarjaxError | None:
+    own = outcomes[: len(outcomes) // 2] if job.is_distilled else outcomes
+    improved = job.start or all(outcome.best_epoch for outcome in own)
+    if improved and all(curve[-1] < _DIVERGED_LOSS for curve in _history(own)["validation_loss"]):
+        return None
+    settings = job.problem.config.train
+    of_loss = f", or see that the loss {settings.loss} is finite at zero power" if job.objective.loss.signature else ""
+    advice = f"Lower train.learning_rate (now {settings.learning_rate:g}){of_loss}."
+    return SolarjaxError(f"Training diverged: the loss became NaN or huge. {advice}")
+
+
+def _from_outcomes(job: _Job, outcomes: list[Outcome], trained_beside: int) -> TrainedModel:
+    config = job.problem.config
+    architecture = job.objective.architecture
+    weights = [outcome.weights for outcome in outcomes]
+    if job.is_distilled:
+        weights = distilled(job.problem, job.objective, job.members, outcomes)
     arrays = layout_of(architecture).named(stacked(weights))
     if config.train.round_weights:
-        arrays = {name: _rounded(architecture, Role(name), array) for name, array in arrays.items()}
+        arrays = {name: _rounded(architecture, name, array) for name, array in arrays.items()}
     networks = Networks(
         architecture=architecture,
         arrays=arrays,
-        horizons=len(problem.pipeline.horizons),
+        horizons=len(job.problem.pipeline.horizons),
         per_horizon=config.model.per_horizon,
         kernels=config.train.kernels,
-    )
-    trained = _trained(problem, networks.as_checked(), _history(outcomes), start, members[0].settings.learning_rate)
-    record = replace(trained.record, distilled=has_twins)
-    return replace(trained, record=record, signatures=training_signatures(objective, config))
+    ).as_checked()
+    trained = _trained(job.problem, networks, _history(outcomes), job.start, job.members[0].settings.learning_rate)
+    record = replace(trained.record, distilled=job.is_distilled, trained_beside=trained_beside)
+    return replace(trained, record=record, signatures=training_signatures(job.objective, config))
 
 
 def _fit_classical(problem: Problem) -> TrainedModel:
@@ -120,29 +124,47 @@ def _fit_classical(problem: Problem) -> TrainedModel:
     return _trained(problem, Classical(model=config.model, arrays=arrays, horizons=len(problem.pipeline.horizons)), {})
 
 
-Group = dict[int, list[Member]]  # the members that train together, by their problem's position
+def _job(problem: Problem, start: TrainedModel | None, shared: dict[Hashable, Any]) -> _Job:
+    """Set up a problem's members. `shared` keeps what further problems of the same windows can use too."""
+    config = problem.config
+    objective = objective_of(config, problem.pipeline)
+    architecture = objective.architecture
+    if (windows := id(problem.train)) not in shared:
+        shared[windows] = examples_of(problem)
+    members = members_of(problem, shared[windows], objective.loss)
+    if start and isinstance(start.estimator, Networks):
+        weights = layout_of(start.estimator.checked_architecture).flat(start.estimator.arrays)
+        return _Job(problem, objective, starting_from(members, weights, promotion_test(problem, start)), start)
+    if not (config.train.from_pretrained and (shipped := shipped_start(architecture, problem))):
+        return _Job(problem, objective, members)
+    is_distilled = is_to_be_distilled(problem)
+    if (key := (windows, architecture, is_distilled)) not in shared:
+        shared[key] = warm_start(shipped, architecture, problem)
+    gentler = replace(config.train, learning_rate=problem.pipeline.task.tuning_rate * config.train.learning_rate)
+    warm = [replace(member, settings=gentler) for member in members]
+    warm = starting_from(warm, shared[key], promotion_test(problem, shipped))
+    return _Job(problem, objective, warm + members if is_distilled else warm, shipped, is_distilled)
 
 
-def _by_problem(group: Group, outcomes: list[Outcome]) -> dict[int, list[Outcome]]:
-    remaining = iter(outcomes)
-    return {i: [next(remaining) for _ in members] for i, members in group.items()}
+def _train_together(jobs: list[_Job], checkpoint: Path | None, listener: Listener | None) -> list[list[Outcome]]:
+    """Train the members of all jobs as one stack, and return the outcomes by job."""
+
+    def by_job(outcomes: list[Outcome]) -> list[list[Outcome]]:
+        remaining = iter(outcomes)
+        return [[next(remaining) for _ in job.members] for job in jobs]
+
+    def tell(listener: Listener, outcomes: list[Outcome]) -> None:
+        for job, of_job in zip(jobs, by_job(outcomes)):
+            listener(job.problem.config, _history(of_job))
+
+    stack = [member for job in jobs for member in job.members]
+    return by_job(train_members(jobs[0].objective, stack, checkpoint, listener and partial(tell, listener)))
 
 
-def _tell(listener: Listener, problems: Sequence[Problem], group: Group, outcomes: list[Outcome]) -> None:
-    for i, of_problem in _by_problem(group, outcomes).items():
-        listener(problems[i].config, _history(of_problem))
-
-
-def _noting_the_others(result: TrainedModel | SolarjaxError, others: int) -> TrainedModel | SolarjaxError:
-    if isinstance(result, SolarjaxError):
-        return result
-    return replace(result, record=replace(result.record, trained_beside=others))
-
-
-def _checkpoint_name(number: int, objective: Objective, problems: list[Problem]) -> str:
+def _checkpoint_name(number: int, jobs: list[_Job]) -> str:
     """Name a checkpoint by its parts' signatures, since it is of no use once the code of a part has changed."""
-    parts = [(training_signatures(objective, problem.config), problem.pipeline.extra) for problem in problems]
-    return f"{number}-{digest(repr((objective.architecture.signature, parts)))}"
+    parts = [(training_signatures(job.objective, job.problem.config), job.problem.pipeline.extra) for job in jobs]
+    return f"{number}-{digest(repr((jobs[0].objective.architecture.signature, parts)))}"
 
 
 def fit_many(
@@ -151,51 +173,32 @@ def fit_many(
     start: TrainedModel | None = None,
     listener: Listener | None = None,
 ) -> list[TrainedModel | SolarjaxError]:
-    """Fit a model for each problem.
-
-    Networks of one objective train together. A model that fails is returned as its error.
-    """
+    """Fit a model for each problem. One that diverges is returned as its error, unless it can fall back on `start`."""
     results: dict[int, TrainedModel | SolarjaxError] = {}
-    groups: dict[tuple[Objective, int, bool], Group] = defaultdict(dict)
-    examples: dict[int, Examples] = {}  # shared by the problems that have the same windows
-    taught: dict[tuple[int, Architecture], Weights] = {}  # likewise
-    starts: dict[int, TrainedModel | None] = dict.fromkeys(range(len(problems)), start)
-    weights = None
-    if start and isinstance(start.estimator, Networks):
-        weights = layout_of(start.estimator.checked_architecture).flat(start.estimator.arrays)
+    groups: dict[Hashable, dict[int, _Job]] = defaultdict(dict)  # the jobs that train together, by their position
+    shared: dict[Hashable, Any] = {}
     for i, problem in enumerate(problems):
-        if not problem.config.model.is_network:
+        if problem.config.model.is_network:
+            job = _job(problem, start, shared)
+            groups[job.objective, job.members[0].batch_size, job.start is None][i] = job
+        else:
             results[i] = _fit_classical(problem)
-            continue
-        if id(problem.train) not in examples:
-            examples[id(problem.train)] = examples_of(problem)
-        objective = objective_of(problem.config, problem.pipeline)
-        members = members_of(problem, examples[id(problem.train)], objective.loss, weights)
-        if problem.config.train.from_pretrained and not start:
-            members, starts[i] = with_head_start(members, objective.architecture, problem, taught)
-        if origin := starts[i]:
-            proof = proof_for(problem, origin)
-            members = [replace(member, proof=proof) for member in members]
-            if not start and is_to_be_distilled(problem):
-                members += twins_from_scratch(members, problem.config)
-        groups[objective, members[0].batch_size, members[0].start is None][i] = members
-    for number, ((objective, *_), group) in enumerate(groups.items()):
-        place = checkpoint and checkpoint / _checkpoint_name(number, objective, [problems[i] for i in group])
-        stack = [member for members in group.values() for member in members]
-        outcomes = train_members(objective, stack, place, listener and partial(_tell, listener, problems, group))
-        for i, of_problem in _by_problem(group, outcomes).items():
-            result = _from_outcomes(problems[i], objective, group[i], of_problem, starts[i], tuning=start is not None)
-            results[i] = _noting_the_others(result, len(stack) - len(of_problem))
+    for number, group in enumerate(groups.values()):
+        jobs = list(group.values())
+        outcomes = _train_together(jobs, checkpoint and checkpoint / _checkpoint_name(number, jobs), listener)
+        for i, job, own in zip(group, jobs, outcomes):
+            failure = None if start else _divergence(job, own)
+            results[i] = failure or _from_outcomes(job, own, sum(map(len, outcomes)) - len(own))
     return [results[i] for i in range(len(problems))]
 
 
-def fit_one(
-    problem: Problem,
-    checkpoint: Path | None = None,
-    start: TrainedModel | None = None,
-    listener: Listener | None = None,
-) -> TrainedModel:
-    (result,) = fit_many([problem], checkpoint, start, listener)
+def only(results: Sequence[Result | SolarjaxError]) -> Result:
+    """Return the one result, or raise it if it is an error."""
+    (result,) = results
     if isinstance(result, SolarjaxError):
         raise result
     return result
+
+
+def fit_one(problem: Problem, checkpoint: Path | None = None) -> TrainedModel:
+    return only(fit_many([problem], checkpoint))

@@ -1,9 +1,7 @@
-"""Trains members of one architecture together, each with its own rows, schedule and early stop."""
+"""Train members of one architecture together, each with its own rows, schedule and early stop."""
 
-import logging
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,45 +11,17 @@ from jaxtyping import Float
 from tqdm import tqdm
 
 from solarjax.evaluation import is_clearly_better
-from solarjax.models import (
-    Architecture,
-    Engine,
-    Weights,
-    cells_of,
-    engine_for,
-    initialiser,
-    jax_defaults,
-    kernels_available,
-    predict_members,
-)
+from solarjax.models import Engine, Weights, initialiser, jax_defaults, predict_members, training_engine
 from solarjax.training._members import Member
 from solarjax.training._objective import Objective
 from solarjax.training._program import Examples, State, epoch_program
-from solarjax.training._progress import Progress, load_progress, save_progress
+from solarjax.training._progress import Outcome, Progress, load_progress, save_progress
 
 CHECKPOINT_SECONDS = 10.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class Outcome:
-    weights: Weights  # of the best validation epoch
-    train_loss: list[float]
-    validation_loss: list[float]
-    seconds: list[float]  # of each epoch, for the whole stack
-    best_epoch: int  # counted from 1; 0 if no epoch gave a finite improvement, or the start was kept
-
-
 def stacked(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
-
-
-def _engine(architecture: Architecture, kernels: bool) -> Engine:
-    engine = engine_for(architecture, kernels)
-    cells = [cell.kinds[0] for cell in cells_of(architecture)]
-    if engine == "scan" and kernels and cells and kernels_available():
-        message = "No fused kernel computes what the cell %s does, so it trains in plain JAX (scan), which is slower."
-        logging.getLogger("solarjax").warning(message, " or ".join(cells))
-    return engine
 
 
 def _pooled(members: list[Member]) -> tuple[Examples, list[int]]:
@@ -62,7 +32,7 @@ def _pooled(members: list[Member]) -> tuple[Examples, list[int]]:
         if id(examples) not in firsts:
             firsts[id(examples)] = sum(len(part.ends) for part in parts)
             parts.append(examples._replace(ends=examples.ends + sum(len(part.rows) for part in parts)))
-    pooled = Examples(*map(np.concatenate, zip(*parts)))
+    pooled = jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
     return jax.device_put(pooled), [firsts[id(member.examples)] for member in members]
 
 
@@ -70,25 +40,24 @@ def _target_losses(objective: Objective, engine: Engine, members: list[Member], 
     """Return each member's loss on each validation target: in one call, unless they are folds with their own rows."""
     examples = members[0].examples
     if any(member.examples is not examples for member in members):
-        alone = [Weights(*(part[i : i + 1] for part in weights)) for i in range(len(members))]
-        return [_target_losses(objective, engine, [member], one)[0] for member, one in zip(members, alone)]
+        return [_target_losses(objective, engine, [m], weights.of(slice(i, i + 1)))[0] for i, m in enumerate(members)]
     rows = members[0].validation
     inputs = (examples.rows, examples.ends[rows], examples.context[rows])
     outputs = predict_members(objective.architecture, engine, weights, *inputs)
-    point = outputs.reshape(len(members), len(rows), examples.target.shape[1], -1)[..., 0]
+    point = outputs.reshape(len(members), len(rows), len(members[0].emphasis), -1)[..., 0]
     emphasis = np.array([member.emphasis for member in members])[:, None]
     with np.errstate(all="ignore"), jax_defaults():
-        return list(np.asarray(objective.loss(point, examples.targets(rows), emphasis), float))
+        return list(np.asarray(objective.loss(point, examples.targets_of(rows), emphasis), float))
 
 
 def _validation_losses(
     objective: Objective, engine: Engine, members: list[Member], weights: Weights
 ) -> tuple[Float[np.ndarray, " members"], Float[np.ndarray, "members days"]]:
-    """Return each member's mean loss, and its sums by day if it has a proof to give."""
+    """Return each member's mean loss, and its sums by day if it has a test of promotion to pass."""
     losses = _target_losses(objective, engine, members, weights)
-    days = max((member.proof.days.max() + 1 for member in members if member.proof), default=1)
+    days = max((member.promotion.days.max() + 1 for member in members if member.promotion), default=1)
     daily = [
-        np.bincount(member.proof.days.ravel(), loss.ravel(), days) if member.proof else np.zeros(days)
+        np.bincount(member.promotion.days.ravel(), loss.ravel(), days) if member.promotion else np.zeros(days)
         for member, loss in zip(members, losses)
     ]
     with np.errstate(all="ignore"):
@@ -107,31 +76,29 @@ def _start(objective: Objective, engine: Engine, members: list[Member]) -> Progr
     with jax_defaults():
         rates = np.array([member.settings.learning_rate for member in members], np.float32)
         moments = jax.device_get(jax.jit(jax.vmap(objective.optimizer.init))(weights.params, rates))
-    return Progress.at_start(
-        State(weights, moments, weights.params), losses, daily, max(member.settings.epochs for member in members)
-    )
-
-
-def _outcome(progress: Progress, member: int) -> Outcome:
-    train_loss, validation_loss, seconds = progress.curves[member, : progress.epochs[member]].T.tolist()
-    return Outcome(
-        weights=Weights(*(part[member] for part in progress.best)),
-        train_loss=train_loss,
-        validation_loss=validation_loss,
-        seconds=seconds,
-        best_epoch=int(progress.best_epoch[member]),
+    count = len(members)
+    epochs = max(member.settings.epochs for member in members)
+    return Progress(
+        state=State(weights, moments, weights.params),
+        best=jax.tree.map(np.copy, weights),
+        best_loss=losses,
+        best_epoch=np.zeros(count, int),
+        running=np.ones(count, bool),
+        epochs=np.zeros(count, int),
+        curves=np.zeros((count, epochs, 3)),
+        daily=np.concatenate([daily[:, None], np.full((count, epochs, daily.shape[1]), np.nan)], axis=1),
     )
 
 
 def _promoted(progress: Progress, position: int, member: Member) -> Outcome:
     """Return a member's outcome, with its starting weights unless its best epoch passes the test of promotion."""
-    outcome = _outcome(progress, position)
-    if not (member.proof and member.start and outcome.best_epoch):
+    outcome = progress.outcome(position)
+    if not (member.promotion and member.start and outcome.best_epoch):
         return outcome
     daily = progress.daily[position]
-    if is_clearly_better(daily[0], daily[1:], outcome.best_epoch - 1, member.proof.level):
+    if is_clearly_better(daily[0], daily[1:], outcome.best_epoch - 1, member.promotion.level):
         return outcome
-    return replace(outcome, weights=member.start, best_epoch=0)
+    return outcome._replace(weights=member.start, best_epoch=0)
 
 
 def train_members(
@@ -144,7 +111,7 @@ def train_members(
 
     They share the batch size. With `checkpoint`, an interrupted call resumes.
     """
-    engine = _engine(objective.architecture, members[0].settings.kernels)
+    engine = training_engine(objective.architecture, members[0].settings.kernels)
     run_epoch = epoch_program(objective, engine, len(members))
     examples, firsts = _pooled(members)
     steps = max(member.steps for member in members)
@@ -158,9 +125,7 @@ def train_members(
         while progress.running.any():
             began = time.perf_counter()
             epoch = int(progress.epochs.max())
-            plans = [
-                m.plan(epoch, steps, first, running) for m, first, running in zip(members, firsts, progress.running)
-            ]
+            plans = [member.plan(epoch, steps, firsts[i], progress.running[i]) for i, member in enumerate(members)]
             state, train_losses = jax.device_get(run_epoch((progress.state, stacked(plans)), examples))
             progress = progress._replace(state=state)
             losses, daily = _validation_losses(objective, engine, members, progress.averaged)
@@ -171,7 +136,7 @@ def train_members(
             bar.set_postfix(validation=f"{progress.best_loss.min():.4g}", refresh=False)
             bar.update()
             if after_epoch:
-                after_epoch([_outcome(progress, i) for i in range(len(members))])
+                after_epoch([progress.outcome(i) for i in range(len(members))])
             if checkpoint and time.monotonic() - saved > CHECKPOINT_SECONDS:
                 save_progress(checkpoint, progress)
                 saved = time.monotonic()

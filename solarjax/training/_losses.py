@@ -1,4 +1,4 @@
-"""Losses over a batch: the two built in, optax's, and users' own. A weight of 0 leaves a target out."""
+"""Compute a loss over a batch: one of the two built in, optax's, or a user's own. A weight of 0 leaves a target out."""
 
 import inspect
 from collections.abc import Callable
@@ -15,13 +15,22 @@ from solarjax._errors import SolarjaxError
 from solarjax.bands import FURTHER_LEVELS, QUANTILES, pinball_loss
 from solarjax.config import TrainConfig
 from solarjax.models import Tensor, jax_defaults
-from solarjax.plugins import Registry, Signature, coarsely_condensed, probe_values
-from solarjax.training._choices import Choice, blamed_on
+from solarjax.plugins import Signature, coarsely_condensed, probe_values
+from solarjax.training._components import Component, Components
 
 _PINBALL_SHARE = 2.0  # of the quantiles' loss, beside the point forecast's
 _POWERS = {"mse": 2, "mae": 1}
 _PROBE_SCALES = np.geomspace(0.01, 30, 48)[:, None]
-_LOSSES = Registry[Callable]("train.loss", "loss", "solarjax.training.register_loss", tuple(_POWERS))
+
+
+def _of_optax(name: str) -> Callable | None:
+    """Return optax's loss of this name, if it is one for regression."""
+    function = getattr(optax.losses, name, None) or getattr(optax.losses, f"{name}_loss", None)
+    parameters = list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
+    return function if parameters[:2] == ["predictions", "targets"] and "dice" not in name else None
+
+
+LOSSES = Components("loss", "loss", _POWERS, _of_optax, "or optax's for regression, such as huber")
 
 
 def register_loss(name: str, loss: Callable[..., Array]) -> None:
@@ -38,7 +47,7 @@ def register_loss(name: str, loss: Callable[..., Array]) -> None:
     Example:
         >>> register_loss("cautious", lambda forecast, truth: (forecast - truth) ** 2 * (1 + (forecast > truth)))
     """
-    _LOSSES.add(name, loss)
+    LOSSES.add(name, loss)
 
 
 class Targets(NamedTuple):
@@ -51,7 +60,7 @@ class Targets(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerLoss:
-    """A loss that is the weighted error's size, or its square. It runs in NumPy too."""
+    """Gives the weighted error's size, or its square. It runs in NumPy too."""
 
     power: int
     signature = None
@@ -67,7 +76,9 @@ class PowerLoss:
 
 @dataclass(frozen=True)
 class ChosenLoss:
-    choice: Choice
+    """Applies optax's or a user's loss to power."""
+
+    component: Component
     signature: Signature
 
     def emphasis(self, times: float) -> float:
@@ -78,53 +89,34 @@ class ChosenLoss:
         # Elsewhere it gets a harmless pair, since a NaN would reach the gradient through the mask.
         predictions = jnp.where(counted, targets.weight * (forecast + targets.offset), 2.0)
         truth = jnp.where(counted, targets.weight * (targets.values + targets.offset), 1.0)
-        return jnp.where(counted, emphasis * self.choice(predictions, truth), 0.0)
+        return jnp.where(counted, emphasis * self.component(predictions, truth), 0.0)
 
 
 Loss = PowerLoss | ChosenLoss
 
 
-def _of_optax(name: str) -> Callable | None:
-    """Return optax's loss of this name, if it is one for regression."""
-    function = getattr(optax.losses, name, None) or getattr(optax.losses, f"{name}_loss", None)
-    parameters = list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
-    return function if parameters[:2] == ["predictions", "targets"] and "dice" not in name else None
-
-
-def _signature(choice: Choice) -> Signature:
-    with jax_defaults(float64=True), blamed_on(choice):
+def _signature(component: Component) -> Signature:
+    with jax_defaults(float64=True), component.blamed():
         shape = (len(_PROBE_SCALES), 4)
         predictions, truth = (jnp.abs(probe_values(name, shape)) * _PROBE_SCALES for name in ("forecast", "truth"))
-        values = choice(predictions, truth)
+        values = component(predictions, truth)
         if jnp.shape(values) != shape:
             raise SolarjaxError(
-                f"{choice} must give a value for each element, {shape}, and not {jnp.shape(values)}. "
+                f"{component} must give a value for each element, {shape}, and not {jnp.shape(values)}. "
                 "solarjax leaves out the targets that do not count, and takes the mean."
             )
-        gradient = jax.grad(lambda forecast: choice(forecast, truth).sum())(predictions)
-        at_the_truth = choice(truth, truth)
+        gradient = jax.grad(lambda forecast: component(forecast, truth).sum())(predictions)
+        at_the_truth = component(truth, truth)
     if np.nansum(values) < np.nansum(at_the_truth):
-        raise SolarjaxError(f"{choice} is lower for wrong forecasts than for right ones.")
+        raise SolarjaxError(f"{component} is lower for wrong forecasts than for right ones.")
     if not np.any(gradient):
-        raise SolarjaxError(f"{choice} has no gradient, so nothing could be learned from it.")
+        raise SolarjaxError(f"{component} has no gradient, so nothing could be learned from it.")
     return Signature(training=coarsely_condensed([values, gradient]))
 
 
-def loss_choice(settings: TrainConfig) -> Choice | None:
-    """Return the loss that the settings choose, or None for a built-in one."""
-    name = settings.loss
-    if name in _POWERS:
-        if settings.loss_args:
-            raise SolarjaxError(f"train.loss={name} takes no train.loss_args.")
-        return None
-    if (function := _LOSSES.get(name) or _of_optax(name)) is None:
-        raise _LOSSES.unknown(name, "or optax's for regression, such as huber")
-    return Choice.of("train.loss", name, function, settings.loss_args)
-
-
 def loss_of(settings: TrainConfig) -> Loss:
-    choice = loss_choice(settings)
-    return ChosenLoss(choice, _signature(choice)) if choice else PowerLoss(_POWERS[settings.loss])
+    component = LOSSES.chosen(settings)
+    return ChosenLoss(component, _signature(component)) if component else PowerLoss(_POWERS[settings.loss])
 
 
 def total_loss(

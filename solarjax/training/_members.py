@@ -1,8 +1,7 @@
-"""A member: one network in a stack that trains together, with its own rows, seed and schedule."""
+"""A `Member` is one network in a stack that trains together, with its own rows, seed and schedule."""
 
-import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -12,7 +11,7 @@ from solarjax.durations import DAY
 from solarjax.evaluation import day_numbers, significance_level
 from solarjax.models import Weights
 from solarjax.runs import TrainedModel
-from solarjax.training._losses import Loss
+from solarjax.training._losses import Loss, Targets
 from solarjax.training._problem import Problem
 from solarjax.training._program import Examples, Plan
 from solarjax.training._schedules import learning_rates
@@ -22,23 +21,23 @@ _MOST_HORIZONS = 1 << 17  # more than a day has steps
 
 
 @dataclass(frozen=True)
-class Proof:
+class PromotionTest:
     """Holds what a member's best epoch has to show, if it is to replace the weights that it started from."""
 
     days: Int[np.ndarray, "m horizons"]  # of the validation targets, counted from 0
     level: float  # the highest p-value that promotes it
 
 
-def proof_for(problem: Problem, start: TrainedModel) -> Proof | None:
+def promotion_test(problem: Problem, start: TrainedModel) -> PromotionTest | None:
     """Return the test of promotion for tuning `start`, or None if the log is so long that any lead will do."""
     origins, table = problem.train.origin, problem.train.tables[0]
     if start.may_know(table) and table.starts[0] < start.seen_until <= table.end:
         origins = origins[origins >= start.seen_until]
     level = significance_level(problem.pipeline.task.learning_pace * len(np.unique(origins // DAY)))
-    return Proof(day_numbers(problem.validation, problem.pipeline), level) if level < 1 else None
+    return PromotionTest(day_numbers(problem.validation, problem.pipeline), level) if level < 1 else None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Member:
     examples: Examples
     train: Int[np.ndarray, " n"]  # positions in `examples`
@@ -46,8 +45,8 @@ class Member:
     settings: TrainConfig
     seed: tuple[int, ...]
     emphasis: Float[np.ndarray, " horizons"]  # as the loss takes it
-    start: Weights | None = None  # for fine-tuning; then these compete as "epoch 0"
-    proof: Proof | None = None
+    start: Weights | None = None  # of a warm start; these compete as "epoch 0"
+    promotion: PromotionTest | None = None
 
     @property
     def batch_size(self) -> int:
@@ -92,15 +91,11 @@ class Member:
 def examples_of(problem: Problem) -> Examples:
     """Return a problem's examples: the training windows, then the validation windows."""
     parts = (problem.augmented, problem.validation)
-    targets, weights = zip(*map(problem.targets, parts))
-    return Examples(
-        rows=problem.augmented.rows,
-        ends=np.concatenate([part.ends for part in parts]).astype(np.int32),
-        context=np.concatenate([part.context for part in parts]),
-        target=np.concatenate(targets),
-        offset=np.concatenate([part.offset / part.gain for part in parts]).astype(np.float32),
-        weight=np.concatenate(weights),
-    )
+    values, weights = map(np.concatenate, zip(*map(problem.targets, parts)))
+    offsets = np.concatenate([part.offset / part.gain for part in parts]).astype(np.float32)
+    ends = np.concatenate([part.ends for part in parts]).astype(np.int32)
+    context = np.concatenate([part.context for part in parts])
+    return Examples(problem.augmented.rows, ends, context, Targets(values, offsets, weights))
 
 
 def _seed(config: Config, copy: int, position: int) -> tuple[int, int]:
@@ -113,24 +108,21 @@ def _seed(config: Config, copy: int, position: int) -> tuple[int, int]:
     return config.seed, position + _MOST_HORIZONS * (copy + 1)
 
 
-def members_of(problem: Problem, examples: Examples, loss: Loss, start: Weights | None) -> list[Member]:
+def members_of(problem: Problem, examples: Examples, loss: Loss) -> list[Member]:
     """Return a problem's members: an ensemble's copies, each as one joint model or as one model for each horizon."""
     config = problem.config
     count = len(problem.pipeline.horizons)
-    factors = np.ones((1, count))
-    if config.model.per_horizon:  # scaled so that the mean over the horizons is the one horizon's loss
-        factors = np.eye(count) * loss.emphasis(count)
+    # A horizon's own model is scaled so that the mean over the horizons is that horizon's loss.
+    emphases = np.eye(count) * loss.emphasis(count) if config.model.per_horizon else np.ones((1, count))
     train, validation = np.split(np.arange(len(examples.ends)), [len(problem.augmented)])
-    members: list[Member] = []
-    for copy, (position, factor) in itertools.product(range(config.model.ensemble), enumerate(factors)):
-        member = Member(
-            examples=examples,
-            train=train,
-            validation=validation,
-            settings=config.train,
-            seed=_seed(config, copy, position),
-            emphasis=factor,
-            start=Weights(*(part[len(members)] for part in start)) if start else None,
-        )
-        members.append(member)
-    return members
+    return [
+        Member(examples, train, validation, config.train, _seed(config, copy, position), emphasis)
+        for copy in range(config.model.ensemble)
+        for position, emphasis in enumerate(emphases)
+    ]
+
+
+def starting_from(members: list[Member], weights: Weights, promotion: PromotionTest | None) -> list[Member]:
+    """Return the members with a start each, from a stack of weights that is repeated if it is shorter."""
+    count = len(weights.params)
+    return [replace(member, start=weights.of(i % count), promotion=promotion) for i, member in enumerate(members)]

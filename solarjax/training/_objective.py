@@ -1,19 +1,20 @@
-"""From settings to the network, the loss and the optimiser that their names stand for today."""
+"""Turn settings into the network, the loss and the optimiser that their names stand for today."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from solarjax._errors import SolarjaxError
 from solarjax.bands import heads_of
 from solarjax.config import Config, warn_of_idle
 from solarjax.durations import HOUR
 from solarjax.features import Feature, Pipeline, check_feature_names, check_features
-from solarjax.models import Architecture, check_kinds, layout_of, ready_to_train, trains_as_before
+from solarjax.models import Architecture, check_kinds, layout_of, ready_to_train, with_todays_signature
 from solarjax.plugins import Signature
 from solarjax.runs import Networks, TrainedModel
-from solarjax.training._losses import Loss, loss_choice, loss_of
-from solarjax.training._optimizers import Optimizer, optimizer_choice, optimizer_of
-from solarjax.training._schedules import schedule_choice, schedule_signature
+from solarjax.training._losses import LOSSES, Loss, loss_of
+from solarjax.training._optimizers import OPTIMIZERS, Optimizer, optimizer_of
+from solarjax.training._schedules import SCHEDULES, schedule_signature
 
 _SUMMARY_FADING = 5 * HOUR  # s, over which a day-ahead network forgets its summary of the past
 
@@ -33,11 +34,12 @@ class Objective:
 
 def check_names(config: Config) -> None:
     """Stop at a name that stands for nothing. JAX does not compute yet, so its devices can still be chosen."""
-    check_kinds(config.model)
+    check_kinds(config.model.kinds)
     check_feature_names(config)
-    loss_choice(config.train)
-    optimizer_choice(config.train)
-    schedule_choice(config.train)
+    if "learning_rate" in config.train.optimizer_args:
+        raise SolarjaxError("The optimiser's rate is set as train.learning_rate, and not in train.optimizer_args.")
+    for components in (LOSSES, OPTIMIZERS, SCHEDULES):
+        components.chosen(config.train)
 
 
 def check_settings(config: Config, typed: Iterable[str] = ()) -> None:
@@ -92,12 +94,8 @@ def objective_of(config: Config, pipeline: Pipeline) -> Objective:
 
 def training_signatures(objective: Objective, config: Config) -> dict[str, Signature]:
     """Return the signatures of the loss, the optimiser and the schedule, where they are not built in."""
-    signatures = {
-        "loss": objective.loss.signature,
-        "optimizer": objective.optimizer.signature,
-        "schedule": schedule_signature(config.train),
-    }
-    return {part: signature for part, signature in signatures.items() if signature}
+    signatures = (objective.loss.signature, objective.optimizer.signature, schedule_signature(config.train))
+    return {part: signature for part, signature in zip(("loss", "optimizer", "schedule"), signatures) if signature}
 
 
 def changed_since(trained: TrainedModel) -> str | None:
@@ -108,7 +106,8 @@ def changed_since(trained: TrainedModel) -> str | None:
             return f"the feature {feature.name}"
     if not isinstance(trained.estimator, Networks):
         return None
-    if not trains_as_before(trained.estimator.architecture):
+    architecture = trained.estimator.architecture
+    if not with_todays_signature(architecture).signature.trains_like(architecture.signature):
         return f"the cell or layer {' or '.join(dict.fromkeys(config.model.kinds))}"
     if trained.signatures:
         today = training_signatures(objective_of(config, trained.pipeline), config)

@@ -1,4 +1,4 @@
-"""One step of an optimiser: the built-in Adam, any of optax's, or a user's own.
+"""Take one step of an optimiser: the built-in Adam, any of optax's, or a user's own.
 
 Whichever it is, train.l2 is added to its gradient and train.weight_decay to its update, as in AdamW.
 """
@@ -6,7 +6,7 @@ Whichever it is, train.l2 is added to its gradient and train.weight_decay to its
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -16,20 +16,35 @@ from jaxtyping import Array, Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import TrainConfig
-from solarjax.models import Layout, fused_adam, jax_defaults
-from solarjax.plugins import Registry, Signature, coarsely_condensed, probe_values
-from solarjax.training._choices import Choice, blamed_on
+from solarjax.models import ADAM_BETAS, ADAM_EPSILON, Layout, jax_defaults
+from solarjax.plugins import Signature, coarsely_condensed, probe_values
+from solarjax.training._components import Component, Components
 
-_BETAS = (0.9, 0.999)
-_EPSILON = 1e-7  # Keras's
-_ADAM = optax.scale_by_adam(*_BETAS, _EPSILON)
+_ADAM = optax.scale_by_adam(*ADAM_BETAS, ADAM_EPSILON)
 _PROBE_RATE = 0.01
 _PROBE_STEPS = 4
 _PROBE_COUNTS = (0, 30, 100, 300, 1000, 3000, 10_000, 100_000)  # of steps before those, for what acts only late
-_OPTIMIZERS = Registry[Callable]("train.optimizer", "optimiser", "solarjax.training.register_optimizer", ("adam",))
 
 Vector = Float[Array, " size"]  # of all one member's parameters
 OptimizerState = tuple[Array, ...]  # plain arrays, so that members stack and checkpoints hold them
+
+
+@cache  # the same function each time, so that programs are found in their cache
+def _of_optax(name: str) -> Callable | None:
+    """Return the factory of optax's optimiser of this name, or None.
+
+    It takes the rate first, and has no weight decay of its own unless that is asked for.
+    """
+    build = getattr(optax, name, None) or getattr(optax.contrib, name, None)
+    parameters = inspect.signature(build).parameters if inspect.isfunction(build) else {}
+    rate = next((key for key in ("learning_rate", "max_learning_rate") if key in parameters), None)
+    if rate is None or name.startswith("scale_by"):
+        return None
+    fixed = {"weight_decay": 0.0} if "weight_decay" in parameters and parameters["weight_decay"].default else {}
+    return lambda learning_rate, **given: build(**{rate: learning_rate} | fixed | given)  # type: ignore[misc]
+
+
+OPTIMIZERS = Components("optimizer", "optimiser", ["adam"], _of_optax, "or optax's, such as lion and sgd")
 
 
 def register_optimizer(name: str, factory: Callable[..., optax.GradientTransformation]) -> None:
@@ -43,10 +58,10 @@ def register_optimizer(name: str, factory: Callable[..., optax.GradientTransform
     Example:
         >>> register_optimizer("clipped", lambda rate: optax.chain(optax.clip_by_global_norm(1.0), optax.adam(rate)))
     """
-    _OPTIMIZERS.add(name, factory)
+    OPTIMIZERS.add(name, factory)
 
 
-class Step(NamedTuple):
+class StepInputs(NamedTuple):
     """Holds what an optimiser is told of one step."""
 
     params: Vector
@@ -67,31 +82,12 @@ class FlatAdam:
     def init(self, params: Vector, learning_rate: Array) -> OptimizerState:
         return tuple(_ADAM.init(params))
 
-    def update(self, step: Step, state: OptimizerState) -> tuple[Vector, OptimizerState]:
+    def update(self, step: StepInputs, state: OptimizerState) -> tuple[Vector, OptimizerState]:
         direction, moments = _ADAM.update(step.gradient + 2 * step.l2 * step.params, optax.ScaleByAdamState(*state))
         return step.params + -step.learning_rate * (direction + step.weight_decay * step.params), tuple(moments)
 
     def to_evaluate(self, params: Vector, state: OptimizerState) -> Vector:
         return params
-
-    def update_in_c(
-        self, step: Step, state: OptimizerState, average: Vector, averaging: Array, taken: Array
-    ) -> tuple[Vector, OptimizerState, Vector]:
-        """Do what `update` does in C, and move the running average too. Nothing moves if the step is not `taken`."""
-        count, *moments = state
-        params, *moments, average = fused_adam(
-            [step.params, *moments, average],
-            step.gradient,
-            l2=step.l2,
-            decay=step.weight_decay,
-            taken=taken,
-            rate=step.learning_rate,
-            averaging=averaging,
-            count=count + 1,
-            betas=_BETAS,
-            epsilon=_EPSILON,
-        )
-        return params, (count + taken, *moments), average
 
 
 def _is_key(leaf: Any) -> bool:
@@ -110,12 +106,12 @@ def _packed(state: Any) -> OptimizerState:
 class ChosenOptimizer:
     """Runs optax's or a user's optimiser on each array by itself, as LAMB, Adafactor and Muon need."""
 
-    choice: Choice
+    component: Component
     layout: Layout
     signature: Signature | None = None
 
     def _fresh(self, params: Vector, learning_rate: Array | float) -> Any:
-        return self.choice(learning_rate).init(self.layout.by_name(params))
+        return self.component(learning_rate).init(self.layout.by_name(params))
 
     def _unpacked(self, state: OptimizerState, params: Vector) -> Any:
         blanks, tree = jax.tree.flatten(self._fresh(params, _PROBE_RATE))
@@ -128,10 +124,10 @@ class ChosenOptimizer:
     def init(self, params: Vector, learning_rate: Array) -> OptimizerState:
         return _packed(self._fresh(params, learning_rate))
 
-    def update(self, step: Step, state: OptimizerState) -> tuple[Vector, OptimizerState]:
+    def update(self, step: StepInputs, state: OptimizerState) -> tuple[Vector, OptimizerState]:
         layout = self.layout
         gradient = layout.by_name(step.gradient + 2 * step.l2 * step.params)
-        updates, moved = optax.with_extra_args_support(self.choice(step.learning_rate)).update(
+        updates, moved = optax.with_extra_args_support(self.component(step.learning_rate)).update(
             gradient,
             self._unpacked(state, step.params),
             layout.by_name(step.params),
@@ -156,38 +152,9 @@ class ChosenOptimizer:
 Optimizer = FlatAdam | ChosenOptimizer
 
 
-def _of_optax(name: str) -> Callable | None:
-    """Return the factory of optax's optimiser of this name, or None.
-
-    It takes the rate first, and has no weight decay of its own unless that is asked for.
-    """
-    build = getattr(optax, name, None) or getattr(optax.contrib, name, None)
-    parameters = inspect.signature(build).parameters if inspect.isfunction(build) else {}
-    rate = next((key for key in ("learning_rate", "max_learning_rate") if key in parameters), None)
-    if rate is None or name.startswith("scale_by"):
-        return None
-    fixed = {"weight_decay": 0.0} if "weight_decay" in parameters and parameters["weight_decay"].default else {}
-    return lambda learning_rate, **given: build(**{rate: learning_rate} | fixed | given)  # type: ignore[misc]
-
-
-_optax_factory = lru_cache(_of_optax)  # the same function each time, so that programs are found in their cache
-
-
-def optimizer_choice(settings: TrainConfig) -> Choice | None:
-    """Return the optimiser that the settings choose, or None for the built-in Adam."""
-    name = settings.optimizer
-    if "learning_rate" in settings.optimizer_args:
-        raise SolarjaxError("The optimiser's rate is set as train.learning_rate, and not in train.optimizer_args.")
-    if name == "adam" and not settings.optimizer_args:
-        return None
-    if (factory := _OPTIMIZERS.get(name) or _optax_factory(name)) is None:
-        raise _OPTIMIZERS.unknown(name, "or optax's, such as lion and sgd")
-    return Choice.of("train.optimizer", name, factory, settings.optimizer_args)
-
-
 def _probe(optimizer: ChosenOptimizer) -> Signature:
     """Return an optimiser's signature, from a few steps down a bowl whose steepness differs widely among parameters."""
-    size = len(optimizer.layout.mask(lambda role: True))
+    size = len(optimizer.layout.mask(lambda name: True))
     start = probe_values("params", (size,)).astype("f")
     steepness = (10 ** probe_values("steepness", (size,))).astype("f") / size
 
@@ -198,26 +165,28 @@ def _probe(optimizer: ChosenOptimizer) -> Signature:
         def step(carry: tuple[Vector, OptimizerState], _: None) -> tuple[tuple[Vector, OptimizerState], None]:
             params, state = carry
             loss, gradient = jax.value_and_grad(loss_at)(params)
-            return optimizer.update(Step(params, gradient, loss, loss_at, rate, 0 * params, 0 * params), state), None
+            return optimizer.update(
+                StepInputs(params, gradient, loss, loss_at, rate, 0 * params, 0 * params), state
+            ), None
 
         first = jnp.asarray(start)
         state = tuple(leaf + steps_before if _is_counter(leaf) else leaf for leaf in optimizer.init(first, rate))
         (params, _), _ = jax.lax.scan(step, (first, state), length=_PROBE_STEPS)
         return params
 
-    with jax_defaults(), blamed_on(optimizer.choice):
+    with jax_defaults(), optimizer.component.blamed():
         compiled = jax.jit(descend)
         moves = [compiled(jnp.float32(_PROBE_RATE), jnp.int32(count)) - start for count in _PROBE_COUNTS]
         if moves[0] @ jax.grad(loss_at)(start) > 0:
             raise SolarjaxError(
-                f"{optimizer.choice} moves uphill. Its updates are added to the weights, so end a chain of "
+                f"{optimizer.component} moves uphill. Its updates are added to the weights, so end a chain of "
                 "transformations with optax.scale_by_learning_rate."
             )
     return Signature(training=coarsely_condensed(move / _PROBE_RATE for move in moves))
 
 
 def optimizer_of(settings: TrainConfig, layout: Layout) -> Optimizer:
-    if (choice := optimizer_choice(settings)) is None:
+    if (component := OPTIMIZERS.chosen(settings)) is None:
         return FlatAdam()
-    optimizer = ChosenOptimizer(choice, layout)
+    optimizer = ChosenOptimizer(component, layout)
     return replace(optimizer, signature=_probe(optimizer))

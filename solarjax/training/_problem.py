@@ -1,6 +1,5 @@
-"""From tables and a config to the windows and targets that a model is fitted on."""
+"""Turn tables and a config into the windows and targets that a model is fitted on."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +11,7 @@ from solarjax._errors import TooLittleData
 from solarjax.config import Config
 from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline, with_other_views
 from solarjax.models import Sample
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Table
 
 _FEW_DAYS = 45
@@ -19,6 +19,7 @@ _FEWEST_TO_TRAIN = 40  # daylight windows at each horizon
 _FEWEST_TO_TUNE = 5
 _FEWEST_TO_VALIDATE = 3
 _ADVICE = "With little data, start from the pretrained model: solarjax adapt pretrained FILE --out RUN"
+_LITTLE_DATA = NoticeKind("few_days_to_train", "There are only {days:.0f} days of data.", command=_ADVICE)
 
 
 def _is_learned(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n horizons"]:
@@ -26,7 +27,7 @@ def _is_learned(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n hor
     return ((windows.curve > 0) & (windows.ceiling[:, None] > 0)) | (not pipeline.is_relative)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Problem:
     """Holds everything that fitting needs. The test span is not in what is fitted on."""
 
@@ -89,7 +90,7 @@ def _check_enough(train: Windows, validation: Windows, config: Config, pipeline:
         raise TooLittleData(problem if tuning else f"{problem} {_ADVICE}")
     could_adapt = config.model.name == "solar_lstm" and pipeline.task.pretrained_folder(pipeline.step)
     if not tuning and days < _FEW_DAYS and could_adapt:
-        logging.getLogger("solarjax").warning("There are only %.0f days of data. %s", days, _ADVICE)
+        log_notices([_LITTLE_DATA(days=days)])
 
 
 def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | None = None) -> Problem:
@@ -107,15 +108,5 @@ def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | 
     share = 1 - len(train) / len(augmented)
     if (most := pipeline.task.most_windows) and len(augmented) > most:
         augmented = augmented[np.sort(np.random.default_rng(0).choice(len(augmented), most, replace=False))]
-    train, augmented, validation = (
-        part.keeping(_is_learned(part, pipeline)) for part in (train, augmented, validation)
-    )
-    return Problem(
-        config=config,
-        pipeline=pipeline,
-        windows=windows,
-        train=train,
-        augmented=augmented,
-        validation=validation,
-        augmented_share=share,
-    )
+    train, augmented, validation = (one.keeping(_is_learned(one, pipeline)) for one in (train, augmented, validation))
+    return Problem(config, pipeline, windows, train, augmented, validation, share)

@@ -1,4 +1,4 @@
-"""The compiled program that trains a stack of members for one epoch.
+"""Compile the program that trains a stack of members for one epoch.
 
 Seeds, learning rates and the order of the rows arrive as data, so one program serves every trial
 of an architecture.
@@ -14,10 +14,20 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from solarjax.models import Engine, Tensor, Weights, layout_of, over_members, random_bits
+from solarjax.models import (
+    Engine,
+    Tensor,
+    Weights,
+    fused_adam,
+    is_input_matrix,
+    is_matrix,
+    layout_of,
+    over_members,
+    random_bits,
+)
 from solarjax.training._losses import Targets, total_loss
 from solarjax.training._objective import Objective
-from solarjax.training._optimizers import FlatAdam, OptimizerState, Step
+from solarjax.training._optimizers import FlatAdam, OptimizerState, StepInputs
 
 
 class State(NamedTuple):
@@ -27,17 +37,15 @@ class State(NamedTuple):
 
 
 class Examples(NamedTuple):
-    """Holds windows and their `Targets`."""
+    """Holds windows and their targets."""
 
     rows: Float[Tensor, "steps features"]
     ends: Int[Tensor, " n"]
     context: Float[Tensor, "n context"]
-    target: Float[Tensor, "n horizons"]
-    offset: Float[Tensor, "n horizons"]
-    weight: Float[Tensor, "n horizons"]
+    targets: Targets
 
-    def targets(self, chosen: Int[Tensor, " batch"]) -> Targets:
-        return Targets(self.target[chosen], self.offset[chosen], self.weight[chosen])
+    def targets_of(self, chosen: Int[Tensor, " batch"]) -> Targets:
+        return Targets(*(part[chosen] for part in self.targets))
 
 
 class Plan(NamedTuple):
@@ -74,8 +82,8 @@ def epoch_program(objective: Objective, engine: Engine, members: int) -> Callabl
     layout = layout_of(objective.architecture)
     optimizer = objective.optimizer
     lags = np.arange(1 - objective.architecture.lookback, 1)[:, None]
-    penalised = layout.mask(lambda role: role.is_input_matrix)
-    decayed = layout.mask(lambda role: role.is_matrix)
+    penalised = layout.mask(is_input_matrix)
+    decayed = layout.mask(is_matrix)
 
     def loss_of(
         params: Array, statistics: Array, batch: Array, seed: Array, plan: Plan, examples: Examples
@@ -84,29 +92,23 @@ def epoch_program(objective: Objective, engine: Engine, members: int) -> Callabl
         xs = examples.rows.at[examples.ends[batch] + lags].get(mode="promise_in_bounds")
         xs, context = _hide_sensors(objective, xs, examples.context[batch], seed)
         outputs = network.forward(xs, context, seed=seed, engine=engine).reshape(len(batch), len(plan.emphasis), -1)
-        loss = total_loss(objective.loss, outputs, examples.targets(batch), plan.emphasis)
+        loss = total_loss(objective.loss, outputs, examples.targets_of(batch), plan.emphasis)
         return loss, layout.weights(network).statistics
 
     def epoch(member: tuple[State, Plan], examples: Examples) -> tuple[State, Array]:
         start, plan = member
 
         def step(state: State, inputs: tuple[Array, Array, Array, Array]) -> tuple[State, Array]:
-            batch, learning_rate, seed, taken = inputs
+            batch, rate, seed, taken = inputs
             others = (state.weights.statistics, batch, seed, plan, examples)
             (loss, statistics), gradient = jax.value_and_grad(loss_of, has_aux=True)(state.weights.params, *others)
-            told = Step(
-                params=state.weights.params,
-                gradient=gradient,
-                loss=loss,
-                loss_at=lambda params: loss_of(params, *others)[0],
-                learning_rate=learning_rate,
-                l2=plan.l2 * penalised,
-                weight_decay=plan.weight_decay * decayed,
-            )
+            l2, decay = plan.l2 * penalised, plan.weight_decay * decayed
             if engine == "fused" and isinstance(optimizer, FlatAdam):
-                params, moments, average = optimizer.update_in_c(told, *state[1:], plan.averaging, taken)
+                adam = (state.weights.params, *state.optimizer, state.average)
+                adam = fused_adam(adam, gradient, l2, decay, rate=rate, averaging=plan.averaging, taken=taken)
                 statistics, loss = optax.tree.where(taken, (statistics, loss), (state.weights.statistics, 0.0))
-                return State(Weights(params, statistics), moments, average), loss
+                return State(Weights(adam[0], statistics), adam[1:-1], adam[-1]), loss
+            told = StepInputs(state.weights.params, gradient, loss, lambda at: loss_of(at, *others)[0], rate, l2, decay)
             params, moments = optimizer.update(told, state.optimizer)
             # Not optax.incremental_update: at a share of 1e-3, its float32 `1 - share` skews the average by 3e-5.
             average = state.average + plan.averaging * (optimizer.to_evaluate(params, moments) - state.average)

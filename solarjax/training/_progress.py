@@ -1,4 +1,4 @@
-"""How far a stack of members has come, and that on disk, so that an interrupted training goes on."""
+"""Track how far a stack of members has come, on disk too, so that an interrupted training goes on."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,16 @@ from solarjax.runs import load_arrays, save_arrays
 from solarjax.storage import recover, replacing_folder
 from solarjax.training._program import State
 
+CURVES = ("train_loss", "validation_loss", "seconds")  # an epoch's seconds are those of the whole stack
+
+
+class Outcome(NamedTuple):
+    """Holds what one member's training gave."""
+
+    weights: Weights  # of the best validation epoch
+    curves: Float[np.ndarray, "epochs 3"]  # see `CURVES`
+    best_epoch: int  # counted from 1; 0 if no epoch gave a finite improvement, or the start was kept
+
 
 class Progress(NamedTuple):
     """Holds how far each member's training has come.
@@ -26,27 +36,16 @@ class Progress(NamedTuple):
     best_epoch: np.ndarray  # counted from 1; 0 until an epoch gives a finite improvement
     running: np.ndarray
     epochs: np.ndarray  # done
-    curves: Float[np.ndarray, "members epochs 3"]  # training loss, validation loss, and the whole stack's seconds
+    curves: Float[np.ndarray, "members epochs 3"]  # see `CURVES`
     daily: Float[np.ndarray, "members epochs+1 days"]  # validation loss by day, the start's first; NaN until known
-
-    @classmethod
-    def at_start(cls, state: State, losses: np.ndarray, daily: np.ndarray, epochs: int) -> "Progress":
-        count = len(losses)
-        return cls(
-            state=state,
-            best=Weights(*(part.copy() for part in state.weights)),
-            best_loss=losses,
-            best_epoch=np.zeros(count, int),
-            running=np.ones(count, bool),
-            epochs=np.zeros(count, int),
-            curves=np.zeros((count, epochs, 3)),
-            daily=np.concatenate([daily[:, None], np.full((count, epochs, daily.shape[1]), np.nan)], axis=1),
-        )
 
     @property
     def averaged(self) -> Weights:
         """Return the running average of the weights, which is what is validated and kept."""
         return Weights(self.state.average, self.state.weights.statistics)
+
+    def outcome(self, member: int) -> Outcome:
+        return Outcome(self.best.of(member), self.curves[member, : self.epochs[member]], int(self.best_epoch[member]))
 
     def record(self, member: int, settings: TrainConfig, train_loss: float, loss: float, seconds: float) -> None:
         """Record a member's epoch, and whether its training goes on."""

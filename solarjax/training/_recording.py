@@ -1,4 +1,4 @@
-"""The record of a training."""
+"""Write the record of a training."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Gradient boosting on the model's own windows, one booster a horizon. It is never stored."""
+"""Fit the rival: gradient boosting on the model's own windows, one booster a horizon. It is never stored."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -20,7 +20,7 @@ Rival = Callable[[Windows], Float[np.ndarray, "n horizons"]]
 _last_rival: dict[str, Rival] = {}  # it is the same for many trials of a sweep, and may have taught the model
 
 
-def fit_rival(problem: Problem) -> Rival:
+def _fit_rival(problem: Problem) -> Rival:
     config = problem.config
     pipeline = problem.pipeline
     inputs = pipeline.task.rival_inputs
@@ -49,5 +49,5 @@ def rival_for(config: Config, pipeline: Pipeline, tables: Sequence[Table], probl
     config = replace(config, model=compose(["model=boosting"]).model, train=train, seed=0)
     if (key := identity_of(config, tables, repr(pipeline.extra))) not in _last_rival:
         _last_rival.clear()
-        _last_rival[key] = fit_rival(replace(problem, config=config) if problem else build_problem(tables, config))
+        _last_rival[key] = _fit_rival(replace(problem, config=config) if problem else build_problem(tables, config))
     return _last_rival[key]

@@ -1,4 +1,4 @@
-"""Learning rates over the steps of a training: three built-in schedules, optax's, and users' own."""
+"""Give the learning rate at each step of a training, by one of three built-in schedules, optax's, or a user's own."""
 
 import inspect
 from collections.abc import Callable
@@ -13,43 +13,16 @@ from jaxtyping import Float, Int
 from solarjax._errors import SolarjaxError
 from solarjax.config import TrainConfig
 from solarjax.models import jax_defaults
-from solarjax.plugins import Registry, Signature, coarsely_condensed
-from solarjax.training._choices import Choice, blamed_on
+from solarjax.plugins import Signature, coarsely_condensed
+from solarjax.training._components import Component, Components
 
 _WARM_UP = 0.1  # of the steps
 _LAST_RATE = 0.005  # of a one-cycle schedule's peak
 _PROBE_RATE = 0.01
 _PROBE_STEPS = 100_000
+# The settings of a short training that goes on from trained weights.
+ONE_CYCLE: dict[str, Any] = {"schedule": "one_cycle", "schedule_args": {}, "weight_decay": 0.0}
 _BUILT_IN = ("constant", "one_cycle", "step")
-_SCHEDULES = Registry[Callable]("train.schedule", "schedule", "solarjax.training.register_schedule", _BUILT_IN)
-
-
-def register_schedule(name: str, factory: Callable[..., optax.Schedule]) -> None:
-    """Make a schedule available as `train.schedule=NAME`, in this process and in its sweeps' workers.
-
-    Args:
-        name: Letters, digits, `_` and `-`.
-        factory: `factory(learning_rate, steps, **train.schedule_args)` gives an optax schedule, which maps the count
-            of steps done to a rate. `steps` is how many all of `train.epochs` have.
-
-    Example:
-        >>> register_schedule("halving", lambda rate, steps: optax.exponential_decay(rate, steps // 4, 0.5))
-    """
-    _SCHEDULES.add(name, factory)
-
-
-def _built_in(settings: TrainConfig, epochs: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    """Return a built-in schedule's share of the peak rate after so many epochs, which may be fractions.
-
-    These are in NumPy, since optax's would compile a program for each operation.
-    """
-    if settings.schedule == "one_cycle":
-        done = epochs / settings.epochs
-        cosine = 0.5 + 0.5 * np.cos(np.pi * (done - _WARM_UP) / (1 - _WARM_UP))
-        return np.where(done < _WARM_UP, done / _WARM_UP, (1 - _LAST_RATE) * cosine + _LAST_RATE)
-    if settings.schedule == "step" and settings.drop_factor:
-        return settings.drop_factor ** np.floor(epochs / settings.drop_period)
-    return np.ones(len(epochs))
 
 
 def _over_the_training(build: Callable, rate: float, steps: int, **given: Any) -> optax.Schedule:
@@ -70,44 +43,64 @@ def _over_the_training(build: Callable, rate: float, steps: int, **given: Any) -
     return build(**{name: known[name] for name in required if name in known} | given)
 
 
-def schedule_choice(settings: TrainConfig) -> Choice | None:
-    """Return the schedule that the settings choose, or None for a built-in one."""
-    name = settings.schedule
-    if name in _BUILT_IN:
-        if settings.schedule_args:
-            raise SolarjaxError(f"train.schedule={name} takes no train.schedule_args.")
-        return None
-    factory = _SCHEDULES.get(name)
-    if factory is None:
-        build = getattr(optax.schedules, f"{name}_schedule", None) or getattr(optax.schedules, name, None)
-        if not inspect.isfunction(build):
-            raise _SCHEDULES.unknown(name, "or optax's, such as cosine_decay")
-        factory = partial(_over_the_training, build)
-    return Choice.of("train.schedule", name, factory, settings.schedule_args)
+def _of_optax(name: str) -> Callable | None:
+    build = getattr(optax.schedules, f"{name}_schedule", None) or getattr(optax.schedules, name, None)
+    return partial(_over_the_training, build) if inspect.isfunction(build) and name not in _BUILT_IN else None
 
 
-def _rates_at(choice: Choice, rate: float, steps: int, counts: Int[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]), blamed_on(choice):
-        schedule = choice(rate, steps)
+SCHEDULES = Components("schedule", "schedule", _BUILT_IN, _of_optax, "or optax's, such as cosine_decay")
+
+
+def register_schedule(name: str, factory: Callable[..., optax.Schedule]) -> None:
+    """Make a schedule available as `train.schedule=NAME`, in this process and in its sweeps' workers.
+
+    Args:
+        name: Letters, digits, `_` and `-`.
+        factory: `factory(learning_rate, steps, **train.schedule_args)` gives an optax schedule, which maps the count
+            of steps done to a rate. `steps` is how many all of `train.epochs` have.
+
+    Example:
+        >>> register_schedule("halving", lambda rate, steps: optax.exponential_decay(rate, steps // 4, 0.5))
+    """
+    SCHEDULES.add(name, factory)
+
+
+def _built_in(settings: TrainConfig, epochs: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    """Return a built-in schedule's share of the peak rate after so many epochs, which may be fractions.
+
+    These are in NumPy, since optax's would compile a program for each operation.
+    """
+    if settings.schedule == "one_cycle":
+        done = epochs / settings.epochs
+        cosine = 0.5 + 0.5 * np.cos(np.pi * (done - _WARM_UP) / (1 - _WARM_UP))
+        return np.where(done < _WARM_UP, done / _WARM_UP, (1 - _LAST_RATE) * cosine + _LAST_RATE)
+    if settings.schedule == "step" and settings.drop_factor:
+        return settings.drop_factor ** np.floor(epochs / settings.drop_period)
+    return np.ones(len(epochs))
+
+
+def _rates_at(component: Component, rate: float, steps: int, counts: Int[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    with jax_defaults(float64=True), jax.default_device(jax.devices("cpu")[0]), component.blamed():
+        schedule = component(rate, steps)
         try:
             rates = np.asarray(jax.vmap(schedule)(counts), float)
         except jax.errors.JAXTypeError:  # it is plain Python
             rates = np.array([schedule(count) for count in counts.tolist()], float)
     if rates.shape != counts.shape or not (np.isfinite(rates) & (rates >= 0)).all():
-        raise SolarjaxError(f"{choice} must give each of its {steps:,} steps one finite rate that is not negative.")
+        raise SolarjaxError(f"{component} must give each of its {steps:,} steps one finite rate that is not negative.")
     return rates
 
 
 def learning_rates(settings: TrainConfig, epoch: int, steps: int) -> Float[np.ndarray, " steps"]:
     """Return the learning rate of each of an epoch's `steps`. A built-in schedule is read at the middle of each."""
-    if choice := schedule_choice(settings):
-        return _rates_at(choice, settings.learning_rate, settings.epochs * steps, epoch * steps + np.arange(steps))
+    if component := SCHEDULES.chosen(settings):
+        return _rates_at(component, settings.learning_rate, settings.epochs * steps, epoch * steps + np.arange(steps))
     return settings.learning_rate * _built_in(settings, epoch + (np.arange(steps) + 0.5) / steps)
 
 
 def schedule_signature(settings: TrainConfig) -> Signature | None:
-    if (choice := schedule_choice(settings)) is None:
+    if (component := SCHEDULES.chosen(settings)) is None:
         return None
     counts = np.unique([np.geomspace(1, _PROBE_STEPS, 64).round() - 1, np.linspace(0, _PROBE_STEPS - 1, 64).round()])
-    rates = _rates_at(choice, _PROBE_RATE, _PROBE_STEPS, counts.astype(int))
+    rates = _rates_at(component, _PROBE_RATE, _PROBE_STEPS, counts.astype(int))
     return Signature(training=coarsely_condensed([rates / _PROBE_RATE]))

@@ -19,7 +19,7 @@ from solarjax.models import (
     register_layer,
 )
 from solarjax.models._layers import _positions
-from tests.helpers import QUICK, cli, need, site, train
+from tests.helpers import QUICK, cli, logged, need, site, train
 
 LOG = site(days=30)
 XS = np.random.default_rng(0).normal(size=(5, 3, 4)).astype("f")
@@ -119,7 +119,7 @@ def test_the_attention_is_flaxs():
 def test_the_shipped_hybrids_pass_verify(name, tmp_path, caplog):
     result = verified(*train(LOG, f"model={name}", "model.units=[6,8]"), tmp_path)
     assert "model_int8.tflite" in result["formats"] and "no C forecaster" in caplog.text
-    assert "plain JAX" not in caplog.text  # the LSTM keeps its fused kernel
+    assert not {"no_kernel_for_cell", "kernels_not_built"} & set(logged(caplog))  # the LSTM keeps its fused kernel
 
 
 @pytest.mark.slow

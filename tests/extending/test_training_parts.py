@@ -15,7 +15,7 @@ from solarjax.runs import fingerprint
 from solarjax.training import _loop, fit_configs, fit_one, register_loss, register_optimizer, register_schedule
 from solarjax.training._losses import Targets, loss_of
 from solarjax.training._members import Member
-from solarjax.training._optimizers import Step, optimizer_of
+from solarjax.training._optimizers import StepInputs, optimizer_of
 from solarjax.training._schedules import learning_rates
 from tests.helpers import QUICK, cli, site, table_of, train
 
@@ -46,7 +46,7 @@ def test_steps_are_those_of_optax_on_the_arrays(name, arguments, peer):
     start = jnp.linspace(-1, 2, 23)
 
     def ours(params, state):
-        return optimizer.update(Step(params, jnp.sin(params), 1.0, None, jnp.float32(0.1), 0, 0), state)
+        return optimizer.update(StepInputs(params, jnp.sin(params), 1.0, None, jnp.float32(0.1), 0, 0), state)
 
     def theirs(arrays, state):
         updates, state = peer.update(jax.tree.map(jnp.sin, arrays), state, arrays)

@@ -9,7 +9,7 @@ from solarjax.models.classical import _anfis
 from solarjax.models.classical._trees import fit_booster
 from solarjax.runs import save_model
 from solarjax.runs._format import load_model
-from tests.helpers import site, train
+from tests.helpers import logged, site, train
 
 RANDOM = np.random.default_rng(0)
 X, NEW = (RANDOM.integers(0, 17, (rows, 3)).astype("f") / 16 for rows in (300, 50))
@@ -117,4 +117,4 @@ def test_saved_and_loaded_without_pickle(model, tmp_path, caplog):
     np.testing.assert_array_equal(
         load_model(tmp_path / "model").forecast(problem.windows), trained.forecast(problem.windows)
     )
-    assert "trains on 200 of" in caplog.text
+    assert logged(caplog) == ["rows_drawn"] and caplog.records[-1].notice.values["drawn"] == 200

@@ -47,7 +47,7 @@ def output_and_gradients(graph, params, xs, engine):
 )
 def test_sizes_are_andrades(kind, units, count):
     architecture = Architecture(kind=kind, lookback=120, features=1, outputs=5, units=units)
-    assert layout_of(architecture).mask(lambda role: True).sum() == count
+    assert layout_of(architecture).mask(lambda name: True).sum() == count
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,17 @@ from flax import nnx
 
 from solarjax import Forecaster, SolarjaxError
 from solarjax.edge import cross_check, write_export
-from solarjax.models import Architecture, Cell, GRUCell, LSTMCell, RNNCell, engine_for, ready_to_train, register_cell
+from solarjax.models import (
+    Architecture,
+    Cell,
+    GRUCell,
+    LSTMCell,
+    RNNCell,
+    engine_for,
+    ready_to_train,
+    register_cell,
+    standard_signature,
+)
 from solarjax.plugins import _registry
 from solarjax.runs import open_model
 from tests.helpers import QUICK, cli, need, process, site, train
@@ -71,6 +81,12 @@ def architecture(kind, units=8, **options):
 @pytest.mark.slow
 def test_the_built_in_cells_get_their_kernels(kind, activation, units):
     assert engine_for(architecture(kind, units, activation=activation), kernels=True) == "fused"
+
+
+@pytest.mark.parametrize(("kind", "cell"), [("lstm", "lstm"), ("gru", "gru"), ("rnn", "tanh"), ("rnn", "relu")])
+def test_the_built_in_cells_have_the_standard_signatures(kind, cell):
+    probed = architecture(kind, activation="relu" if cell == "relu" else "tanh")
+    assert probed.signature.trains_like(standard_signature(cell, 8))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Regressors that are not networks, kept as plain arrays."""
+"""Fit regressors that are not networks, and keep them as plain arrays."""
 
 from solarjax.models.classical._methods import fit_classical, predict_classical
 from solarjax.models.classical._rows import Sample

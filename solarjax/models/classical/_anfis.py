@@ -1,4 +1,4 @@
-"""ANFIS (Jang, 1993): first-order Sugeno rules with Gaussian memberships, and hybrid learning.
+"""Fit an ANFIS (Jang, 1993): first-order Sugeno rules with Gaussian memberships, by hybrid learning.
 
 Each epoch solves the rules' linear parts by least squares, then moves the memberships one step
 down the gradient. Inputs are scaled to 0..1 inside.
@@ -7,9 +7,7 @@ down the gradient. Inputs are scaled to 0..1 inside.
 import itertools
 
 import numpy as np
-from scipy.linalg import solve
-from scipy.spatial.distance import cdist
-from scipy.special import softmax
+import scipy  # which imports each of its parts when that is first used
 
 _MOST_RULES = 256
 _RIDGE = 1e-7  # for each row; rules that hardly fire would otherwise leave the system singular
@@ -30,7 +28,7 @@ def subtractive_clusters(points: np.ndarray, radius: float) -> np.ndarray:
 
     It uses his squash factor of 1.25, and his 0.5 and 0.15 for accepting and rejecting.
     """
-    distance = cdist(points, points, "sqeuclidean")
+    distance = scipy.spatial.distance.cdist(points, points, "sqeuclidean")
     potential = np.exp(-4 * distance / radius**2).sum(axis=1)
     first = potential.max()
     chosen: list[int] = []
@@ -51,16 +49,15 @@ def fuzzy_c_means(points: np.ndarray, clusters: int, random: np.random.Generator
     for _ in range(100):
         weight = degree**2 / (degree**2).sum(axis=0)
         centres = weight.T @ points
-        degree = 1 / np.maximum(cdist(points, centres, "sqeuclidean"), 1e-12)
+        degree = 1 / np.maximum(scipy.spatial.distance.cdist(points, centres, "sqeuclidean"), 1e-12)
         degree /= degree.sum(axis=1, keepdims=True)
     return centres, np.sqrt(np.maximum(weight.T @ points**2 - centres**2, 0.05**2))
 
 
 def _strengths(x: np.ndarray, centres: np.ndarray, widths: np.ndarray) -> np.ndarray:
     precision = widths**-2
-    return softmax(
-        x @ (centres * precision).T - 0.5 * (x**2 @ precision.T + (centres**2 * precision).sum(axis=1)), axis=1
-    )
+    squares = x**2 @ precision.T + (centres**2 * precision).sum(axis=1)
+    return scipy.special.softmax(x @ (centres * precision).T - 0.5 * squares, axis=1)
 
 
 def predict(
@@ -91,19 +88,17 @@ def fit(
     inputs = x.shape[1]
     joint = random.permutation(np.column_stack([x, (y - y.min()) / max(np.ptp(y), 1e-12)]))[:3000]
     if partition == "grid":
-        used = grid_partition(inputs, memberships)
+        grid = grid_partition(inputs, memberships)
         centres = np.tile(np.linspace(0, 1, memberships)[:, None], inputs)
         widths = np.full(centres.shape, 0.425 / (memberships - 1))  # neighbours cross at one half
-    elif partition in ("subtractive", "fcm"):
-        if partition == "fcm":
-            found = fuzzy_c_means(joint, clusters, random)
-        else:
-            points = subtractive_clusters(joint, radius)
-            found = (points, np.full(points.shape, radius / 8**0.5))
-        centres, widths = (part[:, :inputs] for part in found)
-        used = np.tile(np.arange(len(centres))[:, None], inputs)
+    elif partition == "fcm":
+        centres, widths = (part[:, :inputs] for part in fuzzy_c_means(joint, clusters, random))
+    elif partition == "subtractive":
+        centres = subtractive_clusters(joint, radius)[:, :inputs]
+        widths = np.full(centres.shape, radius / 8**0.5)
     else:
         raise ValueError(f"partition must be grid, subtractive or fcm, not {partition!r}")
+    used = grid if partition == "grid" else np.arange(len(centres))[:, None]  # a cluster is a rule
     place = (used, np.arange(inputs))
     extended = np.column_stack([x, np.ones(len(x))])
     step = 0.01
@@ -114,9 +109,8 @@ def fit(
         w = widths[place]
         strength = _strengths(x, c, w)
         design = (strength[:, :, None] * extended[:, None]).reshape(len(x), -1)
-        linear = solve(
-            design.T @ design + _RIDGE * len(x) * np.eye(design.shape[1]), design.T @ y, assume_a="pos"
-        ).reshape(len(c), -1)
+        moments = design.T @ design + _RIDGE * len(x) * np.eye(design.shape[1])
+        linear = scipy.linalg.solve(moments, design.T @ y, assume_a="pos").reshape(len(c), -1)
         rules = extended @ linear.T
         output = (strength * rules).sum(axis=1)
         errors.append(np.mean((output - y) ** 2))

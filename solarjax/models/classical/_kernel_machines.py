@@ -1,4 +1,4 @@
-"""Support vector and Gaussian process regression."""
+"""Fit and evaluate support vector and Gaussian process regression."""
 
 import numpy as np
 
@@ -18,12 +18,8 @@ def fit_svr(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arr
     # A zero row keeps the arrays whole when every point lies inside the tube.
     vectors = np.vstack([fitted.support_vectors_, train.x[:1]])
     duals = np.append(fitted.dual_coef_[0], 0)
-    return {
-        "vectors": vectors,
-        "duals": duals,
-        "intercept": fitted.intercept_,
-        "gamma": np.array([options["gamma"]], float),
-    }
+    gamma = np.array([options["gamma"]], float)
+    return {"vectors": vectors, "duals": duals, "intercept": fitted.intercept_, "gamma": gamma}
 
 
 def predict_svr(model: ModelConfig, arrays: Arrays, x: np.ndarray) -> np.ndarray:
@@ -48,11 +44,8 @@ def fit_gpr(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arr
     kernel = kernels.ConstantKernel(train.y.var()) * kernels.Matern(size, nu=float(model.params.get("nu", 2.5))) + noise
     tuned = GaussianProcessRegressor(kernel).fit(train.x[::every], train.y[::every] - mean).kernel_
     duals = GaussianProcessRegressor(tuned, optimizer=None).fit(train.x, train.y - mean).alpha_
-    return {
-        "vectors": train.x,
-        "duals": duals * tuned.k1.k1.constant_value,
-        "numbers": np.array([mean, tuned.k1.k2.length_scale]),
-    }
+    scale, matern = tuned.k1.k1, tuned.k1.k2
+    return {"vectors": train.x, "duals": duals * scale.constant_value, "numbers": np.array([mean, matern.length_scale])}
 
 
 def predict_gpr(model: ModelConfig, arrays: Arrays, x: np.ndarray) -> np.ndarray:

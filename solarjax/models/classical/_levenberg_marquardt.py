@@ -1,6 +1,7 @@
-"""A network of one tanh layer, fitted by Levenberg-Marquardt."""
+"""Fit a network of one tanh layer by Levenberg-Marquardt."""
 
 import numpy as np
+import scipy
 
 from solarjax.config import ModelConfig
 from solarjax.models.classical._rows import Arrays, Rows
@@ -17,8 +18,6 @@ def _tanh_network(flat: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def fit_lm(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
     """Fit the network by Levenberg-Marquardt, and keep the weights that did best on the validation rows."""
-    from scipy.linalg import solve
-
     size = (train.x.shape[1] + 2) * model.units[0] + 1
     root = np.sqrt(train.weight)
     flat = np.random.default_rng(seed).normal(0, 0.5 / np.sqrt(train.x.shape[1]), size)
@@ -37,7 +36,7 @@ def fit_lm(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arra
         gradient = jacobian.T @ (root * (output - train.y))
         now = loss(flat, train)
         while damping < 1e10:
-            trial = flat - solve(curvature + damping * np.eye(size), gradient, assume_a="sym")
+            trial = flat - scipy.linalg.solve(curvature + damping * np.eye(size), gradient, assume_a="sym")
             if loss(trial, train) < now:
                 flat = trial
                 damping = max(damping / 10, 1e-9)

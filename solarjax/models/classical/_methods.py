@@ -1,50 +1,46 @@
-"""Classical regressors, one for each horizon.
+"""Fit and evaluate a classical regressor for each horizon.
 
 scikit-learn and SciPy fit them. What they learned is kept as plain arrays and evaluated from
 those, so that a saved model needs no pickle and outlives the library's version.
 """
 
-import logging
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import ModelConfig
 from solarjax.host import side_by_side
+from solarjax.models.classical import _anfis
 from solarjax.models.classical._kernel_machines import fit_gpr, fit_svr, predict_gpr, predict_svr
 from solarjax.models.classical._levenberg_marquardt import fit_lm, predict_lm
 from solarjax.models.classical._rows import Arrays, Rows, Sample
 from solarjax.models.classical._trees import fit_bagged, fit_boosted, predict_trees
+from solarjax.notices import NoticeKind, log_notices
 
-
-class _Method(NamedTuple):
-    fit: Callable[[ModelConfig, Rows, Rows, int], Arrays]
-    predict: Callable[[ModelConfig, Arrays, np.ndarray], np.ndarray]
+_ROWS_DRAWN = NoticeKind(
+    "rows_drawn",
+    "{model} is exact and slow, so it trains on {drawn} of the {rows} rows, drawn at random (model.max_rows).",
+)
 
 
 def _fit_anfis(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> Arrays:
-    from solarjax.models.classical import _anfis  # which imports SciPy
-
     return _anfis.fit(train.x, train.y, validation.x, validation.y, seed=seed, **model.params)
 
 
 def _predict_anfis(model: ModelConfig, arrays: Arrays, x: np.ndarray) -> np.ndarray:
-    from solarjax.models.classical import _anfis
-
     return _anfis.predict(x, **arrays)
 
 
-_METHODS = {
-    "svr": _Method(fit_svr, predict_svr),
-    "gpr": _Method(fit_gpr, predict_gpr),
-    "bagged_trees": _Method(fit_bagged, predict_trees),
-    "boosted_trees": _Method(fit_boosted, predict_trees),
-    "lm_network": _Method(fit_lm, predict_lm),
-    "anfis": _Method(_fit_anfis, _predict_anfis),
+_METHODS: dict[str, tuple[Callable[..., Arrays], Callable[..., np.ndarray]]] = {  # to fit, and to predict
+    "svr": (fit_svr, predict_svr),
+    "gpr": (fit_gpr, predict_gpr),
+    "bagged_trees": (fit_bagged, predict_trees),
+    "boosted_trees": (fit_boosted, predict_trees),
+    "lm_network": (fit_lm, predict_lm),
+    "anfis": (_fit_anfis, _predict_anfis),
 }
 
 
@@ -53,6 +49,7 @@ def _projected(arrays: Arrays, x: np.ndarray) -> np.ndarray:
 
 
 def fit_classical(model: ModelConfig, seed: int, train: Sample, validation: Sample) -> Arrays:
+    fit_method, _ = _METHODS[model.kind]
     arrays: Arrays = {}
     if model.pca:
         from sklearn.decomposition import PCA
@@ -60,13 +57,12 @@ def fit_classical(model: ModelConfig, seed: int, train: Sample, validation: Samp
         pca = PCA(model.pca, svd_solver="full").fit(train.x.astype(float))
         arrays = {"pca_mean": pca.mean_, "pca_axes": pca.components_}
     if model.max_rows and len(train.x) > model.max_rows:
-        message = "%s is exact and slow, so it trains on %s of the %s rows, drawn at random (model.max_rows)."
-        logging.getLogger("solarjax").warning(message, model.name, model.max_rows, len(train.x))
+        log_notices([_ROWS_DRAWN(model=model.name, drawn=model.max_rows, rows=len(train.x))])
 
     def fit(horizon: int) -> Arrays:
         drawn = (sample.rows(horizon, seed, model.max_rows) for sample in (train, validation))
         fitted_on, checked_on = (replace(rows, x=_projected(arrays, rows.x)) for rows in drawn)
-        return _METHODS[model.kind].fit(model, fitted_on, checked_on, seed)
+        return fit_method(model, fitted_on, checked_on, seed)
 
     each = side_by_side if model.kind == "boosted_trees" else map  # the others use every core by themselves
     try:
@@ -79,9 +75,10 @@ def fit_classical(model: ModelConfig, seed: int, train: Sample, validation: Samp
 
 def predict_classical(model: ModelConfig, arrays: Arrays, horizons: int, x: np.ndarray) -> np.ndarray:
     """Return a classical model's outputs, as [n, horizons]."""
+    _, predict = _METHODS[model.kind]
     projected = _projected(arrays, x)
     columns = []
     for horizon in range(horizons):
         fitted = {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{horizon}.")}
-        columns.append(_METHODS[model.kind].predict(model, fitted, projected))
+        columns.append(predict(model, fitted, projected))
     return np.stack(columns, axis=1)

@@ -1,4 +1,4 @@
-"""What every classical method takes and gives."""
+"""Hold what every classical method takes and gives."""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,6 @@
-"""Bagged and boosted trees."""
+"""Fit and evaluate bagged and boosted trees."""
 
-import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,11 +10,15 @@ import numpy as np
 from solarjax._errors import SolarjaxError
 from solarjax.config import ModelConfig
 from solarjax.models.classical._rows import Arrays, Rows
+from solarjax.notices import NoticeKind, log_notices
 
 _PATIENCE = 25  # trees without a better validation error
+_NO_LIGHTGBM = NoticeKind(
+    "no_lightgbm", "LightGBM could not be loaded, so scikit-learn fits the rival, which is slower. {cause}"
+)
 
 
-def _forest(trees: list[tuple[np.ndarray, ...]], start: float) -> Arrays:
+def _forest(trees: Sequence[tuple[np.ndarray, ...]], start: float) -> Arrays:
     """Return trees of (is a leaf, feature, threshold, left, right, value) as one table; a leaf points at itself."""
     roots = np.cumsum([0, *(len(tree[0]) for tree in trees)])[:-1]
     leaf, feature, threshold, left, right, value = (np.concatenate(column) for column in zip(*trees))
@@ -31,20 +34,9 @@ def fit_bagged(model: ModelConfig, train: Rows, validation: Rows, seed: int) -> 
 
     fitted = RandomForestRegressor(random_state=seed, n_jobs=-1, **model.params).fit(train.x, train.y, train.weight)
     trees = [estimator.tree_ for estimator in fitted.estimators_]
-    return _forest(
-        [
-            (
-                t.children_left < 0,
-                t.feature,
-                t.threshold,
-                t.children_left,
-                t.children_right,
-                t.value.ravel() / len(trees),
-            )
-            for t in trees
-        ],
-        0.0,
-    )
+    nodes = [(t.children_left < 0, t.feature, t.threshold, t.children_left, t.children_right, t.value) for t in trees]
+    forest = _forest(nodes, 0.0)
+    return forest | {"value": forest["value"].ravel() / len(trees)}
 
 
 @dataclass(frozen=True)
@@ -71,13 +63,8 @@ def fit_booster(model: ModelConfig, train: Rows, validation: Rows, seed: int) ->
     options = {"early_stopping": True, "n_iter_no_change": _PATIENCE} | model.params
     edges = np.quantile(train.x, np.linspace(0, 1, 256)[1:-1], axis=0, method="lower").T
     booster = Booster(edges, HistGradientBoostingRegressor(random_state=seed, **options))
-    stopping = {}
-    if options["early_stopping"]:
-        stopping = {
-            "X_val": booster.binned(validation.x),
-            "y_val": validation.y,
-            "sample_weight_val": validation.weight,
-        }
+    checks = {"X_val": booster.binned(validation.x), "y_val": validation.y, "sample_weight_val": validation.weight}
+    stopping = checks if options["early_stopping"] else {}
     with threadpool_limits(1, "openmp"):  # callers fit several side by side
         booster.estimator.fit(booster.binned(train.x), train.y, train.weight, **stopping)
     return booster
@@ -91,8 +78,7 @@ def fit_quick_booster(model: ModelConfig, train: Rows, validation: Rows, seed: i
     try:
         import lightgbm
     except OSError as error:  # it needs the system's OpenMP library, which macOS lacks
-        message = "LightGBM could not be loaded, so scikit-learn fits the rival, which is slower. %s"
-        logging.getLogger("solarjax").warning(message, str(error)[:200])
+        log_notices([_NO_LIGHTGBM(cause=str(error)[:200])])
         return fit_booster(model, train, validation, seed).predict
     share = model.params["max_features"] ** 0.5  # of the columns for a tree, and of those for a split
     options = {
@@ -144,8 +130,7 @@ def predict_trees(model: ModelConfig, arrays: Arrays, x: np.ndarray) -> np.ndarr
     moving = np.arange(len(nodes))
     while len(moving):
         at = nodes[moving]
-        nodes[moving] = arrays["children"][
-            (x[rows[moving], arrays["feature"][at]] > arrays["threshold"][at]).astype(int), at
-        ]
+        goes_right = x[rows[moving], arrays["feature"][at]] > arrays["threshold"][at]
+        nodes[moving] = arrays["children"][goes_right.astype(int), at]
         moving = moving[nodes[moving] != at]
     return arrays["value"][nodes].reshape(len(x), -1).sum(axis=1) + arrays["start"]

@@ -1,4 +1,4 @@
-"""Binds adam.c to JAX."""
+"""Bind adam.c to JAX."""
 
 from collections.abc import Sequence
 
@@ -7,25 +7,20 @@ from jaxtyping import Array
 
 from solarjax.models.fused._library import call
 
+ADAM_BETAS = (0.9, 0.999)
+ADAM_EPSILON = 1e-7  # Keras's
+
 
 def fused_adam(
-    moving: Sequence[Array],
-    gradient: Array,
-    *,
-    l2: Array,
-    decay: Array,
-    taken: Array,
-    rate: Array,
-    averaging: Array,
-    count: Array,
-    betas: tuple[float, float],
-    epsilon: float,
-) -> list[Array]:
-    """Take Adam's step number `count` in C, if it is `taken`, and return `moving` after it.
+    state: Sequence[Array], gradient: Array, l2: Array, decay: Array, *, rate: Array, averaging: Array, taken: Array
+) -> tuple[Array, ...]:
+    """Take a step of Adam in C, if it is `taken`, and return the `state` after it.
 
-    `moving` is the weights, their two moments and their average.
+    The state is the weights, the count of steps, the two moments, and the weights' running average.
     """
-    rests = [1 - beta for beta in betas]
-    unbiasing = [1 / (1 - beta**count) for beta in betas]
-    scalars = jnp.array([taken, rate, averaging, *betas, *rests, *unbiasing, epsilon], jnp.float32)
-    return call("adam", [array.shape for array in moving], *moving, gradient, l2, decay, scalars, in_place=True)
+    params, count, *others = state
+    rests = [1 - beta for beta in ADAM_BETAS]
+    unbiasing = [1 / (1 - beta ** (count + 1)) for beta in ADAM_BETAS]
+    scalars = jnp.array([taken, rate, averaging, *ADAM_BETAS, *rests, *unbiasing, ADAM_EPSILON], jnp.float32)
+    params, *others = call("adam", [params.shape] * 4, params, *others, gradient, l2, decay, scalars, in_place=True)
+    return params, count + taken, *others

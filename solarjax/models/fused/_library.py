@@ -1,6 +1,5 @@
-"""Builds the C kernels, and calls them from JAX."""
+"""Build the C kernels, and call them from JAX."""
 
-import logging
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,13 @@ from jaxtyping import Array
 
 from solarjax._errors import SolarjaxError
 from solarjax.host import load_library, thread_count
+from solarjax.models._probe_inputs import GATES
+from solarjax.notices import NoticeKind, log_notices
 
-FUSED_GATES: dict[str | None, int] = {"tanh": 1, "relu": 1, "gru": 3, "lstm": 4}  # by kernel
 MOST_THREADS = 8
 _SOURCES = ("recurrent.c", "norm.c", "adam.c", "thread_pool.c")
 _FLAGS = ("-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-pthread")
+_NOT_BUILT = NoticeKind("kernels_not_built", "Training runs in plain JAX, which is slower. {cause}")
 
 
 @cache
@@ -30,9 +31,9 @@ def kernels_available() -> bool:
         flags = [*_FLAGS, f"-I{jax.ffi.include_dir()}"]
         library = load_library([Path(__file__).with_name(name) for name in _SOURCES], flags)
     except (SolarjaxError, OSError) as error:
-        logging.getLogger("solarjax").warning("Training runs in plain JAX, which is slower. %s", str(error)[:200])
+        log_notices([_NOT_BUILT(cause=str(error)[:200])])
         return False
-    for kind in (*FUSED_GATES, "norm", "adam"):
+    for kind in (*GATES, "norm", "adam"):
         jax.ffi.register_ffi_target(f"sj_{kind}", jax.ffi.pycapsule(getattr(library, f"sj_{kind}")), platform="cpu")
     library.sj_start_helpers(min(thread_count(), MOST_THREADS) - 1)
     return True

@@ -1,11 +1,12 @@
-"""Binds norm.c to JAX."""
+"""Bind norm.c to JAX."""
 
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, Float
 
+from solarjax.models._dropout import Seed
 from solarjax.models.fused._library import MOST_THREADS, call
 
 _WORK_FOR_A_THREAD = 12_000  # elements
@@ -36,12 +37,7 @@ _dropped_and_normalised.defvjp(_forward, _backward)
 
 
 def fused_norm(
-    x: Float[Array, "*time batch width"],
-    scale: Array,
-    bias: Array,
-    epsilon: float,
-    rate: float,
-    seed: UInt32[Array, ""],
+    x: Float[Array, "*time batch width"], scale: Array, bias: Array, epsilon: float, rate: float, seed: Seed
 ) -> tuple[Float[Array, "*time batch width"], Float[Array, "2 width"]]:
     """Apply dropout and then batch normalisation. Also return the batch's mean and variance, which have no gradient."""
     mask = jnp.stack([seed, jnp.uint32(rate * 2**32)])

@@ -1,4 +1,4 @@
-"""Binds recurrent.c to JAX, with its hand-derived backward pass."""
+"""Bind recurrent.c to JAX, with its hand-derived backward pass."""
 
 from functools import partial
 from typing import Any
@@ -59,12 +59,9 @@ def _backward(kind: str, saved: Any, cotangent: Array) -> tuple[Array | None, Ar
     (directions, chunks, _), scratch = _buffers(xs, recurrent, training=True)
     inputs = xs.shape[2]
     (_, units, width) = recurrent.shape
-    shapes = [
-        (0,) if wanted is None else (directions, *xs.shape),
-        (directions, chunks, inputs + units + 1, width),
-        scratch,
-    ]
-    dx, partial_sums, _ = call(kind, shapes, xs, kernel, recurrent, tape, cotangent)
+    of_inputs = (0,) if wanted is None else (directions, *xs.shape)
+    of_weights = (directions, chunks, inputs + units + 1, width)
+    dx, partial_sums, _ = call(kind, [of_inputs, of_weights, scratch], xs, kernel, recurrent, tape, cotangent)
     # Plain additions fuse with what follows; XLA's reductions on a CPU do not.
     weights = sum(partial_sums[:, i] for i in range(1, chunks)) + partial_sums[:, 0]
     return (None if wanted is None else sum(dx[1:], dx[0]), weights[:, :inputs], weights[:, inputs:-1], weights[:, -1])

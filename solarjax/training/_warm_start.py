@@ -1,6 +1,5 @@
-"""A shipped model's weights as the start of a new network, which may have other inputs and other horizons."""
+"""Warm-start a network from a shipped model's weights. It may have other inputs and other horizons."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -10,20 +9,20 @@ from solarjax.config import Config, flatten
 from solarjax.durations import DAY
 from solarjax.features import TRAIN, task_named
 from solarjax.models import Architecture, Parts, Weights, layout_of
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.runs import TrainedModel, open_model
 from solarjax.training._distillation import is_to_be_distilled
-from solarjax.training._imitation import between_horizons, imitating, in_steps, same_names
-from solarjax.training._members import Member
+from solarjax.training._horizon_distillation import between_horizons, distilled_for_horizons, in_steps, same_names
+from solarjax.training._loop import stacked
 from solarjax.training._problem import Problem
 
 _RIDGE = 1e-3  # of the least squares for a horizon's features
-_OF_THE_NETWORK = (
-    "task.kind",
-    "features.recipe",
-    "features.first_guess",
-    "features.drop",
-    "task.lookback",
-    *(f"model.{key}" for key in ("kind", "units", "dense", "bidirectional", "dropout", "batch_norm", "quantiles")),
+_OF_THE_INPUTS = ("task.kind", "features.recipe", "features.first_guess", "features.drop", "task.lookback")
+_OF_THE_MODEL = ("kind", "units", "dense", "bidirectional", "dropout", "batch_norm", "quantiles")
+_COLD_START = NoticeKind(
+    "pretrained_does_not_fit",
+    "The pretrained weights do not fit this {setting}, so training starts from scratch. With only months of data "
+    "that costs accuracy. train.from_pretrained=false says the same without this warning.",
 )
 Kernel = Float[np.ndarray, "members inputs units"]
 
@@ -38,7 +37,8 @@ def misfit_with_pretrained(config: Config, step: int) -> str | None:
     if (shipped := _shipped(config, step)) is None:
         return "task.kind"
     ours, theirs = flatten(config), flatten(shipped.config)
-    return next((key for key in _OF_THE_NETWORK if ours[key] != theirs[key]), None)
+    keys = (*_OF_THE_INPUTS, *(f"model.{key}" for key in _OF_THE_MODEL))
+    return next((key for key in keys if ours[key] != theirs[key]), None)
 
 
 def _reading(kernel: Kernel, inputs: Float[np.ndarray, "new old"], first: int = 0) -> tuple[Kernel, Kernel]:
@@ -91,7 +91,7 @@ def _shipped_parts(shipped: TrainedModel, architecture: Architecture, problem: P
 
 
 def _teachers(shipped: TrainedModel, problem: Problem) -> list[TrainedModel]:
-    """Return the shipped models that a start for other horizons is to imitate, the one of the default horizons first.
+    """Return the shipped models to distil a start for other horizons from, the one of the default horizons first.
 
     On a long history there are none: the site's own readings teach more.
     """
@@ -101,30 +101,18 @@ def _teachers(shipped: TrainedModel, problem: Problem) -> list[TrainedModel]:
     return [model for lead in (0, DAY) if (model := _shipped(problem.config, new.step, lead))]
 
 
-def with_head_start(
-    members: list[Member], architecture: Architecture, problem: Problem, taught: dict[tuple[int, Architecture], Weights]
-) -> tuple[list[Member], TrainedModel | None]:
-    """Return the members, and the shipped model if they start from it.
-
-    `taught` keeps the starts for other horizons, for further problems that have the same windows.
-    """
+def shipped_start(architecture: Architecture, problem: Problem) -> TrainedModel | None:
+    """Return the shipped model to start from, or else warn that it does not fit."""
     step = problem.pipeline.step
     misfit = misfit_with_pretrained(problem.config, step)
-    shipped = _shipped(problem.config, step, problem.pipeline.horizons[-1] * step)
-    if shipped is None or misfit or not architecture.has_standard_lstm:
-        logging.getLogger("solarjax").warning(
-            "The pretrained weights do not fit this %s, so training starts from scratch. With only months of data "
-            "that costs accuracy. train.from_pretrained=false says the same without this warning.",
-            misfit or "cell",
-        )
-        return members, None
-    parts = _shipped_parts(shipped, architecture, problem)
-    stack = layout_of(architecture).flat(parts.arrays)
-    starts = [Weights(*(part[i % parts.members] for part in stack)) for i in range(len(members))]
-    if teachers := _teachers(shipped, problem):
-        if (key := (id(problem.train), architecture)) not in taught:
-            taught[key] = imitating(teachers, starts[0], problem)
-        starts = [taught[key]] * len(members)
-    rate = problem.pipeline.task.tuning_rate * members[0].settings.learning_rate
-    settings = replace(members[0].settings, learning_rate=rate)
-    return [replace(member, start=start, settings=settings) for member, start in zip(members, starts)], shipped
+    if misfit or not architecture.has_standard_lstm:
+        log_notices([_COLD_START(setting=misfit or "cell")])
+        return None
+    return _shipped(problem.config, step, problem.pipeline.horizons[-1] * step)
+
+
+def warm_start(shipped: TrainedModel, architecture: Architecture, problem: Problem) -> Weights:
+    """Return the shipped model's weights, made over for the problem's inputs and horizons, as a stack."""
+    weights = layout_of(architecture).flat(_shipped_parts(shipped, architecture, problem).arrays)
+    teachers = _teachers(shipped, problem)
+    return stacked([distilled_for_horizons(teachers, weights.of(0), problem)]) if teachers else weights

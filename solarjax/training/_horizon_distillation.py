@@ -1,4 +1,4 @@
-"""Teaches a network of other horizons to forecast as the shipped models do.
+"""Distil the shipped models into a network of other horizons.
 
 A shipped network reads features of each of its own horizons, which the new one lacks. So its weights, however they are
 rearranged, are a few percent worse there. The readings are no target here, so a short log's noise is not learned.
@@ -52,11 +52,9 @@ def same_names(old: list[Feature], new: list[Feature]) -> Float[np.ndarray, "new
 
 def _seen_by(pipeline: Pipeline, windows: Windows, wide: Pipeline) -> Windows:
     """Return windows of the `wide` pipeline with another's features. Those that it lacks are zero."""
-    return replace(
-        windows,
-        rows=windows.rows @ same_names(wide.sequence_features, pipeline.sequence_features).T,
-        context=windows.context @ same_names(wide.context_features, pipeline.context_features).T,
-    )
+    rows = windows.rows @ same_names(wide.sequence_features, pipeline.sequence_features).T
+    context = windows.context @ same_names(wide.context_features, pipeline.context_features).T
+    return replace(windows, rows=rows, context=context)
 
 
 def _stretched(table: Table, factor: float) -> Table:
@@ -80,7 +78,7 @@ def _outputs(
     return outputs
 
 
-def _lessons(teachers: Sequence[TrainedModel], problem: Problem) -> Examples:
+def _teachers_examples(teachers: Sequence[TrainedModel], problem: Problem) -> Examples:
     new, task = problem.pipeline, problem.config.task
     steps = sorted({*new.horizons, *(step for teacher in teachers for step in in_steps(teacher, new.step))})
     wide = replace(new, horizons=tuple(steps), inputs=(), ahead=(), weather=(), extra=())
@@ -99,20 +97,13 @@ def _lessons(teachers: Sequence[TrainedModel], problem: Problem) -> Examples:
     share = _CLIPER_SHARE * (np.array(new.horizons) * new.step > DEFAULT_HORIZONS[-1])
     outputs[..., 0] += share * (np.minimum(cliper, _HIGHEST_RATIO) - outputs[..., 0])
     inputs = _seen_by(new, windows, wide)
-    target, weight = as_targets(outputs, in_wide.targets(windows)[1][:, own])
-    return Examples(
-        rows=inputs.rows,
-        ends=windows.ends.astype(np.int32),
-        context=inputs.context,
-        target=target,
-        offset=np.zeros_like(target),
-        weight=weight,
-    )
+    targets = as_targets(outputs, in_wide.targets(windows)[1][:, own])
+    return Examples(inputs.rows, windows.ends.astype(np.int32), inputs.context, targets)
 
 
-def imitating(teachers: Sequence[TrainedModel], start: Weights, problem: Problem) -> Weights:
+def distilled_for_horizons(teachers: Sequence[TrainedModel], start: Weights, problem: Problem) -> Weights:
     """Return the weights, tuned from `start`, that give the teachers' forecasts on the problem's training span."""
-    examples = _lessons(teachers, problem)
+    examples = _teachers_examples(teachers, problem)
     count = len(examples.ends)
     settings = replace(
         teachers[0].config.train,
@@ -123,14 +114,8 @@ def imitating(teachers: Sequence[TrainedModel], start: Weights, problem: Problem
         weight_decay=0.0,
         kernels=problem.config.train.kernels,
     )
-    student = Member(
-        examples=examples,
-        train=np.arange(count),
-        validation=np.random.default_rng(0).permutation(count)[:_CHECKED],
-        settings=settings,
-        seed=(0,),
-        emphasis=np.ones(examples.target.shape[1]),
-        start=start,
-    )
+    checked = np.random.default_rng(0).permutation(count)[:_CHECKED]
+    emphasis = np.ones(examples.targets.values.shape[1])
+    student = Member(examples, np.arange(count), checked, settings, (0,), emphasis, start)
     objective = objective_of(replace(problem.config, train=settings), problem.pipeline)
     return train_members(objective, [student])[0].weights

@@ -1,4 +1,4 @@
-"""The pretrained start: for other horizons, and on a long history."""
+"""The warm start from the pretrained weights: for other horizons, and on a long history."""
 
 from dataclasses import replace
 
