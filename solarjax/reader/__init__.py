@@ -1,7 +1,6 @@
 """Files to one clean table. `parsing` gives cells; `meaning`, `cleaning` and `site_log` make a site's table of them."""
 
-from solarjax.reader._describe import clean_csv, screen_of, summary_of
-from solarjax.reader._no_log import table_without_log
+from solarjax.reader._describe import clean_csv, left_out, screen_of, summary_of
 from solarjax.reader._table import (
     LABEL_SHIFT,
     NEVER_LATE,
@@ -19,7 +18,7 @@ from solarjax.reader._yield import with_panel_yield
 from solarjax.reader.cleaning import MOST_GROWTH, copied_days, without_sentinels
 from solarjax.reader.meaning import IRRADIANCE, POSSIBLE, find_named
 from solarjax.reader.parsing import UNITS, Findings, list_files
-from solarjax.reader.site_log import PowerLog, Recent, Source, left_out, paths_in, table_of_power
+from solarjax.reader.site_log import PowerLog, Recent, Source, paths_in, table_of_power, table_without_log
 
 __all__ = [
     "Clock",

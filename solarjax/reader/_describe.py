@@ -4,8 +4,22 @@ import textwrap
 from typing import Any
 
 from solarjax.durations import HOUR, spell
-from solarjax.reader._table import Table, as_text, shown_unit
-from solarjax.reader.site_log import left_out
+from solarjax.reader._table import Table, as_text, shown_unit, some_of
+from solarjax.reader.parsing import Findings
+
+_MOST_NAMED = 8  # in one line; the JSON has them all
+
+
+def left_out(findings: Findings) -> list[str]:
+    """Return what was left out, in one sentence for each reason."""
+    lines = []
+    for reasons in (findings.unused_sheets, findings.unused_columns):
+        for why in dict.fromkeys(reasons.values()):
+            names = [repr(name) for name in reasons if reasons[name] == why]
+            lines.append(f"Left out {some_of(names, most=_MOST_NAMED)}: {why}.")
+    if findings.unused_rows:
+        lines.append("Rows left out: " + "; ".join(f"{n:,} {why}" for why, n in findings.unused_rows.items()) + ".")
+    return lines
 
 
 def summary_of(table: Table) -> dict[str, Any]:

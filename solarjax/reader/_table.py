@@ -2,19 +2,19 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from solarjax.config import SiteConfig
 from solarjax.durations import DAY, HOUR
 from solarjax.notices import log_notices
 from solarjax.reader.parsing import Findings
 
-_MOST_NAMED = 4
 LABEL_SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}  # in steps, from an interval's start to its stamp
 
 
@@ -51,9 +51,18 @@ class Clock:
         if time.tz is not None:
             return int(time.timestamp()) + self.offset
         wall = int(time.timestamp())
-        changes = self.changes or ((0, self.offset),)
-        offset = next((offset for utc, offset in reversed(changes) if utc + offset <= wall), changes[0][1])
-        return wall - offset + self.offset
+        return int(wall - self.offsets_at(wall)) + self.offset
+
+    def offsets_at(self, wall: ArrayLike) -> np.ndarray:
+        """Return the offsets from UTC that the file's stamps have at these seconds on its clock."""
+        starts, offsets = np.array(self.changes or ((0, self.offset),)).T
+        return offsets[np.maximum(np.searchsorted(starts + offsets, wall, "right") - 1, 0)]
+
+    def for_model(self, stored: "FileDescription | None") -> "Clock":
+        """Return the clock in a model's standard time if that is within an hour, so a summer file shifts no day."""
+        if not stored or stored.offset is None or self.offset is None or abs(stored.offset - self.offset) > HOUR:
+            return self
+        return replace(self, offset=stored.offset, changes=self.changes or ((0, self.offset),))
 
     def text(self, standard: float) -> str:
         """Format standard seconds for a message, as in 2024-06-13 14:05."""
@@ -145,6 +154,10 @@ class Table:
         """Return each row's start, in standard seconds."""
         return self.frame.index.as_unit("s").asi8
 
+    def readings(self, name: str = "target") -> pd.Series:
+        """Return a column without its gaps, indexed by the standard second at the middle of each interval."""
+        return pd.Series(self.frame[name].to_numpy(), self.starts + self.description.step // 2).dropna()
+
     @property
     def end(self) -> int:
         """Return the end of the last row, in standard seconds."""
@@ -166,10 +179,10 @@ def shown_unit(unit: str) -> str:
     return "units" if unit == "unknown" else unit
 
 
-def some_of(names: Sequence[str], separator: str = ", ") -> str:
+def some_of(names: Sequence[str], separator: str = ", ", most: int = 4) -> str:
     """Join the first few names for a message, and count the rest."""
-    more = len(names) - _MOST_NAMED
-    return separator.join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    more = len(names) - most
+    return separator.join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def warn_of(warnings: Iterable[str]) -> None:

@@ -70,11 +70,6 @@ def _hours_longer(light: pd.Series, power: pd.Series) -> float:
     return float(24 * ((output > _OUTPUT * output.max()).mean() - (light > 0).mean()))
 
 
-def _readings(table: Table, name: str) -> pd.Series:
-    """Return a column's readings, indexed by the second at the middle of each interval."""
-    return pd.Series(table.frame[name].to_numpy(), table.starts + table.description.step // 2).dropna()
-
-
 def _leakage(what: str, light: pd.Series, power: pd.Series) -> Iterator[Notice]:
     both = pd.concat([_clearness(_hourly(light)), _clearness(_hourly(power))], axis=1).dropna().to_numpy()
     if len(both) > 6 * _FEWEST_DAYS and both.std(axis=0).all() and (r := np.corrcoef(both.T)[0, 1]) > _TOO_GOOD:
@@ -83,8 +78,8 @@ def _leakage(what: str, light: pd.Series, power: pd.Series) -> Iterator[Notice]:
 
 def check_known_ahead(table: Table, name: str) -> None:
     """Add a notice if a column that is said to be known ahead follows the clouds as a measurement does."""
-    if (values := _readings(table, name)).max() > 0:
-        table.findings.notices += _leakage(f"{name}, of features.known_ahead,", values, _readings(table, "target"))
+    if (values := table.readings(name)).max() > 0:
+        table.findings.notices += _leakage(f"{name}, of features.known_ahead,", values, table.readings())
 
 
 def _notices_of(source: str, weather: pd.DataFrame, table: Table) -> Iterator[Notice]:
@@ -102,7 +97,7 @@ def _notices_of(source: str, weather: pd.DataFrame, table: Table) -> Iterator[No
         yield _WEATHER_LACKS_DAYS(what=what, column=name, days=days, of=len(has_sunlight))
     earliest = weather.drop_duplicates("start")
     light = pd.Series(earliest[name].to_numpy(), (earliest["start"] + earliest["end"]).to_numpy() // 2).dropna()
-    power = _readings(table, "target")
+    power = table.readings()
     yield from _leakage(what, light, power)
     if max(step, table.description.step) > HOUR or name == "dni" or power.empty:
         return

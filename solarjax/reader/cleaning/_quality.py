@@ -9,6 +9,7 @@ import pandas as pd
 
 from solarjax.durations import DAY, HOUR
 from solarjax.notices import NoticeKind
+from solarjax.reader._table import FileDescription
 from solarjax.reader.meaning import IRRADIANCE, POSSIBLE
 from solarjax.reader.parsing import Findings
 
@@ -34,13 +35,13 @@ _LONG_OUTAGE = NoticeKind(
 )
 
 
-def head(values: np.ndarray) -> np.ndarray:
+def _head(values: np.ndarray) -> np.ndarray:
     return values[: max(1, int(0.7 * len(values)))]
 
 
 def usual_level(target: np.ndarray, step: int) -> float:
     """Return a high but ordinary reading, which spikes do not move."""
-    early = head(target) if len(target) * step > 10 * DAY and np.any(head(target) > 0) else target
+    early = _head(target) if len(target) * step > 10 * DAY and np.any(_head(target) > 0) else target
     positive = early[(early > 0) & (early < 1e12) & ~np.isin(early, _FULL_SCALE)]
     return float(np.quantile(positive, 0.97, method="lower")) if len(positive) else 0.0
 
@@ -84,17 +85,18 @@ def _was_dark_lately(lit: np.ndarray, step: int) -> np.ndarray:
     return (days.rolling(14, min_periods=2).max().shift() == 0).to_numpy().ravel()[: len(lit)]
 
 
-def _stuck(values: np.ndarray, level: float, step: int, keeps_flat: bool, findings: Findings) -> np.ndarray:
+def _stuck(values: np.ndarray, description: FileDescription, findings: Findings) -> np.ndarray:
     """Mark the readings of a stuck sensor.
 
     An inverter at its limit repeats itself, as do a full battery and a coarse counter, but not into the night.
     """
+    level, step = description.level, description.step
     run = _run_lengths(values)
     hours = run * step / HOUR
     lit = values > 0.02 * level
     flat = lit & (run >= 6) & (hours >= 1.5)
-    excused = (values > 0.9 * level) | (len(np.unique(head(values))) < 60)
-    if not keeps_flat:
+    excused = (values > 0.9 * level) | (len(np.unique(_head(values))) < 60)
+    if not description.rules.expects_faults:
         return flat & ((hours >= 12) | ~excused)
     stuck = flat & ((hours >= 16) | _was_dark_lately(lit, step))
     findings.count("target", "held flat, kept (see data.curtailed)", (flat & ~stuck & ~excused).sum())
@@ -102,17 +104,10 @@ def _stuck(values: np.ndarray, level: float, step: int, keeps_flat: bool, findin
 
 
 def clean_target(
-    values: np.ndarray,
-    level: float,
-    ceiling: float,
-    step: int,
-    findings: Findings,
-    *,
-    keeps_flat: bool,
-    may_grow: bool,
-    may_change_unit: bool,
+    values: np.ndarray, description: FileDescription, findings: Findings, *, may_grow: bool, may_change_unit: bool
 ) -> np.ndarray:
     """Return the target with impossible and stuck readings as NaN, and slightly negative ones as 0."""
+    level, ceiling, step = description.level, description.ceiling, description.step
     ceilings = _ceilings(values, level, ceiling, may_change_unit) if may_grow else ceiling
     impossible = (values > ceilings) | (values < -0.1 * level)
     if impossible.sum() > 0.02 * np.sum(values > 0) + 3:
@@ -123,7 +118,7 @@ def clean_target(
     if step >= DAY:
         return values
     lit = values > 0.02 * level
-    values = _drop(values, _stuck(values, level, step, keeps_flat, findings), "target", "stuck", findings)
+    values = _drop(values, _stuck(values, description, findings), "target", "stuck", findings)
     top = np.nanmax(values, initial=0)
     at_limit = values >= 0.99 * top
     if at_limit.sum() > max(10, 0.01 * lit.sum()) and (at_limit[1:] & at_limit[:-1]).sum() > at_limit.sum() / 2:
@@ -146,9 +141,10 @@ def clean_input(name: str, values: np.ndarray, producing: np.ndarray, step: int,
     stuck = (run >= 6) & (run * step >= _STUCK_HOURS[name] * HOUR)
     if name in IRRADIANCE:
         values = np.maximum(values, 0)
-        dark = values <= 0.02 * usual_level(values, step)
+        dim = 0.02 * usual_level(values, step)
+        dark = values <= dim
         # Dead: dark through three hours of strong output. Overcast skies do that to the beam alone.
-        output = pd.Series(producing & dark).groupby(np.cumsum(values > 0.02 * usual_level(values, step))).cumsum()
+        output = pd.Series(producing & dark).groupby(np.cumsum(values > dim)).cumsum()
         dead = dark & (output.to_numpy() * step >= (24 if name == "dni" else 3) * HOUR)
         values = _drop(values, dead, name, "dead", findings)
         stuck = stuck & ~dark
@@ -158,8 +154,8 @@ def clean_input(name: str, values: np.ndarray, producing: np.ndarray, step: int,
 def is_dead(values: np.ndarray, producing: np.ndarray, step: int) -> bool:
     """Tell whether an input is constant, is mostly missing while the site produces, or has stopped for good."""
     if len(values) * step > 10 * DAY:
-        values = head(values)
-        producing = head(producing)
+        values = _head(values)
+        producing = _head(producing)
     present = np.isfinite(values)
     constant = not present.any() or (len(values) * step >= DAY and np.ptp(values[present]) == 0)
     working = present[producing]

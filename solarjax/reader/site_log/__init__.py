@@ -1,8 +1,9 @@
 """One site's files to its table: the target, the sensors beside it, and an account of the rest."""
 
-from solarjax.reader.site_log._account import left_out
+from solarjax.reader.site_log._files import Source, file_names, paths_in, sheets_of, showing
+from solarjax.reader.site_log._no_log import table_without_log
 from solarjax.reader.site_log._power import PowerLog, table_of_power
-from solarjax.reader.site_log._reader import Source, file_names, open_source, paths_in, read_sites, showing
+from solarjax.reader.site_log._reader import read_sites
 from solarjax.reader.site_log._recent import Recent
 
 __all__ = [
@@ -10,10 +11,10 @@ __all__ = [
     "Recent",
     "Source",
     "file_names",
-    "left_out",
-    "open_source",
     "paths_in",
     "read_sites",
+    "sheets_of",
     "showing",
     "table_of_power",
+    "table_without_log",
 ]

@@ -1,15 +1,12 @@
 """Why each column that was not used was left out, and the whole account in words."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import pandas as pd
 
 from solarjax.reader.meaning import doubt_about_weather, is_forecast, is_other_flow, pv_rank, weather_name
 from solarjax.reader.parsing import Findings, as_in_file
 from solarjax.reader.site_log._series import Series
-
-_MOST_NAMED = 8  # in one line; the JSON has them all
 
 
 def _reason(name: str, values: pd.Series) -> str:
@@ -35,24 +32,3 @@ def account_for(groups: Sequence[Series], used: Collection[str], findings: Findi
             findings.unused_sheets[group.sheet.source] = "none of its columns is used"
     for name in used:
         findings.unused_columns.pop(as_in_file(name), None)
-
-
-def _grouped(reasons: Mapping[str, str]) -> Iterator[str]:
-    names: dict[str, list[str]] = defaultdict(list)
-    for name, why in reasons.items():
-        names[why].append(repr(name))
-    for why, all_of_them in names.items():
-        more = len(all_of_them) - _MOST_NAMED
-        yield ", ".join(all_of_them[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "") + f": {why}."
-
-
-def left_out(findings: Findings) -> list[str]:
-    """Return what was left out, in one sentence for each reason."""
-    lines = [
-        f"Left out {line}"
-        for reasons in (findings.unused_sheets, findings.unused_columns)
-        for line in _grouped(reasons)
-    ]
-    if findings.unused_rows:
-        lines.append("Rows left out: " + "; ".join(f"{n:,} {why}" for why, n in findings.unused_rows.items()) + ".")
-    return lines

@@ -35,10 +35,6 @@ def _unit_columns(text: pd.DataFrame) -> list[str]:
     ]
 
 
-def _unit_column(text: pd.DataFrame) -> str | None:
-    return next(iter(_unit_columns(text)), None)
-
-
 def _owner_of(unit: str, numbers: pd.DataFrame, order: list[str], units: list[str]) -> str | None:
     """Return the column whose unit this column gives: the one that it is named for, or of several its neighbour."""
     named_for = _UNIT_WORD.sub("", normal(unit)).strip()
@@ -75,7 +71,7 @@ def one_column_a_sensor(
 ) -> pd.DataFrame:
     # Where a state holds until the next, "unavailable" must end it: infinity marks that.
     values = numbers[value].fillna(np.inf) if held else numbers[value]
-    unit = _unit_column(text)
+    unit = next(iter(_unit_columns(text)), None)
     header_unit = unit_of(value)
     columns = {}
     for device, name in enumerate(names):

@@ -1,18 +1,19 @@
 """Mean power on a grid to a clean target, and to a table for callers who know what their readings are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from solarjax._errors import NoOutputYet, SolarjaxError
-from solarjax.config import SiteConfig
-from solarjax.durations import DAY, HOUR
+from solarjax.config import DataConfig, SiteConfig
+from solarjax.durations import DAY
 from solarjax.notices import NoticeKind
-from solarjax.reader._table import Clock, FileDescription, ReadingRules, Table
+from solarjax.reader._table import Clock, FileDescription, Table
 from solarjax.reader.cleaning import Grid, clean_target, usual_level, zone_clock
 from solarjax.reader.meaning import is_upside_down, rests_at_night
 from solarjax.reader.parsing import Findings
+from solarjax.reader.site_log._series import Choices
 from solarjax.reader.site_log._timing import report_time
 
 _SIZE_DIFFERS = NoticeKind("size_differs", "Readings are about {ratio:.2g} times those the model was trained on.")
@@ -20,16 +21,34 @@ _SIGN_CHANGED = NoticeKind("sign_changed", "Production is logged as negative; it
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rules:
-    """Holds what readings are checked against as they are cleaned."""
+class Target:
+    """Holds a site's clean mean power on a grid, and what is known of it so far."""
 
-    stored: FileDescription | None = None  # of the model's own files
-    capacity: float | None = None
-    may_change_unit: bool = False  # the model follows readings of any size
+    power: np.ndarray
+    grid: Grid
+    description: FileDescription
+    curtailed: np.ndarray | None = None  # the output that is left out of `power` as curtailed, and NaN elsewhere
 
-    @property
-    def reading(self) -> ReadingRules:
-        return self.stored.rules if self.stored else ReadingRules()
+    def without(self, curtailed: np.ndarray) -> "Target":
+        """Set the output of the marked steps apart, since it says nothing of the power that was available."""
+        power, held_down = (np.where(rows, self.power, np.nan) for rows in (~curtailed, curtailed))
+        return replace(self, power=power, curtailed=held_down)
+
+    def table(self, starts: np.ndarray, inputs: dict, clock: Clock, site: SiteConfig, findings: Findings) -> Table:
+        """Return a table of the first steps, which begin at `starts`. `inputs` has other columns on the same grid."""
+        place = None if site.latitude is None else [site.latitude, site.longitude or 0.0, site.altitude or 0.0]
+        index = pd.DatetimeIndex(starts.astype("M8[s]"))
+        description = replace(self.description, phase=int(starts[0]) % self.grid.step, place=place, offset=clock.offset)
+        return Table(
+            name="site",
+            frame=pd.DataFrame({"target": self.power, **inputs})[: len(index)].set_axis(index),
+            curtailed=None if self.curtailed is None else pd.Series(self.curtailed[: len(index)], index),
+            clock=clock,
+            description=description,
+            site=site,
+            findings=findings,
+            files=[],
+        )
 
 
 def signed(power: np.ndarray, readings: pd.Series, findings: Findings) -> np.ndarray:
@@ -63,25 +82,25 @@ def _ceiling(kind: str, level: float, unit: str, capacity: float | None) -> floa
 
 
 def cleaned(
-    power: np.ndarray, name: str, kind: str, unit: str, step: int, rules: Rules, findings: Findings
-) -> tuple[np.ndarray, float, float]:
-    """Return the power without impossible and stuck readings, its usual high, and the most that is possible."""
-    level = usual_level(power, step)
-    if stored := rules.stored:
-        _check_size(level, unit, stored, len(power) * step / DAY, findings)
+    power: np.ndarray, name: str, kind: str, unit: str, grid: Grid, choices: Choices, findings: Findings
+) -> Target:
+    """Return the power without impossible and stuck readings, with its usual high and the most that is possible."""
+    level = usual_level(power, grid.step)
+    if stored := choices.stored:
+        _check_size(level, unit, stored, len(power) * grid.step / DAY, findings)
         level = max(level, stored.level if unit == stored.unit else 0)
     elif not level:
         raise NoOutputYet(f"Every reading of {name!r} is zero or missing. Check the export, or set data.target.")
-    ceiling = _ceiling(kind, level, unit, rules.capacity)
-    expects_faults = rules.reading.expects_faults
-    may_grow = expects_faults and not rules.capacity and kind != "irradiance"
-    allowed = {"keeps_flat": expects_faults, "may_grow": may_grow, "may_change_unit": rules.may_change_unit}
-    return clean_target(power, level, ceiling, step, findings, **allowed), level, ceiling
+    ceiling = _ceiling(kind, level, unit, choices.site.capacity)
+    description = FileDescription(name, kind, unit, grid.step, "start", level, ceiling, phase=0, rules=choices.rules)
+    may_grow = choices.rules.expects_faults and not choices.site.capacity and kind != "irradiance"
+    power = clean_target(power, description, findings, may_grow=may_grow, may_change_unit=choices.may_change_unit)
+    return Target(power=power, grid=grid, description=description)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PowerLog:
-    """A site's mean power on a regular grid."""
+    """Holds a site's mean power on a regular grid."""
 
     name: str  # of the column that a file of it has
     first: int  # UTC seconds at which the first step starts
@@ -101,37 +120,10 @@ def table_of_power(log: PowerLog, site: SiteConfig, zone: str, stored: FileDescr
         stored: That of the model which is to take the table, if it belongs to one site.
     """
     findings = Findings()
-    clock = zone_clock(zone, pd.Timestamp(log.first, unit="s").year)
-    offset = clock.offset or 0
-    if stored and stored.offset is not None and abs(stored.offset - offset) <= HOUR:  # the model's day stays as it is
-        offset = stored.offset
-    starts = log.starts + offset
-    rules = Rules(stored=stored, capacity=site.capacity, may_change_unit=True)
-    power = signed(log.watts, pd.Series(log.watts, starts).dropna(), findings)
-    power, level, ceiling = cleaned(power, log.name, "power", "W", log.step, rules, findings)
-    output = pd.Series(power, pd.DatetimeIndex(starts.astype("M8[s]")))
-    target = output.mask(log.curtailed)
-    report_time(target.to_numpy(), Grid(int(starts[0]), log.step, len(starts)), zone, findings)
-    description = FileDescription(
-        target=log.name,
-        kind="power",
-        unit="W",
-        step=log.step,
-        label="start",
-        level=level,
-        ceiling=ceiling,
-        phase=int(starts[0]) % log.step,
-        place=None if site.latitude is None else [site.latitude, site.longitude or 0.0, site.altitude or 0.0],
-        offset=offset,
-        rules=rules.reading,
-    )
-    return Table(
-        name="site",
-        frame=target.to_frame("target"),
-        curtailed=output.where(log.curtailed),
-        clock=Clock(offset, clock.zone),
-        description=description,
-        site=site,
-        findings=findings,
-        files=[],
-    )
+    clock = zone_clock(zone, pd.Timestamp(log.first, unit="s").year).for_model(stored)
+    grid = Grid(log.first + (clock.offset or 0), log.step, len(log.watts))
+    choices = Choices(data=DataConfig(), site=site, stored=stored, may_change_unit=True)
+    power = signed(log.watts, pd.Series(log.watts, grid.stamps).dropna(), findings)
+    target = cleaned(power, log.name, "power", "W", grid, choices, findings).without(log.curtailed)
+    report_time(target.power, grid, zone, findings)
+    return target.table(grid.stamps, {}, clock, site, findings)

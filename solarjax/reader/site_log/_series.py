@@ -1,5 +1,6 @@
 """Sheets to series: numeric columns on standard time, one frame for each layout of file."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
@@ -7,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import DataConfig
-from solarjax.durations import HOUR
+from solarjax.config import DataConfig, SiteConfig
+from solarjax.durations import DAY
 from solarjax.notices import NoticeKind
 from solarjax.reader._table import Clock, FileDescription, ReadingRules
 from solarjax.reader.cleaning import plausible, stated_clock, wall_to_utc, zone_clock
@@ -38,6 +39,8 @@ _ZONE_PARTLY_STATED = NoticeKind(
 
 @dataclass(frozen=True, kw_only=True)
 class Series:
+    """Holds the readings of one layout of file, and how they were read."""
+
     sheet: Sheet
     frame: pd.DataFrame  # floats, indexed by sorted seconds: UTC if the clock knows its offset
     devices: np.ndarray  # which inverter each row is from, counted from 0
@@ -53,9 +56,10 @@ class Choices:
     """Holds what the user, or a model's earlier files, settle about reading."""
 
     data: DataConfig
-    stored: FileDescription | None
-    restamp: bool  # the file's offset is wrong; its stamps are wall time in data.timezone
-    may_change_unit: bool = False
+    site: SiteConfig
+    stored: FileDescription | None  # of the model's own files
+    restamp: bool = False  # the file's offset is wrong; its stamps are wall time in data.timezone
+    may_change_unit: bool = False  # the model follows readings of any size
 
     @property
     def rules(self) -> ReadingRules:
@@ -65,9 +69,9 @@ class Choices:
     def sums_any_id(self) -> bool:
         return self.data.site is not None or (self.rules.sums_any_id and not self.data.pooled)
 
-    @property
-    def trusts_the_sun(self) -> bool:
-        return self.rules.trusts_the_sun or self.restamp
+    def stored_for(self, target: str) -> FileDescription | None:
+        """Return the description of the model's files, if they had this target."""
+        return self.stored if self.stored and self.stored.target == target else None
 
 
 def _timed_rows(sheet: Sheet, stamps: Stamps, findings: Findings) -> np.ndarray:
@@ -130,14 +134,14 @@ def _chosen_rows(
     raise SolarjaxError(f"data.site={wanted} matches no {columns[0]}. The file has: {known}.")
 
 
-def _on_the_clock(
-    wall: np.ndarray, offset: np.ndarray | None, devices: np.ndarray, choices: Choices
-) -> tuple[np.ndarray, Clock]:
+def _on_the_clock(stamps: Stamps, rows: np.ndarray, devices: np.ndarray, choices: Choices) -> tuple[np.ndarray, Clock]:
+    """Return the rows' seconds, in UTC if their offset is known, and the file's clock."""
+    wall = stamps.wall[rows]
     named = choices.data.timezone
-    zone = zone_clock(named, 1970 + int(wall[0] // 31557600)) if named else None
-    if offset is not None and not choices.restamp:
-        return wall - offset, zone or stated_clock(wall, offset)
-    return wall_to_utc(wall, zone or Clock(), devices), zone or Clock()
+    zone = zone_clock(named, 1970 + int(wall[0] // (365.25 * DAY))) if named else Clock()
+    if stamps.offset is not None and not choices.restamp:
+        return wall - stamps.offset[rows], zone if named else stated_clock(wall, stamps.offset[rows])
+    return wall_to_utc(wall, zone, devices), zone
 
 
 def _devices(frame: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, list[str]]:
@@ -170,6 +174,7 @@ def _with_thousands(numbers: pd.DataFrame, devices: np.ndarray, findings: Findin
 
 
 def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
+    """Return the readings of a sheet's chosen rows as numbers, in the order of time."""
     stored = choices.stored
     stamps = parse_stamps(sheet, choices.data.dayfirst, stored.dayfirst if stored else None)
     rows = _timed_rows(sheet, stamps, findings)
@@ -187,9 +192,7 @@ def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     if not (chosen := _chosen_rows(frame, owners, ids, choices, findings)).all():
         frame, owners, rows = frame[chosen], owners[chosen], rows[chosen]
     devices, names = _devices(owners, keys)
-    times, clock = _on_the_clock(
-        stamps.wall[rows], None if stamps.offset is None else stamps.offset[rows], devices, choices
-    )
+    times, clock = _on_the_clock(stamps, rows, devices, choices)
 
     readings = _with_switches_as_numbers(frame.drop(columns=[*keys, FILE_COLUMN], errors="ignore"), choices)
     numbers, decimal = parse_numbers(readings, choices.data.decimal, stored.decimal if stored else None, findings)
@@ -223,30 +226,21 @@ def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     )
 
 
-def column_of(groups: list[Series], name: str) -> pd.Series:
-    parts = [group.frame[name] for group in groups if name in group.frame]
+def joined(parts: list[pd.Series]) -> pd.Series:
+    """Join the pieces of one column in the order of time."""
     return parts[0] if len(parts) == 1 else pd.concat(parts).sort_index(kind="stable")
 
 
-def _shift_to_standard(group_clock: Clock, target_clock: Clock) -> int:
-    """Return the seconds that move a group to standard time. Only a group that knows its offset is indexed in UTC."""
-    if group_clock.offset is None:
-        return 0
-    return group_clock.offset if target_clock.offset is None else target_clock.offset
+def column_of(groups: list[Series], name: str) -> pd.Series:
+    return joined([group.frame[name] for group in groups if name in group.frame])
 
 
-def common_clock(
-    groups: list[Series], main: Series, stored: FileDescription | None, findings: Findings
-) -> tuple[list[Series], Clock]:
-    """Move every group to the target's standard time."""
-    clock = main.clock
-    if stored and stored.offset is not None and clock.offset is not None and abs(stored.offset - clock.offset) <= HOUR:
-        changes = clock.changes or ((0, clock.offset),)  # a summer file must not shift the model's day
-        clock = replace(clock, offset=stored.offset, changes=changes)
-    moved = []
+def on_clock(groups: list[Series], clock: Clock, findings: Findings) -> Iterator[Series]:
+    """Move every group to the standard time of the target's clock."""
     for group in groups:
-        if (group.clock.offset is None) != (clock.offset is None):
+        own = group.clock.offset
+        if (own is None) != (clock.offset is None):
             findings.notices.append(_ZONE_PARTLY_STATED(source=group.sheet.source))
-        shift = _shift_to_standard(group.clock, clock)
-        moved.append(replace(group, frame=group.frame.set_axis(group.frame.index + shift)))
-    return moved, clock
+        # Only a group that knows its offset is indexed in UTC.
+        shift = 0 if own is None else own if clock.offset is None else clock.offset
+        yield replace(group, frame=group.frame.set_axis(group.frame.index + shift))

@@ -2,7 +2,6 @@
 
 import shlex
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -30,8 +29,8 @@ from solarjax.reader.meaning import (
     weather_name,
 )
 from solarjax.reader.parsing import FILE_COLUMN, UNITS, Findings, Unit, as_in_file, unit_of
-from solarjax.reader.site_log._power import Rules, cleaned, signed
-from solarjax.reader.site_log._series import Choices, Series, column_of
+from solarjax.reader.site_log._power import Target, cleaned, signed
+from solarjax.reader.site_log._series import Choices, Series, column_of, joined
 
 _MOST_COMPARED = 60  # devices, among which one may be their total
 _KIND_ASSUMED = NoticeKind(
@@ -49,19 +48,7 @@ _POWER_ASSUMED = NoticeKind(
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Target:
-    power: np.ndarray
-    grid: Grid
-    kind: str
-    unit: str
-    level: float
-    ceiling: float
-    columns: list[str]  # all that it was read from
-    curtailed: np.ndarray | None = None  # the output that is left out of `power` as curtailed, and NaN elsewhere
-
-
-def kind_and_unit(
+def _kind_and_unit(
     name: str, values: pd.Series, kind: str | None, unit: str | None, step: int
 ) -> tuple[str, Unit | None]:
     """Return power, energy, counter or irradiance, and the unit of the readings if one is given."""
@@ -96,8 +83,8 @@ def _kind_of_a_morning(name: str, values: pd.Series, step: int, held: bool, find
 
 def _unit_factor(name: str, values: pd.Series, reference: str, reference_values: pd.Series) -> float | None:
     """Return what brings a column to the unit of another that it is joined or added to; None if nothing does."""
-    kind, unit = kind_and_unit(name, values, None, None, 0)
-    reference_kind, reference_unit = kind_and_unit(reference, reference_values, None, None, 0)
+    kind, unit = _kind_and_unit(name, values, None, None, 0)
+    reference_kind, reference_unit = _kind_and_unit(reference, reference_values, None, None, 0)
     if (kind != reference_kind and values.nunique() > 5) or (unit is None) != (reference_unit is None):
         return None
     return unit.size / reference_unit.size if unit and reference_unit else 1.0
@@ -133,7 +120,7 @@ def _continuation(group: Series, first: str, target_values: pd.Series) -> str | 
 def _parts(
     groups: list[Series], choice: Choice, findings: Findings, *, is_named: bool
 ) -> tuple[list[pd.Series], list[str]]:
-    """The readings of each column and device that the target is the sum of, in one unit; and those columns."""
+    """Return the readings of each column and device that the target is the sum of, in one unit; and those columns."""
     first = choice.parts[0]
     target_values = column_of(groups, first)
     pieces: dict[tuple[str, str], list[pd.Series]] = defaultdict(list)
@@ -159,9 +146,7 @@ def _parts(
                 )
             for device, values in _by_device(group, name).items():
                 pieces[part, device].append(without_sentinels(values, "target", findings) * factor)
-    parts = [
-        values[0] if len(values) == 1 else pd.concat(values).sort_index(kind="stable") for values in pieces.values()
-    ]
+    parts = list(map(joined, pieces.values()))
     devices = {device: values for (_, device), values in zip(pieces, parts)}
     if len(choice.parts) == 1 and 1 < len(devices) <= _MOST_COMPARED and (total := total_among(devices)) is not None:
         findings.notes.append(f"The rows of {total!r} are the sum of the others, so only they are used.")
@@ -213,19 +198,16 @@ def _guessed_unit(name: str, power: np.ndarray, step: int, may_be_energy: bool, 
     return "W" if whole else "unknown"
 
 
-def read_target(
-    groups: list[Series], choice: Choice, choices: Choices, capacity: float | None, findings: Findings
-) -> Target:
-    """Read the chosen columns as mean power."""
+def read_target(groups: list[Series], choice: Choice, choices: Choices, findings: Findings) -> tuple[Target, list[str]]:
+    """Read the chosen columns as mean power. Return it with all the columns that it was read from."""
     first = choice.parts[0]
-    stored = choices.stored
     main = next(group for group in groups if first in group.frame)
     parts, used = _parts(groups, choice, findings, is_named=bool(choices.data.target))
     grid = _grid(main, parts, findings)
-    known = stored if stored and stored.target == choice.name else None
+    known = choices.stored_for(choice.name)
     given = choices.data.kind or (known.kind if known else None)
     fullest = max(parts, key=pd.Series.count)
-    kind, stated = kind_and_unit(first, fullest, given, choices.data.unit or choice.unit, grid.step)
+    kind, stated = _kind_and_unit(first, fullest, given, choices.data.unit or choice.unit, grid.step)
     if known and stated and stated.power != known.unit and stated.name[-1] in "sJ" and not choices.data.unit:
         stated = None  # the model learned these joules as bare numbers
     if kind == "energy" and not given and grid.step < DAY and only_rises(fullest, slip=0):
@@ -241,9 +223,7 @@ def read_target(
         what = "a cumulative counter" if kind == "counter" else "energy in each step"
         findings.notes.append(f"The target is {what}; it became mean power.")
 
-    may_be_energy = kind == "power" and not (given or stored or main.sheet.held) and grid.step != HOUR
+    may_be_energy = kind == "power" and not (given or choices.stored or main.sheet.held) and grid.step != HOUR
     unit = stated.power if stated else known.unit if known else None
     unit = unit or _guessed_unit(first, power, grid.step, may_be_energy, findings)
-    rules = Rules(stored=stored, capacity=capacity, may_change_unit=choices.may_change_unit)
-    power, level, ceiling = cleaned(power, choice.name, kind, unit, grid.step, rules, findings)
-    return Target(power=power, grid=grid, kind=kind, unit=unit, level=level, ceiling=ceiling, columns=used)
+    return cleaned(power, choice.name, kind, unit, grid, choices, findings), used

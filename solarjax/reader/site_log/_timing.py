@@ -3,7 +3,6 @@
 from collections.abc import Collection
 
 import numpy as np
-import pandas as pd
 
 from solarjax.durations import DAY, HOUR
 from solarjax.notices import NoticeKind
@@ -70,9 +69,8 @@ def hours_off_noon(table: Table) -> float:
 
     Noon is the sun's if the longitude is known, else the zone's.
     """
-    step = table.description.step
-    middles = middles_of_days(pd.Series(table.frame["target"].to_numpy(), table.starts + step // 2))
-    if middles.empty or step > HOUR or table.days < 0.9:
+    middles = middles_of_days(table.readings())
+    if middles.empty or table.description.step > HOUR or table.days < 0.9:
         return 0.0
     noon = 12.0
     if table.site.longitude is not None:

@@ -8,8 +8,9 @@ from solarjax.config import Config
 from solarjax.durations import HOUR
 from solarjax.notices import NoticeKind
 from solarjax.reader._table import FileDescription, Table
-from solarjax.reader.cleaning import zone_clock
+from solarjax.reader.cleaning import Grid, zone_clock
 from solarjax.reader.parsing import Findings
+from solarjax.reader.site_log._power import Target
 
 _HOURS = 15 * 24  # before the moment, whose weather tells what is usual
 _ZONE_MISSING = NoticeKind("zone_missing", "Without data.timezone, times and days are those of UTC.")
@@ -29,19 +30,8 @@ def table_without_log(config: Config, until: pd.Timestamp) -> Table:
     if (config.data.unit or "W") != "W":
         findings.notices.append(_UNIT_IGNORED(unit=config.data.unit))
     clock = zone_clock(config.data.timezone or "UTC", until.year)
-    starts = (clock.standard_seconds(until) // HOUR + np.arange(-_HOURS, 1)) * HOUR
+    grid = Grid((clock.standard_seconds(until) // HOUR - _HOURS) * HOUR, HOUR, _HOURS + 1)
     watts = 1000 * sum(size for size, _, _ in site.planes)
-    description = FileDescription(
-        target="",
-        kind="power",
-        unit="W",
-        step=HOUR,
-        label="start",
-        level=watts,
-        ceiling=2 * watts,
-        phase=0,
-        place=[site.latitude, site.longitude, site.altitude or 0.0],
-        offset=clock.offset,
-    )
-    frame = pd.DataFrame({"target": np.nan}, pd.DatetimeIndex(starts.astype("M8[s]")))
-    return Table(name="site", frame=frame, clock=clock, description=description, site=site, findings=findings, files=[])
+    description = FileDescription("", "power", "W", HOUR, "start", level=watts, ceiling=2 * watts, phase=0)
+    target = Target(power=np.full(grid.length, np.nan), grid=grid, description=description)
+    return target.table(grid.stamps, {}, clock, site, findings)
