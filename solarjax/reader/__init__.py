@@ -1,4 +1,4 @@
-"""Files to one clean table. `parsing` gives cells; `meaning`, `cleaning` and `site_log` make a site's table of them."""
+"""Read files into one clean table. `parsing` gives cells, of which `meaning`, `cleaning` and `site_log` make it."""
 
 from solarjax.reader._describe import clean_csv, left_out, screen_of, summary_of
 from solarjax.reader._table import (

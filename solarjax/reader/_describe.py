@@ -1,4 +1,4 @@
-"""A table as `inspect` shows it: a summary, a screen of text, and clean.csv."""
+"""Describe a table as `inspect` shows it: as a summary, a screen of text, and clean.csv."""
 
 import textwrap
 from typing import Any

@@ -1,4 +1,4 @@
-"""What reading gives: a regular table, its clock, and the decisions that produced it."""
+"""A `Table` holds what reading gives: regular rows, their clock, and the decisions that produced them."""
 
 import logging
 from collections.abc import Iterable, Sequence

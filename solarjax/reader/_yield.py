@@ -1,4 +1,4 @@
-"""Makes a panel's computed yield the target of a weather table."""
+"""Make a panel's computed yield the target of a weather table."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from solarjax.reader._table import Table
 
 
 def with_panel_yield(table: Table, panel: PanelConfig) -> Table:
+    """Return the table with the panel's yield in W as its target, if a panel is described."""
     if panel.power is None or panel.area is None:
         return table
     from solarjax import solar

@@ -1,4 +1,4 @@
-"""Where a site's table comes from: the user's files with their weather, the built-in rooftop, or a public data set."""
+"""Load a site's table from the user's files with their weather, the built-in rooftop, or a public data set."""
 
 from solarjax.sources._download import download_set
 from solarjax.sources._places import configured_files, data_folder, rooftop_file

@@ -1,6 +1,5 @@
-"""Fetches public data sets from pinned commits."""
+"""Fetch public data sets from pinned commits."""
 
-import csv
 import hashlib
 from pathlib import Path
 from urllib.parse import quote
@@ -10,9 +9,8 @@ from solarjax.reader.parsing import LIMITS
 from solarjax.sources._places import data_folder
 from solarjax.storage import write_file
 
-_MANIFEST = Path(__file__).with_name(
-    "manifest.tsv"
-)  # each file's path here, its SHA-256, and its repository/commit/path
+# It has each file's path here, its SHA-256, and its repository/commit/path.
+_MANIFEST = Path(__file__).with_name("manifest.tsv")
 _ADDRESS = "https://raw.githubusercontent.com"
 
 
@@ -22,10 +20,9 @@ def download_set(name: str, address: str = _ADDRESS) -> Path:
 
     from tqdm import tqdm
 
-    with _MANIFEST.open(encoding="utf-8") as manifest:
-        sets: dict[str, list[list[str]]] = {}
-        for entry in csv.reader(manifest, delimiter="\t"):
-            sets.setdefault(entry[0].partition("/")[0], []).append(entry)
+    sets: dict[str, list[list[str]]] = {}
+    for line in _MANIFEST.read_text(encoding="utf-8").splitlines():
+        sets.setdefault(line.partition("/")[0], []).append(line.split("\t"))
     if name not in sets:
         raise SolarjaxError(f"There is no data set {name!r}. Choose from: {', '.join(sets)}.")
     for path, digest, origin in tqdm(sets[name], name, unit="file"):

@@ -1,4 +1,4 @@
-"""Where public data lies on this machine."""
+"""Locate the public data on disk."""
 
 import os
 from collections.abc import Sequence

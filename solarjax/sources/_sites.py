@@ -1,4 +1,4 @@
-"""Where data comes from: the user's files, the built-in rooftop, and public data sets on disk."""
+"""Load each site's table, and give it its weather."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Weather forecasts: reading them, checking them against the log, and fetching them."""
+"""Read weather forecasts, check them against the log, and fetch them."""
 
 from solarjax.weather._archive import add_rows, days_held, whole_days
 from solarjax.weather._fetching import add_forecasts

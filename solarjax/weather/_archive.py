@@ -1,10 +1,9 @@
-"""The file that `solarjax weather` keeps. It grows by a run every hour, so nothing here holds all of it unasked."""
+"""Read and extend the file of `solarjax weather`. It grows by a run every hour, so nothing holds all of it unasked."""
 
 import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.durations import DAY, HOUR
+from solarjax.reader import Recent, Table
 from solarjax.storage import append_file, write_file
 
 VALUES = ["ghi", "dni", "dhi", "cloud_cover", "temp_air", "relative_humidity", "wind_speed"]
@@ -20,6 +20,10 @@ _COLUMNS = ["time", "issued", *VALUES]
 _HEADER = ",".join(_COLUMNS).encode()
 _STAMP_BYTES = len("2024-06-13T12:00:00Z")
 _BLOCK = 1 << 21  # bytes
+_ALL = ("0", "9")  # before and after every stamp
+_BEFORE = pd.Timedelta("16D")  # of weather, that tells the clear sky of the first day, in any zone
+_AFTER = pd.Timedelta("9D")  # beyond any horizon and any zone
+_TODAY = 2 * DAY  # s before a forecast, in which every origin may be needed
 _FAR = pd.Timedelta("4D")
 _MEASURABLE = (-90, 3000)  # in any of the columns' units
 _SAME_PLACE = 0.1  # degrees, which is about a cell of a weather model
@@ -48,7 +52,7 @@ def _blocks(path: Path) -> Iterator[bytes]:
             yield block if block.endswith(b"\n") else block + b"\n"
 
 
-def _lines_between(block: bytes, first: bytes, last: bytes) -> bytes:
+def _lines_between(block: bytes, first: str, last: str) -> bytes:
     """Return the lines with a time from `first` to `last`. Stamps sort as their text does, so none is parsed."""
     text = np.frombuffer(block, np.uint8)
     ends = np.flatnonzero(text == ord("\n")) + 1
@@ -57,12 +61,12 @@ def _lines_between(block: bytes, first: bytes, last: bytes) -> bytes:
     if lengths.min() <= _STAMP_BYTES or (text[starts + _STAMP_BYTES - 1] != ord("Z")).any():
         raise _Edited
     stamps = np.ndarray(len(text) - _STAMP_BYTES, f"S{_STAMP_BYTES}", block, strides=1)[starts]
-    wanted = (stamps >= first) & (stamps <= last)
+    wanted = (stamps >= first.encode()) & (stamps <= last.encode())
     return text[np.repeat(wanted, lengths)].tobytes() if wanted.any() else b""
 
 
 def _lines(path: Path, first: str, last: str) -> bytes:
-    return b"".join(_lines_between(block, first.encode(), last.encode()) for block in _blocks(path))
+    return b"".join(_lines_between(block, first, last) for block in _blocks(path))
 
 
 def _parsed(lines: bytes) -> pd.DataFrame:
@@ -74,40 +78,38 @@ def _parsed(lines: bytes) -> pd.DataFrame:
     return table.to_pandas(use_threads=False)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Needs:
-    """Holds what one forecast reads of the archive. Times are in UTC."""
-
-    first: pd.Timestamp | None = None  # hour
-    last: pd.Timestamp | None = None
-    # Before `whole_from`, only the runs that were the newest at some origins count, for `lead` seconds ahead of them.
-    whole_from: float = -np.inf  # s
-    origins_apart: int = 1  # s
-    origins_phase: int = 0
-    lead: int = 0
-
-    def of(self, rows: pd.DataFrame) -> pd.DataFrame:
-        time, issued = (rows[name].array.asi8 for name in ("time", "issued"))
-        margin = self.origins_apart + 2 * HOUR  # within which lies the last run before each step ended
-        old = np.flatnonzero((issued < self.whole_from) & (np.abs(issued - time) > margin))
-        old = old[np.lexsort((issued[old], time[old]))]
-        known_by = np.clip(issued[old], time[old] - self.lead - margin, time[old] + margin)
-        next_origin = (self.origins_phase - known_by) // self.origins_apart
-        given = without_codes(rows).notna().to_numpy()[old]
-        is_replaced = (np.diff(time[old]) == 0) & (np.diff(next_origin) == 0) & (given[1:] >= given[:-1]).all(axis=1)
-        return rows.drop(index=rows.index[old[:-1][is_replaced]])
+def _span_needed(table: Table, recent: Recent) -> tuple[str, str]:
+    """Return the stamps of the first and the last hour that a forecast may need."""
+    logged = np.unique(table.starts[table.frame["target"].notna()] // DAY)[-(recent.days or 0) :]
+    first = pd.Timestamp(int(logged[0] * DAY if len(logged) else table.starts[0]), unit="s")
+    return (first - _BEFORE).strftime(STAMP), (recent.until + _AFTER).strftime(STAMP) if recent.until else _ALL[1]
 
 
-def read_archives(paths: Sequence[Path], needs: Needs) -> pd.DataFrame | None:
+def _thinned(rows: pd.DataFrame, table: Table, recent: Recent | None) -> pd.DataFrame:
+    """Keep, of the runs before the last two days, only what was the newest at one of the origins that are forecast."""
+    if not (recent and recent.origins_apart):
+        return rows
+    time, issued = (rows[name].array.asi8 + (table.clock.offset or 0) for name in ("time", "issued"))
+    moment = table.clock.standard_seconds(recent.until) if recent.until else table.last_reading or table.end
+    margin = recent.origins_apart + 2 * HOUR  # within which lies the last run before each step ended
+    old = np.flatnonzero((issued < moment - _TODAY) & (np.abs(issued - time) > margin))
+    old = old[np.lexsort((issued[old], time[old]))]
+    known_by = np.clip(issued[old], time[old] - recent.lead - margin, time[old] + margin)
+    next_origin = (table.description.phase - known_by) // recent.origins_apart
+    given = without_codes(rows).notna().to_numpy()[old]
+    is_replaced = (np.diff(time[old]) == 0) & (np.diff(next_origin) == 0) & (given[1:] >= given[:-1]).all(axis=1)
+    return rows.drop(index=rows.index[old[:-1][is_replaced]])
+
+
+def read_archives(paths: Sequence[Path], table: Table, recent: Recent | None) -> pd.DataFrame | None:
     """Read the rows that are needed. Return None if any path is another file, or one that a spreadsheet changed."""
-    if not all(path.is_file() and _header_of(path) == _HEADER for path in paths):
+    if not (paths and all(path.is_file() and _header_of(path) == _HEADER for path in paths)):
         return None
-    first = needs.first.strftime(STAMP).encode() if needs.first else b"0"
-    last = needs.last.strftime(STAMP).encode() if needs.last else b"9"
+    first, last = _span_needed(table, recent) if recent else _ALL
     try:
         blocks = (_lines_between(block, first, last) for path in paths for block in _blocks(path))
-        parts = [needs.of(_parsed(lines)) for lines in blocks if lines]
-        return pd.concat(parts, ignore_index=True) if parts else _parsed(_lines(paths[-1], "0", "9"))
+        parts = [_thinned(_parsed(lines), table, recent) for lines in blocks if lines]
+        return pd.concat(parts, ignore_index=True) if parts else _parsed(_lines(paths[-1], *_ALL))
     except ValueError:
         return None
 

@@ -1,6 +1,5 @@
-"""Adds Open-Meteo's newest run and its past forecasts to a file, each reply as it comes."""
+"""Add Open-Meteo's newest run and its past forecasts to a file, each reply as it comes."""
 
-import logging
 import time
 from collections.abc import Iterator
 from datetime import date
@@ -11,6 +10,7 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
 from solarjax.durations import DAY
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.weather._archive import add_rows, check_archive, check_place, days_held, note_place, whole_days
 from solarjax.weather._open_meteo import (
     ARCHIVE_BEGINS,
@@ -25,41 +25,39 @@ from solarjax.weather._open_meteo import (
 )
 
 _LOCK_TIMEOUT = 30  # s
-_log = logging.getLogger("solarjax")
+_RUN_WITHOUT_SUNLIGHT = NoticeKind(
+    "run_without_sunlight", "The new run has no sunlight, so that of earlier runs serves, where the file has any."
+)
+_BEFORE_THE_ARCHIVE = NoticeKind("before_the_archive", "The archive begins on {first}, so that is taken for --from.")
+_ARCHIVE_REFUSED = NoticeKind("archive_refused", "{reason}")
+_ARCHIVE_LACKS_DAYS = NoticeKind(
+    "archive_lacks_days",
+    "The archive has no sunlight for {days} of the days, from {first} to {last}. A model learns little from those.",
+)
 
 
-def _past_forecasts(path: Path, config: Config, days: range, leads: range) -> Iterator[pd.DataFrame]:
-    """Fetch the rows of those `days` that the file lacks, the newest first, and within the limit of a minute."""
-    wanted = sorted(set(days) - days_held([path], leads))
+def _replies(path: Path, config: Config, days: range, leads: range) -> Iterator[pd.DataFrame]:
+    """Fetch the newest run, then those `days` that the file lacks: the newest first, within the limit of a minute."""
+    rows = newest_rows(config)
+    if not has_sunlight(rows):
+        log_notices([_RUN_WITHOUT_SUNLIGHT()])
+    yield rows
+    wanted = sorted(set(days) - days_held([path], leads)) if days else []
     lacking = set(wanted)
     while wanted:
         span = newest_span(wanted)
         try:
             rows = archived_rows(config, span, leads)
         except NoArchive as refusal:
-            _log.warning("%s", refusal)
+            log_notices([_ARCHIVE_REFUSED(reason=str(refusal))])
             return
         yield rows
         lacking -= whole_days(rows, leads[:1])
         if wanted := [day for day in wanted if day not in span]:
             time.sleep(pause_after(span, leads))
     if lacking:
-        _log.warning(
-            "The archive has no sunlight for %d of the days, from %s to %s. A model learns little from those.",
-            len(lacking),
-            date_of(min(lacking)),
-            date_of(max(lacking)),
-        )
-
-
-def _replies(path: Path, config: Config, days: range, leads: range) -> Iterator[pd.DataFrame]:
-    """Fetch the newest run first, since no forecast can do without it."""
-    rows = newest_rows(config)
-    if not has_sunlight(rows):
-        _log.warning("The new run has no sunlight, so that of earlier runs serves, where the file has any.")
-    yield rows
-    if days:
-        yield from _past_forecasts(path, config, days, leads)
+        first, last = (str(date_of(day)) for day in (min(lacking), max(lacking)))
+        log_notices([_ARCHIVE_LACKS_DAYS(days=len(lacking), first=first, last=last)])
 
 
 def add_forecasts(path: Path, config: Config, first: date | None = None, days: int = 2) -> int:
@@ -73,7 +71,7 @@ def add_forecasts(path: Path, config: Config, first: date | None = None, days: i
     if first and day_of(first) > today:
         raise SolarjaxError(f"--from {first} is in the future.")
     if first and first < ARCHIVE_BEGINS:
-        _log.warning("The archive begins on %s, so that is taken for --from.", ARCHIVE_BEGINS)
+        log_notices([_BEFORE_THE_ARCHIVE(first=str(ARCHIVE_BEGINS))])
         first = ARCHIVE_BEGINS
     check_archive(path)  # a foreign file stops it before anything is sent
     check_place(path, latitude, longitude)

@@ -1,4 +1,4 @@
-"""Holds a site's weather forecasts against its power, to notice those that cannot be what they seem."""
+"""Check a site's weather forecasts against its power, to notice those that cannot be what they seem."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Which columns of a weather file are which forecasts, and their values in pvlib's units."""
+"""Tell which columns of a weather file are which forecasts, and convert their values to pvlib's units."""
 
 import re
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ from solarjax.reader.meaning import (
     says_other_source,
     to_pvlib_units,
 )
-from solarjax.reader.parsing import Findings, as_in_file, normal, unit_of, with_unit
+from solarjax.reader.parsing import Findings, as_in_file, normal, parse_numbers, unit_of, with_unit
 
 SKY = (*IRRADIANCE, "bhi", "cloud_cover")
 USUAL_INPUTS = (*SKY, "temp_air", "relative_humidity")
@@ -93,8 +93,9 @@ def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log:
     return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
 
 
-def sunlight_in(numbers: pd.DataFrame) -> np.ndarray:
+def sunlight_in(cells: pd.DataFrame) -> np.ndarray:
     """Return a forecast of sunlight or of output, in any unit and without codes; or NaN."""
+    numbers, _ = parse_numbers(cells, None, None, Findings())
     names = [name for name in numbers if forecast_of(name) in (*IRRADIANCE, "bhi")]
     names += [name for name in numbers if pv_forecast_rank(name) or says_only_sunlight(name)]
     if not names:

@@ -1,88 +1,51 @@
-"""Weather forecasts from files, on a site's standard time and under pvlib's names."""
+"""Read weather forecasts from files, onto a site's standard time and under pvlib's names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig
-from solarjax.durations import DAY, HOUR, spell
+from solarjax.durations import HOUR, spell
 from solarjax.notices import NoticeKind
 from solarjax.reader import LABEL_SHIFT, NEVER_LATE, WEATHER_KEYS, Table, some_of
-from solarjax.reader.cleaning import plausible, usual_step, wall_to_utc, zone_clock
+from solarjax.reader.cleaning import usual_step
 from solarjax.reader.meaning import names_a_site, stamps_radiation_at_the_end
 from solarjax.reader.parsing import (
     FILE_COLUMN,
     Findings,
-    NoDates,
     Sheet,
-    Stamps,
     as_cells,
     as_in_file,
-    frame_sheet,
     join_alike,
     list_files,
     normal,
-    open_sheets,
     parse_numbers,
-    parse_stamps,
-    with_offset_of_epoch,
-    with_unit,
 )
-from solarjax.reader.site_log import Recent, Source, paths_in, showing
-from solarjax.weather._archive import Needs, read_archives
+from solarjax.reader.site_log import Recent, Source, paths_in, sheets_of, showing
+from solarjax.weather._archive import read_archives
 from solarjax.weather._forecast_columns import (
     SKY,
     USUAL_INPUTS,
     chosen_columns,
     is_an_amount_of_sunlight,
     is_the_target,
-    sunlight_in,
     values_of,
 )
-from solarjax.weather._lead_layouts import in_long_form, lead_column, leads_in
-from solarjax.weather._lead_times import valid_and_issued
+from solarjax.weather._lead_layouts import in_long_form
+from solarjax.weather._row_times import timed_rows
 from solarjax.weather._source_layouts import with_a_row_for_each_model, without_sources
-from solarjax.weather._time_columns import issue_column, says_issued, says_valid
 
 _DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
 _MOST_LISTED = 30
-_TODAY = 2 * DAY  # s before a forecast, in which every origin may be needed
-_LOG_WITHOUT_ZONE = NoticeKind(
-    "log_without_zone",
-    "{source} has a zone and the power log has none, so both are taken to be on one clock. Set data.timezone.",
-)
 _WEATHER_WITHOUT_SKY = NoticeKind(
     "weather_without_sky",
     "The weather has no column that is known as sunlight or clouds, only {columns}.{left_out} If one of these is "
     "such a forecast, name it in weather.inputs.",
 )
-
-
-def _standard_seconds(stamps: Stamps, runs: np.ndarray, table: Table, zone: str | None, source: str) -> np.ndarray:
-    """Convert stamps to the log's standard seconds.
-
-    Those that state no zone are in `zone`, or else on the log's clock.
-    """
-    clock = table.clock
-    wall = np.where(plausible(stamps.wall), stamps.wall, np.nan)
-    timed = np.isfinite(wall)
-    if clock.offset is None:
-        if stamps.offset is not None or zone:
-            table.findings.notices.append(_LOG_WITHOUT_ZONE(source=source))
-        return wall
-    if stamps.offset is not None:
-        return wall - stamps.offset + clock.offset
-    if not zone and not clock.zone and clock.changes:
-        starts, offsets = np.array(clock.changes).T
-        return wall - offsets[np.maximum(np.searchsorted(starts + offsets, wall, "right") - 1, 0)] + clock.offset
-    weather_clock = zone_clock(zone, table.frame.index[0].year) if zone else clock
-    wall[timed] = wall_to_utc(wall[timed], weather_clock, runs[timed]) + clock.offset
-    return wall
 
 
 def _of_this_site(sheet: Sheet, table: Table, chosen: str | None) -> Sheet:
@@ -113,71 +76,11 @@ def _is_on_the_grid(times: np.ndarray, step: int) -> np.ndarray:
     return is_usual | ~is_odd | (is_usual.mean() < 0.6)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Timed:
-    """A sheet's rows, with their times in the log's standard seconds."""
-
-    cells: pd.DataFrame  # without the columns of time
-    stamps: Stamps
-    valid: np.ndarray
-    issued: np.ndarray | None
-
-
-def _stamps(sheet: Sheet, cells: pd.DataFrame, table: Table, config: WeatherConfig) -> Stamps:
-    stamps = parse_stamps(replace(sheet, frame=cells), None, table.description.dayfirst)
-    return stamps if config.timezone or table.clock.offset is None else with_offset_of_epoch(stamps, cells)
-
-
-def _series_of(sources: pd.Series, runs: ArrayLike) -> np.ndarray:
-    """Number the pairs of a source and a run. Within one, a time repeats only as the clocks go back."""
-    return pd.factorize(sources)[0] * len(sources) + pd.factorize(runs, use_na_sentinel=False)[0]
-
-
-def _timed_by_stamps(sheet: Sheet, sources: pd.Series, table: Table, config: WeatherConfig) -> _Timed:
-    issue = issue_column(sheet.frame)
-    cells = sheet.frame.drop(columns=[issue or FILE_COLUMN, FILE_COLUMN], errors="ignore")
-    try:
-        stamps = _stamps(sheet, cells, table, config)
-    except NoDates:
-        if issue is None:
-            raise
-        raise SolarjaxError(
-            f"{sheet.source} has only the time of issue. Add a column `time`, or one of leads such as `lead_hours`."
-        ) from None
-    runs = _series_of(sources, sheet.frame[issue] if issue else np.zeros(len(cells)))
-    valid = _standard_seconds(stamps, runs, table, config.timezone, sheet.source)
-    issued = None
-    if issue:
-        when = parse_stamps(replace(sheet, frame=sheet.frame[issue].to_frame("time")), None, table.description.dayfirst)
-        issued = _standard_seconds(when, np.arange(len(valid)), table, config.timezone, sheet.source)
-    return _Timed(cells=cells.drop(columns=list(stamps.columns)), stamps=stamps, valid=valid, issued=issued)
-
-
-def _timed_by_leads(sheet: Sheet, sources: pd.Series, lead: str, table: Table, config: WeatherConfig) -> _Timed:
-    leads = leads_in(sheet.frame[lead])
-    cells = sheet.frame.drop(columns=[lead, FILE_COLUMN], errors="ignore")
-    # The reader of stamps knows a date or an hour that is written as a number by such words as `time`.
-    cells = cells.rename(columns=lambda name: with_unit(name, "time") if says_issued(name) else name)
-    stamps = _stamps(sheet, cells, table, config)
-    times = _standard_seconds(stamps, _series_of(sources, leads.counts), table, config.timezone, sheet.source)
-    cells = cells.drop(columns=list(stamps.columns))
-    name = stamps.columns[0]
-    from_issue = True if says_issued(name) else False if says_valid(name) else None
-    light = sunlight_in(parse_numbers(cells, None, None, Findings())[0])
-    valid, issued = valid_and_issued(times, leads, from_issue, light, table, sheet.source)
-    return _Timed(cells=cells, stamps=replace(stamps, ends=False), valid=valid, issued=issued)
-
-
 def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFrame, list[str]]:
     """Return the sheet's forecasts, and the columns that were left out."""
     findings = table.findings
     sheet, sources = without_sources(sheet)
-    lead = lead_column(sheet.frame)
-    rows = (
-        _timed_by_leads(sheet, sources, lead, table, config)
-        if lead
-        else _timed_by_stamps(sheet, sources, table, config)
-    )
+    rows = timed_rows(sheet, sources, table, config.timezone)
     stamps, times = rows.stamps, rows.valid
     issued = np.full(len(times), NEVER_LATE) if rows.issued is None else rows.issued
     timed = np.isfinite(times + issued)
@@ -223,29 +126,11 @@ def _of_one_step(parts: dict[str, pd.DataFrame], findings: Findings) -> list[pd.
     return kept
 
 
-def _needs(table: Table, recent: Recent) -> Needs:
-    first, last = recent.span_of_weather(table)
-    if not recent.origins_apart:
-        return Needs(first=first, last=last)
-    offset = table.clock.offset or 0
-    moment = table.clock.standard_seconds(recent.until) if recent.until else table.last_reading or table.end
-    return Needs(
-        first=first,
-        last=last,
-        whole_from=moment - offset - _TODAY,
-        origins_apart=recent.origins_apart,
-        origins_phase=table.description.phase - offset,
-        lead=recent.lead,
-    )
-
-
 def _sheets(source: Source, table: Table, config: WeatherConfig, recent: Recent | None) -> list[Sheet]:
     paths = list_files(paths_in(source)) if paths_in(source) else []
-    if paths and (rows := read_archives(paths, _needs(table, recent) if recent else Needs())) is not None:
+    if (rows := read_archives(paths, table, recent)) is not None:
         return [Sheet(some_of([path.name for path in paths]), rows)]
-    sheets = (
-        open_sheets(paths_in(source), None, table.findings) if paths_in(source) else [frame_sheet(source, "the data")]
-    )
+    sheets = sheets_of(source, None, table.findings)
     sheets = [with_a_row_for_each_model(sheet, config.inputs or (), table.findings) for sheet in sheets]
     return join_alike([in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets], table.findings)
 
@@ -258,7 +143,7 @@ def archived_forecasts(
     Args:
         columns: Without them, those that a shipped model takes.
     """
-    rows = read_archives(paths, _needs(table, recent) if recent else Needs())
+    rows = read_archives(paths, table, recent)
     if rows is None:  # a spreadsheet has saved one, which is then a file like any other
         return read_forecasts(paths, table, Config(weather=WeatherConfig(inputs=columns)), recent)[0]
     starts, issued = (rows[name].array.asi8 + (table.clock.offset or 0) for name in ("time", "issued"))

@@ -1,4 +1,4 @@
-"""Finds the leads in a sheet of forecasts: in a column of their own, or in the names of its columns."""
+"""Find the leads in a sheet of forecasts: in a column of their own, or in the names of its columns."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Turns each row's time and lead into its time of issue and the time that it is for.
+"""Turn each row's time and lead into its time of issue and the time that it is for.
 
 A file may leave open which of the two its time is, and the lead's unit. The likeliest reading stands, unless under
 another the forecast sunlight follows the site's days clearly better.

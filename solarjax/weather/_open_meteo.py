@@ -1,12 +1,11 @@
-"""Asks Open-Meteo for forecasts. Nothing else in solarjax sends a site's coordinates anywhere.
+"""Ask Open-Meteo for forecasts. Nothing else in solarjax sends a site's coordinates anywhere.
 
 A day is a count since 1970 in UTC, and a lead a count of days.
 """
 
 import os
-import re
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from http import HTTPStatus
 from typing import Any
@@ -15,9 +14,9 @@ from urllib.parse import quote, urlencode, urlsplit
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import Config
+from solarjax.config import Config, SiteConfig
 from solarjax.weather._archive import STAMP, VALUES, whole_days, without_codes
-from solarjax.weather._http import Failure, get_json
+from solarjax.weather._http import Failure, Listener, get_json, without_secret
 
 _KEY_VARIABLE = "OPEN_METEO_API_KEY"
 _FORECASTS = "api.open-meteo.com"
@@ -41,12 +40,6 @@ _EPOCH = date(1970, 1, 1)
 TIMEOUT = 30.0  # s, for a whole reply
 PAUSES = (2.0, 8.0)  # s, before each further attempt
 
-Listener = Callable[[SolarjaxError], None] | None  # is told of each failure that is tried again
-
-
-class Forbidden(SolarjaxError):
-    """Signals that the server does not give what was asked for to this key."""
-
 
 class NoArchive(SolarjaxError):
     """Signals that past forecasts are refused, as they are to a paid key below the Professional plan."""
@@ -58,6 +51,7 @@ def day_of(when: date) -> int:
 
 
 def date_of(day: int) -> date:
+    """Return the date of a day since 1970."""
     return _EPOCH + timedelta(day)
 
 
@@ -65,18 +59,12 @@ def _api_key() -> str:
     return os.environ.get(_KEY_VARIABLE, "").strip()
 
 
-def _without_key(text: str) -> str:
-    """Hide the key, however it is quoted, since a server or a library's error may repeat the address."""
-    pattern = "".join(f"(?:{re.escape(c)}|(?:%[0-9A-Fa-f]{{2}}){{{len(c.encode())}}})" for c in _api_key())
-    return re.sub(pattern, "***", text) if pattern else text
-
-
 def _address(server: str | None, host: str) -> str:
     """Return the address for `weather.url`, or else for Open-Meteo's `host`.
 
     Open-Meteo's forecast host goes back only 93 days.
     """
-    server = server or f"https://{_WITH_A_KEY * bool(_api_key())}{host}"
+    server = server or f"https://{_WITH_A_KEY if _api_key() else ''}{host}"
     parts = urlsplit(server)
     if parts.hostname in (_FORECASTS, _WITH_A_KEY + _FORECASTS):
         server = server.replace(_FORECASTS, host, 1)
@@ -87,23 +75,17 @@ def _address(server: str | None, host: str) -> str:
     return server if parts.path.strip("/") else f"{server.rstrip('/')}/v1/forecast"
 
 
-def _get(address: str, query: Mapping[str, Any], listener: Listener) -> Any:
+def _get(config: Config, host: str, asked: Mapping[str, Any], listener: Listener) -> Any:
     """Return the reply's JSON, or raise an error that does not show the key."""
-
-    def error_of(failure: Failure) -> SolarjaxError:
-        text = "".join(c if c.isprintable() else " " for c in _without_key(str(failure))[:300])
-        kind = Forbidden if failure.status == HTTPStatus.FORBIDDEN else SolarjaxError
-        return kind(f"{urlsplit(address).hostname} {text}")
-
-    query = {**query, "apikey": _api_key()} if _api_key() else query
+    address = _address(config.weather.url, host)
+    place = {"latitude": config.site.latitude, "longitude": config.site.longitude}
+    key = {"apikey": _api_key()} if _api_key() else {}
+    query = {**place, "timezone": "GMT", "wind_speed_unit": "ms", **asked, **key}
     url = f"{address}{'&' if '?' in address else '?'}{urlencode(query, safe=',', quote_via=quote)}"
-    try:
-        return get_json(url, TIMEOUT, PAUSES, lambda failure: listener(error_of(failure)) if listener else None)
-    except Failure as failure:
-        raise error_of(failure) from None
+    return get_json(url, TIMEOUT, PAUSES, listener, _api_key())
 
 
-def _hours(reply: Any, latitude: float, suffix: str = "") -> pd.DataFrame:
+def _hours(reply: Any, site: SiteConfig, suffix: str = "") -> pd.DataFrame:
     """Return a reply's values by each hour's end in UTC, since radiation is the mean of the hour before its stamp."""
     try:
         hourly = reply["hourly"]
@@ -113,8 +95,8 @@ def _hours(reply: Any, latitude: float, suffix: str = "") -> pd.DataFrame:
         if reply.get("hourly_units", {}).get(f"wind_speed_10m{suffix}") == "km/h":
             frame["wind_speed"] = (frame["wind_speed"] / 3.6).round(2)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise SolarjaxError(f"The reply holds no hourly forecast ({_without_key(repr(error))}).") from None
-    if abs(latitude) < _POLAR:
+        raise SolarjaxError(without_secret(f"The reply holds no hourly forecast ({error!r}).", _api_key())) from None
+    if abs(site.latitude or 0) < _POLAR:
         frame.loc[frame["ghi"].groupby(ends.normalize()).transform("max") <= 0, ["ghi", "dni", "dhi"]] = None
     return frame.dropna(how="all")
 
@@ -122,11 +104,6 @@ def _hours(reply: Any, latitude: float, suffix: str = "") -> pd.DataFrame:
 def _rows(hours: pd.DataFrame, issued: Any) -> pd.DataFrame:
     starts = hours.index - pd.Timedelta("1h")
     return hours.assign(time=starts.strftime(STAMP), issued=issued.strftime(STAMP))
-
-
-def _place(config: Config) -> dict[str, Any]:
-    site = config.site
-    return {"latitude": site.latitude, "longitude": site.longitude, "timezone": "GMT", "wind_speed_unit": "ms"}
 
 
 def newest_span(days: Sequence[int]) -> range:
@@ -143,22 +120,24 @@ def pause_after(days: range, leads: range) -> float:
 def archived_rows(config: Config, days: range, leads: range, listener: Listener = None) -> pd.DataFrame:
     """Fetch, in one request, what was forecast for each hour of `days` at each of the `leads` before it."""
     names = ",".join(f"{name}_previous_day{lead}" for name in _VARIABLES for lead in leads)
-    query = {**_place(config), "hourly": names, "start_date": date_of(days[0]), "end_date": date_of(days[-1])}
+    query = {"hourly": names, "start_date": date_of(days[0]), "end_date": date_of(days[-1])}
     try:
-        reply = _get(_address(config.weather.url, _PREVIOUS_RUNS), query, listener)
-    except Forbidden as error:
+        reply = _get(config, _PREVIOUS_RUNS, query, listener)
+    except Failure as error:
+        if error.status != HTTPStatus.FORBIDDEN:
+            raise
         raise NoArchive(
             f"Open-Meteo gives this user no past forecasts ({error}). solarjax goes on without them, and learns from "
             "the runs that it fetches from now on. A paid key gets them from the Professional plan up."
         ) from None
-    by_lead = {lead: _hours(reply, query["latitude"], f"_previous_day{lead}") for lead in leads}
+    by_lead = {lead: _hours(reply, config.site, f"_previous_day{lead}") for lead in leads}
     return pd.concat(_rows(hours, hours.index - pd.Timedelta(days=lead)) for lead, hours in by_lead.items())
 
 
 def newest_rows(config: Config, listener: Listener = None) -> pd.DataFrame:
     """Fetch the run of today and seven more days."""
-    query = {**_place(config), "hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
-    hours = _hours(_get(_address(config.weather.url, _FORECASTS), query, listener), query["latitude"])
+    query = {"hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
+    hours = _hours(_get(config, _FORECASTS, query, listener), config.site)
     if hours.empty:
         raise SolarjaxError("The reply holds no values.")
     return _rows(hours, pd.Timestamp(time.time(), unit="s"))

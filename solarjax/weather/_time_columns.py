@@ -1,4 +1,4 @@
-"""Tells a sheet's time of issue from the time that is forecast."""
+"""Tell a sheet's time of issue from the time that is forecast."""
 
 import re
 from itertools import permutations

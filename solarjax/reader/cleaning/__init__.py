@@ -1,4 +1,4 @@
-"""Time and quality: stamps to a regular grid in standard time, and bad readings to missing ones."""
+"""Put readings on a regular grid in standard time, and turn bad ones into missing ones."""
 
 from solarjax.reader.cleaning._clocks import (
     Grid,

@@ -1,4 +1,4 @@
-"""Wall-clock stamps to standard time, and standard time to a regular grid."""
+"""Convert wall-clock stamps to standard time, and find the regular grid that they lie on."""
 
 import re
 from dataclasses import dataclass
@@ -75,7 +75,7 @@ def plausible(wall: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Grid:
-    """A regular grid of stamps `first + i * step`, in seconds. `centre` is where readings fall, from their stamp."""
+    """Holds the stamps `first + i * step`, in seconds. `centre` is where readings fall, from their stamp."""
 
     first: int
     step: int

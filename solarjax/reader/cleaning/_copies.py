@@ -1,4 +1,4 @@
-"""Finds days that repeat earlier days, as where a gap was filled from another year, perhaps with noise or a factor.
+"""Find days that repeat earlier days, as where a gap was filled from another year, perhaps with noise or a factor.
 
 Second differences keep the clouds and lose the sun's curve. Clear days are alike anyway, so a distance between two
 days only counts once a cloudy day repeats at it.

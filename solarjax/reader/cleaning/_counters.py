@@ -1,4 +1,4 @@
-"""A counter's readings to mean power. Each rise is spread over the time that it took."""
+"""Convert a counter's readings to mean power. Each rise is spread over the time that it took."""
 
 import numpy as np
 import pandas as pd

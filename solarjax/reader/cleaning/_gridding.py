@@ -1,4 +1,4 @@
-"""Readings at their own times to one value for each step of the grid."""
+"""Turn readings at their own times into one value for each step of the grid."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Finds a clock that jumps, from where daylight lies on it."""
+"""Find a clock that jumps, from where daylight lies on it."""
 
 import numpy as np
 import pandas as pd

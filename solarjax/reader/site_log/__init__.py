@@ -1,4 +1,4 @@
-"""One site's files to its table: the target, the sensors beside it, and an account of the rest."""
+"""Read one site's files into its table: the target, the sensors beside it, and an account of the rest."""
 
 from solarjax.reader.site_log._files import Source, file_names, paths_in, sheets_of, showing
 from solarjax.reader.site_log._no_log import table_without_log

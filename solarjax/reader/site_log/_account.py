@@ -1,4 +1,4 @@
-"""Why each column that was not used was left out, and the whole account in words."""
+"""Say why each column that was not used was left out."""
 
 from collections.abc import Collection, Sequence
 

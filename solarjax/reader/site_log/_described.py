@@ -1,4 +1,4 @@
-"""Columns of numbers, named with what the text beside them says: their unit, or the sensor of each row."""
+"""Name columns of numbers with what the text beside them says: their unit, or the sensor of each row."""
 
 import re
 
@@ -69,6 +69,7 @@ def _described(name: str, values: pd.Series, text: pd.DataFrame, unit: str | Non
 def one_column_a_sensor(
     numbers: pd.DataFrame, value: str, text: pd.DataFrame, devices: np.ndarray, names: list[str], held: bool
 ) -> pd.DataFrame:
+    """Spread the column `value` into a column for each device, named with its unit."""
     # Where a state holds until the next, "unavailable" must end it: infinity marks that.
     values = numbers[value].fillna(np.inf) if held else numbers[value]
     unit = next(iter(_unit_columns(text)), None)

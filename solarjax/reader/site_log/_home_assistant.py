@@ -1,4 +1,4 @@
-"""Home Assistant's history holds raw states for the last days, and hourly statistics before them.
+"""Align Home Assistant's hourly statistics with the raw states that its history holds for the last days.
 
 Older exports stamp a statistic at the start of its hour, and newer ones at its end. Nothing in the file says which.
 """

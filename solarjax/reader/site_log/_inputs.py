@@ -1,4 +1,4 @@
-"""Weather, and any other column that the user names, on the target's grid."""
+"""Put weather, marks of curtailment and any other column that the user names on the target's grid."""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,4 +1,4 @@
-"""The table of a site that has no log yet."""
+"""Make the table of a site that has no log yet."""
 
 import numpy as np
 import pandas as pd

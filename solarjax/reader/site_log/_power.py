@@ -1,4 +1,4 @@
-"""Mean power on a grid to a clean target, and to a table for callers who know what their readings are."""
+"""Turn mean power on a grid into a clean target, and that into a table."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""The way from one site's files to its table."""
+"""Take one site's sheets through every stage of reading, to its table."""
 
 import copy
 from collections import defaultdict

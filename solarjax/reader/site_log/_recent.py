@@ -1,4 +1,4 @@
-"""The part of a site's data that one forecast reads."""
+"""Cut a site's data to the part that one forecast reads."""
 
 from dataclasses import dataclass, replace
 
@@ -11,8 +11,6 @@ from solarjax.reader._table import Clock, Table
 from solarjax.reader.site_log._series import Series
 
 _OUTPUT = 0.03  # of the usual level
-_BEFORE = pd.Timedelta("16D")  # of weather, that tells the clear sky of the first day, in any zone
-_AFTER = pd.Timedelta("9D")  # beyond any horizon and any zone
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,12 +33,6 @@ class Recent:
         if self.days is None or len(with_output) <= self.days:
             return table
         return replace(table, frame=table.frame[days >= with_output[-self.days]])
-
-    def span_of_weather(self, table: Table) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
-        """Return the first and the last hour of weather that may be needed."""
-        logged = np.unique(table.starts[table.frame["target"].notna()] // DAY)[-(self.days or 0) :]
-        first = int(logged[0] * DAY if len(logged) else table.starts[0])
-        return pd.Timestamp(first, unit="s") - _BEFORE, self.until + _AFTER if self.until else None
 
 
 def readings_until(

@@ -1,4 +1,4 @@
-"""Sheets to series: numeric columns on standard time, one frame for each layout of file."""
+"""Turn each layout of file into a `Series`, whose numeric columns are indexed by time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

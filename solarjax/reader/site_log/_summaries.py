@@ -1,4 +1,4 @@
-"""Exports repeat their readings at coarser steps. Finds the tables that do, so that nothing is counted twice."""
+"""Find the tables that repeat an export's readings at coarser steps, so that nothing is counted twice."""
 
 from collections.abc import Callable, Mapping, Sequence
 

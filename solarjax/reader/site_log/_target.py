@@ -1,4 +1,4 @@
-"""The target column's readings as clean mean power on a grid."""
+"""Read the target's columns as clean mean power on a grid."""
 
 import shlex
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""What the days of a log say about its time: gaps, rows that wait for readings, and a clock that is wrong."""
+"""Find a log's gaps, the rows that wait for readings, and a clock that is wrong."""
 
 from collections.abc import Collection
 
