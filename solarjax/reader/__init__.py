@@ -12,7 +12,6 @@ from solarjax.reader._table import (
     shown_unit,
     some_of,
     warn_about,
-    warn_of,
 )
 from solarjax.reader._yield import with_panel_yield
 from solarjax.reader.cleaning import MOST_GROWTH, copied_days, without_sentinels
@@ -49,7 +48,6 @@ __all__ = [
     "table_of_power",
     "table_without_log",
     "warn_about",
-    "warn_of",
     "with_panel_yield",
     "without_sentinels",
 ]

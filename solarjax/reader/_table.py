@@ -1,7 +1,6 @@
 """A `Table` holds what reading gives: regular rows, their clock, and the decisions that produced them."""
 
-import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -183,12 +182,6 @@ def some_of(names: Sequence[str], separator: str = ", ", most: int = 4) -> str:
     """Join the first few names for a message, and count the rest."""
     more = len(names) - most
     return separator.join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def warn_of(warnings: Iterable[str]) -> None:
-    """Log each distinct warning once."""
-    for warning in dict.fromkeys(warnings):
-        logging.getLogger("solarjax").warning("%s", warning)
 
 
 def warn_about(tables: Sequence[Table]) -> None:

@@ -7,22 +7,9 @@ import numpy as np
 import pandas as pd
 
 from solarjax.notices import NoticeKind
-from solarjax.reader import Table
+from solarjax.reader import Table, meaning
 from solarjax.reader.cleaning import without_sentinels
-from solarjax.reader.meaning import (
-    IRRADIANCE,
-    POSSIBLE,
-    find_named,
-    forecast_of,
-    is_counter,
-    is_forecast,
-    pv_forecast_rank,
-    pv_rank,
-    rests_at_night,
-    says_only_sunlight,
-    says_other_source,
-    to_pvlib_units,
-)
+from solarjax.reader.meaning import IRRADIANCE, POSSIBLE
 from solarjax.reader.parsing import Findings, as_in_file, normal, parse_numbers, unit_of, with_unit
 
 SKY = (*IRRADIANCE, "bhi", "cloud_cover")
@@ -50,10 +37,12 @@ def _pv_forecast(columns: dict[str, pd.Series]) -> str | None:
 
     Of several, such as `pv_estimate` and `pv_estimate90`, the plainest is taken.
     """
-    ranks = {name: rank for name in sorted(columns, key=len) if (rank := pv_forecast_rank(name))}
-    names = sorted((name for name in ranks if not says_other_source(name)), key=lambda name: ranks[name], reverse=True)
-    fitting = (name for name in names if columns[name].max() > 0 and rests_at_night(columns[name]))
-    return next((name for name in fitting if not is_counter(columns[name])), None)
+    ranks = {name: rank for name in sorted(columns, key=len) if (rank := meaning.pv_forecast_rank(name))}
+    names = sorted(
+        (name for name in ranks if not meaning.says_other_source(name)), key=lambda name: ranks[name], reverse=True
+    )
+    fitting = (name for name in names if columns[name].max() > 0 and meaning.rests_at_night(columns[name]))
+    return next((name for name in fitting if not meaning.is_counter(columns[name])), None)
 
 
 def _known(numbers: pd.DataFrame, names: list[str], is_a_log: bool) -> dict[str, str]:
@@ -62,13 +51,13 @@ def _known(numbers: pd.DataFrame, names: list[str], is_a_log: bool) -> dict[str,
     In a log, other power is taken as measured unless its name says that it is a forecast.
     """
     names = sorted(names, key=lambda name: bool(_QUANTILE.search(normal(name))))
-    known = {weather: name for name in reversed(names) if (weather := forecast_of(name))}
+    known = {weather: name for name in reversed(names) if (weather := meaning.forecast_of(name))}
     if known.keys() & set(IRRADIANCE):
         return known
-    sunlight = next((name for name in names if says_only_sunlight(name) and numbers[name].max() < 1500), None)
+    sunlight = next((name for name in names if meaning.says_only_sunlight(name) and numbers[name].max() < 1500), None)
     if sunlight and known.keys() - {"wind_speed"}:
         return known | {"ghi": sunlight}
-    power = _pv_forecast({name: numbers[name].dropna() for name in names if not is_a_log or is_forecast(name)})
+    power = _pv_forecast({name: numbers[name].dropna() for name in names if not is_a_log or meaning.is_forecast(name)})
     return known | ({"poa_global": power} if power else {})
 
 
@@ -78,26 +67,28 @@ def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log:
     `numbers` is indexed by sorted seconds.
     """
     columns = list(numbers)
-    forecasts = [name for name in columns if is_forecast(name)]
-    if not forecasts or (not is_a_log and all(map(pv_forecast_rank, forecasts))):
+    forecasts = [name for name in columns if meaning.is_forecast(name)]
+    if not forecasts or (not is_a_log and all(map(meaning.pv_forecast_rank, forecasts))):
         forecasts = columns
     known = _known(numbers, forecasts, is_a_log)
     if asked is not None:
-        found = {name: known.get(name) or find_named(name, columns) for name in asked}
+        found = {name: known.get(name) or meaning.find_named(name, columns) for name in asked}
         if not table.description.rules.renames_weather:
             return {name: column for name, column in found.items() if column}
         pvlib_names = {column: weather for weather, column in known.items()}
         return {pvlib_names.get(column, as_in_file(column)): column for column in found.values() if column}
     if known.keys() & {*IRRADIANCE, "cloud_cover"}:
         return {name: known[name] for name in USUAL_INPUTS if name in known}
-    return {as_in_file(name): name for name in forecasts if not pv_rank(name) and not name.startswith("column ")}
+    return {
+        as_in_file(name): name for name in forecasts if not meaning.pv_rank(name) and not name.startswith("column ")
+    }
 
 
 def sunlight_in(cells: pd.DataFrame) -> np.ndarray:
     """Return a forecast of sunlight or of output, in any unit and without codes; or NaN."""
     numbers, _ = parse_numbers(cells, None, None, Findings())
-    names = [name for name in numbers if forecast_of(name) in (*IRRADIANCE, "bhi")]
-    names += [name for name in numbers if pv_forecast_rank(name) or says_only_sunlight(name)]
+    names = [name for name in numbers if meaning.forecast_of(name) in (*IRRADIANCE, "bhi")]
+    names += [name for name in numbers if meaning.pv_forecast_rank(name) or meaning.says_only_sunlight(name)]
     if not names:
         return np.full(len(numbers), np.nan)
     return without_sentinels(numbers[names[0]], names[0], Findings()).to_numpy()
@@ -105,7 +96,7 @@ def sunlight_in(cells: pd.DataFrame) -> np.ndarray:
 
 def is_an_amount_of_sunlight(name: str, column: pd.Series) -> bool:
     """Tell whether a column is kWh/m2 without a unit, which is that of the step before its stamp."""
-    return name == "ghi" and says_only_sunlight(str(column.name)) and column.max() < 2
+    return name == "ghi" and meaning.says_only_sunlight(str(column.name)) and column.max() < 2
 
 
 def _as_sunlight(power: np.ndarray, level: float) -> np.ndarray:
@@ -125,9 +116,9 @@ def _is_near_a_thousand(value: float, least: float, most: float) -> bool:
 
 def _is_output(title: str, values: np.ndarray, starts: np.ndarray, step: int, table: Table) -> bool:
     """Tell whether what stands for the light on the panels is a PV forecast, and so not in W/m2 or kW/m2."""
-    if not forecast_of(title):
-        return bool(pv_forecast_rank(title))
-    values = to_pvlib_units("poa_global", title, values, step)
+    if not meaning.forecast_of(title):
+        return bool(meaning.pv_forecast_rank(title))
+    values = meaning.to_pvlib_units("poa_global", title, values, step)
     lit = values[values > 0]
     if not len(lit) or re.search(r"\bc?m ?2\b", normal(title)) or not table.description.rules.infers_weather_units:
         return False
@@ -165,7 +156,7 @@ def values_of(name: str, column: pd.Series, starts: np.ndarray, step: int, table
     values = without_sentinels(column, f"weather {name}", findings).to_numpy()
     if name == "poa_global" and _is_output(title, values, starts, step, table):
         return _as_sunlight(values, table.description.level)
-    values = to_pvlib_units(name, title, values, step)
+    values = meaning.to_pvlib_units(name, title, values, step)
     may_be_fraction = name == "cloud_cover" and table.description.rules.infers_weather_units
     if may_be_fraction and column.max() <= 1 and (column % 1 > 0).any():
         values = 100 * values  # a fraction

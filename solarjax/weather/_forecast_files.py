@@ -11,20 +11,10 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import Config, WeatherConfig
 from solarjax.durations import HOUR, spell
 from solarjax.notices import NoticeKind
-from solarjax.reader import LABEL_SHIFT, NEVER_LATE, WEATHER_KEYS, Table, some_of
+from solarjax.reader import LABEL_SHIFT, NEVER_LATE, WEATHER_KEYS, Table, parsing, some_of
 from solarjax.reader.cleaning import usual_step
 from solarjax.reader.meaning import names_a_site, stamps_radiation_at_the_end
-from solarjax.reader.parsing import (
-    FILE_COLUMN,
-    Findings,
-    Sheet,
-    as_cells,
-    as_in_file,
-    join_alike,
-    list_files,
-    normal,
-    parse_numbers,
-)
+from solarjax.reader.parsing import FILE_COLUMN, Findings, Sheet, as_cells, as_in_file
 from solarjax.reader.site_log import Recent, Source, paths_in, sheets_of, showing
 from solarjax.weather._archive import read_archives
 from solarjax.weather._forecast_columns import (
@@ -89,12 +79,14 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFra
     on_the_grid = _is_on_the_grid(times[timed], step)
     findings.skip_rows((~on_the_grid).sum(), "of weather between its steps")
     timed[timed] = on_the_grid
-    numbers, _ = parse_numbers(rows.cells[timed], None, None, findings)
+    numbers, _ = parsing.parse_numbers(rows.cells[timed], None, None, findings)
     measured = [name for name in numbers if rows.issued is None and is_the_target(numbers[name], times[timed], table)]
     numbers = numbers.where(np.isfinite(numbers))
     by_time = numbers.drop(columns=measured).set_axis(times[timed]).sort_index(kind="stable")
     chosen = chosen_columns(by_time, config.inputs, bool(measured), table)
-    at_the_end = stamps.ends or stamps_radiation_at_the_end(numbers) or "end" in normal(stamps.columns[0]).split()
+    at_the_end = (
+        stamps.ends or stamps_radiation_at_the_end(numbers) or "end" in parsing.normal(stamps.columns[0]).split()
+    )
     at_the_end |= any(is_an_amount_of_sunlight(name, numbers[column]) for name, column in chosen.items())
     label = config.label or sheet.label or ("end" if at_the_end else "start")
     shown = ", ".join(name if name == column else f"{name} ({as_in_file(column)!r})" for name, column in chosen.items())
@@ -127,12 +119,14 @@ def _of_one_step(parts: dict[str, pd.DataFrame], findings: Findings) -> list[pd.
 
 
 def _sheets(source: Source, table: Table, config: WeatherConfig, recent: Recent | None) -> list[Sheet]:
-    paths = list_files(paths_in(source)) if paths_in(source) else []
+    paths = parsing.list_files(paths_in(source)) if paths_in(source) else []
     if (rows := read_archives(paths, table, recent)) is not None:
         return [Sheet(some_of([path.name for path in paths]), rows)]
     sheets = sheets_of(source, None, table.findings)
     sheets = [with_a_row_for_each_model(sheet, config.inputs or (), table.findings) for sheet in sheets]
-    return join_alike([in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets], table.findings)
+    return parsing.join_alike(
+        [in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets], table.findings
+    )
 
 
 def archived_forecasts(

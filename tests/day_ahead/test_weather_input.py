@@ -9,7 +9,7 @@ from solarjax.config import compose
 from solarjax.features import fit_pipeline
 from solarjax.sources import load_tables
 from tests.day_ahead.weather import runs_of, zoned_site
-from tests.helpers import POWER
+from tests.helpers import POWER, codes
 
 SITE = zoned_site(days=30)
 LOG = SITE[["time", POWER]]
@@ -81,7 +81,7 @@ def test_zones_and_labels(times, overrides):
     np.testing.assert_allclose(
         seen_from("2023-04-11", weather, *overrides), HOURLY["2023-04-11":"2023-04-12"], rtol=1e-6
     )
-    assert not any("daylight lies" in warning for warning in table_with(weather, *overrides).findings.warnings)
+    assert "daylight_shifted" not in codes(table_with(weather, *overrides).findings.notices)
 
 
 def test_other_steps_are_averaged_or_interpolated():
@@ -102,16 +102,14 @@ def test_beside_forecasts_measurements_are_left_alone():
     ("weather", "said"),
     [
         (RUNS, []),
-        (RUNS.drop_duplicates("time").drop(columns="issued"), ["no `issued` column"]),
-        (runs_of(SITE, error=0), ["as closely as a measurement"]),
-        (RUNS.assign(time=RUNS["time"] + pd.Timedelta("1h")), ["minutes after the power's"]),
-        (RUNS.assign(time=RUNS["time"] - pd.Timedelta("2h")), ["minutes before the power's"]),
+        (RUNS.drop_duplicates("time").drop(columns="issued"), [("weather_undated", None)]),
+        (runs_of(SITE, error=0), [("weather_too_good", None)]),
+        (RUNS.assign(time=RUNS["time"] + pd.Timedelta("1h")), [("daylight_shifted", "after")]),
+        (RUNS.assign(time=RUNS["time"] - pd.Timedelta("2h")), [("daylight_shifted", "before")]),
     ],
 )
 def test_what_is_assumed_or_doubtful_is_said(weather, said):
-    warnings = table_with(weather).findings.warnings
-    assert len(warnings) == len(said)
-    assert all(words in warning for words, warning in zip(said, warnings))
+    assert [(notice.code, notice.values.get("side")) for notice in table_with(weather).findings.notices] == said
 
 
 def test_weather_that_misses_the_training_span_is_refused():

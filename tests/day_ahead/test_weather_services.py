@@ -88,7 +88,8 @@ def test_measured_power_in_the_log_is_no_forecast():
 
 def test_weather_without_a_sky_gets_a_warning_with_what_was_left_out(tmp_path):
     table = table_with(tmp_path, [{"time": t, "humidity": 50.0, "grid_power_kw": 1.0, "power": 3.0} for t in ISO])
-    assert "sunlight or clouds, only humidity, grid_power_kw. Left out: power." in str(table.findings.warnings)
+    (values,) = (notice.values for notice in table.findings.notices if notice.code == "weather_without_sky")
+    assert values == {"columns": "humidity, grid_power_kw", "left_out": " Left out: power."}
     with pytest.raises(SolarjaxError, match="Left out: power"):
         table_with(tmp_path, [{"time": t, "power": 3.0} for t in ISO])
 

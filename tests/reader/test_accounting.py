@@ -53,7 +53,8 @@ def test_rows_without_a_readable_time_are_counted_and_warned_about(tmp_path):
     log.loc[100:109, "time"] = "317800"
     table = read_text(tmp_path, log.to_csv(index=False))
     assert table.findings.unused_rows == {"whose time cannot be read": 10}
-    assert "dropped 10 row(s)" in table.findings.warnings[0]
+    notice = table.findings.notices[0]
+    assert (notice.code, notice.values["rows"]) == ("rows_dropped", 10)
     assert table.frame["target"].isna().sum() == 10
 
 

@@ -84,7 +84,7 @@ def test_inverters_of_two_sizes_whose_counters_slip():
         for name, power in (("A", KW.where(HOUR > 7, 0)), ("B", 3 * KW))
     )
     table = table_of(rows)
-    assert (table.description.target, table.findings.warnings) == ("Active power(kW)", [])
+    assert (table.description.target, table.findings.notices) == ("Active power(kW)", [])
     assert energy_of(table) == pytest.approx(rows["Active power(kW)"].sum() / 4)
 
 
@@ -129,7 +129,7 @@ def test_a_unit_that_the_counter_contradicts_is_asked_about(columns, unit):
     (answer,) = [answer for answer in answers if f"data.unit={unit}" in answer]
     table = table_of(log, *answer)
     assert energy_of(table) == pytest.approx(KW.sum() / 4 * (1000 if unit == "W" else 1))
-    assert table.findings.warnings == []
+    assert table.findings.notices == []
 
 
 def test_a_model_goes_on_with_its_column_though_a_counter_contradicts_it():
@@ -141,7 +141,7 @@ def test_a_model_goes_on_with_its_column_though_a_counter_contradicts_it():
 @pytest.mark.parametrize(("values", "size"), [(KW, 1), (1000 * KW, 1000), ((250 * KW).round(), 1000), (KW / 4, 1)])
 def test_the_counter_gives_the_unit_that_a_column_lacks(values, size):
     table = table_of(log_of({"Production": values, NAME: 900 + COUNTED}))
-    assert (table.description.unit, table.findings.warnings) == ("kW" if size == 1 else "W", [])
+    assert (table.description.unit, table.findings.notices) == ("kW" if size == 1 else "W", [])
     assert energy_of(table) == pytest.approx(size * KW.sum() / 4, rel=1e-3)
 
 
@@ -153,7 +153,8 @@ def test_of_power_and_its_counter_the_one_that_goes_on_is_read(power):
 
 
 def test_a_counter_of_another_size_is_reported():
-    assert NAME in str(table_of(log_of({"PV power (kW)": KW, NAME: 900 + 1.6 * COUNTED})).findings.warnings)
+    (notice,) = table_of(log_of({"PV power (kW)": KW, NAME: 900 + 1.6 * COUNTED})).findings.notices
+    assert (notice.code, NAME in notice.values["contradiction"]) == ("target_contradicted", True)
 
 
 def test_a_counter_under_a_unit_of_power_is_asked_about():
@@ -183,7 +184,7 @@ def test_the_power_of_one_part_is_not_the_site(each, share):
     parts = {"Inverter 1 yield (kWh)": share * each, "Inverter 2 yield (kWh)": (1 - share) * each}
     log = log_of({**parts, "Inverter 1 power (kW)": share * KW})
     for table in (table_of(log), table_of(log.assign(**{"Inverter 2 power (kW)": 0.0}))):
-        assert (energy_of(table), table.findings.warnings) == (pytest.approx(KW.sum() / 4), [])
+        assert (energy_of(table), table.findings.notices) == (pytest.approx(KW.sum() / 4), [])
     whole = table_of(log.assign(**{"Inverter 2 power (kW)": (1 - share) * KW}))
     assert whole.description.target == "Inverter 1 power (kW) + Inverter 2 power (kW)"
     assert table_of(log.assign(**{"Inverter 2 yield (kWh)": 0.0})).description.target == "Inverter 1 power (kW)"
@@ -205,7 +206,7 @@ def test_a_counter_tells_a_dropout_from_an_outage(silent, lag):
     dropout = table_of(log_of({"AC power (kW)": power, NAME: 900 + COUNTED.shift(lag)}))
     assert energy_of(dropout) == pytest.approx(KW.sum() / 4)
     outage = table_of(log_of({"AC power (kW)": power, NAME: 900 + (power / 4).cumsum().shift(lag)}))
-    assert outage.findings.warnings == []
+    assert outage.findings.notices == []
     np.testing.assert_allclose(outage.frame["target"], power)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import POWER, read_text, site
+from tests.helpers import POWER, codes, read_text, site
 
 STATES = site(days=9, step="5min", start="2024-06-01")
 HOURLY = STATES.set_index("time")[POWER].resample("1h").mean()
@@ -28,12 +28,12 @@ def assert_on_time(table):
 def test_the_raw_states_decide(tmp_path, hours_late):
     table = read_text(tmp_path, export(hours_late, with_states=True), "data.unit=W")
     assert_on_time(table)
-    assert not table.findings.warnings
+    assert not table.findings.notices
 
 
 def test_statistics_alone_get_a_warning_that_data_label_answers(tmp_path):
     text = export(1, with_states=False)
-    assert "may be an hour off" in read_text(tmp_path, text, "data.unit=W").findings.warnings[0]
+    assert codes(read_text(tmp_path, text, "data.unit=W").findings.notices) == ["label_unknown"]
     table = read_text(tmp_path, text, "data.unit=W", "data.label=end")
     assert_on_time(table)
-    assert not table.findings.warnings
+    assert not table.findings.notices

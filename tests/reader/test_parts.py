@@ -71,7 +71,8 @@ def test_a_model_reads_its_sum_again():
     stored = table_of(log, "data.target=Inverter 1 (W) + Inverter 2 (W)").description
     (table,) = load_tables(log, compose([]), stored)
     np.testing.assert_allclose(table.frame["target"], 0.8 * WATTS)
-    assert "The sum lacks 'Inverter 3 (W)'" in table.findings.warnings[0]
+    notice = table.findings.notices[0]
+    assert (notice.code, notice.values["columns"]) == ("sum_incomplete", ["'Inverter 3 (W)'"])
 
 
 @pytest.mark.parametrize("column", ["ZONEID", "site_name", "id"])

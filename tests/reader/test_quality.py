@@ -54,7 +54,9 @@ def test_a_dead_sensor_is_dropped_with_a_warning():
     table = table_of(log)
     assert list(table.frame) == ["target", "temp_air"]
     assert table.findings.counts["temp_air"] == {"impossible": 1}
-    assert any("Dropped input 'GHI'" in warning for warning in table.findings.warnings)
+    assert ("input_dead", {"action": "Dropped", "column": "GHI"}) in [
+        (n.code, n.values) for n in table.findings.notices
+    ]
 
 
 def test_production_logged_as_negative():

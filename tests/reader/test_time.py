@@ -72,7 +72,8 @@ def test_drift_duplicates_and_strays(tmp_path):
     )
     np.testing.assert_array_equal(table.frame.index, LOG["time"])
     np.testing.assert_array_equal(table.frame["target"], LOG[POWER])
-    assert any("3 row(s) with a stray date" in warning for warning in table.findings.warnings)
+    (dropped,) = (notice.values for notice in table.findings.notices if notice.code == "rows_dropped")
+    assert (dropped["rows"], "stray date" in dropped["why"]) == (3, True)
 
 
 @pytest.mark.parametrize("start", ["2023-03-24", "2023-10-27"])
@@ -99,12 +100,13 @@ def test_daylight_saving_without_a_zone_keeps_the_wall_clock(tmp_path):
 
 
 def test_the_rooftop_clock_jumps_until_its_zone_is_named():
-    assert any("2012-03-11 (+60 min)" in warning for warning in load_tables(None, compose())[0].findings.warnings)
+    (notice,) = table_of(None).findings.notices
+    assert (notice.code, "2012-03-11 (+60 min)" in notice.values["near"]) == ("clock_jumps", True)
     mended = load_tables(None, compose(["data.timezone=America/Denver"]))[0]
     lit = mended.frame.index[mended.frame["target"] > 20].to_series()
     dawn = (lit.dt.hour + lit.dt.minute / 60).groupby(lit.dt.date).min()
     before, after = (dawn[pd.Timestamp(day).date() :][:7].median() for day in ("2012-03-03", "2012-03-12"))
-    assert not mended.findings.warnings
+    assert not mended.findings.notices
     assert abs(before - after) <= 0.5
 
 
@@ -151,10 +153,10 @@ def test_dotted_hours_two_digit_years_and_named_zones(tmp_path, written):
 @pytest.mark.slow
 def test_a_clock_warning_gives_the_day_and_the_size(step, seed):
     log = site(days=90, step=step, seed=seed)
-    assert not table_of(log).findings.warnings
+    assert not table_of(log).findings.notices
     log.loc[log["time"].between("2023-05-01", "2023-06-01"), "time"] += pd.Timedelta("1h")
-    warning = table_of(log).findings.warnings[-1]
-    assert "near 2023-05-01 (+60 min), 2023-06-01 (-60 min)." in warning
+    notice = table_of(log).findings.notices[-1]
+    assert (notice.code, notice.values) == ("clock_jumps", {"near": "2023-05-01 (+60 min), 2023-06-01 (-60 min)"})
 
 
 def test_whole_days_in_utc_are_not_taken_for_ends_in_a_zone_one_step_ahead():

@@ -1,4 +1,4 @@
-"""Turn bad readings into missing ones, and counts them.
+"""Turn bad readings into missing ones, and count them.
 
 No rule looks ahead: a reading is judged by itself, by earlier ones, and by the size of the system,
 which is taken from the first 70% of the span. So cleaning cannot carry the future into a forecast.

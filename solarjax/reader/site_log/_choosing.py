@@ -6,15 +6,8 @@ import pandas as pd
 
 from solarjax.durations import DAY
 from solarjax.notices import NoticeKind
-from solarjax.reader.meaning import (
-    Choice,
-    candidates,
-    choose_target,
-    cross_checked,
-    find_named,
-    further_parts,
-    weather_name,
-)
+from solarjax.reader import meaning
+from solarjax.reader.meaning import Choice
 from solarjax.reader.parsing import Findings, as_in_file, check_points
 from solarjax.reader.site_log._described import value_column
 from solarjax.reader.site_log._files import showing
@@ -44,26 +37,26 @@ def _without_daily_totals(groups: list[Series]) -> list[Series]:
     fine = [group for group in groups if group.frame.index.nunique() > 2 * (group.frame.index // DAY).nunique()]
     if not 0 < len(fine) < len(groups):
         return groups
-    found, _ = candidates(judged_columns(fine), maybe_utc=True)
-    return fine if any(not weather_name(choice.name) for choice in found) else groups
+    found, _ = meaning.candidates(judged_columns(fine), maybe_utc=True)
+    return fine if any(not meaning.weather_name(choice.name) for choice in found) else groups
 
 
 def choose(groups: list[Series], choices: Choices, findings: Findings) -> Choice:
     """Choose the target, and check it against the file's other measurements of it."""
     columns = judged_columns(groups if choices.data.target or choices.stored else _without_daily_totals(groups))
-    columns.pop(find_named(choices.data.curtailed or "", columns) or "", None)
+    columns.pop(meaning.find_named(choices.data.curtailed or "", columns) or "", None)
     expected = choices.stored.target if choices.stored else groups[0].sheet.target
     maybe_utc = not any(group.clock.offset for group in groups)
-    choice = choose_target(columns, choices.data.target, expected, maybe_utc, findings)
+    choice = meaning.choose_target(columns, choices.data.target, expected, maybe_utc, findings)
     known = choices.stored_for(choice.name)
     if not (known and columns[choice.parts[0]].max() > known.level / 100):  # then the model's size explains them
         _check_points(groups, choice)
-    if not (choices.data.unit or choices.data.kind or weather_name(choice.parts[0])):
-        checked = cross_checked(choice, columns, findings, is_settled=bool(known or choices.data.target))
+    if not (choices.data.unit or choices.data.kind or meaning.weather_name(choice.parts[0])):
+        checked = meaning.cross_checked(choice, columns, findings, is_settled=bool(known or choices.data.target))
         choice = choice if known else checked
     what = "the sum of " if len(choice.parts) > 1 else ""
     findings.notes.append(f"Target: {what}{', '.join(repr(as_in_file(part)) for part in choice.parts)} ({choice.why}).")
-    if not choices.data.target and (further := further_parts(choice, columns)):
+    if not choices.data.target and (further := meaning.further_parts(choice, columns)):
         findings.notices.append(_SUM_INCOMPLETE(columns=list(map(repr, further))))
     return choice
 

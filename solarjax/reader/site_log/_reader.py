@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from solarjax.config import Config, SiteConfig
 from solarjax.durations import DAY, spell
@@ -45,21 +44,19 @@ class _Reading(NamedTuple):
     states_offsets: bool
 
 
-def _read(
-    sheets: list[Sheet], config: Config, choices: Choices, findings: Findings, until: pd.Timestamp | None
-) -> Table:
+def _read(sheets: list[Sheet], config: Config, choices: Choices, findings: Findings) -> Table:
     """Read one site. If its days lie far from noon or its clock jumps, try its stamps without their offset too."""
     restamp = choices.restamp
     trusts_the_sun = choices.rules.trusts_the_sun or restamp
     with showing(max(sheets, key=lambda sheet: len(sheet.frame))):
-        first = _assemble(sheets, config, choices, findings, until)
+        first = _assemble(sheets, config, choices, findings)
         if not (config.data.timezone and first.states_offsets):
             return first.table
         off, far = hours_off_noon(first.table), _far_from_noon(first.table)
         is_off = trusts_the_sun and off > min(_SUSPECT, far)
         if not (is_off or (first.jumps and not restamp)):
             return first.table
-        second = _assemble(sheets, config, replace(choices, restamp=not restamp), findings, until)
+        second = _assemble(sheets, config, replace(choices, restamp=not restamp), findings)
     gain = off - hours_off_noon(second.table)
     if is_off and gain > far:
         if not restamp:
@@ -102,14 +99,12 @@ def read_sites(
     findings = Findings()
     sheets = join_alike(sheets_of(source, config.data.encoding, findings), findings)
     name = paths[0].resolve().stem if (paths := paths_in(source)) else "site"
-    recent = recent or Recent()
-    restamp = bool(stored and stored.restamp)
-    choices = Choices(
-        data=config.data, site=config.site, stored=stored, restamp=restamp, may_change_unit=recent.may_change_unit
-    )
+    choices = Choices(data=config.data, site=config.site, stored=stored, restamp=bool(stored and stored.restamp))
+    if recent:
+        choices = replace(choices, until=recent.until, may_change_unit=recent.may_change_unit)
 
     def read(site: str, own: list[Sheet]) -> Table:
-        return replace(_read(own, config, choices, findings, recent.until), name=site, files=file_names(source))
+        return replace(_read(own, config, choices, findings), name=site, files=file_names(source))
 
     try:
         return [read(name, sheets)]
@@ -177,9 +172,7 @@ def _site(main: Series, given: SiteConfig) -> SiteConfig:
     return replace(given, latitude=stated.latitude, longitude=stated.longitude, altitude=altitude)
 
 
-def _assemble(
-    sheets: list[Sheet], config: Config, choices: Choices, opening: Findings, until: pd.Timestamp | None
-) -> _Reading:
+def _assemble(sheets: list[Sheet], config: Config, choices: Choices, opening: Findings) -> _Reading:
     """Read the sheets once, with findings that go on from those of their `opening`."""
     findings = copy.deepcopy(opening)
     stored = choices.stored
@@ -192,9 +185,9 @@ def _assemble(
         groups[0] = with_statistics_on_time(main, choice.parts, choices.data.label, findings)
     clock = main.clock.for_model(stored)
     groups = list(on_clock(groups, clock, findings))
-    if until is not None:
+    if choices.until is not None:
         looks_ahead = bool(config.features.known_ahead or (stored and "ghi_clear" in stored.columns))
-        groups = readings_until(groups, tuple(choice.parts), clock, until, looks_ahead)
+        groups = readings_until(groups, tuple(choice.parts), clock, choices.until, looks_ahead)
     findings.notes.append(f"Time: {' + '.join(repr(as_in_file(c)) for c in main.stamps.columns)} ({main.stamps.how}).")
 
     target, used = read_target(groups, choice, choices, findings)

@@ -11,21 +11,11 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import DataConfig, SiteConfig
 from solarjax.durations import DAY
 from solarjax.notices import NoticeKind
+from solarjax.reader import parsing
 from solarjax.reader._table import Clock, FileDescription, ReadingRules
 from solarjax.reader.cleaning import plausible, stated_clock, wall_to_utc, zone_clock
 from solarjax.reader.meaning import Ids, SeveralSites, find_ids, owners_of_files, pv_rank, solar_ids
-from solarjax.reader.parsing import (
-    ACROSS_COLUMN,
-    FILE_COLUMN,
-    Findings,
-    Sheet,
-    Stamps,
-    as_cells,
-    as_in_file,
-    parse_numbers,
-    parse_stamps,
-    with_thousands,
-)
+from solarjax.reader.parsing import ACROSS_COLUMN, FILE_COLUMN, Findings, Sheet, Stamps, as_cells, as_in_file
 from solarjax.reader.site_log._described import one_column_a_sensor, value_column, with_stated_units
 from solarjax.reader.site_log._summaries import rows_without_summaries, without_days_totals
 
@@ -58,6 +48,7 @@ class Choices:
     data: DataConfig
     site: SiteConfig
     stored: FileDescription | None  # of the model's own files
+    until: pd.Timestamp | None = None  # later readings are left out
     restamp: bool = False  # the file's offset is wrong; its stamps are wall time in data.timezone
     may_change_unit: bool = False  # the model follows readings of any size
 
@@ -165,7 +156,7 @@ def _with_switches_as_numbers(readings: pd.DataFrame, choices: Choices) -> pd.Da
 def _with_thousands(numbers: pd.DataFrame, devices: np.ndarray, findings: Findings) -> pd.DataFrame:
     """Return the columns with the thousands that a spreadsheet has saved as decimals."""
     for name in [name for name in numbers if pv_rank(name) and numbers[name].max() < 1000]:
-        if not (mended := numbers[name].groupby(devices).transform(with_thousands)).equals(numbers[name]):
+        if not (mended := numbers[name].groupby(devices).transform(parsing.with_thousands)).equals(numbers[name]):
             numbers[name] = mended
             findings.notes.append(
                 f"In {as_in_file(name)!r}, values such as 1.23 are read as 1,230; data.decimal=point overrides."
@@ -176,7 +167,7 @@ def _with_thousands(numbers: pd.DataFrame, devices: np.ndarray, findings: Findin
 def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     """Return the readings of a sheet's chosen rows as numbers, in the order of time."""
     stored = choices.stored
-    stamps = parse_stamps(sheet, choices.data.dayfirst, stored.dayfirst if stored else None)
+    stamps = parsing.parse_stamps(sheet, choices.data.dayfirst, stored.dayfirst if stored else None)
     rows = _timed_rows(sheet, stamps, findings)
     cells = sheet.frame.drop(columns=list(stamps.columns))
     if FILE_COLUMN in cells:
@@ -195,7 +186,9 @@ def to_series(sheet: Sheet, choices: Choices, findings: Findings) -> Series:
     times, clock = _on_the_clock(stamps, rows, devices, choices)
 
     readings = _with_switches_as_numbers(frame.drop(columns=[*keys, FILE_COLUMN], errors="ignore"), choices)
-    numbers, decimal = parse_numbers(readings, choices.data.decimal, stored.decimal if stored else None, findings)
+    numbers, decimal = parsing.parse_numbers(
+        readings, choices.data.decimal, stored.decimal if stored else None, findings
+    )
     skipped = numbers[np.isnan(times)].fillna(0).any(axis=1)
     findings.drop_rows(sheet.source, skipped.sum(), "in an hour that the zone's clocks skip")
     findings.skip_rows((~skipped).sum(), "that fill an hour which the zone's clocks skip")

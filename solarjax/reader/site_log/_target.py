@@ -9,25 +9,9 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY, HOUR, spell
 from solarjax.notices import NoticeKind
+from solarjax.reader import meaning
 from solarjax.reader.cleaning import Grid, find_grid, target_on_grid, usual_level, usual_step, without_sentinels
-from solarjax.reader.meaning import (
-    IRRADIANCE,
-    Choice,
-    SeveralSites,
-    candidates,
-    counts_up,
-    destination_of_pv,
-    has_rested,
-    may_be_an_amount,
-    names_a_device,
-    names_a_site,
-    only_rises,
-    says_energy,
-    share_a_sky,
-    to_pvlib_units,
-    total_among,
-    weather_name,
-)
+from solarjax.reader.meaning import IRRADIANCE, Choice, SeveralSites
 from solarjax.reader.parsing import FILE_COLUMN, UNITS, Findings, Unit, as_in_file, unit_of
 from solarjax.reader.site_log._power import Target, cleaned, signed
 from solarjax.reader.site_log._series import Choices, Series, column_of, joined
@@ -54,12 +38,12 @@ def _kind_and_unit(
     """Return power, energy, counter or irradiance, and the unit of the readings if one is given."""
     if unit and unit.lower() not in UNITS and unit != "W/m2":
         raise SolarjaxError(f"data.unit={unit} is unknown. Use W, Wh, Ws or J, with or without k or M, or W/m2.")
-    if kind == "irradiance" or unit == "W/m2" or (not kind and weather_name(name) in (*IRRADIANCE, "bhi")):
+    if kind == "irradiance" or unit == "W/m2" or (not kind and meaning.weather_name(name) in (*IRRADIANCE, "bhi")):
         return "irradiance", Unit("W/m2", 1.0, energy=False)
     stated = UNITS[unit.lower()] if unit else unit_of(name)
-    energy = stated.energy if stated else says_energy(name)
+    energy = stated.energy if stated else meaning.says_energy(name)
     # A few daily or monthly totals may rise one after the other.
-    if not kind and (step < DAY or values.count() > 12) and counts_up(name, values):
+    if not kind and (step < DAY or values.count() > 12) and meaning.counts_up(name, values):
         if energy or not stated:
             kind = "counter"
         elif not unit and step < DAY <= np.ptp(values.dropna().index):
@@ -75,7 +59,7 @@ def _kind_of_a_morning(name: str, values: pd.Series, step: int, held: bool, find
 
     Over minutes, the energy of each step seldom only rises.
     """
-    kind = "counter" if held or (step <= 600 and has_rested(values)) else "energy"
+    kind = "counter" if held or (step <= 600 and meaning.has_rested(values)) else "energy"
     what, other = ("a counter", "energy") if kind == "counter" else ("the energy of each step", "counter")
     findings.notices.append(_KIND_ASSUMED(column=as_in_file(name), taken=what, other=other))
     return kind
@@ -93,7 +77,7 @@ def _unit_factor(name: str, values: pd.Series, reference: str, reference_values:
 def _by_device(group: Series, name: str) -> dict[str, pd.Series]:
     """Split a column by device, without those that never give it, such as a weather station among inverters."""
     readings = group.frame[name]
-    if destination_of_pv(name) and not (readings == 0).any():  # its cells are left empty while nothing flows
+    if meaning.destination_of_pv(name) and not (readings == 0).any():  # its cells are left empty while nothing flows
         readings = readings.fillna(0).where(group.frame.notna().any(axis=1).to_numpy())
     if not group.device_names:
         return {"": readings}
@@ -106,11 +90,11 @@ def _continuation(group: Series, first: str, target_values: pd.Series) -> str | 
     overlap = np.isin(group.frame.index // DAY, target_values.index // DAY).mean()
     if overlap > 0.5 or group.frame.index.nunique() < 3:
         return None
-    found, _ = candidates(dict(group.frame.items()), maybe_utc=True)
+    found, _ = meaning.candidates(dict(group.frame.items()), maybe_utc=True)
     if (
         len(found) != 1
         or len(found[0].parts) > 1
-        or (weather_name(found[0].name) in IRRADIANCE) != (weather_name(first) in IRRADIANCE)
+        or (meaning.weather_name(found[0].name) in IRRADIANCE) != (meaning.weather_name(first) in IRRADIANCE)
     ):
         return None
     steps = [usual_step(np.unique(times)) for times in (group.frame.index, target_values.index)]
@@ -148,7 +132,8 @@ def _parts(
                 pieces[part, device].append(without_sentinels(values, "target", findings) * factor)
     parts = list(map(joined, pieces.values()))
     devices = {device: values for (_, device), values in zip(pieces, parts)}
-    if len(choice.parts) == 1 and 1 < len(devices) <= _MOST_COMPARED and (total := total_among(devices)) is not None:
+    may_have_a_total = len(choice.parts) == 1 and 1 < len(devices) <= _MOST_COMPARED
+    if may_have_a_total and (total := meaning.total_among(devices)) is not None:
         findings.notes.append(f"The rows of {total!r} are the sum of the others, so only they are used.")
         parts = [devices[total]]
     return [values for values in parts if values.notna().any()] or parts[:1] or [target_values], used
@@ -159,10 +144,10 @@ def _check_devices(main: Series, parts: list[pd.Series], choices: Choices, findi
     if len(main.device_names) < 2 or len(parts) < 2:
         return
     column = main.ids.site or main.ids.parts[0]
-    is_device = names_a_device(column, pd.Series(main.device_names))
+    is_device = meaning.names_a_device(column, pd.Series(main.device_names))
     cells = main.sheet.frame.drop(columns=FILE_COLUMN, errors="ignore")
-    is_one_site = any(names_a_site(name) and cells[name].nunique() == 1 for name in cells)
-    if not (choices.sums_any_id or (is_device and (is_one_site or share_a_sky(parts)))):
+    is_one_site = any(meaning.names_a_site(name) and cells[name].nunique() == 1 for name in cells)
+    if not (choices.sums_any_id or (is_device and (is_one_site or meaning.share_a_sky(parts)))):
         raise SeveralSites(column, main.device_names)
     findings.notes.append(f"One row for each {column!r}: the target is the sum of {len(parts)}.")
 
@@ -187,7 +172,7 @@ def _grid(main: Series, parts: list[pd.Series], findings: Findings) -> Grid:
 
 def _guessed_unit(name: str, power: np.ndarray, step: int, may_be_energy: bool, findings: Findings) -> str:
     whole = 300 <= usual_level(power, step) <= 50_000 and np.mean(power[power > 0] % 1 == 0) > 0.95
-    if whole and may_be_energy and 300 <= step < HOUR and may_be_an_amount(name):
+    if whole and may_be_energy and 300 <= step < HOUR and meaning.may_be_an_amount(name):
         raise SolarjaxError(
             f"{as_in_file(name)!r} has no unit, and may be power or the energy of each {spell(step)}, which differ "
             f"{HOUR / step:g} times. Add one of:\n  data.unit=W\n  data.unit=Wh"
@@ -210,14 +195,14 @@ def read_target(groups: list[Series], choice: Choice, choices: Choices, findings
     kind, stated = _kind_and_unit(first, fullest, given, choices.data.unit or choice.unit, grid.step)
     if known and stated and stated.power != known.unit and stated.name[-1] in "sJ" and not choices.data.unit:
         stated = None  # the model learned these joules as bare numbers
-    if kind == "energy" and not given and grid.step < DAY and only_rises(fullest, slip=0):
+    if kind == "energy" and not given and grid.step < DAY and meaning.only_rises(fullest, slip=0):
         kind = _kind_of_a_morning(first, fullest, grid.step, main.sheet.held, findings)
     if kind == "irradiance" and len(choice.parts) == 1 and len(parts) > 1:  # several sensors of it are averaged
         parts = [pd.concat(parts).groupby(level=0).mean()]
     _check_devices(main, parts, choices, findings)
     power = signed(target_on_grid(parts, kind, grid, main.sheet.held, findings), parts[0], findings)
     if kind == "irradiance":
-        power = to_pvlib_units("ghi", first, power, grid.step, per_step=choices.rules.converts_irradiation)
+        power = meaning.to_pvlib_units("ghi", first, power, grid.step, per_step=choices.rules.converts_irradiation)
     elif kind != "power":
         power = power * (stated.size / UNITS[stated.power.lower()].size if stated else 1)
         what = "a cumulative counter" if kind == "counter" else "energy in each step"
