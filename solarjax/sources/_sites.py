@@ -19,7 +19,7 @@ from solarjax.weather import check_forecasts, read_forecasts
 _WEATHER_CONFLICTS = NoticeKind(
     "weather_conflicts",
     "The weather has different values for {times:,} times, and the last was taken. If they are of different runs, "
-    "add a column `issued`.",
+    "add a column `issued`; if of different weather models, a column `source`.",
 )
 
 

@@ -11,7 +11,7 @@ from solarjax.sources import load_tables
 from solarjax.weather import _open_meteo
 from tests.day_ahead.server import hours_asked, reply_of, serving
 from tests.day_ahead.weather import zoned_site
-from tests.helpers import cli, codes, logged
+from tests.helpers import cli, codes
 
 TODAY = pd.Timestamp("2025-03-10")
 NOW = pd.Timestamp("2025-03-10 09:05Z")
@@ -132,15 +132,15 @@ def test_a_key_chooses_the_customers_hosts_and_needs_https(monkeypatch):
         _open_meteo._address("http://example.org", _open_meteo._FORECASTS)
 
 
-def test_from_is_held_to_the_archive_and_days_without_sunlight_are_said(server, tmp_path, clock, caplog):
+def test_from_is_held_to_the_archive_and_days_without_sunlight_are_said(server, tmp_path, clock):
     clock("2016-03-01 12:00Z")
     server.reply_to = lambda query: reply_of(
         times := hours_asked(query, "2016-03-01"),
         {name: [None if "radiation_previous" in name else 5] * len(times) for name in query["hourly"].split(",")},
     )
-    fetch(server, tmp_path / "weather.csv", "--from", "2011-05-01")
+    done = fetch(server, tmp_path / "weather.csv", "--from", "2011-05-01")
     assert server.asked[-1][1]["start_date"] == "2016-01-01"
-    assert {record.notice.code: record.notice.values for record in caplog.records} == {
+    assert {notice.code: notice.values for notice in done.notices} == {
         "before_the_archive": {"first": "2016-01-01"},
         "archive_lacks_days": {"days": 61, "first": "2016-01-01", "last": "2016-03-01"},
     }
@@ -228,10 +228,9 @@ def test_a_reply_of_impossible_values_is_a_failure(server, tmp_path, value):
 
 
 @pytest.mark.parametrize("value", [None, -999, 0])
-def test_a_run_without_sunlight_is_said_and_its_other_values_are_kept(server, tmp_path, value, caplog):
+def test_a_run_without_sunlight_is_said_and_its_other_values_are_kept(server, tmp_path, value):
     server.reply_to = constant(value, "radiation")
-    fetch(server, tmp_path / "weather.csv")
-    assert logged(caplog) == ["run_without_sunlight"]
+    assert codes(fetch(server, tmp_path / "weather.csv").notices) == ["run_without_sunlight"]
     rows = rows_of(tmp_path / "weather.csv")
     assert rows["ghi"].isna().all() and set(rows["temp_air"]) == {20}
 
@@ -256,11 +255,11 @@ def test_sunlight_that_the_archive_lacked_is_added_later(server, tmp_path, store
     assert "weather_conflicts" not in codes(table.findings.notices)
 
 
-def test_a_key_without_past_runs_still_gets_the_forecast(server, tmp_path, monkeypatch, caplog):
+def test_a_key_without_past_runs_still_gets_the_forecast(server, tmp_path, monkeypatch):
     monkeypatch.setenv("OPEN_METEO_API_KEY", "s3cret")
     server.reply_to = lambda query: 403 if "start_date" in query else reply_to(query)
-    said = fetch(server, tmp_path / "weather.csv", "--from", "2024-01-01").err
-    assert logged(caplog) == ["archive_refused"] and "past forecasts" in said and "s3cret" not in said
+    done = fetch(server, tmp_path / "weather.csv", "--from", "2024-01-01")
+    assert codes(done.notices) == ["archive_refused"] and "past forecasts" in done.err and "s3cret" not in done.err
     assert (len(server.asked), len(rows_of(tmp_path / "weather.csv"))) == (2, 8 * 24)
 
 

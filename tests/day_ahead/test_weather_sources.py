@@ -1,5 +1,6 @@
 """Every weather model of a file is kept under its name, and checked by itself."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from solarjax.config import compose
 from solarjax.runs.migrations import migrated_weather
 from solarjax.sources import load_tables
+from tests.day_ahead.server import reply_of
 from tests.day_ahead.weather import runs_of, zoned_site
 from tests.helpers import POWER, codes
 
@@ -60,6 +62,17 @@ def test_suffixed_columns_read_as_each_models_own_file_does(models, lead, tmp_pa
     for model, factor in zip(models, (1, 0.5)):
         alone = table_of(columns_of("", factor)).weather
         pd.testing.assert_frame_equal(of_source(table, model), alone.assign(source=model))
+
+
+def test_a_reply_for_several_models_keeps_those_that_cover_the_place(tmp_path):
+    values = {"icon_seamless": list(GHI), "gfs_seamless": list(GHI / 2), "jma_msm": [None] * len(GHI)}
+    columns = {f"shortwave_radiation_{model}": ghi for model, ghi in values.items()}
+    reply = reply_of(pd.DatetimeIndex(HOURS["time"]) + pd.Timedelta("1h"), columns)
+    (tmp_path / "weather.json").write_text(json.dumps(reply | {"latitude": 52.5, "longitude": 13.4}))
+    table = table_with(tmp_path / "weather.json")
+    assert set(table.weather["source"]) == {"icon_seamless", "gfs_seamless"}
+    expected = table_with(HOURS.assign(source="gfs_seamless", ghi=GHI / 2)).weather
+    pd.testing.assert_frame_equal(of_source(table, "gfs_seamless"), expected)
 
 
 @pytest.mark.parametrize("suffixes", [("instant", "clear_sky"), ("forecast", "actual"), ("p10", "p90"), ("wm2",)])
