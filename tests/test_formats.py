@@ -16,7 +16,7 @@ from solarjax.edge import CModel, model_bin
 from solarjax.edge._runtime import CForecaster
 from solarjax.runs import fingerprint, identity_of, open_model, save_model
 from solarjax.sources import load_tables
-from solarjax.workflows._settings import config_for_run
+from solarjax.workflows import config_for_run
 from tests.helpers import cli
 
 FIXTURE = Path(__file__).parent / "fixtures" / "format1"

@@ -8,6 +8,7 @@ from pathlib import Path
 from solarjax import reporting, workflows
 from solarjax._errors import SolarjaxError
 from solarjax.cli._printing import show
+from solarjax.config import as_yaml
 from solarjax.evaluation import Scores
 from solarjax.runs import forecasts_csv, with_iso_times
 from solarjax.storage import to_json, write_file
@@ -33,7 +34,7 @@ def train(arguments: Namespace) -> int:
     files = arguments.files or None
     options = {name: getattr(arguments, name) for name in ("weather", "overwrite", "own_process", "config_dir")}
     if arguments.cfg:
-        print(workflows.composed_yaml(arguments.overrides, arguments.config, arguments.config_dir), end="")
+        print(as_yaml(workflows.config_for_run(arguments.overrides, arguments.config, arguments.config_dir)), end="")
     elif arguments.multirun:
         folder = (arguments.out or Path("runs") / "sweep").resolve()
         sweep = workflows.sweep_into(folder, files, arguments.overrides, config_file=arguments.config, **options)
@@ -88,4 +89,4 @@ def compare(arguments: Namespace) -> None:
         print(reporting.as_screen(reporting.ranking_table(comparison.ranking)), end="\n\n")
         print(*reporting.ranking_verdict(comparison.ranking), f"Report: {comparison.folder / 'report.html'}", sep="\n")
     if arguments.wandb:
-        print(f"W&B Report: {comparison.publish()}", file=sys.stderr)
+        print(f"W&B Report: {reporting.publish_report(comparison.ranking)}", file=sys.stderr)

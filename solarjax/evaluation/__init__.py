@@ -11,7 +11,7 @@ from solarjax.evaluation._promotion import (
     significance_level,
     trial,
 )
-from solarjax.evaluation._ranking import RUN_CAUTION, SIGNIFICANT, TRIAL_FAILED, Ranking, rank
+from solarjax.evaluation._ranking import RUN_CAUTION, SIGNIFICANT, TRIAL_FAILED, Ranking, comparable_hash, rank
 from solarjax.evaluation._references import SIMPLE, TITLES, climate_of, references
 from solarjax.evaluation._scores import Cost, HorizonScores, Reliability, RunScores, Scores, read_cost, read_scores
 from solarjax.evaluation._scoring import Scored, capacity_of, predictions_of, score, scores_by_horizon
@@ -35,6 +35,7 @@ __all__ = [
     "capacity_of",
     "cautions_about",
     "climate_of",
+    "comparable_hash",
     "count_days",
     "day_numbers",
     "diebold_mariano",

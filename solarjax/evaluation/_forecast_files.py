@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -51,13 +51,6 @@ def quantile_columns(names: pd.Index) -> dict[str, float]:
     return {name: float(name[1:]) / 100 for name in names if re.fullmatch(r"q\d\d?(\.\d+)?", name)}
 
 
-@dataclass(frozen=True, kw_only=True)
-class ForecastFile:
-    path: Path
-    name: str
-    rows: pd.DataFrame  # as text, but for the forecast and its quantiles
-
-
 def _line(flags: pd.Series) -> int:
     """Return the file's line number of the first row that is set."""
     return int(flags.index[flags.to_numpy().argmax()]) + 2
@@ -92,14 +85,15 @@ def _cells(path: Path) -> pd.DataFrame:
     return rows[(rows != "").any(axis=1)]
 
 
-def read_forecast_file(path: Path, name: str) -> ForecastFile:
+def _read(path: Path) -> pd.DataFrame:
+    """Return a file's forecasts and quantiles as numbers, with their sites and times as text."""
     cells = _cells(path)
     numeric = ["forecast", *quantile_columns(cells.columns)]
     numbers = {column: _numbers(cells[column], path) for column in numeric}
     rows = cells[[column for column in ("site", *_TIMES) if column in cells]].assign(**numbers)
     if not rows["forecast"].notna().any():
         raise SolarjaxError(f"{path} holds no forecast.")
-    return ForecastFile(path=path, name=name, rows=rows[rows["forecast"].notna()].dropna(axis=1, how="all"))
+    return rows[rows["forecast"].notna()].dropna(axis=1, how="all")
 
 
 def _stamps(cells: pd.Series, source: object) -> pd.DataFrame:
@@ -118,21 +112,20 @@ def _stamps(cells: pd.Series, source: object) -> pd.DataFrame:
     return pd.DataFrame({key: time.dt.total_seconds().to_numpy()[codes] for key, time in seconds.items()}, cells.index)
 
 
-def _sites(file: ForecastFile, rows: pd.DataFrame) -> pd.Series:
+def _sites(path: Path, file: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
     """Return each row's site. A lone site goes by any name."""
     known = list(rows["site"].unique())
-    given = file.rows.get("site", pd.Series("", file.rows.index))
+    given = file.get("site", pd.Series("", file.index))
     if len(known) == 1:
         if given.nunique() > 1:
-            raise SolarjaxError(f"{file.path} has {given.nunique()} sites, and the runs are of one.")
+            raise SolarjaxError(f"{path} has {given.nunique()} sites, and the runs are of one.")
         return pd.Series(known[0], given.index)
     if not given.isin(known).any():
-        raise SolarjaxError(f"The runs are of several sites, so {file.path} needs a column site: {', '.join(known)}.")
+        raise SolarjaxError(f"The runs are of several sites, so {path} needs a column site: {', '.join(known)}.")
     return given
 
 
-@dataclass(frozen=True, kw_only=True)
-class Outsider:
+class Outsider(NamedTuple):
     """Holds a file's forecasts on the rows that are scored."""
 
     name: str
@@ -141,27 +134,24 @@ class Outsider:
     notices: list[Notice]
 
 
-def _keys(file: ForecastFile, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Notice]]:
-    """Return the keys of the file's rows and of the runs', on one clock; and any notice of that."""
-    theirs = [_stamps(file.rows[name], file.path) for name in _TIMES]
+def _keys(path: Path, file: pd.DataFrame, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """Return the keys of the file's rows and of the runs', on one clock; and which lacks offsets, if only one does."""
+    theirs = [_stamps(file[name], path) for name in _TIMES]
     ours = [_stamps(rows[name], "predictions.csv") for name in _TIMES]
     with_offset = pd.concat(theirs)["utc"].notna()
     if with_offset.any() != with_offset.all():
-        raise SolarjaxError(f"{file.path} has times with an offset from UTC and times without. Give all or none one.")
+        raise SolarjaxError(f"{path} has times with an offset from UTC and times without. Give all or none one.")
     runs_have_offsets = ours[0]["utc"].notna().all()
-    notices = []
-    if with_offset.all() != runs_have_offsets:
-        which = "it has no offsets from UTC" if runs_have_offsets else "the runs' log has no zone"
-        notices.append(_BY_WALL_CLOCK(file=file.name, why=which))
+    lacking = "it has no offsets from UTC" if runs_have_offsets else "the runs' log has no zone"
     clock = "utc" if with_offset.all() and runs_have_offsets else "wall"
     backwards = theirs[1][clock] < theirs[0][clock]
     if backwards.mean() > (0 if clock == "utc" else 0.01):  # a wall clock goes back once a year
-        raise SolarjaxError(f"{file.path}, line {_line(backwards)}: target_time is before origin. Are they swapped?")
+        raise SolarjaxError(f"{path}, line {_line(backwards)}: target_time is before origin. Are they swapped?")
     keys = [
         pd.DataFrame({"site": sites, "origin": stamps[0][clock], "target_time": stamps[1][clock]})
-        for sites, stamps in ((_sites(file, rows), theirs), (rows["site"], ours))
+        for sites, stamps in ((_sites(path, file, rows), theirs), (rows["site"], ours))
     ]
-    return keys[0], keys[1], notices
+    return keys[0], keys[1], "" if with_offset.all() == runs_have_offsets else lacking
 
 
 def _lateness(rows: pd.DataFrame, forecast: pd.Series, seconds: pd.Series) -> pd.Series:
@@ -193,7 +183,7 @@ def _of_the_forecasts(name: str, rows: pd.DataFrame, forecast: pd.Series, second
             return
 
 
-def _check_origins(file: ForecastFile, theirs: pd.DataFrame, rows: pd.DataFrame) -> None:
+def _check_origins(path: Path, theirs: pd.DataFrame, rows: pd.DataFrame) -> None:
     """Stop if the file's origins look shifted against the runs'.
 
     An origin that is stamped too early hides a look at the future, and one that is too late is a handicap.
@@ -203,46 +193,48 @@ def _check_origins(file: ForecastFile, theirs: pd.DataFrame, rows: pd.DataFrame)
     shift = min(leads) - horizons[0]
     if shift and len(horizons) > 1 and {lead + shift for lead in horizons} <= leads and not set(horizons) <= leads:
         raise SolarjaxError(
-            f"{file.path} has the runs' horizons, each {spell(60 * abs(shift))} "
+            f"{path} has the runs' horizons, each {spell(60 * abs(shift))} "
             f"{'longer' if shift > 0 else 'shorter'}. Its origin must be the stamp of the last step seen, as in "
             "predictions.csv. If it is, leave out the horizons that the runs lack."
         )
 
 
-def _of_the_quantiles(file: ForecastFile, matched: pd.DataFrame) -> Iterator[Notice]:
+def _of_the_quantiles(name: str, matched: pd.DataFrame) -> Iterator[Notice]:
     """Yield the reasons to doubt a file's quantiles, on the `matched` rows that it has."""
     levels = quantile_columns(matched.columns)
     quantiles = matched[sorted(levels, key=levels.__getitem__)]
     if levels and max(levels.values()) < 0.01:
-        yield _NOT_PERCENT(file=file.name, columns=list(levels))
+        yield _NOT_PERCENT(file=name, columns=list(levels))
     if crossed := (quantiles.diff(axis=1) < 0).any(axis=1).sum():
-        yield _CROSSED(file=file.name, rows=crossed)
+        yield _CROSSED(file=name, rows=crossed)
     if empty := quantiles.isna().any(axis=1).sum():
-        yield _LACKING(file=file.name, rows=empty)
+        yield _LACKING(file=name, rows=empty)
 
 
-def on_rows(file: ForecastFile, rows: pd.DataFrame) -> Outsider:
+def read_outsider(path: Path, name: str, rows: pd.DataFrame) -> Outsider:
     """Put a file's forecasts on the `rows` of a run's predictions.
 
     Horizons that the file has no row of are left out.
     """
-    theirs, ours, notices = _keys(file, rows)
-    _check_origins(file, theirs, rows)
-    values = file.rows.drop(columns=list(theirs), errors="ignore")
+    file = _read(path)
+    theirs, ours, lacking = _keys(path, file, rows)
+    notices = [_BY_WALL_CLOCK(file=name, why=lacking)] if lacking else []
+    _check_origins(path, theirs, rows)
+    values = file.drop(columns=list(theirs), errors="ignore")
     distinct = pd.concat([theirs, values], axis=1).drop_duplicates()
     if (again := distinct.duplicated(list(theirs))).any():
-        raise SolarjaxError(f"{file.path}, line {_line(again)}: another forecast for the same origin and target_time.")
+        raise SolarjaxError(f"{path}, line {_line(again)}: another forecast for the same origin and target_time.")
     matched = ours.merge(distinct, how="left", on=list(ours)).set_axis(rows.index)[list(values)]
     given = matched["forecast"].notna()
     if not given.any():
         example = " and ".join(rows.iloc[0][_TIMES])
         raise SolarjaxError(
-            f"{file.path} has none of the rows that the runs are scored on, such as that of {example}. `origin` is "
+            f"{path} has none of the rows that the runs are scored on, such as that of {example}. `origin` is "
             "the stamp of the last step seen. Do its span, step, zone or horizons differ?"
         )
-    notices += _of_the_forecasts(file.name, rows[given], matched.loc[given, "forecast"], ours.loc[given, "target_time"])
-    notices += _of_the_quantiles(file, matched[given])
+    notices += _of_the_forecasts(name, rows[given], matched.loc[given, "forecast"], ours.loc[given, "target_time"])
+    notices += _of_the_quantiles(name, matched[given])
     offered = rows["horizon_min"].isin(rows.loc[given, "horizon_min"])
     point = matched["forecast"].fillna(rows[_STAND_IN])
     filled = matched.apply(lambda column: column.fillna(point))
-    return Outsider(name=file.name, forecasts=filled[offered], given=given[offered], notices=notices)
+    return Outsider(name, filled[offered], given[offered], notices)

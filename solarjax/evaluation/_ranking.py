@@ -14,15 +14,15 @@ from solarjax.bands import pinball_loss
 from solarjax.durations import spell
 from solarjax.evaluation._configurations import configurations, is_edited, shown_setting, swept_settings
 from solarjax.evaluation._entries import Entry
-from solarjax.evaluation._forecast_files import Outsider, on_rows, quantile_columns, read_forecast_file
+from solarjax.evaluation._forecast_files import Outsider, quantile_columns, read_outsider
 from solarjax.evaluation._references import SIMPLE
 from solarjax.evaluation._significance import diebold_mariano, welch
 from solarjax.notices import Notice, NoticeKind
-from solarjax.reader import some_of
-from solarjax.runs import digest, shared_member_notices
+from solarjax.reader import Table, some_of
+from solarjax.runs import TrainedModel, digest, shared_member_notices
 
 _KEYS = ["site", "origin", "horizon_min"]
-_PROTOCOL = [f"task.{key}" for key in ("kind", "split", "split_by", "test_start", "years", "months", "hours")]
+_PROTOCOL = ("kind", "split", "split_by", "test_start", "years", "months", "hours")  # of the task
 SIGNIFICANT = 0.05
 _COPIES = NoticeKind("runs_copied", "{copies} run(s) are copies of others, and count once.")
 _VALIDATED_APART = NoticeKind(
@@ -74,45 +74,41 @@ class Ranking:
     rests_on_one_seed: bool  # some lead that looks significant is of a network that was trained once
 
 
-def _difference(entries: list[Entry]) -> str:
-    """Return what keeps these runs from being ranked together."""
-    facts = {"unit": [entry.scores.unit for entry in entries]}
-    facts |= {key: [shown_setting(entry.settings[key]) for entry in entries] for key in _PROTOCOL}
-    differing = (f"{key} ({some_of(sorted(set(values)))})" for key, values in facts.items() if len(set(values)) > 1)
-    return " and ".join(differing) or "their readings or their step"
+def comparable_hash(trained: TrainedModel, tables: Sequence[Table]) -> str:
+    """Return a hash that is equal for runs that may be ranked together."""
+    protocol = (getattr(trained.config.task, key) for key in _PROTOCOL)
+    return digest((*protocol, trained.pipeline.step), *(table.frame["target"] for table in tables))
 
 
 def _check_comparable(entries: list[Entry]) -> None:
     kinds: dict[tuple[str, str], list[str]] = {}
     for entry in entries:
         kinds.setdefault((entry.scores.comparable, entry.scores.unit), []).append(entry.name)
-    if len(kinds) > 1:
-        is_adapted = any(entry.scores.adapted is not None for entry in entries)
-        adapted = "An adapted run has a split of its own. " if is_adapted else ""
-        groups = "\n".join(f"  {some_of(names, '; ')}" for names in kinds.values())
-        raise SolarjaxError(
-            f"These runs differ in {_difference(entries)}, so they cannot be ranked together. "
-            f"{adapted}Compare each group alone:\n{groups}"
-        )
+    if len(kinds) == 1:
+        return
+    facts = {"unit": {entry.scores.unit for entry in entries}}
+    facts |= {f"task.{key}": {shown_setting(e.settings[f"task.{key}"]) for e in entries} for key in _PROTOCOL}
+    differing = " and ".join(f"{key} ({some_of(sorted(values))})" for key, values in facts.items() if len(values) > 1)
+    adapted = "An adapted run has a split of its own. " if any(e.scores.adapted is not None for e in entries) else ""
+    groups = "\n".join(f"  {some_of(names, '; ')}" for names in kinds.values())
+    raise SolarjaxError(
+        f"These runs differ in {differing or 'their readings or their step'}, so they cannot be ranked together. "
+        f"{adapted}Compare each group alone:\n{groups}"
+    )
 
 
 def _rmse_by_horizon(errors: pd.DataFrame) -> pd.DataFrame:
     return np.sqrt((errors**2).groupby("horizon_min").mean())
 
 
-def _references(frames: list[pd.DataFrame], rows: pd.Index) -> pd.DataFrame:
-    """Return each reference's RMSE by horizon. They rest on a run's clear-sky curve, so each is taken at its best."""
-    shared = (frame.loc[rows] for frame in frames)
-    each = (_rmse_by_horizon(frame[list(SIMPLE)].sub(frame["observed"], axis=0)) for frame in shared)
-    return pd.concat(each).groupby("horizon_min").min()
-
-
 def _facts(entry: Entry, horizons: pd.Index) -> dict[str, Any]:
     """Return a run's start and cost, and its validation scores at the `horizons` that all runs share."""
     minutes = [horizon.minutes for horizon in entry.scores.horizons]
-    validation = pd.DataFrame(entry.scores.validation, minutes, ["rmse", "reference_rmse"], float).loc[horizons]
+    known = {key: values for key, values in entry.scores.validation.items() if values}
+    validation = pd.DataFrame(known, minutes, ["rmse", "reference_rmse"], float).loc[horizons]
     return {
         "start": entry.scores.record.start or "unknown",
+        "members": len(entry.scores.record.epochs or []),  # networks; none in a classical model
         "parameters": entry.cost.parameters,
         "bytes": entry.cost.bytes,
         "inference_us": entry.cost.inference_us or np.nan,
@@ -130,15 +126,11 @@ def _runs(entries: list[Entry], swept: list[str], frames: list[pd.DataFrame], ho
     return runs.assign(configuration=configurations(entries, swept), rows_declined=declined)
 
 
-def _files(outsiders: list[Outsider], rows: pd.Index) -> pd.DataFrame:
-    lacking = [int((~outsider.given[rows]).sum()) for outsider in outsiders]
-    names = [outsider.name for outsider in outsiders]
-    return pd.DataFrame({"configuration": names, "start": "outside", "rows_declined": lacking})
-
-
 def _point_scores(errors: pd.DataFrame, frames: list[pd.DataFrame]) -> dict[str, pd.Series]:
+    """Return each column's RMSE and skills. References rest on a run's clear-sky curve, so each counts at its best."""
     rmse = _rmse_by_horizon(errors)
-    references = _references(frames, errors.index)
+    misses = (frame[list(SIMPLE)].sub(frame["observed"], axis=0).loc[errors.index] for frame in frames)
+    references = pd.concat(map(_rmse_by_horizon, misses)).groupby("horizon_min").min()
     return {
         "rmse": rmse.mean(),
         "skill": 1 - rmse.div(references["clear_sky_persistence"], axis=0).mean(),
@@ -225,8 +217,7 @@ def _of_the_rows(frames: list[pd.DataFrame], errors: pd.DataFrame, runs: pd.Data
 
 
 def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame) -> Iterator[Notice]:
-    networks = runs[[bool(entry.scores.record.epochs) for entry in entries]]
-    if len(starts := sorted(set(networks["start"]))) > 1:
+    if len(starts := sorted(set(runs.query("members > 0")["start"]))) > 1:
         yield _STARTS_DIFFER(starts=starts)
     for what in ("data", "weather"):
         if len({entry.scores.record.hashes(what) for entry in entries} - {None}) > 1:
@@ -249,9 +240,9 @@ def _of_the_runs(entries: list[Entry], runs: pd.DataFrame, errors: pd.DataFrame)
         yield RUN_CAUTION(runs=some_of(list(dict.fromkeys(names)), "; "), caution=text)
 
 
-def _trained_once(entries: list[Entry], runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+def _trained_once(runs: pd.DataFrame, table: pd.DataFrame) -> list[str]:
     """Return the networks with one run each, of the configurations whose difference looks significant."""
-    networks = runs["configuration"][[bool(entry.scores.record.epochs) for entry in entries]]
+    networks = runs.query("members > 0")["configuration"]
     is_worse = table["p_vs_best"] < SIGNIFICANT
     concerned = table[is_worse | ((table["rank"] == 1) & is_worse.any())]
     return list(concerned["configuration"][(concerned["runs"] == 1) & concerned["configuration"].isin(networks)])
@@ -277,17 +268,16 @@ def _errors(forecasts: list[pd.DataFrame], observed: list[pd.Series]) -> pd.Data
     return errors
 
 
-def rank(given: list[Entry], paths: Sequence[Path] = ()) -> Ranking:
+def rank(given: list[Entry], files: Sequence[Path] = ()) -> Ranking:
     """Rank runs, and the files of other tools' forecasts. A file goes by its name, or by its path if two have it."""
-    names = [path.name for path in paths]
-    files = [read_forecast_file(path, path.name if names.count(path.name) == 1 else str(path)) for path in paths]
     entries = _distinct(given)
     _check_comparable(entries)
     frames = [entry.predictions.set_index(_KEYS) for entry in entries]
     observed = [frame["observed"] for frame in frames]
     shared = frames[0].loc[_errors(frames, observed).index]
     with_keys = shared.reset_index().set_axis(shared.index.rename([None] * len(_KEYS)))
-    outsiders = [on_rows(file, with_keys) for file in sorted(files, key=lambda file: file.name)]
+    named = {str(path) if [file.name for file in files].count(path.name) > 1 else path.name: path for path in files}
+    outsiders = [read_outsider(path, name, with_keys) for name, path in sorted(named.items())]
     forecasts = [*frames, *(outsider.forecasts.rename_axis(_KEYS) for outsider in outsiders)]
     errors = _errors(forecasts, observed + [shared["observed"]] * len(outsiders))
     shared = shared.loc[errors.index]
@@ -298,12 +288,13 @@ def rank(given: list[Entry], paths: Sequence[Path] = ()) -> Ranking:
     if not _validate_alike(entries, runs):
         runs = runs.assign(validation_rmse=np.nan, validation_ratio=np.nan)
         notices.append(_VALIDATED_APART())
-    everyone = pd.concat([runs, _files(outsiders, errors.index)], ignore_index=True) if outsiders else runs
+    outside = [{"configuration": one.name, "rows_declined": (~one.given[errors.index]).sum()} for one in outsiders]
+    everyone = pd.DataFrame([*runs.to_dict("records"), *outside]).fillna({"start": "outside"})
     everyone = everyone.assign(**_point_scores(errors, frames), **_band_scores(forecasts, shared))
     runs = everyone[: len(entries)]
     notices += [*_of_the_rows(frames, errors, runs), *_of_the_files(outsiders, runs, errors)]
     table = _table(everyone, errors, shared["day"].nunique())
-    if trained_once := _trained_once(entries, runs, table):
+    if trained_once := _trained_once(runs, table):
         notices.append(_ONE_SEED(names=some_of(trained_once, "; ")))
     return Ranking(
         table=table,

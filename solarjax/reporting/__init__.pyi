@@ -1,6 +1,5 @@
 from ._canvas import canvas, rendered
-from ._day_ahead_figures import forecast_picture
-from ._figures import draw_day, run_figures, typical_days
+from ._figures import draw_day, forecast_picture, run_figures, typical_days
 from ._pages import Section, comparison_page, html_page, ranking_verdict, run_page
 from ._record import run_facts
 from ._run_log import RunLog

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-import pandas as pd
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
@@ -45,12 +44,6 @@ def _fix_layout(figure: Figure) -> None:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
-
-
-def draw_forecast(axes: Any, times: Any, rows: pd.DataFrame, **line: Any) -> None:
-    """Draw the forecast of `rows` within its band."""
-    axes.fill_between(times, rows["q10"], rows["q90"], color=PALETTE[0], alpha=0.2, linewidth=0, label="80% band")
-    axes.plot(times, rows["forecast"], color=PALETTE[0], label="forecast", **line)
 
 
 def rendered(figure: Figure, kind: str) -> bytes:

@@ -1,18 +1,24 @@
-"""Draws the figures of a run's report. Each is small enough to read at the width of a phone."""
+"""Draws a run's figures, each small enough to read at the width of a phone, and the picture of a forecast."""
 
 import warnings
 from typing import Any
 
 import pandas as pd
+from matplotlib import dates
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from solarjax.evaluation import Scored, Scores
+from solarjax.evaluation import Reliability, Scored, Scores
 from solarjax.features import Pipeline
 from solarjax.reader import Table, shown_unit
-from solarjax.reporting._canvas import PALETTE, draw_forecast, drawn
-from solarjax.reporting._day_ahead_figures import day_ahead_figures
+from solarjax.reporting._canvas import PALETTE, canvas, drawn, rendered
 from solarjax.reporting._tables import horizon_name, rmse_by_method
+
+
+def _draw_forecast(axes: Any, times: Any, rows: pd.DataFrame, **line: Any) -> None:
+    """Draw the forecast of `rows` within its band."""
+    axes.fill_between(times, rows["q10"], rows["q90"], color=PALETTE[0], alpha=0.2, linewidth=0, label="80% band")
+    axes.plot(times, rows["forecast"], color=PALETTE[0], label="forecast", **line)
 
 
 def _typical_day(rows: pd.DataFrame, sky: str) -> pd.DataFrame:
@@ -26,7 +32,7 @@ def _typical_day(rows: pd.DataFrame, sky: str) -> pd.DataFrame:
 def draw_day(axes: Any, day: pd.DataFrame, sky: str, unit: str) -> None:
     times = pd.DatetimeIndex(day["target_time"]).tz_localize(None)
     hours = (times - times[0].normalize()) / pd.Timedelta(hours=1)
-    draw_forecast(axes, hours, day)
+    _draw_forecast(axes, hours, day)
     axes.plot(hours, day["observed"], color="black", linewidth=1, marker=".", markersize=3, label="measured")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 3, 4, 6]))
     axes.xaxis.set_major_formatter(lambda hour, _: f"{hour % 24:.0f}")
@@ -85,6 +91,27 @@ def _draw_correlations(axes: Any, pipeline: Pipeline, table: Table) -> None:
     axes.set(xlabel="Pearson's r with the target", xlim=(-1, 1))
 
 
+def _with_dates(axes: Any) -> None:
+    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(maxticks=8))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def _draw_daily_energy(axes: Any, days: pd.DataFrame, unit: str) -> None:
+    axes.vlines(days["date"], days["q10"], days["q90"], color=PALETTE[0], alpha=0.3, linewidth=2.5, label="80% band")
+    axes.plot(days["date"], days["expected"], "_", color=PALETTE[0], markersize=4, label="forecast")
+    axes.plot(days["date"], days["observed"], ".", color="black", markersize=3, label="measured")
+    axes.set(ylabel=f"{unit} x h", ylim=(0, None))
+    _with_dates(axes)
+    axes.figure.legend(loc="outside upper center", ncols=3)
+
+
+def _draw_reliability(axes: Any, reliability: Reliability) -> None:
+    axes.plot([0, 1], [0, 1], color="black", linewidth=0.8, linestyle="--", label="ideal")
+    axes.plot(reliability.levels, reliability.below, marker="o", markersize=3, color=PALETTE[0], label="model")
+    axes.set(xlabel="level of the quantile", ylabel="daylight readings below it")
+    axes.legend()
+
+
 def run_figures(scored: Scored) -> dict[str, Figure]:
     """Draw a run's figures, by title."""
     unit = shown_unit(scored.scores.unit)
@@ -93,10 +120,29 @@ def run_figures(scored: Scored) -> dict[str, Figure]:
         for sky, day in typical_days(scored.rows).items()
     }
     figures["Error by horizon"] = drawn(_draw_errors_by_horizon, scored.scores)
+    if scored.days is not None and len(days := scored.days.tail(90)):
+        figures["Daily energy, forecast at noon on the day before"] = drawn(_draw_daily_energy, days, unit)
     if scored.scores.reliability:
-        figures |= day_ahead_figures(scored.scores.reliability, scored.days, unit)
+        figures["Reliability of the quantiles"] = drawn(_draw_reliability, scored.scores.reliability)
     figures["Distribution of errors"] = drawn(_draw_error_histogram, scored.rows, unit)
     if scored.trained.history.get("validation_loss"):
         figures["Learning curve"] = drawn(_draw_learning_curves, scored.trained.history)
     figures["Input correlations"] = drawn(_draw_correlations, scored.trained.pipeline, scored.tables[0])
     return figures
+
+
+def forecast_picture(rows: pd.DataFrame, tables: list[Table], kind: str) -> bytes:
+    """Draw, for each site, the last day's readings and the forecast. `kind` is png, svg or pdf."""
+    with canvas(8, 3 * len(tables)) as figure:
+        for table, axes in zip(tables, figure.subplots(len(tables), squeeze=False)[:, 0]):
+            ahead = rows[rows["site"] == table.name]
+            times = pd.DatetimeIndex(ahead["target_time"]).tz_localize(None)
+            step = table.description.step
+            past = table.frame["target"].set_axis(table.labels(table.starts, step).tz_localize(None))
+            origin = ahead["origin"].iloc[0].tz_localize(None)
+            axes.plot(past[past.index > origin - pd.Timedelta("1D")], color="black", linewidth=1, label="measured")
+            _draw_forecast(axes, times, ahead, marker=".", markersize=3)
+            axes.set(title=table.name, ylabel=shown_unit(table.description.unit), ylim=(0, 1.2 * axes.get_ylim()[1]))
+            _with_dates(axes)
+            axes.legend(loc="upper center", ncols=3, borderaxespad=0)
+    return rendered(figure, kind)

@@ -2,11 +2,10 @@
 
 import base64
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -45,14 +44,17 @@ _SCORE_TITLES = {
     "nrmse": "RMSE / capacity",
     "pinball": "pinball loss",
 }
+_CERTAINTY_NOTE = (
+    "95% intervals come from resampling whole days, and p from the Diebold-Mariano test: errors of one day are not "
+    "independent."
+)
 _OF_A_FILE = "Another tool's forecasts, from a file. What it was trained on, and what it saw, cannot be told from that."
 
 
-@dataclass(frozen=True)
-class Section:
+class Section(NamedTuple):
     title: str
     table: pd.DataFrame | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: Sequence[str] = ()
 
 
 def html_page(
@@ -71,11 +73,7 @@ def _certainty(scores: Scores) -> Section:
         tests = [h.significance[name] for h in horizons]
         rows[f"skill over {TITLES[name]}"] = [" to ".join(number(v, ".1%") for v in t.skill_interval) for t in tests]
         rows[f"p against {TITLES[name]}"] = [p_value(t.diebold_mariano_p) for t in tests]
-    note = (
-        "95% intervals come from resampling whole days, and p from the Diebold-Mariano test: errors of one day "
-        "are not independent."
-    )
-    return Section("How sure", by_horizon(scores, "", rows), [note])
+    return Section("How sure", by_horizon(scores, "", rows), [_CERTAINTY_NOTE])
 
 
 def _details(scores: Scores) -> Iterator[Section]:
@@ -153,12 +151,9 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
     lines = [f"Lowest {ranking.entries[0].scores.span.name} error: {table['configuration'][0]}, with RMSE {lowest}."]
     if len(table) > 1:
         but = ", but with one seed that may be chance" if ranking.rests_on_one_seed else ""
-        lines.append(
-            f"Not clearly worse: {'; '.join(ties)}."
-            if len(ties)
-            else f"Every other configuration is worse, with p under {SIGNIFICANT}{but}."
-        )
-        runs = table[~table["configuration"].isin([outsider.name for outsider in ranking.outsiders])]
+        all_worse = f"Every other configuration is worse, with p under {SIGNIFICANT}{but}."
+        lines.append(f"Not clearly worse: {'; '.join(ties)}." if len(ties) else all_worse)
+        runs = table[table["start"] != "outside"]
         if len(runs) > 1 and runs["validation_ratio"].notna().all():
             best = runs["configuration"][runs["validation_ratio"].idxmin()]
             lines.append(f"Best {'run ' if ranking.outsiders else ''}on the validation span: {best}.")
@@ -168,8 +163,8 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
 def _configurations(ranking: Ranking) -> Iterator[Section]:
     """Yield what happened in each configuration's runs."""
     for row in ranking.table.itertuples():
-        chosen = np.flatnonzero(ranking.runs["configuration"][: len(ranking.entries)] == row.configuration)
-        facts = pd.DataFrame(record_facts(ranking.entries[i].scores.record) for i in chosen)
+        entries = (e for e, name in zip(ranking.entries, ranking.runs["configuration"]) if name == row.configuration)
+        facts = pd.DataFrame(record_facts(entry.scores.record) for entry in entries)
         notes = [f"{title}: {'; '.join(facts[title].unique())}." for title in facts] or [_OF_A_FILE]
         yield Section(f"{row.rank}. {row.configuration}", notes=notes)
 

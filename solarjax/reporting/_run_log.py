@@ -4,7 +4,7 @@ import dataclasses
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from solarjax.reporting._canvas import rendered
 from solarjax.reporting._wandb import allowed_mode, sdk
 from solarjax.runs import History
 
+_LOSSES = ("train_loss", "validation_loss")
 _FAILED = NoticeKind("wandb_failed", "W&B logging failed; the run itself is not affected. {error}")
 _NOT_ONLINE = NoticeKind("wandb_not_online", "W&B is {mode}, not online, because WANDB_MODE says so.")
 
@@ -43,7 +44,7 @@ def _by_horizon(scores: Scores) -> pd.DataFrame:
     return table.filter(regex=r"^horizon_min|^(all|daylight)\.(model|skill|.*\.rmse)")
 
 
-class RunLog:
+class RunLog(AbstractContextManager):
     """Logs a run to W&B, from when it first has something to log. Whatever goes wrong is a warning, given once.
 
     As a context manager, it ends a run that never got its results as a failed one.
@@ -56,9 +57,6 @@ class RunLog:
         self._run: Any = None
         self._is_off = False
         self._epochs = 0  # logged
-
-    def __enter__(self) -> "RunLog":
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close(failed=True)
@@ -81,8 +79,7 @@ class RunLog:
         if mode == "disabled":
             self._is_off = True
             return False
-        wandb = sdk()
-        self._stage_here()
+        wandb = self._sdk()
         settings = wandb.Settings(
             silent=True,
             console="off",
@@ -108,9 +105,10 @@ class RunLog:
         )
         return True
 
-    def _stage_here(self) -> None:
-        """Make W&B stage its files in the run's folder, so that staged tables and models travel with the run."""
+    def _sdk(self) -> Any:
+        """Return W&B, set to stage its files in the run's folder, so that staged tables and models travel with it."""
         os.environ["WANDB_DATA_DIR"] = str(self._folder / "wandb")
+        return sdk()
 
     def epochs(self, config: Config, history: History) -> None:
         """Log the epochs not logged yet, each as the mean over the members that ran it."""
@@ -118,11 +116,8 @@ class RunLog:
             if not self._is_open(config):
                 return
             for epoch in range(self._epochs, max(map(len, history.get("validation_loss", [[]])))):
-                losses = {
-                    key: np.mean([curve[epoch] for curve in history[key] if epoch < len(curve)])
-                    for key in ("train_loss", "validation_loss")
-                }
-                self._run.log({"epoch": epoch + 1, **losses})
+                ran = {key: [curve[epoch] for curve in history[key] if epoch < len(curve)] for key in _LOSSES}
+                self._run.log({"epoch": epoch + 1, **{key: np.mean(losses) for key, losses in ran.items()}})
                 self._epochs += 1
 
     def results(self, scored: Scored, cost: Cost, figures: dict[str, Figure]) -> None:
@@ -133,8 +128,7 @@ class RunLog:
         scores = scored.scores
         assert isinstance(scores, RunScores)
         with self._only_warning(), tempfile.TemporaryDirectory() as scratch:
-            wandb = sdk()
-            self._stage_here()
+            wandb = self._sdk()
             # Reports select by `run`, so they leave out an attempt that was cut off.
             self._run.config.update({"run": scores.identity, "record": dataclasses.asdict(scores.record)})
             images = {}

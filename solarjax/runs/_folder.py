@@ -14,7 +14,7 @@ from solarjax.features import task_named
 from solarjax.notices import NoticeKind, distinct
 from solarjax.reader import Clock, FileDescription, Findings, Table
 from solarjax.runs._digest import digest
-from solarjax.runs._format import fingerprint, load_model, reporting_damage, save_model
+from solarjax.runs._format import load_model, reporting_damage, save_model
 from solarjax.runs._model import TrainedModel
 from solarjax.runs._record import hashed_weather
 from solarjax.runs.migrations import migrated_table, migrated_weather, unstated_settings
@@ -23,7 +23,6 @@ from solarjax.storage import (
     check_writable,
     committing,
     in_the_way,
-    is_own,
     is_run,
     own_files,
     read_json,
@@ -69,21 +68,6 @@ def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> st
 def _run_files(folder: Path) -> set[str]:
     """Return the files of the run in `folder`, without its export and what the user put there."""
     return {name for name in own_files(folder) if name.partition("/")[0] in (*_FOLDERS, *_RESULTS)}
-
-
-def holds_run(folder: Path, wanted: str) -> bool:
-    """Tell whether `folder` holds the run whose identity is `wanted`."""
-    if not (is_run(folder) and is_own(folder, "metrics.json")):
-        return False
-    return read_json(folder / "metrics.json").get("identity") == wanted
-
-
-def holds_model(folder: Path, trained: TrainedModel) -> bool:
-    """Tell whether `folder` holds a scored run of this very model."""
-    try:
-        return is_own(folder, "metrics.json") and fingerprint(open_model(folder)) == fingerprint(trained)
-    except SolarjaxError:
-        return False
 
 
 def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path] = ()) -> None:

@@ -76,7 +76,5 @@ def days_in_pretraining(table: Table, pipeline: Pipeline) -> tuple[str, np.ndarr
     """Return the most alike of the pretraining's sites, and the days since 1970 that it shares with this one."""
     energy_here = _daily_energy(table)
     shared = {name: _shared_sky(energy_here, energy) for name, energy in _known_sites(_file(pipeline)).items()}
-    if not shared:
-        return None
-    name = max(shared, key=lambda name: shared[name][0])
-    return (name, shared[name][1]) if shared[name][0] > _SAME_SKY else None
+    name = max(shared, key=lambda name: shared[name][0], default=None)
+    return (name, shared[name][1]) if name and shared[name][0] > _SAME_SKY else None

@@ -6,9 +6,9 @@ from ._evaluate import evaluate, score_on
 from ._export import export, verify
 from ._forecast import for_planner, forecast
 from ._inspect import inspect_data, read
+from ._new_run import config_for_run
 from ._publishing import resume_updates, roll_back
 from ._saving import reopen_run, save_run, speed_of
-from ._settings import composed_yaml, config_for_run
 from ._sweep import sweep, sweep_into
 from ._train import fit, train
 from ._update import update
@@ -24,7 +24,6 @@ __all__ = [
     "bench_verdict",
     "challenge",
     "compare",
-    "composed_yaml",
     "config_for_run",
     "evaluate",
     "export",

@@ -12,15 +12,11 @@ from solarjax.storage import commit_files, locked, to_json
 
 
 def bench_table(result: dict[str, Any]) -> pd.DataFrame:
-    rows = [
-        (
-            f"{row['case']} on {row['engine']}"
-            + (f" ({row['path']})" if row.get("path", "scalar") != "scalar" else ""),
-            *(number(row.get(key), ",.0f") for key in ("ticks", "rate_hz", "flash_bytes", "arena_bytes")),
-            "equal" if row["matches_host"] else "DIFFER",
-        )
-        for row in result["results"]
-    ]
+    rows = []
+    for row in result["results"]:
+        path = f" ({row['path']})" if row.get("path", "scalar") != "scalar" else ""
+        figures = (number(row.get(key), ",.0f") for key in ("ticks", "rate_hz", "flash_bytes", "arena_bytes"))
+        rows.append((f"{row['case']} on {row['engine']}{path}", *figures, "equal" if row["matches_host"] else "DIFFER"))
     return pd.DataFrame(rows, columns=["model", result["tick"], "forecasts/s", "flash bytes", "arena bytes", "outputs"])
 
 

@@ -1,14 +1,14 @@
 """Ranks finished runs, and reports the ranking."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.evaluation import TRIAL_FAILED, Ranking, rank, read_entry
 from solarjax.notices import log_notices
 from solarjax.reader import as_text
-from solarjax.reporting import comparison_page, publish_report
+from solarjax.reporting import comparison_page
 from solarjax.storage import commit_files, is_own, is_run, locked, read_json
 
 
@@ -27,14 +27,9 @@ def _each_once(paths: Iterable[Path]) -> list[Path]:
     return list({path.resolve(): path for path in paths}.values())
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(NamedTuple):
     ranking: Ranking
     folder: Path  # of ranking.csv and report.html
-
-    def publish(self) -> str:
-        """Save it as a W&B Report, and return that report's address."""
-        return publish_report(self.ranking)
 
 
 def compare(paths: Sequence[Path], out: Path | None = None) -> Comparison:

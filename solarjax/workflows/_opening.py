@@ -1,9 +1,9 @@
 """Opens a trained model together with new data, for every workflow that has both."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -34,8 +34,7 @@ _PLANES_FORGOTTEN = NoticeKind(
 )
 
 
-@dataclass(frozen=True)
-class Opened:
+class Opened(NamedTuple):
     trained: TrainedModel
     tables: list[Table]
     settings: dict[str, Any]  # those typed that the command follows
@@ -56,28 +55,11 @@ def _held(trained: TrainedModel, settings: dict[str, Any]) -> dict[str, Any]:
 def _reading_config(trained: TrainedModel, afresh: bool) -> Config:
     config = trained.config
     if afresh:
-        return replace(
-            config,
-            data=DataConfig(step=config.data.step),
-            weather=WeatherConfig(),
-            site=SiteConfig(),
-            features=replace(config.features, inputs=None),
-        )
+        data, features = DataConfig(step=config.data.step), replace(config.features, inputs=None)
+        return replace(config, data=data, weather=WeatherConfig(), site=SiteConfig(), features=features)
     # What was said about the training files is in `trained.description`, where later files may differ from it.
     data = replace(config.data, target=None, unit=None, kind=None, dayfirst=None, decimal=None, encoding=None)
     return replace(config, data=data, site=replace(config.site, capacity=None))
-
-
-def _shipped_task(typed: dict[str, Any], has_weather: bool) -> str:
-    """Return which of the shipped models is meant."""
-    return typed.get("task.kind") or ("day_ahead" if has_weather or typed.get("site.planes") else "forecast")
-
-
-def _with_horizons(trained: TrainedModel, typed: dict[str, Any], command: str) -> TrainedModel:
-    """Return the model with the horizons that were typed, where the network serves any."""
-    if command == "update" or not trained.pipeline.recipe.uses_physics or "task.horizons" not in typed:
-        return trained
-    return with_horizons(trained, typed.pop("task.horizons") or [])
 
 
 def _tables(
@@ -116,8 +98,10 @@ def read_with_model(
     """
     typed = settings_in(overrides)
     is_shipped = not isinstance(model, TrainedModel) and is_pretrained(model)
-    task = _shipped_task(typed, weather is not None)
-    trained = _with_horizons(model if isinstance(model, TrainedModel) else open_model(model, task=task), typed, command)
+    task = typed.get("task.kind") or ("day_ahead" if weather is not None or typed.get("site.planes") else "forecast")
+    trained = model if isinstance(model, TrainedModel) else open_model(model, task=task)
+    if command != "update" and trained.pipeline.recipe.uses_physics and "task.horizons" in typed:
+        trained = with_horizons(trained, typed.pop("task.horizons") or [])  # its network serves any
     afresh = command == "adapt"
     followed = followed_by(
         command,
@@ -154,19 +138,13 @@ def open_with_data(
     """Return what `read_with_model` does, matched to each other, and log how they differ."""
     opened = read_with_model(model, source, overrides, command, weather)
     trained, tables = matched(opened.trained, opened.tables)
-    log_notices(
-        notice
-        for read, table in zip(opened.tables, tables)
-        for notice in table.findings.notices[len(read.findings.notices) :]
-    )
+    for read, table in zip(opened.tables, tables):
+        log_notices(table.findings.notices[len(read.findings.notices) :])
     return Opened(trained, tables, opened.settings)
 
 
 def _check_inputs(trained: TrainedModel, asked: list[str] | None, table: Table) -> None:
-    of_model = {column.name for column in trained.pipeline.inputs} - {"target"}
-    if (
-        asked is not None
-        and asked != trained.config.features.inputs
-        and set(columns_named(asked, table)) - {"target"} != of_model
-    ):
+    if asked is None or asked == trained.config.features.inputs:
+        return
+    if {"target", *columns_named(asked, table)} != {"target", *(column.name for column in trained.pipeline.inputs)}:
         refuse_others("adapt", {"features.inputs": asked}, {})

@@ -5,20 +5,19 @@ second adds the rival, the timings and the figures.
 """
 
 import logging
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from timeit import timeit
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from msgspec import structs
 
 from solarjax._errors import SolarjaxError
 from solarjax.edge import CModel, fits_c_runtime, model_bin
-from solarjax.evaluation import Cost, RunScores, read_cost, read_scores, score
+from solarjax.evaluation import Cost, RunScores, comparable_hash, read_cost, read_scores, score
 from solarjax.features import Windows
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Table
@@ -28,9 +27,7 @@ from solarjax.runs import (
     TrainedModel,
     check_room,
     commit_run,
-    digest,
     fingerprint,
-    holds_model,
     identity_of,
     open_model,
     stored_tables,
@@ -51,31 +48,18 @@ def _size_of(trained: TrainedModel) -> Cost:
     return Cost(estimator.parameters, inference_us=None, bytes=size, epoch_seconds=epoch_seconds, unfinished=True)
 
 
-def _microseconds(work: Callable[[], object], count: int) -> float:
-    began = time.perf_counter()
-    work()
-    return (time.perf_counter() - began) / count * 1e6
-
-
 def speed_of(trained: TrainedModel, windows: Windows) -> dict[str, Any]:
     """Measure a model's timings, and return them as fields of `Cost`."""
     sample = windows[:2048]
     trained.estimator.predict(sample[:1])  # compiles
-    speed: dict[str, Any] = {"inference_us": _microseconds(lambda: trained.estimator.predict(sample), len(sample))}
+    speed = {"inference_us": 1e6 * timeit(lambda: trained.estimator.predict(sample), number=1) / len(sample)}
     if fits_c_runtime(trained):
         with suppress(SolarjaxError):  # no compiler, or too wide for the device
             model = CModel(model_bin(trained))
-            speed["edge_us"] = _microseconds(lambda: model.invoke(np.zeros((100, model.info.inputs))), 100)
+            speed["edge_us"] = 1e6 * timeit(lambda: model.invoke(np.zeros((100, model.info.inputs))), number=1) / 100
             speed["edge_bytes"] = model.info.bytes
             speed["edge_ram_bytes"] = model.info.memory_bytes
     return speed
-
-
-def _comparable(trained: TrainedModel, tables: Sequence[Table]) -> str:
-    """Return a hash that is equal for runs that may be ranked together."""
-    task = trained.config.task
-    protocol = (task.kind, task.split, task.split_by, task.test_start, task.years, task.months, task.hours)
-    return digest((*protocol, trained.pipeline.step), *(table.frame["target"] for table in tables))
 
 
 def _first_results(fitted: Fitted, identity: str, adapted: Adapted | None) -> dict[str, str]:
@@ -86,7 +70,7 @@ def _first_results(fitted: Fitted, identity: str, adapted: Adapted | None) -> di
         reason=adapted.reason if adapted else None,
         cross_validation=fitted.folds,
         identity=identity,
-        comparable=_comparable(fitted.trained, fitted.windows.tables),
+        comparable=comparable_hash(fitted.trained, fitted.windows.tables),
     )
     scored = replace(fitted.scored, scores=scores)
     cost = to_json(_size_of(fitted.trained).to_json())
@@ -130,7 +114,7 @@ def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> RunScores:
     with _optional("timings"):
         cost = structs.replace(cost, **speed_of(trained, windows))
     files = {} if rival is None else scored.files()
-    figures: dict[str, Figure] = {}
+    figures = {}
     with _optional("figures"):
         figures = run_figures(scored)
         files["report.html"] = run_page(scored, figures)
@@ -148,6 +132,13 @@ def resume_run(folder: Path, tables: Sequence[Table], log: RunLog) -> RunScores:
     return read_scores(folder)
 
 
+def _holds_model(folder: Path, trained: TrainedModel) -> bool:
+    """Tell whether `folder` holds a scored run of this very model."""
+    with suppress(SolarjaxError):
+        return is_own(folder, "metrics.json") and fingerprint(open_model(folder)) == fingerprint(trained)
+    return False
+
+
 def save_run(
     folder: Path,
     fitted: Fitted,
@@ -159,7 +150,7 @@ def save_run(
     """Write a model that was fitted without a folder. No file of `inputs` is replaced."""
     tables = fitted.windows.tables
     with locked(folder), log or RunLog(folder) as log:
-        if not overwrite and holds_model(folder, fitted.trained):
+        if not overwrite and _holds_model(folder, fitted.trained):
             return resume_run(folder, tables, log)
         check_room(folder, len(tables), overwrite, inputs)
         identity = identity_of(fitted.trained.config, tables, fingerprint(fitted.trained))

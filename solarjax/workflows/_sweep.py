@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -154,8 +154,7 @@ class _Worker:
         return float(np.mean([outcome.score for outcome in outcomes]))
 
 
-@dataclass(frozen=True)
-class SweepResult:
+class SweepResult(NamedTuple):
     ratios: dict[str, float]  # by trial, the best first
     failed: dict[str, str]  # by trial, why
 
@@ -210,10 +209,8 @@ def sweep_into(
         outcomes = _take_outcomes(folder)
     finished = [outcome for outcome in outcomes if outcome.error is None]
     log_notices(_of_the_trials(folder, finished, sweeps_start="train.from_pretrained" in plan.axes()))
-    return SweepResult(
-        ratios={outcome.trial: outcome.score for outcome in finished},
-        failed={outcome.trial: outcome.error for outcome in outcomes if outcome.error},
-    )
+    ratios = {outcome.trial: outcome.score for outcome in finished}
+    return SweepResult(ratios, failed={outcome.trial: outcome.error for outcome in outcomes if outcome.error})
 
 
 def sweep(
@@ -243,11 +240,8 @@ def sweep(
         >>> trials = sweep("my roof.csv", "model.kind=lstm,gru", "seed=0,1", out="runs/cells")  # doctest: +SKIP
         >>> best = Forecaster.load(f"runs/cells/{trials.index[0]}")  # doctest: +SKIP
     """
-    result = sweep_into(
+    ratios, failed = sweep_into(
         Path(out), data, overrides, weather=weather, overwrite=overwrite, config_file=config, config_dir=config_dir
     )
-    columns = {
-        "validation_ratio": pd.Series(result.ratios, dtype=float),
-        "error": pd.Series(result.failed, dtype="str"),
-    }
-    return pd.DataFrame(columns, index=pd.Index([*result.ratios, *result.failed], name="trial"))
+    columns = {"validation_ratio": pd.Series(ratios, dtype=float), "error": pd.Series(failed, dtype="str")}
+    return pd.DataFrame(columns, index=pd.Index([*ratios, *failed], name="trial"))

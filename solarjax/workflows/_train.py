@@ -7,19 +7,18 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax.config import Config
-from solarjax.evaluation import RunScores, cautions_about
+from solarjax.config import Config, refuse_two_sources
+from solarjax.evaluation import RunScores, cautions_about, read_scores
 from solarjax.features import DEFAULT_HORIZONS
 from solarjax.host import share_cores
 from solarjax.notices import log_notices
 from solarjax.reader import Source, Table, paths_in
 from solarjax.reporting import RunLog, allowed_mode
-from solarjax.runs import History, check_room, digest, holds_run, identity_of, open_model
-from solarjax.storage import cache_folder, check_folder, locked
+from solarjax.runs import History, check_room, digest, identity_of, open_model
+from solarjax.storage import cache_folder, check_folder, is_own, is_run, locked
 from solarjax.training import Fitted, changed_since, fit_config, fit_configs
+from solarjax.workflows._new_run import config_for_run, logging_new_findings, training_tables
 from solarjax.workflows._saving import commit_model, finish_run, resume_run
-from solarjax.workflows._settings import config_for_run
-from solarjax.workflows._training_data import logging_new_findings, training_tables
 
 _PROGRESS = ".progress"
 _SMALL = 128  # units, and windows in a batch, up to which a second thread of XLA costs more than it gives
@@ -27,12 +26,10 @@ _SMALL = 128  # units, and windows in a batch, up to which a second thread of XL
 
 def share_cores_for(configs: Sequence[Config]) -> None:
     """Share out the cores in a process of solarjax's own that will train these together."""
-    model = configs[0].model
-    task = configs[0].task
+    model, task, settings = configs[0].model, configs[0].task, configs[0].train
     members = len(configs) * model.ensemble * (1 + len(task.extra_folds))
     if model.per_horizon:
         members *= len(task.horizons or DEFAULT_HORIZONS)
-    settings = configs[0].train
     widest = max([*model.units, *model.dense, settings.batch_size or 0])
     is_small = model.is_network and task.kind != "day_ahead" and widest <= _SMALL
     share_cores(members, settings.kernels and not {"lstm", "gru", "rnn"}.isdisjoint(model.kinds), is_small)
@@ -43,7 +40,7 @@ def _is_trained(folder: Path, identity: str) -> bool:
 
     The same settings are another run once the code of a part has changed.
     """
-    if not holds_run(folder, identity):
+    if not (is_run(folder) and is_own(folder, "metrics.json") and read_scores(folder).identity == identity):
         return False
     if part := changed_since(open_model(folder)):
         raise Occupied(
@@ -72,46 +69,42 @@ def train_runs(
 ) -> dict[Path, RunScores | SolarjaxError]:
     """Train the trials together. Finished runs are kept, and an interrupted group goes on from its checkpoint."""
     identities = {folder: identity_of(config, tables) for folder, config in trials.items()}
-    fresh: dict[Path, Fitted | SolarjaxError] = {}
-    results: dict[Path, RunScores | SolarjaxError] = {}
+    outcomes: dict[Path, Fitted | SolarjaxError] = {}  # of those that are not trained already
+    waiting: list[Path] = []
     with logging_new_findings(tables), ExitStack() as locks:
-        waiting: list[Path] = []
         for folder in trials:
             locks.enter_context(locked(folder))
+            try:
+                if overwrite or not _is_trained(folder, identities[folder]):
+                    check_room(folder, len(tables), overwrite, inputs)
+                    waiting.append(folder)
+            except Occupied as error:  # which need not stop the others
+                outcomes[folder] = error
         logs = {folder: locks.enter_context(RunLog(folder, group)) for folder in trials}
 
         def log_epochs(config: Config, history: History) -> None:
             for folder in (folder for folder in waiting if trials[folder] == config):  # a fold is none of them
                 logs[folder].epochs(config, history)
 
-        for folder in trials:
-            try:
-                if overwrite or not _is_trained(folder, identities[folder]):
-                    check_room(folder, len(tables), overwrite, inputs)
-                    waiting.append(folder)
-            except Occupied as error:  # which need not stop the others
-                fresh[folder] = error
-        first = next((folder for folder in trials if folder not in fresh), None)
+        first = next((folder for folder in trials if folder not in outcomes), None)
         if first and waiting:
             checkpoint = f"{_PROGRESS}/{digest(*identities.values())}"
             check_folder(first, checkpoint)
             # Finished members stay in the stack, so that the others' arithmetic is what it would have been.
-            outcomes = fit_configs(tables, list(trials.values()), first / checkpoint, log_epochs)
-            fresh |= {folder: outcome for folder, outcome in zip(trials, outcomes) if folder in waiting}
-        for folder, outcome in fresh.items():
+            fitted = fit_configs(tables, list(trials.values()), first / checkpoint, log_epochs)
+            outcomes |= {folder: outcome for folder, outcome in zip(trials, fitted) if folder in waiting}
+        for folder, outcome in outcomes.items():
             if isinstance(outcome, Fitted):
                 commit_model(folder, outcome, identities[folder])
         if first:
             _remove_checkpoints(first)
-        for folder in trials:
-            match fresh.get(folder):
-                case Fitted() as fitted:
-                    results[folder] = finish_run(folder, fitted, logs[folder])
-                case SolarjaxError() as failure:
-                    results[folder] = failure
-                case None:
-                    results[folder] = resume_run(folder, tables, logs[folder])
-    return results
+
+        def result(folder: Path) -> RunScores | SolarjaxError:
+            if (outcome := outcomes.get(folder)) is None:
+                return resume_run(folder, tables, logs[folder])
+            return finish_run(folder, outcome, logs[folder]) if isinstance(outcome, Fitted) else outcome
+
+        return {folder: result(folder) for folder in trials}
 
 
 def train(
@@ -126,7 +119,8 @@ def train(
     config_dir: Path | None = None,
 ) -> tuple[Path, RunScores]:
     """Train one run, and return its folder and its scores."""
-    config = config_for_run(overrides, config_file, config_dir, has_data=data is not None)
+    refuse_two_sources(overrides, has_data=data is not None)
+    config = config_for_run(overrides, config_file, config_dir)
     tables = training_tables(data, config, weather, config_file)
     if own_process:
         share_cores_for([config])

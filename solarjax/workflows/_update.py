@@ -1,6 +1,5 @@
-"""The feedback loop: measure drift, train a challenger, and publish it only if it is better."""
+"""Runs the feedback loop: measures drift, trains a challenger, and publishes it only if it is better."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,37 +9,19 @@ import numpy as np
 
 from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY
-from solarjax.edge import CModel, model_bin
+from solarjax.edge import model_bin
 from solarjax.evaluation import HorizonScores, predictions_of, read_scores, rmse_ratio, scores_by_horizon, trial
 from solarjax.features import Windows
 from solarjax.reader import Source, Table
-from solarjax.runs import TrainedModel, fingerprint, open_model, stored_tables
+from solarjax.runs import fingerprint, open_model
 from solarjax.storage import locked
 from solarjax.training import Fitted, HeldOut, fine_tune
 from solarjax.workflows._opening import Opened, open_with_data
-from solarjax.workflows._publishing import (
-    DeviceModel,
-    as_exported,
-    check_room,
-    deployed_model,
-    how_to_lift,
-    is_held,
-    is_new,
-    keep_run,
-    note_usual_run,
-    publish,
-    run_behind,
-    was_withdrawn,
-)
+from solarjax.workflows._publishing import DeviceModel, PublishingFolder
 from solarjax.workflows._saving import save_run
 
 _FEWEST_NEW_DAYS = 14
 _FEWEST_TRIAL_DAYS = 7
-
-
-def _quantised_forecast(trained: TrainedModel, content: bytes, windows: Windows) -> np.ndarray:
-    """Return what the C runtime gives with this model.bin."""
-    return trained.from_outputs(CModel(content).run(windows.sequences(), windows.context), windows)[..., 0]
 
 
 def _health(horizons: list[HorizonScores]) -> dict[str, list[float]]:
@@ -51,22 +32,25 @@ def _health(horizons: list[HorizonScores]) -> dict[str, list[float]]:
     }
 
 
-def _drift(run: Path, trained: TrainedModel, windows: Windows) -> dict[str, Any]:
-    now = _health(scores_by_horizon(predictions_of(trained, windows), 1.0))
-    then = _health(read_scores(run).horizons) if (run / "metrics.json").exists() else None
-    return {"horizons_min": trained.pipeline.minutes, "at_training": then, "on_new_data": now}
+def _drift(deployed: DeviceModel, new: Windows) -> dict[str, Any]:
+    now = _health(scores_by_horizon(predictions_of(deployed.trained, new), 1.0))
+    then = _health(read_scores(deployed.run).horizons) if (deployed.run / "metrics.json").exists() else None
+    return {"horizons_min": deployed.trained.pipeline.minutes, "at_training": then, "on_new_data": now}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class _Challenger:
     kind: str  # `tuned` from the deployed model, or the `given` run
-    trained: TrainedModel
-    content: bytes
+    model: DeviceModel
     tables: Sequence[Table]  # that it was fitted on
     windows: Windows  # of the new data, as it sees them
     learned_days: int  # for the test of promotion
     account: str  # what it is, for the result's reason
     is_proven: bool = True  # False if tuning kept the weights, so that there is nothing to publish
+
+    def forecast(self, at: Windows) -> np.ndarray:
+        """Return its forecasts at the origins of another model's windows."""
+        return self.model.forecast(self.windows[np.isin(self.windows.origin, at.origin)])
 
 
 class _Spans(NamedTuple):
@@ -78,6 +62,12 @@ class _Spans(NamedTuple):
 
 def _days_of(windows: Windows) -> np.ndarray:
     return np.unique(windows.origin // DAY)
+
+
+def _unseen(model: DeviceModel, tables: list[Table]) -> Windows:
+    """Return the first site's windows from where the model's own data ended."""
+    windows = model.trained.windows(tables[:1]).scored()
+    return windows[windows.origin >= model.trained.seen_until]
 
 
 def _spans(days: np.ndarray) -> _Spans:
@@ -93,81 +83,62 @@ def _tuned(deployed: DeviceModel, opened: Opened, spans: _Spans, new: Windows) -
     tables = opened.tables[:1]
     held_out = HeldOut((spans.report - spans.trial) / DAY, max(tables[0].end - spans.report, 0) / DAY)
     adapted = fine_tune(deployed.trained, tables, opened.settings, held_out=held_out)
-    content = model_bin(adapted.trained)
-    if CModel(content).info.interface != CModel(deployed.content).info.interface:
+    trained = replace(adapted.trained, seen_until=adapted.unseen_from)
+    tuned = DeviceModel(deployed.run, trained, model_bin(adapted.trained))
+    if not tuned.can_replace(deployed):
         raise SolarjaxError(
             "The new data has another unit, step or clock than the deployed model, so devices would refuse the update. "
             "To change those, train again, and flash the new export."
         )
-    return _Challenger(
-        kind="tuned",
-        trained=replace(adapted.trained, seen_until=adapted.unseen_from),
-        content=content,
-        tables=tables,
-        windows=new,
-        learned_days=len(_days_of(new[new.origin < spans.trial])),
-        account="the tuned challenger" if adapted.changed else f"tuning kept the weights ({adapted.reason})",
-        is_proven=adapted.changed,
-    )
+    account = "the tuned challenger" if adapted.changed else f"tuning kept the weights ({adapted.reason})"
+    learned_days = len(_days_of(new[new.origin < spans.trial]))
+    return _Challenger("tuned", tuned, tables, new, learned_days, account, is_proven=adapted.changed)
 
 
 def _as_given(given: DeviceModel, deployed: DeviceModel, tables: list[Table]) -> _Challenger:
-    if CModel(given.content).info.interface != CModel(deployed.content).info.interface:
+    if not given.can_replace(deployed):
         raise SolarjaxError(
             f"{given.run} has other inputs, horizons, unit or clock than the published model, so devices would refuse "
             "it. Flash its export, and give it a --publish folder of its own."
         )
-    windows = given.trained.windows(tables[:1]).scored()
-    fitted_on = (stored_tables(given.run) if (given.run / "data").exists() else []) or tables
-    return _Challenger(
-        kind="given",
-        trained=given.trained,
-        content=given.content,
-        tables=fitted_on,
-        windows=windows[windows.origin >= given.trained.seen_until],
-        learned_days=len(np.unique(fitted_on[0].starts[fitted_on[0].starts < given.trained.seen_until] // DAY)),
-        account=str(given.run),
-    )
-
-
-def _forecasts(model: DeviceModel | _Challenger, windows: Windows, origins: np.ndarray) -> np.ndarray:
-    return _quantised_forecast(model.trained, model.content, windows[np.isin(windows.origin, origins)])
+    fitted_on = given.tables() or tables
+    starts = fitted_on[0].starts
+    learned_days = len(np.unique(starts[starts < given.trained.seen_until] // DAY))
+    return _Challenger("given", given, fitted_on, _unseen(given, tables), learned_days, account=str(given.run))
 
 
 def _judge(
-    deployed: DeviceModel, challengers: list[_Challenger], new: Windows, spans: _Spans, folder: Path
+    deployed: DeviceModel, challengers: list[_Challenger], new: Windows, spans: _Spans, folder: PublishingFolder
 ) -> dict[str, Any]:
     """Publish the best challenger if it wins the trial, and measure it on the days after, which chose nothing."""
-    shared = functools.reduce(np.intersect1d, [one.windows.origin for one in challengers], new.origin)
-    is_tuned = any(one.kind == "tuned" and one.is_proven for one in challengers)  # else no new day was learned from
-    origins = shared[(shared >= (spans.trial if is_tuned else 0)) & (shared < spans.report)]
-    tried = new[np.isin(new.origin, origins)]
+    shared = new[np.all([np.isin(new.origin, one.windows.origin) for one in challengers], axis=0)]
     accounts = [one.account for one in challengers if not one.is_proven]
     best, won = challengers[0], False
     if rivals := [one for one in challengers if one.is_proven]:
+        first = spans.trial if rivals[0].kind == "tuned" else 0  # else no new day was learned from
+        tried = shared[(shared.origin >= first) & (shared.origin < spans.report)]
+        forecasts = [one.forecast(tried) for one in rivals]
         learned = [one.learned_days for one in rivals]
-        forecasts = [_forecasts(one, one.windows, origins) for one in rivals]
-        at, won = trial(_forecasts(deployed, new, origins), forecasts, tried, deployed.trained.pipeline, learned)
-        best = rivals[at]
+        position, won = trial(deployed.forecast(tried), forecasts, tried, deployed.trained.pipeline, learned)
+        best = rivals[position]
         accounts.append(f"{best.account} was {'' if won else 'not '}clearly better on {len(_days_of(tried))} days")
-    result: dict[str, Any] = {"outcome": "kept", "challenger": best.kind, "rmse_ratio": None}
-    origins = shared[shared >= max(spans.report, *(one.trained.seen_until for one in challengers))]
-    if (later := new[np.isin(new.origin, origins)]).daylight.any():
-        ratio = rmse_ratio(_forecasts(best, best.windows, origins), _forecasts(deployed, new, origins), later)
-        result["rmse_ratio"] = ratio
+    ratio = None
+    later = shared[shared.origin >= max(spans.report, *(one.model.trained.seen_until for one in challengers))]
+    if later.daylight.any():
+        ratio = rmse_ratio(best.forecast(later), deployed.forecast(later), later)
         if best.is_proven:
             change = f"its RMSE differs by {np.nanmean(ratio) - 1:+.1%}"
             accounts.append(f"on {len(_days_of(later))} later days, which chose nothing, {change}")
-    result["reason"] = "; ".join(accounts)
+    result = {"outcome": "kept", "challenger": best.kind, "rmse_ratio": ratio, "reason": "; ".join(accounts)}
     if not won:
         return result
-    run = run_behind(folder, best.content)
-    save_run(run, Fitted(best.trained, best.trained.own_windows(best.tables)), overwrite=True)
-    publish(best.content, deployed, folder)
+    run = folder.run_behind(best.model.content)
+    save_run(run, Fitted(best.model.trained, best.model.trained.own_windows(best.tables)), overwrite=True)
+    folder.publish(best.model.content, deployed)
     return result | {"outcome": "published", "deployed_run": str(run)}
 
 
-def _judge_alone(deployed: DeviceModel, given: _Challenger, new: Windows, folder: Path) -> dict[str, Any]:
+def _judge_alone(deployed: DeviceModel, given: _Challenger, new: Windows, folder: PublishingFolder) -> dict[str, Any]:
     """Try the given run, which needs no days to be tuned on, from the first day that neither model has seen."""
     days = np.intersect1d(_days_of(given.windows), _days_of(new))
     if len(days) < _FEWEST_TRIAL_DAYS:
@@ -177,7 +148,7 @@ def _judge_alone(deployed: DeviceModel, given: _Challenger, new: Windows, folder
 
 
 def _challenge(
-    deployed: DeviceModel, opened: Opened, new: Windows, given: _Challenger | None, folder: Path
+    deployed: DeviceModel, opened: Opened, new: Windows, given: _Challenger | None, folder: PublishingFolder
 ) -> dict[str, Any]:
     days = _days_of(new)
     if len(days) >= _FEWEST_NEW_DAYS:
@@ -194,22 +165,22 @@ def _challenge(
 
 
 def _on_hold(
-    deployed: DeviceModel, given: DeviceModel, tables: list[Table], new: Windows, folder: Path
+    deployed: DeviceModel, given: DeviceModel, tables: list[Table], new: Windows, folder: PublishingFolder
 ) -> dict[str, Any]:
     """Try the given run if it is new. A tuned copy of the deployed model would be much like the withdrawn one."""
-    keep_run(deployed, folder)
-    note_usual_run(given, folder)
+    folder.keep_run(deployed)
+    folder.note_usual_run(given)
     result = {"outcome": "kept", "reason": "nothing was tuned or published"}
-    if is_new(given, folder):
+    if not folder.knows(given):
         result = _judge_alone(deployed, _as_given(given, deployed, tables), new, folder)
         if result["outcome"] == "published":
             return result
-    hold = f"This folder was rolled back, and is on hold. {how_to_lift(given.run, folder)}"
+    hold = f"This folder was rolled back, and is on hold. {folder.how_to_lift(given.run)}"
     return result | {"held": True, "reason": f"{result['reason']}. {hold}"}
 
 
 def update(
-    run: Path, data: Source, overrides: Sequence[str], folder: Path, weather: Source | None = None
+    run: Path, data: Source, overrides: Sequence[str], path: Path, weather: Source | None = None
 ) -> dict[str, Any]:
     """Publish a tuned copy of the deployed model, or `run`, if it is better.
 
@@ -220,21 +191,21 @@ def update(
         raise SolarjaxError(
             "The pretrained model belongs to no site yet. Run solarjax adapt first, and update that run."
         )
-    given = as_exported(run, trained)  # stops, before any folder is made, if no device can run it
-    with locked(folder):
-        check_room(folder)
-        deployed = deployed_model(given, folder)
+    given = DeviceModel.as_exported(run, trained)  # stops, before any folder is made, if no device can run it
+    folder = PublishingFolder(path)
+    with locked(path):
+        folder.check_room()
+        deployed = folder.with_its_run(folder.live.read_bytes(), given) if folder.live.exists() else given
         opened = open_with_data(deployed.trained, data, overrides, "update", weather)
-        windows = deployed.trained.windows(opened.tables[:1]).scored()
-        new = windows[windows.origin >= deployed.trained.seen_until]
+        new = _unseen(deployed, opened.tables)
         result: dict[str, Any] = {"outcome": "waiting", "new_days": len(_days_of(new)), "held": False}
-        result |= {"model": str(folder / "model.bin"), "deployed_run": str(deployed.run)}
+        result |= {"model": str(folder.live), "deployed_run": str(deployed.run)}
         if len(new):
-            result["drift"] = _drift(deployed.run, deployed.trained, new)
-        if is_held(folder):
+            result["drift"] = _drift(deployed, new)
+        if folder.is_held():
             return result | _on_hold(deployed, given, opened.tables, new, folder)
         is_other = fingerprint(trained) != fingerprint(deployed.trained)
-        is_withdrawn = is_other and was_withdrawn(given, folder)
+        is_withdrawn = is_other and folder.has_withdrawn(given)
         rival = _as_given(given, deployed, opened.tables) if is_other and not is_withdrawn else None
         result |= _challenge(deployed, opened, new, rival, folder)
         if is_withdrawn:

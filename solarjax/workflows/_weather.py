@@ -15,7 +15,6 @@ def fetch_weather(out: Path, overrides: Sequence[str], first: date | None = None
     others = {key: value for key, value in settings_in(overrides).items() if key not in followed_by("weather")}
     refuse_others("weather", others, {})
     config = compose(overrides)
-    leads = task_named("day_ahead").horizons(
-        HOUR, [parse_duration(text, "task.horizons") for text in config.task.horizons or []]
-    )
+    horizons = [parse_duration(text, "task.horizons") for text in config.task.horizons or []]
+    leads = task_named("day_ahead").horizons(HOUR, horizons)
     return add_forecasts(out, config, first, days=max(2, -(-leads[-1] * HOUR // DAY)))

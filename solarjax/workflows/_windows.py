@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from solarjax._errors import SolarjaxError
 from solarjax.bands import HEADS, heads_of, within_limits
+from solarjax.config import refuse_two_sources
 from solarjax.features import TEST, TRAIN, VALIDATION, Windows
 from solarjax.reader import Source
 from solarjax.runs import long_table, with_iso_times
 from solarjax.training import Problem, build_problem
-from solarjax.workflows._settings import config_for_run
-from solarjax.workflows._training_data import logging_new_findings, training_tables
+from solarjax.workflows._new_run import config_for_run, logging_new_findings, training_tables
 
 _KEYS = ["site", "origin", "target_time", "horizon_min"]
 
@@ -133,7 +133,8 @@ def windows(
         >>> spans.test.sequences.shape[1:], spans.test.targets.shape[1:]
         ((4, 8), (2,))
     """
-    settings = config_for_run(overrides, config, config_dir, has_data=data is not None)
+    refuse_two_sources(overrides, has_data=data is not None)
+    settings = config_for_run(overrides, config, config_dir)
     tables = training_tables(data, settings, weather)
     with logging_new_findings(tables):
         problem = build_problem(tables, settings)

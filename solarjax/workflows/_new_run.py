@@ -1,18 +1,27 @@
-"""Reads the data for a new model, and logs what was noticed of it."""
+"""Turns what the user typed and wrote into the settings and the tables of a new run."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from solarjax.config import Config, warn_of_idle_weather
+from solarjax.config import Config, compose_run, key_of, warn_of_idle_weather, with_user_files
 from solarjax.evaluation import RunScores, read_scores
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Source, Table, warn_about
 from solarjax.runs import sources_of, versions
 from solarjax.sources import load_tables
 from solarjax.storage import is_own, is_run
+from solarjax.training import check_settings
 
 _NO_REPEAT = NoticeKind("may_not_repeat", "The run {folder} {differences}. So its numbers may not repeat.")
+
+
+def config_for_run(
+    overrides: Sequence[str], config: str | Path | None = None, config_dir: str | Path | None = None
+) -> Config:
+    composed = compose_run(with_user_files(overrides, config, config_dir))
+    check_settings(composed, map(key_of, overrides))
+    return composed
 
 
 def _differences(scores: RunScores, tables: Sequence[Table]) -> Iterator[str]:
