@@ -174,7 +174,7 @@ def _of_the_forecasts(name: str, rows: pd.DataFrame, forecast: pd.Series, second
     lateness = _lateness(rows, forecast, seconds)
     late = lateness.iloc[0]
     persists = len(lateness) == 1 or lateness.iloc[-1] - late > _SHIFT_NOTICED  # and so is late by its horizon
-    if late < -_SHIFT_NOTICED or late > _SHIFT_NOTICED + 60 * lateness.index[0] * persists:
+    if late < -_SHIFT_NOTICED or late > _SHIFT_NOTICED + (60 * lateness.index[0] if persists else 0):
         yield _SHIFTED(file=name, hours=abs(late) / HOUR, way="late" if late > 0 else "early")
     for minutes, part in rows[rows["horizon_min"] > 0].groupby("horizon_min"):
         best = min(rmse(part["observed"], part[reference]) for reference in SIMPLE)

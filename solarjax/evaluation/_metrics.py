@@ -24,7 +24,7 @@ class PointScores(Struct, frozen=True):
 
 
 class ModelScores(PointScores, frozen=True):
-    """Adds the scores of the band."""
+    """Holds the errors of a point forecast, and the scores of its band."""
 
     pinball: float  # the mean over the three levels
     coverage: float

@@ -81,12 +81,7 @@ class ScoredSpan(Struct, frozen=True):
     end: str
 
 
-class _File(Struct, frozen=True, omit_defaults=True):
-    def to_json(self) -> dict[str, Any]:
-        return msgspec.to_builtins(self, enc_hook=lambda number: number.item())  # for NumPy's numbers
-
-
-class Scores(_File, frozen=True):
+class Scores(Struct, frozen=True, omit_defaults=True):
     model: str
     title: str
     task: str
@@ -104,11 +99,12 @@ class Scores(_File, frozen=True):
     share_without_weather: float | None = None
 
     def to_json(self) -> dict[str, Any]:
-        return super().to_json() | {"cautions": [caution.worded() for caution in self.cautions]}
+        content = msgspec.to_builtins(self, enc_hook=lambda number: number.item())  # for NumPy's numbers
+        return content | {"cautions": [caution.worded() for caution in self.cautions]}
 
 
 class RunScores(Scores, frozen=True, kw_only=True):
-    """Adds what only a stored run has."""
+    """Holds the scores of a stored run, with its validation and its identity."""
 
     adapted: bool | None = None  # whether tuning changed the weights; None unless `adapt` made the run
     reason: str | None = None  # for that
@@ -119,7 +115,7 @@ class RunScores(Scores, frozen=True, kw_only=True):
     comparable: str  # equal for runs that may be ranked together
 
 
-class Cost(_File, frozen=True):
+class Cost(Struct, frozen=True, omit_defaults=True):
     """Holds a model's size and timings. They stay out of `metrics.json`, which is reproducible."""
 
     parameters: int

@@ -8,6 +8,7 @@ from matplotlib import dates
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from solarjax.durations import DAY
 from solarjax.evaluation import Reliability, Scored, Scores
 from solarjax.features import Pipeline
 from solarjax.reader import Table, shown_unit
@@ -45,7 +46,8 @@ def draw_day(axes: Any, day: pd.DataFrame, sky: str, unit: str) -> None:
 def typical_days(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Return a typical day for each sky, at the shortest horizon; of a whole curve, a day ahead."""
     minutes = frame["horizon_min"]
-    rows = frame[minutes == (1440 if minutes.nunique() >= 24 and (minutes == 1440).any() else minutes.min())]
+    is_curve = minutes.nunique() >= 24 and (minutes == DAY / 60).any()
+    rows = frame[minutes == (DAY / 60 if is_curve else minutes.min())]
     return {sky: day for sky in ("clear", "cloudy") if len(day := _typical_day(rows, sky))}
 
 

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -31,7 +32,7 @@ def _summary(scores: RunScores, cost: Cost) -> dict[str, Any]:
         "scored_span": scores.span.name,
         "best_epoch": max(scores.record.best_epochs or [], default=None),
         "cautions": " ".join(caution.worded() for caution in scores.cautions),
-        **{key: value for key, value in cost.to_json().items() if key != "epoch_seconds"},
+        **{key: value for key, value in msgspec.to_builtins(cost, enc_hook=float).items() if key != "epoch_seconds"},
         "test_rmse": np.nanmean([horizon.all.model.rmse for horizon in horizons]),
         "test_skill": np.nanmean([horizon.skill for horizon in horizons]),
         "test_skill_over_strongest": np.mean([horizon.skill_over_strongest for horizon in horizons]),

@@ -10,7 +10,7 @@ from solarjax.bands import HEADS
 from solarjax.features import Pipeline, Windows
 from solarjax.reader import Table, as_text
 
-_PRINTED = ("forecast", "q10", "q90", "q50")  # the order of the released CSV
+_PRINTED = ("forecast", "q10", "q90", "q50")  # the CSV's order, on which users' scripts rely
 
 
 def long_table(

@@ -117,8 +117,9 @@ def _is_dropped(column: str, pipeline: Pipeline) -> bool:
 
 
 def inputs_of(pipeline: Pipeline) -> list[str]:
-    past = ["target"] * pipeline.recipe.takes_ratios + [column.name for column in pipeline.inputs]
-    known = [column.name for column in pipeline.ahead] + ["ghi_clear"] * (pipeline.clear_sky == "column")
+    past = [column.name for column in pipeline.inputs]
+    past = ["target", *past] if pipeline.recipe.takes_ratios else past
+    known = [column.name for column in pipeline.ahead] + (["ghi_clear"] if pipeline.clear_sky == "column" else [])
     given = [*past, *(f"{name}.ahead" for name in known), *(f"weather.{column.name}" for column in pipeline.weather)]
     return [*(name for name in given if not _is_dropped(name, pipeline)), *(feature.name for feature in pipeline.extra)]
 

@@ -73,8 +73,7 @@ def _first_results(fitted: Fitted, identity: str, adapted: Adapted | None) -> di
         comparable=comparable_hash(fitted.trained, fitted.windows.tables),
     )
     scored = replace(fitted.scored, scores=scores)
-    cost = to_json(_size_of(fitted.trained).to_json())
-    return scored.files() | {"report.html": run_page(scored, {}), "cost.json": cost}
+    return scored.files() | {"report.html": run_page(scored, {}), "cost.json": to_json(_size_of(fitted.trained))}
 
 
 def commit_model(folder: Path, fitted: Fitted, identity: str, adapted: Adapted | None = None) -> None:
@@ -118,7 +117,7 @@ def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> RunScores:
     with _optional("figures"):
         figures = run_figures(scored)
         files["report.html"] = run_page(scored, figures)
-    commit_files(folder, files | {"cost.json": to_json(cost.to_json())})
+    commit_files(folder, files | {"cost.json": to_json(cost)})
     log.results(scored, cost, figures)
     return scores
 

@@ -1,5 +1,6 @@
 """Keeps a file of weather forecasts."""
 
+import math
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -17,4 +18,4 @@ def fetch_weather(out: Path, overrides: Sequence[str], first: date | None = None
     config = compose(overrides)
     horizons = [parse_duration(text, "task.horizons") for text in config.task.horizons or []]
     leads = task_named("day_ahead").horizons(HOUR, horizons)
-    return add_forecasts(out, config, first, days=max(2, -(-leads[-1] * HOUR // DAY)))
+    return add_forecasts(out, config, first, days=max(2, math.ceil(leads[-1] * HOUR / DAY)))
