@@ -4,6 +4,7 @@ import textwrap
 from typing import Any
 
 from solarjax.durations import HOUR, spell
+from solarjax.notices import distinct
 from solarjax.reader._table import Table, as_text, shown_unit, some_of
 from solarjax.reader.parsing import Findings
 
@@ -49,7 +50,7 @@ def summary_of(table: Table) -> dict[str, Any]:
             "rows": table.findings.unused_rows,
         },
         "quality": table.findings.counts,
-        "warnings": table.findings.warnings,
+        "warnings": [notice.worded() for notice in distinct(table.findings.notices)],
     }
 
 
@@ -69,7 +70,7 @@ def screen_of(table: Table) -> str:
         f"Quality of {name}: " + "; ".join(f"{n:,} {fault}" for fault, n in faults.items()) + "."
         for name, faults in table.findings.counts.items()
     ]
-    lines += [f"Warning: {warning}" for warning in table.findings.warnings]
+    lines += [f"Warning: {notice.worded()}" for notice in distinct(table.findings.notices)]
     return "\n".join(textwrap.fill(line, 110, subsequent_indent="    ") for line in lines)
 
 

@@ -88,13 +88,14 @@ def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path]
 
 def _stored(table: Table) -> _StoredTable:
     findings = {name: value for name, value in vars(table.findings).items() if name != "notices"}
-    cautions = [notice.worded() for notice in distinct(table.findings.notices) if notice.kind.doubts_scores]
+    notices = distinct(table.findings.notices)
+    cautions = [notice.worded() for notice in notices if notice.kind.doubts_scores]
     return _StoredTable(
         name=table.name,
         clock=table.clock,
         reading=table.description,
         site=asdict(table.site),
-        log=findings | {"warnings": table.findings.warnings, "cautions": cautions},
+        log=findings | {"warnings": [notice.worded() for notice in notices], "cautions": cautions},
         weather=table.weather is not None,
         files=table.files,
         weather_files=table.weather_files,

@@ -16,7 +16,7 @@ from solarjax.reader import copied_days
 from solarjax.runs import _pretraining_data, days_in_pretraining, open_model
 from solarjax.sources import load_tables
 from tests.day_ahead.weather import runs_of, zoned_site
-from tests.helpers import POWER, QUICK, cli, site, table_of, train
+from tests.helpers import POWER, QUICK, cli, codes, site, table_of, train
 
 pytestmark = pytest.mark.slow
 SHIPPED = ["train.epochs=1", "logger=disabled", "rival=false"]  # the network that has pretrained weights
@@ -165,7 +165,7 @@ def test_each_pooled_site_gets_its_own_weather_and_a_name_of_its_own(tmp_path):
     with pytest.raises(ValueError, match="nothing says whose"):
         load_tables(logs, pooled, weather=sorted(tmp_path.glob("sky*.csv")))
     (alone,) = load_tables(logs[0], compose([]), weather=sorted(tmp_path.glob("sky*.csv")))
-    assert any("the last was taken" in warning for warning in alone.findings.warnings)
+    assert "weather_conflicts" in codes(alone.findings.notices)
     (tmp_path / "other").mkdir()
     twin = shutil.copy(logs[0], tmp_path / "other")
     assert [table.name for table in load_tables([logs[0], twin], pooled)] == ["roof1", "roof1 (2)"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import SiteConfig
-from solarjax.notices import Notice, NoticeKind, distinct
+from solarjax.notices import Notice, NoticeKind
 
 FILE_COLUMN = "⟨file⟩"  # in sheets that were joined: where each row came from
 _FEW_ROWS = 3
@@ -31,16 +31,6 @@ class Findings:
     unused_sheets: dict[str, str] = field(default_factory=dict)  # file or sheet -> why
     unused_columns: dict[str, str] = field(default_factory=dict)  # name in the file -> why
     unused_rows: dict[str, int] = field(default_factory=dict)  # why -> how many
-
-    @property
-    def warnings(self) -> list[str]:
-        """Return the notices as the command line words them."""
-        return [notice.worded() for notice in distinct(self.notices)]
-
-    @property
-    def cautions(self) -> list[str]:
-        """Return those of the warnings that put a model's scores in doubt."""
-        return [notice.worded() for notice in distinct(self.notices) if notice.kind.doubts_scores]
 
     def count(self, column: str, fault: str, number: int) -> None:
         if number:
