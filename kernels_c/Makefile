@@ -7,26 +7,36 @@ SOURCES = $(wildcard src/*.c)
 HEADERS = $(wildcard include/*.h src/*.h tests/*.h)
 SANITIZE = -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 TESTS = $(basename $(notdir $(wildcard tests/test_*.c)))
+KINDS = plain sanitized portable
 
-test: $(BUILD)/layers $(foreach kind,plain sanitized portable,$(TESTS:%=$(BUILD)/%-$(kind)))
+test: $(BUILD)/layers $(foreach kind,$(KINDS),$(TESTS:%=$(BUILD)/%-$(kind)))
 	@for program in $(filter-out %/layers,$^); do $$program || exit 1; done
 
 # Calls run one way: each layer links with only those before it.
 LAYERS = "model" "gates_thumb gates" "sigmoid network tuned reference" "esp32s3 vector_test path" "history" "relearn" "roof band" "features" "predict" "forecaster" "update"
-$(BUILD)/layers: $(SOURCES) $(HEADERS) | $(BUILD)
-	@for layer in $(LAYERS); do for name in $$layer; do files="$$files src/sj_$$name.c"; done; \
+$(BUILD)/layers: $(SOURCES:%.c=$(BUILD)/plain/%.o)
+	@for layer in $(LAYERS); do for name in $$layer; do files="$$files $(BUILD)/plain/src/sj_$$name.o"; done; \
 	    echo 'int main(void) { return 0; }' | $(CC) $(FLAGS) $$files -xc - -o $@ || exit 1; done
 
-$(BUILD)/%-plain: tests/%.c tests/support.c $(SOURCES) $(HEADERS) | $(BUILD)
-	$(CC) $(FLAGS) -o $@ $(filter-out $(REPLACED),$(filter %.c,$^))
-$(BUILD)/%-sanitized: tests/%.c tests/support.c $(SOURCES) $(HEADERS) | $(BUILD)
-	$(CC) $(FLAGS) $(SANITIZE) -o $@ $(filter-out $(REPLACED),$(filter %.c,$^))
-$(BUILD)/%-portable: tests/%.c tests/support.c $(SOURCES) $(HEADERS) | $(BUILD)
-	$(CC) $(FLAGS) $(SANITIZE) -DSJ_PORTABLE -o $@ $(filter-out $(REPLACED),$(filter %.c,$^))
+# test_path brings a stand-in for the vector kernels, so it has its own build of the sources that ask for them.
+PATH_SOURCES = src/sj_path.c src/sj_vector_test.c
+PATH_REPLACES = $(PATH_SOURCES) src/sj_esp32s3.c
 
-# This test brings a stand-in for the vector kernels.
-$(BUILD)/test_path-%: REPLACED = src/sj_esp32s3.c
-$(BUILD)/test_path-%: FLAGS += -DSJ_HAS_VECTOR_PATH
+# $(call tests_of_kind,KIND,FLAGS): each source is compiled once for all tests of a kind.
+define tests_of_kind
+$(BUILD)/$1/%.o: %.c $(HEADERS)
+	@mkdir -p $$(@D)
+	$(CC) $(FLAGS) $2 -c -o $$@ $$<
+$(BUILD)/test_%-$1: tests/test_%.c $(patsubst %.c,$(BUILD)/$1/%.o,tests/support.c $(SOURCES))
+	$(CC) $(FLAGS) $2 -o $$@ $$^
+$(BUILD)/test_path-$1: tests/test_path.c $(PATH_SOURCES) \
+    $(patsubst %.c,$(BUILD)/$1/%.o,tests/support.c $(filter-out $(PATH_REPLACES),$(SOURCES)))
+	$(CC) $(FLAGS) $2 -DSJ_HAS_VECTOR_PATH -o $$@ $$^
+endef
+$(eval $(call tests_of_kind,plain,))
+$(eval $(call tests_of_kind,sanitized,$$(SANITIZE)))
+$(eval $(call tests_of_kind,portable,$$(SANITIZE) -DSJ_PORTABLE))
+.SECONDARY:
 
 BENCH = -Ibench bench/sj_bench.c $(VECTORS) $(SOURCES)
 # The ESP-IDF component has these too. Scheduling before register allocation makes GCC spill the inner loop's sums.
@@ -52,16 +62,24 @@ run-cortex-a7: | $(BUILD)
 run-xtensa: | $(BUILD)
 	@xtensa-lx106-elf-gcc bench/boards/xtensa.c bench/boards/xtensa_sim.c $(BARE) -Wl,-Ttext=0x60000000 -lgcc -o $(BUILD)/$@.elf
 	@qemu-system-xtensa -M sim -cpu sample_controller $(QEMU) -device loader,file=$(BUILD)/$@.elf,cpu-num=0
+# The tests spend their time in the handler of the ESP32-S3's instructions. It is one unit, with its decoder unrolled.
+HANDLER = xtensa-lx106-elf-gcc $(FLAGS) $(DEFINES) -O3 --param max-completely-peel-times=40 \
+    --param max-completely-peeled-insns=4000 --param max-peel-branches=100 -ffreestanding \
+    -include bench/boards/pie.c -c bench/boards/esp32s3_core.c -o $(BUILD)/handler.o
+ESP32S3 = xtensa-lx106-elf-gcc -DSJ_ESP32S3 $(BUILD)/handler.o bench/boards/xtensa_sim.c \
+    -Tbench/boards/esp32s3.ld -Wl,--no-warn-rwx-segments
 # The handler counts by the clock, which only ticks finely enough if an instruction is slow.
-ESP32S3 = xtensa-lx106-elf-gcc -DSJ_ESP32S3 $(addprefix bench/boards/,esp32s3_core.c pie.c xtensa_sim.c) \
-    -Wl,-Ttext=0x2000
-ON_ESP32S3 = qemu-system-xtensa -M sim -cpu de233_fpu $(HEADLESS) -icount 10,sleep=off \
+# With an empty COUNTING, QEMU is faster and the counts mean nothing.
+COUNTING ?= -icount 10,sleep=off
+ON_ESP32S3 = qemu-system-xtensa -M sim -cpu de233_fpu $(HEADLESS) $(COUNTING) \
     -device loader,file=$(BUILD)/$@.elf,cpu-num=0
 run-esp32s3: | $(BUILD)
+	@$(HANDLER)
 	@$(ESP32S3) bench/boards/esp32s3.c $(BARE) -lgcc -o $(BUILD)/$@.elf
 	@$(ON_ESP32S3)
 ON_BOARD ?= tests/on_esp32s3.c $(VECTORS) $(SOURCES)
 test-esp32s3: | $(BUILD)
+	@$(HANDLER)
 	@$(ESP32S3) $(FREESTANDING) -Ibench $(ON_BOARD) -lgcc -o $(BUILD)/$@.elf
 	@$(ON_ESP32S3)
 run-riscv32: | $(BUILD)
