@@ -13,10 +13,10 @@ import pytest
 from solarjax import Forecaster, SolarjaxError
 from solarjax.config import Config, flatten
 from solarjax.edge import CModel, model_bin
-from solarjax.edge._runtime import CForecaster
 from solarjax.runs import fingerprint, identity_of, open_model, save_model
 from solarjax.sources import load_tables
 from solarjax.workflows import config_for_run
+from tests.edge.device import Device
 from tests.helpers import cli
 
 FIXTURE = Path(__file__).parent / "fixtures" / "format1"
@@ -34,7 +34,7 @@ def test_a_stored_run_opens_whole_and_forecasts_the_same(name, tmp_path):
 
 
 def test_a_stored_model_bin_forecasts_the_same():
-    device = CForecaster(CModel((FIXTURE / "model.bin").read_bytes()))
+    device = Device(CModel((FIXTURE / "model.bin").read_bytes()))
     log = pd.read_csv(FIXTURE / "log.csv", parse_dates=["time"])
     for time, *values in log.to_numpy():
         device.push(int(time.timestamp()), values)
@@ -132,7 +132,7 @@ def test_training_a_stored_run_again_finds_it_finished(stored, tmp_path):
 @pytest.mark.parametrize(("folder", "expected"), [(FIXTURE, "network.csv"), (FORMAT_2, "roof.csv")])
 def test_a_device_goes_on_from_its_saved_state(folder, expected):
     """The state is from before the log's last eight rows."""
-    device = CForecaster(CModel((folder / "model.bin").read_bytes()))
+    device = Device(CModel((folder / "model.bin").read_bytes()))
     device.restore((folder / "state.bin").read_bytes())
     for time, *values in pd.read_csv(FIXTURE / "log.csv", parse_dates=["time"]).to_numpy()[-8:]:
         device.push(int(time.timestamp()), values)

@@ -1,6 +1,5 @@
 """What owners report, on the built-in rooftop with the pretrained model: in Python, and through the C forecaster."""
 
-import ctypes
 import io
 from dataclasses import replace
 from functools import cache
@@ -11,9 +10,9 @@ import pytest
 
 import solarjax
 from solarjax.edge import CModel, model_bin, replay
-from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.evaluation import climate_of, references
 from solarjax.runs import open_model
+from tests.edge.device import Device
 from tests.helpers import POWER, cli, table_of
 
 pytestmark = [pytest.mark.slow]
@@ -155,7 +154,7 @@ def test_the_command_warns_under_snow(tmp_path):
     power["2013-04-17":] = 0
     log_of(power).to_csv(tmp_path / "log.csv", index=False)
     result = cli("forecast", "pretrained", tmp_path / "log.csv")
-    assert "snow, or an outage" in result.err
+    assert result.noticed("no_output")
     assert (pd.read_csv(io.StringIO(result.out))["forecast"] == 0).all()
 
 
@@ -185,7 +184,7 @@ def standby(power):
 
 
 def negative_prices(power):
-    return power.mask((power.index.dayofweek == 6) & power.index.hour.isin([11, 12, 13, 14]), 0)
+    return power.mask((power.index.day_of_week == 6) & power.index.hour.isin([11, 12, 13, 14]), 0)
 
 
 def lost_string(power):
@@ -199,7 +198,7 @@ def morning_shade(power):
 def polar_year(power):
     """The rooftop's clouds at 78 degrees north, from the midnight sun through the long night."""
     times = pd.date_range("2013-06-01", "2014-04-15", freq="15min")
-    declination = np.radians(23.44) * np.sin(2 * np.pi * (times.dayofyear - 81) / 365)
+    declination = np.radians(23.44) * np.sin(2 * np.pi * (times.day_of_year - 81) / 365)
     angle = 2 * np.pi * (times.hour + times.minute / 60 - 12) / 24
     height = 0.978 * np.sin(declination) + 0.208 * np.cos(declination) * np.cos(angle)
     midday = power.between_time("09:00", "14:00")
@@ -228,11 +227,11 @@ def first_days(without):
 
 
 def conditions_after(power):
-    device = CForecaster(CModel(model_bin(open_model("pretrained"))))
+    device = Device(CModel(model_bin(open_model("pretrained"))))
     for time, watts in power.items():
         device.push(int(time.timestamp()), [watts])
     assert np.isfinite(device.forecast(int(power.index[-1].timestamp()) + 900, np.zeros(0))).all()
-    return c_library().sj_conditions(ctypes.byref(device.handle))
+    return device.conditions()
 
 
 @pytest.mark.parametrize(
@@ -242,7 +241,7 @@ def conditions_after(power):
 def test_daylight_that_the_first_day_lacked_is_said(without, is_broken, tmp_path):
     power = first_days(without)
     log_of(power).to_csv(tmp_path / "log.csv", index=False)
-    assert ("curve breaks off" in cli("forecast", "pretrained", tmp_path / "log.csv").err) == is_broken
+    assert bool(cli("forecast", "pretrained", tmp_path / "log.csv").noticed("curve_broken")) == is_broken
     assert bool(conditions_after(power) & BROKEN_CURVE) == is_broken
 
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import solarjax
 from solarjax.edge import CModel, model_bin, replay
-from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.runs import open_model
+from tests.edge.device import Device
 from tests.helpers import POWER, cli, logged, site, table_of
 
 pytestmark = pytest.mark.slow
@@ -50,16 +50,16 @@ def in_python(power):
 
 def on_the_device(power):
     """With a reboot every day."""
-    device = CForecaster(device_model())
+    device = Device(device_model())
     seconds = int(START.timestamp()) + 900 * np.arange(len(power) + 1)
     for row, (time, value) in enumerate(zip(seconds, power)):
         device.push(int(time), [value])
         if row % 96 == 50:
             state = device.save()
-            device = CForecaster(device_model())
+            device = Device(device_model())
             device.restore(state)
     forecast = device.forecast(int(seconds[-1]), NOTHING_AHEAD)[1, 0]
-    assert not c_library().sj_conditions(device.handle) & DOWN
+    assert not device.conditions() & DOWN
     return forecast
 
 
@@ -103,15 +103,15 @@ def test_a_day_of_readings_that_are_too_high_leaves_no_trace(engine, days, fault
     "power", [np.append(days_of(0.8, 20), days_of(800, 1)), with_readings(days_of(800, 3), 44, [4e9])]
 )
 def test_the_device_says_when_readings_are_far_too_high(power):
-    device = CForecaster(device_model())
+    device = Device(device_model())
     for row, value in enumerate(up_to_half_past_ten(power)):
         device.push(int(START.timestamp()) + 900 * row, [value])
-    assert c_library().sj_conditions(device.handle) & IMPLAUSIBLE
+    assert device.conditions() & IMPLAUSIBLE
 
 
 def test_a_sites_own_model_follows_a_larger_unit(trained_run, caplog):
     """Its model.bin takes readings over 30 times the site's usual high to be impossible."""
-    device = CForecaster(CModel(model_bin(open_model(trained_run))))
+    device = Device(CModel(model_bin(open_model(trained_run))))
     power = up_to_half_past_ten(days_of(4000, 20), days_of(4e6, 3))
     for row, value in enumerate(power):
         device.push(int(START.timestamp()) + 900 * row, [value, *[np.nan] * (device.model.info.channels - 1)])
@@ -188,18 +188,18 @@ def test_the_command_says_that_it_relearned(tmp_path):
     log = pd.DataFrame({"time": pd.date_range(START, periods=len(power), freq="15min"), POWER: power})
     log.to_csv(tmp_path / "log.csv", index=False)
     result = cli("forecast", "pretrained", tmp_path / "log.csv")
-    assert "another unit" in result.err
+    assert result.noticed("output_far_smaller")
     assert pd.read_csv(io.StringIO(result.out))["forecast"].between(0.3, 0.8).all()
 
 
 def test_a_stuck_state_of_format_2_loads_and_recovers():
     """Saved on 1 May 2023, ten days after the readings of a 4 kW roof had changed to kW."""
-    device = CForecaster(CModel((FIXTURES / "format2/model.bin").read_bytes()))
+    device = Device(CModel((FIXTURES / "format2/model.bin").read_bytes()))
     device.restore((FIXTURES / "format2/stuck.bin").read_bytes())
-    assert c_library().sj_conditions(device.handle) & DOWN
+    assert device.conditions() & DOWN
     time = int(pd.Timestamp("2023-05-01").timestamp())
     for value in up_to_half_past_ten(days_of(4, 3)):
         device.push(time, [value, *[np.nan] * (device.model.info.channels - 1)])
         time += 900
     assert device.forecast(time, NOTHING_AHEAD)[0, 0] == pytest.approx(0.85 * 4, rel=0.25)
-    assert c_library().sj_conditions(device.handle) & (DOWN | RESCALED) == RESCALED
+    assert device.conditions() & (DOWN | RESCALED) == RESCALED

@@ -1,11 +1,12 @@
-"""Quantisation, TFLite, the C runtime's model file, and the cross-check of them all."""
+"""Quantise a model, export it for TFLite and the C runtime, and cross-check the results."""
 
 from solarjax.edge._c_sources import BenchCase, vectors_source
 from solarjax.edge._device_log import check_device_log, device_lines, first_pass
-from solarjax.edge._export import open_export, read_exported, write_export
+from solarjax.edge._export import write_export
 from solarjax.edge._fused import fused_tflite
 from solarjax.edge._integer import integer_outputs
 from solarjax.edge._interpreters import Tflite
+from solarjax.edge._manifest import open_export, read_exported
 from solarjax.edge._model_file import model_bin, pack
 from solarjax.edge._quantise import Quantised, fits_c_runtime, quantise, quantised
 from solarjax.edge._replay import replay

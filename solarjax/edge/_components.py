@@ -1,4 +1,4 @@
-"""The forecaster as a component of ESPHome, and of ESP-IDF. Each holds all that it needs."""
+"""Package the forecaster as a component of ESPHome, and of ESP-IDF. Each holds all that it needs."""
 
 import json
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from solarjax.storage import packaged, to_json
 _PUBLIC_HEADERS = ("solarjax.h", "sj_model.h")
 _YAML = "forecaster.yaml"
 _EXAMPLES = ("example.c", f"esphome/{_YAML}", "esp-idf/example/")
+_OTHER_INPUTS = "    # The model's other inputs. One that is left out counts as a dead sensor.\n    # inputs:\n"
 _IN_THE_TREE = 'set(root "${CMAKE_CURRENT_LIST_DIR}/../../..")\n'
 
 
@@ -27,19 +28,14 @@ def _texts(folder: Path) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): path.read_text(encoding="utf-8") for path in kept}
 
 
-def _example_yaml(text: str, inputs: list[str]) -> str:
-    if not inputs:
-        return text
-    lines = ["    # The model's other inputs. One that is left out counts as a dead sensor.", "    # inputs:"]
-    return text + "".join(f"{line}\n" for line in lines + [f"    #   {json.dumps(name)}: SENSOR_ID" for name in inputs])
-
-
 def _esphome(trained: TrainedModel, runtime: Mapping[str, str]) -> dict[str, str]:
     """Return the files of the ESPHome component. ESPHome wants the sources flat, and includes every header as C++."""
     pipeline = trained.pipeline
     files = _texts(packaged("kernels_c") / "esphome")
     inputs = channels(pipeline)[0][1:]
-    example = _example_yaml(files.pop(_YAML), [name for name in inputs if name != "ghi_clear"])
+    example = files.pop(_YAML)
+    if sensors := [f"    #   {json.dumps(name)}: SENSOR_ID\n" for name in inputs if name != "ghi_clear"]:
+        example += _OTHER_INPUTS + "".join(sensors)
     for name, text in runtime.items():
         is_private = name.endswith(".h") and name not in _PUBLIC_HEADERS
         files[name] = f"#ifndef __cplusplus\n{text}#endif\n" if is_private else text

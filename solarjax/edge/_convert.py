@@ -1,15 +1,14 @@
-"""Any network to TFLite through jax2tf, with the time loop unrolled.
+"""Convert any network to TFLite through jax2tf, with the time loop unrolled.
 
 TensorFlow runs in a child process: it is large, and its int8 converter has crashed on other graphs.
 The child gets the traced function, so it needs no cell's or layer's code.
 """
 
-import logging
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,41 +19,31 @@ from solarjax import models
 from solarjax._errors import SolarjaxError
 from solarjax.edge._interpreters import Tflite
 from solarjax.edge._quantise import exportable
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.runs import Networks, TrainedModel
 
 FLOAT_TOLERANCE = 1e-3  # on the network's outputs, which are of order 1
 _CHECKED_EVERY = 16  # of the sample windows
 _CHILD = Path(__file__).with_name("_tensorflow_child.py")
-_CHILD_ENVIRONMENT = {
-    "TF_CPP_MIN_LOG_LEVEL": "3",
-    "JAX_PLATFORMS": "cpu",
-    "JAX_ENABLE_X64": "0",
-    "CUDA_VISIBLE_DEVICES": "",
-}
-
-
-def _forward(networks: Networks) -> Callable:
-    """Return the network's forward pass for one window."""
-    architecture = networks.checked_architecture
-    network = networks.as_module()
-    engine = models.export_engine(architecture)
-
-    def forward(sequence: Any, context: Any = None) -> Any:
-        return network.forward(
-            sequence.reshape(architecture.lookback, 1, architecture.features), context, engine=engine
-        )
-
-    return forward
+_ON_CPU = {"TF_CPP_MIN_LOG_LEVEL": "3", "JAX_PLATFORMS": "cpu", "JAX_ENABLE_X64": "0", "CUDA_VISIBLE_DEVICES": ""}
+_NO_UNROLLED_INT8 = NoticeKind("no_unrolled_int8", "There is no unrolled int8 model. {failure}")
 
 
 def _traced(networks: Networks, samples: Mapping[str, np.ndarray]) -> bytearray:
+    """Return the forward pass for one window, as serialised StableHLO."""
     import jax
 
     if models.can_fold_batch_norm(networks.architecture):
         networks = networks.without_batch_norm()
+    engine = models.export_engine(networks.checked_architecture)
+    network = networks.as_module()
+
+    def forward(sequence: jax.Array, context: Any = None) -> jax.Array:
+        return network.forward(sequence.reshape(-1, 1, sequence.shape[-1]), context, engine=engine)
+
     with models.jax_defaults():
         shapes = [jax.ShapeDtypeStruct((1, *sample.shape[1:]), np.float32) for sample in samples.values()]
-        return jax.export.export(jax.jit(_forward(networks)), platforms=["cpu"])(*shapes).serialize()
+        return jax.export.export(jax.jit(forward), platforms=["cpu"])(*shapes).serialize()
 
 
 def _check_equal(content: bytes, trained: TrainedModel, networks: Networks) -> None:
@@ -82,13 +71,13 @@ def unrolled_tflite(trained: TrainedModel) -> dict[str, bytes]:
         (folder / "function").write_bytes(_traced(networks, samples))
         np.savez(folder / "samples.npz", allow_pickle=False, **samples)
         command = [sys.executable, "-P", str(_CHILD), name]
-        done = subprocess.run(command, env=os.environ | _CHILD_ENVIRONMENT, capture_output=True, text=True)
+        done = subprocess.run(command, env=os.environ | _ON_CPU, capture_output=True, text=True)
         converted = {kind: (folder / kind).read_bytes() for kind in ("float32", "int8") if (folder / kind).exists()}
     if done.returncode:
         failure = f"TensorFlow's converter failed with status {done.returncode}:\n{done.stderr[-1500:]}"
         if not converted:
             raise SolarjaxError(failure)
-        logging.getLogger("solarjax").warning("There is no unrolled int8 model. %s", failure)
+        log_notices([_NO_UNROLLED_INT8(failure=failure)])
     elif Tflite(converted["int8"]).has_channel_scales:
         raise SolarjaxError(
             f"TensorFlow {version('tensorflow')} no longer gives a dense layer one scale, which the ESP32-S3 needs. "

@@ -1,4 +1,4 @@
-"""Reads the JSON lines of kernels_c/bench from a device, and checks them against the host."""
+"""Read the JSON lines of kernels_c/bench from a device, and check them against the host."""
 
 import json
 import time
@@ -11,10 +11,12 @@ from solarjax.storage import decoded
 
 _NUMBERS = ("ticks", "crc32", "mismatches", "flash_bytes", "arena_bytes")
 _BAD_UNIT = "The scalar path is right, so the vector path is at fault. Build with SJ_NO_VECTOR, and report this board."
+_FAILED_SELF_TEST = "The vector unit failed its test for {}, so the scalar path ran. Please report this board."
 _OTHER_EXPORT = "Was the firmware built from this export?"
 
 
 def device_lines(source: str, baud: int, timeout: float) -> Iterator[str]:
+    """Yield the lines of a saved log, or those that a serial port gives within `timeout` seconds."""
     if Path(source).is_file():
         yield from decoded(Path(source).read_bytes())[0].splitlines()
         return
@@ -51,21 +53,18 @@ def first_pass(lines: Iterable[str]) -> tuple[dict[str, Any], list[dict[str, Any
 
 
 def check_device_log(lines: Iterable[str], manifest: dict[str, Any]) -> dict[str, Any]:
+    """Return the first whole pass, with whether each result matches the host's, and its failures in words."""
     start, results = first_pass(lines)
     for result in results:
-        result["matches_host"] = (
-            result["crc32"] == manifest["bench_crc32"].get(result["case"]) and not result["mismatches"]
-        )
+        expected = manifest["bench_crc32"].get(result["case"])
+        result["matches_host"] = result["crc32"] == expected and not result["mismatches"]
     right_on_scalar = {r["case"] for r in results if r.get("path") == "scalar" and r["matches_host"]}
-    failures = [
-        f"{r['case']} on {r['engine']} differs from the host. "
-        + (_BAD_UNIT if r.get("path") == "vector" and r["case"] in right_on_scalar else _OTHER_EXPORT)
-        for r in results
-        if not r["matches_host"]
-    ]
-    failures += [
-        f"The vector unit failed its test for {r['case']}, so the scalar path ran. Please report this board."
-        for r in results
-        if "failed" in str(r.get("path"))
-    ]
+    failures = []
+    for result in results:
+        case, path = result["case"], str(result.get("path"))
+        if not result["matches_host"]:
+            cause = _BAD_UNIT if path == "vector" and case in right_on_scalar else _OTHER_EXPORT
+            failures.append(f"{case} on {result['engine']} differs from the host. {cause}")
+        if "failed" in path:
+            failures.append(_FAILED_SELF_TEST.format(case))
     return start | {"results": results, "failures": failures}

@@ -1,9 +1,6 @@
-"""Writes the export folder, and reads it back."""
+"""Export a model in every form that it and this machine's tools allow."""
 
-import hashlib
-import logging
 import zlib
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,32 +8,24 @@ import numpy as np
 
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.edge._c_sources import BenchCase, forecaster_sources, vectors_source
-from solarjax.edge._components import components, is_example
+from solarjax.edge._components import components
 from solarjax.edge._convert import unrolled_tflite
 from solarjax.edge._fused import fused_tflite
 from solarjax.edge._integer import integer_outputs
 from solarjax.edge._interpreters import Tflite
-from solarjax.edge._known_days import known_days
-from solarjax.edge._model_file import model_bin, sample_inputs
+from solarjax.edge._manifest import commit_export, sha256
+from solarjax.edge._model_file import model_bin
 from solarjax.edge._pipeline_section import channels, memory_bytes
-from solarjax.edge._quantise import exportable, fits_c_runtime, quantised, why_no_model_bin
+from solarjax.edge._quantise import exportable, quantised, why_no_model_bin
+from solarjax.edge._replay_case import replay_case
 from solarjax.edge._tools import INSTALL_EDGE, has_tensorflow, has_tflite, has_tflite_micro
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.runs import TrainedModel, fingerprint
-from solarjax.storage import (
-    commit_files,
-    exported_files,
-    in_the_way,
-    is_own,
-    is_vacant,
-    locked,
-    read_json,
-    settle,
-    to_json,
-)
+from solarjax.storage import is_own, is_vacant, settle
 
 
 class Precision(NamedTuple):
-    """Names a fused network's two files at one precision."""
+    """A `Precision` names a fused network's two files at one width of activations."""
 
     name: str
     bits: int
@@ -48,153 +37,84 @@ PRECISIONS = (
     Precision("int16x8", 16, "model_int16x8.tflite", "model.bin"),
     Precision("int8", 8, "model_int8.tflite", "model_int8.bin"),
 )
-_VECTORS = 16
-_ONLY_TFLITE = (
-    "%s So the export has no C forecaster, only the bare network for TFLite Micro. Your firmware has to compute the "
-    "features that export.json lists."
+FLOAT_FILE = "model_float32.tflite"
+_VECTORS = 16  # of each benchmark case
+_NO_TENSORFLOW = NoticeKind("no_tensorflow", f"The {{files}} are not written. They need TensorFlow: {INSTALL_EDGE}.")
+_MICRO_LACKS_OP = NoticeKind("tflite_micro_lacks_op", "TFLite Micro cannot run {file}: one of {ops:list}.")
+_NO_C_FORECASTER = NoticeKind(
+    "no_c_forecaster",
+    "{reason} So the export has no C forecaster, only the bare network for TFLite Micro. Your firmware has to compute "
+    "the features that export.json lists.",
 )
-_ONE_PRETRAINED = (
-    " The export of pretrained is for half-hour steps; for an hourly log or a day ahead, export what solarjax adapt "
-    "makes of it."
+_INPUTS_AHEAD = NoticeKind(
+    "device_needs_inputs_ahead",
+    "sj_forecast takes {columns:list} at each horizon. The examples pass none, and usual values then stand in.",
 )
 
 
-@dataclass
-class _Contents:
-    models: dict[str, bytes] = field(default_factory=dict)
-    facts: dict[str, dict[str, Any]] = field(default_factory=dict)  # about each of those
-    sources: dict[str, str] = field(default_factory=dict)
-    answers: dict[str, int] = field(default_factory=dict)  # the checksum of each benchmark case's outputs
+def _bench_case(trained: TrainedModel, bits: int) -> BenchCase:
+    network = quantised(trained, bits)
+    rows = np.linspace(0, len(trained.sample_sequences) - 1, _VECTORS).astype(int)
+    inputs = network.inputs(trained.sample_sequences[rows], trained.sample_context[rows])
+    outputs = integer_outputs(network, inputs)
+    tflite = fused_tflite(network) if has_tflite() else b""
+    return BenchCase(model=model_bin(trained, bits), tflite=tflite, inputs=inputs, outputs=outputs)
 
-    def add(self, name: str, content: bytes, **facts: Any) -> None:
-        self.models[name] = content
-        self.facts[name] = {"bytes": len(content), "sha256": _sha256(content), **facts}
 
-    def add_tflite(self, name: str, content: bytes) -> None:
-        model = Tflite(content)
+def _facts(trained: TrainedModel, name: str, content: bytes) -> dict[str, Any]:
+    """Return what export.json says of one model's file."""
+    facts = {"bytes": len(content), "sha256": sha256(content)}
+    if name.endswith(".bin"):
+        return facts | {"ram_bytes": memory_bytes(trained)}
+    model = Tflite(content)
+    try:
+        arena = model.arena_bytes() if has_tflite_micro() else None
+    except RuntimeError:
         arena = None
-        if has_tflite_micro():
-            try:
-                arena = model.arena_bytes()
-            except RuntimeError:
-                logging.getLogger("solarjax").warning(
-                    "TFLite Micro cannot run %s: one of %s.", name, " ".join(model.ops)
-                )
-        self.add(name, content, arena_bytes=arena, ops=model.ops)
+        log_notices([_MICRO_LACKS_OP(file=name, ops=model.ops)])
+    return facts | {"arena_bytes": arena, "ops": model.ops}
 
 
-def _sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def _add_unrolled(contents: _Contents, trained: TrainedModel) -> None:
-    int8 = "model_int8_unrolled.tflite" if fits_c_runtime(trained) else "model_int8.tflite"
-    for precision, content in unrolled_tflite(trained).items():
-        contents.add_tflite(int8 if precision == "int8" else "model_float32.tflite", content)
-
-
-def _add_fused(contents: _Contents, trained: TrainedModel) -> None:
-    cases = {}
-    for precision in PRECISIONS:
-        network = quantised(trained, precision.bits)
-        content = model_bin(trained, precision.bits)
-        tflite = fused_tflite(network) if has_tflite() else b""
-        if tflite:
-            contents.add_tflite(precision.tflite, tflite)
-        contents.add(precision.binary, content, ram_bytes=memory_bytes(trained.pipeline, network))
-        if precision.binary == "model.bin":
-            sources = forecaster_sources(trained, network, content)
-            contents.sources |= sources | components(trained, sources)
-            replay = known_days(trained, network)
-        samples = sample_inputs(trained, network)
-        inputs = samples[np.linspace(0, len(samples) - 1, _VECTORS).astype(int)]
-        outputs = integer_outputs(network, inputs)
-        cases[precision.name] = BenchCase(model=content, tflite=tflite, inputs=inputs, outputs=outputs)
-        contents.answers[precision.name] = zlib.crc32(outputs.tobytes())
-    contents.answers["forecaster"] = 0  # its floats are compared within a tolerance, on the board
-    contents.sources["bench/sj_vectors.c"] = vectors_source(cases, replay)
+def _fused_files(trained: TrainedModel) -> tuple[dict[str, bytes], dict[str, str], dict[str, int]]:
+    """Return the fused models, the C sources, and the checksum of each benchmark case's outputs."""
+    cases = {precision.name: _bench_case(trained, precision.bits) for precision in PRECISIONS}
+    models = {}
+    for precision, case in zip(PRECISIONS, cases.values()):
+        if case.tflite:
+            models[precision.tflite] = case.tflite
+        models[precision.binary] = case.model
+    sources = forecaster_sources(trained, models["model.bin"])
+    sources |= components(trained, sources)
+    sources["bench/sj_vectors.c"] = vectors_source(cases, replay_case(trained))
+    checksums = {name: zlib.crc32(case.outputs.tobytes()) for name, case in cases.items()}
+    if ahead := channels(trained.pipeline)[1]:
+        log_notices([_INPUTS_AHEAD(columns=ahead)])
+    return models, sources, checksums | {"forecaster": 0}  # whose floats the board compares within a tolerance
 
 
 def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
     """Write what this machine's tools allow, and warn of what they do not. Return the content of export.json."""
     exportable(trained)
-    if not (has_tensorflow() or fits_c_runtime(trained)):
-        raise SolarjaxError(f"{why_no_model_bin(trained)} Its export to TFLite needs TensorFlow: {INSTALL_EDGE}.")
+    why_no_c = why_no_model_bin(trained)
+    if why_no_c and not has_tensorflow():
+        raise SolarjaxError(f"{why_no_c} Its export to TFLite needs TensorFlow: {INSTALL_EDGE}.")
     settle(folder)
     if not (is_vacant(folder) or is_own(folder, "export.json")):
         raise Occupied(f"{folder} holds other files, which an export would replace. Choose an empty folder.")
-    contents = _Contents()
+    models, sources, checksums = ({}, {}, {}) if why_no_c else _fused_files(trained)
     if has_tensorflow():
-        _add_unrolled(contents, trained)
+        names = {"float32": FLOAT_FILE, "int8": f"model_int8{'' if why_no_c else '_unrolled'}.tflite"}
+        models = {names[precision]: content for precision, content in unrolled_tflite(trained).items()} | models
     else:
-        lacking = "The float32 and unrolled TFLite files" if has_tflite() else "The TFLite files"
-        logging.getLogger("solarjax").warning("%s are not written. They need TensorFlow: %s.", lacking, INSTALL_EDGE)
-    if why := why_no_model_bin(trained):
-        logging.getLogger("solarjax").warning(_ONLY_TFLITE, why)
-    else:
-        _add_fused(contents, trained)
-        if ahead := channels(trained.pipeline)[1]:
-            message = "sj_forecast takes %s at each horizon. The examples pass none, and usual values then stand in."
-            logging.getLogger("solarjax").warning(message, ", ".join(ahead))
+        log_notices([_NO_TENSORFLOW(files="float32 and unrolled TFLite files" if has_tflite() else "TFLite files")])
+    if why_no_c:
+        log_notices([_NO_C_FORECASTER(reason=why_no_c)])
     manifest = {
         "model": fingerprint(trained),
-        "files": contents.facts,
-        "bench_crc32": contents.answers,
+        "files": {name: _facts(trained, name, content) for name, content in models.items()},
+        "bench_crc32": checksums,
         "sequence": [feature.name for feature in trained.pipeline.sequence_features],
         "context": [feature.name for feature in trained.pipeline.context_features],
     }
-    _write(folder, manifest, contents.models, {name: text.encode() for name, text in contents.sources.items()})
+    commit_export(folder, manifest, models, sources)
     return manifest
-
-
-def edited_sources(folder: Path) -> set[str]:
-    """Return the C files of an earlier export that have been changed since."""
-    present = exported_files(folder)
-    digests = read_json(folder / "export.json").get("sources", {}) if present else {}
-    return {name for name in present & digests.keys() if _sha256((folder / name).read_bytes()) != digests[name]}
-
-
-def _write(folder: Path, manifest: dict[str, Any], models: dict[str, bytes], sources: dict[str, bytes]) -> None:
-    """Commit an export's files.
-
-    Whatever the user keeps in the folder stays, and so does an example that they edited.
-    """
-    files = models | sources
-    record = manifest | {
-        "written": sorted([*files, "export.json"]),
-        "sources": {name: _sha256(content) for name, content in sources.items()},
-    }
-    with locked(folder):
-        edited = edited_sources(folder)
-        if others := sorted(name for name in edited if not is_example(name)):
-            raise in_the_way(folder / others[0])
-        files = {name: content for name, content in files.items() if name not in edited}
-        commit_files(folder, files | {"export.json": to_json(record).encode()}, exported_files(folder) - edited)
-
-
-def open_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
-    """Return the content of export.json, or stop if the folder holds no export of this model."""
-    settle(folder)
-    if not (folder / "export.json").exists():
-        raise SolarjaxError(f"{folder} holds no export. Run solarjax export first, or name its folder with --export.")
-    manifest = read_json(folder / "export.json")
-    if manifest.get("model") != fingerprint(trained):
-        advice = "" if trained.description else _ONE_PRETRAINED
-        raise SolarjaxError(f"{folder} was made from another model. Run solarjax export again.{advice}")
-    return manifest
-
-
-def is_intact(manifest: dict[str, Any], folder: Path, name: str) -> bool:
-    return (folder / name).is_file() and _sha256((folder / name).read_bytes()) == manifest["files"][name]["sha256"]
-
-
-def read_exported(trained: TrainedModel, folder: Path, name: str) -> bytes:
-    """Return one of the export's models, after checking it against export.json."""
-    manifest = open_export(trained, folder)
-    if name not in manifest["files"]:
-        if name.endswith(".tflite"):
-            raise SolarjaxError(f"{folder} has no {name}. Export again with TensorFlow: {INSTALL_EDGE}.")
-        raise SolarjaxError(f"{why_no_model_bin(trained)} Use --engine tflite.")
-    if not is_intact(manifest, folder, name):
-        raise SolarjaxError(f"{folder / name} is missing or damaged. Run solarjax export again.")
-    return (folder / name).read_bytes()

@@ -1,6 +1,5 @@
-"""Writes a quantised LSTM as a TFLite flatbuffer with the fused op, which no converter gives for JAX."""
+"""Write a quantised LSTM as a TFLite flatbuffer with the fused op, which no converter gives for JAX."""
 
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -8,111 +7,91 @@ import numpy as np
 from solarjax.edge._quantise import GATE_SCALE, Layer, Product, Quant, Quantised
 from solarjax.edge._tools import tflite_module
 
-_ABSENT = -1
-
-
-def _schema() -> ModuleType:
-    return tflite_module("schema_py_generated")
-
-
-def _made(kind: str, **fields: Any) -> Any:
-    record = getattr(_schema(), f"{kind}T")()
-    vars(record).update(fields)
-    return record
+FUSED_LSTM = "UNIDIRECTIONAL_SEQUENCE_LSTM"
+_OPTIONS = {
+    FUSED_LSTM: "UnidirectionalSequenceLSTMOptions",
+    "STRIDED_SLICE": "StridedSliceOptions",
+    "CONCATENATION": "ConcatenationOptions",
+    "FULLY_CONNECTED": "FullyConnectedOptions",
+}
+_ABSENT = -1  # in place of an optional input
 
 
 class _Graph:
+    """A `_Graph` collects tensors and operators. Each method that adds some returns the index of its output."""
+
     def __init__(self) -> None:
+        self.schema = tflite_module("schema_py_generated")
         self.tensors: list[Any] = []
         self.operators: list[Any] = []
         self.codes: list[int] = []
-        self.buffers = [_schema().BufferT()]
+        self.buffers = [self.record("Buffer")]  # the first is empty, for tensors without data
 
-    def tensor(self, shape: Any, quant: Quant | None, data: np.ndarray | None = None, **fields: Any) -> int:
-        if data is not None:
-            self.buffers.append(_made("Buffer", data=np.frombuffer(data.tobytes(), np.uint8)))
-        scales = quant and _made("QuantizationParameters", scale=[quant.scale], zeroPoint=[quant.zero])
-        kind = getattr(_schema().TensorType, f"INT{quant.bits if quant else 32}")
-        buffer = 0 if data is None else len(self.buffers) - 1
-        self.tensors.append(_made("Tensor", shape=list(shape), type=kind, buffer=buffer, quantization=scales, **fields))
+    def record(self, kind: str, **fields: Any) -> Any:
+        record = getattr(self.schema, f"{kind}T")()
+        vars(record).update(fields)
+        return record
+
+    def tensor(self, shape: tuple[int, ...], quant: Quant | None, **fields: Any) -> int:
+        scales = quant and self.record("QuantizationParameters", scale=[quant.scale], zeroPoint=[quant.zero])
+        kind = getattr(self.schema.TensorType, f"INT{quant.bits if quant else 32}")
+        self.tensors.append(self.record("Tensor", shape=list(shape), type=kind, quantization=scales, **fields))
         return len(self.tensors) - 1
 
-    def weights(self, product: Product) -> int:
-        return self.tensor(product.weights.shape, Quant(product.scale, 0, 8), product.weights)
+    def constant(self, values: np.ndarray, scale: float | None = None) -> int:
+        self.buffers.append(self.record("Buffer", data=np.frombuffer(values.tobytes(), np.uint8)))
+        quant = Quant(scale, 0, 8 * values.itemsize) if scale else None
+        return self.tensor(values.shape, quant, buffer=len(self.buffers) - 1)
 
     def bias(self, product: Product) -> int:
-        bits = 32 if product.source.bits == 8 else 64
-        return self.tensor(
-            product.bias.shape, Quant(product.source.scale * product.scale, 0, bits), product.bias.astype(f"int{bits}")
-        )
+        values = product.bias.astype(np.int32 if product.source.bits == 8 else np.int64)
+        return self.constant(values, product.source.scale * product.scale)
 
-    def operator(
-        self,
-        name: str,
-        inputs: list[int],
-        output: int,
-        options: str,
-        intermediates: list[int] | None = None,
-        **fields: Any,
-    ) -> int:
-        code = getattr(_schema().BuiltinOperator, name)
+    def operator(self, name: str, inputs: list[int], output: int, **options: Any) -> int:
+        code = getattr(self.schema.BuiltinOperator, name)
         if code not in self.codes:
             self.codes.append(code)
-        settings = {
-            "builtinOptionsType": getattr(_schema().BuiltinOptions, options),
-            "builtinOptions": _made(options, **fields),
-        }
-        self.operators.append(
-            _made(
-                "Operator",
-                opcodeIndex=self.codes.index(code),
-                inputs=inputs,
-                outputs=[output],
-                intermediates=intermediates,
-                **settings,
-            )
-        )
+        operator = self.record("Operator", opcodeIndex=self.codes.index(code), inputs=inputs, outputs=[output])
+        operator.builtinOptionsType = getattr(self.schema.BuiltinOptions, _OPTIONS[name])
+        operator.builtinOptions = self.record(_OPTIONS[name], **options)
+        self.operators.append(operator)
         return output
 
     def lstm(self, x: int, layer: Layer, steps: int) -> int:
-        units = layer.units
-        state = [
-            self.tensor((1, units), quant, isVariable=True)
-            for quant in (layer.output, Quant(2.0**layer.cell_power, 0, 16))
-        ]
-        # No peepholes, projection or layer normalisation.
-        inputs = [
-            x,
-            *map(self.weights, layer.products),
-            *[_ABSENT] * 3,
-            *map(self.bias, layer.products[:4]),
-            *[_ABSENT] * 2,
-            *state,
-            *[_ABSENT] * 4,
-        ]
-        inner = [
-            self.tensor((0,), quant) for quant in (*[Quant(GATE_SCALE, 0, 16)] * 4, layer.output)
-        ]  # desktop TFLite reads these
-        output = self.tensor((1, steps, units), layer.output)
-        tanh = _schema().ActivationFunctionType.TANH
-        return self.operator(
-            "UNIDIRECTIONAL_SEQUENCE_LSTM",
-            inputs,
-            output,
-            "UnidirectionalSequenceLSTMOptions",
-            inner,
-            fusedActivationFunction=tanh,
-        )
+        cell = Quant(2.0**layer.cell_power, 0, 16)
+        state = [self.tensor((1, layer.units), quant, isVariable=True) for quant in (layer.output, cell)]
+        weights = [self.constant(product.weights, product.scale) for product in layer.products]
+        biases = [self.bias(product) for product in layer.products[:4]]
+        peepholes, projection, layer_norm = ([_ABSENT] * count for count in (3, 2, 4))
+        inputs = [x, *weights, *peepholes, *biases, *projection, *state, *layer_norm]
+        gates = [Quant(GATE_SCALE, 0, 16)] * 4
+        intermediates = [self.tensor((0,), quant) for quant in (*gates, layer.output)]
+        output = self.tensor((1, steps, layer.units), layer.output)
+        self.operator(FUSED_LSTM, inputs, output, fusedActivationFunction=self.schema.ActivationFunctionType.TANH)
+        self.operators[-1].intermediates = intermediates  # desktop TFLite reads these
+        return output
+
+    def last_step(self, x: int, layer: Layer, steps: int) -> int:
+        begin_end_strides = np.array([(0, steps - 1, 0), (1, steps, layer.units), (1, 1, 1)], np.int32)
+        inputs = [x, *map(self.constant, begin_end_strides)]
+        return self.operator("STRIDED_SLICE", inputs, self.tensor((1, layer.units), layer.output), shrinkAxisMask=2)
+
+    def dense(self, x: int, layer: Layer) -> int:
+        (product,) = layer.products
+        output = self.tensor((1, layer.units), layer.output)
+        inputs = [x, self.constant(product.weights, product.scale), self.bias(product)]
+        activation = getattr(self.schema.ActivationFunctionType, "RELU" if layer.relu else "NONE")
+        return self.operator("FULLY_CONNECTED", inputs, output, fusedActivationFunction=activation)
 
     def serialised(self, inputs: list[int], output: int) -> bytes:
         import flatbuffers  # which comes with the schema
 
-        graph = _made("SubGraph", tensors=self.tensors, inputs=inputs, outputs=[output], operators=self.operators)
-        codes = [_made("OperatorCode", builtinCode=code, deprecatedBuiltinCode=code, version=1) for code in self.codes]
-        builder = flatbuffers.Builder()
-        model = _made(
+        graph = self.record("SubGraph", tensors=self.tensors, inputs=inputs, outputs=[output], operators=self.operators)
+        codes = [self.record("OperatorCode", builtinCode=c, deprecatedBuiltinCode=c, version=1) for c in self.codes]
+        model = self.record(
             "Model", version=3, operatorCodes=codes, subgraphs=[graph], buffers=self.buffers, description="solarjax"
         )
+        builder = flatbuffers.Builder()
         builder.Finish(model.Pack(builder), b"TFL3")
         return bytes(builder.Output())
 
@@ -126,34 +105,13 @@ def fused_tflite(network: Quantised) -> bytes:
     last = network.lstm[-1]
     x = graph.tensor((1, network.steps, network.features), network.input, name="sequence")
     inputs = [x]
-    units = last.units
     for layer in network.lstm:
         x = graph.lstm(x, layer, network.steps)
-    bounds = [
-        graph.tensor((3,), None, np.array(v, np.int32))
-        for v in ((0, network.steps - 1, 0), (1, network.steps, units), (1, 1, 1))
-    ]
-    x = graph.operator(
-        "STRIDED_SLICE", [x, *bounds], graph.tensor((1, units), last.output), "StridedSliceOptions", shrinkAxisMask=2
-    )
+    x = graph.last_step(x, last, network.steps)
     if network.context:
         inputs.append(graph.tensor((1, network.context), last.output, name="context"))
-        x = graph.operator(
-            "CONCATENATION",
-            [x, inputs[1]],
-            graph.tensor((1, units + network.context), last.output),
-            "ConcatenationOptions",
-            axis=1,
-        )
+        joined = graph.tensor((1, last.units + network.context), last.output)
+        x = graph.operator("CONCATENATION", [x, inputs[1]], joined, axis=1)
     for layer in network.dense:
-        (product,) = layer.products
-        output = graph.tensor((1, layer.units), layer.output)
-        activation = _schema().ActivationFunctionType.RELU if layer.relu else _schema().ActivationFunctionType.NONE
-        x = graph.operator(
-            "FULLY_CONNECTED",
-            [x, graph.weights(product), graph.bias(product)],
-            output,
-            "FullyConnectedOptions",
-            fusedActivationFunction=activation,
-        )
+        x = graph.dense(x, layer)
     return graph.serialised(inputs, x)

@@ -1,4 +1,4 @@
-"""A quantised network's answers in NumPy, so that exporting needs no compiler.
+"""Compute a quantised network's outputs in NumPy, so that exporting needs no compiler.
 
 This is the arithmetic of kernels_c/src/sj_reference.c, whose names it keeps. Both are tested against TFLite Micro.
 """
@@ -74,9 +74,8 @@ def _lstm(layer: Layer, xs: np.ndarray) -> np.ndarray:
         kept = _scale32(_sigmoid(f) * cell, (1 << 30, -14))
         added = _scale32(_sigmoid(i) * _hyperbolic_tangent(g, -12), (1 << 30, -29 - layer.cell_power))
         cell = _saturate(_saturate(kept) + _saturate(added))
-        hidden = _activation(
-            layer, _scale32(_sigmoid(o) * _hyperbolic_tangent(cell, layer.cell_power), layer.output_factor)
-        )
+        gated = _sigmoid(o) * _hyperbolic_tangent(cell, layer.cell_power)
+        hidden = _activation(layer, _scale32(gated, layer.output_factor))
         outputs.append(hidden)
     return np.stack(outputs, axis=1)
 

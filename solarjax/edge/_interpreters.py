@@ -1,36 +1,23 @@
-"""Runs a .tflite file in the TFLite Micro interpreter or in desktop TFLite."""
+"""Run a .tflite file in the TFLite Micro interpreter or in desktop TFLite."""
 
 import os
 import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
+from solarjax.edge._fused import FUSED_LSTM
 from solarjax.edge._quantise import Quant
 from solarjax.edge._tools import tflite_module
 
-
-@contextmanager
-def _native_stderr() -> Iterator[IO[bytes]]:
-    """Yield a file that collects what C++ prints to stderr."""
-    sys.stderr.flush()
-    saved = os.dup(2)
-    with tempfile.TemporaryFile() as sink:
-        os.dup2(sink.fileno(), 2)
-        try:
-            yield sink
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)
+_STDERR = 2
 
 
 class Tflite:
-    """Runs one TFLite model. `feeds` and `real` convert real values to the model's own numbers and back."""
+    """A `Tflite` runs one model. `feeds` converts real values to its own numbers, and `dequantise` converts back."""
 
     def __init__(self, content: bytes) -> None:
         schema = tflite_module("schema_py_generated")
@@ -41,7 +28,6 @@ class Tflite:
         codes = (model.operatorCodes[operator.opcodeIndex] for operator in graph.operators)
         ops = [names[max(code.builtinCode, code.deprecatedBuiltinCode)] for code in codes]
         self.ops = sorted(set(ops))
-        self.fused = "UNIDIRECTIONAL_SEQUENCE_LSTM" in self.ops
         bits = {schema.TensorType.INT8: 8, schema.TensorType.INT16: 16}
         *self.inputs, self.output = (
             Quant(float(t.quantization.scale[0]), int(t.quantization.zeroPoint[0]), bits[t.type])
@@ -53,20 +39,16 @@ class Tflite:
         scales = (tensor.quantization.scale for tensor in weights if tensor.quantization)
         self.has_channel_scales = any(scale is not None and len(scale) > 1 for scale in scales)
         self.is_sequence = [len(graph.tensors[i].shape) == 3 for i in graph.inputs]
-
-    @property
-    def runs_on_desktop(self) -> bool:
-        """Tell whether desktop TFLite can run the model. It has no 16x8 LSTM."""
-        return not (self.output and self.output.bits == 16)
+        self.runs_on_desktop = not (self.output and self.output.bits == 16)  # which has no 16x8 LSTM
 
     def feeds(self, sequences: np.ndarray, context: np.ndarray) -> list[np.ndarray]:
-        values = (sequences if sequence else context for sequence in self.is_sequence)
-        return [
-            np.ascontiguousarray(quant.quantise(v) if quant else v)[:, None] for quant, v in zip(self.inputs, values)
-        ]
+        """Return each of the model's inputs for every window, in batches of one."""
+        parts = (sequences if is_sequence else context for is_sequence in self.is_sequence)
+        values = (quant.quantise(part) if quant else part for quant, part in zip(self.inputs, parts))
+        return [np.ascontiguousarray(value)[:, None] for value in values]
 
-    def real(self, outputs: np.ndarray) -> np.ndarray:
-        return self.output.real(outputs) if self.output else outputs
+    def dequantise(self, outputs: np.ndarray) -> np.ndarray:
+        return self.output.dequantise(outputs) if self.output else outputs
 
     def micro(self) -> Any:
         from tflite_micro.python.tflite_micro import runtime
@@ -77,7 +59,7 @@ class Tflite:
         interpreter = self.micro()
         outputs = []
         for one in zip(*feeds):
-            if self.fused:
+            if FUSED_LSTM in self.ops:
                 interpreter.reset()  # the op keeps its state between calls
             for i, value in enumerate(one):
                 interpreter.set_input(value, i)
@@ -105,7 +87,12 @@ class Tflite:
     def arena_bytes(self) -> int:
         """Return the size of the tensor arena that the host's interpreter uses. A 32-bit device needs somewhat less."""
         interpreter = self.micro()
-        with _native_stderr() as printed:
-            interpreter.print_allocations()
+        sys.stderr.flush()
+        with tempfile.TemporaryFile() as printed, os.fdopen(os.dup(_STDERR)) as original:
+            os.dup2(printed.fileno(), _STDERR)
+            try:
+                interpreter.print_allocations()  # from C++, which does not go through sys.stderr
+            finally:
+                os.dup2(original.fileno(), _STDERR)
             printed.seek(0)
             return int(re.findall(rb"allocation total (\d+) bytes", printed.read())[0])

@@ -1,4 +1,4 @@
-"""Writes model.bin. kernels_c/src/sj_format.h defines the layout, and has the structs named here."""
+"""Write model.bin. kernels_c/src/sj_format.h defines the layout, and has the structs named here."""
 
 import struct
 import zlib
@@ -20,6 +20,7 @@ _MOST_WIDTH = 1024
 
 
 def _blocks(rows: np.ndarray) -> bytes:
+    """Return a matrix as the kernels read it: in blocks of 4 by 4 bytes, offset by 128."""
     padded = np.pad(rows.astype(int), [(0, -size % 4) for size in rows.shape]) + 128
     return padded.reshape(len(padded) // 4, 4, -1, 4)[..., [0, 2, 1, 3]].swapaxes(1, 2).astype(np.uint8).tobytes()
 
@@ -37,28 +38,25 @@ def _aligned(content: bytes) -> bytes:
 
 
 def _layer_record(layer: Layer, offsets: list[int]) -> bytes:
+    """Return an sj_layer. A dense layer leaves the places of the recurrent weights and the other gates empty."""
     factors = [product.factor for product in layer.products]
     if len(factors) > 1:
         factors.append(layer.output_factor)
     else:
         factors += [_NO_FACTOR] * 8
-        offsets = [*offsets, 0]  # no recurrent weights
+        offsets = [*offsets, 0]
     sizes = (layer.inputs, layer.units)
     return _LAYER.pack(*sizes, layer.output.zero, layer.relu, layer.cell_power, *offsets, *np.ravel(factors))
 
 
-def _check_limits(network: Quantised) -> None:
+def pack(network: Quantised, known_input: np.ndarray, pipeline: bytes = b"", version: int = 1) -> bytes:
+    """Return model.bin for a network, with its answer to `known_input` for the device's self-test."""
     widest = max(max(layer.inputs, layer.units) for layer in network.layers)
     if widest > _MOST_WIDTH or max(len(network.lstm), len(network.dense)) > _MOST_LAYERS:
         raise SolarjaxError(
             f"The C runtime takes up to {_MOST_LAYERS} layers of each kind, each up to {_MOST_WIDTH} wide over all "
             "members. Use fewer model.units or a smaller model.ensemble."
         )
-
-
-def pack(network: Quantised, known_input: np.ndarray, pipeline: bytes = b"", version: int = 1) -> bytes:
-    """Return model.bin for a network, with its answer to `known_input` for the device's self-test."""
-    _check_limits(network)
     head_size = len(_aligned(bytes(_SEAL.size + _HEADER.size + len(network.layers) * _LAYER.size)))
     data = bytearray()
 
@@ -78,13 +76,9 @@ def pack(network: Quantised, known_input: np.ndarray, pipeline: bytes = b"", ver
     return _SEAL.pack(b"SJAX", version, _SEAL.size + len(body), zlib.crc32(body)) + body
 
 
-def sample_inputs(trained: TrainedModel, network: Quantised) -> np.ndarray:
-    return network.inputs(trained.sample_sequences, trained.sample_context)
-
-
 def model_bin(trained: TrainedModel, bits: int = 16) -> bytes:
     """Return the whole forecaster for the device, in the oldest format that holds it."""
     network = quantised(trained, bits)
-    inputs = sample_inputs(trained, network)
+    inputs = network.inputs(trained.sample_sequences, trained.sample_context)
     version = 2 if trained.pipeline.recipe.handles_faults else 1
     return pack(network, inputs[len(inputs) // 2], pipeline_section(trained), version)

@@ -1,4 +1,4 @@
-"""The part of model.bin that tells the device how readings become features: sj_pipeline, and what follows it."""
+"""Write the part of model.bin that tells the device how readings become features: sj_pipeline, and what follows."""
 
 import struct
 import zlib
@@ -8,7 +8,7 @@ import numpy as np
 
 from solarjax.bands import HEADS
 from solarjax.durations import DAY
-from solarjax.edge._quantise import Quantised
+from solarjax.edge._quantise import quantised
 from solarjax.features import Pipeline, Scaled
 from solarjax.plant import HISTORY_DAYS, year_table
 from solarjax.reader import IRRADIANCE, LABEL_SHIFT, MOST_GROWTH, POSSIBLE, FileDescription
@@ -27,20 +27,19 @@ _ROOF_BYTES = 44  # of sj_roof
 _BAND_BYTES = 16  # of sj_band
 
 
+def _curve_column(pipeline: Pipeline) -> list[Scaled]:
+    return [Scaled("ghi_clear", 0, 1, "unseen")] if pipeline.clear_sky == "column" else []
+
+
 def _sensors(pipeline: Pipeline) -> list[Scaled]:
     """Return the channels after the target."""
-    columns = [column for column in pipeline.inputs if column.name != "target"]
-    if pipeline.clear_sky == "column":
-        columns.append(Scaled("ghi_clear", 0, 1, "unseen"))
-    return columns
+    return [column for column in pipeline.inputs if column.name != "target"] + _curve_column(pipeline)
 
 
 def channels(pipeline: Pipeline) -> tuple[list[str], list[str]]:
     """Return the table's columns that make one reading, and those that are given ahead."""
-    ahead = [column.name for column in pipeline.given_ahead]
-    if pipeline.clear_sky == "column":
-        ahead.append("ghi_clear")
-    return ["target", *(column.name for column in _sensors(pipeline))], ahead
+    ahead = [*pipeline.given_ahead, *_curve_column(pipeline)]
+    return ["target", *(column.name for column in _sensors(pipeline))], [column.name for column in ahead]
 
 
 def _channel(column: Scaled, limits: tuple[float, float] | None = None) -> bytes:
@@ -57,7 +56,7 @@ def _timing(pipeline: Pipeline, site: FileDescription | None) -> tuple[int, ...]
     return pipeline.step, pipeline.interval, site.phase, site.offset or 0, int(2 * label), int((1 - label) * site.step)
 
 
-def _possible(trained: TrainedModel) -> tuple[float, float]:
+def _target_range(trained: TrainedModel) -> tuple[float, float]:
     """Return the target's range. The roof recipe finds glitches itself, so it can let a system grow."""
     site = trained.description
     if site is None:
@@ -67,10 +66,11 @@ def _possible(trained: TrainedModel) -> tuple[float, float]:
 
 
 def pipeline_section(trained: TrainedModel) -> bytes:
+    """Return sj_pipeline, then the records of the channels and the horizons, and any table of the clear sky."""
     pipeline = trained.pipeline
     site = trained.description
     target = replace(pipeline.target, use="level" if pipeline.target in pipeline.inputs else "unseen")
-    records = [_channel(target, _possible(trained)), *map(_channel, _sensors(pipeline))]
+    records = [_channel(target, _target_range(trained)), *map(_channel, _sensors(pipeline))]
     recipe = (_RECIPES.index(pipeline.recipe_name), pipeline.predicts_index, _CURVES[pipeline.clear_sky])
     heads = len(HEADS) if trained.config.model.quantiles else 1
     sizes = (len(records), len(pipeline.given_ahead), len(pipeline.horizons), heads)
@@ -87,12 +87,14 @@ def pipeline_section(trained: TrainedModel) -> bytes:
     return struct.pack("<I", zlib.crc32(settings + interface.encode())) + settings + b"".join(records)
 
 
-def memory_bytes(pipeline: Pipeline, network: Quantised) -> int:
+def memory_bytes(trained: TrainedModel) -> int:
     """Return the memory that sj_start needs: the runtime's `memory_bytes`, without compiling it."""
 
     def padded(count: int) -> int:
         return count + -count % 4
 
+    pipeline = trained.pipeline
+    network = quantised(trained, 16)  # whose sizes are those of any precision
     slots = DAY // pipeline.step
     values = network.steps * network.features
     outputs = network.layers[-1].units

@@ -1,4 +1,4 @@
-"""A float LSTM stack to the integers that TFLite Micro and the C runtime share.
+"""Quantise a float LSTM stack to the integers that TFLite Micro and the C runtime share.
 
 Weights are int8 with one scale a tensor (one a gate, in an LSTM). Activations are int8 or int16,
 with ranges taken from training windows.
@@ -20,7 +20,7 @@ _HEADROOM = 3.0  # on 16-bit ranges, where a bit is cheap and clipping is not
 
 @dataclass(frozen=True)
 class Quant:
-    """An affine quantisation: real = scale * (integer - zero). The scale is a float32, as in the files."""
+    """A `Quant` is an affine quantisation: real = scale * (integer - zero). The scale is a float32."""
 
     scale: float
     zero: int
@@ -31,13 +31,13 @@ class Quant:
         rounded = np.trunc(scaled + np.copysign(np.float32(0.5), scaled)) + self.zero
         return np.clip(rounded, -(2 ** (self.bits - 1)), 2 ** (self.bits - 1) - 1).astype(f"int{self.bits}")
 
-    def real(self, integers: np.ndarray) -> np.ndarray:
+    def dequantise(self, integers: np.ndarray) -> np.ndarray:
         return (integers.astype(np.float32) - self.zero) * np.float32(self.scale)
 
 
 @dataclass(frozen=True)
 class Product:
-    """One weight tensor, as TFLite lays it out: [outputs, inputs]."""
+    """A `Product` holds one matrix product. Its weights are [outputs, inputs], as TFLite lays them out."""
 
     weights: np.ndarray
     scale: float
@@ -52,6 +52,8 @@ class Product:
 
 @dataclass(frozen=True)
 class Layer:
+    """A `Layer` holds a quantised LSTM or dense layer."""
+
     products: list[Product]  # dense: one. LSTM: i, f, g, o from the input, then from the state
     output: Quant
     relu: bool = False
@@ -73,7 +75,7 @@ class Layer:
 
 @dataclass(frozen=True, kw_only=True)
 class Quantised:
-    """A network of LSTM and dense layers with integer weights and activations."""
+    """A `Quantised` network has LSTM and dense layers with integer weights and activations."""
 
     steps: int
     context: int  # these values take the last LSTM's scale, since TFLite Micro joins only equal scales
@@ -109,7 +111,7 @@ def fixed_point(factor: float) -> tuple[int, int]:
     return (multiplier // 2, shift + 1) if multiplier == 2**31 else (multiplier, shift)
 
 
-def _short(scale: float, bits: int) -> float:
+def _rounded_up(scale: float, bits: int) -> float:
     """Round a scale up to `bits` significant bits.
 
     Some versions of TFLite Micro multiply an activation's scale by a weight's in float32, and others
@@ -119,30 +121,24 @@ def _short(scale: float, bits: int) -> float:
     return math.ldexp(math.ceil(fraction * 2**bits), power - bits)
 
 
-def _covering(values: np.ndarray, bits: int, least: float = 1e-3) -> Quant:
+def _calibrated(values: np.ndarray, bits: int, least: float = 1e-3) -> Quant:
+    """Return the quantisation whose range covers the values, zero and `least`."""
     low = min(float(values.min()), 0.0)
     high = max(float(values.max()), least)
     if bits == 16:
-        return Quant(_short(_HEADROOM * max(-low, high) / 32767, 6), 0, 16)
-    scale = _short((high - low) / 255, 6)
+        return Quant(_rounded_up(_HEADROOM * max(-low, high) / 32767, 6), 0, 16)
+    scale = _rounded_up((high - low) / 255, 6)
     return Quant(scale, round(-128 - low / scale), 8)
 
 
 def _product(kernel: np.ndarray, bias: np.ndarray, source: Quant, result_scale: float) -> Product:
     # Weights that decayed to nothing still need a scale at which the bias and the factor fit.
     floor = max(np.abs(bias).max() / 2 ** (29 if source.bits == 16 else 24), result_scale * 2.0**-28) / source.scale
-    scale = _short(max(np.abs(kernel).max() / 127, floor), 18)
+    scale = _rounded_up(max(np.abs(kernel).max() / 127, floor), 18)
     weights = np.round(kernel.T / scale).astype(np.int8)
-    product = Product(
-        weights=weights,
-        scale=scale,
-        bias=np.round(bias / (source.scale * scale)).astype(np.int64),
-        source=source,
-        result_scale=result_scale,
-    )
-    largest = (
-        np.abs(weights.astype(np.int64)).sum(axis=1) * (255 if source.bits == 8 else 32768) + np.abs(product.bias)
-    ).max()
+    product = Product(weights, scale, np.round(bias / (source.scale * scale)).astype(np.int64), source, result_scale)
+    largest_input = 255 if source.bits == 8 else 32768
+    largest = (np.abs(weights.astype(np.int64)).sum(axis=1) * largest_input + np.abs(product.bias)).max()
     shift = product.factor[1]
     if shift > 7 or int(largest) << max(shift + 1, source.bits == 8) > _LARGEST_SUM:
         raise SolarjaxError(
@@ -163,12 +159,12 @@ def _lstm_layer(layer: LstmLayer, source: Quant, output: Quant, largest_cell: fl
 def quantise(stack: Stack, sequences: np.ndarray, context: np.ndarray, bits: int) -> Quantised:
     """Quantise a network to int8 weights and activations of `bits`, whose ranges come from these windows."""
     x = sequences
-    source = _covering(x, bits)
+    source = _calibrated(x, bits)
     lstm = []
     for layer in stack.lstm:
         x, cells = layer.run(x)
         joins_context = context.shape[1] and layer is stack.lstm[-1]  # which is clipped to -1..1
-        output = _covering(np.array([-1.0, 1.0]) if joins_context else x, bits, least=1e-2)
+        output = _calibrated(np.array([-1.0, 1.0]) if joins_context else x, bits, least=1e-2)
         lstm.append(_lstm_layer(layer, source, output, np.abs(cells).max()))
         source = output
     x = np.hstack([x[:, -1], context])
@@ -176,13 +172,14 @@ def quantise(stack: Stack, sequences: np.ndarray, context: np.ndarray, bits: int
     for i, (kernel, bias) in enumerate(stack.dense):
         relu = i < len(stack.dense) - 1
         x = np.maximum(x @ kernel + bias, 0) if relu else x @ kernel + bias
-        output = _covering(x, bits, least=0.01 * np.abs(kernel).max() + 1e-3)
+        output = _calibrated(x, bits, least=0.01 * np.abs(kernel).max() + 1e-3)
         dense.append(Layer([_product(kernel, bias, source, output.scale)], output, relu))
         source = output
     return Quantised(steps=sequences.shape[1], context=context.shape[1], lstm=lstm, dense=dense)
 
 
 def exportable(trained: TrainedModel) -> Networks:
+    """Return a model's networks, or stop if it has no export of any kind."""
     if not isinstance(trained.estimator, Networks):
         raise SolarjaxError(f"{trained.config.model.name} is a classical model; only networks can be exported.")
     if why := trained.pipeline.task.why_no_export:
@@ -202,9 +199,8 @@ def why_no_model_bin(trained: TrainedModel) -> str | None:
     if pipeline.extra:
         return f"The C forecaster cannot compute the feature {pipeline.extra[0].name}, which is written in Python."
     if pipeline.dropped:
-        return (
-            f"The C forecaster computes all of a recipe's features, and this model drops {', '.join(pipeline.dropped)}."
-        )
+        dropped = ", ".join(pipeline.dropped)
+        return f"The C forecaster computes all of a recipe's features, and this model drops {dropped}."
     return None
 
 

@@ -1,4 +1,4 @@
-"""Feeds a table to the C forecaster reading by reading, as a device would get it."""
+"""Feed a table to the C forecaster reading by reading, as a device would get it."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Binds the C runtime, compiled for this machine."""
+"""Bind the C runtime, compiled for this machine."""
 
 import ctypes
 import struct
@@ -24,11 +24,13 @@ _REFUSALS = {
 }
 _WARMING_UP = 7
 _STALE = 8
-_SCALES_AT = 40
-_PIPELINE_AT = 68  # bytes into struct sj_model
+_SCALES_AT = 40  # bytes into struct sj_model
+_PIPELINE_AT = 68
 
 
 class Info(ctypes.Structure):
+    """An `Info` is the runtime's sj_info."""
+
     _fields_ = [(name, c_uint32) for name in _INFO.split()]
 
 
@@ -37,12 +39,7 @@ def c_library() -> ctypes.CDLL:
     root = packaged("kernels_c")
     loaded = load_library(sorted((root / "src").glob("*.c")), ["-std=c99", f"-I{root / 'include'}"])
     loaded.sj_model_info.restype = Info
-    loaded.sj_save.restype = c_size_t
     return loaded
-
-
-def address(array: np.ndarray) -> c_void_p:
-    return c_void_p(array.ctypes.data)
 
 
 def _check(status: int) -> None:
@@ -51,12 +48,12 @@ def _check(status: int) -> None:
 
 
 class CModel:
-    """Holds a model.bin that the C runtime has opened, and runs its network."""
+    """A `CModel` holds a model.bin that the C runtime has opened, and runs its network."""
 
     def __init__(self, content: bytes) -> None:
         self.content = np.frombuffer(content, np.uint8).copy()
         self.handle = c_void_p()
-        _check(c_library().sj_model_open(address(self.content), c_size_t(len(content)), byref(self.handle)))
+        _check(c_library().sj_model_open(self.content.ctypes, c_size_t(len(content)), byref(self.handle)))
         self.info = c_library().sj_model_info(self.handle)
 
     def invoke(self, inputs: np.ndarray, reference: bool = False) -> np.ndarray:
@@ -65,18 +62,8 @@ class CModel:
         inputs = np.ascontiguousarray(inputs, np.int16).reshape(-1, self.info.inputs)
         outputs = np.zeros((len(inputs), self.info.outputs), np.int16)
         scratch = np.zeros(self.info.scratch_bytes, np.uint8)
-        source = inputs.ctypes.data
-        result = outputs.ctypes.data
-        room = (address(scratch), c_size_t(len(scratch)))
-        for i in range(len(inputs)):
-            _check(
-                call(
-                    self.handle,
-                    c_void_p(source + i * inputs.strides[0]),
-                    c_void_p(result + i * outputs.strides[0]),
-                    *room,
-                )
-            )
+        for one, result in zip(inputs, outputs):
+            _check(call(self.handle, one.ctypes, result.ctypes, scratch.ctypes, c_size_t(len(scratch))))
         return outputs
 
     def run(self, sequences: np.ndarray, context: np.ndarray) -> np.ndarray:
@@ -84,7 +71,7 @@ class CModel:
         numbers = struct.unpack_from("<fififi", self.content.data, _SCALES_AT)
         of_sequence, of_context, of_output = (Quant(*pair, self.info.bits) for pair in zip(numbers[::2], numbers[1::2]))
         inputs = np.hstack([of_sequence.quantise(sequences).reshape(len(sequences), -1), of_context.quantise(context)])
-        return of_output.real(self.invoke(inputs))
+        return of_output.dequantise(self.invoke(inputs))
 
     @property
     def pipeline(self) -> bytes:
@@ -94,30 +81,22 @@ class CModel:
 
 
 class CForecaster:
-    """Runs the C forecaster as firmware does."""
+    """A `CForecaster` runs the C forecaster as firmware does."""
 
     def __init__(self, model: CModel) -> None:
         self.model = model
         self.memory = np.zeros(model.info.memory_bytes, np.uint8)
         self.handle = (c_void_p * 4)()  # room for an sj_forecaster
-        _check(c_library().sj_start(self.handle, model.handle, address(self.memory), c_size_t(len(self.memory))))
+        _check(c_library().sj_start(self.handle, model.handle, self.memory.ctypes, c_size_t(len(self.memory))))
 
     def push(self, time: int, values: np.ndarray) -> None:
         values = np.ascontiguousarray(values, np.float32)
-        _check(c_library().sj_push(self.handle, c_uint32(time), address(values)))
-
-    def save(self) -> bytes:
-        start = c_void_p()
-        size = c_library().sj_save(self.handle, byref(start))
-        return ctypes.string_at(start, size)
-
-    def restore(self, state: bytes) -> None:
-        _check(c_library().sj_restore(self.handle, state, c_size_t(len(state))))
+        _check(c_library().sj_push(self.handle, c_uint32(time), values.ctypes))
 
     def forecast(self, now: int, ahead: np.ndarray) -> np.ndarray:
         """Return the forecast as [horizons, (forecast, q10, q50, q90)]; NaN while it is warming up or stale."""
         ahead = np.ascontiguousarray(ahead, np.float32)
         result = np.full((self.model.info.horizons, 5), np.nan, np.float32)
-        status = c_library().sj_forecast(self.handle, c_uint32(now), address(ahead), address(result))
+        status = c_library().sj_forecast(self.handle, c_uint32(now), ahead.ctypes, result.ctypes)
         _check(0 if status in (_WARMING_UP, _STALE) else status)
         return result[:, 1:]

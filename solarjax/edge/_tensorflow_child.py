@@ -1,15 +1,22 @@
-"""A program of its own: converts the JAX function in a folder to TFLite, at float32 and then at int8."""
+"""Convert the JAX function in a folder to TFLite, at float32 and then at int8. This is a program of its own."""
 
+import gc
 import sys
 from pathlib import Path
 
-import jax
 import numpy as np
-import tensorflow as tf
-from jax.experimental import jax2tf
 
 
 def main(folder: Path) -> None:
+    # Importing is most of this program's time, and much of that goes to collecting garbage and to Keras.
+    gc.disable()
+    sys.modules["keras"] = None  # type: ignore[assignment]
+    import jax
+    import tensorflow as tf
+    from jax.experimental import jax2tf
+
+    gc.freeze()
+    gc.enable()
     forward = jax.export.deserialize(bytearray((folder / "function").read_bytes())).call
     samples = dict(np.load(folder / "samples.npz"))
     specs = [tf.TensorSpec((1, *sample.shape[1:]), tf.float32, name) for name, sample in samples.items()]

@@ -1,4 +1,4 @@
-"""The optional tools of export and verify. No platform is sure to have any of them."""
+"""Find the optional tools of export and verify. No platform is sure to have any of them."""
 
 from importlib import import_module
 from importlib.util import find_spec

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarjax.edge import CModel, model_bin, quantised, replay
+from solarjax.edge import CModel, model_bin, replay
 from solarjax.edge._pipeline_section import memory_bytes
 from tests.helpers import POWER, site, train
 
@@ -53,6 +53,6 @@ def test_agrees_over_two_rough_months(name):
     np.testing.assert_allclose(
         device, trained.from_outputs(outputs, trained.calibrated(windows, outputs)), atol=0.001 * capacity
     )
-    assert memory_bytes(trained.pipeline, quantised(trained, 16)) == model.info.memory_bytes
+    assert memory_bytes(trained) == model.info.memory_bytes
     exact_weights = trained.config.train.round_weights and trained.config.model.ensemble == 1
     np.testing.assert_allclose(device, trained.forecast(windows), atol=(0.002 if exact_weights else 0.04) * capacity)

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import solarjax
-from solarjax.edge import model_bin, quantised
+from solarjax.edge import model_bin
 from solarjax.edge._c_sources import forecaster_sources
 from solarjax.edge._components import components
 from solarjax.runs import open_model
@@ -29,7 +29,7 @@ ONLY_TIME = -1  # in place of a reading
 def exported(run, folder):
     """The export's ESPHome folder, without waiting for the TFLite files."""
     trained = open_model(run)
-    sources = forecaster_sources(trained, quantised(trained, 16), model_bin(trained))
+    sources = forecaster_sources(trained, model_bin(trained))
     for name, text in components(trained, sources).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")
@@ -41,6 +41,7 @@ def run(folder, program, *arguments, status=0, stdin=None):
     if not (TOOLS / "esphome").exists():
         lacking("ESPHome (make install-esphome)")
     environment = os.environ | {"HOME": str(folder), "PATH": f"{TOOLS}:{os.environ['PATH']}"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # it is installed without bytecode
     command = [*loopback_only(), TOOLS / program, *arguments]
     done = subprocess.run(
         command, cwd=folder, env=environment, input=stdin, capture_output=True, text=True, timeout=600

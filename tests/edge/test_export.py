@@ -13,7 +13,7 @@ from experiments.benchmarks.edge import make
 from solarjax.edge import _export, _verify, cross_check, write_export
 from solarjax.edge._c_sources import c_string
 from solarjax.edge._convert import unrolled_tflite
-from tests.helpers import POWER, cli, need, site, train
+from tests.helpers import POWER, cli, logged, need, site, train
 
 pytestmark = pytest.mark.slow
 
@@ -37,12 +37,13 @@ def test_the_default_model_survives_quantisation(exported_run):
     [["model=rnn", "model.activation=relu"], ["model=bigru"], ["model=bilstm", "model.ensemble=2"], ["model=mlp"]],
     ids=str,
 )
-def test_every_network_runs_in_tflite_micro(model, tmp_path):
+def test_every_network_runs_in_tflite_micro(model, tmp_path, caplog):
     need(module="tflite_micro")
     trained, problem = train(
         site(days=30, weather=True), *model, "model.units=[6,4]", "task.lookback=3", "train.epochs=8"
     )
     manifest = write_export(trained, tmp_path / "export")
+    assert "no_c_forecaster" in logged(caplog)
     result = cross_check(trained, problem.windows.held_out()[0], tmp_path / "export")
     assert (result["failures"], list(manifest["files"])) == ([], ["model_float32.tflite", "model_int8.tflite"])
     assert result["formats"]["model_float32.tflite"]["max_output_error"] < 1e-5  # with batch normalisation folded

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 
 def test_the_core_alone_exports_for_the_c_runtime(exported_run, tmp_path, monkeypatch):
     without(monkeypatch, "tensorflow", "ai_edge_litert", "tflite_micro")
-    assert "TFLite files are not written" in cli("export", exported_run, "--out", tmp_path).err
+    assert cli("export", exported_run, "--out", tmp_path).noticed("no_tensorflow") == [{"files": "TFLite files"}]
     assert not list(tmp_path.glob("*.tflite"))
     for name in ("model.bin", "model_int8.bin", "sj_model.h", "sj_model_data.c", "sj_tuned.c"):
         assert (tmp_path / name).read_bytes() == (exported_run / "export" / name).read_bytes()

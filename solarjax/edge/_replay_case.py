@@ -1,16 +1,16 @@
-"""Made-up readings and their forecast, with which a board checks the whole forecaster. Needs no compiler."""
+"""Make up readings and their forecast, with which a board checks the whole forecaster. It needs no compiler."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from solarjax.config import SiteConfig, TaskConfig
 from solarjax.durations import DAY, HOUR
-from solarjax.edge._c_sources import ReplayCase
 from solarjax.edge._integer import integer_outputs
 from solarjax.edge._pipeline_section import channels
-from solarjax.edge._quantise import Quantised
+from solarjax.edge._quantise import quantised
 from solarjax.reader import IRRADIANCE, Clock, FileDescription, Findings, Table
 from solarjax.runs import TrainedModel
 
@@ -18,6 +18,18 @@ _FIRST_DAY = 19_800  # 18 March 2024
 _HOURS = 35  # a day of history, and a morning. The band has then had no day to calibrate itself on
 _TOLERANCE = 0.005  # of the usual high
 _MOST_READINGS_A_STEP = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayCase:
+    """A `ReplayCase` holds the fields of sj_replay. Its model is that of the first benchmark case."""
+
+    readings: Float[np.ndarray, "count channels"]
+    expected: Float[np.ndarray, "horizons 4"]
+    first_time: int
+    seconds_apart: int
+    end_time: int
+    tolerance: float
 
 
 def _table(trained: TrainedModel) -> Table:
@@ -41,14 +53,15 @@ def _table(trained: TrainedModel) -> Table:
     )
 
 
-def known_days(trained: TrainedModel, network: Quantised) -> ReplayCase | None:
+def replay_case(trained: TrainedModel) -> ReplayCase | None:
     """Return made-up readings with their forecast, or None if the model's look-back is longer than they are."""
     table = _table(trained)
     pipeline = trained.pipeline
     window = pipeline.windows([table], TaskConfig())[-1:]
     if not len(window):
         return None
-    outputs = network.output.real(integer_outputs(network, network.inputs(window.sequences(), window.context)))
+    network = quantised(trained, 16)
+    outputs = network.output.dequantise(integer_outputs(network, network.inputs(window.sequences(), window.context)))
     offset = table.description.offset or 0
     return ReplayCase(
         readings=table.frame[channels(pipeline)[0]].to_numpy(),
