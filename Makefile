@@ -53,7 +53,8 @@ demo: $(FOR_DEMO)
 
 test: $(INSTALLED)
 	$(MAKE) -s -j2 -C kernels_c test
-	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder  # a long file of few tests must not come last
+	$(BIN)/python -m compileall -q solarjax experiments  # or, with PYTHONDONTWRITEBYTECODE, every subprocess does
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder  # in the order of tests/conftest.py
 
 test-quick: $(INSTALLED)
 	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow'

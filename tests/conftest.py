@@ -31,6 +31,12 @@ def save_blank(figure, *arguments, **options):
     SAVE_FIGURE(Figure((0.1, 0.1)), *arguments, **options)
 
 
+def pytest_collection_modifyitems(items):
+    """Run the files that are slow throughout first, so that the workers end together, on short ones."""
+    with_quick_tests = {item.path for item in items if not item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path in with_quick_tests)
+
+
 def pytest_runtest_setup(item):
     """Rendering a run's figures takes longer than a test's training. They are still drawn, and a subprocess renders."""
     renders = item.get_closest_marker("renders")

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 from solarjax import workflows
 from tests.day_ahead.server import hours_asked, reply_of, serving
 from tests.day_ahead.weather import SMALL
-from tests.helpers import POWER, cli
+from tests.helpers import POWER, cli, codes, logged
 
 pytestmark = pytest.mark.slow
 ZONE = "Europe/Berlin"
@@ -25,6 +26,7 @@ SOLAR_HOURS = (TIMES.tz_convert("Etc/GMT-1").hour + (TIMES.minute + 7.5) / 60).t
 GHI = pd.Series(800 * np.sin((SOLAR_HOURS - 6) / 12 * np.pi).clip(0) * CLEARNESS[TIMES.date].to_numpy(), TIMES)
 
 
+@cache
 def at(text):
     return pd.Timestamp(f"2023-{text}", tz=ZONE)
 
@@ -113,24 +115,24 @@ def check_energy(now, days):
     assert days[0]["produced"] == pytest.approx(so_far, rel=0.25 if days[0]["estimated"] > 2000 else 0.02, abs=700)
 
 
-def check_warnings(now, said):
+def check_notices(now, given):
     """Each is given while it must be, and never outside the span in which it may be."""
     spans = {
-        "Has the logger stopped": [("10-24 16:30", "10-25 10:00"), ("10-26 15:30", "10-28 14:00")],
-        "gap was filled": [("10-24 15:00", "10-25 00:00"), ("10-25 09:00", "10-26 00:00")],
-        "snow, or an outage": [("10-30 19:00", "10-31 06:00")],
-        "Output has fallen": [("11-05 00:00", "11-08 00:00")],
+        "logger_stopped": [("10-24 16:30", "10-25 10:00"), ("10-26 15:30", "10-28 14:00")],
+        "gap_today": [("10-24 15:00", "10-25 00:00"), ("10-25 09:00", "10-26 00:00")],
+        "no_output": [("10-30 19:00", "10-31 06:00")],
+        "output_fell": [("11-05 00:00", "11-08 00:00")],
     }
     allowed = {
-        "Has the logger stopped": [("10-24 13:00", "10-25 12:00"), ("10-26 12:00", "10-28 14:00")],
-        "gap was filled": [("10-24 13:00", "10-28 14:00")],
-        "snow, or an outage": [("10-30 12:00", "10-31 10:00")],
-        "Output has fallen": [("11-04 12:00", "11-08 00:00")],
+        "logger_stopped": [("10-24 13:00", "10-25 12:00"), ("10-26 12:00", "10-28 14:00")],
+        "gap_today": [("10-24 13:00", "10-28 14:00")],
+        "no_output": [("10-30 12:00", "10-31 10:00")],
+        "output_fell": [("11-04 12:00", "11-08 00:00")],
     }
-    for words in spans:
-        assert words in said or not any(during(now, span) for span in spans[words]), words
-        assert words not in said or any(during(now, span) for span in allowed[words]), words
-    assert "no weather forecast" not in said
+    for code in spans:
+        assert code in given or not any(during(now, span) for span in spans[code]), code
+        assert code not in given or any(during(now, span) for span in allowed[code]), code
+    assert not {"weather_gap", "model_without_weather"} & set(given)
 
 
 def test_two_weeks(tmp_path, clock, monkeypatch, caplog):
@@ -160,7 +162,7 @@ def test_two_weeks(tmp_path, clock, monkeypatch, caplog):
             try:
                 check_times(now, json.loads(printed.out), emhass, days)
                 check_energy(now, days)
-                check_warnings(now, printed.err + caplog.text)
+                check_notices(now, codes(printed.notices) + logged(caplog))
             except AssertionError as error:
                 error.add_note(f"At {now}: {days}\n{printed.err}{caplog.text}")
                 raise

@@ -9,24 +9,15 @@ import numpy as np
 import pytest
 
 from experiments.benchmarks.edge import bench_case, make, random_network, run_on
-from solarjax.edge import (
-    BenchCase,
-    CModel,
-    Tflite,
-    first_pass,
-    fused_tflite,
-    model_bin,
-    pack,
-    quantised,
-    vectors_source,
-)
+from solarjax.edge import BenchCase, CModel, first_pass, model_bin, pack, quantised, vectors_source
 from solarjax.runs import open_model
 from solarjax.storage import packaged
-from tests.edge.test_exactness import drawn
+from tests.edge.test_exactness import answered_by_tflite_micro
 from tests.helpers import need
 from tests.test_formats import FIXTURE, FORMAT_2
 
 pytestmark = pytest.mark.slow
+UNCOUNTED = "COUNTING="  # QEMU is faster if it counts no instructions
 
 
 @pytest.fixture(autouse=True)
@@ -57,15 +48,11 @@ def default():
 
 @pytest.mark.parametrize("bits", [8, 16])
 def test_it_equals_tflite_micro_on_the_whole_property_test(bits):
-    need(module="tflite_micro")
-    cases = {}
-    for seed in range(150):
-        network, sequences, context = drawn(seed, bits)
-        inputs = network.inputs(sequences, context)
-        oracle = Tflite(fused_tflite(network))
-        outputs = oracle.run_micro(oracle.feeds(sequences, context))
-        cases[str(seed)] = BenchCase(model=pack(network, inputs[0]), inputs=inputs, outputs=outputs)
-    assert at_every_alignment(cases)["stack"] < 1000
+    cases = {
+        str(seed): BenchCase(model=pack(network, inputs[0]), inputs=inputs, outputs=outputs)
+        for seed, (network, inputs, outputs) in enumerate(answered_by_tflite_micro(bits))
+    }
+    assert at_every_alignment(cases, UNCOUNTED)["stack"] < 1000
 
 
 def test_wide_layers_and_every_shift():
@@ -81,7 +68,7 @@ def test_wide_layers_and_every_shift():
             ]
             if all(layer.products[0].factor[1] in range(-30, 8 if bits == 8 else 3) for layer in layers):
                 cases[f"{bits} {power}"] = bench_case(replace(network, lstm=layers[:1], dense=layers[1:]), inputs[:8])
-    assert len(cases) > 40 and at_every_alignment(cases)["stack"] < 1000
+    assert len(cases) > 40 and at_every_alignment(cases, UNCOUNTED)["stack"] < 1000
 
 
 def rescaled(product, power):

@@ -2,6 +2,7 @@
 
 import subprocess
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -42,16 +43,33 @@ def drawn(seed, bits):
     return network, sequences, extra
 
 
+@cache
+def answered_by_tflite_micro(bits):
+    """150 drawn networks, each with its quantised inputs and TFLite Micro's outputs."""
+    need(module="tflite_micro")
+    answered = []
+    for seed in range(150):
+        network, sequences, context = drawn(seed, bits)
+        oracle = Tflite(fused_tflite(network))
+        expected = oracle.run_micro(oracle.feeds(sequences, context))
+        answered.append((network, network.inputs(sequences, context), expected))
+    return answered
+
+
+@pytest.fixture(scope="module")
+def drawn_cases():
+    cases = {}
+    for seed in range(24):
+        network, sequences, context = drawn(seed, 8 << seed % 2)
+        cases[str(seed)] = bench_case(network, network.inputs(sequences, context))
+    return cases
+
+
 @pytest.mark.parametrize("bits", [8, 16])
 @pytest.mark.slow
 def test_both_paths_and_numpy_equal_tflite_micro(bits):
-    need(module="tflite_micro")
     distinct = 0
-    for seed in range(150):
-        network, sequences, context = drawn(seed, bits)
-        inputs = network.inputs(sequences, context)
-        oracle = Tflite(fused_tflite(network))
-        expected = oracle.run_micro(oracle.feeds(sequences, context))
+    for seed, (network, inputs, expected) in enumerate(answered_by_tflite_micro(bits)):
         model = CModel(pack(network, inputs[0]))
         for reference in (True, False, False):
             np.testing.assert_array_equal(model.invoke(inputs, reference), expected, f"seed {seed}")
@@ -62,15 +80,11 @@ def test_both_paths_and_numpy_equal_tflite_micro(bits):
 
 @pytest.mark.parametrize("board", ["cortex-m4", "cortex-m4-portable", "cortex-a7", "xtensa", "riscv32"])
 @pytest.mark.slow
-def test_vectors_on_emulated_processors(board):
+def test_vectors_on_emulated_processors(board, drawn_cases):
     need("arm-none-eabi-gcc", "qemu-system-arm", "xtensa-lx106-elf-gcc", "qemu-system-xtensa")
     need("riscv64-unknown-elf-gcc", "qemu-system-riscv32")
-    cases = {}
-    for seed in range(24):
-        network, sequences, context = drawn(seed, 8 << seed % 2)
-        inputs = network.inputs(sequences, context)
-        cases[str(seed)] = bench_case(network, inputs)
-    assert {name: result["mismatches"] for name, result in run_on(board, cases).items()} == dict.fromkeys(cases, 0)
+    mismatches = {name: result["mismatches"] for name, result in run_on(board, drawn_cases).items()}
+    assert mismatches == dict.fromkeys(drawn_cases, 0)
 
 
 @pytest.mark.parametrize(
