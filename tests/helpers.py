@@ -2,8 +2,7 @@
 
 import contextlib
 import io
-import logging.handlers
-import math
+import logging
 import os
 import shutil
 import subprocess
@@ -84,14 +83,16 @@ class Result:
 def cli(*arguments, status=0):
     out = io.StringIO()
     err = io.StringIO()
-    records = logging.handlers.BufferingHandler(capacity=math.inf)
-    logging.getLogger("solarjax").addHandler(records)
+    records = []
+    handler = logging.Handler()
+    handler.emit = records.append
+    logging.getLogger("solarjax").addHandler(handler)
     try:
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
             code = main([str(a) for a in arguments])
     finally:
-        logging.getLogger("solarjax").removeHandler(records)
-    notices = [record.notice for record in records.buffer if hasattr(record, "notice")]
+        logging.getLogger("solarjax").removeHandler(handler)
+    notices = [record.notice for record in records if hasattr(record, "notice")]
     result = Result(code, out.getvalue(), err.getvalue(), notices)
     assert result.status == status, result
     return result
