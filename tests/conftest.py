@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from solarjax.host import cache_programs, collect_less_often, share_cores
+from solarjax.host import prepare_for_jax, share_cores
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
 os.environ.pop("SOLARJAX_DATA", None)
@@ -16,8 +16,7 @@ os.environ["no_proxy"] = "127.0.0.1"
 # A cache of their own, and without a limit: under one, JAX reads through all entries whenever it adds another.
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parents[1] / ".xla_cache")
 os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = "-1"
-collect_less_often()
-cache_programs()
+prepare_for_jax()
 share_cores()
 
 from solarjax.reporting import _canvas  # noqa: E402

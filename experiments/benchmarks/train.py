@@ -24,7 +24,7 @@ import pandas as pd
 
 from experiments.benchmarks.train_cases import CASES, Case, write_site, write_start
 from experiments.benchmarks.train_peers import with_keras, with_torch
-from solarjax.host import cache_programs, thread_count
+from solarjax.host import prepare_for_jax, thread_count
 
 PEERS: dict[str, tuple[str, Callable]] = {  # each with the module that it needs
     "Keras": ("tensorflow", partial(with_keras, tuned=False)),
@@ -65,7 +65,7 @@ def _own_row(case: Case, site: Path, *swept: str) -> dict[str, float]:
 
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SOLARJAX_CACHE"] = f"{folder}/cache"  # so the first epoch pays for compiling
-        cache_programs()
+        prepare_for_jax()
         if swept:
             workflows.sweep_into(Path(folder) / "run", site, [*case.overrides(), *swept], own_process=True)
         else:

@@ -11,7 +11,7 @@ from importlib import import_module
 
 from solarjax._errors import SolarjaxError
 from solarjax.cli._arguments import parse_arguments
-from solarjax.host import cache_programs, collect_less_often, share_cores, share_memory
+from solarjax.host import prepare_for_jax, share_cores, share_memory
 
 
 class _Stderr(logging.Handler):
@@ -49,8 +49,7 @@ def _run(arguments: Namespace) -> int:
     share_memory()
     arguments.own_process = "jax" not in sys.modules
     if arguments.own_process and arguments.module in ("_models", "_devices"):
-        collect_less_often()
-        cache_programs()
+        prepare_for_jax()
         if arguments.command != "train":  # which first has to see its settings
             share_cores()
     for source in arguments.imports:

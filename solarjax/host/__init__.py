@@ -2,20 +2,12 @@
 
 from solarjax.host._compiler import NoCompiler, load_library
 from solarjax.host._cores import side_by_side, thread_count
-from solarjax.host._process import (
-    cache_programs,
-    collect_less_often,
-    return_memory,
-    share_cores,
-    share_memory,
-    share_one_heap,
-)
+from solarjax.host._process import prepare_for_jax, return_memory, share_cores, share_memory, share_one_heap
 
 __all__ = [
     "NoCompiler",
-    "cache_programs",
-    "collect_less_often",
     "load_library",
+    "prepare_for_jax",
     "return_memory",
     "share_cores",
     "share_memory",

@@ -15,7 +15,6 @@ from solarjax.host._cores import core_count
 from solarjax.storage import cache_folder
 
 _CACHE_BYTES = 500 << 20
-_OBJECTS_A_COLLECTION = 20_000
 _M_ARENA_MAX = -8  # of glibc's malloc.h
 
 
@@ -43,19 +42,16 @@ def return_memory() -> None:
         trim(0)
 
 
-def collect_less_often() -> None:
-    """Make Python look for reference cycles less often, and not at exit.
+def prepare_for_jax() -> None:
+    """Keep what XLA compiles between runs, and make Python look for reference cycles less often, and not at exit.
 
-    JAX, pandas and Matplotlib make half a million objects that never die, and each full collection visits them all.
+    Call it before JAX is imported. JAX, pandas and Matplotlib make half a million objects that never die, and each
+    full collection visits them all.
     """
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
-    atexit.register(gc.freeze)
-
-
-def cache_programs() -> None:
-    """Keep what XLA compiles between runs. Call it before JAX is imported."""
     if "jax" in sys.modules:
         return
+    gc.set_threshold(20_000, 50)
+    atexit.register(gc.freeze)
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     folder = cache_folder() / "xla"
     with suppress(OSError):

@@ -7,13 +7,12 @@ from typing import Any
 
 import jax
 import numpy as np
-from flax import nnx
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
 from solarjax.models._architecture import Architecture
 from solarjax.models._jax_settings import jax_defaults
-from solarjax.models._networks import Ensemble, Network, build_network
+from solarjax.models._networks import Ensemble, Network, build_network, rngs_of
 from solarjax.models._sequence import Engine
 from solarjax.models._weights import Weights, layout_of
 
@@ -42,12 +41,8 @@ def over_members(function: Callable, members: int) -> Callable:
 @lru_cache(maxsize=8)
 def initialiser(architecture: Architecture) -> Callable[[int], Weights]:
     """Return a compiled function from a seed to a network's initial weights."""
-
-    def initialise(seed: int) -> Weights:
-        key = jax.random.key(seed, impl="rbg")  # this generator compiles in a fraction of threefry's time
-        return layout_of(architecture).weights(build_network(architecture, nnx.Rngs(key)))
-
-    return jax_defaults()(jax.jit(initialise))
+    layout = layout_of(architecture)
+    return jax_defaults()(jax.jit(lambda seed: layout.weights(build_network(architecture, rngs_of(seed)))))
 
 
 @lru_cache(maxsize=8)

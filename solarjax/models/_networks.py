@@ -29,6 +29,10 @@ Context = Float[Array, "batch context"]
 Outputs = Float[Array, "batch outputs"]
 
 
+def rngs_of(seed: int) -> nnx.Rngs:
+    return nnx.Rngs(jax.random.key(seed, impl="rbg"))  # this generator compiles in a fraction of threefry's time
+
+
 def build_module(architecture: Architecture, kind: str, inputs: int, units: int, rngs: nnx.Rngs) -> Any:
     """Build a cell or a layer."""
     cls = class_of(kind)

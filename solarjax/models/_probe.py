@@ -10,7 +10,7 @@ from flax import nnx
 from jaxtyping import Array
 
 from solarjax.models._architecture import Architecture
-from solarjax.models._networks import build_module
+from solarjax.models._networks import build_module, rngs_of
 from solarjax.models._probe_inputs import PROBE_INPUTS, probe_weight
 from solarjax.models._weights import named_leaves
 from solarjax.plugins import probe_values
@@ -20,8 +20,7 @@ _answers: dict[str, Any] = {}  # by program text: tracing is cheap, and compilin
 
 def first_module(architecture: Architecture) -> Any:
     """Build a network's first cell or layer, sized for the probe's inputs."""
-    rngs = nnx.Rngs(jax.random.key(0, impl="rbg"))
-    return build_module(architecture, architecture.kinds[0], PROBE_INPUTS, architecture.units[0], rngs)
+    return build_module(architecture, architecture.kinds[0], PROBE_INPUTS, architecture.units[0], rngs_of(0))
 
 
 def with_probe_weights(module: nnx.Module, *, by_full_name: bool = False) -> tuple[Callable, nnx.State]:

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from solarjax.models._architecture import Architecture
 from solarjax.models._jax_settings import jax_defaults
-from solarjax.models._networks import Network, build_network
+from solarjax.models._networks import Network, build_network, rngs_of
 from solarjax.models._parts import Parts
 from solarjax.models._standard_lstm import Tensor
 
@@ -63,7 +63,7 @@ class Layout:
 
     def __init__(self, architecture: Architecture) -> None:
         with jax_defaults():
-            network = nnx.eval_shape(lambda: build_network(architecture, nnx.Rngs(0)))
+            network = nnx.eval_shape(lambda: build_network(architecture, rngs_of(0)))
         self._graph, params, self._streams, statistics = _split_states(network)
         self._states = (params, statistics)
         self._shapes = [{name: leaf.shape for name, leaf in named_leaves(state).items()} for state in self._states]
