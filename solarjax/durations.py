@@ -1,4 +1,4 @@
-"""Durations in seconds, how they are written, and the mean of times of day."""
+"""Define durations in seconds, write them as text, and average times of day."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,4 @@
-"""Notices: what a user should know of a result, as a code and its values.
+"""Define notices: what a user should know of a result, as a code and its values.
 
 Each kind is defined beside the check that finds it. Only an edge, the command line or the service, words it.
 """
@@ -24,7 +24,7 @@ class _Formatter(Formatter):
 
 @dataclass(frozen=True)
 class NoticeKind:
-    """A code with its wording. Call it with the values to get a notice.
+    """Holds a code and its wording. Call it with the values to get a notice.
 
     The texts are format strings. Beside Python's formats, `duration` and `roughly` write seconds, and `list` names.
 
@@ -47,7 +47,7 @@ class NoticeKind:
 
 @dataclass(frozen=True)
 class Notice:
-    """One thing that was noticed. Its values are numbers, text, or lists of those."""
+    """Holds one thing that was noticed. Its values are numbers, text, or lists of those."""
 
     kind: NoticeKind
     values: Mapping[str, Any]

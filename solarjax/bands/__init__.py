@@ -1,4 +1,4 @@
-"""From a model's outputs to a forecast with its quantiles, for a step and for a day's total."""
+"""Turn a model's outputs into a forecast with its quantiles, for a step and for a day's total."""
 
 from solarjax.bands._band import Band
 from solarjax.bands._days import first_whole_day, observed_total, total_of

@@ -1,4 +1,4 @@
-"""A model's band: how it is fitted, how it follows its own misses, and the quantiles that it gives."""
+"""Fit a model's band, let it follow its own misses, and give its quantiles."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -25,7 +25,7 @@ def _shifts(predict: Callable[[Windows], Outputs], windows: Windows) -> Float[np
 
 @dataclass(frozen=True)
 class Band:
-    """The calibration of a model's quantiles."""
+    """Calibrates a model's quantiles."""
 
     shifts: Float[np.ndarray, "horizons 3"]  # of each quantile, as a share of clear sky
     day_shares: Float[np.ndarray, " 2"] | None = None  # of a day-ahead model: see `total_of`

@@ -1,4 +1,4 @@
-"""A day's energy from a day-ahead forecast, with a band of its own.
+"""Sum a day-ahead forecast to a day's energy, with a band of its own.
 
 The steps' errors partly cancel, so a day's band is narrower than the sum of theirs. By how much is measured.
 """
@@ -16,7 +16,7 @@ _SHARES = (0.3, 1.2)  # of the sum of the steps' widths
 
 
 class Total(NamedTuple):
-    """A day's energy and its band, in the target's unit times hours."""
+    """Holds a day's energy and its band, in the target's unit times hours."""
 
     expected: np.ndarray
     q10: np.ndarray

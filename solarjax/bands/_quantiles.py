@@ -1,4 +1,4 @@
-"""A model's raw outputs to a forecast and its quantiles."""
+"""Turn a model's raw outputs into a forecast and its quantiles."""
 
 import itertools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Once a day, each side of the band widens if more than a tenth of the readings fell beyond it, and narrows if fewer.
+"""Widen each side of the band once a day if over a tenth of the readings fell beyond it, and narrow it if fewer.
 
 This is quantile tracking (Angelopoulos, Candes and Tibshirani, 2023). kernels_c/src/sj_band.c computes the same
 for the steps. A day's total has factors of its own, since errors cancel more in one season than in another.
@@ -30,7 +30,7 @@ Growth = Callable[[Float[np.ndarray, "horizons 2"]], np.ndarray]  # of the facto
 
 @dataclass(frozen=True, kw_only=True)
 class Tracked(Windows):
-    """Windows, with the factors on the band's two sides that a model's earlier misses call for at each origin."""
+    """Holds windows, and the factors on the band's two sides that earlier misses call for at each origin."""
 
     widening: Float[np.ndarray, "n horizons 2"]
     day_widening: Float[np.ndarray, "n 2"]  # for a day's total

@@ -1,4 +1,4 @@
-"""A table to the windows that models see. A recipe lists `blocks/` of features, and each task is a module in `tasks/`.
+"""Turn a table into the windows that models see, by a task from `tasks/` and a recipe that lists `blocks/`.
 
 Public is `register_feature`; the other names are for solarjax's own use.
 """

@@ -1,4 +1,4 @@
-"""More training windows from the same readings."""
+"""Make more training windows from the same readings."""
 
 from dataclasses import replace
 

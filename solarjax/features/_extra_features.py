@@ -1,4 +1,4 @@
-"""Users' own features: functions of the past, which `features.extra` adds to any recipe's."""
+"""Register users' own features: functions of the past, which `features.extra` adds to any recipe's."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -87,7 +87,7 @@ def past_of(site: Plant, inputs: Sequence[str], size: float = 1.0) -> pd.DataFra
 
 
 def probe_past(step: int, level: float, inputs: Sequence[str]) -> pd.DataFrame:
-    """Made-up days with clouds and gaps."""
+    """Make up days with clouds and gaps, on which a feature can be tried."""
     seconds = np.arange(0, _PROBE_DAYS * DAY, step)
     sun = np.sin((seconds % DAY / HOUR - 6) / 12 * np.pi).clip(0).round(6)
     columns = {"clear_sky": level * sun}
@@ -109,7 +109,7 @@ def signature_of(definition: Definition, scale: Scaled, step: int, level: float)
 
 @dataclass(frozen=True, kw_only=True)
 class ExtraFeature:
-    """One that a model was trained with, as its run stores it."""
+    """Holds a user's feature that a model was trained with, as its run stores it."""
 
     scale: Scaled  # under the feature's name
     inputs: tuple[str, ...]

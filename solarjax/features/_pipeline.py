@@ -1,4 +1,4 @@
-"""The one feature pipeline, used by training, forecasting and export.
+"""Define the one feature pipeline, which training, forecasting and export all use.
 
 kernels_c/src/sj_features.c is its twin on the device: a change here is a change there.
 """
@@ -34,7 +34,7 @@ def _any_origin(origins: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, kw_only=True)
 class Pipeline:
-    """All that turns a table into windows. A run stores these fields."""
+    """Turns a table into windows. A run stores these fields."""
 
     task_name: str
     recipe_name: str

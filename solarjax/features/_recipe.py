@@ -1,4 +1,4 @@
-"""A recipe: an estimate of the plant, a list of feature blocks, and the way from a model's output to a forecast."""
+"""Define a recipe: an estimate of the plant, feature blocks, and the way from a model's output to a forecast."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -35,7 +35,7 @@ class Feature:
 
 @dataclass(frozen=True, kw_only=True)
 class Baseline:
-    """A physical baseline of the power, which a day-ahead network corrects. It is in the target's unit."""
+    """Holds the physical baseline of the power, which a day-ahead network corrects. It is in the target's unit."""
 
     ahead: Float[np.ndarray, "n horizons"]
     now: Float[np.ndarray, " n"]  # of the origin's own step
@@ -45,7 +45,7 @@ class Baseline:
 
 
 class Output(NamedTuple):
-    """The way to a forecast, which is gain * model output + offset."""
+    """Turns a model's output into a forecast, as gain * output + offset."""
 
     gain: Float[np.ndarray, "n horizons"]
     offset: Float[np.ndarray, "n horizons"]
@@ -54,7 +54,7 @@ class Output(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Some features that are computed together. Dense layers also see a step's features at the origin."""
+    """Computes some features together. Dense layers also see a step's features at the origin."""
 
     place: Place
     features: Callable[["Pipeline"], list[Feature]]
@@ -71,7 +71,7 @@ def block(
 
 @dataclass(frozen=True, kw_only=True)
 class Columns:
-    """How a recipe takes the log's own columns."""
+    """Says how a recipe takes the log's own columns."""
 
     default: Callable[[Table, list[str]], list[str]]  # without features.inputs, given those known ahead
     fit: Callable[[list[str], pd.DataFrame, str, FeaturesConfig], tuple[Scaled, tuple[Scaled, ...]]]  # target, columns
@@ -79,7 +79,7 @@ class Columns:
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """A way to turn readings into a model's inputs. Stored models depend on it, so its meaning never changes."""
+    """Turns readings into a model's inputs. Stored models depend on it, so its meaning never changes."""
 
     name: str
     plant: Callable[[Log, "Pipeline"], Plant]
@@ -111,7 +111,7 @@ def register_recipe(recipe: Recipe) -> Recipe:
 
 @dataclass(frozen=True)
 class Scene:
-    """One plant at some origins, as a recipe's blocks see it."""
+    """Holds one plant at some origins, as a recipe's blocks see it."""
 
     pipeline: "Pipeline"
     plant: Plant

@@ -1,4 +1,4 @@
-"""A column's scale, fitted on the training span."""
+"""Fit a column's scale on the training span."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Scaled:
-    """A column that enters the model as (value - centre) / spread."""
+    """Scales a column for the model, as (value - centre) / spread."""
 
     name: str
     centre: float

@@ -1,4 +1,4 @@
-"""What is not shown to the model: which targets count and in which span, and what the references know."""
+"""Work out what the model is not shown: which targets count and in which span, and what the references know."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from solarjax.plant import DAYLIGHT, FILL, Origins, Plant, Steps, carried
 
 
 def lit_steps(site: Plant, task: TaskConfig, curve_is_column: bool) -> Bool[np.ndarray, " steps"]:
-    """Daylight: by the clear-sky curve, or by the sun's height where the task gives one."""
+    """Mark daylight: by the clear-sky curve, or by the sun's height where the task gives one."""
     if task.max_zenith is None:
         return site.curve > DAYLIGHT * site.peak
     if "solar_zenith" not in site.steps.mean:

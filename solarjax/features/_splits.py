@@ -1,4 +1,4 @@
-"""Which steps train, which validate and which test."""
+"""Split the steps into those that train, validate and test."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""A task: what is forecast, and how that is trained, scored and used. The other packages ask it, and know no task."""
+"""Define a task: what is forecast, and how that is trained and used. Other packages ask it, and know no task."""
 
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, ClassVar
@@ -22,7 +22,7 @@ Shifts = Float[np.ndarray, "horizons 3"]  # of the band's quantiles, as shares o
 
 
 class Task:
-    """The defaults are those of a forecast at a few horizons. A subclass in `tasks/` is `task.kind=NAME`."""
+    """Describes a forecast at a few horizons. A subclass in `tasks/` is `task.kind=NAME`."""
 
     name: ClassVar[str]
     idle_settings: ClassVar[tuple[str, ...]] = ()

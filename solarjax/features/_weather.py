@@ -1,4 +1,4 @@
-"""What the weather forecasts said of each step, as known at an origin."""
+"""Look up what the weather forecasts said of each step, as known at an origin."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""From a site to its windows: the origins, what the model sees at each, and what it is scored on."""
+"""Make a site's windows: the origins, what the model sees at each, and what it is scored on."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Windows: what a model sees at each origin, and what then happened."""
+"""Hold windows: what a model sees at each origin, and what then happened."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +12,7 @@ from solarjax.reader import Table
 
 @dataclass(frozen=True, kw_only=True)
 class Windows:
-    """A look-back is a slice of `rows`, never a copy. Values are in the table's unit unless scaled."""
+    """Holds some origins, whose look-backs are slices of `rows`. Values are in the table's unit unless scaled."""
 
     tables: tuple[Table, ...]
     rows: Float[np.ndarray, "steps features"]

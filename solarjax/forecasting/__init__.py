@@ -1,4 +1,4 @@
-"""The core of every forecast: a model, a clean table and weather in, the forecast and its notices out.
+"""Make a forecast and its notices from a model, a clean table and weather.
 
 It reads no settings and no files, and logs nothing.
 """

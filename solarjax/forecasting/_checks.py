@@ -1,4 +1,4 @@
-"""What a user should know before trusting a forecast."""
+"""Find what a user should know before trusting a forecast."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The energy of today and the coming days: what was produced, with its gaps filled, and what is still to come."""
+"""Sum the energy of today and the coming days: what was produced, with its gaps filled, and what is to come."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -28,7 +28,7 @@ def _rows(model: TrainedModel, window: Windows, outputs: np.ndarray) -> pd.DataF
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
-    """One site's forecast, with what it rests on."""
+    """Holds one site's forecast, with what it rests on."""
 
     model: TrainedModel
     moment: Moment

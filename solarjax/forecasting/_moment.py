@@ -1,4 +1,4 @@
-"""The moment that a forecast is made from, and a site's table as it was known then."""
+"""Choose the moment that a forecast is made from, and cut a site's table to what was known then."""
 
 import time
 from dataclasses import dataclass, replace

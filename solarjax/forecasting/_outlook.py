@@ -1,4 +1,4 @@
-"""A forecast as whole days, from this morning on, as dashboards show it."""
+"""Give a forecast as whole days, from this morning on, as dashboards show it."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""A day-ahead forecast in the forms that evcc and EMHASS take."""
+"""Give a day-ahead forecast in the forms that evcc and EMHASS take."""
 
 from collections.abc import Callable
 from typing import Any

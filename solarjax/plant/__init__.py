@@ -1,4 +1,4 @@
-"""What a plant can give: its clear-sky curve, its faults, its size, and its response to forecast weather.
+"""Estimate what a plant can give: its clear-sky curve, its faults, its size, and its response to the weather.
 
 `as_read`, `filtered`, `through_gaps` and `with_response` each estimate a `Plant` from a `Log`.
 """

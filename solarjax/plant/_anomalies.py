@@ -1,4 +1,4 @@
-"""How far a weather forecast is from what was usual at that time of day, in units that suit any site and season."""
+"""Measure how far a weather forecast is from the usual at that time of day, in units that suit any site."""
 
 from collections.abc import Mapping
 
@@ -21,7 +21,7 @@ _FEWEST_DAYS = 3
 
 
 class Anomalies:
-    """The anomalies of `sun`, the clear-sky index; of `sun_around`, the hours around; and of each `weather.COLUMN`."""
+    """Gives the anomalies of `sun`, the clear-sky index; of `sun_around`, the hours around; and of each column."""
 
     def __init__(self, spreads: Mapping[str, float], full_cover: float, weather: Weather, sky: Sky) -> None:
         """Learn what is usual from the site's `weather` and `sky` at every step."""

@@ -1,4 +1,4 @@
-"""Clear-sky curves: learned from the last two weeks, or from the site's coordinates.
+"""Make clear-sky curves: learned from the last two weeks, or computed from the site's coordinates.
 
 kernels_c/src/sj_features.c computes the same, reading by reading.
 """
@@ -22,7 +22,7 @@ YEAR = 31_556_952  # s
 
 @dataclass(frozen=True, kw_only=True)
 class SlotHistory:
-    """For each step, what its time of day looked like on the 14 producing days before."""
+    """Holds for each step what its time of day looked like on the 14 producing days before."""
 
     top: np.ndarray  # the learned clear-sky curve
     mean: np.ndarray
@@ -35,7 +35,7 @@ class SlotHistory:
 
 
 def half_precision(values: np.ndarray) -> np.ndarray:
-    """Rounded to the 11 significant bits that the device stores."""
+    """Round to the 11 significant bits that the device stores."""
     bits = np.where(values < 2.0**-20, 0, values).astype(np.float32).view(np.uint32)
     return ((bits + 0x1000) & 0xFFFFE000).view(np.float32).astype(float)
 
@@ -104,7 +104,7 @@ def _year(model: str, latitude: float, longitude: float, altitude: float, shift:
 
 
 def year_table(model: str, description: FileDescription, step: int) -> np.ndarray:
-    """Clear-sky GHI in W/m2, to a tenth, by date and step of the day. The device carries this table."""
+    """Tabulate clear-sky GHI in W/m2, to a tenth, by date and step of the day, as the device carries it."""
     if description.place is None or description.offset is None:
         raise SolarjaxError(f"features.clear_sky={model} needs site.latitude, site.longitude and data.timezone.")
     return _year(model, *description.place, description.phase - description.offset, step)

@@ -1,4 +1,4 @@
-"""A plant from its readings alone: as they were read, or with a real roof's faults taken out."""
+"""Estimate a plant from its readings alone: as they were read, or with a real roof's faults taken out."""
 
 from dataclasses import replace
 

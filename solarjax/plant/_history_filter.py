@@ -38,13 +38,13 @@ _SCALES = (1e-5, 1e11)  # that it can work with
 
 
 def half_rounded_up(values: np.ndarray) -> np.ndarray:
-    """To the 11 significant bits that the device stores. A limit is then never below the readings that show it."""
+    """Round up to the 11 significant bits that the device stores, so that no limit is below its readings."""
     bits = np.where(values < 2.0**-20, 0, np.minimum(values, _LARGEST)).astype(np.float32).view(np.uint32)
     return ((bits + 0x1FF0) & 0xFFFFE000).view(np.float32)  # the last four bits are noise from averaging
 
 
 def _stored_scale(scale: float) -> float:
-    """Rounded down to the three significant bits that the device keeps of it."""
+    """Round a scale down to the three significant bits that the device keeps of it."""
     return float((half_rounded_up(np.array([max(scale, _SCALES[0])])).view(np.uint32) & 0xFFE00000).view(np.float32)[0])
 
 
@@ -65,7 +65,7 @@ def _follows_the_sun(means: Float[np.ndarray, " slots"], yesterdays_highest: flo
 
 @dataclass(frozen=True, kw_only=True)
 class Day:
-    """One day's readings, as the history took them."""
+    """Holds one day's readings, as the history took them."""
 
     readings: Float[np.ndarray, "slots each"]  # without glitches, and times `scale`
     means: Float[np.ndarray, " slots"]  # likewise, but with the steps that are too high

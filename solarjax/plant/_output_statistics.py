@@ -1,4 +1,4 @@
-"""Model output statistics: how a site's baseline has missed lately, and which anomalies of its weather foretold that.
+"""Fit model output statistics: how a site's baseline has missed lately, and which anomalies foretold that.
 
 A ridge regression of the misses on the anomalies runs along the log, and forgets in about two months. It is how a
 network that was trained elsewhere comes to use this site's forecasts, and columns that it has never seen.

@@ -1,4 +1,4 @@
-"""What is known of a plant at every step, and of the steps that lie ahead of some origins."""
+"""Hold what is known of a plant at every step, and of the steps that lie ahead of some origins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ FLOOR = 0.05  # added to the curve, so that ratios stay tame at dawn
 
 @dataclass(frozen=True, kw_only=True)
 class Log:
-    """One site's readings at the model's step, before any is judged."""
+    """Holds one site's readings at the model's step, before any is judged."""
 
     table: Table
     steps: Steps
@@ -48,7 +48,7 @@ class Log:
 
 @dataclass(frozen=True, kw_only=True)
 class Roof:
-    """What filtering a roof's faults adds to a plant. Each array has a value for every step."""
+    """Holds what filtering a roof's faults adds to a plant. Each array has a value for every step."""
 
     history: SlotHistory
     mean: np.ndarray  # of the step's readings, without glitches
@@ -63,7 +63,7 @@ class Roof:
 
 @dataclass(frozen=True, kw_only=True)
 class Origins:
-    """The steps from which a forecast can be made."""
+    """Holds the steps from which a forecast can be made, and what each knows of its targets."""
 
     ends: Int[np.ndarray, " n"]
     targets: Int[np.ndarray, "n horizons"]  # the steps that are forecast
@@ -92,7 +92,7 @@ class Origins:
 
 @dataclass(frozen=True, kw_only=True)
 class Plant:
-    """One plant at the model's step, at the size of its history. Each array has a value for every step."""
+    """Holds one plant at the model's step, at the size of its history. Each array has a value for every step."""
 
     steps: Steps
     deglitched: np.ndarray  # the target, without glitches

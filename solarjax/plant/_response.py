@@ -1,4 +1,4 @@
-"""How a plant responds to forecast weather, which serves from its first day, and the physical baseline of that.
+"""Estimate how a plant responds to forecast weather, from its first day on, and give the physical baseline.
 
 For a target time h hours ahead, with the power g(h) of `_sky.py`, the weather's anomalies x(h), and their
 coefficients b of `_output_statistics.py`:
@@ -35,7 +35,7 @@ _PLANES_OF_ANOTHER_SIZE = NoticeKind(
 
 @dataclass(frozen=True, kw_only=True)
 class Response:
-    """What turns a site's forecast weather into its power."""
+    """Turns a site's forecast weather into its power."""
 
     sunlight: Sunlight
     yields: Yields
@@ -90,7 +90,7 @@ def with_response(log: Log, spreads: Mapping[str, float]) -> Plant:
 
 @dataclass(frozen=True, kw_only=True)
 class Expectation:
-    """The physical baseline from some origins. Each row begins with the hours before it, which the blur needs."""
+    """Holds the physical baseline from some origins. Each row begins with the hours before, for the blur."""
 
     behind: int  # such steps, the origin's own being the last
     steps: Int[np.ndarray, "n leads"]  # of the plant, at the same time of day

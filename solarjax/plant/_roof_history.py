@@ -1,4 +1,4 @@
-"""The history of a real roof: glitches and days without output stay out of it, and it shows the inverter's limit.
+"""Build the history of a real roof, which leaves out glitches and outages, and shows the inverter's limit.
 
 kernels_c/src/sj_roof.c computes the same.
 """

@@ -1,4 +1,4 @@
-"""The power under a forecast sky, with `expected` and `yield` from `_yields.py`:
+"""Compute the power under a forecast sky, from the plant's `yield` and the `expected` sunlight:
 
     blurred(t) = 0.4 G(t) + 0.6 k(t) max(C(t), G(t))
     power(t)   = min(yield(t) expected(blurred(t)), 1.1 curve(t))
@@ -43,7 +43,7 @@ def _around(values: Float[np.ndarray, "*rows steps"], step: int) -> np.ndarray:
 
 @dataclass(frozen=True, kw_only=True)
 class Sky:
-    """A forecast along some consecutive steps, and the site's power at them."""
+    """Holds a weather forecast along some consecutive steps, and gives the site's power at them."""
 
     light: np.ndarray
     clear: np.ndarray

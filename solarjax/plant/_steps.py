@@ -1,4 +1,4 @@
-"""A table at the model's step: each step's mean and its last reading."""
+"""Resample a table to the model's step, and take running sums and means along it."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""What a weather forecast says of a site's output before any reading is known: its sunlight, and that of a clear sky.
+"""Turn a weather forecast into a site's sunlight, and that of a clear sky, before any reading is known.
 
 Both are about W/m2. With coordinates they are the W of each kWp by pvlib, and otherwise a column of the weather.
 """
@@ -83,7 +83,7 @@ class Sunlight(ABC):
 
 
 class OfColumn(Sunlight):
-    """A clear sky is the most that was forecast for that time of day in the last two weeks."""
+    """Takes a column of sunlight, whose clear sky is the most that was forecast for that time in two weeks."""
 
     def __init__(self, log: Log, name: str) -> None:
         super().__init__(log.weather)
@@ -110,7 +110,7 @@ class OfColumn(Sunlight):
 
 
 class OfClouds(Sunlight):
-    """Without a forecast of sunlight, the log gives the shape of a clear day."""
+    """Takes the shape of a clear day from the log, where the weather has no sunlight."""
 
     def __init__(self, log: Log, site: Plant) -> None:
         super().__init__(log.weather)
@@ -125,7 +125,7 @@ class OfClouds(Sunlight):
 
 
 class OfIrradiance(Sunlight):
-    """The target is GHI itself, and has a clear-sky curve that needs no readings."""
+    """Gives GHI, where that is the target and has a clear-sky curve that needs no readings."""
 
     size = 1.0
     is_physical = True
@@ -140,7 +140,7 @@ class OfIrradiance(Sunlight):
 
 
 class OfPlanes(Sunlight):
-    """Without site.planes, one of unknown size is taken to face the equator."""
+    """Gives the power of site.planes; without any, of one plane of unknown size that faces the equator."""
 
     is_physical = True
 

@@ -1,4 +1,4 @@
-"""Solar physics as plain functions, in pvlib's vocabulary. Only `__all__` is public."""
+"""Compute solar physics by plain functions, in pvlib's vocabulary. Only `__all__` is public."""
 
 from solarjax.solar._clear_sky import clear_sky_ghi
 from solarjax.solar._geometry import sun_height as sun_height

@@ -1,4 +1,4 @@
-"""Irradiance under a cloudless sky."""
+"""Compute the irradiance under a cloudless sky."""
 
 import numpy as np
 import pandas as pd

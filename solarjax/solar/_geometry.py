@@ -1,4 +1,4 @@
-"""Where the sun is, by the textbook formulas. Angles are in radians."""
+"""Find where the sun is, by the textbook formulas. Angles are in radians."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""A panel's temperature and output."""
+"""Compute a panel's temperature and output."""
 
 import numpy as np
 import pvlib

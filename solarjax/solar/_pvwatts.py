@@ -1,4 +1,4 @@
-"""A roof's power from the weather, by pvlib's models of NREL's PVWatts (Dobos, 2014)."""
+"""Compute a roof's power from the weather, by pvlib's models of NREL's PVWatts (Dobos, 2014)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields

@@ -1,4 +1,4 @@
-"""Irradiance on a tilted plane."""
+"""Compute the irradiance on a tilted plane."""
 
 import numpy as np
 import pandas as pd

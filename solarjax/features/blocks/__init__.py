@@ -1,1 +1,1 @@
-"""The blocks of features that recipes list."""
+"""Define the blocks of features that recipes list."""

@@ -1,4 +1,4 @@
-"""What the filtered history of a real roof adds. kernels_c/src/sj_roof.c has the same names."""
+"""Compute the features of a real roof's filtered history. kernels_c/src/sj_roof.c has the same names."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What a day-ahead network sees of its baseline, and of the origin at each lead.
+"""Compute what a day-ahead network sees of its baseline, and of the origin at each lead.
 
 For a target time h hours ahead, with the baseline g(h) and the network's output y(h):
 

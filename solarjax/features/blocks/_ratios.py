@@ -1,4 +1,4 @@
-"""A site's own past as ratios to the clear-sky curve or the recent peak, so that no unit or size remains.
+"""Give a site's past as ratios to the clear-sky curve or the recent peak, so that no unit or size remains.
 
 Constants are taken off so that each feature lies about zero. kernels_c/src/sj_features.c has the same names.
 """

@@ -1,4 +1,4 @@
-"""The weather forecast at each target time, and how far the site has been able to trust it."""
+"""Give the weather forecast at each target time, and how far the site has been able to trust it."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""The recipes. Each module is imported here, and registers its own."""
+"""Import each module of recipes, which registers its own."""
 
 import pkgutil
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""The day-ahead recipe of 2.0.0, which stored weights need in order to compute. No new model is trained with it.
+"""Keep the day-ahead recipe of 2.0.0, which stored weights need in order to compute. No new model uses it.
 
 For a step t whose forecast sunlight is G(t), and whose highest on the 14 days before was C(t):
 

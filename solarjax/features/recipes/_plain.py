@@ -1,4 +1,4 @@
-"""The `plain` recipe of most papers: each column, scaled.
+"""Define the `plain` recipe of most papers: each column, scaled.
 
 The target is among its columns if the model sees its past. With features.clear_sky_index, as a ratio to the curve.
 """

@@ -1,4 +1,4 @@
-"""The recipes that take ratios to the clear-sky curve: `solar`, `roof`, and a day ahead `adaptive`."""
+"""Define the recipes that take ratios to the clear-sky curve: `solar`, `roof`, and a day ahead `adaptive`."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""A module for each task. Each is imported here, and its subclass of `Task` is then known by its name."""
+"""Import each task's module, whose subclass of `Task` is then known by its name."""
 
 import pkgutil
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""Every step of the next days, from a weather forecast."""
+"""Forecast every step of the next days, from a weather forecast."""
 
 from collections.abc import Callable, Iterator
 

@@ -1,4 +1,4 @@
-"""No forecast: the target is computed from the other columns of the same step, as some papers do."""
+"""Estimate the target from the other columns of the same step, as some papers do. This is no forecast."""
 
 from collections.abc import Iterator
 

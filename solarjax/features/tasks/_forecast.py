@@ -1,4 +1,4 @@
-"""Minutes to hours ahead, at a few horizons."""
+"""Forecast minutes to hours ahead, at a few horizons."""
 
 from solarjax.features._task import DEFAULT_HORIZONS, Task
 
