@@ -14,21 +14,3 @@ from solarjax.bands._quantiles import (
     within_limits,
 )
 from solarjax.bands._tracking import calibrates_at, calibration_spacing
-
-__all__ = [
-    "Band",
-    "calibrates_at",
-    "calibration_spacing",
-    "FURTHER_LEVELS",
-    "HEADS",
-    "QUANTILES",
-    "first_whole_day",
-    "heads_of",
-    "in_units",
-    "observed_total",
-    "pinball_loss",
-    "quantile_name",
-    "quantiles_at",
-    "total_of",
-    "within_limits",
-]

@@ -12,26 +12,3 @@ from solarjax.edge._quantise import Quantised, fits_c_runtime, quantise, quantis
 from solarjax.edge._replay import replay
 from solarjax.edge._runtime import CModel
 from solarjax.edge._verify import cross_check
-
-__all__ = [
-    "BenchCase",
-    "CModel",
-    "Quantised",
-    "Tflite",
-    "check_device_log",
-    "cross_check",
-    "device_lines",
-    "first_pass",
-    "fits_c_runtime",
-    "fused_tflite",
-    "integer_outputs",
-    "model_bin",
-    "open_export",
-    "pack",
-    "quantise",
-    "quantised",
-    "read_exported",
-    "replay",
-    "vectors_source",
-    "write_export",
-]

@@ -15,29 +15,4 @@ from solarjax.features._splits import TEST, TRAIN, VALIDATION, assign_roles
 from solarjax.features._task import DEFAULT_HORIZONS, step_and_horizons, task_named
 from solarjax.features._windows import Windows, join
 
-__all__ = [
-    "DEFAULT_HORIZONS",
-    "FEATURES",
-    "Feature",
-    "Pipeline",
-    "Scaled",
-    "TEST",
-    "TRAIN",
-    "USUAL_LEAD",
-    "VALIDATION",
-    "Wanted",
-    "Windows",
-    "assign_roles",
-    "check_feature_names",
-    "check_features",
-    "check_task",
-    "columns_named",
-    "fit_pipeline",
-    "join",
-    "recipes",
-    "register_feature",
-    "step_and_horizons",
-    "task_named",
-    "tasks",
-    "with_other_views",
-]
+__all__ = ["register_feature"]

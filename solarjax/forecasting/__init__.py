@@ -9,17 +9,3 @@ from solarjax.forecasting._matching import matched, recent_for, with_horizons
 from solarjax.forecasting._moment import When, parse_moment
 from solarjax.forecasting._outlook import Outlook, outlook_of
 from solarjax.forecasting._planners import CURVE_FORMATS
-
-__all__ = [
-    "CURVE_FORMATS",
-    "Forecast",
-    "Outlook",
-    "When",
-    "daily_energy",
-    "forecast",
-    "matched",
-    "outlook_of",
-    "parse_moment",
-    "recent_for",
-    "with_horizons",
-]

@@ -3,15 +3,3 @@
 from solarjax.host._compiler import NoCompiler, load_library
 from solarjax.host._cores import side_by_side, thread_count
 from solarjax.host._process import prepare_for_jax, return_memory, share_cores, share_memory, share_one_heap
-
-__all__ = [
-    "NoCompiler",
-    "load_library",
-    "prepare_for_jax",
-    "return_memory",
-    "share_cores",
-    "share_memory",
-    "share_one_heap",
-    "side_by_side",
-    "thread_count",
-]

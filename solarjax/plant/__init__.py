@@ -12,35 +12,3 @@ from solarjax.plant._response import Expectation, expectation_of, with_response
 from solarjax.plant._sky import belief_in_forecast
 from solarjax.plant._steps import Steps, age, carried, mean_of, resample, running_mean
 from solarjax.plant._sunlight import SUNLIGHT
-
-__all__ = [
-    "Change",
-    "DAYLIGHT",
-    "Expectation",
-    "FILL",
-    "FLOOR",
-    "FULL_SUN",
-    "HISTORY_DAYS",
-    "SlotHistory",
-    "Log",
-    "Origins",
-    "Plant",
-    "SPREADS",
-    "SUNLIGHT",
-    "Steps",
-    "TWILIGHT",
-    "age",
-    "as_read",
-    "belief_in_forecast",
-    "carried",
-    "changes_of",
-    "expectation_of",
-    "filtered",
-    "from_year_table",
-    "mean_of",
-    "resample",
-    "running_mean",
-    "through_gaps",
-    "with_response",
-    "year_table",
-]

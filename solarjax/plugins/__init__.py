@@ -2,14 +2,3 @@
 
 from solarjax.plugins._registry import Registry, import_plugins, registered, restore
 from solarjax.plugins._signature import Signature, coarsely_condensed, condensed, probe_values
-
-__all__ = [
-    "Registry",
-    "Signature",
-    "coarsely_condensed",
-    "condensed",
-    "import_plugins",
-    "probe_values",
-    "registered",
-    "restore",
-]

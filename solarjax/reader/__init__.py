@@ -18,36 +18,3 @@ from solarjax.reader.cleaning import MOST_GROWTH, copied_days, without_sentinels
 from solarjax.reader.meaning import IRRADIANCE, POSSIBLE, find_named
 from solarjax.reader.parsing import UNITS, Findings, list_files
 from solarjax.reader.site_log import PowerLog, Recent, Source, paths_in, table_of_power, table_without_log
-
-__all__ = [
-    "Clock",
-    "FileDescription",
-    "Findings",
-    "IRRADIANCE",
-    "LABEL_SHIFT",
-    "MOST_GROWTH",
-    "NEVER_LATE",
-    "POSSIBLE",
-    "PowerLog",
-    "Recent",
-    "Source",
-    "Table",
-    "UNITS",
-    "WEATHER_KEYS",
-    "as_text",
-    "clean_csv",
-    "copied_days",
-    "find_named",
-    "left_out",
-    "list_files",
-    "paths_in",
-    "screen_of",
-    "shown_unit",
-    "some_of",
-    "summary_of",
-    "table_of_power",
-    "table_without_log",
-    "warn_about",
-    "with_panel_yield",
-    "without_sentinels",
-]

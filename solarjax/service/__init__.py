@@ -2,5 +2,3 @@
 
 from solarjax.service._home_assistant import write_integration
 from solarjax.service._serve import serve
-
-__all__ = ["serve", "write_integration"]

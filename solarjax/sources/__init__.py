@@ -3,5 +3,3 @@
 from solarjax.sources._download import download_set
 from solarjax.sources._places import configured_files, data_folder, rooftop_file
 from solarjax.sources._sites import load_tables, with_weather
-
-__all__ = ["configured_files", "data_folder", "download_set", "load_tables", "rooftop_file", "with_weather"]

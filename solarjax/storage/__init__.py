@@ -15,29 +15,3 @@ from solarjax.storage._ownership import (
 )
 from solarjax.storage._places import cache_folder, packaged
 from solarjax.storage._text import decoded
-
-__all__ = [
-    "append_file",
-    "cache_folder",
-    "check_clean_table",
-    "check_folder",
-    "check_writable",
-    "commit_files",
-    "committing",
-    "decoded",
-    "exported_files",
-    "in_the_way",
-    "is_own",
-    "is_run",
-    "is_vacant",
-    "locked",
-    "own_files",
-    "packaged",
-    "read_json",
-    "recover",
-    "replacing_folder",
-    "settle",
-    "to_json",
-    "users_files",
-    "write_file",
-]

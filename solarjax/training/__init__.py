@@ -15,24 +15,4 @@ from solarjax.training._rival import rival_for
 from solarjax.training._schedules import register_schedule
 from solarjax.training._warm_start import misfit_with_pretrained
 
-__all__ = [
-    "Adapted",
-    "Fitted",
-    "HeldOut",
-    "Listener",
-    "Problem",
-    "build_problem",
-    "can_distil",
-    "changed_since",
-    "check_names",
-    "check_settings",
-    "fine_tune",
-    "fit_config",
-    "fit_configs",
-    "fit_one",
-    "misfit_with_pretrained",
-    "register_loss",
-    "register_optimizer",
-    "register_schedule",
-    "rival_for",
-]
+__all__ = ["register_loss", "register_optimizer", "register_schedule"]

@@ -14,22 +14,3 @@ from solarjax.weather._open_meteo import (
     newest_span,
     pause_after,
 )
-
-__all__ = [
-    "ARCHIVE_BEGINS",
-    "NoArchive",
-    "add_forecasts",
-    "add_rows",
-    "archived_forecasts",
-    "archived_rows",
-    "check_forecasts",
-    "check_known_ahead",
-    "day_of",
-    "days_held",
-    "has_sunlight",
-    "newest_rows",
-    "newest_span",
-    "pause_after",
-    "read_forecasts",
-    "whole_days",
-]

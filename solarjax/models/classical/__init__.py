@@ -3,5 +3,3 @@
 from solarjax.models.classical._methods import fit_classical, predict_classical
 from solarjax.models.classical._rows import Sample
 from solarjax.models.classical._trees import fit_quick_booster
-
-__all__ = ["Sample", "fit_classical", "fit_quick_booster", "predict_classical"]

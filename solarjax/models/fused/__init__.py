@@ -4,13 +4,3 @@ from solarjax.models.fused._adam import ADAM_BETAS, ADAM_EPSILON, fused_adam
 from solarjax.models.fused._library import kernels_available
 from solarjax.models.fused._norm import fused_norm
 from solarjax.models.fused._recurrent import FUSED_WEIGHTS, fused_layer
-
-__all__ = [
-    "ADAM_BETAS",
-    "ADAM_EPSILON",
-    "FUSED_WEIGHTS",
-    "fused_adam",
-    "fused_layer",
-    "fused_norm",
-    "kernels_available",
-]

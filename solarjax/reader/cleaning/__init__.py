@@ -20,25 +20,3 @@ from solarjax.reader.cleaning._quality import (
     usual_level,
     without_sentinels,
 )
-
-__all__ = [
-    "MOST_GROWTH",
-    "Grid",
-    "clean_input",
-    "clean_target",
-    "copied_days",
-    "find_grid",
-    "find_jumps",
-    "input_on_grid",
-    "is_dead",
-    "middles_of_days",
-    "plausible",
-    "report_copies",
-    "stated_clock",
-    "target_on_grid",
-    "usual_level",
-    "usual_step",
-    "wall_to_utc",
-    "without_sentinels",
-    "zone_clock",
-]

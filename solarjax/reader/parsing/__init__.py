@@ -11,34 +11,3 @@ from solarjax.reader.parsing._reshape import ACROSS_COLUMN
 from solarjax.reader.parsing._sheet import FILE_COLUMN, Findings, Sheet, shown_rows
 from solarjax.reader.parsing._stamps import NoDates, as_cells, parse_stamps, with_offset_of_epoch
 from solarjax.reader.parsing._thousands import with_thousands
-
-__all__ = [
-    "ACROSS_COLUMN",
-    "FILE_COLUMN",
-    "Findings",
-    "LIMITS",
-    "NoDates",
-    "Sheet",
-    "Stamps",
-    "UNITS",
-    "Unit",
-    "as_cells",
-    "as_in_file",
-    "check_limit",
-    "check_points",
-    "frame_sheet",
-    "is_unit",
-    "join_alike",
-    "list_files",
-    "normal",
-    "open_sheets",
-    "parse_numbers",
-    "parse_stamps",
-    "shown_rows",
-    "stated_unit",
-    "unit_of",
-    "with_offset_of_epoch",
-    "with_thousands",
-    "with_unit",
-    "zone_offset",
-]

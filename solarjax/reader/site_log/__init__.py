@@ -5,16 +5,3 @@ from solarjax.reader.site_log._no_log import table_without_log
 from solarjax.reader.site_log._power import PowerLog, table_of_power
 from solarjax.reader.site_log._reader import read_sites
 from solarjax.reader.site_log._recent import Recent
-
-__all__ = [
-    "PowerLog",
-    "Recent",
-    "Source",
-    "file_names",
-    "paths_in",
-    "read_sites",
-    "sheets_of",
-    "showing",
-    "table_of_power",
-    "table_without_log",
-]
