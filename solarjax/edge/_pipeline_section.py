@@ -8,7 +8,7 @@ import numpy as np
 
 from solarjax.bands import HEADS
 from solarjax.durations import DAY
-from solarjax.edge._quantise import quantised
+from solarjax.edge._quantise import RECIPES_IN_C, quantised
 from solarjax.features import Pipeline, Scaled
 from solarjax.plant import HISTORY_DAYS, year_table
 from solarjax.reader import IRRADIANCE, LABEL_SHIFT, MOST_GROWTH, POSSIBLE, FileDescription
@@ -18,7 +18,6 @@ _PIPELINE = struct.Struct("<3I i 2I 7I")  # sj_pipeline after its `interface`
 _CHANNEL = struct.Struct("<5f I")
 _HORIZON = struct.Struct("<I 3f")
 _USES = ("unseen", "level", "trend", "sunlight")
-_RECIPES = ("plain", "solar", "roof")
 _CURVES = {"learned": 0, "column": 1, "ineichen": 2, "bird": 2}
 _UNBOUNDED = (-3e38, 3e38)
 _STATE_BYTES = 28  # of sj_state
@@ -71,7 +70,7 @@ def pipeline_section(trained: TrainedModel) -> bytes:
     site = trained.description
     target = replace(pipeline.target, use="level" if pipeline.target in pipeline.inputs else "unseen")
     records = [_channel(target, _target_range(trained)), *map(_channel, _sensors(pipeline))]
-    recipe = (_RECIPES.index(pipeline.recipe_name), pipeline.predicts_index, _CURVES[pipeline.clear_sky])
+    recipe = (RECIPES_IN_C.index(pipeline.recipe_name), pipeline.predicts_index, _CURVES[pipeline.clear_sky])
     heads = len(HEADS) if trained.config.model.quantiles else 1
     sizes = (len(records), len(pipeline.given_ahead), len(pipeline.horizons), heads)
     settings = _PIPELINE.pack(*_timing(pipeline, site), *recipe, *sizes)

@@ -13,6 +13,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.models import LstmLayer, Stack
 from solarjax.runs import Networks, TrainedModel
 
+RECIPES_IN_C = ("plain", "solar", "roof")  # in the order of their numbers in model.bin
 GATE_SCALE = 2.0**-12
 _LARGEST_SUM = 32767 * 65536  # two signed 16-bit digits hold it, as the ESP32-S3's kernel needs
 _HEADROOM = 3.0  # on 16-bit ranges, where a bit is cheap and clipping is not
@@ -194,7 +195,7 @@ def why_no_model_bin(trained: TrainedModel) -> str | None:
         return why
     if not (isinstance(trained.estimator, Networks) and trained.estimator.architecture.is_stack):
         return f"The C runtime takes only standard unidirectional LSTMs, and {trained.title} is not one."
-    if not pipeline.recipe.is_on_the_device:
+    if pipeline.recipe_name not in RECIPES_IN_C:
         return f"The C forecaster does not compute the {pipeline.recipe_name} recipe."
     if pipeline.extra:
         return f"The C forecaster cannot compute the feature {pipeline.extra[0].name}, which is written in Python."

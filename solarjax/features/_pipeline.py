@@ -59,6 +59,8 @@ class Pipeline:
 
     @property
     def recipe(self) -> Recipe:
+        if self.recipe_name not in RECIPES:
+            raise SolarjaxError(f"This model needs the recipe {self.recipe_name}, which this copy of solarjax lacks.")
         return RECIPES[self.recipe_name]
 
     @property

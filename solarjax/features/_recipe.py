@@ -98,7 +98,6 @@ class Recipe:
     # It fits no scale, so one network serves any site, at any number of leads. With coordinates it needs no whole day
     # of readings, and with planes none.
     uses_physics: bool = False
-    is_on_the_device: bool = False  # the C forecaster computes the same, under the same name
 
     def features(self, place: Place, pipeline: "Pipeline") -> list[Feature]:
         return [feature for one in self.blocks if one.place == place for feature in one.features(pipeline)]

@@ -22,7 +22,8 @@ _GAP_TODAY = NoticeKind(
 )
 _MIDNIGHT_IN_DAYLIGHT = NoticeKind(
     "midnight_in_daylight",
-    "Midnight on the log's clock is in daylight. Check data.timezone, and the sign of any longitude.",
+    "Midnight on the log's clock is in daylight, so a day's energy is of two days. Check data.timezone, and the sign "
+    "of any longitude. If the stamps are in UTC, end them in Z and give the site's own zone.",
 )
 _DAY_LEFT_OUT = NoticeKind("day_left_out", "The model's horizons end before {date} does, so that day is left out.")
 

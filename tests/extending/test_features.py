@@ -121,7 +121,7 @@ def test_a_new_block_recipe_and_task_need_no_change_elsewhere(log_file, tmp_path
         return {"square": scene.once(ratios.values)["ratio"] ** 2}
 
     solar = _recipe.RECIPES["solar"]
-    _recipe.register_recipe(replace(solar, name="new", blocks=(ratios, squares, usual_day), is_on_the_device=False))
+    _recipe.register_recipe(replace(solar, name="new", blocks=(ratios, squares, usual_day)))
 
     class NextSteps(_task.Task):
         name = "new"

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from operator import attrgetter
+
 import numpy as np
 import pandas as pd
 import pvlib
@@ -5,7 +8,8 @@ import pytest
 
 from solarjax import SolarjaxError
 from solarjax.config import compose
-from solarjax.features import TEST, TRAIN, VALIDATION
+from solarjax.features import TEST, TRAIN, VALIDATION, Windows, fit_pipeline
+from solarjax.features._recipe import RECIPES
 from solarjax.features._splits import UNUSED, assign_roles
 from solarjax.plant._curve import learn_history
 from solarjax.runs import fingerprint
@@ -27,6 +31,20 @@ def times(seconds):
 
 def roles(*overrides):
     return pd.Series(assign_roles(HOURS.as_unit("s").asi8, compose(overrides).task), HOURS)
+
+
+@pytest.mark.parametrize("recipe", [name for name, recipe in RECIPES.items() if recipe.is_offered])
+def test_no_recipe_looks_ahead(recipe):
+    settings = [*["task=day_ahead"] * bool(RECIPES[recipe].baseline), f"features.recipe={recipe}"]
+    config = compose(settings)
+    table = table_of(LOG, *settings)
+    pipeline = fit_pipeline([table], config)
+    whole = pipeline.windows([table], config.task)
+    for last in (30 * 96 + 40, 41 * 96 + 56, 52 * 96 + 68):
+        live = pipeline.windows([replace(table, frame=table.frame[:last])], config.task)[-24:]
+        same = whole[np.searchsorted(whole.origin, live.origin)]
+        for part in (Windows.flat_inputs, attrgetter("gain"), attrgetter("offset")):
+            np.testing.assert_allclose(part(live), part(same), rtol=1e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize("model", ["solar_lstm", "gru"])

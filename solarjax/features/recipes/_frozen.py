@@ -176,6 +176,5 @@ register_recipe(
         changes=_changes,
         is_offered=False,
         settings=(),
-        is_on_the_device=False,
     )
 )

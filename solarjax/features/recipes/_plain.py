@@ -68,6 +68,5 @@ register_recipe(
         needs=WHOLE_LOOKBACK,
         settings=("features.scaling", "features.clear_sky_index"),
         takes_ratios=False,
-        is_on_the_device=True,
     )
 )

@@ -39,7 +39,6 @@ register_recipe(
         columns=SENSOR_COLUMNS,
         needs=WHOLE_LOOKBACK,
         settings=("train.sensor_dropout",),
-        is_on_the_device=True,
     )
 )
 ROOF = register_recipe(
@@ -52,7 +51,6 @@ ROOF = register_recipe(
         needs="a reading in the last 24 hours",
         settings=("train.sensor_dropout",),
         handles_faults=True,
-        is_on_the_device=True,
     )
 )
 # The rows on which all day-ahead models are validated, whatever their own curve.
