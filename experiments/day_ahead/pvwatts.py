@@ -18,13 +18,13 @@ def pvwatts_chain(table: Table) -> pd.Series:
     weather = weather.join(pvlib.irradiance.erbs(weather["ghi"], place.get_solarposition(middles)["zenith"], middles))
     arrays = [
         pvlib.pvsystem.Array(
-            pvlib.pvsystem.FixedMount(tilt, azimuth),
-            module_parameters={"pdc0": 1000 * size, "gamma_pdc": -0.0037},
+            pvlib.pvsystem.FixedMount(plane.tilt, plane.azimuth),
+            module_parameters={"pdc0": 1000 * plane.kwp, "gamma_pdc": -0.0037},
             temperature_model_parameters=_MOUNT,
         )
-        for size, tilt, azimuth in site.planes
+        for plane in site.layout
     ]
-    inverter = {"pdc0": 1000 * sum(size for size, _, _ in site.planes) / 0.96}
+    inverter = {"pdc0": 1000 * site.kwp / 0.96}
     chain = pvlib.modelchain.ModelChain.with_pvwatts(
         pvlib.pvsystem.PVSystem(arrays, inverter_parameters=inverter), place
     )

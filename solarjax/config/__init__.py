@@ -4,6 +4,7 @@ from solarjax.config._checks import with_settings
 from solarjax.config._durations import parse_duration
 from solarjax.config._multirun import HYDRA_FILES, Job, SweepPlan, plan_sweep, run_sweep
 from solarjax.config._overrides import compose, key_of, settings_in
+from solarjax.config._planes import Plane
 from solarjax.config._schema import (
     CLASSICAL_KINDS,
     Config,

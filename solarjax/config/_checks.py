@@ -7,6 +7,7 @@ from typing import Any, get_args
 import msgspec
 
 from solarjax._errors import SolarjaxError
+from solarjax.config._planes import planes_from
 from solarjax.config._schema import CLASSICAL_KINDS, Config, config_from_dict
 
 
@@ -31,18 +32,6 @@ def _check_values(config: Config) -> None:
         raise SolarjaxError(f"{key}={value} {limit}.") from error
 
 
-def _faults_of_planes(planes: list[Any]) -> Iterator[str]:
-    for plane in planes:
-        if not (isinstance(plane, list) and len(plane) == 3 and all(type(value) in (int, float) for value in plane)):
-            yield "site.planes needs kWp, tilt and azimuth for each plane, as in site.planes=[[5,30,180]]."
-        elif not 0 < plane[0] < 1e8:
-            yield f"site.planes has a size of {plane[0]:g} kWp, which must be above 0."
-        elif not 0 <= plane[1] <= 90:
-            yield f"site.planes has a tilt of {plane[1]:g}, which must be between 0 (flat) and 90 degrees."
-        elif not 0 <= plane[2] <= 360:
-            yield f"site.planes has an azimuth of {plane[2]:g}. Here 0 is north, 90 east, 180 south and 270 west."
-
-
 def _broken_rules(config: Config) -> Iterator[str]:
     """Yield what is wrong between settings."""
     task, model = config.task, config.model
@@ -54,7 +43,6 @@ def _broken_rules(config: Config) -> Iterator[str]:
         yield "task.fold counts from 0 and must be below task.folds."
     if (config.site.latitude is None) != (config.site.longitude is None):
         yield "Give site.latitude and site.longitude together."
-    yield from _faults_of_planes(config.site.planes)
     if (config.panel.power is None) != (config.panel.area is None):
         yield "Give panel.power and panel.area together."
     if model.is_network and not model.units:
@@ -73,6 +61,7 @@ def _broken_rules(config: Config) -> Iterator[str]:
 def validate(config: Config) -> Config:
     """Return the config, with a list of one kind of layer as that kind. Stop at any setting that is wrong."""
     _check_values(config)
+    planes_from(config.site.planes)
     if fault := next(_broken_rules(config), None):
         raise SolarjaxError(fault)
     if len(kinds := set(config.model.kinds)) == 1:  # [lstm,lstm] is the same model as lstm

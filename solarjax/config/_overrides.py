@@ -10,6 +10,7 @@ from typing import Any
 
 from solarjax._errors import SolarjaxError
 from solarjax.config._checks import validate
+from solarjax.config._planes import FORM_OF_PLANES
 from solarjax.config._schema import Config, config_from_dict, flatten
 from solarjax.storage import packaged
 
@@ -37,6 +38,8 @@ def quoted(override: str) -> str:
         return f"++{override}"
     if _TEXT_KEY.fullmatch(key):
         return f"{key}={literal(value)}"
+    if key == "site.planes":  # as JSON and Python write a dictionary, with its keys in quotes
+        return re.sub(r"""(['"])(\w+)\1(?=\s*:)""", r"\2", override).replace(": None", ": null")
     if key in _LIST_KEYS and re.fullmatch(r"\[[^'\"]+\]", value) and "],[" not in value:
         return f"{key}=[{','.join(literal(name.strip()) for name in value[1:-1].split(','))}]"
     return override
@@ -73,6 +76,8 @@ def _explained(error: BaseException) -> SolarjaxError:
         close = difflib.get_close_matches(unknown[1], flatten(Config()), n=1)
         hint = f"Did you mean {close[0]}?" if close else "See docs/config.md."
         return SolarjaxError(f"Unknown setting {unknown[1]}. {hint}")
+    if "site.planes=" in f"{getattr(error, 'override', '')} {error}":
+        return SolarjaxError(FORM_OF_PLANES)
     message = re.split(r"Config search path|\s+full_key|See https|Set the environment", message)[0]
     return SolarjaxError(" ".join(message.split()))
 

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
+from solarjax.config._planes import Plane, planes_from
+
 CLASSICAL_KINDS = ("svr", "gpr", "bagged_trees", "boosted_trees", "lm_network", "anfis")
 
 
@@ -53,7 +55,16 @@ class SiteConfig:
     longitude: Annotated[float, _between(-180, 180)] | None = None
     altitude: float | None = None  # m
     capacity: Annotated[float, _between(1e-9, 1e15)] | None = None  # in the target's unit
-    planes: list[Any] = field(default_factory=list)  # each kWp, tilt and azimuth, in degrees; 180 is south
+    planes: list[Any] = field(default_factory=list)  # as typed and stored; `layout` reads them
+
+    @property
+    def layout(self) -> tuple[Plane, ...]:
+        return planes_from(self.planes)
+
+    @property
+    def kwp(self) -> float:
+        """Return the size of all planes together, which is 0 without any."""
+        return sum(plane.kwp for plane in self.layout)
 
 
 @dataclass

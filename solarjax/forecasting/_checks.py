@@ -146,9 +146,10 @@ def _of_planes(table: Table) -> Iterator[Notice]:
         yield _LONGITUDE_UNLIKE_ZONE(longitude=site.longitude, noon=round(noon) % 24)
     latitude = site.latitude or 0
     pole = 0 if latitude > 0 else 180
-    if abs(latitude) > _TROPICS and all(t > 10 and abs((a - pole + 180) % 360 - 180) < 45 for _, t, a in site.planes):
+    face_away = (plane.tilt > 10 and abs((plane.azimuth - pole + 180) % 360 - 180) < 45 for plane in site.layout)
+    if abs(latitude) > _TROPICS and all(face_away):
         yield _PLANES_FACE_AWAY()
-    if (largest := max(size for size, _, _ in site.planes)) >= _LARGE_PLANE:
+    if (largest := max(plane.kwp for plane in site.layout)) >= _LARGE_PLANE:
         yield _PLANE_VERY_LARGE(kwp=largest, megawatts=largest / 1000)
 
 
@@ -224,7 +225,7 @@ def notices_of_forecast(pipeline: Pipeline, windows: Windows, moment: Moment, da
     if not pipeline.is_near.all():
         yield _FAR_LEADS_UNSCORED()
     if windows.tables[0].last_reading is None:
-        yield _NO_READINGS(kwp=sum(size for size, _, _ in windows.tables[0].site.planes))
+        yield _NO_READINGS(kwp=windows.tables[0].site.kwp)
         yield from _of_planes(windows.tables[0])
     else:
         if days < HISTORY_DAYS / 2:

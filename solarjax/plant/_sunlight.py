@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from solarjax._errors import SolarjaxError
+from solarjax.config import Plane
 from solarjax.durations import DAY
 from solarjax.notices import Notice, NoticeKind
 from solarjax.plant._curve import HISTORY_DAYS
@@ -151,9 +152,9 @@ class OfPlanes(Sunlight):
         table = log.table
         site = table.site
         assert site.latitude is not None and site.longitude is not None and table.clock.offset is not None
-        planes = site.planes or [[1.0, min(abs(site.latitude), _GUESSED_TILT), 180.0 * (site.latitude > 0)]]
-        total = sum(size for size, _, _ in planes)
-        self.planes = [(size / total, tilt, azimuth) for size, tilt, azimuth in planes]
+        planes = site.layout or [Plane(1.0, min(abs(site.latitude), _GUESSED_TILT), 180.0 * (site.latitude > 0))]
+        total = sum(plane.kwp for plane in planes)
+        self.planes = [plane.scaled(1 / total) for plane in planes]
         if site.planes and (unit := UNITS.get(table.description.unit.lower())):
             self.size = total / unit.size
         starts = log.steps.starts - table.clock.offset

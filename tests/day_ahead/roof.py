@@ -23,20 +23,24 @@ def weather_of(clearness):
     return weather.set_axis(HOURS.rename("time")).round(1)
 
 
-def power_of(weather, planes=((6, 35, 200),)):
-    mount = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
+def chain_power(weather, mounts, inverter_kw=None):
+    """Return the AC power of one inverter. `mounts` are pairs of kWp and one of pvlib's mounts."""
+    rack = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
     arrays = [
         pvlib.pvsystem.Array(
-            pvlib.pvsystem.FixedMount(tilt, azimuth),
-            module_parameters={"pdc0": 1000 * size, "gamma_pdc": -0.0037},
-            temperature_model_parameters=mount,
+            mount, module_parameters={"pdc0": 1000 * size, "gamma_pdc": -0.0037}, temperature_model_parameters=rack
         )
-        for size, tilt, azimuth in planes
+        for size, mount in mounts
     ]
-    system = pvlib.pvsystem.PVSystem(arrays, inverter_parameters={"pdc0": 1000 * sum(p[0] for p in planes) / 0.96})
+    rating = 1000 * (inverter_kw or sum(size for size, _ in mounts)) / 0.96
+    system = pvlib.pvsystem.PVSystem(arrays, inverter_parameters={"pdc0": rating})
     chain = pvlib.modelchain.ModelChain.with_pvwatts(system, _BERLIN)
     power = chain.run_model(weather.shift(freq="30min")).results.ac.fillna(0)
     return power.set_axis(weather.index).rename(POWER).round(1)
+
+
+def power_of(weather, planes=((6, 35, 200),)):
+    return chain_power(weather, [(size, pvlib.pvsystem.FixedMount(*angles)) for size, *angles in planes])
 
 
 def real_and_forecast():

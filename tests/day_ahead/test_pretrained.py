@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from solarjax import Forecaster, SolarjaxError, solar
-from solarjax.config import compose
+from solarjax.config import Plane, compose
 from solarjax.runs import open_model, with_weather_columns
 from solarjax.sources import load_tables
 from solarjax.weather._archive import VALUES
@@ -39,7 +39,9 @@ def relative_rmse(forecast, expected):
 @pytest.mark.parametrize("planes", [[(6, 35, 200)], [(3, 20, 90), (2, 60, 270)]])
 def test_the_physics_is_pvlibs_pvwatts_chain(planes):
     sun = solar.sun_over(HOURS.as_unit("s").asi8, 3600, 52.5, 13.4, None)
-    ours = solar.pvwatts_power(planes, sun, **{name: REAL[name].to_numpy() for name in ("ghi", "dni", "temp_air")})
+    ours = solar.pvwatts_power(
+        [Plane(*plane) for plane in planes], sun, **{name: REAL[name].to_numpy() for name in ("ghi", "dni", "temp_air")}
+    )
     theirs = power_of(REAL, planes)
     np.testing.assert_allclose(ours, theirs, atol=0.02 * theirs.max())
     assert ours.sum() == pytest.approx(theirs.sum(), rel=0.005)

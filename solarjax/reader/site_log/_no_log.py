@@ -31,7 +31,7 @@ def table_without_log(config: Config, until: pd.Timestamp) -> Table:
         findings.notices.append(_UNIT_IGNORED(unit=config.data.unit))
     clock = zone_clock(config.data.timezone or "UTC", until.year)
     grid = Grid((clock.standard_seconds(until) // HOUR - _HOURS) * HOUR, HOUR, _HOURS + 1)
-    watts = 1000 * sum(size for size, _, _ in site.planes)
+    watts = 1000 * site.kwp
     description = FileDescription("", "power", "W", HOUR, "start", level=watts, ceiling=2 * watts, phase=0)
     target = Target(power=np.full(grid.length, np.nan), grid=grid, description=description)
     return target.table(grid.stamps, {}, clock, site, findings)
