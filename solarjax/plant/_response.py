@@ -24,6 +24,7 @@ from solarjax.plant._sunlight import OfIrradiance, OfPlanes, Sunlight, sunlight_
 from solarjax.plant._yields import Yields
 
 _PEAK_OF_CLEAR_SKY = 0.9  # the least that is taken for the site's peak
+_BEYOND_LIMIT = 1.05  # times the inverters' stated limit. A log that gets there overrules it
 # Times the size of site.planes: after two days of sun, and from the first readings on.
 _PLAUSIBLE_SIZE = (0.4, 1.8)
 _POSSIBLE_SIZE = (0.05, 3)
@@ -76,8 +77,10 @@ def with_response(log: Log, spreads: Mapping[str, float]) -> Plant:
     sky = Sky(light=light, clear=clear, yields=by_step, curve=curve, usual=usual, step=log.step)
     peak = np.fmax(site.peak, _PEAK_OF_CLEAR_SKY * yields.size * yields.clear_peak)
     anomalies = Anomalies(spreads, sunlight.full_cover, log.weather, sky)
+    limit = sunlight.limit * site.scale_after
     return replace(
         site,
+        ceiling=np.minimum(site.ceiling, np.where(site.peak > _BEYOND_LIMIT * limit, np.inf, limit)),
         curve=curve,
         peak=peak,
         target=np.where(np.isnan(site.deglitched) & (curve > DAYLIGHT * peak), np.nan, site.target),

@@ -64,6 +64,7 @@ def _has(weather: Weather, name: str) -> bool:
 class Sunlight(ABC):
     clear: Float[np.ndarray, " steps"]  # as known a day before; NaN if unknown
     size = np.nan  # the target for each unit of it, if that is known without readings
+    limit = np.inf  # of the target, if every plane states its inverter's
     is_physical = False  # `clear` comes from the sun's position
 
     def __init__(self, weather: Weather) -> None:
@@ -157,6 +158,7 @@ class OfPlanes(Sunlight):
         self.planes = [plane.scaled(1 / total) for plane in planes]
         if site.planes and (unit := UNITS.get(table.description.unit.lower())):
             self.size = total / unit.size
+            self.limit = 1000 * sum(plane.inverter_kw or np.inf for plane in planes) / unit.size
         starts = log.steps.starts - table.clock.offset
         self.sun = solar.sun_over(starts, log.step, site.latitude, site.longitude, site.altitude)
         # Some services' direct light is that on level ground. Light that faces a low sun would be above GHI.

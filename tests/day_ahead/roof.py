@@ -43,6 +43,11 @@ def power_of(weather, planes=((6, 35, 200),)):
     return chain_power(weather, [(size, pvlib.pvsystem.FixedMount(*angles)) for size, *angles in planes])
 
 
+class DualAxisMount(pvlib.pvsystem.AbstractMount):
+    def get_orientation(self, solar_zenith, solar_azimuth):
+        return {"surface_tilt": solar_zenith.clip(upper=90), "surface_azimuth": solar_azimuth}
+
+
 def real_and_forecast():
     """Days of any clearness, each forecast with an error."""
     random = np.random.default_rng(0)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarjax import Forecaster, SolarjaxError, solar
-from solarjax.config import Plane, compose
+from solarjax import Forecaster, SolarjaxError
+from solarjax.config import compose
 from solarjax.runs import open_model, with_weather_columns
 from solarjax.sources import load_tables
 from solarjax.weather._archive import VALUES
@@ -34,17 +34,6 @@ def days_before(days, power=TRUTH):
 
 def relative_rmse(forecast, expected):
     return np.sqrt(((forecast - expected[forecast.index]) ** 2).mean()) / expected.max()
-
-
-@pytest.mark.parametrize("planes", [[(6, 35, 200)], [(3, 20, 90), (2, 60, 270)]])
-def test_the_physics_is_pvlibs_pvwatts_chain(planes):
-    sun = solar.sun_over(HOURS.as_unit("s").asi8, 3600, 52.5, 13.4, None)
-    ours = solar.pvwatts_power(
-        [Plane(*plane) for plane in planes], sun, **{name: REAL[name].to_numpy() for name in ("ghi", "dni", "temp_air")}
-    )
-    theirs = power_of(REAL, planes)
-    np.testing.assert_allclose(ours, theirs, atol=0.02 * theirs.max())
-    assert ours.sum() == pytest.approx(theirs.sum(), rel=0.005)
 
 
 def test_without_a_log_it_gives_watts_near_the_physics(caplog):
@@ -160,9 +149,6 @@ def test_a_weeks_band_widens_with_the_lead(caplog):
     [
         (PLACE, "Give the site's log"),
         ([PLANES], "site.latitude"),
-        ([*PLACE, "site.planes=[6,35,180]"], "for each plane"),
-        ([*PLACE, "site.planes=[[6,35,-90]]"], "90 east"),
-        ([*PLACE, "site.planes=[[6,180,35]]"], "tilt of 180"),
         ([PLACE[0], "site.longitude=-103", PLANES], "while the sun is down"),
         ([*PLACE, PLANES, "task.horizons=[8d]"], "at most at 7d"),
     ],

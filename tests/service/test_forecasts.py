@@ -312,3 +312,13 @@ def test_planes_that_look_like_a_slip_are_pointed_out(start):
     energy(client)
     assert "planes_face_away" in notices(client) and "4.2 MW" in notices(client)["plane_very_large"]["text"]
     assert client.get("/issued?at=2024-06-02T13:00:00+02:00").status_code == 200
+
+
+def test_it_follows_a_tracker_and_its_inverter_and_shows_them(start):
+    client = start("site.planes=[{kwp:9,tracking:dual_axis,inverter_kw:2}]")
+    client.service.weather.step()
+    tomorrow = energy(client)[1]["expected"]
+    assert "9 kWp, tracking on two axes, at most 2 kW" in client.get("/").text
+    client = start("site.planes=[{kwp:9,tilt:30,azimuth:180,inverter_kw:2}]")
+    client.service.weather.step()
+    assert 1.05 * energy(client)[1]["expected"] < tomorrow < 17 * 2000  # the sun is up for under 17 hours
