@@ -10,6 +10,7 @@ from experiments.day_ahead.ecmwf import Station
 from experiments.day_ahead.forecasts import random_forecast
 from experiments.day_ahead.roofs import Roof, random_roof
 from experiments.day_ahead.tables import hiding, table_of, with_truth
+from experiments.day_ahead.troubles import with_troubles
 from experiments.pretrained.faults import with_faults
 from experiments.pretrained.loggers import Logger
 from solarjax.config import SiteConfig, TaskConfig
@@ -56,11 +57,11 @@ def random_view(station: Station, sky: pd.DataFrame, pipeline: Pipeline, is_new:
         weather = weather[first + length * random.choice([0, 0, random.uniform(0, 0.9)]) :]
     table = table_of(station.name, roof.power.to_frame("target"), weather, SiteConfig())
     if random.random() < 0.5:
-        table = with_faults(table, random)
+        table = with_faults(table, random, curtails=False)
     site = _site(station, _stated_planes(roof, table.frame["target"].mean(), random), is_new, random)
     table = replace(table, site=site)
     table = _LOGGERS[random.integers(len(_LOGGERS))].log(table)
-    logged = hiding(table, _hidden((table.starts - table.starts[0]) / DAY, site, is_new, random))
+    logged = hiding(with_troubles(table, random), _hidden((table.starts - table.starts[0]) / DAY, site, is_new, random))
     phase = random.integers(_HOURS_APART)
     windows = pipeline.windows([logged], TaskConfig(), lambda origins: origins // HOUR % _HOURS_APART == phase)
     return with_truth(windows, pipeline, table)

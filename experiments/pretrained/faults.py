@@ -90,11 +90,12 @@ def _solar_hours(power: pd.Series) -> np.ndarray:
     return hours + (12 - noon) % _DAY
 
 
-def with_faults(table: Table, random: Generator) -> Table:
+def with_faults(table: Table, random: Generator, curtails: bool = True) -> Table:
+    """Return the log with some faults. Unless it `curtails`, only those that change what the panels can give."""
     power = table.frame["target"]
     hours = _solar_hours(power)
     shares = power.to_numpy() / table.description.level
     for fault, chance in _FAULTS.items():
-        if random.random() < chance:
+        if random.random() < chance and (curtails or fault not in (_full_battery, _negative_prices)):
             shares = fault(shares, hours, random)
     return replace(table, frame=table.frame.assign(target=shares * table.description.level))

@@ -9,12 +9,13 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from solarjax.bands._days import fit_shares
-from solarjax.bands._quantiles import HEADS, QUANTILES, in_units, ordered, widened, within_limits
+from solarjax.bands._quantiles import HEADS, QUANTILES, in_units, of_any_size, ordered, widened, within_limits
 from solarjax.bands._tracking import Tracked, calibrates_at, day_widening_of, widening_of
 from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows
 
 Outputs = Float[np.ndarray, "n horizons heads"]  # of a model, on any engine
 _LEVELS = (0.09, 0.5, 0.91)  # a point wider on each side than the quantiles: coverage falls by about that later
+_SMALL_DOUBT = 0.3  # of the size
 
 
 def _shifts(predict: Callable[[Windows], Outputs], windows: Windows) -> Float[np.ndarray, "horizons 3"]:
@@ -66,15 +67,17 @@ class Band:
     def heads(self, outputs: Outputs, windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
         """Return the HEADS as users get them."""
         heads = ordered(outputs, windows, self.shifts)
-        heads = within_limits(widened(heads, windows.widening) if isinstance(windows, Tracked) else heads, windows)
+        heads = widened(heads, windows.widening) if isinstance(windows, Tracked) else heads
+        heads = within_limits(of_any_size(heads, windows), windows)
         heads[..., -1] = np.maximum(heads[..., -1], windows.recovery)
         return heads
 
     def shares_of_a_day(self, windows: Windows) -> Float[np.ndarray, "n 2"]:
-        """Return the shares for `total_of`. A system that is down comes back for the whole day, so nothing cancels."""
+        """Return the shares for `total_of`. Doubt of the plant's size, or of its being down, does not cancel."""
         assert self.day_shares is not None
         shares = self.day_shares * (windows.day_widening if isinstance(windows, Tracked) else 1)
-        return np.where(windows.ceiling[:, None] > 0, shares, 1.0)
+        doubt = np.minimum(np.abs(windows.size_range - 1).max(axis=1) / _SMALL_DOUBT, 1)
+        return np.where(windows.ceiling[:, None] > 0, shares + doubt * np.maximum(1 - shares, 0), 1.0)
 
     def tracking(
         self,

@@ -13,7 +13,9 @@ QUANTILES = (0.1, 0.5, 0.9)
 HEADS = ("forecast", "q10", "q50", "q90")
 # What a day-ahead network gives after the HEADS. Other levels lie on lines between these.
 FURTHER_LEVELS = (0.01, 0.03, 0.05, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.95, 0.97, 0.99)
-_PHYSICS_WEIGHT = 0.5
+_PHYSICS_WEIGHT = ((0.75, 0.95), (0.5, 0.8))  # by the forecast's clear-sky index
+_BETTER_THAN_PHYSICS = 1.08  # a roof without PVWatts' usual losses
+_OF_DISAGREEMENT = 0.7
 _WITHOUT_WEATHER = 1.1  # times as wide a band, beyond what the network gives it
 
 
@@ -37,11 +39,19 @@ def in_units(outputs: Float[np.ndarray, "n horizons heads"], windows: Windows) -
 
 def _towards_physics(heads: Float[np.ndarray, "n horizons 4"], physics: np.ndarray) -> np.ndarray:
     """Move a forecast without readings towards physics: this roof may lack the shade and haze of a usual one."""
-    physics = physics[..., None]
-    moved = heads + _PHYSICS_WEIGHT * (physics - heads)
+    power, clearness = np.moveaxis(physics, -1, 0)
+    weight = np.interp(clearness, *_PHYSICS_WEIGHT)
+    moved = heads + (weight * power)[..., None] - weight[..., None] * heads
     moved[..., 1] = np.minimum(moved[..., 1], heads[..., 1])
-    moved[..., 3] = np.maximum(moved[..., 3], heads[..., 3])
-    return np.where(np.isnan(physics), heads, moved)
+    moved[..., 3] = np.maximum(heads[..., 3], _BETTER_THAN_PHYSICS * power)
+    return np.where(np.isnan(power[..., None]), heads, moved)
+
+
+def _with_disagreement(heads: Float[np.ndarray, "n horizons 4"], disagreement: np.ndarray) -> np.ndarray:
+    """Add the weather models' disagreement to each side of the band, as an independent error."""
+    point, low, median, high = np.moveaxis(heads, -1, 0)
+    more = _OF_DISAGREEMENT * disagreement * point
+    return np.stack([point, median - np.hypot(median - low, more), median, median + np.hypot(high - median, more)], -1)
 
 
 def ordered(
@@ -56,6 +66,8 @@ def ordered(
     heads = np.stack([point, low, np.clip(median, low, high), high], axis=-1)
     if np.isfinite(windows.physics).any():
         heads = _towards_physics(heads, windows.physics)
+    if windows.disagreement.any():
+        heads = _with_disagreement(heads, windows.disagreement)
     return (
         widened(heads, np.where(windows.weather_missing, _WITHOUT_WEATHER, 1)[..., None])
         if windows.weather_missing.any()
@@ -69,6 +81,12 @@ def widened(heads: Float[np.ndarray, "*batch 4"], factors: Float[np.ndarray, "*b
     low = np.minimum(low - (factors[..., 0] - 1) * (median - low), point)
     high = np.maximum(high + (factors[..., -1] - 1) * (high - median), point)
     return np.stack([point, low, median, high], axis=-1)
+
+
+def of_any_size(heads: Float[np.ndarray, "n horizons 4"], windows: Windows) -> Float[np.ndarray, "n horizons 4"]:
+    """Stretch the band over all the sizes that the plant may have."""
+    least, greatest = np.moveaxis(windows.size_range, -1, 0)
+    return heads * np.stack([np.ones_like(least), least, np.ones_like(least), greatest], axis=-1)
 
 
 def within_limits(heads: Float[np.ndarray, "n horizons 4"], windows: Windows) -> Float[np.ndarray, "n horizons 4"]:

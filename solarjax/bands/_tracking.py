@@ -24,7 +24,7 @@ _AFTER_A_GAP = 0.4  # more width, when the whole look-back is missing
 _SOFT_EDGE = 0.03
 _SPARSE_RATE = 0.5  # of those rates, where only some origins are judged: their misses are noisier
 _SPARSE_SPACING = 5 * HOUR  # s between those origins. It is no divisor of a day, so every lead meets every time of day
-_FAR_WIDENING = 0.25  # more width, where nothing of a weather forecast is believed
+_FAR_WIDENING = 0.15  # more width, where nothing of a weather forecast is believed. It was fitted with the belief
 Growth = Callable[[Float[np.ndarray, "horizons 2"]], np.ndarray]  # of the factors, from a day's excess misses
 
 

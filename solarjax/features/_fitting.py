@@ -18,7 +18,7 @@ from solarjax.features._settings import check_feature_names
 from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._task import step_and_horizons, task_named
 from solarjax.notices import NoticeKind
-from solarjax.plant import HISTORY_DAYS, resample
+from solarjax.plant import HISTORY_DAYS, SNOW, resample
 from solarjax.reader import WEATHER_KEYS, Findings, Table, find_named
 from solarjax.weather import check_known_ahead
 
@@ -102,12 +102,14 @@ def _useful(names: list[str], training: pd.DataFrame, least_correlation: float, 
 
 
 def _training_weather(table: Table, task: TaskConfig) -> pd.DataFrame:
-    """Return the weather of the training span, indexed by each interval's start."""
+    """Return the weather of the training span, in the columns that may be features."""
     if table.weather is None:
         return pd.DataFrame()
     trains = np.append(assign_roles(table.starts, task) == TRAIN, False)
     rows = (table.weather["start"].to_numpy() - table.starts[0]) // table.description.step
-    return table.weather[trains[np.clip(rows, -1, len(table.frame))]].set_index("start").drop(columns=WEATHER_KEYS[1:])
+    return table.weather[trains[np.clip(rows, -1, len(table.frame))]].drop(
+        columns=[*WEATHER_KEYS, *SNOW], errors="ignore"
+    )
 
 
 def _with_weather(pipeline: Pipeline, tables: Sequence[Table], config: Config) -> Pipeline:

@@ -3,7 +3,7 @@
 kernels_c/src/sj_features.c is its twin on the device: a change here is a change there.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -22,10 +22,10 @@ from solarjax.features._weather import forecasts_of
 from solarjax.features._windowing import Wanted, site_windows
 from solarjax.features._windows import Windows, join
 from solarjax.notices import Notice
-from solarjax.plant import SPREADS, Log, Plant, SlotHistory, Steps, from_year_table, resample, year_table
+from solarjax.plant import SNOW, SPREADS, Blend, Log, Plant, SlotHistory, Steps, from_year_table, resample, year_table
 from solarjax.reader import Table
 
-USUAL_LEAD = 2 * DAY  # beyond it, nothing has been scored on real forecasts, and nothing is calibrated
+USUAL_LEAD = 2 * DAY  # beyond it, a rule lowers the belief in the weather, and the band is that of the second day
 
 
 def _any_origin(origins: np.ndarray) -> np.ndarray:
@@ -168,7 +168,7 @@ class Pipeline:
 
     def plant(self, table: Table, further_columns: Sequence[str] = ()) -> Plant:
         steps = self.steps(table, further_columns)
-        forecasts = self._forecasts(table)
+        forecasts = self.forecasts(table)
         log = Log(
             table=table,
             steps=steps,
@@ -187,15 +187,13 @@ class Pipeline:
         is_placed = table.site.latitude is not None or table.site.planes
         return self.plant(table).notices if self.recipe.uses_physics and is_placed else []
 
-    def _forecasts(self, table: Table) -> Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]:
-        return forecasts_of(table, [column.name for column in self.weather], self.step)
+    def forecasts(self, table: Table) -> Blend:
+        """Return the table's weather, in the model's columns and any of snow."""
+        given = [] if table.weather is None or not self.recipe.uses_physics else table.weather.columns
+        names = [*(column.name for column in self.weather), *(name for name in SNOW if name in given)]
+        return forecasts_of(table, list(dict.fromkeys(names)), self.step)
 
-    def values_ahead(self, table: Table, steps: Steps, ends: np.ndarray) -> dict[str, Float[np.ndarray, "n horizons"]]:
-        """Return what the origins `ends` know of their target times: the table's columns, and the weather."""
-        targets = ends[:, None] + np.array(self.horizons)
-        weather = self._forecasts(table)(steps.starts[targets], steps.starts[ends, None] + self.step)
-        columns = [column.name for column in self.ahead]
-        if self.clear_sky == "column":
-            columns.append("ghi_clear")
-        known = {name: steps.mean[name].to_numpy()[targets] for name in columns}
-        return known | {f"weather.{name}": values for name, values in weather.items()}
+    def columns_ahead(self, steps: Steps) -> dict[str, Float[np.ndarray, " steps"]]:
+        """Return the table's columns that are known at the target times."""
+        names = [*(column.name for column in self.ahead), *["ghi_clear"] * (self.clear_sky == "column")]
+        return {name: steps.mean[name].to_numpy() for name in names}

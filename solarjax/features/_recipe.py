@@ -12,7 +12,7 @@ from jaxtyping import Float
 from solarjax.config import FeaturesConfig
 from solarjax.durations import DAY
 from solarjax.features._scaling import Scaled
-from solarjax.plant import Change, Log, Origins, Plant, age
+from solarjax.plant import Log, Origins, Plant, age
 from solarjax.reader import Table
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Baseline:
     now: Float[np.ndarray, " n"]  # of the origin's own step
     past: Float[np.ndarray, " steps"]  # of each step, as it ended
     hours_unlogged: Float[np.ndarray, "n 1"] | float = 0.0  # since the last reading, which are added to the lead time
-    physics: Float[np.ndarray, "n horizons"] | float = np.nan  # see `Windows`
+    physics: Float[np.ndarray, "n horizons 2"] | float = np.nan  # see `Windows`
 
 
 class Output(NamedTuple):
@@ -49,7 +49,7 @@ class Output(NamedTuple):
 
     gain: Float[np.ndarray, "n horizons"]
     offset: Float[np.ndarray, "n horizons"]
-    physics: Float[np.ndarray, "n horizons"] | float = np.nan
+    physics: Float[np.ndarray, "n horizons 2"] | float = np.nan
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,6 @@ class Recipe:
     needs: str  # for a forecast, in words. It may name the {lookback} and the {step}
 
     baseline: Callable[["Scene"], Baseline] | None = None  # of a day-ahead recipe, whose blocks take the weather
-    changes: Callable[[Plant, "Pipeline"], list[Change]] = lambda *_: []  # to which the history is rescaled
 
     is_offered: bool = True  # as features.recipe
     settings: tuple[str, ...] = ()  # that it follows, and some other recipe does not

@@ -1,12 +1,12 @@
 """Look up what the weather forecasts said of each step, as known at an origin."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from solarjax.plant import mean_of
+from solarjax.plant import Blend, mean_of
 from solarjax.reader import Table
 
 
@@ -15,6 +15,7 @@ class Forecasts:
 
     def __init__(self, weather: pd.DataFrame, names: list[str]) -> None:
         starts, ends, issued = (weather[key].to_numpy() for key in ("start", "end", "issued"))
+        self._names = names
         self._first = starts[0]
         self._step = ends[0] - starts[0]
         self._issues = np.unique(issued)
@@ -41,27 +42,17 @@ class Forecasts:
         return np.where(np.isnan(between), np.where(share[..., None] < 0.5, earlier, later), between)
 
     def means(
-        self, starts: Int[np.ndarray, "*steps"], step: int, known_by: Int[np.ndarray, "*#steps"]
-    ) -> Float[np.ndarray, "*steps names"]:
-        """Over steps of `step` seconds. NaN where there is no forecast."""
+        self, step: int, starts: Int[np.ndarray, "*steps"], known_by: Int[np.ndarray, "*#steps"]
+    ) -> dict[str, Float[np.ndarray, "*steps"]]:
+        """Return each column's means over steps of `step` seconds, and NaN where there is no forecast."""
         samples = max(1, round(step / self._step))
-        within = (np.arange(samples) + 0.5) * step / samples
-        return mean_of(np.stack([self._at(starts + offset, known_by) for offset in within], axis=-1))
+        parts = [self._at(starts + (i + 0.5) * step / samples, known_by) for i in range(samples)]
+        means = parts[0].astype(float) if samples == 1 else mean_of(np.stack(parts, axis=-1))
+        return dict(zip(self._names, np.moveaxis(means, -1, 0)))
 
 
-def forecasts_of(
-    table: Table, names: list[str], step: int
-) -> Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]:
-    """Return a function from steps' starts, and the times by which forecasts are known, to each column's values.
-
-    A value is the mean of the weather models that have one.
-    """
+def forecasts_of(table: Table, names: list[str], step: int) -> Blend:
+    """Return these columns of a table's weather models, which all weigh the same."""
     if table.weather is None or not names:
-        return lambda starts, known_by: {name: np.full(starts.shape, np.nan) for name in names}
-    sources = [Forecasts(rows, names) for _, rows in table.weather.groupby("source")]
-
-    def means(starts: np.ndarray, known_by: np.ndarray) -> dict[str, np.ndarray]:
-        values = mean_of(np.stack([source.means(starts, step, known_by) for source in sources], axis=-1))
-        return dict(zip(names, np.moveaxis(values, -1, 0)))
-
-    return means
+        return Blend([lambda starts, known_by: {name: np.full(starts.shape, np.nan) for name in names}])
+    return Blend([partial(Forecasts(rows, names).means, step) for _, rows in table.weather.groupby("source")])

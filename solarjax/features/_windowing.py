@@ -12,25 +12,22 @@ from solarjax.config import TaskConfig
 from solarjax.durations import DAY
 from solarjax.features import _scored
 from solarjax.features._recipe import Scene, Values
-from solarjax.features._windows import Windows, revised
-from solarjax.plant import DAYLIGHT, Change, Origins, Plant, Steps, carried
+from solarjax.features._windows import Windows
+from solarjax.plant import DAYLIGHT, Origins, Plant, carried
 from solarjax.reader import Table
 
 if TYPE_CHECKING:
     from solarjax.features._pipeline import Pipeline
 
 _LOW_SUN = 0.3  # of the peak: no output under such a sun does not write off the day
-_MEMORY = 60 * DAY  # older readings hardly change a feature
 Wanted = Callable[[np.ndarray], np.ndarray]  # which of these origins, given as standard seconds
 
 
-def _origins(pipeline: "Pipeline", table: Table, site: Plant) -> Origins:
+def _origins(pipeline: "Pipeline", site: Plant) -> Origins:
     ends = np.flatnonzero(site.usable[: site.steps.complete])
     on_the_hour = (site.steps.starts[ends] // pipeline.step + 1) % pipeline.origins_apart == 0
     ends = ends[on_the_hour | (ends == site.steps.complete - 1)]
-    return site.origins(
-        ends, np.array(pipeline.horizons), pipeline.step, pipeline.values_ahead(table, site.steps, ends)
-    )
+    return site.origins(ends, np.array(pipeline.horizons), pipeline.step, pipeline.columns_ahead(site.steps))
 
 
 def _context(pipeline: "Pipeline", scene: Scene, extra: Values) -> Float[np.ndarray, "n context"]:
@@ -59,34 +56,12 @@ def _recovery(pipeline: "Pipeline", site: Plant, origins: Origins) -> Float[np.n
 
 def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: Wanted) -> Windows:
     site = pipeline.plant(table)
-    changes = [
-        change
-        for change in pipeline.recipe.changes(site, pipeline)
-        if wanted(site.steps.starts[: site.steps.complete][change.known.start : change.known.stop]).any()
-    ]
-    revisions = [_rescaled_windows(pipeline, change, table, site.steps, wanted) for change in changes]
-    return revised(_windows_of(pipeline, table, site, task, wanted), revisions)
-
-
-def _rescaled_windows(pipeline: "Pipeline", change: Change, table: Table, steps: Steps, wanted: Wanted) -> Windows:
-    """Return the origins that know of a change in output, as if the plant had always been of its present size."""
-    of_row = (table.starts - steps.starts[0]) // pipeline.step
-    in_past = (of_row >= change.past.start) & (of_row < change.past.stop)
-    frame = table.frame.assign(target=table.frame["target"] * np.where(in_past, change.factor, 1))
-    first = steps.starts[change.known.start]
-    until = steps.starts[min(change.known.stop, steps.complete)]
-    recent = table.starts >= min(first, table.end) - _MEMORY
-    rescaled = replace(table, frame=frame[recent], until=int(until))
-    site = pipeline.plant(rescaled)
-    windows = _windows_of(pipeline, rescaled, site, TaskConfig(), lambda origins: wanted(origins) & (origins >= first))
-    is_origin = (windows.origin // pipeline.step + 1) % pipeline.origins_apart == 0
-    windows = windows[is_origin | (windows.origin == steps.starts[steps.complete - 1])]
-    return replace(windows, size=windows.size * change.share)
-
-
-def _windows_of(pipeline: "Pipeline", table: Table, site: Plant, task: TaskConfig, wanted: Wanted) -> Windows:
-    origins = _origins(pipeline, table, replace(site, usable=site.usable & wanted(site.steps.starts)))
-    size = 1 / site.scale_after[origins.ends, None]
+    origins = _origins(pipeline, replace(site, usable=site.usable & wanted(site.steps.starts)))
+    unit = 1 / site.scale_after[origins.ends]
+    judged = site.response and site.response.estimate.judged
+    # A network that gives the power itself hardly heeds the history's size.
+    sizes = site.response.sizes(site, origins) if site.response and pipeline.first_guess else np.ones((1, 1, 3))
+    size = unit[:, None] * sizes[..., 0]
     scene = Scene(pipeline, site, origins)
     extra = {feature.name: feature.values(site, pipeline.step, pipeline.target.spread) for feature in pipeline.extra}
     at_steps = scene.at_steps | extra
@@ -95,9 +70,13 @@ def _windows_of(pipeline: "Pipeline", table: Table, site: Plant, task: TaskConfi
     daylight = _scored.lit_targets(origins, lit, task)
     # An estimate's references know only the step before.
     last_seen = origins.ends if pipeline.task.sees_target else origins.ends - 1
-    missing = pd.Series(np.isnan(site.target)).rolling(pipeline.lookback, min_periods=1).mean().to_numpy()
+    is_missing = np.isnan(site.target) & np.isnan(site.steps.at_least)
+    if judged:  # a reading that is not believed is no gap in the log
+        is_missing &= site.steps.mean["target"].isna().to_numpy()
+    missing = pd.Series(is_missing).rolling(pipeline.lookback, min_periods=1).mean().to_numpy()
     return Windows(
         tables=(table,),
+        notices=tuple(site.notices),
         rows=np.column_stack([at_steps[f.name] for f in pipeline.sequence_features]).astype(np.float32),
         lookback=pipeline.lookback,
         ends=origins.ends,
@@ -107,10 +86,13 @@ def _windows_of(pipeline: "Pipeline", table: Table, site: Plant, task: TaskConfi
         gain=output.gain * size,
         offset=output.offset * size,
         curve=origins.curve * size,
-        ceiling=site.ceiling[origins.ends] * size[:, 0],
+        ceiling=site.ceiling[origins.ends] * unit,
         recovery=np.minimum(_recovery(pipeline, site, origins) * size, table.site.capacity or np.inf),
-        physics=np.full(origins.curve.shape, output.physics, np.float32),
-        size=size[:, 0],
+        physics=np.full((*origins.curve.shape, 2), output.physics, np.float32),
+        disagreement=origins.disagreement.astype(np.float32),
+        size=unit * judged.change[origins.ends] if judged else unit,
+        size_range=np.full((*origins.curve.shape, 2), sizes[..., 1:] / sizes[..., :1], np.float32),
+        condition=judged.condition[origins.ends] if judged else np.zeros(len(unit), int),
         missing=missing[origins.ends],
         weather_missing=origins.weather_missing,
         deglitched=(site.deglitched / site.scale)[origins.targets],

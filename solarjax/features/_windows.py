@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from solarjax.features._splits import TEST, VALIDATION
+from solarjax.notices import Notice
 from solarjax.reader import Table
 
 
@@ -15,6 +16,7 @@ class Windows:
     """Holds some origins, whose look-backs are slices of `rows`. Values are in the table's unit unless scaled."""
 
     tables: tuple[Table, ...]
+    notices: tuple[Notice, ...]  # of the sites' settings, as their logs show them
     rows: Float[np.ndarray, "steps features"]
     lookback: int
     ends: Int[np.ndarray, " n"]  # each origin's row
@@ -26,8 +28,12 @@ class Windows:
     curve: Float[np.ndarray, "n horizons"]  # clear sky at the target; 0 at night
     ceiling: Float[np.ndarray, " n"]  # no forecast is above this; 0 while the system is down
     recovery: Float[np.ndarray, "n horizons"]  # what a system that is down may give by then; else 0
-    physics: Float[np.ndarray, "n horizons"]  # what site.planes gives, while no reading tells the size; else NaN
+    # What site.planes gives while no reading tells the size, and the forecast's clear-sky index; else NaN.
+    physics: Float[np.ndarray, "n horizons 2"]
+    disagreement: Float[np.ndarray, "n horizons"]  # the weather models' standard deviation, over their mean sunlight
     size: Float[np.ndarray, " n"]  # of the output, as a share of what it was before a change; else 1
+    size_range: Float[np.ndarray, "n horizons 2"]  # the least and greatest that it may be, over the forecast's
+    condition: Int[np.ndarray, " n"]  # of the origin's step: flags of `Condition`
     missing: Float[np.ndarray, " n"]  # the share of the look-back that has no readings
     weather_missing: Bool[np.ndarray, "n horizons"]  # the model wants a weather forecast there, and has none
     deglitched: Float[np.ndarray, "n horizons"]  # what was measured at the target, without glitches
@@ -72,21 +78,7 @@ class Windows:
 
 
 def _per_origin(windows: Windows) -> list[str]:
-    return [name for name in vars(windows) if name not in ("tables", "rows", "lookback")]
-
-
-# What follows from the history, unlike what is scored.
-_FROM_HISTORY = ("ends", "context", "gain", "offset", "curve", "ceiling", "recovery", "size", "clear_sky_index")
-
-
-def revised(windows: Windows, revisions: list[Windows]) -> Windows:
-    """Return one site's windows, with the inputs at some of its origins taken from `revisions`."""
-    if not revisions:
-        return windows
-    joined = join([windows, *revisions], same_sites=True)
-    chosen = np.arange(len(windows))
-    chosen[np.searchsorted(windows.origin, joined.origin[len(windows) :])] = np.arange(len(windows), len(joined))
-    return replace(windows, rows=joined.rows, **{name: getattr(joined, name)[chosen] for name in _FROM_HISTORY})
+    return [name for name in vars(windows) if name not in ("tables", "notices", "rows", "lookback")]
 
 
 def join(parts: list[Windows], same_sites: bool = False) -> Windows:
@@ -102,4 +94,4 @@ def join(parts: list[Windows], same_sites: bool = False) -> Windows:
         tables = tuple(table for part in parts for table in part.tables)
     names = ("rows", *_per_origin(parts[0]))
     arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    return replace(parts[0], tables=tables, **arrays)
+    return replace(parts[0], tables=tables, notices=sum((part.notices for part in parts), ()), **arrays)

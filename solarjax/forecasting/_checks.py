@@ -10,11 +10,11 @@ from solarjax.durations import DAY, HOUR
 from solarjax.features import Pipeline, Windows
 from solarjax.forecasting._moment import Moment
 from solarjax.notices import Notice, NoticeKind
-from solarjax.plant import HISTORY_DAYS, SUNLIGHT
+from solarjax.plant import HISTORY_DAYS, SUNLIGHT, Condition
 from solarjax.reader import Table
 
 _OUTAGE = 0.04  # of the former output
-_NEW_UNIT = 5
+_NEW_UNIT = 10
 _FAR_ABOVE = 1.8  # times the fourth highest day
 _TROPICS = 23.5  # degrees
 _LATEST_NOON = 3.25  # hours from 12:00; in the west of China it is 3
@@ -42,6 +42,22 @@ _OUTPUT_FELL = NoticeKind(
 )
 _OUTPUT_ROSE = NoticeKind(
     "output_rose", "Output has risen to {factor:.1f} times what this sunlight used to give. The forecast follows."
+)
+_OUTPUT_OFF = NoticeKind(
+    "output_off",
+    "It is light, and there is no output: a stalled meter, or an inverter that is off? Today's band allows for both.",
+)
+_READINGS_LEFT_OUT = NoticeKind(
+    "readings_left_out",
+    "The readings around {time} are unlike any that this plant has given, and were left out. If they go on for two "
+    "more days, the forecast follows them.",
+)
+_OUTPUT_HELD_DOWN = NoticeKind(
+    "output_held_down",
+    "On bright days, output falls to a house's load once a certain energy is in, as with a full battery and no export. "
+    "The forecast is of what the panels can give.",
+    command="It is more exact if data.curtailed names a column that marks those hours.",
+    service="It is more exact if those readings are posted as curtailed.",
 )
 _READING_FAR_ABOVE = NoticeKind(
     "reading_far_above",
@@ -93,10 +109,6 @@ _WEATHER_WITHOUT_PAST = NoticeKind(
     command="Add them with --from.",
 )
 _WEATHER_OLD = NoticeKind("weather_old", "The newest weather is {age:roughly} old. Is it still being fetched?")
-_FAR_LEADS_UNSCORED = NoticeKind(
-    "far_leads_unscored",
-    "Leads past two days were not scored on real forecasts. Their band is widened by an assumed rule.",
-)
 _NO_READINGS = NoticeKind(
     "no_readings",
     "There are no readings, so the forecast is from the {kwp:g} kWp of site.planes, and knows of no shade or snow.",
@@ -109,7 +121,10 @@ _HISTORY_SHORT = NoticeKind(
 def _of_output(window: Windows) -> Iterator[Notice]:
     size = float(window.size[0])
     if window.ceiling[0] == 0:
-        yield _NO_OUTPUT()
+        is_dark = window.condition[0] & Condition.DARK or window.curve.max() < _OUTAGE * window.tables[0].output.max()
+        yield from () if is_dark else [_NO_OUTPUT()]
+    elif window.condition[0] & Condition.OFF:
+        yield _OUTPUT_OFF()
     elif size > _NEW_UNIT:
         yield _OUTPUT_FAR_LARGER(factor=size)
     elif size < _OUTAGE:
@@ -118,6 +133,8 @@ def _of_output(window: Windows) -> Iterator[Notice]:
         yield _OUTPUT_FELL(factor=size)
     elif size > 1:
         yield _OUTPUT_ROSE(factor=size)
+    if window.condition[0] & Condition.ZERO_EXPORT:
+        yield _OUTPUT_HELD_DOWN()
 
 
 def _of_readings(pipeline: Pipeline, windows: Windows) -> Iterator[Notice]:
@@ -127,10 +144,13 @@ def _of_readings(pipeline: Pipeline, windows: Windows) -> Iterator[Notice]:
     highest = readings.groupby(readings.index // DAY).max()
     recent = readings[readings.index >= windows.origin[-1] - HISTORY_DAYS * DAY]
     is_far_above = len(highest) >= HISTORY_DAYS and recent.max() > _FAR_ABOVE * highest.nlargest(4).iloc[-1]
-    if is_far_above and windows.size[-1] <= 1:
+    is_wrong = (windows.condition & Condition.WRONG > 0) & (windows.origin > windows.origin[-1] - DAY)
+    if is_wrong.sum() >= 2:
+        yield _READINGS_LEFT_OUT(time=table.clock.text(windows.origin[is_wrong][0]))
+    elif is_far_above and windows.size[-1] <= 1 and not pipeline.recipe.uses_physics:
         yield _READING_FAR_ABOVE(value=float(recent.max()), time=table.clock.text(recent.idxmax()))
     last = readings[readings.index >= windows.origin[-1] + pipeline.step - _FROZEN]
-    if len(last) < 3 or last.nunique() > 1 or windows.ceiling[-1] == 0:
+    if len(last) < 3 or last.nunique() > 1 or windows.ceiling[-1] == 0 or windows.condition[-1]:
         return
     value = last.iloc[-1]
     was_daylight = np.isfinite(windows.clear_sky_index[windows.origin > windows.origin[-1] - _FROZEN]).all()
@@ -193,9 +213,11 @@ def _of_inputs(pipeline: Pipeline, window: Windows) -> Iterator[Notice]:
         yield _WEATHER_GAP(**counts)
     given = [] if table.weather is None else table.weather.columns
     steps = pipeline.steps(table)
-    known = pipeline.values_ahead(table, steps, np.searchsorted(steps.starts, window.origin))
-    sunlight = [name for name in (f"weather.{name}" for name in SUNLIGHT) if name in known]
-    sunlight = [name for name in sunlight if name.removeprefix("weather.") in given][:1]
+    targets = np.searchsorted(steps.starts, window.origin)[:, None] + np.array(pipeline.horizons)
+    weather = pipeline.forecasts(table)(steps.starts[targets], window.origin[:, None] + pipeline.step)
+    known = {name: values[targets] for name, values in pipeline.columns_ahead(steps).items()}
+    known |= {f"weather.{name}": values for name, values in weather.items()}
+    sunlight = [f"weather.{name}" for name in SUNLIGHT if name in weather and name in given][:1]
     for name in (*sunlight, *(column.name for column in pipeline.ahead)):
         lacking = np.isnan(known[name]) & ~(window.weather_missing & (name in sunlight))
         if counts := _steps_lacking(pipeline, window, lacking):
@@ -222,8 +244,6 @@ def notices_of_old_weather(table: Table, moment: Moment) -> Iterator[Notice]:
 
 def notices_of_forecast(pipeline: Pipeline, windows: Windows, moment: Moment, days: float) -> Iterator[Notice]:
     """Yield what to know of a forecast. `windows` end with its own, and its readings span so many `days`."""
-    if not pipeline.is_near.all():
-        yield _FAR_LEADS_UNSCORED()
     if windows.tables[0].last_reading is None:
         yield _NO_READINGS(kwp=windows.tables[0].site.kwp)
         yield from _of_planes(windows.tables[0])

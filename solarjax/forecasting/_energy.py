@@ -11,7 +11,7 @@ from solarjax.bands import total_of
 from solarjax.durations import DAY, HOUR
 from solarjax.forecasting._forecast import Forecast
 from solarjax.notices import Notice, NoticeKind
-from solarjax.plant import DAYLIGHT
+from solarjax.plant import DAYLIGHT, Condition
 
 _CLOUDS_LAST = 5400  # s: how far into a gap the readings beside it tell of the sky
 _BRIGHT = 0.2  # of the curve's top. A reading under a lower sun tells little
@@ -79,11 +79,13 @@ def _produced(site: Forecast, midnight: int) -> _Produced:
     last = table.last_reading or 0
     is_overdue = (starts < last) | (site.moment.time - last > site.model.pipeline.step)  # the next may be on its way
     doubt = hours * is_gap * (1 - trust / 2)
+    off = site.windows.origin[site.windows.condition & Condition.OFF > 0]
+    may_have_stalled = np.isin(starts - (starts - site.window.origin[0]) % site.model.pipeline.step, off) & (power <= 0)
     return _Produced(
         measured=np.nansum(power * hours),
         estimated=(trust * nearby + (1 - trust) * expected) @ (hours * is_gap),
         below=(expected - low) @ doubt,
-        above=(high - expected) @ doubt,
+        above=(high - expected) @ doubt + high @ (hours * may_have_stalled),
         seconds_missing=HOUR * hours @ (is_gap & is_overdue & (starts + interval <= site.moment.time)),
     )
 

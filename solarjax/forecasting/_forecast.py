@@ -125,6 +125,7 @@ def forecast(model: TrainedModel, table: Table, weather: pd.DataFrame | None, at
     windows, days = _windows_up_to(model, known_at(table, moment, pipeline.step), moment)
     notices = [
         *table.findings.notices,
+        *windows.notices,
         *moment.notices,
         *notices_of_forecast(pipeline, windows, moment, days),
         *notices_of_old_weather(table, moment),

@@ -82,7 +82,6 @@ def _differences(model: TrainedModel, table: Table) -> Iterator[Notice]:
             yield _INPUT_MISSING(column=name)
     if lacking := model.pipeline.lacking_weather(given := _weather_columns(table)):
         yield _WEATHER_LACKS_COLUMNS(columns=lacking) if given else _WEATHER_NOT_GIVEN()
-    yield from model.pipeline_for(table).notices(table)
 
 
 def _with_capacity(table: Table, model: TrainedModel) -> Table:

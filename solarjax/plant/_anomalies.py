@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 from jaxtyping import Float, Int
 
+from solarjax.plant._profile import USUAL_INDEX
 from solarjax.plant._sky import Sky
 from solarjax.plant._steps import earlier_days_sums
 from solarjax.plant._sunlight import Weather
-from solarjax.plant._yields import USUAL_INDEX
 from solarjax.reader import IRRADIANCE
 
 FULL_SUN = 1000.0  # W/m2
 TWILIGHT = 40.0  # W/m2 added to the clear sky that sunlight is divided by
 _OVER_CLEAR_SKY = (*(name for name in IRRADIANCE if name != "dni"), "bhi")
-SPREADS = {"temp_air": 15.0, "relative_humidity": 50.0, "cloud_cover": 100.0, "dni": FULL_SUN}
+SPREADS = {"temp_air": 15.0, "relative_humidity": 50.0, "cloud_cover": 100.0, "dni": FULL_SUN, "precipitation": 0.5}
 SPREADS |= dict.fromkeys(_OVER_CLEAR_SKY, 1.0)
 _MEMORY_DAYS = 10
 _FEWEST_DAYS = 3

@@ -28,6 +28,7 @@ def _site(log: Log, deglitched: np.ndarray, history: SlotHistory, heard: np.ndar
         scale=np.ones(len(curve)),
         scale_after=np.ones(len(curve)),
         weather=log.weather,
+        forecasts=log.forecasts,
     )
 
 

@@ -13,7 +13,7 @@ from solarjax.durations import HOUR
 from solarjax.plant._anomalies import Anomalies
 from solarjax.plant._plant import DAYLIGHT, Plant
 from solarjax.plant._sky import Sky
-from solarjax.plant._steps import fading_sums
+from solarjax.plant._steps import fading_sums, running_ridge
 
 _REGRESSION_HOURS = 600  # of daylight
 _RIDGE_HOURS = 5.0  # of full sun with an anomaly of 1, and no miss
@@ -31,16 +31,6 @@ class OutputStatistics:
     spread_when_clear: Float[np.ndarray, " steps"]
 
 
-def _coefficients(
-    inputs: Float[np.ndarray, "steps columns"], misses: np.ndarray, counted: Bool[np.ndarray, " steps"], step: int
-) -> Float[np.ndarray, "steps columns"]:
-    count, columns = inputs.shape
-    products = inputs[:, :, None] * np.column_stack([inputs, misses])[:, None]
-    sums = fading_sums(products.reshape(count, -1), counted, _REGRESSION_HOURS * HOUR / step) * step / HOUR
-    sums = sums.reshape(count, columns, columns + 1)
-    return np.linalg.solve(sums[..., :-1] + _RIDGE_HOURS * np.eye(columns), sums[..., -1:])[..., 0]
-
-
 def _spread(misses: np.ndarray, curve: np.ndarray, counted: Bool[np.ndarray, " steps"], step: int) -> np.ndarray:
     missed, possible = fading_sums(np.abs(np.column_stack([misses, curve])), counted, _SPREAD_HOURS * HOUR / step).T
     prior = _USUAL_SPREAD_HOURS * HOUR / step
@@ -52,8 +42,9 @@ def output_statistics(site: Plant, sky: Sky, anomalies: Anomalies) -> OutputStat
     misses = np.clip((site.deglitched - sky.power()) / site.peak, -1, 1)
     counted = np.isfinite(site.deglitched + sky.light) & site.history.alive & (curve > DAYLIGHT)
     inputs = np.column_stack(list(anomalies.of(site.weather, sky, slice(None)).values())) * curve[:, None]
+    an_hour = HOUR / sky.step
     return OutputStatistics(
-        coefficients=_coefficients(inputs, misses, counted, sky.step),
+        coefficients=running_ridge(inputs, misses, counted, _REGRESSION_HOURS * an_hour, _RIDGE_HOURS * an_hour),
         spread=_spread(misses, curve, counted, sky.step),
         spread_when_clear=_spread(misses, curve, counted & (sky.index_around > anomalies.usual_index), sky.step),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import IntFlag
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +10,14 @@ from jaxtyping import Bool, Float, Int
 
 from solarjax.durations import DAY
 from solarjax.notices import Notice
+from solarjax.plant._blend import Blend
 from solarjax.plant._curve import HISTORY_DAYS, SlotHistory
-from solarjax.plant._steps import Steps
+from solarjax.plant._snow import SNOW
+from solarjax.plant._steps import Steps, running_mean
 from solarjax.reader import Table
 
 if TYPE_CHECKING:
+    from solarjax.plant._profile import Profile
     from solarjax.plant._response import Response
 
 FILL = 3  # steps for which a missing value is carried forward
@@ -21,6 +25,15 @@ FILL = 3  # steps for which a missing value is carried forward
 NIGHT = 0.004  # a clear-sky value below this is night
 DAYLIGHT = 0.05  # and one above this is daylight
 FLOOR = 0.05  # added to the curve, so that ratios stay tame at dawn
+
+
+class Condition(IntFlag):
+    """What the estimate of a plant makes of a step."""
+
+    OFF = 1  # there is no output, and no weather explains that
+    WRONG = 2  # the reading is not believed
+    ZERO_EXPORT = 4  # lately, output has been held down once a battery was full
+    DARK = 8  # the last day had next to no sunlight, as in a polar night
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +47,7 @@ class Log:
     clear_sky: Callable[[SlotHistory], np.ndarray]  # gives the curve
     curve_is_learned: bool
     weather: dict[str, np.ndarray]  # as last forecast before each step ended
-    forecasts: Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]  # for steps' starts, as known by some times
+    forecasts: Blend
 
     @property
     def earlier_steps(self) -> int:
@@ -71,7 +84,10 @@ class Origins:
     peak: Float[np.ndarray, "n 1"]  # as known at the origin
     curve: Float[np.ndarray, "n horizons"]  # 0 at night
     ahead: dict[str, Float[np.ndarray, "n horizons"]]  # what is known of the targets, by column
-    clear: Float[np.ndarray, "n horizons"] | None = None  # sunlight, if the plant has a `response`
+    disagreement: Float[np.ndarray, "n horizons"]  # of the weather models, as a share of the sunlight
+    # If the plant has a `response`:
+    clear: Float[np.ndarray, "n horizons"] | None = None  # sunlight
+    profile: "Profile | None" = None
 
     @property
     def weather(self) -> dict[str, Float[np.ndarray, "n horizons"]]:
@@ -82,7 +98,7 @@ class Origins:
     @property
     def weather_missing(self) -> Bool[np.ndarray, "n horizons"]:
         """Tell where a weather forecast is wanted, and there is none."""
-        lacking = [np.isnan(values) for values in self.weather.values()]
+        lacking = [np.isnan(values) for name, values in self.weather.items() if name not in SNOW]
         return np.all(lacking, axis=0) if lacking else np.zeros(self.targets.shape, bool)
 
     @property
@@ -108,6 +124,7 @@ class Plant:
     roof: Roof | None = None
     response: "Response | None" = None
     weather: dict[str, np.ndarray]  # as in `Log`
+    forecasts: Blend
     notices: list[Notice] = field(default_factory=list)  # of the settings
 
     @property
@@ -115,17 +132,30 @@ class Plant:
         """Return what ratios to the curve are divided by."""
         return self.curve + FLOOR * self.peak
 
+    def running_mean(self, values: np.ndarray, counted: np.ndarray, share: float) -> np.ndarray:
+        """Return a mean of some departures that starts at zero, and that each counted one moves by `share`."""
+        return (self.response.estimate.running_mean if self.response else running_mean)(values, counted, share)
+
     def origins(self, ends: np.ndarray, horizons: np.ndarray, step: int, ahead: dict[str, np.ndarray]) -> Origins:
-        """Return the origins at the steps `ends`. Their curve is that of the day before, unless the sun is known."""
+        """Return the origins at the steps `ends`. Their curve is that of the day before, unless the sun is known.
+
+        Args:
+            ahead: The log's columns that are known ahead, at every step.
+        """
+        targets = ends[:, None] + horizons
+        starts = self.steps.starts
+        weather, disagreement = self.forecasts.with_disagreement(starts[targets], starts[ends, None] + step)
+        known = {name: values[targets] for name, values in ahead.items()}
         slots = DAY // step
         same_time_of_day = ends[:, None] + np.where(horizons > slots, (horizons - 1) % slots + 1, horizons)
         origins = Origins(
             ends=ends,
-            targets=ends[:, None] + horizons,
+            targets=targets,
             same_time_of_day=same_time_of_day,
             peak=self.peak[ends, None],
             curve=self.curve[same_time_of_day],
-            ahead=ahead,
+            ahead=known | {f"weather.{name}": values for name, values in weather.items()},
+            disagreement=disagreement,
         )
         origins = self.response.with_curve(origins) if self.response else origins
         return replace(origins, curve=np.where(origins.curve > NIGHT * origins.peak, origins.curve, 0.0))

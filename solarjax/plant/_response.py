@@ -12,14 +12,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int
 
+from solarjax.durations import DAY
 from solarjax.notices import Notice, NoticeKind
-from solarjax.plant._anomalies import Anomalies
+from solarjax.plant._anomalies import TWILIGHT, Anomalies
+from solarjax.plant._blend import weights_by_record
+from solarjax.plant._estimate import Estimate, Readings, estimate_of
 from solarjax.plant._estimates import through_gaps
 from solarjax.plant._output_statistics import OutputStatistics, output_statistics
 from solarjax.plant._plant import DAYLIGHT, Log, Origins, Plant
-from solarjax.plant._sky import HIGHEST_INDEX, Sky, belief_in_forecast, blur_reach, usual_power
+from solarjax.plant._sky import HIGHEST_INDEX, Sky, belief_in_forecast, blur_reach
+from solarjax.plant._snow import share_that_snow_leaves
 from solarjax.plant._sunlight import OfIrradiance, OfPlanes, Sunlight, sunlight_of
 from solarjax.plant._yields import Yields
 
@@ -28,6 +33,10 @@ _BEYOND_LIMIT = 1.05  # times the inverters' stated limit. A log that gets there
 # Times the size of site.planes: after two days of sun, and from the first readings on.
 _PLAUSIBLE_SIZE = (0.4, 1.8)
 _POSSIBLE_SIZE = (0.05, 3)
+# The chance that a plant stays off, by the hours of sun for which it has been.
+_OFF_TODAY = ((0, 0.25, 6), (0, 0.4, 0.9))
+_OFF_TOMORROW = ((3, 9), (0, 0.6))
+_UNCOVERED = 0.3  # of the curve: output that shows the panels to be free of snow
 _PLANES_OF_ANOTHER_SIZE = NoticeKind(
     "planes_of_another_size",
     "The log has {ratio:.3g} times the power that site.planes gives. Check its kWp, and the log's unit.",
@@ -39,6 +48,7 @@ class Response:
     """Turns a site's forecast weather into its power."""
 
     sunlight: Sunlight
+    estimate: Estimate
     yields: Yields
     sky: Sky  # as last forecast before each step ended
     anomalies: Anomalies
@@ -46,8 +56,21 @@ class Response:
     def with_curve(self, origins: Origins) -> Origins:
         """Return the origins with the clear sky of their targets, in sunlight and in power."""
         clear = self.sunlight.clear_ahead(origins)
-        curve = self.yields.curve(origins.same_time_of_day, clear, self.yields.size[origins.ends, None])
-        return replace(origins, curve=clear if isinstance(self.sunlight, OfIrradiance) else curve, clear=clear)
+        profile = self.estimate.profile_at(origins.ends[:, None], origins.same_time_of_day)
+        curve = profile.curve(clear, self.yields.size[origins.ends, None])
+        curve = clear if isinstance(self.sunlight, OfIrradiance) else curve
+        return replace(origins, curve=curve, clear=clear, profile=profile)
+
+    def sizes(self, plant: Plant, origins: Origins) -> Float[np.ndarray, "n horizons 3"]:
+        """Return the plant's size at each target, as a share of its sound one: the mean, the least and the greatest."""
+        judged, ends = self.estimate.judged, origins.ends[:, None]
+        is_today = self.estimate.day[origins.targets] == self.estimate.day[ends]
+        sizes = judged.factors[ends, 1 - is_today]
+        hours = judged.hours_off[ends]
+        stays_off = np.where(is_today, np.interp(hours, *_OFF_TODAY), np.interp(hours, *_OFF_TOMORROW))
+        is_uncovered = plant.deglitched > np.maximum(_UNCOVERED * plant.curve, DAYLIGHT * plant.peak)
+        under_snow = share_that_snow_leaves(plant.weather, origins.weather, origins.ends, is_uncovered, self.sky.step)
+        return sizes * np.stack([1 - stays_off, (stays_off == 0) * under_snow, np.ones_like(stays_off)], axis=-1)
 
 
 def _notices_of_size(site: Plant, sunlight: Sunlight, yields: Yields) -> list[Notice]:
@@ -59,6 +82,19 @@ def _notices_of_size(site: Plant, sunlight: Sunlight, yields: Yields) -> list[No
     return []
 
 
+def _with_weighted_sources(log: Log, site: Plant, sunlight: Sunlight) -> Log:
+    """Return the log with its weather models weighed by their record."""
+    if len(log.forecasts.sources) < 2:
+        return log
+    starts, ends = log.steps.starts, log.steps.starts + log.step
+    lights = np.column_stack([sunlight.of(one(starts, ends), np.arange(len(ends))) for one in log.forecasts.sources])
+    forecast = np.minimum(lights / (sunlight.clear[:, None] + TWILIGHT), HIGHEST_INDEX)
+    measured = np.where(site.history.alive, np.minimum(site.deglitched / site.base, HIGHEST_INDEX), np.nan)
+    weights = weights_by_record(measured, forecast, site.curve / site.peak, log.step)
+    blend = replace(log.forecasts, ends=ends + log.step, weights=weights)  # no step's weather knows its own reading
+    return replace(log, forecasts=blend, weather=blend(starts, ends))
+
+
 def with_response(log: Log, spreads: Mapping[str, float]) -> Plant:
     """Estimate a plant whose curve, peak and usual day lean on the forecast sunlight while the log is short.
 
@@ -67,27 +103,51 @@ def with_response(log: Log, spreads: Mapping[str, float]) -> Plant:
     """
     site = through_gaps(log)
     sunlight, notices = sunlight_of(log, site)
-    steps = np.arange(len(site.curve))
-    light = sunlight.of(log.weather, steps)
+    log = _with_weighted_sources(log, site, sunlight)
+    light = sunlight.of(log.weather, np.arange(len(site.curve)))
     clear = np.where(np.isnan(sunlight.clear), light, sunlight.clear)
-    yields = Yields(site, sunlight, light, log.step)
-    curve = yields.curve(steps, clear, yields.size) if log.curve_is_learned else site.curve
-    usual = usual_power(yields, steps, site.history.mean, curve)
-    by_step = yields.at(steps, clear, yields.size)
-    sky = Sky(light=light, clear=clear, yields=by_step, curve=curve, usual=usual, step=log.step)
-    peak = np.fmax(site.peak, _PEAK_OF_CLEAR_SKY * yields.size * yields.clear_peak)
-    anomalies = Anomalies(spreads, sunlight.full_cover, log.weather, sky)
+    estimate = estimate_of(log.steps.starts, log.step, Readings.of(site, light, clear))
+    judged, profile = estimate.judged, estimate.profile
+    yields = Yields(judged.readings, light, sunlight.clear, sunlight.size * site.scale_after, log.step)
+    curve = profile.curve(clear, yields.size) if log.curve_is_learned else site.curve
+    usual = profile.usual(curve)
+    sky = Sky(
+        light=light, clear=clear, yields=profile.yields(clear, yields.size), curve=curve, usual=usual, step=log.step
+    )
+
+    def last_day(values: np.ndarray) -> "pd.api.typing.Rolling":
+        return pd.Series(values).rolling(DAY // log.step, min_periods=1)
+
+    believed = np.where(site.history.alive, judged.readings, site.deglitched)
+    top = np.fmax(profile.top, judged.readings)
+    peak_read = last_day(top).max().to_numpy()
+    peak = np.fmax(peak_read + 1e-30, _PEAK_OF_CLEAR_SKY * yields.size * yields.clear_peak)
+    lately = last_day(np.where(np.isnan(judged.readings), profile.mean, judged.readings)).sum().to_numpy()
+    is_silent_night = np.isnan(site.deglitched) & (curve <= DAYLIGHT * peak)
     limit = sunlight.limit * site.scale_after
+    assert site.roof
     return replace(
         site,
-        ceiling=np.minimum(site.ceiling, np.where(site.peak > _BEYOND_LIMIT * limit, np.inf, limit)),
+        ceiling=np.minimum(site.ceiling, np.where(peak_read > _BEYOND_LIMIT * limit, np.inf, limit)),
+        weather=log.weather,
+        forecasts=log.forecasts,
+        deglitched=believed,
+        target=np.where(is_silent_night, site.target, believed),
+        last=np.where(np.isnan(believed), np.nan, site.last / judged.size),
+        scale=site.scale / judged.size,
         curve=curve,
         peak=peak,
-        target=np.where(np.isnan(site.deglitched) & (curve > DAYLIGHT * peak), np.nan, site.target),
-        history=replace(site.history, mean=usual),
+        history=replace(site.history, mean=usual, clearness=lately / (last_day(top).sum().to_numpy() + 1e-30)),
+        roof=replace(site.roof, mean=believed, third=profile.third),
         usable=site.usable | (sunlight.is_physical & np.isfinite(yields.size)),
         notices=[*notices, *_notices_of_size(site, sunlight, yields)],
-        response=Response(sunlight=sunlight, yields=yields, sky=sky, anomalies=anomalies),
+        response=Response(
+            sunlight=sunlight,
+            estimate=estimate,
+            yields=yields,
+            sky=sky,
+            anomalies=Anomalies(spreads, sunlight.full_cover, log.weather, sky),
+        ),
     )
 
 
@@ -104,11 +164,11 @@ class Expectation:
     statistics: OutputStatistics
     correction: Float[np.ndarray, "n leads"]  # as a share of the curve
     power: Float[np.ndarray, "n leads"]
-    physics: Float[np.ndarray, "n horizons"]  # what site.planes gives, while no reading tells the size; else NaN
+    physics: Float[np.ndarray, "n horizons 2"]  # see `Windows`
 
 
 def _sky_ahead(plant: Plant, origins: Origins, belief: np.ndarray) -> Sky:
-    assert plant.roof and plant.response and origins.clear is not None
+    assert plant.response and origins.profile and origins.clear is not None
     response = plant.response
     steps = origins.same_time_of_day
     light = response.sunlight.of(origins.weather, origins.targets)
@@ -116,9 +176,9 @@ def _sky_ahead(plant: Plant, origins: Origins, belief: np.ndarray) -> Sky:
     return Sky(
         light=np.where(belief < 1, usual_light + belief * (light - usual_light), light),
         clear=origins.clear,
-        yields=response.yields.at(steps, origins.clear, response.yields.size[origins.ends, None]),
+        yields=origins.profile.yields(origins.clear, response.yields.size[origins.ends, None]),
         curve=origins.curve,
-        usual=usual_power(response.yields, steps, plant.roof.history.mean, origins.curve),
+        usual=origins.profile.usual(origins.curve),
         step=response.sky.step,
     )
 
@@ -141,6 +201,7 @@ def expectation_of(plant: Plant, origins: Origins) -> Expectation:
     correction = sum(x * statistics.coefficients[behind[:, :1], i] for i, x in enumerate(anomalies.values()))
     has_no_size = np.isnan(response.yields.measured_size[origins.ends, None])
     has_only_planes = has_no_size & isinstance(response.sunlight, OfPlanes)
+    physics = np.stack([response.sunlight.size * sky.light, sky.index_around], axis=-1)
     return Expectation(
         behind=behind.shape[1],
         steps=steps,
@@ -151,5 +212,5 @@ def expectation_of(plant: Plant, origins: Origins) -> Expectation:
         statistics=statistics,
         correction=np.asarray(correction),
         power=np.clip(sky.power() + correction * sky.curve, 0, HIGHEST_INDEX * sky.curve),
-        physics=np.where(has_only_planes, response.sunlight.size * sky.light[:, is_ahead], np.nan),
+        physics=np.where(has_only_planes[..., None], physics[:, is_ahead], np.nan),
     )

@@ -12,16 +12,16 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax.durations import DAY, HOUR
-from solarjax.plant._yields import SUNLIGHT_FLOOR, USUAL_INDEX, Yields, expected
+from solarjax.plant._profile import SUNLIGHT_FLOOR, expected
 
 HIGHEST_INDEX = 1.1  # times the clear-sky curve
 BLUR_WEIGHT = 0.6  # the share of a step's clouds that is taken from the hours around it
 BLUR_SECONDS = 2 * HOUR  # s, the standard deviation of that
 _REACH = 2.5  # of the window, in standard deviations
-_USUAL_DAYS = 2.0  # that the usual index counts for, beside the log's mean
-# How much of a forecast's departure from the usual is believed, by the lead. This is assumed, and was not measured.
+# How much of a forecast's departure from the usual is believed, by the lead. It is the line through the
+# regression slopes of days 2 to 5 at Budva, before February 2025.
 _LEADS = (2 * DAY, 7 * DAY)
-_BELIEF = (1.0, 0.35)
+_BELIEF = (1.0, 0.6)
 
 
 def belief_in_forecast(lead: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
@@ -70,9 +70,3 @@ class Sky:
         light = (1 - blur) * self.light + blur * self.index_around * self.brightest if blur else self.light
         power = np.minimum(self.yields * expected(light, self.clear), HIGHEST_INDEX * self.curve)
         return np.where(np.isnan(power), self.usual, power)
-
-
-def usual_power(yields: Yields, steps: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> np.ndarray:
-    """Return the log's `mean` at the time of day of `steps`, or while that is of few days, a usual share of `curve`."""
-    days = yields.days[steps]
-    return (days * mean[steps] + _USUAL_DAYS * USUAL_INDEX * curve) / (days + _USUAL_DAYS)

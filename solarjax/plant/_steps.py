@@ -16,6 +16,7 @@ class Steps:
     mean: pd.DataFrame
     last: pd.DataFrame
     readings: np.ndarray  # the target's, as [steps, readings in each]
+    at_least: np.ndarray  # the output of a step in which some of it was marked as curtailed; else NaN
     measured: np.ndarray  # at least half of the target's readings are there, so it may be scored
     complete: int  # steps that the data covers; the rest lie ahead of it
 
@@ -47,21 +48,29 @@ def resample(table: Table, columns: list[str], step: int, interval: int, ahead: 
     complete = max(0, lead + ((table.until or table.end) - first) // native) // ratio
     total = complete + max(ahead, 1)
     frame = table.frame.iloc[: total * ratio - lead]
+
+    def by_step(values: pd.Series) -> np.ndarray:
+        padded = np.full(total * ratio, np.nan)
+        padded[lead : lead + len(frame)] = values.reindex(frame.index)
+        return padded
+
     means = {}
     lasts = {}
     for name in columns:
-        padded = np.full(total * ratio, np.nan)
-        if name in table.frame:
-            padded[lead : lead + len(frame)] = frame[name]
+        padded = by_step(frame.get(name, pd.Series(dtype=float)))
         blocks = mean_of(padded.reshape(total, -1, 1 if interval % native else interval // native))
         if name == "target":
             readings = blocks
             mostly_there = 2 * np.isfinite(padded).reshape(total, ratio).sum(axis=1) >= ratio
         means[name] = mean_of(blocks)
         lasts[name] = last_of(blocks)
+    at_least = np.full(total, np.nan)
+    if table.curtailed is not None:
+        output, marked = (by_step(values).reshape(total, ratio) for values in (table.output, table.curtailed))
+        at_least = np.where(np.isfinite(marked).any(axis=1), mean_of(output), np.nan)
     starts = first - lead * native + step * np.arange(total)
     measured = mostly_there & (np.arange(total) < complete)
-    return Steps(starts, pd.DataFrame(means), pd.DataFrame(lasts), readings, measured, complete)
+    return Steps(starts, pd.DataFrame(means), pd.DataFrame(lasts), readings, at_least, measured, complete)
 
 
 def age(valid: np.ndarray) -> np.ndarray:
@@ -86,6 +95,18 @@ def fading_sums(values: np.ndarray, counted: np.ndarray, memory: float) -> np.nd
     """Sum the counted rows up to each. A row fades over `memory` counted ones, so a gap forgets nothing."""
     rows = pd.DataFrame(np.vstack([np.zeros(values.shape[1]), values[counted]]))
     return rows.ewm(memory).sum().to_numpy()[np.cumsum(counted)]
+
+
+def running_ridge(
+    inputs: np.ndarray, target: np.ndarray, counted: np.ndarray, memory: float, ridge: float
+) -> np.ndarray:
+    """Return [steps, columns]: a ridge regression's coefficients on the counted rows up to each, which fade."""
+    rows = np.column_stack([inputs, target])[counted]
+    columns = inputs.shape[1]
+    products = (rows[:, :-1, None] * rows[:, None]).reshape(len(rows), columns * (columns + 1))
+    sums = fading_sums(products, np.ones(len(rows), bool), memory).reshape(len(rows), columns, columns + 1)
+    solved = np.linalg.solve(sums[..., :-1] + ridge * np.eye(columns), sums[..., -1:])[..., 0]
+    return np.vstack([np.zeros(columns), solved])[np.cumsum(counted)]
 
 
 def recent_days(values: np.ndarray, days: int, step: int) -> np.ndarray:

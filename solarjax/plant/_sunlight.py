@@ -7,13 +7,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Plane
 from solarjax.durations import DAY
 from solarjax.notices import Notice, NoticeKind
+from solarjax.plant._blend import UNDER_FULL_COVER
 from solarjax.plant._curve import HISTORY_DAYS
+from solarjax.plant._orientation import best_fit, facing_the_equator, turned
 from solarjax.plant._plant import Log, Origins, Plant
 from solarjax.plant._steps import recent_days
 from solarjax.reader import UNITS, Table
@@ -21,9 +24,7 @@ from solarjax.reader import UNITS, Table
 SUNLIGHT = ("poa_global", "ghi", "dni", "bhi", "dhi")  # the first of these that is there gives the baseline
 Weather = Mapping[str, np.ndarray]
 _FULL_SUN = 850.0
-_UNDER_FULL_COVER = 0.35  # of clear-sky GHI (Larson, Nonnenmacher and Coimbra, 2016)
 _USUAL_TEMPERATURE = 15.0  # degrees Celsius
-_GUESSED_TILT = 25.0
 _FEWEST_DAYS = 7  # of forecasts, whose highest is taken for a clear sky
 _MOST_IN_THE_DARK = 0.1  # of the energy
 _FEWEST_IN_THE_DARK = 3  # steps
@@ -46,6 +47,11 @@ _DARK_BY_DAY = NoticeKind(
 )
 _CAPACITY_UNLIKE_PLANES = NoticeKind(
     "capacity_unlike_planes", "site.capacity is {capacity:g} {unit}, and site.planes has {planes:g} {unit}."
+)
+_PLANES_OVERRULED = NoticeKind(
+    "planes_overruled",
+    "The log does not fit the azimuth of site.planes, {stated:list}. The forecast takes {fitted:list}, which it fits. "
+    "Here 180 is south, which evcc and Forecast.Solar call 0.",
 )
 _COORDINATES_UNUSED = NoticeKind("coordinates_unused", "{reason} The coordinates were not used.")
 _PLANES_UNUSED = NoticeKind(
@@ -74,7 +80,7 @@ class Sunlight(ABC):
 
     def _through_clouds(self, weather: Weather) -> np.ndarray:
         cover = np.clip(_column(weather, "cloud_cover") / self.full_cover, 0, 1)
-        return 1 - (1 - _UNDER_FULL_COVER) * cover
+        return 1 - (1 - UNDER_FULL_COVER) * cover
 
     @abstractmethod
     def of(self, weather: Weather, steps: Int[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
@@ -116,8 +122,15 @@ class OfClouds(Sunlight):
 
     def __init__(self, log: Log, site: Plant) -> None:
         super().__init__(log.weather)
-        peak = np.append(np.zeros(DAY // log.step), site.history.peak)[: len(site.curve)]
-        self.clear = _FULL_SUN * site.history.top / np.where(peak > 0, np.maximum(peak, site.history.top), np.nan)
+        assert site.roof
+        # The third highest of enough days shows the same shape as the highest, and no wrong day can bend it.
+        top = np.where(
+            site.history.days < _FEWEST_DAYS, site.history.top, np.minimum(site.history.top, 1.5 * site.roof.third)
+        )
+        peak = pd.Series(top).rolling(DAY // log.step, min_periods=1).max().to_numpy()
+        earlier_peak = np.append(np.zeros(DAY // log.step), site.history.peak)[: len(top)]
+        peak = np.where(site.history.days < _FEWEST_DAYS, np.maximum(earlier_peak, top), peak)
+        self.clear = _FULL_SUN * top / np.where((earlier_peak > 0) & (peak > 0), peak, np.nan)
         self.slots = DAY // log.step
 
     def of(self, weather: Weather, steps: np.ndarray) -> np.ndarray:
@@ -153,7 +166,7 @@ class OfPlanes(Sunlight):
         table = log.table
         site = table.site
         assert site.latitude is not None and site.longitude is not None and table.clock.offset is not None
-        planes = site.layout or [Plane(1.0, min(abs(site.latitude), _GUESSED_TILT), 180.0 * (site.latitude > 0))]
+        planes = site.layout or facing_the_equator(site.latitude)
         total = sum(plane.kwp for plane in planes)
         self.planes = [plane.scaled(1 / total) for plane in planes]
         if site.planes and (unit := UNITS.get(table.description.unit.lower())):
@@ -165,7 +178,7 @@ class OfPlanes(Sunlight):
         self.has_dni = not _has(log.weather, "ghi") or (_column(log.weather, "dni") > log.weather["ghi"] + 20).any()
         self.clear = self.of({"ghi": self.sun.ghi_clear}, np.arange(len(starts)))
 
-    def of(self, weather: Weather, steps: np.ndarray) -> np.ndarray:
+    def of(self, weather: Weather, steps: np.ndarray, planes: list[Plane] | None = None) -> np.ndarray:
         from solarjax import solar
 
         sun = self.sun[steps]
@@ -175,7 +188,23 @@ class OfPlanes(Sunlight):
             ghi = np.where(np.isnan(ghi), stand_in, ghi)
         temp_air = np.nan_to_num(temp_air, nan=_USUAL_TEMPERATURE)
         ghi, dni, temp_air, _ = np.broadcast_arrays(ghi, dni if self.has_dni else np.nan, temp_air, steps)
-        return solar.pvwatts_power(self.planes, sun, ghi=ghi, dni=dni, temp_air=temp_air)
+        return solar.pvwatts_power(planes or self.planes, sun, ghi=ghi, dni=dni, temp_air=temp_air)
+
+    def turn_to_fit(self, log: Log, site: Plant) -> list[Notice]:
+        """Take other planes than the stated ones if the log calls for that, and return the notice of it."""
+        steps = np.arange(len(self.clear))
+        power = np.where(site.history.alive, site.deglitched / site.scale, np.nan)
+        if np.isnan(power + self.size).all():
+            return []
+        stated = self.planes
+        candidates = (stated, turned(stated), facing_the_equator(log.table.site.latitude or 0))
+        lights = np.stack([self.of(log.weather, steps, planes) for planes in candidates])
+        self.planes = candidates[best_fit(power, self.size * lights, log.step)]
+        if self.planes is stated:
+            return []
+        self.clear = self.of({"ghi": self.sun.ghi_clear}, steps)
+        azimuths = ([f"{plane.azimuth:g}" for plane in planes] for planes in (stated, self.planes))
+        return [_PLANES_OVERRULED(**dict(zip(("stated", "fitted"), azimuths)))]
 
     def misfit(self, log: Log) -> str | None:
         """Say what shines while the sun is down, if anything does."""
@@ -236,7 +265,7 @@ def sunlight_of(log: Log, site: Plant) -> tuple[Sunlight, list[Notice]]:
     if is_power and _is_placed(log.table) and suits_physics:
         planes = OfPlanes(log)
         if (misfit := planes.misfit(log)) is None:
-            return planes, list(planes.notices(log)) if log.table.site.planes else []
+            return planes, [*planes.notices(log), *planes.turn_to_fit(log, site)] if log.table.site.planes else []
         if log.table.site.planes:
             raise SolarjaxError(misfit)
         notices.append(_COORDINATES_UNUSED(reason=misfit))

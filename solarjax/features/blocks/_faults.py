@@ -20,6 +20,8 @@ def third_highest(scene: Scene) -> Values:
 @block("target", {"high": f"its {_HIGH}"})
 def third_highest_ahead(scene: Scene) -> Values:
     assert scene.plant.roof
+    if profile := scene.origins.profile:
+        return {"high": profile.third / scene.origins.base - 0.5}
     return {"high": over_the_curve(scene.plant.roof.third, scene)}
 
 
@@ -44,8 +46,8 @@ def signs_of_faults(scene: Scene) -> Values:
     values = {
         "jitter": 5 * running_mean(change, lit, hours / 3),
         "roughness": 10 * running_mean(change, lit, hours / 70),
-        "surplus": 3 * running_mean(surplus, lit, hours / 4),
-        "spell": 5 * running_mean(surplus, lit, hours / 20),
+        "surplus": 3 * plant.running_mean(surplus, lit, hours / 4),
+        "spell": 5 * plant.running_mean(surplus, lit, hours / 20),
         "lost": roof.lost / (6 * HOUR),
         "limited": np.isfinite(roof.ceiling).astype(float),
     }

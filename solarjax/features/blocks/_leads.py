@@ -16,7 +16,7 @@ import numpy as np
 
 from solarjax.durations import HOUR
 from solarjax.features._recipe import Feature, Output, Scene, Values, block
-from solarjax.plant import DAYLIGHT, running_mean
+from solarjax.plant import DAYLIGHT
 
 _OUTPUT_UNIT = 0.6  # of the peak
 # Time constants in hours: of a running mean, in daylight; and of a feature's fading with the lead.
@@ -43,8 +43,8 @@ def residuals(scene: Scene) -> Values:
     hours = scene.pipeline.step / HOUR
     return {
         "above": np.nan_to_num((plant.target[ends] - baseline.now) / plant.base[ends]),
-        "above_lately": _LATELY_GAIN * running_mean(residual, lit, hours / _LATELY_MEMORY)[ends],
-        "above_today": _TODAY_GAIN * running_mean(residual, lit, hours / _TODAY_MEMORY)[ends],
+        "above_lately": _LATELY_GAIN * plant.running_mean(residual, lit, hours / _LATELY_MEMORY)[ends],
+        "above_today": _TODAY_GAIN * plant.running_mean(residual, lit, hours / _TODAY_MEMORY)[ends],
     }
 
 

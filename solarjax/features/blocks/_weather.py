@@ -8,7 +8,7 @@ from solarjax.durations import HOUR
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._recipe import Baseline, Feature, Scene, Values, block
 from solarjax.features._scaling import Scaled
-from solarjax.plant import FLOOR, FULL_SUN, SPREADS, TWILIGHT, Expectation, age, expectation_of
+from solarjax.plant import FLOOR, FULL_SUN, TWILIGHT, Expectation, age, expectation_of
 
 _NEW_DAYS = 4  # of readings, over which a site stops being new
 
@@ -80,19 +80,18 @@ def sunlight(scene: Scene) -> Values:
 )
 def site_record(scene: Scene) -> Values:
     response, origins, expected = scene.plant.response, scene.origins, scene.once(_expectation)
-    assert response
+    assert response and origins.profile
     sky, known = expected.sky, expected.steps[:, :1]
     clear_peak = response.yields.clear_peak[origins.ends, None] + TWILIGHT
     values: dict[str, np.ndarray | bool] = {
         "correction": 4 * expected.correction,
         "misses": expected.statistics.spread[known],
         "misses_when_clear": expected.statistics.spread_when_clear[known],
-        "new": np.exp(-response.yields.days[expected.steps] / _NEW_DAYS) * (sky.curve > 0),
         "physical": response.sunlight.is_physical,
         "facing": 2 * (sky.curve / origins.peak - sky.clear / clear_peak),
         "sun_anomaly": 2 * expected.anomalies["sun_around"],
     }
-    return _ahead(scene, values)
+    return _ahead(scene, values) | {"new": np.exp(-origins.profile.days / _NEW_DAYS) * (origins.curve > 0)}
 
 
 def _further_features(pipeline: Pipeline) -> list[Feature]:
@@ -105,7 +104,7 @@ def further_weather(scene: Scene) -> Values:
     expected = scene.once(_expectation)
     values = {
         f"weather.{column.name}": expected.anomalies[f"weather.{column.name}"]
-        if column.name in SPREADS
+        if column == scene.pipeline.weather_column(column.name)
         else expected.belief * column(expected.weather[column.name])
         for column in further_columns(scene.pipeline)
     }

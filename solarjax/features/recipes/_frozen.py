@@ -26,7 +26,7 @@ from solarjax.features.blocks._leads import beside_the_baseline, leads, residual
 from solarjax.features.blocks._ratios import clearness, ratios, sensors, usual_day
 from solarjax.features.blocks._weather import sunlight
 from solarjax.features.recipes._relative import ROOF
-from solarjax.plant import FLOOR, HISTORY_DAYS, SUNLIGHT, Change, Origins, Plant, changes_of, through_gaps
+from solarjax.plant import FLOOR, HISTORY_DAYS, SUNLIGHT, Origins, Plant, through_gaps
 from solarjax.reader import IRRADIANCE
 
 _FEWEST_DAYS = 5  # of earlier forecasts, to learn their clear sky from
@@ -148,11 +148,6 @@ def _weather(scene: Scene) -> Values:
     return {name: np.nan_to_num(values) for name, values in features.items()}
 
 
-def _changes(plant: Plant, pipeline: Pipeline) -> list[Change]:
-    sun = _sun(pipeline)
-    return changes_of(plant, plant.weather[sun.name], pipeline.step) if sun and pipeline.first_guess else []
-
-
 register_recipe(
     replace(
         ROOF,
@@ -173,7 +168,6 @@ register_recipe(
         ),
         output=beside_the_baseline,
         baseline=_baseline,
-        changes=_changes,
         is_offered=False,
         settings=(),
     )

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from solarjax.features._pipeline import Pipeline
 from solarjax.features._recipe import Recipe, register_recipe
 from solarjax.features.blocks._faults import signs_of_faults, third_highest, third_highest_ahead
 from solarjax.features.blocks._leads import beside_the_baseline, leads, residuals, start
@@ -23,7 +22,7 @@ from solarjax.features.blocks._weather import (
     sunlight,
     usual_day_under_the_sun,
 )
-from solarjax.plant import FILL, Change, Plant, as_read, changes_of, filtered, through_gaps, with_response
+from solarjax.plant import FILL, as_read, filtered, through_gaps, with_response
 
 WHOLE_LOOKBACK = (
     f"production in the last 24 hours, and {{lookback}} steps of {{step}} with no more than {FILL} missing in a row"
@@ -59,12 +58,6 @@ register_recipe(
 )
 
 
-def _changes(plant: Plant, pipeline: Pipeline) -> list[Change]:
-    """Find changes of size, unless the network gives the power itself, and so hardly heeds the history's size."""
-    assert plant.response
-    return changes_of(plant, plant.response.sky.light, pipeline.step) if pipeline.first_guess else []
-
-
 # It fits no scale, so one network serves any site from its first day.
 register_recipe(
     Recipe(
@@ -85,7 +78,6 @@ register_recipe(
         columns=SENSOR_COLUMNS,
         needs="a whole day of readings; or with coordinates an hour of sun; or site.planes",
         baseline=physical_baseline,
-        changes=_changes,
         settings=("train.sensor_dropout", "features.first_guess", "site.planes"),
         handles_faults=True,
         uses_physics=True,

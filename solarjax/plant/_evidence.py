@@ -1,0 +1,98 @@
+"""How likely a day's readings are so far, for each size that the plant may have.
+
+Clouds and a smaller plant both lower the output, but in different ways. Three things tell them apart:
+
+- The day's clearness, its energy over that of a clear day, is usually near what the forecast says.
+- A dull day is a ragged one. So a day that is low and yet keeps the shape of a clear one is of a smaller plant.
+- No sky gives much more than a clear one. So an hour of sun rules out every smaller size.
+
+A day that suits no size is a wrong one: shifted, mis-scaled, or of another meter. The distributions were taken from
+the first 80% of the PVOD and GEFCom2014 logs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from solarjax.durations import DAY, HOUR
+from solarjax.plant._plant import DAYLIGHT, FLOOR
+
+# The median misfit of a day's hours to the shape of a clear day, as a share of its energy, by its clearness.
+_CLEARNESS = (0.35, 0.52, 0.68, 0.82, 0.95)
+_MISFIT = (0.32, 0.25, 0.17, 0.1, 0.05)
+_MISFIT_SPREAD = 0.5  # of its logarithm
+_TAILS = 6  # the degrees of freedom of Student's t
+_BRIGHTEST = 1.1  # times the envelope
+_MOST_AN_HOUR = 4.0  # nats that an hour above that costs
+_WRONG_DAY = -10.0  # the log-likelihood of one, with its prior, where an ordinary day has about -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expected:
+    """Holds what a sound plant should give on one day, and how sure that is."""
+
+    power: Float[np.ndarray, " slots"]  # under the forecast
+    curve: Float[np.ndarray, " slots"]  # under a clear sky
+    envelope: Float[np.ndarray, " slots"]  # the most that it has been known to give
+    spread: float  # of the day's clearness about the forecast's
+    slack: float  # how far the envelope may be too low, as a share of it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """Holds what the day's readings say as each step ends, for each size."""
+
+    log_likelihood: Float[np.ndarray, "slots sizes"]
+    wrong_day: Float[np.ndarray, "slots sizes"]  # its probability
+    wrong_step: Float[np.ndarray, "slots sizes"]  # likewise, of that step's reading alone
+    possible: Float[np.ndarray, "slots sizes"]  # the reading, or the most that it can have been
+
+
+def _student(z: np.ndarray) -> np.ndarray:
+    return -(_TAILS + 1) / 2 * np.log1p(z**2 / _TAILS)
+
+
+def _misfit(power: np.ndarray, curve: np.ndarray) -> Float[np.ndarray, " slots"]:
+    """Return how far the hours up to each step are from the curve's shape, as a share of their energy."""
+    an_hour = max(1, len(power) * HOUR // DAY)
+    power, curve = (np.convolve(values, np.ones(an_hour))[: len(values)] for values in (power, curve))
+    energy = np.cumsum(power) + 1e-30
+    misses = np.abs(power - (energy / (np.cumsum(curve) + 1e-30))[:, None] * curve)
+    return np.tril(misses).sum(axis=1) / energy
+
+
+def evidence_of(
+    power: Float[np.ndarray, " slots"],
+    is_bound: Bool[np.ndarray, " slots"],
+    sound: Expected,
+    sizes: Float[np.ndarray, " sizes"],
+) -> Evidence:
+    """Weigh a day's readings. NaN is missing, and one that `is_bound` says only that at least so much was there."""
+    peak = sound.curve.max()
+    is_free = np.isfinite(power) & ~is_bound & (sound.curve > DAYLIGHT * peak)
+    is_missing = np.isnan(power)[:, None]
+    power = np.nan_to_num(power)
+    most = sizes * _BRIGHTEST * sound.envelope[:, None]
+    margin = sound.slack * most + np.maximum(sizes, 0.3) * FLOOR / 2 * peak
+    excess = np.minimum((np.maximum(power[:, None] - most, 0) / margin) ** 2 / 2, 2 * _MOST_AN_HOUR)
+    too_bright = np.cumsum(np.minimum(excess, _MOST_AN_HOUR), axis=0) * min(DAY / len(power) / HOUR, 1)
+
+    possible = np.minimum(power[:, None], most + margin / 2)
+    clear = np.cumsum(sound.curve * is_free)[:, None] + 1e-30
+    seen = clear / sound.curve.sum()
+    clearness = np.cumsum(possible * is_free[:, None], axis=0) / sizes / clear
+    miss = (clearness - np.cumsum(sound.power * is_free)[:, None] / clear) / (sound.spread * (1.5 - seen / 2))
+    misfit = _misfit(power * is_free, sound.curve * is_free)[:, None]
+    roughness = np.log((misfit + 0.02) / (np.interp(clearness, _CLEARNESS, _MISFIT) + 0.02)) / _MISFIT_SPREAD
+
+    # A part of a day counts for less, and tells its shape later than its level.
+    fits = np.sqrt(seen) * (_student(miss) - np.log(sizes)) + seen**2 * _student(roughness) - too_bright
+    either = np.logaddexp(fits, _WRONG_DAY)
+    wrong_step = 1 / (1 + np.exp(_MOST_AN_HOUR - excess))
+    return Evidence(
+        log_likelihood=either,
+        wrong_day=np.exp(_WRONG_DAY - either),
+        wrong_step=wrong_step * (excess > 1),
+        possible=np.where(is_missing, np.nan, possible),
+    )

@@ -1,0 +1,53 @@
+"""Hold the planes that an owner states against the log, which overrules them if they face another way.
+
+Other programs count the azimuth from south, so a plane is often stated as facing the opposite way. Clouds average out
+of the log's mean day, whose shape and size then tell which way the panels face.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+
+from solarjax.config import Plane
+from solarjax.durations import DAY
+
+_GUESSED_TILT = 25.0
+# How much better another shape has to fit, as a share of the energy: in the end, and besides after one day.
+_BETTER = 0.06
+_BETTER_AT_FIRST = 0.4
+_USUAL_SIZES = (0.5, 1.1)  # of what PVWatts gives
+_UNEXPLAINED = 0.02  # of the energy, at times of day when the stated planes cannot give so much
+
+
+def facing_the_equator(latitude: float) -> list[Plane]:
+    """Return the plane of 1 kWp that is assumed where none is stated."""
+    return [Plane(1.0, min(abs(latitude), _GUESSED_TILT), 180.0 * (latitude > 0))]
+
+
+def turned(planes: Sequence[Plane]) -> list[Plane]:
+    """Return the planes as they are if their azimuths were counted from south."""
+    return [replace(plane, azimuth=(plane.azimuth + 180) % 360) for plane in planes]
+
+
+def best_fit(power: Float[np.ndarray, " steps"], candidates: Float[np.ndarray, "candidates steps"], step: int) -> int:
+    """Choose among some planes' power, of which the first is as stated. The first day that tells them apart decides.
+
+    Shade, limits and curtailment only ever take output away. So the stated planes stand unless the log also has more,
+    at some time of day, than they can give. NaN is missing.
+    """
+    slots = DAY // step
+    series = np.vstack([power, candidates])
+    series = np.pad(np.where(np.isfinite(series).all(axis=0), series, 0), ((0, 0), (0, -len(power) % slots)))
+    log, *others = np.cumsum(series.reshape(len(series), -1, slots), axis=1)
+    energy = log.sum(axis=1) + 1e-30
+    sizes = np.clip(energy / (np.sum(others, axis=2) + 1e-30), *_USUAL_SIZES)
+    misfits = np.abs(log - sizes[..., None] * others).sum(axis=2) / energy
+    days = energy / np.maximum.accumulate(np.diff(energy, prepend=0))  # as good as the best
+    is_better = misfits[0] - misfits.min(axis=0) > _BETTER + _BETTER_AT_FIRST / np.sqrt(days)
+    tells = is_better & (np.maximum(log - 0.85 * others[0], 0).sum(axis=1) > _UNEXPLAINED * energy) & (days > 1.5)
+    if not tells.any():
+        return 0
+    misfit = misfits[:, tells.argmax()]
+    return int(np.argmax(misfit < misfit.min() + _BETTER))  # the first that fits about as well as any

@@ -1,0 +1,135 @@
+"""What a sound plant gives at each time of day, from its last 28 days, each weighed by how far it is believed.
+
+For a step whose forecast sunlight is G, and C under a clear sky (see `_sunlight.py`):
+
+    expected(G) = 0.7 G + 0.3 * 0.75 max(C, G)
+    prior       = (n top + 3 size C) / (n + 3)
+    yield       = (sum of w power + 3 prior) / (sum of w expected + 3 C)
+    curve       = max(top, yield expected(C))
+
+The sums are over the earlier days at that time of day, and w is a reading's weight, which fades in ten days. `top` is
+the highest of the n <= 14 believed readings there, and `size` is the yield of whole days.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from solarjax.plant._curve import HISTORY_DAYS
+
+MEMORY_DAYS = 28
+SUNLIGHT_FLOOR = 2.0  # added to sunlight, which keeps ratios tame at dawn
+USUAL_INDEX = 0.75  # of clear sky
+FADING_DAYS = 10
+_KEPT = FADING_DAYS / (FADING_DAYS + 1)  # of a weight, from one day to the next
+_CLOUD_WEIGHT = 0.7  # forecast clouds often come at another hour, or not at all
+_SHAPE_DAYS = 3.0
+_PRIOR_DAYS = 3.0
+_USUAL_DAYS = 2.0  # that the usual index counts for, beside the log's mean
+
+Days: TypeAlias = Float[np.ndarray, "days slots"]  # the newest first
+
+
+def expected(light: np.ndarray, clear: np.ndarray) -> np.ndarray:
+    """Return the sunlight to expect under a forecast, which lies nearer to a usual sky than the forecast does."""
+    return _CLOUD_WEIGHT * light + (1 - _CLOUD_WEIGHT) * USUAL_INDEX * np.fmax(clear, light) + SUNLIGHT_FLOOR
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """Holds the earlier days' power at some times of day. The arrays have one shape, which may be any."""
+
+    top: np.ndarray
+    third: np.ndarray  # highest
+    mean: np.ndarray
+    days: np.ndarray  # that those rest on
+    power: np.ndarray  # the fading sum of the readings that have a forecast
+    sunshine: np.ndarray  # and of their expected sunlight
+
+    @classmethod
+    def of(cls, power: Days, sunshine: Days, weights: Days) -> "Profile":
+        """Summarise some days. `power` is finite, and a missing reading has no weight."""
+        recent, counts = power[:HISTORY_DAYS], weights[:HISTORY_DAYS]
+        highest = np.sort(recent * (counts > 0.5), axis=0)
+        days = counts.sum(axis=0)
+        paired = weights * np.isfinite(sunshine) * _KEPT ** np.arange(len(power))[:, None]
+        return cls(
+            top=highest[-1],
+            third=highest[-3],
+            mean=(recent * counts).sum(axis=0) / np.maximum(days, 1e-9),
+            days=days,
+            power=(paired * power).sum(axis=0),
+            sunshine=(paired * np.nan_to_num(sunshine)).sum(axis=0),
+        )
+
+    def __getitem__(self, selection: np.ndarray) -> "Profile":
+        return Profile(**{name: values[selection] for name, values in vars(self).items()})
+
+    def with_one_more(self, power: np.ndarray, sunshine: np.ndarray, weights: np.ndarray) -> "Profile":
+        """Return the profile with the readings of a day that is not over."""
+        weights = np.where(np.isnan(power), 0, weights)
+        power = np.nan_to_num(power)
+        paired = weights * np.isfinite(sunshine)
+        kept = _KEPT**paired
+        days = np.minimum(self.days + weights, HISTORY_DAYS)
+        return Profile(
+            top=np.maximum(self.top, power * (weights > 0.5)),
+            third=self.third,
+            mean=self.mean + (power - self.mean) * weights / np.maximum(days, 1e-9),
+            days=days,
+            power=kept * self.power + paired * power,
+            sunshine=kept * self.sunshine + paired * np.nan_to_num(sunshine),
+        )
+
+    def yields(self, clear: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+        """Return the power for each unit of expected sunlight. `size` is that of whole days, or NaN if unknown."""
+        shaped = (self.days * self.top + _SHAPE_DAYS * size * clear) / (self.days + _SHAPE_DAYS)
+        prior = np.where(np.isnan(size), self.top, shaped)
+        return (self.power + _PRIOR_DAYS * prior) / (self.sunshine + _PRIOR_DAYS * (clear + SUNLIGHT_FLOOR))
+
+    def curve(self, clear: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+        """Return the power under a clear sky."""
+        return np.fmax(self.top, np.where(clear > 0, self.yields(clear, size) * expected(clear, clear), 0))
+
+    def usual(self, curve: np.ndarray) -> np.ndarray:
+        """Return the mean power, or while that is of few days, a usual share of the curve."""
+        return (self.days * self.mean + _USUAL_DAYS * USUAL_INDEX * curve) / (self.days + _USUAL_DAYS)
+
+
+_RIDGE = np.diag([0.0, 0.5, 0.1])  # in clear days: on the gain, on its change with the sun's height, and in the afternoon
+_PERSISTENCE = 0.95  # the hours that were held down follow the brightest, and are a little duller
+
+
+def with_lower_bounds_raised(
+    power: Days, clear: Days, weights: Days, is_bound: Bool[np.ndarray, "days slots"]
+) -> tuple[Days, Days]:
+    """Return the power and its weights, with what the panels could have given in place of each lower bound.
+
+    Leaving those hours out would keep only the dull ones. They get their own day's clearness instead, on a smooth
+    curve that is fitted to the free readings: the clear sky, times a gain that may change with the sun's height and
+    in the afternoon. The gain and the days' clearness are fitted in turns.
+    """
+    height = clear / np.maximum(clear.max(axis=1, keepdims=True), 1e-9)
+    turn = np.sin(2 * np.pi * ((np.arange(power.shape[1]) + 0.5) / power.shape[1] - 0.5)).clip(0)
+    basis = clear[..., None] * np.stack([np.ones_like(height), height - 1, np.broadcast_to(turn, height.shape)], -1)
+    free = weights * ~is_bound * height**2  # shade and haze lower a low sun, and say little of a high one
+
+    def clearness_under(curve: Days) -> Float[np.ndarray, "days 1"]:
+        return ((free * power * curve).sum(axis=1) / ((free * curve**2).sum(axis=1) + 1e-30))[:, None]
+
+    curve = clear
+    for _ in range(4):
+        inputs = basis * clearness_under(curve)[..., None]
+        products = np.einsum("ds,dsi,dsj->ij", free, inputs, inputs)
+        a_day = products[0, 0] / max(free.any(axis=1).sum(), 1)
+        products += a_day * _RIDGE + 1e-30 * np.eye(3)
+        curve = np.maximum(basis @ np.linalg.solve(products, np.einsum("ds,dsi->i", free * power, inputs)), 0)
+    # A day whose free hours had little sun tells little of its clearness, and takes that of the other such days.
+    seen = (free * curve**2).sum(axis=1, keepdims=True) / (((height * curve) ** 2).sum(axis=1, keepdims=True) + 1e-30)
+    clearness = clearness_under(curve)
+    lacking = (weights * is_bound * curve).sum(axis=1, keepdims=True) * seen
+    usual = (lacking * clearness).sum() / (lacking.sum() + 1e-30)
+    available = _PERSISTENCE * curve * (seen * clearness + 0.02 * usual) / (seen + 0.02)
+    return np.where(is_bound, np.maximum(power, available), power), weights * (~is_bound | (seen > 0.002))

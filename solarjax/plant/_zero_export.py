@@ -1,0 +1,94 @@
+"""Recognises a plant that may export nothing, and whose output falls to the house's load once the battery is full.
+
+Three things make output fall in the middle of a day and stay low. Clouds do so on some days only. Shade does so at a
+time of day, and what is left sinks with the sun. A full battery does so on every bright day, once a certain energy is
+in, and what is left does not sink. The recent days' falls are weighed as each of the three.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from solarjax.durations import DAY, HOUR
+
+_DAYS = 21
+_FALL = 0.55  # the most that is left, as a share of what the sunlight gave just before
+_LEAST_LEFT = 0.2  # of a day's sunlight, after a fall
+# The chance that a day falls once it has the battery's energy: with a battery, and by clouds.
+_WITH_BATTERY = 0.9
+_BY_CLOUDS = 0.2
+_SURE = 6.0  # nats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Falls:
+    """Holds each day's deepest lasting fall. Energy is in the readings' unit times hours."""
+
+    total: Float[np.ndarray, " days"]  # the whole day's energy
+    energy: Float[np.ndarray, " days"]  # before the fall, and NaN if the day has none
+    hour: Float[np.ndarray, " days"]
+    power: Float[np.ndarray, " days"]  # just before it
+    flatness: Float[np.ndarray, " days"]  # of what is left: 0 if it sinks with the sunlight, and 1 if not at all
+
+    @classmethod
+    def of(cls, power: Float[np.ndarray, "days slots"], sunshine: Float[np.ndarray, "days slots"]) -> "Falls":
+        """Find where the output for the expected `sunshine` fell most. NaN is missing."""
+        hours = DAY / power.shape[1] / HOUR
+        is_known = np.isfinite(power + sunshine)
+        both = np.where(is_known, [power, sunshine], 0)
+        so_far = np.cumsum(both, axis=2)
+        left = so_far[..., -1:] - so_far
+        back = max(1, round(2 / hours))
+        lately = so_far - np.pad(so_far, ((0, 0), (0, 0), (back, 0)))[..., :-back]
+        before, after = (part[0] / (part[1] + 1e-30) for part in (lately, left))
+        may_fall = (after < _FALL * before) & (after > 0.02 * before) & (left[1] > _LEAST_LEFT * so_far[1, :, -1:])
+        slot = np.where(may_fall, (before - after) * lately[1] * np.sqrt(left[1]), 0).argmax(axis=1)
+        days = np.arange(len(power))
+
+        # The step of the fall is partly free, so the halves of what is left begin an hour later.
+        share = left[1] / (left[1, days, slot, None] + 1e-30)
+        is_later = (np.arange(power.shape[1]) > slot[:, None] + round(1 / hours)) & (share > 0.06) & is_known
+        middle = (is_later * np.arange(power.shape[1])).sum(axis=1) / np.maximum(is_later.sum(axis=1), 1)
+        halves = [is_later & (side * (np.arange(power.shape[1]) - middle[:, None]) > 0) for side in (-1, 1)]
+        early, late = ((both * half).sum(axis=2) + 1e-30 for half in halves)
+        sinking = np.log(early / late)
+        return cls(
+            total=so_far[0, :, -1] * hours,
+            energy=np.where(may_fall[days, slot], so_far[0, days, slot] * hours, np.nan),
+            hour=(slot + 1) * hours,
+            power=lately[0, days, slot] / back,
+            flatness=np.where(sinking[1] > 0.2, 1 - sinking[0] / np.maximum(sinking[1], 0.2), np.nan),
+        )
+
+    def battery(self, days: np.ndarray) -> float:
+        """Return the energy after which output is held down, or infinity. `days` are the latest, the newest first."""
+        days = days[:_DAYS]
+        falls = days[np.isfinite(self.energy[days])]
+        if len(falls) < 3:
+            return np.inf
+        energy = float(np.median(self.energy[falls]))
+        is_due = np.abs(np.log(self.energy[days] / energy)) < 0.5
+        has_passed = ~is_due & (np.fmin(self.energy[days], self.total[days]) > 1.6 * energy)
+        odds = is_due * np.log(_WITH_BATTERY / _BY_CLOUDS) + has_passed * np.log((1 - _WITH_BATTERY) / (1 - _BY_CLOUDS))
+        if np.cumsum(odds).max() < _SURE:  # since any day, as a season of full batteries may just have begun
+            return np.inf
+        falls = days[is_due]
+        by_the_clock = np.abs(self.hour[falls] - np.median(self.hour[falls])).mean()
+        by_energy = np.abs(self.energy[falls] - energy).mean() / np.median(self.power[falls])
+        timing = np.log((by_the_clock + 0.2) / (by_energy + 0.2))
+        flatness = self.flatness[falls][np.isfinite(self.flatness[falls])]
+        load = 2 * (np.median(flatness) - 0.6) if len(flatness) else -1.0
+        return energy if timing + np.clip(load, -1, 1) > 0 else np.inf
+
+
+def after_the_battery_is_full(
+    power: Float[np.ndarray, "*days slots"], clear: Float[np.ndarray, "*days slots"], battery: float
+) -> Bool[np.ndarray, "*days slots"]:
+    """Mark each day's steps that are low after a sudden fall, which came with most of the `battery`'s energy in."""
+    known = np.nan_to_num(power)
+    energy = np.cumsum(known, axis=-1) * DAY / power.shape[-1] / HOUR
+    index = power / (clear + 0.2 * clear.max(axis=-1, keepdims=True) + 1e-30)
+    two_hours = max(1, round(2 * HOUR * power.shape[-1] / DAY))
+    has_fallen = (index < _FALL * np.roll(index, two_hours, axis=-1)) & (energy > 0.85 * battery)
+    return np.maximum.accumulate(has_fallen, axis=-1) & (power < 0.7 * np.maximum.accumulate(known, axis=-1))
