@@ -17,6 +17,7 @@ import pandas as pd
 import psutil
 
 from experiments.benchmarks import service_clock, service_site
+from solarjax.config import Config
 from solarjax.weather import add_rows
 
 FIRST = pd.Timestamp("2024-03-01T11:00Z")
@@ -39,13 +40,13 @@ def _readings(first: pd.Timestamp, end: pd.Timestamp) -> list[dict[str, Any]]:
 
 
 def _add_hourly_runs(folder: Path, first: pd.Timestamp) -> None:
-    """Those that the service would have fetched in the day that the clock skips. Far days change four times a day."""
+    """Add the runs that the service would have kept in the day that the clock skips: eight a day of each model."""
     runs = []
-    for issued in pd.date_range(first, periods=24, freq="h")[1:]:
+    for issued in pd.date_range(first, periods=8, freq="3h")[1:]:
         end = issued + 4 * _DAY if issued.hour % 6 else issued.floor("D") + 8 * _DAY
         starts = pd.date_range(issued.floor("D"), end, freq="h", inclusive="left")
         stamps = {"time": starts.strftime(_STAMP), "issued": issued.strftime(_STAMP)}
-        runs.append(service_site.forecast_of(starts).assign(**stamps))
+        runs += [service_site.forecast_of(starts).assign(**stamps, source=model) for model in Config().weather.models]
     rows = pd.concat(runs)
     for month, part in rows.groupby(rows["time"].str[:7]):
         add_rows(folder / f"{month}.csv", part)

@@ -25,6 +25,8 @@ _OPEN_METEO = {
     "temperature_2m": "temp_air",
     "relative_humidity_2m": "relative_humidity",
     "wind_speed_10m": "wind_speed",
+    "precipitation": "precipitation",
+    "snowfall": "snowfall",
 }
 
 
@@ -36,7 +38,14 @@ def ghi_at(times: pd.DatetimeIndex) -> np.ndarray:
 def forecast_of(starts: pd.DatetimeIndex) -> pd.DataFrame:
     """Of the hours from `starts`. No two calls agree."""
     ghi = ghi_at(starts + pd.Timedelta("30min")) * np.random.uniform(0.7, 1.3, len(starts))
-    usual = {"cloud_cover": 40, "temp_air": 12, "relative_humidity": 60, "wind_speed": 2}
+    usual = {
+        "cloud_cover": 40,
+        "temp_air": 12,
+        "relative_humidity": 60,
+        "wind_speed": 2,
+        "precipitation": 0.2,
+        "snowfall": 0,
+    }
     others = {name: value * np.random.uniform(0.5, 1.5, len(starts)) for name, value in usual.items()}
     return pd.DataFrame({"ghi": ghi, "dni": 0.6 * ghi, "dhi": 0.6 * ghi} | others).round(1)
 
@@ -47,8 +56,11 @@ class OpenMeteo(BaseHTTPRequestHandler):
         today = pd.Timestamp(time.time(), unit="s").normalize()
         last = pd.Timestamp(query.get("end_date", today + pd.Timedelta("7D"))) + pd.Timedelta("23h")
         ends = pd.date_range(query.get("start_date", today), last, freq="h")
-        hours = forecast_of(ends.tz_localize("UTC") - pd.Timedelta("1h"))
-        hourly = {name: hours[_OPEN_METEO[name.split("_previous")[0]]].tolist() for name in query["hourly"].split(",")}
+        hourly = {}
+        for model in query["models"].split(","):
+            hours = forecast_of(ends.tz_localize("UTC") - pd.Timedelta("1h"))
+            for name in query["hourly"].split(","):
+                hourly[f"{name}_{model}"] = hours[_OPEN_METEO[name.split("_previous")[0]]].tolist()
         self.send_response(200)
         self.end_headers()
         self.wfile.write(json.dumps({"hourly": hourly | {"time": list(ends.strftime("%Y-%m-%dT%H:%M"))}}).encode())

@@ -19,7 +19,7 @@ START_FILE = "start_file"  # a group, whose choices are the files of --config
 _DICTIONARY_KEYS = ("model.params", "train.optimizer_args", "train.schedule_args", "train.loss_args")
 _PLAIN_GROUPS = ("data", "task", "features", "train", "logger")  # their files set keys of their own section
 _TEXT_KEY = re.compile(r"data\.(target|site|curtailed|unit|timezone)|weather\.(timezone|url)")
-_LIST_KEYS = ("features.inputs", "features.known_ahead", "features.drop", "weather.inputs")
+_LIST_KEYS = ("features.inputs", "features.known_ahead", "features.drop", "weather.inputs", "weather.models")
 
 
 def literal(text: str) -> str:

@@ -20,6 +20,8 @@ def _one_of(*choices: str) -> Meta:
 
 
 _Label = Annotated[str, _one_of("start", "end", "middle")]
+_Model = Annotated[str, Meta(pattern=r"\A[A-Za-z]\w*\Z", description="is not a name such as icon_seamless")]
+_Models = Annotated[list[_Model], Meta(max_length=10, description="takes at most 10 names such as icon_seamless")]
 
 
 @dataclass
@@ -41,12 +43,14 @@ class DataConfig:
 
 @dataclass
 class WeatherConfig:
-    """Describes the files given with --weather."""
+    """Describes the files given with --weather, and what is fetched."""
 
     label: _Label | None = None
     timezone: str | None = None
     inputs: list[str] | None = None
     url: str | None = None  # of another server than Open-Meteo's own
+    # Open-Meteo's weather models to fetch; with none, it chooses one for the place.
+    models: _Models = field(default_factory=lambda: ["ecmwf_ifs025", "icon_seamless", "gfs_seamless"])
 
 
 @dataclass

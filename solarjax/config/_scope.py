@@ -19,6 +19,7 @@ def _group(name: str, but: Sequence[str] = ()) -> tuple[str, ...]:
 _READING = (*_group("data", but=("data.files", "data.step")), "site.capacity")
 _READING_ONE_SITE = tuple(key for key in _READING if key != "data.pooled")
 _WEATHER = ("weather.label", "weather.timezone")
+_FETCHING = ("weather.url", "weather.models")
 _PLACE = ("site.latitude", "site.longitude", "site.altitude")
 _PANEL = _group("panel")
 SCORING_KEYS = ("task.hours", "task.daylight_only", "task.max_zenith")
@@ -26,8 +27,8 @@ _SPANS = ("task.split", "task.split_by", "task.test_start", "task.years", "task.
 _TUNING = (*SCORING_KEYS, *_SPANS, *_group("train"), *_group("logger"), "seed", "rival")
 _FOLLOWED = {
     "inspect": (*_READING, *_PLACE, *_PANEL, "data.files", "features.inputs", "features.known_ahead"),
-    "weather": ("site.latitude", "site.longitude", "weather.url", "task.horizons"),
-    "serve": (*_READING_ONE_SITE, *_PLACE, "site.planes", "weather.url", "task.horizons"),
+    "weather": ("site.latitude", "site.longitude", *_FETCHING, "task.horizons"),
+    "serve": (*_READING_ONE_SITE, *_PLACE, "site.planes", *_FETCHING, "task.horizons"),
     "forecast": (*_READING, *_WEATHER, "task.quantiles"),
     "evaluate": (*_READING, *_WEATHER, "task.quantiles", *SCORING_KEYS),
     "adapt": (*_READING, *_WEATHER, *_PLACE, *_PANEL, *_TUNING),
@@ -80,7 +81,7 @@ def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
         (kind == "mlp", ("model.bidirectional", "model.batch_norm", "train.l2"), with_kind),
         (config.train.schedule != "step", ("train.drop_period", "train.drop_factor"), "without train.schedule=step"),
         (config.panel.power is None, _PANEL, "without panel.power"),
-        (True, ("weather.url",), "outside solarjax weather and serve"),
+        (True, _FETCHING, "outside solarjax weather and serve"),
         (config.task.folds == 1, ("task.cross_validation",), "without task.folds"),
     ]
 

@@ -157,6 +157,10 @@ class Table:
         """Return a column without its gaps, indexed by the standard second at the middle of each interval."""
         return pd.Series(self.frame[name].to_numpy(), self.starts + self.description.step // 2).dropna()
 
+    def output_readings(self) -> pd.Series:
+        """Return `output` in the form of `readings`."""
+        return self.output.set_axis(self.starts + self.description.step // 2).dropna()
+
     @property
     def end(self) -> int:
         """Return the end of the last row, in standard seconds."""
@@ -164,8 +168,8 @@ class Table:
 
     @property
     def last_reading(self) -> int | None:
-        """Return the end of the last interval that has a reading of the target, in standard seconds."""
-        present = np.flatnonzero(self.frame["target"].notna())
+        """Return the end of the last interval that has a reading, curtailed or not, in standard seconds."""
+        present = np.flatnonzero(self.output.notna())
         return int(self.starts[present[-1]]) + self.description.step if len(present) else None
 
     @property

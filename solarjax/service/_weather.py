@@ -14,22 +14,22 @@ from solarjax.service._problems import Problems, reason_of
 from solarjax.service._settings import Settings
 from solarjax.weather import (
     ARCHIVE_BEGINS,
+    Budget,
     NoArchive,
     add_rows,
     archived_rows,
+    calls_of,
     day_of,
     days_held,
     has_sunlight,
     newest_rows,
     newest_span,
-    pause_after,
     whole_days,
 )
 
 WAIT = 8  # s, the longest that requests are held for one fetch
 _LEADS = range(1, 3)  # days, of the archive
 _NEEDED_LEAD = [1]
-# With these pauses, ten years that the archive lacks and a failing server stay under the free 10,000 calls a day.
 _FIRST_RETRY = 30  # s
 _LONGEST_RETRY = 900
 _AFTER_NO_SUNLIGHT = (600, HOUR, 6 * HOUR, 36 * HOUR, 9 * DAY, 54 * DAY)  # after these, a day is given up
@@ -90,6 +90,7 @@ class WeatherStore:
         self._asked: dict[int, tuple[int, int]] = {day: (times, last) for day, times, last in stored.get("asked", [])}
         self._runs = _Pace()
         self._archive = _Pace()
+        self._budget = Budget()
         self._is_refused = False
         self._wait_ends: float | None = None
 
@@ -161,11 +162,15 @@ class WeatherStore:
 
     def _fetch_archive(self, due: list[int]) -> None:
         """Fetch the newest of these days, since the forecast needs those first."""
+        span = newest_span(self._config, due, _LEADS)
+
+        def spend() -> None:
+            self._budget.spend(calls_of(self._config, len(span), _LEADS), time.time())
 
         def report(error: Exception) -> None:
+            spend()  # a reply that came too late was counted all the same
             self._problems.report("archive", _ARCHIVE_FAILED(reason=reason_of(error)))
 
-        span = newest_span(due)
         try:
             rows = archived_rows(self._config, span, _LEADS, report)
             self._store(rows, self.fetched, [day for day in due if day in span])
@@ -177,7 +182,8 @@ class WeatherStore:
             self._archive.back_off()
             report(error)
         else:
-            self._archive.rest(pause_after(span, _LEADS))
+            spend()
+            self._archive.rest(0)
             self._problems.report("archive", None)
 
     def step(self) -> None:
@@ -186,7 +192,7 @@ class WeatherStore:
         if (self.fetched is None or _has_passed(HOUR, self.fetched, now)) and self._runs.is_due(now):
             self._fetch_newest(now)
         self._has_tried = True
-        if self._archive.is_due(now) and (due := self._days_due(now)):
+        if self._archive.is_due(now) and not self._budget.pause(now) and (due := self._days_due(now)):
             self._fetch_archive(due)
         if self._wait_ends and not self.awaits_archive():
             self._wait_ends = None

@@ -14,10 +14,20 @@ from solarjax.durations import DAY, HOUR
 from solarjax.reader import Recent, Table
 from solarjax.storage import append_file, write_file
 
-VALUES = ["ghi", "dni", "dhi", "cloud_cover", "temp_air", "relative_humidity", "wind_speed"]
+VALUES = [
+    "ghi",
+    "dni",
+    "dhi",
+    "cloud_cover",
+    "temp_air",
+    "relative_humidity",
+    "wind_speed",
+    "precipitation",
+    "snowfall",
+]
 STAMP = "%Y-%m-%dT%H:%M:%SZ"
-_COLUMNS = ["time", "issued", *VALUES]
-_HEADER = ",".join(_COLUMNS).encode()
+_COLUMNS = ["time", "issued", *VALUES, "source"]
+_FIRST_COLUMNS = _COLUMNS[:9]  # which are all that the first form of the file has
 _STAMP_BYTES = len("2024-06-13T12:00:00Z")
 _BLOCK = 1 << 21  # bytes
 _ALL = ("0", "9")  # before and after every stamp
@@ -39,9 +49,9 @@ def without_codes(rows: pd.DataFrame) -> pd.DataFrame:
     return values.where((values > _MEASURABLE[0]) & (values < _MEASURABLE[1]))
 
 
-def _header_of(path: Path) -> bytes:
+def _columns_of(path: Path) -> list[str]:
     with path.open("rb") as file:
-        return file.readline(1 << 12).removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")
+        return file.readline(1 << 12).decode("utf-8-sig", "replace").rstrip("\r\n").split(",")
 
 
 def _blocks(path: Path) -> Iterator[bytes]:
@@ -69,13 +79,24 @@ def _lines(path: Path, first: str, last: str) -> bytes:
     return b"".join(_lines_between(block, first, last) for block in _blocks(path))
 
 
-def _parsed(lines: bytes) -> pd.DataFrame:
-    from pyarrow import csv, float64, timestamp
+def _parsed(lines: bytes, columns: list[str]) -> pd.DataFrame:
+    """Parse lines that have these `columns` into rows that have all of today's."""
+    from pyarrow import csv, float64, string, timestamp
 
-    options = csv.ReadOptions(column_names=_COLUMNS, use_threads=False)
-    types = dict.fromkeys(VALUES, float64()) | dict.fromkeys(("time", "issued"), timestamp("s", "UTC"))
-    table = csv.read_csv(io.BytesIO(lines), options, convert_options=csv.ConvertOptions(column_types=types))
-    return table.to_pandas(use_threads=False)
+    times = dict.fromkeys(("time", "issued"), timestamp("s", "UTC"))
+    types = dict.fromkeys(VALUES, float64()) | times | {"source": string()}
+    converting = csv.ConvertOptions(column_types=types, include_columns=_COLUMNS, include_missing_columns=True)
+    options = csv.ReadOptions(column_names=columns, use_threads=False)
+    rows = csv.read_csv(io.BytesIO(lines), options, convert_options=converting).to_pandas(use_threads=False)
+    return rows.assign(source=rows["source"].fillna(""))
+
+
+def _parts(path: Path, first: str, last: str) -> Iterator[pd.DataFrame]:
+    """Yield the rows from the time `first` to `last`, a block at a time."""
+    columns = _columns_of(path)
+    for block in _blocks(path):
+        if lines := _lines_between(block, first, last):
+            yield _parsed(lines, columns)
 
 
 def _span_needed(table: Table, recent: Recent) -> tuple[str, str]:
@@ -86,30 +107,30 @@ def _span_needed(table: Table, recent: Recent) -> tuple[str, str]:
 
 
 def _thinned(rows: pd.DataFrame, table: Table, recent: Recent | None) -> pd.DataFrame:
-    """Keep, of the runs before the last two days, only what was the newest at one of the origins that are forecast."""
+    """Keep, of a source's runs before the last two days, only what was its newest at an origin that is forecast."""
     if not (recent and recent.origins_apart):
         return rows
     time, issued = (rows[name].array.asi8 + (table.clock.offset or 0) for name in ("time", "issued"))
     moment = table.clock.standard_seconds(recent.until) if recent.until else table.last_reading or table.end
     margin = recent.origins_apart + 2 * HOUR  # within which lies the last run before each step ended
     old = np.flatnonzero((issued < moment - _TODAY) & (np.abs(issued - time) > margin))
-    old = old[np.lexsort((issued[old], time[old]))]
+    source = pd.factorize(rows["source"])[0]
+    old = old[np.lexsort((issued[old], time[old], source[old]))]
     known_by = np.clip(issued[old], time[old] - recent.lead - margin, time[old] + margin)
     next_origin = (table.description.phase - known_by) // recent.origins_apart
     given = without_codes(rows).notna().to_numpy()[old]
-    is_replaced = (np.diff(time[old]) == 0) & (np.diff(next_origin) == 0) & (given[1:] >= given[:-1]).all(axis=1)
+    is_replaced = ~np.diff([source[old], time[old], next_origin]).any(axis=0) & (given[1:] >= given[:-1]).all(axis=1)
     return rows.drop(index=rows.index[old[:-1][is_replaced]])
 
 
 def read_archives(paths: Sequence[Path], table: Table, recent: Recent | None) -> pd.DataFrame | None:
     """Read the rows that are needed. Return None if any path is another file, or one that a spreadsheet changed."""
-    if not (paths and all(path.is_file() and _header_of(path) == _HEADER for path in paths)):
+    if not (paths and all(path.is_file() and _columns_of(path) in (_COLUMNS, _FIRST_COLUMNS) for path in paths)):
         return None
     first, last = _span_needed(table, recent) if recent else _ALL
     try:
-        blocks = (_lines_between(block, first, last) for path in paths for block in _blocks(path))
-        parts = [_thinned(_parsed(lines), table, recent) for lines in blocks if lines]
-        return pd.concat(parts, ignore_index=True) if parts else _parsed(_lines(paths[-1], *_ALL))
+        parts = [_thinned(rows, table, recent) for path in paths for rows in _parts(path, first, last)]
+        return pd.concat(parts or _parts(paths[-1], *_ALL), ignore_index=True)
     except ValueError:
         return None
 
@@ -129,7 +150,7 @@ def _whole(hours: pd.DataFrame, leads: Sequence[int]) -> set[int]:
 
 
 def whole_days(rows: pd.DataFrame, leads: Sequence[int]) -> set[int]:
-    """Return the days since 1970 whose every hour has sunlight that was issued each of `leads` dates before."""
+    """Return the days since 1970 whose every hour has some source's sunlight, issued each of `leads` dates before."""
     return _whole(_hours_with_sunlight(rows, leads), leads)
 
 
@@ -138,13 +159,13 @@ def days_held(paths: Sequence[Path], leads: Sequence[int]) -> set[int]:
     hours = []
     for path in paths:
         with suppress(ValueError, OSError):
-            hours += [_hours_with_sunlight(_parsed(block), leads) for block in _blocks(path)]
+            hours += [_hours_with_sunlight(_parsed(block, _columns_of(path)), leads) for block in _blocks(path)]
     return _whole(pd.concat(hours), leads) if hours else set()
 
 
 def check_archive(path: Path) -> None:
     """Stop unless rows can be added to `path`."""
-    if path.exists() and path.stat().st_size and not _header_of(path).startswith(_HEADER):
+    if path.exists() and path.stat().st_size and _columns_of(path)[: len(_FIRST_COLUMNS)] != _FIRST_COLUMNS:
         raise Occupied(f"{path} is not a file of solarjax weather, so nothing was added to it. Choose another --out.")
 
 
@@ -179,26 +200,43 @@ def note_place(path: Path, latitude: float, longitude: float) -> None:
 def _held(path: Path, first: str, last: str) -> pd.DataFrame:
     """Return at least the file's rows from the time `first` to `last`."""
     try:
-        content = _HEADER + b"\n" + _lines(path, first, last)
+        content = ",".join(_columns_of(path)).encode() + b"\n" + _lines(path, first, last)
     except _Edited:
         content = path.read_bytes()
     try:
-        held = pd.read_csv(io.BytesIO(content), usecols=_COLUMNS, dtype=str)
+        held = pd.read_csv(io.BytesIO(content), usecols=_COLUMNS.__contains__, dtype=str, index_col=False)
     except ValueError as error:
         raise SolarjaxError(f"{path} is damaged ({str(error).strip()}), so nothing was added to it.") from error
-    return held.assign(**without_codes(held))
+    held = held.reindex(columns=_COLUMNS)
+    return held.assign(source=held["source"].astype(object).fillna("").astype(str), **without_codes(held))
 
 
 def _news(rows: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
-    """Return the values that the file lacks, without the rows for far days that repeat the run before."""
-    keys = ["time", "issued"]
+    """Return the values that the file lacks, without the far days and the whole runs that repeat the run before.
+
+    A model runs a few times a day, so most hourly fetches repeat it. The first fetch of each date is kept.
+    """
+    hour, keys = ["source", "time"], ["source", "time", "issued"]
     is_held = held.groupby(keys).last().reindex(pd.MultiIndex.from_frame(rows[keys]))[VALUES].notna().to_numpy()
     rows = rows.assign(**rows[VALUES].mask(is_held)).dropna(how="all", subset=VALUES)
-    newest = held.sort_values("issued").groupby("time").last().reindex(rows["time"])
+    newest = held.sort_values("issued").groupby(hour).last().reindex(pd.MultiIndex.from_frame(rows[hour]))
+    before = newest["issued"].fillna("9").astype(str).set_axis(rows.index)
     values = rows[VALUES].to_numpy(float)
-    repeats = (np.isclose(newest[VALUES], values, rtol=0) | np.isnan(values)).all(axis=1)
+    repeats = (before < rows["issued"]) & (np.isclose(newest[VALUES], values, rtol=0) | np.isnan(values)).all(axis=1)
     is_far = pd.to_datetime(rows["time"]) - pd.to_datetime(rows["issued"]) > _FAR
-    return rows[~(repeats & is_far & (newest["issued"].fillna("9").to_numpy() < rows["issued"]))]
+    is_idle = repeats & (is_far | (before.str[:10] == rows["issued"].str[:10]))
+    return rows[~((repeats & is_far) | is_idle.groupby([rows["source"], rows["issued"]]).transform("all"))]
+
+
+def _widen(path: Path) -> None:
+    """Give a file of the first form the later columns, as empty cells at the end of each line."""
+    if not (lacking := [name for name in _COLUMNS if name not in _columns_of(path)]):
+        return
+    header, _, lines = path.read_bytes().partition(b"\n")
+    # A line ends after its last character, unless that is within the quotes of a user's own cell.
+    parts = (lines + b"\n" * (not lines.endswith(b"\n") and bool(lines))).split(b'"')
+    parts[::2] = [re.sub(rb"(?<![\r\n])(?=\r?\n)", b"," * len(lacking), part) for part in parts[::2]]
+    write_file(path, header.rstrip(b"\r") + f",{','.join(lacking)}\n".encode() + b'"'.join(parts))
 
 
 def add_rows(path: Path, rows: pd.DataFrame) -> int:
@@ -207,7 +245,10 @@ def add_rows(path: Path, rows: pd.DataFrame) -> int:
     is_new = not path.exists() or not path.stat().st_size
     if len(rows) and not is_new:
         rows = _news(rows.reset_index(drop=True), _held(path, rows["time"].min(), rows["time"].max()))
-    columns = _COLUMNS if is_new else _header_of(path).decode(errors="replace").split(",")  # the user may have more
-    if len(rows):
-        append_file(path, rows.reindex(columns=columns).to_csv(index=False, header=is_new, lineterminator="\n"))
+    if not len(rows):
+        return 0
+    if not is_new:
+        _widen(path)
+    columns = _COLUMNS if is_new else _columns_of(path)  # the user may have more
+    append_file(path, rows.reindex(columns=columns).to_csv(index=False, header=is_new, lineterminator="\n"))
     return len(rows)

@@ -9,19 +9,20 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.durations import DAY
+from solarjax.durations import DAY, HOUR
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.weather._archive import add_rows, check_archive, check_place, days_held, note_place, whole_days
+from solarjax.weather._budget import Budget
 from solarjax.weather._open_meteo import (
     ARCHIVE_BEGINS,
     NoArchive,
     archived_rows,
+    calls_of,
     date_of,
     day_of,
     has_sunlight,
     newest_rows,
     newest_span,
-    pause_after,
 )
 
 _LOCK_TIMEOUT = 30  # s
@@ -30,6 +31,11 @@ _RUN_WITHOUT_SUNLIGHT = NoticeKind(
 )
 _BEFORE_THE_ARCHIVE = NoticeKind("before_the_archive", "The archive begins on {first}, so that is taken for --from.")
 _ARCHIVE_REFUSED = NoticeKind("archive_refused", "{reason}")
+_HOURLY_LIMIT = NoticeKind("hourly_limit", "Open-Meteo's free calls of this hour are used, so it waits for the next.")
+_DAILY_LIMIT = NoticeKind(
+    "daily_limit",
+    "Open-Meteo's free calls of a day are used. Tomorrow, the same command fetches the other {days:,} days.",
+)
 _ARCHIVE_LACKS_DAYS = NoticeKind(
     "archive_lacks_days",
     "The archive has no sunlight for {days} of the days, from {first} to {last}. A model learns little from those.",
@@ -37,15 +43,24 @@ _ARCHIVE_LACKS_DAYS = NoticeKind(
 
 
 def _replies(path: Path, config: Config, days: range, leads: range) -> Iterator[pd.DataFrame]:
-    """Fetch the newest run, then those `days` that the file lacks: the newest first, within the limit of a minute."""
+    """Fetch the newest run, then those `days` that the file lacks: the newest first, within the free limits."""
     rows = newest_rows(config)
     if not has_sunlight(rows):
         log_notices([_RUN_WITHOUT_SUNLIGHT()])
     yield rows
     wanted = sorted(set(days) - days_held([path], leads)) if days else []
     lacking = set(wanted)
+    budget, waited = Budget(), 0.0  # the requests' own time is not counted, which errs on the safe side
     while wanted:
-        span = newest_span(wanted)
+        if (pause := budget.pause(waited)) > 2 * HOUR:
+            log_notices([_DAILY_LIMIT(days=len(wanted))])
+            return
+        if pause > HOUR / 10:
+            log_notices([_HOURLY_LIMIT()])
+        time.sleep(pause)
+        waited += pause
+        span = newest_span(config, wanted, leads)
+        budget.spend(calls_of(config, len(span), leads), waited)
         try:
             rows = archived_rows(config, span, leads)
         except NoArchive as refusal:
@@ -53,8 +68,7 @@ def _replies(path: Path, config: Config, days: range, leads: range) -> Iterator[
             return
         yield rows
         lacking -= whole_days(rows, leads[:1])
-        if wanted := [day for day in wanted if day not in span]:
-            time.sleep(pause_after(span, leads))
+        wanted = [day for day in wanted if day not in span]
     if lacking:
         first, last = (str(date_of(day)) for day in (min(lacking), max(lacking)))
         log_notices([_ARCHIVE_LACKS_DAYS(days=len(lacking), first=first, last=last)])

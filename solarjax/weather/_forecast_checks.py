@@ -13,6 +13,8 @@ from solarjax.reader.cleaning import middles_of_days
 _FEWEST_DAYS = 7
 _TOO_GOOD = 0.93  # the correlation of the hours' departures from clear sky; real forecasts reach 0.5 to 0.8
 _LEAST_MINUTES = 40
+_LEAST_IN_THE_DARK = 25  # minutes a day
+_FINE_STEP = 300  # s
 _RECENT_HOURS = 14 * 24
 _OUTPUT = 0.02  # of the highest hour; less is standby
 _LONGER_HOURS = 2
@@ -61,6 +63,19 @@ def _minutes_late(light: pd.Series, power: pd.Series) -> float:
     return float(((late.median() + DAY / 2) % DAY - DAY / 2) / 60) if len(late) >= _FEWEST_DAYS // 2 else 0.0
 
 
+def _minutes_in_the_dark(light: pd.Series, power: pd.Series) -> float:
+    """Return for how long a usual day has output without sunlight. A shift gives that; curtailment and shade cannot."""
+    light, power = _hourly(light), _hourly(power)
+    hours = np.arange(power.index[0], power.index[-1] + 1, HOUR)
+    times = np.arange(hours[0], hours[-1] + 1, _FINE_STEP)
+    sun, output = (
+        np.interp(times, hours, values.reindex(hours, fill_value=missing)) / values[values > 0].quantile(0.98)
+        for values, missing in ((light, np.nan), (power, 0))
+    )
+    is_dark = pd.Series(sun < _OUTPUT, times // DAY)[(output > _OUTPUT) & np.isfinite(sun)]
+    return float(is_dark.groupby(level=0).sum().median() * _FINE_STEP / 60)
+
+
 def _hours_longer(light: pd.Series, power: pd.Series) -> float:
     """Return by how many hours a day's output has lately outlasted its sunlight. A wrong clock only shifts it."""
     light = _hourly(light).loc[power.index.min() : power.index.max()].iloc[-_RECENT_HOURS:]
@@ -97,13 +112,16 @@ def _notices_of(source: str, weather: pd.DataFrame, table: Table) -> Iterator[No
         yield _WEATHER_LACKS_DAYS(what=what, column=name, days=days, of=len(has_sunlight))
     earliest = weather.drop_duplicates("start")
     light = pd.Series(earliest[name].to_numpy(), (earliest["start"] + earliest["end"]).to_numpy() // 2).dropna()
-    power = table.readings()
-    yield from _leakage(what, light, power)
+    yield from _leakage(what, light, table.readings())
+    power = table.output_readings()
     if max(step, table.description.step) > HOUR or name == "dni" or power.empty:
         return
     if (longer := _hours_longer(light, power)) >= _LONGER_HOURS:
         yield _OUTPUT_AFTER_DARK(hours=longer)
-    elif abs(late := _minutes_late(light, power)) >= _LEAST_MINUTES:
+    elif (
+        abs(late := _minutes_late(light, power)) >= _LEAST_MINUTES
+        and _minutes_in_the_dark(light, power) >= _LEAST_IN_THE_DARK
+    ):
         yield _DAYLIGHT_SHIFTED(what=what, minutes=abs(late), side="after" if late > 0 else "before")
 
 

@@ -13,7 +13,9 @@ from solarjax.reader.meaning import IRRADIANCE, POSSIBLE
 from solarjax.reader.parsing import Findings, as_in_file, normal, parse_numbers, unit_of, with_unit
 
 SKY = (*IRRADIANCE, "bhi", "cloud_cover")
-USUAL_INPUTS = (*SKY, "temp_air", "relative_humidity")
+USUAL_INPUTS = (*SKY, "temp_air", "relative_humidity", "precipitation")
+SNOW = ("snowfall", "snow_depth")  # in cm in the row's interval, and in m. They are read beside any inputs
+_FALLEN = ("precipitation", *SNOW)
 _MOST_IMPOSSIBLE = 0.05  # of a column, without a warning
 _SAME_READINGS = 0.997  # their rank correlation by day
 _QUANTILE = re.compile(r"\b(05|10|25|75|90|95)\b(?! m\b)")
@@ -52,36 +54,43 @@ def _known(numbers: pd.DataFrame, names: list[str], is_a_log: bool) -> dict[str,
     """
     names = sorted(names, key=lambda name: bool(_QUANTILE.search(normal(name))))
     known = {weather: name for name in reversed(names) if (weather := meaning.forecast_of(name))}
+    for weather in known.keys() & set(_FALLEN):
+        known[weather] = min((n for n in names if meaning.forecast_of(n) == weather), key=meaning.precipitation_rank)
     if known.keys() & set(IRRADIANCE):
         return known
     sunlight = next((name for name in names if meaning.says_only_sunlight(name) and numbers[name].max() < 1500), None)
-    if sunlight and known.keys() - {"wind_speed"}:
+    if sunlight and known.keys() - {"wind_speed", *_FALLEN}:
         return known | {"ghi": sunlight}
     power = _pv_forecast({name: numbers[name].dropna() for name in names if not is_a_log or meaning.is_forecast(name)})
     return known | ({"poa_global": power} if power else {})
 
 
-def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log: bool, table: Table) -> dict[str, str]:
-    """Map each input's name to its column. Beside columns named as forecasts, the others are measurements.
+def _asked_columns(asked: Sequence[str], known: dict[str, str], columns: list[str], table: Table) -> dict[str, str]:
+    """Map the `asked` inputs to their columns. Rain and snow keep the name that they were asked by."""
+    found = {name: known.get(name) or meaning.find_named(name, columns) for name in asked}
+    if not table.description.rules.renames_weather:
+        return {name: column for name, column in found.items() if column}
+    names = {column: weather for weather, column in known.items() if weather in asked or weather not in _FALLEN}
+    return {names.get(column, as_in_file(column)): column for column in found.values() if column}
 
-    `numbers` is indexed by sorted seconds.
+
+def chosen_columns(numbers: pd.DataFrame, asked: Sequence[str] | None, is_a_log: bool, table: Table) -> dict[str, str]:
+    """Map the name of each input, and of snow, to its column.
+
+    Beside columns named as forecasts, the others are measurements. `numbers` is indexed by sorted seconds.
     """
     columns = list(numbers)
     forecasts = [name for name in columns if meaning.is_forecast(name)]
     if not forecasts or (not is_a_log and all(map(meaning.pv_forecast_rank, forecasts))):
         forecasts = columns
     known = _known(numbers, forecasts, is_a_log)
+    snow = {name: known[name] for name in SNOW if name in known}
     if asked is not None:
-        found = {name: known.get(name) or meaning.find_named(name, columns) for name in asked}
-        if not table.description.rules.renames_weather:
-            return {name: column for name, column in found.items() if column}
-        pvlib_names = {column: weather for weather, column in known.items()}
-        return {pvlib_names.get(column, as_in_file(column)): column for column in found.values() if column}
+        return _asked_columns(asked, known, columns, table) | snow
     if known.keys() & {*IRRADIANCE, "cloud_cover"}:
-        return {name: known[name] for name in USUAL_INPUTS if name in known}
-    return {
-        as_in_file(name): name for name in forecasts if not meaning.pv_rank(name) and not name.startswith("column ")
-    }
+        return {name: known[name] for name in USUAL_INPUTS if name in known} | snow
+    others = (name for name in forecasts if meaning.forecast_of(name) not in SNOW and not meaning.pv_rank(name))
+    return {as_in_file(name): name for name in others if not name.startswith("column ")} | snow
 
 
 def sunlight_in(cells: pd.DataFrame) -> np.ndarray:
@@ -156,7 +165,8 @@ def values_of(name: str, column: pd.Series, starts: np.ndarray, step: int, table
     values = without_sentinels(column, f"weather {name}", findings).to_numpy()
     if name == "poa_global" and _is_output(title, values, starts, step, table):
         return _as_sunlight(values, table.description.level)
-    values = meaning.to_pvlib_units(name, title, values, step)
+    convert = meaning.precipitation_values if name in _FALLEN else meaning.to_pvlib_units
+    values = convert(name, title, values, step)
     may_be_fraction = name == "cloud_cover" and table.description.rules.infers_weather_units
     if may_be_fraction and column.max() <= 1 and (column % 1 > 0).any():
         values = 100 * values  # a fraction

@@ -14,11 +14,12 @@ from solarjax.notices import NoticeKind
 from solarjax.reader import LABEL_SHIFT, NEVER_LATE, WEATHER_KEYS, Table, parsing, some_of
 from solarjax.reader.cleaning import usual_step
 from solarjax.reader.meaning import names_a_site, stamps_radiation_at_the_end
-from solarjax.reader.parsing import FILE_COLUMN, Findings, Sheet, as_cells, as_in_file
+from solarjax.reader.parsing import FILE_COLUMN, Findings, Sheet, as_cells, as_in_file, with_unit
 from solarjax.reader.site_log import Recent, Source, paths_in, sheets_of, showing
 from solarjax.weather._archive import read_archives
 from solarjax.weather._forecast_columns import (
     SKY,
+    SNOW,
     USUAL_INPUTS,
     chosen_columns,
     is_an_amount_of_sunlight,
@@ -27,7 +28,8 @@ from solarjax.weather._forecast_columns import (
 )
 from solarjax.weather._lead_layouts import in_long_form
 from solarjax.weather._row_times import timed_rows
-from solarjax.weather._source_layouts import with_a_row_for_each_model, without_sources
+from solarjax.weather._source_layouts import with_a_row_for_each_model, with_models_of_files, without_sources
+from solarjax.weather._stale_sources import without_stale_days
 
 _DOUBLED_HOUR = 12  # times that may repeat in a year, as the clocks go back
 _MOST_LISTED = 30
@@ -101,7 +103,10 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFra
         findings.notes.append(f"Left out of the weather: {', '.join(others)} (weather.inputs takes them).")
     starts = times[timed] - step * LABEL_SHIFT[label]
     keys = pd.DataFrame({"start": starts, "end": starts + step, "issued": issued[timed]}).round().astype(np.int64)
-    values = {name: values_of(name, numbers[column], starts, step, table) for name, column in chosen.items()}
+    columns = {name: numbers[column] for name, column in chosen.items()}
+    if "snow_depth" in columns and parsing.normal(stamps.columns[0]) == "period end":  # Solcast's, which states no unit
+        columns["snow_depth"] = columns["snow_depth"].rename(with_unit(chosen["snow_depth"], "cm"))
+    values = {name: values_of(name, column, starts, step, table) for name, column in columns.items()}
     return keys.assign(source=sources.array[timed], **values), others
 
 
@@ -125,7 +130,8 @@ def _sheets(source: Source, table: Table, config: WeatherConfig, recent: Recent 
     sheets = sheets_of(source, None, table.findings)
     sheets = [with_a_row_for_each_model(sheet, config.inputs or (), table.findings) for sheet in sheets]
     return parsing.join_alike(
-        [in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets], table.findings
+        with_models_of_files([in_long_form(sheet, config.inputs or (), table.findings) for sheet in sheets]),
+        table.findings,
     )
 
 
@@ -141,14 +147,17 @@ def archived_forecasts(
     if rows is None:  # a spreadsheet has saved one, which is then a file like any other
         return read_forecasts(paths, table, Config(weather=WeatherConfig(inputs=columns)), recent)[0]
     starts, issued = (rows[name].array.asi8 + (table.clock.offset or 0) for name in ("time", "issued"))
-    names = [name for name in columns or USUAL_INPUTS if name in rows]
+    names = [name for name in (*(columns or USUAL_INPUTS), *SNOW) if name in rows]
     values = {name: values_of(name, rows[name], starts, HOUR, table) for name in names}
-    return _merged(pd.DataFrame(dict(zip(WEATHER_KEYS, (starts, starts + HOUR, issued, ""))) | values))
+    keys = dict(zip(WEATHER_KEYS, (starts, starts + HOUR, issued, rows["source"])))
+    return _merged(pd.DataFrame(keys | values), table, recent)
 
 
-def _merged(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return one row for each interval, issue and source, in order, without empty rows and columns."""
-    return rows.groupby(WEATHER_KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
+def _merged(rows: pd.DataFrame, table: Table, recent: Recent | None) -> pd.DataFrame:
+    """Return one row for each interval, issue and source, in order, without stale days or empty rows and columns."""
+    until = table.clock.standard_seconds(recent.until) if recent and recent.until else None
+    rows = rows.groupby(WEATHER_KEYS).last().dropna(how="all").dropna(axis=1, how="all").reset_index()
+    return without_stale_days(rows, until)
 
 
 def read_forecasts(
@@ -168,9 +177,9 @@ def read_forecasts(
     given = pd.concat(_of_one_step(parts, table.findings))
     repeated = given[given.duplicated(WEATHER_KEYS, keep=False)].groupby(WEATHER_KEYS)
     conflicts = int((repeated.nunique() > 1).any(axis=1).sum())
-    rows = _merged(given)
+    rows = _merged(given, table, recent)
     listed = f" Left out: {', '.join(left_out[:_MOST_LISTED])}." if left_out else ""
-    if rows.empty:
+    if set(rows) <= {*WEATHER_KEYS, *SNOW}:
         raise SolarjaxError(
             f"The weather has no column of forecasts, such as ghi.{listed} Name them with weather.inputs."
         )

@@ -16,6 +16,7 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, SiteConfig
 from solarjax.weather._archive import STAMP, VALUES, whole_days, without_codes
+from solarjax.weather._budget import MOST_CALLS
 from solarjax.weather._http import Failure, Listener, get_json, without_secret
 
 _KEY_VARIABLE = "OPEN_METEO_API_KEY"
@@ -31,10 +32,13 @@ _VARIABLES = {
     "temperature_2m": "temp_air",
     "relative_humidity_2m": "relative_humidity",
     "wind_speed_10m": "wind_speed",
+    "precipitation": "precipitation",
+    "snowfall": "snowfall",  # past runs have no snow_depth
 }
 _DAYS_AHEAD = 8  # today, and seven more
 _DAYS_A_REQUEST = 90
-_CALLS_A_MINUTE = 480  # of the 600 that are free
+_DAYS_A_CALL = 14
+_VARIABLES_A_CALL = 10
 _POLAR = 63  # degrees of latitude, beyond which a day's sunlight may round to 0
 _EPOCH = date(1970, 1, 1)
 TIMEOUT = 30.0  # s, for a whole reply
@@ -75,18 +79,23 @@ def _address(server: str | None, host: str) -> str:
     return server if parts.path.strip("/") else f"{server.rstrip('/')}/v1/forecast"
 
 
+def _models(config: Config) -> list[str]:
+    return list(dict.fromkeys(config.weather.models))
+
+
 def _get(config: Config, host: str, asked: Mapping[str, Any], listener: Listener) -> Any:
     """Return the reply's JSON, or raise an error that does not show the key."""
     address = _address(config.weather.url, host)
     place = {"latitude": config.site.latitude, "longitude": config.site.longitude}
     key = {"apikey": _api_key()} if _api_key() else {}
-    query = {**place, "timezone": "GMT", "wind_speed_unit": "ms", **asked, **key}
+    models = {"models": ",".join(_models(config))} if config.weather.models else {}
+    query = {**place, "timezone": "GMT", "wind_speed_unit": "ms", **asked, **models, **key}
     url = f"{address}{'&' if '?' in address else '?'}{urlencode(query, safe=',', quote_via=quote)}"
     return get_json(url, TIMEOUT, PAUSES, listener, _api_key())
 
 
-def _hours(reply: Any, site: SiteConfig, suffix: str = "") -> pd.DataFrame:
-    """Return a reply's values by each hour's end in UTC, since radiation is the mean of the hour before its stamp."""
+def _hours(reply: Any, site: SiteConfig, suffix: str) -> pd.DataFrame:
+    """Return a reply's values by each hour's end in UTC, since radiation, rain and snow are of the hour before."""
     try:
         hourly = reply["hourly"]
         ends = pd.to_datetime(hourly["time"]) - pd.Timedelta(seconds=reply.get("utc_offset_seconds", 0))
@@ -101,20 +110,31 @@ def _hours(reply: Any, site: SiteConfig, suffix: str = "") -> pd.DataFrame:
     return frame.dropna(how="all")
 
 
+def _hours_of_models(reply: Any, config: Config, suffix: str = "") -> pd.DataFrame:
+    """Return the `_hours` of every model that gave any, each under its name in the column `source`.
+
+    A reply with only one model does not name it. If several were asked for, its source is therefore "".
+    """
+    models = _models(config)
+    sources = {f"_{model}": model for model in models} | {"": models[0] if len(models) == 1 else ""}
+    return pd.concat(_hours(reply, config.site, suffix + end).assign(source=name) for end, name in sources.items())
+
+
 def _rows(hours: pd.DataFrame, issued: Any) -> pd.DataFrame:
     starts = hours.index - pd.Timedelta("1h")
     return hours.assign(time=starts.strftime(STAMP), issued=issued.strftime(STAMP))
 
 
-def newest_span(days: Sequence[int]) -> range:
+def calls_of(config: Config, days: int, leads: range) -> float:
+    """Return how many calls a request to the archive counts as. Each model's variables count for themselves."""
+    variables = len(_VARIABLES) * len(leads) * max(1, len(_models(config)))
+    return max(1, variables / _VARIABLES_A_CALL * max(1, days / _DAYS_A_CALL))
+
+
+def newest_span(config: Config, days: Sequence[int], leads: range) -> range:
     """Return the span of one request for the last of these sorted days."""
-    return range(next(day for day in days if day > days[-1] - _DAYS_A_REQUEST), days[-1] + 1)
-
-
-def pause_after(days: range, leads: range) -> float:
-    """Return the seconds that a request to the archive uses up. Ten variables for 14 days count as one call."""
-    calls = max(1, len(_VARIABLES) * len(leads) / 10 * max(1, len(days) / 14))
-    return 60 * calls / _CALLS_A_MINUTE
+    most = min(_DAYS_A_REQUEST, int(_DAYS_A_CALL * MOST_CALLS / calls_of(config, _DAYS_A_CALL, leads)))
+    return range(next(day for day in days if day > days[-1] - most), days[-1] + 1)
 
 
 def archived_rows(config: Config, days: range, leads: range, listener: Listener = None) -> pd.DataFrame:
@@ -130,14 +150,14 @@ def archived_rows(config: Config, days: range, leads: range, listener: Listener 
             f"Open-Meteo gives this user no past forecasts ({error}). solarjax goes on without them, and learns from "
             "the runs that it fetches from now on. A paid key gets them from the Professional plan up."
         ) from None
-    by_lead = {lead: _hours(reply, config.site, f"_previous_day{lead}") for lead in leads}
+    by_lead = {lead: _hours_of_models(reply, config, f"_previous_day{lead}") for lead in leads}
     return pd.concat(_rows(hours, hours.index - pd.Timedelta(days=lead)) for lead, hours in by_lead.items())
 
 
 def newest_rows(config: Config, listener: Listener = None) -> pd.DataFrame:
-    """Fetch the run of today and seven more days."""
+    """Fetch each model's run of today and seven more days."""
     query = {"hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
-    hours = _hours(_get(config, _FORECASTS, query, listener), config.site)
+    hours = _hours_of_models(_get(config, _FORECASTS, query, listener), config)
     if hours.empty:
         raise SolarjaxError("The reply holds no values.")
     return _rows(hours, pd.Timestamp(time.time(), unit="s"))

@@ -1,7 +1,7 @@
-"""Find the weather models in a sheet of forecasts: in a column `source`, or in the names of Open-Meteo's columns."""
+"""Find the weather models in sheets of forecasts: in a column `source`, or in the names of columns or of files."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -48,6 +48,18 @@ def with_a_row_for_each_model(sheet: Sheet, asked: Collection[str], findings: Fi
         others = [name for name in model_of if model_of[name] != model]
         parts.append(frame.drop(columns=[*unnamed, *others]).rename(columns=plain).assign(source=model))
     return replace(sheet, frame=pd.concat(parts, ignore_index=True))
+
+
+def with_models_of_files(sheets: Sequence[Sheet]) -> list[Sheet]:
+    """Give each sheet the model in its file's name as its `source`, if the files name several and it has none."""
+    models = [next(filter(_KNOWN_MODEL.fullmatch, normal(sheet.source).split()), None) for sheet in sheets]
+    are_several = len(set(models) - {None}) > 1
+    return [
+        replace(sheet, frame=sheet.frame.assign(source=model))
+        if are_several and model and "source" not in map(normal, sheet.frame)
+        else sheet
+        for sheet, model in zip(sheets, models)
+    ]
 
 
 def without_sources(sheet: Sheet) -> tuple[Sheet, pd.Series]:

@@ -21,6 +21,24 @@ def reply_of(times, values):
     return {"utc_offset_seconds": 0, "timezone": "GMT", "hourly_units": {"wind_speed_10m": "m/s"}, "hourly": hourly}
 
 
+def of_models(replies):
+    """Join each model's own reply into that for `models=a,b`, whose names have a suffix unless only one is left."""
+    first = next(iter(replies.values()))
+    columns = {
+        f"{name}_{model}": values
+        for model, reply in replies.items()
+        for name, values in reply["hourly"].items()
+        if name != "time"
+    }
+    return first | {"hourly": {"time": first["hourly"]["time"], **columns}} if len(replies) > 1 else first
+
+
+def weight_of(query):
+    """Return how many calls Open-Meteo counts for a request."""
+    variables = len(query["hourly"].split(",")) * len(query.get("models", "").split(","))
+    return max(1, variables / 10, variables / 10 * len(hours_asked(query, "2000")) / 24 / 14)
+
+
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         address = urlsplit(self.path)

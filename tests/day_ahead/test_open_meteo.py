@@ -8,14 +8,15 @@ import pytest
 from solarjax.config import compose
 from solarjax.reader import Recent
 from solarjax.sources import load_tables
-from solarjax.weather import _open_meteo
-from tests.day_ahead.server import hours_asked, reply_of, serving
+from solarjax.weather import _fetching, _open_meteo
+from tests.day_ahead.server import hours_asked, reply_of, serving, weight_of
 from tests.day_ahead.weather import zoned_site
 from tests.helpers import cli, codes
 
 TODAY = pd.Timestamp("2025-03-10")
 NOW = pd.Timestamp("2025-03-10 09:05Z")
 PAUSES = _open_meteo.PAUSES
+ONE_HOUR = dict.fromkeys(_open_meteo.VALUES, 1.0) | {"source": ""}
 
 
 def reply_to(query):
@@ -26,6 +27,13 @@ def reply_to(query):
         lead = int(name[-1]) if "_previous_day" in name else 0
         values[name] = [100 * t.hour + lead if t >= TODAY - pd.Timedelta("2D") else None for t in times]
     return reply_of(times, values)
+
+
+def revised(query):
+    """Give what `reply_to` does, but for the sunlight of today's noon."""
+    reply = reply_to(query)
+    reply["hourly"]["shortwave_radiation"][12] = 700
+    return reply
 
 
 @pytest.fixture
@@ -153,6 +161,7 @@ def test_the_users_own_rows_and_columns_stay_byte_for_byte(server, tmp_path, clo
     edited = "\r\n".join([f"{header},note", f"{first},mine", *(f"{row}," for row in [*rows, rows[0]])]).encode()
     out.write_bytes(edited)
     clock(NOW + pd.Timedelta("1h"))
+    server.reply_to = revised
     fetch(server, out)
     assert out.read_bytes().startswith(edited)
     assert len(rows_of(out)) == 8 * 24 + 1 + 108  # those of the second run that are at most four days ahead
@@ -162,7 +171,7 @@ def test_a_forecast_reads_only_the_recent_part_of_an_archive(tmp_path):
     log = zoned_site(days=40).drop(columns="GHI")
     times = pd.date_range("2022-01-01", "2023-05-14", freq="h", tz="UTC")
     rows = pd.DataFrame({"time": times, "issued": times - pd.Timedelta("1D"), "ghi": times.hour * 1.1})
-    rows = rows.reindex(columns=["time", "issued", *_open_meteo.VALUES]).sample(frac=1, random_state=0)
+    rows = rows.reindex(columns=["time", "issued", *_open_meteo.VALUES, "source"]).sample(frac=1, random_state=0)
     rows.to_csv(tmp_path / "weather.csv", index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
     rows.to_csv(tmp_path / "resaved.csv", index=False)
 
@@ -181,6 +190,8 @@ def test_a_week_is_fetched_and_far_hours_that_repeat_are_kept_once(server, tmp_p
     out = tmp_path / "weather.csv"
     fetch(server, out)
     clock(NOW + pd.Timedelta("1h"))
+    assert "Added 0 rows" in fetch(server, out).out  # the model has not run again
+    server.reply_to = revised
     fetch(server, out)
     last_hours = rows_of(out).groupby("issued")["time"].max()
     assert list(last_hours) == [pd.Timestamp("2025-03-17 22:00Z"), pd.Timestamp("2025-03-14 10:00Z")]
@@ -263,19 +274,25 @@ def test_a_key_without_past_runs_still_gets_the_forecast(server, tmp_path, monke
     assert (len(server.asked), len(rows_of(tmp_path / "weather.csv"))) == (2, 8 * 24)
 
 
-def test_a_long_archive_stays_under_the_limit_of_a_minute(server, tmp_path):
+@pytest.mark.parametrize(
+    ("models", "said"), [("[a,b,c]", {"hourly_limit"}), ("[a,b,c,d,e]", {"hourly_limit", "daily_limit"})]
+)
+def test_a_long_archive_stays_under_the_free_limits(server, tmp_path, clock, monkeypatch, models, said):
     calls = []
 
     def counting(query):
-        """Weigh each call as Open-Meteo does."""
-        days = len(hours_asked(query, TODAY)) / 24
-        calls.append((sum(server.slept), max(1, len(query["hourly"].split(",")) / 10 * max(1, days / 14))))
+        calls.append((sum(server.slept), weight_of(query)))
         return reply_of(pd.DatetimeIndex([]), {}) if "start_date" in query else reply_to(query)
 
+    clock("2027-01-01 12:00Z")
     server.reply_to = counting
-    fetch(server, tmp_path / "weather.csv", "--from", "2019-01-01", "task.horizons=[7d]")
-    assert sum(weight for _, weight in calls) > 750
-    assert 300 < max(sum(weight for at, weight in calls if first <= at <= first + 60) for first, _ in calls) < 600
+    monkeypatch.setattr(_open_meteo, "_hours_of_models", lambda *_: pd.DataFrame(ONE_HOUR, [TODAY]))  # for speed
+    monkeypatch.setattr(_fetching, "add_rows", lambda *_: 0)
+    done = fetch(server, tmp_path / "w.csv", "--from", "2016-01-01", "task.horizons=[7d]", f"weather.models={models}")
+    assert {code for code in codes(done.notices) if "limit" in code} == said
+    for span, limit in {60: 600, 3600: 5000, 86400: 10_000}.items():
+        most = max(sum(weight for at, weight in calls if first <= at <= first + span) for first, _ in calls)
+        assert limit / 2 < most < limit
 
 
 def test_what_came_before_a_failure_is_kept_and_not_asked_for_again(server, tmp_path):
@@ -302,7 +319,7 @@ def test_an_old_run_that_lacks_sunlight_does_not_replace_the_one_before_when_an_
     times = pd.date_range("2023-04-02", periods=24, freq="h", tz="UTC")
     runs = {"2023-04-01 00:10Z": 300, "2023-04-01 00:20Z": None, "2023-04-01 00:30Z": -999}
     rows = pd.concat(pd.DataFrame({"time": times, "issued": pd.Timestamp(at), "ghi": ghi}) for at, ghi in runs.items())
-    rows = rows.assign(temp_air=9).reindex(columns=["time", "issued", *_open_meteo.VALUES])
+    rows = rows.assign(temp_air=9).reindex(columns=["time", "issued", *_open_meteo.VALUES, "source"])
     rows.to_csv(tmp_path / "weather.csv", index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
     recent = Recent(origins_apart=5 * 3600, lead=48 * 3600)
     (table,) = load_tables(log, compose([]), weather=tmp_path / "weather.csv", recent=recent)

@@ -64,6 +64,7 @@ def weather_reply(query):
     ghi = ghi_at(ends.tz_localize("UTC") - pd.Timedelta("30min"))
     ghi = ghi * (0.8 + 0.4 * _CLEARNESS[ends.as_unit("s").asi8 // 86400 % 997]) * 0.92  # a forecast errs
     usual = {"cloud_cover": 40, "temperature_2m": 12, "relative_humidity_2m": 60, "wind_speed_10m": 2}
+    usual |= {"precipitation": 0, "snowfall": 0}
     columns = {name: np.full(len(ends), value) for name, value in usual.items()} | {
         "shortwave_radiation": ghi,
         "direct_normal_irradiance": 0.6 * ghi,

@@ -1,12 +1,15 @@
 """The service's weather, when its source gives nothing, nonsense, a refusal or a reply without an end."""
 
+import shutil
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from solarjax.service import _weather
 from solarjax.weather import _open_meteo
+from tests.day_ahead.server import of_models, weight_of
 from tests.helpers import logged
 from tests.service.roof import as_readings, power_between, problems, weather_reply
 
@@ -120,6 +123,32 @@ def test_a_reply_that_trickles_is_reported_after_the_first_attempt_and_given_up(
     client.service.weather.step()
     assert "timed out" in str(seen[1])
     assert client.service.weather.fetched is None and "timed out" in problems(client)["weather_missing"]["reason"]
+
+
+def test_a_folder_of_the_first_form_goes_on_with_several_models(start, weather, clock, tmp_path):
+    fixture = Path(__file__).parents[1] / "fixtures/service1/state"
+    shutil.copytree(fixture, tmp_path / "state")
+    weather.reply_to = lambda query: of_models(dict.fromkeys(query["models"].split(","), weather_reply(query)))
+    clock("2024-06-05T08:00+02:00")
+    client = start("weather.models=[icon_eu,gfs_global]")
+    client.service.weather.step()
+    may, june = map(pd.read_csv, client.service.weather.files())
+    assert set(june["source"].dropna()) == {"icon_eu", "gfs_global"}
+    for rows, path in zip((may, june), sorted(fixture.glob("weather/*/*.csv"))):
+        old = pd.read_csv(path)
+        pd.testing.assert_frame_equal(rows[: len(old)][old.columns], old)
+    assert client.get("/forecast?format=energy").json()[1]["expected"] > 5000
+    assert not problems(client)
+
+
+def test_years_of_readings_stay_under_the_limit_of_a_minute(client, weather):
+    hours = pd.date_range("2020-01-01T12:00Z", "2024-05-01T12:00Z", freq="h")
+    days = hours[(hours.day == 1) & (hours.hour // 4 == 3)]
+    client.post("/readings", json=as_readings(pd.Series(1000.0, days))).raise_for_status()
+    weather.reply_to = spoiled(None, "previous")
+    for _ in range(25):
+        client.service.weather.step()
+    assert 400 < sum(weight_of(query) for _, query in weather.asked) < 600
 
 
 def test_only_the_first_request_waits_for_a_fetch_that_hangs(client, monkeypatch):

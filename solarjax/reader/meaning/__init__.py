@@ -13,6 +13,7 @@ from solarjax.reader.meaning._ids import (
     owners_of_files,
     solar_ids,
 )
+from solarjax.reader.meaning._precipitation import precipitation_rank, precipitation_values
 from solarjax.reader.meaning._relations import Choice, counts_up, total_among
 from solarjax.reader.meaning._vocabulary import (
     IRRADIANCE,

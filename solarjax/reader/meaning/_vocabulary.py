@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from solarjax.reader.meaning._precipitation import precipitation_name
 from solarjax.reader.parsing import as_in_file, normal, unit_of
 
 
@@ -189,10 +190,12 @@ def weather_name(name: str) -> str | None:
 
 
 def forecast_of(name: str) -> str | None:
-    """Return pvlib's name for the weather that this column forecasts, or `cloud_cover`, or None."""
+    """Return pvlib's name for the weather that this column forecasts, or that of clouds, rain or snow; or None."""
     keys = name.split(".")  # of nested JSON, where the last ones may say it all
     for words in (_without_forecast(".".join(keys[first:])) for first in range(len(keys))):
-        if found := "cloud_cover" if _CLOUDS.fullmatch(words) else weather_name(words.replace(" ", "_")):
+        if _CLOUDS.fullmatch(words):
+            return "cloud_cover"
+        if found := precipitation_name(words) or weather_name(words.replace(" ", "_")):
             return found
         if _says_ignored(words):
             break

@@ -21,6 +21,9 @@ POSSIBLE = {  # the least and the most, in pvlib's units
     "wind_speed": (0, 80),
     "wind_direction": (0, 360),
     "pressure": (1, 120_000),
+    "precipitation": (-1, 1000),
+    "snowfall": (-1, 500),
+    "snow_depth": (-0.1, 15),
 }
 # Joules in an amount of irradiation, by how its unit begins.
 _IRRADIATION = {"kwh m": 3.6e6, "k whr m": 3.6e6, "wh m": HOUR, "mj m": 1e6, "kj m": 1e3, "j cm": 1e4, "j m": 1.0}

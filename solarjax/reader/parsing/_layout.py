@@ -51,6 +51,8 @@ def _bare(cell: str) -> str:
 
 def _usual_shape(kinds: list[Kinds]) -> Kinds | None:
     shapes = Counter(row for row in kinds if "number" in row and len(row) - row.count("missing") > 1)
+    if not shapes and len(kinds) > _SAMPLE / 2:  # the numbers may begin below the sample
+        shapes = Counter(row for row in kinds if row[:1] == ("time",) and set(row[1:]) == {"missing"})
     timed = Counter({row: count for row, count in shapes.items() if "time" in row})
     return (timed if timed.total() * 3 > shapes.total() else shapes).most_common(1)[0][0] if shapes else None
 

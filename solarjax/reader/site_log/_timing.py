@@ -69,7 +69,7 @@ def hours_off_noon(table: Table) -> float:
 
     Noon is the sun's if the longitude is known, else the zone's.
     """
-    middles = middles_of_days(table.readings())
+    middles = middles_of_days(table.output_readings())
     if middles.empty or table.description.step > HOUR or table.days < 0.9:
         return 0.0
     noon = 12.0
