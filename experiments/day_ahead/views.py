@@ -13,6 +13,7 @@ from experiments.day_ahead.tables import hiding, table_of, with_truth
 from experiments.day_ahead.troubles import with_troubles
 from experiments.pretrained.faults import with_faults
 from experiments.pretrained.loggers import Logger
+from solarjax import SolarjaxError
 from solarjax.config import SiteConfig, TaskConfig
 from solarjax.durations import DAY, HOUR
 from solarjax.features import Pipeline, Windows
@@ -63,5 +64,8 @@ def random_view(station: Station, sky: pd.DataFrame, pipeline: Pipeline, is_new:
     table = _LOGGERS[random.integers(len(_LOGGERS))].log(table)
     logged = hiding(with_troubles(table, random), _hidden((table.starts - table.starts[0]) / DAY, site, is_new, random))
     phase = random.integers(_HOURS_APART)
-    windows = pipeline.windows([logged], TaskConfig(), lambda origins: origins // HOUR % _HOURS_APART == phase)
+    try:
+        windows = pipeline.windows([logged], TaskConfig(), lambda origins: origins // HOUR % _HOURS_APART == phase)
+    except SolarjaxError:  # its only day is a wrong one, and contradicts its coordinates
+        return random_view(station, sky, pipeline, is_new, random)
     return with_truth(windows, pipeline, table)

@@ -13,4 +13,4 @@ from solarjax.bands._quantiles import (
     quantiles_at,
     within_limits,
 )
-from solarjax.bands._tracking import calibrates_at, calibration_spacing
+from solarjax.bands._tracking import Tracked, calibrates_at, calibration_spacing, continued

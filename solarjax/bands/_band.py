@@ -1,7 +1,7 @@
 """Fit a model's band, let it follow its own misses, and give its quantiles."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -103,5 +103,4 @@ class Band:
         if self.day_shares is not None:
             final = within_limits(widened(heads, widening), windows)
             of_days = day_widening_of(final, windows, pipeline, self.day_shares)
-        untracked = {field.name: getattr(windows, field.name) for field in fields(Windows)}
-        return Tracked(**untracked, widening=widening, day_widening=of_days)
+        return Tracked.of(windows, widening, of_days)

@@ -40,8 +40,7 @@ def in_units(outputs: Float[np.ndarray, "n horizons heads"], windows: Windows) -
 def _towards_physics(heads: Float[np.ndarray, "n horizons 4"], physics: np.ndarray) -> np.ndarray:
     """Move a forecast without readings towards physics: this roof may lack the shade and haze of a usual one."""
     power, clearness = np.moveaxis(physics, -1, 0)
-    weight = np.interp(clearness, *_PHYSICS_WEIGHT)
-    moved = heads + (weight * power)[..., None] - weight[..., None] * heads
+    moved = heads + np.interp(clearness[..., None], *_PHYSICS_WEIGHT) * (power[..., None] - heads)
     moved[..., 1] = np.minimum(moved[..., 1], heads[..., 1])
     moved[..., 3] = np.maximum(heads[..., 3], _BETTER_THAN_PHYSICS * power)
     return np.where(np.isnan(power[..., None]), heads, moved)

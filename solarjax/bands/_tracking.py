@@ -5,7 +5,7 @@ for the steps. A day's total has factors of its own, since errors cancel more in
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -34,6 +34,11 @@ class Tracked(Windows):
 
     widening: Float[np.ndarray, "n horizons 2"]
     day_widening: Float[np.ndarray, "n 2"]  # for a day's total
+
+    @classmethod
+    def of(cls, windows: Windows, widening: np.ndarray, day_widening: np.ndarray) -> "Tracked":
+        untracked = {field.name: getattr(windows, field.name) for field in fields(Windows)}
+        return cls(**untracked, widening=widening, day_widening=day_widening)
 
 
 def calibration_spacing(pipeline: Pipeline) -> int:
@@ -101,6 +106,18 @@ def _growth(pipeline: Pipeline, rate: float, pooling: np.ndarray) -> Growth:
     return lambda excess: np.exp(_SPARSE_RATE * rate * pooling @ excess)
 
 
+def _after_gaps(windows: Windows, knows_gaps: bool) -> Float[np.ndarray, "n 1 1"]:
+    return 1 + _AFTER_A_GAP * windows.missing[:, None, None] * (not knows_gaps)
+
+
+def continued(earlier: Tracked, windows: Windows, pipeline: Pipeline, knows_gaps: bool) -> Tracked:
+    """Return one site's windows with the factors that it had on their days. Factors change only once a day."""
+    same_day = np.searchsorted(_days_of(earlier, pipeline), _days_of(windows, pipeline), "right") - 1
+    earlier = earlier[np.maximum(same_day, 0)]
+    widening = earlier.widening * _after_gaps(windows, knows_gaps) / _after_gaps(earlier, knows_gaps)
+    return Tracked.of(windows, widening, earlier.day_widening)
+
+
 def widening_of(
     heads: Float[np.ndarray, "n horizons 4"], windows: Windows, pipeline: Pipeline, knows_gaps: bool = False
 ) -> np.ndarray:
@@ -111,7 +128,7 @@ def widening_of(
     days = _days_of(windows, pipeline)
     ahead = (windows.origin[:, None] + np.array(pipeline.horizons) * pipeline.step) // DAY - days[:, None]
     deglitched = np.where(windows.daylight & (windows.ceiling[:, None] > 0), windows.deglitched, np.nan)
-    by_rule = 1 + _AFTER_A_GAP * windows.missing[:, None, None] * (not knows_gaps)
+    by_rule = _after_gaps(windows, knows_gaps)
     belief = belief_in_forecast(np.array(pipeline.horizons) * pipeline.step)
     by_rule = by_rule * (1 + _FAR_WIDENING * (1 - belief[:, None] ** 2))
     growth = _growth(pipeline, _RATE * calibration_spacing(pipeline), _pooling(pipeline))

@@ -27,8 +27,9 @@ def replay(trained: TrainedModel, model: CModel, table: Table, origins: np.ndarr
     middles = table.starts + (table.description.step + 1) // 2  # inside the interval, whatever its label
     steps = pipeline.steps(table)
     starts = steps.starts[: np.searchsorted(steps.starts, origins[-1], "right")]
-    given = pipeline.values_ahead(table, steps, np.arange(len(starts)))
-    known = np.stack([given[name] for name in ahead], axis=-1) if ahead else np.zeros((len(starts), 0))
+    targets = np.arange(len(starts))[:, None] + np.array(pipeline.horizons)
+    given = pipeline.columns_ahead(steps)
+    known = np.stack([given[name][targets] for name in ahead], axis=-1) if ahead else np.zeros((len(starts), 0))
     forecaster = CForecaster(model)
     forecasts = {}
     row = 0

@@ -15,4 +15,4 @@ from solarjax.features._splits import TEST, TRAIN, VALIDATION, assign_roles
 from solarjax.features._task import DEFAULT_HORIZONS, step_and_horizons, task_named
 from solarjax.features._windows import Windows, join
 
-__all__ = ['register_feature']
+__all__ = ["register_feature"]

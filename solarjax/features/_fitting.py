@@ -18,9 +18,9 @@ from solarjax.features._settings import check_feature_names
 from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._task import step_and_horizons, task_named
 from solarjax.notices import NoticeKind
-from solarjax.plant import HISTORY_DAYS, SNOW, resample
+from solarjax.plant import HISTORY_DAYS, resample
 from solarjax.reader import WEATHER_KEYS, Findings, Table, find_named
-from solarjax.weather import check_known_ahead
+from solarjax.weather import SNOW, check_known_ahead
 
 _INPUT_CONSTANT = NoticeKind(
     "input_constant", "Dropped input {column!r}: it is constant or missing in the training span."

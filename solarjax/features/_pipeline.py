@@ -22,8 +22,9 @@ from solarjax.features._weather import forecasts_of
 from solarjax.features._windowing import Wanted, site_windows
 from solarjax.features._windows import Windows, join
 from solarjax.notices import Notice
-from solarjax.plant import SNOW, SPREADS, Blend, Log, Plant, SlotHistory, Steps, from_year_table, resample, year_table
+from solarjax.plant import SPREADS, Blend, Log, Plant, SlotHistory, Steps, from_year_table, resample, year_table
 from solarjax.reader import Table
+from solarjax.weather import SNOW
 
 USUAL_LEAD = 2 * DAY  # beyond it, a rule lowers the belief in the weather, and the band is that of the second day
 

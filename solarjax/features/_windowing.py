@@ -58,9 +58,9 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
     site = pipeline.plant(table)
     origins = _origins(pipeline, replace(site, usable=site.usable & wanted(site.steps.starts)))
     unit = 1 / site.scale_after[origins.ends]
-    judged = site.response and site.response.estimate.judged
+    judged = site.estimate and site.estimate.judged
     # A network that gives the power itself hardly heeds the history's size.
-    sizes = site.response.sizes(site, origins) if site.response and pipeline.first_guess else np.ones((1, 1, 3))
+    sizes = site.estimate.sizes(site, origins) if site.estimate and pipeline.first_guess else np.ones((1, 1, 3))
     size = unit[:, None] * sizes[..., 0]
     scene = Scene(pipeline, site, origins)
     extra = {feature.name: feature.values(site, pipeline.step, pipeline.target.spread) for feature in pipeline.extra}
@@ -90,7 +90,7 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
         recovery=np.minimum(_recovery(pipeline, site, origins) * size, table.site.capacity or np.inf),
         physics=np.full((*origins.curve.shape, 2), output.physics, np.float32),
         disagreement=origins.disagreement.astype(np.float32),
-        size=unit * judged.change[origins.ends] if judged else unit,
+        size=unit * np.where(judged.is_news, judged.change, 1)[origins.ends] if judged else unit,
         size_range=np.full((*origins.curve.shape, 2), sizes[..., 1:] / sizes[..., :1], np.float32),
         condition=judged.condition[origins.ends] if judged else np.zeros(len(unit), int),
         missing=missing[origins.ends],

@@ -1,7 +1,7 @@
 """Hold windows: what a model sees at each origin, and what then happened."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -47,7 +47,7 @@ class Windows:
     def __len__(self) -> int:
         return len(self.ends)
 
-    def __getitem__(self, selection: np.ndarray | slice) -> "Windows":
+    def __getitem__(self, selection: np.ndarray | slice) -> Self:
         return replace(self, **{name: getattr(self, name)[selection] for name in _per_origin(self)})
 
     def sequences(self) -> Float[np.ndarray, "n lookback features"]:

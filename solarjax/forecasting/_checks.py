@@ -37,8 +37,8 @@ _OUTPUT_FAR_SMALLER = NoticeKind(
 )
 _OUTPUT_FELL = NoticeKind(
     "output_fell",
-    "Output has fallen to about {factor:.0%} of what this sunlight used to give: a failed string, snow or smog? "
-    "The forecast is of the new size.",
+    "Output has fallen to about {factor:.0%} of what this sunlight used to give: a failed string, fog or snow? "
+    "The forecast follows, and for some days its band allows for a recovery.",
 )
 _OUTPUT_ROSE = NoticeKind(
     "output_rose", "Output has risen to {factor:.1f} times what this sunlight used to give. The forecast follows."

@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from solarjax._errors import SolarjaxError
-from solarjax.bands import HEADS, calibrates_at
+from solarjax.bands import HEADS, Tracked, calibrates_at
 from solarjax.durations import DAY, HOUR, spell
 from solarjax.features import Pipeline, Wanted, Windows
 from solarjax.forecasting._checks import notices_of_forecast, notices_of_old_weather
@@ -68,6 +68,20 @@ def _with_a_day_before(table: Table) -> Table:
     return replace(table, frame=table.frame.reindex(starts.astype("M8[s]")))
 
 
+def _calibration_in(earlier: Forecast | None, pipeline: Pipeline, table: Table, moment: Moment) -> Tracked | None:
+    """Return an earlier forecast's windows, if its band was calibrated today, on the same past."""
+    if earlier is None or not isinstance(earlier.windows, Tracked) or earlier.model.pipeline != pipeline:
+        return None
+    midnight = moment.time // DAY * DAY
+
+    def past(table: Table) -> tuple[bytes, int]:
+        rows = 0 if table.weather is None else table.weather["start"].searchsorted(midnight - DAY)
+        return table.output[table.starts < midnight].to_numpy().tobytes(), int(rows)
+
+    is_of_today = earlier.window.origin[0] + pipeline.step >= midnight and earlier.moment.time <= moment.time
+    return earlier.windows if pipeline.task.spans_days and is_of_today and past(earlier.table) == past(table) else None
+
+
 def _wanted(pipeline: Pipeline, table: Table, moment: Moment) -> Wanted | None:
     """Choose the origins on which the band calibrates itself, and today's."""
     if not pipeline.task.spans_days:
@@ -85,7 +99,9 @@ def _sooner(table: Table) -> str:
     return " With site.latitude and site.longitude, some hours of sun will do; with site.planes too, no log at all."
 
 
-def _windows_up_to(trained: TrainedModel, table: Table, moment: Moment) -> tuple[Windows, float]:
+def _windows_up_to(
+    trained: TrainedModel, table: Table, moment: Moment, earlier: Forecast | None
+) -> tuple[Windows, float]:
     """Return the windows up to the moment's own and the days that the readings span, or say why it has none."""
     pipeline = trained.pipeline
     steps = pipeline.steps(table)
@@ -95,7 +111,9 @@ def _windows_up_to(trained: TrainedModel, table: Table, moment: Moment) -> tuple
     if uses_physics and moment.time - table.starts[0] < DAY:
         table = _with_a_day_before(table)
     may_do = days >= 1 or moment.is_end or uses_physics
-    windows = trained.windows([table], _wanted(pipeline, table, moment)) if may_do else None
+    calibrated = _calibration_in(earlier, pipeline, table, moment)
+    wanted = (lambda origins: origins > moment.time - _TODAY) if calibrated else _wanted(pipeline, table, moment)
+    windows = trained.windows([table], wanted, calibrated) if may_do else None
     if not windows:
         raise SolarjaxError(
             f"The history is too short: {days:.1f} days with readings. A forecast needs 24 hours from the first "
@@ -106,7 +124,13 @@ def _windows_up_to(trained: TrainedModel, table: Table, moment: Moment) -> tuple
     return windows, days
 
 
-def forecast(model: TrainedModel, table: Table, weather: pd.DataFrame | None, at: pd.Timestamp | None) -> Forecast:
+def forecast(
+    model: TrainedModel,
+    table: Table,
+    weather: pd.DataFrame | None,
+    at: pd.Timestamp | None,
+    earlier: Forecast | None = None,
+) -> Forecast:
     """Forecast a site, and say what should be known before trusting that.
 
     Args:
@@ -115,6 +139,7 @@ def forecast(model: TrainedModel, table: Table, weather: pd.DataFrame | None, at
         weather: Forecasts, in the form of `Table.weather`.
         at: Later readings and weather are not seen. Without it, now if the model starts from now and the data is
             live; else the end of the data.
+        earlier: The same model's last forecast of this site. It saves time, and changes nothing.
 
     Raises:
         SolarjaxError: The data allows no forecast from that moment.
@@ -122,7 +147,7 @@ def forecast(model: TrainedModel, table: Table, weather: pd.DataFrame | None, at
     model, (table,) = matched(model, [replace(table, weather=weather)])
     pipeline = model.pipeline
     moment = moment_of(table, pipeline, at)
-    windows, days = _windows_up_to(model, known_at(table, moment, pipeline.step), moment)
+    windows, days = _windows_up_to(model, known_at(table, moment, pipeline.step), moment, earlier)
     notices = [
         *table.findings.notices,
         *windows.notices,

@@ -14,6 +14,7 @@ from solarjax.features import USUAL_LEAD
 from solarjax.notices import Notice, NoticeKind
 from solarjax.reader import WEATHER_KEYS, Recent, Table
 from solarjax.runs import TrainedModel, with_leads, with_weather_columns
+from solarjax.weather import SNOW
 
 CALIBRATION_DAYS = 75  # on which a day-ahead band calibrates itself, so that a forecast costs no more as files grow
 _WARM_UP_DAYS = 25  # of history, that the first of those days need
@@ -58,7 +59,7 @@ def recent_for(model: TrainedModel, until: pd.Timestamp | None) -> Recent:
 
 
 def _weather_columns(table: Table) -> list[str]:
-    return [] if table.weather is None else list(table.weather.columns.drop(WEATHER_KEYS))
+    return [] if table.weather is None else list(table.weather.columns.drop([*WEATHER_KEYS, *SNOW], errors="ignore"))
 
 
 def _differences(model: TrainedModel, table: Table) -> Iterator[Notice]:

@@ -1,4 +1,4 @@
-"""Blends the forecasts of several weather models, by weights that the site's record gives them.
+"""Blend the forecasts of several weather models, by weights that the site's record gives them.
 
 A ridge regression runs along the log: of the measured clear-sky index on the models' mean index, and on each model's
 departure from that mean. A model whose departures came true gains weight. Without a record all weigh the same.

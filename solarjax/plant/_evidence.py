@@ -1,8 +1,8 @@
-"""How likely a day's readings are so far, for each size that the plant may have.
+"""Say how likely a day's readings are so far, for each size that the plant may have.
 
 Clouds and a smaller plant both lower the output, but in different ways. Three things tell them apart:
 
-- The day's clearness, its energy over that of a clear day, is usually near what the forecast says.
+- The day's clearness, its energy over that of a clear day, is usually near what the forecast says, and often just that.
 - A dull day is a ragged one. So a day that is low and yet keeps the shape of a clear one is of a smaller plant.
 - No sky gives much more than a clear one. So an hour of sun rules out every smaller size.
 
@@ -22,8 +22,11 @@ from solarjax.plant._plant import DAYLIGHT, FLOOR
 _CLEARNESS = (0.35, 0.52, 0.68, 0.82, 0.95)
 _MISFIT = (0.32, 0.25, 0.17, 0.1, 0.05)
 _MISFIT_SPREAD = 0.5  # of its logarithm
+_COMES_TRUE = 0.25  # the share of days on which the forecast is right
+_TRUE_SPREAD = 0.15  # of the logarithm of their energy
+_TRUE_MISFIT = 0.12
 _TAILS = 6  # the degrees of freedom of Student's t
-_BRIGHTEST = 1.1  # times the envelope
+_BRIGHTEST = 1.1  # times the clear-sky curve
 _MOST_AN_HOUR = 4.0  # nats that an hour above that costs
 _WRONG_DAY = -10.0  # the log-likelihood of one, with its prior, where an ordinary day has about -1
 
@@ -32,11 +35,12 @@ _WRONG_DAY = -10.0  # the log-likelihood of one, with its prior, where an ordina
 class Expected:
     """Holds what a sound plant should give on one day, and how sure that is."""
 
-    power: Float[np.ndarray, " slots"]  # under the forecast
+    power: Float[np.ndarray, " slots"]  # to expect under the forecast
+    as_forecast: Float[np.ndarray, " slots"]  # if the forecast comes true; 0 without one
     curve: Float[np.ndarray, " slots"]  # under a clear sky
-    envelope: Float[np.ndarray, " slots"]  # the most that it has been known to give
+    confirmed: Float[np.ndarray, " slots"]  # the most that two days have given
     spread: float  # of the day's clearness about the forecast's
-    slack: float  # how far the envelope may be too low, as a share of it
+    slack: float  # how far the greater of those two may be too low, as a share of it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,18 +52,24 @@ class Evidence:
     wrong_step: Float[np.ndarray, "slots sizes"]  # likewise, of that step's reading alone
     possible: Float[np.ndarray, "slots sizes"]  # the reading, or the most that it can have been
 
+    @classmethod
+    def none(cls, power: np.ndarray, sizes: np.ndarray) -> "Evidence":
+        """Return the evidence of readings that nothing can be held against."""
+        zeros = np.zeros((len(power), len(sizes)))
+        return cls(log_likelihood=zeros, wrong_day=zeros, wrong_step=zeros, possible=power[:, None] + zeros)
+
 
 def _student(z: np.ndarray) -> np.ndarray:
     return -(_TAILS + 1) / 2 * np.log1p(z**2 / _TAILS)
 
 
-def _misfit(power: np.ndarray, curve: np.ndarray) -> Float[np.ndarray, " slots"]:
-    """Return how far the hours up to each step are from the curve's shape, as a share of their energy."""
+def _misfit(power: np.ndarray, curve: np.ndarray, usual: np.ndarray | float) -> Float[np.ndarray, "slots sizes"]:
+    """Return how much further than `usual` the hours up to each step are from a curve's shape, as a z-score."""
     an_hour = max(1, len(power) * HOUR // DAY)
     power, curve = (np.convolve(values, np.ones(an_hour))[: len(values)] for values in (power, curve))
     energy = np.cumsum(power) + 1e-30
     misses = np.abs(power - (energy / (np.cumsum(curve) + 1e-30))[:, None] * curve)
-    return np.tril(misses).sum(axis=1) / energy
+    return np.log((np.tril(misses).sum(axis=1) / energy + 0.02)[:, None] / (usual + 0.02)) / _MISFIT_SPREAD
 
 
 def evidence_of(
@@ -73,7 +83,7 @@ def evidence_of(
     is_free = np.isfinite(power) & ~is_bound & (sound.curve > DAYLIGHT * peak)
     is_missing = np.isnan(power)[:, None]
     power = np.nan_to_num(power)
-    most = sizes * _BRIGHTEST * sound.envelope[:, None]
+    most = sizes * _BRIGHTEST * np.maximum(sound.curve, sound.confirmed)[:, None]
     margin = sound.slack * most + np.maximum(sizes, 0.3) * FLOOR / 2 * peak
     excess = np.minimum((np.maximum(power[:, None] - most, 0) / margin) ** 2 / 2, 2 * _MOST_AN_HOUR)
     too_bright = np.cumsum(np.minimum(excess, _MOST_AN_HOUR), axis=0) * min(DAY / len(power) / HOUR, 1)
@@ -82,12 +92,21 @@ def evidence_of(
     clear = np.cumsum(sound.curve * is_free)[:, None] + 1e-30
     seen = clear / sound.curve.sum()
     clearness = np.cumsum(possible * is_free[:, None], axis=0) / sizes / clear
-    miss = (clearness - np.cumsum(sound.power * is_free)[:, None] / clear) / (sound.spread * (1.5 - seen / 2))
-    misfit = _misfit(power * is_free, sound.curve * is_free)[:, None]
-    roughness = np.log((misfit + 0.02) / (np.interp(clearness, _CLEARNESS, _MISFIT) + 0.02)) / _MISFIT_SPREAD
+    spread = sound.spread * (1.5 - seen / 2)
+    miss = (clearness - np.cumsum(sound.power * is_free)[:, None] / clear) / spread
+    roughness = _misfit(power * is_free, sound.curve * is_free, np.interp(clearness, _CLEARNESS, _MISFIT))
 
-    # A part of a day counts for less, and tells its shape later than its level.
-    fits = np.sqrt(seen) * (_student(miss) - np.log(sizes)) + seen**2 * _student(roughness) - too_bright
+    def likelihood(of_level: np.ndarray, of_shape: np.ndarray) -> np.ndarray:
+        """Combine two log-densities. A part of a day counts for less, and tells its shape later than its level."""
+        return np.sqrt(seen) * (of_level - np.log(sizes)) + seen**2 * of_shape
+
+    fits = likelihood(_student(miss), _student(roughness))
+    if sound.as_forecast.any():
+        true, low = np.cumsum(sound.as_forecast * is_free)[:, None] / clear + 0.03, clearness + 0.03
+        of_level = _student(np.log(low / true) / _TRUE_SPREAD) + np.log(spread / (_TRUE_SPREAD * low))
+        of_shape = _student(np.maximum(_misfit(power * is_free, sound.as_forecast * is_free, _TRUE_MISFIT), 0))
+        fits = np.logaddexp(fits + np.log1p(-_COMES_TRUE), likelihood(of_level, of_shape) + np.log(_COMES_TRUE))
+    fits -= too_bright
     either = np.logaddexp(fits, _WRONG_DAY)
     wrong_step = 1 / (1 + np.exp(_MOST_AN_HOUR - excess))
     return Evidence(

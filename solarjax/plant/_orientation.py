@@ -17,7 +17,8 @@ _GUESSED_TILT = 25.0
 # How much better another shape has to fit, as a share of the energy: in the end, and besides after one day.
 _BETTER = 0.06
 _BETTER_AT_FIRST = 0.4
-_USUAL_SIZES = (0.5, 1.1)  # of what PVWatts gives
+_USUAL_SIZE = 0.8  # of what PVWatts gives
+_USUAL_SIZES = (0.5, 1.1)
 _UNEXPLAINED = 0.02  # of the energy, at times of day when the stated planes cannot give so much
 
 
@@ -34,8 +35,8 @@ def turned(planes: Sequence[Plane]) -> list[Plane]:
 def best_fit(power: Float[np.ndarray, " steps"], candidates: Float[np.ndarray, "candidates steps"], step: int) -> int:
     """Choose among some planes' power, of which the first is as stated. The first day that tells them apart decides.
 
-    Shade, limits and curtailment only ever take output away. So the stated planes stand unless the log also has more,
-    at some time of day, than they can give. NaN is missing.
+    Shade, limits and curtailment only ever take output away. So other planes must also explain output that the
+    stated ones cannot give. NaN is missing.
     """
     slots = DAY // step
     series = np.vstack([power, candidates])
@@ -45,8 +46,9 @@ def best_fit(power: Float[np.ndarray, " steps"], candidates: Float[np.ndarray, "
     sizes = np.clip(energy / (np.sum(others, axis=2) + 1e-30), *_USUAL_SIZES)
     misfits = np.abs(log - sizes[..., None] * others).sum(axis=2) / energy
     days = energy / np.maximum.accumulate(np.diff(energy, prepend=0))  # as good as the best
-    is_better = misfits[0] - misfits.min(axis=0) > _BETTER + _BETTER_AT_FIRST / np.sqrt(days)
-    tells = is_better & (np.maximum(log - 0.85 * others[0], 0).sum(axis=1) > _UNEXPLAINED * energy) & (days > 1.5)
+    unexplained = np.maximum(log - _USUAL_SIZE * np.array(others), 0).sum(axis=2) / energy
+    misfits[1:] = np.where(unexplained[0] - unexplained[1:] > _UNEXPLAINED, misfits[1:], np.inf)
+    tells = (misfits[0] - misfits.min(axis=0) > _BETTER + _BETTER_AT_FIRST / np.sqrt(days)) & (days > 1.5)
     if not tells.any():
         return 0
     misfit = misfits[:, tells.argmax()]

@@ -12,11 +12,12 @@ from solarjax.durations import DAY
 from solarjax.notices import Notice
 from solarjax.plant._blend import Blend
 from solarjax.plant._curve import HISTORY_DAYS, SlotHistory
-from solarjax.plant._snow import SNOW
 from solarjax.plant._steps import Steps, running_mean
 from solarjax.reader import Table
+from solarjax.weather import SNOW
 
 if TYPE_CHECKING:
+    from solarjax.plant._estimate import Estimate
     from solarjax.plant._profile import Profile
     from solarjax.plant._response import Response
 
@@ -122,6 +123,7 @@ class Plant:
     scale: np.ndarray  # as in `Roof`
     scale_after: np.ndarray
     roof: Roof | None = None
+    estimate: "Estimate | None" = None  # which has judged the readings
     response: "Response | None" = None
     weather: dict[str, np.ndarray]  # as in `Log`
     forecasts: Blend
@@ -134,7 +136,7 @@ class Plant:
 
     def running_mean(self, values: np.ndarray, counted: np.ndarray, share: float) -> np.ndarray:
         """Return a mean of some departures that starts at zero, and that each counted one moves by `share`."""
-        return (self.response.estimate.running_mean if self.response else running_mean)(values, counted, share)
+        return (self.estimate.running_mean if self.estimate else running_mean)(values, counted, share)
 
     def origins(self, ends: np.ndarray, horizons: np.ndarray, step: int, ahead: dict[str, np.ndarray]) -> Origins:
         """Return the origins at the steps `ends`. Their curve is that of the day before, unless the sun is known.
@@ -157,5 +159,5 @@ class Plant:
             ahead=known | {f"weather.{name}": values for name, values in weather.items()},
             disagreement=disagreement,
         )
-        origins = self.response.with_curve(origins) if self.response else origins
+        origins = self.response.with_curve(origins, self.estimate) if self.response and self.estimate else origins
         return replace(origins, curve=np.where(origins.curve > NIGHT * origins.peak, origins.curve, 0.0))

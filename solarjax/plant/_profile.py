@@ -1,4 +1,4 @@
-"""What a sound plant gives at each time of day, from its last 28 days, each weighed by how far it is believed.
+"""Summarise what a sound plant gives at each time of day, from its last 28 days and their weights.
 
 For a step whose forecast sunlight is G, and C under a clear sky (see `_sunlight.py`):
 
@@ -15,11 +15,10 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from solarjax.plant._curve import HISTORY_DAYS
 
-MEMORY_DAYS = 28
 SUNLIGHT_FLOOR = 2.0  # added to sunlight, which keeps ratios tame at dawn
 USUAL_INDEX = 0.75  # of clear sky
 FADING_DAYS = 10
@@ -96,40 +95,3 @@ class Profile:
     def usual(self, curve: np.ndarray) -> np.ndarray:
         """Return the mean power, or while that is of few days, a usual share of the curve."""
         return (self.days * self.mean + _USUAL_DAYS * USUAL_INDEX * curve) / (self.days + _USUAL_DAYS)
-
-
-_RIDGE = np.diag([0.0, 0.5, 0.1])  # in clear days: on the gain, on its change with the sun's height, and in the afternoon
-_PERSISTENCE = 0.95  # the hours that were held down follow the brightest, and are a little duller
-
-
-def with_lower_bounds_raised(
-    power: Days, clear: Days, weights: Days, is_bound: Bool[np.ndarray, "days slots"]
-) -> tuple[Days, Days]:
-    """Return the power and its weights, with what the panels could have given in place of each lower bound.
-
-    Leaving those hours out would keep only the dull ones. They get their own day's clearness instead, on a smooth
-    curve that is fitted to the free readings: the clear sky, times a gain that may change with the sun's height and
-    in the afternoon. The gain and the days' clearness are fitted in turns.
-    """
-    height = clear / np.maximum(clear.max(axis=1, keepdims=True), 1e-9)
-    turn = np.sin(2 * np.pi * ((np.arange(power.shape[1]) + 0.5) / power.shape[1] - 0.5)).clip(0)
-    basis = clear[..., None] * np.stack([np.ones_like(height), height - 1, np.broadcast_to(turn, height.shape)], -1)
-    free = weights * ~is_bound * height**2  # shade and haze lower a low sun, and say little of a high one
-
-    def clearness_under(curve: Days) -> Float[np.ndarray, "days 1"]:
-        return ((free * power * curve).sum(axis=1) / ((free * curve**2).sum(axis=1) + 1e-30))[:, None]
-
-    curve = clear
-    for _ in range(4):
-        inputs = basis * clearness_under(curve)[..., None]
-        products = np.einsum("ds,dsi,dsj->ij", free, inputs, inputs)
-        a_day = products[0, 0] / max(free.any(axis=1).sum(), 1)
-        products += a_day * _RIDGE + 1e-30 * np.eye(3)
-        curve = np.maximum(basis @ np.linalg.solve(products, np.einsum("ds,dsi->i", free * power, inputs)), 0)
-    # A day whose free hours had little sun tells little of its clearness, and takes that of the other such days.
-    seen = (free * curve**2).sum(axis=1, keepdims=True) / (((height * curve) ** 2).sum(axis=1, keepdims=True) + 1e-30)
-    clearness = clearness_under(curve)
-    lacking = (weights * is_bound * curve).sum(axis=1, keepdims=True) * seen
-    usual = (lacking * clearness).sum() / (lacking.sum() + 1e-30)
-    available = _PERSISTENCE * curve * (seen * clearness + 0.02 * usual) / (seen + 0.02)
-    return np.where(is_bound, np.maximum(power, available), power), weights * (~is_bound | (seen > 0.002))

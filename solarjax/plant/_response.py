@@ -19,12 +19,11 @@ from solarjax.durations import DAY
 from solarjax.notices import Notice, NoticeKind
 from solarjax.plant._anomalies import TWILIGHT, Anomalies
 from solarjax.plant._blend import weights_by_record
-from solarjax.plant._estimate import Estimate, Readings, estimate_of
-from solarjax.plant._estimates import through_gaps
+from solarjax.plant._estimate import Estimate, as_judged, estimate_of
+from solarjax.plant._from_readings import through_gaps
 from solarjax.plant._output_statistics import OutputStatistics, output_statistics
 from solarjax.plant._plant import DAYLIGHT, Log, Origins, Plant
 from solarjax.plant._sky import HIGHEST_INDEX, Sky, belief_in_forecast, blur_reach
-from solarjax.plant._snow import share_that_snow_leaves
 from solarjax.plant._sunlight import OfIrradiance, OfPlanes, Sunlight, sunlight_of
 from solarjax.plant._yields import Yields
 
@@ -33,10 +32,6 @@ _BEYOND_LIMIT = 1.05  # times the inverters' stated limit. A log that gets there
 # Times the size of site.planes: after two days of sun, and from the first readings on.
 _PLAUSIBLE_SIZE = (0.4, 1.8)
 _POSSIBLE_SIZE = (0.05, 3)
-# The chance that a plant stays off, by the hours of sun for which it has been.
-_OFF_TODAY = ((0, 0.25, 6), (0, 0.4, 0.9))
-_OFF_TOMORROW = ((3, 9), (0, 0.6))
-_UNCOVERED = 0.3  # of the curve: output that shows the panels to be free of snow
 _PLANES_OF_ANOTHER_SIZE = NoticeKind(
     "planes_of_another_size",
     "The log has {ratio:.3g} times the power that site.planes gives. Check its kWp, and the log's unit.",
@@ -48,29 +43,17 @@ class Response:
     """Turns a site's forecast weather into its power."""
 
     sunlight: Sunlight
-    estimate: Estimate
     yields: Yields
     sky: Sky  # as last forecast before each step ended
     anomalies: Anomalies
 
-    def with_curve(self, origins: Origins) -> Origins:
+    def with_curve(self, origins: Origins, estimate: Estimate) -> Origins:
         """Return the origins with the clear sky of their targets, in sunlight and in power."""
         clear = self.sunlight.clear_ahead(origins)
-        profile = self.estimate.profile_at(origins.ends[:, None], origins.same_time_of_day)
+        profile = estimate.profile_at(origins.ends[:, None], origins.same_time_of_day)
         curve = profile.curve(clear, self.yields.size[origins.ends, None])
         curve = clear if isinstance(self.sunlight, OfIrradiance) else curve
         return replace(origins, curve=curve, clear=clear, profile=profile)
-
-    def sizes(self, plant: Plant, origins: Origins) -> Float[np.ndarray, "n horizons 3"]:
-        """Return the plant's size at each target, as a share of its sound one: the mean, the least and the greatest."""
-        judged, ends = self.estimate.judged, origins.ends[:, None]
-        is_today = self.estimate.day[origins.targets] == self.estimate.day[ends]
-        sizes = judged.factors[ends, 1 - is_today]
-        hours = judged.hours_off[ends]
-        stays_off = np.where(is_today, np.interp(hours, *_OFF_TODAY), np.interp(hours, *_OFF_TOMORROW))
-        is_uncovered = plant.deglitched > np.maximum(_UNCOVERED * plant.curve, DAYLIGHT * plant.peak)
-        under_snow = share_that_snow_leaves(plant.weather, origins.weather, origins.ends, is_uncovered, self.sky.step)
-        return sizes * np.stack([1 - stays_off, (stays_off == 0) * under_snow, np.ones_like(stays_off)], axis=-1)
 
 
 def _notices_of_size(site: Plant, sunlight: Sunlight, yields: Yields) -> list[Notice]:
@@ -106,48 +89,36 @@ def with_response(log: Log, spreads: Mapping[str, float]) -> Plant:
     log = _with_weighted_sources(log, site, sunlight)
     light = sunlight.of(log.weather, np.arange(len(site.curve)))
     clear = np.where(np.isnan(sunlight.clear), light, sunlight.clear)
-    estimate = estimate_of(log.steps.starts, log.step, Readings.of(site, light, clear))
-    judged, profile = estimate.judged, estimate.profile
-    yields = Yields(judged.readings, light, sunlight.clear, sunlight.size * site.scale_after, log.step)
+    estimate = estimate_of(site, light, clear, log.step)
+    readings, profile = estimate.judged.readings, estimate.profile
+    yields = Yields(readings, light, sunlight.clear, sunlight.size * site.scale_after, log.step)
     curve = profile.curve(clear, yields.size) if log.curve_is_learned else site.curve
     usual = profile.usual(curve)
-    sky = Sky(
-        light=light, clear=clear, yields=profile.yields(clear, yields.size), curve=curve, usual=usual, step=log.step
-    )
+    by_step = profile.yields(clear, yields.size)
+    sky = Sky(light=light, clear=clear, yields=by_step, curve=curve, usual=usual, step=log.step)
 
     def last_day(values: np.ndarray) -> "pd.api.typing.Rolling":
         return pd.Series(values).rolling(DAY // log.step, min_periods=1)
 
-    believed = np.where(site.history.alive, judged.readings, site.deglitched)
-    top = np.fmax(profile.top, judged.readings)
-    peak_read = last_day(top).max().to_numpy()
-    peak = np.fmax(peak_read + 1e-30, _PEAK_OF_CLEAR_SKY * yields.size * yields.clear_peak)
-    lately = last_day(np.where(np.isnan(judged.readings), profile.mean, judged.readings)).sum().to_numpy()
-    is_silent_night = np.isnan(site.deglitched) & (curve <= DAYLIGHT * peak)
+    top = last_day(np.fmax(profile.top, readings))
+    highest = top.max().to_numpy()
+    clearness = last_day(np.where(np.isnan(readings), profile.mean, readings)).sum() / (top.sum() + 1e-30)
+    peak = np.fmax(highest + 1e-30, _PEAK_OF_CLEAR_SKY * yields.size * yields.clear_peak)
     limit = sunlight.limit * site.scale_after
-    assert site.roof
+    anomalies = Anomalies(spreads, sunlight.full_cover, log.weather, sky)
+    site = as_judged(site, estimate)
     return replace(
         site,
-        ceiling=np.minimum(site.ceiling, np.where(peak_read > _BEYOND_LIMIT * limit, np.inf, limit)),
         weather=log.weather,
         forecasts=log.forecasts,
-        deglitched=believed,
-        target=np.where(is_silent_night, site.target, believed),
-        last=np.where(np.isnan(believed), np.nan, site.last / judged.size),
-        scale=site.scale / judged.size,
         curve=curve,
         peak=peak,
-        history=replace(site.history, mean=usual, clearness=lately / (last_day(top).sum().to_numpy() + 1e-30)),
-        roof=replace(site.roof, mean=believed, third=profile.third),
+        ceiling=np.minimum(site.ceiling, np.where(highest > _BEYOND_LIMIT * limit, np.inf, limit)),
+        target=np.where(np.isnan(site.deglitched) & (curve > DAYLIGHT * peak), np.nan, site.target),
+        history=replace(site.history, mean=usual, clearness=clearness.to_numpy()),
         usable=site.usable | (sunlight.is_physical & np.isfinite(yields.size)),
         notices=[*notices, *_notices_of_size(site, sunlight, yields)],
-        response=Response(
-            sunlight=sunlight,
-            estimate=estimate,
-            yields=yields,
-            sky=sky,
-            anomalies=Anomalies(spreads, sunlight.full_cover, log.weather, sky),
-        ),
+        response=Response(sunlight=sunlight, yields=yields, sky=sky, anomalies=anomalies),
     )
 
 

@@ -1,4 +1,4 @@
-"""The plant's present size, as a share of its sound one: hypotheses with weights.
+"""Weigh hypotheses of the plant's present size, as a share of its sound one.
 
 One hypothesis is that the plant is sound. Each other is that it has had some other size for so many days. Every night
 a spell at another size may begin, and one may end: soon if it is deep, as under fog or snow, and seldom if it is of
@@ -9,15 +9,15 @@ detection (Adams and MacKay, 2007), on a grid of sizes.
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 SIZES = 2.0 ** (np.arange(-25, 16) / 5)  # from 0.03 to 8
 OLDEST = 28  # days, from which on a spell is simply the plant's size
 _SOUND = int(np.flatnonzero(SIZES == 1)[0])
-_TAIL = 0.04  # the weight on each side that the band may leave out
+_TAILS = (0.12, 0.95)  # the quantiles of the size that the band spans. An ordinary dull day is in the band already
 _SURE = 0.9
 _DECISIVENESS = 2.5  # the power to which the odds of a spell are raised, for the forecast
-_NEWS_DAYS = 14  # for which a change is pointed out
+_NEWS_DAYS = 14  # for which a change is news
 
 _DEPTH = np.interp(SIZES, (0.2, 0.4), (1, 0))
 _AGES = np.arange(1, OLDEST + 1)[:, None]
@@ -38,13 +38,14 @@ class SizeBelief:
     weights: Float[np.ndarray, "slots sizes"]
     settled: Float[np.ndarray, " slots"]  # the weight of a sound plant, or of a spell old enough to learn from
     settled_size: float  # the mean size of those, as the day ends
-    factors: Float[np.ndarray, "slots 2 3"]  # today's and tomorrow's: the mean size, and the band's least and greatest
-    change: Float[np.ndarray, " slots"]  # the size, once it is sure to have changed lately; else 1
+    factors: Float[np.ndarray, "slots 2 3"]  # today's and tomorrow's: the likely size, the least and the greatest
+    change: Float[np.ndarray, " slots"]  # the size, once it is sure to have changed; else 1
+    is_news: Bool[np.ndarray, " slots"]  # that change is recent
 
 
 def _summary(weights: Float[np.ndarray, "slots sizes"]) -> Float[np.ndarray, "slots 3"]:
     below = np.cumsum(weights, axis=1)
-    least, greatest = (SIZES[(below > level).argmax(axis=1)] for level in (_TAIL, 1 - _TAIL))
+    least, greatest = (SIZES[(below > level).argmax(axis=1)] for level in _TAILS)
     # The mean would take days to follow a failed string, so the likelier of sound and not sound counts for more.
     sound = weights[:, _SOUND]
     spells = np.maximum(1 - sound, 1e-12)
@@ -63,7 +64,7 @@ class SizeFilter:
         self._weights[-1, _SOUND] = 1
 
     @property
-    def usual(self) -> float:
+    def likeliest(self) -> float:
         """Return the likeliest size, before today's readings."""
         return float(SIZES[self._weights.sum(axis=0).argmax()])
 
@@ -75,7 +76,7 @@ class SizeFilter:
         today = likelihood * prior.sum(axis=0)
         tomorrow = likelihood * (prior * (1 - _ENDING)).sum(axis=0)
         tomorrow[:, _SOUND] += 1 - tomorrow.sum(axis=1)
-        changed = likelihood * prior[1:_NEWS_DAYS].sum(axis=0)
+        changed = likelihood * prior[1:].sum(axis=0) * (SIZES != 1)
         is_sure = changed.sum(axis=1) > _SURE
         settled = likelihood * prior[self.YOUNG :].sum(axis=0)
         # What is read in a young spell has no weight, but must not pass for the envelope either.
@@ -86,6 +87,7 @@ class SizeFilter:
             settled_size=float(last @ SIZES / last.sum()),
             factors=np.stack([_summary(today), _summary(tomorrow)], axis=1),
             change=np.where(is_sure, changed @ SIZES / np.maximum(changed.sum(axis=1), _SURE), 1),
+            is_news=likelihood @ prior[1:_NEWS_DAYS].sum(axis=0) > 0.5,
         )
 
     def end_day(self, log_likelihood: Float[np.ndarray, " sizes"]) -> Float[np.ndarray, " days"]:

@@ -1,4 +1,4 @@
-"""Fresh snow in the weather forecast, which may cover the panels or slide off them.
+"""Find fresh snow in the weather forecast, which may cover the panels or slide off them.
 
 Nothing in a forecast says which, so snow lowers the band's lower edge and leaves the mean alone.
 """
@@ -10,8 +10,8 @@ from jaxtyping import Bool, Float, Int
 
 from solarjax.durations import DAY, HOUR
 from solarjax.plant._steps import age
+from solarjax.weather import SNOW
 
-SNOW = ("snowfall", "snow_depth")  # cm in an hour, and m
 _COVER = (1.0, 4.0)  # cm, from none of the output in doubt to all of it
 _LASTS = 3 * DAY  # s, in which fresh snow fades
 

@@ -209,6 +209,7 @@ class OfPlanes(Sunlight):
     def misfit(self, log: Log) -> str | None:
         """Say what shines while the sun is down, if anything does."""
         is_dark = np.convolve(self.sun.sunlit, np.ones(3), "same") == 0
+        days = (log.steps.starts - log.steps.starts[0]) // DAY
         series = {
             "weather's sunlight": _column(log.weather, "ghi"),
             "log's output": log.steps.mean["target"].to_numpy(),
@@ -217,12 +218,10 @@ class OfPlanes(Sunlight):
             is_frozen = np.diff(values, prepend=np.nan) == 0
             is_bright = (values > 0.2 * np.nanmax(values, initial=0)) & ~is_frozen
             is_a_day = np.nanmin(values, initial=np.inf) < 0.2 * np.nanmax(values, initial=0)
-            is_no_glitch = (is_bright & is_dark).sum() >= _FEWEST_IN_THE_DARK
-            if (
-                is_a_day
-                and is_no_glitch
-                and values[is_bright & is_dark].sum() > _MOST_IN_THE_DARK * values[is_bright].sum()
-            ):
+            bright, in_the_dark = (np.bincount(days, np.where(is_bright & at, values, 0)) for at in (True, is_dark))
+            # A wrong place or clock shows on most days, and one wrong day is the estimate's to leave out.
+            is_usual = 2 * (in_the_dark > _MOST_IN_THE_DARK * bright).sum() > (bright > 0).sum()
+            if is_a_day and is_usual and (is_bright & is_dark).sum() >= _FEWEST_IN_THE_DARK:
                 return (
                     f"Much of the {what} comes while the sun is down at {log.table.site.latitude:g}, "
                     f"{log.table.site.longitude:g}. Check the coordinates (west and south are negative) and the zones."

@@ -1,4 +1,4 @@
-"""The power that a whole plant gives for its sunlight: first by physics, and from the first hours of sun by its log.
+"""Estimate the power that a whole plant gives for its sunlight: by physics, then from the first hours of sun on.
 
     size = (sum of w power + nominal D) / (sum of w expected + D)
 

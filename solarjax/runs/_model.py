@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from jaxtyping import Float
 
-from solarjax.bands import QUANTILES, Band, quantile_name, quantiles_at
+from solarjax.bands import QUANTILES, Band, Tracked, continued, quantile_name, quantiles_at
 from solarjax.config import Config
 from solarjax.features import Pipeline, Wanted, Windows
 from solarjax.plugins import Signature
@@ -76,10 +76,19 @@ class TrainedModel:
         inputs = tuple(new if column == old else column for column in self.pipeline.inputs)
         return replace(self.pipeline, target=new, inputs=inputs)
 
-    def windows(self, tables: Sequence[Table], wanted: Wanted | None = None) -> Windows:
-        """Return the windows at every origin of other data, or those that are `wanted`."""
+    def windows(self, tables: Sequence[Table], wanted: Wanted | None = None, earlier: Tracked | None = None) -> Windows:
+        """Return the windows at every origin of other data, or those that are `wanted`.
+
+        Args:
+            earlier: One site's windows of the same days, whose band has been calibrated already.
+        """
         task = replace(self.config.task, test_start=None, fold=None)
-        return self.calibrated(self.pipeline_for(tables[0]).windows(tables, task, wanted))
+        windows = self.pipeline_for(tables[0]).windows(tables, task, wanted)
+        return (
+            continued(earlier, windows, self.pipeline, self.has_pretrained_band)
+            if earlier
+            else self.calibrated(windows)
+        )
 
     def own_windows(self, tables: Sequence[Table]) -> Windows:
         """Return all windows of the data that it was fitted on, in the spans that it was fitted with."""

@@ -15,4 +15,4 @@ from solarjax.training._rival import rival_for
 from solarjax.training._schedules import register_schedule
 from solarjax.training._warm_start import misfit_with_pretrained
 
-__all__ = ['register_loss', 'register_optimizer', 'register_schedule']
+__all__ = ["register_loss", "register_optimizer", "register_schedule"]

@@ -26,7 +26,7 @@ from solarjax.features.blocks._leads import beside_the_baseline, leads, residual
 from solarjax.features.blocks._ratios import clearness, ratios, sensors, usual_day
 from solarjax.features.blocks._weather import sunlight
 from solarjax.features.recipes._relative import ROOF
-from solarjax.plant import FLOOR, HISTORY_DAYS, SUNLIGHT, Origins, Plant, through_gaps
+from solarjax.plant import FLOOR, HISTORY_DAYS, SUNLIGHT, Log, Origins, Plant, estimate_of, through_gaps
 from solarjax.reader import IRRADIANCE
 
 _FEWEST_DAYS = 5  # of earlier forecasts, to learn their clear sky from
@@ -148,11 +148,23 @@ def _weather(scene: Scene) -> Values:
     return {name: np.nan_to_num(values) for name, values in features.items()}
 
 
+def _plant(log: Log, pipeline: Pipeline) -> Plant:
+    """Filter a log. Once its size has surely changed, its readings are first brought to the former one."""
+    plant = through_gaps(log)
+    if (sun := _sun(pipeline)) is None or not pipeline.first_guess:
+        return plant
+    light = plant.weather[sun.name]
+    clear = _forecast_clear_sky(light, plant.steps.starts, log.step, pipeline.usual_clear_sky)
+    size = estimate_of(plant, light, clear, log.step).judged.change
+    plant = through_gaps(replace(log, steps=replace(log.steps, readings=log.steps.readings / size[:, None])))
+    return replace(plant, scale=plant.scale / size, scale_after=plant.scale_after / size)
+
+
 register_recipe(
     replace(
         ROOF,
         name="day_ahead",
-        plant=lambda log, pipeline: through_gaps(log),
+        plant=_plant,
         blocks=(
             ratios,
             sensors,
