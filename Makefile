@@ -16,7 +16,7 @@ export ESPHOME_VENV EMHASS_VENV HOME_ASSISTANT_VENV
 install_with = $(1) -m venv $(2) && $(if $(UV),$(UV) pip install --python $(2),$(2)/bin/pip install) --quiet
 INSTALL = $(call install_with,$(PYTHON),$(VENV)) --compile -c constraints.txt -e
 
-.PHONY: install install-esphome install-emhass install-home-assistant demo test test-quick lint check-install bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service study pretrain
+.PHONY: install install-esphome install-emhass install-home-assistant demo test test-quick lint check-install bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service bench-spikes study pretrain
 
 install: $(INSTALLED)
 
@@ -68,7 +68,7 @@ lint: $(INSTALLED)
 check-install:
 	PYTHON=$(PYTHON) NEWER_PYTHON=$(ESPHOME_PYTHON) bash .ci/check-install
 
-bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service: bench-%: $(INSTALLED)
+bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service bench-spikes: bench-%: $(INSTALLED)
 	$(BIN)/python -m experiments.benchmarks.$*
 
 # PJRT_NPROC=1 keeps XLA's threads out of the way of the kernels', as the command line does.

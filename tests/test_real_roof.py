@@ -87,6 +87,24 @@ def test_a_glitch_every_ten_days(engine, hours):
 
 
 @ENGINES
+@pytest.mark.parametrize("interval", ["15min", "30min", "1h"])
+def test_hours_that_are_too_high_stay_out_of_the_curve(engine, interval):
+    """At dawn, noon and dusk."""
+    sound = rooftop("2013-05-01", "2013-07-25").resample(interval).mean()
+    power = sound.copy()
+    faults = [("06-03 06:00", 2, 3), ("06-20 11:00", 2, 2), ("07-09 15:00", 2, 5)]
+    spans = [(pd.Timestamp(f"2013-{start}"), pd.Timedelta(hours=hours), factor) for start, hours, factor in faults]
+    for start, length, factor in spans:
+        power[start : start + length - pd.Timedelta("1min")] *= factor
+    expected = forecasts(engine, sound).query("forecast > 300")
+    rows = forecasts(engine, power).loc[expected.index]
+    for start, length, _ in spans:
+        later = rows["origin"].between(start + length + pd.Timedelta("18h"), start + pd.Timedelta("14D"))
+        error = (rows["forecast"] - expected["forecast"])[later].abs()
+        assert (error < 0.1 * expected["forecast"][later]).mean() > 0.98 and error.max() < 0.1 * PEAK
+
+
+@ENGINES
 def test_nothing_is_forecast_above_a_limit_until_the_system_grows(engine):
     power = rooftop().copy()
     power[:"2013-06-30"] = power[:"2013-06-30"].clip(upper=800)

@@ -99,6 +99,40 @@ def test_a_day_of_readings_that_are_too_high_leaves_no_trace(engine, days, fault
     assert engine(power) == pytest.approx(0.85 * 800, rel=0.15)
 
 
+@pytest.mark.parametrize("engine", [in_python, on_the_device])
+@pytest.mark.parametrize(
+    "fault",
+    [days_of(1600, 1), days_of(2400, 1), *(days_of(800, 1) * with_readings(np.ones(96), 40, [n] * 8) for n in (2, 5))],
+    ids=["doubled", "tripled", "two hours doubled", "two hours five times"],
+)
+def test_readings_a_few_times_too_high_do_no_harm_on_the_next_day(engine, fault):
+    assert engine(up_to_half_past_ten(days_of(800, 20), fault, days_of(800, 1, 1))) == pytest.approx(680, rel=0.1)
+
+
+@pytest.mark.parametrize("engine", [in_python, on_the_device])
+@pytest.mark.parametrize(
+    ("before", "days"),
+    [
+        pytest.param(np.append(days_of(800, 10), days_of(240, 16)), 2, id="dull weeks"),
+        pytest.param(np.append(days_of(800, 10), days_of(400, 30)), 2, id="a mended string"),
+        pytest.param(days_of(400, 20), 3, id="an added array"),
+        pytest.param(days_of(800, 20).clip(max=400), 3, id="a lifted limit"),
+    ],
+)
+def test_a_real_rise_is_followed(engine, before, days):
+    """The curve has it after one day if the plant has given as much before, and otherwise after two."""
+    assert engine(up_to_half_past_ten(before, days_of(800, days, 1))) == pytest.approx(680, rel=0.1)
+
+
+def test_readings_that_stay_out_of_the_curve_still_reach_the_plant():
+    trained, table = model_and_table()
+    power = with_readings(days_of(800, 22), 20 * 96 + 40, [2000] * 8)
+    frame = pd.DataFrame({"target": power}, pd.date_range(START, periods=len(power), freq="15min"))
+    roof = trained.pipeline.plant(replace(table, frame=frame)).roof
+    assert (roof.mean[20 * 48 + 20 : 20 * 48 + 24] == 2000).all()
+    assert roof.history.top.max() < 800
+
+
 @pytest.mark.parametrize(
     "power", [np.append(days_of(0.8, 20), days_of(800, 1)), with_readings(days_of(800, 3), 44, [4e9])]
 )

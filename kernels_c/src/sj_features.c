@@ -25,7 +25,7 @@ static float clear_sky(const sj_view *view, uint32_t step, float learned, float 
 
 /* A value that is known, or else the last that was, for a few steps, or else the `usual` one. */
 static float forward_fill(sj_tally *tally, int known, float value, float usual) {
-    tally->age = known ? 0 : tally->age + (tally->age <= SJ_FILL);
+    tally->age = known ? 0 : (uint16_t)(tally->age + (tally->age <= SJ_FILL));
     if (known) tally->carried = value;
     return tally->age <= SJ_FILL ? tally->carried : usual;
 }

@@ -7,6 +7,9 @@
 
 #define SJ_DAYS 14u /* of history */
 
+/* Each time of day has a byte: how many of its days are filled, and whether no other bears out the highest. */
+enum { SJ_DAYS_HELD = 0x0F, SJ_HIGHEST_IS_LONE = 0x80 };
+
 typedef struct {
     uint32_t checksum; /* of the rest of the history; valid only after sj_save */
     uint32_t interface;
@@ -23,7 +26,8 @@ typedef struct {
     float step_sum, step_count; /* of the intervals' means in this step */
     float last;                 /* the newest of those means */
     float carried;              /* the last known feature, and */
-    uint32_t age;               /* the steps since */
+    uint16_t age;               /* the steps since */
+    uint16_t record;            /* the target's only: its curve's fading peak, as a 16-bit float; 0 if unknown */
 } sj_tally;
 
 enum {
@@ -34,7 +38,7 @@ enum {
 
 /* What the roof recipe keeps besides. */
 typedef struct {
-    float day_peak;     /* of the history, as the day began. Values above it are being forgotten */
+    float day_peak;     /* of the curve, as the day began */
     float limit;        /* that the history showed then; 0 for none */
     float highest;      /* step of this day */
     float previous;     /* reading, even if it was a glitch */

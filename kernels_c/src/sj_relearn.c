@@ -1,8 +1,8 @@
-/* The two ways out of a wrong history. The twin of solarjax/plant/_history_filter.py, which says why. */
+/* The way out of a wrong history. The twin of solarjax/plant/_history_filter.py, which says why. */
 #include "sj_state.h"
 
-#define OUTLIER 6.0f
 #define TOO_HIGH 5.0f
+#define RECORD_KEPT (127.0f / 128) /* each day */
 #define FEWEST_DAYS 5u
 #define LIT 0.1f
 #define PLATEAU 0.85f
@@ -47,7 +47,7 @@ int sj_check_size(const sj_view *view, uint32_t step, int measured, float mean) 
     const float scaled = mean * sj_scale_of(view);
     count_day_and_night(view, measured, scaled);
     roof->highest = sj_max(roof->highest, sj_from_half(sj_to_half(scaled, SJ_ROUND_UP)));
-    const float most = sj_max(TOO_HIGH * (sj_past_of(view, step).top + SJ_FLOOR * peak), peak);
+    const float most = sj_max(TOO_HIGH * (sj_best_of(view, step).highest + SJ_FLOOR * peak), peak);
     if (!(roof->flags & SJ_CAN_JUDGE && scaled > most)) return 1;
     roof->flags |= SJ_TOO_MUCH;
     return 0;
@@ -66,18 +66,25 @@ int sj_is_implausible(const sj_view *view) {
     return view->roof->flags & SJ_TOO_MUCH || was_too_high || (daylight && daylight < steps_in(view, SHORTEST_DAY));
 }
 
-static uint32_t days_held(const sj_view *view) {
-    uint32_t days = 0;
-    for (uint32_t slot = 0; slot < view->slots; slot++)
-        if (view->days[slot] > days) days = view->days[slot];
-    return days;
+/* The fewest and the most days that any time of day holds. */
+typedef struct {
+    uint32_t fewest, most;
+} days_held;
+
+static days_held days_held_by(const sj_view *view) {
+    days_held held = {SJ_DAYS, 0};
+    for (uint32_t slot = 0; slot < view->slots; slot++) {
+        const uint32_t days = view->days[slot] & SJ_DAYS_HELD;
+        if (days < held.fewest) held.fewest = days;
+        if (days > held.most) held.most = days;
+    }
+    return held;
 }
 
-static float peak_without_outliers(const sj_view *view) {
-    float usual = view->roof->highest;
-    uint32_t outliers;
-    for (uint32_t slot = 0; slot < view->slots; slot++) usual = sj_max(usual, sj_past_of(view, slot).third);
-    return sj_highest_up_to(view, days_held(view) >= FEWEST_DAYS ? OUTLIER * usual : SJ_NO_LIMIT, &outliers);
+static float peak_of_curve(const sj_view *view) {
+    float peak = 0;
+    for (uint32_t slot = 0; slot < view->slots; slot++) peak = sj_max(peak, sj_past_of(view, slot).top);
+    return peak;
 }
 
 static void relearn(const sj_view *view, float highest) {
@@ -89,7 +96,7 @@ static void relearn(const sj_view *view, float highest) {
     if (highest > producing && highest <= peak) return;
     sj_highest_up_to(view, producing, &above);
     const int is_sound = night_slots(view, peak) >= steps_in(view, SHORTEST_NIGHT) &&
-                         above >= days_held(view) * steps_in(view, SHORTEST_DAY);
+                         above >= days_held_by(view).most * steps_in(view, SHORTEST_DAY);
     if (is_sound && scale > MIN_SCALE && sj_max(peak, scale) < MAX_SCALE)
         set_scale(view, sj_scale_of(view) != 1 && scale > 1 / SAME_SIZE && scale < SAME_SIZE ? 1 : scale);
     else
@@ -105,9 +112,12 @@ void sj_review_history(const sj_view *view) {
     const int is_odd = roof->flags & SJ_TOO_MUCH || state->dark >= view->slots;
     const int follows_the_sun =
         roof->lit >= steps_in(view, SHORTEST_DAY) && roof->unlit >= steps_in(view, SHORTEST_NIGHT);
-    roof->day_peak = peak_without_outliers(view);
+    const int relearns = is_odd && yesterdays_highest > 0 && follows_the_sun;
+    const days_held held = days_held_by(view);
+    uint16_t *record = &view->tallies[SJ_TARGET].record;
+    roof->day_peak = peak_of_curve(view);
     state->odd_peak = is_odd ? sj_to_half(roof->highest, SJ_ROUND_NEAREST) : 0;
-    if (is_odd && yesterdays_highest > 0 && follows_the_sun) {
+    if (relearns) {
         relearn(view, sj_max(roof->highest, yesterdays_highest));
         roof->lost = 0;
         state->dark = 0;
@@ -118,5 +128,7 @@ void sj_review_history(const sj_view *view) {
     roof->unlit = 0;
     roof->lit = 0;
     roof->flags &= SJ_SURPRISED;
-    if (days_held(view) >= FEWEST_DAYS && roof->day_peak > 0) roof->flags |= SJ_CAN_JUDGE;
+    if (held.most >= FEWEST_DAYS && roof->day_peak > 0) roof->flags |= SJ_CAN_JUDGE;
+    const float faded = sj_clip(RECORD_KEPT * sj_from_half(*record), roof->day_peak, FAR_ABOVE * roof->day_peak);
+    *record = relearns || held.fewest < SJ_WEEK ? 0 : sj_to_half(faded, SJ_ROUND_UP);
 }

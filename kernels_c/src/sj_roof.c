@@ -15,6 +15,9 @@
 #define LEAP_MARGIN 0.1f
 #define MAX_LEAP 0.35f
 
+#define NEAR 1.15f /* times a value, with its floor: the most that it bears out */
+#define SCATTER 2  /* times the gap from the second to the fourth highest day: how much further a clear day may be */
+
 /* Of the peak: more than a dawn gains in an hour. Steps under half an hour count as that long. */
 #define FASTEST_DAWN 0.6f
 
@@ -25,13 +28,28 @@ int sj_is_glitch(const sj_view *view, uint32_t step, float reading) {
     sj_roof *roof = view->roof;
     const float peak = roof->day_peak;
     const float scale = sj_scale_of(view);
-    const float expected = sj_max(sj_past_of(view, step).top, roof->previous * scale);
+    const float expected = sj_max(sj_best_of(view, step).highest, roof->previous * scale);
     const float most = expected + sj_min(expected + LEAP_MARGIN * peak, MAX_LEAP * peak);
     const int was_surprised = roof->flags & SJ_SURPRISED;
     const int surprised = view->days[step % view->slots] && peak > 0 && reading * scale > most;
     roof->previous = reading;
     roof->flags = (uint8_t)((roof->flags & ~SJ_SURPRISED) | (surprised ? SJ_SURPRISED : 0));
     return surprised && !was_surprised;
+}
+
+/* Stores a value, and judges whether the highest at its time of day is lone. What was borne out stays so. */
+static void remember_and_judge(const sj_view *view, uint32_t step, float value) {
+    uint8_t *days = view->days + step % view->slots;
+    const float peak = view->roof->day_peak;
+    const float record = sj_max(sj_from_half(view->tallies[SJ_TARGET].record), peak);
+    const float before = sj_best_of(view, step).highest;
+    sj_remember(view, step, sj_to_half(value, SJ_ROUND_UP));
+    const sj_best now = sj_best_of(view, step);
+    const int stays = *days & SJ_HIGHEST_IS_LONE && now.highest >= before;
+    const float borne_out = NEAR * (stays ? now.second : before) + SJ_FLOOR * peak;
+    const float clear = borne_out * (peak > 0 ? record / peak : 1) + SCATTER * (now.second - now.fourth);
+    const int leaps = now.highest > sj_max(borne_out, sj_min(clear, NEAR * record));
+    *days = (uint8_t)((*days & SJ_DAYS_HELD) | (leaps ? SJ_HIGHEST_IS_LONE : 0));
 }
 
 void sj_filter_history(const sj_view *view, uint32_t step, int measured, float mean) {
@@ -47,9 +65,8 @@ void sj_filter_history(const sj_view *view, uint32_t step, int measured, float m
         state->dark += state->dark < view->slots;
         if (measured && by_day && roof->lost < SJ_DAY) roof->lost += view->pipeline->step;
     }
-    sj_forget_above(view, step, roof->day_peak);
-    if (state->dark < view->slots && (measured || !by_day))
-        sj_remember(view, step, sj_to_half(sj_min(mean, most), SJ_ROUND_UP));
+    if (top > roof->day_peak) sj_forget_above(view, step, roof->day_peak); /* the peak was relearned */
+    if (state->dark < view->slots && (measured || !by_day)) remember_and_judge(view, step, sj_min(mean, most));
 }
 
 /* The highest value of the last `days`, if `fewest` steps are at it; else 0. */

@@ -19,7 +19,7 @@ typedef struct {
     sj_tally *tallies;
     float *rows;       /* [look-back][features], oldest first */
     uint16_t *history; /* [slots][SJ_DAYS], newest first, as 16-bit floats */
-    uint8_t *days;     /* [slots]: how many of those are filled */
+    uint8_t *days;     /* [slots]: SJ_DAYS_HELD and SJ_HIGHEST_IS_LONE */
     sj_roof *roof;     /* null for other recipes */
     sj_band *bands;
     int16_t *input, *output;
@@ -45,6 +45,9 @@ static inline float sj_clip(float x, float low, float high) { return x > low ? s
 
 /* ---- sj_history.c. A step is counted from 1970, and stands for its time of day. ---- */
 
+#define SJ_WEEK 7u /* in fewer days, a lone value may well be the only clear one */
+
+/* Of the believed values: the second highest stands in for a lone one. */
 typedef struct {
     float top, third, mean, latest, recent;
 } sj_past;
@@ -56,13 +59,19 @@ float sj_from_half(uint32_t half);
 sj_past sj_past_of(const sj_view *view, uint32_t step);
 void sj_remember(const sj_view *view, uint32_t step, uint16_t half);
 
+/* The four highest values at this time of day, believed or not. */
+typedef struct {
+    float highest, second, third, fourth;
+} sj_best;
+sj_best sj_best_of(const sj_view *view, uint32_t step);
+
 /* At this time of day, each value above `most` gives way to the highest other. */
 void sj_forget_above(const sj_view *view, uint32_t step, float most);
 
 /* The greatest value in the history that is not above `most`, and how many values are above it. */
 float sj_highest_up_to(const sj_view *view, float most, uint32_t *above);
 
-/* The greatest value in the history, and the last 24 hours as a share of their clear-sky sum. */
+/* The greatest believed value, and the last 24 hours as a share of their clear-sky sum. */
 float sj_peak_of(const sj_view *view, float *clearness);
 
 /* ---- sj_relearn.c ---- */

@@ -1,11 +1,12 @@
 """Takes a real roof's readings into its history, one day after another, and keeps faults out of it.
 
-Thresholds are shares of the peak as it stood when the day began. The history takes in neither days far below that peak
-nor steps far above it. So that it can still be corrected, there are two ways out:
+The curve is the highest believed value at each time of day. A value that leaps above all others there is lone: the
+second highest stands in for it until another day comes near. Up to the plant's record, a value may leap further, since
+dull weeks and failed strings come to an end: by as much as the peak has fallen, and as the best days differ.
 
-- An outlier, which no other days come near, is forgotten.
-- If output of the wrong size follows the sun, the history is relearned. Readings are then multiplied by a `scale`,
-  which keeps the curve; or, if the curve is itself the fault, the peak becomes theirs.
+Thresholds are shares of the curve's peak as it stood when the day began. The history takes in neither days far below
+that peak nor steps far above it. If such output follows the sun, the history is relearned. Readings are then
+multiplied by a `scale`, which keeps the curve; or, if the curve is itself the fault, the peak becomes theirs.
 
 kernels_c/src/sj_roof.c computes the same.
 """
@@ -14,7 +15,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from solarjax.durations import DAY, HOUR
 from solarjax.plant._curve import HISTORY_DAYS
@@ -22,15 +23,18 @@ from solarjax.plant._plant import DAYLIGHT, FLOOR
 from solarjax.plant._steps import age, mean_of
 
 PRODUCING = 0.03  # less is standby, or light through snow
-_OUTLIER = 6.0  # times both today's highest step and the third highest day
+_NEAR = 1.15  # times a value, with its floor: the most that it bears out
+_SCATTER = 2.0  # times the gap from the second to the fourth highest day: how much further a clear day may be
+_RECORD_KEPT = 127 / 128  # each day
+_WEEK = 7  # in fewer days, a lone value may well be the only clear one
 _TOO_HIGH = 5.0  # times the curve, with its floor; a step must pass the peak too
-_FEWEST_DAYS = 5  # of history, to tell either by
+_FEWEST_DAYS = 5  # of history, to tell that by
 # Output follows the sun if it has slopes between these shares of yesterday's highest step, and has a night.
 _LIT = 0.1
 _PLATEAU = 0.85
 _SHORTEST_DAY = 9000  # s
 _SHORTEST_NIGHT = 3 * HOUR
-_FAR_ABOVE = 4.0  # times the output of the last two days
+_FAR_ABOVE = 4.0  # times the output of late: no peak or record is kept above this
 _BACK_TO_NORMAL = (1.5, 8.0)  # the least and most times the peak at which a scaled step ends the scaling
 _SAME_SIZE = 2.0  # a relearned scale within this factor of 1 is none
 _LARGEST = 1e12  # that the device stores
@@ -79,8 +83,11 @@ class HistoryFilter:
         slots = DAY // step
         self.values = np.zeros((slots, HISTORY_DAYS), np.float32)  # newest first
         self.held = np.zeros(slots, int)
-        self.peak = 0.0  # as the day began. Values above it are forgotten as their time of day comes
+        self.believed = self.values.copy()  # with the second highest in place of each lone value
+        self.peak = 0.0  # as the day began
         self.scale = 1.0
+        self._is_lone = np.zeros(slots, bool)  # the highest value at each time of day
+        self._record = 0.0  # of the peak; it fades
         self._can_judge = False  # whether the history was long enough, as the day began
         self._was_surprised = False
         self._dark = slots  # steps since there was output
@@ -102,8 +109,7 @@ class HistoryFilter:
         means = mean_of(kept)
         too_high = self._can_judge & (means > np.maximum(_TOO_HIGH * (top + FLOOR * self.peak), self.peak))
         kept[too_high] = np.nan
-        self._forget_outliers()
-        self._remember(mean_of(kept), top, scale)
+        self._remember(mean_of(kept), scale)
         return Day(readings=kept, means=means, scale=scale, relearned=self._end_day(means, too_high.any()))
 
     def _without_glitches(
@@ -121,14 +127,17 @@ class HistoryFilter:
         surprising[present] &= ~in_turn[:-1]
         return np.where(surprising, np.nan, readings), in_turn[-1]
 
-    def _forget_outliers(self) -> None:
-        """Replace each outlier by the highest other value at its time of day."""
-        sound = self.values <= self.peak
+    def _forget_above_the_peak(self) -> None:
+        """Where a relearned peak is under the curve, replace what is above it by the highest other value."""
+        sound = (self.values <= self.peak) | (self.believed.max(axis=1, keepdims=True) <= self.peak)
         if not sound.all():
             self.values = np.where(sound, self.values, self.values.max(axis=1, where=sound, initial=0, keepdims=True))
 
-    def _remember(self, means: np.ndarray, top: np.ndarray, scale: np.ndarray) -> None:
-        """Silence counts as darkness at night, and is passed over by day."""
+    def _remember(self, means: np.ndarray, scale: np.ndarray) -> None:
+        """Store the day's means. Silence counts as darkness at night, and is passed over by day."""
+        top = self.believed.max(axis=1).astype(float)
+        self._forget_above_the_peak()
+        before = self.values.max(axis=1)
         dark = np.minimum(age(means > PRODUCING * self.peak), self._dark + 1 + np.arange(len(means)))
         self._dark = dark[-1]
         stored = (dark < len(means)) & (np.isfinite(means) | (top <= DAYLIGHT * self.peak))
@@ -138,6 +147,19 @@ class HistoryFilter:
         self.values[stored, 1:] = self.values[stored, :-1]
         self.values[stored, 0] = half_rounded_up(values[stored])
         self.held = np.minimum(self.held + stored, HISTORY_DAYS)
+        self._judge(before, stored)
+
+    def _judge(self, before: Float[np.ndarray, " slots"], stored: Bool[np.ndarray, " slots"]) -> None:
+        """Find the lone values, given the highest `before` today's were `stored`. What was borne out stays so."""
+        fourth, _, second, highest = np.sort(self.values)[:, -4:].T
+        record = max(self._record, self.peak)
+        stays = self._is_lone & (highest >= before)
+        near = _NEAR * np.where(stays, second, before) + FLOOR * self.peak
+        clear = near * (record / self.peak if self.peak else 1) + _SCATTER * (second - fourth)
+        leaps = highest > np.maximum(near, np.minimum(clear, _NEAR * record))
+        self._is_lone = np.where(stored, leaps, self._is_lone)
+        most = np.where(self._is_lone & (self.held >= _WEEK), second, highest)
+        self.believed = np.minimum(self.values, most[:, None])
 
     def _highest_up_to(self, most: float) -> float:
         return float(self.values.max(where=self.values <= most, initial=0))
@@ -145,9 +167,7 @@ class HistoryFilter:
     def _end_day(self, means: np.ndarray, had_too_much: bool) -> bool:
         """Set tomorrow's peak, and tell whether the history is relearned."""
         highest = float(half_rounded_up(np.fmax(means, 0)).max())
-        usual = max(highest, float(np.sort(self.values)[:, -3].max()))
-        is_long = self.held.max() >= _FEWEST_DAYS
-        self.peak = self._highest_up_to(_OUTLIER * usual if is_long else np.inf)
+        self.peak = float(self.believed.max())
         is_odd = had_too_much or self._dark >= len(means)
         yesterdays = self._odd_peak
         self._odd_peak = highest if is_odd else 0.0
@@ -158,14 +178,16 @@ class HistoryFilter:
             self._odd_peak = 0.0
         elif self.scale != 1 and not is_odd and highest > self.peak:  # it was judged on dull days, or the snow thins
             self.scale = _stored_scale(max(self.scale * self.peak / highest, float(self.scale > 1)))
-        self._can_judge = is_long and self.peak > 0
+        self._can_judge = self.held.max() >= _FEWEST_DAYS and self.peak > 0
+        record = np.clip(_RECORD_KEPT * self._record, self.peak, _FAR_ABOVE * self.peak)
+        self._record = 0.0 if relearns or self.held.min() < _WEEK else float(half_rounded_up(np.array(record)))
         return relearns
 
     def _relearn(self, highest: float) -> None:
         """Relearn an unsound history. A sound one has a night, and some hours of output on its average day."""
         if PRODUCING * self.peak < highest <= self.peak:  # the peak was an outlier, and is gone
             return
-        night = (self.values.max(axis=1) <= DAYLIGHT * self.peak).sum()
+        night = (self.believed.max(axis=1) <= DAYLIGHT * self.peak).sum()
         daylight = (self.values > PRODUCING * self.peak).sum() / self.held.max()
         is_sound = night >= _steps_in(_SHORTEST_NIGHT, self.step) and daylight >= _steps_in(_SHORTEST_DAY, self.step)
         scale = self.scale * self.peak / highest

@@ -54,6 +54,7 @@ def filtered_history(steps: Steps, step: int) -> Roof:
 
     history_filter = HistoryFilter(step)
     values = np.zeros((len(readings) + 1, slots, HISTORY_DAYS), np.float32)  # as each day begins
+    as_read = np.zeros_like(values)  # with the lone values, since one is enough to show that a limit is lifted
     held = np.zeros((len(readings) + 1, slots), int)
     peak = np.zeros((len(readings), 1))
     scale = np.ones((len(readings), slots))
@@ -68,7 +69,8 @@ def filtered_history(steps: Steps, step: int) -> Roof:
         scale[i] = day.scale
         scale_after[i] = np.append(day.scale[:-1], history_filter.scale)
         relearned[i, -1] = day.relearned
-        values[i + 1] = history_filter.values
+        values[i + 1] = history_filter.believed
+        as_read[i + 1] = history_filter.values
         held[i + 1] = history_filter.held
 
     means = mean_of(readings)
@@ -76,7 +78,7 @@ def filtered_history(steps: Steps, step: int) -> Roof:
     producing = ((means > PRODUCING * peak) | relearned).ravel()
     lost = step * _count_since((np.isfinite(means) & (top[:-1] > DAYLIGHT * peak)).ravel(), producing)
     alive = age(producing) < slots
-    ceiling = np.where(~alive & (lost >= _DOWN_AFTER), 0, _ceilings(_limits(values), all_means))
+    ceiling = np.where(~alive & (lost >= _DOWN_AFTER), 0, _ceilings(_limits(as_read), all_means))
     usual = values.sum(axis=2, dtype=float) / np.maximum(held, 1)
     after = (top, usual, values[..., 0].astype(float), values[..., :3].max(axis=2).astype(float), held)
     return Roof(
