@@ -15,8 +15,9 @@ export ESPHOME_VENV EMHASS_VENV HOME_ASSISTANT_VENV
 # $(call install_with,PYTHON,FOLDER) PACKAGES. UV may name a uv, which is several times faster than pip.
 install_with = $(1) -m venv $(2) && $(if $(UV),$(UV) pip install --python $(2),$(2)/bin/pip install) --quiet
 INSTALL = $(call install_with,$(PYTHON),$(VENV)) --compile -c constraints.txt -e
+BENCHMARKS = $(addprefix bench-,accuracy cells data day_ahead edge service spikes train troubles untrained weather_models)
 
-.PHONY: install install-esphome install-emhass install-home-assistant demo test test-quick lint check-install bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service bench-spikes study pretrain
+.PHONY: install install-esphome install-emhass install-home-assistant demo test test-quick lint check-install $(BENCHMARKS) study pretrain
 
 install: $(INSTALLED)
 
@@ -68,7 +69,7 @@ lint: $(INSTALLED)
 check-install:
 	PYTHON=$(PYTHON) NEWER_PYTHON=$(ESPHOME_PYTHON) bash .ci/check-install
 
-bench-accuracy bench-cells bench-day_ahead bench-edge bench-train bench-data bench-service bench-spikes: bench-%: $(INSTALLED)
+$(BENCHMARKS): bench-%: $(INSTALLED)
 	$(BIN)/python -m experiments.benchmarks.$*
 
 # PJRT_NPROC=1 keeps XLA's threads out of the way of the kernels', as the command line does.

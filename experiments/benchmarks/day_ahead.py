@@ -12,7 +12,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.benchmarks import lost_string
 from experiments.benchmarks.chronos_peer import against_chronos
 from experiments.day_ahead.pvod import SETTINGS, plant_files, plant_table
 from experiments.study import markdown
@@ -101,8 +100,6 @@ def main() -> None:
         )
         print(markdown(ranking.pivot_table(["rmse", "coverage"], "configuration", "plant", margins=True).round(2)))
         print(ranking[["chronos_seconds", "chronos_parameters"]].median())
-    failures = pd.concat((lost_string.failures_of(RUNS / file.stem) for file in plant_files()), ignore_index=True)
-    print("By the days since half the array failed:", markdown(lost_string.summary(failures).round(1)), sep="\n")
 
 
 if __name__ == "__main__":

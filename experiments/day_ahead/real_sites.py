@@ -29,6 +29,10 @@ def pvod_tables() -> list[Table]:
     return [on_clock(replace(plant_table(file), site=plant_site(file)), 8) for file in plant_files()]
 
 
+def trondheim_on_its_clock() -> Table:
+    return on_clock(replace(trondheim_table(), name="trondheim"), 1)
+
+
 def gefcom_table() -> Table:
     """Return the first zone of GEFCom2014, whose place is not published. Its runs count as known a day earlier."""
     table = zones(compose(["task=day_ahead", "data.unit=kW", "data.label=end", "weather.label=end"]))[0]
@@ -39,4 +43,4 @@ def gefcom_table() -> Table:
 
 def real_tables() -> list[Table]:
     """Return PVOD's plants, Trondheim's roof and one of GEFCom2014's plants."""
-    return [*pvod_tables(), on_clock(replace(trondheim_table(), name="trondheim"), 1), gefcom_table()]
+    return [*pvod_tables(), trondheim_on_its_clock(), gefcom_table()]

@@ -16,7 +16,7 @@ TWILIGHT = 40.0  # W/m2 added to the clear sky that sunlight is divided by
 _OVER_CLEAR_SKY = (*(name for name in IRRADIANCE if name != "dni"), "bhi")
 SPREADS = {"temp_air": 15.0, "relative_humidity": 50.0, "cloud_cover": 100.0, "dni": FULL_SUN, "precipitation": 0.5}
 SPREADS |= dict.fromkeys(_OVER_CLEAR_SKY, 1.0)
-_MEMORY_DAYS = 10
+_MEMORY_DAYS = 6
 _FEWEST_DAYS = 3
 
 

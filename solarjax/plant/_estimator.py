@@ -21,8 +21,10 @@ from solarjax.plant._zero_export import Falls, after_the_battery_is_full
 
 _FEWEST_DAYS = 4  # to judge a day by
 _USUAL_SPREAD = 0.16  # of a day's clearness about the forecast's
+_USUALLY_TRUE = 0.1  # the share of days on which a forecast is right
 _LEAST_SPREAD = 0.1
 _SPREAD_DAYS = 20
+_TRUE_DAYS = 10
 # Shares of the peak: no cloud leaves as little as the first, at a time that should give the second.
 _OFF = 0.004
 _BRIGHT = 0.15
@@ -67,6 +69,7 @@ class Estimator:
         self._profile = self._memory.profile()
         self._sizes = SizeFilter()
         self._variance = _USUAL_SPREAD**2  # of a day's clearness about the forecast's
+        self._comes_true = _USUALLY_TRUE
         self._hours_off = 0.0
         self._was_dark = False
 
@@ -87,6 +90,7 @@ class Estimator:
             curve=curve,
             confirmed=self._memory.confirmed(),
             spread=np.sqrt(max(self._variance, _LEAST_SPREAD**2) + 0.05 / days),
+            comes_true=float(np.clip(self._comes_true, 0.01, 0.9)),
             slack=0.04 + 0.5 * unconfirmed + 0.3 / days,
         )
 
@@ -153,14 +157,15 @@ class Estimator:
                 falls=np.array(Falls.of(unmarked, np.where(np.isnan(today.sunshine), today.clear, today.sunshine))),
             )
             if sound:
-                self._pass_the_night(judged, sound, evidence.log_likelihood[-1])
+                self._pass_the_night(judged, sound, evidence, belief.weights[-1])
             self._profile = memory.profile()
         return profile, judged
 
-    def _pass_the_night(self, today: Judged, sound: Expected, log_likelihood: np.ndarray) -> None:
+    def _pass_the_night(self, today: Judged, sound: Expected, evidence: Evidence, sizes: np.ndarray) -> None:
         """Weigh the sizes by the whole day, doubt the days of a young spell, and learn how far forecasts miss."""
-        self._memory.trust = np.minimum(self._memory.trust, 1 - self._sizes.end_day(log_likelihood))
+        self._memory.trust = np.minimum(self._memory.trust, 1 - self._sizes.end_day(evidence.log_likelihood[-1]))
         seen = sound.curve @ np.isfinite(today.readings)
         miss = np.nansum(today.readings - sound.power) / (seen + 1e-30)
         weight = today.trust[-1] * seen / sound.curve.sum()
         self._variance += weight * (min(miss**2, 0.25) - self._variance) / _SPREAD_DAYS
+        self._comes_true += weight * (evidence.came_true @ sizes - self._comes_true) / _TRUE_DAYS

@@ -22,7 +22,6 @@ from solarjax.plant._plant import DAYLIGHT, FLOOR
 _CLEARNESS = (0.35, 0.52, 0.68, 0.82, 0.95)
 _MISFIT = (0.32, 0.25, 0.17, 0.1, 0.05)
 _MISFIT_SPREAD = 0.5  # of its logarithm
-_COMES_TRUE = 0.25  # the share of days on which the forecast is right
 _TRUE_SPREAD = 0.15  # of the logarithm of their energy
 _TRUE_MISFIT = 0.12
 _TAILS = 6  # the degrees of freedom of Student's t
@@ -40,6 +39,7 @@ class Expected:
     curve: Float[np.ndarray, " slots"]  # under a clear sky
     confirmed: Float[np.ndarray, " slots"]  # the most that two days have given
     spread: float  # of the day's clearness about the forecast's
+    comes_true: float  # the share of days on which the forecast has been right
     slack: float  # how far the greater of those two may be too low, as a share of it
 
 
@@ -48,6 +48,7 @@ class Evidence:
     """Holds what the day's readings say as each step ends, for each size."""
 
     log_likelihood: Float[np.ndarray, "slots sizes"]
+    came_true: Float[np.ndarray, " sizes"]  # the probability that the whole day was as forecast
     wrong_day: Float[np.ndarray, "slots sizes"]  # its probability
     wrong_step: Float[np.ndarray, "slots sizes"]  # likewise, of that step's reading alone
     possible: Float[np.ndarray, "slots sizes"]  # the reading, or the most that it can have been
@@ -56,7 +57,8 @@ class Evidence:
     def none(cls, power: np.ndarray, sizes: np.ndarray) -> "Evidence":
         """Return the evidence of readings that nothing can be held against."""
         zeros = np.zeros((len(power), len(sizes)))
-        return cls(log_likelihood=zeros, wrong_day=zeros, wrong_step=zeros, possible=power[:, None] + zeros)
+        possible = power[:, None] + zeros
+        return cls(log_likelihood=zeros, came_true=zeros[0], wrong_day=zeros, wrong_step=zeros, possible=possible)
 
 
 def _student(z: np.ndarray) -> np.ndarray:
@@ -101,16 +103,20 @@ def evidence_of(
         return np.sqrt(seen) * (of_level - np.log(sizes)) + seen**2 * of_shape
 
     fits = likelihood(_student(miss), _student(roughness))
+    came_true = np.full(len(sizes), sound.comes_true)
     if sound.as_forecast.any():
         true, low = np.cumsum(sound.as_forecast * is_free)[:, None] / clear + 0.03, clearness + 0.03
         of_level = _student(np.log(low / true) / _TRUE_SPREAD) + np.log(spread / (_TRUE_SPREAD * low))
         of_shape = _student(np.maximum(_misfit(power * is_free, sound.as_forecast * is_free, _TRUE_MISFIT), 0))
-        fits = np.logaddexp(fits + np.log1p(-_COMES_TRUE), likelihood(of_level, of_shape) + np.log(_COMES_TRUE))
+        if_true = likelihood(of_level, of_shape) + np.log(sound.comes_true)
+        fits = np.logaddexp(fits + np.log1p(-sound.comes_true), if_true)
+        came_true = np.exp(if_true - fits)[-1]
     fits -= too_bright
     either = np.logaddexp(fits, _WRONG_DAY)
     wrong_step = 1 / (1 + np.exp(_MOST_AN_HOUR - excess))
     return Evidence(
         log_likelihood=either,
+        came_true=came_true,
         wrong_day=np.exp(_WRONG_DAY - either),
         wrong_step=wrong_step * (excess > 1),
         possible=np.where(is_missing, np.nan, possible),

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from solarjax.config import Plane
 from solarjax.durations import DAY
 
-_GUESSED_TILT = 25.0
+_GUESSED_TILT = 0.65  # of the latitude
 # How much better another shape has to fit, as a share of the energy: in the end, and besides after one day.
 _BETTER = 0.06
 _BETTER_AT_FIRST = 0.4
@@ -24,7 +24,7 @@ _UNEXPLAINED = 0.02  # of the energy, at times of day when the stated planes can
 
 def facing_the_equator(latitude: float) -> list[Plane]:
     """Return the plane of 1 kWp that is assumed where none is stated."""
-    return [Plane(1.0, min(abs(latitude), _GUESSED_TILT), 180.0 * (latitude > 0))]
+    return [Plane(1.0, _GUESSED_TILT * abs(latitude), 180.0 * (latitude > 0))]
 
 
 def turned(planes: Sequence[Plane]) -> list[Plane]:

@@ -16,7 +16,7 @@ from solarjax.plant._sky import Sky
 from solarjax.plant._steps import fading_sums, running_ridge
 
 _REGRESSION_HOURS = 600  # of daylight
-_RIDGE_HOURS = 5.0  # of full sun with an anomaly of 1, and no miss
+_RIDGE_HOURS = 3.0  # of full sun with an anomaly of 1, and no miss
 _SPREAD_HOURS = 200
 _USUAL_SPREAD = 0.2  # of the curve
 _USUAL_SPREAD_HOURS = 10.0

@@ -7,7 +7,7 @@ For a step whose forecast sunlight is G, and C under a clear sky (see `_sunlight
     yield       = (sum of w power + 3 prior) / (sum of w expected + 3 C)
     curve       = max(top, yield expected(C))
 
-The sums are over the earlier days at that time of day, and w is a reading's weight, which fades in ten days. `top` is
+The sums are over the earlier days at that time of day, and w is a reading's weight, which fades in a week. `top` is
 the highest of the n <= 14 believed readings there, and `size` is the yield of whole days.
 """
 
@@ -21,7 +21,7 @@ from solarjax.plant._curve import HISTORY_DAYS
 
 SUNLIGHT_FLOOR = 2.0  # added to sunlight, which keeps ratios tame at dawn
 USUAL_INDEX = 0.75  # of clear sky
-FADING_DAYS = 10
+FADING_DAYS = 7
 _KEPT = FADING_DAYS / (FADING_DAYS + 1)  # of a weight, from one day to the next
 _CLOUD_WEIGHT = 0.7  # forecast clouds often come at another hour, or not at all
 _SHAPE_DAYS = 3.0

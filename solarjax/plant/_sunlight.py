@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Float, Int
 
 from solarjax._errors import SolarjaxError
@@ -122,15 +121,8 @@ class OfClouds(Sunlight):
 
     def __init__(self, log: Log, site: Plant) -> None:
         super().__init__(log.weather)
-        assert site.roof
-        # The third highest of enough days shows the same shape as the highest, and no wrong day can bend it.
-        top = np.where(
-            site.history.days < _FEWEST_DAYS, site.history.top, np.minimum(site.history.top, 1.5 * site.roof.third)
-        )
-        peak = pd.Series(top).rolling(DAY // log.step, min_periods=1).max().to_numpy()
-        earlier_peak = np.append(np.zeros(DAY // log.step), site.history.peak)[: len(top)]
-        peak = np.where(site.history.days < _FEWEST_DAYS, np.maximum(earlier_peak, top), peak)
-        self.clear = _FULL_SUN * top / np.where((earlier_peak > 0) & (peak > 0), peak, np.nan)
+        peak = np.append(np.zeros(DAY // log.step), site.history.peak)[: len(site.curve)]
+        self.clear = _FULL_SUN * site.history.top / np.where(peak > 0, np.maximum(peak, site.history.top), np.nan)
         self.slots = DAY // log.step
 
     def of(self, weather: Weather, steps: np.ndarray) -> np.ndarray:

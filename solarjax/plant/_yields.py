@@ -2,7 +2,7 @@
 
     size = (sum of w power + nominal D) / (sum of w expected + D)
 
-The sums are over all steps up to the origin, and w fades in ten days. D is the sunlight of a clear day, and counts only
+The sums are over all steps up to the origin, and w fades in a week. D is the sunlight of a clear day, and counts only
 where site.planes gives a nominal size. `expected` is that of `_profile.py`.
 """
 

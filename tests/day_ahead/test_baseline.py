@@ -1,4 +1,4 @@
-"""The first guess of stored runs of 2.0.0, on a roof that gives 3 W for each W/m2 of the same clear day."""
+"""The physical baseline of stored runs of 2.0.0, on a roof that gives 3 W for each W/m2 of the same clear day."""
 
 from dataclasses import replace
 

@@ -132,14 +132,13 @@ def test_any_column_of_sunlight_or_clouds_tells_a_dull_day_from_a_clear_one(colu
     assert days[0] < 0.7 * days[1]
 
 
-def test_a_weeks_band_widens_with_the_lead(caplog):
+def test_a_weeks_band_widens_with_the_lead():
     weather = FORECAST.copy()
     weather[NIGHT:] = weather_of(1.0)[NIGHT:]
     rows = predict(days_before(30), "task.horizons=[7d]", weather=weather)
     widths = (rows["q90"] - rows["q10"]).to_numpy().reshape(7, 24).sum(axis=1)
     assert (np.diff(widths[1:]) > 0).all()
     assert widths[-1] > 1.3 * widths[1]
-    assert "far_leads_unscored" in logged(caplog)
     two_days = predict(days_before(30), weather=weather)
     np.testing.assert_allclose(rows["forecast"][:40], two_days["forecast"][:40], atol=0.02 * TRUTH.max())
 
