@@ -13,23 +13,33 @@ from solarjax.reader import Table
 class Forecasts:
     """Gives each interval's newest value that was issued by a given time. A run without one leaves the earlier."""
 
-    def __init__(self, weather: pd.DataFrame, names: list[str]) -> None:
-        starts, ends, issued = (weather[key].to_numpy() for key in ("start", "end", "issued"))
+    def __init__(self, weather: pd.DataFrame, rows: Int[np.ndarray, " rows"], names: list[str]) -> None:
+        """Take one source's `rows` of the weather. Its values are not copied, since few of them are looked up."""
+        starts, issued = (weather[key].to_numpy()[rows] for key in ("start", "issued"))
         self._names = names
         self._first = starts[0]
-        self._step = ends[0] - starts[0]
-        self._issues = np.unique(issued)
+        self._step = weather["end"].iloc[rows[0]] - starts[0]
+        self._issues = np.sort(pd.unique(issued))
         self._intervals = np.round((starts - self._first) / self._step).astype(np.int64)
         self._keys = self._key(self._intervals, issued)  # ascending, as the rows are in order
-        values = weather.reindex(columns=names).groupby(starts).ffill().to_numpy(np.float32)
-        self._values = np.vstack([values, np.full(len(names), np.nan, np.float32)])
+        self._columns = {}  # by position in `names`: all values, and which is the newest as of each of these rows
+        is_first = np.diff(self._intervals, prepend=-1) > 0
+        for name in weather.columns.intersection(names):
+            values = weather[name].to_numpy()
+            is_missing = np.isnan(values)
+            newest = np.maximum.accumulate(rows * (is_first | ~is_missing[rows])) if is_missing.any() else rows
+            self._columns[names.index(name)] = values, newest
 
     def _key(self, intervals: np.ndarray, known_by: np.ndarray) -> np.ndarray:
         return intervals * (len(self._issues) + 1) + np.searchsorted(self._issues, known_by, "right")
 
     def _newest(self, intervals: np.ndarray, known_by: np.ndarray) -> np.ndarray:
         rows = np.searchsorted(self._keys, self._key(intervals, known_by), "right") - 1
-        return self._values[np.where((rows >= 0) & (self._intervals[rows] == intervals), rows, -1)]
+        newest = np.full((*rows.shape, len(self._names)), np.nan, np.float32)
+        for i, (values, positions) in self._columns.items():
+            newest[..., i] = values[positions[rows]]
+        newest[(rows < 0) | (self._intervals[rows] != intervals)] = np.nan
+        return newest
 
     def _at(self, times: np.ndarray, known_by: np.ndarray) -> np.ndarray:
         """Interpolate between the middles of two intervals, or else take the interval that holds the time."""
@@ -55,4 +65,6 @@ def forecasts_of(table: Table, names: list[str], step: int) -> Blend:
     """Return these columns of a table's weather models, which all weigh the same."""
     if table.weather is None or not names:
         return Blend([lambda starts, known_by: {name: np.full(starts.shape, np.nan) for name in names}])
-    return Blend([partial(Forecasts(rows, names).means, step) for _, rows in table.weather.groupby("source")])
+    codes, sources = pd.factorize(table.weather["source"], sort=True)
+    of_each = (np.flatnonzero(codes == code) for code in range(len(sources)))
+    return Blend([partial(Forecasts(table.weather, rows, names).means, step) for rows in of_each])

@@ -214,6 +214,9 @@ def _of_inputs(pipeline: Pipeline, window: Windows) -> Iterator[Notice]:
     given = [] if table.weather is None else table.weather.columns
     steps = pipeline.steps(table)
     targets = np.searchsorted(steps.starts, window.origin)[:, None] + np.array(pipeline.horizons)
+    if table.weather is not None:
+        coming = table.weather[table.weather["end"] > window.origin[0] - DAY]
+        table = replace(table, weather=coming if len(coming) else None)
     weather = pipeline.forecasts(table)(steps.starts[targets], window.origin[:, None] + pipeline.step)
     known = {name: values[targets] for name, values in pipeline.columns_ahead(steps).items()}
     known |= {f"weather.{name}": values for name, values in weather.items()}

@@ -47,10 +47,11 @@ def _shares_within(starts: np.ndarray, length: int, first: int, last: int) -> np
 def hindcast_today(site: Forecast, times: np.ndarray) -> Float[np.ndarray, "5 times"]:
     """Return the HEADS and the clear-sky curve at times of today, each as forecast from the last origin before it."""
     step = site.model.pipeline.step
-    windows = site.windows[site.windows.origin >= times[0] - 2 * max(step, HOUR)]
-    heads = site.model.from_outputs(site.model.estimator.predict_few(windows), windows)
-    values = np.dstack([heads, windows.curve]).reshape(-1, 5)
-    middles = (windows.origin[:, None] + (np.array(site.model.pipeline.horizons) + 0.5) * step).ravel()
+    windows = site.windows[-len(site.outputs) :]
+    heads = site.model.from_outputs(site.outputs, windows)
+    rows = windows.origin >= times[0] - 2 * max(step, HOUR)
+    values = np.dstack([heads, windows.curve])[rows].reshape(-1, 5)
+    middles = (windows.origin[rows, None] + (np.array(site.model.pipeline.horizons) + 0.5) * step).ravel()
     newest = pd.DataFrame(values).groupby(middles).last()
     if newest.index[0] > times[0] + step:  # the log began today, and tomorrow's forecast stands in for its morning
         newest = newest.combine_first(newest.set_axis(newest.index - DAY))

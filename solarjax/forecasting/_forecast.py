@@ -33,6 +33,7 @@ class Forecast:
     model: TrainedModel
     moment: Moment
     windows: Windows  # the origins that led up to it, and last its own
+    outputs: np.ndarray  # the network's, at the last of those origins; for a forecast of days, at all of today's
     rows: pd.DataFrame  # one for each horizon
     notices: list[Notice]  # those of the table first
 
@@ -46,7 +47,7 @@ class Forecast:
 
     @property
     def heads(self) -> Float[np.ndarray, "horizons 4"]:
-        return self.rows[list(HEADS)].to_numpy()
+        return np.column_stack([self.rows[name].to_numpy() for name in HEADS])
 
     def with_outputs(self, outputs: np.ndarray) -> "Forecast":
         """Return the forecast that follows from another engine's outputs for its `window`."""
@@ -68,25 +69,34 @@ def _with_a_day_before(table: Table) -> Table:
     return replace(table, frame=table.frame.reindex(starts.astype("M8[s]")))
 
 
+def _calibrated_since(table: Table, moment: Moment) -> int:
+    return ((table.last_reading or moment.time) // DAY - CALIBRATION_DAYS) * DAY
+
+
 def _calibration_in(earlier: Forecast | None, pipeline: Pipeline, table: Table, moment: Moment) -> Tracked | None:
     """Return an earlier forecast's windows, if its band was calibrated today, on the same past."""
     if earlier is None or not isinstance(earlier.windows, Tracked) or earlier.model.pipeline != pipeline:
         return None
     midnight = moment.time // DAY * DAY
 
-    def past(table: Table) -> tuple[bytes, int]:
-        rows = 0 if table.weather is None else table.weather["start"].searchsorted(midnight - DAY)
-        return table.output[table.starts < midnight].to_numpy().tobytes(), int(rows)
+    def past(table: Table, moment: Moment) -> tuple[int, bytes, int]:
+        runs = 0 if table.weather is None else int((table.weather["issued"] < midnight).sum())
+        return _calibrated_since(table, moment), table.output[table.starts < midnight].to_numpy().tobytes(), runs
 
     is_of_today = earlier.window.origin[0] + pipeline.step >= midnight and earlier.moment.time <= moment.time
-    return earlier.windows if pipeline.task.spans_days and is_of_today and past(earlier.table) == past(table) else None
+    is_alike = pipeline.task.spans_days and is_of_today and past(earlier.table, earlier.moment) == past(table, moment)
+    return earlier.windows if is_alike else None
+
+
+def _rows_before_today(windows: Windows, moment: Moment, step: int) -> np.ndarray:
+    return windows.rows[: windows.ends[-1] + (moment.time // DAY * DAY - windows.origin[-1]) // step]
 
 
 def _wanted(pipeline: Pipeline, table: Table, moment: Moment) -> Wanted | None:
     """Choose the origins on which the band calibrates itself, and today's."""
     if not pipeline.task.spans_days:
         return None
-    since = (table.last_reading or moment.time) - CALIBRATION_DAYS * DAY
+    since = _calibrated_since(table, moment)
     return lambda origins: (origins >= since) & (calibrates_at(pipeline, origins) | (origins > moment.time - _TODAY))
 
 
@@ -114,6 +124,10 @@ def _windows_up_to(
     calibrated = _calibration_in(earlier, pipeline, table, moment)
     wanted = (lambda origins: origins > moment.time - _TODAY) if calibrated else _wanted(pipeline, table, moment)
     windows = trained.windows([table], wanted, calibrated) if may_do else None
+    if windows and calibrated:
+        then, now = (_rows_before_today(one, moment, pipeline.step) for one in (calibrated, windows))
+        if not np.array_equal(then, now):  # as when today's readings overrule the planes
+            windows = trained.windows([table], _wanted(pipeline, table, moment))
     if not windows:
         raise SolarjaxError(
             f"The history is too short: {days:.1f} days with readings. A forecast needs 24 hours from the first "
@@ -155,5 +169,7 @@ def forecast(
         *notices_of_forecast(pipeline, windows, moment, days),
         *notices_of_old_weather(table, moment),
     ]
-    rows = _rows(model, windows[-1:], model.estimator.predict_few(windows[-1:]))
-    return Forecast(model=model, moment=moment, windows=windows, rows=rows, notices=distinct(notices))
+    origins = np.count_nonzero(windows.origin > moment.time - _TODAY) if pipeline.task.spans_days else 0
+    outputs = model.estimator.predict_few(windows[-max(origins, 1) :])
+    rows = _rows(model, windows[-1:], outputs[-1:])
+    return Forecast(model=model, moment=moment, windows=windows, outputs=outputs, rows=rows, notices=distinct(notices))

@@ -142,7 +142,8 @@ def known_at(table: Table, moment: Moment, step: int) -> Table:
     if table.weather is None:
         return table
     origin_end = moment.time - (moment.time - table.description.phase) % step
-    weather = table.weather[table.weather["issued"] <= moment.weather_by]
+    is_known = table.weather["issued"] <= moment.weather_by
+    weather = table.weather if is_known.all() else table.weather[is_known]
     known_since = origin_end if table.last_reading else NEVER_LATE  # with no readings, today's past is all estimated
     weather = weather.assign(issued=np.minimum(weather["issued"], known_since))
     return replace(table, weather=weather if len(weather) else None)

@@ -22,6 +22,11 @@ Columns = dict[str, np.ndarray]
 Source = Callable[[np.ndarray, np.ndarray], Columns]  # from steps' starts, and the times by which runs are known
 
 
+def _side_by_side(arrays: list[np.ndarray]) -> np.ndarray:
+    """Stack arrays along a last axis. Each stays in one piece, which makes sums across a few several times faster."""
+    return np.moveaxis(np.stack(arrays), 0, -1)
+
+
 @dataclass(frozen=True)
 class Blend:
     """Gives a site's forecast weather. A model without a value leaves its weight to the others."""
@@ -40,12 +45,13 @@ class Blend:
             return forecasts[0], np.zeros(starts.shape)
         weights = np.ones(len(forecasts))
         if self.ends is not None and self.weights is not None:
-            weights = self.weights[np.maximum(np.searchsorted(self.ends, known_by, "right") - 1, 0)]
+            known = np.maximum(np.searchsorted(self.ends, known_by, "right") - 1, 0)
+            weights = _side_by_side([column[known] for column in self.weights.T])
 
         def mean(values: np.ndarray) -> np.ndarray:
             return mean_of(values * weights) / mean_of(np.where(np.isnan(values), np.nan, weights))
 
-        stacked = {name: np.stack([forecast[name] for forecast in forecasts], axis=-1) for name in forecasts[0]}
+        stacked = {name: _side_by_side([forecast[name] for forecast in forecasts]) for name in forecasts[0]}
         disagreement = np.full(starts.shape, np.nan)
         for name in (name for name in ("poa_global", "ghi", "cloud_cover") if name in stacked):
             light = 1 - (1 - UNDER_FULL_COVER) * stacked[name] / 100 if name == "cloud_cover" else stacked[name]

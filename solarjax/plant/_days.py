@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+_MOST_DAYS = 150  # whose results are kept. A forecast reads fewer, and years of training data would fill the memory
 _Result = TypeVar("_Result", covariant=True)
 
 
@@ -25,7 +26,7 @@ def along_days(start: Callable[[int], DailyFilter[_Result]], step: int, days: np
 
     The state after those is kept. So a forecast that follows another on the same day works on today's readings alone.
     """
-    past = days[:over].astype(float)
+    past = days[: over if over <= _MOST_DAYS else 0].astype(float)
     state, results = _after(start, step, past.shape, past.tobytes())
     state = deepcopy(state)
-    return results + [state.take_in(day) for day in days[over:]]
+    return results + [state.take_in(day) for day in days[len(past) :]]

@@ -3,12 +3,15 @@
 kernels_c/src/sj_roof.c computes the same.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
 from solarjax.durations import DAY, HOUR
 from solarjax.plant._curve import HISTORY_DAYS, history_from
+from solarjax.plant._days import along_days
 from solarjax.plant._history_filter import PRODUCING, HistoryFilter, half_rounded_up
 from solarjax.plant._plant import DAYLIGHT, Roof
 from solarjax.plant._steps import Steps, age, last_of, mean_of
@@ -44,6 +47,43 @@ def _count_since(counted: Bool[np.ndarray, " steps"], reset: Bool[np.ndarray, " 
     return total - np.maximum.accumulate(np.where(reset, total, 0))
 
 
+class _Days(NamedTuple):
+    """Holds what the filter made of a day, and its history as that ended; or the same with many days in front."""
+
+    peak: np.ndarray  # as the day began
+    readings: np.ndarray
+    means: np.ndarray
+    scale: np.ndarray
+    scale_after: np.ndarray
+    relearned: np.ndarray
+    believed: np.ndarray
+    as_read: np.ndarray  # with the lone values, since one is enough to show that a limit is lifted
+    held: np.ndarray
+
+
+class _RecordedFilter:
+    """Runs a `HistoryFilter`, and gives a copy of its state after each day."""
+
+    def __init__(self, step: int) -> None:
+        self._filter = HistoryFilter(step)
+
+    def take_in(self, readings_and_previous: Float[np.ndarray, "2 slots each"]) -> _Days:
+        history = self._filter
+        peak = history.peak
+        day = history.take_in(*readings_and_previous)
+        return _Days(
+            peak=np.array([peak]),
+            readings=day.readings,
+            means=day.means,
+            scale=day.scale,
+            scale_after=np.append(day.scale[:-1], history.scale),
+            relearned=np.append(np.zeros(len(day.scale) - 1, bool), day.relearned),
+            believed=history.believed.copy(),
+            as_read=history.values.copy(),
+            held=history.held.copy(),
+        )
+
+
 def filtered_history(steps: Steps, step: int) -> Roof:
     slots = DAY // step
     lead = int(steps.starts[0] // step % slots)
@@ -52,43 +92,28 @@ def filtered_history(steps: Steps, step: int) -> Roof:
     readings = padded.reshape(-1, slots, padded.shape[1])
     previous = pd.Series(readings.ravel()).ffill().shift().fillna(0).to_numpy().reshape(readings.shape)
 
-    history_filter = HistoryFilter(step)
-    values = np.zeros((len(readings) + 1, slots, HISTORY_DAYS), np.float32)  # as each day begins
-    as_read = np.zeros_like(values)  # with the lone values, since one is enough to show that a limit is lifted
-    held = np.zeros((len(readings) + 1, slots), int)
-    peak = np.zeros((len(readings), 1))
-    scale = np.ones((len(readings), slots))
-    scale_after = np.ones_like(scale)
-    relearned = np.zeros(scale.shape, bool)
-    all_means = np.empty_like(scale)
-    for i in range(len(readings)):
-        peak[i] = history_filter.peak
-        day = history_filter.take_in(readings[i], previous[i])
-        readings[i] = day.readings
-        all_means[i] = day.means
-        scale[i] = day.scale
-        scale_after[i] = np.append(day.scale[:-1], history_filter.scale)
-        relearned[i, -1] = day.relearned
-        values[i + 1] = history_filter.believed
-        as_read[i + 1] = history_filter.values
-        held[i + 1] = history_filter.held
+    over = (lead + steps.complete) // slots
+    days = _Days(*map(np.stack, zip(*along_days(_RecordedFilter, step, np.stack([readings, previous], axis=1), over))))
+    # As each day begins, and as the last one ends.
+    values, as_read, held = (np.insert(one, 0, 0, axis=0) for one in (days.believed, days.as_read, days.held))
 
-    means = mean_of(readings)
+    kept = days.readings.reshape(padded.shape)[logged]
+    means = mean_of(days.readings)
     top = values.max(axis=2).astype(float)
-    producing = ((means > PRODUCING * peak) | relearned).ravel()
-    lost = step * _count_since((np.isfinite(means) & (top[:-1] > DAYLIGHT * peak)).ravel(), producing)
+    producing = ((means > PRODUCING * days.peak) | days.relearned).ravel()
+    lost = step * _count_since((np.isfinite(means) & (top[:-1] > DAYLIGHT * days.peak)).ravel(), producing)
     alive = age(producing) < slots
-    ceiling = np.where(~alive & (lost >= _DOWN_AFTER), 0, _ceilings(_limits(as_read), all_means))
+    ceiling = np.where(~alive & (lost >= _DOWN_AFTER), 0, _ceilings(_limits(as_read), days.means))
     usual = values.sum(axis=2, dtype=float) / np.maximum(held, 1)
     after = (top, usual, values[..., 0].astype(float), values[..., :3].max(axis=2).astype(float), held)
     return Roof(
         history=history_from(np.stack([part[1:].ravel()[logged] for part in after]), alive[logged], slots),
         mean=means.ravel()[logged],
-        last=last_of(padded[logged]),
-        readings=np.isfinite(padded[logged]).sum(axis=1),
+        last=last_of(kept),
+        readings=np.isfinite(kept).sum(axis=1),
         third=np.sort(values[:-1], axis=2)[..., -3].ravel()[logged],
         lost=lost[logged],
         ceiling=ceiling[logged],
-        scale=scale.ravel()[logged],
-        scale_after=scale_after.ravel()[logged],
+        scale=days.scale.ravel()[logged],
+        scale_after=days.scale_after.ravel()[logged],
     )

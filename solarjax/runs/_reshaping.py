@@ -42,5 +42,6 @@ def with_weather_columns(trained: TrainedModel, names: list[str]) -> TrainedMode
     known = [column.name for column in seen]
     further = [column for name in names if name not in known and (column := pipeline.weather_column(name))]
     wider: Pipeline = replace(pipeline, weather=(*seen, *further), dropped=())
-    dropped = tuple(name for name in wider.feature_names if name not in pipeline.feature_names)
+    features = pipeline.feature_names
+    dropped = tuple(name for name in wider.feature_names if name not in features)
     return replace(trained, pipeline=replace(wider, dropped=dropped))

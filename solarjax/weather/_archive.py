@@ -33,7 +33,7 @@ _BLOCK = 1 << 21  # bytes
 _ALL = ("0", "9")  # before and after every stamp
 _BEFORE = pd.Timedelta("16D")  # of weather, that tells the clear sky of the first day, in any zone
 _AFTER = pd.Timedelta("9D")  # beyond any horizon and any zone
-_TODAY = 2 * DAY  # s before a forecast, in which every origin may be needed
+_TODAY = 2 * DAY  # s before a forecast's day, in which every origin may be needed
 _FAR = pd.Timedelta("4D")
 _MEASURABLE = (-90, 3000)  # in any of the columns' units
 _SAME_PLACE = 0.1  # degrees, which is about a cell of a weather model
@@ -45,7 +45,7 @@ class _Edited(ValueError):
 
 def without_codes(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the rows' values as numbers, with NaN for codes such as -999 and 9999."""
-    values = rows[VALUES].apply(pd.to_numeric, errors="coerce").astype(float)
+    values = pd.DataFrame({name: pd.to_numeric(rows[name], errors="coerce") for name in VALUES}, dtype=float)
     return values.where((values > _MEASURABLE[0]) & (values < _MEASURABLE[1]))
 
 
@@ -99,11 +99,18 @@ def _parts(path: Path, first: str, last: str) -> Iterator[pd.DataFrame]:
             yield _parsed(lines, columns)
 
 
+def _today(table: Table, recent: Recent) -> int:
+    """Return the standard second at which a forecast's day begins. All forecasts of a day read the same rows."""
+    moment = table.clock.standard_seconds(recent.until) if recent.until else table.last_reading or table.end
+    return moment // DAY * DAY
+
+
 def _span_needed(table: Table, recent: Recent) -> tuple[str, str]:
     """Return the stamps of the first and the last hour that a forecast may need."""
     logged = np.unique(table.starts[table.frame["target"].notna()] // DAY)[-(recent.days or 0) :]
     first = pd.Timestamp(int(logged[0] * DAY if len(logged) else table.starts[0]), unit="s")
-    return (first - _BEFORE).strftime(STAMP), (recent.until + _AFTER).strftime(STAMP) if recent.until else _ALL[1]
+    last = pd.Timestamp(_today(table, recent) + DAY, unit="s") + _AFTER
+    return (first - _BEFORE).strftime(STAMP), last.strftime(STAMP) if recent.until else _ALL[1]
 
 
 def _thinned(rows: pd.DataFrame, table: Table, recent: Recent | None) -> pd.DataFrame:
@@ -111,9 +118,8 @@ def _thinned(rows: pd.DataFrame, table: Table, recent: Recent | None) -> pd.Data
     if not (recent and recent.origins_apart):
         return rows
     time, issued = (rows[name].array.asi8 + (table.clock.offset or 0) for name in ("time", "issued"))
-    moment = table.clock.standard_seconds(recent.until) if recent.until else table.last_reading or table.end
     margin = recent.origins_apart + 2 * HOUR  # within which lies the last run before each step ended
-    old = np.flatnonzero((issued < moment - _TODAY) & (np.abs(issued - time) > margin))
+    old = np.flatnonzero((issued < _today(table, recent) - _TODAY) & (np.abs(issued - time) > margin))
     source = pd.factorize(rows["source"])[0]
     old = old[np.lexsort((issued[old], time[old], source[old]))]
     known_by = np.clip(issued[old], time[old] - recent.lead - margin, time[old] + margin)

@@ -53,7 +53,7 @@ class Target:
 
 def signed(power: np.ndarray, readings: pd.Series, findings: Findings) -> np.ndarray:
     """Return production as positive, where a meter counts what is fed in as negative."""
-    if is_upside_down(pd.Series(power)) and rests_at_night(readings):
+    if (power < 0).any() and is_upside_down(pd.Series(power)) and rests_at_night(readings):
         findings.notices.append(_SIGN_CHANGED())
         return 0.0 - power
     return power
@@ -124,6 +124,7 @@ def table_of_power(log: PowerLog, site: SiteConfig, zone: str, stored: FileDescr
     grid = Grid(log.first + (clock.offset or 0), log.step, len(log.watts))
     choices = Choices(data=DataConfig(), site=site, stored=stored, may_change_unit=True)
     power = signed(log.watts, pd.Series(log.watts, grid.stamps).dropna(), findings)
-    target = cleaned(power, log.name, "power", "W", grid, choices, findings).without(log.curtailed)
+    target = cleaned(power, log.name, "power", "W", grid, choices, findings)
+    target = target.without(log.curtailed) if log.curtailed.any() else target
     report_time(target.power, grid, zone, findings)
     return target.table(grid.stamps, {}, clock, site, findings)
