@@ -39,6 +39,10 @@ class Issued:
     days: list[dict[str, Any]]  # as `--format energy` gives them
 
 
+def _as_frame(slots: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"watts": slots["watts"], "curtailed": slots["curtailed"]}, slots["start"])
+
+
 class Database:
     """Holds the service's SQLite file, and any thread may use it.
 
@@ -48,6 +52,8 @@ class Database:
     def __init__(self, folder: Path) -> None:
         self.revision = 0  # rises when a slot that has ended changes
         self._lock = threading.RLock()
+        self._held = np.zeros(0, _SLOT)  # the stored slots from `_held_since` to the last of these
+        self._held_since = _NEVER
         path = folder / "solarjax.db"
         try:
             self._connection = sqlite3.connect(path, check_same_thread=False)
@@ -143,6 +149,7 @@ class Database:
         old, new = self.slots(first, end).align(slot_means(self.readings(first - REACH, end + REACH), first, end))
         is_same = np.isclose(old["watts"], new["watts"], rtol=0, atol=0.002) & (old["curtailed"] == new["curtailed"])
         changed = new[~is_same]
+        self._held = self._held[: np.searchsorted(self._held["start"], first)]
         self.for_each("DELETE FROM slots WHERE start = ?", zip(changed.index))
         self.for_each("INSERT INTO slots VALUES (?, ?, ?)", changed.dropna().itertuples())
         if len(changed) and changed.index[0] + SLOT <= time.time():
@@ -165,8 +172,18 @@ class Database:
 
     def slots(self, first: float = 0, end: float = _NEVER) -> pd.DataFrame:
         """Return the mean `watts` of each slot and whether it was `curtailed`, by its start in UTC seconds."""
-        table = self._array(_SLOT, "SELECT * FROM slots WHERE start >= ? AND start < ?", float(first), float(end))
-        return pd.DataFrame({"watts": table["watts"], "curtailed": table["curtailed"]}, table["start"])
+        return _as_frame(self._slots(first, end))
+
+    def _slots(self, first: float, end: float) -> np.ndarray:
+        return self._array(_SLOT, "SELECT * FROM slots WHERE start >= ? AND start < ?", float(first), float(end))
+
+    def held_slots(self, first: int, end: int) -> pd.DataFrame:
+        """Return the `slots`, and hold them: the next call with this `first` reads only from the earliest change on."""
+        with self._lock:
+            held = self._held[: np.searchsorted(self._held["start"], end) if first == self._held_since else 0]
+            self._held = np.concatenate([held, self._slots(held["start"][-1] + 1 if len(held) else first, end)])
+            self._held_since = first
+            return _as_frame(self._held)
 
     def first_slot(self, since: float = 0) -> int | None:
         return self.rows("SELECT min(start) FROM slots WHERE start >= ?", since)[0][0]

@@ -12,12 +12,13 @@ import pandas as pd
 
 from solarjax._errors import NoOutputYet, SolarjaxError
 from solarjax.durations import DAY
-from solarjax.forecasting import CURVE_FORMATS, Outlook, daily_energy, forecast, outlook_of, with_horizons
+from solarjax.forecasting import CURVE_FORMATS, Forecast, Outlook, daily_energy, forecast, outlook_of, with_horizons
 from solarjax.host import return_memory
 from solarjax.notices import Notice, NoticeKind, distinct
 from solarjax.reader import PowerLog, Table
-from solarjax.runs import open_model
+from solarjax.runs import TrainedModel, open_model
 from solarjax.service._database import QUARTER, Database, Issued
+from solarjax.service._held_weather import HeldWeather
 from solarjax.service._log import as_log, table_for
 from solarjax.service._problems import Problems, reason_of
 from solarjax.service._readings import SLOT, seem_to_be_kilowatts
@@ -72,6 +73,10 @@ class ForecastCache:
     # Each by whether it is the week's.
     _results: dict[bool, Served | Notice] = field(default_factory=dict)
     _bases: dict[bool, tuple] = field(default_factory=dict)
+    # What the next forecast takes over from the last, which saves time and changes nothing.
+    _weather: HeldWeather = field(default_factory=HeldWeather)
+    _model: tuple[str, TrainedModel] | None = None  # with its name
+    _earlier: dict[tuple[str, ...], Forecast] = field(default_factory=dict)  # that model's, by their horizons
 
     def current(self) -> Served:
         """Return the forecast from every reading that was acknowledged, or raise SolarjaxError if there is none."""
@@ -112,7 +117,7 @@ class ForecastCache:
     def _attempts(self, now: int) -> Iterator[tuple[str, PowerLog | None, list[Path], str]]:
         """Yield a model, a log and weather, from the best to the least; and what each does without."""
         first = (self.database.last_slot(now) or now) // DAY * DAY - LOG_SPAN
-        log = as_log(self.database.slots(first, now + 1), self.settings)
+        log = as_log(self.database.held_slots(first, now + 1), self.settings)
         weather = self.weather.files(first - _WEATHER_BEFORE)
         has_log = log is not None and np.isfinite(log.watts).sum() > 3 and np.nan_to_num(log.watts).any()
         if has_log and (tuned := self.tuning.model) != SHIPPED:
@@ -138,11 +143,17 @@ class ForecastCache:
         problem = _NO_FORECAST(reason=reason) if reason else _NO_FORECAST_YET()
         return problem, problem
 
+    def _opened(self, name: str) -> TrainedModel:
+        if self._model is None or self._model[0] != name:
+            self._model, self._earlier = (name, open_model(name, task="day_ahead")), {}
+        return self._model[1]
+
     def _served(self, now: int, name: str, log: PowerLog | None, weather: list[Path], horizons: list[str]) -> Served:
-        model = with_horizons(open_model(name, task="day_ahead"), horizons)
+        model = with_horizons(self._opened(name), horizons)
         at = pd.Timestamp(now, unit="s", tz="UTC")
-        table = table_for(model, log, weather, self.settings, at)
-        result = forecast(model, table, table.weather, at)
+        table = table_for(model, log, weather, self.settings, at, self._weather)
+        result = forecast(model, table, table.weather, at, self._earlier.pop(tuple(horizons), None))
+        self._earlier[tuple(horizons)] = result
         days, of_the_days = daily_energy(result)
         notices = [*result.notices, *of_the_days]
         if self.database.count:  # then a forecast without a log is one whose readings were of no use

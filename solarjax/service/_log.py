@@ -1,21 +1,22 @@
 """Turn the slots into a regular log, and that with its weather into the table that a model takes."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from solarjax.config import Config, DataConfig
-from solarjax.durations import HOUR
+from solarjax.durations import DAY, HOUR
 from solarjax.forecasting import recent_for
 from solarjax.reader import PowerLog, Table, table_of_power, table_without_log
 from solarjax.runs import TrainedModel
+from solarjax.service._held_weather import HeldWeather, with_weather
 from solarjax.service._lumps import spread_lumps
 from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings
-from solarjax.weather import archived_forecasts, check_forecasts
+from solarjax.solar import sun_height
 
 POWER = "PV power (W)"
 _COARSER_STEPS = (HOUR, 1800, 900, 600)
@@ -51,6 +52,12 @@ def _with_sloping_hours(watts: np.ndarray, local: np.ndarray, step: int) -> np.n
     return watts + np.repeat(slopes, counts) * from_the_middle
 
 
+@lru_cache(maxsize=1)
+def _sun_of_days(first: int, step: int, days: int, latitude: float, longitude: float) -> np.ndarray:
+    """Return the sun's height in each step of whole days, which serves a log until it has grown by a day."""
+    return sun_height(np.arange(first, first + days * DAY, step) + step / 2, latitude, longitude)
+
+
 def as_log(slots: pd.DataFrame, settings: Settings) -> PowerLog | None:
     """Return the slots as mean power at their own step, if there are any."""
     if slots.empty:
@@ -59,13 +66,20 @@ def as_log(slots: pd.DataFrame, settings: Settings) -> PowerLog | None:
     starts = steps.index.to_numpy()
     local = pd.to_datetime(starts, unit="s", utc=True).tz_convert(settings.zone).tz_localize(None).as_unit("s").asi8
     curtailed = (steps["curtailed"] > 0).to_numpy()
-    watts = spread_lumps(steps["watts"].to_numpy(), curtailed, settings.sun(starts + step / 2), step)
+    site = settings.config.site
+    sun = _sun_of_days(int(starts[0]), step, len(starts) * step // DAY + 1, site.latitude, site.longitude)
+    watts = spread_lumps(steps["watts"].to_numpy(), curtailed, sun[: len(starts)], step)
     watts = _with_sloping_hours(watts, local, step).round(3) + 0.0
     return PowerLog(name=POWER, first=int(starts[0]), step=step, watts=watts, curtailed=curtailed)
 
 
 def table_for(
-    model: TrainedModel, log: PowerLog | None, weather: Sequence[Path], settings: Settings, at: pd.Timestamp | None
+    model: TrainedModel,
+    log: PowerLog | None,
+    weather: Sequence[Path],
+    settings: Settings,
+    at: pd.Timestamp | None,
+    held: HeldWeather | None = None,
 ) -> Table:
     """Return the table with its weather: what a forecast from `at` reads, or without that all of the log."""
     site, zone = settings.config.site, settings.zone.key
@@ -75,8 +89,9 @@ def table_for(
     else:
         table = table_of_power(log, site, zone, model.description)
         table = recent.of_log(table) if recent else table
-    if weather:
-        columns = [column.name for column in model.pipeline.weather] if model.description else None
-        table = replace(table, weather=archived_forecasts(weather, table, columns, recent), weather_files=[])
-        check_forecasts(table)
-    return table
+    if not weather:
+        return table
+    columns = [column.name for column in model.pipeline.weather] if model.description else None
+    if held and recent:
+        return held.added_to(table, weather, columns, recent)
+    return with_weather(table, weather, columns, recent)

@@ -25,8 +25,9 @@ def _end_of_reading(watts: np.ndarray, first: int, step: int) -> int:
 
 def _bright_day(watts: np.ndarray, sun: np.ndarray, step: int) -> float:
     """Return the output per unit of sun on a good day. Sums over days are the same with lumps or without."""
-    days = pd.DataFrame({"watts": watts, "sun": sun}).dropna().groupby(lambda row: row * step // DAY).sum()
-    return float((days["watts"] / (days["sun"] + _PRIOR / step)).quantile(0.9))
+    known = np.flatnonzero(~np.isnan(watts))
+    counts, energy, sunshine = (np.bincount(known * step // DAY, values) for values in (None, watts[known], sun[known]))
+    return float(pd.Series(energy / (sunshine + _PRIOR / step))[counts > 0].quantile(0.9))
 
 
 def spread_lumps(watts: np.ndarray, curtailed: np.ndarray, sun: np.ndarray, step: int) -> np.ndarray:
@@ -48,9 +49,10 @@ def spread_lumps(watts: np.ndarray, curtailed: np.ndarray, sun: np.ndarray, step
     began = np.maximum.accumulate(np.where(is_still, 0, np.arange(1, len(power) + 1)))
     known = np.where(np.isnan(power), 0, sun)
     spread = power.copy()
+    steps = np.arange(len(power))
     for lump in (np.flatnonzero(is_still[:-1] & (power[1:] > 0)) + 1).tolist():
         first, end = began[lump - 1], _end_of_reading(power, lump, step)
-        around = np.r_[max(first - _AROUND // step, 0) : first, end : min(end + _AROUND // step, len(power))]
+        around = np.append(steps[max(first - _AROUND // step, 0) : first], steps[end : end + _AROUND // step])
         clearness = (np.nansum(power[around]) + usual * _PRIOR / step) / (known[around].sum() + _PRIOR / step)
         own = clearness * np.maximum(sun[lump:end], _LOW_SUN).sum()
         whole = clearness * sun[first:end].sum()

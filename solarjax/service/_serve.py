@@ -1,5 +1,6 @@
 """Start the service."""
 
+import gc
 import logging
 import os
 import socket
@@ -55,6 +56,7 @@ def serve(state: Path, overrides: Sequence[str], history: Sequence[Path], host: 
             return_memory()
         app = app_for(service, token)
         config = uvicorn.Config(app, log_level="warning", ws="none", proxy_headers=False, timeout_graceful_shutdown=5)
+        gc.freeze()  # the modules never die, and the collection after each forecast need not visit them
         with _listening(host, port) as listener, service.running():
             address = f"[{host}]" if ":" in host else host
             logging.getLogger(__package__).info("Serving at http://%s:%d/", address, listener.getsockname()[1])

@@ -260,6 +260,7 @@ def test_a_challenger_is_taken_only_if_better_on_unseen_days(start, clock):
     assert client.service.tuning.model == status["model"]
 
     Path(status["model"], "model", "model.json").write_text("{")
+    client = start()
     assert energy(client)[1]["expected"] > 1000
     assert problems(client)["lesser_forecast"]["without"] == "tuned model"
 
