@@ -74,13 +74,7 @@ WEATHER = ["--weather", FORMAT_2 / "weather.csv"]
 
 
 @pytest.mark.parametrize(
-    ("run", "weather"),
-    [
-        (FORMAT_2 / "roof", []),
-        (FORMAT_2 / "day_ahead", WEATHER),
-        (FORMAT_2 / "adaptive", WEATHER),
-        (FORMAT_3 / "roof", []),
-    ],
+    ("run", "weather"), [(FORMAT_2 / "roof", []), (FORMAT_2 / "day_ahead", WEATHER), (FORMAT_3 / "roof", [])]
 )
 @pytest.mark.slow
 def test_a_run_of_a_later_format_opens_whole_and_forecasts_the_same(run, weather):
@@ -89,6 +83,16 @@ def test_a_run_of_a_later_format_opens_whole_and_forecasts_the_same(run, weather
     stored = [h["all"]["model"]["rmse"] for h in json.loads((run / "metrics.json").read_text())["horizons"]]
     np.testing.assert_allclose(Forecaster.load(run).evaluate()["rmse"], stored, rtol=1e-4)
     assert fingerprint(open_model(run)) == json.loads((run / "model/model.json").read_text())["sha256"]
+
+
+@pytest.mark.slow
+def test_a_stored_run_of_todays_day_ahead_recipe_takes_todays_estimate_and_loses_nothing():
+    run = FORMAT_2 / "adaptive"
+    printed = pd.read_csv(io.StringIO(cli("forecast", run, FIXTURE / "log.csv", *WEATHER).out))
+    released = pd.read_csv(run.with_suffix(".csv"))
+    pd.testing.assert_frame_equal(printed, released, atol=0.03 * released["forecast"].max())
+    stored = [h["all"]["model"]["rmse"] for h in json.loads((run / "metrics.json").read_text())["horizons"]]
+    assert (Forecaster.load(run).evaluate()["rmse"] < 1.01 * np.array(stored)).all()
 
 
 RUNS = sorted(path.parent for path in FIXTURE.parent.glob("format*/*/metrics.json"))

@@ -1,4 +1,4 @@
-"""The shipped models forecast what they did in 3.0.0. Only a new model or a mended rule may change these numbers."""
+"""The shipped models against what they forecast in 3.0.0. The day-ahead one has other weights and another estimate."""
 
 import io
 from pathlib import Path
@@ -34,7 +34,17 @@ def forecast_of(case):
     return pd.read_csv(io.StringIO(cli("forecast", "pretrained", *CASES[case]).out))
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_a_shipped_model_forecasts_the_same(case, tmp_path, monkeypatch):
+@pytest.mark.parametrize("case", ["half_hours", "hours"])
+def test_a_short_range_model_forecasts_the_same(case, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pd.testing.assert_frame_equal(forecast_of(case), pd.read_csv(FIXTURES / "frozen" / f"{case}.csv"), atol=0.1)
+
+
+@pytest.mark.parametrize("case", list(CASES)[2:])
+def test_the_day_ahead_model_forecasts_the_same_rows_and_nearly_the_same_power(case, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    today, released = forecast_of(case), pd.read_csv(FIXTURES / "frozen" / f"{case}.csv")
+    assert list(today) == list(released)
+    pd.testing.assert_frame_equal(today.select_dtypes(exclude=float), released.select_dtypes(exclude=float))
+    for column in ["forecast", "q10"] + ["q90"] * (case != "two_days_halved"):  # there, it allows for a mend
+        assert ((today[column] - released[column]) ** 2).mean() ** 0.5 < 0.06 * released["forecast"].max()

@@ -8,6 +8,7 @@ import numpy as np
 
 from experiments.day_ahead.ecmwf import TEST_YEAR, Station, stations
 from experiments.day_ahead.quarters import by_quarters
+from experiments.day_ahead.shrinkage import shrunk
 from experiments.day_ahead.tables import table_of
 from experiments.day_ahead.views import random_view
 from solarjax.config import Config, SiteConfig, compose
@@ -15,14 +16,13 @@ from solarjax.durations import DAY
 from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline, join
 from solarjax.host import share_cores, thread_count
 from solarjax.reader import Table
-from solarjax.runs import PRETRAINED, Networks, Record, TrainedModel, inputs_of, save_model, save_pretraining_data
+from solarjax.runs import PRETRAINED, Record, TrainedModel, inputs_of, save_model, save_pretraining_data
 from solarjax.storage import replacing_folder
 from solarjax.training import Problem, fit_one
 
 _VIEWS_OF_A_STATION = {False: 80, True: 90}  # by whether they are new
 _VALIDATION_WEEKS_APART = 17
 _SAMPLE_WINDOWS = 32  # for the quantiser; each takes 5 kB
-_SHARE_OF_CORRECTION = 0.7  # chosen on the first 80% of PVOD, 60% of Trondheim, and a year of GEFCom2014
 _INTERVAL = 900  # s; finer readings are averaged to this
 
 
@@ -59,20 +59,6 @@ def pretraining_problem(config: Config) -> Problem:
     )
 
 
-def shrunk(trained: TrainedModel, share: float = _SHARE_OF_CORRECTION) -> TrainedModel:
-    """Keep only a share of what the network adds to the baseline. The quantiles keep their distances from it.
-
-    Part of what it learns holds only for the simulation and its seven stations.
-    """
-    assert isinstance(trained.estimator, Networks)
-    arrays = dict(trained.estimator.arrays)
-    for part in ("kernel", "bias"):
-        heads = arrays[name := f"dense.{len(trained.estimator.architecture.dense)}.{part}"]
-        arrays[name] = heads - np.float32(1 - share) * heads[..., :1]
-        arrays[f"trust.{part}"] = np.float32(share) * arrays[f"trust.{part}"]
-    return replace(trained, estimator=replace(trained.estimator, arrays=arrays))
-
-
 def for_any_site(trained: TrainedModel, overrides: Sequence[str] = ()) -> TrainedModel:
     default = compose(["task=day_ahead", *overrides])
     return replace(
@@ -91,7 +77,8 @@ def for_any_site(trained: TrainedModel, overrides: Sequence[str] = ()) -> Traine
 def main() -> None:
     config = compose(["experiment=pretrained_day_ahead"])
     share_cores(config.model.ensemble)
-    trained = for_any_site(shrunk(fit_one(pretraining_problem(config))))
+    problem = pretraining_problem(config)
+    trained = for_any_site(shrunk(fit_one(problem), problem.train))
     with replacing_folder(PRETRAINED / "day_ahead") as fresh:
         save_model(trained, fresh)
     save_pretraining_data([_as_table(station.between(None, TEST_YEAR)) for station in stations()], trained.pipeline)

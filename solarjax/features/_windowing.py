@@ -61,7 +61,7 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
     judged = site.estimate and site.estimate.judged
     # A network that gives the power itself hardly heeds the history's size.
     sizes = site.estimate.sizes(site, origins) if site.estimate and pipeline.first_guess else np.ones((1, 1, 3))
-    size = unit[:, None] * sizes[..., 0]
+    size, greatest = (unit[:, None] * sizes[..., which] for which in (0, 2))
     scene = Scene(pipeline, site, origins)
     extra = {feature.name: feature.values(site, pipeline.step, pipeline.target.spread) for feature in pipeline.extra}
     at_steps = scene.at_steps | extra
@@ -70,9 +70,9 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
     daylight = _scored.lit_targets(origins, lit, task)
     # An estimate's references know only the step before.
     last_seen = origins.ends if pipeline.task.sees_target else origins.ends - 1
-    is_missing = np.isnan(site.target) & np.isnan(site.steps.at_least)
-    if judged:  # a reading that is not believed is no gap in the log
-        is_missing &= site.steps.mean["target"].isna().to_numpy()
+    is_missing = np.isnan(site.target)
+    if judged:  # a reading that is not believed, or only a lower bound, is no gap in the log
+        is_missing &= site.steps.mean["target"].isna().to_numpy() & np.isnan(site.steps.at_least)
     missing = pd.Series(is_missing).rolling(pipeline.lookback, min_periods=1).mean().to_numpy()
     return Windows(
         tables=(table,),
@@ -87,7 +87,7 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
         offset=output.offset * size,
         curve=origins.curve * size,
         ceiling=site.ceiling[origins.ends] * unit,
-        recovery=np.minimum(_recovery(pipeline, site, origins) * size, table.site.capacity or np.inf),
+        recovery=np.minimum(_recovery(pipeline, site, origins) * greatest, table.site.capacity or np.inf),
         physics=np.full((*origins.curve.shape, 2), output.physics, np.float32),
         disagreement=origins.disagreement.astype(np.float32),
         size=unit * np.where(judged.is_news, judged.change, 1)[origins.ends] if judged else unit,

@@ -138,19 +138,19 @@ def _of_output(window: Windows) -> Iterator[Notice]:
 
 
 def _of_readings(pipeline: Pipeline, windows: Windows) -> Iterator[Notice]:
-    """Point out readings that are doubtful, but are believed."""
+    """Point out readings that are doubtful."""
     (table,) = windows.tables
     readings = table.frame["target"].set_axis(table.starts).dropna()
     highest = readings.groupby(readings.index // DAY).max()
     recent = readings[readings.index >= windows.origin[-1] - HISTORY_DAYS * DAY]
     is_far_above = len(highest) >= HISTORY_DAYS and recent.max() > _FAR_ABOVE * highest.nlargest(4).iloc[-1]
     is_wrong = (windows.condition & Condition.WRONG > 0) & (windows.origin > windows.origin[-1] - DAY)
-    if is_wrong.sum() >= 2:
+    if is_wrong.sum() >= (1 if is_far_above else 2) and windows.size[-1] <= 1:
         yield _READINGS_LEFT_OUT(time=table.clock.text(windows.origin[is_wrong][0]))
-    elif is_far_above and windows.size[-1] <= 1 and not pipeline.recipe.uses_physics:
+    elif is_far_above and windows.size[-1] <= 1:
         yield _READING_FAR_ABOVE(value=float(recent.max()), time=table.clock.text(recent.idxmax()))
     last = readings[readings.index >= windows.origin[-1] + pipeline.step - _FROZEN]
-    if len(last) < 3 or last.nunique() > 1 or windows.ceiling[-1] == 0 or windows.condition[-1]:
+    if len(last) < 3 or last.nunique() > 1 or windows.ceiling[-1] == 0 or windows.condition[-1] & Condition.OFF:
         return
     value = last.iloc[-1]
     was_daylight = np.isfinite(windows.clear_sky_index[windows.origin > windows.origin[-1] - _FROZEN]).all()

@@ -59,14 +59,20 @@ def hindcast_today(site: Forecast, times: np.ndarray) -> Float[np.ndarray, "5 ti
 
 
 def _produced(site: Forecast, midnight: int) -> _Produced:
-    """Sum today's output. A gap is as clear as the readings near it, and further off as the model expects."""
+    """Sum today's output. A gap or a wrong reading is as clear as those near it, and further off as forecast."""
     table = site.table
     interval = table.description.step
     starts = np.arange(midnight - (midnight - table.description.phase) % interval, site.moment.time, interval)
     if not len(starts):
         return _Produced()
     hours = _shares_within(starts, interval, midnight, site.moment.time) * interval / HOUR
-    power = table.output.set_axis(table.starts).reindex(starts).to_numpy()
+    as_read = table.output.set_axis(table.starts).reindex(starts).to_numpy()
+    condition = pd.Series(site.windows.condition, site.windows.origin)
+    steps = starts - (starts - site.window.origin[0]) % site.model.pipeline.step
+    is_off, is_wrong = (
+        condition.reindex(steps, fill_value=0).to_numpy() & flag > 0 for flag in (Condition.OFF, Condition.WRONG)
+    )
+    power = np.where(is_wrong, np.nan, as_read)
     expected, low, _, high, curve = hindcast_today(site, starts + interval / 2)
     top = max(curve.max(), site.window.curve.max())
     is_gap = np.isnan(power) & (curve > DAYLIGHT * top)
@@ -80,14 +86,12 @@ def _produced(site: Forecast, midnight: int) -> _Produced:
     last = table.last_reading or 0
     is_overdue = (starts < last) | (site.moment.time - last > site.model.pipeline.step)  # the next may be on its way
     doubt = hours * is_gap * (1 - trust / 2)
-    off = site.windows.origin[site.windows.condition & Condition.OFF > 0]
-    may_have_stalled = np.isin(starts - (starts - site.window.origin[0]) % site.model.pipeline.step, off) & (power <= 0)
     return _Produced(
         measured=np.nansum(power * hours),
         estimated=(trust * nearby + (1 - trust) * expected) @ (hours * is_gap),
         below=(expected - low) @ doubt,
-        above=(high - expected) @ doubt + high @ (hours * may_have_stalled),
-        seconds_missing=HOUR * hours @ (is_gap & is_overdue & (starts + interval <= site.moment.time)),
+        above=(high - expected) @ doubt + high @ (hours * (is_off & (power <= 0))),  # the meter may have stalled
+        seconds_missing=HOUR * hours @ (is_gap & ~is_wrong & is_overdue & (starts + interval <= site.moment.time)),
     )
 
 

@@ -1,4 +1,4 @@
-from ._architecture import Architecture
+from ._architecture import TRUST_GAIN, Architecture
 from ._cells import Cell, GRUCell, LSTMCell, RNNCell
 from ._compiled import initialiser, over_members, predict_members, trained_network
 from ._day_ahead_numpy import day_ahead_outputs
@@ -19,6 +19,7 @@ from .classical import Sample, fit_classical, fit_quick_booster, predict_classic
 from .fused import ADAM_BETAS, ADAM_EPSILON, fused_adam, kernels_available
 
 __all__ = [
+    "TRUST_GAIN",
     "ADAM_BETAS",
     "ADAM_EPSILON",
     "Architecture",

@@ -9,8 +9,8 @@ from solarjax.durations import DAY, mean_time_of_day
 from solarjax.plant._curve import HISTORY_DAYS
 from solarjax.plant._days import along_days
 from solarjax.plant._estimator import Estimator, Judged, Readings
-from solarjax.plant._plant import DAYLIGHT, Origins, Plant
-from solarjax.plant._profile import Profile
+from solarjax.plant._plant import DAYLIGHT, Condition, Origins, Plant
+from solarjax.plant._profile import Profile, expected
 from solarjax.plant._snow import share_that_snow_leaves
 from solarjax.plant._steps import running_mean
 
@@ -66,7 +66,8 @@ def _readings(site: Plant, light: np.ndarray, clear: np.ndarray) -> Readings:
     unmarked = np.where(site.history.alive & ~is_marked, site.deglitched, np.nan)
     power = np.where(is_marked, site.steps.at_least * site.scale, unmarked)
     lowest = np.where(np.isnan(unmarked), np.nan, np.fmin.reduce(site.steps.readings, axis=1) * site.scale)
-    return Readings(power, lowest, np.where(is_marked, power, site.last), 1.0 * is_marked, light, clear)
+    sunshine = expected(light, clear)
+    return Readings(power, lowest, np.where(is_marked, power, site.last), 1.0 * is_marked, light, clear, sunshine)
 
 
 def _steps_after_midnight(starts: np.ndarray, step: int, *by_preference: np.ndarray) -> int:
@@ -92,8 +93,10 @@ def estimate_of(site: Plant, light: np.ndarray, clear: np.ndarray, step: int) ->
     def joined(parts: tuple) -> dict[str, np.ndarray]:
         return {f.name: np.concatenate([getattr(part, f.name) for part in parts])[logged] for f in fields(parts[0])}
 
+    steps = Judged(**joined(judged))
+    is_filtered_out = np.isnan(site.deglitched) & site.steps.mean["target"].notna().to_numpy()
     return Estimate(
-        judged=Judged(**joined(judged)),
+        judged=replace(steps, condition=steps.condition | Condition.WRONG * is_filtered_out),
         profile=Profile(**joined(profiles)),
         sunshine=log.sunshine,
         day=np.arange(logged.start, logged.stop) // slots,

@@ -12,14 +12,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from solarjax.durations import DAY, HOUR
+from solarjax.plant._curve import HISTORY_DAYS
 from solarjax.plant._evidence import Evidence, Expected, evidence_of
 from solarjax.plant._memory import Memory
 from solarjax.plant._plant import DAYLIGHT, Condition
-from solarjax.plant._profile import Profile, expected
+from solarjax.plant._profile import Profile
 from solarjax.plant._size import SIZES, SizeFilter
 from solarjax.plant._zero_export import Falls, after_the_battery_is_full
 
-_FEWEST_DAYS = 4  # to judge a day by
+_FEWEST_DAYS = 2  # to judge a day by
 _USUAL_SPREAD = 0.16  # of a day's clearness about the forecast's
 _USUALLY_TRUE = 0.1  # the share of days on which a forecast is right
 _LEAST_SPREAD = 0.1
@@ -28,6 +29,7 @@ _TRUE_DAYS = 10
 # Shares of the peak: no cloud leaves as little as the first, at a time that should give the second.
 _OFF = 0.004
 _BRIGHT = 0.15
+_DOUBT_OF_BOUNDS = 0.25  # how much more the panels may give than is put in place of lower bounds
 _DARK = 40.0  # W/m2 of sunlight, as the most of a day
 
 
@@ -40,10 +42,7 @@ class Readings(NamedTuple):
     curtailed: np.ndarray  # 1 where the power is marked as a lower bound
     light: np.ndarray  # the forecast sunlight
     clear: np.ndarray  # the same under a clear sky
-
-    @property
-    def sunshine(self) -> np.ndarray:
-        return expected(self.light, self.clear)
+    sunshine: np.ndarray  # to expect under that forecast
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,8 +81,10 @@ class Estimator:
         size = profile.power.sum() / (profile.sunshine.sum() or np.nan)
         power = profile.yields(today.clear, size) * today.sunshine
         curve = np.fmax(profile.curve(today.clear, size), power)
-        # An envelope that several days have come near is a clear sky's. After dull weeks it may be far too low.
+        # An envelope that several days have come near is a clear sky's. After dull weeks it may be far too low,
+        # above all on a day that is to be brighter than any of them.
         unconfirmed = 1 - profile.third.sum() / profile.top.sum()
+        unseen = np.nansum(today.sunshine) / (np.nansum(self._memory.sunshine[:HISTORY_DAYS], axis=1).max() or np.inf)
         return Expected(
             power=np.where(np.isnan(power), profile.usual(curve), power),
             as_forecast=curve * np.where(np.isnan(power), 0, today.light / (np.fmax(today.clear, today.light) + 1e-9)),
@@ -91,7 +92,7 @@ class Estimator:
             confirmed=self._memory.confirmed(),
             spread=np.sqrt(max(self._variance, _LEAST_SPREAD**2) + 0.05 / days),
             comes_true=float(np.clip(self._comes_true, 0.01, 0.9)),
-            slack=0.04 + 0.5 * unconfirmed + 0.3 / days,
+            slack=0.04 + 0.5 * unconfirmed + 0.3 / days + 4 / days**3 + 3 * max(unseen - 1.1, 0),
         )
 
     def _time_off(self, today: Readings, sound: Expected | None) -> tuple[Bool[np.ndarray, " slots"], np.ndarray]:
@@ -138,14 +139,14 @@ class Estimator:
             readings=np.where(is_held | is_wrong, np.nan, possible / belief.factors[:, 0, 0]),
             size=belief.factors[:, 0, 0],
             trust=(1 - wrong_day) * belief.settled,
-            factors=belief.factors,
+            factors=belief.factors * (1, 1, 1 + _DOUBT_OF_BOUNDS * memory.share_of_bounds),
             change=belief.change,
             is_news=belief.is_news,
             hours_off=hours_off,
             condition=np.asarray(sum(int(flag) * is_so for flag, is_so in flags.items())),
         )
         if np.isfinite(today.power).any():
-            unmarked = np.where(today.curtailed > 0, np.nan, today.power)
+            unmarked = np.where((today.curtailed > 0) | (today.lowest <= 0), np.nan, today.power)
             memory.add(
                 as_read=np.nan_to_num(today.power) / belief.settled_size,
                 power=np.nan_to_num(evidence.possible @ belief.weights[-1]) / belief.settled_size,

@@ -86,11 +86,11 @@ def evidence_of(
     is_missing = np.isnan(power)[:, None]
     power = np.nan_to_num(power)
     most = sizes * _BRIGHTEST * np.maximum(sound.curve, sound.confirmed)[:, None]
-    margin = sound.slack * most + np.maximum(sizes, 0.3) * FLOOR / 2 * peak
+    margin = sound.slack * most + np.maximum(sizes, 0.3) * max(FLOOR / 2, sound.slack / 4) * peak
     excess = np.minimum((np.maximum(power[:, None] - most, 0) / margin) ** 2 / 2, 2 * _MOST_AN_HOUR)
     too_bright = np.cumsum(np.minimum(excess, _MOST_AN_HOUR), axis=0) * min(DAY / len(power) / HOUR, 1)
 
-    possible = np.minimum(power[:, None], most + margin / 2)
+    possible = np.minimum(power[:, None], most + margin * max(0.5, 2 * sound.slack))
     clear = np.cumsum(sound.curve * is_free)[:, None] + 1e-30
     seen = clear / sound.curve.sum()
     clearness = np.cumsum(possible * is_free[:, None], axis=0) / sizes / clear

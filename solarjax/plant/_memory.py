@@ -52,6 +52,7 @@ class Memory:
         self.trust = np.zeros(_MEMORY_DAYS)  # a factor on a whole day's weights
         self.falls = np.full((_MEMORY_DAYS, len(Falls._fields)), np.nan)
         self.battery = np.inf  # the energy after which output is held down
+        self.share_of_bounds = 0.0  # in the energy of the last profile
 
     def add(self, **values: np.ndarray | float) -> None:
         """Take in a day, under the names of the arrays, and forget the oldest."""
@@ -68,6 +69,7 @@ class Memory:
             is_bound = is_bound | is_full | np.roll(is_full, -1, axis=1)  # it filled during the step before
         if is_bound.any():
             power, weights = _with_lower_bounds_raised(power, self.clear, weights, is_bound & (self.clear > 0))
+        self.share_of_bounds = np.sum(power * weights, where=is_bound) / (np.sum(power * weights) + 1e-30)
         return Profile.of(power, self.sunshine, weights)
 
     def confirmed(self) -> Float[np.ndarray, " slots"]:

@@ -15,7 +15,7 @@ SIZES = 2.0 ** (np.arange(-25, 16) / 5)  # from 0.03 to 8
 OLDEST = 28  # days, from which on a spell is simply the plant's size
 _SOUND = int(np.flatnonzero(SIZES == 1)[0])
 _TAILS = (0.12, 0.95)  # the quantiles of the size that the band spans. An ordinary dull day is in the band already
-_SURE = 0.9
+_SURE = 0.8
 _DECISIVENESS = 2.5  # the power to which the odds of a spell are raised, for the forecast
 _NEWS_DAYS = 14  # for which a change is news
 

@@ -219,9 +219,9 @@ def test_a_day_in_another_unit_does_not_inflate_the_days_after_it(forecast, cloc
 @pytest.mark.parametrize(
     ("log", "weather", "words"),
     [
-        (with_power("24 11:00", "24 13:00", 12000 + LOG[POWER] / 10), RUNS, "far above those of other days"),
+        (with_power("24 11:00", "24 13:00", 12000 + LOG[POWER] / 10), RUNS, "were left out"),
         (with_power("25 08:00", "25 12:00", 812.5), RUNS, "frozen"),
-        (with_power("25 08:00", "25 12:00", 0), RUNS, "frozen"),
+        (with_power("25 08:00", "25 12:00", 0), RUNS, "a stalled meter"),
         (until("25 12:00"), runs_by("25 12:00")[-72:], "lacks the last two weeks"),
         (until("25 12:00"), runs_by("23 12:00"), "newest weather is 3 days old"),
         (until("25 12:00").assign(time=lambda log: log["time"].dt.tz_convert("Etc/GMT+9")), RUNS, "Midnight"),

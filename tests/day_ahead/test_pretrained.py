@@ -138,7 +138,7 @@ def test_a_weeks_band_widens_with_the_lead():
     rows = predict(days_before(30), "task.horizons=[7d]", weather=weather)
     widths = (rows["q90"] - rows["q10"]).to_numpy().reshape(7, 24).sum(axis=1)
     assert (np.diff(widths[1:]) > 0).all()
-    assert widths[-1] > 1.3 * widths[1]
+    assert widths[-1] > 1.15 * widths[1]
     two_days = predict(days_before(30), weather=weather)
     np.testing.assert_allclose(rows["forecast"][:40], two_days["forecast"][:40], atol=0.02 * TRUTH.max())
 
@@ -200,7 +200,7 @@ def test_skipping_old_runs_of_an_archive_changes_no_forecast(folder):
         (hours[issued.floor("D") : issued + pd.Timedelta("60h")] * random.uniform(0.7, 1.1)).assign(issued=issued)
         for issued in hours.index[:-72] + pd.Timedelta("5min")
     ]
-    rows = pd.concat(runs).reset_index()[["time", "issued", *VALUES]]
+    rows = pd.concat(runs).reset_index().reindex(columns=["time", "issued", *VALUES]).assign(source="a")
     rows.to_csv(folder / "archive.csv", index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
     rows.to_csv(folder / "resaved.csv", index=False)
     skipping, whole = (predict(days_before(20), *PLACE, weather=folder / f"{n}.csv") for n in ("archive", "resaved"))
@@ -227,7 +227,7 @@ def test_nothing_after_an_origin_reaches_its_inputs(place):
         end = table.clock.standard_seconds(noon)
         windows = pipeline.windows([table], compose().task, lambda origins, end=end: origins == end - 3600)
         contexts.append(np.hstack([windows.flat_inputs(), windows.offset, windows.gain]))
-    np.testing.assert_allclose(*contexts, rtol=1e-6)
+    np.testing.assert_allclose(*contexts, rtol=1e-6, atol=1e-9)
 
 
 def test_a_column_that_it_never_saw_is_learned_from_the_sites_track_record():

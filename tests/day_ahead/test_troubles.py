@@ -87,8 +87,16 @@ def test_one_wrong_day_is_left_out(fault, day, settings):
     assert outcome(TRUTH.mask(day == DAY, wrong), settings)[1]["expected"] == pytest.approx(clean(settings), rel=0.1)
 
 
-def test_a_day_that_is_left_out_is_named():
-    assert "readings_left_out" in outcome(scaled(3, DAY == 0))[2]
+@pytest.mark.parametrize("factor", [3, 10])
+def test_hours_that_are_left_out_are_named_and_do_not_count_as_produced(factor):
+    today, _, codes = outcome(scaled(factor, (DAY == 0) & np.isin(HOUR, (9, 10, 11))))
+    assert "readings_left_out" in codes
+    assert today["produced"] == pytest.approx(TRUTH[DAY == 0].sum(), rel=0.1)
+
+
+def test_a_wrong_day_in_a_logs_first_week_is_left_out():
+    young = DAY >= -5
+    assert outcome(scaled(10, DAY == -3)[young])[1]["expected"] == pytest.approx(clean(), rel=0.15)
 
 
 def test_a_clock_that_stays_wrong_is_followed():
@@ -127,6 +135,17 @@ def test_a_dull_week_that_was_forecast_is_no_change():
     _, tomorrow, codes = outcome(power_of(dull), weather=dull)
     assert tomorrow["expected"] == pytest.approx(TRUTH[DAY == 1].sum(), rel=0.15)
     assert not of_the_plant(codes)
+
+
+@either_way
+def test_the_first_sun_after_dull_weeks_is_believed(settings):
+    dull = weather_of(
+        np.where(np.isin(np.arange(70) - TODAY, range(-30, 0)), np.random.default_rng(1).uniform(0.15, 0.35, 70), 1)
+    )
+    today, tomorrow, codes = outcome(power_of(dull), settings, weather=dull)
+    assert today["produced"] == pytest.approx(TRUTH[DAY == 0].sum(), rel=0.02)
+    assert tomorrow["expected"] == pytest.approx(TRUTH[DAY == 1].sum(), rel=0.4)
+    assert "readings_left_out" not in codes
 
 
 @either_way

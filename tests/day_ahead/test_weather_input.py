@@ -25,9 +25,8 @@ def seen_from(origin, weather, *overrides):
     """The forecast GHI at each step ahead, for the origin that ends at this local time."""
     table = table_with(weather, *overrides)
     pipeline = fit_pipeline([table], compose(["task=day_ahead", *overrides]))
-    steps = pipeline.steps(table)
-    ends = np.flatnonzero(steps.starts + pipeline.step == pd.Timestamp(origin).timestamp())
-    return pipeline.values_ahead(table, steps, ends)["weather.ghi"][0]
+    end = np.array([int(pd.Timestamp(origin).timestamp())])
+    return pipeline.forecasts(table)(end + pipeline.step * (np.array(pipeline.horizons) - 1), end)["ghi"]
 
 
 def run_issued(local):

@@ -240,10 +240,10 @@ def test_a_failed_tuning_is_reported_and_tried_again_a_day_later(start, clock, m
 
 @pytest.mark.slow
 def test_a_challenger_is_taken_only_if_better_on_unseen_days(start, clock):
-    """Every other day is dull, which no weather foretells, and which only tuning can learn."""
+    """Mornings and afternoons are dull on alternate days, which no weather foretells, and which only tuning can learn."""
     client = start()
     power = power_between(NOW.floor("D") - 85 * DAY, NOW.floor("h"), "1h")
-    dimmed = power * (1 - 0.8 * (power.index.day_of_year % 2))
+    dimmed = power * (1 - 0.8 * ((power.index.hour < 13) == power.index.day_of_year % 2))
     client.post("/readings", json=as_readings(dimmed))
     client.service.weather.step()
     clock(NOW + pd.Timedelta("2h"))

@@ -96,7 +96,7 @@ def _stuck(values: np.ndarray, description: FileDescription, findings: Findings)
     lit = values > 0.02 * level
     flat = lit & (run >= 6) & (hours >= 1.5)
     excused = (values > 0.9 * level) | (len(np.unique(_head(values))) < 60)
-    if not description.rules.expects_faults:
+    if not description.rules.expects_faults or not flat.any():
         return flat & ((hours >= 12) | ~excused)
     stuck = flat & ((hours >= 16) | _was_dark_lately(lit, step))
     findings.count("target", "held flat, kept (see data.curtailed)", (flat & ~stuck & ~excused).sum())
