@@ -29,7 +29,7 @@ FLOOR = 0.05  # added to the curve, so that ratios stay tame at dawn
 
 
 class Condition(IntFlag):
-    """What the estimate of a plant makes of a step."""
+    """Says what the estimate of a plant makes of a step."""
 
     OFF = 1  # there is no output, and no weather explains that
     WRONG = 2  # the reading is not believed

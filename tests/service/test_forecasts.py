@@ -240,10 +240,11 @@ def test_a_failed_tuning_is_reported_and_tried_again_a_day_later(start, clock, m
 
 @pytest.mark.slow
 def test_a_challenger_is_taken_only_if_better_on_unseen_days(start, clock):
-    """Mornings and afternoons are dull on alternate days, which no weather foretells, and which only tuning can learn."""
+    """The brightest days give least, which no regression on the weather can follow, and only tuning can learn."""
     client = start()
     power = power_between(NOW.floor("D") - 85 * DAY, NOW.floor("h"), "1h")
-    dimmed = power * (1 - 0.8 * ((power.index.hour < 13) == power.index.day_of_year % 2))
+    highest = power.groupby(power.index.date).transform("max")
+    dimmed = power * (1 - 0.7 * (highest > 0.85 * highest.rolling(15 * 24, 1, center=True).max()))
     client.post("/readings", json=as_readings(dimmed))
     client.service.weather.step()
     clock(NOW + pd.Timedelta("2h"))
