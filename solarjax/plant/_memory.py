@@ -34,13 +34,15 @@ def _with_lower_bounds_raised(
         a_day = products[0, 0] / max(free.any(axis=1).sum(), 1)
         products += a_day * _RIDGE + 1e-30 * np.eye(3)
         curve = np.maximum(basis @ np.linalg.solve(products, np.einsum("ds,dsi->i", free * power, inputs)), 0)
-    # A day whose free hours had little sun tells little of its clearness, and takes that of the other such days.
+    # A day whose free hours were few or ragged tells little of its clearness, and takes that of the other such days.
     seen = (free * curve**2).sum(axis=1, keepdims=True) / (((height * curve) ** 2).sum(axis=1, keepdims=True) + 1e-30)
     clearness = clearness_under(curve)
     lacking = (weights * is_bound * curve).sum(axis=1, keepdims=True) * seen
     usual = (lacking * clearness).sum() / (lacking.sum() + 1e-30)
-    available = curve * (seen * clearness + 0.02 * usual) / (seen + 0.02)
-    return np.where(is_bound, np.maximum(power, available), power), weights * (~is_bound | (seen > 0.002))
+    raggedness = (free * (power - clearness * curve) ** 2).sum(axis=1) / ((free * power**2).sum(axis=1) + 1e-30)
+    doubt = 0.004 + 6 * raggedness[:, None]
+    available = curve * (seen * clearness + doubt * usual) / (seen + doubt)
+    return np.where(is_bound, np.maximum(power, available), power), weights * (~is_bound | (seen > 0.001))
 
 
 class Memory:
