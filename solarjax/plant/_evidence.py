@@ -22,7 +22,8 @@ from solarjax.plant._plant import DAYLIGHT, FLOOR
 _CLEARNESS = (0.35, 0.52, 0.68, 0.82, 0.95)
 _MISFIT = (0.32, 0.25, 0.17, 0.1, 0.05)
 _MISFIT_SPREAD = 0.5  # of its logarithm
-_TRUE_SPREAD = 0.15  # of the logarithm of their energy
+# Of the days on which the forecast comes true: the spread of their energy's logarithm, and their misfit to it.
+_TRUE_SPREAD = 0.15
 _TRUE_MISFIT = 0.12
 _TAILS = 6  # the degrees of freedom of Student's t
 _BRIGHTEST = 1.1  # times the clear-sky curve
@@ -38,9 +39,9 @@ class Expected:
     as_forecast: Float[np.ndarray, " slots"]  # if the forecast comes true; 0 without one
     curve: Float[np.ndarray, " slots"]  # under a clear sky
     confirmed: Float[np.ndarray, " slots"]  # the most that two days have given
+    slack: float  # how far the greater of those two may be too low, as a share of it
     spread: float  # of the day's clearness about the forecast's
     comes_true: float  # the share of days on which the forecast has been right
-    slack: float  # how far the greater of those two may be too low, as a share of it
 
 
 @dataclass(frozen=True, kw_only=True)
