@@ -135,7 +135,7 @@ def check_notices(now, given):
     assert not {"weather_gap", "model_without_weather"} & set(given)
 
 
-@pytest.mark.xfail(reason="On one morning, the estimate reports a fall in output that the log does not have")
+@pytest.mark.xfail(reason="output_fell comes an hour before the span that check_notices allows for it")
 def test_two_weeks(tmp_path, clock, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     fetch, forecast = documented_commands()
