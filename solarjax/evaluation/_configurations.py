@@ -37,18 +37,15 @@ def _hashes(entry: Entry, what: str) -> str:
 
 def _start(entry: Entry) -> str:
     record = entry.scores.record
-    if record.start is None:
-        return f"unknown:{entry.header.sha256[:6]}" if entry.scores.adapted is not None else "unknown"
     start = f"{record.start}:{record.start_model[:6]}" if record.start_model else record.start
     return f"{start}, distilled" if record.distilled else start
 
 
 def _versions(entry: Entry, entries: Sequence[Entry]) -> str:
     """Return the versions in which these runs differ."""
-    if (versions := entry.scores.record.versions) is None:
-        return "unknown"
-    known = [other.scores.record.versions for other in entries if other.scores.record.versions]
-    differing = [name for name in versions if any(other.get(name) != versions[name] for other in known)]
+    versions = entry.scores.record.versions
+    others = [other.scores.record.versions for other in entries]
+    differing = [name for name, own in versions.items() if any(other.get(name, own) != own for other in others)]
     return ",".join(f"{name}-{versions[name]}" for name in differing or ["solarjax"])
 
 

@@ -107,7 +107,7 @@ def _facts(entry: Entry, horizons: pd.Index) -> dict[str, Any]:
     known = {key: values for key, values in entry.scores.validation.items() if values}
     validation = pd.DataFrame(known, minutes, ["rmse", "reference_rmse"], float).loc[horizons]
     return {
-        "start": entry.scores.record.start or "unknown",
+        "start": entry.scores.record.start,
         "members": len(entry.scores.record.epochs or []),  # networks; none in a classical model
         "parameters": entry.cost.parameters,
         "bytes": entry.cost.bytes,

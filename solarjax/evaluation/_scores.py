@@ -137,7 +137,7 @@ def _with_nan(stored: Any) -> Any:
 def read_scores(run: Path) -> RunScores:
     stored = read_json(run / "metrics.json")
     with reporting_damage(run / "metrics.json"):
-        stored = migrated_metrics(stored, lambda: read_header(run).record)
+        stored = migrated_metrics(stored, lambda: read_header(run))
         cautions = [STORED_NOTICE(text=text) for text in stored["cautions"]]
         return msgspec.convert(_with_nan(stored) | {"record": stored["record"], "cautions": cautions}, RunScores)
 

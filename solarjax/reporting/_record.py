@@ -8,6 +8,10 @@ _UNKNOWN = "unknown"
 _STARTS = {"scratch": "from scratch", "pretrained": "from the pretrained weights", "run": "from another run's weights"}
 
 
+def _shown(number: float | None, form: str) -> str:
+    return _UNKNOWN if number is None else format(number, form)
+
+
 def _source(source: DataRecord) -> str:
     files = some_of(source.files) if source.files else source.site
     if source.files and not files.startswith(source.site):
@@ -20,13 +24,13 @@ def _sources(sources: list[DataRecord] | None) -> str:
 
 
 def _training(record: Record) -> str:
-    parts = [_STARTS.get(record.start or "", "start unknown")]
+    parts = [_STARTS.get(record.start, "start unknown")]
     if record.kept_its_start:
         parts[0] += " (kept as they were)"
     if record.distilled:
         parts[0] += " and from scratch, distilled with boosting"
     if record.learning_rate != 0:
-        parts.append(f"learning rate {_UNKNOWN if record.learning_rate is None else format(record.learning_rate, 'g')}")
+        parts.append(f"learning rate {_shown(record.learning_rate, 'g')}")
     if record.best_epochs and record.epochs:
         parts.append(f"best epoch {some_of(list(map(str, record.best_epochs)))} of {max(record.epochs)}")
     return ", ".join(parts)
@@ -44,12 +48,12 @@ def run_facts(scores: Scores) -> dict[str, str]:
 def record_facts(record: Record) -> dict[str, str]:
     """Return a record's facts by title. A terminal does without the last two."""
     idle = f" (given, but without a say: {', '.join(record.idle_inputs)})" if record.idle_inputs else ""
-    windows = f"{record.training_windows or 0:,}, {record.augmented_share or 0:.0%} of them by augmentation"
+    windows = f"{_shown(record.training_windows, ',')}, {_shown(record.augmented_share, '.0%')} of them by augmentation"
     return {
         "Data": _sources(record.data),
         "Weather": _sources(record.weather),
         "Inputs": ", ".join(record.inputs) + idle,
         "Training": _training(record),
-        "Training windows": _UNKNOWN if record.training_windows is None else windows,
-        "Versions": ", ".join(map(" ".join, record.versions.items())) if record.versions else _UNKNOWN,
+        "Training windows": windows,
+        "Versions": ", ".join(map(" ".join, record.versions.items())),
     }

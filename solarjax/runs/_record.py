@@ -42,7 +42,7 @@ class Record:
     weather: list[DataRecord] | None
     inputs: list[str]  # that have a say in the forecast: columns, `NAME.ahead` and `weather.NAME`
     idle_inputs: list[str] | None = None  # that were given, and have none
-    start: str | None = None  # `scratch`, `pretrained`, or `run` for another of the user's
+    start: str  # `scratch`, `pretrained`, `run` for another of the user's, or `unknown`
     start_model: str | None = None  # a hash of those weights; empty from scratch
     start_seen_until: int | None = None  # standard seconds, if those weights were fitted on a column of this name
     knows_pretraining: bool | None = None  # its weights descend from the shipped ones
@@ -52,7 +52,7 @@ class Record:
     epochs: list[int] | None = None  # that each member ran
     training_windows: int | None = None
     augmented_share: float | None = None  # of those
-    versions: dict[str, str] | None = None
+    versions: dict[str, str]
     trained_beside: int | None = None  # members of other runs or folds in its stack, which change the rounding
 
     def hashes(self, what: str) -> tuple[str, ...] | None:
@@ -62,7 +62,7 @@ class Record:
 
     @property
     def kept_its_start(self) -> bool:
-        has_a_start = self.start not in (None, "scratch") and not self.distilled
+        has_a_start = self.start not in ("unknown", "scratch") and not self.distilled
         return has_a_start and self.best_epochs is not None and not any(self.best_epochs)
 
 

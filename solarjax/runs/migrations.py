@@ -6,7 +6,7 @@ missing needs no line here if its dataclass's default is what the earlier releas
 
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
@@ -18,6 +18,9 @@ from solarjax.features import Pipeline
 from solarjax.notices import Notice, NoticeKind
 from solarjax.reader import WEATHER_KEYS
 from solarjax.runs._record import Record, inputs_of
+
+if TYPE_CHECKING:
+    from solarjax.runs._format import Header
 
 Json = dict[str, Any]
 
@@ -48,6 +51,7 @@ _READER_2 = {"trusts_the_sun": False, "renames_weather": False, "infers_weather_
 _READER_1 = _READER_2 | {"sums_any_id": True, "converts_irradiation": False, "expects_faults": False}
 _RULES_OF_READER = {1: _READER_1, 2: _READER_2, 3: {}}
 _FIRST_REFERENCES = ("cliper", "clear_sky_persistence", "persistence", "yesterday")
+_UNRECORDED = {"start": "unknown", "versions": {"solarjax": "unknown"}}
 _MEMBERS_SHARED = NoticeKind(
     "members_shared", "The ensembles of {name} are from a release whose seeds shared members, so their spread is low."
 )
@@ -89,10 +93,15 @@ def _record(model: Json, history: Json) -> Json:
     }
 
 
+def _with_start_and_versions(record: Json) -> Json:
+    return record | {name: value for name, value in _UNRECORDED.items() if record.get(name) is None}
+
+
 def migrated_model(stored: Json) -> Json:
     """Return the content of `model.json` in today's form. Its `sha256` stays its fingerprint."""
     if stored["format"] >= 3:
-        return stored | {"model": _with_signature(stored["model"], None)}
+        model = _with_signature(stored["model"], None)
+        return stored | {"model": model, "record": _with_start_and_versions(stored["record"])}
     old = stored["model"]
     names = {"task_name": old["config"]["task"]["kind"], "recipe_name": old["pipeline"]["recipe"]}
     model = old | {
@@ -103,7 +112,7 @@ def migrated_model(stored: Json) -> Json:
     return stored | {
         "checksum": stored["sha256"],
         "model": _with_signature(model, stored.get("cell_signature")),
-        "record": stored.get("record") or _record(model, stored["history"]),
+        "record": _with_start_and_versions(stored.get("record") or _record(model, stored["history"])),
         "signatures": stored.get("signatures", {}),
     }
 
@@ -124,7 +133,7 @@ def migrated_weather(stored: pd.DataFrame) -> pd.DataFrame:
     return stored if "source" in stored else stored.assign(source="")[[*WEATHER_KEYS, *stored.columns[3:]]]
 
 
-def migrated_metrics(stored: Json, record_of_model: Callable[[], object]) -> Json:
+def migrated_metrics(stored: Json, header: Callable[[], "Header"]) -> Json:
     """Return the content of `metrics.json` in today's form.
 
     Before 3.0.0, runs were validated on their own rows alone. That score stands in for their validation ratio.
@@ -132,10 +141,14 @@ def migrated_metrics(stored: Json, record_of_model: Callable[[], object]) -> Jso
     if "validation_ratio" not in stored:
         folds = [fold | {"ratio": fold["score"]} for fold in stored["cross_validation"]]
         stored = stored | {"validation_ratio": stored["validation_score"], "validation": {}, "cross_validation": folds}
-    today = {"horizons": list(map(_horizon, stored["horizons"])), "record": stored.get("record") or record_of_model()}
+    if not (record := stored.get("record")):
+        record = asdict(header().record)
+        if stored.get("adapted") is not None:  # from weights that nothing names, so it repeats no other run
+            record["start_model"] = header().sha256
+    today = {"horizons": list(map(_horizon, stored["horizons"])), "record": _with_start_and_versions(record)}
     return {"title": stored["model"], "cautions": []} | stored | today
 
 
 def shared_member_notices(name: str, record: Record, ensemble: int) -> list[Notice]:
     """Return a notice if the seeds of the configuration `name` share members, as they did before runs kept a record."""
-    return [_MEMBERS_SHARED(name=name)] if record.versions is None and ensemble > 1 else []
+    return [_MEMBERS_SHARED(name=name)] if record.versions == _UNRECORDED["versions"] and ensemble > 1 else []

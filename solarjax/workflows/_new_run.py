@@ -27,8 +27,6 @@ def config_for_run(
 def _differences(scores: RunScores, tables: Sequence[Table]) -> Iterator[str]:
     """Yield what sets a stored run apart from a training with its settings on these tables."""
     record = scores.record
-    if record.versions is None:
-        yield "kept no record of its data and versions"
     for what, now in sources_of(tables).items():
         if record.hashes(what) not in (None, tuple(source.hash for source in now)):
             files = ", ".join(name for source in getattr(record, what) for name in source.files or [source.site])
@@ -37,7 +35,7 @@ def _differences(scores: RunScores, tables: Sequence[Table]) -> Iterator[str]:
         yield "was adapted from other weights"
     if (record.trained_beside or 0) > len(scores.cross_validation) * len(record.epochs or []):
         yield "trained in one stack with other trials, where sums are rounded differently"
-    if record.versions and (changed := [name for name, old in record.versions.items() if versions().get(name) != old]):
+    if changed := [name for name, old in record.versions.items() if versions().get(name) != old]:
         yield f"had another version of {', '.join(changed).replace('source', 'the source')}"
 
 
