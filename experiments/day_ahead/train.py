@@ -68,7 +68,14 @@ def for_any_site(trained: TrainedModel, overrides: Sequence[str] = ()) -> Traine
         seen_until=0,
         climate={"any site": np.median(list(trained.climate.values()), axis=0).tolist()},
         history={},
-        record=Record(data=None, weather=None, inputs=inputs_of(trained.pipeline), knows_pretraining=True),
+        record=Record(
+            data=None,
+            weather=None,
+            inputs=inputs_of(trained.pipeline),
+            start="scratch",
+            knows_pretraining=True,
+            versions=trained.record.versions,
+        ),
         sample_sequences=trained.sample_sequences[:: len(trained.sample_context) // _SAMPLE_WINDOWS],
         sample_context=trained.sample_context[:: len(trained.sample_context) // _SAMPLE_WINDOWS],
     )
