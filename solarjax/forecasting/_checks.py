@@ -147,7 +147,7 @@ def _of_readings(pipeline: Pipeline, windows: Windows) -> Iterator[Notice]:
     is_wrong = (windows.condition & Condition.WRONG > 0) & (windows.origin > windows.origin[-1] - DAY)
     if is_wrong.sum() >= (1 if is_far_above else 2) and windows.size[-1] <= 1:
         yield _READINGS_LEFT_OUT(time=table.clock.text(windows.origin[is_wrong][0]))
-    elif is_far_above and windows.size[-1] <= 1:
+    elif is_far_above and windows.size[-1] <= 1 and not pipeline.recipe.uses_physics:  # else the weather explains it
         yield _READING_FAR_ABOVE(value=float(recent.max()), time=table.clock.text(recent.idxmax()))
     last = readings[readings.index >= windows.origin[-1] + pipeline.step - _FROZEN]
     if len(last) < 3 or last.nunique() > 1 or windows.ceiling[-1] == 0 or windows.condition[-1] & Condition.OFF:

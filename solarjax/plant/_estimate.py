@@ -10,13 +10,15 @@ from solarjax.plant._curve import HISTORY_DAYS
 from solarjax.plant._days import along_days
 from solarjax.plant._estimator import Estimator, Judged, Readings
 from solarjax.plant._plant import DAYLIGHT, Condition, Origins, Plant
-from solarjax.plant._profile import Profile, expected
+from solarjax.plant._profile import Profile
+from solarjax.plant._size import SIZES
 from solarjax.plant._snow import share_that_snow_leaves
 from solarjax.plant._steps import running_mean
 
 # The chance that a plant stays off, by the hours of sun for which it has been.
 _OFF_TODAY = ((0, 0.25, 6), (0, 0.4, 0.9))
 _OFF_TOMORROW = ((3, 9), (0, 0.6))
+_DOUBT_OF_UNSEEN = 0.5  # how much more a sky may give than is inferred from far duller ones
 _UNCOVERED = 0.3  # of the curve: output that shows the panels to be free of snow
 
 
@@ -26,7 +28,8 @@ class Estimate:
 
     judged: Judged
     profile: Profile  # of the days before, at the step's time of day
-    sunshine: np.ndarray  # expected
+    light: np.ndarray  # as in `Readings`
+    clear: np.ndarray
     day: Int[np.ndarray, " steps"]  # which changes at solar midnight
     slots: int
 
@@ -46,7 +49,8 @@ class Estimate:
         is_read = is_tomorrow & (earlier >= 0)
         profile = self.profile[np.where(is_read, earlier, steps)]
         trust = is_read * self.judged.trust[origins]
-        return profile.with_one_more(self.judged.readings[earlier * is_read], self.sunshine[earlier * is_read], trust)
+        read = earlier * is_read
+        return profile.with_one_more(self.judged.readings[read], self.light[read], self.clear[read], trust)
 
     def sizes(self, plant: Plant, origins: Origins) -> Float[np.ndarray, "n horizons 3"]:
         """Return the plant's size at each target, as a share of its sound one: likely, least and greatest."""
@@ -56,18 +60,27 @@ class Estimate:
         stays_off = np.where(is_today, np.interp(hours, *_OFF_TODAY), np.interp(hours, *_OFF_TOMORROW))
         is_uncovered = plant.deglitched > np.maximum(_UNCOVERED * plant.curve, DAYLIGHT * plant.peak)
         snow = share_that_snow_leaves(plant.weather, origins.weather, origins.ends, is_uncovered, DAY // self.slots)
-        shares = np.stack([1 - stays_off, (stays_off == 0) * snow, np.ones_like(stays_off)], axis=-1)
+        assert origins.profile and origins.clear is not None
+        seen, clear = (
+            np.nansum(one, axis=1, keepdims=True) for one in (origins.profile.seen(origins.clear), origins.clear)
+        )
+        unseen = np.broadcast_to(_DOUBT_OF_UNSEEN * (clear - seen) / (clear + 1e-9), stays_off.shape)
+        shares = np.stack([1 - stays_off, (stays_off == 0) * snow, 1 + unseen], axis=-1)
         return self.judged.factors[ends, 1 - is_today] * shares
 
 
 def _readings(site: Plant, light: np.ndarray, clear: np.ndarray) -> Readings:
-    """Take a filtered plant's readings, but none from after a day without output."""
+    """Take a filtered plant's readings, but none from after a day without output.
+
+    The filter knows no weather, so a step that it left out is judged again, unless no size could give it.
+    """
     is_marked = np.isfinite(site.steps.at_least)
-    unmarked = np.where(site.history.alive & ~is_marked, site.deglitched, np.nan)
+    as_read = site.steps.mean["target"].to_numpy() * site.scale
+    is_possible = np.isnan(site.deglitched) & (as_read < SIZES[-1] * site.peak)
+    unmarked = np.where(site.history.alive & ~is_marked, np.where(is_possible, as_read, site.deglitched), np.nan)
     power = np.where(is_marked, site.steps.at_least * site.scale, unmarked)
     lowest = np.where(np.isnan(unmarked), np.nan, np.fmin.reduce(site.steps.readings, axis=1) * site.scale)
-    sunshine = expected(light, clear)
-    return Readings(power, lowest, np.where(is_marked, power, site.last), 1.0 * is_marked, light, clear, sunshine)
+    return Readings(power, lowest, np.where(is_marked | is_possible, power, site.last), 1.0 * is_marked, light, clear)
 
 
 def _steps_after_midnight(starts: np.ndarray, step: int, *by_preference: np.ndarray) -> int:
@@ -94,11 +107,12 @@ def estimate_of(site: Plant, light: np.ndarray, clear: np.ndarray, step: int) ->
         return {f.name: np.concatenate([getattr(part, f.name) for part in parts])[logged] for f in fields(parts[0])}
 
     steps = Judged(**joined(judged))
-    is_filtered_out = np.isnan(site.deglitched) & site.steps.mean["target"].notna().to_numpy()
+    is_filtered_out = np.isnan(np.fmax(site.deglitched, log.power)) & site.steps.mean["target"].notna().to_numpy()
     return Estimate(
         judged=replace(steps, condition=steps.condition | Condition.WRONG * is_filtered_out),
         profile=Profile(**joined(profiles)),
-        sunshine=log.sunshine,
+        light=light,
+        clear=clear,
         day=np.arange(logged.start, logged.stop) // slots,
         slots=slots,
     )
@@ -113,7 +127,7 @@ def as_judged(site: Plant, estimate: Estimate) -> Plant:
         site,
         estimate=estimate,
         deglitched=believed,
-        target=np.where(np.isnan(site.deglitched), site.target, believed),
+        target=np.where(np.isnan(np.fmax(site.deglitched, believed)), site.target, believed),
         last=np.where(np.isnan(believed), np.nan, site.last / size),
         scale=site.scale / size,
         roof=replace(site.roof, mean=believed, third=estimate.profile.third),

@@ -16,11 +16,13 @@ from solarjax.plant._curve import HISTORY_DAYS
 from solarjax.plant._evidence import Evidence, Expected, evidence_of
 from solarjax.plant._memory import Memory
 from solarjax.plant._plant import DAYLIGHT, Condition
-from solarjax.plant._profile import Profile
+from solarjax.plant._profile import Profile, expected
 from solarjax.plant._size import SIZES, SizeFilter
 from solarjax.plant._zero_export import Falls, after_the_battery_is_full
 
 _FEWEST_DAYS = 2  # to judge a day by
+_FIRST_DAYS = 7  # after each of which the first two are judged by the others
+_LONE = 1.6  # times the peak of any other day
 _USUAL_SPREAD = 0.16  # of a day's clearness about the forecast's
 _USUALLY_TRUE = 0.1  # the share of days on which a forecast is right
 _LEAST_SPREAD = 0.1
@@ -42,7 +44,10 @@ class Readings(NamedTuple):
     curtailed: np.ndarray  # 1 where the power is marked as a lower bound
     light: np.ndarray  # the forecast sunlight
     clear: np.ndarray  # the same under a clear sky
-    sunshine: np.ndarray  # to expect under that forecast
+
+    @property
+    def sunshine(self) -> np.ndarray:
+        return expected(self.light, self.clear)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +68,9 @@ class Estimator:
     """Advances the estimate by a day of readings. A day that is not over is judged as far as it goes."""
 
     def __init__(self, step: int) -> None:
+        self._step = step
         self._hours = step / HOUR
+        self._first_days: list[np.ndarray] = []
         self._memory = Memory(DAY // step)
         self._profile = self._memory.profile()
         self._sizes = SizeFilter()
@@ -79,12 +86,15 @@ class Estimator:
         if round(days) < _FEWEST_DAYS or not profile.top.any():
             return None
         size = profile.power.sum() / (profile.sunshine.sum() or np.nan)
-        power = profile.yields(today.clear, size) * today.sunshine
+        power = profile.yields(today.clear, size) * expected(today.light, profile.seen(today.clear))
         curve = np.fmax(profile.curve(today.clear, size), power)
         # An envelope that several days have come near is a clear sky's. After dull weeks it may be far too low,
         # above all on a day that is to be brighter than any of them.
         unconfirmed = 1 - profile.third.sum() / profile.top.sum()
-        unseen = np.nansum(today.sunshine) / (np.nansum(self._memory.sunshine[:HISTORY_DAYS], axis=1).max() or np.inf)
+        earlier = expected(self._memory.light, self._memory.clear)[:HISTORY_DAYS]
+        unseen = np.nansum(today.sunshine) / (
+            np.nansum(earlier[self._memory.light[:HISTORY_DAYS].any(axis=1)], axis=1).max(initial=0) or np.inf
+        )
         return Expected(
             power=np.where(np.isnan(power), profile.usual(curve), power),
             as_forecast=curve * np.where(np.isnan(power), 0, today.light / (np.fmax(today.clear, today.light) + 1e-9)),
@@ -116,6 +126,26 @@ class Estimator:
 
     def take_in(self, day: Float[np.ndarray, "readings slots"]) -> tuple[Profile, Judged]:
         """Judge a day of `Readings`, and learn from it. Return also the profile as the day began."""
+        result = self._advance(day)
+        if len(self._first_days) < _FIRST_DAYS and (Readings(*day).power > 0).any():
+            self._first_days.append(day)
+            if len(self._first_days) > _FEWEST_DAYS:
+                self._begin_again()
+        return result
+
+    def _begin_again(self) -> None:
+        """Learn the first days anew. One that came too early to be judged, and that no other comes near, goes last."""
+        days = list(self._first_days)
+        peaks = np.array([np.nanmax(Readings(*day).power) for day in days])
+        if peaks[:_FEWEST_DAYS].max() > _LONE * np.sort(peaks)[-2]:
+            days.append(days.pop(peaks.argmax()))
+        anew = Estimator(self._step)
+        for day in days:
+            anew._advance(day)
+        self._memory, self._profile, self._sizes = anew._memory, anew._profile, anew._sizes
+        self._variance, self._comes_true = anew._variance, anew._comes_true
+
+    def _advance(self, day: Float[np.ndarray, "readings slots"]) -> tuple[Profile, Judged]:
         today, memory, profile = Readings(*day), self._memory, self._profile
         sound = self._expected(today)
         clear = np.nan_to_num(today.clear)
@@ -151,7 +181,7 @@ class Estimator:
                 as_read=np.nan_to_num(today.power) / belief.settled_size,
                 power=np.nan_to_num(evidence.possible @ belief.weights[-1]) / belief.settled_size,
                 weights=np.isfinite(today.power) * (1 - evidence.wrong_step @ belief.weights[-1]),
-                sunshine=today.sunshine,
+                light=today.light,
                 clear=clear,
                 is_bound=is_bound,
                 trust=1 - wrong_day[-1],

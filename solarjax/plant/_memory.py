@@ -49,7 +49,7 @@ class Memory:
     """Holds the last days that have readings, the newest first, at the sound plant's size."""
 
     def __init__(self, slots: int) -> None:
-        self.as_read, self.power, self.weights, self.sunshine, self.clear = np.zeros((5, _MEMORY_DAYS, slots))
+        self.as_read, self.power, self.weights, self.light, self.clear = np.zeros((5, _MEMORY_DAYS, slots))
         self.is_bound = np.zeros((_MEMORY_DAYS, slots), bool)
         self.trust = np.zeros(_MEMORY_DAYS)  # a factor on a whole day's weights
         self.falls = np.full((_MEMORY_DAYS, len(Falls._fields)), np.nan)
@@ -72,7 +72,7 @@ class Memory:
         if is_bound.any():
             power, weights = _with_lower_bounds_raised(power, self.clear, weights, is_bound & (self.clear > 0))
         self.share_of_bounds = np.sum(power * weights, where=is_bound) / (np.sum(power * weights) + 1e-30)
-        return Profile.of(power, self.sunshine, weights)
+        return Profile.of(power, self.light, self.clear, weights)
 
     def confirmed(self) -> Float[np.ndarray, " slots"]:
         """Return the most that two days have given at each time of day, believed or not, so that no error can last."""

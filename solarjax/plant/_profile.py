@@ -2,13 +2,14 @@
 
 For a step whose forecast sunlight is G, and C under a clear sky (see `_sunlight.py`):
 
-    expected(G) = 0.7 G + 0.3 * 0.75 max(C, G)
-    prior       = (n top + 3 size C) / (n + 3)
-    yield       = (sum of w power + 3 prior) / (sum of w expected + 3 C)
-    curve       = max(top, yield expected(C))
+    expected(G, S) = 0.7 G + 0.3 * 0.75 max(S, G)
+    prior          = (n top + 3 size S) / (n + 3)
+    yield          = (sum of w power + 3 prior) / (sum of w expected(G, S) + 3 S)
+    curve          = max(top, yield expected(C, C))
 
 The sums are over the earlier days at that time of day, and w is a reading's weight, which fades in a week. `top` is
-the highest of the n <= 14 believed readings there, and `size` is the yield of whole days.
+the highest of the n <= 14 believed readings there, and `size` is the yield of whole days. S is the brightest sky that
+those days can have had: C, unless every one of them was forecast to be dull. So weeks without sun do not pass for a small plant.
 """
 
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ _CLOUD_WEIGHT = 0.7  # forecast clouds often come at another hour, or not at all
 _SHAPE_DAYS = 3.0
 _PRIOR_DAYS = 3.0
 _USUAL_DAYS = 2.0  # that the usual index counts for, beside the log's mean
+_BRIGHTER = 1.2  # than its forecast: the most that a day is taken to have been
 
 Days: TypeAlias = Float[np.ndarray, "days slots"]  # the newest first
 
@@ -44,21 +46,27 @@ class Profile:
     third: np.ndarray  # highest
     mean: np.ndarray
     days: np.ndarray  # that those rest on
+    brightest: np.ndarray  # sunlight that they can have had; infinite if unknown
     power: np.ndarray  # the fading sum of the readings that have a forecast
     sunshine: np.ndarray  # and of their expected sunlight
 
     @classmethod
-    def of(cls, power: Days, sunshine: Days, weights: Days) -> "Profile":
+    def of(cls, power: Days, light: Days, clear: Days, weights: Days) -> "Profile":
         """Summarise some days. `power` is finite, and a missing reading has no weight."""
         recent, counts = power[:HISTORY_DAYS], weights[:HISTORY_DAYS]
         highest = np.sort(recent * (counts > 0.5), axis=0)
         days = counts.sum(axis=0)
+        forecast = np.where(np.isnan(light), np.inf, light)[:HISTORY_DAYS].max(axis=0, where=counts > 0.5, initial=0)
+        # A few dull forecasts are no sign of a dull season.
+        brightest = _BRIGHTER * (forecast + SUNLIGHT_FLOOR) * HISTORY_DAYS / np.maximum(days, 1e-9)
+        sunshine = expected(light, np.minimum(clear, brightest))
         paired = weights * np.isfinite(sunshine) * _KEPT ** np.arange(len(power))[:, None]
         return cls(
             top=highest[-1],
             third=highest[-3],
             mean=(recent * counts).sum(axis=0) / np.maximum(days, 1e-9),
             days=days,
+            brightest=brightest,
             power=(paired * power).sum(axis=0),
             sunshine=(paired * np.nan_to_num(sunshine)).sum(axis=0),
         )
@@ -66,10 +74,11 @@ class Profile:
     def __getitem__(self, selection: np.ndarray) -> "Profile":
         return Profile(**{name: values[selection] for name, values in vars(self).items()})
 
-    def with_one_more(self, power: np.ndarray, sunshine: np.ndarray, weights: np.ndarray) -> "Profile":
+    def with_one_more(self, power: np.ndarray, light: np.ndarray, clear: np.ndarray, weights: np.ndarray) -> "Profile":
         """Return the profile with the readings of a day that is not over."""
         weights = np.where(np.isnan(power), 0, weights)
         power = np.nan_to_num(power)
+        sunshine = expected(light, self.seen(clear))
         paired = weights * np.isfinite(sunshine)
         kept = _KEPT**paired
         days = np.minimum(self.days + weights, HISTORY_DAYS)
@@ -78,12 +87,18 @@ class Profile:
             third=self.third,
             mean=self.mean + (power - self.mean) * weights / np.maximum(days, 1e-9),
             days=days,
+            brightest=np.fmax(self.brightest, _BRIGHTER * light * (weights > 0.5)),
             power=kept * self.power + paired * power,
             sunshine=kept * self.sunshine + paired * np.nan_to_num(sunshine),
         )
 
+    def seen(self, clear: np.ndarray) -> np.ndarray:
+        """Return the sunlight of a clear sky, or the most that the earlier days can have had if that is less."""
+        return np.minimum(clear, self.brightest)
+
     def yields(self, clear: np.ndarray, size: np.ndarray | float) -> np.ndarray:
         """Return the power for each unit of expected sunlight. `size` is that of whole days, or NaN if unknown."""
+        clear = self.seen(clear)
         shaped = (self.days * self.top + _SHAPE_DAYS * size * clear) / (self.days + _SHAPE_DAYS)
         prior = np.where(np.isnan(size), self.top, shaped)
         return (self.power + _PRIOR_DAYS * prior) / (self.sunshine + _PRIOR_DAYS * (clear + SUNLIGHT_FLOOR))

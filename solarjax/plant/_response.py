@@ -91,11 +91,12 @@ def with_response(log: Log, spreads: Mapping[str, float]) -> Plant:
     clear = np.where(np.isnan(sunlight.clear), light, sunlight.clear)
     estimate = estimate_of(site, light, clear, log.step)
     readings, profile = estimate.judged.readings, estimate.profile
-    yields = Yields(readings, light, sunlight.clear, sunlight.size * site.scale_after, log.step)
+    seen = profile.seen(clear)
+    yields = Yields(readings, light, sunlight.clear, seen, sunlight.size * site.scale_after, log.step)
     curve = profile.curve(clear, yields.size) if log.curve_is_learned else site.curve
     usual = profile.usual(curve)
     by_step = profile.yields(clear, yields.size)
-    sky = Sky(light=light, clear=clear, yields=by_step, curve=curve, usual=usual, step=log.step)
+    sky = Sky(light=light, clear=clear, seen=seen, yields=by_step, curve=curve, usual=usual, step=log.step)
 
     def last_day(values: np.ndarray) -> "pd.api.typing.Rolling":
         return pd.Series(values).rolling(DAY // log.step, min_periods=1)
@@ -147,6 +148,7 @@ def _sky_ahead(plant: Plant, origins: Origins, belief: np.ndarray) -> Sky:
     return Sky(
         light=np.where(belief < 1, usual_light + belief * (light - usual_light), light),
         clear=origins.clear,
+        seen=origins.profile.seen(origins.clear),
         yields=origins.profile.yields(origins.clear, response.yields.size[origins.ends, None]),
         curve=origins.curve,
         usual=origins.profile.usual(origins.curve),

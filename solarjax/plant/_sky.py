@@ -47,6 +47,7 @@ class Sky:
 
     light: np.ndarray
     clear: np.ndarray
+    seen: np.ndarray  # as in `Profile.seen`
     yields: np.ndarray
     curve: np.ndarray
     usual: np.ndarray
@@ -68,5 +69,5 @@ class Sky:
 
     def power(self, blur: float = BLUR_WEIGHT) -> np.ndarray:
         light = (1 - blur) * self.light + blur * self.index_around * self.brightest if blur else self.light
-        power = np.minimum(self.yields * expected(light, self.clear), HIGHEST_INDEX * self.curve)
+        power = np.minimum(self.yields * expected(light, self.seen), HIGHEST_INDEX * self.curve)
         return np.where(np.isnan(power), self.usual, power)

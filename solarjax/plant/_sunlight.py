@@ -90,7 +90,7 @@ class Sunlight(ABC):
 
 
 class OfColumn(Sunlight):
-    """Takes a column of sunlight, whose clear sky is the most that was forecast for that time in two weeks."""
+    """Takes a column of sunlight, whose clear sky is the most that is forecast for that time, or was in two weeks."""
 
     def __init__(self, log: Log, name: str) -> None:
         super().__init__(log.weather)
@@ -98,7 +98,8 @@ class OfColumn(Sunlight):
         self.name = name
         light = log.with_earlier_weather(name)
         days = recent_days(light, HISTORY_DAYS, log.step)[log.earlier_steps :]
-        self.clear = np.fmax.reduce(days, axis=1)
+        self._earlier = np.fmax.reduce(days, axis=1)
+        self.clear = np.maximum(self._earlier, np.nan_to_num(log.weather[name]))
         self.days = np.isfinite(days).sum(axis=1)
 
     def of(self, weather: Weather, steps: np.ndarray) -> np.ndarray:
@@ -107,7 +108,7 @@ class OfColumn(Sunlight):
     def clear_ahead(self, origins: Origins) -> np.ndarray:
         """Return the clear sky at the targets. Where earlier forecasts are few, the coming week's count too."""
         log = self.log
-        clear = super().clear_ahead(origins)
+        clear = np.fmax(self._earlier[origins.same_time_of_day], origins.weather[self.name])
         few = np.flatnonzero(~(self.days[origins.same_time_of_day] >= _FEWEST_DAYS).all(axis=1))
         known_by = log.steps.starts[origins.ends[few], None] + log.step
         for day in range(_FEWEST_DAYS if len(few) else 0):

@@ -22,16 +22,18 @@ _UNPAIRED_WEIGHT = 0.1  # of a reading without a forecast
 class Yields:
     """Holds the plant's yield as each step ends. Each array has a value for every step."""
 
-    def __init__(self, power: np.ndarray, light: np.ndarray, clear: np.ndarray, nominal: np.ndarray, step: int) -> None:
+    def __init__(
+        self, power: np.ndarray, light: np.ndarray, clear: np.ndarray, seen: np.ndarray, nominal: np.ndarray, step: int
+    ) -> None:
         slots = DAY // step
         clear_days = pd.Series(np.fmax(clear, light)).rolling(slots)
         clear_day, self.clear_peak = (part.bfill().to_numpy() for part in (clear_days.sum(), clear_days.max()))
         weight = np.where(np.isnan(light), _UNPAIRED_WEIGHT, 1.0)
-        sunshine = np.where(np.isnan(light), USUAL_INDEX * clear, expected(light, clear))
+        sunshine = np.where(np.isnan(light), USUAL_INDEX * clear, expected(light, seen))
         counted = np.isfinite(power) & (sunshine > 2 * SUNLIGHT_FLOOR)
         values = np.column_stack([weight * power, weight * sunshine, sunshine])
-        energy, paired, seen = fading_sums(values, counted, FADING_DAYS * slots / 2).T
-        self.days_of_sun = np.nan_to_num(seen / np.maximum(clear_day, SUNLIGHT_FLOOR))
+        energy, paired, all_light = fading_sums(values, counted, FADING_DAYS * slots / 2).T
+        self.days_of_sun = np.nan_to_num(all_light / np.maximum(clear_day, SUNLIGHT_FLOOR))
         measured = energy / np.where((self.days_of_sun > _FIRST_READINGS) & (energy > 0), paired, np.nan)
         trust = paired / (paired + _NOMINAL_DAYS * clear_day + SUNLIGHT_FLOOR)
         is_believable = (measured > _BELIEVABLE[0] * nominal) & (measured < _BELIEVABLE[1] * nominal)
