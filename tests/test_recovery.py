@@ -110,6 +110,14 @@ def test_readings_a_few_times_too_high_do_no_harm_on_the_next_day(engine, fault)
 
 
 @pytest.mark.parametrize("engine", [in_python, on_the_device])
+@pytest.mark.parametrize(("first", "factor", "right"), [(34, 2, 680), (34, 5, 680), (0, 1.7, 1.7 * 680)])
+def test_the_next_hour_follows_no_spike_but_a_rise_that_has_lasted(engine, first, factor, right):
+    today = days_of(800, 1, 1) * np.where(np.arange(96) >= first, factor, 1)
+    forecast = engine(up_to_half_past_ten(days_of(800, 20), today))
+    assert forecast == pytest.approx(right, rel=0.1 if first else 0.3)
+
+
+@pytest.mark.parametrize("engine", [in_python, on_the_device])
 @pytest.mark.parametrize(
     ("before", "days"),
     [

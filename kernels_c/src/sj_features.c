@@ -32,6 +32,14 @@ static float forward_fill(sj_tally *tally, int known, float value, float usual) 
 
 static float mean_of(const sj_tally *tally) { return tally->step_sum / sj_max(tally->step_count, 1); }
 
+/* Multiplies the step's readings of the target, and returns their mean. */
+static float scale_target(const sj_view *view, float factor) {
+    sj_tally *tally = &view->tallies[SJ_TARGET];
+    tally->step_sum *= factor;
+    tally->last *= factor;
+    return mean_of(tally);
+}
+
 /* A step as it closes. */
 typedef struct {
     sj_past before;
@@ -56,10 +64,9 @@ static closing_step update_history(const sj_view *view, uint32_t step) {
     int is_reporting;
     if (view->roof) {
         sj_calibrate_bands(view, step, measured, now.target);
-        view->tallies[SJ_TARGET].step_sum *= sj_scale_of(view);
-        view->tallies[SJ_TARGET].last *= sj_scale_of(view);
-        now.target = mean_of(&view->tallies[SJ_TARGET]);
+        now.target = scale_target(view, sj_scale_of(view));
         sj_filter_history(view, step, measured, now.target);
+        now.target = scale_target(view, sj_share_under_the_curve(view, step, now.target));
         if ((step + 1) % view->slots == 0) sj_begin_day(view);
         state->unmeasured = measured ? 0 : state->unmeasured + (state->unmeasured < view->slots);
         is_reporting = state->unmeasured < view->slots;

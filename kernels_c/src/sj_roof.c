@@ -2,6 +2,7 @@
 #include "sj_state.h"
 
 #define DOWN_AFTER (3 * SJ_HOUR)
+#define LONGEST_SPIKE (3 * SJ_HOUR)
 #define LOW_SUN 0.3f
 #define FLAT 0.99f
 #define LIMIT_NOISE 1.02f
@@ -69,6 +70,16 @@ void sj_filter_history(const sj_view *view, uint32_t step, int measured, float m
     if (state->dark < view->slots && (measured || !by_day)) remember_and_judge(view, step, sj_min(mean, most));
 }
 
+static int is_lone(const sj_view *view, uint32_t step) {
+    return sj_best_of(view, step).highest > sj_past_of(view, step).top;
+}
+
+float sj_share_under_the_curve(const sj_view *view, uint32_t step, float mean) {
+    if (!(view->days[step % view->slots] & SJ_HIGHEST_IS_LONE) || !is_lone(view, step)) return 1;
+    const float top = sj_past_of(view, step).top;
+    return mean > top && !is_lone(view, step + view->slots - LONGEST_SPIKE / view->pipeline->step) ? top / mean : 1;
+}
+
 /* The highest value of the last `days`, if `fewest` steps are at it; else 0. */
 static float limit_in(const sj_view *view, uint32_t days, uint32_t fewest) {
     uint32_t count = 0;
@@ -102,7 +113,7 @@ int sj_night_within(const sj_view *view, uint32_t step, uint32_t steps, float pe
     return 0;
 }
 
-/* The twin of _warn_of_a_broken_curve in solarjax/workflows/_forecast_warnings.py. */
+/* The twin of the notice curve_broken in solarjax/forecasting/_checks.py. */
 int sj_curve_is_broken(const sj_view *view) {
     if (view->pipeline->curve != SJ_CURVE_LEARNED) return 0;
     const float peak = view->state->peak;

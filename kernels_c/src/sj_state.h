@@ -98,6 +98,9 @@ int sj_is_glitch(const sj_view *view, uint32_t step, float reading);
 /* Lets a finished step's mean into the history, unless it shows a fault. It is 0 if it was not `measured`. */
 void sj_filter_history(const sj_view *view, uint32_t step, int measured, float mean);
 
+/* After that, the factor which brings a lone mean down to the curve. It is 1 once the leap has lasted for hours. */
+float sj_share_under_the_curve(const sj_view *view, uint32_t step, float mean);
+
 /* After a day's last step. */
 void sj_begin_day(const sj_view *view);
 

@@ -74,13 +74,16 @@ def _readings(site: Plant, light: np.ndarray, clear: np.ndarray) -> Readings:
 
     The filter knows no weather, so a step that it left out is judged again, unless no size could give it.
     """
+    assert site.roof
     is_marked = np.isfinite(site.steps.at_least)
     as_read = site.steps.mean["target"].to_numpy() * site.scale
     is_possible = np.isnan(site.deglitched) & (as_read < SIZES[-1] * site.peak)
     unmarked = np.where(site.history.alive & ~is_marked, np.where(is_possible, as_read, site.deglitched), np.nan)
     power = np.where(is_marked, site.steps.at_least * site.scale, unmarked)
     lowest = np.where(np.isnan(unmarked), np.nan, np.fmin.reduce(site.steps.readings, axis=1) * site.scale)
-    return Readings(power, lowest, np.where(is_marked | is_possible, power, site.last), 1.0 * is_marked, light, clear)
+    return Readings(
+        power, lowest, np.where(is_marked | is_possible, power, site.roof.last), 1.0 * is_marked, light, clear
+    )
 
 
 def _steps_after_midnight(starts: np.ndarray, step: int, *by_preference: np.ndarray) -> int:
@@ -128,7 +131,7 @@ def as_judged(site: Plant, estimate: Estimate) -> Plant:
         estimate=estimate,
         deglitched=believed,
         target=np.where(np.isnan(np.fmax(site.deglitched, believed)), site.target, believed),
-        last=np.where(np.isnan(believed), np.nan, site.last / size),
+        last=np.where(np.isnan(believed), np.nan, site.roof.last / size),
         scale=site.scale / size,
         roof=replace(site.roof, mean=believed, third=estimate.profile.third),
     )

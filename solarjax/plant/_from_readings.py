@@ -46,7 +46,8 @@ def filtered(log: Log) -> Plant:
     roof = filtered_history(log.steps, log.step)
     site = _site(log, roof.mean, roof.history, age(np.isfinite(roof.mean)) < DAY // log.step)
     ceiling = np.minimum(roof.ceiling, (log.table.site.capacity or np.inf) * roof.scale_after)
-    return replace(site, last=roof.last, ceiling=ceiling, scale=roof.scale, scale_after=roof.scale_after, roof=roof)
+    site = replace(site, target=site.target * roof.share, last=roof.last * roof.share)
+    return replace(site, ceiling=ceiling, scale=roof.scale, scale_after=roof.scale_after, roof=roof)
 
 
 def through_gaps(log: Log) -> Plant:

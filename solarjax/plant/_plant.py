@@ -67,6 +67,7 @@ class Roof:
     history: SlotHistory
     mean: np.ndarray  # of the step's readings, without glitches
     last: np.ndarray
+    share: np.ndarray  # of those two that a short-range model sees: 1, but in a spike
     readings: np.ndarray  # how many those are
     third: np.ndarray  # the third highest value at this time of day, in the history
     lost: np.ndarray  # s of daylight with readings but no output, since there last was some

@@ -9,7 +9,7 @@ For a step whose forecast sunlight is G, and C under a clear sky (see `_sunlight
 
 The sums are over the earlier days at that time of day, and w is a reading's weight, which fades in a week. `top` is
 the highest of the n <= 14 believed readings there, and `size` is the yield of whole days. S is the brightest sky that
-those days can have had: C, unless every one of them was forecast to be dull. So weeks without sun do not pass for a small plant.
+those days can have had: C, unless all were forecast to be dull. So weeks without sun do not pass for a small plant.
 """
 
 from dataclasses import dataclass

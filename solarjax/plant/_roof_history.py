@@ -20,6 +20,7 @@ _DOWN_AFTER = 3 * HOUR  # s of daylight without output, once there has been none
 _FLAT = 0.99  # of the highest value: what still counts as being at the limit
 _LIMIT_EVIDENCE = ((HISTORY_DAYS, 5), (2, 6))  # in so many days, so many steps at the highest value
 _LIMIT_NOISE = 1.02
+_LONGEST_SPIKE = 3 * HOUR
 
 
 def _limits(values: Float[np.ndarray, "days slots history"]) -> Float[np.ndarray, " days"]:
@@ -40,6 +41,13 @@ def _ceilings(limits: Float[np.ndarray, " days_and_one"], means: Float[np.ndarra
     ceilings = np.where(highest <= _LIMIT_NOISE * limit, np.maximum(highest, limit), np.inf)
     ceilings[:, -1] = limits[1:]
     return ceilings.ravel()
+
+
+def _shares_under_the_curve(means: np.ndarray, top: np.ndarray, highest: np.ndarray, step: int) -> np.ndarray:
+    """Return the factors that bring lone steps down to the curve. A leap that lasts for hours is a real rise."""
+    is_lone = highest > top
+    has_lasted = np.append(np.zeros(_LONGEST_SPIKE // step, bool), is_lone)[: len(is_lone)]
+    return np.divide(top, means, out=np.ones(len(means)), where=is_lone & ~has_lasted & (means > top))
 
 
 def _count_since(counted: Bool[np.ndarray, " steps"], reset: Bool[np.ndarray, " steps"]) -> np.ndarray:
@@ -110,6 +118,7 @@ def filtered_history(steps: Steps, step: int) -> Roof:
         history=history_from(np.stack([part[1:].ravel()[logged] for part in after]), alive[logged], slots),
         mean=means.ravel()[logged],
         last=last_of(kept),
+        share=_shares_under_the_curve(means.ravel(), top[1:].ravel(), days.as_read.max(axis=2).ravel(), step)[logged],
         readings=np.isfinite(kept).sum(axis=1),
         third=np.sort(values[:-1], axis=2)[..., -3].ravel()[logged],
         lost=lost[logged],

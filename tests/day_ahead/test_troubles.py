@@ -94,9 +94,12 @@ def test_hours_that_are_left_out_are_named_and_do_not_count_as_produced(factor):
     assert today["produced"] == pytest.approx(TRUTH[DAY == 0].sum(), rel=0.1)
 
 
-def test_a_wrong_day_in_a_logs_first_week_is_left_out():
-    young = DAY >= -5
-    assert outcome(scaled(10, DAY == -3)[young])[1]["expected"] == pytest.approx(clean(), rel=0.15)
+@either_way
+@pytest.mark.parametrize(("day", "factor"), [(-5, 3), (-5, 10), (-4, 3), (-3, 10)])
+def test_a_wrong_day_in_a_logs_first_week_is_left_out(day, factor, settings):
+    _, tomorrow, codes = outcome(scaled(factor, day == DAY)[DAY >= -5], settings)
+    assert tomorrow["expected"] == pytest.approx(clean(settings), rel=0.15)
+    assert "output_fell" not in codes
 
 
 def test_a_clock_that_stays_wrong_is_followed():
@@ -137,18 +140,21 @@ def test_a_dull_week_that_was_forecast_is_no_change():
     assert not of_the_plant(codes)
 
 
-_LEFT_OUT = pytest.mark.xfail(reason="Without a place, some of its readings are left out")
+@either_way
+@pytest.mark.parametrize("days", [14, 21, 40])
+def test_sun_after_dull_weeks_is_forecast_and_believed(days, settings):
+    def after_dull_days(last):
+        dull = np.isin(np.arange(70) - TODAY, range(last - days, last + 1))
+        weather = weather_of(np.where(dull, np.random.default_rng(1).uniform(0.15, 0.35, 70), 1))
+        return outcome(power_of(weather), settings, weather=weather)
 
-
-@pytest.mark.parametrize("settings", [WITH_PLANES, pytest.param(WITHOUT_PLACE, marks=_LEFT_OUT)])
-def test_the_first_sun_after_dull_weeks_is_believed(settings):
-    dull = weather_of(
-        np.where(np.isin(np.arange(70) - TODAY, range(-30, 0)), np.random.default_rng(1).uniform(0.15, 0.35, 70), 1)
-    )
-    today, tomorrow, codes = outcome(power_of(dull), settings, weather=dull)
+    _, tomorrow, codes = after_dull_days(0)
+    assert tomorrow["expected"] > 0.6 * TRUTH[DAY == 1].sum()
+    assert tomorrow["q10"] < TRUTH[DAY == 1].sum() < 1.05 * tomorrow["q90"]
+    today, tomorrow, later_codes = after_dull_days(-1)
     assert today["produced"] == pytest.approx(TRUTH[DAY == 0].sum(), rel=0.02)
-    assert tomorrow["expected"] == pytest.approx(TRUTH[DAY == 1].sum(), rel=0.4)
-    assert "readings_left_out" not in codes
+    assert tomorrow["expected"] == pytest.approx(TRUTH[DAY == 1].sum(), rel=0.15)
+    assert not of_the_plant(codes | later_codes)
 
 
 @either_way

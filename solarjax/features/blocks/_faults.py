@@ -41,7 +41,7 @@ def signs_of_faults(scene: Scene) -> Values:
     assert roof
     lit = np.isfinite(roof.mean) & (plant.curve > DAYLIGHT * plant.peak)
     change = np.abs(np.diff(np.minimum(scene.once(filled_ratio), 2), prepend=0)) - 0.1
-    surplus = np.clip((roof.mean - plant.history.mean) / plant.peak, -1, 1)
+    surplus = np.clip((plant.target - plant.history.mean) / plant.peak, -1, 1)
     hours = scene.pipeline.step / HOUR
     values = {
         "jitter": 5 * running_mean(change, lit, hours / 3),
