@@ -58,9 +58,8 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
     site = pipeline.plant(table)
     origins = _origins(pipeline, replace(site, usable=site.usable & wanted(site.steps.starts)))
     unit = 1 / site.scale_after[origins.ends]
-    judged = site.estimate and site.estimate.judged
     # A network that gives the power itself hardly heeds the history's size.
-    sizes = site.estimate.sizes(site, origins) if site.estimate and pipeline.first_guess else np.ones((1, 1, 3))
+    sizes = site.sizes(origins) if pipeline.first_guess else np.ones((1, 1, 3))
     size, greatest = (unit[:, None] * sizes[..., which] for which in (0, 2))
     scene = Scene(pipeline, site, origins)
     extra = {feature.name: feature.values(site, pipeline.step, pipeline.target.spread) for feature in pipeline.extra}
@@ -70,10 +69,7 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
     daylight = _scored.lit_targets(origins, lit, task)
     # An estimate's references know only the step before.
     last_seen = origins.ends if pipeline.task.sees_target else origins.ends - 1
-    is_missing = np.isnan(site.target)
-    if judged:  # a reading that is not believed, or only a lower bound, is no gap in the log
-        is_missing &= site.steps.mean["target"].isna().to_numpy() & np.isnan(site.steps.at_least)
-    missing = pd.Series(is_missing).rolling(pipeline.lookback, min_periods=1).mean().to_numpy()
+    missing = pd.Series(site.is_gap).rolling(pipeline.lookback, min_periods=1).mean().to_numpy()
     return Windows(
         tables=(table,),
         notices=tuple(site.notices),
@@ -90,9 +86,9 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
         recovery=np.minimum(_recovery(pipeline, site, origins) * greatest, table.site.capacity or np.inf),
         physics=np.full((*origins.curve.shape, 2), output.physics, np.float32),
         disagreement=origins.disagreement.astype(np.float32),
-        size=unit * np.where(judged.is_news, judged.change, 1)[origins.ends] if judged else unit,
+        size=site.change[origins.ends],
         size_range=np.full((*origins.curve.shape, 2), sizes[..., 1:] / sizes[..., :1], np.float32),
-        condition=judged.condition[origins.ends] if judged else np.zeros(len(unit), int),
+        condition=site.condition[origins.ends],
         missing=missing[origins.ends],
         weather_missing=origins.weather_missing,
         deglitched=(site.deglitched / site.scale)[origins.targets],

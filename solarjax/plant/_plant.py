@@ -135,6 +135,27 @@ class Plant:
         """Return what ratios to the curve are divided by."""
         return self.curve + FLOOR * self.peak
 
+    @property
+    def change(self) -> np.ndarray:
+        """Return the plant's size as a share of what it was before a recent change; else 1."""
+        judged = self.estimate and self.estimate.judged
+        return (np.where(judged.is_news, judged.change, 1) if judged else 1) / self.scale_after
+
+    @property
+    def condition(self) -> Int[np.ndarray, " steps"]:
+        """Return the flags of `Condition`."""
+        return self.estimate.judged.condition if self.estimate else np.zeros(len(self.curve), int)
+
+    @property
+    def is_gap(self) -> Bool[np.ndarray, " steps"]:
+        """Mark the steps without a reading. One that an estimate doubts, or takes as a lower bound, is no gap."""
+        is_unread = self.steps.mean["target"].isna().to_numpy() & np.isnan(self.steps.at_least)
+        return np.isnan(self.target) & (is_unread | (self.estimate is None))
+
+    def sizes(self, origins: Origins) -> Float[np.ndarray, "#n #horizons 3"]:
+        """Return the plant's size at each target, as a share of its sound one: likely, least and greatest."""
+        return self.estimate.sizes(self, origins) if self.estimate else np.ones((1, 1, 3))
+
     def running_mean(self, values: np.ndarray, counted: np.ndarray, share: float) -> np.ndarray:
         """Return a mean of some departures that starts at zero, and that each counted one moves by `share`."""
         return (self.estimate.running_mean if self.estimate else running_mean)(values, counted, share)
