@@ -49,6 +49,9 @@ class Readings(NamedTuple):
     def sunshine(self) -> np.ndarray:
         return expected(self.light, self.clear)
 
+    def divided_by(self, scale: float) -> "Readings":
+        return self._replace(power=self.power / scale, lowest=self.lowest / scale, last=self.last / scale)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Judged:
@@ -146,7 +149,8 @@ class Estimator:
         self._variance, self._comes_true = anew._variance, anew._comes_true
 
     def _advance(self, day: Float[np.ndarray, "readings slots"]) -> tuple[Profile, Judged]:
-        today, memory, profile = Readings(*day), self._memory, self._profile
+        scale, memory, profile = self._sizes.scale, self._memory, self._profile
+        today = Readings(*day).divided_by(scale)
         sound = self._expected(today)
         clear = np.nan_to_num(today.clear)
         is_off, hours_off = self._time_off(today, sound)
@@ -167,9 +171,9 @@ class Estimator:
         }
         judged = Judged(
             readings=np.where(is_held | is_wrong, np.nan, possible / belief.factors[:, 0, 0]),
-            size=belief.factors[:, 0, 0],
+            size=scale * belief.factors[:, 0, 0],
             trust=(1 - wrong_day) * belief.settled,
-            factors=belief.factors * (1, 1, 1 + _DOUBT_OF_BOUNDS * memory.share_of_bounds),
+            factors=scale * belief.factors * (1, 1, 1 + _DOUBT_OF_BOUNDS * memory.share_of_bounds),
             change=belief.change,
             is_news=belief.is_news,
             hours_off=hours_off,

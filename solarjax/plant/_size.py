@@ -3,7 +3,8 @@
 One hypothesis is that the plant is sound. Each other is that it has had some other size for so many days. Every night
 a spell at another size may begin, and one may end: soon if it is deep, as under fog or snow, and seldom if it is of
 the size of a string, or old. The readings of each day then weigh them all. This is Bayesian online changepoint
-detection (Adams and MacKay, 2007), on a grid of sizes.
+detection (Adams and MacKay, 2007), on a grid of sizes. A rise that lasts, as when a winter's snow goes, is the sound
+size from then on.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ OLDEST = 28  # days, from which on a spell is simply the plant's size
 _SOUND = int(np.flatnonzero(SIZES == 1)[0])
 _TAILS = (0.12, 0.95)  # the quantiles of the size that the band spans. An ordinary dull day is in the band already
 _SURE = 0.8
+_NEAR = 0.3  # the logarithm of a ratio, within which two sizes are one
 _DECISIVENESS = 2.5  # the power to which the odds of a spell are raised, for the forecast
 _NEWS_DAYS = 14  # for which a change is news
 
@@ -62,6 +64,7 @@ class SizeFilter:
     def __init__(self) -> None:
         self._weights = np.zeros((OLDEST, len(SIZES)))  # by the spell's days with today, and its size
         self._weights[-1, _SOUND] = 1
+        self.scale = 1.0  # the sound size, over what it was at first
 
     @property
     def likeliest(self) -> float:
@@ -96,9 +99,20 @@ class SizeFilter:
         weights /= weights.sum()
         by_age = np.append(weights[:-1].sum(axis=1), np.zeros(self.YOUNG))
         was_young = np.convolve(by_age, np.ones(self.YOUNG), "valid")
-        lasting = weights * (1 - _ENDING)
+        lasting = self._with_lasting_rise_as_sound(weights) * (1 - _ENDING)
         self._weights = np.vstack([_beginning(SIZES[lasting.sum(axis=0).argmax()]), lasting[:-1]])
         self._weights[-1] += lasting[-1]
         self._weights[-1, _SOUND] += self._weights[:-1, _SOUND].sum() + 1 - lasting.sum()
         self._weights[:-1, _SOUND] = 0
         return was_young
+
+    def _with_lasting_rise_as_sound(self, weights: Float[np.ndarray, "days sizes"]) -> Float[np.ndarray, "days sizes"]:
+        """Centre the grid on a spell that is sure and no longer young, if it is a rise or the return from one."""
+        settled = weights[self.YOUNG - 1 :].sum(axis=0)
+        size = SIZES[settled.argmax()]
+        is_near = np.abs(np.log(SIZES / size)) < _NEAR
+        is_due = np.log(size) > _NEAR or abs(np.log(size * self.scale)) < _NEAR < -np.log(size)
+        if not (is_due and settled[is_near].sum() > _SURE):
+            return weights
+        self.scale *= SIZES[is_near] @ settled[is_near] / settled[is_near].sum()
+        return SizeFilter()._weights

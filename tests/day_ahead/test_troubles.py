@@ -126,6 +126,13 @@ def test_a_lasting_change_is_followed(factor, days, settings):
     assert ("output_fell" if factor < 1 else "output_rose") in codes
 
 
+def test_after_a_rise_fog_ends_at_the_new_size_and_a_rise_that_was_a_fault_ends_too():
+    grown = scaled(0.4, DAY < -12)
+    tomorrow = outcome(grown.mask(DAY >= -1, 0.1 * grown))[1]
+    assert tomorrow["q90"] > 0.9 * clean()
+    assert outcome(scaled(3, (DAY >= -12) & (DAY < -5)))[1]["expected"] == pytest.approx(clean(), rel=0.1)
+
+
 @pytest.mark.parametrize("days", [4, 30])
 def test_a_mend_is_followed_by_noon(days):
     _, tomorrow, codes = outcome(scaled(0.5, (-days <= DAY) & (DAY < 0)), hour=11)
