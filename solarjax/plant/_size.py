@@ -111,8 +111,8 @@ class SizeFilter:
         settled = weights[self.YOUNG - 1 :].sum(axis=0)
         size = SIZES[settled.argmax()]
         is_near = np.abs(np.log(SIZES / size)) < _NEAR
-        is_due = np.log(size) > _NEAR or abs(np.log(size * self.scale)) < _NEAR < -np.log(size)
-        if not (is_due and settled[is_near].sum() > _SURE):
+        is_back = abs(np.log(size * self.scale)) < _NEAR < -np.log(size)
+        if not (is_back or np.log(size) > _NEAR) or settled[is_near].sum() < _SURE:
             return weights
-        self.scale *= SIZES[is_near] @ settled[is_near] / settled[is_near].sum()
+        self.scale = 1.0 if is_back else self.scale * np.average(SIZES[is_near], weights=settled[is_near])
         return SizeFilter()._weights
