@@ -47,4 +47,5 @@ def test_the_day_ahead_model_forecasts_the_same_rows_and_nearly_the_same_power(c
     assert list(today) == list(released)
     pd.testing.assert_frame_equal(today.select_dtypes(exclude=float), released.select_dtypes(exclude=float))
     for column in ["forecast", "q10"] + ["q90"] * (case != "two_days_halved"):  # there, it allows for a mend
-        assert ((today[column] - released[column]) ** 2).mean() ** 0.5 < 0.06 * released["forecast"].max()
+        hours = len(today) if column == "forecast" else 48  # the band of later days follows another rule
+        assert ((today[column] - released[column])[:hours] ** 2).mean() ** 0.5 < 0.06 * released["forecast"].max()

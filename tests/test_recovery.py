@@ -132,6 +132,12 @@ def test_a_real_rise_is_followed(engine, before, days):
     assert engine(up_to_half_past_ten(before, days_of(800, days, 1))) == pytest.approx(680, rel=0.1)
 
 
+@pytest.mark.parametrize("engine", [in_python, on_the_device])
+def test_sun_that_gives_seven_times_what_dull_weeks_did_is_no_fault(engine):
+    power = up_to_half_past_ten(days_of(800, 10), days_of(110, 16), days_of(800, 2, 1))
+    assert engine(power) == pytest.approx(680, rel=0.15)
+
+
 def test_readings_that_stay_out_of_the_curve_still_reach_the_plant():
     trained, table = model_and_table()
     power = with_readings(days_of(800, 22), 20 * 96 + 40, [2000] * 8)

@@ -9,6 +9,7 @@
 #define SHORTEST_DAY 9000u /* seconds */
 #define SHORTEST_NIGHT (3 * SJ_HOUR)
 #define FAR_ABOVE 4.0f
+#define HIGHEST_RECORD 10.0f /* times the peak */
 #define BACK_TO_NORMAL_MIN 1.5f /* times the peak, at which a scaled step ends the scaling */
 #define BACK_TO_NORMAL_MAX 8
 #define SAME_SIZE 2.0f
@@ -47,7 +48,8 @@ int sj_check_size(const sj_view *view, uint32_t step, int measured, float mean) 
     const float scaled = mean * sj_scale_of(view);
     count_day_and_night(view, measured, scaled);
     roof->highest = sj_max(roof->highest, sj_from_half(sj_to_half(scaled, SJ_ROUND_UP)));
-    const float most = sj_max(TOO_HIGH * (sj_best_of(view, step).highest + SJ_FLOOR * peak), peak);
+    const float headroom = peak > 0 ? sj_max(sj_from_half(view->tallies[SJ_TARGET].record), peak) / peak : 1;
+    const float most = sj_max(TOO_HIGH * (sj_best_of(view, step).highest + SJ_FLOOR * peak) * headroom, peak);
     if (!(roof->flags & SJ_CAN_JUDGE && scaled > most)) return 1;
     roof->flags |= SJ_TOO_MUCH;
     return 0;
@@ -129,6 +131,6 @@ void sj_review_history(const sj_view *view) {
     roof->lit = 0;
     roof->flags &= SJ_SURPRISED;
     if (held.most >= FEWEST_DAYS && roof->day_peak > 0) roof->flags |= SJ_CAN_JUDGE;
-    const float faded = sj_clip(RECORD_KEPT * sj_from_half(*record), roof->day_peak, FAR_ABOVE * roof->day_peak);
+    const float faded = sj_clip(RECORD_KEPT * sj_from_half(*record), roof->day_peak, HIGHEST_RECORD * roof->day_peak);
     *record = relearns || held.fewest < SJ_WEEK ? 0 : sj_to_half(faded, SJ_ROUND_UP);
 }

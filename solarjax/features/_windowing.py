@@ -82,7 +82,7 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
         gain=output.gain * size,
         offset=output.offset * size,
         curve=origins.curve * size,
-        ceiling=site.ceiling[origins.ends] * unit,
+        ceiling=site.ceiling[origins.ends] * np.maximum(unit, np.minimum(greatest.max(axis=1), 1)),
         recovery=np.minimum(_recovery(pipeline, site, origins) * greatest, table.site.capacity or np.inf),
         physics=np.full((*origins.curve.shape, 2), output.physics, np.float32),
         disagreement=origins.disagreement.astype(np.float32),

@@ -16,17 +16,19 @@ class DailyFilter(Protocol[_Result]):
 
 
 @lru_cache(maxsize=4)
-def _after(start: Callable[[int], DailyFilter], step: int, shape: tuple[int, ...], days: bytes) -> tuple[Any, list]:
-    state = start(step)
+def _after(start: Callable[..., DailyFilter], settings: tuple, shape: tuple[int, ...], days: bytes) -> tuple[Any, list]:
+    state = start(*settings)
     return state, [state.take_in(day) for day in np.frombuffer(days).reshape(shape)]
 
 
-def along_days(start: Callable[[int], DailyFilter[_Result]], step: int, days: np.ndarray, over: int) -> list[_Result]:
-    """Return what a filter gives for each of `days`, of which the first are `over`.
+def along_days(
+    start: Callable[..., DailyFilter[_Result]], settings: tuple, days: np.ndarray, over: int
+) -> list[_Result]:
+    """Return what the filter `start(*settings)` gives for each of `days`, of which the first are `over`.
 
     The state after those is kept. So a forecast that follows another on the same day works on today's readings alone.
     """
     past = days[: over if over <= _MOST_DAYS else 0].astype(float)
-    state, results = _after(start, step, past.shape, past.tobytes())
+    state, results = _after(start, settings, past.shape, past.tobytes())
     state = deepcopy(state)
     return results + [state.take_in(day) for day in days[len(past) :]]

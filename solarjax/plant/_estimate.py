@@ -11,14 +11,19 @@ from solarjax.plant._days import along_days
 from solarjax.plant._estimator import Estimator, Judged, Readings
 from solarjax.plant._plant import DAYLIGHT, Condition, Origins, Plant
 from solarjax.plant._profile import Profile
-from solarjax.plant._size import SIZES
+from solarjax.plant._size import OLDEST
 from solarjax.plant._snow import share_that_snow_leaves
-from solarjax.plant._steps import running_mean
+from solarjax.plant._steps import age, running_mean
 
+# Times the peak. Up to this, a reading is the estimate's to judge, since sun after dull weeks may give so much more.
+# The history filter takes a lasting change beyond it for another unit.
+BELIEVABLE = 30.0
+_THINNEST_SNOW = 200  # the most by which snow divides an output that still follows the sun
 # The chance that a plant stays off, by the hours of sun for which it has been.
 _OFF_TODAY = ((0, 0.25, 6), (0, 0.4, 0.9))
 _OFF_TOMORROW = ((3, 9), (0, 0.6))
 _DOUBT_OF_UNSEEN = 0.5  # how much more a sky may give than is inferred from far duller ones
+_HIGHEST_LAST = 1.1
 _UNCOVERED = 0.3  # of the curve: output that shows the panels to be free of snow
 
 
@@ -66,18 +71,22 @@ class Estimate:
         )
         unseen = np.broadcast_to(_DOUBT_OF_UNSEEN * (clear - seen) / (clear + 1e-9), stays_off.shape)
         shares = np.stack([1 - stays_off, (stays_off == 0) * snow, 1 + unseen], axis=-1)
-        return self.judged.factors[ends, 1 - is_today] * shares
+        sizes = self.judged.factors[ends, 1 - is_today] * shares
+        scale = plant.scale_after[ends]
+        may_thaw = (scale > 1) & (scale < _THINNEST_SNOW) & (age(plant.scale_after == 1)[ends] < OLDEST * self.slots)
+        sizes[..., 2] = np.maximum(sizes[..., 2], may_thaw * scale)
+        return sizes
 
 
 def _readings(site: Plant, light: np.ndarray, clear: np.ndarray) -> Readings:
     """Take a filtered plant's readings, but none from after a day without output.
 
-    The filter knows no weather, so a step that it left out is judged again, unless no size could give it.
+    The filter knows no weather, so a step that it left out is judged again, unless it is of another unit.
     """
     assert site.roof
     is_marked = np.isfinite(site.steps.at_least)
     as_read = site.steps.mean["target"].to_numpy() * site.scale
-    is_possible = np.isnan(site.deglitched) & (as_read < SIZES[-1] * site.peak)
+    is_possible = np.isnan(site.deglitched) & (as_read < BELIEVABLE * site.peak)
     unmarked = np.where(site.history.alive & ~is_marked, np.where(is_possible, as_read, site.deglitched), np.nan)
     power = np.where(is_marked, site.steps.at_least * site.scale, unmarked)
     lowest = np.where(np.isnan(unmarked), np.nan, np.fmin.reduce(site.steps.readings, axis=1) * site.scale)
@@ -104,7 +113,7 @@ def estimate_of(site: Plant, light: np.ndarray, clear: np.ndarray, step: int) ->
     logged = slice(first, first + len(light))
     padded = np.pad(log, ((0, 0), (first, -logged.stop % slots)), constant_values=np.nan)
     days = padded.reshape(len(log), -1, slots).swapaxes(0, 1)
-    profiles, judged = zip(*along_days(Estimator, step, days, over=(first + site.steps.complete) // slots))
+    profiles, judged = zip(*along_days(Estimator, (step,), days, over=(first + site.steps.complete) // slots))
 
     def joined(parts: tuple) -> dict[str, np.ndarray]:
         return {f.name: np.concatenate([getattr(part, f.name) for part in parts])[logged] for f in fields(parts[0])}
@@ -126,12 +135,14 @@ def as_judged(site: Plant, estimate: Estimate) -> Plant:
     assert site.roof
     size = estimate.judged.size
     believed = np.where(site.history.alive, estimate.judged.readings, site.deglitched)
+    # A step's last reading may be as high as the next step's best.
+    highest = np.fmax(believed, _HIGHEST_LAST * np.maximum(estimate.profile.top, np.roll(estimate.profile.top, -1)))
     return replace(
         site,
         estimate=estimate,
         deglitched=believed,
         target=np.where(np.isnan(np.fmax(site.deglitched, believed)), site.target, believed),
-        last=np.where(np.isnan(believed), np.nan, site.roof.last / size),
+        last=np.where(np.isnan(believed), np.nan, np.minimum(site.roof.last / size, highest)),
         scale=site.scale / size,
         roof=replace(site.roof, mean=believed, third=estimate.profile.third),
     )

@@ -81,6 +81,7 @@ class Estimator:
         self._comes_true = _USUALLY_TRUE
         self._hours_off = 0.0
         self._was_dark = False
+        self._days_known = 0  # since the sound plant's output was a guess, against which no rise is news
 
     def _expected(self, today: Readings) -> Expected | None:
         """Return what the sound plant should give today, if enough is known of it."""
@@ -152,6 +153,7 @@ class Estimator:
         scale, memory, profile = self._sizes.scale, self._memory, self._profile
         today = Readings(*day).divided_by(scale)
         sound = self._expected(today)
+        self._days_known = self._days_known + 1 if sound and sound.slack < 1 else 0
         clear = np.nan_to_num(today.clear)
         is_off, hours_off = self._time_off(today, sound)
         is_bound = (today.curtailed > 0) | is_off
@@ -174,7 +176,7 @@ class Estimator:
             size=scale * belief.factors[:, 0, 0],
             trust=(1 - wrong_day) * belief.settled,
             factors=scale * belief.factors * (1, 1, 1 + _DOUBT_OF_BOUNDS * memory.share_of_bounds),
-            change=belief.change,
+            change=belief.change if self._days_known > HISTORY_DAYS else np.minimum(belief.change, 1),
             is_news=belief.is_news,
             hours_off=hours_off,
             condition=np.asarray(sum(int(flag) * is_so for flag, is_so in flags.items())),

@@ -41,16 +41,16 @@ def as_read(log: Log) -> Plant:
     return replace(site, usable=(history.days >= 1) & (age(in_a_gap) >= log.lookback))
 
 
-def filtered(log: Log) -> Plant:
+def filtered(log: Log, believable: float = 1.0) -> Plant:
     """Estimate a plant without its glitches and outages. Forecasts go on through a gap of up to a day."""
-    roof = filtered_history(log.steps, log.step)
+    roof = filtered_history(log.steps, log.step, believable)
     site = _site(log, roof.mean, roof.history, age(np.isfinite(roof.mean)) < DAY // log.step)
     ceiling = np.minimum(roof.ceiling, (log.table.site.capacity or np.inf) * roof.scale_after)
     site = replace(site, target=site.target * roof.share, last=roof.last * roof.share)
     return replace(site, ceiling=ceiling, scale=roof.scale, scale_after=roof.scale_after, roof=roof)
 
 
-def through_gaps(log: Log) -> Plant:
+def through_gaps(log: Log, believable: float = 1.0) -> Plant:
     """Estimate a `filtered` plant that allows a forecast however old its last reading is, as weather does."""
-    plant = filtered(log)
+    plant = filtered(log, believable)
     return replace(plant, usable=plant.history.days >= 1)

@@ -27,14 +27,15 @@ _NEAR = 1.15  # times a value, with its floor: the most that it bears out
 _SCATTER = 2.0  # times the gap from the second to the fourth highest day: how much further a clear day may be
 _RECORD_KEPT = 127 / 128  # each day
 _WEEK = 7  # in fewer days, a lone value may well be the only clear one
-_TOO_HIGH = 5.0  # times the curve, with its floor; a step must pass the peak too
+_TOO_HIGH = 5.0  # times the curve, with its floor and headroom; a step must pass the peak too
 _FEWEST_DAYS = 5  # of history, to tell that by
 # Output follows the sun if it has slopes between these shares of yesterday's highest step, and has a night.
 _LIT = 0.1
 _PLATEAU = 0.85
 _SHORTEST_DAY = 9000  # s
 _SHORTEST_NIGHT = 3 * HOUR
-_FAR_ABOVE = 4.0  # times the output of late: no peak or record is kept above this
+_FAR_ABOVE = 4.0  # times the output of late: no peak is kept above this
+_HIGHEST_RECORD = 10.0  # times the peak
 _BACK_TO_NORMAL = (1.5, 8.0)  # the least and most times the peak at which a scaled step ends the scaling
 _SAME_SIZE = 2.0  # a relearned scale within this factor of 1 is none
 _LARGEST = 1e12  # that the device stores
@@ -78,8 +79,10 @@ class Day:
 
 
 class HistoryFilter:
-    def __init__(self, step: int) -> None:
+    def __init__(self, step: int, believable: float = 1.0) -> None:
+        """Begin a history in which no step up to `believable` times the peak is too high."""
         self.step = step
+        self._believable = believable
         slots = DAY // step
         self.values = np.zeros((slots, HISTORY_DAYS), np.float32)  # newest first
         self.held = np.zeros(slots, int)
@@ -92,6 +95,11 @@ class HistoryFilter:
         self._was_surprised = False
         self._dark = slots  # steps since there was output
         self._odd_peak = 0.0  # yesterday's highest step, if that day had no output or too much
+
+    @property
+    def _headroom(self) -> float:
+        """Return by what factor the peak is below the plant's record, as after dull weeks."""
+        return max(self._record, self.peak) / self.peak if self.peak else 1.0
 
     def take_in(self, readings: Float[np.ndarray, "slots each"], previous: Float[np.ndarray, "slots each"]) -> Day:
         """Add readings to the history. `previous` has the reading before each."""
@@ -107,7 +115,8 @@ class HistoryFilter:
         self._was_surprised = surprised
         kept = kept * scale[:, None]
         means = mean_of(kept)
-        too_high = self._can_judge & (means > np.maximum(_TOO_HIGH * (top + FLOOR * self.peak), self.peak))
+        most = np.maximum(_TOO_HIGH * (top + FLOOR * self.peak) * self._headroom, self._believable * self.peak)
+        too_high = self._can_judge & (means > most)
         kept[too_high] = np.nan
         self._remember(mean_of(kept), scale)
         return Day(readings=kept, means=means, scale=scale, relearned=self._end_day(means, too_high.any()))
@@ -155,7 +164,7 @@ class HistoryFilter:
         record = max(self._record, self.peak)
         stays = self._is_lone & (highest >= before)
         near = _NEAR * np.where(stays, second, before) + FLOOR * self.peak
-        clear = near * (record / self.peak if self.peak else 1) + _SCATTER * (second - fourth)
+        clear = near * self._headroom + _SCATTER * (second - fourth)
         leaps = highest > np.maximum(near, np.minimum(clear, _NEAR * record))
         self._is_lone = np.where(stored, leaps, self._is_lone)
         most = np.where(self._is_lone & (self.held >= _WEEK), second, highest)
@@ -179,7 +188,7 @@ class HistoryFilter:
         elif self.scale != 1 and not is_odd and highest > self.peak:  # it was judged on dull days, or the snow thins
             self.scale = _stored_scale(max(self.scale * self.peak / highest, float(self.scale > 1)))
         self._can_judge = self.held.max() >= _FEWEST_DAYS and self.peak > 0
-        record = np.clip(_RECORD_KEPT * self._record, self.peak, _FAR_ABOVE * self.peak)
+        record = np.clip(_RECORD_KEPT * self._record, self.peak, _HIGHEST_RECORD * self.peak)
         self._record = 0.0 if relearns or self.held.min() < _WEEK else float(half_rounded_up(np.array(record)))
         return relearns
 

@@ -19,6 +19,7 @@ _BETTER = 0.06
 _BETTER_AT_FIRST = 0.4
 _USUAL_SIZE = 0.8  # of what PVWatts gives
 _USUAL_SIZES = (0.5, 1.1)
+_WORST_FIT = 0.35  # of planes that overrule, as a share of the energy
 _UNEXPLAINED = 0.02  # of the energy, at times of day when the stated planes cannot give so much
 
 
@@ -48,6 +49,7 @@ def best_fit(power: Float[np.ndarray, " steps"], candidates: Float[np.ndarray, "
     days = energy / np.maximum.accumulate(np.diff(energy, prepend=0))  # as good as the best
     unexplained = np.maximum(log - _USUAL_SIZE * np.array(others), 0).sum(axis=2) / energy
     misfits[1:] = np.where(unexplained[0] - unexplained[1:] > _UNEXPLAINED, misfits[1:], np.inf)
+    misfits[1:] = np.where(misfits[1:] < _WORST_FIT, misfits[1:], np.inf)
     tells = (misfits[0] - misfits.min(axis=0) > _BETTER + _BETTER_AT_FIRST / np.sqrt(days)) & (days > 1.5)
     if not tells.any():
         return 0

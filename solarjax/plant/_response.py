@@ -19,7 +19,7 @@ from solarjax.durations import DAY
 from solarjax.notices import Notice, NoticeKind
 from solarjax.plant._anomalies import TWILIGHT, Anomalies
 from solarjax.plant._blend import weights_by_record
-from solarjax.plant._estimate import Estimate, as_judged, estimate_of
+from solarjax.plant._estimate import BELIEVABLE, Estimate, as_judged, estimate_of
 from solarjax.plant._from_readings import through_gaps
 from solarjax.plant._output_statistics import OutputStatistics, output_statistics
 from solarjax.plant._plant import DAYLIGHT, Log, Origins, Plant
@@ -84,7 +84,7 @@ def with_response(log: Log, spreads: Mapping[str, float]) -> Plant:
     Args:
         spreads: The scale of each column of the weather, other than the sunlight, whose anomalies may count.
     """
-    site = through_gaps(log)
+    site = through_gaps(log, BELIEVABLE)
     sunlight, notices = sunlight_of(log, site)
     log = _with_weighted_sources(log, site, sunlight)
     light = sunlight.of(log.weather, np.arange(len(site.curve)))

@@ -72,8 +72,8 @@ class _Days(NamedTuple):
 class _RecordedFilter:
     """Runs a `HistoryFilter`, and gives a copy of its state after each day."""
 
-    def __init__(self, step: int) -> None:
-        self._filter = HistoryFilter(step)
+    def __init__(self, step: int, believable: float) -> None:
+        self._filter = HistoryFilter(step, believable)
 
     def take_in(self, readings_and_previous: Float[np.ndarray, "2 slots each"]) -> _Days:
         history = self._filter
@@ -92,7 +92,7 @@ class _RecordedFilter:
         )
 
 
-def filtered_history(steps: Steps, step: int) -> Roof:
+def filtered_history(steps: Steps, step: int, believable: float) -> Roof:
     slots = DAY // step
     lead = int(steps.starts[0] // step % slots)
     logged = slice(lead, lead + len(steps.starts))  # among the steps of whole days
@@ -101,7 +101,8 @@ def filtered_history(steps: Steps, step: int) -> Roof:
     previous = pd.Series(readings.ravel()).ffill().shift().fillna(0).to_numpy().reshape(readings.shape)
 
     over = (lead + steps.complete) // slots
-    days = _Days(*map(np.stack, zip(*along_days(_RecordedFilter, step, np.stack([readings, previous], axis=1), over))))
+    results = along_days(_RecordedFilter, (step, believable), np.stack([readings, previous], axis=1), over)
+    days = _Days(*map(np.stack, zip(*results)))
     # As each day begins, and as the last one ends.
     values, as_read, held = (np.insert(one, 0, 0, axis=0) for one in (days.believed, days.as_read, days.held))
 

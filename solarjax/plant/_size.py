@@ -17,6 +17,7 @@ OLDEST = 28  # days, from which on a spell is simply the plant's size
 _SOUND = int(np.flatnonzero(SIZES == 1)[0])
 _TAILS = (0.12, 0.95)  # the quantiles of the size that the band spans. An ordinary dull day is in the band already
 _SURE = 0.8
+_CONFIRMED = 2  # days of a rise
 _NEAR = 0.3  # the logarithm of a ratio, within which two sizes are one
 _DECISIVENESS = 2.5  # the power to which the odds of a spell are raised, for the forecast
 _NEWS_DAYS = 14  # for which a change is news
@@ -65,6 +66,7 @@ class SizeFilter:
         self._weights = np.zeros((OLDEST, len(SIZES)))  # by the spell's days with today, and its size
         self._weights[-1, _SOUND] = 1
         self.scale = 1.0  # the sound size, over what it was at first
+        self._rises = np.ones(_NEWS_DAYS)  # of that, in each of the last nights
 
     @property
     def likeliest(self) -> float:
@@ -89,8 +91,8 @@ class SizeFilter:
             settled=settled.sum(axis=1),
             settled_size=float(last @ SIZES / last.sum()),
             factors=np.stack([_summary(today), _summary(tomorrow)], axis=1),
-            change=np.where(is_sure, changed @ SIZES / np.maximum(changed.sum(axis=1), _SURE), 1),
-            is_news=likelihood @ prior[1:_NEWS_DAYS].sum(axis=0) > 0.5,
+            change=np.where(is_sure, changed @ SIZES / np.maximum(changed.sum(axis=1), _SURE), self._rises.prod()),
+            is_news=~is_sure | (likelihood @ prior[1:_NEWS_DAYS].sum(axis=0) > 0.5),
         )
 
     def end_day(self, log_likelihood: Float[np.ndarray, " sizes"]) -> Float[np.ndarray, " days"]:
@@ -99,6 +101,7 @@ class SizeFilter:
         weights /= weights.sum()
         by_age = np.append(weights[:-1].sum(axis=1), np.zeros(self.YOUNG))
         was_young = np.convolve(by_age, np.ones(self.YOUNG), "valid")
+        self._rises = np.append(1.0, self._rises[:-1])
         lasting = self._with_lasting_rise_as_sound(weights) * (1 - _ENDING)
         self._weights = np.vstack([_beginning(SIZES[lasting.sum(axis=0).argmax()]), lasting[:-1]])
         self._weights[-1] += lasting[-1]
@@ -107,12 +110,16 @@ class SizeFilter:
         return was_young
 
     def _with_lasting_rise_as_sound(self, weights: Float[np.ndarray, "days sizes"]) -> Float[np.ndarray, "days sizes"]:
-        """Centre the grid on a spell that is sure and no longer young, if it is a rise or the return from one."""
-        settled = weights[self.YOUNG - 1 :].sum(axis=0)
+        """Centre the grid on a spell that is sure and confirmed, if it is a rise or the return from one."""
+        settled = weights[_CONFIRMED - 1 :].sum(axis=0)
         size = SIZES[settled.argmax()]
         is_near = np.abs(np.log(SIZES / size)) < _NEAR
         is_back = abs(np.log(size * self.scale)) < _NEAR < -np.log(size)
         if not (is_back or np.log(size) > _NEAR) or settled[is_near].sum() < _SURE:
             return weights
-        self.scale = 1.0 if is_back else self.scale * np.average(SIZES[is_near], weights=settled[is_near])
+        if is_back:
+            self.scale = self._rises[:] = 1.0
+        else:
+            self._rises[0] = np.average(SIZES[is_near], weights=settled[is_near])
+            self.scale *= self._rises[0]
         return SizeFilter()._weights

@@ -165,6 +165,31 @@ def test_sun_after_dull_weeks_is_forecast_and_believed(days, settings):
 
 
 @either_way
+def test_sun_that_gives_ten_times_what_dull_weeks_did_is_no_new_unit(settings):
+    weather = weather_of(np.where(np.arange(70) - TODAY < -2, np.random.default_rng(1).uniform(0.07, 0.12, 70), 1))
+    _, tomorrow, codes = outcome(power_of(weather), settings, weather=weather)
+    assert tomorrow["expected"] == pytest.approx(TRUTH[DAY == 1].sum(), rel=0.2)
+    assert not of_the_plant(codes)
+
+
+@pytest.mark.parametrize("light", [0.01, 0.025])
+def test_under_snow_that_lets_a_trace_through_the_band_holds_a_thaw(light):
+    tomorrow = outcome(scaled(light, DAY > -3))[1]
+    assert tomorrow["q10"] < 0.05 * clean() and tomorrow["q90"] > 0.9 * clean()
+
+
+def test_an_array_that_was_added_just_before_fog_is_remembered():
+    grown = scaled(0.55, DAY < -6)
+    _, tomorrow, codes = outcome(grown.mask((DAY >= -3) & (DAY < 0), 0.15 * grown), hour=11)
+    assert tomorrow["expected"] == pytest.approx(clean(hour=11), rel=0.15)
+    assert "readings_left_out" not in codes
+
+
+def test_output_that_is_held_to_the_load_all_day_does_not_turn_the_planes():
+    assert "planes_overruled" not in outcome(TRUTH.clip(upper=LOAD))[2]
+
+
+@either_way
 @pytest.mark.parametrize("battery", [6000, 12000])
 def test_zero_export_is_forecast_as_what_the_panels_can_give(battery, settings):
     log = zero_export(battery)
