@@ -138,11 +138,17 @@ class Estimator:
         return result
 
     def _begin_again(self) -> None:
-        """Learn the first days anew. One that came too early to be judged, and that no other comes near, goes last."""
+        """Learn the first days anew, from a start whose two unjudged days have the peak that two days have reached.
+
+        Dull days before those are left out. One of them that no other comes near goes last, and so is judged.
+        """
         days = list(self._first_days)
         peaks = np.array([np.nanmax(Readings(*day).power) for day in days])
-        if peaks[:_FEWEST_DAYS].max() > _LONE * np.sort(peaks)[-2]:
+        confirmed = np.sort(peaks)[-2]
+        if peaks[:_FEWEST_DAYS].max() > _LONE * confirmed:
             days.append(days.pop(peaks.argmax()))
+        elif peaks.max() <= _LONE * confirmed:
+            del days[: max(int((_LONE * peaks >= confirmed).argmax()) + 1 - _FEWEST_DAYS, 0)]
         anew = Estimator(self._step)
         for day in days:
             anew._advance(day)

@@ -27,6 +27,7 @@ _TRUE_SPREAD = 0.15
 _TRUE_MISFIT = 0.12
 _TAILS = 6  # the degrees of freedom of Student's t
 _BRIGHTEST = 1.1  # times the clear-sky curve
+_USUAL_SLACK = 0.3  # up to which the spread of the clearness allows for it
 _MOST_AN_HOUR = 4.0  # nats that an hour above that costs
 _WRONG_DAY = -10.0  # the log-likelihood of one, with its prior, where an ordinary day has about -1
 
@@ -96,7 +97,9 @@ def evidence_of(
     seen = clear / sound.curve.sum()
     clearness = np.cumsum(possible * is_free[:, None], axis=0) / sizes / clear
     spread = sound.spread * (1.5 - seen / 2)
-    miss = (clearness - np.cumsum(sound.power * is_free)[:, None] / clear) / spread
+    surplus = clearness - np.cumsum(sound.power * is_free)[:, None] / clear
+    # While the curve may be far too low, as after a dull start, a brighter day than expected is no surprise.
+    miss = surplus / (spread + (surplus > 0) * max(sound.slack - _USUAL_SLACK, 0))
     roughness = _misfit(power * is_free, sound.curve * is_free, np.interp(clearness, _CLEARNESS, _MISFIT))
 
     def likelihood(of_level: np.ndarray, of_shape: np.ndarray) -> np.ndarray:

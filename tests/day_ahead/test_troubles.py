@@ -102,6 +102,22 @@ def test_a_wrong_day_in_a_logs_first_week_is_left_out(day, factor, settings):
     assert "output_fell" not in codes
 
 
+@either_way
+@pytest.mark.parametrize("sunny_days", [1, 2, 3])
+def test_a_log_that_begins_with_dull_days_takes_the_first_sun_as_it_is(sunny_days, settings):
+    weather = weather_of(np.where(np.arange(70) - TODAY > -sunny_days, 1, np.resize([0.12, 0.08, 0.2], 70)))
+    _, tomorrow, codes = outcome(power_of(weather)[DAY >= -6], settings, weather=weather)
+    assert tomorrow["expected"] == pytest.approx(TRUTH[DAY == 1].sum(), rel=0.2)
+    assert not of_the_plant(codes)
+
+
+@either_way
+@pytest.mark.parametrize("days_since", [3, 4])
+def test_a_log_that_begins_under_snow_does_not_overshoot_after_the_thaw(days_since, settings):
+    tomorrow = outcome(scaled(0.12, DAY <= -days_since)[DAY >= -days_since - 1], settings)[1]
+    assert tomorrow["expected"] == pytest.approx(clean(settings), rel=0.15)
+
+
 def test_a_clock_that_stays_wrong_is_followed():
     at = HOURS[24 * TODAY + 23]
     table = table_of(TRUTH.mask(DAY > -14, TRUTH.shift(3))[:at], WITHOUT_PLACE)
