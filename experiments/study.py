@@ -102,7 +102,7 @@ class Study:
         """On the default's rows. It makes no estimates, so those are scored on all rows that have the inputs."""
         config = trained.config
         name = f"{identity_of(config, self.tables(config))}-test"
-        frame = self.progress.once(name, lambda: predictions_of(trained, self.test_windows(trained)))
+        frame = self.progress.once(name, lambda: predictions_of(trained, self.test_windows(trained), config.task))
         if not trained.pipeline.task.sees_target:
             widest = replace(config, task=replace(config.task, lookback=1))
         else:

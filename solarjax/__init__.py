@@ -11,9 +11,11 @@ from solarjax._errors import SolarjaxError
 
 if _TYPE_CHECKING:
     from solarjax.forecaster import Forecaster
-    from solarjax.workflows import read, sweep, windows
+    from solarjax.workflows import backtest, compare, read, sweep, windows
 
 __version__ = "4.0.0"
-__all__ = ["Forecaster", "SolarjaxError", "read", "sweep", "windows"]
+__all__ = ["Forecaster", "SolarjaxError", "backtest", "compare", "read", "sweep", "windows"]
 # These import pandas, which `--help` should not pay for.
-__getattr__, _, _ = _attach(__name__, [], {"forecaster": ["Forecaster"], "workflows": ["read", "sweep", "windows"]})
+__getattr__, _, _ = _attach(
+    __name__, [], {"forecaster": ["Forecaster"], "workflows": ["backtest", "compare", "read", "sweep", "windows"]}
+)

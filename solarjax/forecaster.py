@@ -10,6 +10,7 @@ import pandas as pd
 
 from solarjax import workflows
 from solarjax._errors import SolarjaxError
+from solarjax.config import Settings, as_overrides
 from solarjax.edge import write_export
 from solarjax.evaluation import score
 from solarjax.notices import log_notices
@@ -28,10 +29,12 @@ class Forecaster:
     """Forecasts a solar site from its own log.
 
     Wherever a method takes `data`, that is a path, a list of paths, a DataFrame or a Series, as the
-    logger wrote it. A mistake raises `SolarjaxError`, and warnings go to the `solarjax` logger.
+    logger wrote it. Several sites are a list or a dictionary of frames, or one with `unique_id`, `ds` and `y`.
+    A mistake raises `SolarjaxError`, and warnings go to the `solarjax` logger.
 
     Args:
-        overrides: The command line's settings, such as `"model.kind=gru"` or `"task.horizons=[1h,2h]"`.
+        overrides: The command line's settings, such as `"model.kind=gru"` or `"task.horizons=[1h,2h]"`; or
+            dictionaries of them, such as `{"model.kind": "gru"}`.
         config: A YAML file to start from, such as a run's `config.yaml`.
         config_dir: A folder of your own Hydra groups.
 
@@ -45,7 +48,9 @@ class Forecaster:
     _fitted: Fitted | None = None
     _run: str | Path | None = None  # where a loaded model came from
 
-    def __init__(self, *overrides: str, config: str | Path | None = None, config_dir: str | Path | None = None) -> None:
+    def __init__(
+        self, *overrides: Settings, config: str | Path | None = None, config_dir: str | Path | None = None
+    ) -> None:
         self._config = workflows.config_for_run(overrides, config, config_dir)
         self._config_file = config
 
@@ -85,7 +90,7 @@ class Forecaster:
 
     @property
     def network(self) -> nnx.Module:
-        """Return the trained Flax module, as a copy: changing it does not change this forecaster.
+        """Return the trained Flax module, as a copy. To use one that you have trained further, assign it.
 
         `network(sequences, context)` takes the arrays of `solarjax.windows`, made with the same data and settings.
         It gives [batch, horizons * heads]: for each horizon the forecast, then any quantiles. `to_power` takes that.
@@ -96,8 +101,17 @@ class Forecaster:
             raise SolarjaxError(f"{model.config.model.name} is a classical model, and has no network.")
         return model.estimator.as_module()
 
+    @network.setter
+    def network(self, network: nnx.Module) -> None:
+        """Take the weights of such a module. The band is fitted anew, and `save` then writes a run as any other."""
+        from solarjax.training import with_network
+
+        self._fitted = with_network(self._own_data(), network)
+        self._model = self._fitted.trained
+        self._run = None
+
     def predict(
-        self, data: Source | None, *overrides: str, weather: Source | None = None, at: str | datetime | None = None
+        self, data: Source | None, *overrides: Settings, weather: Source | None = None, at: str | datetime | None = None
     ) -> pd.DataFrame:
         """Forecast from one moment.
 
@@ -113,9 +127,9 @@ class Forecaster:
             One row a horizon: `site`, `origin` (the last step seen), `target_time`, `horizon_min`, and the `forecast`
             with its quantiles `q10`, `q90` and `q50`, as mean power over one step in the unit of `data`.
         """
-        return workflows.forecast(self._source(), data, overrides, weather=weather, at=at).rows
+        return workflows.forecast(self._source(), data, as_overrides(overrides), weather=weather, at=at).rows
 
-    def evaluate(self, data: Source | None = None, *overrides: str, weather: Source | None = None) -> pd.DataFrame:
+    def evaluate(self, data: Source | None = None, *overrides: Settings, weather: Source | None = None) -> pd.DataFrame:
         """Score the model beside the simple references.
 
         Args:
@@ -129,7 +143,7 @@ class Forecaster:
             reference, and `skill` that against clear-sky persistence. `coverage` is of the 80% band, in daylight.
         """
         if data is not None:
-            scored = workflows.score_on(self._source(), data, overrides, weather)
+            scored = workflows.score_on(self._source(), data, as_overrides(overrides), weather)
         elif overrides or weather is not None:
             raise SolarjaxError("Settings and weather are for other data, so give the data as well.")
         else:
@@ -137,7 +151,7 @@ class Forecaster:
             log_notices(scored.scores.cautions)
         return scored.summary()
 
-    def adapt(self, data: Source, *overrides: str, weather: Source | None = None) -> Forecaster:
+    def adapt(self, data: Source, *overrides: Settings, weather: Source | None = None) -> Forecaster:
         """Fine-tune on another site, or on newer data.
 
         Args:
@@ -148,7 +162,7 @@ class Forecaster:
         Returns:
             A new forecaster. It has the same weights unless tuning was clearly better on the days held out.
         """
-        fitted, _ = workflows.adapted_to(self._source(), data, overrides, weather)
+        fitted, _ = workflows.adapted_to(self._source(), data, as_overrides(overrides), weather)
         return self._holding(fitted.trained, fitted)
 
     def save(self, run: str | Path, *, overwrite: bool = False) -> None:

@@ -23,13 +23,20 @@ FIXTURE = Path(__file__).parent / "fixtures" / "format1"
 VALUES = ["forecast", "q10", "q50", "q90"]
 
 
+def stored_rmse(run):
+    """By horizon, from the predictions that the run stored, at the target times that all horizons have."""
+    rows = pd.read_csv(run / "predictions.csv")
+    squares = rows.assign(square=(rows["forecast"] - rows["observed"]) ** 2)
+    return squares.pivot(index="target_time", columns="horizon_min", values="square").dropna().mean().to_numpy() ** 0.5
+
+
 @pytest.mark.parametrize("name", ["network", "trees"])
 def test_a_stored_run_opens_whole_and_forecasts_the_same(name, tmp_path):
     run = shutil.copytree(FIXTURE / name, tmp_path / "run")
     printed = pd.read_csv(io.StringIO(cli("forecast", run, FIXTURE / "log.csv").out))
     pd.testing.assert_frame_equal(printed, pd.read_csv(FIXTURE / f"{name}.csv"), rtol=1e-4)
     stored = [h["all"]["model"]["rmse"] for h in json.loads((run / "metrics.json").read_text())["horizons"]]
-    np.testing.assert_allclose(Forecaster.load(run).evaluate()["rmse"], stored, rtol=1e-4)
+    np.testing.assert_allclose(Forecaster.load(run).evaluate()["rmse"], stored_rmse(run), rtol=1e-4)
     assert json.loads(cli("compare", run, "--json").out)[0]["rmse"] == pytest.approx(np.mean(stored), rel=1e-4)
 
 
@@ -80,8 +87,7 @@ WEATHER = ["--weather", FORMAT_2 / "weather.csv"]
 def test_a_run_of_a_later_format_opens_whole_and_forecasts_the_same(run, weather):
     printed = pd.read_csv(io.StringIO(cli("forecast", run, FIXTURE / "log.csv", *weather).out))
     pd.testing.assert_frame_equal(printed, pd.read_csv(run.with_suffix(".csv")), atol=0.1)
-    stored = [h["all"]["model"]["rmse"] for h in json.loads((run / "metrics.json").read_text())["horizons"]]
-    np.testing.assert_allclose(Forecaster.load(run).evaluate()["rmse"], stored, rtol=1e-4)
+    np.testing.assert_allclose(Forecaster.load(run).evaluate()["rmse"], stored_rmse(run), rtol=1e-4)
     assert fingerprint(open_model(run)) == json.loads((run / "model/model.json").read_text())["sha256"]
 
 
@@ -91,8 +97,7 @@ def test_a_stored_run_of_todays_day_ahead_recipe_takes_todays_estimate_and_loses
     printed = pd.read_csv(io.StringIO(cli("forecast", run, FIXTURE / "log.csv", *WEATHER).out))
     released = pd.read_csv(run.with_suffix(".csv"))
     pd.testing.assert_frame_equal(printed, released, atol=0.03 * released["forecast"].max())
-    stored = [h["all"]["model"]["rmse"] for h in json.loads((run / "metrics.json").read_text())["horizons"]]
-    assert (Forecaster.load(run).evaluate()["rmse"] < 1.01 * np.array(stored)).all()
+    assert (Forecaster.load(run).evaluate()["rmse"] < 1.01 * stored_rmse(run)).all()
 
 
 RUNS = sorted(path.parent for path in FIXTURE.parent.glob("format*/*/metrics.json"))
@@ -106,7 +111,7 @@ def test_a_stored_run_is_known_by_its_settings_and_data(run):
         with pytest.raises(SolarjaxError, match="is not one of: adaptive"):
             config_for_run([], run / "config.yaml")
     else:
-        assert config_for_run([], run / "config.yaml") == config
+        assert config_for_run(["data.files=[]"], run / "config.yaml") == config
     weather = FORMAT_2 / "weather.csv" if config.task.kind == "day_ahead" else None
     assert identity_of(config, load_tables(FIXTURE / "log.csv", config, weather=weather)) == identity
 

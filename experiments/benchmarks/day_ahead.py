@@ -15,7 +15,7 @@ import pandas as pd
 from experiments.benchmarks.chronos_peer import against_chronos
 from experiments.day_ahead.pvod import SETTINGS, plant_files, plant_table
 from experiments.study import markdown
-from solarjax.config import compose
+from solarjax.config import TaskConfig, compose
 from solarjax.durations import DAY
 from solarjax.evaluation import predictions_of
 from solarjax.reader import Table
@@ -42,7 +42,7 @@ def _since(table: Table, first: int) -> Table:
 
 
 def _forecasts(trained: TrainedModel, table: Table) -> pd.DataFrame:
-    frame = with_iso_times(predictions_of(trained, trained.windows([table]).scored()), [table])
+    frame = with_iso_times(predictions_of(trained, trained.windows([table]).scored(), TaskConfig()), [table])
     return frame[[*_KEYS, "forecast", "q10", "q50", "q90"]]
 
 

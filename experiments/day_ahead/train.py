@@ -55,7 +55,13 @@ def pretraining_problem(config: Config) -> Problem:
     learned = windows.keeping((windows.curve > 0) & (windows.ceiling[:, None] > 0))
     train, validation = (learned.span(role) for role in (TRAIN, VALIDATION))
     return Problem(
-        config=config, pipeline=pipeline, windows=learned, train=train, augmented=train, validation=validation
+        config=config,
+        pipeline=pipeline,
+        windows=learned,
+        train=train,
+        augmented=train,
+        validation=validation,
+        sites_count_alike=False,
     )
 
 

@@ -55,7 +55,8 @@ class Pretraining:
         tables = [replace(view, name=str(number)) for number, (_, view) in enumerate(views)]
         config = compose(["experiment=pretrained", f"data.step={step}min", *overrides])
         self.places = pd.Series([place for place, _ in views])
-        self.problem = build_problem(tables, config, replace(fit_pipeline(tables, config), interval=_INTERVAL))
+        problem = build_problem(tables, config, replace(fit_pipeline(tables, config), interval=_INTERVAL))
+        self.problem = replace(problem, sites_count_alike=False)  # a short view is not to outweigh a long one
 
     def model(self, without: str | None = None) -> TrainedModel:
         kept = (self.places != without).to_numpy()

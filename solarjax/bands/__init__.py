@@ -2,6 +2,7 @@
 
 from solarjax.bands._band import Band
 from solarjax.bands._days import first_whole_day, observed_total, total_of
+from solarjax.bands._distribution import EVEN_LEVELS, interpolated
 from solarjax.bands._quantiles import (
     FURTHER_LEVELS,
     HEADS,

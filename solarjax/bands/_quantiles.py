@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
+from solarjax.bands._distribution import interpolated
 from solarjax.features import Pipeline, Windows
 from solarjax.models import Tensor
 
@@ -96,7 +97,10 @@ def within_limits(heads: Float[np.ndarray, "n horizons 4"], windows: Windows) ->
 def quantiles_at(
     levels: Sequence[float], outputs: Float[np.ndarray, "n horizons heads"], windows: Windows, final: np.ndarray
 ) -> Float[np.ndarray, "n horizons levels"]:
-    """Return any quantiles of a day-ahead network. Each is calibrated as its neighbours among the `final` HEADS."""
+    """Return any quantiles, from the `final` HEADS and those that the network has learned beside them."""
+    highest = np.where(windows.curve > 0, windows.ceiling[:, None], 0)[..., None]
+    if outputs.shape[-1] <= len(HEADS):
+        return np.clip(interpolated(levels, QUANTILES, final[..., 1:]), 0, np.maximum(highest, final[..., -1:]))
     learned = np.array([*QUANTILES, *FURTHER_LEVELS])
     order = np.argsort(learned)
 
@@ -104,7 +108,6 @@ def quantiles_at(
         return values @ np.stack([np.interp(wanted, known, one) for one in np.eye(len(known))])
 
     raw = np.sort(outputs[..., 1:] * windows.gain[..., None] + windows.offset[..., None], axis=-1)
-    highest = np.where(windows.curve > 0, windows.ceiling[:, None], 0)[..., None]
     raw = np.clip(raw, 0, highest)
     anchors = np.searchsorted(learned[order], QUANTILES)
     moved = raw + between(np.array(QUANTILES), learned[order], final[..., 1:] - raw[..., anchors])

@@ -13,9 +13,9 @@ from typing import Any
 from solarjax import __version__
 
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w./@]*=")
-_TAKE_OVERRIDES = ("inspect", "train", "forecast", "evaluate", "adapt", "update", "weather", "serve")
+_TAKE_OVERRIDES = ("inspect", "train", "backtest", "forecast", "evaluate", "adapt", "update", "weather", "serve")
 # The value of one of these flags may look like a setting.
-_PATH_FLAG = re.compile(r"--(weather|plot|state|out|publish|export|import|config|config-dir)|-cd")
+_PATH_FLAG = re.compile(r"--(weather|plot|state|out|publish|export|import|config|config-dir|baseline)|-cd")
 _Argument = Callable[[ArgumentParser], object]
 
 
@@ -49,13 +49,17 @@ def _command(commands: Any, module: str, name: str, does: str, *shared: _Argumen
 
 def _add_model_commands(add: Callable[..., ArgumentParser]) -> None:
     does = "train and score; with no file, on the built-in rooftop"
-    train = add("train", does, _ANY_FILES, _WEATHER, _IMPORT, _OVERWRITE, _JSON)
-    train.add_argument("--out", type=Path, help="the run or sweep folder (default: under runs/)")
-    train.add_argument("-m", "--multirun", action="store_true", help="sweep over settings such as model=lstm,gru")
-    what = "start from a YAML file, such as a run's config.yaml"
-    train.add_argument("--config", metavar="FILE", type=Path, help=what)
-    train.add_argument("-cd", "--config-dir", metavar="DIR", type=Path, help="a folder of your own Hydra groups")
-    train.add_argument("-c", "--cfg", choices=["job"], help="print the composed settings, and train nothing")
+    shared = (_ANY_FILES, _WEATHER, _IMPORT, _OVERWRITE, _JSON)
+    for train in (
+        add("train", does, *shared),
+        add("backtest", "walk forward through a log with refits, and score", *shared),
+    ):
+        train.add_argument("--out", type=Path, help="the folder for the results, or for a sweep (default: under runs/)")
+        train.add_argument("-m", "--multirun", action="store_true", help="sweep over settings such as model=lstm,gru")
+        what = "start from a YAML file, such as a run's config.yaml"
+        train.add_argument("--config", metavar="FILE", type=Path, help=what)
+        train.add_argument("-cd", "--config-dir", metavar="DIR", type=Path, help="a folder of your own Hydra groups")
+        train.add_argument("-c", "--cfg", choices=["job"], help="print the composed settings, and train nothing")
 
     does = "forecast the coming hours or days, as CSV"
     forecast = add("forecast", does, _RUN, _ANY_FILES, _WEATHER, _IMPORT, _EXPORT, _JSON)
@@ -74,9 +78,11 @@ def _add_model_commands(add: Callable[..., ArgumentParser]) -> None:
     evaluate.add_argument("--out", type=Path, required=True, help="the folder for the results")
 
     compare = add("compare", "rank runs, and other tools' forecasts, on their common rows", _JSON)
-    what = "runs, sweeps, and CSV files of origin, target_time and forecast"
+    what = "runs, sweeps, evaluations, backtests, and CSV files of origin, target_time and forecast"
     compare.add_argument("runs", metavar="RUN_OR_FILE", nargs="+", type=Path, help=what)
-    compare.add_argument("--out", type=Path, help="the folder for report.html and ranking.csv")
+    compare.add_argument("--out", type=Path, help="the folder for the report, the tables and the figures")
+    what = "words of a configuration's name, or a reference such as cliper (default: the strongest simple one)"
+    compare.add_argument("--baseline", metavar="NAME", help=what)
     compare.add_argument("--wandb", action="store_true", help="also save a W&B Report (needs the network)")
 
     adapt = add("adapt", "fine-tune on another site or newer data", _RUN, _FILES, _WEATHER, _IMPORT, _OVERWRITE, _JSON)

@@ -50,7 +50,7 @@ def _run(arguments: Namespace) -> int:
     arguments.own_process = "jax" not in sys.modules
     if arguments.own_process and arguments.module in ("_models", "_devices"):
         prepare_for_jax()
-        if arguments.command != "train":  # which first has to see its settings
+        if arguments.command not in ("train", "backtest"):  # which first has to see its settings
             share_cores()
     for source in arguments.imports:
         import_module("solarjax.plugins").import_plugins(source)

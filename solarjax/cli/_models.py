@@ -33,20 +33,24 @@ def _sweep_lines(ratios: dict[str, float], failed: dict[str, str], folder: Path)
 def train(arguments: Namespace) -> int:
     files = arguments.files or None
     options = {name: getattr(arguments, name) for name in ("weather", "overwrite", "own_process", "config_dir")}
+    options["config_file"] = arguments.config
+    is_backtest = arguments.command == "backtest"
     if arguments.cfg:
         print(as_yaml(workflows.config_for_run(arguments.overrides, arguments.config, arguments.config_dir)), end="")
     elif arguments.multirun:
         folder = (arguments.out or Path("runs") / "sweep").resolve()
-        sweep = workflows.sweep_into(folder, files, arguments.overrides, config_file=arguments.config, **options)
+        sweep = workflows.sweep_into(folder, files, arguments.overrides, backtest=is_backtest, **options)
         result = {"validation_ratios": sweep.ratios, "failed": sweep.failed}
         show(result, _sweep_lines(sweep.ratios, sweep.failed, folder), arguments.json)
         return 0 if sweep.is_complete else 2
     else:
-        folder, scores = workflows.train(
-            files, arguments.overrides, arguments.out, config_file=arguments.config, **options
-        )
+        run = workflows.backtest_into if is_backtest else workflows.train
+        folder, scores = run(files, arguments.overrides, arguments.out, **options)
         show(scores.to_json(), _score_lines(scores, folder), arguments.json)
     return 0
+
+
+backtest = train
 
 
 def forecast(arguments: Namespace) -> None:
@@ -82,11 +86,13 @@ def adapt(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
-    comparison = workflows.compare(arguments.runs, arguments.out)
+    comparison = workflows.compare_into(arguments.runs, arguments.out, arguments.baseline)
     if arguments.json:
         print(to_json(comparison.ranking.table.to_dict("records")), end="")
     else:
         print(reporting.as_screen(reporting.ranking_table(comparison.ranking)), end="\n\n")
+        for title, table in reporting.detail_tables(comparison.ranking).items():
+            print(title, reporting.as_screen(table), sep="\n", end="\n\n")
         print(*reporting.ranking_verdict(comparison.ranking), f"Report: {comparison.folder / 'report.html'}", sep="\n")
     if arguments.wandb:
         print(f"W&B Report: {reporting.publish_report(comparison.ranking)}", file=sys.stderr)

@@ -3,7 +3,7 @@
 from solarjax.config._checks import with_settings
 from solarjax.config._durations import parse_duration
 from solarjax.config._multirun import HYDRA_FILES, Job, SweepPlan, plan_sweep, run_sweep
-from solarjax.config._overrides import compose, key_of, settings_in
+from solarjax.config._overrides import Settings, as_overrides, compose, key_of, settings_in
 from solarjax.config._planes import Plane
 from solarjax.config._schema import (
     CLASSICAL_KINDS,
@@ -27,10 +27,11 @@ from solarjax.config._scope import (
     compose_reading,
     compose_run,
     followed_by,
+    refuse_backtest_settings,
     refuse_others,
     refuse_two_sources,
     warn_of_idle,
     warn_of_idle_weather,
     warn_of_no_effect,
 )
-from solarjax.config._user_files import with_user_files
+from solarjax.config._user_files import UNNAMED, with_user_files

@@ -54,7 +54,7 @@ def _broken_rules(config: Config) -> Iterator[str]:
             f"model.kind names {len(model.kind)} layers and model.units has {len(model.units)}, which a task may have "
             f"set. Give one for each, as in model.units=[{','.join(['16'] * len(model.kind))}]."
         )
-    if len(model.kinds) > 1 and (whole := [kind for kind in model.kinds if kind in ("mlp", *CLASSICAL_KINDS)]):
+    if len(model.kinds) > 1 and (whole := [kind for kind in model.kinds if kind in ("mlp", "none", *CLASSICAL_KINDS)]):
         yield f"{whole[0]} is a whole model, and cannot be one layer of model.kind."
 
 

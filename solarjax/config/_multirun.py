@@ -108,6 +108,7 @@ class Job:
     members: list[list[str]]
     config: Config  # not checked yet, so that a bad value fails this job alone
     typed: list[str]  # the keys of all its overrides
+    is_searched: bool
 
     def configs(self) -> list[Config]:
         return [with_settings(self.config, settings_in(member)) for member in self.members]
@@ -142,6 +143,7 @@ def _current_job(plan: SweepPlan, composed: Any) -> Job:
         members=plan.members,
         config=from_hydra(composed),
         typed=[key_of(item) for item in (*hydra.overrides.task, *plan.members[0])],
+        is_searched="n_trials" in hydra.sweeper,
     )
 
 

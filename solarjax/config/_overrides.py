@@ -3,10 +3,11 @@
 import copy
 import difflib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 from solarjax._errors import SolarjaxError
 from solarjax.config._checks import validate
@@ -14,6 +15,7 @@ from solarjax.config._planes import FORM_OF_PLANES
 from solarjax.config._schema import Config, config_from_dict, flatten
 from solarjax.storage import packaged
 
+Settings: TypeAlias = str | Mapping[str, Any]  # one override, or several
 SEARCH_PATH = "hydra.searchpath"
 START_FILE = "start_file"  # a group, whose choices are the files of --config
 _DICTIONARY_KEYS = ("model.params", "train.optimizer_args", "train.schedule_args", "train.loss_args")
@@ -29,12 +31,38 @@ def literal(text: str) -> str:
     return "'" + text.replace("${", "\\${").replace("'", "\\'") + "'"
 
 
+def _in_hydras_grammar(value: Any) -> str:
+    value = value.tolist() if hasattr(value, "tolist") else value  # NumPy's
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{_in_hydras_grammar(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_in_hydras_grammar, value))}]"
+    return "null" if value is None else literal(str(value)) if isinstance(value, str | Path) else str(value)
+
+
+def as_overrides(settings: Iterable[Settings]) -> list[str]:
+    """Return settings as the command line has them. A dictionary's keys are dotted, or nested by section."""
+    overrides: list[str] = []
+    for one in settings:
+        if isinstance(one, str):
+            overrides.append(one)
+            continue
+        if not isinstance(one, Mapping):
+            raise SolarjaxError(f"A setting is a text such as 'model.kind=gru', or a dictionary, and not {one!r:.40}.")
+        for key, value in one.items():
+            if isinstance(value, Mapping) and "." not in key:
+                overrides += as_overrides([{f"{key}.{name}": item for name, item in value.items()}])
+            else:
+                overrides.append(f"{key}={value if isinstance(value, str) else _in_hydras_grammar(value)}")
+    return overrides
+
+
 def quoted(override: str) -> str:
     """Let a column name be typed as it stands in the file, which Hydra's grammar would refuse."""
     key, _, value = override.partition("=")
     if key == "+experiment":  # as other Hydra programs want it
         return override[1:]
-    if key[:1].isalpha() and key_of(key) != key:  # an entry of a dictionary, whether that has it yet or not
+    if key[:1].isalpha() and key_of(key) in _DICTIONARY_KEYS:  # whether the dictionary has those entries yet or not
         return f"++{override}"
     if _TEXT_KEY.fullmatch(key):
         return f"{key}={literal(value)}"
@@ -148,8 +176,8 @@ def settings_in(overrides: Sequence[str]) -> dict[str, Any]:
         file = packaged("hydra_configs") / key / f"{choice}.yaml"
         if key in _PLAIN_GROUPS and file.is_file():
             content = yaml.safe_load(file.read_text(encoding="utf-8"))
-            is_global = key in content  # as a task's file that also chooses a network
-            keys += [f"{key}.kind"] if is_global else [f"{key}.{name}" for name in content]
+            # Of a file that also sets other sections, the first key says what it is.
+            keys += [f"{key}.{name}" for name in (list(content[key])[:1] if key in content else content)]
         elif key in values:
             keys.append(key)
         else:

@@ -45,6 +45,7 @@ class DataConfig:
 class WeatherConfig:
     """Describes the files given with --weather, and what is fetched."""
 
+    files: list[str] = field(default_factory=list)  # used when none are given
     label: _Label | None = None
     timezone: str | None = None
     inputs: list[str] | None = None
@@ -85,12 +86,15 @@ class PanelConfig:
 class TaskConfig:
     kind: str = "forecast"
     horizons: list[str] | None = None
-    # For day_ahead: levels to give beside 0.1, 0.5 and 0.9.
+    # Levels to give beside 0.1, 0.5 and 0.9.
     quantiles: list[Annotated[float, _between(0.01, 0.99)]] = field(default_factory=list)
     lookback: Annotated[int, _between(1, 2000)] = 4
     split: list[Annotated[float, _between(0, 1)]] = field(default_factory=lambda: [0.7, 0.1, 0.2])
     split_by: Annotated[str, _one_of("time", "year", "season", "week")] = "time"
     test_start: str | None = None
+    test_end: str | None = None  # nothing from then on is used
+    refit: str | None = None  # how often a backtest trains anew
+    issue_time: str | None = None  # a backtest's one forecast a day, such as 10:00
     years: list[int] | None = None
     months: list[Annotated[int, _between(1, 12)]] | None = None
     hours: list[Annotated[int, _between(0, 24)]] | None = None  # [first, last) clock hour of the targets
@@ -123,7 +127,8 @@ class FeaturesConfig:
 @dataclass
 class ModelConfig:
     name: str = "solar_lstm"
-    kind: Any = "lstm"  # a cell's or a layer's name, or a list with one for each of `units`; `mlp`; or a classical kind
+    # A cell's or a layer's name, or a list of one for each of `units`; `mlp`; `none`; or a classical kind.
+    kind: Any = "lstm"
     units: list[Annotated[int, _between(1, 4096)]] = field(default_factory=lambda: [40])
     dense: list[Annotated[int, _between(1, 4096)]] = field(default_factory=lambda: [64, 32])
     bidirectional: bool = False
@@ -140,6 +145,15 @@ class ModelConfig:
     @property
     def kinds(self) -> list[str]:
         return self.kind if isinstance(self.kind, list) else [self.kind]
+
+    @property
+    def title(self) -> str:
+        """Return the model's name; with another cell than the name has, that cell in its place."""
+        kinds = "+".join(dict.fromkeys(self.kinds))
+        cell = f"bi{kinds}" if self.bidirectional and kinds == self.kind else kinds
+        if not self.is_network or self.name.endswith(cell):
+            return self.name
+        return f"solar_{cell}" if self.name == ModelConfig.name else f"{self.name} ({cell})"
 
     @property
     def is_network(self) -> bool:
@@ -194,6 +208,7 @@ class Config:
     logger: LoggerConfig = field(default_factory=LoggerConfig)
     seed: Annotated[int, _between(0, 2**31 - 1)] = 0
     rival: bool = True  # also fit gradient boosting on the same information
+    imports: list[str] = field(default_factory=list)  # that a run needs. They are checked, and never loaded
 
 
 def flatten(config: Config) -> dict[str, Any]:

@@ -23,7 +23,7 @@ _FETCHING = ("weather.url", "weather.models")
 _PLACE = ("site.latitude", "site.longitude", "site.altitude")
 _PANEL = _group("panel")
 SCORING_KEYS = ("task.hours", "task.daylight_only", "task.max_zenith")
-_SPANS = ("task.split", "task.split_by", "task.test_start", "task.years", "task.months")
+_SPANS = ("task.split", "task.split_by", "task.test_start", "task.test_end", "task.years", "task.months")
 _TUNING = (*SCORING_KEYS, *_SPANS, *_group("train"), *_group("logger"), "seed", "rival")
 _FOLLOWED = {
     "inspect": (*_READING, *_PLACE, *_PANEL, "data.files", "features.inputs", "features.known_ahead"),
@@ -70,15 +70,12 @@ def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
     kind = config.model.kind
     layers = ("model.dense", "model.bidirectional", "model.activation", "model.dropout", "model.batch_norm")
     of_networks = (*layers, "model.per_horizon", "model.ensemble", *_group("train", but=("train.augment",)))
-    layers_only = {"conv", "attention"}
     with_kind = f"with model.kind={','.join(config.model.kinds)}"
     return [
         (not config.model.is_network, of_networks, with_kind),
         (not config.model.is_network and kind != "lm_network", ("model.units",), with_kind),
-        (config.model.is_network, ("model.pca", "model.max_rows", "model.params"), with_kind),
-        (set(config.model.kinds) <= {"lstm", "gru"} | layers_only, ("model.activation",), with_kind),
-        (set(config.model.kinds) <= layers_only, ("model.bidirectional",), with_kind),
-        (kind == "mlp", ("model.bidirectional", "model.batch_norm", "train.l2"), with_kind),
+        (config.model.is_network, ("model.pca", "model.max_rows"), with_kind),
+        (kind in ("mlp", "none"), ("model.batch_norm", "train.l2"), with_kind),
         (config.train.schedule != "step", ("train.drop_period", "train.drop_factor"), "without train.schedule=step"),
         (config.panel.power is None, _PANEL, "without panel.power"),
         (True, _FETCHING, "outside solarjax weather and serve"),
@@ -105,6 +102,11 @@ def warn_of_idle_weather(config: Config, has_weather: bool) -> None:
     given = [key for key in (*_WEATHER, "weather.inputs") if flatten(config)[key] is not None]
     if given and not has_weather:
         log_notices([_IDLE_WEATHER(keys=given)])
+
+
+def refuse_backtest_settings(config: Config) -> None:
+    for key in (key for key in ("refit", "issue_time") if getattr(config.task, key)):
+        raise SolarjaxError(f"task.{key} has an effect only in solarjax backtest.")
 
 
 def refuse_two_sources(overrides: Sequence[str], has_data: bool) -> None:

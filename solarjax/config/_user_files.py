@@ -14,6 +14,7 @@ from solarjax.notices import Notice, NoticeKind, log_notices
 from solarjax.storage import decoded, packaged
 
 _SECTIONS_OF_A_RUN = {"data", "site", "panel", "task", "features", "model", "train", "logger", "seed", "rival"}
+UNNAMED = "(unnamed)"  # in place of the name of data that was no file
 _GROUP_OVER_FILE = NoticeKind(
     "group_over_file",
     "{key}={choices} replaces the settings that its own file has, and keeps the rest of {file}. See --cfg job.",
@@ -58,6 +59,8 @@ def _as_a_run_had_them(content: dict[str, Any], file: Path) -> dict[str, Any]:
     import yaml
 
     bare = yaml.safe_load((packaged("hydra_configs") / "bare.yaml").read_text(encoding="utf-8"))
+    if "imports" not in content and isinstance(content["data"], dict) and not content["data"].get("files"):
+        content = laid_over(content, {"data": {"files": [UNNAMED]}})  # before 4.0.0, a run did not name its files
     try:
         return asdict(config_from_dict(laid_over(bare, content)))
     except TypeError as error:

@@ -30,9 +30,6 @@ _PARENTS_DAYS = NoticeKind(
     "parents_days_scored",
     "If this is the site of the run it started from, the scores include days which that run was fitted on.",
 )
-_MIXED_UNITS = NoticeKind(
-    "units_mixed", "The sites are in different units ({units:list}), which the pooled scores mix. Read those by site."
-)
 _SHARED_SKY = NoticeKind(
     "test_days_shared",
     "Test days of {site} are training days of {other}, which has the same clouds. Each site is split alone; "
@@ -67,8 +64,6 @@ def _days_in(table: Table, trained: TrainedModel, *roles: int) -> np.ndarray:
 
 
 def _of_the_pool(trained: TrainedModel, tables: Sequence[Table], span: str) -> Iterator[Notice]:
-    if len(units := dict.fromkeys(table.description.unit for table in tables)) > 1:
-        yield _MIXED_UNITS(units=list(units))
     if span != "test" or len(tables) == 1:
         return
     fitted = [_days_in(table, trained, TRAIN, VALIDATION) for table in tables]
@@ -93,18 +88,20 @@ def _of_a_site(trained: TrainedModel, table: Table, days: np.ndarray, span: str)
         hour = table.starts % DAY // HOUR
         if (within := output[(hour >= hours[0]) & (hour < hours[1])].sum()) < _MOST_OUTPUT * output.sum():
             yield _HOURS_MISS(share=within / output.sum(), site=table.name)
-    if span == "test":
+    if span in ("test", "backtest"):
         pairs = copied_days(table).to_numpy()
         day, twin = np.vstack([pairs, pairs[:, ::-1]]).T
-        if leaked := set(day[np.isin(day, days) & np.isin(twin, _days_in(table, trained, TRAIN, VALIDATION))]):
+        is_fitted = twin < day if span == "backtest" else np.isin(twin, _days_in(table, trained, TRAIN, VALIDATION))
+        if leaked := set(day[np.isin(day, days) & is_fitted]):
             yield _COPIES(copied=len(leaked), days=len(days), site=table.name)
 
 
-def cautions_about(trained: TrainedModel, windows: Windows, span: str) -> list[Notice]:
-    """Return the reasons to doubt the scores of a model on `windows`."""
+def cautions_about(trained: TrainedModel, windows: Windows, span: str, later: Sequence[Windows] = ()) -> list[Notice]:
+    """Return the reasons to doubt the scores of a model on `windows`, and on any `later` ones of the same tables."""
     if not len(windows):
         return []
     cautions = [*_of_the_weights(trained, windows, span), *_of_the_pool(trained, windows.tables, span)]
     for site, table in enumerate(windows.tables):
-        cautions += _of_a_site(trained, table, np.unique(windows.origin[windows.site == site] // DAY), span)
+        origins = np.concatenate([part.origin[part.site == site] for part in (windows, *later)])
+        cautions += _of_a_site(trained, table, np.unique(origins // DAY), span)
     return distinct(cautions)

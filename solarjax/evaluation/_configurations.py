@@ -3,10 +3,12 @@
 import json
 import re
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from solarjax.config import ModelConfig
 from solarjax.evaluation._entries import Entry
 from solarjax.plugins import Signature
 
@@ -17,22 +19,65 @@ def _settings(entry: Entry) -> dict[str, str]:
     return {key: json.dumps(value, sort_keys=True) for key, value in entry.settings.items() if key not in _REPEATS}
 
 
+def _by_site(entries: Sequence[Entry]) -> list[list[Entry]]:
+    sites = {site for entry in entries for site in entry.sites}
+    return [[entry for entry in entries if site in entry.sites] for site in sorted(sites)]
+
+
+def _varying(entries: Sequence[Entry]) -> list[str]:
+    """Return the settings that differ among the runs of some site. What differs only between sites describes them."""
+    counts = pd.DataFrame(pd.DataFrame(map(_settings, group)).nunique() for group in _by_site(entries)).max()
+    return list(counts.index[counts > 1])
+
+
+def _by_model(entries: Sequence[Entry]) -> list[list[Entry]]:
+    groups: dict[tuple[str, str], list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault((entry.config.model.name, entry.procedure), []).append(entry)
+    return list(groups.values())
+
+
 def swept_settings(entries: Sequence[Entry]) -> list[str]:
-    """Return the settings that differ, without those that merely follow from the choice of model."""
-    settings = pd.DataFrame(map(_settings, entries))
-    keys = [key for key in settings if settings[key].nunique() > 1]
-    return [key for key in keys if key == "model.name" or settings.groupby("model.name")[key].nunique().max() > 1]
+    """Return the settings that differ, without those that merely follow from the choice of model or procedure."""
+    within_a_model = {key for group in _by_model(entries) for key in _varying(group)}
+    return [key for key in _varying(entries) if key == "model.name" or key in within_a_model]
+
+
+def settings_between_sites(entries: Sequence[Entry]) -> list[str]:
+    """Return the settings of the model and its training that differ from site to site, and at none of them."""
+    keys: set[str] = set()
+    for group in _by_model(entries):
+        counts = pd.DataFrame(map(_settings, group)).nunique()
+        keys |= set(counts.index[counts > 1]) - set(_varying(group))
+    return sorted(key for key in keys if key.startswith(("model.", "train.", "features.", "task.lookback")))
 
 
 def shown_setting(value: Any) -> str:
+    if isinstance(value, float):  # as a search draws it
+        return str(float(f"{value:.6g}"))
     return value if isinstance(value, str) else str(value).replace(" ", "")
 
 
 def _hashes(entry: Entry, what: str) -> str:
     """Return short hashes of a run's `data` or `weather`. A run that has lost its data is like no other."""
     if (hashes := entry.scores.record.hashes(what)) is None:
-        return f"unknown:{entry.header.sha256[:6]}"
+        return f"unknown:{entry.fingerprint[:6]}"
     return "+".join(whole[:6] for whole in hashes) or "none"
+
+
+def _source_fact(entries: Sequence[Entry], what: str) -> Callable[[Entry], str]:
+    """Return what names a run's `data` or `weather`. Across sites that is its columns, if they tell the runs apart."""
+
+    def hashes(entry: Entry) -> str:
+        return _hashes(entry, what)
+
+    def columns(entry: Entry) -> str:
+        sources = getattr(entry.scores.record, what) or []
+        return "+".join(sorted({name for source in sources for name in source.columns})) or "none"
+
+    sites = _by_site(entries)
+    do_tell = all(len(set(map(hashes, group))) == len(set(map(columns, group))) for group in sites)
+    return columns if len(sites) > 1 and do_tell and entries[0].procedure != "evaluated" else hashes
 
 
 def _start(entry: Entry) -> str:
@@ -52,26 +97,33 @@ def _versions(entry: Entry, entries: Sequence[Entry]) -> str:
 def _code_version(part: str, entry: Entry, entries: Sequence[Entry]) -> int:
     """Number the state of a part's code from 1, among runs from before and after an edit to it."""
     distinct: list[Signature] = []
-    for signature in filter(None, (other.header.code_signatures.get(part) for other in entries)):
+    for signature in filter(None, (other.code_signatures.get(part) for other in entries)):
         if not any(map(signature.trains_like, distinct)):
             distinct.append(signature)
-    return list(map(entry.header.code_signatures[part].trains_like, distinct)).index(True) + 1
+    return list(map(entry.code_signatures[part].trains_like, distinct)).index(True) + 1
 
 
 def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
     """Name runs whose `name` says the same of their settings, by whatever else tells them apart."""
-    all_settings = list(dict.fromkeys(json.dumps(_settings(entry)) for entry in entries))
+    varying = _varying(entries)
+
+    def settings(entry: Entry) -> str:
+        return json.dumps([_settings(entry)[key] for key in varying])
+
+    all_settings = list(dict.fromkeys(map(settings, entries)))
     facts: dict[str, Callable[[Entry], Hashable]] = {
-        "settings": lambda entry: all_settings.index(json.dumps(_settings(entry))) + 1,
-        "weather": lambda entry: _hashes(entry, "weather"),
-        "data": lambda entry: _hashes(entry, "data"),
+        "settings": lambda entry: all_settings.index(settings(entry)) + 1,
+        "weather": _source_fact(entries, "weather"),
+        "data": _source_fact(entries, "data"),
         "start": _start,
         "versions": lambda entry: _versions(entry, entries),
     }
-    differing = {key: fact for key, fact in facts.items() if len(set(map(fact, entries))) > 1}
+    differing = {
+        key: fact for key, fact in facts.items() if any(len(set(map(fact, group))) > 1 for group in _by_site(entries))
+    }
     names = []
     for entry in entries:
-        edits = {part: _code_version(part, entry, entries) for part in entry.header.code_signatures}
+        edits = {part: _code_version(part, entry, entries) for part in entry.code_signatures}
         words = [name, *(f"{key}={fact(entry)}" for key, fact in differing.items())]
         names.append(" ".join([*words, *(f"({part} version {n})" for part, n in edits.items() if n > 1)]))
     return names
@@ -82,12 +134,22 @@ def is_edited(configuration: str) -> bool:
     return bool(re.search(r" version \d+\)$", configuration))
 
 
+def _model_name(entry: Entry, swept: Sequence[str]) -> list[str]:
+    """Return the model's name. The default's says LSTM, so it gives way to the cell that the model has."""
+    model = entry.config.model
+    if model.name != ModelConfig.name:
+        return [model.name]
+    return [] if "model.kind" in swept else [replace(model, bidirectional=False).title]
+
+
 def configurations(entries: Sequence[Entry], swept: Sequence[str]) -> list[str]:
-    """Return a name for each run. Two share it only if nothing but the seed or the fold sets them apart."""
+    """Return a name for each run. Two share it only if nothing but the site, the seed or the fold sets them apart."""
     groups: dict[str, list[int]] = {}
+    is_mixed = len({entry.procedure for entry in entries}) > 1
     for i, entry in enumerate(entries):
+        procedure = [f"({entry.procedure})"] if is_mixed and entry.procedure != "trained" else []
         settings = (f"{key}={shown_setting(entry.settings[key])}" for key in swept if key != "model.name")
-        groups.setdefault(" ".join([entry.settings["model.name"], *settings]), []).append(i)
+        groups.setdefault(" ".join([*_model_name(entry, swept), *procedure, *settings]), []).append(i)
     names: dict[int, str] = {}
     for name, members in groups.items():
         names.update(zip(members, _names_among([entries[i] for i in members], name)))

@@ -12,6 +12,7 @@ import pandas as pd
 from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY, HOUR, spell
 from solarjax.evaluation._metrics import rmse
+from solarjax.evaluation._probabilistic import quantile_columns
 from solarjax.evaluation._references import SIMPLE
 from solarjax.notices import Notice, NoticeKind
 from solarjax.storage import decoded
@@ -44,11 +45,6 @@ _NOT_PERCENT = NoticeKind(
 )
 _CROSSED = NoticeKind("quantiles_crossed", "{file}: in {rows:,} rows a quantile is below that of a lower level.")
 _LACKING = NoticeKind("quantiles_lacking", "{file}: {rows:,} rows lack a quantile, and the forecast stands in for it.")
-
-
-def quantile_columns(names: pd.Index) -> dict[str, float]:
-    """Return the columns such as q10 and q2.5, with their levels."""
-    return {name: float(name[1:]) / 100 for name in names if re.fullmatch(r"q\d\d?(\.\d+)?", name)}
 
 
 def _line(flags: pd.Series) -> int:
@@ -202,7 +198,7 @@ def _check_origins(path: Path, theirs: pd.DataFrame, rows: pd.DataFrame) -> None
 def _of_the_quantiles(name: str, matched: pd.DataFrame) -> Iterator[Notice]:
     """Yield the reasons to doubt a file's quantiles, on the `matched` rows that it has."""
     levels = quantile_columns(matched.columns)
-    quantiles = matched[sorted(levels, key=levels.__getitem__)]
+    quantiles = matched[list(levels)]
     if levels and max(levels.values()) < 0.01:
         yield _NOT_PERCENT(file=name, columns=list(levels))
     if crossed := (quantiles.diff(axis=1) < 0).any(axis=1).sum():

@@ -29,6 +29,7 @@ class ModelScores(PointScores, frozen=True):
     pinball: float  # the mean over the three levels
     coverage: float
     band_width: float
+    crps: float = np.nan
 
 
 def rmse(observed: np.ndarray, forecast: np.ndarray) -> float:

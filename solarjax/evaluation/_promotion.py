@@ -7,9 +7,11 @@ held to the distribution of the largest of their t statistics (Dunnett, 1955), w
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int
 
-from solarjax.evaluation._scoring import solar_days
+from solarjax.evaluation._predictions import solar_days
+from solarjax.evaluation._sites import DAYS_OF_A_SITE
 from solarjax.features import Pipeline, Windows
 
 _FEWEST_DAYS = 3
@@ -29,7 +31,7 @@ def significance_level(learned_days: int) -> float:
 
 def day_numbers(windows: Windows, pipeline: Pipeline) -> Int[np.ndarray, "n horizons"]:
     """Return each target's day, counted from 0. Pooled sites share a date's number, as they may share its weather."""
-    days = solar_days(windows, pipeline) % 1_000_000
+    days = solar_days(windows, pipeline) % DAYS_OF_A_SITE
     return np.unique(days, return_inverse=True)[1].reshape(days.shape)
 
 
@@ -71,9 +73,9 @@ def is_clearly_better(
 
 
 def rmse_ratio(candidate: np.ndarray, incumbent: np.ndarray, windows: Windows) -> Float[np.ndarray, " horizons"]:
-    """Return the RMSE of one point forecast over that of another, at each horizon."""
-    new, old = (windows.rmse(forecast) for forecast in (candidate, incumbent))
-    return np.where(new == old, 1.0, new / np.maximum(old, 1e-12))
+    """Return the RMSE of one point forecast over that of another, at each horizon, as a mean over the sites."""
+    new, old = (windows.rmse_by_site(forecast) for forecast in (candidate, incumbent))
+    return (new / old.clip(lower=1e-12)).mask(new == old, 1.0).mean().to_numpy()
 
 
 def trial(
@@ -83,7 +85,7 @@ def trial(
     pipeline: Pipeline,
     learned_days: Sequence[int],
 ) -> tuple[int, bool]:
-    """Try finished models' point forecasts against those of the model in use. Every horizon counts alike.
+    """Try finished models' point forecasts against those of the model in use. Sites and horizons count alike.
 
     Return the best candidate's position, and whether it won; but no gain, as days that choose a winner overstate it.
     `learned_days` has, for each candidate, the days that it was fitted on and did not inherit from the model in use.
@@ -91,8 +93,8 @@ def trial(
     days = day_numbers(windows, pipeline).ravel()
     is_scored = np.isfinite(windows.observed)
     squares = [np.where(is_scored, forecast - windows.observed, 0) ** 2 for forecast in (incumbent, *candidates)]
-    usual = squares[0].sum(axis=0)
-    weight = np.divide(1, usual, out=np.zeros(len(usual)), where=usual > 0)
+    usual = pd.DataFrame(squares[0]).groupby(windows.site).transform("sum").to_numpy()
+    weight = np.divide(1, usual, out=np.zeros(usual.shape), where=usual > 0)
     losses = np.array([np.bincount(days, (square * weight).ravel()) for square in squares])
     totals = np.nan_to_num(losses.sum(axis=1), nan=np.inf)
     best = int(totals[1:].argmin())

@@ -1,7 +1,7 @@
 """Defines `metrics.json` and `cost.json`. The fields are those files' keys, and an undefined number is null there."""
 
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import msgspec
 import numpy as np
@@ -10,6 +10,7 @@ from msgspec import Struct, field
 from solarjax.evaluation._metrics import ModelScores, PointScores
 from solarjax.evaluation._validation import ValidationScores
 from solarjax.notices import Notice
+from solarjax.plugins import Signature
 from solarjax.runs import STORED_NOTICE, DataRecord, Record, migrated_metrics, read_header, reporting_damage
 from solarjax.storage import read_json
 
@@ -27,6 +28,7 @@ class SubsetScores(Struct, frozen=True, kw_only=True, omit_defaults=True):
     cliper: PointScores
     boosting: PointScores | None = None
     skill: dict[str, float]  # over each of the others that was scored
+    reference_crps: dict[str, float] = {}
 
     def rmse(self, method: str) -> float:
         return getattr(self, method).rmse
@@ -50,6 +52,7 @@ class HorizonScores(Struct, frozen=True):
     rmse_by_sky: Breakdown
     rmse_by_site: Breakdown
     strongest: str = field(name="strongest_reference")  # the simple reference with the lowest RMSE
+    ramp: dict[str, float] = {}  # of the model, CLIPER and the rival, in the unit an hour
 
     @property
     def skill(self) -> float:
@@ -75,8 +78,14 @@ class Reliability(Struct, frozen=True):
     below: list[float]  # the share of daylight readings below each quantile
 
 
+class WorstDay(Struct, frozen=True):
+    site: str
+    date: str
+    share: float  # of the squared error, of which each site has an equal part
+
+
 class ScoredSpan(Struct, frozen=True):
-    name: str  # test; validation, for a run that keeps none; or whole, of other data
+    name: str  # test; validation, for a run that keeps none; whole, of other data; or backtest
     start: str
     end: str
 
@@ -86,13 +95,21 @@ class Scores(Struct, frozen=True, omit_defaults=True):
     title: str
     task: str
     sites: list[str]
-    unit: str
+    unit: str  # of the scores: the site's, or over several plants % of each one's capacity
     capacity: float
     span: ScoredSpan
     horizons: list[HorizonScores]
     cautions: list[Notice]  # the file has their texts
     record: Record
     scored_on: dict[str, list[DataRecord]] | None = None  # `data` and `weather`, if those are not the record's
+    step: int | None = None  # s
+    capacities: dict[str, float] = {}  # by site, in its own unit
+    units: dict[str, str] = {}  # likewise
+    pit: list[float] = []  # the share of daylight readings in each tenth of the forecast's distribution
+    worst_days: list[WorstDay] = []
+    settings: dict[str, Any] = {}  # by section, of a model that is not stored beside its scores
+    fingerprint: str = ""  # of that model
+    code_signatures: dict[str, Signature] = {}  # likewise
     # Only a forecast of every step has these three.
     daily_energy: DailyEnergy | None = None
     reliability: Reliability | None = None
@@ -111,6 +128,7 @@ class RunScores(Scores, frozen=True, kw_only=True):
     validation_ratio: float
     validation: dict[str, list[float]]  # `rmse` and `reference_rmse` on the common rows, by horizon
     cross_validation: list[ValidationScores]
+    refits: list[str] = []  # the dates on which a backtest's models took over
     identity: str
     comparable: str  # equal for runs that may be ranked together
 
@@ -128,6 +146,9 @@ class Cost(Struct, frozen=True, omit_defaults=True):
     unfinished: bool = False  # the run still lacks its rival, timings and figures
 
 
+_Kind = TypeVar("_Kind", bound=Scores)
+
+
 def _with_nan(stored: Any) -> Any:
     if isinstance(stored, dict):
         return {key: _with_nan(value) for key, value in stored.items()}
@@ -135,11 +156,19 @@ def _with_nan(stored: Any) -> Any:
 
 
 def read_scores(run: Path) -> RunScores:
-    stored = read_json(run / "metrics.json")
-    with reporting_damage(run / "metrics.json"):
-        stored = migrated_metrics(stored, lambda: read_header(run))
+    return read_any_scores(run, RunScores)
+
+
+def read_any_scores(folder: Path, kind: type[_Kind]) -> _Kind:
+    stored = read_json(folder / "metrics.json")
+    with reporting_damage(folder / "metrics.json"):
+        stored = migrated_metrics(stored, lambda: read_header(folder))
+        as_stored = {
+            "record": stored["record"],
+            **{key: stored.get(key, {}) for key in ("settings", "code_signatures")},
+        }
         cautions = [STORED_NOTICE(text=text) for text in stored["cautions"]]
-        return msgspec.convert(_with_nan(stored) | {"record": stored["record"], "cautions": cautions}, RunScores)
+        return msgspec.convert(_with_nan(stored) | as_stored | {"cautions": cautions}, kind)
 
 
 def read_cost(run: Path) -> Cost:

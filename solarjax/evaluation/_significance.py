@@ -3,6 +3,9 @@
 import math
 
 import numpy as np
+import pandas as pd
+
+from solarjax.evaluation._sites import DAYS_OF_A_SITE, as_one_site
 
 
 def diebold_mariano(first: np.ndarray, second: np.ndarray, lags: int) -> float:
@@ -18,13 +21,32 @@ def diebold_mariano(first: np.ndarray, second: np.ndarray, lags: int) -> float:
 
 
 def skill_interval(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> list[float]:
-    """Return a 95% interval for the first's RMSE skill over the second, from resampling whole days."""
-    codes = np.unique(days, return_inverse=True)[1]
-    sums = np.stack([np.bincount(codes, error**2) for error in (first, second)])
-    if sums.shape[1] < 3:
+    """Return a 95% interval for the first's RMSE skill over the second, as a mean over the sites.
+
+    It resamples whole dates, each with all its sites, since those may share their weather.
+    """
+    site, date = (np.unique(part, return_inverse=True)[1] for part in np.divmod(days, DAYS_OF_A_SITE))
+    dates = date.max() + 1
+    if dates < 3:
         return [np.nan, np.nan]
-    draws = sums[:, np.random.default_rng(0).integers(sums.shape[1], size=(1000, sums.shape[1]))].sum(axis=2)
-    return np.quantile(1 - np.sqrt(draws[0] / np.maximum(draws[1], 1e-300)), [0.025, 0.975]).tolist()
+    cells = site * dates + date
+    sums = np.stack([np.bincount(cells, error**2, (site.max() + 1) * dates) for error in (first, second)])
+    drawn = np.random.default_rng(0).integers(dates, size=(1000, dates))
+    totals = sums.reshape(2, -1, dates) @ np.stack([np.bincount(draw, minlength=dates) for draw in drawn], axis=1)
+    skills = pd.DataFrame(1 - np.sqrt(totals[0] / np.where(totals[1] > 0, totals[1], np.nan)))
+    return skills.mean().quantile([0.025, 0.975]).tolist()
+
+
+def paired_p(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> float:
+    """Return Diebold and Mariano's p for the errors of any number of sites, with lags of up to two days."""
+    first, second = as_one_site(first, second, days)
+    return diebold_mariano(first, second, 2 * len(first) // len(np.unique(days % DAYS_OF_A_SITE)))
+
+
+def holm(p_values: pd.Series) -> pd.Series:
+    """Correct p-values for their number (Holm, 1979). NaN is no test."""
+    ordered = p_values.dropna().sort_values(kind="stable")
+    return (ordered * np.arange(len(ordered), 0, -1)).cummax().clip(upper=1).reindex(p_values.index)
 
 
 def welch(first: np.ndarray, second: np.ndarray) -> float:

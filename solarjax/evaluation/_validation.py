@@ -1,12 +1,13 @@
 """Scores a model on the validation span, by which models are chosen."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from solarjax.evaluation._references import climate_of, references
+from solarjax.evaluation._references import climate_of, plain_windows, positions_in, references
+from solarjax.evaluation._sites import scale_of
 from solarjax.features import VALIDATION, Windows
 from solarjax.runs import TrainedModel
 
@@ -19,7 +20,7 @@ class ValidationScores:
     """
 
     rmse: list[float]  # by horizon, on the model's own rows
-    ratio: float  # RMSE over that of clear-sky persistence on the common rows, as a mean over the horizons
+    ratio: float  # RMSE over that of clear-sky persistence on the common rows, as a mean over sites and horizons
     common_rmse: list[float] = field(default_factory=list)
     common_reference_rmse: list[float] = field(default_factory=list)
 
@@ -33,29 +34,24 @@ class ValidationScores:
         return {"validation_ratio": self.ratio, "validation": by_horizon}
 
 
-def _common_windows(trained: TrainedModel, windows: Windows) -> Windows:
-    """Return the windows that all models of this step and task share, whatever their features, look-back and curve."""
-    pipeline = trained.pipeline
-    bare = replace(pipeline, inputs=(), ahead=(), weather=(), dropped=(), extra=())
-    common = replace(bare, recipe_name=pipeline.task.common_recipe, clear_sky="learned", lookback=1)
-    return common.windows(windows.tables, trained.config.task)
-
-
 def validation_scores(trained: TrainedModel, windows: Windows) -> ValidationScores:
     """Score a model on the validation span of `windows`. In a common row that it declines, the last value counts."""
-    common = _common_windows(trained, windows)
+    tables = windows.tables
+    common = plain_windows(trained.pipeline, tables, trained.config.task, "learned")
     climate = climate_of(common)
     common = common.span(VALIDATION)
-    keys = [pd.MultiIndex.from_arrays([part.site, part.origin]) for part in (windows, common)]
-    rows = keys[0].get_indexer(keys[1])
+    rows = positions_in(windows, common)
     simple = references(common, climate)
     forecast = simple["persistence"].copy()
     forecast[rows >= 0] = trained.forecast(windows[rows[rows >= 0]])[..., 0]
-    common_rmse, common_reference = common.rmse(forecast), common.rmse(simple["clear_sky_persistence"])
+    factors = pd.Series(scale_of(tables).factors.values())
+    reference = common.rmse_by_site(simple["clear_sky_persistence"])
+    ratios = (common.rmse_by_site(forecast) / reference.clip(lower=1e-12)).mean()
+    mean_reference = reference.mul(factors, axis=0).mean()
     span = windows.span(VALIDATION)
     return ValidationScores(
-        rmse=span.rmse(trained.forecast(span)[..., 0]).tolist(),
-        ratio=float(np.mean(common_rmse / np.maximum(common_reference, 1e-12))),
-        common_rmse=common_rmse.tolist(),
-        common_reference_rmse=common_reference.tolist(),
+        rmse=span.rmse_by_site(trained.forecast(span)[..., 0]).mul(factors, axis=0).mean().tolist(),
+        ratio=float(ratios.mean()),
+        common_rmse=(ratios * mean_reference.clip(lower=1e-12)).tolist(),
+        common_reference_rmse=mean_reference.tolist(),
     )

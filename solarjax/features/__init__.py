@@ -6,12 +6,12 @@ Public is `register_feature`; the other names are for solarjax's own use.
 from solarjax.features import recipes, tasks
 from solarjax.features._augment import with_other_views
 from solarjax.features._extra_features import FEATURES, register_feature
-from solarjax.features._fitting import columns_named, fit_pipeline
+from solarjax.features._fitting import clear_sky_source, columns_named, fit_pipeline
 from solarjax.features._pipeline import USUAL_LEAD, Pipeline, Wanted
 from solarjax.features._recipe import Feature
 from solarjax.features._scaling import Scaled
 from solarjax.features._settings import check_feature_names, check_features, check_task
-from solarjax.features._splits import TEST, TRAIN, VALIDATION, assign_roles
+from solarjax.features._splits import TEST, TRAIN, VALIDATION, assign_roles, date_of
 from solarjax.features._task import DEFAULT_HORIZONS, step_and_horizons, task_named
 from solarjax.features._windows import Windows, join
 

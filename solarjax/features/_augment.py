@@ -1,11 +1,13 @@
 """Make more training windows from the same readings."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from solarjax.config import TaskConfig
-from solarjax.durations import HOUR
+from solarjax.durations import DAY, HOUR
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._windows import Windows, join
@@ -14,6 +16,10 @@ from solarjax.reader import Table
 
 _HOLE_HOURS = 20
 _ONE_ORIGIN_IN = 7
+_MOST_ASYMMETRY = 0.25  # of partial correlations. Sensors beside the panels reach 0.2, and still gain by reversal
+_NOT_REVERSED = NoticeKind(
+    "time_not_reversed", "{column} leads or lags the target, so augmentation does not run time backwards."
+)
 _NO_AUGMENTATION = NoticeKind(
     "no_augmentation",
     "The feature {feature} reads the clock, so time cannot run backwards, and there is no augmentation. For a fair "
@@ -48,6 +54,30 @@ def _with_less_weather(train: Windows, pipeline: Pipeline, task: TaskConfig) -> 
     return join([train, *others], same_sites=True)
 
 
+def _column_out_of_step(table: Table, pipeline: Pipeline) -> str | None:
+    """Return a column that says more of the target's future than of its past, or less, beyond what the target does.
+
+    Run backwards, its lead would be a lag. The sun's course is taken out, as the difference to the day before.
+    """
+    means = pipeline.steps(table).mean[pipeline.columns_read]
+    changes = means.diff(DAY // pipeline.step)
+    target = changes.pop("target")
+
+    def unexplained(values: pd.Series) -> pd.Series:
+        return values - values.cov(target) / (target.var() or 1) * target
+
+    lags = sorted({1, *pipeline.horizons} - {0})
+    with warnings.catch_warnings(action="ignore"):  # a constant column has no correlation
+        for name, values in changes.items():
+            own = unexplained(values)
+            later, earlier = (
+                np.array([own.corr(unexplained(target.shift(way * lag))) for lag in lags]) for way in (-1, 1)
+            )
+            if (np.abs(later - earlier) > _MOST_ASYMMETRY).any():
+                return str(name)
+    return None
+
+
 def with_other_views(train: Windows, pipeline: Pipeline, task: TaskConfig) -> Windows:
     """Add the steps cut half a step later, and time run backwards: clouds pass much alike both ways."""
     if pipeline.weather:  # which cannot run backwards
@@ -59,7 +89,11 @@ def with_other_views(train: Windows, pipeline: Pipeline, task: TaskConfig) -> Wi
         log_notices([_NO_AUGMENTATION(feature=of_the_clock[0])])
         return train
     forward = [_training_part(table, pipeline, task) for table in train.tables]
-    views = [[replace(table, frame=table.frame[::-1].set_axis(table.frame.index)) for table in forward]]
+    views = []
+    if leading := next(filter(None, (_column_out_of_step(table, pipeline) for table in forward)), None):
+        log_notices([_NOT_REVERSED(column=leading)])
+    else:
+        views.append([replace(table, frame=table.frame[::-1].set_axis(table.frame.index)) for table in forward])
     if shift := pipeline.step // pipeline.interval // 2 * pipeline.interval:
         views += [[replace(t, frame=t.frame.shift(shift, freq="s")) for t in view] for view in (forward, *views)]
     rules = TaskConfig(daylight_only=task.daylight_only, max_zenith=task.max_zenith)

@@ -59,9 +59,8 @@ def columns_named(asked: list[str], table: Table) -> list[str]:
     return list(dict.fromkeys(name for name in found if name))
 
 
-def _clear_sky_source(config: Config, tables: Sequence[Table]) -> str:
+def clear_sky_source(tables: Sequence[Table], choice: str = "auto") -> str:
     """Choose the clear-sky curve. A physical one describes GHI, and does not know a roof's tilt or shade."""
-    choice = config.features.clear_sky
     irradiance = all(t.description.kind == "irradiance" and t.description.unit == "W/m2" for t in tables)
     if choice != "auto":
         if choice in ("ineichen", "bird") and not irradiance:
@@ -205,7 +204,7 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
         interval=interval,
         horizons=horizons,
         lookback=config.task.lookback,
-        clear_sky=_clear_sky_source(config, tables),
+        clear_sky=clear_sky_source(tables, features.clear_sky),
         predicts_index=features.clear_sky_index,
         first_guess=features.first_guess,
         target=target,

@@ -25,8 +25,6 @@ def check_task(config: Config) -> None:
     task = task_named(config.task.kind)
     if fault := next(task.faults(config), None):
         raise SolarjaxError(fault)
-    if config.task.quantiles and not task.spans_days:
-        raise SolarjaxError("task.quantiles needs task=day_ahead.")
 
 
 def check_features(config: Config, typed: Iterable[str] = ()) -> None:

@@ -29,6 +29,15 @@ def _in_order(count: int, task: TaskConfig, fitted: int | None) -> np.ndarray:
     return roles
 
 
+def date_of(task: TaskConfig, key: str) -> pd.Timestamp | None:
+    """Return `test_start` or `test_end`, in standard time."""
+    text = getattr(task, key)
+    try:
+        return pd.Timestamp(text).tz_localize(None) if text else None
+    except ValueError:
+        raise SolarjaxError(f"task.{key}={text} is not a date such as 2024-01-01.") from None
+
+
 def assign_roles(starts: np.ndarray, task: TaskConfig) -> np.ndarray:
     """Return the role of each step, from its start in standard seconds."""
     times = pd.DatetimeIndex(starts.astype("M8[s]"))
@@ -37,10 +46,8 @@ def assign_roles(starts: np.ndarray, task: TaskConfig) -> np.ndarray:
         used &= values.isin(wanted) if wanted else True
     season = (times.year * 12 + times.month) // 3  # December to February, and so on
     groups = np.asarray({"year": times.year, "season": season}.get(task.split_by, np.zeros(len(times))))
-    try:
-        test_start = pd.Timestamp(task.test_start).tz_localize(None) if task.test_start else None
-    except ValueError:
-        raise SolarjaxError(f"task.test_start={task.test_start} is not a date such as 2024-01-01.") from None
+    test_start, test_end = (date_of(task, key) for key in ("test_start", "test_end"))
+    used &= True if test_end is None else times < test_end
     roles = np.full(len(times), UNUSED)
     for group in np.unique(groups[used]):
         rows = np.flatnonzero(used & (groups == group))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from solarjax.features._splits import TEST, VALIDATION
@@ -60,6 +61,10 @@ class Windows:
 
     def rmse(self, forecast: Float[np.ndarray, "n horizons"]) -> Float[np.ndarray, " horizons"]:
         return np.sqrt(np.nanmean((forecast - self.observed) ** 2, axis=0))
+
+    def rmse_by_site(self, forecast: Float[np.ndarray, "n horizons"]) -> pd.DataFrame:
+        """Return the RMSE with a row for each site that has origins, and a column for each horizon."""
+        return np.sqrt(pd.DataFrame((forecast - self.observed) ** 2).groupby(self.site).mean())
 
     def keeping(self, targets: Bool[np.ndarray, "n horizons"]) -> "Windows":
         """Return the origins that have one of these targets to score, with their other targets blanked."""

@@ -9,7 +9,7 @@ from ._layers import CausalConv, SelfAttention
 from ._networks import Network
 from ._parts import Parts, is_batch_statistic, is_in_sequence_layer, is_input_matrix, is_matrix
 from ._probe_inputs import standard_signature
-from ._registry import KINDS, check_kinds, is_known_kind, register_cell, register_layer
+from ._registry import KINDS, check_arguments, check_kinds, is_known_kind, register_cell, register_layer
 from ._sequence import Engine, Recurrent
 from ._signatures import ready_to_run, ready_to_train, with_todays_signature
 from ._stand_ins import can_fold_batch_norm, engine_for, export_engine, training_engine
@@ -42,6 +42,7 @@ __all__ = [
     "Tensor",
     "Weights",
     "can_fold_batch_norm",
+    "check_arguments",
     "check_kinds",
     "day_ahead_outputs",
     "engine_for",

@@ -14,7 +14,7 @@ TRUST_GAIN = 6.0  # of the day-ahead network: lets small weights undo the baseli
 
 @dataclass(frozen=True, kw_only=True)
 class Architecture:
-    kind: str | tuple[str, ...]  # `mlp`; or a cell's or a layer's name, for all of `units` or for each
+    kind: str | tuple[str, ...]  # `mlp` or `none`; or a cell's or a layer's name, for all of `units` or for each
     lookback: int
     features: int
     outputs: int
@@ -23,6 +23,7 @@ class Architecture:
     context: int = 0
     bidirectional: bool = False
     activation: str = "tanh"
+    params: str = "{}"  # JSON: keyword arguments, each for the cells and layers that take it
     dropout: float = 0.0
     batch_norm: bool = False
     leads: int = 0  # if set, a second layer runs both ways across so many target times,
@@ -30,13 +31,14 @@ class Architecture:
     guess: int | None = 0  # and this one of those is the physical baseline
     summary_fading: float | None = None  # leads over which the origin's summary fades; or else a tenth of them
     signature: Signature = Signature()  # of its cells and layers as they were trained
+    unused_weights: int = 0  # of the recurrent matrices, in gates that their cells never read
 
     @property
     def kinds(self) -> tuple[str, ...]:
-        """Return the kind of each sequence layer. An MLP has none."""
+        """Return the kind of each sequence layer. An MLP has none, and neither has the control."""
         if isinstance(self.kind, tuple):
             return self.kind
-        return () if self.kind == "mlp" else (self.kind,) * len(self.units)
+        return () if self.kind in ("mlp", "none") else (self.kind,) * len(self.units)
 
     def first_of_each_kind(self) -> list["Architecture"]:
         """Return each kind's first layer, as a network of its own."""

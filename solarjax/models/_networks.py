@@ -3,7 +3,7 @@
 Their attributes' names are those of the stored weights: see `_parts.py`.
 """
 
-import inspect
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,8 +17,8 @@ from jaxtyping import Array, Float
 from solarjax._errors import SolarjaxError
 from solarjax.models._architecture import NORM_EPSILON, TRUST_GAIN, Architecture
 from solarjax.models._dropout import Seed, dropout, layer_seed
-from solarjax.models._registry import class_of, is_cell
-from solarjax.models._sequence import Engine, Recurrent, WholeSequence
+from solarjax.models._registry import arguments_taken, class_of, is_cell, takes_activation
+from solarjax.models._sequence import BothWays, Engine, Recurrent, WholeSequence
 from solarjax.models.fused import fused_norm
 
 _NORM_MOMENTUM = 0.99  # Keras's
@@ -35,9 +35,10 @@ def rngs_of(seed: int) -> nnx.Rngs:
 
 def build_module(architecture: Architecture, kind: str, inputs: int, units: int, rngs: nnx.Rngs) -> Any:
     """Build a cell or a layer."""
-    cls = class_of(kind)
-    takes_activation = is_cell(kind) and "activation" in inspect.signature(cls.__init__).parameters
-    return cls(inputs, units, rngs=rngs, **({"activation": architecture.activation} if takes_activation else {}))
+    params = json.loads(architecture.params)
+    arguments = {"activation": architecture.activation} if takes_activation(kind) else {}
+    arguments |= {name: params[name] for name in arguments_taken(kind, params)}
+    return class_of(kind)(inputs, units, rngs=rngs, **arguments)
 
 
 def _dense_layers(widths: Sequence[int], rngs: nnx.Rngs) -> nnx.List[nnx.Linear]:
@@ -111,7 +112,7 @@ class SequenceNetwork(Network):
         self.architecture = architecture
         self.layers: nnx.List[Recurrent | WholeSequence] = nnx.List()
         self.norms: nnx.List[nnx.BatchNorm] = nnx.List()
-        width = architecture.features
+        width = architecture.features if architecture.kinds else 1
         for kind, units in zip(architecture.kinds, architecture.units):
             directions = 2 if architecture.bidirectional and is_cell(kind) else 1
             modules = [build_module(architecture, kind, width, units, rngs) for _ in range(directions)]
@@ -122,6 +123,8 @@ class SequenceNetwork(Network):
         return width
 
     def _encode(self, x: Sequences, seed: Seed | None, engine: Engine) -> Float[Array, "batch width"]:
+        if not self.layers:  # the control, which sees nothing of the sequence
+            return 0 * x[-1, :, :1]
         for i, layer in enumerate(self.layers):
             of_layer = None if seed is None else layer_seed(seed, i)
             x = layer(x, engine=engine) if isinstance(layer, Recurrent) else layer(x, of_layer)
@@ -154,7 +157,7 @@ class DayAheadNetwork(SequenceNetwork):
     """A `SequenceNetwork`'s encoder, and dense layers that all target times share. For lead l, with features z(l):
 
     s(l) = tanh([encoder(sequence), the origin's features] S) exp(-l / summary_fading)
-    u    = a bidirectional recurrent layer across [z(l), s(l)]
+    u    = a cell or a layer that runs both ways across [z(l), s(l)]
     h(l) = dense([z(l), s(l), u(l)])
     y(l) = h(l) W + 6 (h(l) w) baseline(l)
 
@@ -163,29 +166,34 @@ class DayAheadNetwork(SequenceNetwork):
 
     def __init__(self, architecture: Architecture, *, rngs: nnx.Rngs) -> None:
         encoded = self._add_encoder(architecture, rngs)
-        cells = [kind for kind in architecture.kinds if is_cell(kind)]
-        if not cells:
-            raise SolarjaxError("task=day_ahead needs a recurrent cell in model.kind, to run across the target times.")
+        # The last cell, or else the last layer.
+        across = [kind for kind in architecture.kinds if is_cell(kind)][-1:] or architecture.kinds[-1:]
         units = architecture.units[-1]
         inputs = architecture.per_lead + _SUMMARY
         self.summary = nnx.Linear(encoded + architecture.of_origin, _SUMMARY, rngs=rngs)
-        self.across = Recurrent(*(build_module(architecture, cells[-1], inputs, units, rngs) for _ in range(2)))
+        modules = [build_module(architecture, kind, inputs, units, rngs) for kind in across for _ in range(2)]
+        self.across = (Recurrent if is_cell(across[0]) else BothWays)(*modules) if across else None
         heads = architecture.outputs // architecture.leads
-        self.dense = _dense_layers((inputs + 2 * units, *architecture.dense, heads), rngs)
+        self.dense = _dense_layers((inputs + len(modules) * units, *architecture.dense, heads), rngs)
         if architecture.guess is not None:
             self.trust = nnx.Linear(self.dense[-1].in_features, 1, kernel_init=nnx.initializers.zeros, rngs=rngs)
 
-    def _decode(self, x: Float[Array, "batch width"], engine: Engine) -> Float[Array, "leads_and_batch width"]:
+    def _decode(
+        self, x: Float[Array, "batch width"], seed: Seed | None, engine: Engine
+    ) -> Float[Array, "leads_and_batch width"]:
         leads = self.architecture.leads
         per_lead = self.architecture.per_lead
         origin, targets = jnp.split(x, [x.shape[1] - leads * per_lead], axis=1)
         summary = jnp.tanh(self.summary(origin)) * self.architecture.summary_weights[:, None, None]
         xs = jnp.concatenate([targets.reshape(len(x), per_lead, leads).transpose(2, 0, 1), summary], axis=-1)
-        return jnp.concatenate([xs, self.across(xs, engine=engine)], axis=-1).reshape(leads * len(x), -1)
+        if self.across is not None:
+            across = self.across(xs, engine=engine) if isinstance(self.across, Recurrent) else self.across(xs, seed)
+            xs = jnp.concatenate([xs, across], axis=-1)
+        return xs.reshape(leads * len(x), -1)
 
     def forward(self, xs: Sequences, context: Context, *, seed: Seed | None = None, engine: Engine = "scan") -> Outputs:
         position = self.architecture.guess
-        x = self._decode(self._with_context(self._encode(xs, seed, engine), context), engine)
+        x = self._decode(self._with_context(self._encode(xs, seed, engine), context), seed, engine)
         guess = None if position is None else x[:, position : position + 1]
         hidden = self._hidden(x)
         outputs = self.dense[-1](hidden)
@@ -209,5 +217,5 @@ class Ensemble(Network):
 
 
 def build_network(architecture: Architecture, rngs: nnx.Rngs) -> Network:
-    cls = DayAheadNetwork if architecture.leads else SequenceNetwork if architecture.kinds else MLP
+    cls = DayAheadNetwork if architecture.leads else MLP if architecture.kind == "mlp" else SequenceNetwork
     return cls(architecture, rngs=rngs)

@@ -1,11 +1,12 @@
 """Find cells and layers by the names that `model.kind` gives them."""
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
 from solarjax import models
 from solarjax._errors import SolarjaxError
-from solarjax.config import CLASSICAL_KINDS
+from solarjax.config import CLASSICAL_KINDS, ModelConfig, warn_of_no_effect
 from solarjax.plugins import Registry
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ KINDS = Registry[type](
     "model.kind",
     "cell or layer",
     "solarjax.models.register_cell or register_layer",
-    ("lstm", "gru", "rnn", "mlp", *CLASSICAL_KINDS),
+    ("lstm", "gru", "rnn", "mlp", "none", *CLASSICAL_KINDS),
     ("conv", "attention"),  # which a user's own cell or layer may replace
 )
 
@@ -29,7 +30,7 @@ def register_cell(name: str, cls: type["models.Cell"]) -> None:
     Args:
         name: Letters, digits, `_` and `-`. Registering it again replaces the class, as a notebook needs.
         cls: A subclass of `Cell`. It is built as `cls(inputs, units, rngs=rngs)`, and is also given
-            `model.activation` if it has an argument of that name.
+            `model.activation` and each of `model.params` if it has an argument of that name.
 
     Raises:
         SolarjaxError: The name is malformed or is a built-in model's, or `cls` is no cell.
@@ -55,8 +56,9 @@ def register_layer(name: str, cls: type["nnx.Module"]) -> None:
 
     Args:
         name: Letters, digits, `_` and `-`. Registering it again replaces the class.
-        cls: A Flax NNX module. It is built as `cls(inputs, units, rngs=rngs)`, and maps [time, batch, inputs] to
-            [time, batch, units]. Its `nnx.Dropout` and `nnx.BatchNorm` follow training and evaluation by themselves.
+        cls: A Flax NNX module. It is built as `cls(inputs, units, rngs=rngs)` with those of `model.params` that it
+            takes, and maps [time, batch, inputs] to [time, batch, units].
+            Its `nnx.Dropout` and `nnx.BatchNorm` follow training and evaluation by themselves.
 
     Raises:
         SolarjaxError: The name is malformed or is a built-in model's, or `cls` is no such module.
@@ -96,3 +98,30 @@ def class_of(kind: str) -> Any:
 
 def is_cell(kind: str) -> bool:
     return issubclass(class_of(kind), models.Cell)
+
+
+def arguments_taken(kind: str, names: Iterable[str]) -> list[str]:
+    """Return those of some keyword arguments that a cell or a layer takes, beside the three that all get."""
+    parameters = inspect.signature(class_of(kind).__init__).parameters
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
+    return [name for name in names if name not in ("inputs", "units", "rngs") and (takes_any or name in parameters)]
+
+
+def takes_activation(kind: str) -> bool:
+    return is_cell(kind) and "activation" in inspect.signature(class_of(kind).__init__).parameters
+
+
+def check_arguments(model: ModelConfig, typed: Collection[str]) -> None:
+    """Warn of the settings that no cell or layer of a network follows. Stop at `params` that a user's own lack."""
+    if not model.is_network:
+        return
+    kinds = [kind for kind in model.kinds if kind not in ("mlp", "none")]
+    lacking = set(model.params).difference(*(arguments_taken(kind, model.params) for kind in kinds))
+    if lacking and (own := [kind for kind in kinds if KINDS.get(kind)]):
+        raise SolarjaxError(f"model.params has {', '.join(sorted(lacking))}, which {' or '.join(own)} does not take.")
+    idle = [f"model.params.{name}" for name in lacking]
+    if (model.bidirectional or "model.bidirectional" in typed) and not any(map(is_cell, kinds)):
+        idle.append("model.bidirectional")
+    if (model.activation != "tanh" or "model.activation" in typed) and model.kind != "mlp":
+        idle += [] if any(map(takes_activation, kinds)) else ["model.activation"]
+    warn_of_no_effect(idle, f"with model.kind={','.join(model.kinds)}")

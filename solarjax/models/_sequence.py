@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from solarjax._errors import SolarjaxError
 from solarjax.models._cells import Cell
-from solarjax.models._dropout import Seed
+from solarjax.models._dropout import Seed, layer_seed
 from solarjax.models.fused import FUSED_WEIGHTS, fused_layer
 
 # Plain JAX; the C kernels; and for export, no loop op, with the inputs projected all at once or step by step.
@@ -128,3 +128,15 @@ class WholeSequence(nnx.Module):
 
     def final(self, outputs: Float[Array, "time batch units"]) -> Float[Array, "batch units"]:
         return outputs[-1]
+
+
+class BothWays(nnx.Module):
+    """Runs one module along a sequence and another against it, and gives their outputs side by side."""
+
+    def __init__(self, along: nnx.Module, against: nnx.Module) -> None:
+        self.along = WholeSequence(along)
+        self.against = WholeSequence(against)
+
+    def __call__(self, xs: Float[Array, "time batch inputs"], seed: Seed | None) -> Float[Array, "time batch outputs"]:
+        first, second = (None if seed is None else layer_seed(~seed, i) for i in range(2))
+        return jnp.concatenate([self.along(xs, first), self.against(xs[::-1], second)[::-1]], axis=-1)

@@ -19,6 +19,7 @@ from solarjax.models._probe import answer, first_module, mixed, with_probe_weigh
 from solarjax.models._probe_inputs import PROBE_INPUTS, probe_rows, probe_sequence
 from solarjax.models._registry import is_cell
 from solarjax.models._sequence import WholeSequence
+from solarjax.models._weights import named_leaves
 from solarjax.plugins import Signature, coarsely_condensed, condensed, probe_values
 
 _FLOAT32_ERROR = 1e-4
@@ -28,6 +29,7 @@ _LAYER_SCALES = np.geomspace(0.1, 5, 7)[:, None]  # a window of a layer's probe 
 class _Findings(NamedTuple):
     signature: Signature
     mixes_windows: bool  # its result for one depends on the others in the batch
+    unused_gates: int = 0  # of a cell's recurrent matrix
 
 
 def _are_equal(first: Any, second: Any) -> bool:
@@ -81,6 +83,7 @@ def _probe_cell(architecture: Architecture) -> _Findings:
         return {
             "forward": (first, step),
             "training": (gradients, nnx.state(cell, nnx.Param)),
+            "of_recurrent": named_leaves(gradients[0]).get("recurrent", jnp.ones((1, cell.units))),
             "of_sequence": build(weights).project(xs),
             "of_steps": jax.lax.map(lambda x: build(weights).project(x), xs) if by_step else jnp.zeros(0),
             "windows": _alone_and_among_others(last_step, xs),
@@ -93,7 +96,10 @@ def _probe_cell(architecture: Architecture) -> _Findings:
         training=condensed(jax.tree.leaves(found["training"])),
         across_steps=() if is_by_step else coarsely_condensed(jax.tree.leaves(found["of_sequence"])),
     )
-    return _Findings(signature, not _are_equal(*found["windows"]))
+    gradient, units = found["of_recurrent"], architecture.units[0]
+    is_in_gates = gradient.ndim == 2 and len(gradient) == units and gradient.shape[1] % units == 0
+    unused = int((~gradient.reshape(units, -1, units).any(axis=(0, 2))).sum()) if is_in_gates else 0
+    return _Findings(signature, not _are_equal(*found["windows"]), unused)
 
 
 def _probe_layer(architecture: Architecture) -> _Findings:
@@ -151,7 +157,10 @@ def ready_to_train(architecture: Architecture) -> Architecture:
             "the future in view. Its input is [time, batch, features]. Flax's Conv and MultiHeadAttention take the "
             "batch first, so swap those two axes before and after them."
         )
-    return today
+    layers = list(zip(today.kinds, today.units)) * (2 if today.bidirectional else 1)
+    if today.leads:
+        layers += 2 * [(kind, today.units[-1]) for kind in today.kinds if is_cell(kind)][-1:]
+    return replace(today, unused_weights=sum(findings[kind].unused_gates * units**2 for kind, units in layers))
 
 
 def ready_to_run(architecture: Architecture) -> Architecture:

@@ -204,7 +204,7 @@ class OfPlanes(Sunlight):
         is_dark = np.convolve(self.sun.sunlit, np.ones(3), "same") == 0
         days = (log.steps.starts - log.steps.starts[0]) // DAY
         series = {
-            "weather's sunlight": _column(log.weather, "ghi"),
+            "weather's sunlight": _column(log.weather, "ghi") + np.zeros(len(days)),
             "log's output": log.steps.mean["target"].to_numpy(),
         }
         for what, values in series.items():

@@ -63,8 +63,14 @@ def restore(plugins: Mapping[tuple[str, str], Any]) -> None:
     _registered.update(plugins)
 
 
+def imported() -> list[str]:
+    """Return the names of the modules and files that `import_plugins` has run."""
+    return [name for setting, name in _registered if setting == "imports"]
+
+
 def import_plugins(source: str) -> None:
     """Run a user's module, given by its name or its file, for what it registers."""
+    _registered["imports", Path(source).name] = None
     if source.endswith(".py"):
         if not Path(source).is_file():
             raise SolarjaxError(f"{source} does not exist.")

@@ -24,6 +24,7 @@ _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "solarjax",
 }
+_METADATA = {"svg": {"Creator": "solarjax", "Date": None}, "pdf": {"Creator": "solarjax", "CreationDate": None}}
 
 
 @contextmanager
@@ -47,9 +48,9 @@ def _fix_layout(figure: Figure) -> None:
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
-    """Render a figure as `svg` or `png`."""
+    """Render a figure as `svg`, `pdf` or `png`."""
     output = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # the browser has the missing glyphs
         _fix_layout(figure)
-        figure.savefig(output, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
+        figure.savefig(output, format=kind, dpi=130, metadata=_METADATA.get(kind))
     return output.getvalue()

@@ -3,13 +3,14 @@
 import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from solarjax.durations import DAY
-from solarjax.evaluation import Reliability, Scored, Scores
+from solarjax.evaluation import TITLES, Reliability, Scored, Scores, scale_of
 from solarjax.features import Pipeline
 from solarjax.reader import Table, shown_unit
 from solarjax.reporting._canvas import PALETTE, canvas, drawn, rendered
@@ -54,9 +55,13 @@ def typical_days(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def _draw_errors_by_horizon(axes: Any, scores: Scores) -> None:
     leads = [horizon.minutes / 60 for horizon in scores.horizons]
     marker = "o" if len(leads) < 13 else ""
-    for i, (title, errors) in enumerate(rmse_by_method(scores, scores.horizons).items()):
+    methods = rmse_by_method(scores, scores.horizons)
+    for i, (title, errors) in enumerate(methods.items()):
         axes.plot(leads, errors, marker=marker, markersize=3, label=title, linewidth=1 if i else 2.2)
-    axes.set(xlabel="hours ahead", ylabel=f"RMSE ({shown_unit(scores.unit)})", xlim=(0, None), ylim=(0, None))
+    # Persistence is soon several times as bad as the rest, and may leave the picture.
+    serious = np.array([errors for title, errors in methods.items() if title != TITLES["persistence"]])
+    top = 1.1 * np.nanmax(serious, initial=0) or None
+    axes.set(xlabel="hours ahead", ylabel=f"RMSE ({shown_unit(scores.unit)})", xlim=(0, None), ylim=(0, top))
     axes.figure.legend(loc="outside upper center", ncols=3)
 
 
@@ -114,19 +119,28 @@ def _draw_reliability(axes: Any, reliability: Reliability) -> None:
     axes.legend()
 
 
+def _draw_pit(axes: Any, shares: list[float]) -> None:
+    axes.stairs(100 * np.array(shares), np.linspace(0, 1, len(shares) + 1), fill=True, alpha=0.6, label="model")
+    axes.axhline(100 / len(shares), color="black", linewidth=0.8, linestyle="--", label="ideal")
+    axes.set(xlabel="level of the reading in the forecast's distribution", ylabel="daylight readings (%)", xlim=(0, 1))
+    axes.figure.legend(loc="outside upper center", ncols=2)
+
+
 def run_figures(scored: Scored) -> dict[str, Figure]:
     """Draw a run's figures, by title."""
     unit = shown_unit(scored.scores.unit)
+    rows = scale_of(scored.tables)(scored.rows)
     figures = {
         f"Forecast and measurement on a {sky} day": drawn(draw_day, day, sky, unit)
-        for sky, day in typical_days(scored.rows).items()
+        for sky, day in typical_days(rows).items()
     }
     figures["Error by horizon"] = drawn(_draw_errors_by_horizon, scored.scores)
-    if scored.days is not None and len(days := scored.days.tail(90)):
-        figures["Daily energy, forecast at noon on the day before"] = drawn(_draw_daily_energy, days, unit)
+    if scored.days is not None and len(days := scored.days[scored.days["site"] == scored.tables[0].name].tail(90)):
+        figures["Daily energy, forecast on the day before"] = drawn(_draw_daily_energy, days, unit)
     if scored.scores.reliability:
         figures["Reliability of the quantiles"] = drawn(_draw_reliability, scored.scores.reliability)
-    figures["Distribution of errors"] = drawn(_draw_error_histogram, scored.rows, unit)
+    figures["PIT histogram"] = drawn(_draw_pit, scored.scores.pit)
+    figures["Distribution of errors"] = drawn(_draw_error_histogram, rows, unit)
     if scored.trained.history.get("validation_loss"):
         figures["Learning curve"] = drawn(_draw_learning_curves, scored.trained.history)
     figures["Input correlations"] = drawn(_draw_correlations, scored.trained.pipeline, scored.tables[0])

@@ -13,26 +13,31 @@ from solarjax.durations import spell
 from solarjax.evaluation import SIGNIFICANT, SIMPLE, TITLES, Ranking, RunScores, Scored, Scores
 from solarjax.features import Pipeline
 from solarjax.notices import Notice
-from solarjax.reader import Table, left_out, shown_unit
+from solarjax.reader import Table, left_out, shown_unit, some_of
 from solarjax.reporting._canvas import rendered
-from solarjax.reporting._comparison_figures import comparison_figures
+from solarjax.reporting._ranking_tables import cost_table, detail_tables, ranking_table
 from solarjax.reporting._record import record_facts, run_facts
 from solarjax.reporting._tables import (
     by_horizon,
     by_strength,
+    distribution_table,
     number,
     p_value,
-    ranking_table,
     score_table,
     shown_horizons,
     verdict,
 )
 
 RANKING_NOTE = (
-    "RMSE is the mean over horizons on the rows that all runs share, and spread is its standard deviation over seeds. "
-    "Skill is over the strongest simple reference of any run at each horizon, usually CLIPER. p is the greater of "
-    "Diebold and Mariano's over time and Welch's over seeds. To choose a model, use the validation ratio (RMSE over "
-    "that of clear-sky persistence, on the same rows for all): choosing on the test span flatters the winner."
+    "Scores are means over the sites and horizons, on the rows that all runs share, and spread is RMSE's standard "
+    "deviation over seeds. The strongest simple reference is usually CLIPER. p is the greater of Diebold and Mariano's "
+    "over time and Welch's over seeds, corrected for the number of comparisons (Holm). To choose a model, use the "
+    "validation ratio (RMSE over that of clear-sky persistence, on the same rows for all): choosing on the test span "
+    "flatters the winner."
+)
+_DISTRIBUTION_NOTE = (
+    "Lower is better. CRPS scores the whole distribution; CH-PeEn is that of earlier days at the same hour. The ramp "
+    "score is the mean error of the slope in daylight, for each hour."
 )
 _SCORE_TITLES = {
     "rmse": "RMSE",
@@ -90,7 +95,8 @@ def _details(scores: Scores) -> Iterator[Section]:
         breakdowns = [getattr(horizon, f"rmse_by_{group}") for horizon in horizons]
         for value in breakdowns[0] if len(breakdowns[0]) > 1 else ():
             cells = [breakdown.get(value, {}) for breakdown in breakdowns]
-            parts[f"{group} {value}"] = [f"{number(c.get('model'))} ({number(c.get(leader))})" for c in cells]
+            own_unit = f" ({shown_unit(scores.units[value])})" if group == "site" else ""
+            parts[f"{group} {value}{own_unit}"] = [f"{number(c.get('model'))} ({number(c.get(leader))})" for c in cells]
     rmse = f"RMSE ({unit})"
     yield Section("Where the error lies", by_horizon(scores, rmse, parts), [f"In brackets: {TITLES[leader]}."])
     if isinstance(scores, RunScores) and scores.cross_validation:
@@ -134,6 +140,7 @@ def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
     sections = [
         Section("Scores", score_table(scores), ["Every method is scored on the same rows. Lower RMSE is better."]),
         _certainty(scores),
+        Section("Distribution and ramps", distribution_table(scores), [_DISTRIBUTION_NOTE]),
         *_details(scores),
         Section("What happened", notes=[f"{title}: {text}." for title, text in run_facts(scores).items()]),
         _quality(scored.tables),
@@ -141,6 +148,8 @@ def run_page(scored: Scored, figures: dict[str, Figure]) -> str:
     ]
     title = f"{scored.trained.title} on {', '.join(scores.sites)}"
     subtitle = f"Scored on the {span.name} span, {span.start[:10]} to {span.end[:10]}."
+    if isinstance(scores, RunScores) and scores.refits:
+        subtitle += f" It was trained anew on {some_of(scores.refits, most=12)}. The record is of the last time."
     return html_page(title, subtitle, verdict(scores) + _warnings(scores.cautions), sections, figures)
 
 
@@ -148,7 +157,11 @@ def ranking_verdict(ranking: Ranking) -> list[str]:
     table = ranking.table
     lowest = f"{number(table['rmse'][0])} {shown_unit(ranking.unit)}"
     ties = table["configuration"][table["p_vs_best"] >= SIGNIFICANT]
-    lines = [f"Lowest {ranking.entries[0].scores.span.name} error: {table['configuration'][0]}, with RMSE {lowest}."]
+    span = "validation" if all(entry.scores.span.name == "validation" for entry in ranking.entries) else "test"
+    lines = [f"Lowest {span} error: {table['configuration'][0]}, with RMSE {lowest}."]
+    if (sites := table["sites"][0]) > 1:
+        skill = number(table["skill_over_strongest"][0], ".1%")
+        lines = [f"Highest mean skill on {sites} sites: {table['configuration'][0]}, with {skill}."]
     if len(table) > 1:
         but = ", but with one seed that may be chance" if ranking.rests_on_one_seed else ""
         all_worse = f"Every other configuration is worse, with p under {SIGNIFICANT}{but}."
@@ -169,9 +182,14 @@ def _configurations(ranking: Ranking) -> Iterator[Section]:
         yield Section(f"{row.rank}. {row.configuration}", notes=notes)
 
 
-def comparison_page(ranking: Ranking) -> str:
+def comparison_page(ranking: Ranking, figures: dict[str, Figure]) -> str:
     files = f" and {len(ranking.outsiders)} file(s)" if ranking.outsiders else ""
     subtitle = f"{len(ranking.entries)} run(s){files}, scored on {ranking.rows:,} common rows."
     headlines = ranking_verdict(ranking) + _warnings(ranking.notices)
-    sections = [Section("Ranking", ranking_table(ranking), [RANKING_NOTE]), *_configurations(ranking)]
-    return html_page("Comparison", subtitle, headlines, sections, comparison_figures(ranking))
+    sections = [
+        Section("Ranking", ranking_table(ranking), [RANKING_NOTE]),
+        *(Section(title, table) for title, table in detail_tables(ranking).items()),
+        Section("Cost", cost_table(ranking)),
+        *_configurations(ranking),
+    ]
+    return html_page("Comparison", subtitle, headlines, sections, figures)

@@ -5,7 +5,12 @@ from solarjax.reader import some_of
 from solarjax.runs import DataRecord, Record
 
 _UNKNOWN = "unknown"
-_STARTS = {"scratch": "from scratch", "pretrained": "from the pretrained weights", "run": "from another run's weights"}
+_STARTS = {
+    "scratch": "from scratch",
+    "pretrained": "from the pretrained weights",
+    "run": "from another run's weights",
+    "elsewhere": "outside solarjax",
+}
 
 
 def _shown(number: float | None, form: str) -> str:

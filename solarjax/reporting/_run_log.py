@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from solarjax.config import Config
-from solarjax.evaluation import Cost, RunScores, Scored, Scores
+from solarjax.evaluation import PROBABILISTIC, Cost, RunScores, Scored, Scores
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.reporting._canvas import rendered
-from solarjax.reporting._wandb import allowed_mode, sdk
-from solarjax.runs import History
+from solarjax.reporting._wandb import allowed_mode, is_logged_in, sdk, without_place
+from solarjax.runs import History, TrainedModel, save_model
 
 _LOSSES = ("train_loss", "validation_loss")
 _FAILED = NoticeKind("wandb_failed", "W&B logging failed; the run itself is not affected. {error}")
+_NO_LOGIN = NoticeKind(
+    "wandb_no_login", "W&B has no login, so the run is logged offline. Run `wandb login`, and then `wandb sync`."
+)
 _NOT_ONLINE = NoticeKind("wandb_not_online", "W&B is {mode}, not online, because WANDB_MODE says so.")
 
 
@@ -34,15 +38,35 @@ def _summary(scores: RunScores, cost: Cost) -> dict[str, Any]:
         "cautions": " ".join(caution.worded() for caution in scores.cautions),
         **{key: value for key, value in msgspec.to_builtins(cost, enc_hook=float).items() if key != "epoch_seconds"},
         "test_rmse": np.nanmean([horizon.all.model.rmse for horizon in horizons]),
+        "test_crps": np.nanmean([horizon.all.model.crps for horizon in horizons]),
+        "test_ramp": np.mean([horizon.ramp["model"] for horizon in horizons]),
+        **{f"test_crps_{name}": np.mean([h.all.reference_crps[name] for h in horizons]) for name in PROBABILISTIC},
         "test_skill": np.nanmean([horizon.skill for horizon in horizons]),
         "test_skill_over_strongest": np.mean([horizon.skill_over_strongest for horizon in horizons]),
         **{f"test_rmse_{horizon.minutes:g}min": horizon.all.model.rmse for horizon in horizons},
     }
 
 
+def _without_place(config: Config) -> Config:
+    """Return the settings without the site's coordinates, which a sync would publish."""
+    return replace(config, site=replace(config.site, latitude=None, longitude=None, altitude=None))
+
+
+def _folder_to_publish(trained: TrainedModel, stored: Path, scratch: Path) -> Path:
+    """Return the model's folder, or that of a copy without its coordinates."""
+    description = trained.description
+    if trained.config.site.latitude is None and not (description and description.place):
+        return stored
+    unplaced = replace(
+        trained, config=_without_place(trained.config), description=description and replace(description, place=None)
+    )
+    save_model(unplaced, scratch)
+    return scratch
+
+
 def _by_horizon(scores: Scores) -> pd.DataFrame:
     table = pd.json_normalize(scores.to_json()["horizons"])
-    return table.filter(regex=r"^horizon_min|^(all|daylight)\.(model|skill|.*\.rmse)")
+    return table.filter(regex=r"^horizon_min|^ramp|^(all|daylight)\.(model|skill|reference_crps|.*\.rmse)")
 
 
 class RunLog(AbstractContextManager):
@@ -81,6 +105,9 @@ class RunLog(AbstractContextManager):
             self._is_off = True
             return False
         wandb = self._sdk()
+        if mode == "online" and not is_logged_in():
+            log_notices([_NO_LOGIN()])
+            mode = "offline"
         settings = wandb.Settings(
             silent=True,
             console="off",
@@ -89,19 +116,18 @@ class RunLog(AbstractContextManager):
             x_disable_stats=True,
             x_disable_meta=True,
             x_disable_machine_info=True,
-            login_timeout=1,
             init_timeout=30,
         )
         self._folder.mkdir(parents=True, exist_ok=True)
         self._run = wandb.init(
             dir=self._folder,
-            config=dataclasses.asdict(config),
+            config=dataclasses.asdict(_without_place(config)),
             settings=settings,
             reinit="create_new",
             project=logger.project,
             entity=logger.entity,
             mode=mode,
-            name=self._name,
+            name=without_place(self._name),
             group=self._group,
         )
         return True
@@ -138,10 +164,12 @@ class RunLog(AbstractContextManager):
                 images[f"figures/{title}"] = wandb.Image(str(path))
             table = wandb.Table(dataframe=_by_horizon(scores))
             self._run.log({**_summary(scores, cost), **images, "by_horizon": table})
-            artifact = wandb.Artifact(f"model-{self._run.id}", type="model")
-            # `mutable` stages a copy. An offline run is uploaded later, when --overwrite may have replaced the model.
-            artifact.add_dir(str(self._folder / "model"), skip_cache=True, policy="mutable")
-            self._run.log_artifact(artifact)
+            if (stored := self._folder / "model").is_dir():  # a backtest keeps none
+                artifact = wandb.Artifact(f"model-{self._run.id}", type="model")
+                folder = _folder_to_publish(scored.trained, stored, Path(scratch) / "model")
+                # `mutable` stages a copy. An offline run is uploaded later, when --overwrite may have replaced it.
+                artifact.add_dir(str(folder), skip_cache=True, policy="mutable")
+                self._run.log_artifact(artifact)
             self.close()
 
     def close(self, failed: bool = False) -> None:

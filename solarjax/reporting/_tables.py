@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from solarjax.durations import spell
-from solarjax.evaluation import TITLES, HorizonScores, Ranking, Scores
+from solarjax.evaluation import PROBABILISTIC, TITLES, HorizonScores, Scores
 from solarjax.reader import shown_unit
 
 _MOST_COLUMNS = 8
@@ -40,11 +40,17 @@ def shown_horizons(scores: Scores) -> list[HorizonScores]:
 def _of_the_days(scores: Scores) -> Iterator[str]:
     if (energy := scores.daily_energy) and energy.days:
         yield (
-            f"A day's energy, forecast at noon on the day before: RMSE {number(energy.rmse)} {shown_unit(scores.unit)} "
+            f"A day's energy, forecast on the day before: RMSE {number(energy.rmse)} {shown_unit(scores.unit)} "
             f"x h on {energy.days} days that averaged {number(energy.mean)}; its 80% band covers {energy.coverage:.0%}."
         )
     if (scores.share_without_weather or 0) > 0.005:
         yield f"{scores.share_without_weather:.0%} of the daylight steps were forecast without weather."
+
+
+def _of_the_worst_days(scores: Scores) -> Iterator[str]:
+    if days := scores.worst_days:
+        named = (f"{day.date}{f' at {day.site}' if len(scores.sites) > 1 else ''} ({day.share:.1%})" for day in days)
+        yield f"The worst days, with their share of the squared error: {', '.join(named)}."
 
 
 def by_horizon(scores: Scores, title: str, rows: dict[str, list[str]]) -> pd.DataFrame:
@@ -97,34 +103,20 @@ def verdict(scores: Scores) -> list[str]:
         parts = (f"{standing} at {', '.join(where)}" for standing, where in places.items())
         lines.append(f"Against {TITLES[name]}: {'; '.join(parts)}.")
     lines.append("In brackets is the change in RMSE. Level means that its 95% interval includes zero.")
-    return [*lines, *_of_the_days(scores)]
+    return [*lines, *_of_the_days(scores), *_of_the_worst_days(scores)]
 
 
-def ranking_table(ranking: Ranking) -> pd.DataFrame:
-    table = ranking.table
-
-    def shown(column: str, form: str = "") -> list[str]:
-        return [number(value, form) for value in table[column]]
-
-    columns = {
-        "configuration": [f"{row.rank}. {row.configuration}" for row in table.itertuples()],
-        "runs": table["runs"],
-        f"RMSE ({shown_unit(ranking.unit)})": shown("rmse"),
-        "spread": shown("spread"),
-        "skill over strongest": shown("skill_over_strongest", ".1%"),
-        "p vs best": table["p_vs_best"].map(p_value),
-        "rows lacking": shown("rows_declined", ","),
-        "pinball": shown("pinball"),
-        "80% band covers": shown("coverage", ".1%"),
-        "validation ratio": shown("validation_ratio", ".4f"),
-        "start": table["start"],
-        "parameters": shown("parameters", ","),
-        "bytes": shown("bytes", ","),
-        "us/forecast": shown("inference_us", ".1f"),
+def distribution_table(scores: Scores) -> pd.DataFrame:
+    """Return the CRPS and the ramp score, each beside those of the references."""
+    horizons = shown_horizons(scores)
+    rows = {"CRPS": [h.all.model.crps for h in horizons]}
+    rows |= {
+        f"CRPS of {PROBABILISTIC[name]}": [h.all.reference_crps[name] for h in horizons]
+        for name in horizons[0].all.reference_crps
     }
-    return pd.DataFrame(columns).drop(
-        columns=[] if ranking.outsiders else ["rows lacking", "pinball", "80% band covers"]
-    )
+    for name in horizons[0].ramp:
+        rows["ramp score" if name == "model" else f"ramp score of {TITLES[name]}"] = [h.ramp[name] for h in horizons]
+    return by_horizon(scores, shown_unit(scores.unit), {title: list(map(number, row)) for title, row in rows.items()})
 
 
 def as_screen(table: pd.DataFrame) -> str:

@@ -11,10 +11,11 @@ from solarjax.runs._folder import (
     identity_of,
     is_pretrained,
     open_model,
+    settings_file,
     stored_tables,
 )
 from solarjax.runs._forecasts import forecasts_csv, long_table, with_iso_times
-from solarjax.runs._format import Header, fingerprint, read_header, reporting_damage, save_model
+from solarjax.runs._format import Header, description_of, fingerprint, read_header, reporting_damage, save_model
 from solarjax.runs._model import History, TrainedModel
 from solarjax.runs._pretraining_data import days_in_pretraining, have_the_same_sky, save_pretraining_data
 from solarjax.runs._record import PRETRAINED_START, DataRecord, Record, inputs_of, sources_of, versions

@@ -36,7 +36,8 @@ class Networks:
 
     @property
     def parameters(self) -> int:
-        return sum(array.size for name, array in self.arrays.items() if not is_batch_statistic(name))
+        stored = sum(array.size for name, array in self.arrays.items() if not is_batch_statistic(name))
+        return stored - self.members * self.architecture.unused_weights
 
     @property
     def shares(self) -> Float[np.ndarray, "members outputs"]:

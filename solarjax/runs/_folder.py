@@ -9,15 +9,17 @@ import msgspec
 import pandas as pd
 
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax.config import Config, SiteConfig, as_yaml
+from solarjax.config import UNNAMED, Config, SiteConfig, as_yaml
 from solarjax.features import task_named
 from solarjax.notices import NoticeKind, distinct
+from solarjax.plugins import imported
 from solarjax.reader import Clock, FileDescription, Findings, Table
 from solarjax.runs._digest import digest
 from solarjax.runs._format import load_model, reporting_damage, save_model
 from solarjax.runs._model import TrainedModel
 from solarjax.runs._record import hashed_weather
 from solarjax.runs.migrations import migrated_table, migrated_weather, unstated_settings
+from solarjax.sources import ROOFTOP_FILE
 from solarjax.storage import (
     check_folder,
     check_writable,
@@ -119,9 +121,21 @@ def _table(stored: _StoredTable, folder: Path, site: int) -> Table:
     )
 
 
+def settings_file(config: Config, tables: Sequence[Table]) -> str:
+    """Return `config.yaml`: the settings, with the names of the data, the weather and the imports that they need."""
+    data = list(dict.fromkeys(name for table in tables for name in table.files or [UNNAMED]))
+    with_weather = (table for table in tables if table.weather is not None)
+    weather = list(dict.fromkeys(name for table in with_weather for name in table.weather_files or [UNNAMED]))
+    is_named = config.data.files or data == [ROOFTOP_FILE]
+    data_settings = config.data if is_named else replace(config.data, files=data)
+    return as_yaml(
+        replace(config, data=data_settings, weather=replace(config.weather, files=weather), imports=imported())
+    )
+
+
 def commit_run(folder: Path, trained: TrainedModel, tables: Sequence[Table], results: Mapping[str, str]) -> None:
     """Replace the old run with the model, its data and the `results`, all together. Needs the lock."""
-    settings = as_yaml(trained.config)
+    settings = settings_file(trained.config, tables)
     described = [asdict(_stored(table)) for table in tables]
     with committing(folder, retiring=_run_files(folder)) as staged:
         save_model(trained, staged / "model")

@@ -59,9 +59,13 @@ class Header:
     @property
     def code_signatures(self) -> dict[str, Signature]:
         """Return the signature of each part whose code may change under its name, by what to call that part."""
-        cell = self.model.architecture.signature if self.model.architecture else None
-        features = {f"feature {feature.name}": feature.signature for feature in self.model.pipeline.extra}
-        return ({"cell": cell} if cell and cell.training else {}) | features | self.signatures
+        return _code_signatures(self.model, self.signatures)
+
+
+def _code_signatures(model: Definition, of_training: dict[str, Signature]) -> dict[str, Signature]:
+    cell = model.architecture.signature if model.architecture else None
+    features = {f"feature {feature.name}": feature.signature for feature in model.pipeline.extra}
+    return ({"cell": cell} if cell and cell.training else {}) | features | of_training
 
 
 def _checksum(definition: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> str:
@@ -97,6 +101,15 @@ def fingerprint(trained: TrainedModel) -> str:
     """Return the hash by which exports name a model: the one that it was stored with, unless it has changed since."""
     checksum = _checksum_of(trained)
     return trained.stored_fingerprint.get(checksum, checksum)
+
+
+def description_of(trained: TrainedModel) -> dict[str, Any]:
+    """Return what tells a model from others, for scores that are stored without it. Its coordinates are left out."""
+    settings = {group: values for group, values in asdict(trained.config).items() if group != "site"}
+    if trained.description is None:
+        settings["model"]["name"] = "pretrained"
+    signatures = _code_signatures(_definition(trained), trained.signatures)
+    return {"settings": settings, "fingerprint": fingerprint(trained), "code_signatures": signatures}
 
 
 def save_model(trained: TrainedModel, folder: Path) -> None:

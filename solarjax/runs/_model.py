@@ -36,11 +36,7 @@ class TrainedModel:
 
     @property
     def title(self) -> str:
-        """Return the model's name, and its cell if the name does not say which."""
-        model = self.config.model
-        kinds = "+".join(dict.fromkeys(model.kinds))
-        cell = f"bi{kinds}" if model.bidirectional and kinds == model.kind else kinds
-        return f"{model.name} ({cell})" if model.is_network and not model.name.endswith(cell) else model.name
+        return self.config.model.title
 
     @property
     def may_know_pretraining(self) -> bool:
@@ -82,7 +78,7 @@ class TrainedModel:
         Args:
             earlier: One site's windows of the same days, whose band has been calibrated already.
         """
-        task = replace(self.config.task, test_start=None, fold=None)
+        task = replace(self.config.task, test_start=None, test_end=None, fold=None)
         windows = self.pipeline_for(tables[0]).windows(tables, task, wanted)
         return (
             continued(earlier, windows, self.pipeline, self.has_pretrained_band)

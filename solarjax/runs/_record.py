@@ -42,7 +42,7 @@ class Record:
     weather: list[DataRecord] | None
     inputs: list[str]  # that have a say in the forecast: columns, `NAME.ahead` and `weather.NAME`
     idle_inputs: list[str] | None = None  # that were given, and have none
-    start: str  # `scratch`, `pretrained`, `run` for another of the user's, or `unknown`
+    start: str  # `scratch`, `pretrained`, `run` for another of the user's, `elsewhere` or `unknown`
     start_model: str | None = None  # a hash of those weights; empty from scratch
     start_seen_until: int | None = None  # standard seconds, if those weights were fitted on a column of this name
     knows_pretraining: bool | None = None  # its weights descend from the shipped ones

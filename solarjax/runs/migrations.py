@@ -138,7 +138,7 @@ def migrated_metrics(stored: Json, header: Callable[[], "Header"]) -> Json:
 
     Before 3.0.0, runs were validated on their own rows alone. That score stands in for their validation ratio.
     """
-    if "validation_ratio" not in stored:
+    if "validation_score" in stored and "validation_ratio" not in stored:
         folds = [fold | {"ratio": fold["score"]} for fold in stored["cross_validation"]]
         stored = stored | {"validation_ratio": stored["validation_score"], "validation": {}, "cross_validation": folds}
     if not (record := stored.get("record")):

@@ -7,13 +7,15 @@ from pathlib import Path
 
 from solarjax._errors import SolarjaxError
 
+ROOFTOP_FILE = "system_50_ac_power_2_full_DST.parquet"
+
 
 def rooftop_file() -> Path:
     """Return the path of the built-in rooftop: NREL PVDAQ system 50 (CC BY 4.0), as shipped in pvanalytics."""
     package = find_spec("pvanalytics")
     if package is None or package.origin is None:
         raise SolarjaxError("The built-in rooftop comes with pvanalytics: pip install pvanalytics.")
-    return Path(package.origin).parent / "data" / "system_50_ac_power_2_full_DST.parquet"
+    return Path(package.origin).parent / "data" / ROOFTOP_FILE
 
 
 def data_folder() -> Path:

@@ -12,7 +12,7 @@ from solarjax.notices import NoticeKind
 from solarjax.reader import FileDescription, Table, with_panel_yield
 from solarjax.reader.cleaning import report_copies
 from solarjax.reader.parsing import list_files
-from solarjax.reader.site_log import Recent, Source, file_names, paths_in, read_sites
+from solarjax.reader.site_log import Recent, Source, file_names, frames_in, paths_in, read_sites
 from solarjax.sources._places import configured_files, rooftop_file
 from solarjax.weather import check_forecasts, read_forecasts
 
@@ -25,6 +25,11 @@ _WEATHER_CONFLICTS = NoticeKind(
 
 def _sites(source: Source | None, config: Config, stored: FileDescription | None, recent: Recent | None) -> list[Table]:
     sources: list[Source]
+    if frames := frames_in(source):
+        named = (
+            replace(one, name=name) for name, frame in frames.items() for one in _sites(frame, config, stored, recent)
+        )
+        return _with_distinct_names(list(named))
     if isinstance(source, pd.DataFrame | pd.Series):
         sources = [source]
     elif paths := paths_in(source) or configured_files(config.data.files):
@@ -48,6 +53,10 @@ def _weather_of(table: Table, tables: list[Table], weather: Source) -> Source:
 
     In a pool, these are the files whose names hold the site's, if every site has such files. Otherwise they are all.
     """
+    if frames := frames_in(weather):
+        if table.name not in frames:
+            raise SolarjaxError(f"The weather is of {', '.join(frames)[:200]}, and not of {table.name}.")
+        return frames[table.name]
 
     def named_for(site: Table) -> list[Path]:
         return [

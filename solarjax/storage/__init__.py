@@ -7,6 +7,7 @@ from solarjax.storage._ownership import (
     check_folder,
     check_writable,
     exported_files,
+    figure_files,
     in_the_way,
     is_own,
     is_run,

@@ -25,6 +25,11 @@ _OPENINGS = {
     "multirun.yaml": rb"hydra:\s.*\s+subdir: \.\s.*\ndata:\s+files:",
     "optimization_results.yaml": rb"name: optuna\s",
     "ranking.csv": rb"rank,configuration,runs,rmse,",
+    "sites.csv": rb"configuration,site,rmse,skill,",
+    "horizons.csv": rb"configuration,horizon_min,rmse,skill,",
+    "seasons.csv": rb"configuration,season,rmse,skill,",
+    "ranking.md": rb"<!-- solarjax compare -->",
+    "ranking.tex": rb"% solarjax compare\b",
     "bench.json": rb'\{\s*"board": .*"ticks_per_second": ',
     "bench.html": _PAGE,
     "export.json": rb'\{\s*"model": "[0-9a-f]{64}",\s*"files": ',
@@ -34,6 +39,7 @@ _OPENINGS = {
 }
 _CLEAN_TABLE = rb"time,target\b[^\n]*\n\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d"
 _ORBAX_FILE = re.compile(r"_[A-Z_]+|_sharding|commit_success\.txt|manifest\.ocdbt|process_\d+|[0-9a-f]{32}")
+_FIGURE = re.compile(rb"<dc:title>solarjax</dc:title>|/Creator \(solarjax\)")
 _SAMPLE_BYTES = 1 << 16
 
 
@@ -86,9 +92,15 @@ def exported_files(folder: Path) -> set[str]:
     return {name for name in names if is_plain_file(folder, name)}
 
 
+def figure_files(folder: Path) -> set[str]:
+    """Return the figures of a comparison in `folder`, as relative names. They name solarjax as their creator."""
+    names = (f"figures/{path.name}" for kind in ("svg", "pdf") for path in folder.glob(f"figures/*.{kind}"))
+    return {name for name in names if is_plain_file(folder, name) and _FIGURE.search((folder / name).read_bytes())}
+
+
 def own_files(folder: Path) -> set[str]:
     """Return every result in `folder`, as relative names."""
-    named = {name for name in _OPENINGS if is_own(folder, name)}
+    named = {name for name in _OPENINGS if is_own(folder, name)} | figure_files(folder)
     return named | exported_files(folder) | {name for name in _model_and_data(folder) if is_plain_file(folder, name)}
 
 

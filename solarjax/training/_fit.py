@@ -49,7 +49,7 @@ def _history(outcomes: list[Outcome]) -> History:
     return curves | {"best_epoch": [outcome.best_epoch for outcome in outcomes]}
 
 
-def _trained(
+def trained_model(
     problem: Problem, estimator: Estimator, history: History, start: TrainedModel | None = None, rate: float = 0.0
 ) -> TrainedModel:
     train = problem.train
@@ -112,7 +112,7 @@ def _from_outcomes(job: _Job, outcomes: list[Outcome], trained_beside: int) -> T
         per_horizon=config.model.per_horizon,
         kernels=config.train.kernels,
     ).as_checked()
-    trained = _trained(job.problem, networks, _history(outcomes), job.start, job.members[0].settings.learning_rate)
+    trained = trained_model(job.problem, networks, _history(outcomes), job.start, job.members[0].settings.learning_rate)
     record = replace(trained.record, distilled=job.is_distilled, trained_beside=trained_beside)
     return replace(trained, record=record, signatures=training_signatures(job.objective, config))
 
@@ -121,7 +121,9 @@ def _fit_classical(problem: Problem) -> TrainedModel:
     config = problem.config
     samples = (problem.sample(problem.augmented), problem.sample(problem.validation))
     arrays = models.fit_classical(config.model, config.seed, *samples)
-    return _trained(problem, Classical(model=config.model, arrays=arrays, horizons=len(problem.pipeline.horizons)), {})
+    return trained_model(
+        problem, Classical(model=config.model, arrays=arrays, horizons=len(problem.pipeline.horizons)), {}
+    )
 
 
 def _job(problem: Problem, start: TrainedModel | None, shared: dict[Hashable, Any]) -> _Job:

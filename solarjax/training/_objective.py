@@ -1,6 +1,7 @@
 """Turn settings into the network, the loss and the optimiser that their names stand for today."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,10 @@ from solarjax._errors import SolarjaxError
 from solarjax.bands import heads_of
 from solarjax.config import Config, warn_of_idle
 from solarjax.durations import HOUR
-from solarjax.features import Feature, Pipeline, check_feature_names, check_features
-from solarjax.models import Architecture, check_kinds, layout_of, ready_to_train, with_todays_signature
-from solarjax.plugins import Signature
+from solarjax.features import Feature, Pipeline, check_feature_names, check_features, fit_pipeline
+from solarjax.models import Architecture, check_arguments, check_kinds, layout_of, ready_to_train, with_todays_signature
+from solarjax.plugins import Signature, registered
+from solarjax.reader import Table
 from solarjax.runs import Networks, TrainedModel
 from solarjax.training._losses import LOSSES, Loss, loss_of
 from solarjax.training._optimizers import OPTIMIZERS, Optimizer, optimizer_of
@@ -34,6 +36,8 @@ class Objective:
 
 def check_names(config: Config) -> None:
     """Stop at a name that stands for nothing. JAX does not compute yet, so its devices can still be chosen."""
+    if config.imports and not registered():  # if anything is, a name that is missing says more
+        raise SolarjaxError(f"These settings need --import {' --import '.join(config.imports)}.")
     check_kinds(config.model.kinds)
     check_feature_names(config)
     if "learning_rate" in config.train.optimizer_args:
@@ -48,6 +52,7 @@ def check_settings(config: Config, typed: Iterable[str] = ()) -> None:
     check_names(config)
     check_features(config, typed)
     warn_of_idle(config, typed)
+    check_arguments(config.model, typed)
 
 
 def _architecture(config: Config, pipeline: Pipeline) -> Architecture:
@@ -69,6 +74,7 @@ def _architecture(config: Config, pipeline: Pipeline) -> Architecture:
         context=len(pipeline.context_features),
         bidirectional=model.bidirectional,
         activation=model.activation,
+        params=json.dumps(model.params, sort_keys=True),
         dropout=model.dropout,
         batch_norm=model.batch_norm,
         **by_lead,
@@ -96,6 +102,16 @@ def training_signatures(objective: Objective, config: Config) -> dict[str, Signa
     """Return the signatures of the loss, the optimiser and the schedule, where they are not built in."""
     signatures = (objective.loss.signature, objective.optimizer.signature, schedule_signature(config.train))
     return {part: signature for part, signature in zip(("loss", "optimizer", "schedule"), signatures) if signature}
+
+
+def code_signatures_for(config: Config, tables: Sequence[Table]) -> dict[str, Signature]:
+    """Return the signature of each part that a model of these settings would be trained with today."""
+    pipeline = fit_pipeline(tables, config)
+    features = {f"feature {feature.name}": feature.signature for feature in pipeline.extra}
+    if not config.model.is_network:
+        return features
+    objective = objective_of(config, pipeline)
+    return {"cell": objective.architecture.signature} | features | training_signatures(objective, config)
 
 
 def changed_since(trained: TrainedModel) -> str | None:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float
 
-from solarjax._errors import TooLittleData
+from solarjax._errors import SolarjaxError, TooLittleData
 from solarjax.config import Config
 from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline, with_other_views
 from solarjax.models import Sample
@@ -18,6 +18,7 @@ _FEW_DAYS = 45
 _FEWEST_TO_TRAIN = 40  # daylight windows at each horizon
 _FEWEST_TO_TUNE = 5
 _FEWEST_TO_VALIDATE = 3
+_LIKE_SIZES = 5  # the most by which sites on one scale may differ
 _ADVICE = "With little data, start from the pretrained model: solarjax adapt pretrained FILE --out RUN"
 _LITTLE_DATA = NoticeKind("few_days_to_train", "There are only {days:.0f} days of data.", command=_ADVICE)
 
@@ -38,6 +39,7 @@ class Problem:
     augmented: Windows  # `train`, and other views of the same readings
     validation: Windows
     augmented_share: float = 0.0  # of `augmented`, that is other views
+    sites_count_alike: bool = True  # or else each in proportion to its windows
 
     @cached_property
     def _usual_error(self) -> Float[np.ndarray, "sites horizons"]:
@@ -56,12 +58,21 @@ class Problem:
         """Return the targets as the model outputs them, and the weights on their errors, each [n, horizons].
 
         A relative recipe weights errors back into power, as a share of the usual error at that site
-        and horizon. So no horizon and no site outweighs the others.
+        and horizon. So no horizon and no site outweighs the others, and neither does a longer log.
         """
         pipeline = self.pipeline
         target = (np.where(np.isnan(windows.observed), np.nan, windows.deglitched) - windows.offset) / windows.gain
-        weight = windows.gain / self._usual_error[windows.site] if pipeline.recipe.takes_ratios else 1.0
+        if pipeline.recipe.takes_ratios:
+            weight = windows.gain / self._usual_error[windows.site]
+        else:
+            levels = np.array([1 if pipeline.predicts_index else table.description.level for table in windows.tables])
+            weight = (levels.mean() / levels)[windows.site, None]
         weight = weight * pipeline.task.emphasis(windows, pipeline)
+        if self.sites_count_alike and len(windows):
+            counts = np.bincount(windows.site, np.isfinite(target).sum(axis=1))
+            weight = (
+                weight * np.sqrt(counts.sum() / np.count_nonzero(counts) / np.maximum(counts, 1))[windows.site, None]
+            )
         return np.nan_to_num(target).astype(np.float32), np.where(np.isfinite(target), weight, 0).astype(np.float32)
 
     def learnable(self, windows: Windows) -> Windows:
@@ -93,6 +104,16 @@ def _check_enough(train: Windows, validation: Windows, config: Config, pipeline:
         log_notices([_LITTLE_DATA(days=days)])
 
 
+def _check_sizes(tables: Sequence[Table], pipeline: Pipeline) -> None:
+    levels = [table.description.level for table in tables]
+    if not pipeline.is_relative and max(levels) > _LIKE_SIZES * min(levels):
+        raise SolarjaxError(
+            f"features.recipe={pipeline.recipe_name} has one scale for all sites, and these peak at {min(levels):.3g} "
+            f"to {max(levels):.3g}, so the smallest would not be learned. Add features.clear_sky_index=true, or "
+            "features=roof."
+        )
+
+
 def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | None = None) -> Problem:
     """Make the tables' windows and split them.
 
@@ -100,6 +121,7 @@ def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | 
     """
     tuning = pipeline is not None
     pipeline = pipeline or fit_pipeline(tables, config)
+    _check_sizes(tables, pipeline)
     windows = pipeline.windows(tables, config.task)
     train = windows.span(TRAIN)
     validation = windows.span(VALIDATION)

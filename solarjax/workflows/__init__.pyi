@@ -1,7 +1,8 @@
 from ._adapt import adapt, adapted_to
+from ._backtest import backtest, backtest_into
 from ._bench import bench, bench_table, bench_verdict
 from ._challenge import Verdict, challenge
-from ._compare import compare
+from ._compare import compare, compare_into
 from ._evaluate import evaluate, score_on
 from ._export import export, verify
 from ._forecast import for_planner, forecast
@@ -23,7 +24,10 @@ __all__ = [
     "bench_table",
     "bench_verdict",
     "challenge",
+    "backtest",
+    "backtest_into",
     "compare",
+    "compare_into",
     "config_for_run",
     "evaluate",
     "export",

@@ -2,20 +2,26 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+import pandas as pd
+
+from solarjax import reporting
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.evaluation import TRIAL_FAILED, Ranking, rank, read_entry
 from solarjax.notices import log_notices
-from solarjax.reader import as_text
-from solarjax.reporting import comparison_page
-from solarjax.storage import commit_files, is_own, is_run, locked, read_json
+from solarjax.reader import paths_in
+from solarjax.storage import check_writable, commit_files, figure_files, is_own, is_run, locked, read_json
+
+
+def _is_finished(folder: Path) -> bool:
+    return is_own(folder, "cost.json" if is_run(folder) else "metrics.json")
 
 
 def _run_folders(path: Path) -> list[Path]:
-    """Return the run at `path`, or the finished runs of the sweep there."""
+    """Return the scored folder at `path`, or those of the sweep there."""
     trials = sorted(trial for trial in path.glob("*") if not trial.name.startswith("."))
-    found = [path] if is_own(path, "cost.json") else [trial for trial in trials if is_own(trial, "cost.json")]
+    found = [path] if _is_finished(path) else list(filter(_is_finished, trials))
     if not found:
         raise SolarjaxError(f"{path} {'holds no finished run' if path.exists() else 'does not exist'}.")
     failed = (trial for trial in trials if is_own(trial, "failed.json") and trial not in found)
@@ -32,18 +38,60 @@ class Comparison(NamedTuple):
     folder: Path  # of ranking.csv and report.html
 
 
-def compare(paths: Sequence[Path], out: Path | None = None) -> Comparison:
-    """Rank runs and write the report. Each path is a run, a sweep, or a file of another tool's forecasts."""
+def _ranking(paths: Sequence[Path], baseline: str | None) -> Ranking:
     folders = _each_once(folder for path in paths if not path.is_file() for folder in _run_folders(path))
     if not folders:
         raise SolarjaxError("Give a run too: files are scored on its test rows, and against its references.")
-    ranking = rank(list(map(read_entry, folders)), _each_once(filter(Path.is_file, paths)))
+    ranking = rank(list(map(read_entry, folders)), _each_once(filter(Path.is_file, paths)), baseline)
     log_notices(ranking.notices)
-    out = out or folders[0].parent / "comparison"
+    return ranking
+
+
+def _write(ranking: Ranking, out: Path, inputs: Sequence[Path]) -> None:
     if is_run(out) or is_own(out, "metrics.json"):
         raise Occupied(f"{out} holds a model's scores, whose own report would be lost. Choose another --out.")
-    table = ranking.table.assign(configuration=ranking.table["configuration"].map(as_text))
-    results = {"ranking.csv": table.to_csv(index=False, lineterminator="\n"), "report.html": comparison_page(ranking)}
+    figures = reporting.comparison_figures(ranking)
+    results: dict[str, str | bytes] = {**reporting.ranking_files(ranking), **reporting.as_files(figures)}
+    results["report.html"] = reporting.comparison_page(ranking, figures)
     with locked(out):
-        commit_files(out, results)
+        check_writable(out, results, inputs)
+        commit_files(out, results, retiring=figure_files(out))
+
+
+def compare_into(paths: Sequence[Path], out: Path | None = None, baseline: str | None = None) -> Comparison:
+    """Rank runs and write the report. Each path is a run, a sweep, or a file of another tool's forecasts."""
+    ranking = _ranking(paths, baseline)
+    first = next(path for path in paths if not path.is_file())
+    out = out or (first.parent if _is_finished(first) else first) / "comparison"
+    _write(ranking, out, paths)
     return Comparison(ranking, out)
+
+
+def compare(
+    *runs: str | Path | Sequence[str | Path],
+    baseline: str | None = None,
+    by: Literal["configuration", "site", "horizon", "season"] = "configuration",
+    out: str | Path | None = None,
+) -> pd.DataFrame:
+    """Rank runs on the sites and rows that they share, as `solarjax compare` does.
+
+    Args:
+        runs: Folders of runs, sweeps, evaluations and backtests, and CSV files of other tools' forecasts.
+        baseline: What skill and p are measured against: a configuration, by words of its name such as
+            `"model.kind=none"`; or a reference such as `"cliper"`. By default it is the strongest simple one.
+        by: Whether to return the content of `ranking.csv`, `sites.csv`, `horizons.csv` or `seasons.csv`.
+        out: A folder for those files, the report, the tables in Markdown and LaTeX, and the figures.
+
+    Returns:
+        One row for each configuration, the best first; or for each configuration and site, horizon or season.
+
+    Example:
+        >>> compare("runs/cells", baseline="model.kind=none")["skill_over_baseline"]  # doctest: +SKIP
+    """
+    if by not in (tables := {"configuration": "table", "site": "sites", "horizon": "horizons", "season": "seasons"}):
+        raise SolarjaxError(f"by={by!r} is not one of: {', '.join(tables)}.")
+    paths = [path for one in runs for path in paths_in(one)]
+    ranking = _ranking(paths, baseline)
+    if out is not None:
+        _write(ranking, Path(out), paths)
+    return getattr(ranking, tables[by])

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from solarjax._errors import SolarjaxError
-from solarjax.config import compose_reading, refuse_two_sources
+from solarjax.config import Settings, as_overrides, compose_reading, refuse_two_sources
 from solarjax.reader import Source, Table, clean_csv, list_files, paths_in, summary_of, warn_about
 from solarjax.sources import load_tables
 from solarjax.storage import check_clean_table, write_file
@@ -25,7 +25,7 @@ def inspect_data(data: Source | None, overrides: Sequence[str], out: Path | None
     return tables
 
 
-def read(data: Source | None = None, *overrides: str) -> pd.DataFrame:
+def read(data: Source | None = None, *overrides: Settings) -> pd.DataFrame:
     """Return the clean table that `solarjax inspect` describes, and that models see.
 
     Args:
@@ -46,7 +46,7 @@ def read(data: Source | None = None, *overrides: str) -> pd.DataFrame:
         >>> list(table), table.attrs["unit"], table.attrs["step_minutes"]
         (['target'], 'W', 15)
     """
-    tables = inspect_data(data, overrides)
+    tables = inspect_data(data, as_overrides(overrides))
     warn_about(tables)
     frames = {
         table.name: table.frame.set_axis(table.labels(table.starts, table.description.step).rename("time"))

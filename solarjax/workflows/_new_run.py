@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from solarjax.config import Config, compose_run, key_of, warn_of_idle_weather, with_user_files
+from solarjax.config import Config, Settings, as_overrides, compose_run, key_of, warn_of_idle_weather, with_user_files
 from solarjax.evaluation import RunScores, read_scores
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Source, Table, warn_about
@@ -12,13 +12,15 @@ from solarjax.runs import sources_of, versions
 from solarjax.sources import load_tables
 from solarjax.storage import is_own, is_run
 from solarjax.training import check_settings
+from solarjax.workflows._named_sources import sources_for
 
 _NO_REPEAT = NoticeKind("may_not_repeat", "The run {folder} {differences}. So its numbers may not repeat.")
 
 
 def config_for_run(
-    overrides: Sequence[str], config: str | Path | None = None, config_dir: str | Path | None = None
+    settings: Sequence[Settings], config: str | Path | None = None, config_dir: str | Path | None = None
 ) -> Config:
+    overrides = as_overrides(settings)
     composed = compose_run(with_user_files(overrides, config, config_dir))
     check_settings(composed, map(key_of, overrides))
     return composed
@@ -39,17 +41,19 @@ def _differences(scores: RunScores, tables: Sequence[Table]) -> Iterator[str]:
         yield f"had another version of {', '.join(changed).replace('source', 'the source')}"
 
 
-def training_tables(
+def settings_and_tables(
     data: Source | None, config: Config, weather: Source | None, config_file: str | Path | None = None
-) -> list[Table]:
+) -> tuple[Config, list[Table]]:
     """Read each site's table. If `config_file` lies in a run's folder, say why that run's numbers may not repeat."""
+    sources = sources_for(config, data, weather, config_file)
+    config, data, weather = sources.config_for(config), sources.data, sources.weather
     warn_of_idle_weather(config, weather is not None)
     tables = load_tables(data, config, weather=weather)
     warn_about(tables)
     is_of_a_run = config_file and is_run(folder := Path(config_file).parent) and is_own(folder, "metrics.json")
     if is_of_a_run and (differences := list(_differences(read_scores(folder), tables))):
         log_notices([_NO_REPEAT(folder=str(folder), differences=", and ".join(differences))])
-    return tables
+    return config, tables
 
 
 @contextmanager

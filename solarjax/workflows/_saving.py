@@ -39,7 +39,7 @@ _EXPORT_STALE = NoticeKind("export_stale", "{export} is from the model before; r
 _SAVED_WITHOUT = NoticeKind("saved_without", "The run is saved without {what}. {error}")
 
 
-def _size_of(trained: TrainedModel) -> Cost:
+def size_of(trained: TrainedModel) -> Cost:
     """Return the part of the cost that needs no measuring."""
     estimator = trained.estimator
     is_network = isinstance(estimator, Networks)
@@ -73,7 +73,7 @@ def _first_results(fitted: Fitted, identity: str, adapted: Adapted | None) -> di
         comparable=comparable_hash(fitted.trained, fitted.windows.tables),
     )
     scored = replace(fitted.scored, scores=scores)
-    return scored.files() | {"report.html": run_page(scored, {}), "cost.json": to_json(_size_of(fitted.trained))}
+    return scored.files() | {"report.html": run_page(scored, {}), "cost.json": to_json(size_of(fitted.trained))}
 
 
 def commit_model(folder: Path, fitted: Fitted, identity: str, adapted: Adapted | None = None) -> None:

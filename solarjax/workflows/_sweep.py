@@ -4,7 +4,7 @@ import copy
 import logging
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,11 +14,13 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from solarjax._errors import Occupied
+from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import (
     HYDRA_FILES,
     Config,
     Job,
+    Settings,
+    as_overrides,
     plan_sweep,
     refuse_two_sources,
     run_sweep,
@@ -33,6 +35,8 @@ from solarjax.runs import digest
 from solarjax.sources import load_tables
 from solarjax.storage import check_folder, check_writable, is_own, is_run, locked, to_json, write_file
 from solarjax.training import check_names, check_settings
+from solarjax.workflows._backtest import backtest_runs
+from solarjax.workflows._named_sources import Sources, sources_for
 from solarjax.workflows._sweep_start import with_one_start
 from solarjax.workflows._train import share_cores_for, train_runs
 
@@ -51,7 +55,9 @@ _STARTS_DIFFER = NoticeKind(
 )
 
 
-def _trial_name(overrides: list[str]) -> str:
+def _trial_name(swept: list[str], member: list[str], is_searched: bool) -> str:
+    """Name a trial by its settings; those that a search drew, which are many and long, by a hash."""
+    overrides = [f"trial={digest(swept)[:8]}", *member] if is_searched else swept + member
     plain = "_".join(item.replace("=", "-", 1) for item in overrides) or "run"
     safe = re.sub(r"[^\w.,-]+", "", plain)
     return safe if len(safe) < 120 and safe == re.sub(r"[\[\]]", "", plain) else f"{safe[:100]}-{digest(overrides)[:8]}"
@@ -71,10 +77,14 @@ class _Outcome(msgspec.Struct, frozen=True):
         return math.inf if self.ratio is None else self.ratio
 
 
+def _has_results(folder: Path) -> bool:
+    return is_run(folder) or is_own(folder, "metrics.json")
+
+
 def _failed(folder: Path, error: Exception, overrides: list[str]) -> _Outcome:
     log_notices([TRIAL_FAILED(trial=folder.name, error=str(error))])
     why = f"{type(error).__name__}: {error}"
-    if not is_run(folder):  # a run that is there is no worse for it
+    if not _has_results(folder):  # a run that is there is no worse for it
         check_writable(folder, ["failed.json"])
         write_file(folder / "failed.json", to_json({"overrides": overrides, "error": why}))
     return _Outcome(trial=folder.name, error=why)
@@ -106,8 +116,8 @@ def _take_outcomes(folder: Path) -> list[_Outcome]:
 class _Worker:
     """Trains each job. It is pickled to other processes whole, with the parsed data and the plugins."""
 
-    data: Source | None
-    weather: Source | None
+    sources: Sources
+    run: Callable[..., Mapping[Path, RunScores | SolarjaxError]]  # as `train_runs`
     folder: Path
     overwrite: bool
     own_process: bool
@@ -115,30 +125,33 @@ class _Worker:
     parsed: dict[str, list[Table]] = field(default_factory=dict)
 
     def tables(self, config: Config) -> list[Table]:
+        config = self.sources.config_for(config)
         features = config.features
         key = repr((replace(config.data, step=None), config.weather, config.site, config.panel))
         key += repr((features.inputs, features.known_ahead))
         if key not in self.parsed:
             recent = list(self.parsed.items())[1 - _KEPT_TABLES :]
-            self.parsed = dict(recent) | {key: load_tables(self.data, config, weather=self.weather)}
+            self.parsed = dict(recent) | {key: load_tables(self.sources.data, config, weather=self.sources.weather)}
             warn_about(self.parsed[key])
         return self.parsed[key]
 
     def _train(self, job: Job, folders: list[Path]) -> Mapping[Path, RunScores | Exception]:
-        configs = job.configs()
+        configs = list(map(self.sources.config_for, job.configs()))
         restore(self.plugins)
         if self.own_process:
             share_cores_for(configs)
         check_settings(configs[0], job.typed)
         trials = dict(zip(folders, configs))
-        inputs = [*paths_in(self.data), *paths_in(self.weather)]
+        inputs = [*paths_in(self.sources.data), *paths_in(self.sources.weather)]
         # Fitting adds to the findings, and what it drops in one trial is not dropped in the next.
         tables = [replace(table, findings=copy.deepcopy(table.findings)) for table in self.tables(job.config)]
-        return train_runs(tables, trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs)
+        return self.run(tables, trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs)
 
     def __call__(self, job: Job) -> float:
         """Train a job, and return the validation ratio, averaged over the members; infinite if one failed."""
-        folders = [self.folder / _trial_name(job.swept + member) for member in job.members]
+        folders = [self.folder / _trial_name(job.swept, member, job.is_searched) for member in job.members]
+        if job.is_searched:
+            logging.getLogger("solarjax").info("%s has %s", folders[0].name, " ".join(job.swept))
         try:
             results = self._train(job, folders)
         except OSError:
@@ -169,7 +182,7 @@ class SweepResult(NamedTuple):
 
 def _of_the_trials(folder: Path, finished: list[_Outcome], sweeps_start: bool) -> Iterator[Notice]:
     names = {outcome.trial for outcome in finished}
-    if others := [trial.name for trial in folder.iterdir() if is_run(trial) and trial.name not in names]:
+    if others := [trial.name for trial in folder.iterdir() if _has_results(trial) and trial.name not in names]:
         yield _OTHER_RUNS(folder=str(folder), count=len(others), example=min(others))
     if len({outcome.ground for outcome in finished}) > 1:
         yield _NO_RANKING()
@@ -192,14 +205,17 @@ def sweep_into(
     own_process: bool = False,
     config_file: str | Path | None = None,
     config_dir: str | Path | None = None,
+    backtest: bool = False,
 ) -> SweepResult:
     refuse_two_sources(overrides, has_data=data is not None)
     plan = plan_sweep(with_user_files(overrides, config_file, config_dir))
     shared = plan.shared_config()
     check_names(shared)
-    data, weather = map(_absolute, (data, weather))
-    worker = _Worker(data=data, weather=weather, folder=folder.resolve(), overwrite=overwrite, own_process=own_process)
-    warn_of_idle_weather(shared, weather is not None)
+    sources = sources_for(shared, data, weather, config_file)
+    sources = sources._replace(data=_absolute(sources.data), weather=_absolute(sources.weather))
+    run = backtest_runs if backtest else train_runs
+    worker = _Worker(sources=sources, run=run, folder=folder.resolve(), overwrite=overwrite, own_process=own_process)
+    warn_of_idle_weather(shared, sources.weather is not None)
     # Once, here: a bad file stops the sweep, and workers need not see the files.
     plan = with_one_start(plan, None if plan.sweeps_data else worker.tables(shared))
     with locked(folder):
@@ -215,12 +231,13 @@ def sweep_into(
 
 def sweep(
     data: Source | None,
-    *overrides: str,
+    *overrides: Settings,
     out: str | Path,
     weather: Source | None = None,
     overwrite: bool = False,
     config: str | Path | None = None,
     config_dir: str | Path | None = None,
+    backtest: bool = False,
 ) -> pd.DataFrame:
     """Train a run for each combination of settings, as `solarjax train -m` does.
 
@@ -231,6 +248,7 @@ def sweep(
         weather: Weather forecasts, in any of the forms of `data`.
         overwrite: Train them again, and replace different runs.
         config, config_dir: As `--config` and `--config-dir`.
+        backtest: Make each trial a backtest, as `solarjax backtest -m` does.
 
     Returns:
         One row a trial, indexed by its folder's name, the best first: `validation_ratio`, which is RMSE over that of
@@ -241,7 +259,14 @@ def sweep(
         >>> best = Forecaster.load(f"runs/cells/{trials.index[0]}")  # doctest: +SKIP
     """
     ratios, failed = sweep_into(
-        Path(out), data, overrides, weather=weather, overwrite=overwrite, config_file=config, config_dir=config_dir
+        Path(out),
+        data,
+        as_overrides(overrides),
+        weather=weather,
+        overwrite=overwrite,
+        config_file=config,
+        config_dir=config_dir,
+        backtest=backtest,
     )
     columns = {"validation_ratio": pd.Series(ratios, dtype=float), "error": pd.Series(failed, dtype="str")}
     return pd.DataFrame(columns, index=pd.Index([*ratios, *failed], name="trial"))

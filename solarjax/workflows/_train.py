@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from solarjax._errors import Occupied, SolarjaxError
-from solarjax.config import Config, refuse_two_sources
+from solarjax.config import Config, refuse_backtest_settings, refuse_two_sources
 from solarjax.evaluation import RunScores, cautions_about, read_scores
 from solarjax.features import DEFAULT_HORIZONS
 from solarjax.host import share_cores
@@ -17,7 +17,7 @@ from solarjax.reporting import RunLog, allowed_mode
 from solarjax.runs import History, check_room, digest, identity_of, open_model
 from solarjax.storage import cache_folder, check_folder, is_own, is_run, locked
 from solarjax.training import Fitted, changed_since, fit_config, fit_configs
-from solarjax.workflows._new_run import config_for_run, logging_new_findings, training_tables
+from solarjax.workflows._new_run import config_for_run, logging_new_findings, settings_and_tables
 from solarjax.workflows._saving import commit_model, finish_run, resume_run
 
 _PROGRESS = ".progress"
@@ -68,6 +68,7 @@ def train_runs(
     inputs: Sequence[Path] = (),
 ) -> dict[Path, RunScores | SolarjaxError]:
     """Train the trials together. Finished runs are kept, and an interrupted group goes on from its checkpoint."""
+    refuse_backtest_settings(next(iter(trials.values())))
     identities = {folder: identity_of(config, tables) for folder, config in trials.items()}
     outcomes: dict[Path, Fitted | SolarjaxError] = {}  # of those that are not trained already
     waiting: list[Path] = []
@@ -121,10 +122,10 @@ def train(
     """Train one run, and return its folder and its scores."""
     refuse_two_sources(overrides, has_data=data is not None)
     config = config_for_run(overrides, config_file, config_dir)
-    tables = training_tables(data, config, weather, config_file)
+    config, tables = settings_and_tables(data, config, weather, config_file)
     if own_process:
         share_cores_for([config])
-    folder = out or Path("runs") / f"{config.model.name}-{identity_of(config, tables)[:8]}"
+    folder = out or Path("runs") / f"{config.model.title.partition(' (')[0]}-{identity_of(config, tables)[:8]}"
     inputs = [*paths_in(data), *paths_in(weather)]
     result = train_runs(tables, {folder: config}, overwrite=overwrite, inputs=inputs)[folder]
     if isinstance(result, SolarjaxError):
@@ -140,8 +141,9 @@ def fit(
 
     So only an online W&B hears of its epochs; `save_run` logs them in any case.
     """
-    tables = training_tables(data, config, weather, config_file)
-    with logging_new_findings(tables), RunLog(cache_folder(), name=f"{config.model.name} (fit)") as log:
+    refuse_backtest_settings(config)
+    config, tables = settings_and_tables(data, config, weather, config_file)
+    with logging_new_findings(tables), RunLog(cache_folder(), name=f"{config.model.title} (fit)") as log:
 
         def log_epochs(of_model: Config, history: History) -> None:
             if of_model == config and allowed_mode(config.logger.mode) == "online":

@@ -10,7 +10,15 @@ import numpy as np
 from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY
 from solarjax.edge import model_bin
-from solarjax.evaluation import HorizonScores, predictions_of, read_scores, rmse_ratio, scores_by_horizon, trial
+from solarjax.evaluation import (
+    HorizonScores,
+    predictions_of,
+    read_scores,
+    rmse_ratio,
+    scores_by_horizon,
+    task_on_other_data,
+    trial,
+)
 from solarjax.features import Windows
 from solarjax.reader import Source, Table
 from solarjax.runs import fingerprint, open_model
@@ -33,7 +41,9 @@ def _health(horizons: list[HorizonScores]) -> dict[str, list[float]]:
 
 
 def _drift(deployed: DeviceModel, new: Windows) -> dict[str, Any]:
-    now = _health(scores_by_horizon(predictions_of(deployed.trained, new), 1.0))
+    now = _health(
+        scores_by_horizon(predictions_of(deployed.trained, new, task_on_other_data(deployed.trained.config.task)), 1.0)
+    )
     then = _health(read_scores(deployed.run).horizons) if (deployed.run / "metrics.json").exists() else None
     return {"horizons_min": deployed.trained.pipeline.minutes, "at_training": then, "on_new_data": now}
 

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from solarjax._errors import SolarjaxError
 from solarjax.bands import HEADS, heads_of, within_limits
-from solarjax.config import refuse_two_sources
+from solarjax.config import Settings, as_overrides, refuse_two_sources
+from solarjax.evaluation import with_common_targets
 from solarjax.features import TEST, TRAIN, VALIDATION, Windows
 from solarjax.reader import Source
 from solarjax.runs import long_table, with_iso_times
 from solarjax.training import Problem, build_problem
-from solarjax.workflows._new_run import config_for_run, logging_new_findings, training_tables
+from solarjax.workflows._new_run import config_for_run, logging_new_findings, settings_and_tables
 
 _KEYS = ["site", "origin", "target_time", "horizon_min"]
 
@@ -112,7 +113,7 @@ class Spans:
 
 def windows(
     data: Source | None = None,
-    *overrides: str,
+    *overrides: Settings,
     weather: Source | None = None,
     config: str | Path | None = None,
     config_dir: str | Path | None = None,
@@ -133,11 +134,12 @@ def windows(
         >>> spans.test.sequences.shape[1:], spans.test.targets.shape[1:]
         ((4, 8), (2,))
     """
-    refuse_two_sources(overrides, has_data=data is not None)
+    refuse_two_sources(as_overrides(overrides), has_data=data is not None)
     settings = config_for_run(overrides, config, config_dir)
-    tables = training_tables(data, settings, weather)
+    settings, tables = settings_and_tables(data, settings, weather, config)
     with logging_new_findings(tables):
         problem = build_problem(tables, settings)
-    train, validation, test = (Span(problem.windows.span(role), problem) for role in (TRAIN, VALIDATION, TEST))
+    train, validation = (Span(problem.windows.span(role), problem) for role in (TRAIN, VALIDATION))
+    test = Span(with_common_targets(problem.windows.span(TEST), problem.pipeline), problem)
     by_site = problem.augmented[np.argsort(problem.augmented.site, kind="stable")]
     return Spans(train, validation, test, Span(by_site, problem))

@@ -171,16 +171,15 @@ def test_each_pooled_site_gets_its_own_weather_and_a_name_of_its_own(tmp_path):
     assert [table.name for table in load_tables([logs[0], twin], pooled)] == ["roof1", "roof1 (2)"]
 
 
-def test_leaks_and_mixed_units_are_cautions(tmp_path):
+def test_leaks_are_cautions(tmp_path):
     log = site(days=60, weather=True).rename(columns={"GHI": "model light"})
     log[: 40 * 96].to_csv(tmp_path / "short.csv", index=False)
     log.rename(columns={POWER: "PV power (kW)"}).to_csv(tmp_path / "long.csv", index=False)
     settings = [*QUICK, "train.epochs=1", "data.pooled=true", "features.known_ahead=[model light]"]
     said = cli("train", tmp_path / "short.csv", tmp_path / "long.csv", *settings, "--out", tmp_path / "run")
-    assert said.noticed("units_mixed") == [{"units": ["W", "kW"]}]
     assert said.noticed("test_days_shared") == [{"site": "short", "other": "long"}]
     of_the_data = [notice for notice in said.notices if notice.kind.doubts_scores]
-    of_the_pool = [notice for notice in said.notices if notice.code in ("units_mixed", "test_days_shared")]
+    of_the_pool = [notice for notice in said.notices if notice.code == "test_days_shared"]
     repeated = {values["caution"] for values in cli("compare", tmp_path / "run").noticed("run_caution")}
     assert of_the_data
     assert {notice.worded() for notice in (*of_the_data, *of_the_pool)} <= repeated

@@ -114,7 +114,7 @@ def test_a_log_that_begins_with_dull_days_takes_the_first_sun_as_it_is(sunny_day
 @either_way
 @pytest.mark.parametrize("days_since", [3, 4])
 def test_a_log_that_begins_under_snow_does_not_overshoot_after_the_thaw(days_since, settings):
-    tomorrow = outcome(scaled(0.12, DAY <= -days_since)[DAY >= -days_since - 1], settings)[1]
+    tomorrow = outcome(scaled(0.12, -days_since >= DAY)[-days_since - 1 <= DAY], settings)[1]
     assert tomorrow["expected"] == pytest.approx(clean(settings), rel=0.15)
 
 

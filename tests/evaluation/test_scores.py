@@ -60,7 +60,7 @@ def test_day_blocks_are_not_fooled_by_autocorrelation_as_welch_is():
 def test_references_by_hand():
     log = site(days=40)
     trained, problem = train(log)
-    rows = predictions_of(trained, problem.windows.span(TEST))
+    rows = predictions_of(trained, problem.windows.span(TEST), trained.config.task)
     means = log.set_index("time")[POWER].resample("30min").mean()
     curve = pd.concat([means.shift(48 * day) for day in range(1, 15)], axis=1).max(axis=1)
     origin = pd.Timestamp("2023-05-08 10:00")

@@ -8,7 +8,16 @@ from solarjax.reporting import score_table, verdict
 def horizon(minutes, boosting, interval):
     """A model with an RMSE of 100."""
     errors = {"persistence": 200, "yesterday": 250, "clear_sky_persistence": 130, "cliper": 112.5, "boosting": boosting}
-    forecasts = {"forecast": 100, "q10": 0, "q50": 100, "q90": 200, **errors}
+    forecasts = {
+        "forecast": 100,
+        "q10": 0,
+        "q50": 100,
+        "q90": 200,
+        "crps_ch_peen": 1,
+        "crps_cliper": 1,
+        "hour": 0,
+        **errors,
+    }
     keys = {"site": "", "sky": "clear", "daylight": True, "target_time": pd.Timestamp(0), "horizon_min": minutes}
     (scores,) = scores_by_horizon(pd.DataFrame({"day": range(3), "observed": 0.0, **forecasts, **keys}), 1)
     rival = replace(scores.significance["boosting"], skill_interval=interval)

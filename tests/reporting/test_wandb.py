@@ -1,5 +1,8 @@
 import json
+import os
+import pty
 import struct
+import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,7 +14,7 @@ from solarjax import workflows
 from solarjax.evaluation import rank
 from solarjax.reporting._wandb import build_report
 from solarjax.training._members import Member
-from tests.helpers import QUICK, cli, process
+from tests.helpers import QUICK, cli, command, loopback_only, process
 
 pytestmark = pytest.mark.slow
 
@@ -61,6 +64,10 @@ def test_an_offline_run_holds_everything(sweep):
     assert rows[-1]["best_epoch"] == history["best_epoch"][0]
     assert [row["validation_loss"] for row in rows[:-1]] == pytest.approx(history["validation_loss"][0])
     assert rows[-1]["test_rmse_30min"] == pytest.approx(metrics["horizons"][0]["all"]["model"]["rmse"])
+    assert rows[-1]["test_crps"] == pytest.approx(sum(h["all"]["model"]["crps"] for h in metrics["horizons"]) / 4)
+    assert {"test_ramp", "test_crps_ch_peen", "figures/PIT histogram"} <= {
+        key.removesuffix("/path") for key in rows[-1]
+    }
     assert {"edge_bytes", "edge_us", "by_horizon", "figures"} <= {key.split("/")[0] for key in rows[-1]}
     model = next(record.artifact for record in records if record.artifact.type == "model")
     assert "model.json" in [entry.path for entry in model.manifest.contents]
@@ -109,17 +116,51 @@ def test_wandb_mode_can_switch_it_off(log_file, tmp_path, monkeypatch):
     assert "WANDB_MODE" in cli("compare", tmp_path, "--out", tmp_path / "compared", "--wandb", status=2).err
 
 
-def test_a_report_goes_to_the_accounts_default_entity(sweep, tmp_path, monkeypatch):
+def test_a_report_goes_to_the_accounts_default_entity_once_its_runs_are_uploaded(sweep, tmp_path, monkeypatch):
     from wandb_workspaces.reports.v2 import Report
 
     def save(report):
         return SimpleNamespace(url=f"{report.entity}/{report.blocks[-1].runsets[0].entity}")
 
+    def upload(trial):
+        identity = json.loads((sweep / trial / "metrics.json").read_text())["identity"]
+        uploaded.append(SimpleNamespace(config={"run": identity}))
+
+    uploaded = []
     monkeypatch.delenv("WANDB_ENTITY", raising=False)
     monkeypatch.setattr(wandb, "setup", lambda: SimpleNamespace(settings=SimpleNamespace(api_key="key")))
-    monkeypatch.setattr(wandb, "Api", lambda: SimpleNamespace(default_entity="team"))
+    monkeypatch.setattr(wandb, "Api", lambda: SimpleNamespace(default_entity="team", runs=lambda *_, **__: uploaded))
     monkeypatch.setattr(Report, "save", save)
+    upload("task.lookback-2")
+    refusal = cli("compare", sweep, "--out", tmp_path, "--wandb", status=2).err
+    assert "1 of the 2 runs are not in team/solarjax" in refusal and "task.lookback-4" in refusal
+    upload("task.lookback-4")
     assert "W&B Report: team/team" in cli("compare", sweep, "--out", tmp_path, "--wandb").err
+
+
+def test_nothing_that_a_sync_uploads_has_the_coordinates(log_file, tmp_path):
+    place = ["site.latitude=12.3456", "site.longitude=-3.21987,-3.21988", "data.timezone=UTC"]
+    process("train", log_file, "-m", "--out", tmp_path, *QUICK, *place, "logger=offline")
+    uploads = [path for path in tmp_path.glob("*/wandb/**/*") if path.is_file() and "logs" not in path.parts]
+    assert any(b'"architecture"' in path.read_bytes() for path in uploads)
+    runs = [record for path in uploads if path.suffix == ".wandb" for record in stored_records(path)]
+    for record in (record for record in runs if record.HasField("artifact")):
+        for entry in record.artifact.manifest.contents:
+            entry.ClearField("local_path")  # says where to find it here, and is not sent
+    sent = [str(record).encode() for record in runs if not record.HasField("environment")]
+    sent += [path.read_bytes() for path in uploads if path.suffix != ".wandb"]
+    assert not [text for text in sent if b"12.3456" in text or b"3.2198" in text]
+    assert "12.3456" in next(tmp_path.glob("*/model/model.json")).read_text()
+
+
+def test_online_without_a_login_logs_offline_and_asks_nothing(log_file, tmp_path):
+    nobody = {"HOME": str(tmp_path), "NETRC": str(tmp_path / "netrc"), "WANDB_API_KEY": ""}
+    arguments = command("train", log_file, "--out", tmp_path / "run", *QUICK, "logger=online")
+    keyboard, terminal = pty.openpty()  # W&B asks only at a terminal
+    options = {"stdin": terminal, "stdout": terminal, "stderr": terminal, "env": os.environ | nobody}
+    subprocess.run([*loopback_only(), *arguments], **options, timeout=300, check=True)
+    assert b"W&B has no login" in os.read(keyboard, 1 << 16)
+    assert list(tmp_path.glob("run/wandb/offline-run-*/*.wandb"))
 
 
 def test_a_failure_costs_no_run(log_file, tmp_path, monkeypatch):
@@ -129,7 +170,7 @@ def test_a_failure_costs_no_run(log_file, tmp_path, monkeypatch):
 
 
 def test_the_report_selects_the_compared_runs(sweep):
-    entries = workflows.compare([sweep]).ranking.entries
+    entries = workflows.compare_into([sweep]).ranking.entries
     identities = [entry.scores.identity for entry in entries]
     report = build_report(rank(entries), "team", "solarjax")
     panels = [panel._to_model().model_dump_json() for panel in report.blocks[-1].panels]

@@ -1,4 +1,4 @@
-"""Define the recipes that take ratios to the clear-sky curve: `solar`, `roof`, and a day ahead `adaptive`."""
+"""Define the recipes that take ratios to the clear-sky curve: `solar`, `roof`, `sequence` and `adaptive`."""
 
 from dataclasses import replace
 
@@ -52,6 +52,8 @@ ROOF = register_recipe(
         handles_faults=True,
     )
 )
+# For comparing cells: of the past, the dense layers see only the shape of a usual day.
+register_recipe(replace(ROOF, name="sequence", blocks=(ratios, sensors, third_highest, usual_day)))
 # The rows on which all day-ahead models are validated, whatever their own curve.
 register_recipe(
     replace(ROOF, name="through_gaps", plant=lambda log, _: through_gaps(log), blocks=(ratios,), is_offered=False)

@@ -35,7 +35,7 @@ class DayAheadTask(Task):
     def faults(self, config: Config) -> Iterator[str]:
         model = config.model
         if not model.is_network or model.kind == "mlp":
-            yield "task=day_ahead needs a recurrent cell. Boosting is its rival."
+            yield "task=day_ahead needs a cell or a layer. Boosting is its rival."
         if model.per_horizon or model.batch_norm or not model.quantiles:
             yield "task=day_ahead needs model.quantiles, and takes neither model.per_horizon nor model.batch_norm."
 
