@@ -36,7 +36,7 @@ def assert_shows(shown, printed):
     """The figures differ at these sizes, so each line is known by its words up to the first."""
     assert printed.strip()
     for line in shown.splitlines():
-        if line.startswith(("Against", "Lowest", "Not clearly", "Best")):  # verdicts, which differ too
+        if line.startswith(("Against", "Lowest", "Highest", "Not clearly", "Best")):  # verdicts, which differ too
             continue
         words = re.split(r"\d", line.lstrip("0123456789. "))[0].split()[:4]
         assert "".join(words) in "".join(printed.split()), line
@@ -60,7 +60,7 @@ class Reader:
         if program == "solarjax" and arguments[0] == "serve":
             return self.serve(arguments[1:])
         if program == "solarjax":
-            added = {"train": SHORT, "adapt": SHORT, "weather": [self.weather]}
+            added = {"train": SHORT, "backtest": SHORT, "adapt": SHORT, "weather": [self.weather]}
             return cli(*arguments, *added.get(arguments[0], [])).out
         if program == "curl":  # what follows its first request is for a planner
             command = command.partition("&&")[0].replace(ADDRESS, self.address) + " --noproxy '*'"
@@ -79,10 +79,13 @@ def test_its_commands_run_and_print_what_it_shows(page, tmp_path, monkeypatch):
     else:
         site(days=30, start="2013-08-01").to_csv("roof.csv", index=False)
     if page == "docs/research.md":
-        texts = dict(blocks(page))
-        Path("idea.py").write_text(texts["python"])
+        for code in (block for language, block in blocks(page) if language == "python"):
+            Path(code.split()[1]).write_text(code)  # its first line names it
+        Path("data").mkdir()
+        for seed, name in enumerate(("east", "north", "west")):
+            site(days=640, step="1h", seed=seed).to_csv(f"data/{name}.csv", index=False)
         Path("conf/experiment").mkdir(parents=True)
-        Path("conf/experiment/idea.yaml").write_text(texts["yaml"])
+        Path("conf/experiment/idea.yaml").write_text(dict(blocks(page))["yaml"])
     with ExitStack() as stack:
         reader = Reader(stack)
         printed = ""
@@ -91,6 +94,11 @@ def test_its_commands_run_and_print_what_it_shows(page, tmp_path, monkeypatch):
                 printed = "".join(reader.run(line) for line in commands_in(block) if not line.startswith(NOT_RUN))
             elif language == "text":
                 assert_shows(block, printed)
+    if page == "docs/research.md":
+        ranking, seasons = (pd.read_csv(f"table/{name}.csv") for name in ("ranking", "seasons"))
+        assert (list(ranking["sites"]), list(ranking["runs"]), len(seasons)) == ([3] * 3, [2] * 3, 3 * 4)
+        assert ranking["configuration"].iloc[-1] == "model.kind=none"
+        assert "mingru" in Path("table/ranking.tex").read_text()
 
 
 def test_each_setting_has_one_row_with_its_default():
