@@ -27,7 +27,8 @@ def _sweep_lines(ratios: dict[str, float], failed: dict[str, str], folder: Path)
     yield "Validation ratio: RMSE over that of clear-sky persistence (lower is better)"
     yield from (f"  {ratio:.4f}  {name}" for name, ratio in ratios.items())
     yield from (f"  failed  {name}: {why}" for name, why in failed.items())
-    yield f"Next: solarjax compare {folder}"
+    if ratios:
+        yield f"Next: solarjax compare {folder}"
 
 
 def train(arguments: Namespace) -> int:

@@ -40,6 +40,7 @@ _COPIES = NoticeKind(
     "{copied:,} of the {days:,} test days of {site} are copies of days that the model was fitted on, so the scores may "
     "be too good. Leave them out, as with task.years or task.test_start.",
 )
+_NOT_SCORED = NoticeKind("site_not_scored", "{site} has no readings in the span that is scored, and so no scores.")
 _HOURS_MISS = NoticeKind(
     "hours_miss_output",
     "task.hours holds only {share:.0%} of the output of {site}. They are hours of the log's own clock, which may be "
@@ -103,5 +104,6 @@ def cautions_about(trained: TrainedModel, windows: Windows, span: str, later: Se
     cautions = [*_of_the_weights(trained, windows, span), *_of_the_pool(trained, windows.tables, span)]
     for site, table in enumerate(windows.tables):
         origins = np.concatenate([part.origin[part.site == site] for part in (windows, *later)])
-        cautions += _of_a_site(trained, table, np.unique(origins // DAY), span)
+        days = np.unique(origins // DAY)
+        cautions += _of_a_site(trained, table, days, span) if len(days) else [_NOT_SCORED(site=table.name)]
     return distinct(cautions)

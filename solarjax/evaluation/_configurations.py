@@ -14,6 +14,8 @@ from solarjax.plugins import Signature
 
 _REPEATS = ("seed", "task.fold")
 
+_OF_A_BACKTEST = {"task.test_start", "task.test_end", "task.refit", "task.issue_time"}
+
 
 def _settings(entry: Entry) -> dict[str, str]:
     return {key: json.dumps(value, sort_keys=True) for key, value in entry.settings.items() if key not in _REPEATS}
@@ -30,17 +32,19 @@ def _varying(entries: Sequence[Entry]) -> list[str]:
     return list(counts.index[counts > 1])
 
 
-def _by_model(entries: Sequence[Entry]) -> list[list[Entry]]:
+def _by_model(entries: Sequence[Entry], alike: Sequence[str] = ()) -> list[list[Entry]]:
+    """Group entries by the model's name and their procedure, of which those that are `alike` count as one."""
     groups: dict[tuple[str, str], list[Entry]] = {}
     for entry in entries:
-        groups.setdefault((entry.config.model.name, entry.procedure), []).append(entry)
+        groups.setdefault((entry.config.model.name, entry.procedure * (entry.procedure not in alike)), []).append(entry)
     return list(groups.values())
 
 
 def swept_settings(entries: Sequence[Entry]) -> list[str]:
     """Return the settings that differ, without those that merely follow from the choice of model or procedure."""
-    within_a_model = {key for group in _by_model(entries) for key in _varying(group)}
-    return [key for key in _varying(entries) if key == "model.name" or key in within_a_model]
+    keys = {key for group in _by_model(entries, ("trained", "backtest")) for key in _varying(group)} - _OF_A_BACKTEST
+    keys |= {key for group in _by_model(entries) for key in _varying(group)}
+    return [key for key in _varying(entries) if key == "model.name" or key in keys]
 
 
 def settings_between_sites(entries: Sequence[Entry]) -> list[str]:
@@ -142,13 +146,18 @@ def _model_name(entry: Entry, swept: Sequence[str]) -> list[str]:
     return [] if "model.kind" in swept else [replace(model, bidirectional=False).title]
 
 
+def _as_typed(key: str, value: Any) -> list[str]:
+    entries = {f"{key}.{name}": item for name, item in value.items()} if isinstance(value, dict) else {key: value}
+    return [f"{name}={shown_setting(item)}" for name, item in entries.items()]
+
+
 def configurations(entries: Sequence[Entry], swept: Sequence[str]) -> list[str]:
     """Return a name for each run. Two share it only if nothing but the site, the seed or the fold sets them apart."""
     groups: dict[str, list[int]] = {}
     is_mixed = len({entry.procedure for entry in entries}) > 1
     for i, entry in enumerate(entries):
         procedure = [f"({entry.procedure})"] if is_mixed and entry.procedure != "trained" else []
-        settings = (f"{key}={shown_setting(entry.settings[key])}" for key in swept if key != "model.name")
+        settings = (word for key in swept if key != "model.name" for word in _as_typed(key, entry.settings[key]))
         groups.setdefault(" ".join([*_model_name(entry, swept), *procedure, *settings]), []).append(i)
     names: dict[int, str] = {}
     for name, members in groups.items():

@@ -17,7 +17,8 @@ from solarjax.runs import shared_member_notices
 SIGNIFICANT = 0.05
 COPIES = NoticeKind("runs_copied", "{copies} run(s) are copies of others, and count once.")
 VALIDATED_APART = NoticeKind(
-    "validated_apart", "These runs were validated on different folds or hours, so no validation score compares them."
+    "validated_apart",
+    "These runs were validated on different sites, folds or hours, so no validation score compares them.",
 )
 _HORIZONS_UNSHARED = NoticeKind(
     "horizons_unshared", "Not every run or file has the horizons {horizons}, so those are left out of every score."
@@ -65,7 +66,9 @@ def validate_alike(entries: Sequence[Entry], names: Sequence[str]) -> bool:
         folds = [(task.cross_validation, task.folds, i) if task.folds > 1 else () for i in validated]
         if entry.procedure != "evaluated":
             spans.setdefault(name, set()).update(
-                (entry.procedure, task.daylight_only, task.max_zenith, *fold) for fold in folds
+                (site, entry.procedure, task.daylight_only, task.max_zenith, *fold)
+                for site in entry.sites
+                for fold in folds
             )
     return len(set(map(frozenset, spans.values()))) <= 1
 

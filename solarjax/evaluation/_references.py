@@ -11,7 +11,7 @@ from solarjax.bands import EVEN_LEVELS
 from solarjax.config import TaskConfig
 from solarjax.durations import DAY, HOUR
 from solarjax.evaluation._probabilistic import crps
-from solarjax.features import TRAIN, VALIDATION, Pipeline, Scaled, Windows, clear_sky_source
+from solarjax.features import TRAIN, VALIDATION, Pipeline, Scaled, Windows, clear_sky_source, join
 from solarjax.reader import Table
 
 TITLES = {
@@ -31,10 +31,11 @@ def plain_windows(pipeline: Pipeline, tables: Sequence[Table], task: TaskConfig,
     """Return the windows that all models of a step and horizons share, whatever their features and look-back."""
     # The filter of a roof's faults would take a clear-sky column's cloud edges for glitches.
     recipe = pipeline.task.common_recipe if clear_sky == "learned" else "solar"
-    timing = {name: getattr(pipeline, name) for name in ("task_name", "step", "interval", "horizons")}
+    timing = {name: getattr(pipeline, name) for name in ("task_name", "step", "horizons")}
     unscaled = Scaled("target", 0.0, 1.0)
     plain = Pipeline(
         **timing,
+        interval=0,
         recipe_name=recipe,
         lookback=1,
         clear_sky=clear_sky,
@@ -45,7 +46,9 @@ def plain_windows(pipeline: Pipeline, tables: Sequence[Table], task: TaskConfig,
     )
     if (key := (plain, repr(task), *map(id, tables))) not in _last_windows:  # the windows keep those tables alive
         _last_windows.clear()
-        _last_windows[key] = plain.windows(tables, task)
+        _last_windows[key] = join(
+            [replace(plain, interval=one.description.step).windows([one], task) for one in tables]
+        )
     return _last_windows[key]
 
 

@@ -200,7 +200,7 @@ def score_stretches(stretches: Sequence[Stretch], span: str, task: TaskConfig) -
         horizons=[_with_sites_in_own_units(one, scale) for one in scores_by_horizon(scaled, scale.capacity)],
         cautions=cautions_about(tuned, first, span, later),
         record=trained.record,
-        scored_on=sources_of(tables) if span in ("whole", "backtest") else None,
+        scored_on=sources_of(tables) if span == "whole" else None,
         step=trained.pipeline.step,
         capacities=capacities_of(tables),
         units=scale.units,

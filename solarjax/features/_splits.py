@@ -1,5 +1,7 @@
 """Split the steps into those that train, validate and test."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -32,10 +34,10 @@ def _in_order(count: int, task: TaskConfig, fitted: int | None) -> np.ndarray:
 def date_of(task: TaskConfig, key: str) -> pd.Timestamp | None:
     """Return `test_start` or `test_end`, in standard time."""
     text = getattr(task, key)
-    try:
-        return pd.Timestamp(text).tz_localize(None) if text else None
-    except ValueError:
-        raise SolarjaxError(f"task.{key}={text} is not a date such as 2024-01-01.") from None
+    with suppress(ValueError):
+        if not text or text[:4].isdigit():  # 01/09/2019 may be January or September
+            return pd.Timestamp(text).tz_localize(None) if text else None
+    raise SolarjaxError(f"task.{key}={text} is not a date such as 2024-01-31.")
 
 
 def assign_roles(starts: np.ndarray, task: TaskConfig) -> np.ndarray:

@@ -9,7 +9,15 @@ from ._layers import CausalConv, SelfAttention
 from ._networks import Network
 from ._parts import Parts, is_batch_statistic, is_in_sequence_layer, is_input_matrix, is_matrix
 from ._probe_inputs import standard_signature
-from ._registry import KINDS, check_arguments, check_kinds, is_known_kind, register_cell, register_layer
+from ._registry import (
+    KINDS,
+    check_arguments,
+    check_kinds,
+    is_known_kind,
+    register_cell,
+    register_layer,
+    without_idle_params,
+)
 from ._sequence import Engine, Recurrent
 from ._signatures import ready_to_run, ready_to_train, with_todays_signature
 from ._stand_ins import can_fold_batch_norm, engine_for, export_engine, training_engine
@@ -73,4 +81,5 @@ __all__ = [
     "trained_network",
     "training_engine",
     "with_todays_signature",
+    "without_idle_params",
 ]

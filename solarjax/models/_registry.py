@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from solarjax import models
@@ -111,12 +112,24 @@ def takes_activation(kind: str) -> bool:
     return is_cell(kind) and "activation" in inspect.signature(class_of(kind).__init__).parameters
 
 
+def without_idle_params(model: ModelConfig) -> ModelConfig:
+    """Drop the `params` that no cell of a network takes, so that a sweep over them gives the control only once."""
+    if not (model.is_network and model.params):
+        return model
+    taken = {name for kind in _sequence_kinds(model) for name in arguments_taken(kind, model.params)}
+    return replace(model, params={name: value for name, value in model.params.items() if name in taken})
+
+
+def _sequence_kinds(model: ModelConfig) -> list[str]:
+    return [kind for kind in model.kinds if kind not in ("mlp", "none")]
+
+
 def check_arguments(model: ModelConfig, typed: Collection[str]) -> None:
     """Warn of the settings that no cell or layer of a network follows. Stop at `params` that a user's own lack."""
     if not model.is_network:
         return
-    kinds = [kind for kind in model.kinds if kind not in ("mlp", "none")]
-    lacking = set(model.params).difference(*(arguments_taken(kind, model.params) for kind in kinds))
+    kinds = _sequence_kinds(model)
+    lacking = model.params.keys() - without_idle_params(model).params.keys()
     if lacking and (own := [kind for kind in kinds if KINDS.get(kind)]):
         raise SolarjaxError(f"model.params has {', '.join(sorted(lacking))}, which {' or '.join(own)} does not take.")
     idle = [f"model.params.{name}" for name in lacking]

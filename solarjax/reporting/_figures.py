@@ -139,7 +139,8 @@ def run_figures(scored: Scored) -> dict[str, Figure]:
         figures["Daily energy, forecast on the day before"] = drawn(_draw_daily_energy, days, unit)
     if scored.scores.reliability:
         figures["Reliability of the quantiles"] = drawn(_draw_reliability, scored.scores.reliability)
-    figures["PIT histogram"] = drawn(_draw_pit, scored.scores.pit)
+    if scored.scores.pit:  # which needs daylight
+        figures["PIT histogram"] = drawn(_draw_pit, scored.scores.pit)
     figures["Distribution of errors"] = drawn(_draw_error_histogram, rows, unit)
     if scored.trained.history.get("validation_loss"):
         figures["Learning curve"] = drawn(_draw_learning_curves, scored.trained.history)

@@ -8,20 +8,23 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from msgspec import structs
 
 from solarjax._errors import SolarjaxError, TooLittleData
-from solarjax.config import Config, TaskConfig, parse_duration
+from solarjax.config import Config, TaskConfig
 from solarjax.durations import DAY, HOUR, spell
 from solarjax.evaluation import Scored, Stretch, ValidationScores, score_stretches, validation_scores
 from solarjax.features import Windows, date_of
 from solarjax.reader import Table, usual_level
-from solarjax.runs import TrainedModel
+from solarjax.runs import TrainedModel, sources_of
 from solarjax.training._fit import fit_many
 from solarjax.training._problem import Problem, build_problem
 from solarjax.training._rival import rival_for
 
 _USUAL_REFIT = "60d"
 _USUAL_SPAN = 365 * DAY
+_RUNNING = 0.05  # of the usual high
+_FEWEST_DAYS = 5  # with output, for a pooled site to join the training
 
 
 @dataclass(frozen=True)
@@ -31,18 +34,24 @@ class Backtest:
     refits: list[int]  # standard seconds
 
 
+def _date(seconds: int) -> str:
+    return str(np.datetime64(seconds, "s"))[:10]
+
+
 def _dates(tables: Sequence[Table], task: TaskConfig) -> list[int]:
     """Return when each model takes over, and last when the backtest ends. By default it is of the last year."""
-    first, last = max(int(table.starts[0]) for table in tables), min(table.end for table in tables)
+    first, last = min(int(table.starts[0]) for table in tables), max(table.end for table in tables)
     start, end = (date and int(date.timestamp()) for date in map(partial(date_of, task), ("test_start", "test_end")))
     end = min(end or last, last)
     start = start or max(end - _USUAL_SPAN, (first + end) // 2) // DAY * DAY
     if not first < start < end:
-        asked, had = map(" to ".join, np.array([[start, end], [first, last]], "M8[s]").astype("M8[D]").astype(str))
-        raise SolarjaxError(f"task.test_start and task.test_end give {asked}, and the data is of {had}.")
-    if (refit := parse_duration(task.refit or _USUAL_REFIT, "task.refit")) % DAY:
+        raise SolarjaxError(
+            f"A backtest from {_date(start)} to {_date(end)} needs days to train on before it, and days to score. The "
+            f"data is of {_date(first)} to {_date(last)}. Check task.test_start and task.test_end."
+        )
+    if not (days := re.fullmatch(r"([1-9]\d*) ?d", task.refit or _USUAL_REFIT)):
         raise SolarjaxError(f"task.refit={task.refit} must be whole days, such as 60d.")
-    return [*range(start, end, refit), end]
+    return [*range(start, end, int(days[1]) * DAY), end]
 
 
 def _before(table: Table, moment: int) -> Table:
@@ -56,16 +65,26 @@ def _before(table: Table, moment: int) -> Table:
     )
 
 
+def _with_output(table: Table) -> np.ndarray:
+    """Return the start of each reading that shows the plant running."""
+    return table.starts[table.frame["target"].to_numpy() > _RUNNING * table.description.level]
+
+
 def _problem(tables: Sequence[Table], config: Config, moment: int) -> Problem:
+    """Split what was known at a moment. The shares are of the time with output, so an outage cannot fill a span."""
+    known = (_before(table, moment) for table in tables)
+    running = [table for table in known if len(np.unique(_with_output(table) // DAY)) >= _FEWEST_DAYS]
+    too_little = TooLittleData(f"There is too little to train on before {_date(moment)}. Set a later task.test_start.")
+    if not running:
+        raise too_little
     train, validation, _ = config.task.split
-    split = [train / (train + validation), validation / (train + validation), 0.0]
+    share = min(np.mean(one.starts < np.quantile(_with_output(one), train / (train + validation))) for one in running)
+    split = [float(share), float(1 - share), 0.0]
     task = replace(config.task, split=split, test_start=None, test_end=None, refit=None, issue_time=None)
     try:
-        return build_problem([_before(table, moment) for table in tables], replace(config, task=task))
+        return build_problem(running, replace(config, task=task))
     except TooLittleData as error:
-        raise TooLittleData(
-            f"There is too little to train on before {np.datetime64(moment, 's')}. Set a later task.test_start."
-        ) from error
+        raise too_little from error
 
 
 def _issue_second(task: TaskConfig, step: int) -> int | None:
@@ -107,7 +126,9 @@ def _backtest(
     # The references are fitted once, on all before the first forecast.
     task = replace(config.task, test_start=str(np.datetime64(dates[0], "s")), test_end=None)
     validation = validation_scores(models[0], problems[0].windows)
-    return Backtest(score_stretches(stretches, "backtest", task), validation, dates[:-1])
+    scored = score_stretches(stretches, "backtest", task)
+    record = replace(scored.scores.record, **sources_of(tables))  # the last refit has seen only a part
+    return Backtest(replace(scored, scores=structs.replace(scored.scores, record=record)), validation, dates[:-1])
 
 
 def walk_forward(tables: Sequence[Table], configs: Sequence[Config]) -> list[Backtest | SolarjaxError]:

@@ -44,6 +44,8 @@ def with_network(fitted: Fitted, network: Any) -> Fitted:
     unknown: dict[str, Any] = dict.fromkeys(("learning_rate", "training_windows", "augmented_share"))
     record = replace(
         trained.record,
+        data=old.record.data,
+        weather=old.record.weather,
         start="elsewhere",
         start_model=weights,
         knows_pretraining=old.record.knows_pretraining,

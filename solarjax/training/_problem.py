@@ -99,6 +99,13 @@ def _check_enough(train: Windows, validation: Windows, config: Config, pipeline:
             f"{to_validate} to validate. Give a longer span, or check the split."
         )
         raise TooLittleData(problem if tuning else f"{problem} {_ADVICE}")
+    for name, span in (("training", train), ("validation", validation)):
+        if _daylight_count(span.keeping(_is_learned(span, pipeline))) < _FEWEST_TO_VALIDATE:
+            dates = " to ".join(np.array([span.origin.min(), span.origin.max()], "M8[s]").astype("M8[D]").astype(str))
+            raise TooLittleData(
+                f"There is no output in the {name} span, {dates}, as in an outage. Choose another task.split or "
+                "task.test_start."
+            )
     could_adapt = config.model.name == "solar_lstm" and pipeline.task.pretrained_folder(pipeline.step)
     if not tuning and days < _FEW_DAYS and could_adapt:
         log_notices([_LITTLE_DATA(days=days)])

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple
+from tempfile import TemporaryDirectory
+from typing import Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -10,8 +11,9 @@ from solarjax import reporting
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.evaluation import TRIAL_FAILED, Ranking, rank, read_entry
 from solarjax.notices import log_notices
-from solarjax.reader import paths_in
 from solarjax.storage import check_writable, commit_files, figure_files, is_own, is_run, locked, read_json
+
+_Compared: TypeAlias = str | Path | pd.DataFrame
 
 
 def _is_finished(folder: Path) -> bool:
@@ -67,8 +69,23 @@ def compare_into(paths: Sequence[Path], out: Path | None = None, baseline: str |
     return Comparison(ranking, out)
 
 
+def _as_paths(runs: Sequence[_Compared | Sequence[_Compared]], scratch: Path) -> list[Path]:
+    """Return the path of each thing to compare. A DataFrame becomes a file in `scratch`."""
+    paths = []
+    flat = (one for given in runs for one in (given if isinstance(given, list | tuple) else [given]))
+    for number, one in enumerate(flat, 1):
+        if isinstance(one, pd.DataFrame):
+            paths.append(scratch / f"DataFrame {number}")
+            one.to_csv(paths[-1], index=False)
+        elif isinstance(one, str | Path):
+            paths.append(Path(one))
+        else:
+            raise SolarjaxError(f"compare takes paths and DataFrames of forecasts. Save a {type(one).__name__} first.")
+    return paths
+
+
 def compare(
-    *runs: str | Path | Sequence[str | Path],
+    *runs: _Compared | Sequence[_Compared],
     baseline: str | None = None,
     by: Literal["configuration", "site", "horizon", "season"] = "configuration",
     out: str | Path | None = None,
@@ -76,7 +93,7 @@ def compare(
     """Rank runs on the sites and rows that they share, as `solarjax compare` does.
 
     Args:
-        runs: Folders of runs, sweeps, evaluations and backtests, and CSV files of other tools' forecasts.
+        runs: Folders of runs, sweeps, evaluations and backtests, and other tools' forecasts, as CSV or DataFrames.
         baseline: What skill and p are measured against: a configuration, by words of its name such as
             `"model.kind=none"`; or a reference such as `"cliper"`. By default it is the strongest simple one.
         by: Whether to return the content of `ranking.csv`, `sites.csv`, `horizons.csv` or `seasons.csv`.
@@ -90,8 +107,9 @@ def compare(
     """
     if by not in (tables := {"configuration": "table", "site": "sites", "horizon": "horizons", "season": "seasons"}):
         raise SolarjaxError(f"by={by!r} is not one of: {', '.join(tables)}.")
-    paths = [path for one in runs for path in paths_in(one)]
-    ranking = _ranking(paths, baseline)
+    with TemporaryDirectory() as scratch:
+        paths = _as_paths(runs, Path(scratch))
+        ranking = _ranking(paths, baseline)
     if out is not None:
         _write(ranking, Path(out), paths)
     return getattr(ranking, tables[by])

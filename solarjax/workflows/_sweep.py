@@ -28,6 +28,7 @@ from solarjax.config import (
     with_user_files,
 )
 from solarjax.evaluation import RUN_CAUTION, TRIAL_FAILED, RunScores
+from solarjax.models import without_idle_params
 from solarjax.notices import Notice, NoticeKind, log_notices
 from solarjax.plugins import registered, restore
 from solarjax.reader import Source, Table, paths_in, warn_about
@@ -141,7 +142,7 @@ class _Worker:
         if self.own_process:
             share_cores_for(configs)
         check_settings(configs[0], job.typed)
-        trials = dict(zip(folders, configs))
+        trials = {folder: replace(one, model=without_idle_params(one.model)) for folder, one in zip(folders, configs)}
         inputs = [*paths_in(self.sources.data), *paths_in(self.sources.weather)]
         # Fitting adds to the findings, and what it drops in one trial is not dropped in the next.
         tables = [replace(table, findings=copy.deepcopy(table.findings)) for table in self.tables(job.config)]

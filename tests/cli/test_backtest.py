@@ -9,7 +9,7 @@ import pytest
 import solarjax
 from solarjax.training import _fit
 from tests.day_ahead.weather import runs_of, zoned_site
-from tests.helpers import POWER, QUICK, cli, site
+from tests.helpers import POWER, QUICK, cli, logged, site
 
 pytestmark = pytest.mark.slow
 SMALL = [*QUICK, "train.from_pretrained=false"]
@@ -87,6 +87,29 @@ def test_days_that_are_copies_of_earlier_ones_are_one_caution(tmp_path):
     assert [(one["copied"], one["site"]) for one in said.noticed("test_days_copied")] == [(20, "log")]
 
 
+@pytest.mark.parametrize("reading", [0, np.nan], ids=["outage", "gap"])
+def test_weeks_without_output_before_a_refit_stop_nothing(reading, tmp_path):
+    log = LOG.assign(**{POWER: LOG[POWER].mask(LOG["time"].between("2023-05-12", "2023-05-31"), reading)})
+    rows = solarjax.backtest(log, *SMALL, *SPAN)
+    june = rows[rows["target_time"] >= "2023-06-02"]
+    assert ((june["forecast"] - june["observed"]) ** 2).mean() < ((june["yesterday"] - june["observed"]) ** 2).mean()
+    with pytest.raises(solarjax.SolarjaxError, match="in the validation span, 2023-05-2|0 to validate"):
+        solarjax.Forecaster(*SMALL, "task.test_start=2023-05-31").fit(log)
+
+
+def test_forecasts_that_are_all_of_the_night_are_scored_and_saved(walked, tmp_path):
+    cli("backtest", walked[0] / "roof.csv", *SMALL, SPAN[0], "task.issue_time=22:00", "--out", tmp_path)
+    assert set(pd.read_csv(tmp_path / "predictions.csv")["forecast"]) == {0}
+
+
+def test_pooled_sites_are_scored_wherever_they_have_readings(caplog):
+    logs = {"early": site(days=30, start="2023-03-01"), "all": LOG, "late": site(days=20, start="2023-05-21", seed=1)}
+    rows = solarjax.backtest(logs, *SMALL, *SPAN)
+    spans = rows.groupby("site")["target_time"].agg(["min", "max"]).map(lambda time: f"{time:%m-%d}")
+    assert spans.T.to_dict("list") == {"all": ["05-11", "06-09"], "late": ["05-22", "06-09"]}
+    assert "site_not_scored" in logged(caplog)
+
+
 def test_refits_and_seeds_train_together(walked, tmp_path, monkeypatch):
     sizes = []
     train = _fit.train_members
@@ -106,6 +129,9 @@ def test_it_is_ranked_beside_a_run_on_the_rows_that_both_have(walked, tmp_path):
     rmse = np.sqrt(((shared["forecast"] - shared["observed"]) ** 2).groupby(shared["horizon_min"]).mean()).mean()
     assert table.loc["solar_lstm (backtest)", "rmse"] == pytest.approx(rmse)
     assert set(table.index) == {"solar_lstm (backtest)", "solar_lstm"}
+    cli("train", folder / "roof.csv", *SMALL, "task.lookback=2", "--out", tmp_path / "other")
+    said = cli("compare", folder / "run", tmp_path / "other", "--out", tmp_path / "table")
+    assert "(backtest) task.lookback=4" in said.out and not said.noticed("sources_differ")
 
 
 def test_a_finished_one_is_kept_and_another_needs_overwrite(walked):
@@ -121,8 +147,10 @@ def test_a_finished_one_is_kept_and_another_needs_overwrite(walked):
 @pytest.mark.parametrize(
     ("command", "setting", "named"),
     [
-        ("backtest", "task.test_start=2024-01-01", "the data is of 2023-04-01 to 2023-06-10"),
+        ("backtest", "task.test_start=2024-01-01", "data is of 2023-04-01 to 2023-06-10"),
         ("backtest", "task.test_start=2023-04-02", "Set a later task.test_start"),
+        ("backtest", "task.test_start=01/06/2023", "such as 2024-01-31"),
+        ("backtest", "task.refit=60", "whole days"),
         ("backtest", "task.refit=36h", "whole days"),
         ("backtest", "task.issue_time=10:10", "multiple of 30min"),
         ("backtest", "task.issue_time=noon", "such as 10:00"),

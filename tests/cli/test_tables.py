@@ -75,6 +75,21 @@ def test_a_site_that_one_configuration_lacks_is_left_out(sweeps):
     assert [row["sites"] for row in json.loads(said.out)] == [2, 2]
 
 
+def test_a_pooled_runs_validation_is_not_held_against_that_of_one_site(folder, sweeps, tmp_path):
+    cli("train", *folder.glob("*.csv"), *SMALL, "data.pooled=true", "--out", tmp_path)
+    assert solarjax.compare(tmp_path, sweeps[0])["validation_ratio"].isna().all()
+    assert solarjax.compare(tmp_path, *sweeps)["validation_ratio"].notna().all()
+
+
+def test_a_data_frame_of_forecasts_is_ranked(sweeps):
+    run = sweeps[0] / "model.kind-gru"
+    rows = pd.read_csv(run / "predictions.csv")
+    table = solarjax.compare(run, rows[["origin", "target_time"]].assign(forecast=rows["observed"] + 7))
+    assert (table["configuration"][0], table["rmse"][0]) == ("DataFrame 2", pytest.approx(7))
+    with pytest.raises(solarjax.SolarjaxError, match="Save a Forecaster first"):
+        solarjax.compare(run, solarjax.Forecaster())
+
+
 def test_an_unknown_baseline_lists_the_choices(sweeps):
     assert "model.kind=none" in cli("compare", *sweeps, "--baseline", "lstm", status=2).err
 

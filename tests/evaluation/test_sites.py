@@ -82,6 +82,14 @@ def test_the_references_are_the_same_whatever_the_run(task, tmp_path):
             np.testing.assert_allclose(both[f"{name}_y"], both[f"{name}_x"], atol=0.01, err_msg=f"{settings} {name}")
 
 
+def test_a_sites_references_are_the_same_in_a_pool_of_coarser_logs(tmp_path):
+    log = site(days=30)
+    log.loc[27 * 96 + 46, POWER] *= 2.5  # which is a glitch among quarters of an hour, and none among half hours
+    _, alone = trained(tmp_path / "alone", {"a": log})
+    _, pooled = trained(tmp_path / "pooled", {"a": log, "b": site(days=30, step="30min", seed=1)})
+    np.testing.assert_allclose(pooled.loc[pooled["site"] == "a", REFERENCES], alone[REFERENCES], atol=0.01)
+
+
 def test_every_lead_is_scored_on_the_same_target_times(tmp_path):
     log = site(days=50)
     _, rows = trained(tmp_path / "day", {"roof": log.drop(log.index[-500:-470])}, "task=day_ahead", "train.epochs=1")

@@ -61,11 +61,10 @@ def test_the_last_hours_reach_the_output_through_the_cell_alone():
 
 
 def test_a_cells_arguments_are_swept_and_stored(tmp_path):
-    solarjax.sweep(LOG, *SMALL, "model.kind=leaky", "model.params.leak=0.1,0.9", out=tmp_path)
-    assert set(solarjax.compare(tmp_path)["configuration"]) == {
-        f"solar_leaky model.params={{'leak':{x}}}" for x in (0.1, 0.9)
-    }
-    networks = [Forecaster.load(run).network for run in sorted(tmp_path.glob("model*"))]
+    solarjax.sweep(LOG, *SMALL, "model.kind=leaky,none", "model.params.leak=0.1,0.9", out=tmp_path)
+    names = {"model.kind=leaky model.params.leak=0.1", "model.kind=leaky model.params.leak=0.9", "model.kind=none"}
+    assert set(solarjax.compare(tmp_path, baseline="model.kind=none")["configuration"]) == names
+    networks = [Forecaster.load(run).network for run in sorted(tmp_path.glob("model.kind-leaky*"))]
     assert [cell.leak for one in networks for _, cell in nnx.iter_modules(one) if isinstance(cell, Leaky)] == [0.1, 0.9]
 
 
