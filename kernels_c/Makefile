@@ -13,7 +13,7 @@ test: $(BUILD)/layers $(foreach kind,$(KINDS),$(TESTS:%=$(BUILD)/%-$(kind)))
 	@for program in $(filter-out %/layers,$^); do $$program || exit 1; done
 
 # Calls run one way: each layer links with only those before it.
-LAYERS = "model" "gates_thumb gates" "sigmoid network tuned reference" "esp32s3 vector_test path" "history" "relearn" "roof band" "features" "predict" "forecaster" "update"
+LAYERS = "text" "model" "gates_thumb gates" "sigmoid network tuned reference" "esp32s3 vector_test path" "history" "relearn" "roof band" "features" "predict" "forecaster" "update"
 $(BUILD)/layers: $(SOURCES:%.c=$(BUILD)/plain/%.o)
 	@for layer in $(LAYERS); do for name in $$layer; do files="$$files $(BUILD)/plain/src/sj_$$name.o"; done; \
 	    echo 'int main(void) { return 0; }' | $(CC) $(FLAGS) $$files -xc - -o $@ || exit 1; done

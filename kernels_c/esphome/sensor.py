@@ -90,7 +90,18 @@ def _refuse_energy(config: dict[str, Any]) -> dict[str, Any]:
     return config
 
 
-FINAL_VALIDATE_SCHEMA = cv.All(_refuse_energy, _warn_of_a_small_store)
+def _warn_of_long_sleep(config: dict[str, Any]) -> dict[str, Any]:
+    sleep = fv.full_config.get().get("deep_sleep", {}).get("sleep_duration")
+    if sleep and sleep.total_seconds >= MODEL["step"]:
+        logging.getLogger(__name__).warning(
+            "solarjax: the model needs a reading every %d minutes of daylight, and takes the others for night. "
+            "Make deep_sleep's sleep_duration shorter than that.",
+            MODEL["step"] // 60,
+        )
+    return config
+
+
+FINAL_VALIDATE_SCHEMA = cv.All(_refuse_energy, _warn_of_long_sleep, _warn_of_a_small_store)
 
 
 async def to_code(config: dict[str, Any]) -> None:

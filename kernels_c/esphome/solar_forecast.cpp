@@ -19,9 +19,7 @@ const char *SolarForecast::describe_(sj_status status) const {
     if (seconds_too_large_ >= UNIT_EVIDENCE / 2) return "readings are too large: is the sensor in W?";
     if (status == SJ_WARMING_UP) return "warming up";
     if (status != SJ_OK) return "no readings";
-    if (conditions & SJ_IMPLAUSIBLE) return "readings are far above the usual";
-    if (conditions & SJ_DOWN) return "no output: snow or an outage";
-    if (conditions & SJ_RESCALED) return "output has changed size: snow, or another unit?";
+    if (conditions & (SJ_IMPLAUSIBLE | SJ_DOWN | SJ_RESCALED)) return sj_condition_text(conditions);
     if (conditions & SJ_BROKEN_CURVE) return "forecasting, but some hours of daylight have not been seen";
     if (save_failed_) return "forecasting, but the history cannot be saved";
     return conditions & SJ_FELL_BACK ? "forecasting without the vector unit, which failed its test" : "forecasting";
@@ -105,12 +103,16 @@ void SolarForecast::pass_until_(uint32_t now) {
         const uint32_t end = start_of(passed_, INTERVAL) + INTERVAL, until = std::min(now, end);
         for (HeldMean &mean : means_) mean.pass(passed_, until);
         passed_ = until;
-        if (until < end) break;
-        float values[SJ_MODEL_CHANNELS];
-        for (int channel = 0; channel < SJ_MODEL_CHANNELS; channel++) values[channel] = means_[channel].take();
-        judge_unit_(values[0] * model_unit_);
-        sj_push(&forecaster_, end - INTERVAL / 2, values); // inside the interval, whichever end the model stamps
+        if (until == end) push_means_(end - INTERVAL);
     }
+}
+
+void SolarForecast::push_means_(uint32_t interval_start) {
+    float values[SJ_MODEL_CHANNELS];
+    for (int channel = 0; channel < SJ_MODEL_CHANNELS; channel++) values[channel] = means_[channel].take();
+    judge_unit_(values[0] * model_unit_);
+    sj_push(&forecaster_, interval_start + INTERVAL / 2, values); // inside it, whichever end the model stamps
+    has_pushed_ |= !std::isnan(values[0]);
 }
 
 void SolarForecast::judge_unit_(float watts) {
@@ -146,8 +148,14 @@ void SolarForecast::publish_(uint32_t now) {
     status_->publish_state(describe_(status));
 }
 
+/// Deep sleep comes this way too. What was seen of the open interval then stands for it, be it a single reading.
 void SolarForecast::on_shutdown() {
-    if (passed_ != 0) save_();
+    update();
+    if (passed_ == 0) return;
+    if (!has_pushed_)
+        for (HeldMean &mean : means_) mean.pass(passed_, passed_ + 1);
+    push_means_(start_of(passed_, INTERVAL));
+    save_();
 }
 
 void SolarForecast::dump_config() {

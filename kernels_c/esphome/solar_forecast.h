@@ -38,6 +38,7 @@ class SolarForecast : public PollingComponent {
     void take_unit_();
     void begin_at_(uint32_t now);
     void pass_until_(uint32_t now);
+    void push_means_(uint32_t interval_start);
     void publish_(uint32_t now);
     void save_();
     void judge_unit_(float watts);
@@ -60,6 +61,7 @@ class SolarForecast : public PollingComponent {
     HistoryStore store_;
     uint32_t passed_{0}; // the time up to which readings are accounted for; 0 until the clock is valid
     uint32_t saved_{0};
+    bool has_pushed_{false}; // a reading, since the start
     bool save_failed_{false};
     bool is_not_power_{false}; // by the unit that the text sensor gives
     float highest_{0};        // mean of an interval since the start, in watts

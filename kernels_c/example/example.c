@@ -42,11 +42,11 @@ int main(void) {
     sj_prediction predictions[SJ_MODEL_HORIZONS];
     const sj_status status = sj_forecast(&forecaster, time + sj_model_info(model).reading_delay, NULL, predictions);
     if (status != SJ_OK) {
-        fprintf(stderr, "no forecast: sj_status %d, which solarjax.h explains\n", (int)status);
+        fprintf(stderr, "no forecast: %s\n", sj_status_text(status));
         return 1;
     }
-    const unsigned long conditions = sj_conditions(&forecaster);
-    if (conditions) fprintf(stderr, "sj_conditions %lu, which solarjax.h explains\n", conditions);
+    const uint32_t conditions = sj_conditions(&forecaster);
+    if (conditions) fprintf(stderr, "%s\n", sj_condition_text(conditions));
     for (const sj_prediction *p = predictions; p < predictions + SJ_MODEL_HORIZONS; p++)
         printf("%lu,%g,%g,%g\n", (unsigned long)p->time, p->forecast, p->q10, p->q90);
     return 0;

@@ -32,6 +32,9 @@ typedef enum {
     SJ_TIMED_OUT = 13
 } sj_status;
 
+/* A status in a few words of English, such as "less than a day of history so far". Never null. */
+const char *sj_status_text(sj_status status);
+
 /* ---- Models ---- */
 
 typedef struct sj_model sj_model;
@@ -126,6 +129,9 @@ enum {
 /* Those that hold for the last forecast, as bits. A format-1 model has only SJ_FELL_BACK. */
 uint32_t sj_conditions(const sj_forecaster *forecaster);
 
+/* The same for one of those bits. Of several, it names the one that matters most; of none, it is empty. */
+const char *sj_condition_text(uint32_t conditions);
+
 /* The path that its network runs on. */
 sj_path sj_path_of(const sj_forecaster *forecaster);
 
@@ -147,23 +153,31 @@ sj_status sj_switch_model(sj_forecaster *forecaster, const sj_model *model);
  * and only then marked as current, so a power cut at any moment leaves a whole model. */
 
 #define SJ_SLOT_OVERHEAD 32 /* bytes of a slot that are not the model */
+#define SJ_WRITE_BYTES 16   /* all writes are aligned multiples of this, as encrypted flash needs */
 
 typedef struct {
     void *context;
     size_t slot_bytes;
     const void *slot[2];                   /* memory-mapped; must show what was written once write or erase returns */
-    int (*erase)(void *context, int slot); /* sets the whole slot to 0xFF; 0 for success */
+    int (*erase)(void *context, int slot); /* erases the whole slot; 0 for success */
     int (*write)(void *context, int slot, size_t offset, const void *bytes, size_t size);
+    uint32_t built_in; /* SJ_MODEL_CHECKSUM, so that flashing another model outranks what was downloaded before */
 } sj_flash;
 
 typedef struct {
     const sj_flash *flash; /* private, like the rest */
     int slot;
     size_t written;
+    uint8_t pending[SJ_WRITE_BYTES];
 } sj_update;
 
-/* The newest whole model, or SJ_NO_MODEL. */
+/* The newest whole model, or SJ_NO_MODEL if there is none, or if it came to firmware with another built-in model.
+ * A download from before version 4 is marked here as this firmware's, with one write. */
 sj_status sj_current_model(const sj_flash *flash, const sj_model **model);
+
+/* For the first SJ_WRITE_BYTES of a model.bin: its size in bytes, or 0 if there is no need to fetch it. That is if it
+ * is running, or is the download that flashing has outranked. What is no model.bin gives the largest size. */
+size_t sj_update_size(const sj_flash *flash, const sj_forecaster *forecaster, const void *first_bytes);
 
 /* Erases the slot that is not current. */
 sj_status sj_update_begin(sj_update *update, const sj_flash *flash);

@@ -5,6 +5,10 @@
 
 #include "solarjax.h"
 
+#if SIZE_MAX < 0xFFFFFFFF
+#error "solarjax needs a processor of 32 bits or more."
+#endif
+
 #define SJ_MAGIC 0x58414A53u /* "SJAX" */
 #define SJ_MAX_WIDTH 1024u
 #define SJ_MAX_LAYERS 16u

@@ -23,6 +23,7 @@ static int erase(void *context, int slot) {
 
 static int write(void *context, int slot, size_t offset, const void *bytes, size_t size) {
     CHECK(offset + size <= SLOT);
+    CHECK(offset % 16 == 0 && size % 16 == 0); /* as encrypted flash demands */
     for (size_t i = 0; i < size; i++) {
         const int cut = until_cut-- == 0;
         ((uint8_t *)slots[slot])[offset + i] &= (uint8_t)(((const uint8_t *)bytes)[i] | (cut ? random_below(256) : 0));
@@ -31,7 +32,7 @@ static int write(void *context, int slot, size_t offset, const void *bytes, size
     return context != NULL;
 }
 
-static const sj_flash flash = {NULL, SLOT, {slots[0], slots[1]}, erase, write};
+static sj_flash flash = {NULL, SLOT, {slots[0], slots[1]}, erase, write, 0};
 
 static sj_status install(const sj_model *model, uint32_t size) {
     sj_update update;
@@ -44,6 +45,7 @@ static sj_status install(const sj_model *model, uint32_t size) {
 /* Wakes as firmware does: the newest model in flash, or else the one that was built in. */
 static uint32_t boot(void) {
     const sj_model *model = (const sj_model *)models[0];
+    flash.built_in = model->checksum;
     sj_current_model(&flash, &model);
     CHECK(sj_start(&forecaster, model, memory, sizeof memory) == SJ_OK);
     CHECK(sj_self_test(model, sj_view_of(&forecaster).scratch, sj_model_info(model).scratch_bytes) == SJ_OK);
@@ -99,8 +101,41 @@ static void unfit_models_are_refused(void) {
     CHECK(forecaster.model->checksum == running && boot() == running);
 }
 
+static void a_newly_flashed_model_outranks_an_earlier_download(void) {
+    memset(slots, 0xFF, sizeof slots);
+    const sj_model *download = build_model(models[1], 16, 2, 0), *later = build_model(models[2], 16, 2, 0);
+    boot();
+    CHECK(sj_update_size(&flash, &forecaster, download) == download->bytes);
+    CHECK(install(download, download->bytes) == SJ_OK && boot() == download->checksum);
+    CHECK(sj_update_size(&flash, &forecaster, download) == 0);
+    const uint32_t flashed = build_model(models[0], 16, 2, 0)->checksum;
+    CHECK(boot() == flashed && sj_update_size(&flash, &forecaster, download) == 0); /* which the server still has */
+    CHECK(sj_update_size(&flash, &forecaster, later) == later->bytes);
+    CHECK(install(later, later->bytes) == SJ_OK && boot() == later->checksum);
+}
+
+static void a_download_from_before_version_4_runs_until_another_model_is_flashed(void) {
+    const sj_model *download = build_model(models[1], 16, 2, 0);
+    memset(slots, 0xFF, sizeof slots);
+    memcpy(slots[1], (uint32_t[]){5, download->checksum, ~5u}, 12);
+    memcpy(slots[1] + SJ_SLOT_OVERHEAD / 4, download, download->bytes);
+    CHECK(boot() == download->checksum && boot() == download->checksum);
+    const uint32_t flashed = build_model(models[0], 16, 2, 0)->checksum;
+    CHECK(boot() == flashed);
+}
+
+static void every_status_and_condition_has_its_own_text(void) {
+    for (int i = 0; i <= SJ_TIMED_OUT + 1; i++)
+        for (int j = 0; j < i; j++) CHECK(strcmp(sj_status_text((sj_status)i), sj_status_text((sj_status)j)));
+    for (uint32_t i = 1; i <= SJ_BROKEN_CURVE; i *= 2)
+        for (uint32_t j = 0; j < i; j += j ? j : 1) CHECK(strcmp(sj_condition_text(i), sj_condition_text(j)));
+}
+
 int main(void) {
+    RUN(every_status_and_condition_has_its_own_text);
     RUN(every_power_cut_leaves_a_whole_model);
     RUN(unfit_models_are_refused);
+    RUN(a_newly_flashed_model_outranks_an_earlier_download);
+    RUN(a_download_from_before_version_4_runs_until_another_model_is_flashed);
     return 0;
 }

@@ -50,7 +50,8 @@ def forecaster_sources(trained: TrainedModel, content: bytes) -> dict[str, str]:
     site = trained.description
     in_file = {"target": site.target, **site.columns} if site else {}
     measured, ahead = ([in_file.get(name, name) for name in names] for names in channels(pipeline))
-    header = {"pipeline": pipeline, "site": site, "measured": measured, "ahead": ahead}
+    checksum = int.from_bytes(content[12:16], "little")
+    header = {"checksum": checksum, "pipeline": pipeline, "site": site, "measured": measured, "ahead": ahead}
     paths = (path for part in ("include", "src", "example") for path in (packaged("kernels_c") / part).glob("*.[ch]"))
     files = {path.name: path.read_text(encoding="utf-8") for path in paths}
     files["sj_model_data.c"] = _render("sj_model_data.c", content=content)

@@ -1,9 +1,10 @@
-"""Package the forecaster as a component of ESPHome, and of ESP-IDF. Each holds all that it needs."""
+"""Package the forecaster for ESPHome, ESP-IDF, and Arduino or PlatformIO. Each holds all that it needs."""
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from solarjax import __version__
 from solarjax.durations import spell
 from solarjax.edge._pipeline_section import channels
 from solarjax.runs import TrainedModel
@@ -11,7 +12,7 @@ from solarjax.storage import packaged, to_json
 
 _PUBLIC_HEADERS = ("solarjax.h", "sj_model.h")
 _YAML = "forecaster.yaml"
-_EXAMPLES = ("example.c", f"esphome/{_YAML}", "esp-idf/example/")
+_EXAMPLES = ("example.c", f"esphome/{_YAML}", "esp-idf/example/", "arduino/solarjax/examples/")
 _OTHER_INPUTS = "    # The model's other inputs. One that is left out counts as a dead sensor.\n    # inputs:\n"
 _IN_THE_TREE = 'set(root "${CMAKE_CURRENT_LIST_DIR}/../../..")\n'
 
@@ -42,7 +43,8 @@ def _esphome(trained: TrainedModel, runtime: Mapping[str, str]) -> dict[str, str
     leads = [spell(steps * pipeline.step) for steps in pipeline.horizons]
     unit = trained.description.unit if trained.description else "any"
     level = trained.description.level if trained.description else None
-    files["model.json"] = to_json({"unit": unit, "level": level, "inputs": inputs, "leads": leads})
+    facts = {"unit": unit, "level": level, "inputs": inputs, "leads": leads, "step": pipeline.step}
+    files["model.json"] = to_json(facts)
     return {f"esphome/components/solarjax/{name}": text for name, text in files.items()} | {f"esphome/{_YAML}": example}
 
 
@@ -57,10 +59,19 @@ def _esp_idf(runtime: Mapping[str, str]) -> dict[str, str]:
     return {f"esp-idf/solarjax/{name}": text for name, text in files.items()} | example
 
 
+def _arduino(runtime: Mapping[str, str]) -> dict[str, str]:
+    """Return the files of a library in Arduino's layout, with PlatformIO's manifest beside Arduino's."""
+    files = {
+        name: text.replace("@VERSION@", __version__) for name, text in _texts(packaged("kernels_c") / "arduino").items()
+    }
+    files |= {f"src/{name}": text for name, text in runtime.items()}
+    return {f"arduino/solarjax/{name}": text for name, text in files.items()}
+
+
 def components(trained: TrainedModel, sources: Mapping[str, str]) -> dict[str, str]:
-    """Return the files of the ESP-IDF and ESPHome components, from the export's flat C `sources`.
+    """Return the files of the components and the Arduino library, from the export's flat C `sources`.
 
     A model that needs inputs known ahead gets none for ESPHome, which has no sensor of the future.
     """
     runtime = {name: text for name, text in sources.items() if not is_example(name)}
-    return _esp_idf(runtime) | ({} if trained.pipeline.given_ahead else _esphome(trained, runtime))
+    return _esp_idf(runtime) | _arduino(runtime) | ({} if trained.pipeline.given_ahead else _esphome(trained, runtime))

@@ -11,7 +11,10 @@ from solarjax.storage import decoded
 
 _NUMBERS = ("ticks", "crc32", "mismatches", "flash_bytes", "arena_bytes")
 _BAD_UNIT = "The scalar path is right, so the vector path is at fault. Build with SJ_NO_VECTOR, and report this board."
-_FAILED_SELF_TEST = "The vector unit failed its test for {}, so the scalar path ran. Please report this board."
+_FAILED_SELF_TEST = (
+    "The vector unit failed its test for {}, so the scalar path ran. Espressif's QEMU always fails it, since its sums "
+    "stop at -32767 where the chip's manual has -32768. If this is a real board, please report it."
+)
 _OTHER_EXPORT = "Was the firmware built from this export?"
 
 

@@ -16,12 +16,6 @@ _INFO = (
     "bytes checksum bits inputs outputs scratch_bytes memory_bytes channels horizons ahead step_seconds "
     "reading_delay interface"
 )
-_REFUSALS = {
-    2: "is damaged",
-    3: "has a newer format than this solarjax reads",
-    5: "does not fit",
-    6: "fails its known-answer test",
-}
 _WARMING_UP = 7
 _STALE = 8
 _SCALES_AT = 40  # bytes into struct sj_model
@@ -39,12 +33,13 @@ def c_library() -> ctypes.CDLL:
     root = packaged("kernels_c")
     loaded = load_library(sorted((root / "src").glob("*.c")), ["-std=c99", f"-I{root / 'include'}"])
     loaded.sj_model_info.restype = Info
+    loaded.sj_status_text.restype = ctypes.c_char_p
     return loaded
 
 
 def _check(status: int) -> None:
     if status:
-        raise SolarjaxError(f"model.bin {_REFUSALS.get(status, f'was refused with status {status}')}. Export it again.")
+        raise SolarjaxError(f"model.bin was refused: {c_library().sj_status_text(status).decode()}. Export it again.")
 
 
 class CModel:

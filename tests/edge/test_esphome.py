@@ -66,6 +66,8 @@ def test_the_example_generates_for_the_esp32_s3(trained_run, tmp_path):
     assert "too small" not in run(folder, "esphome", "config", example.name)
     example.write_text(re.sub(r"esp32:\n(  .*\n)+", "esp8266:\n  board: d1_mini\n", text))
     assert "too small for the history" in run(folder, "esphome", "config", example.name)
+    example.write_text(text + "deep_sleep:\n  run_duration: 20s\n  sleep_duration: 1h\n")
+    assert "a reading every 30 minutes" in run(folder, "esphome", "config", example.name)
     example.write_text(text.replace("  ghi: pv_power", "  dni: pv_power"))
     assert "[dni] is an invalid option" in run(folder, "esphome", "config", example.name, status=2)
     example.write_text(text.replace("    id: pv_power\n", "    id: pv_power\n    unit_of_measurement: kWh\n"))
@@ -165,6 +167,21 @@ def test_a_sensor_in_another_unit_is_noticed_or_followed(power, program, tmp_pat
     assert 500 < seen["followed"]["Solar forecast in 1h"] < 3400
     assert seen["relearned"][STATUS] == "output has changed size: snow, or another unit?"
     assert seen["as energy"][STATUS] == "the sensor's unit is no unit of power"
+
+
+def test_under_deep_sleep_a_reading_at_each_wake_is_enough(power, program, tmp_path):
+    """Deep sleep ends the program through its shutdown hooks, as SIGTERM does. It sleeps through the night too."""
+    samples = power.resample("30min").first()["2013-05-02 07:00":"2013-05-03 17:30"]
+    plan = {}
+    for time, watts in samples[samples > 0].items():
+        plan |= {str(time): [(int(time.timestamp()) + 60, watts / 1000)], f"sleep after {time}": "SIGTERM"}
+    plan["awake"] = [(int(pd.Timestamp("2013-05-03 18:00").timestamp()), ONLY_TIME)]
+    assert_agrees(
+        drive(program, plan, tmp_path)["awake"],
+        pd.concat([samples, power["2013-05-03 18:00":][:1]]),
+        "2013-05-03 18:00",
+        10,
+    )
 
 
 def test_a_save_that_fails_is_said(power, program, tmp_path):

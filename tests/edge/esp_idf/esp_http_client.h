@@ -23,5 +23,4 @@ esp_err_t esp_http_client_open(esp_http_client_handle_t, int length);
 int64_t esp_http_client_fetch_headers(esp_http_client_handle_t);
 int esp_http_client_get_status_code(esp_http_client_handle_t);
 int esp_http_client_read(esp_http_client_handle_t, char *buffer, int size);
-int esp_http_client_is_complete_data_received(esp_http_client_handle_t);
 esp_err_t esp_http_client_cleanup(esp_http_client_handle_t);

@@ -1,1 +1,3 @@
-/* Without the certificate bundle. */
+#define CONFIG_SOC_RTC_SLOW_MEM_SUPPORTED 1
+#define CONFIG_FORECASTER_MODEL_URL "https://example.org/model.bin"
+#define CONFIG_FORECASTER_SLEEP_SECONDS 900

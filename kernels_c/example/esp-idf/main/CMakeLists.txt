@@ -1,1 +1,1 @@
-idf_component_register(SRCS "main.c" "network.c" PRIV_INCLUDE_DIRS ".")
+idf_component_register(SRCS "main.c" "network.c" "store.c" PRIV_INCLUDE_DIRS ".")

@@ -1,4 +1,4 @@
-/* A forecaster: readings in, forecasts out, its history in NVS, and a newer model once a day.
+/* A forecaster: readings in, forecasts out, and a newer model once a day. It may sleep or lose power after any reading.
  * It reads lines of "time,reading,..." from the console. Put your own meter and clock into next_reading. */
 #include <math.h>
 #include <stdbool.h>
@@ -8,19 +8,23 @@
 #include "freertos/FreeRTOS.h"
 #include "freertos/task.h"
 #include "network.h"
-#include "nvs.h"
-#include "nvs_flash.h"
 #include "sdkconfig.h"
 #include "sj_model.h"
 #include "solarjax_esp.h"
+#include "store.h"
+
+#if CONFIG_FORECASTER_SLEEP_SECONDS > SJ_MODEL_STEP_SECONDS
+#error "The model needs a reading in each of its steps, so FORECASTER_SLEEP_SECONDS must be at most that long."
+#elif CONFIG_FORECASTER_SLEEP_SECONDS
+#include "esp_sleep.h"
+#endif
 
 #define HOUR 3600u
 #define DAY 86400u
 
-static uint32_t memory[SJ_MODEL_MEMORY_BYTES / 4], stored[SJ_MODEL_MEMORY_BYTES / 4];
+static uint32_t memory[SJ_MODEL_MEMORY_BYTES / 4];
 static sj_forecaster forecaster;
 static sj_flash flash;
-static nvs_handle_t nvs;
 
 /* Waits for a line. The console does not block. */
 static void next_line(char *line, size_t size) {
@@ -52,50 +56,46 @@ static bool next_reading(uint32_t *time, float *values) {
 static void print_forecast(uint32_t now) {
     sj_prediction predictions[SJ_MODEL_HORIZONS];
     const sj_status status = sj_forecast(&forecaster, now, NULL, predictions);
-    if (status != SJ_OK) printf("{\"status\": %d}\n", (int)status);
     const uint32_t conditions = sj_conditions(&forecaster);
-    if (conditions & SJ_FELL_BACK) puts("{\"vector_unit\": \"failed its test, and is not used\"}");
-    if (status == SJ_OK && conditions) printf("{\"conditions\": %lu}\n", (unsigned long)conditions);
+    if (status != SJ_OK)
+        printf("{\"status\": %d, \"text\": \"%s\"}\n", (int)status, sj_status_text(status));
+    else if (conditions)
+        printf("{\"conditions\": %lu, \"text\": \"%s\"}\n", (unsigned long)conditions, sj_condition_text(conditions));
     for (const sj_prediction *p = predictions; status == SJ_OK && p < predictions + SJ_MODEL_HORIZONS; p++)
         printf("{\"time\": %lu, \"forecast\": %g, \"q10\": %g, \"q90\": %g}\n", (unsigned long)p->time, p->forecast,
                p->q10, p->q90);
 }
 
-/* NVS replaces a blob in one step, so a power cut leaves the old history or the new. */
-static void save_history(void) {
-    const void *bytes;
-    const size_t size = sj_save(&forecaster, &bytes);
-    if (nvs_set_blob(nvs, "history", bytes, size) != ESP_OK || nvs_commit(nvs) != ESP_OK) puts("{\"saved\": false}");
+/* Once a day, and an hour after a failure. A time that is further off than that came from a wrong clock. */
+static void update_model_if_due(uint32_t now) {
+    const uint32_t due = store_next_update();
+    if (now < due && due - now <= DAY) return;
+    store_set_next_update(now + HOUR);
+    sj_status status = SJ_NETWORK_ERROR;
+    esp_err_t error = ESP_ERR_TIMEOUT;
+    if (network_join()) error = sj_esp_update(CONFIG_FORECASTER_MODEL_URL, NULL, &flash, &forecaster, &status);
+    network_leave();
+    if (status != SJ_NETWORK_ERROR && status != SJ_TIMED_OUT) store_set_next_update(now + DAY);
+    printf("{\"update\": \"%s\", \"status\": %d, \"text\": \"%s\"}\n", esp_err_to_name(error), (int)status,
+           sj_status_text(status));
 }
 
-static void update_model(void) {
-    sj_status status;
-    const esp_err_t error = sj_esp_update(CONFIG_FORECASTER_MODEL_URL, NULL, &flash, &forecaster, &status);
-    printf("{\"update\": \"%s\", \"status\": %d}\n", esp_err_to_name(error), (int)status);
-}
-
-/* With the built-in model; or with a downloaded one, if that still fits this firmware. */
-static void start(void) {
+/* Starts with the built-in model, or with what this firmware has downloaded since. False if updates cannot work. */
+static bool start(void) {
     const sj_model *model;
-    size_t size = sizeof stored;
-    ESP_ERROR_CHECK(nvs_flash_init());
-    ESP_ERROR_CHECK(nvs_open("solarjax", NVS_READWRITE, &nvs));
-    ESP_ERROR_CHECK(sj_esp_open_flash(&flash));
     if (sj_model_open(sj_model_data, SJ_MODEL_BYTES, &model) || sj_start(&forecaster, model, memory, sizeof memory))
         abort();
+    const esp_err_t error = sj_esp_open_flash(&flash);
+    if (error != ESP_OK) printf("{\"updates\": \"off: see partitions.csv\", \"error\": \"%s\"}\n", esp_err_to_name(error));
     if (sj_current_model(&flash, &model) == SJ_OK) sj_switch_model(&forecaster, model);
-    if (nvs_get_blob(nvs, "history", stored, &size) == ESP_OK) sj_restore(&forecaster, stored, size);
+    store_open(&forecaster);
+    return error == ESP_OK;
 }
 
-/* True if a multiple of `period`, on the model's grid, lies after `before` and up to `now`. */
-static bool passed(uint32_t before, uint32_t now, uint32_t period) {
-    return before && (now - SJ_MODEL_STEP_PHASE) / period > (before - SJ_MODEL_STEP_PHASE) / period;
-}
+static uint32_t step_of(uint32_t time) { return (time - SJ_MODEL_STEP_PHASE) / SJ_MODEL_STEP_SECONDS; }
 
 void app_main(void) {
-    const bool updates = CONFIG_FORECASTER_MODEL_URL[0] != 0;
-    start();
-    if (updates) network_start();
+    const bool updates = start() && CONFIG_FORECASTER_MODEL_URL[0];
     for (uint32_t before = 0, now;;) {
         float values[SJ_MODEL_CHANNELS];
         if (!next_reading(&now, values)) continue;
@@ -103,9 +103,13 @@ void app_main(void) {
             sj_rewind(&forecaster, now - 1);
             sj_push(&forecaster, now, values);
         }
-        if (passed(before, now, SJ_MODEL_STEP_SECONDS)) print_forecast(now);
-        if (passed(before, now, HOUR)) save_history();
-        if (passed(before, now, DAY) && updates) update_model();
+        if (!before || step_of(now) != step_of(before)) print_forecast(now);
         before = now;
+        if (!store_history(&forecaster, now)) puts("{\"saved\": false}");
+        if (updates) update_model_if_due(now);
+        fflush(stdout);
+#if CONFIG_FORECASTER_SLEEP_SECONDS
+        esp_deep_sleep(CONFIG_FORECASTER_SLEEP_SECONDS * 1000000ull);
+#endif
     }
 }

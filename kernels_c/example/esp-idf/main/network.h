@@ -1,4 +1,9 @@
 #pragma once
 
-/* Joins the Wi-Fi network of the configuration, and rejoins it whenever it is lost. Does not wait. */
-void network_start(void);
+#include <stdbool.h>
+
+/* Joins the Wi-Fi network of the configuration. False if that has not worked after some seconds. */
+bool network_join(void);
+
+/* Turns the radio off, after network_join, whatever that returned. */
+void network_leave(void);

@@ -1,0 +1,3 @@
+#include <stdint.h>
+
+void esp_deep_sleep(uint64_t microseconds);

@@ -1,0 +1,1 @@
+#define vTaskDelay(ticks) abort() /* the console has no more lines */
