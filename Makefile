@@ -11,13 +11,14 @@ ESPHOME_PYTHON ?= $(firstword $(foreach python,$(NEWER_PYTHONS),\
 EMHASS_VENV ?= $(CURDIR)/.venv-emhass
 HOME_ASSISTANT_VENV ?= $(CURDIR)/.venv-home-assistant
 HOME_ASSISTANT_PYTHON ?= python3.14
-export ESPHOME_VENV EMHASS_VENV HOME_ASSISTANT_VENV
+XTENSA ?= $(CURDIR)/.xtensa
+export ESPHOME_VENV EMHASS_VENV HOME_ASSISTANT_VENV XTENSA
 # $(call install_with,PYTHON,FOLDER) PACKAGES. UV may name a uv, which is several times faster than pip.
 install_with = $(1) -m venv $(2) && $(if $(UV),$(UV) pip install --python $(2),$(2)/bin/pip install) --quiet
 INSTALL = $(call install_with,$(PYTHON),$(VENV)) --compile -c constraints.txt -e
-BENCHMARKS = $(addprefix bench-,accuracy cells data day_ahead edge service spikes train troubles untrained weather_models)
+BENCHMARKS = $(addprefix bench-,accuracy cells data day_ahead device_days edge service spikes train troubles untrained weather_models)
 
-.PHONY: install install-esphome install-emhass install-home-assistant demo test test-quick lint check-install $(BENCHMARKS) study pretrain
+.PHONY: install install-esphome install-emhass install-home-assistant install-xtensa demo test test-quick lint check-install $(BENCHMARKS) study pretrain
 
 install: $(INSTALLED)
 
@@ -46,6 +47,11 @@ install-home-assistant: $(HOME_ASSISTANT_VENV)/.installed
 $(HOME_ASSISTANT_VENV)/.installed:
 	$(call install_with,$(HOME_ASSISTANT_PYTHON),$(HOME_ASSISTANT_VENV)) --no-compile homeassistant==2026.12.2
 	touch $@
+
+install-xtensa: $(XTENSA)/core.so
+
+$(XTENSA)/core.so:
+	bash .ci/install-xtensa $(XTENSA)
 
 demo: $(FOR_DEMO)
 	$(BIN)/solarjax train --out runs/demo --overwrite

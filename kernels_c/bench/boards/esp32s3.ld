@@ -3,7 +3,7 @@
  * is only executed, and what is both lie on pages of their own, which halves the time of the tests. */
 SECTIONS {
     .literal 0x2000 : { *(.literal .literal.*) }
-    .handler ALIGN(4096) : { *(.text .text.vectors .text.check_access) } /* with what it calls back */
+    .handler ALIGN(4096) : { *(.text.vectors .text) }
     .text ALIGN(4096) : { *(.text.*) }
     .rodata ALIGN(4096) : { *(.rodata .rodata.*) }
     .data ALIGN(4096) : { *(.data .data.*) }

@@ -1,47 +1,24 @@
 /* Makes QEMU's de233_fpu core an ESP32-S3, as far as a program can tell by its instructions. Those that the core
  * lacks raise an exception, whose handler here executes them and counts each as one. Any other exception ends the
  * program. Nothing is modelled of the pipeline, the caches or the flash, so these are not cycles. */
-#include "pie.h"
-#include "xtensa_sim.h"
+#include "esp32s3_core.h"
+
+/* A handler cannot spill register windows, so this file is built without them, and has its own copy of these. */
+#define sim_print handler_print
+#define sim_exit handler_exit
+#include "xtensa_sim.c"
 
 #define ILLEGAL_INSTRUCTION 0 /* the exception's cause */
 #define FAULT_STATUS 3
 
-/* With -icount 10 an instruction takes 1024 ns, and this core's counter runs at 40 MHz: 40.96 ticks. */
-#define INSTRUCTIONS_IN(ticks) ((ticks) / 1024 * 25 + ((ticks) % 1024 * 25 + 512) / 1024)
 /* Of the entry and the exit below, outside their two readings of the counter. */
 #define UNTIMED_INSTRUCTIONS 10
 
-/* The entry below knows these offsets. */
-struct {
-    pie_core core;
-    uint32_t entered, left; /* the counter */
-} interrupted;
-
-static uint32_t counted; /* up to `left` */
+interrupted_program interrupted;
 static uint32_t handler_stack[256] __attribute__((used, aligned(16)));
 
-/* By their numbers, since the assembler is for a core without loops. */
-#define READ_SPECIAL(number, value) \
-    do { \
-        register uint32_t a2 __asm__("a2"); \
-        __asm__ volatile(".byte 0x20, %1, 0x03" : "=r"(a2) : "i"(number)); \
-        (value) = a2; \
-    } while (0)
-#define WRITE_SPECIAL(number, value) \
-    do { \
-        register uint32_t a2 __asm__("a2") = (value); \
-        __asm__ volatile(".byte 0x20, %1, 0x13" : : "r"(a2), "i"(number)); \
-    } while (0)
-enum { LBEG = 0, LEND = 1, LCOUNT = 2, EPC1 = 177, EXCCAUSE = 232, CCOUNT = 234 };
-
-uint32_t esp32s3_instructions(void) {
-    uint32_t now;
-    READ_SPECIAL(CCOUNT, now);
-    counted += INSTRUCTIONS_IN(now - interrupted.left);
-    interrupted.left = now;
-    return counted;
-}
+#define READ_SPECIAL(name, value) __asm__ volatile("rsr %0, " #name : "=r"(value))
+#define WRITE_SPECIAL(name, value) __asm__ volatile("wsr %0, " #name : : "r"(value))
 
 static void fault(uint32_t cause, uint32_t address) {
     char digits[] = "00000000\n";
@@ -76,20 +53,16 @@ void handle_exception(void) {
     }
     if (!executed) fault(cause, address);
     WRITE_SPECIAL(EPC1, address);
-    counted += INSTRUCTIONS_IN(interrupted.entered - interrupted.left) - UNTIMED_INSTRUCTIONS + executed;
+    interrupted.counted += INSTRUCTIONS_IN(interrupted.entered - interrupted.left) - UNTIMED_INSTRUCTIONS + executed;
 }
 
 /* clang-format off */
 __asm__(
-    ".section .text.vectors, \"ax\"\n"
-    ".balign 1024\n"
-    ".global vectors\n"
-    "vectors:\n"
-    ".org vectors + 0x300\n j enter\n" /* from the kernel's mode, which is the only one here */
     ".text\n"
     ".literal_position\n"
     ".balign 4\n"
-    "enter:\n"
+    ".global enter_handler\n"
+    "enter_handler:\n"
     "wsr a0, excsave1\n"
     "movi a0, interrupted\n"
     "s32i a1, a0, 4\n"
@@ -105,14 +78,5 @@ __asm__(
     "rsr a1, ccount\n s32i a1, a0, 72\n"
     "l32i a1, a0, 4\n"
     "l32i a0, a0, 0\n"
-    "rfe\n"
-
-    ".balign 4\n"
-    ".global start\n"
-    "start:\n"
-    "movi a1, 0x01000000\n"
-    "movi a0, vectors\n wsr a0, vecbase\n"
-    "movi a0, 0\n wsr a0, ps\n rsync\n"
-    "call0 run\n"
-    "call0 sim_exit\n");
+    "rfe\n");
 /* clang-format on */

@@ -22,10 +22,13 @@ static int64_t qacc[LANES];
 static uint32_t sar_byte;
 
 #ifndef PIE_ERROR
-#define PIE_ERROR 0
+#define PIE_ERROR 0 /* for tests: it is added to every product */
 #endif
-void (*pie_on_access)(uint32_t address, uint32_t bytes);
-int32_t pie_error = PIE_ERROR;
+#ifndef PIE_INDEX_BIAS
+#define PIE_INDEX_BIAS 0 /* Espressif's emulator has -1 */
+#endif
+pie_range pie_guarded, pie_allowed[2];
+volatile uint32_t pie_stray_accesses;
 
 /* ---- Operands ---- */
 
@@ -38,10 +41,15 @@ static vector *q_y(uint32_t word) { return q_at(word, 11, 12, 14); }
 static uint32_t *address_of(uint32_t word, pie_core *core) { return core->a + (word >> 4 & 15); }
 static int32_t step_of(uint32_t word) { return (int32_t)(word >> 8 & 127) - (int32_t)(word >> 15 & 128); }
 
+static int lies_in(pie_range range, uint32_t address, uint32_t bytes) {
+    return address >= range.first && address + bytes <= range.first + range.bytes;
+}
+
 /* The aligned bytes that the address register points into. It then moves on by `step` times as many. */
 static void *accessed(uint32_t *address, uint32_t bytes, int32_t step) {
     const uint32_t aligned = *address & ~(bytes - 1);
-    if (pie_on_access) pie_on_access(aligned, bytes);
+    if (lies_in(pie_guarded, aligned, bytes))
+        pie_stray_accesses += !lies_in(pie_allowed[0], aligned, bytes) && !lies_in(pie_allowed[1], aligned, bytes);
     *address += (uint32_t)step * bytes;
     return (void *)aligned;
 }
@@ -70,6 +78,12 @@ static void broadcast(vector *to, uint32_t *address, int32_t step) {
 }
 
 INSTRUCTION(load_broadcast) { broadcast(q_result(word), address_of(word, core), step_of(word)); }
+
+INSTRUCTION(load_indexed) {
+    const int32_t index = q_at(word, 14, 15, 0)->s[q_at(word, 23, 12, 13) - q];
+    uint32_t address = *address_of(word, core) + 4 * (uint32_t)(index + PIE_INDEX_BIAS);
+    q_at(word, 16, 17, 18)->words[(word >> 19 & 1) | (word >> 23 & 2)] = *(uint32_t *)accessed(&address, 4, 0);
+}
 
 /* Some of the 20 bytes of one half of QACC, from or to memory. */
 static void move_qacc(uint32_t word, pie_core *core, int is_store, uint32_t half, uint32_t first, uint32_t count) {
@@ -138,7 +152,7 @@ BITWISE(bitwise_xor, ^)
 INSTRUCTION(accumulate) {
     const vector *x = q_x(word), *y = q_y(word);
     EACH_LANE {
-        const int64_t sum = qacc[i] + (x->s[i] * y->s[i] + pie_error);
+        const int64_t sum = qacc[i] + (x->s[i] * y->s[i] + PIE_ERROR);
         const int fits = (uint32_t)(sum >> 32) + 128 < 256;
         qacc[i] = fits ? sum : sum > 0 ? LARGEST_SUM : -LARGEST_SUM - 1;
     }
@@ -215,6 +229,7 @@ static const struct {
     {0xE0500C0E, 0x038FF001 | ADDRESS, multiply_and_load},              /* ee.vmul.u16.ld.incp */
     {0x1A2084, X_AND_Y, accumulate},                                    /* ee.vmulas.s16.qacc */
     {0xCC0384, RESULT | 0x007000, unzip},                               /* ee.vunzip.16 */
+    {0xE0700D0E, 0x018FF001 | ADDRESS, load_indexed},                   /* ee.ldxq.32 */
     {0x830004, RESULT | ADDRESS | STEP, load},                          /* ee.vld.128.ip */
     {0x850004, RESULT | ADDRESS | 0x007F00, load_broadcast},            /* ee.vldbc.16.ip */
     {0x8A0004, RESULT | ADDRESS | STEP, store},                         /* ee.vst.128.ip */

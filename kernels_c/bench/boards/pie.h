@@ -14,8 +14,12 @@ typedef struct {
 /* Executes the instruction at `code`, and returns its length in bytes; or 0 if it is not known. */
 uint32_t pie_execute(const uint8_t *code, pie_core *core);
 
-/* For tests. If set, the first is told of every access to memory; the second is added to every product. */
-extern void (*pie_on_access)(uint32_t address, uint32_t bytes);
-extern int32_t pie_error;
+typedef struct {
+    uint32_t first, bytes;
+} pie_range;
+
+/* For tests. An access to memory that is guarded, and in neither range that is allowed, is counted as stray. */
+extern pie_range pie_guarded, pie_allowed[2];
+extern volatile uint32_t pie_stray_accesses;
 
 #endif

@@ -17,5 +17,18 @@ int run(void) {
     return ticks() - began - 99800 > 400 || sj_bench(&board);
 }
 
+/* This toolchain expects division to be in the ESP8266's ROM. Only the loader and the printing use it. */
+uint32_t __udivsi3(uint32_t dividend, uint32_t divisor) {
+    uint32_t quotient = 0;
+    for (int bit = 31; bit >= 0; bit--)
+        if (dividend >> bit >= divisor) {
+            dividend -= divisor << bit;
+            quotient |= 1u << bit;
+        }
+    return quotient;
+}
+
+uint32_t __umodsi3(uint32_t dividend, uint32_t divisor) { return dividend - divisor * __udivsi3(dividend, divisor); }
+
 __asm__(
     ".text\n .literal_position\n .align 4\n .global start\n start: movi a1, 0x60800000\n call0 run\n call0 sim_exit");

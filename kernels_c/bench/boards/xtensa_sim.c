@@ -9,7 +9,8 @@ static void simcall(uint32_t call, uint32_t first, const void *second, uint32_t 
     register uint32_t a3 __asm__("a3") = first;
     register uint32_t a5 __asm__("a5") = third;
     register const void *a4 __asm__("a4") = second;
-    __asm__ volatile("simcall" : "+r"(a2), "+r"(a3) : "r"(a4), "r"(a5) : "memory");
+    /* By its bytes, since one core's assembler wants operands. */
+    __asm__ volatile(".byte 0x00, 0x51, 0x00" : "+r"(a2), "+r"(a3) : "r"(a4), "r"(a5) : "memory");
 }
 
 void sim_print(const char *text) {
@@ -17,16 +18,3 @@ void sim_print(const char *text) {
 }
 
 void sim_exit(uint32_t status) { simcall(SYS_EXIT, status, NULL, 0); }
-
-/* This toolchain expects division to be in the ESP8266's ROM. Only the loader and the printing use it. */
-uint32_t __udivsi3(uint32_t dividend, uint32_t divisor) {
-    uint32_t quotient = 0;
-    for (int bit = 31; bit >= 0; bit--)
-        if (dividend >> bit >= divisor) {
-            dividend -= divisor << bit;
-            quotient |= 1u << bit;
-        }
-    return quotient;
-}
-
-uint32_t __umodsi3(uint32_t dividend, uint32_t divisor) { return dividend - divisor * __udivsi3(dividend, divisor); }
