@@ -13,7 +13,9 @@ test: $(BUILD)/layers $(foreach kind,$(KINDS),$(TESTS:%=$(BUILD)/%-$(kind)))
 	@for program in $(filter-out %/layers,$^); do $$program || exit 1; done
 
 # Calls run one way: each layer links with only those before it.
-LAYERS = "text" "model" "gates_thumb gates" "sigmoid network tuned reference" "esp32s3 vector_test path" "history" "relearn" "roof band" "features" "predict" "forecaster" "update"
+LAYERS = "text" "model" "gates_thumb gates" "sigmoid network tuned_cells tuned reference" "esp32s3 vector_test path" "history" "relearn" "roof band" "features" "predict" "forecaster" "update" \
+    "days_maths days_sun days_weather" "days_zero_export days_profile days_size days_evidence days_estimate" \
+    "days_orientation days_response days_plant" "days_network days_band" "days"
 $(BUILD)/layers: $(SOURCES:%.c=$(BUILD)/plain/%.o)
 	@for layer in $(LAYERS); do for name in $$layer; do files="$$files $(BUILD)/plain/src/sj_$$name.o"; done; \
 	    echo 'int main(void) { return 0; }' | $(CC) $(FLAGS) $$files -xc - -o $@ || exit 1; done
@@ -38,7 +40,8 @@ $(eval $(call tests_of_kind,sanitized,$$(SANITIZE)))
 $(eval $(call tests_of_kind,portable,$$(SANITIZE) -DSJ_PORTABLE))
 .SECONDARY:
 
-BENCH = -Ibench bench/sj_bench.c $(VECTORS) $(SOURCES)
+HOURS_AHEAD = $(filter-out src/sj_days%,$(SOURCES))
+BENCH = -Ibench bench/sj_bench.c $(VECTORS) $(HOURS_AHEAD)
 # The ESP-IDF component has these too. Scheduling before register allocation makes GCC spill the inner loop's sums.
 TUNING ?= -Os -fno-schedule-insns
 FREESTANDING = $(FLAGS) $(TUNING) $(DEFINES) -ffreestanding -nostdlib -Ibench/boards bench/boards/bare_string.c \
@@ -62,12 +65,15 @@ run-cortex-a7: | $(BUILD)
 run-xtensa: | $(BUILD)
 	@xtensa-lx106-elf-gcc bench/boards/xtensa.c bench/boards/xtensa_sim.c $(BARE) -Wl,-Ttext=0x60000000 -lgcc -o $(BUILD)/$@.elf
 	@qemu-system-xtensa -M sim -cpu sample_controller $(QEMU) -device loader,file=$(BUILD)/$@.elf,cpu-num=0
+# XTENSA is the folder that .ci/install-xtensa has filled.
+XTENSA ?= $(CURDIR)/../.xtensa
+S3_GCC = XTENSA_GNU_CONFIG=$(XTENSA)/core.so $(XTENSA)/usr/bin/xtensa-lx106-elf-gcc -B$(XTENSA)/usr/lib/xtensa-lx106-elf/bin
 # The tests spend their time in the handler of the ESP32-S3's instructions. It is one unit, with its decoder unrolled.
-HANDLER = xtensa-lx106-elf-gcc $(FLAGS) $(DEFINES) -O3 --param max-completely-peel-times=40 \
+HANDLER = $(S3_GCC) -mabi=call0 -Wa,--abi-windowed $(FLAGS) $(DEFINES) -O3 -fno-branch-count-reg --param max-completely-peel-times=40 \
     --param max-completely-peeled-insns=4000 --param max-peel-branches=100 -ffreestanding \
     -include bench/boards/pie.c -c bench/boards/esp32s3_core.c -o $(BUILD)/handler.o
-ESP32S3 = xtensa-lx106-elf-gcc -DSJ_ESP32S3 $(BUILD)/handler.o bench/boards/xtensa_sim.c \
-    -Tbench/boards/esp32s3.ld -Wl,--no-warn-rwx-segments
+ESP32S3 = $(S3_GCC) -DSJ_ESP32S3 -include bench/boards/esp32s3_multiply.h $(BUILD)/handler.o bench/boards/esp32s3_start.c \
+    bench/boards/xtensa_sim.c -Tbench/boards/esp32s3.ld -Wl,--no-warn-rwx-segments
 # The handler counts by the clock, which only ticks finely enough if an instruction is slow.
 # With an empty COUNTING, QEMU is faster and the counts mean nothing.
 COUNTING ?= -icount 10,sleep=off
@@ -75,13 +81,16 @@ ON_ESP32S3 = qemu-system-xtensa -M sim -cpu de233_fpu $(HEADLESS) $(COUNTING) \
     -device loader,file=$(BUILD)/$@.elf,cpu-num=0
 run-esp32s3: | $(BUILD)
 	@$(HANDLER)
-	@$(ESP32S3) bench/boards/esp32s3.c $(BARE) -lgcc -o $(BUILD)/$@.elf
+	@$(ESP32S3) bench/boards/esp32s3.c bench/sj_replay.c $(BARE) -o $(BUILD)/$@.elf
 	@$(ON_ESP32S3)
-ON_BOARD ?= tests/on_esp32s3.c $(VECTORS) $(SOURCES)
+ON_BOARD ?= tests/on_esp32s3.c $(VECTORS) $(HOURS_AHEAD)
 test-esp32s3: | $(BUILD)
 	@$(HANDLER)
-	@$(ESP32S3) $(FREESTANDING) -Ibench $(ON_BOARD) -lgcc -o $(BUILD)/$@.elf
+	@$(ESP32S3) $(FREESTANDING) -Ibench $(ON_BOARD) -o $(BUILD)/$@.elf
 	@$(ON_ESP32S3)
+test-sanitized: | $(BUILD)
+	@$(CC) $(FLAGS) $(SANITIZE) -O0 $(ON_BOARD) -o $(BUILD)/$@
+	@$(BUILD)/$@
 run-riscv32: | $(BUILD)
 	@riscv64-unknown-elf-gcc -march=rv32imc_zicsr -mabi=ilp32 -mno-relax bench/boards/riscv32.c $(BARE) \
 	    -Wl,--no-relax,--no-warn-rwx-segments,--section-start=.reset=0x80000000,-Ttext=0x80001000 -o $(BUILD)/$@.elf \
@@ -91,11 +100,11 @@ run-riscv32: | $(BUILD)
 # Code and deepest stack frames on a Cortex-M4F, of all but the reference path.
 size: | $(BUILD)
 	@cd $(BUILD) && $(CORTEX) -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffreestanding $(WARNINGS) $(TUNING) -fstack-usage \
-	    -I$(CURDIR)/include -I$(CURDIR)/bench/boards -c $(abspath $(filter-out %reference.c,$(SOURCES)))
+	    -I$(CURDIR)/include -I$(CURDIR)/bench/boards -c $(abspath $(filter-out %reference.c,$(HOURS_AHEAD)))
 	@arm-none-eabi-size -t $(BUILD)/sj_*.o
 
 $(BUILD):
 	@mkdir -p $@
 clean:
 	rm -rf $(BUILD)
-.PHONY: test test-esp32s3 size clean run-host run-cortex-m4 run-cortex-m4-portable run-cortex-a7 run-xtensa run-esp32s3 run-riscv32
+.PHONY: test test-sanitized test-esp32s3 size clean run-host run-cortex-m4 run-cortex-m4-portable run-cortex-a7 run-xtensa run-esp32s3 run-riscv32

@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +21,10 @@ from solarjax.edge import (
     pack,
     quantise,
     quantised,
+    replay_case,
     vectors_source,
 )
-from solarjax.models import DenseLayer, LstmLayer, Stack
+from solarjax.models import GATES, CellWeights, DenseLayer, Stack
 from solarjax.runs import open_model
 from solarjax.storage import packaged
 
@@ -72,24 +74,23 @@ def run_on(board: str, cases: dict[str, BenchCase]) -> dict[str, dict]:
 
 
 def random_network(
-    lstm: tuple[int, ...], dense: tuple[int, ...], steps: int, bits: int
+    units: tuple[int, ...], dense: tuple[int, ...], steps: int, bits: int, cell: str = "lstm", ways: int = 1
 ) -> tuple[Quantised, np.ndarray]:
     """Seven inputs. The work hardly depends on the weights' values."""
     random = np.random.default_rng(0)
-    sizes = (7, *lstm, *dense)
-    shapes = [
-        [(a, 4 * b), (b, 4 * b), (4 * b,)] if i < len(lstm) else [(a, b), (b,)]
-        for i, (a, b) in enumerate(zip(sizes, sizes[1:]))
+
+    def drawn(*shapes: tuple[int, ...]) -> list[np.ndarray]:
+        return [random.normal(0, 0.15, shape) for shape in shapes]
+
+    widths = (7, *(ways * size for size in units), *dense)
+    layers = [
+        tuple(CellWeights(*drawn((a, GATES[cell] * b), (b, GATES[cell] * b), (GATES[cell] * b,))) for _ in range(ways))
+        for a, b in zip(widths, units)
     ]
-    layers = [tuple(random.normal(0, 0.15, shape) for shape in layer) for layer in shapes]
+    last = [DenseLayer(*drawn((a, b), (b,))) for a, b in zip(widths[len(units) :], dense)]
     sequences = random.random((64, steps, 7))
     context = np.zeros((64, 0))
-    network = quantise(
-        Stack([LstmLayer(*a) for a in layers[: len(lstm)]], [DenseLayer(*a) for a in layers[len(lstm) :]]),
-        sequences,
-        context,
-        bits,
-    )
+    network = quantise(Stack(layers, last, cell), sequences, context, bits)
     return network, network.inputs(sequences, context)
 
 
@@ -112,7 +113,7 @@ def measure(networks: dict[str, tuple[Quantised, np.ndarray]]) -> pd.DataFrame:
     for board, title in BOARDS.items():
         few = cases if board == "host" else emulated
         table[title] = {name: result["ticks"] for name, result in run_on(board, few).items()}
-    table["TFLM host ns"] = {name: interpreter_ns(network) for name, (network, _) in networks.items()}
+    table["TFLM host ns"] = pd.Series({name: interpreter_ns(one) for name, (one, _) in networks.items() if one.is_lstm})
     return table.assign(**{"host ratio": table["TFLM host ns"] / table["host ns"]})
 
 
@@ -144,11 +145,25 @@ def main() -> None:
         end="\n\n",
     )
 
+    four = {
+        f"{'Bi' * (ways - 1)}{cell.upper()}": random_network((64, 32), (24, 1), 4, 8, cell, ways)
+        for cell in ("lstm", "gru")
+        for ways in (1, 2)
+    }
+    four["RNN"] = random_network((64, 32), (24, 1), 4, 8, "tanh")
+    print("Their four networks and an RNN, at 64+32+24 x4.", measure(four).to_string(float_format="%.1f"), sep="\n")
+
     pretrained = open_model("pretrained")
     info = CModel(model_bin(pretrained)).info
     default = {"default": bench_case(quantised(pretrained, 16), np.zeros((2, info.inputs)))}
     counts = {title: run_on(board, default)["default"]["ticks"] for board, title in BOARDS.items()}
     print(f"The default model, power only: {info.bytes:,} bytes, {info.memory_bytes:,} bytes of RAM, {counts}")
+    with tempfile.NamedTemporaryFile("w", suffix=".c") as vectors:
+        whole = {"default": replace(default["default"], model=model_bin(pretrained))}
+        vectors.write(vectors_source(whole, replay_case(pretrained)))
+        vectors.flush()
+        results = first_pass(make("run-esp32s3", f"VECTORS={vectors.name}").splitlines())[1]
+    print("On the ESP32-S3:", {f"{result['case']} on {result['engine']}": result["ticks"] for result in results})
     lines = make("size").splitlines()
     frames = sorted(
         ((int(line.split()[1]), line.split()[0].rpartition(":")[2]) for line in lines if line.endswith("static")),

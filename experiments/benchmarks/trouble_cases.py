@@ -91,7 +91,7 @@ def _negative_prices(case: Case) -> Table:
 
 def _turned(case: Case) -> Table:
     site = case.table.site
-    planes = [[size, tilt, (azimuth + 180) % 360] for size, tilt, azimuth in site.planes]
+    planes = [[plane.kwp, plane.tilt, (plane.azimuth + 180) % 360] for plane in site.layout]
     return replace(case.table, site=replace(site, planes=planes))
 
 

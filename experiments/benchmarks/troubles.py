@@ -1,7 +1,7 @@
 """make bench-troubles: what an owner's ordinary troubles do to the shipped day-ahead model, on real logs."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,20 +27,20 @@ _OF_THE_PLANT = ("output_", "no_output", "planes_", "readings_left_out", "readin
 
 
 @dataclass(frozen=True)
-class _Result:
+class Result:
     today: dict[str, Any]
     tomorrow: dict[str, Any]
     curve: pd.Series  # tomorrow's, by solar hour
     codes: list[str]
 
 
-def _forecast(model: TrainedModel, case: Case, table: Table, at: float) -> _Result:
+def forecast_in_python(model: TrainedModel, case: Case, table: Table, at: float) -> Result:
     moment = round((case.midnight + at * HOUR) / HOUR) * HOUR
     site = forecast(model, table, table.weather, pd.Timestamp(moment, unit="s"))
     (today, tomorrow), _ = daily_energy(site)
     hours = (moment - case.midnight) / HOUR + 0.5 + np.arange(len(site.heads))
     curve = pd.Series(site.heads[:, 0], hours).loc[24:48]
-    return _Result(today, tomorrow, curve, [notice.code for notice in site.notices])
+    return Result(today, tomorrow, curve, [notice.code for notice in site.notices])
 
 
 def _cases(table: Table, dates: int) -> Iterator[tuple[Case, pd.Series]]:
@@ -64,7 +64,7 @@ def _cases(table: Table, dates: int) -> Iterator[tuple[Case, pd.Series]]:
             yield Case(recent, midnight, peak), sunny.set_axis(np.arange(len(sunny)) - day)
 
 
-def _judged(trouble: Trouble, case: Case, clean: _Result, troubled: _Result) -> dict[str, Any]:
+def _judged(trouble: Trouble, case: Case, clean: Result, troubled: Result) -> dict[str, Any]:
     right, day = (result.today if trouble.of_today else result.tomorrow for result in (clean, troubled))
     energy = right["remaining"]
     if trouble.lasting:
@@ -76,20 +76,22 @@ def _judged(trouble: Trouble, case: Case, clean: _Result, troubled: _Result) -> 
     return {"error": error, "passes": passes, "noticed": trouble.notice in troubled.codes if trouble.notice else np.nan}
 
 
-def site_results(table: Table, troubles: Mapping[str, Trouble], dates: int) -> pd.DataFrame:
+def site_results(
+    table: Table, troubles: Mapping[str, Trouble], dates: int, engine: Callable[..., Result] = forecast_in_python
+) -> pd.DataFrame:
     """Return a row for each date and trouble, and one without a trouble that lists the clean log's notices."""
     model = open_model("pretrained", task="day_ahead")
     rows = []
     for case, sunny in _cases(table, dates):
         times = {EVENING, *(trouble.at for trouble in troubles.values())}
-        clean = {at: _forecast(model, case, case.table, at) for at in times}
+        clean = {at: engine(model, case, case.table, at) for at in times}
         keys = {"site": table.name, "date": clean[EVENING].today["date"], "placed": bool(case.table.site.latitude)}
         rows.append(keys | {"codes": [code for code in clean[EVENING].codes if code.startswith(_OF_THE_PLANT)]})
         for name, trouble in troubles.items():
             shows = sunny[list(trouble.sunny_days)].all() and (case.table.site.planes or not trouble.needs_planes)
             right = clean[trouble.at]
             if shows and right.tomorrow["expected"] and (right.today["remaining"] or not trouble.of_today):
-                troubled = _forecast(model, case, trouble.put_into(case), trouble.at)
+                troubled = engine(model, case, trouble.put_into(case), trouble.at)
                 rows.append(keys | {"trouble": name} | _judged(trouble, case, right, troubled))
     return pd.DataFrame(rows)
 

@@ -13,7 +13,7 @@
 extern "C" {
 #endif
 
-#define SJ_FORMAT 2 /* the newest model.bin that this runtime reads */
+#define SJ_FORMAT 4 /* the newest model.bin that this runtime reads */
 
 typedef enum {
     SJ_OK = 0,
@@ -25,7 +25,7 @@ typedef enum {
     SJ_WRONG_ANSWER = 6, /* the known-answer test failed */
     SJ_WARMING_UP = 7,   /* less than a day of history so far */
     SJ_STALE = 8,        /* no reading for a day; with a format-1 model, for a few steps */
-    SJ_OUT_OF_ORDER = 9, /* the time lies in an interval that is already closed */
+    SJ_OUT_OF_ORDER = 9, /* the time lies in an interval that is already closed, or the clock is not set */
     SJ_FLASH_ERROR = 10,
     SJ_NO_MODEL = 11,
     SJ_NETWORK_ERROR = 12, /* no connection, a reply that is no model, or one that was cut off */
@@ -47,7 +47,7 @@ typedef struct {
     uint32_t memory_bytes;    /* for sj_start; this and the rest are 0 for a bare network */
     uint32_t channels;        /* values in one reading: the target first */
     uint32_t horizons;        /* predictions in one forecast */
-    uint32_t ahead;           /* values known ahead, for each horizon */
+    uint32_t ahead;           /* values known ahead, for each horizon; a day ahead, in an hour of weather */
     uint32_t step_seconds;    /* a new forecast is possible this often */
     uint32_t reading_delay;   /* seconds from a logged row's stamp to the end of its interval */
     uint32_t interface;       /* equal for models that take the same readings and state */
@@ -60,7 +60,7 @@ sj_status sj_model_open(const void *bytes, size_t size, const sj_model **model);
 sj_info sj_model_info(const sj_model *model);
 
 /* Runs the network from a zero state. `input` is the quantised sequence, oldest step first, then
- * the context; for an 8-bit model each value lies in -128..127. The result equals TFLite Micro's.
+ * the context; for an 8-bit model each value lies in -128..127. An LSTM's result equals TFLite Micro's.
  * On an ESP32-S3 it calls sj_choose_path each time, so sj_invoke_on takes under half as long there. */
 sj_status sj_invoke(const sj_model *model, const int16_t *input, int16_t *output, void *scratch, size_t size);
 
@@ -94,6 +94,7 @@ typedef struct {
     void *memory;
     uint32_t size;
     uint32_t path; /* an sj_path */
+    const struct sj_task *task;
 } sj_forecaster;
 
 typedef struct {
@@ -101,7 +102,8 @@ typedef struct {
     float forecast, q10, q50, q90;
 } sj_prediction;
 
-/* Starts with no history. `memory` holds at least memory_bytes. This chooses the path, as does a new model. */
+/* Starts with no history. `memory` holds at least memory_bytes. This chooses the path, as does a new model.
+ * A day-ahead model is SJ_INCOMPATIBLE, and takes sj_start_day_ahead. */
 sj_status sj_start(sj_forecaster *forecaster, const sj_model *model, void *memory, size_t size);
 
 /* Adds one reading of `channels` values, in which production is positive. Push at least once in each step_seconds of
@@ -116,14 +118,20 @@ sj_status sj_push(sj_forecaster *forecaster, uint32_t time, const float *values)
 sj_status sj_forecast(sj_forecaster *forecaster, uint32_t now, const float *ahead, sj_prediction *predictions);
 
 enum {
-    SJ_DOWN = 1,         /* no output for a day, as under snow: all but tomorrow's q90 is zero until there is some */
-    SJ_LIMITED = 2,      /* the readings show a limit, and the forecast stays below it */
-    SJ_GAP = 4,          /* recent readings are missing, so the band is wider */
-    SJ_RESCALED = 8,     /* output follows the sun at a very different size, as in a new unit; so does the forecast */
-    SJ_IMPLAUSIBLE = 16, /* recent readings were far too high: do not trust the forecast */
-    SJ_FELL_BACK = 32,   /* the path is SJ_VECTOR_FAILED. The forecast is right, and only slower */
-    SJ_BROKEN_CURVE = 64 /* some hours of daylight have had no output yet, so they are forecast as night: there was a
-                            gap on the first day, or readings come too seldom */
+    SJ_DOWN = 1,    /* no output for a day, as under snow: all is zero but the q90 after the next night, or a low sun */
+    SJ_LIMITED = 2, /* the readings show a limit, and the forecast stays below it */
+    SJ_GAP = 4,     /* recent readings are missing, so the band is wider */
+    SJ_RESCALED = 8,      /* output follows the sun at a very different size, as in a new unit; so does the forecast */
+    SJ_IMPLAUSIBLE = 16,  /* recent readings were far too high: do not trust the forecast */
+    SJ_FELL_BACK = 32,    /* the path is SJ_VECTOR_FAILED. The forecast is right, and only slower */
+    SJ_BROKEN_CURVE = 64, /* some hours of daylight have had no output yet, so they are forecast as night: there was a
+                             gap on the first day, or readings come too seldom */
+    /* Only a day ahead: */
+    SJ_NO_WEATHER = 128,        /* some of the 48 hours have none, and are forecast as usual ones */
+    SJ_RESIZED = 256,           /* the plant has lately changed size, as when a string fails; so has the forecast */
+    SJ_HELD_DOWN = 512,         /* output falls once a battery is full. The forecast is of what the panels can give */
+    SJ_PLANES_OVERRULED = 1024, /* the readings do not fit the planes' azimuth, so another is taken */
+    SJ_NO_OUTPUT_YET = 2048     /* over a day of readings, and none above zero */
 };
 
 /* Those that hold for the last forecast, as bits. A format-1 model has only SJ_FELL_BACK. */
@@ -147,6 +155,32 @@ sj_status sj_restore(sj_forecaster *forecaster, const void *bytes, size_t size);
 
 /* Goes on with another model of the same interface, keeping the history. */
 sj_status sj_switch_model(sj_forecaster *forecaster, const sj_model *model);
+
+/* ---- Today and tomorrow ----
+ * A day-ahead model forecasts 48 hours from the readings and a weather forecast. All calls above work on it too.
+ * sj_forecast takes no `ahead`, and goes on however old the last reading is. It is SJ_WARMING_UP for a day without
+ * coordinates, for some hours of sun with them, and never with planes. The network runs in each sj_forecast, and every
+ * fifth hour in whichever call ends that. These calls are in sj_days*.c, which other firmware can leave out. */
+
+sj_status sj_start_day_ahead(sj_forecaster *forecaster, const sj_model *model, void *memory, size_t size);
+
+/* Adds the forecast for the hour that begins at `start`, as it is known `now`. `values` are the means of
+ * SJ_MODEL_WEATHER_NAMES. NaN keeps what was pushed for that hour before. Hours from a day before `now` to three days
+ * after it are held. Without coordinates, those of the last two weeks tell what a clear sky gives. */
+sj_status sj_push_weather(sj_forecaster *forecaster, uint32_t now, uint32_t start, const float *values);
+
+/* As sj_push, while the output is held down on purpose: the panels could give at least so much. */
+sj_status sj_push_curtailed(sj_forecaster *forecaster, uint32_t time, const float *values);
+
+/* Energy, in the readings' unit times hours. */
+typedef struct {
+    float produced;           /* up to now, with the forecast in place of missing and wrong readings */
+    float expected, q10, q90; /* with that */
+} sj_total;
+
+/* The energy between two times, such as the local midnights. It is SJ_STALE unless sj_forecast has been called in the
+ * hour of `now`. `from` may be 32 hours before that hour, and `until` 49 after. The band is calibrated for a day. */
+sj_status sj_energy(const sj_forecaster *forecaster, uint32_t now, uint32_t from, uint32_t until, sj_total *total);
 
 /* ---- Updating the model in flash ----
  * Two slots of NOR flash hold a model each. A new one is written to the slot not in use, checked,

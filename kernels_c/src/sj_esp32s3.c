@@ -44,36 +44,28 @@ SJ_APART void add_scaled(const sj_digits *sums, const sj_vector_scaler *scaler, 
 typedef struct {
     sj_digits sums[SJ_GATES];
     sj_vector gates[SJ_GATES], cell;
-    union {
-        sj_accumulators spare;
-        sj_entries entries;
-    } room;
+    sj_accumulators spare;
 } unit_group;
 
 SJ_HOT void add_to_gates(sj_matrix_product *product, const sj_vector_scaler *scalers, uint32_t units,
                          unit_group *group) {
-    sum_rows(product, units, group->sums, &group->room.spare);
+    sum_rows(product, units, group->sums, &group->spare);
     sj_sort_by_gate(group->sums);
     add_scaled(group->sums, scalers, group->gates, SJ_GATES);
 }
 
-SJ_APART void sigmoids(sj_vector *gate, sj_entries *entries) { sj_sigmoids(gate, entries); }
-
-SJ_APART void tangents(const sj_vector *x, const int16_t *factor, sj_vector *y, sj_entries *entries) {
-    sj_tangents(x, factor, y, entries);
-}
+static const int16_t gate_factor = GATE_FACTOR;
 
 /* Moves the cells on. The first sums become the outputs, still to be scaled. */
-SJ_HOT void advance_group(unit_group *group, int32_t cell_power, const int16_t *cell_factor, int is_first_step) {
-    static const int16_t gate_factor = GATE_FACTOR;
+SJ_HOT void advance_group(unit_group *group, int32_t cell_power, const int16_t *cell_factor, int is_first_step,
+                          const int16_t *table) {
     sj_vector *gates = group->gates;
-    sj_entries *entries = &group->room.entries;
-    sigmoids(gates + SJ_INPUT_GATE, entries);
-    if (!is_first_step) sigmoids(gates + SJ_FORGET_GATE, entries); /* else there is nothing to forget */
-    sigmoids(gates + SJ_OUTPUT_GATE, entries);
-    tangents(gates + SJ_CANDIDATE, &gate_factor, gates + SJ_CANDIDATE, entries);
+    sj_sigmoids(gates + SJ_INPUT_GATE, table);
+    if (!is_first_step) sj_sigmoids(gates + SJ_FORGET_GATE, table); /* else there is nothing to forget */
+    sj_sigmoids(gates + SJ_OUTPUT_GATE, table);
+    sj_tangents(gates + SJ_CANDIDATE, &gate_factor, gates + SJ_CANDIDATE, table);
     sj_advance_cells(gates, &group->cell, cell_power);
-    tangents(&group->cell, cell_factor, gates + SJ_CANDIDATE, entries);
+    sj_tangents(&group->cell, cell_factor, gates + SJ_CANDIDATE, table);
     sj_multiply_vectors(gates + SJ_OUTPUT_GATE, gates + SJ_CANDIDATE, group->sums);
 }
 
@@ -83,11 +75,11 @@ typedef struct {
     int16_t range[2];
 } output_stage;
 
-static void prepare_output(output_stage *stage, const sj_model *model, const sj_layer *layer, int is_lstm) {
-    /* An LSTM's output is rounded twice at either precision. */
-    prepare_scalers(&stage->scaler, layer->factors + (is_lstm ? SJ_OUTPUT_FACTOR : SJ_DENSE_FACTOR), 1,
-                    is_lstm ? 8 : model->bits);
-    stage->range[0] = (int16_t)(layer->relu && !is_lstm ? 0 : -sj_largest(model) - 1 - layer->zero);
+static void prepare_output(output_stage *stage, const sj_model *model, const sj_layer *layer, int is_cell) {
+    /* A cell's output is rounded twice at either precision. */
+    prepare_scalers(&stage->scaler, layer->factors + (is_cell ? SJ_OUTPUT_FACTOR : SJ_DENSE_FACTOR), 1,
+                    is_cell ? 8 : model->bits);
+    stage->range[0] = (int16_t)(layer->kind && !is_cell ? 0 : -sj_largest(model) - 1 - layer->zero);
     stage->range[1] = (int16_t)(sj_largest(model) - layer->zero);
 }
 
@@ -106,6 +98,7 @@ static void lstm(const sj_model *model, const sj_layer *layer, const int16_t *x,
     sj_vector_scaler scalers[2 * SJ_GATES];
     output_stage stage;
     unit_group group;
+    const int16_t *const table = sj_find_table(&group.cell);
     begin_product(&from_input, SJ_AT(uint8_t, model, layer->weights), SJ_AT(uint32_t, model, layer->bias), x,
                   layer->inputs);
     prepare_scalers(scalers, layer->factors, SJ_GATES, model->bits);
@@ -120,7 +113,7 @@ static void lstm(const sj_model *model, const sj_layer *layer, const int16_t *x,
         add_to_gates(&from_input, scalers, count, &group);
         if (hidden) add_to_gates(&from_hidden, scalers + SJ_RECURRENT_FACTORS, count, &group);
         copy_group(group.cell.lanes, cell, count);
-        advance_group(&group, layer->cell_power, &cell_factor, !hidden);
+        advance_group(&group, layer->cell_power, &cell_factor, !hidden, table);
         copy_group(cell, group.cell.lanes, count);
         write_outputs(group.sums, &stage, &group.cell, out, count);
     }
@@ -142,6 +135,106 @@ static void dense(const sj_model *model, const sj_layer *layer, const int16_t *x
     }
 }
 
-const sj_kernels sj_vector_kernels = {lstm, dense};
+/* A GRU or Elman's cell as it advances, by groups of eight units. */
+typedef struct {
+    sj_matrix_product from_input;
+    sj_vector_scaler scalers[2 * SJ_GATES];
+    output_stage stage;
+    sj_accumulators spare;
+    sj_digits sums;
+    const uint8_t *weights, *recurrent;
+    const uint32_t *bias;
+    uint32_t rows; /* of one gate */
+    const int16_t *table;
+} cell_step;
+
+static void begin_step(cell_step *step, const sj_model *model, const sj_layer *layer, const int16_t *x,
+                       uint32_t gates) {
+    step->weights = SJ_AT(uint8_t, model, layer->weights);
+    step->recurrent = SJ_AT(uint8_t, model, layer->recurrent);
+    step->bias = SJ_AT(uint32_t, model, layer->bias);
+    step->rows = sj_pad4(layer->units);
+    step->table = sj_find_table(&step->sums.low);
+    begin_product(&step->from_input, NULL, NULL, x, layer->inputs);
+    prepare_scalers(step->scalers, layer->factors, gates, model->bits);
+    prepare_scalers(step->scalers + SJ_RECURRENT_FACTORS, layer->factors + SJ_RECURRENT_FACTORS, gates, model->bits);
+    prepare_output(&step->stage, model, layer, 1);
+}
+
+/* What enters a gate of the eight units from `first` on. Without `from_hidden`, the state is zero. */
+SJ_APART void gate_inputs(cell_step *step, uint32_t gate, uint32_t first, sj_matrix_product *from_hidden,
+                          sj_vector *total) {
+    const uint32_t row = gate * step->rows + first, blocks = step->rows - first > BLOCK_ROWS ? 2 : 1;
+    step->from_input.weights = step->weights + row * step->from_input.padded;
+    step->from_input.bias = step->bias + row;
+    sj_clear(total);
+    sum_rows(&step->from_input, blocks, &step->sums, &step->spare);
+    add_scaled(&step->sums, step->scalers + gate, total, 1);
+    if (!from_hidden) return;
+    from_hidden->weights = step->recurrent + row * step->rows;
+    sum_rows(from_hidden, blocks, &step->sums, &step->spare);
+    add_scaled(&step->sums, step->scalers + SJ_RECURRENT_FACTORS + gate, total, 1);
+}
+
+/* Writes the outputs of the states that are in the low digits of the sums. */
+SJ_HOT void write_states(cell_step *step, sj_vector *room, int16_t *out, uint32_t count) {
+    sj_clear(&step->sums.high);
+    write_outputs(&step->sums, &step->stage, room, out, count);
+}
+
+static void gru(const sj_model *model, const sj_layer *layer, const int16_t *x, const int16_t *hidden, int16_t *cell,
+                int16_t *out) {
+    int16_t *const reset = cell + sj_pad4(layer->units);
+    sj_matrix_product from_hidden, from_reset;
+    sj_vector gates[SJ_GATES]; /* as an LSTM's: the update gate forgets, and its complement lets in */
+    cell_step step;
+    begin_step(&step, model, layer, x, SJ_GRU_GATES);
+    if (hidden) {
+        begin_product(&from_hidden, NULL, NULL, hidden, layer->units);
+        for (uint32_t first = 0; first < layer->units; first += SJ_LANES) {
+            gate_inputs(&step, SJ_RESET_GATE, first, &from_hidden, gates);
+            sj_sigmoids(gates, step.table);
+            copy_group(gates[1].lanes, hidden + first, layer->units - first);
+            sj_gate_vector(gates, gates + 1);
+            copy_group(reset + first, gates[1].lanes, layer->units - first);
+        }
+        begin_product(&from_reset, NULL, NULL, reset, layer->units);
+    }
+    for (uint32_t first = 0; first < layer->units; first += SJ_LANES) {
+        const uint32_t left = layer->units - first;
+        gate_inputs(&step, SJ_UPDATE_GATE, first, hidden ? &from_hidden : NULL, gates + SJ_FORGET_GATE);
+        gate_inputs(&step, SJ_GRU_CANDIDATE, first, hidden ? &from_reset : NULL, gates + SJ_CANDIDATE);
+        sj_sigmoids(gates + SJ_FORGET_GATE, step.table);
+        sj_complement(gates + SJ_FORGET_GATE, gates + SJ_INPUT_GATE);
+        sj_tangents(gates + SJ_CANDIDATE, &gate_factor, gates + SJ_CANDIDATE, step.table);
+        copy_group(step.sums.low.lanes, cell + first, left);
+        sj_advance_cells(gates, &step.sums.low, -15);
+        copy_group(cell + first, step.sums.low.lanes, left);
+        write_states(&step, gates, out + first, left);
+    }
+}
+
+static void elman(const sj_model *model, const sj_layer *layer, const int16_t *x, const int16_t *hidden, int16_t *cell,
+                  int16_t *out) {
+    static const int16_t positive[] = {0, INT16_MAX};
+    sj_matrix_product from_hidden;
+    sj_vector total;
+    cell_step step;
+    (void)cell;
+    begin_step(&step, model, layer, x, 1);
+    if (hidden) begin_product(&from_hidden, NULL, NULL, hidden, layer->units);
+    for (uint32_t first = 0; first < layer->units; first += SJ_LANES) {
+        gate_inputs(&step, 0, first, hidden ? &from_hidden : NULL, &total);
+        if (sj_cell_of(layer) == SJ_RELU_CELL) {
+            sj_clamp_vector(&total, positive);
+            copy_group(step.sums.low.lanes, total.lanes, SJ_LANES);
+        } else {
+            sj_tangents(&total, &gate_factor, &step.sums.low, step.table);
+        }
+        write_states(&step, &total, out + first, layer->units - first);
+    }
+}
+
+const sj_kernels sj_vector_kernels = {lstm, dense, gru, elman};
 
 #endif

@@ -41,34 +41,57 @@ sj_best sj_best_of(const sj_view *view, uint32_t step) {
 }
 
 static int has_lone_value(const sj_view *view, uint32_t slot) {
-    return view->days[slot] >= (SJ_HIGHEST_IS_LONE | SJ_WEEK);
+    return view->days_held[slot] >= (SJ_HIGHEST_IS_LONE | SJ_WEEK);
+}
+
+/* The highest believed value at a time of day, as a 16-bit float. */
+static uint32_t top_at(const sj_view *view, uint32_t slot) {
+    const uint16_t *half = view->history + slot * SJ_DAYS;
+    uint32_t highest = 0, second = 0;
+    if (!has_lone_value(view, slot)) {
+        for (const uint16_t *end = half + SJ_DAYS; half != end; half += 2) {
+            highest = half[0] > highest ? half[0] : highest;
+            second = half[1] > second ? half[1] : second;
+        }
+        return highest > second ? highest : second;
+    }
+    for (uint32_t day = 0; day < SJ_DAYS; day++) {
+        if (half[day] > second) second = half[day] < highest ? half[day] : highest;
+        if (half[day] > highest) highest = half[day];
+    }
+    return second;
 }
 
 sj_past sj_past_of(const sj_view *view, uint32_t step) {
-    const uint16_t *same_time_of_day = view->history + step % view->slots * SJ_DAYS;
-    const int is_capped = has_lone_value(view, step % view->slots);
-    const float most = is_capped ? sj_best_of(view, step).second : 0;
-    sj_past past = {.top = 0, .third = 0, .mean = 0, .latest = 0, .recent = 0};
-    float second = 0;
-    for (uint32_t day = 0; day < SJ_DAYS; day++) {
-        float value = sj_from_half(same_time_of_day[day]);
-        if (is_capped) value = sj_min(value, most);
-        if (!day) past.latest = value;
-        past.third = sj_clip(value, past.third, second);
-        second = sj_clip(value, second, past.top);
-        past.top = sj_max(past.top, value);
-        past.mean += value;
-        if (day < RECENT_DAYS) past.recent = past.top;
+    const uint32_t slot = step % view->slots, most = top_at(view, slot);
+    const uint16_t *same_time_of_day = view->history + slot * SJ_DAYS;
+    uint32_t top = 0, second = 0, third = 0, latest = 0, recent = 0;
+    float sum = 0;
+    for (uint32_t day = 0; most && day < SJ_DAYS; day++) {
+        const uint32_t half = same_time_of_day[day] < most ? same_time_of_day[day] : most;
+        if (half > third) {
+            third = half < second ? half : second;
+            if (half > second) second = half < top ? half : top;
+            if (half > top) top = half;
+        }
+        sum += sj_from_half(half);
+        if (day < RECENT_DAYS) recent = top;
+        if (!day) latest = half;
     }
-    past.mean /= sj_max(view->days[step % view->slots] & SJ_DAYS_HELD, 1);
-    return past;
+    return (sj_past){.top = sj_from_half(top),
+                     .third = sj_from_half(third),
+                     .mean = sum / sj_max(view->days_held[slot] & SJ_DAYS_HELD, 1),
+                     .latest = sj_from_half(latest),
+                     .recent = sj_from_half(recent)};
 }
+
+float sj_top_of(const sj_view *view, uint32_t step) { return sj_from_half(top_at(view, step % view->slots)); }
 
 void sj_remember(const sj_view *view, uint32_t step, uint16_t half) {
     uint16_t *same_time_of_day = view->history + step % view->slots * SJ_DAYS;
     for (uint32_t day = SJ_DAYS - 1; day; day--) same_time_of_day[day] = same_time_of_day[day - 1];
     same_time_of_day[0] = half;
-    view->days[step % view->slots] += (view->days[step % view->slots] & SJ_DAYS_HELD) < SJ_DAYS;
+    view->days_held[step % view->slots] += (view->days_held[step % view->slots] & SJ_DAYS_HELD) < SJ_DAYS;
 }
 
 void sj_forget_above(const sj_view *view, uint32_t step, float most) {
@@ -94,25 +117,27 @@ float sj_highest_up_to(const sj_view *view, float most, uint32_t *above) {
     return highest;
 }
 
-float sj_peak_of(const sj_view *view, float *clearness) {
-    float peak = TINY;
+float sj_peak_after(const sj_view *view, uint32_t step, float top_before) {
+    /* Only this time of day has changed. All are looked at if it held the peak, and once a day in any case. */
+    const int may_have_fallen = top_before >= view->state->peak || step % view->slots == 0 || !view->state->peak;
+    if (!may_have_fallen) return sj_max(view->state->peak, sj_top_of(view, step));
+    uint32_t peak = 0;
+    for (uint32_t slot = 0; slot < view->slots; slot++) {
+        const uint32_t top = top_at(view, slot);
+        peak = top > peak ? top : peak;
+    }
+    return sj_max(sj_from_half(peak), TINY);
+}
+
+float sj_clearness_of(const sj_view *view) {
     float latest_sum = 0;
     float clear_sky_sum = TINY;
     for (uint32_t slot = 0; slot < view->slots; slot++) {
-        const uint16_t *same_time_of_day = view->history + slot * SJ_DAYS;
-        uint32_t highest = 0;
-        for (uint32_t day = 0; day < SJ_DAYS; day++)
-            highest = same_time_of_day[day] > highest ? same_time_of_day[day] : highest;
-        float top = sj_from_half(highest);
-        float latest = sj_from_half(same_time_of_day[0]);
-        if (has_lone_value(view, slot)) {
-            top = sj_best_of(view, slot).second;
-            latest = sj_min(latest, top);
-        }
-        peak = sj_max(peak, top);
-        clear_sky_sum += top;
-        latest_sum += latest;
+        const sj_word *pairs = (const sj_word *)(const void *)(view->history + slot * SJ_DAYS);
+        if (!(pairs[0] || pairs[1] || pairs[2] || pairs[3] || pairs[4] || pairs[5] || pairs[6])) continue; /* night */
+        const uint32_t top = top_at(view, slot), latest = view->history[slot * SJ_DAYS];
+        clear_sky_sum += sj_from_half(top);
+        latest_sum += sj_from_half(latest < top ? latest : top);
     }
-    *clearness = latest_sum / clear_sky_sum;
-    return peak;
+    return latest_sum / clear_sky_sum;
 }

@@ -6,20 +6,33 @@
 
 #include "sj_format.h"
 
+/* One time step. `hidden` is null at the first, when the state is zero. `cell` is updated in place: an LSTM's cell, or
+ * a GRU's state in Q0.15, after which a GRU has room for one more vector. */
+typedef void sj_step(const sj_model *, const sj_layer *, const int16_t *x, const int16_t *hidden, int16_t *cell,
+                     int16_t *out);
+
 typedef struct {
-    /* One time step. `hidden` is null at the first, when the state is zero. `cell` is updated in place. */
-    void (*lstm)(const sj_model *, const sj_layer *, const int16_t *x, const int16_t *hidden, int16_t *cell,
-                 int16_t *out);
+    sj_step *lstm;
     void (*dense)(const sj_model *, const sj_layer *, const int16_t *x, int16_t *out);
+    sj_step *gru, *elman;
 } sj_kernels;
+
+static inline sj_step *sj_step_of(const sj_kernels *kernels, uint32_t cell) {
+    return cell == SJ_LSTM ? kernels->lstm : cell == SJ_GRU ? kernels->gru : kernels->elman;
+}
 
 sj_status sj_run(const sj_kernels *, const sj_model *, const int16_t *input, int16_t *output, void *scratch,
                  size_t size);
 
-/* Runs the model's built-in input, and compares with its built-in answer. */
+/* For one two-way layer: runs the dense layers at every step, with that step's input as their context. */
+void sj_run_across(const sj_kernels *, const sj_model *, const int16_t *inputs, int16_t *outputs, void *scratch);
+void sj_invoke_across(sj_path path, const sj_model *, const int16_t *inputs, int16_t *outputs, void *scratch);
+
+/* Runs each network's built-in input, and compares with its built-in answer. */
 sj_status sj_check_answer(const sj_kernels *, const sj_model *, void *scratch, size_t size);
 
 extern const sj_kernels sj_scalar_kernels; /* sj_tuned.c */
+sj_step sj_scalar_gru, sj_scalar_elman;    /* sj_tuned_cells.c */
 
 /* ESP-IDF names the chip in sdkconfig.h. A build without that defines SJ_ESP32S3 itself. */
 #if defined(__XTENSA__) && defined(__has_include)
@@ -31,8 +44,8 @@ extern const sj_kernels sj_scalar_kernels; /* sj_tuned.c */
     !defined(__clang__) && !defined(SJ_PORTABLE) && !defined(SJ_NO_VECTOR)
 #define SJ_HAS_VECTOR_PATH
 #endif
-extern const sj_kernels sj_vector_kernels; /* sj_esp32s3.c, with SJ_HAS_VECTOR_PATH */
-int sj_vector_kernels_agree(void);         /* with the scalar ones; sj_vector_test.c, likewise */
+extern const sj_kernels sj_vector_kernels;  /* sj_esp32s3.c, with SJ_HAS_VECTOR_PATH */
+int sj_vector_kernels_agree(uint32_t cell); /* with the scalar ones; sj_vector_test.c, likewise */
 
 /* ---- sj_gates.c ---- */
 
@@ -72,6 +85,8 @@ int sj_thumb_gates(const sj_product *product, uint32_t bits, uint32_t units, uin
 
 /* 65536 * sigmoid(i / 24), as TFLite Micro tabulates it; and its last entry again, to interpolate towards. */
 extern const uint16_t sj_sigmoid_table[257];
+/* With SJ_HAS_VECTOR_PATH: less 32768, and with each entry twice, so that word i + 1 has the entries i and i + 1. */
+extern const int16_t sj_sigmoid_pairs[2 * 257];
 
 static inline int32_t sj_clamp(int32_t x, int32_t low, int32_t high) { return x < low ? low : x > high ? high : x; }
 

@@ -59,9 +59,15 @@ typedef struct {
     float misses[SJ_SIDES];  /* today's, beyond the tenth that is due */
 } sj_band;
 
+/* A day-ahead forecaster has an sj_days in place of the bands, and room to work before the scratch. */
+typedef struct sj_days sj_days;
+typedef union sj_days_work sj_days_work;
+#define SJ_DAYS_BYTES 27856u
+#define SJ_DAYS_WORK_BYTES 8448u
+
 /* Where each part starts, in bytes. The sj_state comes first. */
 typedef struct {
-    uint32_t tallies, rows, history, days, roof, bands, input, output, scratch, end;
+    uint32_t tallies, rows, history, days, roof, bands, input, output, work, scratch, end;
 } sj_layout;
 
 sj_layout sj_layout_of(const sj_model *model);

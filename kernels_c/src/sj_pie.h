@@ -84,6 +84,12 @@ __asm__(
     "pie.end\n .byte (.Lsj_word >> 24) & 255\n"
     ".endm\n"
 
+    /* The word at a + 4 * index[lane] into one word of `result`, in four bytes. */
+    ".macro pie.ldxq.32 result, index, a, word, lane\n"
+    "pie.begin 0xE0700D0E\n pie.q \\result, 16, 17, 18\n pie.q \\index, 14, 15, 0\n pie.a \\a\n pie.q q\\lane, 23, 12, 13\n"
+    "pie.q q\\word, 19, 24, 24\n pie.end\n .byte (.Lsj_word >> 24) & 255\n"
+    ".endm\n"
+
     /* QACC += x * y; and the same, then vldbc.16.ip with a step of 2. */
     ".macro pie.vmulas.s16.qacc x, y\n pie.begin 0x1A2084\n pie.q \\x, 8, 9, 10\n pie.q \\y, 11, 12, 14\n pie.end\n .endm\n"
     ".macro pie.vmulas.s16.qacc.ldbc.incp loaded, a, x, y\n"
@@ -114,6 +120,12 @@ __asm__(
     ".macro splat q, value, temp\n"
     ".pushsection .rodata.sj_constants, \"a\"\n .balign 2\n 90: .short \\value\n .popsection\n"
     "movi \\temp, 90b\n pie.vldbc.16.ip \\q, \\temp, 0\n"
+    ".endm\n"
+
+    /* The same in one instruction, for code without branches: `a` walks along the constants as they are used. */
+    ".macro begin_constants a\n .pushsection .rodata.sj_constants, \"a\"\n .balign 2\n 90:\n .popsection\n movi \\a, 90b\n .endm\n"
+    ".macro constant q, value, a\n"
+    ".pushsection .rodata.sj_constants, \"a\"\n .short \\value\n .popsection\n pie.vldbc.16.ip \\q, \\a, 2\n"
     ".endm\n"
 
     /* QACC >>= bits; q = saturate(QACC). */

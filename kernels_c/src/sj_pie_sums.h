@@ -208,7 +208,8 @@ SJ_HOT void sj_prepare_scaler(sj_vector_scaler *scaler, const sj_factor *factor,
 
 /* For each up to the `end` of the sums, by long multiplication from the lowest digit up:
  *     total[i] = saturate(total[i] + saturate(sums[i] scaled by scaler[i])) */
-SJ_HOT void sj_add_scaled(const sj_digits *sums, const sj_digits *end, const sj_vector_scaler *scaler, sj_vector *total) {
+SJ_HOT void sj_add_scaled(const sj_digits *sums, const sj_digits *end, const sj_vector_scaler *scaler,
+                          sj_vector *total) {
     uint32_t temp, one, sixteen;
     __asm__ volatile(
         "pie.zero.q q6\n"

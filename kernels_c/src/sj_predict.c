@@ -3,7 +3,7 @@
 
 static sj_status readiness(const sj_view *view) {
     for (uint32_t slot = 0; slot < view->slots; slot++)
-        if (!view->days[slot]) return SJ_WARMING_UP;
+        if (!view->days_held[slot]) return SJ_WARMING_UP;
     const int silent_for_a_day = view->roof && view->state->unmeasured >= view->slots;
     return view->state->fresh < view->model->steps || silent_for_a_day ? SJ_STALE : SJ_OK;
 }
@@ -36,13 +36,15 @@ sj_status sj_predict(sj_path path, const sj_view *view, uint32_t step, const flo
     const sj_pipeline *pipeline = view->pipeline;
     const sj_status status = readiness(view);
     if (status != SJ_OK) return status;
-    const float peak = sj_fill_input(view, step, ahead);
+    const float peak = view->state->peak;
     const float scale = sj_scale_of(view);
     const float capacity = view->roof ? *sj_capacity(pipeline) : SJ_NO_LIMIT;
     const float limit = view->roof ? sj_ceiling(view) : SJ_NO_LIMIT;
     const float ceiling = sj_min(limit / scale, capacity);
-    if (!sj_has_output(view))
+    if (!sj_has_output(view)) {
+        sj_fill_input(view, step, ahead);
         sj_invoke_on(path, view->model, view->input, view->output, view->scratch, sj_scratch_bytes(view->model));
+    }
     sj_keep_output(view);
     if (sj_takes_values_ahead(pipeline)) sj_forget_output(view); /* the next call may bring others */
     for (uint32_t i = 0; i < pipeline->horizons; i++) {
@@ -52,8 +54,7 @@ sj_status sj_predict(sj_path path, const sj_view *view, uint32_t step, const flo
         sj_prediction prediction = ordered_prediction(view, i, curve / scale, peak / scale);
         if (view->roof) sj_widen(view, i, target_step, curve > SJ_DAYLIGHT * peak && ceiling > 0, &prediction);
         if (!predictions) continue;
-        predictions[i].time = target_step * pipeline->step + pipeline->phase + pipeline->step * pipeline->label / 2 -
-                              (uint32_t)pipeline->clock_offset;
+        predictions[i].time = sj_stamp_of(pipeline, target_step);
         predictions[i].forecast = sj_clip(prediction.forecast, 0, upper_bound);
         predictions[i].q10 = sj_clip(prediction.q10, 0, upper_bound);
         predictions[i].q50 = sj_clip(prediction.q50, 0, upper_bound);

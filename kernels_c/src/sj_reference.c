@@ -1,5 +1,5 @@
-/* The arithmetic of TFLite Micro's integer LSTM and dense ops, written to be read.
- * Gate inputs are Q3.12 and gate outputs Q0.15. */
+/* The arithmetic of TFLite Micro's integer LSTM and dense ops, written to be read. The GRU and Elman's cell,
+ * for which it has no op, are made of the same parts. Gate inputs are Q3.12 and gate outputs Q0.15. */
 #include "sj_kernels.h"
 
 static int32_t saturate(int64_t x) { return x < INT16_MIN ? INT16_MIN : x > INT16_MAX ? INT16_MAX : (int32_t)x; }
@@ -54,26 +54,60 @@ static int16_t activation(const sj_model *model, const sj_layer *layer, int64_t 
     return (int16_t)(x < low ? low : x > high ? high : x);
 }
 
+/* What enters a gate of a unit. */
+static int32_t gate_input(const sj_model *model, const sj_layer *layer, uint32_t gate, uint32_t unit, const int16_t *x,
+                          const int16_t *hidden) {
+    const uint32_t row = sj_cell_of(layer) == SJ_LSTM ? SJ_GATES * unit + gate : gate * sj_pad4(layer->units) + unit;
+    const int32_t bias = SJ_AT(int32_t, model, layer->bias)[row];
+    const sj_factor *factor = layer->factors + gate;
+    return saturate(
+        saturate(scaled_row(model, layer->weights, row, x, layer->inputs, bias, factor[0])) +
+        saturate(scaled_row(model, layer->recurrent, row, hidden, layer->units, 0, factor[SJ_RECURRENT_FACTORS])));
+}
+
+static int32_t gated(int32_t gate, int32_t x) { return saturate(scale32(gate * x, (sj_factor){1 << 30, -14})); }
+
+static int16_t cell_output(const sj_model *model, const sj_layer *layer, int32_t x) {
+    return activation(model, layer, scale32(x, layer->factors[SJ_OUTPUT_FACTOR]), 0);
+}
+
 static void lstm(const sj_model *model, const sj_layer *layer, const int16_t *x, const int16_t *hidden, int16_t *cell,
                  int16_t *out) {
-    const sj_factor keep = {1 << 30, -14};
     const sj_factor add = {1 << 30, -29 - layer->cell_power};
     for (uint32_t unit = 0; unit < layer->units; unit++) {
         int32_t gate[SJ_GATES];
         for (uint32_t i = 0; i < SJ_GATES; i++) {
-            const uint32_t row = SJ_GATES * unit + i;
-            const int32_t from_input = saturate(scaled_row(model, layer->weights, row, x, layer->inputs,
-                                                           SJ_AT(int32_t, model, layer->bias)[row], layer->factors[i]));
-            const int32_t from_hidden = saturate(scaled_row(model, layer->recurrent, row, hidden, layer->units, 0,
-                                                            layer->factors[SJ_RECURRENT_FACTORS + i]));
-            gate[i] = i == SJ_CANDIDATE ? hyperbolic_tangent(saturate(from_input + from_hidden), SJ_GATE_POWER)
-                                        : sigmoid(saturate(from_input + from_hidden));
+            const int32_t total = gate_input(model, layer, i, unit, x, hidden);
+            gate[i] = i == SJ_CANDIDATE ? hyperbolic_tangent(total, SJ_GATE_POWER) : sigmoid(total);
         }
-        const int32_t kept = saturate(scale32(gate[SJ_FORGET_GATE] * cell[unit], keep));
         const int32_t added = saturate(scale32(gate[SJ_INPUT_GATE] * gate[SJ_CANDIDATE], add));
-        cell[unit] = (int16_t)saturate(kept + added);
-        const int32_t output = gate[SJ_OUTPUT_GATE] * hyperbolic_tangent(cell[unit], layer->cell_power);
-        out[unit] = activation(model, layer, scale32(output, layer->factors[SJ_OUTPUT_FACTOR]), 0);
+        cell[unit] = (int16_t)saturate(gated(gate[SJ_FORGET_GATE], cell[unit]) + added);
+        out[unit] = cell_output(model, layer, gate[SJ_OUTPUT_GATE] * hyperbolic_tangent(cell[unit], layer->cell_power));
+    }
+}
+
+static void gru(const sj_model *model, const sj_layer *layer, const int16_t *x, const int16_t *hidden, int16_t *cell,
+                int16_t *out) {
+    int16_t *const reset = cell + sj_pad4(layer->units); /* which is zero at the first step */
+    for (uint32_t unit = 0; hidden && unit < layer->units; unit++)
+        reset[unit] = (int16_t)gated(sigmoid(gate_input(model, layer, SJ_RESET_GATE, unit, x, hidden)), hidden[unit]);
+    for (uint32_t unit = 0; unit < layer->units; unit++) {
+        const int32_t keep = sigmoid(gate_input(model, layer, SJ_UPDATE_GATE, unit, x, hidden));
+        const int32_t candidate =
+            hyperbolic_tangent(gate_input(model, layer, SJ_GRU_CANDIDATE, unit, x, reset), SJ_GATE_POWER);
+        cell[unit] = (int16_t)saturate(gated(keep, cell[unit]) + gated(32768 - keep, candidate));
+        out[unit] = cell_output(model, layer, cell[unit]);
+    }
+}
+
+static void elman(const sj_model *model, const sj_layer *layer, const int16_t *x, const int16_t *hidden, int16_t *cell,
+                  int16_t *out) {
+    (void)cell;
+    for (uint32_t unit = 0; unit < layer->units; unit++) {
+        const int32_t total = gate_input(model, layer, 0, unit, x, hidden);
+        const int32_t positive = total > 0 ? total : 0;
+        out[unit] = cell_output(
+            model, layer, sj_cell_of(layer) == SJ_RELU_CELL ? positive : hyperbolic_tangent(total, SJ_GATE_POWER));
     }
 }
 
@@ -82,11 +116,11 @@ static void dense(const sj_model *model, const sj_layer *layer, const int16_t *x
         out[row] = activation(model, layer,
                               scaled_row(model, layer->weights, row, x, layer->inputs,
                                          SJ_AT(int32_t, model, layer->bias)[row], layer->factors[SJ_DENSE_FACTOR]),
-                              layer->relu);
+                              layer->kind != 0);
 }
 
 sj_status sj_invoke_reference(const sj_model *model, const int16_t *input, int16_t *output, void *scratch,
                               size_t size) {
-    static const sj_kernels kernels = {lstm, dense};
+    static const sj_kernels kernels = {lstm, dense, gru, elman};
     return sj_run(&kernels, model, input, output, scratch, size);
 }

@@ -9,7 +9,7 @@
 #define SHORTEST_DAY 9000u /* seconds */
 #define SHORTEST_NIGHT (3 * SJ_HOUR)
 #define FAR_ABOVE 4.0f
-#define HIGHEST_RECORD 10.0f /* times the peak */
+#define HIGHEST_RECORD 10.0f    /* times the peak */
 #define BACK_TO_NORMAL_MIN 1.5f /* times the peak, at which a scaled step ends the scaling */
 #define BACK_TO_NORMAL_MAX 8
 #define SAME_SIZE 2.0f
@@ -49,7 +49,8 @@ int sj_check_size(const sj_view *view, uint32_t step, int measured, float mean) 
     count_day_and_night(view, measured, scaled);
     roof->highest = sj_max(roof->highest, sj_from_half(sj_to_half(scaled, SJ_ROUND_UP)));
     const float headroom = peak > 0 ? sj_max(sj_from_half(view->tallies[SJ_TARGET].record), peak) / peak : 1;
-    const float most = sj_max(TOO_HIGH * (sj_best_of(view, step).highest + SJ_FLOOR * peak) * headroom, peak);
+    const float believable = view->days ? SJ_BELIEVABLE * peak : peak;
+    const float most = sj_max(TOO_HIGH * (sj_best_of(view, step).highest + SJ_FLOOR * peak) * headroom, believable);
     if (!(roof->flags & SJ_CAN_JUDGE && scaled > most)) return 1;
     roof->flags |= SJ_TOO_MUCH;
     return 0;
@@ -58,12 +59,14 @@ int sj_check_size(const sj_view *view, uint32_t step, int measured, float mean) 
 /* Times of day at which the history is dark beside this peak. */
 static uint32_t night_slots(const sj_view *view, float peak) {
     uint32_t night = 0;
-    for (uint32_t slot = 0; slot < view->slots; slot++) night += sj_past_of(view, slot).top <= SJ_DAYLIGHT * peak;
+    for (uint32_t slot = 0; slot < view->slots; slot++) night += sj_top_of(view, slot) <= SJ_DAYLIGHT * peak;
     return night;
 }
 
 int sj_is_implausible(const sj_view *view) {
-    const uint32_t daylight = view->slots - night_slots(view, view->state->peak);
+    /* A day-ahead forecaster also forecasts on its first day, of which it has seen only some hours. */
+    const int has_a_curve = !view->days || view->roof->flags & SJ_CAN_JUDGE;
+    const uint32_t daylight = has_a_curve ? view->slots - night_slots(view, view->state->peak) : 0;
     const int was_too_high = sj_from_half(view->state->odd_peak) > view->roof->day_peak;
     return view->roof->flags & SJ_TOO_MUCH || was_too_high || (daylight && daylight < steps_in(view, SHORTEST_DAY));
 }
@@ -76,7 +79,7 @@ typedef struct {
 static days_held days_held_by(const sj_view *view) {
     days_held held = {SJ_DAYS, 0};
     for (uint32_t slot = 0; slot < view->slots; slot++) {
-        const uint32_t days = view->days[slot] & SJ_DAYS_HELD;
+        const uint32_t days = view->days_held[slot] & SJ_DAYS_HELD;
         if (days < held.fewest) held.fewest = days;
         if (days > held.most) held.most = days;
     }
@@ -85,7 +88,7 @@ static days_held days_held_by(const sj_view *view) {
 
 static float peak_of_curve(const sj_view *view) {
     float peak = 0;
-    for (uint32_t slot = 0; slot < view->slots; slot++) peak = sj_max(peak, sj_past_of(view, slot).top);
+    for (uint32_t slot = 0; slot < view->slots; slot++) peak = sj_max(peak, sj_top_of(view, slot));
     return peak;
 }
 

@@ -32,7 +32,7 @@ int sj_is_glitch(const sj_view *view, uint32_t step, float reading) {
     const float expected = sj_max(sj_best_of(view, step).highest, roof->previous * scale);
     const float most = expected + sj_min(expected + LEAP_MARGIN * peak, MAX_LEAP * peak);
     const int was_surprised = roof->flags & SJ_SURPRISED;
-    const int surprised = view->days[step % view->slots] && peak > 0 && reading * scale > most;
+    const int surprised = view->days_held[step % view->slots] && peak > 0 && reading * scale > most;
     roof->previous = reading;
     roof->flags = (uint8_t)((roof->flags & ~SJ_SURPRISED) | (surprised ? SJ_SURPRISED : 0));
     return surprised && !was_surprised;
@@ -40,7 +40,7 @@ int sj_is_glitch(const sj_view *view, uint32_t step, float reading) {
 
 /* Stores a value, and judges whether the highest at its time of day is lone. What was borne out stays so. */
 static void remember_and_judge(const sj_view *view, uint32_t step, float value) {
-    uint8_t *days = view->days + step % view->slots;
+    uint8_t *days = view->days_held + step % view->slots;
     const float peak = view->roof->day_peak;
     const float record = sj_max(sj_from_half(view->tallies[SJ_TARGET].record), peak);
     const float before = sj_best_of(view, step).highest;
@@ -56,7 +56,7 @@ static void remember_and_judge(const sj_view *view, uint32_t step, float value) 
 void sj_filter_history(const sj_view *view, uint32_t step, int measured, float mean) {
     sj_roof *roof = view->roof;
     sj_state *state = view->state;
-    const float top = sj_past_of(view, step).top;
+    const float top = sj_top_of(view, step);
     const float most = sj_scale_of(view) == 1 ? mean : sj_min(2 * top + LEAP_MARGIN * roof->day_peak, roof->day_peak);
     const int by_day = top > SJ_DAYLIGHT * roof->day_peak;
     if (mean > SJ_PRODUCING * roof->day_peak) {
@@ -71,12 +71,12 @@ void sj_filter_history(const sj_view *view, uint32_t step, int measured, float m
 }
 
 static int is_lone(const sj_view *view, uint32_t step) {
-    return sj_best_of(view, step).highest > sj_past_of(view, step).top;
+    return sj_best_of(view, step).highest > sj_top_of(view, step);
 }
 
 float sj_share_under_the_curve(const sj_view *view, uint32_t step, float mean) {
-    if (!(view->days[step % view->slots] & SJ_HIGHEST_IS_LONE) || !is_lone(view, step)) return 1;
-    const float top = sj_past_of(view, step).top;
+    if (!(view->days_held[step % view->slots] & SJ_HIGHEST_IS_LONE) || !is_lone(view, step)) return 1;
+    const float top = sj_top_of(view, step);
     return mean > top && !is_lone(view, step + view->slots - LONGEST_SPIKE / view->pipeline->step) ? top / mean : 1;
 }
 
@@ -109,7 +109,7 @@ float sj_ceiling(const sj_view *view) {
 
 int sj_night_within(const sj_view *view, uint32_t step, uint32_t steps, float peak) {
     for (uint32_t later = 0; later <= steps; later++)
-        if (sj_past_of(view, step + later).top <= (later ? SJ_DAYLIGHT : LOW_SUN) * peak) return 1;
+        if (sj_top_of(view, step + later) <= (later ? SJ_DAYLIGHT : LOW_SUN) * peak) return 1;
     return 0;
 }
 
@@ -118,9 +118,9 @@ int sj_curve_is_broken(const sj_view *view) {
     if (view->pipeline->curve != SJ_CURVE_LEARNED) return 0;
     const float peak = view->state->peak;
     const float bright = FASTEST_DAWN * sj_max((float)view->pipeline->step / SJ_HOUR, 0.5f) * peak;
-    float before = sj_past_of(view, view->slots - 1).top;
+    float before = sj_top_of(view, view->slots - 1);
     for (uint32_t slot = 0; slot < view->slots; slot++) {
-        const float top = sj_past_of(view, slot).top;
+        const float top = sj_top_of(view, slot);
         if (sj_min(before, top) <= SJ_NIGHT * peak && sj_max(before, top) > bright) return 1;
         before = top;
     }

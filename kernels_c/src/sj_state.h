@@ -10,6 +10,7 @@
 #define SJ_DAYLIGHT 0.05f
 #define SJ_FLOOR 0.05f
 #define SJ_NO_LIMIT 3e38f
+#define SJ_BELIEVABLE 30.0f /* times the peak: up to this, a day-ahead forecaster judges a reading by the weather */
 
 typedef struct {
     const sj_model *model;
@@ -17,16 +18,36 @@ typedef struct {
     uint32_t slots; /* steps in a day */
     sj_state *state;
     sj_tally *tallies;
-    float *rows;       /* [look-back][features], oldest first */
-    uint16_t *history; /* [slots][SJ_DAYS], newest first, as 16-bit floats */
-    uint8_t *days;     /* [slots]: SJ_DAYS_HELD and SJ_HIGHEST_IS_LONE */
-    sj_roof *roof;     /* null for other recipes */
+    float *rows;        /* [look-back][features], oldest first */
+    uint16_t *history;  /* [slots][SJ_DAYS], newest first, as 16-bit floats */
+    uint8_t *days_held; /* [slots]: SJ_DAYS_HELD and SJ_HIGHEST_IS_LONE */
+    sj_roof *roof;      /* null for other recipes */
     sj_band *bands;
+    sj_days *days; /* in their place, or null */
+    sj_days_work *work;
     int16_t *input, *output;
     void *scratch;
 } sj_view;
 
+/* What a day-ahead forecaster does besides. Only its own start names these, so other firmware does not link them. */
+typedef struct sj_task {
+    void (*close_interval)(const sj_view *);
+    void (*close_step)(sj_path, const sj_view *, uint32_t step);
+    sj_status (*predict)(sj_path, const sj_view *, sj_prediction *);
+    void (*rewind)(const sj_view *, uint32_t open_step);
+    uint32_t (*conditions)(const sj_view *);
+} sj_task;
+
+/* ---- sj_forecaster.c ---- */
+
 sj_view sj_view_of(const sj_forecaster *forecaster);
+sj_status sj_begin(sj_forecaster *forecaster, const sj_model *model, void *memory, size_t size, const sj_task *task);
+sj_status sj_close_steps_before(sj_forecaster *forecaster, uint32_t now);
+
+static inline uint32_t sj_stamp_of(const sj_pipeline *pipeline, uint32_t step) {
+    return step * pipeline->step + pipeline->phase + pipeline->step * pipeline->label / 2 -
+           (uint32_t)pipeline->clock_offset;
+}
 
 /* Between two runs of the network, the scratch's first word says whether `output` is this model's for the last step
  * that was closed. It is in the memory, so copies of a forecaster agree, and it is not saved. */
@@ -57,6 +78,7 @@ enum { SJ_ROUND_NEAREST, SJ_ROUND_UP };
 uint16_t sj_to_half(float value, int round_up);
 float sj_from_half(uint32_t half);
 sj_past sj_past_of(const sj_view *view, uint32_t step);
+float sj_top_of(const sj_view *view, uint32_t step); /* its `top` alone, which is quicker */
 void sj_remember(const sj_view *view, uint32_t step, uint16_t half);
 
 /* The four highest values at this time of day, believed or not. */
@@ -71,8 +93,11 @@ void sj_forget_above(const sj_view *view, uint32_t step, float most);
 /* The greatest value in the history that is not above `most`, and how many values are above it. */
 float sj_highest_up_to(const sj_view *view, float most, uint32_t *above);
 
-/* The greatest believed value, and the last 24 hours as a share of their clear-sky sum. */
-float sj_peak_of(const sj_view *view, float *clearness);
+/* The greatest believed value, once a step has been taken in. */
+float sj_peak_after(const sj_view *view, uint32_t step, float top_before);
+
+/* The last 24 hours, as a share of their clear-sky sum. */
+float sj_clearness_of(const sj_view *view);
 
 /* ---- sj_relearn.c ---- */
 
@@ -129,11 +154,33 @@ void sj_calibrate_bands(const sj_view *view, uint32_t step, int measured, float 
 
 /* ---- sj_features.c ---- */
 
+/* A roof's finished step, without its glitches and at the history's size. */
+typedef struct {
+    float mean, last, readings; /* the last of these counts them */
+    float scale, peak;          /* that held for it; and as it ended */
+    int is_silent_at_night;     /* it has no readings, which then means no output */
+} sj_filtered_step;
+
+/* Moves a roof's history on, for a day-ahead forecaster. */
+sj_filtered_step sj_filter_step(const sj_view *view, uint32_t step);
+
+/* A finished step, as its features see it. */
+typedef struct {
+    float target, rise; /* from that to the last reading */
+    float curve, peak, usual, third, readings;
+    int known; /* measured, or silent at night */
+} sj_seen_step;
+
+/* Adds a row of features, and clears the tallies. Returns the step's ratio to the curve. */
+float sj_add_row(const sj_view *view, const sj_seen_step *step);
+
+int16_t sj_quantise(const sj_model *model, sj_quant quant, float real);
+
 /* Turns the tallies of a finished step into history and a row of features. */
 void sj_close_step(const sj_view *view, uint32_t step);
 
-/* The network's input, at the end of `step`. Returns the peak. */
-float sj_fill_input(const sj_view *view, uint32_t step, const float *ahead);
+/* The network's input, at the end of `step`. */
+void sj_fill_input(const sj_view *view, uint32_t step, const float *ahead);
 
 /* Clear sky at a horizon; 0 at night. */
 float sj_curve_ahead(const sj_view *view, uint32_t step, uint32_t horizon_index, const float *ahead, float peak);

@@ -1,52 +1,5 @@
 /* The fast kernels. They must equal sj_reference.c for every model that the exporter writes. */
-#include "sj_kernels.h"
-#include "sj_scale.h"
-
-/* gate * x / 2^(shift + 1), rounded twice as the reference does. A gate is above zero, so the sign is that of x. */
-SJ_HOT int32_t gated(int32_t gate, int32_t x, int32_t shift) {
-    return (gate * x + ((1 << shift) + 1 + 2 * (x >> 31))) >> (shift + 1);
-}
-
-/* The table at magnitude / 2^bits, `bits` wider, plus `offset`. */
-SJ_HOT int32_t interpolate(int32_t magnitude, int bits, int32_t offset) {
-    const int32_t fraction = magnitude & ((1 << bits) - 1);
-#if defined(SJ_HAS_THUMB_GATES) && defined(__ARM_FEATURE_UNALIGNED)
-    /* Two entries in one word. Read as signed, each is 65536 too low. */
-    int32_t pair, result;
-    __asm__("ldr %0, [%1, %2, lsl #1]"
-            : "=r"(pair)
-            : "r"(sj_sigmoid_table), "r"(magnitude >> bits), "m"(sj_sigmoid_table));
-    __asm__("smlad %0, %1, %2, %3"
-            : "=r"(result)
-            : "r"(pair), "r"((fraction << 16) - fraction + (1 << bits)), "r"(offset + (65536 << bits)));
-    return result;
-#else
-    const uint16_t *entry = sj_sigmoid_table + (magnitude >> bits);
-    return (entry[0] << bits) + fraction * (entry[1] - entry[0]) + offset;
-#endif
-}
-
-#ifdef SJ_HAS_SATURATION
-#define AT_MOST(magnitude, bits) __asm__("usat %0, #" #bits ", %0" : "+r"(magnitude))
-#else
-#define AT_MOST(magnitude, bits) (magnitude = magnitude >> bits ? (1 << bits) - 1 : magnitude)
-#endif
-
-/* Of a gate that is not yet saturated. The table is flat enough there for 32767 to stand for -32768 too. */
-SJ_HOT int32_t sigmoid(int32_t x) {
-    int32_t magnitude = x < 0 ? -x : x;
-    AT_MOST(magnitude, 15);
-    const int32_t y = interpolate(3 * magnitude, 9, 512) >> 10;
-    return x < 0 ? 32768 - y : y;
-}
-
-/* Of three times the argument, in Q3.12. */
-SJ_HOT int32_t hyperbolic_tangent(int32_t x) {
-    int32_t magnitude = x < 0 ? -x : x;
-    AT_MOST(magnitude, 16);
-    const int32_t y = interpolate(magnitude, 8, 128 - (1 << 23)) >> 8;
-    return x < 0 ? -y : y;
-}
+#include "sj_activations.h"
 
 /* Moves each unit's cell on. Its first gate becomes its output, still to be scaled. */
 SJ_APART void advance_cells(int32_t *gate, const int32_t *end, int16_t *cell, int32_t power) {
@@ -109,7 +62,7 @@ static void dense(const sj_model *model, const sj_layer *layer, const int16_t *x
     const uint32_t inputs = sj_pad4(layer->inputs);
     const uint32_t start = sj_correction(x, inputs);
     const int32_t high = sj_largest(model) - layer->zero;
-    const int32_t low = layer->relu ? 0 : -sj_largest(model) - 1 - layer->zero;
+    const int32_t low = layer->kind ? 0 : -sj_largest(model) - 1 - layer->zero;
     const sj_scaler scaler = sj_scaler_of(layer->factors[SJ_DENSE_FACTOR], model->bits);
     uint32_t sums[SJ_GROUP_ROWS];
     for (uint32_t row = 0; row < layer->units; row += SJ_GROUP_ROWS) {
@@ -121,4 +74,4 @@ static void dense(const sj_model *model, const sj_layer *layer, const int16_t *x
     }
 }
 
-const sj_kernels sj_scalar_kernels = {lstm, dense};
+const sj_kernels sj_scalar_kernels = {lstm, dense, sj_scalar_gru, sj_scalar_elman};

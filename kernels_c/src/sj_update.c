@@ -129,7 +129,7 @@ sj_status sj_update_finish(sj_update *update, sj_forecaster *forecaster) {
     if (status == SJ_OK) status = sj_switch_model(&trial, model);
     if (status != SJ_OK) return status;
     const sj_view view = sj_view_of(&trial);
-    status = sj_self_test(model, view.scratch, sj_scratch_bytes(model));
+    status = sj_self_test(model, view.scratch, sj_most_scratch_bytes(model));
     sj_forget_output(&view);
     if (status != SJ_OK) return status;
     slot_seal seal;

@@ -29,8 +29,12 @@ static const made_up_model made_up = {.model = {.bits = 16},
 #define FACTOR(shift) \
     { 0x5A5A5A5A, shift }
 
-static const sj_layer lstm = {LAYER, .factors = {FACTOR(-5), FACTOR(-6), FACTOR(-9), FACTOR(-7), FACTOR(-6), FACTOR(-7),
-                                                 FACTOR(-8), FACTOR(-9), FACTOR(-14)}};
+#define GATE_FACTORS FACTOR(-5), FACTOR(-6), FACTOR(-9), FACTOR(-7), FACTOR(-6), FACTOR(-7), FACTOR(-8), FACTOR(-9)
+
+static const sj_layer cells[SJ_CELLS] = {{LAYER, .kind = SJ_LSTM, .factors = {GATE_FACTORS, FACTOR(-14)}},
+                                         {LAYER, .kind = SJ_GRU, .factors = {GATE_FACTORS, FACTOR(0)}},
+                                         {LAYER, .kind = SJ_TANH_CELL, .factors = {GATE_FACTORS, FACTOR(0)}},
+                                         {LAYER, .kind = SJ_RELU_CELL, .factors = {GATE_FACTORS, FACTOR(0)}}};
 static const sj_layer dense = {LAYER, .factors = {{1 << 30, 1}}}; /* whose outputs are its sums */
 
 typedef struct {
@@ -40,17 +44,21 @@ typedef struct {
 static const activations full_scale = {{INT16_MAX, INT16_MIN, -30000, 12345, INT16_MIN, 0, INT16_MAX, -1}};
 static const activations small = {{3, -7, 0, 25, -1, 1, 60, -44}};
 
-static void run(const sj_kernels *kernels, activations results[4]) {
-    results[0] = full_scale; /* the cell */
-    kernels->lstm(&made_up.model, &lstm, small.values, full_scale.values, results[0].values, results[1].values);
-    kernels->lstm(&made_up.model, &lstm, full_scale.values, results[1].values, results[0].values, results[2].values);
-    kernels->dense(&made_up.model, &dense, small.values, results[3].values);
+enum { STATE, BEHIND_RESET_GATE, FIRST_OUTPUT, SECOND_OUTPUT, DENSE_OUTPUT, RESULTS };
+
+static void run(const sj_kernels *kernels, uint32_t cell, activations results[RESULTS]) {
+    sj_step *const step = sj_step_of(kernels, cell);
+    int16_t *const state = (int16_t *)results, *const first = results[FIRST_OUTPUT].values;
+    results[STATE] = results[BEHIND_RESET_GATE] = full_scale;
+    step(&made_up.model, cells + cell, small.values, full_scale.values, state, first);
+    step(&made_up.model, cells + cell, full_scale.values, first, state, results[SECOND_OUTPUT].values);
+    kernels->dense(&made_up.model, &dense, small.values, results[DENSE_OUTPUT].values);
 }
 
-int sj_vector_kernels_agree(void) {
-    activations vector[4], scalar[4];
-    run(&sj_vector_kernels, vector);
-    run(&sj_scalar_kernels, scalar);
+int sj_vector_kernels_agree(uint32_t cell) {
+    activations vector[RESULTS], scalar[RESULTS];
+    run(&sj_vector_kernels, cell, vector);
+    run(&sj_scalar_kernels, cell, scalar);
     return !memcmp(vector, scalar, sizeof vector);
 }
 #endif

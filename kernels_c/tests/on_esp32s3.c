@@ -13,7 +13,7 @@
 #define MODEL_AT 0x10000u
 #define GUARD 0x5A
 #define GUARD_BYTES 48u
-#define STACK_WATCHED 1200u
+#define STACK_WATCHED 1600u
 
 static const uint8_t *model_bytes, *scratch;
 static uint32_t model_size, scratch_size;
@@ -23,16 +23,6 @@ static void check(int condition, const char *name, const char *fault) {
     sim_print(name);
     sim_print(fault);
     sim_exit(1);
-}
-
-static int lies_in(uint32_t address, uint32_t bytes, const uint8_t *first, uint32_t size) {
-    return address >= (uint32_t)first && address + bytes <= (uint32_t)first + size;
-}
-
-static void check_access(uint32_t address, uint32_t bytes) {
-    check(!lies_in(address, bytes, ARENA, ARENA_BYTES) || lies_in(address, bytes, model_bytes, model_size) ||
-              lies_in(address, bytes, scratch, scratch_size),
-          "A vector instruction", " reached outside its buffers\n");
 }
 
 static int is_untouched(const uint8_t *guard) {
@@ -47,7 +37,7 @@ static void invoke(const sj_model *model, const int16_t *input, int16_t *output)
     volatile uint32_t *top;
     __asm__("mov %0, a1" : "=r"(top));
     uint32_t words = STACK_WATCHED / 4;
-    for (uint32_t i = 1; i <= words; i++) *(top - i) = GUARD;
+    for (uint32_t i = 5; i <= words; i++) *(top - i) = GUARD; /* the first four may hold the caller's registers */
     const uint32_t began = esp32s3_instructions();
     sj_invoke_on(SJ_VECTOR, model, input, output, (void *)scratch, scratch_size);
     const uint32_t took = esp32s3_instructions() - began;
@@ -66,6 +56,8 @@ static void try_case(const sj_case *test_case, uint32_t offset) {
     scratch_size = info.scratch_bytes;
     memset(ARENA, GUARD, 2 * SCRATCH_AT + scratch_size);
     scratch = ARENA + SCRATCH_AT + 12 - offset;
+    pie_allowed[0] = (pie_range){(uint32_t)model_bytes, model_size};
+    pie_allowed[1] = (pie_range){(uint32_t)scratch, scratch_size};
     if (offset == 4)
         check(sj_choose_path(model, (void *)scratch, scratch_size) == SJ_VECTOR, test_case->name, " is refused\n");
     for (uint32_t i = offset / 4; i < test_case->count; i += 4) {
@@ -73,6 +65,7 @@ static void try_case(const sj_case *test_case, uint32_t offset) {
         const int16_t *expected = (const int16_t *)test_case->outputs + i * info.outputs;
         check(!memcmp(output, expected, 2 * info.outputs), test_case->name, " has a wrong output\n");
     }
+    check(!pie_stray_accesses, test_case->name, " reached outside its buffers\n");
     check(is_untouched(scratch - GUARD_BYTES) && is_untouched(scratch + scratch_size), test_case->name,
           " wrote beside its scratch\n");
 }
@@ -85,7 +78,7 @@ static void print_hex(const char *before, uint32_t value) {
 }
 
 int run(void) {
-    pie_on_access = check_access;
+    pie_guarded = (pie_range){(uint32_t)ARENA, ARENA_BYTES};
     for (const sj_case *test_case = sj_cases; test_case < sj_cases + sj_case_count; test_case++)
         for (uint32_t offset = 0; offset < 16; offset += 4) try_case(test_case, offset);
     print_hex("instructions ", most_instructions);

@@ -36,7 +36,7 @@ static sj_model *build(uint32_t *words, uint32_t bits, uint32_t units, float rat
                              .bytes = sizeof *model + 2 * sizeof(sj_layer),
                              .bits = bits,
                              .steps = 2,
-                             .lstm_layers = 1,
+                             .cell_layers = 1,
                              .dense_layers = 1,
                              .sequence_quant = quant,
                              .context_quant = quant,

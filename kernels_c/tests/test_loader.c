@@ -39,6 +39,7 @@ static void checksum_is_crc32(void) { CHECK(sj_crc32(0, "123456789", 9) == 0xCBF
 static void truncated_or_flipped_files_are_refused(void) {
     sj_model *model = build_model(words, 16, 3, 0);
     const uint32_t size = model->bytes;
+    model->format = SJ_FORMAT; /* which the checksum does not cover; one flip makes no other valid format of it */
     CHECK(open_and_use(model, size) == SJ_OK);
     for (uint32_t i = 0; i < size; i++) {
         const uint8_t bit = (uint8_t)(1u << random_below(8));

@@ -22,7 +22,7 @@ static void dense(const sj_model *model, const sj_layer *layer, const int16_t *x
     runs++;
 }
 
-const sj_kernels sj_vector_kernels = {lstm, dense};
+const sj_kernels sj_vector_kernels = {lstm, dense, NULL, NULL};
 
 static void feed(uint32_t from_hour, uint32_t to_hour) {
     for (uint32_t hour = from_hour; hour < to_hour; hour++) {

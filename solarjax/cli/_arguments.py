@@ -13,7 +13,8 @@ from typing import Any
 from solarjax import __version__
 
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w./@]*=")
-_TAKE_OVERRIDES = ("inspect", "train", "backtest", "forecast", "evaluate", "adapt", "update", "weather", "serve")
+_ON_MODELS = ("train", "backtest", "forecast", "evaluate", "adapt", "export", "verify", "update")
+_TAKE_OVERRIDES = ("inspect", *_ON_MODELS, "weather", "serve")
 # The value of one of these flags may look like a setting.
 _PATH_FLAG = re.compile(r"--(weather|plot|state|out|publish|export|import|config|config-dir|baseline)|-cd")
 _Argument = Callable[[ArgumentParser], object]

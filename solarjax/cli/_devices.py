@@ -24,6 +24,8 @@ def _export_lines(files: dict[str, Any], folder: Path) -> Iterator[str]:
         for name, facts in files.items()
     ]
     yield as_screen(pd.DataFrame(rows, columns=["file", "flash bytes", "RAM bytes"])) + "\n"
+    if any(facts.get("arena_bytes") for facts in files.values()):
+        yield "A TFLite file's RAM is its arena on this machine. A 32-bit chip needs less, which solarjax bench shows."
     yield from (f"Ops of {name}: {' '.join(facts['ops'])}" for name, facts in files.items() if "ops" in facts)
     yield f"Files: {folder}"
     if (example := folder / "esphome" / "forecaster.yaml").exists():
@@ -32,7 +34,7 @@ def _export_lines(files: dict[str, Any], folder: Path) -> Iterator[str]:
 
 def export(arguments: Namespace) -> None:
     folder = arguments.out or Path(arguments.run) / "export"
-    manifest = workflows.export(arguments.run, folder)
+    manifest = workflows.export(arguments.run, folder, arguments.overrides)
     show(manifest, _export_lines(manifest["files"], folder), arguments.json)
 
 
@@ -49,13 +51,19 @@ def _check_lines(result: dict[str, Any]) -> Iterator[str]:
     yield "Skill is over the best simple reference, and loss is the rise in RMSE over JAX's."
     if (differing := result["c_vs_tflm_mismatches"]) is not None:
         yield f"C against TFLite Micro: {differing} differing outputs in {result['windows']:,} windows."
-    if "device" in result:
+    for name, scores in result["formats"].items():
+        if "c_vs_unrolled" in scores:
+            yield f"{name} in C is {scores['c_vs_unrolled']:.3%} of capacity from the float model in TFLite Micro."
+    if "drift" in result.get("device", {}):
+        drift = result["device"]["drift"]
+        yield f"C forecaster, fed the log and the weather hour by hour: {drift:.2%} of capacity from JAX, in daylight."
+    elif "device" in result:
         error = result["device"]["max_error_vs_float"]
         yield f"C forecaster, fed the clean table row by row: within {error:.3%} of capacity of JAX."
 
 
 def verify(arguments: Namespace) -> int:
-    result = workflows.verify(arguments.run, arguments.export or Path(arguments.run) / "export")
+    result = workflows.verify(arguments.run, arguments.export or Path(arguments.run) / "export", arguments.overrides)
     show(result, _check_lines(result), arguments.json)
     for check in result["not_checked"]:
         print(f"Not checked: {check}.", file=sys.stderr)

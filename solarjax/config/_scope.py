@@ -32,6 +32,7 @@ _FOLLOWED = {
     "forecast": (*_READING, *_WEATHER, "task.quantiles"),
     "evaluate": (*_READING, *_WEATHER, "task.quantiles", *SCORING_KEYS),
     "adapt": (*_READING, *_WEATHER, *_PLACE, *_PANEL, *_TUNING),
+    "export": (*_PLACE, "site.planes", "site.capacity", "data.timezone"),
     "update": (*_READING_ONE_SITE, *_WEATHER, *_TUNING),
 }
 

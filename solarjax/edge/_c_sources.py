@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
+from solarjax.edge._day_ahead_site import DeviceSite, weather_columns
 from solarjax.edge._pipeline_section import channels, memory_bytes
 from solarjax.edge._replay_case import ReplayCase
 from solarjax.runs import TrainedModel
@@ -44,7 +45,7 @@ def _render(name: str, **values: Any) -> str:
     return templates.get_template(f"{name}.jinja").render(values)
 
 
-def forecaster_sources(trained: TrainedModel, content: bytes) -> dict[str, str]:
+def forecaster_sources(trained: TrainedModel, content: bytes, device: DeviceSite | None = None) -> dict[str, str]:
     """Return the files of a folder that builds with `cc *.c`, around the model.bin in `content`."""
     pipeline = trained.pipeline
     site = trained.description
@@ -52,8 +53,13 @@ def forecaster_sources(trained: TrainedModel, content: bytes) -> dict[str, str]:
     measured, ahead = ([in_file.get(name, name) for name in names] for names in channels(pipeline))
     checksum = int.from_bytes(content[12:16], "little")
     header = {"checksum": checksum, "pipeline": pipeline, "site": site, "measured": measured, "ahead": ahead}
-    paths = (path for part in ("include", "src", "example") for path in (packaged("kernels_c") / part).glob("*.[ch]"))
-    files = {path.name: path.read_text(encoding="utf-8") for path in paths}
+    spans_days = pipeline.task.spans_days
+    header["device"] = device or DeviceSite.of(trained)
+    header["weather"] = [column.name for column in weather_columns(trained)] if spans_days else None
+    parts = ("include", "src", "example/day_ahead" if spans_days else "example")
+    paths = (path for part in parts for path in (packaged("kernels_c") / part).glob("*.[ch]"))
+    needed = (path for path in paths if spans_days or not path.name.startswith("sj_days"))
+    files = {path.name: path.read_text(encoding="utf-8") for path in needed}
     files["sj_model_data.c"] = _render("sj_model_data.c", content=content)
     files["sj_model.h"] = _render("sj_model.h", size=len(content), memory_bytes=memory_bytes(trained), **header)
     return files

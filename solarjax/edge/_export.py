@@ -10,6 +10,7 @@ from solarjax._errors import Occupied, SolarjaxError
 from solarjax.edge._c_sources import BenchCase, forecaster_sources, vectors_source
 from solarjax.edge._components import components
 from solarjax.edge._convert import unrolled_tflite
+from solarjax.edge._day_ahead_site import DeviceSite
 from solarjax.edge._fused import fused_tflite
 from solarjax.edge._integer import integer_outputs
 from solarjax.edge._interpreters import Tflite
@@ -37,6 +38,7 @@ PRECISIONS = (
     Precision("int16x8", 16, "model_int16x8.tflite", "model.bin"),
     Precision("int8", 8, "model_int8.tflite", "model_int8.bin"),
 )
+_Files = tuple[dict[str, bytes], dict[str, str], dict[str, int]]
 FLOAT_FILE = "model_float32.tflite"
 _VECTORS = 16  # of each benchmark case
 _NO_TENSORFLOW = NoticeKind("no_tensorflow", f"The {{files}} are not written. They need TensorFlow: {INSTALL_EDGE}.")
@@ -57,7 +59,7 @@ def _bench_case(trained: TrainedModel, bits: int) -> BenchCase:
     rows = np.linspace(0, len(trained.sample_sequences) - 1, _VECTORS).astype(int)
     inputs = network.inputs(trained.sample_sequences[rows], trained.sample_context[rows])
     outputs = integer_outputs(network, inputs)
-    tflite = fused_tflite(network) if has_tflite() else b""
+    tflite = fused_tflite(network) if has_tflite() and network.is_lstm else b""
     return BenchCase(model=model_bin(trained, bits), tflite=tflite, inputs=inputs, outputs=outputs)
 
 
@@ -75,7 +77,7 @@ def _facts(trained: TrainedModel, name: str, content: bytes) -> dict[str, Any]:
     return facts | {"arena_bytes": arena, "ops": model.ops}
 
 
-def _fused_files(trained: TrainedModel) -> tuple[dict[str, bytes], dict[str, str], dict[str, int]]:
+def _fused_files(trained: TrainedModel) -> _Files:
     """Return the fused models, the C sources, and the checksum of each benchmark case's outputs."""
     cases = {precision.name: _bench_case(trained, precision.bits) for precision in PRECISIONS}
     models = {}
@@ -92,8 +94,20 @@ def _fused_files(trained: TrainedModel) -> tuple[dict[str, bytes], dict[str, str
     return models, sources, checksums | {"forecaster": 0}  # whose floats the board compares within a tolerance
 
 
-def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
-    """Write what this machine's tools allow, and warn of what they do not. Return the content of export.json."""
+def _day_ahead_files(trained: TrainedModel, site: DeviceSite) -> _Files:
+    content = model_bin(trained, site=site)
+    sources = forecaster_sources(trained, content, site)
+    return {"model.bin": content}, sources | components(trained, sources, site), {}
+
+
+def write_export(trained: TrainedModel, folder: Path, site: DeviceSite | None = None) -> dict[str, Any]:
+    """Write what this machine's tools allow, and warn of what they do not. Return the content of export.json.
+
+    Args:
+        site: Of a day-ahead forecaster, if not the model's own.
+    """
+    site = site or DeviceSite.of(trained)
+    spans_days = trained.pipeline.task.spans_days
     exportable(trained)
     why_no_c = why_no_model_bin(trained)
     if why_no_c and not has_tensorflow():
@@ -101,12 +115,16 @@ def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
     settle(folder)
     if not (is_vacant(folder) or is_own(folder, "export.json")):
         raise Occupied(f"{folder} holds other files, which an export would replace. Choose an empty folder.")
-    models, sources, checksums = ({}, {}, {}) if why_no_c else _fused_files(trained)
+    written: _Files = ({}, {}, {})
+    if not why_no_c:
+        written = _day_ahead_files(trained, site) if spans_days else _fused_files(trained)
+    models, sources, checksums = written
+    has_fused = "model_int8.tflite" in models
     if has_tensorflow():
-        names = {"float32": FLOAT_FILE, "int8": f"model_int8{'' if why_no_c else '_unrolled'}.tflite"}
+        names = {"float32": FLOAT_FILE, "int8": "model_int8_unrolled.tflite" if has_fused else "model_int8.tflite"}
         models = {names[precision]: content for precision, content in unrolled_tflite(trained).items()} | models
     else:
-        log_notices([_NO_TENSORFLOW(files="float32 and unrolled TFLite files" if has_tflite() else "TFLite files")])
+        log_notices([_NO_TENSORFLOW(files="float32 and unrolled TFLite files" if has_fused else "TFLite files")])
     if why_no_c:
         log_notices([_NO_C_FORECASTER(reason=why_no_c)])
     manifest = {
@@ -116,5 +134,7 @@ def write_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
         "sequence": [feature.name for feature in trained.pipeline.sequence_features],
         "context": [feature.name for feature in trained.pipeline.context_features],
     }
+    if spans_days:
+        manifest["site"] = site.as_json()
     commit_export(folder, manifest, models, sources)
     return manifest

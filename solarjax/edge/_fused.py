@@ -71,10 +71,21 @@ class _Graph:
         self.operators[-1].intermediates = intermediates  # desktop TFLite reads these
         return output
 
-    def last_step(self, x: int, layer: Layer, steps: int) -> int:
-        begin_end_strides = np.array([(0, steps - 1, 0), (1, steps, layer.units), (1, 1, 1)], np.int32)
+    def sliced(self, x: int, shape: tuple[int, ...], quant: Quant, steps: tuple[int, int, int], **masks: int) -> int:
+        """Take some steps of a sequence, by their first, their end and their stride."""
+        begin_end_strides = np.array([(0, 1, 1), steps, (0, shape[-1], 1)], np.int32).T
         inputs = [x, *map(self.constant, begin_end_strides)]
-        return self.operator("STRIDED_SLICE", inputs, self.tensor((1, layer.units), layer.output), shrinkAxisMask=2)
+        return self.operator("STRIDED_SLICE", inputs, self.tensor(shape, quant), **masks)
+
+    def backwards(self, x: int, shape: tuple[int, ...], quant: Quant) -> int:
+        return self.sliced(x, shape, quant, (shape[1] - 1, 0, -1), endMask=2)
+
+    def joined(self, parts: list[int], quant: Quant) -> int:
+        shapes = [self.tensors[part].shape for part in parts]
+        shape = (*shapes[0][:-1], sum(shape[-1] for shape in shapes))
+        if len(parts) == 1:
+            return parts[0]
+        return self.operator("CONCATENATION", parts, self.tensor(shape, quant), axis=len(shape) - 1)
 
     def dense(self, x: int, layer: Layer) -> int:
         (product,) = layer.products
@@ -102,16 +113,23 @@ def fused_tflite(network: Quantised) -> bytes:
     Its inputs are the sequence, then the context if there is one. The op keeps its state: reset it before each call.
     """
     graph = _Graph()
-    last = network.lstm[-1]
-    x = graph.tensor((1, network.steps, network.features), network.input, name="sequence")
+    steps = network.steps
+    x = graph.tensor((1, steps, network.features), network.input, name="sequence")
     inputs = [x]
-    for layer in network.lstm:
-        x = graph.lstm(x, layer, network.steps)
-    x = graph.last_step(x, last, network.steps)
+    for forward, *others in network.recurrent:
+        ways = [graph.lstm(x, forward, steps)]
+        for backward in others:
+            reversed_input = graph.backwards(x, (1, steps, forward.inputs), forward.products[0].source)
+            ways.append(graph.lstm(reversed_input, backward, steps))
+        if forward is not network.recurrent[-1][0]:
+            in_order = [graph.backwards(way, (1, steps, forward.units), forward.output) for way in ways[1:]]
+            x = graph.joined([ways[0], *in_order], forward.output)
+    last = [
+        graph.sliced(way, (1, forward.units), forward.output, (steps - 1, steps, 1), shrinkAxisMask=2) for way in ways
+    ]
     if network.context:
-        inputs.append(graph.tensor((1, network.context), last.output, name="context"))
-        joined = graph.tensor((1, last.units + network.context), last.output)
-        x = graph.operator("CONCATENATION", [x, inputs[1]], joined, axis=1)
+        inputs.append(graph.tensor((1, network.context), forward.output, name="context"))
+    x = graph.joined([*last, *inputs[1:]], forward.output)
     for layer in network.dense:
         x = graph.dense(x, layer)
     return graph.serialised(inputs, x)

@@ -1,6 +1,6 @@
 """Compute a quantised network's outputs in NumPy, so that exporting needs no compiler.
 
-This is the arithmetic of kernels_c/src/sj_reference.c, whose names it keeps. Both are tested against TFLite Micro.
+This is the arithmetic of kernels_c/src/sj_reference.c, whose names it keeps. An LSTM's is TFLite Micro's too.
 """
 
 import re
@@ -10,13 +10,15 @@ import numpy as np
 from jaxtyping import Int
 
 from solarjax.edge._quantise import Layer, Product, Quantised
+from solarjax.models import side_by_side
 from solarjax.storage import packaged
 
 
 @cache
 def _sigmoid_table() -> np.ndarray:
     source = (packaged("kernels_c") / "src" / "sj_sigmoid.c").read_text(encoding="utf-8")
-    return np.array(re.findall(r"\d+", source.partition("= {")[2]), np.int64)
+    rows = re.findall(r"ROW\((\d[^)]*)\)", source)
+    return np.array(re.findall(r"\d+", " ".join(rows)), np.int64)
 
 
 def _saturate(x: np.ndarray) -> np.ndarray:
@@ -63,19 +65,38 @@ def _activation(layer: Layer, x: np.ndarray) -> np.ndarray:
     return np.clip(x, 0 if layer.relu else -largest - 1 - layer.output.zero, largest - layer.output.zero)
 
 
-def _lstm(layer: Layer, xs: np.ndarray) -> np.ndarray:
+def _gate(layer: Layer, gate: int, x: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+    from_input, from_hidden = layer.products[gate :: len(layer.products) // 2]
+    return _saturate(_saturate(_scaled_rows(from_input, x)) + _saturate(_scaled_rows(from_hidden, hidden)))
+
+
+def _gated(gate: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return _scale32(gate * x, (1 << 30, -14))
+
+
+def _advance(layer: Layer, x: np.ndarray, hidden: np.ndarray, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the output before it is scaled, and the state."""
+    if layer.cell == "lstm":
+        i, f, g, o = (_gate(layer, gate, x, hidden) for gate in range(4))
+        added = _scale32(_sigmoid(i) * _hyperbolic_tangent(g, -12), (1 << 30, -29 - layer.cell_power))
+        cell = _saturate(_saturate(_gated(_sigmoid(f), cell)) + _saturate(added))
+        return _sigmoid(o) * _hyperbolic_tangent(cell, layer.cell_power), cell
+    if layer.cell == "gru":
+        z, r = (_sigmoid(_gate(layer, gate, x, hidden)) for gate in range(2))
+        candidate = _hyperbolic_tangent(_gate(layer, 2, x, _gated(r, hidden)), -12)
+        cell = _saturate(_gated(z, cell) + _gated(32768 - z, candidate))
+    else:
+        total = _gate(layer, 0, x, hidden)
+        cell = _hyperbolic_tangent(total, -12) if layer.cell == "tanh" else np.maximum(total, 0)
+    return cell, cell
+
+
+def _along(layer: Layer, xs: np.ndarray) -> np.ndarray:
     hidden = cell = np.zeros((len(xs), layer.units), np.int64)
     outputs = []
     for x in xs.swapaxes(0, 1):
-        i, f, g, o = (
-            _saturate(_saturate(_scaled_rows(from_input, x)) + _saturate(_scaled_rows(from_hidden, hidden)))
-            for from_input, from_hidden in zip(layer.products[:4], layer.products[4:])
-        )
-        kept = _scale32(_sigmoid(f) * cell, (1 << 30, -14))
-        added = _scale32(_sigmoid(i) * _hyperbolic_tangent(g, -12), (1 << 30, -29 - layer.cell_power))
-        cell = _saturate(_saturate(kept) + _saturate(added))
-        gated = _sigmoid(o) * _hyperbolic_tangent(cell, layer.cell_power)
-        hidden = _activation(layer, _scale32(gated, layer.output_factor))
+        unscaled, cell = _advance(layer, x, hidden, cell)
+        hidden = _activation(layer, _scale32(unscaled, layer.output_factor))
         outputs.append(hidden)
     return np.stack(outputs, axis=1)
 
@@ -84,9 +105,10 @@ def integer_outputs(network: Quantised, inputs: Int[np.ndarray, "n inputs"]) -> 
     """Return what sj_invoke gives for each row of `inputs`."""
     sequences, context = np.split(inputs.astype(np.int64), [network.steps * network.features], axis=1)
     xs = sequences.reshape(len(inputs), network.steps, network.features) - network.input.zero
-    for layer in network.lstm:
-        xs = _lstm(layer, xs)
-    x = np.hstack([xs[:, -1], context - network.lstm[-1].output.zero])
-    for layer in network.dense:
-        x = _activation(layer, _scaled_rows(layer.products[0], x))
+    for layer in network.recurrent:
+        ways = [_along(cell, xs[:, ::way]) for cell, way in zip(layer, (1, -1))]
+        xs = side_by_side(ways)
+    x = np.hstack([*(way[:, -1] for way in ways), context - network.cells[-1].output.zero])
+    for dense in network.dense:
+        x = _activation(dense, _scaled_rows(dense.products[0], x))
     return (x + network.output.zero).astype("<i2")

@@ -1,10 +1,9 @@
 """Run a .tflite file in the TFLite Micro interpreter or in desktop TFLite."""
 
-import os
-import re
+import subprocess
 import sys
-import tempfile
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,6 @@ from solarjax.edge._fused import FUSED_LSTM
 from solarjax.edge._quantise import Quant
 from solarjax.edge._tools import tflite_module
 
-_STDERR = 2
-
 
 class Tflite:
     """A `Tflite` runs one model. `feeds` converts real values to its own numbers, and `dequantise` converts back."""
@@ -22,6 +19,7 @@ class Tflite:
     def __init__(self, content: bytes) -> None:
         schema = tflite_module("schema_py_generated")
         self.content = content
+        self._ample_arena = 10 * len(content) + 200_000
         model = schema.ModelT.InitFromPackedBuf(content)
         graph = model.subgraphs[0]
         names = {code: name for name, code in vars(schema.BuiltinOperator).items() if name.isupper()}
@@ -50,10 +48,10 @@ class Tflite:
     def dequantise(self, outputs: np.ndarray) -> np.ndarray:
         return self.output.dequantise(outputs) if self.output else outputs
 
-    def micro(self) -> Any:
+    def micro(self, arena_bytes: int | None = None) -> Any:
         from tflite_micro.python.tflite_micro import runtime
 
-        return runtime.Interpreter.from_bytes(self.content, arena_size=10 * len(self.content) + 200_000)
+        return runtime.Interpreter.from_bytes(self.content, arena_size=arena_bytes or self._ample_arena)
 
     def run_micro(self, feeds: list[np.ndarray]) -> np.ndarray:
         interpreter = self.micro()
@@ -85,14 +83,7 @@ class Tflite:
         return np.array(outputs)
 
     def arena_bytes(self) -> int:
-        """Return the size of the tensor arena that the host's interpreter uses. A 32-bit device needs somewhat less."""
-        interpreter = self.micro()
-        sys.stderr.flush()
-        with tempfile.TemporaryFile() as printed, os.fdopen(os.dup(_STDERR)) as original:
-            os.dup2(printed.fileno(), _STDERR)
-            try:
-                interpreter.print_allocations()  # from C++, which does not go through sys.stderr
-            finally:
-                os.dup2(original.fileno(), _STDERR)
-            printed.seek(0)
-            return int(re.findall(rb"allocation total (\d+) bytes", printed.read())[0])
+        """Return the smallest tensor arena in which this machine's interpreter starts. A 32-bit chip needs less."""
+        self.micro()  # raises if no size will do
+        child = [sys.executable, "-P", str(Path(__file__).with_name("_arena_child.py")), str(self._ample_arena)]
+        return int(subprocess.run(child, input=self.content, capture_output=True, check=True).stdout)

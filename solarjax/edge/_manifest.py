@@ -15,6 +15,7 @@ _ONE_PRETRAINED = (
     " The export of pretrained is for half-hour steps; for an hourly log or a day ahead, export what solarjax adapt "
     "makes of it."
 )
+_SITE_GIVEN = " The shipped day-ahead model is `pretrained task=day_ahead`, for export and for verify alike."
 
 
 def sha256(content: bytes) -> str:
@@ -49,7 +50,8 @@ def open_export(trained: TrainedModel, folder: Path) -> dict[str, Any]:
         raise SolarjaxError(f"{folder} holds no export. Run solarjax export first, or name its folder with --export.")
     manifest = read_json(folder / "export.json")
     if manifest.get("model") != fingerprint(trained):
-        advice = "" if trained.description else _ONE_PRETRAINED
+        of_shipped = _SITE_GIVEN if "site" in manifest or trained.pipeline.weather else _ONE_PRETRAINED
+        advice = "" if trained.description else of_shipped
         raise SolarjaxError(f"{folder} was made from another model. Run solarjax export again.{advice}")
     return manifest
 

@@ -1,6 +1,7 @@
 """Bind the C runtime, compiled for this machine."""
 
 import ctypes
+import re
 import struct
 from ctypes import byref, c_size_t, c_uint32, c_void_p
 from functools import cache
@@ -8,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from solarjax._errors import SolarjaxError
+from solarjax.durations import HOUR
 from solarjax.edge._quantise import Quant
 from solarjax.host import load_library
 from solarjax.storage import packaged
@@ -19,7 +21,10 @@ _INFO = (
 _WARMING_UP = 7
 _STALE = 8
 _SCALES_AT = 40  # bytes into struct sj_model
+_BARE_NETWORK = rb"SJAX[\1\3]\0\0\0"  # how one begins
+_MOST_WIDTH = 1024
 _PIPELINE_AT = 68
+_LEADS = 48  # of a day-ahead model, which no other can have at steps of an hour
 
 
 class Info(ctypes.Structure):
@@ -61,10 +66,33 @@ class CModel:
             _check(call(self.handle, one.ctypes, result.ctypes, scratch.ctypes, c_size_t(len(scratch))))
         return outputs
 
+    @property
+    def _quants(self) -> list[Quant]:
+        numbers = struct.unpack_from("<fififi", self.content.data, _SCALES_AT)
+        return [Quant(*pair, self.info.bits) for pair in zip(numbers[::2], numbers[1::2])]
+
+    @property
+    def is_day_ahead(self) -> bool:
+        return self.info.step_seconds == HOUR and self.info.horizons == _LEADS
+
+    def networks(self) -> list["CModel"]:
+        """Return a day-ahead model's encoders and decoders, in turn."""
+        content = self.content[: self.info.bytes].tobytes()
+        starts = [found.start() for found in re.finditer(_BARE_NETWORK, content)]
+        return [self, *(CModel(content[start:]) for start in starts if start and start % 16 == 0)]
+
+    def run_across(self, sequences: np.ndarray) -> np.ndarray:
+        """Run a decoder on real values [n, steps, features], and return [n, steps, outputs]."""
+        of_sequence, _, of_output = self._quants
+        outputs = np.zeros((*sequences.shape[:2], self.info.outputs), np.int16)
+        scratch = np.zeros(self.info.scratch_bytes + 2 * _MOST_WIDTH * sequences.shape[1], np.uint8)
+        for one, result in zip(np.ascontiguousarray(of_sequence.quantise(sequences)), outputs):
+            c_library().sj_invoke_across(0, self.handle, one.ctypes, result.ctypes, scratch.ctypes)
+        return of_output.dequantise(outputs)
+
     def run(self, sequences: np.ndarray, context: np.ndarray) -> np.ndarray:
         """Run the network on real values, by the scales that this file holds, and return [n, outputs]."""
-        numbers = struct.unpack_from("<fififi", self.content.data, _SCALES_AT)
-        of_sequence, of_context, of_output = (Quant(*pair, self.info.bits) for pair in zip(numbers[::2], numbers[1::2]))
+        of_sequence, of_context, of_output = self._quants
         inputs = np.hstack([of_sequence.quantise(sequences).reshape(len(sequences), -1), of_context.quantise(context)])
         return of_output.dequantise(self.invoke(inputs))
 
@@ -82,11 +110,25 @@ class CForecaster:
         self.model = model
         self.memory = np.zeros(model.info.memory_bytes, np.uint8)
         self.handle = (c_void_p * 4)()  # room for an sj_forecaster
-        _check(c_library().sj_start(self.handle, model.handle, self.memory.ctypes, c_size_t(len(self.memory))))
+        start = c_library().sj_start_day_ahead if model.is_day_ahead else c_library().sj_start
+        _check(start(self.handle, model.handle, self.memory.ctypes, c_size_t(len(self.memory))))
 
-    def push(self, time: int, values: np.ndarray) -> None:
+    def push(self, time: int, values: np.ndarray, is_curtailed: bool = False) -> None:
+        call = c_library().sj_push_curtailed if is_curtailed else c_library().sj_push
+        _check(call(self.handle, c_uint32(time), np.ascontiguousarray(values, np.float32).ctypes))
+
+    def push_weather(self, now: int, start: int, values: np.ndarray) -> None:
         values = np.ascontiguousarray(values, np.float32)
-        _check(c_library().sj_push(self.handle, c_uint32(time), values.ctypes))
+        _check(c_library().sj_push_weather(self.handle, c_uint32(now), c_uint32(start), values.ctypes))
+
+    def conditions(self) -> int:
+        return int(c_library().sj_conditions(self.handle))
+
+    def energy(self, now: int, first: int, last: int) -> dict[str, float]:
+        """Return the energy between two times, after a `forecast` in the hour of `now`."""
+        total = np.zeros(4, np.float32)
+        _check(c_library().sj_energy(self.handle, *map(c_uint32, (now, first, last)), total.ctypes))
+        return dict(zip(("produced", "expected", "q10", "q90"), total.tolist()))
 
     def forecast(self, now: int, ahead: np.ndarray) -> np.ndarray:
         """Return the forecast as [horizons, (forecast, q10, q50, q90)]; NaN while it is warming up or stale."""

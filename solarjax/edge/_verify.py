@@ -7,13 +7,16 @@ import numpy as np
 
 from solarjax.edge._components import is_example
 from solarjax.edge._convert import FLOAT_TOLERANCE
+from solarjax.edge._day_ahead_check import MOST_DRIFT, MOST_LOSS, distance, replayed
+from solarjax.edge._day_ahead_site import DeviceSite
 from solarjax.edge._export import FLOAT_FILE, PRECISIONS, Precision
+from solarjax.edge._fused import FUSED_LSTM
 from solarjax.edge._interpreters import Tflite
 from solarjax.edge._manifest import edited_sources, is_intact, open_export
 from solarjax.edge._replay import replay
 from solarjax.edge._runtime import CModel
 from solarjax.edge._tools import INSTALL_EDGE, has_tflite, has_tflite_micro
-from solarjax.evaluation import capacity_of, references
+from solarjax.evaluation import SIMPLE, capacity_of, references_beside
 from solarjax.features import Windows
 from solarjax.host import NoCompiler
 from solarjax.runs import TrainedModel
@@ -22,6 +25,7 @@ _DEVICE_TOLERANCE = 0.002  # of capacity
 # A quantised model fails past either of these. The second also covers the band, and a model too poor to get worse.
 _MOST_LOSS = 0.05  # of JAX's RMSE, at any horizon; a rise within the device's tolerance never counts
 _MOST_DRIFT = 0.03  # of capacity: the root mean square of its distance from JAX, in daylight
+_MOST_FROM_UNROLLED = {16: 0.01, 8: _MOST_DRIFT}  # the same, for a cell that TFLite Micro has no fused op for
 _MODEL_AS_C = ("sj_model_data.c", "sj_model.h")
 
 
@@ -34,9 +38,11 @@ class _CrossCheck:
         self.capacity = capacity_of(windows.tables)
         self.exact = trained.estimator.predict(windows)
         self.exact_forecast = trained.from_outputs(self.exact, windows)
-        self.references = {name: windows.rmse(values) for name, values in references(windows, trained.climate).items()}
+        references = references_beside(windows, trained.pipeline, trained.config.task)
+        self.references = {name: windows.rmse(references[name]) for name in SIMPLE}
         self.formats = {"jax": self._skills(self.exact_forecast)}
-        self.micro: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # each file's integer inputs and outputs
+        self.micro: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # each fused file's integer inputs and outputs
+        self.unrolled: np.ndarray | None = None  # the forecast of the float model in TFLite Micro
         self.device: dict[str, Any] = {}
         self.failures: list[str] = []
         self.not_checked: list[str] = []
@@ -49,10 +55,10 @@ class _CrossCheck:
             "skill_over_strongest": 1 - rmse / np.min(list(self.references.values()), axis=0),
         }
 
-    def _drift(self, forecast: np.ndarray) -> float:
-        """Return the worst RMS distance from JAX of any horizon's forecast or quantile, as a share of capacity."""
+    def _drift(self, forecast: np.ndarray, other: np.ndarray) -> float:
+        """Return the worst RMS distance of any horizon's forecast or quantile, as a share of capacity."""
         daylight = self.windows.daylight[..., None]
-        squares = np.where(daylight, np.square(forecast - self.exact_forecast), 0)
+        squares = np.where(daylight, np.square(forecast - other), 0)
         return float(np.sqrt(squares.sum(axis=0) / np.maximum(daylight.sum(axis=0), 1)).max()) / self.capacity
 
     def _score(self, name: str, outputs: np.ndarray) -> None:
@@ -61,7 +67,7 @@ class _CrossCheck:
         facts = self.formats[name] = self._skills(forecast)
         facts["rmse_loss"] = float(np.max(facts["rmse"] / exact_rmse - 1))
         facts["max_output_error"] = float(np.abs(outputs.reshape(self.exact.shape) - self.exact).max())
-        facts["drift"] = self._drift(forecast)
+        facts["drift"] = self._drift(forecast, self.exact_forecast)
         allowed = exact_rmse + np.maximum(_MOST_LOSS * exact_rmse, _DEVICE_TOLERANCE * self.capacity)
         is_quantised = name != FLOAT_FILE
         if not is_quantised and not facts["max_output_error"] <= FLOAT_TOLERANCE:
@@ -88,7 +94,10 @@ class _CrossCheck:
         except RuntimeError as error:
             self.failures.append(f"{name} does not run in TFLite Micro: {error}")
             return
-        self.micro[name] = (np.hstack([feed.reshape(len(feed), -1) for feed in feeds]), outputs)
+        if FUSED_LSTM in model.ops:
+            self.micro[name] = (np.hstack([feed.reshape(len(feed), -1) for feed in feeds]), outputs)
+        elif name == FLOAT_FILE:
+            self.unrolled = self.trained.from_outputs(outputs, self.windows)
         self._score(name, model.dequantise(outputs))
         if desktop is not None:
             apart = self.formats[name]["desktop_vs_micro"] = float(np.abs(desktop - model.dequantise(outputs)).max())
@@ -96,7 +105,7 @@ class _CrossCheck:
                 self.failures.append(f"{name} differs between TFLite and TFLite Micro by {apart:.2g}")
 
     def binary(self, precision: Precision, content: bytes) -> None:
-        """Check the C runtime: bit for bit against TFLite Micro where that ran, and otherwise against JAX."""
+        """Check the C runtime: bit for bit against TFLite Micro's fused op, or else near its float model."""
         model = CModel(content)
         if precision.tflite in self.micro:
             inputs, outputs = self.micro[precision.tflite]
@@ -104,9 +113,28 @@ class _CrossCheck:
             if differing:
                 self.failures.append(f"{precision.binary} in C and TFLite Micro differ in {differing} outputs")
         else:
-            self._score(precision.binary, model.run(self.windows.sequences(), self.windows.context))
+            outputs = model.run(self.windows.sequences(), self.windows.context)
+            self._score(precision.binary, outputs)
+            if self.unrolled is not None:
+                apart = self._drift(self.trained.from_outputs(outputs, self.windows), self.unrolled)
+                self.formats[precision.binary]["c_vs_unrolled"] = apart
+                if not apart <= _MOST_FROM_UNROLLED[precision.bits]:
+                    self.failures.append(
+                        f"{precision.binary} in C is {apart:.1%} of capacity from TFLite Micro's float"
+                    )
         if precision.binary == "model.bin":
             self._forecaster(model)
+
+    def day_ahead(self, model: CModel, site: DeviceSite) -> None:
+        """Check the day-ahead C forecaster, given the log and the weather hour by hour, against Python."""
+        device = replayed(self.trained, site, model, self.windows)
+        self.device = distance(device, self.exact_forecast, self.windows, self.capacity)
+        self.formats["model.bin"] = self._skills(np.nan_to_num(device)) | {"rmse_loss": self.device["rmse_loss"]}
+        if not (self.device["rmse_loss"] <= MOST_LOSS and self.device["drift"] <= MOST_DRIFT):
+            self.failures.append(
+                f"the C forecaster's RMSE differs from Python's by {self.device['rmse_loss']:+.1%}, and its values by "
+                f"{self.device['drift']:.1%} of capacity"
+            )
 
     def _forecaster(self, model: CModel) -> None:
         """Check the C forecaster, given the clean table row by row, against Python's pipeline."""
@@ -152,8 +180,10 @@ def cross_check(trained: TrainedModel, windows: Windows, folder: Path) -> dict[s
     elif not tflite:
         check.not_checked.append("TFLite Micro, since the export has no TFLite files")
     try:
-        for precision in PRECISIONS:
-            if precision.binary in intact:
+        for precision in (precision for precision in PRECISIONS if precision.binary in intact):
+            if "site" in manifest:
+                check.day_ahead(CModel(intact[precision.binary]), DeviceSite.from_json(manifest["site"]))
+            else:
                 check.binary(precision, intact[precision.binary])
     except NoCompiler:
         check.not_checked.append("the C runtime, for lack of a C compiler")

@@ -16,7 +16,7 @@ from solarjax.evaluation._promotion import (
 )
 from solarjax.evaluation._ranking import Ranking, rank
 from solarjax.evaluation._ranking_notices import RUN_CAUTION, SIGNIFICANT, TRIAL_FAILED
-from solarjax.evaluation._references import PROBABILISTIC, SIMPLE, TITLES, climate_of, references
+from solarjax.evaluation._references import PROBABILISTIC, SIMPLE, TITLES, climate_of, references, references_beside
 from solarjax.evaluation._scores import Cost, HorizonScores, Reliability, RunScores, Scores, read_cost, read_scores
 from solarjax.evaluation._scoring import Scored, Stretch, score, score_stretches, scores_by_horizon
 from solarjax.evaluation._significance import diebold_mariano, welch

@@ -16,3 +16,5 @@ from solarjax.features._task import DEFAULT_HORIZONS, step_and_horizons, task_na
 from solarjax.features._windows import Windows, join
 
 __all__ = ["register_feature"]
+from solarjax.features._weather import forecasts_of
+from solarjax.features.blocks._weather import further_columns

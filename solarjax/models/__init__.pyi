@@ -21,12 +21,14 @@ from ._registry import (
 from ._sequence import Engine, Recurrent
 from ._signatures import ready_to_run, ready_to_train, with_todays_signature
 from ._stand_ins import can_fold_batch_norm, engine_for, export_engine, training_engine
-from ._standard_lstm import DenseLayer, LstmLayer, Stack, Tensor
+from ._standard_cells import GATES, CellWeights, DenseLayer, Stack, Tensor, side_by_side
 from ._weights import Layout, Weights, layout_of
 from .classical import Sample, fit_classical, fit_quick_booster, predict_classical
 from .fused import ADAM_BETAS, ADAM_EPSILON, fused_adam, kernels_available
 
 __all__ = [
+    "GATES",
+    "side_by_side",
     "TRUST_GAIN",
     "ADAM_BETAS",
     "ADAM_EPSILON",
@@ -39,7 +41,7 @@ __all__ = [
     "KINDS",
     "LSTMCell",
     "Layout",
-    "LstmLayer",
+    "CellWeights",
     "Network",
     "Parts",
     "RNNCell",

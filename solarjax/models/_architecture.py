@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from solarjax.models._probe_inputs import standard_signature
+from solarjax.models._standard_cells import GATES
 from solarjax.plugins import Signature
 
 NORM_EPSILON = 1e-3  # of batch normalisation: Keras's, so that the papers' settings carry over
@@ -60,11 +61,14 @@ class Architecture:
         return np.exp(-np.arange(self.leads) / (self.summary_fading or self.leads * 0.1)).astype(np.float32)
 
     @property
-    def has_standard_lstm(self) -> bool:
-        """Tell whether the network's one kind of cell computes the standard LSTM's equations, under whatever name."""
-        return bool(self.kinds) and self.signature.computes_like(standard_signature("lstm", self.units[0]))
+    def standard_cell(self) -> str | None:
+        """Name the standard cell whose equations the network's one kind of cell computes, under whatever name."""
+        for cell in GATES if self.kinds else ():
+            if cell and self.signature.computes_like(standard_signature(cell, self.units[0])):
+                return cell
+        return None
 
     @property
     def is_stack(self) -> bool:
         """Tell whether the network can be written as a `Stack`, which runs in NumPy and in the C runtime."""
-        return not self.bidirectional and not self.leads and self.has_standard_lstm
+        return not self.leads and self.standard_cell is not None

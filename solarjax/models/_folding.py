@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from solarjax.models._architecture import NORM_EPSILON, Architecture
 from solarjax.models._parts import Parts
-from solarjax.models._standard_lstm import DenseLayer, LstmLayer, Stack
+from solarjax.models._standard_cells import GATES, CellWeights, DenseLayer, Stack
 
 
 def fold_batch_norm(architecture: Architecture, weights: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -21,7 +21,7 @@ def fold_batch_norm(architecture: Architecture, weights: Mapping[str, np.ndarray
         scale, bias, mean, variance = parts.norm(i)
         factor = scale / np.sqrt(variance + NORM_EPSILON)
         shift = bias - mean * factor
-        readers: list[LstmLayer | DenseLayer] = [parts.cell(i + 1, way) for way in directions if i + 1 < layers]
+        readers: list[CellWeights | DenseLayer] = [parts.cell(i + 1, way) for way in directions if i + 1 < layers]
         for reader in readers or [parts.dense(0)]:
             kernel = reader.kernel[:, : factor.shape[1]]  # a view; context rows come after
             reader.bias[...] += np.einsum("mi,mij->mj", shift, kernel)
@@ -40,25 +40,32 @@ def _diagonal(matrices: Float[np.ndarray, "members rows columns"]) -> np.ndarray
     return result.reshape(members * rows, members * columns)
 
 
-def _by_gate(array: np.ndarray, join: Callable) -> np.ndarray:
-    return np.hstack([join(gate) for gate in np.split(array, 4, axis=-1)])
-
-
 def merge_members(
     architecture: Architecture, arrays: Mapping[str, np.ndarray], shares: Float[np.ndarray, "members outputs"]
 ) -> Stack:
-    """Merge unidirectional LSTMs without batch normalisation into one wider network that gives their weighted mean."""
+    """Merge standard networks without batch normalisation into one wider network that gives their weighted mean."""
     parts = Parts(arrays)
-    lstm = []
-    for i in range(len(architecture.units)):
-        kernel, recurrent, bias = parts.cell(i)
-        from_input = _by_gate(kernel, _diagonal if i else np.hstack)  # all members read the first layer's input
-        lstm.append(LstmLayer(from_input, _by_gate(recurrent, _diagonal), _by_gate(bias, np.hstack)))
+    cell = architecture.standard_cell
+    assert cell
+    ways = 2 if architecture.bidirectional else 1
+
+    def by_gate(array: np.ndarray, join: Callable) -> np.ndarray:
+        return np.hstack([join(gate) for gate in np.split(array, GATES[cell], axis=-1)])
+
+    def from_each_way(kernel: np.ndarray) -> np.ndarray:
+        return np.vstack([_diagonal(rows) for rows in np.split(kernel, ways, axis=1)])
+
+    def merged(layer: int, way: int) -> CellWeights:
+        kernel, recurrent, bias = parts.cell(layer, way)
+        from_input = by_gate(kernel, from_each_way if layer else np.hstack)  # all members read the first layer's input
+        return CellWeights(from_input, by_gate(recurrent, _diagonal), by_gate(bias, np.hstack))
+
+    layers = [tuple(merged(layer, way) for way in range(ways)) for layer in range(len(architecture.units))]
     dense = []
-    for i, width in enumerate((architecture.units[-1], *architecture.dense)):
+    for i, width in enumerate((ways * architecture.units[-1], *architecture.dense)):
         kernel, bias = parts.dense(i)
-        with_context = np.vstack([_diagonal(kernel[:, :width]), np.hstack(list(kernel[:, width:]))])
-        dense.append(DenseLayer(with_context, bias.ravel()))
+        from_below = (_diagonal if i else from_each_way)(kernel[:, :width])
+        dense.append(DenseLayer(np.vstack([from_below, np.hstack(list(kernel[:, width:]))]), bias.ravel()))
     mix = np.vstack([np.diag(share) for share in shares])
     dense[-1] = DenseLayer(dense[-1].kernel @ mix, dense[-1].bias @ mix)
-    return Stack(lstm, dense)
+    return Stack(layers, dense, cell)

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solarjax.models._standard_lstm import DenseLayer, LstmLayer
+from solarjax.models._standard_cells import CellWeights, DenseLayer
 
 
 def is_matrix(name: str) -> bool:
@@ -47,15 +47,15 @@ class Parts:
     def members(self) -> int:
         return len(self.dense(0).bias)
 
-    def cell(self, layer: int, direction: int = 0) -> LstmLayer:
+    def cell(self, layer: int, direction: int = 0) -> CellWeights:
         """Return a cell's kernel, recurrent weights and bias. Every kind of cell has these three."""
-        return LstmLayer(*self._under(f"layers.{layer}.cells.{direction}", LstmLayer._fields))
+        return CellWeights(*self._under(f"layers.{layer}.cells.{direction}", CellWeights._fields))
 
     def dense(self, layer: int) -> DenseLayer:
         return DenseLayer(*self._under(f"dense.{layer}", DenseLayer._fields))
 
-    def across(self, direction: int) -> LstmLayer:
-        return LstmLayer(*self._under(f"across.cells.{direction}", LstmLayer._fields))
+    def across(self, direction: int) -> CellWeights:
+        return CellWeights(*self._under(f"across.cells.{direction}", CellWeights._fields))
 
     @property
     def summary(self) -> DenseLayer:

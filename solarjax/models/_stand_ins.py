@@ -12,10 +12,11 @@ from jaxtyping import Array
 from solarjax.models._architecture import Architecture
 from solarjax.models._jax_settings import jax_defaults
 from solarjax.models._probe import answer, first_module, mixed, with_probe_weights
-from solarjax.models._probe_inputs import GATES, PROBE_INPUTS, probe_sequence
+from solarjax.models._probe_inputs import PROBE_INPUTS, probe_sequence
 from solarjax.models._registry import is_cell
 from solarjax.models._sequence import Engine, Recurrent
 from solarjax.models._signatures import with_todays_signature
+from solarjax.models._standard_cells import GATES
 from solarjax.models._weights import named_leaves
 from solarjax.models.fused import kernels_available
 from solarjax.notices import NoticeKind, log_notices
@@ -33,7 +34,8 @@ def _fits_its_kernel(architecture: Architecture) -> bool:
     shapes = {name: leaf.shape for name, leaf in named_leaves(nnx.state(cell)).items()}
     width = GATES.get(cell.fused_kernel, 0) * cell.units
     return shapes == {"kernel": (PROBE_INPUTS, width), "recurrent": (cell.units, width), "bias": (width,)} and (
-        cell.fused_kernel != "lstm" or architecture.has_standard_lstm  # no short sequence reaches a large cell state
+        cell.fused_kernel != "lstm"
+        or architecture.standard_cell == "lstm"  # no short sequence reaches a large cell state
     )
 
 

@@ -15,7 +15,7 @@ from solarjax.models._architecture import Architecture
 from solarjax.models._jax_settings import jax_defaults
 from solarjax.models._networks import Network, build_network, rngs_of
 from solarjax.models._parts import Parts
-from solarjax.models._standard_lstm import Tensor
+from solarjax.models._standard_cells import Tensor
 
 Shapes = dict[str, tuple[int, ...]]
 

@@ -3,7 +3,7 @@
 `as_read`, `filtered`, `through_gaps` and `with_response` each estimate a `Plant` from a `Log`.
 """
 
-from solarjax.plant._anomalies import FULL_SUN, SPREADS, TWILIGHT
+from solarjax.plant._anomalies import FULL_SUN, OVER_CLEAR_SKY, SPREADS, TWILIGHT
 from solarjax.plant._blend import Blend
 from solarjax.plant._curve import HISTORY_DAYS, SlotHistory, from_year_table, year_table
 from solarjax.plant._estimate import estimate_of

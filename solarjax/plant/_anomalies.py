@@ -13,9 +13,9 @@ from solarjax.reader import IRRADIANCE
 
 FULL_SUN = 1000.0  # W/m2
 TWILIGHT = 40.0  # W/m2 added to the clear sky that sunlight is divided by
-_OVER_CLEAR_SKY = (*(name for name in IRRADIANCE if name != "dni"), "bhi")
+OVER_CLEAR_SKY = (*(name for name in IRRADIANCE if name != "dni"), "bhi")
 SPREADS = {"temp_air": 15.0, "relative_humidity": 50.0, "cloud_cover": 100.0, "dni": FULL_SUN, "precipitation": 0.5}
-SPREADS |= dict.fromkeys(_OVER_CLEAR_SKY, 1.0)
+SPREADS |= dict.fromkeys(OVER_CLEAR_SKY, 1.0)
 _MEMORY_DAYS = 6
 _FEWEST_DAYS = 3
 
@@ -41,7 +41,7 @@ class Anomalies:
         clear = sky.brightest + TWILIGHT
         indices = {"sun": sky.light / clear, "sun_around": np.where(np.isnan(sky.light), np.nan, sky.index_around)}
         for name, spread in self._spreads.items():
-            indices[f"weather.{name}"] = weather[name] / (clear if name in _OVER_CLEAR_SKY else spread)
+            indices[f"weather.{name}"] = weather[name] / (clear if name in OVER_CLEAR_SKY else spread)
         return indices
 
     def of(self, weather: Weather, sky: Sky, steps: Int[np.ndarray, "*shape"] | slice) -> dict[str, np.ndarray]:

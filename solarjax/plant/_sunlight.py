@@ -179,6 +179,7 @@ class OfPlanes(Sunlight):
         direct = dni * np.maximum(np.cos(np.radians(sun.zenith)), 0)
         for stand_in in (direct + dhi, _column(weather, "bhi") + dhi, sun.ghi_clear * self._through_clouds(weather)):
             ghi = np.where(np.isnan(ghi), stand_in, ghi)
+        ghi = np.where((ghi <= 0) & (sun.ghi_clear > _HIGH_SUN), np.nan, ghi)  # no cloud is that dark
         temp_air = np.nan_to_num(temp_air, nan=_USUAL_TEMPERATURE)
         ghi, dni, temp_air, _ = np.broadcast_arrays(ghi, dni if self.has_dni else np.nan, temp_air, steps)
         return solar.pvwatts_power(planes or self.planes, sun, ghi=ghi, dni=dni, temp_air=temp_air)

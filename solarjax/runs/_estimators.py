@@ -69,12 +69,12 @@ class Networks:
         return mixed.reshape(-1, self.horizons, architecture.outputs // self.horizons)
 
     def predict_few(self, windows: Windows) -> Float[np.ndarray, "n horizons heads"]:
-        """Return what `predict` does, to float32's precision. A standard LSTM runs in NumPy, which spares JAX."""
+        """Return what `predict` does, to float32's precision. A standard cell runs in NumPy, which spares JAX."""
         architecture = self.architecture
-        if architecture.bidirectional or not architecture.has_standard_lstm:
-            return self.predict(windows)
-        if architecture.leads:
+        if architecture.leads and not architecture.bidirectional and architecture.standard_cell == "lstm":
             return np.vstack([self._by_lead(part) for part in _in_chunks(windows, _LEADS_A_CHUNK // self.horizons + 1)])
+        if not architecture.is_stack:
+            return self.predict(windows)
         stack = self.as_stack()
         outputs = [stack(part.sequences(), part.context) for part in _in_chunks(windows)]
         return np.vstack(outputs).reshape(len(windows), self.horizons, -1)

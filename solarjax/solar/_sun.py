@@ -51,6 +51,12 @@ def _from_maps(latitude: float, longitude: float) -> tuple[float, np.ndarray, np
     )
 
 
+def air_at(latitude: float, longitude: float) -> tuple[float, np.ndarray]:
+    """Return a place's altitude in metres, and its Linke turbidity in the middle of each month."""
+    altitude, turbidity, _ = _from_maps(latitude, longitude)
+    return altitude, turbidity[np.linspace(15, 349, 12).astype(int)]
+
+
 def sun_over(starts: np.ndarray, step: int, latitude: float, longitude: float, altitude: float | None) -> Sun:
     """Return the sun's position and clear-sky GHI for intervals of `step` seconds, whose `starts` are UTC seconds."""
     mapped_altitude, turbidity, dni_extra = _from_maps(latitude, longitude)

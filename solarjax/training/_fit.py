@@ -14,7 +14,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.bands import Band
 from solarjax.config import Config
 from solarjax.evaluation import climate_of
-from solarjax.models import Architecture, is_in_sequence_layer, is_matrix, layout_of
+from solarjax.models import GATES, Architecture, is_in_sequence_layer, is_matrix, layout_of
 from solarjax.runs import Classical, Estimator, History, Networks, TrainedModel, digest
 from solarjax.training._distillation import distilled, is_to_be_distilled
 from solarjax.training._loop import stacked, train_members
@@ -77,10 +77,10 @@ def trained_model(
 
 
 def _rounded(architecture: Architecture, name: str, array: np.ndarray) -> np.ndarray:
-    """Round a matrix (each gate's, in an LSTM) to the 8-bit grid that export will give it."""
+    """Round a matrix (each gate's, in a standard cell) to the 8-bit grid that export will give it."""
     if not is_matrix(name):
         return array
-    gates = np.split(array, 4 if is_in_sequence_layer(name) and architecture.has_standard_lstm else 1, axis=-1)
+    gates = np.split(array, GATES.get(architecture.standard_cell, 1) if is_in_sequence_layer(name) else 1, axis=-1)
     scales = [np.maximum(np.abs(gate).max() / 127, 1e-30) for gate in gates]
     return np.concatenate([np.round(gate / scale) * scale for gate, scale in zip(gates, scales)], axis=-1)
 

@@ -105,7 +105,7 @@ def shipped_start(architecture: Architecture, problem: Problem) -> TrainedModel 
     """Return the shipped model to start from, or else warn that it does not fit."""
     step = problem.pipeline.step
     misfit = misfit_with_pretrained(problem.config, step)
-    if misfit or not architecture.has_standard_lstm:
+    if misfit or architecture.standard_cell != "lstm":
         log_notices([_COLD_START(setting=misfit or "cell")])
         return None
     return _shipped(problem.config, step, problem.pipeline.horizons[-1] * step)

@@ -8,6 +8,7 @@ from solarjax.weather._forecast_columns import SNOW
 from solarjax.weather._forecast_files import archived_forecasts, read_forecasts
 from solarjax.weather._open_meteo import (
     ARCHIVE_BEGINS,
+    OPEN_METEO_COLUMNS,
     NoArchive,
     archived_rows,
     calls_of,

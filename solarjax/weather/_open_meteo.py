@@ -24,7 +24,7 @@ _FORECASTS = "api.open-meteo.com"
 _PREVIOUS_RUNS = "previous-runs-api.open-meteo.com"
 _WITH_A_KEY = "customer-"  # before either host
 ARCHIVE_BEGINS = date(2016, 1, 1)
-_VARIABLES = {
+OPEN_METEO_COLUMNS = {
     "shortwave_radiation": "ghi",
     "direct_normal_irradiance": "dni",
     "diffuse_radiation": "dhi",
@@ -99,7 +99,9 @@ def _hours(reply: Any, site: SiteConfig, suffix: str) -> pd.DataFrame:
     try:
         hourly = reply["hourly"]
         ends = pd.to_datetime(hourly["time"]) - pd.Timedelta(seconds=reply.get("utc_offset_seconds", 0))
-        values = {name: hourly[theirs + suffix] for theirs, name in _VARIABLES.items() if theirs + suffix in hourly}
+        values = {
+            name: hourly[theirs + suffix] for theirs, name in OPEN_METEO_COLUMNS.items() if theirs + suffix in hourly
+        }
         frame = without_codes(pd.DataFrame(values, ends, VALUES, dtype=float))
         if reply.get("hourly_units", {}).get(f"wind_speed_10m{suffix}") == "km/h":
             frame["wind_speed"] = (frame["wind_speed"] / 3.6).round(2)
@@ -127,7 +129,7 @@ def _rows(hours: pd.DataFrame, issued: Any) -> pd.DataFrame:
 
 def calls_of(config: Config, days: int, leads: range) -> float:
     """Return how many calls a request to the archive counts as. Each model's variables count for themselves."""
-    variables = len(_VARIABLES) * len(leads) * max(1, len(_models(config)))
+    variables = len(OPEN_METEO_COLUMNS) * len(leads) * max(1, len(_models(config)))
     return max(1, variables / _VARIABLES_A_CALL * max(1, days / _DAYS_A_CALL))
 
 
@@ -139,7 +141,7 @@ def newest_span(config: Config, days: Sequence[int], leads: range) -> range:
 
 def archived_rows(config: Config, days: range, leads: range, listener: Listener = None) -> pd.DataFrame:
     """Fetch, in one request, what was forecast for each hour of `days` at each of the `leads` before it."""
-    names = ",".join(f"{name}_previous_day{lead}" for name in _VARIABLES for lead in leads)
+    names = ",".join(f"{name}_previous_day{lead}" for name in OPEN_METEO_COLUMNS for lead in leads)
     query = {"hourly": names, "start_date": date_of(days[0]), "end_date": date_of(days[-1])}
     try:
         reply = _get(config, _PREVIOUS_RUNS, query, listener)
@@ -156,7 +158,7 @@ def archived_rows(config: Config, days: range, leads: range, listener: Listener 
 
 def newest_rows(config: Config, listener: Listener = None) -> pd.DataFrame:
     """Fetch each model's run of today and seven more days."""
-    query = {"hourly": ",".join(_VARIABLES), "forecast_days": _DAYS_AHEAD}
+    query = {"hourly": ",".join(OPEN_METEO_COLUMNS), "forecast_days": _DAYS_AHEAD}
     hours = _hours_of_models(_get(config, _FORECASTS, query, listener), config)
     if hours.empty:
         raise SolarjaxError("The reply holds no values.")

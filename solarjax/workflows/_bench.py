@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from solarjax._errors import SolarjaxError
 from solarjax.edge import check_device_log, device_lines, open_export
 from solarjax.reporting import Section, html_page, number
 from solarjax.runs import open_model
@@ -26,7 +27,9 @@ def bench_verdict(result: dict[str, Any]) -> list[str]:
 
 def bench(run: Path, exported: Path, source: str, out: Path, *, baud: int, timeout: float) -> dict[str, Any]:
     """Check a board's benchmark, from a serial port or a saved log, and return the content of bench.json."""
-    result = check_device_log(device_lines(source, baud, timeout), open_export(open_model(run), exported))
+    if (trained := open_model(run)).pipeline.task.spans_days:
+        raise SolarjaxError("The benchmark firmware takes no day-ahead model. Check it with solarjax verify.")
+    result = check_device_log(device_lines(source, baud, timeout), open_export(trained, exported))
     subtitle = f"Time is in {result['tick']} for one forecast."
     sections = [Section("Results", bench_table(result))]
     report = html_page(f"Benchmark on {result['board']}", subtitle, bench_verdict(result), sections, {})

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from solarjax import forecasting
 from solarjax._errors import NoOutputYet, SolarjaxError
 from solarjax.config import key_of, with_settings
-from solarjax.edge import CModel, Tflite, read_exported, replay
+from solarjax.edge import CModel, DeviceSite, Tflite, open_export, read_exported, replay, replay_days
 from solarjax.forecasting import Forecast, When
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Source, Table
@@ -35,11 +36,22 @@ class Forecasts:
         return [site.table for site in self.sites]
 
 
+def _in_c(site: Forecast, exported: TrainedModel, export: Path) -> np.ndarray:
+    model = CModel(read_exported(exported, export, "model.bin"))
+    if not model.is_day_ahead:
+        return replay(exported, model, site.table, site.window.origin)
+    device = DeviceSite.from_json(open_export(exported, export)["site"])
+    given, held = ((one.latitude, one.longitude, one.layout) for one in (site.table.site, device.settings))
+    if site.table.site.latitude is not None and given != held:
+        raise SolarjaxError(f"{export} is of another place or other planes. Export it again, or leave those out.")
+    return replay_days(exported, device, model, site.table, site.window.origin)
+
+
 def _on_engine(site: Forecast, exported: TrainedModel, engine: str, export: Path) -> Forecast:
     """Return the same forecast as an exported model computes it."""
     window = site.window
     if engine == "c":
-        values = replay(exported, CModel(read_exported(exported, export, "model.bin")), site.table, window.origin)
+        values = _in_c(site, exported, export)
         return replace(site, rows=long_table(exported.pipeline, window, values, {}).drop(columns="observed"))
     model = Tflite(read_exported(exported, export, "model_float32.tflite"))
     return site.with_outputs(model.run_desktop(model.feeds(window.sequences(), window.context)))
@@ -70,7 +82,7 @@ def forecast(
     for table in opened.tables:
         site = forecasting.forecast(as_asked, table, table.weather, asked)
         log_notices(notice for notice in site.notices if notice not in table.findings.notices)
-        exported = replace(site.model, config=opened.trained.config)
+        exported = opened.trained
         sites.append(site if engine == "jax" else _on_engine(site, exported, engine, export))
     return Forecasts(sites)
 

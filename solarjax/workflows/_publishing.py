@@ -17,7 +17,7 @@ import numpy as np
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import refuse_others, settings_in
-from solarjax.edge import CModel, model_bin, read_exported
+from solarjax.edge import CModel, model_bin, outputs_in_c, read_exported
 from solarjax.features import Windows
 from solarjax.reader import Table
 from solarjax.runs import TrainedModel, commit_run, fingerprint, open_model, stored_tables
@@ -46,7 +46,8 @@ class DeviceModel:
 
     def forecast(self, windows: Windows) -> np.ndarray:
         """Return the point forecasts of the C runtime."""
-        outputs = CModel(self.content).run(windows.sequences(), windows.context)
+        model, inputs = CModel(self.content), (windows.sequences(), windows.context)
+        outputs = outputs_in_c(model, self.trained, *inputs) if model.is_day_ahead else model.run(*inputs)
         return self.trained.from_outputs(outputs, windows)[..., 0]
 
     def can_replace(self, other: "DeviceModel") -> bool:

@@ -56,7 +56,9 @@ def speed_of(trained: TrainedModel, windows: Windows) -> dict[str, Any]:
     if fits_c_runtime(trained):
         with suppress(SolarjaxError):  # no compiler, or too wide for the device
             model = CModel(model_bin(trained))
-            speed["edge_us"] = 1e6 * timeit(lambda: model.invoke(np.zeros((100, model.info.inputs))), number=1) / 100
+            if not model.is_day_ahead:
+                inputs = np.zeros((100, model.info.inputs))
+                speed["edge_us"] = 1e6 * timeit(lambda: model.invoke(inputs), number=1) / len(inputs)
             speed["edge_bytes"] = model.info.bytes
             speed["edge_ram_bytes"] = model.info.memory_bytes
     return speed

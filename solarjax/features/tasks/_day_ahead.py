@@ -28,9 +28,6 @@ class DayAheadTask(Task):
     most_windows = 12_000  # neighbouring origins tell much the same
     tuning_rate = 0.03
     learning_pace = 3  # it learns how the site's weather forecasts err, which outlasts a season
-    why_no_model_bin = (
-        "A day-ahead model has no model.bin: it exports to TFLite Micro. To keep it current, use solarjax adapt."
-    )
 
     def faults(self, config: Config) -> Iterator[str]:
         model = config.model

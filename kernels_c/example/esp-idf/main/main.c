@@ -86,7 +86,8 @@ static bool start(void) {
     if (sj_model_open(sj_model_data, SJ_MODEL_BYTES, &model) || sj_start(&forecaster, model, memory, sizeof memory))
         abort();
     const esp_err_t error = sj_esp_open_flash(&flash);
-    if (error != ESP_OK) printf("{\"updates\": \"off: see partitions.csv\", \"error\": \"%s\"}\n", esp_err_to_name(error));
+    if (error != ESP_OK)
+        printf("{\"updates\": \"off: see partitions.csv\", \"error\": \"%s\"}\n", esp_err_to_name(error));
     if (sj_current_model(&flash, &model) == SJ_OK) sj_switch_model(&forecaster, model);
     store_open(&forecaster);
     return error == ESP_OK;

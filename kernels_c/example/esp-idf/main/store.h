@@ -8,7 +8,7 @@
 /* Opens the store, and gives a started forecaster its newest history. */
 void store_open(sj_forecaster *forecaster);
 
-/* Keeps the history. Call it after each reading: it writes to flash only as often as it has to. False if that failed. */
+/* Keeps the history. Call it after each reading: it writes to flash only when it must. False if that failed. */
 bool store_history(sj_forecaster *forecaster, uint32_t now);
 
 /* When to ask for a newer model; 0 if that was never set. */

@@ -156,7 +156,8 @@ esp_err_t sj_esp_update(const char *url, const char *ca_pem, const sj_flash *fla
                         sj_status *status) {
     if (!status) return ESP_ERR_INVALID_ARG;
     *status = SJ_BAD_ARGUMENT;
-    if (!url || !flash || !flash->slot[0] || !forecaster || !forecaster->model || !is_secure(url)) return ESP_ERR_INVALID_ARG;
+    if (!url || !flash || !flash->slot[0] || !forecaster || !forecaster->model || !is_secure(url))
+        return ESP_ERR_INVALID_ARG;
     request r = {url, NULL};
     esp_err_t error = fetch(&r, ca_pem, flash, forecaster, status);
     for (int redirects = 0; r.location && is_secure(r.location) && redirects < MOST_REDIRECTS; redirects++) {
