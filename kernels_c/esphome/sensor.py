@@ -12,6 +12,8 @@ from esphome.components import sensor, text_sensor, time
 from esphome.const import CONF_ID, CONF_NAME, CONF_POWER, CONF_STATUS, CONF_TIME_ID, CONF_UNIT_OF_MEASUREMENT
 from esphome.core import CORE
 
+from . import outputs
+
 DEPENDENCIES = ["time"]
 AUTO_LOAD = ["text_sensor"]
 
@@ -22,10 +24,6 @@ SMALL_STORES = ("esp8266", "rp2", "rp2040")  # 512 bytes of preferences
 # A sensor in the wrong unit is off by a thousand times, and a dull day by twenty.
 PLAUSIBLE = 100  # times less or more than the site's usual high
 LEAST_PEAK = 30.0  # W, for a model of no one site
-# In the order of the component's `Output`.
-OUTPUTS = {"forecast": "Solar forecast in {}", "low": "Solar forecast in {} low", "high": "Solar forecast in {} high"}
-
-SolarForecast = cg.esphome_ns.namespace("solarjax").class_("SolarForecast", cg.PollingComponent)
 
 
 def _named(name: str, schema: Any) -> Any:
@@ -40,13 +38,11 @@ def _entities() -> dict[Any, Any]:
     else:
         power = {"unit_of_measurement": "W", "device_class": "power"}
         energy = {"unit_of_measurement": "kWh", "device_class": "energy"}
-    of_power = sensor.sensor_schema(accuracy_decimals=0, **power)  # no state class: a forecast is no measurement
-    entities = {
-        f"{key}_{lead}": _named(name.format(lead), of_power) for lead in MODEL["leads"] for key, name in OUTPUTS.items()
+    kinds = {  # with no state class: a forecast is no measurement
+        "power": sensor.sensor_schema(accuracy_decimals=0, **power),
+        "energy": sensor.sensor_schema(accuracy_decimals=2, **energy),
     }
-    entities["energy"] = _named(
-        f"Solar energy in the next {MODEL['leads'][-1]}", sensor.sensor_schema(accuracy_decimals=2, **energy)
-    )
+    entities = {key: _named(name, kinds[kind]) for key, (name, kind) in outputs.entities(MODEL).items()}
     status = text_sensor.text_sensor_schema(entity_category="diagnostic")
     entities[CONF_STATUS] = _named("Solar forecast status", status)
     return {cv.Optional(key, default={}): schema for key, schema in entities.items()}
@@ -54,7 +50,7 @@ def _entities() -> dict[Any, Any]:
 
 CONFIG_SCHEMA = cv.Schema(
     {
-        cv.GenerateID(): cv.declare_id(SolarForecast),
+        cv.GenerateID(): cv.declare_id(outputs.COMPONENT),
         cv.GenerateID(CONF_TIME_ID): cv.use_id(time.RealTimeClock),
         cv.Required(CONF_POWER): cv.use_id(sensor.Sensor),
         cv.Optional("power_unit"): cv.one_of(*WATTS),
@@ -65,6 +61,7 @@ CONFIG_SCHEMA = cv.Schema(
             cv.positive_time_period_seconds, cv.Range(min=cv.TimePeriod(minutes=30))
         ),
         **_entities(),
+        **outputs.settings(MODEL),
     }
 ).extend(cv.polling_component_schema("5s"))
 
@@ -121,8 +118,5 @@ async def to_code(config: dict[str, Any]) -> None:
     cg.add(forecast.set_source(0, await cg.get_variable(config[CONF_POWER])))
     for name, source in config["inputs"].items():
         cg.add(forecast.set_source(1 + MODEL["inputs"].index(name), await cg.get_variable(source)))
-    for horizon, lead in enumerate(MODEL["leads"]):
-        for output, key in enumerate(OUTPUTS):
-            cg.add(forecast.set_output(horizon, output, await sensor.new_sensor(config[f"{key}_{lead}"])))
-    cg.add(forecast.set_energy(await sensor.new_sensor(config["energy"])))
+    await outputs.to_code(forecast, MODEL, config)
     cg.add(forecast.set_status(await text_sensor.new_text_sensor(config[CONF_STATUS])))

@@ -4,6 +4,7 @@
 
 namespace esphome::solarjax {
 
+const char *const SolarForecast::FORECASTING = "forecasting";
 static const char *const TAG = "solarjax";
 static constexpr uint32_t INTERVAL = SJ_MODEL_INTERVAL_SECONDS, STEP = SJ_MODEL_STEP_SECONDS;
 static constexpr uint32_t LONGEST_LEAP = 86400; // s; a clock that leaps further has been set, and no time has passed
@@ -12,24 +13,25 @@ static constexpr uint32_t UNIT_EVIDENCE = 6 * 3600; // s of output, which reach 
 /// The start of the interval or the step that holds `time`.
 static uint32_t start_of(uint32_t time, uint32_t length) { return time - (time - SJ_MODEL_STEP_PHASE) % length; }
 
-const char *SolarForecast::describe_(sj_status status) const {
+const char *SolarForecast::describe_(sj_status status) {
     const uint32_t conditions = sj_conditions(&forecaster_);
     if (is_not_power_) return "the sensor's unit is no unit of power";
     if (seconds_lit_ >= UNIT_EVIDENCE && highest_ < least_peak_) return "readings are too small: is the sensor in kW?";
     if (seconds_too_large_ >= UNIT_EVIDENCE / 2) return "readings are too large: is the sensor in W?";
+    if (conditions & SJ_NO_OUTPUT_YET) return sj_condition_text(SJ_NO_OUTPUT_YET);
     if (status == SJ_WARMING_UP) return "warming up";
     if (status != SJ_OK) return "no readings";
     if (conditions & (SJ_IMPLAUSIBLE | SJ_DOWN | SJ_RESCALED)) return sj_condition_text(conditions);
     if (conditions & SJ_BROKEN_CURVE) return "forecasting, but some hours of daylight have not been seen";
     if (save_failed_) return "forecasting, but the history cannot be saved";
-    return conditions & SJ_FELL_BACK ? "forecasting without the vector unit, which failed its test" : "forecasting";
+    return conditions & SJ_FELL_BACK ? "forecasting without the vector unit, which failed its test" : FORECASTING;
 }
 
 void SolarForecast::setup() {
     const sj_model *model;
     if (sj_model_open(sj_model_data, SJ_MODEL_BYTES, &model) != SJ_OK ||
         sj_self_test(model, memory_, sizeof memory_) != SJ_OK ||
-        sj_start(&forecaster_, model, memory_, sizeof memory_) != SJ_OK) {
+        start_(model) != SJ_OK) {
         status_->publish_state("the model is damaged");
         mark_failed();
         return;
@@ -124,33 +126,11 @@ void SolarForecast::judge_unit_(float watts) {
         watts > most_peak_ ? std::min(before + INTERVAL, UNIT_EVIDENCE) : before - std::min(before, INTERVAL);
 }
 
-/// In kWh, up to the last horizon. The steps between two horizons lie on a line.
-float SolarForecast::energy_of_(const sj_prediction *predictions) const {
-    static constexpr uint32_t STEPS_AHEAD[] = SJ_MODEL_STEPS_AHEAD;
-    float total = predictions[0].forecast * STEPS_AHEAD[0];
-    for (int h = 1; h < SJ_MODEL_HORIZONS; h++) {
-        const float before = predictions[h - 1].forecast, after = predictions[h].forecast;
-        total += after + (before + after) / 2 * static_cast<float>(STEPS_AHEAD[h] - STEPS_AHEAD[h - 1] - 1);
-    }
-    return total * model_unit_ * STEP / 3600 / 1000;
-}
-
-void SolarForecast::publish_(uint32_t now) {
-    sj_prediction predictions[SJ_MODEL_HORIZONS];
-    const sj_status status = sj_forecast(&forecaster_, now, nullptr, predictions);
-    if (status != SJ_OK) std::fill_n(predictions, SJ_MODEL_HORIZONS, sj_prediction{0, NAN, NAN, NAN, NAN});
-    for (int h = 0; h < SJ_MODEL_HORIZONS; h++) {
-        outputs_[h][FORECAST]->publish_state(predictions[h].forecast * model_unit_);
-        outputs_[h][LOW_EDGE]->publish_state(predictions[h].q10 * model_unit_);
-        outputs_[h][HIGH_EDGE]->publish_state(predictions[h].q90 * model_unit_);
-    }
-    energy_->publish_state(energy_of_(predictions));
-    status_->publish_state(describe_(status));
-}
+void SolarForecast::publish_(uint32_t now) { status_->publish_state(describe_(publish_forecast_(now))); }
 
 /// Deep sleep comes this way too. What was seen of the open interval then stands for it, be it a single reading.
 void SolarForecast::on_shutdown() {
-    update();
+    SolarForecast::update(); // and no more, such as a fetch
     if (passed_ == 0) return;
     if (!has_pushed_)
         for (HeldMean &mean : means_) mean.pass(passed_, passed_ + 1);

@@ -13,8 +13,6 @@ namespace esphome::solarjax {
 /// Feeds sensors to the forecaster, and publishes its forecast as each step ends. Its times are UTC, which never jumps.
 class SolarForecast : public PollingComponent {
    public:
-    enum Output { FORECAST, LOW_EDGE, HIGH_EDGE, OUTPUT_COUNT };
-
     void set_clock(time::RealTimeClock *clock) { clock_ = clock; }
     void set_timing(uint32_t hold, uint32_t save_interval) { hold_ = hold, save_interval_ = save_interval; }
     /// How many watts one unit is: of the power sensor, and of the model.
@@ -24,8 +22,6 @@ class SolarForecast : public PollingComponent {
     /// The range, in watts, in which a plausible sensor's highest reading lies.
     void set_plausible_peak(float least, float most) { least_peak_ = least, most_peak_ = most; }
     void set_source(int channel, sensor::Sensor *source) { sources_[channel] = source; }
-    void set_output(int horizon, int output, sensor::Sensor *sensor) { outputs_[horizon][output] = sensor; }
-    void set_energy(sensor::Sensor *energy) { energy_ = energy; }
     void set_status(text_sensor::TextSensor *status) { status_ = status; }
 
     void setup() override;
@@ -34,6 +30,12 @@ class SolarForecast : public PollingComponent {
     void dump_config() override;
 
    protected:
+    static const char *const FORECASTING; // the status when all is well
+
+    virtual sj_status start_(const sj_model *model) = 0;
+    virtual sj_status publish_forecast_(uint32_t now) = 0;
+    virtual const char *describe_(sj_status status);
+
     void take_reading_(int channel);
     void take_unit_();
     void begin_at_(uint32_t now);
@@ -42,13 +44,9 @@ class SolarForecast : public PollingComponent {
     void publish_(uint32_t now);
     void save_();
     void judge_unit_(float watts);
-    const char *describe_(sj_status status) const;
-    float energy_of_(const sj_prediction *predictions) const;
 
     time::RealTimeClock *clock_{nullptr};
     sensor::Sensor *sources_[SJ_MODEL_CHANNELS]{};
-    sensor::Sensor *outputs_[SJ_MODEL_HORIZONS][OUTPUT_COUNT]{};
-    sensor::Sensor *energy_{nullptr};
     text_sensor::TextSensor *unit_source_{nullptr};
     text_sensor::TextSensor *status_{nullptr};
     float reading_unit_{1}, model_unit_{1};

@@ -67,12 +67,12 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(reply_to):
+def serving(reply_to, port=0):
     """Serve what `reply_to` gives for a query: a reply, or the status of a refusal.
 
     `asked` has each request's path and query. Each of `faults` spoils one request.
     """
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
+    with ThreadingHTTPServer(("127.0.0.1", port), Handler) as running:
         running.reply_to = reply_to
         running.asked = []
         running.faults = []

@@ -26,11 +26,11 @@ STATUS = "Solar forecast status"
 ONLY_TIME = -1  # in place of a reading
 
 
-def exported(run, folder):
+def exported(run, folder, site=None):
     """The export's ESPHome folder, without waiting for the TFLite files."""
-    trained = open_model(run)
-    sources = forecaster_sources(trained, model_bin(trained))
-    for name, text in components(trained, sources).items():
+    trained = open_model(run, task="day_ahead" if site else "forecast")
+    sources = forecaster_sources(trained, model_bin(trained, site=site), site)
+    for name, text in components(trained, sources, site).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")
     return folder / "esphome"

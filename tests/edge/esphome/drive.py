@@ -5,6 +5,7 @@ import json
 import signal
 import subprocess
 import sys
+from urllib.request import urlopen
 
 from aioesphomeapi import APIClient, APIConnectionError
 
@@ -53,6 +54,8 @@ async def main():
             if isinstance(item, str):
                 await device.stop(item)
                 await device.start()
+            elif "open" in item:
+                urlopen(item["open"]).close()
             elif isinstance(item, dict):
                 await device.client.execute_service(device.actions["set_unit"], item)
             else:
