@@ -9,6 +9,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from solarjax.edge import _tools
 from solarjax.sources import load_tables
 from solarjax.training import build_problem, fit_one
 
+XTENSA = Path(os.environ.get("XTENSA", Path(__file__).parents[1] / ".xtensa"))
 POWER = "PV power (W)"
 QUICK = ["train.epochs=3", "model.units=[8]", "model.dense=[16]", "logger=disabled", "rival=false"]
 
@@ -116,6 +118,12 @@ def lacking(what):
 def need(*tools, module=None):
     for tool in [tool for tool in tools if not shutil.which(tool)] + [module] * bool(module and not find_spec(module)):
         lacking(tool)
+
+
+def need_esp32s3():
+    need("qemu-system-xtensa")
+    if not (XTENSA / "core.so").exists():
+        lacking("the emulated ESP32-S3's compiler (make install-xtensa)")
 
 
 def without(monkeypatch, *modules):

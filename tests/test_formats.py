@@ -52,7 +52,7 @@ def test_a_stored_model_bin_forecasts_the_same():
 def test_a_newer_or_cut_model_bin_is_refused():
     content = (FIXTURE / "model.bin").read_bytes()
     with pytest.raises(SolarjaxError, match="newer format"):
-        CModel(content[:4] + b"\3" + content[5:])
+        CModel(content[:4] + b"\x7f" + content[5:])
     with pytest.raises(SolarjaxError, match="damaged"):
         CModel(content[:-1])
 
@@ -138,7 +138,9 @@ def test_training_a_stored_run_again_finds_it_finished(stored, tmp_path):
     assert "already finished" in cli("train", FIXTURE / "log.csv", "--config", run / "config.yaml", "--out", run).err
 
 
-@pytest.mark.parametrize(("folder", "expected"), [(FIXTURE, "network.csv"), (FORMAT_2, "roof.csv")])
+@pytest.mark.parametrize(
+    ("folder", "expected"), [(FIXTURE, "network.csv"), (FORMAT_2, "roof.csv"), (FORMAT_3, "bigru.csv")]
+)
 def test_a_device_goes_on_from_its_saved_state(folder, expected):
     """The state is from before the log's last eight rows."""
     device = Device(CModel((folder / "model.bin").read_bytes()))

@@ -2,7 +2,12 @@
 
 import ctypes
 
+from solarjax.config import SiteConfig
+from solarjax.edge import DeviceSite
 from solarjax.edge._runtime import CForecaster, c_library
+
+PLANES = [[4.2, 35, 180], {"kwp": 2, "tilt": 20, "azimuth": 250, "inverter_kw": 1.5}]
+BERLIN = DeviceSite(SiteConfig(latitude=52.52, longitude=13.41, planes=PLANES), "W", 3600)
 
 
 class Device(CForecaster):
@@ -15,5 +20,5 @@ class Device(CForecaster):
     def restore(self, state):
         assert c_library().sj_restore(self.handle, state, ctypes.c_size_t(len(state))) == 0
 
-    def conditions(self):
-        return c_library().sj_conditions(self.handle)
+    def rewind(self, now):
+        assert c_library().sj_rewind(self.handle, ctypes.c_uint32(now)) == 0

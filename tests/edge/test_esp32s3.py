@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from experiments.benchmarks.edge import bench_case, make, random_network, run_on
-from solarjax.edge import BenchCase, CModel, first_pass, model_bin, pack, quantised, vectors_source
+from solarjax.edge import BenchCase, CModel, first_pass, model_bin, pack, quantised, replay_case, vectors_source
 from solarjax.runs import open_model
 from solarjax.storage import packaged
-from tests.edge.test_exactness import answered_by_tflite_micro
-from tests.helpers import need
+from tests.edge.test_exactness import answered_by_tflite_micro, cases_of
+from tests.helpers import XTENSA, need, need_esp32s3
 from tests.test_formats import FIXTURE, FORMAT_2
 
 pytestmark = pytest.mark.slow
@@ -23,11 +23,12 @@ UNCOUNTED = "COUNTING="  # QEMU is faster if it counts no instructions
 @pytest.fixture(autouse=True)
 def tools():
     need("xtensa-lx106-elf-gcc", "qemu-system-xtensa")
+    need_esp32s3()
 
 
-def made(target, cases, *variables):
+def made(target, cases, *variables, replay=None):
     with tempfile.NamedTemporaryFile("w", suffix=".c") as vectors:
-        vectors.write(vectors_source(cases))
+        vectors.write(vectors_source(cases, replay))
         vectors.flush()
         return make(target, f"VECTORS={vectors.name}", *variables).splitlines()
 
@@ -55,6 +56,13 @@ def test_it_equals_tflite_micro_on_the_whole_property_test(bits):
     assert at_every_alignment(cases, UNCOUNTED)["stack"] < 1000
 
 
+@pytest.mark.parametrize("cell", ["gru", "tanh", "relu"])
+def test_the_other_cells_equal_the_reference_and_pass_the_units_test(cell):
+    cases = cases_of(cell, 30)
+    assert at_every_alignment(cases, UNCOUNTED)["stack"] < 1000
+    assert {result["path"] for result in run_on("esp32s3", dict([*cases.items()][:3])).values()} == {"vector"}
+
+
 def test_wide_layers_and_every_shift():
     cases = {}
     for bits in (8, 16):
@@ -67,7 +75,8 @@ def test_wide_layers_and_every_shift():
                 for layer in network.layers
             ]
             if all(layer.products[0].factor[1] in range(-30, 8 if bits == 8 else 3) for layer in layers):
-                cases[f"{bits} {power}"] = bench_case(replace(network, lstm=layers[:1], dense=layers[1:]), inputs[:8])
+                rescaled_network = replace(network, recurrent=[(layers[0],)], dense=layers[1:])
+                cases[f"{bits} {power}"] = bench_case(rescaled_network, inputs[:8])
     assert len(cases) > 40 and at_every_alignment(cases, UNCOUNTED)["stack"] < 1000
 
 
@@ -77,10 +86,16 @@ def rescaled(product, power):
 
 def test_the_instruction_budgets(default):
     networks = {str(bits): random_network((64, 32), (), 4, bits) for bits in (8, 16)}
+    networks["gru"] = random_network((64, 32), (), 4, 8, "gru")
     cases = {name: bench_case(network, inputs[:4]) for name, (network, inputs) in networks.items()}
     counts = {name: result["ticks"] for name, result in run_on("esp32s3", cases | default).items()}
-    assert counts["8"] <= 100_000 and counts["16"] <= 100_000 and counts["default"] <= 45_000
+    assert max(counts["8"], counts["16"]) <= 87_000 and counts["gru"] <= 77_000 and counts["default"] <= 36_000
     assert at_every_alignment(cases)["instructions"] <= 150_000
+
+
+def test_the_whole_forecaster_equals_python_within_its_budget(default):
+    *_, whole = first_pass(made("run-esp32s3", default, replay=replay_case(open_model("pretrained"))))[1]
+    assert (whole["case"], whole["mismatches"]) == ("forecaster", 0) and whole["ticks"] <= 60_000
 
 
 @pytest.mark.parametrize("folder", [FIXTURE, FORMAT_2])
@@ -96,6 +111,7 @@ def test_released_models_take_the_path_as_they_are(folder):
     ("flags", "paths"),
     [
         ("", ["vector", "scalar"]),
+        ("-DPIE_INDEX_BIAS=-1", ["vector", "scalar"]),  # as some accounts of the chip's indexed load have it
         ("-DPIE_ERROR=1", ["scalar, since the vector path failed"]),
         ("-DSJ_NO_VECTOR", ["scalar"]),
         ("-O0", ["vector", "scalar"]),
@@ -120,7 +136,7 @@ def test_a_unit_with_one_wrong_instruction_is_not_used(sound, broken, default, t
     copy = shutil.copytree(packaged("kernels_c"), tmp_path / "kernels_c")
     handler = copy / "bench/boards/pie.c"
     handler.write_text(handler.read_text().replace(sound, broken))
-    (result,) = first_pass(made("run-esp32s3", default, f"--directory={copy}"))[1]
+    (result,) = first_pass(made("run-esp32s3", default, f"--directory={copy}", f"XTENSA={XTENSA}"))[1]
     assert "failed" in result["path"] and result["mismatches"] == 0
 
 

@@ -9,38 +9,49 @@ import pytest
 
 from experiments.benchmarks.edge import bench_case, run_on
 from solarjax.edge import CModel, Tflite, fused_tflite, integer_outputs, pack, quantise
-from solarjax.models import DenseLayer, LstmLayer, Stack
+from solarjax.models import GATES, CellWeights, DenseLayer, Stack
 from solarjax.storage import packaged
 from tests.helpers import need
 
 
-def drawn(seed, bits):
-    """A network of random shape and scale, with inputs that go far past its calibration."""
+def drawn_stack(seed, cell, ways):
+    """A network of random shape and scale, and some inputs."""
     random = np.random.default_rng(seed)
     steps = random.integers(1, 10)
     features = random.integers(1, 14)
     context = random.integers(0, 6)
-    lstm = []
+    layers = []
     dense = []
     width = features
-    size = 10 ** random.uniform(-1.5, 0.3)
+    size = 10 ** random.uniform(-1.5, -0.7 if cell == "relu" else 0.3)
     for units in random.integers(1, 41, random.integers(1, 4)):
-        lstm.append(
-            tuple(random.normal(0, size, shape) for shape in ((width, 4 * units), (units, 4 * units), 4 * units))
-        )
-        width = units
+        shapes = ((width, GATES[cell] * units), (units, GATES[cell] * units), GATES[cell] * units)
+        layers.append(tuple(CellWeights(*(random.normal(0, size, shape) for shape in shapes)) for _ in range(ways)))
+        width = ways * units
     width += context
     for units in random.integers(1, 20, random.integers(1, 4)):
-        dense.append((random.normal(0, size, (width, units)), random.normal(0, size, units)))
+        dense.append(DenseLayer(random.normal(0, size, (width, units)), random.normal(0, size, units)))
         width = units
     sequences = random.normal(random.normal(), 10 ** random.uniform(-1, 0.5), (24, steps, features))
-    extra = random.uniform(-1, 1, (24, context))
-    network = quantise(Stack([LstmLayer(*a) for a in lstm], [DenseLayer(*a) for a in dense]), sequences, extra, bits)
-    network = replace(
-        network, lstm=[replace(layer, cell_power=int(random.integers(-15, -7))) for layer in network.lstm]
-    )
+    return Stack(layers, dense, cell), sequences, random.uniform(-1, 1, (24, context))
+
+
+def drawn(seed, bits, cell="lstm"):
+    """Such a network quantised, with inputs that go far past its calibration. Every third runs both ways."""
+    stack, sequences, extra = drawn_stack(seed, cell, ways=1 + (seed % 3 == 2))
+    network = quantise(stack, sequences, extra, bits)
+    powers = iter(np.random.default_rng(seed).integers(-15, -7, 6).tolist())
+    layers = [tuple(replace(way, cell_power=next(powers)) for way in layer) for layer in network.recurrent]
     sequences[:8] *= 1000
-    return network, sequences, extra
+    return replace(network, recurrent=layers), sequences, extra
+
+
+def cases_of(cell, count):
+    cases = {}
+    for seed in range(count):
+        network, sequences, context = drawn(seed, 8 << seed % 2, cell)
+        cases[f"{cell} {seed}"] = bench_case(network, network.inputs(sequences, context))
+    return cases
 
 
 @cache
@@ -58,11 +69,7 @@ def answered_by_tflite_micro(bits):
 
 @pytest.fixture(scope="module")
 def drawn_cases():
-    cases = {}
-    for seed in range(24):
-        network, sequences, context = drawn(seed, 8 << seed % 2)
-        cases[str(seed)] = bench_case(network, network.inputs(sequences, context))
-    return cases
+    return cases_of("lstm", 24) | cases_of("gru", 12) | cases_of("tanh", 6) | cases_of("relu", 6)
 
 
 @pytest.mark.parametrize("bits", [8, 16])
@@ -76,6 +83,16 @@ def test_both_paths_and_numpy_equal_tflite_micro(bits):
         np.testing.assert_array_equal(integer_outputs(network, inputs), expected, f"seed {seed}")
         distinct += len(np.unique(expected, axis=0))
     assert distinct > 150 * 15
+
+
+@pytest.mark.parametrize("cell", ["gru", "tanh", "relu"])
+@pytest.mark.slow
+def test_the_other_cells_are_the_same_on_both_paths_and_in_numpy(cell):
+    cases = cases_of(cell, 60)
+    for name, case in cases.items():
+        for reference in (True, False):
+            np.testing.assert_array_equal(CModel(case.model).invoke(case.inputs, reference), case.outputs, name)
+    assert sum(len(np.unique(case.outputs, axis=0)) for case in cases.values()) > 60 * 12
 
 
 @pytest.mark.parametrize("board", ["cortex-m4", "cortex-m4-portable", "cortex-a7", "xtensa", "riscv32"])

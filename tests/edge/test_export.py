@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from experiments.benchmarks.edge import make
-from solarjax.edge import _export, _verify, cross_check, write_export
+from solarjax.edge import Tflite, _export, _verify, cross_check, write_export
 from solarjax.edge._c_sources import c_string
 from solarjax.edge._convert import unrolled_tflite
 from tests.helpers import POWER, cli, logged, need, site, train
@@ -34,20 +34,44 @@ def test_the_default_model_survives_quantisation(exported_run):
 
 @pytest.mark.parametrize(
     "model",
-    [["model=rnn", "model.activation=relu"], ["model=bigru"], ["model=bilstm", "model.ensemble=2"], ["model=mlp"]],
+    [
+        ["model=rnn", "model.activation=relu"],
+        ["model=bigru"],
+        ["model=bilstm", "model.ensemble=2"],
+        ["features=sequence", "model.kind=gru", "model.ensemble=2"],
+        ["model.kind=rnn", "model.bidirectional=true"],
+        ["model=mlp"],
+    ],
     ids=str,
 )
-def test_every_network_runs_in_tflite_micro(model, tmp_path, caplog):
+def test_every_network_runs_in_tflite_micro_and_every_cell_in_c(model, tmp_path, caplog):
     need(module="tflite_micro")
     trained, problem = train(
         site(days=30, weather=True), *model, "model.units=[6,4]", "task.lookback=3", "train.epochs=8"
     )
     manifest = write_export(trained, tmp_path / "export")
-    assert "no_c_forecaster" in logged(caplog)
     result = cross_check(trained, problem.windows.held_out()[0], tmp_path / "export")
-    assert (result["failures"], list(manifest["files"])) == ([], ["model_float32.tflite", "model_int8.tflite"])
+    assert (result["failures"], result["not_checked"]) == ([], [])
     assert result["formats"]["model_float32.tflite"]["max_output_error"] < 1e-5  # with batch normalisation folded
     assert result["formats"]["model_int8.tflite"]["max_output_error"] < 0.1
+    assert ("no_c_forecaster" in logged(caplog)) == (model == ["model=mlp"])
+    if model == ["model=mlp"]:
+        assert list(manifest["files"]) == ["model_float32.tflite", "model_int8.tflite"]
+        return
+    assert result["device"]["max_error"] < 0.002
+    if "model=bilstm" in model:
+        assert result["c_vs_tflm_mismatches"] == 0
+    else:
+        assert result["formats"]["model.bin"]["c_vs_unrolled"] < 0.01
+
+
+def test_the_printed_arena_is_the_smallest_that_the_interpreter_starts_in(exported_run):
+    files = json.loads((exported_run / "export/export.json").read_text())["files"]
+    for name in ("model_int16x8.tflite", "model_int8_unrolled.tflite"):
+        model = Tflite((exported_run / "export" / name).read_bytes())
+        model.micro(files[name]["arena_bytes"]).invoke()
+        with pytest.raises(RuntimeError):
+            model.micro(files[name]["arena_bytes"] - 32)
 
 
 @pytest.mark.parametrize("name", ["model.bin", "model_int16x8.tflite", "model_float32.tflite"])
