@@ -19,7 +19,15 @@ from tests.service.roof import power_between, served, weather_reply
 ROOT = Path(__file__).parents[1]
 SHORT = ["train.epochs=1", "logger=disabled"]
 # These install, need a board or another program, or are this suite.
-NOT_RUN = ("make demo", "make test", "python3 -m venv", "sudo ", "idf.py", "cd my-device/esphome && esphome run")
+NOT_RUN = (
+    "make demo",
+    "make test",
+    "python3 -m venv",
+    "sudo ",
+    "idf.py",
+    "cd my-device/esphome",
+    "cd my-outlook/esphome",
+)
 PAGES = ["research", "models", "sweeps", "firmware", "service", "day-ahead", "weather", "data"]
 ADDRESS = "http://127.0.0.1:8765"
 
@@ -38,7 +46,7 @@ def assert_shows(shown, printed):
     for line in shown.splitlines():
         if line.startswith(("Against", "Lowest", "Highest", "Not clearly", "Best")):  # verdicts, which differ too
             continue
-        words = re.split(r"\d", line.lstrip("0123456789. "))[0].split()[:4]
+        words = re.split(r"\d|\(MW\)", line.lstrip("0123456789. "))[0].split()[:4]
         assert "".join(words) in "".join(printed.split()), line
 
 

@@ -15,6 +15,7 @@ from solarjax.reader import Table
 
 _OUTAGE = 0.04  # of the former output
 _NEW_UNIT = 10
+_BEYOND_WEATHER = 200  # times the best days: more than sun after snow gives
 _FAR_ABOVE = 1.8  # times the fourth highest day
 _TROPICS = 23.5  # degrees
 _LATEST_NOON = 3.25  # hours from 12:00; in the west of China it is 3
@@ -144,10 +145,11 @@ def _of_readings(pipeline: Pipeline, windows: Windows) -> Iterator[Notice]:
     highest = readings.groupby(readings.index // DAY).max()
     recent = readings[readings.index >= windows.origin[-1] - HISTORY_DAYS * DAY]
     is_far_above = len(highest) >= HISTORY_DAYS and recent.max() > _FAR_ABOVE * highest.nlargest(4).iloc[-1]
+    weather_may_explain = pipeline.recipe.uses_physics and recent.max() < _BEYOND_WEATHER * highest.nlargest(4).min()
     is_wrong = (windows.condition & Condition.WRONG > 0) & (windows.origin > windows.origin[-1] - DAY)
     if is_wrong.sum() >= (1 if is_far_above else 2) and windows.size[-1] <= 1:
         yield _READINGS_LEFT_OUT(time=table.clock.text(windows.origin[is_wrong][0]))
-    elif is_far_above and windows.size[-1] <= 1 and not pipeline.recipe.uses_physics:  # else the weather explains it
+    elif is_far_above and windows.size[-1] <= 1 and not weather_may_explain:
         yield _READING_FAR_ABOVE(value=float(recent.max()), time=table.clock.text(recent.idxmax()))
     last = readings[readings.index >= windows.origin[-1] + pipeline.step - _FROZEN]
     if len(last) < 3 or last.nunique() > 1 or windows.ceiling[-1] == 0 or windows.condition[-1] & Condition.OFF:

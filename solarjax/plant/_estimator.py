@@ -1,4 +1,4 @@
-"""Advance the estimate of what a plant can give, and of how sure that is. It never looks ahead.
+"""Advance the estimate of what a plant can give, and of how sure that is. It never sees a later reading.
 
 Its state has a fixed size: the last 28 days' readings with their weights, and the hypotheses of the plant's size. Each
 reading is held against what the sound plant should give: `_evidence.py` says how likely it is, and `_size.py` weighs

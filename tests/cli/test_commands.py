@@ -194,7 +194,7 @@ def test_from_python(tmp_path):
 
 
 def test_the_public_surface():
-    assert solarjax.__all__ == ["Forecaster", "SolarjaxError", "read", "sweep", "windows"]
+    assert solarjax.__all__ == ["Forecaster", "SolarjaxError", "backtest", "compare", "read", "sweep", "windows"]
     assert solar.__all__ == ["cell_temperature", "clear_sky_ghi", "panel_power", "tilted_irradiance"]
     assert [name for name in dir(Forecaster) if name[0] != "_"] == [
         "adapt",

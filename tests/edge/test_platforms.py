@@ -26,7 +26,7 @@ def test_the_core_alone_exports_for_the_c_runtime(exported_run, tmp_path, monkey
 
 
 def test_other_networks_say_what_to_install(log_file, tmp_path, monkeypatch):
-    cli("train", log_file, "--out", tmp_path, *QUICK, "model.kind=gru")
+    cli("train", log_file, "--out", tmp_path, *QUICK, "model.kind=conv")
     without(monkeypatch, "tensorflow")
     assert "solarjax[edge]" in cli("export", tmp_path, status=2).err
 

@@ -168,7 +168,6 @@ def test_a_run_names_the_layer_that_has_changed(log_file, tmp_path):
         (["model.kind=[conv,lstm]"], "2 layers and model.units has 1"),
         (["model.kind=[conv,mlp]", "model.units=[4,4]"], "whole model"),
         (["model.kind=[conv,lsmt]", "model.units=[4,4]"], "lsmt is not one of"),
-        (["model.kind=conv", "task=day_ahead"], "needs a recurrent cell"),
     ],
 )
 def test_mistakes_name_their_cause(settings, cause):

@@ -96,7 +96,7 @@ def test_the_built_in_cells_have_the_standard_signatures(kind, cell):
 def test_a_kernel_stands_in_only_where_it_agrees(cls, engine):
     register_cell("mine", cls)
     assert engine_for(architecture("mine"), kernels=True) == engine
-    assert architecture("mine").is_stack == (cls is Renamed)
+    assert architecture("mine").is_stack == (cls in (Renamed, Truncated))
 
 
 @pytest.mark.slow

@@ -139,7 +139,7 @@ def test_a_report_goes_to_the_accounts_default_entity_once_its_runs_are_uploaded
 
 
 def test_nothing_that_a_sync_uploads_has_the_coordinates(log_file, tmp_path):
-    place = ["site.latitude=12.3456", "site.longitude=-3.21987,-3.21988", "data.timezone=UTC"]
+    place = ["site.latitude=12.3456,12.34561", "site.longitude=-3.21987,-3.21988", "data.timezone=UTC"]
     process("train", log_file, "-m", "--out", tmp_path, *QUICK, *place, "logger=offline")
     uploads = [path for path in tmp_path.glob("*/wandb/**/*") if path.is_file() and "logs" not in path.parts]
     assert any(b'"architecture"' in path.read_bytes() for path in uploads)
