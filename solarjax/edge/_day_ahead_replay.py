@@ -22,9 +22,8 @@ _HOURS_AHEAD = 72  # that a device holds
 
 @dataclass(frozen=True, kw_only=True)
 class Feed:
-    """Holds what a device is given, in its own unit. Its times are the table's standard seconds less `offset`."""
+    """Holds what a device is given, in its own unit and on its own clock."""
 
-    offset: int
     factor: float  # from the device's unit to the table's
     hours: Int[np.ndarray, " steps"]  # their starts
     times: Int[np.ndarray, " rows"]  # of the readings
@@ -54,7 +53,6 @@ class Feed:
         earlier = hours[0] + np.arange(-HISTORY_DAYS * DAY, 0, HOUR)
         marked = table.frame["target"].isna() & table.output.notna()
         return cls(
-            offset=offset,
             factor=factor,
             hours=hours - offset + phase,
             times=table.starts + (table.description.step + 1) // 2 - offset,
