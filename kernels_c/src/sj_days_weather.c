@@ -4,6 +4,7 @@
 #define UNDER_FULL_COVER 0.35f
 #define FULL_SUN 850.0f
 #define HIGH_SUN 150.0f
+#define UNDER_ANY_CLOUD 0.005f
 #define USUAL_CELSIUS 15.0f
 #define FEWEST_DAYS 7u /* of forecasts, whose highest is taken for a clear sky */
 #define STEPS_KEPT (SJ_DAYS * SJ_SLOTS)
@@ -100,7 +101,7 @@ static float on_planes(const sj_view *view, uint32_t step, uint32_t orientation,
     const float of_parts = sj_or(dni * sun->up + dhi, sj_weather_at(view, step, SJ_BHI) + dhi);
     const float ghi =
         sj_or(sj_weather_at(view, step, SJ_GHI), sj_or(of_parts, sun->ghi_clear * through_clouds(view, step)));
-    if (ghi <= 0 && sun->ghi_clear > HIGH_SUN) return sj_nan(); /* no cloud is that dark */
+    if (ghi < UNDER_ANY_CLOUD * sun->ghi_clear && sun->ghi_clear > HIGH_SUN) return sj_nan();
     const int has_dni = !has_seen(view, SJ_GHI) || view->days->weather.dni_faces_the_sun;
     return sj_planes_power(sj_site_of(view->pipeline), orientation, sun, ghi, has_dni ? dni : sj_nan(),
                            sj_or(sj_weather_at(view, step, SJ_TEMP_AIR), USUAL_CELSIUS));

@@ -12,4 +12,4 @@ from solarjax.plant._plant import DAYLIGHT, FILL, FLOOR, Condition, Log, Origins
 from solarjax.plant._response import Expectation, expectation_of, with_response
 from solarjax.plant._sky import belief_in_forecast
 from solarjax.plant._steps import Steps, age, carried, mean_of, resample, running_mean
-from solarjax.plant._sunlight import SUNLIGHT
+from solarjax.plant._sunlight import SMALLEST_INVERTER, SUNLIGHT

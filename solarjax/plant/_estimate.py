@@ -1,5 +1,6 @@
 """Run `_estimator.py` along a log, and give what it knew at any origin."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -78,8 +79,8 @@ class Estimate:
         return sizes
 
 
-def _readings(site: Plant, light: np.ndarray, clear: np.ndarray) -> Readings:
-    """Take a filtered plant's readings, but none from after a day without output.
+def _output(site: Plant) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the first four of a filtered plant's `Readings`, but none from after a day without output.
 
     The filter knows no weather, so a step that it left out is judged again, unless it is of another unit.
     """
@@ -90,9 +91,7 @@ def _readings(site: Plant, light: np.ndarray, clear: np.ndarray) -> Readings:
     unmarked = np.where(site.history.alive & ~is_marked, np.where(is_possible, as_read, site.deglitched), np.nan)
     power = np.where(is_marked, site.steps.at_least * site.scale, unmarked)
     lowest = np.where(np.isnan(unmarked), np.nan, np.fmin.reduce(site.steps.readings, axis=1) * site.scale)
-    return Readings(
-        power, lowest, np.where(is_marked | is_possible, power, site.roof.last), 1.0 * is_marked, light, clear
-    )
+    return power, lowest, np.where(is_marked | is_possible, power, site.roof.last), 1.0 * is_marked
 
 
 def _steps_after_midnight(starts: np.ndarray, step: int, *by_preference: np.ndarray) -> int:
@@ -105,11 +104,19 @@ def _steps_after_midnight(starts: np.ndarray, step: int, *by_preference: np.ndar
     return 0
 
 
-def estimate_of(site: Plant, light: np.ndarray, clear: np.ndarray, step: int) -> Estimate:
-    """Estimate a filtered plant from its forecast sunlight, and that under a clear sky. NaN is missing."""
-    log = _readings(site, light, clear)
-    slots = DAY // step
-    first = _steps_after_midnight(site.steps.starts, step, log.clear, log.power)
+def estimate_of(site: Plant, sunlight: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], step: int) -> Estimate:
+    """Estimate a filtered plant.
+
+    Args:
+        sunlight: Gives each step's forecast sunlight and that under a clear sky, as known by a time for each step.
+            NaN is missing.
+    """
+    starts, slots = site.steps.starts, DAY // step
+    output = _output(site)
+    light, clear = sunlight(starts + step)
+    first = _steps_after_midnight(starts, step, clear, output[0])
+    midnights = starts - (first + np.arange(len(starts))) % slots * step
+    log = Readings(*output, light, clear, *sunlight(midnights))
     logged = slice(first, first + len(light))
     padded = np.pad(log, ((0, 0), (first, -logged.stop % slots)), constant_values=np.nan)
     days = padded.reshape(len(log), -1, slots).swapaxes(0, 1)

@@ -42,8 +42,10 @@ class Readings(NamedTuple):
     lowest: np.ndarray  # of the step's readings
     last: np.ndarray
     curtailed: np.ndarray  # 1 where the power is marked as a lower bound
-    light: np.ndarray  # the forecast sunlight
+    light: np.ndarray  # the sunlight, as last forecast before the step ended
     clear: np.ndarray  # the same under a clear sky
+    early_light: np.ndarray  # those two as known when the day began
+    early_clear: np.ndarray
 
     @property
     def sunshine(self) -> np.ndarray:
@@ -65,6 +67,12 @@ class Judged:
     is_news: np.ndarray  # likewise
     hours_off: np.ndarray  # of sun without any output, up to now
     condition: Int[np.ndarray, " steps"]
+
+
+def _over_the_day(combine: np.ufunc, late: np.ndarray, early: np.ndarray) -> Float[np.ndarray, " slots"]:
+    """Return a day's sum or maximum as each step ends: of `late` up to there, and of `early` for the rest."""
+    rest = combine.accumulate(np.nan_to_num(early)[::-1])[::-1]
+    return combine(combine.accumulate(np.nan_to_num(late)), np.append(rest[1:], 0))
 
 
 class Estimator:
@@ -90,32 +98,37 @@ class Estimator:
         if round(days) < _FEWEST_DAYS or not profile.top.any():
             return None
         size = profile.power.sum() / (profile.sunshine.sum() or np.nan)
-        power = profile.yields(today.clear, size) * expected(today.light, profile.seen(today.clear))
-        curve = np.fmax(profile.curve(today.clear, size), power)
+        light, clear = np.array([[today.light, today.early_light], [today.clear, today.early_clear]])
+        powers = profile.yields(clear, size) * expected(light, profile.seen(clear))
+        curves = np.fmax(profile.curve(clear, size), powers)
+        power, curve = powers[0], curves[0]
+        as_forecast = curves * np.where(np.isnan(powers), 0, light / (np.fmax(clear, light) + 1e-9))
         # An envelope that several days have come near is a clear sky's. After dull weeks it may be far too low,
         # above all on a day that is to be brighter than any of them.
         unconfirmed = 1 - profile.third.sum() / profile.top.sum()
         earlier = expected(self._memory.light, self._memory.clear)[:HISTORY_DAYS]
-        unseen = np.nansum(today.sunshine) / (
+        unseen = _over_the_day(np.add, *expected(light, clear)) / (
             np.nansum(earlier[self._memory.light[:HISTORY_DAYS].any(axis=1)], axis=1).max(initial=0) or np.inf
         )
         return Expected(
             power=np.where(np.isnan(power), profile.usual(curve), power),
-            as_forecast=curve * np.where(np.isnan(power), 0, today.light / (np.fmax(today.clear, today.light) + 1e-9)),
+            as_forecast=as_forecast[0],
             curve=curve,
             confirmed=self._memory.confirmed(),
+            slack=0.04 + 0.5 * unconfirmed + 0.3 / days + 4 / days**3 + 3 * np.maximum(unseen - 1.1, 0),
+            peak=_over_the_day(np.maximum, *curves),
+            energy=_over_the_day(np.add, *curves),
+            has_forecast=_over_the_day(np.maximum, *as_forecast) > 0,
             spread=np.sqrt(max(self._variance, _LEAST_SPREAD**2) + 0.05 / days),
             comes_true=float(np.clip(self._comes_true, 0.01, 0.9)),
-            slack=0.04 + 0.5 * unconfirmed + 0.3 / days + 4 / days**3 + 3 * max(unseen - 1.1, 0),
         )
 
     def _time_off(self, today: Readings, sound: Expected | None) -> tuple[Bool[np.ndarray, " slots"], np.ndarray]:
         """Mark the steps without output that no weather explains, and count their hours since there was some."""
         if sound is None:
             return np.zeros(len(today.power), bool), np.zeros(len(today.power))
-        peak = sound.curve.max()
-        is_bright = np.minimum(sound.power, sound.confirmed) > _BRIGHT * peak
-        present_peak = self._sizes.likeliest * peak
+        is_bright = np.minimum(sound.power, sound.confirmed) > _BRIGHT * sound.peak
+        present_peak = self._sizes.likeliest * sound.peak
         is_off = is_bright & (today.lowest <= _OFF * present_peak)
         hours = self._hours_off + np.cumsum(is_off) * self._hours
         hours -= np.maximum.accumulate(np.where(today.last > DAYLIGHT / 2 * present_peak, hours, 0))
@@ -159,11 +172,12 @@ class Estimator:
         scale, memory, profile = self._sizes.scale, self._memory, self._profile
         today = Readings(*day).divided_by(scale)
         sound = self._expected(today)
-        self._days_known = self._days_known + 1 if sound and sound.slack < 1 else 0
+        self._days_known = self._days_known + 1 if sound and sound.slack[0] < 1 else 0
         clear = np.nan_to_num(today.clear)
         is_off, hours_off = self._time_off(today, sound)
         is_bound = (today.curtailed > 0) | is_off
-        is_held = is_bound | after_the_battery_is_full(today.power, clear, memory.battery)
+        highest = _over_the_day(np.maximum, clear, today.early_clear)
+        is_held = is_bound | after_the_battery_is_full(today.power, clear, highest, memory.battery)
         evidence = evidence_of(today.power, is_held, sound, SIZES) if sound else Evidence.none(today.power, SIZES)
         belief = self._sizes.belief(evidence.log_likelihood)
         wrong_day, wrong_step, possible = (

@@ -34,13 +34,19 @@ _WRONG_DAY = -10.0  # the log-likelihood of one, with its prior, where an ordina
 
 @dataclass(frozen=True, kw_only=True)
 class Expected:
-    """Holds what a sound plant should give on one day, and how sure that is."""
+    """Holds what a sound plant should give on one day, and how sure that is.
+
+    What is said of the whole day has a value for each step, since a later weather run may change it.
+    """
 
     power: Float[np.ndarray, " slots"]  # to expect under the forecast
     as_forecast: Float[np.ndarray, " slots"]  # if the forecast comes true; 0 without one
     curve: Float[np.ndarray, " slots"]  # under a clear sky
     confirmed: Float[np.ndarray, " slots"]  # the most that two days have given
-    slack: float  # how far the greater of those two may be too low, as a share of it
+    slack: Float[np.ndarray, " slots"]  # how far the greater of those two may be too low, as a share of it
+    peak: Float[np.ndarray, " slots"]  # of the day's curve
+    energy: Float[np.ndarray, " slots"]  # its sum
+    has_forecast: Bool[np.ndarray, " slots"]
     spread: float  # of the day's clearness about the forecast's
     comes_true: float  # the share of days on which the forecast has been right
 
@@ -83,23 +89,23 @@ def evidence_of(
     sizes: Float[np.ndarray, " sizes"],
 ) -> Evidence:
     """Weigh a day's readings. NaN is missing, and one that `is_bound` says only that at least so much was there."""
-    peak = sound.curve.max()
-    is_free = np.isfinite(power) & ~is_bound & (sound.curve > DAYLIGHT * peak)
+    peak, slack = sound.peak[:, None], sound.slack[:, None]
+    is_free = np.isfinite(power) & ~is_bound & (sound.curve > DAYLIGHT * sound.peak)
     is_missing = np.isnan(power)[:, None]
     power = np.nan_to_num(power)
     most = sizes * _BRIGHTEST * np.maximum(sound.curve, sound.confirmed)[:, None]
-    margin = sound.slack * most + np.maximum(sizes, 0.3) * max(FLOOR / 2, sound.slack / 4) * peak
+    margin = slack * most + np.maximum(sizes, 0.3) * np.maximum(FLOOR / 2, slack / 4) * peak
     excess = np.minimum((np.maximum(power[:, None] - most, 0) / margin) ** 2 / 2, 2 * _MOST_AN_HOUR)
     too_bright = np.cumsum(np.minimum(excess, _MOST_AN_HOUR), axis=0) * min(DAY / len(power) / HOUR, 1)
 
-    possible = np.minimum(power[:, None], most + margin * max(0.5, 2 * sound.slack))
+    possible = np.minimum(power[:, None], most + margin * np.maximum(0.5, 2 * slack))
     clear = np.cumsum(sound.curve * is_free)[:, None] + 1e-30
-    seen = clear / sound.curve.sum()
+    seen = clear / sound.energy[:, None]
     clearness = np.cumsum(possible * is_free[:, None], axis=0) / sizes / clear
     spread = sound.spread * (1.5 - seen / 2)
     surplus = clearness - np.cumsum(sound.power * is_free)[:, None] / clear
     # While the curve may be far too low, as after a dull start, a brighter day than expected is no surprise.
-    miss = surplus / (spread + (surplus > 0) * max(sound.slack - _USUAL_SLACK, 0))
+    miss = surplus / (spread + (surplus > 0) * np.maximum(slack - _USUAL_SLACK, 0))
     roughness = _misfit(power * is_free, sound.curve * is_free, np.interp(clearness, _CLEARNESS, _MISFIT))
 
     def likelihood(of_level: np.ndarray, of_shape: np.ndarray) -> np.ndarray:
@@ -107,14 +113,12 @@ def evidence_of(
         return np.sqrt(seen) * (of_level - np.log(sizes)) + seen**2 * of_shape
 
     fits = likelihood(_student(miss), _student(roughness))
-    came_true = np.full(len(sizes), sound.comes_true)
-    if sound.as_forecast.any():
-        true, low = np.cumsum(sound.as_forecast * is_free)[:, None] / clear + 0.03, clearness + 0.03
-        of_level = _student(np.log(low / true) / _TRUE_SPREAD) + np.log(spread / (_TRUE_SPREAD * low))
-        of_shape = _student(np.maximum(_misfit(power * is_free, sound.as_forecast * is_free, _TRUE_MISFIT), 0))
-        if_true = likelihood(of_level, of_shape) + np.log(sound.comes_true)
-        fits = np.logaddexp(fits + np.log1p(-sound.comes_true), if_true)
-        came_true = np.exp(if_true - fits)[-1]
+    true, low = np.cumsum(sound.as_forecast * is_free)[:, None] / clear + 0.03, clearness + 0.03
+    of_level = _student(np.log(low / true) / _TRUE_SPREAD) + np.log(spread / (_TRUE_SPREAD * low))
+    of_shape = _student(np.maximum(_misfit(power * is_free, sound.as_forecast * is_free, _TRUE_MISFIT), 0))
+    if_true = np.where(sound.has_forecast[:, None], likelihood(of_level, of_shape), fits) + np.log(sound.comes_true)
+    fits = np.logaddexp(fits + np.log1p(-sound.comes_true), if_true)
+    came_true = np.exp(if_true - fits)[-1]
     fits -= too_bright
     either = np.logaddexp(fits, _WRONG_DAY)
     wrong_step = 1 / (1 + np.exp(_MOST_AN_HOUR - excess))

@@ -67,7 +67,8 @@ class Memory:
     def profile(self) -> Profile:
         power, weights, is_bound = self.power, self.weights * self.trust[:, None], self.is_bound
         if np.isfinite(self.battery):
-            is_full = after_the_battery_is_full(np.where(weights > 0, power, np.nan), self.clear, self.battery)
+            highest = self.clear.max(axis=1, keepdims=True)
+            is_full = after_the_battery_is_full(np.where(weights > 0, power, np.nan), self.clear, highest, self.battery)
             is_bound = is_bound | is_full | np.roll(is_full, -1, axis=1)  # it filled during the step before
         if is_bound.any():
             power, weights = _with_lower_bounds_raised(power, self.clear, weights, is_bound & (self.clear > 0))

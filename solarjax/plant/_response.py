@@ -10,6 +10,7 @@ Beyond two days, the forecast weather is drawn towards that of the last weeks.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -87,9 +88,8 @@ def with_response(log: Log, spreads: Mapping[str, float]) -> Plant:
     site = through_gaps(log, BELIEVABLE)
     sunlight, notices = sunlight_of(log, site)
     log = _with_weighted_sources(log, site, sunlight)
-    light = sunlight.of(log.weather, np.arange(len(site.curve)))
-    clear = np.where(np.isnan(sunlight.clear), light, sunlight.clear)
-    estimate = estimate_of(site, light, clear, log.step)
+    estimate = estimate_of(site, partial(sunlight.known_by, log), log.step)
+    light, clear = estimate.light, estimate.clear
     readings, profile = estimate.judged.readings, estimate.profile
     seen = profile.seen(clear)
     yields = Yields(readings, light, sunlight.clear, seen, sunlight.size * site.scale_after, log.step)

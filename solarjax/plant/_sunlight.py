@@ -28,11 +28,12 @@ _FEWEST_DAYS = 7  # of forecasts, whose highest is taken for a clear sky
 _MOST_IN_THE_DARK = 0.1  # of the energy
 _FEWEST_IN_THE_DARK = 3  # steps
 _HIGH_SUN = 150.0  # W/m2 under a clear sky
+_UNDER_ANY_CLOUD = 0.005  # of that. Less is a filler, or in another unit such as kW/m2 or MJ/m2
 _TWILIGHT = 50.0  # W/m2
 _DARKEST = 0.02  # of a clear sky, as is
 _BRIGHTEST = 1.2
 _LARGEST_INVERTER = 100  # times the planes; it is then in another unit
-_SMALLEST_INVERTER = 0.1  # of the panels' size
+SMALLEST_INVERTER = 0.1  # of the panels' size
 _GHI_TOO_LOW = NoticeKind("ghi_too_low", "The weather's ghi is never above {highest:.3g}. It has to be in W/m2.")
 _GHI_TOO_HIGH = NoticeKind(
     "ghi_too_high",
@@ -85,6 +86,15 @@ class Sunlight(ABC):
     def of(self, weather: Weather, steps: Int[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
         """Return the sunlight under the weather at these steps, and NaN where that says nothing."""
 
+    def _clear_beside(self, light: np.ndarray) -> np.ndarray:
+        return self.clear
+
+    def known_by(self, log: Log, times: Int[np.ndarray, " steps"]) -> tuple[np.ndarray, np.ndarray]:
+        """Return each step's sunlight and that of a clear sky, under the runs that were issued by its time."""
+        light = self.of(log.forecasts(log.steps.starts, times), np.arange(len(times)))
+        clear = self._clear_beside(light)
+        return light, np.where(np.isnan(clear), light, clear)
+
     def clear_ahead(self, origins: Origins) -> Float[np.ndarray, "n horizons"]:
         return self.clear[origins.targets if self.is_physical else origins.same_time_of_day]
 
@@ -99,11 +109,14 @@ class OfColumn(Sunlight):
         light = log.with_earlier_weather(name)
         days = recent_days(light, HISTORY_DAYS, log.step)[log.earlier_steps :]
         self._earlier = np.fmax.reduce(days, axis=1)
-        self.clear = np.maximum(self._earlier, np.nan_to_num(log.weather[name]))
+        self.clear = self._clear_beside(log.weather[name])
         self.days = np.isfinite(days).sum(axis=1)
 
     def of(self, weather: Weather, steps: np.ndarray) -> np.ndarray:
         return np.maximum(weather[self.name], 0)
+
+    def _clear_beside(self, light: np.ndarray) -> np.ndarray:
+        return np.maximum(self._earlier, np.nan_to_num(light))
 
     def clear_ahead(self, origins: Origins) -> np.ndarray:
         """Return the clear sky at the targets. Where earlier forecasts are few, the coming week's count too."""
@@ -179,7 +192,7 @@ class OfPlanes(Sunlight):
         direct = dni * np.maximum(np.cos(np.radians(sun.zenith)), 0)
         for stand_in in (direct + dhi, _column(weather, "bhi") + dhi, sun.ghi_clear * self._through_clouds(weather)):
             ghi = np.where(np.isnan(ghi), stand_in, ghi)
-        ghi = np.where((ghi <= 0) & (sun.ghi_clear > _HIGH_SUN), np.nan, ghi)  # no cloud is that dark
+        ghi = np.where((ghi < _UNDER_ANY_CLOUD * sun.ghi_clear) & (sun.ghi_clear > _HIGH_SUN), np.nan, ghi)
         temp_air = np.nan_to_num(temp_air, nan=_USUAL_TEMPERATURE)
         ghi, dni, temp_air, _ = np.broadcast_arrays(ghi, dni if self.has_dni else np.nan, temp_air, steps)
         return solar.pvwatts_power(planes or self.planes, sun, ghi=ghi, dni=dni, temp_air=temp_air)
@@ -235,7 +248,7 @@ class OfPlanes(Sunlight):
             yield _GHI_TOO_HIGH(**place)
         elif (ghi[is_high] == 0).sum() >= max(_FEWEST_IN_THE_DARK, _MOST_IN_THE_DARK * is_high.sum()):
             yield _DARK_BY_DAY(**place)
-        if site.capacity and not _SMALLEST_INVERTER < site.capacity / (1000 * self.size) < _LARGEST_INVERTER:
+        if site.capacity and not SMALLEST_INVERTER < site.capacity / (1000 * self.size) < _LARGEST_INVERTER:
             unit = log.table.description.unit
             yield _CAPACITY_UNLIKE_PLANES(capacity=site.capacity, planes=1000 * self.size, unit=unit)
 

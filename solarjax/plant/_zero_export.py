@@ -77,14 +77,20 @@ class Falls(NamedTuple):
 
 
 def after_the_battery_is_full(
-    power: Float[np.ndarray, "*days slots"], clear: Float[np.ndarray, "*days slots"], battery: float
+    power: Float[np.ndarray, "*days slots"],
+    clear: Float[np.ndarray, "*days slots"],
+    highest: np.ndarray,
+    battery: float,
 ) -> Bool[np.ndarray, "*days slots"]:
-    """Mark each day's steps that are low after a sudden fall, which came with most of the `battery`'s energy in."""
+    """Mark each day's steps that are low after a sudden fall, which came with most of the `battery`'s energy in.
+
+    `highest` is the day's greatest `clear`.
+    """
     if np.isinf(battery):
         return np.zeros(power.shape, bool)
     known = np.nan_to_num(power)
     energy = np.cumsum(known, axis=-1) * DAY / power.shape[-1] / HOUR
-    index = power / (clear + 0.2 * clear.max(axis=-1, keepdims=True) + 1e-30)
+    index = power / (clear + 0.2 * highest + 1e-30)
     two_hours = max(1, round(2 * HOUR * power.shape[-1] / DAY))
     has_fallen = (index < _FALL * np.roll(index, two_hours, axis=-1)) & (energy > 0.85 * battery)
     return np.maximum.accumulate(has_fallen, axis=-1) & (power < 0.7 * np.maximum.accumulate(known, axis=-1))

@@ -50,20 +50,22 @@ def test_a_run_that_lacks_a_value_leaves_that_of_the_run_before(nothing, hours):
     np.testing.assert_allclose(seen_from("2023-04-10 23:00", weather), expected[23:71], rtol=1e-6)
 
 
-def test_later_runs_and_later_power_change_nothing():
-    config = compose(["task=day_ahead"])
-    table = table_with(RUNS)
+@pytest.mark.parametrize("place", [[], ["site.latitude=48", "site.longitude=30"]])
+@pytest.mark.parametrize("time", ["08:00", "13:00"])
+def test_later_runs_and_later_power_change_nothing(place, time):
+    config = compose(["task=day_ahead", *place])
+    table = table_with(RUNS, *place)
     pipeline = fit_pipeline([table], config)
-    moment = pd.Timestamp("2023-04-25 13:00", tz="Etc/GMT-2")
-    later_runs = RUNS.assign(ghi=RUNS["ghi"].mask(RUNS["issued"] > moment, 777))
-    a_second_late = RUNS.assign(issued=moment + pd.Timedelta("1s"), ghi=55.0)
+    moment = pd.Timestamp(f"2023-04-25 {time}", tz="Etc/GMT-2")
+    later_runs = RUNS.assign(ghi=RUNS["ghi"].mask(RUNS["issued"] > moment, RUNS["ghi"] / 3))
+    a_second_late = RUNS.drop_duplicates("time").assign(issued=moment + pd.Timedelta("1s"))
+    a_second_late = a_second_late.assign(ghi=1.5 * a_second_late["ghi"])
     later_power = LOG.assign(**{POWER: LOG[POWER].mask(LOG["time"] >= moment, LOG[POWER] / 2)})
-    changed = table_with(pd.concat([later_runs, a_second_late]), log=later_power)
+    changed = table_with(pd.concat([later_runs, a_second_late]), *place, log=later_power)
     before, after = (pipeline.windows([own], config.task) for own in (table, changed))
     earlier = before.origin + 3600 <= moment.tz_localize(None).timestamp()
-    for name in ("context", "gain", "offset", "yesterday"):
-        # The estimate's slack sees the whole day's sunlight as it was last forecast, which moves the sixth digit.
-        np.testing.assert_allclose(getattr(before, name)[earlier], getattr(after, name)[earlier], rtol=1e-5, atol=1e-5)
+    for name in ("context", "gain", "offset", "yesterday", "size_range", "condition"):
+        np.testing.assert_array_equal(getattr(before, name)[earlier], getattr(after, name)[earlier])
     assert not np.array_equal(before.context[~earlier][0], after.context[~earlier][0])
 
 

@@ -153,9 +153,12 @@ def _plant(log: Log, pipeline: Pipeline) -> Plant:
     plant = through_gaps(log)
     if (sun := _sun(pipeline)) is None or not pipeline.first_guess:
         return plant
-    light = plant.weather[sun.name]
-    clear = _forecast_clear_sky(light, plant.steps.starts, log.step, pipeline.usual_clear_sky)
-    size = estimate_of(plant, light, clear, log.step).judged.change
+
+    def sunlight(known_by: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        light = log.forecasts(log.steps.starts, known_by)[sun.name]
+        return light, _forecast_clear_sky(light, log.steps.starts, log.step, pipeline.usual_clear_sky)
+
+    size = estimate_of(plant, sunlight, log.step).judged.change
     plant = through_gaps(replace(log, steps=replace(log.steps, readings=log.steps.readings / size[:, None])))
     return replace(plant, scale=plant.scale / size, scale_after=plant.scale_after / size)
 
