@@ -149,6 +149,9 @@ float sj_trusted(const sj_days *days, uint32_t mean);
 /* Fills in the work's `sky`, `profile` and `start`, and its `heads` with the network's outputs, from the last step. */
 void sj_run_days_network(sj_path path, const sj_view *view);
 
+/* A day-ahead model's encoders and decoders, in turn. NULL after the last, and for any other model. */
+const sj_model *sj_days_network(const sj_model *model, uint32_t index);
+
 /* ---- sj_days_band.c ---- */
 
 /* Turns those outputs into a forecast with its band, and keeps it in the `hours`. */

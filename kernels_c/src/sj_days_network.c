@@ -173,3 +173,7 @@ void sj_run_days_network(sj_path path, const sj_view *view) {
         }
     }
 }
+
+const sj_model *sj_days_network(const sj_model *model, uint32_t index) {
+    return sj_is_day_ahead(model) && index < sj_networks(model) ? sj_network_of(model, index) : NULL;
+}

@@ -14,7 +14,7 @@ from solarjax.edge._pipeline_section import channels
 from solarjax.edge._runtime import CForecaster, CModel
 from solarjax.features import forecasts_of
 from solarjax.plant import HISTORY_DAYS
-from solarjax.reader import UNITS, Table
+from solarjax.reader import Table, factor_between
 from solarjax.runs import TrainedModel
 
 _HOURS_AHEAD = 72  # that a device holds
@@ -39,8 +39,7 @@ class Feed:
         phase = trained.description.phase if trained.description else 0
         if (table.description.phase - offset + (site.offset or 0) - phase) % HOUR:
             raise SolarjaxError("This file's hours start at other minutes than model.bin's. Export with data.timezone.")
-        units = [UNITS.get(unit.lower()) for unit in (site.unit, table.description.unit)]
-        factor = units[0].size / units[1].size if units[0] and units[1] else 1.0
+        factor = factor_between(site.unit, table.description.unit)
         readings = table.frame.assign(target=table.output / factor).reindex(columns=channels(trained.pipeline)[0])
         hours = np.arange(until - (until - table.starts[0] + HOUR - 1) // HOUR * HOUR, until + 1, HOUR)
         names = [column.name for column in weather_columns(trained)]

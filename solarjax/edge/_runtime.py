@@ -1,15 +1,14 @@
 """Bind the C runtime, compiled for this machine."""
 
 import ctypes
-import re
 import struct
 from ctypes import byref, c_size_t, c_uint32, c_void_p
 from functools import cache
+from itertools import count, takewhile
 
 import numpy as np
 
 from solarjax._errors import SolarjaxError
-from solarjax.durations import HOUR
 from solarjax.edge._quantise import Quant
 from solarjax.host import load_library
 from solarjax.storage import packaged
@@ -21,10 +20,8 @@ _INFO = (
 _WARMING_UP = 7
 _STALE = 8
 _SCALES_AT = 40  # bytes into struct sj_model
-_BARE_NETWORK = rb"SJAX[\1\3]\0\0\0"  # how one begins
 _MOST_WIDTH = 1024
 _PIPELINE_AT = 68
-_LEADS = 48  # of a day-ahead model, which no other can have at steps of an hour
 
 
 class Info(ctypes.Structure):
@@ -38,6 +35,7 @@ def c_library() -> ctypes.CDLL:
     root = packaged("kernels_c")
     loaded = load_library(sorted((root / "src").glob("*.c")), ["-std=c99", f"-I{root / 'include'}"])
     loaded.sj_model_info.restype = Info
+    loaded.sj_days_network.restype = c_void_p
     loaded.sj_status_text.restype = ctypes.c_char_p
     return loaded
 
@@ -73,13 +71,12 @@ class CModel:
 
     @property
     def is_day_ahead(self) -> bool:
-        return self.info.step_seconds == HOUR and self.info.horizons == _LEADS
+        return bool(c_library().sj_days_network(self.handle, 0))
 
     def networks(self) -> list["CModel"]:
         """Return a day-ahead model's encoders and decoders, in turn."""
-        content = self.content[: self.info.bytes].tobytes()
-        starts = [found.start() for found in re.finditer(_BARE_NETWORK, content)]
-        return [self, *(CModel(content[start:]) for start in starts if start and start % 16 == 0)]
+        addresses = takewhile(bool, (c_library().sj_days_network(self.handle, index) for index in count(1)))
+        return [self, *(CModel(self.content[address - self.handle.value :].tobytes()) for address in addresses)]
 
     def run_across(self, sequences: np.ndarray) -> np.ndarray:
         """Run a decoder on real values [n, steps, features], and return [n, steps, outputs]."""

@@ -10,7 +10,7 @@ from solarjax.bands import QUANTILES, Band, Tracked, continued, quantile_name, q
 from solarjax.config import Config
 from solarjax.features import Pipeline, Wanted, Windows
 from solarjax.plugins import Signature
-from solarjax.reader import UNITS, FileDescription, Table
+from solarjax.reader import FileDescription, Table, factor_between
 from solarjax.runs._estimators import Estimator
 from solarjax.runs._record import Record
 
@@ -55,11 +55,7 @@ class TrainedModel:
 
     def unit_factor(self, table: Table) -> float:
         """Return the factor from the model's unit to the table's."""
-        if self.description is None:
-            return 1.0
-        old = UNITS.get(self.description.unit.lower())
-        new = UNITS.get(table.description.unit.lower())
-        return old.size / new.size if old and new else 1.0
+        return factor_between(self.description.unit, table.description.unit) if self.description else 1.0
 
     def pipeline_for(self, table: Table, rescale: bool = False) -> Pipeline:
         """Return the pipeline in the table's unit; with `rescale`, also at its size if that is clearly another."""

@@ -10,11 +10,11 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import flatten, followed_by, settings_in, with_settings
 from solarjax.durations import DAY, HOUR
 from solarjax.edge import DeviceSite, cross_check, made_up_table, open_export, why_not_on_a_device, write_export
+from solarjax.plant import SMALLEST_INVERTER
 from solarjax.reader import zone_clock
 from solarjax.runs import TrainedModel, is_pretrained, open_model, stored_tables
 from solarjax.sources import load_tables
 
-_SMALLEST_INVERTER = 100  # W for each kWp
 _MADE_UP_DAYS = 30
 _CHECKED_DAYS = 20  # the last of those
 
@@ -38,7 +38,7 @@ def _opened(run: str | Path, overrides: Sequence[str]) -> tuple[TrainedModel, De
     site = config.site
     if site.planes and site.latitude is None:
         raise SolarjaxError("site.planes needs site.latitude and site.longitude.")
-    if site.capacity and site.capacity < _SMALLEST_INVERTER * site.kwp:
+    if site.capacity and site.capacity < SMALLEST_INVERTER * 1000 * site.kwp:
         raise SolarjaxError(
             f"site.capacity is {site.capacity:g} W, and site.planes has {site.kwp:g} kWp. Give it in W."
         )

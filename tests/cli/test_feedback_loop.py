@@ -1,6 +1,5 @@
 """From the pretrained model to an updated device, on the built-in rooftop, which pretraining never saw."""
 
-import ctypes
 import io
 import json
 from dataclasses import replace
@@ -11,46 +10,17 @@ import pytest
 
 from solarjax import Forecaster, workflows
 from solarjax.edge import CModel, model_bin
-from solarjax.edge._runtime import CForecaster, c_library
 from solarjax.runs import open_model
 from solarjax.sources import rooftop_file
+from tests.edge.device import Device
 from tests.helpers import cli, need, site
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_tensorflow")]
 
 ROOF = pd.read_parquet(rooftop_file()).set_index("measured_on")["ac_power_2"].rename("power (W)")
-SLOT = 1 << 16
-ERASE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int)
-WRITE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_size_t, ctypes.c_void_p, ctypes.c_size_t)
 
 
-class Flash(ctypes.Structure):
-    _fields_ = [
-        ("context", ctypes.c_void_p),
-        ("size", ctypes.c_size_t),
-        ("slot", ctypes.c_void_p * 2),
-        ("erase", ERASE),
-        ("write", WRITE),
-    ]
-
-
-class Device(CForecaster):
-    def __init__(self, content):
-        super().__init__(CModel(content))
-        self.slots = np.full((2, SLOT), 0xFF, np.uint8)
-        starts = [slot.ctypes.data for slot in self.slots]
-        erase = ERASE(lambda _, slot: ctypes.memset(starts[slot], 0xFF, SLOT) and 0)
-        write = WRITE(lambda _, slot, offset, data, size: ctypes.memmove(starts[slot] + offset, data, size) and 0)
-        self.flash = Flash(None, SLOT, (ctypes.c_void_p * 2)(*starts), erase, write)
-
-    def install(self, content):
-        update = (ctypes.c_void_p * 3)()
-        c = c_library()
-        status = c.sj_update_begin(update, ctypes.byref(self.flash)) or c.sj_update_write(
-            update, content, ctypes.c_size_t(len(content))
-        )
-        return status or c.sj_update_finish(update, self.handle)
-
+class LiveDevice(Device):
     def live(self, readings):
         for time, watts in readings.items():
             self.push(int(time.timestamp()), [watts])
@@ -81,7 +51,7 @@ def test_the_whole_loop(tmp_path):
     deploy(run, saved(tmp_path, "2012-03-25"))
     cli("export", run)
     first = (run / "export" / "model.bin").read_bytes()
-    device = Device(first)
+    device = LiveDevice(CModel(first))
     np.testing.assert_allclose(
         device.live(ROOF["2012-03-12":"2012-03-28 09:45"]), in_python(run, saved(tmp_path, "2012-03-28 09:45")), atol=7
     )

@@ -14,7 +14,7 @@ import pytest
 from experiments.benchmarks import troubles
 from experiments.benchmarks.device_days import on_the_device, played, site_of
 from experiments.benchmarks.trouble_cases import TROUBLES, Case
-from solarjax import SolarjaxError, solar
+from solarjax import SolarjaxError, solar, workflows
 from solarjax.config import SiteConfig
 from solarjax.durations import DAY, HOUR
 from solarjax.edge import CModel, DeviceSite, Feed, made_up_table, model_bin, outputs_in_c, replay_days
@@ -199,7 +199,7 @@ def test_a_sensor_of_the_wrong_sign_is_named(site):
         assert bool(device.conditions() & NO_OUTPUT_YET) == (sign < 0)
 
 
-@pytest.mark.parametrize("ghi", [0, -999])
+@pytest.mark.parametrize("ghi", [0, -999, 0.3])
 def test_sunlight_that_no_sky_gives_is_no_weather(ghi):
     table = made_up_table(BERLIN, 20)
     table = replace(table, weather=table.weather.drop(columns="cloud_cover").assign(ghi=ghi))
@@ -294,3 +294,27 @@ def test_an_adapted_run_is_exported_verified_and_served(files):
     result = json.loads(done.out)
     assert result["outcome"] == "kept" and result["new_days"] > 30
     assert "site.latitude cannot be changed" in cli("export", "run", "site.latitude=3", status=2).err
+
+
+def test_an_update_mends_a_biased_model_and_a_running_device_takes_it(files):
+    arrays = shipped().estimator.arrays
+    biased = replace(shipped().estimator, arrays=arrays | {"dense.1.bias": arrays["dense.1.bias"] + 0.15})
+    pd.read_csv("all.csv")[: 10 * 24].to_csv("young.csv", index=False)
+    settings = [*AT_BERLIN[1:3], "logger=disabled", "rival=false"]
+    log, weather = Path("young.csv"), Path("weather.csv")
+    workflows.adapt(
+        replace(shipped(), estimator=biased), [log], settings, Path("run"), overwrite=False, weather=weather
+    )
+    done = cli("update", "run", "all.csv", "--weather", "weather.csv", "--publish", "published", "--json")
+    assert json.loads(done.out)["outcome"] == "published"
+
+    trained = open_model("run")
+    old, new = (Path("published", name).read_bytes() for name in ("previous.bin", "model.bin"))
+    device = Device(CModel(old))
+    *_, now = Feed.of(trained, DeviceSite.of(trained), files, int(files.starts[-49])).play(device)
+    truth = files.frame["target"][-48:].to_numpy() / 1000
+    before = device.forecast(now, np.zeros(0))[:, 0]
+    assert device.install(model_bin(shipped(), site=BERLIN)) != 0  # which takes W
+    assert device.install(new) == 0
+    after = device.forecast(now, np.zeros(0))[:, 0]
+    assert np.abs(after - truth).mean() < 0.8 * np.abs(before - truth).mean()

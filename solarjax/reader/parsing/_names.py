@@ -33,6 +33,14 @@ UNITS = {
     for prefix, size in _PREFIXES.items()
     for name, per_hour in (("W", 1), ("Wh", 1), ("Ws", HOUR), ("J", HOUR))
 }
+
+
+def factor_between(old: str, new: str) -> float:
+    """Return the factor from one unit to another, or 1 if either is unknown."""
+    first, second = UNITS.get(old.lower()), UNITS.get(new.lower())
+    return first.size / second.size if first and second else 1.0
+
+
 # WS is also wind speed, and J a building. So these count only in brackets, at a name's end, or in words.
 _JOULES = (
     re.compile(r"[(\[⟨] ?([kKMG]?)(J|W[ ·*]?s) ?[)\]⟩]"),
