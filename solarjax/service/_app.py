@@ -13,7 +13,7 @@ from fastapi.security import HTTPBearer
 from solarjax import __version__
 from solarjax._errors import SolarjaxError
 from solarjax.service import _readings_routes
-from solarjax.service._guard import HEADERS, refusal
+from solarjax.service._guard import headers_for, refusal
 from solarjax.service._page import page
 from solarjax.service._parameters import Moment, TheService
 from solarjax.service._service import Service
@@ -86,7 +86,7 @@ async def _bad_parameter(request: Request, error: RequestValidationError) -> Res
     return JSONResponse({"detail": f"The parameter `{name}`: {fault['msg']}.{example}"}, 422)
 
 
-def app_for(service: Service, token: str | None) -> FastAPI:
+def app_for(service: Service, token: str | None, ingress: str | None = None) -> FastAPI:
     """Return the application, in which every request passes the guard first."""
     app = FastAPI(
         title="solarjax",
@@ -106,12 +106,13 @@ def app_for(service: Service, token: str | None) -> FastAPI:
 
     @app.middleware("http")
     async def guard(request: Request, serve: Callable[[Request], Awaitable[Response]]) -> Response:
-        if refused := refusal(request.headers, token):
+        is_ingress = request.client is not None and request.client.host == ingress
+        if refused := refusal(request.headers, token, is_ingress):
             status, reason = refused
             asking = {"WWW-Authenticate": 'Basic realm="solarjax"'} if status == 401 else {}
-            return JSONResponse({"detail": reason}, status, HEADERS | asking)
+            return JSONResponse({"detail": reason}, status, headers_for(is_ingress) | asking)
         response = await serve(request)
-        response.headers.update(HEADERS)
+        response.headers.update(headers_for(is_ingress))
         return response
 
     return app

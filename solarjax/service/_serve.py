@@ -39,8 +39,15 @@ def _listening(host: str, port: int) -> socket.socket:
     return listener
 
 
-def serve(state: Path, overrides: Sequence[str], history: Sequence[Path], host: str, port: int) -> None:
-    """Run the service until it is stopped. `history` is a site's log files."""
+def serve(
+    state: Path, overrides: Sequence[str], history: Sequence[Path], host: str, port: int, ingress: str | None = None
+) -> None:
+    """Run the service until it is stopped.
+
+    Args:
+        history: A site's log files.
+        ingress: The IP address of Home Assistant's ingress proxy, whose requests need no token.
+    """
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise SolarjaxError("The service needs its extra. In solarjax's folder: pip install '.[service]'")
     import uvicorn
@@ -54,7 +61,7 @@ def serve(state: Path, overrides: Sequence[str], history: Sequence[Path], host: 
         if history:
             service.add_history(*history_in(history, settings))
             return_memory()
-        app = app_for(service, token)
+        app = app_for(service, token, ingress)
         config = uvicorn.Config(app, log_level="warning", ws="none", proxy_headers=False, timeout_graceful_shutdown=5)
         gc.freeze()  # the modules never die, and the collection after each forecast need not visit them
         with _listening(host, port) as listener, service.running():
