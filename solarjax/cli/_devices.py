@@ -19,13 +19,13 @@ _EXIT_STATUS = {"published": 0, "rolled_back": 0, "resumed": 0, "kept": 3, "wait
 
 
 def _export_lines(files: dict[str, Any], folder: Path) -> Iterator[str]:
-    rows = [
-        (name, number(facts["bytes"], ","), number(facts.get("arena_bytes", facts.get("ram_bytes")), ","))
-        for name, facts in files.items()
-    ]
-    yield as_screen(pd.DataFrame(rows, columns=["file", "flash bytes", "RAM bytes"])) + "\n"
-    if any(facts.get("arena_bytes") for facts in files.values()):
-        yield "A TFLite file's RAM is its arena on this machine. A 32-bit chip needs less, which solarjax bench shows."
+    def row(name: str, facts: dict[str, Any]) -> tuple[str, ...]:
+        on_the_host = facts.get("ram_bytes") or facts["arena_bytes"]
+        sizes = facts["bytes"], facts.get("chip_arena_bytes") or on_the_host, on_the_host
+        return name, *(number(size, ",") for size in sizes)
+
+    columns = ["file", "flash bytes", "RAM on a chip", "on this machine"]
+    yield as_screen(pd.DataFrame([row(*file) for file in files.items()], columns=columns)) + "\n"
     yield from (f"Ops of {name}: {' '.join(facts['ops'])}" for name, facts in files.items() if "ops" in facts)
     yield f"Files: {folder}"
     if (example := folder / "esphome" / "forecaster.yaml").exists():

@@ -74,7 +74,7 @@ def _facts(trained: TrainedModel, name: str, content: bytes) -> dict[str, Any]:
     except RuntimeError:
         arena = None
         log_notices([_MICRO_LACKS_OP(file=name, ops=model.ops)])
-    return facts | {"arena_bytes": arena, "ops": model.ops}
+    return facts | {"arena_bytes": arena, "chip_arena_bytes": model.chip_arena_bytes(), "ops": model.ops}
 
 
 def _fused_files(trained: TrainedModel) -> _Files:

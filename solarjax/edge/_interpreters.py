@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from solarjax.edge._arena import arena_on_a_chip
 from solarjax.edge._fused import FUSED_LSTM
 from solarjax.edge._quantise import Quant
 from solarjax.edge._tools import tflite_module
@@ -26,6 +27,7 @@ class Tflite:
         codes = (model.operatorCodes[operator.opcodeIndex] for operator in graph.operators)
         ops = [names[max(code.builtinCode, code.deprecatedBuiltinCode)] for code in codes]
         self.ops = sorted(set(ops))
+        self._graph, self._ops_in_order = graph, ops
         bits = {schema.TensorType.INT8: 8, schema.TensorType.INT16: 16}
         *self.inputs, self.output = (
             Quant(float(t.quantization.scale[0]), int(t.quantization.zeroPoint[0]), bits[t.type])
@@ -82,8 +84,12 @@ class Tflite:
             outputs.append(interpreter.get_tensor(result)[0])
         return np.array(outputs)
 
+    def chip_arena_bytes(self) -> int | None:
+        """Return the tensor arena that a 32-bit chip needs, if that is known for all of the model's ops."""
+        return arena_on_a_chip(self._graph, self._ops_in_order)
+
     def arena_bytes(self) -> int:
-        """Return the smallest tensor arena in which this machine's interpreter starts. A 32-bit chip needs less."""
+        """Return the smallest tensor arena in which this machine's interpreter starts."""
         self.micro()  # raises if no size will do
         child = [sys.executable, "-P", str(Path(__file__).with_name("_arena_child.py")), str(self._ample_arena)]
         return int(subprocess.run(child, input=self.content, capture_output=True, check=True).stdout)

@@ -10,9 +10,10 @@ import pandas as pd
 import pytest
 
 from experiments.benchmarks.edge import make
-from solarjax.edge import Tflite, _export, _verify, cross_check, write_export
+from solarjax.edge import Tflite, _export, _verify, cross_check, fused_tflite, quantised, write_export
 from solarjax.edge._c_sources import c_string
 from solarjax.edge._convert import unrolled_tflite
+from solarjax.runs import open_model
 from tests.helpers import POWER, cli, logged, need, site, train
 
 pytestmark = pytest.mark.slow
@@ -63,6 +64,13 @@ def test_every_network_runs_in_tflite_micro_and_every_cell_in_c(model, tmp_path,
         assert result["c_vs_tflm_mismatches"] == 0
     else:
         assert result["formats"]["model.bin"]["c_vs_unrolled"] < 0.01
+
+
+@pytest.mark.parametrize(("bits", "smallest"), [(16, 3648), (8, 3616)])
+def test_the_chips_arena_is_just_enough(bits, smallest):
+    """Bisected with esp-tflite-micro 1.4.0 and esp-nn on the emulated ESP32-S3."""
+    model = Tflite(fused_tflite(quantised(open_model("pretrained"), bits)))
+    assert smallest < model.chip_arena_bytes() <= smallest + 32
 
 
 def test_the_printed_arena_is_the_smallest_that_the_interpreter_starts_in(exported_run):
