@@ -1,18 +1,16 @@
 """Define notices: what a user should know of a result, as a code and its values.
 
-Each kind is defined beside the check that finds it. Only an edge, the command line or the service, words it.
+Each kind is defined beside the check that finds it. The command line gives it as it is worded there, and the
+service has words of its own for an owner.
 """
 
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from string import Formatter
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 from solarjax.durations import spell, spell_roughly
-
-Edge: TypeAlias = Literal["command", "service"]
-
 
 _FORMATS: dict[str, Any] = {"duration": spell, "roughly": spell_roughly, "list": ", ".join}
 
@@ -30,15 +28,14 @@ class NoticeKind:
 
     Example:
         >>> OLD = NoticeKind("weather_old", "The weather is {age:roughly} old.", command="Run solarjax weather.")
-        >>> OLD(age=7200).worded("service")
-        'The weather is 2 hours old.'
+        >>> OLD(age=7200).worded()
+        'The weather is 2 hours old. Run solarjax weather.'
     """
 
     code: str
     text: str
     _: KW_ONLY
     command: str = ""  # advice that only the command line and Python can follow
-    service: str = ""  # and advice for the owner of a service
     doubts_scores: bool = False  # a model's scores on this data may be too good
 
     def __call__(self, **values: Any) -> "Notice":
@@ -56,9 +53,12 @@ class Notice:
     def code(self) -> str:
         return self.kind.code
 
-    def worded(self, edge: Edge = "command") -> str:
-        template = " ".join(filter(None, (self.kind.text, getattr(self.kind, edge))))
+    def in_words(self, template: str) -> str:
         return _Formatter().vformat(template, (), self.values)
+
+    def worded(self) -> str:
+        """Return the kind's text, with its advice for the command line."""
+        return self.in_words(" ".join(filter(None, (self.kind.text, self.kind.command))))
 
 
 def distinct(notices: Iterable[Notice]) -> list[Notice]:

@@ -25,10 +25,10 @@ def typed(power):
 
 
 def test_each_edge_gets_only_the_advice_that_it_can_follow():
-    kind = NoticeKind("old", "{names:list} is {age:roughly} old.", command="Add --at {age:duration}.", service="Wait.")
+    kind = NoticeKind("old", "{names:list} is {age:roughly} old.", command="Add --at {age:duration}.")
     notice = kind(names=["{a}", "b"], age=7200)
     assert notice.worded() == str(SolarjaxError(notice)) == "{a}, b is 2 hours old. Add --at 2h."
-    assert notice.worded("service") == "{a}, b is 2 hours old. Wait."
+    assert notice.in_words("{names:list} has waited {age:roughly}.") == "{a}, b has waited 2 hours."
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -101,9 +101,9 @@ def _plane_from(entry: Any, name: str) -> Plane:
     return Plane(**_stated(entry))
 
 
-def planes_from(entries: list[Any]) -> tuple[Plane, ...]:
+def planes_from(entries: list[Any], name: str = "site.planes") -> tuple[Plane, ...]:
     """Return a plane for each `[kWp, tilt, azimuth]` or dictionary of a plane's fields. Stop at any that is wrong."""
     return tuple(
-        _plane_from(entry, f"Plane {number} of site.planes" if len(entries) > 1 else "site.planes")
+        _plane_from(entry, f"Plane {number} of {name}" if len(entries) > 1 else name)
         for number, entry in enumerate(entries, 1)
     )

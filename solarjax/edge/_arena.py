@@ -39,7 +39,7 @@ def _aligned(size: int) -> int:
 
 
 def _planned(buffers: list[_Buffer]) -> int:
-    """Return the bytes that the greedy planner takes: the largest buffer first, each at the lowest place that is free."""
+    """Return the bytes that the greedy planner takes: the largest buffer first, each at the lowest free place."""
     placed: list[tuple[int, _Buffer]] = []
     for buffer in sorted(reversed(buffers), key=lambda buffer: -buffer.size):
         offset = 0

@@ -58,7 +58,6 @@ _OUTPUT_HELD_DOWN = NoticeKind(
     "On bright days, output falls to a house's load once a certain energy is in, as with a full battery and no export. "
     "The forecast is of what the panels can give.",
     command="It is more exact if data.curtailed names a column that marks those hours.",
-    service="It is more exact if those readings are posted as curtailed.",
 )
 _READING_FAR_ABOVE = NoticeKind(
     "reading_far_above",

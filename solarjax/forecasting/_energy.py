@@ -39,7 +39,7 @@ class _Produced:
     seconds_missing: float = 0.0  # of daylight
 
 
-def _shares_within(starts: np.ndarray, length: int, first: int, last: int) -> np.ndarray:
+def shares_within(starts: np.ndarray, length: int, first: int, last: int) -> np.ndarray:
     """Return the share of each interval that lies between two times."""
     return np.clip(np.minimum(starts + length, last) - np.maximum(starts, first), 0, None) / length
 
@@ -65,7 +65,7 @@ def _produced(site: Forecast, midnight: int) -> _Produced:
     starts = np.arange(midnight - (midnight - table.description.phase) % interval, site.moment.time, interval)
     if not len(starts):
         return _Produced()
-    hours = _shares_within(starts, interval, midnight, site.moment.time) * interval / HOUR
+    hours = shares_within(starts, interval, midnight, site.moment.time) * interval / HOUR
     as_read = table.output.set_axis(table.starts).reindex(starts).to_numpy()
     condition = pd.Series(site.windows.condition, site.windows.origin)
     steps = starts - (starts - site.window.origin[0]) % site.model.pipeline.step
@@ -123,7 +123,7 @@ def daily_energy(site: Forecast) -> tuple[list[dict[str, Any]], list[Notice]]:
         if starts[-1] + step < last:
             break
         produced = _produced(site, first)
-        to_come = _shares_within(starts, step, max(first, site.moment.time), last)
+        to_come = shares_within(starts, step, max(first, site.moment.time), last)
         # The fewer steps are left, the less their errors cancel.
         a_whole_day = curve[: DAY // step].sum()
         left = min(curve @ to_come / a_whole_day, 1) if a_whole_day else 1.0
@@ -144,7 +144,7 @@ def daily_energy(site: Forecast) -> tuple[list[dict[str, Any]], list[Notice]]:
         rounded = {name: float(f"{value:.6g}") for name, value in amounts.items()}
         in_hours = {"W/m2": "Wh/m2", "unknown": unit}.get(unit, f"{unit}h")
         days.append({"date": date.date().isoformat(), **rounded, "unit": in_hours})
-    if curve[_shares_within(starts, step, midnights[1], midnights[1] + 1) > 0].sum() > _BRIGHT * curve.max():
+    if curve[shares_within(starts, step, midnights[1], midnights[1] + 1) > 0].sum() > _BRIGHT * curve.max():
         notices.append(_MIDNIGHT_IN_DAYLIGHT())
     if len(days) < 2:
         notices.append(_DAY_LEFT_OUT(date=dates[len(days)].date().isoformat()))

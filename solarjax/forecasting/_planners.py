@@ -34,18 +34,21 @@ def _utc(seconds: np.ndarray) -> pd.DatetimeIndex:
     return pd.to_datetime(seconds, unit="s", utc=True)
 
 
-def _evcc(site: Forecast) -> list[dict[str, Any]]:
-    step = site.model.pipeline.step
-    watts = _in_watts(site, "forecast")
-    edges = _edges(site, step)
+def evcc_slots(edges: np.ndarray, watts: np.ndarray) -> list[dict[str, Any]]:
+    """Return evcc's form of the mean power between some `edges`, which are UTC seconds."""
     if (edges % _EVCC_SLOT).any():  # quarters of an hour, with the same energy
         first = edges[0] - edges[0] % _EVCC_SLOT
         quarters = np.arange(first, edges[-1] + 1, _EVCC_SLOT)
-        energy = np.interp(quarters, edges, np.append(0, np.cumsum(watts * step)))
+        energy = np.interp(quarters, edges, np.append(0, np.cumsum(watts * np.diff(edges))))
         watts = np.diff(energy) / np.diff(np.maximum(quarters, edges[0]))
         edges = quarters
     times = _utc(edges).strftime("%Y-%m-%dT%H:%M:%SZ")
     return [{"start": start, "end": end, "value": round(w, 1)} for start, end, w in zip(times, times[1:], watts)]
+
+
+def _evcc(site: Forecast) -> list[dict[str, Any]]:
+    watts = _in_watts(site, "forecast")
+    return evcc_slots(_edges(site, site.model.pipeline.step), watts)
 
 
 def _emhass(site: Forecast) -> dict[str, dict[str, float]]:

@@ -3,7 +3,10 @@
 import threading
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +15,16 @@ import pandas as pd
 
 from solarjax._errors import NoOutputYet, SolarjaxError
 from solarjax.durations import DAY
-from solarjax.forecasting import CURVE_FORMATS, Forecast, Outlook, daily_energy, forecast, outlook_of, with_horizons
+from solarjax.forecasting import (
+    CURVE_FORMATS,
+    Forecast,
+    Outlook,
+    daily_energy,
+    forecast,
+    hindcast_days,
+    outlook_of,
+    with_horizons,
+)
 from solarjax.host import return_memory
 from solarjax.notices import Notice, NoticeKind, distinct
 from solarjax.reader import PowerLog, Table
@@ -23,24 +35,24 @@ from solarjax.service._log import as_log, table_for
 from solarjax.service._problems import Problems, reason_of
 from solarjax.service._readings import SLOT, seem_to_be_kilowatts
 from solarjax.service._settings import Settings
+from solarjax.service._track_record import DAYS, DayForecast
 from solarjax.service._tuning import SHIPPED, Tuning
-from solarjax.service._weather import WeatherStore
+from solarjax.service._weather import LOG_SPAN, WeatherStore
 
-LOG_SPAN = 110 * DAY  # a forecast reads 100 days with output
-_WEATHER_BEFORE = 17 * DAY  # and this much more of the weather
+_WEATHER_BEFORE = 17 * DAY  # that a forecast reads before its log
 _NO_FORECAST_YET = NoticeKind(
     "no_forecast_yet",
     "There is no forecast yet. It needs an hour of sun in the readings, or site.planes=[[kWp,tilt,azimuth]] "
     "among the service's settings.",
 )
 _NO_FORECAST = NoticeKind("no_forecast", "There is no forecast. {reason}")
-_LESSER_FORECAST = NoticeKind("lesser_forecast", "The forecast does without the {without}. {reason}")
+_TUNED_MODEL_UNUSABLE = NoticeKind("tuned_model_unusable", "The forecast does without the tuned model. {reason}")
+_WEATHER_UNUSABLE = NoticeKind("weather_unusable", "The forecast does without the weather. {reason}")
+_READINGS_UNUSABLE = NoticeKind("readings_unusable", "The forecast does without the readings. {reason}")
 _FORECAST_NOT_STORED = NoticeKind(
     "forecast_not_stored", "The forecast could not be stored for the track record: {reason}"
 )
-_READINGS_VERY_SMALL = NoticeKind(
-    "readings_very_small", "The readings are very small. They have to be in W: are they in kW, or is there snow?"
-)
+_READINGS_VERY_SMALL = NoticeKind("readings_very_small", "The readings seem to be in kW. They have to be in W.")
 _NO_USABLE_READINGS = NoticeKind(
     "no_usable_readings",
     "No reading is of use, so the forecast is from the {kwp:g} kWp of site.planes, and knows of no shade or snow.",
@@ -56,6 +68,8 @@ class Served:
     formats: dict[str, Any]  # as `forecast --format` gives each
     outlook: Outlook
     output: pd.Series  # the cleaned readings that it rests on, in W by the start of each slot
+    free_output: pd.Series  # those of them that are not marked as curtailed
+    limit: float  # W, of the inverter; infinite if none is known
     notices: list[Notice]
 
 
@@ -69,6 +83,7 @@ class ForecastCache:
     tuning: Tuning
     problems: Problems
     latest: Served | None = None
+    last_hours: pd.DataFrame | None = None  # of the last forecast that could be made, before a restart too
     _lock: threading.Lock = field(default_factory=threading.Lock)  # two forecasts at a time would double the memory
     # Each by whether it is the week's.
     _results: dict[bool, Served | Notice] = field(default_factory=dict)
@@ -77,6 +92,11 @@ class ForecastCache:
     _weather: HeldWeather = field(default_factory=HeldWeather)
     _model: tuple[str, TrainedModel] | None = None  # with its name
     _earlier: dict[tuple[str, ...], Forecast] = field(default_factory=dict)  # that model's, by their horizons
+    _backtest: tuple[tuple, dict[date, DayForecast]] = ((), {})  # with its basis
+
+    def __post_init__(self) -> None:
+        issued = self.database.issued_by(time.time())
+        self.last_hours = issued and issued.hours
 
     def current(self) -> Served:
         """Return the forecast from every reading that was acknowledged, or raise SolarjaxError if there is none."""
@@ -86,6 +106,29 @@ class ForecastCache:
         """Return the days of `current`, and the rest of seven."""
         near = self.current().outlook
         return near if len(near.days) >= 7 else near.continued_by(self._up_to_date(week=True).outlook)
+
+    def backtest(self) -> dict[date, DayForecast]:
+        """Return today and the days of the track record, as the shipped model would have forecast them at midnight.
+
+        A tuned model has seen some of those days.
+        """
+        now = int(time.time())
+        today = datetime.fromtimestamp(now, self.settings.zone).date()
+        days = {self.settings.span_of(day): day for day in (today - timedelta(back) for back in range(DAYS + 1))}
+        with self._lock:
+            slots, weather = self._stored(now)
+            basis = today, slots.loc[: max(days)[0]].to_numpy(float).tobytes(), self.weather.revision
+            if basis != self._backtest[0]:
+                outlooks = []
+                with suppress(SolarjaxError):  # there is too little history, or a fault that the forecast reports
+                    if (log := as_log(slots, self.settings)) and weather:
+                        model = with_horizons(open_model(SHIPPED, task="day_ahead"), [])
+                        table = table_for(model, log, weather, self.settings, pd.Timestamp(now, unit="s", tz="UTC"))
+                        outlooks = hindcast_days(model, table, [span for span in days if span[0] > log.first])
+                found = ((outlook.hours, outlook.days[0]) for outlook in outlooks)
+                self._backtest = basis, {days[d["start"], d["end"]]: DayForecast.of(h, d, True) for h, d in found}
+                return_memory()
+            return self._backtest[1]
 
     def _basis(self, now: int) -> tuple:
         readings = (self.database.revision, self.database.last_slot(now))
@@ -105,43 +148,48 @@ class ForecastCache:
 
     def _issue(self, now: int) -> Served | Notice:
         """Return a new forecast, which the track record keeps too; or why there is none."""
-        result, problem = self._best_possible(now, self.settings.config.task.horizons or [])
+        result, problems = self._best_possible(now, self.settings.config.task.horizons or [])
         self.latest = result if isinstance(result, Served) else None
-        self.problems.report("forecast", problem)
+        for topic, problem in zip_longest(("forecast", "its cause"), problems):
+            self.problems.report(topic, problem)
         if isinstance(result, Served):
+            self.last_hours = result.outlook.hours
             issued = Issued(made=now, model=result.model, hours=result.outlook.hours, days=result.formats["energy"])
             with self.problems.watching("keeping", _FORECAST_NOT_STORED):
                 self.database.keep(issued)
         return result
 
-    def _attempts(self, now: int) -> Iterator[tuple[str, PowerLog | None, list[Path], str]]:
-        """Yield a model, a log and weather, from the best to the least; and what each does without."""
+    def _stored(self, now: int) -> tuple[pd.DataFrame, list[Path]]:
+        """Return the slots and the weather's files that a forecast reads."""
         first = (self.database.last_slot(now) or now) // DAY * DAY - LOG_SPAN
-        log = as_log(self.database.held_slots(first, now + 1), self.settings)
-        weather = self.weather.files(first - _WEATHER_BEFORE)
+        return self.database.held_slots(first, now + 1), self.weather.files(first - _WEATHER_BEFORE)
+
+    def _attempts(self, now: int) -> Iterator[tuple[str, PowerLog | None, list[Path], NoticeKind]]:
+        """Yield a model, a log and weather, from the best to the least; and the notice if those before it fail."""
+        slots, weather = self._stored(now)
+        log = as_log(slots, self.settings)
         has_log = log is not None and np.isfinite(log.watts).sum() > 3 and np.nan_to_num(log.watts).any()
         if has_log and (tuned := self.tuning.model) != SHIPPED:
-            yield tuned, log, weather, ""
+            yield tuned, log, weather, _NO_FORECAST  # nothing can have failed before it
         for files in [weather, []] if weather else [weather]:
-            without_weather = [] if files is weather else ["weather"]
             if has_log:
-                yield SHIPPED, log, files, " and the ".join(without_weather or ["tuned model"])
+                yield SHIPPED, log, files, _TUNED_MODEL_UNUSABLE if files is weather else _WEATHER_UNUSABLE
             if self.settings.config.site.planes:
-                yield SHIPPED, None, files, " and the ".join(["readings", *without_weather])
+                yield SHIPPED, None, files, _READINGS_UNUSABLE if files is weather else _WEATHER_UNUSABLE
 
-    def _best_possible(self, now: int, horizons: list[str]) -> tuple[Served | Notice, Notice | None]:
+    def _best_possible(self, now: int, horizons: list[str]) -> tuple[Served | Notice, list[Notice]]:
         """Return the forecast, or why there is none; and what stood in the way of a better one."""
-        reason = None
+        first_error = None
         for model, log, weather, without in self._attempts(now):
             try:
                 served = self._served(now, model, log, weather, horizons)
-                return served, _LESSER_FORECAST(without=without, reason=reason) if reason else None
+                return served, _problems_of(first_error, without) if first_error else []
             except NoOutputYet:  # as in a new site's first night, which is no fault
                 continue
             except Exception as error:
-                reason = reason or reason_of(error)
-        problem = _NO_FORECAST(reason=reason) if reason else _NO_FORECAST_YET()
-        return problem, problem
+                first_error = first_error or error
+        problems = _problems_of(first_error, _NO_FORECAST) if first_error else [_NO_FORECAST_YET()]
+        return problems[0], problems
 
     def _opened(self, name: str) -> TrainedModel:
         if self._model is None or self._model[0] != name:
@@ -165,13 +213,21 @@ class ForecastCache:
             model=name,
             formats={planner: curve_of(result) for planner, curve_of in CURVE_FORMATS.items()} | {"energy": days},
             outlook=outlook_of(result, days),
-            output=_output_by_slot(result.table, now),
+            output=_by_slot(result.table.output, result.table, now),
+            free_output=_by_slot(result.table.frame["target"], result.table, now),
+            limit=float(result.window.ceiling[0]) or np.inf,
             notices=distinct(notices),
         )
 
 
-def _output_by_slot(table: Table, now: int) -> pd.Series:
+def _problems_of(error: Exception, consequence: NoticeKind) -> list[Notice]:
+    """Return the notice of what an error led to, and the error's own if it has one."""
+    own = [error.notice] if isinstance(error, SolarjaxError) and error.notice else []
+    return [consequence(reason=reason_of(error)), *own]
+
+
+def _by_slot(watts: pd.Series, table: Table, now: int) -> pd.Series:
     step = table.description.step
     starts = table.starts - (table.clock.offset or 0)
     slots = (starts[:, None] + np.arange(0, step, SLOT)).ravel()
-    return pd.Series(table.output.where(starts + step <= now).to_numpy().repeat(step // SLOT), slots).dropna()
+    return pd.Series(watts.where(starts + step <= now).to_numpy().repeat(step // SLOT), slots).dropna()

@@ -1,5 +1,6 @@
 """Define what several routes take from a request."""
 
+import asyncio
 import re
 from typing import Annotated
 
@@ -10,7 +11,10 @@ from solarjax.service._service import Service
 
 
 async def _service(request: Request) -> Service:
-    return request.app.state.service
+    service: Service = request.app.state.service
+    while not service.has_history.is_set():
+        await asyncio.sleep(0.05)
+    return service
 
 
 def _with_its_plus(text: str) -> str:

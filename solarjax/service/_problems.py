@@ -14,11 +14,11 @@ _log = logging.getLogger(__package__)
 def reason_of(error: Exception) -> str:
     """Word an error for the owner, on one line."""
     if isinstance(error, SolarjaxError) and error.notice:
-        return error.notice.worded("service")
-    text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+        return error.notice.in_words(error.notice.kind.text)
     if not isinstance(error, SolarjaxError | OSError | sqlite3.Error):
         _log.error("Unexpected failure: %r", error)
-        text = repr(error)
+        return "solarjax met an error of its own, which its log shows."
+    text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return text.partition("\n")[0].rstrip(".") + "."
 
 
@@ -34,8 +34,8 @@ class Problems:
             self._notices.pop(topic, None)
             return
         before, self._notices[topic] = self._notices.get(topic), notice
-        if before is None or before.worded("service") != notice.worded("service"):
-            _log.warning("%s", notice.worded("service"), extra={"notice": notice})
+        if before is None or before.worded() != notice.worded():
+            _log.warning("%s", notice.worded(), extra={"notice": notice})
 
     @contextmanager
     def watching(self, topic: str, failure: NoticeKind, **values: str) -> Iterator[None]:

@@ -38,10 +38,10 @@ routes = APIRouter()
 
 
 @asynccontextmanager
-async def _body_of(request: Request) -> AsyncIterator[bytes]:
+async def body_of(request: Request, kind: str) -> AsyncIterator[bytes]:
     """Read the body. A large one waits in the network for its turn, and keeps that turn until the block ends."""
-    if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
-        raise HTTPException(415, "Send JSON, with the header Content-Type: application/json.")
+    if request.headers.get("content-type", "").partition(";")[0].strip().lower() != kind:
+        raise HTTPException(415, f"Send it with the header Content-Type: {kind}.")
     too_large = HTTPException(413, f"The body is larger than the limit of {MOST_BYTES:,} bytes. Send it in parts.")
     if int(request.headers.get("content-length", 0)) > MOST_BYTES:
         raise too_large
@@ -61,7 +61,7 @@ async def _body_of(request: Request) -> AsyncIterator[bytes]:
         yield bytes(body)
 
 
-async def _in_turn(request: Request, work: Callable[[], _Result]) -> _Result:
+async def in_turn(request: Request, work: Callable[[], _Result]) -> _Result:
     try:
         async with request.app.state.turn_to_work:
             return await run_in_threadpool(work)
@@ -85,8 +85,8 @@ async def post_readings(
 
     A `source` cannot bring back what was removed or replaced; the reply counts those readings as `withheld`.
     """
-    async with _body_of(request) as body:
-        added = await _in_turn(request, lambda: service.add(readings_in(body), source))
+    async with body_of(request, "application/json") as body:
+        added = await in_turn(request, lambda: service.add(readings_in(body), source))
     return asdict(added) if source else {"new": added.new, "replaced": added.replaced}
 
 
@@ -98,13 +98,13 @@ async def delete_readings(
     if first >= to:
         raise HTTPException(422, "`to` has to be later than `from`. Nothing was removed.")
     span = first.timestamp(), to.timestamp()
-    return {"removed": await _in_turn(request, lambda: _edits.remove_span(service.database, *span))}
+    return {"removed": await in_turn(request, lambda: _edits.remove_span(service.database, *span))}
 
 
 @routes.delete("/sources", responses=_DISK)
 async def delete_source(request: Request, service: TheService, name: str) -> dict[str, int]:
     """Remove all readings of a source, which may then send any time again."""
-    return {"removed": await _in_turn(request, lambda: _edits.remove_source(service.database, name))}
+    return {"removed": await in_turn(request, lambda: _edits.remove_source(service.database, name))}
 
 
 def _marks(curtailed: np.ndarray, is_marked: bool) -> list[str]:
@@ -140,5 +140,5 @@ async def get_readings(request: Request, service: TheService, raw: bool = False)
     """
     if raw:
         return StreamingResponse(_csv_of_readings(service), media_type="text/csv")
-    log = await _in_turn(request, lambda: as_log(service.database.slots(), service.settings))
+    log = await in_turn(request, lambda: as_log(service.database.slots(), service.settings))
     return StreamingResponse(_csv_of_log(log, service.settings.zone), media_type="text/csv")

@@ -5,6 +5,8 @@ import logging
 import os
 import socket
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -57,14 +59,29 @@ def serve(
     share_one_heap()
     token = _token(host)
     settings = settings_from(overrides, bool(history))
-    with opened(state, settings) as service:
-        if history:
-            service.add_history(*history_in(history, settings))
-            return_memory()
+    with opened(state, settings) as service, _listening(host, port) as listener, ExitStack() as stack:
         app = app_for(service, token, ingress)
         config = uvicorn.Config(app, log_level="warning", ws="none", proxy_headers=False, timeout_graceful_shutdown=5)
-        gc.freeze()  # the modules never die, and the collection after each forecast need not visit them
-        with _listening(host, port) as listener, service.running():
+        server = uvicorn.Server(config)
+
+        def start() -> None:
+            """Read the history while the server already runs, since evcc does not wait for long."""
+            try:
+                if history:
+                    service.add_history(*history_in(history, settings))
+                    return_memory()
+            except BaseException:
+                server.should_exit = True
+                raise
+            finally:
+                service.has_history.set()
+            gc.freeze()  # the modules never die, and the collection after each forecast need not visit them
+            stack.enter_context(service.running())
             address = f"[{host}]" if ":" in host else host
             logging.getLogger(__package__).info("Serving at http://%s:%d/", address, listener.getsockname()[1])
-            uvicorn.Server(config).run([listener])
+
+        service.has_history.clear()
+        with ThreadPoolExecutor(1) as pool:
+            started = pool.submit(start)
+            server.run([listener])
+        started.result()

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,17 @@ import pandas as pd
 
 from solarjax import __version__
 from solarjax._errors import SolarjaxError
+from solarjax.config import planes_from
 from solarjax.notices import Notice, NoticeKind
 from solarjax.service import _edits
+from solarjax.service._advice import Advice, advice_on
 from solarjax.service._database import Database
-from solarjax.service._forecasts import LOG_SPAN, ForecastCache
+from solarjax.service._forecasts import ForecastCache
 from solarjax.service._history import take_history
 from solarjax.service._problems import Problems, reason_of
 from solarjax.service._readings import Readings
 from solarjax.service._settings import Settings
-from solarjax.service._track_record import track_record
+from solarjax.service._track_record import DAYS, issued_for, track_record
 from solarjax.service._tuning import SHIPPED, Tuning
 from solarjax.service._weather import WeatherStore
 from solarjax.storage import locked, to_json
@@ -35,9 +37,14 @@ _HISTORY_NOT_STORED = NoticeKind(
 _JOB_FAILED = NoticeKind("job_failed", "The {job} could not be kept up to date: {reason}")
 
 
-def _as_json(notice: Notice, is_problem: bool) -> dict[str, Any]:
-    text = notice.worded("service")
-    return {"code": notice.code, "text": text, "is_problem": is_problem, "values": json.loads(to_json(notice.values))}
+def _as_json(advice: Advice, is_problem: bool) -> dict[str, Any]:
+    return {
+        "code": advice.notice.code,
+        "text": f"{advice.text} ({advice.detail})" if advice.detail else advice.text,
+        "urgency": advice.urgency.name.lower(),
+        "is_problem": is_problem,
+        "values": json.loads(to_json(advice.notice.values)),
+    }
 
 
 class Service:
@@ -45,16 +52,32 @@ class Service:
 
     def __init__(self, state: Path, settings: Settings) -> None:
         """Open the service's parts in the folder `state`. Callers use `opened`, which also locks the folder."""
-        self.settings = settings
         self.started = time.time()
         self.problems = Problems()
         self.database = Database(state)
         self.weather = WeatherStore(state, settings, self.database, self.problems)
-        self.tuning = Tuning(state, settings, self.database, self.weather, self.problems)
-        self.forecasts = ForecastCache(settings, self.database, self.weather, self.tuning, self.problems)
+        self.has_history = threading.Event()  # is clear while a history file is being read
+        self.has_history.set()
+        self._state, self._given = state, settings
+        self._take_planes()
         self._of_the_history: list[Notice] = []
         self._history_to_take: Readings | None = None
         self._stopping = threading.Event()
+
+    def _take_planes(self) -> None:
+        """Make the parts that depend on the planes. Those from the page hold until the settings' own change."""
+        entered = self.database.note("planes", {})
+        holds = entered and entered["instead of"] == self._given.config.site.planes
+        self.settings = self._given.with_planes(entered["planes"]) if holds else self._given
+        self.tuning = Tuning(self._state, self.settings, self.database, self.weather, self.problems)
+        self.forecasts = ForecastCache(self.settings, self.database, self.weather, self.tuning, self.problems)
+
+    def set_planes(self, planes: list[Any]) -> None:
+        """Store a checked value of site.planes, and forecast with it from now on."""
+        if planes_from(planes) != self.settings.config.site.layout:
+            self.database.set_note("planes", {"planes": planes, "instead of": self._given.config.site.planes})
+            self.tuning.stop()
+            self._take_planes()
 
     def add(self, readings: Readings, source: str | None = None) -> _edits.Added:
         """Store all the readings, or raise sqlite3.Error and store none."""
@@ -79,29 +102,43 @@ class Service:
                 take_history(self.database, self._history_to_take)
                 self._history_to_take = None
 
-    def wait_for_weather(self) -> None:
-        """Wait a few seconds at most, after a start or after history came."""
-        self.weather.wait(time.time() - LOG_SPAN)
-
     def local(self, seconds: float) -> datetime:
         return datetime.fromtimestamp(int(seconds), self.settings.zone)
 
     def iso(self, seconds: float | None) -> str | None:
         return None if seconds is None else self.local(seconds).isoformat()
 
+    def today(self) -> date:
+        return self.local(time.time()).date()
+
     def track_record(self) -> dict[str, Any]:
         try:
             output = self.forecasts.current().output
         except SolarjaxError:  # which is among the problems now
             output = pd.Series(dtype=float)
-        return track_record(self.database, output, self.local(time.time()).date(), self.settings)
+        days = [self.today() - timedelta(back) for back in range(1, DAYS + 1)]
+        said = {day: issued_for(day, self.settings.span_of(day)[0], self.database) for day in days}
+        backtest = {} if all(said.values()) else self.forecasts.backtest()
+        forecasts = {day: found for day in days if (found := said[day] or backtest.get(day))}
+        return track_record(forecasts, output, self.settings)
+
+    def advice(self) -> list[Advice]:
+        """Return what the owner should know now."""
+        latest = self.forecasts.latest
+        pending = filter(None, [self.weather.pending()])
+        return advice_on(
+            [*self.problems.current(), *pending, *(latest.notices if latest else []), *self._of_the_history]
+        )
+
+    def model_in_use(self) -> str:
+        latest, model = self.forecasts.latest, self.tuning.model
+        return latest.model if latest and latest.model in (SHIPPED, model) else model
 
     def status(self) -> dict[str, Any]:
         latest = self.forecasts.latest
-        model = self.tuning.model
         tuning = self.tuning.last
         problems = self.problems.current()
-        others = [*(latest.notices if latest else []), *self._of_the_history]
+        notices = [_as_json(advice, advice.notice in problems) for advice in self.advice()]
         return {
             "version": __version__,
             "started": datetime.fromtimestamp(self.started, self.settings.zone).isoformat(),
@@ -111,15 +148,15 @@ class Service:
             "weather_fetched": self.iso(self.weather.fetched),
             "weather_folder": str(self.weather.folder),
             "forecast_made": latest and self.iso(latest.made),
-            "model": latest.model if latest and latest.model in (SHIPPED, model) else model,
+            "model": self.model_in_use(),
             "tuning": {"time": self.iso(tuning.time), "outcome": tuning.outcome} if tuning.time else None,
-            "problems": [notice.worded("service") for notice in problems],
-            "warnings": [notice.worded("service") for notice in others],
-            "notices": [_as_json(notice, notice in problems) for notice in (*problems, *others)],
+            "problems": [notice["text"] for notice in notices if notice["is_problem"]],
+            "warnings": [notice["text"] for notice in notices if not notice["is_problem"]],
+            "notices": notices,
         }
 
     def _forecast(self) -> None:
-        self.wait_for_weather()
+        self.weather.wait()
         with suppress(SolarjaxError):  # which is among the problems now
             self.forecasts.current()
 
@@ -143,7 +180,7 @@ class Service:
         self._repeat("weather", self.weather.step, pause=0.5)
         self._repeat("forecast", self._forecast, pause=10)
         self._repeat("history", self.take_history, pause=10)
-        self._repeat("model", self.tuning.step, pause=60)
+        self._repeat("model", lambda: self.tuning.step(), pause=60)  # of whichever planes hold then
         try:
             yield
         finally:

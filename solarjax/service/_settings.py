@@ -1,7 +1,9 @@
 """Check and hold the settings of `solarjax serve`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -27,6 +29,14 @@ class Settings:
     def place(self) -> str:
         """Return the name of the weather's folder. It holds the coordinates, so corrected ones get their own."""
         return f"{self.config.site.latitude:.2f}_{self.config.site.longitude:.2f}"
+
+    def with_planes(self, planes: list[Any]) -> "Settings":
+        return replace(self, config=replace(self.config, site=replace(self.config.site, planes=planes)))
+
+    def span_of(self, day: date) -> tuple[int, int]:
+        """Return the midnights at which a day of the site's clock begins and ends, in UTC seconds."""
+        first, end = (datetime.combine(each, time(), self.zone) for each in (day, day + timedelta(1)))
+        return int(first.timestamp()), int(end.timestamp())
 
     def sun(self, seconds: np.ndarray) -> np.ndarray:
         """Return the cosine of the sun's zenith angle over the site at UTC seconds, and 0 at night."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY, HOUR
-from solarjax.notices import NoticeKind
+from solarjax.notices import Notice, NoticeKind
 from solarjax.service._database import Database
 from solarjax.service._problems import Problems, reason_of
 from solarjax.service._settings import Settings
@@ -27,6 +27,7 @@ from solarjax.weather import (
     whole_days,
 )
 
+LOG_SPAN = 110 * DAY  # a forecast reads 100 days with output
 WAIT = 8  # s, the longest that requests are held for one fetch
 _LEADS = range(1, 3)  # days, of the archive
 _NEEDED_LEAD = [1]
@@ -37,6 +38,8 @@ _WEATHER_NOT_RENEWED = NoticeKind(
     "weather_not_renewed", "The weather is {age:roughly} old, and could not be fetched: {reason}"
 )
 _WEATHER_MISSING = NoticeKind("weather_missing", "The weather is missing, and could not be fetched: {reason}")
+_WEATHER_PENDING = NoticeKind("weather_pending", "The first weather is being fetched.")
+_ARCHIVE_PENDING = NoticeKind("archive_pending", "The weather of past days is being fetched.")
 _ARCHIVE_FAILED = NoticeKind("archive_failed", "The weather of past days could not be fetched: {reason}")
 _ARCHIVE_REFUSED = NoticeKind("archive_refused", "{reason}")
 
@@ -121,9 +124,15 @@ class WeatherStore:
         is_failing = self._runs.is_failing or self._archive.is_failing
         return not is_failing and any(day not in self._asked for day in self._days_due(time.time(), since))
 
-    def wait(self, since: float) -> None:
-        """Wait for the first run, and for the archive of readings after `since`. All callers share one deadline."""
-        while (self.fetched is None and not self._has_tried) or self.awaits_archive(since):
+    def pending(self) -> Notice | None:
+        """Say if the first run is yet to come, or the archive of the readings that a forecast takes."""
+        if self.fetched is None and not self._has_tried:
+            return _WEATHER_PENDING()
+        return _ARCHIVE_PENDING() if self.awaits_archive(time.time() - LOG_SPAN) else None
+
+    def wait(self) -> None:
+        """Wait a few seconds at most for what is pending. All callers share one deadline."""
+        while self.pending():
             ends = self._wait_ends = self._wait_ends or time.monotonic() + WAIT
             if time.monotonic() >= ends:
                 return

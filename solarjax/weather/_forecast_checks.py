@@ -43,7 +43,6 @@ _DAYLIGHT_SHIFTED = NoticeKind(
     "daylight_shifted",
     "{what}'s daylight lies {minutes:.0f} minutes {side} the power's.",
     command="Check weather.timezone and weather.label, and data.timezone and data.label.",
-    service="Check the times of the readings, and the coordinates.",
 )
 
 

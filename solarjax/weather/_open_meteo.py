@@ -17,7 +17,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import Config, SiteConfig
 from solarjax.weather._archive import STAMP, VALUES, whole_days, without_codes
 from solarjax.weather._budget import MOST_CALLS
-from solarjax.weather._http import Failure, Listener, get_json, without_secret
+from solarjax.weather._http import Failure, Listener, get_json
 
 _KEY_VARIABLE = "OPEN_METEO_API_KEY"
 _FORECASTS = "api.open-meteo.com"
@@ -105,8 +105,8 @@ def _hours(reply: Any, site: SiteConfig, suffix: str) -> pd.DataFrame:
         frame = without_codes(pd.DataFrame(values, ends, VALUES, dtype=float))
         if reply.get("hourly_units", {}).get(f"wind_speed_10m{suffix}") == "km/h":
             frame["wind_speed"] = (frame["wind_speed"] / 3.6).round(2)
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise SolarjaxError(without_secret(f"The reply holds no hourly forecast ({error!r}).", _api_key())) from None
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise SolarjaxError("The reply holds no hourly forecast in Open-Meteo's form.") from None
     if abs(site.latitude or 0) < _POLAR:
         frame.loc[frame["ghi"].groupby(ends.normalize()).transform("max") <= 0, ["ghi", "dni", "dhi"]] = None
     return frame.dropna(how="all")

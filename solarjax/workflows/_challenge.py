@@ -52,7 +52,9 @@ def challenge(shipped: TrainedModel, table: Table, old: TrainedModel, old_table:
     learned = _days_with_output(table, old.seen_until, first)
     _, won = trial(old_values[in_old], [new_values[in_new]], windows[in_new], adapted.trained.pipeline, [learned])
     if not won:
-        return Verdict(False, f"The challenger was not clearly better on {days} unseen days, so the model stays.")
+        return Verdict(
+            False, f"The newly tuned model was not clearly better on {days} unseen days, so the model stays."
+        )
     with replacing_folder(out / "model") as folder:
         save_model(adapted.trained, folder)
-    return Verdict(True, f"The challenger was clearly better on {days} unseen days, so it was taken.")
+    return Verdict(True, f"The newly tuned model was clearly better on {days} unseen days, so it was taken.")

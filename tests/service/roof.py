@@ -16,6 +16,7 @@ from tests.day_ahead.server import hours_asked, reply_of
 from tests.helpers import POWER, command
 
 PLACE = ["site.latitude=52.5", "site.longitude=13.4", "data.timezone=Europe/Berlin"]
+INGRESS = "172.30.32.2"
 PLANES = "site.planes=[[5,30,180]]"
 _CLEARNESS = np.random.default_rng(0).uniform(0.3, 1.0, 1000)
 

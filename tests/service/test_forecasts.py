@@ -67,6 +67,7 @@ def test_without_planes_it_says_what_it_waits_for_and_then_forecasts(start):
     client = start()
     client.service.weather.step()
     reply = client.get("/forecast")
+    assert client.get("/forecast?format=evcc").raise_for_status().json() == []
     assert reply.status_code == 503 and "site.planes" in reply.json()["detail"]
     assert escape(notices(client)["no_forecast_yet"]["text"]) in client.get("/").text
     with_history(client, 0)
@@ -127,15 +128,13 @@ def test_a_damaged_weather_file_or_a_long_silence_leaves_a_lesser_forecast(start
     for path in client.service.weather.files():
         path.write_bytes(b"\0\1\2")
     assert energy(client)[1]["expected"] > 5000
-    assert problems(client)["lesser_forecast"]["without"] == "weather"
+    assert list(notices(client)) == ["weather_unusable"]
     shutil.rmtree(client.service.weather.folder)
     clock(NOW + 70 * DAY)
     client.service.weather.step()
     assert energy(client)[1]["expected"] > 5000
     status = client.get("/status").json()
-    lesser = problems(client)["lesser_forecast"]
-    assert lesser["without"] == "readings" and "stale" in lesser["reason"] and "--at" not in str(status)
-    assert "no_usable_readings" in notices(client)
+    assert list(notices(client)) == ["log_stale"] and "--at" not in str(status)
     assert [notice["text"] for notice in status["notices"]] == status["problems"] + status["warnings"]
 
 
@@ -263,7 +262,7 @@ def test_a_challenger_is_taken_only_if_better_on_unseen_days(start, clock):
     Path(status["model"], "model", "model.json").write_text("{")
     client = start()
     assert energy(client)[1]["expected"] > 1000
-    assert problems(client)["lesser_forecast"]["without"] == "tuned model"
+    assert list(problems(client)) == ["tuned_model_unusable"]
 
 
 def test_a_state_folder_of_version_1_opens_whole(start, tmp_path, clock):
@@ -272,7 +271,7 @@ def test_a_state_folder_of_version_1_opens_whole(start, tmp_path, clock):
     clock("2024-06-04T00:50+02:00")
     client = start(PLANES)
     for route, expected in json.loads((fixture / "replies.json").read_text()).items():
-        assert client.get(route).json() == expected
+        assert client.get(route).json().items() >= expected.items()
     assert client.get("/readings.csv").text == (fixture / "readings.csv").read_text()
     status = client.get("/status").json()
     assert (status["readings"], status["weather_fetched"]) == (380, "2024-06-03T23:50:00+02:00")

@@ -19,7 +19,7 @@ import psutil
 import pytest
 from markupsafe import escape
 
-from tests.helpers import cli, lacking, need
+from tests.helpers import cli, command, lacking, need
 from tests.service.roof import PLACE, PLANES, as_moments, as_readings, eventually, notices, power_between, served
 
 NOW = pd.Timestamp.now("UTC").floor("15min")
@@ -145,7 +145,7 @@ with opened(pathlib.Path(sys.argv[1]), {settings}) as service:
 
 
 @pytest.mark.slow
-def test_the_page_fits_a_phone_and_loads_nothing_else(arguments):
+def test_the_pages_fit_a_phone_in_the_dark_load_nothing_else_and_their_forms_work(arguments):
     need("chromium", module="playwright")
     from playwright.sync_api import sync_playwright
 
@@ -154,19 +154,39 @@ def test_the_page_fits_a_phone_and_loads_nothing_else(arguments):
         client.post("/readings", json=as_readings(power_between(NOW - 9 * DAY, NOW)))
         flags = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        page = browser.new_page(
-            viewport={"width": 320, "height": 640}, http_credentials={"username": "", "password": token}
-        )
+        login = {"username": "", "password": token}
+        page = browser.new_page(viewport={"width": 320, "height": 640}, http_credentials=login, color_scheme="dark")
         asked = []
         page.on("request", lambda request: asked.append(request.url))
         page.on("console", lambda message: asked.append(message.text))
         page.goto(str(client.base_url))
         assert asked == [page.url]
-        assert page.evaluate("document.documentElement.scrollWidth") <= 320
-        assert page.locator("svg .band").count() == 2
+        widths = [page.evaluate("document.documentElement.scrollWidth")]
+        background = page.evaluate("getComputedStyle(document.body).backgroundColor")
+        assert max(map(int, re.findall(r"\d+", background))) < 50
         shown = [float(text) for text in page.locator("#coming b").all_inner_texts()]
         days = client.get("/outlook").json()["days"][1:]
         assert shown == pytest.approx([day["expected"] / 1000 for day in days], rel=0.02, abs=0.06)
+
+        page.get_by_text("Change your panels").click()
+        widths.append(page.evaluate("document.documentElement.scrollWidth"))
+        page.locator("[name=kwp]").first.fill("4,5")
+        page.get_by_role("button", name="Save").click()
+        assert "4.5 kWp" in page.locator("#site").inner_text()
+        page.get_by_role("button", name="Show").click()
+        page.get_by_text("Remove this day").click()
+        widths.append(page.evaluate("document.documentElement.scrollWidth"))
+        page.get_by_role("button", name="Remove the readings").click()
+        assert "readings were removed" in page.get_by_role("status").inner_text()
+        assert max(widths) <= 320
+
+
+def test_a_history_file_that_cannot_be_read_stops_the_service(arguments, tmp_path):
+    (tmp_path / "log.csv").write_text("no\nlog\n")
+    done = subprocess.run(
+        command("serve", tmp_path / "log.csv", *arguments, "--port", 0), capture_output=True, timeout=90
+    )
+    assert done.returncode == 2 and b"log.csv" in done.stderr and b"Traceback" not in done.stderr
 
 
 def test_the_integration_is_written_beside_what_the_user_has(tmp_path):

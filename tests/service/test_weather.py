@@ -157,5 +157,5 @@ def test_only_the_first_request_waits_for_a_fetch_that_hangs(client, monkeypatch
     monkeypatch.setattr(time, "monotonic", lambda: 100 + sum(slept))
     monkeypatch.setattr(time, "sleep", slept.append)
     for _ in range(3):
-        client.service.weather.wait(0)
+        client.service.weather.wait()
     assert sum(slept) == pytest.approx(8, abs=0.2)

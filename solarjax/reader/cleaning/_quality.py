@@ -28,7 +28,6 @@ _READINGS_IMPOSSIBLE = NoticeKind(
     "readings_impossible",
     "Many readings lie outside 0 to {ceiling:g} and were dropped.",
     command="If the unit or the system changed, split the file or set site.capacity.",
-    service="If the unit or the system changed, remove the earlier readings or set site.capacity.",
 )
 _LONG_OUTAGE = NoticeKind(
     "long_outage", "The target is near zero for {days:.0f} whole days: an outage, or a change of unit?"
