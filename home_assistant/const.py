@@ -1,4 +1,6 @@
 """Names that the integration's modules share."""
 
 DOMAIN = "solarjax"
-CONF_SENSOR = "sensor"
+CONF_SENSORS = "sensors"
+CONF_BATTERY = "battery"
+CONF_EXPORT_LIMIT = "export_limit"

@@ -7,9 +7,11 @@ from statistics import median
 from typing import Any
 
 from homeassistant.components.recorder import get_instance, statistics
-from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT
+from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, PERCENTAGE
 from homeassistant.core import HomeAssistant, State
 from homeassistant.util.unit_conversion import EnergyConverter, PowerConverter
+
+from .plant import Series
 
 Reading = dict[str, Any]
 PERIODS = {"hour": 3600, "5minute": 300}  # s
@@ -21,12 +23,16 @@ _SLIGHT = 0.1  # of a usual day's energy
 _MOST_WATTS = 1e10  # the service refuses more
 
 
-def _readings(start: float, watts: float | None, seconds: float | None = None) -> list[Reading]:
+def as_readings(start: float, watts: float, seconds: float | None = None, is_curtailed: bool = False) -> list[Reading]:
     """Return a list of one reading, or an empty one if the value is not usable."""
-    if watts is None or not abs(watts) < _MOST_WATTS:
+    if not abs(watts) < _MOST_WATTS:
         return []
-    reading = {"time": datetime.fromtimestamp(start, UTC).isoformat(), "power": watts}
-    return [reading | {"seconds": seconds} if seconds else reading]
+    reading: Reading = {"time": datetime.fromtimestamp(start, UTC).isoformat(), "power": watts}
+    if seconds:
+        reading["seconds"] = seconds
+    if is_curtailed:
+        reading["curtailed"] = True
+    return [reading]
 
 
 def _after_a_gap(changes: dict[float, float], gap: range, start: float) -> dict[float, float]:
@@ -59,20 +65,22 @@ def _hourly_energy(rows: list[dict[str, Any]], since: float) -> dict[float, floa
     return energy
 
 
-async def solar_candidates(hass: HomeAssistant) -> dict[str, str]:
-    """Return the id of each energy or power statistic that the recorder keeps, with its kind: `energy` or `power`."""
-    return {
-        entry["statistic_id"]: entry["unit_class"]
-        for entry in await statistics.async_list_statistic_ids(hass)
-        if entry["unit_class"] == "power" or (entry["unit_class"] == "energy" and entry["has_sum"])
-    }
+def _kind_of(statistic: dict[str, Any]) -> str | None:
+    if statistic["unit_class"] == "power" or (statistic["unit_class"] == "energy" and statistic["has_sum"]):
+        return statistic["unit_class"]
+    return "percent" if statistic["statistics_unit_of_measurement"] == PERCENTAGE else None
+
+
+async def statistic_kinds(hass: HomeAssistant) -> dict[str, str]:
+    """Return the id of each statistic that is of use, with its kind: `energy`, `power` or `percent`."""
+    found = await statistics.async_list_statistic_ids(hass)
+    return {statistic["statistic_id"]: kind for statistic in found if (kind := _kind_of(statistic))}
 
 
 async def recorded_since(
     hass: HomeAssistant, sensor: str, kind: str, period: str, since: float
-) -> tuple[list[Reading], float]:
-    """Return the readings of the periods after that which began at `since`, and the start of the last."""
-    seconds = PERIODS[period]
+) -> tuple[Series, float]:
+    """Return the means in W or % of the periods after that which began at `since`, and the start of the last."""
     earlier = (_USUAL_DAYS + 2) * _DAY if kind == "energy" else 0
     found = await get_instance(hass).async_add_executor_job(
         statistics.statistics_during_period,
@@ -81,16 +89,15 @@ async def recorded_since(
         datetime.now(UTC),
         {sensor},
         period,
-        {"energy": "Wh", "power": "W"},
+        {"energy": "Wh", "power": "W", "unitless": PERCENTAGE},
         {"change" if kind == "energy" else "mean"},
     )
     rows = found.get(sensor, [])
     if kind == "energy":  # an hour's Wh are its mean W
         means = _hourly_energy(rows, since)
     else:
-        means = {row["start"]: row.get("mean") for row in rows if row["start"] > since}
-    readings = [reading for start, watts in means.items() for reading in _readings(start, watts, seconds)]
-    return readings, rows[-1]["start"] if rows else since
+        means = {row["start"]: row["mean"] for row in rows if row["start"] > since and row.get("mean") is not None}
+    return means, rows[-1]["start"] if rows else since
 
 
 class LiveReadings:
@@ -111,7 +118,7 @@ class LiveReadings:
             return []
         now = state.last_updated.timestamp()
         if unit in PowerConverter.VALID_UNITS:
-            return _readings(now, PowerConverter.convert(value, unit, "W"))
+            return as_readings(now, PowerConverter.convert(value, unit, "W"))
         if unit in EnergyConverter.VALID_UNITS:
             return self._of_meter(EnergyConverter.convert(value, unit, "Wh"), now)
         return []
@@ -124,5 +131,5 @@ class LiveReadings:
         self._watt_hours = watt_hours
         self._rose_at = now if rise > 0 else None
         if rise > 0 and since is not None and 0 < now - since <= _HOUR:
-            return _readings(since, rise * _HOUR / (now - since), now - since)
+            return as_readings(since, rise * _HOUR / (now - since), now - since)
         return []

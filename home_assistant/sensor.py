@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import Any
 
 from homeassistant.components.sensor import SensorDeviceClass, SensorEntity
@@ -44,12 +45,12 @@ def _hour_energy(hours_ahead: int, outlook: Outlook) -> float:
 
 
 def _half_hours(day: int, outlook: Outlook) -> list[dict[str, Any]]:
-    """Return the forecast and its band in kW for each half hour of the whole day."""
+    """Return the forecast and its band in kWh for each half hour of the whole day."""
     first, end = (outlook.days[day][key] for key in ("start", "end"))
     starts = (first + i * _HALF_HOUR for i in range((end - first) // _HALF_HOUR))
     return [
         {"period_start": dt.as_local(start).strftime("%Y-%m-%dT%H:%M:%S%z")}
-        | {name: round(outlook.mean_power(start, _HALF_HOUR, key) / 1000, 4) for name, key in _ESTIMATES.items()}
+        | {name: round(outlook.mean_power(start, _HALF_HOUR, key) / 2000, 4) for name, key in _ESTIMATES.items()}
         for start in starts
     ]
 
@@ -57,10 +58,11 @@ def _half_hours(day: int, outlook: Outlook) -> list[dict[str, Any]]:
 def _for_predbat(day: int) -> _Description:
     """Describe a day's sensor for Predbat.
 
-    Predbat infers the list's unit from its sum over the state, so the state is exactly the list's energy.
+    Predbat infers the list's unit from today's sum over the state, and takes kWh if that is 0. So the list is in kWh,
+    and the state is its sum, added up as Predbat does: on a dark day, the least difference would round to a factor.
     """
     return _Description(
-        lambda outlook: round(sum(period["pv_estimate"] for period in _half_hours(day, outlook)) / 2, 5),
+        lambda outlook: round(reduce(add, (period["pv_estimate"] for period in _half_hours(day, outlook))), 2),
         attributes=lambda outlook: {"detailedForecast": _half_hours(day, outlook)},
     )
 
@@ -84,6 +86,7 @@ _SENSORS = {
 
 
 class ForecastSensor(CoordinatorEntity, SensorEntity):
+    _attr_attribution = "Weather data by Open-Meteo.com (https://open-meteo.com/)"
     _attr_has_entity_name = True
     _unrecorded_attributes = frozenset({"detailedForecast"})
 

@@ -3,6 +3,8 @@ version: "4.0.0"
 slug: solarjax
 description: Forecasts your solar production from the weather and from your own roof's history.
 arch: [aarch64, amd64]
+# Before Home Assistant and the planners, so that their first request has an answer.
+startup: services
 
 ingress: true
 ingress_port: 8765

@@ -96,12 +96,18 @@ def _introduce(supervisor: Supervisor, config: Path, token: str) -> None:
 
 def _wait_for_place(supervisor: Supervisor) -> Place:
     """Return the home's place, and ask the owner for it if there is none."""
-    if not (place := _patiently(supervisor.place)):
-        _LOGGER.warning(_SET_THE_PLACE)
+    place = _patiently(supervisor.place)
+    is_asked = False
     while not place:
-        _patiently(lambda: supervisor.notify("place", _SET_THE_PLACE))  # again and again, since a restart clears it
-        time.sleep(_PAUSE)
-        place = _patiently(supervisor.place)
+        try:
+            if not is_asked:
+                _tell(supervisor, "place", _SET_THE_PLACE)
+            is_asked = True
+            time.sleep(_PAUSE)
+            place = supervisor.place()
+        except NoAnswer:  # a restart, which clears the notification
+            place = _patiently(supervisor.place)
+            is_asked = False
     _patiently(lambda: supervisor.dismiss("place"))
     return place
 

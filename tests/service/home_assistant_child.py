@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import sys
 
 from homeassistant import auth, bootstrap, config_entries, core, loader
@@ -9,6 +10,14 @@ from homeassistant.helpers import recorder
 from homeassistant.setup import async_setup_component
 
 CONFIG = {"http": {"server_host": "127.0.0.1"}, "recorder": {"commit_interval": 0}}
+
+
+def meet_the_supervisor(hass):
+    """Sets up the two parts of the integration `hassio` that an app meets. The rest needs the frontend."""
+    from homeassistant.components.hassio import discovery, ingress
+
+    discovery.async_setup_discovery_view(hass)
+    ingress.async_setup_ingress_view(hass)
 
 
 async def main():
@@ -20,10 +29,16 @@ async def main():
     await loader.async_get_custom_components(hass)
     await bootstrap.async_load_base_functionality(hass)
     await hass.config.async_set_time_zone("Europe/Berlin")
+    hass.config.location_name = "Cottage"
+    await hass.config.async_load()
     hass.auth = await auth.auth_manager_from_config(hass, [], [])
     recorder.async_initialize_recorder(hass)
     for name in ("http", "auth", "api", "websocket_api", "recorder", "energy", "config", "sensor"):
         assert await async_setup_component(hass, name, CONFIG), name
+    assert await async_setup_component(hass, "persistent_notification", CONFIG)
+    if "SUPERVISOR" in os.environ:
+        assert await async_setup_component(hass, "network", CONFIG)
+        meet_the_supervisor(hass)
     if hass.config_entries.async_entries("solarjax"):
         assert await async_setup_component(hass, "solarjax", CONFIG)
     await hass.async_start()

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import json
 import subprocess
 import sys
 import time
@@ -62,6 +63,9 @@ class HomeAssistant(httpx.Client):
     def is_available(self):
         return self.sensor("energy_production_tomorrow").get("state") not in (None, "unavailable")
 
+    def entries(self):
+        return self.get("/api/config/config_entries/entry?domain=solarjax").json()
+
     def answer(self, form, **answers):
         return self.post(f"{FLOW}/{form['flow_id']}", json=answers).raise_for_status().json()
 
@@ -90,9 +94,30 @@ def set_up(ha):
     form = ha.post(FLOW, json={"handler": "solarjax"}).json()
     assert ha.answer(form, url="127.0.0.1:8766")["errors"] == {"base": "cannot_connect"}
     assert ha.answer(form, url=URL, token="wrong")["errors"] == {"base": "invalid_auth"}
-    (field,) = ha.answer(form, url=f"{URL}/", token=TOKEN)["data_schema"]
-    assert (field["default"], field["selector"]["select"]["options"]) == (METER, [METER, WATTS])
-    return ha.answer(form, sensor=METER)["result"]["entry_id"]
+    field, _ = ha.answer(form, url=f"{URL}/", token=TOKEN)["data_schema"]
+    assert field["default"] == [METER]
+    assert [option["value"] for option in field["selector"]["select"]["options"]] == [METER, WATTS]
+    assert ha.answer(form, sensors=[])["errors"] == {"base": "none_chosen"}
+    assert ha.answer(form, sensors=[METER, WATTS])["errors"] == {"base": "counted_twice"}
+    assert ha.answer(form, sensors=[METER], curtailment={"export_limit": WATTS})["errors"] == {
+        "base": "needs_export_meter"
+    }
+    return ha.answer(form, sensors=[METER])["result"]["entry_id"]
+
+
+def store_as_release_4_did(config):
+    path = config / ".storage/core.config_entries"
+    stored = json.loads(path.read_text())
+    (entry,) = (entry for entry in stored["data"]["entries"] if entry["domain"] == "solarjax")
+    entry |= {"version": 1, "title": "solarjax", "data": {"url": URL, "token": TOKEN, "sensor": METER}}
+    path.write_text(json.dumps(stored))
+
+
+def check_migration(ha, service, entry):
+    assert [(entry["title"], entry["state"]) for entry in ha.entries()] == [("Cottage", "loaded")]
+    assert service.get("/status").json()["sources"] == [f"home-assistant/{entry}/{METER}"]  # as release 4 named it
+    ids = [state["entity_id"] for state in ha.get("/api/states").json() if "solarjax" in state["entity_id"]]
+    assert len(ids) == 12 and not any(name.endswith("_2") for name in ids)
 
 
 def check_forecast(ha, service, entry):
@@ -120,7 +145,11 @@ def check_forecast(ha, service, entry):
         starts = [datetime.strptime(text, "%Y-%m-%dT%H:%M:%S%z") for text in periods["period_start"]]
         date = pd.Timestamp(days[0]["date"]) + pd.Timedelta(days=day)
         assert [f"{start:%F %R}" for start in (starts[0], starts[-1])] == [f"{date:%F} 00:00", f"{date:%F} 23:30"]
-        assert round(periods["pv_estimate"].sum() / float(state["state"]), 1) == 2  # how Predbat tells that it is kW
+        # Predbat takes the list as kWh if its sum equals the state to two decimals, or if either is 0.
+        assert round(float(periods["pv_estimate"].cumsum().iloc[-1]), 2) == float(state["state"])
+        if day == 1:
+            assert periods["pv_estimate"].sum() == pytest.approx(days[1]["expected"] / 1e3, rel=0.03)
+        assert "https://open-meteo.com/" in state["attributes"]["attribution"]
         assert periods.eval("pv_estimate10 <= pv_estimate <= pv_estimate90").all()
 
 
@@ -148,10 +177,10 @@ def main(python, folder):
         with service_in("state") as service, home_assistant(python, config) as ha:
             ha.seed(METER, "kWh", "energy", "sum", meter[:-30])
             ha.seed(WATTS, "kW", "power", "mean", shorter / 1000)
-            ha.ask("energy/save_prefs", energy_sources=[{"type": "solar", "stat_energy_from": METER}])
+            ha.ask(
+                "energy/save_prefs", energy_sources=[{"type": "solar", "stat_energy_from": METER, "stat_rate": WATTS}]
+            )
             entry = set_up(ha)
-            source = {"type": "solar", "stat_energy_from": METER, "config_entry_solar_forecast": [entry]}
-            ha.ask("energy/save_prefs", energy_sources=[source])
             eventually(lambda: has_hours(service, HISTORY[~IS_ASLEEP][1:-30]))
             span = {"from": NOONS[8].isoformat(), "to": NOONS[9].isoformat()}
             assert service.delete("/readings", params=span).json() == {"removed": IS_REMOVED.sum()}
@@ -167,13 +196,15 @@ def main(python, folder):
                 eventually(ha.is_available)
             ha.seed(METER, "kWh", "energy", "sum", meter[-10:])
 
+        store_as_release_4_did(config)
         with service_in("state") as service, home_assistant(python, config) as ha:
             eventually(lambda: has_hours(service, kept[1:]))
             check_forecast(ha, service, entry)
+            check_migration(ha, service, entry)
 
             form = ha.post(FLOW, json={"handler": "solarjax", "entry_id": entry}).json()
             ha.answer(form, url=URL, token=TOKEN)
-            assert ha.answer(form, sensor=WATTS)["reason"] == "reconfigure_successful"
+            assert ha.answer(form, sensors=[WATTS])["reason"] == "reconfigure_successful"
             eventually(lambda: has_hours(service, shorter))
             assert len(raw_readings(service)) == len(shorter)
             ha.set(WATTS, 1.25, "kW")

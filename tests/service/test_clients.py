@@ -24,8 +24,9 @@ def python_of(name):
     return python
 
 
-def test_home_assistant_from_nothing_to_the_energy_dashboard(tmp_path):
-    scenario = [sys.executable, "-m", "tests.service.home_assistant_scenario", python_of("home-assistant"), tmp_path]
+@pytest.mark.parametrize("way", ["scenario", "app_scenario"], ids=["by hand", "as an app"])
+def test_home_assistant_from_nothing_to_the_energy_dashboard(tmp_path, way):
+    scenario = [sys.executable, "-m", f"tests.service.home_assistant_{way}", python_of("home-assistant"), tmp_path]
     done = subprocess.run([*loopback_only(), *scenario], capture_output=True, text=True, cwd=ROOT, timeout=600)
     assert done.returncode == 0, done.stderr
     assert "Traceback" not in done.stderr and "Detected" not in done.stderr, done.stderr  # Home Assistant's rebukes
