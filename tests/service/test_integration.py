@@ -7,6 +7,9 @@ from types import ModuleType
 
 import pytest
 
+from solarjax import __version__
+from tests.service.home_assistant_supervisor import MANIFEST
+
 # The package's own __init__ imports Home Assistant.
 sys.modules["integration"] = package = ModuleType("integration")
 package.__path__ = [str(Path(__file__).parents[2] / "home_assistant")]
@@ -64,6 +67,11 @@ def test_a_replaced_sensor_gives_its_history_and_counts_once(old_until, end):
 def test_a_helper_that_replaces_two_sensors_goes_on_from_their_sum():
     total = plant.total({"east": sunny(1, 0, 50), "west": sunny(2, 0, 50), "both": sunny(3, 50, 60)})
     assert sum(total.values()) == 60 * 3 * sum(DAY)
+
+
+def test_the_app_has_the_releases_version_and_opens_no_port():
+    assert MANIFEST["version"] == __version__  # or the Supervisor offers no update
+    assert set(MANIFEST["ports"].values()) == {None} and not MANIFEST.get("host_network")
 
 
 def curtailed(drawn=(), **sensors):
