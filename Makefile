@@ -44,8 +44,8 @@ $(EMHASS_VENV)/.installed:
 
 install-home-assistant: $(HOME_ASSISTANT_VENV)/.installed
 
-$(HOME_ASSISTANT_VENV)/.installed:
-	$(call install_with,$(HOME_ASSISTANT_PYTHON),$(HOME_ASSISTANT_VENV)) --no-compile homeassistant==2026.12.2
+$(HOME_ASSISTANT_VENV)/.installed: Makefile
+	$(call install_with,$(HOME_ASSISTANT_PYTHON),$(HOME_ASSISTANT_VENV)) --no-compile homeassistant==2026.12.2 aiohasupervisor==0.11.0
 	touch $@
 
 install-xtensa: $(XTENSA)/core.so
