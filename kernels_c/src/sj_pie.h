@@ -131,17 +131,9 @@ __asm__(
     /* QACC >>= bits; q = saturate(QACC). */
     ".macro shift_out q, bits, temp\n movi \\temp, \\bits\n pie.srcmb.s16.qacc \\q, \\temp\n .endm\n"
 
-    /* result = x < 0 ? -1 : 1 */
-    ".macro sign_of result, x, zero, minus_one\n"
-    "pie.vcmp.lt.s16 \\result, \\x, \\zero\n"
-    "pie.vadds.s16 \\result, \\result, \\result\n"
-    "pie.vsubs.s16 \\result, \\result, \\minus_one\n"
-    ".endm\n"
-
-    /* 16 bytes from any address, which moves on. It reads only the aligned vectors that hold them. */
+    /* 16 bytes from an address that is not aligned, which moves on. It reads the two aligned vectors that hold them. */
     ".macro load_unaligned q, a, spare\n"
-    "pie.ld.128.usar.ip \\q, \\a, 0\n addi \\a, \\a, 15\n pie.vld.128.ip \\spare, \\a, 0\n addi \\a, \\a, 1\n"
-    "pie.src.q \\q, \\q, \\spare\n"
+    "pie.ld.128.usar.ip \\q, \\a, 16\n pie.vld.128.ip \\spare, \\a, 0\n pie.src.q \\q, \\q, \\spare\n"
     ".endm\n"
 
     /* QACC from or to 40 aligned bytes. The address ends as it began. */

@@ -102,32 +102,37 @@ SJ_HOT void sj_tangents(const sj_vector *x, const int16_t *factor, sj_vector *y,
         : "memory");
 }
 
-/* x = gated(gate, x, the register `shift`), which is ((gate * x + sign(x) >> shift) + 1) >> 1 */
+/* x = gated(gate, x, the register `shift`), which is ((gate * x + sign(x) >> shift) + 1) >> 1.
+ * q6 is 1, and q7 is -1. */
 #define SJ_GATED(gate, x, shift) \
-    "sign_of q4, " x ", q6, q7\n" \
+    "pie.vmin.s16 q4, " x ", q6\n" \
+    "pie.vmax.s16 q4, q4, q7\n" \
     "pie.mov.s16.qacc q4\n" \
     "pie.vmulas.s16.qacc " gate ", " x "\n" \
     "pie.srcmb.s16.qacc q4, " shift "\n" \
     "pie.vmulas.s16.qacc q7, q7\n" \
     "shift_out " x ", 1, %[temp]\n"
 
-/* *cell = saturate(gated(input gate, candidate, 29 + power) + gated(forget gate, *cell, 14)) */
-SJ_HOT void sj_advance_cells(const sj_vector gates[SJ_GATES], sj_vector *cell, int32_t power) {
+/* *cell = saturate(gated(*input, *candidate, 29 + power) + gated(*forget, *cell, 14)) */
+SJ_HOT void sj_advance_cells(const sj_vector *input, const sj_vector *forget, const sj_vector *candidate,
+                             sj_vector *cell, int32_t power) {
     uint32_t temp;
     __asm__ volatile(
-        "pie.vld.128.ip q0, %[gates], 16\n"
-        "pie.vld.128.ip q1, %[gates], 16\n"
-        "pie.vld.128.ip q2, %[gates], -32\n"
+        "pie.vld.128.ip q0, %[input], 0\n"
+        "pie.vld.128.ip q1, %[forget], 0\n"
+        "pie.vld.128.ip q2, %[candidate], 0\n"
         "pie.vld.128.ip q3, %[cell], 0\n"
-        "pie.zero.q q6\n"
-        "splat q7, -1, %[temp]\n"
+        "begin_constants %[temp]\n"
+        "constant q6, 1, %[temp]\n"
+        "constant q7, -1, %[temp]\n"
         SJ_GATED("q0", "q2", "%[shift]")
         "movi %[temp], 14\n"
         SJ_GATED("q1", "q3", "%[temp]")
         "pie.vadds.s16 q2, q2, q3\n"
         "pie.vst.128.ip q2, %[cell], 0\n"
         : [temp] "=&r"(temp)
-        : [gates] "r"(gates), [cell] "r"(cell), [shift] "r"(29 + power)
+        : [input] "r"(input), [forget] "r"(forget), [candidate] "r"(candidate), [cell] "r"(cell),
+          [shift] "r"(29 + power)
         : "memory");
 }
 
@@ -137,8 +142,9 @@ SJ_HOT void sj_gate_vector(const sj_vector *gate, sj_vector *x) {
     __asm__ volatile(
         "pie.vld.128.ip q0, %[gate], 0\n"
         "pie.vld.128.ip q2, %[x], 0\n"
-        "pie.zero.q q6\n"
-        "splat q7, -1, %[temp]\n"
+        "begin_constants %[temp]\n"
+        "constant q6, 1, %[temp]\n"
+        "constant q7, -1, %[temp]\n"
         "movi %[temp], 14\n"
         SJ_GATED("q0", "q2", "%[temp]")
         "pie.vst.128.ip q2, %[x], 0\n"

@@ -16,28 +16,29 @@ typedef struct {
     uint8_t bytes[40];
 } __attribute__((aligned(16))) sj_accumulators;
 
+/* The sums of up to 32 rows. The accumulators rest where their digits will be, and reach 8 bytes further. */
+typedef struct {
+    sj_digits digits[SJ_GATES];
+    uint8_t overhang[sizeof(sj_accumulators) - sizeof(sj_digits)];
+} sj_sums;
+
 /* clang-format off */
 
 /* What each row's sum begins at: sj_correction(x), and 32768 so that the high digit is rounded to the nearest. */
 SJ_HOT void sj_start_of_sums(const int16_t *x, uint32_t padded, sj_accumulators *start) {
-    const int16_t *const end = x + padded;
     uint32_t temp;
     __asm__ volatile(
-        "splat q0, -32768, %[temp]\n"
-        "splat q1, -128, %[temp]\n"
-        "splat q2, -1, %[temp]\n"
+        "begin_constants %[temp]\n"
+        "constant q0, -256, %[temp]\n"
+        "constant q1, -128, %[temp]\n"
         "pie.zero.qacc\n"
-        "pie.vmulas.s16.qacc q0, q2\n"
+        "loopnez %[padded], 1f\n"
+        "pie.vmulas.s16.qacc.ldbc.incp q0, %[x], q0, q1\n"
         "1:\n"
-        "pie.vldbc.16.ip q0, %[x], 2\n"
-        "pie.vmulas.s16.qacc.ldbc.incp q0, %[x], q0, q1\n"
-        "pie.vmulas.s16.qacc.ldbc.incp q0, %[x], q0, q1\n"
-        "pie.vmulas.s16.qacc.ldbc.incp q0, %[x], q0, q1\n"
         "pie.vmulas.s16.qacc q0, q1\n"
-        "bne %[x], %[end], 1b\n"
         "store_accumulators %[start]\n"
         : [x] "+&r"(x), [start] "+&r"(start), [temp] "=&r"(temp)
-        : [end] "r"(end)
+        : [padded] "r"(padded)
         : "memory");
 }
 
@@ -50,23 +51,26 @@ SJ_HOT void sj_start_of_sums(const int16_t *x, uint32_t padded, sj_accumulators 
     "pie.andq q2, q0, q7\n" \
     "pie.andq q3, q1, q7\n" \
     "pie.vmulas.s16.qacc.ldbc.incp q5, %[x], q2, q5\n"
-#define SJ_MIDDLE_PRODUCTS \
-    "pie.vmulas.s16.qacc.ldbc.incp q5, %[x], q3, q5\n" \
-    "pie.vmulas.s16.qacc.ldbc.incp q5, %[x], q4, q5\n"
 /* It also loads the next two blocks, and the next input. */
 #define SJ_COLUMNS_AND_LOAD \
     SJ_LOW_COLUMNS \
-    "pie.vmul.u16.ld.incp q0, %[first], q4, q0, q6\n" \
-    "pie.vmul.u16.ld.incp q1, %[second], q2, q1, q6\n" \
-    SJ_MIDDLE_PRODUCTS \
-    "pie.vmulas.s16.qacc.ldbc.incp q5, %[x], q2, q5\n"
+    "pie.vmul.u16.ld.incp q0, %[first], q2, q0, q6\n" \
+    "pie.vmulas.s16.qacc.ldbc.incp q5, %[x], q3, q5\n" \
+    "pie.vmul.u16.ld.incp q1, %[second], q3, q1, q6\n" \
+    "pie.vmulas.s16.qacc.ldbc.incp q5, %[x], q2, q5\n" \
+    "pie.vmulas.s16.qacc.ldbc.incp q5, %[x], q3, q5\n"
 /* It loads nothing beyond its own four inputs. */
 #define SJ_COLUMNS \
     SJ_LOW_COLUMNS \
-    "pie.vmul.u16 q4, q0, q6\n" \
-    "pie.vmul.u16 q2, q1, q6\n" \
-    SJ_MIDDLE_PRODUCTS \
-    "pie.vmulas.s16.qacc q2, q5\n"
+    "pie.vmul.u16 q2, q0, q6\n" \
+    "pie.vmulas.s16.qacc.ldbc.incp q5, %[x], q3, q5\n" \
+    "pie.vmul.u16 q3, q1, q6\n" \
+    "pie.vmulas.s16.qacc.ldbc.incp q5, %[x], q2, q5\n" \
+    "pie.vmulas.s16.qacc q3, q5\n"
+#define SJ_LOAD_UNALIGNED \
+    "load_unaligned q0, %[first], q2\n" \
+    "load_unaligned q1, %[second], q2\n" \
+    "pie.vldbc.16.ip q5, %[x], 2\n"
 
 /* A matrix times one vector, as it is worked through. */
 typedef struct {
@@ -74,55 +78,43 @@ typedef struct {
     const uint8_t *weights;
     const uint32_t *bias; /* null for the recurrent weights */
     const int16_t *x;
-    uint32_t padded;
+    uint32_t padded, rounds; /* columns, and fours of them after the first */
 } sj_matrix_product;
 
-/* For the next `blocks` of four rows, two blocks to each of `sums`:
+/* For the next `blocks` of four rows, two blocks to each pair of digits:
  *     sums[row] = start + bias[row] + the row's weights times x
  * A block without a partner stands in for it. Up to 32 bytes after the last bias are read, and not used. */
-SJ_HOT void sj_sum_rows(sj_matrix_product *product, int32_t blocks, sj_digits *sums, sj_accumulators *spare) {
+SJ_HOT void sj_sum_rows(sj_matrix_product *product, int32_t blocks, sj_sums *sums) {
     const uint8_t *first = product->weights, *second;
-    const int16_t *x;
-    uint32_t temp;
+    uint32_t x;
     __asm__ volatile(
-        "splat q6, 1, %[temp]\n"
+        "begin_constants %[x]\n"
+        "constant q4, -32768, %[x]\n"
+        "constant q6, 1, %[x]\n"
+        "constant q7, 0xFF, %[x]\n"
         "ssai 8\n"
-        "0:\n"
-        "mov %[second], %[first]\n"
-        "beqi %[blocks], 1, 1f\n"
-        "addx4 %[second], %[padded], %[first]\n"
-        "1:\n"
-        "mov %[x], %[inputs]\n"
-        "load_accumulators %[start]\n"
-        "splat q7, 0xFF, %[temp]\n"
-        "extui %[temp], %[first], 0, 4\n"
-        "beqz %[temp], 3f\n"
+        "j 5f\n"
 
         /* A model that is not aligned to 16 bytes. */
-        "2:\n"
-        "load_unaligned q0, %[first], q2\n"
-        "load_unaligned q1, %[second], q2\n"
-        "pie.vldbc.16.ip q5, %[x], 2\n"
-        "beq %[x], %[last], 6f\n"
-        SJ_COLUMNS
-        "j 2b\n"
+        "0:\n"
+        SJ_LOAD_UNALIGNED
+        "loopnez %[rounds], 1f\n" SJ_COLUMNS SJ_LOAD_UNALIGNED "1:\n"
+        "j 3f\n"
 
-        /* An aligned one, eight columns a round. An odd count of fours enters halfway. */
-        "3:\n"
+        "2:\n"
+        "mov %[x], %[inputs]\n"
+        "load_accumulators %[start]\n"
+        "bnez %[offset], 0b\n"
         "pie.vld.128.ip q0, %[first], 16\n"
         "pie.vld.128.ip q1, %[second], 16\n"
         "pie.vldbc.16.ip q5, %[x], 2\n"
-        "bbci %[padded], 2, 5f\n"
-        "beq %[x], %[last], 6f\n"
-        "4:\n" SJ_COLUMNS_AND_LOAD
-        "5:\n" SJ_COLUMNS_AND_LOAD
-        "bne %[x], %[last], 4b\n"
-        "6:\n" SJ_COLUMNS
+        "loopnez %[rounds], 3f\n" SJ_COLUMNS_AND_LOAD "3:\n"
+        SJ_COLUMNS
         "mov %[first], %[second]\n"
 
         /* The bias as digits too: the low one into the accumulators, and the high one into q1. */
         "pie.zero.q q1\n"
-        "beqz %[bias], 7f\n"
+        "beqz %[bias], 4f\n"
         "pie.ld.128.usar.ip q0, %[bias], 16\n"
         "pie.vld.128.ip q2, %[bias], 16\n"
         "pie.vld.128.ip q3, %[bias], 0\n"
@@ -132,27 +124,29 @@ SJ_HOT void sj_sum_rows(sj_matrix_product *product, int32_t blocks, sj_digits *s
         "pie.vmulas.s16.qacc q0, q6\n"
         "pie.vcmp.lt.s16 q0, q0, q1\n"
         "pie.vsubs.s16 q1, q2, q0\n"
-        "7:\n"
+        "4:\n"
 
         /* high = sum >> 16; low = sum - 65536 * high - 32768. A shift changes the accumulators, so they are kept. */
-        "store_accumulators %[spare]\n"
-        "shift_out q2, 16, %[temp]\n"
-        "load_accumulators %[spare]\n"
-        "splat q7, -32768, %[temp]\n"
-        "pie.vmulas.s16.qacc q2, q7\n"
-        "pie.vmulas.s16.qacc q2, q7\n"
-        "pie.vmulas.s16.qacc q6, q7\n"
-        "shift_out q3, 0, %[temp]\n"
+        "store_accumulators %[sums]\n"
+        "pie.srcmb.s16.qacc q2, %[sixteen]\n"
+        "load_accumulators %[sums]\n"
+        "pie.vmulas.s16.qacc q2, q4\n"
+        "pie.vmulas.s16.qacc q2, q4\n"
+        "pie.vmulas.s16.qacc q6, q4\n"
+        "shift_out q3, 0, %[x]\n"
         "pie.vadds.s16 q2, q2, q1\n"
         "pie.vst.128.ip q2, %[sums], 16\n"
         "pie.vst.128.ip q3, %[sums], 16\n"
         "addi %[blocks], %[blocks], -2\n"
-        "bgei %[blocks], 1, 0b\n"
+        "5:\n"
+        "addx4 %[second], %[padded], %[first]\n"
+        "bgei %[blocks], 2, 2b\n"
+        "mov %[second], %[first]\n"
+        "beqi %[blocks], 1, 2b\n"
         : [first] "+&r"(first), [second] "=&r"(second), [bias] "+&r"(product->bias), [x] "=&r"(x),
-          [blocks] "+&r"(blocks), [sums] "+&r"(sums), [temp] "=&r"(temp)
-        /* `last` is where x points once the first of the last four inputs is loaded. */
-        : [inputs] "r"(product->x), [last] "r"(product->x + product->padded - 3), [padded] "r"(product->padded),
-          [start] "r"(&product->start), [spare] "r"(spare)
+          [blocks] "+&r"(blocks), [sums] "+&r"(sums)
+        : [inputs] "r"(product->x), [padded] "r"(product->padded), [rounds] "r"(product->rounds),
+          [offset] "r"((uintptr_t)first % sizeof(sj_vector)), [start] "r"(&product->start), [sixteen] "r"(16)
         : "memory");
     product->weights = first;
 }
@@ -185,96 +179,97 @@ SJ_HOT void sj_sort_by_gate(sj_digits sums[SJ_GATES]) {
  *     y = (s * m + 2^(k - 1) + sign(s) * nudge) >> k
  * where the nudge is 2^30 for the one that rounds twice, and else 0. The high digit of m may be 32768, which no lane
  * holds; so the product is taken with -m, which gives ~y. */
-typedef struct {          /* sj_add_scaled knows these offsets */
-    int16_t low, high;    /* digits of -m */
-    int16_t nudge;        /* -nudge >> 16 */
-    uint8_t middle, last; /* shifts that add up to k - 17 */
-    uint8_t doublings;    /* 16 - middle */
+typedef struct {                /* sj_scale_sums knows these offsets */
+    int16_t high;               /* digit of -m */
+    uint8_t middle, last;       /* shifts that add up to k - 17 */
+    int16_t low;                /* the other digit */
+    int16_t twice_nudge, nudge; /* -nudge >> 16 */
+    int16_t is_long;            /* else those three are taken to be 0, as with 16-bit activations */
 } sj_vector_scaler;
 
 SJ_HOT void sj_prepare_scaler(sj_vector_scaler *scaler, const sj_factor *factor, uint32_t bits) {
-    const int32_t negated = -(bits == 8 ? factor->multiplier : sj_short_multiplier(*factor));
     const int32_t shifts = 14 - factor->shift;
     const int32_t middle = shifts < 16 ? shifts : 16;
-    scaler->low = (int16_t)negated;
-    scaler->high = (int16_t)((negated + 32768) >> 16);
-    scaler->nudge = bits == 8 && factor->shift < 0 ? -(1 << 14) : 0;
     scaler->middle = (uint8_t)middle;
     scaler->last = (uint8_t)(shifts - middle);
-    scaler->doublings = (uint8_t)(16 - middle);
+    scaler->is_long = bits == 8;
+    if (bits == 8) {
+        const int32_t nudge = factor->shift < 0 ? -(1 << 14) : 0;
+        scaler->high = (int16_t)((32768 - factor->multiplier) >> 16);
+        scaler->low = (int16_t)-factor->multiplier;
+        scaler->twice_nudge = (int16_t)(2 * nudge);
+        scaler->nudge = (int16_t)nudge;
+    } else {
+        scaler->high = (int16_t)-(sj_short_multiplier(*factor) >> 16);
+    }
 }
 
 /* clang-format off */
 
-/* For each up to the `end` of the sums, by long multiplication from the lowest digit up:
- *     total[i] = saturate(total[i] + saturate(sums[i] scaled by scaler[i])) */
-SJ_HOT void sj_add_scaled(const sj_digits *sums, const sj_digits *end, const sj_vector_scaler *scaler,
-                          sj_vector *total) {
-    uint32_t temp, one, sixteen;
+/* For each i below `count`, by long multiplication from the lowest digit up:
+ *     total[i] = saturate((adds ? total[i] : 0) + saturate(sums[i] scaled by scaler[i * stride])) */
+SJ_HOT void sj_scale_sums(const sj_digits *sums, uint32_t count, const sj_vector_scaler *scaler, uint32_t stride,
+                          int adds, sj_vector *total) {
+    uint32_t temp;
     __asm__ volatile(
-        "pie.zero.q q6\n"
-        "splat q7, -1, %[temp]\n"
-        "pie.vsubs.s16 q5, q6, q7\n"
-        "movi %[one], 1\n"
-        "movi %[sixteen], 16\n"
-        "0:\n"
+        "begin_constants %[temp]\n"
+        "constant q6, 1, %[temp]\n"
+        "constant q7, -1, %[temp]\n"
+        "ssai 15\n"
+        "loopnez %[count], 5f\n"
         "pie.vld.128.ip q0, %[sums], 16\n"
         "pie.vld.128.ip q1, %[sums], 16\n"
-        "pie.vldbc.16.ip q2, %[scaler], 2\n"
-        "pie.vldbc.16.ip q3, %[scaler], 2\n"
-
-        /* (low * -m.low - 1) >> 16, and the two middle products */
+        "pie.vldbc.16.ip q3, %[scaler], 0\n"
         "pie.mov.s16.qacc q7\n"
+        "beqz %[is_long], 1f\n"
+
+        /* ((low * -m.low - 1) >> 16) + high * -m.low + sign(s) * nudge, where s < 0 just if high < (low < 0) */
+        "addi %[temp], %[scaler], 4\n"
+        "pie.vldbc.16.ip q2, %[temp], 2\n"
+        "pie.vmul.u16 q5, q1, q6\n"
         "pie.vmulas.s16.qacc q1, q2\n"
         "pie.srcmb.s16.qacc q4, %[sixteen]\n"
-        "pie.vmulas.s16.qacc q1, q3\n"
-        "pie.vmulas.s16.qacc q0, q2\n"
+        "pie.vmulas.s16.qacc.ldbc.incp q2, %[temp], q0, q2\n"
+        "pie.vcmp.lt.s16 q5, q0, q5\n"
+        "pie.vmulas.s16.qacc.ldbc.incp q2, %[temp], q5, q2\n"
+        "pie.vmulas.s16.qacc q6, q2\n"
 
-        /* + sign(s) * nudge, where s < 0 just if high - (low < 0) < 0 */
-        "l16si %[temp], %[scaler], 0\n"
-        "beqz %[temp], 1f\n"
-        "pie.vldbc.16.ip q2, %[scaler], 0\n"
-        "pie.vcmp.lt.s16 q1, q1, q6\n"
-        "pie.vadds.s16 q1, q1, q0\n"
-        "sign_of q1, q1, q6, q7\n"
-        "pie.vmulas.s16.qacc q1, q2\n"
+        /* + low * -m.high */
         "1:\n"
         "l8ui %[temp], %[scaler], 2\n"
+        "pie.vmulas.s16.qacc q1, q3\n"
         "pie.srcmb.s16.qacc q4, %[temp]\n"
 
         /* A factor above a quarter leaves fewer than 16 bits to shift out. If the digit saturates, so does y. */
-        "l8ui %[temp], %[scaler], 4\n"
-        "beqz %[temp], 3f\n"
+        "beqi %[temp], 16, 3f\n"
         "2:\n"
         "pie.vadds.s16 q0, q0, q0\n"
-        "addi %[temp], %[temp], -1\n"
-        "bnez %[temp], 2b\n"
+        "addi %[temp], %[temp], 1\n"
+        "bnei %[temp], 16, 2b\n"
         "3:\n"
 
         /* + high * -m.high; then the rounding, as ((sum >> last) - 1) >> 1 */
-        "pie.vmulas.s16.qacc q0, q3\n"
         "l8ui %[temp], %[scaler], 3\n"
+        "pie.vmulas.s16.qacc q0, q3\n"
         "pie.srcmb.s16.qacc q4, %[temp]\n"
-        "pie.vmulas.s16.qacc q5, q7\n"
+        "pie.vmulas.s16.qacc q6, q7\n"
         "pie.srcmb.s16.qacc q4, %[one]\n"
-        "pie.vld.128.ip q0, %[total], 0\n"
         "pie.xorq q4, q4, q7\n"
-        "pie.vadds.s16 q0, q0, q4\n"
-        "pie.vst.128.ip q0, %[total], 16\n"
-        "addi %[scaler], %[scaler], %[rest]\n"
-        "bne %[sums], %[end], 0b\n"
-        : [sums] "+&r"(sums), [scaler] "+&r"(scaler), [total] "+&r"(total), [temp] "=&r"(temp), [one] "=&r"(one),
-          [sixteen] "=&r"(sixteen)
-        : [end] "r"(end), [rest] "i"(sizeof *scaler - offsetof(sj_vector_scaler, nudge))
+        "beqz %[adds], 4f\n"
+        "pie.vld.128.ip q0, %[total], 0\n"
+        "pie.vadds.s16 q4, q4, q0\n"
+        "4:\n"
+        "pie.vst.128.ip q4, %[total], 16\n"
+        "add %[scaler], %[scaler], %[stride]\n"
+        "5:\n"
+        : [sums] "+&r"(sums), [scaler] "+&r"(scaler), [total] "+&r"(total), [temp] "=&r"(temp)
+        : [count] "r"(count), [stride] "r"(stride * sizeof *scaler), [is_long] "r"((int)scaler->is_long),
+          [adds] "r"(adds), [one] "r"(1), [sixteen] "r"(16)
         : "memory");
 }
 
 SJ_HOT void sj_clear(sj_vector *vector) {
     __asm__ volatile("pie.zero.q q0\n pie.vst.128.ip q0, %0, 0" : : "r"(vector) : "memory");
-}
-
-SJ_HOT void sj_clear_gates(sj_vector gates[SJ_GATES]) {
-    __asm__ volatile("pie.zero.q q0\n .rept 4\n pie.vst.128.ip q0, %0, 16\n .endr" : "+&r"(gates) : : "memory");
 }
 
 /* Each value between range[0] and range[1]. */
