@@ -5,7 +5,10 @@
 #include "sj_scale.h"
 
 static void copy_with_offset(int16_t *to, const int16_t *from, uint32_t count, int32_t offset) {
-    while (count--) *to++ = (int16_t)(*from++ + offset);
+    if (!count) return;
+    const int16_t *const end = from + count;
+    do *to++ = (int16_t)(*from++ + offset);
+    while (from != end);
 }
 
 /* A network as it runs. `result` has the latest layer's output. */
@@ -28,11 +31,12 @@ SJ_HOT void advance(const network *n, const sj_layer *layer, const int16_t *x, i
 
 static void run_one_way(const network *n, const int16_t *input) {
     const sj_model *model = n->model;
+    const sj_layer *const end = sj_layers(model) + model->cell_layers;
     for (uint32_t step = 0; step < model->steps; step++, input += model->features) {
         int16_t *hidden = n->states;
         const int16_t *below = n->buffer;
         copy_with_offset(n->buffer, input, model->features, -model->sequence_quant.zero);
-        for (const sj_layer *layer = sj_layers(model); layer < sj_layers(model) + model->cell_layers; layer++) {
+        for (const sj_layer *layer = sj_layers(model); layer != end; layer++) {
             advance(n, layer, below, !step, hidden);
             below = hidden;
             hidden += sj_state_values(layer);
