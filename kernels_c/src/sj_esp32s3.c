@@ -1,5 +1,6 @@
 /* The kernels for the ESP32-S3's vector unit. They must equal sj_reference.c for every model that the exporter writes.
- * No vector register holds a value from one block of assembly to the next, so the compiler may put anything between. */
+ * No vector register holds a value from one block of assembly to the next, so the compiler may put anything between.
+ * Some blocks use the core's loop registers, which GCC leaves alone in any loop that holds assembly. */
 #include "sj_kernels.h"
 
 #ifdef SJ_HAS_VECTOR_PATH
@@ -7,7 +8,7 @@
 
 #define BLOCK_ROWS 4
 #define BATCH (SJ_GATES * SJ_LANES) /* rows summed in one call */
-#define GATE_FACTOR 24 /* for sj_tangents, of a gate in Q3.12 */
+#define CELL_OUTPUT_BITS 8          /* a cell's output is rounded twice at either precision */
 
 /* Activations are aligned to 4 bytes and padded to four values: so a group has all its words, or half of them. */
 SJ_HOT void copy_group(int16_t *to, const int16_t *from, uint32_t count) {
@@ -25,13 +26,17 @@ SJ_APART void begin_product(sj_matrix_product *product, const uint8_t *weights, 
     product->bias = bias;
     product->x = x;
     product->padded = sj_pad4(count);
-    product->rounds = (count - 1) / 4;
     sj_start_of_sums(x, sj_pad4(count), &product->start);
 }
 
 SJ_APART void prepare_scalers(sj_vector_scaler *scaler, const sj_factor *factor, uint32_t count, uint32_t bits) {
-    do sj_prepare_scaler(scaler++, factor++, bits);
-    while (--count);
+    if (bits == 8) { /* decided once, outside the loops */
+        do sj_prepare_scaler(scaler++, *factor++, 8);
+        while (--count);
+    } else {
+        do sj_prepare_scaler(scaler++, *factor++, 16);
+        while (--count);
+    }
 }
 
 SJ_HOT uint32_t at_most(uint32_t count, uint32_t most) { return count < most ? count : most; }
@@ -41,50 +46,38 @@ SJ_APART void sum_rows(sj_matrix_product *product, uint32_t blocks, sj_sums *sum
     sj_sum_rows(product, (int32_t)blocks, sums);
 }
 
-/* Sets the totals to the product's next rows, scaled, or adds those to them. */
-SJ_HOT void add_rows(sj_matrix_product *product, const sj_vector_scaler *scaler, uint32_t rows, int adds,
-                     sj_vector *totals, sj_sums *sums) {
-    sum_rows(product, sj_pad4(rows) / BLOCK_ROWS, sums);
-    sj_scale_sums(sums->digits, vectors_of(rows), scaler, 0, adds, totals);
-}
-
-/* The same for the gates of up to eight of an LSTM's units. Lanes beyond the last hold what is left from before. */
-SJ_HOT void add_to_gates(sj_matrix_product *product, const sj_vector_scaler scalers[SJ_GATES], uint32_t units, int adds,
-                         sj_vector gates[SJ_GATES], sj_sums *sums) {
+/* Sets the gates of up to eight of an LSTM's units to the product's next rows, scaled, or adds those to them.
+ * Lanes beyond the last unit hold what is left from before. */
+SJ_HOT void add_to_gates(sj_matrix_product *product, const sj_vector_scaler scalers[SJ_GATES], uint32_t bits,
+                         uint32_t units, int adds, sj_vector gates[SJ_GATES], sj_sums *sums) {
     sum_rows(product, units, sums);
     sj_sort_by_gate(sums->digits);
-    sj_scale_sums(sums->digits, SJ_GATES, scalers, 1, adds, gates);
+    sj_scale_sums(sums->digits, SJ_GATES, scalers, 1, bits, adds, gates);
 }
 
 /* How sums become a layer's activations. */
 typedef struct {
-    sj_vector_scaler scaler;
     int16_t range[2];
+    sj_vector_scaler scaler;
 } output_stage;
 
-static void prepare_output(output_stage *stage, const sj_model *model, const sj_layer *layer, int is_cell) {
-    /* A cell's output is rounded twice at either precision. */
-    prepare_scalers(&stage->scaler, layer->factors + (is_cell ? SJ_OUTPUT_FACTOR : SJ_DENSE_FACTOR), 1,
-                    is_cell ? 8 : model->bits);
+SJ_HOT void prepare_output(output_stage *stage, const sj_model *model, const sj_layer *layer, int is_cell) {
+    sj_prepare_scaler(&stage->scaler, layer->factors[is_cell ? SJ_OUTPUT_FACTOR : SJ_DENSE_FACTOR],
+                      is_cell ? CELL_OUTPUT_BITS : model->bits);
     stage->range[0] = (int16_t)(layer->kind && !is_cell ? 0 : -sj_largest(model) - 1 - layer->zero);
     stage->range[1] = (int16_t)(sj_largest(model) - layer->zero);
 }
 
-SJ_HOT void write_clamped(sj_vector *values, const output_stage *stage, int16_t *out, uint32_t count) {
-    for (;; values++, out += SJ_LANES, count -= SJ_LANES) {
-        sj_clamp_vector(values, stage->range);
-        copy_group(out, values->lanes, count);
+/* Scales, clamps and stores up to a batch of sums. */
+SJ_HOT void write_outputs(const sj_sums *sums, const output_stage *stage, uint32_t bits, sj_vector *room, int16_t *out,
+                          uint32_t count) {
+    sj_scale_sums(sums->digits, vectors_of(count), &stage->scaler, 0, bits, 0, room);
+    for (;; room++, out += SJ_LANES, count -= SJ_LANES) {
+        sj_clamp_vector(room, stage->range);
+        copy_group(out, room->lanes, count);
         if (count <= SJ_LANES) return;
     }
 }
-
-SJ_HOT void write_outputs(const sj_digits *sums, const output_stage *stage, sj_vector *room, int16_t *out,
-                            uint32_t count) {
-    sj_scale_sums(sums, vectors_of(count), &stage->scaler, 0, 0, room);
-    write_clamped(room, stage, out, count);
-}
-
-static const int16_t gate_factor = GATE_FACTOR;
 
 /* Moves eight cells on. Their outputs are still to be scaled. */
 SJ_HOT void advance_group(sj_vector gates[SJ_GATES], sj_vector *cell, int32_t cell_power, const int16_t *cell_factor,
@@ -92,8 +85,8 @@ SJ_HOT void advance_group(sj_vector gates[SJ_GATES], sj_vector *cell, int32_t ce
     sj_sigmoids(gates + SJ_INPUT_GATE, table);
     if (!is_first_step) sj_sigmoids(gates + SJ_FORGET_GATE, table); /* else there is nothing to forget */
     sj_sigmoids(gates + SJ_OUTPUT_GATE, table);
-    sj_tangents(gates + SJ_CANDIDATE, &gate_factor, gates + SJ_CANDIDATE, table);
-    sj_advance_cells(gates + SJ_INPUT_GATE, gates + SJ_FORGET_GATE, gates + SJ_CANDIDATE, cell, cell_power);
+    sj_gate_tangents(gates + SJ_CANDIDATE, gates + SJ_CANDIDATE, table);
+    sj_advance_cells(gates, cell, cell_power);
     sj_tangents(cell, cell_factor, gates + SJ_CANDIDATE, table);
     sj_multiply_vectors(gates + SJ_OUTPUT_GATE, gates + SJ_CANDIDATE, outputs);
 }
@@ -114,12 +107,12 @@ static void lstm(const sj_model *model, const sj_layer *layer, const int16_t *x,
     prepare_output(&stage, model, layer, 1);
     for (uint32_t left = layer->units, count; left; left -= count, cell += SJ_LANES, out += SJ_LANES) {
         count = at_most(left, SJ_LANES);
-        add_to_gates(&from_input, scalers, count, 0, gates, &sums);
-        if (hidden) add_to_gates(&from_hidden, scalers + SJ_RECURRENT_FACTORS, count, 1, gates, &sums);
+        add_to_gates(&from_input, scalers, model->bits, count, 0, gates, &sums);
+        if (hidden) add_to_gates(&from_hidden, scalers + SJ_RECURRENT_FACTORS, model->bits, count, 1, gates, &sums);
         copy_group(cells.lanes, cell, count);
         advance_group(gates, &cells, layer->cell_power, &cell_factor, !hidden, table, sums.digits);
         copy_group(cell, cells.lanes, count);
-        write_outputs(sums.digits, &stage, gates, out, count);
+        write_outputs(&sums, &stage, CELL_OUTPUT_BITS, gates, out, count);
     }
 }
 
@@ -133,8 +126,8 @@ static void dense(const sj_model *model, const sj_layer *layer, const int16_t *x
     prepare_output(&stage, model, layer, 0);
     for (uint32_t left = layer->units, count; left; left -= count, out += BATCH) {
         count = at_most(left, BATCH);
-        add_rows(&product, &stage.scaler, count, 0, outputs, &sums);
-        write_clamped(outputs, &stage, out, count);
+        sum_rows(&product, sj_pad4(count) / BLOCK_ROWS, &sums);
+        write_outputs(&sums, &stage, model->bits, outputs, out, count);
     }
 }
 
@@ -143,6 +136,7 @@ typedef struct {
     const uint8_t *weights, *recurrent;
     const uint32_t *bias;
     uint32_t rows; /* of one gate */
+    uint32_t bits;
     const int16_t *table;
     output_stage stage;
     sj_vector_scaler scalers[2 * SJ_GATES];
@@ -156,6 +150,7 @@ static void begin_step(cell_step *step, const sj_model *model, const sj_layer *l
     step->recurrent = SJ_AT(uint8_t, model, layer->recurrent);
     step->bias = SJ_AT(uint32_t, model, layer->bias);
     step->rows = sj_pad4(layer->units);
+    step->bits = model->bits;
     step->table = sj_find_table(&step->sums.digits->low);
     begin_product(&step->from_input, NULL, NULL, x, layer->inputs);
     prepare_scalers(step->scalers, layer->factors, gates, model->bits);
@@ -163,19 +158,25 @@ static void begin_step(cell_step *step, const sj_model *model, const sj_layer *l
     prepare_output(&step->stage, model, layer, 1);
 }
 
+/* Sets the totals to the product's next rows, scaled. Without a bias it adds those to them. */
+SJ_APART void add_rows(cell_step *step, sj_matrix_product *product, const sj_vector_scaler *scaler, uint32_t rows,
+                       sj_vector *totals) {
+    sum_rows(product, rows / BLOCK_ROWS, &step->sums);
+    sj_scale_sums(step->sums.digits, vectors_of(rows), scaler, 0, step->bits, !product->bias, totals);
+}
+
 /* What enters a gate of the batch of units from `first` on. Without `from_hidden`, the state is zero. */
-SJ_APART void gate_inputs(cell_step *step, uint32_t gate, uint32_t first, sj_matrix_product *from_hidden,
-                          sj_vector *totals) {
+SJ_HOT void gate_inputs(cell_step *step, uint32_t gate, uint32_t first, sj_matrix_product *from_hidden,
+                        sj_vector *totals) {
     const uint32_t row = gate * step->rows + first, rows = at_most(step->rows - first, BATCH);
     step->from_input.weights = step->weights + row * step->from_input.padded;
     step->from_input.bias = step->bias + row;
-    add_rows(&step->from_input, step->scalers + gate, rows, 0, totals, &step->sums);
-    if (!from_hidden) return;
-    from_hidden->weights = step->recurrent + row * step->rows;
-    add_rows(from_hidden, step->scalers + SJ_RECURRENT_FACTORS + gate, rows, 1, totals, &step->sums);
+    if (from_hidden) from_hidden->weights = step->recurrent + row * step->rows;
+    add_rows(step, &step->from_input, step->scalers + gate, rows, totals);
+    if (from_hidden) add_rows(step, from_hidden, step->scalers + SJ_RECURRENT_FACTORS + gate, rows, totals);
 }
 
-/* reset = the reset gate times hidden */
+/* Writes the reset gate times the state. `gates` has room for a batch. */
 SJ_HOT void gate_hidden(cell_step *step, sj_matrix_product *from_hidden, sj_vector *gates, int16_t *reset) {
     sj_vector *const state = &step->sums.digits->low;
     for (uint32_t unit = 0; unit < step->rows; unit += SJ_LANES) {
@@ -206,17 +207,14 @@ static void gru(const sj_model *model, const sj_layer *layer, const int16_t *x, 
         gate_inputs(&step, SJ_GRU_CANDIDATE, first, hidden ? &from_reset : NULL, candidates);
         sj_vector *update = updates, *candidate = candidates;
         sj_digits *state = step.sums.digits;
-        for (int32_t left = (int32_t)count; left > 0; left -= SJ_LANES, cell += SJ_LANES) {
+        for (int32_t left = (int32_t)count; left > 0; left -= SJ_LANES, cell += SJ_LANES, state++) {
             sj_sigmoids(update, step.table);
-            sj_tangents(candidate, &gate_factor, candidate, step.table);
-            /* As an LSTM's: the update gate forgets, and its complement lets in. */
-            sj_complement(update, &state->high);
+            sj_gate_tangents(candidate, candidate, step.table);
             copy_group(state->low.lanes, cell, (uint32_t)left);
-            sj_advance_cells(&state->high, update++, candidate++, &state->low, -15);
+            sj_blend_states(update++, candidate++, state);
             copy_group(cell, state->low.lanes, (uint32_t)left);
-            sj_clear(&state++->high);
         }
-        write_outputs(step.sums.digits, &step.stage, updates, out + first, count);
+        write_outputs(&step.sums, &step.stage, CELL_OUTPUT_BITS, updates, out + first, count);
     }
 }
 
@@ -238,11 +236,11 @@ static void elman(const sj_model *model, const sj_layer *layer, const int16_t *x
                 sj_clamp_vector(totals + i, positive);
                 state->low = totals[i];
             } else {
-                sj_tangents(totals + i, &gate_factor, &state->low, step.table);
+                sj_gate_tangents(totals + i, &state->low, step.table);
             }
             sj_clear(&state->high);
         }
-        write_outputs(step.sums.digits, &step.stage, totals, out + first, count);
+        write_outputs(&step.sums, &step.stage, CELL_OUTPUT_BITS, totals, out + first, count);
     }
 }
 

@@ -116,13 +116,7 @@ __asm__(
 
     /* ---- Short sequences. `temp` is a register that they may use. ---- */
 
-    /* A constant into every lane. */
-    ".macro splat q, value, temp\n"
-    ".pushsection .rodata.sj_constants, \"a\"\n .balign 2\n 90: .short \\value\n .popsection\n"
-    "movi \\temp, 90b\n pie.vldbc.16.ip \\q, \\temp, 0\n"
-    ".endm\n"
-
-    /* The same in one instruction, for code without branches: `a` walks along the constants as they are used. */
+    /* A constant into every lane, for code without branches: `a` walks along the constants as they are used. */
     ".macro begin_constants a\n .pushsection .rodata.sj_constants, \"a\"\n .balign 2\n 90:\n .popsection\n movi \\a, 90b\n .endm\n"
     ".macro constant q, value, a\n"
     ".pushsection .rodata.sj_constants, \"a\"\n .short \\value\n .popsection\n pie.vldbc.16.ip \\q, \\a, 2\n"

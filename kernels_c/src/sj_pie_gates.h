@@ -31,16 +31,19 @@ SJ_HOT const int16_t *sj_find_table(sj_vector *room) {
     "pie.xorq q0, q0, q5\n" \
     "pie.vsubs.s16 q0, q0, q5\n"
 
+/* q5 = *gate < 0 ? -1 : 0; q0 = min(|*gate|, 32767) */
+#define SJ_SIGN_AND_MAGNITUDE \
+    "pie.vld.128.ip q0, %[gate], 0\n" \
+    "pie.zero.q q6\n" \
+    "pie.vcmp.lt.s16 q5, q0, q6\n" \
+    "pie.vsubs.s16 q1, q6, q0\n" \
+    "pie.vmax.s16 q0, q0, q1\n"
+
 /* *gate = sigmoid(*gate) */
 SJ_HOT void sj_sigmoids(sj_vector *gate, const int16_t *table) {
     uint32_t temp;
     __asm__ volatile(
-        /* magnitude = min(|x|, 32767) */
-        "pie.vld.128.ip q0, %[gate], 0\n"
-        "pie.zero.q q6\n"
-        "pie.vcmp.lt.s16 q5, q0, q6\n"
-        "pie.vsubs.s16 q1, q6, q0\n"
-        "pie.vmax.s16 q0, q0, q1\n"
+        SJ_SIGN_AND_MAGNITUDE
 
         /* fraction = 3 * magnitude & 511; index = 3 * magnitude >> 9 */
         "begin_constants %[temp]\n"
@@ -61,6 +64,35 @@ SJ_HOT void sj_sigmoids(sj_vector *gate, const int16_t *table) {
         "pie.vst.128.ip q0, %[gate], 0\n"
         : [temp] "=&r"(temp)
         : [gate] "r"(gate), [table] "r"(table)
+        : "memory");
+}
+
+/* *y = hyperbolic_tangent(3 * *gate) */
+SJ_HOT void sj_gate_tangents(const sj_vector *gate, sj_vector *y, const int16_t *table) {
+    uint32_t temp;
+    __asm__ volatile(
+        /* magnitude = min(|x|, 65535 / 3) */
+        SJ_SIGN_AND_MAGNITUDE
+        "begin_constants %[temp]\n"
+        "constant q1, 21845, %[temp]\n"
+        "constant q3, 3, %[temp]\n"
+        "constant q2, 255, %[temp]\n"
+        "constant q4, 256, %[temp]\n"
+        "constant q7, 128, %[temp]\n"
+        "pie.vmin.s16 q0, q0, q1\n"
+
+        /* fraction = 3 * magnitude & 255; index = 3 * magnitude >> 8 */
+        "ssai 0\n"
+        "pie.vmul.u16 q1, q0, q3\n"
+        "ssai 8\n"
+        "pie.vmul.u16 q0, q0, q3\n"
+        "pie.andq q1, q1, q2\n"
+
+        "pie.mov.s16.qacc q7\n"
+        SJ_ODD_FUNCTION(8)
+        "pie.vst.128.ip q0, %[y], 0\n"
+        : [temp] "=&r"(temp)
+        : [gate] "r"(gate), [y] "r"(y), [table] "r"(table)
         : "memory");
 }
 
@@ -113,14 +145,13 @@ SJ_HOT void sj_tangents(const sj_vector *x, const int16_t *factor, sj_vector *y,
     "pie.vmulas.s16.qacc q7, q7\n" \
     "shift_out " x ", 1, %[temp]\n"
 
-/* *cell = saturate(gated(*input, *candidate, 29 + power) + gated(*forget, *cell, 14)) */
-SJ_HOT void sj_advance_cells(const sj_vector *input, const sj_vector *forget, const sj_vector *candidate,
-                             sj_vector *cell, int32_t power) {
+/* *cell = saturate(gated(input gate, candidate, 29 + power) + gated(forget gate, *cell, 14)) */
+SJ_HOT void sj_advance_cells(const sj_vector gates[SJ_GATES], sj_vector *cell, int32_t power) {
     uint32_t temp;
     __asm__ volatile(
-        "pie.vld.128.ip q0, %[input], 0\n"
-        "pie.vld.128.ip q1, %[forget], 0\n"
-        "pie.vld.128.ip q2, %[candidate], 0\n"
+        "pie.vld.128.ip q0, %[gates], 16\n"
+        "pie.vld.128.ip q1, %[gates], 16\n"
+        "pie.vld.128.ip q2, %[gates], -32\n"
         "pie.vld.128.ip q3, %[cell], 0\n"
         "begin_constants %[temp]\n"
         "constant q6, 1, %[temp]\n"
@@ -131,8 +162,7 @@ SJ_HOT void sj_advance_cells(const sj_vector *input, const sj_vector *forget, co
         "pie.vadds.s16 q2, q2, q3\n"
         "pie.vst.128.ip q2, %[cell], 0\n"
         : [temp] "=&r"(temp)
-        : [input] "r"(input), [forget] "r"(forget), [candidate] "r"(candidate), [cell] "r"(cell),
-          [shift] "r"(29 + power)
+        : [gates] "r"(gates), [cell] "r"(cell), [shift] "r"(29 + power)
         : "memory");
 }
 
@@ -153,17 +183,27 @@ SJ_HOT void sj_gate_vector(const sj_vector *gate, sj_vector *x) {
         : "memory");
 }
 
-/* *rest = 32768 - *gate */
-SJ_HOT void sj_complement(const sj_vector *gate, sj_vector *rest) {
+/* low = saturate(gated(32768 - *update, *candidate, 14) + gated(*update, low, 14)); high = 0 */
+SJ_HOT void sj_blend_states(const sj_vector *update, const sj_vector *candidate, sj_digits *state) {
     uint32_t temp;
     __asm__ volatile(
-        "pie.vld.128.ip q0, %[gate], 0\n"
-        "splat q1, 16384, %[temp]\n"
-        "pie.vsubs.s16 q0, q1, q0\n"
-        "pie.vadds.s16 q0, q0, q1\n"
-        "pie.vst.128.ip q0, %[rest], 0\n"
+        "pie.zero.q q0\n"
+        "pie.vst.128.ip q0, %[state], 16\n"
+        "pie.vld.128.ip q1, %[update], 0\n"
+        "pie.vld.128.ip q2, %[candidate], 0\n"
+        "pie.vld.128.ip q3, %[state], 0\n"
+        "begin_constants %[temp]\n"
+        "constant q5, 16384, %[temp]\n"
+        "constant q6, 1, %[temp]\n"
+        "constant q7, -1, %[temp]\n"
+        "pie.vsubs.s16 q0, q5, q1\n"
+        "pie.vadds.s16 q0, q0, q5\n"
+        SJ_GATED("q0", "q2", "%[shift]")
+        SJ_GATED("q1", "q3", "%[shift]")
+        "pie.vadds.s16 q2, q2, q3\n"
+        "pie.vst.128.ip q2, %[state], -16\n"
         : [temp] "=&r"(temp)
-        : [gate] "r"(gate), [rest] "r"(rest)
+        : [update] "r"(update), [candidate] "r"(candidate), [state] "r"(state), [shift] "r"(14)
         : "memory");
 }
 

@@ -29,7 +29,7 @@ SJ_HOT void sj_start_of_sums(const int16_t *x, uint32_t padded, sj_accumulators 
     uint32_t temp;
     __asm__ volatile(
         "begin_constants %[temp]\n"
-        "constant q0, -256, %[temp]\n"
+        "constant q0, -256, %[temp]\n" /* which gives the 32768 */
         "constant q1, -128, %[temp]\n"
         "pie.zero.qacc\n"
         "loopnez %[padded], 1f\n"
@@ -78,7 +78,7 @@ typedef struct {
     const uint8_t *weights;
     const uint32_t *bias; /* null for the recurrent weights */
     const int16_t *x;
-    uint32_t padded, rounds; /* columns, and fours of them after the first */
+    uint32_t padded;
 } sj_matrix_product;
 
 /* For the next `blocks` of four rows, two blocks to each pair of digits:
@@ -86,7 +86,7 @@ typedef struct {
  * A block without a partner stands in for it. Up to 32 bytes after the last bias are read, and not used. */
 SJ_HOT void sj_sum_rows(sj_matrix_product *product, int32_t blocks, sj_sums *sums) {
     const uint8_t *first = product->weights, *second;
-    uint32_t x;
+    uint32_t x; /* walks along the inputs, and is free before and after */
     __asm__ volatile(
         "begin_constants %[x]\n"
         "constant q4, -32768, %[x]\n"
@@ -101,6 +101,7 @@ SJ_HOT void sj_sum_rows(sj_matrix_product *product, int32_t blocks, sj_sums *sum
         "loopnez %[rounds], 1f\n" SJ_COLUMNS SJ_LOAD_UNALIGNED "1:\n"
         "j 3f\n"
 
+        /* Each pair of blocks begins here. */
         "2:\n"
         "mov %[x], %[inputs]\n"
         "load_accumulators %[start]\n"
@@ -145,7 +146,7 @@ SJ_HOT void sj_sum_rows(sj_matrix_product *product, int32_t blocks, sj_sums *sum
         "beqi %[blocks], 1, 2b\n"
         : [first] "+&r"(first), [second] "=&r"(second), [bias] "+&r"(product->bias), [x] "=&r"(x),
           [blocks] "+&r"(blocks), [sums] "+&r"(sums)
-        : [inputs] "r"(product->x), [padded] "r"(product->padded), [rounds] "r"(product->rounds),
+        : [inputs] "r"(product->x), [padded] "r"(product->padded), [rounds] "r"(product->padded / 4 - 1),
           [offset] "r"((uintptr_t)first % sizeof(sj_vector)), [start] "r"(&product->start), [sixteen] "r"(16)
         : "memory");
     product->weights = first;
@@ -182,26 +183,21 @@ SJ_HOT void sj_sort_by_gate(sj_digits sums[SJ_GATES]) {
 typedef struct {                /* sj_scale_sums knows these offsets */
     int16_t high;               /* digit of -m */
     uint8_t middle, last;       /* shifts that add up to k - 17 */
-    int16_t low;                /* the other digit */
+    int16_t low;                /* the other digit. For 16 bits it would be 0, like the nudge, and neither is set. */
     int16_t twice_nudge, nudge; /* -nudge >> 16 */
-    int16_t is_long;            /* else those three are taken to be 0, as with 16-bit activations */
 } sj_vector_scaler;
 
-SJ_HOT void sj_prepare_scaler(sj_vector_scaler *scaler, const sj_factor *factor, uint32_t bits) {
-    const int32_t shifts = 14 - factor->shift;
+SJ_HOT void sj_prepare_scaler(sj_vector_scaler *scaler, sj_factor factor, uint32_t bits) {
+    const int32_t shifts = 14 - factor.shift;
     const int32_t middle = shifts < 16 ? shifts : 16;
+    const int32_t negated = -(bits == 8 ? factor.multiplier : sj_short_multiplier(factor));
+    scaler->high = (int16_t)((negated + 32768) >> 16);
     scaler->middle = (uint8_t)middle;
     scaler->last = (uint8_t)(shifts - middle);
-    scaler->is_long = bits == 8;
-    if (bits == 8) {
-        const int32_t nudge = factor->shift < 0 ? -(1 << 14) : 0;
-        scaler->high = (int16_t)((32768 - factor->multiplier) >> 16);
-        scaler->low = (int16_t)-factor->multiplier;
-        scaler->twice_nudge = (int16_t)(2 * nudge);
-        scaler->nudge = (int16_t)nudge;
-    } else {
-        scaler->high = (int16_t)-(sj_short_multiplier(*factor) >> 16);
-    }
+    if (bits != 8) return;
+    scaler->low = (int16_t)negated;
+    scaler->twice_nudge = (int16_t)((factor.shift >> 31) * 32768);
+    scaler->nudge = (int16_t)((factor.shift >> 31) * 16384);
 }
 
 /* clang-format off */
@@ -209,7 +205,7 @@ SJ_HOT void sj_prepare_scaler(sj_vector_scaler *scaler, const sj_factor *factor,
 /* For each i below `count`, by long multiplication from the lowest digit up:
  *     total[i] = saturate((adds ? total[i] : 0) + saturate(sums[i] scaled by scaler[i * stride])) */
 SJ_HOT void sj_scale_sums(const sj_digits *sums, uint32_t count, const sj_vector_scaler *scaler, uint32_t stride,
-                          int adds, sj_vector *total) {
+                          uint32_t bits, int adds, sj_vector *total) {
     uint32_t temp;
     __asm__ volatile(
         "begin_constants %[temp]\n"
@@ -221,7 +217,7 @@ SJ_HOT void sj_scale_sums(const sj_digits *sums, uint32_t count, const sj_vector
         "pie.vld.128.ip q1, %[sums], 16\n"
         "pie.vldbc.16.ip q3, %[scaler], 0\n"
         "pie.mov.s16.qacc q7\n"
-        "beqz %[is_long], 1f\n"
+        "bnei %[bits], 8, 1f\n"
 
         /* ((low * -m.low - 1) >> 16) + high * -m.low + sign(s) * nudge, where s < 0 just if high < (low < 0) */
         "addi %[temp], %[scaler], 4\n"
@@ -263,7 +259,7 @@ SJ_HOT void sj_scale_sums(const sj_digits *sums, uint32_t count, const sj_vector
         "add %[scaler], %[scaler], %[stride]\n"
         "5:\n"
         : [sums] "+&r"(sums), [scaler] "+&r"(scaler), [total] "+&r"(total), [temp] "=&r"(temp)
-        : [count] "r"(count), [stride] "r"(stride * sizeof *scaler), [is_long] "r"((int)scaler->is_long),
+        : [count] "r"(count), [stride] "r"(stride * sizeof *scaler), [bits] "r"(bits),
           [adds] "r"(adds), [one] "r"(1), [sixteen] "r"(16)
         : "memory");
 }

@@ -1,5 +1,6 @@
 """The vector path, on QEMU with a handler for the ESP32-S3's further instructions."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -63,6 +64,15 @@ def test_the_other_cells_equal_the_reference_and_pass_the_units_test(cell):
     assert {result["path"] for result in run_on("esp32s3", dict([*cases.items()][:3])).values()} == {"vector"}
 
 
+@pytest.mark.parametrize("cell", ["gru", "tanh", "relu"])
+def test_the_other_cells_across_batches_of_units(cell):
+    cases = {}
+    for bits, units in ((8, (33, 60)), (16, (69, 32))):
+        network, inputs = random_network(units, (37,), 3, bits, cell)
+        cases[str(bits)] = bench_case(network, inputs[:4])
+    assert at_every_alignment(cases, UNCOUNTED)["stack"] < 1000
+
+
 def test_wide_layers_and_every_shift():
     cases = {}
     for bits in (8, 16):
@@ -89,8 +99,8 @@ def test_the_instruction_budgets(default):
     networks["gru"] = random_network((64, 32), (), 4, 8, "gru")
     cases = {name: bench_case(network, inputs[:4]) for name, (network, inputs) in networks.items()}
     counts = {name: result["ticks"] for name, result in run_on("esp32s3", cases | default).items()}
-    assert max(counts["8"], counts["16"]) <= 87_000 and counts["gru"] <= 77_000 and counts["default"] <= 36_000
-    assert at_every_alignment(cases)["instructions"] <= 150_000
+    assert max(counts["8"], counts["16"]) <= 79_000 and counts["gru"] <= 60_000 and counts["default"] <= 32_000
+    assert at_every_alignment(cases)["instructions"] <= 105_000
 
 
 def test_the_whole_forecaster_equals_python_within_its_budget(default):
@@ -148,12 +158,27 @@ def test_the_handler_stops_at_an_instruction_that_it_does_not_know(tmp_path):
     assert stopped.value.stdout.startswith("Unknown instruction at")
 
 
+@pytest.mark.parametrize("body", ["V V", "V S", "S V"])
+def test_every_round_of_a_hardware_loop_is_counted(body, tmp_path):
+    code = body.replace("V", r".byte 0x44, 0x08, 0x25\n").replace("S", r"nop\n")  # ee.zero.qacc, or a scalar one
+    program = tmp_path / "loop.c"
+    program.write_text(
+        '#include "xtensa_sim.h"\n'
+        "int run(void) { const uint32_t began = esp32s3_instructions();"
+        f'__asm__ volatile("loopnez %0, 1f\\n {code} 1:" : : "r"(1000));'
+        "return esp32s3_instructions() - began - 2000 > 100; }"
+    )
+    make("test-esp32s3", f"ON_BOARD={program}")
+
+
 @pytest.mark.parametrize(("chip", "has_path"), [("ESP32S3", True), ("ESP32S2", False), ("ESP32", False)])
 def test_esp_idfs_configuration_turns_it_on_for_the_s3_alone(chip, has_path, tmp_path):
     (tmp_path / "sdkconfig.h").write_text(f"#define CONFIG_IDF_TARGET_{chip} 1\n")
     root = packaged("kernels_c")
     options = ["-Os", "-ffreestanding", "-I.", f"-I{root / 'include'}", "-c", root / "src/sj_esp32s3.c"]
-    subprocess.run(["xtensa-lx106-elf-gcc", *options], cwd=tmp_path, check=True)
+    compiler = [XTENSA / "usr/bin/xtensa-lx106-elf-gcc", f"-B{XTENSA}/usr/lib/xtensa-lx106-elf/bin"]
+    environment = os.environ | {"XTENSA_GNU_CONFIG": str(XTENSA / "core.so")}
+    subprocess.run([*compiler, *options], cwd=tmp_path, env=environment, check=True)
     symbols = subprocess.check_output(["xtensa-lx106-elf-nm", "sj_esp32s3.o"], cwd=tmp_path, text=True)
     assert ("sj_vector_kernels" in symbols) == has_path
     assert not {"b", "B", "d", "D"} & {line.split()[-2] for line in symbols.splitlines()}  # no static state
