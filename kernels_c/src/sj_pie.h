@@ -116,13 +116,7 @@ __asm__(
 
     /* ---- Short sequences. `temp` is a register that they may use. ---- */
 
-    /* A constant into every lane. */
-    ".macro splat q, value, temp\n"
-    ".pushsection .rodata.sj_constants, \"a\"\n .balign 2\n 90: .short \\value\n .popsection\n"
-    "movi \\temp, 90b\n pie.vldbc.16.ip \\q, \\temp, 0\n"
-    ".endm\n"
-
-    /* The same in one instruction, for code without branches: `a` walks along the constants as they are used. */
+    /* A constant into every lane, for code without branches: `a` walks along the constants as they are used. */
     ".macro begin_constants a\n .pushsection .rodata.sj_constants, \"a\"\n .balign 2\n 90:\n .popsection\n movi \\a, 90b\n .endm\n"
     ".macro constant q, value, a\n"
     ".pushsection .rodata.sj_constants, \"a\"\n .short \\value\n .popsection\n pie.vldbc.16.ip \\q, \\a, 2\n"
@@ -131,17 +125,9 @@ __asm__(
     /* QACC >>= bits; q = saturate(QACC). */
     ".macro shift_out q, bits, temp\n movi \\temp, \\bits\n pie.srcmb.s16.qacc \\q, \\temp\n .endm\n"
 
-    /* result = x < 0 ? -1 : 1 */
-    ".macro sign_of result, x, zero, minus_one\n"
-    "pie.vcmp.lt.s16 \\result, \\x, \\zero\n"
-    "pie.vadds.s16 \\result, \\result, \\result\n"
-    "pie.vsubs.s16 \\result, \\result, \\minus_one\n"
-    ".endm\n"
-
-    /* 16 bytes from any address, which moves on. It reads only the aligned vectors that hold them. */
+    /* 16 bytes from an address that is not aligned, which moves on. It reads the two aligned vectors that hold them. */
     ".macro load_unaligned q, a, spare\n"
-    "pie.ld.128.usar.ip \\q, \\a, 0\n addi \\a, \\a, 15\n pie.vld.128.ip \\spare, \\a, 0\n addi \\a, \\a, 1\n"
-    "pie.src.q \\q, \\q, \\spare\n"
+    "pie.ld.128.usar.ip \\q, \\a, 16\n pie.vld.128.ip \\spare, \\a, 0\n pie.src.q \\q, \\q, \\spare\n"
     ".endm\n"
 
     /* QACC from or to 40 aligned bytes. The address ends as it began. */
