@@ -1,4 +1,8 @@
-"""Read and extend the file of `solarjax weather`. It grows by a run every hour, so nothing holds all of it unasked."""
+"""Read and extend the file of `solarjax weather`. It grows by a run every hour, so nothing holds all of it unasked.
+
+A run that repeats the one before on the same date is not added, and neither is a row over four days ahead that does. No
+stored row is ever dropped. A hidden file beside the archive records its place.
+"""
 
 import io
 import re

@@ -2,6 +2,9 @@
 
 No rule looks ahead: a reading is judged by itself, by earlier ones, and by the size of the system,
 which is taken from the first 70% of the span. So cleaning cannot carry the future into a forecast.
+
+That is why the first readings of a stuck run stay. The stuck rule is tested against pvanalytics, which is not imported
+here because that alone would take longer than `inspect` does.
 """
 
 import numpy as np

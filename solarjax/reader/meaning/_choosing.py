@@ -1,4 +1,12 @@
-"""Choose the column that is the PV output, or the columns that add up to it."""
+"""Choose the column that is the PV output, or the columns that add up to it.
+
+Consumption, grid, battery, money, avoided CO2 and forecasts are never chosen. Nor is a meter's export, which is what is
+left after the house. A simulated or scheduled value, or another source's output, is taken only where no other column
+fits, with a warning.
+
+Flows such as `PV to grid` are summed if one of them goes to the house. Today's counter, the lifetime's and each step's
+energy are one quantity, and are never added. The energy of all parts is preferred to the power of some.
+"""
 
 import re
 import shlex

@@ -1,4 +1,8 @@
-"""Tell a counter from a flow, and find the energy that it has counted. Values are indexed by sorted seconds."""
+"""Tell a counter from a flow, and find the energy that it has counted. Values are indexed by sorted seconds.
+
+A counter that slips back at rest gives no output, and a fall that it makes good in one leap is not counted again. Where
+it falls while it runs and was not reset, that step is missing, and so is the step in which it leaps back.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,9 @@
-"""Check power and the energy that a file gives beside it, as a counter or for each step, against each other."""
+"""Check power and the energy that a file gives beside it, as a counter or for each step, against each other.
+
+Where they agree, the power is preferred to a counter, which moves in coarser steps. But if one stops on some days or
+covers a tenth fewer, the other is read; so is a counter that rises while the power is zero. A column without a unit
+gets the one in which they agree.
+"""
 
 import shlex
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,8 @@
-"""Turn text into numbers, despite decimal commas, thousands marks, units in the cell and words for missing."""
+"""Turn text into numbers, despite decimal commas, thousands marks, units in the cell and words for missing.
+
+If nothing in a file shows what `8.472` is, the user is asked for data.decimal. In a comma-separated file, such a point
+is a decimal point, unless the site would then stay under 100 W.
+"""
 
 import re
 

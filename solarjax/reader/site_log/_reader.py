@@ -1,4 +1,8 @@
-"""Take one site's sheets through every stage of reading, to its table."""
+"""Take one site's sheets through every stage of reading, to its table.
+
+Some portals mark local time with `Z`. With data.timezone, such stamps are read as local time if that mends a jump, or
+if the sun would otherwise be over 2.5 hours off (1.2 with coordinates).
+"""
 
 import copy
 from collections import defaultdict
