@@ -1,4 +1,8 @@
-"""Turn a model's raw outputs into a forecast and its quantiles."""
+"""Turn a model's raw outputs into a forecast and its quantiles.
+
+Until a log has output, a day-ahead forecast lies between PVWatts and what the network expects of a usual roof: halfway
+under clouds, and nearer to PVWatts under a clear sky.
+"""
 
 import itertools
 from collections.abc import Sequence

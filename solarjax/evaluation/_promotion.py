@@ -2,6 +2,11 @@
 
 Losses are summed by day and paired, since the errors of one day share its clouds. The best of several candidates is
 held to the distribution of the largest of their t statistics (Dunnett, 1955), with the correlations that they show.
+
+The test needs three days. Its level rises geometrically with the days that the candidate learned from, among which
+those that an earlier run of the site was fitted on do not count. In tuning a day-ahead model a day counts three times.
+A candidate also passes if it is ahead on every day, of at least two, and its RMSE is a fifth lower. To replace a model
+in use, it needs an RMSE that is 0.5% lower too, and a p-value of at most 0.25.
 """
 
 from collections.abc import Sequence

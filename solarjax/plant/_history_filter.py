@@ -8,6 +8,10 @@ Thresholds are shares of the curve's peak as it stood when the day began. The hi
 that peak nor steps far above it. If such output follows the sun, the history is relearned. Readings are then
 multiplied by a `scale`, which keeps the curve; or, if the curve is itself the fault, the peak becomes theirs.
 
+From a log's seventh day, a lone step counts as a clear sky for the next hours, unless it has lasted for three. After up
+to a month of dull days or a failed string, the former output enters the curve on its first day. A step far above the
+peak is known from the fifth day on, and what got in before is forgotten within a week.
+
 kernels_c/src/sj_roof.c computes the same.
 """
 
