@@ -20,7 +20,6 @@ class SolarForecast : public PollingComponent {
     /// Its state, if that is W, kW or MW, replaces the power sensor's unit.
     void set_unit_source(text_sensor::TextSensor *source) { unit_source_ = source; }
     /// The range, in watts, in which a plausible sensor's highest reading lies.
-    /// Hours of output under `least` or over `most`, in W, make the status doubt the sensor's unit.
     void set_plausible_peak(float least, float most) { least_peak_ = least, most_peak_ = most; }
     void set_source(int channel, sensor::Sensor *source) { sources_[channel] = source; }
     void set_status(text_sensor::TextSensor *status) { status_ = status; }
