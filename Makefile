@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
+DEPENDENCIES = setup.cfg constraints.txt solarjax/service/requirements.txt
 FOR_DEMO = $(VENV)/.installed-demo
 ESPHOME_VENV ?= $(CURDIR)/.venv-esphome
 # ESPHome needs Python 3.12 or later, and pins libraries of its own. On such a one, pip also takes newer libraries for us.
@@ -22,11 +23,11 @@ BENCHMARKS = $(addprefix bench-,accuracy cells data day_ahead device_days edge s
 
 install: $(INSTALLED)
 
-$(INSTALLED): setup.cfg constraints.txt
+$(INSTALLED): $(DEPENDENCIES)
 	$(INSTALL) '.[edge,ray,service,dev]'
 	touch $@ $(FOR_DEMO)
 
-$(FOR_DEMO): setup.cfg constraints.txt
+$(FOR_DEMO): $(DEPENDENCIES)
 	$(INSTALL) '.[micro]'
 	touch $@
 

@@ -22,3 +22,7 @@ class NoOutputYet(SolarjaxError):
 
 class Occupied(SolarjaxError):
     """Reports that something which must not be lost is where a result should go."""
+
+
+class Unavailable(SolarjaxError):
+    """Reports a fault that may pass by itself, such as a lock that is held or an address that is not there yet."""

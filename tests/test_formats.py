@@ -77,11 +77,13 @@ def test_a_stored_run_exports_what_its_devices_can_take():
 
 FORMAT_2 = FIXTURE.with_name("format2")
 FORMAT_3 = FIXTURE.with_name("format3")
+FORMAT_4 = FIXTURE.with_name("format4")
 WEATHER = ["--weather", FORMAT_2 / "weather.csv"]
 
 
 @pytest.mark.parametrize(
-    ("run", "weather"), [(FORMAT_2 / "roof", []), (FORMAT_2 / "day_ahead", WEATHER), (FORMAT_3 / "roof", [])]
+    ("run", "weather"),
+    [(FORMAT_2 / "roof", []), (FORMAT_2 / "day_ahead", WEATHER), (FORMAT_3 / "roof", []), (FORMAT_4 / "roof", [])],
 )
 @pytest.mark.slow
 def test_a_run_of_a_later_format_opens_whole_and_forecasts_the_same(run, weather):

@@ -118,9 +118,12 @@ def _add_service_commands(add: Callable[..., ArgumentParser]) -> None:
     serve.add_argument("--port", type=int, default=8765, help="default: 8765")
     serve.add_argument("--host", default="127.0.0.1", help="any but loopback needs SOLARJAX_TOKEN in the environment")
 
-    integration = add("home-assistant", "write the Home Assistant integration, a client of serve")
-    what = "Home Assistant's configuration folder, or any other to copy from"
-    integration.add_argument("--out", type=Path, required=True, metavar="DIR", help=what)
+    does = "write the Home Assistant app, or only the integration, which is a client of serve"
+    either = add("home-assistant", does).add_mutually_exclusive_group(required=True)
+    what = "write the app's repository there: the service and the integration, for Home Assistant OS"
+    either.add_argument("--app", type=Path, metavar="DIR", help=what)
+    what = "write the integration into Home Assistant's configuration folder, or any other to copy from"
+    either.add_argument("--out", type=Path, metavar="DIR", help=what)
 
 
 def _add_data_commands(add: Callable[..., ArgumentParser]) -> None:

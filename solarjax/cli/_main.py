@@ -9,9 +9,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from solarjax._errors import SolarjaxError
+from solarjax._errors import SolarjaxError, Unavailable
 from solarjax.cli._arguments import parse_arguments
-from solarjax.host import prepare_for_jax, share_cores, share_memory
+from solarjax.host import can_train, prepare_for_jax, share_cores, share_memory
+
+_MISTAKE = 2
+_TRY_AGAIN = 75  # EX_TEMPFAIL of sysexits.h, after which deploy/solarjax.service starts the service again
+_ONLY_THE_SERVICE = (
+    "This installation has only the packages of the service, and {what} needs more. "
+    "To add them, run this in solarjax's folder: pip install ."
+)
 
 
 class _Stderr(logging.Handler):
@@ -46,6 +53,8 @@ def _run(arguments: Namespace) -> int:
 
     Its module is imported only now, so that no command pays for another's libraries.
     """
+    if arguments.module in ("_models", "_devices") and arguments.command != "forecast" and not can_train():
+        raise SolarjaxError(_ONLY_THE_SERVICE.format(what=f"`solarjax {arguments.command}`"))
     share_memory()
     arguments.own_process = "jax" not in sys.modules
     if arguments.own_process and arguments.module in ("_models", "_devices"):
@@ -72,7 +81,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (SolarjaxError, OSError) as error:
         cause = f"{error.strerror}: {error.filename}" if isinstance(error, OSError) and error.filename else error
         print(f"Error: {cause}", file=sys.stderr)
-        return 2
+        return _TRY_AGAIN if arguments.command == "serve" and isinstance(error, Unavailable | OSError) else _MISTAKE
+    except ModuleNotFoundError as error:
+        if can_train():
+            raise
+        print(f"Error: {error}. {_ONLY_THE_SERVICE.format(what='this')}", file=sys.stderr)
+        return _MISTAKE
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         return 130

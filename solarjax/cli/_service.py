@@ -1,4 +1,4 @@
-"""Run the service, or write its client for Home Assistant."""
+"""Run the service, or write its app or its client for Home Assistant."""
 
 import logging
 import sys
@@ -17,5 +17,9 @@ def serve(arguments: Namespace) -> None:
 
 
 def home_assistant(arguments: Namespace) -> None:
-    folder = service.write_integration(arguments.out)
-    print(f"Wrote {folder}. Restart Home Assistant, and add solarjax under Settings > Devices & services.")
+    if arguments.app:
+        folder = service.write_app(arguments.app)
+        print(f"Wrote {folder}. Copy it into Home Assistant's /addons, or publish {arguments.app} as a repository.")
+    else:
+        folder = service.write_integration(arguments.out)
+        print(f"Wrote {folder}. Restart Home Assistant, and add solarjax under Settings > Devices & services.")

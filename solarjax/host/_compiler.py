@@ -67,7 +67,7 @@ def load_library(sources: Sequence[Path], flags: Sequence[str]) -> ctypes.CDLL:
     arguments = ["-O2", *tuning, *flags, *map(str, sources)]
     key = hashlib.sha256(f"{macros}{tuning}{flags}".encode() + _code_in(sources, flags)).hexdigest()[:24]
     cached = cache_folder() / f"{sources[0].stem}-{key}{_SUFFIX}"
-    if cached.exists():
+    if os.access(cached, os.R_OK):
         return ctypes.CDLL(str(cached))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:  # Windows cannot remove a loaded library
         built = Path(folder) / cached.name

@@ -1,6 +1,6 @@
 """Holds a trained model, makes its forecasts, and keeps its folder on disk. None of it needs the trainer."""
 
-from solarjax.runs._arrays import load_arrays, save_arrays
+from solarjax.runs._arrays import load_checkpoint, save_checkpoint
 from solarjax.runs._digest import digest
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._folder import (

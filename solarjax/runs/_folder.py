@@ -21,7 +21,6 @@ from solarjax.runs._record import hashed_weather
 from solarjax.runs.migrations import migrated_table, migrated_weather, unstated_settings
 from solarjax.sources import ROOFTOP_FILE
 from solarjax.storage import (
-    check_folder,
     check_writable,
     committing,
     in_the_way,
@@ -75,9 +74,8 @@ def _run_files(folder: Path) -> set[str]:
 def check_room(folder: Path, sites: int, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
     """Stop unless a new run can go into `folder` at no loss. Call it before training, with the folder locked."""
     existing = _run_files(folder)
-    names = ["model/model.json", "data/tables.json", *_RESULTS]
+    names = ["model/model.json", "model/arrays.npz", "data/tables.json", *_RESULTS]
     names += [f"data/{site}{kind}.parquet" for site in range(sites) for kind in ("", ".weather")]
-    check_folder(folder, "model/arrays")
     check_writable(folder, [*names, *sorted(existing)], inputs)
     if not is_run(folder):
         for name in _FOLDERS:

@@ -1,4 +1,4 @@
-"""Writes and reads a trained model's folder: `model.json` and its arrays.
+"""Writes and reads a trained model's folder: `model.json` and `arrays.npz`.
 
 The fields of `Header`, and of the dataclasses within it, are the stored format's keys. To change one, raise `FORMAT`
 and give `migrations.py` the step.
@@ -22,14 +22,14 @@ from solarjax.features import FEATURES, Pipeline
 from solarjax.models import KINDS, Architecture, is_known_kind
 from solarjax.plugins import Signature
 from solarjax.reader import FileDescription
-from solarjax.runs._arrays import load_arrays, save_arrays
+from solarjax.runs._arrays import save_arrays
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._model import History, TrainedModel
 from solarjax.runs._record import Record
-from solarjax.runs.migrations import migrated_model
+from solarjax.runs.migrations import migrated_model, stored_arrays
 from solarjax.storage import read_json, to_json, write_file
 
-FORMAT = 3
+FORMAT = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +124,7 @@ def save_model(trained: TrainedModel, folder: Path) -> None:
         signatures=trained.signatures,
     )
     write_file(folder / "model.json", to_json(asdict(header)))
-    save_arrays(folder / "arrays", _arrays_of(trained))
+    save_arrays(folder / "arrays.npz", _arrays_of(trained))
 
 
 @contextmanager
@@ -132,7 +132,9 @@ def reporting_damage(path: Path, state: str = "damaged, or from a newer solarjax
     """Turn any failure to read a part of a run into an error that names that part."""
     try:
         yield
-    except Exception as error:  # TensorStore raises many kinds for a damaged folder
+    except ImportError:  # a library is missing, and the run is sound
+        raise
+    except Exception as error:  # the libraries raise many kinds for a damaged file
         raise SolarjaxError(
             f"{path} is {state} ({str(error)[:120]}). Restore it from a copy, or train again."
         ) from error
@@ -200,7 +202,7 @@ def load_model(folder: Path) -> TrainedModel:
     """Read a model from JSON and plain arrays. Nothing is unpickled, and no stored name is imported."""
     header, as_stored = _read(folder)
     with reporting_damage(folder, "damaged"):
-        arrays = load_arrays(folder / "arrays")
+        arrays = stored_arrays(folder, header.format)
         if _checksum(as_stored, arrays) != header.checksum:
             raise ValueError("its checksum does not match")
         trained = _restored(header, arrays)

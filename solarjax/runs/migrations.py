@@ -6,6 +6,7 @@ missing needs no line here if its dataclass's default is what the earlier releas
 
 from collections.abc import Callable
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -17,6 +18,7 @@ from solarjax.config import Config, laid_over
 from solarjax.features import Pipeline
 from solarjax.notices import Notice, NoticeKind
 from solarjax.reader import WEATHER_KEYS
+from solarjax.runs._arrays import load_arrays, load_checkpoint
 from solarjax.runs._record import Record, inputs_of
 
 if TYPE_CHECKING:
@@ -115,6 +117,11 @@ def migrated_model(stored: Json) -> Json:
         "record": _with_start_and_versions(stored.get("record") or _record(model, stored["history"])),
         "signatures": stored.get("signatures", {}),
     }
+
+
+def stored_arrays(folder: Path, format: int) -> dict[str, np.ndarray]:
+    """Read the arrays in a model's folder. Up to format 3 they were an Orbax checkpoint."""
+    return load_checkpoint(folder / "arrays") if format <= 3 else load_arrays(folder / "arrays.npz")
 
 
 def migrated_table(stored: Json) -> Json:

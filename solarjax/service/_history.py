@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from solarjax import workflows
-from solarjax._errors import SolarjaxError
+from solarjax._errors import SolarjaxError, Unavailable
 from solarjax.durations import DAY, spell
 from solarjax.notices import Notice
 from solarjax.reader import UNITS, warn_about
@@ -20,8 +20,15 @@ from solarjax.service._settings import Settings
 _DAYS_AT_A_TIME = 30
 
 
+def _seems_unmounted(path: Path) -> bool:
+    """Tell whether the file's folder is absent or empty. If only the file is, its name is more likely mistyped."""
+    return not path.exists() and not any(path.parent.glob("*"))
+
+
 def history_in(files: Sequence[Path], settings: Settings) -> tuple[Readings, list[Notice]]:
     """Return a log's readings, as `solarjax inspect` reads them, and its notices."""
+    for path in filter(_seems_unmounted, files):
+        raise Unavailable(f"{path} is not there, nor is anything else in its folder. Is its disk mounted?")
     (table,) = workflows.inspect_data(files, settings.of_history)
     warn_about([table])
     described = table.description

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ from typing import Any
 from solarjax._errors import SolarjaxError
 from solarjax.config import SiteConfig
 from solarjax.durations import DAY, HOUR
+from solarjax.host import can_train
 from solarjax.notices import NoticeKind
+from solarjax.runs import open_model
 from solarjax.service._database import Database
 from solarjax.service._problems import Problems, reason_of
 from solarjax.service._settings import Settings
@@ -29,6 +32,14 @@ _LONGEST = 3 * HOUR  # for the slowest of small computers
 _MOST_HISTORY = 400 * DAY  # every season, and no more cost in later years
 _UNSETTLED = DAY  # of the newest readings, which a sender's means may yet replace
 _DROPPED = "Readings that it was tuned on were removed or replaced, so the model was dropped."
+_NOT_POSSIBLE = (
+    "This installation leaves out the weekly tuning, to stay small. "
+    "The forecast still learns your roof from its readings."
+)
+_UNREADABLE = (
+    "The model that an earlier version tuned cannot be read here, so the one that comes with solarjax is used. "
+    "The tuned one is kept for a full installation."
+)
 _FOLDER = re.compile(r"tuned-\d+")
 _TUNING_FAILED = NoticeKind("tuning_failed", "The last tuning failed, so the model stays as it was: {reason}")
 
@@ -63,6 +74,7 @@ class Tuning:
     def __init__(
         self, state: Path, settings: Settings, database: Database, weather: WeatherStore, problems: Problems
     ) -> None:
+        self.is_possible: bool = can_train()
         self._state = state
         self._settings = settings
         self._database = database
@@ -74,7 +86,18 @@ class Tuning:
         self._last_dropped: str | None = None
         site = [settings.place, settings.config.site.planes]
         stored = database.note("tuning", {})
-        self._adopt(LastTuning(**stored) if stored.get("site") == site else LastTuning(site))
+        last = LastTuning(**stored) if stored.get("site") == site else LastTuning(site)
+        self._adopt(last if self.is_possible else self._without_tuning(last))
+
+    def _without_tuning(self, last: LastTuning) -> LastTuning:
+        """Return what holds of the last tuning where there can be no other. The database keeps it as it was."""
+        try:
+            if last.model:
+                with suppress(SolarjaxError):  # it is damaged, which the forecast reports
+                    open_model(self._state / "models" / last.model)
+        except ModuleNotFoundError:  # its format needs TensorStore
+            return replace(last, model=None, failed=False, outcome=f"{_NOT_POSSIBLE} {_UNREADABLE}")
+        return replace(last, failed=False, outcome=_NOT_POSSIBLE)
 
     def _dropped(self) -> str | None:
         """Return the name of the model that had won, if the days that it was tuned on have changed since."""
@@ -83,7 +106,10 @@ class Tuning:
 
     @property
     def last(self) -> LastTuning:
-        return replace(self._stored, model=None, outcome=_DROPPED, failed=False) if self._dropped() else self._stored
+        if not self._dropped():
+            return self._stored
+        outcome = _DROPPED if self.is_possible else f"{_NOT_POSSIBLE} {_DROPPED}"
+        return replace(self._stored, model=None, outcome=outcome, failed=False)
 
     @property
     def model(self) -> str:
@@ -134,7 +160,7 @@ class Tuning:
         if (dropped := self._dropped()) and dropped != self._last_dropped:
             self._last_dropped = dropped
             self._started = now  # more corrections may follow
-        if not self._is_due(now):
+        if not (self.is_possible and self._is_due(now)):
             return
         name = f"tuned-{now}"
         unchanged = replace(self.last, time=now, failed=False)

@@ -3,6 +3,8 @@
 from solarjax.storage._commit import commit_files, committing, is_vacant, locked, settle
 from solarjax.storage._files import append_file, read_json, recover, replacing_folder, to_json, write_file
 from solarjax.storage._ownership import (
+    APP_LISTING,
+    app_files,
     check_clean_table,
     check_folder,
     check_writable,

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from solarjax._errors import SolarjaxError
+from solarjax._errors import Unavailable
 from solarjax.storage._files import PARTIAL, partial_beside, read_json, to_json, write_file
 from solarjax.storage._ownership import check_writable, in_the_way, is_own, is_plain_file
 
@@ -74,7 +74,7 @@ def locked(folder: Path, if_busy: str = "") -> Iterator[None]:
         lock.acquire(timeout=0)
     except Timeout:
         message = if_busy or f"Another solarjax is writing to {folder}. Wait, or choose another --out."
-        raise SolarjaxError(message) from None
+        raise Unavailable(message) from None
     try:
         _tidy_up(folder)
         if os.path.lexists(folder / _STAGED):

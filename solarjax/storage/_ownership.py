@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 
 from solarjax._errors import Occupied
 
+APP_LISTING = "solarjax-app.json"  # names the files of a Home Assistant app
 _PAGE = rb'<!doctype html>\s*<html lang="en">.*\.verdict \{ border-left'
 _OPENINGS = {
     "model/model.json": rb'\{\s*"format": \d+,\s*"sha256": ',
@@ -33,6 +34,7 @@ _OPENINGS = {
     "bench.json": rb'\{\s*"board": .*"ticks_per_second": ',
     "bench.html": _PAGE,
     "export.json": rb'\{\s*"model": "[0-9a-f]{64}",\s*"files": ',
+    APP_LISTING: rb'\{\s*"solarjax": "[^"]+",\s*"written": ',
     "model.bin": rb"SJAX",
     "previous.bin": rb"SJAX",
     "rolled_back": rb"([0-9a-f]{64})?\Z",
@@ -52,7 +54,8 @@ def _begins_with(path: Path, opening: bytes) -> bool:
 
 def is_plain_file(folder: Path, name: str) -> bool:
     """Tell whether `name` is a file inside `folder`, reached through no link."""
-    return (folder / name).is_file() and (folder / name).resolve() == folder.resolve() / name
+    path = folder / name
+    return not os.path.isabs(name) and path.is_file() and path.resolve() == folder.resolve() / name
 
 
 def is_own(folder: Path, name: str) -> bool:
@@ -75,7 +78,7 @@ def _model_and_data(folder: Path) -> list[str]:
     names = []
     if is_run(folder):
         arrays = (path for path in (folder / "model" / "arrays").rglob("*") if _ORBAX_FILE.fullmatch(path.name))
-        names += [path.relative_to(folder).as_posix() for path in arrays]
+        names += ["model/arrays.npz", *(path.relative_to(folder).as_posix() for path in arrays)]
     if is_own(folder, "data/tables.json"):
         for site, entry in enumerate(_listed(folder / "data" / "tables.json")):
             names.append(f"data/{site}.parquet")
@@ -84,12 +87,22 @@ def _model_and_data(folder: Path) -> list[str]:
     return names
 
 
+def _written(folder: Path, listing: str) -> set[str]:
+    """Return the files that `listing` names as written, and that are still there."""
+    if not is_own(folder, listing):
+        return set()
+    names = dict(_listed(folder / listing)).get("written", [])
+    return {name for name in names if is_plain_file(folder, name)}
+
+
 def exported_files(folder: Path) -> set[str]:
     """Return the files of the export in `folder`, as relative names."""
-    if not is_own(folder, "export.json"):
-        return set()
-    names = dict(_listed(folder / "export.json")).get("written", [])
-    return {name for name in names if is_plain_file(folder, name)}
+    return _written(folder, "export.json")
+
+
+def app_files(folder: Path) -> set[str]:
+    """Return the files of the Home Assistant app in `folder`, as relative names."""
+    return _written(folder, APP_LISTING)
 
 
 def figure_files(folder: Path) -> set[str]:
@@ -101,7 +114,8 @@ def figure_files(folder: Path) -> set[str]:
 def own_files(folder: Path) -> set[str]:
     """Return every result in `folder`, as relative names."""
     named = {name for name in _OPENINGS if is_own(folder, name)} | figure_files(folder)
-    return named | exported_files(folder) | {name for name in _model_and_data(folder) if is_plain_file(folder, name)}
+    listed = exported_files(folder) | app_files(folder)
+    return named | listed | {name for name in _model_and_data(folder) if is_plain_file(folder, name)}
 
 
 def in_the_way(path: Path) -> Occupied:

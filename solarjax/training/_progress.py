@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from solarjax.config import TrainConfig
 from solarjax.models import Weights
-from solarjax.runs import load_arrays, save_arrays
+from solarjax.runs import load_checkpoint, save_checkpoint
 from solarjax.storage import recover, replacing_folder
 from solarjax.training._program import State
 
@@ -62,7 +62,7 @@ class Progress(NamedTuple):
 
 def save_progress(folder: Path, progress: Progress) -> None:
     with replacing_folder(folder) as fresh:
-        save_arrays(fresh / "arrays", {str(i): leaf for i, leaf in enumerate(jax.tree.leaves(progress))})
+        save_checkpoint(fresh / "arrays", {str(i): leaf for i, leaf in enumerate(jax.tree.leaves(progress))})
 
 
 def load_progress(folder: Path, blank: Progress) -> Progress:
@@ -70,6 +70,6 @@ def load_progress(folder: Path, blank: Progress) -> Progress:
     recover(folder)
     if not folder.exists():
         return blank
-    arrays = load_arrays(folder / "arrays")
+    arrays = load_checkpoint(folder / "arrays")
     leaves, tree = jax.tree.flatten(blank)
     return jax.tree.unflatten(tree, [np.array(arrays.get(str(i), leaf)) for i, leaf in enumerate(leaves)])

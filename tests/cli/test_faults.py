@@ -137,13 +137,13 @@ def test_a_newer_or_damaged_run_is_refused(run_copy, log_file, fault):
     path = run_copy / "model" / "model.json"
     text = path.read_text()
     changed = {
-        "newer": json.dumps(json.loads(text) | {"format": 4}),
+        "newer": json.dumps(json.loads(text) | {"format": 5}),
         "edited": text.replace('"lookback": 4', '"lookback": 5'),
         "cut": text[:300],
     }
     path.write_text(changed.get(fault, text))
-    for file in (run_copy / "model" / "arrays").rglob("d/*") if fault == "arrays" else ():
-        file.write_bytes(file.read_bytes()[:-20])
+    if fault == "arrays":
+        path.with_name("arrays.npz").write_bytes(path.with_name("arrays.npz").read_bytes()[:-20])
     assert ("Upgrade solarjax" if fault == "newer" else "damaged") in cli("forecast", run_copy, log_file, status=2).err
 
 

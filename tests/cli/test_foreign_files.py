@@ -49,10 +49,8 @@ def test_a_foreign_file_stops_a_run(name, log_file, tmp_path):
 def test_overwriting_a_run_keeps_what_the_user_put_into_it(run_copy, log_file):
     names = ["data/roof.csv", "model/notes.txt", "model/arrays/README", "notes.txt", *HIDDEN[2:]]
     mine = [plant(run_copy / name) for name in names]
-    before = set((run_copy / "model" / "arrays").rglob("d/*"))
     cli("train", log_file, "--out", run_copy, "--overwrite", *QUICK)
     assert [path.read_text() for path in mine] == ["mine"] * len(mine)
-    assert not any(path.exists() for path in before)
     assert len(Forecaster.load(run_copy).predict(log_file)) == 4
 
 
@@ -60,6 +58,7 @@ def test_a_run_of_the_first_release_can_be_overwritten(log_file, tmp_path):
     run = shutil.copytree(FIXTURE / "network", tmp_path / "run")
     cli("train", log_file, "--out", run, "--overwrite", *QUICK)
     assert json.loads((run / "metrics.json").read_text())["sites"] == [log_file.stem]
+    assert {path.name for path in (run / "model").rglob("*") if path.is_file()} == {"model.json", "arrays.npz"}
 
 
 @pytest.mark.parametrize("name", ["report.html", "data"])

@@ -57,7 +57,7 @@ def test_a_log_file_is_history_and_the_folder_serves_one(arguments, tmp_path):
         assert client.get("/forecast?format=evcc").json()[0]["start"][:10] >= f"{NOW:%F}"
         taken_out = pd.read_csv(io.StringIO(client.get("/readings.csv").text), index_col="time")
         assert taken_out.squeeze().to_numpy() == pytest.approx(power.to_numpy(), abs=0.01)
-        assert "Another solarjax is using" in cli("serve", *arguments, status=2).err
+        assert "Another solarjax is using" in cli("serve", *arguments, status=75).err
         assert "jaxlib" not in Path(f"/proc/{client.process.pid}/maps").read_text()
         client.process.terminate()
         client.process.wait(30)
