@@ -149,7 +149,7 @@ class Service:
             "weather_folder": str(self.weather.folder),
             "forecast_made": latest and self.iso(latest.made),
             "model": self.model_in_use(),
-            "tuning": {"time": self.iso(tuning.time), "outcome": tuning.outcome} if tuning.time else None,
+            "tuning": {"time": self.iso(tuning.time or None), "outcome": tuning.outcome} if tuning.outcome else None,
             "problems": [notice["text"] for notice in notices if notice["is_problem"]],
             "warnings": [notice["text"] for notice in notices if not notice["is_problem"]],
             "notices": notices,
