@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solarjax._errors import SolarjaxError
+from solarjax._errors import SolarjaxError, Unavailable
 from solarjax.durations import DAY, HOUR
 from solarjax.service._curve import slot_means
 from solarjax.service._readings import REACH, SLOT, Readings
@@ -62,7 +62,8 @@ class Database:
         except sqlite3.Error as error:
             is_full = error.sqlite_errorcode == sqlite3.SQLITE_FULL
             advice = "It is unchanged; make room." if is_full else "If it is damaged, restore it from a copy."
-            raise SolarjaxError(f"{path} cannot be opened: {error}. {advice}") from None
+            kind = Unavailable if isinstance(error, sqlite3.OperationalError) else SolarjaxError  # full, or locked
+            raise kind(f"{path} cannot be opened: {error}. {advice}") from None
 
     def _version_of(self, path: Path) -> int:
         if not self.rows("SELECT name FROM sqlite_master"):

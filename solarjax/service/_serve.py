@@ -1,5 +1,6 @@
 """Start the service."""
 
+import errno
 import gc
 import logging
 import os
@@ -10,7 +11,7 @@ from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 
-from solarjax._errors import SolarjaxError
+from solarjax._errors import SolarjaxError, Unavailable
 from solarjax.host import return_memory, share_one_heap
 from solarjax.service._guard import TOKEN_VARIABLE, is_loopback
 from solarjax.service._history import history_in
@@ -18,6 +19,7 @@ from solarjax.service._service import opened
 from solarjax.service._settings import settings_from
 
 _SHORTEST_TOKEN = 16
+_MAY_PASS = (errno.EADDRNOTAVAIL, errno.EADDRINUSE, socket.EAI_AGAIN)  # as at boot
 
 
 def _token(host: str) -> str | None:
@@ -34,9 +36,8 @@ def _listening(host: str, port: int) -> socket.socket:
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:
-        raise SolarjaxError(
-            f"Cannot listen on {host}, port {port}: {error}. Choose another --host or --port."
-        ) from None
+        kind = Unavailable if isinstance(error, OSError) and error.errno in _MAY_PASS else SolarjaxError
+        raise kind(f"Cannot listen on {host}, port {port}: {error}. Choose another --host or --port.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or else each answer waits 40 ms
     return listener
 

@@ -41,6 +41,11 @@ def test_a_lock_that_is_still_held_is_tried_again(serve, tmp_path):
         assert "Another solarjax" in serve(status=TRY_AGAIN)
 
 
+def test_an_address_that_is_not_to_be_had_yet_is_tried_again(serve, weather):
+    assert "Cannot listen" in serve("--port", weather.server_port, status=TRY_AGAIN)
+    assert "Cannot listen" in serve("--port", 70000, status=MISTAKE)
+
+
 def test_a_state_folder_that_cannot_be_made_is_tried_again(serve, monkeypatch):
     def as_below_a_bare_mount_point(path, **options):
         raise PermissionError(errno.EACCES, "Permission denied", str(path))

@@ -87,6 +87,7 @@ def test_it_answers_every_route_as_a_full_installation_does(light, start, weathe
             client.get(route).raise_for_status()
         assert client.delete("/readings?from=2024-06-01T10:00Z&to=2024-06-01T12:00Z").json() == {"removed": 2}
         assert not problems(client)
+        assert "leaves out the weekly tuning" in client.get("/status").json()["tuning"]["outcome"]
 
 
 def with_tuned_model(service, write):
