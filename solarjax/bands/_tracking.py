@@ -14,7 +14,7 @@ from solarjax.bands._days import first_whole_day, observed_total, total_of
 from solarjax.bands._quantiles import QUANTILES, widened
 from solarjax.durations import DAY, HOUR
 from solarjax.features import USUAL_LEAD, Pipeline, Windows
-from solarjax.plant import belief_in_forecast
+from solarjax.plant import SPARSE_SPACING, belief_in_forecast
 
 _RATE = 0.04 / HOUR  # the change of a factor for each second of daylight spent beyond that side
 _DAY_RATE = 0.15  # and for each day whose total is beyond it
@@ -23,7 +23,6 @@ _AFTER_A_GAP = 0.4  # more width, when the whole look-back is missing
 # A reading this near an edge, as a share of the width, is partly a miss. Rounding then cannot set two machines apart.
 _SOFT_EDGE = 0.03
 _SPARSE_RATE = 0.5  # of those rates, where only some origins are judged: their misses are noisier
-_SPARSE_SPACING = 5 * HOUR  # s between those origins. It is no divisor of a day, so every lead meets every time of day
 _FAR_WIDENING = 0.15  # more width, where nothing of a weather forecast is believed. It was fitted with the belief
 Growth = Callable[[Float[np.ndarray, "horizons 2"]], np.ndarray]  # of the factors, from a day's excess misses
 
@@ -43,7 +42,7 @@ class Tracked(Windows):
 
 def calibration_spacing(pipeline: Pipeline) -> int:
     """Return the seconds between the origins on which the band calibrates itself."""
-    return int(np.lcm(_SPARSE_SPACING if pipeline.recipe.uses_physics else 1, pipeline.origins_apart * pipeline.step))
+    return int(np.lcm(SPARSE_SPACING if pipeline.recipe.uses_physics else 1, pipeline.origins_apart * pipeline.step))
 
 
 def calibrates_at(pipeline: Pipeline, origins: Int[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from jaxtyping import Float, Int
 
-from solarjax.durations import DAY, mean_time_of_day
+from solarjax.durations import DAY, HOUR, mean_time_of_day
 from solarjax.plant._curve import HISTORY_DAYS
 from solarjax.plant._days import along_days
 from solarjax.plant._estimator import Estimator, Judged, Readings
@@ -19,6 +19,9 @@ from solarjax.plant._steps import age, running_mean
 # Times the peak. Up to this, a reading is the estimate's to judge, since sun after dull weeks may give so much more.
 # The history filter takes a lasting change beyond it for another unit.
 BELIEVABLE = 30.0
+# Seconds between the past times for which a forecast reads the weather as it was then, and on which the band calibrates
+# itself. It is no divisor of a day, so every lead meets every time of day.
+SPARSE_SPACING = 5 * HOUR
 _THINNEST_SNOW = 200  # the most by which snow divides an output that still follows the sun
 # The chance that a plant stays off, by the hours of sun for which it has been.
 _OFF_TODAY = ((0, 0.25, 6), (0, 0.4, 0.9))
@@ -116,7 +119,8 @@ def estimate_of(site: Plant, sunlight: Callable[[np.ndarray], tuple[np.ndarray, 
     light, clear = sunlight(starts + step)
     first = _steps_after_midnight(starts, step, clear, output[0])
     midnights = starts - (first + np.arange(len(starts))) % slots * step
-    log = Readings(*output, light, clear, *sunlight(midnights))
+    evenings = midnights - midnights // step * step % SPARSE_SPACING
+    log = Readings(*output, light, clear, *sunlight(evenings))
     logged = slice(first, first + len(light))
     padded = np.pad(log, ((0, 0), (first, -logged.stop % slots)), constant_values=np.nan)
     days = padded.reshape(len(log), -1, slots).swapaxes(0, 1)

@@ -44,7 +44,7 @@ class Readings(NamedTuple):
     curtailed: np.ndarray  # 1 where the power is marked as a lower bound
     light: np.ndarray  # the sunlight, as last forecast before the step ended
     clear: np.ndarray  # the same under a clear sky
-    early_light: np.ndarray  # those two as known when the day began
+    early_light: np.ndarray  # those two as known shortly before the day began
     early_clear: np.ndarray
 
     @property
