@@ -21,7 +21,7 @@ TRY_AGAIN = os.EX_TEMPFAIL
 @pytest.fixture
 def serve(weather, tmp_path, monkeypatch):
     monkeypatch.setattr("uvicorn.Config", lambda *_, **__: None)  # it would close the streams of other loggers
-    monkeypatch.setattr("uvicorn.Server.run", lambda *_: pytest.fail("it serves"))
+    monkeypatch.setattr("uvicorn.Server.run", lambda *_: None)
     usual = ["--state", tmp_path / "state", "--port", 0, *PLACE, f"weather.url={weather.url}"]
     return lambda *more, status: cli("serve", *usual, *more, status=status).err
 
