@@ -27,6 +27,7 @@ _Models = Annotated[list[_Model], Meta(max_length=10, description="takes at most
 @dataclass
 class DataConfig:
     files: list[str] = field(default_factory=list)  # used when none are given; under SOLARJAX_DATA
+    neighbours: list[str] = field(default_factory=list)  # other sites' logs, whose recent sky is an input
     pooled: bool = False  # each file is a site of its own
     site: str | None = None  # in a long file of several: one's id, or a pattern of ids to sum
     target: str | None = None

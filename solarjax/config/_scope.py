@@ -16,7 +16,7 @@ def _group(name: str, but: Sequence[str] = ()) -> tuple[str, ...]:
     return tuple(key for key in flatten(Config()) if key.startswith(f"{name}.") and key not in but)
 
 
-_READING = (*_group("data", but=("data.files", "data.step")), "site.capacity")
+_READING = (*_group("data", but=("data.files", "data.step", "data.neighbours")), "site.capacity")
 _READING_ONE_SITE = tuple(key for key in _READING if key != "data.pooled")
 _WEATHER = ("weather.label", "weather.timezone")
 _FETCHING = ("weather.url", "weather.models")
@@ -29,9 +29,9 @@ _FOLLOWED = {
     "inspect": (*_READING, *_PLACE, *_PANEL, "data.files", "features.inputs", "features.known_ahead"),
     "weather": ("site.latitude", "site.longitude", *_FETCHING, "task.horizons"),
     "serve": (*_READING_ONE_SITE, *_PLACE, "site.planes", *_FETCHING, "task.horizons"),
-    "forecast": (*_READING, *_WEATHER, "task.quantiles"),
-    "evaluate": (*_READING, *_WEATHER, "task.quantiles", *SCORING_KEYS),
-    "adapt": (*_READING, *_WEATHER, *_PLACE, *_PANEL, *_TUNING),
+    "forecast": (*_READING, *_WEATHER, "data.neighbours", "task.quantiles"),
+    "evaluate": (*_READING, *_WEATHER, "data.neighbours", "task.quantiles", *SCORING_KEYS),
+    "adapt": (*_READING, *_WEATHER, "data.neighbours", *_PLACE, *_PANEL, *_TUNING),
     "export": (*_PLACE, "site.planes", "site.capacity", "data.timezone"),
     "update": (*_READING_ONE_SITE, *_WEATHER, *_TUNING),
 }
