@@ -18,7 +18,7 @@ from ._registry import (
     register_layer,
     without_idle_params,
 )
-from ._sequence import Engine, Recurrent
+from ._sequence import C_ENGINES, Engine, Recurrent
 from ._signatures import ready_to_run, ready_to_train, with_todays_signature
 from ._stand_ins import can_fold_batch_norm, engine_for, export_engine, training_engine
 from ._standard_cells import GATES, CellWeights, DenseLayer, Stack, Tensor, side_by_side
@@ -27,6 +27,7 @@ from .classical import Sample, fit_classical, fit_quick_booster, predict_classic
 from .fused import ADAM_BETAS, ADAM_EPSILON, fused_adam, kernels_available
 
 __all__ = [
+    "C_ENGINES",
     "GATES",
     "side_by_side",
     "TRUST_GAIN",

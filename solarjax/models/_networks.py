@@ -18,7 +18,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.models._architecture import NORM_EPSILON, TRUST_GAIN, Architecture
 from solarjax.models._dropout import Seed, dropout, layer_seed
 from solarjax.models._registry import arguments_taken, class_of, is_cell, takes_activation
-from solarjax.models._sequence import BothWays, Engine, Recurrent, WholeSequence
+from solarjax.models._sequence import C_ENGINES, BothWays, Engine, Recurrent, WholeSequence
 from solarjax.models.fused import fused_norm
 
 _NORM_MOMENTUM = 0.99  # Keras's
@@ -135,7 +135,7 @@ class SequenceNetwork(Network):
 
     def _dropped_and_normalised(self, x: Array, norm: nnx.BatchNorm | None, seed: Seed | None, engine: Engine) -> Array:
         rate = self.architecture.dropout
-        if norm is None or seed is None or engine != "fused":
+        if norm is None or seed is None or engine not in C_ENGINES:
             x = x if seed is None else dropout(x, rate, seed)
             return x if norm is None else norm(x, use_running_average=seed is None)
         assert norm.scale is not None and norm.bias is not None

@@ -1,5 +1,6 @@
 """Run cells and other layers over time. Sequences are time-major."""
 
+from contextlib import suppress
 from typing import Any, Literal
 
 import jax
@@ -10,10 +11,12 @@ from jaxtyping import Array, Float
 from solarjax._errors import SolarjaxError
 from solarjax.models._cells import Cell
 from solarjax.models._dropout import Seed, layer_seed
-from solarjax.models.fused import FUSED_WEIGHTS, fused_layer
+from solarjax.models.fused import FUSED_WEIGHTS, Untranslatable, fused_layer, interpreted_scan
 
-# Plain JAX; the C kernels; and for export, no loop op, with the inputs projected all at once or step by step.
-Engine = Literal["scan", "fused", "unrolled", "unrolled_by_step"]
+# Plain JAX; a built-in cell's C kernel; the C interpreter of any cell; and for export, no loop op, with the inputs
+# projected all at once or step by step.
+Engine = Literal["scan", "fused", "interpreted", "unrolled", "unrolled_by_step"]
+C_ENGINES = ("fused", "interpreted")  # with these, normalisation and Adam run in C too
 _MOST_JOINED = 10
 _COSTLY = ("dot_general", "conv_general_dilated", "tanh", "logistic", "exp", "log", "log1p", "erf", "sin", "cos")
 
@@ -40,11 +43,24 @@ def _is_worth_keeping(primitive: Any, *inputs: Any, **settings: Any) -> bool:
     return primitive.name in _COSTLY and is_real
 
 
+def interpreted(
+    cell: Cell, xs: Float[Array, "time batch inputs"], *, reverse: bool = False
+) -> Float[Array, "time batch units"]:
+    """Run a cell along a sequence in the C interpreter, or raise `Untranslatable`."""
+    carry = cell.initial_carry(xs.shape[1])
+    if type(cell).project is Cell.project:  # an override may need the whole sequence
+        return interpreted_scan(lambda c, x: cell.advance(c, cell.project(x)), carry, xs, reverse=reverse)
+    return interpreted_scan(lambda c, p: cell.advance(c, p), carry, cell.project(xs), reverse=reverse)
+
+
 def _run(
     cell: Cell, xs: Float[Array, "time batch inputs"], *, reverse: bool, engine: Engine
 ) -> Float[Array, "time batch units"]:
+    if engine == "interpreted":
+        with suppress(Untranslatable):  # a cell may have other operations at this size than at the probe's
+            return interpreted(cell, xs, reverse=reverse)
     carry = cell.initial_carry(xs.shape[1])
-    if engine == "scan":
+    if engine in ("scan", "interpreted"):
         step = jax.checkpoint(lambda c, p: cell.advance(c, p), prevent_cse=False, policy=_is_worth_keeping)
         return jax.lax.scan(step, carry, cell.project(xs), reverse=reverse)[1]
     projected = cell.project(xs) if engine == "unrolled" else None

@@ -1,4 +1,4 @@
-"""Tell whether something faster computes what a network's cells do: a fused kernel, or folded weights."""
+"""Tell whether something faster computes what a network's cells do: a C kernel, or folded weights."""
 
 from functools import lru_cache
 from typing import Any
@@ -14,17 +14,16 @@ from solarjax.models._jax_settings import jax_defaults
 from solarjax.models._probe import answer, first_module, mixed, with_probe_weights
 from solarjax.models._probe_inputs import PROBE_INPUTS, probe_sequence
 from solarjax.models._registry import is_cell
-from solarjax.models._sequence import Engine, Recurrent
+from solarjax.models._sequence import Engine, Recurrent, interpreted
 from solarjax.models._signatures import with_todays_signature
 from solarjax.models._standard_cells import GATES
 from solarjax.models._weights import named_leaves
-from solarjax.models.fused import kernels_available
+from solarjax.models.fused import Untranslatable, kernels_available
 from solarjax.notices import NoticeKind, log_notices
 
 _KERNEL_TOLERANCE = 1e-3  # of an array's largest value; float32 rounding gives a hundredth of this
 _NO_KERNEL = NoticeKind(
-    "no_kernel_for_cell",
-    "No fused kernel computes what the cell {cells} does, so it trains in plain JAX (scan), which is slower.",
+    "no_kernel_for_cell", "The cell {cell} trains in plain JAX, which is slower, because the C kernels {cause}."
 )
 
 
@@ -39,21 +38,23 @@ def _fits_its_kernel(architecture: Architecture) -> bool:
     )
 
 
-def _equals_its_kernel(architecture: Architecture) -> bool:
+def _equals_the_scan(architecture: Architecture, engine: Engine) -> bool:
+    """Tell whether an engine gives the outputs and gradients of JAX's scan over the cell, on the probe."""
+
     def question() -> list[Any]:
         build, weights = with_probe_weights(Recurrent(first_module(architecture)))
         # Small recurrent weights keep the rounding errors of a wide layer from growing.
-        weights = jax.tree.map(lambda weight: weight / np.sqrt(len(weight)), weights)
+        weights = jax.tree.map(lambda weight: weight / np.sqrt(len(jnp.atleast_1d(weight))), weights)
         xs = jnp.asarray(probe_sequence())
 
         def run(weights: nnx.State, xs: Array, engine: Engine) -> tuple[Array, Array]:
             outputs = build(weights)(xs, engine=engine)
             return mixed(outputs), outputs
 
-        return [jax.grad(run, (0, 1), has_aux=True)(weights, xs, engine) for engine in ("fused", "scan")]
+        return [jax.grad(run, (0, 1), has_aux=True)(weights, xs, each) for each in (engine, "scan")]
 
-    fused, plain = map(jax.tree.leaves, answer(question))
-    return all(np.abs(a - b).max() <= _KERNEL_TOLERANCE * np.abs(b).max() for a, b in zip(fused, plain))
+    in_c, plain = map(jax.tree.leaves, answer(question))
+    return all(np.abs(a - b).max() <= _KERNEL_TOLERANCE * np.abs(b).max() for a, b in zip(in_c, plain))
 
 
 def _cells_of(architecture: Architecture) -> list[Architecture]:
@@ -69,7 +70,18 @@ def _kernels_agree(architecture: Architecture) -> bool:
     """
     cells = [cell if cell.signature.forward else with_todays_signature(cell) for cell in _cells_of(architecture)]
     with jax_defaults():
-        return all(_fits_its_kernel(cell) and _equals_its_kernel(cell) for cell in cells)
+        return all(_fits_its_kernel(cell) and _equals_the_scan(cell, "fused") for cell in cells)
+
+
+@lru_cache(maxsize=32)
+def _why_not_interpreted(cell: Architecture) -> str | None:
+    """Return why the C interpreter cannot stand in for a cell, or None if it can. The kernels must be available."""
+    with jax_defaults():
+        try:
+            jax.eval_shape(lambda: interpreted(first_module(cell), jnp.asarray(probe_sequence())))
+        except Untranslatable as lacking:
+            return f"lack an operation of it or of its gradient: {lacking}"
+        return None if _equals_the_scan(cell, "interpreted") else "do not give its results on a probe"
 
 
 def engine_for(architecture: Architecture, kernels: bool) -> Engine:
@@ -79,12 +91,14 @@ def engine_for(architecture: Architecture, kernels: bool) -> Engine:
 
 
 def training_engine(architecture: Architecture, kernels: bool) -> Engine:
-    """Choose the engine as `engine_for` does, and warn if it is the cells that rule the kernels out."""
+    """Choose the fused kernels as `engine_for` does, or else the C interpreter. Warn of a cell that rules out both."""
     engine = engine_for(architecture, kernels)
-    cells = [cell.kinds[0] for cell in _cells_of(architecture)]
-    if engine == "scan" and kernels and cells and kernels_available():
-        log_notices([_NO_KERNEL(cells=" or ".join(cells))])
-    return engine
+    cells = _cells_of(architecture)
+    if engine == "fused" or not (kernels and cells and kernels_available()):
+        return engine
+    notices = [_NO_KERNEL(cell=cell.kinds[0], cause=cause) for cell in cells if (cause := _why_not_interpreted(cell))]
+    log_notices(notices)
+    return "scan" if notices else "interpreted"
 
 
 def export_engine(architecture: Architecture) -> Engine:

@@ -15,6 +15,7 @@ import optax
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from solarjax.models import (
+    C_ENGINES,
     Engine,
     Tensor,
     Weights,
@@ -103,7 +104,7 @@ def epoch_program(objective: Objective, engine: Engine, members: int) -> Callabl
             others = (state.weights.statistics, batch, seed, plan, examples)
             (loss, statistics), gradient = jax.value_and_grad(loss_of, has_aux=True)(state.weights.params, *others)
             l2, decay = plan.l2 * penalised, plan.weight_decay * decayed
-            if engine == "fused" and isinstance(optimizer, FlatAdam):
+            if engine in C_ENGINES and isinstance(optimizer, FlatAdam):
                 adam = (state.weights.params, *state.optimizer, state.average)
                 adam = fused_adam(adam, gradient, l2, decay, rate=rate, averaging=plan.averaging, taken=taken)
                 statistics, loss = optax.tree.where(taken, (statistics, loss), (state.weights.statistics, 0.0))

@@ -2,6 +2,7 @@ import os
 import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -173,11 +174,12 @@ def test_kernels_on_narrower_vectors_and_several_threads(flags):
         "pytest",
         "-q",
         __file__,
+        str(Path(__file__).with_name("test_interpreter.py")),
         "-k",
-        "under_vmap and (units1 and (lstm or gru) or dropout)",
+        "under_vmap and (units1 and (lstm or gru) or dropout or 195 and Stacked) or all_floats",
     ]
     environment = os.environ | {"SOLARJAX_CFLAGS": f"{flags} -Wall -Wextra -Werror", "OMP_NUM_THREADS": "2"}
-    assert "4 passed" in subprocess.run(chosen, env=environment, capture_output=True, text=True).stdout
+    assert "14 passed" in subprocess.run(chosen, env=environment, capture_output=True, text=True).stdout
 
 
 def test_dropout_keeps_the_mean_and_masks_are_independent():

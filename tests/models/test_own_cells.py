@@ -106,7 +106,7 @@ def test_editing_a_built_in_cell_changes_training(log_file, tmp_path, monkeypatc
     monkeypatch.setattr(LSTMCell, "advance", halved)
     assert "has changed" in cli("train", log_file, "--out", before, *QUICK, status=2).err
     assert "has changed" in cli("evaluate", before, log_file, "--out", tmp_path / "scored", status=2).err
-    assert "plain JAX" in cli("train", log_file, "--out", after, *QUICK).err
+    cli("train", log_file, "--out", after, *QUICK)
     assert "already finished" in cli("train", log_file, "--out", after, *QUICK).err
     old, new = (pd.read_csv(run / "predictions.csv", index_col="origin") for run in (before, after))
     assert np.abs(old["forecast"].to_numpy() - new["forecast"].to_numpy()).max() > 10

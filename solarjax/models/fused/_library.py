@@ -14,7 +14,7 @@ from solarjax.models._probe_inputs import GATES
 from solarjax.notices import NoticeKind, log_notices
 
 MOST_THREADS = 8
-_SOURCES = ("recurrent.c", "norm.c", "adam.c", "thread_pool.c")
+_SOURCES = ("recurrent.c", "interpreter.c", "norm.c", "adam.c", "thread_pool.c")
 _FLAGS = ("-std=gnu11", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-pthread")
 _NOT_BUILT = NoticeKind("kernels_not_built", "Training runs in plain JAX, which is slower. {cause}")
 
@@ -33,7 +33,7 @@ def kernels_available() -> bool:
     except (SolarjaxError, OSError) as error:
         log_notices([_NOT_BUILT(cause=str(error)[:200])])
         return False
-    for kind in (*GATES, "norm", "adam"):
+    for kind in (*GATES, "interpret", "norm", "adam"):
         jax.ffi.register_ffi_target(f"sj_{kind}", jax.ffi.pycapsule(getattr(library, f"sj_{kind}")), platform="cpu")
     library.sj_start_helpers(min(thread_count(), MOST_THREADS) - 1)
     return True
