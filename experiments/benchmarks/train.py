@@ -3,6 +3,7 @@
 The peers are no dependencies of solarjax. Keras comes with the edge extra; for PyTorch, pip install torch.
 """
 
+import argparse
 import json
 import multiprocessing
 import os
@@ -15,6 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -41,6 +43,7 @@ ONLY_AVX2 = {
 }
 SMALL = replace(CASES["LSTM 16+8"], epochs=20)
 HEADLINE = "LSTM 64+32"
+GRU = Case("gru", [64, 32], epochs=8)
 ROUNDS = 5
 
 
@@ -66,6 +69,8 @@ def _own_row(case: Case, site: Path, *swept: str) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SOLARJAX_CACHE"] = f"{folder}/cache"  # so the first epoch pays for compiling
         prepare_for_jax()
+        if case.own_cell:
+            import_module("experiments.benchmarks.train_cells")
         if swept:
             workflows.sweep_into(Path(folder) / "run", site, [*case.overrides(), *swept], own_process=True)
         else:
@@ -128,6 +133,22 @@ def against_peers(name: str, folder: Path) -> None:
         )
 
 
+def against_own_cell(folder: Path, rounds: int) -> None:
+    """Time a user's cell, which no fused kernel computes, against the built-in GRU of the same size."""
+    site = folder / "site.parquet"
+    write_site(site, GRU.rows)
+    own = replace(GRU, own_cell="reset_after_gru")
+    cases = {"built-in GRU": GRU, "a user's GRU": own, "the same, plain JAX": replace(own, kernels=False)}
+    tables = []
+    for _ in range(rounds):
+        table = pd.DataFrame({name: in_new_process(_own_row, case, site) for name, case in cases.items()}).T
+        tables.append(table.assign(**{"over ours": table["s/epoch"] / table["s/epoch"]["built-in GRU"]}))
+    by_contender = pd.concat(tables).groupby(level=0, sort=False)
+    ratios = by_contender["over ours"]
+    summary = by_contender.median().assign(least=ratios.min(), most=ratios.max())
+    print(f"\nGRU 64+32, medians of {rounds} rounds", summary.to_string(float_format="%.4g"), sep="\n", flush=True)
+
+
 def against_one_run(folder: Path, sizes: bool) -> None:
     def measure(case: Case, *swept: str) -> dict[str, float]:
         write_site(folder / "site.parquet", case.rows)
@@ -175,11 +196,17 @@ def _has_avx512() -> bool:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--own-cell", type=int, metavar="ROUNDS", help="time only a user's cell against our GRU")
+    rounds = parser.parse_args().own_cell
     print("Every epoch includes a validation pass.")
     if _has_avx512():  # on a processor that it does not know, OpenBLAS would take its slower kernels
         os.environ["OPENBLAS_CORETYPE"] = "SkylakeX"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        against_own_cell(folder, rounds or ROUNDS)
+        if rounds:
+            return
         for case in CASES:
             against_peers(case, folder)
         against_one_run(folder, sizes=True)

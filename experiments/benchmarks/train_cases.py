@@ -18,7 +18,8 @@ class Case:
     batch: int = 64
     rows: int = 35_040  # half-hours; 70% train
     epochs: int = 4
-    kernels: bool = True  # without them, it trains as any cell of a user's does
+    kernels: bool = True
+    own_cell: str | None = None  # of train_cells.py, in place of the model's
 
     @property
     def bidirectional(self) -> bool:
@@ -41,6 +42,7 @@ class Case:
         sizes = [f"model.units={self.units}", f"task.lookback={self.lookback}", f"train.batch_size={self.batch}"]
         return [
             f"model={self.model}",
+            *([f"model.kind={self.own_cell}"] if self.own_cell else []),
             *sizes,
             f"train.epochs={self.epochs}",
             f"train.kernels={self.kernels}",
