@@ -48,6 +48,11 @@ _NO_C_FORECASTER = NoticeKind(
     "{reason} So the export has no C forecaster, only the bare network for TFLite Micro. Your firmware has to compute "
     "the features that export.json lists.",
 )
+_NEIGHBOURS_NOT_IN_C = NoticeKind(
+    "neighbours_not_in_c",
+    "The C forecaster takes no neighbours, and forecasts as the model does without them. Their correction is added to "
+    "the outputs of the TFLite files by solarjax forecast --engine tflite; the files do not compute it.",
+)
 _INPUTS_AHEAD = NoticeKind(
     "device_needs_inputs_ahead",
     "sj_forecast takes {columns:list} at each horizon. The examples pass none, and usual values then stand in.",
@@ -136,5 +141,8 @@ def write_export(trained: TrainedModel, folder: Path, site: DeviceSite | None = 
     }
     if spans_days:
         manifest["site"] = site.as_json()
+    if neighbours := trained.record.neighbours:
+        manifest["neighbours"] = {"sites": [one.site for one in neighbours], "engines": ["tflite"]}
+        log_notices([_NEIGHBOURS_NOT_IN_C()])
     commit_export(folder, manifest, models, sources)
     return manifest

@@ -1,5 +1,6 @@
 """Run real windows through JAX, TFLite, TFLite Micro and C, using the exported files as they are on disk."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -140,14 +141,15 @@ class _CrossCheck:
         """Check the C forecaster, given the clean table row by row, against Python's pipeline."""
         trained = self.trained
         first_site = self.windows.site == 0
-        every = trained.own_windows(self.windows.tables[:1])
+        every = trained.own_windows([replace(self.windows.tables[0], neighbours=())])  # which a device lacks
         outputs = model.run(every.sequences(), every.context)
         checked = np.isin(every.origin, self.windows.origin[first_site])
         # The band follows its own earlier misses, so Python's must follow the same network.
         in_python = trained.from_outputs(outputs, trained.calibrated(every, outputs))[checked]
         device = replay(trained, model, every.tables[0], every.origin[checked])
         self.device["forecasts"] = int(first_site.sum())
-        for key, expected in (("max_error", in_python), ("max_error_vs_float", self.exact_forecast[first_site])):
+        in_float = trained.from_outputs(self.exact[first_site], every[checked])
+        for key, expected in (("max_error", in_python), ("max_error_vs_float", in_float)):
             self.device[key] = np.nan_to_num(np.abs(device - expected), nan=np.inf).max() / self.capacity
         if self.device["max_error"] > _DEVICE_TOLERANCE:
             self.failures.append(f"the C forecaster differs from Python by {self.device['max_error']:.2%} of capacity")

@@ -36,6 +36,7 @@ class ValidationScores:
 
 def validation_scores(trained: TrainedModel, windows: Windows) -> ValidationScores:
     """Score a model on the validation span of `windows`. In a common row that it declines, the last value counts."""
+    windows = trained.with_neighbours(windows)
     tables = windows.tables
     common = plain_windows(trained.pipeline, tables, trained.config.task, "learned")
     climate = climate_of(common)

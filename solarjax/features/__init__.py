@@ -18,3 +18,4 @@ from solarjax.features._windows import Windows, join
 __all__ = ["register_feature"]
 from solarjax.features._weather import forecasts_of
 from solarjax.features.blocks._weather import further_columns
+from solarjax.features.neighbours._correction import corrected

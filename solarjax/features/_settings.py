@@ -25,6 +25,8 @@ def check_task(config: Config) -> None:
     task = task_named(config.task.kind)
     if fault := next(task.faults(config), None):
         raise SolarjaxError(fault)
+    if config.data.neighbours and (task.spans_days or not task.sees_target):
+        raise SolarjaxError(f"data.neighbours is for forecasts of the next hours, and not for task={task.name}.")
 
 
 def check_features(config: Config, typed: Iterable[str] = ()) -> None:

@@ -81,6 +81,7 @@ def site_windows(pipeline: "Pipeline", table: Table, task: TaskConfig, wanted: W
         context=_context(pipeline, scene, extra),
         gain=output.gain * size,
         offset=output.offset * size,
+        correction=np.zeros(origins.curve.shape, np.float32),
         curve=origins.curve * size,
         ceiling=site.ceiling[origins.ends] * np.maximum(unit, np.minimum(greatest.max(axis=1), 1)),
         recovery=np.minimum(_recovery(pipeline, site, origins) * greatest, table.site.capacity or np.inf),

@@ -26,6 +26,7 @@ class Windows:
     context: Float[np.ndarray, "n context"]  # what the dense layers see besides the sequence
     gain: Float[np.ndarray, "n horizons"]  # forecast = gain * model output + offset
     offset: Float[np.ndarray, "n horizons"]
+    correction: Float[np.ndarray, "n horizons"]  # the part of `offset` that is due to neighbours
     curve: Float[np.ndarray, "n horizons"]  # clear sky at the target; 0 at night
     ceiling: Float[np.ndarray, " n"]  # no forecast is above this; 0 while the system is down
     recovery: Float[np.ndarray, "n horizons"]  # what a system that is down may give by then; else 0

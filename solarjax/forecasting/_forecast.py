@@ -13,6 +13,7 @@ from solarjax.features import Pipeline, Wanted, Windows
 from solarjax.forecasting._checks import notices_of_forecast, notices_of_old_weather
 from solarjax.forecasting._matching import CALIBRATION_DAYS, matched
 from solarjax.forecasting._moment import Moment, known_at, moment_of
+from solarjax.forecasting._neighbours import notices_of_neighbours
 from solarjax.notices import Notice, distinct
 from solarjax.plant import HISTORY_DAYS
 from solarjax.reader import Table
@@ -168,6 +169,7 @@ def forecast(
         *moment.notices,
         *notices_of_forecast(pipeline, windows, moment, days),
         *notices_of_old_weather(table, moment),
+        *notices_of_neighbours(table, int(windows.origin[-1]) + pipeline.step),
     ]
     origins = np.count_nonzero(windows.origin > moment.time - _TODAY) if pipeline.task.spans_days else 0
     outputs = model.estimator.predict_few(windows[-max(origins, 1) :])

@@ -36,6 +36,11 @@ _WEATHER_LACKS_COLUMNS = NoticeKind("weather_lacks_columns", "The weather lacks 
 _WEATHER_NOT_GIVEN = NoticeKind(
     "weather_not_given", "The model uses weather, and none was given. " + _GOES_ON, command="Add it with --weather."
 )
+_NEIGHBOURS_MISSING = NoticeKind(
+    "neighbours_missing",
+    "The model was scored with the neighbours {names:list}, and has {given} of them now. It may be less accurate.",
+    command="Give them with data.neighbours=[FILE,...].",
+)
 
 
 def with_horizons(model: TrainedModel, horizons: list[str]) -> TrainedModel:
@@ -81,6 +86,8 @@ def _differences(model: TrainedModel, table: Table) -> Iterator[Notice]:
         recent = table.frame[name].iloc[-(DAY // new.step) :] if name in table.frame else pd.Series([np.nan])
         if recent.isna().mean() > 0.25:
             yield _INPUT_MISSING(column=name)
+    if len(table.neighbours) < len(scored_with := model.record.neighbours or []):
+        yield _NEIGHBOURS_MISSING(names=[one.site for one in scored_with], given=len(table.neighbours) or "none")
     if lacking := model.pipeline.lacking_weather(given := _weather_columns(table)):
         yield _WEATHER_LACKS_COLUMNS(columns=lacking) if given else _WEATHER_NOT_GIVEN()
 

@@ -137,6 +137,7 @@ class Table:
     until: int | None = None
     files: list[str] | None = None  # their names, if known; none for a pandas object
     weather_files: list[str] | None = None
+    neighbours: tuple["Table", ...] = ()  # other sites' targets, in this one's standard time
 
     def labels(self, starts: np.ndarray, step: int) -> pd.DatetimeIndex:
         """Convert interval starts, in standard seconds, to the stamps that the user's file would give them."""

@@ -57,6 +57,7 @@ def record_facts(record: Record) -> dict[str, str]:
     return {
         "Data": _sources(record.data),
         "Weather": _sources(record.weather),
+        **({"Neighbours": _sources(record.neighbours)} if record.neighbours else {}),
         "Inputs": ", ".join(record.inputs) + idle,
         "Training": _training(record),
         "Training windows": windows,

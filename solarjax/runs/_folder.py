@@ -17,7 +17,7 @@ from solarjax.reader import Clock, FileDescription, Findings, Table
 from solarjax.runs._digest import digest
 from solarjax.runs._format import load_model, reporting_damage, save_model
 from solarjax.runs._model import TrainedModel
-from solarjax.runs._record import hashed_weather
+from solarjax.runs._record import hashed_weather, without_folders
 from solarjax.runs.migrations import migrated_table, migrated_weather, unstated_settings
 from solarjax.sources import ROOFTOP_FILE
 from solarjax.storage import (
@@ -52,19 +52,21 @@ class _StoredTable:
     weather: bool = False
     files: list[str] | None = None
     weather_files: list[str] | None = None
+    neighbours: "tuple[_StoredTable, ...]" = ()
 
 
 def identity_of(config: Config, tables: Sequence[Table], parent: str = "") -> str:
     """Return a hash that is equal for two runs of the same settings and data, whichever release made them."""
     defaults = unstated_settings()
     changed = {}
-    for group, value in asdict(config).items():
+    for group, value in asdict(without_folders(config)).items():
         if group == "logger" or value == defaults[group]:
             continue
         is_section = isinstance(value, dict)
         changed[group] = {k: v for k, v in value.items() if v != defaults[group][k]} if is_section else value
     weather = (hashed_weather(table.weather) for table in tables if table.weather is not None)
-    return digest(changed, parent, *(table.frame for table in tables), *weather)
+    neighbours = (neighbour.frame for table in tables for neighbour in table.neighbours)
+    return digest(changed, parent, *(table.frame for table in tables), *weather, *neighbours)
 
 
 def _run_files(folder: Path) -> set[str]:
@@ -101,10 +103,11 @@ def _stored(table: Table) -> _StoredTable:
         weather=table.weather is not None,
         files=table.files,
         weather_files=table.weather_files,
+        neighbours=tuple(map(_stored, table.neighbours)),
     )
 
 
-def _table(stored: _StoredTable, folder: Path, site: int) -> Table:
+def _table(stored: _StoredTable, folder: Path, site: int | str) -> Table:
     findings = dict(stored.log)
     warnings, cautions = findings.pop("warnings"), findings.pop("cautions")
     notices = [replace(STORED_NOTICE, doubts_scores=text in cautions)(text=text) for text in warnings]
@@ -118,11 +121,13 @@ def _table(stored: _StoredTable, folder: Path, site: int) -> Table:
         findings=Findings(**findings, notices=notices),
         files=stored.files,
         weather_files=stored.weather_files,
+        neighbours=tuple(_table(one, folder, f"{site}.neighbour{i}") for i, one in enumerate(stored.neighbours)),
     )
 
 
 def settings_file(config: Config, tables: Sequence[Table]) -> str:
     """Return `config.yaml`: the settings, with the names of the data, the weather and the imports that they need."""
+    config = without_folders(config)
     data = list(dict.fromkeys(name for table in tables for name in table.files or [UNNAMED]))
     with_weather = (table for table in tables if table.weather is not None)
     weather = list(dict.fromkeys(name for table in with_weather for name in table.weather_files or [UNNAMED]))
@@ -140,9 +145,10 @@ def commit_run(folder: Path, trained: TrainedModel, tables: Sequence[Table], res
     with committing(folder, retiring=_run_files(folder)) as staged:
         save_model(trained, staged / "model")
         for site, table in enumerate(tables):
-            write_file(staged / "data" / f"{site}.parquet", table.frame.to_parquet(compression="zstd"))
-            if table.weather is not None:
-                write_file(staged / "data" / f"{site}.weather.parquet", table.weather.to_parquet(compression="zstd"))
+            frames = {"": table.frame} | ({} if table.weather is None else {".weather": table.weather})
+            frames |= {f".neighbour{i}": neighbour.frame for i, neighbour in enumerate(table.neighbours)}
+            for kind, frame in frames.items():
+                write_file(staged / "data" / f"{site}{kind}.parquet", frame.to_parquet(compression="zstd"))
         for name, text in {"config.yaml": settings, "data/tables.json": to_json(described), **results}.items():
             write_file(staged / name, text)
 

@@ -25,7 +25,7 @@ from solarjax.reader import FileDescription
 from solarjax.runs._arrays import load_arrays, save_arrays
 from solarjax.runs._estimators import Classical, Estimator, Networks
 from solarjax.runs._model import History, TrainedModel
-from solarjax.runs._record import Record
+from solarjax.runs._record import Record, without_folders
 from solarjax.runs.migrations import migrated_model
 from solarjax.storage import read_json, to_json, write_file
 
@@ -77,7 +77,7 @@ def _checksum(definition: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> s
 
 def _definition(trained: TrainedModel) -> Definition:
     return Definition(
-        config=trained.config,
+        config=without_folders(trained.config),
         pipeline=trained.pipeline,
         reading=trained.description,
         architecture=trained.estimator.architecture if isinstance(trained.estimator, Networks) else None,
@@ -105,7 +105,8 @@ def fingerprint(trained: TrainedModel) -> str:
 
 def description_of(trained: TrainedModel) -> dict[str, Any]:
     """Return what tells a model from others, for scores that are stored without it. Its coordinates are left out."""
-    settings = {group: values for group, values in asdict(trained.config).items() if group != "site"}
+    settings = asdict(without_folders(trained.config))
+    del settings["site"]
     if trained.description is None:
         settings["model"]["name"] = "pretrained"
     signatures = _code_signatures(_definition(trained), trained.signatures)

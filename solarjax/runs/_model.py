@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from solarjax.bands import QUANTILES, Band, Tracked, continued, quantile_name, quantiles_at
 from solarjax.config import Config
-from solarjax.features import Pipeline, Wanted, Windows
+from solarjax.features import Pipeline, Wanted, Windows, corrected
 from solarjax.plugins import Signature
 from solarjax.reader import FileDescription, Table, factor_between
 from solarjax.runs._estimators import Estimator
@@ -86,8 +86,19 @@ class TrainedModel:
         """Return all windows of the data that it was fitted on, in the spans that it was fitted with."""
         return self.calibrated(self.pipeline.windows(tables, self.config.task))
 
+    def with_neighbours(self, windows: Windows, outputs: np.ndarray | None = None) -> Windows:
+        """Return every origin of a site with the correction that its neighbours give there, if it has any."""
+        if not windows.tables[0].neighbours or not len(windows):
+            return windows
+        outputs = self.estimator.predict_few(windows) if outputs is None else outputs
+        return corrected(windows, self._by_horizon(outputs)[..., 0], self.pipeline)
+
     def calibrated(self, windows: Windows, outputs: np.ndarray | None = None) -> Windows:
-        """Return every origin of some sites with the band's widening there. `outputs` are those of another engine."""
+        """Return every origin of some sites with what the earlier errors call for: a correction, and a band's widening.
+
+        `outputs` are those of another engine.
+        """
+        windows = self.with_neighbours(windows, outputs)
         if not self.pipeline.recipe.handles_faults or not len(windows):
             return windows
 

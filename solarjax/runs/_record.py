@@ -3,7 +3,7 @@
 import hashlib
 import platform
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from solarjax.config import Config
 from solarjax.features import Pipeline
 from solarjax.reader import WEATHER_KEYS, Table
 from solarjax.runs._digest import digest
@@ -23,7 +24,7 @@ _COMPUTING = ("solar", "features", "models", "runs", "training")  # the packages
 
 @dataclass(frozen=True, kw_only=True)
 class DataRecord:
-    """Describes one site's log, or its weather forecasts."""
+    """Describes one site's log, its weather forecasts, or a neighbour's log."""
 
     site: str
     files: list[str] | None  # their names; empty for a pandas object
@@ -40,6 +41,7 @@ class Record:
 
     data: list[DataRecord] | None
     weather: list[DataRecord] | None
+    neighbours: list[DataRecord] | None = None
     inputs: list[str]  # that have a say in the forecast: columns, `NAME.ahead` and `weather.NAME`
     idle_inputs: list[str] | None = None  # that were given, and have none
     start: str  # `scratch`, `pretrained`, `run` for another of the user's, `elsewhere` or `unknown`
@@ -102,9 +104,26 @@ def _weather_record(table: Table) -> DataRecord:
 
 
 def sources_of(tables: Sequence[Table]) -> dict[str, Any]:
-    """Return a record's `data` and `weather`."""
+    """Return a record's `data` and `weather`, and its `neighbours` if there are any."""
     weather = [_weather_record(table) for table in tables if table.weather is not None]
-    return {"data": list(map(_data_record, tables)), "weather": weather}
+    neighbours = [_data_record(neighbour) for table in tables for neighbour in table.neighbours]
+    sources = {"data": list(map(_data_record, tables)), "weather": weather}
+    return sources | {"neighbours": neighbours} if neighbours else sources
+
+
+def without_folders(config: Config) -> Config:
+    """Return the settings as they are stored: with only the names of the neighbours' files, since runs get shared.
+
+    Files of one name keep as much of their paths as tells them apart.
+    """
+    paths = {Path(name).parts for name in config.data.neighbours}
+
+    def shortest(parts: tuple[str, ...]) -> str:
+        ends = (parts[-count:] for count in range(1, len(parts)))
+        end = next((end for end in ends if sum(other[-len(end) :] == end for other in paths) == 1), parts)
+        return Path(*end).as_posix()
+
+    return replace(config, data=replace(config.data, neighbours=sorted(map(shortest, paths))))
 
 
 def _is_dropped(column: str, pipeline: Pipeline) -> bool:

@@ -1,4 +1,4 @@
-"""Load each site's table, and give it its weather."""
+"""Load each site's table, and give it its neighbours and its weather."""
 
 import re
 from dataclasses import replace
@@ -13,6 +13,7 @@ from solarjax.reader import FileDescription, Table, with_panel_yield
 from solarjax.reader.cleaning import report_copies
 from solarjax.reader.parsing import list_files
 from solarjax.reader.site_log import Recent, Source, file_names, frames_in, paths_in, read_sites
+from solarjax.sources._neighbours import with_neighbours
 from solarjax.sources._places import configured_files, rooftop_file
 from solarjax.weather import check_forecasts, read_forecasts
 
@@ -93,7 +94,7 @@ def load_tables(
     if not recent:
         for table in tables:
             report_copies(table)
-    return with_weather(tables, weather, config, recent)
+    return with_weather(with_neighbours(tables, config.data, recent), weather, config, recent)
 
 
 def with_weather(tables: list[Table], weather: Source | None, config: Config, recent: Recent | None) -> list[Table]:

@@ -81,6 +81,8 @@ def _model_and_data(folder: Path) -> list[str]:
             names.append(f"data/{site}.parquet")
             if isinstance(entry, dict) and entry.get("weather"):
                 names.append(f"data/{site}.weather.parquet")
+            if isinstance(entry, dict):
+                names += [f"data/{site}.neighbour{i}.parquet" for i in range(len(entry.get("neighbours") or ()))]
     return names
 
 

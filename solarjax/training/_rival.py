@@ -9,7 +9,7 @@ from jaxtyping import Float
 from solarjax import models
 from solarjax.bands import Band
 from solarjax.config import Config, TrainConfig, compose
-from solarjax.features import Pipeline, Windows
+from solarjax.features import Pipeline, Windows, corrected
 from solarjax.host import side_by_side
 from solarjax.models import Sample
 from solarjax.reader import Table
@@ -33,9 +33,19 @@ def _fit_rival(problem: Problem) -> Rival:
     horizons = range(len(pipeline.horizons))
     boosters = side_by_side(fit, horizons)
 
+    def outputs(windows: Windows) -> np.ndarray:
+        return np.stack(side_by_side(lambda h: boosters[h](inputs(windows, pipeline, h)), horizons), axis=1)
+
+    def with_own_correction(windows: Windows) -> Windows:
+        """Let the neighbours correct the booster by its own errors, in place of the model by the model's."""
+        every = pipeline.windows(windows.tables, config.task)
+        every = corrected(every, outputs(every), pipeline)
+        return every[np.searchsorted(every.origin, windows.origin)]
+
     def forecast(windows: Windows) -> np.ndarray:
-        outputs = np.stack(side_by_side(lambda h: boosters[h](inputs(windows, pipeline, h)), horizons), axis=1)
-        return Band.as_learned(len(boosters)).heads(outputs[..., None], windows)[..., 0]
+        # Windows that the model is fitted on have no correction, so the booster teaches without neighbours.
+        windows = with_own_correction(windows) if windows.correction.any() else windows
+        return Band.as_learned(len(boosters)).heads(outputs(windows)[..., None], windows)[..., 0]
 
     return forecast
 

@@ -51,6 +51,8 @@ def _on_engine(site: Forecast, exported: TrainedModel, engine: str, export: Path
     """Return the same forecast as an exported model computes it."""
     window = site.window
     if engine == "c":
+        if site.table.neighbours:
+            raise SolarjaxError("The C forecaster takes no neighbours. Leave them out, or use --engine tflite.")
         values = _in_c(site, exported, export)
         return replace(site, rows=long_table(exported.pipeline, window, values, {}).drop(columns="observed"))
     model = Tflite(read_exported(exported, export, "model_float32.tflite"))

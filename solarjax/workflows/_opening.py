@@ -59,7 +59,7 @@ def _reading_config(trained: TrainedModel, afresh: bool) -> Config:
         return replace(config, data=data, weather=WeatherConfig(), site=SiteConfig(), features=features)
     # What was said about the training files is in `trained.description`, where later files may differ from it.
     data = replace(config.data, target=None, unit=None, kind=None, dayfirst=None, decimal=None, encoding=None)
-    return replace(config, data=data, site=replace(config.site, capacity=None))
+    return replace(config, data=replace(data, neighbours=[]), site=replace(config.site, capacity=None))
 
 
 def _tables(

@@ -136,6 +136,10 @@ def windows(
     """
     refuse_two_sources(as_overrides(overrides), has_data=data is not None)
     settings = config_for_run(overrides, config, config_dir)
+    if settings.data.neighbours:
+        raise SolarjaxError(
+            "data.neighbours corrects a model's forecasts, and is no part of its windows. Leave it out."
+        )
     settings, tables = settings_and_tables(data, settings, weather, config)
     with logging_new_findings(tables):
         problem = build_problem(tables, settings)
