@@ -23,10 +23,10 @@ from solarjax.features.neighbours._surprise import surprise_of
 from solarjax.plant import FLOOR, fading_sums
 
 _FINEST = 900  # s. Finer readings are averaged, unless the model's step needs them
-_MEMORY = 150  # days
+_MEMORY = 365  # days
 _RIDGE = 3.0
 _FEW = 4  # neighbours. More share the freedom of so many, lest each fit some noise
-_LEAST_DOUBT = 0.2
+_LEAST_DOUBT = 0.3
 _USUAL_ERROR = 0.7  # of curve * doubt. Errors are weighed against it
 _LEAST_ERROR = 0.15
 _TRUST_MEMORY = 50 * HOUR  # of daylight

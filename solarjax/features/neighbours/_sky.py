@@ -7,21 +7,24 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from solarjax.durations import HOUR
+from solarjax.durations import DAY, HOUR
 from solarjax.plant import FLOOR, age, learn_history
 from solarjax.reader import Table
 
 _LOW_SUN = 0.03  # of the peak: under a lower curve, the index is not taken
 _DEAD = 0.02  # of the curve: so little is a fault or snow, and no cloud
+_OFF = 0.002  # of the curve
 _HIGH_SUN = 0.3  # of the peak
-_RECOVERY = 12 * HOUR  # s after it was dead under such a sun, in which snow may be melting or its clock be late
+_RECOVERY = 12 * HOUR  # s after it was off under such a sun, in which snow may be melting or its clock be late
 _STUCK = HOUR  # s for which a reading has not changed
-_HIGHEST_INDEX = 1.3
+_HIGHEST_INDEX = 1.0
 # A log has broken with its past if it is far above its peak, or gives clear output in what was twilight or night.
 _SETTLED_DAYS = 7
-_LEAP = 3.0
+_LEAP = 3.0  # times the peak
+_UNTIMELY = 2.0  # times the curve
 _TWILIGHT = 0.04  # of the peak
 _CLEAR_OUTPUT = 0.02  # of the peak
+_NO_GLITCH = 30 * 60  # s of that within a week
 Times = Int[np.ndarray, " n"]  # standard seconds
 
 
@@ -55,17 +58,19 @@ class Sky:
         curve = history.top / peak
         is_stuck = age(np.diff(values, prepend=np.nan) != 0) * step >= _STUCK
         is_dead = values <= _DEAD * history.top
-        is_back = age(is_dead & (curve > _HIGH_SUN)) * step > _RECOVERY
+        is_back = age((values <= _OFF * history.top) & (curve > _HIGH_SUN)) * step > _RECOVERY
         tells = (history.days >= 1) & (curve > _LOW_SUN) & np.isfinite(values) & ~is_dead & is_back & ~is_stuck
         before = np.append(0, peak[:-1])
-        is_untimely = (history.top < _TWILIGHT * before) & (values > _CLEAR_OUTPUT * before + _LEAP * history.top)
+        is_untimely = (history.top < _TWILIGHT * before) & (values > _CLEAR_OUTPUT * before + _UNTIMELY * history.top)
+        is_odd = (history.days >= _SETTLED_DAYS) & (is_untimely | (values > _LEAP * before))
+        odd_lately = pd.Series(is_odd).rolling(_SETTLED_DAYS * DAY // step, min_periods=1).sum().to_numpy() * step
         return cls(
             step=step,
             ends=ends,
             output=np.where(tells, np.minimum(values / peak, _HIGHEST_INDEX * (curve + FLOOR)), 0),
             clear=np.where(tells, curve + FLOOR, 0),
             peak=peak,
-            breaks=(history.days >= _SETTLED_DAYS) & (is_untimely | (values > _LEAP * before)),
+            breaks=is_odd & (odd_lately >= _NO_GLITCH),
         )
 
     def _ended_by(self, times: Times) -> Int[np.ndarray, " n"]:

@@ -15,8 +15,9 @@ _LATELY = 2 * HOUR
 _MEMORY = 7  # days. So short, it also takes out how the two learned curves err this week
 _RIDGE = 0.1  # hours of full sun
 _LARGEST = 0.3  # of a surprise
-_LIKENESS_MEMORY = 100 * HOUR  # of daylight
-_LIKENESS = (0.15, 0.4)  # correlations of two indices, at which a neighbour begins to count, and counts in full
+_LIKENESS_MEMORIES = (200 * HOUR, 1500 * HOUR)  # of daylight: lately, and usually
+_LIKENESS = (0.6, 0.9)  # shares of its usual correlation, at which a neighbour begins to count, and counts in full
+_LEAST_LIKENESS = 0.4  # a correlation
 _CALM = 0.002  # a variance of the index, below which two skies are alike whatever their correlation
 
 
@@ -45,5 +46,6 @@ def surprise_of(neighbour: Sky, own: Sky, times: Times, step: int) -> Surprise:
     weight = is_known * sun * step / HOUR
     inputs = np.column_stack([np.ones(len(times)), ours])
     expected = running_prediction(inputs, theirs, weight, times=times, memory=_MEMORY, ridge=_RIDGE)
-    heard = is_known * np.interp(_correlation(theirs, ours[:, 0], weight, _LIKENESS_MEMORY / step), _LIKENESS, (0, 1))
+    lately, usually = (_correlation(theirs, ours[:, 0], weight, memory / step) for memory in _LIKENESS_MEMORIES)
+    heard = is_known * np.interp(lately / np.maximum(usually, _LEAST_LIKENESS), _LIKENESS, (0, 1))
     return Surprise(heard * _LARGEST * np.tanh((theirs - expected) / _LARGEST), heard)
