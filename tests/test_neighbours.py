@@ -32,6 +32,8 @@ def under_clouds(earlier, seed=0, days=DAYS):
 
 ROOF = under_clouds(0)
 UPWIND = under_clouds(4)
+POWERS = UPWIND[POWER]
+NOISE = pd.Series(np.random.default_rng(0).uniform(0, 4000, len(POWERS)))
 
 
 def naming(*files):
@@ -89,10 +91,10 @@ def test_an_upwind_neighbour_helps_on_any_clock_step_and_unit(form, gain, alone,
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("factor", [0, 0.5, 1000])
-def test_a_neighbours_future_moves_nothing_earlier(form, factor, tmp_path):
+@pytest.mark.parametrize("future", [0 * POWERS, 1000 * POWERS, NOISE], ids=["zero", "larger", "noise"])
+def test_a_neighbours_future_moves_nothing_earlier(form, future, tmp_path):
     since = NOON + pd.Timedelta("15min")
-    altered = UPWIND.assign(**{POWER: UPWIND[POWER].where(UPWIND["time"] < since, factor * UPWIND[POWER])})
+    altered = UPWIND.assign(**{POWER: POWERS.where(UPWIND["time"] < since, future)})
     first, second = written(tmp_path, first=FORMS[form](UPWIND), second=FORMS[form](altered))
     (before, windows), (after, _) = forecasts(first), forecasts(second)
     issued_earlier = windows.origin + 1800 <= since.timestamp()
@@ -115,12 +117,11 @@ def test_the_order_of_neighbours_changes_nothing(tmp_path):
     np.testing.assert_allclose(forecasts(*one)[0], forecasts(*other[::-1])[0], atol=1e-3)
 
 
-POWERS = UPWIND[POWER]
 FAULTS = {
     "frozen": POWERS * 0 + 1234.5,
     "another unit": POWERS * 1000,
     "clock three hours late": POWERS.shift(12),
-    "noise": pd.Series(np.random.default_rng(0).uniform(0, 4000, len(POWERS))),
+    "noise": NOISE,
     "far away": under_clouds(0, seed=1)[POWER],
     "zero": POWERS * 0,
     "dead": POWERS * np.nan,

@@ -28,6 +28,7 @@ FLEETS = {
     "PVDAQ Maryland": (["pvdaq/490*.csv"], []),
     "PVDAQ Colorado": (["pvdaq/133*.csv", "pvdaq/4_*.csv"], []),
 }
+ONLY_A_NEIGHBOUR = "4_ac_power"  # its validation span is an outage
 WITH_FAULTS = ("PVOD", "AEW")  # where neighbours have weights to lose
 Fault = Callable[[pd.Series, int], pd.Series]  # of readings, so many to an hour
 FAULTS: dict[str, Fault] = {
@@ -115,9 +116,12 @@ def main() -> None:
     logging.disable(logging.WARNING)
     changes = {}
     for fleet, (patterns, _) in FLEETS.items():
-        for file in (files := configured_files(patterns)):
+        files = configured_files(patterns)
+        for file in (file for file in files if not file.name.startswith(ONLY_A_NEIGHBOUR)):
             for what, when, change in _site(fleet, file, [other for other in files if other != file]):
                 changes[when, what, fleet, file.stem[:9]] = change
+                if not when:
+                    print(file.stem[:9], what, change.round(2).to_dict(), flush=True)
     table = pd.DataFrame(changes).T.rename_axis(["when", "what", "fleet", "site"])
     gains = table.xs("").assign(**{"1 to 2 h": lambda rows: rows[[60, 120]].mean(axis=1)})
     faults = table.drop(index="", level="when")

@@ -19,6 +19,7 @@ from solarjax.sources._places import data_folder
 _COARSEST = 3 * HOUR
 _LIGHT = 0.02  # of the usual high
 _EARLY = 45 * 60  # s by which a neighbour's days may come first: over ten degrees of longitude
+_FIRST_DAYS = 14  # which alone judge a guessed clock, so that no later reading changes an earlier forecast
 _LEFT_OUT = NoticeKind("neighbour_left_out", "The neighbour {name} is left out. {reason}")
 _NEIGHBOUR_EARLY = NoticeKind(
     "neighbour_early",
@@ -67,7 +68,7 @@ def _on_clock_of(site: Table, neighbour: Table) -> Table:
 def _noon(table: Table, first: int, last: int) -> float:
     """Return the usual time of day halfway between first and last light, which a roof's direction hardly moves."""
     readings = table.readings().loc[first:last]
-    lit = readings.index[readings > _LIGHT * table.description.level].to_numpy()
+    lit = readings.index[readings > _LIGHT * readings.quantile(0.99)].to_numpy()
     if not len(lit):
         return np.nan
     midnight = mean_time_of_day(lit, np.ones(len(lit))) - DAY / 2
@@ -75,9 +76,10 @@ def _noon(table: Table, first: int, last: int) -> float:
     return midnight + float((days.min() + days.max()).median()) / 2
 
 
-def _lead(site: Table, neighbour: Table) -> float:
-    """Return the seconds by which the neighbour's days come before the site's, or NaN if that cannot be told."""
-    common = max(site.starts[0], neighbour.starts[0]), min(site.end, neighbour.end)
+def _lead(site: Table, neighbour: Table, days: float = np.inf) -> float:
+    """Return the seconds by which the neighbour's days come before the site's, in their first common `days`; or NaN."""
+    first = max(site.starts[0], neighbour.starts[0])
+    common = first, min(site.end, neighbour.end, first + days * DAY)
     return (_noon(site, *common) - _noon(neighbour, *common) + DAY / 2) % DAY - DAY / 2
 
 
@@ -86,9 +88,10 @@ def _neighbour(path: Path, site: Table, given: DataConfig, recent: Recent) -> tu
     neighbour = _on_clock_of(site, as_read)
     if neighbour.end <= site.starts[0] or neighbour.starts[0] >= site.end:
         raise SolarjaxError("It has no time in common with the site's log.")
-    lead = _lead(site, neighbour)
-    if (site.clock.offset is None) != (as_read.clock.offset is None) and abs(lead) > _EARLY:
+    is_clock_guessed = (site.clock.offset is None) != (as_read.clock.offset is None)
+    if is_clock_guessed and abs(_lead(site, neighbour, _FIRST_DAYS)) > _EARLY:
         raise SolarjaxError("Only one of the two logs has a zone, and their days differ. Set data.timezone.")
+    lead = _lead(site, neighbour)
     return neighbour, [_NEIGHBOUR_EARLY(name=path.name, lead=lead)] if lead > _EARLY else []
 
 
