@@ -234,6 +234,14 @@ def test_backtest_and_adapt_gain_by_them(fleet, tmp_path):
     assert [one.site for one in open_model(tmp_path / "adapted").record.neighbours] == ["upwind"]
 
 
+def test_a_stored_run_opens_with_its_neighbours_and_forecasts_the_same():
+    result = cli("forecast", FIXTURE / "roof", FIXTURE.with_name("format1") / "log.csv", naming(FIXTURE / "upwind.csv"))
+    pd.testing.assert_frame_equal(printed(result), pd.read_csv(FIXTURE / "roof.csv"), atol=0.1)
+    stored = pd.read_csv(FIXTURE / "roof/predictions.csv")
+    expected = ((stored["forecast"] - stored["observed"]) ** 2).mean() ** 0.5
+    assert Forecaster.load(FIXTURE / "roof").evaluate()["rmse"][60] == pytest.approx(expected, rel=1e-4)
+
+
 @pytest.mark.parametrize("setting", ["task=day_ahead", "task=estimate features=plain", "data.pooled=true"])
 def test_settings_that_cannot_take_neighbours_say_so(setting, tmp_path):
     roof, upwind = written(tmp_path, roof=site(days=5, weather=True), upwind=site(days=5))

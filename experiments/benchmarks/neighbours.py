@@ -1,4 +1,4 @@
-"""make bench-neighbours: what each public site gains from the others of its fleet, and what wrong ones cost.
+"""Measure what each public site gains from the others of its fleet, and what wrong ones cost.
 
 Every figure is a change of RMSE in percent, on the test span, against the default model without neighbours.
 """

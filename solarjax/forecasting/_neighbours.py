@@ -14,7 +14,7 @@ _SILENT = NoticeKind(
 _FEW_DAYS_IN_COMMON = NoticeKind(
     "neighbours_short",
     "The neighbours share only {days} days with the log. Their weights are learned from those, so they count for "
-    "little. Give longer logs, best of some months.",
+    "less. Give longer logs, best of some months.",
 )
 
 
