@@ -7,6 +7,7 @@ from solarjax.notices import Notice, NoticeKind
 from solarjax.reader import Table
 
 _FEW_DAYS = 30
+_LATE = 900  # s without a reading, or one step if that is longer
 _LIGHT = 0.05  # of the usual high
 _SILENT = NoticeKind(
     "neighbour_silent", "The neighbour {name} has no output up to {time}: it is late or dead. It does not count now."
@@ -23,11 +24,12 @@ def notices_of_neighbours(table: Table, time: int) -> Iterator[Notice]:
 
     def latest(log: Table) -> float:
         ends = log.starts + log.description.step
-        return log.frame["target"][(ends <= time) & (ends > time - log.description.step)].max()
+        return log.frame["target"][(ends <= time) & (ends > time - max(log.description.step, _LATE))].max()
 
     is_light = latest(table) > _LIGHT * table.description.level
     for neighbour in table.neighbours:
-        has_stopped = (neighbour.last_reading or 0) < min(time, table.last_reading or 0) - neighbour.description.step
+        patience = max(neighbour.description.step, _LATE)
+        has_stopped = (neighbour.last_reading or 0) < min(time, table.last_reading or 0) - patience
         if has_stopped or (is_light and not latest(neighbour) > 0):
             yield _SILENT(name=neighbour.name, time=table.clock.text(time))
     if table.neighbours:
