@@ -19,7 +19,7 @@ def serve(arguments: Namespace) -> None:
 def home_assistant(arguments: Namespace) -> None:
     if arguments.app:
         folder = service.write_app(arguments.app)
-        print(f"Wrote {folder}. Copy it into Home Assistant's /addons, or publish {arguments.app} as a repository.")
+        print(f"Wrote {folder}. Copy it into Home Assistant's /addons, which Samba shares as local_apps or addons.")
     else:
         folder = service.write_integration(arguments.out)
         print(f"Wrote {folder}. Restart Home Assistant, and add solarjax under Settings > Devices & services.")

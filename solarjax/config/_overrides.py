@@ -106,6 +106,8 @@ def _explained(error: BaseException) -> SolarjaxError:
         return SolarjaxError(f"Unknown setting {unknown[1]}. {hint}")
     if "site.planes=" in f"{getattr(error, 'override', '')} {error}":
         return SolarjaxError(FORM_OF_PLANES)
+    if number := re.search(r"Ambiguous value for argument '(site\.\w+=-?\d+),(\d+)'", message):
+        return SolarjaxError(f"Write a number with a point, as in {number[1]}.{number[2]}. A sweep needs --multirun.")
     message = re.split(r"Config search path|\s+full_key|See https|Set the environment", message)[0]
     return SolarjaxError(" ".join(message.split()))
 

@@ -82,7 +82,7 @@ def _faults_of_values(plane: Plane) -> Iterator[str]:
     if not limit > 0:
         yield f"has an inverter_kw of {limit:g}, which must be above 0. For no limit, leave it out."
     if not 1 / _MOST_UNLIKE <= limit / plane.kwp <= _MOST_UNLIKE:
-        in_watts = "inverter_kw is in W" if limit > plane.kwp else "kwp is in Wp"
+        in_watts = "the inverter's power is in W" if limit > plane.kwp else "the size is in Wp"
         yield f"has an inverter of {limit:g} kW on {plane.kwp:g} kWp. If {in_watts}, divide it by 1000."
 
 

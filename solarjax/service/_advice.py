@@ -30,6 +30,7 @@ _OF_WEATHER = (
 )
 _OF_SIZE = "planes_of_another_size readings_left_out reading_far_above readings_impossible long_outage"
 _OF_NO_READINGS = "steps_filled gap_today no_usable_readings readings_unusable curve_broken history_short"
+_OF_OUTPUT = f"no_output output_off output_far_smaller output_fell readings_frozen {_OF_SIZE} {_OF_NO_READINGS}"
 _CHECK_THE_SENSOR = "Check the inverter, and that its readings reach Home Assistant or your logger."
 _CHECK_THE_PLACE = "Check the home's location and time zone."
 _CHECK_THE_PANELS = "Check the panels that you entered."
@@ -46,13 +47,33 @@ _WORDINGS = {
         URGENT,
         "The readings follow the sun, but are about a thousandth of what a roof gives. They seem to be in kW. Send "
         "them in W, or correct the sensor's unit.",
-        f"output_far_smaller output_fell output_off no_output {_OF_SIZE}",
+        f"snow_cover {_OF_OUTPUT}",
+    ),
+    "sign_turned": _Wording(
+        URGENT,
+        "The latest readings have changed their sign, as when a meter is turned round, and cannot be used. "
+        "Correct the sensor's direction.",
+        f"logger_stopped readings_refused {_OF_OUTPUT}",
+    ),
+    "readings_stuck": _Wording(
+        URGENT,
+        f"The sensor has been stuck at {{value:,.0f}} W for over {{span:roughly}}, so today's energy is estimated. "
+        f"{_CHECK_THE_SENSOR}",
+        f"logger_stopped {_OF_OUTPUT}",
+    ),
+    "readings_refused": _Wording(
+        URGENT,
+        "Readings still come, but none of the last {span:roughly} is possible for this roof, so today's energy is "
+        "estimated. Check the sensor and its unit.",
+        f"logger_stopped {_OF_OUTPUT}",
+    ),
+    "polar_night": _Wording(
+        NOTE, "The sun does not rise here at this time of year, so there is next to no output.", _OF_OUTPUT
     ),
     "logger_stopped": _Wording(
         URGENT,
-        f"No reading has come for {{age:roughly}}; the last is from {{time}}. {_CHECK_THE_SENSOR} Until then, today's "
-        "energy is estimated.",
-        f"no_output output_off readings_frozen {_OF_NO_READINGS}",
+        f"No reading has come for {{age:roughly}}, so today's energy is estimated. {_CHECK_THE_SENSOR}",
+        f"snow_cover no_output output_off readings_frozen {_OF_NO_READINGS}",
     ),
     "log_stale": _Wording(
         URGENT,
@@ -109,12 +130,21 @@ _WORDINGS = {
         WARNING, "This forecast has no weather, so it is only of a usual day. New weather mends that.", _OF_WEATHER
     ),
     "weather_gap": _Wording(
-        NOTE, "Some coming hours have no weather forecast, so they are less sure. New weather mends that.", "value_gap"
+        NOTE,
+        "Some coming hours have no weather forecast, so a usual day stands in. New weather mends that.",
+        "value_gap weather_lacks_days",
     ),
-    "value_gap": _Wording(NOTE, "The weather forecast is incomplete, so the forecast is a little less sure."),
+    "value_gap": _Wording(
+        NOTE,
+        "The weather forecast is incomplete, and a usual day stands in for what it lacks. New weather mends that.",
+        "weather_lacks_days",
+    ),
+    "weather_lacks_columns": _Wording(
+        NOTE, "The weather service leaves out some values, which costs a little accuracy."
+    ),
     "weather_lacks_days": _Wording(
         NOTE,
-        "Some past days have no weather, so the forecast learns less from them. There is nothing to do.",
+        "Some days have no weather, so the forecast learns less from them. There is nothing to do.",
         "weather_without_past",
     ),
     "weather_without_past": _Wording(NOTE, "The forecast gets better as it collects two weeks of weather."),
@@ -132,6 +162,12 @@ _WORDINGS = {
         "No readings have come yet, so the forecast is from the panels that you entered, and knows of no shade or "
         "snow. Add the integration in Home Assistant, or have your logger send them.",
     ),
+    "snow_cover": _Wording(
+        WARNING,
+        "The panels give little or nothing, and are probably under snow: about {depth:.0f} cm were forecast. The "
+        "forecast stays low until they are free. If they are free already, check the inverter.",
+        f"daylight_shifted {_OF_OUTPUT}",
+    ),
     "no_output": _Wording(
         URGENT,
         "The panels have given nothing for over a day. Unless they are under snow, check the inverter. The forecast is "
@@ -139,7 +175,9 @@ _WORDINGS = {
         f"output_off readings_frozen {_OF_SIZE}",
     ),
     "output_off": _Wording(
-        WARNING, f"It is light, yet the readings are zero. Unless there is snow: {_CHECK_THE_SENSOR}", _OF_SIZE
+        WARNING,
+        "It is light, yet the readings are zero. Unless there is snow, check the inverter and the sensor.",
+        _OF_SIZE,
     ),
     "readings_frozen": _Wording(
         URGENT, f"Every reading of the last {{span:roughly}} is {{value:g}} W. {_CHECK_THE_SENSOR}", _OF_SIZE
@@ -158,8 +196,8 @@ _WORDINGS = {
     ),
     "output_fell": _Wording(
         WARNING,
-        "The panels give about {factor:.0%} of what they did in such weather, and the forecast follows. Unless there "
-        "is fog or snow, have the strings and the inverter checked.",
+        "In the last days the panels gave about {factor:.0%} of what they did under such a forecast, and the forecast "
+        "follows. Haze, fog or dirt can do that. If it lasts through a clear day, look for a fault on the inverter.",
         _OF_SIZE,
     ),
     "output_rose": _Wording(
@@ -188,7 +226,10 @@ _WORDINGS = {
         "curtailed.",
     ),
     "gap_today": _Wording(
-        NOTE, "Today's readings lack {span:roughly} of daylight, whose energy is estimated.", "steps_filled"
+        NOTE,
+        "Today's readings lack {span:roughly} of daylight, whose energy is estimated. If none are "
+        "coming now, check the inverter and the logger.",
+        "steps_filled",
     ),
     "steps_filled": _Wording(NOTE, "Some of the last hours have no readings, so the next ones are a little less sure."),
     "history_short": _Wording(
@@ -209,6 +250,12 @@ _WORDINGS = {
     ),
     "midnight_in_daylight": _Wording(
         WARNING, f"On this clock, midnight is in daylight. {_CHECK_THE_PLACE}", "daylight_shifted"
+    ),
+    "output_after_dark": _Wording(
+        WARNING,
+        "The readings go on for {hours:.0f} more hours a day than the sun is up at this location. Check the home's "
+        "location, where south is negative, and that the sensor does not include a battery.",
+        "daylight_shifted",
     ),
     "daylight_shifted": _Wording(
         WARNING, f"The sun comes {{minutes:.0f}} minutes {{side}} the readings. {_CHECK_THE_PLACE}"
@@ -245,6 +292,7 @@ _WORDINGS = {
     ),
     "job_failed": _Wording(WARNING, "The {job} could not be kept up to date. If this lasts, restart solarjax."),
 }
+OF_THE_PLACE = {"coordinates_unused", "longitude_unlike_zone", "midnight_in_daylight", "output_after_dark"}
 
 
 @dataclass(frozen=True)
@@ -268,9 +316,10 @@ def _advice(notice: Notice) -> Advice:
 def advice_on(notices: Iterable[Notice]) -> list[Advice]:
     """Return the advice on those notices that no other one explains, the most urgent first.
 
-    Doubts of a researcher's scores are left out: the service knows when each weather run came.
+    Doubts of a researcher's scores are left out, and so is a history file's outage, which the log shows too.
     """
-    by_text = {each.text: each for each in (_advice(notice) for notice in notices if not notice.kind.doubts_scores)}
+    wanted = (one for one in notices if not (one.kind.doubts_scores or one.values.get("notice") == "long_outage"))
+    by_text = {advice.text: advice for advice in map(_advice, wanted)}
     shown = {advice.notice.code for advice in by_text.values()}
     for code, wording in _WORDINGS.items():
         if code in shown:

@@ -33,7 +33,7 @@ routes.include_router(pages.routes)
 
 
 def _forecast_as(format: str, service: Service) -> Response:
-    service.has_history.wait()
+    service.history_read.result()
     service.weather.wait()
     current = service.forecasts.current()
     return JSONResponse(current.formats[format], headers={"X-Forecast-Made": str(service.iso(current.made))})

@@ -30,10 +30,11 @@ from solarjax.notices import Notice, NoticeKind, distinct
 from solarjax.reader import PowerLog, Table
 from solarjax.runs import TrainedModel, open_model
 from solarjax.service._database import QUARTER, Database, Issued
+from solarjax.service._diagnosis import causes
 from solarjax.service._held_weather import HeldWeather
 from solarjax.service._log import as_log, table_for
 from solarjax.service._problems import Problems, reason_of
-from solarjax.service._readings import SLOT, seem_to_be_kilowatts
+from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings
 from solarjax.service._track_record import DAYS, DayForecast
 from solarjax.service._tuning import SHIPPED, Tuning
@@ -52,7 +53,6 @@ _READINGS_UNUSABLE = NoticeKind("readings_unusable", "The forecast does without 
 _FORECAST_NOT_STORED = NoticeKind(
     "forecast_not_stored", "The forecast could not be stored for the track record: {reason}"
 )
-_READINGS_VERY_SMALL = NoticeKind("readings_very_small", "The readings seem to be in kW. They have to be in W.")
 _NO_USABLE_READINGS = NoticeKind(
     "no_usable_readings",
     "No reading is of use, so the forecast is from the {kwp:g} kWp of site.planes, and knows of no shade or snow.",
@@ -206,8 +206,7 @@ class ForecastCache:
         notices = [*result.notices, *of_the_days]
         if self.database.count:  # then a forecast without a log is one whose readings were of no use
             notices = [_NO_USABLE_READINGS(**each.values) if each.code == "no_readings" else each for each in notices]
-        if seem_to_be_kilowatts(self.database.slots(now - 14 * DAY)["watts"], self.settings.config.site.capacity):
-            notices.append(_READINGS_VERY_SMALL())
+        notices += causes(result, self._stored(now)[0]["watts"], self.settings)
         return Served(
             made=now,
             model=name,

@@ -12,8 +12,7 @@ from solarjax.service._service import Service
 
 async def _service(request: Request) -> Service:
     service: Service = request.app.state.service
-    while not service.has_history.is_set():
-        await asyncio.sleep(0.05)
+    await asyncio.shield(asyncio.wrap_future(service.history_read))
     return service
 
 

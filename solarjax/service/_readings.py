@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solarjax.durations import DAY, HOUR
+from solarjax.durations import HOUR
 from solarjax.reader import Findings, without_sentinels
 
 SLOT = 300  # s
@@ -13,9 +13,6 @@ LONGEST = HOUR  # s that one reading may stand for
 REACH = 4 * LONGEST  # s around a reading, in which it may change a slot
 TICK = 0.001  # s: the finest time that is kept
 LEAST_WATTS = 50  # that the smallest system reaches within days
-_ANOTHER_UNIT = 300  # times
-_FEWEST_TINY = 3 * HOUR
-_IDLE = 0.25  # of the highest output. Each day has far less than this at dawn, and far more at noon
 _GLITCH = 10  # times both its neighbours. The edge of a cloud gives up to 8
 
 
@@ -70,24 +67,6 @@ def are_usable(readings: Readings) -> np.ndarray:
     if (momentary := np.flatnonzero(usable & (readings.seconds == 0))).size:
         usable[momentary] = ~_are_glitches(readings[momentary])
     return usable
-
-
-def seem_to_be_kilowatts(slots: pd.Series, capacity: float | None) -> bool:
-    """Tell whether all slots are tiny, or the last hours of output follow the sun at a thousandth of their former size.
-
-    Night has no output, so it changes nothing. An idle inverter's few watts, as under snow, do not follow the sun.
-    """
-    if (lit := slots[slots > 0]).empty:
-        return False
-    if slots.index[-1] - slots.index[0] > 2 * DAY and lit.max() < max(LEAST_WATTS, (capacity or 0) / _ANOTHER_UNIT):
-        is_idle = lit.quantile(0.1) > _IDLE * lit.quantile(0.9)
-        return not is_idle
-    usual = lit.groupby(lit.index % DAY).transform("max")
-    is_tiny = lit * _ANOTHER_UNIT < usual
-    is_bright = usual > _IDLE * usual.max()
-    last_true = lit.index[is_bright & ~is_tiny].max()
-    since = is_tiny & (lit.index > last_true)
-    return since.sum() * SLOT >= _FEWEST_TINY and lit[since].nunique() > 2 and lit[since].corr(usual[since]) > 0.5
 
 
 def _spans_of_moments(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

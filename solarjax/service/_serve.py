@@ -74,15 +74,12 @@ def serve(
             except BaseException:
                 server.should_exit = True
                 raise
-            finally:
-                service.has_history.set()
             gc.freeze()  # the modules never die, and the collection after each forecast need not visit them
             stack.enter_context(service.running())
             address = f"[{host}]" if ":" in host else host
             logging.getLogger(__package__).info("Serving at http://%s:%d/", address, listener.getsockname()[1])
 
-        service.has_history.clear()
         with ThreadPoolExecutor(1) as pool:
-            started = pool.submit(start)
+            service.history_read = pool.submit(start)
             server.run([listener])
-        started.result()
+        service.history_read.result()

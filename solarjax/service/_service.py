@@ -5,6 +5,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -56,8 +57,8 @@ class Service:
         self.problems = Problems()
         self.database = Database(state)
         self.weather = WeatherStore(state, settings, self.database, self.problems)
-        self.has_history = threading.Event()  # is clear while a history file is being read
-        self.has_history.set()
+        self.history_read: Future[None] = Future()  # is not done while a history file is being read
+        self.history_read.set_result(None)
         self._state, self._given = state, settings
         self._take_planes()
         self._of_the_history: list[Notice] = []

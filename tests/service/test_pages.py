@@ -5,6 +5,7 @@ import html
 import json
 import re
 import threading
+from concurrent.futures import Future
 from string import Formatter
 
 import numpy as np
@@ -15,7 +16,7 @@ import pytest
 from solarjax.notices import NoticeKind
 from solarjax.service import _advice
 from tests.helpers import cli
-from tests.service.roof import INGRESS, PLACE, PLANES, as_readings, csv_of, power_between, send
+from tests.service.roof import INGRESS, PLACE, PLANES, as_readings, csv_of, notices, power_between, send, weather_reply
 
 NOW = pd.Timestamp("2024-06-02T13:07+02:00")
 MIDNIGHT = NOW.floor("D")
@@ -155,8 +156,10 @@ def test_planes_from_the_page_last_until_the_settings_have_others(start):
     typed = tomorrow(start("site.planes=[[4.2,35,225],{kwp:2,tilt:0,inverter_kw:0.8}]"))
     client = start(PLANES)
     given = tomorrow(client)
-    rows = ("4,2", " 35°", "South-West", ""), ("", "", "", ""), ("2", "0", "", "0.8")
-    assert "4.2 kWp, tilted 35° to azimuth 225°" in words(client.post("/planes", data=planes_form(client, *rows)))
+    rows = ("4,2 kWp", " 35°", "SW", ""), ("", "", "", ""), ("2", "flat", "", "0.8")
+    assert "4.2 kWp, tilted 35° to the south-west, 225°" in words(
+        client.post("/planes", data=planes_form(client, *rows))
+    )
     assert tomorrow(client) == tomorrow(start(PLANES)) == typed != given
     assert tomorrow(start("site.planes=[[10,30,180]]")) == pytest.approx(2 * given, rel=0.01)
 
@@ -164,7 +167,7 @@ def test_planes_from_the_page_last_until_the_settings_have_others(start):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        (("<i>4", "30", "180", ""), "size of plane 1 is “<i>4”"),
+        (("<i>4", "30", "180", ""), "Plane 1 has the size “<i>4”"),
         (("4", "30", "", ""), "needs its direction"),
         (("4", "120", "180", ""), "between 0 (flat) and 90"),
         (("4", "30", "-90", ""), "0 is north"),
@@ -207,6 +210,26 @@ def test_kilowatts_are_told_from_snow_by_day_and_by_night(start, clock, fault, d
     with_history(client, power)
     page = words(client.get("/")).split("Today")[0]
     assert ("kW." in page, "snow" in page) == (fault == "kW", fault == "snow")
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"),
+    [("negative", "sign_turned"), ("stuck", "readings_stuck"), ("snow", "snow_cover"), ("dead", "no_output")],
+)
+def test_each_cause_of_lost_output_has_its_own_notice(start, weather, fault, code):
+    def with_snow(query):
+        reply = weather_reply(query)
+        falls = [0.5 * (fault == "snow" and time.startswith("2024-05-30T2")) for time in reply["hourly"]["time"]]
+        return reply | {"hourly": reply["hourly"] | {name: falls for name in reply["hourly"] if "snowfall" in name}}
+
+    weather.reply_to = with_snow
+    power = power_between(MIDNIGHT - 14 * DAY, NOW.floor("15min"))
+    since = power[MIDNIGHT - 2 * DAY :]
+    power[since.index] = {"negative": -since, "stuck": 1234.0}.get(fault, 0.0)
+    client = start()
+    with_history(client, power)
+    client.get("/")
+    assert list(notices(client)) == [code]
 
 
 def test_a_page_that_is_opened_during_the_first_fetch_says_so_and_soon_reloads(start):
@@ -262,8 +285,10 @@ def test_evcc_gets_the_last_forecast_while_a_new_one_is_late(start, clock, monke
     clock(NOW + pd.Timedelta("2h"))
     client = start(PLANES)
     monkeypatch.setattr("solarjax.service._app._EVCC_WAITS", 0.05)
-    client.service.has_history.clear()
-    threading.Timer(1, client.service.has_history.set).start()
+    client.service.history_read = Future()
+    threading.Timer(1, client.service.history_read.set_result, [None]).start()
+    monkeypatch.setattr("solarjax.service.pages._routes._HISTORY_WAIT", 0)
+    assert "reading your history file" in words(client.get("/"))
     assert client.get("/forecast?format=evcc").json() == first[2:]
 
 

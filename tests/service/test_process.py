@@ -38,6 +38,7 @@ def arguments(weather, tmp_path):
         (["data.unit=kW"], "Posted readings are in W"),
         (["site.capacity=4"], "site.capacity in W"),
         (["model.kind=gru"], "no effect"),
+        (["site.latitude=52,52"], "as in site.latitude=52.52"),
         (["task.horizons=[9d]"], "at most at 7d"),
         (["data.timezone=null"], "Say where the site is"),
         (["data.timezone=Mars/Olympus"], "Mars/Olympus"),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY, HOUR
+from solarjax.service._advice import OF_THE_PLACE
 from solarjax.service._forecasts import Served
 from solarjax.service._readings import SLOT
 from solarjax.service._service import Service
@@ -20,7 +21,9 @@ from solarjax.solar import layout_of
 
 _AS_FORECAST = 0.1  # of the energy that was forecast so far
 _TOO_EARLY = 0.03  # of the day's: before so much was due, a day is neither ahead nor behind
-_OVER = 0.002  # likewise: with no more to come, the day is over
+_MEASURED = 0.7  # of what was due by now: with readings for less of it, likewise
+_LEAST_ENERGY = 20  # Wh
+_OVER = 0.002  # of the day's: with no more to come, the day is over
 _LAYOUT_DAYS = 90
 
 
@@ -36,13 +39,16 @@ def _mornings_forecast(service: Service, today: date) -> DayForecast | None:
     return issued_for(today, min(sunrise, time.time()), service.database) or service.forecasts.backtest().get(today)
 
 
-def _progress(morning: DayForecast, measured: pd.Series) -> dict[str, Any] | None:
-    """Hold today's readings against what the morning's forecast had for the same times, in Wh."""
+def _progress(morning: DayForecast, measured: pd.Series, midnight: int) -> dict[str, Any] | None:
+    """Hold today's readings against the morning's forecast for the same times, in Wh, unless many are missing."""
     hours = morning.hours
     middles = (hours["start"] + hours["end"]) / 2
-    due = np.interp(measured.index + SLOT / 2, middles, hours["forecast"]).sum() * SLOT / HOUR
+    due, by_now = (
+        np.interp(starts + SLOT / 2, middles, hours["forecast"]).sum() * SLOT / HOUR
+        for starts in (measured.index, np.arange(midnight, time.time() - HOUR, SLOT))
+    )
     lead = measured.sum() * SLOT / HOUR - due
-    if due <= _TOO_EARLY * morning.energy["expected"]:
+    if due <= max(_TOO_EARLY * morning.energy["expected"], _MEASURED * by_now, _LEAST_ENERGY):
         return None
     verdict = "level" if abs(lead) < _AS_FORECAST * due else "ahead" if lead > 0 else "behind"
     return {"verdict": verdict, "by": abs(lead)}
@@ -75,16 +81,18 @@ def _forecast_contents(service: Service, served: Served) -> dict[str, Any]:
     morning = _mornings_forecast(service, date.fromisoformat(today["date"]))
     names = {(day["start"] + day["end"]) // 2: f"{date.fromisoformat(day['date']):%a}" for day in coming}
     is_over = today["remaining"] <= _OVER * today["expected"]
+    is_doubtful = any(notice.code in {*OF_THE_PLACE, "readings_very_small"} for notice in served.notices)
     newer = ahead if morning and not is_over else None
     return {
         "today": today,
         "is_over": is_over,
         "morning": morning,
-        "progress": morning and _progress(morning, measured),
+        "progress": morning and _progress(morning, measured, span[0]),
         "today_figure": power_figure(span, _clock(service, span), (morning or week).hours, measured, newer),
         "coming": coming,
         "coming_figure": power_figure((coming[0]["start"], coming[-1]["end"]), names, ahead),
-        "roof": _roof(service, served),
+        "roof": None if is_doubtful else _roof(service, served),
+        "has_readings_today": (service.database.last_reading() or 0) >= span[0],
     }
 
 

@@ -15,10 +15,12 @@ from solarjax._errors import SolarjaxError
 from solarjax.service import _edits
 from solarjax.service._parameters import TheService
 from solarjax.service._readings_routes import body_of, in_turn
+from solarjax.service._service import Service
 from solarjax.service.pages._contents import day_contents, home_contents
 from solarjax.service.pages._planes_form import FIELDS, Row, compass_point, planes_in, rows_in, rows_of
 
 _FORM_KEY = secrets.token_urlsafe()  # which another site's page cannot read, and so cannot send
+_HISTORY_WAIT = 3  # s
 _SPARE_ROWS = 2
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
@@ -64,8 +66,13 @@ _Day = Annotated[date, Query(alias="date", ge=date(2000, 1, 1), le=date(2099, 12
 
 
 @routes.get("/")
-def get_page(request: Request, service: TheService) -> Response:
+def get_page(request: Request) -> Response:
     """Show the forecast, the status and the track record as a web page."""
+    service: Service = request.app.state.service
+    try:
+        service.history_read.result(_HISTORY_WAIT)
+    except TimeoutError:
+        return _page("error", 503, text="solarjax is reading your history file.", reloads=True)
     service.weather.wait()
     return _page("home", **home_contents(service), token=request.state.token_to_show)
 
