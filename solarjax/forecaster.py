@@ -180,7 +180,8 @@ class Forecaster:
         Args:
             folder: New, empty, or an earlier export.
         """
-        write_export(self._ready(), Path(folder))
+        model = self._ready()
+        write_export(model, Path(folder), tables=self._own_data().windows.tables if model.record.neighbours else ())
 
     def _ready(self) -> TrainedModel:
         if self._model is None:

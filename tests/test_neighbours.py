@@ -1,5 +1,6 @@
 """Neighbours. The clouds of these sites reach the roof an hour after `upwind`, so that one foretells them."""
 
+import hashlib
 import io
 import json
 import shutil
@@ -12,6 +13,7 @@ import yaml
 
 import solarjax
 from solarjax import Forecaster, SolarjaxError
+from solarjax.edge import Tflite, _export, _neighbours_graph
 from solarjax.runs import open_model
 from tests.helpers import POWER, QUICK, cli, need, site, table_of
 
@@ -160,14 +162,19 @@ def fleet(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def trained_alone(fleet):
+    cli("train", fleet / "roof.csv", *QUICK, "train.epochs=12", "rival=true", "--out", fleet / "alone")
+    return fleet / "alone"
+
+
 def printed(result):
     return pd.read_csv(io.StringIO(result.out))
 
 
 @pytest.mark.slow
-def test_a_run_and_its_rival_gain_and_the_run_keeps_its_neighbours(fleet, tmp_path):
-    cli("train", fleet / "roof.csv", *QUICK, "train.epochs=12", "rival=true", "--out", tmp_path / "alone")
-    near, alone = (pd.read_csv(run / "predictions.csv") for run in (fleet / "run", tmp_path / "alone"))
+def test_a_run_and_its_rival_gain_and_the_run_keeps_its_neighbours(fleet, trained_alone, tmp_path):
+    near, alone = (pd.read_csv(run / "predictions.csv") for run in (fleet / "run", trained_alone))
 
     def an_hour_ahead(rows, column):
         return ((rows[column] - rows["observed"])[rows["horizon_min"] == 60] ** 2).mean() ** 0.5
@@ -177,7 +184,7 @@ def test_a_run_and_its_rival_gain_and_the_run_keeps_its_neighbours(fleet, tmp_pa
     run = shutil.copytree(fleet / "run", tmp_path / "moved")
     assert Forecaster.load(run).evaluate()["rmse"][60] == pytest.approx(an_hour_ahead(near, "forecast"), rel=1e-4)
     assert not any(str(fleet) in (run / name).read_text() for name in ("config.yaml", "model/model.json"))
-    without, of_alone = (cli("forecast", one, fleet / "roof.csv", "--at", NOON) for one in (run, tmp_path / "alone"))
+    without, of_alone = (cli("forecast", one, fleet / "roof.csv", "--at", NOON) for one in (run, trained_alone))
     assert without.out == of_alone.out
     assert without.noticed("neighbours_missing")
     cli("train", fleet / "roof.csv", *QUICK, "--out", run, "--overwrite")
@@ -208,18 +215,116 @@ def test_handed_on_settings_name_the_neighbours_and_stop_without_them(fleet, tmp
     assert "far.csv, which is not here" in cli("train", *written(tmp_path, roof=ROOF), *again, status=2).err
 
 
-@pytest.mark.slow
-def test_the_export_is_verified_with_them_and_says_that_c_lacks_them(fleet, tmp_path):
+@pytest.fixture(scope="module")
+def exported(fleet, tmp_path_factory):
     need(module="tflite_micro")
-    run = shutil.copytree(fleet / "run", tmp_path / "run")
+    run = shutil.copytree(fleet / "run", tmp_path_factory.mktemp("exported") / "run")
     assert cli("export", run).noticed("neighbours_not_in_c")
-    verified = json.loads(cli("verify", run, "--json").out)
-    scored = Forecaster.load(run).evaluate()["rmse"]
+    return run
+
+
+@pytest.mark.slow
+def test_verify_runs_the_correction_in_tflite_micro(exported):
+    verified = json.loads(cli("verify", exported, "--json").out)
+    scored = Forecaster.load(exported).evaluate()["rmse"]
     np.testing.assert_allclose(verified["formats"]["model_float32.tflite"]["rmse"], scored, rtol=0.03)
+    assert verified["neighbours"]["engine"] == "TFLite Micro"
+    assert verified["neighbours"]["max_error"] < 1e-5 < 0.05 < verified["neighbours"]["largest_correction"]
+
+
+@pytest.mark.slow
+def test_a_wrong_graph_fails_verify_and_shows_in_the_forecast(fleet, exported, tmp_path, monkeypatch):
+    run = shutil.copytree(exported, tmp_path / "run")
+    manifest = json.loads((run / "export/export.json").read_text())
+    monkeypatch.setattr(_neighbours_graph, "LARGEST_SURPRISE", 0.01)
+    wrong = _neighbours_graph.correction_tflite({one["name"]: one["shape"] for one in manifest["neighbours"]["inputs"]})
+    (run / "export/neighbours.tflite").write_bytes(wrong)
+    manifest["files"]["neighbours.tflite"]["sha256"] = hashlib.sha256(wrong).hexdigest()
+    (run / "export/export.json").write_text(json.dumps(manifest))
+    assert "neighbours.tflite differs from Python" in cli("verify", run, status=1).err
     command = ("forecast", run, fleet / "roof.csv", naming(fleet / "upwind.csv"), "--at", NOON)
-    in_tflite = printed(cli(*command, "--engine", "tflite"))
-    np.testing.assert_allclose(in_tflite["forecast"], printed(cli(*command))["forecast"], atol=1)
-    assert "takes no neighbours" in cli(*command, "--engine", "c", status=2).err
+    apart = printed(cli(*command, "--engine", "tflite"))["forecast"] - printed(cli(*command))["forecast"]
+    assert apart.abs().max() > 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("leads", [(), (4,), (4, 1), (1, 4), (1, 2, 3, 4, 5, 6, 7, 8)], ids=str)
+def test_the_tflite_engine_agrees_with_any_neighbours_that_fit(leads, fleet, exported, tmp_path):
+    files = written(tmp_path, **{f"site{i}": under_clouds(lead) for i, lead in enumerate(leads)})
+    command = ("forecast", exported, fleet / "roof.csv", naming(*files), "--at", NOON)
+    pd.testing.assert_frame_equal(printed(cli(*command, "--engine", "tflite")), printed(cli(*command)), atol=0.2)
+
+
+@pytest.mark.slow
+def test_an_engine_without_room_for_the_neighbours_says_so(fleet, exported, tmp_path):
+    files = written(tmp_path, **{f"site{lead}": under_clouds(lead) for lead in range(1, 10)})
+    command = ("forecast", exported, fleet / "roof.csv", "--at", NOON, "--engine")
+    assert (
+        "9 neighbours are given, and neighbours.tflite has 8 slots"
+        in cli(*command, "tflite", naming(*files), status=2).err
+    )
+    assert "takes no neighbours" in cli(*command, "c", naming(files[0]), status=2).err
+
+
+@pytest.mark.slow
+def test_firmware_needs_only_the_file_and_export_json(exported):
+    """A clearer sky upwind raises the forecast, one far away hardly does, and empty slots do nothing."""
+    section = json.loads((exported / "export/export.json").read_text())["neighbours"]
+    model = Tflite((exported / "export" / section["file"]).read_bytes())
+
+    def an_hour_ahead(**indices):
+        given = {"own": 0.6, "forecast": 2400, "curve": 4000, "peak": 4000, "present": 0, "index": 123}
+        given |= section["learned"]["inputs"]
+        inputs = {one["name"]: np.full(one["shape"], given[one["name"]], np.float32) for one in section["inputs"]}
+        for name, index in indices.items():
+            slot = section["sites"].index(name)
+            inputs["present"][0, slot], inputs["index"][0, slot] = 1, index
+        return model.run_micro([values[None] for values in inputs.values()])[0, section["horizons_min"].index(60)]
+
+    assert an_hour_ahead() == 0
+    assert an_hour_ahead(upwind=0.3) < -200 < 200 < an_hour_ahead(upwind=0.9)
+    assert abs(an_hour_ahead(far=0.9)) < an_hour_ahead(upwind=0.9) / 2
+
+
+@pytest.mark.slow
+def test_a_run_that_has_lost_its_logs_is_exported_without_weights(fleet, tmp_path, monkeypatch):
+    need(module="tflite_micro")
+    monkeypatch.setattr(_export, "has_tensorflow", lambda: False)
+    run = shutil.copytree(fleet / "run", tmp_path / "run")
+    Forecaster.load(run).export(tmp_path / "whole")
+    assert json.loads((tmp_path / "whole/export.json").read_text())["neighbours"]["learned"]
+    shutil.rmtree(run / "data")
+    assert cli("export", run).noticed("neighbours_not_learned")
+
+
+@pytest.mark.slow
+def test_update_measures_drift_against_the_skill_without_neighbours(fleet, trained_alone, tmp_path):
+    (longer,) = written(tmp_path, roof=under_clouds(0, days=DAYS + 3))
+    result = cli("update", fleet / "run", longer, "--publish", tmp_path / "published", "--json", status=3)
+    horizons = json.loads((trained_alone / "metrics.json").read_text())["horizons"]
+    at_training = json.loads(result.out)["drift"]["at_training"]
+    np.testing.assert_allclose(
+        at_training["skill"], [one["all"]["skill"]["clear_sky_persistence"] for one in horizons], atol=1e-4
+    )
+    assert result.noticed("update_without_neighbours") and not result.noticed("neighbours_missing")
+
+
+@pytest.mark.slow
+def test_compare_merges_sites_with_their_own_neighbours(tmp_path):
+    east, west, north = written(tmp_path, east=ROOF, west=UPWIND, north=under_clouds(2))
+
+    def trained(log, *neighbours):
+        run = tmp_path / "-".join(file.stem for file in (log, *neighbours))
+        cli("train", log, naming(*neighbours), *QUICK, "train.epochs=1", "--out", run)
+        return run
+
+    def ranked(*runs):
+        cli("compare", *runs, "--out", tmp_path / "ranking")
+        return pd.read_csv(tmp_path / "ranking/ranking.csv").set_index("configuration")["sites"].to_dict()
+
+    runs = trained(east), trained(west), trained(east, west, north), trained(west, east)
+    assert ranked(*runs) == {"solar_lstm": 2, "solar_lstm with neighbours": 2}
+    assert ranked(runs[2], trained(east, north)) == {f"solar_lstm with neighbours logs={n}": 1 for n in (1, 2)}
 
 
 @pytest.mark.slow

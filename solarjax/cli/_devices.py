@@ -54,6 +54,11 @@ def _check_lines(result: dict[str, Any]) -> Iterator[str]:
     for name, scores in result["formats"].items():
         if "c_vs_unrolled" in scores:
             yield f"{name} in C is {scores['c_vs_unrolled']:.3%} of capacity from the float model in TFLite Micro."
+    if near := result.get("neighbours"):
+        yield (
+            f"The neighbours' correction in {near['engine']}: within {near['max_error']:.4%} of capacity of Python's, "
+            f"which reaches {near['largest_correction']:.1%}."
+        )
     if "drift" in result.get("device", {}):
         drift = result["device"]["drift"]
         yield f"C forecaster, fed the log and the weather hour by hour: {drift:.2%} of capacity from JAX, in daylight."

@@ -12,6 +12,7 @@ from solarjax.edge._interpreters import Tflite
 from solarjax.edge._made_up_site import made_up_table
 from solarjax.edge._manifest import open_export, read_exported
 from solarjax.edge._model_file import model_bin, pack
+from solarjax.edge._neighbours import corrected_in_tflite, open_correction
 from solarjax.edge._quantise import Quantised, fits_c_runtime, quantise, quantised, why_not_on_a_device
 from solarjax.edge._replay import replay
 from solarjax.edge._replay_case import replay_case

@@ -10,7 +10,7 @@ unknown operator, as in attention, `export` gives the host's arena, which is lar
 from math import prod
 from typing import Any, NamedTuple
 
-from solarjax.edge._fused import FUSED_LSTM
+from solarjax.edge._graph import FUSED_LSTM
 
 _OF_OPERATOR = {  # its options and its kernel's data
     FUSED_LSTM: 704,

@@ -1,6 +1,7 @@
 """Export a model in every form that it and this machine's tools allow."""
 
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,11 +17,13 @@ from solarjax.edge._integer import integer_outputs
 from solarjax.edge._interpreters import Tflite
 from solarjax.edge._manifest import commit_export, sha256
 from solarjax.edge._model_file import model_bin
+from solarjax.edge._neighbours import NEIGHBOURS_FILE, neighbours_export
 from solarjax.edge._pipeline_section import channels, memory_bytes
 from solarjax.edge._quantise import exportable, quantised, why_no_model_bin
 from solarjax.edge._replay_case import replay_case
 from solarjax.edge._tools import INSTALL_EDGE, has_tensorflow, has_tflite, has_tflite_micro
 from solarjax.notices import NoticeKind, log_notices
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, fingerprint
 from solarjax.storage import is_own, is_vacant, settle
 
@@ -50,8 +53,16 @@ _NO_C_FORECASTER = NoticeKind(
 )
 _NEIGHBOURS_NOT_IN_C = NoticeKind(
     "neighbours_not_in_c",
-    "The C forecaster takes no neighbours, and forecasts as the model does without them. Their correction is added to "
-    "the outputs of the TFLite files by solarjax forecast --engine tflite; the files do not compute it.",
+    "The C forecaster takes no neighbours, and forecasts as the model does without them. Their correction is in "
+    f"{NEIGHBOURS_FILE}, whose inputs your firmware has to compute. export.json explains them.",
+)
+_NO_NEIGHBOURS_FILE = NoticeKind(
+    "no_neighbours_file",
+    f"The export takes no neighbours, since {NEIGHBOURS_FILE} is not written. It needs TFLite: {INSTALL_EDGE}.",
+)
+_NEIGHBOURS_NOT_LEARNED = NoticeKind(
+    "neighbours_not_learned",
+    "The run has lost its logs, so export.json gives no weights for the neighbours. Train it again to get them.",
 )
 _INPUTS_AHEAD = NoticeKind(
     "device_needs_inputs_ahead",
@@ -105,11 +116,28 @@ def _day_ahead_files(trained: TrainedModel, site: DeviceSite) -> _Files:
     return {"model.bin": content}, sources | components(trained, sources, site), {}
 
 
-def write_export(trained: TrainedModel, folder: Path, site: DeviceSite | None = None) -> dict[str, Any]:
+def _neighbour_files(trained: TrainedModel, tables: Sequence[Table]) -> tuple[dict[str, bytes], dict[str, Any]]:
+    """Return the correction's file and its section of export.json, if the run has neighbours."""
+    if not trained.record.neighbours:
+        return {}, {}
+    if not has_tflite():
+        log_notices([_NO_NEIGHBOURS_FILE()])
+        return {}, {}
+    content, section = neighbours_export(trained, tables)
+    log_notices([_NEIGHBOURS_NOT_IN_C()])
+    if section["learned"] is None:
+        log_notices([_NEIGHBOURS_NOT_LEARNED()])
+    return {NEIGHBOURS_FILE: content}, {"neighbours": section}
+
+
+def write_export(
+    trained: TrainedModel, folder: Path, site: DeviceSite | None = None, tables: Sequence[Table] = ()
+) -> dict[str, Any]:
     """Write what this machine's tools allow, and warn of what they do not. Return the content of export.json.
 
     Args:
         site: Of a day-ahead forecaster, if not the model's own.
+        tables: The run's own data, from which its neighbours' weights are learned.
     """
     site = site or DeviceSite.of(trained)
     spans_days = trained.pipeline.task.spans_days
@@ -132,6 +160,8 @@ def write_export(trained: TrainedModel, folder: Path, site: DeviceSite | None = 
         log_notices([_NO_TENSORFLOW(files="float32 and unrolled TFLite files" if has_fused else "TFLite files")])
     if why_no_c:
         log_notices([_NO_C_FORECASTER(reason=why_no_c)])
+    correction, of_neighbours = _neighbour_files(trained, tables)
+    models |= correction
     manifest = {
         "model": fingerprint(trained),
         "files": {name: _facts(trained, name, content) for name, content in models.items()},
@@ -141,8 +171,6 @@ def write_export(trained: TrainedModel, folder: Path, site: DeviceSite | None = 
     }
     if spans_days:
         manifest["site"] = site.as_json()
-    if neighbours := trained.record.neighbours:
-        manifest["neighbours"] = {"sites": [one.site for one in neighbours], "engines": ["tflite"]}
-        log_notices([_NEIGHBOURS_NOT_IN_C()])
+    manifest |= of_neighbours
     commit_export(folder, manifest, models, sources)
     return manifest

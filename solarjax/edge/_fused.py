@@ -1,61 +1,19 @@
 """Write a quantised LSTM as a TFLite flatbuffer with the fused op, which no converter gives for JAX."""
 
-from typing import Any
-
 import numpy as np
 
+from solarjax.edge._graph import FUSED_LSTM, Graph
 from solarjax.edge._quantise import GATE_SCALE, Layer, Product, Quant, Quantised
-from solarjax.edge._tools import tflite_module
 
-FUSED_LSTM = "UNIDIRECTIONAL_SEQUENCE_LSTM"
-_OPTIONS = {
-    FUSED_LSTM: "UnidirectionalSequenceLSTMOptions",
-    "STRIDED_SLICE": "StridedSliceOptions",
-    "CONCATENATION": "ConcatenationOptions",
-    "FULLY_CONNECTED": "FullyConnectedOptions",
-}
 _ABSENT = -1  # in place of an optional input
 
 
-class _Graph:
-    """A `_Graph` collects tensors and operators. Each method that adds some returns the index of its output."""
-
-    def __init__(self) -> None:
-        self.schema = tflite_module("schema_py_generated")
-        self.tensors: list[Any] = []
-        self.operators: list[Any] = []
-        self.codes: list[int] = []
-        self.buffers = [self.record("Buffer")]  # the first is empty, for tensors without data
-
-    def record(self, kind: str, **fields: Any) -> Any:
-        record = getattr(self.schema, f"{kind}T")()
-        vars(record).update(fields)
-        return record
-
-    def tensor(self, shape: tuple[int, ...], quant: Quant | None, **fields: Any) -> int:
-        scales = quant and self.record("QuantizationParameters", scale=[quant.scale], zeroPoint=[quant.zero])
-        kind = getattr(self.schema.TensorType, f"INT{quant.bits if quant else 32}")
-        self.tensors.append(self.record("Tensor", shape=list(shape), type=kind, quantization=scales, **fields))
-        return len(self.tensors) - 1
-
-    def constant(self, values: np.ndarray, scale: float | None = None) -> int:
-        self.buffers.append(self.record("Buffer", data=np.frombuffer(values.tobytes(), np.uint8)))
-        quant = Quant(scale, 0, 8 * values.itemsize) if scale else None
-        return self.tensor(values.shape, quant, buffer=len(self.buffers) - 1)
+class _Graph(Graph):
+    """A `_Graph` adds the layers of a quantised network."""
 
     def bias(self, product: Product) -> int:
         values = product.bias.astype(np.int32 if product.source.bits == 8 else np.int64)
         return self.constant(values, product.source.scale * product.scale)
-
-    def operator(self, name: str, inputs: list[int], output: int, **options: Any) -> int:
-        code = getattr(self.schema.BuiltinOperator, name)
-        if code not in self.codes:
-            self.codes.append(code)
-        operator = self.record("Operator", opcodeIndex=self.codes.index(code), inputs=inputs, outputs=[output])
-        operator.builtinOptionsType = getattr(self.schema.BuiltinOptions, _OPTIONS[name])
-        operator.builtinOptions = self.record(_OPTIONS[name], **options)
-        self.operators.append(operator)
-        return output
 
     def lstm(self, x: int, layer: Layer, steps: int) -> int:
         cell = Quant(2.0**layer.cell_power, 0, 16)
@@ -93,18 +51,6 @@ class _Graph:
         inputs = [x, self.constant(product.weights, product.scale), self.bias(product)]
         activation = getattr(self.schema.ActivationFunctionType, "RELU" if layer.relu else "NONE")
         return self.operator("FULLY_CONNECTED", inputs, output, fusedActivationFunction=activation)
-
-    def serialised(self, inputs: list[int], output: int) -> bytes:
-        import flatbuffers  # which comes with the schema
-
-        graph = self.record("SubGraph", tensors=self.tensors, inputs=inputs, outputs=[output], operators=self.operators)
-        codes = [self.record("OperatorCode", builtinCode=c, deprecatedBuiltinCode=c, version=1) for c in self.codes]
-        model = self.record(
-            "Model", version=3, operatorCodes=codes, subgraphs=[graph], buffers=self.buffers, description="solarjax"
-        )
-        builder = flatbuffers.Builder()
-        builder.Finish(model.Pack(builder), b"TFL3")
-        return bytes(builder.Output())
 
 
 def fused_tflite(network: Quantised) -> bytes:

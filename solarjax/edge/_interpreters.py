@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from solarjax.edge._arena import arena_on_a_chip
-from solarjax.edge._fused import FUSED_LSTM
+from solarjax.edge._graph import FUSED_LSTM
 from solarjax.edge._quantise import Quant
 from solarjax.edge._tools import tflite_module
 

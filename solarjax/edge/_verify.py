@@ -11,9 +11,10 @@ from solarjax.edge._convert import FLOAT_TOLERANCE
 from solarjax.edge._day_ahead_check import MOST_DRIFT, MOST_LOSS, distance, replayed
 from solarjax.edge._day_ahead_site import DeviceSite
 from solarjax.edge._export import FLOAT_FILE, PRECISIONS, Precision
-from solarjax.edge._fused import FUSED_LSTM
+from solarjax.edge._graph import FUSED_LSTM
 from solarjax.edge._interpreters import Tflite
 from solarjax.edge._manifest import edited_sources, is_intact, open_export
+from solarjax.edge._neighbours import NEIGHBOURS_FILE, correction_feeds, terms_at
 from solarjax.edge._replay import replay
 from solarjax.edge._runtime import CModel
 from solarjax.edge._tools import INSTALL_EDGE, has_tflite, has_tflite_micro
@@ -27,6 +28,7 @@ _DEVICE_TOLERANCE = 0.002  # of capacity
 _MOST_LOSS = 0.05  # of JAX's RMSE, at any horizon; a rise within the device's tolerance never counts
 _MOST_DRIFT = 0.03  # of capacity: the root mean square of its distance from JAX, in daylight
 _MOST_FROM_UNROLLED = {16: 0.01, 8: _MOST_DRIFT}  # the same, for a cell that TFLite Micro has no fused op for
+_CORRECTION_TOLERANCE = 1e-4  # of capacity
 _MODEL_AS_C = ("sj_model_data.c", "sj_model.h")
 
 
@@ -45,6 +47,7 @@ class _CrossCheck:
         self.micro: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # each fused file's integer inputs and outputs
         self.unrolled: np.ndarray | None = None  # the forecast of the float model in TFLite Micro
         self.device: dict[str, Any] = {}
+        self.neighbours: dict[str, Any] = {}
         self.failures: list[str] = []
         self.not_checked: list[str] = []
 
@@ -104,6 +107,25 @@ class _CrossCheck:
             apart = self.formats[name]["desktop_vs_micro"] = float(np.abs(desktop - model.dequantise(outputs)).max())
             if name == FLOAT_FILE and not apart <= FLOAT_TOLERANCE:
                 self.failures.append(f"{name} differs between TFLite and TFLite Micro by {apart:.2g}")
+
+    def correction(self, content: bytes, slots: int) -> None:
+        """Check the neighbours' correction against Python's, in TFLite Micro or else in desktop TFLite."""
+        trained, model = self.trained, Tflite(content)
+        if not self.windows.tables[0].neighbours:
+            self.not_checked.append(f"{NEIGHBOURS_FILE}, since the data has no neighbours")
+            return
+        every = trained.pipeline.windows(self.windows.tables, trained.config.task)
+        feeds = correction_feeds(terms_at(trained, every, np.searchsorted(every.origin, self.windows.origin)), slots)
+        engine, run = ("TFLite Micro", model.run_micro) if has_tflite_micro() else ("TFLite", model.run_desktop)
+        try:
+            apart = float(np.abs(run(feeds) - self.windows.correction).max()) / self.capacity
+        except RuntimeError as error:
+            self.failures.append(f"{NEIGHBOURS_FILE} does not run in {engine}: {error}")
+            return
+        largest = float(np.abs(self.windows.correction).max()) / self.capacity
+        self.neighbours = {"engine": engine, "max_error": apart, "largest_correction": largest}
+        if not apart <= _CORRECTION_TOLERANCE:
+            self.failures.append(f"{NEIGHBOURS_FILE} differs from Python by {apart:.2%} of capacity")
 
     def binary(self, precision: Precision, content: bytes) -> None:
         """Check the C runtime: bit for bit against TFLite Micro's fused op, or else near its float model."""
@@ -174,9 +196,14 @@ def cross_check(trained: TrainedModel, windows: Windows, folder: Path) -> dict[s
     tflite = [name for name in intact if name.endswith(".tflite")]
     if has_tflite():
         for name in tflite:
-            check.tflite(name, intact[name])
+            if name == NEIGHBOURS_FILE:
+                check.correction(intact[name], manifest["neighbours"]["slots"])
+            else:
+                check.tflite(name, intact[name])
     elif tflite:
         check.not_checked.append(f"the TFLite files, for lack of TFLite ({INSTALL_EDGE})")
+    if trained.record.neighbours and NEIGHBOURS_FILE not in manifest["files"]:
+        check.not_checked.append(f"the neighbours' correction, since the export has no {NEIGHBOURS_FILE}")
     if not has_tflite_micro():
         check.not_checked.append("TFLite Micro, whose Python package needs the edge extra and x86-64 Linux")
     elif not tflite:
@@ -197,6 +224,7 @@ def cross_check(trained: TrainedModel, windows: Windows, folder: Path) -> dict[s
         "unit": windows.tables[0].description.unit,
         "formats": check.formats,
         **({"device": check.device} if check.device else {}),
+        **({"neighbours": check.neighbours} if check.neighbours else {}),
         "not_checked": check.not_checked,
         "failures": check.failures,
         "ok": not check.failures,

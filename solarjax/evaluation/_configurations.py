@@ -84,6 +84,16 @@ def _source_fact(entries: Sequence[Entry], what: str) -> Callable[[Entry], str]:
     return columns if len(sites) > 1 and do_tell and entries[0].procedure != "evaluated" else hashes
 
 
+def _neighbours_fact(entries: Sequence[Entry]) -> Callable[[Entry], Hashable]:
+    """Return what names a run's neighbours: their number, if that tells apart the runs of each site."""
+
+    def logs(entry: Entry) -> str:
+        return "+".join(sorted(f"{one.site}:{one.hash[:6]}" for one in entry.neighbours))
+
+    do_tell = all(len(set(map(logs, runs))) == len({len(run.neighbours) for run in runs}) for runs in _by_site(entries))
+    return (lambda entry: len(entry.neighbours)) if do_tell else logs
+
+
 def _start(entry: Entry) -> str:
     record = entry.scores.record
     start = f"{record.start}:{record.start_model[:6]}" if record.start_model else record.start
@@ -119,6 +129,7 @@ def _names_among(entries: Sequence[Entry], name: str) -> list[str]:
         "settings": lambda entry: all_settings.index(settings(entry)) + 1,
         "weather": _source_fact(entries, "weather"),
         "data": _source_fact(entries, "data"),
+        "logs": _neighbours_fact(entries),
         "start": _start,
         "versions": lambda entry: _versions(entry, entries),
     }
@@ -158,7 +169,8 @@ def configurations(entries: Sequence[Entry], swept: Sequence[str]) -> list[str]:
     for i, entry in enumerate(entries):
         procedure = [f"({entry.procedure})"] if is_mixed and entry.procedure != "trained" else []
         settings = (word for key in swept if key != "model.name" for word in _as_typed(key, entry.settings[key]))
-        groups.setdefault(" ".join([*_model_name(entry, swept), *procedure, *settings]), []).append(i)
+        neighbours = ["with neighbours"] if entry.neighbours else []
+        groups.setdefault(" ".join([*_model_name(entry, swept), *neighbours, *procedure, *settings]), []).append(i)
     names: dict[int, str] = {}
     for name, members in groups.items():
         names.update(zip(members, _names_among([entries[i] for i in members], name)))

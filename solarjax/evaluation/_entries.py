@@ -16,7 +16,7 @@ from solarjax.runs import DataRecord, read_header, reporting_damage
 from solarjax.storage import is_own, is_run, settle
 
 _COLUMNS = ("site", "origin", "target_time", "horizon_min", "observed", "forecast", *SIMPLE, "daylight", "day")
-_SOURCES = ("data.files", "weather.files", "imports")  # the record tells what they held
+_SOURCES = ("data.files", "data.neighbours", "weather.files", "imports")  # the record tells what they held
 _PROCEDURES = {"whole": "evaluated", "backtest": "backtest"}
 
 
@@ -47,6 +47,12 @@ class Entry:
     @property
     def scored_data(self) -> list[DataRecord]:
         return (self.scores.scored_on or {}).get("data") or self.scores.record.data or []
+
+    @property
+    def neighbours(self) -> list[DataRecord]:
+        """Return the neighbours that it was scored with."""
+        scores = self.scores
+        return (scores.scored_on.get("neighbours") if scores.scored_on else scores.record.neighbours) or []
 
 
 def _predictions(folder: Path) -> pd.DataFrame:

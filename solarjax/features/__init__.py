@@ -18,4 +18,11 @@ from solarjax.features._windows import Windows, join
 __all__ = ["register_feature"]
 from solarjax.features._weather import forecasts_of
 from solarjax.features.blocks._weather import further_columns
-from solarjax.features.neighbours._correction import corrected
+from solarjax.features.neighbours._correction import corrected, forecast_alone, neighbour_terms, with_correction
+from solarjax.features.neighbours._terms import (
+    FEW_NEIGHBOURS,
+    HIGHEST_CURVE,
+    LARGEST_SURPRISE,
+    LEAST_DOUBT,
+    NeighbourTerms,
+)

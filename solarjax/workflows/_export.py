@@ -52,7 +52,8 @@ def _opened(run: str | Path, overrides: Sequence[str]) -> tuple[TrainedModel, De
 def export(run: str | Path, out: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
     """Export a model for devices, and return the content of export.json."""
     trained, site = _opened(run, overrides)
-    return write_export(trained, out, site)
+    needs_logs = trained.record.neighbours and (Path(run) / "data").exists()
+    return write_export(trained, out, site, stored_tables(Path(run)) if needs_logs else ())
 
 
 def verify(run: str | Path, exported: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:

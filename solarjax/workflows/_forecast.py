@@ -11,7 +11,17 @@ import pandas as pd
 from solarjax import forecasting
 from solarjax._errors import NoOutputYet, SolarjaxError
 from solarjax.config import key_of, with_settings
-from solarjax.edge import CModel, DeviceSite, Tflite, open_export, read_exported, replay, replay_days
+from solarjax.edge import (
+    CModel,
+    DeviceSite,
+    Tflite,
+    corrected_in_tflite,
+    open_correction,
+    open_export,
+    read_exported,
+    replay,
+    replay_days,
+)
 from solarjax.forecasting import Forecast, When
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Source, Table
@@ -56,7 +66,11 @@ def _on_engine(site: Forecast, exported: TrainedModel, engine: str, export: Path
         values = _in_c(site, exported, export)
         return replace(site, rows=long_table(exported.pipeline, window, values, {}).drop(columns="observed"))
     model = Tflite(read_exported(exported, export, "model_float32.tflite"))
-    return site.with_outputs(model.run_desktop(model.feeds(window.sequences(), window.context)))
+    outputs = model.run_desktop(model.feeds(window.sequences(), window.context))
+    if neighbours := len(site.table.neighbours):
+        correction, slots = open_correction(exported, export, neighbours)
+        site = replace(site, windows=corrected_in_tflite(site.model, site.windows, outputs, correction, slots))
+    return site.with_outputs(outputs)
 
 
 def forecast(

@@ -15,11 +15,13 @@ from solarjax.evaluation import (
     predictions_of,
     read_scores,
     rmse_ratio,
+    score,
     scores_by_horizon,
     task_on_other_data,
     trial,
 )
 from solarjax.features import Windows
+from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Source, Table
 from solarjax.runs import fingerprint, open_model
 from solarjax.storage import locked
@@ -30,6 +32,11 @@ from solarjax.workflows._saving import save_run
 
 _FEWEST_NEW_DAYS = 14
 _FEWEST_TRIAL_DAYS = 7
+_WITHOUT_NEIGHBOURS = NoticeKind(
+    "update_without_neighbours",
+    "The C forecaster takes no neighbours, so update scores the model without them, at training and on the new data. "
+    "The run's report has them, and may show more skill.",
+)
 
 
 def _health(horizons: list[HorizonScores]) -> dict[str, list[float]]:
@@ -40,11 +47,21 @@ def _health(horizons: list[HorizonScores]) -> dict[str, list[float]]:
     }
 
 
+def _health_at_training(deployed: DeviceModel) -> dict[str, list[float]] | None:
+    """Return the run's held-out scores without neighbours, as the new data is scored; or None if they are lost."""
+    trained = deployed.trained
+    if not trained.record.neighbours:
+        return _health(read_scores(deployed.run).horizons) if (deployed.run / "metrics.json").exists() else None
+    if not (tables := [replace(table, neighbours=()) for table in deployed.tables()]):
+        return None
+    return _health(score(trained, *trained.own_windows(tables).held_out()).scores.horizons)
+
+
 def _drift(deployed: DeviceModel, new: Windows) -> dict[str, Any]:
     now = _health(
         scores_by_horizon(predictions_of(deployed.trained, new, task_on_other_data(deployed.trained.config.task)), 1.0)
     )
-    then = _health(read_scores(deployed.run).horizons) if (deployed.run / "metrics.json").exists() else None
+    then = _health_at_training(deployed)
     return {"horizons_min": deployed.trained.pipeline.minutes, "at_training": then, "on_new_data": now}
 
 
@@ -206,7 +223,10 @@ def update(
     with locked(path):
         folder.check_room()
         deployed = folder.with_its_run(folder.live.read_bytes(), given) if folder.live.exists() else given
-        opened = open_with_data(deployed.trained, data, overrides, "update", weather)
+        if deployed.trained.record.neighbours:
+            log_notices([_WITHOUT_NEIGHBOURS()])
+        alone = replace(deployed.trained, record=replace(deployed.trained.record, neighbours=None))  # so none is missed
+        opened = open_with_data(alone, data, overrides, "update", weather)
         new = _unseen(deployed, opened.tables)
         result: dict[str, Any] = {"outcome": "waiting", "new_days": len(_days_of(new)), "held": False}
         result |= {"model": str(folder.live), "deployed_run": str(deployed.run)}

@@ -12,21 +12,20 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from solarjax.durations import HOUR
 from solarjax.features._pipeline import Pipeline
 from solarjax.features._windows import Windows
-from solarjax.features.neighbours._regression import running_prediction
+from solarjax.features.neighbours._regression import running_coefficients
 from solarjax.features.neighbours._sky import Sky, Times
-from solarjax.features.neighbours._surprise import surprise_of
+from solarjax.features.neighbours._surprise import Surprise, surprise_of
+from solarjax.features.neighbours._terms import FEW_NEIGHBOURS, HIGHEST_CURVE, LEAST_DOUBT, NeighbourTerms
 from solarjax.plant import FLOOR, fading_sums
 
 _FINEST = 900  # s. Finer readings are averaged, unless the model's step needs them
 _MEMORY = 365  # days
 _RIDGE = 3.0
-_FEW = 4  # neighbours. More share the freedom of so many, lest each fit some noise
-_LEAST_DOUBT = 0.3
 _USUAL_ERROR = 0.7  # of curve * doubt. Errors are weighed against it
 _LEAST_ERROR = 0.15
 _TRUST_MEMORY = 50 * HOUR  # of daylight
@@ -35,12 +34,12 @@ ByHorizon = Float[np.ndarray, "n horizons"]
 
 
 def _inputs(
-    neighbours: list[Sky], own: Sky, times: Times, step: int
+    neighbours: list[Sky], surprises: list[Surprise], times: Times
 ) -> tuple[Float[np.ndarray, "n columns"], Bool[np.ndarray, "n columns"]]:
     """Return each neighbour's surprise and then their common one, with where each breaks with its past."""
-    values, heard = np.stack([surprise_of(one, own, times, step) for one in neighbours], axis=-1)
+    values, heard = np.stack([(one.values, one.heard) for one in surprises], axis=-1)
     count = np.maximum(heard.sum(axis=1, keepdims=True), 1)
-    values = values * np.sqrt(np.minimum(_FEW / count, 1))
+    values = values * np.sqrt(np.minimum(FEW_NEIGHBOURS / count, 1))
     common = values.sum(axis=1, keepdims=True) / np.sqrt(count)
     breaks = np.column_stack([one.has_broken(times) for one in neighbours])
     return np.hstack([values, common]), np.column_stack([breaks, breaks.any(axis=1)])
@@ -56,28 +55,60 @@ def _trust(moves: ByHorizon, errors: ByHorizon, weight: ByHorizon, times: Times,
     return np.clip(sums[:, 0] / sums[:, 1], 0, 1)
 
 
-def _correction(windows: Windows, alone: ByHorizon, pipeline: Pipeline) -> ByHorizon:
-    """Return what to add to the forecasts that were made without neighbours."""
+def _correction(
+    windows: Windows, alone: ByHorizon, pipeline: Pipeline, kept: Int[np.ndarray, " kept"]
+) -> tuple[ByHorizon, NeighbourTerms]:
+    """Return what to add to the forecasts that were made without neighbours, and its terms at the rows `kept`."""
     (table,) = windows.tables
     step = pipeline.step
     times = windows.origin + step
     own, *neighbours = (Sky.of(one, math.gcd(step, _FINEST)) for one in (table, *table.neighbours))
-    inputs, breaks = _inputs(neighbours, own, times, step)
+    surprises = [surprise_of(one, own, times, step, kept) for one in neighbours]
+    inputs, breaks = _inputs(neighbours, surprises, times)
     peak = own.peak_at(times)[:, None]
-    curve = np.minimum(windows.curve / peak, 2) * (windows.ceiling[:, None] > 0)
+    clear = windows.curve * (windows.ceiling[:, None] > 0)
+    curve = np.minimum(clear / peak, HIGHEST_CURVE)
     index = alone / peak / (curve + FLOOR)
-    doubt = np.maximum(4 * index * (1 - index), _LEAST_DOUBT)
+    doubt = np.maximum(4 * index * (1 - index), LEAST_DOUBT)
     reach = curve * np.sqrt(doubt)
     errors = np.clip((windows.deglitched - alone) / peak, -1, 1)
     weight = (np.isfinite(errors) & (curve > 0)) * step / HOUR * _USUAL_ERROR / np.maximum(curve * doubt, _LEAST_ERROR)
     errors = np.nan_to_num(errors)
     moves = np.zeros(alone.shape)
+    weights = np.zeros((len(kept), alone.shape[1], inputs.shape[1]))
     for i, horizon in enumerate(pipeline.horizons):
-        rows = inputs * reach[:, i, None], errors[:, i], weight[:, i]
-        moves[:, i] = running_prediction(
-            *rows, times=times, delay=horizon * step, memory=_MEMORY, ridge=_RIDGE, forgets=breaks
+        rows = inputs * reach[:, i, None]
+        fit = running_coefficients(
+            rows,
+            errors[:, i],
+            weight[:, i],
+            times=times,
+            delay=horizon * step,
+            memory=_MEMORY,
+            ridge=_RIDGE,
+            forgets=breaks,
         )
-    return moves * _trust(moves, errors, weight, times, pipeline)[:, None] * peak
+        moves[:, i], weights[:, i] = (rows * fit).sum(axis=1), fit[kept]
+    trust = _trust(moves, errors, weight, times, pipeline)[:, None]
+    return moves * trust * peak, NeighbourTerms(
+        **{name: np.stack([one.terms[name] for one in surprises], axis=1) for name in surprises[0].terms},
+        forecast=alone[kept],
+        curve=clear[kept],
+        peak=peak[kept],
+        weights=weights[..., :-1],
+        common_weights=weights[..., -1],
+        trust=trust[kept],
+    )
+
+
+def forecast_alone(windows: Windows, outputs: ByHorizon) -> ByHorizon:
+    """Return the point forecast that a model's `outputs` give without neighbours."""
+    return np.clip(outputs * windows.gain + (windows.offset - windows.correction), 0, windows.ceiling[:, None])
+
+
+def with_correction(windows: Windows, correction: ByHorizon) -> Windows:
+    """Return the windows with this correction in place of any other."""
+    return replace(windows, offset=windows.offset - windows.correction + correction, correction=correction)
 
 
 def corrected(windows: Windows, outputs: ByHorizon, pipeline: Pipeline) -> Windows:
@@ -85,7 +116,12 @@ def corrected(windows: Windows, outputs: ByHorizon, pipeline: Pipeline) -> Windo
 
     The windows are every origin in order, since each correction is learned from those before.
     """
-    offset = windows.offset - windows.correction
-    alone = np.clip(outputs * windows.gain + offset, 0, windows.ceiling[:, None])
-    correction = _correction(windows, alone, pipeline)
-    return replace(windows, offset=offset + correction, correction=correction)
+    correction, _ = _correction(windows, forecast_alone(windows, outputs), pipeline, kept=np.arange(0))
+    return with_correction(windows, correction)
+
+
+def neighbour_terms(
+    windows: Windows, alone: ByHorizon, pipeline: Pipeline, rows: Int[np.ndarray, " kept"]
+) -> NeighbourTerms:
+    """Return what `corrected` computes its correction from, at some `rows` of one site's every origin."""
+    return _correction(windows, alone, pipeline, rows)[1]

@@ -6,7 +6,7 @@ from jaxtyping import Bool, Float, Int
 from solarjax.durations import DAY
 
 
-def running_prediction(
+def running_coefficients(
     inputs: Float[np.ndarray, "n columns"],
     target: Float[np.ndarray, " n"],
     weight: Float[np.ndarray, " n"],
@@ -16,8 +16,8 @@ def running_prediction(
     memory: float,
     ridge: float,
     forgets: Bool[np.ndarray, "n columns"] | None = None,
-) -> Float[np.ndarray, " n"]:
-    """Predict each row's target from the rows whose targets were known as its day began.
+) -> Float[np.ndarray, "n columns"]:
+    """Return each row's coefficients, fitted on the rows whose targets were known as its day began.
 
     Args:
         times: Of the rows, ascending, in standard seconds. A target is known `delay` seconds later.
@@ -31,13 +31,13 @@ def running_prediction(
     firsts = np.searchsorted(times, midnights)
     known = np.searchsorted(times + delay, midnights, "right")
     sums = np.zeros((columns, columns + 1))
-    prediction = np.zeros(len(times))
+    coefficients = np.zeros(inputs.shape)
     for day in range(len(midnights) - 1):
         today = slice(firsts[day], firsts[day + 1])
-        coefficients = np.linalg.solve(sums[:, :-1] + ridge * np.eye(columns), sums[:, -1])
-        prediction[today] = (inputs[today] * ~np.logical_or.accumulate(forgets[today])) @ coefficients
+        solved = np.linalg.solve(sums[:, :-1] + ridge * np.eye(columns), sums[:, -1])
+        coefficients[today] = solved * ~np.logical_or.accumulate(forgets[today])
         new = rows[known[day] : known[day + 1]]
         sums = (1 - 1 / memory) * sums + new[:, :-1].T @ new
         void = np.flatnonzero(forgets[today].any(axis=0))
         sums[void] = sums[:, void] = 0
-    return prediction
+    return coefficients

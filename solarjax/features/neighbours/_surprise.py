@@ -3,18 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from solarjax.durations import HOUR
-from solarjax.features.neighbours._regression import running_prediction
+from solarjax.features.neighbours._regression import running_coefficients
 from solarjax.features.neighbours._sky import Sky, Times
+from solarjax.features.neighbours._terms import LARGEST_SURPRISE
 from solarjax.plant import fading_sums
 
 _USUAL_INDEX = 0.7
 _LATELY = 2 * HOUR
 _MEMORY = 7  # days. So short, it also takes out how the two learned curves err this week
 _RIDGE = 0.1  # hours of full sun
-_LARGEST = 0.3  # of a surprise
 _LIKENESS_MEMORIES = (200 * HOUR, 1500 * HOUR)  # of daylight: lately, and usually
 _LIKENESS = (0.6, 0.9)  # shares of its usual correlation, at which a neighbour begins to count, and counts in full
 _LEAST_LIKENESS = 0.4  # a correlation
@@ -24,6 +24,7 @@ _CALM = 0.002  # a variance of the index, below which two skies are alike whatev
 class Surprise(NamedTuple):
     values: Float[np.ndarray, " n"]  # already times `heard`
     heard: Float[np.ndarray, " n"]  # from 0 for a neighbour that is silent or under another sky, to 1
+    terms: dict[str, np.ndarray]  # its part of the fields of `NeighbourTerms`, at the rows that are kept
 
 
 def _correlation(a: np.ndarray, b: np.ndarray, weight: np.ndarray, memory: float) -> Float[np.ndarray, " n"]:
@@ -35,7 +36,7 @@ def _correlation(a: np.ndarray, b: np.ndarray, weight: np.ndarray, memory: float
     return (ab - a * b + _CALM) / np.sqrt((aa - a * a + _CALM) * (bb - b * b + _CALM))
 
 
-def surprise_of(neighbour: Sky, own: Sky, times: Times, step: int) -> Surprise:
+def surprise_of(neighbour: Sky, own: Sky, times: Times, step: int, kept: Int[np.ndarray, " kept"]) -> Surprise:
     """Return the neighbour's latest index, less its running regression on the site's own, at origins a `step` apart."""
     theirs = neighbour.index(times)
     meanwhile = own.index(neighbour.last_end(times), neighbour.step)
@@ -45,7 +46,18 @@ def surprise_of(neighbour: Sky, own: Sky, times: Times, step: int) -> Surprise:
     theirs, ours = np.nan_to_num(theirs - _USUAL_INDEX), np.nan_to_num(ours)
     weight = is_known * sun * step / HOUR
     inputs = np.column_stack([np.ones(len(times)), ours])
-    expected = running_prediction(inputs, theirs, weight, times=times, memory=_MEMORY, ridge=_RIDGE)
+    fit = running_coefficients(inputs, theirs, weight, times=times, memory=_MEMORY, ridge=_RIDGE)
+    expected = (inputs * fit).sum(axis=1)
     lately, usually = (_correlation(theirs, ours[:, 0], weight, memory / step) for memory in _LIKENESS_MEMORIES)
-    heard = is_known * np.interp(lately / np.maximum(usually, _LEAST_LIKENESS), _LIKENESS, (0, 1))
-    return Surprise(heard * _LARGEST * np.tanh((theirs - expected) / _LARGEST), heard)
+    likeness = np.interp(lately / np.maximum(usually, _LEAST_LIKENESS), _LIKENESS, (0, 1))
+    heard = is_known * likeness
+    slopes = fit[kept, 1:]
+    terms = {
+        "present": is_known[kept].astype(float),
+        "index": theirs[kept] + _USUAL_INDEX,
+        "own": ours[kept] + _USUAL_INDEX,
+        "baseline": fit[kept, 0] + _USUAL_INDEX * (1 - slopes.sum(axis=1)),
+        "slopes": slopes,
+        "likeness": likeness[kept],
+    }
+    return Surprise(heard * LARGEST_SURPRISE * np.tanh((theirs - expected) / LARGEST_SURPRISE), heard, terms)
