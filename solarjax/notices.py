@@ -5,7 +5,9 @@ service has words of its own for an owner.
 """
 
 import logging
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from string import Formatter
 from typing import Any
@@ -70,3 +72,30 @@ def log_notices(notices: Iterable[Notice]) -> None:
     """Warn of each on the `solarjax` logger, whose records get it as their attribute `notice`."""
     for notice in distinct(notices):
         logging.getLogger("solarjax").warning("%s", notice.worded(), extra={"notice": notice})
+
+
+class _Stderr(logging.Handler):
+    """Prints each message once, however many trials give it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.said:
+            self.said.add(message)
+            print(f"Warning: {message}" if record.levelno >= logging.WARNING else message, file=sys.stderr)
+
+
+@contextmanager
+def messages_on_stderr() -> Iterator[None]:
+    logger = logging.getLogger("solarjax")
+    handler = _Stderr()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    logger.propagate = False  # libraries put handlers of their own on the root
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True

@@ -1,44 +1,16 @@
 """Run one command, and turn what it raises into a message and an exit status."""
 
 import io
-import logging
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from importlib import import_module
 
 from solarjax._errors import SolarjaxError
 from solarjax.cli._arguments import parse_arguments
 from solarjax.host import prepare_for_jax, share_cores, share_memory
-
-
-class _Stderr(logging.Handler):
-    """Prints each message once, however many trials give it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.said: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self.said:
-            self.said.add(message)
-            print(f"Warning: {message}" if record.levelno >= logging.WARNING else message, file=sys.stderr)
-
-
-@contextmanager
-def _messages_on_stderr() -> Iterator[None]:
-    logger = logging.getLogger("solarjax")
-    handler = _Stderr()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
-    logger.propagate = False  # libraries put handlers of their own on the root
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.propagate = True
+from solarjax.notices import messages_on_stderr
 
 
 def _run(arguments: Namespace) -> int:
@@ -64,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe's code page may lack a column's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _messages_on_stderr():
+        with messages_on_stderr():
             return _run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

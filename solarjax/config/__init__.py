@@ -2,7 +2,7 @@
 
 from solarjax.config._checks import with_settings
 from solarjax.config._durations import parse_duration
-from solarjax.config._multirun import HYDRA_FILES, Job, SweepPlan, plan_sweep, run_sweep
+from solarjax.config._multirun import HYDRA_FILES, Job, Member, SweepPlan, plan_sweep, run_sweep
 from solarjax.config._overrides import Settings, as_overrides, compose, key_of, settings_in
 from solarjax.config._planes import Plane, planes_from
 from solarjax.config._schema import (

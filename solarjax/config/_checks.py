@@ -41,6 +41,12 @@ def _broken_rules(config: Config) -> Iterator[str]:
         yield "task.hours needs a first and a last hour, such as [7,19]."
     if task.fold is not None and not (task.folds > 1 and 0 <= task.fold < task.folds):
         yield "task.fold counts from 0 and must be below task.folds."
+    if task.hold_out and task.tune_for:
+        yield "Give task.hold_out or task.tune_for, and not both. Held-out sites are tuned by task.tune_days."
+    if task.tune_days and not task.hold_out:
+        yield "task.tune_days needs task.hold_out, the sites whose days those are."
+    if (task.tune_days or task.tune_for) and not model.is_network:
+        yield f"model.kind={model.kind} is a classical model, which cannot be tuned for a site."
     if (config.site.latitude is None) != (config.site.longitude is None):
         yield "Give site.latitude and site.longitude together."
     if (config.panel.power is None) != (config.panel.area is None):

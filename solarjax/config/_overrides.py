@@ -22,6 +22,7 @@ _DICTIONARY_KEYS = ("model.params", "train.optimizer_args", "train.schedule_args
 _PLAIN_GROUPS = ("data", "task", "features", "train", "logger")  # their files set keys of their own section
 _TEXT_KEY = re.compile(r"data\.(target|site|curtailed|unit|timezone)|weather\.(timezone|url)")
 _LIST_KEYS = ("features.inputs", "features.known_ahead", "features.drop", "weather.inputs", "weather.models")
+_SITE_KEYS = ("task.hold_out", "task.tune_for")
 
 
 def literal(text: str) -> str:
@@ -68,7 +69,7 @@ def quoted(override: str) -> str:
         return f"{key}={literal(value)}"
     if key == "site.planes":  # as JSON and Python write a dictionary, with its keys in quotes
         return re.sub(r"""(['"])(\w+)\1(?=\s*:)""", r"\2", override).replace(": None", ": null")
-    if key in _LIST_KEYS and re.fullmatch(r"\[[^'\"]+\]", value) and "],[" not in value:
+    if key in (*_LIST_KEYS, *_SITE_KEYS) and re.fullmatch(r"\[[^'\"]+\]", value) and "],[" not in value:
         return f"{key}=[{','.join(literal(name.strip()) for name in value[1:-1].split(','))}]"
     return override
 
@@ -81,6 +82,11 @@ def key_of(override: str) -> str:
 
 def is_of_a_sweep(key: str) -> bool:
     return key == "search" or (key.startswith(("hydra.", "hydra/")) and key != SEARCH_PATH)
+
+
+def asks_for_each(override: str) -> bool:
+    """Tell whether an override stands for a trial for each file, or for each pooled site."""
+    return key_of(override) in ("data.files", *_SITE_KEYS) and override.partition("=")[2] == "each"
 
 
 def primary_config(overrides: Sequence[str]) -> str:

@@ -104,6 +104,14 @@ class TaskConfig:
     folds: Annotated[int, _between(1, 100)] = 1
     fold: int | None = None  # train this fold alone
     cross_validation: Annotated[str, _one_of("rolling", "kfold")] = "rolling"
+    hold_out: list[str] = field(default_factory=list)  # pooled sites that are scored, and not trained on
+    tune_days: Annotated[int, _between(0, 10**5)] = 0  # of theirs before the test span, to tune on at the end
+    tune_for: list[str] = field(default_factory=list)  # pooled sites that train too, and are then tuned for and scored
+
+    @property
+    def scored_sites(self) -> list[str]:
+        """Return the names of the sites that are scored, or none if all are."""
+        return self.hold_out or self.tune_for
 
     @property
     def extra_folds(self) -> range:
@@ -187,6 +195,8 @@ class TrainConfig:
     distil: bool = True  # with those and a long history: also train from scratch, and learn both and the rival
     round_weights: bool = True  # to the device's 8 bits, so that it computes what JAX does
     kernels: bool = True
+    federated: bool = False  # each pooled site trains a copy of the network, and their weights are averaged
+    local_steps: Annotated[int, _between(1, 10**4)] = 8  # that a site takes between two averagings
 
 
 @dataclass

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from solarjax._errors import SolarjaxError
-from solarjax.config._overrides import compose, is_of_a_sweep, key_of, settings_in
+from solarjax.config._overrides import asks_for_each, compose, is_of_a_sweep, key_of, settings_in
 from solarjax.config._schema import Config, flatten
 from solarjax.notices import NoticeKind, log_notices
 
@@ -79,6 +79,8 @@ def _idle(config: Config) -> list[tuple[bool, tuple[str, ...], str]]:
         (kind in ("mlp", "none"), ("model.batch_norm", "train.l2"), with_kind),
         (config.train.schedule != "step", ("train.drop_period", "train.drop_factor"), "without train.schedule=step"),
         (config.panel.power is None, _PANEL, "without panel.power"),
+        (not config.train.federated, ("train.local_steps",), "without train.federated"),
+        (config.train.federated, ("train.distil",), "with train.federated"),
         (True, _FETCHING, "outside solarjax weather and serve"),
         (config.task.folds == 1, ("task.cross_validation",), "without task.folds"),
     ]
@@ -111,15 +113,15 @@ def refuse_backtest_settings(config: Config) -> None:
 
 
 def refuse_two_sources(overrides: Sequence[str], has_data: bool) -> None:
-    if has_data and "data.files" in map(key_of, overrides):
+    if has_data and "data.files" in (key_of(item) for item in overrides if not asks_for_each(item)):
         refuse_others("train", {"data.files": None}, {})
 
 
 def compose_run(overrides: Sequence[str]) -> Config:
     """Compose the settings of a run outside a sweep."""
-    for key in map(key_of, overrides):
-        if is_of_a_sweep(key):
-            raise SolarjaxError(f"{key} has an effect only in a sweep: add -m.")
+    for item in overrides:
+        if is_of_a_sweep(key := key_of(item)) or asks_for_each(item):
+            raise SolarjaxError(f"{item if asks_for_each(item) else key} has an effect only in a sweep: add -m.")
     return compose(overrides)
 
 

@@ -40,6 +40,11 @@ _COPIES = NoticeKind(
     "{copied:,} of the {days:,} test days of {site} are copies of days that the model was fitted on, so the scores may "
     "be too good. Leave them out, as with task.years or task.test_start.",
 )
+_SIMULATED = NoticeKind(
+    "federation_simulated",
+    "Federated averaging was simulated on one machine, which read every log. Training shared only weights; but the "
+    "choice and scales of the inputs, the best epoch and the band come from all sites' data, and the rival is pooled.",
+)
 _NOT_SCORED = NoticeKind("site_not_scored", "{site} has no readings in the span that is scored, and so no scores.")
 _HOURS_MISS = NoticeKind(
     "hours_miss_output",
@@ -64,11 +69,13 @@ def _days_in(table: Table, trained: TrainedModel, *roles: int) -> np.ndarray:
     return np.unique(table.starts[np.isin(assign_roles(table.starts, trained.config.task), roles)] // DAY)
 
 
-def _of_the_pool(trained: TrainedModel, tables: Sequence[Table], span: str) -> Iterator[Notice]:
-    if span != "test" or len(tables) == 1:
+def shared_test_days(trained: TrainedModel, tables: Sequence[Table]) -> Iterator[Notice]:
+    """Yield a caution for each scored site whose test days another of the pool has taught."""
+    task = trained.config.task
+    if task.hold_out or len(tables) == 1:
         return
     fitted = [_days_in(table, trained, TRAIN, VALIDATION) for table in tables]
-    for table in tables:
+    for table in (table for table in tables if table.name in task.tune_for or not task.tune_for):
         tested = _days_in(table, trained, TEST)
         overlapping = (other for other, days in zip(tables, fitted) if np.isin(tested, days).sum() > 1)
         if other := next((other for other in overlapping if have_the_same_sky(table, other)), None):
@@ -101,7 +108,11 @@ def cautions_about(trained: TrainedModel, windows: Windows, span: str, later: Se
     """Return the reasons to doubt the scores of a model on `windows`, and on any `later` ones of the same tables."""
     if not len(windows):
         return []
-    cautions = [*_of_the_weights(trained, windows, span), *_of_the_pool(trained, windows.tables, span)]
+    cautions = list(_of_the_weights(trained, windows, span))
+    if span == "test":
+        cautions += shared_test_days(trained, windows.tables)
+    if trained.config.train.federated and trained.config.model.is_network:
+        cautions.append(_SIMULATED())
     for site, table in enumerate(windows.tables):
         origins = np.concatenate([part.origin[part.site == site] for part in (windows, *later)])
         days = np.unique(origins // DAY)

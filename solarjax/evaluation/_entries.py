@@ -36,9 +36,14 @@ class Entry:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Return the settings that can change a forecast, by dotted key."""
-        settings = flatten(self.config).items()
-        return {key: value for key, value in settings if not key.startswith("logger.") and key not in _SOURCES}
+        """Return the settings that can change a forecast, by dotted key.
+
+        Of the sites that are scored, only the number counts: each in turn is one configuration.
+        """
+        settings = flatten(self.config)
+        for key in ("task.hold_out", "task.tune_for"):
+            settings[key] = {0: "none", 1: "each"}.get(len(settings[key]), f"{len(settings[key])}-at-a-time")
+        return {key: value for key, value in settings.items() if not key.startswith("logger.") and key not in _SOURCES}
 
     @property
     def sites(self) -> list[str]:

@@ -66,7 +66,7 @@ def validate_alike(entries: Sequence[Entry], names: Sequence[str]) -> bool:
         folds = [(task.cross_validation, task.folds, i) if task.folds > 1 else () for i in validated]
         if entry.procedure != "evaluated":
             spans.setdefault(name, set()).update(
-                (site, entry.procedure, task.daylight_only, task.max_zenith, *fold)
+                (site, entry.procedure, task.daylight_only, task.max_zenith, frozenset(task.hold_out), *fold)
                 for site in entry.sites
                 for fold in folds
             )

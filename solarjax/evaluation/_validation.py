@@ -28,6 +28,12 @@ class ValidationScores:
     def mean_of(cls, folds: list["ValidationScores"]) -> "ValidationScores":
         return cls(**{key: np.mean([vars(fold)[key] for fold in folds], axis=0).tolist() for key in vars(folds[0])})
 
+    @classmethod
+    def of_run(cls, ratio: float, by_horizon: dict[str, list[float]]) -> "ValidationScores":
+        """Return the scores that `as_run_fields` stored."""
+        rmse = by_horizon["rmse"]
+        return cls(rmse=rmse, ratio=ratio, common_rmse=rmse, common_reference_rmse=by_horizon["reference_rmse"])
+
     def as_run_fields(self) -> dict[str, Any]:
         """Return these scores under their keys in `RunScores`."""
         by_horizon = {"rmse": self.common_rmse, "reference_rmse": self.common_reference_rmse}

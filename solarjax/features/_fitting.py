@@ -177,12 +177,13 @@ def _without(patterns: list[str], pipeline: Pipeline, findings: Findings) -> Pip
     return replace(pipeline, extra=tuple(feature for feature in pipeline.extra if feature.name not in pipeline.dropped))
 
 
-def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
+def fit_pipeline(tables: Sequence[Table], config: Config, unseen: Sequence[Table] = ()) -> Pipeline:
+    """Fit a pipeline on `tables`, with a step and a kind of clear-sky curve that the `unseen` sites allow too."""
     check_feature_names(config)
     recipe = RECIPES[config.features.recipe]
     features = config.features
     first = tables[0]
-    interval = int(np.lcm.reduce([table.description.step for table in tables]))
+    interval = int(np.lcm.reduce([table.description.step for table in (*tables, *unseen)]))
     step, horizons = step_and_horizons(config, interval)
     ahead = columns_named(features.known_ahead, first)
     if "target" in ahead:
@@ -204,7 +205,7 @@ def fit_pipeline(tables: Sequence[Table], config: Config) -> Pipeline:
         interval=interval,
         horizons=horizons,
         lookback=config.task.lookback,
-        clear_sky=clear_sky_source(tables, features.clear_sky),
+        clear_sky=clear_sky_source([*tables, *unseen], features.clear_sky),
         predicts_index=features.clear_sky_index,
         first_guess=features.first_guess,
         target=target,

@@ -38,7 +38,7 @@ def _training(record: Record) -> str:
         parts.append(f"learning rate {_shown(record.learning_rate, 'g')}")
     if record.best_epochs and record.epochs:
         parts.append(f"best epoch {some_of(list(map(str, record.best_epochs)))} of {max(record.epochs)}")
-    return ", ".join(parts)
+    return ", ".join(filter(None, [*parts, record.tuning]))
 
 
 def run_facts(scores: Scores) -> dict[str, str]:

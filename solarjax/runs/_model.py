@@ -83,8 +83,12 @@ class TrainedModel:
         )
 
     def own_windows(self, tables: Sequence[Table]) -> Windows:
-        """Return all windows of the data that it was fitted on, in the spans that it was fitted with."""
-        return self.calibrated(self.pipeline.windows(tables, self.config.task))
+        """Return all windows of the data that it was fitted on, in the spans that it was fitted with.
+
+        If it is for only some of its sites, they are the windows of those.
+        """
+        scored = [table for table in tables if table.name in self.config.task.scored_sites]
+        return self.calibrated(self.pipeline.windows(scored or tables, self.config.task))
 
     def calibrated(self, windows: Windows, outputs: np.ndarray | None = None) -> Windows:
         """Return every origin of some sites with the band's widening there. `outputs` are those of another engine."""

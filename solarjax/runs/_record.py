@@ -54,6 +54,7 @@ class Record:
     augmented_share: float | None = None  # of those
     versions: dict[str, str]
     trained_beside: int | None = None  # members of other runs or folds in its stack, which change the rounding
+    tuning: str | None = None  # what came of task.tune_days or task.tune_for, in words
 
     def hashes(self, what: str) -> tuple[str, ...] | None:
         """Return each site's hash of `data` or of `weather`, if they are known."""

@@ -48,6 +48,10 @@ def _with_distinct_names(tables: list[Table]) -> list[Table]:
     return [table if n == 1 else replace(table, name=f"{table.name} ({n})") for table, n in zip(tables, numbers)]
 
 
+def is_named_for(path: Path, site: str) -> bool:
+    return bool(re.search(rf"(?<![^\W_]){re.escape(site)}(?![^\W_])", path.stem))
+
+
 def _weather_of(table: Table, tables: list[Table], weather: Source) -> Source:
     """Return a site's weather files.
 
@@ -59,9 +63,7 @@ def _weather_of(table: Table, tables: list[Table], weather: Source) -> Source:
         return frames[table.name]
 
     def named_for(site: Table) -> list[Path]:
-        return [
-            path for path in paths_in(weather) if re.search(rf"(?<![^\W_]){re.escape(site.name)}(?![^\W_])", path.stem)
-        ]
+        return [path for path in paths_in(weather) if is_named_for(path, site.name)]
 
     return named_for(table) if len(tables) > 1 and all(map(named_for, tables)) else weather
 

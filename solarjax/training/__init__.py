@@ -4,8 +4,9 @@ Public are `register_loss`, `register_optimizer` and `register_schedule`; the ot
 """
 
 from solarjax.training._backtest import Backtest, walk_forward
-from solarjax.training._configs import Fitted, fit_config, fit_configs
+from solarjax.training._configs import Fitted, Trial, fit_config, fit_configs, fit_trials
 from solarjax.training._distillation import can_distil
+from solarjax.training._division import part_of
 from solarjax.training._elsewhere import with_network
 from solarjax.training._fine_tuning import Adapted, HeldOut, fine_tune
 from solarjax.training._fit import Listener, fit_one, only

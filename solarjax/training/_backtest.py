@@ -15,8 +15,9 @@ from solarjax.config import Config, TaskConfig
 from solarjax.durations import DAY, HOUR, spell
 from solarjax.evaluation import Scored, Stretch, ValidationScores, score_stretches, validation_scores
 from solarjax.features import Windows, date_of
-from solarjax.reader import Table, usual_level
+from solarjax.reader import Table
 from solarjax.runs import TrainedModel, sources_of
+from solarjax.training._division import check_federation, part_of
 from solarjax.training._fit import fit_many
 from solarjax.training._problem import Problem, build_problem
 from solarjax.training._rival import rival_for
@@ -54,17 +55,6 @@ def _dates(tables: Sequence[Table], task: TaskConfig) -> list[int]:
     return [*range(start, end, int(days[1]) * DAY), end]
 
 
-def _before(table: Table, moment: int) -> Table:
-    """Return what was known of a site at a moment. Its level comes from those readings too."""
-    frame = table.frame[table.starts + table.description.step <= moment]
-    level = usual_level(frame["target"].to_numpy(), table.description.step) or table.description.level
-    weather = None if table.weather is None else table.weather[table.weather["issued"] <= moment]
-    curtailed = None if table.curtailed is None else table.curtailed[: len(frame)]
-    return replace(
-        table, frame=frame, weather=weather, curtailed=curtailed, description=replace(table.description, level=level)
-    )
-
-
 def _with_output(table: Table) -> np.ndarray:
     """Return the start of each reading that shows the plant running."""
     return table.starts[table.frame["target"].to_numpy() > _RUNNING * table.description.level]
@@ -72,7 +62,7 @@ def _with_output(table: Table) -> np.ndarray:
 
 def _problem(tables: Sequence[Table], config: Config, moment: int) -> Problem:
     """Split what was known at a moment. The shares are of the time with output, so an outage cannot fill a span."""
-    known = (_before(table, moment) for table in tables)
+    known = (part_of(table, end=moment) for table in tables)
     running = [table for table in known if len(np.unique(_with_output(table) // DAY)) >= _FEWEST_DAYS]
     too_little = TooLittleData(f"There is too little to train on before {_date(moment)}. Set a later task.test_start.")
     if not running:
@@ -136,6 +126,9 @@ def walk_forward(tables: Sequence[Table], configs: Sequence[Config]) -> list[Bac
     task = configs[0].task
     if task.folds > 1:
         raise SolarjaxError("A backtest takes no task.folds: each refit validates on the days before it.")
+    if any(config.task.scored_sites for config in configs):
+        raise SolarjaxError("A backtest scores every site. task.hold_out and task.tune_for are for solarjax train.")
+    check_federation(tables, configs[0])
     dates = _dates(tables, task)
     shared = [_problem(tables, configs[0], moment) for moment in dates[:-1]]
     _issue_second(task, shared[0].pipeline.step * shared[0].pipeline.origins_apart)  # before the training

@@ -11,8 +11,8 @@ from jaxtyping import Float
 
 from solarjax.config import Config
 from solarjax.durations import DAY
-from solarjax.models import Weights, engine_for, predict_members
-from solarjax.training._loop import stacked, train_members
+from solarjax.models import engine_for, predict_members
+from solarjax.training._loop import stacked
 from solarjax.training._losses import Targets
 from solarjax.training._members import Member
 from solarjax.training._objective import Objective
@@ -33,8 +33,10 @@ def can_distil(config: Config) -> bool:
     """Tell whether the settings allow distillation.
 
     The booster minimises squared error, and a model for one horizon has no counterpart from scratch.
+    Federated sites have no booster in common.
     """
-    return config.train.distil and config.train.loss == "mse" and not config.model.per_horizon
+    train = config.train
+    return train.distil and train.loss == "mse" and not (config.model.per_horizon or train.federated)
 
 
 def is_to_be_distilled(problem: Problem) -> bool:
@@ -65,8 +67,8 @@ def _with_teachers(problem: Problem, objective: Objective, examples: Examples, t
     return examples._replace(targets=as_targets(target, examples.targets.weight))
 
 
-def distilled(problem: Problem, objective: Objective, members: list[Member], outcomes: list[Outcome]) -> list[Weights]:
-    """Return the distilled weights of those `members` that had a start.
+def students_of(problem: Problem, objective: Objective, members: list[Member], outcomes: list[Outcome]) -> list[Member]:
+    """Return those `members` that had a start, set to learn the mean of the three forecasts.
 
     The others are their counterparts from scratch, of which one that diverged is left out.
     """
@@ -76,9 +78,8 @@ def distilled(problem: Problem, objective: Objective, members: list[Member], out
     rate = min(_LEARNING_RATE, given.learning_rate)
     settings = replace(given, epochs=min(_EPOCHS, given.epochs), learning_rate=rate, average=0.5, **ONE_CYCLE)
     emphasis = np.ones(objective.architecture.outputs)
-    students = [
+    return [
         replace(member, examples=examples, settings=settings, emphasis=emphasis, start=outcome.weights, promotion=None)
         for member, outcome in zip(members, outcomes)
         if member.start
     ]
-    return [outcome.weights for outcome in train_members(objective, students)]

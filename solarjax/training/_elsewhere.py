@@ -8,9 +8,11 @@ import numpy as np
 from flax import nnx
 
 from solarjax._errors import SolarjaxError
+from solarjax.evaluation import validation_scores
 from solarjax.models import Network, layout_of
 from solarjax.runs import Networks, digest
 from solarjax.training._configs import Fitted
+from solarjax.training._division import divide
 from solarjax.training._fit import trained_model
 from solarjax.training._loop import stacked
 from solarjax.training._problem import build_problem
@@ -37,8 +39,9 @@ def with_network(fitted: Fitted, network: Any) -> Fitted:
     arrays = layout.named(stacked([layout.weights(member) for member in getattr(network, "members", [network])]))
     if not all(np.isfinite(array).all() for array in arrays.values()):
         raise SolarjaxError("The network has weights that are NaN or infinite. Did its training diverge?")
-    unaugmented = replace(old.config, train=replace(old.config.train, augment=False))
-    problem = replace(build_problem(fitted.windows.tables, unaugmented, old.pipeline), config=old.config)
+    division = divide(fitted.tables, old.config)
+    unaugmented = replace(division.config, train=replace(old.config.train, augment=False))
+    problem = replace(build_problem(division.teachers, unaugmented, old.pipeline), config=division.config)
     trained = trained_model(problem, replace(old.estimator, arrays=arrays), {})
     weights = digest(*(array.tobytes().hex() for _, array in sorted(arrays.items())))
     unknown: dict[str, Any] = dict.fromkeys(("learning_rate", "training_windows", "augmented_share"))
@@ -51,5 +54,6 @@ def with_network(fitted: Fitted, network: Any) -> Fitted:
         knows_pretraining=old.record.knows_pretraining,
         **unknown,
     )
-    trained = replace(trained, record=record)
-    return Fitted(trained, trained.calibrated(problem.windows))
+    validation = validation_scores(trained, problem.windows) if old.config.task.scored_sites else None
+    trained = replace(trained, config=old.config, description=old.description, record=record)
+    return Fitted(trained, fitted.tables, shared_validation=validation)

@@ -16,6 +16,7 @@ from solarjax.evaluation import count_days, rmse_ratio
 from solarjax.features import TEST, Windows
 from solarjax.reader import Table
 from solarjax.runs import Networks, TrainedModel
+from solarjax.training._division import check_federation
 from solarjax.training._fit import Listener, fit_many, only
 from solarjax.training._objective import check_settings
 from solarjax.training._problem import build_problem
@@ -53,8 +54,10 @@ def _config(start: TrainedModel, tables: list[Table], settings: Mapping[str, Any
     task = TaskConfig(**of_the_model, split=[max(1 - sum(shares), 1e-9), *shares])
     rate = 1e-4 * float(np.clip(tables[0].days / 20, 1, 5))  # a few weeks teach mostly their own weather
     train = replace(old.train, epochs=10, batch_size=64, learning_rate=rate, patience=None, **ONE_CYCLE)
+    train = replace(train, federated=False)
     config = with_settings(replace(old, task=task, train=train, rival=False), settings)
     check_settings(config, settings)
+    check_federation(tables, config)
     return config
 
 

@@ -16,7 +16,7 @@ from solarjax.config import Config
 from solarjax.evaluation import climate_of
 from solarjax.models import GATES, Architecture, is_in_sequence_layer, is_matrix, layout_of
 from solarjax.runs import Classical, Estimator, History, Networks, TrainedModel, digest
-from solarjax.training._distillation import distilled, is_to_be_distilled
+from solarjax.training._distillation import is_to_be_distilled, students_of
 from solarjax.training._loop import stacked, train_members
 from solarjax.training._members import Member, examples_of, members_of, promotion_test, starting_from
 from solarjax.training._objective import Objective, objective_of, training_signatures
@@ -96,13 +96,11 @@ def _divergence(job: _Job, outcomes: list[Outcome]) -> SolarjaxError | None:
     return SolarjaxError(f"Training diverged: the loss became NaN or huge. {advice}")
 
 
-def _from_outcomes(job: _Job, outcomes: list[Outcome], trained_beside: int) -> TrainedModel:
+def _from_outcomes(job: _Job, outcomes: list[Outcome], final: list[Outcome], trained_beside: int) -> TrainedModel:
+    """Return a job's model, whose weights are the `final` ones: those of its members, or of their students."""
     config = job.problem.config
     architecture = job.objective.architecture
-    weights = [outcome.weights for outcome in outcomes]
-    if job.is_distilled:
-        weights = distilled(job.problem, job.objective, job.members, outcomes)
-    arrays = layout_of(architecture).named(stacked(weights))
+    arrays = layout_of(architecture).named(stacked([outcome.weights for outcome in final]))
     if config.train.round_weights:
         arrays = {name: _rounded(architecture, name, array) for name, array in arrays.items()}
     networks = Networks(
@@ -163,6 +161,14 @@ def _train_together(jobs: list[_Job], checkpoint: Path | None, listener: Listene
     return by_job(train_members(jobs[0].objective, stack, checkpoint, listener and partial(tell, listener)))
 
 
+def _distil_together(jobs: dict[int, _Job], outcomes: dict[int, list[Outcome]]) -> dict[int, list[Outcome]]:
+    """Train the students of all jobs as one stack, and return their outcomes by job."""
+    students = {i: students_of(job.problem, job.objective, job.members, outcomes[i]) for i, job in jobs.items()}
+    stack = [student for of_job in students.values() for student in of_job]
+    taught = iter(train_members(next(iter(jobs.values())).objective, stack) if stack else [])
+    return {i: [next(taught) for _ in of_job] for i, of_job in students.items()}
+
+
 def _checkpoint_name(number: int, jobs: list[_Job]) -> str:
     """Name a checkpoint by its parts' signatures, since it is of no use once the code of a part has changed."""
     parts = [(training_signatures(job.objective, job.problem.config), job.problem.pipeline.extra) for job in jobs]
@@ -182,15 +188,21 @@ def fit_many(
     for i, problem in enumerate(problems):
         if problem.config.model.is_network:
             job = _job(problem, start, shared)
-            groups[job.objective, job.members[0].batch_size, job.start is None][i] = job
+            first = job.members[0]
+            rounds = first.settings.local_steps if first.sites else None
+            groups[job.objective, first.batch_size, job.start is None, rounds][i] = job
         else:
             results[i] = _fit_classical(problem)
     for number, group in enumerate(groups.values()):
         jobs = list(group.values())
-        outcomes = _train_together(jobs, checkpoint and checkpoint / _checkpoint_name(number, jobs), listener)
-        for i, job, own in zip(group, jobs, outcomes):
-            failure = None if start else _divergence(job, own)
-            results[i] = failure or _from_outcomes(job, own, sum(map(len, outcomes)) - len(own))
+        resumed = checkpoint and checkpoint / _checkpoint_name(number, jobs)
+        outcomes = dict(zip(group, _train_together(jobs, resumed, listener)))
+        failures = {i: None if start else _divergence(job, outcomes[i]) for i, job in group.items()}
+        to_distil = {i: job for i, job in group.items() if job.is_distilled and not failures[i]}
+        final = outcomes | _distil_together(to_distil, outcomes)
+        for i, job in group.items():
+            beside = sum(map(len, outcomes.values())) - len(outcomes[i])
+            results[i] = failures[i] or _from_outcomes(job, outcomes[i], final[i], beside)
     return [results[i] for i in range(len(problems))]
 
 

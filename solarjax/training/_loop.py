@@ -1,7 +1,9 @@
 """Train members of one architecture together, each with its own rows, schedule and early stop."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,14 @@ from tqdm import tqdm
 
 from solarjax.evaluation import is_clearly_better
 from solarjax.models import Engine, Weights, initialiser, jax_defaults, predict_members, training_engine
+from solarjax.training._federation import copies_of, federated_epoch
 from solarjax.training._members import Member
 from solarjax.training._objective import Objective
 from solarjax.training._program import Examples, State, epoch_program
 from solarjax.training._progress import Outcome, Progress, load_progress, save_progress
 
 CHECKPOINT_SECONDS = 10.0
+_STEPS_ALIKE = 64  # the epoch of a stack of several logs is padded to a multiple of this
 
 
 def stacked(trees: Sequence[Any]) -> Any:
@@ -33,6 +37,11 @@ def _pooled(members: list[Member]) -> tuple[Examples, list[int]]:
             firsts[id(examples)] = sum(len(part.ends) for part in parts)
             parts.append(examples._replace(ends=examples.ends + sum(len(part.rows) for part in parts)))
     pooled = jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
+    if len(parts) > 1:  # so that a fleet's stacks come in few shapes, each of which is compiled once
+        size = 1 << (max(len(pooled.rows), len(pooled.ends)) - 1).bit_length()
+        pooled = jax.tree.map(
+            lambda array: np.pad(array, [(0, size - len(array))] + [(0, 0)] * (array.ndim - 1)), pooled
+        )
     return jax.device_put(pooled), [firsts[id(member.examples)] for member in members]
 
 
@@ -64,7 +73,7 @@ def _validation_losses(
         return np.array([loss.mean() for loss in losses]), np.array(daily)
 
 
-def _start(objective: Objective, engine: Engine, members: list[Member]) -> Progress:
+def _start(objective: Objective, engine: Engine, members: list[Member], owners: list[int]) -> Progress:
     initialise = initialiser(objective.architecture)
     seeds = (np.random.SeedSequence(member.seed).generate_state(1)[0] for member in members)
     weights = stacked([member.start or initialise(seed) for member, seed in zip(members, seeds)])
@@ -75,7 +84,7 @@ def _start(objective: Objective, engine: Engine, members: list[Member]) -> Progr
         losses[has_start] = of_starts[has_start]
     with jax_defaults():
         rates = np.array([member.settings.learning_rate for member in members], np.float32)
-        moments = jax.device_get(jax.jit(jax.vmap(objective.optimizer.init))(weights.params, rates))
+        moments = jax.device_get(jax.jit(jax.vmap(objective.optimizer.init))(weights.params[owners], rates[owners]))
     count = len(members)
     epochs = max(member.settings.epochs for member in members)
     return Progress(
@@ -101,6 +110,21 @@ def _promoted(progress: Progress, position: int, member: Member) -> Outcome:
     return outcome._replace(weights=member.start, best_epoch=0)
 
 
+def _epoch_runner(
+    objective: Objective, engine: Engine, members: list[Member], owners: list[int]
+) -> tuple[Callable, int]:
+    """Return the function from (state, plans, examples) to the next state and the losses, and its plans' length."""
+    steps = max(member.steps for member in members)
+    if members[0].sites:
+        local = members[0].settings.local_steps
+        run = partial(federated_epoch, objective, engine, owners=np.array(owners), local_steps=local)
+        return run, math.ceil(steps / local) * local
+    if any(member.examples is not members[0].examples for member in members):
+        steps = math.ceil(steps / _STEPS_ALIKE) * _STEPS_ALIKE
+    program = epoch_program(objective, engine, len(members))
+    return lambda state, plans, examples: jax.device_get(program((state, plans), examples)), steps
+
+
 def train_members(
     objective: Objective,
     members: list[Member],
@@ -109,13 +133,14 @@ def train_members(
 ) -> list[Outcome]:
     """Train members together, and return each one's outcome.
 
-    They share the batch size. With `checkpoint`, an interrupted call resumes.
+    They share the batch size, and are all federated or none. With `checkpoint`, an interrupted call resumes.
     """
     engine = training_engine(objective.architecture, members[0].settings.kernels)
-    run_epoch = epoch_program(objective, engine, len(members))
+    copies = [(i, copy) for i, member in enumerate(members) for copy in copies_of(member)]
+    owners = [i for i, _ in copies]
+    run_epoch, steps = _epoch_runner(objective, engine, members, owners)
     examples, firsts = _pooled(members)
-    steps = max(member.steps for member in members)
-    progress = _start(objective, engine, members)
+    progress = _start(objective, engine, members, owners)
     if checkpoint:
         progress = load_progress(checkpoint, progress)
     saved = time.monotonic()
@@ -125,8 +150,8 @@ def train_members(
         while progress.running.any():
             began = time.perf_counter()
             epoch = int(progress.epochs.max())
-            plans = [member.plan(epoch, steps, firsts[i], progress.running[i]) for i, member in enumerate(members)]
-            state, train_losses = jax.device_get(run_epoch((progress.state, stacked(plans)), examples))
+            plans = [member.plan(epoch, steps, firsts[i], progress.running[i]) for i, member in copies]
+            state, train_losses = run_epoch(progress.state, stacked(plans), examples)
             progress = progress._replace(state=state)
             losses, daily = _validation_losses(objective, engine, members, progress.averaged)
             seconds = time.perf_counter() - began

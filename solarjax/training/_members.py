@@ -47,19 +47,26 @@ class Member:
     emphasis: Float[np.ndarray, " horizons"]  # as the loss takes it
     start: Weights | None = None  # of a warm start; these compete as "epoch 0"
     promotion: PromotionTest | None = None
+    sites: tuple[Int[np.ndarray, " _"], ...] = ()  # in federated training, each one's part of `train`
+    fixed_steps: int | None = None  # of an epoch at one of those sites, whatever the length of its log
+
+    @property
+    def _windows_at_a_site(self) -> float:
+        return len(self.train) / max(len(self.sites), 1)
 
     @property
     def batch_size(self) -> int:
         """Return the batch size that is set, or else one that gives an epoch a usual number of steps.
 
-        Weight decay acts once a step, so an epoch of similar length keeps one recipe right at any size.
+        Weight decay acts once a step, so an epoch of similar length keeps one recipe right at any size. Federated
+        sites each take that many steps, and share out the batch.
         """
-        automatic = 2 ** np.clip(np.round(np.log2(len(self.train) / _STEPS_AN_EPOCH)), 5, 11)
+        automatic = 2 ** np.clip(np.round(np.log2(self._windows_at_a_site / _STEPS_AN_EPOCH)), 5, 11)
         return self.settings.batch_size or int(automatic)
 
     @property
     def steps(self) -> int:
-        whole_pass = math.ceil(len(self.train) / self.batch_size)
+        whole_pass = self.fixed_steps or math.ceil(self._windows_at_a_site / self.batch_size)
         return min(whole_pass, self.settings.steps_per_epoch or whole_pass)
 
     def _averaging(self, epoch: int) -> float:
@@ -91,7 +98,9 @@ class Member:
 def examples_of(problem: Problem) -> Examples:
     """Return a problem's examples: the training windows, then the validation windows."""
     parts = (problem.augmented, problem.validation)
-    values, weights = map(np.concatenate, zip(*map(problem.targets, parts)))
+    # Averaging makes federated sites count alike already.
+    training = replace(problem, sites_count_alike=False) if problem.config.train.federated else problem
+    values, weights = map(np.concatenate, zip(training.targets(parts[0]), problem.targets(parts[1])))
     offsets = np.concatenate([part.offset / part.gain for part in parts]).astype(np.float32)
     ends = np.concatenate([part.ends for part in parts]).astype(np.int32)
     context = np.concatenate([part.context for part in parts])
@@ -115,8 +124,10 @@ def members_of(problem: Problem, examples: Examples, loss: Loss) -> list[Member]
     # A horizon's own model is scaled so that the mean over the horizons is that horizon's loss.
     emphases = np.eye(count) * loss.emphasis(count) if config.model.per_horizon else np.ones((1, count))
     train, validation = np.split(np.arange(len(examples.ends)), [len(problem.augmented)])
+    site = problem.augmented.site
+    sites = tuple(train[site == one] for one in np.unique(site)) if config.train.federated else ()
     return [
-        Member(examples, train, validation, config.train, _seed(config, copy, position), emphasis)
+        Member(examples, train, validation, config.train, _seed(config, copy, position), emphasis, sites=sites)
         for copy in range(config.model.ensemble)
         for position, emphasis in enumerate(emphases)
     ]

@@ -40,6 +40,7 @@ class Problem:
     validation: Windows
     augmented_share: float = 0.0  # of `augmented`, that is other views
     sites_count_alike: bool = True  # or else each in proportion to its windows
+    unseen: tuple[Table, ...] = ()  # the sites that are held out
 
     @cached_property
     def _usual_error(self) -> Float[np.ndarray, "sites horizons"]:
@@ -121,14 +122,17 @@ def _check_sizes(tables: Sequence[Table], pipeline: Pipeline) -> None:
         )
 
 
-def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | None = None) -> Problem:
+def build_problem(
+    tables: Sequence[Table], config: Config, pipeline: Pipeline | None = None, unseen: Sequence[Table] = ()
+) -> Problem:
     """Make the tables' windows and split them.
 
-    With `pipeline`, a trained model's features are kept, as fine-tuning needs.
+    With `pipeline`, a trained model's features are kept, as fine-tuning needs. The `unseen` sites teach nothing, but
+    the model must be able to forecast them.
     """
     tuning = pipeline is not None
-    pipeline = pipeline or fit_pipeline(tables, config)
-    _check_sizes(tables, pipeline)
+    pipeline = pipeline or fit_pipeline(tables, config, unseen)
+    _check_sizes([*tables, *unseen], pipeline)
     windows = pipeline.windows(tables, config.task)
     train = windows.span(TRAIN)
     validation = windows.span(VALIDATION)
@@ -138,4 +142,4 @@ def build_problem(tables: Sequence[Table], config: Config, pipeline: Pipeline | 
     if (most := pipeline.task.most_windows) and len(augmented) > most:
         augmented = augmented[np.sort(np.random.default_rng(0).choice(len(augmented), most, replace=False))]
     train, augmented, validation = (one.keeping(_is_learned(one, pipeline)) for one in (train, augmented, validation))
-    return Problem(config, pipeline, windows, train, augmented, validation, share)
+    return Problem(config, pipeline, windows, train, augmented, validation, share, unseen=tuple(unseen))

@@ -27,7 +27,8 @@ class Outcome(NamedTuple):
 class Progress(NamedTuple):
     """Holds how far each member's training has come.
 
-    Each array has the members in front, and all but `state` are updated in place.
+    Each array has the members in front; but in federated training, the optimiser's have each member's sites. All but
+    `state` are updated in place.
     """
 
     state: State

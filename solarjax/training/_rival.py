@@ -17,6 +17,7 @@ from solarjax.runs import identity_of
 from solarjax.training._problem import Problem, build_problem
 
 Rival = Callable[[Windows], Float[np.ndarray, "n horizons"]]
+_KEPT = 8  # rivals: as many as a stack has sites
 _last_rival: dict[str, Rival] = {}  # it is the same for many trials of a sweep, and may have taught the model
 
 
@@ -47,7 +48,8 @@ def rival_for(config: Config, pipeline: Pipeline, tables: Sequence[Table], probl
     """
     train = TrainConfig(augment=config.train.augment)
     config = replace(config, model=compose(["model=boosting"]).model, train=train, seed=0)
-    if (key := identity_of(config, tables, repr(pipeline.extra))) not in _last_rival:
-        _last_rival.clear()
+    if (key := identity_of(config, tables, repr(pipeline))) not in _last_rival:
+        for old in list(_last_rival)[: 1 - _KEPT]:
+            del _last_rival[old]
         _last_rival[key] = _fit_rival(replace(problem, config=config) if problem else build_problem(tables, config))
     return _last_rival[key]

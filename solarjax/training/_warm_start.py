@@ -10,7 +10,7 @@ from solarjax.durations import DAY
 from solarjax.features import TRAIN, task_named
 from solarjax.models import Architecture, Parts, Weights, layout_of
 from solarjax.notices import NoticeKind, log_notices
-from solarjax.runs import TrainedModel, open_model
+from solarjax.runs import TrainedModel, days_in_pretraining, open_model
 from solarjax.training._distillation import is_to_be_distilled
 from solarjax.training._horizon_distillation import between_horizons, distilled_for_horizons, in_steps, same_names
 from solarjax.training._loop import stacked
@@ -23,6 +23,11 @@ _COLD_START = NoticeKind(
     "pretrained_does_not_fit",
     "The pretrained weights do not fit this {setting}, so training starts from scratch. With only months of data "
     "that costs accuracy. train.from_pretrained=false says the same without this warning.",
+)
+_POOL_IS_KNOWN = NoticeKind(
+    "pool_in_pretraining",
+    "The pretrained weights have seen {site} or its clouds. So that the held-out days are unseen, training starts from "
+    "scratch. train.from_pretrained=false says the same without this warning.",
 )
 Kernel = Float[np.ndarray, "members inputs units"]
 
@@ -102,11 +107,21 @@ def _teachers(shipped: TrainedModel, problem: Problem) -> list[TrainedModel]:
 
 
 def shipped_start(architecture: Architecture, problem: Problem) -> TrainedModel | None:
-    """Return the shipped model to start from, or else warn that it does not fit."""
+    """Return the shipped model to start from, or else warn that it does not fit or would make the test unfair."""
     step = problem.pipeline.step
     misfit = misfit_with_pretrained(problem.config, step)
     if misfit or architecture.standard_cell != "lstm":
         log_notices([_COLD_START(setting=misfit or "cell")])
+        return None
+    own = _shipped(problem.config, step)
+    is_remade = own and not problem.pipeline.task.spans_days and own.pipeline.minutes != problem.pipeline.minutes
+    if is_remade and problem.config.train.federated:  # that would train them on all sites' windows
+        log_notices([_COLD_START(setting="task.horizons under train.federated")])
+        return None
+    # Whichever site it is, so that leaving each out in turn gives all one start.
+    pool = [*problem.unseen, *problem.windows.tables] if problem.unseen else []
+    if known := next((table for table in pool if days_in_pretraining(table, problem.pipeline)), None):
+        log_notices([_POOL_IS_KNOWN(site=known.name)])
         return None
     return _shipped(problem.config, step, problem.pipeline.horizons[-1] * step)
 

@@ -22,7 +22,7 @@ def adapted_to(
 ) -> tuple[Fitted, Adapted]:
     opened = open_with_data(model, data, overrides, "adapt", weather)
     adapted = fine_tune(opened.trained, opened.tables, opened.settings, listener)
-    fitted = Fitted(adapted.trained, adapted.trained.own_windows(opened.tables))
+    fitted = Fitted(adapted.trained, opened.tables)
     log_notices(cautions_about(fitted.trained, *fitted.windows.held_out()))
     return fitted, adapted
 

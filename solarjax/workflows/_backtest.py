@@ -17,7 +17,7 @@ from solarjax.reader import Source, Table, paths_in
 from solarjax.reporting import RunLog, run_figures, run_page
 from solarjax.runs import description_of, identity_of, settings_file
 from solarjax.storage import check_writable, commit_files, is_own, is_run, locked, to_json
-from solarjax.training import Backtest, code_signatures_for, only, walk_forward
+from solarjax.training import Backtest, Trial, code_signatures_for, only, walk_forward
 from solarjax.workflows._new_run import config_for_run, logging_new_findings, settings_and_tables
 from solarjax.workflows._saving import size_of
 from solarjax.workflows._train import share_cores_for
@@ -69,15 +69,9 @@ def _save(folder: Path, result: Backtest, config: Config, group: str | None) -> 
     return scores
 
 
-def backtest_runs(
-    tables: Sequence[Table],
-    trials: Mapping[Path, Config],
-    *,
-    overwrite: bool = False,
-    group: str | None = None,
-    inputs: Sequence[Path] = (),
+def _backtest_sites(
+    tables: Sequence[Table], trials: Mapping[Path, Config], overwrite: bool, group: str | None, inputs: Sequence[Path]
 ) -> dict[Path, RunScores | SolarjaxError]:
-    """Backtest the trials together. Finished ones are kept, unless the code of a part has changed since."""
     results: dict[Path, RunScores | SolarjaxError] = {}
     with logging_new_findings(tables), ExitStack() as locks:
         for folder, config in trials.items():
@@ -93,6 +87,17 @@ def backtest_runs(
         for (folder, config), result in zip(waiting.items(), walked):
             results[folder] = _save(folder, result, config, group) if isinstance(result, Backtest) else result
     return {folder: results[folder] for folder in trials}
+
+
+def backtest_runs(
+    trials: Mapping[Path, Trial], *, overwrite: bool = False, group: str | None = None, inputs: Sequence[Path] = ()
+) -> dict[Path, RunScores | SolarjaxError]:
+    """Backtest the trials of the same sites together. Finished ones are kept, unless a part's code has changed."""
+    results: dict[Path, RunScores | SolarjaxError] = {}
+    for tables in {id(trial.tables): trial.tables for trial in trials.values()}.values():
+        configs = {folder: trial.config for folder, trial in trials.items() if trial.tables is tables}
+        results |= _backtest_sites(tables, configs, overwrite, group, inputs)
+    return results
 
 
 def backtest_into(
@@ -113,7 +118,7 @@ def backtest_into(
         share_cores_for([config, config])  # its refits are several
     folder = out or Path("runs") / f"backtest-{_identity(config, tables)[:8]}"
     inputs = [*paths_in(data), *paths_in(weather)]
-    scores = only([*backtest_runs(tables, {folder: config}, overwrite=overwrite, inputs=inputs).values()])
+    scores = only([*backtest_runs({folder: Trial(tables, config)}, overwrite=overwrite, inputs=inputs).values()])
     log_notices(scores.cautions)
     return folder, scores
 

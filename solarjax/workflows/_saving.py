@@ -17,7 +17,7 @@ from msgspec import structs
 
 from solarjax._errors import SolarjaxError
 from solarjax.edge import CModel, fits_c_runtime, model_bin
-from solarjax.evaluation import Cost, RunScores, comparable_hash, read_cost, read_scores, score
+from solarjax.evaluation import Cost, RunScores, ValidationScores, comparable_hash, read_cost, read_scores
 from solarjax.features import Windows
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Table
@@ -33,7 +33,7 @@ from solarjax.runs import (
     stored_tables,
 )
 from solarjax.storage import commit_files, is_own, locked, read_json, to_json
-from solarjax.training import Adapted, Fitted, rival_for
+from solarjax.training import Adapted, Fitted
 
 _EXPORT_STALE = NoticeKind("export_stale", "{export} is from the model before; run solarjax export again.")
 _SAVED_WITHOUT = NoticeKind("saved_without", "The run is saved without {what}. {error}")
@@ -72,7 +72,7 @@ def _first_results(fitted: Fitted, identity: str, adapted: Adapted | None) -> di
         reason=adapted.reason if adapted else None,
         cross_validation=fitted.folds,
         identity=identity,
-        comparable=comparable_hash(fitted.trained, fitted.windows.tables),
+        comparable=comparable_hash(fitted.trained, fitted.tables),
     )
     scored = replace(fitted.scored, scores=scores)
     return scored.files() | {"report.html": run_page(scored, {}), "cost.json": to_json(size_of(fitted.trained))}
@@ -84,9 +84,9 @@ def commit_model(folder: Path, fitted: Fitted, identity: str, adapted: Adapted |
     try:
         results = _first_results(fitted, identity, adapted)
     except Exception as error:
-        commit_run(folder, trained, fitted.windows.tables, {})
+        commit_run(folder, trained, fitted.tables, {})
         raise SolarjaxError(f"The model is saved in {folder}, but it could not be scored: {error}") from error
-    commit_run(folder, trained, fitted.windows.tables, results)
+    commit_run(folder, trained, fitted.tables, results)
     export = folder / "export"
     if is_own(export, "export.json") and read_json(export / "export.json").get("model") != fingerprint(trained):
         log_notices([_EXPORT_STALE(export=str(export))])
@@ -103,13 +103,13 @@ def _optional(what: str) -> Iterator[None]:
 def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> RunScores:
     """Commit the rival, the timings and the figures. Needs the lock."""
     trained = fitted.trained
-    windows, span = fitted.windows.held_out()
+    windows, _ = fitted.windows.held_out()
     cost = structs.replace(read_cost(folder), unfinished=False)
     rival = None
     if trained.config.rival:
         with _optional("the gradient boosting rival"):
-            rival = rival_for(trained.config, trained.pipeline, windows.tables)(windows)
-    scored = fitted.scored if rival is None else score(trained, windows, span, rival)
+            rival = fitted.rival_forecasts()
+    scored = fitted.scored if rival is None else fitted.scored_beside(rival)
     scores = structs.replace(read_scores(folder), **structs.asdict(scored.scores))
     scored = replace(scored, scores=scores)
     with _optional("timings"):
@@ -127,8 +127,7 @@ def finish_run(folder: Path, fitted: Fitted, log: RunLog) -> RunScores:
 def resume_run(folder: Path, tables: Sequence[Table], log: RunLog) -> RunScores:
     """Return the scores of a run that is already trained. What was cut off is done first."""
     if is_own(folder, "cost.json") and read_cost(folder).unfinished:
-        trained = open_model(folder)
-        return finish_run(folder, Fitted(trained, trained.own_windows(tables)), log)
+        return finish_run(folder, Fitted(open_model(folder), tables), log)
     logging.getLogger("solarjax").info("%s is already finished.", folder)
     return read_scores(folder)
 
@@ -149,7 +148,7 @@ def save_run(
     log: RunLog | None = None,
 ) -> RunScores:
     """Write a model that was fitted without a folder. No file of `inputs` is replaced."""
-    tables = fitted.windows.tables
+    tables = fitted.tables
     with locked(folder), log or RunLog(folder) as log:
         if not overwrite and _holds_model(folder, fitted.trained):
             return resume_run(folder, tables, log)
@@ -161,5 +160,10 @@ def save_run(
 
 def reopen_run(folder: Path, trained: TrainedModel) -> Fitted:
     """Return a stored model, with the data that it was fitted on."""
-    folds = read_scores(folder).cross_validation if (folder / "metrics.json").exists() else []
-    return Fitted(trained, trained.own_windows(stored_tables(folder)), folds)
+    if not (folder / "metrics.json").exists():
+        return Fitted(trained, stored_tables(folder))
+    scores = read_scores(folder)
+    shared = None
+    if trained.config.task.scored_sites:
+        shared = ValidationScores.of_run(scores.validation_ratio, scores.validation)
+    return Fitted(trained, stored_tables(folder), scores.cross_validation, shared_validation=shared)

@@ -5,7 +5,7 @@ import logging
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,8 +19,10 @@ from solarjax.config import (
     HYDRA_FILES,
     Config,
     Job,
+    Member,
     Settings,
     as_overrides,
+    key_of,
     plan_sweep,
     refuse_two_sources,
     run_sweep,
@@ -28,16 +30,18 @@ from solarjax.config import (
     with_user_files,
 )
 from solarjax.evaluation import RUN_CAUTION, TRIAL_FAILED, RunScores
+from solarjax.host import return_memory
 from solarjax.models import without_idle_params
-from solarjax.notices import Notice, NoticeKind, log_notices
+from solarjax.notices import Notice, NoticeKind, log_notices, messages_on_stderr
 from solarjax.plugins import registered, restore
-from solarjax.reader import Source, Table, paths_in, warn_about
+from solarjax.reader import Source, Table, paths_in, some_of, warn_about
 from solarjax.runs import digest
 from solarjax.sources import load_tables
 from solarjax.storage import check_folder, check_writable, is_own, is_run, locked, to_json, write_file
-from solarjax.training import check_names, check_settings
+from solarjax.training import Trial, check_names, check_settings
 from solarjax.workflows._backtest import backtest_runs
 from solarjax.workflows._named_sources import Sources, sources_for
+from solarjax.workflows._sweep_sites import with_a_process_a_core, with_each_file, with_each_site, with_own_weather
 from solarjax.workflows._sweep_start import with_one_start
 from solarjax.workflows._train import share_cores_for, train_runs
 
@@ -56,9 +60,9 @@ _STARTS_DIFFER = NoticeKind(
 )
 
 
-def _trial_name(swept: list[str], member: list[str], is_searched: bool) -> str:
+def _trial_name(member: Member, is_searched: bool) -> str:
     """Name a trial by its settings; those that a search drew, which are many and long, by a hash."""
-    overrides = [f"trial={digest(swept)[:8]}", *member] if is_searched else swept + member
+    overrides = [f"trial={digest(member.swept)[:8]}", *member.labels] if is_searched else member.swept + member.labels
     plain = "_".join(item.replace("=", "-", 1) for item in overrides) or "run"
     safe = re.sub(r"[^\w.,-]+", "", plain)
     return safe if len(safe) < 120 and safe == re.sub(r"[\[\]]", "", plain) else f"{safe[:100]}-{digest(overrides)[:8]}"
@@ -122,6 +126,7 @@ class _Worker:
     folder: Path
     overwrite: bool
     own_process: bool
+    is_fleet: bool  # each trial names its own files
     plugins: dict[tuple[str, str], Any] = field(default_factory=registered)
     parsed: dict[str, list[Table]] = field(default_factory=dict)
 
@@ -131,40 +136,67 @@ class _Worker:
         key = repr((replace(config.data, step=None), config.weather, config.site, config.panel))
         key += repr((features.inputs, features.known_ahead))
         if key not in self.parsed:
+            sources = with_own_weather(self.sources, config) if self.is_fleet else self.sources
+            if self.is_fleet:  # so that the warnings which follow have their site
+                logging.getLogger("solarjax").info("Reading %s", some_of(config.data.files))
             recent = list(self.parsed.items())[1 - _KEPT_TABLES :]
-            self.parsed = dict(recent) | {key: load_tables(self.sources.data, config, weather=self.sources.weather)}
+            self.parsed = dict(recent) | {key: load_tables(sources.data, config, weather=sources.weather)}
             warn_about(self.parsed[key])
         return self.parsed[key]
 
-    def _train(self, job: Job, folders: list[Path]) -> Mapping[Path, RunScores | Exception]:
-        configs = list(map(self.sources.config_for, job.configs()))
-        restore(self.plugins)
-        if self.own_process:
-            share_cores_for(configs)
-        check_settings(configs[0], job.typed)
-        trials = {folder: replace(one, model=without_idle_params(one.model)) for folder, one in zip(folders, configs)}
+    def _trials(self, job: Job, members: Mapping[Path, Member]) -> Iterator[tuple[Path, Trial | Exception]]:
+        """Yield each member's settings and tables, or what is wrong with them."""
+        copies: dict[str, list[Table]] = {}
+        for folder, member in members.items():
+            try:
+                config = self.sources.config_for(job.config_of(member))
+                if self.own_process:
+                    share_cores_for([config] * len(members))
+                check_settings(config, job.typed if not copies else ())
+                if (files := repr(config.data.files)) not in copies:
+                    # Fitting adds to the findings, and what it drops in one job is not dropped in the next.
+                    copies[files] = [replace(one, findings=copy.deepcopy(one.findings)) for one in self.tables(config)]
+                yield folder, Trial(copies[files], replace(config, model=without_idle_params(config.model)))
+            except Exception as error:
+                yield folder, error
+
+    def _train(self, trials: dict[Path, Trial]) -> Mapping[Path, RunScores | Exception]:
+        """Train the trials together; and if that fails, each site's alone, so that no site stops the others."""
         inputs = [*paths_in(self.sources.data), *paths_in(self.sources.weather)]
-        # Fitting adds to the findings, and what it drops in one trial is not dropped in the next.
-        tables = [replace(table, findings=copy.deepcopy(table.findings)) for table in self.tables(job.config)]
-        return self.run(tables, trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs)
+        try:
+            return self.run(trials, overwrite=self.overwrite, group=self.folder.name, inputs=inputs) if trials else {}
+        except OSError:
+            raise  # a full disk is no fault of these trials'
+        except Exception as error:
+            sites = dict.fromkeys(id(trial.tables) for trial in trials.values())
+            if len(sites) == 1:
+                return dict.fromkeys(trials, error)
+        parts = ({folder: trial for folder, trial in trials.items() if id(trial.tables) == site} for site in sites)
+        return {folder: result for part in parts for folder, result in self._train(part).items()}
+
+    def _outcomes(self, job: Job) -> list[_Outcome]:
+        members = {self.folder / _trial_name(member, job.is_searched): member for member in job.members}
+        if job.is_searched:
+            logging.getLogger("solarjax").info("%s has %s", next(iter(members)).name, " ".join(job.swept))
+        restore(self.plugins)
+        trials = dict(self._trials(job, members))
+        results: dict[Path, Any] = trials | dict(self._train({f: t for f, t in trials.items() if isinstance(t, Trial)}))
+        return [
+            _failed(folder, result, members[folder].swept)
+            if isinstance(result, Exception)
+            else _finished(folder, result)
+            for folder, result in results.items()
+        ]
 
     def __call__(self, job: Job) -> float:
         """Train a job, and return the validation ratio, averaged over the members; infinite if one failed."""
-        folders = [self.folder / _trial_name(job.swept, member, job.is_searched) for member in job.members]
-        if job.is_searched:
-            logging.getLogger("solarjax").info("%s has %s", folders[0].name, " ".join(job.swept))
-        try:
-            results = self._train(job, folders)
-        except OSError:
-            raise  # a full disk is no fault of this trial's
-        except Exception as error:
-            results = dict.fromkeys(folders, error)
-        outcomes = [
-            _failed(folder, result, job.swept) if isinstance(result, Exception) else _finished(folder, result)
-            for folder, result in results.items()
-        ]
+        is_unheard = self.own_process and not logging.getLogger("solarjax").handlers  # in a launcher's process
+        with messages_on_stderr() if is_unheard else nullcontext():
+            outcomes = self._outcomes(job)
         for outcome in outcomes:
             write_file(self.folder / _OUTCOMES / f"{digest(outcome.trial)}.json", msgspec.json.encode(outcome))
+        if self.is_fleet:
+            return_memory()
         return float(np.mean([outcome.score for outcome in outcomes]))
 
 
@@ -212,13 +244,26 @@ def sweep_into(
     plan = plan_sweep(with_user_files(overrides, config_file, config_dir))
     shared = plan.shared_config()
     check_names(shared)
+    plan = with_each_file(plan, shared, data)
+    if is_fleet := "data.files" in (plan.stacked_key, *map(key_of, plan.members[0]), *plan.axes()):
+        data, shared = None, replace(shared, data=replace(shared.data, files=[]))
     sources = sources_for(shared, data, weather, config_file)
     sources = sources._replace(data=_absolute(sources.data), weather=_absolute(sources.weather))
     run = backtest_runs if backtest else train_runs
-    worker = _Worker(sources=sources, run=run, folder=folder.resolve(), overwrite=overwrite, own_process=own_process)
+    worker = _Worker(
+        sources=sources,
+        run=run,
+        folder=folder.resolve(),
+        overwrite=overwrite,
+        own_process=own_process,
+        is_fleet=is_fleet,
+    )
     warn_of_idle_weather(shared, sources.weather is not None)
     # Once, here: a bad file stops the sweep, and workers need not see the files.
-    plan = with_one_start(plan, None if plan.sweeps_data else worker.tables(shared))
+    tables = None if plan.sweeps_data else worker.tables(shared)
+    plan = with_one_start(with_each_site(plan, tables), tables)
+    if own_process:
+        plan = with_a_process_a_core(plan)
     with locked(folder):
         check_writable(folder, HYDRA_FILES)
         _take_outcomes(folder)  # of a sweep that was killed

@@ -27,7 +27,7 @@ _ALL_FROM_SCRATCH = NoticeKind(
 def _with_all_or_none_distilled(plan: SweepPlan) -> SweepPlan:
     if _DISTIL in plan.axes():
         return plan
-    configs = plan.configs_across(r"train|model|train\.loss|model\.per_horizon")
+    configs = plan.configs_across(r"train|model|train\.(loss|federated)|model\.per_horizon")
     if len({can_distil(config) for config in configs if config.train.from_pretrained and config.model.is_network}) < 2:
         return plan
     log_notices([_NONE_DISTILLED()])

@@ -10,13 +10,13 @@ from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import Config, refuse_backtest_settings, refuse_two_sources
 from solarjax.evaluation import RunScores, cautions_about, read_scores
 from solarjax.features import DEFAULT_HORIZONS
-from solarjax.host import share_cores
+from solarjax.host import share_cores, thread_count
 from solarjax.notices import log_notices
-from solarjax.reader import Source, Table, paths_in
+from solarjax.reader import Source, paths_in
 from solarjax.reporting import RunLog, allowed_mode
 from solarjax.runs import History, check_room, digest, identity_of, open_model
 from solarjax.storage import cache_folder, check_folder, is_own, is_run, locked
-from solarjax.training import Fitted, changed_since, fit_config, fit_configs
+from solarjax.training import Fitted, Trial, changed_since, fit_config, fit_trials
 from solarjax.workflows._new_run import config_for_run, logging_new_findings, settings_and_tables
 from solarjax.workflows._saving import commit_model, finish_run, resume_run
 
@@ -28,6 +28,8 @@ def share_cores_for(configs: Sequence[Config]) -> None:
     """Share out the cores in a process of solarjax's own that will train these together."""
     model, task, settings = configs[0].model, configs[0].task, configs[0].train
     members = len(configs) * model.ensemble * (1 + len(task.extra_folds))
+    if settings.federated:
+        members *= thread_count()  # its sites are not counted yet
     if model.per_horizon:
         members *= len(task.horizons or DEFAULT_HORIZONS)
     widest = max([*model.units, *model.dense, settings.batch_size or 0])
@@ -60,31 +62,27 @@ def _remove_checkpoints(folder: Path) -> None:
 
 
 def train_runs(
-    tables: Sequence[Table],
-    trials: Mapping[Path, Config],
-    *,
-    overwrite: bool = False,
-    group: str | None = None,
-    inputs: Sequence[Path] = (),
+    trials: Mapping[Path, Trial], *, overwrite: bool = False, group: str | None = None, inputs: Sequence[Path] = ()
 ) -> dict[Path, RunScores | SolarjaxError]:
     """Train the trials together. Finished runs are kept, and an interrupted group goes on from its checkpoint."""
-    refuse_backtest_settings(next(iter(trials.values())))
-    identities = {folder: identity_of(config, tables) for folder, config in trials.items()}
+    refuse_backtest_settings(next(iter(trials.values())).config)
+    identities = {folder: identity_of(config, tables) for folder, (tables, config) in trials.items()}
+    every_table = {id(table): table for trial in trials.values() for table in trial.tables}
     outcomes: dict[Path, Fitted | SolarjaxError] = {}  # of those that are not trained already
     waiting: list[Path] = []
-    with logging_new_findings(tables), ExitStack() as locks:
+    with logging_new_findings(list(every_table.values())), ExitStack() as locks:
         for folder in trials:
             locks.enter_context(locked(folder))
             try:
                 if overwrite or not _is_trained(folder, identities[folder]):
-                    check_room(folder, len(tables), overwrite, inputs)
+                    check_room(folder, len(trials[folder].tables), overwrite, inputs)
                     waiting.append(folder)
             except Occupied as error:  # which need not stop the others
                 outcomes[folder] = error
         logs = {folder: locks.enter_context(RunLog(folder, group)) for folder in trials}
 
         def log_epochs(config: Config, history: History) -> None:
-            for folder in (folder for folder in waiting if trials[folder] == config):  # a fold is none of them
+            for folder in (folder for folder in waiting if trials[folder].config is config):
                 logs[folder].epochs(config, history)
 
         first = next((folder for folder in trials if folder not in outcomes), None)
@@ -92,7 +90,7 @@ def train_runs(
             checkpoint = f"{_PROGRESS}/{digest(*identities.values())}"
             check_folder(first, checkpoint)
             # Finished members stay in the stack, so that the others' arithmetic is what it would have been.
-            fitted = fit_configs(tables, list(trials.values()), first / checkpoint, log_epochs)
+            fitted = fit_trials(list(trials.values()), first / checkpoint, log_epochs)
             outcomes |= {folder: outcome for folder, outcome in zip(trials, fitted) if folder in waiting}
         for folder, outcome in outcomes.items():
             if isinstance(outcome, Fitted):
@@ -102,7 +100,7 @@ def train_runs(
 
         def result(folder: Path) -> RunScores | SolarjaxError:
             if (outcome := outcomes.get(folder)) is None:
-                return resume_run(folder, tables, logs[folder])
+                return resume_run(folder, trials[folder].tables, logs[folder])
             return finish_run(folder, outcome, logs[folder]) if isinstance(outcome, Fitted) else outcome
 
         return {folder: result(folder) for folder in trials}
@@ -127,7 +125,7 @@ def train(
         share_cores_for([config])
     folder = out or Path("runs") / f"{config.model.title.partition(' (')[0]}-{identity_of(config, tables)[:8]}"
     inputs = [*paths_in(data), *paths_in(weather)]
-    result = train_runs(tables, {folder: config}, overwrite=overwrite, inputs=inputs)[folder]
+    result = train_runs({folder: Trial(tables, config)}, overwrite=overwrite, inputs=inputs)[folder]
     if isinstance(result, SolarjaxError):
         raise result
     log_notices(result.cautions)
@@ -145,8 +143,8 @@ def fit(
     config, tables = settings_and_tables(data, config, weather, config_file)
     with logging_new_findings(tables), RunLog(cache_folder(), name=f"{config.model.title} (fit)") as log:
 
-        def log_epochs(of_model: Config, history: History) -> None:
-            if of_model == config and allowed_mode(config.logger.mode) == "online":
+        def log_epochs(_: Config, history: History) -> None:
+            if allowed_mode(config.logger.mode) == "online":
                 log.epochs(config, history)
 
         fitted = fit_config(tables, config, listener=log_epochs)

@@ -143,7 +143,7 @@ def _judge(
     if not won:
         return result
     run = folder.run_behind(best.model.content)
-    save_run(run, Fitted(best.model.trained, best.model.trained.own_windows(best.tables)), overwrite=True)
+    save_run(run, Fitted(best.model.trained, best.tables), overwrite=True)
     folder.publish(best.model.content, deployed)
     return result | {"outcome": "published", "deployed_run": str(run)}
 
