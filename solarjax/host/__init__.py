@@ -2,4 +2,12 @@
 
 from solarjax.host._compiler import NoCompiler, load_library
 from solarjax.host._cores import side_by_side, thread_count
-from solarjax.host._process import prepare_for_jax, return_memory, share_cores, share_memory, share_one_heap
+from solarjax.host._process import (
+    collect_less_often,
+    end_with,
+    prepare_for_jax,
+    return_memory,
+    share_cores,
+    share_memory,
+    share_one_heap,
+)

@@ -8,7 +8,10 @@ import ctypes
 import gc
 import os
 import sys
+import threading
+import time
 from contextlib import suppress
+from functools import cache
 
 from solarjax.host._compiler import has_compiler
 from solarjax.host._cores import core_count
@@ -42,16 +45,33 @@ def return_memory() -> None:
         trim(0)
 
 
-def prepare_for_jax() -> None:
-    """Keep what XLA compiles between runs, and make Python look for reference cycles less often, and not at exit.
+def collect_less_often() -> None:
+    """Make Python look for reference cycles less often, and not at exit.
 
-    Call it before JAX is imported. JAX, pandas and Matplotlib make half a million objects that never die, and each
-    full collection visits them all.
+    JAX, pandas and Matplotlib make half a million objects that never die, and each full collection visits them all.
     """
-    if "jax" in sys.modules:
-        return
     gc.set_threshold(20_000, 50)
     atexit.register(gc.freeze)
+
+
+@cache
+def end_with(parent: int) -> None:
+    """End this process once `parent` has, if it is its child. It would otherwise work on, and hold its locks."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def prepare_for_jax() -> None:
+    """Keep what XLA compiles between runs, and collect garbage less often. Call it before JAX is imported."""
+    if "jax" in sys.modules:
+        return
+    collect_less_often()
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     folder = cache_folder() / "xla"
     with suppress(OSError):

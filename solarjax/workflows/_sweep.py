@@ -3,6 +3,7 @@
 import copy
 import logging
 import math
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
@@ -30,7 +31,7 @@ from solarjax.config import (
     with_user_files,
 )
 from solarjax.evaluation import RUN_CAUTION, TRIAL_FAILED, RunScores
-from solarjax.host import return_memory
+from solarjax.host import collect_less_often, end_with, return_memory
 from solarjax.models import without_idle_params
 from solarjax.notices import Notice, NoticeKind, log_notices, messages_on_stderr
 from solarjax.plugins import registered, restore
@@ -127,6 +128,7 @@ class _Worker:
     overwrite: bool
     own_process: bool
     is_fleet: bool  # each trial names its own files
+    driver: int = field(default_factory=os.getpid)  # the process that runs the sweep
     plugins: dict[tuple[str, str], Any] = field(default_factory=registered)
     parsed: dict[str, list[Table]] = field(default_factory=dict)
 
@@ -190,8 +192,10 @@ class _Worker:
 
     def __call__(self, job: Job) -> float:
         """Train a job, and return the validation ratio, averaged over the members; infinite if one failed."""
-        is_unheard = self.own_process and not logging.getLogger("solarjax").handlers  # in a launcher's process
-        with messages_on_stderr() if is_unheard else nullcontext():
+        if is_launched := self.own_process and os.getpid() != self.driver:
+            collect_less_often()
+            end_with(self.driver)
+        with messages_on_stderr() if is_launched else nullcontext():
             outcomes = self._outcomes(job)
         for outcome in outcomes:
             write_file(self.folder / _OUTCOMES / f"{digest(outcome.trial)}.json", msgspec.json.encode(outcome))

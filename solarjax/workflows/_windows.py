@@ -140,6 +140,8 @@ def windows(
         raise SolarjaxError(
             "data.neighbours corrects a model's forecasts, and is no part of its windows. Leave it out."
         )
+    if settings.task.scored_sites:
+        raise SolarjaxError("task.hold_out and task.tune_for are for training. Here, choose the windows by their site.")
     settings, tables = settings_and_tables(data, settings, weather, config)
     with logging_new_findings(tables):
         problem = build_problem(tables, settings)

@@ -1,14 +1,19 @@
 """Sweeps over sites, as a user types them."""
 
 import json
+import subprocess
+import time
+from contextlib import suppress
 
 import pandas as pd
+import psutil
 import pytest
 
 from solarjax import Forecaster
 from solarjax.config import _multirun, plan_sweep
+from solarjax.host._cores import core_count
 from solarjax.workflows import _saving, _sweep_sites
-from tests.helpers import QUICK, cli, process, site
+from tests.helpers import QUICK, cli, command, site
 
 pytestmark = pytest.mark.slow
 
@@ -22,6 +27,12 @@ def logs(tmp_path_factory):
     for seed, name in enumerate(NAMES):
         site(days=30 + 3 * seed, seed=seed).to_csv(folder / f"{name}.csv", index=False)
     return folder
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def scores_in(folder):
@@ -89,10 +100,33 @@ def test_a_large_fleet_is_cut_into_stacks_of_like_logs_for_the_cores(tmp_path, m
     assert _sweep_sites.with_a_process_a_core(chosen) == chosen
 
 
-def test_a_launchers_processes_say_what_they_do(logs, tmp_path):
-    launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
-    done = process("train", logs / "a.csv", "-m", *QUICK, "data.files=each", *launcher, "--out", tmp_path)
-    assert "data.files-a.csv: validation ratio" in done.stderr
+def test_a_fleets_processes_say_what_they_do_and_end_with_it(tmp_path, monkeypatch):
+    if core_count() < 2:
+        pytest.skip("needs two cores")
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    for seed in range(9):
+        site(days=10, seed=seed).to_csv(tmp_path / f"{seed}.csv", index=False)
+    typed = [
+        *tmp_path.glob("*.csv"),
+        "-m",
+        *QUICK,
+        "data.files=each",
+        "train.epochs=100000",
+        "--out",
+        tmp_path / "runs",
+    ]
+    with psutil.Popen(command("train", *typed), stderr=subprocess.PIPE, text=True) as running:
+        try:
+            assert any(line.startswith("Reading ") for line in running.stderr)
+            workers = running.children()
+        finally:
+            running.kill()
+        deadline = time.monotonic() + 120
+        while (alive := list(filter(is_alive, workers))) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        for worker in alive:
+            worker.kill()
+    assert len(workers) >= 2 and not alive
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,19 @@ def test_a_quick_study_puts_the_paper_beside_the_baselines(name, tmp_path):
     assert list(tmp_path.glob("*.png"))
 
 
+@pytest.mark.renders
+def test_a_quick_fleet_study_scores_every_method_on_the_same_rows(tmp_path):
+    files = [str(tmp_path / f"{seed}.parquet") for seed in range(2)]
+    for seed, file in enumerate(files):
+        site(days=40, seed=seed).to_parquet(file)
+    import_module("experiments.fleet.run").main(["--quick", "--out", str(tmp_path), "--files", *files])
+    results = pd.read_csv(tmp_path / "results.csv")
+    methods = {"local", "pooled", "federated", "unseen", "tuned", "with neighbours", "boosting", "CLIPER"}
+    assert (set(results["model"]), set(results["days"])) == (methods, {7, 30})
+    assert (results["rmse"] > 0).all() and (results.groupby("horizon_min")["rows"].nunique() == 1).all()
+    assert "federated" in (tmp_path / "tables.md").read_text() and (tmp_path / "history.png").exists()
+
+
 def test_estimates_share_their_rows_whatever_the_look_back(tmp_path):
     log = site(days=20, step="1h", weather=True)
     gap = log["time"].between("2023-04-19 07:00", "2023-04-19 12:00")

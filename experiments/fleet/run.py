@@ -1,0 +1,68 @@
+"""make study NAME=fleet: what a site gains from the other sites of its fleet, by the days of its own history."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from experiments.fleet.methods import Fleet
+from experiments.study import Study
+from solarjax.config import Config, compose, with_settings
+from solarjax.durations import DAY
+from solarjax.reader import Table, list_files
+from solarjax.sources import configured_files, load_tables
+
+HISTORIES = (7, 30, 90, 210)  # days
+_PVOD = ["data.unit=MW", "data.timezone=UTC"]
+_TEST_SHARE = 0.2  # of the shortest log
+_STYLES = {"CLIPER": "k--", "boosting": "k:", "local": "o-", "with neighbours": "s-"}
+_STYLES |= {"pooled": "^-", "federated": "v-", "unseen": "x-", "tuned": "+-"}
+
+
+def _sites(files: list[Path], config: Config) -> list[Table]:
+    """Read each site's power, with the other sites as its neighbours."""
+    sites = []
+    for file in files:
+        others = [str(other.resolve()) for other in files if other != file]
+        (table,) = load_tables(file, with_settings(config, {"data.neighbours": others}))
+        sites.append(replace(table, frame=table.frame[["target"]]))
+    return sites
+
+
+def _fleet(study: Study) -> Fleet:
+    arguments = study.arguments
+    files = list_files([*map(Path, arguments.files)]) if arguments.files else configured_files(["pvod/*.csv"])
+    reading = [] if arguments.files else _PVOD
+    # A federation cannot distil, so no method does: they differ only in what they share.
+    config = compose([*reading, "train.distil=false", *arguments.overrides, *["train.epochs=1"] * arguments.quick])
+    sites = _sites(files, config)
+    start = int(min(site.end for site in sites) - _TEST_SHARE * min(site.days for site in sites) * DAY) // DAY * DAY
+    config = with_settings(config, {"task.test_start": config.task.test_start or str(np.datetime64(start, "s"))})
+    test_start = int(pd.Timestamp(config.task.test_start).timestamp())
+    return Fleet(sites, config, test_start, study.some(HISTORIES, 2), study.progress)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    study = Study("fleet", argv)
+    fleet = _fleet(study)
+    for site in study.some(fleet.sites):
+        study.rows += fleet.scores(site)
+        print(f"{site.name} is scored", flush=True)
+
+    errors = study.results().pivot_table("nrmse", "model", "days").loc[list(_STYLES)]
+    title = "RMSE in % of capacity by days of own history, mean of the sites and horizons"
+    study.write_tables({title: errors.rename(columns="{} days".format).map("{:.2f}".format)})
+    with study.figure("history", 6.2, 3.8) as figure:
+        axes = figure.subplots()
+        for model, style in _STYLES.items():
+            axes.semilogx(errors.loc[model], style, label=model, linewidth=1.2, markersize=5)
+        axes.set_xticks(errors.columns, map(str, errors.columns))
+        axes.set(xlabel="days of own history", ylabel="RMSE (% of capacity)")
+        axes.minorticks_off()
+        figure.legend(loc="outside right center")
+
+
+if __name__ == "__main__":
+    main()
