@@ -1,6 +1,7 @@
 """Tests whether one forecast's lead over another could be chance. Errors are in time order."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,13 @@ def diebold_mariano(first: np.ndarray, second: np.ndarray, lags: int) -> float:
     return math.erfc(abs(difference.mean()) * count / np.sqrt(2 * variance)) if variance > 0 else 1.0
 
 
+@lru_cache(maxsize=4)
+def _resamplings(dates: int) -> np.ndarray:
+    """Return how often each date is drawn, in a column for each of 1,000 resamplings."""
+    drawn = np.random.default_rng(0).integers(dates, size=(1000, dates))
+    return np.stack([np.bincount(draw, minlength=dates) for draw in drawn], axis=1)
+
+
 def skill_interval(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> list[float]:
     """Return a 95% interval for the first's RMSE skill over the second, as a mean over the sites.
 
@@ -31,8 +39,7 @@ def skill_interval(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> l
         return [np.nan, np.nan]
     cells = site * dates + date
     sums = np.stack([np.bincount(cells, error**2, (site.max() + 1) * dates) for error in (first, second)])
-    drawn = np.random.default_rng(0).integers(dates, size=(1000, dates))
-    totals = sums.reshape(2, -1, dates) @ np.stack([np.bincount(draw, minlength=dates) for draw in drawn], axis=1)
+    totals = sums.reshape(2, -1, dates) @ _resamplings(int(dates))
     skills = pd.DataFrame(1 - np.sqrt(totals[0] / np.where(totals[1] > 0, totals[1], np.nan)))
     return skills.mean().quantile([0.025, 0.975]).tolist()
 

@@ -70,6 +70,9 @@ def as_one_site(first: np.ndarray, second: np.ndarray, days: np.ndarray) -> tupl
     shares of the `second`'s RMSE there.
     """
     site, date = np.divmod(days, DAYS_OF_A_SITE)
+    if len(days) and site[0] == site[-1] and (np.diff(days) >= 0).all():  # one site, which needs no grouping
+        rmse = np.sqrt(np.nanmean(second**2)) or 1
+        return np.abs(first) / rmse, np.abs(second) / rmse
     squares = pd.DataFrame({"first": first**2, "second": second**2})
     usual = squares["second"].groupby(site).transform("mean")
     moment = squares.groupby(days).cumcount()

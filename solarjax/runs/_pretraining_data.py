@@ -58,8 +58,10 @@ def _known_sites(file: Path) -> dict[str, pd.Series]:
 
 def _shared_sky(energy_here: pd.Series, other: pd.Series) -> tuple[float, np.ndarray]:
     """Return how closely two sites' days follow each other, and those of `energy_here` that they share."""
-    changes = energy_here.iloc[1:-1].diff()  # the first and the last day may be parts
     best = (0.0, np.zeros(0, int))
+    if other.index[-1] < energy_here.index[0] or energy_here.index[-1] < other.index[0]:
+        return best
+    changes = energy_here.iloc[1:-1].diff()  # the first and the last day may be parts
     for shift in (0, -1, 1):  # another zone may put noon on another date
         shifted = other.set_axis(other.index + shift)
         both = pd.concat([changes, shifted.diff()], axis=1, join="inner").dropna().rank()  # so that no glitch decides
