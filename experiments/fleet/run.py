@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from experiments.fleet.methods import Fleet
 from experiments.study import Study
-from solarjax.config import Config, compose, with_settings
+from solarjax.config import Config, compose, key_of, with_settings
 from solarjax.durations import DAY
 from solarjax.reader import Table, list_files
 from solarjax.sources import configured_files, load_tables
@@ -17,6 +19,7 @@ from solarjax.sources import configured_files, load_tables
 HISTORIES = (7, 30, 90, 210)  # days
 _PVOD = ["data.unit=MW", "data.timezone=UTC"]
 _TEST_SHARE = 0.2  # of the shortest log
+_STARTS = {"pretrained": True, "scratch": False}
 _STYLES = {"CLIPER": "k--", "boosting": "k:", "local": "o-", "with neighbours": "s-"}
 _STYLES |= {"pooled": "^-", "federated": "v-", "unseen": "x-", "tuned": "+-"}
 
@@ -33,6 +36,10 @@ def _sites(files: list[Path], config: Config) -> list[Table]:
 
 def _fleet(study: Study) -> Fleet:
     arguments = study.arguments
+    if arguments.trials or "train.from_pretrained" in map(key_of, arguments.overrides):
+        raise SystemExit(
+            "This study has no search, and takes both starts: leave out --trials and train.from_pretrained."
+        )
     files = list_files([*map(Path, arguments.files)]) if arguments.files else configured_files(["pvod/*.csv"])
     reading = [] if arguments.files else _PVOD
     # A federation cannot distil, so no method does: they differ only in what they share.
@@ -44,24 +51,32 @@ def _fleet(study: Study) -> Fleet:
     return Fleet(sites, config, test_start, study.some(HISTORIES, 2), study.progress)
 
 
+def _draw(figure: Figure, errors: pd.DataFrame) -> None:
+    """Draw a panel for each start. They share an axis that leaves out the worst, so that the best can be told apart."""
+    panels = figure.subplots(1, len(_STARTS), sharey=True)
+    for axes, start in zip(panels, _STARTS):
+        for model, style in _STYLES.items():
+            axes.semilogx(errors[start].loc[model], style, label=model, linewidth=1.2, markersize=5)
+        axes.set_xticks(errors[start].columns, map(str, errors[start].columns))
+        axes.set(title=start, xlabel="days of own history")
+        axes.minorticks_off()
+    panels[0].set(ylabel="RMSE (% of capacity)", ylim=(0.99 * errors.min(axis=None), 1.06 * errors.loc["CLIPER"].max()))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     study = Study("fleet", argv)
     fleet = _fleet(study)
-    for site in study.some(fleet.sites):
-        study.rows += fleet.scores(site)
-        print(f"{site.name} is scored", flush=True)
+    for (start, is_pretrained), site in product(_STARTS.items(), study.some(fleet.sites)):
+        started = replace(fleet, config=with_settings(fleet.config, {"train.from_pretrained": is_pretrained}))
+        study.rows += ({"start": start} | row for row in started.scores(site))
+        print(f"{site.name}, {start}, is scored", flush=True)
 
-    errors = study.results().pivot_table("nrmse", "model", "days").loc[list(_STYLES)]
-    title = "RMSE in % of capacity by days of own history, mean of the sites and horizons"
-    study.write_tables({title: errors.rename(columns="{} days".format).map("{:.2f}".format)})
-    with study.figure("history", 6.2, 3.8) as figure:
-        axes = figure.subplots()
-        for model, style in _STYLES.items():
-            axes.semilogx(errors.loc[model], style, label=model, linewidth=1.2, markersize=5)
-        axes.set_xticks(errors.columns, map(str, errors.columns))
-        axes.set(xlabel="days of own history", ylabel="RMSE (% of capacity)")
-        axes.minorticks_off()
-        figure.legend(loc="outside right center")
+    errors = study.results().pivot_table("nrmse", "model", ["start", "days"]).loc[list(_STYLES), list(_STARTS)]
+    title = "RMSE in % of capacity by start and days of own history, mean of the sites and horizons"
+    study.write_tables({title: errors.map("{:.2f}".format)})
+    with study.figure("history", 8.5, 3.8) as figure:
+        _draw(figure, errors)
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def test_a_quick_study_puts_the_paper_beside_the_baselines(name, tmp_path):
 def test_a_quick_fleet_study_scores_every_method_on_the_same_rows(tmp_path):
     files = [str(tmp_path / f"{seed}.parquet") for seed in range(2)]
     for seed, file in enumerate(files):
-        site(days=40, seed=seed).to_parquet(file)
+        site(days=30, step="30min", seed=seed).to_parquet(file)
     import_module("experiments.fleet.run").main(["--quick", "--out", str(tmp_path), "--files", *files])
     results = pd.read_csv(tmp_path / "results.csv")
     methods = {"local", "pooled", "federated", "unseen", "tuned", "with neighbours", "boosting", "CLIPER"}
