@@ -1,6 +1,6 @@
 """Finds what should be known before a ranking is trusted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ SIGNIFICANT = 0.05
 COPIES = NoticeKind("runs_copied", "{copies} run(s) are copies of others, and count once.")
 VALIDATED_APART = NoticeKind(
     "validated_apart",
-    "These runs were validated on different sites, folds or hours, so no validation score compares them.",
+    "These runs were validated on different sites, dates, folds or hours, so no validation score compares them.",
 )
 _HORIZONS_UNSHARED = NoticeKind(
     "horizons_unshared", "Not every run or file has the horizons {horizons}, so those are left out of every score."
@@ -57,6 +57,17 @@ _SITES_SET_APART = NoticeKind(
 )
 
 
+def _validated_sites(entry: Entry) -> Sequence[Hashable]:
+    """Return what a run was validated on. A model that is handed over to some sites is validated on its pool.
+
+    Where sites are held out, the dates of all the logs decide which days are left for that.
+    """
+    task, pool = entry.config.task, entry.scores.record.data or []
+    if task.hold_out:
+        return [(frozenset(task.hold_out), frozenset((one.site, one.start, one.end) for one in pool))]
+    return [one.site for one in pool] if task.tune_for else entry.sites
+
+
 def validate_alike(entries: Sequence[Entry], names: Sequence[str]) -> bool:
     """Tell whether every configuration that has a validation span has the same."""
     spans: dict[str, set[tuple]] = {}
@@ -66,8 +77,8 @@ def validate_alike(entries: Sequence[Entry], names: Sequence[str]) -> bool:
         folds = [(task.cross_validation, task.folds, i) if task.folds > 1 else () for i in validated]
         if entry.procedure != "evaluated":
             spans.setdefault(name, set()).update(
-                (site, entry.procedure, task.daylight_only, task.max_zenith, frozenset(task.hold_out), *fold)
-                for site in entry.sites
+                (site, entry.procedure, task.daylight_only, task.max_zenith, *fold)
+                for site in _validated_sites(entry)
                 for fold in folds
             )
     return len(set(map(frozenset, spans.values()))) <= 1

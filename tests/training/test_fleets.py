@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarjax import SolarjaxError
+from solarjax import Forecaster, SolarjaxError
 from solarjax.config import compose
+from solarjax.evaluation import rank, read_entry
 from solarjax.features import TEST
 from solarjax.sources import load_tables
 from solarjax.training import Trial, _federation, _warm_start, fit_config, fit_configs, fit_trials, walk_forward
@@ -182,3 +183,19 @@ def test_a_sites_model_does_not_depend_on_its_stack(overrides, monkeypatch):
     assert short.trained.record.distilled == (overrides != QUICK)
     test = alone.windows.span(TEST)
     np.testing.assert_allclose(short.trained.forecast(test), alone.trained.forecast(test), atol=20)  # W, of 4,000
+
+
+def ranking_of(folder, *runs):
+    """Rank a linear model for each of some overrides and pools."""
+    for i, (overrides, pool) in enumerate(runs):
+        Forecaster(*QUICK, "model=linear", *overrides).fit(pool).save(folder / str(i))
+    return rank([read_entry(folder / str(i)) for i in range(len(runs))])
+
+
+@pytest.mark.parametrize(
+    "pool", [{name: LOGS[name] for name in "ac"}, LOGS | {"a": LOGS["a"][960:]}], ids=["other sites", "other dates"]
+)
+def test_no_validation_score_compares_runs_of_different_pools(pool, tmp_path):
+    ranking = ranking_of(tmp_path, (HELD_OUT, LOGS), (HELD_OUT, pool))
+    assert ranking.table["validation_ratio"].isna().all()
+    assert "validated_apart" in codes(ranking.notices)
