@@ -9,7 +9,7 @@ from solarjax.durations import DAY, HOUR
 from solarjax.features import TEST, TRAIN, VALIDATION, Windows, assign_roles
 from solarjax.notices import Notice, NoticeKind, distinct
 from solarjax.reader import Table, copied_days
-from solarjax.runs import PRETRAINED_START, TrainedModel, days_in_pretraining, have_the_same_sky
+from solarjax.runs import PRETRAINED_START, TrainedModel, days_in_pretraining, have_related_skies
 
 _MOST_OUTPUT = 0.75  # which hours that are meant to be the day's hold
 _START_KEPT = NoticeKind(
@@ -32,8 +32,8 @@ _PARENTS_DAYS = NoticeKind(
 )
 _SHARED_SKY = NoticeKind(
     "test_days_shared",
-    "Test days of {site} are training days of {other}, which has the same clouds. Each site is split alone; "
-    "task.test_start gives all one date.",
+    "Test days of {site} are training days of {other}, which has much the same weather, so the scores may be too good. "
+    "Each site is split alone; task.test_start gives all one date.",
 )
 _COPIES = NoticeKind(
     "test_days_copied",
@@ -66,7 +66,9 @@ def _of_the_weights(trained: TrainedModel, windows: Windows, span: str) -> Itera
 
 
 def _days_in(table: Table, trained: TrainedModel, *roles: int) -> np.ndarray:
-    return np.unique(table.starts[np.isin(assign_roles(table.starts, trained.config.task), roles)] // DAY)
+    """Return the days, since 1970, on which a site has output in one of these spans."""
+    in_span = np.isin(assign_roles(table.starts, trained.config.task), roles)
+    return np.unique(table.starts[in_span & (table.frame["target"].to_numpy() > 0)] // DAY)
 
 
 def shared_test_days(trained: TrainedModel, tables: Sequence[Table]) -> Iterator[Notice]:
@@ -75,10 +77,12 @@ def shared_test_days(trained: TrainedModel, tables: Sequence[Table]) -> Iterator
     if task.hold_out or len(tables) == 1:
         return
     fitted = [_days_in(table, trained, TRAIN, VALIDATION) for table in tables]
-    for table in (table for table in tables if table.name in task.tune_for or not task.tune_for):
-        tested = _days_in(table, trained, TEST)
+    for table, own_days in zip(tables, fitted):
+        if task.tune_for and table.name not in task.tune_for:
+            continue
+        tested = np.setdiff1d(_days_in(table, trained, TEST), own_days)  # without those that its own split cuts
         overlapping = (other for other, days in zip(tables, fitted) if np.isin(tested, days).sum() > 1)
-        if other := next((other for other in overlapping if have_the_same_sky(table, other)), None):
+        if other := next((other for other in overlapping if have_related_skies(table, other)), None):
             yield _SHARED_SKY(site=table.name, other=other.name)
 
 

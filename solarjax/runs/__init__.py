@@ -17,7 +17,7 @@ from solarjax.runs._folder import (
 from solarjax.runs._forecasts import forecasts_csv, long_table, with_iso_times
 from solarjax.runs._format import Header, description_of, fingerprint, read_header, reporting_damage, save_model
 from solarjax.runs._model import History, TrainedModel
-from solarjax.runs._pretraining_data import days_in_pretraining, have_the_same_sky, save_pretraining_data
+from solarjax.runs._pretraining_data import days_in_pretraining, have_related_skies, save_pretraining_data
 from solarjax.runs._record import PRETRAINED_START, DataRecord, Record, inputs_of, sources_of, versions
 from solarjax.runs._reshaping import with_leads, with_weather_columns
 from solarjax.runs.migrations import migrated_metrics, shared_member_notices

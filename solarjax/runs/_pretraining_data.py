@@ -7,6 +7,7 @@ it also knows a close neighbour, whose clouds are the same.
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ from solarjax.storage import read_json, to_json, write_file
 _LEVELS = 254  # of a day's energy, in a byte; one more is a day without readings
 _FEWEST_DAYS = 10
 _SAME_SKY = 0.95  # the rank correlation of the changes
+_RELATED_SKY = 0.3  # the same, which sites tens of kilometres apart exceed
+_BEYOND_CHANCE = 4  # standard errors of Fisher's z. Successive changes share a day, so that is about 3.3 true ones
 
 
 def _file(pipeline: Pipeline) -> Path:
@@ -56,27 +59,35 @@ def _known_sites(file: Path) -> dict[str, pd.Series]:
     return sites
 
 
-def _shared_sky(energy_here: pd.Series, other: pd.Series) -> tuple[float, np.ndarray]:
+class _SharedSky(NamedTuple):
+    correlation: float
+    changes: int  # from day to day, that it rests on
+    days: np.ndarray
+
+
+def _shared_sky(energy_here: pd.Series, other: pd.Series) -> _SharedSky:
     """Return how closely two sites' days follow each other, and those of `energy_here` that they share."""
-    best = (0.0, np.zeros(0, int))
+    best = _SharedSky(0.0, 0, np.zeros(0, int))
     if other.index[-1] < energy_here.index[0] or energy_here.index[-1] < other.index[0]:
         return best
     changes = energy_here.iloc[1:-1].diff()  # the first and the last day may be parts
     for shift in (0, -1, 1):  # another zone may put noon on another date
         shifted = other.set_axis(other.index + shift)
         both = pd.concat([changes, shifted.diff()], axis=1, join="inner").dropna().rank()  # so that no glitch decides
-        if len(both) >= _FEWEST_DAYS and both.std().all() and (r := np.corrcoef(both.T)[0, 1]) > best[0]:
-            best = r, energy_here.index.intersection(shifted.index).to_numpy()
+        if len(both) >= _FEWEST_DAYS and both.std().all() and (r := np.corrcoef(both.T)[0, 1]) > best.correlation:
+            best = _SharedSky(r, len(both), energy_here.index.intersection(shifted.index).to_numpy())
     return best
 
 
-def have_the_same_sky(first: Table, second: Table) -> bool:
-    return _shared_sky(_daily_energy(first), _daily_energy(second))[0] > _SAME_SKY
+def have_related_skies(first: Table, second: Table) -> bool:
+    """Tell whether two sites' days follow each other more closely than chance would have it."""
+    sky = _shared_sky(_daily_energy(first), _daily_energy(second))
+    return sky.correlation > _RELATED_SKY and sky.correlation > np.tanh(_BEYOND_CHANCE / np.sqrt(sky.changes - 3))
 
 
 def days_in_pretraining(table: Table, pipeline: Pipeline) -> tuple[str, np.ndarray] | None:
     """Return the most alike of the pretraining's sites, and the days since 1970 that it shares with this one."""
     energy_here = _daily_energy(table)
     shared = {name: _shared_sky(energy_here, energy) for name, energy in _known_sites(_file(pipeline)).items()}
-    name = max(shared, key=lambda name: shared[name][0], default=None)
-    return (name, shared[name][1]) if name and shared[name][0] > _SAME_SKY else None
+    name = max(shared, key=lambda name: shared[name].correlation, default=None)
+    return (name, shared[name].days) if name and shared[name].correlation > _SAME_SKY else None

@@ -9,7 +9,7 @@ import pytest
 
 from solarjax import Forecaster, SolarjaxError
 from solarjax.config import compose
-from solarjax.evaluation import rank, read_entry
+from solarjax.evaluation import rank, read_entry, shared_test_days
 from solarjax.features import TEST
 from solarjax.sources import load_tables
 from solarjax.training import Trial, _federation, _warm_start, fit_config, fit_configs, fit_trials, walk_forward
@@ -199,3 +199,18 @@ def test_no_validation_score_compares_runs_of_different_pools(pool, tmp_path):
     ranking = ranking_of(tmp_path, (HELD_OUT, LOGS), (HELD_OUT, pool))
     assert ranking.table["validation_ratio"].isna().all()
     assert "validated_apart" in codes(ranking.notices)
+
+
+def test_test_days_that_a_site_of_related_weather_teaches_are_a_caution(held_out):
+    """The short log is tested from its 81st day, and a long one is fitted up to its 120th."""
+    here, elsewhere = site(days=150, seed=1), site(days=150, seed=2)
+    nearby = here.assign(**{POWER: (here[POWER] + elsewhere[POWER]) / 2})  # a correlation of about 0.7
+    blanked = nearby.assign(**{POWER: nearby[POWER].mask(nearby.index.isin(range(80 * 96, 100 * 96)))})
+
+    def cautions(long, *overrides):
+        tables = load_tables({"short": here[: 100 * 96], "long": long}, compose([]))
+        trained = replace(held_out.trained, config=settings(*overrides))
+        return [notice.values for notice in shared_test_days(trained, tables)]
+
+    assert cautions(nearby) == cautions(nearby, "task.tune_for=[short]") == [{"site": "short", "other": "long"}]
+    assert cautions(elsewhere) == cautions(blanked) == cautions(nearby, "task.test_start=2023-06-20") == []
