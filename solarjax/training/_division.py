@@ -13,6 +13,11 @@ from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Table, some_of, usual_level
 
 _FEWEST_DAYS = 2  # with readings, for a part of a log to be used
+_AMPLE_DAYS = 30  # before the test span, with which a log's later days are not used however many they are
+_ONE_SIDE = NoticeKind(
+    "one_side_teaches",
+    "A log is trained on either before the test span of {scored} or after it. So these are left out: {left_out}.",
+)
 _NOTHING_TO_TEACH = NoticeKind(
     "nothing_to_teach", "The log of {sites} has no days outside the test span of {scored}, so it is not trained on."
 )
@@ -41,8 +46,12 @@ def part_of(table: Table, start: float = -np.inf, end: float = np.inf) -> Table:
     )
 
 
+def _days_with_output(table: Table) -> int:
+    return len(np.unique(table.starts[table.frame["target"].to_numpy() > 0] // DAY))
+
+
 def _has_readings(table: Table) -> bool:
-    return len(np.unique(table.starts[table.frame["target"].to_numpy() > 0] // DAY)) >= _FEWEST_DAYS
+    return _days_with_output(table) >= _FEWEST_DAYS
 
 
 def check_federation(tables: Sequence[Table], config: Config) -> None:
@@ -76,11 +85,32 @@ def _closed_span(table: Table, scored: list[Table], config: Config) -> tuple[int
     return int((starts - margins).min()), int((ends + margins).max())
 
 
-def _lessons(table: Table, scored: list[Table], config: Config) -> Table | None:
-    """Return a log's days before the scored ones; or if it has none, those after them."""
-    start, end = _closed_span(table, scored, config)
-    later = [] if config.task.test_end else [part_of(table, start=end)]
-    return next(filter(_has_readings, [part_of(table, end=start), *later]), None)
+def _lessons(pool: list[Table], scored: list[Table], config: Config) -> list[Table]:
+    """Return each log's days before the scored ones; or those after them, if the earlier are few and the later more."""
+    lessons, idle, left_out = [], [], []
+    for table in pool:
+        start, end = _closed_span(table, scored, config)
+        sides = {"before": part_of(table, end=start), "after": part_of(table, np.inf if config.task.test_end else end)}
+        days = {side: _days_with_output(part) for side, part in sides.items()}
+        is_earlier = days["before"] >= min(_AMPLE_DAYS, days["after"])
+        used, unused = ("before", "after") if is_earlier else ("after", "before")
+        if _has_readings(sides[used]):
+            lessons.append(sides[used])
+        else:
+            idle.append(table.name)
+        if _has_readings(sides[unused]):
+            left_out.append(f"{days[unused]} days of {table.name} {unused} it")
+    names = some_of(config.task.hold_out)
+    if not lessons:
+        raise TooLittleData(
+            f"task.hold_out leaves nothing to train on: no other site has days outside the test span of {names}. "
+            "Pool more sites, or set a later task.test_start."
+        )
+    if idle:
+        log_notices([_NOTHING_TO_TEACH(sites=some_of(idle), scored=names)])
+    if left_out:
+        log_notices([_ONE_SIDE(scored=names, left_out=some_of(left_out))])
+    return lessons
 
 
 def _own_days(scored: list[Table], config: Config, days: float) -> list[Table]:
@@ -105,15 +135,7 @@ def divide(tables: Sequence[Table], config: Config) -> Division:
         own_days = _own_days(scored, config, np.inf)
         return Division(list(tables), replace(config, task=shared), scored or list(tables), own_days)
     scored = _named(tables, "task.hold_out", task.hold_out)
-    lessons = {table.name: _lessons(table, scored, config) for table in tables if table.name not in task.hold_out}
-    teachers = [table for table in lessons.values() if table]
-    if not teachers:
-        raise TooLittleData(
-            f"task.hold_out leaves nothing to train on: no other site has days outside the test span of "
-            f"{some_of(task.hold_out)}. Pool more sites, or set a later task.test_start."
-        )
-    if idle := [name for name, table in lessons.items() if table is None]:
-        log_notices([_NOTHING_TO_TEACH(sites=some_of(idle), scored=some_of(task.hold_out))])
+    teachers = _lessons([table for table in tables if table.name not in task.hold_out], scored, config)
     check_federation(teachers, config)
     share = task.split[0] / sum(task.split[:2])
     shared = replace(shared, split=[share, 1 - share, 0.0], test_start=None, test_end=None)

@@ -13,6 +13,7 @@ from solarjax.evaluation import rank, read_entry, shared_test_days
 from solarjax.features import TEST
 from solarjax.sources import load_tables
 from solarjax.training import Trial, _federation, _warm_start, fit_config, fit_configs, fit_trials, walk_forward
+from solarjax.training._division import divide
 from tests.helpers import POWER, QUICK, codes, logged, site
 
 START = "2023-05-06"  # of the test span
@@ -214,3 +215,10 @@ def test_test_days_that_a_site_of_related_weather_teaches_are_a_caution(held_out
 
     assert cautions(nearby) == cautions(nearby, "task.tune_for=[short]") == [{"site": "short", "other": "long"}]
     assert cautions(elsewhere) == cautions(blanked) == cautions(nearby, "task.test_start=2023-06-20") == []
+
+
+def test_a_log_with_few_days_before_the_test_span_teaches_from_its_longer_side(caplog):
+    """c is tested from 6 to 15 May, and a day on either side is closed too."""
+    late, _ = divide(tables_of(a=site(days=80, start="2023-04-25")), settings(*HELD_OUT)).teachers
+    assert [f"{day:%F}" for day in late.frame.index[[0, -1]]] == ["2023-05-17", "2023-07-13"]
+    assert "10 days of a before it" in caplog.text
