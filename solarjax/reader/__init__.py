@@ -1,6 +1,7 @@
 """Read files into one clean table. `parsing` gives cells, of which `meaning`, `cleaning` and `site_log` make it."""
 
 from solarjax.reader._describe import clean_csv, left_out, screen_of, summary_of
+from solarjax.reader._same_site import are_of_one_site, daily_energy
 from solarjax.reader._table import (
     LABEL_SHIFT,
     NEVER_LATE,

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from solarjax.durations import DAY, mean_time_of_day
 from solarjax.features import Pipeline
-from solarjax.reader import Table
+from solarjax.reader import Table, daily_energy
 from solarjax.storage import read_json, to_json, write_file
 
 _LEVELS = 254  # of a day's energy, in a byte; one more is a day without readings
@@ -28,21 +27,10 @@ def _file(pipeline: Pipeline) -> Path:
     return Path(__file__).with_name("pretrained") / f"{pipeline.task.name}_sites.json"
 
 
-def _daily_energy(table: Table) -> pd.Series:
-    """Return the energy by the day, since 1970, that holds its noon in standard time.
-
-    Days are cut at the site's own midnight.
-    """
-    power = table.frame["target"].to_numpy()
-    noon = mean_time_of_day(table.starts, np.nan_to_num(power))
-    days = (table.starts - int(noon) + DAY // 2) // DAY
-    return pd.Series(power).groupby(days).sum(min_count=1).reindex(range(days[0], days[-1] + 1))
-
-
 def save_pretraining_data(tables: Sequence[Table], pipeline: Pipeline) -> None:
     sites = {}
     for table in tables:
-        energy = _daily_energy(table)
+        energy = daily_energy(table)
         levels = (_LEVELS * energy / energy.quantile(0.995)).clip(upper=_LEVELS).round().fillna(_LEVELS + 1)
         first = str(np.datetime64(int(energy.index[0]), "D"))
         sites[table.name] = {"first_day": first, "energy": levels.to_numpy(np.uint8).tobytes().hex()}
@@ -81,13 +69,13 @@ def _shared_sky(energy_here: pd.Series, other: pd.Series) -> _SharedSky:
 
 def have_related_skies(first: Table, second: Table) -> bool:
     """Tell whether two sites' days follow each other more closely than chance would have it."""
-    sky = _shared_sky(_daily_energy(first), _daily_energy(second))
+    sky = _shared_sky(daily_energy(first), daily_energy(second))
     return sky.correlation > _RELATED_SKY and sky.correlation > np.tanh(_BEYOND_CHANCE / np.sqrt(sky.changes - 3))
 
 
 def days_in_pretraining(table: Table, pipeline: Pipeline) -> tuple[str, np.ndarray] | None:
     """Return the most alike of the pretraining's sites, and the days since 1970 that it shares with this one."""
-    energy_here = _daily_energy(table)
+    energy_here = daily_energy(table)
     shared = {name: _shared_sky(energy_here, energy) for name, energy in _known_sites(_file(pipeline)).items()}
     name = max(shared, key=lambda name: shared[name].correlation, default=None)
     return (name, shared[name].days) if name and shared[name].correlation > _SAME_SKY else None

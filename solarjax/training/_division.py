@@ -1,6 +1,6 @@
 """Divide pooled sites into those that teach a model and those that it is for, so that no scored day teaches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from solarjax.config import Config
 from solarjax.durations import DAY
 from solarjax.features import TEST, assign_roles, step_and_horizons
 from solarjax.notices import NoticeKind, log_notices
-from solarjax.reader import Table, some_of, usual_level
+from solarjax.reader import Table, are_of_one_site, some_of, usual_level
 
 _FEWEST_DAYS = 2  # with readings, for a part of a log to be used
 _AMPLE_DAYS = 30  # before the test span, with which a log's later days are not used however many they are
@@ -18,6 +18,7 @@ _ONE_SIDE = NoticeKind(
     "one_side_teaches",
     "A log is trained on either before the test span of {scored} or after it. So these are left out: {left_out}.",
 )
+_COPY = NoticeKind("held_out_copy", "The log of {site} is a copy of the held-out {scored}, so it is not trained on.")
 _NOTHING_TO_TEACH = NoticeKind(
     "nothing_to_teach", "The log of {sites} has no days outside the test span of {scored}, so it is not trained on."
 )
@@ -85,7 +86,17 @@ def _closed_span(table: Table, scored: list[Table], config: Config) -> tuple[int
     return int((starts - margins).min()), int((ends + margins).max())
 
 
-def _lessons(pool: list[Table], scored: list[Table], config: Config) -> list[Table]:
+def _other_sites(tables: Sequence[Table], scored: list[Table]) -> Iterator[Table]:
+    """Yield the logs that are not of a held-out site, under its own name or any other."""
+    held_out = {table.name for table in scored}
+    for table in (table for table in tables if table.name not in held_out):
+        if original := next((one for one in scored if are_of_one_site(one, table)), None):
+            log_notices([_COPY(site=table.name, scored=original.name)])
+        else:
+            yield table
+
+
+def _lessons(pool: Iterable[Table], scored: list[Table], config: Config) -> list[Table]:
     """Return each log's days before the scored ones; or those after them, if the earlier are few and the later more."""
     lessons, idle, left_out = [], [], []
     for table in pool:
@@ -135,7 +146,7 @@ def divide(tables: Sequence[Table], config: Config) -> Division:
         own_days = _own_days(scored, config, np.inf)
         return Division(list(tables), replace(config, task=shared), scored or list(tables), own_days)
     scored = _named(tables, "task.hold_out", task.hold_out)
-    teachers = _lessons([table for table in tables if table.name not in task.hold_out], scored, config)
+    teachers = _lessons(_other_sites(tables, scored), scored, config)
     check_federation(teachers, config)
     share = task.split[0] / sum(task.split[:2])
     shared = replace(shared, split=[share, 1 - share, 0.0], test_start=None, test_end=None)

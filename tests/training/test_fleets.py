@@ -222,3 +222,12 @@ def test_a_log_with_few_days_before_the_test_span_teaches_from_its_longer_side(c
     late, _ = divide(tables_of(a=site(days=80, start="2023-04-25")), settings(*HELD_OUT)).teachers
     assert [f"{day:%F}" for day in late.frame.index[[0, -1]]] == ["2023-05-17", "2023-07-13"]
     assert "10 days of a before it" in caplog.text
+
+
+def test_a_copy_of_a_held_out_site_is_left_out_and_the_array_beside_it_is_not(caplog):
+    power = LOGS["c"].set_index("time")[POWER]
+    copy = (power["2023-04-05":].resample("1h").mean() / 1000).round(3).rename("PV power (kW)")
+    beside = 0.97 * power + 0.03 * LOGS["a"][POWER].to_numpy()
+    teachers = divide(tables_of(copy=copy, beside=beside), settings(*HELD_OUT)).teachers
+    assert [table.name for table in teachers] == ["a", "b", "beside"]
+    assert "held_out_copy" in logged(caplog)
