@@ -131,7 +131,26 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", ["zero", "dead"])
+def test_a_neighbour_without_output_is_refused(fault, tmp_path):
+    with pytest.raises(SolarjaxError, match=r"wrong\.csv cannot be used"):
+        table_of(ROOF, naming(*written(tmp_path, wrong=UPWIND.assign(**{POWER: FAULTS[fault]}))))
+
+
+def test_a_folder_of_sites_gives_a_neighbour_for_each_but_the_sites_own(tmp_path):
+    written(tmp_path, roof=ROOF, upwind=UPWIND, far=under_clouds(0, seed=1))
+    table = table_of(ROOF, naming(tmp_path))
+    assert [neighbour.name for neighbour in table.neighbours] == ["far", "upwind"]
+    assert [one.values["name"] for one in table.findings.notices if one.code == "neighbour_left_out"] == ["roof.csv"]
+
+
+def test_a_folder_of_one_sites_parts_is_one_neighbour(tmp_path):
+    written(tmp_path, april=UPWIND[: 30 * 96], later=UPWIND[30 * 96 :])
+    (neighbour,) = table_of(ROOF, naming(tmp_path)).neighbours
+    assert len(neighbour.frame) == len(UPWIND)
+
+
+@pytest.mark.parametrize("fault", [fault for fault in FAULTS if fault not in ("zero", "dead")])
 def test_a_wrong_neighbour_costs_at_most_half_a_percent(fault, alone, tmp_path):
     assert (rmse(*written(tmp_path, wrong=UPWIND.assign(**{POWER: FAULTS[fault]}))) < 1.005 * alone).all()
 
@@ -143,15 +162,14 @@ def test_so_does_a_good_neighbour_that_goes_wrong(fault, alone, tmp_path):
 
 
 def test_a_neighbour_whose_clock_shows_the_future_is_noticed(tmp_path):
-    (file,) = written(tmp_path, early=ROOF.assign(time=ROOF["time"] - pd.Timedelta("1h")))
+    (file,) = written(tmp_path, early=UPWIND.assign(time=ROOF["time"] - pd.Timedelta("1h")))
     (notice,) = (one for one in table_of(ROOF, naming(file)).findings.notices if one.code == "neighbour_early")
     assert notice.values["lead"] == pytest.approx(3600, abs=450)
 
 
-def test_a_neighbour_in_utc_beside_a_log_without_a_zone_is_left_out(tmp_path):
-    table = table_of(ROOF, naming(*written(tmp_path, utc=FORMS["hours in UTC"](UPWIND))))
-    assert not table.neighbours
-    assert "data.timezone" in table.findings.notices[-1].worded()
+def test_a_neighbour_in_utc_beside_a_log_without_a_zone_is_refused(tmp_path):
+    with pytest.raises(SolarjaxError, match=r"Set data\.timezone"):
+        table_of(ROOF, naming(*written(tmp_path, utc=FORMS["hours in UTC"](UPWIND))))
 
 
 @pytest.fixture(scope="module")

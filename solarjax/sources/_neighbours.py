@@ -1,6 +1,6 @@
 """Read the logs of a site's neighbours, and put them on its clock."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,8 @@ from solarjax._errors import SolarjaxError
 from solarjax.config import Config, DataConfig
 from solarjax.durations import DAY, HOUR, mean_time_of_day, spell
 from solarjax.notices import Notice, NoticeKind
-from solarjax.reader import Findings, Recent, Table
+from solarjax.reader import Findings, Recent, Table, are_of_one_site
+from solarjax.reader.parsing import list_files
 from solarjax.reader.site_log import read_sites
 from solarjax.sources._places import data_folder
 
@@ -83,8 +84,24 @@ def _lead(site: Table, neighbour: Table, days: float = np.inf) -> float:
     return (_noon(site, *common) - _noon(neighbour, *common) + DAY / 2) % DAY - DAY / 2
 
 
-def _neighbour(path: Path, site: Table, given: DataConfig, recent: Recent) -> tuple[Table, list[Notice]]:
-    as_read = _read(path, site, given, recent)
+def _logs(path: Path, site: Table, given: DataConfig, recent: Recent) -> Iterator[tuple[Path, Table | SolarjaxError]]:
+    """Yield the log at a path, or why it cannot be read. A folder that is not one log has one in each file."""
+    try:
+        yield path, _read(path, site, given, recent)
+    except SolarjaxError as error:
+        if not path.is_dir() or len(files := list_files([path])) < 2:
+            yield path, error
+            return
+        for file in files:
+            yield from _logs(file.resolve(), site, given, recent)
+
+
+def _neighbour(name: str, as_read: Table | SolarjaxError, site: Table) -> tuple[list[Table], list[Notice]]:
+    """Return a log as a neighbour, unless it is the site's own, and the notices of it. Raise if it is unusable."""
+    if isinstance(as_read, SolarjaxError):
+        raise as_read
+    if are_of_one_site(site, as_read):
+        return [], [_LEFT_OUT(name=name, reason="It is the site's own log.")]
     neighbour = _on_clock_of(site, as_read)
     if neighbour.end <= site.starts[0] or neighbour.starts[0] >= site.end:
         raise SolarjaxError("It has no time in common with the site's log.")
@@ -92,14 +109,14 @@ def _neighbour(path: Path, site: Table, given: DataConfig, recent: Recent) -> tu
     if is_clock_guessed and abs(_lead(site, neighbour, _FIRST_DAYS)) > _EARLY:
         raise SolarjaxError("Only one of the two logs has a zone, and their days differ. Set data.timezone.")
     lead = _lead(site, neighbour)
-    return neighbour, [_NEIGHBOUR_EARLY(name=path.name, lead=lead)] if lead > _EARLY else []
+    return [neighbour], [_NEIGHBOUR_EARLY(name=name, lead=lead)] if lead > _EARLY else []
 
 
 def with_neighbours(tables: list[Table], given: DataConfig, recent: Recent | None) -> list[Table]:
-    """Return the site's table with the logs of data.neighbours. One that cannot be read is left out, with a notice.
+    """Return the site's table with the logs of data.neighbours.
 
     Args:
-        recent: Given for a forecast, which also goes on without a file that is absent.
+        recent: Given for a forecast, which goes on without a neighbour that is absent or unusable.
     """
     if not given.neighbours:
         return tables
@@ -114,12 +131,17 @@ def with_neighbours(tables: list[Table], given: DataConfig, recent: Recent | Non
         if recent is None:
             raise absent_neighbour(name)
         site.findings.notices.append(_LEFT_OUT(name=name, reason="The file is not there."))
+    part = Recent(until=until, may_change_unit=True)
+    found = {path.resolve() for path in paths.values() if path}
+    logs = dict(log for path in found for log in _logs(path, site, given, part))
     neighbours = []
-    for path in sorted({path.resolve() for path in paths.values() if path}, key=lambda path: (path.name, path)):
+    for path in sorted(logs, key=lambda path: (path.name, path)):
         try:
-            neighbour, notices = _neighbour(path, site, given, Recent(until=until, may_change_unit=True))
-            neighbours.append(neighbour)
+            usable, notices = _neighbour(path.name, logs[path], site)
+            neighbours += usable
         except SolarjaxError as error:
-            notices = [_LEFT_OUT(name=path.name, reason=str(error).partition("\n")[0])]
+            if recent is None:
+                raise SolarjaxError(f"The neighbour {path.name} cannot be used (data.neighbours). {error}") from error
+            notices = [_LEFT_OUT(name=path.name, reason=" ".join(str(error).split()))]
         site.findings.notices += notices
     return [replace(site, neighbours=tuple(neighbours))]
