@@ -49,6 +49,8 @@ def _check_lines(result: dict[str, Any]) -> Iterator[str]:
         rows.append((name, *errors, skill, number(scores.get("rmse_loss"), "+.2%")))
     yield as_screen(pd.DataFrame(rows, columns=names)) + "\n"
     yield "Skill is over the best simple reference, and loss is the rise in RMSE over JAX's."
+    if result["neighbours_in_scores"]:
+        yield "Every row includes the neighbours' correction. A model file does not give these scores without it."
     if (differing := result["c_vs_tflm_mismatches"]) is not None:
         yield f"C against TFLite Micro: {differing} differing outputs in {result['windows']:,} windows."
     for name, scores in result["formats"].items():
@@ -65,6 +67,8 @@ def _check_lines(result: dict[str, Any]) -> Iterator[str]:
     elif "device" in result:
         error = result["device"]["max_error_vs_float"]
         yield f"C forecaster, fed the clean table row by row: within {error:.3%} of capacity of JAX."
+        if result["neighbours_in_scores"]:
+            yield "The C forecaster has no neighbours. It is compared with JAX without them, and lacks their gain."
 
 
 def verify(arguments: Namespace) -> int:

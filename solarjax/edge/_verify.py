@@ -223,6 +223,7 @@ def cross_check(trained: TrainedModel, windows: Windows, folder: Path) -> dict[s
         "horizons_min": trained.pipeline.minutes,
         "unit": windows.tables[0].description.unit,
         "formats": check.formats,
+        "neighbours_in_scores": len(windows.tables[0].neighbours),
         **({"device": check.device} if check.device else {}),
         **({"neighbours": check.neighbours} if check.neighbours else {}),
         "not_checked": check.not_checked,
