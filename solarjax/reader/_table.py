@@ -103,7 +103,7 @@ class FileDescription:
     unit: str  # of the table's values: energy has become power
     step: int  # seconds
     label: str
-    level: float  # a high but ordinary value of the target, for noticing another unit
+    level: float  # a high but ordinary value of the target, for noticing another unit; 0 if any will do
     ceiling: float  # a reading above this is impossible
     phase: int  # intervals start this many seconds after a multiple of the step
     place: list[float] | None = None  # latitude, longitude, altitude

@@ -24,7 +24,7 @@ from solarjax.config import (
 from solarjax.features import check_task, columns_named
 from solarjax.forecasting import matched, recent_for, with_horizons
 from solarjax.notices import NoticeKind, log_notices
-from solarjax.reader import Source, Table, table_without_log, warn_about
+from solarjax.reader import FileDescription, Source, Table, table_without_log, warn_about
 from solarjax.runs import TrainedModel, is_pretrained, open_model
 from solarjax.sources import load_tables, with_weather
 
@@ -62,6 +62,12 @@ def _reading_config(trained: TrainedModel, afresh: bool) -> Config:
     return replace(config, data=replace(data, neighbours=[]), site=replace(config.site, capacity=None))
 
 
+def _stored_description(trained: TrainedModel) -> FileDescription | None:
+    """Return how the model's files were read. A pool whose sites each have their own scale has no one level."""
+    is_of_any_size = len(trained.record.data or []) > 1 and trained.pipeline.is_relative
+    return replace(trained.description, level=0.0) if trained.description and is_of_any_size else trained.description
+
+
 def _tables(
     trained: TrainedModel,
     config: Config,
@@ -77,7 +83,7 @@ def _tables(
         config = replace(config, weather=replace(config.weather, inputs=[column.name for column in pipeline.weather]))
     recent = recent_for(trained, until)
     if source is not None or command != "forecast":
-        stored = None if command == "adapt" else trained.description
+        stored = None if command == "adapt" else _stored_description(trained)
         return load_tables(source, config, stored, weather, recent if command == "forecast" else None)
     if not pipeline.recipe.uses_physics or not isinstance(until, pd.Timestamp):
         raise SolarjaxError("This model needs the site's log. Without one, use: forecast pretrained site.planes=...")

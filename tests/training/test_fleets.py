@@ -231,3 +231,12 @@ def test_a_copy_of_a_held_out_site_is_left_out_and_the_array_beside_it_is_not(ca
     teachers = divide(tables_of(copy=copy, beside=beside), settings(*HELD_OUT)).teachers
     assert [table.name for table in teachers] == ["a", "b", "beside"]
     assert "held_out_copy" in logged(caplog)
+
+
+def test_a_pooled_model_takes_its_sites_whatever_their_sizes(caplog):
+    pool = LOGS | {
+        name: LOGS[name].assign(**{POWER: size * LOGS[name][POWER]}) for name, size in (("a", 4), ("b", 300))
+    }
+    model = Forecaster(*QUICK, "model=linear", *HELD_OUT).fit(pool)
+    assert set(model.predict(pool)["site"]) == set("abc")
+    assert "size_differs" not in logged(caplog)

@@ -61,7 +61,7 @@ def signed(power: np.ndarray, readings: pd.Series, findings: Findings) -> np.nda
 
 def _check_size(level: float, unit: str, stored: FileDescription, days: float, findings: Findings) -> None:
     """Notice readings in another unit than the model's, where no header says so."""
-    if unit != stored.unit or not level or not stored.level:
+    if unit != stored.unit or not level:
         return
     ratio = level / stored.level
     if ratio > 200 or (ratio < 1 / 200 and days >= 2):
@@ -86,7 +86,7 @@ def cleaned(
 ) -> Target:
     """Return the power without impossible and stuck readings, with its usual high and the most that is possible."""
     level = usual_level(power, grid.step)
-    if stored := choices.stored:
+    if (stored := choices.stored) and stored.level:
         _check_size(level, unit, stored, len(power) * grid.step / DAY, findings)
         level = max(level, stored.level if unit == stored.unit else 0)
     elif not level:
