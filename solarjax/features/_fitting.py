@@ -1,6 +1,6 @@
 """Chooses a pipeline's inputs and fits their scales, on the training span alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config, TaskConfig
+from solarjax.durations import spell
 from solarjax.features._causality import check_causal, needs_long_history, reads_the_clock
 from solarjax.features._extra_features import ExtraFeature, definition_of, past_of, probe_past, signature_of
 from solarjax.features._pipeline import Pipeline
@@ -17,9 +18,9 @@ from solarjax.features._scaling import fit_scale
 from solarjax.features._settings import check_feature_names
 from solarjax.features._splits import TRAIN, assign_roles
 from solarjax.features._task import step_and_horizons, task_named
-from solarjax.notices import NoticeKind
+from solarjax.notices import Notice, NoticeKind
 from solarjax.plant import HISTORY_DAYS, resample
-from solarjax.reader import WEATHER_KEYS, Findings, Table, find_named
+from solarjax.reader import WEATHER_KEYS, Findings, Table, find_named, some_of
 from solarjax.weather import SNOW, check_known_ahead
 
 _INPUT_CONSTANT = NoticeKind(
@@ -43,6 +44,11 @@ _WEATHER_NOT_DROPPED = NoticeKind(
     "weather_not_dropped",
     "features.drop leaves {feature} in the model: it acts through other features and the physical baseline. To do "
     "without it, name the other columns in weather.inputs, or leave out --weather.",
+)
+_STEP_COARSENED = NoticeKind(
+    "step_coarsened",
+    "Because of the step of {sites}, all sites get a step of {step:duration} in place of {fine_step:duration}"
+    "{without}. To avoid that, pool only the finer logs.",
 )
 _INPUT_OF_SOME_SITES = NoticeKind(
     "input_of_some_sites", "Dropped input {columns:list}: the first site, {site}, lacks it."
@@ -177,6 +183,16 @@ def _without(patterns: list[str], pipeline: Pipeline, findings: Findings) -> Pip
     return replace(pipeline, extra=tuple(feature for feature in pipeline.extra if feature.name not in pipeline.dropped))
 
 
+def _coarsening(tables: Sequence[Table], config: Config, step: int, horizons: Sequence[int]) -> Iterator[Notice]:
+    """Yield a notice if some of the logs force a longer step on the pool than its finest would have."""
+    fine_step, fine_horizons = step_and_horizons(config, min(table.description.step for table in tables))
+    if step > fine_step:
+        coarse = [f"{one.name} ({spell(one.description.step)})" for one in tables if fine_step % one.description.step]
+        lost = [spell(h * fine_step) for h in fine_horizons if h * fine_step / step not in horizons]
+        without = f", and no forecast {some_of(lost)} ahead" if lost else ""
+        yield _STEP_COARSENED(sites=some_of(coarse), step=step, fine_step=fine_step, without=without)
+
+
 def fit_pipeline(tables: Sequence[Table], config: Config, unseen: Sequence[Table] = ()) -> Pipeline:
     """Fit a pipeline on `tables`, with a step and a kind of clear-sky curve that the `unseen` sites allow too."""
     check_feature_names(config)
@@ -185,6 +201,7 @@ def fit_pipeline(tables: Sequence[Table], config: Config, unseen: Sequence[Table
     first = tables[0]
     interval = int(np.lcm.reduce([table.description.step for table in (*tables, *unseen)]))
     step, horizons = step_and_horizons(config, interval)
+    first.findings.notices.extend(_coarsening([*tables, *unseen], config, step, horizons))
     ahead = columns_named(features.known_ahead, first)
     if "target" in ahead:
         raise SolarjaxError("features.known_ahead cannot name the target itself.")

@@ -10,7 +10,7 @@ import pytest
 from solarjax import Forecaster, SolarjaxError
 from solarjax.config import compose
 from solarjax.evaluation import rank, read_entry, shared_test_days
-from solarjax.features import TEST
+from solarjax.features import TEST, fit_pipeline
 from solarjax.sources import load_tables
 from solarjax.training import Trial, _federation, _warm_start, fit_config, fit_configs, fit_trials, walk_forward
 from solarjax.training._division import divide
@@ -240,3 +240,14 @@ def test_a_pooled_model_takes_its_sites_whatever_their_sizes(caplog):
     model = Forecaster(*QUICK, "model=linear", *HELD_OUT).fit(pool)
     assert set(model.predict(pool)["site"]) == set("abc")
     assert "size_differs" not in logged(caplog)
+
+
+def test_a_log_that_coarsens_the_pools_step_is_named():
+    def said(*overrides):
+        tables = tables_of(b=site(days=45, step="1h", weather=True))
+        fit_pipeline(tables, settings(*overrides))
+        return [notice.worded() for notice in tables[0].findings.notices if notice.code == "step_coarsened"]
+
+    (text,) = said()
+    assert "of b (1h)" in text and "no forecast 30min ahead" in text
+    assert not said("data.step=1h")
