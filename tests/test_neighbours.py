@@ -138,6 +138,12 @@ def test_a_neighbour_without_output_is_refused(fault, tmp_path):
         table_of(ROOF, naming(*written(tmp_path, wrong=UPWIND.assign(**{POWER: FAULTS[fault]}))))
 
 
+@pytest.mark.parametrize("frames", [UPWIND, [UPWIND], [POWERS], {"upwind": UPWIND}])
+def test_frames_are_refused_as_neighbours(frames):
+    with pytest.raises(SolarjaxError, match="paths of files"):
+        Forecaster({"data.neighbours": frames})
+
+
 def test_a_folder_of_sites_gives_a_neighbour_for_each_but_the_sites_own(tmp_path):
     written(tmp_path, roof=ROOF, upwind=UPWIND, far=under_clouds(0, seed=1))
     table = table_of(ROOF, naming(tmp_path))

@@ -41,6 +41,11 @@ def _in_hydras_grammar(value: Any) -> str:
     return "null" if value is None else literal(str(value)) if isinstance(value, str | Path) else str(value)
 
 
+def _holds_frames(value: Any) -> bool:
+    items = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else [value]
+    return any(hasattr(item, "to_csv") for item in items)
+
+
 def as_overrides(settings: Iterable[Settings]) -> list[str]:
     """Return settings as the command line has them. A dictionary's keys are dotted, or nested by section."""
     overrides: list[str] = []
@@ -53,6 +58,8 @@ def as_overrides(settings: Iterable[Settings]) -> list[str]:
         for key, value in one.items():
             if isinstance(value, Mapping) and "." not in key:
                 overrides += as_overrides([{f"{key}.{name}": item for name, item in value.items()}])
+            elif key == "data.neighbours" and _holds_frames(value):
+                raise SolarjaxError("data.neighbours takes the paths of files, not frames. Write each with to_csv().")
             else:
                 overrides.append(f"{key}={value if isinstance(value, str) else _in_hydras_grammar(value)}")
     return overrides
@@ -69,6 +76,10 @@ def quoted(override: str) -> str:
         return f"{key}={literal(value)}"
     if key == "site.planes":  # as JSON and Python write a dictionary, with its keys in quotes
         return re.sub(r"""(['"])(\w+)\1(?=\s*:)""", r"\2", override).replace(": None", ": null")
+    if (
+        key in _SITE_KEYS and value not in ("each", "null") and re.fullmatch(r"[\w .,-]+", value)
+    ):  # a list for each name
+        return f"{key}={','.join(f'[{literal(name.strip())}]' for name in value.split(','))}"
     if key in (*_LIST_KEYS, *_SITE_KEYS) and re.fullmatch(r"\[[^'\"]+\]", value) and "],[" not in value:
         return f"{key}=[{','.join(literal(name.strip()) for name in value[1:-1].split(','))}]"
     return override

@@ -162,6 +162,14 @@ def _as_typed(key: str, value: Any) -> list[str]:
     return [f"{name}={shown_setting(item)}" for name, item in entries.items()]
 
 
+def _with_lone_sites(name: str, entries: Sequence[Entry]) -> str:
+    """Name the site in place of `each`, if these runs all hold out or tune for the same one."""
+    sites = {site for entry in entries for site in entry.config.task.scored_sites}
+    if len(sites) != 1:
+        return name
+    return re.sub(r"(task\.(?:hold_out|tune_for))=each", lambda found: f"{found[1]}=[{min(sites)}]", name)
+
+
 def configurations(entries: Sequence[Entry], swept: Sequence[str]) -> list[str]:
     """Return a name for each run. Two share it only if nothing but the site, the seed or the fold sets them apart."""
     groups: dict[str, list[int]] = {}
@@ -173,5 +181,6 @@ def configurations(entries: Sequence[Entry], swept: Sequence[str]) -> list[str]:
         groups.setdefault(" ".join([*_model_name(entry, swept), *neighbours, *procedure, *settings]), []).append(i)
     names: dict[int, str] = {}
     for name, members in groups.items():
-        names.update(zip(members, _names_among([entries[i] for i in members], name)))
+        group = [entries[i] for i in members]
+        names.update(zip(members, _names_among(group, _with_lone_sites(name, group))))
     return [names[i] for i in range(len(entries))]

@@ -99,7 +99,8 @@ def _failed(folder: Path, error: Exception, overrides: list[str]) -> _Outcome:
 def _finished(folder: Path, scores: RunScores) -> _Outcome:
     if is_own(folder, "failed.json"):
         (folder / "failed.json").unlink()
-    logging.getLogger("solarjax").info("%s: validation ratio %.4f", folder.name, scores.validation_ratio)
+    tuning = f", {scores.record.tuning}" if scores.record.tuning else ""
+    logging.getLogger("solarjax").info("%s: validation ratio %.4f%s", folder.name, scores.validation_ratio, tuning)
     log_notices(RUN_CAUTION(runs=folder.name, caution=caution.worded()) for caution in scores.cautions)
     start = scores.record.start if scores.record.epochs else None
     ground = digest(scores.comparable, [h.minutes for h in scores.horizons], scores.validation.get("reference_rmse"))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarjax import Forecaster, SolarjaxError
+from solarjax import Forecaster, SolarjaxError, sweep
 from solarjax.config import compose
 from solarjax.evaluation import rank, read_entry, shared_test_days
 from solarjax.features import TEST, fit_pipeline
@@ -251,3 +251,16 @@ def test_a_log_that_coarsens_the_pools_step_is_named():
     (text,) = said()
     assert "of b (1h)" in text and "no forecast 30min ahead" in text
     assert not said("data.step=1h")
+
+
+def test_a_lone_held_out_site_is_named_in_a_ranking_and_needs_no_brackets(tmp_path):
+    ranking = ranking_of(tmp_path, (["task.hold_out=c"], LOGS), ([], LOGS))
+    assert set(ranking.table["configuration"]) == {"linear task.hold_out=[c]", "linear task.hold_out=none"}
+
+
+def test_a_sweep_says_that_tuning_was_rejected(tmp_path, caplog):
+    caplog.set_level("INFO", "solarjax")
+    idle = ["train.epochs=1", "train.learning_rate=1e-12"]
+    trials = sweep(LOGS, *QUICK, *idle, "task.hold_out=b,c", "task.tune_days=20", out=tmp_path)
+    assert trials["error"].isna().tolist() == [True, True]
+    assert "not tuned on 20 days of c" in caplog.text
