@@ -187,9 +187,9 @@ def test_a_sites_model_does_not_depend_on_its_stack(overrides, monkeypatch):
 
 
 def ranking_of(folder, *runs):
-    """Rank a linear model for each of some overrides and pools."""
+    """Rank a model for each of some overrides and pools."""
     for i, (overrides, pool) in enumerate(runs):
-        Forecaster(*QUICK, "model=linear", *overrides).fit(pool).save(folder / str(i))
+        Forecaster(*QUICK, *overrides).fit(pool).save(folder / str(i))
     return rank([read_entry(folder / str(i)) for i in range(len(runs))])
 
 
@@ -237,7 +237,7 @@ def test_a_pooled_model_takes_its_sites_whatever_their_sizes(caplog):
     pool = LOGS | {
         name: LOGS[name].assign(**{POWER: size * LOGS[name][POWER]}) for name, size in (("a", 4), ("b", 300))
     }
-    model = Forecaster(*QUICK, "model=linear", *HELD_OUT).fit(pool)
+    model = Forecaster(*QUICK, *HELD_OUT).fit(pool)
     assert set(model.predict(pool)["site"]) == set("abc")
     assert "size_differs" not in logged(caplog)
 
@@ -255,7 +255,7 @@ def test_a_log_that_coarsens_the_pools_step_is_named():
 
 def test_a_lone_held_out_site_is_named_in_a_ranking_and_needs_no_brackets(tmp_path):
     ranking = ranking_of(tmp_path, (["task.hold_out=c"], LOGS), ([], LOGS))
-    assert set(ranking.table["configuration"]) == {"linear task.hold_out=[c]", "linear task.hold_out=none"}
+    assert set(ranking.table["configuration"]) == {"solar_lstm task.hold_out=[c]", "solar_lstm task.hold_out=none"}
 
 
 def test_a_sweep_says_that_tuning_was_rejected(tmp_path, caplog):
