@@ -118,7 +118,10 @@ class SweepPlan:
 
     @property
     def _shared_settings(self) -> list[str]:
-        return [item for item in self.shared if key_of(item) == "search" or not is_of_a_sweep(key_of(item))]
+        """Return the shared overrides that are sound without the swept ones: task.tune_days needs its sites."""
+        swept = {*self.each, self.stacked_key, *map(key_of, self.members[0])}
+        shared = (item for item in self.shared if key_of(item) != "task.tune_days" or "task.hold_out" not in swept)
+        return [item for item in shared if key_of(item) == "search" or not is_of_a_sweep(key_of(item))]
 
     @property
     def sweeps_data(self) -> bool:
