@@ -17,8 +17,9 @@ from solarjax.durations import DAY, HOUR
 from solarjax.features import TEST, Windows
 from solarjax.host import prepare_for_jax, share_cores
 from solarjax.models import Sample, fit_quick_booster
+from solarjax.reader import Recent
 from solarjax.runs import TrainedModel
-from solarjax.sources import configured_files, load_tables
+from solarjax.sources import configured_files, load_tables, with_neighbours
 from solarjax.training import Problem, build_problem, fit_one, rival_for
 
 FLEETS = {
@@ -106,7 +107,9 @@ def _site(fleet: str, file: Path, others: list[Path]) -> Iterator[tuple[str, str
     if fleet in WITH_FAULTS:
         with tempfile.TemporaryDirectory() as folder:
             for fault, when, files in _faulty(problem, file, Path(folder)):
-                read = load_tables(file, with_settings(config, {"data.neighbours": list(map(str, files))}))
+                faulty = with_settings(config, {"data.neighbours": list(map(str, files))})
+                # As for a forecast, which goes on without a neighbour that training would refuse.
+                read = with_neighbours([replace(tables[0], neighbours=())], faulty.data, Recent())
                 yield fault, when, change(_rmse(model, replace(problem.windows, tables=tuple(read))))
 
 
