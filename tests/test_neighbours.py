@@ -13,7 +13,6 @@ import yaml
 
 import solarjax
 from solarjax import Forecaster, SolarjaxError
-from solarjax.cli._devices import _check_lines
 from solarjax.edge import Tflite, _export, _neighbours_graph
 from solarjax.runs import open_model
 from tests.helpers import POWER, QUICK, cli, need, site, table_of
@@ -251,7 +250,7 @@ def exported(fleet, tmp_path_factory):
 @pytest.mark.slow
 def test_verify_runs_the_correction_in_tflite_micro(exported):
     verified = json.loads(cli("verify", exported, "--json").out)
-    said = " ".join(_check_lines(verified))
+    said = cli("verify", exported).out
     assert "Every row includes the neighbours' correction" in said and "The C forecaster has no neighbours" in said
     scored = Forecaster.load(exported).evaluate()["rmse"]
     np.testing.assert_allclose(verified["formats"]["model_float32.tflite"]["rmse"], scored, rtol=0.03)

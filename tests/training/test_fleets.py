@@ -260,7 +260,6 @@ def test_a_lone_held_out_site_is_named_in_a_ranking_and_needs_no_brackets(tmp_pa
 
 def test_a_sweep_says_that_tuning_was_rejected(tmp_path, caplog):
     caplog.set_level("INFO", "solarjax")
-    idle = ["train.epochs=1", "train.learning_rate=1e-12"]
-    trials = sweep(LOGS, *QUICK, *idle, "task.hold_out=b,c", "task.tune_days=20", out=tmp_path)
+    trials = sweep(LOGS, *QUICK, "task.hold_out=b,c", "task.tune_days=3", out=tmp_path)
     assert trials["error"].isna().tolist() == [True, True]
-    assert "not tuned on 20 days of c" in caplog.text
+    assert "not tuned on 3 days of c" in caplog.text
