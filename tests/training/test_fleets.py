@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarjax import SolarjaxError
+from solarjax import Forecaster, SolarjaxError, sweep
 from solarjax.config import compose
-from solarjax.features import TEST
+from solarjax.evaluation import rank, read_entry, shared_test_days
+from solarjax.features import TEST, fit_pipeline
 from solarjax.sources import load_tables
 from solarjax.training import Trial, _federation, _warm_start, fit_config, fit_configs, fit_trials, walk_forward
+from solarjax.training._division import divide
 from tests.helpers import POWER, QUICK, codes, logged, site
 
 START = "2023-05-06"  # of the test span
@@ -182,3 +184,82 @@ def test_a_sites_model_does_not_depend_on_its_stack(overrides, monkeypatch):
     assert short.trained.record.distilled == (overrides != QUICK)
     test = alone.windows.span(TEST)
     np.testing.assert_allclose(short.trained.forecast(test), alone.trained.forecast(test), atol=20)  # W, of 4,000
+
+
+def ranking_of(folder, *runs):
+    """Rank a model for each of some overrides and pools."""
+    for i, (overrides, pool) in enumerate(runs):
+        Forecaster(*QUICK, *overrides).fit(pool).save(folder / str(i))
+    return rank([read_entry(folder / str(i)) for i in range(len(runs))])
+
+
+@pytest.mark.parametrize(
+    "pool", [{name: LOGS[name] for name in "ac"}, LOGS | {"a": LOGS["a"][960:]}], ids=["other sites", "other dates"]
+)
+def test_no_validation_score_compares_runs_of_different_pools(pool, tmp_path):
+    ranking = ranking_of(tmp_path, (HELD_OUT, LOGS), (HELD_OUT, pool))
+    assert ranking.table["validation_ratio"].isna().all()
+    assert "validated_apart" in codes(ranking.notices)
+
+
+def test_test_days_that_a_site_of_related_weather_teaches_are_a_caution(held_out):
+    """The short log is tested from its 81st day, and a long one is fitted up to its 120th."""
+    here, elsewhere = site(days=150, seed=1), site(days=150, seed=2)
+    nearby = here.assign(**{POWER: (here[POWER] + elsewhere[POWER]) / 2})  # a correlation of about 0.7
+    blanked = nearby.assign(**{POWER: nearby[POWER].mask(nearby.index.isin(range(80 * 96, 100 * 96)))})
+
+    def cautions(long, *overrides):
+        tables = load_tables({"short": here[: 100 * 96], "long": long}, compose([]))
+        trained = replace(held_out.trained, config=settings(*overrides))
+        return [notice.values for notice in shared_test_days(trained, tables)]
+
+    assert cautions(nearby) == cautions(nearby, "task.tune_for=[short]") == [{"site": "short", "other": "long"}]
+    assert cautions(elsewhere) == cautions(blanked) == cautions(nearby, "task.test_start=2023-06-20") == []
+
+
+def test_a_log_with_few_days_before_the_test_span_teaches_from_its_longer_side(caplog):
+    """c is tested from 6 to 15 May, and a day on either side is closed too."""
+    late, _ = divide(tables_of(a=site(days=80, start="2023-04-25")), settings(*HELD_OUT)).teachers
+    assert [f"{day:%F}" for day in late.frame.index[[0, -1]]] == ["2023-05-17", "2023-07-13"]
+    assert "10 days of a before it" in caplog.text
+
+
+def test_a_copy_of_a_held_out_site_is_left_out_and_the_array_beside_it_is_not(caplog):
+    power = LOGS["c"].set_index("time")[POWER]
+    copy = (power["2023-04-05":].resample("1h").mean() / 1000).round(3).rename("PV power (kW)")
+    beside = 0.97 * power + 0.03 * LOGS["a"][POWER].to_numpy()
+    teachers = divide(tables_of(copy=copy, beside=beside), settings(*HELD_OUT)).teachers
+    assert [table.name for table in teachers] == ["a", "b", "beside"]
+    assert "held_out_copy" in logged(caplog)
+
+
+def test_a_pooled_model_takes_its_sites_whatever_their_sizes(caplog):
+    pool = LOGS | {
+        name: LOGS[name].assign(**{POWER: size * LOGS[name][POWER]}) for name, size in (("a", 4), ("b", 300))
+    }
+    model = Forecaster(*QUICK, *HELD_OUT).fit(pool)
+    assert set(model.predict(pool)["site"]) == set("abc")
+    assert "size_differs" not in logged(caplog)
+
+
+def test_a_log_that_coarsens_the_pools_step_is_named():
+    def said(*overrides):
+        tables = tables_of(b=site(days=45, step="1h", weather=True))
+        fit_pipeline(tables, settings(*overrides))
+        return [notice.worded() for notice in tables[0].findings.notices if notice.code == "step_coarsened"]
+
+    (text,) = said()
+    assert "of b (1h)" in text and "no forecast 30min ahead" in text
+    assert not said("data.step=1h")
+
+
+def test_a_lone_held_out_site_is_named_in_a_ranking_and_needs_no_brackets(tmp_path):
+    ranking = ranking_of(tmp_path, (["task.hold_out=c"], LOGS), ([], LOGS))
+    assert set(ranking.table["configuration"]) == {"solar_lstm task.hold_out=[c]", "solar_lstm task.hold_out=none"}
+
+
+def test_a_sweep_says_that_tuning_was_rejected(tmp_path, caplog):
+    caplog.set_level("INFO", "solarjax")
+    trials = sweep(LOGS, *QUICK, "task.hold_out=b,c", "task.tune_days=3", out=tmp_path)
+    assert trials["error"].isna().tolist() == [True, True]
+    assert "not tuned on 3 days of c" in caplog.text
