@@ -6,6 +6,7 @@ Whatever the user has set in the environment stands.
 import atexit
 import ctypes
 import gc
+import multiprocessing
 import os
 import sys
 import threading
@@ -63,7 +64,8 @@ def end_with(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
-    if os.getppid() == parent:
+    starter = multiprocessing.parent_process()  # which is known even if it has ended already
+    if starter and starter.pid == parent:
         threading.Thread(target=watch, daemon=True).start()
 
 

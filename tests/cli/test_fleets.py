@@ -4,6 +4,7 @@ import json
 import subprocess
 import time
 from contextlib import suppress
+from itertools import islice
 
 import pandas as pd
 import psutil
@@ -117,7 +118,8 @@ def test_a_fleets_processes_say_what_they_do_and_end_with_it(tmp_path, monkeypat
     ]
     with psutil.Popen(command("train", *typed), stderr=subprocess.PIPE, text=True) as running:
         try:
-            assert any(line.startswith("Reading ") for line in running.stderr)
+            read = (line for line in running.stderr if line.startswith("Reading "))
+            assert len(list(islice(read, 9))) == 9  # so each process has its job; an idle one ends only minutes later
             workers = running.children()
         finally:
             running.kill()
