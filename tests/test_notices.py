@@ -4,7 +4,6 @@ import logging
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from solarjax import SolarjaxError
 from solarjax.config import SiteConfig
@@ -31,13 +30,11 @@ def test_each_edge_gets_only_the_advice_that_it_can_follow():
     assert notice.in_words("{names:list} has waited {age:roughly}.") == "{a}, b has waited 2 hours."
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_typed_log_gives_the_table_that_its_file_would(sign):
-    power = sign * LOG.mask(LOG.index == LOG.index[1000]).mask(LOG.index == LOG.index[1100], 1e6)
+def test_a_typed_log_gives_the_table_that_its_file_would():
+    power = LOG.mask(LOG.index == LOG.index[1000]).mask(LOG.index == LOG.index[1100], 1e6)
     ours, read = typed(power), table_of(power, "data.timezone=Europe/London")
     pd.testing.assert_frame_equal(ours.frame, read.frame)
     assert (ours.description, ours.clock) == (read.description, read.clock)
-    assert codes(ours.findings.notices) == ["sign_changed"] * (sign < 0)
 
 
 def test_the_core_returns_its_notices_and_leaves_its_inputs_and_the_log_alone(caplog):

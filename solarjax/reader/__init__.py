@@ -18,4 +18,4 @@ from solarjax.reader._yield import with_panel_yield
 from solarjax.reader.cleaning import MOST_GROWTH, copied_days, usual_level, without_sentinels, zone_clock
 from solarjax.reader.meaning import IRRADIANCE, POSSIBLE, find_named
 from solarjax.reader.parsing import UNITS, Findings, factor_between, list_files
-from solarjax.reader.site_log import PowerLog, Recent, Source, paths_in, table_of_power, table_without_log
+from solarjax.reader.site_log import PowerLog, Recent, Source, paths_in, signed, table_of_power, table_without_log

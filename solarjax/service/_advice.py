@@ -49,12 +49,6 @@ _WORDINGS = {
         "them in W, or correct the sensor's unit.",
         f"snow_cover {_OF_OUTPUT}",
     ),
-    "sign_turned": _Wording(
-        URGENT,
-        "The latest readings have changed their sign, as when a meter is turned round, and cannot be used. "
-        "Correct the sensor's direction.",
-        f"logger_stopped readings_refused {_OF_OUTPUT}",
-    ),
     "readings_stuck": _Wording(
         URGENT,
         f"The sensor has been stuck at {{value:,.0f}} W for over {{span:roughly}}, so today's energy is estimated. "

@@ -8,19 +8,19 @@ import pandas as pd
 from solarjax.durations import DAY, HOUR
 from solarjax.forecasting import Forecast
 from solarjax.notices import Notice, NoticeKind
+from solarjax.reader import PowerLog
+from solarjax.service._log import by_slot
 from solarjax.service._readings import LEAST_WATTS, SLOT
 from solarjax.service._settings import Settings
 
 _ANOTHER_UNIT = 300  # times
 _FEWEST_TINY = 3 * HOUR
 _IDLE = 0.25  # of the highest output. Each day has far less than this at dawn, and far more at noon
-_REAL_DAY = 0.1  # of the best day's energy
 _STILL_COMING = 2 * HOUR  # s of readings after the last usable one
 _NEXT_TO_NOTHING = 0.03  # of the highest reading
 _DEEP_SNOW = 2.0  # cm
 _MAY_BE_SNOW = {"no_output", "output_off", "output_far_smaller", "output_fell"}
 _READINGS_VERY_SMALL = NoticeKind("readings_very_small", "The readings seem to be in kW. They have to be in W.")
-_SIGN_TURNED = NoticeKind("sign_turned", "The latest readings have the opposite sign of the others.")
 _READINGS_STUCK = NoticeKind("readings_stuck", "The readings have been {value:g} W for {span:roughly}.")
 _READINGS_REFUSED = NoticeKind("readings_refused", "No reading of the last {span:roughly} is possible.")
 _SNOW_COVER = NoticeKind("snow_cover", "The output has fallen, and about {depth:.0f} cm of snow were forecast.")
@@ -45,13 +45,6 @@ def _seem_to_be_kilowatts(slots: pd.Series, capacity: float | None) -> bool:
     return since.sum() * SLOT >= _FEWEST_TINY and lit[since].nunique() > 2 and lit[since].corr(usual[since]) > 0.5
 
 
-def _has_sign_turned(slots: pd.Series) -> bool:
-    """Tell whether the last day with output has the other sign than the log, which is read with one throughout."""
-    days = slots.groupby((slots.index[-1] - slots.index) // DAY).sum()
-    real = days[days.abs() > _REAL_DAY * days.abs().max()]
-    return len(real) > 0 and real.iloc[0] * real.sum() < 0
-
-
 def _snow_since_the_fall(site: Forecast) -> float:
     """Return the cm of snow that were forecast for the time since the last day of ordinary output."""
     table, now = site.table, site.moment.time
@@ -64,19 +57,18 @@ def _snow_since_the_fall(site: Forecast) -> float:
     return float(np.nan_to_num(by_source.sum(min_count=1).mean()))
 
 
-def causes(site: Forecast, slots: pd.Series, settings: Settings) -> Iterator[Notice]:
-    """Yield what explains a forecast's notices. `slots` are the W that it was given, by their starts in UTC seconds."""
+def causes(site: Forecast, log: PowerLog | None, settings: Settings) -> Iterator[Notice]:
+    """Yield what explains a forecast's notices. `log` is as the service has it, before any cleaning."""
     offset = site.table.clock.offset or 0
     now = site.moment.time - offset
     codes = {notice.code for notice in site.notices}
     if not settings.sun(now + np.arange(0, DAY, HOUR / 2)).any():
         yield _POLAR_NIGHT()
-    if slots.empty:
+    if log is None:
         return
+    slots = by_slot(log.watts, log.starts, log.step)
     if _seem_to_be_kilowatts(slots.loc[now - 14 * DAY :], settings.config.site.capacity):
         yield _READINGS_VERY_SMALL()
-    if _has_sign_turned(slots):
-        yield _SIGN_TURNED()
     unused = slots.loc[(site.table.last_reading or 0) - offset :]
     if "logger_stopped" in codes and (span := len(unused) * SLOT) >= _STILL_COMING:
         is_stuck = unused.nunique() == 1

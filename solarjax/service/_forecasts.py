@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,9 +32,8 @@ from solarjax.runs import TrainedModel, open_model
 from solarjax.service._database import QUARTER, Database, Issued
 from solarjax.service._diagnosis import causes
 from solarjax.service._held_weather import HeldWeather
-from solarjax.service._log import as_log, table_for
+from solarjax.service._log import as_log, by_slot, table_for
 from solarjax.service._problems import Problems, reason_of
-from solarjax.service._readings import SLOT
 from solarjax.service._settings import Settings
 from solarjax.service._track_record import DAYS, DayForecast
 from solarjax.service._tuning import SHIPPED, Tuning
@@ -57,6 +56,12 @@ _NO_USABLE_READINGS = NoticeKind(
     "no_usable_readings",
     "No reading is of use, so the forecast is from the {kwp:g} kWp of site.planes, and knows of no shade or snow.",
 )
+
+
+class _Attempt(NamedTuple):
+    model: str
+    log: PowerLog | None
+    weather: list[Path]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,25 +169,25 @@ class ForecastCache:
         first = (self.database.last_slot(now) or now) // DAY * DAY - LOG_SPAN
         return self.database.held_slots(first, now + 1), self.weather.files(first - _WEATHER_BEFORE)
 
-    def _attempts(self, now: int) -> Iterator[tuple[str, PowerLog | None, list[Path], NoticeKind]]:
+    def _attempts(self, log: PowerLog | None, weather: list[Path]) -> Iterator[tuple[_Attempt, NoticeKind]]:
         """Yield a model, a log and weather, from the best to the least; and the notice if those before it fail."""
-        slots, weather = self._stored(now)
-        log = as_log(slots, self.settings)
         has_log = log is not None and np.isfinite(log.watts).sum() > 3 and np.nan_to_num(log.watts).any()
         if has_log and (tuned := self.tuning.model) != SHIPPED:
-            yield tuned, log, weather, _NO_FORECAST  # nothing can have failed before it
+            yield _Attempt(tuned, log, weather), _NO_FORECAST  # nothing can have failed before it
         for files in [weather, []] if weather else [weather]:
             if has_log:
-                yield SHIPPED, log, files, _TUNED_MODEL_UNUSABLE if files is weather else _WEATHER_UNUSABLE
+                yield _Attempt(SHIPPED, log, files), _TUNED_MODEL_UNUSABLE if files is weather else _WEATHER_UNUSABLE
             if self.settings.config.site.planes:
-                yield SHIPPED, None, files, _READINGS_UNUSABLE if files is weather else _WEATHER_UNUSABLE
+                yield _Attempt(SHIPPED, None, files), _READINGS_UNUSABLE if files is weather else _WEATHER_UNUSABLE
 
     def _best_possible(self, now: int, horizons: list[str]) -> tuple[Served | Notice, list[Notice]]:
         """Return the forecast, or why there is none; and what stood in the way of a better one."""
         first_error = None
-        for model, log, weather, without in self._attempts(now):
+        slots, weather = self._stored(now)
+        log = as_log(slots, self.settings)
+        for attempt, without in self._attempts(log, weather):
             try:
-                served = self._served(now, model, log, weather, horizons)
+                served = self._served(now, attempt, horizons, log)
                 return served, _problems_of(first_error, without) if first_error else []
             except NoOutputYet:  # as in a new site's first night, which is no fault
                 continue
@@ -196,24 +201,24 @@ class ForecastCache:
             self._model, self._earlier = (name, open_model(name, task="day_ahead")), {}
         return self._model[1]
 
-    def _served(self, now: int, name: str, log: PowerLog | None, weather: list[Path], horizons: list[str]) -> Served:
-        model = with_horizons(self._opened(name), horizons)
+    def _served(self, now: int, attempt: _Attempt, horizons: list[str], log: PowerLog | None) -> Served:
+        model = with_horizons(self._opened(attempt.model), horizons)
         at = pd.Timestamp(now, unit="s", tz="UTC")
-        table = table_for(model, log, weather, self.settings, at, self._weather)
+        table = table_for(model, attempt.log, attempt.weather, self.settings, at, self._weather)
         result = forecast(model, table, table.weather, at, self._earlier.pop(tuple(horizons), None))
         self._earlier[tuple(horizons)] = result
         days, of_the_days = daily_energy(result)
         notices = [*result.notices, *of_the_days]
         if self.database.count:  # then a forecast without a log is one whose readings were of no use
             notices = [_NO_USABLE_READINGS(**each.values) if each.code == "no_readings" else each for each in notices]
-        notices += causes(result, self._stored(now)[0]["watts"], self.settings)
+        notices += causes(result, log, self.settings)
         return Served(
             made=now,
-            model=name,
+            model=attempt.model,
             formats={planner: curve_of(result) for planner, curve_of in CURVE_FORMATS.items()} | {"energy": days},
             outlook=outlook_of(result, days),
-            output=_by_slot(result.table.output, result.table, now),
-            free_output=_by_slot(result.table.frame["target"], result.table, now),
+            output=_until_now(result.table.output, result.table, now),
+            free_output=_until_now(result.table.frame["target"], result.table, now),
             limit=float(result.window.ceiling[0]) or np.inf,
             notices=distinct(notices),
         )
@@ -225,8 +230,7 @@ def _problems_of(error: Exception, consequence: NoticeKind) -> list[Notice]:
     return [consequence(reason=reason_of(error)), *own]
 
 
-def _by_slot(watts: pd.Series, table: Table, now: int) -> pd.Series:
+def _until_now(watts: pd.Series, table: Table, now: int) -> pd.Series:
     step = table.description.step
     starts = table.starts - (table.clock.offset or 0)
-    slots = (starts[:, None] + np.arange(0, step, SLOT)).ravel()
-    return pd.Series(watts.where(starts + step <= now).to_numpy().repeat(step // SLOT), slots).dropna()
+    return by_slot(watts.where(starts + step <= now).to_numpy(), starts, step)

@@ -10,7 +10,7 @@ import pandas as pd
 from solarjax.config import Config, DataConfig
 from solarjax.durations import DAY, HOUR
 from solarjax.forecasting import recent_for
-from solarjax.reader import PowerLog, Table, table_of_power, table_without_log
+from solarjax.reader import Findings, PowerLog, Table, signed, table_of_power, table_without_log
 from solarjax.runs import TrainedModel
 from solarjax.service._held_weather import HeldWeather, with_weather
 from solarjax.service._lumps import spread_lumps
@@ -68,9 +68,15 @@ def as_log(slots: pd.DataFrame, settings: Settings) -> PowerLog | None:
     curtailed = (steps["curtailed"] > 0).to_numpy()
     site = settings.config.site
     sun = _sun_of_days(int(starts[0]), step, len(starts) * step // DAY + 1, site.latitude, site.longitude)
-    watts = spread_lumps(steps["watts"].to_numpy(), curtailed, sun[: len(starts)], step)
+    watts = signed(steps["watts"].to_numpy(), step, steps["watts"].dropna(), Findings())
+    watts = spread_lumps(watts, curtailed, sun[: len(starts)], step)
     watts = _with_sloping_hours(watts, local, step).round(3) + 0.0
     return PowerLog(name=POWER, first=int(starts[0]), step=step, watts=watts, curtailed=curtailed)
+
+
+def by_slot(watts: np.ndarray, starts: np.ndarray, step: int) -> pd.Series:
+    """Return the mean power of some steps by the start of each slot in them, without gaps."""
+    return pd.Series(watts.repeat(step // SLOT), (starts[:, None] + np.arange(0, step, SLOT)).ravel()).dropna()
 
 
 def table_for(

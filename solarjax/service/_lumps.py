@@ -30,20 +30,18 @@ def _bright_day(watts: np.ndarray, sun: np.ndarray, step: int) -> float:
     return float(pd.Series(energy / (sunshine + _PRIOR / step))[counts > 0].quantile(0.9))
 
 
-def spread_lumps(watts: np.ndarray, curtailed: np.ndarray, sun: np.ndarray, step: int) -> np.ndarray:
+def spread_lumps(power: np.ndarray, curtailed: np.ndarray, sun: np.ndarray, step: int) -> np.ndarray:
     """Return the mean power of a regular log, with each lump spread along the sun's curve. Energy is conserved.
 
     Output after zeros is either that of its own time, as after an outage or a night, or that of the whole pause.
     It is a lump if, under the clearness of the hours around, it is nearer to the second by ratio.
 
     Args:
-        watts: NaN in gaps. Production may be negative.
+        power: NaN in gaps.
         curtailed: True where output was held down on purpose, which is no stall.
         sun: The cosine of the zenith angle, and 0 at night.
         step: In seconds.
     """
-    sign = -1 if np.nansum(np.sign(watts) * sun) < 0 else 1
-    power = sign * watts
     usual = _bright_day(power, sun, step)
     is_still = (power == 0) & ~curtailed
     began = np.maximum.accumulate(np.where(is_still, 0, np.arange(1, len(power) + 1)))
@@ -60,4 +58,4 @@ def spread_lumps(watts: np.ndarray, curtailed: np.ndarray, sun: np.ndarray, step
         is_possible = energy < 3 * usual * sun[first:end].sum()
         if whole > _LEAST_RATIO * own > 0 and energy > max(np.sqrt(own * whole), _LEAST_RATIO * own) and is_possible:
             spread[first:end] = energy * sun[first:end] / sun[first:end].sum()
-    return sign * spread
+    return spread

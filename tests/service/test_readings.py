@@ -202,13 +202,13 @@ def test_momentary_readings_make_the_curve_neither_late_nor_early(start, pace, p
     ],
 )
 def test_a_meters_lump_is_spread_over_its_stall(start, step, stall, post, sign):
-    truth = sign * power_between("2024-06-01T00:00Z", "2024-06-05T00:00Z", step)
+    truth = power_between("2024-06-01T00:00Z", "2024-06-05T00:00Z", step)
     first, last = (f"2024-06-03 {time}" for time in stall)
     stalled = truth.copy()
     stalled[first:last] = 0
     stalled[last] = truth[first:last].sum()
     client = start()
-    send(client, post(stalled))
+    send(client, post(sign * stalled))
     hours, true_hours = (power.resample("h").mean()["2024-06-03"] for power in (csv_of(client)[POWER], truth))
     assert hours.sum() == pytest.approx(true_hours.sum(), rel=0.002)
     assert (hours - true_hours).abs().max() < 0.15 * true_hours.abs().max()

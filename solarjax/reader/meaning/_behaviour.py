@@ -82,10 +82,14 @@ def is_upside_down(values: pd.Series) -> bool:
 
 
 def flows_both_ways(values: pd.Series) -> bool:
-    """Tell whether the values are often well below zero and also above it, as a grid meter's or a battery's are."""
+    """Tell whether the values are often well below zero and above it on one day, as a grid meter's or a battery's are.
+
+    A meter that was turned round has one sign on each day.
+    """
     flow = _as_flow(values)
     high = flow.quantile(0.98) if len(flow) else 0
-    usual_low = flow[(flow < 0) & (flow > -5 * high)]  # beyond that are error codes
+    rises_that_day = flow.groupby(flow.index // DAY).transform("max") > 0.1 * high
+    usual_low = flow[rises_that_day & (flow < 0) & (flow > -5 * high)]  # beyond that are error codes
     return bool(high > 0 and (usual_low < -0.1 * high).sum() > 0.1 * len(flow)) and usual_low.nunique() > 10
 
 

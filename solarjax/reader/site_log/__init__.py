@@ -5,3 +5,4 @@ from solarjax.reader.site_log._no_log import table_without_log
 from solarjax.reader.site_log._power import PowerLog, table_of_power
 from solarjax.reader.site_log._reader import read_sites
 from solarjax.reader.site_log._recent import Recent
+from solarjax.reader.site_log._sign import signed

@@ -11,13 +11,11 @@ from solarjax.durations import DAY
 from solarjax.notices import NoticeKind
 from solarjax.reader._table import Clock, FileDescription, Table
 from solarjax.reader.cleaning import Grid, clean_target, usual_level, zone_clock
-from solarjax.reader.meaning import is_upside_down, rests_at_night
 from solarjax.reader.parsing import Findings
 from solarjax.reader.site_log._series import Choices
 from solarjax.reader.site_log._timing import report_time
 
 _SIZE_DIFFERS = NoticeKind("size_differs", "Readings are about {ratio:.2g} times those the model was trained on.")
-_SIGN_CHANGED = NoticeKind("sign_changed", "Production is logged as negative; its sign was changed.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,14 +47,6 @@ class Target:
             findings=findings,
             files=[],
         )
-
-
-def signed(power: np.ndarray, readings: pd.Series, findings: Findings) -> np.ndarray:
-    """Return production as positive, where a meter counts what is fed in as negative."""
-    if (power < 0).any() and is_upside_down(pd.Series(power)) and rests_at_night(readings):
-        findings.notices.append(_SIGN_CHANGED())
-        return 0.0 - power
-    return power
 
 
 def _check_size(level: float, unit: str, stored: FileDescription, days: float, findings: Findings) -> None:
@@ -105,7 +95,7 @@ class PowerLog:
     name: str  # of the column that a file of it has
     first: int  # UTC seconds at which the first step starts
     step: int  # s
-    watts: np.ndarray  # NaN in gaps
+    watts: np.ndarray  # NaN in gaps. Production is positive
     curtailed: np.ndarray  # true where the panels could have given more
 
     @property
@@ -123,8 +113,7 @@ def table_of_power(log: PowerLog, site: SiteConfig, zone: str, stored: FileDescr
     clock = zone_clock(zone, pd.Timestamp(log.first, unit="s").year).for_model(stored)
     grid = Grid(log.first + (clock.offset or 0), log.step, len(log.watts))
     choices = Choices(data=DataConfig(), site=site, stored=stored, may_change_unit=True)
-    power = signed(log.watts, pd.Series(log.watts, grid.stamps).dropna(), findings)
-    target = cleaned(power, log.name, "power", "W", grid, choices, findings)
+    target = cleaned(log.watts, log.name, "power", "W", grid, choices, findings)
     target = target.without(log.curtailed) if log.curtailed.any() else target
     report_time(target.power, grid, zone, findings)
     return target.table(grid.stamps, {}, clock, site, findings)

@@ -13,8 +13,9 @@ from solarjax.reader import meaning
 from solarjax.reader.cleaning import Grid, find_grid, target_on_grid, usual_level, usual_step, without_sentinels
 from solarjax.reader.meaning import IRRADIANCE, Choice, SeveralSites
 from solarjax.reader.parsing import FILE_COLUMN, UNITS, Findings, Unit, as_in_file, unit_of
-from solarjax.reader.site_log._power import Target, cleaned, signed
+from solarjax.reader.site_log._power import Target, cleaned
 from solarjax.reader.site_log._series import Choices, Series, column_of, joined
+from solarjax.reader.site_log._sign import signed
 
 _MOST_COMPARED = 60  # devices, among which one may be their total
 _KIND_ASSUMED = NoticeKind(
@@ -200,7 +201,7 @@ def read_target(groups: list[Series], choice: Choice, choices: Choices, findings
     if kind == "irradiance" and len(choice.parts) == 1 and len(parts) > 1:  # several sensors of it are averaged
         parts = [pd.concat(parts).groupby(level=0).mean()]
     _check_devices(main, parts, choices, findings)
-    power = signed(target_on_grid(parts, kind, grid, main.sheet.held, findings), parts[0], findings)
+    power = signed(target_on_grid(parts, kind, grid, main.sheet.held, findings), grid.step, parts[0], findings)
     if kind == "irradiance":
         power = meaning.to_pvlib_units("ghi", first, power, grid.step, per_step=choices.rules.converts_irradiation)
     elif kind != "power":

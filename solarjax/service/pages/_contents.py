@@ -12,6 +12,7 @@ from solarjax._errors import SolarjaxError
 from solarjax.durations import DAY, HOUR
 from solarjax.service._advice import OF_THE_PLACE
 from solarjax.service._forecasts import Served
+from solarjax.service._log import as_log, by_slot
 from solarjax.service._readings import SLOT
 from solarjax.service._service import Service
 from solarjax.service._track_record import DayForecast, issued_for
@@ -23,8 +24,8 @@ _AS_FORECAST = 0.1  # of the energy that was forecast so far
 _TOO_EARLY = 0.03  # of the day's: before so much was due, a day is neither ahead nor behind
 _MEASURED = 0.7  # of what was due by now: with readings for less of it, likewise
 _LEAST_ENERGY = 20  # Wh
-_OVER = 0.002  # of the day's: with no more to come, the day is over
 _LAYOUT_DAYS = 90
+_AROUND_A_DAY = 7 * DAY  # of readings, which tell its sign and its lumps
 
 
 def _clock(service: Service, span: tuple[int, int]) -> dict[int, str]:
@@ -80,7 +81,7 @@ def _forecast_contents(service: Service, served: Served) -> dict[str, Any]:
     ahead = week.hours[week.hours["end"] > time.time()]
     morning = _mornings_forecast(service, date.fromisoformat(today["date"]))
     names = {(day["start"] + day["end"]) // 2: f"{date.fromisoformat(day['date']):%a}" for day in coming}
-    is_over = today["remaining"] <= _OVER * today["expected"]
+    is_over = not service.settings.sun(np.arange(min(time.time(), span[1] - 1), span[1], SLOT)).any()
     is_doubtful = any(notice.code in {*OF_THE_PLACE, "readings_very_small"} for notice in served.notices)
     newer = ahead if morning and not is_over else None
     return {
@@ -123,10 +124,11 @@ def home_contents(service: Service) -> dict[str, Any]:
 
 
 def day_contents(service: Service, day: date) -> dict[str, Any]:
-    """Return the values of day.html: the readings as stored, right or wrong, and the night before's forecast."""
+    """Return the values of day.html: its readings, right or wrong, and the night before's forecast."""
     span = service.settings.span_of(day)
-    stored = service.database.slots(*span)["watts"]
-    measured = (-stored if stored.sum() < -stored.max() * len(stored) else stored).clip(lower=0)  # logged as negative
+    log = as_log(service.database.slots(span[0] - _AROUND_A_DAY, span[1] + _AROUND_A_DAY), service.settings)
+    slots = by_slot(log.watts, log.starts, log.step) if log else pd.Series(dtype=float)
+    measured = slots[(slots.index >= span[0]) & (slots.index < span[1])].clip(lower=0)
     said = issued_for(day, span[0], service.database) or service.forecasts.backtest().get(day)
     return {
         "day": day,
