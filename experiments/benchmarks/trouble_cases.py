@@ -95,6 +95,11 @@ def _turned(case: Case) -> Table:
     return replace(case.table, site=replace(site, planes=planes))
 
 
+def _tilted(case: Case, tilt: float) -> Table:
+    site = case.table.site
+    return replace(case.table, site=replace(site, planes=[[plane.kwp, tilt, plane.azimuth] for plane in site.layout]))
+
+
 def _limited(power: np.ndarray, hours: np.ndarray, peak: float) -> np.ndarray:
     return np.minimum(power, 0.55 * peak)
 
@@ -165,6 +170,8 @@ TROUBLES = {
     "Zeros for an hour: today's band": Trouble(partial(_scaled, factor=0, first=10), None, 11, of_today=True),
     "Zeros for 3 hours: today's band": Trouble(partial(_scaled, factor=0, first=10), None, 13, of_today=True),
     "South given as 0": Trouble(_turned, notice="planes_overruled", needs_planes=True),
+    "The tilt given as 0": Trouble(partial(_tilted, tilt=0), needs_planes=True),
+    "The tilt given as 60": Trouble(partial(_tilted, tilt=60), needs_planes=True),
 }
 
 

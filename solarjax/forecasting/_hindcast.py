@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from solarjax.bands import HEADS, calibrates_at, total_of
+from solarjax.bands import calibrates_at, total_of
 from solarjax.forecasting._energy import shares_within
 from solarjax.forecasting._matching import matched
-from solarjax.forecasting._outlook import Outlook
+from solarjax.forecasting._outlook import Outlook, hours_of
 from solarjax.reader import Table
 from solarjax.runs import TrainedModel
 
@@ -35,6 +34,6 @@ def hindcast_days(model: TrainedModel, table: Table, days: Sequence[tuple[int, i
         heads = model.from_outputs(model.estimator.predict_few(window), window)
         total = total_of(heads * shares[:, None], shares[None] > 0, step, model.band.shares_of_a_day(window))
         energy = {name: round(float(getattr(total, name)[0]), 1) for name in ("expected", "q10", "q90")}
-        hours = pd.DataFrame(heads[0], columns=list(HEADS)).drop(columns="q50").assign(start=starts, end=starts + step)
+        hours = hours_of(heads[0], starts, step)
         outlooks.append(Outlook(hours[shares > 0], [energy | {"start": start, "end": end}]))
     return outlooks

@@ -26,6 +26,11 @@ class Outlook:
         return Outlook(pd.concat([near, far], ignore_index=True), self.days + longer.days[len(self.days) :])
 
 
+def hours_of(heads: np.ndarray, starts: np.ndarray, step: int) -> pd.DataFrame:
+    """Return an outlook's `hours`, from the heads of the steps that begin at `starts`."""
+    return pd.DataFrame(heads, columns=list(HEADS)).drop(columns="q50").assign(start=starts, end=starts + step)
+
+
 def outlook_of(site: Forecast, days: list[dict[str, Any]]) -> Outlook:
     """Return the outlook of a site with a zone. `days` are its `daily_energy`."""
     step = site.model.pipeline.step
@@ -34,7 +39,6 @@ def outlook_of(site: Forecast, days: list[dict[str, Any]]) -> Outlook:
     ahead = site.window.origin[0] + step * np.arange(1, len(site.heads) + 1)
     past = np.arange(ahead[0] - step, midnights[0] - step, -step)[::-1]
     so_far = hindcast_today(site, past + step / 2)[: len(HEADS)].T if len(past) else site.heads[:0]
-    hours = pd.DataFrame(np.concatenate([so_far, site.heads]), columns=list(HEADS)).drop(columns="q50")
-    starts = np.concatenate([past, ahead]) - offset
+    hours = hours_of(np.concatenate([so_far, site.heads]), np.concatenate([past, ahead]) - offset, step)
     spans = ({"start": first - offset, "end": last - offset} for first, last in zip(midnights, midnights[1:]))
-    return Outlook(hours.assign(start=starts, end=starts + step), [day | span for day, span in zip(days, spans)])
+    return Outlook(hours, [day | span for day, span in zip(days, spans)])

@@ -1,10 +1,12 @@
 """Build the web application, and define the routes that give forecasts."""
 
 import asyncio
+import logging
 import sqlite3
 import time
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -147,11 +149,17 @@ def app_for(service: Service, token: str | None, ingress: str | None = None) -> 
     app.state.turn_to_work = asyncio.Lock()
     app.include_router(routes, dependencies=[Depends(HTTPBearer(auto_error=False))] if token else [])  # for OpenAPI
 
+    @lru_cache(maxsize=64)  # once for each address, since programs keep trying
+    def log_refusal(address: str) -> None:
+        logging.getLogger(__package__).warning("A request from %s was refused: its token is missing or wrong.", address)
+
     @app.middleware("http")
     async def guard(request: Request, serve: Callable[[Request], Awaitable[Response]]) -> Response:
         is_ingress = request.client is not None and request.client.host == ingress
         if refused := refusal(request.headers, token, is_ingress):
             status, reason = refused
+            if status == 401 and request.client:
+                log_refusal(request.client.host)
             asking = {"WWW-Authenticate": 'Basic realm="solarjax"'} if status == 401 else {}
             return _error(request, status, reason, headers_for(is_ingress) | asking)
         request.state.token_to_show = token if is_ingress else None  # the app's owner has no other way to it

@@ -1,7 +1,8 @@
 """Add, replace and remove the stored readings. Each call is one transaction.
 
 A source is a sender that repeats itself, as Home Assistant does after each restart. What it sent before is no
-correction, and it cannot bring back a span that was removed or replaced since.
+correction, and it cannot bring back a span that was removed or replaced since. What the owner removed or replaced is
+withheld from every source, even from one that comes later, as when Home Assistant's sensors change.
 """
 
 import time
@@ -59,7 +60,10 @@ def _joined(firsts: np.ndarray, lasts: np.ndarray, apart: float) -> Iterator[tup
 
 
 def _are_withheld(database: Database, readings: Readings, source: int) -> np.ndarray:
-    query = "SELECT first, last FROM withheld WHERE source = ? AND last > ? ORDER BY first"
+    query = (
+        f"SELECT first, last FROM withheld WHERE (source = ?1 OR cause = {_NO_SOURCE}) AND last > ?2 "
+        "UNION SELECT first, last FROM removed WHERE last > ?2 ORDER BY first"
+    )
     firsts, lasts = np.array([(0, 0), *database.rows(query, source, readings.times[0])], float).T
     return np.maximum.accumulate(lasts)[np.searchsorted(firsts, readings.ends) - 1] > readings.times
 
@@ -110,7 +114,7 @@ def add(database: Database, posted: Readings, source_name: str | None = None) ->
         return Added(0, 0, 0)
     with database.transaction():
         source = _source_id(database, source_name)
-        is_withheld = _are_withheld(database, posted, source)
+        is_withheld = _are_withheld(database, posted, source) & (source != _NO_SOURCE)
         if source != _NO_SOURCE:
             posted = posted[~is_withheld & ~_are_repeats(database, posted)]
         rank = database.note("posts", 0) + 1
@@ -145,9 +149,7 @@ def remove_span(database: Database, first: float, end: float) -> int:
     with database.transaction():
         condition = "time_ms >= ?1 - ?3 AND time_ms < ?2 AND (time_ms >= ?1 OR time_ms + 1000 * seconds > ?1 + 1)"
         if count := _remove(database, condition, round(1000 * first), round(1000 * end), 1000 * LONGEST):
-            span = first, min(end, time.time())
-            database.rows("INSERT INTO removed VALUES (?, ?)", *span)
-            database.rows("INSERT INTO withheld SELECT id, ?, ?, ? FROM sources", *span, _NO_SOURCE)
+            database.rows("INSERT INTO removed VALUES (?, ?)", first, min(end, time.time()))
     return count
 
 
@@ -160,6 +162,6 @@ def remove_source(database: Database, name: str) -> int:
     """Remove a source with its readings, let the others send what those had replaced, and return their number."""
     with database.transaction():
         source = _source_id(database, name)
-        database.rows("DELETE FROM withheld WHERE ? IN (source, cause)", source)
+        database.rows("DELETE FROM withheld WHERE ? IN (source, cause) AND cause != ?", source, _NO_SOURCE)
         database.rows("DELETE FROM sources WHERE id = ?", source)
         return _remove(database, "source = ?", source)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from solarjax import workflows
-from solarjax._errors import SolarjaxError, Unavailable
+from solarjax._errors import NoOutputYet, SolarjaxError, Unavailable
 from solarjax.durations import DAY, spell
-from solarjax.notices import Notice
+from solarjax.notices import Notice, NoticeKind, log_notices
 from solarjax.reader import UNITS, warn_about
 from solarjax.service import _edits
 from solarjax.service._database import Database
@@ -18,6 +18,7 @@ from solarjax.service._readings import LONGEST, Readings
 from solarjax.service._settings import Settings
 
 _DAYS_AT_A_TIME = 30
+_NOTHING_TO_TAKE = NoticeKind("history_without_output", "No reading was taken. {reason}")
 
 
 def _seems_unmounted(path: Path) -> bool:
@@ -29,7 +30,11 @@ def history_in(files: Sequence[Path], settings: Settings) -> tuple[Readings, lis
     """Return a log's readings, as `solarjax inspect` reads them, and its notices."""
     for path in filter(_seems_unmounted, files):
         raise Unavailable(f"{path} is not there, nor is anything else in its folder. Is its disk mounted?")
-    (table,) = workflows.inspect_data(files, settings.of_history)
+    try:
+        (table,) = workflows.inspect_data(files, settings.of_history)
+    except NoOutputYet as error:  # as of a new roof, which the service can do without
+        log_notices(notices := [_NOTHING_TO_TAKE(reason=str(error))])
+        return Readings.of(*np.zeros((4, 0))), notices
     warn_about([table])
     described = table.description
     if (unit := UNITS.get(described.unit.lower())) is None:

@@ -156,6 +156,17 @@ def remove_source(client, name):
     return client.delete("/sources", params={"name": name}).json()["removed"]
 
 
+def test_what_the_owner_removed_or_replaced_stays_so_when_the_sensors_change(start):
+    client = start()
+    send(client, means("5min", 0.3), source="one sensor")
+    send(client, means("1h")[23:47])
+    remove(client, NOW.floor("D"), NOW + 9 * DAY)
+    mended = csv_of(client)
+    remove_source(client, "one sensor")
+    assert send(client, means("5min", 0.3), source="two sensors")["withheld"] > 0
+    assert csv_of(client).equals(mended)
+
+
 @pytest.mark.parametrize("step", ["5min", "1h"])
 def test_a_source_is_removed_with_its_own_readings_alone(start, step):
     client = start()

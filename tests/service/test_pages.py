@@ -213,8 +213,7 @@ def test_kilowatts_are_told_from_snow_by_day_and_by_night(start, clock, fault, d
 
 
 @pytest.mark.parametrize(
-    ("fault", "code"),
-    [("negative", "sign_turned"), ("stuck", "readings_stuck"), ("snow", "snow_cover"), ("dead", "no_output")],
+    ("fault", "code"), [("stuck", "readings_stuck"), ("snow", "snow_cover"), ("dead", "no_output")]
 )
 def test_each_cause_of_lost_output_has_its_own_notice(start, weather, fault, code):
     def with_snow(query):
@@ -225,11 +224,40 @@ def test_each_cause_of_lost_output_has_its_own_notice(start, weather, fault, cod
     weather.reply_to = with_snow
     power = power_between(MIDNIGHT - 14 * DAY, NOW.floor("15min"))
     since = power[MIDNIGHT - 2 * DAY :]
-    power[since.index] = {"negative": -since, "stuck": 1234.0}.get(fault, 0.0)
+    power[since.index] = 1234.0 if fault == "stuck" else 0.0
     client = start()
     with_history(client, power)
     client.get("/")
     assert list(notices(client)) == [code]
+
+
+@pytest.mark.parametrize("since", ["-14D", "-36h"])
+def test_a_turned_meter_gives_the_pages_of_a_sound_one(start, since):
+    power = power_between(MIDNIGHT - 14 * DAY, NOW.floor("15min"))
+    client = start()
+    with_history(client, power)
+    routes = ("/", "/day?date=2024-06-01", "/day?date=2024-05-31")
+    sound = [words(client.get(route).raise_for_status()) for route in routes]
+    send(client, as_readings(-power[MIDNIGHT + pd.Timedelta(since) :]))
+    assert csv_of(client, raw=True).iloc[-1].min() < 0
+    assert [words(client.get(route)) for route in routes] == sound
+
+
+def test_a_day_without_output_is_not_over_before_sunset(start, clock):
+    power = power_between(MIDNIGHT - 14 * DAY, NOW.floor("15min"))
+    power[MIDNIGHT - 2 * DAY :] = 0.0
+    client = start()
+    with_history(client, power)
+    assert "is expected in all" in words(client.get("/"), "today")
+    clock(MIDNIGHT + pd.Timedelta("22h"))
+    assert "is expected in all" not in words(client.get("/"), "today")
+
+
+def test_a_program_with_a_wrong_token_is_logged_once(start, caplog):
+    client = start(token=TOKEN, peer="192.0.2.7")
+    for token in (TOKEN, "wrong", "wrong"):
+        client.get("/status", headers={"Authorization": f"Bearer {token}"})
+    assert caplog.text.count("192.0.2.7 was refused") == 1 and "wrong." in caplog.text
 
 
 def test_a_page_that_is_opened_during_the_first_fetch_says_so_and_soon_reloads(start):

@@ -208,3 +208,10 @@ def test_the_page_shows_the_site_and_what_is_doubtful_in_its_history(arguments, 
         of_the_file = notices(client)["history_file"]
     assert of_the_file["values"]["notice"] == "sign_changed" and escape(of_the_file["text"]) in page
     assert "At 52.5° north, 13.4° east" in page
+
+
+def test_a_history_of_zeros_is_named_and_the_planes_forecast(arguments, tmp_path):
+    (0 * power_between(NOW - 5 * DAY, NOW)).to_csv(tmp_path / "log.csv")
+    with served(tmp_path / "log.csv", *arguments, PLANES) as client:
+        assert client.get("/forecast?format=energy").json()[1]["expected"] > 0
+        assert notices(client)["history_file"]["values"]["notice"] == "history_without_output"
