@@ -30,7 +30,9 @@ _FEWEST_IN_THE_DARK = 3  # steps
 _HIGH_SUN = 150.0  # W/m2 under a clear sky
 _UNDER_ANY_CLOUD = 0.005  # of that. Less is a filler, or in another unit such as kW/m2 or MJ/m2
 _TWILIGHT = 50.0  # W/m2
-_DARKEST = 0.02  # of a clear sky, as is
+# Shares of a clear sky. No real sky stays below the first for hours, or below the second for ten days.
+_DARKEST = 0.02
+_DARKEST_WEEKS = 0.15
 _BRIGHTEST = 1.2
 _LARGEST_INVERTER = 100  # times the planes; it is then in another unit
 SMALLEST_INVERTER = 0.1  # of the panels' size
@@ -182,6 +184,12 @@ class OfPlanes(Sunlight):
         self.sun = solar.sun_over(starts, log.step, site.latitude, site.longitude, site.altitude)
         # Some services' direct light is that on level ground. Light that faces a low sun would be above GHI.
         self.has_dni = not _has(log.weather, "ghi") or (_column(log.weather, "dni") > log.weather["ghi"] + 20).any()
+        self._ghi = _column(log.weather, "ghi") + np.zeros(len(starts))
+        self._is_high = (self.sun.ghi_clear > _HIGH_SUN) & np.isfinite(self._ghi)
+        highest = np.max(self._ghi / np.maximum(self.sun.ghi_clear, _HIGH_SUN), where=self._is_high, initial=0)
+        darkest = _DARKEST_WEEKS if len(np.unique(starts[self._is_high] // DAY)) >= 10 else _DARKEST
+        self.is_too_low = self._is_high.sum() >= _FEWEST_IN_THE_DARK and 0 < highest < darkest
+        self._least = darkest if self.is_too_low else _UNDER_ANY_CLOUD  # of a clear sky. Less counts as missing
         self.clear = self.of({"ghi": self.sun.ghi_clear}, np.arange(len(starts)))
 
     def of(self, weather: Weather, steps: np.ndarray, planes: list[Plane] | None = None) -> np.ndarray:
@@ -192,7 +200,7 @@ class OfPlanes(Sunlight):
         direct = dni * np.maximum(np.cos(np.radians(sun.zenith)), 0)
         for stand_in in (direct + dhi, _column(weather, "bhi") + dhi, sun.ghi_clear * self._through_clouds(weather)):
             ghi = np.where(np.isnan(ghi), stand_in, ghi)
-        ghi = np.where((ghi < _UNDER_ANY_CLOUD * sun.ghi_clear) & (sun.ghi_clear > _HIGH_SUN), np.nan, ghi)
+        ghi = np.where((ghi < self._least * sun.ghi_clear) & (sun.ghi_clear > _HIGH_SUN), np.nan, ghi)
         temp_air = np.nan_to_num(temp_air, nan=_USUAL_TEMPERATURE)
         ghi, dni, temp_air, _ = np.broadcast_arrays(ghi, dni if self.has_dni else np.nan, temp_air, steps)
         return solar.pvwatts_power(planes or self.planes, sun, ghi=ghi, dni=dni, temp_air=temp_air)
@@ -238,17 +246,19 @@ class OfPlanes(Sunlight):
     def notices(self, log: Log) -> Iterator[Notice]:
         """Yield what a log would make up for, but planes alone take at its word."""
         site = log.table.site
-        clear = self.sun.ghi_clear
-        ghi = _column(log.weather, "ghi") + np.zeros(len(clear))
-        is_high = (clear > _HIGH_SUN) & np.isfinite(ghi)
+        clear, ghi, is_high = self.sun.ghi_clear, self._ghi, self._is_high
         place = {"latitude": site.latitude, "longitude": site.longitude}
-        if is_high.sum() >= _FEWEST_IN_THE_DARK and 0 < ghi[is_high].max() < _DARKEST * clear[is_high].max():
+        if self.is_too_low:
             yield _GHI_TOO_LOW(highest=float(ghi[is_high].max()))
         elif np.nansum(np.maximum(ghi - _BRIGHTEST * clear - _TWILIGHT, 0)) > _MOST_IN_THE_DARK * np.nansum(ghi):
             yield _GHI_TOO_HIGH(**place)
         elif (ghi[is_high] == 0).sum() >= max(_FEWEST_IN_THE_DARK, _MOST_IN_THE_DARK * is_high.sum()):
             yield _DARK_BY_DAY(**place)
-        if site.capacity and not SMALLEST_INVERTER < site.capacity / (1000 * self.size) < _LARGEST_INVERTER:
+        if (
+            site.planes
+            and site.capacity
+            and not SMALLEST_INVERTER < site.capacity / (1000 * self.size) < _LARGEST_INVERTER
+        ):
             unit = log.table.description.unit
             yield _CAPACITY_UNLIKE_PLANES(capacity=site.capacity, planes=1000 * self.size, unit=unit)
 
@@ -271,7 +281,8 @@ def sunlight_of(log: Log, site: Plant) -> tuple[Sunlight, list[Notice]]:
     if is_power and _is_placed(log.table) and suits_physics:
         planes = OfPlanes(log)
         if (misfit := planes.misfit(log)) is None:
-            return planes, [*planes.notices(log), *planes.turn_to_fit(log, site)] if log.table.site.planes else []
+            is_doubtful = log.table.site.planes or planes.is_too_low
+            return planes, [*planes.notices(log), *planes.turn_to_fit(log, site)] if is_doubtful else []
         if log.table.site.planes:
             raise SolarjaxError(misfit)
         notices.append(_COORDINATES_UNUSED(reason=misfit))

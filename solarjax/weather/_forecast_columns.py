@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from solarjax.durations import DAY
 from solarjax.notices import NoticeKind
 from solarjax.reader import Table, meaning
 from solarjax.reader.cleaning import without_sentinels
@@ -16,6 +17,7 @@ SKY = (*IRRADIANCE, "bhi", "cloud_cover")
 USUAL_INPUTS = (*SKY, "temp_air", "relative_humidity", "precipitation")
 SNOW = ("snowfall", "snow_depth")  # in cm in the row's interval, and in m. They are read beside any inputs
 _FALLEN = ("precipitation", *SNOW)
+_LONGEST_TWILIGHT = 0.3  # of a day
 _MOST_IMPOSSIBLE = 0.05  # of a column, without a warning
 _SAME_READINGS = 0.997  # their rank correlation by day
 _QUANTILE = re.compile(r"\b(05|10|25|75|90|95)\b(?! m\b)")
@@ -179,3 +181,16 @@ def values_of(name: str, column: pd.Series, starts: np.ndarray, step: int, table
     if is_impossible.sum() > _MOST_IMPOSSIBLE * len(values):
         findings.notices.append(_WEATHER_IMPOSSIBLE(share=float(is_impossible.mean()), column=name, low=low, high=high))
     return np.where(is_impossible, np.nan, values)
+
+
+def in_watts_in_every_run(rows: pd.DataFrame, step: int) -> pd.DataFrame:
+    """Return a file's rows with the sunlight of those runs converted that are in kW/m2, as in two joined exports.
+
+    Global sunlight tells. Polar twilight is as weak as that, but lasts only a few hours of each day.
+    """
+    if (name := next((name for name in ("ghi", "poa_global") if name in rows), None)) is None:
+        return rows
+    runs = rows.assign(lit=rows[name] > 0).groupby(["issued", "source"], observed=True)
+    is_long = (runs[name].transform("count") * step >= DAY) & (runs["lit"].transform("mean") > _LONGEST_TWILIGHT)
+    factors = np.where(is_long & runs[name].transform("max").between(0.1, 2), 1000, 1)
+    return rows.assign(**{name: factors * rows[name] for name in IRRADIANCE if name in rows})

@@ -22,6 +22,7 @@ from solarjax.weather._forecast_columns import (
     SNOW,
     USUAL_INPUTS,
     chosen_columns,
+    in_watts_in_every_run,
     is_an_amount_of_sunlight,
     is_the_target,
     values_of,
@@ -107,7 +108,7 @@ def _rows(sheet: Sheet, table: Table, config: WeatherConfig) -> tuple[pd.DataFra
     if "snow_depth" in columns and parsing.normal(stamps.columns[0]) == "period end":  # Solcast's, which states no unit
         columns["snow_depth"] = columns["snow_depth"].rename(with_unit(chosen["snow_depth"], "cm"))
     values = {name: values_of(name, column, starts, step, table) for name, column in columns.items()}
-    return keys.assign(source=sources.array[timed], **values), others
+    return in_watts_in_every_run(keys.assign(source=sources.array[timed], **values), step), others
 
 
 def _of_one_step(parts: dict[str, pd.DataFrame], findings: Findings) -> list[pd.DataFrame]:

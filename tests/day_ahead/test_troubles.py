@@ -247,6 +247,13 @@ def test_after_zeros_todays_band_holds_both_a_stall_and_a_trip(hours):
     assert "output_off" in codes
 
 
+@pytest.mark.parametrize("settings", [WITH_PLANES, PLACE], ids=["planes", "place"])
+def test_sunlight_that_is_a_tenth_of_any_skys_is_named_and_left_out(settings):
+    _, tomorrow, codes = outcome(TRUTH, tuple(settings), weather=FORECAST[["ghi"]] / 10)
+    clear_day = TRUTH[DAY == 1].sum()
+    assert "ghi_too_low" in codes and 0.6 * clear_day < tomorrow["expected"] < tomorrow["q90"] < 1.5 * clear_day
+
+
 def test_the_log_overrules_an_azimuth_from_south_but_not_a_roof_that_faces_north():
     north = (*PLACE, "site.planes=[[6,35,20]]")
     _, tomorrow, codes = outcome(TRUTH, north)

@@ -117,3 +117,11 @@ def test_what_is_assumed_or_doubtful_is_said(weather, said):
 def test_weather_that_misses_the_training_span_is_refused():
     with pytest.raises(SolarjaxError, match="--from DATE"):
         fit_pipeline([table_with(RUNS[-72:])], compose(["task=day_ahead"]))
+
+
+def test_runs_in_kilowatts_among_runs_in_watts_are_converted_and_polar_twilight_is_not():
+    is_early = RUNS["issued"] < pd.Timestamp("2023-04-10", tz="UTC")
+    mixed = RUNS.assign(ghi=RUNS["ghi"].mask(is_early, RUNS["ghi"] / 1000))
+    pd.testing.assert_frame_equal(table_with(mixed).weather, table_with(RUNS).weather)
+    twilight = RUNS.assign(ghi=RUNS["ghi"].mask(is_early, 1.5 * RUNS["time"].dt.hour.between(8, 11)))
+    assert table_with(twilight).weather["ghi"].sum() == pytest.approx(twilight["ghi"].sum())
