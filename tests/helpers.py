@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,6 +119,12 @@ def lacking(what):
 def need(*tools, module=None):
     for tool in [tool for tool in tools if not shutil.which(tool)] + [module] * bool(module and not find_spec(module)):
         lacking(tool)
+
+
+def need_cpu():
+    """For a test of the C kernels or of JAX's host devices, which are not used on a GPU."""
+    if jax.default_backend() != "cpu":
+        lacking("JAX_PLATFORMS=cpu")
 
 
 def need_esp32s3():

@@ -70,11 +70,15 @@ def end_with(parent: int) -> None:
 
 
 def prepare_for_jax() -> None:
-    """Keep what XLA compiles between runs, and collect garbage less often. Call it before JAX is imported."""
+    """Keep what XLA compiles between runs, collect garbage less often, and share a GPU with other processes.
+
+    Call it before JAX is imported.
+    """
     if "jax" in sys.modules:
         return
     collect_less_often()
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or the first process takes three quarters
     folder = cache_folder() / "xla"
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)

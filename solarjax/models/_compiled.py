@@ -11,7 +11,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
 from solarjax.models._architecture import Architecture
-from solarjax.models._jax_settings import jax_defaults
+from solarjax.models._jax_settings import jax_defaults, repeatable_jit
 from solarjax.models._networks import Ensemble, Network, build_network, rngs_of
 from solarjax.models._sequence import Engine
 from solarjax.models._weights import Weights, layout_of
@@ -35,14 +35,14 @@ def over_members(function: Callable, members: int) -> Callable:
         mesh = Mesh(np.array(jax.local_devices()[:devices]), ("members",))
         split = PartitionSpec("members")
         program = jax.shard_map(stacked, mesh=mesh, in_specs=(split, PartitionSpec()), out_specs=split, check_vma=False)
-    return jax_defaults()(jax.jit(program))
+    return jax_defaults()(repeatable_jit(program))
 
 
 @lru_cache(maxsize=8)
 def initialiser(architecture: Architecture) -> Callable[[int], Weights]:
     """Return a compiled function from a seed to a network's initial weights."""
     layout = layout_of(architecture)
-    return jax_defaults()(jax.jit(lambda seed: layout.weights(build_network(architecture, rngs_of(seed)))))
+    return jax_defaults()(repeatable_jit(lambda seed: layout.weights(build_network(architecture, rngs_of(seed)))))
 
 
 @lru_cache(maxsize=8)

@@ -10,6 +10,7 @@ from flax import nnx
 from jaxtyping import Array
 
 from solarjax.models._architecture import Architecture
+from solarjax.models._jax_settings import repeatable_jit
 from solarjax.models._networks import build_module, rngs_of
 from solarjax.models._probe_inputs import PROBE_INPUTS, probe_weight
 from solarjax.models._weights import named_leaves
@@ -34,7 +35,7 @@ def with_probe_weights(module: nnx.Module, *, by_full_name: bool = False) -> tup
 
 def answer(question: Callable[[], Any]) -> Any:
     """Compile and run a function, unless one that lowers to the same program has been run."""
-    program = jax.jit(question).lower()
+    program = repeatable_jit(question).lower()
     key = hashlib.sha256(program.as_text().encode()).hexdigest()
     if key not in _answers:
         _answers[key] = jax.device_get(program.compile()())

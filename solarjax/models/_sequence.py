@@ -18,6 +18,7 @@ from solarjax.models.fused import FUSED_WEIGHTS, Untranslatable, fused_layer, in
 Engine = Literal["scan", "fused", "interpreted", "unrolled", "unrolled_by_step"]
 C_ENGINES = ("fused", "interpreted")  # with these, normalisation and Adam run in C too
 _MOST_JOINED = 10
+_UNROLLED_ON_A_GPU = 8  # steps. Each turn of a loop launches kernels of its own
 _COSTLY = ("dot_general", "conv_general_dilated", "tanh", "logistic", "exp", "log", "log1p", "erf", "sin", "cos")
 
 
@@ -62,7 +63,8 @@ def _run(
     carry = cell.initial_carry(xs.shape[1])
     if engine in ("scan", "interpreted"):
         step = jax.checkpoint(lambda c, p: cell.advance(c, p), prevent_cse=False, policy=_is_worth_keeping)
-        return jax.lax.scan(step, carry, cell.project(xs), reverse=reverse)[1]
+        unroll = 1 if jax.default_backend() == "cpu" else _UNROLLED_ON_A_GPU
+        return jax.lax.scan(step, carry, cell.project(xs), reverse=reverse, unroll=unroll)[1]
     projected = cell.project(xs) if engine == "unrolled" else None
     outputs = {}
     for t in sorted(range(len(xs)), reverse=reverse):

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from solarjax.workflows import _sweep
-from tests.helpers import QUICK, cli, command, loopback_only, need, process, site
+from tests.helpers import QUICK, cli, command, loopback_only, need, need_cpu, process, site
 
 pytestmark = pytest.mark.slow
 
@@ -134,6 +134,7 @@ def test_later_trials_follow_from_earlier_scores(log_file, tmp_path, monkeypatch
 
 
 def test_members_sharded_over_devices_equal_one_device(log_file, tmp_path):
+    need_cpu()
     scores = []
     for devices in (1, 4):
         flags = f"--xla_force_host_platform_device_count={devices}"

@@ -12,7 +12,7 @@ from flax import nnx
 import solarjax
 from solarjax import Forecaster, SolarjaxError
 from solarjax.models import Cell, register_cell, register_layer
-from tests.helpers import POWER, QUICK, cli, logged, site
+from tests.helpers import POWER, QUICK, cli, logged, need, site
 
 pytestmark = pytest.mark.slow
 SMALL = [*QUICK, "train.from_pretrained=false"]
@@ -104,6 +104,7 @@ def test_a_day_ahead_a_layer_runs_both_ways_across_the_target_times(kind, tmp_pa
 
 
 def test_the_control_exports(tmp_path):
+    need(module="tensorflow")
     LOG.to_csv(tmp_path / "log.csv", index=False)
     cli("train", tmp_path / "log.csv", *SMALL, "features=sequence", "model.kind=none", "--out", tmp_path / "run")
     cli("export", tmp_path / "run")

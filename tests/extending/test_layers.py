@@ -14,6 +14,7 @@ from solarjax.models import (
     GRUCell,
     LSTMCell,
     SelfAttention,
+    jax_defaults,
     ready_to_train,
     register_cell,
     register_layer,
@@ -92,6 +93,7 @@ def test_rounding_is_not_taken_for_a_look_at_other_windows(units, lookback):
     assert ready_to_train(architecture).signature.forward
 
 
+@jax_defaults()
 def test_the_convolution_is_flaxs_causal_one():
     ours = CausalConv(4, 6, rngs=nnx.Rngs(0))
     peer = nnx.Conv(4, 6, 3, padding="CAUSAL", rngs=nnx.Rngs(1))

@@ -20,11 +20,12 @@ from solarjax.models import (
 )
 from solarjax.models._sequence import interpreted
 from solarjax.models.fused import interpreted_scan
-from tests.helpers import QUICK, site, train
+from tests.helpers import QUICK, need_cpu, site, train
 
 
 @pytest.fixture(autouse=True)
 def _kernels():
+    need_cpu()
     assert kernels_available()
 
 

@@ -10,11 +10,20 @@ import numpy as np
 import pytest
 from flax import nnx
 
-from solarjax.models import Architecture, Cell, GRUCell, Recurrent, kernels_available, layout_of
+from solarjax.models import (
+    Architecture,
+    Cell,
+    GRUCell,
+    Recurrent,
+    jax_defaults,
+    kernels_available,
+    layout_of,
+    over_members,
+)
 from solarjax.models._dropout import dropout
 from solarjax.models._networks import build_network
 from solarjax.models.fused import fused_norm
-from tests.helpers import need
+from tests.helpers import need, need_cpu
 
 CELLS = [("rnn", "tanh"), ("rnn", "relu"), ("gru", "tanh"), ("lstm", "tanh")]
 
@@ -105,6 +114,7 @@ def test_outputs_and_gradients_equal_keras(kind, activation, bidirectional):
 @pytest.mark.parametrize(("units", "batch", "bidirectional"), [((5, 20), 7, True), ((72, 33), 131, False)])
 @pytest.mark.slow
 def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidirectional):
+    need_cpu()
     assert kernels_available()
     graph, params = built(
         kind=kind, lookback=6, features=7, units=units, bidirectional=bidirectional, activation=activation
@@ -123,6 +133,7 @@ def test_kernels_equal_the_cells_under_vmap(kind, activation, units, batch, bidi
 
 @pytest.mark.parametrize(("shape", "rate"), [((8, 131, 37), 0.3), ((5, 3), 0.0)])
 def test_the_kernel_for_dropout_and_normalisation_equals_flax_under_vmap(shape, rate):
+    need_cpu()
     assert kernels_available()
     random = np.random.default_rng(0)
     x, weights = random.normal(1, 2, (2, 2, *shape)).astype("f")
@@ -153,6 +164,7 @@ class Circulant(Cell):
 
 
 @pytest.mark.parametrize("cls", [GRUCell, Circulant])
+@jax_defaults()
 def test_the_loop_has_the_gradients_of_advance_called_step_by_step(cls):
     layer = Recurrent(*(cls(3, 5, rngs=nnx.Rngs(seed)) for seed in (0, 1)))
     xs = np.random.default_rng(0).normal(size=(4, 6, 3)).astype("f")
@@ -168,6 +180,7 @@ def test_the_loop_has_the_gradients_of_advance_called_step_by_step(cls):
 @pytest.mark.parametrize("flags", ["-march=x86-64", "-mavx2 -mfma"])
 @pytest.mark.slow
 def test_kernels_on_narrower_vectors_and_several_threads(flags):
+    need_cpu()
     chosen = [
         sys.executable,
         "-m",
@@ -180,6 +193,11 @@ def test_kernels_on_narrower_vectors_and_several_threads(flags):
     ]
     environment = os.environ | {"SOLARJAX_CFLAGS": f"{flags} -Wall -Wextra -Werror", "OMP_NUM_THREADS": "2"}
     assert "14 passed" in subprocess.run(chosen, env=environment, capture_output=True, text=True).stdout
+
+
+def test_a_members_products_are_as_exact_as_float32_on_any_device():
+    left, right = np.random.default_rng(0).normal(size=(2, 256, 256)).astype("f")
+    np.testing.assert_allclose(over_members(jnp.matmul, 1)(left[None], right)[0], left.astype(float) @ right, atol=2e-4)
 
 
 def test_dropout_keeps_the_mean_and_masks_are_independent():

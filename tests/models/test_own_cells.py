@@ -29,7 +29,7 @@ from solarjax.models import (
 )
 from solarjax.plugins import _registry
 from solarjax.runs import open_model
-from tests.helpers import QUICK, cli, need, process, site, train
+from tests.helpers import QUICK, cli, need, need_cpu, process, site, train
 
 LOG = site(days=30)
 PAGE = (Path(__file__).parents[2] / "docs" / "cells.md").read_text(encoding="utf-8")
@@ -80,6 +80,7 @@ def architecture(kind, units=8, **options):
 @pytest.mark.parametrize(("kind", "activation"), [("lstm", "tanh"), ("gru", "tanh"), ("rnn", "tanh"), ("rnn", "relu")])
 @pytest.mark.slow
 def test_the_built_in_cells_get_their_kernels(kind, activation, units):
+    need_cpu()
     assert engine_for(architecture(kind, units, activation=activation), kernels=True) == "fused"
 
 
@@ -94,6 +95,7 @@ def test_the_built_in_cells_have_the_standard_signatures(kind, cell):
     [(Renamed, "fused"), (Clipped, "scan"), (Truncated, "scan"), (Peephole, "scan"), (Squashed, "scan")],
 )
 def test_a_kernel_stands_in_only_where_it_agrees(cls, engine):
+    need_cpu()
     register_cell("mine", cls)
     assert engine_for(architecture("mine"), kernels=True) == engine
     assert architecture("mine").is_stack == (cls in (Renamed, Truncated))
