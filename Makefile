@@ -17,7 +17,7 @@ export ESPHOME_VENV EMHASS_VENV HOME_ASSISTANT_VENV XTENSA
 # $(call install_with,PYTHON,FOLDER) PACKAGES. UV may name a uv, which is several times faster than pip.
 install_with = $(1) -m venv $(2) && $(if $(UV),$(UV) pip install --python $(2),$(2)/bin/pip install) --quiet
 INSTALL = $(call install_with,$(PYTHON),$(VENV)) --compile -c constraints.txt -e
-BENCHMARKS = $(addprefix bench-,accuracy cells data day_ahead device_days edge fleet neighbours service spikes train troubles untrained weather_models)
+BENCHMARKS = $(addprefix bench-,accuracy cells data day_ahead device_days edge fleet gpu neighbours service spikes train troubles untrained weather_models)
 
 .PHONY: install install-esphome install-emhass install-home-assistant install-xtensa demo test test-quick lint check-install $(BENCHMARKS) study pretrain
 

@@ -63,7 +63,7 @@ def _row(case: Case, seconds: list[float], loss: float) -> dict[str, float]:
     }
 
 
-def _own_row(case: Case, site: Path, *swept: str) -> dict[str, float]:
+def own_row(case: Case, site: Path, *swept: str) -> dict[str, float]:
     from solarjax import workflows
 
     with tempfile.TemporaryDirectory() as folder:
@@ -80,7 +80,7 @@ def _own_row(case: Case, site: Path, *swept: str) -> dict[str, float]:
         return _row(case, json.loads(cost.read_text())["epoch_seconds"], history["train_loss"][0][-1])
 
 
-def _peer_row(peer: Callable, case: Case, start: Path) -> dict[str, float]:
+def peer_row(peer: Callable, case: Case, start: Path) -> dict[str, float]:
     os.environ["TF_CPP_MIN_LOG_LEVEL"] = "3"
     return _row(case, *peer(case, dict(np.load(start))))
 
@@ -99,13 +99,11 @@ def _round(case: Case, site: Path, start: Path) -> pd.DataFrame:
     """Each once, one straight after the other, since a shared machine's speed drifts. sgemm counts at its best."""
     sgemm = in_new_process(_sgemm_gflops)
     rows = {
-        "solarjax": in_new_process(_own_row, case, site),
-        "solarjax, plain JAX": in_new_process(_own_row, replace(case, kernels=False), site),
+        "solarjax": in_new_process(own_row, case, site),
+        "solarjax, plain JAX": in_new_process(own_row, replace(case, kernels=False), site),
     }
     rows |= {
-        name: in_new_process(_peer_row, peer, case, start)
-        for name, (module, peer) in PEERS.items()
-        if find_spec(module)
+        name: in_new_process(peer_row, peer, case, start) for name, (module, peer) in PEERS.items() if find_spec(module)
     }
     table = pd.DataFrame(rows).T
     table["% of sgemm"] = 100 * table["GFLOP/s"] / sgemm
@@ -141,7 +139,7 @@ def against_own_cell(folder: Path, rounds: int) -> None:
     cases = {"built-in GRU": GRU, "a user's GRU": own, "the same, plain JAX": replace(own, kernels=False)}
     tables = []
     for _ in range(rounds):
-        table = pd.DataFrame({name: in_new_process(_own_row, case, site) for name, case in cases.items()}).T
+        table = pd.DataFrame({name: in_new_process(own_row, case, site) for name, case in cases.items()}).T
         tables.append(table.assign(**{"over ours": table["s/epoch"] / table["s/epoch"]["built-in GRU"]}))
     by_contender = pd.concat(tables).groupby(level=0, sort=False)
     ratios = by_contender["over ours"]
@@ -152,7 +150,7 @@ def against_own_cell(folder: Path, rounds: int) -> None:
 def against_one_run(folder: Path, sizes: bool) -> None:
     def measure(case: Case, *swept: str) -> dict[str, float]:
         write_site(folder / "site.parquet", case.rows)
-        return in_new_process(_own_row, case, folder / "site.parquet", *swept)
+        return in_new_process(own_row, case, folder / "site.parquet", *swept)
 
     one = measure(SMALL)
     others = {"eight members": measure(SMALL, "seed=range(0,8)")}
@@ -184,7 +182,7 @@ def under_load(folder: Path) -> None:
     print(f"Beside a busy process for each core, it takes {loaded / quiet:.1f} times as long.", flush=True)
     write_site(folder / "site.parquet", CASES[HEADLINE].rows)
     for kernels in (True, False):
-        epoch = partial(in_new_process, _own_row, replace(CASES[HEADLINE], kernels=kernels), folder / "site.parquet")
+        epoch = partial(in_new_process, own_row, replace(CASES[HEADLINE], kernels=kernels), folder / "site.parquet")
         alone = epoch()["s/epoch"]
         with multiprocessing.get_context("spawn").Pool(thread_count(), _spin):
             print(f"An epoch of {HEADLINE}, {kernels=}: {epoch()['s/epoch'] / alone:.1f} times as long.", flush=True)

@@ -1,7 +1,7 @@
 """Keras and PyTorch on solarjax's windows, from its initial weights. Each gives its epochs' seconds and last loss."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,11 +65,31 @@ def _torch_layer(case: Case, cells: list[list[np.ndarray]]) -> Any:
     return layer
 
 
-def with_torch(case: Case, start: Start) -> tuple[list[float], float]:
+def _as_cuda_graph(step: Callable, batch: Any) -> Callable:
+    """Record a training step once, and return a function that replays it on another batch of that size."""
+    import torch
+
+    batch = batch.clone()
+    torch.cuda.synchronize()
+    with torch.cuda.stream(stream := torch.cuda.Stream()):  # a step must have run before it can be recorded
+        step(batch)
+    stream.synchronize()
+    with torch.cuda.graph(graph := torch.cuda.CUDAGraph()):
+        loss = step(batch)
+
+    def replay(rows: Any) -> Any:
+        batch.copy_(rows)
+        graph.replay()
+        return loss.clone()
+
+    return replay
+
+
+def with_torch(case: Case, start: Start, device: str = "cpu", graphed: bool = False) -> tuple[list[float], float]:
     import torch
     from torch import nn
 
-    x, y, x_check = (torch.from_numpy(start[name]) for name in ("train.x", "train.y", "validation.x"))
+    x, y, x_check = (torch.from_numpy(start[name]).to(device) for name in ("train.x", "train.y", "validation.x"))
     widths = [(1 + case.bidirectional) * units for units in case.units]
     layers = nn.ModuleList(_torch_layer(case, _cells(case, start, i)) for i in range(len(widths)))
     norms = nn.ModuleList(nn.Sequential(nn.Dropout(0.2), nn.BatchNorm1d(width, 1e-3, 0.01)) for width in widths)
@@ -78,11 +98,11 @@ def with_torch(case: Case, start: Start) -> tuple[list[float], float]:
         linear.load_state_dict(
             {"weight": torch.tensor(start[f"dense.{i}.kernel"].T), "bias": torch.tensor(start[f"dense.{i}.bias"])}
         )
-    model = nn.ModuleList([layers, norms, head])
+    model = nn.ModuleList([layers, norms, head]).to(device)
     times = [time.perf_counter()]
     groups = [[p for name, p in model.named_parameters() if ("weight_ih" in name) == flag] for flag in (True, False)]
     optimiser = torch.optim.Adam(
-        [{"params": groups[0], "weight_decay": 2e-3}, {"params": groups[1]}], eps=1e-7, fused=True
+        [{"params": groups[0], "weight_decay": 2e-3}, {"params": groups[1]}], eps=1e-7, fused=True, capturable=graphed
     )
 
     def forward(x: torch.Tensor) -> torch.Tensor:
@@ -91,17 +111,21 @@ def with_torch(case: Case, start: Start) -> tuple[list[float], float]:
         state = layers[-1](x)[1]
         return head(norms[-1](torch.cat(list(state if case.is_gru else state[0]), dim=1)))
 
+    def step(batch: torch.Tensor) -> torch.Tensor:
+        optimiser.zero_grad()
+        (loss := nn.functional.mse_loss(forward(x[batch]), y[batch])).backward()
+        optimiser.step()
+        return loss.detach()
+
+    whole_step = _as_cuda_graph(step, torch.arange(case.batch, device=device)) if graphed else step
     for _ in range(case.epochs):
         model.train()
-        losses = []
-        for batch in torch.randperm(len(x)).split(case.batch):
-            optimiser.zero_grad()
-            (loss := nn.functional.mse_loss(forward(x[batch]), y[batch])).backward()
-            optimiser.step()
-            losses.append(loss.item())
+        batches = torch.randperm(len(x), device=device).split(case.batch)
+        losses = [(whole_step if len(batch) == case.batch else step)(batch) for batch in batches]
         model.eval()
         with torch.no_grad():
             for part in x_check.split(512):
                 forward(part)
+        loss = torch.stack(losses).mean().item()  # which waits for a GPU
         times.append(time.perf_counter())
-    return np.diff(times).tolist(), float(np.mean(losses))
+    return np.diff(times).tolist(), loss
