@@ -11,6 +11,7 @@
 #define USUAL_SPREAD 0.2f
 #define USUAL_SPREAD_HOURS 10.0f
 #define LOST_SPAN (6 * SJ_HOUR)
+#define BEYOND_THE_SUN 10 /* as in solarjax/plant/_response.py */
 #define CENTRE 0.5f
 
 /* What the origin adds to its row of features. */
@@ -32,7 +33,9 @@ static void look_ahead(const sj_view *view, sj_forecasting *work) {
         const sj_profile *profile = work->profile + lead % SJ_SLOTS;
         sj_sky *sky = work->sky + NOW + 1 + lead;
         sj_sunlight_at(view, days->closed + 1 + lead, sky);
-        const float curve = sj_clear_sky_power(profile, sky->clear, size);
+        const float most = BEYOND_THE_SUN * size * sj_max(sky->clear, sj_clear_peak(&days->yields));
+        float curve = sj_clear_sky_power(profile, sky->clear, size);
+        if (sj_is_physical(view) && curve > most) curve = most;
         sky->seen = sj_seen(profile, sky->clear);
         sky->yields = sj_yield(profile, sky->clear, size);
         sky->curve = curve > SJ_NIGHT * days->plant.peak ? curve : 0;

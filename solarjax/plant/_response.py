@@ -29,6 +29,7 @@ from solarjax.plant._sunlight import OfIrradiance, OfPlanes, Sunlight, sunlight_
 from solarjax.plant._yields import Yields
 
 _PEAK_OF_CLEAR_SKY = 0.9  # the least that is taken for the site's peak
+_BEYOND_THE_SUN = 10  # times what a clear noon gives at the plant's size: the most that any hour can
 _BEYOND_LIMIT = 1.05  # times the inverters' stated limit. A log that gets there overrules it
 # Times the size of site.planes: after two days of sun, and from the first readings on.
 _PLAUSIBLE_SIZE = (0.4, 1.8)
@@ -52,7 +53,10 @@ class Response:
         """Return the origins with the clear sky of their targets, in sunlight and in power."""
         clear = self.sunlight.clear_ahead(origins)
         profile = estimate.profile_at(origins.ends[:, None], origins.same_time_of_day)
-        curve = profile.curve(clear, self.yields.size[origins.ends, None])
+        size, clear_peak = (values[origins.ends, None] for values in (self.yields.size, self.yields.clear_peak))
+        curve = profile.curve(clear, size)
+        if self.sunlight.is_physical:  # the best readings may be months old, as after snow before a polar night
+            curve = np.fmin(curve, _BEYOND_THE_SUN * size * np.maximum(clear, clear_peak))
         curve = clear if isinstance(self.sunlight, OfIrradiance) else curve
         return replace(origins, curve=curve, clear=clear, profile=profile)
 

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from markupsafe import escape
@@ -11,7 +12,17 @@ from markupsafe import escape
 from solarjax import SolarjaxError
 from solarjax.runs import open_model
 from tests.helpers import cli
-from tests.service.roof import PLACE, PLANES, as_moments, as_readings, notices, power_between, problems, send
+from tests.service.roof import (
+    PLACE,
+    PLANES,
+    as_moments,
+    as_readings,
+    notices,
+    power_between,
+    problems,
+    send,
+    weather_reply,
+)
 
 NOW = pd.Timestamp("2024-06-02T12:07+02:00")
 DAY = pd.Timedelta("1D")
@@ -323,3 +334,19 @@ def test_it_follows_a_tracker_and_its_inverter_and_shows_them(start):
     client = start("site.planes=[{kwp:9,tilt:30,azimuth:180,inverter_kw:2}]")
     client.service.weather.step()
     assert 1.05 * energy(client)[1]["expected"] < tomorrow < 17 * 2000  # the sun is up for under 17 hours
+
+
+def test_a_polar_night_promises_nothing_though_the_last_output_was_in_autumn(start, clock, weather):
+    def dark_in_winter(query):
+        hourly = (reply := weather_reply(query))["hourly"]
+        is_lit = np.array(hourly["time"]) < "2024-10-20"
+        return reply | {"hourly": hourly | {n: (is_lit * hourly[n]).tolist() for n in hourly if "radia" in n}}
+
+    clock("2024-12-20T12:00Z")
+    weather.reply_to = dark_in_winter
+    power = power_between("2024-09-15T00:00Z", "2024-12-20T12:00Z", "1h")
+    power["2024-10-20":] = 0.0
+    client = start("site.latitude=69.6", PLANES)
+    send(client, as_readings(power))
+    client.service.weather.step()
+    assert [day["q90"] for day in client.get("/outlook").json()["days"][1:]] == [0] * 6
