@@ -58,7 +58,7 @@ _WORDINGS = {
     "readings_refused": _Wording(
         URGENT,
         "Readings still come, but none of the last {span:roughly} is possible for this roof, so today's energy is "
-        "estimated. Check the sensor and its unit.",
+        "estimated. Check the sensor, its unit and its sign.",
         f"logger_stopped {_OF_OUTPUT}",
     ),
     "polar_night": _Wording(
@@ -149,7 +149,9 @@ _WORDINGS = {
         "no_usable_readings",
     ),
     "no_usable_readings": _Wording(
-        NOTE, "The readings show no sun yet, so the forecast is from the panels that you entered.", "history_short"
+        NOTE,
+        "The readings show too little sun yet, so the forecast is from the panels that you entered.",
+        "history_short",
     ),
     "no_readings": _Wording(
         NOTE,
@@ -270,6 +272,10 @@ _WORDINGS = {
     ),
     "planes_of_another_size": _Wording(
         WARNING, f"The readings are {{ratio:.2g}} times what the panels should give. {_CHECK_THE_PANELS}"
+    ),
+    "sign_changed": _Wording(NOTE, "The readings are negative, and are taken as production. There is nothing to do."),
+    "sign_turned": _Wording(
+        NOTE, "Some days' readings are negative but follow the sun, as from a turned meter. They count as production."
     ),
     "history_not_stored": _Wording(
         WARNING, "Not all of the history file is saved. Is the disk full? solarjax keeps trying."

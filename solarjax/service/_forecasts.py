@@ -27,7 +27,7 @@ from solarjax.forecasting import (
 )
 from solarjax.host import return_memory
 from solarjax.notices import Notice, NoticeKind, distinct
-from solarjax.reader import PowerLog, Table
+from solarjax.reader import Findings, PowerLog, Table
 from solarjax.runs import TrainedModel, open_model
 from solarjax.service._database import QUARTER, Database, Issued
 from solarjax.service._diagnosis import causes
@@ -184,10 +184,11 @@ class ForecastCache:
         """Return the forecast, or why there is none; and what stood in the way of a better one."""
         first_error = None
         slots, weather = self._stored(now)
-        log = as_log(slots, self.settings)
+        log = as_log(slots, self.settings, findings := Findings())
         for attempt, without in self._attempts(log, weather):
             try:
                 served = self._served(now, attempt, horizons, log)
+                served.notices.extend(findings.notices)
                 return served, _problems_of(first_error, without) if first_error else []
             except NoOutputYet:  # as in a new site's first night, which is no fault
                 continue

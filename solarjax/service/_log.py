@@ -58,8 +58,8 @@ def _sun_of_days(first: int, step: int, days: int, latitude: float, longitude: f
     return sun_height(np.arange(first, first + days * DAY, step) + step / 2, latitude, longitude)
 
 
-def as_log(slots: pd.DataFrame, settings: Settings) -> PowerLog | None:
-    """Return the slots as mean power at their own step, if there are any."""
+def as_log(slots: pd.DataFrame, settings: Settings, findings: Findings | None = None) -> PowerLog | None:
+    """Return the slots as mean power at their own step, if there are any. `findings` learns of a changed sign."""
     if slots.empty:
         return None
     steps, step = _at_their_own_step(slots)
@@ -68,7 +68,7 @@ def as_log(slots: pd.DataFrame, settings: Settings) -> PowerLog | None:
     curtailed = (steps["curtailed"] > 0).to_numpy()
     site = settings.config.site
     sun = _sun_of_days(int(starts[0]), step, len(starts) * step // DAY + 1, site.latitude, site.longitude)
-    watts = signed(steps["watts"].to_numpy(), step, steps["watts"].dropna(), Findings())
+    watts = signed(steps["watts"].to_numpy(), step, steps["watts"].dropna(), findings or Findings())
     watts = spread_lumps(watts, curtailed, sun[: len(starts)], step)
     watts = _with_sloping_hours(watts, local, step).round(3) + 0.0
     return PowerLog(name=POWER, first=int(starts[0]), step=step, watts=watts, curtailed=curtailed)

@@ -17,7 +17,7 @@ def read(power):
 @pytest.mark.parametrize("step", ["15min", "1h"])
 @pytest.mark.parametrize(
     ("first", "last"),
-    [(None, "2023-04-10"), ("2023-04-06", None), ("2023-04-29 12:00", None), ("2023-04-12", "2023-04-19 09:59")],
+    [(None, "2023-04-10"), ("2023-04-06", None), ("2023-04-27 12:00", None), ("2023-04-12", "2023-04-19 09:59")],
 )
 def test_a_turned_meter_reads_as_a_sound_one(first, last, step):
     truth = TRUTH.resample(step).mean()
@@ -28,15 +28,19 @@ def test_a_turned_meter_reads_as_a_sound_one(first, last, step):
     assert codes(table.findings.notices) == ["sign_turned"]
 
 
-@pytest.mark.parametrize("fault", ["standby under snow", "a glitch", "an error code", "charging", "a grid meter"])
+@pytest.mark.parametrize(
+    "fault", ["standby", "a glitch", "an error code", "charging", "charging under snow", "the house", "a grid meter"]
+)
 def test_other_negative_power_does_not_become_production(fault):
     noise = np.random.default_rng(0).uniform(1, 2, len(TRUTH))
     week = TRUTH.index.day // 7 == 2
     logged = {
-        "standby under snow": TRUTH.mask(week, -10 * noise),
+        "standby": TRUTH.mask(week, -10 * noise),
         "a glitch": TRUTH.mask(week & (HOURS == 12), -TRUTH),
         "an error code": TRUTH.mask(week, -1234.0),
-        "charging": TRUTH.mask(week & (HOURS >= 12) & (HOURS < 15), -1500 * noise),
+        "charging": TRUTH.mask(week & (HOURS >= 10) & (HOURS < 15), -1500 * noise),
+        "charging under snow": TRUTH.mask(week, -1500 * noise * ((HOURS >= 10) & (HOURS < 15))),
+        "the house": TRUTH.mask(week, -noise * np.where(TRUTH > 0, 600, 100)),
         "a grid meter": TRUTH.mask(week, 0) - 500 * noise,
     }[fault]
     power, noticed = read(logged)

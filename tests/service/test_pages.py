@@ -240,7 +240,10 @@ def test_a_turned_meter_gives_the_pages_of_a_sound_one(start, since):
     sound = [words(client.get(route).raise_for_status()) for route in routes]
     send(client, as_readings(-power[MIDNIGHT + pd.Timedelta(since) :]))
     assert csv_of(client, raw=True).iloc[-1].min() < 0
-    assert [words(client.get(route)) for route in routes] == sound
+    turned = [words(client.get(route)) for route in routes]
+    (note,) = notices(client).values()
+    assert note["code"] in ("sign_changed", "sign_turned")
+    assert [page.replace(f" {note['text']}", "") for page in turned] == sound
 
 
 def test_a_day_without_output_is_not_over_before_sunset(start, clock):

@@ -3,36 +3,54 @@
 import numpy as np
 import pandas as pd
 
-from solarjax.durations import DAY, HOUR
+from solarjax.durations import DAY, mean_time_of_day
 from solarjax.notices import NoticeKind
 from solarjax.reader.meaning import is_upside_down, rests_at_night
 from solarjax.reader.parsing import Findings
 
-_STRONG = 0.25  # of the usual noon, and of what is usual at the time of day. Standby draw is far less
-_SHORTEST_SPELL = 4 * HOUR  # of strong readings. A glitch is shorter, and so is charging a battery from the grid
-_MOST_TURNS = 2  # by mistake, and back. A battery turns every day
+_BRIGHT = 0.25  # of the usual noon. A day's output must also reach this share of a usual day's, unlike standby draw
+_DARK = 0.02  # of the usual noon
+_RESTING = 0.1  # of a day's mean in the bright hours
 _SIGN_CHANGED = NoticeKind("sign_changed", "Production is logged as negative; its sign was changed.")
 _SIGN_TURNED = NoticeKind("sign_turned", "Production is logged as negative for a time; its sign was changed there.")
 
 
-def _spells(power: np.ndarray, step: int) -> list[np.ndarray]:
-    """Return the steps of each long run of strong, varying readings of one sign, in the bright hours of the day."""
-    size = pd.Series(np.abs(power))
-    usual = size.groupby(size.index * step % DAY).transform("median")
-    strong = np.flatnonzero((usual > _STRONG * usual.max()) & (size > _STRONG * usual))
-    runs = np.split(strong, np.flatnonzero(np.diff(power[strong] > 0)) + 1)
-    return [run for run in runs if len(run) * step >= _SHORTEST_SPELL and len(np.unique(power[run])) > 2]
+def _sign_of_production(day: np.ndarray, usual: np.ndarray) -> int:
+    """Return the sign of a day that follows the sun, or else 0, as for a battery's charging or a house's load.
+
+    Args:
+        usual: The usual size of each step's power, at its time of day.
+    """
+    is_known = np.isfinite(day)
+    is_bright = usual > _BRIGHT * usual.max()
+    bright, dark = day[is_known & is_bright], day[is_known & (usual < _DARK * usual.max())]
+    if len(np.unique(bright)) < 3 or len(bright) < is_bright.sum() / 2:
+        return 0
+    sign, size = int(np.sign(np.median(bright))), np.abs(bright).mean()
+    has_one_sign = np.mean(sign * bright > 0) > 0.9
+    rests = np.abs(dark).sum() <= _RESTING * size * len(dark)
+    return sign * bool(has_one_sign and rests and size > _BRIGHT * usual[is_known & is_bright].mean())
 
 
 def _signs_of_a_turned_meter(power: np.ndarray, step: int) -> np.ndarray | None:
-    """Return each step's sign, if spells have both. Between two, it turns where that leaves the most energy."""
-    spells = _spells(power, step)
-    turns = [(one[-1], other[0]) for one, other in zip(spells, spells[1:]) if power[one[0]] * power[other[0]] < 0]
-    if not 0 < len(turns) <= _MOST_TURNS:
+    """Return each step's sign, if days of both signs follow the sun. It turns where that leaves the most energy."""
+    if not (slots := DAY // step) or slots * step != DAY:
         return None
-    signs = np.full(len(power), np.sign(power[spells[0][0]]))
+    days = np.pad(power, (0, -len(power) % slots), constant_values=np.nan).reshape(-1, slots)
+    usual = pd.DataFrame(np.abs(days)).median().fillna(0).to_numpy()
+    if not usual.any():
+        return None
+    midnight = round(mean_time_of_day(step * np.arange(slots), usual) / step + slots / 2) % slots
+    firsts = np.arange(midnight, len(power), slots)
+    usual = np.roll(usual, -midnight)
+    padded = np.pad(power, (0, slots), constant_values=np.nan)
+    told = [(first, sign) for first in firsts if (sign := _sign_of_production(padded[first : first + slots], usual))]
+    turns = [(last, first) for (last, before), (first, after) in zip(told, told[1:]) if before != after]
+    if not turns:
+        return None
+    signs = np.full(len(power), told[0][1])
     for last, first in turns:
-        signs[last + 1 + np.nancumsum(signs[last] * power[last:first]).argmax() :] *= -1
+        signs[last + 1 + np.nancumsum(signs[last] * power[last : first + slots]).argmax() :] *= -1
     return signs
 
 
@@ -40,8 +58,7 @@ def signed(power: np.ndarray, step: int, readings: pd.Series, findings: Findings
     """Return the mean `power` of a grid with production positive. `readings` are those that it was made from."""
     if not (power < 0).any():
         return power
-    signs = _signs_of_a_turned_meter(power, step)
-    if signs is not None and rests_at_night(pd.Series(power, step * np.arange(len(power)))):  # unlike a grid meter
+    if (signs := _signs_of_a_turned_meter(power, step)) is not None:
         findings.notices.append(_SIGN_TURNED())
         return signs * power + 0.0
     if is_upside_down(pd.Series(power)) and rests_at_night(readings):
