@@ -59,18 +59,27 @@ def _joined(firsts: np.ndarray, lasts: np.ndarray, apart: float) -> Iterator[tup
         yield from zip(firsts[np.append(0, breaks + 1)].tolist(), lasts[np.append(breaks, -1)].tolist())
 
 
-def _are_withheld(database: Database, readings: Readings, source: int) -> np.ndarray:
-    query = (
-        f"SELECT first, last FROM withheld WHERE (source = ?1 OR cause = {_NO_SOURCE}) AND last > ?2 "
-        "UNION SELECT first, last FROM removed WHERE last > ?2 ORDER BY first"
-    )
-    firsts, lasts = np.array([(0, 0), *database.rows(query, source, readings.times[0])], float).T
+def _reach_into(readings: Readings, spans: list[tuple[float, float]]) -> np.ndarray:
+    firsts, lasts = np.array([(0, 0), *sorted(spans)], float).T
     return np.maximum.accumulate(lasts)[np.searchsorted(firsts, readings.ends) - 1] > readings.times
 
 
+def were_removed(database: Database, readings: Readings) -> np.ndarray:
+    """Tell which readings reach into a span that the owner has removed."""
+    return _reach_into(readings, database.rows("SELECT first, last FROM removed"))
+
+
+def _are_withheld(database: Database, readings: Readings, source: int) -> np.ndarray:
+    if source == _NO_SOURCE:
+        return np.zeros(len(readings), bool)
+    query = f"SELECT first, last FROM withheld WHERE (source = ? OR cause = {_NO_SOURCE}) AND last > ?"
+    return _reach_into(readings, database.rows(query, source, readings.times[0])) | were_removed(database, readings)
+
+
 def _withhold_replaced(database: Database, replaced: Readings, by: int) -> None:
-    """Keep the other sources from sending again what a post has replaced."""
-    query = "INSERT INTO withheld SELECT id, ?1, ?2, ?3 FROM sources WHERE id != ?3"
+    """Keep the other sources from sending again what a post has replaced; or every source, if it has none."""
+    of_others = "SELECT id, ?1, ?2, ?3 FROM sources WHERE id != ?3"
+    query = f"INSERT INTO withheld {'VALUES (?3, ?1, ?2, ?3)' if by == _NO_SOURCE else of_others}"
     database.for_each(query, ((*span, by) for span in _joined(replaced.times, replaced.ends, 60)))
 
 
@@ -114,7 +123,7 @@ def add(database: Database, posted: Readings, source_name: str | None = None) ->
         return Added(0, 0, 0)
     with database.transaction():
         source = _source_id(database, source_name)
-        is_withheld = _are_withheld(database, posted, source) & (source != _NO_SOURCE)
+        is_withheld = _are_withheld(database, posted, source)
         if source != _NO_SOURCE:
             posted = posted[~is_withheld & ~_are_repeats(database, posted)]
         rank = database.note("posts", 0) + 1
@@ -151,11 +160,6 @@ def remove_span(database: Database, first: float, end: float) -> int:
         if count := _remove(database, condition, round(1000 * first), round(1000 * end), 1000 * LONGEST):
             database.rows("INSERT INTO removed VALUES (?, ?)", first, min(end, time.time()))
     return count
-
-
-def was_removed(database: Database, first: float, end: float) -> bool:
-    """Tell whether the owner has removed any part of a span."""
-    return bool(database.rows("SELECT 1 FROM removed WHERE first < ? AND last > ?", end, first))
 
 
 def remove_source(database: Database, name: str) -> int:

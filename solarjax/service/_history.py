@@ -14,7 +14,8 @@ from solarjax.notices import Notice, NoticeKind, log_notices
 from solarjax.reader import UNITS, warn_about
 from solarjax.service import _edits
 from solarjax.service._database import Database
-from solarjax.service._readings import LONGEST, Readings
+from solarjax.service._problems import reason_of
+from solarjax.service._readings import LONGEST, SLOT, TICK, Readings
 from solarjax.service._settings import Settings
 
 _DAYS_AT_A_TIME = 30
@@ -33,7 +34,7 @@ def history_in(files: Sequence[Path], settings: Settings) -> tuple[Readings, lis
     try:
         (table,) = workflows.inspect_data(files, settings.of_history)
     except NoOutputYet as error:  # as of a new roof, which the service can do without
-        log_notices(notices := [_NOTHING_TO_TAKE(reason=str(error))])
+        log_notices(notices := [_NOTHING_TO_TAKE(reason=reason_of(error))])
         return Readings.of(*np.zeros((4, 0))), notices
     warn_about([table])
     described = table.description
@@ -58,14 +59,17 @@ def _digest_of_output(day: Readings) -> str:
     return _digest(lit.times, lit.watts.round(1), lit.curtailed)[:16]
 
 
-def _is_lost(database: Database, day: int) -> bool:
-    """Tell whether a day has no output left, though the owner did not remove it, as after a wrong source went."""
-    span = day * DAY, (day + 1) * DAY
-    return not (database.slots(*span)["watts"].any() or _edits.was_removed(database, *span))
+def _lost(database: Database, readings: Readings) -> Readings:
+    """Return those whose time has no reading, though the owner did not remove it, as after a wrong source went."""
+    if not len(readings):
+        return readings
+    filled = database.slots(readings.times[0] - SLOT, readings.ends[-1]).index
+    is_there = np.isin(readings.times // SLOT * SLOT, filled) | np.isin((readings.ends - TICK) // SLOT * SLOT, filled)
+    return readings[~is_there & ~_edits.were_removed(database, readings)]
 
 
 def take_history(database: Database, readings: Readings) -> None:
-    """Store each day that is new, changed or lost since it was taken, so that no restart undoes a correction.
+    """Store each day that is new or changed, and of the others only what was lost. No restart undoes a correction.
 
     Raises:
         sqlite3.Error: Not all days could be stored. Another call goes on with the rest.
@@ -76,9 +80,10 @@ def take_history(database: Database, readings: Readings) -> None:
     taken = database.note("history days", {})
     if not taken and database.note("history") == _digest(readings.times, readings.watts):  # as version 1 noted it
         return database.set_note("history days", digests)
-    due = [day for day, digest in digests.items() if taken.get(day) != digest or _is_lost(database, int(day))]
+    due = [day for day, digest in digests.items() if taken.get(day) != digest]
     while batch := due[-_DAYS_AT_A_TIME:]:  # the newest first, since the forecast needs those
         _edits.add(database, readings[np.isin(readings.times // DAY, np.array(batch, int))])
         taken |= {day: digests[day] for day in batch}
         database.set_note("history days", taken)
         del due[-_DAYS_AT_A_TIME:]
+    _edits.add(database, _lost(database, readings))

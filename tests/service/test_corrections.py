@@ -167,6 +167,27 @@ def test_what_the_owner_removed_or_replaced_stays_so_when_the_sensors_change(sta
     assert csv_of(client).equals(mended)
 
 
+def test_a_correction_holds_against_a_source_that_comes_later(start):
+    client = start()
+    send(client, means("1h", 0.3))
+    send(client, means("1h")[23:47])
+    mended = csv_of(client)
+    send(client, means("1h", 0.3), source="later")
+    assert csv_of(client).equals(mended)
+
+
+def test_a_history_file_fills_the_parts_of_days_that_went_with_a_source(start, tmp_path):
+    hours = TRUTH.resample("h").mean().round(1)
+    client = start()
+    take(client, hours[:96], tmp_path / "log.csv")
+    whole = csv_of(client)
+    send(client, as_readings(hours[34:96].round()), source="rounded")
+    remove_source(client, "rounded")
+    assert csv_of(client)[POWER].sum() < whole[POWER].sum() / 2
+    take(client, hours[:96], tmp_path / "log.csv")
+    assert csv_of(client).equals(whole)
+
+
 @pytest.mark.parametrize("step", ["5min", "1h"])
 def test_a_source_is_removed_with_its_own_readings_alone(start, step):
     client = start()
