@@ -1,6 +1,6 @@
 """Scores forecasts against references, tests leads for significance, and ranks runs."""
 
-from solarjax.evaluation._cautions import cautions_about, shared_test_days
+from solarjax.evaluation._cautions import cautions_about
 from solarjax.evaluation._common_ground import comparable_hash
 from solarjax.evaluation._entries import read_entry
 from solarjax.evaluation._field import STRONGEST

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from solarjax.durations import DAY, HOUR
-from solarjax.features import TEST, TRAIN, VALIDATION, Windows, assign_roles
+from solarjax.features import TRAIN, VALIDATION, Windows, assign_roles
 from solarjax.notices import Notice, NoticeKind, distinct
 from solarjax.reader import Table, copied_days
-from solarjax.runs import PRETRAINED_START, TrainedModel, days_in_pretraining, have_related_skies
+from solarjax.runs import PRETRAINED_START, TrainedModel, days_in_pretraining
 
 _MOST_OUTPUT = 0.75  # which hours that are meant to be the day's hold
 _START_KEPT = NoticeKind(
@@ -29,11 +29,6 @@ _FITTED_DAYS = NoticeKind(
 _PARENTS_DAYS = NoticeKind(
     "parents_days_scored",
     "If this is the site of the run it started from, the scores include days which that run was fitted on.",
-)
-_SHARED_SKY = NoticeKind(
-    "test_days_shared",
-    "Test days of {site} are training days of {other}, which has much the same weather, so the scores may be too good. "
-    "Each site is split alone; task.test_start gives all one date.",
 )
 _COPIES = NoticeKind(
     "test_days_copied",
@@ -71,21 +66,6 @@ def _days_in(table: Table, trained: TrainedModel, *roles: int) -> np.ndarray:
     return np.unique(table.starts[in_span & (table.frame["target"].to_numpy() > 0)] // DAY)
 
 
-def shared_test_days(trained: TrainedModel, tables: Sequence[Table]) -> Iterator[Notice]:
-    """Yield a caution for each scored site whose test days another of the pool has taught."""
-    task = trained.config.task
-    if task.hold_out or len(tables) == 1:
-        return
-    fitted = [_days_in(table, trained, TRAIN, VALIDATION) for table in tables]
-    for table, own_days in zip(tables, fitted):
-        if task.tune_for and table.name not in task.tune_for:
-            continue
-        tested = np.setdiff1d(_days_in(table, trained, TEST), own_days)  # without those that its own split cuts
-        overlapping = (other for other, days in zip(tables, fitted) if np.isin(tested, days).sum() > 1)
-        if other := next((other for other in overlapping if have_related_skies(table, other)), None):
-            yield _SHARED_SKY(site=table.name, other=other.name)
-
-
 def _of_a_site(trained: TrainedModel, table: Table, days: np.ndarray, span: str) -> Iterator[Notice]:
     """Yield the cautions about one site, which is scored on `days`."""
     yield from (notice for notice in table.findings.notices if notice.kind.doubts_scores)
@@ -113,8 +93,6 @@ def cautions_about(trained: TrainedModel, windows: Windows, span: str, later: Se
     if not len(windows):
         return []
     cautions = list(_of_the_weights(trained, windows, span))
-    if span == "test":
-        cautions += shared_test_days(trained, windows.tables)
     if trained.config.train.federated and trained.config.model.is_network:
         cautions.append(_SIMULATED())
     for site, table in enumerate(windows.tables):

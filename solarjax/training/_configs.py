@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import structs
 
 from solarjax._errors import SolarjaxError
 from solarjax.config import Config
-from solarjax.evaluation import Scored, ValidationScores, score, shared_test_days, validation_scores
+from solarjax.evaluation import Scored, ValidationScores, score, validation_scores
 from solarjax.features import Windows
 from solarjax.reader import Table
 from solarjax.runs import History, TrainedModel
@@ -59,12 +58,7 @@ class Fitted:
 
     def scored_beside(self, rival: np.ndarray | None) -> Scored:
         """Return the forecasts and the scores on the held-out span, with the `rival`'s forecasts there."""
-        scored = score(self.trained, *self.windows.held_out(), rival)
-        if not self.trained.config.task.tune_for:
-            return scored
-        cautions = dict.fromkeys(notice.worded() for notice in scored.scores.cautions)
-        of_the_pool = [one for one in shared_test_days(self.trained, self.tables) if one.worded() not in cautions]
-        return replace(scored, scores=structs.replace(scored.scores, cautions=[*scored.scores.cautions, *of_the_pool]))
+        return score(self.trained, *self.windows.held_out(), rival)
 
     def rival_forecasts(self) -> np.ndarray:
         """Return the rival's forecasts on the held-out span. It learns from all the days that the model did."""

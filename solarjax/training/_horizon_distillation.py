@@ -84,7 +84,7 @@ def _teachers_examples(teachers: Sequence[TrainedModel], problem: Problem) -> Ex
     wide = replace(new, horizons=tuple(steps), inputs=(), ahead=(), weather=(), extra=())
     factors = _DAY_LENGTHS[:1] if wide.has_physical_curve else _DAY_LENGTHS  # such a curve cannot be stretched
     seasons = [
-        wide.windows([_stretched(table, factor) for table in problem.windows.tables], task).span(TRAIN)
+        wide.windows([_stretched(table, factor) for table in problem.train.tables], task).span(TRAIN)
         for factor in factors
     ]
     in_wide = replace(problem, pipeline=wide, train=seasons[0])

@@ -1,5 +1,6 @@
 """Turn tables and a config into the windows and targets that a model is fitted on."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from solarjax.features import TRAIN, VALIDATION, Pipeline, Windows, fit_pipeline
 from solarjax.models import Sample
 from solarjax.notices import NoticeKind, log_notices
 from solarjax.reader import Table
+from solarjax.training._shared_days import without_shared_days
 
 _FEW_DAYS = 45
 _FEWEST_TO_TRAIN = 40  # daylight windows at each horizon
@@ -28,6 +30,11 @@ def _is_learned(windows: Windows, pipeline: Pipeline) -> Bool[np.ndarray, "n hor
     return ((windows.curve > 0) & (windows.ceiling[:, None] > 0)) | (not pipeline.is_relative)
 
 
+def _lessons(teachers: Sequence[Table], windows: Windows, pipeline: Pipeline, config: Config) -> Windows:
+    are_whole = all(map(operator.is_, teachers, windows.tables))
+    return windows if are_whole else pipeline.windows(teachers, config.task)
+
+
 @dataclass(frozen=True)
 class Problem:
     """Holds everything that fitting needs. The test span is not in what is fitted on."""
@@ -35,12 +42,17 @@ class Problem:
     config: Config
     pipeline: Pipeline
     windows: Windows
-    train: Windows
+    train: Windows  # whose tables lack the days on which a pooled neighbour is tested
     augmented: Windows  # `train`, and other views of the same readings
     validation: Windows
     augmented_share: float = 0.0  # of `augmented`, that is other views
     sites_count_alike: bool = True  # or else each in proportion to its windows
     unseen: tuple[Table, ...] = ()  # the sites that are held out
+
+    @cached_property
+    def lessons(self) -> Windows:
+        """Return the windows of the tables that are fitted on."""
+        return _lessons(self.train.tables, self.windows, self.pipeline, self.config)
 
     @cached_property
     def _usual_error(self) -> Float[np.ndarray, "sites horizons"]:
@@ -131,11 +143,13 @@ def build_problem(
     the model must be able to forecast them.
     """
     tuning = pipeline is not None
-    pipeline = pipeline or fit_pipeline(tables, config, unseen)
+    teachers = without_shared_days(tables, config.task)
+    pipeline = pipeline or fit_pipeline(teachers, config, unseen)
     _check_sizes([*tables, *unseen], pipeline)
     windows = pipeline.windows(tables, config.task)
-    train = windows.span(TRAIN)
-    validation = windows.span(VALIDATION)
+    lessons = _lessons(teachers, windows, pipeline, config)
+    train = lessons.span(TRAIN)
+    validation = lessons.span(VALIDATION)
     _check_enough(train, validation, config, pipeline, tuning)
     augmented = with_other_views(train, pipeline, config.task) if config.train.augment else train
     share = 1 - len(train) / len(augmented)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from solarjax._errors import Occupied, SolarjaxError
 from solarjax.config import Config, refuse_backtest_settings, refuse_two_sources
-from solarjax.evaluation import RunScores, cautions_about, read_scores, shared_test_days
+from solarjax.evaluation import RunScores, cautions_about, read_scores
 from solarjax.features import DEFAULT_HORIZONS
 from solarjax.host import share_cores, thread_count
 from solarjax.notices import log_notices
@@ -149,6 +149,5 @@ def fit(
 
         fitted = fit_config(tables, config, listener=log_epochs)
         log.close()
-    of_the_pool = shared_test_days(fitted.trained, fitted.tables) if config.task.tune_for else ()
-    log_notices([*cautions_about(fitted.trained, *fitted.windows.held_out()), *of_the_pool])
+    log_notices(cautions_about(fitted.trained, *fitted.windows.held_out()))
     return fitted

@@ -145,7 +145,7 @@ def windows(
     settings, tables = settings_and_tables(data, settings, weather, config)
     with logging_new_findings(tables):
         problem = build_problem(tables, settings)
-    train, validation = (Span(problem.windows.span(role), problem) for role in (TRAIN, VALIDATION))
+    train, validation = (Span(problem.lessons.span(role), problem) for role in (TRAIN, VALIDATION))
     test = Span(with_common_targets(problem.windows.span(TEST), problem.pipeline), problem)
     by_site = problem.augmented[np.argsort(problem.augmented.site, kind="stable")]
     return Spans(train, validation, test, Span(by_site, problem))

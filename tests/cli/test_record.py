@@ -177,12 +177,11 @@ def test_leaks_are_cautions(tmp_path):
     log.rename(columns={POWER: "PV power (kW)"}).to_csv(tmp_path / "long.csv", index=False)
     settings = [*QUICK, "train.epochs=1", "data.pooled=true", "features.known_ahead=[model light]"]
     said = cli("train", tmp_path / "short.csv", tmp_path / "long.csv", *settings, "--out", tmp_path / "run")
-    assert said.noticed("test_days_shared") == [{"site": "short", "other": "long"}]
+    assert said.noticed("shared_days_left_out") == [{"days": 8, "site": "long", "others": "short"}]
     of_the_data = [notice for notice in said.notices if notice.kind.doubts_scores]
-    of_the_pool = [notice for notice in said.notices if notice.code == "test_days_shared"]
     repeated = {values["caution"] for values in cli("compare", tmp_path / "run").noticed("run_caution")}
     assert of_the_data
-    assert {notice.worded() for notice in (*of_the_data, *of_the_pool)} <= repeated
+    assert {notice.worded() for notice in of_the_data} <= repeated
 
 
 def test_days_that_a_run_or_its_parent_was_fitted_on_are_a_caution(trained_run, log_file, tmp_path):

@@ -9,10 +9,19 @@ import pytest
 
 from solarjax import Forecaster, SolarjaxError, sweep
 from solarjax.config import compose
-from solarjax.evaluation import rank, read_entry, shared_test_days
+from solarjax.evaluation import rank, read_entry
 from solarjax.features import TEST, fit_pipeline
 from solarjax.sources import load_tables
-from solarjax.training import Trial, _federation, _warm_start, fit_config, fit_configs, fit_trials, walk_forward
+from solarjax.training import (
+    Trial,
+    _federation,
+    _warm_start,
+    build_problem,
+    fit_config,
+    fit_configs,
+    fit_trials,
+    walk_forward,
+)
 from solarjax.training._division import divide
 from tests.helpers import POWER, QUICK, codes, logged, site
 
@@ -202,19 +211,28 @@ def test_no_validation_score_compares_runs_of_different_pools(pool, tmp_path):
     assert "validated_apart" in codes(ranking.notices)
 
 
-def test_test_days_that_a_site_of_related_weather_teaches_are_a_caution(held_out):
-    """The short log is tested from its 81st day, and a long one is fitted up to its 120th."""
+@pytest.mark.parametrize(("is_near", "days"), [(True, 0), (False, 20)])
+def test_no_site_teaches_the_test_days_of_one_with_related_weather(is_near, days):
+    """The short log is tested from its 81st day to its 100th, and the long one is fitted up to its 120th."""
     here, elsewhere = site(days=150, seed=1), site(days=150, seed=2)
     nearby = here.assign(**{POWER: (here[POWER] + elsewhere[POWER]) / 2})  # a correlation of about 0.7
-    blanked = nearby.assign(**{POWER: nearby[POWER].mask(nearby.index.isin(range(80 * 96, 100 * 96)))})
+    tables = load_tables({"short": here[: 100 * 96], "long": nearby if is_near else elsewhere}, compose([]))
+    problem = build_problem(tables, settings())
+    taught = np.concatenate([part.origin[part.daylight[:, 0]] for part in (problem.train, problem.validation)])
+    assert np.isin(range(80, 100), (taught - tables[0].starts[0]) // 86400).sum() == days
+    assert len(problem.windows.span(TEST)) == sum(
+        len(build_problem([t], settings()).windows.span(TEST)) for t in tables
+    )
 
-    def cautions(long, *overrides):
-        tables = load_tables({"short": here[: 100 * 96], "long": long}, compose([]))
-        trained = replace(held_out.trained, config=settings(*overrides))
-        return [notice.values for notice in shared_test_days(trained, tables)]
 
-    assert cautions(nearby) == cautions(nearby, "task.tune_for=[short]") == [{"site": "short", "other": "long"}]
-    assert cautions(elsewhere) == cautions(blanked) == cautions(nearby, "task.test_start=2023-06-20") == []
+@pytest.mark.parametrize("more", [[], ["train.federated=true"], ["task.tune_for=[young]"], ["model=boosting"]])
+def test_a_young_site_within_its_neighbours_test_span_teaches_nothing_and_is_scored(more):
+    old = site(days=200, seed=1)
+    tables = load_tables({"old": old, "young": old[165 * 96 :], "far": site(days=60, seed=3)}, compose([]))
+    run = fit_config(tables, compose(more) if "model=boosting" in more else settings(*more))
+    assert 1 not in run.problem.augmented.site
+    assert np.isfinite(run.scored.rows.query("site == 'young'")[["forecast", "cliper"]]).all(axis=None)
+    assert "young" in set(run.scored.rows["site"])
 
 
 def test_a_log_with_few_days_before_the_test_span_teaches_from_its_longer_side(caplog):
