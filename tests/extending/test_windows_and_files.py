@@ -12,6 +12,7 @@ from sklearn.metrics import mean_pinball_loss
 
 import solarjax
 from solarjax import Forecaster, SolarjaxError
+from solarjax.models import jax_defaults
 from tests.helpers import POWER, QUICK, cli, site
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -40,6 +41,7 @@ def test_targets_lead_back_to_the_logs_readings_at_their_times():
     "settings",
     [["model.ensemble=2"], ["model=mlp", "model.per_horizon=true"], ["task=day_ahead", "task.horizons=[6h]"]],
 )
+@jax_defaults()
 def test_the_network_on_the_windows_gives_the_runs_scores(settings, log_file):
     model = Forecaster(*SMALL, *settings).fit(log_file)
     test = solarjax.windows(log_file, *settings).test
@@ -155,6 +157,7 @@ def test_a_bad_file_names_its_fault(change, cause, zoned_run, rows, tmp_path):
 
 
 @pytest.mark.slow
+@jax_defaults()
 def test_pooled_sites_are_told_apart(tmp_path):
     files = [tmp_path / name for name in ("north.csv", "south.csv")]
     for seed, file in enumerate(files):
