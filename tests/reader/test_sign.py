@@ -41,7 +41,7 @@ def test_other_negative_power_does_not_become_production(fault):
         "charging": TRUTH.mask(week & (HOURS >= 10) & (HOURS < 15), -1500 * noise),
         "charging under snow": TRUTH.mask(week, -1500 * noise * ((HOURS >= 10) & (HOURS < 15))),
         "the house": TRUTH.mask(week, -noise * np.where(TRUTH > 0, 600, 100)),
-        "a grid meter": TRUTH.mask(week, 0) - 500 * noise,
+        "a grid meter": TRUTH.mask(week, -1000) - 100 * noise - 300 * (TRUTH == 0),
     }[fault]
     power, noticed = read(logged)
     assert not (power[logged < 0] > 0).any() and "sign_turned" not in noticed

@@ -9,7 +9,7 @@ from solarjax.reader.meaning import is_upside_down, rests_at_night
 from solarjax.reader.parsing import Findings
 
 _BRIGHT = 0.25  # of the usual noon. A day's output must also reach this share of a usual day's, unlike standby draw
-_DARK = 0.02  # of the usual noon
+_NIGHT = 3 / 24  # the quietest hours, at the least
 _RESTING = 0.1  # of a day's mean in the bright hours
 _SIGN_CHANGED = NoticeKind("sign_changed", "Production is logged as negative; its sign was changed.")
 _SIGN_TURNED = NoticeKind("sign_turned", "Production is logged as negative for a time; its sign was changed there.")
@@ -23,7 +23,7 @@ def _sign_of_production(day: np.ndarray, usual: np.ndarray) -> int:
     """
     is_known = np.isfinite(day)
     is_bright = usual > _BRIGHT * usual.max()
-    bright, dark = day[is_known & is_bright], day[is_known & (usual < _DARK * usual.max())]
+    bright, dark = day[is_known & is_bright], day[is_known & (usual <= np.quantile(usual, _NIGHT))]
     if len(np.unique(bright)) < 3 or len(bright) < is_bright.sum() / 2:
         return 0
     sign, size = int(np.sign(np.median(bright))), np.abs(bright).mean()
