@@ -84,7 +84,8 @@ class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if (message := record.getMessage()) not in self.said:
             self.said.add(message)
-            print(f"Warning: {message}" if record.levelno >= logging.WARNING else message, file=sys.stderr)
+            # In one write, or the lines of a sweep's processes would run into each other.
+            sys.stderr.write(f"Warning: {message}\n" if record.levelno >= logging.WARNING else f"{message}\n")
 
 
 @contextmanager

@@ -1,10 +1,8 @@
 """Sweeps over sites, as a user types them."""
 
 import json
-import subprocess
 import time
 from contextlib import suppress
-from itertools import islice
 
 import pandas as pd
 import psutil
@@ -15,6 +13,7 @@ from solarjax.config import _multirun, plan_sweep
 from solarjax.host._cores import core_count
 from solarjax.workflows import _saving, _sweep_sites
 from tests.helpers import QUICK, cli, command, site
+from tests.service.roof import eventually
 
 pytestmark = pytest.mark.slow
 
@@ -116,10 +115,10 @@ def test_a_fleets_processes_say_what_they_do_and_end_with_it(tmp_path, monkeypat
         "--out",
         tmp_path / "runs",
     ]
-    with psutil.Popen(command("train", *typed), stderr=subprocess.PIPE, text=True) as running:
-        try:
-            read = (line for line in running.stderr if line.startswith("Reading "))
-            assert len(list(islice(read, 9))) == 9  # so each process has its job; an idle one ends only minutes later
+    said = tmp_path / "said.txt"
+    with said.open("a") as stderr, psutil.Popen(command("train", *typed), stderr=stderr) as running:
+        try:  # until each process has its job; an idle one ends only minutes later
+            eventually(lambda: sum(line.startswith("Reading ") for line in said.read_text().splitlines()) == 9, 240)
             workers = running.children()
         finally:
             running.kill()
