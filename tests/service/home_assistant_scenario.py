@@ -205,8 +205,10 @@ def main(python, folder):
             form = ha.post(FLOW, json={"handler": "solarjax", "entry_id": entry}).json()
             ha.answer(form, url=URL, token=TOKEN)
             assert ha.answer(form, sensors=[WATTS])["reason"] == "reconfigure_successful"
-            eventually(lambda: has_hours(service, shorter))
-            assert len(raw_readings(service)) == len(shorter)
+            still_edited = shorter.drop(HISTORY.index[IS_REMOVED])  # the owner's removal and correction hold
+            still_edited[NOONS[10]] = kept[NOONS[10]]
+            eventually(lambda: has_hours(service, still_edited))
+            assert len(raw_readings(service)) == len(still_edited)
             ha.set(WATTS, 1.25, "kW")
             eventually(lambda: raw_readings(service).query("seconds != seconds")[POWER].tolist() == [1250])
 
